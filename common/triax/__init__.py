@@ -1,0 +1,1 @@
+"""Screening tests of coaxial cables and connectors."""

@@ -1,0 +1,1 @@
+"""The messages between processes, and the client that carries them."""

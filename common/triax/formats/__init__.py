@@ -1,0 +1,1 @@
+"""Readers and writers of sweep files, and what file names say."""

@@ -1,0 +1,1 @@
+"""How one product is measured and judged."""

@@ -1,0 +1,1 @@
+"""Traces, methods, limits and models. Pure: no socket, file or clock."""

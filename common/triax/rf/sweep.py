@@ -1,0 +1,50 @@
+"""One sweep of an analyser, wherever it came from."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainValidator, model_validator
+
+from triax.model import Record
+
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+
+
+def _floats(values: Any) -> FloatArray:
+    return np.asarray(values, dtype=np.float64)
+
+
+def _complexes(values: Any) -> ComplexArray:
+    return np.asarray(values, dtype=np.complex128)
+
+
+class Sweep(Record):
+    """S-parameters over rising frequencies, as linear complex values keyed by names such as "S21" or "SDD21"."""
+
+    frequency_hz: Annotated[FloatArray, PlainValidator(_floats)]
+    parameters: dict[str, Annotated[ComplexArray, PlainValidator(_complexes)]]
+    reference_ohm: float = 50.0
+    magnitude_only: tuple[str, ...] = ()
+    """Parameters whose source gave no phase."""
+    uncorrected: tuple[str, ...] = ()
+    """Parameters that the source says were measured with error correction off."""
+    notes: tuple[str, ...] = ()
+    """What the reader noticed and the user should know."""
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        if self.frequency_hz.ndim != 1 or not self.frequency_hz.size:
+            raise ValueError("a sweep needs a list of frequencies")
+        if not np.isfinite(self.frequency_hz).all() or (np.diff(self.frequency_hz) < 0).any():
+            raise ValueError("the frequencies must be finite and rising")
+        for name, values in self.parameters.items():
+            if values.shape != self.frequency_hz.shape:
+                raise ValueError(f"{name} has {values.size} values for {self.frequency_hz.size} frequencies")
+        return self
+
+
+def to_db(values: ComplexArray | FloatArray) -> FloatArray:
+    """20·lg of the magnitude. Zero gives −400 dB, which stays a number in JSON and in plots."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(values), 1e-20)))

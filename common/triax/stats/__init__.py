@@ -1,0 +1,1 @@
+"""Repeats, control charts, capability and gauge studies. Pure: no socket, file or clock."""

@@ -1,0 +1,1 @@
+"""The processes of a Triax line, and the command line that starts them."""

@@ -1,0 +1,1 @@
+"""The process that raises alerts and delivers them."""

@@ -1,0 +1,1 @@
+"""The process that turns sweeps into results, and batches into summaries and drift."""

@@ -1,0 +1,1 @@
+"""The process that writes the archive and feeds InfluxDB from it."""

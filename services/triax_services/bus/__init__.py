@@ -1,0 +1,1 @@
+"""The process that journals every event and passes it on."""

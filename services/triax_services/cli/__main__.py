@@ -1,0 +1,3 @@
+from triax_services.cli.main import main
+
+main()

@@ -1,0 +1,89 @@
+"""The entry point. Only the module of the command that was asked for is imported, which keeps start-up quick."""
+
+import importlib
+import sys
+from typing import Annotated
+
+import typer
+
+from triax.errors import TriaxError
+from triax.version import VERSION
+
+# Each name is a module beside this one, with a function `command` or, for a group, a Typer called `app`.
+COMMANDS = {
+    "inspect": "Say what a sweep file holds.",
+    "analyze": "Judge sweep files against a recipe.",
+    "stats": "Give the statistics of each sample's repeats.",
+    "model": "Compute tubes, lines, assemblies and shields.",
+    "tdr": "Look into the tube in the time domain.",
+    "recipes": "List the recipes and limits, or show one.",
+    "drift": "Look for drift in a history of batches.",
+    "gauge": "Run a gauge study.",
+    "demo": "Run the whole line on a simulated bench.",
+    "simulate": "Run the simulated analyser alone.",
+    "up": "Start the line and keep it running.",
+    "service": "Run one process of the line.",
+    "status": "Show the processes and stations.",
+    "doctor": "Check the line and say how to mend it.",
+    "station": "Calibrate and measure from the terminal.",
+    "batch": "Open, count, close and list batches.",
+    "results": "List the stored results.",
+    "alerts": "List and acknowledge alerts.",
+    "baseline": "Show and reset the drift baselines.",
+    "import": "Bring old sweep files into the line.",
+    "report": "Write a batch's test report, or export it.",
+    "rejudge": "Judge stored sweeps against another recipe or limit.",
+    "void": "Void a stored result, with a reason.",
+    "influx": "Rebuild or check the InfluxDB view.",
+    "grafana": "Export or push the Grafana boards.",
+    "backup": "Copy the stored data while the line runs.",
+    "restore": "Restore a backup into an empty folder.",
+    "verify": "Check the archive's checksums.",
+    "journal": "Handle parked events and retired consumers.",
+    "keys": "Make and allow keys for the bus.",
+    "users": "Manage the console's logins and API tokens.",
+}
+EXIT_ERROR = 2
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"triax {VERSION}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Screening tests of coaxial cables and connectors.
+
+    Exit status: 0 all is well, 1 a sample failed, 2 something could not be read or judged.
+    """
+
+
+def build(asked: str | None) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    if asked not in COMMANDS:
+        for name, summary in COMMANDS.items():
+            app.command(name, short_help=summary)(lambda: None)
+        return app
+    module = importlib.import_module(f"triax_services.cli.{'import_' if asked == 'import' else asked}")
+    if hasattr(module, "app"):
+        app.add_typer(module.app, name=asked, no_args_is_help=True)
+    else:
+        app.command(asked)(module.command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy Windows code page has no Ω, and a file name may hold bytes that are no text at all.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        build(next((word for word in arguments if not word.startswith("-")), None))(arguments, prog_name="triax")
+    except (TriaxError, OSError) as error:
+        print(f"triax: {error}", file=sys.stderr)
+        sys.exit(EXIT_ERROR)

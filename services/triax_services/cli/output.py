@@ -1,0 +1,55 @@
+"""How commands print: tables for people, one JSON object a line for programs."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+
+_STYLES = {
+    "pass": "green",
+    "accepted": "green",
+    "marginal": "yellow",
+    "fail": "bold red",
+    "held": "bold red",
+    "invalid": "bold magenta",
+}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def terminal(*, stderr: bool = False) -> Console:
+    """A console that takes users' text as text, and does not fold lines for a pipe."""
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def plain(text: str, style: str = "") -> Text:
+    """Text that cannot steer the terminal."""
+    return Text(_CONTROL_CHARACTERS.sub("\ufffd", text), style=style)
+
+
+def verdict_text(verdict: str) -> Text:
+    return Text(verdict, style=_STYLES.get(verdict, ""))
+
+
+def print_json(row: Mapping[str, Any]) -> None:
+    print(json.dumps(row, allow_nan=False), flush=True)
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str | Text]], title: str = "") -> None:
+    """A column whose name starts with ">" is aligned to the right."""
+    table = Table(box=box.SIMPLE_HEAD, title=plain(title) if title else None, title_justify="left", pad_edge=False)
+    for name in columns:
+        table.add_column(plain(name.lstrip(">")), justify="right" if name.startswith(">") else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(plain(cell) if isinstance(cell, str) else cell for cell in row))
+    terminal().print(table)

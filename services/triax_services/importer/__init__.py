@@ -1,0 +1,1 @@
+"""Files into the line: old campaigns and watched folders."""

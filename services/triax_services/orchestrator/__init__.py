@@ -1,0 +1,1 @@
+"""The process that leads each station through calibrations, samples and batches."""

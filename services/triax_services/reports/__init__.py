@@ -1,0 +1,1 @@
+"""Plots, test reports and exports."""

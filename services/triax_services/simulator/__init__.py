@@ -1,0 +1,1 @@
+"""A simulated network analyser with a triaxial tube on its ports."""
