@@ -1,0 +1,51 @@
+"""A recipe, whole: it names no file, so its text alone can judge a sweep again in ten years."""
+
+import hashlib
+from functools import lru_cache
+
+from pydantic import Field
+
+from triax.analyser import CalibrationMethod, SweepSettings
+from triax.model import Section
+from triax.rf.setup import Setup
+
+
+class CalibrationPlan(Section):
+    methods: tuple[CalibrationMethod, ...] = Field(("auto", "uosm", "tosm", "front-panel"), min_length=1)
+    """The methods that count for this product; the first is offered. LAH demands a full two-port one."""
+    valid_hours: float = Field(24.0, gt=0)
+    match_db: float = Field(-35.0, lt=0)
+    through_db: float = Field(0.1, gt=0)
+    isolation_db: float = Field(-90.0, lt=0)
+
+
+class SamplingPlan(Section):
+    """Samples beyond the batch's first `samples`. With either interval set, a batch stays open until it is closed."""
+
+    every_parts: int | None = Field(None, ge=1)
+    every_minutes: float | None = Field(None, gt=0)
+    overdue_minutes: float = Field(30.0, gt=0)
+
+
+class Recipe(Setup):
+    name: str
+    samples: int = Field(3, ge=1, le=1000)
+    repeats: int = Field(5, ge=1, le=100)
+    sweep: SweepSettings = SweepSettings()
+    calibration: CalibrationPlan = CalibrationPlan()
+    sampling: SamplingPlan = SamplingPlan()
+
+    def to_text(self) -> str:
+        """The form in which a recipe travels on the bus and lies in the archive."""
+        return self.model_dump_json()
+
+
+@lru_cache(maxsize=64)
+def recipe_from_text(text: str) -> Recipe:
+    return Recipe.model_validate_json(text)
+
+
+@lru_cache(maxsize=64)
+def recipe_version(text: str) -> str:
+    """Taken from the stored text, so that a later release with more keys still gives the same version."""
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
