@@ -1,0 +1,261 @@
+"""What file names say about a measurement, and which files belong together."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from triax.errors import TriaxError
+from triax.formats.text import fold
+from triax.model import Record
+from triax.rf.setup import Method, Setup
+
+
+class SampleName(Record):
+    """Each fact is None where the name does not give it."""
+
+    method: Method | None = None
+    tube_m: float | None = None
+    sample_length_m: float | None = None
+    connector: str | None = None
+    sample: str | None = None
+    repeat: int | None = None
+    position: str | None = None
+    group: str | None = None
+    """Whatever else the name says, such as a batch or a supplier."""
+    label: str = ""
+    """The name without its repeat and position: what people call the sample."""
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for all sweeps of one sample, however their names are spelt."""
+        words = (fold(text or "") for text in (self.connector, self.sample, self.group))
+        return (self.method, self.tube_m, self.sample_length_m, *words)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The files that one result rests on, by position. A lone sweep has the position ""."""
+
+    name: SampleName
+    files: dict[str, Path]
+
+
+def _word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
+
+
+_GAP = r"[ _.#-]{0,3}"
+_METHODS: dict[Method, re.Pattern[str]] = {
+    "tube-in-tube": _word(rf"tit|tube{_GAP}in{_GAP}tube|trubka{_GAP}v{_GAP}trubce"),
+    "line-injection": _word(rf"(?:line{_GAP})?injection|injektaz"),
+    "absorbing-clamp": _word(rf"(?:absorbing{_GAP})?clamp|kleste"),
+    "triaxial": _word(r"triax(?:ial(?:ni)?)?"),
+}
+_CONNECTOR = _word(rf"(?:mini{_GAP})?fakra|h-?mtd|hfm|hsd|mate-?ax|sm[abcp]|[bt]nc|m?mcx|qma|n-?type")
+_LENGTH = re.compile(r"(?<![a-z\d])(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)(?![a-z\d])")
+_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}
+_SAMPLE = re.compile(
+    rf"(?<![a-z])(?:vzorek|vzorka|vz|sample|specimen|dut|probe|muster|s(?=\d+{_GAP}[rm]\d))"
+    rf"(?:{_GAP}(?:no|nr|c)\.?(?= ?\d))?{_GAP}(\d+(?:[a-z](?![a-z\d]))?|(?<![a-z])[a-z]\d*(?![a-z]))"
+)
+_REPEAT = re.compile(
+    r"(?<![a-z])(?:mereni|meranie|mer|opakovani|measurement|meas|repeat|repetition|rep|run|sweep|trial|messung)"
+    rf"(?:{_GAP}(?:no|nr|c)\.?)?{_GAP}(\d{{1,6}})(?!\d)"
+)
+_SHORT_REPEAT = re.compile(r"(?<![a-z])[rm](\d{1,3})(?![a-z\d])")
+_LAST_NUMBER = re.compile(r"(?<![\d.,])(?<!\bs)(?<!_s)\(?(\d{1,3})\)?[\0 _-]*$")
+_END = rf"(near|far|blizky|vzdaleny)(?:{_GAP}(?:end|konec))?"
+_ANGLE = r"(\d{1,3})(?![\d,m]|\.\d)(?: ?deg|°)?"
+_END_THEN_ANGLE = re.compile(rf"(?<![a-z]){_END}(?![a-z])(?:{_GAP}{_ANGLE})?")
+_MARKED_ANGLE = re.compile(r"(?<!\d)(\d{1,3}) ?(?:deg|°)")
+_ANGLE_BEFORE_END = re.compile(rf"(?<![a-z\d])(0|90|180|270){_GAP}(?=\0)")
+_FIELDS = {
+    "method": r".+?",
+    "tube_m": r"\d+(?:[.,]\d+)?",
+    "sample_length_m": r"\d+(?:[.,]\d+)?",
+    "connector": r".+?",
+    "sample": r".+?",
+    "repeat": r"\d+",
+    "position": r"(?:near|far)(?:[ _-]?\d+)?",
+    "group": r".+?",
+}
+
+
+class _Name:
+    """A name from which facts are cut one by one. Cuts leave NULs, so that places stay as they were."""
+
+    def __init__(self, stem: str) -> None:
+        self.stem = unicodedata.normalize("NFC", stem)[:500]
+        self.rest = "".join(fold(letter)[:1] or "_" for letter in self.stem)
+        self.label = self.stem
+
+    def cut(self, pattern: re.Pattern[str], *, from_label: bool = False) -> re.Match[str] | None:
+        if match := pattern.search(self.rest):
+            self.blank(*match.span(), from_label=from_label)
+        return match
+
+    def blank(self, start: int, stop: int, *, from_label: bool) -> None:
+        self.rest = self.rest[:start] + "\0" * (stop - start) + self.rest[stop:]
+        if from_label:
+            self.label = self.label[:start] + "\0" * (stop - start) + self.label[stop:]
+
+    def position(self) -> str | None:
+        if not (end := _END_THEN_ANGLE.search(self.rest)):
+            return None
+        side = "near" if end[1] in ("near", "blizky") else "far"
+        # In "far_2" the number is a repeat: angles are multiples of 15°.
+        if end[2] and int(end[2]) % 15 == 0:
+            self.blank(*end.span(), from_label=True)
+            return f"{side}-{int(end[2])}"
+        self.blank(end.start(), end.start(2) if end[2] else end.end(), from_label=True)
+        angle = self.cut(_MARKED_ANGLE, from_label=True) or self.cut(_ANGLE_BEFORE_END, from_label=True)
+        return f"{side}-{int(angle[1])}" if angle else side
+
+    def tidy_label(self) -> str:
+        return re.sub(r"[ _.-]*\0[\0 _.-]*(?=/|$)|\0[\0 _./-]*", "", self.label).strip(" _-/")
+
+
+def parse_name(stem: str, pattern: str | None = None) -> SampleName:
+    """Reads a name such as "3m-TIT 3,5m SMA vzorek1 mereni3", or one that fits the user's pattern.
+
+    A name that does not fit the pattern gives no facts, and so stays a sample of its own.
+    """
+    if pattern is not None:
+        return _by_pattern(stem, pattern)
+    name = _Name(stem)
+    sample = name.cut(_SAMPLE)
+    repeat = name.cut(_REPEAT, from_label=True)
+    lengths = [float(m[1].replace(",", ".")) * _METRES[m[2]] for _ in range(2) if (m := name.cut(_LENGTH))]
+    method = next((method for method, words in _METHODS.items() if name.cut(words)), None)
+    connector = name.cut(_CONNECTOR)
+    position = name.position()
+    if repeat:
+        # A date or the number of a copy, behind the repeat, does not make another sample.
+        if sample and sample.start() < repeat.start() and not re.search(r"[^\W\d_]", name.rest[repeat.end() :]):
+            name.cut(re.compile(r"(?<=\0)[^\0]+$"), from_label=True)
+    else:
+        repeat = name.cut(_SHORT_REPEAT, from_label=True) if sample else None
+        last = _LAST_NUMBER.search(name.rest)
+        if not repeat and last and not (sample and last.start() < sample.start()):
+            repeat = last
+            name.blank(last.start(), last.end(1) + (last[0][0] == "("), from_label=True)
+    if method is None and len(lengths) == 2 and position is None:
+        method = "triaxial"
+    if method in ("line-injection", "absorbing-clamp"):
+        lengths = [0, *lengths]  # these have no tube
+    tube_m, sample_length_m = (*lengths, 0, 0)[:2]
+    return SampleName(
+        method=method,
+        tube_m=round(tube_m, 6) or None,
+        sample_length_m=round(sample_length_m, 6) or None,
+        connector=connector[0].upper() if connector else None,
+        sample=(sample[1].lstrip("0") or "0").upper() if sample else None,
+        repeat=int(repeat[1]) if repeat else None,
+        position=position,
+        group=_leftover(name),
+        label=name.tidy_label() or "sample",
+    )
+
+
+def _leftover(name: _Name) -> str | None:
+    kept = "".join(" " if folded == "\0" else letter for letter, folded in zip(name.stem, name.rest, strict=True))
+    return " ".join(re.sub(r"[_/-]", " ", kept).split()).strip(" .,") or None
+
+
+@lru_cache(maxsize=8)
+def _compile(pattern: str) -> re.Pattern[str]:
+    source = pattern
+    if "(?P<" not in pattern:
+        pieces = re.split(r"\{(\w*)\}", pattern)
+        source = "".join(
+            f"(?P<{piece}>{_FIELDS.get(piece, '')})" if index % 2 else re.escape(piece).replace(r"\*", ".*?")
+            for index, piece in enumerate(pieces)
+        )
+    try:
+        compiled = re.compile(source, re.IGNORECASE)
+    except (re.error, OverflowError) as error:
+        raise TriaxError(f"the pattern '{pattern}' cannot be used: {getattr(error, 'msg', error)}") from None
+    unknown = [field for field in compiled.groupindex if field not in _FIELDS]
+    if unknown or not compiled.groupindex:
+        fault = f"has the unknown field '{unknown[0]}'" if unknown else "has no field"
+        raise TriaxError(f"the pattern '{pattern}' {fault}; the fields are {', '.join(f'{{{f}}}' for f in _FIELDS)}")
+    return compiled
+
+
+def _by_pattern(stem: str, pattern: str) -> SampleName:
+    name = _Name(stem)
+    compiled = _compile(pattern)
+    # People write the extension into a pattern as often as not.
+    bare = _compile(re.sub(r"\\?\.(?:s\d+p|csv|txt|dat|xlsx|\*)\$?$", "", pattern, flags=re.IGNORECASE))
+    match = (compiled.search if "(?P<" in pattern else compiled.fullmatch)(name.stem) or bare.fullmatch(name.stem)
+    if not match:
+        return SampleName(group=name.stem, label=name.stem)
+    facts: dict[str, Any] = {field: text for field, text in match.groupdict().items() if text}
+    for field in facts.keys() & {"repeat", "position"}:
+        name.blank(*match.span(field), from_label=True)
+    try:
+        for field in facts.keys() & {"tube_m", "sample_length_m"}:
+            facts[field] = float(facts[field].replace(",", ".")) or None
+        if "repeat" in facts:
+            facts["repeat"] = int(facts["repeat"])
+    except ValueError:
+        raise TriaxError(f"in '{stem}', the pattern takes something that is no number for a length or repeat") from None
+    if "position" in facts:
+        facts["position"] = _Name(facts["position"]).position()
+    if "method" in facts:
+        facts["method"] = parse_name(facts["method"]).method
+    label = " ".join(match[field] for field in match.re.groupindex if match[field] and field not in _NOT_IN_LABEL)
+    return SampleName(**facts, label=label or name.tidy_label() or "sample")
+
+
+_NOT_IN_LABEL = ("repeat", "position")
+
+
+def name_files(paths: Sequence[Path], pattern: str | None = None) -> list[SampleName]:
+    """The facts of each file. Folders below the one that all files share count as part of the name."""
+    folders = {parent: parent.resolve().parts for parent in {path.parent for path in paths}}
+    shared = len(os.path.commonprefix(list(folders.values())))  # noqa: RUF071 - of tuples of parts, not of characters
+    names = []
+    for path in paths:
+        folder = "/".join(folders[path.parent][shared:])
+        name = parse_name(path.stem, pattern)
+        if folder:
+            name = _within(name, folder)
+        names.append(name)
+    return names
+
+
+def _within(name: SampleName, folder: str) -> SampleName:
+    """The folder gives the facts that the file's name lacks, and keeps equal names in two folders apart."""
+    outer = parse_name(folder + "/")
+    facts = {field: value for field, value in outer if getattr(name, field) is None}
+    clash = any(
+        value is not None and getattr(name, field) not in (None, value)
+        for field, value in outer
+        if field not in ("group", "label", "method")
+    )
+    group = " ".join(filter(None, (folder if clash else outer.group, name.group)))
+    label = "/".join(text for text in (outer.label, name.label) if text != "sample") or "sample"
+    return name.model_copy(update={**facts, "group": group or None, "label": label})
+
+
+def group_measurements(paths: Iterable[Path], setup: Setup, pattern: str | None = None) -> list[Measurement]:
+    """The files, in their order, grouped into the sets that one result rests on. A set may lack positions."""
+    paths = list(paths)
+    measurements: list[Measurement] = []
+    open_sets: dict[object, Measurement] = {}
+    for path, name in zip(paths, name_files(paths, pattern), strict=True):
+        if setup.positions == ("",) or name.position is None:
+            measurements.append(Measurement(name, {"": path}))
+            continue
+        key = (name.identity, name.repeat)
+        if key not in open_sets or name.position in open_sets[key].files:
+            open_sets[key] = Measurement(name.model_copy(update={"position": None}), {})
+            measurements.append(open_sets[key])
+        open_sets[key].files[name.position] = path
+    return measurements

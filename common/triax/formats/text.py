@@ -1,0 +1,104 @@
+"""The one place where users' files become text."""
+
+import codecs
+import stat
+import unicodedata
+from pathlib import Path
+
+from triax.errors import TriaxError
+
+MAX_BYTES = 64 * 2**20
+"""Three times a two-port sweep of 100,001 points, the most that an analyser takes."""
+MAX_LINES = 1_000_000
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive; save it as text, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls); save it as .xlsx or CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it",
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise TriaxError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MB")
+
+
+def read_bytes(path: Path | str) -> bytes:
+    """A file's content, within the size limit. Errors start with the path."""
+    path = Path(path)
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise TriaxError("this is a folder, not a file" if path.is_dir() else "this is not an ordinary file")
+        check_size(status.st_size)
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise TriaxError(f"{path}: there is no such file") from None
+    except OSError as error:
+        raise TriaxError(f"{path}: {error.strerror or error}") from None
+    except (TriaxError, ValueError) as error:
+        raise TriaxError(f"{path}: {error}") from None
+
+
+def read_text(path: Path | str) -> str:
+    data = read_bytes(path)
+    try:
+        return decode(data)
+    except TriaxError as error:
+        raise TriaxError(f"{path}: {error}") from None
+
+
+def decode(data: bytes) -> str:
+    """Text with line feeds and no byte-order mark, from UTF-8, UTF-16, UTF-32 or else Windows-1250."""
+    check_size(len(data))
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise TriaxError(f"this is not a text file but {what}")
+    # DOS ends a file with Ctrl-Z, and a copy that was cut off is padded with zeros.
+    text = _characters(data).replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise TriaxError("this is not a text file, or it is damaged: it holds zero bytes")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
+        raise TriaxError(f"the file has more than the limit of {MAX_LINES:,} lines")
+    return text
+
+
+def _characters(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    even, odd = data[0:400:2], data[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits and keywords are the same in every code page, and so are German letters in this and Windows-1252.
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1250", errors="replace")
+
+
+def fold(text: str) -> str:
+    """Lower case without accents, for comparing what people typed."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def excerpt(text: str) -> str:
+    """A piece of a file, fit to quote in a message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text.strip()[:61])
+    return f"'{shown[:60]}…'" if len(shown) > 60 else f"'{shown}'"
