@@ -1,0 +1,179 @@
+"""Reading the archive, also while the line runs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from triax.archive.schema import SCHEMA
+from triax.bus import codec
+from triax.bus.messages.alerts import AlertChanged
+from triax.bus.messages.base import Message, Source
+from triax.bus.messages.batches import BatchSummary
+from triax.bus.messages.calibration import CalibrationRecorded
+from triax.bus.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
+from triax.database import Database
+from triax.errors import TriaxError
+from triax.results import Measurement
+
+M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    """The latest revision of a result."""
+
+    result: Result
+    void: Voided | None
+
+
+@dataclass(frozen=True)
+class StoredBatch:
+    batch_id: str
+    batch: str
+    product: str
+    line: str
+    source: Source
+    opened_at_s: float
+    closed_at_s: float | None
+    summary: BatchSummary | None
+    """The latest revision; None while the batch is open."""
+
+
+class Archive:
+    """A read-only connection, for one thread at a time. Opening one is cheap."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.is_file():
+            raise TriaxError(f"there is no archive at {path}; name the line's folder with --data-dir")
+        self.database = Database(path, SCHEMA, read_only=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()
+
+    def message(self, kind: type[M], message_id: str) -> M | None:
+        body = self.database.value("SELECT body FROM records WHERE id = ? AND type = ?", (message_id, kind.TYPE))
+        return None if body is None else read_body(kind, body)
+
+    def messages(
+        self, kind: type[M], *, subject: str | None = None, batch_id: str | None = None, last: int | None = None
+    ) -> Iterator[M]:
+        """In the order of their arrival; with `last`, only so many of the latest."""
+        where, values = _where({"type = ?": kind.TYPE, "subject = ?": subject, "batch_id = ?": batch_id})
+        for (body,) in self._rows(f"SELECT body FROM records {where} ORDER BY n", values, last):
+            yield read_body(kind, body)
+
+    def latest(self, kind: type[M]) -> list[M]:
+        """The current `StationChanged` of each station, or `BatchChanged` of each batch that is not closed."""
+        rows = self.database.execute("SELECT body FROM latest WHERE type = ? AND current", (kind.TYPE,))
+        return [read_body(kind, body) for (body,) in rows]
+
+    def count(self, kind: type[Message]) -> int:
+        return int(self.database.value("SELECT count(*) FROM records WHERE type = ?", (kind.TYPE,)))
+
+    def results(
+        self,
+        *,
+        measurement_id: str | None = None,
+        batch_id: str | None = None,
+        product: str | None = None,
+        station: str | None = None,
+        verdict: str | None = None,
+        since_s: float | None = None,
+        last: int | None = None,
+    ) -> Iterator[StoredResult]:
+        where, values = _where(
+            {
+                "results.measurement_id = ?": measurement_id,
+                "results.batch_id = ?": batch_id,
+                "product = ?": product,
+                "station = ?": station,
+                "verdict = ?": verdict,
+                "measured_at_s >= ?": since_s,
+            }
+        )
+        sql = f"""
+            SELECT result.body, void.body FROM results CROSS JOIN records result ON result.n = results.record_n
+            LEFT JOIN voids USING (measurement_id) LEFT JOIN records void ON void.n = voids.record_n
+            {where} ORDER BY results.n"""
+        for result, void in self._rows(sql, values, last):
+            yield StoredResult(read_body(Result, result), void and read_body(Voided, void))
+
+    def result(self, measurement_id: str) -> StoredResult:
+        for stored in list(self.results(measurement_id=measurement_id)):
+            return stored
+        raise TriaxError(f"the archive has no result with the sweep id {measurement_id!r}")
+
+    def measurement(self, result: Result) -> Measurement:
+        """All that the result was judged from."""
+        sweeps = tuple(self.messages(SweepTaken, subject=result.measurement_id))
+        if not sweeps:
+            raise TriaxError(f"the archive lacks the sweeps of {result.measurement_id}; run `triax verify`")
+        return Measurement(
+            sweeps,
+            result.recipe or sweeps[0].slot.recipe,
+            self.message(CalibrationRecorded, result.calibration_id),
+            self.message(ReferenceStored, result.reference_id),
+        )
+
+    def batches(
+        self,
+        *,
+        batch_id: str | None = None,
+        batch: str | None = None,
+        product: str | None = None,
+        line: str | None = None,
+        before_s: float | None = None,
+        last: int | None = None,
+    ) -> Iterator[StoredBatch]:
+        """In the order of their opening."""
+        where, values = _where(
+            {
+                "batches.batch_id = ?": batch_id,
+                "batch = ?": batch,
+                "product = ?": product,
+                "line = ?": line,
+                "opened_at_s < ?": before_s,
+            }
+        )
+        sql = f"""
+            SELECT batches.batch_id, batch, product, line, source, opened_at_s, closed_at_s, body
+            FROM batches LEFT JOIN records ON records.n = summary_n {where} ORDER BY opened_at_s"""
+        for *columns, body in self._rows(sql, values, last):
+            yield StoredBatch(*columns, summary=body and read_body(BatchSummary, body))  # type: ignore[misc]
+
+    def find_batch(self, name_or_id: str) -> StoredBatch:
+        found = list(self.batches(batch_id=name_or_id)) or list(self.batches(batch=name_or_id))
+        if not found:
+            raise TriaxError(f"the archive has no batch {name_or_id!r}; `triax batch list` shows them")
+        if len(found) > 1:
+            choices = ", ".join(f"{each.batch_id} ({each.product}, {each.source})" for each in found)
+            raise TriaxError(f"several batches are called {name_or_id!r}; give one of these ids: {choices}")
+        return found[0]
+
+    def alerts(self, *, state: str | None = None, last: int | None = None) -> Iterator[AlertChanged]:
+        """The current state of each alert, in the order in which they were raised."""
+        where, values = _where({"state = ?": state})
+        sql = f"SELECT body FROM alerts CROSS JOIN records ON records.n = record_n {where} ORDER BY raised_at_s"
+        for (body,) in self._rows(sql, values, last):
+            yield read_body(AlertChanged, body)
+
+    def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
+        if last is None:
+            return self.database.execute(ordered_sql, values)
+        return self.database.execute(f"{ordered_sql} DESC LIMIT ?", [*values, last]).fetchall()[::-1]
+
+
+def read_body(kind: type[M], body: bytes) -> M:
+    message = codec.decode(body)
+    if not isinstance(message, kind):
+        raise TriaxError(f"the archive holds a {message.TYPE} in place of a {kind.TYPE}; run `triax verify`")
+    return message
+
+
+def _where(conditions: dict[str, object]) -> tuple[str, list[object]]:
+    given = {sql: value for sql, value in conditions.items() if value is not None}
+    return ("WHERE " + " AND ".join(given) if given else ""), list(given.values())

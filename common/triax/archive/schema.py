@@ -1,0 +1,57 @@
+"""The archive's tables.
+
+`records` is the truth: every message as it crossed the bus, never changed. The other tables are indexes over it, and
+`latest` holds the current view of each station and open batch.
+"""
+
+import hashlib
+
+from triax.database import Schema
+
+SCHEMA = Schema(
+    "archive",
+    0x54525841,
+    (
+        """
+        CREATE TABLE records (
+            n INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, type TEXT NOT NULL, at_s REAL NOT NULL,
+            subject TEXT NOT NULL, batch_id TEXT NOT NULL, sha256 BLOB NOT NULL, body BLOB NOT NULL);
+        CREATE INDEX records_by_type ON records (type);
+        CREATE INDEX records_by_subject ON records (type, subject);
+        CREATE INDEX records_by_batch ON records (batch_id, type);
+
+        CREATE TABLE results (
+            n INTEGER PRIMARY KEY, measurement_id TEXT NOT NULL UNIQUE, record_n INTEGER NOT NULL,
+            revision INTEGER NOT NULL, measured_at_s REAL NOT NULL, batch_id TEXT NOT NULL, batch TEXT NOT NULL,
+            product TEXT NOT NULL, line TEXT NOT NULL, station TEXT NOT NULL, sample TEXT NOT NULL,
+            repeat INTEGER NOT NULL, verdict TEXT NOT NULL, margin_db REAL, peak_db REAL);
+        CREATE INDEX results_by_batch ON results (batch_id);
+        CREATE INDEX results_by_time ON results (measured_at_s);
+
+        CREATE TABLE voids (measurement_id TEXT PRIMARY KEY, record_n INTEGER NOT NULL) WITHOUT ROWID;
+
+        CREATE TABLE batches (
+            n INTEGER PRIMARY KEY, batch_id TEXT NOT NULL UNIQUE, batch TEXT NOT NULL, product TEXT NOT NULL,
+            line TEXT NOT NULL, source TEXT NOT NULL, opened_at_s REAL NOT NULL, closed_at_s REAL, disposition TEXT,
+            revision INTEGER NOT NULL DEFAULT 0, summary_n INTEGER);
+        CREATE INDEX batches_by_name ON batches (batch);
+        CREATE INDEX batches_by_time ON batches (opened_at_s);
+        CREATE INDEX batches_by_product ON batches (product, line, opened_at_s);
+
+        CREATE TABLE alerts (
+            alert_id TEXT PRIMARY KEY, record_n INTEGER NOT NULL, revision INTEGER NOT NULL, state TEXT NOT NULL,
+            raised_at_s REAL NOT NULL);
+        CREATE INDEX alerts_by_state ON alerts (state, raised_at_s);
+        CREATE INDEX alerts_by_time ON alerts (raised_at_s);
+
+        CREATE TABLE latest (
+            type TEXT NOT NULL, subject TEXT NOT NULL, revision INTEGER NOT NULL, current INTEGER NOT NULL,
+            body BLOB NOT NULL, PRIMARY KEY (type, subject));
+        CREATE INDEX latest_current ON latest (type) WHERE current
+        """,
+    ),
+)
+
+
+def checksum(body: bytes) -> bytes:
+    return hashlib.sha256(body).digest()

@@ -1,0 +1,47 @@
+"""Messages as msgpack, with arrays as raw little-endian bytes."""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from triax.bus.messages.base import REGISTRY, Message
+from triax.errors import TriaxError
+from triax.model import Record
+
+_FLOATS, _COMPLEXES = 1, 2
+_DTYPES = {_FLOATS: "<f8", _COMPLEXES: "<c16"}
+
+
+def _pack_array(value: object) -> msgpack.ExtType:
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"cannot encode {type(value).__name__}")
+    code = _COMPLEXES if np.iscomplexobj(value) else _FLOATS
+    return msgpack.ExtType(code, value.astype(_DTYPES[code], copy=False).tobytes())
+
+
+def _unpack_array(code: int, data: bytes) -> object:
+    return np.frombuffer(data, dtype=_DTYPES[code])
+
+
+def pack(record: Record, **envelope: object) -> bytes:
+    return bytes(msgpack.packb({**envelope, "data": record.model_dump()}, default=_pack_array))
+
+
+def unpack(body: bytes) -> Any:
+    return msgpack.unpackb(body, ext_hook=_unpack_array)
+
+
+def encode(message: Message) -> bytes:
+    return pack(message, type=message.TYPE, version=message.VERSION)
+
+
+def decode(body: bytes) -> Message:
+    try:
+        envelope = unpack(body)
+        name, version = envelope["type"], envelope["version"]
+        if name not in REGISTRY or version > REGISTRY[name].VERSION:
+            raise TriaxError(f"the message {name!r:.60}, version {version!r:.20}, is unknown here: upgrade Triax")
+        return REGISTRY[name].model_validate(envelope["data"])
+    except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
+        raise TriaxError(f"not a valid message: {error!s:.500}") from error

@@ -1,0 +1,51 @@
+"""CURVE keys, which the bus demands off loopback."""
+
+import os
+from pathlib import Path
+
+import zmq
+from zmq.utils import z85
+
+from triax.errors import TriaxError
+from triax.formats.text import read_text
+
+
+def check_key(text: str, source: str) -> bytes:
+    key = text.strip().encode()
+    try:
+        valid = len(key) == 40 and z85.encode(z85.decode(key)) == key
+    except Exception:  # pyzmq lets KeyError, ValueError and struct.error through
+        valid = False
+    if not valid:
+        raise TriaxError(f"{source} holds no key; make a pair with `triax keys new`")
+    return key
+
+
+def read_key(path: Path) -> bytes:
+    return check_key(read_text(path), str(path))
+
+
+def new_pair(secret_path: Path) -> Path:
+    """Writes NAME.secret, for its owner alone, and NAME.public beside it. Never replaces a key."""
+    public, secret = zmq.curve_keypair()
+    secret_path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        descriptor = os.open(secret_path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    except FileExistsError:
+        raise TriaxError(f"{secret_path} exists already, and was left as it is") from None
+    with os.fdopen(descriptor, "wb") as file:
+        file.write(secret + b"\n")
+    public_path = secret_path.with_suffix(".public")
+    public_path.write_bytes(public + b"\n")
+    return public_path
+
+
+def allowed_keys(folder: Path | None) -> dict[str, bytes]:
+    """The public keys in a folder, by name. A file that holds no key allows nobody, and blocks nobody else."""
+    keys = {}
+    for path in sorted(folder.glob("*.public")) if folder else ():
+        try:
+            keys[path.stem] = read_key(path)
+        except TriaxError:
+            continue
+    return keys

@@ -1,0 +1,66 @@
+"""Drift across batches."""
+
+from triax.bus.messages.base import Command, Message, Name, Reason
+from triax.bus.messages.batches import AboutBatch
+from triax.model import Record
+
+
+class BandDrift(Record):
+    """One batch on the control chart of one limit band. The chart's figures are None until there is a baseline."""
+
+    start_hz: float
+    stop_hz: float
+    quantity: str
+    limit_db: float
+    margin_db: float
+    """The batch's mean."""
+    baseline_batches: int
+    frozen: bool
+    centre_db: float | None = None
+    sigma_db: float | None = None
+    ewma_db: float | None = None
+    ewma_limit_db: float | None = None
+    step_limit_db: float | None = None
+    alarm: bool = False
+    signals: tuple[str, ...] = ()
+    began_batch: str | None = None
+    where_start_hz: float | None = None
+    where_stop_hz: float | None = None
+    batches_to_zero: float | None = None
+    batches_to_zero_low: float | None = None
+    batches_to_zero_high: float | None = None
+
+
+def chart_subject(product: str, line: str) -> str:
+    return f"{line}\n{product}"
+
+
+class DriftAssessed(AboutBatch):
+    TYPE = "drift"
+
+    bands: tuple[BandDrift, ...]
+
+    @property
+    def subject(self) -> str:
+        return chart_subject(self.product, self.line)
+
+
+class ResetBaseline(Command):
+    TYPE = "reset-baseline"
+
+    product: str
+    line: Name
+    reason: Reason
+
+
+class BaselineReset(Message):
+    TYPE = "baseline-reset"
+
+    product: str
+    line: str
+    reason: str
+    by: str
+
+    @property
+    def subject(self) -> str:
+        return chart_subject(self.product, self.line)

@@ -1,0 +1,127 @@
+"""A process's own store: outbox, cursor, state and parked events, which change together in one transaction."""
+
+from pathlib import Path
+from typing import TypeVar
+
+from triax.bus import codec
+from triax.bus.messages.base import Message
+from triax.bus.protocol import MAX_EVENT_BYTES, Event, take_batch
+from triax.database import Database, Schema
+from triax.errors import TriaxError
+from triax.model import Record
+
+R = TypeVar("R", bound=Record)
+
+SCHEMA = Schema(
+    "outbox",
+    0x5452584F,
+    (
+        """
+        CREATE TABLE outbox (n INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL, topic TEXT NOT NULL,
+                             body BLOB NOT NULL);
+        CREATE TABLE cursor (store TEXT NOT NULL, epoch TEXT NOT NULL, seq INTEGER NOT NULL);
+        INSERT INTO cursor VALUES (lower(hex(randomblob(12))), '', 0);
+        CREATE TABLE state (key TEXT PRIMARY KEY, body BLOB NOT NULL);
+        CREATE TABLE parked (id TEXT PRIMARY KEY, seq INTEGER NOT NULL, topic TEXT NOT NULL, error TEXT NOT NULL,
+                             dismissed INTEGER NOT NULL DEFAULT 0, body BLOB NOT NULL)
+        """,
+    ),
+)
+_CACHED_RECORDS = 512
+
+
+class State:
+    """Records by key. A process keeps nothing else in memory, so a rollback or a restart cannot mislead it."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._cache: dict[str, Record] = {}
+        database.on_rollback = self._cache.clear
+
+    def get(self, key: str, kind: type[R]) -> R | None:
+        if isinstance(cached := self._cache.get(key), kind):
+            return cached
+        body = self._database.value("SELECT body FROM state WHERE key = ?", (key,))
+        return None if body is None else self._remember(key, kind.model_validate(codec.unpack(body)["data"]))
+
+    def put(self, key: str, record: Record) -> None:
+        self._database.execute(
+            "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET body = excluded.body",
+            (key, codec.pack(record)),
+        )
+        self._remember(key, record)
+
+    def delete(self, key: str) -> None:
+        self._database.execute("DELETE FROM state WHERE key = ?", (key,))
+        self._cache.pop(key, None)
+
+    def under(self, prefix: str, kind: type[R]) -> dict[str, R]:
+        """The records whose keys start with `prefix`, in the order in which they were first put."""
+        keys = self._database.execute(
+            "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY rowid", (prefix, prefix + "\U0010ffff")
+        ).fetchall()
+        return {key: record for (key,) in keys if (record := self.get(key, kind)) is not None}
+
+    def _remember(self, key: str, record: R) -> R:
+        self._cache.pop(key, None)
+        self._cache[key] = record
+        if len(self._cache) > _CACHED_RECORDS:
+            del self._cache[next(iter(self._cache))]
+        return record
+
+
+class Outbox:
+    """Without a path it lives in memory, for a caller that waits until the bus has what it sent."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.database = Database(path, SCHEMA)
+        self.state = State(self.database)
+        self.store_id: str = self.database.value("SELECT store FROM cursor")
+        self._acknowledged = 0
+
+    def add(self, message: Message) -> None:
+        body = codec.encode(message)
+        if len(body) > MAX_EVENT_BYTES:
+            raise TriaxError(f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, and this {message.TYPE} has more")
+        self.database.execute(
+            "INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)", (message.id, message.topic, body)
+        )
+
+    def unsent(self) -> list[Event]:
+        """The oldest events that the bus has not acknowledged, as many as fit in a frame."""
+        return take_batch(self.database.execute("SELECT * FROM outbox WHERE n > ? ORDER BY n", (self._acknowledged,)))
+
+    def waiting(self) -> int:
+        return int(self.database.value("SELECT count(*) FROM outbox WHERE n > ?", (self._acknowledged,)))
+
+    def acknowledge(self, n: int) -> None:
+        # The rows go with the next commit, which saves a sync; after a crash they are merely sent again.
+        self._acknowledged = n
+
+    def drop_acknowledged(self) -> None:
+        self.database.execute("DELETE FROM outbox WHERE n <= ?", (self._acknowledged,))
+
+    def cursor(self) -> tuple[str, int]:
+        epoch, seq = self.database.execute("SELECT epoch, seq FROM cursor").fetchone()
+        return epoch, seq
+
+    def move_cursor(self, epoch: str, seq: int) -> None:
+        self.database.execute("UPDATE cursor SET epoch = ?, seq = ?", (epoch, seq))
+
+    def park(self, event: Event, error: str) -> None:
+        self.database.execute(
+            "INSERT OR REPLACE INTO parked (id, seq, topic, error, body) VALUES (?, ?, ?, ?, ?)",
+            (event.id, event.seq, event.topic, error, event.body),
+        )
+
+    def take_parked(self) -> list[Event]:
+        rows = self.database.execute("SELECT seq, id, topic, body FROM parked WHERE NOT dismissed ORDER BY seq")
+        events = [Event(*row) for row in rows]
+        self.database.execute("DELETE FROM parked WHERE NOT dismissed")
+        return events
+
+    def dismiss_parked(self) -> None:
+        self.database.execute("UPDATE parked SET dismissed = 1")
+
+    def parked_count(self) -> int:
+        return int(self.database.value("SELECT count(*) FROM parked WHERE NOT dismissed"))

@@ -1,0 +1,109 @@
+"""What a client and the bus say to each other: one frame, a msgpack map whose `kind` says what it is.
+
+The client leads. It says `ready` with its position, and the bus answers with `events` as soon as it has any. Whatever
+a lost frame or a restart breaks, the next `ready` or `publish` mends, so neither side keeps a session on disk.
+"""
+
+import sqlite3
+from contextlib import closing
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgpack
+from pydantic import Field
+
+from triax.model import Record
+
+PROTOCOL = 1
+MAX_EVENT_BYTES = 32 * 2**20
+BATCH_EVENTS = 64
+BATCH_BYTES = 4 * 2**20
+MAX_FRAME_BYTES = MAX_EVENT_BYTES + BATCH_BYTES + 2**20
+HEARTBEAT_S = 1.0
+SILENT_S = 4.0
+"""A process that the bus has not heard for this long counts as down."""
+EVERY_TOPIC = "*"
+
+Word = Annotated[str, Field(min_length=1, max_length=200)]
+Position = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Event(NamedTuple):
+    seq: int
+    id: str
+    topic: str
+    body: bytes
+
+
+class Hello(Record):
+    """The heartbeat, which also subscribes. The bus answers with `welcome`."""
+
+    kind: Literal["hello"] = "hello"
+    protocol: int = PROTOCOL
+    name: Word
+    store: Word
+    topics: tuple[Word, ...] = Field(max_length=200)
+    durable: bool
+    wants_roster: bool
+    status: dict[str, str | float | int | bool | None] = Field(max_length=100)
+    sent_s: float
+
+
+class Ready(Record):
+    """Send what follows `cursor`; all up to it is handled and on disk."""
+
+    kind: Literal["ready"] = "ready"
+    epoch: str
+    cursor: Position
+
+
+class Publish(Record):
+    """Events as (id, topic, body). The bus answers with `stored` once they are on disk."""
+
+    kind: Literal["publish"] = "publish"
+    number: Position
+    events: tuple[tuple[Word, Word, Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]], ...] = Field(
+        max_length=BATCH_EVENTS
+    )
+
+
+class Forget(Record):
+    """Stop keeping events for a consumer that is retired."""
+
+    kind: Literal["forget"] = "forget"
+    name: Word
+
+
+class Bye(Record):
+    kind: Literal["bye"] = "bye"
+
+
+class Member(Record):
+    """A process as the bus sees it."""
+
+    name: str
+    alive: bool
+    silent_s: float
+    behind: int
+    """Events that wait for it."""
+    status: dict[str, Any]
+
+
+def instrument_name(station: str) -> str:
+    return f"instrument-{station}"
+
+
+def frame(content: dict[str, Any]) -> bytes:
+    return bytes(msgpack.packb(content))
+
+
+def take_batch(rows: sqlite3.Cursor) -> list[Event]:
+    """As many of the rows as go into one frame."""
+    events: list[Event] = []
+    size = 0
+    with closing(rows):
+        for row in rows:
+            events.append(Event(*row))
+            size += len(events[-1].body)
+            if len(events) == BATCH_EVENTS or size >= BATCH_BYTES:
+                break
+    return events

@@ -1,0 +1,111 @@
+"""The line as a command-line tool or a page sees it: ask, wait for the answer, and keep nothing on disk."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, Self
+
+from triax.bus import codec
+from triax.bus.client import Client
+from triax.bus.messages.base import Answer, Command, Message
+from triax.bus.protocol import Member
+from triax.errors import TriaxError
+from triax.settings.bus import BusSettings
+
+CONNECT_TIMEOUT_S = 3.0
+
+
+class LineDownError(TriaxError):
+    """The bus, or the process that should answer, cannot be reached."""
+
+
+class RefusedError(TriaxError):
+    """The command arrived, and the answer was no."""
+
+
+class Remote:
+    """For one thread. Messages of the given `kinds` go to `on_message` whenever the remote waits for anything.
+
+    With `start="oldest"` they begin with what the journal still holds, which includes all that the archive lacks.
+    """
+
+    def __init__(
+        self,
+        bus: BusSettings,
+        kinds: Sequence[type[Message]] = (),
+        on_message: Callable[[Message], None] = lambda message: None,
+        *,
+        start: Literal["oldest", "now"] = "now",
+        name: str = "",
+    ) -> None:
+        topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
+        self.client = Client(bus, name or f"visitor-{uuid.uuid4().hex[:8]}", topics, start=start, wants_roster=True)
+        self._on_message = on_message
+        self._answers: dict[str, Answer | None] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.client.close()
+
+    def wait(self, condition: Callable[[], object], timeout_s: float) -> bool:
+        """Listens until the condition holds, and says whether it did in time."""
+        deadline_s = time.monotonic() + timeout_s
+        while not condition():
+            if (left_s := deadline_s - time.monotonic()) <= 0:
+                return False
+            events = self.client.receive(left_s, until=condition)
+            with self.client.handled():
+                pass
+            for event in events:
+                self._deliver(event.body)
+        return True
+
+    def connect(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
+        if not self.wait(lambda: self.client.connected, timeout_s):
+            raise LineDownError(
+                f"no bus answers at {self.client.address}: start the line with `triax up`, or check address and keys"
+            )
+
+    def members(self) -> dict[str, Member]:
+        """The processes of the line, as of now."""
+        self.connect()
+        stale = self.client.roster
+        self.client.heartbeat_soon()
+        if not self.wait(lambda: self.client.roster is not stale, CONNECT_TIMEOUT_S):
+            raise LineDownError(f"the bus at {self.client.address} has stopped answering")
+        return self.client.roster
+
+    def ask(self, command: Command) -> str:
+        """Gives the answer's text, or raises it."""
+        self.connect()
+        self._answers[command.id] = None
+        try:
+            self.client.publish(command.model_copy(update={"at_s": self.client.now_s()}))
+            self.wait(lambda: self._answers[command.id], command.life_s + 1)
+        finally:
+            answer = self._answers.pop(command.id)
+        if answer is None:
+            raise LineDownError("the line did not answer in time, and the command has expired; see `triax status`")
+        if not answer.ok:
+            raise RefusedError(answer.text)
+        return answer.text
+
+    def publish(self, messages: Iterable[Message], timeout_s: float = 30.0) -> None:
+        """Returns once the bus has them all on disk."""
+        self.connect()
+        for message in messages:
+            self.client.publish(message)
+        if not self.wait(lambda: not self.client.outbox.waiting(), timeout_s):
+            raise LineDownError(f"the bus at {self.client.address} did not confirm in time; see `triax status`")
+
+    def _deliver(self, body: bytes) -> None:
+        try:
+            message = codec.decode(body)
+        except TriaxError:
+            return  # the durable consumers park and report it
+        if not isinstance(message, Answer):
+            self._on_message(message)
+        elif message.command_id in self._answers:
+            self._answers[message.command_id] = message

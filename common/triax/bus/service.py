@@ -1,0 +1,188 @@
+"""The loop that feeds a service, and what a service has to provide."""
+
+import logging
+import os
+import shutil
+import sqlite3
+import threading
+import time
+from contextlib import ExitStack
+from typing import ClassVar, Literal
+
+from triax.bus import codec
+from triax.bus.client import Client, Status
+from triax.bus.messages.base import Answer, Command, Message, derive_id
+from triax.bus.messages.parking import Parked, Unpark, unpark_topic
+from triax.bus.outbox import Outbox
+from triax.bus.protocol import Event
+from triax.database import Database
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax.version import VERSION
+
+log = logging.getLogger(__name__)
+
+TICK_S = 1.0
+_STORE_RETRY_S = 0.5
+
+
+class Service:
+    """Subclasses override the hooks. Each hook runs in a transaction over `state`, the outbox and the cursor.
+
+    Events come at least once, so `handle` must take a repeat calmly. If it raises, its changes are undone and the event
+    is parked; a `Command` is instead refused with the text of the `TriaxError`. A store that cannot be written parks
+    nothing: the work is undone and tried again.
+    """
+
+    START: ClassVar[Literal["oldest", "now"]] = "oldest"
+    WANTS_ROSTER: ClassVar[bool] = False
+
+    def __init__(self, settings: Settings, name: str, topics: list[str]) -> None:
+        self.settings = settings
+        outbox = Outbox(settings.outbox_path(name))
+        self.state = outbox.state
+        self.client = Client(
+            settings.bus, name, [*topics, unpark_topic(name)], outbox, start=self.START, wants_roster=self.WANTS_ROSTER
+        )
+        self.client.status = self._whole_status
+        self.publish, self.now_s = self.client.publish, self.client.now_s
+        self.databases: list[Database] = []
+        """Further stores that `handle` writes. They commit before the cursor moves."""
+        self.event = Event(0, "", "", b"")
+        """The event that is being handled."""
+        self._store_problem = ""
+        self._stopping = threading.Event()
+
+    def handle(self, message: Message) -> str | None:
+        """For a command, returns the text of its answer."""
+        raise NotImplementedError
+
+    def tick(self) -> None:
+        """About once a second, while the bus is there."""
+
+    def collect(self) -> None:
+        """After each wake-up: the place to publish what a thread has finished, which then calls `client.wake`."""
+
+    def committed(self) -> None:
+        """After each commit, outside the transaction: the place to start work that cannot be undone."""
+
+    def status(self) -> Status:
+        """Goes with each heartbeat. The key `problem` says what is wrong and what to do."""
+        return {}
+
+    def close(self) -> None:
+        self.client.close()
+
+    def stop(self) -> None:
+        """From any thread, or from a signal handler."""
+        self._stopping.set()
+        self.client.wake()
+
+    def run(self) -> None:
+        tick_at_s = 0.0
+        try:
+            while not self._stopping.is_set():
+                try:
+                    events = self.client.receive(tick_at_s - time.monotonic())
+                    due = time.monotonic() >= tick_at_s
+                    self._step(events, tick=due and self.client.connected)
+                    if due:
+                        tick_at_s = time.monotonic() + TICK_S
+                except sqlite3.OperationalError as error:
+                    if not self._store_problem:
+                        log.error("cannot write its store, and will keep trying: %s", error)
+                    self._store_problem = f"cannot write to disk ({error}): free some space in the data folder"
+                    self.client.idle(_STORE_RETRY_S)
+        finally:
+            self.close()
+
+    def _step(self, events: list[Event], *, tick: bool) -> None:
+        with self.client.handled(), self._transaction(self.databases if events else []):
+            for event in events:
+                self._take(event)
+            self.collect()
+            if tick:
+                self.tick()
+        self._store_problem = ""
+        self.committed()
+
+    @staticmethod
+    def _transaction(databases: list[Database]) -> ExitStack:
+        with ExitStack() as stack:
+            for database in databases:
+                stack.enter_context(database.transaction())
+            return stack.pop_all()
+
+    def _take(self, event: Event) -> None:
+        self.event = event
+        message = None
+        try:
+            message = codec.decode(event.body)
+            with self._transaction([self.client.outbox.database, *self.databases]):
+                if isinstance(message, Command):
+                    self._obey(message)
+                else:
+                    self.handle(message)
+        except sqlite3.DatabaseError as error:
+            if not isinstance(error, sqlite3.IntegrityError | sqlite3.DataError):
+                raise  # the store is at fault, not the event
+            self._park(event, error)
+        except Exception as error:
+            if isinstance(message, Command):
+                self._answer(message, False, str(error))
+            if not (isinstance(message, Command) and isinstance(error, TriaxError)):
+                self._park(event, error)
+
+    def _obey(self, command: Command) -> None:
+        if command.expired(self.now_s()):
+            raise TriaxError("the command expired before it could be carried out; give it again")
+        text = self._unpark(command) if isinstance(command, Unpark) else self.handle(command)
+        self._answer(command, True, text or "")
+
+    def _answer(self, command: Command, ok: bool, text: str) -> None:
+        self.publish(
+            Answer(id=derive_id("answer", command.id), at_s=self.now_s(), command_id=command.id, ok=ok, text=text)
+        )
+
+    def _park(self, event: Event, error: Exception) -> None:
+        log.error(
+            "parked the %r event %r: %s", event.topic, event.id, error, exc_info=not isinstance(error, TriaxError)
+        )
+        text = f"{type(error).__name__}: {error!s:.500}"
+        self.client.outbox.park(event, text)
+        if event.topic != Parked.TYPE:  # or a consumer of these reports could feed itself for ever
+            self.publish(
+                Parked(
+                    id=derive_id("parked", self.client.name, event.id),
+                    at_s=self.now_s(),
+                    consumer=self.client.name,
+                    event_id=event.id,
+                    event_topic=event.topic,
+                    error=text,
+                )
+            )
+
+    def _unpark(self, command: Unpark) -> str:
+        outbox = self.client.outbox
+        before = outbox.parked_count()
+        if command.action == "dismiss":
+            outbox.dismiss_parked()
+            return f"{before} dismissed"
+        for event in outbox.take_parked():
+            self._take(event)
+        return f"{before - outbox.parked_count()} handled, {outbox.parked_count()} still parked"
+
+    def _whole_status(self) -> Status:
+        return {
+            **process_status(self.settings),
+            "outbox": self.client.outbox.waiting(),
+            "parked": self.client.outbox.parked_count(),
+            **self.status(),
+            **({"problem": self._store_problem} if self._store_problem else {}),
+        }
+
+
+def process_status(settings: Settings) -> Status:
+    """What every process tells of itself."""
+    disk = shutil.disk_usage(settings.data_dir)
+    return {"pid": os.getpid(), "software": VERSION, "disk_free_bytes": disk.free, "disk_total_bytes": disk.total}

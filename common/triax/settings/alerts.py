@@ -1,0 +1,7 @@
+"""The `[alerts]` section."""
+
+from triax.model import Section
+
+
+class AlertSettings(Section):
+    pass

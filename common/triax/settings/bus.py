@@ -1,0 +1,49 @@
+"""The `[bus]` section."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from triax.model import Section
+from triax.settings.values import SettingsPath, is_loopback
+
+_ENDPOINT = re.compile(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.*-]+):(\d{1,5})")
+
+
+def _check_endpoint(text: str) -> str:
+    if not (found := _ENDPOINT.fullmatch(text)) or not 0 < int(found[2]) < 65536:
+        raise ValueError("write it as tcp://HOST:PORT")
+    return text.replace("//localhost:", "//127.0.0.1:")
+
+
+Endpoint = Annotated[str, AfterValidator(_check_endpoint)]
+
+
+def _on_loopback(endpoint: str) -> bool:
+    return is_loopback(endpoint.removeprefix("tcp://").rpartition(":")[0])
+
+
+class BusSettings(Section):
+    address: Endpoint = "tcp://127.0.0.1:5570"
+    """Where this machine's processes find the bus."""
+    listen: Endpoint | None = None
+    """Where the bus binds, if not at `address`."""
+    key_file: SettingsPath | None = None
+    """This machine's secret key. Setting it turns CURVE on."""
+    server_key_file: SettingsPath | None = None
+    """On a bench PC: the line server's public key."""
+    allowed_keys_dir: SettingsPath | None = None
+    """On the line server: the public keys of the bench PCs."""
+    keep_events: int = Field(1000, ge=1)
+    """The journal keeps this many of its latest events even when every consumer has them."""
+
+    @model_validator(mode="after")
+    def _demand_keys(self) -> Self:
+        local = _on_loopback(self.listen or self.address) and _on_loopback(self.address)
+        if not local and not (self.key_file and (self.server_key_file or self.allowed_keys_dir)):
+            raise ValueError(
+                "off loopback the bus needs CURVE: set key_file, and allowed_keys_dir on the line server or "
+                "server_key_file on a bench PC (see `triax keys --help`)"
+            )
+        return self

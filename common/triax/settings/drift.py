@@ -1,0 +1,7 @@
+"""The `[drift]` section."""
+
+from triax.model import Section
+
+
+class DriftSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The `[grafana]` section."""
+
+from triax.model import Section
+
+
+class GrafanaSettings(Section):
+    pass

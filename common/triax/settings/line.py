@@ -1,0 +1,101 @@
+"""The settings file: which stations a line has, where its data lies, and whom it talks to."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from triax.bus.messages.base import Name
+from triax.errors import TriaxError
+from triax.model import Section
+from triax.settings.alerts import AlertSettings
+from triax.settings.bus import BusSettings
+from triax.settings.console import ConsoleSettings
+from triax.settings.drift import DriftSettings
+from triax.settings.grafana import GrafanaSettings
+from triax.settings.influx import InfluxSettings
+from triax.settings.values import SETTINGS_FOLDER, SettingsPath
+from triax.settings.watch import WatchSettings
+from triax.tomlfile import read_toml, validate
+
+FORMAT = 1
+FILE_NAME = "triax.toml"
+
+
+def _check_station_name(name: str) -> str:
+    # It becomes part of a file name, a topic and a URL.
+    if not (0 < len(name) <= 40 and name.isascii() and name.replace("-", "").replace("_", "").isalnum()):
+        raise ValueError("a station's name has up to 40 letters, digits, hyphens and underscores")
+    return name
+
+
+class StationSettings(Section):
+    name: Annotated[str, AfterValidator(_check_station_name)]
+    resource: str | None = None
+    """The analyser's VISA resource. Without one, the station's instrument service runs on another machine."""
+    visa_library: str = "@py"
+    timeout_s: float = Field(5.0, gt=0)
+    line: Name | None = None
+    check_standard_hours: float | None = Field(None, gt=0)
+    check_standard_db: float = Field(1.0, gt=0)
+
+
+class Settings(Section):
+    format: int = FORMAT
+    role: Literal["server", "bench"] = "server"
+    """A bench PC runs only its instrument services and watched folders."""
+    site: Name = "plant"
+    line: Name = "line-1"
+    data_dir: SettingsPath = Field(Path("triax-data"), validate_default=True)
+    recipe_dir: SettingsPath | None = None
+    default_recipe: str = "fakra-n909934"
+    open_batch_on_scan: bool = True
+    stations: tuple[StationSettings, ...] = ()
+    bus: BusSettings = BusSettings()
+    console: ConsoleSettings = ConsoleSettings()
+    influx: InfluxSettings | None = None
+    grafana: GrafanaSettings | None = None
+    alerts: AlertSettings = AlertSettings()
+    drift: DriftSettings = DriftSettings()
+    watch: tuple[WatchSettings, ...] = ()
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, number: int) -> int:
+        if number > FORMAT:
+            raise ValueError(f"these settings are from a newer Triax; this one reads up to format {FORMAT}")
+        return number
+
+    @model_validator(mode="after")
+    def _stations_differ(self) -> Self:
+        for key in ("name", "resource"):
+            values = [value.lower() for station in self.stations if (value := getattr(station, key))]
+            if len(set(values)) < len(values):
+                raise ValueError(f"two stations have the same {key}")
+        return self
+
+    def station(self, name: str) -> StationSettings:
+        for station in self.stations:
+            if station.name == name:
+                return station
+        known = ", ".join(station.name for station in self.stations) or "none"
+        raise TriaxError(f"there is no station {name!r}; the settings have: {known}")
+
+    @property
+    def archive_path(self) -> Path:
+        return self.data_dir / "archive.sqlite"
+
+    @property
+    def journal_path(self) -> Path:
+        return self.data_dir / "journal.sqlite"
+
+    def outbox_path(self, service: str) -> Path:
+        return self.data_dir / "outboxes" / f"{service}.sqlite"
+
+
+def load_settings(path: Path) -> Settings:
+    token = SETTINGS_FOLDER.set(path.absolute().parent)
+    try:
+        return validate(Settings, read_toml(path), str(path))
+    finally:
+        SETTINGS_FOLDER.reset(token)

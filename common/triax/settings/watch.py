@@ -1,0 +1,7 @@
+"""The `[[watch]]` section."""
+
+from triax.model import Section
+
+
+class WatchSettings(Section):
+    pass

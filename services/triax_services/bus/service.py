@@ -1,0 +1,104 @@
+"""The bus's socket and loop."""
+
+import contextlib
+import logging
+import threading
+import time
+from typing import Any
+
+import zmq
+
+from triax.bus import keys
+from triax.bus.client import Status
+from triax.bus.protocol import MAX_FRAME_BYTES, frame
+from triax.bus.service import TICK_S, process_status
+from triax.errors import TriaxError
+from triax.settings.bus import BusSettings
+from triax.settings.line import Settings
+from triax_services.bus.broker import Broker
+from triax_services.bus.journal import Journal
+
+log = logging.getLogger(__name__)
+
+_FRAMES_PER_SYNC = 100
+_STOP_CHECK_MS = 250
+
+
+class _Doorkeeper:
+    """Reads the folder at each knock, so a key is allowed without a restart."""
+
+    def __init__(self, bus: BusSettings, own_key: bytes) -> None:
+        self._folder, self._own_key = bus.allowed_keys_dir, own_key
+        self._turned_away: set[bytes] = set()
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        if key == self._own_key or key in keys.allowed_keys(self._folder).values():
+            return True
+        if key not in self._turned_away and len(self._turned_away) < 100:
+            self._turned_away.add(key)
+            log.warning("refused the public key %s; `triax keys allow` admits it", key.decode())
+        return False
+
+
+class Bus:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._stopping = threading.Event()
+        with contextlib.ExitStack() as stack:
+            self._journal = Journal(settings.journal_path)
+            stack.callback(self._journal.database.close)
+            context = zmq.Context()
+            stack.callback(context.destroy, linger=0)
+            self._socket: zmq.Socket[bytes] = context.socket(zmq.ROUTER)
+            self._socket.maxmsgsize = MAX_FRAME_BYTES
+            self._socket.rcvhwm, self._socket.sndhwm = 16, 64
+            self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = 5000, 10000
+            if settings.bus.key_file is not None:
+                self._demand_keys(keys.read_key(settings.bus.key_file), stack)
+            self._bind(settings.bus.listen or settings.bus.address)
+            self._resources = stack.pop_all()
+
+    def _demand_keys(self, secret: bytes, stack: contextlib.ExitStack) -> None:
+        from zmq.auth.thread import ThreadAuthenticator
+
+        authenticator = ThreadAuthenticator(self._socket.context)
+        authenticator.configure_curve_callback("*", _Doorkeeper(self._settings.bus, zmq.curve_public(secret)))
+        authenticator.start()
+        stack.callback(authenticator.stop)
+        self._socket.curve_secretkey, self._socket.curve_server = secret, True
+
+    def _bind(self, endpoint: str) -> None:
+        self._socket.ipv6 = "[" in endpoint
+        try:
+            self._socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            raise TriaxError(f"the bus cannot listen at {endpoint} ({error.strerror}); see [bus] address") from error
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def run(self) -> None:
+        broker = Broker(self._journal, self._send, self._status)
+        tidy_at_s = 0.0
+        with self._resources:
+            while not self._stopping.is_set():
+                if self._socket.poll(_STOP_CHECK_MS):
+                    broker.take(self._waiting_frames())
+                if time.monotonic() >= tidy_at_s:
+                    broker.tidy(self._settings.bus.keep_events)
+                    tidy_at_s = time.monotonic() + TICK_S
+
+    def _waiting_frames(self) -> list[list[bytes]]:
+        frames: list[list[bytes]] = []
+        with contextlib.suppress(zmq.Again):
+            while len(frames) < _FRAMES_PER_SYNC:
+                frames.append(self._socket.recv_multipart(zmq.NOBLOCK))
+        return frames
+
+    def _send(self, peer: bytes, content: dict[str, Any]) -> None:
+        # A ROUTER drops what a peer cannot take. The peer then asks again.
+        self._socket.send(peer, zmq.SNDMORE)
+        self._socket.send(frame(content))
+
+    def _status(self) -> Status:
+        return {**process_status(self._settings), "journal_bytes": self._settings.journal_path.stat().st_size}
