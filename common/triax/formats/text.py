@@ -39,7 +39,9 @@ def read_bytes(path: Path | str) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
-            raise TriaxError("this is a folder, not a file" if path.is_dir() else "this is not an ordinary file")
+            raise TriaxError(
+                "this is a folder, with no file to read" if path.is_dir() else "this is not an ordinary file"
+            )
         check_size(status.st_size)
         return path.read_bytes()
     except FileNotFoundError:

@@ -1,0 +1,254 @@
+"""The CSV exports of analysers, and plain tables. One reader takes them all: they differ only in their headers."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from triax.errors import TriaxError
+from triax.formats.blocks import Block, Layout, find_blocks, is_comment
+from triax.formats.cells import spread
+from triax.formats.contents import Contents, Trace
+from triax.formats.header import Header, find_header, settings_above
+from triax.formats.headings import Heading, form_in, parameters_in, parse_heading
+from triax.formats.numbers import decimal_mark, is_number, parse_numbers, unit_in
+from triax.formats.remarks import check_last_number, uncorrected
+from triax.formats.text import excerpt, fold
+from triax.rf.sweep import FloatArray
+from triax.units import format_hz
+
+_PLAIN = "plain table"
+_DIALECTS = {
+    "Keysight FieldFox CSV": r"!\s*filetype",
+    "Keysight PNA CSV": r"!\s*csv a\.|begin ch\d",
+    "Keysight ENA CSV": r"#\s*channel\s*\d",
+    "Siglent CSV": r"machine module|meas type",
+    "Copper Mountain CSV": r"!\W{0,3}(?:cmt|copper mountain|planar|stimulus)",
+    "Rohde & Schwarz CSV": r"#\s*version \d|(?:trc|mem)\d+\]?_\w",
+    "analyser's CSV": r"formatted data",
+}
+_MAX_TRACES = 2000
+
+
+def parse_delimited(text: str) -> Contents:
+    layout = find_blocks(text)
+    if not any(len(row) > 1 for block in layout.blocks for row in spread(block.rows)):
+        if any(len(block.rows) > 5 for block in layout.blocks):
+            raise TriaxError("there is only one column of numbers; export the frequencies too")
+        raise TriaxError("no sweep was found: there are no rows of frequencies and values")
+    top = [line for block in layout.blocks[:3] for _, line in block.above[:200]]
+    folded = fold("\n".join(top))
+    contents = Contents(next((name for name, sign in _DIALECTS.items() if re.search(sign, folded)), _PLAIN), [])
+    for block, header in _headed_blocks(layout, contents.notes):
+        _check_rows(block, header, layout)
+        traces = _traces(block, header, contents.dialect)
+        remarks = [line for _, line in block.above] if "FieldFox" in contents.dialect else top
+        off = uncorrected(remarks, [trace.parameter or "" for trace in traces])
+        contents.traces += [replace(trace, uncorrected=(trace.parameter or "") in off) for trace in traces]
+        if len(contents.traces) > _MAX_TRACES:
+            raise TriaxError(f"the file has more than the limit of {_MAX_TRACES} traces")
+    if not contents.traces:
+        raise TriaxError("no sweep was found: there are no values beside the frequencies")
+    _note_the_end(layout, contents, began="begin" in folded and "Keysight" in contents.dialect)
+    return contents
+
+
+def _width(block: Block) -> int:
+    return Counter(map(len, block.rows)).most_common(1)[0][0]
+
+
+def _headed_blocks(layout: Layout, notes: list[str]) -> list[tuple[Block, Header]]:
+    """Numbers in titles and footers are dropped. Text amid the data is an error, since a point may hide in it."""
+    found: list[tuple[Block, Header | None]] = []
+    largest = max(len(block.rows) for block in layout.blocks)
+    carried: list[tuple[int, str]] = []
+    for block in layout.blocks:
+        block.above = (carried + block.above)[-300:]
+        width = _width(block)
+        stray = len(block.rows) < min(4, largest) and not found
+        header = find_header(block, layout.separator, width) if width > 1 else None
+        if stray and (header is None or any(is_number(heading.text) for heading in header.headings)):
+            carried = block.above
+            continue
+        carried = []
+        if found and _continues(found[-1], block, header):
+            found[-1][0].rows += block.rows
+            found[-1][0].lines += block.lines
+        elif header or not found:
+            found.append((block, header))
+        elif width == _width(found[-1][0]) or len(block.rows) > 3:
+            number, line = block.above[0]
+            raise TriaxError(f"line {number}: {excerpt(line)} stands amid the data and is not a row of numbers")
+        else:
+            notes.append(f"Line {block.lines[0]}, below the data, was left out.")
+    return [(block, header or _unnamed(block)) for block, header in found]
+
+
+def _continues(last: tuple[Block, Header | None], block: Block, header: Header | None) -> bool:
+    """Whether only a comment, or the header row once more, has interrupted the rows."""
+    if header is None:
+        return all(is_comment(line) and not re.match(r"\W*#[A-Z/]{3}", line) for _, line in block.above)
+    return header == last[1] and len(block.above) == 1 and block.rows[0][:1] != last[0].rows[0][:1]
+
+
+def _unnamed(block: Block) -> Header:
+    while len(block.rows[0]) < 2 < len(block.rows):  # a title such as "2024"
+        del block.rows[0], block.lines[0]
+    column = next(index for index, cell in enumerate(block.rows[-1]) if is_number(cell))
+    return Header(column, None, ())
+
+
+def _check_rows(block: Block, header: Header, layout: Layout) -> None:
+    width = _width(block)
+    if block.lines[-1] == layout.unfinished_line:
+        if len(block.rows[-1]) < width:
+            raise TriaxError(f"the file is cut short: line {block.lines[-1]} lacks values")
+        column = [row[width - 1] for row in block.rows[-30:] if len(row) >= width]
+        if all(map(is_number, column[:-1])):
+            check_last_number(column, block.lines[-1])
+    if layout.separator not in ", ":
+        return
+    named = len(header.headings) or width
+    for row, line in zip(block.rows, block.lines, strict=True):
+        # Where a number's own comma or space also separates the cells, every value after it is in the wrong column.
+        extra = row[named:]
+        if len(row) > width or (extra and any(cell.isdigit() and int(cell[:20]) for cell in extra)):
+            if all(map(is_number, extra)):
+                raise TriaxError(
+                    f"line {line} has {len(row)} cells where {named} are expected; if a comma or a space stands "
+                    "inside the numbers too, save the table with semicolons"
+                )
+        elif layout.separator == " " and len(row) < width:
+            raise TriaxError(f"line {line} has {len(row)} values where the others have {width}")
+
+
+def _traces(block: Block, header: Header, dialect: str) -> list[Trace]:
+    width = min(max(_width(block), len(header.headings)), _MAX_TRACES)
+    mark = decimal_mark(cell for row in spread(block.rows) for cell in row[:50])
+    if width * len(block.rows) > 8_000_000:
+        raise TriaxError("the table has more headings than values")
+
+    def cells(column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in block.rows]
+
+    frequencies = cells(header.frequency_column)
+    frequency = parse_numbers(frequencies, block.lines, mark)
+    scale = header.hz_per_unit or (None if dialect == _PLAIN else 1.0)
+    if units := {unit_in(cell) for cell in spread(frequencies)} - {""}:
+        if "db" in units or not all(map(unit_in, frequencies)):
+            raise TriaxError("some frequencies have a unit and others have none; give each one, or none")
+        scale = 1.0
+    if not header.headings and not ((np.diff(frequency) >= 0).all() or (np.diff(frequency) <= 0).all()):
+        raise TriaxError("there is no frequency column: the first neither rises nor falls throughout")
+    _check_stop(block, frequency)
+
+    columns: list[tuple[Heading, FloatArray, str]] = []
+    for column in range(width):
+        heading = header.headings[column] if column < len(header.headings) else Heading()
+        texts = cells(column)
+        if column == header.frequency_column or not (heading.parameter or any(map(is_number, spread(texts)))):
+            continue
+        if column < header.frequency_column and not (heading.parameter or heading.form):
+            continue  # a row number
+        if not heading.form and unit_in(texts[0]) == "db":
+            heading = replace(heading, form="db")
+        try:
+            columns.append((heading, parse_numbers(texts, block.lines, mark), ""))
+        except TriaxError as error:
+            columns.append((heading, np.full(len(texts), np.nan), str(error)))
+    if dialect == _PLAIN:
+        columns = _with_title(columns, block)
+    return _pair(columns, Trace("", None, "", frequency, scale, frequency), dialect)
+
+
+def _with_title(columns: list[tuple[Heading, FloatArray, str]], block: Block) -> list[tuple[Heading, FloatArray, str]]:
+    """A title such as "S11 of sample 3" or "Phase" speaks for the columns that do not speak for themselves."""
+    title = " ".join(line for _, line in block.above[-20:])
+    named = set(parameters_in(title))
+    parameter = named.pop() if len(named) == 1 and not any(heading.parameter for heading, *_ in columns) else None
+    form = form_in(title) if len(columns) == 1 and form_in(title) in ("phase", "delay") else ""
+    evaluated = any(heading.text == "envelope_db" for heading, *_ in columns)
+    return [
+        (
+            replace(
+                heading,
+                parameter=heading.parameter or (parameter if parameter != "S21" else None),
+                form="screening" if evaluated and heading.text == "level_db" else heading.form or form,
+            ),
+            values,
+            fault,
+        )
+        for heading, values, fault in columns
+    ]
+
+
+def _check_stop(block: Block, frequency: FloatArray) -> None:
+    stated = settings_above(block).get("stop frequency", "")
+    if "meas type" in settings_above(block) and is_number(stated):
+        stop_hz = float(parse_numbers([stated], [0])[0])
+        if frequency.max() < 0.9999 * stop_hz:
+            raise TriaxError(f"the file is cut short: line {block.lines[-1]} comes before {format_hz(stop_hz)}")
+
+
+def _pair(columns: list[tuple[Heading, FloatArray, str]], blank: Trace, dialect: str) -> list[Trace]:
+    """A magnitude and its phase, or a real and an imaginary part, make one trace."""
+    traces = []
+    pending = list(reversed(columns))
+    while pending:
+        heading, values, fault = pending.pop()
+        form, second = heading.form, None
+        if not form and heading.magnitude:
+            if (values < 0).any():
+                form = "db"
+            elif "PNA" in dialect or (pending and pending[-1][0].form == "phase" and values.max() <= 2):
+                form = "linear"
+        if pending and _belong_together(replace(heading, form=form), pending[-1][0], dialect):
+            partner, second, second_fault = pending.pop()
+            if form == "real":
+                form, fault = "re-im", fault or second_fault
+            elif second_fault or not second.any() or (form and partner.form != "phase"):
+                second = None
+            elif partner.radians:
+                second = np.degrees(second)
+        foreign = heading.foreign and not parse_heading(heading.text).name
+        traces.append(
+            replace(
+                blank,
+                label=heading.text or f"column {len(columns) - len(pending) + (second is None)}",
+                parameter=None if foreign and heading.parameter == "S21" and len(columns) > 1 else heading.parameter,
+                form=form,
+                values=values,
+                second=second,
+                name=heading.name,
+                memory=heading.memory,
+                plain=dialect == _PLAIN and not foreign,
+                fault=fault,
+            )
+        )
+    return traces
+
+
+def _belong_together(first: Heading, second: Heading, dialect: str) -> bool:
+    if second.parameter and (second.parameter, second.name, second.memory) != (
+        first.parameter,
+        first.name,
+        first.memory,
+    ):
+        return False
+    if first.form == "real":
+        return second.form == "imaginary"
+    # Analysers give every trace two columns, and leave the second without a heading or repeat the first's.
+    if dialect != _PLAIN and second.text in ("", first.text):
+        return True
+    return first.form in ("db", "attenuation", "linear", "") and second.form == "phase"
+
+
+def _note_the_end(layout: Layout, contents: Contents, *, began: bool) -> None:
+    below = [(number, line) for number, line in layout.below if not is_comment(line)]
+    if began and not any(fold(line).strip(' \t,;"') == "end" for _, line in below):
+        contents.notes.append("The closing END is missing, so the file may be cut short.")
+    for number, line in below:
+        if re.search(r"\d", line) and not began:
+            contents.notes.append(f"Line {number}, below the data, was left out: {excerpt(line)}.")
+            break
