@@ -1,13 +1,27 @@
 """A recipe, whole: it names no file, so its text alone can judge a sweep again in ten years."""
 
 import hashlib
+import json
 from functools import lru_cache
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from triax.analyser import CalibrationMethod, SweepSettings
+from triax.errors import TriaxError
 from triax.model import Section
 from triax.rf.setup import Setup
+
+FORMAT = 1
+
+
+def check_format(data: dict[str, Any], source: str) -> None:
+    """Comes before any other check, since a newer format's keys would all look like mistakes."""
+    given = data.get("format", FORMAT)
+    if str(given) != str(FORMAT):
+        raise TriaxError(
+            f"{source}: format {str(given)[:20]} is not known to this Triax, which reads format {FORMAT}; upgrade it"
+        )
 
 
 class CalibrationPlan(Section):
@@ -28,12 +42,19 @@ class SamplingPlan(Section):
 
 
 class Recipe(Setup):
-    name: str
+    format: int = FORMAT
+    name: str = Field(min_length=1, max_length=200)
     samples: int = Field(3, ge=1, le=1000)
     repeats: int = Field(5, ge=1, le=100)
     sweep: SweepSettings = SweepSettings()
     calibration: CalibrationPlan = CalibrationPlan()
     sampling: SamplingPlan = SamplingPlan()
+
+    @model_validator(mode="after")
+    def _check_sweep(self) -> Self:
+        if self.sweep.stop_hz <= self.sweep.start_hz:
+            raise ValueError("sweep.stop_hz: should be above sweep.start_hz")
+        return self
 
     def to_text(self) -> str:
         """The form in which a recipe travels on the bus and lies in the archive."""
@@ -42,7 +63,10 @@ class Recipe(Setup):
 
 @lru_cache(maxsize=64)
 def recipe_from_text(text: str) -> Recipe:
-    return Recipe.model_validate_json(text)
+    data = json.loads(text)
+    if isinstance(data, dict):
+        check_format(data, "the stored recipe")
+    return Recipe.model_validate(data)
 
 
 @lru_cache(maxsize=64)

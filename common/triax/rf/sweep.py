@@ -48,3 +48,9 @@ class Sweep(Record):
 def to_db(values: ComplexArray | FloatArray) -> FloatArray:
     """20·lg of the magnitude. Zero gives −400 dB, which stays a number in JSON and in plots."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(values), 1e-20)))
+
+
+def resample(frequency_hz: FloatArray, known_hz: FloatArray, values: FloatArray) -> FloatArray:
+    """Interpolates onto other frequencies. NaN beyond the known ones, give or take the rounding in a file."""
+    beyond = (frequency_hz < known_hz[0] * (1 - 1e-6)) | (frequency_hz > known_hz[-1] * (1 + 1e-6))
+    return np.where(beyond, np.nan, np.interp(frequency_hz, known_hz, values))

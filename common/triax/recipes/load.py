@@ -1,0 +1,124 @@
+"""From a recipe's name or file, and the user's changes, to a Recipe that stands alone."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from triax.errors import TriaxError
+from triax.formats.text import excerpt
+from triax.recipes import losses
+from triax.recipes.builtin import DEFAULT_RECIPE as DEFAULT_RECIPE
+from triax.recipes.builtin import RECIPES
+from triax.recipes.limits import is_file, load_limit, typed_limit
+from triax.recipes.model import Recipe, check_format
+from triax.tomlfile import read_toml, suggestion, validate
+
+_LOSS_READERS = {
+    "fixture.through": losses.through_loss,
+    "clamp.calibration": losses.clamp_loss,
+    "clamp.absorber": losses.insertion_loss,
+}
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
+
+
+def recipe_names(folder: Path | None = None) -> list[str]:
+    """The built-in recipes, then those in `folder`. A limit file that lies among them is not listed."""
+    own = [name for name, path in _own_recipes(folder).items() if not _is_limit(path)]
+    return list(dict.fromkeys([*RECIPES, *own]))
+
+
+def load_recipe(
+    name_or_path: str | Path = DEFAULT_RECIPE, overrides: Sequence[str] = (), *, folder: Path | None = None
+) -> Recipe:
+    """A built-in recipe, one in `folder` (which wins over a built-in one of its name), or a TOML file.
+
+    Each override is `key=value`. A file that the recipe names lies relative to it, and one that an override names
+    relative to the working folder. Raises TriaxError for any mistake.
+    """
+    data, source, home = _find(name_or_path, folder)
+    changed = [_override(data, override) for override in overrides]
+    check_format(data, source)
+    for key in ("limit", *_LOSS_READERS):
+        *sections, name = key.split(".")
+        table = data.get(sections[0]) if sections else data
+        if isinstance(table, dict) and table.get(name) is not None:
+            try:
+                table[name] = _inlined(key, table[name], Path() if key in changed else home, str(data["name"]))
+            except TriaxError as error:
+                raise TriaxError(f"{source}: {key}: {error}") from None
+    return validate(Recipe, data, source)
+
+
+def _own_recipes(folder: Path | None) -> dict[str, Path]:
+    paths = sorted(folder.iterdir()) if folder and folder.is_dir() else []
+    return {path.stem: path for path in paths if path.suffix.lower() == ".toml" and path.is_file()}
+
+
+def _is_limit(path: Path) -> bool:
+    try:
+        return "bands" in read_toml(path)
+    except TriaxError:
+        return False
+
+
+def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any], str, Path]:
+    """The recipe's keys, what to call it in a message, and the folder of the files that it names."""
+    name = str(name_or_path)
+    path = _own_recipes(folder).get(name)
+    if path is None and isinstance(name_or_path, str) and name.lower() in RECIPES:
+        return {"name": name.lower(), **copy.deepcopy(RECIPES[name.lower()])}, f"recipe {name}", Path()
+    path = path or Path(name)
+    if not is_file(path):
+        names = recipe_names(folder)
+        hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
+        raise TriaxError(f"{excerpt(name) if len(name) > 300 else repr(name)} is neither a recipe nor a file{hint}")
+    data = read_toml(path)
+    if "bands" in data:
+        raise TriaxError(f"{path}: this is a limit, not a recipe; use it with --set limit={path}")
+    return {"name": path.stem, **data}, str(path), path.parent
+
+
+def _override(data: dict[str, Any], override: str) -> str:
+    """Applies `key=value` and returns the key."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    *sections, name = key.split(".")
+    if not equals or not all((*sections, name)):
+        raise TriaxError(f"--set {excerpt(override)}: write KEY=VALUE, such as fixture.coupling_length_m=3")
+    for section in sections:
+        if data.get(section) is None:
+            data[section] = {}
+        if not isinstance(data := data[section], dict):
+            raise TriaxError(f"--set {key}: {section} has no keys of its own here; set it whole")
+    if text.startswith(("[", "{", '"', "'")):
+        try:
+            data[name] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            raise TriaxError(f"--set {key}: {excerpt(text)} is not a valid TOML value") from None
+    elif text.lower() == "none":
+        data[name] = None
+    else:
+        # Validation turns text into the key's own type. "1,000" may be one or a thousand, so it is left to be refused.
+        decimal_comma = key != "name" and re.fullmatch(r"[-+]?(\d+,(?!\d{3}$)|0,)\d+", text)
+        data[name] = text.replace(",", ".") if decimal_comma else text
+    return key
+
+
+def _inlined(key: str, value: Any, folder: Path, recipe_name: str) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return None
+    if key == "limit":
+        if isinstance(value, dict):
+            return value if "segments" in value else typed_limit(value, recipe_name, "the table")
+        if not isinstance(value, str):
+            raise TriaxError('should be the name of a built-in limit, a file, "none", or [[limit.bands]]')
+        return load_limit(value, folder)
+    if isinstance(value, dict):
+        return value
+    if _NUMBER.fullmatch(str(value)):
+        if (loss_db := float(str(value).replace(",", "."))) < 0:
+            raise TriaxError(f"a loss is positive, so write {-loss_db:g}")
+        return {"loss_db": [loss_db]}
+    return _LOSS_READERS[key](folder / str(value))

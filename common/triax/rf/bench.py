@@ -1,0 +1,17 @@
+"""What is known of the bench on which a sweep was taken."""
+
+from dataclasses import dataclass
+
+from triax.rf.sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Bench:
+    problems: tuple[str, ...] = ()
+    """Why the calibration is not valid. Any makes the verdict `invalid`."""
+    noise_floor: Sweep | None = None
+    """A sweep with both ports on loads."""
+    through: Sweep | None = None
+    """A sweep of the leads alone; only where the analyser has not corrected them."""
+    reference: Sweep | None = None
+    """A well-mounted sample, for the mounting and tension checks."""

@@ -1,0 +1,125 @@
+"""Tells noise from leakage by the shape of a trace, never by its level alone."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from triax.rf.fillers import Mask, runs
+from triax.rf.sweep import ComplexArray, FloatArray
+
+_WINDOW_POINTS = 32
+_FEWEST_POINTS = 16
+# White noise turns at two points in three, and a resonance twice in its period.
+_NOISE_TURNS = 0.45
+_NOISE_JITTER_DB = 1.0
+_CREST_DB = 10.0
+"""The highest of a thousand noise readings, over their median."""
+
+
+def noise_ceiling(
+    frequency_hz: FloatArray, trace_db: FloatArray, values: ComplexArray | None, ripple_hz: float
+) -> FloatArray:
+    """How high the noise reaches wherever the trace is noise, and NaN wherever it is leakage.
+
+    `values` is the complex trace, if its phase is known. No value may be NaN.
+    """
+    ceiling_db = np.full(trace_db.shape, np.nan)
+    if trace_db.size < _FEWEST_POINTS:
+        return ceiling_db
+    turns = _turns(trace_db)
+    if _is_coloured_noise(frequency_hz, trace_db, values is not None, ripple_hz, int(turns.sum()) // 2):
+        return np.full(trace_db.shape, trace_db.max())
+    width = _window_points(frequency_hz, ripple_hz)
+    starts = np.linspace(0, trace_db.size - width, -(-trace_db.size // width)).astype(int)
+    turned = np.r_[0, np.cumsum(turns)]
+    restless = turned[starts + width - 2] - turned[starts] >= _NOISE_TURNS * (width - 2)
+    if not restless.any():
+        return ceiling_db
+    points = starts[:, None] + np.arange(width)
+    windows_db = trace_db[points]
+    noisy = restless & _look_random(windows_db, None if values is None else values[points])
+    noisy[1:-1] |= noisy[:-2] & noisy[2:]  # By chance, one window in a few dozen looks orderly.
+    reach_db = np.minimum(windows_db.max(axis=1), np.median(windows_db, axis=1) + _CREST_DB)
+    ceiling_db[points[noisy]] = reach_db[noisy, None]
+    return ceiling_db
+
+
+def dropout(
+    frequency_hz: FloatArray, trace_db: FloatArray, noisy: Mask, ripple_hz: float
+) -> tuple[float, float] | None:
+    """A stretch where the trace drops into noise at once. Real leakage sinks into it little by little."""
+    if trace_db.size < 2 * _FEWEST_POINTS:
+        return None
+    width = _window_points(frequency_hz, ripple_hz)
+    for first, last in runs(noisy) if noisy.any() else ():
+        beside = np.r_[trace_db[max(first - 2 * width, 0) : first], trace_db[last : last + 2 * width]]
+        wide = frequency_hz[last - 1] - frequency_hz[first] >= 2 * ripple_hz
+        if wide and beside.size and beside.max() > _edge_peak_db(trace_db[first:last], width) + 10:
+            return float(frequency_hz[first]), float(frequency_hz[last - 1])
+    # A short one hides between the windows, but its edge is a cliff.
+    block = max(width // 4, 6)
+    blocks = trace_db[: trace_db.size // block * block].reshape(-1, block).max(axis=1)
+    pairs = np.maximum(blocks[:-1], blocks[1:])
+    rise_db = pairs[2:] - pairs[:-2]
+    for at in np.flatnonzero(np.abs(rise_db) > 20):
+        first = (at if rise_db[at] > 0 else at + 2) * block
+        low_db, (start_hz, stop_hz) = trace_db[first : first + 2 * block], frequency_hz[[first, first + 2 * block - 1]]
+        jitters = _turns(low_db).mean() >= _NOISE_TURNS and np.median(np.abs(np.diff(low_db))) > _NOISE_JITTER_DB
+        if jitters and stop_hz - start_hz >= ripple_hz / 3:
+            return float(start_hz), float(stop_hz)
+    return None
+
+
+def _edge_peak_db(stretch_db: FloatArray, width: int) -> float:
+    """The top of a noisy stretch, without the few points of leakage that its outer windows may have caught."""
+    margin = min(width // 2, stretch_db.size // 4)
+    return float(stretch_db[margin : stretch_db.size - margin].max())
+
+
+def _turns(trace_db: FloatArray) -> Mask:
+    steps = trace_db[1:] - trace_db[:-1]
+    return np.asarray(steps[1:] * steps[:-1] < 0)
+
+
+def _window_points(frequency_hz: FloatArray, ripple_hz: float) -> int:
+    """Enough points for statistics, and for one whole resonance."""
+    size = frequency_hz.size
+    per_ripple = size * ripple_hz / max(float(frequency_hz[-1] - frequency_hz[0]), ripple_hz)
+    return min(max(_WINDOW_POINTS, min(round(per_ripple), size // 12)), size)
+
+
+def _look_random(windows_db: FloatArray, values: ComplexArray | None) -> Mask:
+    """For each window: no point foretells a later one."""
+    size = 10 ** ((windows_db - windows_db.max(axis=1, keepdims=True)) / 20)
+    size -= size.mean(axis=1, keepdims=True)
+    power = (size**2).mean(axis=1) + 1e-30
+    likeness = [(size[:, lag:] * size[:, :-lag]).mean(axis=1) / power for lag in range(1, 7)]
+    # The later lags know a resonance that is sampled only four or five times.
+    formless = (likeness[0] < 0.45) & (np.max(likeness[1:], axis=0) < 0.6)
+    jitters = np.median(np.abs(np.diff(windows_db)), axis=1) > _NOISE_JITTER_DB
+    if values is None:
+        return np.asarray(formless & jitters)
+    coherence = np.abs((values[:, 1:] * values[:, :-1].conj()).mean(axis=1)) / (np.abs(values) ** 2).mean(axis=1)
+    return np.asarray(formless & ((coherence < 0.4) | (jitters & (coherence < 0.95))))
+
+
+def _is_coloured_noise(
+    frequency_hz: FloatArray, trace_db: FloatArray, has_phase: bool, ripple_hz: float, maxima: int
+) -> bool:
+    """Smoothed noise wanders as gently as leakage does, but a fixture's ripple repeats and noise does not."""
+    ripples = (frequency_hz[-1] - frequency_hz[0]) / ripple_hz
+    too_quick = maxima > 1.5 * ripples
+    if ripples < 8 or maxima < 12 or not (too_quick or trace_db.max() < -80):
+        return False
+    size = trace_db.size
+    even_db = np.interp(np.linspace(frequency_hz[0], frequency_hz[-1], size), frequency_hz, trace_db)
+    half = max(min(round(size / ripples), size // 8), 8)
+    padded = np.pad(even_db, half, mode="reflect")
+    wander_db = even_db - sliding_window_view(padded, 2 * half + 1).mean(axis=1)
+    if np.median(np.abs(wander_db)) < (1.5 if has_phase else 0.3):
+        return False
+    side = np.where(wander_db > np.median(wander_db), 1.0, -1.0)
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(side, 2 * size)) ** 2)[: size // 4] / size
+    unlike = int(np.argmax(likeness < 0))
+    # What chance alone gives grows as the trace has fewer independent values.
+    chance = np.sqrt((2 * (likeness[:unlike] ** 2).sum() - 1) / size) if unlike else 0.0
+    return bool(unlike and likeness[unlike:].max() < min(5 * chance, 0.4))

@@ -1,0 +1,132 @@
+"""Whether a trace is a sample's leakage at all. An unplugged cable looks like a perfect screen."""
+
+import numpy as np
+
+from triax.rf.channel import Channel
+from triax.rf.fillers import Mask
+from triax.rf.findings import Findings
+from triax.rf.noise import dropout, noise_ceiling
+from triax.rf.setup import Setup
+from triax.rf.sweep import ComplexArray, FloatArray
+from triax.rf.zones import bounds
+from triax.units import format_band, format_hz
+
+_THROUGH_DB = -10.0
+_ONLY_NOISE = 0.85
+_NOISE_LIMITED = 1 / 3
+_OPEN_AT_ANY_FREQUENCY = 0.7
+_MATCHED = 0.05
+_SLICES = 20
+
+
+def check_channel(
+    channel: Channel, setup: Setup, judged: Mask, floor_db: FloatArray | None, found: Findings
+) -> FloatArray:
+    """Checks one sweep at the `judged` points. Returns how high its noise reaches where it is noise, else NaN.
+
+    `floor_db` is the top of the bench's stored noise floor.
+    """
+    ceiling_db = np.full(judged.shape, np.nan)
+    measured = ~np.isnan(channel.leak_db)
+    if not measured.any():
+        found.untrusted.append(f"{channel.name} was never measured: it holds only filler values")
+        return ceiling_db
+    _check_fillers(channel, measured, judged, found)
+    # Noise is told by shape, which needs more points than a narrow limit may hold.
+    frequency_hz, trace_db = channel.frequency_hz[measured], channel.leak_db[measured]
+    ripple_hz = bounds(setup).ripple_hz
+    own_db = noise_ceiling(frequency_hz, trace_db, channel.leak[measured] if channel.has_phase else None, ripple_hz)
+    ceiling_db[measured] = own_db
+    noisy = ~np.isnan(ceiling_db)
+    seen = measured & judged if (measured & judged).any() else measured
+    only_noise = noisy[measured].mean() >= _ONLY_NOISE and _share(channel.frequency_hz, noisy, measured) >= _ONLY_NOISE
+    if floor_db is not None and (channel.leak_db[measured] <= floor_db[measured] + 3).mean() >= 0.98:
+        only_noise = True
+
+    if not only_noise and (trace_db > _THROUGH_DB).mean() > 0.5:
+        text = (
+            f"{channel.name} is mostly above {_THROUGH_DB:g} dB: this is a through connection, not a screen's leakage"
+        )
+        (found.untrusted if setup.limit else found.warnings).append(text)
+        return ceiling_db
+    _check_cable(channel, setup, seen, trace_db.max() > _THROUGH_DB and not setup.limit, found)
+    on_loads = setup.in_tube and not setup.fixture.pad_db and _is_matched(channel.tube_reflection)
+    if only_noise:
+        _report_only_noise(channel, setup, on_loads, found)
+        return ceiling_db
+    share = _share(channel.frequency_hz, noisy, seen)
+    if on_loads:
+        text = "port 2 sees a matched load and not the shorted tube; check its lead"
+        (found.untrusted if share > 0.1 and setup.limit else found.warnings).append(text)
+    doubts = found.incomplete if setup.limit else found.warnings
+    gap = dropout(frequency_hz, trace_db, noisy[measured], ripple_hz)
+    if gap and judged[(channel.frequency_hz >= gap[0]) & (channel.frequency_hz <= gap[1])].any():
+        doubts.append(f"the trace drops into noise from {format_band(*gap)}; check for a loose contact")
+    elif share > _NOISE_LIMITED:
+        text = f"{share:.0%} of the sweep is noise; lower the IF bandwidth or raise the power"
+        (found.warnings if setup.checks.allow_noise_limited else doubts).append(text)
+    return ceiling_db
+
+
+def _share(frequency_hz: FloatArray, marked: Mask, among: Mask) -> float:
+    """By span and not by count, since a log sweep crowds its points where leakage is weakest."""
+    if not marked.any():
+        return 0.0
+    spans_hz = np.gradient(frequency_hz)[among]
+    return float(spans_hz[marked[among]].sum() / max(spans_hz.sum(), 1e-30))
+
+
+def _check_fillers(channel: Channel, measured: Mask, judged: Mask, found: Findings) -> None:
+    if measured.all():
+        return
+    inside = ~measured & judged
+    at_hz = channel.frequency_hz[inside if inside.any() else ~measured]
+    where = f"at {format_hz(at_hz[0])}"
+    if at_hz.size > 1:
+        where = f"at {at_hz.size} points from {format_band(at_hz[0], at_hz[-1])}"
+    text = f"{channel.name} holds filler values, not measurements, {where}"
+    (found.incomplete if inside.any() else found.warnings).append(text)
+
+
+def _report_only_noise(channel: Channel, setup: Setup, on_loads: bool, found: Findings) -> None:
+    if not setup.checks.allow_noise_limited:
+        found.untrusted.append(f"{channel.name} is only noise: nothing is connected, or the leakage is below the noise")
+    elif channel.cable_reflection is None or on_loads:
+        found.untrusted.append(f"{channel.name} is only noise, and no reflection shows that a sample is connected")
+    else:
+        found.warnings.append("the result is noise-limited: the screen is at least this good")
+
+
+def _is_matched(reflection: ComplexArray | None) -> bool:
+    return reflection is not None and bool((np.abs(reflection) < _MATCHED).mean() > 0.9)
+
+
+def _check_cable(channel: Channel, setup: Setup, seen: Mask, lenient: bool, found: Findings) -> None:
+    """An open or a short reflects all. Lossy leads hide that at high frequencies, so the low end is held tighter."""
+    if channel.cable_reflection is None:
+        found.warnings.append("the sweep holds no S11, so an open cable would not show")
+        return
+    size = np.abs(channel.cable_reflection[seen])
+    cable = setup.cable
+    allowed = setup.checks.open_reflection
+    if setup.fixture.pad_db:  # The reflection passes the pad twice.
+        allowed = max(allowed * 10 ** (-setup.fixture.pad_db / 10), allowed / 2)
+    elif not setup.balanced and setup.method != "line-injection":
+        load_ohm = cable.load_ohm or cable.impedance_ohm
+        mismatch = max(abs(ohm - 50) / (ohm + 50) for ohm in (load_ohm, cable.impedance_ohm**2 / load_ohm))
+        allowed = max(allowed, min(mismatch + allowed / 2, 0.9))
+    if size.max() <= allowed:
+        return
+    if not np.isfinite(size).all():
+        found.warnings.append("S11 has gaps, in which an open cable would not show")
+    slices = np.array_split(size, min(_SLICES, size.size))
+    limits = [allowed] + [max(allowed, _OPEN_AT_ANY_FREQUENCY)] * (len(slices) - 1)
+    opened = [part for part, most in zip(slices, limits, strict=True) if (part > most).mean() > 0.5]
+    if not opened and (size > max(allowed, 0.5)).mean() > 0.5:
+        opened = [size]
+    if opened:
+        text = (
+            f"port 1 sees an open or shorted cable (reflection {np.nanmedian(opened[0]):.2f}); "
+            "check the lead, the sample and its load"
+        )
+        (found.warnings if lenient else found.untrusted).append(text)

@@ -1,0 +1,223 @@
+"""Pictures of traces. They draw on a Figure's axes and never touch pyplot, so that a server can call them."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from triax.errors import TriaxError
+from triax.rf.curves import Curves
+from triax.rf.judgement import Judgement
+from triax.rf.limit import Quantity
+from triax.rf.setup import Setup
+from triax.rf.sweep import FloatArray
+from triax.rf.zones import Zone, bounds
+from triax.units import format_hz, format_margin
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+_TRACE, _ENVELOPE, _LIMIT = "#7fa8cf", "#14406b", "#c62828"
+_ZONE_COLOURS = {"grey zone": "#e4e4e4", "electrically short": "#e3f0e0"}
+_OTHER_ZONE = "#fbeed7"
+_VERDICT_COLOURS = {"pass": "#1b7a33", "marginal": "#9a6700", "fail": _LIMIT, "invalid": "#8e24aa"}
+_DEPTH_DB = 70
+_LOG_FROM_RATIO = 500
+
+
+def check_picture_path(path: Path) -> None:
+    if path.suffix.lower() not in PICTURE_SUFFIXES:
+        raise TriaxError(f"{path}: a picture's name ends in {', '.join(PICTURE_SUFFIXES)}")
+
+
+def new_figure(panels: int = 1) -> tuple["Figure", list["Axes"]]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 1.8 + 3.6 * panels), dpi=120, layout="constrained")
+    return figure, list(figure.subplots(panels, squeeze=False)[:, 0])
+
+
+def save(figure: "Figure", path: Path) -> None:
+    check_picture_path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a file name in a script that the font lacks
+        figure.savefig(path)
+
+
+def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup) -> None:
+    """Level, envelope, limit and zones, with each band's worst point. Up is worse, whichever sign is shown."""
+    at_hz, sign = curves.frequency_hz, setup.shown_db(1.0)
+    shade(axes, curves.zones)
+    axes.plot(at_hz, sign * curves.level_db, color=_TRACE, linewidth=0.7, label="trace")
+    axes.plot(at_hz, sign * curves.envelope_db, color=_ENVELOPE, linewidth=1.3, label="envelope")
+    if np.isfinite(curves.unbalance_db).any():
+        axes.plot(at_hz, sign * curves.unbalance_db, color="#6d4c41", linewidth=0.8, label="unbalance")
+    limit_hz, limit_db = _limit_line(setup, "level")
+    if limit_hz.size:
+        axes.plot(limit_hz, sign * limit_db, color=_LIMIT, linewidth=1.8, label="limit")
+    marks = [
+        (band.worst_hz, band.limit_db - band.margin_db, format_margin(band.margin_db))
+        for band in judgement.bands
+        if band.quantity == "level" and band.margin_db is not None and band.worst_hz is not None
+    ]
+    if not marks and judgement.peak_db is not None and judgement.peak_hz is not None:
+        marks = [(judgement.peak_hz, judgement.peak_db, f"peak {sign * judgement.peak_db:.2f} dB")]
+    frequency_axis(axes, np.r_[at_hz, limit_hz])
+    for mark_hz, mark_db, text in marks:
+        _mark(axes, mark_hz, sign * mark_db, text)
+    shown_db = np.r_[curves.level_db, curves.unbalance_db, limit_db]
+    if np.isfinite(shown_db).any():
+        # A null may reach any depth, and tells nothing.
+        lowest_top_db = np.fmin.reduce(np.r_[np.fmax.reduce(curves.level_db, initial=np.nan), limit_db])
+        bottom_db = max(np.nanmin(shown_db) - 3, lowest_top_db - _DEPTH_DB)
+        axes.set_ylim(sign * bottom_db, sign * (np.nanmax(shown_db) + 8))
+    axes.set_ylabel(f"{level_name(setup)} (dB)")
+    _legend(axes)
+
+
+def draw_transfer_impedance(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    at_hz, unit = curves.frequency_hz, setup.transfer_impedance_unit
+    for values, colour, label in (
+        (curves.zt_model_ohm_per_m, _ENVELOPE, "model-corrected"),
+        (curves.zt_ohm_per_m, "#ef8a17", "plain formula"),
+    ):
+        if np.isfinite(values).any():
+            axes.plot(at_hz, values, color=colour, linewidth=1.3, label=label)
+    limit_hz, limit_db = _limit_line(setup, "transfer-impedance")
+    if limit_hz.size:
+        axes.plot(limit_hz, 10 ** (limit_db / 20), color=_LIMIT, linewidth=1.8, label="limit")
+    frequency_axis(axes, np.r_[at_hz, limit_hz], log=True)
+    axes.set_yscale("log")
+    axes.margins(y=0.12)
+    axes.autoscale(axis="y")
+    for band in judgement.bands:
+        if band.quantity != "level" and band.margin_db is not None and band.worst_hz is not None:
+            _mark(axes, band.worst_hz, 10 ** ((band.limit_db - band.margin_db) / 20), format_margin(band.margin_db))
+    axes.yaxis.set_major_formatter(EngFormatter(unit=unit))
+    axes.set_ylabel("Transfer impedance")
+    _legend(axes)
+
+
+def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, setup: Setup) -> None:
+    """The level and, for a sweep that is meant for it, the transfer impedance."""
+    limited = any(band.quantity != "level" for band in setup.segments)
+    low = curves.frequency_hz.size and curves.frequency_hz[0] < bounds(setup).transfer_impedance_hz / 3
+    with_impedance = (limited or low) and np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any()
+    figure, panels = new_figure(2 if with_impedance else 1)
+    draw_trace(panels[0], curves, judgement, setup)
+    if with_impedance:
+        draw_transfer_impedance(panels[1], curves, judgement, setup)
+    figure.suptitle(_printable(title), parse_math=False, fontsize=12, wrap=False)
+    verdict = judgement.verdict.upper()
+    if judgement.margin_db is not None:
+        verdict += f", margin {format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
+    elif judgement.reasons:
+        verdict += f": {judgement.reasons[0].partition(';')[0][:110]}"
+    if setup.limit and judgement.verdict != "invalid":
+        verdict += f" ({setup.limit.name[:50]})"
+    colour = _VERDICT_COLOURS.get(judgement.verdict, "#444444")
+    panels[0].set_title(_printable(verdict), color=colour, fontsize=11, loc="left", parse_math=False)
+    save(figure, path)
+
+
+def plot_lines(
+    path: Path,
+    title: str,
+    x: FloatArray,
+    lines: Mapping[str, FloatArray],
+    y_label: str,
+    *,
+    x_label: str = "",
+    zones: Sequence[Zone] = (),
+    depth: float | None = None,
+) -> None:
+    """Named curves over frequency, or over `x_label`. `depth` is how far the axis reaches below their top."""
+    figure, (axes,) = new_figure()
+    shade(axes, zones)
+    for name, values in lines.items():
+        axes.plot(x, values, linewidth=1.1, label=_printable(name).replace("$", r"\$").lstrip("_"))
+    if x_label:
+        axes.set_xlabel(x_label)
+        axes.margins(x=0)
+        axes.grid(alpha=0.3)
+    else:
+        frequency_axis(axes, x)
+    if depth:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, top - depth), top)
+    axes.set_ylabel(y_label)
+    axes.set_title(_printable(title), parse_math=False)
+    _legend(axes)
+    save(figure, path)
+
+
+def level_name(setup: Setup) -> str:
+    if setup.method == "line-injection" and not setup.balanced:
+        return "Coupling, worst position"
+    kind = "Unbalance" if setup.measures_unbalance else "Coupling" if setup.balanced else "Screening"
+    return f"{kind} attenuation"
+
+
+def shade(axes: "Axes", zones: Sequence[Zone]) -> None:
+    for zone in zones:
+        colour = _ZONE_COLOURS.get(zone.name, _OTHER_ZONE)
+        axes.axvspan(zone.start_hz, zone.stop_hz, color=colour, linewidth=0, zorder=0, label=zone.name)
+
+
+def frequency_axis(axes: "Axes", frequency_hz: FloatArray, *, log: bool = False) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    shown_hz = frequency_hz[frequency_hz > 0]
+    if shown_hz.size and shown_hz.min() < shown_hz.max():
+        if log or shown_hz.max() / shown_hz.min() >= _LOG_FROM_RATIO:
+            axes.set_xscale("log")
+        axes.set_xlim(shown_hz.min(), shown_hz.max())
+    axes.xaxis.set_major_formatter(EngFormatter(unit="Hz"))
+    axes.set_xlabel("Frequency")
+    axes.grid(alpha=0.3)
+
+
+def _limit_line(setup: Setup, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
+    """The whole limit, also where the sweep is missing. Bands that do not touch are not joined."""
+    pieces, end_hz = [np.empty((2, 0))], None
+    for band in setup.segments:
+        if band.quantity == quantity:
+            if end_hz not in (None, band.start_hz):
+                pieces.append(np.full((2, 1), np.nan))
+            at_hz, end_hz = np.geomspace(band.start_hz, band.stop_hz, 100), band.stop_hz
+            pieces.append(np.array([at_hz, band.at(at_hz)]))
+    at_hz, limit_db = np.hstack(pieces)
+    return at_hz, limit_db
+
+
+def _mark(axes: "Axes", at_hz: float, value: float, text: str) -> None:
+    across = (axes.transScale + axes.transLimits).transform((at_hz, value))[0]
+    axes.plot([at_hz], [value], "o", color="black", markersize=4, clip_on=False, zorder=5)
+    axes.annotate(
+        text,
+        (at_hz, value),
+        xytext=(-4 if across > 0.15 else 4, 5),
+        textcoords="offset points",
+        ha="right" if across > 0.15 else "left",
+        fontsize=9,
+        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+    )
+
+
+def _legend(axes: "Axes") -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    if once:
+        axes.legend(once.values(), once.keys(), loc="lower right", ncols=min(len(once), 6), fontsize=8, framealpha=0.9)
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
