@@ -9,9 +9,10 @@ import numpy as np
 from triax.errors import TriaxError
 from triax.formats.blocks import Block, Layout, find_blocks, is_comment
 from triax.formats.cells import spread
+from triax.formats.columns import Column, pair_columns, under_title
 from triax.formats.contents import Contents, Trace
 from triax.formats.header import Header, find_header, settings_above
-from triax.formats.headings import Heading, form_in, parameters_in, parse_heading
+from triax.formats.headings import Heading
 from triax.formats.numbers import decimal_mark, is_number, parse_numbers, unit_in
 from triax.formats.remarks import check_last_number, uncorrected
 from triax.formats.text import excerpt, fold
@@ -28,7 +29,7 @@ _DIALECTS = {
     "Rohde & Schwarz CSV": r"#\s*version \d|(?:trc|mem)\d+\]?_\w",
     "analyser's CSV": r"formatted data",
 }
-_MAX_TRACES = 2000
+_MAX_TRACES = 1000
 
 
 def parse_delimited(text: str) -> Contents:
@@ -41,6 +42,10 @@ def parse_delimited(text: str) -> Contents:
     folded = fold("\n".join(top))
     contents = Contents(next((name for name, sign in _DIALECTS.items() if re.search(sign, folded)), _PLAIN), [])
     for block, header in _headed_blocks(layout, contents.notes):
+        if contents.dialect != _PLAIN and _width(block) == 2 * len(header.headings) - 1:
+            # Copper Mountain names each trace once, and gives it two columns.
+            spaced = [one for heading in header.headings[1:] for one in (heading, Heading())]
+            header = replace(header, headings=(header.headings[0], *spaced))
         _check_rows(block, header, layout)
         traces = _traces(block, header, contents.dialect)
         remarks = [line for _, line in block.above] if "FieldFox" in contents.dialect else top
@@ -143,44 +148,23 @@ def _traces(block: Block, header: Header, dialect: str) -> list[Trace]:
         raise TriaxError("there is no frequency column: the first neither rises nor falls throughout")
     _check_stop(block, frequency)
 
-    columns: list[tuple[Heading, FloatArray, str]] = []
-    for column in range(width):
-        heading = header.headings[column] if column < len(header.headings) else Heading()
-        texts = cells(column)
-        if column == header.frequency_column or not (heading.parameter or any(map(is_number, spread(texts)))):
+    columns = []
+    for index in range(width):
+        heading = header.headings[index] if index < len(header.headings) else Heading()
+        texts = cells(index)
+        if index == header.frequency_column or not (heading.parameter or any(map(is_number, spread(texts)))):
             continue
-        if column < header.frequency_column and not (heading.parameter or heading.form):
+        if index < header.frequency_column and not (heading.parameter or heading.form):
             continue  # a row number
         if not heading.form and unit_in(texts[0]) == "db":
             heading = replace(heading, form="db")
         try:
-            columns.append((heading, parse_numbers(texts, block.lines, mark), ""))
+            columns.append(Column(index + 1, heading, parse_numbers(texts, block.lines, mark)))
         except TriaxError as error:
-            columns.append((heading, np.full(len(texts), np.nan), str(error)))
+            columns.append(Column(index + 1, heading, np.full(len(texts), np.nan), str(error)))
     if dialect == _PLAIN:
-        columns = _with_title(columns, block)
-    return _pair(columns, Trace("", None, "", frequency, scale, frequency), dialect)
-
-
-def _with_title(columns: list[tuple[Heading, FloatArray, str]], block: Block) -> list[tuple[Heading, FloatArray, str]]:
-    """A title such as "S11 of sample 3" or "Phase" speaks for the columns that do not speak for themselves."""
-    title = " ".join(line for _, line in block.above[-20:])
-    named = set(parameters_in(title))
-    parameter = named.pop() if len(named) == 1 and not any(heading.parameter for heading, *_ in columns) else None
-    form = form_in(title) if len(columns) == 1 and form_in(title) in ("phase", "delay") else ""
-    evaluated = any(heading.text == "envelope_db" for heading, *_ in columns)
-    return [
-        (
-            replace(
-                heading,
-                parameter=heading.parameter or (parameter if parameter != "S21" else None),
-                form="screening" if evaluated and heading.text == "level_db" else heading.form or form,
-            ),
-            values,
-            fault,
-        )
-        for heading, values, fault in columns
-    ]
+        columns = under_title(columns, " ".join(line[:200] for _, line in block.above[-20:]))
+    return pair_columns(columns, frequency, scale, plain=dialect == _PLAIN)
 
 
 def _check_stop(block: Block, frequency: FloatArray) -> None:
@@ -189,59 +173,6 @@ def _check_stop(block: Block, frequency: FloatArray) -> None:
         stop_hz = float(parse_numbers([stated], [0])[0])
         if frequency.max() < 0.9999 * stop_hz:
             raise TriaxError(f"the file is cut short: line {block.lines[-1]} comes before {format_hz(stop_hz)}")
-
-
-def _pair(columns: list[tuple[Heading, FloatArray, str]], blank: Trace, dialect: str) -> list[Trace]:
-    """A magnitude and its phase, or a real and an imaginary part, make one trace."""
-    traces = []
-    pending = list(reversed(columns))
-    while pending:
-        heading, values, fault = pending.pop()
-        form, second = heading.form, None
-        if not form and heading.magnitude:
-            if (values < 0).any():
-                form = "db"
-            elif "PNA" in dialect or (pending and pending[-1][0].form == "phase" and values.max() <= 2):
-                form = "linear"
-        if pending and _belong_together(replace(heading, form=form), pending[-1][0], dialect):
-            partner, second, second_fault = pending.pop()
-            if form == "real":
-                form, fault = "re-im", fault or second_fault
-            elif second_fault or not second.any() or (form and partner.form != "phase"):
-                second = None
-            elif partner.radians:
-                second = np.degrees(second)
-        foreign = heading.foreign and not parse_heading(heading.text).name
-        traces.append(
-            replace(
-                blank,
-                label=heading.text or f"column {len(columns) - len(pending) + (second is None)}",
-                parameter=None if foreign and heading.parameter == "S21" and len(columns) > 1 else heading.parameter,
-                form=form,
-                values=values,
-                second=second,
-                name=heading.name,
-                memory=heading.memory,
-                plain=dialect == _PLAIN and not foreign,
-                fault=fault,
-            )
-        )
-    return traces
-
-
-def _belong_together(first: Heading, second: Heading, dialect: str) -> bool:
-    if second.parameter and (second.parameter, second.name, second.memory) != (
-        first.parameter,
-        first.name,
-        first.memory,
-    ):
-        return False
-    if first.form == "real":
-        return second.form == "imaginary"
-    # Analysers give every trace two columns, and leave the second without a heading or repeat the first's.
-    if dialect != _PLAIN and second.text in ("", first.text):
-        return True
-    return first.form in ("db", "attenuation", "linear", "") and second.form == "phase"
 
 
 def _note_the_end(layout: Layout, contents: Contents, *, began: bool) -> None:

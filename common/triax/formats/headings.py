@@ -29,6 +29,7 @@ _SCREENING = re.compile(r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlu
 # The first that matches counts: "Log Mag" is in dB, and "phase delay" is no phase.
 _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
     ("delay", _words(r"\w*delay|gd|gdel|zpozdeni|\w*laufzeit")),
+    ("db", _words(r"db[ /-]?(?:angle|ang|phase|deg)(?=[)\]]|$)")),
     ("phase", _words(r"\w*phase|phas?|ph|phi|deg|degrees?|grad|rad|radians?|ang|angle|arg|faze|uhel|winkel|°|φ")),
     ("other", _words(r"v?swr|psv|m?ohms?|m?ω|smith|polar|dbm|dbuv|dbμv|dbohm|impedance|z_?t|%")),
     ("db", _words(r"db|log ?mag\w*|mlog|log|decibels?")),

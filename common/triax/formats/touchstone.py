@@ -1,6 +1,6 @@
 """Touchstone 1 and 2, with any number of ports.
 
-scikit-rf reads these too, but takes three times as long and cannot say at which line a file is damaged. The
+scikit-rf reads these too, but takes four times as long and cannot say at which line a file is damaged. The
 tests hold this reader against it.
 """
 
@@ -16,7 +16,7 @@ from triax.formats.headings import parameter_name, parameters_in
 from triax.formats.numbers import HZ_PER_UNIT
 from triax.formats.remarks import uncorrected
 from triax.formats.text import excerpt
-from triax.formats.touchstone_data import MAX_PORTS, read_records
+from triax.formats.touchstone_data import MAX_PORTS, plain_records, read_records
 from triax.rf.sweep import FloatArray
 
 _FORMS: dict[str, Form] = {"db": "db", "ma": "linear", "ri": "re-im"}
@@ -25,6 +25,7 @@ _OPTION_LINE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _VERSION = re.compile(r"^[ \t]*\[version\]", re.IGNORECASE | re.MULTILINE)
+_FIRST_ROW = re.compile(r"^[ \t]*[0-9+]", re.MULTILINE)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _DATA_START = frozenset("0123456789+-.−")
 
@@ -59,20 +60,29 @@ def is_touchstone(text: str, name: str) -> bool:
     return bool(option) or not any(line[:1].isalpha() or line[:1] == '"' for line in lines)
 
 
-def parse_touchstone(text: str, name: str) -> Contents:
+def _read(text: str, name: str) -> tuple[_Head, FloatArray, int]:
+    """The head, a row for each frequency, and the number of ports."""
+    if start := _FIRST_ROW.search(text, 0, 50_000):
+        head, rows, _ = _split(text[: start.start()])
+        simple = head.has_options and not rows and not head.keywords and ports_in_name(name) in (None, 2)
+        if simple and (table := plain_records(text[start.start() :], 9)) is not None:
+            return head, table, 2
     head, rows, lines = _split(text)
     if not rows:
         raise TriaxError("the file holds no data")
-    version_2 = "version" in head.keywords
-    ports = _count(head, "number of ports") if version_2 else None
-    if version_2 and not 0 < (ports or 0) <= MAX_PORTS:
+    ports = _count(head, "number of ports") if "version" in head.keywords else None
+    if "version" in head.keywords and not 0 < (ports or 0) <= MAX_PORTS:
         raise TriaxError(f"[Number of Ports] must be there, and be between 1 and {MAX_PORTS}")
     triangle = head.keywords.get("matrix format", "").strip().lower() in ("lower", "upper")
     pairs = None if ports is None else ports * (ports + 1) // 2 if triangle else ports**2
     unfinished = not text[-1].isspace() and lines[-1] == text.count("\n") + 1
     table = read_records(rows, lines, pairs, ports_in_name(name), unfinished=unfinished)
-    ports = ports or math.isqrt(table.shape[1] // 2)
+    return head, table, ports or math.isqrt(table.shape[1] // 2)
 
+
+def parse_touchstone(text: str, name: str) -> Contents:
+    head, table, ports = _read(text, name)
+    version_2 = "version" in head.keywords
     contents = Contents(f"Touchstone {2 if version_2 else 1}, {ports} port{'s' * (ports > 1)}", [], head.reference_ohm)
     _check_head(head, table, contents)
     if not version_2 and ports_in_name(name) not in (None, ports):
@@ -191,7 +201,7 @@ def _check_head(head: _Head, table: FloatArray, contents: Contents) -> None:
 
 def _places(head: _Head, ports: int) -> dict[tuple[int, int], int]:
     """For each (row, column) of the matrix, which pair of a record holds it."""
-    shape = head.keywords.get("matrix format", "").strip().lower()
+    shape = head.keywords.get("matrix format", "").strip().lower() if "version" in head.keywords else ""
     cells = [(row, column) for row in range(ports) for column in range(ports)]
     if shape in ("lower", "upper"):
         stored = [(row, column) for row, column in cells if (column <= row if shape == "lower" else column >= row)]

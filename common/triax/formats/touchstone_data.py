@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+from pydantic_core import from_json
 
 from triax.errors import TriaxError
 from triax.formats.cells import numeric_separator, split_cells
@@ -16,30 +17,38 @@ _NOISE_WIDTH = 5
 _MAX_NUMBERS = 8_000_000
 
 
+def plain_records(body: str, width: int) -> FloatArray | None:
+    """The usual case at speed: nothing but `width` plain numbers on every line. None for anything else.
+
+    With commas put in, such text is a JSON list, and pydantic's parser reads that twice as fast as numpy's.
+    """
+    data = f" {body}".encode()
+    if data.translate(None, b"0123456789.eE+- \t\n") or not data[-1:].isspace():
+        return None
+    letters = np.frombuffer(data, dtype=np.uint8).copy()
+    blank = letters <= ord(" ")
+    ends = np.flatnonzero(blank[1:] > blank[:-1]) + 1
+    counts = np.diff(np.searchsorted(ends, np.flatnonzero(letters == ord("\n")), side="right"), prepend=0)
+    if not 0 < ends.size == counts.sum() <= _MAX_NUMBERS or ((counts != width) & (counts != 0)).any():
+        return None
+    letters[1:-1][(letters[1:-1] == ord("+")) & blank[:-2] & (letters[2:] >= ord("0"))] = ord(" ")
+    letters[ends] = ord(",")
+    letters[0], letters[ends[-1]] = b"[]"
+    try:
+        return np.fromiter(from_json(letters.tobytes()), np.float64, ends.size).reshape(-1, width)
+    except (ValueError, OverflowError):
+        return None
+
+
 def read_records(
     rows: list[str], lines: list[int], pairs: int | None, named_ports: int | None, *, unfinished: bool
 ) -> FloatArray:
     """`pairs` is the number of values at a frequency, where the file states it; else the lines show it."""
-    table = _one_line_each(rows, (1 + 2 * pairs,) if pairs else (9,) if named_ports == 2 else (3, 9))
-    if table is not None and (pairs or named_ports in (None, 1, 2)):
-        last_cells = [row.split()[-1] for row in rows[-30:]] if unfinished else []
-    else:
-        cells = _cells(rows)
-        table = _wrapped(cells, lines, pairs, named_ports)
-        last_cells = [row[-1] for row in cells[-30:]]
+    cells = _cells(rows)
+    table = _wrapped(cells, lines, pairs, named_ports)
     if unfinished:
-        check_last_number(last_cells, lines[-1])
+        check_last_number([row[-1] for row in cells[-30:]], lines[-1])
     return table
-
-
-def _one_line_each(rows: list[str], widths: tuple[int, ...]) -> FloatArray | None:
-    """The usual case, at the speed of numpy's own parser."""
-    if len(rows[0].split()) not in widths:
-        return None
-    try:
-        return np.loadtxt(rows, dtype=np.float64, comments=None, ndmin=2)
-    except ValueError:
-        return None
 
 
 def _cells(rows: list[str]) -> list[list[str]]:

@@ -1,0 +1,93 @@
+"""Columns into traces: a magnitude and its phase, or a real and an imaginary part, make one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from triax.formats.contents import Form, Trace
+from triax.formats.headings import Heading, form_in, parameters_in
+from triax.rf.sweep import FloatArray
+
+_PARTNERS: dict[Form, Form] = {
+    "real": "imaginary",
+    "db": "phase",
+    "attenuation": "phase",
+    "linear": "phase",
+    "": "phase",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    number: int
+    heading: Heading
+    values: FloatArray
+    fault: str = ""
+
+
+def under_title(columns: list[Column], title: str) -> list[Column]:
+    """A plain table's title, such as "S11 of sample 3" or "Phase", speaks for columns that say nothing."""
+    named = set(parameters_in(title))
+    silent = not any(column.heading.parameter for column in columns)
+    parameter = named.pop() if len(named) == 1 and silent and named != {"S21"} else None
+    form = form_in(title) if len(columns) == 1 and form_in(title) in ("phase", "delay") else ""
+    # Our own curves hold the level after normalisation.
+    evaluated = any(column.heading.text == "envelope_db" for column in columns)
+    titled = []
+    for column in columns:
+        heading = column.heading
+        own: Form = "screening" if evaluated and heading.text == "level_db" else heading.form or form
+        titled.append(replace(column, heading=replace(heading, parameter=heading.parameter or parameter, form=own)))
+    return titled
+
+
+def pair_columns(
+    columns: list[Column], frequency: FloatArray, hz_per_unit: float | None, *, plain: bool
+) -> list[Trace]:
+    traces: list[tuple[Column, Trace]] = []
+    partners: set[Column] = set()
+    for index, column in enumerate(columns):
+        if column in partners:
+            continue
+        heading = column.heading
+        partner = _partner(column, columns, index, plain=plain)
+        form, second, fault = heading.form, None, column.fault
+        if partner:
+            partners.add(partner)
+            if form == "real" and (partner.heading.form == "imaginary" or partner.values.any()):
+                form, second, fault = "re-im", partner.values, fault or partner.fault
+            elif not partner.fault and partner.values.any():
+                second = np.degrees(partner.values) if partner.heading.radians else partner.values
+        if not form and heading.magnitude:
+            form = _magnitude_form(column.values, polar=not plain or second is not None)
+        foreign = heading.foreign and not heading.name
+        parameter = None if foreign and heading.parameter == "S21" and len(columns) > 1 else heading.parameter
+        trace = Trace(
+            heading.text or f"column {column.number}", parameter, form, frequency, hz_per_unit, column.values, second,
+            name=heading.name, memory=heading.memory, plain=plain and not foreign, fault=fault,
+        )  # fmt: skip
+        traces.append((column, trace))
+    return [trace for column, trace in traces if column not in partners]
+
+
+def _magnitude_form(values: FloatArray, *, polar: bool) -> Form:
+    """An analyser's MAG is linear. People also call decibels a magnitude, which only the sign can show."""
+    return "db" if (values < 0).any() else "linear" if polar or values.max() <= 1 else ""
+
+
+def _partner(column: Column, columns: list[Column], index: int, *, plain: bool) -> Column | None:
+    own = column.heading
+    wanted = _PARTNERS.get(own.form)
+    for beside in columns[index + 1 : index + 2]:
+        if beside.heading.form == wanted and (not beside.heading.parameter or _same_trace(own, beside.heading)):
+            return beside
+        # Some analysers give every trace two columns, and the second has no heading or repeats the first's.
+        if not plain and beside.heading.text in ("", own.text) and beside.number == column.number + 1:
+            return beside
+    if not own.parameter:
+        return None
+    return next((other for other in columns if other.heading.form == wanted and _same_trace(own, other.heading)), None)
+
+
+def _same_trace(first: Heading, second: Heading) -> bool:
+    return (first.parameter, first.name, first.memory) == (second.parameter, second.name, second.memory)

@@ -1,0 +1,77 @@
+"""What a file holds, also where it cannot be judged."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from triax.errors import TriaxError
+from triax.formats.choose import to_sweep
+from triax.formats.read import parse_contents, reading
+from triax.formats.text import read_bytes
+from triax.formats.values import NoTransmissionError, frequency_hz, parse_units
+from triax.model import Record
+from triax.rf.sweep import to_db
+
+
+class TraceDescription(Record):
+    label: str
+    holds: str
+    points: int
+
+
+class Description(Record):
+    file: str
+    dialect: str
+    points: int
+    start_hz: float
+    stop_hz: float
+    parameters: tuple[str, ...]
+    """Those that can be used: no phase, delay or memory trace."""
+    s21_max_db: float | None
+    s21_max_hz: float | None
+    reference_ohm: float
+    uncorrected: tuple[str, ...]
+    notes: tuple[str, ...]
+    problem: str | None
+    """Why nothing was taken for S21, and which option would settle it."""
+    traces: tuple[TraceDescription, ...]
+
+
+def describe_file(path: Path | str, *, parameter: str | None = None, unit: str | None = None) -> Description:
+    """Raises for a damaged file, but not for a sound one without S21."""
+    units, data, name = parse_units(unit), read_bytes(path), str(path)
+    sweep = problem = None
+    with reading(name):
+        contents = parse_contents(data, name)
+        try:
+            sweep = to_sweep(contents, name, parameter, units, transmission=True)
+        except NoTransmissionError as error:
+            problem = str(error)
+            with suppress(TriaxError):
+                sweep = to_sweep(contents, name, parameter, units, transmission=False)
+        at_hz = sweep.frequency_hz if sweep else frequency_hz(contents.traces[0], units)
+        s21_db = to_db(sweep.parameters["S21"]) if sweep and "S21" in sweep.parameters else np.empty(0)
+    finite = np.flatnonzero(np.isfinite(s21_db))
+    peak = finite[s21_db[finite].argmax()] if finite.size else None
+    notes = list(sweep.notes if sweep else contents.notes)
+    if sweep and sweep.uncorrected:
+        notes.append(f"The header says that {', '.join(sweep.uncorrected)} went uncorrected: calibration was off.")
+    return Description(
+        file=name,
+        dialect=contents.dialect,
+        points=at_hz.size,
+        start_hz=at_hz.min(),
+        stop_hz=at_hz.max(),
+        parameters=tuple(sweep.parameters) if sweep else (),
+        s21_max_db=None if peak is None else s21_db[peak],
+        s21_max_hz=None if peak is None else at_hz[peak],
+        reference_ohm=contents.reference_ohm,
+        uncorrected=sweep.uncorrected if sweep else (),
+        notes=tuple(notes),
+        problem=problem,
+        traces=tuple(
+            TraceDescription(label=trace.label, holds=trace.describe(), points=trace.frequency.size)
+            for trace in contents.traces
+        ),
+    )

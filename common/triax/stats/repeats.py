@@ -1,0 +1,86 @@
+"""The statistics of repeated sweeps: mean, variance and Type A uncertainty, of figures and of envelopes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from triax.errors import TriaxError
+from triax.model import Record
+from triax.rf.sweep import FloatArray
+
+Envelope = tuple[FloatArray, FloatArray]
+"""Frequencies in Hz, and the envelope over them in dB."""
+
+
+class Scatter(Record):
+    """Repeated values of one figure, averaged in dB. A single value has a mean and nothing more."""
+
+    n: int
+    mean_db: float | None = None
+    variance_db2: float | None = None
+    """With n − 1 in the denominator."""
+    standard_uncertainty_db: float | None = None
+    """u = s/√n."""
+    expanded_uncertainty_db: float | None = None
+    """U = t·u, with Student's t for n − 1 degrees of freedom."""
+    min_db: float | None = None
+    max_db: float | None = None
+
+
+@dataclass(frozen=True)
+class MeanEnvelope:
+    frequency_hz: FloatArray
+    mean_db: FloatArray
+    lower_db: FloatArray
+    """The mean less its expanded uncertainty; NaN with a single envelope."""
+    upper_db: FloatArray
+
+
+def coverage_factor(n: int, confidence: float = 0.95) -> float:
+    """Student's t, two-sided, for the mean of n values."""
+    from scipy.special import stdtrit
+
+    if not 0 < confidence < 1:
+        raise TriaxError(f"the confidence must lie between 0 and 1, such as 0.95, and not be {confidence:g}")
+    return float(stdtrit(n - 1, (1 + confidence) / 2))
+
+
+def scatter(values_db: Iterable[float | None], confidence: float = 0.95) -> Scatter:
+    """Values that are None or not finite do not count."""
+    values = np.array([value for value in values_db if value is not None and math.isfinite(value)])
+    if not values.size:
+        return Scatter(n=0)
+    variance = float(values.var(ddof=1)) if values.size > 1 else None
+    standard = None if variance is None else math.sqrt(variance / values.size)
+    return Scatter(
+        n=values.size,
+        mean_db=float(values.mean()),
+        variance_db2=variance,
+        standard_uncertainty_db=standard,
+        expanded_uncertainty_db=None if standard is None else standard * coverage_factor(values.size, confidence),
+        min_db=float(values.min()),
+        max_db=float(values.max()),
+    )
+
+
+def envelope_range_db(envelopes: Sequence[Envelope]) -> float | None:
+    """a_r: the highest less the lowest value over all the envelopes."""
+    values = np.concatenate([np.empty(0), *(envelope_db for _, envelope_db in envelopes)])
+    values = values[np.isfinite(values)]
+    return float(np.ptp(values)) if values.size else None
+
+
+def mean_envelope(envelopes: Sequence[Envelope], confidence: float = 0.95) -> MeanEnvelope:
+    """On the finest of their grids, and only where all of them were measured."""
+    if not envelopes:
+        return MeanEnvelope(*[np.empty(0)] * 4)
+    start_hz = max(frequency_hz[0] for frequency_hz, _ in envelopes)
+    stop_hz = min(frequency_hz[-1] for frequency_hz, _ in envelopes)
+    grid_hz = max((hz[(hz >= start_hz) & (hz <= stop_hz)] for hz, _ in envelopes), key=len)
+    stack_db = np.array([np.interp(grid_hz, *envelope) for envelope in envelopes])
+    mean_db = stack_db.mean(axis=0)
+    n = len(envelopes)
+    half_db = stack_db.std(axis=0, ddof=1) / math.sqrt(n) * coverage_factor(n, confidence) if n > 1 else np.nan
+    return MeanEnvelope(grid_hz, mean_db, mean_db - half_db, mean_db + half_db)
