@@ -1,7 +1,7 @@
 """The `[drift]` section."""
 
-from triax.model import Section
+from triax.stats.drift import ChartDesign
 
 
-class DriftSettings(Section):
-    pass
+class DriftSettings(ChartDesign):
+    """The line's charts have the same keys as those of `triax drift`."""

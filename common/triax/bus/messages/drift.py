@@ -4,6 +4,9 @@ from triax.bus.messages.base import Command, Message, Name, Reason
 from triax.bus.messages.batches import AboutBatch
 from triax.model import Record
 
+PEAK = "peak"
+"""The quantity that is charted for a product with no limit: its screening attenuation, as a margin to 0 dB."""
+
 
 class BandDrift(Record):
     """One batch on the control chart of one limit band. The chart's figures are None until there is a baseline."""
@@ -36,9 +39,17 @@ def chart_subject(product: str, line: str) -> str:
 
 
 class DriftAssessed(AboutBatch):
+    """A batch on its product's charts.
+
+    When a recent batch is revised, it and all after it come again, in order and with the `at_s` that they had.
+    """
+
     TYPE = "drift"
 
     bands: tuple[BandDrift, ...]
+    revision: int = 1
+    latest: bool = True
+    """False where the assessment of a later batch follows at once."""
 
     @property
     def subject(self) -> str:
