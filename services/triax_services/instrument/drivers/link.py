@@ -1,0 +1,217 @@
+"""SCPI over a VISA session. Once an exchange has failed the link stays closed, so no reply can meet the wrong query."""
+
+import math
+import re
+import select
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import cast
+
+import numpy as np
+import pyvisa
+from pyvisa.constants import ResourceAttribute, StatusCode
+from pyvisa.resources import MessageBasedResource
+
+from triax.errors import TriaxError
+from triax.rf.sweep import FloatArray
+
+_IDENTITY = re.compile(r"[A-Za-z][ -~]{1,60}?,[ -~]{1,60}?,[ -~]{0,60}?,[ -~]{0,80}")
+_FIELD = re.compile(r"""(?:'[^']*'|"[^"]*"|[^;])+""")
+_ERROR = re.compile(r"([+-]?\d+)\s*,\s*(.*)")
+_MOST_STALE_BYTES = 8_000_000
+_MOST_ERRORS = 200
+_CHUNK_BYTES = 1 << 16
+_REMEDY = "Check that it is switched on, its network cable, and that no dialogue is open on its screen"
+
+
+class AnalyserError(TriaxError):
+    """The analyser cannot be reached, or did not do as it was told."""
+
+
+def unquote(reply: str) -> str:
+    return reply.strip().strip("'\"").strip()
+
+
+class Link:
+    def __init__(self, resource: str, timeout_s: float, visa_library: str) -> None:
+        self.name, self.timeout_s = resource, timeout_s
+        self.chains = True
+        """Whether several commands may share a line."""
+        try:
+            # The manager is shared by all sessions of the process, so it is never closed.
+            manager = pyvisa.ResourceManager(visa_library)
+        except (OSError, ValueError) as error:
+            raise AnalyserError(f"cannot load the VISA library '{visa_library}': {error}") from error
+        try:
+            self.is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
+        except ValueError as error:
+            if visa_library == "@py":
+                raise AnalyserError(
+                    f"'{resource}' is no VISA resource: write TCPIP::host::5025::SOCKET or TCPIP::host::hislip0"
+                ) from error
+            self.is_socket = False  # An alias, which only the vendor's library knows.
+        try:
+            session = manager.open_resource(resource, open_timeout=math.ceil(timeout_s * 1000))
+        except Exception as error:  # pyvisa-py raises a bare Exception where it cannot connect.
+            raise AnalyserError(f"cannot reach the analyser at {resource} ({error}). {_REMEDY}") from error
+        self._session = cast("MessageBasedResource", session)
+        self._open = True
+        # pyvisa-py can neither set TCP_NODELAY nor tell a closed connection from a slow one; its socket can.
+        interface = getattr(getattr(session.visalib, "sessions", {}).get(session.session), "interface", None)
+        self._socket = interface if isinstance(interface, socket.socket) else None
+        with self._exchange("the connection"):
+            self._session.read_termination = "\n"
+            self._session.chunk_size = _CHUNK_BYTES
+            self._session.timeout = timeout_s * 1000
+            if self._socket is not None:
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if not self.is_socket:
+                self._session.clear()
+
+    def close(self) -> None:
+        if self._open:
+            self._open = False
+            with suppress(Exception):
+                self._session.close()
+
+    def identify(self) -> str:
+        """Asks *IDN? and reads past whatever an earlier connection left unread."""
+        with self._exchange("*IDN?"):
+            self._write("*IDN?")
+            self._await_reply(self.timeout_s)
+            skipped = 0
+            while skipped < _MOST_STALE_BYTES:
+                line = self._session.read_raw()
+                if _IDENTITY.fullmatch(text := line.decode("latin-1").strip()) and not re.search("['\";]", text):
+                    return ",".join(field.strip() for field in text.split(","))
+                skipped += len(line) + 100
+            raise ValueError("no identity")
+
+    def ask(self, commands: Sequence[str], *, wait_s: float = 0.0, what: str = "") -> list[str]:
+        """Sends commands and queries in order, and returns a reply for each query. The last must be a query."""
+        lines = [list(commands)] if self.chains else [[command] for command in commands]
+        replies: list[str] = []
+        for line in lines:
+            queries = [command for command in line if command.split()[0].endswith("?")]
+            with self._exchange(what or (queries or line)[0], wait_s):
+                self._write(*line)
+                fields = _FIELD.findall(self._read_line(wait_s)) if queries else []
+                if len(fields) != len(queries):
+                    raise ValueError(f"{len(fields)} replies to {len(queries)} queries")
+            replies += [field.strip() for field in fields]
+        return replies
+
+    def run(self, commands: Sequence[str], what: str, *, wait_s: float | None = None) -> None:
+        """Sends commands, waits until they are done if `wait_s` is given, and raises what the error queue holds."""
+        if wait_s is None:
+            errors = self.take_errors(commands)
+        else:
+            done, first = self.ask([*commands, "*OPC?", "SYST:ERR?"], wait_s=wait_s, what=what)
+            with self._exchange(what):
+                if int(done) != 1:
+                    raise ValueError(f"*OPC? gave {done}")
+            errors = self._drain(first)
+        if errors:
+            raise AnalyserError(f"the analyser reports an error in {what}: {'; '.join(dict.fromkeys(errors))}")
+
+    def take_errors(self, commands: Sequence[str] = ()) -> list[str]:
+        return self._drain(self.ask([*commands, "SYST:ERR?"])[0])
+
+    def _drain(self, reply: str) -> list[str]:
+        errors: list[str] = []
+        with self._exchange("SYST:ERR?"):
+            while (match := _ERROR.fullmatch(reply)) and len(errors) < _MOST_ERRORS:
+                if int(match[1]) == 0:
+                    return errors
+                errors.append(f"{unquote(match[2])} ({match[1]})")
+                reply = self.ask(["SYST:ERR?"])[0]
+            raise ValueError(reply[:60])
+
+    def knows(self, query: str) -> bool:
+        """Whether the analyser has this query. One that it rejects gets no reply, so a "no" costs a time-out."""
+        with self._exchange(query):
+            self._write(query)
+            try:
+                self._read_line(0)
+                return True
+            except (TimeoutError, pyvisa.VisaIOError):
+                # A mere delay would put the late reply here, where it cannot pass for an error.
+                if not self.take_errors():
+                    raise
+                return False
+
+    def values(self, commands: Sequence[str], count: int, *, binary: bool) -> FloatArray:
+        """Exactly `count` numbers from the last command, as text or as a block of little-endian doubles."""
+        with self._exchange(commands[-1]):
+            for line in [commands] if self.chains else [[command] for command in commands]:
+                self._write(*line)
+            if binary:
+                return self._read_block(count)
+            values = np.array(self._read_line(0).split(","), dtype=np.float64)
+            if values.size != count:
+                raise ValueError(f"{values.size} numbers, not {count}")
+            return values
+
+    def _read_block(self, count: int) -> FloatArray:
+        self._await_reply(self.timeout_s)
+        # The data may hold line feeds, so only its length says where it ends.
+        self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
+        start = self._session.read_bytes(2)
+        if not re.fullmatch(rb"#[1-9]", start):
+            raise ValueError(f"{start!r} begins no binary block")
+        if (length := int(self._session.read_bytes(int(start[1:])))) != 8 * count:
+            raise ValueError(f"a block of {length} bytes, not {8 * count}")
+        data = self._session.read_bytes(length)
+        self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
+        if self._session.read_raw().strip():
+            raise ValueError("a block that is longer than it says")
+        return np.frombuffer(data, dtype="<f8").astype(np.float64)
+
+    def _write(self, *commands: str) -> None:
+        line = ";".join(command if command.startswith("*") else f":{command}" for command in commands)
+        self._session.write_raw(line.encode("ascii") + b"\n")
+
+    def _read_line(self, wait_s: float) -> str:
+        self._await_reply(self.timeout_s + wait_s)
+        if wait_s:
+            self._session.timeout = (self.timeout_s + wait_s) * 1000
+        line = self._session.read_raw()
+        if wait_s:
+            self._session.timeout = self.timeout_s * 1000
+        return line.decode("latin-1").strip()
+
+    def _await_reply(self, seconds: float) -> None:
+        if self._socket is not None:
+            if not select.select([self._socket], [], [], seconds)[0]:
+                raise TimeoutError
+            if not self._socket.recv(1, socket.MSG_PEEK):
+                raise ConnectionResetError
+
+    @contextmanager
+    def _exchange(self, what: str, wait_s: float = 0.0) -> Iterator[None]:
+        if not self._open:
+            raise AnalyserError(f"the connection to the analyser at {self.name} is closed")
+        try:
+            yield
+        except BaseException as error:
+            message = self._explain(error, what, wait_s) if self._open else ""
+            self.close()
+            if isinstance(error, AnalyserError) or not isinstance(error, Exception):
+                raise
+            raise AnalyserError(message) from error
+
+    def _explain(self, error: BaseException, what: str, wait_s: float) -> str:
+        timed_out = isinstance(error, TimeoutError) or getattr(error, "error_code", 0) == StatusCode.error_timeout
+        if timed_out:
+            with suppress(ConnectionError):
+                with suppress(TimeoutError):
+                    self._await_reply(0)
+                seconds = self.timeout_s + wait_s
+                return f"the analyser at {self.name} did not answer within {seconds:.3g} s ({what}). {_REMEDY}"
+        if isinstance(error, ValueError):
+            return f"the analyser at {self.name} gave a reply that makes no sense ({what}: {error})"
+        if isinstance(error, ConnectionRefusedError):
+            return f"cannot reach the analyser at {self.name}: it refuses the connection. {_REMEDY}"
+        cause = f": {error}" if str(error) and not timed_out else ""
+        return f"the connection to the analyser at {self.name} was lost ({what}{cause}). {_REMEDY}"

@@ -1,0 +1,28 @@
+"""Analysers whose traces go by name. We read only traces of our own, since a memory trace looks like a live one."""
+
+from collections.abc import Sequence
+
+from triax_services.instrument.drivers.driver import Traces
+from triax_services.instrument.drivers.link import unquote
+
+
+def trace_name(parameter: str) -> str:
+    return f"Triax_{parameter}"
+
+
+def parse_catalogue(catalogue: str, any_selected: bool | None = None) -> Traces:
+    """From a list of names and parameters. `others` holds all the names, in capitals."""
+    fields = [field.strip().upper() for field in unquote(catalogue).split(",")]
+    pairs = list(zip(fields[::2], fields[1::2], strict=False))
+    ours = {
+        parameter: f"CALC1:PAR:SEL '{trace_name(parameter)}'"
+        for name, parameter in pairs
+        if name == trace_name(parameter).upper()
+    }
+    return Traces(ours, bool(pairs) if any_selected is None else any_selected, tuple(name for name, _ in pairs))
+
+
+def delete_namesakes(traces: Traces, parameters: Sequence[str]) -> list[str]:
+    """For traces of ours that somebody has set to another parameter."""
+    names = map(trace_name, parameters)
+    return [f"CALC1:PAR:DEL '{name}'" for name in names if name.upper() in traces.others]

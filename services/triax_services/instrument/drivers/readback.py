@@ -1,0 +1,120 @@
+"""What an analyser says of its set-up, and how that differs from what is wanted."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from triax.analyser import SweepSettings
+from triax.units import format_hz
+from triax_services.instrument.drivers.link import AnalyserError, unquote
+
+_SPACINGS = {"LIN": "linear", "LOG": "log"}
+_SWEEP_TYPES = {**_SPACINGS, "SEG": "segmented", "POW": "power sweep", "POI": "CW", "CW": "CW"}
+SETTING_QUERIES = (
+    *("SENS1:SWE:TYPE?", "SENS1:FREQ:STAR?", "SENS1:FREQ:STOP?", "SENS1:SWE:POIN?"),
+    *("SENS1:BWID?", "SOUR1:POW?", "SENS1:AVER?", "SENS1:AVER:COUN?"),
+)
+
+
+@dataclass(frozen=True)
+class Change:
+    commands: tuple[str, ...]
+    difference: str = ""
+    """In words; empty where the change is only our way of working."""
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A setting with one right value."""
+
+    header: str
+    wanted: str
+    difference: str = ""
+    optional: bool = False
+    """Set where a model or an option may lack the command."""
+
+    def change(self, reply: str, first: Sequence[str] = ()) -> Iterator[Change]:
+        value = unquote(reply).lstrip("+").upper()
+        if not {"ON": "1", "OFF": "0"}.get(value, value).startswith(self.wanted):
+            yield Change((*first, f"{self.header} {self.wanted}"), self.difference)
+
+
+def number(reply: str) -> float:
+    try:
+        value = float({"ON": "1", "OFF": "0"}.get(reply.upper(), reply))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise AnalyserError(f"the analyser answered '{reply[:60]}' where a number was due")
+    return value
+
+
+def _hertz(found_hz: float, wanted_hz: float) -> str:
+    found, wanted = format_hz(found_hz), format_hz(wanted_hz)
+    return f"{found}, not {wanted}" if found != wanted else f"{found_hz:.13g} Hz, not {wanted_hz:.13g} Hz"
+
+
+@dataclass(frozen=True)
+class Readback:
+    sweep_type: str
+    start_hz: float
+    stop_hz: float
+    points: int
+    if_bandwidth_hz: float
+    power_dbm: float
+    averages: int
+
+    @classmethod
+    def parse(cls, replies: Sequence[str]) -> "Readback":
+        """From the replies to SETTING_QUERIES."""
+        start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(number, replies[1:])
+        sweep_type = unquote(replies[0]).upper()
+        sweep_type = _SWEEP_TYPES.get(sweep_type[:3], sweep_type)
+        return cls(
+            sweep_type, start_hz, stop_hz, round(points), bandwidth_hz, power_dbm, round(count) if averaging else 1
+        )
+
+    @property
+    def is_frequency_sweep(self) -> bool:
+        return self.sweep_type in _SPACINGS.values() and self.points > 1 and 0 < self.start_hz < self.stop_hz
+
+    def settings(self) -> SweepSettings:
+        """Where this is no frequency sweep, the nearest that SweepSettings can say."""
+        try:
+            return SweepSettings(
+                start_hz=self.start_hz,
+                stop_hz=self.stop_hz if self.stop_hz > self.start_hz else self.start_hz + 1,
+                points=max(self.points, 2),
+                spacing="log" if self.sweep_type == "log" else "linear",
+                if_bandwidth_hz=self.if_bandwidth_hz,
+                power_dbm=self.power_dbm,
+                averages=self.averages,
+            )
+        except ValueError as error:
+            raise AnalyserError(f"the analyser's sweep is beyond what Triax can measure: {self}") from error
+
+    def changes(self, wanted: SweepSettings) -> Iterator[Change]:
+        if self.sweep_type != wanted.spacing:
+            command = f"SENS1:SWE:TYPE {wanted.spacing[:3].upper()}"
+            yield Change((command,), f"sweep type: {self.sweep_type}, not {wanted.spacing}")
+        # Either end may push the other along, so both are always sent.
+        ends = (f"SENS1:FREQ:STAR {wanted.start_hz!r}", f"SENS1:FREQ:STOP {wanted.stop_hz!r}")
+        for name, found_hz, wanted_hz in (
+            ("start", self.start_hz, wanted.start_hz),
+            ("stop", self.stop_hz, wanted.stop_hz),
+        ):
+            if not math.isclose(found_hz, wanted_hz, rel_tol=1e-9, abs_tol=0.5):
+                yield Change(ends, f"{name}: {_hertz(found_hz, wanted_hz)}")
+        if self.points != wanted.points:
+            yield Change((f"SENS1:SWE:POIN {wanted.points}",), f"points: {self.points}, not {wanted.points}")
+        if not math.isclose(self.if_bandwidth_hz, wanted.if_bandwidth_hz, rel_tol=1e-6):
+            words = f"IF bandwidth: {_hertz(self.if_bandwidth_hz, wanted.if_bandwidth_hz)}"
+            yield Change((f"SENS1:BWID {wanted.if_bandwidth_hz!r}",), words)
+        if abs(self.power_dbm - wanted.power_dbm) > 0.005:
+            words = f"power: {self.power_dbm:g} dBm, not {wanted.power_dbm:g} dBm"
+            yield Change((f"SOUR1:POW {wanted.power_dbm!r}",), words)
+        if self.averages != wanted.averages:
+            on = (f"SENS1:AVER:COUN {wanted.averages}", "SENS1:AVER 1")
+            yield Change(
+                on if wanted.averages > 1 else ("SENS1:AVER 0",), f"averages: {self.averages}, not {wanted.averages}"
+            )

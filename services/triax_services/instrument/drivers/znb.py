@@ -1,0 +1,108 @@
+"""Rohde & Schwarz ZNB."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from triax.analyser import CalibrationStep
+from triax_services.instrument.drivers.driver import Correction, Driver, Traces
+from triax_services.instrument.drivers.link import AnalyserError, unquote
+from triax_services.instrument.drivers.named_traces import delete_namesakes, parse_catalogue, trace_name
+from triax_services.instrument.drivers.readback import Switch, number
+
+_STANDARDS = {"open": "OPEN", "short": "SHOR", "match": "MATC"}
+_THROUGHS = {"tosm": "THR", "uosm": "UTHR"}
+_PORT_DETECTION_S = 30.0
+
+
+class Znb(Driver):
+    calibration_methods = ("auto", "uosm", "tosm", "front-panel", "through")
+
+    _switches = (
+        Switch("SENS1:SWE:GEN", "STEP", "sweep mode: swept, not stepped", optional=True),
+        Switch("INIT1:CONT", "0"),
+        Switch("TRIG1:SOUR", "IMM"),
+    )
+    _averaging_switches = (Switch("SENS1:AVER:MODE", "RED"),)
+    _trace_queries = ("CALC1:PAR:CAT?",)
+    _correction_query = "SENS1:CORR:SST?"
+    _corrections: ClassVar[Mapping[str, Correction]] = {
+        "CAL": "applied",
+        "CAI": "interpolated",
+        "CAL INT": "interpolated",
+        "CAL OFF": "off",
+        "": "off",
+    }
+    _stimulus_query = "CALC1:DATA:STIM?"
+    _data_query = "CALC1:DATA? SDAT"
+
+    def _parse_traces(self, replies: Sequence[str]) -> Traces:
+        return parse_catalogue(replies[0])
+
+    def _add_traces(self, traces: Traces, parameters: Sequence[str]) -> list[str]:
+        commands = [*delete_namesakes(traces, parameters), "DISP:WIND1:STAT 1"]
+        for parameter in parameters:
+            name = trace_name(parameter)
+            commands += [f"CALC1:PAR:SDEF '{name}','{parameter}'", f"DISP:WIND1:TRAC:EFE '{name}'"]
+        return commands
+
+    def _trigger(self, averages: int) -> list[str]:
+        return [f"SENS1:SWE:COUN {averages}", "INIT1:IMM"]
+
+    def _describe_correction(self) -> tuple[str, str]:
+        if not number(self._link.ask(["SENS1:CORR:DATA:PAR:COUN?"])[0]):
+            return "", ""
+        # The date's layout and time zone are unconfirmed, so it is only ever compared with itself.
+        date, kind = map(unquote, self._link.ask(["SENS1:CORR:DATE?", "SENS1:CORR:DATA:PAR? TYPE"]))
+        return f"{kind} {date}", kind
+
+    def calibrate(self, step: CalibrationStep) -> None:
+        """The analyser holds the steps so far. The earlier calibration stays until the last one has succeeded."""
+        if step.method not in ("auto", *_THROUGHS):
+            raise AnalyserError(f"the calibration '{step.method}' has no steps for the analyser to run")
+        if (step.standard == "unit") != (step.method == "auto") or not step.ports:
+            raise AnalyserError(f"'{step.standard}' on ports {list(step.ports)} is no step of '{step.method}'")
+        self._forget_old_errors()
+        sweep_s = self.state().sweep_time_s
+        if step.method == "auto":
+            self._use_unit(step.ports, sweep_s)
+        else:
+            self._measure_standard(step, sweep_s)
+        if step.last and not self._describe_correction()[0]:
+            raise AnalyserError("the analyser ended the calibration without keeping it: calibrate again")
+
+    def _use_unit(self, ports: Sequence[int], sweep_s: float) -> None:
+        units = [unquote(name) for name in self._link.ask(["SYST:COMM:RDEV:AKAL:ADDR:ALL?"])[0].split(",")]
+        if not units[0]:
+            raise AnalyserError("the analyser finds no calibration unit: plug its USB lead into the analyser")
+        commands = [f"SYST:COMM:RDEV:AKAL:ADDR '{units[0]}'", f"SENS1:CORR:COLL:AUTO:TYPE FNP,'',{_list(ports)}"]
+        passes = len(ports) * (len(ports) + 3)
+        self._link.run(commands, "the automatic calibration", wait_s=_PORT_DETECTION_S + 2 * passes * sweep_s)
+
+    def _measure_standard(self, step: CalibrationStep, sweep_s: float) -> None:
+        if step.first:
+            self._open_calibration(step)
+        if step.standard == "through":
+            standards = [f"{_THROUGHS[step.method]},{_list(step.ports)}"]
+        else:
+            standards = [f"{_STANDARDS[step.standard]},{port}" for port in step.ports]
+        for standard in standards:
+            self._link.run([f"SENS1:CORR:COLL:SEL {standard}"], f"measuring the {step.standard}", wait_s=4 * sweep_s)
+        if step.last:
+            self._link.run(["SENS1:CORR:COLL:SAVE:SEL"], "applying the calibration", wait_s=_PORT_DETECTION_S)
+
+    def _open_calibration(self, step: CalibrationStep) -> None:
+        """A step names only its own ports, so the calibration covers those of the traces that `prepare` made."""
+        measured = self._parse_traces(self._link.ask(self._trace_queries)).ours
+        ports = sorted({1, 2, *step.ports, *(int(port) for parameter in measured for port in parameter[1:])})
+        if not re.fullmatch("[A-Za-z0-9]*", step.connector):
+            raise AnalyserError(
+                f"'{step.connector}' is no connector type: write it as the analyser does, like PC292MALE"
+            )
+        commands = [f"SENS1:CORR:COLL:CONN{port} {step.connector}" for port in ports if step.connector]
+        commands.append(f"SENS1:CORR:COLL:METH:DEF 'Triax',{step.method.upper()},{_list(ports)}")
+        self._link.run(commands, "opening the calibration")
+
+
+def _list(ports: Sequence[int]) -> str:
+    return ",".join(map(str, ports))

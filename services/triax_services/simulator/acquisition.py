@@ -1,0 +1,71 @@
+"""One sweep as the receivers saw it, and the traces that can be read from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from triax.rf.sweep import ComplexArray, FloatArray, Sweep
+from triax_services.simulator.error_terms import PORTS, ErrorTerms
+from triax_services.simulator.replay import play, same_grid
+from triax_services.simulator.standards import Network, bare_lead
+
+_NOISE_DB = -135.0
+"""The r.m.s. noise of a raw ratio at 1 Hz of IF bandwidth and 0 dBm."""
+
+
+def noise_rms(if_bandwidth_hz: float, power_dbm: float, averages: int) -> float:
+    return float(10 ** ((_NOISE_DB - power_dbm) / 20) * np.sqrt(if_bandwidth_hz / averages))
+
+
+def ports_of(parameter: str) -> tuple[int, int]:
+    """The receiving and the driven port of a name such as "S21"."""
+    return int(parameter[1]), int(parameter[2])
+
+
+@dataclass
+class Acquisition:
+    frequency_hz: FloatArray
+    network: Network
+    leads: ErrorTerms
+    noise_rms: float
+    noise_source: np.random.Generator
+    source_on: bool = True
+    recording: Sweep | None = None
+    _raw: dict[int, ComplexArray] = field(default_factory=dict)
+    _corrected: tuple[ErrorTerms, ComplexArray] | None = None
+
+    @property
+    def stimulus_hz(self) -> FloatArray:
+        if self.recording is not None and same_grid(self.recording, self.frequency_hz):
+            return self.recording.frequency_hz
+        return self.frequency_hz
+
+    def raw(self, highest_port: int) -> ComplexArray:
+        """The uncorrected S-matrix. Ports 3 and 4 are left out while nothing needs them."""
+        coupled = (max(ports) for ports in self.network if ports[0] != ports[1])
+        size = 2 if max((highest_port, *coupled)) <= 2 else PORTS
+        if size not in self._raw:
+            true = np.zeros((size, size, self.frequency_hz.size), dtype=np.complex128)
+            for port in range(1, size + 1):
+                if (port, port) not in self.network:
+                    true[port - 1, port - 1] = bare_lead(self.frequency_hz)
+            for (receiving, driven), values in self.network.items():
+                if max(receiving, driven) <= size:
+                    true[receiving - 1, driven - 1] = values
+            noise = self.noise_source.standard_normal((size, size, 2 * self.frequency_hz.size)).view(np.complex128)
+            # With the source off, each ratio is noise over noise.
+            self._raw[size] = self.leads.distort(true) + noise * (self.noise_rms / 2**0.5) if self.source_on else noise
+        return self._raw[size]
+
+    def read(self, parameter: str, correction: ErrorTerms | None) -> ComplexArray:
+        receiving, driven = ports_of(parameter)
+        matrix = self.raw(max(receiving, driven))
+        if correction is not None:
+            cached = self._corrected
+            if cached is None or cached[0] is not correction or len(cached[1]) != len(matrix):
+                cached = self._corrected = (correction, correction.correct(matrix))
+            matrix = cached[1]
+        values: ComplexArray = matrix[receiving - 1, driven - 1]
+        if self.recording is not None and self.source_on and parameter in self.recording.parameters:
+            return play(self.recording, parameter, self.frequency_hz, values)
+        return values

@@ -1,0 +1,144 @@
+"""The simulated analyser behind every dialect: channels, triggering, averaging and the clock."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from functools import lru_cache
+
+from triax_services.simulator.acquisition import Acquisition, noise_rms
+from triax_services.simulator.bench import Bench
+from triax_services.simulator.channel import Channel
+from triax_services.simulator.error_terms import ErrorTerms
+from triax_services.simulator.grid import Grid, frequencies
+from triax_services.simulator.makes import Make
+from triax_services.simulator.scpi import ScpiError
+from triax_services.simulator.standards import Network, bare_lead
+from triax_services.simulator.status import OPERATION_COMPLETE, Status
+
+_MOST_CHANNELS = 16
+
+
+@lru_cache(maxsize=4)
+def _leads(grid: Grid, drift_db: float) -> ErrorTerms:
+    return ErrorTerms.of_leads(frequencies(grid)).drifted(drift_db)
+
+
+class Analyser:
+    """Callers hold `lock`; `wait` gives it up, so that other connections are served during a sweep."""
+
+    def __init__(self, make: Make, bench: Bench, speed: float) -> None:
+        self.make, self.bench = make, bench
+        self._speed = speed or math.inf
+        self.lock = threading.Condition()
+        self.status = Status()
+        self.faults: set[str] = set()
+        self.held_back = b""
+        """A late reply. It goes out before the next one."""
+        self.last_calibrated_s = 0
+        self._running: tuple[float, Callable[[], None]] | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets the calibration too."""
+        self.abort()
+        self.channels = {1: Channel(self.make, "Ch1")}
+        self.channels[1].define(*self.make.first_trace)
+        self.active_channel = 1
+        self.output_on = True
+        self.value_bits = 0
+        """The size of a number in a block; 0 for text."""
+        self.little_endian = self.make.little_endian
+        self.remembered: dict[tuple[str, tuple[int, ...]], str | float] = {}
+        """Settings that only have to read back as they were set."""
+        self.trigger_source, self.averaging_trigger = "", False
+
+    def channel(self, number: int, *, create: bool = False) -> Channel:
+        if create and 1 <= number <= _MOST_CHANNELS and number not in self.channels:
+            self.channels[number] = Channel(self.make, f"Ch{number}")
+        if number not in self.channels:
+            raise ScpiError(-114, f"no channel {number}")
+        return self.channels[number]
+
+    def real_seconds(self, simulated_s: float) -> float:
+        return simulated_s / self._speed
+
+    @property
+    def busy(self) -> bool:
+        return self._running is not None
+
+    def start(self, simulated_s: float, finish: Callable[[], None]) -> None:
+        """Begins an operation that runs beside later commands. One that was running is given up."""
+        self._running = (time.monotonic() + self.real_seconds(simulated_s), finish)
+        self.lock.notify_all()
+
+    def abort(self) -> None:
+        with self.lock:
+            self._running = None
+            self.lock.notify_all()
+
+    def catch_up(self) -> None:
+        """Ends the running operation if its time has come."""
+        if self._running is not None and time.monotonic() >= self._running[0]:
+            finish, self._running = self._running[1], None
+            finish()
+        if self._running is None and self.status.awaits_completion:
+            self.status.awaits_completion = False
+            self.status.events |= OPERATION_COMPLETE
+
+    def wait(self) -> None:
+        while self._running is not None:
+            self.lock.wait(min(self._running[0] - time.monotonic(), 3600))
+            self.catch_up()
+
+    def measure(self, channel: Channel, network: Network | None = None, averages: int = 1) -> Acquisition:
+        """What the receivers see of `network`, or of whatever is on the bench."""
+        frequency_hz = frequencies(channel.grid)
+        return Acquisition(
+            frequency_hz,
+            self.bench.network(channel.grid) if network is None else network,
+            _leads(channel.grid, self.bench.drift_db),
+            noise_rms(channel.if_bandwidth_hz, channel.power_dbm, averages),
+            self.bench.noise_source(),
+            self.output_on,
+        )
+
+    def trigger(self, channel: Channel, sweeps: int) -> None:
+        """Until the sweeps have ended, the channel still gives its earlier data."""
+        grid, (acquisition, averaged) = channel.grid, self._sweep(channel, sweeps)
+        acquisition.recording = self.bench.recording(advance=True)
+
+        def finish() -> None:
+            channel.acquired, channel.averaged = (grid, acquisition), averaged
+
+        if "error" in self.faults:
+            self.faults.remove("error")
+            self.status.report(ScpiError(-240, "source unlevelled, sweep not completed"))
+        else:
+            self.start(channel.sweep_time_s() * sweeps, finish)
+
+    def latest(self, channel: Channel) -> Acquisition:
+        free_running = channel.continuous and self.trigger_source in ("", "IMM", "INT")
+        if free_running or channel.acquired is None or channel.acquired[0] != channel.grid:
+            acquisition, channel.averaged = self._sweep(channel, channel.average_count)
+            acquisition.recording = self.bench.recording(advance=False)
+            channel.acquired = (channel.grid, acquisition)
+        return channel.acquired[1]
+
+    def _sweep(self, channel: Channel, sweeps: int) -> tuple[Acquisition, int]:
+        """An average that was not cleared still holds some of the sample before."""
+        if not channel.averaging:
+            return self.measure(channel), 0
+        frequency_hz, count = frequencies(channel.grid), channel.average_count
+        network, averaged = self.bench.network(channel.grid), sweeps
+        if channel.averaged and channel.acquired is not None and channel.acquired[0] == channel.grid:
+            averaged += channel.averaged
+            kept = channel.averaged / averaged if averaged <= count else (1 - 1 / count) ** sweeps
+            before, bare = channel.acquired[1].network, bare_lead(frequency_hz)
+            network = {
+                (i, j): kept * before.get((i, j), bare * (i == j)) + (1 - kept) * network.get((i, j), bare * (i == j))
+                for i, j in before.keys() | network.keys()
+            }
+        averaged = min(averaged, count)
+        # Averaging magnitudes smooths the noise and leaves its level where it was.
+        return self.measure(channel, network, 1 if channel.average_mode == "FLAT" else averaged), averaged

@@ -1,0 +1,71 @@
+"""What lies between the analyser's leads just now."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from triax.rf.sweep import Sweep
+from triax_services.simulator.grid import Grid, frequencies
+from triax_services.simulator.plant import Mounting, Plant, Seating
+from triax_services.simulator.replay import Replay
+from triax_services.simulator.samples import check_standard, sample_network
+from triax_services.simulator.standards import Network, standard
+
+
+class Bench:
+    """Starts with a sample in the tube that belongs to no batch."""
+
+    def __init__(self, plant: Plant, replay: Sequence[Sweep] = ()) -> None:
+        self._plant = plant
+        self._replay = Replay(replay)
+        self._counts: Counter[tuple[int, int]] = Counter()
+        self._connections = 0
+        self.drift_db = 0.0
+        self._place(plant.mounting(0, 0, 0), ())
+
+    def _place(self, what: Mounting | str, ports: Sequence[int]) -> None:
+        self._what, self._ports = what, tuple(ports)
+        self._unplugged: set[int] = set()
+        self._draws = 0
+
+    def connect(self, what: str, ports: Sequence[int]) -> None:
+        self._connections += 1
+        self._place(what, ports)
+
+    def mount(self, batch: int, sample: int, method: str, position: str, seating: Seating, leak_db: float) -> None:
+        self._counts[batch, sample] += 1
+        count = self._counts[batch, sample]
+        mounting = self._plant.mounting(
+            batch, sample, count, method=method, position=position, seating=seating, leak_db=leak_db
+        )
+        self._place(mounting, ())
+
+    def unplug(self, port: int) -> None:
+        self._unplugged.add(port)
+
+    @property
+    def unit_ports(self) -> tuple[int, ...]:
+        """The ports that lead to the automatic calibration unit."""
+        return tuple(port for port in self._ports if port not in self._unplugged) if self._what == "unit" else ()
+
+    def network(self, grid: Grid) -> Network:
+        if isinstance(self._what, Mounting):
+            network = sample_network(self._what, grid)
+        elif self._what == "check-standard":
+            network = check_standard(grid)
+        else:
+            # At rest, the automatic unit ends each port in a load.
+            network = standard("match" if self._what == "unit" else self._what, frequencies(grid), self._ports)
+        return {ports: values for ports, values in network.items() if self._unplugged.isdisjoint(ports)}
+
+    def recording(self, *, advance: bool) -> Sweep | None:
+        """The file that stands in for the mounted sample, if there is one."""
+        is_sample = isinstance(self._what, Mounting) and not self._unplugged
+        return self._replay.take(advance=advance) if is_sample else None
+
+    def noise_source(self) -> np.random.Generator:
+        """New for each sweep, and the same for the same sweep of the same mounting."""
+        self._draws += 1
+        key = self._what.key if isinstance(self._what, Mounting) else (4, self._plant.seed, self._connections)
+        return np.random.default_rng((*key, self._draws))

@@ -1,0 +1,136 @@
+"""A channel: its sweep settings, its traces and its calibration."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from triax.rf.sweep import ComplexArray
+from triax_services.simulator.acquisition import Acquisition, ports_of
+from triax_services.simulator.error_terms import ErrorTerms
+from triax_services.simulator.grid import Grid, frequencies
+from triax_services.simulator.makes import Make
+from triax_services.simulator.scpi import ScpiError
+
+CorrectionState = Literal["none", "off", "applied", "interpolated", "doubtful"]
+_SETTLING_S = 5e-6
+
+
+@dataclass
+class Trace:
+    parameter: str
+    time_domain: bool = False
+    gated: bool = False
+    display_format: str = "MLOG"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    method: str
+    ports: tuple[int, ...]
+    terms: ErrorTerms
+    grid: Grid
+    if_bandwidth_hz: float
+    power_dbm: float
+    generation: str
+    date: datetime
+
+
+@dataclass
+class Collection:
+    """A manual calibration that is under way."""
+
+    method: str
+    ports: tuple[int, ...]
+    grid: Grid
+    readings: dict[tuple[str, tuple[int, ...]], ComplexArray] = field(default_factory=dict)
+
+
+class Channel:
+    """Starts in the reset state, without traces."""
+
+    def __init__(self, make: Make, name: str) -> None:
+        self.make, self.name = make, name
+        self.sweep_type, self.generation = "LIN", "STEP"
+        self.start_hz, self.stop_hz, self.cw_hz, self.points = make.lowest_hz, make.highest_hz, 1e9, 201
+        self.if_bandwidth_hz, self.power_dbm = 10e3, -10.0
+        self.averaging, self.average_count, self.average_mode = False, 10, "AUTO"
+        self.continuous, self.sweep_count, self.least_sweep_time_s = True, 1, 0.0
+        self.traces: dict[str, Trace] = {}
+        self.selected = ""
+        self.group_ports: tuple[int, ...] = ()
+        self.correction_on, self.interpolation = False, True
+        self.calibration: Calibration | None = None
+        self.collection: Collection | None = None
+        self.acquired: tuple[Grid, Acquisition] | None = None
+        """The last sweep that came to its end."""
+        self.averaged = 0
+        """How many sweeps have gone into `acquired` since the average was cleared."""
+
+    @property
+    def grid(self) -> Grid:
+        if self.sweep_type in ("LIN", "LOG", "SEGM"):
+            return Grid(self.sweep_type, self.start_hz, self.stop_hz, self.points)
+        return Grid(self.sweep_type, self.cw_hz, self.cw_hz, self.points)
+
+    def set_range(self, start_hz: float, stop_hz: float) -> None:
+        if not self.make.lowest_hz <= start_hz <= stop_hz <= self.make.highest_hz:
+            raise ScpiError(-222)
+        self.start_hz, self.stop_hz = start_hz, stop_hz
+
+    def trace_name(self, name: str) -> str | None:
+        return next((known for known in self.traces if known.upper() == name.upper()), None)
+
+    def select(self, name: str) -> None:
+        if (known := self.trace_name(name)) is None:
+            raise ScpiError(-224, f"no trace {name}")
+        self.selected = known
+
+    def define(self, name: str, parameter: str) -> None:
+        self.selected = self.trace_name(name) or name
+        self.traces[self.selected] = Trace(parameter)
+
+    def delete(self, name: str) -> None:
+        selected = self.selected
+        self.select(name)
+        del self.traces[self.selected]
+        self.selected = selected if selected in self.traces else next(iter(self.traces), "")
+
+    @property
+    def trace(self) -> Trace:
+        if not self.selected:
+            raise ScpiError(-200, "no active trace")
+        return self.traces[self.selected]
+
+    def sweep_time_s(self) -> float:
+        """One pass over the points for each port that has to drive; a correction needs all of its ports."""
+        driven = {ports_of(trace.parameter)[1] for trace in self.traces.values()}
+        if self.calibration is not None and self.correction_on:
+            driven.update(self.calibration.ports)
+        return max(self.pass_time_s() * max(len(driven), 1), self.least_sweep_time_s)
+
+    def pass_time_s(self) -> float:
+        return self.points * (1 / self.if_bandwidth_hz + _SETTLING_S)
+
+    def correction_state(self, parameter: str | None = None) -> CorrectionState:
+        made, grid = self.calibration, self.grid
+        if made is None:
+            return "none"
+        inside = made.grid.start_hz <= grid.start_hz and grid.stop_hz <= made.grid.stop_hz
+        if (
+            not self.correction_on
+            or not (inside or self.make.extrapolates)
+            or self.generation != made.generation
+            or (parameter is not None and not set(ports_of(parameter)) <= set(made.ports))
+        ):
+            return "off"
+        if grid != made.grid:
+            return "interpolated" if self.interpolation else "off"
+        return "applied" if self.if_bandwidth_hz == made.if_bandwidth_hz else "doubtful"
+
+    def correction(self, parameter: str) -> ErrorTerms | None:
+        state = self.correction_state(parameter)
+        if self.calibration is None or state == "off":
+            return None
+        if state == "interpolated":
+            return self.calibration.terms.interpolated(frequencies(self.calibration.grid), frequencies(self.grid))
+        return self.calibration.terms

@@ -1,0 +1,148 @@
+"""A dialect's table of commands, and the way its replies are written."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from triax_services.simulator.analyser import Analyser
+from triax_services.simulator.channel import Channel
+from triax_services.simulator.scpi import Arguments, Command, Quoted, ScpiError, header_pattern
+
+Reply = bool | int | float | str | NDArray[Any] | None
+MANY = 16
+
+
+@dataclass(frozen=True)
+class Call:
+    analyser: Analyser
+    suffixes: tuple[int, ...]
+    arguments: Arguments
+
+    @property
+    def channel(self) -> Channel:
+        """The channel that the header's first suffix names."""
+        return self.analyser.channel(self.suffixes[0])
+
+    def parameter(self, index: int = 0) -> str:
+        name, ports = self.arguments.name(index).upper(), self.analyser.make.ports
+        if not re.fullmatch(f"S[1-{ports}]{{2}}", name):
+            raise ScpiError(-224, name)
+        return name
+
+    def ports(self, first_index: int = 0, *, least: int = 1) -> tuple[int, ...]:
+        """The port numbers with which the arguments end."""
+        indices = range(first_index, max(len(self.arguments), first_index + least))
+        ports = tuple(self.arguments.integer(1, self.analyser.make.ports, index) for index in indices)
+        if len(set(ports)) < len(ports):
+            raise ScpiError(-224, "a port is named twice")
+        return ports
+
+
+Handler = Callable[[Call], Reply]
+
+
+class Commands:
+    def __init__(self, *bases: "Commands") -> None:
+        self._entries: list[tuple[str, int, Handler]] = [entry for base in bases for entry in base._entries]
+        self._find = lru_cache(maxsize=512)(self._search)
+
+    def add(self, notation: str, handler: Handler, takes: int = 0) -> None:
+        """`takes` is the greatest number of arguments. A later entry hides an earlier one."""
+        self._entries.append((header_pattern(notation), takes, handler))
+
+    def on(self, notation: str, takes: int = 0) -> Callable[[Handler], Handler]:
+        def register(handler: Handler) -> Handler:
+            self.add(notation, handler, takes)
+            return handler
+
+        return register
+
+    def setting(self, notation: str, path: str, parse: Callable[[Call], object]) -> None:
+        """A command and its query for the attribute at `path` from the call, such as "channel.points"."""
+        *owners, name = path.split(".")
+
+        def owner(call: Call) -> Any:
+            found: Any = call
+            for step in owners:
+                found = getattr(found, step)
+            return found
+
+        self.add(notation, lambda call: setattr(owner(call), name, parse(call)), takes=1)
+        self.add(f"{notation}?", lambda call: getattr(owner(call), name))
+
+    def remember(self, notation: str, default: str | float, parse: Callable[[Call], str | float]) -> None:
+        """A setting that has no effect on the data."""
+
+        def store(call: Call) -> None:
+            call.analyser.remembered[notation, call.suffixes] = parse(call)
+
+        self.add(notation, store, takes=1)
+        self.add(f"{notation}?", lambda call: call.analyser.remembered.get((notation, call.suffixes), default))
+
+    def accept(self, *notations: str) -> None:
+        """Commands that only change the screen."""
+        for notation in notations:
+            self.add(notation, lambda call: None, takes=MANY)
+
+    def _search(self, header: str) -> tuple[tuple[int, ...], int, Handler]:
+        for pattern, takes, handler in reversed(self._entries):
+            if match := re.fullmatch(pattern, header):
+                return tuple(int(suffix or 1) for suffix in match.groups()), takes, handler
+        raise ScpiError(-113, header.lstrip(":"))
+
+    def run(self, analyser: Analyser, command: Command) -> Reply:
+        suffixes, takes, handler = self._find(command.header)
+        if len(command.arguments) > takes:
+            raise ScpiError(-108, command.header.lstrip(":"))
+        analyser.catch_up()
+        return handler(Call(analyser, suffixes, command.arguments))
+
+
+def boolean(call: Call) -> bool:
+    return call.arguments.boolean()
+
+
+def one_of(*choices: str) -> Callable[[Call], str]:
+    return lambda call: call.arguments.keyword(choices)
+
+
+def whole(low: int, high: int) -> Callable[[Call], int]:
+    return lambda call: call.arguments.integer(low, high)
+
+
+def quantity(low: float, high: float, unit: str) -> Callable[[Call], float]:
+    return lambda call: call.arguments.number(low, high, unit)
+
+
+def catalogue(pairs: Sequence[tuple[object, object]]) -> Quoted:
+    return Quoted(",".join(f"{first},{second}" for first, second in pairs))
+
+
+def encode(analyser: Analyser, reply: Reply) -> bytes:
+    make = analyser.make
+    if isinstance(reply, np.ndarray):
+        return _encode_values(analyser, reply)
+    if isinstance(reply, Quoted):
+        text = make.quote + reply.replace(make.quote, 2 * make.quote) + make.quote
+    elif isinstance(reply, bool):
+        text = str(int(reply))
+    elif isinstance(reply, int | float):
+        text = format(reply, "+.14E" if make.plus and isinstance(reply, float) else f"{make.plus}.15g")
+    else:
+        text = str(reply)
+    return text.encode("latin-1")
+
+
+def _encode_values(analyser: Analyser, values: NDArray[Any]) -> bytes:
+    numbers = np.ascontiguousarray(values).ravel().view(np.float64)
+    if not analyser.value_bits:
+        return ",".join(map(repr, numbers.tolist())).encode("ascii")
+    packed = numbers.astype(f"{'<' if analyser.little_endian else '>'}f{analyser.value_bits // 8}")
+    if "line-feeds" in analyser.faults and np.iscomplexobj(values):
+        packed.view(np.uint8).reshape(numbers.size, -1)[:, 0 if analyser.little_endian else -1] = ord("\n")
+    return f"#{len(str(packed.nbytes))}{packed.nbytes}".encode("ascii") + packed.tobytes()

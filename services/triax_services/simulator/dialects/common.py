@@ -1,0 +1,157 @@
+"""The commands that all makes share: IEEE 488.2, the error queue and the sweep settings."""
+
+from triax_services.simulator.commands import Call, Commands, boolean, one_of, quantity, whole
+from triax_services.simulator.dialects.readout import DISPLAY_FORMATS
+
+COMMON = Commands()
+_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(6) for step in (1, 1.5, 2, 3, 5, 7)] + [1e6]
+
+COMMON.add("*IDN?", lambda call: call.analyser.make.identity)
+COMMON.add("*OPT?", lambda call: "0")
+COMMON.add("*TST?", lambda call: 0)
+COMMON.add("*RST", lambda call: call.analyser.reset())
+COMMON.add("SYSTem:PRESet", lambda call: call.analyser.reset())
+COMMON.add("*CLS", lambda call: call.analyser.status.clear())
+COMMON.add("*WAI", lambda call: call.analyser.wait())
+COMMON.add("*ESR?", lambda call: call.analyser.status.take_events())
+COMMON.add("*STB?", lambda call: call.analyser.status.status_byte())
+COMMON.setting("*ESE", "analyser.status.event_enable", whole(0, 255))
+COMMON.setting("*SRE", "analyser.status.service_enable", whole(0, 255))
+COMMON.add("ABORt", lambda call: call.analyser.abort())
+COMMON.add("SYSTem:VERSion?", lambda call: "1999.0")
+COMMON.add("SYSTem:ERRor:COUNt?", lambda call: len(call.analyser.status.errors))
+COMMON.accept("STATus:PRESet")
+for _register in ("OPERation", "QUEStionable"):
+    COMMON.add(f"STATus:{_register}[:EVENt]?", lambda call: 0)
+    COMMON.add(f"STATus:{_register}:CONDition?", lambda call: 0)
+    COMMON.remember(f"STATus:{_register}:ENABle", 0, whole(0, 65535))
+
+
+@COMMON.on("*OPC")
+def _signal_completion(call: Call) -> None:
+    call.analyser.status.awaits_completion = True
+
+
+@COMMON.on("*OPC?")
+def _wait_for_completion(call: Call) -> int:
+    call.analyser.wait()
+    return 1
+
+
+def next_error(call: Call) -> str:
+    errors = call.analyser.status.errors
+    if not errors:
+        return f'{call.analyser.make.plus}0,"No error"'
+    error = errors.popleft()
+    text = "".join(letter if letter.isprintable() else " " for letter in str(error)).replace('"', '""')
+    return f'{error.code},"{text}"'
+
+
+COMMON.add("SYSTem:ERRor[:NEXT]?", next_error)
+
+
+def _frequency(call: Call) -> float:
+    return call.arguments.number(call.analyser.make.lowest_hz, call.analyser.make.highest_hz, "HZ")
+
+
+@COMMON.on("[SENSe#]:FREQuency:STARt", takes=1)
+def _set_start(call: Call) -> None:
+    start_hz = _frequency(call)
+    call.channel.set_range(start_hz, max(start_hz, call.channel.stop_hz))
+
+
+@COMMON.on("[SENSe#]:FREQuency:STOP", takes=1)
+def _set_stop(call: Call) -> None:
+    stop_hz = _frequency(call)
+    call.channel.set_range(min(stop_hz, call.channel.start_hz), stop_hz)
+
+
+def _centre_hz(call: Call) -> float:
+    return (call.channel.start_hz + call.channel.stop_hz) / 2
+
+
+def span_hz(call: Call) -> float:
+    return call.channel.stop_hz - call.channel.start_hz
+
+
+def _set_around(call: Call, centre_hz: float, wanted_span_hz: float) -> None:
+    make = call.analyser.make
+    half_hz = min(wanted_span_hz / 2, centre_hz - make.lowest_hz, make.highest_hz - centre_hz)
+    call.channel.set_range(max(centre_hz - half_hz, make.lowest_hz), min(centre_hz + half_hz, make.highest_hz))
+
+
+@COMMON.on("[SENSe#]:FREQuency:SPAN", takes=1)
+def _set_span(call: Call) -> None:
+    make = call.analyser.make
+    _set_around(call, _centre_hz(call), call.arguments.number(0, make.highest_hz - make.lowest_hz, "HZ"))
+
+
+def _bandwidth(call: Call) -> float:
+    asked_hz = call.arguments.number(1, 1e6, "HZ")
+    return next(step_hz for step_hz in _BANDWIDTHS_HZ if step_hz >= asked_hz)
+
+
+@COMMON.on("[SENSe#]:SWEep:TIME", takes=1)
+def _set_sweep_time(call: Call) -> None:
+    call.channel.least_sweep_time_s = call.arguments.number(0, 1e5, "S")
+
+
+@COMMON.on("[SENSe#]:SWEep:TIME:AUTO", takes=1)
+def _set_automatic_sweep_time(call: Call) -> None:
+    call.channel.least_sweep_time_s = 0.0 if boolean(call) else call.channel.sweep_time_s()
+
+
+@COMMON.on("[SENSe#]:AVERage:CLEar")
+def _clear_average(call: Call) -> None:
+    call.channel.averaged = 0
+
+
+@COMMON.on("FORMat:BORDer", takes=1)
+def _set_byte_order(call: Call) -> None:
+    call.analyser.little_endian = call.arguments.keyword(("NORMal", "SWAPped")) == "SWAP"
+
+
+@COMMON.on("FORMat[:DATA]", takes=2)
+def _set_format(call: Call) -> None:
+    if call.arguments.keyword(("ASCii", "REAL")) == "ASC":
+        call.analyser.value_bits = 0
+    else:
+        call.analyser.value_bits = int(call.arguments.keyword(("32", "64"), 1)) if len(call.arguments) > 1 else 32
+
+
+@COMMON.on("FORMat[:DATA]?")
+def _format(call: Call) -> str:
+    bits = call.analyser.value_bits
+    return f"{'REAL' if bits else 'ASC'},{call.analyser.make.plus}{bits}"
+
+
+COMMON.add("FORMat:BORDer?", lambda call: "SWAP" if call.analyser.little_endian else "NORM")
+COMMON.add("[SENSe#]:FREQuency:STARt?", lambda call: call.channel.start_hz)
+COMMON.add("[SENSe#]:FREQuency:STOP?", lambda call: call.channel.stop_hz)
+COMMON.add("[SENSe#]:FREQuency:CENTer", lambda call: _set_around(call, _frequency(call), span_hz(call)), takes=1)
+COMMON.add("[SENSe#]:FREQuency:CENTer?", _centre_hz)
+COMMON.add("[SENSe#]:FREQuency:SPAN?", span_hz)
+COMMON.setting("[SENSe#]:FREQuency[:CW|FIXed]", "channel.cw_hz", _frequency)
+COMMON.setting(
+    "[SENSe#]:SWEep:POINts", "channel.points", lambda call: call.arguments.integer(1, call.analyser.make.most_points)
+)
+COMMON.setting(
+    "[SENSe#]:SWEep:TYPE", "channel.sweep_type", one_of("LINear", "LOGarithmic", "SEGMent", "POWer", "CW", "POINt")
+)
+COMMON.setting("[SENSe#]:SWEep:GENeration", "channel.generation", one_of("STEPped", "ANALog"))
+# In seconds of the real clock, so that a client's time-outs and progress bars hold at any speed.
+COMMON.add("[SENSe#]:SWEep:TIME?", lambda call: call.analyser.real_seconds(call.channel.sweep_time_s()))
+COMMON.add("[SENSe#]:SWEep:TIME:AUTO?", lambda call: not call.channel.least_sweep_time_s)
+COMMON.setting("[SENSe#]:BANDwidth|BWIDth[:RESolution]", "channel.if_bandwidth_hz", _bandwidth)
+COMMON.setting("[SENSe#]:AVERage[:STATe]", "channel.averaging", boolean)
+COMMON.setting("[SENSe#]:AVERage:COUNt", "channel.average_count", whole(1, 1000))
+COMMON.setting("[SENSe#]:CORRection[:STATe]", "channel.correction_on", boolean)
+COMMON.setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "channel.power_dbm", quantity(-60, 15, "DBM"))
+COMMON.setting("OUTPut#[:STATe]", "analyser.output_on", boolean)
+COMMON.setting("INITiate#:CONTinuous", "channel.continuous", boolean)
+COMMON.setting("CALCulate#[:SELected]:FORMat", "channel.trace.display_format", one_of(*DISPLAY_FORMATS))
+COMMON.setting("CALCulate#[:SELected]:TRANsform:TIME:STATe", "channel.trace.time_domain", boolean)
+COMMON.setting("CALCulate#[:SELected]:FILTer[:GATE]:TIME:STATe", "channel.trace.gated", boolean)
+COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME[:TYPE]", "BPAS", one_of("BPASs", "LPASs"))
+COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME:STARt", 0.0, quantity(-100, 100, "S"))
+COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME:STOP", 1e-8, quantity(-100, 100, "S"))

@@ -1,0 +1,96 @@
+"""Keysight E5071C, and Copper Mountain's S2VNA, which follows it: numbered traces and a bus trigger."""
+
+import numpy as np
+
+from triax_services.simulator import calibration
+from triax_services.simulator.channel import Trace
+from triax_services.simulator.commands import Call, Commands, Reply, boolean, one_of, whole
+from triax_services.simulator.dialects import readout
+from triax_services.simulator.dialects.common import COMMON
+from triax_services.simulator.scpi import ScpiError
+
+ENA = Commands(COMMON)
+_FORMATS = {"ASC": 0, "REAL": 64, "REAL32": 32}
+
+
+def _numbered_trace(call: Call) -> Trace:
+    if (trace := call.channel.traces.get(str(call.suffixes[1]))) is None:
+        raise ScpiError(-114, f"no trace {call.suffixes[1]}")
+    return trace
+
+
+@ENA.on("CALCulate#:PARameter:COUNt", takes=1)
+def _set_trace_count(call: Call) -> None:
+    channel, count = call.channel, call.arguments.integer(1, 16)
+    channel.traces = {str(n): channel.traces.get(str(n), Trace("S11")) for n in range(1, count + 1)}
+    channel.selected = channel.selected if channel.selected in channel.traces else "1"
+
+
+@ENA.on("CALCulate#:PARameter#:DEFine", takes=1)
+def _define(call: Call) -> None:
+    _numbered_trace(call).parameter = call.parameter()
+
+
+@ENA.on("TRIGger[:SEQuence]:SINGle")
+def _trigger(call: Call) -> None:
+    analyser, channel = call.analyser, call.analyser.channel(1)
+    if analyser.trigger_source != "BUS" or not channel.continuous or analyser.busy:
+        raise ScpiError(-211)
+    analyser.trigger(channel, channel.average_count if channel.averaging and analyser.averaging_trigger else 1)
+
+
+@ENA.on("CALCulate#[:SELected]:DATA:FDATa?")
+def _formatted_data(call: Call) -> Reply:
+    """Two numbers a point in every format."""
+    return readout.formatted_data(call.analyser, call.channel, call.channel.trace).astype(np.complex128)
+
+
+@ENA.on("FORMat:DATA", takes=1)
+def _set_format(call: Call) -> None:
+    call.analyser.value_bits = _FORMATS[call.arguments.keyword(("ASCii", "REAL", "REAL32"))]
+
+
+@ENA.on("[SENSe#]:CORRection:COLLect:ECAL:SOLT2", takes=2)
+def _calibrate(call: Call) -> None:
+    calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(least=2))
+
+
+ENA.add("FORMat:DATA?", lambda call: next(name for name, bits in _FORMATS.items() if bits == call.analyser.value_bits))
+ENA.add("CALCulate#:PARameter:COUNt?", lambda call: len(call.channel.traces))
+ENA.add("CALCulate#:PARameter#:DEFine?", lambda call: _numbered_trace(call).parameter)
+ENA.add("CALCulate#:PARameter#:SELect", lambda call: call.channel.select(str(call.suffixes[1])))
+ENA.add(
+    "CALCulate#[:SELected]:DATA:SDATa?",
+    lambda call: readout.complex_data(call.analyser, call.channel, call.channel.trace),
+)
+ENA.add("[SENSe#]:FREQuency:DATA?", lambda call: call.analyser.latest(call.channel).stimulus_hz)
+ENA.add("[SENSe#]:CORRection[:STATe]?", lambda call: call.channel.correction_state() not in ("none", "off"))
+ENA.add("SERVice:CHANnel#:TRACe:ACTive?", lambda call: int(call.channel.selected))
+ENA.add("SERVice:CHANnel:ACTive?", lambda call: 1)
+ENA.add("SERVice:PORT:COUNt?", lambda call: call.analyser.make.ports)
+ENA.setting("TRIGger[:SEQuence]:SOURce", "analyser.trigger_source", one_of("INTernal", "EXTernal", "MANual", "BUS"))
+ENA.add("TRIGger[:SEQuence]:SOURce?", lambda call: call.analyser.trigger_source or "INT")
+ENA.setting("TRIGger[:SEQuence]:AVERage", "analyser.averaging_trigger", boolean)
+ENA.remember("CALCulate#:PARameter#:SPORt", 1, whole(1, 4))
+ENA.accept("DISPlay:WINDow#:ACTivate")
+
+CMT = Commands(ENA)
+
+
+def _unknown(call: Call) -> None:
+    raise ScpiError(-113)
+
+
+@CMT.on("FORMat:DATA", takes=1)
+def _keep_to_text(call: Call) -> None:
+    if call.arguments.keyword(("ASCii", "REAL", "REAL32")) != "ASC":
+        raise ScpiError(-221, "binary data needs HiSLIP")
+
+
+@CMT.on("[SENSe#]:DATA:CORRdata?", takes=1)
+def _corrected_data(call: Call) -> Reply:
+    return readout.complex_data(call.analyser, call.channel, Trace(call.parameter()))
+
+
+CMT.add("[SENSe#]:SWEep:TIME?", _unknown)
+CMT.remember("[SENSe#]:CORRection:COLLect:ECAL:UTHRu:STATe", False, boolean)

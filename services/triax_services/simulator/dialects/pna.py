@@ -1,0 +1,72 @@
+"""Keysight PNA."""
+
+import numpy as np
+
+from triax_services.simulator.commands import Call, Commands, Reply, boolean, one_of, whole
+from triax_services.simulator.dialects import readout
+from triax_services.simulator.dialects.common import COMMON
+from triax_services.simulator.dialects.named_traces import NAMED_TRACES, define_trace
+from triax_services.simulator.scpi import Arguments, Quoted, ScpiError
+
+PNA = Commands(COMMON, NAMED_TRACES)
+_INDICATORS = {"none": "NONE", "off": "NONE", "applied": "MAST", "doubtful": "MAST", "interpolated": "INT"}
+
+
+def _define(call: Call) -> None:
+    if call.channel.trace_name(call.arguments.text()):
+        raise ScpiError(-224, "duplicate measurement name")
+    selected = call.channel.selected
+    define_trace(call)
+    call.channel.selected = selected
+
+
+@PNA.on("[SENSe#]:SWEep:MODE", takes=1)
+def _set_mode(call: Call) -> None:
+    mode = call.arguments.keyword(("HOLD", "CONTinuous", "GROups", "SINGle"))
+    call.channel.continuous = mode == "CONT"
+    if mode in ("GRO", "SING"):
+        call.analyser.trigger(call.channel, call.channel.sweep_count if mode == "GRO" else 1)
+
+
+@PNA.on("CALCulate#:DATA?", takes=1)
+def _data(call: Call) -> Reply:
+    read = readout.formatted_data if call.arguments.keyword(("FDATA", "SDATA")) == "FDATA" else readout.complex_data
+    return read(call.analyser, call.channel, call.channel.trace)
+
+
+@PNA.on("CALCulate#:DATA:SNP:PORTs?", takes=1)
+def _touchstone_data(call: Call) -> Reply:
+    """The frequencies, then real and imaginary parts of each parameter in the order of a Touchstone file."""
+    ports = Call(call.analyser, (), Arguments(tuple(call.arguments.text().replace(",", " ").split()))).ports()
+    pairs = [(j, i) if len(ports) == 2 else (i, j) for i in ports for j in ports]
+    rows = readout.matrix_data(call.analyser, call.channel, pairs)
+    parts = [part for row in rows for part in (row.real, row.imag)]
+    return np.concatenate([readout.stimulus(call.analyser, call.channel), *parts])
+
+
+@PNA.on("CALCulate#:CORRection[:STATe]:INDicator?")
+def _indicator(call: Call) -> str:
+    return _INDICATORS[call.channel.correction_state(call.channel.trace.parameter)]
+
+
+def _trace_numbers(call: Call) -> Quoted:
+    return Quoted(",".join(str(number + 1) for number in range(len(call.analyser.channel(1).traces))) or "EMPTY")
+
+
+PNA.add("CALCulate#:PARameter[:DEFine]:EXTended", _define, takes=2)
+PNA.add("CALCulate#:PARameter:DEFine", _define, takes=2)
+PNA.add("[SENSe#]:SWEep:MODE?", lambda call: "CONT" if call.channel.continuous else "HOLD")
+PNA.add("[SENSe#]:X[:VALues]?", lambda call: readout.stimulus(call.analyser, call.channel))
+PNA.add("[SENSe#]:CORRection[:STATe]?", lambda call: call.channel.correction_state() not in ("none", "off"))
+PNA.add("INITiate#[:IMMediate]", lambda call: call.analyser.trigger(call.channel, 1))
+PNA.add("SYSTem:CHANnels:CATalog?", lambda call: Quoted(",".join(map(str, call.analyser.channels))))
+PNA.add("SYSTem:ACTive:CHANnel?", lambda call: call.analyser.active_channel)
+PNA.add("SYSTem:ACTive:MEASurement?", lambda call: Quoted(call.analyser.channel(1).selected))
+PNA.add("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda call: call.analyser.make.ports)
+PNA.add("DISPlay:WINDow#:CATalog?", _trace_numbers)
+PNA.setting("[SENSe#]:SWEep:GROups:COUNt", "channel.sweep_count", whole(1, 2_000_000))
+PNA.setting("[SENSe#]:CORRection:INTerpolate[:STATe]", "channel.interpolation", boolean)
+PNA.remember("[SENSe#]:AVERage:MODE", "SWE", one_of("POINt", "SWEep"))
+PNA.remember("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal", "MANual"))
+PNA.remember("MMEMory:STORe:TRACe:FORMat:SNP", "RI", one_of("RI"))
+PNA.accept("DISPlay:WINDow#:TRACe#:FEED")

@@ -1,0 +1,102 @@
+"""Rohde & Schwarz ZNB: the automatic unit, manual kits and the state of the correction."""
+
+from triax_services.simulator import calibration
+from triax_services.simulator.channel import Calibration, Collection
+from triax_services.simulator.commands import MANY, Call, Commands, Reply, one_of
+from triax_services.simulator.scpi import Quoted, ScpiError
+
+ZNB_CALIBRATION = _ZNB = Commands()
+_UNIT = "ZN-Z54-92::SIMULATED"
+_STATES = {"none": "", "off": "CAL OFF", "applied": "CAL", "interpolated": "CAI", "doubtful": "CA?"}
+_STANDARDS = {"OPEN": "open", "SHOR": "short", "MATC": "match", "THR": "through", "UTHR": "through"}
+_CONNECTORS = [kind + sex for kind in ("N50", "N75", "PC35", "PC292", "PC24", "SMA") for sex in ("MALE", "FEMale")]
+
+
+def _calibration(call: Call) -> Calibration:
+    if call.channel.calibration is None:
+        raise ScpiError(-200, "the channel has no calibration")
+    return call.channel.calibration
+
+
+def _date(call: Call) -> Quoted:
+    return Quoted(f"{_calibration(call).date:%m/%d/%y,%H:%M:%S}")
+
+
+@_ZNB.on("[SENSe#]:CORRection:SSTate?")
+def _state(call: Call) -> Quoted:
+    return Quoted(_STATES[call.channel.correction_state(call.channel.trace.parameter)])
+
+
+@_ZNB.on("[SENSe#]:CORRection:DATA:PARameter#?", takes=1)
+def _describe(call: Call) -> Reply:
+    made = _calibration(call)
+    facts: dict[str, Reply] = {
+        "TYPE": made.method,
+        "STAR": made.grid.start_hz,
+        "STOP": made.grid.stop_hz,
+        "POIN": made.grid.points,
+        "STYP": made.grid.sweep_type,
+        "SPOW": made.power_dbm,
+        "BAND": made.if_bandwidth_hz,
+        "PORT": ",".join(map(str, made.ports)),
+        "TST": _date(call),
+    }
+    keys = ("TYPE", "STARt", "STOP", "POINts", "STYPe", "SPOWer", "BANDwidth", "PORTs", "TSTamp")
+    return facts[call.arguments.keyword(keys)]
+
+
+def _unit(call: Call) -> Quoted:
+    return Quoted("" if "no-unit" in call.analyser.faults else _UNIT)
+
+
+@_ZNB.on("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess", takes=1)
+def _select_unit(call: Call) -> None:
+    if not _unit(call) or call.arguments.text() != _UNIT:
+        raise ScpiError(-241, "no such calibration unit")
+
+
+@_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO:TYPE", takes=MANY)
+def _calibrate_automatically(call: Call) -> None:
+    call.arguments.keyword(("FNPort",))
+    call.arguments.text(1)
+    calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(2))
+
+
+@_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO", takes=MANY)
+def _calibrate_all_terms(call: Call) -> None:
+    call.arguments.text()
+    calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(1))
+
+
+@_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO:PORTs:CONNection?")
+def _unit_connections(call: Call) -> str:
+    connected = call.analyser.bench.unit_ports
+    return ",".join(f"{port},{port if port in connected else 0}" for port in range(1, call.analyser.make.ports + 1))
+
+
+@_ZNB.on("[SENSe#]:CORRection:COLLect:METHod:DEFine", takes=MANY)
+def _define(call: Call) -> None:
+    call.arguments.text()
+    method = call.arguments.keyword(("TOSM", "UOSM"), 1)
+    call.channel.collection = Collection(method, call.ports(2, least=2), call.channel.grid)
+
+
+@_ZNB.on("[SENSe#]:CORRection:COLLect[:ACQuire]:SELected", takes=3)
+def _acquire(call: Call) -> None:
+    keyword = call.arguments.keyword(("OPEN", "SHORt", "MATCh", "THRough", "UTHRough"))
+    name, collection = _STANDARDS[keyword], call.channel.collection
+    count = 2 if name == "through" else 1
+    if len(ports := call.ports(1, least=count)) > count:
+        raise ScpiError(-108)
+    if name == "through" and collection is not None and (keyword == "UTHR") != (collection.method == "UOSM"):
+        raise ScpiError(-221, f"{keyword} is no standard of {collection.method}")
+    calibration.acquire(call.analyser, call.channel, name, ports)
+
+
+_ZNB.add(
+    "[SENSe#]:CORRection:COLLect:SAVE:SELected[:DUMMy]", lambda call: calibration.apply(call.analyser, call.channel)
+)
+_ZNB.add("[SENSe#]:CORRection:DATE?", _date)
+_ZNB.add("[SENSe#]:CORRection:DATA:PARameter#:COUNt?", lambda call: int(call.channel.calibration is not None))
+_ZNB.add("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess[:ALL]?", _unit)
+_ZNB.remember("[SENSe#]:CORRection:COLLect:CONNection#", "PC292MALE", one_of(*_CONNECTORS))
