@@ -8,6 +8,7 @@ from triax.rf.findings import Findings
 from triax.rf.limit import Segment
 from triax.rf.models.line import LIGHT_M_PER_S
 from triax.rf.reading import Reading
+from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray
 from triax.rf.transfer import top_hz
 from triax.rf.zones import bounds, method_range_hz
@@ -17,6 +18,10 @@ _POINTS_PER_RIPPLE = 4
 _WIDEST_RATIO = 10
 # The LAH sweep itself may miss the top of a resonance in a 3 m tube by half a decibel.
 _HIDDEN_PEAK_DB = 1.0
+
+
+def widest_step_hz(setup: Setup) -> float:
+    return bounds(setup).ripple_hz / _POINTS_PER_RIPPLE
 
 
 def check_band(reading: Reading, band: Segment, margins_db: FloatArray, found: Findings) -> None:
@@ -43,7 +48,7 @@ def check_band(reading: Reading, band: Segment, margins_db: FloatArray, found: F
 
 def check_unlimited(reading: Reading, found: Findings) -> None:
     steps_hz = np.diff(reading.frequency_hz)
-    widest_hz = bounds(reading.setup).ripple_hz / _POINTS_PER_RIPPLE
+    widest_hz = widest_step_hz(reading.setup)
     if steps_hz.size and steps_hz.max() > widest_hz:
         found.warnings.append(
             f"the true peak may be higher: the sweep has steps of {format_hz(steps_hz.max())}, "
@@ -60,7 +65,7 @@ def _check_steps(reading: Reading, band: Segment, points: slice, margins_db: Flo
     steps_hz = around_hz[1:] - around_hz[:-1]
     if not steps_hz.size:
         return
-    widest_hz = bounds(reading.setup).ripple_hz / _POINTS_PER_RIPPLE
+    widest_hz = widest_step_hz(reading.setup)
     allowed_hz = np.minimum(widest_hz, (_WIDEST_RATIO - 1) * np.maximum(around_hz[:-1], band.start_hz))
     worst = int((steps_hz / allowed_hz).argmax())
     if steps_hz[worst] > allowed_hz[worst]:

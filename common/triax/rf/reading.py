@@ -47,9 +47,12 @@ class Reading:
         """What turns the analyser's reading into the quantity."""
         if quantity == "transfer-impedance":
             return self.loss_db + self.conversion.judged_db
-        if not self.setup.in_tube:
-            return self.loss_db
-        return self.loss_db - 10 * math.log10(2 * _SURROUNDINGS_OHM / self.setup.cable.impedance_ohm)
+        return self.loss_db - normalisation_db(self.setup)
+
+
+def normalisation_db(setup: Setup) -> float:
+    """Refers the level in a tube to surroundings of 150 Ω."""
+    return 10 * math.log10(2 * _SURROUNDINGS_OHM / setup.cable.impedance_ohm) if setup.in_tube else 0.0
 
 
 def by_position(sweeps: Sweeps) -> Mapping[str, Sweep]:

@@ -61,7 +61,8 @@ def plain_warning(frequency_hz: FloatArray, converted: Conversion) -> str | None
         return None
     return (
         f"the plain transfer impedance reads more than {_PLAIN_TOLERANCE_DB:g} dB low from "
-        f"{format_hz(frequency_hz[low][0])} on, by up to {shortfall_db[low].max():.1f} dB; use the model-corrected curve"
+        f"{format_hz(frequency_hz[low][0])} on, by up to {shortfall_db[low].max():.1f} dB; "
+        "use the model-corrected curve"
     )
 
 

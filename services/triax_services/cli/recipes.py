@@ -1,0 +1,84 @@
+"""`triax recipes`: lists the recipes and limits, or shows one recipe in full."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from triax.errors import TriaxError
+from triax.recipes.builtin import LIMITS
+from triax.recipes.load import DEFAULT_RECIPE, load_recipe, recipe_names
+from triax.recipes.model import Recipe, recipe_version
+from triax.rf.limit import Segment
+from triax.units import format_band
+from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.recipe_options import SetOption
+
+
+def command(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME|PATH]", help="Check and show this recipe.")] = None,
+    overrides: SetOption = None,
+    folder: Annotated[Path | None, typer.Option(help="A folder of your own recipes.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the recipes and limits, or check one recipe and show every key."""
+    if folder and not folder.is_dir():
+        raise TriaxError(f"{folder}: there is no such folder")
+    if name is None and not overrides:
+        _list(folder, as_json)
+        return
+    recipe = load_recipe(name or DEFAULT_RECIPE, overrides or (), folder=folder)
+    version = recipe_version(recipe.to_text())
+    if as_json:
+        print_json({**recipe.model_dump(), "version": version})
+        return
+    keys = {**recipe.model_dump(), "limit": recipe.limit.name if recipe.limit else None}
+    print_table(["Key", "Value"], [("version", version), *_flat(keys)])
+    if recipe.limit:
+        print_table(["Band", ">Limit"], [_band(band, recipe) for band in recipe.segments])
+
+
+def _list(folder: Path | None, as_json: bool) -> None:
+    recipes, broken = {}, False
+    for name in recipe_names(folder):
+        try:
+            recipes[name] = load_recipe(name, folder=folder)
+        except TriaxError as error:
+            broken = True
+            terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
+    rows = [(name, recipe.method, recipe.limit.name if recipe.limit else None) for name, recipe in recipes.items()]
+    if as_json:
+        for row in rows:
+            print_json(dict(zip(("name", "method", "limit"), row, strict=True)))
+    else:
+        print_table(["Recipe", "Method", "Limit"], [(name, method, limit or "none") for name, method, limit in rows])
+        plant = load_recipe()
+        bands = [(limit.name, *_band(band, plant)) for limit in LIMITS.values() for band in limit.segments]
+        print_table(["Limit", "Band", ">Level"], bands)
+    if broken:
+        raise typer.Exit(2)
+
+
+def _band(band: Segment, recipe: Recipe) -> tuple[str, str]:
+    ends = dict.fromkeys(
+        f"{recipe.shown_db(value):g} dB"
+        if band.quantity == "level"
+        else f"{10 ** (value / 20):.4g} {recipe.transfer_impedance_unit}"
+        for value in (band.start_db, band.stop_db)
+    )
+    return format_band(band.start_hz, band.stop_hz), " to ".join(ends)
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and "loss_db" in value:
+            least, most = min(value["loss_db"]), max(value["loss_db"])
+            yield prefix + key, f"{least:g} dB" if least == most else f"{least:.2f} to {most:.2f} dB"
+        elif isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif isinstance(value, tuple):
+            yield prefix + key, ", ".join(map(str, value))
+        else:
+            text = f"{value:.10g}" if isinstance(value, float) else str(value)
+            yield prefix + key, text.lower() if value is None or isinstance(value, bool) else text

@@ -1,0 +1,112 @@
+"""`triax tdr`: a sweep's reflection in the time domain, and the tension check."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from triax.errors import TriaxError
+from triax.formats.read import read_sweep, sweep_files
+from triax.recipes.load import DEFAULT_RECIPE, load_recipe
+from triax.rf.setup import Setup
+from triax.rf.sweep import Sweep
+from triax.rf.tdr import Profile, compare_tension, echoes, time_domain
+from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.reports.plots import check_picture_path, plot_lines
+
+_LENGTHS_SHOWN = 2.25
+_MOST_ECHOES = 5
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Sweep files with phase, or folders of them.")],
+    reference: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A sweep of a taut cable to compare with.")
+    ] = None,
+    parameter: Annotated[str, typer.Option(help="S22 looks into the tube, S11 into the cable.")] = "S22",
+    recipe_name: RecipeOption = DEFAULT_RECIPE,
+    overrides: SetOption = None,
+    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the profiles.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Look into the tube in the time domain, and check the cable's tension against a reference.
+
+    Exit status: 2 if a file could not be read, else 1 if one differs from the reference, else 0.
+    """
+    setup, parameter = load_recipe(recipe_name, overrides or ()), parameter.upper()
+    if plot:
+        check_picture_path(plot)
+    profiles, rows, stored = {}, [], None
+    if reference:
+        stored, profiles["reference"] = _look(reference, parameter, setup)
+    for path in sweep_files(files):
+        row: dict[str, Any] = {"file": str(path), "echoes": [], "passed": None, "difference": None, "distance_m": None}
+        try:
+            sweep, profile = _look(path, parameter, setup)
+            profiles[str(path)] = profile
+            row["echoes"] = _strongest(profile, setup)
+            if stored is not None:
+                tolerance, length_m = setup.checks.tension_reflection, setup.fixture.coupling_length_m
+                medium = _permittivity(parameter, setup)
+                row |= vars(
+                    compare_tension(
+                        sweep, stored, tolerance, length_m=length_m, permittivity=medium, parameter=parameter
+                    )
+                )
+        except TriaxError as error:
+            row["error"] = str(error).removeprefix(f"{path}: ")
+        rows.append(row)
+    if as_json:
+        for row in rows:
+            print_json(row)
+    else:
+        _print(rows, compared=stored is not None)
+    if plot and profiles:
+        distance_m = np.linspace(-0.05, _LENGTHS_SHOWN * setup.fixture.coupling_length_m, 2000)
+        lines = {
+            name: np.interp(distance_m, one.distance_m, one.reflection, np.nan, np.nan)
+            for name, one in profiles.items()
+        }
+        plot_lines(plot, f"{parameter} in the time domain", distance_m, lines, "Reflection", x_label="Distance (m)")
+    raise typer.Exit(2 if any("error" in row for row in rows) else int(any(row["passed"] is False for row in rows)))
+
+
+def _permittivity(parameter: str, setup: Setup) -> float:
+    return setup.cable.permittivity if parameter == "S11" else setup.fixture.permittivity
+
+
+def _look(path: Path, parameter: str, setup: Setup) -> tuple[Sweep, Profile]:
+    sweep = read_sweep(path, transmission=False)
+    try:
+        return sweep, time_domain(sweep, parameter, _permittivity(parameter, setup))
+    except TriaxError as error:
+        raise TriaxError(f"{path}: {error}") from None
+
+
+def _strongest(profile: Profile, setup: Setup) -> list[dict[str, float]]:
+    found = echoes(profile, _LENGTHS_SHOWN * setup.fixture.coupling_length_m)
+    return [
+        {name: float(values[at]) for name, values in vars(profile).items()}
+        for at in sorted(sorted(found, key=lambda at: -profile.reflection[at])[:_MOST_ECHOES])
+    ]
+
+
+def _print(rows: list[dict[str, Any]], *, compared: bool) -> None:
+    table = []
+    for row in rows:
+        cells = [
+            row["file"],
+            ", ".join(f"{one['reflection']:.2f} at {one['distance_m']:z.2f} m" for one in row["echoes"]),
+        ]
+        if row["passed"] is not None:
+            cells += [
+                f"{row['difference']:+z.3f} at {row['distance_m']:z.2f} m",
+                "same" if row["passed"] else "differs",
+            ]
+        table.append(cells)
+    print_table(["File", "Echoes", *([">Largest difference", "Tension"] if compared else [])], table)
+    for row in rows:
+        if "error" in row:
+            terminal().print(plain(f"{row['file']}: {row['error']}"), soft_wrap=True)
