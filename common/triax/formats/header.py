@@ -134,7 +134,7 @@ def _without_frequency(line: str, separator: str, width: int) -> Header | None:
     if len(cells) > 1 and is_other_stimulus(first) and not parameters_in(first):
         raise _not_over_frequency(first)
     if cells and (parameters_in(first) or form_in(first)) and len(cells) <= width and parse_heading(first).form:
-        if len(cells) > 1 or is_comment(line) and len(first) < 12:
+        if len(cells) > 1 or (is_comment(line) and len(first) < 12):
             raise TriaxError(f"there is no frequency column: the table starts with {excerpt(first)}")
     if len(cells) != width or is_comment(line) or any(map(is_number, cells)):
         return None

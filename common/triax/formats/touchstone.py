@@ -135,7 +135,7 @@ def _split(text: str) -> tuple[_Head, list[str], list[int]]:
                 _read_options(line, number, head)
         elif section in ("reference", "mixed-mode order"):
             head.keywords[section] = (head.keywords[section] + " " + line)[:10_000]
-        elif section in ("", "network data") and (rows or head.has_options or "\t" in line and line[0].isdigit()):
+        elif section in ("", "network data") and (rows or head.has_options or ("\t" in line and line[0].isdigit())):
             if rows or line[0] in _DATA_START or not re.match(r"(?i)\W*f", line):  # not a row of headings
                 rows.append(line)
                 lines.append(number)

@@ -106,7 +106,7 @@ def _record_width(counts: np.ndarray, named_ports: int | None, lines: list[int])
     width = int(counts[: odd[0] + 1 if odd.size else None].sum())
     ports = math.isqrt(width // 2)
     fits = width == 1 + 2 * ports**2 and 0 < ports <= MAX_PORTS
-    if named_ports and named_ports != ports or not fits:
+    if (named_ports and named_ports != ports) or not fits:
         regular = fits and odd.size and counts.sum() % width == 0
         if named_ports and named_ports <= MAX_PORTS and not regular:
             return 1 + 2 * named_ports**2

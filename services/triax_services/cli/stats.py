@@ -1,0 +1,229 @@
+"""triax stats"""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from triax.campaign import FACTS, Campaign, Group, Sample, check_facts, group_samples, read_campaign
+from triax.errors import TriaxError
+from triax.formats.names import Measurement
+from triax.formats.read import sweep_files
+from triax.recipes.load import DEFAULT_RECIPE
+from triax.recipes.model import Recipe
+from triax.stats.sample import Summary, Uncertainty
+from triax.units import format_hz
+from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal, verdict_text
+from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
+from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.reports import campaign_tables as tables
+from triax_services.reports.sheets import write_csv, write_xlsx
+
+_WORKBOOK = "statistics.xlsx"
+_MOST_WARNINGS = 6
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(help="Sweep files, or folders of them.", readable=False)],
+    recipe: RecipeOption = DEFAULT_RECIPE,
+    overrides: SetOption = None,
+    pattern: PatternOption = None,
+    sample: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Take all files for repeats of one sample of this name.")
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FACT", help=f"Compare groups by {', '.join(FACTS)}. By default, by all that differ."),
+    ] = None,
+    confidence: Annotated[float, typer.Option(help="The coverage of the expanded uncertainty U.")] = 0.95,
+    lab_uncertainty: Annotated[
+        float | None, typer.Option(metavar="DB", help="The laboratory's own expanded uncertainty, to compare U with.")
+    ] = None,
+    guard_band: Annotated[
+        bool, typer.Option("--guard-band", help="Call a sample marginal if a mean margin is inside its uncertainty.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write all tables, as CSV and as a workbook, and all plots.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table of samples as CSV.")] = None,
+    xlsx: Annotated[Path | None, typer.Option(metavar="FILE", help="Write all tables as a workbook.")] = None,
+    plots: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the overlay plots.")] = None,
+    parameter: ParameterOption = None,
+    unit: UnitOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give the statistics of each sample's repeats, and compare samples and groups.
+
+    Files are grouped by their names, which also give the method and the tube's length unless --set does.
+    """
+    facts = [fact.strip().lower() for text in by or () for fact in text.split(",")]
+    check_facts(facts)
+    campaign = read_campaign(
+        _without_results(files, out, csv, xlsx),
+        recipe,
+        overrides or (),
+        pattern=pattern,
+        one_sample=sample,
+        parameter=parameter,
+        unit=unit,
+        uncertainty=_uncertainty(confidence, lab_uncertainty, guard_band),
+        track=_track,
+    )
+    groups = group_samples(campaign, facts)
+    if as_json:
+        for one in campaign.samples:
+            print_json(tables.sample_object(one, campaign))
+        for group in groups if facts else ():
+            print_json(tables.group_object(group))
+    else:
+        _show(campaign, groups, asked_for_groups=bool(facts))
+    for left in campaign.left_out:
+        _tell(f"Left out {tables.file_names(left.files)}: {left.reason}")
+    if len(campaign.samples) > 1 and all(len(one.repeats) + len(one.left_out) == 1 for one in campaign.samples):
+        _tell(
+            "No two files were taken for repeats of one sample. Describe their names with --pattern, or use --sample."
+        )
+    if campaign.samples:
+        _write(campaign, groups, out, csv, xlsx, plots)
+    if not campaign.samples or not all(left.harmless for left in campaign.left_out):
+        raise typer.Exit(2)
+    if any(one.summary.verdict == "fail" for one in campaign.samples):
+        raise typer.Exit(1)
+
+
+def _uncertainty(confidence: float, laboratory_db: float | None, guard_band: bool) -> Uncertainty:
+    confidence = confidence / 100 if confidence >= 50 else confidence
+    if not 0.5 <= confidence < 1:
+        raise TriaxError("--confidence must be at least 0.5 and below 1, such as 0.95")
+    if laboratory_db is not None and not 0 < laboratory_db < math.inf:
+        raise TriaxError("--lab-uncertainty must be a positive number of dB")
+    return Uncertainty(confidence=confidence, laboratory_db=laboratory_db, guard_band=guard_band)
+
+
+def _without_results(given: list[Path], out: Path | None, *results: Path | None) -> list[Path]:
+    """An earlier run may have written its tables into the folder that is now read."""
+    own = [out / name for name in (_WORKBOOK, *(f"{title}.csv" for title in tables.TITLES))] if out else []
+    written = {path.resolve() for path in (*own, *results) if path}
+    found = sweep_files(given)
+    for path in found:
+        if path.resolve() in written and not tables.is_ours(path):
+            raise TriaxError(f"{path} is among the files to read, and would be overwritten; choose another name")
+    return [path for path in found if path.resolve() not in written]
+
+
+def _track(measurements: Sequence[Measurement]) -> Iterable[Measurement]:
+    console = terminal(stderr=True)
+    if not console.is_terminal:
+        return measurements
+    from rich.progress import track
+
+    return track(measurements, "Judging", console=console, transient=True)
+
+
+def _tell(text: str) -> None:
+    terminal(stderr=True).print(plain(text), soft_wrap=True)
+
+
+def _write(
+    campaign: Campaign,
+    groups: Sequence[Group],
+    out: Path | None,
+    csv: Path | None,
+    xlsx: Path | None,
+    plots: Path | None,
+) -> None:
+    for folder in filter(None, (out, csv and csv.parent, xlsx and xlsx.parent)):
+        folder.mkdir(parents=True, exist_ok=True)
+    if csv:
+        write_csv(csv, *tables.samples_sheet(campaign))
+    sheets = tables.all_sheets(campaign, groups) if out or xlsx else {}
+    for path in filter(None, (xlsx, out and out / _WORKBOOK)):
+        write_xlsx(path, sheets)
+    if out:
+        for title, sheet in sheets.items():
+            write_csv(out / f"{title}.csv", *sheet)
+    for folder in filter(None, dict.fromkeys((out, plots))):
+        from triax_services.reports.campaign_plots import write_plots
+
+        write_plots(folder, campaign, groups)
+    for path in filter(None, (out, csv, xlsx, plots)):
+        _tell(f"Wrote {path}")
+
+
+def _figure(value: float | None, form: str = ".2f") -> str:
+    return "" if value is None else format(value, form)
+
+
+def _level(level_db: float | None, recipe: Recipe) -> str:
+    return "" if level_db is None else f"{recipe.shown_db(level_db):.2f}"
+
+
+def _margin_columns(recipe: Recipe) -> list[str]:
+    return [f">Margin (dB)\n{tables.band_title(band)}" for band in recipe.segments]
+
+
+def _show(campaign: Campaign, groups: Sequence[Group], *, asked_for_groups: bool) -> None:
+    samples = campaign.samples
+    shared = [text for text in samples[0].warnings if all(text in one.warnings for one in samples)] if samples else []
+    for sample in samples:
+        _show_sample(sample, campaign.uncertainty, [text for text in sample.warnings if text not in shared])
+    if len(samples) > 1:
+        _show_overview("Sample", [(one.name.label, one.summary) for one in samples], campaign)
+    if groups and (asked_for_groups or len(groups) < len(samples)):
+        _show_overview("Group", [(group.label, group.summary) for group in groups], campaign)
+    for text in shared:
+        terminal().print(plain(f"Warning: {text}"), soft_wrap=True)
+
+
+def _show_sample(sample: Sample, uncertainty: Uncertainty, warnings: list[str]) -> None:
+    recipe, summary = sample.recipe, sample.summary
+    console = terminal()
+    heading = f"{sample.name.label} ({recipe.method}, {recipe.fixture.coupling_length_m:g} m): "
+    reasons = f" ({'; '.join(summary.reasons)})" if summary.reasons else ""
+    console.print(plain(heading, "bold") + verdict_text(summary.verdict) + plain(reasons), soft_wrap=True)
+    if not summary.n:
+        console.print()
+        return
+    rows: list[list[str | Text]] = []
+    for repeat in sample.repeats:
+        one = repeat.judgement
+        margins = [_figure(band.margin_db, "+.2f") for band in one.bands]
+        number = repeat.files[0].name if repeat.number is None else str(repeat.number)
+        rows.append([number, _level(one.peak_db, recipe), format_hz(one.peak_hz), *margins, verdict_text(one.verdict)])
+    if summary.n > 1:
+        means = [_figure(band.mean_db, "+.2f") for band in summary.bands]
+        rows.append([plain(cell, "bold") for cell in ("mean", _level(summary.peak.mean_db, recipe), "", *means)])
+        for label, figure in (
+            ("variance (dB²)", "variance_db2"),
+            ("u", "standard_uncertainty_db"),
+            (f"U ({100 * uncertainty.confidence:g} %)", "expanded_uncertainty_db"),
+        ):
+            peak, *bands = (_figure(getattr(scatter, figure)) for scatter in (summary.peak, *summary.bands))
+            rows.append([label, peak, "", *bands])
+    print_table(["Repeat", ">Peak (dB)", ">at", *_margin_columns(recipe), "Verdict"], rows)
+    lines = [f"a_r = {_figure(summary.range_db)} dB"]
+    if summary.within_laboratory is not None:
+        words = "is within" if summary.within_laboratory else "exceeds"
+        lines[0] += f"; U {words} the laboratory's {uncertainty.laboratory_db:g} dB"
+    lines += [f"Warning: {text}" for text in warnings[:_MOST_WARNINGS]]
+    if len(warnings) > _MOST_WARNINGS:
+        lines.append(f"and {len(warnings) - _MOST_WARNINGS} more warnings, which --json lists")
+    console.print(plain("\n".join(lines) + "\n"), soft_wrap=True)
+
+
+def _show_overview(kind: str, summaries: Sequence[tuple[str, Summary]], campaign: Campaign) -> None:
+    recipe = campaign.samples[0].recipe
+    rows = []
+    for label, summary in summaries:
+        means = [_level(summary.peak.mean_db, recipe), *(_figure(band.mean_db, "+.2f") for band in summary.bands)]
+        cells = [
+            mean + ("" if scatter.expanded_uncertainty_db is None else f" ± {scatter.expanded_uncertainty_db:.2f}")
+            for mean, scatter in zip(means, (summary.peak, *summary.bands), strict=True)
+        ]
+        cells += [""] * (1 + len(recipe.segments) - len(cells))
+        rows.append([label, str(summary.n), *cells, verdict_text(summary.verdict)])
+    title = f"{kind}s: mean ± U ({100 * campaign.uncertainty.confidence:g} %)"
+    print_table([kind, ">n", ">Peak (dB)", *_margin_columns(recipe), "Verdict"], rows, title)

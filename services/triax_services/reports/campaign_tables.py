@@ -1,0 +1,136 @@
+"""A campaign's statistics as JSON objects and as sheets. Levels are negative in both."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from triax.campaign import Campaign, Group, Repeat, Sample
+from triax.errors import TriaxError
+from triax.formats.text import read_bytes
+from triax.formats.workbook import table_text
+from triax.rf.limit import Segment
+from triax.stats.repeats import MeanEnvelope, Scatter
+from triax.stats.sample import Summary
+from triax.units import format_band
+
+Sheet = tuple[list[str], list[list[object]]]
+
+TITLES = ("samples", "repeats", "groups", "envelopes", "left-out")
+
+_FACTS = ["method", "tube_m", "sample_length_m", "connector", "group"]
+_FIGURES = ["mean_db", "variance_db2", "standard_uncertainty_db", "expanded_uncertainty_db", "min_db", "max_db"]
+
+
+def band_title(band: Segment) -> str:
+    return format_band(band.start_hz, band.stop_hz) + ("" if band.quantity == "level" else " Z_T")
+
+
+def file_names(files: Sequence[Path]) -> str:
+    return " + ".join(map(str, files))
+
+
+def _facts(sample: Sample) -> dict[str, object]:
+    recipe, name = sample.recipe, sample.name
+    values = (recipe.method, recipe.fixture.coupling_length_m, recipe.cable.sample_length_m, name.connector, name.group)
+    return dict(zip(_FACTS, values, strict=True))
+
+
+def sample_object(sample: Sample, campaign: Campaign) -> dict[str, Any]:
+    return {
+        "sample": sample.name.label,
+        **sample.summary.model_dump(),
+        **_facts(sample),
+        "confidence": campaign.uncertainty.confidence,
+        "laboratory_db": campaign.uncertainty.laboratory_db,
+        "repeats": [_repeat_object(repeat) for repeat in sample.repeats],
+        "left_out": [{"files": list(map(str, one.files)), "reason": one.reason} for one in sample.left_out],
+        "warnings": sample.warnings,
+    }
+
+
+def _repeat_object(repeat: Repeat) -> dict[str, Any]:
+    figures = repeat.judgement.model_dump(include={"verdict", "peak_db", "peak_hz", "margin_db"})
+    margins_db = [band.margin_db for band in repeat.judgement.bands]
+    return {"repeat": repeat.number, "files": list(map(str, repeat.files)), **figures, "band_margins_db": margins_db}
+
+
+def group_object(group: Group) -> dict[str, Any]:
+    samples = [sample.name.label for sample in group.samples]
+    return {"sample": None, "group": group.label, **group.summary.model_dump(), "samples": samples}
+
+
+def _segments(campaign: Campaign) -> Sequence[Segment]:
+    """A name sets no limit, so all samples share one."""
+    return campaign.samples[0].recipe.segments if campaign.samples else ()
+
+
+def _summary_columns(campaign: Campaign) -> list[str]:
+    quantities = ["peak", *(f"margin {band_title(band)}" for band in _segments(campaign))]
+    return ["n", "verdict", "range_db", *(f"{quantity} {figure}" for quantity in quantities for figure in _FIGURES)]
+
+
+def _summary_cells(summary: Summary, campaign: Campaign) -> list[object]:
+    scatters = [summary.peak, *(summary.bands or [Scatter(n=0)] * len(_segments(campaign)))]
+    figures = [getattr(scatter, figure) for scatter in scatters for figure in _FIGURES]
+    return [summary.n, summary.verdict, summary.range_db, *figures]
+
+
+def samples_sheet(campaign: Campaign) -> Sheet:
+    uncertainty = campaign.uncertainty
+    extra = ["confidence", "laboratory_db", "within_laboratory", "left_out", "reasons", "warnings"]
+    rows = [
+        [
+            sample.name.label,
+            *_facts(sample).values(),
+            *_summary_cells(sample.summary, campaign),
+            uncertainty.confidence,
+            uncertainty.laboratory_db,
+            {True: "yes", False: "no", None: None}[sample.summary.within_laboratory],
+            len(sample.left_out),
+            " | ".join(sample.summary.reasons),
+            " | ".join(sample.warnings),
+        ]
+        for sample in campaign.samples
+    ]
+    return ["sample", *_FACTS, *_summary_columns(campaign), *extra], rows
+
+
+def _repeats_sheet(campaign: Campaign) -> Sheet:
+    margins = [f"margin {band_title(band)} db" for band in _segments(campaign)]
+    rows: list[list[object]] = []
+    for sample in campaign.samples:
+        for repeat in sample.repeats:
+            one = repeat.judgement
+            figures = [one.verdict, one.peak_db, one.peak_hz, *(band.margin_db for band in one.bands)]
+            rows.append([sample.name.label, repeat.number, *figures, file_names(repeat.files)])
+    return ["sample", "repeat", "verdict", "peak_db", "peak_hz", *margins, "file"], rows
+
+
+def _envelope_rows(label: str, envelope: MeanEnvelope) -> Iterator[list[object]]:
+    curves = (envelope.frequency_hz, envelope.mean_db, envelope.lower_db, envelope.upper_db)
+    return ([label, *point] for point in zip(*(curve.tolist() for curve in curves), strict=True))
+
+
+def all_sheets(campaign: Campaign, groups: Sequence[Group]) -> dict[str, Sheet]:
+    envelopes = [row for sample in campaign.samples for row in _envelope_rows(sample.name.label, sample.envelope)]
+    sheets: list[Sheet] = [
+        samples_sheet(campaign),
+        _repeats_sheet(campaign),
+        (
+            ["group", *_summary_columns(campaign)],
+            [[one.label, *_summary_cells(one.summary, campaign)] for one in groups],
+        ),
+        (["sample", "frequency_hz", "mean_db", "lower_db", "upper_db"], envelopes),
+        (["file", "reason"], [[file_names(one.files), one.reason] for one in campaign.left_out]),
+    ]
+    return dict(zip(TITLES, sheets, strict=True))
+
+
+def is_ours(path: Path) -> bool:
+    """Whether a file is one of these sheets, and so no sweep."""
+    try:
+        start = table_text(read_bytes(path))[:100]
+    except TriaxError:
+        return False
+    return bool(re.match(r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_db|reason)\b", start))
