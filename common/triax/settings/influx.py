@@ -1,8 +1,61 @@
 """The `[influx]` section."""
 
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
 from triax.model import Section
+from triax.settings.values import Secret, SettingsPath
 
 
-class InfluxSettings(Section):
-    url: str
-    database: str = "triax"
+def _check_url(text: str) -> str:
+    if "@" in text or "?" in text:
+        raise ValueError("a login does not belong in the address: use token, or username and password")
+    try:
+        parts = urlsplit(text)
+        good = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.fragment
+    except ValueError:
+        good = False
+    if not good or not text.isprintable() or " " in text:
+        raise ValueError("write it as http://HOST:PORT or https://HOST:PORT")
+    return text.rstrip("/")
+
+
+def _check_database(name: str) -> str:
+    # InfluxDB 1.8 reads a slash as the start of a retention policy, and 2 keeps a leading underscore for itself.
+    if not (len(name) <= 64 and name.isascii() and name[:1].isalnum() and all(c.isalnum() or c in "_-." for c in name)):
+        raise ValueError("a database's name has up to 64 letters, digits, dots, hyphens and underscores")
+    return name
+
+
+ServerUrl = Annotated[str, AfterValidator(_check_url)]
+
+
+class HttpServer(Section):
+    """Where a server is, and how to log in to it."""
+
+    url: ServerUrl
+    token: Secret | None = None
+    username: str | None = Field(None, min_length=1)
+    password: Secret | None = None
+    ca_file: SettingsPath | None = None
+    """The certificate of the plant's own authority, for https."""
+    timeout_s: float = Field(10.0, gt=0)
+
+    @model_validator(mode="after")
+    def _one_login(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("give username and password together")
+        if self.token and self.username:
+            raise ValueError("give either a token, or username and password")
+        return self
+
+
+class InfluxSettings(HttpServer):
+    database: Annotated[str, AfterValidator(_check_database)] = "triax"
+    """InfluxDB 2 calls it a bucket."""
+    org: str | None = Field(None, min_length=1)
+    """For InfluxDB 2."""
+    health_s: float = Field(10.0, gt=0, le=60)
+    """How often the state of processes and stations is written."""

@@ -1,20 +1,63 @@
 """The archiver's loop."""
 
+import time
+from typing import TYPE_CHECKING
+
+from triax.bus.client import Status
 from triax.bus.messages.base import Message
 from triax.bus.service import Service
 from triax.settings.line import Settings
 from triax_services.archiver.writer import ARCHIVED, ArchiveWriter
 
+if TYPE_CHECKING:
+    from triax_services.archiver.influx.feeder import Feeder
+
 
 class Archiver(Service):
+    WANTS_ROSTER = True
+
     def __init__(self, settings: Settings) -> None:
         self._writer = ArchiveWriter(settings.archive_path)
         super().__init__(settings, "archiver", [kind.TYPE for kind in ARCHIVED])
         self.databases.append(self._writer.database)
+        self._feeder = _make_feeder(settings)
+        self._report_at_s = 0.0
+
+    def run(self) -> None:
+        if self._feeder:
+            self._feeder.start()
+        super().run()
 
     def handle(self, message: Message) -> None:
         self._writer.write(message, self.event.body)
 
+    def committed(self) -> None:
+        if self._feeder and self._backlog(self._feeder):
+            self._feeder.wake()
+
+    def tick(self) -> None:
+        if self._feeder and self.settings.influx and time.monotonic() >= self._report_at_s:
+            self._report_at_s = time.monotonic() + self.settings.influx.health_s
+            self._feeder.report(self.client.roster.values())
+
+    def status(self) -> Status:
+        if not self._feeder:
+            return {}
+        return {"influx_backlog": self._backlog(self._feeder), "influx_problem": self._feeder.problem}
+
     def close(self) -> None:
+        if self._feeder:
+            self._feeder.stop()
         self._writer.database.close()
         super().close()
+
+    def _backlog(self, feeder: "Feeder") -> int:
+        return max(0, int(self._writer.database.value("SELECT max(n) FROM records") or 0) - feeder.record_n)
+
+
+def _make_feeder(settings: Settings) -> "Feeder | None":
+    if settings.influx is None:
+        return None
+    from triax_services.archiver.influx.feeder import Feeder  # influxdb-client costs time and memory
+
+    return Feeder(settings)

@@ -1,0 +1,39 @@
+"""The archive in the order of arrival, for a view that follows it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+from triax.archive.reader import Archive, read_body
+from triax.bus.messages.base import Message
+
+M = TypeVar("M", bound=Message)
+
+
+class Entry(NamedTuple):
+    """A record without its body."""
+
+    n: int
+    type: str
+    subject: str
+    batch_id: str
+
+
+def last_record(archive: Archive) -> int:
+    return int(archive.database.value("SELECT max(n) FROM records") or 0)
+
+
+def fingerprint(archive: Archive, n: int) -> bytes:
+    """Tells this archive from another, or from a restored copy that has gone its own way since."""
+    return bytes(archive.database.value("SELECT sha256 FROM records WHERE n = ?", (n,)) or b"")
+
+
+def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
+    sql = "SELECT n, type, subject, batch_id FROM records WHERE n > ? AND n <= ? ORDER BY n"
+    return [Entry(*row) for row in archive.database.execute(sql, (after, upto))]
+
+
+def numbered(archive: Archive, kind: type[M], key: str, value: str | int) -> Sequence[tuple[int, M]]:
+    """The records of a kind whose `key`, a column of `Entry`, has this value, with their numbers, oldest first."""
+    index = {"n": "NOT INDEXED", "subject": "INDEXED BY records_by_subject", "batch_id": "INDEXED BY records_by_batch"}
+    sql = f"SELECT n, body FROM records {index[key]} WHERE type = ? AND {key} = ? ORDER BY n"
+    return [(n, read_body(kind, body)) for n, body in archive.database.execute(sql, (kind.TYPE, value)).fetchall()]

@@ -1,0 +1,152 @@
+"""The thread that keeps InfluxDB up with the archive. The archiver's loop never waits for it."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import closing
+
+from triax.archive.history import fingerprint, last_record
+from triax.archive.reader import Archive
+from triax.bus.messages.measuring import StationChanged
+from triax.bus.protocol import Member
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax_services.archiver.influx import transfer
+from triax_services.archiver.influx.cursor import Cursor, CursorStore
+from triax_services.archiver.influx.measurements import SCHEMA_VERSION, process_row, station_row
+from triax_services.archiver.influx.server import InfluxError, Server
+from triax_services.archiver.influx.view import PAGE_RECORDS, read_page
+
+log = logging.getLogger(__name__)
+
+GATHER_S = 0.25
+"""The pause between writes, in which records gather into one request."""
+_LONGEST_RETRY_S = 5.0
+_FLUSH_S = 5.0
+
+
+class Feeder:
+    """`record_n` is the last record that InfluxDB has, and `problem` says what keeps it from having more."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.record_n = 0
+        self.problem = ""
+        self._members: list[Member] | None = None
+        self._blind = False
+        self._retry_s = GATHER_S
+        self._work, self._stopping = threading.Event(), threading.Event()
+        self._flush_until_s = float("inf")
+        self._thread = threading.Thread(target=self._run, name="influx", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wake(self) -> None:
+        """The archive has grown."""
+        self._work.set()
+
+    def report(self, members: Iterable[Member]) -> None:
+        """Has the state of the processes and stations written. That is not archived, so an outage leaves a gap."""
+        self._members = list(members)
+        self._work.set()
+
+    def stop(self) -> None:
+        """Writes what is left, for a few seconds at most. The next start takes care of the rest."""
+        self._flush_until_s = time.monotonic() + _FLUSH_S
+        self._stopping.set()
+        self._work.set()
+        if self._thread.is_alive():
+            self._thread.join(_FLUSH_S)
+
+    def _run(self) -> None:
+        while True:
+            last_try = self._stopping.is_set()
+            try:
+                with Archive(self._settings.archive_path) as archive, closing(CursorStore(self._settings)) as store:
+                    self._feed(archive, store)
+                return
+            except Exception as error:
+                expected = isinstance(error, TriaxError | sqlite3.Error | OSError)
+                self._complain(str(error) if expected else f"feeding InfluxDB failed: {error!r}", trace=not expected)
+            if last_try:
+                return
+            self._stopping.wait(self._retry_s)
+            self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+
+    def _feed(self, archive: Archive, store: CursorStore) -> None:
+        cursor = store.load()
+        if (cursor.schema_version, cursor.fingerprint) != (SCHEMA_VERSION, fingerprint(archive, cursor.record_n)):
+            cursor = self._start_over(store)
+        self.record_n = cursor.record_n
+        with transfer.connect(self._settings) as server:
+            transfer.refuse_newer_schema(server, self._settings)
+            while time.monotonic() < self._flush_until_s:
+                self._work.clear()
+                last_round = self._stopping.is_set()
+                head = last_record(archive)
+                cursor = self._write(archive, store, server, cursor, min(head, cursor.record_n + PAGE_RECORDS))
+                self._complain(self._lingering_problem(store))
+                self.record_n, self._retry_s = cursor.record_n, GATHER_S
+                if cursor.record_n < head:
+                    continue
+                if last_round:
+                    return
+                if not self._stopping.wait(GATHER_S):
+                    self._work.wait()
+
+    def _write(self, archive: Archive, store: CursorStore, server: Server, cursor: Cursor, upto: int) -> Cursor:
+        page = read_page(archive, self._settings.site, cursor.record_n, upto)
+        mark_ns = transfer.write_mark(server, self._settings, upto)
+        refusals = transfer.write_page(server, page)
+        self._write_health(archive, server)
+        # Each round leaves a mark before its rows and then looks for the last round's, so no wipe can slip between.
+        self._blind = False
+        if not self._sees(server, cursor.mark_ns):
+            if not self._sees(server, mark_ns):
+                self._blind, mark_ns = True, cursor.mark_ns or mark_ns
+            elif cursor.record_n:
+                log.warning("InfluxDB lacks what was written to it, so the whole archive is written again")
+                return self._start_over(store)
+        cursor = Cursor(SCHEMA_VERSION, upto, fingerprint(archive, upto), mark_ns)
+        store.save(cursor, refusals)
+        return cursor
+
+    def _write_health(self, archive: Archive, server: Server) -> None:
+        members, self._members = self._members, None
+        if members is None and not self._stopping.is_set():
+            return
+        site, now_ns = self._settings.site, time.time_ns()
+        rows = [process_row(site, now_ns, member) for member in members or ()]
+        server.write(rows + [station_row(site, now_ns, view) for view in archive.latest(StationChanged)])
+
+    def _sees(self, server: Server, mark_ns: int) -> bool:
+        try:
+            return transfer.has_mark(server, self._settings, mark_ns)
+        except InfluxError as error:
+            if not error.lasting:
+                raise
+            return False
+
+    def _start_over(self, store: CursorStore) -> Cursor:
+        cursor = Cursor(SCHEMA_VERSION)
+        store.save(cursor, [])
+        store.forget_refused()
+        return cursor
+
+    def _lingering_problem(self, store: CursorStore) -> str:
+        count, reason = store.refused()
+        if count:
+            return f"{count} rows were left out of InfluxDB ({reason}): mend that, then run `triax influx sync`"
+        if self._blind:
+            return "InfluxDB takes writes but shows none, so a wipe would go unnoticed: allow the login to read"
+        return ""
+
+    def _complain(self, problem: str, *, trace: bool = False) -> None:
+        if problem and not self.problem:
+            log.warning("%s", problem, exc_info=trace)
+        elif self.problem and not problem:
+            log.info("InfluxDB is being written again")
+        self.problem = problem

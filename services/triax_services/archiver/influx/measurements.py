@@ -1,0 +1,163 @@
+"""What each message becomes in InfluxDB. docs/influxdb.md lists it for users, whose queries depend on every name here.
+
+Tags are only what a plant has few of; batches, samples and ids are fields. Each function fills a row that already has
+its time and tags, which no later revision changes.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from triax.bus.messages.alerts import AlertChanged
+from triax.bus.messages.batches import BatchSummary
+from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.bus.messages.drift import BaselineReset, DriftAssessed
+from triax.bus.messages.measuring import Result, StationChanged, Voided
+from triax.bus.protocol import Member
+from triax.units import format_band
+from triax_services.archiver.influx.rows import Row
+
+SCHEMA_VERSION = 1
+"""Raising it makes every archiver write its archive again. Names may be added, but none may change its meaning."""
+
+FROM_ARCHIVE = (
+    *("result", "result_band", "batch", "batch_band", "spectrum", "drift"),
+    *("alert", "calibration", "check", "baseline_reset"),
+)
+
+TAGS = ("site", "line", "station", "product", "source", "band", "bin", "kind", "lap")
+"""Of the measurements above, none of which has a field of these names."""
+
+_QUANTITIES = {"transfer-impedance": " (Zt)", "peak": " (attenuation, no limit)"}
+_PROCESS_COUNTS = ("outbox", "parked", "disk_free_bytes", "disk_total_bytes", "influx_backlog")
+_PROCESS_TEXTS = ("software", "problem", "analyser", "changed_by_hand", "influx_problem")
+
+
+def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
+    labels, judgement = result.labels, result.judgement
+    row = row.having(
+        sweep_id=result.measurement_id,
+        batch=labels.batch,
+        batch_id=labels.batch_id,
+        sample=labels.sample,
+        repeat=labels.repeat,
+        counts=void is None and judgement.verdict in ("pass", "marginal", "fail"),
+    )
+    yield row.having(
+        **_fields(judgement, "verdict", "margin_db", "margin_hz", "peak_db", "peak_hz"),
+        **_fields(result, "revision", "recipe_version", "limit", "calibration_id", "analyser", "software"),
+        passed=int(void is None and judgement.verdict in ("pass", "marginal")),
+        reasons="; ".join(judgement.reasons),
+        operator=labels.operator,
+        void=void is not None,
+        void_reason=void.reason if void else "",
+    )
+    judged = [band for band in judgement.bands if band.margin_db is not None]
+    for band_row, band in _banded(row, "result_band", judged):
+        yield band_row.having(**_fields(band, "limit_db", "margin_db", "worst_hz"))
+
+
+def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
+    row = row.having(batch=summary.batch, batch_id=summary.batch_id, counts=True)
+    yield row.having(
+        **_fields(summary, "revision", "disposition", "samples", "failed_samples", "voided", "limit"),
+        **_fields(summary, "mean_peak_db", "worst_margin_db", "worst_hz"),
+        counts=summary.worst_margin_db is not None,
+        results=sum(summary.verdicts.values()),
+        failed=summary.verdicts.get("fail", 0),
+        marginal=summary.verdicts.get("marginal", 0),
+        invalid=summary.verdicts.get("invalid", 0),
+        reasons="; ".join(summary.reasons),
+        stations=", ".join(summary.stations),
+    )
+    for band_row, band in _banded(row, "batch_band", summary.bands):
+        yield band_row.having(**_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db"))
+    for piece in summary.spectrum:
+        # Padded, because InfluxDB sorts series as text.
+        name = f"{piece.start_hz / 1e6:09.3f} MHz"
+        yield row.part("spectrum", bin=name).having(
+            **_fields(piece, "start_hz", "stop_hz", "level_db", "margin_db"), counts=piece.margin_db is not None
+        )
+
+
+def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
+    row = row.having(batch=drift.batch, batch_id=drift.batch_id, counts=True)
+    for band_row, band in _banded(row, "drift", drift.bands):
+        yield band_row.having(
+            **_fields(band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db", "sigma_db"),
+            **_fields(band, "ewma_db", "ewma_limit_db", "step_limit_db", "where_start_hz", "where_stop_hz"),
+            **_fields(band, "batches_to_zero", "batches_to_zero_low", "batches_to_zero_high"),
+            alarm=int(band.alarm),
+            signals="; ".join(band.signals),
+            began_batch=band.began_batch or "",
+        )
+
+
+def alert_rows(row: Row, alert: AlertChanged) -> Iterator[Row]:
+    yield row.having(
+        **_fields(alert, "alert_id", "revision", "severity", "state", "title", "text", "link", "batch", "batch_id"),
+        **_fields(alert, "margin_db", "frequency_hz", "comment"),
+        acknowledged_by=alert.by,
+    )
+
+
+def calibration_rows(row: Row, calibration: CalibrationRecorded) -> Iterator[Row]:
+    outcome = "verified" if calibration.seal else "failed its verification"
+    yield row.having(
+        **_fields(calibration, "operator", "method"),
+        **{f"{step.name}_db": step.worst_db for step in calibration.verifications},
+        calibration_id=calibration.id,
+        analyser=calibration.analyser.identity,
+        passed=int(calibration.seal is not None),
+        valid_until_ms=_milliseconds(calibration.seal and calibration.seal.valid_until_s),
+        text=f"Calibration of {calibration.station} ({calibration.method}) by {calibration.operator}: {outcome}",
+    )
+
+
+def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
+    yield row.having(
+        **_fields(check, "operator", "calibration_id", "is_reference", "deviation_db", "tolerance_db", "text"),
+        passed=int(check.passed),
+    )
+
+
+def reset_rows(row: Row, reset: BaselineReset) -> Iterator[Row]:
+    yield row.having(reason=reset.reason, reset_by=reset.by, text=f"Baseline reset by {reset.by}: {reset.reason}")
+
+
+def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
+    return Row.at("station", time_ns, {"site": site, "line": view.line, "station": view.station}).having(
+        **_fields(view, "task", "phase", "operator", "product", "batch", "sample", "step", "steps"),
+        calibration_problem=view.calibration_problem,
+        calibrated_until_ms=_milliseconds(view.seal and view.seal.valid_until_s),
+        check_due_ms=_milliseconds(view.check_due_at_s),
+    )
+
+
+def process_row(site: str, time_ns: int, member: Member) -> Row:
+    # A status comes from another process, perhaps of another version: a field's type must not depend on it.
+    counts = {key: int(value) for key in _PROCESS_COUNTS if isinstance(value := member.status.get(key), int)}
+    return Row.at("process", time_ns, {"site": site, "process": member.name}).having(
+        alive=int(member.alive),
+        behind=member.behind,
+        **counts,
+        **{key: str(member.status.get(key) or "") for key in _PROCESS_TEXTS},
+    )
+
+
+def _banded(row: Row, measurement: str, bands: Any) -> Iterator[tuple[Row, Any]]:
+    taken: set[str] = set()
+    for band in bands:
+        name = format_band(band.start_hz, band.stop_hz) + _QUANTITIES.get(band.quantity, "")
+        while name in taken:  # edges so close that they print alike
+            name += "′"
+        taken.add(name)
+        yield row.part(measurement, band=name).having(start_hz=band.start_hz, stop_hz=band.stop_hz), band
+
+
+def _fields(record: object, *names: str) -> Mapping[str, Any]:
+    """Decoding has given each its declared type, so a whole number of decibels is a float all the same."""
+    return {name: getattr(record, name) for name in names}
+
+
+def _milliseconds(at_s: float | None) -> float | None:
+    return None if at_s is None else at_s * 1000.0

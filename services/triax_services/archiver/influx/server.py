@@ -1,0 +1,245 @@
+"""One InfluxDB database, whatever the server's version. Only this module imports influxdb-client."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+from influxdb_client import InfluxDBClient, Point
+from influxdb_client.client.write_api import SYNCHRONOUS
+from influxdb_client.rest import ApiException
+from urllib3.exceptions import HTTPError, SSLError
+
+from triax.errors import TriaxError
+from triax.settings.influx import InfluxSettings
+from triax_services.archiver.influx.rows import Row
+
+_BAD_ROWS = (400, 413, 422)
+_ROWS_PER_REQUEST = 5000
+_DELETES_PER_REQUEST = 50
+
+
+class InfluxError(TriaxError):
+    """`status` is that of the server's answer, or 0 without one. `said` is its text."""
+
+    def __init__(self, text: str, status: int = 0, said: str = "") -> None:
+        super().__init__(text)
+        self.status, self.said = status, said
+
+    @property
+    def lasting(self) -> bool:
+        """The server understood and said no, so asking again will not help."""
+        return 200 <= self.status < 500 and self.status not in (408, 429)
+
+
+def literal(text: str) -> str:
+    """An InfluxQL string."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'").replace("\n", "\\n") + "'"
+
+
+class Server:
+    """Connects when made. influxdb-client takes no proxy from the environment, and follows no redirect."""
+
+    def __init__(self, settings: InfluxSettings) -> None:
+        self.url, self.database, self._org = settings.url, settings.database, settings.org
+        secret = settings.token or settings.password
+        revealed = secret.reveal() if secret else ""
+        if settings.token and not (revealed.isascii() and revealed.isprintable()):
+            raise InfluxError("the InfluxDB token holds a line break or another character that no token has")
+        login = f"{settings.username}:{revealed}" if settings.username else revealed
+        self._secrets = [text for text in (base64.b64encode(login.encode()).decode(), revealed) if text]
+        self._client = InfluxDBClient(
+            self.url,
+            token=login or None,
+            auth_basic=settings.username is not None,
+            org=self._org or "-",
+            timeout=settings.timeout_s * 1000,
+            ssl_ca_cert=settings.ca_file and str(settings.ca_file),
+        )
+        try:
+            self.version, self.release = self._ping()
+        except InfluxError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._client.close()
+
+    @property
+    def can_delete(self) -> bool:
+        return self.release < (3, 0)
+
+    def write(self, rows: Sequence[Row]) -> list[str]:
+        """Stores all that the server will take, and gives the reason for each row that it refused."""
+        lines = [_line(row) for row in rows]
+        starts = range(0, len(lines), _ROWS_PER_REQUEST)
+        return [reason for start in starts for reason in self._sift(lines[start : start + _ROWS_PER_REQUEST])]
+
+    def erase(self, rows: Sequence[Row]) -> bool:
+        """Deletes these points, and says whether the server could."""
+        if not self.can_delete:
+            return False
+        statements = [
+            f'DELETE FROM "{row.measurement}" WHERE time = {row.time_ns} AND {_matching({"lap": "", **row.tags})}'
+            for row in rows
+        ]
+        try:
+            for start in range(0, len(statements), _DELETES_PER_REQUEST):
+                self.query("; ".join(statements[start : start + _DELETES_PER_REQUEST]))
+        except InfluxError as error:
+            if not error.lasting:
+                raise
+            return False
+        return True
+
+    def query(self, text: str) -> list[dict[str, Any]]:
+        """The rows, with their tags, and times in nanoseconds."""
+        where = [("db", self.database), ("epoch", "ns")]
+        if text.startswith(("SELECT", "SHOW")):
+            reply = self._call("GET", "/query", query_params=[*where, ("q", text)])
+        else:
+            form = {"Content-Type": "application/x-www-form-urlencoded"}
+            reply = self._call("POST", "/query", query_params=where, header_params=form, post_params=[("q", text)])
+        rows: list[dict[str, Any]] = []
+        for result in self._json(reply).get("results", []):
+            if "error" in result:  # with status 200
+                raise self._refusal(200, str(result["error"]))
+            for series in result.get("series", []):
+                tags, columns = series.get("tags") or {}, series["columns"]
+                rows += (tags | dict(zip(columns, values, strict=True)) for values in series.get("values") or [])
+        return rows
+
+    def _ping(self) -> tuple[str, tuple[int, int]]:
+        version = self._call("GET", "/ping").headers.get("X-Influxdb-Version")
+        if version is None:
+            raise InfluxError(f"what answers at {self.url} is not InfluxDB: check url under [influx]")
+        # The hosted service gives a name in place of a number, and speaks as 2 does.
+        found = re.match(r"v?(\d+)\.(\d+)", version)
+        release = (int(found[1]), int(found[2])) if found else (2, 0)
+        if found and release[0] == 2 and not self._org:
+            raise InfluxError(f"the server at {self.url} is InfluxDB 2, which needs org under [influx]")
+        return self._cleaned(version), release
+
+    def _sift(self, lines: list[str]) -> list[str]:
+        try:
+            self._send_creating(lines)
+        except InfluxError as error:
+            if error.status not in _BAD_ROWS:
+                raise
+            if "partial write" in error.said and "retention policy" in error.said:
+                return []  # older than the database's owner wants to keep
+            dropped = re.search(r"partial write.*dropped=([1-9]\d*)", error.said, re.DOTALL)
+            if dropped or len(lines) == 1:  # the others are stored
+                return [error.said[:300]] * min(len(lines), int(dropped[1]) if dropped else 1)
+            return self._sift(lines[: len(lines) // 2]) + self._sift(lines[len(lines) // 2 :])
+        return []
+
+    def _send_creating(self, lines: list[str]) -> None:
+        # Only on need: a login that may write need not be allowed to create.
+        try:
+            self._send(lines)
+        except InfluxError as error:
+            if error.status != 404:
+                raise
+            try:
+                self._create()
+            except InfluxError as failure:
+                raise InfluxError(
+                    f"cannot create the database {self.database!r}, so do it by hand: {failure}"
+                ) from None
+            self._send(lines)
+
+    def _send(self, lines: list[str]) -> None:
+        body = "\n".join(lines).encode(errors="replace")
+        if self.release < (1, 8):
+            where = [("db", self.database), ("precision", "ns")]
+            self._call("POST", "/write", query_params=where, header_params={"Content-Type": "text/plain"}, body=body)
+        else:
+            # The default, batching, write_api would only log a failure.
+            with self._translated():
+                self._client.write_api(SYNCHRONOUS).write(self.database, record=body)
+
+    def _create(self) -> None:
+        if self.release < (2, 0):
+            self.query(f'CREATE DATABASE "{self.database}"')
+            return
+        try:
+            if self.release >= (3, 0):
+                self._call("POST", "/api/v3/configure/database", body={"db": self.database})
+                return
+            found = self._json(self._call("GET", "/api/v2/orgs", query_params=[("org", self._org)])).get("orgs")
+            if not found:
+                raise InfluxError(f"the token sees no organisation {self._org!r}")
+            bucket = {"orgID": found[0]["id"], "name": self.database, "retentionRules": []}
+            self._call("POST", "/api/v2/buckets", body=bucket)
+        except InfluxError as error:
+            if error.status != 409 and "already exists" not in error.said:  # another plant was quicker
+                raise
+
+    def _call(self, method: str, path: str, **request: Any) -> Any:
+        with self._translated():
+            reply = self._client.api_client.call_api(
+                path, method, _preload_content=False, _return_http_data_only=True, **request
+            )
+            _ = reply.data  # read while errors are translated; this also frees the connection
+            return reply
+
+    def _json(self, reply: Any) -> dict[str, Any]:
+        try:
+            return dict(json.loads(reply.data))
+        except (ValueError, TypeError):
+            raise InfluxError(f"what answers at {self.url} is not InfluxDB: check url under [influx]") from None
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        # `from None`: the library's errors may quote the request's headers.
+        try:
+            yield
+        except ApiException as error:
+            raise self._refusal(error.status or 0, _said(error.body or error.reason or "")) from None
+        except (HTTPError, OSError, ValueError) as error:
+            remedy = "check https and ca_file" if isinstance(error, SSLError) else "start it, or check url"
+            cause = self._cleaned(str(error.__cause__ or error))
+            raise InfluxError(f"cannot reach InfluxDB at {self.url} ({cause:.200}): {remedy} under [influx]") from None
+
+    def _refusal(self, status: int, said: str) -> InfluxError:
+        said = self._cleaned(said)
+        text = f"InfluxDB at {self.url} answered {said!r:.300}" + (f" (HTTP {status})" if status != 200 else "")
+        if status in (401, 403):
+            text += ": check the login under [influx], and that it may read and write the database"
+        return InfluxError(text, status, said)
+
+    def _cleaned(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
+
+
+def _said(body: bytes | str) -> str:
+    text = body.decode(errors="replace") if isinstance(body, bytes) else body
+    try:
+        reply = json.loads(text)
+        return str(reply.get("error") or reply["message"])
+    except (ValueError, KeyError, AttributeError):
+        return text.strip()
+
+
+def _line(row: Row) -> str:
+    point = Point(row.measurement).time(row.time_ns)
+    for key, text in row.tags.items():
+        point.tag(key, text)
+    for key, value in row.fields.items():
+        point.field(key, value)
+    return str(point.to_line_protocol())
+
+
+def _matching(tags: Mapping[str, str]) -> str:
+    return " AND ".join(f'"{key}" = {literal(value)}' for key, value in tags.items())

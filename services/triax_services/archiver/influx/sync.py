@@ -1,0 +1,51 @@
+"""Writing the whole archive to InfluxDB, also while the archiver does its own writing."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from triax.archive.history import last_record
+from triax.archive.reader import Archive
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax_services.archiver.influx import transfer
+from triax_services.archiver.influx.cursor import CursorStore, cursor_path
+from triax_services.archiver.influx.measurements import FROM_ARCHIVE
+from triax_services.archiver.influx.server import Server
+from triax_services.archiver.influx.view import pages, read_page
+
+
+@dataclass
+class Synced:
+    records: int = 0
+    refused: int = 0
+    reasons: list[str] = field(default_factory=list)
+    """For the first few that were refused."""
+
+
+def sync(settings: Settings, *, replace: bool = False, progress: Callable[[int, int], None] | None = None) -> Synced:
+    """`replace` first deletes the site's points, but for the health history, which the archive does not have."""
+    done = Synced()
+    with transfer.connect(settings) as server, Archive(settings.archive_path) as archive:
+        transfer.refuse_newer_schema(server, settings)
+        transfer.write_mark(server, settings, 0)
+        if replace:
+            _delete_site(server, settings)
+        # It ends only when nothing has arrived since its last write: that write may have undone a newer revision.
+        while (head := last_record(archive)) > done.records:
+            for after, upto in pages(done.records, head):
+                refusals = transfer.write_page(server, read_page(archive, settings.site, after, upto))
+                done.records, done.refused = upto, done.refused + len(refusals)
+                done.reasons = list(dict.fromkeys(done.reasons + refusals))[:5]
+                if progress:
+                    progress(upto, head)
+    if not done.refused and cursor_path(settings).is_file():
+        with closing(CursorStore(settings)) as store:
+            store.forget_refused()
+    return done
+
+
+def _delete_site(server: Server, settings: Settings) -> None:
+    if not server.can_delete:
+        raise TriaxError("InfluxDB 3 cannot delete points: drop the database, and the line fills it again")
+    server.query("; ".join(f'DELETE FROM "{name}" WHERE {transfer.of_site(settings)}' for name in FROM_ARCHIVE))
