@@ -38,7 +38,15 @@ def load_recipe(
     Each override is `key=value`. A file that the recipe names lies relative to it, and one that an override names
     relative to the working folder. Raises TriaxError for any mistake.
     """
-    data, source, home = _find(name_or_path, folder)
+    return _build(*_find(name_or_path, folder), overrides)
+
+
+def change_recipe(recipe: Recipe, overrides: Sequence[str]) -> Recipe:
+    """A loaded recipe with `key=value` changes."""
+    return _build(recipe.model_dump(), f"recipe {recipe.name}", Path(), overrides)
+
+
+def _build(data: dict[str, Any], source: str, home: Path, overrides: Sequence[str]) -> Recipe:
     changed = [_override(data, override) for override in overrides]
     check_format(data, source)
     for key in ("limit", *_LOSS_READERS):

@@ -1,5 +1,6 @@
 """Picks out of a sweep the terms that a method reads, single-ended or mixed-mode."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from triax.rf.setup import Balanced, Setup
 from triax.rf.sweep import ComplexArray, FloatArray, Sweep, to_db
 from triax.rf.zones import bounds
 
-_HALF = np.sqrt(0.5)
+_HALF = math.sqrt(0.5)
 Mode = dict[int, float]
 """How much of a mode's wave each port carries."""
 

@@ -14,7 +14,8 @@ from triax.rf.transfer import top_hz
 from triax.rf.zones import bounds, method_range_hz
 from triax.units import format_band, format_hz
 
-_POINTS_PER_RIPPLE = 4
+# With fewer, a resonance can hide between two points, and the ripple looks like noise.
+_POINTS_PER_RIPPLE = 5
 _WIDEST_RATIO = 10
 # The LAH sweep itself may miss the top of a resonance in a 3 m tube by half a decibel.
 _HIDDEN_PEAK_DB = 1.0

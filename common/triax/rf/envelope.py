@@ -64,7 +64,8 @@ def _noise(size: FloatArray) -> FloatArray:
         return np.zeros(size.shape)
     blocks = np.array_split(np.abs(np.diff(size, 4)), max(size.size // _BLOCK_POINTS, 1))
     sigmas = np.array([np.median(block) for block in blocks]) / (0.6745 * np.sqrt(70))
-    return np.interp(np.arange(size.size), (np.arange(sigmas.size) + 0.5) * size.size / sigmas.size, sigmas)
+    middles = (np.arange(sigmas.size) + 0.5) * size.size / sigmas.size
+    return np.asarray(np.interp(np.arange(size.size), middles, sigmas))
 
 
 def _with_ends(at_hz: FloatArray, trace_db: FloatArray, tops: list[int]) -> list[int]:

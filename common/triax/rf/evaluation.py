@@ -47,7 +47,8 @@ def judge(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Judgement
             return Judgement(verdict="invalid", reasons=reasons, warnings=_once(found.warnings), bands=bands)
         if others := sorted({name for one in given.values() for name in one.uncorrected}):
             found.warnings.append(f"the analyser's correction was off for {', '.join(others)} (uncorrected)")
-        return _judge(reading, next(iter(given.values())), bench, found)
+        first = given.get(setup.positions[0]) or next(iter(given.values()))
+        return _judge(reading, first, bench, found)
 
 
 def _judge(reading: Reading, first: Sweep, bench: Bench, found: Findings) -> Judgement:
@@ -81,7 +82,7 @@ def _judge(reading: Reading, first: Sweep, bench: Bench, found: Findings) -> Jud
         margins_db[:] = np.nan
     reseat = None
     if bench.reference is not None and verdict != "invalid":
-        reseat, skipped = reseat_advice(reading, first, bench.reference)
+        reseat, skipped = reseat_advice(first, bench.reference, setup)
         found.warnings += skipped
     return Judgement(
         verdict=verdict,

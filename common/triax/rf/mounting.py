@@ -4,7 +4,7 @@ import numpy as np
 
 from triax.errors import TriaxError
 from triax.rf.channel import channel
-from triax.rf.reading import Reading
+from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray, Sweep, resample
 from triax.rf.tdr import compare_tension
 
@@ -28,15 +28,14 @@ def slice_shifts(
     return at_hz[tops], now_db[tops] - np.maximum.reduceat(stored_db, edges)
 
 
-def reseat_advice(reading: Reading, sweep: Sweep, reference: Sweep) -> tuple[str | None, list[str]]:
+def reseat_advice(sweep: Sweep, reference: Sweep, setup: Setup) -> tuple[str | None, list[str]]:
     """What the operator should do, if anything, and which check could not be made."""
-    setup = reading.setup
     try:
-        stored = channel(reference, setup)
+        now, stored = channel(sweep, setup), channel(reference, setup)
     except TriaxError as error:
         return None, [f"the reference trace cannot be used: {error}"]
     advice, skipped = [], []
-    _, shifts_db = slice_shifts(reading.frequency_hz, reading.leak_db, stored.frequency_hz, stored.leak_db)
+    _, shifts_db = slice_shifts(now.frequency_hz, now.leak_db, stored.frequency_hz, stored.leak_db)
     if not shifts_db.size:
         skipped.append("the reference trace shares no frequency with the sweep")
     elif abs(shift_db := float(np.median(shifts_db))) > setup.checks.mounting_db:

@@ -11,6 +11,8 @@ _FEWEST_POINTS = 16
 # White noise turns at two points in three, and a resonance twice in its period.
 _NOISE_TURNS = 0.45
 _NOISE_JITTER_DB = 1.0
+_FAINT_DB = -80.0
+_LOUDEST_NOISE_DB = -20.0
 _CREST_DB = 10.0
 """The highest of a thousand noise readings, over their median."""
 
@@ -26,7 +28,13 @@ def noise_ceiling(
     if trace_db.size < _FEWEST_POINTS:
         return ceiling_db
     turns = _turns(trace_db)
-    if _is_coloured_noise(frequency_hz, trace_db, values is not None, ripple_hz, int(turns.sum()) // 2):
+    # What came through a fixture came late, so its phase falls from point to point. That of noise goes either way.
+    turning = None if values is None else values[1:] * values[:-1].conj()
+    delayed = turning is not None and np.count_nonzero(turning.imag < 0) > 0.75 * turning.size
+    if not delayed and (
+        (turning is not None and _has_random_phase(turning))
+        or _is_coloured_noise(frequency_hz, trace_db, values is not None, ripple_hz, int(turns.sum()) // 2)
+    ):
         return np.full(trace_db.shape, trace_db.max())
     width = _window_points(frequency_hz, ripple_hz)
     starts = np.linspace(0, trace_db.size - width, -(-trace_db.size // width)).astype(int)
@@ -51,20 +59,24 @@ def dropout(
         return None
     width = _window_points(frequency_hz, ripple_hz)
     for first, last in runs(noisy) if noisy.any() else ():
-        beside = np.r_[trace_db[max(first - 2 * width, 0) : first], trace_db[last : last + 2 * width]]
-        wide = frequency_hz[last - 1] - frequency_hz[first] >= 2 * ripple_hz
-        if wide and beside.size and beside.max() > _edge_peak_db(trace_db[first:last], width) + 10:
+        if last - first < 1.5 * width or frequency_hz[last - 1] - frequency_hz[first] < 2 * ripple_hz:
+            continue
+        below, above = slice(max(first - width, 0), first), slice(last, last + 2 * width)
+        # Leakage grows with frequency, and may outgrow the noise quickly at the low end.
+        growth_db = 20 * np.log10(frequency_hz[above] / frequency_hz[last - 1])
+        beside_db = np.r_[trace_db[below], trace_db[above] - growth_db]
+        if beside_db.size and beside_db.max() > _edge_peak_db(trace_db[first:last], width) + 10:
             return float(frequency_hz[first]), float(frequency_hz[last - 1])
     # A short one hides between the windows, but its edge is a cliff.
-    block = max(width // 4, 6)
+    block = max(min(width, 2 * _points_per_ripple(frequency_hz, ripple_hz)) // 4, 4)
     blocks = trace_db[: trace_db.size // block * block].reshape(-1, block).max(axis=1)
     pairs = np.maximum(blocks[:-1], blocks[1:])
     rise_db = pairs[2:] - pairs[:-2]
-    for at in np.flatnonzero(np.abs(rise_db) > 20):
+    for at in np.flatnonzero(np.abs(rise_db) > 20).tolist():
         first = (at if rise_db[at] > 0 else at + 2) * block
         low_db, (start_hz, stop_hz) = trace_db[first : first + 2 * block], frequency_hz[[first, first + 2 * block - 1]]
-        jitters = _turns(low_db).mean() >= _NOISE_TURNS and np.median(np.abs(np.diff(low_db))) > _NOISE_JITTER_DB
-        if jitters and stop_hz - start_hz >= ripple_hz / 3:
+        jitters = _turns(low_db).mean() >= 1 / 3 and np.median(np.abs(np.diff(low_db))) > _NOISE_JITTER_DB
+        if jitters and stop_hz - start_hz >= ripple_hz / 3 and start_hz > 2 * ripple_hz:
             return float(start_hz), float(stop_hz)
     return None
 
@@ -83,8 +95,11 @@ def _turns(trace_db: FloatArray) -> Mask:
 def _window_points(frequency_hz: FloatArray, ripple_hz: float) -> int:
     """Enough points for statistics, and for one whole resonance."""
     size = frequency_hz.size
-    per_ripple = size * ripple_hz / max(float(frequency_hz[-1] - frequency_hz[0]), ripple_hz)
-    return min(max(_WINDOW_POINTS, min(round(per_ripple), size // 12)), size)
+    return min(max(_WINDOW_POINTS, min(_points_per_ripple(frequency_hz, ripple_hz), size // 12)), size)
+
+
+def _points_per_ripple(frequency_hz: FloatArray, ripple_hz: float) -> int:
+    return round(frequency_hz.size * ripple_hz / max(float(frequency_hz[-1] - frequency_hz[0]), ripple_hz))
 
 
 def _look_random(windows_db: FloatArray, values: ComplexArray | None) -> Mask:
@@ -102,20 +117,29 @@ def _look_random(windows_db: FloatArray, values: ComplexArray | None) -> Mask:
     return np.asarray(formless & ((coherence < 0.4) | (jitters & (coherence < 0.95))))
 
 
+def _has_random_phase(turning: ComplexArray) -> bool:
+    """Nowhere in the sweep does the phase keep a pace."""
+    if turning.size < 3 * _WINDOW_POINTS:
+        return False
+    steps = (turning / np.abs(turning))[: turning.size // _WINDOW_POINTS * _WINDOW_POINTS]
+    pace = np.abs(steps.reshape(-1, _WINDOW_POINTS).mean(axis=1))
+    return bool(pace.mean() < 0.25 and pace.max() < 0.65)
+
+
 def _is_coloured_noise(
     frequency_hz: FloatArray, trace_db: FloatArray, has_phase: bool, ripple_hz: float, maxima: int
 ) -> bool:
     """Smoothed noise wanders as gently as leakage does, but a fixture's ripple repeats and noise does not."""
     ripples = (frequency_hz[-1] - frequency_hz[0]) / ripple_hz
-    too_quick = maxima > 1.5 * ripples
-    if ripples < 8 or maxima < 12 or not (too_quick or trace_db.max() < -80):
+    too_quick, faint = maxima > 1.5 * ripples, trace_db.max() < _FAINT_DB
+    if ripples < 8 or maxima < 12 or not (too_quick or faint) or trace_db.max() > _LOUDEST_NOISE_DB:
         return False
     size = trace_db.size
     even_db = np.interp(np.linspace(frequency_hz[0], frequency_hz[-1], size), frequency_hz, trace_db)
     half = max(min(round(size / ripples), size // 8), 8)
     padded = np.pad(even_db, half, mode="reflect")
     wander_db = even_db - sliding_window_view(padded, 2 * half + 1).mean(axis=1)
-    if np.median(np.abs(wander_db)) < (1.5 if has_phase else 0.3):
+    if not faint and np.median(np.abs(wander_db)) < (1.5 if has_phase else 0.3):
         return False
     side = np.where(wander_db > np.median(wander_db), 1.0, -1.0)
     likeness = np.fft.irfft(np.abs(np.fft.rfft(side, 2 * size)) ** 2)[: size // 4] / size

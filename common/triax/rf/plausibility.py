@@ -13,7 +13,7 @@ from triax.units import format_band, format_hz
 
 _THROUGH_DB = -10.0
 _ONLY_NOISE = 0.85
-_NOISE_LIMITED = 1 / 3
+_NOISE_LIMITED = 0.4
 _OPEN_AT_ANY_FREQUENCY = 0.7
 _MATCHED = 0.05
 _SLICES = 20

@@ -106,7 +106,7 @@ class Checks(Section):
     noise_margin_db: float = Field(6.0, ge=0)
     allow_noise_limited: bool = False
     open_reflection: float = Field(0.4, gt=0, lt=1)
-    mounting_db: float = Field(8.0, gt=0)
+    mounting_db: float = Field(7.0, gt=0)
     tension_reflection: float = Field(0.02, gt=0)
 
 

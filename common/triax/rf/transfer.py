@@ -14,7 +14,7 @@ from triax.rf.zones import bounds, method_range_hz
 from triax.units import format_hz
 
 # Nearer to a zero of the model than this share of its reach, a small error in length or permittivity is a large one.
-_NEAR_ZERO = 0.25
+_NEAR_ZERO = 0.2
 _PLAIN_TOLERANCE_DB = 1.0
 
 

@@ -229,7 +229,7 @@ def _screen(
     at_hz: FloatArray, recipe: Recipe, mohm: float, nanohenry: float, picofarad: float = 0.0
 ) -> tuple[ComplexArray, ComplexArray]:
     """Z_T and Z_F."""
-    j_omega = np.asarray(2j * np.pi * at_hz)
+    j_omega = 2j * np.pi * at_hz.astype(np.complex128)
     both_ohm2 = recipe.cable.impedance_ohm * recipe.fixture.impedance_ohm
     return mohm / 1e3 + j_omega * nanohenry / 1e9, both_ohm2 * j_omega * picofarad / 1e12
 
@@ -287,7 +287,7 @@ def _show(
 
     rows = [
         [format_hz(at_hz[index]), *(cell(values[index]) for values in curves.values()), *classes[index : index + 1]]
-        for index in shown
+        for index in shown.tolist()
     ]
     if not whole and not classes:
         rows.append(["highest", *(cell(np.fmax.reduce(values)) for values in curves.values())])

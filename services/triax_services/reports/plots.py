@@ -63,14 +63,16 @@ def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup)
         axes.plot(limit_hz, sign * limit_db, color=_LIMIT, linewidth=1.8, label="limit")
     marks = [
         (band.worst_hz, band.limit_db - band.margin_db, format_margin(band.margin_db))
-        for band in judgement.bands
+        for band in sorted(judgement.bands, key=lambda band: band.margin_db or 0)
         if band.quantity == "level" and band.margin_db is not None and band.worst_hz is not None
     ]
     if not marks and judgement.peak_db is not None and judgement.peak_hz is not None:
         marks = [(judgement.peak_hz, judgement.peak_db, f"peak {sign * judgement.peak_db:.2f} dB")]
     frequency_axis(axes, np.r_[at_hz, limit_hz])
-    for mark_hz, mark_db, text in marks:
-        _mark(axes, mark_hz, sign * mark_db, text)
+    # Two bands may share their worst point, and the better margin must not hide the worse.
+    for index, (mark_hz, mark_db, text) in enumerate(marks):
+        if not any(abs(mark_hz / other[0] - 1) < 0.1 and abs(mark_db - other[1]) < 3 for other in marks[:index]):
+            _mark(axes, mark_hz, sign * mark_db, text)
     shown_db = np.r_[curves.level_db, curves.unbalance_db, limit_db]
     if np.isfinite(shown_db).any():
         # A null may reach any depth, and tells nothing.
