@@ -1,0 +1,99 @@
+"""Deciding a closed batch again, after its results have changed."""
+
+import time
+from collections.abc import Callable
+
+from triax.archive.reader import Archive
+from triax.bus.messages.base import derive_id
+from triax.bus.messages.batches import BatchClosed
+from triax.bus.messages.measuring import Result
+from triax.bus.remote import LineDownError, Remote
+
+_PATIENCE_S = 60.0
+_POLL_S = 0.01
+
+
+def closing_id(batch_id: str, revision: int) -> str:
+    """Of two tools that close a batch at once, the bus keeps one; the other sees that and closes it again."""
+    return derive_id("batch-closed", batch_id, revision)
+
+
+def last_closing(archive: Archive, batch_id: str) -> BatchClosed | None:
+    return next(archive.messages(BatchClosed, subject=batch_id, last=1), None)
+
+
+def next_closing(archive: Archive, last: BatchClosed, at_s: float, by: str, *, voiding: str = "") -> BatchClosed:
+    """The revision after `last`, on the results that the archive holds now, less the one that is being voided."""
+    stored = list(archive.results(batch_id=last.batch_id))
+    results = tuple(one.result for one in stored if not one.void and one.result.measurement_id != voiding)
+    revision = last.revision + 1
+    changes = {"revision": revision, "results": results, "voided": len(stored) - len(results), "at_s": at_s, "by": by}
+    return last.model_copy(update={"id": closing_id(last.batch_id, revision), **changes})
+
+
+def is_outdated(archive: Archive, closing: BatchClosed) -> bool:
+    """Whether a result was added, voided or judged again since the batch was closed."""
+    decided_on = {result.id for result in closing.results}
+    stored = list(archive.results(batch_id=closing.batch_id))
+    counting = [one.result for one in stored if not one.void]
+    current = {one.id for one in counting if one.id in decided_on or not _judged_at(archive, one, closing)}
+    return current != decided_on or len(stored) - len(counting) > closing.voided
+
+
+def _judged_at(archive: Archive, result: Result, closing: BatchClosed) -> bool:
+    """A set that lacks positions gets its result from the closing itself, and is counted without being listed."""
+    if result.revision > 1 or result.judgement.verdict != "invalid":
+        return False
+    return position(archive, result.sweep_ids[-1]) < position(archive, closing.id) < position(archive, result.id)
+
+
+def position(archive: Archive, message_id: str) -> int:
+    """A record's place in the order of arrival; 0 where the archive lacks it."""
+    return int(archive.database.value("SELECT n FROM records WHERE id = ?", (message_id,)) or 0)
+
+
+def bring_up_to_date(archive: Archive, remote: Remote, batch_id: str, by: str) -> bool:
+    """Closes a closed batch again if its results have changed, and says whether they had."""
+    changed = False
+    while (last := last_closing(archive, batch_id)) and is_outdated(archive, last):
+        closing = next_closing(archive, last, remote.client.now_s(), by)
+        remote.publish([closing])
+        wait_until_archived(archive, remote, closing.id)
+        changed = True
+    return changed
+
+
+def wait_until_archived(archive: Archive, remote: Remote, message_id: str) -> None:
+    wait_for_line(remote, lambda: position(archive, message_id), "archiver")
+
+
+def wait_until_decided(archive: Archive, remote: Remote, batch_id: str) -> None:
+    """Until the archive holds the summary of the batch's latest closing."""
+    if last := last_closing(archive, batch_id):
+        sql = "SELECT revision >= ? FROM batches WHERE batch_id = ?"
+        wait_for_line(remote, lambda: archive.database.value(sql, (last.revision, batch_id)), "analysis", "archiver")
+
+
+def wait_until_caught_up(remote: Remote) -> None:
+    """Until the archive holds all that the bus does now, so that nothing is decided on an old view."""
+
+    def idle(name: str) -> bool:
+        member = remote.members().get(name)
+        return bool(member and member.alive and not member.behind)
+
+    for name in ("analysis", "archiver"):
+        wait_for_line(remote, lambda name=name: idle(name), name)  # type: ignore[misc]
+
+
+def wait_for_line(remote: Remote, condition: Callable[[], object], *services: str) -> None:
+    """Waits for work that the services owe, for as long as they get on with it."""
+    deadline_s, backlog = time.monotonic() + _PATIENCE_S, None
+    while not remote.wait(condition, _POLL_S):
+        members = [remote.client.roster.get(name) for name in services]
+        if (behind := [member and member.behind for member in members]) != backlog:
+            deadline_s, backlog = time.monotonic() + _PATIENCE_S, behind
+        elif time.monotonic() > deadline_s:
+            raise LineDownError(
+                f"the {' or the '.join(services)} service is not doing its work; see `triax status`, "
+                "then give this command again"
+            )

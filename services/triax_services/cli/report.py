@@ -1,0 +1,68 @@
+"""`triax report`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from triax.archive.reader import Archive
+from triax.errors import TriaxError
+from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
+from triax_services.cli.output import plain, terminal
+from triax_services.reports.exports import export_batch, safe_file_name
+
+
+class Format(StrEnum):
+    PDF = "pdf"
+    CSV = "csv"
+    XLSX = "xlsx"
+    TOUCHSTONE = "touchstone"
+
+    @property
+    def suffix(self) -> str:
+        return ".zip" if self is Format.TOUCHSTONE else f".{self}"
+
+
+def command(
+    batch: Annotated[str, typer.Argument(metavar="BATCH", help="The batch's name or id.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="PATH", help="A file or a folder. Default: the batch's name, here."),
+    ] = None,
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", case_sensitive=False, help="Default: by the output's extension, or else pdf."),
+    ] = None,
+    settings: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Write a batch's test report as PDF, or export it as CSV, XLSX or a zip of Touchstone files."""
+    found = find_settings(settings, data_dir)
+    file = None if output is None or output.is_dir() else output
+    if file and form is None:
+        form = next((one for one in Format if one.suffix == file.suffix.lower()), None)
+        if form is None:
+            raise TriaxError(f"{file}: end the name in .pdf, .csv, .xlsx or .zip, or give --format")
+    form = form or Format.PDF
+    with Archive(found.archive_path) as archive:
+        stored = archive.find_batch(batch)
+        if form is Format.PDF:
+            from triax_services.reports.batch_report import batch_pdf
+
+            content = batch_pdf(archive, stored, found.site)
+        else:
+            content = export_batch(archive, stored, form.value)
+    file = file or _free_name(output or Path(), safe_file_name(stored.batch), form.suffix)
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(content)
+    state = stored.summary.disposition if stored.summary else "still open"
+    terminal().print(plain(f"Wrote {file}: batch {stored.batch}, {state}."), soft_wrap=True)
+
+
+def _free_name(folder: Path, stem: str, suffix: str) -> Path:
+    """Two batches may share a file name, and an earlier report may have been signed."""
+    path, number = folder / f"{stem}{suffix}", 1
+    while path.exists():
+        path = folder / f"{stem}_{(number := number + 1)}{suffix}"
+    return path

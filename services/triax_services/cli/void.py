@@ -1,0 +1,29 @@
+"""`triax void`."""
+
+from typing import Annotated
+
+import typer
+
+from triax.archive.reader import Archive
+from triax.bus.remote import Remote
+from triax_services.cli.embedded import line_at_hand
+from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, find_settings, who
+from triax_services.cli.output import plain, terminal
+from triax_services.reports.revisions import signed, void_result
+
+
+def command(
+    sweep_id: Annotated[str, typer.Argument(metavar="SWEEP_ID", help="As `triax results` shows it.")],
+    reason: Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why the result must not count.")],
+    by: ByOption = None,
+    settings: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Void a stored result, with a reason.
+
+    The result no longer counts, and stays in the archive and in the report. A closed batch is decided again.
+    """
+    found = find_settings(settings, data_dir)
+    reason, by = signed(reason, who(by))
+    with Archive(found.archive_path) as archive, line_at_hand(found) as line, Remote(line.bus) as remote:
+        terminal().print(plain(void_result(archive, remote, sweep_id, reason, by)))

@@ -1,0 +1,73 @@
+"""Which files make a batch, and which of them one measurement."""
+
+import os
+import unicodedata
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from triax.bus.messages.base import MAX_NAME, derive_id
+from triax.formats.names import Measurement, group_measurements, parse_name
+from triax.formats.read import is_sweep_file, natural_key
+from triax.rf.setup import Setup
+
+SET_ASIDE = "unreadable"
+"""The folder, inside a watched one, for the files that could not be read."""
+
+OnError = Callable[[OSError], None]
+
+
+def fit_name(text: str) -> str:
+    """A file's or folder's name as a batch or a sample may be called. Names that differ at length stay apart."""
+    letters = unicodedata.normalize("NFC", text)
+    name = "".join(letter if letter.isprintable() else " " if letter.isspace() else "\ufffd" for letter in letters)
+    name = name.strip() or "unnamed"
+    return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 8]}…{derive_id(text)[:7]}"
+
+
+def _within_batch(name: str) -> bool:
+    """A folder that is named for a sample or a position is part of its parent's batch."""
+    facts = parse_name(f"{name}/")
+    return facts.group is None and (facts.sample is not None or facts.position is not None)
+
+
+def batch_folder(root: Path, file: Path) -> Path:
+    folder = file.parent
+    while folder != root and _within_batch(folder.name):
+        folder = folder.parent
+    return folder
+
+
+def _is_passed_over(name: str) -> bool:
+    return name.startswith((".", "__MACOSX")) or name == SET_ASIDE
+
+
+def is_watched(root: Path, path: Path) -> bool:
+    return root in path.parents and not any(map(_is_passed_over, path.relative_to(root).parts))
+
+
+def _walk(top: Path, on_error: OnError | None) -> Iterator[tuple[Path, list[str], list[str]]]:
+    for folder, subfolders, names in os.walk(top, onerror=on_error):
+        subfolders[:] = [name for name in subfolders if not _is_passed_over(name)]
+        yield Path(folder), subfolders, names
+
+
+def batch_folders(root: Path, on_error: OnError | None = None) -> Iterator[Path]:
+    """The root, and each folder below it that may hold a batch."""
+    for folder, subfolders, _ in _walk(root, on_error):
+        subfolders[:] = sorted((name for name in subfolders if not _within_batch(name)), key=natural_key)
+        yield folder
+
+
+def batch_files(batch: Path, on_error: OnError | None = None) -> list[Path]:
+    """The sweep files of the batch in this folder, in natural order."""
+    files: list[Path] = []
+    for folder, subfolders, names in _walk(batch, on_error):
+        if folder == batch:
+            subfolders[:] = filter(_within_batch, subfolders)
+        files += filter(is_sweep_file, (folder / name for name in names))
+    return sorted(files, key=lambda file: (natural_key(str(file)), file))
+
+
+def measurements(batch: Path, files: list[Path], setup: Setup, pattern: str | None) -> list[Measurement]:
+    # With a name in the batch's own folder, a sample's folder is part of its name even while it is the only one.
+    return group_measurements([*files, batch / "_"], setup, pattern)[:-1]

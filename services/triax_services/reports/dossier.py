@@ -1,0 +1,84 @@
+"""All that the archive holds on one batch, as of one moment."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from triax.archive.closing import is_outdated
+from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.bus.messages.batches import BatchClosed, BatchOpened, BatchSummary
+from triax.bus.messages.calibration import CalibrationRecorded
+from triax.bus.messages.measuring import Result, SweepTaken
+from triax.errors import TriaxError
+from triax.formats.read import natural_key
+from triax.recipes.model import Recipe, recipe_from_text, recipe_version
+
+
+@dataclass(frozen=True)
+class Dossier:
+    """Sweeps stay in the archive, since a batch may have thousands."""
+
+    batch: StoredBatch
+    results: list[StoredResult]
+    """By sample, then repeat, then time."""
+    history: dict[str, list[Result]]
+    """Every revision of each result, oldest first."""
+    recipes: dict[str, Recipe]
+    """By version."""
+    calibrations: list[CalibrationRecorded]
+    closings: list[tuple[BatchClosed, BatchSummary | None]]
+    outdated: bool
+    """The results have changed since the batch was last decided."""
+
+    @property
+    def analysers(self) -> list[str]:
+        return sorted({stored.result.analyser for stored in self.results} - {""})
+
+
+def counts(stored: StoredResult) -> bool:
+    """Whether a result goes into the statistics."""
+    return stored.void is None and stored.result.judgement.verdict != "invalid"
+
+
+@contextmanager
+def open_dossier(archive: Archive, batch_id: str) -> Iterator[Dossier]:
+    """Within the block the archive shows one moment, whatever the line does meanwhile."""
+    archive.database.execute("SAVEPOINT dossier")
+    try:
+        yield _gather(archive, archive.find_batch(batch_id))
+    finally:
+        archive.database.execute("RELEASE dossier")
+
+
+def _gather(archive: Archive, batch: StoredBatch) -> Dossier:
+    def order(stored: StoredResult) -> tuple[object, ...]:
+        labels = stored.result.labels
+        return natural_key(labels.sample), labels.sample, labels.repeat, stored.result.measured_at_s
+
+    results = sorted(archive.results(batch_id=batch.batch_id), key=order)
+    history = defaultdict(list)
+    for result in archive.messages(Result, batch_id=batch.batch_id):
+        history[result.measurement_id].append(result)
+    recipes: dict[str, Recipe] = {}
+    for stored in results:
+        if stored.result.recipe_version not in recipes:
+            recipes[stored.result.recipe_version] = recipe_from_text(_recipe_text(archive, stored.result))
+    if not recipes:
+        opened = archive.messages(BatchOpened, subject=batch.batch_id)
+        recipes = {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in opened}
+    calibration_ids = dict.fromkeys(stored.result.calibration_id for stored in results)
+    calibrations = [found for one in calibration_ids if (found := archive.message(CalibrationRecorded, one))]
+    summaries = {one.revision: one for one in archive.messages(BatchSummary, subject=batch.batch_id)}
+    closings = [(one, summaries.get(one.revision)) for one in archive.messages(BatchClosed, subject=batch.batch_id)]
+    outdated = bool(closings) and (closings[-1][1] is None or is_outdated(archive, closings[-1][0]))
+    calibrations.sort(key=lambda one: one.at_s)
+    return Dossier(batch, results, history, recipes, calibrations, closings, outdated)
+
+
+def _recipe_text(archive: Archive, result: Result) -> str:
+    if result.recipe:
+        return result.recipe
+    if (taken := archive.message(SweepTaken, result.sweep_ids[0])) is None:
+        raise TriaxError(f"the archive lacks the sweeps of {result.measurement_id}; run `triax verify`")
+    return taken.slot.recipe

@@ -1,0 +1,129 @@
+"""The report's sections on what does not count, what was changed, and where each result comes from."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+from triax.archive.reader import Archive
+from triax.bus.messages.measuring import Result
+from triax.units import format_margin
+from triax_services.reports import typesetting as page
+from triax_services.reports.dossier import Dossier, counts
+from triax_services.reports.typesetting import Cell, Flowable
+
+
+def excluded_section(dossier: Dossier) -> Iterator[Flowable]:
+    rows = []
+    for stored in dossier.results:
+        if counts(stored):
+            continue
+        result, void = stored.result, stored.void
+        judgement = result.judgement
+        reasons = [f"Voided by {void.by}, {page.when(void.at_s)}: {void.reason}"] if void else []
+        if judgement.verdict == "invalid":
+            reasons.append(f"Cannot be judged: {'; '.join(judgement.reasons)}")
+        verdict = page.verdict_cell(judgement.verdict)
+        rows.append(
+            (
+                result.labels.sample,
+                str(result.labels.repeat),
+                verdict,
+                format_margin(judgement.margin_db),
+                "\n".join(reasons),
+            )
+        )
+    if not rows:
+        yield page.para("No sweep was voided, and none was invalid.")
+        return
+    yield page.table(
+        (("Sample", 3), (">Repeat", 1.5), ("Judged", 1.7), (">Margin", 1.9), ("Why it does not count", 9)), rows
+    )
+    yield page.note("These sweeps stay in the archive. They are left out of the statistics and of the disposition.")
+
+
+def revisions_section(dossier: Dossier) -> Iterator[Flowable]:
+    changes: dict[tuple[str, str, str, str], list[tuple[Result, Result]]] = defaultdict(list)
+    for revisions in dossier.history.values():
+        for old, new in pairwise(revisions):
+            changes[new.revised_by, new.revision_reason, old.recipe_version, new.recipe_version].append((old, new))
+    if len(dossier.closings) < 2 and not changes:
+        yield page.para("No result was judged again, and the batch was not decided a second time.")
+        return
+    decisions = [
+        (
+            str(closed.revision),
+            page.when(closed.at_s),
+            closed.by,
+            f"{len(closed.results)}, and {closed.voided} void" if closed.voided else str(len(closed.results)),
+            format_margin(summary.worst_margin_db if summary else None),
+            page.verdict_cell(summary.disposition if summary else "pending"),
+        )
+        for closed, summary in dossier.closings
+    ]
+    columns = (
+        ("Batch revision", 2.6),
+        ("Closed", 3.4),
+        ("By", 3),
+        ("Results", 3),
+        (">Worst margin", 2.6),
+        (">Disposition", 2.4),
+    )
+    yield page.table(columns, decisions)
+    for (by, reason, *_), pairs in changes.items():
+        old, new = pairs[0]
+        moves = Counter((before.judgement.verdict, after.judgement.verdict) for before, after in pairs)
+        verdicts = (
+            f"{n} stayed {was}" if was == now else f"{n} from {was} to {now}" for (was, now), n in moves.items()
+        )
+        yield page.para(f"{len(pairs)} result(s) judged again, {page.when(new.at_s)}, by {by}", "subheading")
+        yield page.facts(
+            [
+                ("Reason", reason),
+                ("Before", f"limit {old.limit or 'none'}, recipe version {old.recipe_version}"),
+                ("After", f"limit {new.limit or 'none'}, recipe version {new.recipe_version}"),
+                ("Verdicts", ", ".join(verdicts)),
+            ]
+        )
+
+
+def trace_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable]:
+    """Columns that are the same for all results are said once."""
+    calibrations = {one.id: f"C{number}" for number, one in enumerate(dossier.calibrations, 1)}
+    rows = []
+    for stored in dossier.results:
+        result, labels = stored.result, stored.result.labels
+        sweeps = () if result.source == "bench" else archive.measurement(result).sweeps
+        rows.append(
+            {
+                "Sample": labels.sample,
+                "Repeat": f"{labels.repeat}{'' if counts(stored) else ' *'}",
+                "Measured": page.when(result.measured_at_s),
+                "Sweep id": result.measurement_id,
+                "File": "\n".join(taken.file.replace("\\", "/").rpartition("/")[2] for taken in sweeps),
+                "Station": labels.station,
+                "Operator": labels.operator,
+                "Calibration": calibrations.get(result.calibration_id, ""),
+                "Recipe": result.recipe_version,
+                "Revision": str(result.revision),
+                "Software": f"Triax {result.software}",
+            }
+        )
+    widths = {"Sample": 3.2, "Repeat": 1.5, "Measured": 3.4, "Sweep id": 4.6}
+    optional = {
+        "File": 4.5,
+        "Station": 2,
+        "Operator": 2.4,
+        "Calibration": 2.2,
+        "Recipe": 2.5,
+        "Revision": 1.8,
+        "Software": 2,
+    }
+    varying = {name: width for name, width in optional.items() if len({row[name] for row in rows}) > 1}
+    if not rows:
+        return
+    shared = (f"{name.lower()} {rows[0][name]}" for name in optional if name not in varying and rows[0][name])
+    yield page.para(f"For all results: {'; '.join(shared)}.")
+    columns = widths | varying
+    yield page.table(list(columns.items()), [[Cell(row[name]) for name in columns] for row in rows])
+    if not all(map(counts, dossier.results)):
+        yield page.note("* Void or invalid.")

@@ -1,0 +1,232 @@
+"""The look of a PDF report. All text passes through `para`, so none of it can act as markup."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import escape
+
+import matplotlib
+from matplotlib.figure import Figure
+from reportlab import rl_config
+from reportlab.lib.colors import HexColor
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.lib.units import mm
+from reportlab.pdfbase import pdfmetrics
+from reportlab.pdfbase.ttfonts import TTFont
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import BaseDocTemplate, Frame, Image, KeepTogether, PageTemplate, Paragraph, Table
+
+Flowable = Any
+
+INK, GREY, BLUE, RED, AMBER, GREEN, PURPLE = "#1a1a1a", "#5f6670", "#14406b", "#b71c1c", "#8a5a00", "#1b6e30", "#7b1fa2"
+VERDICT_COLOURS = {"pass": GREEN, "accepted": GREEN, "marginal": AMBER, "fail": RED, "held": RED, "invalid": PURPLE}
+WIDTH_MM = 174
+
+_REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
+_RULE, _SHADE = HexColor("#c9ced6"), HexColor("#eef1f5")
+_LEFT = (A4[0] - WIDTH_MM * mm) / 2
+_PLOT_DPI = 200
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"fontSize": 19, "leading": 24, "spaceAfter": 2},
+    "verdict": {"fontSize": 15, "leading": 19},
+    "heading": {"fontSize": 12, "leading": 15, "spaceBefore": 14, "spaceAfter": 5, "keepWithNext": True},
+    "subheading": {"fontSize": 9.5, "leading": 12, "spaceBefore": 9, "spaceAfter": 4, "keepWithNext": True},
+    "body": {"fontSize": 8.5, "leading": 11.5, "spaceBefore": 2, "spaceAfter": 3},
+    "note": {"fontSize": 7.3, "leading": 9.6, "spaceBefore": 2, "spaceAfter": 2},
+    "cell": {"fontSize": 7.6, "leading": 9.6},
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    colour: str = INK
+    bold: bool = False
+
+
+class Block(KeepTogether):  # type: ignore[misc]
+    """Parts that stay on one page if they fit on one."""
+
+    def __init__(self, parts: list[Flowable]) -> None:
+        super().__init__(parts)
+        self.parts = parts
+
+
+@cache
+def _glyphs() -> frozenset[int]:
+    """Registers the fonts. PDF's own have no Czech letters."""
+    fonts = [
+        TTFont(name, str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"))) for name in (_REGULAR, _BOLD)
+    ]
+    for font in fonts:
+        pdfmetrics.registerFont(font)
+    return frozenset(fonts[0].face.charToGlyph).intersection(fonts[1].face.charToGlyph)
+
+
+def printable(text: str) -> str:
+    """A letter that the font lacks is given by its number, so that two names never print alike."""
+    glyphs = _glyphs()
+    return "".join(
+        " "
+        if letter.isspace()
+        else letter
+        if letter.isprintable() and ord(letter) in glyphs
+        else f"[U+{ord(letter):04X}]"
+        for letter in text
+    )
+
+
+@cache
+def _style(name: str, colour: str, bold: bool, right: bool) -> ParagraphStyle:
+    font = _BOLD if bold or name in ("title", "verdict", "heading", "subheading") else _REGULAR
+    return ParagraphStyle(name, fontName=font, textColor=HexColor(colour), alignment=2 if right else 0, **_STYLES[name])
+
+
+def para(text: str, style: str = "body", colour: str = INK, *, bold: bool = False, right: bool = False) -> Flowable:
+    markup = "<br/>".join(escape(printable(line)) for line in text.splitlines() or [""])
+    return Paragraph(markup, _style(style, colour, bold, right))
+
+
+def section(title: str, flowables: list[Flowable]) -> list[Flowable]:
+    """A heading never stands alone at the foot of a page."""
+    heading, first = para(title, "heading", BLUE), flowables[0]
+    if isinstance(first, Block):
+        return [Block([heading, *first.parts]), *flowables[1:]]
+    return [heading, *flowables]
+
+
+def note(text: str) -> Flowable:
+    return para(text, "note", GREY)
+
+
+def verdict_cell(verdict: str) -> Cell:
+    return Cell(verdict, VERDICT_COLOURS.get(verdict, INK), bold=True)
+
+
+def when(at_s: float | None) -> str:
+    return "" if at_s is None else f"{datetime.fromtimestamp(at_s, UTC):%Y-%m-%d %H:%M:%S}"
+
+
+def _cell(content: str | Cell, *, right: bool = False) -> Flowable:
+    cell = Cell(content) if isinstance(content, str) else content
+    return para(cell.text, "cell", cell.colour, bold=cell.bold, right=right)
+
+
+def _table(rows: list[list[Flowable]], widths: Sequence[float], style: list[Any], **options: Any) -> Flowable:
+    paddings = (("TOPPADDING", 2.2), ("BOTTOMPADDING", 2.6), ("LEFTPADDING", 4), ("RIGHTPADDING", 4))
+    base = [("VALIGN", (0, 0), (-1, -1), "TOP"), *((name, (0, 0), (-1, -1), size) for name, size in paddings)]
+    points = [WIDTH_MM * mm * width / sum(widths) for width in widths]
+    return Table(rows, points, style=[*base, *style], spaceBefore=2, spaceAfter=4, splitInRow=1, **options)
+
+
+def table(columns: Sequence[tuple[str, float]], rows: Sequence[Sequence[str | Cell]], *, totals: int = 0) -> Flowable:
+    """Columns are (name, relative width); a name that starts with ">" is aligned right. `totals` rows are shaded."""
+    right = [name.startswith(">") for name, _ in columns]
+    head = [Cell(name.lstrip(">"), BLUE, bold=True) for name, _ in columns]
+    cells = [[_cell(one, right=side) for one, side in zip(row, right, strict=True)] for row in (head, *rows)]
+    style = [("LINEBELOW", (0, 0), (-1, 0), 0.8, HexColor(BLUE)), ("LINEBELOW", (0, 1), (-1, -1), 0.3, _RULE)]
+    shaded = [("BACKGROUND", (0, -totals), (-1, -1), _SHADE)] if totals else []
+    return _table(
+        cells, [width for _, width in columns], [*style, *shaded, ("VALIGN", (0, 0), (-1, 0), "BOTTOM")], repeatRows=1
+    )
+
+
+def facts(pairs: Sequence[tuple[str, str]]) -> Flowable:
+    """Those with no value are left out."""
+    rows = [[_cell(Cell(name, GREY)), _cell(value)] for name, value in pairs if value]
+    return _table(rows, (34, 140), [("LINEBELOW", (0, 0), (-1, -1), 0.3, _RULE)])
+
+
+def box(title: str, lines: Sequence[str], colour: str, style: str = "subheading") -> Flowable:
+    rows = [[para(title, style, colour)], *([para(line)] for line in lines)]
+    frame = [
+        ("BOX", (0, 0), (-1, -1), 1.2, HexColor(colour)),
+        ("LEFTPADDING", (0, 0), (-1, -1), 9),
+        ("TOPPADDING", (0, 0), (-1, -1), 0),
+        ("TOPPADDING", (0, 0), (-1, 0), 6),
+        ("BOTTOMPADDING", (0, -1), (-1, -1), 7),
+    ]
+    return _table(rows, (1,), frame)
+
+
+def signatures(roles: Sequence[str]) -> Flowable:
+    rows = [[_cell(""), *(_cell(Cell(name, GREY)) for name in ("Name", "Date", "Signature"))]]
+    rows += [[_cell(role), *(_cell("") for _ in range(3))] for role in roles]
+    style = [("LINEBELOW", (0, 1), (-1, -1), 0.5, HexColor(GREY)), ("VALIGN", (0, 1), (-1, -1), "BOTTOM")]
+    return _table(rows, (34, 52, 32, 56), style, rowHeights=[None, *(10 * mm for _ in roles)])
+
+
+def new_figure(height_mm: float) -> Figure:
+    """Drawn larger than it is printed, which brings the shared plots' lettering down to the report's."""
+    return Figure(figsize=(1.35 * WIDTH_MM / 25.4, 1.35 * height_mm / 25.4), layout="constrained")
+
+
+def picture(figure: Figure) -> Flowable:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(content, format="png", dpi=_PLOT_DPI / 1.35, pil_kwargs={"compress_level": 1})
+    width, height = figure.get_size_inches()
+    return Image(content, WIDTH_MM * mm, WIDTH_MM * mm * height / width, mask=None)
+
+
+def typeset(story: list[Flowable], *, title: str, author: str, footer: str, marks: Sequence[str]) -> bytes:
+    """Each page carries the title, the marks and its number, so that it makes sense on its own."""
+    rl_config.useA85 = False
+    content = io.BytesIO()
+
+    class NumberedCanvas(Canvas):  # type: ignore[misc]
+        def save(self) -> None:
+            pages = self.getPageNumber() - 1
+            for page in range(1, pages + 1):
+                self.beginForm(f"number{page}")
+                _line(self, "", f"Page {page} of {pages}", 11 * mm)
+                self.endForm()
+            super().save()
+
+    def decorate(canvas: Canvas, _: object) -> None:
+        canvas.saveState()
+        _line(canvas, title, " · ".join(marks), A4[1] - 12 * mm, warn=True)
+        _line(canvas, footer, "", 11 * mm)
+        canvas.setStrokeColor(_RULE)
+        for height in (A4[1] - 14 * mm, 15 * mm):
+            canvas.line(_LEFT, height, A4[0] - _LEFT, height)
+        canvas.doForm(f"number{canvas.getPageNumber()}")
+        canvas.restoreState()
+
+    frame = Frame(_LEFT, 18 * mm, WIDTH_MM * mm, A4[1] - 36 * mm, 0, 0, 0, 0)
+    _glyphs()
+    document = BaseDocTemplate(
+        content,
+        pagesize=A4,
+        pageTemplates=[PageTemplate(frames=[frame], onPage=decorate)],
+        title=title,
+        author=author,
+        subject="",
+        creator="Triax",
+        lang="en",
+        initialFontName=_REGULAR,
+    )
+    document.build(story, canvasmaker=NumberedCanvas)
+    return content.getvalue()
+
+
+def _line(canvas: Canvas, left: str, right: str, height: float, *, warn: bool = False) -> None:
+    right_font = _BOLD if warn else _REGULAR
+    room = WIDTH_MM * mm - max(pdfmetrics.stringWidth(right, right_font, 7), 22 * mm) - 5 * mm
+    shown = printable(left)
+    while pdfmetrics.stringWidth(shown, _REGULAR, 7) > room:
+        shown = f"{shown[:-2]}…"
+    canvas.setFillColor(HexColor(GREY))
+    canvas.setFont(_REGULAR, 7)
+    canvas.drawString(_LEFT, height, shown)
+    canvas.setFillColor(HexColor(RED if warn else GREY))
+    canvas.setFont(right_font, 7)
+    canvas.drawRightString(A4[0] - _LEFT, height, right)
