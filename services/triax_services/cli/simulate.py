@@ -9,7 +9,9 @@ from typing import Annotated
 import typer
 
 from triax.errors import TriaxError
+from triax.formats.read import read_sweep, sweep_files
 from triax_services.cli.output import JsonFlag, print_json
+from triax_services.cli.reader_options import ParameterOption, UnitOption
 from triax_services.simulator.makes import MAKES
 from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH
 from triax_services.simulator.server import Simulator
@@ -24,23 +26,19 @@ def command(
     wear_from_batch: Annotated[int, typer.Option(help="The first batch that a worn crimp makes.")] = WEAR_FROM_BATCH,
     wear_db_per_batch: Annotated[float, typer.Option(help="How fast it wears; 0 for never.")] = WEAR_DB_PER_BATCH,
     replay: Annotated[bool, typer.Option("--replay", help="Play the sweep files, or folders, in turn.")] = False,
+    parameter: ParameterOption = None,
+    unit: UnitOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the simulated analyser alone, with a sample in its tube, until Ctrl-C."""
     if replay != bool(files):
         raise TriaxError("--replay and sweep files go together: triax simulate --replay FILE...")
-    paths: list[Path] = []
-    if files:
-        from triax.formats.read import sweep_files
-
-        if not (paths := sweep_files(files)):
-            raise TriaxError(f"no sweep files to replay in {files[0]}")
     simulator = Simulator(
         port,
         make=make,
         speed=speed,
         seed=seed,
-        replay=paths,
+        replay=[read_sweep(path, parameter=parameter, unit=unit) for path in sweep_files(files or ())],
         wear_from_batch=wear_from_batch,
         wear_db_per_batch=wear_db_per_batch,
     )

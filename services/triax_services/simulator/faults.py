@@ -6,23 +6,11 @@ from triax_services.simulator.analyser import Analyser
 from triax_services.simulator.grid import frequencies
 from triax_services.simulator.scpi import ScpiError
 
-FAULTS = {
-    "line-feeds": "every number in a binary block holds a line feed",
-    "pieces": "replies come in small pieces",
-    "silence": "nothing is answered on any connection",
-    "no-unit": "no calibration unit is on the USB port",
-    "no-time-domain": "the time-domain commands are unknown, as without their option",
-    "late-reply": "the next data reply is held back until a later query, on whichever connection",
-    "drop": "the connection closes half-way through the next data reply",
-    "hang": "the next connection that waits for a sweep is never answered again",
-    "error": "the next sweep fails with an error in the queue and leaves the earlier data",
-    "old-error": "somebody's error lies in the queue",
-    "cw": "the sweep type is set to CW",
-    "time-domain": "the traces are switched to the time domain",
-    "correction-off": "the correction is switched off",
-    "interpolated": "the calibration becomes one that was made with half the points",
-    "none": "ends the faults that last and those still to come",
-}
+LASTING = ("line-feeds", "pieces", "silence", "no-unit", "no-time-domain")
+STRIKING_ONCE = ("late-reply", "drop", "hang", "error")
+CHANGES = ("old-error", "cw", "time-domain", "correction-off", "interpolated")
+FAULTS = (*LASTING, *STRIKING_ONCE, *CHANGES, "none")
+"""docs/analysers.md says what each does."""
 
 
 def cause(analyser: Analyser, name: str) -> None:

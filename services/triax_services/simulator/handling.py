@@ -58,4 +58,4 @@ def _calibrate(call: Call) -> None:
 
 
 HANDLING.add("SIM:UNPLug", lambda call: call.analyser.bench.unplug(call.ports()[0]), takes=1)
-HANDLING.add("SIM:FAULt", lambda call: faults.cause(call.analyser, _choice(call, 0, tuple(faults.FAULTS))), takes=1)
+HANDLING.add("SIM:FAULt", lambda call: faults.cause(call.analyser, _choice(call, 0, faults.FAULTS)), takes=1)

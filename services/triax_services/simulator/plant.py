@@ -8,9 +8,9 @@ import numpy as np
 Seating = Literal["good", "bad", "sagging"]
 
 WEAR_FROM_BATCH = 53
-WEAR_DB_PER_BATCH = 0.39
+WEAR_DB_PER_BATCH = 0.4
 _WORN_OUT_DB = 30.0
-_BAD_SEATING_DB = 10.0
+_BAD_SEATING_DB = 10.5
 # Standard deviations. Tomášek (2024) found 1.4 to 3.9 dB between mountings, and mostly less between samples.
 _BATCH_DB, _SAMPLE_DB, _MOUNTING_DB, _CONTACT_DB = 0.3, 0.5, 1.5, 1.0
 _TENSION = 0.002
@@ -57,7 +57,9 @@ class Plant:
         of_batch = np.random.default_rng((1, self.seed, batch)).normal(0, _BATCH_DB)
         of_sample = np.random.default_rng((2, self.seed, batch, sample)).normal(0, _SAMPLE_DB)
         of_mounting, of_contact, tension = np.random.default_rng(key).normal(0, (_MOUNTING_DB, _CONTACT_DB, _TENSION))
-        shift_db = of_batch + of_sample + of_mounting + leak_db + (_BAD_SEATING_DB if seating == "bad" else 0)
+        if seating == "bad":
+            of_mounting = _BAD_SEATING_DB + abs(of_mounting) / 2
+        shift_db = of_batch + of_sample + of_mounting + leak_db
         wear_db = self.wear_db(batch)
         return Mounting(
             method,

@@ -123,8 +123,8 @@ def _clamped(mounting: Mounting, grid: Grid) -> Network:
 def _pair(mounting: Mounting, grid: Grid) -> tuple[Network, ComplexArray]:
     """A pair's near end on ports 1 and 2, and how much of a differential wave turns into common mode."""
     frequency_hz = frequencies(grid)
-    unbalance = 0.004 * (1 + frequency_hz / 1e9) ** 0.7 * np.exp(1j * np.arctan(frequency_hz / 1e8))
-    unbalance = unbalance * 10 ** (min(mounting.leak_db, 40) / 40)
+    size = 0.004 * (1 + frequency_hz / 1e9) ** 0.7 * 10 ** (min(mounting.leak_db, 40) / 40)
+    unbalance = size * delay(frequency_hz, 0.1e-9)
     reflection, crosstalk = _cable_reflection(grid), 0.05 * delay(frequency_hz, 0.3e-9)
     near_end = {(1, 1): reflection + unbalance, (2, 2): reflection - unbalance, (1, 2): crosstalk, (2, 1): crosstalk}
     return near_end, unbalance

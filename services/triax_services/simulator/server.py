@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from triax.errors import TriaxError
+from triax.formats.read import read_sweep
 from triax.rf.sweep import Sweep
 from triax_services.simulator.analyser import Analyser
 from triax_services.simulator.bench import Bench
@@ -22,18 +23,14 @@ HOST = "127.0.0.1"
 
 
 def _read(source: Path | str | Sweep) -> Sweep:
-    if isinstance(source, Sweep):
-        return source
-    from triax.formats.read import read_sweep
-
-    return read_sweep(Path(source))
+    return source if isinstance(source, Sweep) else read_sweep(source)
 
 
 def _admitting(make: Make, sweeps: Sequence[Sweep]) -> Make:
     """The make with its limits widened to take the sweeps."""
     return replace(
         make,
-        lowest_hz=min([make.lowest_hz, *(float(sweep.frequency_hz[0]) for sweep in sweeps)]),
+        lowest_hz=min([make.lowest_hz, *(max(float(sweep.frequency_hz[0]), 1.0) for sweep in sweeps)]),
         highest_hz=max([make.highest_hz, *(float(sweep.frequency_hz[-1]) for sweep in sweeps)]),
         most_points=max([make.most_points, *(sweep.frequency_hz.size for sweep in sweeps)]),
     )

@@ -1,5 +1,6 @@
 """One client's connection: lines in, replies out, and the faults of the wire."""
 
+import re
 import socket
 import time
 from itertools import pairwise
@@ -12,6 +13,8 @@ from triax_services.simulator.handling import HANDLING
 from triax_services.simulator.scpi import Command, ScpiError, parse
 
 _LONGEST_LINE = 65_536
+_REMOTE_AND_LOCAL = ("@LOC", "@REM", "&GTL", "&GTR")
+"""What stands in for the GPIB bus messages on an R&S socket."""
 _PIECES = 12
 _PAUSE_S = 0.001
 
@@ -35,6 +38,8 @@ class Session:
 
     def _receive(self, message: str) -> None:
         analyser = self._analyser
+        if message in _REMOTE_AND_LOCAL:
+            return
         with analyser.lock:
             if message.lstrip(":").upper().startswith("SIM:"):
                 reply, dropped, in_pieces = self._handle(message), False, False
@@ -77,7 +82,7 @@ class Session:
         return line, False
 
     def _run(self, command: Command) -> Reply:
-        if "no-time-domain" in self._analyser.faults and any(node in command.header for node in (":TRAN", ":FILT")):
+        if "no-time-domain" in self._analyser.faults and re.search(":(TRAN|FILT).*:TIME", command.header):
             raise ScpiError(-113, command.header.lstrip(":"))
         return self._dialect.run(self._analyser, command)
 

@@ -20,6 +20,11 @@ log = logging.getLogger(__name__)
 Correction = Literal["applied", "interpolated", "doubtful", "off"]
 _WORST_FIRST: tuple[Correction, ...] = ("off", "doubtful", "interpolated", "applied")
 _OUTPUT = Switch("OUTP", "1", "RF output: off, not on", optional=True)
+FIXTURE_SWITCHES = (
+    Switch("SENS1:CORR:EXT", "0", "port extension: on, not off", optional=True),
+    Switch("CALC1:FSIM:STAT", "0", "fixture simulator: on, not off", optional=True),
+)
+"""Keysight's and Copper Mountain's ways to change the data while the correction still counts as applied."""
 _TRACE_SWITCHES = (
     Switch("CALC1:TRAN:TIME:STAT", "0", "time domain: on, not off", optional=True),
     Switch("CALC1:FILT:TIME:STAT", "0", "time gate: on, not off", optional=True),
@@ -134,11 +139,11 @@ class Driver(ABC):
             raise AnalyserError(f"the analyser is not set up for a frequency sweep ({words})")
         state = self._state(before)
         self._take(before, state.sweep_time_s, parameters, on_start)
-        sweep = self._fetch(before, parameters)
-        after = self._survey(parameters)
-        if after != before or self._state(after) != state:
-            raise AnalyserError("somebody changed the analyser during the sweep: measure again")
-        return sweep, state
+        if self._survey(parameters) == before:
+            sweep = self._fetch(before, parameters)
+            if self._survey(parameters) == before and self._state(before) == state:
+                return sweep, state
+        raise AnalyserError("somebody changed the analyser during the sweep: measure again")
 
     def _take(
         self, survey: _Survey, expected_s: float, parameters: Sequence[str], on_start: Callable[[float], None] | None
@@ -162,7 +167,7 @@ class Driver(ABC):
         formats = [self._binary_format, "FORM:BORD SWAP"] if self._binary else ["FORM:DATA ASC"]
         frequency_hz = link.values([*formats, select[parameters[0]], self._stimulus_query], points, binary=self._binary)
         ends = (survey.readback.start_hz, survey.readback.stop_hz)
-        if not ((np.diff(frequency_hz) >= 0).all() and np.allclose(frequency_hz[[0, -1]], ends, rtol=1e-3)):
+        if not ((np.diff(frequency_hz) >= 0).all() and np.allclose(frequency_hz[[0, -1]], ends, rtol=1e-3, atol=1)):
             raise AnalyserError("the analyser's frequencies do not match its start and stop: measure again")
         data = {
             name: link.values([select[name], self._data_query], 2 * points, binary=self._binary).view(np.complex128)
@@ -202,28 +207,26 @@ class Driver(ABC):
         replies = dict(zip(queries, self._link.ask(queries, what="its settings"), strict=True))
         readback = Readback.parse([replies[query] for query in SETTING_QUERIES])
         traces = self._parse_traces([replies[query] for query in self._trace_queries])
-
-        switches = self._available([_OUTPUT, *self._switches, *(self._averaging_switches * (readback.averages > 1))])
-        checks: list[tuple[Switch, list[str]]] = [(switch, []) for switch in switches]
-        commands = [f"{switch.header}?" for switch in switches]
         # Transmissions come last, S21 the very last, so that the screen and `state` show what matters.
         order = sorted(set(parameters) & set(traces.ours), key=lambda name: (name[1] != name[2], name == "S21", name))
         selections: list[list[str]] = [[traces.ours[name]] for name in order] or [[]] * traces.any_selected
         if selections and not traces.any_selected:
             self._link.run(selections[-1], "selecting a trace")
-        for selection in selections:
-            own = self._available(_TRACE_SWITCHES)
-            checks += [(switch, selection) for switch in own]
-            commands += [*selection, *(f"{switch.header}?" for switch in own)]
-        for selection in selections:
-            commands += [*selection, self._correction_query]
-        answers = self._link.ask(commands, what="its settings")
-        changes = [
-            c for (switch, first), reply in zip(checks, answers, strict=False) for c in switch.change(reply, first)
-        ]
-        found = {self._corrections.get(reply.strip("'\"+ ").upper(), "doubtful") for reply in answers[len(checks) :]}
-        correction = next((state for state in _WORST_FIRST if state in found), "off")
-        return _Survey(readback, number(replies[timing[0]]) if timing else None, traces, tuple(changes), correction)
+        changes, correction = self._read_switches(selections, averaging=readback.averages > 1)
+        return _Survey(readback, number(replies[timing[0]]) if timing else None, traces, changes, correction)
+
+    def _read_switches(self, selections: list[list[str]], *, averaging: bool) -> tuple[tuple[Change, ...], Correction]:
+        """What stands wrong in the channel and in each selected trace, and the worst correction among them."""
+        of_channel = [_OUTPUT, *self._switches, *(self._averaging_switches if averaging else ())]
+        # With no trace to be active, an analyser may refuse any CALC query.
+        of_channel = [switch for switch in of_channel if selections or not switch.header.startswith("CALC")]
+        groups = [([], self._available(of_channel)), *((one, self._available(_TRACE_SWITCHES)) for one in selections)]
+        commands = [part for first, group in groups for part in (*first, *(f"{one.header}?" for one in group))]
+        commands += [part for first in selections for part in (*first, self._correction_query)]
+        replies = iter(self._link.ask(commands, what="its settings"))
+        changes = [change for first, group in groups for one in group for change in one.change(next(replies), first)]
+        found = [self._corrections.get(reply.strip("'\"+ ").upper(), "doubtful") for reply in replies]
+        return tuple(changes), min(found, key=_WORST_FIRST.index) if found else "off"
 
     def _state(self, survey: _Survey) -> AnalyserState:
         readback, correction = survey.readback, survey.correction

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from triax_services.instrument.drivers.driver import Correction, Driver, Traces
+from triax_services.instrument.drivers.driver import FIXTURE_SWITCHES, Correction, Driver, Traces
 from triax_services.instrument.drivers.link import Link, unquote
 from triax_services.instrument.drivers.readback import Switch, number
 
 
 class Ena(Driver):
-    _switches = (Switch("TRIG:SOUR", "BUS"), Switch("INIT1:CONT", "1"))
+    _switches = (Switch("TRIG:SOUR", "BUS"), Switch("INIT1:CONT", "1"), *FIXTURE_SWITCHES)
     _averaging_switches = (Switch("TRIG:AVER", "1"),)
     _trace_queries = ("CALC1:PAR:COUN?",)
     _correction_query = "SENS1:CORR:STAT?"

@@ -4,6 +4,7 @@ import math
 import re
 import select
 import socket
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import cast
@@ -19,7 +20,6 @@ from triax.rf.sweep import FloatArray
 _IDENTITY = re.compile(r"[A-Za-z][ -~]{1,60}?,[ -~]{1,60}?,[ -~]{0,60}?,[ -~]{0,80}")
 _FIELD = re.compile(r"""(?:'[^']*'|"[^"]*"|[^;])+""")
 _ERROR = re.compile(r"([+-]?\d+)\s*,\s*(.*)")
-_MOST_STALE_BYTES = 8_000_000
 _MOST_ERRORS = 200
 _CHUNK_BYTES = 1 << 16
 _REMEDY = "Check that it is switched on, its network cable, and that no dialogue is open on its screen"
@@ -80,13 +80,15 @@ class Link:
         with self._exchange("*IDN?"):
             self._write("*IDN?")
             self._await_reply(self.timeout_s)
-            skipped = 0
-            while skipped < _MOST_STALE_BYTES:
-                line = self._session.read_raw()
-                if _IDENTITY.fullmatch(text := line.decode("latin-1").strip()) and not re.search("['\";]", text):
-                    return ",".join(field.strip() for field in text.split(","))
-                skipped += len(line) + 100
-            raise ValueError("no identity")
+            text, deadline = "", time.monotonic() + 2 * self.timeout_s
+            with suppress(pyvisa.VisaIOError):
+                while time.monotonic() < deadline:
+                    text = self._session.read_raw().decode("latin-1").strip()
+                    if _IDENTITY.fullmatch(text) and not re.search("['\";]", text):
+                        return ",".join(field.strip() for field in text.split(","))
+            if not text:
+                raise TimeoutError
+            raise ValueError(f"{text[:40]!a} is not maker, model, serial number and firmware")
 
     def ask(self, commands: Sequence[str], *, wait_s: float = 0.0, what: str = "") -> list[str]:
         """Sends commands and queries in order, and returns a reply for each query. The last must be a query."""
@@ -129,17 +131,18 @@ class Link:
             raise ValueError(reply[:60])
 
     def knows(self, query: str) -> bool:
-        """Whether the analyser has this query. One that it rejects gets no reply, so a "no" costs a time-out."""
+        """Whether the analyser has this query. One that it rejects gets no reply, only an error in the queue."""
+        # A second query saves the time-out, unless the analyser drops the rest of a line after an error.
+        queries = [query, "*ESE?"] if self.chains else [query]
         with self._exchange(query):
-            self._write(query)
-            try:
-                self._read_line(0)
-                return True
-            except (TimeoutError, pyvisa.VisaIOError):
-                # A mere delay would put the late reply here, where it cannot pass for an error.
-                if not self.take_errors():
-                    raise
-                return False
+            self._write(*queries)
+            with suppress(TimeoutError, pyvisa.VisaIOError):
+                if len(_FIELD.findall(self._read_line(0))) == len(queries):
+                    return True
+            # A mere delay puts the late reply here, where it cannot pass for an error.
+            if not self.take_errors():
+                raise TimeoutError
+            return False
 
     def values(self, commands: Sequence[str], count: int, *, binary: bool) -> FloatArray:
         """Exactly `count` numbers from the last command, as text or as a block of little-endian doubles."""

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from triax_services.instrument.drivers.driver import Correction, Driver, Traces
+from triax_services.instrument.drivers.driver import FIXTURE_SWITCHES, Correction, Driver, Traces
 from triax_services.instrument.drivers.link import unquote
 from triax_services.instrument.drivers.named_traces import delete_namesakes, parse_catalogue, trace_name
 from triax_services.instrument.drivers.readback import Switch
 
 
 class Pna(Driver):
-    _switches = (Switch("TRIG:SOUR", "IMM"), Switch("SENS1:SWE:MODE", "HOLD"))
+    _switches = (Switch("TRIG:SOUR", "IMM"), Switch("SENS1:SWE:MODE", "HOLD"), *FIXTURE_SWITCHES)
     _averaging_switches = (Switch("SENS1:AVER:MODE", "SWE", optional=True),)
     _trace_queries = ("CALC1:PAR:CAT:EXT?", "CALC1:PAR:SEL?")
     _correction_query = "CALC1:CORR:IND?"

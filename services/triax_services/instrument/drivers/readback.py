@@ -34,8 +34,10 @@ class Switch:
     """Set where a model or an option may lack the command."""
 
     def change(self, reply: str, first: Sequence[str] = ()) -> Iterator[Change]:
-        value = unquote(reply).lstrip("+").upper()
-        if not {"ON": "1", "OFF": "0"}.get(value, value).startswith(self.wanted):
+        if reply == self.wanted:
+            return
+        value = unquote(reply).upper()
+        if not (number(value) == int(self.wanted) if self.wanted.isdigit() else value.startswith(self.wanted)):
             yield Change((*first, f"{self.header} {self.wanted}"), self.difference)
 
 

@@ -22,6 +22,17 @@ class Znb(Driver):
         Switch("SENS1:SWE:GEN", "STEP", "sweep mode: swept, not stepped", optional=True),
         Switch("INIT1:CONT", "0"),
         Switch("TRIG1:SOUR", "IMM"),
+        # These change the data while the correction still counts as applied.
+        *(
+            Switch(header.format(port), "0", f"{name} at port {port}: on, not off", optional=True)
+            for name, header in (
+                ("loss offset", "SENS1:CORR:LOSS{}:OFFS"),
+                ("DC loss offset", "SENS1:CORR:LOSS{}"),
+                ("de-embedding", "CALC1:TRAN:VNET:SEND:DEEM{}"),
+                ("embedding", "CALC1:TRAN:VNET:SEND:EMB{}"),
+            )
+            for port in (1, 2)
+        ),
     )
     _averaging_switches = (Switch("SENS1:AVER:MODE", "RED"),)
     _trace_queries = ("CALC1:PAR:CAT?",)
@@ -29,7 +40,6 @@ class Znb(Driver):
     _corrections: ClassVar[Mapping[str, Correction]] = {
         "CAL": "applied",
         "CAI": "interpolated",
-        "CAL INT": "interpolated",
         "CAL OFF": "off",
         "": "off",
     }

@@ -72,6 +72,8 @@ ENA.setting("TRIGger[:SEQuence]:SOURce", "analyser.trigger_source", one_of("INTe
 ENA.add("TRIGger[:SEQuence]:SOURce?", lambda call: call.analyser.trigger_source or "INT")
 ENA.setting("TRIGger[:SEQuence]:AVERage", "analyser.averaging_trigger", boolean)
 ENA.remember("CALCulate#:PARameter#:SPORt", 1, whole(1, 4))
+ENA.remember("[SENSe#]:CORRection:EXTension[:STATe]", False, boolean)
+ENA.remember("CALCulate#:FSIMulator:STATe", False, boolean)
 ENA.accept("DISPlay:WINDow#:ACTivate")
 
 CMT = Commands(ENA)

@@ -69,4 +69,6 @@ PNA.setting("[SENSe#]:CORRection:INTerpolate[:STATe]", "channel.interpolation", 
 PNA.remember("[SENSe#]:AVERage:MODE", "SWE", one_of("POINt", "SWEep"))
 PNA.remember("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal", "MANual"))
 PNA.remember("MMEMory:STORe:TRACe:FORMat:SNP", "RI", one_of("RI"))
+PNA.remember("[SENSe#]:CORRection:EXTension[:STATe]", False, boolean)
+PNA.remember("CALCulate#:FSIMulator:STATe", False, boolean)
 PNA.accept("DISPlay:WINDow#:TRACe#:FEED")

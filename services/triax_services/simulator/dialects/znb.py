@@ -98,15 +98,25 @@ def _set_step(call: Call) -> None:
     channel.set_range(channel.start_hz, channel.start_hz + step_hz * (channel.points - 1))
 
 
+def _frequency_limit(call: Call) -> float:
+    make = call.analyser.make
+    return make.lowest_hz if call.arguments.keyword(("MINimum", "MAXimum")) == "MIN" else make.highest_hz
+
+
 @ZNB.on("SYSTem:ERRor:ALL?")
 def _all_errors(call: Call) -> str:
     return ",".join(next_error(call) for _ in range(max(len(call.analyser.status.errors), 1)))
 
 
 ZNB.add("*OPT?", lambda call: "ZNB-K2")
-ZNB.add("INSTrument:PORT:COUNt?", lambda call: call.analyser.make.ports)
+ZNB.add("INSTrument:PORT|TPORT:COUNt?", lambda call: call.analyser.make.ports)
+ZNB.add("SOURce#:GROup#:COUNt?", lambda call: 1)
+ZNB.add("SOURce#:GROup#:PORTs?", lambda call: ",".join(map(str, range(1, call.analyser.make.ports + 1))))
+ZNB.add("SOURce#:LPORt#?", lambda call: call.suffixes[1])
+ZNB.add("SYSTem:FREQuency?", _frequency_limit, takes=1)
+ZNB.add("DISPlay[:WINDow#]:CATalog?", lambda call: catalogue([(1, 1)]))
 ZNB.add("INSTrument:NSELect?", lambda call: call.analyser.active_channel)
-ZNB.add("STATus:QUEStionable:INTegrity:HARDware:CONDition?", lambda call: 0)
+ZNB.add("STATus:QUEStionable:INTegrity:HARDware[:CONDition|EVENt]?", lambda call: 0)
 ZNB.add("CONFigure:CHANnel#[:STATe]?", lambda call: call.suffixes[0] in call.analyser.channels)
 ZNB.add("CONFigure:CHANnel#:CATalog?", lambda call: catalogue([(n, c.name) for n, c in call.analyser.channels.items()]))
 ZNB.setting("CONFigure:CHANnel#:NAME", "channel.name", lambda call: Quoted(call.arguments.text()))
@@ -130,6 +140,10 @@ ZNB.remember("CALCulate#:TRANsform:TIME:WINDow", "HANN", one_of("RECT", "HAMMing
 ZNB.remember("[SENSe#]:ROSCillator[:SOURce]", "INT", one_of("INTernal", "EXTernal"))
 ZNB.remember("[SENSe#]:ROSCillator:EXTernal:FREQuency", 10e6, quantity(1e6, 20e6, "HZ"))
 ZNB.remember("[SENSe#]:CORRection:EDELay#[:TIME]", 0.0, quantity(0, 0, "S"))
+ZNB.remember("[SENSe#]:CORRection:LOSS#:OFFSet", 0.0, quantity(-200, 200, "DB"))
+ZNB.remember("[SENSe#]:CORRection:LOSS#", 0.0, quantity(-200, 200, "DB"))
+ZNB.remember("CALCulate#:TRANsform:VNETworks:SENDed:DEEMbedding#[:STATe]", False, boolean)
+ZNB.remember("CALCulate#:TRANsform:VNETworks:SENDed:EMBedding#[:STATe]", False, boolean)
 ZNB.remember("SYSTem:ERRor:DISPlay", False, boolean)
 ZNB.remember("DISPlay[:WINDow#]:STATe", True, boolean)
 ZNB.add("SYSTem:DISPlay:UPDate?", lambda call: False)
