@@ -15,8 +15,9 @@ install: .venv/installed
 	$(PIP) --editable '.[dev]'
 	touch $@
 
+# At a terminal the line stays up for the browser; in a script the demo ends by itself.
 demo: .venv/installed
-	$(BIN)/triax demo $(ARGS)
+	$(BIN)/triax demo $$(test -t 0 || echo --exit) $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)

@@ -10,8 +10,14 @@ from triax.recipes.model import Recipe, recipe_from_text, recipe_version
 from triax.rf.curves import Curves, curves
 from triax.rf.evaluation import Bench, judge
 from triax.rf.judgement import Judgement
+from triax.rf.limit import Limit
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
+
+
+def _limit_version(limit: Limit) -> str:
+    # Leaving the defaults out keeps the version when a later release adds a key.
+    return derive_id(limit.model_dump_json(exclude={"name"}, exclude_defaults=True))[:12]
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Measurement:
             recipe_version=recipe_version(self.recipe_text),
             recipe="" if self.recipe_text == first.slot.recipe else self.recipe_text,
             limit=limit.name if limit else "",
+            limit_version=_limit_version(limit) if limit else "",
             calibration_id=first.seal.calibration_id if first.seal else "",
             reference_id=self.reference.id if self.reference else "",
             analyser=first.analyser.identity if first.analyser else "",

@@ -1,16 +1,26 @@
-"""Parts of a line on threads of the test's own process, over real sockets."""
+"""Parts of a line, or a whole one, on threads of the test's own process, over real sockets."""
 
-import socket
-import threading
-from contextlib import contextmanager
+from contextlib import ExitStack
 
+from triax.archive.reader import Archive
+from triax.bus.messages.commands import StartCalibration, StartSample
+from triax.bus.protocol import instrument_name
+from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
+from triax_services.cli.demonstration.operator import connect_standard
+from triax_services.cli.embedded import on_thread as running
+from triax_services.cli.line_options import typed
+from triax_services.cli.running.ports import free_port
+from triax_services.cli.running.processes import PIPELINE, create
+from triax_services.cli.station_link import StationLink
+from triax_services.simulator.hands import Hands
+from triax_services.simulator.server import Simulator
 
+from .waiting import wait_for
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+__all__ = ["Bench", "SimulatedLine", "free_port", "make_settings", "recipe_text", "running"]
+
+OPERATOR = "operator 1"
 
 
 def make_settings(folder, **keys):
@@ -22,24 +32,108 @@ def make_settings(folder, **keys):
     return Settings.model_validate(defaults | keys)
 
 
-@contextmanager
-def running(service):
-    """Runs anything with `run` and `stop`, and fails the test if it crashed."""
-    crashes = []
+def recipe_text(*overrides, name="fakra-n909934"):
+    return load_recipe(name, overrides).to_text()
 
-    def run():
-        try:
-            service.run()
-        except BaseException as error:
-            crashes.append(error)
 
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    try:
-        yield service
-    finally:
-        service.stop()
-        thread.join(30)
-        if crashes:
-            raise crashes[0]
-        assert not thread.is_alive(), f"{type(service).__name__} did not stop"
+class Bench:
+    """One station with its operator: `link.ask` sends any station command, and `hands` work the simulator."""
+
+    def __init__(self, link, hands):
+        self.link, self.hands = link, hands
+
+    @property
+    def view(self):
+        return self.link.view
+
+    def press(self):
+        """The one key. Gives the view once the station asks again."""
+        self.link.proceed()
+        assert self.link.wait_while_busy(60), "the station stayed busy"
+        return self.view
+
+    def calibrate(self, recipe="", **fields):
+        self.link.ask(StartCalibration, recipe=recipe, **fields)
+        while self.view.task == "calibration":
+            connect_standard(self.hands, self.view)
+            assert not self.press().notice_is_problem, self.view.notice
+        return self.view
+
+    def start(self, batch, sample, recipe=""):
+        self.link.ask(StartSample, batch=batch, sample=str(sample), recipe=recipe)
+        return self.view
+
+    def sweep(self, batch=1, sample=1, **mounting):
+        """Mounts what the prompt asks for and presses the key."""
+        self.hands.mount(batch, sample, **{"method": self.view.method, "position": self.view.position, **mounting})
+        return self.press()
+
+    def measure(self, batch, sample, recipe="", number=1, **mounting):
+        """A whole sample, released at the end. `number` is the simulated batch."""
+        self.start(batch, sample, recipe)
+        while self.view.phase == "ready":
+            assert not self.sweep(number, int(sample), **mounting).notice_is_problem, self.view
+        return self.press()
+
+
+class SimulatedLine:
+    """Bus, orchestrator, analysis, archiver, `also` (such as "alerter" or "console"), and simulated stations.
+
+    `simulator` goes to each Simulator, `station` into each station's settings, and other keys into the line's.
+    """
+
+    def __init__(self, folder, stations=("bench-1",), also=(), simulator=None, station=None, **keys):
+        self._stack, self._running = ExitStack(), {}
+        self._names = ["bus", "archiver", "analysis", "orchestrator", *also, *map(instrument_name, stations)]
+        self.simulators = {name: Simulator(**{"speed": 0, **(simulator or {})}) for name in stations}
+        plans = [{"name": name, "resource": each.resource, **(station or {})} for name, each in self.simulators.items()]
+        self.settings = make_settings(folder, stations=plans, **keys)
+
+    def __enter__(self):
+        with self._stack as stack:
+            self.benches = {}
+            for name, simulator in self.simulators.items():
+                stack.enter_context(simulator)
+                link = StationLink(self.settings.bus, name, OPERATOR)
+                self.benches[name] = Bench(link, stack.enter_context(Hands(simulator.port)))
+                stack.enter_context(link.remote)
+            stack.callback(lambda: [self.stop(name) for name in reversed(list(self._running))])
+            self.bench = next(iter(self.benches.values()))
+            self.remote = self.bench.link.remote
+            self.start(*self._names)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def start(self, *names):
+        """Returns once the orchestrator would take them for running."""
+        for name in names:
+            self._running[name] = ExitStack()
+            process = create(name, self.settings)
+            self._running[name].enter_context(running(process))
+            if name == "orchestrator":
+                self._orchestrator = process
+        if "bus" in self._running:
+            assert self.remote.wait_for_members(list(self._running), 60)
+        if {"bus", "orchestrator"} <= self._running.keys():
+            wait_for(self._instruments_are_known, "the orchestrator to hear of the analysers")
+
+    def _instruments_are_known(self):
+        client = self._orchestrator.client
+        client.heartbeat_soon()
+        client.wake()
+        members = [client.roster.get(name) for name in self._running if name.startswith("instrument-")]
+        return all(each and each.alive and (each.status["analyser"] or each.status["problem"]) for each in members)
+
+    def stop(self, name):
+        self._running.pop(name).close()
+
+    def ask(self, kind, **fields):
+        return self.remote.ask(typed(kind, OPERATOR, **fields))
+
+    def archive(self):
+        """Opens the archive once it has all that has happened so far."""
+        assert self.remote.settle(PIPELINE, 60)
+        return Archive(self.settings.archive_path)

@@ -13,6 +13,7 @@ from triax.errors import TriaxError
 from triax.settings.bus import BusSettings
 
 CONNECT_TIMEOUT_S = 3.0
+_QUIET_LOOKS, _LOOK_S = 3, 0.05
 
 
 class LineDownError(TriaxError):
@@ -76,6 +77,27 @@ class Remote:
         if not self.wait(lambda: self.client.roster is not stale, CONNECT_TIMEOUT_S):
             raise LineDownError(f"the bus at {self.client.address} has stopped answering")
         return self.client.roster
+
+    def wait_for_members(self, names: Sequence[str], timeout_s: float) -> bool:
+        """Waits until all of the named processes are running."""
+        deadline_s = time.monotonic() + timeout_s
+        self.connect(timeout_s)
+        while not set(names) <= {name for name, member in self.members().items() if member.alive}:
+            if time.monotonic() > deadline_s:
+                return False
+            self.wait(lambda: False, _LOOK_S)
+        return True
+
+    def settle(self, names: Sequence[str], timeout_s: float) -> bool:
+        """Waits until those of the named processes that are running have nothing left to do."""
+        deadline_s = time.monotonic() + timeout_s
+        quiet = 0
+        # One look could fall between a process's reading and its publishing.
+        while quiet < _QUIET_LOOKS and time.monotonic() < deadline_s:
+            members = [member for name, member in self.members().items() if name in names and member.alive]
+            quiet = 0 if any(member.behind or member.status.get("outbox") for member in members) else quiet + 1
+            self.wait(lambda: False, _LOOK_S)
+        return quiet == _QUIET_LOOKS
 
     def ask(self, command: Command) -> str:
         """Gives the answer's text, or raises it."""

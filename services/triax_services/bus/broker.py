@@ -12,13 +12,20 @@ import msgpack
 from pydantic import Field, TypeAdapter
 
 from triax.bus.client import Status
+from triax.bus.messages.base import REGISTRY
+from triax.bus.messages.measuring import SweepTaken
 from triax.bus.protocol import EVERY_TOPIC, PROTOCOL, SILENT_S, Bye, Forget, Hello, Publish, Ready
 from triax_services.bus.journal import Claim, Journal
 
 log = logging.getLogger(__name__)
 
-STANDING_CONSUMERS = ("archiver", "analysis", "orchestrator", "alerter")
-"""The journal keeps everything for these from its first event, before they have ever connected."""
+STANDING_CONSUMERS: dict[str, tuple[str, ...]] = {
+    "archiver": (EVERY_TOPIC,),
+    "analysis": (EVERY_TOPIC,),
+    "orchestrator": (EVERY_TOPIC,),
+    "alerter": tuple(name for name in REGISTRY if name != SweepTaken.TYPE),
+}
+"""The journal keeps these topics from its first event, until each consumer has connected and named its own."""
 _SESSION_S = 30.0
 _MAX_SESSIONS = 1000
 
@@ -48,7 +55,8 @@ class Broker:
         self._sessions: dict[bytes, _Session] = {}
         self._last_sessions: dict[str, _Session] = {}
         self._saved = journal.consumers()
-        self._claims: dict[str, Claim] = dict.fromkeys(STANDING_CONSUMERS, ((EVERY_TOPIC,), 0)) | self._saved
+        self._claims: dict[str, Claim] = {name: (topics, 0) for name, topics in STANDING_CONSUMERS.items()}
+        self._claims |= self._saved
         self._trimmed_for: object = None
         self._rejected = 0
         self._problem = ""

@@ -14,8 +14,8 @@ SCHEMA = Schema(
         """
         CREATE TABLE journal (epoch TEXT NOT NULL);
         INSERT INTO journal VALUES (lower(hex(randomblob(12))));
-        CREATE TABLE events (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, topic TEXT NOT NULL,
-                             body BLOB NOT NULL);
+        CREATE TABLE events (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL, topic TEXT NOT NULL,
+                             body BLOB NOT NULL, UNIQUE (id, topic));
         CREATE INDEX events_by_topic ON events (topic);
         CREATE TABLE consumers (name TEXT PRIMARY KEY, topics TEXT NOT NULL, cursor INTEGER NOT NULL)
         """,
@@ -34,10 +34,10 @@ class Journal:
         self.head = self._last_seq()
 
     def append(self, events: Iterable[tuple[str, str, bytes]]) -> None:
-        """On disk when it returns. An id that the journal holds is not added again."""
+        """On disk when it returns. An event that the journal holds, by id and topic, is not added again."""
         with self.database.transaction():
             self.database.connection.executemany(
-                "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT (id) DO NOTHING", events
+                "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT DO NOTHING", events
             )
         self.head = self._last_seq()
 

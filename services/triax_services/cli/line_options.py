@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from triax.bus.messages.base import Command
 from triax.errors import TriaxError
+from triax.recipes.load import load_recipe
 from triax.settings.line import FILE_NAME, Settings, load_settings
 
 C = TypeVar("C", bound=Command)
@@ -27,6 +28,9 @@ SettingsOption = Annotated[
 ]
 DataDirOption = Annotated[Path | None, typer.Option("--data-dir", metavar="DIR", help="Where the stored data lives.")]
 ByOption = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who does this. Default: your login name.")]
+LineRecipeOption = Annotated[
+    str | None, typer.Option("--recipe", metavar="NAME|PATH", help="Default: the open batch's, or else the line's.")
+]
 
 
 def settings_file(settings: Path | None, data_dir: Path | None) -> Path | None:
@@ -48,6 +52,11 @@ def find_settings(settings: Path | None, data_dir: Path | None) -> Settings:
         print(f"Using the demo's data in {DEMO_DIR}.", file=sys.stderr)
         data_dir = DEMO_DIR
     return own_settings(settings, data_dir)
+
+
+def recipe_text(name_or_path: str | None, settings: Settings) -> str:
+    """A recipe as a command carries it."""
+    return "" if name_or_path is None else load_recipe(name_or_path, folder=settings.recipe_dir).to_text()
 
 
 def who(by: str | None) -> str:

@@ -43,7 +43,7 @@ COMMANDS = {
     "keys": "Make and allow keys for the bus.",
     "users": "Manage the console's logins and API tokens.",
 }
-EXIT_ERROR = 2
+EXIT_FAILED, EXIT_ERROR = 1, 2
 
 
 def _show_version(asked: bool) -> None:

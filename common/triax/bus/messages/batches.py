@@ -1,6 +1,6 @@
 """A batch, from opening to disposition."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from triax.bus.messages.base import Message, Source, derive_id
 from triax.bus.messages.measuring import Result
@@ -27,7 +27,7 @@ class AboutBatch(Message):
         return self.batch_id
 
     @property
-    def batch_fields(self) -> dict[str, object]:
+    def batch_fields(self) -> dict[str, Any]:
         """For the next message about the same batch."""
         return {name: getattr(self, name) for name in ("batch_id", "batch", "product", "line", "source")}
 
@@ -109,6 +109,7 @@ class BatchSummary(AboutBatch):
     verdicts: dict[Verdict, int]
     voided: int
     limit: str
+    limit_version: str = ""
     mean_peak_db: float | None
     worst_margin_db: float | None
     worst_hz: float | None

@@ -48,6 +48,12 @@ class StationCommand(Command):
     station: str
 
 
+class Describe(StationCommand):
+    """Has the station's `StationChanged` sent again, ahead of the answer."""
+
+    TYPE = "describe"
+
+
 class StartSample(StationCommand):
     """Also resumes a sample that was put down, and opens the batch where the settings allow that."""
 

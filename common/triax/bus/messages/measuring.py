@@ -3,7 +3,7 @@
 from typing import Literal
 
 from triax.analyser import AnalyserState, CalibrationStep, SweepSettings
-from triax.bus.messages.base import Expiring, Message, Source
+from triax.bus.messages.base import Expiring, Message, Source, derive_id
 from triax.bus.messages.calibration import Seal
 from triax.model import Record
 from triax.rf.judgement import Judgement
@@ -47,6 +47,8 @@ class Order(Expiring):
     """Set where the sweep must not be taken without this calibration."""
     step: CalibrationStep | None = None
     """Set where the analyser is to measure a calibration standard, and return no sweep."""
+    hand_over: bool = False
+    """Only set the analyser up, then leave its front panel to a person until the next order."""
 
     @property
     def topic(self) -> str:
@@ -55,6 +57,10 @@ class Order(Expiring):
 
 def order_topic(station: str) -> str:
     return f"{Order.TYPE}/{station}"
+
+
+def ordered_sweep_id(order_id: str) -> str:
+    return derive_id("sweep", order_id)
 
 
 class OrderDone(Message):
@@ -75,7 +81,7 @@ class OrderDone(Message):
 
 
 class SweepTaken(Message):
-    """A sample's raw sweep. From a bench it has its order's id; from a file, an id derived from the file."""
+    """A sample's raw sweep. Its id is derived from its order's, or from its file."""
 
     TYPE = "sweep"
 
@@ -110,6 +116,8 @@ class Result(Message):
     recipe: str = ""
     """Empty where it is the recipe that the sweeps carry."""
     limit: str
+    limit_version: str = ""
+    """Changes with the limit's figures, and with nothing else."""
     calibration_id: str = ""
     reference_id: str = ""
     analyser: str = ""
@@ -197,6 +205,8 @@ class StationChanged(Message):
     seal: Seal | None = None
     calibration_problem: str = "the station has not been calibrated"
     check_due_at_s: float | None = None
+    check_problem: str = ""
+    """Set after a failed check standard. The station measures no sample until a check passes."""
 
     @property
     def subject(self) -> str:

@@ -1,0 +1,1 @@
+"""Starting, locking and supervising the processes of a line."""

@@ -1,0 +1,26 @@
+"""Runs a `triax` command until its standard input closes, so a child stops with its supervisor, even a killed one."""
+
+import _thread
+import os
+import signal
+import sys
+import threading
+
+from triax_services.cli.main import main
+
+
+def _stop_at_end_of(descriptor: int) -> None:
+    while os.read(descriptor, 1):
+        pass
+    if sys.platform == "win32":
+        _thread.interrupt_main()
+    else:
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    # On Windows, a read that waits on standard input itself can block the loading of libraries.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_stop_at_end_of, args=(lifeline,), daemon=True).start()
+    main()

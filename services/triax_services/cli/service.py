@@ -1,0 +1,34 @@
+"""triax service"""
+
+import gc
+from typing import Annotated
+
+import typer
+
+from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
+from triax_services.cli.running.processes import alone, create, resolve
+from triax_services.cli.running.supervisor import log_as, on_stop_signal
+
+_PREDECESSOR_S = 3.0
+
+
+def command(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="bus, orchestrator, analysis, archiver, alerter, console, importer or instrument-STATION.",
+        ),
+    ],
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Run one process of the line, until Ctrl-C."""
+    settings = own_settings(settings_file, data_dir)
+    name = resolve(name, settings)
+    log_as(name)
+    with alone(settings.data_dir, name, _PREDECESSOR_S):
+        process = create(name, settings)
+        gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
+        with on_stop_signal(process.stop):
+            process.run()

@@ -1,0 +1,211 @@
+"""triax station"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from triax.analyser import CalibrationMethod
+from triax.archive.reader import Archive
+from triax.archive.references import reference_from
+from triax.bus.messages.commands import Abort, Repeat, StartCalibration, StartCheck, StartSample
+from triax.bus.messages.measuring import StationChanged
+from triax.bus.protocol import instrument_name
+from triax.bus.remote import LineDownError, Remote
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax.times import format_time
+from triax.units import format_hz, format_margin
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    LineRecipeOption,
+    SettingsOption,
+    find_settings,
+    recipe_text,
+    who,
+)
+from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
+from triax_services.cli.output import JsonFlag, plain, print_json, terminal, verdict_text
+from triax_services.cli.station_link import StationLink
+
+app = typer.Typer(help="Calibrate and measure from the terminal. Each command ends with what the station asks next.")
+
+StationOption = Annotated[str | None, typer.Option("--station", help="Needed where the line has several.")]
+
+
+def calibration_text(view: StationChanged) -> str:
+    if view.seal is None:
+        return view.calibration_problem
+    return view.check_problem or f"{view.seal.method}, valid until {format_time(view.seal.valid_until_s)}"
+
+
+def doing_text(view: StationChanged) -> str:
+    if view.task == "sample":
+        return f"batch {view.batch}, sample {view.sample}, repeat {view.step} of {view.steps}"
+    return f"{view.task}, step {view.step} of {view.steps}" if view.task else "idle"
+
+
+def _station_name(settings: Settings, name: str | None) -> str:
+    if name is None and len(settings.stations) != 1:
+        known = ", ".join(station.name for station in settings.stations) or "the settings have none"
+        raise TriaxError(f"name the station with --station ({known})")
+    return settings.stations[0].name if name is None else name
+
+
+@contextmanager
+def _working(settings: Settings, station: str | None, by: str | None, as_json: bool) -> Iterator[StationLink]:
+    link = StationLink(settings.bus, _station_name(settings, station), by)
+    with link.remote:
+        before = link.view
+        yield link
+        view = link.view
+    fresh = view.result if view.result and view.result != before.result else None
+    if as_json:
+        print_json(view.model_dump(mode="json", exclude={"id"}))
+    else:
+        _print(view)
+    verdict = fresh.judgement.verdict if fresh else None
+    if verdict == "fail" or (view.notice_is_problem and view.revision != before.revision):
+        raise typer.Exit(EXIT_FAILED if verdict == "fail" else EXIT_ERROR)
+
+
+def _print(view: StationChanged) -> None:
+    out = terminal()
+    out.print(plain(f"{view.station}: {doing_text(view)}. Calibration: {calibration_text(view)}.", "dim"))
+    if view.result:
+        labels, judgement = view.result.labels, view.result.judgement
+        margin = (
+            f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}" if judgement.margin_hz else ""
+        )
+        out.print(plain(f"Sample {labels.sample}, repeat {labels.repeat}:"), verdict_text(judgement.verdict), margin)
+        for text in filter(None, (*judgement.reasons, judgement.reseat)):
+            out.print(plain(f"  {text}"))
+    if view.notice:
+        out.print(plain(view.notice, "bold red" if view.notice_is_problem else ""))
+    if view.phase in ("ready", "finished"):
+        out.print(plain(f"{view.prompt} Then: triax station next", "bold"))
+
+
+@app.command()
+def show(
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show what the station is doing."""
+    with _working(find_settings(settings_file, data_dir), station, by, as_json):
+        pass
+
+
+@app.command()
+def calibrate(
+    recipe: LineRecipeOption = None,
+    method: Annotated[
+        CalibrationMethod | None, typer.Option(help="Default: the recipe's first that is offered.")
+    ] = None,
+    connector: Annotated[str, typer.Option(help="A manual kit's connector type, such as PC292MALE.")] = "",
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Begin a guided calibration for a recipe's sweep."""
+    settings = find_settings(settings_file, data_dir)
+    with _working(settings, station, by, as_json) as link:
+        link.ask(StartCalibration, recipe=recipe_text(recipe, settings), method=method, connector=connector)
+
+
+@app.command()
+def check(
+    renew: Annotated[bool, typer.Option("--renew", help="Compare later checks with this one.")] = False,
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Begin a measurement of the check standard."""
+    with _working(find_settings(settings_file, data_dir), station, by, as_json) as link:
+        link.ask(StartCheck, renew=renew)
+
+
+@app.command()
+def start(
+    batch: str,
+    sample: str,
+    recipe: LineRecipeOption = None,
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Begin or resume a sample."""
+    settings = find_settings(settings_file, data_dir)
+    with _working(settings, station, by, as_json) as link:
+        link.ask(StartSample, batch=batch, sample=sample, recipe=recipe_text(recipe, settings))
+
+
+@app.command("next")
+def proceed(
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say that the prompt is done, and wait for the sweep."""
+    with _working(find_settings(settings_file, data_dir), station, by, as_json) as link:
+        link.proceed()
+        needed = ["orchestrator", "analysis", instrument_name(link.station)]
+        while not link.wait_while_busy(5.0):
+            if not link.remote.wait_for_members(needed, 10.0):
+                raise LineDownError("a process went down during the sweep; see `triax status`")
+
+
+@app.command()
+def repeat(
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Add one more repeat to a finished sample."""
+    with _working(find_settings(settings_file, data_dir), station, by, as_json) as link:
+        link.ask(Repeat)
+
+
+@app.command()
+def abort(
+    station: StationOption = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Put the sample down, or leave the calibration or check."""
+    with _working(find_settings(settings_file, data_dir), station, by, as_json) as link:
+        link.ask(Abort)
+
+
+@app.command()
+def reference(
+    sweep_id: Annotated[str, typer.Argument(help="A well-seated sample's result, from `triax results`.")],
+    end: Annotated[bool, typer.Option("--end", help="End the checks for that result's station and product.")] = False,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Check the mounting and tension of later samples against this one."""
+    settings = find_settings(settings_file, data_dir)
+    with Archive(settings.archive_path) as archive, Remote(settings.bus) as remote:
+        remote.connect()
+        stored = reference_from(archive, sweep_id, who(by), remote.client.now_s(), end=end)
+        remote.publish([stored])
+    terminal().print(plain(f"{stored.station} has {'no' if end else 'a new'} reference for {stored.product}."))

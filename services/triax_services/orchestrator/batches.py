@@ -1,0 +1,66 @@
+"""Opening and closing batches."""
+
+from triax.bus.messages.base import derive_id
+from triax.bus.messages.batches import BatchClosed, BatchOpened, bench_batch_id
+from triax.bus.messages.measuring import Result
+from triax.errors import TriaxError
+from triax.recipes.model import recipe_from_text
+from triax_services.orchestrator import sampling
+from triax_services.orchestrator.desk import Desk
+from triax_services.orchestrator.records import Batch
+
+
+def result_key(batch_id: str, measurement_id: str = "") -> str:
+    return f"result/{batch_id}/{measurement_id}"
+
+
+def ensure_open(desk: Desk, name: str, recipe: str, line: str, by: str) -> Batch:
+    """An open batch keeps the recipe with which it was opened, whatever has been edited since."""
+    if desk.was_closed(name):
+        raise TriaxError(f"the batch {name!r} is closed; to test it again, open it under a new name")
+    if batch := desk.batch(bench_batch_id(name)):
+        if recipe and (product := recipe_from_text(desk.recipe_text(recipe)).name) != batch.opened.product:
+            raise TriaxError(f"the batch {name!r} is of the product {batch.opened.product}, not {product}")
+        return batch
+    text = desk.recipe_text(recipe)
+    opened = BatchOpened(
+        id=derive_id("opened", bench_batch_id(name)),
+        at_s=desk.now_s(),
+        batch_id=bench_batch_id(name),
+        batch=name,
+        product=recipe_from_text(text).name,
+        line=line,
+        recipe=text,
+        by=by,
+    )
+    desk.publish(opened)
+    return sampling.at_opening(Batch(opened=opened))
+
+
+def save_or_close(desk: Desk, batch: Batch, by: str) -> bool:
+    """Closes the batch if nothing more is or will be owed, and says whether it did."""
+    if batch.complete and not sampling.runs_on(batch):
+        close(desk, batch, by)
+        return True
+    desk.save_batch(batch)
+    return False
+
+
+def close(desk: Desk, batch: Batch, by: str, aborted: str = "") -> None:
+    results = desk.state.under(result_key(batch.opened.batch_id), Result)
+    for key in results:
+        desk.state.delete(key)
+    desk.publish(
+        BatchClosed(
+            id=derive_id("closed", batch.opened.batch_id, 1),
+            at_s=desk.now_s(),
+            **batch.opened.batch_fields,
+            results=tuple(results.values()),
+            voided=batch.voided,
+            samples_required=len(batch.owed),
+            repeats_required=batch.recipe.repeats,
+            aborted=aborted,
+            by=by,
+        )
+    )
+    desk.save_batch(batch, closed=True)

@@ -1,0 +1,186 @@
+"""The guided calibration: the standards, then three steps that verify it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from triax.analyser import AnalyserState, CalibrationMethod, CalibrationStep, Standard
+from triax.bus.messages.base import derive_id
+from triax.bus.messages.calibration import CalibrationRecorded, Seal, Verification, VerificationName
+from triax.bus.messages.commands import Proceed, StartCalibration
+from triax.bus.messages.measuring import Connect, OrderDone
+from triax.errors import TriaxError
+from triax.recipes.model import Recipe, recipe_from_text
+from triax.rf.sweep import Sweep, to_db
+from triax.rf.verification import verify
+from triax_services.orchestrator.desk import Desk, asked_again, idle, uncalibrated
+from triax_services.orchestrator.records import Calibrated, Calibrating, Station
+
+
+@dataclass(frozen=True)
+class Step:
+    action: Standard | Literal["hand-over", "normalise", "verify"]
+    prompt: str
+    connect: Connect = ""
+    ports: tuple[int, ...] = (1, 2)
+    verifies: VerificationName | None = None
+
+
+_ONE_PORT: tuple[Literal["open", "short", "match"], ...] = ("open", "short", "match")
+_VERIFICATION = (
+    Step("verify", "Verify the match: put a 50 Ω load on each lead.", "loads", verifies="match"),
+    Step("verify", "Verify the through: join the two leads.", "through", verifies="through"),
+    Step("verify", "Measure the noise floor: put a 50 Ω load on each lead.", "loads", verifies="isolation"),
+)
+
+
+def _parameters(recipe: Recipe) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*recipe.parameters, "S11", "S21", "S22"]))
+
+
+def steps(method: CalibrationMethod, recipe: Recipe) -> tuple[Step, ...]:
+    ports = tuple(sorted({int(digit) for name in _parameters(recipe) for digit in name[1:]}))
+    match method:
+        case "auto":
+            return (Step("unit", "Connect the leads to the automatic calibration unit.", "unit", ports), *_VERIFICATION)
+        case "through":
+            return (Step("normalise", "Join the two leads, for the normalisation.", "through"), *_VERIFICATION)
+        case "front-panel":
+            prompt = "Calibrate all ports on the front panel, leaving the sweep settings. Then put a load on each lead."
+            first = Step("verify", prompt, "loads", verifies="match")
+            return (Step("hand-over", "Let Triax set the analyser's sweep up."), first, *_VERIFICATION[1:])
+    through = "the kit's through" if method == "tosm" else "any good adapter"
+    return (
+        *(Step(name, f"Put the kit's {name} on port {port}.", name, (port,)) for port in ports for name in _ONE_PORT),
+        *(Step("through", f"Join ports 1 and {port} with {through}.", "through", (1, port)) for port in ports[1:]),
+        *_VERIFICATION,
+    )
+
+
+def start(desk: Desk, station: Station, command: StartCalibration, offered: list[str]) -> None:
+    """`offered` is what the station's analyser can do."""
+    text = desk.recipe_text(command.recipe)
+    recipe = recipe_from_text(text)
+    usable = [method for method in recipe.calibration.methods if method in offered]
+    method = command.method or next(iter(usable), None)
+    if method is None or method not in usable:
+        raise TriaxError(
+            f"{recipe.name} accepts the calibrations {', '.join(recipe.calibration.methods)}, and this analyser "
+            f"offers {', '.join(offered)}; choose one that is in both lists"
+        )
+    task = Calibrating(method=method, recipe=text, connector=command.connector)
+    station = idle(station).showing(task="calibration", operator=command.by, product=recipe.name, method=method)
+    desk.save_station(_at_step(station, task, 1))
+
+
+def _steps_of(task: Calibrating) -> tuple[Step, ...]:
+    return steps(task.method, recipe_from_text(task.recipe))
+
+
+def _at_step(station: Station, task: Calibrating, number: int) -> Station:
+    plan = _steps_of(task)
+    step = plan[number - 1]
+    return station.having(order_id="", calibrating=task).showing(
+        phase="ready", step=number, steps=len(plan), prompt=step.prompt, connect=step.connect, ports=step.ports
+    )
+
+
+def proceed(desk: Desk, station: Station, task: Calibrating, command: Proceed) -> None:
+    recipe, plan, number = recipe_from_text(task.recipe), _steps_of(task), station.view.step
+    step = plan[number - 1]
+    standard = None
+    if step.action not in ("hand-over", "normalise", "verify"):
+        standard = CalibrationStep(
+            method=task.method,
+            standard=step.action,
+            ports=step.ports,
+            first=number == 1,
+            last=plan[number].action == "verify",
+            connector=task.connector,
+        )
+    desk.send_order(
+        uncalibrated(station, "a calibration was begun and not finished"),
+        command,
+        settings=recipe.sweep,
+        parameters=_parameters(recipe),
+        step=standard,
+        hand_over=step.action == "hand-over",
+    )
+
+
+def order_done(desk: Desk, station: Station, task: Calibrating, done: OrderDone) -> None:
+    number = station.view.step
+    step = _steps_of(task)[number - 1]
+    if done.sweep is None or done.analyser is None:
+        desk.save_station(_at_step(station, task, number + 1))
+    elif problem := _state_problem(task, done.analyser):
+        desk.save_station(
+            idle(uncalibrated(station, problem), f"{problem.capitalize()}. Calibrate again.", problem=True)
+        )
+    elif step.verifies is None:
+        task = task.model_copy(update={"normalisation": done.sweep, "analyser": done.analyser})
+        desk.save_station(_at_step(station, task, number + 1))
+    else:
+        check = _verification(step.verifies, done.sweep, task)
+        task = task.model_copy(update={"analyser": done.analyser, "verifications": (*task.verifications, check)})
+        _verified(desk, station, task, done.analyser, done.order_id)
+
+
+def _state_problem(task: Calibrating, analyser: AnalyserState) -> str | None:
+    if analyser.correction != "applied" and (task.method, analyser.correction) != ("through", "off"):
+        return f"the analyser's error correction is {analyser.correction}"
+    ignored = {"sweep_time_s"}
+    if task.analyser and task.analyser.model_dump(exclude=ignored) != analyser.model_dump(exclude=ignored):
+        return "the analyser was changed during the verification"
+    return None
+
+
+def _verification(name: VerificationName, sweep: Sweep, task: Calibrating) -> Verification:
+    plan = recipe_from_text(task.recipe).calibration
+    tolerance_db = {"match": plan.match_db, "through": plan.through_db, "isolation": plan.isolation_db}[name]
+    finding = verify(name, sweep, tolerance_db, normalisation=task.normalisation)
+    return Verification(
+        name=name,
+        passed=finding.passed,
+        required=(task.method, name) != ("through", "match"),
+        worst_db=finding.worst_db,
+        tolerance_db=tolerance_db,
+        text=finding.text,
+        sweep=sweep,
+    )
+
+
+def _verified(desk: Desk, station: Station, task: Calibrating, analyser: AnalyserState, order_id: str) -> None:
+    view, recipe, check, now_s = station.view, recipe_from_text(task.recipe), task.verifications[-1], desk.now_s()
+    failed = check.required and not check.passed
+    if not failed and view.step < view.steps:
+        desk.save_station(_at_step(station, task, view.step + 1).showing(notice=check.text))
+        return
+    seal = Seal(
+        calibration_id=derive_id("calibration", order_id),
+        method=task.method,
+        made_at_s=now_s,
+        valid_until_s=now_s + recipe.calibration.valid_hours * 3600,
+        analyser=analyser,
+    )
+    desk.publish(
+        CalibrationRecorded(
+            id=seal.calibration_id,
+            at_s=now_s,
+            station=view.station,
+            line=view.line,
+            operator=view.operator,
+            method=task.method,
+            analyser=analyser,
+            seal=None if failed else seal,
+            verifications=task.verifications,
+            normalisation=task.normalisation,
+        )
+    )
+    if failed:
+        advice = "Check the connection and try again; if it fails again, abort and calibrate anew."
+        desk.save_station(asked_again(station, f"The verification failed: {check.text}. {advice}"))
+        return
+    floor_db = float(to_db(check.sweep.parameters["S21"]).max())
+    calibrated = Calibrated(settings=recipe.sweep, parameters=_parameters(recipe), floor_db=floor_db)
+    station = station.having(calibrated=calibrated).showing(seal=seal, calibration_problem="")
+    desk.save_station(idle(station, "The calibration is verified."))

@@ -1,0 +1,24 @@
+"""The orchestrator's loop."""
+
+from triax.bus.messages.base import Message
+from triax.bus.service import Service
+from triax.recipes.load import load_recipe
+from triax.settings.line import Settings
+from triax_services.orchestrator.decisions import HANDLED, Decisions
+from triax_services.orchestrator.desk import Desk
+
+
+class Orchestrator(Service):
+    WANTS_ROSTER = True
+
+    def __init__(self, settings: Settings) -> None:
+        # A mistake in the default recipe should stop the start, not the first scan.
+        load_recipe(settings.default_recipe, folder=settings.recipe_dir)
+        super().__init__(settings, "orchestrator", [kind.TYPE for kind in HANDLED])
+        self._decisions = Decisions(Desk(settings, self.state, self.publish, self.now_s), lambda: self.client.roster)
+
+    def handle(self, message: Message) -> str:
+        return self._decisions.handle(message)
+
+    def tick(self) -> None:
+        self._decisions.tick()
