@@ -1,21 +1,86 @@
-"""The console's process."""
+"""The console's process: a web server, and a thread that follows the bus."""
+
+import os
+import socket
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import uvicorn
-from fastapi import FastAPI
-from fastapi.responses import PlainTextResponse
 
+from triax.errors import TriaxError
+from triax.settings.console import ConsoleSettings
 from triax.settings.line import Settings
+from triax_services.console.app import build_app
+from triax_services.console.context import Context
+from triax_services.console.guard import MAX_HEAD_BYTES
 
 
 class Console:
     def __init__(self, settings: Settings) -> None:
-        app = FastAPI(docs_url=None, redoc_url=None)
-        app.get("/")(lambda: PlainTextResponse(f"Triax console of {settings.site}"))
-        config = uvicorn.Config(app, host="127.0.0.1", port=settings.console.port, log_config=None, access_log=False)
-        self._server = uvicorn.Server(config)
+        self._settings = console = settings.console
+        _check_certificate(console)
+        self._context = Context(settings)
+        self._server = uvicorn.Server(
+            uvicorn.Config(
+                build_app(self._context),
+                http="h11",
+                ws="none",
+                lifespan="off",
+                log_config=None,
+                log_level="warning",
+                access_log=False,
+                server_header=False,
+                proxy_headers=False,
+                h11_max_incomplete_event_size=MAX_HEAD_BYTES,
+                timeout_graceful_shutdown=2,
+                ssl_certfile=console.tls_certificate,
+                ssl_keyfile=console.tls_key,
+            )
+        )
 
     def run(self) -> None:
-        self._server.run()
+        # uvicorn takes over the signals of the main thread, so it gets another, and `stop` stays the one way out.
+        with closing(self._context), _listen(self._settings) as listener, ThreadPoolExecutor(1) as thread:
+            serving = thread.submit(self._server.run, [listener])
+            serving.add_done_callback(lambda _: self.stop())
+            try:
+                self._context.live.run()
+            finally:
+                self.stop()
+            serving.result()
 
     def stop(self) -> None:
+        """From any thread, or from a signal handler."""
         self._server.should_exit = True
+        self._context.live.stop()
+
+
+def _check_certificate(console: ConsoleSettings) -> None:
+    if console.tls_certificate is None:
+        return
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(console.tls_certificate, console.tls_key, password="")
+    except OSError as error:
+        raise TriaxError(
+            f"cannot use {console.tls_certificate} and {console.tls_key} for TLS ({error.strerror}): they must be a "
+            "certificate and its key as PEM files, the key without a passphrase"
+        ) from None
+
+
+def _listen(console: ConsoleSettings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in console.host else socket.AF_INET
+    # With the protocol named, asyncio turns off Nagle's delay, which would add 40 ms to each answer.
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    try:
+        if os.name == "posix":
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((console.host, console.port))
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        raise TriaxError(
+            f"the console cannot listen on {console.host}, port {console.port} ({error.strerror}): stop the program "
+            "that has the port, or change console.host and console.port in the settings"
+        ) from None
+    return listener

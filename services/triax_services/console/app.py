@@ -1,0 +1,85 @@
+"""The web application: its routes, and how a refusal reaches a person or a program."""
+
+import sqlite3
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from pydantic import ValidationError
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from triax.bus.remote import LineDownError
+from triax.errors import TriaxError
+from triax_services.console import (
+    actions,
+    api,
+    api_reference,
+    bench_pages,
+    figures,
+    login,
+    record_pages,
+    static_files,
+    supervisor_pages,
+)
+from triax_services.console.access import admitted
+from triax_services.console.context import Context
+from triax_services.console.guard import Guard
+from triax_services.console.rendering import link, render
+
+_LONG_POLL_S = 2.0
+
+
+def build_app(context: Context) -> ASGIApp:
+    app = FastAPI(
+        title="Triax",
+        version="1",
+        description="Open batches, report part counts and read verdicts.",
+        openapi_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.context = context
+    app.include_router(api.router)
+    app.include_router(api.public)
+    for module in (login, static_files):
+        app.include_router(module.router, include_in_schema=False)
+    for module in (actions, api_reference, bench_pages, figures, record_pages, supervisor_pages):
+        app.include_router(module.router, include_in_schema=False, dependencies=[admitted])
+    for kind in (HTTPException, RequestValidationError, ValidationError, TriaxError, sqlite3.Error):
+        app.add_exception_handler(kind, _refuse)
+
+    @app.get("/changes", include_in_schema=False, dependencies=[admitted])
+    async def changes(seen: str, station: str = "") -> dict[str, str | float]:
+        await context.live.changed(seen, station, _LONG_POLL_S)
+        if context.live.stopping.is_set():
+            raise HTTPException(503, "the console is stopping")
+        return {"mark": context.live.mark(station), "now_s": context.live.now_s()}
+
+    return Guard(app, context.settings.console)
+
+
+def _refuse(request: Request, error: Exception) -> Response:
+    status, headers = 409, None
+    match error:
+        case HTTPException():
+            status, text, headers = error.status_code, str(error.detail), error.headers
+        case RequestValidationError() | ValidationError():
+            # pydantic's own text would quote the input, which may be a password.
+            mistakes = ((each["loc"], each["msg"].removeprefix("Value error, ")) for each in error.errors())
+            status, text = 422, "; ".join(f"{_key(place)}: {message}" for place, message in mistakes)
+        case sqlite3.Error():
+            status, text = 503, f"a store on the line server cannot be used ({error}); see `triax doctor`"
+        case _:
+            status, text = 503 if isinstance(error, LineDownError) else 409, str(error)
+    text = text.encode(errors="replace").decode()  # JSON can carry half a character
+    if "text/html" not in request.headers.get("accept", "") or request.url.path.startswith(api.PREFIX):
+        return JSONResponse({"detail": text}, status, headers)
+    if status == 401:
+        query = f"?{request.url.query}" if request.url.query else ""
+        return RedirectResponse(link("/login", then=request.url.path + query), 303)
+    return render("error.html", status, code=status, text=text)
+
+
+def _key(place: tuple[int | str, ...]) -> str:
+    return next((part for part in reversed(place) if isinstance(part, str)), "body")

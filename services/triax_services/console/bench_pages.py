@@ -1,0 +1,110 @@
+"""The pages of the benches: all stations, one station, and its calibrations and checks."""
+
+from typing import Any
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import HTMLResponse
+
+from triax.archive import browsing
+from triax.archive.reader import Archive, StoredResult
+from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.bus.messages.measuring import ReferenceStored, Result, StationChanged, reference_subject
+from triax.recipes.model import recipe_from_text
+from triax_services.console import mounting
+from triax_services.console.banner import banner, counting, worst
+from triax_services.console.context import LineContext, OpenArchive, StationInPath
+from triax_services.console.health import instrument_status, sweep_progress
+from triax_services.console.live import LiveLine
+from triax_services.console.rendering import Page
+from triax_services.console.sampling_queue import owed
+
+router = APIRouter()
+
+_MAX_OF_SAMPLE = 1000
+_HISTORY = 20
+_SAMPLES_SHOWN = 12
+
+
+def _sample_results(batch_id: str, sample: str, live: LiveLine, archive: Archive) -> list[StoredResult]:
+    return live.with_recent(browsing.batch_results(archive, batch_id, _MAX_OF_SAMPLE, sample=sample), batch_id, sample)
+
+
+def _situation(view: StationChanged, live: LiveLine, archive: Archive) -> dict[str, Any]:
+    """Of the sample in hand, or of the one just released."""
+    last = view.result.labels if view.result else view
+    results = _sample_results(last.batch_id, last.sample, live, archive)
+    batch = live.batch(archive, last.batch_id)
+    recipe = recipe_from_text(text) if (text := live.recipe_text(archive, last.batch_id)) else None
+    summary = batch.summary if batch and not view.task else None
+    return {
+        "view": view,
+        "banner": banner(view, live.problems([view.station]), results, summary, recipe.positions[0] if recipe else ""),
+        "counted": {result.labels.repeat: result for result in counting(results)},
+        "released": None if view.task else worst(counting(results)),
+        "batch": batch,
+        "recipe": recipe,
+    }
+
+
+def _samples(batch_id: str, live: LiveLine, archive: Archive) -> list[tuple[str, bool, Result | None]]:
+    """The batch's latest samples: whether each has its repeats, and the result that decides it, if all are known."""
+    if (progress := live.progress(batch_id)) is None:
+        return []
+    rows = []
+    for each in progress.samples[-_SAMPLES_SHOWN:]:
+        counted = counting(_sample_results(batch_id, each.sample, live, archive))
+        known = len(counted) >= each.repeats_done
+        rows.append((each.sample, each.repeats_done >= progress.repeats, worst(counted) if known else None))
+    return rows
+
+
+@router.get("/")
+def stations(page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
+    live = context.live
+    cards = [_situation(live.station(name), live, archive) for name in live.station_names()]
+    return page("stations.html", cards=cards, owed=owed(live.open_batches(), live.now_s()))
+
+
+@router.get("/station/{station}")
+def station(view: StationInPath, page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
+    live, name = context.live, view.station
+    batches = [batch for batch in live.open_batches() if batch.line == view.line]
+    events: list[CalibrationRecorded | CheckRecorded] = []
+    if view.task != "sample" and view.result is None:
+        events += archive.messages(CalibrationRecorded, subject=name, last=1)
+        events += archive.messages(CheckRecorded, subject=name, last=1)
+    return page(
+        "station.html",
+        samples=_samples(view.result.labels.batch_id, live, archive) if view.result and not view.task else [],
+        **_situation(view, live, archive),
+        open_batches=batches,
+        owed=owed(batches, live.now_s()),
+        bench_event=max(events, key=lambda event: event.at_s, default=None),
+        sweeping=sweep_progress(live.roster, name) if view.phase == "busy" else None,
+        methods=str(instrument_status(live.roster, name).get("calibration_methods") or "").split(","),
+        recipes=context.recipe_names(),
+        mounting=mounting.STEPS.get(view.method, ()),
+    )
+
+
+@router.get("/station/{station}/history")
+def history(view: StationInPath, page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
+    name = view.station
+    products = dict.fromkeys(each.product for each in browsing.products(archive))
+    subjects = (reference_subject(name, product) for product in products)
+    references = (each for subject in subjects for each in archive.messages(ReferenceStored, subject=subject, last=1))
+    return page(
+        "history.html",
+        view=view,
+        analyser=instrument_status(context.live.roster, name).get("analyser"),
+        calibrations=list(archive.messages(CalibrationRecorded, subject=name, last=_HISTORY))[::-1],
+        checks=list(archive.messages(CheckRecorded, subject=name, last=_HISTORY))[::-1],
+        references=[reference for reference in references if reference.sweep],
+    )
+
+
+@router.get("/calibrations/{calibration_id}")
+def calibration(calibration_id: str, page: Page, archive: OpenArchive) -> HTMLResponse:
+    if (found := archive.message(CalibrationRecorded, calibration_id)) is None:
+        raise HTTPException(404, "there is no calibration with this id")
+    return page("calibration.html", calibration=found)

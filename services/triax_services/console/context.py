@@ -1,0 +1,118 @@
+"""What the routes work with: the settings, the line, the archive and the credentials."""
+
+import asyncio
+from collections.abc import Iterator
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+
+from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.bus.messages.base import Command, Message
+from triax.bus.messages.measuring import StationChanged
+from triax.bus.remote import LineDownError, Remote
+from triax.errors import TriaxError
+from triax.recipes.load import load_recipe, recipe_names
+from triax.recipes.model import Recipe
+from triax.settings.line import Settings
+from triax_services.console.live import KINDS, LiveLine, open_archive
+from triax_services.console.sessions import Sessions, Throttle
+from triax_services.console.users import Users
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.users = Users(settings)
+        if settings.console.needs_login and not self.users.read().logins:
+            raise TriaxError(
+                f"with these settings the console demands logins, and {self.users.path} has none: add one with "
+                "`triax users add NAME --role supervisor`"
+            )
+        settings.data_dir.mkdir(parents=True, exist_ok=True)
+        self.sessions = Sessions(settings.data_dir / "sessions.sqlite") if settings.console.needs_login else None
+        self.throttle = Throttle()
+        self.download_slots = asyncio.Semaphore(2)
+        self.live = LiveLine(settings)
+
+    def close(self) -> None:
+        if self.sessions:
+            self.sessions.close()
+
+    def ask(self, command: Command, of: str = "orchestrator") -> None:
+        """A command's effects precede its answer on the bus, so `live` shows them by the time that this returns."""
+        with self.remote(of) as remote:
+            remote.ask(command)
+
+    def publish(self, message: Message) -> None:
+        with self.remote("bus") as remote:
+            remote.publish([message], timeout_s=10)
+
+    def remote(self, needs: str) -> Remote:
+        """Refuses at once where the process is down, for which a command would wait until it expires."""
+        remote = Remote(self.settings.bus, KINDS, self.live.take)
+        try:
+            remote.connect()
+            member = remote.client.roster.get(needs)
+            if not (member and member.alive):
+                raise LineDownError(f"the {needs} is not running, so nothing was done; see `triax status`")
+        except BaseException:
+            remote.client.close()
+            raise
+        return remote
+
+    def recipe_names(self) -> list[str]:
+        return recipe_names(self.settings.recipe_dir)
+
+    def recipe(self, name: str) -> Recipe:
+        """By name alone: a path would let a request read this machine's files."""
+        if name not in (known := self.recipe_names()):
+            raise HTTPException(422, f"there is no recipe {name!r:.130}; choose one of: {', '.join(known)}")
+        return load_recipe(name, folder=self.settings.recipe_dir)
+
+    def recipe_text(self, name: str | None) -> str:
+        """As a command carries it: empty leaves the choice to the orchestrator."""
+        return self.recipe(name).to_text() if name else ""
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+LineContext = Annotated[Context, Depends(_context)]
+
+
+def _archive(context: LineContext) -> Iterator[Archive]:
+    with open_archive(context.settings) as archive:
+        yield archive
+
+
+OpenArchive = Annotated[Archive, Depends(_archive)]
+
+
+def _batch(batch_id: str, context: LineContext, archive: OpenArchive) -> StoredBatch:
+    if batch := context.live.batch(archive, batch_id):
+        return batch
+    raise HTTPException(404, "there is no batch with this id")
+
+
+BatchInPath = Annotated[StoredBatch, Depends(_batch)]
+
+
+def _result(sweep_id: str, context: LineContext, archive: OpenArchive) -> StoredResult:
+    if stored := context.live.result(archive, sweep_id):
+        return stored
+    raise HTTPException(404, "there is no result with this sweep id")
+
+
+ResultInPath = Annotated[StoredResult, Depends(_result)]
+
+
+async def _station(station: str, context: LineContext) -> StationChanged:
+    try:
+        return context.live.station(station)
+    except TriaxError as error:
+        raise HTTPException(404, str(error)) from None
+
+
+StationInPath = Annotated[StationChanged, Depends(_station)]

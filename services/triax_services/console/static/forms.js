@@ -1,0 +1,86 @@
+// Sends forms as JSON, opens dialogs, and shows what the server refused.
+
+import { redraw } from "./live.js";
+
+const TOAST_MS = 7000;
+const { body } = document;
+let toastTimer;
+
+export function toast(text) {
+  const box = document.getElementById("toast");
+  box.textContent = text;
+  box.hidden = !text;
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (box.hidden = true), TOAST_MS);
+}
+
+async function send(form) {
+  const filled = [...new FormData(form)].filter(([, value]) => value !== "");
+  const typed = filled.map(([name, value]) => [name, form.elements[name].type === "number" ? Number(value) : value]);
+  const { _method: method = "POST", ...fields } = Object.fromEntries(typed);
+  try {
+    const answer = await fetch(form.getAttribute("action"), {
+      method,
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify(fields),
+      signal: AbortSignal.timeout(20000),
+    });
+    return answer.ok ? "" : (await answer.json()).detail;
+  } catch {
+    return "the console did not answer; see what the page says before you try again";
+  }
+}
+
+document.addEventListener("submit", async (event) => {
+  const form = event.target;
+  if (form.getAttribute("method") !== "post") return;
+  event.preventDefault();
+  if (body.classList.contains("sending")) return;
+  body.classList.add("sending");
+  toast("");
+  const refusal = await send(form);
+  if (refusal) {
+    const text = refusal[0].toUpperCase() + refusal.slice(1) + (refusal.endsWith(".") ? "" : ".");
+    const output = form.querySelector("output");
+    if (output) output.textContent = text;
+    else toast(text);
+  } else if (form.dataset.then) {
+    if (form.dataset.then === "reload") location.reload();
+    else location.assign(form.dataset.then);
+    return;
+  } else {
+    form.closest("dialog")?.close();
+  }
+  form.dispatchEvent(new Event(refusal ? "refused" : "sent"));
+  if (body.dataset.mark) await redraw().catch(() => body.classList.add("offline"));
+  body.classList.remove("sending");
+});
+
+// The button that opens a dialog says what it is about, so a redrawn page cannot change that behind the person's back.
+document.addEventListener("click", ({ target }) => {
+  target.closest("[data-closes]")?.closest("dialog").close();
+  const opener = target.closest("[data-opens]");
+  if (!opener) return;
+  const { opens, action, about = "", ...fields } = opener.dataset;
+  const dialog = document.getElementById(opens);
+  const form = dialog.querySelector("form");
+  if (form) {
+    const signer = form.elements.by?.value;
+    form.reset();
+    if (action) form.setAttribute("action", action);
+    for (const [name, value] of Object.entries({ ...fields, by: signer })) {
+      if (form.elements[name]) form.elements[name].value = value;
+    }
+    form.querySelector("[data-subject]").textContent = about;
+    form.querySelector("output").textContent = "";
+  }
+  dialog.showModal();
+});
+
+// Browsers differ on whether Enter in a list sends its form.
+document.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && event.target.matches("select") && !event.defaultPrevented) {
+    event.preventDefault();
+    event.target.form.requestSubmit();
+  }
+});

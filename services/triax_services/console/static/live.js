@@ -1,0 +1,67 @@
+// Keeps a page current. When the line changes, the page is fetched again and each [data-live] part that differs is
+// replaced, so the server alone decides what is shown and a reload looks the same.
+
+const PATIENCE_MS = 6000;
+const RETRY_MS = 500;
+const { body } = document;
+const served = new Map(parts(document).map((part) => [part.id, part.outerHTML]));
+let mark = body.dataset.mark;
+let clockOffsetMs = body.dataset.now * 1000 - Date.now();
+let asked = 0;
+let drawn = 0;
+
+export const serverNowS = () => (Date.now() + clockOffsetMs) / 1000;
+const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
+
+function parts(page) {
+  return [...page.querySelectorAll("[data-live]")];
+}
+
+async function get(address) {
+  const answer = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (answer.status === 401) location.reload();
+  if (!answer.ok) throw new Error(`status ${answer.status}`);
+  return answer;
+}
+
+export async function redraw() {
+  const turn = ++asked;
+  const page = new DOMParser().parseFromString(await (await get(location.href)).text(), "text/html");
+  if (turn < drawn) return;
+  drawn = turn;
+  mark = page.body.dataset.mark;
+  for (const fresh of parts(page)) {
+    const old = document.getElementById(fresh.id);
+    if (!old || served.get(fresh.id) === fresh.outerHTML || old.closest("dialog[open]")) continue;
+    served.set(fresh.id, fresh.outerHTML);
+    const { scrollTop } = old;
+    old.replaceWith(fresh);
+    fresh.scrollTop = scrollTop;
+  }
+  body.classList.remove("offline");
+  document.dispatchEvent(new Event("redrawn"));
+}
+
+async function follow() {
+  for (;;) {
+    try {
+      // A browser has only six connections to a server, so a hidden tab gives its own back.
+      if (document.hidden) {
+        await new Promise((resume) => document.addEventListener("visibilitychange", resume, { once: true }));
+      }
+      const seen = body.classList.contains("offline") ? "" : mark;
+      const query = new URLSearchParams({ seen, station: body.dataset.station });
+      const news = await (await get(`/changes?${query}`)).json();
+      clockOffsetMs = news.now_s * 1000 - Date.now();
+      if (news.mark !== mark || !seen) {
+        await redraw();
+        await pause(Number(body.dataset.pauseMs ?? 0));
+      }
+    } catch {
+      body.classList.add("offline");
+      await pause(RETRY_MS);
+    }
+  }
+}
+
+if (mark) follow();

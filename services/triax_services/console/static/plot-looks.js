@@ -1,0 +1,21 @@
+// How each role of a series is drawn. No two differ by colour alone.
+
+const line = (color, width, dash = "solid") => ({ mode: "lines", line: { color, width, dash } });
+
+export const INK = "#15202e";
+export const SOFT = "#566476";
+export const LOOKS = {
+  trace: line("#6f9fe0", 1),
+  other: line("#d98a1f", 1, "dot"),
+  envelope: line("#0f3f8f", 2.2),
+  reference: line("#b56a00", 2, "dash"),
+  limit: line("#c4161c", 2.6),
+  worst: { mode: "markers", marker: { symbol: "circle-open", size: 14, color: INK, line: { width: 2.5 } } },
+  points: { mode: "lines+markers", line: { color: "#b4c6e0", width: 1 }, marker: { size: 7, color: "#5b8fd9" } },
+  alarm: { mode: "markers", marker: { symbol: "diamond", size: 9, color: "#e0590b" } },
+  centre: line("#0d7a3e", 1.2),
+  control: line("#b56a00", 1.6, "dash"),
+  step: line("#8794a5", 1.4, "dot"),
+  forecast: line("#6b35b8", 2.2, "dash"),
+  interval: { ...line("#6b35b8", 0), fill: "toself", fillcolor: "rgba(107, 53, 184, 0.15)", showlegend: false },
+};

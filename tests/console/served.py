@@ -1,0 +1,84 @@
+"""A simulated line with its console, and a person at the station's page."""
+
+from contextlib import contextmanager
+
+import httpx
+from playwright.sync_api import expect
+
+from tests.support.line import SimulatedLine
+from tests.support.waiting import wait_for
+
+AWKWARD = "=2026/07 <img src=x onerror=alert(1)> \"č.1\" & 'ř' ../%2F"
+_RECIPES = {
+    "short": "samples = 2\nrepeats = 2",
+    "single": "samples = 1\nrepeats = 1",
+    "planned": "samples = 1\nrepeats = 1\n[sampling]\nevery_parts = 100\noverdue_minutes = 0.0001",
+}
+
+
+class ServedLine(SimulatedLine):
+    def __init__(self, folder, **keys):
+        (recipes := folder / "recipes").mkdir()
+        for name, text in _RECIPES.items():
+            (recipes / f"{name}.toml").write_text(f'limit = "LAH.V03.825/N.909.934"\n{text}\n', encoding="utf-8")
+        super().__init__(folder, also=("alerter", "console"), recipe_dir=recipes, default_recipe="short", **keys)
+        self.url = self.settings.console.url
+
+    def __enter__(self):
+        super().__enter__()
+        self.http = self._stack.enter_context(httpx.Client(base_url=self.url, trust_env=False, timeout=60))
+        return self
+
+    @contextmanager
+    def without(self, name):
+        self.stop(name)
+        try:
+            yield
+        finally:
+            self.start(name)
+
+    def batch_when(self, batch_id, state):
+        def read():
+            batch = self.http.get(f"/api/v1/batches/{batch_id}").json()
+            return batch.get("state") == state and batch
+
+        return wait_for(read, f"the batch to be {state}")
+
+    def results_when(self, batch_id, count):
+        def read():
+            results = self.http.get(f"/api/v1/batches/{batch_id}/results").json()
+            return len(results) == count and results
+
+        return wait_for(read, f"{count} results")
+
+
+class Operator:
+    """A person at the station's page, with a keyboard and a scanner and no mouse."""
+
+    def __init__(self, page):
+        self.page = page
+
+    def sees(self, word, caption=""):
+        expect(self.page.locator("#banner").filter(has_text=caption).locator(".word")).to_have_text(word)
+
+    def ready(self):
+        self.page.wait_for_selector("body:not(.sending) #desk[data-armed]", state="attached")
+
+    def press(self, key):
+        self.ready()
+        self.page.keyboard.press(key)
+
+    def step(self, key="Space"):
+        """Presses a key, and waits for the station's next prompt."""
+        self.ready()
+        before = self.page.get_attribute("#desk", "data-revision")
+        self.page.keyboard.press(key)
+        next_prompt = f'#desk:not([data-revision="{before}"]):not([data-mode="busy"])'
+        self.page.wait_for_selector(next_prompt, state="attached")
+
+    def scan(self, text):
+        self.page.keyboard.type(f"{text}\n")
+
+    def enter(self, field, text):
+        expect(self.page.locator(f"body:not(.sending) input[name={field}]:focus")).to_be_visible()
+        self.scan(text)
