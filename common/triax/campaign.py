@@ -10,13 +10,12 @@ import numpy as np
 
 from triax.errors import TriaxError
 from triax.formats.names import Measurement, SampleName, group_measurements, name_files
-from triax.formats.read import read_sweep, sweep_files
+from triax.formats.read import sweep_files
 from triax.formats.text import fold
 from triax.formats.values import parse_units
+from triax.recipes.apply import judge_files
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax.recipes.model import Recipe
-from triax.rf.curves import curves
-from triax.rf.evaluation import judge
 from triax.rf.judgement import Judgement
 from triax.stats.repeats import Envelope, MeanEnvelope, mean_envelope
 from triax.stats.sample import Summary, Uncertainty, summarise_repeats, summarise_samples
@@ -120,8 +119,8 @@ def read_campaign(
         return recipe_with(name_overrides(name, base))
 
     files = sweep_files(paths)
-    by_sweep = {name.method for name in name_files(files, pattern)} & {"line-injection", "absorbing-clamp"}
-    grouping = recipe_for(SampleName(method=min(by_sweep))) if by_sweep else base
+    named = (name for name in name_files(files, pattern) if name.method in ("line-injection", "absorbing-clamp"))
+    grouping = recipe_for(SampleName(method=next(named, SampleName()).method))
     piles: dict[object, _Pile] = {}
     for measurement in track(group_measurements(files, grouping, pattern)):
         name = measurement.name
@@ -144,10 +143,12 @@ def read_campaign(
 
 
 def _judged(measurement: Measurement, recipe: Recipe, parameter: str | None, unit: str | None) -> Repeat:
-    sweeps = {place: read_sweep(path, parameter=parameter, unit=unit) for place, path in measurement.files.items()}
-    drawn = curves(sweeps, recipe)
+    result = judge_files(measurement, recipe, None, parameter, unit)
+    if not result.sweeps:
+        raise TriaxError("; ".join(result.judgement.reasons))
+    drawn = result.curves()
     files = tuple(measurement.files.values())
-    return Repeat(measurement.name.repeat, files, judge(sweeps, recipe), (drawn.frequency_hz, drawn.envelope_db))
+    return Repeat(measurement.name.repeat, files, result.judgement, (drawn.frequency_hz, drawn.envelope_db))
 
 
 def _add(pile: _Pile, repeat: Repeat) -> None:

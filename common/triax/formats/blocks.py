@@ -7,7 +7,7 @@ from triax.errors import TriaxError
 from triax.formats.cells import numeric_separator, split_cells, spread, text_lines
 from triax.formats.numbers import is_number
 
-_MAX_BLOCKS = 1000
+_MAX_BLOCKS = 300
 _MAX_CELLS = 4_000_000
 
 
@@ -17,6 +17,8 @@ class Block:
     """The lines of text since the last block, with their numbers."""
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    after: tuple[int, str] | None = None
+    """The line of text that ended the rows."""
 
 
 @dataclass
@@ -36,20 +38,22 @@ def is_comment(line: str) -> bool:
 def find_blocks(text: str) -> Layout:
     lines = text_lines(text)
     separator = numeric_separator([line for line in lines if not is_comment(line)])
-    if text.count(separator) > _MAX_CELLS and separator != " ":
-        raise TriaxError(f"the table has more than the limit of {_MAX_CELLS:,} cells")
+    count = 0
     key = _first_numeric_column(lines, separator)
     blocks = [Block()]
     for number, line in enumerate(lines, 1):
         cells = split_cells(line, separator)
         if not cells:
             continue
+        if (count := count + len(cells)) > _MAX_CELLS:
+            raise TriaxError(f"the table has more than the limit of {_MAX_CELLS:,} cells")
         block = blocks[-1]
         if len(cells) > key and is_number(cells[key]) and not (key and is_comment(line)):
             block.rows.append(cells)
             block.lines.append(number)
         elif block.rows:
-            blocks.append(Block(above=[(number, line.strip(" "))]))
+            block.after = (number, line.strip(" "))
+            blocks.append(Block(above=[block.after]))
             if len(blocks) > _MAX_BLOCKS:
                 raise TriaxError("this is no sweep: numbers and text take turns all through the file")
         else:

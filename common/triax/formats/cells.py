@@ -56,7 +56,8 @@ def numeric_separator(lines: Sequence[str]) -> str:
         for line in sample:
             cells = [cell for cell in split_cells(line, separator) if cell]
             numbers = sum(map(is_number, cells))
-            total += numbers / len(cells) if numbers > 1 else 0
+            # A lone number counts a little, so that a column of bad values is reported as such.
+            total += numbers / len(cells) if numbers > 1 else 0.001 * numbers * (len(cells) > 1)
         return total
 
     scores = {separator: score(separator) for separator in SEPARATORS}

@@ -117,7 +117,7 @@ def _apply_choice(traces: list[Trace], choice: str, notes: list[str]) -> list[Tr
 def _two_port_names(transmission: str) -> dict[str, str]:
     """With S34 as S21, port 4 drives: S44 becomes S11, and so on."""
     to, source = _ports(transmission)
-    out, into = re.sub(r"[\d_]", "", transmission[1:]) or "SS"
+    out, into = ("S", "S") if transmission[1].isdigit() else (transmission[1], transmission[2])
 
     def name(first: str, second: str, modes: str) -> str:
         return parameter_name(first, second, modes.replace("SS", ""))
@@ -142,12 +142,14 @@ def _name_the_unnamed(traces: list[Trace], name: str, units: Units, notes: list[
     if len(unnamed) != 1:
         return traces
     trace = unnamed[0]
-    stem = parse_heading(PurePath(name).stem)
-    if not trace.form and not units.form and stem.form in ("phase", "delay"):
+    stem = fold(PurePath(name).stem)
+    in_name = set(re.findall(r"(?<![a-z0-9])s[1-4][1-4](?![0-9])", stem))
+    if not trace.form and not units.form and re.search(r"phase|faze|delay|zpozdeni|swr", stem):
         return traces
-    if trace.plain and stem.parameter in (None, "S21") and (trace.form or sum(not t.form for t in traces) == 1):
+    alone = trace.plain and (trace.form or len(traces) == 1)
+    if alone and in_name <= {"s21"}:
         notes.append(f"The table names no parameter; {excerpt(trace.label)} was taken for S21.")
-    elif stem.parameter == "S21" and (trace.form or units.form or looks_like_level(trace)):
+    elif in_name == {"s21"} and (trace.form or units.form or looks_like_level(trace)):
         notes.append("The file names no parameter; S21 was taken from the file's name.")
     else:
         return traces
@@ -166,14 +168,15 @@ def _why_no_s21(traces: Sequence[Trace], wanted: str = "S21") -> str:
     if len(unnamed) == 1 and not unnamed[0].form:
         return (
             "the file names neither parameter nor unit, and a phase would look the same; if it is S21 in dB, "
-            "say --parameter S21 --unit dB"
+            "say --parameter S21 --unit dB" + (", or --unit re-im for a complex pair" * (unnamed[0].second is not None))
         )
     if len(unnamed) == 1:
         return "the file names no parameter; if it is S21, say --parameter S21"
     if unnamed:
         return f"more than one column could be S21; pick one by its number with --parameter N: {_listing(traces)}"
     if named and all(trace.memory for trace in named):
-        return f"{wanted} is there only as a memory trace; export the live one, or say --parameter {traces.index(named[0]) + 1} to judge the stored one"  # noqa: E501
+        number = next(number for number, trace in enumerate(traces, 1) if trace is named[0])
+        return f"{wanted} is only a memory trace here; export the live one, or say --parameter {number} to judge this"
     if named:
         return f"{wanted} is not there as a level; export it in dB or complex: {_listing(traces)}"
     if others:
@@ -197,7 +200,7 @@ def _one_of(
     first, first_values = read[0]
     for trace, values in read[1:]:
         same_grid = np.array_equal(trace.frequency, first.frequency)
-        tolerance = 2e-3 * np.abs(first_values) + 1e-3 * np.abs(first_values).max()
+        tolerance = 2e-3 * np.abs(first_values) + 1e-4 * np.abs(first_values).max()
         if not same_grid or not (np.abs(np.abs(values) - np.abs(first_values)) <= tolerance).all():
             raise NoTransmissionError(
                 f"{len(read)} traces are {first.parameter} and they differ; pick one by its name or number with "
@@ -224,10 +227,13 @@ def _rising(frequency: FloatArray, values: ComplexArray, notes: list[str]) -> tu
     steps = np.diff(frequency)
     if (steps > 0).all():
         return slice(None), frequency
-    if (steps < 0).any() and (steps > 0).any():
-        notes.append("The frequencies were out of order and have been sorted.")
     order = np.lexsort((np.abs(values), frequency))
-    rows = order[np.append(np.diff(frequency[order]) > 0, True)]
+    last_of_its_kind = np.append(np.diff(frequency[order]) > 0, True)
+    rows = order[last_of_its_kind]
+    if (steps < 0).any() and (steps > 0).any():
+        if (np.diff(values[order]) != 0)[~last_of_its_kind[:-1]].sum() > rows.size / 2:
+            raise TriaxError("the frequencies start again with other values; keep one sweep in each file")
+        notes.append("The frequencies were out of order and have been sorted.")
     if doubled := frequency.size - rows.size:
         notes.append(f"{doubled} of the rows repeat a frequency; the higher level was kept for each.")
     return rows, frequency[rows]

@@ -11,10 +11,11 @@ from triax.formats.contents import Contents, Form, Trace
 from triax.formats.headings import parameters_in
 from triax.formats.numbers import decimal_mark, parse_numbers
 from triax.formats.remarks import uncorrected
-from triax.formats.text import MAX_LINES, excerpt
+from triax.formats.text import excerpt
 from triax.rf.sweep import FloatArray
 
 _FORMS: dict[str, Form] = {"RI": "re-im", "MAGANGLE": "linear", "MAG": "linear", "DBANGLE": "db", "DB": "db"}
+_MAX_ARRAYS = 2000
 _Lines = Iterator[tuple[int, str]]
 
 
@@ -25,6 +26,7 @@ class _Package:
     name: str = ""
     points: int | None = None
     frequency: FloatArray | None = None
+    segments: list[tuple[int, str]] = field(default_factory=list)
     declared: list[tuple[str, str]] = field(default_factory=list)
     arrays: list[list[tuple[int, str]]] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
@@ -48,7 +50,7 @@ def parse_citi(text: str) -> Contents:
         elif keyword == "VAR":
             _read_variable(words, number, package)
         elif keyword == "DATA" and len(words) > 1:
-            package.declared.append(("".join(words[:-1])[:200], words[-1]))
+            package.declared.append((" ".join(words[:-1]).replace('"', "")[:200], words[-1]))
         elif keyword == "BEGIN":
             package.arrays.append(_until("END", lines))
         elif keyword == "VAR_LIST_BEGIN":
@@ -56,9 +58,11 @@ def parse_citi(text: str) -> Contents:
             if package.frequency is None or values.size > package.frequency.size:
                 package.frequency = values
         elif keyword == "SEG_LIST_BEGIN":
-            package.frequency = _segments(_until("SEG_LIST_END", lines), len(text) // 2)
+            package.segments = _until("SEG_LIST_END", lines)
         else:
             package.comments.append(line[:2000])
+    if sum(len(package.arrays) for package in packages) > _MAX_ARRAYS:
+        raise TriaxError(f"the file has more than the limit of {_MAX_ARRAYS} arrays")
     traces = [trace for package in packages for trace in _traces(package)]
     if not traces:
         raise TriaxError("the CITI file holds no data")
@@ -75,7 +79,7 @@ def _read_variable(words: list[str], number: int, package: _Package) -> None:
 
 
 def _until(end: str, lines: _Lines) -> list[tuple[int, str]]:
-    body = []
+    body: list[tuple[int, str]] = []
     for number, line in lines:
         if line.upper() == end:
             return body
@@ -97,16 +101,15 @@ def _columns(body: list[tuple[int, str]], width: int) -> list[FloatArray]:
     return [parse_numbers([row[column] for row in rows], [n for n, _ in body], mark) for column in range(width)]
 
 
-def _segments(body: list[tuple[int, str]], most: int) -> FloatArray:
+def _segments(body: list[tuple[int, str]], left: int) -> FloatArray:
     parts = [np.empty(0)]
-    left = min(most, MAX_LINES)
     for number, line in body:
         words = line.split()
         if len(words) != 4 or words[0].upper() != "SEG":
             raise TriaxError(f"line {number}: {excerpt(line)} is not 'SEG start stop points'")
         start, stop, points = parse_numbers(words[1:], [number] * 3)
         if not 1 <= points <= left:
-            raise TriaxError(f"line {number}: the file cannot hold {excerpt(words[3])} points; it is cut short")
+            raise TriaxError(f"line {number}: the file is damaged: its arrays do not have {excerpt(words[3])} points")
         left -= int(points)
         parts.append(np.linspace(start, stop, int(points)))
     return np.concatenate(parts)
@@ -118,6 +121,8 @@ def _traces(package: _Package) -> Iterator[Trace]:
         raise TriaxError(
             f"the file is {fault}: it names {len(package.declared)} arrays and holds {len(package.arrays)}"
         )
+    if package.segments and package.arrays:
+        package.frequency = _segments(package.segments, len(package.arrays[0]))
     names = [next(iter(parameters_in(label)), "") for label, _ in package.declared]
     off = uncorrected(package.comments, names)
     for (label, kind), name, body in zip(package.declared, names, package.arrays, strict=True):

@@ -64,7 +64,7 @@ def pair_columns(
         parameter = None if foreign and heading.parameter == "S21" and len(columns) > 1 else heading.parameter
         trace = Trace(
             heading.text or f"column {column.number}", parameter, form, frequency, hz_per_unit, column.values, second,
-            name=heading.name, memory=heading.memory, plain=plain and not foreign, fault=fault,
+            name=heading.name, memory=heading.memory, plain=plain and not foreign and (bool(heading.text) or not partner), fault=fault,
         )  # fmt: skip
         traces.append((column, trace))
     return [trace for column, trace in traces if column not in partners]
@@ -78,15 +78,16 @@ def _magnitude_form(values: FloatArray, *, polar: bool) -> Form:
 def _partner(column: Column, columns: list[Column], index: int, *, plain: bool) -> Column | None:
     own = column.heading
     wanted = _PARTNERS.get(own.form)
-    for beside in columns[index + 1 : index + 2]:
-        if beside.heading.form == wanted and (not beside.heading.parameter or _same_trace(own, beside.heading)):
-            return beside
+    beside = columns[index + 1 : index + 2]
+    for other in beside + columns if own.parameter else ():
+        if other.heading.form == wanted and _same_trace(own, other.heading):
+            return other
+    for other in beside:
         # Some analysers give every trace two columns, and the second has no heading or repeats the first's.
-        if not plain and beside.heading.text in ("", own.text) and beside.number == column.number + 1:
-            return beside
-    if not own.parameter:
-        return None
-    return next((other for other in columns if other.heading.form == wanted and _same_trace(own, other.heading)), None)
+        twin = not (plain and own.text) and other.heading.text in ("", own.text) and other.number == column.number + 1
+        if twin or (other.heading.form == wanted and not other.heading.parameter):
+            return other
+    return None
 
 
 def _same_trace(first: Heading, second: Heading) -> bool:

@@ -22,7 +22,7 @@ FORM_WORDS: dict[Form, str] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trace:
     label: str
     """As the file calls it."""

@@ -3,16 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from triax.errors import TriaxError
 from triax.formats.blocks import Block, Layout, find_blocks, is_comment
-from triax.formats.cells import spread
+from triax.formats.cells import split_cells, spread
 from triax.formats.columns import Column, pair_columns, under_title
 from triax.formats.contents import Contents, Trace
 from triax.formats.header import Header, find_header, settings_above
-from triax.formats.headings import Heading
+from triax.formats.headings import Heading, hz_per_unit, is_frequency
 from triax.formats.numbers import decimal_mark, is_number, parse_numbers, unit_in
 from triax.formats.remarks import check_last_number, uncorrected
 from triax.formats.text import excerpt, fold
@@ -38,17 +39,16 @@ def parse_delimited(text: str) -> Contents:
         if any(len(block.rows) > 5 for block in layout.blocks):
             raise TriaxError("there is only one column of numbers; export the frequencies too")
         raise TriaxError("no sweep was found: there are no rows of frequencies and values")
-    top = [line for block in layout.blocks[:3] for _, line in block.above[:200]]
-    folded = fold("\n".join(top))
+    folded = fold("\n".join(line for block in layout.blocks[:3] for line in _remarks(block)))
     contents = Contents(next((name for name, sign in _DIALECTS.items() if re.search(sign, folded)), _PLAIN), [])
-    for block, header in _headed_blocks(layout, contents.notes):
-        if contents.dialect != _PLAIN and _width(block) == 2 * len(header.headings) - 1:
-            # Copper Mountain names each trace once, and gives it two columns.
-            spaced = [one for heading in header.headings[1:] for one in (heading, Heading())]
-            header = replace(header, headings=(header.headings[0], *spaced))
+    headed = _headed_blocks(layout, contents.notes)
+    for block, header in headed:
+        header = _two_columns_each(header, block, contents.dialect)
+        _check_edges(block, header, layout.separator)
         _check_rows(block, header, layout)
-        traces = _traces(block, header, contents.dialect)
-        remarks = [line for _, line in block.above] if "FieldFox" in contents.dialect else top
+        traces = [trace for part in _side_by_side(header) for trace in _traces(block, *part, contents.dialect)]
+        # A FieldFox states the correction for each trace, and the others once for the file.
+        remarks = _remarks(block) + ([] if "FieldFox" in contents.dialect else _remarks(headed[0][0]))
         off = uncorrected(remarks, [trace.parameter or "" for trace in traces])
         contents.traces += [replace(trace, uncorrected=(trace.parameter or "") in off) for trace in traces]
         if len(contents.traces) > _MAX_TRACES:
@@ -57,6 +57,41 @@ def parse_delimited(text: str) -> Contents:
         raise TriaxError("no sweep was found: there are no values beside the frequencies")
     _note_the_end(layout, contents, began="begin" in folded and "Keysight" in contents.dialect)
     return contents
+
+
+def _remarks(block: Block) -> list[str]:
+    return [line[:300] for _, line in block.above[:100]]
+
+
+def _two_columns_each(header: Header, block: Block, dialect: str) -> Header:
+    """Copper Mountain names each trace once, and may give it two columns."""
+    named, width = len(header.headings), _width(block)
+    if dialect != _PLAIN and width == 2 * named - 1:
+        spaced = [one for heading in header.headings[1:] for one in (heading, Heading())]
+        return replace(header, headings=(header.headings[0], *spaced))
+    if "Copper" in dialect and 2 < named < width:
+        raise TriaxError(f"line {block.lines[0]}: its {width} columns cannot be matched with the {named} headings")
+    return header
+
+
+def _side_by_side(header: Header) -> list[tuple[Header, range]]:
+    """Sweeps that were pasted beside each other, each with its own frequencies and its range of columns."""
+    starts = [index for index, heading in enumerate(header.headings) if is_frequency(heading.text)][1:]
+    edges = pairwise([0, *starts, _MAX_TRACES])
+    others = (Header(start, hz_per_unit(header.headings[start].text), header.headings) for start in starts)
+    return [(own, range(*edge)) for own, edge in zip((header, *others), edges, strict=True)]
+
+
+def _check_edges(block: Block, header: Header, separator: str) -> None:
+    """A first or last row whose frequency is damaged must not pass for a title or a footer."""
+    before = [(number, line) for number, line in block.above if header.line and number > header.line]
+    for number, line in (*before, *filter(None, [block.after])):
+        first, *others = split_cells(line, separator)[header.frequency_column :] or [""]
+        if not others or not is_number(others[-1]) or len(others) + header.frequency_column + 1 < _width(block):
+            continue
+        damaged = not first or re.search(r"(?i)\d|^#[a-z/]{3}|^n/?a$", first)
+        if (not is_comment(line) or re.match(r"#[A-Z/]{3}", first)) and (damaged or number < block.lines[0]):
+            raise TriaxError(f"line {number}: {excerpt(first)} is not a frequency")
 
 
 def _width(block: Block) -> int:
@@ -80,6 +115,7 @@ def _headed_blocks(layout: Layout, notes: list[str]) -> list[tuple[Block, Header
         if found and _continues(found[-1], block, header):
             found[-1][0].rows += block.rows
             found[-1][0].lines += block.lines
+            found[-1][0].after = block.after
         elif header or not found:
             found.append((block, header))
         elif width == _width(found[-1][0]) or len(block.rows) > 3:
@@ -87,7 +123,7 @@ def _headed_blocks(layout: Layout, notes: list[str]) -> list[tuple[Block, Header
             raise TriaxError(f"line {number}: {excerpt(line)} stands amid the data and is not a row of numbers")
         else:
             notes.append(f"Line {block.lines[0]}, below the data, was left out.")
-    return [(block, header or _unnamed(block)) for block, header in found]
+    return [(block, header or _unnamed(block, notes)) for block, header in found]
 
 
 def _continues(last: tuple[Block, Header | None], block: Block, header: Header | None) -> bool:
@@ -97,8 +133,9 @@ def _continues(last: tuple[Block, Header | None], block: Block, header: Header |
     return header == last[1] and len(block.above) == 1 and block.rows[0][:1] != last[0].rows[0][:1]
 
 
-def _unnamed(block: Block) -> Header:
-    while len(block.rows[0]) < 2 < len(block.rows):  # a title such as "2024"
+def _unnamed(block: Block, notes: list[str]) -> Header:
+    if len(block.rows[0]) < 2 < len(block.rows):
+        notes.append(f"Line {block.lines[0]} holds a single number, and was taken for a title.")
         del block.rows[0], block.lines[0]
     column = next(index for index, cell in enumerate(block.rows[-1]) if is_number(cell))
     return Header(column, None, ())
@@ -128,7 +165,7 @@ def _check_rows(block: Block, header: Header, layout: Layout) -> None:
             raise TriaxError(f"line {line} has {len(row)} values where the others have {width}")
 
 
-def _traces(block: Block, header: Header, dialect: str) -> list[Trace]:
+def _traces(block: Block, header: Header, own: range, dialect: str) -> list[Trace]:
     width = min(max(_width(block), len(header.headings)), _MAX_TRACES)
     mark = decimal_mark(cell for row in spread(block.rows) for cell in row[:50])
     if width * len(block.rows) > 8_000_000:
@@ -144,12 +181,14 @@ def _traces(block: Block, header: Header, dialect: str) -> list[Trace]:
         if "db" in units or not all(map(unit_in, frequencies)):
             raise TriaxError("some frequencies have a unit and others have none; give each one, or none")
         scale = 1.0
+    if not header.headings and not (frequency >= 0).all():
+        raise TriaxError("there is no frequency column: the first has negative numbers")
     if not header.headings and not ((np.diff(frequency) >= 0).all() or (np.diff(frequency) <= 0).all()):
         raise TriaxError("there is no frequency column: the first neither rises nor falls throughout")
     _check_stop(block, frequency)
 
     columns = []
-    for index in range(width):
+    for index in range(own.start, min(own.stop, width)):
         heading = header.headings[index] if index < len(header.headings) else Heading()
         texts = cells(index)
         if index == header.frequency_column or not (heading.parameter or any(map(is_number, spread(texts)))):

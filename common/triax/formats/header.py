@@ -1,7 +1,7 @@
 """The headings of a block of numbers, from whatever its dialect writes above it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from triax.errors import TriaxError
 from triax.formats.blocks import Block, is_comment
@@ -24,6 +24,7 @@ _SETTING = re.compile(
 )
 _UNIT = re.compile(r"[(\[]?(?:[kmg]?hz|db|dbm|deg|°|rad|[mnp]?s|u|lin|-|1|re\.?|im\.?)[)\]]?")
 _LOOK_BACK = 6
+_MAX_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Header:
     hz_per_unit: float | None
     headings: tuple[Heading, ...]
     """One for each column, the frequency's included."""
+    line: int | None = field(default=None, compare=False)
 
 
 def settings_above(block: Block) -> dict[str, str]:
@@ -44,7 +46,8 @@ def find_header(block: Block, separator: str, width: int) -> Header | None:
     """None where no line above the block can be its header row."""
     settings = settings_above(block)
     if "data" in settings and settings.keys() & {"data unit", "freq unit"}:
-        return _fieldfox(settings, separator, width)
+        begin = next((number for number, line in block.above if fold(line).strip(' \t,;"') == "begin"), None)
+        return replace(_fieldfox(settings, separator, width), line=begin)
     lines = [line for _, line in block.above[-_LOOK_BACK:]]
     for index in reversed(range(len(lines))):
         cells = _header_cells(lines[index], separator, width)
@@ -58,7 +61,7 @@ def find_header(block: Block, separator: str, width: int) -> Header | None:
             if all(not cell or _UNIT.fullmatch(fold(cell)) or form_in(cell) for cell in units):
                 cells = _stack(cells, units, column)
         headings = tuple(_with_settings(parse_heading(cell), settings) for cell in cells)
-        return Header(column, hz_per_unit(cells[column]), headings)
+        return Header(column, hz_per_unit(cells[column]), headings, block.above[index - len(lines)][0])
     return _without_frequency(lines[-1], separator, width) if lines else None
 
 
@@ -72,7 +75,7 @@ def _is_title(cells: list[str], column: int, width: int, *, last: bool) -> bool:
 def _header_cells(line: str, separator: str, width: int) -> list[str]:
     line = re.sub(r'^("?)(?:[#!%]|//)+ *', r"\1", line)
     # Some analysers write the header with commas whatever separates the numbers.
-    options = [_rejoin(split_cells(line, other), other) for other in (separator, *SEPARATORS[:-1])]
+    options = [_rejoin(split_cells(line, other)[:_MAX_COLUMNS], other) for other in (separator, *SEPARATORS[:-1])]
     return next((cells for cells in options if len(cells) == width), max(options, key=lambda cells: len(cells) > 1))
 
 
@@ -133,9 +136,10 @@ def _without_frequency(line: str, separator: str, width: int) -> Header | None:
     first = next((cell for cell in cells if cell), "")
     if len(cells) > 1 and is_other_stimulus(first) and not parameters_in(first):
         raise _not_over_frequency(first)
-    if cells and (parameters_in(first) or form_in(first)) and len(cells) <= width and parse_heading(first).form:
-        if len(cells) > 1 or (is_comment(line) and len(first) < 12):
-            raise TriaxError(f"there is no frequency column: the table starts with {excerpt(first)}")
+    # "Gain (dB)" in a title is no heading; "! S21(dB)" is what is left of one when the frequencies are switched off.
+    is_heading = len(cells) > 1 or (is_comment(line) and len(first) < 12)
+    if is_heading and len(cells) <= width and parse_heading(first).form:
+        raise TriaxError(f"there is no frequency column: the table starts with {excerpt(first)}")
     if len(cells) != width or is_comment(line) or any(map(is_number, cells)):
         return None
     column = 0 if first == cells[0] or len(cells) == 2 else cells.index(first)

@@ -14,7 +14,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 _PARAMETER = re.compile(
     r"(?:(?<![a-z])|(?<=^re)|(?<=^im)|(?<=^db)|(?<=^mag)|(?<=^ang))s_?([dcs]{2})?"
-    r"(?:([1-9])([1-9])(?!\d)|[(\[]?([1-9]\d?)[,_] ?([1-9]\d?)[)\]]?)"
+    r"(?:([1-9])([1-9])(?!\d)|[(\[]?([1-9]\d?)(?:[,_;\"]{1,3} ?| (?=\d+[)\]]))([1-9]\d?)[)\]]?)"
 )
 _FREQUENCY = re.compile(r"(?<![a-z])(?:fre[kqc]|kmito|stimul|czestot)|^\W*f(?![a-z])")
 _FREQUENCY_UNIT = re.compile(r"(?:(?<![a-z])|(?<=freq)|(?<=frequency)|(?<=^f))([kmg]?hz)(?![a-z])")

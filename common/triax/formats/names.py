@@ -57,23 +57,27 @@ _METHODS: dict[Method, re.Pattern[str]] = {
     "triaxial": _word(r"triax(?:ial(?:ni)?)?"),
 }
 _CONNECTOR = _word(rf"(?:mini{_GAP})?fakra|h-?mtd|hfm|hsd|mate-?ax|sm[abcp]|[bt]nc|m?mcx|qma|n-?type")
-_LENGTH = re.compile(r"(?<![a-z\d])(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)(?![a-z\d])")
+_LENGTH = re.compile(r"(?<![a-z\d])(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)(?:(?![a-z\d])|(?=tit))")
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}
 _SAMPLE = re.compile(
     rf"(?<![a-z])(?:vzorek|vzorka|vz|sample|specimen|dut|probe|muster|s(?=\d+{_GAP}[rm]\d))"
-    rf"(?:{_GAP}(?:no|nr|c)\.?(?= ?\d))?{_GAP}(\d+(?:[a-z](?![a-z\d]))?|(?<![a-z])[a-z]\d*(?![a-z]))"
+    rf"(?:{_GAP}(?:no|nr|c)\.?(?= ?\d))?{_GAP}(\d+(?:[a-z](?![a-z\d]))?|(?:(?<![a-z])|(?<=sample)(?!s)|(?<=vzorek))[a-z]\d*(?![a-z]))"
 )
 _REPEAT = re.compile(
     r"(?<![a-z])(?:mereni|meranie|mer|opakovani|measurement|meas|repeat|repetition|rep|run|sweep|trial|messung)"
     rf"(?:{_GAP}(?:no|nr|c)\.?)?{_GAP}(\d{{1,6}})(?!\d)"
 )
-_SHORT_REPEAT = re.compile(r"(?<![a-z])[rm](\d{1,3})(?![a-z\d])")
-_LAST_NUMBER = re.compile(r"(?<![\d.,])(?<!\bs)(?<!_s)\(?(\d{1,3})\)?[\0 _-]*$")
+_SHORT_REPEAT = re.compile(r"(?<![a-z])[rm](\d{1,3})[\0 _-]*$")
+_LAST_NUMBER = re.compile(r"(?<![^\0 _-])\(?(\d{1,3})\)?[\0 _-]*$")
+_NUMBER_OF_ITS_OWN = re.compile(
+    r"(?:(?<![a-z])(?:batch|lot|part|type|rg|sarze|davka|kus|typ)|\d{4}[_-]\d\d|\d\d-\d\d)[ _-]\d+[\0 _-]*$"
+)
 _END = rf"(near|far|blizky|vzdaleny)(?:{_GAP}(?:end|konec))?"
 _ANGLE = r"(\d{1,3})(?![\d,m]|\.\d)(?: ?deg|°)?"
 _END_THEN_ANGLE = re.compile(rf"(?<![a-z]){_END}(?![a-z])(?:{_GAP}{_ANGLE})?")
 _MARKED_ANGLE = re.compile(r"(?<!\d)(\d{1,3}) ?(?:deg|°)")
 _ANGLE_BEFORE_END = re.compile(rf"(?<![a-z\d])(0|90|180|270){_GAP}(?=\0)")
+_NOT_IN_LABEL = {"repeat", "position"}
 _FIELDS = {
     "method": r".+?",
     "tube_m": r"\d+(?:[.,]\d+)?",
@@ -139,8 +143,10 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
         if sample and sample.start() < repeat.start() and not re.search(r"[^\W\d_]", name.rest[repeat.end() :]):
             name.cut(re.compile(r"(?<=\0)[^\0]+$"), from_label=True)
     else:
-        repeat = name.cut(_SHORT_REPEAT, from_label=True) if sample else None
-        last = _LAST_NUMBER.search(name.rest)
+        repeat = _SHORT_REPEAT.search(name.rest)
+        if repeat:
+            name.blank(repeat.start(), repeat.end(1), from_label=True)
+        last = None if _NUMBER_OF_ITS_OWN.search(name.rest) else _LAST_NUMBER.search(name.rest)
         if not repeat and last and not (sample and last.start() < sample.start()):
             repeat = last
             name.blank(last.start(), last.end(1) + (last[0][0] == "("), from_label=True)
@@ -196,7 +202,7 @@ def _by_pattern(stem: str, pattern: str) -> SampleName:
     if not match:
         return SampleName(group=name.stem, label=name.stem)
     facts: dict[str, Any] = {field: text for field, text in match.groupdict().items() if text}
-    for field in facts.keys() & {"repeat", "position"}:
+    for field in facts.keys() & _NOT_IN_LABEL:
         name.blank(*match.span(field), from_label=True)
     try:
         for field in facts.keys() & {"tube_m", "sample_length_m"}:
@@ -211,9 +217,6 @@ def _by_pattern(stem: str, pattern: str) -> SampleName:
         facts["method"] = parse_name(facts["method"]).method
     label = " ".join(match[field] for field in match.re.groupindex if match[field] and field not in _NOT_IN_LABEL)
     return SampleName(**facts, label=label or name.tidy_label() or "sample")
-
-
-_NOT_IN_LABEL = ("repeat", "position")
 
 
 def name_files(paths: Sequence[Path], pattern: str | None = None) -> list[SampleName]:

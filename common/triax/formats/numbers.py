@@ -1,6 +1,7 @@
 """Numbers as instruments and spreadsheets write them: either decimal mark, grouped digits, a unit in the cell."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from triax.rf.sweep import FloatArray
 
 HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
-_SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SPELLING = str.maketrans("−–’", "--'")
 _NUMBER = re.compile(
     r"'?([+-]?(?:(?:\d{1,3}(?:[ ']\d{3}){1,6}|\d{1,3}(?:[.,]\d{3}){2,6}|\d{1,3}[.,]\d{3}(?=[.,]\d)|\d{1,40})"
     r"(?:[.,]\d{1,60}|\.)?|[.,]\d{1,60})(?:e[+-]?\d{1,4})?|[+-]?(?:nan|inf|infinity))(?: ?([kmg]?hz|db))?",
@@ -22,7 +23,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_SPELLING))
+    return _NUMBER.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:200]).translate(_SPELLING))
 
 
 def is_number(cell: str) -> bool:
@@ -67,10 +68,14 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int], file_mark: str = "
             raise TriaxError(f"line {line}: {excerpt(cell)} is not a number" if cell else f"line {line} lacks a value")
         matches.append(match)
     mark = decimal_mark(cells) or file_mark
-    values = np.array([_value(match[1], mark) * HZ_PER_UNIT.get((match[2] or "").lower(), 1) for match in matches])
+    values = np.array([_in_hz(_value(match[1], mark), match[2]) for match in matches])
     if not mark:
         _check_grouping([match[1] for match in matches], values, lines)
     return values
+
+
+def _in_hz(value: float, unit: str | None) -> float:
+    return round(value * HZ_PER_UNIT[unit.lower()], 4) if unit and unit.lower() in HZ_PER_UNIT else value
 
 
 def _value(digits: str, column_mark: str) -> float:
@@ -83,10 +88,9 @@ def _value(digits: str, column_mark: str) -> float:
 def _check_grouping(digits: Sequence[str], values: FloatArray, lines: Sequence[int]) -> None:
     """With nothing to go by, 1,234 has a decimal mark, except among whole numbers such as 950."""
     doubtful = np.array([bool(_MAYBE_GROUPED.fullmatch(text)) for text in digits], dtype=bool)
-    if doubtful.any() and not doubtful.all() and values[~doubtful].max() > 10 * values[doubtful].min():
+    if doubtful.any() and values[~doubtful].max(initial=0) > max(10 * values[doubtful].min(), values[doubtful].max()):
         first = int(doubtful.argmax())
-        if values[~doubtful].max() > values[doubtful].max():
-            raise TriaxError(
-                f"line {lines[first]}: the mark in {excerpt(digits[first])} may be a decimal mark or separate "
-                "thousands; save the numbers without a thousands separator"
-            )
+        raise TriaxError(
+            f"line {lines[first]}: the mark in {excerpt(digits[first])} may be a decimal mark or separate "
+            "thousands; save the numbers without a thousands separator"
+        )

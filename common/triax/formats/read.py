@@ -91,13 +91,11 @@ def sweep_files(paths: Iterable[Path | str]) -> list[Path]:
 
 
 def _expand(path: Path) -> list[Path]:
+    files: list[Path] = []
     if os.path.isdir(path):  # noqa: PTH112 - False, and no exception, for a name that the system refuses
-        files = []
         for folder, subfolders, names in os.walk(path):
             subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
             files += filter(is_sweep_file, (Path(folder, name) for name in names))
     elif "*" in path.name and not os.path.lexists(path):  # a Windows shell leaves wildcards to the program
         files = list(path.parent.glob(re.sub(r"\*+", "*", path.name)))
-    else:
-        files = []
     return sorted(files, key=lambda file: (natural_key(str(file)), file)) or [path]

@@ -26,18 +26,14 @@ def check_last_number(cells: Sequence[str], line: int) -> None:
 
     `cells` are the last of their column. A writer that gave them all one shape gave it to the very last too.
     """
-    *earlier, last = cells
-    exponents = {len(re.split("[eE]", cell)[1]) if "e" in cell.lower() else 0 for cell in earlier}
-    decimals = {len(re.split("[.,]", cell)[-1]) if re.search("[.,]", cell) else 0 for cell in earlier}
-    if len(earlier) < 3:
-        return
-    if 0 not in exponents:
-        widths = {len(re.split("[eE]", cell)[1].lstrip("+-")) for cell in earlier}
-        cut = "e" not in last.lower() or len(re.split("[eE]", last)[1].lstrip("+-")) < min(widths)
-    else:
-        own = len(re.split("[.,]", last)[-1]) if re.search("[.,]", last) else 0
-        # A spreadsheet drops trailing zeros, so equal lengths show a fixed format only where one of them is kept.
-        fixed = len(decimals) == 1 and any(cell.endswith("0") for cell in earlier)
-        cut = fixed and own < min(decimals)
-    if cut:
-        raise TriaxError(f"the file is cut short: line {line} ends in the middle of a number, {excerpt(last)}")
+    *earlier, last = map(_shape, cells)
+    # A spreadsheet drops trailing zeros, so equal shapes show a fixed format only with an exponent or a kept zero.
+    fixed = len(earlier) > 2 and len(set(earlier)) == 1 and (earlier[0][1] or any(c[-1] == "0" for c in cells[:-1]))
+    if fixed and last < earlier[0] and not (earlier[0][1] and cells[-1].lstrip("+-").startswith("0.000")):
+        raise TriaxError(f"the file is cut short: line {line} ends in the middle of a number, {excerpt(cells[-1])}")
+
+
+def _shape(number: str) -> tuple[int, int]:
+    """How many digits follow the decimal mark, and how many the exponent has."""
+    mantissa, _, exponent = number.lower().partition("e")
+    return len(mantissa.replace(",", ".").partition(".")[2]), len(exponent.lstrip("+-"))

@@ -83,6 +83,8 @@ def parse_table(data: bytes, name: str, *, expect: Sequence[str] = ()) -> Table:
         rows = _rows(text, separator)
         if not rows:
             raise TriaxError("the file is empty")
+        if text.count('"') % 2 and (cell := next((cell for _, row in rows for cell in row if "\n" in cell), "")):
+            raise TriaxError(f"the quote before {excerpt(cell)} is never closed")
         start = _header_index(rows, expect)
         header = rows[start][1]
         body = [(line, row) for line, row in rows[start + 1 :] if row != header and not _is_comment(row, len(header))]

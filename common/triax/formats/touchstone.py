@@ -14,14 +14,16 @@ from triax.errors import TriaxError
 from triax.formats.contents import Contents, Form, Trace
 from triax.formats.headings import parameter_name, parameters_in
 from triax.formats.numbers import HZ_PER_UNIT
-from triax.formats.remarks import uncorrected
+from triax.formats.remarks import check_last_number, uncorrected
 from triax.formats.text import excerpt
 from triax.formats.touchstone_data import MAX_PORTS, plain_records, read_records
 from triax.rf.sweep import FloatArray
 
 _FORMS: dict[str, Form] = {"db": "db", "ma": "linear", "ri": "re-im"}
+_GAP = r'[ \t,;"]{0,80}'
 _OPTION_LINE = re.compile(
-    r'^[ \t"]*#(?:[ \t,;"]*(?:[kmg]?hz|db|ma|ri|[syzgh]|r[ \t,;]*[\d.,e+]+)(?![^\s,;"!])){1,5}[ \t,;"\d.]*(?:!.*)?$',
+    rf'^{_GAP}#(?:{_GAP}(?:[kmg]?hz|db|ma|ri|[syzgh]|r{_GAP}\d[\d.,e+]{{0,24}}+)(?![^\s,;"!])){{1,5}}+'
+    r'[ \t,;"\d.]*+(?:!.*)?$',
     re.IGNORECASE | re.MULTILINE,
 )
 _VERSION = re.compile(r"^[ \t]*\[version\]", re.IGNORECASE | re.MULTILINE)
@@ -65,7 +67,11 @@ def _read(text: str, name: str) -> tuple[_Head, FloatArray, int]:
     if start := _FIRST_ROW.search(text, 0, 50_000):
         head, rows, _ = _split(text[: start.start()])
         simple = head.has_options and not rows and not head.keywords and ports_in_name(name) in (None, 2)
-        if simple and (table := plain_records(text[start.start() :], 9)) is not None:
+        body = text[start.start() :]
+        if simple and (table := plain_records(body + "\n", 9)) is not None:
+            if not body[-1].isspace():
+                last = [row.split()[-1] for row in body.rsplit("\n", 30)[1:] if row.strip()] or ["0"]
+                check_last_number(last, text.count("\n") + 1)
             return head, table, 2
     head, rows, lines = _split(text)
     if not rows:
@@ -122,7 +128,7 @@ def _split(text: str) -> tuple[_Head, list[str], list[int]]:
                 head.comments.append(comment[:2000])
         if not line:
             continue
-        if line[0] in _DATA_START and section in ("", "network data") and (head.has_options or " " in line):
+        if line[0] in _DATA_START and section in ("", "network data"):
             rows.append(line)
             lines.append(number)
         elif line[0] == "[" and (keyword := _KEYWORD.match(line)):
@@ -131,14 +137,19 @@ def _split(text: str) -> tuple[_Head, list[str], list[int]]:
             if section not in ("reference", "mixed-mode order", "begin information", "noise data", "end"):
                 section = "network data"
         elif line[0] == "#":
-            if not head.has_options and not rows and (line == "#" or _is_option_line(line, number)):
-                _read_options(line, number, head)
+            if line == "#" or _is_option_line(line, number):
+                if head.has_options and rows:
+                    raise TriaxError(f"line {number}: a second file seems to start here; keep one sweep in each file")
+                if not head.has_options and len(rows) < 5:
+                    del rows[:], lines[:]  # a title that starts with a digit
+                    _read_options(line, number, head)
         elif section in ("reference", "mixed-mode order"):
             head.keywords[section] = (head.keywords[section] + " " + line)[:10_000]
-        elif section in ("", "network data") and (rows or head.has_options or ("\t" in line and line[0].isdigit())):
-            if rows or line[0] in _DATA_START or not re.match(r"(?i)\W*f", line):  # not a row of headings
-                rows.append(line)
-                lines.append(number)
+        elif rows and section in ("", "network data"):  # text amid the numbers, which is reported with its line
+            rows.append(line)
+            lines.append(number)
+        elif head.has_options and section in ("", "network data") and len(re.findall(r"\d\.\d", line[:500])) > 1:
+            raise TriaxError(f"line {number}: {excerpt(line)} is not a row of numbers")
     return head, rows, lines
 
 

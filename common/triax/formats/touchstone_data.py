@@ -18,12 +18,12 @@ _MAX_NUMBERS = 8_000_000
 
 
 def plain_records(body: str, width: int) -> FloatArray | None:
-    """The usual case at speed: nothing but `width` plain numbers on every line. None for anything else.
+    """The usual case at speed: lines of `width` plain numbers, each with its line feed. None for anything else.
 
     With commas put in, such text is a JSON list, and pydantic's parser reads that twice as fast as numpy's.
     """
     data = f" {body}".encode()
-    if data.translate(None, b"0123456789.eE+- \t\n") or not data[-1:].isspace():
+    if data.translate(None, b"0123456789.eE+- \t\n"):
         return None
     letters = np.frombuffer(data, dtype=np.uint8).copy()
     blank = letters <= ord(" ")

@@ -7,6 +7,7 @@ import numpy as np
 
 from triax.errors import TriaxError
 from triax.formats.contents import FORM_WORDS, Form, Trace
+from triax.formats.headings import parameters_in
 from triax.formats.numbers import HZ_PER_UNIT
 from triax.formats.text import excerpt
 from triax.rf.sweep import ComplexArray, FloatArray
@@ -99,7 +100,7 @@ def settle_form(trace: Trace, units: Units, notes: list[str]) -> Form:
             f"{label} has no unit, and could be a phase or a delay; if it is a level, say so with --unit dB, "
             "--unit attenuation (positive dB), --unit linear or --unit re-im"
         )
-    elif positive and trace.plain and not trace.parameter:
+    elif positive and trace.plain and not parameters_in(trace.label):
         raise NoTransmissionError(
             f"{label} is positive; say --unit attenuation if it is a loss, or --unit dB if it really is a gain"
         )

@@ -57,4 +57,5 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         # A trailing zero keeps 1.234 from looking like a thousands separator.
         return repr(value) + ("0" if len(repr(value).partition(".")[2]) == 3 else "")
-    return "" if value is None else " ".join(str(value).split())
+    text = "" if value is None else " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text

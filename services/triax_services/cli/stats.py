@@ -105,13 +105,17 @@ def _uncertainty(confidence: float, laboratory_db: float | None, guard_band: boo
 
 def _without_results(given: list[Path], out: Path | None, *results: Path | None) -> list[Path]:
     """An earlier run may have written its tables into the folder that is now read."""
-    own = [out / name for name in (_WORKBOOK, *(f"{title}.csv" for title in tables.TITLES))] if out else []
-    written = {path.resolve() for path in (*own, *results) if path}
-    found = sweep_files(given)
-    for path in found:
-        if path.resolve() in written and not tables.is_ours(path):
+    usual = {_WORKBOOK, *(f"{title}.csv" for title in tables.TITLES)}
+    targets = {path.resolve() for path in (*results, *(out / name for name in usual if out)) if path}
+    sweeps = []
+    for path in sweep_files(given):
+        is_target = path.resolve() in targets
+        if (is_target or path.name in usual) and tables.is_ours(path):
+            continue
+        if is_target:
             raise TriaxError(f"{path} is among the files to read, and would be overwritten; choose another name")
-    return [path for path in found if path.resolve() not in written]
+        sweeps.append(path)
+    return sweeps
 
 
 def _track(measurements: Sequence[Measurement]) -> Iterable[Measurement]:
@@ -216,7 +220,7 @@ def _show_sample(sample: Sample, uncertainty: Uncertainty, warnings: list[str]) 
 
 def _show_overview(kind: str, summaries: Sequence[tuple[str, Summary]], campaign: Campaign) -> None:
     recipe = campaign.samples[0].recipe
-    rows = []
+    rows: list[list[str | Text]] = []
     for label, summary in summaries:
         means = [_level(summary.peak.mean_db, recipe), *(_figure(band.mean_db, "+.2f") for band in summary.bands)]
         cells = [

@@ -58,7 +58,7 @@ def draw_repeats(sample: Sample, confidence: str) -> "Figure":
         axes.plot(at_hz, sign * envelope_db, color=_COLOURS[index % len(_COLOURS)], linewidth=0.8, label=label)
     if len(sample.repeats) > 1:
         axes.plot(mean.frequency_hz, sign * mean.mean_db, color="black", linewidth=1.8, label="mean")
-        _band(axes, mean, sign, "#37474f", f"{confidence} uncertainty of the mean")
+        _band(axes, mean, sign, "#7b3fb3", f"{confidence} uncertainty of the mean")
     _finish(axes, [sample], f"{sample.name.label}: envelopes of the repeats ({sample.summary.verdict})")
     return figure
 

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from triax.errors import TriaxError
+from triax.formats.table import parse_table, read_table
+from triax.formats.text import decode, read_text
+from triax_services.reports.sheets import write_xlsx
+
+NAMES = ("product", "batch", "margin_db")
+
+
+@pytest.mark.parametrize("expect", [(), NAMES])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "product,batch,margin_db\nkabel č. 1,2026.07,1.5\nkabel č. 1,#8,-2.25\n",
+        'product,batch,margin_db\n"kabel č. 1",2026.07,"1,5"\n"kabel č. 1",#8,"-2,25"',
+        "sep=;\nHistory, line 2;;\n;;\nProduct;BATCH;Margin (dB)\nkabel č. 1;2026.07;1,5\n;;\nkabel č. 1;#8;−2,25\n",
+        "# exported\n\tMargin [dB]\tbatch\tproduct\n\t+1.5 dB\t2026.07\tkabel č. 1\n\t-2.25\t#8\t kabel č. 1 \n",
+        'product batch margin_db\n"kabel č. 1"  2026.07  1.5\n"kabel č. 1"  #8  -2.25\n',
+        '"product;batch;margin_db"\n"kabel č. 1;2026.07;1,5"\n"kabel č. 1;#8;-2,25"\n',
+    ],
+)
+def test_a_table_however_it_was_saved(text, expect):
+    table = parse_table(text.encode("utf-16"), "t.csv", expect=expect)
+    assert table.text("product") == ["kabel č. 1"] * 2
+    assert table.text("lot", "batch") == ["2026.07", "#8"]
+    assert table.numbers("margin_db").tolist() == [1.5, -2.25]
+
+
+def test_a_workbook(tmp_path):
+    write_xlsx(tmp_path / "t.xlsx", {"History": (NAMES, [("a", 7, 1.125), ("b", 8, 950), ('"c', 9, None)])})
+    table = read_table(tmp_path / "t.xlsx")
+    assert (table.text("product"), table.text("batch")) == (["a", "b", '"c'], ["7", "8", "9"])
+    np.testing.assert_equal(table.numbers("margin_db", allow_empty=True), [1.125, 950, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("batch;margin_db\n1;2\n\n2;n/a\n", "line 4: 'n/a' is not a number .column 'margin_db'"),
+        ("batch;margin_db\n1;2\n2;\n", "line 3 lacks a value"),
+        ("batch;margin_db\n1;nan\n", "line 2: 'nan' is not a finite number"),
+        ("batch,margin_db\n1,2,5\n", "line 2 has 3 cells under 2 headings"),
+        ('batch,margin_db\n1,2\n"2,3\n3,4\n', "quote"),
+        ("batch;rezerva\n1;2\n", "no column 'margin_db'; the columns are 'batch', 'rezerva'"),
+        ("margin_db;Margin (dB)\n1;2\n", "more than one column"),
+        ("", "empty"),
+    ],
+)
+def test_errors_name_line_and_value(text, message):
+    with pytest.raises(TriaxError, match=f"^t.csv: .*{message}"):
+        parse_table(text.encode(), "t.csv", expect=NAMES).numbers("margin_db")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250"])
+def test_encodings(encoding):
+    assert decode("name = 'stínění'\r\nb\rc".encode(encoding)) == "name = 'stínění'\nb\nc"
+
+
+def test_what_is_no_file_is_named(tmp_path):
+    for path, words in ((tmp_path, "folder"), (tmp_path / "gone", "no such file"), ("a\0b", "null")):
+        with pytest.raises(TriaxError, match=words):
+            read_text(path)
