@@ -42,8 +42,8 @@ def ewma_step(ewma: float, value: float, weight: float) -> float:
     return ewma + weight * (value - ewma)
 
 
-def inliers(margins_db: Sequence[float], min_sigma_db: float) -> list[int]:
-    """The positions of all but the gross outliers, which may be up to a fifth.
+def without_outliers(margins_db: Sequence[float], min_sigma_db: float) -> list[float]:
+    """In order, all but the gross outliers, which may be up to a fifth.
 
     Each candidate is held against the values that lie nearer to the median, so outliers cannot hide each other.
     """
@@ -56,8 +56,8 @@ def inliers(margins_db: Sequence[float], min_sigma_db: float) -> list[int]:
         mean = sums[kept - 1] / kept
         sigma = math.sqrt(max((squares[kept - 1] - kept * mean**2) / (kept - 1), min_sigma_db**2))
         if abs(nearest[kept] - mean) > -Baseline(0.0, sigma, kept).lower_limit_db(_OUTLIER_SIGMAS):
-            return sorted(order[:kept].tolist())
-    return list(range(count))
+            return [margins_db[index] for index in sorted(order[:kept].tolist())]
+    return list(margins_db)
 
 
 def estimate(margins_db: Sequence[float], min_sigma_db: float) -> Baseline:

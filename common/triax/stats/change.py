@@ -13,6 +13,8 @@ from triax.stats.baseline import Baseline, student_width
 _FEWEST_FOR_FORECAST = 5
 _SIGMAS_95 = 1.96
 _CLEAR_SLOPE_SIGMAS = 3.0
+_CLEAR_BEND_SIGMAS = 2.5
+_BETTER_FIT_VARIANCES = 2.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,13 @@ def forecast(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None
     values, steps = np.array(margins_db), np.arange(count) - (count - 1) / 2
     mean, spread = float(values.mean()), float(steps @ steps)
     slope = float(steps @ values) / spread
+    jumps = _shapes(count, True)[:count] @ values
+    if jumps.min() ** 2 > slope**2 * spread + _BETTER_FIT_VARIANCES * baseline.sigma_db**2 and jumps.argmin():
+        return forecast(margins_db[jumps.argmin() :], baseline)  # a step explains more than the slope
+    bow = steps**2 - spread / count
+    if abs(bow @ values) > _CLEAR_BEND_SIGMAS * baseline.sigma_db * np.linalg.norm(bow):
+        # The fall has levelled off or gathered speed, so only the later batches tell its pace.
+        return forecast(margins_db[count // 3 :], baseline)
     scatter = float(((values - mean - slope * steps) ** 2).sum()) / (count - 2)
     variance = max(scatter, baseline.sigma_db**2)
     degrees = count + baseline.batches - 3
@@ -83,14 +92,14 @@ def forecast(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None
     return Forecast(*(max(zero - float(steps[-1]), 0.0) for zero in (-mean / slope, middle - half, middle + half)))
 
 
-def rising_span(rises_db: Sequence[float]) -> tuple[int, int] | None:
-    """The first and last of the neighbouring bins that rose at least half as much as the worst one."""
+def rising_span(rises_db: Sequence[float]) -> tuple[int, int, int] | None:
+    """The first, the worst and the last of the neighbouring bins that rose at least half as much as the worst."""
     if not rises_db or max(rises_db) <= 0:
         return None
-    first = last = max(range(len(rises_db)), key=lambda index: rises_db[index])
+    first = worst = last = max(range(len(rises_db)), key=lambda index: rises_db[index])
     half_db = rises_db[first] / 2
     while first > 0 and rises_db[first - 1] >= half_db:
         first -= 1
     while last + 1 < len(rises_db) and rises_db[last + 1] >= half_db:
         last += 1
-    return first, last
+    return first, worst, last

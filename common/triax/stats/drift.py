@@ -13,14 +13,15 @@ from triax.stats.baseline import (
     estimate,
     ewma_step,
     ewma_variance_share,
-    inliers,
     student_width,
+    without_outliers,
 )
 
 REMEMBERED_BATCHES = 100
 _FALL_SIGMAS = 3.7
 _RISE_SIGMAS = 4.5
 _FEWEST_BEFORE_A_FALL = 3
+_FEWEST_AFTER_A_RISE = 10
 _CALM_BATCHES = 3
 _CALM_ERRORS = 0.5
 _ONSET_SETTLES_BATCHES = 30
@@ -31,7 +32,7 @@ _RUN_RULES = (("2-of-3", 2, 3, 2.0), ("4-of-5", 4, 5, 1.0), ("9-below", 9, 9, 0.
 class ChartDesign(Section):
     baseline_batches: int = Field(50, ge=10, le=REMEMBERED_BATCHES)
     ewma_weight: float = Field(0.15, gt=0, le=1)
-    ewma_sigmas: float = Field(2.55, ge=1, le=6)
+    ewma_sigmas: float = Field(2.52, ge=1, le=6)
     step_sigmas: float = Field(3.8, ge=2, le=6)
     min_sigma_db: float = Field(0.05, ge=1e-6)
     """Keeps a history of equal or rounded margins from alarming at its last digit."""
@@ -74,8 +75,11 @@ class Chart:
         self.recent_db.append(margin_db)
         del self.recent_db[:-REMEMBERED_BATCHES]
         self.signals = self._check(margin_db, self.baseline, design) if self.baseline else ()
-        if not (self.frozen or self.alarm):
+        learning = not (self.frozen or self.alarm)
+        if learning and not self.signals:
             self._learn(margin_db, design)
+        elif learning:
+            self._forget_fall(design)
         if self.baseline and (self.signals or self.alarm):
             self._follow_alarm(self.baseline, design)
 
@@ -106,25 +110,29 @@ class Chart:
         self.ewma_db = min(ewma_db, twice_centre_db - self.ewma_limit_db)
 
     def _learn(self, margin_db: float, design: ChartDesign) -> None:
-        if "step" in self.signals:
+        self.learnt_db.append(margin_db)
+        if len(self.learnt_db) < FEWEST_BATCHES:
             return
-        learnt_db = self.learnt_db = [*self.learnt_db, margin_db]
-        if len(learnt_db) < FEWEST_BATCHES:
-            return
+        sound_db = without_outliers(self.learnt_db, design.min_sigma_db)
         # A baseline that is still learning follows a drift down, so the EWMA alone could miss it.
-        sound_db = [learnt_db[index] for index in inliers(learnt_db, design.min_sigma_db)]
-        for series_db in [sound_db] if len(sound_db) == len(learnt_db) else [sound_db, learnt_db]:
-            found = change.strongest_change(series_db, design.min_sigma_db)
-            degrees = len(series_db) - 2
-            if found.score < -student_width(_FALL_SIGMAS, degrees):
-                self._unlearn(series_db, max(found.start, _FEWEST_BEFORE_A_FALL), design)
-                return
-            if found.score > student_width(_RISE_SIGMAS, degrees) and len(series_db) - found.start >= 10:
-                sound_db = self.learnt_db = series_db[max(found.start, 1) :]
-                break
-        first = self.baseline is None
-        self._adopt(estimate(sound_db, design.min_sigma_db), design, restart=first or self.learnt_db is sound_db)
-        self.frozen = len(self.learnt_db) >= design.baseline_batches and not self.signals
+        found, degrees = change.strongest_change(sound_db, design.min_sigma_db), len(sound_db) - 2
+        if found.score < -student_width(_FALL_SIGMAS, degrees):
+            self._unlearn(sound_db, max(found.start, _FEWEST_BEFORE_A_FALL), design)
+            return
+        restart, later_db = self.baseline is None, sound_db[max(found.start, 1) :]
+        if found.score > student_width(_RISE_SIGMAS, degrees) and len(later_db) >= _FEWEST_AFTER_A_RISE:
+            # Left in, the earlier level would swell sigma and blind the chart.
+            sound_db, self.learnt_db, restart = later_db, later_db, True
+        self._adopt(estimate(sound_db, design.min_sigma_db), design, restart=restart)
+        self.frozen = len(self.learnt_db) >= design.baseline_batches
+
+    def _forget_fall(self, design: ChartDesign) -> None:
+        """Takes out of the baseline what it has already learnt of the drift that has just signalled."""
+        sound_db = without_outliers(self.learnt_db, design.min_sigma_db)
+        start = change.strongest_change([*sound_db, self.recent_db[-1]], design.min_sigma_db).start
+        if "ewma" in self.signals and start < len(sound_db):
+            self.learnt_db = sound_db[: max(start, FEWEST_BATCHES)]
+            self._adopt(estimate(self.learnt_db, design.min_sigma_db), design, restart=False)
 
     def _unlearn(self, series_db: list[float], start: int, design: ChartDesign) -> None:
         self.learnt_db = series_db[:start]

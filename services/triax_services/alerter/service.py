@@ -1,14 +1,108 @@
 """The alerter's loop."""
 
+import contextlib
+import sqlite3
+import time
+
+from triax.bus.client import Status
+from triax.bus.messages.alerts import Acknowledge
 from triax.bus.messages.base import Message
-from triax.bus.messages.drift import DriftAssessed
-from triax.bus.service import Service
+from triax.bus.messages.batches import BatchChanged, BatchSummary
+from triax.bus.messages.calibration import CheckRecorded
+from triax.bus.messages.drift import BaselineReset, DriftAssessed
+from triax.bus.messages.measuring import Result, StationChanged, Voided
+from triax.bus.messages.parking import Parked
+from triax.bus.service import TICK_S, Service
 from triax.settings.line import Settings
+from triax_services.alerter.benches import BenchRules
+from triax_services.alerter.book import AlertBook
+from triax_services.alerter.health import HealthRules
+from triax_services.alerter.margins import MarginRules
+from triax_services.alerter.post import Post
+from triax_services.alerter.trends import TrendRules
+
+_HEARD: tuple[type[Message], ...] = (
+    Result,
+    Voided,
+    BatchSummary,
+    BatchChanged,
+    DriftAssessed,
+    BaselineReset,
+    CheckRecorded,
+    StationChanged,
+    Parked,
+    Acknowledge,
+)
+_LAST_LETTERS_S = 2.0
 
 
 class Alerter(Service):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, "alerter", [DriftAssessed.TYPE])
+    WANTS_ROSTER = True
 
-    def handle(self, message: Message) -> None:
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, "alerter", [kind.TYPE for kind in _HEARD])
+        self._post = Post(self.state, settings.alerts, settings.site, self.client.wake)
+        self._book = book = AlertBook(self.state, settings.console.url, self.now_s, self.publish, self._post.add)
+        self._margins = MarginRules(self.state, book)
+        self._trends = TrendRules(self.state, book, settings.alerts)
+        self._benches = BenchRules(self.state, book, settings.alerts, [station.name for station in settings.stations])
+        self._health = HealthRules(self.state, book, settings)
+        self._watched_s = time.monotonic()
+        self._caught_up = False
+
+    def handle(self, message: Message) -> str | None:
+        if getattr(message, "source", None) == "import":
+            return None
+        match message:
+            # Whoever judges stored sweeps again sees the outcome, and may do so for thousands of batches.
+            case Result(revision=1):
+                self._margins.on_result(message)
+                self._benches.on_result(message)
+            case Voided():
+                self._margins.on_void(message)
+            case BatchSummary():
+                self._margins.on_summary(message)
+            case DriftAssessed():
+                self._trends.on_assessed(message)
+            case BaselineReset():
+                self._trends.on_reset(message)
+            case BatchChanged():
+                self._benches.on_batch(message)
+            case CheckRecorded():
+                self._benches.on_check(message)
+            case StationChanged():
+                self._benches.on_station(message)
+            case Parked():
+                self._health.on_parked(message)
+            case Acknowledge():
+                return self._book.acknowledge(message)
         return None
+
+    def tick(self) -> None:
+        # After a pause, a deadline may have been met by an event that is still to be read.
+        own = self.client.roster.get(self.client.name)
+        if (own and not own.behind) or self.event.seq >= (self.client.head_at_start or 1):
+            self._caught_up = True
+        if self._caught_up:
+            self._benches.on_time(self.now_s())
+
+    def collect(self) -> None:
+        """Unlike `tick`, this goes on while the bus is away."""
+        self._post.record()
+        elapsed_s = time.monotonic() - self._watched_s
+        if elapsed_s >= TICK_S / 2:
+            self._watched_s += elapsed_s
+            # Time in which this process stood still is not time in which it watched.
+            self._health.watch(self.client.roster if self.client.connected else None, min(elapsed_s, 2 * TICK_S))
+
+    def committed(self) -> None:
+        self._post.dispatch()
+
+    def status(self) -> Status:
+        return {"undelivered": self._post.undelivered, "problem": self._post.problem}
+
+    def close(self) -> None:
+        self._post.wait(_LAST_LETTERS_S)
+        with contextlib.suppress(sqlite3.Error), self.client.outbox.database.transaction():
+            self._post.record()
+        super().close()

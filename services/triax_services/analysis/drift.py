@@ -64,7 +64,8 @@ class _Track:
             figures |= {"centre_db": baseline.centre_db, "sigma_db": baseline.sigma_db, "ewma_db": chart.ewma_db}
             figures |= {"ewma_limit_db": chart.ewma_limit_db, "step_limit_db": chart.step_limit_db}
         if where := self._where(chart, band):
-            figures |= {"where_start_hz": where[0], "where_stop_hz": where[1]}
+            first, worst, last = where
+            figures |= {"where_start_hz": first[0], "where_stop_hz": last[1], "worst_rise_hz": fmean(worst)}
         if band.quantity != PEAK and (ahead := chart.forecast()):
             figures |= {"batches_to_zero": ahead.batches}
             figures |= {"batches_to_zero_low": ahead.low, "batches_to_zero_high": ahead.high}
@@ -75,15 +76,15 @@ class _Track:
             | figures
         )
 
-    def _where(self, chart: Chart, band: BandSummary) -> Span | None:
+    def _where(self, chart: Chart, band: BandSummary) -> list[Span]:
         if chart.began_at is None or not self.usual_db:
-            return None
+            return []
         now_db = _mean_spectrum(self.levels_db[chart.began_at - chart.count :])
         inside = [
             index for index, (start, stop) in enumerate(self.bins) if start < band.stop_hz and stop > band.start_hz
         ]
         span = rising_span([now_db[index] - self.usual_db[index] for index in inside])
-        return span and (self.bins[inside[span[0]]][0], self.bins[inside[span[1]]][1])
+        return [self.bins[inside[index]] for index in span or ()]
 
 
 class _Entry(Record):
@@ -214,7 +215,7 @@ def _bands(summary: BatchSummary) -> tuple[BandSummary, ...]:
 def _limit_of(summary: BatchSummary) -> str:
     # Not `limit_db`: on a slope it moves with the worst point.
     bands = ((band.start_hz, band.stop_hz, band.quantity) for band in _bands(summary))
-    return derive_id(summary.limit, getattr(summary, "limit_version", ""), *bands)
+    return derive_id(summary.limit, summary.limit_version, *bands)
 
 
 def _mean_spectrum(levels_db: list[list[float]]) -> list[float]:

@@ -29,6 +29,8 @@ class BandDrift(Record):
     began_batch: str | None = None
     where_start_hz: float | None = None
     where_stop_hz: float | None = None
+    worst_rise_hz: float | None = None
+    """The middle of the slice of the spectrum that has risen most."""
     batches_to_zero: float | None = None
     batches_to_zero_low: float | None = None
     batches_to_zero_high: float | None = None

@@ -1,0 +1,77 @@
+"""What the rules remember, kept within bounds."""
+
+from typing import Generic, TypeVar
+
+from triax.bus.outbox import State
+from triax.model import Record
+
+R = TypeVar("R", bound=Record)
+
+KEPT = 1000
+
+
+class _Turn(Record):
+    count: int = 0
+
+
+class _Slot(Record):
+    key: str
+
+
+class Recent(Generic[R]):
+    """Records by key, of which only the latest `KEPT` keys stay."""
+
+    def __init__(self, state: State, name: str, kind: type[R]) -> None:
+        self._state, self._name, self._kind = state, name, kind
+
+    def get(self, key: str) -> R | None:
+        return self._state.get(f"{self._name}/{key}", self._kind)
+
+    def put(self, key: str, record: R) -> None:
+        if self.get(key) is None:
+            count = (self._state.get(f"{self._name}-turn", _Turn) or _Turn()).count
+            slot = f"{self._name}-slot/{count % KEPT}"
+            if oldest := self._state.get(slot, _Slot):
+                self._state.delete(f"{self._name}/{oldest.key}")
+            self._state.put(slot, _Slot(key=key))
+            self._state.put(f"{self._name}-turn", _Turn(count=count + 1))
+        self._state.put(f"{self._name}/{key}", record)
+
+
+class Seen:
+    """Tells an event that comes again from a new one."""
+
+    def __init__(self, state: State, name: str) -> None:
+        self._recent = Recent(state, name, Record)
+
+    def __contains__(self, key: str) -> bool:
+        return self._recent.get(key) is not None
+
+    def add(self, key: str) -> bool:
+        """Whether it is new."""
+        new = key not in self
+        if new:
+            self._recent.put(key, Record())
+        return new
+
+
+class _Count(Record):
+    count: int
+
+
+class Streaks:
+    """Counts of things in a row. One that is zero takes no room."""
+
+    def __init__(self, state: State, name: str) -> None:
+        self._state, self._name = state, name
+
+    def count(self, subject: str, goes_on: bool) -> int:
+        key = f"{self._name}/{subject}"
+        before = self._state.get(key, _Count)
+        if not goes_on:
+            if before:
+                self._state.delete(key)
+            return 0
+        count = before.count + 1 if before else 1
+        self._state.put(key, _Count(count=count))
+        return count

@@ -1,0 +1,79 @@
+"""A real mail server and a real webhook on loopback, which keep what they get."""
+
+import email
+import email.policy
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from aiosmtpd.controller import Controller
+
+from .line import free_port
+
+PASSWORD = "s3cret-Pa55"
+
+
+class MailServer:
+    def __init__(self, port=None):
+        self.port, self.raw = port or free_port(), []
+        self.url = f"mailto://127.0.0.1:{self.port}?from=triax@example.com&to=quality@example.com"
+
+    def __enter__(self):
+        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, server_hostname="localhost")
+        self._controller.start()
+        return self
+
+    def __exit__(self, *_):
+        self._controller.stop()
+
+    async def handle_DATA(self, server, session, envelope):
+        self.raw.append(envelope.content)
+        return "250 OK"
+
+    @property
+    def mails(self):
+        return [email.message_from_bytes(each, policy=email.policy.default) for each in self.raw]
+
+    @property
+    def letters(self):
+        return [{"title": str(mail["Subject"]), "message": mail.get_content()} for mail in self.mails]
+
+
+class Webhook:
+    """`status_for(letter)` gives the answer. `tries` has every request, and `letters` those that it took."""
+
+    def __init__(self, status_for=lambda letter: 200):
+        self.status_for, self.tries, self.letters = status_for, [], []
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                letter = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                status = hook.status_for(letter)
+                if status == 200:
+                    hook.letters.append(letter)
+                hook.tries.append(letter)
+                self.send_response(status)
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"json://triax:{PASSWORD}@127.0.0.1:{self._server.server_port}/hook/{PASSWORD}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+def destinations(folder, **urls):
+    """The settings for these URLs, each in a secret file of its own."""
+    for name, url in urls.items():
+        (folder / f"{name}.url").write_text(url, encoding="utf-8")
+    return [{"name": name, "url": {"file": str(folder / f"{name}.url")}} for name in urls]
