@@ -1,1 +1,70 @@
-"""Screening tests of coaxial cables and connectors."""
+"""Screening tests of coaxial cables and connectors.
+
+The names in `__all__` are the public API. Each is imported on first use, so that `import triax` costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from triax.version import VERSION
+
+if TYPE_CHECKING:
+    from triax.campaign import group_samples, read_campaign
+    from triax.errors import TriaxError
+    from triax.formats.read import read_sweep
+    from triax.recipes.apply import analyze
+    from triax.recipes.load import load_recipe
+    from triax.recipes.model import Recipe
+    from triax.rf.bench import Bench
+    from triax.rf.curves import Curves, curves
+    from triax.rf.envelope import envelope
+    from triax.rf.evaluation import judge
+    from triax.rf.judgement import Judgement
+    from triax.rf.models.matched import Part, matched_coupling
+    from triax.rf.models.shield import plane_shield
+    from triax.rf.models.tube import tube_s21
+    from triax.rf.sweep import Sweep
+    from triax.rf.tdr import time_domain
+    from triax.rf.zones import bounds
+    from triax.stats.repeats import scatter
+
+__version__ = VERSION
+
+_HOMES = {
+    "Bench": "rf.bench",
+    "Curves": "rf.curves",
+    "Judgement": "rf.judgement",
+    "Part": "rf.models.matched",
+    "Recipe": "recipes.model",
+    "Sweep": "rf.sweep",
+    "TriaxError": "errors",
+    "analyze": "recipes.apply",
+    "bounds": "rf.zones",
+    "curves": "rf.curves",
+    "envelope": "rf.envelope",
+    "group_samples": "campaign",
+    "judge": "rf.evaluation",
+    "load_recipe": "recipes.load",
+    "matched_coupling": "rf.models.matched",
+    "plane_shield": "rf.models.shield",
+    "read_campaign": "campaign",
+    "read_sweep": "formats.read",
+    "scatter": "stats.repeats",
+    "time_domain": "rf.tdr",
+    "tube_s21": "rf.models.tube",
+}
+__all__ = [
+    "Bench", "Curves", "Judgement", "Part", "Recipe", "Sweep", "TriaxError", "analyze", "bounds", "curves", "envelope",
+    "group_samples", "judge", "load_recipe", "matched_coupling", "plane_shield", "read_campaign", "read_sweep",
+    "scatter", "time_domain", "tube_s21",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'triax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"triax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -10,7 +10,9 @@ from pydantic import Field, model_validator
 from triax.analyser import CalibrationMethod, SweepSettings
 from triax.errors import TriaxError
 from triax.model import Section
+from triax.rf.coverage import widest_step_hz
 from triax.rf.setup import Setup
+from triax.units import format_band, format_hz
 
 FORMAT = 1
 
@@ -55,6 +57,21 @@ class Recipe(Setup):
         if self.sweep.stop_hz <= self.sweep.start_hz:
             raise ValueError("sweep.stop_hz: should be above sweep.start_hz")
         return self
+
+    def sweep_problems(self) -> list[str]:
+        """Why the line could never pass a sample with these sweep settings. Files bring their own."""
+        sweep, problems = self.sweep, []
+        for band in self.segments:
+            if not band.within(sweep.start_hz, sweep.stop_hz):
+                problems.append(f"the sweep does not cover the band {format_band(band.start_hz, band.stop_hz)}")
+        if self.segments:
+            step_hz = (sweep.stop_hz - sweep.start_hz) / (sweep.points - 1)
+            if sweep.spacing == "log":
+                top_hz = min(sweep.stop_hz, max(band.stop_hz for band in self.segments))
+                step_hz = top_hz * (1 - (sweep.start_hz / sweep.stop_hz) ** (1 / (sweep.points - 1)))
+            if step_hz > (widest_hz := widest_step_hz(self)):
+                problems.append(f"the sweep has steps of {format_hz(step_hz)}, over the {format_hz(widest_hz)} allowed")
+        return problems
 
     def to_text(self) -> str:
         """The form in which a recipe travels on the bus and lies in the archive."""

@@ -32,7 +32,9 @@ def check_band(reading: Reading, band: Segment, margins_db: FloatArray, found: F
     name = f"the band {format_band(band.start_hz, band.stop_hz)}"
     low_hz, high_hz = method_range_hz(setup)
     if band.quantity == "transfer-impedance":
-        high_hz = top_hz(setup)
+        high_hz, near_end_hz = top_hz(setup), bounds(setup).near_end_hz
+        if setup.method == "line-injection" and band.stop_hz > near_end_hz:
+            found.warnings.append(f"above {format_hz(near_end_hz)} the near end reads low, so the far end decides")
     if not band.within(low_hz, high_hz):
         where = f"below {format_hz(low_hz)}" if band.start_hz < low_hz else f"above {format_hz(high_hz)}"
         found.incomplete.append(f"{name} reaches {where}, where this method and fixture give no result")

@@ -74,16 +74,17 @@ def _judge(reading: Reading, first: Sweep, bench: Bench, found: Findings) -> Jud
         found.untrusted.append("the sweep holds no point that can be used")
     worst = min((one for one in bands if one.margin_db is not None), key=lambda one: one.margin_db or 0, default=None)
     _check_ports(reading, worst, found)
-    _warn_of_zones(reading, bands, None if peak is None else float(frequency_hz[peak]), found)
     verdict, reasons = _verdict(setup, bands, proven, found)
+    reseat = None
     if verdict == "invalid":
         # A band's positive margin beside `invalid` would be read as a pass.
         bands, worst = [one.model_copy(update={"margin_db": None, "worst_hz": None}) for one in bands], None
         margins_db[:] = np.nan
-    reseat = None
-    if bench.reference is not None and verdict != "invalid":
-        reseat, skipped = reseat_advice(first, bench.reference, setup)
-        found.warnings += skipped
+    else:
+        _warn_of_zones(reading, bands, None if peak is None else float(frequency_hz[peak]), found)
+        if bench.reference is not None:
+            reseat, skipped = reseat_advice(first, bench.reference, setup)
+            found.warnings += skipped
     return Judgement(
         verdict=verdict,
         reasons=_once(reasons),
@@ -190,6 +191,8 @@ def _judge_band(
         worst_hz=float(frequency_hz[worst]),
         quantity=band.quantity,
     )
+    # Noise that itself breaks the limit does not end neatly where it was recognised.
+    noise_db = np.fmax(noise_db, noise_db[room_db < 0].max(initial=-np.inf))
     return result, bool(((margins_db < 0) & ~(leak_db < noise_db + checks.noise_margin_db)).any())
 
 

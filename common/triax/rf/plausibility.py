@@ -62,10 +62,22 @@ def check_channel(
     gap = dropout(frequency_hz, trace_db, noisy[measured], ripple_hz)
     if gap and judged[(channel.frequency_hz >= gap[0]) & (channel.frequency_hz <= gap[1])].any():
         doubts.append(f"the trace drops into noise from {format_band(*gap)}; check for a loose contact")
-    elif share > _NOISE_LIMITED:
-        text = f"{share:.0%} of the sweep is noise; lower the IF bandwidth or raise the power"
+    elif share and (what := _noise_limited(channel.frequency_hz, noisy, share, setup)):
+        text = f"{what} is noise; lower the IF bandwidth or raise the power"
         (found.warnings if setup.checks.allow_noise_limited else doubts).append(text)
     return ceiling_db
+
+
+def _noise_limited(frequency_hz: FloatArray, noisy: Mask, share: float, setup: Setup) -> str | None:
+    """What is lost in the noise. A narrow band at the low end may be, since leakage is weakest there."""
+    if share > _NOISE_LIMITED:
+        return f"{share:.0%} of the sweep"
+    low_end_hz = _NOISE_LIMITED * max((band.stop_hz for band in setup.segments), default=0)
+    for band in setup.segments:
+        inside = noisy[band.points(frequency_hz)]
+        if band.stop_hz > low_end_hz and inside.size and inside.mean() >= _ONLY_NOISE:
+            return f"the whole band {format_band(band.start_hz, band.stop_hz)}"
+    return None
 
 
 def _share(frequency_hz: FloatArray, marked: Mask, among: Mask) -> float:

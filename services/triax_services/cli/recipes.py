@@ -33,10 +33,12 @@ def command(
     if as_json:
         print_json({**recipe.model_dump(), "version": version})
         return
-    keys = {**recipe.model_dump(), "limit": recipe.limit.name if recipe.limit else None}
+    keys = {"name": recipe.name, **recipe.model_dump(), "limit": recipe.limit.name if recipe.limit else None}
     print_table(["Key", "Value"], [("version", version), *_flat(keys)])
     if recipe.limit:
         print_table(["Band", ">Limit"], [_band(band, recipe) for band in recipe.segments])
+    for problem in recipe.sweep_problems():
+        terminal().print(plain(f"On the line, no sample could pass: {problem}."))
 
 
 def _list(folder: Path | None, as_json: bool) -> None:
