@@ -79,6 +79,8 @@ def test_no_parameter_or_unit_makes_these_s21(text):
         (ena(S21_DB), "--parameter S21 --unit dB", {"parameter": "S21", "unit": "dB"}),
         (rows([HZ, S21_DB, ZERO]), "--parameter S21 --unit dB", {"parameter": "s21", "unit": "db"}),
         (rows([HZ, *ri(S21)]), "--parameter S21 --unit dB", {"parameter": "S21", "unit": "re-im"}),
+        (CMT + "! Stimulus(Hz), S21(dB)\n" + rows([HZ, *ri(S21)]), "--unit re-im", {"unit": "re-im"}),
+        (table("freq[Hz];re:Trc1_b2/a1;im:Trc1_b2/a1", HZ, *ri(S21)), "--parameter N", {"parameter": "1"}),
         (ena(db(S11)) + ena(S21_DB), "--parameter N", {"parameter": "2", "unit": "dB"}),
         (pna("Freq(Hz),S34(DB),S34(DEG)", db_deg(S21)), "--parameter S34", {"parameter": "S34"}),
         (table("freq[Hz];Trc1_S21[dB];Trc2_S21[dB]", HZ, db(S12), S21_DB), "--parameter", {"parameter": "trc2"}),
@@ -140,6 +142,24 @@ def test_a_traces_own_name_does_not_mislead():
     assert s21_db(read(table("freq[Hz];db:PhaseOfS11_S21;Memory_S21[dB]", HZ, S21_DB, db(S12)))) == S21_DB
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("freq;dbCable_S21;angCable_S21", HZ, *db_deg(S21)),
+        table('"Frequency\n(MHz)";"S21\n(dB)"', HZ / 1e6, S21_DB),
+        table("Frekvence [MHz];Mez;Úroveň", HZ / 1e6, ZERO - 60, S21_DB),
+        table("f (MHz);S21 limit (dB);S21 (dB)", HZ / 1e6, ZERO - 60, S21_DB),
+        table("f (MHz);S11;;S21\n;dB;deg;dB;deg", HZ / 1e6, *db_deg(S11, S21)),
+        table("No;S₂₁/dB;Freq/GHz", np.arange(HZ.size), S21_DB, HZ / 1e9),
+        table("Frequenz in MHz;Dämpfung in dB", HZ / 1e6, -S21_DB),
+        "Frequency MHz S21 dB\n" + rows([HZ / 1e6, S21_DB], " "),
+    ],
+)
+def test_headings_as_people_write_them(text):
+    sweep = read(text)
+    assert (s21_db(sweep), sweep.frequency_hz.tolist()) == (S21_DB.tolist(), HZ.tolist())
+
+
 def test_a_reflection_alone_is_read_only_on_request():
     text = table("freq[Hz];re:Trc1_S22;im:Trc1_S22", HZ, *ri(S22))
     assert read(text, transmission=False).parameters["S22"] == pytest.approx(S22)
@@ -160,7 +180,7 @@ def test_mixed_mode_terms_keep_their_names():
         ("! FILETYPE CSV\n" + fieldfox_block("S11", db(S11), "dB", "OFF") + fieldfox_block("S21", S21_DB), ("S11",)),
         ("!Correction: S11(Full 2 Port(1,2))\n!S21(Off)\n" + ALL["ri.s2p"], ("S21",)),
         ("!Freq\tS11:SOLT1(ON)\tS21:NONE(--)\tS12:SOLT2(OFF)\n" + ALL["ri.s2p"], ("S21", "S12")),
-        ("! B302 Off, 271 pts\n" + ALL["ri.s2p"], ()),
+        ("! B302 Off, 271 pts, power correction off\n" + ALL["ri.s2p"], ()),
         (ALL["list.cti"].replace("NAME DATA", "NAME RAW_DATA"), ("S11", "S21")),
     ],
 )

@@ -1,5 +1,6 @@
 """A text table as blocks of numeric rows, each with the lines that stand above it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -36,7 +37,7 @@ def is_comment(line: str) -> bool:
 
 
 def find_blocks(text: str) -> Layout:
-    lines = text_lines(text)
+    lines = _unwrap_headings(text_lines(text))
     separator = numeric_separator([line for line in lines if not is_comment(line)])
     count = 0
     key = _first_numeric_column(lines, separator)
@@ -61,6 +62,15 @@ def find_blocks(text: str) -> Layout:
     below = [] if blocks[-1].rows else blocks.pop().above
     unfinished = bool(lines[-1]) and not lines[-1].endswith((separator, " ", '"'))
     return Layout(separator, blocks, below, len(lines) if unfinished else None)
+
+
+def _unwrap_headings(lines: list[str]) -> list[str]:
+    """A spreadsheet quotes a heading with a line break in it. An empty line keeps the others' numbers."""
+    for index in range(min(len(lines) - 1, 100)):
+        line, following = lines[index : index + 2]
+        if line.count('"') % 2 and re.match(r'[^"\d][^"]{0,30}"', following) and not is_comment(line):
+            lines[index : index + 2] = "", f"{line} {following}"
+    return lines
 
 
 def _first_numeric_column(lines: list[str], separator: str) -> int:

@@ -146,8 +146,7 @@ def _name_the_unnamed(traces: list[Trace], name: str, units: Units, notes: list[
     in_name = set(re.findall(r"(?<![a-z0-9])s[1-4][1-4](?![0-9])", stem))
     if not trace.form and not units.form and re.search(r"phase|faze|delay|zpozdeni|swr", stem):
         return traces
-    alone = trace.plain and (trace.form or len(traces) == 1)
-    if alone and in_name <= {"s21"}:
+    if trace.plain and in_name <= {"s21"}:
         notes.append(f"The table names no parameter; {excerpt(trace.label)} was taken for S21.")
     elif in_name == {"s21"} and (trace.form or units.form or looks_like_level(trace)):
         notes.append("The file names no parameter; S21 was taken from the file's name.")
@@ -181,6 +180,8 @@ def _why_no_s21(traces: Sequence[Trace], wanted: str = "S21") -> str:
         return f"{wanted} is not there as a level; export it in dB or complex: {_listing(traces)}"
     if others:
         return f"there is no {wanted}; if {others[0]} is the leakage, say --parameter {others[0]}: {_listing(traces)}"
+    if any(not trace.parameter and _is_level(trace) for trace in traces):
+        return f"there is no {wanted}; if another trace is the leakage, say --parameter N: {_listing(traces)}"
     return f"there is no {wanted}: {_listing(traces)}"
 
 

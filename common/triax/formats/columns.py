@@ -58,16 +58,25 @@ def pair_columns(
                 form, second, fault = "re-im", partner.values, fault or partner.fault
             elif not partner.fault and partner.values.any():
                 second = np.degrees(partner.values) if partner.heading.radians else partner.values
+            if form == "db" and not partner.heading.form and second is not None and _cartesian(column.values, second):
+                form = ""
         if not form and heading.magnitude:
             form = _magnitude_form(column.values, polar=not plain or second is not None)
         foreign = heading.foreign and not heading.name
         parameter = None if foreign and heading.parameter == "S21" and len(columns) > 1 else heading.parameter
+        # Two bare columns beside the frequencies are an analyser's export without its header, not a person's table.
+        presumable = plain and not foreign and bool(heading.text or not partner)
         trace = Trace(
             heading.text or f"column {column.number}", parameter, form, frequency, hz_per_unit, column.values, second,
-            name=heading.name, memory=heading.memory, plain=plain and not foreign and (bool(heading.text) or not partner), fault=fault,
+            name=heading.name, memory=heading.memory, plain=presumable, fault=fault,
         )  # fmt: skip
         traces.append((column, trace))
     return [trace for column, trace in traces if column not in partners]
+
+
+def _cartesian(first: FloatArray, second: FloatArray) -> bool:
+    """A heading may give the display's unit over real and imaginary parts. Degrees do not stay within ±1."""
+    return bool(np.abs(first).max() <= 1 and np.abs(second).max() <= 1)
 
 
 def _magnitude_form(values: FloatArray, *, polar: bool) -> Form:

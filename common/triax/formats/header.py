@@ -23,6 +23,7 @@ _SETTING = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[(\[]?(?:[kmg]?hz|db|dbm|deg|°|rad|[mnp]?s|u|lin|-|1|re\.?|im\.?)[)\]]?")
+_BARE_UNIT = re.compile(r"(?<=\w) ([kmg]?hz|db|deg)(?!\S)", re.IGNORECASE)
 _LOOK_BACK = 6
 _MAX_COLUMNS = 1000
 
@@ -76,7 +77,11 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
     line = re.sub(r'^("?)(?:[#!%]|//)+ *', r"\1", line)
     # Some analysers write the header with commas whatever separates the numbers.
     options = [_rejoin(split_cells(line, other)[:_MAX_COLUMNS], other) for other in (separator, *SEPARATORS[:-1])]
-    return next((cells for cells in options if len(cells) == width), max(options, key=lambda cells: len(cells) > 1))
+    words = _rejoin(_BARE_UNIT.sub(r" (\1)", line).split()[:_MAX_COLUMNS], " ")
+    fitting = [cells for cells in options if len(cells) == width]
+    if not fitting and len(words) == width and (separator == " " or max(map(len, options)) == 1):
+        return words
+    return fitting[0] if fitting else max(options, key=lambda cells: len(cells) > 1)
 
 
 def _rejoin(cells: list[str], separator: str) -> list[str]:

@@ -18,7 +18,7 @@ _PARAMETER = re.compile(
 )
 _FREQUENCY = re.compile(r"(?<![a-z])(?:fre[kqc]|kmito|stimul|czestot)|^\W*f(?![a-z])")
 _FREQUENCY_UNIT = re.compile(r"(?:(?<![a-z])|(?<=freq)|(?<=frequency)|(?<=^f))([kmg]?hz)(?![a-z])")
-_OTHER_STIMULUS = _words(r"time|power|trigger|distance|cas|zeit|vykon|dbm|[mnup]?s")
+_OTHER_STIMULUS = _words(r"time|power|trigger|distance|cas|zeit|vykon|dbm|(?<=[(\[])[mnup]?s")
 _RS_PREFIX = re.compile(r"(re|im|db|mag|ang)(?::|(?=trc|mem|s\d\d))")
 _PREFIX_FORMS: dict[str, Form] = {"re": "real", "im": "imaginary", "db": "db", "mag": "linear", "ang": "phase"}
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
@@ -93,7 +93,7 @@ def form_in(text: str) -> Form:
 def parse_heading(text: str) -> Heading:
     text = text[:200]
     folded = fold(text)
-    prefix = _RS_PREFIX.match(folded)
+    prefix = _RS_PREFIX.match(folded) or re.match(r"(re|im|db|mag|ang)(?=[A-Z])", text)
     body = folded[prefix.end() :] if prefix else folded
     bracket = _BRACKETED.search(body)
     unit = bracket[1].strip() if bracket else ""

@@ -61,7 +61,8 @@ _LENGTH = re.compile(r"(?<![a-z\d])(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)(?:(?![a-
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}
 _SAMPLE = re.compile(
     rf"(?<![a-z])(?:vzorek|vzorka|vz|sample|specimen|dut|probe|muster|s(?=\d+{_GAP}[rm]\d))"
-    rf"(?:{_GAP}(?:no|nr|c)\.?(?= ?\d))?{_GAP}(\d+(?:[a-z](?![a-z\d]))?|(?:(?<![a-z])|(?<=sample)(?!s)|(?<=vzorek))[a-z]\d*(?![a-z]))"
+    rf"(?:{_GAP}(?:no|nr|c)\.?(?= ?\d))?{_GAP}"
+    r"(\d+(?:[a-z](?![a-z\d]))?|(?:(?<![a-z])|(?<=sample)(?!s)|(?<=vzorek))[a-z]\d*(?![a-z]))"
 )
 _REPEAT = re.compile(
     r"(?<![a-z])(?:mereni|meranie|mer|opakovani|measurement|meas|repeat|repetition|rep|run|sweep|trial|messung)"

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -55,13 +56,10 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int], file_mark: str = "
 
     `file_mark` is the decimal mark of the table as a whole, which settles a column such as 1,000 and 2,000.
     """
-    if file_mark:
-        joined = "\n".join(cells)
-        if _OTHER_MARK[file_mark] not in joined and "_" not in joined:
-            try:
-                return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64).reshape(len(cells))
-            except ValueError:
-                pass
+    joined = "\n".join(cells)
+    if "_" not in joined and not any(mark in joined for mark in _OTHER_MARK.get(file_mark, ".,")):
+        with suppress(ValueError):
+            return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64).reshape(len(cells))
     matches = []
     for cell, line in zip(cells, lines, strict=True):
         if not (match := _match(cell)):

@@ -9,7 +9,8 @@ from triax.formats.text import excerpt, fold
 _OFF_FOR_ONE = re.compile(r"(s\d\d)(?:\((?:off|none)\)|:none\b|:\w{0,20}\((?:off|--)\))")
 _OFF_FOR_ALL = re.compile(
     r"uncorrected|uncalibrated|not (?:calibrated|corrected)|(?<![a-z])no (?:calibration|correction)|nekalibr|unkalibr"
-    r"|(?<![a-z])(?:corr|correction\d?|cal|calibration)(?: state| status)?[\s:=,;\"]{1,8}(?:off|none)\b|\(raw_data\)"
+    r"|(?<![a-z])(?<!power )(?<!fixture )(?<!loss )(?<!offset )"
+    r"(?:corr|correction\d?|cal|calibration)(?: state| status)?[\s:=,;\"]{1,8}(?:off|none)\b|\(raw_data\)"
 )
 
 

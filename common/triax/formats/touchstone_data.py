@@ -14,6 +14,7 @@ from triax.rf.sweep import FloatArray
 
 MAX_PORTS = 99
 _NOISE_WIDTH = 5
+_MAX_LINE_LENGTH = 1_000_000
 _MAX_NUMBERS = 8_000_000
 
 
@@ -53,6 +54,8 @@ def read_records(
 
 def _cells(rows: list[str]) -> list[list[str]]:
     """A file that went through a spreadsheet has other separators, and the quotes at its lines' ends are gone."""
+    if max(map(len, rows)) > _MAX_LINE_LENGTH:
+        raise TriaxError(f"a line is longer than the limit of {_MAX_LINE_LENGTH:,} characters")
     quoted = any('"' in row for row in rows[:3])
     rows = [re.sub(r'"[,; \t]*"|[,;]"|"[,;]', ";", row) for row in rows] if quoted else rows
     separator = numeric_separator(rows)

@@ -21,7 +21,7 @@ def touchstone_text(sweep: Sweep, comments: Iterable[str] = ()) -> str:
     """Every digit is kept. What the sweep lacks is written as zero, and named in comments that our reader knows."""
     ports = range(1, port_count(sweep) + 1)
     names = ["S11", "S21", "S12", "S22"] if len(ports) == 2 else [f"S{to}{source}" for to in ports for source in ports]
-    lines = [f"! {line}" for comment in comments for line in comment.splitlines()]
+    lines = [f"! {' '.join(comment.split())}" for comment in comments]
     for label, listed in (
         ("Not measured", [name for name in names if name not in sweep.parameters]),
         ("Without phase", sweep.magnitude_only),
