@@ -1,12 +1,14 @@
 """A simulated line with its console, and a person at the station's page."""
 
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import httpx
 from playwright.sync_api import expect
 
-from tests.support.line import SimulatedLine
+from tests.support.line import SimulatedLine, running
 from tests.support.waiting import wait_for
+from triax_services.console.service import Console
 
 AWKWARD = "=2026/07 <img src=x onerror=alert(1)> \"č.1\" & 'ř' ../%2F"
 _RECIPES = {
@@ -14,6 +16,19 @@ _RECIPES = {
     "single": "samples = 1\nrepeats = 1",
     "planned": "samples = 1\nrepeats = 1\n[sampling]\nevery_parts = 100\noverdue_minutes = 0.0001",
 }
+
+
+@contextmanager
+def console_alone(settings, **options):
+    """With no line behind it. Gives an HTTP client."""
+    with running(Console(settings)), httpx.Client(base_url=settings.console.url, trust_env=False, **options) as http:
+        wait_for(lambda: _answers(http), "the console")
+        yield http
+
+
+def _answers(http):
+    with suppress(httpx.ConnectError):
+        return http.get("/api/v1/health")
 
 
 class ServedLine(SimulatedLine):
@@ -76,8 +91,15 @@ class Operator:
         next_prompt = f'#desk:not([data-revision="{before}"]):not([data-mode="busy"])'
         self.page.wait_for_selector(next_prompt, state="attached")
 
-    def scan(self, text):
-        self.page.keyboard.type(f"{text}\n")
+    def scan(self, text, keys=(), end=("Enter",)):
+        """Keys 5 ms apart by their own time stamps, however busy the machine is."""
+        session, at_s = self.page.context.new_cdp_session(self.page), time.time()
+        for number, key in enumerate([*text, *keys, *end]):
+            typed = {"Enter": "\r", "Space": " "}.get(key, key if len(key) == 1 else "")
+            event = {"key": key.replace("Space", " "), "timestamp": at_s + 0.005 * number}
+            event["windowsVirtualKeyCode"] = {"Enter": 13, "Escape": 27}.get(key, 0)
+            session.send("Input.dispatchKeyEvent", {"type": "keyDown", "text": typed, **event})
+            session.send("Input.dispatchKeyEvent", {"type": "keyUp", **event})
 
     def enter(self, field, text):
         expect(self.page.locator(f"body:not(.sending) input[name={field}]:focus")).to_be_visible()

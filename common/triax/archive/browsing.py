@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult, read_body
+from triax.bus.messages.batches import BatchChanged
 from triax.bus.messages.drift import DriftAssessed, chart_subject
 from triax.bus.messages.measuring import Result, Voided
 
@@ -70,6 +71,14 @@ def batch_results(
         (batch_id, sample, after_id, limit),
     )
     return [StoredResult(read_body(Result, result), void and read_body(Voided, void)) for result, void in rows]
+
+
+def last_progress(archive: Archive, batch_id: str) -> BatchChanged | None:
+    """Of a closed batch too."""
+    body = archive.database.value(
+        "SELECT body FROM latest WHERE type = ? AND subject = ?", (BatchChanged.TYPE, batch_id)
+    )
+    return None if body is None else read_body(BatchChanged, body)
 
 
 def open_alert_count(archive: Archive, limit: int) -> int:

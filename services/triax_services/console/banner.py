@@ -107,9 +107,10 @@ def _finished(view: StationChanged, counted: list[Result]) -> Banner:
 
 def _reseat(result: Result) -> Banner | None:
     judgement = result.judgement
-    if not judgement.reseat or judgement.verdict == "invalid":
+    # A leaky part lifts the whole trace just as a loose one does, so a failure is never played down as bad seating.
+    if not judgement.reseat or judgement.verdict in ("invalid", "fail"):
         return None
-    caption = f"Repeat {result.labels.repeat} reads {judgement.verdict.upper()}, and counts unless it is voided"
+    caption = f"Repeat {result.labels.repeat} reads {judgement.verdict.upper()}"
     return Banner("attention", "SEAT AGAIN", caption, (judgement.reseat,), result)
 
 

@@ -7,7 +7,7 @@ from triax.bus.protocol import Member, instrument_name
 
 Roster = Mapping[str, Member] | None
 
-_RESTART = "It normally restarts within seconds. If this stays, have `triax status` run on the line server."
+_RESTART = "It normally restarts within seconds. If this stays, call whoever looks after the line server."
 # For each process: whether a station stands still without it, and what its absence means.
 _WITHOUT = {
     "orchestrator": (True, "Leave the sample in place: the station goes on where it stopped."),
@@ -44,7 +44,7 @@ def line_problems(roster: Roster, stations: list[str]) -> list[Problem]:
 def _station_problems(roster: Mapping[str, Member], station: str) -> list[Problem]:
     member = roster.get(instrument_name(station))
     if member is None or not member.alive:
-        advice = "Check that the bench's PC is on and on the network, and that `triax up` runs on it."
+        advice = "Check that the bench's PC is on and on the network, and that Triax is running on it."
         return [Problem(f"The instrument service of {station} is not running", advice, True)]
     problem = str(member.status.get("problem") or "")
     if not member.status.get("analyser"):
@@ -52,7 +52,8 @@ def _station_problems(roster: Mapping[str, Member], station: str) -> list[Proble
         return [Problem(f"The analyser of {station} is not answering", advice.strip(), True)]
     found = [Problem(f"The instrument service of {station} has a problem", problem, False)] if problem else []
     if changed := member.status.get("changed_by_hand"):
-        found.append(Problem(f"The analyser of {station} was changed by hand", str(changed), False))
+        advice = f"Found: {changed}. Its settings are put back before a sweep; if its calibration is gone, calibrate."
+        found.append(Problem(f"The analyser of {station} was changed by hand", advice, False))
     return found
 
 

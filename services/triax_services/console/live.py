@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+from triax.archive.browsing import last_progress
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.schema import SCHEMA
 from triax.bus.messages.base import Message
@@ -65,7 +66,7 @@ class LiveLine:
         self._voids: dict[str, Voided] = {}
         self._taking = threading.Lock()
         self._archive: Archive | None = None
-        self._archive_problem = ""
+        self._archive_problem, self._read_views_at_s = "", 0.0
         self._remote: Remote | None = None
         self._boot, self._version, self._messages = uuid.uuid4().hex[:8], 0, 0
         self._waiters: dict[Callable[[], object], str] = {}
@@ -189,21 +190,28 @@ class LiveLine:
             self._wake()
             # A busy line redraws its pages a few times a second, not for every sweep.
             remote.wait(self.stopping.is_set, _SETTLE_S)
+            client.heartbeat_soon()  # the roster tells how long a sweep that has just begun will take
 
     def _archive_version(self) -> int | None:
         try:
             if self._archive is None:
                 if not self._settings.archive_path.is_file():
                     return None
-                archive = Archive(self._settings.archive_path)
-                for view in (*archive.latest(StationChanged), *archive.latest(BatchChanged)):
-                    self.take(view)
-                self._archive = archive
+                self._archive = Archive(self._settings.archive_path)
+            if time.monotonic() >= self._read_views_at_s:
+                self._read_views(self._archive)
             self._archive_problem = ""
             return int(self._archive.database.value("PRAGMA data_version"))
         except (TriaxError, sqlite3.Error) as error:
             self._archive_problem = str(error)
             return None
+
+    def _read_views(self, archive: Archive) -> None:
+        """At the start, and then now and again: the journal keeps nothing for a console that was long away."""
+        believed_open = (last_progress(archive, batch_id) for batch_id in list(self._open))
+        for view in (*archive.latest(StationChanged), *archive.latest(BatchChanged), *filter(None, believed_open)):
+            self.take(view)
+        self._read_views_at_s = time.monotonic() + _CLOCK_STEP_S
 
     def _apply(self, message: Message) -> None:
         self._messages += 1

@@ -87,7 +87,7 @@ def verification_chart(calibration: CalibrationRecorded, step: Verification) -> 
 
 
 def standard_chart(sweep: Sweep, first: Sweep | None) -> Chart:
-    named = (("Check standard", "trace", sweep), ("Its first trace", "reference", first))
+    named = (("Check standard", "trace", sweep), ("Its first trace", "other", first))
     lines = [
         series(name, role, each.frequency_hz, to_db(each.parameters["S21"]))
         for name, role, each in named

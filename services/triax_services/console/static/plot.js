@@ -1,6 +1,6 @@
 // Draws each [data-chart] from the address that it names.
 
-import { INK, LOOKS, SOFT } from "./plot-looks.js";
+import { INK, LOOKS, SOFT, ZONES } from "./plot-looks.js";
 
 const drawn = new Set();
 const resizing = new ResizeObserver((changes) => {
@@ -29,29 +29,34 @@ function trace({ name, role, x, y, notes, links }) {
   return { type: "scatter", name, x, y, customdata: links, ...hover, ...structuredClone(LOOKS[role]) };
 }
 
+function shape({ name, start, stop }, place, all) {
+  const common = { name, yref: "paper", y0: 0, y1: 1, x0: start, x1: stop, layer: "below" };
+  if (start === stop) {
+    const label = { text: name, textposition: "end", textangle: 0, xanchor: "right", yanchor: "top", padding: 4 };
+    return { ...common, type: "line", line: { color: SOFT, width: 1, dash: "dot" }, label };
+  }
+  const first = all.findIndex((span) => span.name === name);
+  return { ...common, type: "rect", fillcolor: ZONES[name] ?? ZONES.other, line: { width: 0 }, showlegend: first === place };
+}
+
 function layout(chart, rem) {
   const axis = (text, log) => ({
-    title: { text, standoff: 6 }, type: log ? "log" : "linear", automargin: true, zeroline: false, gridcolor: "#e6eaf0",
-    ...(log && { dtick: 1, exponentformat: "SI" }),
+    title: { text, standoff: 6 }, type: log ? "log" : "linear", automargin: true, zeroline: false,
+    gridcolor: "#e6eaf0", ticklabelstandoff: 5,
+    ...(log && { exponentformat: "none", minorloglabels: "complete" }),
   });
   const ticks = chart.ticks.length && {
     tickvals: chart.ticks.map(([x]) => x), ticktext: chart.ticks.map(([, text]) => asText(text)), showgrid: false,
   };
   return {
-    margin: { l: 3.4 * rem, r: rem, t: 2 * rem, b: 2 * rem },
+    margin: { l: 3.8 * rem, r: rem, t: rem, b: 2 * rem },
     font: { family: getComputedStyle(document.body).fontFamily, size: 0.85 * rem, color: SOFT },
     xaxis: { ...axis(chart.x_title, chart.log_x), ...ticks },
     yaxis: axis(chart.y_title, chart.log_y),
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
     hovermode: "closest",
     hoverlabel: { bgcolor: INK, bordercolor: INK, font: { color: "#fff" } },
-    shapes: chart.spans.map(({ name, start, stop }) => ({
-      yref: "paper", y0: 0, y1: 1, x0: start, x1: stop, layer: "below",
-      ...(start === stop
-        ? { type: "line", line: { color: SOFT, width: 1, dash: "dot" } }
-        : { type: "rect", fillcolor: "rgba(86, 100, 118, 0.13)", line: { width: 0 } }),
-      label: { text: name, textposition: start === stop ? "start" : "bottom center", xanchor: start === stop ? "left" : "center", yanchor: "bottom", textangle: start === stop ? -90 : 0 },
-    })),
+    shapes: chart.spans.map(shape),
   };
 }
 

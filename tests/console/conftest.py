@@ -1,0 +1,10 @@
+import pytest
+
+from tests.support.browser import chromium
+
+
+# Not for the whole session: Playwright keeps an event loop running on the main thread.
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser

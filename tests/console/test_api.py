@@ -1,0 +1,168 @@
+import csv
+import io
+import zipfile
+from urllib.parse import unquote
+
+import jsonschema
+import pytest
+
+from tests.console.served import AWKWARD, ServedLine
+from tests.support.waiting import wait_for
+from triax.bus.messages.batches import BatchOpened
+from triax.recipes.load import load_recipe
+from triax_services.console.users import Users
+
+
+@pytest.fixture(scope="module")
+def line(tmp_path_factory):
+    with ServedLine(tmp_path_factory.mktemp("api"), stations=("bench-1", "bench-2")) as line:
+        line.bench.calibrate()
+        yield line
+
+
+def opened(line, batch, recipe="single", **options):
+    answer = line.http.post("/api/v1/batches", json={"batch": batch, "recipe": recipe}, **options)
+    assert answer.status_code == 200, answer.text
+    return answer.json()
+
+
+def test_a_plant_system_opens_counts_closes_and_reads_verdicts(line):
+    http, batch = line.http, opened(line, "P-1", "planned")
+    path = f"/api/v1/batches/{batch['batch_id']}"
+    assert (batch["state"], batch["disposition"], batch["samples_owed"]) == ("open", None, 1)
+    assert opened(line, "P-1", "planned") == batch
+    for _ in range(2):
+        assert http.put(f"{path}/parts", json={"parts": 150}).json()["samples_owed"] == 2
+    falling = http.put(f"{path}/parts", json={"parts": 20})
+    assert (falling.status_code, "cannot fall" in falling.text) == (409, True)
+
+    def queue():
+        return [(due["cause"], due["state"]) for due in http.get("/api/v1/queue").json() if due["batch"] == "P-1"]
+
+    wait_for(lambda: queue() == [("sample 1 of 1", "overdue"), ("after 100 parts", "overdue")])
+    assert "1 min late" in http.get("/station/bench-2").text
+    assert http.post(f"{path}/close").json()["state"] == "closing"
+    line.bench.measure("P-1", 1)
+    line.bench.measure("P-1", 2, leak_db=25)
+
+    closed, results = line.batch_when(batch["batch_id"], "closed"), line.results_when(batch["batch_id"], 2)
+    assert (closed["disposition"], closed["reasons"]) == ("held", ["below the limit: sample 2"])
+    assert [(each["sample"], each["verdict"]) for each in results] == [("1", "pass"), ("2", "fail")]
+    assert closed["worst_margin_db"] == results[1]["margin_db"] < 0
+    assert [band["limit_db"] for band in results[0]["bands"]] == [-60, -50]
+    assert http.get(f"{path}/results", params={"after": results[0]["sweep_id"]}).json() == results[1:]
+    assert http.get(f"/api/v1/results/{results[1]['sweep_id']}").json() == results[1]
+    assert http.get(results[1]["url"]).status_code == 200
+
+    spec = http.get("/api/openapi.json").json()
+    for name, body in (("Batch", closed), ("Result", results[0])):
+        jsonschema.validate(body, {"$ref": f"#/components/schemas/{name}", "components": spec["components"]})
+    reference = http.get("/api").text
+    assert all(route.startswith("/api/v1/") and route in reference for route in spec["paths"])
+
+
+def test_each_station_tells_whether_it_can_measure(line):
+    first, second = line.http.get("/api/v1/stations").json()
+    assert (first["problems"], bool(first["calibrated_until"])) == ([], True)
+    assert (second["problems"], second["calibrated_until"]) == (["the station has not been calibrated"], None)
+    assert line.http.get("/api/v1/health").json() == {"ok": True}
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ({"batch": "two\nlines"}, "batch: a name cannot hold a line feed"),
+        ({"batch": " "}, "cannot be empty"),
+        ({"batch": "x" * 121}, "at most 120"),
+        ({"batch": "x", "recepie": "short"}, "recepie"),
+        ({"batch": "x", "recipe": "../recipes/short"}, "choose one of"),
+    ],
+)
+def test_a_mistake_is_named(line, body, message):
+    answer = line.http.post("/api/v1/batches", json=body)
+    assert answer.status_code == 422
+    assert message in answer.json()["detail"]
+
+
+def test_a_recipe_cannot_be_given_by_its_path(line):
+    path = str(line.settings.recipe_dir / "short.toml")
+    assert line.http.post("/api/v1/batches", json={"batch": "x", "recipe": path}).status_code == 422
+    calibration = line.http.post("/actions/stations/bench-2/calibrate", json={"recipe": path})
+    assert "choose one of" in calibration.text
+
+
+def test_an_operator_cannot_do_a_supervisors_work(line):
+    users, http = Users(line.settings), line.http
+    operator, supervisor = (
+        {"authorization": f"Bearer {users.add_token(role, role)}"} for role in ("operator", "supervisor")
+    )
+    running, done = opened(line, "R-1", headers=operator), opened(line, "R-2", headers=operator)
+    line.bench.measure("R-2", 1)
+    line.batch_when(done["batch_id"], "closed")
+    (result,) = line.results_when(done["batch_id"], 1)
+    abort = (f"/api/v1/batches/{running['batch_id']}/close", {"abort_reason": "tool broke"})
+    void = (f"/actions/results/{result['sweep_id']}/void", {"reason": "wrong part", "by": "Somebody Else"})
+    for path, body in (
+        abort,
+        void,
+        (f"/actions/results/{result['sweep_id']}/reference/set", {}),
+        ("/actions/alerts/acknowledge", {"alert_id": "x"}),
+        ("/actions/baseline/reset", {"product": "single", "line": "line-1", "reason": "x"}),
+        ("/actions/stations/bench-1/check", {"renew": True}),
+    ):
+        assert http.post(path, json=body, headers=operator).status_code == 403, path
+    for path, body in (abort, void):
+        assert http.post(path, json=body, headers=supervisor).status_code == 200
+    assert line.batch_when(running["batch_id"], "closed")["disposition"] == "held"
+    revised = line.batch_when(done["batch_id"], "closed")
+    assert (revised["disposition"], revised["revision"]) == ("held", 2)
+    assert "Voided by supervisor" in http.get(result["url"]).text
+
+
+def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
+    http, batch = line.http, opened(line, AWKWARD)
+    assert [each["batch"] for each in http.get("/api/v1/batches", params={"batch": AWKWARD}).json()] == [AWKWARD]
+    line.bench.measure(AWKWARD, 1)
+    line.batch_when(batch["batch_id"], "closed")
+    (result,) = line.results_when(batch["batch_id"], 1)
+    for page in ("/station/bench-1", "/supervisor", "/batches?name==2026", batch["url"], result["url"]):
+        text = http.get(page).text
+        assert "&lt;img src=x" in text, page
+        assert "<img src=x" not in text, page
+    table, sweep = http.get(f"{batch['url']}/download/csv"), http.get(f"{result['url']}/sweeps/1")
+    for answer in (table, sweep):
+        _, plain, encoded = answer.headers["content-disposition"].split("; ")
+        name = unquote(encoded.removeprefix("filename*=UTF-8''"))
+        assert plain.count('"') == 2
+        assert "č" in name
+        assert not set(name) & set('/\\<>"')
+    assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(table.text)) for cell in row)
+    assert "# HZ S RI R 50" in sweep.text
+    assert zipfile.ZipFile(io.BytesIO(http.get(f"{batch['url']}/download/touchstone").content)).namelist()
+
+
+def test_a_line_feed_in_the_archive_reaches_no_header(line):
+    names = {
+        "batch_id": "old",
+        "batch": "a\r\nSet-Cookie: b=c",
+        "product": "p\nq",
+        "line": "line-1",
+        "source": "import",
+    }
+    line.remote.publish([BatchOpened(id="old", at_s=1e9, **names, recipe=load_recipe().to_text(), by="x")])
+    wait_for(lambda: "Set-Cookie" in line.http.get("/batches").text)
+    assert "product=p%0Aq" in line.http.get("/batches/old").text
+    download = line.http.get("/batches/old/download/csv")
+    assert (download.status_code, download.headers.get("set-cookie")) == (200, None)
+    assert "made from files" in line.http.post("/api/v1/batches/old/close").text
+
+
+def test_without_the_archiver_a_batch_is_still_decided_and_without_the_orchestrator_refused(line):
+    with line.without("archiver"):
+        batch = opened(line, "A-1")
+        line.bench.measure("A-1", 1, leak_db=25)
+        assert line.batch_when(batch["batch_id"], "closed")["disposition"] == "held"
+        wait_for(lambda: "archiver service is not running" in line.http.get("/station/bench-1").text)
+    with line.without("orchestrator"):
+        answer = line.http.post("/api/v1/batches", json={"batch": "A-2"})
+    assert (answer.status_code, "orchestrator is not running" in answer.text) == (503, True)

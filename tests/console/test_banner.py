@@ -1,0 +1,63 @@
+import pytest
+
+from tests.console.history import result, summary
+from triax.archive.reader import StoredResult
+from triax.bus.messages.measuring import StationChanged, Voided
+from triax_services.console.banner import banner
+from triax_services.console.health import Problem, line_problems
+
+LOOSE = {"reseat": "Seat it again."}
+
+
+def shown(results, voided=(), problems=(), closed=None, first_position="", **fields):
+    defaults = {"task": "sample", "phase": "ready", "sample": "1", "step": 2, "steps": 2, "calibration_problem": ""}
+    view = StationChanged(id="x", at_s=0, station="s", line="l", revision=1, result=results[-1], **defaults | fields)
+    void = Voided(id="v", at_s=0, measurement_id="", batch_id="", reason="x", by="x")
+    stored = [StoredResult(each, void if place in voided else None) for place, each in enumerate(results)]
+    return banner(view, list(problems), stored, closed, first_position)
+
+
+@pytest.mark.parametrize(
+    ("situation", "word"),
+    [
+        ({}, "PASS"),
+        ({"phase": "busy"}, "MEASURING"),
+        ({"task": "", "phase": "idle"}, "SCAN"),
+        ({"task": "", "phase": "idle", "closed": summary(0, 9)}, "ACCEPTED"),
+        ({"notice": "Nothing was measured.", "notice_is_problem": True}, "TRY AGAIN"),
+        ({"position": "far", "first_position": "near"}, "MOUNT"),
+        ({"position": "near", "first_position": "near"}, "PASS"),
+        ({"calibration_problem": "the calibration has expired"}, "CALIBRATE"),
+        ({"problems": [Problem("Down", "", blocks=True)]}, "WAIT"),
+        ({"problems": [Problem("Slow", "", blocks=False)]}, "PASS"),
+        ({"phase": "finished"}, "DONE"),
+    ],
+)
+def test_a_pass_shows_only_while_it_can_be_taken_for_nothing_else(situation, word):
+    assert shown([result(9)], **situation).word == word
+
+
+@pytest.mark.parametrize(
+    ("results", "voided", "word", "margin_db"),
+    [
+        ([result(-1), result(9, 2)], (), "FAIL", -1),
+        ([result(2), result(9, 2)], (), "MARGINAL", 2),
+        ([result(-1, 3), result(None, 4), result(8), result(9, 2)], (0,), "PASS", 8),
+        ([result(8), result(5, 2, **LOOSE)], (), "SEAT AGAIN", None),
+        ([result(8), result(-2, 2, **LOOSE)], (), "FAIL", -2),
+        ([result(-1), result(5, 2, **LOOSE)], (), "FAIL", -1),
+    ],
+)
+def test_a_finished_sample_is_as_good_as_its_worst_repeat(results, voided, word, margin_db):
+    finished = shown(results, voided, phase="finished")
+    assert (finished.word, finished.margin_db) == (word, margin_db)
+
+
+def test_a_passed_repeat_recalls_a_failed_one():
+    assert shown([result(-1), result(9, 2)], steps=3).details == ("this sample has failed, in repeat 1",)
+
+
+def test_the_processes_that_measuring_needs_come_first():
+    problems = line_problems({}, ["bench-1"])
+    assert [problem.blocks for problem in problems] == [True] * 4 + [False] * 2
+    assert "bench-1" in problems[0].title

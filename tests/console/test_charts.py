@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from triax.bus.messages.drift import BandDrift, BaselineReset, DriftAssessed
+from triax_services.console.charts import MAX_POINTS, series
+from triax_services.console.control_chart import control_chart
+
+
+def assessed(number, margin_db, **figures):
+    band = {"start_hz": 1, "stop_hz": 2, "quantity": "level", "limit_db": -60, "baseline_batches": 50, "frozen": True}
+    names = {"batch_id": f"b{number}", "batch": f"B-{number}", "product": "p", "line": "l"}
+    return DriftAssessed(id="x", at_s=number, **names, bands=[BandDrift(margin_db=margin_db, **band | figures)])
+
+
+def by_role(chart):
+    return {each.role: each for each in chart.series}
+
+
+def test_a_long_trace_is_thinned_without_losing_its_one_bad_point():
+    level_db = np.full(100_001, -80.0)
+    level_db[54_321], level_db[7] = -59.5, np.nan
+    thinned = series("Trace", "trace", np.arange(level_db.size), level_db)
+    assert len(thinned.x) <= MAX_POINTS
+    assert thinned.y[thinned.x.index(54_321)] == -59.5
+
+
+@pytest.mark.parametrize(("batches", "end"), [(4, (33, 0)), (20, (39, 3))])
+def test_the_forecast_runs_to_zero_or_to_the_edge_of_the_chart(batches, end):
+    ahead = {"batches_to_zero": batches, "batches_to_zero_low": 2, "batches_to_zero_high": 40}
+    history = [*(assessed(n, 9) for n in range(29)), assessed(29, 6, alarm=True, began_batch="B-20", **ahead)]
+    chart = control_chart(history, 0, [])
+    forecast = by_role(chart)["forecast"]
+    assert list(zip(forecast.x, forecast.y, strict=True)) == [(29, 6), end]
+    assert [(span.name, span.start) for span in chart.spans] == [("drift began", 20)]
+    reset = BaselineReset(id="r", at_s=30, product="p", line="l", reason="new die", by="Petr")
+    assert "forecast" not in by_role(control_chart(history, 0, [reset]))
+
+
+def test_a_product_with_no_limit_gets_no_limit_line():
+    chart = control_chart([assessed(0, 70, quantity="peak")], 0, [])
+    assert (chart.y_title, list(by_role(chart))) == ("Mean attenuation, dB", ["points"])

@@ -1,0 +1,197 @@
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.console.served import AWKWARD, Operator, ServedLine
+from tests.support.browser import watched_page
+from triax.bus.messages.calibration import CalibrationRecorded
+from triax.bus.messages.commands import Abort, StartCalibration
+
+
+def legend(page):
+    return page.locator("#stage .legendtext")
+
+
+def test_a_shift_by_keyboard_alone(browser, tmp_path):
+    with ServedLine(tmp_path) as line, watched_page(browser, line.url) as page:
+        operator, hands = Operator(page), line.bench.hands
+        page.goto("/station/bench-1")
+        operator.enter("name", "Eva Nováková")
+        operator.sees("CALIBRATE")
+        operator.press("F8")
+        expect(page.locator("#calibrate select:focus")).to_be_visible()
+        page.keyboard.press("Enter")
+        operator.sees("CONNECT", "step 1 of 4")
+        for standard in ("unit", "loads", "open"):
+            hands.connect(standard)
+            operator.step()
+        operator.sees("TRY AGAIN", "verification failed")
+        for standard in ("through", "loads"):
+            hands.connect(standard)
+            operator.step()
+        expect(legend(page)).to_have_text(["S11", "S22", "Limit", "S21", "Limit", "S21", "Limit"])
+
+        operator.enter("batch", AWKWARD)
+        operator.enter("sample", "S 1")
+        operator.sees("MOUNT", "Sample S 1, repeat 1 of 2")
+        expect(page.locator("#identity")).to_contain_text(AWKWARD)
+        expect(page.locator("#stage")).to_contain_text("inner tube")
+        hands.mount(1, 1)
+        operator.step()
+        operator.sees("PASS", "repeat 1 of 2")
+        expect(legend(page)).to_have_text(["Trace", "Envelope", "Limit", "Worst point"])
+        expect(page.locator("#stage")).to_contain_text("grey zone")
+        first = page.get_attribute(".repeats a", "href")
+        line.http.post(f"/actions{first}/reference/set", json={"by": "Petr"}).raise_for_status()
+
+        hands.mount(1, 1, seating="bad")
+        operator.step()
+        operator.sees("SEAT AGAIN", "above the reference")
+        expect(legend(page)).to_contain_text(["Reference"])
+        operator.step("F4")
+        operator.sees("MOUNT", "repeat 2 of 2")
+        hands.mount(1, 1)
+        hands.unplug(1)
+        operator.step()
+        operator.sees("INVALID")
+        hands.mount(1, 1)
+        operator.step()
+        operator.sees("PASS", "worst of its 2 repeats")
+        operator.step()
+
+        operator.sees("SCAN")
+        expect(page.locator("#stage .plot")).to_have_count(0)
+        operator.enter("sample", "S 2")
+        operator.sees("MOUNT", "Sample S 2")
+        for _ in range(2):
+            hands.mount(1, 2)
+            operator.step()
+        operator.step()
+        operator.sees("ACCEPTED", AWKWARD)
+        expect(page.locator("input[name=batch]:focus")).to_have_value("")
+
+        with line.archive() as archive:
+            stored = list(archive.results())
+            assert [bool(each.seal) for each in archive.messages(CalibrationRecorded)] == [False, True]
+    slots = [(each.result.labels.sample, each.result.labels.repeat, bool(each.void)) for each in stored]
+    assert slots == [
+        ("S 1", 1, False),
+        ("S 1", 2, True),
+        *[("S 1", 2, False)] * 2,
+        ("S 2", 1, False),
+        ("S 2", 2, False),
+    ]
+    assert {(each.result.labels.batch, each.result.labels.operator) for each in stored} == {(AWKWARD, "Eva Nováková")}
+
+
+@pytest.fixture(scope="module")
+def line(tmp_path_factory):
+    with ServedLine(tmp_path_factory.mktemp("station")) as line:
+        line.bench.calibrate()
+        yield line
+
+
+@pytest.fixture
+def operator(browser, line):
+    with watched_page(browser, line.url) as page:
+        page.context.add_cookies([{"name": "triax_name", "value": "Eva", "url": line.url}])
+        page.goto("/station/bench-1")
+        yield Operator(page)
+    line.bench.link.ask(Abort)
+
+
+def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operator):
+    page, commands = operator.page, []
+    page.on("request", lambda request: request.method == "POST" and commands.append(request.url.rpartition("/")[2]))
+    operator.enter("batch", "K-1")
+    operator.enter("sample", "K-1")
+    expect(page.locator("#toast")).to_contain_text("K-1 is a batch")
+    operator.enter("sample", "1")
+    operator.sees("MOUNT")
+    line.bench.hands.mount(1, 1, leak_db=25)
+    operator.ready()
+    operator.scan(" LOT 7 ", ["F8", "Space", "Escape"])
+    expect(page.locator("#toast")).to_contain_text("scan was ignored")
+
+    operator.ready()
+    page.keyboard.down("Space")
+    operator.sees("FAIL")
+    operator.ready()
+    page.keyboard.down("Space")  # still held, and now repeating
+    page.keyboard.up("Space")
+    operator.press("F2")
+    expect(page.locator("#mounting")).to_be_visible()
+    operator.scan("", ["Escape", "Escape"], end=[])
+    expect(page.locator("#mounting")).to_be_hidden()
+
+    line.bench.hands.mount(1, 1)
+    operator.ready()
+    operator.scan("  ", end=[])
+    operator.sees("FAIL", "worst of its 2 repeats")
+    operator.press("F4")
+    operator.enter("reason", "wrong adapter")
+    operator.sees("MOUNT", "repeat 2 of 2")
+    operator.step("Escape")
+    operator.enter("sample", "1")
+    operator.sees("MOUNT", "repeat 2 of 2")
+    assert commands == ["start", "proceed", "proceed", "void", "abort", "start"]
+
+
+def test_a_reload_or_a_restart_loses_nothing_and_a_fault_hides_the_verdict(line, operator):
+    page = operator.page
+    operator.enter("batch", "R-1")
+    page.reload()
+    operator.enter("sample", "1")
+    operator.sees("MOUNT")
+    line.bench.hands.mount(1, 1)
+    operator.step()
+    page.reload()
+    operator.sees("PASS", "repeat 1 of 2")
+
+    with line.without("console"):
+        expect(page.locator("#offline")).to_be_visible()
+        expect(page.locator("#banner .word")).to_be_hidden()
+    expect(page.locator("#offline")).to_be_hidden()
+    with line.without("orchestrator"):
+        operator.sees("WAIT", "orchestrator service is not running")
+        expect(page.locator("[data-key=Space]")).to_have_count(0)
+    operator.sees("PASS", "repeat 1 of 2")
+    line.bench.hands.fault("drop")
+    operator.step()
+    expect(page.locator("#banner .word")).not_to_have_text("PASS")
+    operator.sees("TRY AGAIN", "Nothing was measured")
+    operator.step()
+    operator.sees("PASS", "worst of its 2 repeats")
+    operator.step("F2")
+    expect(page.locator(".prompt")).to_contain_text("repeat 3 of 3")
+
+
+def test_a_drifted_bench_is_shown_by_the_check_standard(line, operator):
+    for drift_db, word in ((0, "SCAN"), (3, "CHECK")):
+        line.bench.hands.connect("check-standard")
+        line.bench.hands.drift_bench(drift_db)
+        operator.step("F9")
+        operator.step()
+        operator.sees(word)
+    expect(legend(operator.page)).to_have_text(["Check standard", "Its first trace"])
+    chart = line.http.get("/figures/stations/bench-1/checks").json()
+    assert chart["series"][0]["y"] == pytest.approx([0, 3], abs=0.3)
+    line.bench.hands.drift_bench(-3)
+    operator.step("F9")
+    operator.step()
+    operator.sees("SCAN")
+
+
+def test_a_slow_sweep_shows_its_progress_and_a_dead_analyser_shows_what_to_do(browser, tmp_path):
+    with ServedLine(tmp_path, simulator={"speed": 0.2}) as line, watched_page(browser, line.url) as page:
+        operator = Operator(page)
+        line.bench.link.ask(StartCalibration, method="front-panel")
+        line.bench.press()
+        page.goto("/station/bench-1")
+        operator.enter("name", "Eva")
+        operator.press("Space")
+        operator.sees("MEASURING")
+        expect(page.locator("progress")).to_have_attribute("value", re.compile(r"0\.\d+"))
+        line.simulators["bench-1"].__exit__()
+        operator.sees("WAIT", "Check its power and its network cable")
