@@ -5,21 +5,20 @@ from contextlib import contextmanager
 from typing import Annotated
 
 import typer
-from rich.progress import Progress
 
 from triax.errors import TriaxError
 from triax_services.archiver.influx.check import compare
 from triax_services.archiver.influx.sync import sync
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.output import JsonFlag, print_json, print_table, terminal
+from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.progress import progress_bar
 
 app = typer.Typer(help="Rebuild or check the InfluxDB view of the archive. Both work while the line runs.")
 
 
 @contextmanager
 def _progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    console = terminal(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with progress_bar() as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import socket
 import subprocess
 import sys
 import threading
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from triax.errors import TriaxError
+from triax_services.cli.running.ports import free_port
 
 UNPACKED = Path(".cache/influxdb/usr/bin/influxd")
 _CHECKOUT = Path(__file__).resolve().parents[3]
@@ -66,7 +66,7 @@ class PrivateInflux:
 
     def __init__(self, influxd: Path, folder: Path, *, login: bool = False) -> None:
         self._influxd, self._folder, self._login = influxd, folder.absolute(), login
-        self._port = _free_port()
+        self._port = free_port()
         self.url = f"http://127.0.0.1:{self._port}"
         self._lock = threading.RLock()
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -113,7 +113,7 @@ class PrivateInflux:
         self._folder.mkdir(parents=True, exist_ok=True)
         folders = {name: json.dumps(str(self._folder / name), ensure_ascii=False) for name in ("meta", "data", "wal")}
         config = self._folder / "influxdb.conf"
-        text = _CONFIG.format(port=self._port, backup_port=_free_port(), login=json.dumps(self._login), **folders)
+        text = _CONFIG.format(port=self._port, backup_port=free_port(), login=json.dumps(self._login), **folders)
         config.write_text(text, encoding="utf-8")
         # These variables would override the file, and could bind the server elsewhere.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("INFLUXDB_")}
@@ -142,9 +142,3 @@ class PrivateInflux:
             if server in self._processes:
                 self.stop()
                 self.start()
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])

@@ -1,20 +1,25 @@
 """What each message becomes in InfluxDB. docs/influxdb.md lists it for users, whose queries depend on every name here.
 
 Tags are only what a plant has few of; batches, samples and ids are fields. Each function fills a row that already has
-its time and tags, which no later revision changes.
+its time and tags, which no later revision changes. A field `html` is for Grafana's marks, which render their text.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
+from typing import Any, TypeVar
 
 from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.batches import BatchSummary
+from triax.bus.messages.batches import BandSummary, BatchSummary
 from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.bus.messages.drift import BaselineReset, DriftAssessed
+from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax.bus.messages.measuring import Result, StationChanged, Voided
 from triax.bus.protocol import Member
+from triax.rf.judgement import BandMargin
 from triax.units import format_band
 from triax_services.archiver.influx.rows import Row
+
+Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
 
 SCHEMA_VERSION = 1
 """Raising it makes every archiver write its archive again. Names may be added, but none may change its meaning."""
@@ -27,7 +32,7 @@ FROM_ARCHIVE = (
 TAGS = ("site", "line", "station", "product", "source", "band", "bin", "kind", "lap")
 """Of the measurements above, none of which has a field of these names."""
 
-_QUANTITIES = {"transfer-impedance": " (Zt)", "peak": " (attenuation, no limit)"}
+_QUANTITIES = {"transfer-impedance": " (Zt)", PEAK: " (attenuation, no limit)"}
 _PROCESS_COUNTS = ("outbox", "parked", "disk_free_bytes", "disk_total_bytes", "influx_backlog")
 _PROCESS_TEXTS = ("software", "problem", "analyser", "changed_by_hand", "influx_problem")
 
@@ -71,9 +76,9 @@ def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
     )
     for band_row, band in _banded(row, "batch_band", summary.bands):
         yield band_row.having(**_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db"))
-    for piece in summary.spectrum:
-        # Padded, because InfluxDB sorts series as text.
-        name = f"{piece.start_hz / 1e6:09.3f} MHz"
+    # Padded, because InfluxDB sorts series as text.
+    names = (f"{float(f'{piece.start_hz:.4g}') / 1e6:013.6f} MHz" for piece in summary.spectrum)
+    for name, piece in zip(_distinct(names), summary.spectrum, strict=True):
         yield row.part("spectrum", bin=name).having(
             **_fields(piece, "start_hz", "stop_hz", "level_db", "margin_db"), counts=piece.margin_db is not None
         )
@@ -108,8 +113,8 @@ def calibration_rows(row: Row, calibration: CalibrationRecorded) -> Iterator[Row
         calibration_id=calibration.id,
         analyser=calibration.analyser.identity,
         passed=int(calibration.seal is not None),
-        valid_until_ms=_milliseconds(calibration.seal and calibration.seal.valid_until_s),
-        text=f"Calibration of {calibration.station} ({calibration.method}) by {calibration.operator}: {outcome}",
+        valid_until_ms=calibration.seal.valid_until_s * 1000 if calibration.seal else None,
+        html=escape(f"Calibration of {calibration.station} by {calibration.operator}: {outcome}"),
     )
 
 
@@ -121,15 +126,15 @@ def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
 
 
 def reset_rows(row: Row, reset: BaselineReset) -> Iterator[Row]:
-    yield row.having(reason=reset.reason, reset_by=reset.by, text=f"Baseline reset by {reset.by}: {reset.reason}")
+    yield row.having(reason=reset.reason, reset_by=reset.by, html=escape(f"Baseline reset: {reset.reason}"))
 
 
 def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
     return Row.at("station", time_ns, {"site": site, "line": view.line, "station": view.station}).having(
         **_fields(view, "task", "phase", "operator", "product", "batch", "sample", "step", "steps"),
         calibration_problem=view.calibration_problem,
-        calibrated_until_ms=_milliseconds(view.seal and view.seal.valid_until_s),
-        check_due_ms=_milliseconds(view.check_due_at_s),
+        calibrated_until_ms=view.seal.valid_until_s * 1000 if view.seal else None,
+        check_due_ms=view.check_due_at_s and view.check_due_at_s * 1000,
     )
 
 
@@ -144,20 +149,20 @@ def process_row(site: str, time_ns: int, member: Member) -> Row:
     )
 
 
-def _banded(row: Row, measurement: str, bands: Any) -> Iterator[tuple[Row, Any]]:
-    taken: set[str] = set()
-    for band in bands:
-        name = format_band(band.start_hz, band.stop_hz) + _QUANTITIES.get(band.quantity, "")
-        while name in taken:  # edges so close that they print alike
-            name += "′"
-        taken.add(name)
+def _banded(row: Row, measurement: str, bands: Sequence[Band]) -> Iterator[tuple[Row, Band]]:
+    names = (format_band(band.start_hz, band.stop_hz) + _QUANTITIES.get(band.quantity, "") for band in bands)
+    for name, band in zip(_distinct(names), bands, strict=True):
         yield row.part(measurement, band=name).having(start_hz=band.start_hz, stop_hz=band.stop_hz), band
+
+
+def _distinct(names: Iterable[str]) -> Iterator[str]:
+    """Frequencies can be so close that they print alike."""
+    seen = Counter[str]()
+    for name in names:
+        yield name + "′" * seen[name]
+        seen[name] += 1
 
 
 def _fields(record: object, *names: str) -> Mapping[str, Any]:
     """Decoding has given each its declared type, so a whole number of decibels is a float all the same."""
     return {name: getattr(record, name) for name in names}
-
-
-def _milliseconds(at_s: float | None) -> float | None:
-    return None if at_s is None else at_s * 1000.0

@@ -1,0 +1,46 @@
+"""A trial of what the archiver asks of a server, on a point of no consequence."""
+
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax_services.archiver.influx import transfer
+from triax_services.archiver.influx.rows import Row
+from triax_services.archiver.influx.server import Server
+
+
+@dataclass
+class Probe:
+    query: str
+    text: str
+    """What `query` gives while the point is there."""
+    news: str
+
+
+@contextmanager
+def probing(settings: Settings) -> Iterator[Probe]:
+    """Writes a point `probe`, overwrites it and reads it back. It is deleted afterwards, where the server can."""
+    with transfer.connect(settings) as server:
+        row = Row.at("probe", time.time_ns(), {"site": settings.site})
+        text = f'2026/07 "A", č.1 \\ {uuid.uuid4().hex}'
+        query = f'SELECT "text" FROM "probe" WHERE {transfer.of_site(settings)} AND time = {row.time_ns}'
+        try:
+            for each in ("first", text):
+                _write_and_read(server, row.having(text=each), query)
+            yield Probe(query, text, f"InfluxDB {server.version} at {server.url} takes a point, and its revision")
+        finally:
+            erased = server.erase([row])
+        if erased and server.query(query):
+            raise TriaxError(f"InfluxDB at {server.url} says that it has deleted a point, and still holds it")
+
+
+def _write_and_read(server: Server, row: Row, query: str) -> None:
+    for reason in server.write([row]):
+        raise TriaxError(f"InfluxDB at {server.url} refused a point: {reason}")
+    found = [point["text"] for point in server.query(query)]
+    if found != [row.fields["text"]]:
+        raise TriaxError(f"InfluxDB at {server.url} was given {row.fields['text']!r}, and gives back {found!r}")

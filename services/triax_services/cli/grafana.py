@@ -1,0 +1,46 @@
+"""`triax grafana`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
+from triax_services.cli.output import plain, terminal
+from triax_services.grafana.check import smoke_test
+from triax_services.grafana.provisioning import export
+from triax_services.grafana.push import push
+
+app = typer.Typer(help="Set up Grafana with Triax's data source, boards and alert rules, and try them.")
+
+
+@app.command("export")
+def export_command(
+    folder: Annotated[Path, typer.Argument(help="Grafana's provisioning folder.")] = Path("deploy/grafana"),
+) -> None:
+    """Write the provisioning files, which Grafana reads when it starts."""
+    _say(map(str, export(folder)))
+
+
+@app.command("push")
+def push_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
+    """Set up the running Grafana that [grafana] names. Running it again renews the boards and adds nothing."""
+    _say(push(find_settings(settings, data_dir)))
+
+
+@app.command("smoke")
+def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
+    """Try your InfluxDB and Grafana: write a point, read it through Grafana, and have Grafana run every query."""
+    from triax_services.archiver.influx.probe import probing  # only this command needs influxdb-client
+
+    found = find_settings(settings, data_dir)
+    with probing(found) as probe:
+        _say([probe.news])
+        _say(smoke_test(found, probe.query, probe.text))
+    _say(["The smoke test passed."])
+
+
+def _say(lines: Iterable[str]) -> None:
+    for line in lines:
+        terminal().print(plain(line), soft_wrap=True)

@@ -1,0 +1,104 @@
+"""Grafana's HTTP API, through grafana-api's raw requests: its own methods use routes that Grafana 13 has dropped."""
+
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+import requests
+from grafana_api.grafana_api import GrafanaAPI
+
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax.settings.values import is_loopback
+
+
+class GrafanaError(TriaxError):
+    def __init__(self, text: str, status: int = 0) -> None:
+        super().__init__(text)
+        self.status = status
+
+
+class Grafana:
+    def __init__(self, settings: Settings) -> None:
+        if settings.grafana is None:
+            raise TriaxError("the settings name no Grafana: add a section [grafana] with its url and a token")
+        self.settings = own = settings.grafana
+        secret = own.token or own.password
+        revealed = secret.reveal() if secret else ""
+        if own.token and not (revealed.isascii() and revealed.isprintable()):
+            raise TriaxError("the Grafana token holds a line break or another character that no token has")
+        self.secrets = [revealed] if revealed else []
+        """What an error must not repeat."""
+        url = urlsplit(own.url)
+        self._api = GrafanaAPI(
+            # As bytes, because requests would encode text as Latin-1.
+            (own.username.encode(), revealed.encode()) if own.username else revealed,
+            host=url.netloc,
+            protocol=url.scheme,
+            url_path_prefix=f"{url.path}/".lstrip("/"),
+            verify=str(own.ca_file) if own.ca_file else True,
+            timeout=own.timeout_s,
+        )
+        if not secret:
+            self._api.auth = None  # or it would send "Bearer " with nothing after it
+        session = self._api.s
+        session.trust_env = not is_loopback(url.hostname or "")
+        session.hooks["response"].append(self._examine)
+        if own.org_id:
+            session.headers["X-Grafana-Org-Id"] = str(own.org_id)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._api.s.close()
+
+    def call(self, method: str, path: str, body: object = None, headers: dict[str, str] | None = None) -> Any:
+        try:
+            return getattr(self._api, method)(path, json=body, headers=headers)
+        except OSError as error:  # which all of requests' errors are
+            remedy = "check https and ca_file" if isinstance(error, requests.exceptions.SSLError) else "check url"
+            raise GrafanaError(
+                f"cannot reach Grafana at {self.settings.url} ({type(error).__name__}): start it, or {remedy} under "
+                "[grafana]"
+            ) from None
+
+    def find(self, path: str) -> Any:
+        """None where there is no such thing."""
+        try:
+            return self.call("GET", path)
+        except GrafanaError as error:
+            # Grafana grants rights by folder, so it may say 403 of one that does not exist.
+            if error.status == 404 or (error.status == 403 and path.startswith("/folders/")):
+                return None
+            raise
+
+    def _examine(self, reply: Any, **_: object) -> None:
+        """Runs before grafana-api sees the reply, which it would trip over if that is empty or no JSON."""
+        where = f"{reply.request.method} {urlsplit(reply.url).path}"
+        if reply.is_redirect:
+            raise GrafanaError(f"Grafana at {self.settings.url} redirects {where}: give the final url under [grafana]")
+        if not reply.content and reply.ok:
+            reply._content = b"{}"
+        try:
+            answer = reply.json()
+        except ValueError:
+            answer = None
+        if reply.ok and answer is None:
+            raise GrafanaError(f"what answers at {self.settings.url} is not Grafana: check url under [grafana]")
+        if not reply.ok:
+            said = _said(answer) or str(reply.reason)
+            for secret in self.secrets:
+                said = said.replace(secret, "***")
+            text = f"Grafana refused {where}: {said!r:.300} (HTTP {reply.status_code})"
+            if reply.status_code in (401, 403):
+                text += "; the login under [grafana] must be valid and have the role Admin"
+            raise GrafanaError(text, reply.status_code)
+
+
+def query_errors(answer: Any) -> list[str]:
+    """From a reply of /ds/query."""
+    return [str(result["error"]) for result in answer.get("results", {}).values() if result.get("error")]
+
+
+def _said(answer: Any) -> str:
+    return str(answer.get("message") or "; ".join(query_errors(answer))) if isinstance(answer, dict) else ""

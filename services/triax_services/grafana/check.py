@@ -1,0 +1,93 @@
+"""Is Grafana there, set up, and able to run our queries? Nothing here changes it."""
+
+import re
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from triax.errors import TriaxError
+from triax.settings.line import Settings
+from triax_services.grafana.api import Grafana, GrafanaError, query_errors
+from triax_services.grafana.boards import boards
+from triax_services.grafana.queries import DATASOURCE_UID, Target, plain_data
+from triax_services.grafana.rules import rule_group
+
+_DAY_S = 86400
+_PUSH = "run `triax grafana push`"
+
+
+def check_grafana(settings: Settings) -> str:
+    """For `triax doctor`."""
+    with Grafana(settings) as grafana:
+        version = grafana.call("GET", "/health").get("version", "")
+        source = f"/datasources/uid/{DATASOURCE_UID}"
+        parts = {"the data source": source}
+        parts |= {f"the board {each['title']}": f"/dashboards/uid/{each['uid']}" for each in boards()}
+        rules = rule_group()["rules"]
+        parts |= {f"the rule {each['title']!r}": f"/v1/provisioning/alert-rules/{each['uid']}" for each in rules}
+        if missing := [name for name, path in parts.items() if grafana.find(path) is None]:
+            raise TriaxError(f"Grafana at {grafana.settings.url} lacks {', '.join(missing)}: {_PUSH}")
+        try:
+            health = grafana.call("GET", f"{source}/health")
+        except GrafanaError as error:
+            health = {"message": str(error)}
+        if health.get("status") != "OK":
+            raise TriaxError(
+                f"Grafana cannot read InfluxDB ({health.get('message')}): give the address and login as Grafana's "
+                f"machine needs them under [grafana.influx], and {_PUSH}"
+            )
+        return f"Grafana {version} at {grafana.settings.url} has the boards and rules, and reaches InfluxDB"
+
+
+def smoke_test(settings: Settings, probe_query: str, probe_text: str) -> Iterator[str]:
+    """Has Grafana itself run every query. `probe_query` should give `probe_text`, which was just written."""
+    yield check_grafana(settings)
+    with Grafana(settings) as grafana:
+        if _first_text(_run(grafana, "the probe", [plain_data(Target(probe_query))])) != probe_text:
+            raise TriaxError(f"Grafana reads another database than the line writes: check [grafana.influx] and {_PUSH}")
+        yield "Grafana reads the database that the line writes"
+        for board in boards():
+            yield f"board {board['title']}: {_try_board(grafana, board)} queries ran"
+        for rule in rule_group()["rules"]:
+            steps = [step["model"] | {"datasource": {"uid": step["datasourceUid"]}} for step in rule["data"]]
+            _run(grafana, f"the rule {rule['title']!r}", steps, rule["data"][0]["relativeTimeRange"]["from"])
+            yield f"rule {rule['title']}: its query and condition ran"
+
+
+def _try_board(grafana: Grafana, board: dict[str, Any]) -> int:
+    """With the filters as a person finds them on opening it."""
+    patterns: dict[str, str] = {}
+
+    def run(name: str, target: dict[str, Any]) -> Any:
+        query = re.sub(r"\$\{(\w+):regex\}", lambda found: patterns[found[1]], target["query"])
+        return _run(grafana, f"{name!r} on the board {board['title']}", [target | {"query": query}])
+
+    variables = board["templating"]["list"]
+    for variable in variables:
+        first = _first_text(run(variable["name"], plain_data(Target(variable["query"]))))
+        patterns[variable["name"]] = variable.get("allValue") or re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", first)
+    targets = [(panel["title"], target) for panel in board["panels"] for target in panel["targets"]]
+    targets += [(marks["name"], marks["target"]) for marks in board["annotations"].get("list", [])]
+    for name, target in targets:
+        run(name, target)
+    return len(variables) + len(targets)
+
+
+def _run(grafana: Grafana, name: str, targets: list[dict[str, Any]], window_s: int = _DAY_S) -> Any:
+    now_ms = int(time.time() * 1000)
+    queries = [{"intervalMs": 60_000, "maxDataPoints": 1500, **target} for target in targets]
+    body = {"from": str(now_ms - 1000 * window_s), "to": str(now_ms), "queries": queries}
+    try:
+        answer = grafana.call("POST", "/ds/query", body)
+        problems = query_errors(answer)
+    except GrafanaError as error:
+        problems = [str(error)]
+    if problems:
+        raise TriaxError(f"the query of {name} failed: {problems[0]}")
+    return answer
+
+
+def _first_text(answer: Any) -> str:
+    frames = [frame for result in answer.get("results", {}).values() for frame in result.get("frames", [])]
+    values = (value for frame in frames for column in frame.get("data", {}).get("values", []) for value in column)
+    return next((value for value in values if isinstance(value, str)), "")

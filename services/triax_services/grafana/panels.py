@@ -1,0 +1,180 @@
+"""The few kinds of panel that the boards are made of, with the SDK's unhelpful defaults put right."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from grafana_foundation_sdk.builders import barchart, common, dashboard, stat, statetimeline, table, timeseries
+from grafana_foundation_sdk.models import common as options
+from grafana_foundation_sdk.models.dashboard import (
+    DataTransformerConfig,
+    DynamicConfigValue,
+    FieldColorModeId,
+    Threshold,
+    ThresholdsMode,
+    ValueMap,
+    ValueMappingResult,
+)
+
+from triax_services.grafana.queries import DATASOURCE, Target, plain_data
+
+Panel = barchart.Panel | stat.Panel | statetimeline.Panel | table.Panel | timeseries.Panel
+P = TypeVar("P", barchart.Panel, stat.Panel, statetimeline.Panel, table.Panel, timeseries.Panel)
+Style = Mapping[str, Any]
+
+
+def colours(below: str, *steps: tuple[float, str]) -> dashboard.ThresholdsConfig:
+    levels = [Threshold(color=below), *(Threshold(value, colour) for value, colour in steps)]
+    return dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(levels)
+
+
+def words(meanings: Mapping[str, tuple[str, str]]) -> ValueMap:
+    """Each value's text and colour, so that no state is told by colour alone."""
+    return ValueMap({value: ValueMappingResult(text, colour) for value, (text, colour) in meanings.items()})
+
+
+# Orange marks the built-in recipes' warning margin. The verdict is the authority.
+MARGIN = colours("red", (0, "orange"), (3, "green"))
+LIMIT = colours("transparent", (0, "red"))
+NEUTRAL = colours("text")
+ANY_IS_BAD = colours("green", (1, "red"))
+OUTCOMES = words(
+    {word: (word, "green") for word in ("pass", "accepted")}
+    | {word: (word, "orange") for word in ("marginal", "warning", "acknowledged")}
+    | {word: (word, "red") for word in ("fail", "held", "critical", "open")}
+    | {"invalid": ("invalid", "purple"), "no-limit": ("no limit", "text")}
+)
+
+
+def link(title: str, url: str) -> dict[str, Any]:
+    return {"title": title, "url": url, "targetBlank": not url.startswith("/")}
+
+
+def cell(column: str) -> str:
+    """A column's value in the clicked row, fit for an address."""
+    return f"${{__data.fields.{column}:percentencode}}"
+
+
+TO_BATCH = link(
+    "Open the batch", f"/d/triax-batch?var-batch={cell('batch')}&${{site:queryparam}}&${{__url_time_range}}"
+)
+
+_COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
+_DB: Style = {"unit": "dB", "decimals": 2}
+_WORD: Style = {**_COLOURED, "mappings": [OUTCOMES]}
+# By the column's name, so that a column looks the same on every board.
+_COLUMNS: dict[str, Style] = {
+    r".*margin.*": {**_DB, **_COLOURED, "thresholds": plain_data(MARGIN)},
+    r"peak|limit|deviation|tolerance|match|through|isolation": _DB,
+    r"at|from|to": {"unit": "hertz"},
+    r"verdict|disposition|severity|state": _WORD,
+    r"passed|alive": {**_COLOURED, "mappings": [words({"1": ("yes", "green"), "0": ("NO", "red")})]},
+    r"drifting": {**_COLOURED, "mappings": [words({"1": ("YES", "red"), "0": ("no", "green")})]},
+    r"batches to zero|soonest|latest": {"decimals": 0},
+    r"valid until|check due": {"unit": "dateTimeAsIso"},
+    r"free disk": {"unit": "bytes"},
+}
+
+
+def figure(
+    title: str, description: str, query: str, *, width: int = 4, text: bool = False, alias: str = ""
+) -> stat.Panel:
+    reduce = common.ReduceDataOptions().calcs(["lastNotNull"]).values(False).fields("/^Value$/" if text else "")
+    return (
+        _begin(stat.Panel(), title, description, width, 4)
+        .with_target(Target(query, alias=alias or "$col"))
+        .reduce_options(reduce)
+        .graph_mode(options.BigValueGraphMode.NONE)
+        .color_mode(options.BigValueColorMode.VALUE)
+        .text_mode(options.BigValueTextMode.AUTO)
+        .justify_mode(options.BigValueJustifyMode.AUTO)
+        .orientation(options.VizOrientation.AUTO)
+    )
+
+
+def chart(title: str, description: str, alias: str, *queries: str, width: int = 12) -> timeseries.Panel:
+    return (
+        _begin(timeseries.Panel(), title, description, width, 9)
+        .targets([Target(query, ref_id=chr(ord("A") + n), alias=alias) for n, query in enumerate(queries)])
+        .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
+        .legend(_legend(True))
+        .tooltip(_tooltip(options.TooltipDisplayMode.MULTI))
+        .show_points(options.VisibilityMode.AUTO)
+    )
+
+
+def margin_chart(title: str, description: str, alias: str, *queries: str, width: int = 12) -> timeseries.Panel:
+    """With the limit as a red line at 0 dB."""
+    style = common.GraphThresholdsStyleConfig().mode(options.GraphThresholdsStyleMode.LINE)
+    return chart(title, description, alias, *queries, width=width).unit("dB").thresholds(LIMIT).thresholds_style(style)
+
+
+def bars(title: str, description: str, query: str, label: str, *, width: int = 12) -> barchart.Panel:
+    """A bar for each row, in the order of time."""
+    return (
+        _begin(barchart.Panel(), title, description, width, 9)
+        .with_target(Target(query, "table"))
+        .x_field(label)
+        .x_tick_label_rotation(-45)
+        .x_tick_label_max_length(20)
+        .x_tick_label_spacing(100)
+        .unit("dB")
+        .decimals(1)
+        .legend(_legend(False))
+        .tooltip(_tooltip(options.TooltipDisplayMode.SINGLE))
+    )
+
+
+def timeline(title: str, description: str, alias: str, query: str, *, width: int = 24) -> statetimeline.Panel:
+    return (
+        _begin(statetimeline.Panel(), title, description, width, 9)
+        .with_target(Target(query, alias=alias))
+        .show_value(options.VisibilityMode.NEVER)
+        .merge_values(False)
+        .line_width(0)
+        .fill_opacity(90)
+        .legend(_legend(False))
+        .tooltip(_tooltip(options.TooltipDisplayMode.SINGLE))
+    )
+
+
+def rows(title: str, description: str, query: str, *, width: int = 24, height: int = 8) -> table.Panel:
+    panel = _begin(table.Panel(), title, description, width, height).with_target(Target(query, "table"))
+    names = re.findall(r'"([^"]+)"', query.partition(" FROM ")[0])
+    for pattern, style in _COLUMNS.items():
+        if any(re.fullmatch(pattern, name) for name in names):
+            panel.override_by_regexp(f"/^({pattern})$/", properties(style))
+    if grouped := re.findall(r'"(\w+)"', query.partition("GROUP BY")[2]):
+        # Grafana puts grouping tags in no fixed order.
+        panel.with_transformation(transformation("organize", indexByName={name: n for n, name in enumerate(grouped)}))
+    return panel
+
+
+def properties(style: Style) -> list[DynamicConfigValue]:
+    return [DynamicConfigValue(key, value) for key, value in style.items()]
+
+
+def line_style(
+    colour: str, *, dash: Sequence[int] = (), width: int = 1, points: bool = False
+) -> list[DynamicConfigValue]:
+    style = {"color": {"mode": "fixed", "fixedColor": colour}, "custom.lineWidth": width}
+    style["custom.lineStyle"] = {"fill": "dash", "dash": list(dash)} if dash else {"fill": "solid"}
+    return properties({**style, "custom.showPoints": "always" if points else "never"})
+
+
+def transformation(name: str, **settings: object) -> DataTransformerConfig:
+    return DataTransformerConfig(id_val=name, options=settings)
+
+
+def _begin(panel: P, title: str, description: str, width: int, height: int) -> P:
+    panel.title(title).description(description).datasource(DATASOURCE).span(width).height(height)
+    return panel.thresholds(NEUTRAL).color_scheme(dashboard.FieldColor().mode(FieldColorModeId.THRESHOLDS))
+
+
+def _legend(shown: bool) -> common.VizLegendOptions:
+    legend = common.VizLegendOptions().display_mode(options.LegendDisplayMode.LIST).show_legend(shown)
+    return legend.placement(options.LegendPlacement.BOTTOM)
+
+
+def _tooltip(mode: options.TooltipDisplayMode) -> common.VizTooltipOptions:
+    return common.VizTooltipOptions().mode(mode).sort(options.SortOrder.NONE)

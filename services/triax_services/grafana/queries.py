@@ -1,0 +1,71 @@
+"""InfluxQL targets, variables and annotations, for which the SDK has no builders of its own."""
+
+import json
+from typing import Any
+
+from grafana_foundation_sdk.builders import dashboard
+from grafana_foundation_sdk.cog.builder import Builder
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.cog.runtime import UnknownDataquery
+from grafana_foundation_sdk.cog.variants import Dataquery
+from grafana_foundation_sdk.models.common import DataSourceRef
+from grafana_foundation_sdk.models.dashboard import VariableOption, VariableRefresh, VariableSort
+
+DATASOURCE_UID = "triax-influxdb"
+DATASOURCE = DataSourceRef(type_val="influxdb", uid=DATASOURCE_UID)
+
+COUNTS = '"counts" = true'
+LATEST = "ORDER BY time DESC LIMIT 1"
+# Twice the longest pause between health reports. The upper end hides what was written before a clock jumped back.
+NOW = "time > now() - 2m AND time <= now()"
+
+
+class Target(Builder[Dataquery]):
+    def __init__(self, query: str, result_format: str = "time_series", ref_id: str = "A", **more: object) -> None:
+        self._keys = {"refId": ref_id, "datasource": DATASOURCE, "rawQuery": True, "query": " ".join(query.split())}
+        self._keys |= {"resultFormat": result_format, **more}
+
+    def build(self) -> Dataquery:
+        return UnknownDataquery(self._keys)
+
+
+def chosen(*names: str) -> str:
+    """The condition for the board's filters. Without `:regex`, a name such as 2026/07 would break the query."""
+    return " AND ".join(f'"{name}" =~ /^${{{name}:regex}}$/' for name in names)
+
+
+def chosen_or_none(*names: str) -> str:
+    """Also admits points without the tag: a full disk concerns every product."""
+    return " AND ".join(f"({chosen(name)} OR \"{name}\" = '')" for name in names)
+
+
+def variable(name: str, query: str, *, many: bool) -> dashboard.QueryVariable:
+    built = (
+        dashboard.QueryVariable(name)
+        .label(name.capitalize())
+        .datasource(DATASOURCE)
+        .query(query)
+        .definition(query)
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(VariableSort.DISABLED)
+    )
+    if many:
+        built.multi(True).include_all(True).all_value(".*").current(VariableOption(text=["All"], value=["$__all"]))
+    return built
+
+
+def tag_variable(name: str, measurements: str, *within: str, many: bool = True) -> dashboard.QueryVariable:
+    where = " AND ".join([*map(chosen, within), "$timeFilter"])
+    query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{name}" WHERE {where}'
+    return variable(name, query, many=many).sort(VariableSort.NATURAL_ASC)
+
+
+def marks(name: str, colour: str, measurement: str, title_field: str, *filters: str) -> dashboard.AnnotationQuery:
+    query = f"""SELECT "{title_field}" AS "title", "html" AS "text" FROM "{measurement}"
+        WHERE {chosen(*filters)} AND $timeFilter"""
+    target = Target(query, fromAnnotations=True, titleColumn=f"{measurement}.title", textColumn="text")
+    return dashboard.AnnotationQuery().name(name).datasource(DATASOURCE).enable(True).icon_color(colour).target(target)
+
+
+def plain_data(builder: Builder[Any]) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(builder.build(), cls=JSONEncoder)))
