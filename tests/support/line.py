@@ -120,11 +120,15 @@ class SimulatedLine:
         if {"bus", "orchestrator"} <= self._running.keys():
             wait_for(self._instruments_are_known, "the orchestrator to hear of the analysers")
 
-    def _instruments_are_known(self):
+    def roster_of_orchestrator(self):
         client = self._orchestrator.client
         client.heartbeat_soon()
         client.wake()
-        members = [client.roster.get(name) for name in self._running if name.startswith("instrument-")]
+        return client.roster
+
+    def _instruments_are_known(self):
+        roster = self.roster_of_orchestrator()
+        members = [roster.get(name) for name in self._running if name.startswith("instrument-")]
         return all(each and each.alive and (each.status["analyser"] or each.status["problem"]) for each in members)
 
     def stop(self, name):

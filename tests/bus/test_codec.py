@@ -1,0 +1,59 @@
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.events import note
+from triax.bus import codec
+from triax.bus.messages.base import clean_name, derive_id
+from triax.bus.messages.commands import Abort
+from triax.bus.messages.measuring import OrderDone
+from triax.errors import TriaxError
+from triax.rf.sweep import Sweep
+
+
+def test_arrays_travel_as_raw_little_endian_doubles():
+    sweep = Sweep(frequency_hz=[1.0, 2.0], parameters={"S21": [1 + 2j, 0.1 - 1e-300j]})
+    body = codec.encode(OrderDone(id="1", at_s=0, order_id="o", station="s", sweep=sweep))
+    assert bytes.fromhex("000000000000f03f0000000000000040") in body
+    assert np.array_equal(codec.decode(body).sweep.parameters["S21"], [1 + 2j, 0.1 - 1e-300j])
+
+
+def test_a_field_from_a_later_release_is_passed_over_and_a_later_version_is_refused():
+    envelope = msgpack.unpackb(codec.encode(note(1)))
+    envelope["data"]["colour"] = "red"
+    assert codec.decode(msgpack.packb(envelope)) == note(1)
+    with pytest.raises(TriaxError, match="upgrade Triax"):
+        codec.decode(msgpack.packb(envelope | {"version": 2}))
+
+
+@given(st.binary(max_size=200), st.integers(0, 100))
+def test_damaged_bytes_give_a_message_or_our_own_error(junk, offset):
+    body = codec.encode(note(1))
+    try:
+        message = codec.decode(body[:offset] + junk + body[offset + len(junk) :])
+    except TriaxError:
+        return
+    assert message.TYPE == "void"
+
+
+def test_ids_are_those_of_the_first_release():
+    # printf "['batch', 'B001']" | sha256sum
+    assert derive_id("batch", "B001") == "f3af4119cd2269c01cf1b01e"
+    assert derive_id("ab", "c") != derive_id("a", "bc")
+
+
+@pytest.mark.parametrize(("now_s", "expired"), [(100, False), (110, False), (110.1, True), (96, False), (40, True)])
+def test_a_command_expires_with_age_and_when_the_clock_jumps_back(now_s, expired):
+    assert Abort(at_s=100, by="me", station="s").expired(now_s) is expired
+
+
+@pytest.mark.parametrize("name", ["", "  ", "a\nb", "a\x00", "a\u2028b", "x" * 121, "\udc80"])
+def test_names_that_no_label_could_hold_are_refused(name):
+    with pytest.raises(ValueError, match="a name"):
+        clean_name(name)
+
+
+def test_a_name_is_trimmed_and_has_one_spelling():
+    assert clean_name(' =<b>"c\u030c" ../1\r\n') == '=<b>"č" ../1'

@@ -1,0 +1,59 @@
+import os
+import stat
+
+import pytest
+from pydantic import ValidationError
+
+from tests.support.events import note
+from tests.support.line import free_port, make_settings, running
+from triax.bus.remote import LineDownError, Remote
+from triax.settings.bus import BusSettings
+from triax_services.bus.service import Bus
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"listen": "tcp://0.0.0.0:5570"},
+        {"listen": "tcp://*:5570", "key_file": "server.secret"},
+        {"address": "tcp://line-server.example:5570"},
+        {"address": "tcp://127.0.0.1.example:5570"},
+    ],
+)
+def test_off_loopback_the_settings_demand_keys(keys):
+    with pytest.raises(ValidationError, match="needs CURVE"):
+        BusSettings(**keys)
+
+
+def test_only_an_allowed_key_gets_in_and_allowing_needs_no_restart(tmp_path, triax, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("server", "bench"):
+        assert triax("keys", "new", f"{name}.secret").status == 0
+    assert os.name == "nt" or stat.S_IMODE((tmp_path / "bench.secret").stat().st_mode) == 0o600
+    assert "exists already" in triax("keys", "new", "bench").err
+    address = f"tcp://127.0.0.1:{free_port()}"
+    (tmp_path / "triax.toml").write_text('[bus]\nkey_file = "server.secret"\nallowed_keys_dir = "allowed"\n')
+    server = make_settings(
+        tmp_path, bus={"address": address, "key_file": "server.secret", "allowed_keys_dir": "allowed"}
+    )
+    bench = BusSettings(address=address, key_file="bench.secret", server_key_file="server.public")
+
+    def turned_away(bus):
+        with Remote(bus) as remote, pytest.raises(LineDownError, match="keys"):
+            remote.connect(0.5)
+
+    with running(Bus(server)), Remote(server.bus) as own:
+        own.connect(30)
+        turned_away(BusSettings(address=address))
+        turned_away(bench)
+        assert "never leaves" in triax("keys", "allow", "bench.secret").err
+        assert triax("keys", "allow", "bench.public").status == 0
+        with Remote(bench) as remote:
+            remote.connect(30)
+            remote.publish([note(1)])
+        listed = triax("keys", "list").out
+        assert (tmp_path / "bench.public").read_text().strip() in listed
+        assert (tmp_path / "server.secret").read_text().strip() not in listed
+        assert triax("keys", "revoke", "bench").status == 0
+        turned_away(bench)
+        assert own.members()["archiver"].behind == 1

@@ -1,0 +1,95 @@
+import pytest
+
+from tests.support.line import SimulatedLine, running
+from tests.support.waiting import wait_for
+from triax.analyser import SweepSettings
+from triax.bus.messages.measuring import Order, OrderDone, SweepTaken
+from triax.bus.outbox import Outbox
+from triax.bus.remote import RefusedError, Remote
+from triax_services.instrument import drivers
+from triax_services.instrument.service import Instrument
+
+NAME = "instrument-bench-1"
+
+
+@pytest.fixture
+def line(tmp_path):
+    with SimulatedLine(tmp_path, station={"timeout_s": 2.0}) as line:
+        yield line
+
+
+def order(name, at_s):
+    return Order(id=name, at_s=at_s, station="bench-1", settings=SweepSettings(points=11), parameters=("S21",))
+
+
+def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(line):
+    replies = []
+    with Remote(line.settings.bus, [OrderDone], replies.append) as remote:
+        line.stop(NAME)
+        outbox = Outbox(line.settings.outbox_path(NAME))
+        outbox.state.put("order/interrupted", order("interrupted", remote.client.now_s()))
+        outbox.database.close()
+        remote.publish([order("missed", remote.client.now_s())])
+        line.start(NAME)
+        now_s = remote.client.now_s()
+        remote.publish([order("old", now_s - 11), order("from the future", now_s + 3600), order("fresh", now_s)])
+        assert remote.wait(lambda: len(replies) == 5, 30)
+    assert {each.order_id: each.problem for each in replies} == {
+        "interrupted": "the instrument service was restarted",
+        "missed": "the instrument service was not running",
+        "old": "the order reached the analyser too late",
+        "from the future": "the order reached the analyser too late",
+        "fresh": None,
+    }
+    assert [each.order_id for each in replies if each.sweep] == ["fresh"]
+
+
+@pytest.mark.parametrize("fault", ["drop", "error"])
+def test_a_failed_sweep_is_asked_of_the_operator_again_and_the_service_reconnects(line, fault):
+    line.bench.calibrate()
+    line.bench.start("A", 1)
+    line.bench.hands.fault(fault)
+    view = line.bench.sweep()
+    assert (view.step, view.result) == (1, None)
+    assert view.notice.startswith("Nothing was measured")
+    assert line.bench.sweep().result.judgement.verdict == "pass"
+
+
+def test_a_stopped_service_is_named_when_the_key_is_pressed(line):
+    line.bench.calibrate()
+    line.bench.start("A", 1)
+    line.stop(NAME)
+    wait_for(lambda: not line.roster_of_orchestrator()[NAME].alive)
+    with pytest.raises(RefusedError, match=f"{NAME} is not running"):
+        line.bench.sweep()
+
+
+def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
+    line.bench.calibrate()
+    line.bench.start("A", 1)
+    line.stop(NAME)
+    swept = []
+
+    def connect():
+        driver = drivers.connect(line.simulators["bench-1"].resource)
+        sweep = driver.sweep
+
+        def sweep_without_a_bus(*arguments):
+            line.stop("bus")
+            swept.append(sweep(*arguments))
+            return swept[0]
+
+        driver.sweep = sweep_without_a_bus
+        return driver
+
+    with running(Instrument(line.settings, "bench-1", connect)):
+        wait_for(lambda: (each := line.roster_of_orchestrator()[NAME]).alive and each.status["analyser"])
+        line.bench.hands.mount(1, 1)
+        line.bench.link.proceed()
+        wait_for(lambda: swept)
+    line.start("bus", NAME)
+    assert line.bench.link.wait_while_busy(60)
+    with line.archive() as archive:
+        (taken,) = archive.messages(SweepTaken)
+    assert (taken.sweep.parameters["S21"] == swept[0][0].parameters["S21"]).all()
+    assert line.bench.view.step == 2
