@@ -17,6 +17,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _MAX_CHARACTERS = 1_000_000
 _MOST_MISTAKES = 8
+_SLIP = 0.9
+"""Keys as alike as this differ by a slip of the finger."""
 _HINTS = (
     (r"[“”„‘’]", 'use straight quotes (")'),
     (r"=\s*[-+]?\d+,\d", "write a number with a decimal point, not a comma"),
@@ -105,7 +107,7 @@ def _key_suggestion(model: type[BaseModel], place: Sequence[int | str]) -> str:
     keys = _keys(model)
     beside = [key.rpartition(".")[2] for key in keys if key.split(".")[:-1] == sections]
     elsewhere = [key for key in keys if key.rpartition(".")[2] == word]
-    if elsewhere:
+    if elsewhere and not difflib.get_close_matches(word, beside, 1, _SLIP):
         where = "" if "." in elsewhere[0] else ", above the first section"
         return f" (did you mean {' or '.join(repr(key) for key in elsewhere[:3])}{where}?)"
     return suggestion(word, beside) or (f" (the keys here are {', '.join(beside)})" if beside else "")

@@ -1,3 +1,5 @@
+import threading
+
 import pytest
 
 from tests.support.line import SimulatedLine, running
@@ -68,13 +70,15 @@ def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
     line.bench.calibrate()
     line.bench.start("A", 1)
     line.stop(NAME)
-    swept = []
+    wait_for(lambda: not line.roster_of_orchestrator()[NAME].alive)
+    swept, answered = [], threading.Event()
 
     def connect():
         driver = drivers.connect(line.simulators["bench-1"].resource)
         sweep = driver.sweep
 
         def sweep_without_a_bus(*arguments):
+            assert answered.wait(60)
             line.stop("bus")
             swept.append(sweep(*arguments))
             return swept[0]
@@ -86,6 +90,7 @@ def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
         wait_for(lambda: (each := line.roster_of_orchestrator()[NAME]).alive and each.status["analyser"])
         line.bench.hands.mount(1, 1)
         line.bench.link.proceed()
+        answered.set()
         wait_for(lambda: swept)
     line.start("bus", NAME)
     assert line.bench.link.wait_while_busy(60)

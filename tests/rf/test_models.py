@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -63,7 +64,9 @@ def test_the_plain_formula_reads_low_as_worked_out_and_says_so():
     low_db = np.interp([3.146e6, 10e6], sweep.frequency_hz[holds], -db(plain / impedance)[holds])
     assert low_db == pytest.approx([0.2, 1.5], abs=0.06)
     assert -db(plain / impedance)[holds][-1] == pytest.approx(7, abs=0.5)
-    assert any("more than 1 dB low from 8." in text for text in triax.judge(sweep, recipe).warnings)
+    # The tube alone gives 10·lg(1 + 8·sin²βL) = 1 dB at 8.2 MHz, and the grid has steps of 0.45 MHz there.
+    from_mhz = re.search(r"more than 1 dB low from ([\d.]+) MHz", " ".join(triax.judge(sweep, recipe).warnings))[1]
+    assert float(from_mhz) == pytest.approx(8.2, abs=0.45)
 
 
 def test_the_worked_bounds():

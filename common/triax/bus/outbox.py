@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from triax.bus import codec
-from triax.bus.messages.base import Message
+from triax.bus.messages.base import Command, Message
 from triax.bus.protocol import MAX_EVENT_BYTES, Event, take_batch
 from triax.database import Database, Schema
 from triax.errors import TriaxError
@@ -22,12 +22,14 @@ SCHEMA = Schema(
         CREATE TABLE cursor (store TEXT NOT NULL, epoch TEXT NOT NULL, seq INTEGER NOT NULL);
         INSERT INTO cursor VALUES (lower(hex(randomblob(12))), '', 0);
         CREATE TABLE state (key TEXT PRIMARY KEY, body BLOB NOT NULL);
+        CREATE TABLE obeyed (at_s REAL NOT NULL, id TEXT NOT NULL, PRIMARY KEY (at_s, id)) WITHOUT ROWID;
         CREATE TABLE parked (id TEXT PRIMARY KEY, seq INTEGER NOT NULL, topic TEXT NOT NULL, error TEXT NOT NULL,
                              dismissed INTEGER NOT NULL DEFAULT 0, body BLOB NOT NULL)
         """,
     ),
 )
 _CACHED_RECORDS = 512
+_COMMANDS_KEPT_S = 60.0
 
 
 class State:
@@ -107,6 +109,12 @@ class Outbox:
 
     def move_cursor(self, epoch: str, seq: int) -> None:
         self.database.execute("UPDATE cursor SET epoch = ?, seq = ?", (epoch, seq))
+
+    def first_sight(self, command: Command) -> bool:
+        """Remembers commands for so long that one which is forgotten has expired."""
+        known = self.database.execute("INSERT OR IGNORE INTO obeyed VALUES (?, ?)", (command.at_s, command.id))
+        self.database.execute("DELETE FROM obeyed WHERE at_s < ?", (command.at_s - _COMMANDS_KEPT_S,))
+        return bool(known.rowcount)
 
     def park(self, event: Event, error: str) -> None:
         self.database.execute(

@@ -118,6 +118,8 @@ class Service:
         message = None
         try:
             message = codec.decode(event.body)
+            if isinstance(message, Command) and not self.client.outbox.first_sight(message):
+                return
             with self._transaction([self.client.outbox.database, *self.databases]):
                 if isinstance(message, Command):
                     self._obey(message)
