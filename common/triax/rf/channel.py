@@ -42,12 +42,14 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
     else:
         raise TriaxError(f"the sweep holds no S21, only {', '.join(terms) or 'frequencies'}")
     unmeasured = fillers(sweep.frequency_hz, leak, bounds(setup).ripple_hz / 2)
+    leak_db = to_db(leak)
+    leak_db[unmeasured] = np.nan
     return Channel(
         name,
         sweep.frequency_hz,
         leak,
-        np.where(unmeasured, np.nan, to_db(leak)),
-        has_phase=name not in sweep.magnitude_only and bool(leak.imag.any()),
+        leak_db,
+        has_phase=name not in sweep.magnitude_only and bool(leak[-1].imag or leak.imag.any()),
         uncorrected=any(source in sweep.uncorrected for source in sources),
         cable_reflection=cable,
         tube_reflection=tube,
@@ -58,7 +60,7 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
 def _reflection(sweep: Sweep, name: str) -> ComplexArray | None:
     """None where it was not measured."""
     values = sweep.parameters.get(name)
-    if values is None or not (np.abs(values) > 1e-7).any():
+    if values is None or not (abs(values[0]) > 1e-6 or (np.abs(values) > 1e-7).any()):
         return None
     # 1+0j is a filler and also an ideal open. Only a leak of 1+0j beside it shows that it is the filler.
     if values[0] == 1 and (values == 1).all() and np.all(sweep.parameters.get("S12", 0) == 1):

@@ -1,6 +1,8 @@
 """Whether a sweep saw all that its limit asks about."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +30,6 @@ def widest_step_hz(setup: Setup) -> float:
 def check_band(reading: Reading, band: Segment, margins_db: FloatArray, found: Findings) -> None:
     """`margins_db` holds the margin of each point in the band."""
     frequency_hz, setup = reading.frequency_hz, reading.setup
-    points = band.points(frequency_hz)
     name = f"the band {format_band(band.start_hz, band.stop_hz)}"
     low_hz, high_hz = method_range_hz(setup)
     if band.quantity == "transfer-impedance":
@@ -43,10 +44,10 @@ def check_band(reading: Reading, band: Segment, margins_db: FloatArray, found: F
         found.incomplete.append(f"the sweep ({swept}) does not cover {name}")
     elif not margins_db.size:
         found.incomplete.append(f"the sweep has no point in {name}")
-    elif band.quantity == "transfer-impedance" and not reading.conversion.holds[points].any():
+    elif band.quantity == "transfer-impedance" and not reading.conversion.holds[band.points(frequency_hz)].any():
         found.incomplete.append(f"the fixture gives no transfer impedance in {name}")
     else:
-        _check_steps(reading, band, points, margins_db, found)
+        _check_steps(reading, band, margins_db, found)
 
 
 def check_unlimited(reading: Reading, found: Findings) -> None:
@@ -59,26 +60,41 @@ def check_unlimited(reading: Reading, found: Findings) -> None:
         )
 
 
-def _check_steps(reading: Reading, band: Segment, points: slice, margins_db: FloatArray, found: Findings) -> None:
-    frequency_hz = reading.frequency_hz
+class _Steps(NamedTuple):
+    """The steps of a sweep within one band."""
+
+    padding: tuple[int, int]
+    """Whether a point before the band, and one after it, are among `around_hz`."""
+    around_hz: FloatArray
+    widest_hz: float
+    too_coarse: str
+
+
+@lru_cache(maxsize=64)
+def _steps(grid: bytes, band: Segment, widest_allowed_hz: float) -> _Steps:
+    frequency_hz = np.frombuffer(grid)
+    points = band.points(frequency_hz)
     # A step across the band's edge counts whole, unless a point sits on the edge.
     before = int(points.start > 0 and frequency_hz[points.start] > band.start_hz * (1 + 1e-6))
     after = int(points.stop < frequency_hz.size and frequency_hz[points.stop - 1] < band.stop_hz * (1 - 1e-6))
     around_hz = frequency_hz[points.start - before : points.stop + after]
-    steps_hz = around_hz[1:] - around_hz[:-1]
-    if not steps_hz.size:
-        return
-    widest_hz = widest_step_hz(reading.setup)
-    allowed_hz = np.minimum(widest_hz, (_WIDEST_RATIO - 1) * np.maximum(around_hz[:-1], band.start_hz))
-    worst = int((steps_hz / allowed_hz).argmax())
-    if steps_hz[worst] > allowed_hz[worst]:
-        found.incomplete.append(
+    steps_hz, too_coarse = np.diff(around_hz), ""
+    allowed_hz = np.minimum(widest_allowed_hz, (_WIDEST_RATIO - 1) * np.maximum(around_hz[:-1], band.start_hz))
+    if steps_hz.size and steps_hz[worst := int((steps_hz / allowed_hz).argmax())] > allowed_hz[worst]:
+        too_coarse = (
             f"the sweep is too coarse: it has no point between {format_hz(around_hz[worst])} and "
             f"{format_hz(around_hz[worst + 1])}, and this fixture needs steps of {format_hz(allowed_hz[worst])} or less"
         )
-    elif band.quantity == "level" and _hidden_db(reading, steps_hz.max(keepdims=True))[0] > _HIDDEN_PEAK_DB:
-        hidden_db = _hidden_db(reading, steps_hz)
-        beside_db = np.pad(margins_db, (before, after), mode="edge")
+    return _Steps((before, after), around_hz, float(steps_hz.max(initial=0.0)), too_coarse)
+
+
+def _check_steps(reading: Reading, band: Segment, margins_db: FloatArray, found: Findings) -> None:
+    padding, around_hz, widest_hz, too_coarse = _steps(reading.grid, band, widest_step_hz(reading.setup))
+    if too_coarse:
+        found.incomplete.append(too_coarse)
+    elif band.quantity == "level" and _hidden_db(reading, widest_hz) > _HIDDEN_PEAK_DB:
+        hidden_db = _hidden_db(reading, np.diff(around_hz))
+        beside_db = np.pad(margins_db, padding, mode="edge")
         unsure = (hidden_db > _HIDDEN_PEAK_DB) & (np.minimum(beside_db[1:], beside_db[:-1]) < hidden_db)
         if unsure.any():
             at = int(unsure.argmax())
@@ -93,7 +109,7 @@ def _check_steps(reading: Reading, band: Segment, points: slice, margins_db: Flo
             )
 
 
-def _hidden_db(reading: Reading, steps_hz: FloatArray) -> FloatArray:
+def _hidden_db(reading: Reading, steps_hz: FloatArray | float) -> FloatArray:
     """How far a resonance midway between two points rises above them. A mismatched tube's are the sharpest."""
     setup, fixture = reading.setup, reading.setup.fixture
     mismatch = fixture.impedance_ohm / (reading.port_ohm + fixture.damping_ohm) if setup.in_tube else 1.0

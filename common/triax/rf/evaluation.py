@@ -7,9 +7,9 @@ import numpy as np
 from triax.errors import TriaxError
 from triax.rf import coverage, rules
 from triax.rf.bench import Bench as Bench
-from triax.rf.channel import channel
 from triax.rf.fillers import Mask
 from triax.rf.findings import Findings
+from triax.rf.floor import floor_top_db
 from triax.rf.judgement import BandMargin, Judgement, Verdict
 from triax.rf.limit import Segment
 from triax.rf.mounting import reseat_advice
@@ -17,7 +17,7 @@ from triax.rf.plausibility import check_channel
 from triax.rf.reading import Reading, Sweeps, by_position, read
 from triax.rf.setup import Setup
 from triax.rf.spectrum import spectrum
-from triax.rf.sweep import FloatArray, Sweep, resample
+from triax.rf.sweep import FloatArray, Sweep
 from triax.rf.transfer import plain_warning
 from triax.rf.zones import bounds, zones
 from triax.units import format_band, format_hz, format_margin
@@ -25,7 +25,6 @@ from triax.units import format_band, format_hz, format_margin
 # Seven digits in a file move a level by this much; a trace written exactly on its limit must still pass.
 _ROUNDING_DB = 1e-5
 _PORT_OHM = 50.0
-_FLOOR_POINTS = 32
 
 
 def judge(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Judgement:
@@ -69,7 +68,7 @@ def _judge(reading: Reading, first: Sweep, bench: Bench, found: Findings) -> Jud
         coverage.check_unlimited(reading, found)
 
     level_db = reading.level_db
-    peak = None if np.isnan(level_db).all() else int(np.nanargmax(level_db))
+    peak = _lowest(-level_db)
     if peak is None and not found.untrusted:
         found.untrusted.append("the sweep holds no point that can be used")
     worst = min((one for one in bands if one.margin_db is not None), key=lambda one: one.margin_db or 0, default=None)
@@ -97,6 +96,13 @@ def _judge(reading: Reading, first: Sweep, bench: Bench, found: Findings) -> Jud
         bands=tuple(bands),
         spectrum=spectrum(frequency_hz, level_db, margins_db, setup.segments),
     )
+
+
+def _lowest(values: FloatArray) -> int | None:
+    """The place of the least value, passing over NaN. None where there is no value."""
+    if values.size and not math.isnan(values[at := int(values.argmin())]):
+        return at
+    return None if np.isnan(values).all() else int(np.nanargmin(values))
 
 
 def _once(texts: list[str]) -> tuple[str, ...]:
@@ -139,17 +145,10 @@ def _stored_floor_db(reading: Reading, bench: Bench, judged: Mask, found: Findin
     if bench.noise_floor is None:
         return None
     try:
-        floor = channel(bench.noise_floor, reading.setup)
-    except TriaxError:
-        try:  # The verification of a multiport bench is of two ports.
-            floor = channel(bench.noise_floor, Setup())
-        except TriaxError as error:
-            found.incomplete.append(f"the stored noise floor cannot be used: {error}")
-            return None
-    size = floor.leak_db.size
-    tops_db = np.fmax.reduceat(floor.leak_db, np.arange(0, max(size - _FLOOR_POINTS // 2, 1), _FLOOR_POINTS))
-    spread_db = tops_db[np.minimum(np.arange(size) // _FLOOR_POINTS, tops_db.size - 1)]
-    floor_db = resample(reading.frequency_hz, floor.frequency_hz, spread_db)
+        floor_db = floor_top_db(bench.noise_floor, reading)
+    except TriaxError as error:
+        found.incomplete.append(f"the stored noise floor cannot be used: {error}")
+        return None
     unknown_hz = reading.frequency_hz[np.isnan(floor_db) & judged]
     if unknown_hz.size:
         text = f"the stored noise floor does not cover {format_band(unknown_hz[0], unknown_hz[-1])}; verify again"
@@ -170,11 +169,11 @@ def _judge_band(
     margins_db[np.abs(margins_db) < _ROUNDING_DB] = 0.0
     all_margins_db[points] = np.fmin(all_margins_db[points], margins_db)
     coverage.check_band(reading, band, margins_db, found)
-    if np.isnan(margins_db).all():
+    if (worst := _lowest(margins_db)) is None:
         return _unmeasured(band), False
 
     room_db = allowed_db - noise_db
-    if (room_db < checks.noise_margin_db).any():
+    if np.count_nonzero(room_db < checks.noise_margin_db):
         at = int(np.nanargmin(room_db))
         side = "above" if room_db[at] < 0 else f"only {room_db[at]:.1f} dB below"
         text = (
@@ -182,7 +181,6 @@ def _judge_band(
             f"the limit, and must be {checks.noise_margin_db:g} dB below it; lower the IF bandwidth or raise the power"
         )
         (found.warnings if checks.allow_noise_limited and room_db[at] >= 0 else found.incomplete).append(text)
-    worst = int(np.nanargmin(margins_db))
     result = BandMargin(
         start_hz=band.start_hz,
         stop_hz=band.stop_hz,
@@ -191,6 +189,8 @@ def _judge_band(
         worst_hz=float(frequency_hz[worst]),
         quantity=band.quantity,
     )
+    if margins_db[worst] >= 0:
+        return result, False
     # Noise that itself breaks the limit does not end neatly where it was recognised.
     noise_db = np.fmax(noise_db, noise_db[room_db < 0].max(initial=-np.inf))
     return result, bool(((margins_db < 0) & ~(leak_db < noise_db + checks.noise_margin_db)).any())

@@ -13,6 +13,11 @@ _KEYSIGHT_FILLER = 10 ** (-200 / 20)
 _FROZEN_POINTS = 8
 
 
+def fraction(mask: Mask) -> float:
+    """The share of true values, several times quicker than `mean`."""
+    return int(np.count_nonzero(mask)) / mask.size
+
+
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """Each run of true values as (first, one past the last)."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
@@ -27,12 +32,12 @@ def fillers(frequency_hz: FloatArray, values: ComplexArray, frozen_hz: float | N
     size = np.abs(values)
     found: Mask = ~np.isfinite(size) | (values == 1)
     faint = size < _BELOW_ANY_RECEIVER
-    if faint.any():
+    if np.count_nonzero(faint):
         # A simulation without noise may reach such a depth in a null, but for one point only.
         beside = np.r_[False, faint[:-1]] | np.r_[faint[1:], False]
         found |= (faint & beside) | (size < _BELOW_ANY_NULL) | (np.abs(size - _KEYSIGHT_FILLER) < 1e-14)
     repeated = values[1:] == values[:-1]
-    if frozen_hz is not None and repeated.any():
+    if frozen_hz is not None and np.count_nonzero(repeated):
         for first, last in runs(repeated):
             long = last - first + 1 >= _FROZEN_POINTS and frequency_hz[last] - frequency_hz[first] >= frozen_hz
             if long or last - first == repeated.size:

@@ -1,9 +1,12 @@
 """Tells noise from leakage by the shape of a trace, never by its level alone."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from triax.rf.fillers import Mask, runs
+from triax.rf.fillers import Mask, fraction, runs
 from triax.rf.sweep import ComplexArray, FloatArray
 
 _WINDOW_POINTS = 32
@@ -37,15 +40,16 @@ def noise_ceiling(
     ):
         return np.full(trace_db.shape, trace_db.max())
     width = _window_points(frequency_hz, ripple_hz)
-    starts = np.linspace(0, trace_db.size - width, -(-trace_db.size // width)).astype(int)
-    turned = np.r_[0, np.cumsum(turns)]
-    restless = turned[starts + width - 2] - turned[starts] >= _NOISE_TURNS * (width - 2)
-    if not restless.any():
+    points = _windows(trace_db.size, width)
+    noisy = turns[points[:, :-2]].sum(axis=1) >= _NOISE_TURNS * (width - 2)
+    if not np.count_nonzero(noisy):
         return ceiling_db
-    points = starts[:, None] + np.arange(width)
-    windows_db = trace_db[points]
-    noisy = restless & _look_random(windows_db, None if values is None else values[points])
+    restless = points[noisy]
+    noisy[noisy] = _look_random(trace_db[restless], None if values is None else values[restless])
+    if not np.count_nonzero(noisy):
+        return ceiling_db
     noisy[1:-1] |= noisy[:-2] & noisy[2:]  # By chance, one window in a few dozen looks orderly.
+    windows_db = trace_db[points]
     reach_db = np.minimum(windows_db.max(axis=1), np.median(windows_db, axis=1) + _CREST_DB)
     ceiling_db[points[noisy]] = reach_db[noisy, None]
     return ceiling_db
@@ -58,7 +62,7 @@ def dropout(
     if trace_db.size < 2 * _FEWEST_POINTS:
         return None
     width = _window_points(frequency_hz, ripple_hz)
-    for first, last in runs(noisy) if noisy.any() else ():
+    for first, last in runs(noisy) if np.count_nonzero(noisy) else ():
         if last - first < 1.5 * width or frequency_hz[last - 1] - frequency_hz[first] < 2 * ripple_hz:
             continue
         below, above = slice(max(first - width, 0), first), slice(last, last + 2 * width)
@@ -69,14 +73,17 @@ def dropout(
             return float(frequency_hz[first]), float(frequency_hz[last - 1])
     # A short one hides between the windows, but its edge is a cliff.
     block = max(min(width, 2 * _points_per_ripple(frequency_hz, ripple_hz)) // 4, 4)
-    blocks = trace_db[: trace_db.size // block * block].reshape(-1, block).max(axis=1)
+    blocks = np.maximum.reduceat(
+        trace_db[: trace_db.size // block * block], np.arange(0, trace_db.size - block + 1, block)
+    )
     pairs = np.maximum(blocks[:-1], blocks[1:])
     rise_db = pairs[2:] - pairs[:-2]
-    for at in np.flatnonzero(np.abs(rise_db) > 20).tolist():
+    for at in (np.abs(rise_db) > 20).nonzero()[0].tolist():
         first = (at if rise_db[at] > 0 else at + 2) * block
         low_db, (start_hz, stop_hz) = trace_db[first : first + 2 * block], frequency_hz[[first, first + 2 * block - 1]]
-        jitters = _turns(low_db).mean() >= 1 / 3 and np.median(np.abs(np.diff(low_db))) > _NOISE_JITTER_DB
-        if jitters and stop_hz - start_hz >= ripple_hz / 3 and start_hz > 2 * ripple_hz:
+        if stop_hz - start_hz < ripple_hz / 3 or start_hz <= 2 * ripple_hz:
+            continue
+        if fraction(_turns(low_db)) >= 1 / 3 and np.median(np.abs(np.diff(low_db))) > _NOISE_JITTER_DB:
             return float(start_hz), float(stop_hz)
     return None
 
@@ -85,6 +92,12 @@ def _edge_peak_db(stretch_db: FloatArray, width: int) -> float:
     """The top of a noisy stretch, without the few points of leakage that its outer windows may have caught."""
     margin = min(width // 2, stretch_db.size // 4)
     return float(stretch_db[margin : stretch_db.size - margin].max())
+
+
+@lru_cache(maxsize=64)
+def _windows(size: int, width: int) -> NDArray[np.intp]:
+    """The points of each window, a row each. Together they cover the trace."""
+    return np.linspace(0, size - width, -(-size // width)).astype(np.intp)[:, None] + np.arange(width)
 
 
 def _turns(trace_db: FloatArray) -> Mask:
@@ -110,6 +123,8 @@ def _look_random(windows_db: FloatArray, values: ComplexArray | None) -> Mask:
     likeness = [(size[:, lag:] * size[:, :-lag]).mean(axis=1) / power for lag in range(1, 7)]
     # The later lags know a resonance that is sampled only four or five times.
     formless = (likeness[0] < 0.45) & (np.max(likeness[1:], axis=0) < 0.6)
+    if not np.count_nonzero(formless):
+        return np.asarray(formless)
     jitters = np.median(np.abs(np.diff(windows_db)), axis=1) > _NOISE_JITTER_DB
     if values is None:
         return np.asarray(formless & jitters)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from triax.rf.channel import Channel
-from triax.rf.fillers import Mask
+from triax.rf.fillers import Mask, fraction
 from triax.rf.findings import Findings
 from triax.rf.noise import dropout, noise_ceiling
 from triax.rf.setup import Setup
@@ -28,28 +28,31 @@ def check_channel(
     """
     ceiling_db = np.full(judged.shape, np.nan)
     measured = ~np.isnan(channel.leak_db)
-    if not measured.any():
+    measured_share = fraction(measured)
+    if not measured_share:
         found.untrusted.append(f"{channel.name} was never measured: it holds only filler values")
         return ceiling_db
-    _check_fillers(channel, measured, judged, found)
+    if measured_share < 1:
+        _check_fillers(channel, measured, judged, found)
+    usable = measured if measured_share < 1 else slice(None)  # a slice copies nothing
     # Noise is told by shape, which needs more points than a narrow limit may hold.
-    frequency_hz, trace_db = channel.frequency_hz[measured], channel.leak_db[measured]
+    frequency_hz, trace_db = channel.frequency_hz[usable], channel.leak_db[usable]
     ripple_hz = bounds(setup).ripple_hz
-    own_db = noise_ceiling(frequency_hz, trace_db, channel.leak[measured] if channel.has_phase else None, ripple_hz)
-    ceiling_db[measured] = own_db
+    own_db = noise_ceiling(frequency_hz, trace_db, channel.leak[usable] if channel.has_phase else None, ripple_hz)
+    ceiling_db[usable] = own_db
     noisy = ~np.isnan(ceiling_db)
-    seen = measured & judged if (measured & judged).any() else measured
-    only_noise = noisy[measured].mean() >= _ONLY_NOISE and _share(channel.frequency_hz, noisy, measured) >= _ONLY_NOISE
-    if floor_db is not None and (channel.leak_db[measured] <= floor_db[measured] + 3).mean() >= 0.98:
+    seen = both if np.count_nonzero(both := measured & judged) else measured
+    only_noise = fraction(noisy[usable]) >= _ONLY_NOISE and _share(channel.frequency_hz, noisy, measured) >= _ONLY_NOISE
+    if floor_db is not None and fraction(trace_db <= floor_db[usable] + 3) >= 0.98:
         only_noise = True
 
-    if not only_noise and (trace_db > _THROUGH_DB).mean() > 0.5:
+    if not only_noise and fraction(trace_db > _THROUGH_DB) > 0.5:
         text = (
             f"{channel.name} is mostly above {_THROUGH_DB:g} dB: this is a through connection, not a screen's leakage"
         )
         (found.untrusted if setup.limit else found.warnings).append(text)
         return ceiling_db
-    _check_cable(channel, setup, seen, trace_db.max() > _THROUGH_DB and not setup.limit, found)
+    _check_cable(channel, setup, seen, not setup.limit and trace_db.max() > _THROUGH_DB, found)
     on_loads = setup.in_tube and not setup.fixture.pad_db and _is_matched(channel.tube_reflection)
     if only_noise:
         _report_only_noise(channel, setup, on_loads, found)
@@ -59,7 +62,7 @@ def check_channel(
         text = "port 2 sees a matched load and not the shorted tube; check its lead"
         (found.untrusted if share > 0.1 and setup.limit else found.warnings).append(text)
     doubts = found.incomplete if setup.limit else found.warnings
-    gap = dropout(frequency_hz, trace_db, noisy[measured], ripple_hz)
+    gap = dropout(frequency_hz, trace_db, noisy[usable], ripple_hz)
     if gap and judged[(channel.frequency_hz >= gap[0]) & (channel.frequency_hz <= gap[1])].any():
         doubts.append(f"the trace drops into noise from {format_band(*gap)}; check for a loose contact")
     elif share and (what := _noise_limited(channel.frequency_hz, noisy, share, setup)):
@@ -82,15 +85,13 @@ def _noise_limited(frequency_hz: FloatArray, noisy: Mask, share: float, setup: S
 
 def _share(frequency_hz: FloatArray, marked: Mask, among: Mask) -> float:
     """By span and not by count, since a log sweep crowds its points where leakage is weakest."""
-    if not marked.any():
+    if not np.count_nonzero(marked):
         return 0.0
     spans_hz = np.gradient(frequency_hz)[among]
     return float(spans_hz[marked[among]].sum() / max(spans_hz.sum(), 1e-30))
 
 
 def _check_fillers(channel: Channel, measured: Mask, judged: Mask, found: Findings) -> None:
-    if measured.all():
-        return
     inside = ~measured & judged
     at_hz = channel.frequency_hz[inside if inside.any() else ~measured]
     where = f"at {format_hz(at_hz[0])}"
@@ -110,7 +111,7 @@ def _report_only_noise(channel: Channel, setup: Setup, on_loads: bool, found: Fi
 
 
 def _is_matched(reflection: ComplexArray | None) -> bool:
-    return reflection is not None and bool((np.abs(reflection) < _MATCHED).mean() > 0.9)
+    return reflection is not None and fraction(np.abs(reflection) < _MATCHED) > 0.9
 
 
 def _check_cable(channel: Channel, setup: Setup, seen: Mask, lenient: bool, found: Findings) -> None:
@@ -118,7 +119,7 @@ def _check_cable(channel: Channel, setup: Setup, seen: Mask, lenient: bool, foun
     if channel.cable_reflection is None:
         found.warnings.append("the sweep holds no S11, so an open cable would not show")
         return
-    size = np.abs(channel.cable_reflection[seen])
+    size = np.abs(channel.cable_reflection)[seen]
     cable = setup.cable
     allowed = setup.checks.open_reflection
     if setup.fixture.pad_db:  # The reflection passes the pad twice.

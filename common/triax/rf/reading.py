@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class Reading:
     """What leads, pad or clamp took; NaN where that is not known."""
     normalised: bool
     """Whether `loss_db` holds the leads."""
+
+    @cached_property
+    def grid(self) -> bytes:
+        """The frequencies, as a key to what has been worked out for them before."""
+        return self.frequency_hz.tobytes()
 
     @cached_property
     def conversion(self) -> Conversion:
@@ -75,7 +80,7 @@ def read(sweeps: Sweeps, setup: Setup, bench: Bench) -> Reading:
             raise TriaxError("the positions were swept at different frequencies; sweep them all with one setting")
         if other.reference_ohm != first.reference_ohm:
             raise TriaxError("the positions were swept with different reference impedances")
-    leak_db = np.fmax.reduce([one.leak_db for one in channels.values()])
+    leak_db = reduce(np.fmax, [one.leak_db for one in channels.values()])
     leads_db = _leads_db(frequency_hz, setup, bench)
     loss_db = setup.fixture.pad_db + (np.zeros(frequency_hz.shape) if leads_db is None else leads_db)
     return Reading(setup, frequency_hz, channels, first.reference_ohm, leak_db, loss_db, leads_db is not None)

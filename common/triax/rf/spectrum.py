@@ -12,6 +12,7 @@ from triax.rf.sweep import FloatArray
 
 _BINS = 12
 _LOG_FROM_RATIO = 500
+_NOTHING = np.full(1, np.nan)
 
 
 def spectrum(
@@ -24,14 +25,22 @@ def spectrum(
     edges = _edges(spans)
     if not edges:
         return ()
-    cuts = frequency_hz.searchsorted(np.array(edges) * (1 - 1e-9, 1 + 1e-9)).tolist()
-    bins = []
-    for (start_hz, stop_hz), (first, last) in zip(edges, cuts, strict=True):
-        if first < last and not math.isnan(top_db := np.fmax.reduce(level_db[first:last])):
-            least_db = float(np.fmin.reduce(margins_db[first:last]))
-            margin_db = None if math.isnan(least_db) else least_db
-            bins.append(SpectrumBin(start_hz=start_hz, stop_hz=stop_hz, level_db=float(top_db), margin_db=margin_db))
-    return tuple(bins)
+    cuts = frequency_hz.searchsorted(_reaches_hz(spans))
+    # Every second reduction is a slice's. The last slice may end one past the last point.
+    tops_db = np.fmax.reduceat(np.concatenate((level_db, _NOTHING)), cuts)[::2].tolist()
+    leasts_db = np.fmin.reduceat(np.concatenate((margins_db, _NOTHING)), cuts)[::2].tolist()
+    filled = (cuts[::2] < cuts[1::2]).tolist()
+    return tuple(
+        SpectrumBin(start_hz=low, stop_hz=high, level_db=top_db, margin_db=None if math.isnan(least_db) else least_db)
+        for (low, high), top_db, least_db, has_points in zip(edges, tops_db, leasts_db, filled, strict=True)
+        if has_points and not math.isnan(top_db)
+    )
+
+
+@lru_cache(maxsize=64)
+def _reaches_hz(spans: tuple[tuple[float, float], ...]) -> FloatArray:
+    """Each slice's start and stop in turn, widened so that a point on an edge counts on both sides."""
+    return np.ravel(np.array(_edges(spans)) * (1 - 1e-9, 1 + 1e-9))
 
 
 @lru_cache(maxsize=64)

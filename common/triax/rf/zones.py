@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from triax.rf.models.line import LIGHT_M_PER_S
 from triax.rf.setup import Setup
@@ -34,10 +35,15 @@ class Zone:
 
 def bounds(setup: Setup) -> Bounds:
     """The frequency bounds of a recipe's cable in its fixture."""
-    n1, n2 = math.sqrt(setup.cable.permittivity), math.sqrt(setup.fixture.permittivity)
-    crossing_hz = LIGHT_M_PER_S / setup.fixture.coupling_length_m
+    cable, fixture = setup.cable, setup.fixture
+    n1, n2 = math.sqrt(cable.permittivity), math.sqrt(fixture.permittivity)
+    return _bounds(n1, n2, fixture.coupling_length_m, fixture.tube_diameter_mm, cable.screen_diameter_mm)
+
+
+@lru_cache(maxsize=64)
+def _bounds(n1: float, n2: float, length_m: float, tube_mm: float | None, screen_mm: float | None) -> Bounds:
+    crossing_hz = LIGHT_M_PER_S / length_m
     beat_hz = crossing_hz / abs(n1 - n2) if n1 != n2 else math.inf
-    tube_mm, screen_mm = setup.fixture.tube_diameter_mm, setup.cable.screen_diameter_mm
     return Bounds(
         transfer_impedance_hz=crossing_hz / (2 * math.pi * n1),
         screening_hz=beat_hz / 2,
