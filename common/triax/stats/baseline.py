@@ -8,6 +8,7 @@ import numpy as np
 
 FEWEST_BATCHES = 5
 _OUTLIER_SIGMAS = 4.3
+_ROUNDING_STEPS_DB = (1.0, 0.5, 0.25, 0.2)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,14 @@ def without_outliers(margins_db: Sequence[float], min_sigma_db: float) -> list[f
         if abs(nearest[kept] - mean) > -Baseline(0.0, sigma, kept).lower_limit_db(_OUTLIER_SIGMAS):
             return [margins_db[index] for index in sorted(order[:kept].tolist())]
     return list(margins_db)
+
+
+def rounding_sigma_db(margins_db: Sequence[float]) -> float:
+    """The scatter that rounding alone gives, where all values are whole or half decibels or the like; else zero."""
+    for step_db in _ROUNDING_STEPS_DB:
+        if all(abs(math.remainder(margin_db, step_db)) < 1e-9 for margin_db in margins_db):
+            return step_db / math.sqrt(12)
+    return 0.0
 
 
 def estimate(margins_db: Sequence[float], min_sigma_db: float) -> Baseline:

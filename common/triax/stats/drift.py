@@ -123,15 +123,21 @@ class Chart:
         if found.score > student_width(_RISE_SIGMAS, degrees) and len(later_db) >= _FEWEST_AFTER_A_RISE:
             # Left in, the earlier level would swell sigma and blind the chart.
             sound_db, self.learnt_db, restart = later_db, later_db, True
-        self._adopt(estimate(sound_db, design.min_sigma_db), design, restart=restart)
+            self.steady_from = max(self.steady_from, self.count - len(later_db))
+        # A batch that turns out to be an outlier has to leave the EWMA too, or it would alarm long after.
+        weeded = not restart and self.baseline is not None and len(sound_db) != self.baseline.batches + 1
+        baseline = estimate(sound_db, design.min_sigma_db)
+        self._adopt(baseline, design, restart=restart or weeded)
+        for sound_margin_db in sound_db if weeded else ():
+            self._smooth(sound_margin_db, baseline, design)
         self.frozen = len(self.learnt_db) >= design.baseline_batches
 
     def _forget_fall(self, design: ChartDesign) -> None:
         """Takes out of the baseline what it has already learnt of the drift that has just signalled."""
         sound_db = without_outliers(self.learnt_db, design.min_sigma_db)
-        start = change.strongest_change([*sound_db, self.recent_db[-1]], design.min_sigma_db).start
-        if "ewma" in self.signals and start < len(sound_db):
-            self.learnt_db = sound_db[: max(start, FEWEST_BATCHES)]
+        found = change.strongest_change([*sound_db, self.recent_db[-1]], design.min_sigma_db)
+        if "ewma" in self.signals and found.score < 0 and found.start < len(sound_db):
+            self.learnt_db = sound_db[: max(found.start, FEWEST_BATCHES)]
             self._adopt(estimate(self.learnt_db, design.min_sigma_db), design, restart=False)
 
     def _unlearn(self, series_db: list[float], start: int, design: ChartDesign) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from triax.stats.baseline import rounding_sigma_db
 from triax.stats.capability import Capability, capability
 from triax.stats.change import Forecast
 from triax.stats.drift import Chart, ChartDesign
@@ -36,6 +37,8 @@ def review(batches: Sequence[Sequence[float]], design: ChartDesign | None = None
     """From the margins of each batch, oldest first."""
     design, chart = design or ChartDesign(), Chart()
     means_db = [fmean(batch) for batch in batches]
+    if "min_sigma_db" not in design.model_fields_set:
+        design = design.model_copy(update={"min_sigma_db": max(design.min_sigma_db, rounding_sigma_db(means_db))})
     lines_db: list[tuple[float, float, float, float] | None] = []
     alarms: list[Alarm] = []
     standing: tuple[int, tuple[str, ...], int] | None = None
