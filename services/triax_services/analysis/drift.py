@@ -21,6 +21,7 @@ KNOWN_BATCHES = 500
 _PREFIX = "drift/"
 
 Span = tuple[float, float]
+Band = tuple[float, float, str]
 
 
 @dataclass
@@ -87,6 +88,18 @@ class _Track:
         return [self.bins[inside[index]] for index in span or ()]
 
 
+class _Limit(Record):
+    """What a track is charted against. Not `limit_db`: on a slope it moves with the worst point."""
+
+    name: str
+    version: str
+    bands: tuple[Band, ...]
+
+    def exceeds(self, other: "_Limit") -> bool:
+        """Whether the other is this limit with a band missing."""
+        return (self.name, self.version) == (other.name, other.version) and set(other.bands) < set(self.bands)
+
+
 class _Entry(Record):
     summary: BatchSummary
     published: int = 0
@@ -95,7 +108,7 @@ class _Entry(Record):
 class _History(Record):
     """A revision is charted by going through the `revisable` batches again, from the `settled` state before them."""
 
-    limit: str = ""
+    limit: _Limit | None = None
     settled: _Track = _Track()
     current: _Track = _Track()
     revisable: tuple[_Entry, ...] = ()
@@ -104,7 +117,7 @@ class _History(Record):
     """The time of the latest batch that is no longer among the `known`."""
     known_at_s: tuple[float, ...] = ()
 
-    def afresh(self, limit: str) -> "_History":
+    def afresh(self, limit: _Limit | None) -> "_History":
         return _History(limit=limit, known=self.known, known_at_s=self.known_at_s, forgotten_s=self.forgotten_s)
 
     def knows(self, summary: BatchSummary) -> bool:
@@ -128,6 +141,9 @@ class DriftWatch:
             return  # old campaigns arrive in any order, and say nothing of how the line runs now
         key = _PREFIX + chart_subject(summary.product, summary.line)
         history = self._state.get(key, _History) or _History()
+        if history.limit and history.limit.exceeds(_limit_of(summary)):
+            # A sweep can fail one band and miss another. That batch has its own alert, and must not end the baseline.
+            summary = summary.model_copy(update={"bands": ()})
         recent = [entry.summary.batch_id for entry in history.revisable]
         if summary.batch_id in recent:
             self._state.put(key, self._revise(history, recent.index(summary.batch_id), summary))
@@ -152,11 +168,13 @@ class DriftWatch:
         )
 
     def _append(self, history: _History, summary: BatchSummary) -> _History:
-        if _bands(summary) and _limit_of(summary) != history.limit:
+        limit = _limit_of(summary)
+        if limit.bands and limit != history.limit:
             if history.limit:
-                reason = f"the limit has changed to {summary.limit or 'none'}"
+                same = (limit.name, limit.version) == (history.limit.name, history.limit.version)
+                reason = "the sweeps' range has changed" if same else f"the limit has changed to {limit.name or 'none'}"
                 self._announce_reset(summary, reason, "Triax", summary.at_s)
-            history = history.afresh(_limit_of(summary))
+            history = history.afresh(limit)
         current, settled = copy.deepcopy(history.current), history.settled
         revisable = (*history.revisable, self._chart(current, _Entry(summary=summary), latest=True))
         if len(revisable) > REVISABLE_BATCHES and _bands(revisable[0].summary):
@@ -169,7 +187,7 @@ class DriftWatch:
     def _revise(self, history: _History, place: int, summary: BatchSummary) -> _History:
         entries = list(history.revisable)
         former = entries[place]
-        limit = history.limit or (_limit_of(summary) if _bands(summary) else "")
+        limit = history.limit or (_limit_of(summary) if _bands(summary) else None)
         if summary.revision <= former.summary.revision or (_bands(summary) and _limit_of(summary) != limit):
             return history
         entries[place] = former.model_copy(update={"summary": summary.model_copy(update={"at_s": former.summary.at_s})})
@@ -195,7 +213,8 @@ class DriftWatch:
 def _bands(summary: BatchSummary) -> tuple[BandSummary, ...]:
     """What there is to chart: nothing for a batch with no judged result."""
     if summary.bands or summary.mean_peak_db is None or not summary.verdicts.get("no-limit"):
-        return summary.bands if all(math.isfinite(band.mean_margin_db) for band in summary.bands) else ()
+        finite = all(math.isfinite(band.mean_margin_db) for band in summary.bands)
+        return tuple(sorted(summary.bands, key=_key_of)) if finite else ()
     start_hz = min((each.start_hz for each in summary.spectrum), default=0.0)
     stop_hz = max((each.stop_hz for each in summary.spectrum), default=0.0)
     attenuation_db = -summary.mean_peak_db
@@ -212,10 +231,12 @@ def _bands(summary: BatchSummary) -> tuple[BandSummary, ...]:
     )
 
 
-def _limit_of(summary: BatchSummary) -> str:
-    # Not `limit_db`: on a slope it moves with the worst point.
-    bands = ((band.start_hz, band.stop_hz, band.quantity) for band in _bands(summary))
-    return derive_id(summary.limit, summary.limit_version, *bands)
+def _key_of(band: BandSummary) -> Band:
+    return band.start_hz, band.stop_hz, band.quantity
+
+
+def _limit_of(summary: BatchSummary) -> _Limit:
+    return _Limit(name=summary.limit, version=summary.limit_version, bands=tuple(map(_key_of, _bands(summary))))
 
 
 def _mean_spectrum(levels_db: list[list[float]]) -> list[float]:
