@@ -1,13 +1,14 @@
 """Deciding a closed batch again, after its results have changed."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from triax.archive.reader import Archive
 from triax.bus.messages.base import derive_id
-from triax.bus.messages.batches import BatchClosed
+from triax.bus.messages.batches import BatchClosed, BatchOpened
 from triax.bus.messages.measuring import Result
 from triax.bus.remote import LineDownError, Remote
+from triax.recipes.model import recipe_from_text
 
 _PATIENCE_S = 60.0
 _POLL_S = 0.01
@@ -27,8 +28,26 @@ def next_closing(archive: Archive, last: BatchClosed, at_s: float, by: str, *, v
     stored = list(archive.results(batch_id=last.batch_id))
     results = tuple(one.result for one in stored if not one.void and one.result.measurement_id != voiding)
     revision = last.revision + 1
-    changes = {"revision": revision, "results": results, "voided": len(stored) - len(results), "at_s": at_s, "by": by}
-    return last.model_copy(update={"id": closing_id(last.batch_id, revision), **changes})
+    changes = {"revision": revision, "voided": len(stored) - len(results), "at_s": at_s, "by": by}
+    return with_results(archive, last, results).model_copy(
+        update={"id": closing_id(last.batch_id, revision), **changes}
+    )
+
+
+def with_results(archive: Archive, closing: BatchClosed, results: Sequence[Result]) -> BatchClosed:
+    """Where they were judged by a recipe with another plan, that plan holds. Samples that fell due on top stay due."""
+    changes: dict[str, object] = {"results": tuple(results)}
+    if opened := next(archive.messages(BatchOpened, subject=closing.batch_id, last=1), None):
+        (samples_before, _), (samples, repeats) = plan(opened, closing.results), plan(opened, results)
+        changes["samples_required"] = max(closing.samples_required - samples_before, 0) + samples
+        changes["repeats_required"] = repeats
+    return closing.model_copy(update=changes)
+
+
+def plan(opened: BatchOpened, results: Sequence[Result]) -> tuple[int, int]:
+    """The samples and the repeats that the results' recipes ask for; the most, where they differ."""
+    recipes = [recipe_from_text(text) for text in {one.recipe or opened.recipe for one in results} or {opened.recipe}]
+    return max(recipe.samples for recipe in recipes), max(recipe.repeats for recipe in recipes)
 
 
 def is_outdated(archive: Archive, closing: BatchClosed) -> bool:

@@ -1,19 +1,23 @@
 """`triax import`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.text import Text
 
 from triax.archive.reader import Archive
 from triax.bus.messages.base import clean_name
 from triax.bus.remote import Remote
 from triax.errors import TriaxError
 from triax.recipes.load import load_recipe
+from triax.times import format_time, iso_time
 from triax.units import format_margin
 from triax_services.cli.embedded import line_at_hand
 from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, own_settings, who
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, verdict_text
+from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
+from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal, verdict_text
 from triax_services.cli.progress import progress_bar
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import SetOption
@@ -70,7 +74,7 @@ def command(
 
         lots = survey(paths, campaign.batch, complain)
         if not lots:
-            raise typer.Exit(2)
+            raise typer.Exit(EXIT_ERROR)
         task = progress.add_task("Importing", total=sum(lot.count for lot in lots))
         with line_at_hand(found) as at_hand, Archive(at_hand.archive_path) as archive, Remote(at_hand.bus) as remote:
             for imported in Import(archive, remote, campaign, lambda n: progress.advance(task, n), complain).run(lots):
@@ -80,7 +84,7 @@ def command(
     if not as_json:
         _print(done)
     verdicts = {verdict for one in done if one.batch and one.batch.summary for verdict in one.batch.summary.verdicts}
-    raise typer.Exit(2 if troubles or "invalid" in verdicts else 1 if "fail" in verdicts else 0)
+    raise typer.Exit(EXIT_ERROR if troubles or "invalid" in verdicts else EXIT_FAILED if "fail" in verdicts else 0)
 
 
 def _name(option: str, text: str) -> str:
@@ -96,9 +100,11 @@ def _row(imported: Imported) -> dict[str, object]:
     return {
         "batch": batch.batch if batch else imported.name,
         "batch_id": batch.batch_id if batch else None,
+        "time": iso_time(batch.opened_at_s) if batch else None,
         "new": imported.new,
         "known": imported.known,
         "unreadable": imported.unreadable,
+        "undated": imported.undated,
         "verdicts": summary.verdicts if summary else {},
         "disposition": summary.disposition if summary else None,
         "margin_db": summary.worst_margin_db if summary else None,
@@ -106,12 +112,13 @@ def _row(imported: Imported) -> dict[str, object]:
 
 
 def _print(done: list[Imported]) -> None:
-    rows = []
+    rows: list[Sequence[str | Text]] = []
     for one in done:
         summary = one.batch.summary if one.batch else None
         rows.append(
             (
                 one.batch.batch if one.batch else one.name,
+                format_time(one.batch.opened_at_s) if one.batch else "",
                 *(str(count) for count in (one.new, one.known, one.unreadable)),
                 ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items()) if summary else "",
                 format_margin(summary.worst_margin_db if summary else None),
@@ -119,4 +126,9 @@ def _print(done: list[Imported]) -> None:
                 "; ".join(summary.reasons) if summary else "",
             )
         )
-    print_table(("Batch", ">New", ">Known", ">Unreadable", "Results", ">Worst margin", "Disposition", "Why"), rows)
+    counts = (">New", ">Known", ">Unreadable")
+    print_table(("Batch", "Measured", *counts, "Results", ">Worst margin", "Disposition", "Why"), rows)
+    if undated := sum(one.undated for one in done if one.new):
+        terminal().print(f"{undated} file(s) give no sure date in their header, and are dated by their last change.")
+    if any(one.known for one in done):
+        terminal().print("Known sweeps are left as they are; `triax rejudge` judges them by another recipe.")

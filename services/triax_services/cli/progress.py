@@ -1,17 +1,17 @@
 """The progress bar of commands that take a while."""
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, DownloadColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from triax_services.cli.output import terminal
 
 
-def progress_bar() -> Progress:
-    """On standard error, and only for a terminal. It leaves nothing behind."""
+def progress_bar(*, counting: bool = True) -> Progress:
+    """On standard error, and only for a terminal. It leaves nothing behind. It counts things, or else bytes."""
     console = terminal(stderr=True)
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
-        MofNCompleteColumn(),
+        MofNCompleteColumn() if counting else DownloadColumn(),
         TimeRemainingColumn(),
         console=console,
         transient=True,

@@ -62,6 +62,8 @@ class Imported:
     new: int = 0
     known: int = 0
     unreadable: int = 0
+    undated: int = 0
+    """Files whose header gives no sure date."""
 
 
 def survey(paths: Sequence[Path], batch: str | None, complain: Callable[[str], None]) -> list[Lot]:
@@ -99,13 +101,9 @@ def _first_date_s(path: Path) -> float:
         if not path.is_file():
             return 0.0
         with path.open("rb") as file:
-            return _date_s(path, file.read(HEADER_BYTES))
+            return header_time_s(file.read(HEADER_BYTES), time.time()) or path.stat().st_mtime
     except OSError:
         return 0.0
-
-
-def _date_s(path: Path, data: bytes) -> float:
-    return header_time_s(data, time.time()) or path.stat().st_mtime
 
 
 class Import:
@@ -163,15 +161,18 @@ class Import:
         return imported
 
     def _read(self, measurement: Measurement, imported: Imported) -> dict[str, FileSweep]:
-        files = {}
+        campaign, files = self._campaign, {}
         for position, path in measurement.files.items():
             try:
                 data = read_bytes(path)
-                file = file_sweep(path, data, _date_s(path, data), self._campaign.parameter, self._campaign.unit)
+                dated_s = header_time_s(data, time.time())
+                at_s = dated_s or path.stat().st_mtime
+                file = file_sweep(path, data, at_s, campaign.recipe, campaign.parameter, campaign.unit)
             except (TriaxError, OSError) as error:
                 imported.unreadable += 1
                 self._complain(storable(error))
             else:
+                imported.undated += dated_s is None
                 files[position] = file.no_later_than(self._remote.client.now_s())
         return files
 

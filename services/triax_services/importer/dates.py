@@ -12,7 +12,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 # Only these labels: a header may also date the calibration or the firmware.
 _DATED_LINE = re.compile(
-    r'^[ \t!#%"]*(?:var )?(?:(?:meas(?:urement)?|file|creation) ?)?(?:date(?:/time)?|datum|created|time(?:stamp)?)\b(.*)',
+    r'^[ \t!#%"]*(?:var )?(?:(?:meas(?:urement)?|file|creation) ?)?'
+    r"(?:date(?:/time)?|datum|created|time(?:stamp)?)\b(.*)",
     re.MULTILINE,
 )
 _CLOCK = re.compile(r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?: ?([ap])\.?m\b)?( ?[+-]\d\d:?\d\d\b|z\b)?")

@@ -1,6 +1,7 @@
 """Which files make a batch, and which of them one measurement."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,6 +13,8 @@ from triax.rf.setup import Setup
 
 SET_ASIDE = "unreadable"
 """The folder, inside a watched one, for the files that could not be read."""
+
+_TOUCHSTONE = re.compile(r"\.(s\d+p|ts)$", re.IGNORECASE)
 
 OnError = Callable[[OSError], None]
 
@@ -69,5 +72,7 @@ def batch_files(batch: Path, on_error: OnError | None = None) -> list[Path]:
 
 
 def measurements(batch: Path, files: list[Path], setup: Setup, pattern: str | None) -> list[Measurement]:
+    # Of one sweep saved in two formats the first is taken, and Touchstone has the reflections that show an open cable.
+    files = sorted(files, key=lambda file: (natural_key(str(file.with_suffix(""))), not _TOUCHSTONE.match(file.suffix)))
     # With a name in the batch's own folder, a sample's folder is part of its name even while it is the only one.
     return group_measurements([*files, batch / "_"], setup, pattern)[:-1]

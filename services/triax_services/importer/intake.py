@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from triax.bus.messages.base import Source, derive_id
 from triax.bus.messages.measuring import Labels, Slot, SweepTaken
@@ -15,12 +16,15 @@ from triax.formats.names import SampleName, parse_name
 from triax.formats.read import parse_sweep
 from triax.formats.values import parse_units
 from triax.model import Record
+from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
 from triax_services.importer.folders import fit_name
 
 _MAX_SWEEP_BYTES = MAX_EVENT_BYTES - 2**20
 _MAX_REPEAT = 10**6
+_TWIN_RATIO = 1e-3
+"""A table that keeps two decimals of a decibel rounds by a little over half of this."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,11 @@ def check_options(pattern: str | None, unit: str | None) -> None:
     parse_units(unit)
 
 
-def file_sweep(path: Path, data: bytes, at_s: float, parameter: str | None, unit: str | None) -> FileSweep:
-    sweep = parse_sweep(data, str(path), parameter=parameter, unit=unit)
+def file_sweep(
+    path: Path, data: bytes, at_s: float, setup: Setup, parameter: str | None, unit: str | None
+) -> FileSweep:
+    mixed_mode = setup.balanced is not None and setup.balanced.feed == "mixed-mode"
+    sweep = parse_sweep(data, str(path), parameter=parameter, unit=unit, transmission=not mixed_mode)
     if sweep.frequency_hz.nbytes * (1 + 2 * len(sweep.parameters)) > _MAX_SWEEP_BYTES:
         raise TriaxError(f"{path}: the line takes sweeps of up to {_MAX_SWEEP_BYTES // 2**20} MB; export fewer traces")
     content = hashlib.sha256(sweep.frequency_hz.astype("<f8").tobytes())
@@ -72,16 +79,16 @@ def storable(text: object) -> str:
 class Samples(Record):
     """The samples that a batch has so far."""
 
-    names: dict[str, str] = {}
+    names: dict[str, str] = Field(default_factory=dict)
     """The first spelling of each."""
-    last_repeats: dict[str, int] = {}
-    profiles: dict[str, tuple[float, ...]] = {}
+    last_repeats: dict[str, int] = Field(default_factory=dict)
+    profiles: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """The outline of the latest sweep under each name, whatever its extension."""
 
     def has_twin(self, files: Mapping[str, FileSweep]) -> bool:
         """Whether these are sweeps of the batch, saved again in another format and so with other digits."""
         pairs = [(self.profiles.get(file.stem_id, ()), file.profile) for file in files.values()]
-        return all(len(old) == len(new) > 0 and np.allclose(old, new, rtol=1e-4, atol=0) for old, new in pairs)
+        return all(len(old) == len(new) > 0 and np.allclose(old, new, rtol=_TWIN_RATIO, atol=0) for old, new in pairs)
 
     def place(self, name: SampleName, files: Mapping[str, FileSweep]) -> tuple["Samples", str, int]:
         """The sample and the repeat of a measurement. Without a number in its name it is the sample's next."""

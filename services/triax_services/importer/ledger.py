@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
-from triax.archive.closing import closing_id
+from triax.archive.closing import closing_id, plan
 from triax.bus.messages.base import Message, derive_id
 from triax.bus.messages.batches import BatchClosed, BatchOpened
 from triax.bus.messages.measuring import Labels, Result, Voided
@@ -184,12 +184,13 @@ class Ledger:
         """A batch closes with all its samples, or when it has gone quiet; after that, with each late file."""
         batch = self._state.get(f"batch/{batch_id}", _Batch)
         assert batch is not None
-        recipe, results = recipe_from_text(batch.opened.recipe), self._results(batch)
+        results = self._results(batch)
+        samples_required, repeats_required = plan(batch.opened, results)
         answered = {*batch.incomplete, *batch.voided, *(result.measurement_id for result in results)}
         if not (answered >= set(batch.measurements) or line_is_idle):
             return
         repeats = Counter(result.labels.sample for result in results if result.judgement.verdict != "invalid")
-        complete = sum(count >= recipe.repeats for count in repeats.values()) >= recipe.samples
+        complete = sum(count >= repeats_required for count in repeats.values()) >= samples_required
         if not (complete or quiet or batch.revision):
             return
         closing = {
@@ -198,8 +199,8 @@ class Ledger:
             "revision": batch.revision + 1,
             "results": results,
             "voided": len(batch.voided),
-            "samples_required": recipe.samples,
-            "repeats_required": recipe.repeats,
+            "samples_required": samples_required,
+            "repeats_required": repeats_required,
             "by": OPERATOR,
         }
         self._publish(BatchClosed.model_validate(batch.opened.batch_fields | closing))

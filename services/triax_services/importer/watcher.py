@@ -192,7 +192,7 @@ class Watcher:
             data = path.read_bytes()
             if _stamp(path) != stamp or len(data) != stamp[0]:
                 return None
-            file = file_sweep(path, data, stamp[1] / 1e9, watch.parameter, watch.unit)
+            file = file_sweep(path, data, stamp[1] / 1e9, self.recipe, watch.parameter, watch.unit)
         except OSError as error:
             # Locked by its writer, or a share that stumbles: the content may be fine, so keep trying.
             if not patient:

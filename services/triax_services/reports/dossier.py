@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from triax.archive.closing import is_outdated
+from triax.archive.integrity import demand_intact
 from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.archive.snapshot import as_of_now
 from triax.bus.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.bus.messages.calibration import CalibrationRecorded
 from triax.bus.messages.measuring import Result, SweepTaken
@@ -44,11 +46,9 @@ def counts(stored: StoredResult) -> bool:
 @contextmanager
 def open_dossier(archive: Archive, batch_id: str) -> Iterator[Dossier]:
     """Within the block the archive shows one moment, whatever the line does meanwhile."""
-    archive.database.execute("SAVEPOINT dossier")
-    try:
+    with as_of_now(archive):
+        demand_intact(archive, batch_id)
         yield _gather(archive, archive.find_batch(batch_id))
-    finally:
-        archive.database.execute("RELEASE dossier")
 
 
 def _gather(archive: Archive, batch: StoredBatch) -> Dossier:

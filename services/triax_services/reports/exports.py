@@ -7,7 +7,6 @@ import unicodedata
 import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.bus.messages.measuring import SweepTaken
@@ -17,8 +16,6 @@ from triax.rf.sweep import Sweep
 from triax_services.reports import export_tables
 from triax_services.reports.dossier import Dossier, open_dossier
 from triax_services.reports.sheets import write_csv, write_xlsx
-
-ExportFormat = Literal["csv", "xlsx", "touchstone"]
 
 _MAX_NAME_BYTES = 80
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -32,7 +29,7 @@ def safe_file_name(text: str) -> str:
     return f"_{name}" if _WINDOWS_DEVICE.fullmatch(name) else name or "unnamed"
 
 
-def export_batch(archive: Archive, batch: StoredBatch, format: ExportFormat) -> bytes:
+def export_batch(archive: Archive, batch: StoredBatch, format: str) -> bytes:
     """Voided and invalid results are exported too, and marked."""
     with open_dossier(archive, batch.batch_id) as dossier, tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "export")
@@ -68,8 +65,8 @@ def _touchstone_zip(archive: Archive, dossier: Dossier, table: bytes) -> bytes:
                 parts = (safe_file_name(labels.sample), f"repeat{labels.repeat}", taken.slot.position)
                 add(f"{folder}/{'_'.join(filter(None, parts))}", taken.sweep, _comments(stored, taken))
         for calibration in dossier.calibrations:
-            traces = {step.name: step.sweep for step in calibration.verifications}
-            for name, sweep in {**traces, "normalisation": calibration.normalisation}.items():
+            traces = [(step.name, step.sweep) for step in calibration.verifications]
+            for name, sweep in (*traces, ("normalisation", calibration.normalisation)):
                 if sweep is not None:
                     add(f"calibration/{safe_file_name(calibration.id)}_{name}", sweep, [_date(calibration.at_s)])
     return content.getvalue()

@@ -194,7 +194,8 @@ def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
     panels = figure.subplots(1, len(calibration.verifications), squeeze=False)[0]
     for axes, step in zip(panels, calibration.verifications, strict=True):
         sweep, leads = step.sweep, calibration.normalisation
-        for name in ("S11", "S22") if step.name == "match" else ("S21",):
+        names = ["S11", "S22"] if step.name == "match" else ["S21"]
+        for name in names:
             if name in sweep.parameters:
                 trace_db = to_db(sweep.parameters[name])
                 if leads and name == "S21":

@@ -56,7 +56,8 @@ def void_result(archive: Archive, remote: Remote, measurement_id: str, reason: s
     if (summary := archive.find_batch(labels.batch_id).summary) is None:
         return f"Voided {what}. The batch {labels.batch} is open."
     reasons = f": {'; '.join(summary.reasons)}" if summary.reasons else ""
-    return f"Voided {what}. The batch {labels.batch} is now at revision {summary.revision}, {summary.disposition}{reasons}."
+    state = f"at revision {summary.revision}, {summary.disposition}{reasons}"
+    return f"Voided {what}. The batch {labels.batch} is now {state}."
 
 
 def _voided_at_the_bench(archive: Archive, remote: Remote, result: Result, reason: str, by: str) -> bool:
