@@ -28,5 +28,18 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+soak: .venv/installed-dev
+	$(BIN)/python -m tests.soak $(ARGS)
+
+# The peers are measured beside Triax, and are none of its dependencies.
+.venv-bench/installed: tests/benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+bench: .venv/installed-dev
+	-$(MAKE) .venv-bench/installed
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
 clean:
 	rm -rf .venv .venv-bench .cache dist

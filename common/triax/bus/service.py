@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 _STORE_RETRY_S = 0.5
+_BUS_PATIENCE_S = 5.0
 
 
 class Service:
@@ -51,6 +52,7 @@ class Service:
         self.event = Event(0, "", "", b"")
         """The event that is being handled."""
         self._store_problem = ""
+        self._bus_missed_at_s: float | None = time.monotonic() + _BUS_PATIENCE_S
         self._stopping = threading.Event()
 
     def handle(self, message: Message) -> str | None:
@@ -84,6 +86,7 @@ class Service:
             while not self._stopping.is_set():
                 try:
                     events = self.client.receive(tick_at_s - time.monotonic())
+                    self._tell_of_the_bus()
                     due = time.monotonic() >= tick_at_s
                     self._step(events, tick=due and self.client.connected)
                     if due:
@@ -95,6 +98,15 @@ class Service:
                     self.client.idle(_STORE_RETRY_S)
         finally:
             self.close()
+
+    def _tell_of_the_bus(self) -> None:
+        if self.client.connected:
+            if self._bus_missed_at_s is None:
+                log.info("the bus answers again")
+            self._bus_missed_at_s = time.monotonic() + _BUS_PATIENCE_S
+        elif self._bus_missed_at_s is not None and time.monotonic() > self._bus_missed_at_s:
+            log.warning("no bus answers at %s: check that the line runs, its address and the keys", self.client.address)
+            self._bus_missed_at_s = None
 
     def _step(self, events: list[Event], *, tick: bool) -> None:
         with self.client.handled(), self._transaction(self.databases if events else []):

@@ -94,7 +94,7 @@ class Operator:
         if progress is None:
             self._ask(OpenBatch, recipe=self._recipe)
         elif view.phase == "busy":
-            link.wait_while_busy(1.0)
+            link.wait_while_busy(0.2)
         elif self._invalid_in_a_row >= _TRIES:
             self._ask(CloseBatch, abort_reason=f"{_TRIES} sweeps in a row could not be judged")
         elif view.phase == "finished":

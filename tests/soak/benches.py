@@ -1,0 +1,108 @@
+"""Simulated benches that keep their own account of what happened, against which the archive is audited."""
+
+import hashlib
+import threading
+import time
+
+import numpy as np
+
+from tests.support.line import recipe_text
+from triax.bus.messages.base import COMMAND_LIFE_S
+from triax.bus.messages.measuring import Result
+from triax_services.cli.demonstration.operator import Operator
+from triax_services.simulator.hands import Hands
+from triax_services.simulator.server import Simulator
+
+SAMPLES, REPEATS = 3, 5
+LEAKY_EVERY = 7
+STRANGER = 999
+
+
+def digest(values):
+    return hashlib.sha256(np.asarray(values, dtype="<c16").tobytes()).digest()
+
+
+class Witness(Simulator):
+    """`given` holds, for each sample's S21 that left the analyser, the batch and sample that lay in the tube."""
+
+    def __init__(self, seed):
+        super().__init__(speed=0, seed=seed, wear_db_per_batch=0)
+        self.given, self._in_tube = {}, None
+        self.mid_sweep = []
+        """Things to do while the analyser is next measuring a sample."""
+        self.order_is_dead = False
+        analyser, bench = self._analyser, self._analyser.bench
+        self._measure, self._mount, self._connect = analyser.measure, bench.mount, bench.connect
+        analyser.measure, bench.mount, bench.connect = self._measured, self._mounted, self._connected
+
+    def _mounted(self, batch, sample, *rest):
+        self._in_tube, self.order_is_dead = (batch, sample), False
+        self._mount(batch, sample, *rest)
+
+    def _connected(self, *arguments):
+        self._in_tube = None
+        self._connect(*arguments)
+
+    def _measured(self, *arguments):
+        acquisition, in_tube = self._measure(*arguments), self._in_tube
+        read = acquisition.read
+        if in_tube and self.mid_sweep:
+            self.mid_sweep.pop()()
+
+        def noted(parameter, correction):
+            values = read(parameter, correction)
+            if parameter == "S21" and in_tube:
+                self.given[digest(values)] = in_tube
+            return values
+
+        acquisition.read = noted
+        return acquisition
+
+
+class _HandsWithBadBatches(Hands):
+    def mount(self, batch, sample, **how):
+        super().mount(batch, sample, leak_db=0.0 if batch % LEAKY_EVERY else 25.0, **how)
+
+
+class RestlessOperator(Operator):
+    """Puts a stranger in the tube as soon as the order in hand must no longer be carried out."""
+
+    def __init__(self, settings, station, witness, stopping):
+        self.hands, self.seen, self.swaps = _HandsWithBadBatches(witness.port), [], 0
+        self._witness, self._ordered_s = witness, None
+        recipe = recipe_text(f"samples={SAMPLES}", f"repeats={REPEATS}")
+        super().__init__(settings, station, self.hands, recipe, self._see, stopping)
+
+    def _see(self, message):
+        if isinstance(message, Result) and message.labels.station == self.link.station:
+            self.seen.append((message.measurement_id, message.judgement.verdict, message.judgement.margin_db))
+
+    def _follow_prompt(self, view):
+        self._ordered_s = None
+        super()._follow_prompt(view)
+        if view.connect == "sample":
+            self._ordered_s = time.monotonic()
+
+    def _next_move(self):
+        waiting = self._ordered_s and self.link.view.phase == "busy"
+        if waiting and (self._witness.order_is_dead or time.monotonic() - self._ordered_s > COMMAND_LIFE_S + 3):
+            self.hands.mount(STRANGER, STRANGER)
+            self._ordered_s, self.swaps = None, self.swaps + 1
+        super()._next_move()
+
+
+class Shift(threading.Thread):
+    """One operator, working through batches until `ending` is set."""
+
+    def __init__(self, operator, ending):
+        super().__init__(daemon=True)
+        self.operator, self._ending, self.batches, self.error = operator, ending, 0, None
+
+    def run(self):
+        try:
+            with self.operator.link.remote, self.operator.hands:
+                while not self._ending.is_set():
+                    self.operator.work_through(f"{self.operator.link.station}/{self.batches + 1}", self.batches + 1)
+                    self.batches += 1
+        except Exception as error:
+            self.error = error
