@@ -53,10 +53,9 @@ def plan(opened: BatchOpened, results: Sequence[Result]) -> tuple[int, int]:
 def is_outdated(archive: Archive, closing: BatchClosed) -> bool:
     """Whether a result was added, voided or judged again since the batch was closed."""
     decided_on = {result.id for result in closing.results}
-    stored = list(archive.results(batch_id=closing.batch_id))
-    counting = [one.result for one in stored if not one.void]
+    counting = [one.result for one in archive.results(batch_id=closing.batch_id) if not one.void]
     current = {one.id for one in counting if one.id in decided_on or not _judged_at(archive, one, closing)}
-    return current != decided_on or len(stored) - len(counting) > closing.voided
+    return current != decided_on
 
 
 def _judged_at(archive: Archive, result: Result, closing: BatchClosed) -> bool:

@@ -86,8 +86,9 @@ def _link_faults(archive: Archive, message: Message, n: int) -> Iterator[str]:
                 if not value("SELECT 1 FROM records WHERE id = ?", (needed,)):
                     yield f"rests on the record {needed}, which is missing"
             sql = """
-                SELECT revision > ?1 OR (revision, record_n, batch_id, sample, repeat, verdict, margin_db)
-                IS (?1, ?, ?, ?, ?, ?, ?) FROM results WHERE measurement_id = ?"""
+                SELECT (revision > ?1 AND record_n != ?2)
+                OR (revision, record_n, batch_id, sample, repeat, verdict, margin_db) IS (?1, ?2, ?, ?, ?, ?, ?)
+                FROM results WHERE measurement_id = ?"""
             row = (n, labels.batch_id, labels.sample, labels.repeat, judgement.verdict, judgement.margin_db)
             if not value(sql, (message.revision, *row, message.measurement_id)):
                 yield "disagrees with the table of results"
@@ -98,6 +99,8 @@ def _link_faults(archive: Archive, message: Message, n: int) -> Iterator[str]:
             if not value("SELECT batch = ? FROM batches WHERE batch_id = ?", (message.batch, message.batch_id)):
                 yield "disagrees with the table of batches"
         case BatchSummary():
-            sql = "SELECT revision > ?1 OR (revision, summary_n, disposition) IS (?1, ?, ?) FROM batches"
-            if not value(f"{sql} WHERE batch_id = ?", (message.revision, n, message.disposition, message.batch_id)):
+            sql = """
+                SELECT (revision > ?1 AND summary_n != ?2) OR (revision, summary_n, disposition) IS (?1, ?2, ?3)
+                FROM batches WHERE batch_id = ?4"""
+            if not value(sql, (message.revision, n, message.disposition, message.batch_id)):
                 yield "disagrees with the table of batches"

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.reader import Archive
+from triax.archive.closing import is_outdated, last_closing
+from triax.archive.reader import Archive, StoredBatch
 from triax.errors import TriaxError
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
@@ -39,7 +40,7 @@ def command(
 ) -> None:
     """Write a batch's test report as PDF, or export it as CSV, XLSX or a zip of Touchstone files."""
     found = find_settings(settings, data_dir)
-    file = None if output is None or output.is_dir() else output
+    file = output if output and not output.is_dir() and (output.suffix or output.exists()) else None
     if file and form is None:
         form = next((one for one in Format if one.suffix == file.suffix.lower()), None)
         if form is None:
@@ -47,6 +48,7 @@ def command(
     form = form or Format.PDF
     with Archive(found.archive_path) as archive:
         stored = archive.find_batch(batch)
+        state = _state(archive, stored)
         if form is Format.PDF:
             from triax_services.reports.batch_report import batch_pdf
 
@@ -56,8 +58,15 @@ def command(
     file = file or _free_name(output or Path(), safe_file_name(stored.batch), form.suffix)
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_bytes(content)
-    state = stored.summary.disposition if stored.summary else "still open"
     terminal().print(plain(f"Wrote {file}: batch {stored.batch}, {state}."), soft_wrap=True)
+
+
+def _state(archive: Archive, batch: StoredBatch) -> str:
+    if batch.summary is None:
+        return "still open"
+    last = last_closing(archive, batch.batch_id)
+    decided = last is None or (last.revision == batch.summary.revision and not is_outdated(archive, last))
+    return batch.summary.disposition if decided else "not decided on its latest results"
 
 
 def _free_name(folder: Path, stem: str, suffix: str) -> Path:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from reportlab.platypus import PageBreak, Spacer
 
 from triax.archive.reader import Archive, StoredBatch
+from triax.times import format_time
 from triax.units import format_hz, format_margin
 from triax.version import VERSION
 from triax_services.reports import typesetting as page
@@ -26,7 +27,7 @@ def batch_pdf(archive: Archive, batch: StoredBatch, site: str) -> bytes:
         batch, samples = dossier.batch, list(sample_figures(archive, dossier))
         sections: dict[str, Iterable[Flowable]] = {
             "Set-up and limit": setup_section(dossier),
-            "Analyser and calibration": calibration_section(dossier),
+            "Analyser and calibration": calibration_section(archive, dossier),
             "Samples": samples_section(archive, samples),
             "Voided and invalid sweeps": excluded_section(dossier),
             "Revisions": revisions_section(dossier),
@@ -42,7 +43,7 @@ def batch_pdf(archive: Archive, batch: StoredBatch, site: str) -> bytes:
         story,
         title=f"Screening test report: batch {batch.batch}",
         author=site,
-        footer=f"Batch id {batch.batch_id}, {revision} · issued {page.when(time.time())} UTC · Triax {VERSION}",
+        footer=f"Batch id {batch.batch_id}, {revision} · issued {format_time(time.time())} · Triax {VERSION}",
         marks=list(_marks(dossier)),
     )
 
@@ -77,10 +78,13 @@ def _front_page(dossier: Dossier, samples: Sequence[SampleFigures], site: str) -
                 "Limit",
                 ", ".join(dict.fromkeys(one.limit.name if one.limit else "none" for one in dossier.recipes.values())),
             ),
-            ("Tested", f"{page.when(times[0])} to {page.when(times[-1])} (all times are UTC)" if times else ""),
+            ("Tested", _period(times, from_files=batch.source != "bench")),
             ("Sweeps", _SOURCES[batch.source]),
             ("Analyser", "\n".join(dossier.analysers)),
-            ("Operator", ", ".join(sorted({result.labels.operator for result in results}))),
+            (
+                "Operator" if batch.source == "bench" else "Taken in by",
+                ", ".join(sorted({result.labels.operator for result in results})),
+            ),
         ]
     )
     yield Spacer(0, 6)
@@ -101,10 +105,21 @@ def _front_page(dossier: Dossier, samples: Sequence[SampleFigures], site: str) -
     yield PageBreak()
 
 
+def _period(times: Sequence[float], *, from_files: bool) -> str:
+    if not times:
+        return ""
+    span = " to ".join(dict.fromkeys(map(format_time, (times[0], times[-1]))))
+    zone = time.strftime("%z", time.localtime(times[0]))
+    origin = ", by the files' dates" if from_files else ""
+    return f"{span}{origin} (UTC{zone[:3]}:{zone[3:5]}; all times are local)"
+
+
 def _verdict(dossier: Dossier) -> Flowable:
     summary = dossier.batch.summary
     tally = Counter("void" if stored.void else stored.result.judgement.verdict for stored in dossier.results)
     lines = [f"Results: {', '.join(f'{count} {verdict}' for verdict, count in tally.most_common()) or 'none'}."]
+    if failed := sum(bool(one.void) and one.result.judgement.verdict == "fail" for one in dossier.results):
+        lines.append(f"Of the void results, {failed} had failed. Section 4 says why they do not count.")
     judged = [stored.result for stored in dossier.results if counts(stored)]
     margins = [(one.judgement.margin_db, one) for one in judged if one.judgement.margin_db is not None]
     if margins:
@@ -171,6 +186,17 @@ def _evaluation(dossier: Dossier) -> Iterator[Flowable]:
         yield page.para(
             "Outside a tube, the level is that of the strongest position at each frequency, plus the loss of leads, "
             "pad or clamp."
+        )
+    limited = {recipe.method for recipe in recipes if any(band.quantity != "level" for band in recipe.segments)}
+    if "line-injection" in limited:
+        yield page.para(
+            "The equivalent transfer impedance is 2·R·|S21|/(L·k), after the loss of the leads, where R is the wire's "
+            "load, L the coupling length and k the gain of the matching network. The highest of all positions counts."
+        )
+    if limited - {"line-injection"}:
+        yield page.para(
+            "The plain formula for the transfer impedance reads low as the tube grows electrically long. So S21 is "
+            "also divided by the response of a model of the shorted tube, and the higher of the two is judged."
         )
     positive = any(recipe.sign == "positive" for recipe in recipes)
     for text in (

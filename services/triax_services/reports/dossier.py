@@ -10,7 +10,7 @@ from triax.archive.integrity import demand_intact
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.snapshot import as_of_now
 from triax.bus.messages.batches import BatchClosed, BatchOpened, BatchSummary
-from triax.bus.messages.calibration import CalibrationRecorded
+from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.bus.messages.measuring import Result, SweepTaken
 from triax.errors import TriaxError
 from triax.formats.read import natural_key
@@ -27,8 +27,10 @@ class Dossier:
     history: dict[str, list[Result]]
     """Every revision of each result, oldest first."""
     recipes: dict[str, Recipe]
-    """By version."""
+    """By version. A recipe that only void results were judged by is left out, unless all are void."""
     calibrations: list[CalibrationRecorded]
+    checks: dict[str, CheckRecorded]
+    """For each station, its last sweep of the check standard before the batch ended there."""
     closings: list[tuple[BatchClosed, BatchSummary | None]]
     outdated: bool
     """The results have changed since the batch was last decided."""
@@ -61,7 +63,7 @@ def _gather(archive: Archive, batch: StoredBatch) -> Dossier:
     for result in archive.messages(Result, batch_id=batch.batch_id):
         history[result.measurement_id].append(result)
     recipes: dict[str, Recipe] = {}
-    for stored in results:
+    for stored in [one for one in results if not one.void] or results:
         if stored.result.recipe_version not in recipes:
             recipes[stored.result.recipe_version] = recipe_from_text(_recipe_text(archive, stored.result))
     if not recipes:
@@ -73,7 +75,17 @@ def _gather(archive: Archive, batch: StoredBatch) -> Dossier:
     closings = [(one, summaries.get(one.revision)) for one in archive.messages(BatchClosed, subject=batch.batch_id)]
     outdated = bool(closings) and (closings[-1][1] is None or is_outdated(archive, closings[-1][0]))
     calibrations.sort(key=lambda one: one.at_s)
-    return Dossier(batch, results, history, recipes, calibrations, closings, outdated)
+    return Dossier(batch, results, history, recipes, calibrations, _checks(archive, results), closings, outdated)
+
+
+def _checks(archive: Archive, results: list[StoredResult]) -> dict[str, CheckRecorded]:
+    measured = sorted(
+        (one.result for one in results if one.result.source == "bench"), key=lambda one: one.measured_at_s
+    )
+    ends_s = {one.labels.station: one.measured_at_s for one in measured}
+    sql = "SELECT id FROM records WHERE type = ? AND subject = ? AND at_s <= ? ORDER BY n DESC LIMIT 1"
+    ids = (archive.database.value(sql, (CheckRecorded.TYPE, *end)) for end in ends_s.items())
+    return {check.station: check for one in ids if one and (check := archive.message(CheckRecorded, one))}
 
 
 def _recipe_text(archive: Archive, result: Result) -> str:

@@ -5,14 +5,16 @@ import re
 import tempfile
 import unicodedata
 import zipfile
-from datetime import UTC, datetime
 from pathlib import Path
+
+import numpy as np
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.bus.messages.measuring import SweepTaken
 from triax.errors import TriaxError
 from triax.formats.write import port_count, touchstone_text
 from triax.rf.sweep import Sweep
+from triax.times import iso_time
 from triax_services.reports import export_tables
 from triax_services.reports.dossier import Dossier, open_dossier
 from triax_services.reports.sheets import write_csv, write_xlsx
@@ -52,10 +54,11 @@ def _touchstone_zip(archive: Archive, dossier: Dossier, table: bytes) -> bytes:
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle:
 
         def add(stem: str, sweep: Sweep, comments: list[str]) -> None:
-            names = (f"{stem}{f'_{n}' if n > 1 else ''}.s{port_count(sweep)}p" for n in range(1, len(taken_names) + 2))
+            suffix, text = _sweep_file(sweep, comments)
+            names = (f"{stem}{f'_{n}' if n > 1 else ''}{suffix}" for n in range(1, len(taken_names) + 2))
             name = next(one for one in names if one.casefold() not in taken_names)
             taken_names.add(name.casefold())
-            bundle.writestr(name, touchstone_text(sweep, comments))
+            bundle.writestr(name, text)
 
         bundle.writestr("results.csv", table)
         for stored in dossier.results:
@@ -73,7 +76,17 @@ def _touchstone_zip(archive: Archive, dossier: Dossier, table: bytes) -> bytes:
 
 
 def _date(at_s: float) -> str:
-    return f"Date: {datetime.fromtimestamp(at_s, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return f"Date: {iso_time(round(at_s))}"
+
+
+def _sweep_file(sweep: Sweep, comments: list[str]) -> tuple[str, str]:
+    """The extension and the text. Touchstone 1 has no place for mixed-mode terms, so those go into a table."""
+    if all(re.fullmatch(r"S[1-9]{2}", name) for name in sweep.parameters):
+        return f".s{port_count(sweep)}p", touchstone_text(sweep, comments)
+    heading = ["Frequency (Hz)", *(f"{part}:{name}" for name in sweep.parameters for part in ("re", "im"))]
+    parts = (part for values in sweep.parameters.values() for part in (values.real, values.imag))
+    rows = (map(repr, row) for row in np.column_stack([sweep.frequency_hz, *parts]).tolist())
+    return ".csv", "".join(f"{','.join(row)}\n" for row in (heading, *rows))
 
 
 def _comments(stored: StoredResult, taken: SweepTaken) -> list[str]:

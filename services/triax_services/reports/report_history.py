@@ -3,9 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import PureWindowsPath
 
 from triax.archive.reader import Archive
 from triax.bus.messages.measuring import Result
+from triax.times import format_time
 from triax.units import format_margin
 from triax_services.reports import typesetting as page
 from triax_services.reports.dossier import Dossier, counts
@@ -19,7 +21,7 @@ def excluded_section(dossier: Dossier) -> Iterator[Flowable]:
             continue
         result, void = stored.result, stored.void
         judgement = result.judgement
-        reasons = [f"Voided by {void.by}, {page.when(void.at_s)}: {void.reason}"] if void else []
+        reasons = [f"Voided by {void.by}, {format_time(void.at_s)}: {void.reason}"] if void else []
         if judgement.verdict == "invalid":
             reasons.append(f"Cannot be judged: {'; '.join(judgement.reasons)}")
         verdict = page.verdict_cell(judgement.verdict)
@@ -52,7 +54,7 @@ def revisions_section(dossier: Dossier) -> Iterator[Flowable]:
     decisions = [
         (
             str(closed.revision),
-            page.when(closed.at_s),
+            format_time(closed.at_s),
             closed.by,
             f"{len(closed.results)}, and {closed.voided} void" if closed.voided else str(len(closed.results)),
             format_margin(summary.worst_margin_db if summary else None),
@@ -68,14 +70,15 @@ def revisions_section(dossier: Dossier) -> Iterator[Flowable]:
         (">Worst margin", 2.6),
         (">Disposition", 2.4),
     )
-    yield page.table(columns, decisions)
+    if decisions:
+        yield page.table(columns, decisions)
     for (by, reason, *_), pairs in changes.items():
         old, new = pairs[0]
         moves = Counter((before.judgement.verdict, after.judgement.verdict) for before, after in pairs)
         verdicts = (
             f"{n} stayed {was}" if was == now else f"{n} from {was} to {now}" for (was, now), n in moves.items()
         )
-        yield page.para(f"{len(pairs)} result(s) judged again, {page.when(new.at_s)}, by {by}", "subheading")
+        yield page.para(f"{len(pairs)} result(s) judged again, {format_time(new.at_s)}, by {by}", "subheading")
         yield page.facts(
             [
                 ("Reason", reason),
@@ -89,6 +92,8 @@ def revisions_section(dossier: Dossier) -> Iterator[Flowable]:
 def trace_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable]:
     """Columns that are the same for all results are said once."""
     calibrations = {one.id: f"C{number}" for number, one in enumerate(dossier.calibrations, 1)}
+    source, from_files = ("Sweep id", False) if dossier.batch.source == "bench" else ("Sweep id and file", True)
+    person = "Operator" if not from_files else "Taken in by"
     rows = []
     for stored in dossier.results:
         result, labels = stored.result, stored.result.labels
@@ -97,22 +102,20 @@ def trace_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable]:
             {
                 "Sample": labels.sample,
                 "Repeat": f"{labels.repeat}{'' if counts(stored) else ' *'}",
-                "Measured": page.when(result.measured_at_s),
-                "Sweep id": result.measurement_id,
-                "File": "\n".join(taken.file.replace("\\", "/").rpartition("/")[2] for taken in sweeps),
+                "Measured": format_time(result.measured_at_s),
+                source: "\n".join((result.measurement_id, *(PureWindowsPath(taken.file).name for taken in sweeps))),
                 "Station": labels.station,
-                "Operator": labels.operator,
+                person: labels.operator,
                 "Calibration": calibrations.get(result.calibration_id, ""),
                 "Recipe": result.recipe_version,
                 "Revision": str(result.revision),
                 "Software": f"Triax {result.software}",
             }
         )
-    widths = {"Sample": 3.2, "Repeat": 1.5, "Measured": 3.4, "Sweep id": 4.6}
+    widths = {"Sample": 5 if from_files else 3, "Repeat": 1.5, "Measured": 3.4, source: 7 if from_files else 4.6}
     optional = {
-        "File": 4.5,
         "Station": 2,
-        "Operator": 2.4,
+        person: 2.4,
         "Calibration": 2.2,
         "Recipe": 2.5,
         "Revision": 1.8,
@@ -121,8 +124,8 @@ def trace_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable]:
     varying = {name: width for name, width in optional.items() if len({row[name] for row in rows}) > 1}
     if not rows:
         return
-    shared = (f"{name.lower()} {rows[0][name]}" for name in optional if name not in varying and rows[0][name])
-    yield page.para(f"For all results: {'; '.join(shared)}.")
+    shared = (f"{name}: {rows[0][name]}." for name in optional if name not in varying and rows[0][name])
+    yield page.para(f"The same for all results. {' '.join(shared)}")
     columns = widths | varying
     yield page.table(list(columns.items()), [[Cell(row[name]) for name in columns] for row in rows])
     if not all(map(counts, dossier.results)):

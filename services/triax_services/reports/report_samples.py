@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from triax.archive.reader import Archive, StoredResult
 from triax.stats.repeats import Scatter, mean_envelope
 from triax.units import format_hz
@@ -12,7 +14,8 @@ from triax_services.reports.sample_figures import SampleFigures, band_name
 from triax_services.reports.typesetting import Cell, Flowable
 
 MAX_PLOTS = 30
-_BANDS_ACROSS = 3
+_BANDS_ACROSS = 2
+_WIDEST_SHADE_DB = 25.0
 
 
 def samples_section(archive: Archive, samples: Sequence[SampleFigures]) -> Iterator[Flowable]:
@@ -44,9 +47,9 @@ def figure_text(value: float | None) -> str:
 
 def _repeats(sample: SampleFigures, bands: range) -> Flowable:
     recipe, summary = sample.recipe, sample.summary
-    columns = [("Repeat", 2.5), ("Verdict", 1.3), (">Peak (dB)", 1.3), ("at", 1.45)]
+    columns = [("Repeat", 2.3), ("Verdict", 1.5), (">Peak (dB)", 1.55), ("at", 1.5)]
     for index in bands:
-        columns += [(f">Margin (dB)\n{band_name(recipe.segments[index])}", 2.3), ("at", 1.45)]
+        columns += [(f">Margin (dB)\n{band_name(recipe.segments[index])}", 2.4), ("at", 1.5)]
     rows = [_repeat(sample, stored, bands) for stored in sample.results]
     if not summary.n:
         return page.table(columns, rows)
@@ -69,7 +72,7 @@ def _repeats(sample: SampleFigures, bands: range) -> Flowable:
 _SCATTER = (
     ("Variance (dB²)", "variance_db2"),
     ("Uncertainty u", "standard_uncertainty_db"),
-    ("Expanded U, 95 %", "expanded_uncertainty_db"),
+    ("U, 95 %", "expanded_uncertainty_db"),
 )
 
 
@@ -99,7 +102,8 @@ def _remarks(sample: SampleFigures) -> Iterator[Flowable]:
         for text in filter(None, (*result.judgement.warnings, result.judgement.reseat)):
             repeats[text].append(str(result.labels.repeat))
     for text, numbers in repeats.items():
-        yield page.note(f"Repeat {', '.join(numbers)}: {text}.")
+        which = "All repeats" if len(numbers) == summary.n > 1 else f"Repeat {', '.join(numbers)}"
+        yield page.note(f"{which}: {text.rstrip('.')}.")
 
 
 def _plots(archive: Archive, sample: SampleFigures) -> list[Flowable]:
@@ -107,15 +111,18 @@ def _plots(archive: Archive, sample: SampleFigures) -> list[Flowable]:
     worst, recipe = sample.worst.result, sample.recipe
     curves, sign = archive.measurement(worst).curves(), recipe.shown_db(1.0)
     with_impedance = any(band.quantity != "level" for band in recipe.segments)
-    figure = page.new_figure(110 if with_impedance else 60)
+    figure = page.new_figure(104 if with_impedance else 55)
     axes, *below = figure.subplots(2 if with_impedance else 1, squeeze=False)[:, 0]
     caption = f"Trace and envelope of the worst repeat, number {worst.labels.repeat}"
     if len(sample.envelopes) > 1:
         mean = mean_envelope(sample.envelopes)
         at_hz = mean.frequency_hz
-        axes.fill_between(at_hz, sign * mean.lower_db, sign * mean.upper_db, color="#ef8a17", alpha=0.25, linewidth=0)
-        axes.plot(at_hz, sign * mean.mean_db, color="#d96f00", linewidth=1.1, label="mean ± U", zorder=3)
-        caption += f", and the mean envelope of all {len(sample.envelopes)} with its expanded uncertainty"
+        shaded = np.mean(mean.upper_db - mean.mean_db > _WIDEST_SHADE_DB) < 0.5
+        if shaded:
+            axes.fill_between(at_hz, sign * mean.lower_db, sign * mean.upper_db, color="#ef8a17", alpha=0.25, lw=0)
+        axes.plot(at_hz, sign * mean.mean_db, color="#d96f00", lw=1.1, label="mean ± U" if shaded else "mean", zorder=3)
+        caption += f", and the mean envelope of all {len(sample.envelopes)}"
+        caption += " with its expanded uncertainty" if shaded else ", whose uncertainty is too wide to draw"
     draw_trace(axes, curves, worst.judgement, recipe)
     for panel in below:
         draw_transfer_impedance(panel, curves, worst.judgement, recipe)

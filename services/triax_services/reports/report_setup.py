@@ -1,14 +1,17 @@
 """The report's sections on how the batch was measured: set-up, limit, analyser and calibration."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from triax.analyser import SweepSettings
+from triax.archive.reader import Archive
 from triax.bus.messages.calibration import CalibrationRecorded
 from triax.recipes.builtin import LIMITS
 from triax.recipes.model import Recipe
 from triax.rf.limit import Segment
 from triax.rf.setup import Loss
 from triax.rf.sweep import resample, to_db
+from triax.times import format_time
 from triax.units import format_band, format_hz
 from triax_services.reports import typesetting as page
 from triax_services.reports.dossier import Dossier
@@ -144,13 +147,15 @@ def _sweep_text(sweep: SweepSettings) -> str:
     )
 
 
-def calibration_section(dossier: Dossier) -> Iterator[Flowable]:
+def calibration_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable]:
     recorded = {calibration.id for calibration in dossier.calibrations}
     if without := sum(stored.result.calibration_id not in recorded for stored in dossier.results):
         origin = "" if dossier.batch.source == "bench" else " The sweeps were read from files, which prove neither."
         yield page.para(
             f"No analyser state or calibration is on record for {without} of {len(dossier.results)} results.{origin}"
         )
+    if dossier.batch.source != "bench" and dossier.results:
+        yield page.facts([("Sweeps, as read", _file_grids(archive, dossier))])
     for number, calibration in enumerate(dossier.calibrations, 1):
         analyser, seal = calibration.analyser, calibration.seal
         parts = [
@@ -160,8 +165,8 @@ def calibration_section(dossier: Dossier) -> Iterator[Flowable]:
                     ("Analyser", analyser.identity),
                     ("Sweep, as read back", _sweep_text(analyser.settings)),
                     ("Calibration", f"{_CALIBRATIONS[calibration.method]}; id {calibration.id}"),
-                    ("Verified", f"{page.when(calibration.at_s)}, by {calibration.operator}"),
-                    ("Valid until", page.when(seal.valid_until_s) if seal else "never valid"),
+                    ("Verified", f"{format_time(calibration.at_s)}, by {calibration.operator}"),
+                    ("Valid until", format_time(seal.valid_until_s) if seal else "never valid"),
                 ]
             ),
             _verifications(calibration),
@@ -169,6 +174,22 @@ def calibration_section(dossier: Dossier) -> Iterator[Flowable]:
         if number <= _PLOTTED_CALIBRATIONS and calibration.verifications:
             parts.append(_verification_plot(calibration))
         yield page.Block(parts)
+    for station, check in dossier.checks.items():
+        outcome = "taken as the reference" if check.is_reference else "passed" if check.passed else "FAILED"
+        deviation = "" if check.deviation_db is None else f", {check.deviation_db:.2f} dB from its reference"
+        yield page.para(
+            f"The check standard of station {station} was last measured {format_time(check.at_s)}: "
+            f"{outcome}{deviation} (tolerance {check.tolerance_db:g} dB)."
+        )
+
+
+def _file_grids(archive: Archive, dossier: Dossier) -> str:
+    sweeps = (taken.sweep for stored in dossier.results for taken in archive.measurement(stored.result).sweeps)
+    grids = Counter(
+        f"{format_band(*one.frequency_hz[[0, -1]])}, {one.frequency_hz.size} points, {', '.join(one.parameters)}"
+        for one in sweeps
+    )
+    return "\n".join(f"{grid} ({count} files)" if len(grids) > 1 else grid for grid, count in grids.items())
 
 
 def _verifications(calibration: CalibrationRecorded) -> Flowable:

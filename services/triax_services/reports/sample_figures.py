@@ -45,8 +45,13 @@ def _room_db(stored: StoredResult) -> float:
 def sample_figures(archive: Archive, dossier: Dossier) -> Iterator[SampleFigures]:
     """Repeats that were judged by different recipes are not averaged: such a sample comes once for each."""
     groups: dict[tuple[str, str], list[StoredResult]] = defaultdict(list)
+    # A void result is not judged again, and stays with its sample's others.
+    versions = {one.result.labels.sample: one.result.recipe_version for one in dossier.results if not one.void}
     for stored in dossier.results:
-        groups[stored.result.labels.sample, stored.result.recipe_version].append(stored)
+        sample, version = stored.result.labels.sample, stored.result.recipe_version
+        if stored.void:
+            version = versions.get(sample) or next(iter(dossier.recipes))
+        groups[sample, version].append(stored)
     for (name, version), results in groups.items():
         counted = [stored.result for stored in results if counts(stored)]
         curves = (archive.measurement(result).curves() for result in counted)

@@ -4,7 +4,6 @@ import io
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -110,17 +109,13 @@ def verdict_cell(verdict: str) -> Cell:
     return Cell(verdict, VERDICT_COLOURS.get(verdict, INK), bold=True)
 
 
-def when(at_s: float | None) -> str:
-    return "" if at_s is None else f"{datetime.fromtimestamp(at_s, UTC):%Y-%m-%d %H:%M:%S}"
-
-
 def _cell(content: str | Cell, *, right: bool = False) -> Flowable:
     cell = Cell(content) if isinstance(content, str) else content
     return para(cell.text, "cell", cell.colour, bold=cell.bold, right=right)
 
 
 def _table(rows: list[list[Flowable]], widths: Sequence[float], style: list[Any], **options: Any) -> Flowable:
-    paddings = (("TOPPADDING", 2.2), ("BOTTOMPADDING", 2.6), ("LEFTPADDING", 4), ("RIGHTPADDING", 4))
+    paddings = (("TOPPADDING", 1.6), ("BOTTOMPADDING", 2), ("LEFTPADDING", 4), ("RIGHTPADDING", 4))
     base = [("VALIGN", (0, 0), (-1, -1), "TOP"), *((name, (0, 0), (-1, -1), size) for name, size in paddings)]
     points = [WIDTH_MM * mm * width / sum(widths) for width in widths]
     return Table(rows, points, style=[*base, *style], spaceBefore=2, spaceAfter=4, splitInRow=1, **options)

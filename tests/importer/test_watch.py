@@ -1,0 +1,108 @@
+from contextlib import contextmanager
+
+import pytest
+
+from tests.importer.sweep_files import touchstone, write
+from tests.support.line import SimulatedLine, make_settings
+from tests.support.waiting import wait_for
+from triax.archive.reader import Archive
+from triax.bus.messages.measuring import SweepTaken
+from triax.errors import TriaxError
+from triax.recipes.load import load_recipe
+from triax.settings.watch import WatchSettings
+from triax_services.importer.service import Importer
+from triax_services.importer.watcher import Watcher
+
+
+def section(folder, **keys):
+    quick = {"settle_s": 0.1, "rescan_s": 0.5, "set": ["samples=1", "repeats=2"]}
+    return {"folder": folder / "drop", "station": "old bench", **quick, **keys}
+
+
+@contextmanager
+def watching(folder, also=(), **keys):
+    with (
+        SimulatedLine(folder, also=["importer", *also], watch=[section(folder, **keys)]) as line,
+        Archive(line.settings.archive_path) as archive,
+    ):
+        yield line, archive
+
+
+def decided(archive, name, revision=1):
+    def summary():
+        return next((one.summary for one in archive.batches(batch=name) if one.summary), None)
+
+    return wait_for(lambda: (found := summary()) and found.revision >= revision and found, f"the batch {name}")
+
+
+def margins(archive):
+    return sorted(round(one.result.judgement.margin_db, 6) for one in archive.results() if not one.void)
+
+
+def test_files_become_a_batch_count_once_across_a_restart_and_raise_alerts(tmp_path):
+    drop = tmp_path / "drop"
+    with watching(tmp_path, ["alerter"]) as (line, archive):
+        write(drop / "L 7/sample1_repeat1.s2p", touchstone(5))
+        write(drop / "L 7/sample1_repeat2.s2p", touchstone(6))
+        assert decided(archive, "L 7").disposition == "accepted"
+
+        line.stop("importer")
+        write(drop / "L 7/sample1_repeat1 - Copy.s2p", touchstone(5))
+        write(drop / "L 7/sample1_repeat3.s2p", touchstone(-1))
+        line.start("importer")
+
+        assert decided(archive, "L 7", revision=2).disposition == "held"
+        assert margins(archive) == [-1, 5, 6]
+        assert archive.count(SweepTaken) == 3
+        wait_for(lambda: [alert for alert in archive.alerts() if alert.batch == "L 7"], "the alert")
+
+
+def test_half_a_file_is_waited_for_though_it_is_a_valid_one(tmp_path):
+    whole = touchstone(-3)
+    slow = write(tmp_path / "drop/A/sample1_repeat1.s2p", "".join(whole.splitlines(keepends=True)[:200]))
+    cut = write(tmp_path / "drop/A/sample1_repeat2.s2p", touchstone(4)[:-9])
+    write(tmp_path / "drop/A/sample1_repeat3.s2p", touchstone(7))
+    with watching(tmp_path) as (_, archive):
+        assert wait_for(lambda: margins(archive)) == [7]
+        write(slow, whole)
+        write(cut, touchstone(4))
+        assert decided(archive, "A").verdicts == {"fail": 1, "pass": 2}
+        assert archive.count(SweepTaken) == 3
+
+
+def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path):
+    path = write(tmp_path / "drop/A/sample1.s2p", "".join(touchstone(5).splitlines(keepends=True)[:200]))
+    with watching(tmp_path, patience_s=0.2, close_after_minutes=0.001) as (_, archive):
+        assert decided(archive, "A").verdicts == {"invalid": 1}
+        write(path, touchstone(5))
+        summary = decided(archive, "A", revision=2)
+        assert (summary.verdicts, summary.voided) == ({"pass": 1}, 1)
+
+
+def test_an_unreadable_file_is_set_aside_with_its_reason(tmp_path):
+    bad = write(tmp_path / "drop/A/sample1_repeat1.s2p", "# HZ S RI R 50\n1e6 zero 0 0 0 0 0 0 0\n")
+    write(tmp_path / "drop/A/sample1_repeat2.s2p", touchstone(5))
+    aside = tmp_path / "drop/unreadable/A/sample1_repeat1.s2p"
+    with watching(tmp_path, patience_s=0.2) as (line, archive):
+        wait_for(lambda: "1 unreadable file" in line.remote.members()["importer"].status["problem"])
+        assert wait_for(lambda: margins(archive)) == [5]
+    assert not bad.exists()
+    assert "zero" in aside.read_text()
+    assert "line 2" in aside.with_suffix(".s2p.reason").read_text()
+
+
+def test_a_folder_that_is_missing_is_reported_and_picked_up_later(tmp_path):
+    watcher = Watcher(WatchSettings(**section(tmp_path)), load_recipe(), {}, lambda: None)
+    watcher.start()
+    try:
+        wait_for(lambda: "cannot look into" in watcher.problem)
+        path = write(tmp_path / "drop/sample1.s2p", touchstone(5))
+        assert list(watcher.arrivals.get(timeout=60).contents) == [path]
+        wait_for(lambda: not watcher.problem)
+    finally:
+        watcher.stop()
+
+
+def test_a_folder_inside_a_watched_one_is_refused(tmp_path):
+    with pytest.raises(TriaxError, match="watched twice"):
+        Importer(make_settings(tmp_path, watch=[section(tmp_path), section(tmp_path / "drop")]))
