@@ -36,7 +36,7 @@ def _host(stack, command):
 
 @pytest.fixture
 def hosts():
-    need_namespace("--net", "ip", "link", "add", "a", "type", "veth", "peer", "name", "b")
+    need_namespace("--net", "ip", "link", "add", "one", "type", "veth", "peer", "name", "two")
     with ExitStack() as stack:
         server, _ = _host(stack, [*UNSHARE, "--net"])
         bench, bench_pid = _host(stack, [*server, "unshare", "--net"])

@@ -61,7 +61,7 @@ def judge_files(
     if faults:
         return FileResult(measurement.files, {}, Judgement(verdict="invalid", reasons=tuple(faults)), setup, bench)
     judgement = judge(sweeps, setup, bench)
-    if conflicts := _conflicts(measurement.name, setup):
+    if conflicts := name_conflicts(measurement.name, setup):
         judgement = judgement.model_copy(update={"warnings": (*judgement.warnings, *conflicts)})
     return FileResult(measurement.files, sweeps, judgement, setup, bench)
 
@@ -72,7 +72,7 @@ def read_leakage(path: Path, setup: Setup, parameter: str | None, unit: str | No
     return read_sweep(path, parameter=parameter, unit=unit, transmission=not mixed_mode)
 
 
-def _conflicts(name: SampleName, setup: Setup) -> list[str]:
+def name_conflicts(name: SampleName, setup: Setup) -> list[str]:
     """The recipe decides, but a name that says otherwise is worth a word."""
     found, length_m = [], setup.fixture.coupling_length_m
     if name.tube_m and setup.in_tube and not math.isclose(name.tube_m, length_m, rel_tol=0.2):

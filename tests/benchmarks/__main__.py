@@ -1,0 +1,138 @@
+"""`make bench`: each figure beside its baseline from the same run. Name some of them to measure only those."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
+from statistics import fmean, median, quantiles
+
+from tests.benchmarks import commands, line, rejudge, supervisor_page
+from tests.support.files import ROOT
+from tests.support.line import free_port
+
+_PEERS = ROOT / ".venv-bench"
+_FILES, _SWEEPS = 1000, 20_000
+
+
+@contextmanager
+def _scratch():
+    """On the project's disk, since a temporary folder may lie in memory, where a sync costs nothing."""
+    (ROOT / ".cache").mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=ROOT / ".cache", prefix="bench-") as name:
+        yield Path(name)
+
+
+def _peer_s(script, *arguments):
+    """None without the peers' environment."""
+    if not (_PEERS / "installed").exists():
+        return None
+    command = [_PEERS / "bin" / "python", Path(__file__).parent / "peers" / script, *map(str, arguments)]
+    return json.loads(subprocess.check_output(command).splitlines()[-1])
+
+
+@cache
+def _openhtf_s():
+    with _scratch() as folder:
+        return _peer_s("openhtf_unit.py", folder, 300)
+
+
+@cache
+def _analyze_s():
+    with _scratch() as folder, ExitStack() as stack:
+        return commands.analyze_s(folder, stack, _FILES)
+
+
+def _ms(seconds):
+    return f"{median(seconds) * 1e3:.1f} ms" if seconds else "not installed"
+
+
+def latency():
+    with _scratch() as folder:
+        ours_s = line.latencies_s(folder, 500)
+    openhtf_s, bluesky_s = _openhtf_s(), _peer_s("bluesky_run.py", free_port(), free_port(), 300)
+    return (
+        f"median {_ms(ours_s)}, 99th percentile {quantiles(ours_s, n=100)[-1] * 1e3:.1f} ms",
+        f"OpenHTF {_ms(openhtf_s)}, Bluesky {_ms(bluesky_s)}",
+        "a quarter of OpenHTF's",
+        openhtf_s and median(ours_s) <= median(openhtf_s) / 4,
+    )
+
+
+def sustained():
+    with _scratch() as folder:
+        found = line.sustained(folder, 60)
+    rate, backlog = found["sweeps_per_s"], found["backlog"]
+    return (
+        f"{rate:.0f} sweeps/s; results not yet in InfluxDB at each fifth of the run: {backlog}",
+        f"OpenHTF {1 / fmean(_openhtf_s()):.0f} units/s" if _openhtf_s() else "OpenHTF not installed",
+        "200 sweeps/s, and a backlog that grows by less than a second's sweeps",
+        rate >= 200 and backlog[-1] < backlog[0] + rate,
+    )
+
+
+def analyze():
+    ours_s, theirs_s = _analyze_s()
+    return (
+        f"{ours_s:.2f} s for {_FILES} files, {ours_s / theirs_s:.2f} of the baseline",
+        f"scikit-rf reads them in {theirs_s:.2f} s",
+        "0.8 of the baseline",
+        ours_s <= 0.8 * theirs_s,
+    )
+
+
+def rejudging():
+    runs = []
+    for sweeps in (_SWEEPS // 4, _SWEEPS):
+        with _scratch() as folder:
+            runs.append(rejudge.measure(folder, sweeps))
+    rate, their_rate = runs[1]["sweeps"] / runs[1]["seconds"], _FILES / _analyze_s()[1]
+    few_mb, many_mb = (run["peak_rss_bytes"] / 1e6 for run in runs)
+    return (
+        f"{rate:.0f} sweeps/s, {rate / their_rate:.1f} times the baseline; "
+        f"{few_mb:.0f} MB for {_SWEEPS // 4} sweeps, {many_mb:.0f} MB for {_SWEEPS}",
+        f"scikit-rf reads {their_rate:.0f} files/s",
+        "15 times the baseline, in constant memory",
+        rate >= 15 * their_rate and many_mb < 1.1 * few_mb,
+    )
+
+
+def page():
+    with _scratch() as folder:
+        small, large = (supervisor_page.measure(folder, size) for size in supervisor_page.SIZES)
+    text = "page {page_s:.3f} s, start-up {startup_s:.2f} s"
+    return (
+        f"{text.format(**large)} with 1,000,000 results",
+        f"{text.format(**small)} with 100,000",
+        "twice the baseline",
+        all(large[key] <= 2 * small[key] for key in ("page_s", "startup_s")),
+    )
+
+
+def idle():
+    with _scratch() as folder:
+        found = line.idle(folder, 60)
+    return (
+        f"{found['core_share']:.2%} of a core, {found['bytes'] / 1e6:.0f} MB",
+        "none",
+        "2 % and 600 MB",
+        found["core_share"] < 0.02 and found["bytes"] < 600e6,
+    )
+
+
+def start():
+    ours_s, theirs_s = commands.help_s()
+    return f"--help in {ours_s:.3f} s", f"importing scikit-rf {theirs_s:.3f} s", "the baseline", ours_s <= theirs_s
+
+
+FIGURES = {each.__name__: each for each in (latency, sustained, analyze, rejudging, page, idle, start)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(FIGURES):
+        sys.exit(f"there is no figure {unknown.pop()!r}; choose from {', '.join(FIGURES)}")
+    for name in sys.argv[1:] or FIGURES:
+        ours, baseline, target, met = FIGURES[name]()
+        verdict = {True: "met", False: "NOT MET", None: "not compared"}[met]
+        print(f"{name}\n  Triax:    {ours}\n  baseline: {baseline}\n  target:   {target}: {verdict}", flush=True)

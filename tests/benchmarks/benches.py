@@ -1,0 +1,120 @@
+"""Stations for the benchmarks: real instrument services and scripted operators, at analysers that take no time."""
+
+import itertools
+import multiprocessing
+import time
+from contextlib import ExitStack, closing, contextmanager
+
+from tests.support.line import running
+from tests.support.simulated import LAH, PARAMETERS
+from triax.bus import codec
+from triax.bus.client import Client
+from triax.bus.messages.base import Answer
+from triax.bus.messages.commands import Describe, Proceed, StartCalibration, StartSample
+from triax.bus.messages.measuring import Result, StationChanged
+from triax_services.instrument.drivers import connect
+from triax_services.instrument.service import Instrument
+from triax_services.simulator.hands import Hands
+from triax_services.simulator.server import Simulator
+
+_SPAWN = multiprocessing.get_context("spawn")
+
+
+def _record():
+    """The three sweeps that verify a calibration, and then a batch's, each with the analyser's state."""
+    with (
+        Simulator(speed=0) as simulator,
+        Hands(simulator.port) as hands,
+        closing(connect(simulator.resource)) as driver,
+    ):
+        driver.prepare(LAH, PARAMETERS)
+        hands.calibrate()
+        standards = [hands.connect(what) or driver.sweep(PARAMETERS) for what in ("loads", "through", "loads")]
+        return standards, [hands.mount(1, 1 + n // 5) or driver.sweep(PARAMETERS) for n in range(15)]
+
+
+class _Playback:
+    identity, calibration_methods = "playback", ("auto",)
+
+    def __init__(self, standards, samples, in_hand_s):
+        self._sweeps, self._in_hand_s = itertools.chain(standards, itertools.cycle(samples)), in_hand_s
+        self.state = lambda: samples[0][1]
+        self.prepare = self.differences = self.calibrate = self.close = lambda *_: []
+
+    def sweep(self, *_):
+        self._in_hand_s.value = time.monotonic()
+        return next(self._sweeps)
+
+
+def _serve(settings, in_hand_s, stop):
+    recording = _record()
+    with ExitStack() as stack:
+        for plan in settings.stations:
+            driver = _Playback(*recording, in_hand_s)
+            own = settings.model_copy(update={"stations": (plan.model_copy(update={"resource": "playback"}),)})
+            stack.enter_context(running(Instrument(own, plan.name, lambda driver=driver: driver)))
+        stop.wait()
+
+
+@contextmanager
+def instruments(settings):
+    """Runs them in one further process. Gives a shared value: the time at which the last sweep was in hand."""
+    in_hand_s, stop = _SPAWN.Value("d", lock=False), _SPAWN.Event()
+    process = _SPAWN.Process(target=_serve, args=(settings, in_hand_s, stop))
+    process.start()
+    try:
+        yield in_hand_s
+    finally:
+        stop.set()
+        process.join()
+
+
+class Crew:
+    """An operator at each station, who calibrates, scans and presses the key without delay."""
+
+    def __init__(self, settings):
+        self._client = Client(settings.bus, "crew", [StationChanged.TYPE, Result.TYPE, Answer.TYPE], start="now")
+        self._samples = {plan.name: itertools.count() for plan in settings.stations}
+        self._ready = {}
+        self._client.receive(30, until=lambda: self._client.connected)
+        for name in self._samples:
+            self._client.publish(Describe(by="crew", station=name))
+        while len(self._ready) < len(self._samples):
+            self.listen(1)
+
+    def close(self):
+        self._client.close()
+
+    def press(self):
+        """Starts a sweep at every station that waits for one."""
+        while self._ready:
+            name, view = self._ready.popitem()
+            self._client.publish(Proceed(by="crew", station=name, revision=view.revision))
+
+    def listen(self, timeout_s):
+        """Gives the time at which each verdict arrived."""
+        events, arrivals = self._client.receive(timeout_s), []
+        arrived_s = time.monotonic()
+        with self._client.handled():
+            for message in (codec.decode(event.body) for event in events):
+                if isinstance(message, Result):
+                    assert message.judgement.verdict == "pass", message.judgement
+                    arrivals.append(arrived_s)
+                elif isinstance(message, Answer):
+                    assert message.ok, message.text
+                else:
+                    self._follow(message)
+        return arrivals
+
+    def _follow(self, view):
+        assert not view.notice_is_problem, view.notice
+        here = {"by": "crew", "station": view.station}
+        if view.phase == "ready" and view.task == "sample":
+            self._ready[view.station] = view
+        elif view.phase == "ready":
+            self._client.publish(Proceed(**here, revision=view.revision))
+        elif view.phase != "busy" and view.seal is None:
+            self._client.publish(StartCalibration(**here))
+        elif view.phase != "busy":
+            batch, sample = divmod(next(self._samples[view.station]), 3)
+            self._client.publish(StartSample(**here, batch=f"{view.station}-{batch}", sample=str(sample + 1)))

@@ -1,0 +1,94 @@
+"""The running line: its latency, its throughput and its cost when idle."""
+
+import time
+from contextlib import ExitStack, closing, contextmanager
+
+import psutil
+
+from tests.benchmarks.benches import Crew, instruments
+from tests.support.influx import influxd_path, query
+from tests.support.line import free_port
+from tests.support.processes import started, write_settings
+from tests.support.waiting import wait_for
+from triax.bus.protocol import instrument_name
+from triax.bus.remote import Remote
+from triax_services.cli.private_influx import PrivateInflux
+from triax_services.cli.running.processes import PIPELINE, process_names
+from triax_services.simulator.server import Simulator
+
+
+@contextmanager
+def _line(folder, stations):
+    """`triax up` with all its processes, and a real InfluxDB."""
+    with PrivateInflux(influxd_path(), folder / "influxdb") as influx:
+        settings = write_settings(
+            folder,
+            bus={"address": f"tcp://127.0.0.1:{free_port()}"},
+            console={"port": free_port()},
+            influx={"url": influx.url},
+            stations=stations,
+        )
+        with started("up", "--data-dir", folder, log=folder / "log") as up:
+            with Remote(settings.bus) as remote:
+                assert remote.wait_for_members(process_names(settings), 60)
+            yield settings, up
+
+
+@contextmanager
+def _crewed_line(folder, stations):
+    names = [f"bench-{number + 1}" for number in range(stations)]
+    with ExitStack() as stack:
+        settings, _ = stack.enter_context(_line(folder, [{"name": name} for name in names]))
+        in_hand_s = stack.enter_context(instruments(settings))
+        with Remote(settings.bus) as remote:
+            assert remote.wait_for_members([instrument_name(name) for name in names], 60)
+            remote.wait(lambda: False, 2.5)  # two heartbeats, by which the orchestrator knows the analysers
+        yield settings, stack.enter_context(closing(Crew(settings))), in_hand_s
+
+
+def latencies_s(folder, sweeps):
+    """From the driver's return to the verdict's arrival in this process, with a pause after each sweep."""
+    found = []
+    with _crewed_line(folder, 1) as (_, crew, in_hand_s):
+        while len(found) < sweeps:
+            rest_until_s = time.monotonic() + 0.05
+            while (left_s := rest_until_s - time.monotonic()) > 0:
+                found += [arrived_s - in_hand_s.value for arrived_s in crew.listen(left_s)]
+            crew.press()
+    return found
+
+
+def sustained(folder, seconds, stations=20):
+    """Every station sweeps as fast as the line lets it. The clock runs until InfluxDB has the last result."""
+    with _crewed_line(folder, stations) as (settings, crew, _):
+
+        def stored():
+            return sum(row["count"] for row in query(settings.influx.url, "triax", "SELECT count(verdict) FROM result"))
+
+        started_s, judged, backlog = time.monotonic(), 0, []
+        for fifth in range(1, 6):
+            while time.monotonic() < started_s + seconds * fifth / 5:
+                crew.press()
+                judged += len(crew.listen(1))
+            backlog.append(judged - stored())
+        wait_for(lambda: stored() >= judged, "InfluxDB to catch up", 600)
+        return {"sweeps_per_s": judged / (time.monotonic() - started_s), "backlog": backlog}
+
+
+def idle(folder, seconds):
+    """`triax up` and its children, with one analyser. InfluxDB and the simulator are not counted."""
+    with (
+        Simulator(speed=0) as simulator,
+        _line(folder, [{"name": "bench-1", "resource": simulator.resource}]) as (settings, up),
+    ):
+        with Remote(settings.bus) as remote:
+            remote.settle(PIPELINE, 30)
+        time.sleep(5)
+        family = [psutil.Process(up.pid), *psutil.Process(up.pid).children()]
+
+        def cpu_s():
+            return sum(sum(each.cpu_times()[:2]) for each in family)
+
+        before_s = cpu_s()
+        time.sleep(seconds)
+        return {"core_share": (cpu_s() - before_s) / seconds, "bytes": sum(each.memory_info().rss for each in family)}
