@@ -1,5 +1,6 @@
 """The `[influx]` section."""
 
+import base64
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
@@ -50,6 +51,13 @@ class HttpServer(Section):
         if self.token and self.username:
             raise ValueError("give either a token, or username and password")
         return self
+
+    def secret_texts(self) -> list[str]:
+        """The forms in which the secret travels, and in which a server's error may quote it."""
+        if self.password:
+            password = self.password.reveal()
+            return [base64.b64encode(f"{self.username}:{password}".encode()).decode(), password]
+        return [self.token.reveal()] if self.token else []
 
 
 class InfluxSettings(HttpServer):

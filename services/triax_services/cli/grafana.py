@@ -9,7 +9,7 @@ import typer
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
 from triax_services.grafana.check import smoke_test
-from triax_services.grafana.provisioning import export
+from triax_services.grafana.provisioning import USUAL_FOLDER, export
 from triax_services.grafana.push import push
 
 app = typer.Typer(help="Set up Grafana with Triax's data source, boards and alert rules, and try them.")
@@ -18,9 +18,12 @@ app = typer.Typer(help="Set up Grafana with Triax's data source, boards and aler
 @app.command("export")
 def export_command(
     folder: Annotated[Path, typer.Argument(help="Grafana's provisioning folder.")] = Path("deploy/grafana"),
+    seen_as: Annotated[
+        str, typer.Option("--seen-as", metavar="PATH", help="The path under which Grafana will find that folder.")
+    ] = USUAL_FOLDER,
 ) -> None:
     """Write the provisioning files, which Grafana reads when it starts."""
-    _say(map(str, export(folder)))
+    _say(map(str, export(folder, seen_as)))
 
 
 @app.command("push")

@@ -8,12 +8,13 @@ import typer
 
 from triax.errors import TriaxError
 from triax_services.archiver.influx.check import compare
+from triax_services.archiver.influx.probe import probing
 from triax_services.archiver.influx.sync import sync
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.progress import progress_bar
 
-app = typer.Typer(help="Rebuild or check the InfluxDB view of the archive. Both work while the line runs.")
+app = typer.Typer(help="Rebuild, check or try the InfluxDB view of the archive. All work while the line runs.")
 
 
 @contextmanager
@@ -62,3 +63,11 @@ def check_command(settings: SettingsOption = None, data_dir: DataDirOption = Non
         raise TriaxError(f"InfluxDB differs from the archive: `triax influx sync{option}` mends that")
     if not as_json:
         print("InfluxDB agrees with the archive.")
+
+
+@app.command("smoke")
+def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
+    """Try your InfluxDB: write a point, revise it, read it back and delete it."""
+    with probing(find_settings(settings, data_dir)) as probe:
+        print(probe.news)
+    print("The smoke test passed.")

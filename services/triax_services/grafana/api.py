@@ -1,5 +1,6 @@
 """Grafana's HTTP API, through grafana-api's raw requests: its own methods use routes that Grafana 13 has dropped."""
 
+from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -7,6 +8,7 @@ import requests
 from grafana_api.grafana_api import GrafanaAPI
 
 from triax.errors import TriaxError
+from triax.settings.influx import HttpServer
 from triax.settings.line import Settings
 from triax.settings.values import is_loopback
 
@@ -26,8 +28,10 @@ class Grafana:
         revealed = secret.reveal() if secret else ""
         if own.token and not (revealed.isascii() and revealed.isprintable()):
             raise TriaxError("the Grafana token holds a line break or another character that no token has")
-        self.secrets = [revealed] if revealed else []
-        """What an error must not repeat."""
+        if own.ca_file and not own.ca_file.is_file():
+            raise TriaxError(f"there is no file {own.ca_file}: check ca_file under [grafana]")
+        # Grafana holds InfluxDB's login too, and may quote it.
+        self._secrets = [text for server in (own, own.influx, settings.influx) for text in _secrets(server)]
         url = urlsplit(own.url)
         self._api = GrafanaAPI(
             # As bytes, because requests would encode text as Latin-1.
@@ -62,6 +66,19 @@ class Grafana:
                 "[grafana]"
             ) from None
 
+    def version(self) -> str:
+        """Empty where Grafana is set to hide it."""
+        health = self.call("GET", "/health")
+        if not isinstance(health, dict) or "database" not in health:
+            raise self._stranger()
+        return self.cleaned(str(health.get("version", "")))
+
+    def cleaned(self, text: str) -> str:
+        """Whatever Grafana says goes through this before it is shown."""
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
+
     def find(self, path: str) -> Any:
         """None where there is no such thing."""
         try:
@@ -84,15 +101,23 @@ class Grafana:
         except ValueError:
             answer = None
         if reply.ok and answer is None:
-            raise GrafanaError(f"what answers at {self.settings.url} is not Grafana: check url under [grafana]")
+            raise self._stranger()
         if not reply.ok:
-            said = _said(answer) or str(reply.reason)
-            for secret in self.secrets:
-                said = said.replace(secret, "***")
+            said = self.cleaned(_said(answer) or str(reply.reason))
             text = f"Grafana refused {where}: {said!r:.300} (HTTP {reply.status_code})"
             if reply.status_code in (401, 403):
                 text += "; the login under [grafana] must be valid and have the role Admin"
             raise GrafanaError(text, reply.status_code)
+
+    def _stranger(self) -> GrafanaError:
+        return GrafanaError(f"what answers at {self.settings.url} is not Grafana: check url under [grafana]")
+
+
+def _secrets(server: HttpServer | None) -> list[str]:
+    with suppress(TriaxError, OSError):  # a secret that cannot be read here is not sent from here
+        if server:
+            return server.secret_texts()
+    return []
 
 
 def query_errors(answer: Any) -> list[str]:

@@ -12,14 +12,14 @@ from triax_services.grafana.boards import boards
 from triax_services.grafana.queries import DATASOURCE_UID, Target, plain_data
 from triax_services.grafana.rules import rule_group
 
-_DAY_S = 86400
+_SECONDS = {"h": 3600, "d": 86400}
 _PUSH = "run `triax grafana push`"
 
 
 def check_grafana(settings: Settings) -> str:
     """For `triax doctor`."""
     with Grafana(settings) as grafana:
-        version = grafana.call("GET", "/health").get("version", "")
+        version = grafana.version()
         source = f"/datasources/uid/{DATASOURCE_UID}"
         parts = {"the data source": source}
         parts |= {f"the board {each['title']}": f"/dashboards/uid/{each['uid']}" for each in boards()}
@@ -32,8 +32,9 @@ def check_grafana(settings: Settings) -> str:
         except GrafanaError as error:
             health = {"message": str(error)}
         if health.get("status") != "OK":
+            said = grafana.cleaned(str(health.get("message")))
             raise TriaxError(
-                f"Grafana cannot read InfluxDB ({health.get('message')}): give the address and login as Grafana's "
+                f"Grafana cannot read InfluxDB ({said}): give the address and login as Grafana's "
                 f"machine needs them under [grafana.influx], and {_PUSH}"
             )
         return f"Grafana {version} at {grafana.settings.url} has the boards and rules, and reaches InfluxDB"
@@ -47,33 +48,33 @@ def smoke_test(settings: Settings, probe_query: str, probe_text: str) -> Iterato
             raise TriaxError(f"Grafana reads another database than the line writes: check [grafana.influx] and {_PUSH}")
         yield "Grafana reads the database that the line writes"
         for board in boards():
-            yield f"board {board['title']}: {_try_board(grafana, board)} queries ran"
+            yield f"board {board['title']}: {_try_board(grafana, board)}"
         for rule in rule_group()["rules"]:
             steps = [step["model"] | {"datasource": {"uid": step["datasourceUid"]}} for step in rule["data"]]
             _run(grafana, f"the rule {rule['title']!r}", steps, rule["data"][0]["relativeTimeRange"]["from"])
             yield f"rule {rule['title']}: its query and condition ran"
 
 
-def _try_board(grafana: Grafana, board: dict[str, Any]) -> int:
-    """With the filters as a person finds them on opening it."""
+def _try_board(grafana: Grafana, board: dict[str, Any]) -> str:
+    """With the filters and the time range as a person finds them on opening it."""
     patterns: dict[str, str] = {}
+    since = board["time"]["from"]
+    window_s = int(since.removeprefix("now-")[:-1]) * _SECONDS[since[-1]]
 
     def run(name: str, target: dict[str, Any]) -> Any:
         query = re.sub(r"\$\{(\w+):regex\}", lambda found: patterns[found[1]], target["query"])
-        return _run(grafana, f"{name!r} on the board {board['title']}", [target | {"query": query}])
+        return _run(grafana, f"{name!r} on the board {board['title']}", [target | {"query": query}], window_s)
 
-    variables = board["templating"]["list"]
-    for variable in variables:
+    for variable in board["templating"]["list"]:
         first = _first_text(run(variable["name"], plain_data(Target(variable["query"]))))
         patterns[variable["name"]] = variable.get("allValue") or re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", first)
     targets = [(panel["title"], target) for panel in board["panels"] for target in panel["targets"]]
     targets += [(marks["name"], marks["target"]) for marks in board["annotations"].get("list", [])]
-    for name, target in targets:
-        run(name, target)
-    return len(variables) + len(targets)
+    filled = sum(bool(_values(run(name, target))) for name, target in targets)
+    return f"{len(targets)} queries ran, and {filled} of them found data"
 
 
-def _run(grafana: Grafana, name: str, targets: list[dict[str, Any]], window_s: int = _DAY_S) -> Any:
+def _run(grafana: Grafana, name: str, targets: list[dict[str, Any]], window_s: int = _SECONDS["h"]) -> Any:
     now_ms = int(time.time() * 1000)
     queries = [{"intervalMs": 60_000, "maxDataPoints": 1500, **target} for target in targets]
     body = {"from": str(now_ms - 1000 * window_s), "to": str(now_ms), "queries": queries}
@@ -83,11 +84,14 @@ def _run(grafana: Grafana, name: str, targets: list[dict[str, Any]], window_s: i
     except GrafanaError as error:
         problems = [str(error)]
     if problems:
-        raise TriaxError(f"the query of {name} failed: {problems[0]}")
+        raise TriaxError(f"the query of {name} failed: {grafana.cleaned(problems[0])}")
     return answer
 
 
-def _first_text(answer: Any) -> str:
+def _values(answer: Any) -> list[Any]:
     frames = [frame for result in answer.get("results", {}).values() for frame in result.get("frames", [])]
-    values = (value for frame in frames for column in frame.get("data", {}).get("values", []) for value in column)
-    return next((value for value in values if isinstance(value, str)), "")
+    return [value for frame in frames for column in frame.get("data", {}).get("values", []) for value in column]
+
+
+def _first_text(answer: Any) -> str:
+    return next((value for value in _values(answer) if isinstance(value, str)), "")

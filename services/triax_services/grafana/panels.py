@@ -55,9 +55,12 @@ def cell(column: str) -> str:
     return f"${{__data.fields.{column}:percentencode}}"
 
 
-TO_BATCH = link(
-    "Open the batch", f"/d/triax-batch?var-batch={cell('batch')}&${{site:queryparam}}&${{__url_time_range}}"
-)
+def to_batch(*from_filters: str) -> list[DynamicConfigValue]:
+    """A name alone may stand for several batches. What `from_filters` leaves out must be a column of the row."""
+    names = ("site", "line", "product", "batch")
+    keys = (f"${{{name}:queryparam}}" if name in from_filters else f"var-{name}={cell(name)}" for name in names)
+    return properties({"links": [link("Open the batch", "/d/triax-batch?" + "&".join(keys))]})
+
 
 _COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
 _DB: Style = {"unit": "dB", "decimals": 2}
@@ -76,10 +79,9 @@ _COLUMNS: dict[str, Style] = {
 }
 
 
-def figure(
-    title: str, description: str, query: str, *, width: int = 4, text: bool = False, alias: str = ""
-) -> stat.Panel:
-    reduce = common.ReduceDataOptions().calcs(["lastNotNull"]).values(False).fields("/^Value$/" if text else "")
+def figure(title: str, description: str, query: str, *, width: int = 4, text: str = "", alias: str = "") -> stat.Panel:
+    """Grafana shows only numbers, unless `text` names a column."""
+    reduce = common.ReduceDataOptions().calcs(["lastNotNull"]).values(False).fields(f"/^{text}$/" if text else "")
     return (
         _begin(stat.Panel(), title, description, width, 4)
         .with_target(Target(query, alias=alias or "$col"))

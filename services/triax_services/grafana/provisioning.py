@@ -9,7 +9,7 @@ from triax_services.grafana.queries import DATASOURCE_UID
 from triax_services.grafana.rules import FOLDER_TITLE, GROUP, INTERVAL_S, rule_group
 
 _BOARDS = "dashboards/triax"
-_MOUNTED_AT = "/etc/grafana/provisioning"
+USUAL_FOLDER = "/etc/grafana/provisioning"
 
 
 def datasource(url: str, database: str, *, token: str | None = None) -> dict[str, Any]:
@@ -22,11 +22,13 @@ def datasource(url: str, database: str, *, token: str | None = None) -> dict[str
     return source
 
 
-def provisioning_files() -> dict[str, str]:
+def provisioning_files(seen_as: str = USUAL_FOLDER) -> dict[str, str]:
     """By path within the folder. They hold nothing of one plant: Grafana takes that from its environment."""
     source = datasource("${TRIAX_INFLUX_URL}", "${TRIAX_INFLUX_DATABASE}", token="${TRIAX_INFLUX_TOKEN}")
     # The folder goes by its title alone, since the rules' file can give it no uid and may be read first.
     provider = {"name": "triax", "type": "file", "folder": FOLDER_TITLE, "allowUiUpdates": False}
+    # A single dollar would name a variable of the environment.
+    provider["options"] = {"path": f"{seen_as.replace('$', '$$').rstrip('/')}/{_BOARDS}"}
     rules = [
         {key: value for key, value in rule.items() if key not in ("folderUID", "orgID", "ruleGroup")}
         for rule in rule_group()["rules"]
@@ -34,15 +36,15 @@ def provisioning_files() -> dict[str, str]:
     group = {"orgId": 1, "name": GROUP, "folder": FOLDER_TITLE, "interval": f"{INTERVAL_S}s", "rules": rules}
     return {
         "datasources/triax.yaml": _yaml(datasources=[source]),
-        "dashboards/triax.yaml": _yaml(providers=[{**provider, "options": {"path": f"{_MOUNTED_AT}/{_BOARDS}"}}]),
+        "dashboards/triax.yaml": _yaml(providers=[provider]),
         "alerting/triax.yaml": _yaml(groups=[group]),
         **{f"{_BOARDS}/{board['uid']}.json": _json(board) for board in boards()},
     }
 
 
-def export(folder: Path) -> list[Path]:
+def export(folder: Path, seen_as: str = USUAL_FOLDER) -> list[Path]:
     paths = []
-    for name, text in provisioning_files().items():
+    for name, text in provisioning_files(seen_as).items():
         paths.append(folder / name)
         paths[-1].parent.mkdir(parents=True, exist_ok=True)
         paths[-1].write_text(text, encoding="utf-8", newline="\n")

@@ -20,6 +20,7 @@ def push(settings: Settings) -> Iterator[str]:
     """Says what it has done as it goes."""
     with Grafana(settings) as grafana:
         source = _datasource(settings, grafana)
+        grafana.version()  # InfluxDB's login goes to nobody but a Grafana
         org_id = grafana.call("GET", "/org")["id"]
         path = f"/datasources/uid/{DATASOURCE_UID}"
         if (existing := grafana.find(path)) is None:
@@ -55,7 +56,6 @@ def _datasource(settings: Settings, grafana: Grafana) -> dict[str, Any]:
     source = datasource(server.url, settings.influx.database, token=token)
     if server.password:
         source["user"], source["secureJsonData"]["password"] = server.username, server.password.reveal()
-    grafana.secrets += filter(None, [token, source["secureJsonData"].get("password")])
     if server.ca_file:
         source["jsonData"]["tlsAuthWithCACert"] = True
         source["secureJsonData"]["tlsCACert"] = read_text(server.ca_file)

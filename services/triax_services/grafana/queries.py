@@ -46,7 +46,7 @@ def variable(name: str, query: str, *, many: bool) -> dashboard.QueryVariable:
         .datasource(DATASOURCE)
         .query(query)
         .definition(query)
-        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .refresh(VariableRefresh.ON_DASHBOARD_LOAD)
         .sort(VariableSort.DISABLED)
     )
     if many:
@@ -55,12 +55,14 @@ def variable(name: str, query: str, *, many: bool) -> dashboard.QueryVariable:
 
 
 def tag_variable(name: str, measurements: str, *within: str, many: bool = True) -> dashboard.QueryVariable:
-    where = " AND ".join([*map(chosen, within), "$timeFilter"])
+    # Not every Grafana gives a variable the board's time range, and without any InfluxDB 3 looks back only a day.
+    where = " AND ".join([*map(chosen, within), "time > 0"])
     query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{name}" WHERE {where}'
     return variable(name, query, many=many).sort(VariableSort.NATURAL_ASC)
 
 
 def marks(name: str, colour: str, measurement: str, title_field: str, *filters: str) -> dashboard.AnnotationQuery:
+    """Grafana renders both columns as HTML, so `title_field` must not hold what a person typed."""
     query = f"""SELECT "{title_field}" AS "title", "html" AS "text" FROM "{measurement}"
         WHERE {chosen(*filters)} AND $timeFilter"""
     target = Target(query, fromAnnotations=True, titleColumn=f"{measurement}.title", textColumn="text")

@@ -1,7 +1,7 @@
 """What each message becomes in InfluxDB. docs/influxdb.md lists it for users, whose queries depend on every name here.
 
 Tags are only what a plant has few of; batches, samples and ids are fields. Each function fills a row that already has
-its time and tags, which no later revision changes. A field `html` is for Grafana's marks, which render their text.
+its time and tags, which no later revision changes. Fields `html…` are for Grafana's marks, which render text.
 """
 
 from collections import Counter
@@ -126,7 +126,8 @@ def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
 
 
 def reset_rows(row: Row, reset: BaselineReset) -> Iterator[Row]:
-    yield row.having(reason=reset.reason, reset_by=reset.by, html=escape(f"Baseline reset: {reset.reason}"))
+    html = {"html": escape(f"Baseline reset: {reset.reason}"), "html_by": escape(reset.by)}
+    yield row.having(reason=reset.reason, reset_by=reset.by, **html)
 
 
 def station_row(site: str, time_ns: int, view: StationChanged) -> Row:

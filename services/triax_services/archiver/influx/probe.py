@@ -27,7 +27,7 @@ def probing(settings: Settings) -> Iterator[Probe]:
     with transfer.connect(settings) as server:
         row = Row.at("probe", time.time_ns(), {"site": settings.site})
         text = f'2026/07 "A", č.1 \\ {uuid.uuid4().hex}'
-        query = f'SELECT "text" FROM "probe" WHERE {transfer.of_site(settings)} AND time = {row.time_ns}'
+        query = f'SELECT "text" FROM "probe" WHERE time = {row.time_ns}'
         try:
             for each in ("first", text):
                 _write_and_read(server, row.having(text=each), query)

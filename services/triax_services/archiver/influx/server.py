@@ -1,6 +1,5 @@
 """One InfluxDB database, whatever the server's version. Only this module imports influxdb-client."""
 
-import base64
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -49,7 +48,7 @@ class Server:
         if settings.token and not (revealed.isascii() and revealed.isprintable()):
             raise InfluxError("the InfluxDB token holds a line break or another character that no token has")
         login = f"{settings.username}:{revealed}" if settings.username else revealed
-        self._secrets = [text for text in (base64.b64encode(login.encode()).decode(), revealed) if text]
+        self._secrets = settings.secret_texts()
         self._client = InfluxDBClient(
             self.url,
             token=login or None,

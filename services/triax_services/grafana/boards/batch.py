@@ -8,18 +8,18 @@ from triax_services.grafana import panels as p
 from triax_services.grafana.boards.frame import FILTERS, filters, frame
 from triax_services.grafana.queries import COUNTS, LATEST, chosen, variable
 
-# No time filter: the time range only says which batches are offered, and must not cut one in two.
+# No time filter, which could cut a batch in two.
 _RESULTS = f"WHERE {chosen(*FILTERS, 'batch')}"
-_BATCH = f"WHERE {chosen('site', 'line', 'product', 'batch')}"
+_PRODUCT = f"WHERE {chosen('site', 'line', 'product')}"
 
 
 def board() -> dashboard.Dashboard:
     disposition = p.figure(
         "Disposition",
         "A batch has one once it is closed.",
-        f'SELECT "disposition" FROM "batch" {_BATCH} {LATEST}',
+        f'SELECT "disposition" FROM "batch" {_PRODUCT} AND {chosen("batch")} {LATEST}',
         width=6,
-        text=True,
+        text="disposition",
     )
     worst = p.figure(
         "Worst margin",
@@ -73,9 +73,11 @@ def board() -> dashboard.Dashboard:
         7: bands,
         8: listed.override_by_name("sweep", p.properties({"links": [trace]})),
     }
-    newest = f'SELECT "batch" FROM "result" WHERE {chosen(*FILTERS)} AND $timeFilter ORDER BY time DESC LIMIT 10000'
+    # The limit counts for each measurement: the closed batches reach far back, and the results add the open ones.
+    newest = f'SELECT "batch" FROM "result", "batch" {_PRODUCT} ORDER BY time DESC LIMIT 5000'
     console = f'SELECT last("console_url") FROM "feed" WHERE {chosen("site")}'
-    return frame("batch", "Batch", "What was measured on this batch?", "30d", panels).variables(
+    framed = frame("batch", "Batch", "What was measured on this batch?", "30d", panels)
+    return framed.timepicker(dashboard.TimePicker().hidden(True)).variables(
         [
             *filters("site").values(),
             variable("batch", newest, many=False).allow_custom_value(True),

@@ -42,8 +42,8 @@ def board() -> dashboard.Dashboard:
     invalid = p.rows(
         "Invalid results",
         "Sweeps that could not be judged, and why.",
-        f"""SELECT "station", "operator", "batch", "sample", "reasons" FROM "result" WHERE {chosen(*FILTERS)}
-            AND $timeFilter AND "verdict" = 'invalid' ORDER BY time DESC LIMIT 200""",
+        f"""SELECT "station", "operator", "batch", "sample", "reasons", "product", "line", "site" FROM "result"
+            WHERE {chosen(*FILTERS)} AND $timeFilter AND "verdict" = 'invalid' ORDER BY time DESC LIMIT 200""",
     )
     processes = p.rows(
         "Processes now",
@@ -70,7 +70,7 @@ def board() -> dashboard.Dashboard:
         2: standard.unit("dB"),
         3: noise.unit("dB"),
         4: calibrations,
-        5: invalid.override_by_name("batch", p.properties({"links": [p.TO_BATCH]})),
+        5: invalid.override_by_name("batch", p.to_batch()),
         6: processes,
         7: waiting.min(0),
         8: disk.unit("bytes").min(0),

@@ -43,7 +43,7 @@ def board() -> dashboard.Dashboard:
         width=24,
     )
     by_batch.thresholds(p.MARGIN).gradient_mode(GraphGradientMode.SCHEME)
-    by_batch.override_by_name("margin", p.properties({"links": [p.TO_BATCH]}))
+    by_batch.override_by_name("margin", p.to_batch(*_CHART))
     spectrum = p.timeline(
         "Margin by frequency over time",
         "A row for each slice of the sweep: red below the limit, orange within 3 dB of it, then steps of 3 dB.",
@@ -66,7 +66,7 @@ def board() -> dashboard.Dashboard:
         frame("drift", "Drift", description, "30d", panels)
         .variables([*filters(*_CHART).values(), tag_variable("band", '"drift"', *_CHART)])
         .annotation(calibration_marks())
-        .annotation(marks("Baseline resets", "purple", "baseline_reset", "reset_by", *_CHART))
+        .annotation(marks("Baseline resets", "purple", "baseline_reset", "html_by", *_CHART))
     )
 
 

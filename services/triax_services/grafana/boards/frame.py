@@ -13,7 +13,8 @@ FILTERS = ("site", "line", "product", "station")
 
 def frame(name: str, title: str, description: str, since: str, panels: Mapping[int, Panel]) -> dashboard.Dashboard:
     """The keys of `panels` are their ids, which rules and people's bookmarks refer to."""
-    others = dashboard.DashboardLink("Triax").type(DashboardLinkType.DASHBOARDS).tags(["triax"]).include_vars(True)
+    # Without the filters: an "All" that was carried along would put several products on one control chart.
+    others = dashboard.DashboardLink("Triax").type(DashboardLinkType.DASHBOARDS).tags(["triax"])
     board = (
         dashboard.Dashboard(title)
         .uid(f"triax-{name}")

@@ -10,9 +10,10 @@ STATE_PANEL, MARGIN_PANEL = 1, 7
 
 _RESULTS = f'FROM "result" WHERE {chosen(*FILTERS)} AND $timeFilter'
 _BATCHES = f'FROM "batch" WHERE {chosen("site", "line", "product")} AND $timeFilter'
-# No time filter: an alert stands until it is cleared, however old it is.
-_ALERTS = f"""FROM "alert" WHERE {chosen("site")} AND {chosen_or_none("line", "product", "station")}
-    AND "state" != 'cleared'"""
+# No time filter: an alert stands until it is cleared, however old it is. A product's alert shows for every station,
+# since a batch may fail at several and its alert names only one.
+_ALERTS = f"""FROM "alert" WHERE {chosen("site")} AND {chosen_or_none("line", "product")}
+    AND ({chosen_or_none("station")} OR "product" != '') AND "state" != 'cleared'"""
 
 
 def board() -> dashboard.Dashboard:
@@ -34,7 +35,11 @@ def board() -> dashboard.Dashboard:
         "Of the results that could be judged against a limit and are not void.",
         f'SELECT 100 * mean("passed") AS "yield" {_RESULTS} AND {COUNTS}',
     )
-    alerts = p.figure("Open alerts", "Whenever they were raised.", f'SELECT count("state") AS "alerts" {_ALERTS}')
+    alerts = p.figure(
+        "Open alerts",
+        "All that have not cleared, whenever they were raised.",
+        f'SELECT count("state") AS "alerts" {_ALERTS}',
+    )
     held = p.figure(
         "Held batches",
         "Batches that were closed and not accepted. A batch belongs to a line, so the station filter has no effect.",
@@ -72,7 +77,8 @@ def board() -> dashboard.Dashboard:
         "Latest batches",
         "A click on a batch opens its board.",
         f"""SELECT "batch", "product", "disposition", "worst_margin_db" AS "worst margin", "worst_hz" AS "at",
-            "samples", "failed_samples" AS "failed", "stations", "reasons" {_BATCHES} ORDER BY time DESC LIMIT 100""",
+            "samples", "failed_samples" AS "failed", "stations", "reasons", "line", "site" {_BATCHES}
+            ORDER BY time DESC LIMIT 100""",
     )
     panels: dict[int, p.Panel] = {
         STATE_PANEL: state.no_value("Silent").thresholds(p.colours("red", (1, "green"))),
@@ -84,6 +90,6 @@ def board() -> dashboard.Dashboard:
         8: alert_list.no_value("–"),
         MARGIN_PANEL: margins.axis_soft_min(0),
         9: stations,
-        10: batches.override_by_name("batch", p.properties({"links": [p.TO_BATCH]})),
+        10: batches.override_by_name("batch", p.to_batch()),
     }
     return frame("line", "Line", "Is anything wrong now?", "24h", panels).variables(list(filters().values()))

@@ -1,0 +1,181 @@
+"""Every query of the boards and rules, on a real InfluxDB that the demo and a second plant have filled."""
+
+import shutil
+from dataclasses import dataclass
+
+import pytest
+
+from tests.grafana.figures import CHECKS, Chosen, band_name
+from tests.grafana.plants import BATCH, DECOY, OTHER_PRODUCT, PRODUCT, SITE, read_plant, run_second_plant
+from tests.grafana.viewer import Viewer, filters_in, firing
+from tests.support.influx import influxd_path
+from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
+from triax_services.cli.private_influx import PrivateInflux
+from triax_services.grafana.boards import boards
+from triax_services.grafana.rules import rule_group
+
+pytestmark = pytest.mark.timeout(TIMEOUT_S + 120)
+
+BOARDS = {board["title"]: board for board in boards()}
+RULES = {rule["uid"]: rule for rule in rule_group()["rules"]}
+HOUR_S = 3600
+FILTERS = {
+    "the demo": {"site": "demo", "batch": f"B{BATCHES:03}"},
+    "an awkward name": {"site": SITE, "batch": BATCH},
+    "one station": {"site": SITE, "station": "bench-1", "batch": BATCH},
+    "an open batch": {"site": SITE, "product": OTHER_PRODUCT, "station": "bench-2", "batch": "still open"},
+}
+
+
+@dataclass
+class Company:
+    url: str
+    plants: dict
+    console_url: str
+
+    def open(self, title, **filters):
+        plant = self.plants[filters["site"] if isinstance(filters.get("site"), str) else SITE]
+        return Viewer(self.url, BOARDS[title], plant.now_s, **filters)
+
+    def firing(self, uid, site, later_s=0):
+        found = firing(self.url, RULES[uid], self.plants[site].now_s + later_s)
+        return found and [(labels, value) for labels, value in found if labels["site"] == site]
+
+
+@pytest.fixture(scope="module")
+def company(request, tmp_path_factory):
+    influxd, folder = influxd_path(), tmp_path_factory.mktemp("company")
+    demo = request.getfixturevalue("long_demo")
+    shutil.copytree(demo.data_dir / "influxdb", folder / "influxdb")
+    with demo.archive() as archive, PrivateInflux(influxd, folder / "influxdb") as influx:
+        ended_s = (demo.data_dir / "influxdb" / "influxd.log").stat().st_mtime
+        ended_s = max(ended_s, archive.database.value("SELECT max(at_s) FROM records"))
+        plant, console_url = run_second_plant(folder, influx.url)
+        yield Company(influx.url, {"demo": read_plant(archive, "demo", ended_s + 90), SITE: plant}, console_url)
+
+
+@pytest.mark.parametrize("case", FILTERS)
+@pytest.mark.parametrize(
+    ("board", "title"), [(name, each["title"]) for name in BOARDS for each in BOARDS[name]["panels"]]
+)
+def test_a_panel_shows_the_archives_figures(company, board, title, case):
+    filters = {name: value for name, value in FILTERS[case].items() if name != "batch" or board == "Batch"}
+    if board == "Drift":  # a batch belongs to a line, and an open one is not charted yet
+        filters = {"site": filters["site"], "product": PRODUCT}
+    CHECKS[board, title](company.open(board, **filters), title, Chosen(company.plants[filters["site"]], filters))
+
+
+def test_the_data_gives_the_panels_something_to_get_wrong(company):
+    demo, plant = company.plants.values()
+    assert (len(demo.summaries), len(demo.results)) == (BATCHES, BATCHES * 15)
+    assert any(band.alarm and band.ewma_db for each in demo.drifts for band in each.bands)
+    assert {"drift", "limit"} <= {alert.kind for alert in demo.alerts}
+    verdicts = [(each.result.judgement.verdict, bool(each.void)) for each in plant.results]
+    assert {("pass", False), ("fail", False), ("fail", True), ("invalid", False)} <= set(verdicts)
+    assert [(each.batch, each.disposition) for each in plant.summaries] == [(DECOY, "accepted"), (BATCH, "held")]
+    assert {"limit", "check-standard"} <= {alert.kind for alert in plant.alerts}
+    assert any(check.deviation_db is not None for check in plant.checks)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_each_filter_offers_what_those_before_it_leave(company, board):
+    demo, plant = (company.open(board, site=site).options for site in ("demo", SITE))
+    assert set(demo["site"]) == set(plant["site"]) == {"demo", SITE}
+    assert (demo["line"], demo["product"], demo["station"]) == (["line-1"], [PRODUCT], ["bench-1"])
+    assert (set(plant["product"]), plant["station"]) == ({PRODUCT, OTHER_PRODUCT}, ["bench-1", "bench-2"])
+
+
+def test_the_batch_board_offers_open_and_closed_batches_and_begins_with_the_newest(company):
+    assert company.open("Batch", site="demo").options["batch"] == [f"B{n:03}" for n in range(BATCHES, 0, -1)]
+    assert company.open("Batch", site=SITE).options["batch"] == ["still open", BATCH, DECOY]
+    assert company.open("Batch", site=SITE, product=PRODUCT).options["batch"] == [BATCH, DECOY]
+
+
+@pytest.mark.parametrize("filters", [{}, {"site": ["demo", SITE]}])
+def test_all_sites_together_add_up(company, filters):
+    view, plants = company.open("Line", **filters), company.plants.values()
+    assert view.figure("Open alerts") == sum(alert.state != "cleared" for plant in plants for alert in plant.alerts)
+    assert len(view.rows("Latest batches")) == BATCHES + 2
+
+
+def test_a_silent_line_shows_as_silent_and_keeps_its_alerts(company):
+    plant = company.plants[SITE]
+    view = Viewer(company.url, BOARDS["Line"], plant.now_s + 48 * HOUR_S, site=SITE)
+    assert (view.figure("State now"), view.rows("Stations"), view.rows("Latest batches")) == ("Silent", [], [])
+    assert view.figure("Open alerts") == sum(alert.state != "cleared" for alert in plant.alerts) > 0
+
+
+@pytest.mark.parametrize(
+    ("board", "title", "column", "filters"),
+    [
+        ("Line", "Latest batches", "batch", {}),
+        ("Bench health", "Invalid results", "batch", {}),
+        ("Drift", "Worst margin by batch", "margin", {"site": SITE, "product": PRODUCT}),
+    ],
+)
+def test_a_click_leads_to_the_batch_and_on_to_its_traces(company, board, title, column, filters):
+    view = company.open(board, **filters)
+    address = view.click(title, column, next(row for row in view.rows(title) if row["batch"] == BATCH))
+    assert address.startswith(f"/d/{BOARDS['Batch']['uid']}?")
+    batch = company.open("Batch", **filters_in(address))
+    assert [batch.click("Repeats", "sweep", row) for row in batch.rows("Repeats")] == [
+        f"{company.console_url}/results/{each.result.measurement_id}"
+        for each in company.plants[SITE].results
+        if each.result.labels.batch == BATCH
+    ]
+
+
+def test_a_click_on_an_alert_leads_to_the_console(company):
+    view = company.open("Line", site=SITE)
+    addresses = {view.click("Alerts that stand", "alert", row) for row in view.rows("Alerts that stand")}
+    assert addresses == {alert.link for alert in company.plants[SITE].alerts if alert.state != "cleared"}
+
+
+@pytest.mark.parametrize("board", ["Drift", "Bench health"])
+def test_calibrations_are_marked(company, board):
+    calibration = company.plants[SITE].calibrations[1]
+    assert company.open(board, site=SITE, station="bench-2").marks("Calibrations") == [
+        (int(calibration.at_s * 1000), calibration.method, "Calibration of bench-2 by operator 1: verified")
+    ]
+
+
+def test_a_baseline_reset_is_marked_for_its_own_product_and_its_reason_is_no_markup(company):
+    ((_, *said),) = company.open("Drift", site=SITE, product=PRODUCT).marks("Baseline resets")
+    assert said == ["operator 1", "Baseline reset: &lt;b&gt;new&lt;/b&gt; crimp tool"]
+    assert company.open("Drift", site=SITE, product=OTHER_PRODUCT).marks("Baseline resets") == []
+
+
+def test_no_variable_mark_or_rule_is_left_out_here():
+    variables = {each["name"] for board in BOARDS.values() for each in board["templating"]["list"]}
+    marks = {(name, each["name"]) for name, board in BOARDS.items() for each in board["annotations"].get("list", [])}
+    assert variables == {"site", "line", "product", "station", "band", "batch", "console"}
+    assert marks == {("Drift", "Calibrations"), ("Drift", "Baseline resets"), ("Bench health", "Calibrations")}
+    assert RULES.keys() == {"triax-limit", "triax-drift", "triax-silent"}
+
+
+@pytest.mark.parametrize("site", ["demo", SITE])
+def test_the_limit_rule_fires_from_the_first_failure_that_counts_for_a_shift(company, site):
+    plant = company.plants[site]
+    failed = [each for each in Chosen(plant, {}).counted if each.judgement.verdict == "fail"]
+    expected = [({"site": site, "line": "line-1", "product": PRODUCT}, min(r.judgement.margin_db for r in failed))]
+    assert company.firing("triax-limit", site) == company.firing("triax-limit", site, 7 * HOUR_S) == expected
+    assert company.firing("triax-limit", site, failed[0].measured_at_s - 0.002 - plant.now_s) == []
+    assert not company.firing("triax-limit", site, 9 * HOUR_S)
+
+
+def test_the_drift_rule_fires_for_the_bands_that_drift_and_before_a_part_fails(company):
+    demo = company.plants["demo"]
+    drifting = {band_name(band) for band in demo.drifts[-1].bands if band.alarm}
+    assert {labels["band"] for labels, _ in company.firing("triax-drift", "demo")} == drifting != set()
+    first_s = next(each.at_s for each in demo.drifts if any(band.alarm for band in each.bands)) - demo.now_s
+    assert company.firing("triax-drift", "demo", first_s - 0.002) == []
+    assert company.firing("triax-drift", "demo", first_s + 0.002)
+    assert company.firing("triax-limit", "demo", first_s + 0.002) == company.firing("triax-drift", SITE) == []
+
+
+def test_the_silence_rule_fires_some_minutes_after_the_last_report_and_goes_on(company):
+    assert company.firing("triax-silent", SITE) == company.firing("triax-silent", SITE, 200) == []
+    for later_s in (360, 20 * HOUR_S):
+        assert company.firing("triax-silent", SITE, later_s) == [({"site": SITE}, 0)]
+    assert company.firing("triax-silent", SITE, 48 * HOUR_S) is None
+    assert RULES["triax-silent"]["noDataState"] == "Alerting"
