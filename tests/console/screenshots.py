@@ -39,6 +39,7 @@ def photograph(page, images):
     page.goto("/station/bench-2")
     operator = Operator(page)
     operator.enter("name", "Operator 2")
+    page.wait_for_selector("#desk:not([data-mode=name])")
     if page.inner_text("#banner .word") == "CALIBRATE":
         operator.press("F8")
         page.wait_for_selector("dialog[open]")
@@ -46,6 +47,8 @@ def photograph(page, images):
         operator.sees("CONNECT")
         for _ in range(4):
             operator.step()
+    operator.step("F9")
+    operator.step()
     operator.enter("batch", "2026/07-A")
     operator.enter("sample", "S-001")
     operator.sees("MOUNT")

@@ -72,22 +72,47 @@ class Operator:
 
     def __init__(self, page):
         self.page = page
+        self._quiet_at_s = 0.0
 
     def sees(self, word, caption=""):
         expect(self.page.locator("#banner").filter(has_text=caption).locator(".word")).to_have_text(word)
 
     def ready(self):
+        """The page takes keys that follow one another closely for a scanner's, so a person's come with a pause."""
+        self.page.wait_for_timeout(1000 * max(0, self._quiet_at_s - time.monotonic()))
         self.page.wait_for_selector("body:not(.sending) #desk[data-armed]", state="attached")
+
+    def touched(self):
+        self._quiet_at_s = time.monotonic() + 0.35
 
     def press(self, key):
         self.ready()
         self.page.keyboard.press(key)
+        self.touched()
 
     def step(self, key="Space"):
         """Presses a key, and waits for the station's next prompt."""
         self.ready()
         before = self.page.get_attribute("#desk", "data-revision")
-        self.page.keyboard.press(key)
+        self.press(key)
+        self._next_prompt(before)
+
+    def insists(self):
+        """Presses Space until it is taken: just after a fault, the line may still hold the analyser for absent."""
+        before = self.page.get_attribute("#desk", "data-revision")
+
+        def taken():
+            self.ready()
+            if self.page.get_attribute("#desk", "data-revision") != before:
+                return True
+            self.page.keyboard.press("Space")
+            self.touched()
+            return False
+
+        wait_for(taken, "the key to be taken")
+        self._next_prompt(before)
+
+    def _next_prompt(self, before):
         next_prompt = f'#desk:not([data-revision="{before}"]):not([data-mode="busy"])'
         self.page.wait_for_selector(next_prompt, state="attached")
 
@@ -100,6 +125,7 @@ class Operator:
             event["windowsVirtualKeyCode"] = {"Enter": 13, "Escape": 27}.get(key, 0)
             session.send("Input.dispatchKeyEvent", {"type": "keyDown", "text": typed, **event})
             session.send("Input.dispatchKeyEvent", {"type": "keyUp", **event})
+        self.touched()
 
     def enter(self, field, text):
         expect(self.page.locator(f"body:not(.sending) input[name={field}]:focus")).to_be_visible()

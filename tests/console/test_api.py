@@ -4,11 +4,14 @@ import zipfile
 from urllib.parse import unquote
 
 import jsonschema
+import numpy as np
 import pytest
 
 from tests.console.served import AWKWARD, ServedLine
+from tests.support.line import recipe_text
 from tests.support.waiting import wait_for
 from triax.bus.messages.batches import BatchOpened
+from triax.bus.messages.commands import Abort, StartCheck
 from triax.recipes.load import load_recipe
 from triax_services.console.users import Users
 
@@ -166,3 +169,47 @@ def test_without_the_archiver_a_batch_is_still_decided_and_without_the_orchestra
     with line.without("orchestrator"):
         answer = line.http.post("/api/v1/batches", json={"batch": "A-2"})
     assert (answer.status_code, "orchestrator is not running" in answer.text) == (503, True)
+
+
+def shows(line, text):
+    return wait_for(lambda: text in (page := line.http.get("/station/bench-1").text) and page, repr(text))
+
+
+def test_a_passed_check_never_stands_beside_a_sample_that_was_put_down(line):
+    line.bench.hands.connect("check-standard")
+    line.bench.link.ask(StartCheck)
+    checked_at_s = line.bench.press().at_s
+    shows(line, "Check standard, ")
+    wait_for(lambda: line.remote.client.now_s() > checked_at_s + 1)
+    line.bench.start("D-1", 1)
+    line.bench.sweep(leak_db=25)
+    line.bench.link.ask(Abort)
+    page = shows(line, "1 of 2 repeats")
+    assert 'class="tag fail"' in page
+    assert 'class="tag pass"' not in page
+
+
+def test_a_sag_is_drawn_in_mid_tube_and_only_a_pass_is_voided_by_one_key(line):
+    line.http.cookies = {"triax_name": "Eva"}
+    line.bench.start("T-1", 1, recipe_text("repeats=3"))
+    first = line.bench.sweep().result
+    line.results_when(first.labels.batch_id, 1)
+    line.http.post(f"/actions/results/{first.measurement_id}/reference/set").raise_for_status()
+    sagging = line.bench.sweep(seating="sagging").result
+    assert 'type="hidden" name="reason"' in shows(line, "SEAT AGAIN")
+    line.results_when(first.labels.batch_id, 2)
+    echoes, reference = line.http.get(f"/figures/results/{sagging.measurement_id}/tension").json()["series"]
+    rises = np.subtract(echoes["y"], reference["y"])
+    assert 0.3 < echoes["x"][rises.argmax()] < 0.7
+
+    line.bench.sweep(leak_db=25)
+    page = shows(line, "above the reference")
+    assert "SEAT AGAIN" not in page
+    assert 'type="hidden" name="reason"' not in page
+    line.bench.link.ask(Abort)
+    line.http.cookies = {}
+
+
+def test_a_change_on_the_front_panel_shows_before_the_next_sweep(line):
+    line.bench.hands.front_panel("SENS1:SWE:POIN 201")
+    assert "201" in shows(line, "was changed by hand")

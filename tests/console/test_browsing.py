@@ -4,10 +4,11 @@ from tests.support.line import make_settings
 from triax.archive import browsing
 from triax.archive.reader import Archive
 from triax.bus.messages.alerts import AlertChanged
+from triax.bus.messages.batches import BatchChanged
 from triax.bus.messages.drift import BandDrift, DriftAssessed
 from triax.bus.messages.measuring import Voided
 from triax_services.archiver.writer import ArchiveWriter
-from triax_services.console import context
+from triax_services.console import context, live
 
 
 def write(path, messages):
@@ -34,6 +35,8 @@ def history(numbers):
         yield from (result(8.0 + sample, sample=str(sample), number=number, product=product) for sample in range(2))
         yield (closed := summary(number, 9, product))
         yield assessed(closed, 9)
+        done = {"revision": 1, "parts": 0, "repeats": 1, "samples_required": 2, "samples": (), "due": ()}
+        yield BatchChanged(id="p", at_s=0, **closed.batch_fields, state="closed" if number else "open", **done)
         text = {
             "kind": "limit",
             "severity": "critical",
@@ -71,6 +74,29 @@ def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
         write(settings.archive_path, history(range(420, 1260)))
         large = {path: work(http, path) for path in paths}
     assert {path: (small[path], large[path]) for path in paths if not 0 < large[path] <= 1.02 * small[path]} == {}
+
+
+def test_the_start_does_no_more_work_on_a_larger_archive(tmp_path, monkeypatch):
+    settings, steps = make_settings(tmp_path), []
+
+    class Counting(Archive):
+        def __init__(self, path):
+            super().__init__(path)
+            self.database.connection.set_progress_handler(lambda: steps.append(1), 1)
+
+    def work():
+        steps.clear()
+        line = live.LiveLine(settings)
+        monkeypatch.setattr(line, "_wake", lambda station=None: line.stopping.set())  # at its first news
+        line.run()
+        assert [batch.batch for batch in line.open_batches()] == ["B-0"]
+        return len(steps)
+
+    monkeypatch.setattr(live, "Archive", Counting)
+    write(settings.archive_path, history(range(10)))
+    small = work()
+    write(settings.archive_path, history(range(10, 100)))
+    assert work() == small
 
 
 def test_paging_skips_no_batch_among_those_of_one_date(tmp_path):

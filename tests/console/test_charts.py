@@ -39,3 +39,10 @@ def test_the_forecast_runs_to_zero_or_to_the_edge_of_the_chart(batches, end):
 def test_a_product_with_no_limit_gets_no_limit_line():
     chart = control_chart([assessed(0, 70, quantity="peak")], 0, [])
     assert (chart.y_title, list(by_role(chart))) == ("Mean attenuation, dB", ["points"])
+
+
+def test_the_wide_limits_of_the_first_batches_do_not_squeeze_the_chart():
+    history = [assessed(0, 10, step_limit_db=-30), assessed(1, 12, step_limit_db=8)]
+    low_db, high_db = control_chart(history, 0, []).y_range
+    assert -2 < low_db < 0
+    assert 12 < high_db < 14

@@ -13,6 +13,13 @@ def legend(page):
     return page.locator("#stage .legendtext")
 
 
+def without_plots(page):
+    """Opens the station's page without the plots' script, which is most of what it costs."""
+    page.route("**/plotly.min.js", lambda route: route.abort())
+    page.goto("/station/bench-1")
+    return page
+
+
 def test_a_shift_by_keyboard_alone(browser, tmp_path):
     with ServedLine(tmp_path) as line, watched_page(browser, line.url) as page:
         operator, hands = Operator(page), line.bench.hands
@@ -40,15 +47,14 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         hands.mount(1, 1)
         operator.step()
         operator.sees("PASS", "repeat 1 of 2")
-        expect(legend(page)).to_have_text(["Trace", "Envelope", "Limit", "Worst point"])
-        expect(page.locator("#stage")).to_contain_text("grey zone")
+        expect(legend(page)).to_contain_text(["Trace", "Envelope", "Limit", "Worst point", "Grey zone"])
         first = page.get_attribute(".repeats a", "href")
         line.http.post(f"/actions{first}/reference/set", json={"by": "Petr"}).raise_for_status()
 
         hands.mount(1, 1, seating="bad")
         operator.step()
         operator.sees("SEAT AGAIN", "above the reference")
-        expect(legend(page)).to_contain_text(["Reference"])
+        expect(legend(page)).to_contain_text(["Trace", "Reference", "Echoes", "Reference"])
         operator.step("F4")
         operator.sees("MOUNT", "repeat 2 of 2")
         hands.mount(1, 1)
@@ -96,13 +102,12 @@ def line(tmp_path_factory):
 def operator(browser, line):
     with watched_page(browser, line.url) as page:
         page.context.add_cookies([{"name": "triax_name", "value": "Eva", "url": line.url}])
-        page.goto("/station/bench-1")
         yield Operator(page)
     line.bench.link.ask(Abort)
 
 
 def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operator):
-    page, commands = operator.page, []
+    page, commands = without_plots(operator.page), []
     page.on("request", lambda request: request.method == "POST" and commands.append(request.url.rpartition("/")[2]))
     operator.enter("batch", "K-1")
     operator.enter("sample", "K-1")
@@ -120,6 +125,7 @@ def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operat
     operator.ready()
     page.keyboard.down("Space")  # still held, and now repeating
     page.keyboard.up("Space")
+    operator.touched()
     operator.press("F2")
     expect(page.locator("#mounting")).to_be_visible()
     operator.scan("", ["Escape", "Escape"], end=[])
@@ -139,7 +145,7 @@ def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operat
 
 
 def test_a_reload_or_a_restart_loses_nothing_and_a_fault_hides_the_verdict(line, operator):
-    page = operator.page
+    page = without_plots(operator.page)
     operator.enter("batch", "R-1")
     page.reload()
     operator.enter("sample", "1")
@@ -161,13 +167,14 @@ def test_a_reload_or_a_restart_loses_nothing_and_a_fault_hides_the_verdict(line,
     operator.step()
     expect(page.locator("#banner .word")).not_to_have_text("PASS")
     operator.sees("TRY AGAIN", "Nothing was measured")
-    operator.step()
+    operator.insists()
     operator.sees("PASS", "worst of its 2 repeats")
     operator.step("F2")
     expect(page.locator(".prompt")).to_contain_text("repeat 3 of 3")
 
 
 def test_a_drifted_bench_is_shown_by_the_check_standard(line, operator):
+    operator.page.goto("/station/bench-1")
     for drift_db, word in ((0, "SCAN"), (3, "CHECK")):
         line.bench.hands.connect("check-standard")
         line.bench.hands.drift_bench(drift_db)
@@ -188,7 +195,7 @@ def test_a_slow_sweep_shows_its_progress_and_a_dead_analyser_shows_what_to_do(br
         operator = Operator(page)
         line.bench.link.ask(StartCalibration, method="front-panel")
         line.bench.press()
-        page.goto("/station/bench-1")
+        without_plots(page)
         operator.enter("name", "Eva")
         operator.press("Space")
         operator.sees("MEASURING")

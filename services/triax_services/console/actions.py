@@ -1,18 +1,16 @@
 """What the pages' keys and buttons do. These routes are not part of the API, and change with the pages."""
 
-import uuid
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body
 
 from triax.analyser import CalibrationMethod
+from triax.archive.references import reference_from
 from triax.bus.messages import commands
 from triax.bus.messages.alerts import Acknowledge
 from triax.bus.messages.base import MAX_REASON, Name, Reason
 from triax.bus.messages.batches import bench_batch_id
 from triax.bus.messages.drift import ResetBaseline
-from triax.bus.messages.measuring import ReferenceStored
-from triax.errors import TriaxError
 from triax_services.console.access import Anyone, Supervisor, demand_supervisor
 from triax_services.console.context import LineContext, OpenArchive, ResultInPath, StationInPath
 
@@ -119,25 +117,8 @@ def change_reference(
     archive: OpenArchive,
     by: By = None,
 ) -> None:
-    result, sweep = stored.result, None
-    if change == "set":
-        sweeps = archive.measurement(result).sweeps
-        if stored.void or result.judgement.verdict == "invalid":
-            raise TriaxError("a voided or invalid result cannot be the reference")
-        if result.source != "bench" or len(sweeps) > 1:
-            raise TriaxError("a reference is a single sweep that was taken at a station")
-        sweep = sweeps[0].sweep
-    context.publish(
-        ReferenceStored(
-            id=uuid.uuid4().hex,
-            at_s=context.live.now_s(),
-            station=result.labels.station,
-            product=result.labels.product,
-            measurement_id=result.measurement_id if sweep else "",
-            sweep=sweep,
-            by=caller.signature(by),
-        )
-    )
+    measurement_id, now_s = stored.result.measurement_id, context.live.now_s()
+    context.publish(reference_from(archive, measurement_id, caller.signature(by), now_s, end=change == "end"))
 
 
 @router.post("/alerts/acknowledge")

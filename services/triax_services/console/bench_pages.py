@@ -23,6 +23,7 @@ router = APIRouter()
 _MAX_OF_SAMPLE = 1000
 _HISTORY = 20
 _SAMPLES_SHOWN = 12
+_SAME_MOMENT_S = 1.0
 
 
 def _sample_results(batch_id: str, sample: str, live: LiveLine, archive: Archive) -> list[StoredResult]:
@@ -46,15 +47,17 @@ def _situation(view: StationChanged, live: LiveLine, archive: Archive) -> dict[s
     }
 
 
-def _samples(batch_id: str, live: LiveLine, archive: Archive) -> list[tuple[str, bool, Result | None]]:
-    """The batch's latest samples: whether each has its repeats, and the result that decides it, if all are known."""
+def _samples(batch_id: str, live: LiveLine, archive: Archive) -> list[tuple[str, str, Result | None]]:
+    """The batch's latest samples, each with how far it is and the result that decides it. One failure decides."""
     if (progress := live.progress(batch_id)) is None:
         return []
     rows = []
     for each in progress.samples[-_SAMPLES_SHOWN:]:
         counted = counting(_sample_results(batch_id, each.sample, live, archive))
-        known = len(counted) >= each.repeats_done
-        rows.append((each.sample, each.repeats_done >= progress.repeats, worst(counted) if known else None))
+        deciding, whole = worst(counted), len(counted) >= max(each.repeats_done, progress.repeats)
+        failed = deciding is not None and deciding.judgement.verdict == "fail"
+        state = f"at {each.station}" if each.station else f"{each.repeats_done} of {progress.repeats} repeats"
+        rows.append((each.sample, "" if whole and not each.station else state, deciding if whole or failed else None))
     return rows
 
 
@@ -73,17 +76,23 @@ def station(view: StationInPath, page: Page, context: LineContext, archive: Open
     if view.task != "sample" and view.result is None:
         events += archive.messages(CalibrationRecorded, subject=name, last=1)
         events += archive.messages(CheckRecorded, subject=name, last=1)
+    # A passed check beside a sample that was just put down could be taken for the sample's verdict.
+    events = [event for event in events if view.check_problem or view.at_s - event.at_s < _SAME_MOMENT_S]
+    situation, status = _situation(view, live, archive), instrument_status(live.roster, name)
+    listed = situation["batch"] or max(batches, key=lambda batch: batch.at_s, default=None)
     return page(
         "station.html",
-        samples=_samples(view.result.labels.batch_id, live, archive) if view.result and not view.task else [],
-        **_situation(view, live, archive),
+        **situation,
+        listed=listed,
+        samples=_samples(listed.batch_id, live, archive) if listed and not view.task else [],
         open_batches=batches,
         owed=owed(batches, live.now_s()),
         bench_event=max(events, key=lambda event: event.at_s, default=None),
         sweeping=sweep_progress(live.roster, name) if view.phase == "busy" else None,
-        methods=str(instrument_status(live.roster, name).get("calibration_methods") or "").split(","),
+        methods=str(status.get("calibration_methods") or "").split(","),
+        simulated="SIMULATED" in str(status.get("analyser")),
         recipes=context.recipe_names(),
-        mounting=mounting.STEPS.get(view.method, ()),
+        mounting=mounting.steps(situation["recipe"]) if situation["recipe"] else (),
     )
 
 

@@ -34,6 +34,7 @@ class Chart(Record):
     y_title: str
     log_x: bool = False
     log_y: bool = False
+    y_range: tuple[float, float] | None = None
     series: list[Series]
     spans: tuple[Span, ...] = ()
     ticks: tuple[tuple[float, str], ...] = ()

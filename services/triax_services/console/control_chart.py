@@ -43,10 +43,19 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
     marks += [("drift began", x) for x in at if latest.alarm and batches[x].batch == latest.began_batch]
     return Chart(
         y_title=f"{title}, dB",
+        y_range=_y_range(lines),
         series=drawn(lines),
         spans=tuple(Span(name=name, start=x, stop=x) for name, x in marks),
         ticks=tuple((x, _short(batches[x].batch)) for x in at[:: -math.ceil((end + 1) / _TICKS)]),
     )
+
+
+def _y_range(lines: list[Series]) -> tuple[float, float]:
+    """The control limits of the first few batches lie far out, and would squeeze all else into a corner."""
+    shown = (each.y[-1:] if each.role in ("control", "step") else each.y for each in lines)
+    values_db = [value for values in shown for value in values if value is not None]
+    room_db = max(0.08 * (max(values_db) - min(values_db)), 0.5)
+    return min(values_db) - room_db, max(values_db) + 1.5 * room_db
 
 
 def _key(band: BandDrift) -> tuple[float, float, str]:

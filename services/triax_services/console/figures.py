@@ -22,7 +22,9 @@ _CHECKS = 100
 
 
 @router.get("/results/{sweep_id}/{quantity}")
-def result(stored: ResultInPath, quantity: Literal["level", "transfer-impedance"], archive: OpenArchive) -> Chart:
+def result(
+    stored: ResultInPath, quantity: Literal["level", "transfer-impedance", "tension"], archive: OpenArchive
+) -> Chart:
     # A station asks the moment that it hears the verdict, which is when the archiver hears it too.
     deadline_s = time.monotonic() + _ARCHIVER_WAIT_S
     while not list(archive.results(measurement_id=stored.result.measurement_id)):
@@ -32,6 +34,8 @@ def result(stored: ResultInPath, quantity: Literal["level", "transfer-impedance"
     measurement = archive.measurement(stored.result)
     if quantity == "level":
         return trace_charts.level_chart(measurement, stored.result.judgement)
+    if quantity == "tension":
+        return trace_charts.tension_chart(measurement)
     return trace_charts.impedance_chart(measurement)
 
 
@@ -67,7 +71,8 @@ def checks(view: StationInPath, archive: OpenArchive) -> Chart:
         0.0 if each.is_reference else gap if each.deviation_db is None else each.deviation_db for each in found
     ]
     notes = [f"{local_time(each.at_s)}\n{each.operator}" for each in found]
-    bounds_db = [each.tolerance_db for each in found]
+    edges = [x + side for x in at for side in (-0.5, 0.5)]
+    bounds_db = [each.tolerance_db for each in found for _ in range(2)]
     lines = [
         series("Deviation", "points", at, shifts_db, notes),
         series(
@@ -77,7 +82,7 @@ def checks(view: StationInPath, archive: OpenArchive) -> Chart:
             [gap if each.passed else db for each, db in zip(found, shifts_db, strict=True)],
             notes,
         ),
-        series("Tolerance", "limit", [*at, 0, *at], [*bounds_db, gap, *(-db for db in bounds_db)]),
+        series("Tolerance", "limit", [*edges, 0, *edges], [*bounds_db, gap, *(-db for db in bounds_db)]),
     ]
     ticks = tuple((x, local_time(found[x].at_s)) for x in at[:: -max(1, len(at) // 4)])
     return Chart(y_title="Deviation, dB", series=drawn(lines), ticks=ticks)

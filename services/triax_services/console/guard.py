@@ -3,6 +3,7 @@
 import asyncio
 import ipaddress
 import re
+from email.utils import formatdate
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
@@ -42,7 +43,7 @@ class Guard:
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
                 outgoing = MutableHeaders(scope=message)
-                for name, value in _HEADERS.items():
+                for name, value in (*_HEADERS.items(), ("date", formatdate(usegmt=True))):
                     outgoing.setdefault(name, value)
             await send(message)
 

@@ -1,8 +1,11 @@
 """How a sample is mounted, for each method."""
 
+from triax.recipes.model import Recipe
+from triax.rf.setup import Balanced, Setup
+
 _STRAP = "Put on the ESD wrist strap."
 
-STEPS: dict[str, tuple[str, ...]] = {
+_STEPS: dict[str, tuple[str, ...]] = {
     "triaxial": (
         _STRAP,
         "Screw the adapter for this connector onto the measuring head.",
@@ -11,7 +14,6 @@ STEPS: dict[str, tuple[str, ...]] = {
         "See that each joint of the tube holds a spacer ring.",
         "Close the clamp evenly round the screen, and tighten its nut.",
         "Lock the tube's joints.",
-        "Plug port 1 into the cable and port 2 into the head.",
     ),
     "tube-in-tube": (
         _STRAP,
@@ -21,7 +23,6 @@ STEPS: dict[str, tuple[str, ...]] = {
         "Thread the cable in; clamp its screen in that tube's cap.",
         "Plug the connector into the measuring head.",
         "Clamp the two tubes together at the generator's end.",
-        "Plug port 1 into the cable and port 2 into the head.",
     ),
     "line-injection": (
         _STRAP,
@@ -40,3 +41,27 @@ STEPS: dict[str, tuple[str, ...]] = {
         "Plug port 2 into the clamp.",
     ),
 }
+
+
+def steps(setup: Setup) -> tuple[str, ...]:
+    if setup.balanced and setup.measures_unbalance:
+        return (_STRAP, "Lay the pair out straight, clear of metal.", _pair_ports(setup.balanced))
+    if not setup.in_tube:
+        return _STEPS[setup.method]
+    ports = _pair_ports(setup.balanced) if setup.balanced else "Plug port 1 into the cable and port 2 into the head."
+    return (*_STEPS[setup.method], ports)
+
+
+def _pair_ports(pair: Balanced) -> str:
+    if pair.feed == "balun":
+        receiver = "the head" if pair.measure == "coupling" else "the common-mode tap"
+        return f"Feed the pair from port 1 through the balun, and plug port 2 into {receiver}."
+    text = "Plug ports {} and {} into the pair".format(*pair.pair_ports)
+    if pair.far_pair_ports:
+        text += ", ports {} and {} into its far end".format(*pair.far_pair_ports)
+    return f"{text}, and port {pair.receiver_port} into the head." if pair.measure == "coupling" else f"{text}."
+
+
+def checks_tension(recipe: Recipe | None) -> bool:
+    """Whether its sweeps can be shown in the time domain."""
+    return bool(recipe and recipe.in_tube and recipe.sweep.spacing == "linear" and not recipe.balanced)

@@ -1,5 +1,6 @@
 """Pages from templates. Jinja escapes all that it inserts, and nothing here marks a user's text as safe."""
 
+import re
 import time
 from collections.abc import Callable
 from functools import cache
@@ -15,6 +16,7 @@ from triax.archive.browsing import open_alert_count
 from triax.units import format_band, format_hz, format_margin
 from triax_services.console.access import Anyone
 from triax_services.console.context import LineContext, OpenArchive
+from triax_services.console.mounting import checks_tension
 from triax_services.console.static_files import map_style_id
 
 _MAX_BADGE = 100
@@ -40,6 +42,11 @@ def _minus(text: str) -> str:
     return text.replace("-", "−")
 
 
+def _finding(text: str) -> str:
+    """A sentence of ours with figures in it. No user's name passes through here."""
+    return re.sub(r"(?<=\d) (?=dB|[kMG]?Hz)", "\N{NO-BREAK SPACE}", re.sub(r"(?<!\w)-(?=\d)", "−", sentence(text)))
+
+
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("" if not text or text[-1] in ".!?" else ".")
 
@@ -63,12 +70,14 @@ def _environment() -> Environment:
         when=local_time,
         span=_span,
         sentence=sentence,
+        finding=_finding,
         hz=format_hz,
         band=lambda band: format_band(band.start_hz, band.stop_hz),
         margin=lambda margin_db: _minus(format_margin(margin_db)),
         db=lambda level_db: "" if level_db is None else _minus(f"{level_db:.2f} dB"),
         index=lambda value: "–" if value is None else _minus(f"{value:.2f}"),
     )
+    environment.tests.update(checking_tension=checks_tension)
     environment.globals.update(link=link, map_style_id=map_style_id)
     return environment
 

@@ -1,8 +1,10 @@
 """The console's process: a web server, and a thread that follows the bus."""
 
+import asyncio
 import os
 import socket
 import ssl
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -16,12 +18,23 @@ from triax_services.console.context import Context
 from triax_services.console.guard import MAX_HEAD_BYTES
 
 
+class _Server(uvicorn.Server):
+    """Sleeps until it is stopped. uvicorn's own loop wakes ten times a second, most of an idle console's work."""
+
+    def __init__(self, config: uvicorn.Config, stopping: threading.Event) -> None:
+        super().__init__(config)
+        self._stopping = stopping
+
+    async def main_loop(self) -> None:
+        await asyncio.to_thread(self._stopping.wait)
+
+
 class Console:
     def __init__(self, settings: Settings) -> None:
         self._settings = console = settings.console
         _check_certificate(console)
         self._context = Context(settings)
-        self._server = uvicorn.Server(
+        self._server = _Server(
             uvicorn.Config(
                 build_app(self._context),
                 http="h11",
@@ -36,7 +49,8 @@ class Console:
                 timeout_graceful_shutdown=2,
                 ssl_certfile=console.tls_certificate,
                 ssl_keyfile=console.tls_key,
-            )
+            ),
+            self._context.live.stopping,
         )
 
     def run(self) -> None:
@@ -52,7 +66,6 @@ class Console:
 
     def stop(self) -> None:
         """From any thread, or from a signal handler."""
-        self._server.should_exit = True
         self._context.live.stop()
 
 

@@ -1,4 +1,4 @@
-"""Charts over frequency: a measurement, a calibration's verification, and a check standard."""
+"""Charts of sweeps: a measurement, a calibration's verification, and a check standard."""
 
 import dataclasses
 
@@ -9,6 +9,7 @@ from triax.results import Measurement
 from triax.rf.curves import Curves
 from triax.rf.judgement import Judgement
 from triax.rf.sweep import FloatArray, Sweep, resample, to_db
+from triax.rf.tdr import time_domain
 from triax_services.console.charts import Chart, Series, Span, drawn, series
 
 
@@ -65,6 +66,18 @@ def impedance_chart(measurement: Measurement) -> Chart:
     ]
     chart = _chart(at_hz, f"Transfer impedance, {measurement.recipe.transfer_impedance_unit}", lines, curves)
     return chart.model_copy(update={"log_y": True, "log_x": bool(at_hz[0] > 0)})
+
+
+def tension_chart(measurement: Measurement) -> Chart:
+    """The echoes from inside the tube, where a sagging cable shows as one that the reference lacks."""
+    fixture, lines = measurement.recipe.fixture, []
+    stored = measurement.reference.sweep if measurement.reference else None
+    for name, role, sweep in (("Echoes", "envelope", measurement.sweeps[0].sweep), ("Reference", "reference", stored)):
+        if sweep:
+            profile = time_domain(sweep, "S22", fixture.permittivity)
+            inside = profile.distance_m <= 1.25 * fixture.coupling_length_m
+            lines.append(series(name, role, profile.distance_m[inside], profile.reflection[inside]))
+    return Chart(x_title="Distance from the head, m", y_title="Reflection", series=lines)
 
 
 def verification_chart(calibration: CalibrationRecorded, step: Verification) -> Chart:

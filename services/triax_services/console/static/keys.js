@@ -77,7 +77,9 @@ const showFocus = () => body.classList.toggle("unfocused", !document.hasFocus())
 
 document.addEventListener("keydown", onKey, { capture: true });
 document.addEventListener("redrawn", noticePrompt);
-document.addEventListener("close", disarm, { capture: true });
+// A dialog's own close event comes a frame late, and a second Esc could reach the station before it.
+const dialogs = new MutationObserver(disarm);
+for (const dialog of document.querySelectorAll("dialog")) dialogs.observe(dialog, { attributeFilter: ["open"] });
 addEventListener("focus", showFocus);
 addEventListener("blur", showFocus);
 noticePrompt();

@@ -30,7 +30,7 @@ function trace({ name, role, x, y, notes, links }) {
 }
 
 function shape({ name, start, stop }, place, all) {
-  const common = { name, yref: "paper", y0: 0, y1: 1, x0: start, x1: stop, layer: "below" };
+  const common = { name: name[0].toUpperCase() + name.slice(1), yref: "paper", y0: 0, y1: 1, x0: start, x1: stop, layer: "below" };
   if (start === stop) {
     const label = { text: name, textposition: "end", textangle: 0, xanchor: "right", yanchor: "top", padding: 4 };
     return { ...common, type: "line", line: { color: SOFT, width: 1, dash: "dot" }, label };
@@ -39,11 +39,17 @@ function shape({ name, start, stop }, place, all) {
   return { ...common, type: "rect", fillcolor: ZONES[name] ?? ZONES.other, line: { width: 0 }, showlegend: first === place };
 }
 
+// Left to itself, plotly labels every digit of a decade, one over the other.
+function logStep(values) {
+  const exponents = values.filter((value) => value > 0).map(Math.log10);
+  return Math.max(...exponents) - Math.min(...exponents) > 3 ? 1 : "D2";
+}
+
 function layout(chart, rem) {
-  const axis = (text, log) => ({
+  const axis = (text, log, key) => ({
     title: { text, standoff: 6 }, type: log ? "log" : "linear", automargin: true, zeroline: false,
     gridcolor: "#e6eaf0", ticklabelstandoff: 5,
-    ...(log && { exponentformat: "none", minorloglabels: "complete" }),
+    ...(log && { exponentformat: "none", minorloglabels: "complete", dtick: logStep(chart.series.flatMap((each) => each[key])) }),
   });
   const ticks = chart.ticks.length && {
     tickvals: chart.ticks.map(([x]) => x), ticktext: chart.ticks.map(([, text]) => asText(text)), showgrid: false,
@@ -51,8 +57,8 @@ function layout(chart, rem) {
   return {
     margin: { l: 3.8 * rem, r: rem, t: rem, b: 2 * rem },
     font: { family: getComputedStyle(document.body).fontFamily, size: 0.85 * rem, color: SOFT },
-    xaxis: { ...axis(chart.x_title, chart.log_x), ...ticks },
-    yaxis: axis(chart.y_title, chart.log_y),
+    xaxis: { ...axis(chart.x_title, chart.log_x, "x"), ...ticks },
+    yaxis: { ...axis(chart.y_title, chart.log_y, "y"), ...(chart.y_range && { range: chart.y_range }) },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
     hovermode: "closest",
     hoverlabel: { bgcolor: INK, bordercolor: INK, font: { color: "#fff" } },
