@@ -1,7 +1,7 @@
 """Run lengths of the drift chart, in seeded simulation: `python -m tests.benchmarks.run_length [RUNS]`.
 
-Each run starts with 50 steady batches, from which the chart learns its own baseline. A run to a false alarm counts
-from the first of them, and an alarm among them counts too. A delay counts the batch that alarms, so it is at least 1.
+Each run starts with 50 steady batches, from which the chart learns its own baseline. Both figures count from the end
+of those, up to and with the batch that alarms. A false alarm among the 50 counts as a run of zero.
 """
 
 import sys
@@ -50,7 +50,7 @@ def alarms(falls, runs, *, design=None, bands=1, falling=1, kind=Chart, seed=0):
 
 
 def false_alarm_runs(runs, longest=LONGEST_RUN, **options):
-    return alarms(np.zeros(longest), runs, **options)
+    return [max(number - STEADY_BATCHES, 0) for number in alarms(np.zeros(STEADY_BATCHES + longest), runs, **options)]
 
 
 def delays(falls, runs, steady=STEADY_BATCHES, **options):

@@ -158,7 +158,7 @@ class Chart:
     def _follow_alarm(self, baseline: Baseline, design: ChartDesign) -> None:
         if self.alarm_at is None:
             self.alarm_at = self.count - 1
-        if self.count - self.alarm_at <= _ONSET_SETTLES_BATCHES:
+        if self.signals and self.count - self.alarm_at <= _ONSET_SETTLES_BATCHES:
             first = max(self.steady_from, self.count - len(self.recent_db))
             since_db = self.recent_db[first - self.count :]
             self.began_at = first + change.onset(since_db, baseline.centre_db, self.alarm_at - first)

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from statistics import fmean
+from statistics import fmean, median
 
 from triax.bus.messages.base import Message, derive_id
 from triax.bus.messages.batches import BandSummary, BatchSummary
@@ -120,6 +120,15 @@ class _History(Record):
     def afresh(self, limit: _Limit | None) -> "_History":
         return _History(limit=limit, known=self.known, known_at_s=self.known_at_s, forgotten_s=self.forgotten_s)
 
+    def can_chart(self, summary: BatchSummary) -> bool:
+        if self.limit and self.limit.exceeds(_limit_of(summary)):
+            return False  # it failed one band and missed another: that has its own alert, and is no new limit
+        if summary.disposition != "held" or summary.failed_samples:
+            return True
+        # The mean of a batch that was broken off early scatters more than the limits allow for.
+        sizes = [_judged(entry.summary) for entry in self.revisable if _bands(entry.summary)]
+        return not sizes or 2 * _judged(summary) >= median(sizes)
+
     def knows(self, summary: BatchSummary) -> bool:
         return summary.batch_id in self.known or (self.forgotten_s is not None and summary.at_s <= self.forgotten_s)
 
@@ -141,9 +150,8 @@ class DriftWatch:
             return  # old campaigns arrive in any order, and say nothing of how the line runs now
         key = _PREFIX + chart_subject(summary.product, summary.line)
         history = self._state.get(key, _History) or _History()
-        if history.limit and history.limit.exceeds(_limit_of(summary)):
-            # A sweep can fail one band and miss another. That batch has its own alert, and must not end the baseline.
-            summary = summary.model_copy(update={"bands": ()})
+        if not history.can_chart(summary):
+            summary = summary.model_copy(update={"bands": (), "mean_peak_db": None})
         recent = [entry.summary.batch_id for entry in history.revisable]
         if summary.batch_id in recent:
             self._state.put(key, self._revise(history, recent.index(summary.batch_id), summary))
@@ -229,6 +237,10 @@ def _bands(summary: BatchSummary) -> tuple[BandSummary, ...]:
             deviation_db=None,
         ),
     )
+
+
+def _judged(summary: BatchSummary) -> int:
+    return sum(count for verdict, count in summary.verdicts.items() if verdict != "invalid")
 
 
 def _key_of(band: BandSummary) -> Band:

@@ -40,7 +40,7 @@ def command(
             for source, each in study.anova.items()
             if each.degrees
         ),
-        title=f"{study.parts} parts, {study.operators} operators, {study.trials} trials",
+        title=f"{study.parts} parts, {study.operators} operator{'s' * (study.operators > 1)}, {study.trials} trials",
     )
     shares = ("percent_of_variance", "percent_of_study_variation", "percent_of_tolerance")[: 3 if tolerance else 2]
     print_table(

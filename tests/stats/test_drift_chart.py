@@ -1,0 +1,167 @@
+"""Seeded histories whose truth is known. Where chance plays a part, a test asks for a share of many runs."""
+
+from statistics import median
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.benchmarks import run_length
+from tests.support.drifting import steady
+from triax.stats.baseline import Baseline, student_width
+from triax.stats.change import forecast, rising_span
+from triax.stats.drift import REMEMBERED_BATCHES, ChartDesign
+from triax.stats.history import review
+
+RUNS = 40
+
+
+def chart(margins_db, **keys):
+    return review([[margin_db] for margin_db in margins_db], ChartDesign(**keys))
+
+
+def noisy(*pieces):
+    """Reviews of the true means with a scatter of 1 dB."""
+    means_db = np.concatenate(pieces)
+    return [chart(run) for run in np.random.default_rng(7).normal(means_db, 1, (RUNS, len(means_db))).tolist()]
+
+
+def flat(count, margin_db=20.0):
+    return np.full(count, margin_db)
+
+
+def test_the_median_run_to_a_false_alarm_is_at_least_370_batches():
+    assert median(run_length.false_alarm_runs(300, longest=400)) >= 370
+
+
+def test_the_median_delay_for_a_step_of_one_sigma_is_at_most_10_batches():
+    assert median(run_length.delays(np.full(20, 1.0), 300)) <= 10
+
+
+def test_the_baseline_is_learnt_between_batches_and_then_frozen():
+    means_db = steady(50)
+    found = review([[mean_db - 0.001, mean_db + 0.001] for mean_db in [*means_db, *steady(200, 10.2)]])
+    baseline = found.chart.baseline
+    assert (baseline.centre_db, baseline.sigma_db) == pytest.approx((10, np.std(means_db, ddof=1)))
+    assert (baseline.batches, found.chart.frozen, found.alarms) == (50, True, [])
+    assert len(found.chart.recent_db) == REMEMBERED_BATCHES
+
+
+@pytest.mark.parametrize("count", range(7))
+def test_a_short_history_has_no_alarm_and_a_baseline_only_from_five_batches(count):
+    found = chart(steady(count))
+    assert (found.alarms, found.chart.baseline is not None) == ([], count >= 5)
+
+
+def test_one_large_step_alarms_at_once_and_the_alarm_ends_by_itself():
+    found = chart([*steady(60), 5.0, *steady(20)])
+    (alarm,) = found.alarms
+    assert (alarm.at, alarm.began_at, "step" in alarm.signals, found.chart.alarm) == (60, 60, True, False)
+
+
+def test_a_lasting_step_is_one_alarm_with_no_forecast():
+    found = chart([*steady(60), *steady(200, 9.0)])
+    (alarm,) = found.alarms
+    assert (alarm.signals, alarm.ended_at, found.forecast) == (("ewma",), None, None)
+    assert 60 <= alarm.began_at <= alarm.at <= 65
+    assert found.chart.baseline.centre_db == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    "margins_db",
+    [
+        [*steady(60), *steady(60, 14)],
+        [*steady(20), *steady(100, 14)],
+        [*steady(60), 30, *steady(20)],
+        [each + 0.1 * number for number, each in enumerate(steady(120))],
+        [5.0] * 120,
+        [5.0] * 60 + [4.99] * 60,
+    ],
+    ids=["step up", "step up while learning", "one good batch", "ramp up", "constant", "last digit"],
+)
+def test_only_worsening_alarms(margins_db):
+    assert chart(margins_db).alarms == []
+
+
+def test_a_good_spell_does_not_hide_the_fall_after_it():
+    assert chart([*steady(50), *steady(50, 20), *steady(10, 9)]).alarms[0].at < 108
+
+
+def test_a_drift_after_an_improvement_is_dated_from_the_better_level():
+    (alarm,) = chart([*steady(20), *steady(50, 14), *steady(10, 13)]).alarms
+    assert 70 <= alarm.began_at <= 71
+
+
+@pytest.mark.parametrize("places", [[0], [2], [4], [1, 3]])
+@pytest.mark.parametrize("outlier_db", [4.0, 16.0])
+def test_an_outlier_among_the_first_batches_neither_alarms_later_nor_blinds_the_chart(places, outlier_db):
+    margins_db = [*steady(60), *steady(10, 9)]
+    for place in places:
+        margins_db[place] = outlier_db
+    found = chart(margins_db)
+    assert 60 <= found.alarms[0].at <= 66
+    assert found.chart.baseline.sigma_db < 0.55
+
+
+@pytest.mark.parametrize("start", [10, 20, 35])
+def test_a_step_while_learning_is_found_and_stays_out_of_the_baseline(start):
+    runs = [run for run in noisy(flat(start), flat(15, 17)) if run.chart.alarm]
+    assert len(runs) >= 0.9 * RUNS
+    assert median(run.alarms[-1].began_at for run in runs) == start
+    assert median(run.chart.baseline.centre_db for run in runs) == pytest.approx(20, abs=0.2)
+
+
+def test_a_tool_that_wears_from_the_first_batch_is_found():
+    assert all(run.chart.alarm for run in noisy(20 - 0.1 * np.arange(50)))
+
+
+def test_a_ramp_is_dated_and_its_forecast_holds_the_truth():
+    # 20 dB less 40 batches of 0.25 dB leaves 10 dB, which last 40 batches more.
+    runs = noisy(flat(60), 20 - 0.25 * np.arange(1, 41))
+    assert median(run.alarms[-1].began_at for run in runs) == pytest.approx(60, abs=2)
+    ahead = [run.forecast for run in runs if run.forecast]
+    assert median(each.batches for each in ahead) == pytest.approx(40, abs=2)
+    assert sum(each.low <= 40 <= each.high for each in ahead) >= 0.85 * RUNS
+
+
+def test_a_forecast_by_hand():
+    baseline = Baseline(12.0, 0.05, 50)
+    ahead = forecast([10.0, 9.5, 9.0, 8.5, 8.0, 7.5], baseline)
+    assert ahead.low < ahead.batches == pytest.approx(15)
+    assert ahead.batches < ahead.high < 17
+    assert forecast([2.0, 1.0, 0.0, -1.0, -2.0], baseline).batches == 0
+    assert forecast([10.0, 9.5, 9.0, 8.5], baseline) is None
+    assert forecast([10.0, 9.0, 8.0, 7.0, 6.0, *[6.0] * 20], baseline) is None
+
+
+def test_margins_rounded_to_whole_decibels_do_not_alarm_at_their_last_digit():
+    margins_db = [8.0] * 12 + [7.0, 8.0, 8.0, 9.0, 8.0, 8.0, 8.0, 8.0] * 8
+    assert chart(margins_db).alarms == []
+    assert chart([*margins_db, *[7.0] * 5]).chart.alarm
+    assert chart(margins_db, min_sigma_db=0.05).alarms[0].at == 12
+
+
+@pytest.mark.parametrize(
+    ("rule", "tail_db"), [("2-of-3", [8.95, 10.6, 8.95]), ("4-of-5", [9.45] * 4), ("9-below", [9.9] * 9)]
+)
+def test_run_rules_are_optional(rule, tail_db):
+    margins_db = [*steady(54), *tail_db]
+    assert chart(margins_db).alarms == []
+    (alarm,) = chart(margins_db, run_rules=True).alarms
+    assert (alarm.at, alarm.signals) == (len(margins_db) - 1, (rule,))
+
+
+def test_bands_share_the_allowance_of_false_alarms():
+    alone, shared = ChartDesign(), ChartDesign().shared_by(2)
+    assert stats.norm.sf(shared.ewma_sigmas) == pytest.approx(stats.norm.sf(alone.ewma_sigmas) / 2)
+
+
+@pytest.mark.parametrize("degrees", [9, 20, 49])
+@pytest.mark.parametrize("sigmas", [1.96, 2.52, 3.8])
+def test_the_widened_limits_are_students(sigmas, degrees):
+    assert student_width(sigmas, degrees) == pytest.approx(stats.t.isf(stats.norm.sf(sigmas), degrees), rel=0.02)
+
+
+def test_the_span_of_a_rise():
+    assert rising_span([1.9, 0.1, 1.0, 2.0, 1.2, 0.9]) == (2, 3, 4)
+    assert rising_span([-1.0, 0.0]) is None
