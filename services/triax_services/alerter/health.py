@@ -58,7 +58,8 @@ class HealthRules:
             fault = self._backlog(alive["archiver"])
             self._observe("influx-backlog", "", fault, elapsed_s, self._settings.backlog_s)
         # The server's processes share a disk, and so an alert.
-        machines = {_SERVER if name in self._local else name: member for name, member in alive.items() if member.status}
+        telling = {name: member for name, member in alive.items() if _figure(member, "disk_total_bytes")}
+        machines = {_SERVER if name in self._local else name: member for name, member in telling.items()}
         for machine in sorted({*machines, *(set(self._book.subjects("disk")) - expected)}):
             self._observe("disk", machine, self._disk(machine, machines.get(machine)), elapsed_s)
 

@@ -45,8 +45,9 @@ def trial_letter(site: str, console_url: str, by: str) -> Letter:
 
 
 def _title(site: str, text: str) -> str:
-    # A mail reader would decode "=?...?=" in a subject; a zero-width space keeps it text.
-    return _one_line(f"[Triax {site}] {text}").replace("=?", "=\u200b?")
+    # A mail reader would decode "=?...?=" in a subject, and Teams would make a link of "[...](...)" in a title, which
+    # Apprise does not escape. A zero-width space keeps both text.
+    return _one_line(f"[Triax {site}] {text}").replace("=?", "=\u200b?").replace("](", "]\u200b(")
 
 
 def _one_line(text: str) -> str:

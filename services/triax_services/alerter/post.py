@@ -141,6 +141,10 @@ class Post:
     def __init__(self, state: State, settings: AlertSettings, site: str, wake: Callable[[], None]) -> None:
         self._state, self._site = state, site
         self._couriers = [_Courier(state, each, settings.retry_s, wake) for each in settings.destinations]
+        known = {each.name for each in settings.destinations}
+        for key, queue in state.under(_QUEUE, _Queue).items():
+            if queue.waiting and (name := key.removeprefix(_QUEUE)) not in known:
+                log.warning("%d alerts wait for %r, which is no longer in the settings", len(queue.waiting), name)
 
     def add(self, alert: AlertChanged) -> None:
         for courier in self._couriers:

@@ -22,6 +22,7 @@ _CAUSES = (
     (r"\(53[045],|auth extension", "the mail server refused the login"),
     (r"\([45]\d\d, b", "the mail server refused the sender, a recipient or the message"),
 )
+_NOWHERE = logging.NullHandler()
 _loading = threading.Lock()
 
 
@@ -49,7 +50,10 @@ def _open(destination: Destination) -> "apprise.Apprise":
         raise TriaxError("its secret holds several URLs; give each a destination of its own")
     with _loading:
         for logger in map(logging.getLogger, _TALKATIVE_LOGGERS):
-            logger.handlers, logger.propagate = [logging.NullHandler()], False
+            logger.addHandler(_NOWHERE)
+            logger.propagate = False
+        # Apprise tells the cause of a failure only at this level.
+        logging.getLogger("apprise").setLevel(logging.DEBUG)
         import apprise
 
         # With neither, Apprise sends on our thread, and not in a pool for which the interpreter would wait at exit.

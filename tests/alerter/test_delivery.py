@@ -1,0 +1,138 @@
+"""The alerter on a real bus: retries, restarts and kills."""
+
+import os
+import threading
+from contextlib import contextmanager
+
+import pytest
+import tomli_w
+
+from tests.support.influx_records import result
+from tests.support.line import make_settings, running
+from tests.support.processes import started
+from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
+from tests.support.waiting import wait_for
+from triax.bus.remote import Remote
+from triax_services.alerter.post import retry_wait_s
+from triax_services.cli.running.processes import create
+
+
+@pytest.fixture(autouse=True)
+def quick_ticks(monkeypatch):
+    monkeypatch.setattr("triax.bus.service.TICK_S", 0.05)
+
+
+def fails(*batches):
+    return [result(batch, -2, batch=batch, batch_id=batch) for batch in batches]
+
+
+def batches(letters):
+    return [letter["message"].partition("Batch: ")[2].split()[0] for letter in letters]
+
+
+@contextmanager
+def bus(folder, entries):
+    settings = make_settings(folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0})
+    with running(create("bus", settings)), Remote(settings.bus) as remote:
+        remote.connect(60)
+        yield settings, remote
+
+
+def status(remote):
+    member = remote.members().get("alerter")
+    return member.status if member and member.alive else {}
+
+
+@pytest.mark.parametrize(("failures", "wait_s"), [(1, 5), (2, 10), (6, 160), (7, 300), (10_000, 300)])
+def test_the_wait_doubles_up_to_five_minutes(failures, wait_s):
+    assert retry_wait_s(5, failures) == wait_s
+
+
+def test_a_mail_server_that_is_down_holds_up_nobody_and_gets_all_after_a_restart(tmp_path, caplog):
+    mail = MailServer()
+    with Webhook() as hook, bus(tmp_path, destinations(tmp_path, mail=mail.url, hook=hook.url)) as (settings, remote):
+        with running(create("alerter", settings)):
+            remote.publish(fails("A", "B"))
+            wait_for(lambda: status(remote).get("undelivered") == 2 and len(hook.letters) == 2, "the webhook")
+            assert "mail (the server refused the connection" in wait_for(lambda: status(remote)["problem"])
+        remote.publish(fails("C"))
+        with mail, running(create("alerter", settings)):
+            wait_for(lambda: len(mail.letters) == len(hook.letters) == 3, "the mails")
+            wait_for(lambda: (status(remote).get("undelivered"), status(remote).get("problem")) == (0, ""))
+    assert sorted(batches(mail.letters)) == batches(hook.letters) == ["A", "B", "C"]
+    assert caplog.text.count("cannot deliver alerts to 'mail'") == 1
+
+
+def test_a_letter_that_the_server_refuses_does_not_block_the_others(tmp_path):
+    with (
+        Webhook(lambda letter: 400 if batches([letter]) == ["A"] else 200) as hook,
+        bus(tmp_path, destinations(tmp_path, hook=hook.url)) as (settings, remote),
+        running(create("alerter", settings)),
+    ):
+        remote.publish(fails("A", "B", "C"))
+        wait_for(lambda: len(hook.letters) == 2, "the later letters")
+        hook.status_for = lambda letter: 200
+        wait_for(lambda: len(hook.letters) == 3, "the refused letter")
+    assert batches(hook.letters) == ["B", "C", "A"]
+
+
+def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
+    invalid = [result(name, None) for name in "abc"]
+    valid = [result(name, 5) for name in "def"]
+    with Webhook() as everything, Webhook() as limits, Webhook() as openings:
+        entries = destinations(tmp_path, a=everything.url, b=limits.url, c=openings.url)
+        entries[1]["kinds"], entries[2]["cleared"] = ["limit"], False
+        with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
+            remote.publish([*invalid, *valid, *fails("A")])
+            wait_for(lambda: all("Batch A" in str(hook.letters) for hook in (everything, limits, openings)))
+    assert [letter["type"] for letter in everything.letters] == ["warning", "success", "failure"]
+    assert everything.letters[1]["title"] == "[Triax plant] Cleared: bench-1 gives invalid sweeps"
+    assert (len(limits.letters), len(openings.letters)) == (1, 2)
+
+
+def test_letters_for_a_destination_that_was_renamed_are_reported(tmp_path, caplog):
+    entries = destinations(tmp_path, old=MailServer().url)
+    with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
+        remote.publish(fails("A"))
+        wait_for(lambda: status(remote).get("undelivered"))
+    create("alerter", make_settings(tmp_path)).close()
+    assert "1 alerts wait for 'old', which is no longer in the settings" in caplog.text
+
+
+def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path):
+    in_flight, killed = threading.Event(), threading.Event()
+
+    def hang_at_the_second(letter):
+        if batches([letter]) == ["A"]:
+            return 200
+        in_flight.set()
+        killed.wait(60)
+        return 503
+
+    @contextmanager
+    def alerter():
+        environment = os.environ | {"HOOK": hook.url}
+        with started("service", "alerter", "--settings", settings_file, log=log, env=environment) as process:
+            yield
+            process.kill()
+
+    settings_file, log = tmp_path / "triax.toml", tmp_path / "alerter.log"
+    entries = [{"name": "hook", "url": {"env": "HOOK"}}]
+    with Webhook(lambda letter: 503) as hook, bus(tmp_path, entries) as (settings, remote):
+        settings_file.write_text(tomli_w.dumps(settings.model_dump(mode="json", exclude_none=True)), encoding="utf-8")
+        with alerter():
+            remote.publish(fails("A", "B"))
+            wait_for(lambda: "HTTP status 503" in log.read_text(), "a refusal")
+        remote.publish(fails("C"))
+        hook.status_for = hang_at_the_second
+        with alerter():
+            assert in_flight.wait(60)
+        killed.set()
+        hook.status_for = lambda letter: 200
+        with alerter():
+            remote.publish(fails("D"))
+            wait_for(lambda: len(set(batches(hook.letters))) == 4, "all letters")
+    assert sorted(batches(hook.letters)) == ["A", "B", "C", "D"]
+    written = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert settings.outbox_path("alerter") in written
+    assert [path.name for path in written if PASSWORD.encode() in path.read_bytes()] == []

@@ -1,0 +1,182 @@
+"""Alerts from what really happens on a simulated line, as people get and handle them."""
+
+import shutil
+from contextlib import contextmanager
+
+import pytest
+import tomli_w
+
+from tests.support.drifting import steady
+from tests.support.files import ROOT
+from tests.support.http_stub import http_stub
+from tests.support.influx_records import result
+from tests.support.line import SimulatedLine, recipe_text
+from tests.support.receivers import MailServer, destinations
+from tests.support.waiting import wait_for
+from triax.archive.reader import Archive
+from triax.bus.messages.batches import BatchClosed
+from triax.bus.messages.commands import CloseBatch, OpenBatch, StartCheck
+from triax.bus.messages.measuring import Voided
+from triax_services.cli.running.processes import alone
+
+HOSTILE = '=<b>"2026/07"</b> ../č.1'
+SHORT = ("samples=1", "repeats=1")
+
+
+class Supervisor:
+    def __init__(self, line, mail):
+        self.line, self.mail = line, mail
+
+    def alerts(self, kind=None):
+        with Archive(self.line.settings.archive_path) as archive:
+            return [alert.model_dump() for alert in archive.alerts() if kind in (None, alert.kind)]
+
+    def sees(self, kind, state):
+        """The one alert of that kind, once it is in that state."""
+        wait_for(lambda: state in [row["state"] for row in self.alerts(kind)], f"a '{kind}' alert that is {state}")
+        (alert,) = self.alerts(kind)
+        return alert
+
+    def mails(self, count):
+        wait_for(lambda: len(self.mail.raw) >= count, f"{count} mails")
+        return self.mail.letters
+
+
+@pytest.fixture
+def plant(tmp_path, monkeypatch):
+    @contextmanager
+    def start(alerts=None, **keys):
+        with MailServer() as mail:
+            alerts = {"destinations": destinations(tmp_path, mail=mail.url), "disk_free_gb": 0, **(alerts or {})}
+            line = SimulatedLine(tmp_path, also=["alerter"], alerts=alerts, **keys)
+            # With the lock that `triax up` holds, commands use this line and start none of their own.
+            with line, alone(line.settings.data_dir, "line"):
+                text = tomli_w.dumps(line.settings.model_dump(mode="json", exclude_none=True))
+                (tmp_path / "triax.toml").write_text(text, encoding="utf-8")
+                yield Supervisor(line, mail)
+
+    monkeypatch.chdir(tmp_path)
+    return start
+
+
+def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(plant, triax):
+    with plant() as supervisor:
+        line = supervisor.line
+        triax("import", ROOT / "examples" / "sweeps" / "leaky.s2p", "--batch", "old")
+        line.bench.calibrate()
+        line.bench.measure(HOSTILE, 1, recipe_text("samples=1", "repeats=2"), leak_db=25)
+        with line.archive() as archive:
+            assert [each.result.labels.batch for each in archive.results(verdict="fail")] == ["old", HOSTILE, HOSTILE]
+        alert = supervisor.sees("limit", "open")
+        assert f"Batch: {HOSTILE}" in supervisor.mails(1)[0]["message"].splitlines()
+        assert HOSTILE in triax("alerts", "list").out
+        assert "too short" in triax("alerts", "ack", alert["alert_id"][:2]).err
+        assert "no standing alert" in triax("alerts", "ack", "zzzzzz").err
+        run = triax("alerts", "ack", alert["alert_id"][:8], "--by", "engineer", "--comment", "scrapped")
+        assert "acknowledged and closed" in run.out
+        supervisor.sees("limit", "cleared")
+        (closed,) = triax("alerts", "list", "--all", "--json").rows
+        assert (closed["by"], closed["comment"]) == ("engineer", "scrapped")
+        assert triax("alerts", "list").out == "No alert stands.\n"
+        assert len(supervisor.alerts()) == len(supervisor.mail.raw) == 1
+
+
+def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
+    with plant() as supervisor:
+        line, bench = supervisor.line, supervisor.line.bench
+
+        def check():
+            bench.link.ask(StartCheck)
+            bench.hands.connect("check-standard")
+            bench.press()
+
+        line.ask(OpenBatch, batch="late", recipe=recipe_text("sampling.overdue_minutes=1e-6"))
+        bench.calibrate(recipe_text("calibration.valid_hours=1e-9"))
+        supervisor.sees("overdue", "open")
+        supervisor.sees("calibration", "open")
+        line.ask(CloseBatch, batch="late", abort_reason="no parts")
+        bench.calibrate()
+
+        check()
+        bench.hands.drift_bench(2.0)
+        check()
+        check()
+        supervisor.sees("check-standard", "open")
+        bench.calibrate()
+        check()
+
+        bench.start("A", 1, recipe_text("samples=1", "repeats=3"))
+        for _ in range(4):
+            bench.hands.mount(1, 1)
+            bench.hands.unplug(1)
+            bench.press()
+        supervisor.sees("invalid-run", "open")
+        bench.measure("A", 1)
+
+        bench.measure("near", 1, recipe_text(*SHORT, "warning_margin_db=30"))
+        supervisor.sees("warning-band", "open")
+        for batch in "BCD":
+            bench.measure(batch, 1, recipe_text(*SHORT))
+
+        kinds = ("overdue", "calibration", "check-standard", "invalid-run", "warning-band")
+        for kind in kinds:
+            supervisor.sees(kind, "cleared")
+        assert len(supervisor.alerts()) == len(kinds)
+        assert sum("Cleared: " in each["title"] for each in supervisor.mails(2 * len(kinds))) == len(kinds)
+
+
+def test_the_lines_own_faults_are_raised_and_clear_by_themselves(plant, triax, monkeypatch):
+    answers, usage = [503], shutil.disk_usage(".")
+    free_bytes = [1000]
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=free_bytes[0]))
+
+    def influx(request):
+        if request.path == "/query":
+            return answers[0] or 200, {"results": [{"statement_id": 0}]}
+        return answers[0] or 204, b"", {"X-Influxdb-Version": "1.8.10"}
+
+    def break_down(*_):
+        raise RuntimeError("a bug")
+
+    patience = {"silent_s": 1.5, "backlog_s": 0.5, "disk_free_gb": 0.001}
+    with http_stub(influx) as url, plant(patience, influx={"url": url}) as supervisor:
+        line = supervisor.line
+        with monkeypatch.context() as broken:
+            broken.setattr("triax_services.analysis.judging.Judge.flush", break_down)
+            line.remote.publish(
+                [result("a"), Voided(id="v", at_s=1, measurement_id="a", batch_id="b", reason="r", by="o")]
+            )
+            assert "RuntimeError: a bug" in supervisor.sees("parked", "open")["text"]
+        line.stop("instrument-bench-1")
+        wait_for(lambda: "bench-1 cannot measure" in str(supervisor.alerts("silent-service")), "the silence")
+        supervisor.sees("disk", "open")
+        supervisor.sees("influx-backlog", "open")
+
+        answers[0], free_bytes[0] = None, 10**9
+        line.start("instrument-bench-1")
+        assert triax("journal", "unpark", "analysis").status == 0
+        wait_for(lambda: {row["state"] for row in supervisor.alerts()} == {"cleared"}, "all to clear")
+
+
+def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
+    def closed(number, margin_db):
+        batch = {"batch_id": f"b{number}", "batch": f"B{number}", "product": "fakra", "line": "line-1"}
+        results = [result(f"r{number}", margin_db, **batch)]
+        return BatchClosed(
+            id=f"c{number}", at_s=number, **batch, results=results, samples_required=1, repeats_required=1
+        )
+
+    with plant() as supervisor:
+        assert "no chart yet" in triax("baseline", "show").out
+        supervisor.line.remote.publish(closed(*each) for each in enumerate([*steady(30), *steady(3, 5)], 1))
+        assert supervisor.sees("drift", "open")["batch"] == "B31"
+        assert "drifting since B31" in triax("baseline", "show").out
+        with supervisor.line.archive():
+            assert triax("baseline", "history", "history.csv").out == "66 rows written to history.csv\n"
+        assert triax("drift", "history.csv", "--json").rows[0]["first_alarm_batch"] == "B31"
+
+        assert "give a reason" in triax("baseline", "reset", "fakra", "--reason", " ").err
+        assert "the charts are: fakra on line-1" in triax("baseline", "reset", "sma", "--reason", "new").err
+        assert triax("baseline", "reset", "fakra", "--reason", "new crimp tool", "--by", "engineer").status == 0
+        supervisor.sees("drift", "cleared")
+        assert "reset by engineer: new crimp tool" in triax("baseline", "show").out

@@ -1,0 +1,120 @@
+"""Letters to a real mail server and a real webhook."""
+
+import io
+import logging
+
+import pytest
+import tomli_w
+
+from tests.support.line import free_port
+from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
+from triax.bus.messages.alerts import AlertChanged
+from triax.settings.alerts import Destination
+from triax_services.alerter.letters import letter_for
+from triax_services.alerter.sending import send
+
+NAMES = {
+    '<script>alert("1")</script> <b>&amp;': None,
+    "2026/07 \"A\", č.1 'x'": None,
+    "../../etc/passwd": None,
+    "=1+1 {app_id} %s :smile: \\n": None,
+    "A\r\nBcc: other@example.com\n\n.\nMargin: +9 dB": r"A\r\nBcc: other@example.com\n\n.\nMargin: +9 dB",
+    "A\u2028B\x85C": r"A\u2028B\x85C",
+    "ř" * 120: None,
+}
+
+
+@pytest.fixture(scope="module")
+def receivers():
+    with MailServer() as mail, Webhook() as hook:
+        yield mail, hook
+
+
+def deliver(folder, receiver, batch):
+    alert = AlertChanged(
+        id="e", at_s=0, alert_id="a1", revision=1, kind="limit", severity="critical", state="open", raised_at_s=0,
+        title=f"Batch {batch} fails", text="It fails.", link="http://127.0.0.1:8570/batches/b1",
+        product="fakra", batch=batch, margin_db=-1.5, frequency_hz=3.2e9,
+    )  # fmt: skip
+    (destination,) = destinations(folder, one=receiver.url)
+    send(Destination.model_validate(destination), letter_for(alert, "plant"))
+    return receiver.letters[-1]
+
+
+@pytest.mark.parametrize("batch", NAMES)
+def test_any_batch_name_stays_text(receivers, tmp_path, batch):
+    shown = NAMES[batch] or batch
+    for receiver in receivers:
+        letter = deliver(tmp_path, receiver, batch)
+        assert letter["title"] == f"[Triax plant] Batch {shown} fails"
+        lines = letter["message"].splitlines()
+        assert lines[2:6] == ["Product: fakra", f"Batch: {shown}", "Margin: -1.50 dB", "Frequency: 3.2 GHz"]
+        assert lines[-1] == "http://127.0.0.1:8570/batches/b1"
+    mail = receivers[0].mails[-1]
+    assert (mail.get_content_type(), mail["To"], mail["Bcc"]) == ("text/plain", "quality@example.com", None)
+
+
+@pytest.mark.parametrize("batch", ["=?utf-8?b?QWxsIGlzIHdlbGw=?=", "[click](page)"])
+def test_a_name_that_a_reader_would_decode_in_a_title_is_broken_up(receivers, tmp_path, batch):
+    title = deliver(tmp_path, receivers[0], batch)["title"]
+    assert batch not in title
+    assert batch in title.replace("\u200b", "")
+
+
+@pytest.fixture(params=[logging.WARNING, logging.DEBUG])
+def log(request, caplog):
+    """What reaches the process's log. `caplog` itself also taps the loggers that are cut off from it."""
+    caplog.set_level(request.param)
+    handler = logging.StreamHandler(io.StringIO())
+    logging.root.addHandler(handler)
+    yield handler.stream
+    logging.root.removeHandler(handler)
+
+
+@pytest.fixture
+def try_delivery(triax, tmp_path):
+    def run(entries, *options):
+        (tmp_path / "triax.toml").write_text(tomli_w.dumps({"alerts": {"destinations": entries}}), encoding="utf-8")
+        return triax("alerts", "test", "--data-dir", tmp_path, "--by", "engineer", *options)
+
+    return run
+
+
+def test_a_test_alert_reaches_each_destination_and_one_failure_stops_no_other(receivers, tmp_path, try_delivery):
+    mail, hook = receivers
+    entries = [{"name": "unset", "url": {"env": "TRIAX_NO_SUCH_URL"}}, *destinations(tmp_path, a=mail.url, b=hook.url)]
+    run = try_delivery(entries)
+    assert (run.status, run.out) == (2, "a: sent\nb: sent\n")
+    assert "TRIAX_NO_SUCH_URL" in run.err
+    assert mail.letters[-1]["title"] == hook.letters[-1]["title"] == "[Triax plant] Test alert"
+    assert try_delivery(entries, "--to", "b").status == 0
+    assert "the settings have: unset, a, b" in try_delivery(entries, "--to", "c").err
+    assert "[[alerts.destinations]]" in try_delivery([]).err
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("{refusing}", "HTTP status 401"),
+        ("json://triax:{password}@127.0.0.1:{closed}/{password}", "refused the connection"),
+        ("jsons://triax:{password}@127.0.0.1:{plain}/{password}", "TLS connection failed"),
+        ("mailto://triax:{password}@127.0.0.1:{closed}?from=a@example.com&mode=insecure", "refused the connection"),
+        ("mailto://triax:{password}@127.0.0.1:{mail}?from=a@example.com&mode=insecure", "refused the login"),
+        ("mailtos://triax:{password}@127.0.0.1:{mail}?from=a@example.com", "TLS connection failed"),
+        ("http://127.0.0.1:{closed}/{password}", "starts with json://"),
+        ("{password}", "no URL that Apprise accepts"),
+        ("{refusing}\n{refusing}", "several URLs"),
+    ],
+)
+def test_a_failure_names_its_cause_and_never_the_secret(receivers, tmp_path, try_delivery, log, url, cause):
+    with Webhook(lambda letter: 401) as hook:
+        ports = {"closed": free_port(), "mail": receivers[0].port, "plain": hook.port}
+        run = try_delivery(destinations(tmp_path, one=url.format(password=PASSWORD, refusing=hook.url, **ports)))
+    assert (run.status, cause in run.err) == (2, True), run.err
+    assert PASSWORD not in run.out + run.err + log.getvalue()
+
+
+@pytest.mark.parametrize("url", [f"json://triax:{PASSWORD}@127.0.0.1/", [PASSWORD], {"url": PASSWORD}])
+def test_a_url_in_the_settings_is_refused_without_being_repeated(try_delivery, url):
+    run = try_delivery([{"name": "hook", "url": url}])
+    assert (run.status, "alerts.destinations[1].url" in run.err, PASSWORD in run.err) == (2, True, False)
