@@ -1,5 +1,6 @@
 """Every query of the boards and rules, on a real InfluxDB that the demo and a second plant have filled."""
 
+import re
 import shutil
 from dataclasses import dataclass
 
@@ -8,7 +9,8 @@ import pytest
 from tests.grafana.figures import CHECKS, Chosen, band_name
 from tests.grafana.plants import BATCH, DECOY, OTHER_PRODUCT, PRODUCT, SITE, read_plant, run_second_plant
 from tests.grafana.viewer import Viewer, filters_in, firing
-from tests.support.influx import influxd_path
+from tests.support.files import ROOT
+from tests.support.influx import influxd_path, query
 from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
 from triax_services.cli.private_influx import PrivateInflux
 from triax_services.grafana.boards import boards
@@ -48,10 +50,9 @@ def company(request, tmp_path_factory):
     demo = request.getfixturevalue("long_demo")
     shutil.copytree(demo.data_dir / "influxdb", folder / "influxdb")
     with demo.archive() as archive, PrivateInflux(influxd, folder / "influxdb") as influx:
-        ended_s = (demo.data_dir / "influxdb" / "influxd.log").stat().st_mtime
-        ended_s = max(ended_s, archive.database.value("SELECT max(at_s) FROM records"))
+        ended_s = query(influx.url, "triax", "SELECT last(phase) FROM station")[0]["time"] / 1e9
         plant, console_url = run_second_plant(folder, influx.url)
-        yield Company(influx.url, {"demo": read_plant(archive, "demo", ended_s + 90), SITE: plant}, console_url)
+        yield Company(influx.url, {"demo": read_plant(archive, "demo", ended_s + 1), SITE: plant}, console_url)
 
 
 @pytest.mark.parametrize("case", FILTERS)
@@ -179,3 +180,15 @@ def test_the_silence_rule_fires_some_minutes_after_the_last_report_and_goes_on(c
         assert company.firing("triax-silent", SITE, later_s) == [({"site": SITE}, 0)]
     assert company.firing("triax-silent", SITE, 48 * HOUR_S) is None
     assert RULES["triax-silent"]["noDataState"] == "Alerting"
+
+
+def test_the_manual_lists_the_fields_that_influxdb_holds_and_its_example_runs(company):
+    manual = (ROOT / "docs" / "influxdb.md").read_text(encoding="utf-8").partition("| Measurement |")[2]
+    rows = re.findall(r"(?m)^\| `(\w+)` \|.*\|(.*)\|$", manual)
+    listed = {name: {"record_n", *re.findall(r"`(\w+)`", fields)} for name, fields in rows}
+    assert {row["name"] for row in query(company.url, "triax", "SHOW MEASUREMENTS")} == listed.keys()
+    for name, fields in listed.items():
+        held = {row["fieldKey"] for row in query(company.url, "triax", f'SHOW FIELD KEYS FROM "{name}"')}
+        assert held | {"record_n"} == fields, name
+    yields = query(company.url, "triax", re.search(r"```sql\n(.*)", manual)[1])
+    assert {row["product"] for row in yields} == {PRODUCT, OTHER_PRODUCT}
