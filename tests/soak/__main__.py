@@ -89,11 +89,9 @@ def run(options, folder):
     with ThreadPoolExecutor() as pool, Plant(folder, options.seed, disk_bytes) as plant:
         for shift in plant.shifts:
             shift.start()
-        troubles = (kill_all_round, cause_outages)
-        for job in [
-            pool.submit(each, plant, random.Random(options.seed + n), options) for n, each in enumerate(troubles)
-        ]:
-            job.result()
+        outages = pool.submit(cause_outages, plant, random.Random(f"outages {options.seed}"), options)
+        kill_all_round(plant, random.Random(f"kills {options.seed}"), options)
+        outages.result()
         reach(plant, options.sweeps)
         if options.calm_sweeps:
             growth = watch_growth(plant, options.calm_sweeps)

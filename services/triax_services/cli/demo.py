@@ -136,4 +136,5 @@ def _conclude(display: Display, settings: Settings, as_json: bool) -> None:
             batches, sweeps = sum(batch.summary is not None for batch in archive.batches()), archive.count(SweepTaken)
     if as_json:
         print_json({"batches": batches, "sweeps": sweeps, "data_dir": str(settings.data_dir)})
-    display.say(f"\n{batches} batches, {sweeps} sweeps. See them with: triax results --data-dir {settings.data_dir}")
+    counts = f"{batches} {'batch' if batches == 1 else 'batches'}, {sweeps} {'sweep' if sweeps == 1 else 'sweeps'}"
+    display.say(f"\n{counts}. See them with: triax results --data-dir {settings.data_dir}")

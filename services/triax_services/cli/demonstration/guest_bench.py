@@ -4,24 +4,29 @@ import contextlib
 import threading
 import zlib
 
-from triax.bus.messages.base import Message
-from triax.bus.messages.measuring import StationChanged
+from triax.bus.messages.base import Message, derive_id
+from triax.bus.messages.measuring import ReferenceStored, StationChanged, SweepTaken
 from triax.bus.remote import Remote
 from triax.errors import TriaxError
 from triax.settings.bus import BusSettings
-from triax_services.cli.demonstration.operator import connect_standard
+from triax_services.cli.demonstration.operator import NAME, connect_standard
 from triax_services.simulator.hands import Hands
 
-HINT = "A sample whose name holds 'loose', 'sagging' or 'unplugged' goes wrong at the first try; a 'leaky' one fails."
+HINT = (
+    "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', 'sagging' or "
+    "'unplugged' goes wrong at the first try, and a 'leaky' one fails."
+)
 _LEAK_DB = 18.0
 
 
 class GuestBench:
     def __init__(self, bus: BusSettings, station: str, hands: Hands) -> None:
         self._station, self._hands = station, hands
-        self._remote = Remote(bus, [StationChanged], self._take)
+        self._remote = Remote(bus, [StationChanged, SweepTaken], self._take)
         self._stopping = threading.Event()
         self._tried = ("", "")
+        self._well_mounted = False
+        self._referenced: set[str] = set()
 
     def run(self) -> None:
         with self._remote, self._hands:
@@ -32,9 +37,30 @@ class GuestBench:
         self._stopping.set()
         self._remote.client.wake()
 
-    def _take(self, view: Message) -> None:
-        if not isinstance(view, StationChanged) or view.station != self._station:
-            return
+    def _take(self, message: Message) -> None:
+        if isinstance(message, StationChanged) and message.station == self._station:
+            self._follow(message)
+        elif isinstance(message, SweepTaken) and message.slot.labels.station == self._station:
+            self._keep_first_as_reference(message)
+
+    def _keep_first_as_reference(self, taken: SweepTaken) -> None:
+        """The mounting and tension checks need one, and a newcomer would not know."""
+        product = taken.slot.labels.product
+        if self._well_mounted and not taken.slot.position and product not in self._referenced:
+            self._referenced.add(product)
+            self._remote.client.publish(
+                ReferenceStored(
+                    id=derive_id("reference", taken.id),
+                    at_s=taken.at_s,
+                    station=self._station,
+                    product=product,
+                    measurement_id=taken.id,
+                    sweep=taken.sweep,
+                    by=NAME,
+                )
+            )
+
+    def _follow(self, view: StationChanged) -> None:
         if view.phase == "busy":
             self._tried = (view.batch, view.sample)
         elif view.phase == "ready":
@@ -44,6 +70,7 @@ class GuestBench:
     def _mount(self, view: StationChanged) -> None:
         name = view.sample.lower()
         mishap = name if self._tried != (view.batch, view.sample) else ""
+        self._well_mounted = not any(word in name for word in ("loose", "sagging", "unplugged", "leaky"))
         self._hands.mount(
             1,
             1 + zlib.crc32(f"{view.batch}/{name}".encode()) % 1000,
