@@ -3,6 +3,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.importer.sweep_files import touchstone, write
+from tests.reports.history import held_by
 from tests.support.line import SimulatedLine, make_settings
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
@@ -106,3 +107,17 @@ def test_a_folder_that_is_missing_is_reported_and_picked_up_later(tmp_path):
 def test_a_folder_inside_a_watched_one_is_refused(tmp_path):
     with pytest.raises(TriaxError, match="watched twice"):
         Importer(make_settings(tmp_path, watch=[section(tmp_path), section(tmp_path / "drop")]))
+
+
+def test_a_late_file_keeps_what_a_void_and_a_rejudging_did(triax, tmp_path):
+    for repeat, margin_db in enumerate((5, 6, 7), 1):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(margin_db))
+    with watching(tmp_path) as (line, archive), held_by(line) as settings:
+        wait_for(lambda: decided(archive, "A").verdicts == {"pass": 3})
+        why = ("--reason", "audit", "--settings", settings)
+        assert triax("void", next(archive.results(last=1)).result.measurement_id, *why).status == 0
+        assert triax("rejudge", "--batch", "A", "--set", "repeats=4", "--store", *why).status == 0
+        write(tmp_path / "drop/A/sample1_repeat4.s2p", touchstone(8))
+        wait_for(lambda: decided(archive, "A").verdicts == {"pass": 3})
+        summary = decided(archive, "A")
+        assert (summary.voided, summary.reasons) == (1, ("0 of 1 samples have 4 valid repeats",))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 from triax.archive import closing
@@ -18,6 +19,8 @@ from triax.recipes.model import recipe_from_text
 from triax.results import Measurement
 
 _KEPT = 16
+_READ_AHEAD = 16
+"""Reading a few sweeps and then judging them suits the processor's caches better than taking turns."""
 
 
 @dataclass(frozen=True)
@@ -75,13 +78,16 @@ class Rejudger:
 
     def preview(self, batch_id: str) -> list[Revision]:
         """Leaves out the comparison with the reference trace, which is advice and decides no verdict or margin."""
-        return [(old, measurement.result(old.revision + 1)) for old, measurement in self._measurements(batch_id)]
+        revisions, measurements = [], self._measurements(batch_id)
+        while lot := list(islice(measurements, _READ_AHEAD)):
+            revisions += [(old, measurement.result(old.revision + 1)) for old, measurement in lot]
+        return revisions
 
     def store(self, remote: Remote, batch_id: str, reason: str, by: str) -> list[Revision]:
         """Stores the results that change, and has the batch decided again. Doing it twice changes nothing more."""
         archive = self.archive
         if closing.last_closing(archive, batch_id) is None:
-            raise TriaxError("it is still open; close it, then judge it again")
+            raise TriaxError("it is still open; give this command again once it has closed")
         demand_intact(archive, batch_id)
         signature: dict[str, Any] = {"at_s": remote.client.now_s(), "revised_by": by, "revision_reason": reason}
         revisions = []

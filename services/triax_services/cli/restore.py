@@ -36,7 +36,7 @@ def command(
     lines = [
         f"Restored {backup} into {found.data_dir}, as of {format_time(manifest.made_at_s)}.",
         "Start the line with `triax up`. Whatever was measured after that time has to be measured again.",
-        *(["Run `triax influx rebuild`, so that InfluxDB agrees with the archive."] if found.influx else []),
+        *(["Run `triax influx sync --replace`, so that InfluxDB agrees with the archive."] if found.influx else []),
     ]
     terminal().print(plain("\n".join(lines)), soft_wrap=True)
 

@@ -1,5 +1,6 @@
 """What a rejudging does to each batch, worked out on all the processor's cores."""
 
+import gc
 import os
 import signal
 import sqlite3
@@ -77,6 +78,8 @@ def _tasks(batches: Iterable[Sized]) -> Iterator[list[Sized]]:
 def _start_worker() -> None:
     """Ctrl-C is the command's to handle, and a worker ends with the command however that ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()
+    gc.set_threshold(50_000)  # judging makes many small objects and next to no cycles
 
     def end_with_parent() -> None:
         if parent := parent_process():
