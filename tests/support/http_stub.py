@@ -23,7 +23,7 @@ class Request:
 
 
 @contextmanager
-def http_stub(answer):
+def http_stub(answer, tls=None):
     """Gives its address. `answer(request)` returns the status, a body (bytes, or else JSON) and perhaps headers."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -45,8 +45,10 @@ def http_stub(answer):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}"
+            yield f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()

@@ -203,11 +203,17 @@ class Server:
         try:
             yield
         except ApiException as error:
-            raise self._refusal(error.status or 0, _said(error.body or error.reason or "")) from None
+            if not error.status:  # how the library passes on a failure of TLS
+                raise self._unreachable(" ".join(str(error.reason).split()), tls=True) from None
+            raise self._refusal(error.status, _said(error.body or error.reason or "")) from None
         except (HTTPError, OSError, ValueError) as error:
-            remedy = "check https and ca_file" if isinstance(error, SSLError) else "start it, or check url"
-            cause = self._cleaned(str(error.__cause__ or error))
-            raise InfluxError(f"cannot reach InfluxDB at {self.url} ({cause:.200}): {remedy} under [influx]") from None
+            raise self._unreachable(str(error.__cause__ or error), tls=isinstance(error, SSLError)) from None
+
+    def _unreachable(self, cause: str, *, tls: bool) -> InfluxError:
+        remedy = "check https and ca_file" if tls else "start it, or check url"
+        return InfluxError(
+            f"cannot reach InfluxDB at {self.url} ({self._cleaned(cause):.200}): {remedy} under [influx]"
+        )
 
     def _refusal(self, status: int, said: str) -> InfluxError:
         said = self._cleaned(said)
