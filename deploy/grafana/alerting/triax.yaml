@@ -94,7 +94,7 @@
          "uid": "triax-influxdb"
         },
         "rawQuery": true,
-        "query": "SELECT last(\"alarm\") FROM \"drift\" WHERE \"counts\" = true AND \"source\" != 'import' AND $timeFilter GROUP BY \"site\", \"line\", \"product\", \"band\"",
+        "query": "SELECT last(\"alarm\") FROM \"drift\" WHERE \"counts\" = true AND $timeFilter GROUP BY \"site\", \"line\", \"product\", \"band\"",
         "resultFormat": "time_series"
        },
        "refId": "A",

@@ -47,7 +47,7 @@ _RULES = (
     _Rule(
         "triax-drift",
         "Drift towards the limit",
-        f"""SELECT last("alarm") FROM "drift" WHERE {COUNTS} AND "source" != 'import' AND $timeFilter
+        f"""SELECT last("alarm") FROM "drift" WHERE {COUNTS} AND $timeFilter
             GROUP BY "site", "line", "product", "band" """,
         window_s=7 * 24 * _HOUR_S,
         fires="gt",
