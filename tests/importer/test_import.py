@@ -72,6 +72,12 @@ def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
     assert [row["repeat"] for row in line("results").rows] == [3]
 
 
+def test_a_name_that_contradicts_the_recipe_gets_a_warning(line, tmp_path):
+    run = line("import", write(tmp_path / "3m-TIT 3,5m FAKRA vzorek1 mereni1.s2p", touchstone(5)))
+    assert run.status == 0
+    assert "the name speaks of a 3 m tube" in run.err
+
+
 @pytest.mark.skipif(os.name == "nt", reason="Windows allows no such names")
 def test_any_folder_name_makes_a_batch_name(line, tmp_path):
     names = {'=1+1\n<b>"č"': '=1+1 <b>"č"', os.fsdecode(b"m\xec\xf8"): "m\ufffd\ufffd"}

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.bus.messages.commands import Describe, VoidResult
+from triax.bus.messages.commands import Describe, StartCheck, VoidResult
 from triax_services.cli.running.processes import alone
 
 HOSTILE = '=cmd|"<b>Žluťoučký</b>" ../../č.1 &amp;'
@@ -16,6 +16,9 @@ def make(folder):
     with SimulatedLine(folder, site="Plzeň") as line:
         bench, small = line.bench, recipe_text(*SMALL)
         bench.calibrate(small)
+        bench.link.ask(StartCheck)
+        bench.hands.connect("check-standard")
+        bench.press()
         for sample in (1, 2):
             bench.measure("GOOD", sample, small)
         bench.start(HOSTILE, 1, small)

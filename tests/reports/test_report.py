@@ -50,6 +50,7 @@ def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
         "30 MHz to 4 GHz Screening attenuation -60 dB",
         "1601 points",
         "below -35 dB",
+        "The check standard of station bench-1 was last measured",
         "No further correction for the wave velocities",
         "No sweep was voided",
         *(row[key] for row in results for key in ("sweep_id", "calibration_id", "recipe_version")),

@@ -79,6 +79,8 @@ def command(
         with line_at_hand(found) as at_hand, Archive(at_hand.archive_path) as archive, Remote(at_hand.bus) as remote:
             for imported in Import(archive, remote, campaign, lambda n: progress.advance(task, n), complain).run(lots):
                 done.append(imported)
+                for warning in sorted(imported.warnings):
+                    progress.console.print(plain(f"triax: batch {imported.name}: {warning}"), soft_wrap=True)
                 if as_json:
                     print_json(_row(imported))
     if not as_json:

@@ -4,7 +4,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from triax.archive import closing
@@ -18,6 +18,7 @@ from triax.errors import TriaxError
 from triax.formats.names import Measurement
 from triax.formats.read import sweep_files
 from triax.formats.text import read_bytes
+from triax.recipes.apply import name_conflicts
 from triax.recipes.model import Recipe
 from triax_services.importer import folders
 from triax_services.importer.dates import HEADER_BYTES, header_time_s
@@ -64,6 +65,7 @@ class Imported:
     unreadable: int = 0
     undated: int = 0
     """Files whose header gives no sure date."""
+    warnings: set[str] = field(default_factory=set)
 
 
 def survey(paths: Sequence[Path], batch: str | None, complain: Callable[[str], None]) -> list[Lot]:
@@ -148,6 +150,7 @@ class Import:
                     labels = Labels.model_validate(opened.batch_fields | place)
                     sweeps = sweeps_taken(files, self._known, labels, self._recipe_text, "import")
                     self._send(sweeps)
+                    imported.warnings.update(name_conflicts(measurement.name, campaign.recipe))
                     imported.new += len(sweeps)
                     imported.known -= len(sweeps)
             imported.known += len(files)
