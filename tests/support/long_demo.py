@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from filelock import FileLock
 
 from triax.archive.reader import Archive
 
+from .influx import influxd_path
 from .receivers import MailServer, Webhook, destinations
 
 BATCHES = 80
@@ -49,6 +51,9 @@ def long_demo(tmp_path_factory):
 
 
 def _run(folder):
+    # The demo fills a private InfluxDB where it finds one. Only the tests that query it need to skip without.
+    with suppress(pytest.skip.Exception):
+        influxd_path()
     with MailServer() as mail, Webhook() as hook:
         base = {"alerts": {"destinations": destinations(folder, mail=mail.url, hook=hook.url)}}
         (folder / "base.toml").write_text(tomli_w.dumps(base), encoding="utf-8")
