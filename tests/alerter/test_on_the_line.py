@@ -67,6 +67,9 @@ def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(pl
         line.bench.measure(HOSTILE, 1, recipe_text("samples=1", "repeats=2"), leak_db=25)
         with line.archive() as archive:
             assert [each.result.labels.batch for each in archive.results(verdict="fail")] == ["old", HOSTILE, HOSTILE]
+        for options, rows in ((["--imported"], 2), ([], 4)):
+            assert f"{rows} rows written" in triax("baseline", "history", "history.csv", *options).out
+        assert min(chart["yield_percent"] for chart in triax("drift", "history.csv", "--json").rows[0]["charts"]) == 0
         alert = supervisor.sees("limit", "open")
         assert f"Batch: {HOSTILE}" in supervisor.mails(1)[0]["message"].splitlines()
         assert HOSTILE in triax("alerts", "list").out
@@ -162,13 +165,15 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
     def closed(number, margin_db):
         batch = {"batch_id": f"b{number}", "batch": f"B{number}", "product": "fakra", "line": "line-1"}
         results = [result(f"r{number}", margin_db, **batch)]
-        return BatchClosed(
+        yield from results
+        yield BatchClosed(
             id=f"c{number}", at_s=number, **batch, results=results, samples_required=1, repeats_required=1
         )
 
     with plant() as supervisor:
         assert "no chart yet" in triax("baseline", "show").out
-        supervisor.line.remote.publish(closed(*each) for each in enumerate([*steady(30), *steady(3, 5)], 1))
+        for each in enumerate([*steady(30), *steady(3, 5)], 1):
+            supervisor.line.remote.publish(closed(*each))
         assert supervisor.sees("drift", "open")["batch"] == "B31"
         assert "drifting since B31" in triax("baseline", "show").out
         with supervisor.line.archive():

@@ -67,6 +67,12 @@ def test_a_lasting_step_is_one_alarm_with_no_forecast():
     assert found.chart.baseline.centre_db == pytest.approx(10)
 
 
+def test_the_ewma_follows_a_deep_fall_and_does_not_linger_after_it():
+    fallen = [*steady(50), *steady(40, 1)]
+    assert chart(fallen).chart.ewma_db == pytest.approx(1, abs=0.2)
+    assert not chart([*fallen, *[10.0] * 23]).chart.alarm
+
+
 @pytest.mark.parametrize(
     "margins_db",
     [

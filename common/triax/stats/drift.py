@@ -103,9 +103,14 @@ class Chart:
         return signals
 
     def _smooth(self, margin_db: float, baseline: Baseline, design: ChartDesign) -> None:
-        # Clipped, so that neither one wild batch nor a good spell has a long after-effect.
+        # Clipped, so that neither one wild batch, nor a good spell, nor a fall that is over has a long after-effect.
+        # Below its limit the EWMA follows a fall freely: people read the level from it.
         twice_centre_db = 2 * baseline.centre_db
-        clipped_db = min(max(margin_db, self.step_limit_db), twice_centre_db - self.step_limit_db)
+        clipped_db = min(margin_db, twice_centre_db - self.step_limit_db)
+        if self.ewma_db >= self.ewma_limit_db:
+            clipped_db = max(clipped_db, self.step_limit_db)
+        elif margin_db >= self.ewma_limit_db:
+            self.ewma_db = max(self.ewma_db, self.step_limit_db)
         ewma_db = ewma_step(self.ewma_db, clipped_db, design.ewma_weight)
         self.ewma_db = min(ewma_db, twice_centre_db - self.ewma_limit_db)
 

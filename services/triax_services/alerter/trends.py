@@ -69,7 +69,9 @@ def _describe(band: BandDrift) -> str:
     if band.began_batch is not None:
         text += f" It began to fall at about batch {band.began_batch}"
         if band.where_start_hz is not None and band.where_stop_hz is not None:
-            text += f", mostly from {format_band(band.where_start_hz, band.where_stop_hz)}"
+            where = format_band(band.where_start_hz, band.where_stop_hz)
+            whole = band.where_start_hz <= band.start_hz and band.where_stop_hz >= band.stop_hz
+            text += ", across the whole band" if whole else f", mostly from {where}"
         text += "."
     if band.batches_to_zero:
         text += (

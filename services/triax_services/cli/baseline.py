@@ -1,5 +1,6 @@
 """`triax baseline`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from rich.text import Text
 from triax.archive.baselines import chart_states
 from triax.archive.reader import Archive
 from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, ResetBaseline
+from triax.bus.messages.measuring import Result
 from triax.bus.remote import Remote
 from triax.errors import TriaxError
 from triax.units import format_band, format_margin
@@ -77,18 +79,32 @@ def history(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Write the mean margins of the stored batches, oldest first, as `triax drift` reads them."""
+    """Write the margins of the closed batches, oldest first, as `triax drift` reads them."""
     with Archive(find_settings(settings, data_dir).archive_path) as archive:
-        summaries = (each.summary for each in archive.batches(product=product))
+        closed = [
+            (batch.closed_at_s, batch.batch_id)
+            for batch in archive.batches(product=product)
+            if batch.closed_at_s is not None and (batch.source == "import") == imported
+        ]
+        # A row for each result, not the batches' means, which would hide failed parts from the yield.
         rows = [
-            (each.product, each.line, f"{each.limit}, {label}", each.batch, band.mean_margin_db)
-            for each in summaries
-            if each and (each.source == "import") == imported
-            for band in each.bands
-            for label in [format_band(band.start_hz, band.stop_hz) + ("" if band.quantity == "level" else ", Z_T")]
+            row
+            for _, batch_id in sorted(closed, key=lambda each: each[0])
+            for stored in archive.results(batch_id=batch_id)
+            if not stored.void
+            for row in _history_rows(stored.result)
         ]
     if not rows:
         of_product = f" of {product!r}" if product else ""
         raise TriaxError(f"the archive has no {'imported' if imported else 'closed'} batch{of_product} with margins")
-    write_csv(out, ("product", "line", "band", "batch", "margin_db"), rows)
+    write_csv(out, ("product", "line", "band", "batch", "sample", "repeat", "margin_db"), rows)
     terminal().print(plain(f"{len(rows)} rows written to {out}"))
+
+
+def _history_rows(result: Result) -> Iterator[tuple[object, ...]]:
+    labels = result.labels
+    for band in result.judgement.bands:
+        if band.margin_db is not None:
+            quantity = "" if band.quantity == "level" else ", Z_T"
+            name = f"{result.limit}, {format_band(band.start_hz, band.stop_hz)}{quantity}"
+            yield labels.product, labels.line, name, labels.batch, labels.sample, labels.repeat, band.margin_db
