@@ -62,3 +62,14 @@ def test_what_is_no_file_is_named(tmp_path):
     for path, words in ((tmp_path, "folder"), (tmp_path / "gone", "no such file"), ("a\0b", "null")):
         with pytest.raises(TriaxError, match=words):
             read_text(path)
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
+    assert decode("Příliš žluťoučký".encode() + b"\xff") == "Příliš žluťoučký\ufffd"
+    assert decode("PŘÍLIŠ ŽLUŤOUČKÝ KŮŇ, MĚŘENÍ".encode("cp1250")) == "PŘÍLIŠ ŽLUŤOUČKÝ KŮŇ, MĚŘENÍ"
+
+
+def test_a_row_of_units_joins_the_headings():
+    table = parse_table("Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode(), "t")
+    assert table.columns == ("Band", "Start (GHz)", "Stop (MHz)", "Limit (mΩ/m)")
+    assert (table.rows, table.lines) == ((("A", "1", "2000", "50"),), (3,))

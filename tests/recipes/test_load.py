@@ -192,3 +192,9 @@ def test_a_transfer_impedance_limit_from_a_spreadsheet(tmp_path):
 def test_doubtful_limits_are_refused(tmp_path, text, words):
     with pytest.raises(TriaxError, match=words):
         load_recipe("cable", [f"limit={written(tmp_path, text, 'limit.csv')}"])
+
+
+def test_an_empty_recipe_is_refused_and_not_taken_for_one_without_a_limit(tmp_path):
+    (tmp_path / "cut.toml").write_text("# FAKRA\n")
+    with pytest.raises(TriaxError, match="the recipe is empty"):
+        load_recipe(tmp_path / "cut.toml")

@@ -81,14 +81,16 @@ class Service:
         self.client.wake()
 
     def run(self) -> None:
-        tick_at_s = 0.0
+        tick_at_s, ticked = 0.0, False
         try:
             while not self._stopping.is_set():
                 try:
                     events = self.client.receive(tick_at_s - time.monotonic())
                     self._tell_of_the_bus()
                     due = time.monotonic() >= tick_at_s
-                    self._step(events, tick=due and self.client.connected)
+                    tick = self.client.connected and (due or not ticked)
+                    self._step(events, tick=tick)
+                    ticked |= tick
                     if due:
                         tick_at_s = time.monotonic() + TICK_S
                 except sqlite3.OperationalError as error:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,16 @@ from triax.formats.workbook import table_text
 from triax.rf.sweep import FloatArray
 
 _Row = tuple[int, tuple[str, ...]]
+_UNIT = re.compile(r"[\[(]?([kmg]?hz|db|m?(ω|ohm)(/m)?|[-–]*)[\])]?", re.IGNORECASE)
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", fold(name))
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    """For a row of units below the headings."""
+    return heading if _key(heading).endswith(_key(unit)) else f"{heading} ({unit.strip('[]()')})"
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,8 @@ def parse_table(data: bytes, name: str, *, expect: Sequence[str] = ()) -> Table:
         start = _header_index(rows, expect)
         header = rows[start][1]
         body = [(line, row) for line, row in rows[start + 1 :] if row != header and not _is_comment(row, len(header))]
+        if body and len(body[0][1]) <= len(header) and _is_units(body[0][1]):
+            header = tuple(_with_unit(*pair) for pair in zip_longest(header, body.pop(0)[1], fillvalue=""))
         for line, row in body:
             if len(row) > len(header) and separator in ", ":
                 raise TriaxError(
@@ -119,6 +128,14 @@ def _is_comment(row: Sequence[str], width: int) -> bool:
     return row[0].startswith(("#", "!")) and not (len(row) == width and any(map(is_number, row)))
 
 
+def _is_units(row: Sequence[str]) -> bool:
+    return all(map(_UNIT.fullmatch, row))
+
+
+def _may_be_headings(row: Sequence[str]) -> bool:
+    return not any(map(is_number, row)) and not _is_units(row)
+
+
 def _matches(row: Sequence[str], expect: Sequence[str]) -> int:
     return len({_key(cell) for cell in row} & {_key(name) for name in expect})
 
@@ -130,7 +147,7 @@ def _header_index(rows: Sequence[_Row], expect: Sequence[str]) -> int:
     if _matches(top[best], expect):
         return best
     width = Counter(len(row) for _, row in reversed(spread(rows))).most_common(1)[0][0]
-    headings = [index for index, row in enumerate(top) if len(row) >= width and not any(map(is_number, row))]
+    headings = [index for index, row in enumerate(top) if len(row) >= width and _may_be_headings(row)]
     data = next((index for index, row in enumerate(top) if len(row) >= width and any(map(is_number, row))), None)
     above = [index for index in headings if data is not None and index < data]
     return above[-1] if above else headings[0] if headings else 0

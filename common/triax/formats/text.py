@@ -88,6 +88,11 @@ def _characters(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        # A code page hardly ever spells valid UTF-8, so where most of it is, the rest is damage.
+        text = data.decode("utf-8", errors="replace")
+        damaged = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * damaged:
+            return text
         # Digits and keywords are the same in every code page, and so are German letters in this and Windows-1252.
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1250", errors="replace")
 

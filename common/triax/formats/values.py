@@ -54,7 +54,8 @@ def frequency_hz(trace: Trace, units: Units) -> FloatArray:
     frequency = trace.frequency
     low, high = frequency.min(), frequency.max()
     if not 0 <= low <= high < np.inf:
-        raise TriaxError("the frequencies are not all finite and positive")
+        at = int(np.argmin((frequency >= 0) & (frequency < np.inf)))
+        raise TriaxError(f"the frequencies are not all finite and positive: point {at + 1} has {frequency[at]:g}")
     if low == high and frequency.size > 1:
         raise TriaxError("every point has the same frequency; export a frequency sweep, not a CW sweep")
     scale = trace.hz_per_unit or units.hz_per_unit or (1.0 if high > _SURELY_HZ else None)

@@ -84,6 +84,8 @@ def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any]
         hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
         raise TriaxError(f"{excerpt(name) if len(name) > 300 else repr(name)} is neither a recipe nor a file{hint}")
     data = read_toml(path)
+    if not data:
+        raise TriaxError(f"{path}: the recipe is empty; it needs at least its method and limit")
     if "bands" in data:
         raise TriaxError(f"{path}: this is a limit, not a recipe; use it with --set limit={path}")
     return {"name": path.stem, **data}, str(path), path.parent

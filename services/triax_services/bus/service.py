@@ -50,6 +50,8 @@ class Bus:
             context = zmq.Context()
             stack.callback(context.destroy, linger=0)
             self._socket: zmq.Socket[bytes] = context.socket(zmq.ROUTER)
+            # Before the bind, at which each later connection takes its options. Clients send again what they lack.
+            self._socket.linger = 0
             self._socket.maxmsgsize = MAX_FRAME_BYTES
             self._socket.rcvhwm, self._socket.sndhwm = 16, 64
             self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = 5000, 10000

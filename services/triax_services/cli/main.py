@@ -34,7 +34,7 @@ COMMANDS = {
     "report": "Write a batch's test report, or export it.",
     "rejudge": "Judge stored sweeps against another recipe or limit.",
     "void": "Void a stored result, with a reason.",
-    "influx": "Rebuild or check the InfluxDB view.",
+    "influx": "Sync, check or try out the InfluxDB view.",
     "grafana": "Export or push the Grafana boards.",
     "backup": "Copy the stored data while the line runs.",
     "restore": "Restore a backup into an empty folder.",
