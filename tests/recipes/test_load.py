@@ -153,7 +153,8 @@ STEPS = [(30e6, 1e9, -65, -65), (1e9, 2.5e9, -62.5, -62.5)]
         ("l.csv", "Frequency (MHz),Limit (dB)\n30,65\n1000,65\n1000,62.5\n2500,62.5\n", "utf-8-sig"),
         (
             "l.toml",
-            "[[bands]]\nstart_hz='30 MHz'\nstop_hz=1e9\nlimit_db=−65\n[[bands]]\nstart_hz=1e9\nstop_hz='2,5 GHz'\nlimit_db=-62.5",
+            "[[bands]]\nstart_hz='30 MHz'\nstop_hz=1e9\nlimit_db=−65\n"
+            "[[bands]]\nstart_hz=1e9\nstop_hz='2,5 GHz'\nlimit_db=-62.5",
             "utf-16",
         ),
     ],
