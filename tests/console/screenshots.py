@@ -18,7 +18,7 @@ BATCHES = 66
 
 
 def save(page, path):
-    page.wait_for_selector(".plot .legend")
+    page.wait_for_selector("body:not(.offline) .plot .legend")
     page.screenshot(path=path)
     Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         path, optimize=True

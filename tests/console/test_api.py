@@ -189,7 +189,7 @@ def test_a_passed_check_never_stands_beside_a_sample_that_was_put_down(line):
     assert 'class="tag pass"' not in page
 
 
-def test_a_sag_is_drawn_in_mid_tube_and_only_a_pass_is_voided_by_one_key(line):
+def test_a_sag_is_drawn_in_the_tubes_middle_third_and_only_a_pass_is_voided_by_one_key(line):
     line.http.cookies = {"triax_name": "Eva"}
     line.bench.start("T-1", 1, recipe_text("repeats=3"))
     first = line.bench.sweep().result

@@ -53,8 +53,16 @@ def test_a_finished_sample_is_as_good_as_its_worst_repeat(results, voided, word,
     assert (finished.word, finished.margin_db) == (word, margin_db)
 
 
-def test_a_passed_repeat_recalls_a_failed_one():
-    assert shown([result(-1), result(9, 2)], steps=3).details == ("this sample has failed, in repeat 1",)
+def test_a_failed_sample_never_turns_green_between_its_repeats():
+    after_a_pass = shown([result(-1), result(9, 2)], steps=3)
+    assert (after_a_pass.word, after_a_pass.margin_db) == ("FAIL", -1)
+    assert "repeat 2 reads PASS" in after_a_pass.details[0]
+    assert shown([result(-1), result(None, 2)], steps=3).details == ("this sample has failed, in repeat 1",)
+    assert shown([result(-1), result(9, 2)], voided=(0,), steps=3).word == "PASS"
+
+
+def test_a_position_is_given_in_words():
+    assert shown([result(9)], position="far-90", first_position="near-0").caption.endswith(": far end, wire at 90°")
 
 
 def test_the_processes_that_measuring_needs_come_first():

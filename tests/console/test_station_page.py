@@ -44,6 +44,7 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         operator.sees("MOUNT", "Sample S 1, repeat 1 of 2")
         expect(page.locator("#identity")).to_contain_text(AWKWARD)
         expect(page.locator("#stage")).to_contain_text("inner tube")
+        expect(page.locator("[data-key=Space]")).to_be_in_viewport(ratio=1)
         hands.mount(1, 1)
         operator.step()
         operator.sees("PASS", "repeat 1 of 2")
@@ -201,4 +202,4 @@ def test_a_slow_sweep_shows_its_progress_and_a_dead_analyser_shows_what_to_do(br
         operator.sees("MEASURING")
         expect(page.locator("progress")).to_have_attribute("value", re.compile(r"0\.\d+"))
         line.simulators["bench-1"].__exit__()
-        operator.sees("WAIT", "Check its power and its network cable")
+        operator.sees("WAIT", "network cable")

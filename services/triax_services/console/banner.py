@@ -77,7 +77,8 @@ def _step(view: StationChanged, word: str, caption: str) -> Banner:
 
 
 def _measuring(view: StationChanged, counted: list[Result], under_way: bool) -> Banner:
-    where = f", position {view.position}" if view.position else ""
+    end, _, angle_deg = view.position.partition("-")
+    where = (f": {end} end" if end else "") + (f", wire at {angle_deg}°" if angle_deg else "")
     caption = f"Sample {view.sample}, repeat {view.step} of {view.steps}{where}"
     result = view.result
     # After a sweep that was not taken, the verdict before it would pass for its own.
@@ -85,7 +86,12 @@ def _measuring(view: StationChanged, counted: list[Result], under_way: bool) -> 
     if view.phase == "busy" or result is None or failed_to_sweep or under_way:
         return _step(view, "MEASURING" if view.phase == "busy" else "MOUNT", caption)
     shown = _reseat(result) or _verdict(result, f"Sample {view.sample}, repeat {result.labels.repeat} of {view.steps}")
-    return replace(shown, details=(*_failed_before(result, counted), *shown.details))
+    failures = _failed_before(result, counted)
+    if failures and shown.tone in ("pass", "marginal") and (deciding := worst(counted)):
+        # From across the room, a green repeat would be taken for a good sample.
+        failed = _verdict(deciding, f"Sample {view.sample} has failed, in repeat {deciding.labels.repeat}")
+        return replace(failed, details=(f"repeat {result.labels.repeat} reads {shown.word}, but one failure decides",))
+    return replace(shown, details=(*failures, *shown.details))
 
 
 def _failed_before(last: Result, counted: list[Result]) -> list[str]:

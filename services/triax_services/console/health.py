@@ -48,8 +48,8 @@ def _station_problems(roster: Mapping[str, Member], station: str) -> list[Proble
         return [Problem(f"The instrument service of {station} is not running", advice, True)]
     problem = str(member.status.get("problem") or "")
     if not member.status.get("analyser"):
-        advice = f"Check its power and its network cable; the station reconnects by itself. {problem}"
-        return [Problem(f"The analyser of {station} is not answering", advice.strip(), True)]
+        advice = f"{problem.removesuffix('.') or 'Check its power and its network cable'}. It reconnects by itself."
+        return [Problem(f"The analyser of {station} is not answering", advice, True)]
     found = [Problem(f"The instrument service of {station} has a problem", problem, False)] if problem else []
     if changed := member.status.get("changed_by_hand"):
         advice = f"Found: {changed}. Its settings are put back before a sweep; if its calibration is gone, calibrate."

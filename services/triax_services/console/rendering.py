@@ -20,6 +20,7 @@ from triax_services.console.mounting import checks_tension
 from triax_services.console.static_files import map_style_id
 
 _MAX_BADGE = 100
+_NAME_LETTERS = 24
 
 
 def local_time(at_s: float | None, pattern: str = "%Y-%m-%d %H:%M") -> str:
@@ -48,7 +49,17 @@ def _finding(text: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + ("" if not text or text[-1] in ".!?" else ".")
+    """A first word such as fakra-n909934 is a name, and keeps its case."""
+    first = text[:1].upper() if re.match(r"[a-z']+\b(?![-/])", text) else text[:1]
+    return first + text[1:] + ("" if not text or text[-1] in ".!?" else ".")
+
+
+def _abridged(text: str, *names: str) -> str:
+    """Cuts the middle out of long names, which would push the station's keys off the screen."""
+    for name in sorted(names, key=len, reverse=True):
+        if len(name) > _NAME_LETTERS:
+            text = text.replace(name, f"{name[: _NAME_LETTERS // 2 - 1]}…{name[-_NAME_LETTERS // 2 :]}")
+    return text
 
 
 def link(path: str, **query: object) -> str:
@@ -71,6 +82,7 @@ def _environment() -> Environment:
         span=_span,
         sentence=sentence,
         finding=_finding,
+        abridged=_abridged,
         hz=format_hz,
         band=lambda band: format_band(band.start_hz, band.stop_hz),
         margin=lambda margin_db: _minus(format_margin(margin_db)),

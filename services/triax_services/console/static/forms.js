@@ -40,7 +40,7 @@ document.addEventListener("submit", async (event) => {
   toast("");
   const refusal = await send(form);
   if (refusal) {
-    const text = refusal[0].toUpperCase() + refusal.slice(1) + (refusal.endsWith(".") ? "" : ".");
+    const text = refusal.replace(/^[a-z](?=[a-z']*[ :,])/, (letter) => letter.toUpperCase()) + (refusal.endsWith(".") ? "" : ".");
     const output = form.querySelector("output");
     if (output) output.textContent = text;
     else toast(text);

@@ -1,7 +1,8 @@
 // Keeps a page current. When the line changes, the page is fetched again and each [data-live] part that differs is
 // replaced, so the server alone decides what is shown and a reload looks the same.
 
-const PATIENCE_MS = 6000;
+const PATIENCE_MS = 5000;
+const SECOND_TRY_MS = 3000;
 const RETRY_MS = 500;
 const { body } = document;
 const served = new Map(parts(document).map((part) => [part.id, part.outerHTML]));
@@ -18,7 +19,9 @@ function parts(page) {
 }
 
 async function get(address) {
-  const answer = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  // One request may be lost to a change of network or a busy browser; only a second loss is an outage.
+  const once = (ms) => fetch(address, { signal: AbortSignal.timeout(ms) });
+  const answer = await once(PATIENCE_MS).catch(() => once(SECOND_TRY_MS));
   if (answer.status === 401) location.reload();
   if (!answer.ok) throw new Error(`status ${answer.status}`);
   return answer;
