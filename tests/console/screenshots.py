@@ -5,8 +5,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from PIL import Image
-
 from tests.console.served import Operator
 from tests.support.browser import chromium, watched_page
 from tests.support.line import free_port
@@ -20,9 +18,6 @@ BATCHES = 66
 def save(page, path):
     page.wait_for_selector("body:not(.offline) .plot .legend")
     page.screenshot(path=path)
-    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        path, optimize=True
-    )
 
 
 def closed_batches(folder):

@@ -174,6 +174,19 @@ def test_a_reload_or_a_restart_loses_nothing_and_a_fault_hides_the_verdict(line,
     expect(page.locator(".prompt")).to_contain_text("repeat 3 of 3")
 
 
+def test_one_lost_request_is_no_outage(operator):
+    page, asked = operator.page, []
+
+    def lose_the_first(route):
+        asked.append(route.request.url)
+        route.abort() if len(asked) == 1 else route.continue_()
+
+    page.route("**/changes?*", lose_the_first)
+    with page.expect_response("**/changes?*") as answer:
+        without_plots(page)
+    assert answer.value.url == asked[0]  # after an outage the page would have forgotten what it has seen
+
+
 def test_a_drifted_bench_is_shown_by_the_check_standard(line, operator):
     operator.page.goto("/station/bench-1")
     for drift_db, word in ((0, "SCAN"), (3, "CHECK")):

@@ -18,18 +18,19 @@ function parts(page) {
   return [...page.querySelectorAll("[data-live]")];
 }
 
-async function get(address) {
-  // One request may be lost to a change of network or a busy browser; only a second loss is an outage.
-  const once = (ms) => fetch(address, { signal: AbortSignal.timeout(ms) });
-  const answer = await once(PATIENCE_MS).catch(() => once(SECOND_TRY_MS));
+async function getOnce(address, patienceMs) {
+  const answer = await fetch(address, { signal: AbortSignal.timeout(patienceMs) });
   if (answer.status === 401) location.reload();
   if (!answer.ok) throw new Error(`status ${answer.status}`);
-  return answer;
+  return answer.text();
 }
+
+// A slow PC that is busy with a plot lets a request time out. Only a second loss is an outage.
+const get = (address) => getOnce(address, PATIENCE_MS).catch(() => getOnce(address, SECOND_TRY_MS));
 
 export async function redraw() {
   const turn = ++asked;
-  const page = new DOMParser().parseFromString(await (await get(location.href)).text(), "text/html");
+  const page = new DOMParser().parseFromString(await get(location.href), "text/html");
   if (turn < drawn) return;
   drawn = turn;
   mark = page.body.dataset.mark;
@@ -54,7 +55,7 @@ async function follow() {
       }
       const seen = body.classList.contains("offline") ? "" : mark;
       const query = new URLSearchParams({ seen, station: body.dataset.station });
-      const news = await (await get(`/changes?${query}`)).json();
+      const news = JSON.parse(await get(`/changes?${query}`));
       clockOffsetMs = news.now_s * 1000 - Date.now();
       if (news.mark !== mark || !seen) {
         await redraw();
