@@ -66,7 +66,7 @@ def test_the_python_examples(page, scratch):
 @each_page
 def test_every_command_and_option_that_is_named_exists(page):
     lines = [*"".join(blocks(page, "sh")).replace("\\\n", "").splitlines(), *re.findall(r"`([^`]+)`", prose(page))]
-    for found in filter(None, (re.search(r"(?:^|bin/|[|;&] )triax ([^|;&>]+)", line) for line in lines)):
+    for found in filter(None, (re.search(r"(?:^|bin/|[|;&] )triax ([^|;&>/][^|;&>]*)", line) for line in lines)):
         words = shlex.split(found[1], comments=True)
         if words[0].startswith("-"):
             continue

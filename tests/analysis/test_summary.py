@@ -11,8 +11,15 @@ BATCH = {"batch_id": "b", "batch": "A", "product": "p", "line": "l"}
 def result(sample, verdict, margin_db=None):
     bands = () if margin_db is None else (BandMargin(start_hz=1, stop_hz=2, limit_db=-60, margin_db=margin_db),)
     return Result(
-        id="r", at_s=0, measurement_id="m", measured_at_s=0, source="bench", sweep_ids=(),
-        recipe_version="v", limit="LAH", software="0",
+        id="r",
+        at_s=0,
+        measurement_id="m",
+        measured_at_s=0,
+        source="bench",
+        sweep_ids=(),
+        recipe_version="v",
+        limit="LAH",
+        software="0",
         labels=Labels(**BATCH, station="s", sample=sample, repeat=1, operator="o"),
         judgement=Judgement(verdict=verdict, margin_db=margin_db, margin_hz=1.5, bands=bands),
     )

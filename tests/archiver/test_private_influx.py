@@ -36,7 +36,8 @@ def test_it_binds_loopback_is_out_of_reach_of_ctrl_c_and_comes_back_when_killed(
 def test_it_does_not_outlive_a_killed_parent(tmp_path):
     program = (
         "import sys, pathlib; from triax_services.cli.private_influx import PrivateInflux;"
-        "server = PrivateInflux(*map(pathlib.Path, sys.argv[1:])); server.start(); print(server.pid, flush=True); input()"
+        "server = PrivateInflux(*map(pathlib.Path, sys.argv[1:])); server.start();"
+        "print(server.pid, flush=True); input()"
     )
     command = [sys.executable, "-c", program, influxd_path(), tmp_path]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:

@@ -45,9 +45,17 @@ def test_the_shield_as_table_and_plot(triax, tmp_path):
 
 @pytest.mark.parametrize(
     "arguments",
-    ["tube", "tube --leak 2:1:1", "tube --leak 1:x:1", "assembly --part 0:1:1", "assembly --part 1", "shield --thickness-mm nan",
-     "shield --thickness-mm 1 --at 0", "bounds --length-m -1"],
-)  # fmt: skip
+    [
+        "tube",
+        "tube --leak 2:1:1",
+        "tube --leak 1:x:1",
+        "assembly --part 0:1:1",
+        "assembly --part 1",
+        "shield --thickness-mm nan",
+        "shield --thickness-mm 1 --at 0",
+        "bounds --length-m -1",
+    ],
+)
 def test_bad_figures_are_refused(triax, arguments):
     run = triax("model", *arguments.split())
     assert (run.status, run.out) == (2, "")

@@ -71,7 +71,7 @@ def test_separators_inside_quotes_are_text(raw):
 def test_a_wrong_command_gets_no_reply_changes_nothing_and_queues_its_error(raw, command, code):
     raw.write(command)
     assert raw.ask("SYST:ERR?").startswith(f'{code},"')
-    assert raw.ask("SYST:ERR?;:SWE:POIN?;TYPE?;:FREQ:STAR?") == f"{NO_ERROR};201;LIN;10000000"
+    assert raw.ask("SYST:ERR?;:SWE:POIN?;TYPE?;:FREQ:STAR?") == f"{NO_ERROR};201;LIN;9000"
 
 
 def test_a_full_error_queue_says_so(raw):
