@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, Self
@@ -13,6 +14,7 @@ from triax.bus import keys
 from triax.bus.messages.base import Message
 from triax.bus.outbox import Outbox
 from triax.bus.protocol import (
+    BATCH_EVENTS,
     HEARTBEAT_S,
     MAX_FRAME_BYTES,
     SILENT_S,
@@ -32,6 +34,8 @@ from triax.settings.bus import BusSettings
 Status = dict[str, str | float | int | bool | None]
 
 _RESEND_S = 3.0
+_GATHER_S = 0.02
+_SAVE_PLACE_S = 1.0
 _TRUSTED_ROUND_TRIP_S = 0.5
 
 
@@ -40,6 +44,7 @@ class Client:
 
     With an outbox on disk the client is durable: the bus keeps its topics' events while it is away. `start` says where
     a client with no cursor begins. Each `receive` gives the same events again until they are `handled`.
+    An `unhurried` client waits a moment with each delivery: it stays out of a verdict's way, and gets more at a time.
     """
 
     def __init__(
@@ -51,6 +56,7 @@ class Client:
         *,
         start: Literal["oldest", "now"] = "oldest",
         wants_roster: bool = False,
+        unhurried: bool = False,
     ) -> None:
         self.name = name
         self.address = bus.address
@@ -62,6 +68,7 @@ class Client:
         self._topics, self._start, self._wants_roster = tuple(topics), start, wants_roster
         self._epoch, self._cursor = self.outbox.cursor()
         self._inbox: list[Event] = []
+        self._unhurried, self._save_place_at_s = unhurried, 0.0
         self._boot = ""
         self._in_flight, self._resend_at_s = 0, 0.0
         self._hello_at_s, self._heard_s = 0.0, -float("inf")
@@ -80,6 +87,8 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        with contextlib.suppress(sqlite3.Error), self.outbox.database.transaction():
+            self._save_place(self._cursor)
         self._send(Bye())
         self._socket.close(linger=100 if self.connected else 0)
         self._bell.close()
@@ -122,6 +131,8 @@ class Client:
             self._poller.register(self._socket, zmq.POLLIN | zmq.POLLOUT if self._blocked else zmq.POLLIN)
             woken = self._bell.fileno() in dict(self._poller.poll(max(0, int(wait_s * 1000) + 1)))
             self._listen()
+            if self._unhurried and 0 < len(self._inbox) < BATCH_EVENTS:
+                time.sleep(_GATHER_S)
             if woken:
                 self._bell.recv(4096)
             if woken or time.monotonic() >= deadline_s:
@@ -131,15 +142,22 @@ class Client:
     def handled(self) -> Iterator[None]:
         """One transaction for the work on the received events, what that publishes, and the cursor's move past them."""
         cursor = self._inbox[-1].seq if self._inbox else self._cursor
+        connection = self.outbox.database.connection
         with self.outbox.database.transaction():
+            changes = connection.total_changes
             yield
-            self.outbox.drop_acknowledged()
-            if self._inbox:
-                self.outbox.move_cursor(self._epoch, cursor)
+            # Events that changed nothing may as well come again after a crash, so they are not worth a sync.
+            if connection.total_changes != changes or time.monotonic() >= self._save_place_at_s:
+                self._save_place(cursor)
         self._send_outbox()
         if self._inbox:
             self._inbox, self._cursor = [], cursor
             self._send_ready()
+
+    def _save_place(self, cursor: int) -> None:
+        self._save_place_at_s = time.monotonic() + _SAVE_PLACE_S
+        self.outbox.drop_acknowledged()
+        self.outbox.move_cursor(self._epoch, cursor)
 
     def idle(self, seconds: float) -> None:
         """Keeps up the heartbeat and the outbox while the received events have to wait."""

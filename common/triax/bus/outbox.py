@@ -108,7 +108,7 @@ class Outbox:
         return epoch, seq
 
     def move_cursor(self, epoch: str, seq: int) -> None:
-        self.database.execute("UPDATE cursor SET epoch = ?, seq = ?", (epoch, seq))
+        self.database.execute("UPDATE cursor SET epoch = ?1, seq = ?2 WHERE (epoch, seq) != (?1, ?2)", (epoch, seq))
 
     def first_sight(self, command: Command) -> bool:
         """Remembers commands for so long that one which is forgotten has expired."""

@@ -37,13 +37,14 @@ class Service:
 
     START: ClassVar[Literal["oldest", "now"]] = "oldest"
     WANTS_ROSTER: ClassVar[bool] = False
+    UNHURRIED: ClassVar[bool] = False
 
     def __init__(self, settings: Settings, name: str, topics: list[str]) -> None:
         self.settings = settings
         outbox = Outbox(settings.outbox_path(name))
         self.state = outbox.state
         self.client = Client(
-            settings.bus, name, [*topics, unpark_topic(name)], outbox, start=self.START, wants_roster=self.WANTS_ROSTER
+            settings.bus, name, [*topics, unpark_topic(name)], outbox, start=self.START, wants_roster=self.WANTS_ROSTER, unhurried=self.UNHURRIED
         )
         self.client.status = self._whole_status
         self.publish, self.now_s = self.client.publish, self.client.now_s

@@ -37,7 +37,7 @@ _LAST_LETTERS_S = 2.0
 
 
 class Alerter(Service):
-    WANTS_ROSTER = True
+    WANTS_ROSTER = UNHURRIED = True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, "alerter", [kind.TYPE for kind in _HEARD])

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Archiver(Service):
-    WANTS_ROSTER = True
+    WANTS_ROSTER = UNHURRIED = True
 
     def __init__(self, settings: Settings) -> None:
         self._writer = ArchiveWriter(settings.archive_path)

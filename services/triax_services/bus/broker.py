@@ -174,7 +174,8 @@ class Broker:
             for peer, session in self._sessions.items()
             if session.waiting and not topics.isdisjoint(session.hello.topics)
         ]
-        for peer, session in waiting:
+        # Someone waits for the verdict, and nobody for the copies.
+        for peer, session in sorted(waiting, key=lambda pair: pair[1].hello.name != "analysis"):
             self._push(peer, session)
         for peer, request in published:
             self._send(peer, {"kind": "stored", "number": request.number})
