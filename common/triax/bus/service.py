@@ -44,7 +44,13 @@ class Service:
         outbox = Outbox(settings.outbox_path(name))
         self.state = outbox.state
         self.client = Client(
-            settings.bus, name, [*topics, unpark_topic(name)], outbox, start=self.START, wants_roster=self.WANTS_ROSTER, unhurried=self.UNHURRIED
+            settings.bus,
+            name,
+            [*topics, unpark_topic(name)],
+            outbox,
+            start=self.START,
+            wants_roster=self.WANTS_ROSTER,
+            unhurried=self.UNHURRIED,
         )
         self.client.status = self._whole_status
         self.publish, self.now_s = self.client.publish, self.client.now_s

@@ -158,10 +158,11 @@ class Broker:
             session.cursor, session.waiting = ready.cursor, True
             if session.hello.durable:
                 self._claims[session.hello.name] = (session.hello.topics, ready.cursor)
-            self._push(peer, session)
+            self._push(peer, session, ready.cursor)
 
     def _store(self, published: list[tuple[bytes, Publish]]) -> None:
         events = [event for _, request in published for event in request.events]
+        head_before = self._journal.head
         try:
             self._journal.append(events)
         except sqlite3.OperationalError as error:
@@ -176,12 +177,13 @@ class Broker:
         ]
         # Someone waits for the verdict, and nobody for the copies.
         for peer, session in sorted(waiting, key=lambda pair: pair[1].hello.name != "analysis"):
-            self._push(peer, session)
+            self._push(peer, session, head_before)
         for peer, request in published:
             self._send(peer, {"kind": "stored", "number": request.number})
 
-    def _push(self, peer: bytes, session: _Session) -> None:
-        if events := self._journal.read(session.hello.topics, session.cursor):
+    def _push(self, peer: bytes, session: _Session, after: int) -> None:
+        """A session that is waiting lacks nothing but the newest events, so `after` may lie beyond its cursor."""
+        if after < self._journal.head and (events := self._journal.read(session.hello.topics, after)):
             session.waiting = False
             position = {"epoch": self._journal.epoch, "after": session.cursor}
             self._send(peer, {"kind": "events", **position, "now_s": time.time(), "events": events})

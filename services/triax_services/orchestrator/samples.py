@@ -125,7 +125,9 @@ def judged(desk: Desk, station: Station, result: Result) -> None:
         batch = batch.with_sample(view.sample, counted=counted)
         desk.save_batch(batch)
     notice = "That sweep cannot be judged and does not count. Mend the cause and measure again." if invalid else ""
-    desk.save_station(_at_next_repeat(station, batch).showing(result=result, notice=notice, notice_is_problem=invalid))
+    # Each view carries the result again, and the spectrum would be most of it.
+    shown = result.model_copy(update={"judgement": result.judgement.model_copy(update={"spectrum": ()})})
+    desk.save_station(_at_next_repeat(station, batch).showing(result=shown, notice=notice, notice_is_problem=invalid))
 
 
 def repeat(desk: Desk, station: Station) -> None:

@@ -201,7 +201,7 @@ class StationChanged(Message):
     """How the last step ended, where the operator should know."""
     notice_is_problem: bool = False
     result: Result | None = None
-    """The last result of the sample in hand, or of the one just released."""
+    """The last result of the sample in hand, or of the one just released, without its spectrum."""
     seal: Seal | None = None
     calibration_problem: str = "the station has not been calibrated"
     check_due_at_s: float | None = None
