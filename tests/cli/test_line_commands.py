@@ -34,7 +34,7 @@ def test_a_batch_from_the_terminal(line, triax):
     assert triax("station", "next").status == 2
     hands.mount(1, 1, leak_db=25)
     failed = triax("station", "next", "--json", "--by", "night shift")
-    assert (failed.status, failed.rows[0]["result"]["judgement"]["verdict"]) == (1, "fail")
+    assert (failed.status, failed.rows[0]["result"]["verdict"]) == (1, "fail")
     assert "is complete" in triax("station", "next").out
     with line.archive():
         shown = triax("batch", "show", HOSTILE, "--json")

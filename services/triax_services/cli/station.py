@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,7 +15,7 @@ from triax.bus.protocol import instrument_name
 from triax.bus.remote import LineDownError, Remote
 from triax.errors import TriaxError
 from triax.settings.line import Settings
-from triax.times import format_time
+from triax.times import format_time, iso_time
 from triax.units import format_hz, format_margin
 from triax_services.cli.line_options import (
     ByOption,
@@ -63,12 +63,22 @@ def _working(settings: Settings, station: str | None, by: str | None, as_json: b
         view = link.view
     fresh = view.result if view.result and view.result != before.result else None
     if as_json:
-        print_json(view.model_dump(mode="json", exclude={"id"}))
+        print_json(_json(view))
     else:
         _print(view)
     verdict = fresh.judgement.verdict if fresh else None
     if verdict == "fail" or (view.notice_is_problem and view.revision != before.revision):
         raise typer.Exit(EXIT_FAILED if verdict == "fail" else EXIT_ERROR)
+
+
+def _json(view: StationChanged) -> dict[str, Any]:
+    shown = {"station", "task", "phase", "step", "steps", "position", "prompt", "batch", "sample", "product"}
+    result, figures = view.result, {"verdict", "reasons", "reseat", "margin_db", "margin_hz"}
+    return {
+        **view.model_dump(include={*shown, "notice", "notice_is_problem"}),
+        "calibrated_until": iso_time(view.seal.valid_until_s) if view.seal else None,
+        "result": result and {"sweep_id": result.measurement_id, **result.judgement.model_dump(include=figures)},
+    }
 
 
 def _print(view: StationChanged) -> None:
