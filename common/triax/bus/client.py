@@ -34,7 +34,7 @@ from triax.settings.bus import BusSettings
 Status = dict[str, str | float | int | bool | None]
 
 _RESEND_S = 3.0
-_GATHER_S = 0.02
+_GIVE_WAY_S, _GATHER_S = 0.02, 0.1
 _SAVE_PLACE_S = 1.0
 _TRUSTED_ROUND_TRIP_S = 0.5
 
@@ -68,7 +68,7 @@ class Client:
         self._topics, self._start, self._wants_roster = tuple(topics), start, wants_roster
         self._epoch, self._cursor = self.outbox.cursor()
         self._inbox: list[Event] = []
-        self._unhurried, self._save_place_at_s = unhurried, 0.0
+        self._unhurried, self._gather_until_s, self._save_place_at_s = unhurried, 0.0, 0.0
         self._boot = ""
         self._in_flight, self._resend_at_s = 0, 0.0
         self._hello_at_s, self._heard_s = 0.0, -float("inf")
@@ -132,7 +132,8 @@ class Client:
             woken = self._bell.fileno() in dict(self._poller.poll(max(0, int(wait_s * 1000) + 1)))
             self._listen()
             if self._unhurried and 0 < len(self._inbox) < BATCH_EVENTS:
-                time.sleep(_GATHER_S)
+                time.sleep(max(_GIVE_WAY_S, self._gather_until_s - time.monotonic()))
+                self._gather_until_s = time.monotonic() + _GATHER_S
             if woken:
                 self._bell.recv(4096)
             if woken or time.monotonic() >= deadline_s:
