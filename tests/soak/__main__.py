@@ -15,6 +15,8 @@ from pathlib import Path
 from tests.soak import faults
 from tests.soak.audit import audit, journal_events, undelivered
 from tests.soak.plant import Plant
+from tests.support.influx import influxd_path
+from tests.support.namespaces import UNSHARE
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
 from triax.bus.remote import Remote
@@ -112,7 +114,8 @@ def main():
     parser.add_argument("--folder", type=Path, help="keep the logs here")
     options = parser.parse_args()
     if _IN_NAMESPACE not in os.environ:
-        command = ["unshare", "--mount", "--map-root-user", sys.executable, "-m", "tests.soak", *sys.argv[1:]]
+        influxd_path()  # apt cannot fetch it from inside the namespace
+        command = [*UNSHARE, "--mount", sys.executable, "-m", "tests.soak", *sys.argv[1:]]
         os.execvpe("unshare", command, {**os.environ, _IN_NAMESPACE: "1"})
     folder = options.folder or Path(tempfile.mkdtemp(prefix="triax-soak-"))
     say(f"the logs are in {folder}")
