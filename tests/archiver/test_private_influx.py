@@ -55,3 +55,12 @@ def test_version_2_is_passed_over_and_a_server_that_does_not_start_is_reported(t
     assert find_influxd() == real
     with pytest.raises(TriaxError, match=r"did not start; see .*influxd\.log"):
         PrivateInflux(other, tmp_path).start()
+
+
+def test_a_server_that_is_killed_as_it_starts_is_started_again(tmp_path):
+    script = tmp_path / "influxd"
+    script.write_text(f'#!/bin/sh\nmkdir "$0.once" && kill -9 $$\nexec "{influxd_path()}" "$@"\n', encoding="utf-8")
+    script.chmod(0o755)
+    with PrivateInflux(script, tmp_path) as server:
+        assert query(server.url, "", "SHOW DATABASES") == []
+    assert (tmp_path / "influxd.once").is_dir()

@@ -36,13 +36,15 @@ def reach(plant, sweeps):
         wait_for(lambda: plant.sweeps > done, f"sweep {done + 1}", _PATIENCE_S)
 
 
-def kill_all_round(plant, rng, options):
+def kill_all_round(plant, rng, options, outages):
     """Every process in turn, in shuffled rounds, at moments spread over the sweeps."""
     names = [*plant.process_names, *plant.supervisors, "influxd"]
     victims = itertools.chain.from_iterable(rng.sample(names, len(names)) for _ in itertools.count())
     moments = sorted(rng.randrange(1, options.sweeps) for _ in range(options.kills))
     for moment, name in zip(moments, victims, strict=False):
         reach(plant, moment)
+        if outages.done():
+            outages.result()
         time.sleep(rng.uniform(0, 0.05))
         say(f"sweep {plant.sweeps}: kill -9 {name}")
         faults.kill(plant, name)
@@ -92,7 +94,7 @@ def run(options, folder):
         for shift in plant.shifts:
             shift.start()
         outages = pool.submit(cause_outages, plant, random.Random(f"outages {options.seed}"), options)
-        kill_all_round(plant, random.Random(f"kills {options.seed}"), options)
+        kill_all_round(plant, random.Random(f"kills {options.seed}"), options, outages)
         outages.result()
         reach(plant, options.sweeps)
         if options.calm_sweeps:

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -88,8 +89,10 @@ class PrivateInflux:
             if self._processes:
                 return
             try:
-                server = self._launch()
-                self._await(server)
+                while not self._answers(server := self._launch()):
+                    if sys.platform == "win32" or server.returncode != -signal.SIGKILL:
+                        raise TriaxError(f"{self._influxd} did not start; see {self._folder / 'influxd.log'}")
+                    self.stop()
             except BaseException:
                 self.stop()
                 raise
@@ -125,16 +128,16 @@ class PrivateInflux:
             self._processes.append(subprocess.Popen(guard, stdin=subprocess.PIPE, **options))
         return server
 
-    def _await(self, server: subprocess.Popen[bytes]) -> None:
+    def _answers(self, server: subprocess.Popen[bytes]) -> bool:
         deadline_s = time.monotonic() + _START_S
         while server.poll() is None and time.monotonic() < deadline_s:
             connection = http.client.HTTPConnection("127.0.0.1", self._port, timeout=1)
             with suppress(OSError, http.client.HTTPException), closing(connection):
                 connection.request("GET", "/ping")
                 if connection.getresponse().status == 204:
-                    return
+                    return True
             time.sleep(0.02)
-        raise TriaxError(f"{self._influxd} did not start; see {self._folder / 'influxd.log'}")
+        return False
 
     def _revive(self, server: subprocess.Popen[bytes]) -> None:
         server.wait()
