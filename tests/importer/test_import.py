@@ -72,10 +72,12 @@ def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
     assert [row["repeat"] for row in line("results").rows] == [3]
 
 
-def test_a_name_that_contradicts_the_recipe_gets_a_warning(line, tmp_path):
-    run = line("import", write(tmp_path / "3m-TIT 3,5m FAKRA vzorek1 mereni1.s2p", touchstone(5)))
-    assert run.status == 0
-    assert "the name speaks of a 3 m tube" in run.err
+@pytest.mark.parametrize(("tube_m", "verdict"), [(0.5, "pass"), (3, "invalid")])
+def test_a_name_that_contradicts_the_recipe_warns_and_its_tube_must_be_resolved(line, triax, tmp_path, tube_m, verdict):
+    """Steps of 15 MHz do for 1 m, but a 3 m tube ripples every 44 MHz."""
+    path = write(tmp_path / f"{tube_m}m-TIT 3,5m FAKRA vzorek1 mereni1.s2p", touchstone(5))
+    assert f"the name speaks of a {tube_m} m tube" in line("import", path).err
+    assert [row["verdict"] for row in (*line("results").rows, *triax("analyze", path, "--json").rows)] == [verdict] * 2
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows allows no such names")

@@ -134,6 +134,38 @@ def test_a_frozen_value_is_a_filler_at_any_level(frozen):
     assert_invalid(judge(sweep(np.where(np.arange(1601) >= 1200, frozen, GOOD)), LAH), "filler")
 
 
+def in_db(s21_db, at_hz=LAH_HZ):
+    return sweep(10 ** (s21_db / 20), at_hz, phase=False)
+
+
+@pytest.mark.parametrize(("digits", "rise_db"), [(0, 20), (1, 3), (2, 0.5)])
+def test_a_rounded_curve_is_no_filler_until_it_freezes(digits, rise_db):
+    s21_db = np.round(np.linspace(-60 - rise_db, -60, 1601), digits)
+    assert judge(in_db(s21_db), LAH).bands[1].margin_db == pytest.approx(10 + NORMALISATION_DB)
+    s21_db[800:] = s21_db[800]
+    assert_invalid(judge(in_db(s21_db), LAH), "filler")
+
+
+def test_peaks_above_a_clipped_floor_are_judged_but_gaps_with_a_filler_are_not():
+    s21_db = np.full(1601, -90.0)
+    s21_db[500] = -65 + NORMALISATION_DB
+    assert judge(in_db(s21_db), LAH).margin_db == pytest.approx(5)
+    for filler_db in (-150, -100):
+        gaps = between(1e9, 1.5e9) | between(3e9, 3.5e9)
+        assert_invalid(judge(in_db(np.where(gaps, filler_db, 20 * np.log10(abs(GOOD)) - 10)), LAH), "filler")
+
+
+def test_a_level_trace_has_curves_but_never_passes():
+    """(50 Ω + 50 Ω) / (2 · 1 m) · 10⁻⁴ = 5 mΩ/m."""
+    at_hz = np.geomspace(1e4, 1e7, 201)
+    level = in_db(np.full(201, -80.0), at_hz)
+    assert judge(level, CABLE).verdict == "no-limit"
+    assert curves(level, CABLE).zt_ohm_per_m == pytest.approx(0.005)
+    level = in_db(np.full(1601, -80.0))
+    assert_invalid(judge(level, LAH), "filler")
+    assert curves(level, LAH).level_db == pytest.approx(-80 - NORMALISATION_DB)
+
+
 def test_a_filler_outside_the_limit_only_warns():
     judgement = judge(sweep(np.r_[0, GOOD], np.r_[0, LAH_HZ]), LAH)
     assert judgement.verdict == "pass"

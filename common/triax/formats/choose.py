@@ -10,6 +10,7 @@ import numpy as np
 from triax.errors import TriaxError
 from triax.formats.contents import Contents, Trace
 from triax.formats.headings import parameter_name, parameters_in, parse_heading
+from triax.formats.reflections import with_reflections
 from triax.formats.text import excerpt, fold
 from triax.formats.values import (
     NoTransmissionError,
@@ -30,6 +31,8 @@ def to_sweep(contents: Contents, name: str, parameter: str | None, units: Units,
     traces = _apply_choice(contents.traces, parameter.strip(), notes) if parameter else contents.traces
     if not parameter and not any(trace.parameter == "S21" and _is_level(trace) for trace in traces):
         traces = _name_the_unnamed(traces, name, units, notes)
+    if any(trace.parameter == "S21" for trace in traces):
+        traces = with_reflections(traces, notes)
     usable: dict[str, list[Trace]] = {}
     for trace in filter(_is_level, traces):
         if trace.parameter:

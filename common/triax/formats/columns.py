@@ -31,12 +31,10 @@ def under_title(columns: list[Column], title: str) -> list[Column]:
     silent = not any(column.heading.parameter for column in columns)
     parameter = named.pop() if len(named) == 1 and silent and named != {"S21"} else None
     form = form_in(title) if len(columns) == 1 and form_in(title) in ("phase", "delay") else ""
-    # Our own curves hold the level after normalisation.
-    evaluated = any(column.heading.text == "envelope_db" for column in columns)
     titled = []
     for column in columns:
         heading = column.heading
-        own: Form = "screening" if evaluated and heading.text == "level_db" else heading.form or form
+        own = heading.form or form
         titled.append(replace(column, heading=replace(heading, parameter=heading.parameter or parameter, form=own)))
     return titled
 

@@ -25,7 +25,11 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _MEMORY = re.compile(r"(?<![a-z])(?:m?d?mem|math|pamet|speicher|stored)")
 _CONVERTED = re.compile(r"(?<![a-z])[zy] ?(?:<?-|←) ?s")
 _ATTENUATION = _words(r"att|atten\w*|loss|il|utlum\w*|\w*da?e?mpfung|isolation|izolace|a")
-_SCREENING = re.compile(r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda|(?<![a-z])a_?s(?![a-z])")
+# What may be normalised already. `level_db` is the heading in our own curves.
+_SCREENING = re.compile(
+    r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda|(?<![a-z])a_?s(?![a-z])"
+    r"|normali[sz]|normier|normovan|^level_db$"
+)
 # The first that matches counts: "Log Mag" is in dB, and "phase delay" is no phase.
 _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
     ("delay", _words(r"\w*delay|gd|gdel|zpozdeni|\w*laufzeit")),

@@ -4,16 +4,21 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from triax.errors import TriaxError
 from triax.formats.names import Measurement, SampleName, group_measurements
 from triax.formats.read import read_sweep, sweep_files
 from triax.rf.bench import Bench
+from triax.rf.coverage import TOO_COARSE
 from triax.rf.curves import Curves, curves
 from triax.rf.evaluation import judge
 from triax.rf.judgement import Judgement
+from triax.rf.reading import Sweeps
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
+
+S = TypeVar("S", bound=Setup)
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ def judge_files(
             faults.append(str(error))
     if faults:
         return FileResult(measurement.files, {}, Judgement(verdict="invalid", reasons=tuple(faults)), setup, bench)
-    judgement = judge(sweeps, setup, bench)
+    judgement = judge(sweeps, deciding_setup(measurement.name, sweeps, setup, bench), bench)
     if conflicts := name_conflicts(measurement.name, setup):
         judgement = judgement.model_copy(update={"warnings": (*judgement.warnings, *conflicts)})
     return FileResult(measurement.files, sweeps, judgement, setup, bench)
@@ -70,6 +75,15 @@ def read_leakage(path: Path, setup: Setup, parameter: str | None, unit: str | No
     """A mixed-mode method knows better than the reader which terms it needs."""
     mixed_mode = setup.balanced is not None and setup.balanced.feed == "mixed-mode"
     return read_sweep(path, parameter=parameter, unit=unit, transmission=not mixed_mode)
+
+
+def deciding_setup(name: SampleName, sweeps: Sweeps, setup: S, bench: Bench | None = None) -> S:
+    """The recipe, unless the name speaks of a longer tube, for which the sweep is too coarse to be judged."""
+    if not (name.tube_m and setup.in_tube and name.tube_m > setup.fixture.coupling_length_m):
+        return setup
+    named = setup.model_copy(update={"fixture": setup.fixture.model_copy(update={"coupling_length_m": name.tube_m})})
+    too_coarse = any(reason.startswith(TOO_COARSE) for reason in judge(sweeps, named, bench).reasons)
+    return named if too_coarse else setup
 
 
 def name_conflicts(name: SampleName, setup: Setup) -> list[str]:

@@ -41,7 +41,10 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
         cable, tube = _reflection(sweep, "S11"), _reflection(sweep, "S22")
     else:
         raise TriaxError(f"the sweep holds no S21, only {', '.join(terms) or 'frequencies'}")
-    unmeasured = fillers(sweep.frequency_hz, leak, bounds(setup).ripple_hz / 2)
+    ripple_hz = bounds(setup).ripple_hz
+    # Below the first resonance a resistive screen is level, and without a limit nothing can pass.
+    may_be_level = not setup.limit and sweep.frequency_hz[-1] < ripple_hz
+    unmeasured = fillers(sweep.frequency_hz, leak, None if may_be_level else ripple_hz / 2)
     leak_db = to_db(leak)
     leak_db[unmeasured] = np.nan
     return Channel(

@@ -16,6 +16,7 @@ from triax.rf.transfer import top_hz
 from triax.rf.zones import bounds, method_range_hz
 from triax.units import format_band, format_hz
 
+TOO_COARSE = "the sweep is too coarse"
 # With fewer, a resonance can hide between two points, and the ripple looks like noise.
 _POINTS_PER_RIPPLE = 5
 _WIDEST_RATIO = 10
@@ -82,7 +83,7 @@ def _steps(grid: bytes, band: Segment, widest_allowed_hz: float) -> _Steps:
     allowed_hz = np.minimum(widest_allowed_hz, (_WIDEST_RATIO - 1) * np.maximum(around_hz[:-1], band.start_hz))
     if steps_hz.size and steps_hz[worst := int((steps_hz / allowed_hz).argmax())] > allowed_hz[worst]:
         too_coarse = (
-            f"the sweep is too coarse: it has no point between {format_hz(around_hz[worst])} and "
+            f"{TOO_COARSE}: it has no point between {format_hz(around_hz[worst])} and "
             f"{format_hz(around_hz[worst + 1])}, and this fixture needs steps of {format_hz(allowed_hz[worst])} or less"
         )
     return _Steps((before, after), around_hz, float(steps_hz.max(initial=0.0)), too_coarse)
@@ -99,7 +100,7 @@ def _check_steps(reading: Reading, band: Segment, margins_db: FloatArray, found:
         if unsure.any():
             at = int(unsure.argmax())
             found.incomplete.append(
-                f"the sweep is too coarse for so small a margin: near {format_hz(around_hz[at])} a resonance between "
+                f"{TOO_COARSE} for so small a margin: near {format_hz(around_hz[at])} a resonance between "
                 f"two points may be {hidden_db[at]:.1f} dB higher; sweep with more points"
             )
         else:

@@ -1,13 +1,14 @@
 """Every curve of a measurement, for plots and exports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from triax.errors import TriaxError
 from triax.rf.bench import Bench
 from triax.rf.envelope import envelope
-from triax.rf.reading import Sweeps, by_position, read
+from triax.rf.fillers import fillers
+from triax.rf.reading import Reading, Sweeps, by_position, read
 from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray, to_db
 from triax.rf.transfer import plain_warning
@@ -36,6 +37,13 @@ class Curves:
         return self.level_db - self.unbalance_db
 
 
+def _with_frozen_values(reading: Reading) -> Reading:
+    """They count for no verdict, but whoever looks for the reason wants to see them."""
+    at_hz = reading.frequency_hz
+    shown_db = [np.where(fillers(at_hz, one.leak), np.nan, to_db(one.leak)) for one in reading.channels.values()]
+    return replace(reading, leak_db=np.fmax.reduce(shown_db))
+
+
 def curves(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Curves:
     """Takes what `judge` takes. Sweeps that give no level give curves of NaN."""
     with np.errstate(all="ignore"):
@@ -46,6 +54,7 @@ def curves(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Curves:
             blank = np.full(at_hz.shape, np.nan)
             limit_db = setup.limit.line(at_hz) if setup.limit and at_hz.size else blank
             return Curves(at_hz, blank, blank, limit_db, blank, blank, blank, blank, warnings=(str(error),))
+        reading = _with_frozen_values(reading)
         at_hz, converted = reading.frequency_hz, reading.conversion
         blank = np.full(at_hz.shape, np.nan)
         corrected_db = reading.leak_db + reading.loss_db

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from triax.rf.sweep import ComplexArray, FloatArray
+from triax.rf.sweep import ComplexArray, FloatArray, to_db
 
 Mask = NDArray[np.bool_]
 
@@ -11,6 +11,9 @@ _BELOW_ANY_RECEIVER = 10 ** (-180 / 20)
 _BELOW_ANY_NULL = 10 ** (-250 / 20)
 _KEYSIGHT_FILLER = 10 ** (-200 / 20)
 _FROZEN_POINTS = 8
+_DEEPEST_CLIPPING = 10 ** (-119 / 20)
+_FEWEST_TREADS = 5
+_COARSEST_STEP_DB = 1.01
 
 
 def fraction(mask: Mask) -> float:
@@ -27,7 +30,8 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 def fillers(frequency_hz: FloatArray, values: ComplexArray, frozen_hz: float | None = None) -> Mask:
     """Marks NaN, infinity, zero, −200 dB and the like.
 
-    With `frozen_hz`, it also marks any value that repeats unchanged over that span or over the whole sweep.
+    With `frozen_hz`, it also marks a value that repeats unchanged over that span or over the whole sweep, unless
+    rounding or a clipped display explains that.
     """
     size = np.abs(values)
     found: Mask = ~np.isfinite(size) | (values == 1)
@@ -38,8 +42,36 @@ def fillers(frequency_hz: FloatArray, values: ComplexArray, frozen_hz: float | N
         found |= (faint & beside) | (size < _BELOW_ANY_NULL) | (np.abs(size - _KEYSIGHT_FILLER) < 1e-14)
     repeated = values[1:] == values[:-1]
     if frozen_hz is not None and np.count_nonzero(repeated):
-        for first, last in runs(repeated):
-            long = last - first + 1 >= _FROZEN_POINTS and frequency_hz[last] - frequency_hz[first] >= frozen_hz
-            if long or last - first == repeated.size:
+        stretches = runs(repeated)
+        long = [
+            (first, last)
+            for first, last in stretches
+            if last - first == repeated.size
+            or (last - first + 1 >= _FROZEN_POINTS and frequency_hz[last] - frequency_hz[first] >= frozen_hz)
+        ]
+        if long and not _is_clipped(size, long):
+            for first, last in _unexplained_by_rounding(size, stretches, long):
                 found[first : last + 1] = True
     return found
+
+
+def _is_clipped(size: FloatArray, long: list[tuple[int, int]]) -> bool:
+    """Peaks that rise out of a level floor. The truth lies below that floor, so no margin is flattered."""
+    floor = size.min()
+    return len(long) > 1 and floor > _DEEPEST_CLIPPING and all(size[first] == floor for first, _ in long)
+
+
+def _unexplained_by_rounding(
+    size: FloatArray, stretches: list[tuple[int, int]], long: list[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    """A rounded curve is a staircase: each tread is one step from the next, and none is far longer than the rest."""
+    steps_db = np.abs(np.diff(to_db(size)))
+    lengths = sorted(last - first for first, last in stretches)
+    if len(lengths) < _FEWEST_TREADS or not (steps_db > 0).any():
+        return long
+    one_step_db = min(1.5 * steps_db[steps_db > 0].min(), _COARSEST_STEP_DB)
+    return [
+        (first, last)
+        for first, last in long
+        if not steps_db[max(first - 1, 0) : last + 1].max() <= one_step_db or last - first > 5 * lengths[-2]
+    ]

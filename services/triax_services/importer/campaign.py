@@ -22,7 +22,7 @@ from triax.recipes.apply import name_conflicts
 from triax.recipes.model import Recipe
 from triax_services.importer import folders
 from triax_services.importer.dates import HEADER_BYTES, header_time_s
-from triax_services.importer.intake import FileSweep, Samples, file_sweep, is_new, storable, sweeps_taken
+from triax_services.importer.intake import FileSweep, Samples, file_sweep, is_new, recipe_for, storable, sweeps_taken
 
 MAX_BATCH_RESULTS = 2000
 """A batch is closed by one message that holds all its results."""
@@ -148,7 +148,8 @@ class Import:
                     opened = opened or self._open(batch_id, name, min(file.at_s for file in files.values()))
                     place = {"station": campaign.station, "sample": sample, "repeat": repeat, "operator": campaign.by}
                     labels = Labels.model_validate(opened.batch_fields | place)
-                    sweeps = sweeps_taken(files, self._known, labels, self._recipe_text, "import")
+                    recipe = recipe_for(measurement.name, files, self._recipe_text)
+                    sweeps = sweeps_taken(files, self._known, labels, recipe, "import")
                     self._send(sweeps)
                     imported.warnings.update(name_conflicts(measurement.name, campaign.recipe))
                     imported.new += len(sweeps)

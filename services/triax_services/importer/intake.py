@@ -16,6 +16,8 @@ from triax.formats.names import SampleName, parse_name
 from triax.formats.read import parse_sweep
 from triax.formats.values import parse_units
 from triax.model import Record
+from triax.recipes.apply import deciding_setup
+from triax.recipes.model import recipe_from_text
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
@@ -99,6 +101,12 @@ class Samples(Record):
         names, last_repeats = {**self.names, identity: sample}, {**self.last_repeats, sample: max(last, repeat)}
         profiles = self.profiles | {file.stem_id: file.profile for file in files.values()}
         return Samples(names=names, last_repeats=last_repeats, profiles=profiles), sample, repeat
+
+
+def recipe_for(name: SampleName, files: Mapping[str, FileSweep], recipe_text: str) -> str:
+    recipe = recipe_from_text(recipe_text)
+    deciding = deciding_setup(name, {position: file.sweep for position, file in files.items()}, recipe)
+    return recipe_text if deciding is recipe else deciding.to_text()
 
 
 def is_new(files: Mapping[str, FileSweep], known: Callable[[str], bool]) -> bool:

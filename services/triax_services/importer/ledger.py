@@ -15,7 +15,7 @@ from triax.model import Record
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.settings.watch import WatchSettings
 from triax_services.importer.folders import fit_name
-from triax_services.importer.intake import Samples, is_new, storable, sweeps_taken
+from triax_services.importer.intake import Samples, is_new, recipe_for, storable, sweeps_taken
 from triax_services.importer.watcher import Arrival, Stamp
 
 OPERATOR = "watched folder"
@@ -72,7 +72,7 @@ class Ledger:
             samples, sample, repeat = batch.samples.place(arrival.name, files)
             place = {"station": watch.station, "sample": sample, "repeat": repeat, "operator": OPERATOR}
             labels = Labels.model_validate(opened.batch_fields | place)
-            sweeps = sweeps_taken(files, self._known, labels, opened.recipe, "watch")
+            sweeps = sweeps_taken(files, self._known, labels, recipe_for(arrival.name, files, opened.recipe), "watch")
             for taken in sweeps:
                 self._publish(taken)
                 self._state.put(f"sweep/{taken.id}", _Mark())
