@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.support.line import SimulatedLine, recipe_text
@@ -137,3 +139,20 @@ def test_a_reference_trace_tells_the_operator_to_seat_the_sample_again(line, ben
     results = [bench.sweep(seating=seating).result for seating in ("good", "bad", "sagging")]
     assert [bool(each.judgement.reseat) for each in results] == [False, True, True]
     assert {each.reference_id for each in results} == {reference.id}
+
+
+def test_a_calibration_that_was_verified_for_a_lax_recipe_does_not_serve_a_strict_one(line):
+    bench, lax = line.bench, recipe_text("calibration.through_db=20")
+    bench.link.ask(StartCalibration, recipe=lax)
+    while bench.view.task:
+        if bench.view.connect == "through":
+            bench.hands.drift_bench(-12)
+        connect_standard(bench.hands, bench.view)
+        bench.press()
+    with pytest.raises(RefusedError, match=r"through was verified at -1\d\.\d\d dB, and the recipe demands 0\.1 dB"):
+        bench.start("A", 1)
+    bench.start("A", 1, lax)
+    result = bench.sweep().result
+    with line.archive() as archive:
+        strictly = replace(archive.measurement(result), recipe_text=recipe_text()).judge()
+    assert (result.judgement.verdict, strictly.verdict) == ("pass", "invalid")

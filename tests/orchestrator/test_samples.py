@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.line import SimulatedLine, recipe_text
+from tests.support.waiting import wait_for
 from triax.bus.messages.commands import Abort, CloseBatch, Describe, OpenBatch, Proceed, Repeat, ReportParts, VoidResult
 from triax.bus.messages.measuring import SweepTaken
 from triax.bus.remote import RefusedError
@@ -110,16 +111,55 @@ def test_a_doubled_key_takes_one_sweep(line, bench):
     assert len(filed(line)) == 1
 
 
-def test_a_sweep_that_is_judged_after_an_abort_is_kept_and_does_not_count(line, bench):
+def test_a_sweep_that_arrives_after_an_abort_is_kept_and_does_not_count(line, bench):
     bench.start("A", 1, SMALL)
-    line.stop("analysis")
     bench.hands.mount(1, 1)
-    bench.link.proceed()
-    bench.link.ask(Abort)
+    with line.simulators["bench-1"]._analyser.lock:
+        bench.link.proceed()
+        bench.link.ask(Abort)
+    wait_for(lambda: filed(line))
     bench.start("A", 2)
-    line.start("analysis")
     assert bench.sweep().step == 2
     assert filed(line) == [("1", 1, "pass", True), ("2", 1, "pass", False)]
+
+
+def test_a_sweep_that_waits_for_its_verdict_cannot_be_aborted(line, bench):
+    bench.start("A", 1, SMALL)
+    line.stop("analysis")
+    bench.hands.mount(1, 1, leak_db=25)
+    bench.link.proceed()
+
+    def swept():
+        with line.archive() as archive:
+            return archive.count(SweepTaken)
+
+    wait_for(swept)
+    with pytest.raises(RefusedError, match="the sweep is taken, and counts"):
+        bench.link.ask(Abort)
+    line.start("analysis")
+    assert bench.link.wait_while_busy(60)
+    bench.link.ask(Abort)
+    assert filed(line) == [("1", 1, "fail", False)]
+
+
+def test_a_sample_at_a_station_that_leaves_the_settings_can_be_resumed_at_another(tmp_path):
+    with SimulatedLine(tmp_path, stations=("old",)) as line:
+        line.bench.calibrate()
+        line.bench.start("A", 1, SMALL)
+        line.bench.sweep()
+    with SimulatedLine(tmp_path, stations=("new",)) as line:
+        line.bench.calibrate()
+        assert line.bench.start("A", 1).step == 2
+
+
+def test_a_batch_is_opened_only_for_a_line_that_exists_and_keeps_it(tmp_path):
+    with SimulatedLine(tmp_path, station={"line": "line-2"}) as line:
+        with pytest.raises(RefusedError, match="no line 'lnie-2', only line-1, line-2"):
+            line.ask(OpenBatch, batch="A", line="lnie-2")
+        line.ask(OpenBatch, batch="A", line="line-2")
+        line.ask(OpenBatch, batch="A")
+        with pytest.raises(RefusedError, match="open for the line line-2"):
+            line.ask(OpenBatch, batch="A", line="line-1")
 
 
 def test_two_stations_share_a_batch_and_never_a_sample(tmp_path):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Self
 
@@ -33,6 +34,17 @@ class CalibrationPlan(Section):
     match_db: float = Field(-35.0, lt=0)
     through_db: float = Field(0.1, gt=0)
     isolation_db: float = Field(-90.0, lt=0)
+
+    def tolerance_db(self, step: str) -> float:
+        return {"match": self.match_db, "through": self.through_db, "isolation": self.isolation_db}[step]
+
+    def unmet(self, worst_db: Mapping[str, float]) -> list[str]:
+        """What this plan finds wanting in a calibration that was verified, perhaps, for a laxer recipe."""
+        return [
+            f"the calibration's {step} was verified at {value_db:.2f} dB, and the recipe demands {bound_db:g} dB"
+            for step, value_db in worst_db.items()
+            if (abs(value_db) if step == "through" else value_db) > (bound_db := self.tolerance_db(step)) + 1e-9
+        ]
 
 
 class SamplingPlan(Section):

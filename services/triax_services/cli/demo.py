@@ -72,7 +72,7 @@ def command(
             demo_folder.clear(folder)
         if "influx" not in base and (influxd := find_influxd()):
             base["influx"] = {"url": stack.enter_context(PrivateInflux(influxd, folder / "influxdb")).url}
-        settings = demo_folder.write_settings(folder, base, ports)
+        settings = demo_folder.write_settings(folder, base, ports, visited=not exit_after)
         log_file = stack.enter_context((folder / "demo.log").open("ab"))
         log_start = log_file.tell()
         supervisor = Supervisor(settings, folder / FILE_NAME, extras=simulators, output=log_file)

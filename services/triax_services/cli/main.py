@@ -44,6 +44,7 @@ COMMANDS = {
     "users": "Manage the console's logins and API tokens.",
 }
 EXIT_FAILED, EXIT_ERROR = 1, 2
+_EXIT_INTERRUPTED = 130
 
 
 def _show_version(asked: bool) -> None:
@@ -87,3 +88,5 @@ def main(arguments: list[str] | None = None) -> None:
     except (TriaxError, OSError) as error:
         print(f"triax: {error}", file=sys.stderr)
         sys.exit(EXIT_ERROR)
+    except KeyboardInterrupt:
+        sys.exit(_EXIT_INTERRUPTED)

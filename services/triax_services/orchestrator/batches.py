@@ -2,6 +2,7 @@
 
 from triax.bus.messages.base import derive_id
 from triax.bus.messages.batches import BatchClosed, BatchOpened, bench_batch_id
+from triax.bus.messages.commands import OpenBatch
 from triax.bus.messages.measuring import Result
 from triax.errors import TriaxError
 from triax.recipes.model import recipe_from_text
@@ -35,6 +36,18 @@ def ensure_open(desk: Desk, name: str, recipe: str, line: str, by: str) -> Batch
     )
     desk.publish(opened)
     return sampling.at_opening(Batch(opened=opened))
+
+
+def open_for_plant(desk: Desk, command: OpenBatch) -> None:
+    """A mistyped line would start a drift chart of its own, and no station would list its samples."""
+    settings = desk.settings
+    lines = sorted({settings.line, *(station.line or settings.line for station in settings.stations)})
+    if command.line not in (None, *lines):
+        raise TriaxError(f"the settings name no line {command.line!r}, only {', '.join(lines)}")
+    batch = ensure_open(desk, command.batch, command.recipe, command.line or settings.line, command.by)
+    if command.line not in (None, batch.opened.line):
+        raise TriaxError(f"the batch {command.batch!r} is open for the line {batch.opened.line}, not {command.line}")
+    desk.save_batch(batch)
 
 
 def save_or_close(desk: Desk, batch: Batch, by: str) -> bool:

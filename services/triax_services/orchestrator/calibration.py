@@ -10,7 +10,7 @@ from triax.bus.messages.commands import Proceed, StartCalibration
 from triax.bus.messages.measuring import Connect, OrderDone
 from triax.errors import TriaxError
 from triax.recipes.model import Recipe, recipe_from_text
-from triax.rf.sweep import Sweep, to_db
+from triax.rf.sweep import Sweep
 from triax.rf.verification import verify
 from triax_services.orchestrator.desk import Desk, asked_again, idle, uncalibrated
 from triax_services.orchestrator.records import Calibrated, Calibrating, Station
@@ -135,8 +135,7 @@ def _state_problem(task: Calibrating, analyser: AnalyserState) -> str | None:
 
 
 def _verification(name: VerificationName, sweep: Sweep, task: Calibrating) -> Verification:
-    plan = recipe_from_text(task.recipe).calibration
-    tolerance_db = {"match": plan.match_db, "through": plan.through_db, "isolation": plan.isolation_db}[name]
+    tolerance_db = recipe_from_text(task.recipe).calibration.tolerance_db(name)
     finding = verify(name, sweep, tolerance_db, normalisation=task.normalisation)
     return Verification(
         name=name,
@@ -162,25 +161,23 @@ def _verified(desk: Desk, station: Station, task: Calibrating, analyser: Analyse
         valid_until_s=now_s + recipe.calibration.valid_hours * 3600,
         analyser=analyser,
     )
-    desk.publish(
-        CalibrationRecorded(
-            id=seal.calibration_id,
-            at_s=now_s,
-            station=view.station,
-            line=view.line,
-            operator=view.operator,
-            method=task.method,
-            analyser=analyser,
-            seal=None if failed else seal,
-            verifications=task.verifications,
-            normalisation=task.normalisation,
-        )
+    record = CalibrationRecorded(
+        id=seal.calibration_id,
+        at_s=now_s,
+        station=view.station,
+        line=view.line,
+        operator=view.operator,
+        method=task.method,
+        analyser=analyser,
+        seal=None if failed else seal,
+        verifications=task.verifications,
+        normalisation=task.normalisation,
     )
+    desk.publish(record)
     if failed:
         advice = "Check the connection and try again; if it fails again, abort and calibrate anew."
         desk.save_station(asked_again(station, f"The verification failed: {check.text}. {advice}"))
         return
-    floor_db = float(to_db(check.sweep.parameters["S21"]).max())
-    calibrated = Calibrated(settings=recipe.sweep, parameters=_parameters(recipe), floor_db=floor_db)
+    calibrated = Calibrated(settings=recipe.sweep, parameters=_parameters(recipe), worst_db=record.worst_db)
     station = station.having(calibrated=calibrated).showing(seal=seal, calibration_problem="")
     desk.save_station(idle(station, "The calibration is verified."))

@@ -49,7 +49,7 @@ def swept(desk: Desk, station: Station, sweep: Sweep, order_id: str) -> None:
     key = f"check/{view.station}/{settings.start_hz}-{settings.stop_hz}-{settings.points}-{settings.spacing}"
     reference = None if station.renew_check else desk.state.get(key, Sweep)
     if reference is None:
-        if not to_db(sweep.parameters["S21"]).max() > station.calibrated.floor_db + _ABOVE_FLOOR_DB:
+        if not to_db(sweep.parameters["S21"]).max() > station.calibrated.worst_db["isolation"] + _ABOVE_FLOOR_DB:
             desk.save_station(asked_again(station, "That trace is little more than noise. Is the standard connected?"))
             return
         desk.state.put(key, sweep)

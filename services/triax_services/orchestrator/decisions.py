@@ -42,8 +42,7 @@ class Decisions:
                 desk.settings.station(message.station)
                 self._at_station(desk.station(message.station), message)
             case OpenBatch():
-                line = message.line or desk.settings.line
-                desk.save_batch(batches.ensure_open(desk, message.batch, message.recipe, line, message.by))
+                batches.open_for_plant(desk, message)
                 return f"The batch {message.batch} is open."
             case ReportParts():
                 batch = sampling.after_parts(desk.open_batch(message.batch), message.parts, desk.now_s())
@@ -81,6 +80,9 @@ class Decisions:
                 station = station.showing(line=line)
             if station is not before or not view.revision:
                 desk.save_station(station)
+        for station in desk.retired_stations():
+            if station.view.task and not station.swept:
+                desk.save_station(self._leave_task(station, "Triax"))
         for batch in desk.open_batches():
             if (later := sampling.after_time(batch, now_s)) is not batch:
                 desk.save_batch(later)
@@ -90,6 +92,8 @@ class Decisions:
         match command:
             case Describe():
                 desk.publish(view.model_copy(update={"id": derive_id("described", command.id)}))
+            case Abort() if station.swept:
+                raise TriaxError("the sweep is taken, and counts; if its verdict does not come, see `triax status`")
             case Abort():
                 desk.save_station(self._leave_task(station, command.by))
             case _ if view.phase == "busy":

@@ -46,8 +46,17 @@ class Desk:
     def save_station(self, station: Station) -> None:
         name, revision = station.view.station, self._next_revision(station.view.revision)
         station = station.showing(id=derive_id("station", name, revision), at_s=self.now_s(), revision=revision)
-        self.state.put(f"station/{name}", station)
+        self.save_unseen(station)
         self.publish(station.view)
+
+    def save_unseen(self, station: Station) -> None:
+        """For a change that leaves the view as it is."""
+        self.state.put(f"station/{station.view.station}", station)
+
+    def retired_stations(self) -> list[Station]:
+        """Those that the settings no longer name."""
+        names = {plan.name for plan in self.settings.stations}
+        return [each for each in self.state.under("station/", Station).values() if each.view.station not in names]
 
     def send_order(self, station: Station, command: Command, **fields: Any) -> None:
         order = Order(id=order_id(command), at_s=self.now_s(), station=station.view.station, **fields)

@@ -23,7 +23,8 @@ class Calibrated(Record):
 
     settings: SweepSettings
     parameters: tuple[str, ...]
-    floor_db: float
+    worst_db: dict[str, float]
+    """Of each step of the verification."""
 
 
 class Station(Record):
@@ -31,6 +32,8 @@ class Station(Record):
     order_id: str = ""
     measurement_id: str = ""
     """The measurement under way: one with a sweep ordered or taken, and no result yet."""
+    swept: bool = False
+    """All its sweeps have arrived, so it counts whatever the operator does next."""
     calibrating: Calibrating | None = None
     calibrated: Calibrated | None = None
     renew_check: bool = False

@@ -49,6 +49,8 @@ def seal_for(station: Station, recipe: Recipe, now_s: float) -> Seal:
         raise TriaxError(f"the calibration is for other sweep settings: calibrate for {recipe.name}")
     if seal.method not in plan.methods:
         raise TriaxError(f"{recipe.name} does not accept the calibration '{seal.method}': calibrate again")
+    if unmet := plan.unmet(calibrated.worst_db):
+        raise TriaxError(f"{unmet[0]}: calibrate for {recipe.name}")
     if station.view.check_problem:
         raise TriaxError(f"{station.view.check_problem}: mend the bench, then measure the check standard again")
     return seal.model_copy(update={"valid_until_s": valid_until_s})
@@ -56,7 +58,7 @@ def seal_for(station: Station, recipe: Recipe, now_s: float) -> Seal:
 
 def _at_next_repeat(station: Station, batch: Batch) -> Station:
     sample = batch.samples[station.view.sample]
-    station = station.having(order_id="", measurement_id="").showing(steps=sample.wanted)
+    station = station.having(order_id="", measurement_id="", swept=False).showing(steps=sample.wanted)
     if sample.next_repeat is None:
         prompt = "All repeats are done. Take the sample out."
         return station.showing(phase="finished", step=sample.wanted, position="", connect="", prompt=prompt)
@@ -110,7 +112,10 @@ def sweep_taken(desk: Desk, station: Station, taken: SweepTaken) -> None:
     positions = desk.open_batch(station.view.batch).recipe.positions
     if following := positions[positions.index(taken.slot.position) + 1 :]:
         station = _at_position(station, following[0])
-    if station is not before:
+    station = station.having(swept=not following)
+    if station.view is before.view:
+        desk.save_unseen(station)
+    else:
         desk.save_station(station)
 
 
@@ -173,7 +178,8 @@ def release(desk: Desk, station: Station, by: str) -> tuple[Station, Batch]:
     batch = desk.open_batch(view.batch)
     if _under_way(station, batch):
         # The sweep may still arrive, and by then the tube may hold something else.
-        _publish_void(desk, view.batch_id, station.measurement_id, "aborted before it was complete", by)
+        reason = "its batch was aborted" if station.swept else "aborted before it was complete"
+        _publish_void(desk, view.batch_id, station.measurement_id, reason, by)
     batch = sampling.settle(batch.with_sample(view.sample, station="", wanted=batch.recipe.repeats), view.sample)
     finished = view.phase == "finished"
     notice = f"Sample {view.sample} is done." if finished else f"Sample {view.sample} is put down. Scan it to resume."

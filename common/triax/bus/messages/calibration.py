@@ -62,6 +62,12 @@ class CalibrationRecorded(Message):
         return self.station
 
     @property
+    def worst_db(self) -> dict[str, float]:
+        """Of each step that counts, as it passed."""
+        passed = (step for step in self.verifications if step.required and step.passed)
+        return {step.name: step.worst_db for step in passed if step.worst_db is not None}
+
+    @property
     def noise_floor(self) -> Sweep | None:
         return next((step.sweep for step in self.verifications if step.name == "isolation"), None)
 

@@ -41,7 +41,8 @@ def taken_over(base_file: Path | None) -> dict[str, Any]:
     return load_settings(base_file).model_dump(mode="json", include=_TAKEN_OVER, exclude_unset=True, exclude_none=True)
 
 
-def write_settings(folder: Path, base: dict[str, Any], simulator_ports: dict[str, int]) -> Settings:
+def write_settings(folder: Path, base: dict[str, Any], simulator_ports: dict[str, int], *, visited: bool) -> Settings:
+    """Only a demo that waits to be `visited` tries for the console's usual port, so that scripts can run several."""
     usual_port = ConsoleSettings().port
     content = {
         "format": FORMAT,
@@ -49,7 +50,7 @@ def write_settings(folder: Path, base: dict[str, Any], simulator_ports: dict[str
         **base,
         "data_dir": ".",
         "bus": {"address": f"tcp://127.0.0.1:{free_port()}"},
-        "console": {"port": usual_port if is_free(usual_port) else free_port(), **base.get("console", {})},
+        "console": {"port": usual_port if visited and is_free(usual_port) else free_port(), **base.get("console", {})},
         "stations": [
             {
                 "name": name,

@@ -25,7 +25,13 @@ from triax_services.simulator.hands import Hands
 
 NAME = "Simulated operator"
 _PATIENCE_S = 120.0
+_CALIBRATING_S = 10.0
+"""For so long the operator begins a calibration again that keeps failing for one reason."""
 _TRIES = 3
+
+
+class _GivenUpError(TriaxError):
+    pass
 
 
 class Operator:
@@ -50,6 +56,7 @@ class Operator:
         self._moved_s = 0.0
         self._invalid_in_a_row = 0
         self._failed_steps = 0
+        self._hopeless: tuple[str, float] = ("", 0.0)
 
     def work_through(self, name: str, number: int) -> None:
         """Returns when the batch is closed. `number` tells the simulated plant how worn its crimp is."""
@@ -62,6 +69,8 @@ class Operator:
                     self.link.ask(Describe)
                 self._next_move()
                 trouble = ""
+            except _GivenUpError:
+                raise
             except TriaxError as error:
                 trouble = str(error)
                 self.link.remote.wait(self._stopping, 0.2)
@@ -116,6 +125,10 @@ class Operator:
         self._failed_steps = self._failed_steps + 1 if view.notice_is_problem and view.task == "calibration" else 0
         if self._failed_steps > _TRIES:
             self._failed_steps = 0
+            if view.notice != self._hopeless[0]:
+                self._hopeless = (view.notice, time.monotonic())
+            elif time.monotonic() - self._hopeless[1] > _CALIBRATING_S:
+                raise _GivenUpError(f"the simulated operator cannot calibrate. {view.notice}")
             self.link.ask(Abort)
             return
         if view.connect == "sample":
