@@ -82,6 +82,5 @@ class Measurement:
             return ["the record of the sweep's calibration is missing; calibrate again"]
         if taken.seal.method not in self.recipe.calibration.methods:
             return [f"the recipe does not accept a calibration of the kind '{taken.seal.method}'"]
-        return taken.seal.problems(taken.analyser, taken.at_s) + self.recipe.calibration.unmet(
-            self.calibration.worst_db
-        )
+        unmet = self.recipe.calibration.unmet(self.calibration.worst_db)
+        return taken.seal.problems(taken.analyser, taken.at_s) + unmet
