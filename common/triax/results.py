@@ -1,6 +1,7 @@
 """From stored or passing sweeps to a `Result`, the same for the line, a page and a rejudging."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from triax.bus.messages.base import derive_id
@@ -10,12 +11,14 @@ from triax.recipes.model import Recipe, recipe_from_text, recipe_version
 from triax.rf.curves import Curves, curves
 from triax.rf.evaluation import Bench, judge
 from triax.rf.judgement import Judgement
-from triax.rf.limit import Limit
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
 
 
-def _limit_version(limit: Limit) -> str:
+@lru_cache(maxsize=64)
+def _limit_version(recipe_text: str) -> str:
+    if (limit := recipe_from_text(recipe_text).limit) is None:
+        return ""
     # Leaving the defaults out keeps the version when a later release adds a key.
     return derive_id(limit.model_dump_json(exclude={"name"}, exclude_defaults=True))[:12]
 
@@ -55,7 +58,7 @@ class Measurement:
             recipe_version=recipe_version(self.recipe_text),
             recipe="" if self.recipe_text == first.slot.recipe else self.recipe_text,
             limit=limit.name if limit else "",
-            limit_version=_limit_version(limit) if limit else "",
+            limit_version=_limit_version(self.recipe_text),
             calibration_id=first.seal.calibration_id if first.seal else "",
             reference_id=self.reference.id if self.reference else "",
             analyser=first.analyser.identity if first.analyser else "",

@@ -1,4 +1,4 @@
-"""Stations for the benchmarks: real instrument services and scripted operators, at analysers that take no time."""
+"""Stations for the benchmarks: real instrument services and scripted operators, at analysers that play back."""
 
 import itertools
 import multiprocessing
@@ -36,31 +36,33 @@ def _record():
 class _Playback:
     identity, calibration_methods = "playback", ("auto",)
 
-    def __init__(self, standards, samples, in_hand_s):
+    def __init__(self, standards, samples, sweep_s, in_hand_s):
+        self._sweep_s = sweep_s
         self._sweeps, self._in_hand_s = itertools.chain(standards, itertools.cycle(samples)), in_hand_s
         self.state = lambda: samples[0][1]
         self.prepare = self.differences = self.calibrate = self.close = lambda *_: []
 
     def sweep(self, *_):
+        time.sleep(self._sweep_s)
         self._in_hand_s.value = time.monotonic()
         return next(self._sweeps)
 
 
-def _serve(settings, in_hand_s, stop):
+def _serve(settings, sweep_s, in_hand_s, stop):
     recording = _record()
     with ExitStack() as stack:
         for plan in settings.stations:
-            driver = _Playback(*recording, in_hand_s)
+            driver = _Playback(*recording, sweep_s, in_hand_s)
             own = settings.model_copy(update={"stations": (plan.model_copy(update={"resource": "playback"}),)})
             stack.enter_context(running(Instrument(own, plan.name, lambda driver=driver: driver)))
         stop.wait()
 
 
 @contextmanager
-def instruments(settings):
+def instruments(settings, sweep_s):
     """Runs them in one further process. Gives a shared value: the time at which the last sweep was in hand."""
     in_hand_s, stop = _SPAWN.Value("d", lock=False), _SPAWN.Event()
-    process = _SPAWN.Process(target=_serve, args=(settings, in_hand_s, stop))
+    process = _SPAWN.Process(target=_serve, args=(settings, sweep_s, in_hand_s, stop))
     process.start()
     try:
         yield in_hand_s

@@ -35,11 +35,11 @@ def _line(folder, stations):
 
 
 @contextmanager
-def _crewed_line(folder, stations):
+def _crewed_line(folder, stations, sweep_s=0.0):
     names = [f"bench-{number + 1}" for number in range(stations)]
     with ExitStack() as stack:
         settings, _ = stack.enter_context(_line(folder, [{"name": name} for name in names]))
-        in_hand_s = stack.enter_context(instruments(settings))
+        in_hand_s = stack.enter_context(instruments(settings, sweep_s))
         with Remote(settings.bus) as remote:
             assert remote.wait_for_members([instrument_name(name) for name in names], 60)
             remote.wait(lambda: False, 2.5)  # two heartbeats, by which the orchestrator knows the analysers
@@ -47,9 +47,9 @@ def _crewed_line(folder, stations):
 
 
 def latencies_s(folder, sweeps):
-    """From the driver's return to the verdict's arrival in this process, with a pause after each sweep."""
+    """From the driver's return to the verdict's arrival in this process. Sweep and operator each take a moment."""
     found = []
-    with _crewed_line(folder, 1) as (_, crew, in_hand_s):
+    with _crewed_line(folder, 1, sweep_s=0.03) as (_, crew, in_hand_s):
         while len(found) < sweeps:
             rest_until_s = time.monotonic() + 0.05
             while (left_s := rest_until_s - time.monotonic()) > 0:
