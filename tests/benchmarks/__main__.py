@@ -61,9 +61,9 @@ def latency():
     )
 
 
-def sustained():
+def _throughput(run):
     with _scratch() as folder:
-        found = line.sustained(folder, 60)
+        found = run(folder, 45)
     rate, backlog = found["sweeps_per_s"], found["backlog"]
     return (
         f"{rate:.0f} sweeps/s; results not yet in InfluxDB at each fifth of the run: {backlog}",
@@ -71,6 +71,14 @@ def sustained():
         "200 sweeps/s, and a backlog that grows by less than a second's sweeps",
         rate >= 200 and backlog[-1] < backlog[0] + rate,
     )
+
+
+def sustained():
+    return _throughput(line.sustained)
+
+
+def keyed():
+    return _throughput(line.keyed)
 
 
 def analyze():
@@ -127,7 +135,7 @@ def start():
     return f"--help in {ours_s:.3f} s", f"importing scikit-rf {theirs_s:.3f} s", "the baseline", ours_s <= theirs_s
 
 
-FIGURES = {each.__name__: each for each in (latency, sustained, analyze, rejudging, page, idle, start)}
+FIGURES = {each.__name__: each for each in (latency, sustained, keyed, analyze, rejudging, page, idle, start)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):

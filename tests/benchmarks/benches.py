@@ -2,16 +2,19 @@
 
 import itertools
 import multiprocessing
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
 from tests.support.line import running
 from tests.support.simulated import LAH, PARAMETERS
 from triax.bus import codec
 from triax.bus.client import Client
-from triax.bus.messages.base import Answer
+from triax.bus.messages.base import Answer, derive_id
 from triax.bus.messages.commands import Describe, Proceed, StartCalibration, StartSample
 from triax.bus.messages.measuring import Result, StationChanged
+from triax.bus.outbox import Outbox
 from triax_services.instrument.drivers import connect
 from triax_services.instrument.service import Instrument
 from triax_services.simulator.hands import Hands
@@ -69,6 +72,31 @@ def instruments(settings, sweep_s):
     finally:
         stop.set()
         process.join()
+
+
+def _send(settings, name, sweep, credit, stopping):
+    with Client(settings.bus, name, outbox=Outbox(settings.outbox_path(name))) as client:
+        for number in itertools.takewhile(lambda _: not stopping.is_set(), itertools.count()):
+            if credit.acquire(timeout=0.5):
+                sweep_id = derive_id(name, number)
+                slot = sweep.slot.model_copy(update={"measurement_id": sweep_id})
+                with client.handled():
+                    client.publish(sweep.model_copy(update={"id": sweep_id, "at_s": client.now_s(), "slot": slot}))
+            client.receive(30, until=lambda: not client.outbox.waiting())
+
+
+@contextmanager
+def senders(settings, sweep, stations):
+    """Stations that send copies of a sweep, each through its own outbox. Gives a semaphore: each sweep takes one."""
+    credit, stopping = threading.Semaphore(2 * stations), threading.Event()
+    with ThreadPoolExecutor(stations) as pool:
+        jobs = [pool.submit(_send, settings, f"sender-{n}", sweep, credit, stopping) for n in range(stations)]
+        try:
+            yield credit
+        finally:
+            stopping.set()
+    for job in jobs:
+        job.result()
 
 
 class Crew:

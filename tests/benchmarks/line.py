@@ -5,16 +5,20 @@ from contextlib import ExitStack, closing, contextmanager
 
 import psutil
 
-from tests.benchmarks.benches import Crew, instruments
+from tests.benchmarks.benches import Crew, instruments, senders
 from tests.support.influx import influxd_path, query
 from tests.support.line import free_port
 from tests.support.processes import started, write_settings
 from tests.support.waiting import wait_for
+from triax.archive.reader import Archive
+from triax.bus.messages.measuring import SweepTaken
 from triax.bus.protocol import instrument_name
 from triax.bus.remote import Remote
 from triax_services.cli.private_influx import PrivateInflux
 from triax_services.cli.running.processes import PIPELINE, process_names
 from triax_services.simulator.server import Simulator
+
+STATIONS = 20
 
 
 @contextmanager
@@ -58,21 +62,43 @@ def latencies_s(folder, sweeps):
     return found
 
 
-def sustained(folder, seconds, stations=20):
-    """Every station sweeps as fast as the line lets it. The clock runs until InfluxDB has the last result."""
-    with _crewed_line(folder, stations) as (settings, crew, _):
+def _rate(settings, seconds, work):
+    """`work()` gives how many more verdicts have come. The clock runs until InfluxDB has the last of them."""
 
-        def stored():
-            return sum(row["count"] for row in query(settings.influx.url, "triax", "SELECT count(verdict) FROM result"))
+    def stored():
+        return sum(row["count"] for row in query(settings.influx.url, "triax", "SELECT count(verdict) FROM result"))
 
-        started_s, judged, backlog = time.monotonic(), 0, []
-        for fifth in range(1, 6):
-            while time.monotonic() < started_s + seconds * fifth / 5:
-                crew.press()
-                judged += len(crew.listen(1))
-            backlog.append(judged - stored())
-        wait_for(lambda: stored() >= judged, "InfluxDB to catch up", 600)
-        return {"sweeps_per_s": judged / (time.monotonic() - started_s), "backlog": backlog}
+    started_s, judged, backlog = time.monotonic(), 0, []
+    for fifth in range(1, 6):
+        while time.monotonic() < started_s + seconds * fifth / 5:
+            judged += work()
+        backlog.append(judged - stored())
+    wait_for(lambda: stored() >= judged, "InfluxDB to catch up", 600)
+    return {"sweeps_per_s": judged / (time.monotonic() - started_s), "backlog": backlog}
+
+
+def sustained(folder, seconds):
+    """The stations send sweeps from their outboxes as fast as verdicts come back."""
+    with _crewed_line(folder, 1) as (settings, crew, _):
+        crew.press()
+        wait_for(lambda: crew.listen(1))
+        with Archive(settings.archive_path) as archive:
+            sweep = wait_for(lambda: next(archive.messages(SweepTaken), None))
+        with senders(settings, sweep, STATIONS) as credit:
+
+            def work():
+                judged = len(crew.listen(1))
+                if judged:
+                    credit.release(judged)
+                return judged
+
+            return _rate(settings, seconds, work)
+
+
+def keyed(folder, seconds):
+    """Each sweep also takes its key press, its order and its prompt, and each batch its closing and drift chart."""
+    with _crewed_line(folder, STATIONS) as (settings, crew, _):
+        return _rate(settings, seconds, lambda: crew.press() or len(crew.listen(1)))
 
 
 def idle(folder, seconds):
