@@ -62,7 +62,7 @@ class ServedLine(SimulatedLine):
     def results_when(self, batch_id, count):
         def read():
             results = self.http.get(f"/api/v1/batches/{batch_id}/results").json()
-            return len(results) == count and results
+            return isinstance(results, list) and len(results) == count and results
 
         return wait_for(read, f"{count} results")
 

@@ -13,7 +13,7 @@ from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.commands import Abort, Describe
+from triax.bus.messages.commands import Abort
 from triax.bus.messages.measuring import SweepTaken
 from triax.formats.read import parse_sweep
 from triax.rf.sweep import Sweep
@@ -108,13 +108,11 @@ def test_a_sweep_that_was_aborted_and_came_anyway_leaves_the_batch_decided(repor
         bench.calibrate(recipe)
         bench.start("A", 1, recipe)
         bench.hands.mount(1, 1)
-        line.stop("analysis")
-        bench.link.proceed()
+        with line.simulators["bench-1"]._analyser.lock:
+            bench.link.proceed()
+            bench.link.ask(Abort)
         with Archive(line.settings.archive_path) as archive:
             wait_for(lambda: archive.count(SweepTaken))
-        bench.link.ask(Abort)
-        line.start("analysis")
-        bench.link.ask(Describe)
         bench.measure("A", 1, recipe)
         line.archive().database.close()
     first = pages(report("A", data=line.settings.data_dir))[0]

@@ -38,11 +38,10 @@ class Remote:
         *,
         start: Literal["oldest", "now"] = "now",
         name: str = "",
-        unhurried: bool = False,
     ) -> None:
         topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
         name = name or f"visitor-{uuid.uuid4().hex[:8]}"
-        self.client = Client(bus, name, topics, start=start, wants_roster=True, unhurried=unhurried)
+        self.client = Client(bus, name, topics, start=start, wants_roster=True)
         self._on_message = on_message
         self._answers: dict[str, Answer | None] = {}
 

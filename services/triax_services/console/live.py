@@ -150,7 +150,7 @@ class LiveLine:
 
     def run(self) -> None:
         try:
-            with Remote(self._settings.bus, KINDS, self.take, start="oldest", name="console", unhurried=True) as remote:
+            with Remote(self._settings.bus, KINDS, self.take, start="oldest", name="console") as remote:
                 remote.client.status = lambda: process_status(self._settings)
                 self._remote = remote
                 self._follow(remote)
