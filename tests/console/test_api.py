@@ -122,6 +122,15 @@ def test_an_operator_cannot_do_a_supervisors_work(line):
     assert "Voided by supervisor" in http.get(result["url"]).text
 
 
+def test_a_closed_batchs_results_come_whole_or_not_at_all(line):
+    batch_id = opened(line, "W-1")["batch_id"]
+    with line.without("archiver"):
+        line.bench.measure("W-1", 1)
+        line.batch_when(batch_id, "closed")
+        assert line.http.get(f"/api/v1/batches/{batch_id}/results").status_code == 503
+    assert line.results_when(batch_id, 1)[0]["verdict"] == "pass"
+
+
 def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
     http, batch = line.http, opened(line, AWKWARD)
     assert [each["batch"] for each in http.get("/api/v1/batches", params={"batch": AWKWARD}).json()] == [AWKWARD]

@@ -1,5 +1,6 @@
 """The HTTP API for plant systems. A route's name is its operation id, and its docstring is its public description."""
 
+import time
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
@@ -7,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch
 from triax.bus.messages.base import clean_name
-from triax.bus.messages.batches import bench_batch_id
+from triax.bus.messages.batches import BatchSummary, bench_batch_id
 from triax.bus.messages.commands import CloseBatch, OpenBatch, ReportParts
 from triax.errors import TriaxError
 from triax_services.console import api_models as models
@@ -17,6 +18,7 @@ from triax_services.console.context import BatchInPath, Context, LineContext, Op
 PREFIX = "/api/v1"
 MAX_PAGE = 1000
 _ANONYMOUS = "api"
+_ARCHIVE_WAIT_S = 2.0
 
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="At most so many.")]
 
@@ -112,7 +114,16 @@ def close_batch(
     return _batch_now(context, archive, batch.batch_id)
 
 
-@router.get("/batches/{batch_id}/results", responses=_UNKNOWN)
+def _wait_for_archive(archive: Archive, batch: StoredBatch) -> None:
+    """Whoever has just read that a batch is closed must not get only some of its results."""
+    deadline_s = time.monotonic() + _ARCHIVE_WAIT_S
+    while batch.summary and archive.message(BatchSummary, batch.summary.id) is None:
+        if time.monotonic() > deadline_s:
+            raise HTTPException(503, "the archive has not caught up with this batch; ask again")
+        time.sleep(0.05)
+
+
+@router.get("/batches/{batch_id}/results", responses=_UNKNOWN | _refusals({503: "The archive is behind. Ask again."}))
 def list_results(
     batch: BatchInPath,
     context: LineContext,
@@ -121,6 +132,7 @@ def list_results(
     limit: Limit = MAX_PAGE,
 ) -> list[models.Result]:
     """Lists a batch's verdicts, oldest first, the voided and the invalid ones too."""
+    _wait_for_archive(archive, batch)
     stored = browsing.batch_results(archive, batch.batch_id, limit, after_id=after)
     return [models.Result.of(each, context.settings.console.url) for each in stored]
 
