@@ -6,18 +6,12 @@ import psutil
 import pytest
 
 from tests.support.influx import influxd_path, query
+from tests.support.processes import gone
 from tests.support.waiting import wait_for
 from triax.errors import TriaxError
 from triax_services.cli.private_influx import PrivateInflux, find_influxd
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sessions and scripts")
-
-
-def gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_it_binds_loopback_is_out_of_reach_of_ctrl_c_and_comes_back_when_killed(tmp_path):

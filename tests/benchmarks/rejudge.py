@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 from tests.support.line import SimulatedLine
+from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
 from triax.bus.messages.base import derive_id
 from triax.bus.messages.batches import BatchClosed, BatchOpened, BatchSummary
@@ -63,7 +64,7 @@ def run(data_dir, scratch):
     peak_bytes = 0
     with (scratch / "rejudged.jsonl").open("w+") as output:
         started_s = time.perf_counter()
-        process = psutil.Popen([sys.executable, "-m", "triax_services.cli", *command], stdout=output)
+        process = psutil.Popen([*TRIAX, *command], stdout=output)
         while True:
             with suppress(psutil.Error):
                 family = (process, *process.children(recursive=True))

@@ -7,7 +7,6 @@ batches, which are all that the page may read, are written as the archiver write
 
 import random
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -19,6 +18,7 @@ import tomli_w
 
 from tests.console import history
 from tests.support.line import free_port
+from tests.support.processes import TRIAX
 from tests.support.waiting import wait_for
 from triax.bus.messages.alerts import AlertChanged
 from triax.bus.messages.batches import BatchChanged, BatchSummary
@@ -99,7 +99,7 @@ def _batch(number, scatter):
 
 @contextmanager
 def _process(name, settings_file):
-    command = [sys.executable, "-m", "triax_services.cli", "service", name, f"--settings={settings_file}"]
+    command = [*TRIAX, "service", name, f"--settings={settings_file}"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             yield

@@ -8,6 +8,7 @@ from pathlib import Path
 from tests.console.served import Operator
 from tests.support.browser import chromium, watched_page
 from tests.support.line import free_port
+from tests.support.processes import TRIAX
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
 from triax.errors import TriaxError
@@ -59,9 +60,7 @@ def main(images):
         base, data, port = Path(scratch, "base.toml"), Path(scratch, "data"), free_port()
         base.write_text(f"[console]\nport = {port}\n", encoding="utf-8")
         arguments = ["demo", f"--batches={BATCHES}", f"--data-dir={data}", f"--settings={base}"]
-        with subprocess.Popen(
-            [sys.executable, "-m", "triax_services.cli", *arguments], stdout=subprocess.DEVNULL
-        ) as demo:
+        with subprocess.Popen([*TRIAX, *arguments], stdout=subprocess.DEVNULL) as demo:
             try:
                 wait_for(lambda: closed_batches(data) >= BATCHES, "the demo's batches", 300)
                 with chromium() as browser, watched_page(browser, f"http://127.0.0.1:{port}") as page:

@@ -12,11 +12,12 @@ from skrf.vi.vna.keysight import PNA
 from skrf.vi.vna.rohde_schwarz.zva import ZVA
 
 from tests.support.files import DATA
+from tests.support.processes import TRIAX
 from triax.rf.sweep import to_db
 
 
 def test_the_zva_driver_of_scikit_rf_sets_the_points_and_reads_a_sweep():
-    command = [sys.executable, "-m", "triax_services.cli", "simulate", "--port", "0"]
+    command = [*TRIAX, "simulate", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
         try:
             analyser = ZVA(re.search(r"TCPIP\S+", process.stdout.readline())[0])

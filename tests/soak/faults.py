@@ -9,6 +9,7 @@ import msgpack
 import psutil
 import zmq
 
+from tests.support.processes import gone
 from tests.support.waiting import wait_for
 from triax.bus.protocol import MAX_FRAME_BYTES, Hello, Publish, frame
 
@@ -21,7 +22,7 @@ def kill(plant, name):
         orphans = psutil.Process(plant.supervisors[name].pid).children()
         plant.supervisors[name].kill()
         plant.supervisors[name].wait()
-        wait_for(lambda: not any(map(_running, orphans)), "the children of a killed `triax up` to stop")
+        wait_for(lambda: all(map(gone, orphans)), "the children of a killed `triax up` to stop")
         plant.start(name)
     elif name == "influxd":
         psutil.Process(wait_for(lambda: plant.influx.pid, "InfluxDB to run")).kill()
@@ -35,7 +36,7 @@ def kill(plant, name):
 def _kill_child(plant, name):
     victim = wait_for(lambda: plant.processes().get(name), f"{name} to run", 120)
     victim.kill()
-    wait_for(lambda: not _running(victim))
+    wait_for(lambda: gone(victim))
 
 
 def _kill_mid_sweep(plant, name):
@@ -48,12 +49,6 @@ def _kill_mid_sweep(plant, name):
 
     witness.mid_sweep.append(strike)
     wait_for(done.is_set, f"a sweep of {name}", 180)
-
-
-def _running(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 def influx_stopped(plant, rng, seconds):

@@ -6,7 +6,6 @@ Import the fixture: `from tests.support.long_demo import long_demo`. Its data fo
 import json
 import os
 import subprocess
-import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ import pytest
 import tomli_w
 from filelock import FileLock
 
+from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
 
 from .influx import influxd_path
@@ -64,7 +64,7 @@ def _run(folder):
             f"--settings={folder / 'base.toml'}",
         ]
         with subprocess.Popen(
-            [sys.executable, "-m", "triax_services.cli", "demo", *options],
+            [*TRIAX, "demo", *options],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",

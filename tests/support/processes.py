@@ -39,6 +39,13 @@ def children(process):
     return found
 
 
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def write_settings(folder, **keys):
     """Gives the settings, which lie in the data folder."""
     folder.mkdir(parents=True, exist_ok=True)

@@ -40,8 +40,7 @@ class Remote:
         name: str = "",
     ) -> None:
         topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
-        name = name or f"visitor-{uuid.uuid4().hex[:8]}"
-        self.client = Client(bus, name, topics, start=start, wants_roster=True)
+        self.client = Client(bus, name or f"visitor-{uuid.uuid4().hex[:8]}", topics, start=start, wants_roster=True)
         self._on_message = on_message
         self._answers: dict[str, Answer | None] = {}
 

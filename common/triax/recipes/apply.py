@@ -73,8 +73,7 @@ def judge_files(
 
 def read_leakage(path: Path, setup: Setup, parameter: str | None, unit: str | None) -> Sweep:
     """A mixed-mode method knows better than the reader which terms it needs."""
-    mixed_mode = setup.balanced is not None and setup.balanced.feed == "mixed-mode"
-    return read_sweep(path, parameter=parameter, unit=unit, transmission=not mixed_mode)
+    return read_sweep(path, parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode)
 
 
 def deciding_setup(name: SampleName, sweeps: Sweeps, setup: S, bench: Bench | None = None) -> S:

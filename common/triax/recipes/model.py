@@ -13,6 +13,7 @@ from triax.errors import TriaxError
 from triax.model import Section
 from triax.rf.coverage import widest_step_hz
 from triax.rf.setup import Setup
+from triax.rf.verification import meets
 from triax.units import format_band, format_hz
 
 FORMAT = 1
@@ -43,7 +44,7 @@ class CalibrationPlan(Section):
         return [
             f"the calibration's {step} was verified at {value_db:.2f} dB, and the recipe demands {bound_db:g} dB"
             for step, value_db in worst_db.items()
-            if (abs(value_db) if step == "through" else value_db) > (bound_db := self.tolerance_db(step)) + 1e-9
+            if not meets(step, value_db, bound_db := self.tolerance_db(step))
         ]
 
 

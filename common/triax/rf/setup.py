@@ -141,6 +141,10 @@ class Setup(Section):
         return self.method in ("triaxial", "tube-in-tube") and not self.measures_unbalance
 
     @property
+    def is_mixed_mode(self) -> bool:
+        return self.balanced is not None and self.balanced.feed == "mixed-mode"
+
+    @property
     def measures_unbalance(self) -> bool:
         return self.balanced is not None and self.balanced.measure == "unbalance"
 

@@ -37,6 +37,10 @@ def _measured_db(sweep: Sweep, name: str) -> FloatArray | None:
     return None if values is None or fillers(sweep.frequency_hz, values, np.inf).any() else to_db(values)
 
 
+def meets(step: str, worst_db: float, tolerance_db: float) -> bool:
+    return (abs(worst_db) if step == "through" else worst_db) <= tolerance_db + 1e-9
+
+
 def verify(step: Step, sweep: Sweep, tolerance_db: float, *, normalisation: Sweep | None = None) -> Finding:
     """One verification step. Match and isolation must stay below `tolerance_db`, a through within it of 0 dB.
 
@@ -57,7 +61,7 @@ def verify(step: Step, sweep: Sweep, tolerance_db: float, *, normalisation: Swee
     name = max(badness, key=lambda one: badness[one].max())
     at = int(badness[name].argmax())
     worst_db, worst_hz = float(traces[name][at]), float(sweep.frequency_hz[at])
-    passed = bool(badness[name][at] <= tolerance_db + 1e-9)
+    passed = meets(step, worst_db, tolerance_db)
     seen = f"{worst_db:+.3f}" if step == "through" else f"{worst_db:.1f}"
     wanted = f"within {tolerance_db:g} dB of 0 dB" if step == "through" else f"below {tolerance_db:g} dB"
     outcome = wanted if passed else f"and must be {wanted}; {_REMEDIES[step]}"

@@ -62,8 +62,7 @@ def check_options(pattern: str | None, unit: str | None) -> None:
 def file_sweep(
     path: Path, data: bytes, at_s: float, setup: Setup, parameter: str | None, unit: str | None
 ) -> FileSweep:
-    mixed_mode = setup.balanced is not None and setup.balanced.feed == "mixed-mode"
-    sweep = parse_sweep(data, str(path), parameter=parameter, unit=unit, transmission=not mixed_mode)
+    sweep = parse_sweep(data, str(path), parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode)
     if sweep.frequency_hz.nbytes * (1 + 2 * len(sweep.parameters)) > _MAX_SWEEP_BYTES:
         raise TriaxError(f"{path}: the line takes sweeps of up to {_MAX_SWEEP_BYTES // 2**20} MB; export fewer traces")
     content = hashlib.sha256(sweep.frequency_hz.astype("<f8").tobytes())
