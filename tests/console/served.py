@@ -16,6 +16,15 @@ _RECIPES = {
     "single": "samples = 1\nrepeats = 1",
     "planned": "samples = 1\nrepeats = 1\n[sampling]\nevery_parts = 100\noverdue_minutes = 0.0001",
 }
+_HOLD_TIMEOUTS = """() => {
+  const usual = setTimeout;
+  let held = true;
+  window.setTimeout = (act, ms) => {
+    const id = setInterval(() => held || (clearInterval(id), act()), ms);
+    return id;
+  };
+  return () => ([held, window.setTimeout] = [false, usual]);
+}"""
 
 
 @contextmanager
@@ -80,7 +89,7 @@ class Operator:
     def ready(self):
         """The page takes keys that follow one another closely for a scanner's, so a person's come with a pause."""
         self.page.wait_for_timeout(1000 * max(0, self._quiet_at_s - time.monotonic()))
-        self.page.wait_for_selector("body:not(.sending) #desk[data-armed]", state="attached")
+        self.page.wait_for_selector("body:not(.sending, .offline) #desk[data-armed]", state="attached")
 
     def touched(self):
         self._quiet_at_s = time.monotonic() + 0.35
@@ -117,9 +126,15 @@ class Operator:
         self.page.wait_for_selector(next_prompt, state="attached")
 
     def scan(self, text, keys=(), end=("Enter",)):
+        """Outside a field. The page times the silence after a key, so its timers stand still until the last is sent."""
+        release = self.page.evaluate_handle(_HOLD_TIMEOUTS)
+        self._burst([*text, *keys, *end])
+        release.evaluate("release => void release()")
+
+    def _burst(self, keys):
         """Keys 5 ms apart by their own time stamps, however busy the machine is."""
         session, at_s = self.page.context.new_cdp_session(self.page), time.time()
-        for number, key in enumerate([*text, *keys, *end]):
+        for number, key in enumerate(keys):
             typed = {"Enter": "\r", "Space": " "}.get(key, key if len(key) == 1 else "")
             event = {"key": key.replace("Space", " "), "timestamp": at_s + 0.005 * number}
             event["windowsVirtualKeyCode"] = {"Enter": 13, "Escape": 27}.get(key, 0)
@@ -129,4 +144,4 @@ class Operator:
 
     def enter(self, field, text):
         expect(self.page.locator(f"body:not(.sending) input[name={field}]:focus")).to_be_visible()
-        self.scan(text)
+        self._burst([*text, "Enter"])
