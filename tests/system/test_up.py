@@ -5,11 +5,13 @@ from contextlib import closing
 
 import psutil
 
-from tests.support.line import free_port
+from tests.support.line import free_port, running
 from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
 from triax.bus.remote import Remote
+from triax.settings.line import load_settings
 from triax_services.archiver.writer import ArchiveWriter
+from triax_services.cli.running.processes import create
 
 NAMES = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
 
@@ -24,22 +26,22 @@ def test_up_binds_loopback_restarts_the_dead_refuses_a_twin_and_stops_on_ctrl_c(
     settings, log = line_in(tmp_path / "line"), tmp_path / "log"
     with started("up", "--data-dir", settings.data_dir, log=log) as up, Remote(settings.bus) as remote:
         assert remote.wait_for_members(NAMES, 90)
-        running = children(up)
-        sockets = [each for child in running.values() for each in child.net_connections() if each.status == "LISTEN"]
+        processes = children(up)
+        sockets = [each for child in processes.values() for each in child.net_connections() if each.status == "LISTEN"]
         assert [each.laddr.ip for each in sockets] == ["127.0.0.1", "127.0.0.1"]
 
         twin = triax("up", "--data-dir", settings.data_dir)
         assert twin.status == 2
         assert "a line is already running" in twin.err
 
-        running["analysis"].kill()
-        wait_for(lambda: remote.members()["analysis"].status["pid"] != running["analysis"].pid, "a new analysis")
+        processes["analysis"].kill()
+        wait_for(lambda: remote.members()["analysis"].status["pid"] != processes["analysis"].pid, "a new analysis")
         assert triax("status", "--data-dir", settings.data_dir).status == 0
 
-        running = children(up)
+        processes = children(up)
         up.send_signal(signal.SIGINT)
         assert up.wait(90) == 0
-    assert not psutil.wait_procs(running.values(), 0)[1]
+    assert not psutil.wait_procs(processes.values(), 0)[1]
     assert "Traceback" not in log.read_text()
     assert triax("status", "--data-dir", settings.data_dir).status == 2
 
@@ -63,3 +65,24 @@ def test_an_archive_of_a_newer_version_stops_the_line_and_stays_untouched(tmp_pa
         assert up.wait(90) == 2
     assert "from a newer Triax" in log.read_text()
     assert settings.archive_path.read_bytes() == before
+
+
+def test_a_restored_copy_cannot_join_or_command_the_running_line(triax, tmp_path):
+    live = line_in(tmp_path / "live")
+    with running(create("bus", live)):
+        with running(create("archiver", live)):
+            assert triax("backup", tmp_path / "backup", "--data-dir", live.data_dir).status == 0
+        assert triax("restore", tmp_path / "backup", "--data-dir", tmp_path / "copy").status == 0
+        copy = load_settings(tmp_path / "copy" / "triax.toml")
+        assert (copy.bus, copy.data_dir) == (live.bus, tmp_path / "copy")
+
+        # It would take the sweeps that wait for the line's own archiver.
+        with started("service", "archiver", "--data-dir", copy.data_dir, log=tmp_path / "log") as intruder:
+            assert intruder.wait(90) == 2
+        assert f"serves the line in {live.data_dir}" in (tmp_path / "log").read_text()
+        for command in (["status"], ["journal", "forget", "archiver"]):
+            refused = triax(*command, "--data-dir", copy.data_dir)
+            assert (refused.status, "serves the line in" in refused.err) == (2, True)
+
+        (tmp_path / "link").symlink_to(live.data_dir)
+        assert triax("status", "--json", "--data-dir", tmp_path / "link").rows[0]["name"] == "bus"

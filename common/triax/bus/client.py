@@ -57,6 +57,7 @@ class Client:
         start: Literal["oldest", "now"] = "oldest",
         wants_roster: bool = False,
         unhurried: bool = False,
+        folder: str = "",
     ) -> None:
         self.name = name
         self.address = bus.address
@@ -66,6 +67,7 @@ class Client:
         self.head_at_start: int | None = None
         """Events up to this one were published before this process had reached the bus."""
         self._topics, self._start, self._wants_roster = tuple(topics), start, wants_roster
+        self._folder = folder
         self._epoch, self._cursor = self.outbox.cursor()
         self._inbox: list[Event] = []
         self._unhurried, self._gather_until_s, self._save_place_at_s = unhurried, 0.0, 0.0
@@ -176,6 +178,7 @@ class Client:
                 wants_roster=self._wants_roster,
                 status=self.status(),
                 sent_s=time.monotonic(),
+                folder=self._folder,
             )
             self._blocked = not self._send(hello)
             if not self._blocked:

@@ -46,6 +46,8 @@ class Hello(Record):
     wants_roster: bool
     status: dict[str, str | float | int | bool | None] = Field(max_length=100)
     sent_s: float
+    folder: str = Field("", max_length=200)
+    """On the line server: the data folder that the client works on, which must be the bus's own."""
 
 
 class Ready(Record):

@@ -11,6 +11,7 @@ from triax.bus.messages.base import Answer, Command, Message
 from triax.bus.protocol import Member
 from triax.errors import TriaxError
 from triax.settings.bus import BusSettings
+from triax.settings.line import Settings
 
 CONNECT_TIMEOUT_S = 3.0
 _QUIET_LOOKS, _LOOK_S = 3, 0.05
@@ -38,11 +39,18 @@ class Remote:
         *,
         start: Literal["oldest", "now"] = "now",
         name: str = "",
+        folder: str = "",
     ) -> None:
         topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
-        self.client = Client(bus, name or f"visitor-{uuid.uuid4().hex[:8]}", topics, start=start, wants_roster=True)
+        name = name or f"visitor-{uuid.uuid4().hex[:8]}"
+        self.client = Client(bus, name, topics, start=start, wants_roster=True, folder=folder)
         self._on_message = on_message
         self._answers: dict[str, Answer | None] = {}
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        """Reaches the line of that data folder, and no other that listens at the same address."""
+        return cls(settings.bus, folder=settings.folder_id())
 
     def __enter__(self) -> Self:
         return self

@@ -51,6 +51,7 @@ class Service:
             start=self.START,
             wants_roster=self.WANTS_ROSTER,
             unhurried=self.UNHURRIED,
+            folder=settings.folder_id(),
         )
         self.client.status = self._whole_status
         self.publish, self.now_s = self.client.publish, self.client.now_s

@@ -89,6 +89,13 @@ class Settings(Section):
     def journal_path(self) -> Path:
         return self.data_dir / "journal.sqlite"
 
+    def folder_id(self) -> str:
+        """Tells the line server's data folder from a copy, which has the same stores, under any of its paths."""
+        if self.role != "server" or not self.data_dir.is_dir():
+            return ""
+        found = self.data_dir.stat()
+        return f"{found.st_dev}:{found.st_ino}"
+
     def outbox_path(self, service: str) -> Path:
         return self.data_dir / "outboxes" / f"{service}.sqlite"
 

@@ -15,6 +15,7 @@ from triax.bus.client import Status
 from triax.bus.messages.base import REGISTRY
 from triax.bus.messages.measuring import SweepTaken
 from triax.bus.protocol import EVERY_TOPIC, PROTOCOL, SILENT_S, Bye, Forget, Hello, Publish, Ready
+from triax.settings.line import Settings
 from triax_services.bus.journal import Claim, Journal
 
 log = logging.getLogger(__name__)
@@ -48,8 +49,13 @@ class _Session:
 
 class Broker:
     def __init__(
-        self, journal: Journal, send: Callable[[bytes, dict[str, Any]], None], status: Callable[[], Status]
+        self,
+        settings: Settings,
+        journal: Journal,
+        send: Callable[[bytes, dict[str, Any]], None],
+        status: Callable[[], Status],
     ) -> None:
+        self._data_dir, self._folder = settings.data_dir.absolute(), settings.folder_id()
         self._journal, self._send, self._status = journal, send, status
         self._boot, self._started_s = uuid.uuid4().hex, time.monotonic()
         self._sessions: dict[bytes, _Session] = {}
@@ -137,6 +143,11 @@ class Broker:
     def _refusal(self, peer: bytes, hello: Hello) -> str | None:
         if hello.protocol > PROTOCOL:
             return "the line server's Triax is older than this one; upgrade the server first"
+        if hello.folder not in ("", self._folder):
+            return (
+                f"it serves the line in {self._data_dir}; name that folder with --data-dir, give a second line "
+                'another [bus] address, or give a bench PC role = "bench"'
+            )
         if peer not in self._sessions and len(self._sessions) >= _MAX_SESSIONS:
             return f"it serves at most {_MAX_SESSIONS} clients"
         rival = self._last_sessions.get(hello.name)

@@ -80,7 +80,7 @@ class Bus:
         self._stopping.set()
 
     def run(self) -> None:
-        broker = Broker(self._journal, self._send, self._status)
+        broker = Broker(self._settings, self._journal, self._send, self._status)
         tidy_at_s = 0.0
         with self._resources:
             while not self._stopping.is_set():

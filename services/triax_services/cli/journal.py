@@ -39,7 +39,7 @@ def unpark(
     data_dir: DataDirOption = None,
 ) -> None:
     """Have a process try its parked events again, as after an upgrade."""
-    with Remote(find_settings(settings_file, data_dir).bus) as remote:
+    with Remote.of(find_settings(settings_file, data_dir)) as remote:
         if not remote.wait_for_members([consumer], 2.0):
             raise TriaxError(f"no process {consumer!r} is running; see `triax status`")
         print(remote.ask(typed(Unpark, by, consumer=consumer, action="dismiss" if dismiss else "retry")))
@@ -48,7 +48,7 @@ def unpark(
 @app.command()
 def forget(consumer: ConsumerArgument, settings_file: SettingsOption = None, data_dir: DataDirOption = None) -> None:
     """Stop keeping events for a consumer that is gone for good."""
-    with Remote(find_settings(settings_file, data_dir).bus) as remote:
+    with Remote.of(find_settings(settings_file, data_dir)) as remote:
         if consumer not in remote.members():
             raise TriaxError(f"the bus knows no consumer {consumer!r}; see `triax status`")
         remote.client.forget(consumer)

@@ -18,7 +18,7 @@ from triax_services.cli.station import calibration_text, doing_text
 def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False) -> None:
     """Show the processes and stations. The exit status is 2 if a process is down."""
     settings = find_settings(settings_file, data_dir)
-    with Remote(settings.bus) as remote:
+    with Remote.of(settings) as remote:
         members = expected_members(settings, remote.members())
     if as_json:
         for member in members:
