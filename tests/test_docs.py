@@ -1,5 +1,5 @@
-"""The manual, run. `console` blocks are carried out, `pycon` blocks are doctests, and in `sh` blocks and running text,
-which may need a line or a server, each `triax` command and its options must exist."""
+"""The manual, run. `console` blocks are carried out, `pycon` blocks are doctests, and in `sh` blocks and running text
+each `triax` command and its options must exist. system/test_manual.py runs the `sh` blocks that need a line."""
 
 import doctest
 import os
@@ -13,22 +13,11 @@ import pytest
 import typer
 
 from tests.support.files import ROOT
+from tests.support.manual import PAGES, blocks, prose
 from triax.settings.line import Settings
 from triax_services.cli.main import COMMANDS, build
 
-PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-_FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
-
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
-
-
-def blocks(page, language):
-    found = _FENCE.findall(page.read_text(encoding="utf-8"))
-    return [re.sub(f"(?m)^{indent}", "", body) for indent, kind, body in found if kind == language]
-
-
-def prose(page):
-    return _FENCE.sub("", page.read_text(encoding="utf-8"))
 
 
 def pages_with(language):
