@@ -155,6 +155,23 @@ def test_peaks_above_a_clipped_floor_are_judged_but_gaps_with_a_filler_are_not()
         assert_invalid(judge(in_db(np.where(gaps, filler_db, 20 * np.log10(abs(GOOD)) - 10)), LAH), "filler")
 
 
+def test_a_short_sweep_padded_at_both_ends_and_clipped_noise_do_not_pass_for_peaks_above_a_floor():
+    padded_db = np.where(between(1e9, 2e9), 20 * np.log10(abs(GOOD)), -100)
+    assert_invalid(judge(in_db(padded_db), LAH), "filler")
+    assert_invalid(judge(in_db(np.maximum(20 * np.log10(abs(noise(-107))), -100)), LAH), "filler")
+    assert judge(in_db(np.maximum(20 * np.log10(abs(GOOD)), -72)), LAH).margin_db == pytest.approx(6)
+
+
+@pytest.mark.parametrize("digits", [1, 2])
+@pytest.mark.parametrize(
+    "name", ["rs_znb20_attenuator.s2p", "unnamed_attenuator_1601pt_db.s2p", "rs_tab_dbang_emi_shield_000wt.csv"]
+)
+def test_the_flattest_real_traces_are_no_fillers_when_rounded(name, digits):
+    s21_db = np.round(20 * np.log10(abs(read_sweep(outside("exports") / name).parameters["S21"])), digits) - 60
+    judgement = judge(in_db(s21_db, np.linspace(30e6, 6e9, s21_db.size)), CABLE)
+    assert "filler" not in " ".join(judgement.reasons + judgement.warnings)
+
+
 def test_a_level_trace_has_curves_but_never_passes():
     """(50 Ω + 50 Ω) / (2 · 1 m) · 10⁻⁴ = 5 mΩ/m."""
     at_hz = np.geomspace(1e4, 1e7, 201)
@@ -190,9 +207,45 @@ NOISES = {
 @with_and_without_phase
 @pytest.mark.parametrize("kind", NOISES)
 def test_noise_is_invalid_at_any_level(kind, phase):
-    for level_db in (-130, -90, -70, -45):
+    # Over the limit, a trace as steady as these two is a failure.
+    for level_db in (-130, -90, -70, -62 if kind in ("normal in dB", "smoothed much") else -45):
         for recipe in (LAH, CABLE):
             assert_invalid(judge(sweep(NOISES[kind] * 10 ** (level_db / 20), phase=phase), recipe), "only noise")
+
+
+@pytest.mark.parametrize(("jitter_db", "over_db"), [(0.5, 3), (1, 5), (2, 20), (3, 20)])
+@pytest.mark.parametrize("rise_db", [0, 15])
+def test_a_jittery_line_well_over_the_limit_fails(rise_db, jitter_db, over_db):
+    s21_db = np.linspace(0, rise_db, 1601) + np.random.default_rng(1).normal(0, jitter_db, 1601)
+    s21_db += -60 + over_db + NORMALISATION_DB - s21_db[LAH_HZ <= 4e9].max()
+    judgement = judge(in_db(s21_db), LAH)
+    assert (judgement.verdict, judgement.bands[0].margin_db) == ("fail", pytest.approx(-over_db))
+
+
+@pytest.mark.parametrize("level_db", [-110, -70, -56, -53])
+def test_a_level_line_of_averaged_noise_neither_passes_nor_fails(level_db):
+    averaged = np.abs(noise(level_db, 16 * 1601)).reshape(16, -1).mean(axis=0)
+    assert_invalid(judge(sweep(averaged, phase=False), LAH), "only noise")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_leakage_whose_ripple_does_not_repeat_is_no_noise(seed):
+    random = np.random.default_rng(seed)
+    echoes = sum(delayed(random.normal(), delay_s=delay_s) for delay_s in random.uniform(0, 15e-9, 40))
+    s21 = LAH_HZ * echoes
+    s21 *= 10 ** ((-66 + NORMALISATION_DB) / 20) / np.abs(s21[LAH_HZ <= 4e9]).max()
+    judgement = judge(sweep(s21 + noise(-110), phase=False), LAH)
+    assert (judgement.verdict, judgement.bands[0].margin_db) == ("pass", pytest.approx(6, abs=0.1))
+
+
+@pytest.mark.parametrize(
+    ("s12", "warnings"), [(GOOD * 1.1, 0), (GOOD * 0, 0), (GOOD * 0 + 1, 0), (np.where(LAH_HZ < 4e9, 10, 1) * GOOD, 1)]
+)
+def test_an_s12_above_s21_gets_a_warning(s12, warnings):
+    judgement = judge(Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S12": s12}), LAH)
+    assert judgement.margin_db == pytest.approx(6)
+    assert sum("S12 peaks 20.0 dB above S21 from 30 MHz" in text for text in judgement.warnings) == warnings
+    assert sum("S12" in text for text in judgement.warnings) == warnings
 
 
 @with_and_without_phase

@@ -28,17 +28,21 @@ class Channel:
     cable_reflection: ComplexArray | None
     tube_reflection: ComplexArray | None = None
     unbalance: ComplexArray | None = None
+    reverse_db: FloatArray | None = None
+    """S12, where the sweep holds it; NaN for a filler."""
 
 
 def channel(sweep: Sweep, setup: Setup) -> Channel:
     """Raises TriaxError if the sweep lacks what the method needs."""
     terms = sweep.parameters
-    tube = unbalance = None
+    tube = unbalance = reverse_db = None
     if setup.balanced and setup.balanced.feed == "mixed-mode":
         name, leak, sources, cable, unbalance = _mixed_mode(sweep, setup.balanced)
     elif "S21" in terms:
         name, leak, sources = "S21", terms["S21"], ("S21",)
         cable, tube = _reflection(sweep, "S11"), _reflection(sweep, "S22")
+        if "S12" in terms:
+            reverse_db = np.where(fillers(sweep.frequency_hz, terms["S12"], np.inf), np.nan, to_db(terms["S12"]))
     else:
         raise TriaxError(f"the sweep holds no S21, only {', '.join(terms) or 'frequencies'}")
     ripple_hz = bounds(setup).ripple_hz
@@ -57,6 +61,7 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
         cable_reflection=cable,
         tube_reflection=tube,
         unbalance=unbalance,
+        reverse_db=reverse_db,
     )
 
 

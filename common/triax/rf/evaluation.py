@@ -136,7 +136,7 @@ def _check_channels(reading: Reading, bench: Bench, judged: Mask, found: Finding
     noise_db = np.full(judged.shape, np.nan) if floor_db is None else floor_db
     for position, one in reading.channels.items():
         own = Findings()
-        noise_db = np.fmax(noise_db, check_channel(one, reading.setup, judged, floor_db, own))
+        noise_db = np.fmax(noise_db, check_channel(one, reading, judged, floor_db, own))
         found.absorb(own, position if len(reading.channels) > 1 else "")
     return noise_db
 

@@ -12,6 +12,8 @@ _BELOW_ANY_NULL = 10 ** (-250 / 20)
 _KEYSIGHT_FILLER = 10 ** (-200 / 20)
 _FROZEN_POINTS = 8
 _DEEPEST_CLIPPING = 10 ** (-119 / 20)
+_FAINTEST_PEAK = 10 ** (-80 / 20)
+_CLIFF = 10 ** (6 / 20)
 _FEWEST_TREADS = 5
 _COARSEST_STEP_DB = 1.01
 
@@ -49,16 +51,24 @@ def fillers(frequency_hz: FloatArray, values: ComplexArray, frozen_hz: float | N
             if last - first == repeated.size
             or (last - first + 1 >= _FROZEN_POINTS and frequency_hz[last] - frequency_hz[first] >= frozen_hz)
         ]
-        if long and not _is_clipped(size, long):
+        if long and not _is_clipped(frequency_hz, size, long, frozen_hz):
             for first, last in _unexplained_by_rounding(size, stretches, long):
                 found[first : last + 1] = True
     return found
 
 
-def _is_clipped(size: FloatArray, long: list[tuple[int, int]]) -> bool:
+def _is_clipped(frequency_hz: FloatArray, size: FloatArray, long: list[tuple[int, int]], peak_hz: float) -> bool:
     """Peaks that rise out of a level floor. The truth lies below that floor, so no margin is flattered."""
     floor = size.min()
-    return len(long) > 1 and floor > _DEEPEST_CLIPPING and all(size[first] == floor for first, _ in long)
+    if not (len(long) > 1 and floor > _DEEPEST_CLIPPING and all(size[first] == floor for first, _ in long)):
+        return False
+    # A stretch that is wider than one peak and ends in a cliff was padded, and what is missing could be anything.
+    padded = any(
+        frequency_hz[last - 1] - frequency_hz[first] > 2 * peak_hz
+        and any(size[edge] > _CLIFF * floor for edge in (first, last - 1) if 0 < edge < size.size - 1)
+        for first, last in runs(size > floor)
+    )
+    return not padded and bool(size.max() > _FAINTEST_PEAK)  # Fainter peaks may be the crests of noise.
 
 
 def _unexplained_by_rounding(

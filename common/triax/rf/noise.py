@@ -15,7 +15,11 @@ _FEWEST_POINTS = 16
 _NOISE_TURNS = 0.45
 _NOISE_JITTER_DB = 1.0
 _FAINT_DB = -80.0
+_LOUD_DB = -60.0
+"""30 dB above the floor that a bench's verification allows."""
 _LOUDEST_NOISE_DB = -20.0
+_STEADY_DB = 3.0
+"""Half of the steps between two readings of a receiver's noise exceed 10·lg 3 = 4.8 dB."""
 _CREST_DB = 10.0
 """The highest of a thousand noise readings, over their median."""
 
@@ -53,6 +57,25 @@ def noise_ceiling(
     reach_db = np.minimum(windows_db.max(axis=1), np.median(windows_db, axis=1) + _CREST_DB)
     ceiling_db[points[noisy]] = reach_db[noisy, None]
     return ceiling_db
+
+
+def is_loud(ceiling_db: FloatArray) -> bool:
+    """Whether what looks like noise reaches higher than a sound bench's does."""
+    return bool((ceiling_db > _LOUD_DB).any())
+
+
+def plainly_fails(trace_db: FloatArray, excess_db: FloatArray) -> bool:
+    """Whether a trace breaks its limit by more than its jitter, where it is too high and too steady to be noise."""
+    if trace_db.size < _WINDOW_POINTS:
+        return False
+    points = _windows(trace_db.size, _WINDOW_POINTS)
+    loud = points[np.median(trace_db[points], axis=1) > _LOUD_DB]
+    over = loud[(excess_db[loud] > 0).any(axis=1)]
+    if len(loud) < 3 or not len(over):
+        return False
+    # A window or two of noise may be calm by chance, so the other loud ones must be calm too.
+    step_db = max(float(np.median(np.abs(np.diff(trace_db[among])))) for among in (loud, over))
+    return step_db < _STEADY_DB and bool(excess_db[over].max() > max(3 * step_db, 0.01))
 
 
 def dropout(
@@ -156,9 +179,21 @@ def _is_coloured_noise(
     wander_db = even_db - sliding_window_view(padded, 2 * half + 1).mean(axis=1)
     if not faint and np.median(np.abs(wander_db)) < (1.5 if has_phase else 0.3):
         return False
+    if not faint and _is_irregular_leakage(trace_db):
+        return False
     side = np.where(wander_db > np.median(wander_db), 1.0, -1.0)
     likeness = np.fft.irfft(np.abs(np.fft.rfft(side, 2 * size)) ** 2)[: size // 4] / size
     unlike = int(np.argmax(likeness < 0))
     # What chance alone gives grows as the trace has fewer independent values.
     chance = np.sqrt((2 * (likeness[:unlike] ** 2).sum() - 1) / size) if unlike else 0.0
     return bool(unlike and likeness[unlike:].max() < min(5 * chance, 0.4))
+
+
+def _is_irregular_leakage(trace_db: FloatArray) -> bool:
+    """Several leaks, mismatched leads and higher modes together make a ripple that does not repeat either."""
+    step_db, bend_db = (np.median(np.abs(np.diff(trace_db, order))) for order in (1, 2))
+    # A moving average leaves each step of noise independent of the last, so that it bends by √2 steps.
+    if bend_db < 1.1 * step_db:
+        return True
+    growth_db = np.median(trace_db[trace_db.size // 2 :]) - np.median(trace_db[: trace_db.size // 8])
+    return bool(step_db < _NOISE_JITTER_DB and trace_db.max() > _LOUD_DB and growth_db > _CREST_DB)

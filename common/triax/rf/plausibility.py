@@ -5,7 +5,8 @@ import numpy as np
 from triax.rf.channel import Channel
 from triax.rf.fillers import Mask, fraction
 from triax.rf.findings import Findings
-from triax.rf.noise import dropout, noise_ceiling
+from triax.rf.noise import dropout, is_loud, noise_ceiling, plainly_fails
+from triax.rf.reading import Reading
 from triax.rf.setup import Setup
 from triax.rf.sweep import ComplexArray, FloatArray
 from triax.rf.zones import bounds
@@ -17,15 +18,17 @@ _NOISE_LIMITED = 0.4
 _OPEN_AT_ANY_FREQUENCY = 0.7
 _MATCHED = 0.05
 _SLICES = 20
+_RECIPROCAL_DB = 3.0
 
 
 def check_channel(
-    channel: Channel, setup: Setup, judged: Mask, floor_db: FloatArray | None, found: Findings
+    channel: Channel, reading: Reading, judged: Mask, floor_db: FloatArray | None, found: Findings
 ) -> FloatArray:
     """Checks one sweep at the `judged` points. Returns how high its noise reaches where it is noise, else NaN.
 
     `floor_db` is the top of the bench's stored noise floor.
     """
+    setup = reading.setup
     ceiling_db = np.full(judged.shape, np.nan)
     measured = ~np.isnan(channel.leak_db)
     measured_share = fraction(measured)
@@ -39,7 +42,11 @@ def check_channel(
     frequency_hz, trace_db = channel.frequency_hz[usable], channel.leak_db[usable]
     ripple_hz = bounds(setup).ripple_hz
     own_db = noise_ceiling(frequency_hz, trace_db, channel.leak[usable] if channel.has_phase else None, ripple_hz)
-    ceiling_db[usable] = own_db
+    # Noise can hide a failure, and so it forbids a pass. It is no excuse for a trace that plainly breaks the limit.
+    if is_loud(own_db) and plainly_fails(trace_db, _excess_db(channel, reading)[usable]):
+        found.warnings.append(f"{channel.name} is as rough as noise in places, but too high and too steady to be noise")
+    else:
+        ceiling_db[usable] = own_db
     noisy = ~np.isnan(ceiling_db)
     seen = both if np.count_nonzero(both := measured & judged) else measured
     only_noise = fraction(noisy[usable]) >= _ONLY_NOISE and _share(channel.frequency_hz, noisy, measured) >= _ONLY_NOISE
@@ -57,6 +64,7 @@ def check_channel(
     if only_noise:
         _report_only_noise(channel, setup, on_loads, found)
         return ceiling_db
+    _check_reverse(channel, setup, found)
     share = _share(channel.frequency_hz, noisy, seen)
     if on_loads:
         text = "port 2 sees a matched load and not the shorted tube; check its lead"
@@ -69,6 +77,32 @@ def check_channel(
         text = f"{what} is noise; lower the IF bandwidth or raise the power"
         (found.warnings if setup.checks.allow_noise_limited else doubts).append(text)
     return ceiling_db
+
+
+def _excess_db(channel: Channel, reading: Reading) -> FloatArray:
+    """How far each point lies above the limit."""
+    excess_db = np.full(channel.leak_db.shape, -np.inf)
+    for band in reading.setup.segments:
+        points = band.points(channel.frequency_hz)
+        measured_db = (channel.leak_db + reading.gain_db(band.quantity))[points]
+        excess_db[points] = np.fmax(excess_db[points], measured_db - band.at(channel.frequency_hz[points]))
+    return excess_db
+
+
+def _check_reverse(channel: Channel, setup: Setup, found: Findings) -> None:
+    """Sample and fixture are reciprocal. S12 decides nothing, since a one-path calibration leaves it uncorrected."""
+    if channel.reverse_db is None:
+        return
+    for points in [band.points(channel.frequency_hz) for band in setup.segments] or [slice(None)]:
+        forward_db, reverse_db = (
+            np.fmax.reduce(one[points], initial=np.nan) for one in (channel.leak_db, channel.reverse_db)
+        )
+        if reverse_db - forward_db > _RECIPROCAL_DB:
+            found.warnings.append(
+                f"S12 peaks {reverse_db - forward_db:.1f} dB above S21 from "
+                f"{format_band(*channel.frequency_hz[points][[0, -1]])}, though the two should agree; "
+                "only S21 is judged, so check the calibration and the contacts"
+            )
 
 
 def _noise_limited(frequency_hz: FloatArray, noisy: Mask, share: float, setup: Setup) -> str | None:
