@@ -108,6 +108,9 @@ def test_our_own_curves_are_not_normalised_twice():
     with pytest.raises(TriaxError, match="--unit normalised"):
         read(text)
     assert s21_db(read(text, unit="normalised")) == S21_DB
+    alone = table("frequency_hz;level_db", HZ, S21_DB - 7.7815125)
+    assert "--unit normalised" in read(alone).notes[-1]
+    assert s21_db(read(alone, unit="normalised")) == S21_DB
 
 
 @pytest.mark.parametrize(("values", "name"), [(S21_DEG, "S21.csv"), (DELAY_S, "S21.csv"), (S21_DB, "S21_phase.csv")])
@@ -152,6 +155,11 @@ def test_a_traces_own_name_does_not_mislead():
         table("f (MHz);S11;;S21\n;dB;deg;dB;deg", HZ / 1e6, *db_deg(S11, S21)),
         table("No;S₂₁/dB;Freq/GHz", np.arange(HZ.size), S21_DB, HZ / 1e9),
         table("Frequenz in MHz;Dämpfung in dB", HZ / 1e6, -S21_DB),
+        table("frequency_mhz;level_db", HZ / 1e6, S21_DB),
+        table("f (MHz);S21 (dB) as measured", HZ / 1e6, S21_DB),
+        table("Frequenz (MHz);Pegel im Rohr", HZ / 1e6, S21_DB),
+        table("Frekvence (MHz);Přenos mezi porty (dB)", HZ / 1e6, S21_DB),
+        table("Phase 2 tests\nFrequency (MHz);Level", HZ / 1e6, S21_DB),
         "Frequency MHz S21 dB\n" + rows([HZ / 1e6, S21_DB], " "),
     ],
 )

@@ -34,7 +34,9 @@ def test_what_may_be_something_else_does_not(heading, cell):
     assert list(table(f"S21 (dB);{heading}", cell).parameters) == ["S21"]
 
 
-@pytest.mark.parametrize("heading", ["level_db", "S21 normalized to 150 ohm (dB)", "Normalised level (dB)"])
+@pytest.mark.parametrize(
+    "heading", ["level_db;limit_db", "a_s (dB)", "aS in dB", "S21 normalized to 150 ohm (dB)", "Normalised level (dB)"]
+)
 def test_a_level_that_may_be_normalised_is_not_normalised_again(heading):
     with pytest.raises(TriaxError, match="--unit normalised"):
         table(f"{heading};Note", "")

@@ -199,3 +199,33 @@ def test_an_empty_recipe_is_refused_and_not_taken_for_one_without_a_limit(tmp_pa
     (tmp_path / "cut.toml").write_text("# FAKRA\n")
     with pytest.raises(TriaxError, match="the recipe is empty"):
         load_recipe(tmp_path / "cut.toml")
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Od (MHz);Do (MHz);Mez (dB)",
+        "Von (MHz);Bis (MHz);Grenzwert (dB)",
+        "Start frequency (MHz);End frequency (MHz);Limit (dB)",
+        "f_min (MHz);f_max (MHz);Limit (dB)",
+    ],
+)
+def test_a_limits_headings_as_people_write_them(tmp_path, headings):
+    (tmp_path / "limit.csv").write_text(f"{headings}\n30;4000;60\n")
+    (band,) = load_recipe("cable", [f"limit={tmp_path / 'limit.csv'}"]).segments
+    assert (band.start_hz, band.stop_hz, band.start_db) == (30e6, 4e9, -60)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('Start (MHz),Stop (MHz),Limit (dB)\n1,"4,000",60\n', "line 2: the mark in 4,000"),
+        ("Start (MHz);Stop (MHz);Limit (dB)\n1;4.000;60\n", "line 2: the mark in 4.000"),
+        ("Start (MHz);Stop (MHz);Limit (dB)\n", "holds no band"),
+        ("Start frequency (MHz);Last frequency (MHz);Limit (dB)\n30;4000;60\n", "needs the columns"),
+    ],
+)
+def test_a_doubtful_limit_table_is_refused_with_its_cause(tmp_path, text, message):
+    (tmp_path / "limit.csv").write_text(text)
+    with pytest.raises(TriaxError, match=message):
+        load_recipe("cable", [f"limit={tmp_path / 'limit.csv'}"])

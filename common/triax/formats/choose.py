@@ -185,7 +185,7 @@ def _why_no_s21(traces: Sequence[Trace], wanted: str = "S21") -> str:
         return f"there is no {wanted}; if {others[0]} is the leakage, say --parameter {others[0]}: {_listing(traces)}"
     if any(not trace.parameter and _is_level(trace) for trace in traces):
         return f"there is no {wanted}; if another trace is the leakage, say --parameter N: {_listing(traces)}"
-    return f"there is no {wanted}: {_listing(traces)}"
+    return f"there is no {wanted}; export it in dB or complex, or name it in its column's heading: {_listing(traces)}"
 
 
 def _read(trace: Trace, units: Units, notes: list[str]) -> tuple[Trace, ComplexArray]:

@@ -1,5 +1,6 @@
 """Columns into traces: a magnitude and its phase, or a real and an imaginary part, make one."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ _PARTNERS: dict[Form, Form] = {
     "linear": "phase",
     "": "phase",
 }
+_OWN_CURVES = ("envelope_db", "zt_ohm_per_m", "zt_model_ohm_per_m", "limit_db")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +32,26 @@ def under_title(columns: list[Column], title: str) -> list[Column]:
     named = set(parameters_in(title))
     silent = not any(column.heading.parameter for column in columns)
     parameter = named.pop() if len(named) == 1 and silent and named != {"S21"} else None
-    form = form_in(title) if len(columns) == 1 and form_in(title) in ("phase", "delay") else ""
+    form = form_in(re.sub(r"(?i)phase \d\b", "", title))  # "Phase 2" is that of a project
+    form = form if len(columns) == 1 and form in ("phase", "delay") else ""
     titled = []
     for column in columns:
         heading = column.heading
         own = heading.form or form
         titled.append(replace(column, heading=replace(heading, parameter=heading.parameter or parameter, form=own)))
     return titled
+
+
+def as_own_curves(columns: list[Column], headings: tuple[Heading, ...]) -> list[Column]:
+    """Beside another heading of our own curve files, `level_db` is normalised already."""
+    if not any(heading.text.lower() in _OWN_CURVES for heading in headings):
+        return columns
+    return [
+        replace(column, heading=replace(column.heading, form="screening"))
+        if column.heading.text.lower() == "level_db"
+        else column
+        for column in columns
+    ]
 
 
 def pair_columns(

@@ -10,7 +10,7 @@ import numpy as np
 from triax.errors import TriaxError
 from triax.formats.blocks import Block, Layout, find_blocks, is_comment
 from triax.formats.cells import split_cells, spread
-from triax.formats.columns import Column, pair_columns, under_title
+from triax.formats.columns import Column, as_own_curves, pair_columns, under_title
 from triax.formats.contents import Contents, Trace
 from triax.formats.header import Header, find_header, settings_above
 from triax.formats.headings import Heading, hz_per_unit, is_frequency
@@ -202,6 +202,7 @@ def _traces(block: Block, header: Header, own: range, dialect: str) -> list[Trac
         except TriaxError as error:
             columns.append(Column(index + 1, heading, np.full(len(texts), np.nan), str(error)))
     if dialect == _PLAIN:
+        columns = as_own_curves(columns, header.headings)
         columns = under_title(columns, " ".join(line[:200] for _, line in block.above[-20:]))
     return pair_columns(columns, frequency, scale, plain=dialect == _PLAIN)
 

@@ -25,10 +25,10 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _MEMORY = re.compile(r"(?<![a-z])(?:m?d?mem|math|pamet|speicher|stored)")
 _CONVERTED = re.compile(r"(?<![a-z])[zy] ?(?:<?-|←) ?s")
 _ATTENUATION = _words(r"att|atten\w*|loss|il|utlum\w*|\w*da?e?mpfung|isolation|izolace|a")
-# What may be normalised already. `level_db` is the heading in our own curves.
+# What may be normalised already.
 _SCREENING = re.compile(
-    r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda|(?<![a-z])a_?s(?![a-z])"
-    r"|normali[sz]|normier|normovan|^level_db$"
+    r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda|(?<![a-z])a_?s(?![a-z]| (?!in\b|db)[a-z])"
+    r"|normali[sz]|normier|normovan"
 )
 # The first that matches counts: "Log Mag" is in dB, and "phase delay" is no phase.
 _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
@@ -38,12 +38,12 @@ _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
     ("other", _words(r"v?swr|psv|m?ohms?|m?ω|smith|polar|dbm|dbuv|dbμv|dbohm|impedance|z_?t|%")),
     ("db", _words(r"db|log ?mag\w*|mlog|log|decibels?")),
     ("real", _words(r"re|real\w*")),
-    ("imaginary", _words(r"im|imag\w*")),
+    ("imaginary", _words(r"im(?! [a-z]{3})|imag\w*")),
     ("linear", _words(r"lin|linear|lin ?mag\w*|mlin")),
 )
 _MAGNITUDE = _words(r"mag|magnitude|abs|modul|betrag")
 _NOT_LEAKAGE = re.compile(
-    r"limit|(?<![a-z])mez|grenz|margin|rezerva|envelope|obalka|noise|floor|(?<![a-z])sum(?![a-z])|rausch|return|reflex"
+    r"limit|(?<![a-z])mez(?!i(?![a-z]))|grenz|margin|rezerva|envelope|obalka|noise|floor|(?<![a-z])sum(?![a-z])|rausch|return|reflex"
     r"|reflect|odraz|ruckfl|(?<![a-z])(?:rl|ref|reference|spec|[ab][1-4]|[zy][1-4]{2})(?![a-z])|uncertain|nejistota"
 )
 

@@ -45,6 +45,11 @@ def _own_mark(digits: str) -> str:
     return digits[last] if digits.count(digits[last]) == 1 else _OTHER_MARK[digits[last]]
 
 
+def reads_both_ways(cell: str) -> bool:
+    """Whether its mark may be a decimal mark or separate thousands, as in 4,000."""
+    return bool((match := _match(cell)) and _MAYBE_GROUPED.fullmatch(match[1]))
+
+
 def decimal_mark(cells: Iterable[str]) -> str:
     """The decimal mark that these cells prove; "" where they prove none, or both."""
     marks = {_own_mark(match[1]) for cell in cells if (match := _match(cell))} - {""}

@@ -153,15 +153,16 @@ def _header_index(rows: Sequence[_Row], expect: Sequence[str]) -> int:
     return above[-1] if above else headings[0] if headings else 0
 
 
-def _fit(text: str, separator: str, expect: Sequence[str]) -> tuple[int, float]:
+def _fit(text: str, separator: str, expect: Sequence[str]) -> tuple[bool, int, float]:
     """How well a separator splits the header and the rows alike."""
     try:
         rows = _rows(text, separator)
     except csv.Error:
-        return (-1, 0)
+        return (False, -1, 0)
     if not rows:
-        return (-1, 0)
+        return (False, -1, 0)
     start = _header_index(rows, expect)
     header = rows[start][1]
     alike = sum(1 < len(row) <= len(header) for _, row in rows[start:]) / len(rows)
-    return (_matches(header, expect), alike * {",": 0.5, " ": 0.1}.get(separator, 1))
+    splits = any(1 < len(row) <= len(header) for _, row in rows[start + 1 :])
+    return (splits, _matches(header, expect), alike * {",": 0.5, " ": 0.1}.get(separator, 1))

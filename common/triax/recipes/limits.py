@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from triax.errors import TriaxError
+from triax.formats.numbers import decimal_mark, reads_both_ways
 from triax.formats.text import fold
 from triax.model import Section
 from triax.recipes.builtin import LIMITS
@@ -21,8 +22,10 @@ if TYPE_CHECKING:
 
 _HERTZ = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 _OHMS = {"ohm": 1.0, "ohmm": 1.0, "ohmperm": 1.0, "mohm": 1e-3, "mohmm": 1e-3, "mohmperm": 1e-3}
-_STARTS, _STOPS = ("start", "from", "fstart", "startfrequency", "od"), ("stop", "to", "fstop", "stopfrequency", "do")
-_CORNERS, _LEVELS = ("frequency", "freq", "f", "frekvence"), ("limit", "level", "attenuation", "zt")
+_STARTS = ("start", "from", "fstart", "fmin", "startfrequency", "od", "von")
+_STOPS = ("stop", "to", "end", "fstop", "fmax", "stopfrequency", "endfrequency", "do", "bis")
+_CORNERS = ("frequency", "freq", "f", "frekvence", "kmitocet", "frequenz")
+_LEVELS = ("limit", "level", "attenuation", "zt", "mez", "grenzwert")
 _MOST_BANDS = 1000
 
 
@@ -99,7 +102,9 @@ def load_limit(name_or_path: str, folder: Path = Path()) -> Limit:
     from triax.formats.table import read_table
 
     headings = [f"{word} {unit}" for word in (*_STARTS, *_STOPS, *_CORNERS) for unit in ("", *_HERTZ)]
-    return typed_limit({"bands": _table_bands(read_table(path, expect=headings))}, path.stem, str(path))
+    if not (bands := _table_bands(read_table(path, expect=headings))):
+        raise TriaxError(f"{path}: the table holds no bands: it needs a row with start and stop, or two corners")
+    return typed_limit({"bands": bands}, path.stem, str(path))
 
 
 def is_file(path: Path) -> bool:
@@ -132,11 +137,17 @@ def _frequencies(table: "Table", words: tuple[str, ...]) -> list[float] | None:
         return None
     heading, unit = column
     values = []
+    mark = decimal_mark(cell for row in table.rows for cell in row)
     for cell, value, line in zip(table.text(heading), table.numbers(heading).tolist(), table.lines, strict=True):
         own_unit = "hz" in cell.lower()
         if not unit and not own_unit and value < 9e3:
             raise TriaxError(
                 f"{table.source}: line {line}: is {cell} in Hz, MHz or GHz? Name the unit: '{heading} (MHz)'"
+            )
+        if not mark and reads_both_ways(cell) and "ghz" not in (unit + cell).lower():
+            raise TriaxError(
+                f"{table.source}: line {line}: the mark in {cell} may be a decimal mark or separate thousands; "
+                "write the number without a thousands separator, or with fewer decimals or more"
             )
         values.append(value if own_unit else value * _HERTZ.get(unit, 1.0))
     return values
@@ -153,7 +164,7 @@ def _table_bands(table: "Table") -> list[dict[str, float]]:
     units = {"db": 1.0, **_OHMS}
     level = _limits(table, _LEVELS, {**units, "": 1.0})
     first = _limits(table, ("start", "startlimit", "limitstart"), units) or level
-    last = _limits(table, ("stop", "stoplimit", "limitstop"), units) or level
+    last = _limits(table, ("stop", "end", "stoplimit", "limitstop"), units) or level
     starts, stops = _frequencies(table, _STARTS), _frequencies(table, _STOPS)
     if starts is not None and stops is not None and first and last:
         keys = ("start_hz", "stop_hz", f"start_{first[0]}", f"stop_{last[0]}")
