@@ -126,10 +126,38 @@ def test_a_voided_fail_still_needs_acknowledging_and_a_real_one_then_calls_again
     assert (desk.changes[-1].revision, desk.changes[-1].margin_db) == (1, -0.5)
 
 
-def test_imported_history_and_rejudging_raise_nothing(desk):
+def test_imported_history_raises_nothing(desk):
     imported = [result(str(number), margin_db, source="import") for number, margin_db in enumerate([-9, *[None] * 4])]
-    assert desk.hear(*imported, marginal("m", source="import"), result("r", -9, revision=2)) == []
+    assert desk.hear(*imported, marginal("m", source="import"), result("r", -9, revision=2, source="import")) == []
     assert desk.hear(result("w", -9, source="watch")) == [("limit", "open")]
+
+
+def rejudged(number, margin_db, name="a", revision=2):
+    found = result(f"{name}{number}", margin_db, revision=revision, batch_id=f"b{number}", batch=f"B{number}")
+    return found.model_copy(update={"revised_by": "QE", "revision_reason": "new drawing"})
+
+
+def test_a_rejudging_that_fails_many_batches_has_one_alert_which_counts_them(desk):
+    assert desk.hear(rejudged(1, 4), rejudged(2, -1)) == [("limit", "open")]
+    assert desk.changes[0].title == "Batch B2 of fakra is below the limit after rejudging"
+    desk.restart()
+    desk.hear(rejudged(2, -2, "b"), *(rejudged(number, -1) for number in range(3, 27)), rejudged(26, -7, "b"))
+    assert len({each.alert_id for each in desk.changes}) == 1
+    alert = desk.changes[-1]
+    assert (alert.title[:19], alert.batch, alert.margin_db) == ("25 batches of fakra", "B26", -7)
+    assert re.match("QE .*: new drawing. Newly failed: B2, B3, .* B21 and 5 more", alert.text)
+    assert desk.acknowledge(alert) == "acknowledged and closed"
+    assert desk.hear(rejudged(26, -9, "c")) == []
+    assert desk.hear(rejudged(27, -1)) == [("limit", "open")]
+    assert "Newly failed: B27." in desk.changes[-1].text
+
+
+def test_a_rejudging_calls_for_a_failed_batch_only_if_it_had_been_accepted_meanwhile(desk):
+    desk.hear(result("a1", -1))
+    desk.acknowledge(desk.changes[0])
+    assert desk.hear(rejudged(1, -2), summary(1, -2, revision=2, failed_samples=1)) == []
+    assert desk.hear(rejudged(1, 9, revision=3), summary(1, 9, revision=3)) == []
+    assert desk.hear(rejudged(1, -1, revision=4)) == [("limit", "open")]
 
 
 def test_a_product_near_its_limit_has_one_alert_until_three_batches_in_a_row_are_clear_of_it(desk):
@@ -150,17 +178,18 @@ def test_an_acknowledged_condition_stands_until_it_ends(desk):
 
 def test_a_wearing_tool_gives_one_drift_alert_then_one_forecast_and_a_new_tool_clears_both(desk):
     assert desk.batches(steady(25)) == []
-    assert desk.batches([10 - 0.25 * number for number in range(1, 31)], 26) == [
-        ("drift", "open"),
-        ("forecast", "open"),
-    ]
-    drift, forecast = desk.changes
+    desk.batches([10 - 0.25 * number for number in range(1, 31)], 26)
+    drift, forecast = (each for each in desk.changes if each.revision == 1)
+    assert states([drift, forecast]) == [("drift", "open"), ("forecast", "open")]
     assert re.search("began to fall at about batch B2[5-7], mostly from 2 GHz to 3 GHz", drift.text)
     assert (drift.frequency_hz, drift.link.rpartition("/")[2]) == (2.5e9, "drift?product=fakra&line=line-1")
     # At 0.25 dB a batch, 20 batches are left from about 5 dB.
     assert forecast.margin_db in (5, 4.75)
     assert "(95 %: " in forecast.text
-    assert desk.batches(steady(30), 56) == [("forecast", "cleared"), ("drift", "cleared")]
+    latest = desk.changes[-1]
+    assert (latest.alert_id, latest.margin_db) == (forecast.alert_id, 2.5)
+    assert latest.title == "fakra on line-1 will reach its limit in 10 batches"
+    assert desk.batches(steady(30), 56)[-2:] == [("forecast", "cleared"), ("drift", "cleared")]
 
 
 def test_a_baseline_reset_clears_the_drift(desk):

@@ -44,6 +44,18 @@ def test_interleaved_products_are_kept_apart(drift):
     assert first_alarms(drift([HEADER, *lines], "--json", "--product", "low")) == {"low": None}
 
 
+def test_a_history_of_which_no_batch_was_checked_is_not_called_steady(drift):
+    assert "too few batches" in drift([HEADER, *rows_of([9, 7, 5, 3, 1])]).out
+    assert "steady, learning" in drift([HEADER, *rows_of(steady(6))]).out
+
+
+def test_a_margin_that_is_all_but_used_up_reaches_zero_with_the_next_batch(drift):
+    falling = [10 - 0.9 * number for number in range(1, 12)]
+    assert "reaches zero with the next batch" in " ".join(
+        drift([HEADER, *rows_of([*steady(50), *falling])]).out.split()
+    )
+
+
 def test_rows_of_one_batch_are_averaged_and_give_the_yield(drift):
     lines = [f"p,{number},{margin_db + side}" for number, margin_db in enumerate(steady(60)) for side in (-11, 0, 5, 6)]
     ((chart,),) = (row["charts"] for row in drift([HEADER, *lines], "--json").rows)

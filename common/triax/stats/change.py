@@ -92,6 +92,10 @@ def forecast(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None
     return Forecast(*(max(zero - float(steps[-1]), 0.0) for zero in (-mean / slope, middle - half, middle + half)))
 
 
+def batches_ahead(batches: float) -> str:
+    return "with the next batch" if batches < 1.5 else f"in {batches:.0f} batches"
+
+
 def rising_span(rises_db: Sequence[float]) -> tuple[int, int, int] | None:
     """The first, the worst and the last of the neighbouring bins that rose at least half as much as the worst."""
     if not rises_db or max(rises_db) <= 0:

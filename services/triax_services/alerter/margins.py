@@ -32,6 +32,10 @@ class MarginRules:
         self._summed = Seen(state, "summed")
         self._clean = Streaks(state, "clean")
 
+    def has_failed(self, batch_id: str) -> bool:
+        failed = self._failed.get(batch_id)
+        return failed is not None and failed.stands
+
     def on_result(self, result: Result) -> None:
         labels = result.labels
         if result.judgement.verdict == "fail":
@@ -40,8 +44,8 @@ class MarginRules:
             # One for the product: else one that runs near its limit would call at every batch.
             subject = chart_subject(labels.product, labels.line)
             self._clean.count(subject, False)
-            if not ((failed := self._failed.get(labels.batch_id)) and failed.stands):
-                notice = _notice(
+            if not self.has_failed(labels.batch_id):
+                notice = margin_notice(
                     result, f"{labels.product} is close to its limit", "passes, inside the warning band of"
                 )
                 self._book.raise_("warning-band", subject, notice, result.id)
@@ -74,7 +78,9 @@ class MarginRules:
         failed = self._failed.get(labels.batch_id)
         if failed and result.measurement_id in failed.fails:
             return
-        notice = _notice(result, f"Batch {labels.batch} of {labels.product} is below its limit", "fails the limit")
+        notice = margin_notice(
+            result, f"Batch {labels.batch} of {labels.product} is below its limit", "fails the limit"
+        )
         if failed and failed.stands and (failed.notice.margin_db or 0) <= (notice.margin_db or 0):
             notice = failed.notice
         else:
@@ -88,7 +94,7 @@ class MarginRules:
         self._failed.put(labels.batch_id, _FailedBatch(notice=notice, fails=fails, voided=voided))
 
 
-def _notice(result: Result, title: str, outcome: str) -> Notice:
+def margin_notice(result: Result, title: str, outcome: str) -> Notice:
     labels, judgement = result.labels, result.judgement
     return Notice(
         title=title,

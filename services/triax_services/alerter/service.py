@@ -19,6 +19,7 @@ from triax_services.alerter.book import AlertBook
 from triax_services.alerter.health import HealthRules
 from triax_services.alerter.margins import MarginRules
 from triax_services.alerter.post import Post
+from triax_services.alerter.rejudged import RejudgingRules
 from triax_services.alerter.trends import TrendRules
 
 _HEARD: tuple[type[Message], ...] = (
@@ -44,6 +45,7 @@ class Alerter(Service):
         self._post = Post(self.state, settings.alerts, settings.site, self.client.wake)
         self._book = book = AlertBook(self.state, settings.console.url, self.now_s, self.publish, self._post.add)
         self._margins = MarginRules(self.state, book)
+        self._rejudgings = RejudgingRules(self.state, book, self._margins.has_failed)
         self._trends = TrendRules(self.state, book, settings.alerts)
         self._benches = BenchRules(self.state, book, settings.alerts, [station.name for station in settings.stations])
         self._health = HealthRules(self.state, book, settings)
@@ -54,14 +56,16 @@ class Alerter(Service):
         if getattr(message, "source", None) == "import":
             return None
         match message:
-            # Whoever judges stored sweeps again sees the outcome, and may do so for thousands of batches.
             case Result(revision=1):
                 self._margins.on_result(message)
                 self._benches.on_result(message)
+            case Result():
+                self._rejudgings.on_result(message)
             case Voided():
                 self._margins.on_void(message)
             case BatchSummary():
                 self._margins.on_summary(message)
+                self._rejudgings.on_summary(message)
             case DriftAssessed():
                 self._trends.on_assessed(message)
             case BaselineReset():

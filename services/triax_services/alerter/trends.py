@@ -5,6 +5,7 @@ from urllib.parse import urlencode
 from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax.bus.outbox import State
 from triax.settings.alerts import AlertSettings
+from triax.stats.change import batches_ahead
 from triax.units import format_band, format_margin
 from triax_services.alerter.book import AlertBook, Notice
 from triax_services.alerter.memory import Seen, Streaks
@@ -32,9 +33,12 @@ class TrendRules:
         self._book.raise_("drift", assessed.subject, _notice(assessed, title, drifting), assessed.id)
         ahead = [(band.batches_to_zero, band) for band in drifting if band.batches_to_zero is not None]
         soonest, band = min(ahead, key=lambda each: each[0], default=(float("inf"), drifting[0]))
+        outlook = f"will reach its limit {batches_ahead(soonest)}" if soonest else "has reached its limit"
+        notice = _notice(assessed, f"{assessed.product} on {assessed.line} {outlook}", [band])
+        if ahead:  # or else the list would still say 20 batches when 2 are left
+            self._book.reword("forecast", assessed.subject, notice)
         if 0 < soonest <= self._horizon:
-            title = f"{assessed.product} on {assessed.line} will reach its limit in about {max(soonest, 1):.0f} batches"
-            self._book.raise_("forecast", assessed.subject, _notice(assessed, title, [band]), assessed.id)
+            self._book.raise_("forecast", assessed.subject, notice, assessed.id)
         if self._relief.count(assessed.subject, soonest > _RELIEF_HORIZONS * self._horizon) >= _RELIEF_BATCHES:
             self._book.clear("forecast", assessed.subject)
 
@@ -75,7 +79,7 @@ def _describe(band: BandDrift) -> str:
         text += "."
     if band.batches_to_zero:
         text += (
-            f" At this rate it reaches zero in {band.batches_to_zero:.0f} batches"
+            f" At this rate it reaches zero {batches_ahead(band.batches_to_zero)}"
             f" (95 %: {band.batches_to_zero_low:.0f} to {band.batches_to_zero_high:.0f}); single parts fail sooner."
         )
     return text

@@ -69,7 +69,7 @@ def ack(
     with Archive(found.archive_path) as archive:
         standing = _standing(archive)
     chosen = {alert.alert_id: alert for alert in (_find(standing, each) for each in ids)}
-    with Remote(found.bus) as remote:
+    with Remote.of(found) as remote:
         for alert in chosen.values():
             answer = remote.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
             terminal().print(plain(f"{alert.title}: {answer}"))

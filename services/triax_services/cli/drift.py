@@ -8,6 +8,8 @@ import typer
 
 from triax.errors import TriaxError
 from triax.formats.studies import Series, read_history
+from triax.stats.baseline import FEWEST_BATCHES
+from triax.stats.change import batches_ahead
 from triax.stats.drift import ChartDesign
 from triax.stats.history import Review, review
 from triax.tomlfile import suggestion, validate
@@ -142,14 +144,15 @@ def _print_for_people(rows: list[dict[str, Any]]) -> None:
                 text += " The mean margin has reached zero."
             elif chart["batches_to_zero"]:
                 text += (
-                    f" The mean margin reaches zero in {chart['batches_to_zero']:.0f} batches"
+                    f" The mean margin reaches zero {batches_ahead(chart['batches_to_zero'])}"
                     f" (95 %: {chart['batches_to_zero_low']:.0f} to {chart['batches_to_zero_high']:.0f})."
                 )
             terminal().print(plain(text))
 
 
 def _quiet_state(chart: dict[str, Any]) -> str:
-    return "steady" if chart["frozen"] else "too few batches" if chart["centre_db"] is None else "steady, learning"
+    checked = chart["batches"] > FEWEST_BATCHES
+    return "steady" if chart["frozen"] else "steady, learning" if checked else "too few batches"
 
 
 def _label(*parts: str) -> str:
