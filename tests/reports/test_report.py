@@ -84,6 +84,16 @@ def test_line_injection_names_its_positions_and_its_quantity(report):
     assert all(words in whole for words in ("EN 50289-1-6", "far-270", "Transfer impedance 500 mΩ/m"))
 
 
+def test_a_low_sweep_without_a_limit_has_its_transfer_impedance_plotted(report, triax, tmp_path):
+    heights = []
+    for name in ("braid_1m", "braid_1m_low"):
+        file = ROOT / f"tests/data/circuit/{name}.s2p"
+        triax("import", file, "--batch", name, "--recipe", "cable", "--data-dir", tmp_path / "data")
+        (plot,) = (one for page in PdfReader(report(name, data=tmp_path / "data")).pages for one in page.images)
+        heights.append(plot.image.height)
+    assert heights[1] > 1.5 * heights[0]
+
+
 def test_imported_files_claim_no_calibration_and_no_operator(report, triax, tmp_path):
     triax("import", ROOT / "examples/sweeps/good.s2p", "--batch", "日本", "--data-dir", tmp_path / "data", "--by", "QE")
     whole = " ".join(pages(report("日本", data=tmp_path / "data")))
@@ -98,6 +108,8 @@ def test_a_rejudged_batch_shows_one_limit_and_how_it_came_to_it(report, triax, d
     assert "N.105.784" in first
     assert "N.909.934" not in first
     assert "revision 2 of the decision" in first
+    assert "ACCEPTED" in first
+    assert "The batch was held in revision 1." in first
     assert "Reason Změna výkresu Before limit LAH.V03.825/N.909.934" in " ".join(others)
     assert " ".join(others).count("Sample 1:") == 1
 

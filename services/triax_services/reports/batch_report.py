@@ -93,7 +93,7 @@ def _front_page(dossier: Dossier, samples: Sequence[SampleFigures], site: str) -
     yield _verdict(dossier)
     if any(sample.counted for sample in samples):
         yield from _bands(dossier)
-        yield page.para("Samples", "subheading")
+        yield from page.above_long_table("Samples")
         yield _samples(samples)
     yield page.Block(
         [
@@ -133,6 +133,9 @@ def _verdict(dossier: Dossier) -> Flowable:
     reasons = [f"{reason[0].upper()}{reason[1:]}." for reason in summary.reasons]
     if summary.revision > 1:
         lines.append(f"This is revision {summary.revision} of the decision, and replaces the earlier ones (section 5).")
+    held = [one.revision for _, one in dossier.closings if one and one.disposition == "held"]
+    if held and summary.disposition != "held":
+        lines.append(f"The batch was held in revision {', '.join(map(str, held))}.")
     title = {"accepted": "ACCEPTED", "held": "HELD", "no-limit": "MEASURED, WITH NO LIMIT"}[summary.disposition]
     return page.box(title, [*reasons, *lines], page.VERDICT_COLOURS.get(summary.disposition, page.BLUE), "verdict")
 

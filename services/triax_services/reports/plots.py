@@ -108,11 +108,15 @@ def draw_transfer_impedance(axes: "Axes", curves: Curves, judgement: Judgement, 
     _legend(axes)
 
 
-def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, setup: Setup) -> None:
-    """The level and, for a sweep that is meant for it, the transfer impedance."""
+def shows_transfer_impedance(curves: Curves, setup: Setup) -> bool:
     limited = any(band.quantity != "level" for band in setup.segments)
     low = curves.frequency_hz.size and curves.frequency_hz[0] < bounds(setup).transfer_impedance_hz / 3
-    with_impedance = (limited or low) and np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any()
+    return bool((limited or low) and np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any())
+
+
+def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, setup: Setup) -> None:
+    """The level and, for a sweep that is meant for it, the transfer impedance."""
+    with_impedance = shows_transfer_impedance(curves, setup)
     figure, panels = new_figure(2 if with_impedance else 1)
     draw_trace(panels[0], curves, judgement, setup)
     if with_impedance:

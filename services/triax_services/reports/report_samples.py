@@ -9,7 +9,7 @@ from triax.archive.reader import Archive, StoredResult
 from triax.stats.repeats import Scatter, mean_envelope
 from triax.units import format_hz
 from triax_services.reports import typesetting as page
-from triax_services.reports.plots import draw_trace, draw_transfer_impedance
+from triax_services.reports.plots import draw_trace, draw_transfer_impedance, shows_transfer_impedance
 from triax_services.reports.sample_figures import SampleFigures, band_name
 from triax_services.reports.typesetting import Cell, Flowable
 
@@ -110,7 +110,7 @@ def _plots(archive: Archive, sample: SampleFigures) -> list[Flowable]:
     assert sample.worst is not None
     worst, recipe = sample.worst.result, sample.recipe
     curves, sign = archive.measurement(worst).curves(), recipe.shown_db(1.0)
-    with_impedance = any(band.quantity != "level" for band in recipe.segments)
+    with_impedance = shows_transfer_impedance(curves, recipe)
     figure = page.new_figure(104 if with_impedance else 55)
     axes, *below = figure.subplots(2 if with_impedance else 1, squeeze=False)[:, 0]
     caption = f"Trace and envelope of the worst repeat, number {worst.labels.repeat}"

@@ -19,7 +19,16 @@ from reportlab.lib.units import mm
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
-from reportlab.platypus import BaseDocTemplate, Frame, Image, KeepTogether, PageTemplate, Paragraph, Table
+from reportlab.platypus import (
+    BaseDocTemplate,
+    CondPageBreak,
+    Frame,
+    Image,
+    KeepTogether,
+    PageTemplate,
+    Paragraph,
+    Table,
+)
 
 Flowable = Any
 
@@ -99,6 +108,13 @@ def section(title: str, flowables: list[Flowable]) -> list[Flowable]:
     if isinstance(first, Block):
         return [Block([heading, *first.parts]), *flowables[1:]]
     return [heading, *flowables]
+
+
+def above_long_table(title: str) -> list[Flowable]:
+    """A subheading. Kept with its table, it would take a long one to the next page and leave this one half empty."""
+    heading = para(title, "subheading")
+    heading.keepWithNext = False
+    return [CondPageBreak(25 * mm), heading]
 
 
 def note(text: str) -> Flowable:
