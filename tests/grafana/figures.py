@@ -124,7 +124,7 @@ def _(view, title, chosen):
 
 @panel("Line", "Alerts that stand")
 def _(view, title, chosen):
-    rows = view.rows(title, "severity", "state", "alert", "batch", "margin", "at", "link")
+    rows = view.rows(title, "severity", "state", "alert", "batch", "margin (dB)", "at", "link")
     expected = [(a.severity, a.state, a.title, a.batch, a.margin_db, a.frequency_hz, a.link) for a in chosen.alerts]
     assert sorted(rows, key=lambda row: row[2]) == sorted(expected, key=lambda row: row[2])
 
@@ -141,7 +141,7 @@ def _(view, title, chosen):
 
 @panel("Line", "Latest batches")
 def _(view, title, chosen):
-    assert view.rows(title, "batch", "product", "disposition", "worst margin", "at", "samples", "failed") == [
+    assert view.rows(title, "batch", "product", "disposition", "worst margin (dB)", "at", "samples", "failed") == [
         (s.batch, s.product, s.disposition, s.worst_margin_db, s.worst_hz, s.samples, s.failed_samples)
         for s in reversed(chosen.summaries)
     ]
@@ -150,7 +150,7 @@ def _(view, title, chosen):
 @panel("Drift", "Where each band stands")
 def _(view, title, chosen):
     last = chosen.drifts[-1]
-    columns = ("band", "batch", "drifting", "mean margin", "began with", "from", "to", "batches in baseline")
+    columns = ("band", "batch", "drifting", "mean margin (dB)", "began with", "from", "to", "batches in baseline")
     assert set(view.rows(title, *columns, "batches to zero", "soonest", "latest")) == {
         (
             *(band_name(b), last.batch, b.alarm, b.margin_db, b.began_batch or "", b.where_start_hz, b.where_stop_hz),
@@ -232,14 +232,14 @@ def _(view, title, chosen):
         margins = [band.margin_db for band in bands]
         deviation = stdev(margins) if len(margins) > 1 else None
         expected[name] = approx([bands[0].start_hz, bands[0].limit_db, fmean(margins), min(margins), deviation])
-    rows = view.rows(title, "band", "from", "limit", "mean margin", "worst margin", "deviation")
+    rows = view.rows(title, "band", "start", "limit", "mean margin", "worst margin", "deviation")
     assert {name: figures for name, *figures in rows} == expected
 
 
 @panel("Batch", "Repeats")
 def _(view, title, chosen):
     assert view.rows(
-        title, "sample", "repeat", "station", "verdict", "margin", "at", "peak", "sweep", "void because"
+        title, "sample", "repeat", "station", "verdict", "margin (dB)", "at", "peak (dB)", "sweep", "void because"
     ) == [
         (
             *(r.labels.sample, r.labels.repeat, r.labels.station, r.judgement.verdict),
@@ -261,10 +261,10 @@ def _(view, title, chosen):
 @panel("Bench health", "Check standard")
 def _(view, title, chosen):
     assert view.lines(title) == grouped(
-        (f"{check.station}, {name}", value)
+        pair
         for check in chosen.at_stations(chosen.plant.checks)
-        for name, value in (
-            ("deviation", check.deviation_db),
+        for pair in (
+            (check.station, check.deviation_db),
             ("tolerance +", check.tolerance_db),
             ("tolerance −", -check.tolerance_db),
         )
@@ -284,7 +284,8 @@ def _(view, title, chosen):
 @panel("Bench health", "Calibrations")
 def _(view, title, chosen):
     steps = ("match", "through", "isolation")
-    assert view.rows(title, "station", "passed", "method", "operator", "valid until", *steps) == [
+    headings = (f"{name} (dB)" for name in steps)
+    assert view.rows(title, "station", "passed", "method", "operator", "valid until", *headings) == [
         (c.station, 1, c.method, c.operator, c.seal.valid_until_s * 1000, *(worst_db(c, name) for name in steps))
         for c in reversed(chosen.at_stations(chosen.plant.calibrations))
     ]

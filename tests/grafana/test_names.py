@@ -54,4 +54,4 @@ def test_the_batch_board_offers_the_name_and_shows_that_batch_alone(settings, na
     board = next(each for each in boards() if each["title"] == "Batch")
     view = Viewer(settings.influx.url, board, time.time(), batch=name)
     assert name in view.options["batch"]
-    assert view.rows("Repeats", "sample", "margin") == [(name, NAMES.index(name))]
+    assert view.rows("Repeats", "sample", "margin (dB)") == [(name, NAMES.index(name))]

@@ -8,7 +8,7 @@ import pytest
 
 from tests.grafana.figures import CHECKS, Chosen, band_name
 from tests.grafana.plants import BATCH, DECOY, OTHER_PRODUCT, PRODUCT, SITE, read_plant, run_second_plant
-from tests.grafana.viewer import Viewer, filters_in, firing
+from tests.grafana.viewer import Viewer, filters_in, firing, look
 from tests.support.files import ROOT
 from tests.support.influx import influxd_path, query
 from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
@@ -64,6 +64,24 @@ def test_a_panel_shows_the_archives_figures(company, board, title, case):
     if board == "Drift":  # a batch belongs to a line, and an open one is not charted yet
         filters = {"site": filters["site"], "product": PRODUCT}
     CHECKS[board, title](company.open(board, **filters), title, Chosen(company.plants[filters["site"]], filters))
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
+    """Grafana reads a name as a number if it can, once the column has a unit or words for values."""
+    decibels = ("margin", "mean margin", "worst margin", "limit", "deviation")
+    units = dict.fromkeys(decibels, "dB") | dict.fromkeys(("at", "from", "to"), "hertz")
+    units |= {"valid until": "dateTimeAsIso", "check due": "dateTimeAsIso", "free disk": "bytes"}
+    worded = ("severity", "state", "disposition", "verdict", "drifting", "passed", "alive")
+    view = company.open(board, site=SITE, product=PRODUCT, batch=BATCH)
+    for panel in (each for each in BOARDS[board]["panels"] if each["type"] in ("table", "barchart")):
+        columns = ["margin (min)", "sample"] if panel["title"] == "Samples" else view.rows(panel["title"])[0]
+        for name in columns:
+            found = look(panel, name)
+            assert found.get("unit") == units.get(name.removesuffix(" (min)")), (panel["title"], name)
+            assert ("mappings" in found) == (name in worded), (panel["title"], name)
+            if "margin" in name:
+                assert [step["color"] for step in found["thresholds"]["steps"]] == ["red", "orange", "green"]
 
 
 def test_the_data_gives_the_panels_something_to_get_wrong(company):

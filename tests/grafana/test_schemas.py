@@ -18,15 +18,10 @@ SCHEMAS = outside("grafana-schemas")
 
 @functools.cache
 def load(name):
-    """With the schemas' own faults mended. They would refuse what Grafana and its SDK write."""
     schema = json.loads((SCHEMAS / name).read_text(encoding="utf-8"))
-    kinds = schema["definitions"]
-    if name == "dashboard.jsonschema.json":
-        # "Any value" came out as "any object", which no field's name and no unit is.
-        del kinds["MatcherConfig"]["properties"]["options"]["type"]
-        del kinds["DynamicConfigValue"]["properties"]["value"]["type"]
     if name == "grafana-http-api.swagger.json":
-        kinds["ProvisionedAlertRule"]["properties"]["for"] = {"type": "string"}  # a duration such as "0s"
+        # Typed as a number there. Grafana reads only a text such as "0s", which the rules' own schema asks for too.
+        schema["definitions"]["ProvisionedAlertRule"]["properties"]["for"] = {"type": "string"}
     return schema
 
 

@@ -43,6 +43,18 @@ def frames(target, series):
     return found
 
 
+def look(panel, name):
+    """A field's settings: the panel's defaults, then the overrides, of which one without a value removes its own."""
+    defaults = panel["fieldConfig"]["defaults"]
+    found = defaults | {f"custom.{key}": value for key, value in defaults.get("custom", {}).items()}
+    for override in panel["fieldConfig"]["overrides"]:
+        assert override["matcher"]["id"] == "byNames"
+        chosen = override["matcher"]["options"]
+        if (name in chosen["names"]) == {"include": True, "exclude": False}[chosen["mode"]]:
+            found |= {each["id"]: each.get("value") for each in override["properties"]}
+    return {key: value for key, value in found.items() if value is not None}
+
+
 class Viewer:
     """A person who opens a board at the moment `now_s`, and sets some of its filters."""
 
@@ -122,12 +134,7 @@ class Viewer:
 
     def click(self, title, column, row):
         """The address behind a cell."""
-        (url,) = (
-            each["value"][0]["url"]
-            for override in self.panel(title)["fieldConfig"]["overrides"]
-            for each in override["properties"]
-            if override["matcher"] == {"id": "byName", "options": column} and each["id"] == "links"
-        )
+        (url,) = (link["url"] for link in look(self.panel(title), column)["links"])
 
         def expand(found):
             value = row[found[2]] if found[1] else self.values[found[2]]

@@ -1,4 +1,8 @@
-"""The few kinds of panel that the boards are made of, with the SDK's unhelpful defaults put right."""
+"""The few kinds of panel that the boards are made of, with the SDK's unhelpful defaults put right.
+
+Grafana's published schema lets an override hold objects only. So a unit, a link or the like is the panel's default, and
+`only` takes it from the other fields again.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,9 +11,11 @@ from typing import Any, TypeVar
 from grafana_foundation_sdk.builders import barchart, common, dashboard, stat, statetimeline, table, timeseries
 from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models.dashboard import (
+    DashboardLinkType,
     DataTransformerConfig,
     DynamicConfigValue,
     FieldColorModeId,
+    MatcherConfig,
     Threshold,
     ThresholdsMode,
     ValueMap,
@@ -46,8 +52,20 @@ OUTCOMES = words(
 )
 
 
-def link(title: str, url: str) -> dict[str, Any]:
-    return {"title": title, "url": url, "targetBlank": not url.startswith("/")}
+def styled(panel: P, names: Sequence[str], style: Style) -> P:
+    values = [DynamicConfigValue(key, value) for key, value in style.items()]
+    return panel.with_override(MatcherConfig("byNames", {"mode": "include", "names": list(names)}), values)
+
+
+def only(panel: P, names: Sequence[str], *defaults: str) -> P:
+    """Leaves these of the panel's defaults to the named fields: an override without a value removes one."""
+    removed = [DynamicConfigValue(key) for key in defaults]
+    return panel.with_override(MatcherConfig("byNames", {"mode": "exclude", "names": list(names)}), removed)
+
+
+def linked(panel: P, column: str, title: str, url: str) -> P:
+    link = dashboard.DashboardLink(title).type(DashboardLinkType.LINK).url(url).target_blank(not url.startswith("/"))
+    return only(panel.data_links([link]), [column], "links")
 
 
 def cell(column: str) -> str:
@@ -55,27 +73,22 @@ def cell(column: str) -> str:
     return f"${{__data.fields.{column}:percentencode}}"
 
 
-def to_batch(*from_filters: str) -> list[DynamicConfigValue]:
+def to_batch(panel: P, column: str, *from_filters: str) -> P:
     """A name alone may stand for several batches. What `from_filters` leaves out must be a column of the row."""
     names = ("site", "line", "product", "batch")
     keys = (f"${{{name}:queryparam}}" if name in from_filters else f"var-{name}={cell(name)}" for name in names)
-    return properties({"links": [link("Open the batch", "/d/triax-batch?" + "&".join(keys))]})
+    return linked(panel, column, "Open the batch", "/d/triax-batch?" + "&".join(keys))
 
 
 _COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
-_DB: Style = {"unit": "dB", "decimals": 2}
-_WORD: Style = {**_COLOURED, "mappings": [OUTCOMES]}
-# By the column's name, so that a column looks the same on every board.
-_COLUMNS: dict[str, Style] = {
-    r".*margin.*": {**_DB, **_COLOURED, "thresholds": plain_data(MARGIN)},
-    r"peak|limit|deviation|tolerance|match|through|isolation": _DB,
-    r"at|from|to": {"unit": "hertz"},
-    r"verdict|disposition|severity|state": _WORD,
-    r"passed|alive": {**_COLOURED, "mappings": [words({"1": ("yes", "green"), "0": ("NO", "red")})]},
-    r"drifting": {**_COLOURED, "mappings": [words({"1": ("YES", "red"), "0": ("no", "green")})]},
-    r"batches to zero|soonest|latest": {"decimals": 0},
-    r"valid until|check due": {"unit": "dateTimeAsIso"},
-    r"free disk": {"unit": "bytes"},
+_DECIBELS = r"(\w+ )?margin( \(m\w+\))?|limit|deviation"
+# By the column's name, so that a column looks the same on every board. A table has one unit and one set of words;
+# beside another unit, decibels are named in the heading.
+_UNITS = {"dB": _DECIBELS, "hertz": r"at|from|to", "dateTimeAsIso": r"valid until|check due", "bytes": r"free disk"}
+_WORDS = {
+    r"verdict|disposition|severity|state": OUTCOMES,
+    r"passed|alive": words({"1": ("yes", "green"), "0": ("NO", "red")}),
+    r"drifting": words({"1": ("YES", "red"), "0": ("no", "green")}),
 }
 
 
@@ -113,7 +126,7 @@ def margin_chart(title: str, description: str, alias: str, *queries: str, width:
 
 def bars(title: str, description: str, query: str, label: str, *, width: int = 12) -> barchart.Panel:
     """A bar for each row, in the order of time."""
-    return (
+    panel = (
         _begin(barchart.Panel(), title, description, width, 9)
         .with_target(Target(query, "table"))
         .x_field(label)
@@ -125,6 +138,8 @@ def bars(title: str, description: str, query: str, label: str, *, width: int = 1
         .legend(_legend(False))
         .tooltip(_tooltip(options.TooltipDisplayMode.SINGLE))
     )
+    # With a unit, Grafana would show the sample 2 as "2 dB", and link to the batch "417 dB".
+    return only(panel, ["margin"], "unit", "decimals")
 
 
 def timeline(title: str, description: str, alias: str, query: str, *, width: int = 24) -> statetimeline.Panel:
@@ -140,28 +155,35 @@ def timeline(title: str, description: str, alias: str, query: str, *, width: int
     )
 
 
-def rows(title: str, description: str, query: str, *, width: int = 24, height: int = 8) -> table.Panel:
+def rows(
+    title: str, description: str, query: str, *, width: int = 24, height: int = 8, shown: Sequence[str] = ()
+) -> table.Panel:
+    """`shown` names the columns, where a transformation makes others than the query's."""
     panel = _begin(table.Panel(), title, description, width, height).with_target(Target(query, "table"))
-    names = re.findall(r'"([^"]+)"', query.partition(" FROM ")[0])
-    for pattern, style in _COLUMNS.items():
-        if any(re.fullmatch(pattern, name) for name in names):
-            panel.override_by_regexp(f"/^({pattern})$/", properties(style))
+    names = shown or re.findall(r'"([^"]+)"\s*(?:,|$)', re.split(r"\sFROM\s", query)[0])
+
+    def columns(pattern: str) -> list[str]:
+        return [name for name in names if re.fullmatch(pattern, name)]
+
+    for unit, pattern in _UNITS.items():
+        if found := columns(pattern):
+            only(panel.unit(unit), found, "unit")
+    if found := columns(rf"{_DECIBELS}|.* \(dB\)"):
+        only(panel.decimals(2), found, "decimals")
+    if found := columns(r".*margin.*"):
+        styled(panel, found, {**_COLOURED, "thresholds": plain_data(MARGIN)})
+    for pattern, meanings in _WORDS.items():
+        if found := columns(pattern):
+            only(styled(panel.mappings([meanings]), found, _COLOURED), found, "mappings")
     if grouped := re.findall(r'"(\w+)"', query.partition("GROUP BY")[2]):
         # Grafana puts grouping tags in no fixed order.
         panel.with_transformation(transformation("organize", indexByName={name: n for n, name in enumerate(grouped)}))
     return panel
 
 
-def properties(style: Style) -> list[DynamicConfigValue]:
-    return [DynamicConfigValue(key, value) for key, value in style.items()]
-
-
-def line_style(
-    colour: str, *, dash: Sequence[int] = (), width: int = 1, points: bool = False
-) -> list[DynamicConfigValue]:
-    style = {"color": {"mode": "fixed", "fixedColor": colour}, "custom.lineWidth": width}
-    style["custom.lineStyle"] = {"fill": "dash", "dash": list(dash)} if dash else {"fill": "solid"}
-    return properties({**style, "custom.showPoints": "always" if points else "never"})
+def line_style(colour: str, *dash: int) -> Style:
+    pattern = {"fill": "dash", "dash": list(dash)} if dash else {"fill": "solid"}
+    return {"color": {"mode": "fixed", "fixedColor": colour}, "custom.lineStyle": pattern}
 
 
 def transformation(name: str, **settings: object) -> DataTransformerConfig:

@@ -40,29 +40,30 @@ def board() -> dashboard.Dashboard:
         width=6,
     )
     counted = f'SELECT "sample", "margin_db" AS "margin" FROM "result" {_RESULTS} AND {COUNTS}'
-    samples = p.rows("Samples", "Over the repeats that count.", counted, width=12, height=9)
-    aggregate = {"operation": "aggregate", "aggregations": ["mean", "min", "max"]}
+    figures = ["mean", "min", "max"]
+    shown = [f"margin ({each})" for each in figures]
+    samples = p.rows("Samples", "Over the repeats that count.", counted, width=12, height=9, shown=shown)
+    aggregate = {"operation": "aggregate", "aggregations": figures}
     by_sample = {"sample": {"operation": "groupby", "aggregations": []}, "margin": aggregate}
     repeats = p.bars("Margin of each repeat", "In the order of measuring, labelled by sample.", counted, "sample")
     bands = p.rows(
         "Bands",
         "The margins of the results that count, in each band of the limit.",
-        f"""SELECT min("start_hz") AS "from", min("limit_db") AS "limit", mean("margin_db") AS "mean margin",
+        f"""SELECT min("start_hz") AS "start", min("limit_db") AS "limit", mean("margin_db") AS "mean margin",
             min("margin_db") AS "worst margin", stddev("margin_db") AS "deviation" FROM "result_band" {_RESULTS}
             AND {COUNTS} GROUP BY "band" """,
         height=6,
     )
-    bands.with_transformation(p.transformation("sortBy", sort=[{"field": "from"}]))
-    bands.with_transformation(p.transformation("organize", excludeByName={"Time": True, "from": True}))
+    bands.with_transformation(p.transformation("sortBy", sort=[{"field": "start"}]))
+    bands.with_transformation(p.transformation("organize", excludeByName={"Time": True, "start": True}))
     listed = p.rows(
         "Repeats",
         "A click on a sweep opens its trace in the console.",
-        f"""SELECT "sample", "repeat", "verdict", "margin_db" AS "margin", "margin_hz" AS "at", "peak_db" AS "peak",
-            "station", "operator", "reasons", "void_reason" AS "void because", "revision", "sweep_id" AS "sweep"
-            FROM "result" {_RESULTS}""",
+        f"""SELECT "sample", "repeat", "verdict", "margin_db" AS "margin (dB)", "margin_hz" AS "at",
+            "peak_db" AS "peak (dB)", "station", "operator", "reasons", "void_reason" AS "void because", "revision",
+            "sweep_id" AS "sweep" FROM "result" {_RESULTS}""",
         height=14,
     )
-    trace = p.link("Open the trace", f"${{console:raw}}/results/{p.cell('sweep')}")
     panels: dict[int, p.Panel] = {
         1: disposition.mappings([p.OUTCOMES]).no_value("not closed"),
         2: worst.unit("dB").decimals(2).thresholds(p.MARGIN),
@@ -71,7 +72,7 @@ def board() -> dashboard.Dashboard:
         5: samples.with_transformation(p.transformation("groupBy", fields=by_sample)),
         6: repeats.thresholds(p.MARGIN).gradient_mode(GraphGradientMode.SCHEME),
         7: bands,
-        8: listed.override_by_name("sweep", p.properties({"links": [trace]})),
+        8: p.linked(listed, "sweep", "Open the trace", f"${{console:raw}}/results/{p.cell('sweep')}"),
     }
     # The limit counts for each measurement: the closed batches reach far back, and the results add the open ones.
     newest = f'SELECT "batch" FROM "result", "batch" {_PRODUCT} ORDER BY time DESC LIMIT 5000'

@@ -4,7 +4,7 @@ from grafana_foundation_sdk.builders import dashboard
 
 from triax_services.grafana import panels as p
 from triax_services.grafana.boards.frame import FILTERS, calibration_marks, filters, frame
-from triax_services.grafana.queries import LATEST, NOW, chosen
+from triax_services.grafana.queries import LATEST, NOW, Target, chosen
 
 _STATIONS = f"WHERE {chosen('site', 'line', 'station')}"
 _PROCESSES = f'FROM "process" WHERE {chosen("site")}'
@@ -18,14 +18,16 @@ def board() -> dashboard.Dashboard:
             "check_due_ms" AS "check due" FROM "station" {_STATIONS} AND {NOW} GROUP BY "site", "station" {LATEST}""",
         height=5,
     )
+    checks = f'FROM "check" {_STATIONS} AND $timeFilter'
     standard = p.chart(
         "Check standard",
         "How far a known leak reads from its first trace. If this moves, the bench drifts and not the product.",
-        "$tag_station, $col",
-        f"""SELECT "deviation_db" AS "deviation", "tolerance_db" AS "tolerance +", -1 * "tolerance_db" AS "tolerance −"
-            FROM "check" {_STATIONS} AND $timeFilter GROUP BY "station" """,
+        "$tag_station",
+        f'SELECT "deviation_db" AS "deviation" {checks} GROUP BY "station"',
     )
-    standard.override_by_regexp("/.*, tolerance .$/", p.line_style("red", dash=(10, 10)))
+    tolerances = f'SELECT "tolerance_db" AS "tolerance +", -1 * "tolerance_db" AS "tolerance −" {checks}'
+    standard.with_target(Target(tolerances, ref_id="B", alias="$col"))
+    p.styled(standard, ["tolerance +", "tolerance −"], p.line_style("red", 10, 10))
     noise = p.chart(
         "Noise floor",
         "The worst level of each calibration's isolation step. If it rises, suspect the test cables.",
@@ -35,9 +37,9 @@ def board() -> dashboard.Dashboard:
     calibrations = p.rows(
         "Calibrations",
         "The worst figure of each verification step.",
-        f"""SELECT "station", "passed", "method", "operator", "match_db" AS "match", "through_db" AS "through",
-            "isolation_db" AS "isolation", "valid_until_ms" AS "valid until", "analyser" FROM "calibration" {_STATIONS}
-            AND $timeFilter ORDER BY time DESC LIMIT 200""",
+        f"""SELECT "station", "passed", "method", "operator", "match_db" AS "match (dB)",
+            "through_db" AS "through (dB)", "isolation_db" AS "isolation (dB)", "valid_until_ms" AS "valid until",
+            "analyser" FROM "calibration" {_STATIONS} AND $timeFilter ORDER BY time DESC LIMIT 200""",
     )
     invalid = p.rows(
         "Invalid results",
@@ -70,7 +72,7 @@ def board() -> dashboard.Dashboard:
         2: standard.unit("dB"),
         3: noise.unit("dB"),
         4: calibrations,
-        5: invalid.override_by_name("batch", p.to_batch()),
+        5: p.to_batch(invalid, "batch"),
         6: processes,
         7: waiting.min(0),
         8: disk.unit("bytes").min(0),

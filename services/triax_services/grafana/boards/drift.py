@@ -1,7 +1,7 @@
 """Drift: is the product getting worse, since when, and where in the spectrum?"""
 
 from grafana_foundation_sdk.builders import dashboard
-from grafana_foundation_sdk.models.common import GraphGradientMode
+from grafana_foundation_sdk.models.common import GraphGradientMode, VisibilityMode
 
 from triax_services.grafana import panels as p
 from triax_services.grafana.boards.frame import calibration_marks, filters, frame
@@ -17,7 +17,7 @@ def board() -> dashboard.Dashboard:
     now = p.rows(
         "Where each band stands",
         "After the latest batch. The forecast holds if the trend goes on, and lies between soonest and latest.",
-        f"""SELECT "batch", "alarm" AS "drifting", "margin_db" AS "mean margin", "began_batch" AS "began with",
+        f"""SELECT "batch", "alarm" AS "drifting", "margin_db" AS "mean margin (dB)", "began_batch" AS "began with",
             "where_start_hz" AS "from", "where_stop_hz" AS "to", "batches_to_zero" AS "batches to zero",
             "batches_to_zero_low" AS "soonest", "batches_to_zero_high" AS "latest",
             "baseline_batches" AS "batches in baseline" FROM "drift" {_WHERE} AND {COUNTS} GROUP BY "band" {LATEST}""",
@@ -43,7 +43,7 @@ def board() -> dashboard.Dashboard:
         width=24,
     )
     by_batch.thresholds(p.MARGIN).gradient_mode(GraphGradientMode.SCHEME)
-    by_batch.override_by_name("margin", p.to_batch(*_CHART))
+    p.to_batch(by_batch, "margin", *_CHART)
     spectrum = p.timeline(
         "Margin by frequency over time",
         "A row for each slice of the sweep: red below the limit, orange within 3 dB of it, then steps of 3 dB.",
@@ -81,15 +81,16 @@ def _control_chart() -> p.Panel:
             "step_limit_db" AS "step limit" {source} AND "sigma_db" > 0""",
         f'SELECT "margin_db" AS "drift" {source} AND "alarm" = 1',
     )
-    return (
-        panel.repeat("band")
-        .repeat_direction("h")
-        .max_per_row(2)
-        .span(24)
-        .override_by_name("batch mean", p.line_style("text", points=True))
-        .override_by_name("EWMA", p.line_style("blue", width=3))
-        .override_by_name("centre", p.line_style("green", dash=(2, 6)))
-        .override_by_name("EWMA limit", p.line_style("blue", dash=(10, 10)))
-        .override_by_name("step limit", p.line_style("orange", dash=(10, 10)))
-        .override_by_name("drift", [*p.line_style("red", width=0, points=True), *p.properties({"custom.pointSize": 9})])
-    )
+    styles = {
+        "batch mean": p.line_style("text"),
+        "EWMA": p.line_style("blue"),
+        "centre": p.line_style("green", 2, 6),
+        "EWMA limit": p.line_style("blue", 10, 10),
+        "step limit": p.line_style("orange", 10, 10),
+        "drift": p.line_style("red", 0, 10),  # dashes of no length, since a line would join two alarms
+    }
+    for name, style in styles.items():
+        p.styled(panel, [name], style)
+    p.only(panel.line_width(3), ["EWMA"], "custom.lineWidth")
+    p.only(panel.show_points(VisibilityMode.ALWAYS).point_size(6), ["batch mean", "drift"], "custom.showPoints")
+    return panel.repeat("band").repeat_direction("h").max_per_row(2).span(24)

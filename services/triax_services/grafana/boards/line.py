@@ -61,11 +61,10 @@ def board() -> dashboard.Dashboard:
     alert_list = p.rows(
         "Alerts that stand",
         "A click on an alert opens it in the console, where it can be acknowledged.",
-        f"""SELECT "severity", "state", "title" AS "alert", "product", "batch", "margin_db" AS "margin",
+        f"""SELECT "severity", "state", "title" AS "alert", "product", "batch", "margin_db" AS "margin (dB)",
             "frequency_hz" AS "at", "link" {_ALERTS} ORDER BY time DESC LIMIT 200""",
     )
-    alert_list.override_by_name("link", p.properties({"custom.hidden": True}))
-    alert_list.override_by_name("alert", p.properties({"links": [p.link("Open", "${__data.fields.link:raw}")]}))
+    p.linked(alert_list, "alert", "Open", "${__data.fields.link:raw}")
     stations = p.rows(
         "Stations",
         "What each station is doing now. A station that is missing has not been heard of for two minutes.",
@@ -76,9 +75,9 @@ def board() -> dashboard.Dashboard:
     batches = p.rows(
         "Latest batches",
         "A click on a batch opens its board.",
-        f"""SELECT "batch", "product", "disposition", "worst_margin_db" AS "worst margin", "worst_hz" AS "at",
-            "samples", "failed_samples" AS "failed", "stations", "reasons", "line", "site" {_BATCHES}
-            ORDER BY time DESC LIMIT 100""",
+        f"""SELECT "batch", "product", "disposition", "worst_margin_db" AS "worst margin (dB)",
+            "worst_hz" AS "at", "samples", "failed_samples" AS "failed", "stations", "reasons", "line", "site"
+            {_BATCHES} ORDER BY time DESC LIMIT 100""",
     )
     panels: dict[int, p.Panel] = {
         STATE_PANEL: state.no_value("Silent").thresholds(p.colours("red", (1, "green"))),
@@ -90,6 +89,6 @@ def board() -> dashboard.Dashboard:
         8: alert_list.no_value("–"),
         MARGIN_PANEL: margins.axis_soft_min(0),
         9: stations,
-        10: batches.override_by_name("batch", p.to_batch()),
+        10: p.to_batch(batches, "batch"),
     }
     return frame("line", "Line", "Is anything wrong now?", "24h", panels).variables(list(filters().values()))
