@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.support.events import note
 from triax.bus import codec
 from triax.bus.messages.base import clean_name, derive_id
-from triax.bus.messages.commands import Abort
+from triax.bus.messages.commands import Abort, VoidResult
 from triax.bus.messages.measuring import OrderDone
 from triax.errors import TriaxError
 from triax.rf.sweep import Sweep
@@ -57,3 +57,9 @@ def test_names_that_no_label_could_hold_are_refused(name):
 
 def test_a_name_is_trimmed_and_has_one_spelling():
     assert clean_name(' =<b>"c\u030c" ../1\r\n') == '=<b>"č" ../1'
+
+
+def test_text_typed_in_another_code_page_travels_with_a_question_mark():
+    reason = "voln\xfd kontakt".encode("cp1250").decode(errors="surrogateescape")
+    command = VoidResult(by="QE 1", batch="B1", measurement_id="m", reason=reason)
+    assert codec.decode(codec.encode(command)).reason == "voln? kontakt"

@@ -25,7 +25,9 @@ def _unpack_array(code: int, data: bytes) -> object:
 
 
 def pack(record: Record, **envelope: object) -> bytes:
-    return bytes(msgpack.packb({**envelope, "data": record.model_dump()}, default=_pack_array))
+    # A byte of an argument or a file's name that is not UTF-8 reaches us as a lone surrogate.
+    content = {**envelope, "data": record.model_dump()}
+    return bytes(msgpack.packb(content, default=_pack_array, unicode_errors="replace"))
 
 
 def unpack(body: bytes) -> Any:
