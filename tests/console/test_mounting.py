@@ -1,7 +1,10 @@
+import re
+
 import pytest
 
 from triax.recipes.load import load_recipe
 from triax_services.console import mounting
+from triax_services.console.rendering import _environment
 
 
 @pytest.mark.parametrize(
@@ -18,3 +21,16 @@ def test_the_steps_begin_with_the_strap_and_end_with_the_recipes_own_ports(name,
     steps = mounting.steps(load_recipe(name, changes))
     assert "ESD" in steps[0]
     assert steps[-1].endswith(last)
+
+
+@pytest.mark.parametrize(
+    ("connect", "ports", "labels"),
+    [
+        ("short", (1,), ["1", "2", "short"]),
+        ("open", (3,), ["1", "3", "open"]),
+        ("through", (1, 3), ["1", "3", "through"]),
+    ],
+)
+def test_a_calibration_step_is_drawn_at_the_ports_that_it_names(connect, ports, labels):
+    picture = _environment().get_template("diagrams.html").module.standard(connect, ports)
+    assert re.findall(r">([^<]+)</text>", picture) == labels

@@ -27,6 +27,7 @@ def test_each_method_is_verified_stored_and_gives_a_sample_its_margin(line, meth
         ("through", True, 1601),
         ("isolation", True, 1601),
     ]
+    assert not any("calibrate again" in step.text for step in record.verifications)
     line.bench.start("A", 1, recipe)
     # The first mounting of the simulated plant's first sample; the leads' loss, left in, would add several dB.
     assert line.bench.sweep().result.judgement.margin_db == pytest.approx(10.9, abs=0.5)
@@ -53,6 +54,28 @@ def test_a_wrong_standard_fails_the_verification_and_the_station_does_not_measur
     bench.link.ask(Abort)
     with pytest.raises(RefusedError, match="not finished: calibrate first"):
         bench.start("A", 1)
+
+
+def test_a_balanced_bench_is_verified_on_its_third_port_too(line):
+    bench, recipe = line.bench, recipe_text("sweep.points=101", name="balanced")
+
+    def calibrate(asked=None, connected=None):
+        bench.link.ask(StartCalibration, recipe=recipe, method="uosm")
+        while bench.view.task and not bench.view.notice_is_problem:
+            step = (bench.view.connect, bench.view.ports)
+            bench.hands.connect(*connected if step == asked and "Verify" not in bench.view.prompt else step)
+            bench.press()
+        return bench.view
+
+    assert "failed: S33" in calibrate(("match", (3,)), ("open", (3,))).notice
+    assert "failed: S31" in calibrate(("through", (1, 3)), ("through", (1, 2))).notice
+    assert calibrate().seal
+    _, through, _ = stored(line, CalibrationRecorded)[-1].verifications
+    assert [abs(through.sweep.parameters[path]) for path in ("S21", "S31")] == [pytest.approx(1, abs=0.01)] * 2
+    with pytest.raises(RefusedError, match="serves two ports"):
+        bench.link.ask(StartCalibration, recipe=recipe_text('calibration.methods=["through"]', name="balanced"))
+    # Its traces stay on the analyser, and must not draw port 3 into the next calibration.
+    assert bench.calibrate(recipe_text("sweep.points=101"), method="tosm").seal
 
 
 def test_a_calibration_holds_only_for_its_settings_and_its_time(line, bench):

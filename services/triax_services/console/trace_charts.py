@@ -82,13 +82,11 @@ def tension_chart(measurement: Measurement) -> Chart:
 
 def verification_chart(calibration: CalibrationRecorded, step: Verification) -> Chart:
     at_hz, leads = step.sweep.frequency_hz, calibration.normalisation
-    names = ("S11", "S22") if step.name == "match" else ("S21",)
+    names = [f"S{port}{port if step.name == 'match' else 1}" for port in range(1 if step.name == "match" else 2, 10)]
     traces_db = {name: to_db(step.sweep.parameters[name]) for name in names if name in step.sweep.parameters}
     if leads and "S21" in traces_db and "S21" in leads.parameters:
         traces_db["S21"] -= resample(at_hz, leads.frequency_hz, to_db(leads.parameters["S21"]))
-    lines = [
-        series(name, role, at_hz, traces_db[name]) for name, role in zip(traces_db, ("trace", "other"), strict=False)
-    ]
+    lines = [series(name, "other" if n else "trace", at_hz, traces_db[name]) for n, name in enumerate(traces_db)]
     ends, bound_db = [at_hz[0], at_hz[-1]], step.tolerance_db
     if step.name == "through":
         lines.append(

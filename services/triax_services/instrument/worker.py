@@ -111,7 +111,7 @@ class Worker:
             return not_done(order, self._now_s(), "the order reached the analyser too late")
         sweep = state = None
         if order.step is not None:
-            driver.calibrate(order.step)
+            driver.calibrate(order.step, order.parameters)
         elif order.hand_over:
             self.close()
         else:

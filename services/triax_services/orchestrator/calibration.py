@@ -1,5 +1,6 @@
 """The guided calibration: the standards, then three steps that verify it."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,33 +27,44 @@ class Step:
 
 
 _ONE_PORT: tuple[Literal["open", "short", "match"], ...] = ("open", "short", "match")
-_VERIFICATION = (
-    Step("verify", "Verify the match: put a 50 Ω load on each lead.", "loads", verifies="match"),
-    Step("verify", "Verify the through: join the two leads.", "through", verifies="through"),
-    Step("verify", "Measure the noise floor: put a 50 Ω load on each lead.", "loads", verifies="isolation"),
-)
+
+
+def _ports(recipe: Recipe) -> tuple[int, ...]:
+    return tuple(sorted({1, 2, *(int(digit) for name in recipe.parameters for digit in name[1:])}))
 
 
 def _parameters(recipe: Recipe) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*recipe.parameters, "S11", "S21", "S22"]))
+    verified = (name for port in _ports(recipe) for name in (f"S{port}1", f"S{port}{port}"))
+    return tuple(dict.fromkeys([*recipe.parameters, *verified]))
+
+
+def _verifying(ports: tuple[int, ...]) -> tuple[Step, ...]:
+    """Every port is verified: a wrong standard on a balanced bench's third would hide all leakage."""
+    joins = [(port, f"ports 1 and {port}" if len(ports) > 2 else "the two leads") for port in ports[1:]]
+    return (
+        Step("verify", "Verify the match: put a 50 Ω load on each lead.", "loads", ports, "match"),
+        *(Step("verify", f"Verify the through: join {what}.", "through", (1, port), "through") for port, what in joins),
+        Step("verify", "Measure the noise floor: put a 50 Ω load on each lead.", "loads", ports, "isolation"),
+    )
 
 
 def steps(method: CalibrationMethod, recipe: Recipe) -> tuple[Step, ...]:
-    ports = tuple(sorted({int(digit) for name in _parameters(recipe) for digit in name[1:]}))
+    ports = _ports(recipe)
+    verifying = _verifying(ports)
     match method:
         case "auto":
-            return (Step("unit", "Connect the leads to the automatic calibration unit.", "unit", ports), *_VERIFICATION)
+            return (Step("unit", "Connect the leads to the automatic calibration unit.", "unit", ports), *verifying)
         case "through":
-            return (Step("normalise", "Join the two leads, for the normalisation.", "through"), *_VERIFICATION)
+            return (Step("normalise", "Join the two leads, for the normalisation.", "through"), *verifying)
         case "front-panel":
             prompt = "Calibrate all ports on the front panel, leaving the sweep settings. Then put a load on each lead."
-            first = Step("verify", prompt, "loads", verifies="match")
-            return (Step("hand-over", "Let Triax set the analyser's sweep up."), first, *_VERIFICATION[1:])
+            first = Step("verify", prompt, "loads", ports, "match")
+            return (Step("hand-over", "Let Triax set the analyser's sweep up."), first, *verifying[1:])
     through = "the kit's through" if method == "tosm" else "any good adapter"
     return (
         *(Step(name, f"Put the kit's {name} on port {port}.", name, (port,)) for port in ports for name in _ONE_PORT),
         *(Step("through", f"Join ports 1 and {port} with {through}.", "through", (1, port)) for port in ports[1:]),
-        *_VERIFICATION,
+        *verifying,
     )
 
 
@@ -67,6 +79,8 @@ def start(desk: Desk, station: Station, command: StartCalibration, offered: list
             f"{recipe.name} accepts the calibrations {', '.join(recipe.calibration.methods)}, and this analyser "
             f"offers {', '.join(offered)}; choose one that is in both lists"
         )
+    if method == "through" and len(_ports(recipe)) > 2:
+        raise TriaxError(f"a through normalisation serves two ports, and {recipe.name} needs more; calibrate them all")
     task = Calibrating(method=method, recipe=text, connector=command.connector)
     station = idle(station).showing(task="calibration", operator=command.by, product=recipe.name, method=method)
     desk.save_station(_at_step(station, task, 1))
@@ -120,9 +134,9 @@ def order_done(desk: Desk, station: Station, task: Calibrating, done: OrderDone)
         task = task.model_copy(update={"normalisation": done.sweep, "analyser": done.analyser})
         desk.save_station(_at_step(station, task, number + 1))
     else:
-        check = _verification(step.verifies, done.sweep, task)
-        task = task.model_copy(update={"analyser": done.analyser, "verifications": (*task.verifications, check)})
-        _verified(desk, station, task, done.analyser, done.order_id)
+        check = _verification(step.verifies, step.ports, done.sweep, task)
+        task = task.model_copy(update={"analyser": done.analyser, "verifications": _joined(task.verifications, check)})
+        _verified(desk, station, task, check, done.analyser, done.order_id)
 
 
 def _state_problem(task: Calibrating, analyser: AnalyserState) -> str | None:
@@ -134,22 +148,52 @@ def _state_problem(task: Calibrating, analyser: AnalyserState) -> str | None:
     return None
 
 
-def _verification(name: VerificationName, sweep: Sweep, task: Calibrating) -> Verification:
+def _verification(name: VerificationName, ports: tuple[int, ...], sweep: Sweep, task: Calibrating) -> Verification:
     tolerance_db = recipe_from_text(task.recipe).calibration.tolerance_db(name)
-    finding = verify(name, sweep, tolerance_db, normalisation=task.normalisation)
+    found = []
+    for port in ports[1:]:
+        # The bounds are stated for ports 1 and 2, so each further port takes the place of the second.
+        terms = {"S11": "S11", "S21": f"S{port}1", "S22": f"S{port}{port}"}
+        pair = sweep.model_copy(update={"parameters": {two: sweep.parameters[own] for two, own in terms.items()}})
+        finding = verify(name, pair, tolerance_db, normalisation=task.normalisation)
+        text = finding.text.replace("S21", terms["S21"]).replace("S22", terms["S22"])
+        found.append(finding.model_copy(update={"text": text}))
+    worst = max(found, key=lambda finding: _badness(name, finding.worst_db))
+    required = (task.method, name) != ("through", "match")
+    text = worst.text if required else f"{worst.text.partition(',')[0]}; a normalisation does not correct the match"
+    if name == "through":
+        open_paths = {f"S{port}1" for port in range(2, 10) if port not in ports}
+        joined = {term: values for term, values in sweep.parameters.items() if term not in open_paths}
+        sweep = sweep.model_copy(update={"parameters": joined})
     return Verification(
         name=name,
-        passed=finding.passed,
-        required=(task.method, name) != ("through", "match"),
-        worst_db=finding.worst_db,
+        passed=worst.passed,
+        required=required,
+        worst_db=worst.worst_db,
         tolerance_db=tolerance_db,
-        text=finding.text,
+        text=text,
         sweep=sweep,
     )
 
 
-def _verified(desk: Desk, station: Station, task: Calibrating, analyser: AnalyserState, order_id: str) -> None:
-    view, recipe, check, now_s = station.view, recipe_from_text(task.recipe), task.verifications[-1], desk.now_s()
+def _badness(name: VerificationName, worst_db: float | None) -> float:
+    return math.inf if worst_db is None else abs(worst_db) if name == "through" else worst_db
+
+
+def _joined(earlier: tuple[Verification, ...], check: Verification) -> tuple[Verification, ...]:
+    """The throughs to several ports are stored as one: the worst finding, and the trace of each path."""
+    if not earlier or earlier[-1].name != check.name:
+        return (*earlier, check)
+    before = earlier[-1]
+    worst = max(before, check, key=lambda each: _badness(each.name, each.worst_db))
+    sweep = before.sweep.model_copy(update={"parameters": check.sweep.parameters | before.sweep.parameters})
+    return (*earlier[:-1], worst.model_copy(update={"sweep": sweep}))
+
+
+def _verified(
+    desk: Desk, station: Station, task: Calibrating, check: Verification, analyser: AnalyserState, order_id: str
+) -> None:
+    view, recipe, now_s = station.view, recipe_from_text(task.recipe), desk.now_s()
     failed = check.required and not check.passed
     if not failed and view.step < view.steps:
         desk.save_station(_at_step(station, task, view.step + 1).showing(notice=check.text))

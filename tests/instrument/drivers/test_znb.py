@@ -18,12 +18,12 @@ def bench(rig):
     return bench
 
 
-def calibrate_by_hand(bench, method, steps=MANUAL, mistakes=None, connector="PC292MALE"):
+def calibrate_by_hand(bench, method, steps=MANUAL, mistakes=None, connector="PC292MALE", parameters=PARAMETERS):
     for index, (standard, ports) in enumerate(steps):
         bench.hands.connect((mistakes or {}).get((standard, ports), standard), ports=ports)
         ends = {"first": index == 0, "last": index == len(steps) - 1}
         bench.reconnect().calibrate(
-            CalibrationStep(method=method, standard=standard, ports=ports, connector=connector, **ends)
+            CalibrationStep(method=method, standard=standard, ports=ports, connector=connector, **ends), parameters
         )
 
 
@@ -110,7 +110,8 @@ def test_a_manual_calibration_covers_the_ports_that_are_measured(rig):
     bench, parameters = rig(), ("S11", "S21", "S31", "S32")
     bench.driver.prepare(SHORT, parameters)
     reflections = [(name, (1, 2, 3)) for name in ("open", "short", "match")]
-    calibrate_by_hand(bench, "uosm", [("open", (1,)), *reflections, ("through", (1, 2)), ("through", (1, 3))])
+    steps = [("open", (1,)), *reflections, ("through", (1, 2)), ("through", (1, 3))]
+    calibrate_by_hand(bench, "uosm", steps, parameters=parameters)
     bench.hands.connect("through", ports=(2, 3))
     sweep, state = bench.driver.sweep(parameters)
     assert state.correction == "applied"

@@ -92,7 +92,7 @@ class Driver(ABC):
     def close(self) -> None:
         self._link.close()
 
-    def calibrate(self, step: CalibrationStep) -> None:
+    def calibrate(self, step: CalibrationStep, parameters: Sequence[str] = ()) -> None:
         raise AnalyserError(
             f"Triax cannot run the calibration '{step.method}' on this analyser: "
             "calibrate it on its front panel, and let Triax verify that"

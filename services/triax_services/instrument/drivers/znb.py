@@ -66,7 +66,7 @@ class Znb(Driver):
         date, kind = map(unquote, self._link.ask(["SENS1:CORR:DATE?", "SENS1:CORR:DATA:PAR? TYPE"]))
         return f"{kind} {date}", kind
 
-    def calibrate(self, step: CalibrationStep) -> None:
+    def calibrate(self, step: CalibrationStep, parameters: Sequence[str] = ()) -> None:
         """The analyser holds the steps so far. The earlier calibration stays until the last one has succeeded."""
         if step.method not in ("auto", *_THROUGHS):
             raise AnalyserError(f"the calibration '{step.method}' has no steps for the analyser to run")
@@ -77,7 +77,7 @@ class Znb(Driver):
         if step.method == "auto":
             self._use_unit(step.ports, sweep_s)
         else:
-            self._measure_standard(step, sweep_s)
+            self._measure_standard(step, parameters, sweep_s)
         if step.last and not self._describe_correction()[0]:
             raise AnalyserError("the analyser ended the calibration without keeping it: calibrate again")
 
@@ -89,9 +89,9 @@ class Znb(Driver):
         passes = len(ports) * (len(ports) + 3)
         self._link.run(commands, "the automatic calibration", wait_s=_PORT_DETECTION_S + 2 * passes * sweep_s)
 
-    def _measure_standard(self, step: CalibrationStep, sweep_s: float) -> None:
+    def _measure_standard(self, step: CalibrationStep, parameters: Sequence[str], sweep_s: float) -> None:
         if step.first:
-            self._open_calibration(step)
+            self._open_calibration(step, parameters)
         if step.standard == "through":
             standards = [f"{_THROUGHS[step.method]},{_list(step.ports)}"]
         else:
@@ -101,10 +101,9 @@ class Znb(Driver):
         if step.last:
             self._link.run(["SENS1:CORR:COLL:SAVE:SEL"], "applying the calibration", wait_s=_PORT_DETECTION_S)
 
-    def _open_calibration(self, step: CalibrationStep) -> None:
-        """A step names only its own ports, so the calibration covers those of the traces that `prepare` made."""
-        measured = self._parse_traces(self._link.ask(self._trace_queries)).ours
-        ports = sorted({1, 2, *step.ports, *(int(port) for parameter in measured for port in parameter[1:])})
+    def _open_calibration(self, step: CalibrationStep, parameters: Sequence[str]) -> None:
+        """A step names only its own ports. The traces are no guide to the rest: an earlier recipe's are still there."""
+        ports = sorted({1, 2, *step.ports, *(int(port) for parameter in parameters for port in parameter[1:])})
         if not re.fullmatch("[A-Za-z0-9]*", step.connector):
             raise AnalyserError(
                 f"'{step.connector}' is no connector type: write it as the analyser does, like PC292MALE"
