@@ -64,6 +64,30 @@ def test_a_plant_system_opens_counts_closes_and_reads_verdicts(line):
     assert all(route.startswith("/api/v1/") and route in reference for route in spec["paths"])
 
 
+def test_an_abort_may_be_sent_twice_and_is_refused_once_the_batch_is_accepted(line):
+    aborted, accepted = (opened(line, name)["batch_id"] for name in ("Z-1", "Z-2"))
+    line.bench.measure("Z-2", 1)
+
+    def abort(batch_id):
+        return line.http.post(f"/api/v1/batches/{batch_id}/close", json={"abort_reason": "wrong reel"})
+
+    assert abort(aborted).status_code == 200
+    line.batch_when(aborted, "closed")
+    assert abort(aborted).json()["reasons"][0] == "aborted: wrong reel"
+    assert line.batch_when(accepted, "closed")["disposition"] == "accepted"
+    assert (abort(accepted).status_code, "closed already" in abort(accepted).text) == (409, True)
+    assert line.http.post(f"/api/v1/batches/{accepted}/close").status_code == 200
+
+
+def test_a_mistaken_query_never_answers_with_other_batches_and_paging_ends(line):
+    http, batch_id = line.http, opened(line, "Q-1")["batch_id"]
+    for query in ("?name=Q-2", "?before=none", "?batch=Q-1&before=none", f"/{batch_id}/results?after=none"):
+        answer = http.get(f"/api/v1/batches{query}")
+        assert answer.status_code == 422, query
+        assert query.replace("&", "?").rpartition("?")[2].partition("=")[0] in answer.json()["detail"]
+    assert http.get("/api/v1/batches", params={"batch": "Q-1", "before": batch_id}).json() == []
+
+
 def test_each_station_tells_whether_it_can_measure(line):
     first, second = line.http.get("/api/v1/stations").json()
     assert (first["problems"], bool(first["calibrated_until"])) == ([], True)
@@ -196,6 +220,16 @@ def test_a_passed_check_never_stands_beside_a_sample_that_was_put_down(line):
     page = shows(line, "1 of 2 repeats")
     assert 'class="tag fail"' in page
     assert 'class="tag pass"' not in page
+
+
+def test_a_released_sample_does_not_pass_on_the_repeats_that_a_void_has_left(line):
+    line.bench.start("V-1", "V 1")
+    failed = line.bench.sweep(leak_db=25).result
+    line.bench.sweep()
+    line.bench.press()
+    shows(line, "V 1: fail")
+    line.http.post(f"/actions/results/{failed.measurement_id}/void", json={"reason": "x", "by": "y"}).raise_for_status()
+    assert "V 1: pass" not in shows(line, "1 of 2 repeats")
 
 
 def test_a_sag_is_drawn_in_the_tubes_middle_third_and_only_a_pass_is_voided_by_one_key(line):

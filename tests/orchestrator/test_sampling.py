@@ -1,15 +1,20 @@
 import pytest
 
-from tests.support.line import recipe_text
-from triax.bus.messages.batches import BatchOpened
+from tests.support.line import make_settings, recipe_text
+from triax.bus.messages.batches import BatchOpened, bench_batch_id
+from triax.bus.messages.commands import CloseBatch
+from triax.bus.outbox import Outbox
 from triax.errors import TriaxError
 from triax_services.orchestrator import sampling
+from triax_services.orchestrator.decisions import Decisions
+from triax_services.orchestrator.desk import Desk
 from triax_services.orchestrator.records import Batch
 
 
 def opened(*overrides):
     recipe = recipe_text("samples=1", "repeats=1", *overrides)
-    message = BatchOpened(id="1", at_s=1000, batch_id="b", batch="A", product="p", line="l", recipe=recipe, by="me")
+    names = {"batch_id": bench_batch_id("A"), "batch": "A", "product": "p", "line": "l"}
+    message = BatchOpened(id="1", at_s=1000, **names, recipe=recipe, by="me")
     return sampling.at_opening(Batch(opened=message))
 
 
@@ -20,6 +25,15 @@ def test_each_interval_makes_a_sample_due_also_one_that_passed_while_the_line_wa
     assert [(due.due_at_s, due.overdue_at_s) for due in batch.owed] == [(1000, 1300), (1600, 1900), (2200, 2500)]
     assert sampling.after_time(batch, 500) is batch
     assert sampling.after_time(batch, 2799) is batch
+
+
+def test_a_closing_that_comes_before_the_first_tick_still_owes_the_intervals_that_passed(tmp_path):
+    outbox, told = Outbox(), []
+    desk = Desk(make_settings(tmp_path), outbox.state, told.append, lambda: 2300)
+    desk.save_batch(sampling.settle(opened("sampling.every_minutes=10").with_sample("1", counted={"m": 1}), "1"))
+    Decisions(desk, dict).handle(CloseBatch(batch="A", by="me"))
+    outbox.database.close()
+    assert (told[-1].state, [due.due_at_s for due in told[-1].due]) == ("closing", [1600, 2200])
 
 
 def test_parts_are_a_total_so_a_repeated_report_counts_once():

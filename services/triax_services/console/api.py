@@ -3,13 +3,14 @@
 import time
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch
 from triax.bus.messages.base import clean_name
 from triax.bus.messages.batches import BatchSummary, bench_batch_id
 from triax.bus.messages.commands import CloseBatch, OpenBatch, ReportParts
+from triax.bus.remote import RefusedError
 from triax.errors import TriaxError
 from triax_services.console import api_models as models
 from triax_services.console.access import Anyone, admitted, demand_supervisor
@@ -30,10 +31,21 @@ def _refusals(causes: dict[int, str]) -> dict[int | str, dict[str, Any]]:
 _UNKNOWN = _refusals({404: "There is nothing with this id."})
 _COMMAND = _refusals({409: "The line refused.", 503: "The line is down. It is safe to send the request again."})
 
+
+async def _known_query(request: Request) -> None:
+    """A filter that was passed over in silence would answer with another batch's disposition."""
+    known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+    for key in request.query_params:
+        if key not in known:
+            raise HTTPException(
+                422, f"{key!r:.130} is unknown in this query, which takes {', '.join(known) or 'no keys'}"
+            )
+
+
 public = APIRouter(prefix=PREFIX)
 router = APIRouter(
     prefix=PREFIX,
-    dependencies=[admitted],
+    dependencies=[admitted, Depends(_known_query)],
     responses=_refusals({401: "A token is needed, or this one is unknown.", 422: "The request has a mistake."}),
 )
 
@@ -74,13 +86,19 @@ def list_batches(
     """Lists batches, newest first, or finds one by its name."""
     if batch is None:
         ids = [each.batch_id for each in browsing.latest_batches(archive, limit, before_id=before)]
+        known = before is None or any(archive.batches(batch_id=before))
     else:
         try:
             batch = clean_name(batch)
         except ValueError as error:
             raise HTTPException(422, f"batch: {error}") from None
-        ids = [bench_batch_id(batch), *(each.batch_id for each in archive.batches(batch=batch, last=limit))]
-    found = (context.live.batch(archive, batch_id) for batch_id in dict.fromkeys(ids))
+        namesakes = [each.batch_id for each in archive.batches(batch=batch, last=MAX_PAGE)]
+        ids = list(dict.fromkeys([bench_batch_id(batch), *reversed(namesakes)]))
+        known = before is None or before in ids
+        ids = ids[ids.index(before) + 1 :] if before in ids else ids
+    if not known:
+        raise HTTPException(422, "before: this list has no batch with this id")
+    found = (context.live.batch(archive, batch_id) for batch_id in ids)
     return [_batch(context, stored) for stored in found if stored][:limit]
 
 
@@ -110,7 +128,15 @@ def close_batch(
     if body.abort_reason:
         demand_supervisor(caller)
     by = caller.signature(body.by or _ANONYMOUS)
-    context.ask(CloseBatch(by=by, batch=_bench_name(batch), abort_reason=body.abort_reason))
+    try:
+        context.ask(CloseBatch(by=by, batch=_bench_name(batch), abort_reason=body.abort_reason))
+    except RefusedError:
+        # An abort that is sent twice has had its way; one that comes after the batch was accepted has not.
+        now = _batch_now(context, archive, batch.batch_id)
+        if body.abort_reason and now.state == "closing":
+            raise HTTPException(503, "the batch is closed and not decided yet; send the request again") from None
+        if now.disposition != "held":
+            raise
     return _batch_now(context, archive, batch.batch_id)
 
 
@@ -133,6 +159,8 @@ def list_results(
 ) -> list[models.Result]:
     """Lists a batch's verdicts, oldest first, the voided and the invalid ones too."""
     _wait_for_archive(archive, batch)
+    if after is not None and [one.result.in_batch for one in archive.results(measurement_id=after)] != [batch.batch_id]:
+        raise HTTPException(422, "after: this list has no result with this sweep id")
     stored = browsing.batch_results(archive, batch.batch_id, limit, after_id=after)
     return [models.Result.of(each, context.settings.console.url) for each in stored]
 

@@ -30,6 +30,12 @@ def _sample_results(batch_id: str, sample: str, live: LiveLine, archive: Archive
     return live.with_recent(browsing.batch_results(archive, batch_id, _MAX_OF_SAMPLE, sample=sample), batch_id, sample)
 
 
+def _deciding(counted: list[Result], repeats: int) -> Result | None:
+    """One failure decides a sample; any other verdict takes all its repeats."""
+    deciding = worst(counted)
+    return deciding if deciding and (len(counted) >= repeats or deciding.judgement.verdict == "fail") else None
+
+
 def _situation(view: StationChanged, live: LiveLine, archive: Archive) -> dict[str, Any]:
     """Of the sample in hand, or of the one just released."""
     last = view.result.labels if view.result else view
@@ -41,23 +47,23 @@ def _situation(view: StationChanged, live: LiveLine, archive: Archive) -> dict[s
         "view": view,
         "banner": banner(view, live.problems([view.station]), results, summary, recipe.positions[0] if recipe else ""),
         "counted": {result.labels.repeat: result for result in counting(results)},
-        "released": None if view.task else worst(counting(results)),
+        "released": None if view.task or not recipe else _deciding(counting(results), recipe.repeats),
         "batch": batch,
         "recipe": recipe,
     }
 
 
 def _samples(batch_id: str, live: LiveLine, archive: Archive) -> list[tuple[str, str, Result | None]]:
-    """The batch's latest samples, each with how far it is and the result that decides it. One failure decides."""
+    """The batch's latest samples, each with how far it is and the result that decides it."""
     if (progress := live.progress(batch_id)) is None:
         return []
     rows = []
     for each in progress.samples[-_SAMPLES_SHOWN:]:
         counted = counting(_sample_results(batch_id, each.sample, live, archive))
-        deciding, whole = worst(counted), len(counted) >= max(each.repeats_done, progress.repeats)
-        failed = deciding is not None and deciding.judgement.verdict == "fail"
+        repeats = max(each.repeats_done, progress.repeats)
         state = f"at {each.station}" if each.station else f"{each.repeats_done} of {progress.repeats} repeats"
-        rows.append((each.sample, "" if whole and not each.station else state, deciding if whole or failed else None))
+        done = len(counted) >= repeats and not each.station
+        rows.append((each.sample, "" if done else state, _deciding(counted, repeats)))
     return rows
 
 

@@ -49,7 +49,7 @@ class Context:
 
     def remote(self, needs: str) -> Remote:
         """Refuses at once where the process is down, for which a command would wait until it expires."""
-        remote = Remote(self.settings.bus, KINDS, self.live.take)
+        remote = Remote(self.settings.bus, KINDS, self.live.take, folder=self.settings.folder_id())
         try:
             remote.connect()
             member = remote.client.roster.get(needs)

@@ -150,7 +150,8 @@ class LiveLine:
 
     def run(self) -> None:
         try:
-            with Remote(self._settings.bus, KINDS, self.take, start="oldest", name="console") as remote:
+            bus, folder = self._settings.bus, self._settings.folder_id()
+            with Remote(bus, KINDS, self.take, start="oldest", name="console", folder=folder) as remote:
                 remote.client.status = lambda: process_status(self._settings)
                 self._remote = remote
                 self._follow(remote)

@@ -161,8 +161,13 @@ class Decisions:
     def _close(self, command: CloseBatch) -> str:
         desk = self._desk
         if desk.was_closed(command.batch):
+            if command.abort_reason is not None:
+                raise TriaxError(
+                    f"the batch {command.batch!r} is closed already; an abort cannot change its disposition"
+                )
             return f"The batch {command.batch} is closed already."
-        batch = desk.open_batch(command.batch)
+        # After a restart, a command can come before the first tick.
+        batch = sampling.after_time(desk.open_batch(command.batch), desk.now_s())
         if command.abort_reason is None:
             if batches.save_or_close(desk, batch.having(closing=True), command.by):
                 return f"The batch {command.batch} is closed."
