@@ -62,6 +62,24 @@ def test_of_one_sweep_in_two_formats_the_one_that_shows_an_open_cable_is_taken(l
     assert [row["verdict"] for row in line("results").rows] == ["invalid"]
 
 
+def test_a_sweep_that_is_saved_in_another_format_after_its_import_is_no_further_repeat(line, tmp_path):
+    write(tmp_path / "lot/sample1_repeat1.csv", table(8))
+    line("import", tmp_path / "lot", *ONE_BY_TWO)
+    write(tmp_path / "lot/sample1_repeat1.s2p", touchstone(8))
+    (row,) = line("import", tmp_path / "lot", *ONE_BY_TWO).rows
+    assert (row["new"], row["known"], row["disposition"]) == (0, 2, "held")
+
+
+def test_a_folder_with_a_failed_sweep_is_held_though_that_counts_in_another_batch(line, tmp_path):
+    write(tmp_path / "old/A/sample1_repeat1.s2p", touchstone(-2))
+    for repeat, margin_db in enumerate((-2, 5, 6), 1):
+        write(tmp_path / f"old/B/sample1_repeat{repeat}.s2p", touchstone(margin_db))
+    _, copied = line("import", tmp_path / "old", *ONE_BY_TWO).rows
+    assert (copied["batch"], copied["verdicts"], copied["disposition"]) == ("B", {"pass": 2}, "held")
+    (shown,) = line("batch", "show", "B").rows
+    assert shown["reasons"] == ["aborted: sample1_repeat1.s2p has failed, and counts in the batch A"]
+
+
 def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
     write(tmp_path / "lot/sample1_repeat1.s2p", "this is no sweep")
     write(tmp_path / "lot/sample1_repeat2.s2p", "")

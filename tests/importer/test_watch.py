@@ -71,6 +71,16 @@ def test_half_a_file_is_waited_for_though_it_is_a_valid_one(tmp_path):
         assert archive.count(SweepTaken) == 3
 
 
+def test_a_late_failure_holds_an_accepted_batch_while_another_file_is_still_awaited(tmp_path):
+    for repeat in (1, 2):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
+    with watching(tmp_path, patience_s=3600) as (_, archive):
+        assert decided(archive, "A").disposition == "accepted"
+        write(tmp_path / "drop/A/sample2_repeat2.s2p", touchstone(4)[:-9])
+        write(tmp_path / "drop/A/sample2_repeat1.s2p", touchstone(-1))
+        assert decided(archive, "A", revision=2).disposition == "held"
+
+
 def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path):
     path = write(tmp_path / "drop/A/sample1.s2p", "".join(touchstone(5).splitlines(keepends=True)[:200]))
     with watching(tmp_path, patience_s=0.2, close_after_minutes=0.001) as (_, archive):

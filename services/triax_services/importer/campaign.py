@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from triax.archive import closing
@@ -138,13 +139,15 @@ class Import:
     def _import(self, batch_id: str, name: str, sets: list[Measurement]) -> Imported:
         campaign, imported = self._campaign, Imported(name)
         opened = next(self._archive.messages(BatchOpened, subject=batch_id), None)
-        samples = Samples()
+        samples, failure = Samples(), ""
+        earlier = cache(lambda: self._imported_before(batch_id))
         self._sent.clear()
         for measurement in sets:
             files = self._read(measurement, imported)
             if files and not samples.has_twin(files):
                 samples, sample, repeat = samples.place(measurement.name, files)
-                if is_new(files, self._known):
+                failure = failure or self._failed_elsewhere(files, batch_id)
+                if is_new(files, self._known) and not earlier().has_twin(files):
                     opened = opened or self._open(batch_id, name, min(file.at_s for file in files.values()))
                     place = {"station": campaign.station, "sample": sample, "repeat": repeat, "operator": campaign.by}
                     labels = Labels.model_validate(opened.batch_fields | place)
@@ -160,7 +163,7 @@ class Import:
             self._flush()
             closing.wait_until_caught_up(self._remote)
         if opened:
-            self._close(opened, changed=bool(imported.new))
+            self._close(opened, failure, changed=bool(imported.new))
             imported.batch = self._archive.find_batch(batch_id)
         return imported
 
@@ -182,6 +185,22 @@ class Import:
 
     def _known(self, sweep_id: str) -> bool:
         return sweep_id in self._sent or bool(closing.position(self._archive, sweep_id))
+
+    def _imported_before(self, batch_id: str) -> Samples:
+        stored = self._archive.messages(SweepTaken, batch_id=batch_id)
+        files = (FileSweep(Path(taken.file), taken.sweep, taken.at_s, taken.id) for taken in stored)
+        return Samples(profiles={file.stem_id: file.profile for file in files})
+
+    def _failed_elsewhere(self, files: dict[str, FileSweep], batch_id: str) -> str:
+        """A sweep counts once, but a copied or moved folder must not be accepted for the lack of its failure."""
+        for file in files.values():
+            sql = "SELECT subject FROM records WHERE id = ? AND batch_id != ?"
+            if measurement_id := self._archive.database.value(sql, (file.content_id, batch_id)):
+                for stored in list(self._archive.results(measurement_id=measurement_id)):
+                    if not stored.void and stored.result.judgement.verdict == "fail":
+                        batch = stored.result.labels.batch
+                        return f"{storable(file.path.name)} has failed, and counts in the batch {batch}"
+        return ""
 
     def _open(self, batch_id: str, name: str, at_s: float) -> BatchOpened:
         opened = BatchOpened(
@@ -211,16 +230,17 @@ class Import:
         self._remote.publish(self._unsent)
         self._unsent.clear()
 
-    def _close(self, opened: BatchOpened, *, changed: bool) -> None:
+    def _close(self, opened: BatchOpened, failure: str, *, changed: bool) -> None:
         archive, recipe, batch_id = self._archive, self._campaign.recipe, opened.batch_id
         last = closing.last_closing(archive, batch_id)
-        if last is None or changed or archive.database.value(_UNJUDGED, (batch_id,)):
+        if last is None or changed or (failure and not last.aborted) or archive.database.value(_UNJUDGED, (batch_id,)):
             sql = "SELECT max(at_s) FROM records WHERE batch_id = ? AND type = 'sweep'"
             at_s = self._remote.client.now_s() if last else archive.database.value(sql, (batch_id,)) or opened.at_s
             plan = {"samples_required": recipe.samples, "repeats_required": recipe.repeats}
             blank = {"id": "-", "at_s": at_s, "revision": 0, "results": ()}
             before = last or BatchClosed.model_validate(opened.batch_fields | plan | blank)
             closed = closing.next_closing(archive, before, at_s, self._campaign.by)
+            closed = closed.model_copy(update={"aborted": closed.aborted or failure})
             self._remote.publish([closed])
             closing.wait_until_archived(archive, self._remote, closed.id)
         closing.wait_until_decided(archive, self._remote, batch_id)

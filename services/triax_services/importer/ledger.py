@@ -180,11 +180,14 @@ class Ledger:
         results = self._state.under(f"result/{batch.opened.batch_id}/", Result).values()
         return [result for result in results if result.measurement_id not in batch.voided]
 
-    def close_if_due(self, batch_id: str, *, quiet: bool, line_is_idle: bool, now_s: float) -> None:
+    def close_if_due(self, batch_id: str, *, quiet: bool, line_is_idle: bool, expects_more: bool, now_s: float) -> None:
         """A batch closes with all its samples, or when it has gone quiet; after that, with each late file."""
         batch = self._state.get(f"batch/{batch_id}", _Batch)
         assert batch is not None
         results = self._results(batch)
+        # A closed batch must not stand as accepted beside a failure, for as long as some other file takes.
+        if expects_more and not (batch.revision and any(result.judgement.verdict == "fail" for result in results)):
+            return
         samples_required, repeats_required = plan(batch.opened, results)
         answered = {*batch.incomplete, *batch.voided, *(result.measurement_id for result in results)}
         if not (answered >= set(batch.measurements) or line_is_idle):

@@ -92,10 +92,13 @@ class Importer(Service):
         for batch in self._ledger.undecided():
             folder = Path(batch.folder)
             watcher = next((one for one in self._watchers if folder.is_relative_to(one.watch.folder)), None)
-            if watcher is None or not watcher.expects_more(folder):
-                quiet = watcher is None or now_s - batch.changed_at_s >= 60 * watcher.watch.close_after_minutes
-                line_is_idle = self._idle_ticks >= _IDLE_TICKS
-                self._ledger.close_if_due(batch.batch_id, quiet=quiet, line_is_idle=line_is_idle, now_s=now_s)
+            self._ledger.close_if_due(
+                batch.batch_id,
+                quiet=watcher is None or now_s - batch.changed_at_s >= 60 * watcher.watch.close_after_minutes,
+                line_is_idle=self._idle_ticks >= _IDLE_TICKS,
+                expects_more=watcher is not None and watcher.expects_more(folder),
+                now_s=now_s,
+            )
 
     def status(self) -> Status:
         return {"problem": "; ".join(filter(None, (watcher.problem for watcher in self._watchers)))[:2000]}
