@@ -35,6 +35,7 @@ def test_a_batch_from_the_terminal(line, triax):
     hands.mount(1, 1, leak_db=25)
     failed = triax("station", "next", "--json", "--by", "night shift")
     assert (failed.status, failed.rows[0]["result"]["verdict"]) == (1, "fail")
+    assert [failed.rows[0]["result"][key] for key in ("batch", "sample", "repeat")] == [HOSTILE, "1", 1]
     assert "is complete" in triax("station", "next").out
     with line.archive():
         shown = triax("batch", "show", HOSTILE, "--json")

@@ -30,7 +30,7 @@ app = typer.Typer(help="Open, count, close and list batches, as a plant system d
 
 
 def _send(settings: Settings, command: Command) -> None:
-    with Remote(settings.bus) as remote:
+    with Remote.of(settings) as remote:
         answer = remote.ask(command)
         remote.settle(["analysis", "archiver"], 2.0)  # so that the next command finds it in the archive
     terminal().print(plain(answer))

@@ -79,7 +79,7 @@ def _data_folder(settings: Settings) -> str:
 
 
 def _bus(settings: Settings, roster: dict[str, Member]) -> str:
-    with Remote(settings.bus) as remote:
+    with Remote.of(settings) as remote:
         roster.update(remote.members())
     return f"answers at {settings.bus.address}"
 

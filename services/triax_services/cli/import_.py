@@ -76,7 +76,7 @@ def command(
         if not lots:
             raise typer.Exit(EXIT_ERROR)
         task = progress.add_task("Importing", total=sum(lot.count for lot in lots))
-        with line_at_hand(found) as at_hand, Archive(at_hand.archive_path) as archive, Remote(at_hand.bus) as remote:
+        with line_at_hand(found) as at_hand, Archive(at_hand.archive_path) as archive, Remote.of(at_hand) as remote:
             for imported in Import(archive, remote, campaign, lambda n: progress.advance(task, n), complain).run(lots):
                 done.append(imported)
                 for warning in sorted(imported.warnings):

@@ -56,7 +56,7 @@ def _station_name(settings: Settings, name: str | None) -> str:
 
 @contextmanager
 def _working(settings: Settings, station: str | None, by: str | None, as_json: bool) -> Iterator[StationLink]:
-    link = StationLink(settings.bus, _station_name(settings, station), by)
+    link = StationLink(settings.bus, _station_name(settings, station), by, folder=settings.folder_id())
     with link.remote:
         before = link.view
         yield link
@@ -77,7 +77,12 @@ def _json(view: StationChanged) -> dict[str, Any]:
     return {
         **view.model_dump(include={*shown, "notice", "notice_is_problem"}),
         "calibrated_until": iso_time(view.seal.valid_until_s) if view.seal else None,
-        "result": result and {"sweep_id": result.measurement_id, **result.judgement.model_dump(include=figures)},
+        "result": result
+        and {
+            "sweep_id": result.measurement_id,
+            **result.labels.model_dump(include={"batch", "sample", "repeat"}),
+            **result.judgement.model_dump(include=figures),
+        },
     }
 
 
@@ -214,7 +219,7 @@ def reference(
 ) -> None:
     """Check the mounting and tension of later samples against this one."""
     settings = find_settings(settings_file, data_dir)
-    with Archive(settings.archive_path) as archive, Remote(settings.bus) as remote:
+    with Archive(settings.archive_path) as archive, Remote.of(settings) as remote:
         remote.connect()
         stored = reference_from(archive, sweep_id, who(by), remote.client.now_s(), end=end)
         remote.publish([stored])

@@ -20,9 +20,10 @@ class StationLink:
         by: str | None,
         kinds: Sequence[type[Message]] = (),
         on_message: Callable[[Message], None] = lambda message: None,
+        folder: str = "",
     ) -> None:
         self.station, self.by, self._on_message = station, by, on_message
-        self.remote = Remote(bus, [StationChanged, *kinds], self._take)
+        self.remote = Remote(bus, [StationChanged, *kinds], self._take, folder=folder)
         self._view: StationChanged | None = None
 
     @property
