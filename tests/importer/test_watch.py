@@ -1,3 +1,4 @@
+import shutil
 from contextlib import contextmanager
 
 import pytest
@@ -79,6 +80,48 @@ def test_a_late_failure_holds_an_accepted_batch_while_another_file_is_still_awai
         write(tmp_path / "drop/A/sample2_repeat2.s2p", touchstone(4)[:-9])
         write(tmp_path / "drop/A/sample2_repeat1.s2p", touchstone(-1))
         assert decided(archive, "A", revision=2).disposition == "held"
+
+
+def test_a_renamed_folder_is_not_accepted_without_its_failure_until_that_is_voided(triax, tmp_path):
+    drop = tmp_path / "drop"
+    write(drop / "New folder/sample1_repeat1.s2p", touchstone(-1))
+    with watching(tmp_path) as (line, archive), held_by(line) as settings:
+        failed = wait_for(lambda: next(archive.results(), None)).result
+        (drop / "New folder").rename(drop / "A")
+        for repeat in (2, 3):
+            write(drop / f"A/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
+        summary = decided(archive, "A")
+        assert summary.disposition == "held"
+        assert summary.reasons == ("aborted: sample1_repeat1.s2p has failed, and counts in the batch New folder",)
+        assert triax("void", failed.measurement_id, "--reason", "loose nut", "--settings", settings).status == 0
+        assert decided(archive, "A", revision=2).disposition == "accepted"
+
+
+def test_a_copy_holds_an_accepted_batch_while_its_sweep_fails(triax, tmp_path):
+    drop = tmp_path / "drop"
+    for name, margin_db in {"A/sample1_repeat1": 5, "A/sample1_repeat2": 6, "B/sample2_repeat1": 7}.items():
+        write(drop / f"{name}.s2p", touchstone(margin_db))
+    write(drop / "C/sample3_repeat1.s2p", touchstone(-1))
+    with watching(tmp_path, close_after_minutes=0.001) as (line, archive), held_by(line) as settings:
+
+        def reasons_become(*reasons):
+            wait_for(lambda: decided(archive, "A").reasons == reasons, str(reasons))
+
+        def rejudge(batch, limit_db):
+            bands = f"[[bands]]\nstart_hz = 30e6\nstop_hz = 6e9\nlimit_db = {limit_db}\n"
+            limit = write(tmp_path / "own.toml", f'name = "own"\n{bands}')
+            why = ("--reason", "audit", "--settings", settings)
+            assert triax("rejudge", "--batch", batch, "--set", f"limit={limit}", "--store", *why).status in (0, 1)
+
+        reasons_become()
+        assert (decided(archive, "B").verdicts, decided(archive, "C").verdicts) == ({"pass": 1}, {"fail": 1})
+        for name in ("B/sample2_repeat1.s2p", "C/sample3_repeat1.s2p"):
+            shutil.copy(drop / name, drop / "A")
+        reasons_become("aborted: sample3_repeat1.s2p has failed, and counts in the batch C")
+        rejudge("C", -20)
+        reasons_become()
+        rejudge("B", -90)
+        reasons_become("aborted: sample2_repeat1.s2p has failed, and counts in the batch B")
 
 
 def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path):

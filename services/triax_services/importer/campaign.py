@@ -22,6 +22,7 @@ from triax.formats.text import read_bytes
 from triax.recipes.apply import name_conflicts
 from triax.recipes.model import Recipe
 from triax_services.importer import folders
+from triax_services.importer.copies import failed_elsewhere
 from triax_services.importer.dates import HEADER_BYTES, header_time_s
 from triax_services.importer.intake import FileSweep, Samples, file_sweep, is_new, recipe_for, storable, sweeps_taken
 
@@ -198,8 +199,7 @@ class Import:
             if measurement_id := self._archive.database.value(sql, (file.content_id, batch_id)):
                 for stored in list(self._archive.results(measurement_id=measurement_id)):
                     if not stored.void and stored.result.judgement.verdict == "fail":
-                        batch = stored.result.labels.batch
-                        return f"{storable(file.path.name)} has failed, and counts in the batch {batch}"
+                        return failed_elsewhere(storable(file.path.name), stored.result.labels.batch)
         return ""
 
     def _open(self, batch_id: str, name: str, at_s: float) -> BatchOpened:

@@ -14,6 +14,7 @@ from triax.bus.outbox import State
 from triax.model import Record
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.settings.watch import WatchSettings
+from triax_services.importer.copies import Copies
 from triax_services.importer.folders import fit_name
 from triax_services.importer.intake import Samples, is_new, recipe_for, storable, sweeps_taken
 from triax_services.importer.watcher import Arrival, Stamp
@@ -54,6 +55,7 @@ class Undecided(Record):
 class Ledger:
     def __init__(self, state: State, publish: Callable[[Message], None], archived: Callable[[str], bool]) -> None:
         self._state, self._publish, self._archived = state, publish, archived
+        self._copies = Copies(state)
 
     def files_done(self) -> dict[Path, Stamp]:
         files = self._state.under("file/", _File).values()
@@ -82,6 +84,8 @@ class Ledger:
             incomplete = (*batch.incomplete, measurement_id) if lacking else batch.incomplete
             self._change(batch, samples=samples, measurements=measurements, incomplete=incomplete)
             self._reopen(opened.batch_id, storable(arrival.folder), now_s)
+        elif self._has_moved(arrival) and self._copies.note_files(opened.batch_id, files.values()) and is_open:
+            self._touch(opened.batch_id, now_s)
         for path, data in arrival.contents.items():
             key = f"file/{derive_id(path)}"
             earlier = self._state.get(key, _File)
@@ -96,6 +100,14 @@ class Ledger:
                 measurement_id=taken_as.measurement_id if taken_as else measurement_id,
             )
             self._state.put(key, note)
+
+    def _has_moved(self, arrival: Arrival) -> bool:
+        """A loose file that is merely saved again has a new date, and still belongs to its first day."""
+        for path, data in arrival.contents.items():
+            earlier = self._state.get(f"file/{derive_id(path)}", _File)
+            if earlier is None or earlier.sha256 != hashlib.sha256(data).digest():
+                return True
+        return False
 
     def _known(self, sweep_id: str) -> bool:
         return self._state.get(f"sweep/{sweep_id}", _Mark) is not None or self._archived(sweep_id)
@@ -133,6 +145,11 @@ class Ledger:
         if self._state.get(f"undecided/{batch_id}", Undecided) is None:
             self._reopen(batch_id, "", now_s)
 
+    def _touch_known(self, batch_ids: list[str], now_s: float) -> None:
+        for batch_id in batch_ids:
+            if self._state.get(f"batch/{batch_id}", _Batch):
+                self._touch(batch_id, now_s)
+
     def _void_half(self, half: _File, now_s: float) -> None:
         void = Voided(
             id=derive_id("void", half.measurement_id),
@@ -143,12 +160,13 @@ class Ledger:
             by=OPERATOR,
         )
         self._publish(void)
-        self.note_void(void)
+        self.note_void(void, now_s)
         self._touch(half.batch_id, now_s)
 
     def note_result(self, result: Result, now_s: float) -> None:
         if result.source == "bench":
             return
+        self._touch_known(self._copies.note_result(result), now_s)
         batch = self._state.get(f"batch/{result.in_batch}", _Batch)
         if batch is None:
             for sweep_id in result.sweep_ids:  # taken in elsewhere on this line
@@ -161,7 +179,8 @@ class Ledger:
         if earlier is None and result.measurement_id not in batch.incomplete:
             self._touch(result.in_batch, now_s)
 
-    def note_void(self, void: Voided) -> None:
+    def note_void(self, void: Voided, now_s: float) -> None:
+        self._touch_known(self._copies.note_void(void.measurement_id), now_s)
         batch = self._state.get(f"batch/{void.batch_id}", _Batch)
         if batch and void.measurement_id not in batch.voided:
             self._change(batch, voided=(*batch.voided, void.measurement_id))
@@ -184,9 +203,10 @@ class Ledger:
         """A batch closes with all its samples, or when it has gone quiet; after that, with each late file."""
         batch = self._state.get(f"batch/{batch_id}", _Batch)
         assert batch is not None
-        results = self._results(batch)
+        results, failure = self._results(batch), self._copies.failure(batch_id)
+        failed = failure or any(result.judgement.verdict == "fail" for result in results)
         # A closed batch must not stand as accepted beside a failure, for as long as some other file takes.
-        if expects_more and not (batch.revision and any(result.judgement.verdict == "fail" for result in results)):
+        if expects_more and not (batch.revision and failed):
             return
         samples_required, repeats_required = plan(batch.opened, results)
         answered = {*batch.incomplete, *batch.voided, *(result.measurement_id for result in results)}
@@ -204,6 +224,7 @@ class Ledger:
             "voided": len(batch.voided),
             "samples_required": samples_required,
             "repeats_required": repeats_required,
+            "aborted": failure,
             "by": OPERATOR,
         }
         self._publish(BatchClosed.model_validate(batch.opened.batch_fields | closing))

@@ -68,7 +68,7 @@ class Importer(Service):
             case Result():
                 self._ledger.note_result(message, self.now_s())
             case Voided():
-                self._ledger.note_void(message)
+                self._ledger.note_void(message, self.now_s())
             case BatchClosed():
                 self._ledger.note_closing(message, self.now_s())
 

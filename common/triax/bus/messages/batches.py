@@ -80,7 +80,7 @@ class BatchClosed(AboutBatch):
     samples_required: int
     repeats_required: int
     aborted: str = ""
-    """The reason, where a person ended the batch early."""
+    """The reason, where a person ended the batch early, or one of its files has failed in another batch."""
     by: str = ""
 
 
