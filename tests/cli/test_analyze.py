@@ -3,10 +3,13 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import triax as api
 from tests.support.files import DATA, ROOT, outside
+from tests.support.traces import leakage, sweep
+from triax.formats.write import touchstone_text
 from triax_services.reports.plots import draw_trace, new_figure
 
 TRAPS, EXAMPLES = DATA / "traps", ROOT / "examples"
@@ -61,10 +64,29 @@ def test_curves_are_empty_where_they_do_not_hold(triax, tmp_path):
     )
     rows = table(tmp_path / "c.csv")
     assert (run.rows[0]["verdict"], len(rows)) == ("no-limit", 1601)
-    assert list(rows[0])[:5] == ["frequency_hz", "level_db", "envelope_db", "zt_ohm_per_m", "zt_model_ohm_per_m"]
+    assert list(rows[0])[:4] == ["frequency_hz", "normalised_level_db", "envelope_db", "zt_ohm_per_m"]
     assert float(rows[0]["zt_model_ohm_per_m"]) == pytest.approx(0.18901, rel=0.001)
     assert [bool(row["zt_ohm_per_m"]) for row in rows[:2]] == [True, False]
     assert "dB low" in run.err
+
+
+@pytest.mark.parametrize(
+    ("command", "option", "out", "written"),
+    [("analyze", "--curves", "c.csv", "c.csv"), ("stats", "--out", "", "envelopes.csv")],
+)
+def test_no_column_copied_out_of_a_failing_curve_passes(triax, tmp_path, command, option, out, written):
+    at_hz = np.linspace(30e6, 6e9, 1601)
+    for repeat, margin_db in enumerate((-1.0, -1.1), 1):
+        (tmp_path / f"sample1_repeat{repeat}.s2p").write_text(touchstone_text(sweep(leakage(at_hz, margin_db), at_hz)))
+    files = sorted(tmp_path.glob("*.s2p"))[: 1 if out else 2]
+    assert triax(command, *files, option, tmp_path / "out" / out).status == 1
+    rows = table(tmp_path / "out" / written)
+    levels = [name for name in rows[0] if name.endswith("_db")]
+    assert len(levels) == 3
+    for name in levels:
+        copied = tmp_path / f"{name}.csv"
+        copied.write_text(f"frequency_hz,{name}\n" + "".join(f"{row['frequency_hz']},{row[name]}\n" for row in rows))
+        assert triax("analyze", copied).status == 2, name
 
 
 def test_each_result_gets_its_own_files_and_no_input_is_overwritten(triax, tmp_path):

@@ -108,8 +108,13 @@ def test_our_own_curves_are_not_normalised_twice():
     with pytest.raises(TriaxError, match="--unit normalised"):
         read(text)
     assert s21_db(read(text, unit="normalised")) == S21_DB
-    alone = table("frequency_hz;level_db", HZ, S21_DB - 7.7815125)
-    assert "--unit normalised" in read(alone).notes[-1]
+
+
+@pytest.mark.parametrize("heading", ["normalised_level_db", "screening_db", "Screening (dB)"])
+def test_a_normalised_column_on_its_own_is_not_normalised_twice(heading):
+    alone = table(f"frequency_hz;{heading}", HZ, S21_DB - 7.7815125)
+    with pytest.raises(TriaxError, match="--unit normalised"):
+        read(alone)
     assert s21_db(read(alone, unit="normalised")) == S21_DB
 
 

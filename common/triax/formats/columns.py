@@ -43,7 +43,7 @@ def under_title(columns: list[Column], title: str) -> list[Column]:
 
 
 def as_own_curves(columns: list[Column], headings: tuple[Heading, ...]) -> list[Column]:
-    """Beside another heading of our own curve files, `level_db` is normalised already."""
+    """Beside another field of `Curves`, as a script would save them, `level_db` is normalised already."""
     if not any(heading.text.lower() in _OWN_CURVES for heading in headings):
         return columns
     return [

@@ -28,7 +28,7 @@ _ATTENUATION = _words(r"att|atten\w*|loss|il|utlum\w*|\w*da?e?mpfung|isolation|i
 # What may be normalised already.
 _SCREENING = re.compile(
     r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda|(?<![a-z])a_?s(?![a-z]| (?!in\b|db)[a-z])"
-    r"|normali[sz]|normier|normovan"
+    r"|normali[sz]|normier|normovan|^screening[\W_]*(?:db\W*)?$"
 )
 # The first that matches counts: "Log Mag" is in dB, and "phase delay" is no phase.
 _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (

@@ -105,8 +105,6 @@ def settle_form(trace: Trace, units: Units, notes: list[str]) -> Form:
         raise NoTransmissionError(
             f"{label} is positive; say --unit attenuation if it is a loss, or --unit dB if it really is a gain"
         )
-    elif trace.label.lower() == "level_db":
-        notes.append(f"{label} was taken as the analyser read it; if it is from Triax's curves, say --unit normalised.")
     elif positive and trace.plain:
         notes.append(f"{label} is positive, which is a gain; if it is a loss, say --unit attenuation.")
     return form or "db"

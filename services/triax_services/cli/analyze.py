@@ -120,7 +120,9 @@ def _write(result: FileResult, plot: Path | None, table: Path | None) -> bool:
             columns = (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
             rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
             table.parent.mkdir(parents=True, exist_ok=True)
-            write_csv(table, columns, ([value if math.isfinite(value) else None for value in row] for row in rows))
+            # The heading keeps a column that is copied out and read again from being normalised twice.
+            headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
+            write_csv(table, headings, ([value if math.isfinite(value) else None for value in row] for row in rows))
             for warning in curves.warnings:
                 if warning not in (*result.judgement.warnings, *result.judgement.reasons):
                     terminal(stderr=True).print(plain(f"{table}: {warning}"), soft_wrap=True)

@@ -121,7 +121,7 @@ def all_sheets(campaign: Campaign, groups: Sequence[Group]) -> dict[str, Sheet]:
             ["group", *_summary_columns(campaign)],
             [[one.label, *_summary_cells(one.summary, campaign)] for one in groups],
         ),
-        (["sample", "frequency_hz", "mean_db", "lower_db", "upper_db"], envelopes),
+        (["sample", "frequency_hz", "mean_envelope_db", "lower_envelope_db", "upper_envelope_db"], envelopes),
         (["file", "reason"], [[file_names(one.files), one.reason] for one in campaign.left_out]),
     ]
     return dict(zip(TITLES, sheets, strict=True))
@@ -133,4 +133,4 @@ def is_ours(path: Path) -> bool:
         start = table_text(read_bytes(path))[:100]
     except TriaxError:
         return False
-    return bool(re.match(r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_db|reason)\b", start))
+    return bool(re.match(r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b", start))
