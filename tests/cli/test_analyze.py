@@ -64,7 +64,8 @@ def test_curves_are_empty_where_they_do_not_hold(triax, tmp_path):
     )
     rows = table(tmp_path / "c.csv")
     assert (run.rows[0]["verdict"], len(rows)) == ("no-limit", 1601)
-    assert list(rows[0])[:4] == ["frequency_hz", "normalised_level_db", "envelope_db", "zt_ohm_per_m"]
+    headings = ["frequency_hz", "normalised_level_db", "envelope_db", "zt_ohm_per_m", "zt_model_ohm_per_m"]
+    assert list(rows[0])[:5] == headings
     assert float(rows[0]["zt_model_ohm_per_m"]) == pytest.approx(0.18901, rel=0.001)
     assert [bool(row["zt_ohm_per_m"]) for row in rows[:2]] == [True, False]
     assert "dB low" in run.err
