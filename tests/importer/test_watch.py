@@ -1,5 +1,7 @@
+import os
 import shutil
 from contextlib import contextmanager
+from datetime import datetime
 
 import pytest
 
@@ -122,6 +124,21 @@ def test_a_copy_holds_an_accepted_batch_while_its_sweep_fails(triax, tmp_path):
         reasons_become()
         rejudge("B", -90)
         reasons_become("aborted: sample2_repeat1.s2p has failed, and counts in the batch B")
+
+
+def test_a_failed_loose_file_that_is_saved_again_does_not_hold_another_day(tmp_path):
+    def dated(path, day):
+        os.utime(path, (at_s := datetime(2024, 5, day, 12).astimezone().timestamp(), at_s))
+        return path
+
+    failed = dated(write(tmp_path / "drop/sample1_repeat1.s2p", touchstone(-1)), 1)
+    with watching(tmp_path) as (_, archive):
+        assert wait_for(lambda: margins(archive)) == [-1]
+        dated(failed, 2)
+        for repeat in (1, 2):
+            name = f"sample2_repeat{repeat}.s2p"
+            dated(write(tmp_path / name, touchstone(4 + repeat)), 2).rename(tmp_path / "drop" / name)
+        assert decided(archive, "old bench 2024-05-02").disposition == "accepted"
 
 
 def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path):

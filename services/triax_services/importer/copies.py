@@ -25,8 +25,8 @@ class _Copied(Record):
     """Each file's name, by its sweep's id."""
 
 
-class _Void(Record):
-    pass
+class Mark(Record):
+    """Its key says all."""
 
 
 class Copies:
@@ -49,14 +49,14 @@ class Copies:
 
     def note_result(self, result: Result) -> list[str]:
         """The ids of the batches that must be decided again."""
-        if result.judgement.verdict != "fail" or self._state.get(f"void/{result.measurement_id}", _Void):
+        if result.judgement.verdict != "fail" or self._state.get(f"void/{result.measurement_id}", Mark):
             return self._change(result.sweep_ids, None)
         failure = _Failure(batch_id=result.in_batch, batch=result.labels.batch, measurement_id=result.measurement_id)
         return self._change(result.sweep_ids, failure)
 
     def note_void(self, measurement_id: str) -> list[str]:
         """The ids of the batches that must be decided again."""
-        self._state.put(f"void/{measurement_id}", _Void())
+        self._state.put(f"void/{measurement_id}", Mark())
         failures = self._state.under("failed/", _Failure).items()
         voided = [key.removeprefix("failed/") for key, one in failures if one.measurement_id == measurement_id]
         return self._change(voided, None)

@@ -14,7 +14,7 @@ from triax.bus.outbox import State
 from triax.model import Record
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.settings.watch import WatchSettings
-from triax_services.importer.copies import Copies
+from triax_services.importer.copies import Copies, Mark
 from triax_services.importer.folders import fit_name
 from triax_services.importer.intake import Samples, is_new, recipe_for, storable, sweeps_taken
 from triax_services.importer.watcher import Arrival, Stamp
@@ -28,10 +28,6 @@ class _File(Record):
     sha256: bytes
     batch_id: str = ""
     measurement_id: str = ""
-
-
-class _Mark(Record):
-    pass
 
 
 class _Batch(Record):
@@ -77,40 +73,35 @@ class Ledger:
             sweeps = sweeps_taken(files, self._known, labels, recipe_for(arrival.name, files, opened.recipe), "watch")
             for taken in sweeps:
                 self._publish(taken)
-                self._state.put(f"sweep/{taken.id}", _Mark())
+                self._state.put(f"sweep/{taken.id}", Mark())
             measurement_id, positions = sweeps[0].id, set(recipe_from_text(opened.recipe).positions)
             lacking = len(positions) > 1 and not positions <= {taken.slot.position for taken in sweeps}
             measurements = (*batch.measurements, measurement_id)
             incomplete = (*batch.incomplete, measurement_id) if lacking else batch.incomplete
             self._change(batch, samples=samples, measurements=measurements, incomplete=incomplete)
             self._reopen(opened.batch_id, storable(arrival.folder), now_s)
-        elif self._has_moved(arrival) and self._copies.note_files(opened.batch_id, files.values()) and is_open:
-            self._touch(opened.batch_id, now_s)
+        new_here = False
         for path, data in arrival.contents.items():
-            key = f"file/{derive_id(path)}"
+            key, sha256 = f"file/{derive_id(path)}", hashlib.sha256(data).digest()
             earlier = self._state.get(key, _File)
+            new_here |= earlier is None or earlier.sha256 != sha256
             if earlier and measurement_id and _has_grown(earlier, data):
                 self._void_half(earlier, now_s)
             taken_as = earlier if earlier and not measurement_id else None
             note = _File(
                 path=str(path).encode(errors="surrogatepass"),
                 stamp=arrival.stamps[path],
-                sha256=hashlib.sha256(data).digest(),
+                sha256=sha256,
                 batch_id=taken_as.batch_id if taken_as else opened.batch_id,
                 measurement_id=taken_as.measurement_id if taken_as else measurement_id,
             )
             self._state.put(key, note)
-
-    def _has_moved(self, arrival: Arrival) -> bool:
-        """A loose file that is merely saved again has a new date, and still belongs to its first day."""
-        for path, data in arrival.contents.items():
-            earlier = self._state.get(f"file/{derive_id(path)}", _File)
-            if earlier is None or earlier.sha256 != hashlib.sha256(data).digest():
-                return True
-        return False
+        # A loose file that is merely saved again has a new date, and still belongs to its first day.
+        if new_here and not measurement_id and self._copies.note_files(opened.batch_id, files.values()):
+            self._touch(opened.batch_id, now_s)
 
     def _known(self, sweep_id: str) -> bool:
-        return self._state.get(f"sweep/{sweep_id}", _Mark) is not None or self._archived(sweep_id)
+        return self._state.get(f"sweep/{sweep_id}", Mark) is not None or self._archived(sweep_id)
 
     def _batch_for(
         self, folder: Path, watch: WatchSettings, recipe: Recipe, line: str, at_s: float
@@ -142,13 +133,9 @@ class Ledger:
         self._state.put(f"undecided/{batch_id}", Undecided(batch_id=batch_id, folder=folder, changed_at_s=now_s))
 
     def _touch(self, batch_id: str, now_s: float) -> None:
-        if self._state.get(f"undecided/{batch_id}", Undecided) is None:
+        """A folder that holds only copies is no batch yet, and has nothing to decide."""
+        if self._state.get(f"batch/{batch_id}", _Batch) and not self._state.get(f"undecided/{batch_id}", Undecided):
             self._reopen(batch_id, "", now_s)
-
-    def _touch_known(self, batch_ids: list[str], now_s: float) -> None:
-        for batch_id in batch_ids:
-            if self._state.get(f"batch/{batch_id}", _Batch):
-                self._touch(batch_id, now_s)
 
     def _void_half(self, half: _File, now_s: float) -> None:
         void = Voided(
@@ -166,11 +153,12 @@ class Ledger:
     def note_result(self, result: Result, now_s: float) -> None:
         if result.source == "bench":
             return
-        self._touch_known(self._copies.note_result(result), now_s)
+        for batch_id in self._copies.note_result(result):
+            self._touch(batch_id, now_s)
         batch = self._state.get(f"batch/{result.in_batch}", _Batch)
         if batch is None:
             for sweep_id in result.sweep_ids:  # taken in elsewhere on this line
-                self._state.put(f"sweep/{sweep_id}", _Mark())
+                self._state.put(f"sweep/{sweep_id}", Mark())
             return
         key = f"result/{result.in_batch}/{result.measurement_id}"
         earlier = self._state.get(key, Result)
@@ -180,7 +168,8 @@ class Ledger:
             self._touch(result.in_batch, now_s)
 
     def note_void(self, void: Voided, now_s: float) -> None:
-        self._touch_known(self._copies.note_void(void.measurement_id), now_s)
+        for batch_id in self._copies.note_void(void.measurement_id):
+            self._touch(batch_id, now_s)
         batch = self._state.get(f"batch/{void.batch_id}", _Batch)
         if batch and void.measurement_id not in batch.voided:
             self._change(batch, voided=(*batch.voided, void.measurement_id))
