@@ -1,4 +1,4 @@
-# A line server with InfluxDB 2 and Grafana. Copy env.example to .env and fill it in first; see docs/deployment.md.
+# A line server with InfluxDB 2 and Grafana. Copy env.example to .env and fill it in first; see docs/how-to/running.md.
 x-service: &service
   restart: unless-stopped
   security_opt: ["no-new-privileges:true"]

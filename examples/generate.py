@@ -8,11 +8,18 @@ import triax
 
 HERE = Path(__file__).parent
 RANDOM = np.random.default_rng(1)
-TUBE = {"length_m": 1.0, "cable_permittivity": 1.6, "tube_permittivity": 1.0, "tube_loss_np_per_m": 0.01}
+TUBE = {
+    "length_m": 1.0,
+    "cable_permittivity": 1.6,
+    "tube_permittivity": 1.0,
+    "tube_loss_np_per_m": 0.01,
+}
 
 
 def noise(at_hz, level_db=-115):
-    return 10 ** (level_db / 20) * (RANDOM.normal(size=at_hz.size) + 1j * RANDOM.normal(size=at_hz.size))
+    return 10 ** (level_db / 20) * (
+        RANDOM.normal(size=at_hz.size) + 1j * RANDOM.normal(size=at_hz.size)
+    )
 
 
 def impedance(at_hz, ohm, henry):
@@ -34,7 +41,9 @@ def write(name, at_hz, *rows):
     """Each of `rows` is a line of a Touchstone record."""
     lines = ["! Synthetic, from the models of Triax", "# MHZ S RI R 50"]
     for index, frequency_hz in enumerate(at_hz):
-        pairs = [" ".join(f"{one[index].real:.4g} {one[index].imag:.4g}" for one in row) for row in rows]
+        pairs = [
+            " ".join(f"{one[index].real:.4g} {one[index].imag:.4g}" for one in row) for row in rows
+        ]
         lines.append(f"{frequency_hz / 1e6:.8g} " + "\n".join(pairs))
     (HERE / name).parent.mkdir(exist_ok=True)
     (HERE / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -55,18 +64,28 @@ def connectors():
 
 def cables():
     at_hz = np.geomspace(10e3, 100e6, 101)
-    two_port("cable/braid.s2p", at_hz, triax.tube_s21(at_hz, **TUBE, zt_ohm_per_m=impedance(at_hz, 0.014, 1e-9)))
+    two_port(
+        "cable/braid.s2p",
+        at_hz,
+        triax.tube_s21(at_hz, **TUBE, zt_ohm_per_m=impedance(at_hz, 0.014, 1e-9)),
+    )
 
     at_hz = np.linspace(30e6, 2e9, 161)
     leads = echo(at_hz, 10 ** (-np.sqrt(at_hz / 1e9) / 20))
-    screen = triax.tube_s21(at_hz, **TUBE, cable_ohm=75, zt_ohm_per_m=impedance(at_hz, 0.005, 0.05e-9))
+    screen = triax.tube_s21(
+        at_hz, **TUBE, cable_ohm=75, zt_ohm_per_m=impedance(at_hz, 0.005, 0.05e-9)
+    )
     two_port("cable/through.s2p", at_hz, leads, s22=echo(at_hz, 0.04))
     two_port("cable/75-ohm.s2p", at_hz, screen * np.sqrt(75 / 50) * 10 ** (-5.7 / 20) * leads)
 
     common = triax.tube_s21(at_hz, **TUBE, zt_ohm_per_m=impedance(at_hz, 0.01, 1e-9)) / np.sqrt(2)
     unbalance, own = echo(at_hz, 0.02 * (1 + at_hz / 1e9)), echo(at_hz, 0.05)
     plus, minus = common * (1 + unbalance), common * (1 - unbalance)
-    rows = [own + unbalance, own / 2, plus], [own / 2, own - unbalance, minus], [plus, minus, shorted_tube(at_hz)]
+    rows = (
+        [own + unbalance, own / 2, plus],
+        [own / 2, own - unbalance, minus],
+        [plus, minus, shorted_tube(at_hz)],
+    )
     write("cable/pair.s3p", at_hz, *rows)
 
 
@@ -79,10 +98,14 @@ def other_methods():
     for end in ("near", "far"):
         at_hz = np.geomspace(10e3, 100e6, 41)
         for angle in (0, 90, 180, 270):
-            s21 = matched(at_hz, end, 0.5, outer_permittivity=1.0, outer_ohm=50) * (1 - angle / 1000)
+            s21 = matched(at_hz, end, 0.5, outer_permittivity=1.0, outer_ohm=50) * (
+                1 - angle / 1000
+            )
             two_port(f"injection/sample1_{end}-{angle}.s2p", at_hz, s21, s22=echo(at_hz, 0.04))
         at_hz = np.linspace(30e6, 1e9, 251)
-        s21 = matched(at_hz, end, 6.0, outer_permittivity=1.0, cable_loss_np_per_m=0.03) * 10 ** (-17 / 20)
+        s21 = matched(at_hz, end, 6.0, outer_permittivity=1.0, cable_loss_np_per_m=0.03) * 10 ** (
+            -17 / 20
+        )
         two_port(f"clamp/sample1_{end}.s2p", at_hz, s21, s22=echo(at_hz, 0.2))
     at_hz = np.linspace(30e6, 1e9, 11)
     s21 = echo(at_hz, np.sqrt(0.75) * 10 ** (-17 / 20))

@@ -7,7 +7,12 @@ from hypothesis import HealthCheck, settings
 from triax_services.cli.main import main
 
 settings.register_profile(
-    "seeded", derandomize=True, max_examples=50, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    max_examples=50,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

@@ -4,19 +4,24 @@ from contextlib import closing
 import pytest
 
 from triax.archive import schema as archive
+from triax.base.errors import TriaxError
 from triax.bus import outbox
-from triax.database import Database, Schema
-from triax.errors import TriaxError
+from triax.storage.database import Database, Schema
 from triax_services.bus import journal
 
 FIRST = Schema("store", 7, ("CREATE TABLE parts (name TEXT)",))
 
 
-@pytest.mark.parametrize("schema", [archive.SCHEMA, outbox.SCHEMA, journal.SCHEMA], ids=lambda schema: schema.name)
+@pytest.mark.parametrize(
+    "schema", [archive.SCHEMA, outbox.SCHEMA, journal.SCHEMA], ids=lambda schema: schema.name
+)
 @pytest.mark.parametrize("read_only", [False, True])
 def test_a_store_from_a_newer_version_is_refused_untouched(tmp_path, schema, read_only):
     path = tmp_path / "store.sqlite"
-    Database(path, Schema(schema.name, schema.application_id, (*schema.migrations, "CREATE TABLE later (x)"))).close()
+    Database(
+        path,
+        Schema(schema.name, schema.application_id, (*schema.migrations, "CREATE TABLE later (x)")),
+    ).close()
     before = path.read_bytes()
     with pytest.raises(TriaxError, match="from a newer Triax"):
         Database(path, schema, read_only=read_only)
@@ -38,8 +43,13 @@ def test_a_migration_keeps_the_data_and_one_that_fails_changes_nothing(tmp_path)
     path = tmp_path / "a ?#% b.sqlite"
     with closing(Database(path, FIRST)) as database:
         database.execute("INSERT INTO parts VALUES ('crimp')")
-        assert (database.value("PRAGMA journal_mode"), database.value("PRAGMA synchronous")) == ("wal", 2)
+        assert (database.value("PRAGMA journal_mode"), database.value("PRAGMA synchronous")) == (
+            "wal",
+            2,
+        )
     with pytest.raises(TriaxError, match="cannot open"):
         Database(path, Schema("store", 7, (*FIRST.migrations, "DELETE FROM parts; NONSENSE")))
-    with closing(Database(path, Schema("store", 7, (*FIRST.migrations, "ALTER TABLE parts ADD n DEFAULT 1")))) as later:
+    with closing(
+        Database(path, Schema("store", 7, (*FIRST.migrations, "ALTER TABLE parts ADD n DEFAULT 1")))
+    ) as later:
         assert later.execute("SELECT * FROM parts").fetchall() == [("crimp", 1)]

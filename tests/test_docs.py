@@ -17,7 +17,9 @@ from tests.support.manual import PAGES, blocks, prose
 from triax.settings.line import Settings
 from triax_services.cli.main import COMMANDS, build
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+each_page = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 
 
 def pages_with(language):
@@ -37,25 +39,36 @@ def scratch(tmp_path, monkeypatch):
 def test_the_commands_print_what_the_page_shows(page, scratch):
     for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")).replace("\\\n", ""))[1:]:
         command, _, shown = example.partition("\n")
-        ran = subprocess.run(command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
+        ran = subprocess.run(
+            command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
+        )
         assert "Traceback" not in ran.stdout
         assert shown.strip() or ran.returncode in (0, 1), f"{command}\n{ran.stdout}"
         rest = " ".join(ran.stdout.split())
-        for piece in filter(None, (" ".join(piece.split()) for piece in re.split(r"\n|\.\.\.", shown))):
+        for piece in filter(
+            None, (" ".join(piece.split()) for piece in re.split(r"\n|\.\.\.", shown))
+        ):
             assert piece in rest, f"`{command}` does not print {piece!r} there:\n{ran.stdout}"
             rest = rest.partition(piece)[2]
 
 
 @pages_with("pycon")
 def test_the_python_examples(page, scratch):
-    example = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
+    example = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0
+    )
     assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed
 
 
 @each_page
 def test_every_command_and_option_that_is_named_exists(page):
-    lines = [*"".join(blocks(page, "sh")).replace("\\\n", "").splitlines(), *re.findall(r"`([^`]+)`", prose(page))]
-    for found in filter(None, (re.search(r"(?:^|bin/|[|;&] )triax ([^|;&>/][^|;&>]*)", line) for line in lines)):
+    lines = [
+        *"".join(blocks(page, "sh")).replace("\\\n", "").splitlines(),
+        *re.findall(r"`([^`]+)`", prose(page)),
+    ]
+    for found in filter(
+        None, (re.search(r"(?:^|bin/|[|;&] )triax ([^|;&>/][^|;&>]*)", line) for line in lines)
+    ):
         words = shlex.split(found[1], comments=True)
         if words[0].startswith("-"):
             continue
@@ -64,8 +77,13 @@ def test_every_command_and_option_that_is_named_exists(page):
         while hasattr(command, "commands") and words and not words[0].startswith("-"):
             assert words[0] in command.commands, found[0]
             command = command.commands[words.pop(0)]
-        known = {"--help", *(name for each in command.params for name in (*each.opts, *each.secondary_opts))}
-        assert {word.partition("=")[0] for word in words if word.startswith("--")} <= known, found[0]
+        known = {
+            "--help",
+            *(name for each in command.params for name in (*each.opts, *each.secondary_opts)),
+        }
+        assert {word.partition("=")[0] for word in words if word.startswith("--")} <= known, found[
+            0
+        ]
 
 
 @each_page
@@ -75,14 +93,24 @@ def test_every_link_leads_somewhere(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", prose(linked))
-            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], anchor
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+            ], anchor
 
 
 def test_the_readme_lists_every_page_and_the_manual_every_command_and_setting():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[2:] if f"docs/{page.name}" not in readme] == []
+    assert [
+        page.name for page in PAGES[2:] if page.relative_to(ROOT).as_posix() not in readme
+    ] == []
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in COMMANDS if f"triax {name}" not in manual] == []
     schema = Settings.model_json_schema()
-    keys = {key for section in (schema, *schema["$defs"].values()) for key in section.get("properties", ())}
-    assert [key for key in keys if not re.search(rf"[`.\[]{key}[`\] ]|^{key} =", manual, re.MULTILINE)] == []
+    keys = {
+        key
+        for section in (schema, *schema["$defs"].values())
+        for key in section.get("properties", ())
+    }
+    assert [
+        key for key in keys if not re.search(rf"[`.\[]{key}[`\] ]|^{key} =", manual, re.MULTILINE)
+    ] == []

@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 from triax.version import VERSION
 
 if TYPE_CHECKING:
-    from triax.campaign import group_samples, read_campaign
-    from triax.errors import TriaxError
+    from triax.base.errors import TriaxError
     from triax.formats.read import read_sweep
-    from triax.recipes.apply import analyze
+    from triax.offline.analysis import analyze
+    from triax.offline.campaign import group_samples, read_campaign
     from triax.recipes.load import load_recipe
     from triax.recipes.model import Recipe
     from triax.rf.bench import Bench
     from triax.rf.curves import Curves, curves
+    from triax.rf.diagnostics.tdr import time_domain
     from triax.rf.envelope import envelope
     from triax.rf.evaluation import judge
     from triax.rf.judgement import Judgement
+    from triax.rf.methods.zones import bounds
     from triax.rf.models.matched import Part, matched_coupling
     from triax.rf.models.shield import plane_shield
     from triax.rf.models.tube import tube_s21
     from triax.rf.sweep import Sweep
-    from triax.rf.tdr import time_domain
-    from triax.rf.zones import bounds
     from triax.stats.repeats import scatter
 
 __version__ = VERSION
@@ -37,20 +37,20 @@ _HOMES = {
     "Part": "rf.models.matched",
     "Recipe": "recipes.model",
     "Sweep": "rf.sweep",
-    "TriaxError": "errors",
-    "analyze": "recipes.apply",
-    "bounds": "rf.zones",
+    "TriaxError": "base.errors",
+    "analyze": "offline.analysis",
+    "bounds": "rf.methods.zones",
     "curves": "rf.curves",
     "envelope": "rf.envelope",
-    "group_samples": "campaign",
+    "group_samples": "offline.campaign",
     "judge": "rf.evaluation",
     "load_recipe": "recipes.load",
     "matched_coupling": "rf.models.matched",
     "plane_shield": "rf.models.shield",
-    "read_campaign": "campaign",
+    "read_campaign": "offline.campaign",
     "read_sweep": "formats.read",
     "scatter": "stats.repeats",
-    "time_domain": "rf.tdr",
+    "time_domain": "rf.diagnostics.tdr",
     "tube_s21": "rf.models.tube",
 }
 __all__ = [

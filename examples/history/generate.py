@@ -16,7 +16,10 @@ def batches():
     """Two products with three samples to a batch. One loses 0.2 dB with each batch from the 56th on."""
     for number in range(1, 73):
         wear_db = 0.2 * max(number - 55, 0)
-        for product, letter, centre_db in (("fakra-straight", "S", 11.0), ("fakra-angled", "A", 8.0 - wear_db)):
+        for product, letter, centre_db in (
+            ("fakra-straight", "S", 11.0),
+            ("fakra-angled", "A", 8.0 - wear_db),
+        ):
             for margin_db in RANDOM.normal(RANDOM.normal(centre_db, 0.4), 0.7, 3):
                 yield f"{product},{letter}{number:03},{margin_db:.2f}"
 

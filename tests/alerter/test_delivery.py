@@ -12,9 +12,9 @@ from tests.support.line import make_settings, running
 from tests.support.processes import started
 from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
-from triax.bus.remote import Remote
+from triax.bus.connection import LineConnection
 from triax_services.alerter.post import retry_wait_s
-from triax_services.cli.running.processes import create
+from triax_services.launcher.processes import create
 
 
 @pytest.fixture(autouse=True)
@@ -32,8 +32,10 @@ def batches(letters):
 
 @contextmanager
 def bus(folder, entries):
-    settings = make_settings(folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0})
-    with running(create("bus", settings)), Remote(settings.bus) as remote:
+    settings = make_settings(
+        folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0}
+    )
+    with running(create("bus", settings)), LineConnection(settings.bus) as remote:
         remote.connect(60)
         yield settings, remote
 
@@ -43,22 +45,36 @@ def status(remote):
     return member.status if member and member.alive else {}
 
 
-@pytest.mark.parametrize(("failures", "wait_s"), [(1, 5), (2, 10), (6, 160), (7, 300), (10_000, 300)])
+@pytest.mark.parametrize(
+    ("failures", "wait_s"), [(1, 5), (2, 10), (6, 160), (7, 300), (10_000, 300)]
+)
 def test_the_wait_doubles_up_to_five_minutes(failures, wait_s):
     assert retry_wait_s(5, failures) == wait_s
 
 
 def test_a_mail_server_that_is_down_holds_up_nobody_and_gets_all_after_a_restart(tmp_path, caplog):
     mail = MailServer()
-    with Webhook() as hook, bus(tmp_path, destinations(tmp_path, mail=mail.url, hook=hook.url)) as (settings, remote):
+    with (
+        Webhook() as hook,
+        bus(tmp_path, destinations(tmp_path, mail=mail.url, hook=hook.url)) as (settings, remote),
+    ):
         with running(create("alerter", settings)):
             remote.publish(fails("A", "B"))
-            wait_for(lambda: status(remote).get("undelivered") == 2 and len(hook.letters) == 2, "the webhook")
-            assert "mail (the server refused the connection" in wait_for(lambda: status(remote)["problem"])
+            wait_for(
+                lambda: status(remote).get("undelivered") == 2 and len(hook.letters) == 2,
+                "the webhook",
+            )
+            assert "mail (the server refused the connection" in wait_for(
+                lambda: status(remote)["problem"]
+            )
         remote.publish(fails("C"))
         with mail, running(create("alerter", settings)):
             wait_for(lambda: len(mail.letters) == len(hook.letters) == 3, "the mails")
-            wait_for(lambda: (status(remote).get("undelivered"), status(remote).get("problem")) == (0, ""))
+            wait_for(
+                lambda: (
+                    (status(remote).get("undelivered"), status(remote).get("problem")) == (0, "")
+                )
+            )
     assert sorted(batches(mail.letters)) == batches(hook.letters) == ["A", "B", "C"]
     assert caplog.text.count("cannot deliver alerts to 'mail'") == 1
 
@@ -84,7 +100,11 @@ def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
         entries[1]["kinds"], entries[2]["cleared"] = ["limit"], False
         with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
             remote.publish([*invalid, *valid, *fails("A")])
-            wait_for(lambda: all("Batch A" in str(hook.letters) for hook in (everything, limits, openings)))
+            wait_for(
+                lambda: all(
+                    "Batch A" in str(hook.letters) for hook in (everything, limits, openings)
+                )
+            )
     assert [letter["type"] for letter in everything.letters] == ["warning", "success", "failure"]
     assert everything.letters[1]["title"] == "[Triax plant] Cleared: bench-1 gives invalid sweeps"
     assert (len(limits.letters), len(openings.letters)) == (1, 2)
@@ -112,14 +132,18 @@ def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path
     @contextmanager
     def alerter():
         environment = os.environ | {"HOOK": hook.url}
-        with started("service", "alerter", "--settings", settings_file, log=log, env=environment) as process:
+        with started(
+            "service", "alerter", "--settings", settings_file, log=log, env=environment
+        ) as process:
             yield
             process.kill()
 
     settings_file, log = tmp_path / "triax.toml", tmp_path / "alerter.log"
     entries = [{"name": "hook", "url": {"env": "HOOK"}}]
     with Webhook(lambda letter: 503) as hook, bus(tmp_path, entries) as (settings, remote):
-        settings_file.write_text(tomli_w.dumps(settings.model_dump(mode="json", exclude_none=True)), encoding="utf-8")
+        settings_file.write_text(
+            tomli_w.dumps(settings.model_dump(mode="json", exclude_none=True)), encoding="utf-8"
+        )
         with alerter():
             remote.publish(fails("A", "B"))
             wait_for(lambda: "HTTP status 503" in log.read_text(), "a refusal")

@@ -14,10 +14,10 @@ from tests.support.line import SimulatedLine, recipe_text
 from tests.support.receivers import MailServer, destinations
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.batches import BatchClosed
-from triax.bus.messages.commands import CloseBatch, OpenBatch, StartCheck
-from triax.bus.messages.measuring import Voided
-from triax_services.cli.running.processes import alone
+from triax.messages.batches import BatchClosed
+from triax.messages.commands import CloseBatch, OpenBatch, StartCheck
+from triax.messages.measuring import Voided
+from triax_services.launcher.processes import exclusive_lock
 
 HOSTILE = '=<b>"2026/07"</b> ../č.1'
 SHORT = ("samples=1", "repeats=1")
@@ -33,7 +33,10 @@ class Supervisor:
 
     def sees(self, kind, state):
         """The one alert of that kind, once it is in that state."""
-        wait_for(lambda: state in [row["state"] for row in self.alerts(kind)], f"a '{kind}' alert that is {state}")
+        wait_for(
+            lambda: state in [row["state"] for row in self.alerts(kind)],
+            f"a '{kind}' alert that is {state}",
+        )
         (alert,) = self.alerts(kind)
         return alert
 
@@ -47,10 +50,14 @@ def plant(tmp_path, monkeypatch):
     @contextmanager
     def start(alerts=None, **keys):
         with MailServer() as mail:
-            alerts = {"destinations": destinations(tmp_path, mail=mail.url), "disk_free_gb": 0, **(alerts or {})}
+            alerts = {
+                "destinations": destinations(tmp_path, mail=mail.url),
+                "disk_free_gb": 0,
+                **(alerts or {}),
+            }
             line = SimulatedLine(tmp_path, also=["alerter"], alerts=alerts, **keys)
             # With the lock that `triax up` holds, commands use this line and start none of their own.
-            with line, alone(line.settings.data_dir, "line"):
+            with line, exclusive_lock(line.settings.data_dir, "line"):
                 text = tomli_w.dumps(line.settings.model_dump(mode="json", exclude_none=True))
                 (tmp_path / "triax.toml").write_text(text, encoding="utf-8")
                 yield Supervisor(line, mail)
@@ -66,16 +73,30 @@ def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(pl
         line.bench.calibrate()
         line.bench.measure(HOSTILE, 1, recipe_text("samples=1", "repeats=2"), leak_db=25)
         with line.archive() as archive:
-            assert [each.result.labels.batch for each in archive.results(verdict="fail")] == ["old", HOSTILE, HOSTILE]
+            assert [each.result.labels.batch for each in archive.results(verdict="fail")] == [
+                "old",
+                HOSTILE,
+                HOSTILE,
+            ]
         for options, rows in ((["--imported"], 2), ([], 4)):
-            assert f"{rows} rows written" in triax("baseline", "history", "history.csv", *options).out
-        assert min(chart["yield_percent"] for chart in triax("drift", "history.csv", "--json").rows[0]["charts"]) == 0
+            assert (
+                f"{rows} rows written" in triax("baseline", "history", "history.csv", *options).out
+            )
+        assert (
+            min(
+                chart["yield_percent"]
+                for chart in triax("drift", "history.csv", "--json").rows[0]["charts"]
+            )
+            == 0
+        )
         alert = supervisor.sees("limit", "open")
         assert f"Batch: {HOSTILE}" in supervisor.mails(1)[0]["message"].splitlines()
         assert HOSTILE in triax("alerts", "list").out
         assert "too short" in triax("alerts", "ack", alert["alert_id"][:2]).err
         assert "no standing alert" in triax("alerts", "ack", "zzzzzz").err
-        run = triax("alerts", "ack", alert["alert_id"][:8], "--by", "engineer", "--comment", "scrapped")
+        run = triax(
+            "alerts", "ack", alert["alert_id"][:8], "--by", "engineer", "--comment", "scrapped"
+        )
         assert "acknowledged and closed" in run.out
         supervisor.sees("limit", "cleared")
         (closed,) = triax("alerts", "list", "--all", "--json").rows
@@ -125,7 +146,9 @@ def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
         for kind in kinds:
             supervisor.sees(kind, "cleared")
         assert len(supervisor.alerts()) == len(kinds)
-        assert sum("Cleared: " in each["title"] for each in supervisor.mails(2 * len(kinds))) == len(kinds)
+        assert sum(
+            "Cleared: " in each["title"] for each in supervisor.mails(2 * len(kinds))
+        ) == len(kinds)
 
 
 def test_the_lines_own_faults_are_raised_and_clear_by_themselves(plant, triax, monkeypatch):
@@ -147,27 +170,45 @@ def test_the_lines_own_faults_are_raised_and_clear_by_themselves(plant, triax, m
         with monkeypatch.context() as broken:
             broken.setattr("triax_services.analysis.judging.Judge.flush", break_down)
             line.remote.publish(
-                [result("a"), Voided(id="v", at_s=1, measurement_id="a", batch_id="b", reason="r", by="o")]
+                [
+                    result("a"),
+                    Voided(id="v", at_s=1, measurement_id="a", batch_id="b", reason="r", by="o"),
+                ]
             )
             assert "RuntimeError: a bug" in supervisor.sees("parked", "open")["text"]
         line.stop("instrument-bench-1")
-        wait_for(lambda: "bench-1 cannot measure" in str(supervisor.alerts("silent-service")), "the silence")
+        wait_for(
+            lambda: "bench-1 cannot measure" in str(supervisor.alerts("silent-service")),
+            "the silence",
+        )
         supervisor.sees("disk", "open")
         supervisor.sees("influx-backlog", "open")
 
         answers[0], free_bytes[0] = None, 10**9
         line.start("instrument-bench-1")
         assert triax("journal", "unpark", "analysis").status == 0
-        wait_for(lambda: {row["state"] for row in supervisor.alerts()} == {"cleared"}, "all to clear")
+        wait_for(
+            lambda: {row["state"] for row in supervisor.alerts()} == {"cleared"}, "all to clear"
+        )
 
 
 def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
     def closed(number, margin_db):
-        batch = {"batch_id": f"b{number}", "batch": f"B{number}", "product": "fakra", "line": "line-1"}
+        batch = {
+            "batch_id": f"b{number}",
+            "batch": f"B{number}",
+            "product": "fakra",
+            "line": "line-1",
+        }
         results = [result(f"r{number}", margin_db, **batch)]
         yield from results
         yield BatchClosed(
-            id=f"c{number}", at_s=number, **batch, results=results, samples_required=1, repeats_required=1
+            id=f"c{number}",
+            at_s=number,
+            **batch,
+            results=results,
+            samples_required=1,
+            repeats_required=1,
         )
 
     with plant() as supervisor:
@@ -177,11 +218,22 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
         assert supervisor.sees("drift", "open")["batch"] == "B31"
         assert "drifting since B31" in triax("baseline", "show").out
         with supervisor.line.archive():
-            assert triax("baseline", "history", "history.csv").out == "66 rows written to history.csv\n"
+            assert (
+                triax("baseline", "history", "history.csv").out
+                == "66 rows written to history.csv\n"
+            )
         assert triax("drift", "history.csv", "--json").rows[0]["first_alarm_batch"] == "B31"
 
         assert "give a reason" in triax("baseline", "reset", "fakra", "--reason", " ").err
-        assert "the charts are: fakra on line-1" in triax("baseline", "reset", "sma", "--reason", "new").err
-        assert triax("baseline", "reset", "fakra", "--reason", "new crimp tool", "--by", "engineer").status == 0
+        assert (
+            "the charts are: fakra on line-1"
+            in triax("baseline", "reset", "sma", "--reason", "new").err
+        )
+        assert (
+            triax(
+                "baseline", "reset", "fakra", "--reason", "new crimp tool", "--by", "engineer"
+            ).status
+            == 0
+        )
         supervisor.sees("drift", "cleared")
         assert "reset by engineer: new crimp tool" in triax("baseline", "show").out

@@ -8,7 +8,7 @@ import tomli_w
 
 from tests.support.line import free_port
 from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
-from triax.bus.messages.alerts import AlertChanged
+from triax.messages.alerts import AlertChanged
 from triax.settings.alerts import Destination
 from triax_services.alerter.letters import letter_for
 from triax_services.alerter.sending import send
@@ -48,10 +48,19 @@ def test_any_batch_name_stays_text(receivers, tmp_path, batch):
         letter = deliver(tmp_path, receiver, batch)
         assert letter["title"] == f"[Triax plant] Batch {shown} fails"
         lines = letter["message"].splitlines()
-        assert lines[2:6] == ["Product: fakra", f"Batch: {shown}", "Margin: -1.50 dB", "Frequency: 3.2 GHz"]
+        assert lines[2:6] == [
+            "Product: fakra",
+            f"Batch: {shown}",
+            "Margin: -1.50 dB",
+            "Frequency: 3.2 GHz",
+        ]
         assert lines[-1] == "http://127.0.0.1:8570/batches/b1"
     mail = receivers[0].mails[-1]
-    assert (mail.get_content_type(), mail["To"], mail["Bcc"]) == ("text/plain", "quality@example.com", None)
+    assert (mail.get_content_type(), mail["To"], mail["Bcc"]) == (
+        "text/plain",
+        "quality@example.com",
+        None,
+    )
 
 
 @pytest.mark.parametrize("batch", ["=?utf-8?b?QWxsIGlzIHdlbGw=?=", "[click](page)"])
@@ -74,15 +83,22 @@ def log(request, caplog):
 @pytest.fixture
 def try_delivery(triax, tmp_path):
     def run(entries, *options):
-        (tmp_path / "triax.toml").write_text(tomli_w.dumps({"alerts": {"destinations": entries}}), encoding="utf-8")
+        (tmp_path / "triax.toml").write_text(
+            tomli_w.dumps({"alerts": {"destinations": entries}}), encoding="utf-8"
+        )
         return triax("alerts", "test", "--data-dir", tmp_path, "--by", "engineer", *options)
 
     return run
 
 
-def test_a_test_alert_reaches_each_destination_and_one_failure_stops_no_other(receivers, tmp_path, try_delivery):
+def test_a_test_alert_reaches_each_destination_and_one_failure_stops_no_other(
+    receivers, tmp_path, try_delivery
+):
     mail, hook = receivers
-    entries = [{"name": "unset", "url": {"env": "TRIAX_NO_SUCH_URL"}}, *destinations(tmp_path, a=mail.url, b=hook.url)]
+    entries = [
+        {"name": "unset", "url": {"env": "TRIAX_NO_SUCH_URL"}},
+        *destinations(tmp_path, a=mail.url, b=hook.url),
+    ]
     run = try_delivery(entries)
     assert (run.status, run.out) == (2, "a: sent\nb: sent\n")
     assert "TRIAX_NO_SUCH_URL" in run.err
@@ -98,23 +114,39 @@ def test_a_test_alert_reaches_each_destination_and_one_failure_stops_no_other(re
         ("{refusing}", "HTTP status 401"),
         ("json://triax:{password}@127.0.0.1:{closed}/{password}", "refused the connection"),
         ("jsons://triax:{password}@127.0.0.1:{plain}/{password}", "TLS connection failed"),
-        ("mailto://triax:{password}@127.0.0.1:{closed}?from=a@example.com&mode=insecure", "refused the connection"),
-        ("mailto://triax:{password}@127.0.0.1:{mail}?from=a@example.com&mode=insecure", "refused the login"),
+        (
+            "mailto://triax:{password}@127.0.0.1:{closed}?from=a@example.com&mode=insecure",
+            "refused the connection",
+        ),
+        (
+            "mailto://triax:{password}@127.0.0.1:{mail}?from=a@example.com&mode=insecure",
+            "refused the login",
+        ),
         ("mailtos://triax:{password}@127.0.0.1:{mail}?from=a@example.com", "TLS connection failed"),
         ("http://127.0.0.1:{closed}/{password}", "starts with json://"),
         ("{password}", "no URL that Apprise accepts"),
         ("{refusing}\n{refusing}", "several URLs"),
     ],
 )
-def test_a_failure_names_its_cause_and_never_the_secret(receivers, tmp_path, try_delivery, log, url, cause):
+def test_a_failure_names_its_cause_and_never_the_secret(
+    receivers, tmp_path, try_delivery, log, url, cause
+):
     with Webhook(lambda letter: 401) as hook:
         ports = {"closed": free_port(), "mail": receivers[0].port, "plain": hook.port}
-        run = try_delivery(destinations(tmp_path, one=url.format(password=PASSWORD, refusing=hook.url, **ports)))
+        run = try_delivery(
+            destinations(tmp_path, one=url.format(password=PASSWORD, refusing=hook.url, **ports))
+        )
     assert (run.status, cause in run.err) == (2, True), run.err
     assert PASSWORD not in run.out + run.err + log.getvalue()
 
 
-@pytest.mark.parametrize("url", [f"json://triax:{PASSWORD}@127.0.0.1/", [PASSWORD], {"url": PASSWORD}])
+@pytest.mark.parametrize(
+    "url", [f"json://triax:{PASSWORD}@127.0.0.1/", [PASSWORD], {"url": PASSWORD}]
+)
 def test_a_url_in_the_settings_is_refused_without_being_repeated(try_delivery, url):
     run = try_delivery([{"name": "hook", "url": url}])
-    assert (run.status, "alerts.destinations[1].url" in run.err, PASSWORD in run.err) == (2, True, False)
+    assert (run.status, "alerts.destinations[1].url" in run.err, PASSWORD in run.err) == (
+        2,
+        True,
+        False,
+    )

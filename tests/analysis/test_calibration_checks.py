@@ -20,7 +20,9 @@ def measurement(tmp_path_factory):
 
 
 def reasons(measurement, **changes):
-    judgement = replace(measurement, sweeps=(measurement.sweeps[0].model_copy(update=changes),)).judge()
+    judgement = replace(
+        measurement, sweeps=(measurement.sweeps[0].model_copy(update=changes),)
+    ).judge()
     assert (judgement.verdict, judgement.margin_db) == ("invalid", None)
     return " ".join(judgement.reasons)
 
@@ -41,14 +43,17 @@ def test_no_calibration_an_expired_one_or_a_lost_record(measurement):
     ],
 )
 def test_an_analyser_in_another_state(measurement, change, said):
-    assert said in reasons(measurement, analyser=measurement.sweeps[0].analyser.model_copy(update=change))
+    assert said in reasons(
+        measurement, analyser=measurement.sweeps[0].analyser.model_copy(update=change)
+    )
 
 
 def test_a_stored_noise_floor_near_the_limit(measurement):
     *steps, isolation = measurement.calibration.verifications
     # The floor peaks near −105 dB; 50 dB more is −63 dB once normalised, against a limit of −60 dB.
     noisy = Sweep(
-        frequency_hz=isolation.sweep.frequency_hz, parameters={"S21": isolation.sweep.parameters["S21"] * 316}
+        frequency_hz=isolation.sweep.frequency_hz,
+        parameters={"S21": isolation.sweep.parameters["S21"] * 316},
     )
     verifications = (*steps, isolation.model_copy(update={"sweep": noisy}))
     calibration = measurement.calibration.model_copy(update={"verifications": verifications})

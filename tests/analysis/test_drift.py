@@ -3,9 +3,9 @@
 import pytest
 
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
-from triax.bus.messages.drift import PEAK, BaselineReset, DriftAssessed, ResetBaseline
+from triax.base.errors import TriaxError
 from triax.bus.outbox import Outbox, State
-from triax.errors import TriaxError
+from triax.messages.drift import PEAK, BaselineReset, DriftAssessed, ResetBaseline
 from triax.settings.drift import DriftSettings
 from triax.stats.history import review
 from triax_services.analysis import drift
@@ -30,7 +30,9 @@ class Charts:
         return self.published[before:]
 
     def feed(self, margins_db, first=1, **fields):
-        return self.take(*(summary(number, each, **fields) for number, each in enumerate(margins_db, first)))
+        return self.take(
+            *(summary(number, each, **fields) for number, each in enumerate(margins_db, first))
+        )
 
 
 @pytest.fixture
@@ -46,7 +48,10 @@ def test_the_line_charts_as_triax_drift_does_also_across_restarts(charts):
     expected = review([[each] for each in margins_db], SETTINGS.shared_by(2))
     low, high = assessed.bands
     assert (low.ewma_db, low.batches_to_zero) == (expected.chart.ewma_db, expected.forecast.batches)
-    assert next(each.batch for each in charts.published if each.bands[0].alarm) == f"B{expected.alarms[0].at + 1}"
+    assert (
+        next(each.batch for each in charts.published if each.bands[0].alarm)
+        == f"B{expected.alarms[0].at + 1}"
+    )
     # The true mean is then 6.4 dB, and falls by 0.3 dB a batch.
     assert low.batches_to_zero_low < 6.4 / 0.3 < low.batches_to_zero_high
     assert (high.alarm, high.began_batch, high.batches_to_zero) == (False, None, None)
@@ -57,7 +62,11 @@ def test_a_drift_is_placed_in_time_and_in_the_spectrum(charts):
     low, _ = charts.feed(steady(5, 7), 26, rises_db={1: 2.0, 2: 3.0, 3: 0.5, 4: 9.0})[-1].bands
     assert (low.alarm, low.began_batch) == (True, "B26")
     # The fifth slice rose more, but lies in the other band.
-    assert (low.where_start_hz, low.where_stop_hz, low.worst_rise_hz) == (BINS[1][0], BINS[2][1], 2.5e9)
+    assert (low.where_start_hz, low.where_stop_hz, low.worst_rise_hz) == (
+        BINS[1][0],
+        BINS[2][1],
+        2.5e9,
+    )
 
 
 def test_each_product_and_line_has_its_own_charts(charts):
@@ -73,18 +82,27 @@ def test_each_product_and_line_has_its_own_charts(charts):
 
 def test_a_reset_names_its_person_and_reason_and_learns_the_new_level(charts):
     assert charts.feed([*steady(25), *steady(5, 7)])[-1].bands[0].alarm
-    charts.watch.reset(ResetBaseline(by="engineer", product="fakra", line="line-1", reason="new tool"), 5.0)
+    charts.watch.reset(
+        ResetBaseline(by="engineer", product="fakra", line="line-1", reason="new tool"), 5.0
+    )
     reset = charts.published[-1]
     assert (type(reset), reset.by, reset.reason) == (BaselineReset, "engineer", "new tool")
     assert charts.take(summary(30, 7)) == []
     low, _ = charts.feed(steady(5, 7), 31)[-1].bands
-    assert (low.alarm, low.frozen, low.baseline_batches, low.centre_db) == (False, False, 5, pytest.approx(7))
+    assert (low.alarm, low.frozen, low.baseline_batches, low.centre_db) == (
+        False,
+        False,
+        5,
+        pytest.approx(7),
+    )
 
 
 def test_a_reset_of_an_unknown_chart_lists_the_known_ones(charts):
     charts.feed(steady(1))
     with pytest.raises(TriaxError, match="the charts are: fakra on line-1"):
-        charts.watch.reset(ResetBaseline(by="engineer", product="fakar", line="line-1", reason="new tool"), 5.0)
+        charts.watch.reset(
+            ResetBaseline(by="engineer", product="fakar", line="line-1", reason="new tool"), 5.0
+        )
 
 
 def test_a_new_limit_starts_a_new_baseline(charts):
@@ -98,17 +116,26 @@ def test_a_batch_that_misses_a_band_or_has_no_result_leaves_the_baseline_alone(c
     charts.feed(steady(25))
     charts.restart()
     short, turned = summary(26, -3), summary(28, 10)
-    assert charts.take(short.model_copy(update={"bands": short.bands[:1]}), summary(27, 10, bands=())) == []
+    assert (
+        charts.take(short.model_copy(update={"bands": short.bands[:1]}), summary(27, 10, bands=()))
+        == []
+    )
     (assessed,) = charts.take(turned.model_copy(update={"bands": turned.bands[::-1]}))
-    assert [((band.start_hz, band.stop_hz), band.frozen) for band in assessed.bands] == [(LOW, True), (HIGH, True)]
+    assert [((band.start_hz, band.stop_hz), band.frozen) for band in assessed.bands] == [
+        (LOW, True),
+        (HIGH, True),
+    ]
 
 
 @pytest.mark.parametrize(
-    ("verdicts", "charted"), [({"pass": 2, "invalid": 9}, False), ({"pass": 3}, True), ({"fail": 1}, True)]
+    ("verdicts", "charted"),
+    [({"pass": 2, "invalid": 9}, False), ({"pass": 3}, True), ({"fail": 1}, True)],
 )
 def test_a_batch_that_was_broken_off_early_is_charted_only_if_it_failed(charts, verdicts, charted):
     charts.feed(steady(25))
-    held = summary(26, 6, disposition="held", verdicts=verdicts, failed_samples=verdicts.get("fail", 0))
+    held = summary(
+        26, 6, disposition="held", verdicts=verdicts, failed_samples=verdicts.get("fail", 0)
+    )
     assert [each.bands[0].alarm for each in charts.take(held)] == [True] * charted
 
 
@@ -143,7 +170,21 @@ def test_a_revision_of_an_old_batch_changes_no_chart(charts):
 def test_a_product_with_no_limit_is_charted_by_its_attenuation(charts):
     attenuations_db = [*steady(25, 70), *(70 - 0.5 * number for number in range(1, 9))]
     for number, attenuation_db in enumerate(attenuations_db, 1):
-        charts.take(summary(number, 0, bands=(), limit="", verdicts={"no-limit": 5}, mean_peak_db=-attenuation_db))
+        charts.take(
+            summary(
+                number,
+                0,
+                bands=(),
+                limit="",
+                verdicts={"no-limit": 5},
+                mean_peak_db=-attenuation_db,
+            )
+        )
     assert {type(each) for each in charts.published} == {DriftAssessed}
     (band,) = charts.published[-1].bands
-    assert (band.quantity, band.margin_db, band.alarm, band.batches_to_zero) == (PEAK, 66, True, None)
+    assert (band.quantity, band.margin_db, band.alarm, band.batches_to_zero) == (
+        PEAK,
+        66,
+        True,
+        None,
+    )

@@ -11,8 +11,8 @@ from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive import backup
 from triax.archive.integrity import faults
-from triax.bus.messages.commands import Abort, Describe
-from triax.bus.messages.measuring import Result, SweepTaken
+from triax.messages.commands import Abort, Describe
+from triax.messages.measuring import Result, SweepTaken
 
 
 def contents(folder):
@@ -69,7 +69,9 @@ def test_a_backup_in_the_middle_of_a_shift_restores_with_no_sweep_lost_or_double
         try:
             wait_for(lambda: len(seen) > 4 or shift.done())
             before = list(seen)
-            assert triax("backup", tmp_path / "copy", "--data-dir", line.settings.data_dir).status == 0
+            assert (
+                triax("backup", tmp_path / "copy", "--data-dir", line.settings.data_dir).status == 0
+            )
         finally:
             stop.set()
         shift.result()
@@ -87,12 +89,16 @@ def test_the_copies_are_of_one_moment(tmp_path):
     stores = {name: tmp_path / name for name in "abc"}
     for path in stores.values():
         with closing(sqlite3.connect(path)) as database:
-            database.executescript("PRAGMA journal_mode = WAL; CREATE TABLE counter AS SELECT 0 AS n")
+            database.executescript(
+                "PRAGMA journal_mode = WAL; CREATE TABLE counter AS SELECT 0 AS n"
+            )
 
     def count(path, step=0):
         with closing(sqlite3.connect(path, timeout=60)) as database, database:
             database.execute("PRAGMA synchronous = OFF")
-            return database.execute("UPDATE counter SET n = n + ? RETURNING n", (step,)).fetchall()[0][0]
+            return database.execute("UPDATE counter SET n = n + ? RETURNING n", (step,)).fetchall()[
+                0
+            ][0]
 
     def go_round():
         while not stop.is_set():
@@ -127,7 +133,9 @@ def test_nothing_is_overwritten(triax, data, tmp_path):
     triax("backup", tmp_path / "copy", "--data-dir", data)
     before = contents(tmp_path)
     assert "not an empty folder" in triax("backup", tmp_path / "copy", "--data-dir", data).err
-    assert "already holds stored data" in triax("restore", tmp_path / "copy", "--data-dir", data).err
+    assert (
+        "already holds stored data" in triax("restore", tmp_path / "copy", "--data-dir", data).err
+    )
     assert contents(tmp_path) == before
 
 
@@ -172,7 +180,11 @@ def test_a_store_from_a_newer_version_is_refused_untouched(triax, data, tmp_path
     with closing(sqlite3.connect(data / store)) as database:
         database.execute("PRAGMA user_version = 99")
     before = (data / store).read_bytes()
-    commands = [("backup", tmp_path / "copy"), ("import", ROOT / "examples/sweeps"), ("void", "x", "--reason", "x")]
+    commands = [
+        ("backup", tmp_path / "copy"),
+        ("import", ROOT / "examples/sweeps"),
+        ("void", "x", "--reason", "x"),
+    ]
     if store == "archive.sqlite":
         commands += [("verify",), ("rejudge",), ("report", "B-1", "-o", tmp_path)]
     for command in commands:
@@ -185,6 +197,11 @@ def test_a_store_from_a_newer_version_is_refused_untouched(triax, data, tmp_path
 def test_a_backup_that_holds_a_newer_store_is_not_restored(triax, data, tmp_path):
     with closing(sqlite3.connect(data / "archive.sqlite")) as database:
         database.execute("PRAGMA user_version = 99")
-    backup.back_up({"archive.sqlite": data / "archive.sqlite"}, {}, tmp_path / "copy", lambda _: None)
-    assert "from a newer Triax" in triax("restore", tmp_path / "copy", "--data-dir", tmp_path / "new").err
+    backup.back_up(
+        {"archive.sqlite": data / "archive.sqlite"}, {}, tmp_path / "copy", lambda _: None
+    )
+    assert (
+        "from a newer Triax"
+        in triax("restore", tmp_path / "copy", "--data-dir", tmp_path / "new").err
+    )
     assert not contents(tmp_path / "new")

@@ -13,17 +13,29 @@ def test_a_sound_archive(triax, data):
 @pytest.mark.parametrize(
     ("damage", "finding"),
     [
-        ("UPDATE records SET body = body || x'00' WHERE type = 'sweep'", "batch B-1) does not match its checksum"),
+        (
+            "UPDATE records SET body = body || x'00' WHERE type = 'sweep'",
+            "batch B-1) does not match its checksum",
+        ),
         ("UPDATE records SET body = 7 WHERE type = 'result'", "does not match its checksum"),
         ("DELETE FROM records WHERE type = 'sweep'", "rests on the record"),
         ("DELETE FROM records WHERE n = 1", "record 1 is missing"),
-        ("DELETE FROM records WHERE n >= (SELECT summary_n FROM batches)", "whose batch-summary record is missing"),
+        (
+            "DELETE FROM records WHERE n >= (SELECT summary_n FROM batches)",
+            "whose batch-summary record is missing",
+        ),
         ("UPDATE records SET batch_id = 'other' WHERE type = 'sweep'", "filed under another"),
         ("UPDATE results SET verdict = 'pass'", "disagrees with the table of results"),
-        ("UPDATE results SET revision = 9, verdict = 'pass'", "disagrees with the table of results"),
+        (
+            "UPDATE results SET revision = 9, verdict = 'pass'",
+            "disagrees with the table of results",
+        ),
         ("DELETE FROM results", "disagrees with the table of results"),
         ("UPDATE batches SET disposition = 'accepted'", "disagrees with the table of batches"),
-        ("INSERT INTO voids SELECT measurement_id, record_n FROM results", "whose void record is missing"),
+        (
+            "INSERT INTO voids SELECT measurement_id, record_n FROM results",
+            "whose void record is missing",
+        ),
     ],
 )
 def test_each_kind_of_damage_is_found(triax, data, damage, finding):
@@ -39,7 +51,9 @@ def test_damage_to_the_file_is_a_message_and_no_crash(triax, data, damage):
     path, page = data / "archive.sqlite", 8192
     with closing(sqlite3.connect(path)) as database:
         (body,) = database.execute("SELECT body FROM records WHERE type = 'sweep'").fetchone()
-        (root,) = database.execute("SELECT rootpage FROM sqlite_master WHERE name = 'results_by_time'").fetchone()
+        (root,) = database.execute(
+            "SELECT rootpage FROM sqlite_master WHERE name = 'results_by_time'"
+        ).fetchone()
     content = bytearray(path.read_bytes())
     at = content.index(body[40_000:40_016])
     if damage == "bit":

@@ -12,9 +12,9 @@ from tests.support.influx import influxd_path, query
 from tests.support.influx_records import AT_S, archive, result, void
 from tests.support.line import make_settings, running
 from tests.support.waiting import wait_for
-from triax.bus.messages.measuring import StationChanged
-from triax.bus.remote import Remote
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection
+from triax.messages.measuring import StationChanged
 from triax.settings.influx import InfluxSettings
 from triax_services.archiver.influx import feeder, transfer
 from triax_services.archiver.influx.check import check_influx, compare
@@ -23,7 +23,7 @@ from triax_services.archiver.influx.rows import Row
 from triax_services.archiver.influx.sync import sync
 from triax_services.archiver.service import Archiver
 from triax_services.bus.service import Bus
-from triax_services.cli.private_influx import PrivateInflux
+from triax_services.launcher.private_influx import PrivateInflux
 
 
 @contextmanager
@@ -54,12 +54,18 @@ def put(settings, row):
 
 
 def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, settings, ask):
-    station = StationChanged(id="s", at_s=1, station="bench-1", line="line-1", revision=1, phase="busy", batch="B1")
+    station = StationChanged(
+        id="s", at_s=1, station="bench-1", line="line-1", revision=1, phase="busy", batch="B1"
+    )
 
     def status():
         return remote.members()["archiver"].status
 
-    with running(Bus(settings)), running(Archiver(settings)), Remote(settings.bus) as remote:
+    with (
+        running(Bus(settings)),
+        running(Archiver(settings)),
+        LineConnection(settings.bus) as remote,
+    ):
         remote.publish([result("a"), station])
         wait_for(lambda: ids(ask) == ["a"] and ask("SELECT * FROM process"))
         influx.stop()
@@ -75,7 +81,10 @@ def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, setti
         ("archiver", 1),
         ("analysis", 0),
     }
-    assert ask("SELECT station, phase, batch FROM station")[-1].items() >= {"phase": "busy", "batch": "B1"}.items()
+    assert (
+        ask("SELECT station, phase, batch FROM station")[-1].items()
+        >= {"phase": "busy", "batch": "B1"}.items()
+    )
 
 
 def test_a_clean_stop_writes_what_has_gathered(settings, ask, monkeypatch):
@@ -108,8 +117,15 @@ def test_a_database_wiped_under_an_idle_line_is_filled_again(settings, ask, recr
 def test_another_database_or_site_gets_the_whole_archive(settings, ask):
     feed(settings, result("a"))
     feed(settings.model_copy(update={"site": "Brno"}))
-    assert sorted(row["site"] for row in ask("SELECT site, sweep_id FROM result")) == ["Brno", "plant"]
-    feed(settings.model_copy(update={"influx": InfluxSettings(url=settings.influx.url, database="other")}))
+    assert sorted(row["site"] for row in ask("SELECT site, sweep_id FROM result")) == [
+        "Brno",
+        "plant",
+    ]
+    feed(
+        settings.model_copy(
+            update={"influx": InfluxSettings(url=settings.influx.url, database="other")}
+        )
+    )
     assert len(query(settings.influx.url, "other", "SELECT * FROM result")) == 1
 
 
@@ -124,7 +140,10 @@ def test_a_refused_row_blocks_nothing_and_is_reported_until_a_sync_mends_it(sett
     put(settings, Row.at("result_band", int(AT_S) * 10**9, {"site": "x"}).having(margin_db="text"))
     thread = feed(settings, result("a"), result("b", None), result("c"))
     assert ids(ask) == ["a", "b", "c"]
-    assert thread.problem.startswith("4 rows were left out") and "field type conflict" in thread.problem
+    assert (
+        thread.problem.startswith("4 rows were left out")
+        and "field type conflict" in thread.problem
+    )
     assert feed(settings).problem == thread.problem
     assert sync(settings).refused == 4
     ask("DROP MEASUREMENT result_band")
@@ -133,8 +152,16 @@ def test_a_refused_row_blocks_nothing_and_is_reported_until_a_sync_mends_it(sett
     assert compare(settings).agrees
 
 
-def test_a_date_that_influxdb_cannot_hold_and_a_damaged_record_cost_only_their_own_rows(settings, ask):
-    archive(settings, result("a"), result("far", at_s=1e12, bands=()), result("huge", at_s=1e308), result("damaged"))
+def test_a_date_that_influxdb_cannot_hold_and_a_damaged_record_cost_only_their_own_rows(
+    settings, ask
+):
+    archive(
+        settings,
+        result("a"),
+        result("far", at_s=1e12, bands=()),
+        result("huge", at_s=1e308),
+        result("damaged"),
+    )
     with closing(sqlite3.connect(settings.archive_path)) as connection:
         connection.execute("UPDATE records SET body = x'c1' WHERE subject = 'damaged'")
         connection.commit()
@@ -154,7 +181,9 @@ def test_a_database_from_a_newer_triax_is_left_untouched(settings, ask):
     assert ids(ask) == []
 
 
-def test_logins_with_few_rights_work_and_a_wrong_password_is_never_shown(tmp_path, monkeypatch, caplog):
+def test_logins_with_few_rights_work_and_a_wrong_password_is_never_shown(
+    tmp_path, monkeypatch, caplog
+):
     def line(user, password):
         monkeypatch.setenv("PASSWORD", password)
         influx = {"url": server.url, "username": user, "password": {"env": "PASSWORD"}}
@@ -165,7 +194,9 @@ def test_logins_with_few_rights_work_and_a_wrong_password_is_never_shown(tmp_pat
 
     with PrivateInflux(influxd_path(), tmp_path / "influx", login=True) as server:
         ask("CREATE USER root WITH PASSWORD 'root' WITH ALL PRIVILEGES")
-        ask("CREATE USER line WITH PASSWORD 'hěslo:1'; CREATE DATABASE triax; GRANT WRITE ON triax TO line")
+        ask(
+            "CREATE USER line WITH PASSWORD 'hěslo:1'; CREATE DATABASE triax; GRANT WRITE ON triax TO line"
+        )
         problem = feed(line("line", "wrong-secret"), result("a")).problem
         assert "check the login" in problem and "wrong-secret" not in problem + caplog.text
         assert "allow the login to read" in feed(line("line", "hěslo:1")).problem
@@ -196,4 +227,6 @@ def test_without_influxdb_its_client_is_not_imported(tmp_path):
         "import sys; from triax.settings.line import Settings; from triax_services.archiver.service import Archiver;"
         "Archiver(Settings()).close(); sys.exit('influxdb_client' in sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=False).returncode == 0
+    assert (
+        subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=False).returncode == 0
+    )

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from tests.support.influx_records import AT_S, HIGH, LOW, archive, result, void
 from triax.archive.reader import Archive
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.drift import BaselineReset
+from triax.messages.alerts import AlertChanged
+from triax.messages.drift import BaselineReset
 from triax_services.archiver.influx import transfer, view
 from triax_services.archiver.influx.check import compare
 from triax_services.archiver.influx.rows import Row, tag_text
@@ -22,7 +22,10 @@ from triax_services.archiver.influx.sync import sync
 
 @pytest.fixture
 def command(triax, settings, tmp_path):
-    content = {"data_dir": str(settings.data_dir), "influx": settings.influx.model_dump(exclude_unset=True)}
+    content = {
+        "data_dir": str(settings.data_dir),
+        "influx": settings.influx.model_dump(exclude_unset=True),
+    }
     (tmp_path / "triax.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
     return lambda *arguments: triax("influx", *arguments, "--settings", tmp_path / "triax.toml")
 
@@ -34,14 +37,23 @@ def arrive(settings, *messages):
             archive(settings, message)
             with Archive(settings.archive_path) as stored:
                 n = stored.database.value("SELECT max(n) FROM records")
-                assert transfer.write_page(server, view.read_page(stored, settings.site, n - 1, n)) == []
+                assert (
+                    transfer.write_page(server, view.read_page(stored, settings.site, n - 1, n))
+                    == []
+                )
 
 
 def test_a_result_is_one_point_with_few_tags_and_its_figures_as_floats(settings, ask):
     arrive(settings, result("a", 5, batch='2026/07 "A", č.1'))
     (point,) = ask("SELECT * FROM result")
     assert point["time"] == 1_790_000_000_250_000_001
-    expected = {"sweep_id": "a", "batch": '2026/07 "A", č.1', "verdict": "pass", "margin_db": 5, "peak_db": -65}
+    expected = {
+        "sweep_id": "a",
+        "batch": '2026/07 "A", č.1',
+        "verdict": "pass",
+        "margin_db": 5,
+        "peak_db": -65,
+    }
     assert point.items() >= (expected | {"counts": True, "passed": 1, "void": False}).items()
     assert {row["tagKey"] for row in ask("SHOW TAG KEYS FROM result")} == {
         "site",
@@ -52,7 +64,9 @@ def test_a_result_is_one_point_with_few_tags_and_its_figures_as_floats(settings,
     }
     types = {row["fieldKey"]: row["fieldType"] for row in ask("SHOW FIELD KEYS FROM result")}
     assert {kind for name, kind in types.items() if name.endswith(("_db", "_hz"))} == {"float"}
-    bands = {row["band"]: row["margin_db"] for row in ask("SELECT band, margin_db FROM result_band")}
+    bands = {
+        row["band"]: row["margin_db"] for row in ask("SELECT band, margin_db FROM result_band")
+    }
     assert bands == {"30 MHz to 1 GHz": 5, "1 GHz to 6 GHz": 6}
 
 
@@ -60,8 +74,14 @@ def test_results_with_one_time_stamp_stay_apart_even_a_million_records_later(set
     archive(settings, *(result(f"r{n}", source="import") for n in range(3)))
     sync(settings)
     with closing(sqlite3.connect(settings.archive_path)) as connection, connection:
-        connection.execute("INSERT INTO records VALUES (1000000, 'filler', 'sweep', 0, '', '', x'', x'')")
-    arrive(settings, result("later", source="import"), result("later", None, revision=2, source="import"))
+        connection.execute(
+            "INSERT INTO records VALUES (1000000, 'filler', 'sweep', 0, '', '', x'', x'')"
+        )
+    arrive(
+        settings,
+        result("later", source="import"),
+        result("later", None, revision=2, source="import"),
+    )
     points = {row["sweep_id"]: row for row in ask("SELECT * FROM result")}
     assert points.keys() == {"r0", "r1", "r2", "later"}
     assert points["later"]["time"] == points["r0"]["time"]
@@ -73,8 +93,17 @@ def test_revisions_and_a_void_leave_the_same_point_in_any_order(settings, ask, o
     messages = [result("a", -2), result("a", None, revision=2), void("a")]
     arrive(settings, result("other"), *(messages[index] for index in order))
     (point,) = ask("SELECT * FROM result WHERE sweep_id = 'a'")
-    expected = {"verdict": "invalid", "revision": 2, "void": True, "void_reason": "loose nut", "counts": False}
-    assert point.items() >= (expected | {"margin_db": None, "peak_db": None, "margin_hz": None}).items()
+    expected = {
+        "verdict": "invalid",
+        "revision": 2,
+        "void": True,
+        "void_reason": "loose nut",
+        "counts": False,
+    }
+    assert (
+        point.items()
+        >= (expected | {"margin_db": None, "peak_db": None, "margin_hz": None}).items()
+    )
     assert {row["sweep_id"] for row in ask("SELECT sweep_id FROM result_band")} == {"other"}
     assert compare(settings).agrees
 
@@ -91,8 +120,15 @@ def test_a_server_that_cannot_delete_has_outdated_figures_blanked(settings, ask,
     monkeypatch.setattr(Server, "can_delete", False)
     arrive(settings, result("a", -2), result("a", None, revision=2))
     (point,) = ask("SELECT * FROM result")
-    assert (point["verdict"], point["counts"], point["margin_db"], point["sweep_id"]) == ("invalid", False, 0, "a")
-    assert [(row["counts"], row["margin_db"]) for row in ask("SELECT * FROM result_band")] == [(False, 0)] * 2
+    assert (point["verdict"], point["counts"], point["margin_db"], point["sweep_id"]) == (
+        "invalid",
+        False,
+        0,
+        "a",
+    )
+    assert [(row["counts"], row["margin_db"]) for row in ask("SELECT * FROM result_band")] == [
+        (False, 0)
+    ] * 2
     assert compare(settings).agrees
 
 
@@ -111,16 +147,26 @@ def test_an_alert_is_one_point_with_its_latest_state(settings, ask):
         "text": "a\nb",
     }
     raised = AlertChanged(id="1", at_s=AT_S, revision=1, state="open", margin_db=-1, **fields)
-    arrive(settings, raised, AlertChanged(id="2", at_s=AT_S + 9, revision=2, state="cleared", by="Eva", **fields))
+    arrive(
+        settings,
+        raised,
+        AlertChanged(id="2", at_s=AT_S + 9, revision=2, state="cleared", by="Eva", **fields),
+    )
     (point,) = ask("SELECT * FROM alert")
     assert (point["state"], point["acknowledged_by"], point["text"]) == ("cleared", "Eva", "a\nb")
     assert point.get("margin_db") is None
 
 
 def test_the_text_of_a_mark_is_no_markup(settings, ask):
-    arrive(settings, BaselineReset(id="r", at_s=AT_S, product="p", line="l", reason="<b>new</b> tool", by="Eva"))
+    arrive(
+        settings,
+        BaselineReset(id="r", at_s=AT_S, product="p", line="l", reason="<b>new</b> tool", by="Eva"),
+    )
     (point,) = ask("SELECT * FROM baseline_reset")
-    assert (point["reason"], point["html"]) == ("<b>new</b> tool", "Baseline reset: &lt;b&gt;new&lt;/b&gt; tool")
+    assert (point["reason"], point["html"]) == (
+        "<b>new</b> tool",
+        "Baseline reset: &lt;b&gt;new&lt;/b&gt; tool",
+    )
 
 
 def test_any_text_comes_back_as_it_went_in_and_makes_no_other_point(settings):
@@ -143,7 +189,13 @@ def test_any_text_comes_back_as_it_went_in_and_makes_no_other_point(settings):
 
 @pytest.mark.parametrize(
     ("text", "tag"),
-    [('a b,c="d" č', 'a b,c="d" č'), ("C:\\line", "C:\\line"), ("end\\", "end＼"), ("a\\,b", "a＼,b"), ("a\nb", "a�b")],
+    [
+        ('a b,c="d" č', 'a b,c="d" č'),
+        ("C:\\line", "C:\\line"),
+        ("end\\", "end＼"),
+        ("a\\,b", "a＼,b"),
+        ("a\nb", "a�b"),
+    ],
 )
 def test_a_tag_is_altered_only_where_the_line_protocol_cannot_hold_it(text, tag):
     assert tag_text(text) == tag
@@ -151,7 +203,14 @@ def test_a_tag_is_altered_only_where_the_line_protocol_cannot_hold_it(text, tag)
 
 def test_sync_rebuilds_and_can_be_run_twice(command, settings, ask, monkeypatch):
     monkeypatch.setattr(view, "PAGE_RECORDS", 2)
-    archive(settings, result("a"), result("b", -1), result("c"), void("b"), result("a", None, revision=2))
+    archive(
+        settings,
+        result("a"),
+        result("b", -1),
+        result("c"),
+        void("b"),
+        result("a", None, revision=2),
+    )
     missing = command("check", "--json")
     assert (missing.status, missing.rows[0]["missing"]) == (2, 3)
     assert command("sync", "--json").rows == [{"records": 5, "refused": 0}]
@@ -178,21 +237,39 @@ def test_sync_does_not_undo_a_void_that_arrives_while_it_writes(settings, ask, m
     assert [row["void"] for row in ask("SELECT void FROM result")] == [True]
 
 
-def test_check_finds_each_kind_of_difference_and_replace_mends_only_this_site(command, settings, ask):
+def test_check_finds_each_kind_of_difference_and_replace_mends_only_this_site(
+    command, settings, ask
+):
     archive(settings, result("a"), result("b"), result("c"))
     sync(settings)
     sync(settings.model_copy(update={"site": "Brno"}))
-    tags = {"site": "plant", "line": "line-1", "product": "fakra", "source": "bench", "station": "bench-1"}
-    changed, copied, stray = (Row.of_record("result", AT_S + late, n, tags) for late, n in ((0, 1), (5, 2), (0, 99)))
+    tags = {
+        "site": "plant",
+        "line": "line-1",
+        "product": "fakra",
+        "source": "bench",
+        "station": "bench-1",
+    }
+    changed, copied, stray = (
+        Row.of_record("result", AT_S + late, n, tags) for late, n in ((0, 1), (5, 2), (0, 99))
+    )
     with transfer.connect(settings) as server:
         server.write([changed.having(margin_db=50.0), copied, stray])
         server.erase([Row.of_record("result", AT_S, 3, tags)])
     found = command("check", "--json")
-    assert found.rows[0] == {"measurement": "result", "same": 1, "missing": 1, "different": 1, "extra": 2}
+    assert found.rows[0] == {
+        "measurement": "result",
+        "same": 1,
+        "missing": 1,
+        "different": 1,
+        "extra": 2,
+    }
     assert found.status == 2 and "sync --replace" in found.err
     assert command("sync", "--replace").status == 0
     assert "agrees" in command("check").out
-    assert {row["site"]: row["count"] for row in ask("SELECT count(record_n) FROM result GROUP BY site")} == {
+    assert {
+        row["site"]: row["count"] for row in ask("SELECT count(record_n) FROM result GROUP BY site")
+    } == {
         "Brno": 3,
         "plant": 3,
     }
@@ -204,13 +281,21 @@ def test_check_finds_each_kind_of_difference_and_replace_mends_only_this_site(co
         ("", "add a section [influx]"),
         ('[influx]\nurl = "localhost:8086"', "http://HOST:PORT"),
         ('[influx]\nurl = "http://me:hunter2@localhost"', "a login does not belong in the address"),
-        ('[influx]\nurl = "http://localhost"\ntoken = "hunter2"', "a secret does not belong in this file"),
+        (
+            '[influx]\nurl = "http://localhost"\ntoken = "hunter2"',
+            "a secret does not belong in this file",
+        ),
         ('[influx]\nurl = "http://localhost"\nusername = "me"', "username and password together"),
         ('[influx]\nurl = "http://localhost"\ndatabase = "a/b"', "letters, digits"),
-        ('[influx]\nurl = "http://localhost"\ntoken = { env = "TRIAX_TEST_UNSET" }', "TRIAX_TEST_UNSET"),
+        (
+            '[influx]\nurl = "http://localhost"\ntoken = { env = "TRIAX_TEST_UNSET" }',
+            "TRIAX_TEST_UNSET",
+        ),
     ],
 )
-def test_a_mistake_in_the_settings_is_named_without_repeating_a_secret(triax, tmp_path, section, said):
+def test_a_mistake_in_the_settings_is_named_without_repeating_a_secret(
+    triax, tmp_path, section, said
+):
     (tmp_path / "triax.toml").write_text(section, encoding="utf-8")
     run = triax("influx", "sync", "--data-dir", tmp_path)
     assert run.status == 2 and said in run.err and "hunter2" not in run.err

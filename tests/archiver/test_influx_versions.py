@@ -10,7 +10,9 @@ from triax_services.archiver.influx.rows import Row
 from triax_services.archiver.influx.server import InfluxError, Server
 
 TOKEN = {"token": {"env": "SECRET"}}
-ROWS = [Row.at("result", n, {"site": "Plzeň 1"}).having(margin_db=3.0, repeat=n) for n in range(1, 9)]
+ROWS = [
+    Row.at("result", n, {"site": "Plzeň 1"}).having(margin_db=3.0, repeat=n) for n in range(1, 9)
+]
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +31,11 @@ class Influx:
         self.requests.append(request)
         match request.path:
             case "/ping":
-                return 200 if self.version.startswith("3") else 204, b"", {"X-Influxdb-Version": self.version}
+                return (
+                    200 if self.version.startswith("3") else 204,
+                    b"",
+                    {"X-Influxdb-Version": self.version},
+                )
             case "/api/v2/write":
                 lines = request.body.decode().split("\n")
                 if not self.exists:
@@ -65,7 +71,9 @@ class Influx:
         ("3.10.1", TOKEN, "Token hunter2", "/api/v3/configure/database", b'{"db": "triax"}'),
     ],
 )
-def test_each_version_gets_its_database_and_is_written_by_the_native_route(version, login, header, route, body):
+def test_each_version_gets_its_database_and_is_written_by_the_native_route(
+    version, login, header, route, body
+):
     influx = Influx(version)
     with http_stub(influx) as url, Server(InfluxSettings(url=url, **login)) as server:
         assert server.write(ROWS[:1]) == []
@@ -78,7 +86,11 @@ def test_each_version_gets_its_database_and_is_written_by_the_native_route(versi
 
 @pytest.mark.parametrize("status", [400, 422])
 def test_where_one_row_spoils_the_request_the_others_still_arrive(status):
-    influx = Influx("3.10.1", lambda lines: any("=6i" in line for line in lines) and (status, {"error": "bad"}), True)
+    influx = Influx(
+        "3.10.1",
+        lambda lines: any("=6i" in line for line in lines) and (status, {"error": "bad"}),
+        True,
+    )
     with http_stub(influx) as url, Server(InfluxSettings(url=url)) as server:
         assert server.write(ROWS) == ["bad"]
     assert [int(line[-1]) for line in influx.lines] == [1, 2, 3, 4, 5, 7, 8]
@@ -116,6 +128,9 @@ def test_a_server_that_cannot_be_used_is_refused_with_the_reason(answer, said):
 
 def test_a_token_with_a_line_break_is_refused_unshown(monkeypatch):
     monkeypatch.setenv("SECRET", "hunter2\nsecond line")
-    with http_stub(Influx("1.8.10")) as url, pytest.raises(InfluxError, match="line break") as refusal:
+    with (
+        http_stub(Influx("1.8.10")) as url,
+        pytest.raises(InfluxError, match="line break") as refusal,
+    ):
         Server(InfluxSettings(url=url, **TOKEN))
     assert "hunter2" not in str(refusal.value)

@@ -8,8 +8,8 @@ import pytest
 from tests.support.influx import influxd_path, query
 from tests.support.processes import gone
 from tests.support.waiting import wait_for
-from triax.errors import TriaxError
-from triax_services.cli.private_influx import PrivateInflux, find_influxd
+from triax.base.errors import TriaxError
+from triax_services.launcher.private_influx import PrivateInflux, find_influxd
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sessions and scripts")
 
@@ -29,7 +29,7 @@ def test_it_binds_loopback_is_out_of_reach_of_ctrl_c_and_comes_back_when_killed(
 
 def test_it_does_not_outlive_a_killed_parent(tmp_path):
     program = (
-        "import sys, pathlib; from triax_services.cli.private_influx import PrivateInflux;"
+        "import sys, pathlib; from triax_services.launcher.private_influx import PrivateInflux;"
         "server = PrivateInflux(*map(pathlib.Path, sys.argv[1:])); server.start();"
         "print(server.pid, flush=True); input()"
     )
@@ -40,7 +40,9 @@ def test_it_does_not_outlive_a_killed_parent(tmp_path):
     wait_for(lambda: gone(server), "influxd to end")
 
 
-def test_version_2_is_passed_over_and_a_server_that_does_not_start_is_reported(tmp_path, monkeypatch):
+def test_version_2_is_passed_over_and_a_server_that_does_not_start_is_reported(
+    tmp_path, monkeypatch
+):
     real, other = influxd_path(), tmp_path / "influxd"
     other.write_text("#!/bin/sh\necho InfluxDB v2.9.1\n", encoding="utf-8")
     other.chmod(0o755)
@@ -53,7 +55,10 @@ def test_version_2_is_passed_over_and_a_server_that_does_not_start_is_reported(t
 
 def test_a_server_that_is_killed_as_it_starts_is_started_again(tmp_path):
     script = tmp_path / "influxd"
-    script.write_text(f'#!/bin/sh\nmkdir "$0.once" && kill -9 $$\nexec "{influxd_path()}" "$@"\n', encoding="utf-8")
+    script.write_text(
+        f'#!/bin/sh\nmkdir "$0.once" && kill -9 $$\nexec "{influxd_path()}" "$@"\n',
+        encoding="utf-8",
+    )
     script.chmod(0o755)
     with PrivateInflux(script, tmp_path) as server:
         assert query(server.url, "", "SHOW DATABASES") == []

@@ -2,7 +2,7 @@ import sqlite3
 from contextlib import closing
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.bus.messages.commands import VoidResult
+from triax.messages.commands import VoidResult
 
 
 def contents(line):
@@ -23,12 +23,20 @@ def test_an_archiver_that_was_down_catches_up_and_a_replay_changes_nothing(tmp_p
         line.bench.calibrate()
         for batch in "AB":
             line.bench.start(batch, 1, recipe_text("samples=1", "repeats=2"))
-            line.ask(VoidResult, batch=batch, measurement_id=line.bench.sweep().result.measurement_id, reason="loose")
+            line.ask(
+                VoidResult,
+                batch=batch,
+                measurement_id=line.bench.sweep().result.measurement_id,
+                reason="loose",
+            )
             line.bench.measure(batch, 1)
         line.start("archiver")
         with line.archive() as archive:
             assert len(list(archive.results())) == 6
-            assert [batch.summary.disposition for batch in archive.batches()] == ["accepted", "accepted"]
+            assert [batch.summary.disposition for batch in archive.batches()] == [
+                "accepted",
+                "accepted",
+            ]
         before = contents(line)
         for name in ("archiver", "analysis", "orchestrator", "instrument-bench-1"):
             rewind(line, name)

@@ -29,7 +29,11 @@ def _peer_s(script, *arguments):
     """None without the peers' environment."""
     if not (_PEERS / "installed").exists():
         return None
-    command = [_PEERS / "bin" / "python", Path(__file__).parent / "peers" / script, *map(str, arguments)]
+    command = [
+        _PEERS / "bin" / "python",
+        Path(__file__).parent / "peers" / script,
+        *map(str, arguments),
+    ]
     return json.loads(subprocess.check_output(command).splitlines()[-1])
 
 
@@ -67,7 +71,9 @@ def _throughput(run):
     rate, backlog = found["sweeps_per_s"], found["backlog"]
     return (
         f"{rate:.0f} sweeps/s; results not yet in InfluxDB at each fifth of the run: {backlog}",
-        f"OpenHTF {1 / fmean(_openhtf_s()):.0f} units/s" if _openhtf_s() else "OpenHTF not installed",
+        f"OpenHTF {1 / fmean(_openhtf_s()):.0f} units/s"
+        if _openhtf_s()
+        else "OpenHTF not installed",
         "200 sweeps/s, and a backlog that grows by less than a second's sweeps",
         rate >= 200 and backlog[-1] < backlog[0] + rate,
     )
@@ -132,10 +138,18 @@ def idle():
 
 def start():
     ours_s, theirs_s = commands.help_s()
-    return f"--help in {ours_s:.3f} s", f"importing scikit-rf {theirs_s:.3f} s", "the baseline", ours_s <= theirs_s
+    return (
+        f"--help in {ours_s:.3f} s",
+        f"importing scikit-rf {theirs_s:.3f} s",
+        "the baseline",
+        ours_s <= theirs_s,
+    )
 
 
-FIGURES = {each.__name__: each for each in (latency, sustained, keyed, analyze, rejudging, page, idle, start)}
+FIGURES = {
+    each.__name__: each
+    for each in (latency, sustained, keyed, analyze, rejudging, page, idle, start)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):
@@ -143,4 +157,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or FIGURES:
         ours, baseline, target, met = FIGURES[name]()
         verdict = {True: "met", False: "NOT MET", None: "not compared"}[met]
-        print(f"{name}\n  Triax:    {ours}\n  baseline: {baseline}\n  target:   {target}: {verdict}", flush=True)
+        print(
+            f"{name}\n  Triax:    {ours}\n  baseline: {baseline}\n  target:   {target}: {verdict}",
+            flush=True,
+        )

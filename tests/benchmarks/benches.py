@@ -11,13 +11,13 @@ from tests.support.line import running
 from tests.support.simulated import LAH, PARAMETERS
 from triax.bus import codec
 from triax.bus.client import Client
-from triax.bus.messages.base import Answer, derive_id
-from triax.bus.messages.commands import Describe, Proceed, StartCalibration, StartSample
-from triax.bus.messages.measuring import Result, StationChanged
 from triax.bus.outbox import Outbox
+from triax.messages.base import Answer, derive_id
+from triax.messages.commands import Describe, Proceed, StartCalibration, StartSample
+from triax.messages.measuring import Result, StationChanged
 from triax_services.instrument.drivers import connect
 from triax_services.instrument.service import Instrument
-from triax_services.simulator.hands import Hands
+from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
 _SPAWN = multiprocessing.get_context("spawn")
@@ -27,13 +27,18 @@ def _record():
     """The three sweeps that verify a calibration, and then a batch's, each with the analyser's state."""
     with (
         Simulator(speed=0) as simulator,
-        Hands(simulator.port) as hands,
+        BenchControl(simulator.port) as hands,
         closing(connect(simulator.resource)) as driver,
     ):
         driver.prepare(LAH, PARAMETERS)
         hands.calibrate()
-        standards = [hands.connect(what) or driver.sweep(PARAMETERS) for what in ("loads", "through", "loads")]
-        return standards, [hands.mount(1, 1 + n // 5) or driver.sweep(PARAMETERS) for n in range(15)]
+        standards = [
+            hands.connect(what) or driver.sweep(PARAMETERS)
+            for what in ("loads", "through", "loads")
+        ]
+        return standards, [
+            hands.mount(1, 1 + n // 5) or driver.sweep(PARAMETERS) for n in range(15)
+        ]
 
 
 class _Playback:
@@ -41,7 +46,10 @@ class _Playback:
 
     def __init__(self, standards, samples, sweep_s, in_hand_s):
         self._sweep_s = sweep_s
-        self._sweeps, self._in_hand_s = itertools.chain(standards, itertools.cycle(samples)), in_hand_s
+        self._sweeps, self._in_hand_s = (
+            itertools.chain(standards, itertools.cycle(samples)),
+            in_hand_s,
+        )
         self.state = lambda: samples[0][1]
         self.prepare = self.differences = self.calibrate = self.close = lambda *_: []
 
@@ -56,7 +64,9 @@ def _serve(settings, sweep_s, in_hand_s, stop):
     with ExitStack() as stack:
         for plan in settings.stations:
             driver = _Playback(*recording, sweep_s, in_hand_s)
-            own = settings.model_copy(update={"stations": (plan.model_copy(update={"resource": "playback"}),)})
+            own = settings.model_copy(
+                update={"stations": (plan.model_copy(update={"resource": "playback"}),)}
+            )
             stack.enter_context(running(Instrument(own, plan.name, lambda driver=driver: driver)))
         stop.wait()
 
@@ -81,7 +91,11 @@ def _send(settings, name, sweep, credit, stopping):
                 sweep_id = derive_id(name, number)
                 slot = sweep.slot.model_copy(update={"measurement_id": sweep_id})
                 with client.handled():
-                    client.publish(sweep.model_copy(update={"id": sweep_id, "at_s": client.now_s(), "slot": slot}))
+                    client.publish(
+                        sweep.model_copy(
+                            update={"id": sweep_id, "at_s": client.now_s(), "slot": slot}
+                        )
+                    )
             client.receive(30, until=lambda: not client.outbox.waiting())
 
 
@@ -90,7 +104,10 @@ def senders(settings, sweep, stations):
     """Stations that send copies of a sweep, each through its own outbox. Gives a semaphore: each sweep takes one."""
     credit, stopping = threading.Semaphore(2 * stations), threading.Event()
     with ThreadPoolExecutor(stations) as pool:
-        jobs = [pool.submit(_send, settings, f"sender-{n}", sweep, credit, stopping) for n in range(stations)]
+        jobs = [
+            pool.submit(_send, settings, f"sender-{n}", sweep, credit, stopping)
+            for n in range(stations)
+        ]
         try:
             yield credit
         finally:
@@ -103,7 +120,9 @@ class Crew:
     """An operator at each station, who calibrates, scans and presses the key without delay."""
 
     def __init__(self, settings):
-        self._client = Client(settings.bus, "crew", [StationChanged.TYPE, Result.TYPE, Answer.TYPE], start="now")
+        self._client = Client(
+            settings.bus, "crew", [StationChanged.TYPE, Result.TYPE, Answer.TYPE], start="now"
+        )
         self._samples = {plan.name: itertools.count() for plan in settings.stations}
         self._ready = {}
         self._client.receive(30, until=lambda: self._client.connected)
@@ -147,4 +166,6 @@ class Crew:
             self._client.publish(StartCalibration(**here))
         elif view.phase != "busy":
             batch, sample = divmod(next(self._samples[view.station]), 3)
-            self._client.publish(StartSample(**here, batch=f"{view.station}-{batch}", sample=str(sample + 1)))
+            self._client.publish(
+                StartSample(**here, batch=f"{view.station}-{batch}", sample=str(sample + 1))
+            )

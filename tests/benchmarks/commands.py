@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from tests.support.simulated import LAH, PARAMETERS, Rig
-from triax.formats.write import touchstone_text
+from triax.formats.touchstone.writer import touchstone_text
 
 TRIAX = Path(sysconfig.get_path("scripts")) / "triax"
 # Network(path) would first try to unpickle the file.
@@ -35,8 +35,12 @@ def analyze_s(folder, stack, files):
     parameters = (*PARAMETERS, "S12")
     rig = Rig(stack).calibrated(LAH, parameters)
     for number in range(files):
-        (folder / f"sweep-{number}.s2p").write_text(touchstone_text(rig.mounted(1, 1 + number % 3, parameters)))
-    return _median_s([[TRIAX, "analyze", "--json", folder], [sys.executable, "-c", _READ_ONLY, folder]], 3)
+        (folder / f"sweep-{number}.s2p").write_text(
+            touchstone_text(rig.mounted(1, 1 + number % 3, parameters))
+        )
+    return _median_s(
+        [[TRIAX, "analyze", "--json", folder], [sys.executable, "-c", _READ_ONLY, folder]], 3
+    )
 
 
 def help_s():

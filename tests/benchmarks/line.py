@@ -11,11 +11,11 @@ from tests.support.line import free_port
 from tests.support.processes import started, write_settings
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.measuring import SweepTaken
-from triax.bus.protocol import instrument_name
-from triax.bus.remote import Remote
-from triax_services.cli.private_influx import PrivateInflux
-from triax_services.cli.running.processes import PIPELINE, process_names
+from triax.base.processes import PIPELINE, instrument_name
+from triax.bus.connection import LineConnection
+from triax.messages.measuring import SweepTaken
+from triax_services.launcher.private_influx import PrivateInflux
+from triax_services.launcher.processes import process_names
 from triax_services.simulator.server import Simulator
 
 STATIONS = 20
@@ -33,7 +33,7 @@ def _line(folder, stations):
             stations=stations,
         )
         with started("up", "--data-dir", folder, log=folder / "log") as up:
-            with Remote(settings.bus) as remote:
+            with LineConnection(settings.bus) as remote:
                 assert remote.wait_for_members(process_names(settings), 60)
             yield settings, up
 
@@ -44,9 +44,11 @@ def _crewed_line(folder, stations, sweep_s=0.0):
     with ExitStack() as stack:
         settings, _ = stack.enter_context(_line(folder, [{"name": name} for name in names]))
         in_hand_s = stack.enter_context(instruments(settings, sweep_s))
-        with Remote(settings.bus) as remote:
+        with LineConnection(settings.bus) as remote:
             assert remote.wait_for_members([instrument_name(name) for name in names], 60)
-            remote.wait(lambda: False, 2.5)  # two heartbeats, by which the orchestrator knows the analysers
+            remote.wait(
+                lambda: False, 2.5
+            )  # two heartbeats, by which the orchestrator knows the analysers
         yield settings, stack.enter_context(closing(Crew(settings))), in_hand_s
 
 
@@ -66,7 +68,10 @@ def _rate(settings, seconds, work):
     """`work()` gives how many more verdicts have come. The clock runs until InfluxDB has the last of them."""
 
     def stored():
-        return sum(row["count"] for row in query(settings.influx.url, "triax", "SELECT count(verdict) FROM result"))
+        return sum(
+            row["count"]
+            for row in query(settings.influx.url, "triax", "SELECT count(verdict) FROM result")
+        )
 
     started_s, judged, backlog = time.monotonic(), 0, []
     for fifth in range(1, 6):
@@ -107,7 +112,7 @@ def idle(folder, seconds):
         Simulator(speed=0) as simulator,
         _line(folder, [{"name": "bench-1", "resource": simulator.resource}]) as (settings, up),
     ):
-        with Remote(settings.bus) as remote:
+        with LineConnection(settings.bus) as remote:
             remote.settle(PIPELINE, 30)
         time.sleep(5)
         family = [psutil.Process(up.pid), *psutil.Process(up.pid).children()]
@@ -117,4 +122,7 @@ def idle(folder, seconds):
 
         before_s = cpu_s()
         time.sleep(seconds)
-        return {"core_share": (cpu_s() - before_s) / seconds, "bytes": sum(each.memory_info().rss for each in family)}
+        return {
+            "core_share": (cpu_s() - before_s) / seconds,
+            "bytes": sum(each.memory_info().rss for each in family),
+        }

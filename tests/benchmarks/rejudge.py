@@ -18,9 +18,9 @@ import psutil
 from tests.support.line import SimulatedLine
 from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
-from triax.bus.messages.base import derive_id
-from triax.bus.messages.batches import BatchClosed, BatchOpened, BatchSummary
-from triax.bus.messages.measuring import Result, SweepTaken
+from triax.messages.base import derive_id
+from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
+from triax.messages.measuring import Result, SweepTaken
 from triax_services.archiver.writer import ArchiveWriter
 
 LIMIT = "Start (MHz),Stop (MHz),Limit (dB)\n30,3000,-66\n3000,6000,-54\n"
@@ -35,7 +35,9 @@ def fill(folder, sweeps):
         line.archive().database.close()
     with Archive(line.settings.archive_path) as archive:
         taken, results = list(archive.messages(SweepTaken)), list(archive.messages(Result))
-        (opened,), (closed,), (summary,) = (archive.messages(one) for one in (BatchOpened, BatchClosed, BatchSummary))
+        (opened,), (closed,), (summary,) = (
+            archive.messages(one) for one in (BatchOpened, BatchClosed, BatchSummary)
+        )
     writer = ArchiveWriter(line.settings.archive_path)
     with closing(writer.database):
         writer.database.execute("PRAGMA synchronous = OFF")
@@ -48,11 +50,18 @@ def fill(folder, sweeps):
             messages, copied = [copy(opened, **batch)], []
             for sweep, result in list(zip(taken, results, strict=True))[: sweeps - done]:
                 sweep_id = derive_id(sweep.id, number)
-                place = {"labels": result.labels.model_copy(update=batch), "measurement_id": sweep_id}
+                place = {
+                    "labels": result.labels.model_copy(update=batch),
+                    "measurement_id": sweep_id,
+                }
                 copied.append(copy(result, sweep_ids=(sweep_id,), **place))
                 messages += [copy(sweep, slot=sweep.slot.model_copy(update=place)), copied[-1]]
             with writer.database.transaction():
-                for message in (*messages, copy(closed, results=tuple(copied), **batch), copy(summary, **batch)):
+                for message in (
+                    *messages,
+                    copy(closed, results=tuple(copied), **batch),
+                    copy(summary, **batch),
+                ):
                     writer.write(message)
     return line.settings.data_dir
 
@@ -60,7 +69,14 @@ def fill(folder, sweeps):
 def run(data_dir, scratch):
     """Memory is the sum over the command and its worker processes."""
     (scratch / "limit.csv").write_text(LIMIT)
-    command = ["rejudge", "--data-dir", str(data_dir), "--limit", str(scratch / "limit.csv"), "--json"]
+    command = [
+        "rejudge",
+        "--data-dir",
+        str(data_dir),
+        "--limit",
+        str(scratch / "limit.csv"),
+        "--json",
+    ]
     peak_bytes = 0
     with (scratch / "rejudged.jsonl").open("w+") as output:
         started_s = time.perf_counter()
@@ -90,4 +106,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         found = measure(scratch, int(sys.argv[1]) if len(sys.argv) > 1 else 20_000)
     each_ms, megabytes = 1e3 * found["seconds"] / found["sweeps"], found["peak_rss_bytes"] / 1e6
-    print(f"{found['sweeps']} sweeps in {found['seconds']:.2f} s: {each_ms:.3f} ms each, {megabytes:.0f} MB at most")
+    print(
+        f"{found['sweeps']} sweeps in {found['seconds']:.2f} s: {each_ms:.3f} ms each, {megabytes:.0f} MB at most"
+    )

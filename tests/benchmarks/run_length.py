@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from triax.stats.drift import Chart, ChartDesign
+from triax.stats.drift import ChartDesign, ControlChart
 
 STEADY_BATCHES = 50
 CENTRE_DB, SIGMA_DB = 10.0, 0.6
@@ -28,10 +28,13 @@ class Shewhart:
             return
         self.learnt.append(margin_db)
         if len(self.learnt) == STEADY_BATCHES:
-            self.centre, self.width = np.mean(self.learnt), 3 * np.abs(np.diff(self.learnt)).mean() / 1.128
+            self.centre, self.width = (
+                np.mean(self.learnt),
+                3 * np.abs(np.diff(self.learnt)).mean() / 1.128,
+            )
 
 
-def first_alarm(margins_db, design, kind=Chart):
+def first_alarm(margins_db, design, kind=ControlChart):
     """The number of the batch, from 1; one past the end where there is none."""
     chart = kind()
     for number, margin_db in enumerate(margins_db.tolist(), start=1):
@@ -41,16 +44,21 @@ def first_alarm(margins_db, design, kind=Chart):
     return len(margins_db) + 1
 
 
-def alarms(falls, runs, *, design=None, bands=1, falling=1, kind=Chart, seed=0):
+def alarms(falls, runs, *, design=None, bands=1, falling=1, kind=ControlChart, seed=0):
     """The first alarm of each run. `falls` is each batch's fall in sigmas. The bands scatter independently."""
     design = (design or ChartDesign()).shared_by(bands)
     noise = np.random.default_rng(seed).standard_normal((runs, bands, len(falls)))
     noise[:, :falling] -= falls
-    return [min(first_alarm(CENTRE_DB + SIGMA_DB * band, design, kind) for band in run) for run in noise]
+    return [
+        min(first_alarm(CENTRE_DB + SIGMA_DB * band, design, kind) for band in run) for run in noise
+    ]
 
 
 def false_alarm_runs(runs, longest=LONGEST_RUN, **options):
-    return [max(number - STEADY_BATCHES, 0) for number in alarms(np.zeros(STEADY_BATCHES + longest), runs, **options)]
+    return [
+        max(number - STEADY_BATCHES, 0)
+        for number in alarms(np.zeros(STEADY_BATCHES + longest), runs, **options)
+    ]
 
 
 def delays(falls, runs, steady=STEADY_BATCHES, **options):
@@ -68,10 +76,14 @@ def main(runs):
     }
     falls = (np.full(200, 1.0), np.full(200, 2.0), 0.1 * np.arange(1, 201))
     print(f"Medians of {runs} runs, in batches")
-    print(f"{'':30}{'false alarm':>14}{'1-sigma step':>14}{'2-sigma step':>14}{'0.1-sigma ramp':>16}")
+    print(
+        f"{'':30}{'false alarm':>14}{'1-sigma step':>14}{'2-sigma step':>14}{'0.1-sigma ramp':>16}"
+    )
     for name, options in charts.items():
         one, two, ramp = (median(delays(each, runs, **options)) for each in falls)
-        print(f"{name:30}{median(false_alarm_runs(runs, **options)):14.0f}{one:14.0f}{two:14.0f}{ramp:16.0f}")
+        print(
+            f"{name:30}{median(false_alarm_runs(runs, **options)):14.0f}{one:14.0f}{two:14.0f}{ramp:16.0f}"
+        )
 
 
 if __name__ == "__main__":

@@ -20,10 +20,10 @@ from tests.console import history
 from tests.support.line import free_port
 from tests.support.processes import TRIAX
 from tests.support.waiting import wait_for
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.batches import BatchChanged, BatchSummary
-from triax.bus.messages.drift import BandDrift, DriftAssessed, chart_subject
-from triax.bus.messages.measuring import Result
+from triax.messages.alerts import AlertChanged
+from triax.messages.batches import BatchChanged, BatchSummary
+from triax.messages.drift import BandDrift, DriftAssessed, chart_subject
+from triax.messages.measuring import Result
 from triax.settings.line import load_settings
 from triax_services.archiver.writer import ArchiveWriter
 
@@ -54,11 +54,21 @@ def _old_batches(database, count):
     each = SAMPLES * REPEATS
     numbers = "WITH RECURSIVE up(i) AS (SELECT 0 WHERE :rows UNION ALL SELECT i + 1 FROM up WHERE i + 1 < :rows)"
     at_s = f"{history.START_S} + 3600 * "
-    of_batch = f"'b' || (i / {each}), 'B-' || (i / {each}), 'p' || (i / {each} % {PRODUCTS}), 'line-1'"
+    of_batch = (
+        f"'b' || (i / {each}), 'B-' || (i / {each}), 'p' || (i / {each} % {PRODUCTS}), 'line-1'"
+    )
     for table, rows, columns in (
-        ("records", count * each, f"NULL, 'r' || i, :result, 0, 'r' || i, 'b' || (i / {each}), x'', x''"),
+        (
+            "records",
+            count * each,
+            f"NULL, 'r' || i, :result, 0, 'r' || i, 'b' || (i / {each}), x'', x''",
+        ),
         ("records", count, "NULL, 's' || i, :summary, 0, 'b' || i, 'b' || i, x'', x''"),
-        ("records", count, f"NULL, 'd' || i, :drift, 0, :chart || (i % {PRODUCTS}), 'b' || i, x'', x''"),
+        (
+            "records",
+            count,
+            f"NULL, 'd' || i, :drift, 0, :chart || (i % {PRODUCTS}), 'b' || i, x'', x''",
+        ),
         (
             "results",
             count * each,
@@ -73,9 +83,18 @@ def _old_batches(database, count):
         ("latest", count, ":progress, 'b' || i, 1, 0, x''"),
         ("alerts", count // 10, f"'old-' || i, 1, 1, 'cleared', {at_s} 10 * i"),
     ):
-        kinds = {"result": Result, "summary": BatchSummary, "drift": DriftAssessed, "progress": BatchChanged}
-        values = {"rows": rows, "chart": chart_subject("p", "line-1")} | {key: kinds[key].TYPE for key in kinds}
-        database.connection.execute(f"{numbers} INSERT INTO {table} SELECT {columns} FROM up", values)
+        kinds = {
+            "result": Result,
+            "summary": BatchSummary,
+            "drift": DriftAssessed,
+            "progress": BatchChanged,
+        }
+        values = {"rows": rows, "chart": chart_subject("p", "line-1")} | {
+            key: kinds[key].TYPE for key in kinds
+        }
+        database.connection.execute(
+            f"{numbers} INSERT INTO {table} SELECT {columns} FROM up", values
+        )
 
 
 def _batch(number, scatter):
@@ -86,14 +105,34 @@ def _batch(number, scatter):
     yield (summary := history.summary(number, margin_db, product))
     learnt = {"baseline_batches": 50, "frozen": True, "centre_db": 9, "sigma_db": 0.5, "ewma_db": 9}
     bands = [
-        BandDrift(start_hz=start, stop_hz=stop, quantity="level", limit_db=limit, margin_db=margin_db, **learnt)
+        BandDrift(
+            start_hz=start,
+            stop_hz=stop,
+            quantity="level",
+            limit_db=limit,
+            margin_db=margin_db,
+            **learnt,
+        )
         for start, stop, limit in history.BANDS
     ]
-    yield DriftAssessed(id=f"drift-{number}", at_s=summary.at_s, **summary.batch_fields, bands=bands)
+    yield DriftAssessed(
+        id=f"drift-{number}", at_s=summary.at_s, **summary.batch_fields, bands=bands
+    )
     if number % 100 == 0:
-        alert = {"kind": "limit", "severity": "critical", "state": "open", "title": "Below the limit", "text": ""}
+        alert = {
+            "kind": "limit",
+            "severity": "critical",
+            "state": "open",
+            "title": "Below the limit",
+            "text": "",
+        }
         yield AlertChanged(
-            id=f"a{number}", at_s=0, alert_id=f"a{number}", revision=1, raised_at_s=summary.at_s, **alert
+            id=f"a{number}",
+            at_s=0,
+            alert_id=f"a{number}",
+            revision=1,
+            raised_at_s=summary.at_s,
+            **alert,
         )
 
 
@@ -136,7 +175,10 @@ def measure(folder, results):
     settings = load_settings(settings_file)
     fill(settings.archive_path, results)
     starts_s, loads_s = [], []
-    with _process("bus", settings_file), httpx.Client(base_url=settings.console.url, trust_env=False) as http:
+    with (
+        _process("bus", settings_file),
+        httpx.Client(base_url=settings.console.url, trust_env=False) as http,
+    ):
         wait_for(settings.journal_path.exists, "the bus")
         for _ in range(STARTS):
             started_s = time.perf_counter()
@@ -152,6 +194,8 @@ if __name__ == "__main__":
     for size in SIZES:
         with tempfile.TemporaryDirectory() as scratch:
             figures.append(found := measure(scratch, size))
-        print(f"{size:>9,} results: page {1000 * found['page_s']:.1f} ms, start-up {found['startup_s']:.2f} s")
+        print(
+            f"{size:>9,} results: page {1000 * found['page_s']:.1f} ms, start-up {found['startup_s']:.2f} s"
+        )
     page, startup = (figures[-1][key] / figures[0][key] for key in ("page_s", "startup_s"))
     print(f"Ten times the results: page {page:.2f} times, start-up {startup:.2f} times")

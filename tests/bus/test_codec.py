@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.events import note
+from triax.base.errors import TriaxError
 from triax.bus import codec
-from triax.bus.messages.base import clean_name, derive_id
-from triax.bus.messages.commands import Abort, VoidResult
-from triax.bus.messages.measuring import OrderDone
-from triax.errors import TriaxError
+from triax.messages.base import clean_name, derive_id
+from triax.messages.commands import Abort, VoidResult
+from triax.messages.measuring import OrderDone
 from triax.rf.sweep import Sweep
 
 
@@ -44,7 +44,9 @@ def test_ids_are_those_of_the_first_release():
     assert derive_id("ab", "c") != derive_id("a", "bc")
 
 
-@pytest.mark.parametrize(("now_s", "expired"), [(100, False), (110, False), (110.1, True), (96, False), (40, True)])
+@pytest.mark.parametrize(
+    ("now_s", "expired"), [(100, False), (110, False), (110.1, True), (96, False), (40, True)]
+)
 def test_a_command_expires_with_age_and_when_the_clock_jumps_back(now_s, expired):
     assert Abort(at_s=100, by="me", station="s").expired(now_s) is expired
 

@@ -7,12 +7,12 @@ import zmq
 
 from tests.support.events import note, pump, read
 from tests.support.line import running
+from triax.base.errors import TriaxError
 from triax.bus.client import Client
-from triax.bus.messages.commands import Abort
+from triax.bus.connection import LineConnection, LineDownError
 from triax.bus.outbox import Outbox
 from triax.bus.protocol import MAX_EVENT_BYTES, MAX_FRAME_BYTES
-from triax.bus.remote import LineDownError, Remote
-from triax.errors import TriaxError
+from triax.messages.commands import Abort
 from triax_services.bus.journal import Journal
 from triax_services.bus.service import Bus
 
@@ -22,7 +22,7 @@ def consumer(settings, name="reader"):
 
 
 def send(bus, numbers):
-    with Remote(bus) as remote:
+    with LineConnection(bus) as remote:
         remote.publish(map(note, numbers))
 
 
@@ -92,7 +92,9 @@ def test_a_cursor_from_another_journal_skips_nothing(settings):
 def test_each_topic_is_trimmed_behind_its_own_slowest_consumer(tmp_path):
     journal = Journal(tmp_path / "journal.sqlite")
     with closing(journal.database):
-        journal.append((str(seq), "order/a" if seq % 10 == 0 else "sweep", b"") for seq in range(1, 31))
+        journal.append(
+            (str(seq), "order/a" if seq % 10 == 0 else "sweep", b"") for seq in range(1, 31)
+        )
         journal.trim([(("sweep",), 25), (("*",), 28), (("order/a",), 0)], keep_events=2)
         assert [event.seq for event in journal.read(["*"], 0)] == [10, 20, 26, 27, 28, 29, 30]
         journal.trim([], keep_events=2)
@@ -103,8 +105,10 @@ def test_the_roster_shows_who_is_behind_and_a_retired_consumer_can_be_forgotten(
     with consumer(settings) as client:
         pump(client, lambda: client.connected)
     send(bus, range(7))
-    with Remote(bus) as remote:
-        assert remote.wait(lambda: not remote.client.roster["reader"].alive if remote.client.roster else False, 30)
+    with LineConnection(bus) as remote:
+        assert remote.wait(
+            lambda: not remote.client.roster["reader"].alive if remote.client.roster else False, 30
+        )
         assert (remote.members()["reader"].behind, remote.members()["archiver"].behind) == (7, 7)
         remote.client.forget("reader")
         remote.client.forget("archiver")
@@ -113,7 +117,10 @@ def test_the_roster_shows_who_is_behind_and_a_retired_consumer_can_be_forgotten(
 
 
 def test_a_second_process_of_the_same_name_is_refused(settings, bus, tmp_path):
-    with consumer(settings) as first, Client(bus, "reader", ["void"], Outbox(tmp_path / "other.sqlite")) as second:
+    with (
+        consumer(settings) as first,
+        Client(bus, "reader", ["void"], Outbox(tmp_path / "other.sqlite")) as second,
+    ):
         pump(first, lambda: first.connected)
         with pytest.raises(TriaxError, match="running elsewhere"):
             second.receive(30)
@@ -128,14 +135,21 @@ def test_garbage_and_oversized_frames_harm_nobody(settings, bus):
         msgpack.packb({"kind": "hello"}),
         msgpack.packb(7),
     ]
-    with zmq.Context() as context, context.socket(zmq.DEALER) as stranger, Remote(bus) as remote:
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.DEALER) as stranger,
+        LineConnection(bus) as remote,
+    ):
         stranger.linger = 0
         stranger.connect(bus.address)
         stranger.send_multipart([b"a", b"b"])
         for frame in garbage:
             stranger.send(frame)
         assert remote.wait(
-            lambda: remote.client.roster and remote.client.roster["bus"].status["rejected_frames"] == 7, 30
+            lambda: (
+                remote.client.roster and remote.client.roster["bus"].status["rejected_frames"] == 7
+            ),
+            30,
         )
         with stranger.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
             stranger.send(bytes(MAX_FRAME_BYTES + 1))
@@ -154,7 +168,7 @@ def test_an_oversized_message_is_refused_before_it_can_block_the_outbox(settings
 
 
 def test_a_command_that_nobody_answers_says_so(bus):
-    with Remote(bus) as remote, pytest.raises(LineDownError, match="did not answer"):
+    with LineConnection(bus) as remote, pytest.raises(LineDownError, match="did not answer"):
         remote.ask(Abort(by="me", station="s", life_s=0.0))
 
 

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from tests.support.events import note
 from tests.support.line import free_port, make_settings, running
-from triax.bus.remote import LineDownError, Remote
+from triax.bus.connection import LineConnection, LineDownError
 from triax.settings.bus import BusSettings
 from triax_services.bus.service import Bus
 
@@ -32,23 +32,26 @@ def test_only_an_allowed_key_gets_in_and_allowing_needs_no_restart(tmp_path, tri
     assert os.name == "nt" or stat.S_IMODE((tmp_path / "bench.secret").stat().st_mode) == 0o600
     assert "exists already" in triax("keys", "new", "bench").err
     address = f"tcp://127.0.0.1:{free_port()}"
-    (tmp_path / "triax.toml").write_text('[bus]\nkey_file = "server.secret"\nallowed_keys_dir = "allowed"\n')
+    (tmp_path / "triax.toml").write_text(
+        '[bus]\nkey_file = "server.secret"\nallowed_keys_dir = "allowed"\n'
+    )
     server = make_settings(
-        tmp_path, bus={"address": address, "key_file": "server.secret", "allowed_keys_dir": "allowed"}
+        tmp_path,
+        bus={"address": address, "key_file": "server.secret", "allowed_keys_dir": "allowed"},
     )
     bench = BusSettings(address=address, key_file="bench.secret", server_key_file="server.public")
 
     def turned_away(bus):
-        with Remote(bus) as remote, pytest.raises(LineDownError, match="keys"):
+        with LineConnection(bus) as remote, pytest.raises(LineDownError, match="keys"):
             remote.connect(0.5)
 
-    with running(Bus(server)), Remote(server.bus) as own:
+    with running(Bus(server)), LineConnection(server.bus) as own:
         own.connect(30)
         turned_away(BusSettings(address=address))
         turned_away(bench)
         assert "never leaves" in triax("keys", "allow", "bench.secret").err
         assert triax("keys", "allow", "bench.public").status == 0
-        with Remote(bench) as remote:
+        with LineConnection(bench) as remote:
             remote.connect(30)
             remote.publish([note(1)])
         listed = triax("keys", "list").out

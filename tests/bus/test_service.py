@@ -3,13 +3,13 @@ import pytest
 from tests.support.events import note
 from tests.support.line import running
 from tests.support.waiting import wait_for
-from triax.bus.messages.commands import Abort
-from triax.bus.messages.measuring import Voided
-from triax.bus.messages.parking import Parked, Unpark
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection, RefusedError
 from triax.bus.outbox import Outbox
-from triax.bus.remote import RefusedError, Remote
 from triax.bus.service import Service
-from triax.errors import TriaxError
+from triax.messages.commands import Abort
+from triax.messages.measuring import Voided
+from triax.messages.parking import Parked, Unpark
 
 
 class Keeper(Service):
@@ -34,9 +34,14 @@ class Keeper(Service):
 
 def test_an_event_that_cannot_be_handled_is_parked_reported_and_blocks_nothing(settings, bus):
     reports = []
-    with running(Keeper(settings)) as keeper, Remote(bus, [Parked], reports.append) as remote:
+    with (
+        running(Keeper(settings)) as keeper,
+        LineConnection(bus, [Parked], reports.append) as remote,
+    ):
         remote.connect()
-        remote.client.outbox.database.execute("INSERT INTO outbox VALUES (NULL, 'junk', 'void', x'c1')")
+        remote.client.outbox.database.execute(
+            "INSERT INTO outbox VALUES (NULL, 'junk', 'void', x'c1')"
+        )
         remote.publish([note(1), note(2, "trip"), note(3)])
         assert remote.wait(lambda: len(reports) == 2, 30)
         wait_for(lambda: keeper.kept == ["note-1", "note-3"])
@@ -45,7 +50,10 @@ def test_an_event_that_cannot_be_handled_is_parked_reported_and_blocks_nothing(s
             ("note-2", "KeyError"),
         ]
         keeper.mended = True
-        assert remote.ask(Unpark(by="me", consumer="keeper", action="retry")) == "1 handled, 1 still parked"
+        assert (
+            remote.ask(Unpark(by="me", consumer="keeper", action="retry"))
+            == "1 handled, 1 still parked"
+        )
         wait_for(lambda: keeper.kept == ["note-1", "note-3", "note-2"])
         assert remote.ask(Unpark(by="me", consumer="keeper", action="dismiss")) == "1 dismissed"
     outbox = Outbox(settings.outbox_path("keeper"))
@@ -54,7 +62,7 @@ def test_an_event_that_cannot_be_handled_is_parked_reported_and_blocks_nothing(s
 
 
 def test_a_refused_command_changes_nothing_and_an_old_one_is_not_carried_out(settings, bus):
-    with running(Keeper(settings)) as keeper, Remote(bus) as remote:
+    with running(Keeper(settings)) as keeper, LineConnection(bus) as remote:
         with pytest.raises(RefusedError, match="no such station"):
             remote.ask(Abort(by="me", station="s"))
         remote.publish([Abort(at_s=remote.client.now_s() - 11, by="me", station="s"), note(1)])
@@ -66,12 +74,15 @@ def test_a_full_disk_delays_events_and_parks_none(settings, bus):
     keeper = Keeper(settings)
     database = keeper.client.outbox.database
     database.execute(f"PRAGMA max_page_count = {database.value('PRAGMA page_count')}")
-    keeper.status = lambda: {"room": database.value("PRAGMA max_page_count = 100000")} if keeper.mended else {}
-    with running(keeper), Remote(bus) as remote:
+    keeper.status = lambda: (
+        {"room": database.value("PRAGMA max_page_count = 100000")} if keeper.mended else {}
+    )
+    with running(keeper), LineConnection(bus) as remote:
         remote.publish([note(1), note(2, "x" * 100_000), note(3)])
         wait_for(
             lambda: (
-                "keeper" in remote.members() and "disk is full" in remote.members()["keeper"].status.get("problem", "")
+                "keeper" in remote.members()
+                and "disk is full" in remote.members()["keeper"].status.get("problem", "")
             )
         )
         assert "note-2" not in keeper.kept

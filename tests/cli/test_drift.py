@@ -9,7 +9,9 @@ STEP = [*steady(60), *steady(5, 5)]
 
 
 def rows_of(margins_db, product="p"):
-    return [f"{product},{number:03},{margin_db:.2f}" for number, margin_db in enumerate(margins_db, 1)]
+    return [
+        f"{product},{number:03},{margin_db:.2f}" for number, margin_db in enumerate(margins_db, 1)
+    ]
 
 
 @pytest.fixture
@@ -57,7 +59,11 @@ def test_a_margin_that_is_all_but_used_up_reaches_zero_with_the_next_batch(drift
 
 
 def test_rows_of_one_batch_are_averaged_and_give_the_yield(drift):
-    lines = [f"p,{number},{margin_db + side}" for number, margin_db in enumerate(steady(60)) for side in (-11, 0, 5, 6)]
+    lines = [
+        f"p,{number},{margin_db + side}"
+        for number, margin_db in enumerate(steady(60))
+        for side in (-11, 0, 5, 6)
+    ]
     ((chart,),) = (row["charts"] for row in drift([HEADER, *lines], "--json").rows)
     assert (chart["batches"], chart["centre_db"], chart["alarms"]) == (60, pytest.approx(10), [])
     assert (chart["yield_percent"], chart["cpk"]) == pytest.approx((75, 10 / (3 * 17 / 2.059)))
@@ -83,7 +89,9 @@ def test_a_missing_margin_is_left_out_with_a_note(drift, gap):
 @pytest.mark.parametrize("encoding", ["cp1250", "utf-16", "utf-8-sig"])
 def test_a_table_from_a_czech_spreadsheet(drift, encoding):
     lines = [row.replace(",", ";").replace(".", ",") for row in rows_of(STEP, "úhlový")]
-    run = drift(["Přehled šarží", "", "Product;Batch;Margin (dB)", *lines], "--json", encoding=encoding)
+    run = drift(
+        ["Přehled šarží", "", "Product;Batch;Margin (dB)", *lines], "--json", encoding=encoding
+    )
     assert first_alarms(run) == {"úhlový": "061"}
 
 
@@ -121,13 +129,23 @@ def test_bad_input_names_its_cause(drift, lines, options, cause):
 
 def test_the_plot_takes_names_as_text_and_short_histories(drift, tmp_path):
     picture = tmp_path / "charts.svg"
-    assert drift([HEADER, *rows_of(STEP, r"$\bad{$"), "new,$x^$,3", "empty,1,"], "--plot", picture).status == 0
+    assert (
+        drift(
+            [HEADER, *rows_of(STEP, r"$\bad{$"), "new,$x^$,3", "empty,1,"], "--plot", picture
+        ).status
+        == 0
+    )
     assert r"$\bad{$" in picture.read_text(encoding="utf-8")
 
 
 def test_a_gauge_study_finds_the_scatter_that_the_example_was_made_with(triax):
     (study,) = triax("gauge", EXAMPLES / "gauge.csv", "--json", "--tolerance", 60).rows
-    assert (study["parts"], study["operators"], study["trials"], study["rating"]) == (10, 3, 3, "acceptable")
+    assert (study["parts"], study["operators"], study["trials"], study["rating"]) == (
+        10,
+        3,
+        3,
+        "acceptable",
+    )
     assert study["components"]["repeatability"]["sigma"] == pytest.approx(0.5, abs=0.05)
 
 

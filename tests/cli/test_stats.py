@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 
 from tests.support.files import DATA, ROOT
-from triax.campaign import read_campaign
 from triax.formats.read import read_sweep
-from triax.formats.write import touchstone_text
+from triax.formats.touchstone.writer import touchstone_text
+from triax.offline.campaign import read_campaign
 from triax.rf.sweep import Sweep, to_db
 from triax_services.reports.campaign_plots import draw_repeats
 
@@ -26,10 +26,16 @@ def good():
 def write_sweep(path, low_db, high_db=None):
     """A sweep whose level peaks at `low_db` up to 4 GHz, and at `high_db` above."""
     at_hz, s21 = good().frequency_hz, good().parameters["S21"].copy()
-    for band, peak_db in ((at_hz <= 4e9, low_db), (at_hz > 4e9, low_db if high_db is None else high_db)):
+    for band, peak_db in (
+        (at_hz <= 4e9, low_db),
+        (at_hz > 4e9, low_db if high_db is None else high_db),
+    ):
         s21[band] *= 10 ** ((peak_db + NORMALISATION_DB - to_db(s21[band]).max()) / 20)
     path.parent.mkdir(parents=True, exist_ok=True)
-    lines = (f"{hz:.0f} 0.05 0 {one.real:.7e} {one.imag:.7e} 0 0 0 0" for hz, one in zip(at_hz, s21, strict=True))
+    lines = (
+        f"{hz:.0f} 0.05 0 {one.real:.7e} {one.imag:.7e} 0 0 0 0"
+        for hz, one in zip(at_hz, s21, strict=True)
+    )
     path.write_text("# HZ S RI R 50\n" + "\n".join(lines) + "\n", encoding="utf-8")
 
 
@@ -42,18 +48,33 @@ def thesis(name):
 def test_sweeps_with_the_thesiss_peaks_give_its_means_and_variances(table, tmp_path, triax):
     """Some printed rows contradict themselves, so peaks and margins each get sweeps of their own."""
     for row in (row for row in thesis("measurements.csv") if row["table"] == table):
-        words = [row["sample_length_m"].replace(".", ",") + "m", row["connector"], f"vzorek{row['sample']}"]
+        words = [
+            row["sample_length_m"].replace(".", ",") + "m",
+            row["connector"],
+            f"vzorek{row['sample']}",
+        ]
         words.append(f"mereni{row['repeat']}.s2p")
         in_tube = row["method"] == "tube-in-tube"
-        name = " ".join([f"{row['tube_m']}m-TIT", *words]) if in_tube else "_".join([f"{row['tube_m']}m", *words])
+        name = (
+            " ".join([f"{row['tube_m']}m-TIT", *words])
+            if in_tube
+            else "_".join([f"{row['tube_m']}m", *words])
+        )
         write_sweep(tmp_path / "peaks" / name, float(row["peak_db"]))
         if row["margin_30m_4g_db"]:
-            low_db, high_db = -60 - float(row["margin_30m_4g_db"]), -50 - float(row["margin_4g_6g_db"])
+            low_db, high_db = (
+                -60 - float(row["margin_30m_4g_db"]),
+                -50 - float(row["margin_4g_6g_db"]),
+            )
             write_sweep(tmp_path / "margins" / name, low_db, high_db)
     found = defaultdict(list)
     for folder in tmp_path.iterdir():
         for sample in triax("stats", folder, "--json").rows:
-            assert (sample["n"], sample["method"], sample["tube_m"]) == (5, row["method"], float(row["tube_m"]))
+            assert (sample["n"], sample["method"], sample["tube_m"]) == (
+                5,
+                row["method"],
+                float(row["tube_m"]),
+            )
             if folder.name == "peaks":
                 found["peak_db"].append(sample["peak"])
             else:
@@ -65,22 +86,34 @@ def test_sweeps_with_the_thesiss_peaks_give_its_means_and_variances(table, tmp_p
         figures = found[row["quantity"]][int(row["sample"]) - 1]
         assert figures["variance_db2"] == pytest.approx(float(row["printed_variance"]), abs=3e-4)
         if row["printed_mean"]:
-            last_digit = 1e-3 if row["printed_mean"] == "-11.667" else 1e-4  # cut off in print, not rounded
+            last_digit = (
+                1e-3 if row["printed_mean"] == "-11.667" else 1e-4
+            )  # cut off in print, not rounded
             assert figures["mean_db"] == pytest.approx(float(row["printed_mean"]), abs=last_digit)
 
 
 @pytest.fixture
 def folder(tmp_path):
-    for connector, sample, peaks_db in (("FAKRA", 1, (-64, -66)), ("FAKRA", 2, (-68, -70)), ("SMA", 1, (-75, -77))):
+    for connector, sample, peaks_db in (
+        ("FAKRA", 1, (-64, -66)),
+        ("FAKRA", 2, (-68, -70)),
+        ("SMA", 1, (-75, -77)),
+    ):
         for repeat, peak_db in enumerate(peaks_db, 1):
-            write_sweep(tmp_path / "in" / f"3m-TIT 3,5m {connector} vzorek{sample} mereni{repeat}.s2p", peak_db)
+            write_sweep(
+                tmp_path / "in" / f"3m-TIT 3,5m {connector} vzorek{sample} mereni{repeat}.s2p",
+                peak_db,
+            )
     return tmp_path / "in"
 
 
 def test_samples_and_groups(folder, triax):
     run = triax("stats", folder, "--json", "--by", "connector")
     assert run.status == 0
-    assert [(row["sample"] or row["group"], row["n"], round(row["peak"]["mean_db"], 3)) for row in run.rows] == [
+    assert [
+        (row["sample"] or row["group"], row["n"], round(row["peak"]["mean_db"], 3))
+        for row in run.rows
+    ] == [
         ("3m-TIT 3,5m FAKRA vzorek1", 2, -65),
         ("3m-TIT 3,5m FAKRA vzorek2", 2, -69),
         ("3m-TIT 3,5m SMA vzorek1", 2, -76),
@@ -92,12 +125,16 @@ def test_samples_and_groups(folder, triax):
 
 def test_the_range_grows_by_what_the_repeats_differ(folder, triax):
     first, second = sorted(folder.glob("*SMA*"))
-    alone, both = (triax("stats", *files, "--json").rows[0]["range_db"] for files in ([first], [first, second]))
-    assert both - alone == pytest.approx(2, abs=1e-3)
+    exclusive_lock, both = (
+        triax("stats", *files, "--json").rows[0]["range_db"] for files in ([first], [first, second])
+    )
+    assert both - exclusive_lock == pytest.approx(2, abs=1e-3)
 
 
 def test_set_outranks_the_name(folder, triax):
-    row = triax("stats", folder, "--json", "--set", "fixture.coupling_length_m=1", "--set", "limit=none").rows[0]
+    row = triax(
+        "stats", folder, "--json", "--set", "fixture.coupling_length_m=1", "--set", "limit=none"
+    ).rows[0]
     assert (row["tube_m"], row["verdict"], row["bands"]) == (1, "no-limit", [])
 
 
@@ -134,7 +171,11 @@ def test_names_that_say_nothing(tmp_path, triax):
     assert "--pattern" in run.err
     for options in (("--sample", "a"), ("--pattern", "{sample}-*")):
         (row,) = triax("stats", tmp_path, "--json", *options).rows
-        assert (row["sample"], row["verdict"], row["peak"]["variance_db2"]) == ("a", "fail", pytest.approx(8))
+        assert (row["sample"], row["verdict"], row["peak"]["variance_db2"]) == (
+            "a",
+            "fail",
+            pytest.approx(8),
+        )
 
 
 def test_a_method_with_several_positions(tmp_path, triax):
@@ -142,10 +183,19 @@ def test_a_method_with_several_positions(tmp_path, triax):
     for repeat, near_db, far_db in ((1, -60, -50), (2, -54, -70), (3, -40, None)):
         for end, peak_db in (("near", near_db), ("far", far_db)):
             if peak_db:
-                s21 = 10 ** (peak_db / 20) * (0.8 + 0.2 * np.cos((at_hz - 30e6) / 5e7)) * np.exp(-1j * at_hz / 3e7)
+                s21 = (
+                    10 ** (peak_db / 20)
+                    * (0.8 + 0.2 * np.cos((at_hz - 30e6) / 5e7))
+                    * np.exp(-1j * at_hz / 3e7)
+                )
                 text = touchstone_text(Sweep(frequency_hz=at_hz, parameters={"S21": s21}))
-                (tmp_path / f"clamp_sample1_{end}_run{repeat}.s2p").write_text(text, encoding="utf-8")
-    options = [f"--set={key}" for key in ("clamp.calibration=17", "clamp.absorber=15", "fixture.coupling_length_m=6")]
+                (tmp_path / f"clamp_sample1_{end}_run{repeat}.s2p").write_text(
+                    text, encoding="utf-8"
+                )
+    options = [
+        f"--set={key}"
+        for key in ("clamp.calibration=17", "clamp.absorber=15", "fixture.coupling_length_m=6")
+    ]
     (row,) = triax("stats", tmp_path, "--json", "--recipe", "cable", *options).rows
     assert (row["method"], row["n"], len(row["left_out"])) == ("absorbing-clamp", 2, 1)
     assert row["peak"]["variance_db2"] == pytest.approx(8, abs=1e-3)
@@ -154,13 +204,23 @@ def test_a_method_with_several_positions(tmp_path, triax):
 def test_the_terminal_table(folder, triax):
     options = ("--guard-band", "--lab-uncertainty", 2, "--set", "sign=positive")
     text = " ".join(triax("stats", folder, *options).out.split())
-    assert "mean 65.00 +5.00 +15.00 variance (dB²) 2.00 2.00 2.00 u 1.00 1.00 1.00 U (95 %) 12.71" in text
-    assert "marginal (30 MHz to 4 GHz: the mean margin of +5.00 dB is inside its uncertainty of 12.71 dB)" in text
+    assert (
+        "mean 65.00 +5.00 +15.00 variance (dB²) 2.00 2.00 2.00 u 1.00 1.00 1.00 U (95 %) 12.71"
+        in text
+    )
+    assert (
+        "marginal (30 MHz to 4 GHz: the mean margin of +5.00 dB is inside its uncertainty of 12.71 dB)"
+        in text
+    )
     assert "U exceeds the laboratory's 2 dB" in text
 
 
 def test_tables_and_plots_are_written_and_not_read_back(tmp_path, triax):
-    for sample, repeat, peak_db in (("=$^^x$ a_sample1", 1, -64), ("=$^^x$ a_sample1", 2, -66), ("b_sample1", 1, -70)):
+    for sample, repeat, peak_db in (
+        ("=$^^x$ a_sample1", 1, -64),
+        ("=$^^x$ a_sample1", 2, -66),
+        ("b_sample1", 1, -70),
+    ):
         write_sweep(tmp_path / f"{sample}_run{repeat}.s2p", peak_db)
     out = tmp_path / "out"
     assert triax("stats", tmp_path, "--out", out).status == 0
@@ -171,7 +231,10 @@ def test_tables_and_plots_are_written_and_not_read_back(tmp_path, triax):
     ]
     with (out / "samples.csv").open(encoding="utf-8-sig") as file:
         row = next(csv.DictReader(file))
-    assert (row["sample"][:2], float(row["margin 30 MHz to 4 GHz mean_db"])) == ("'=", pytest.approx(5))
+    assert (row["sample"][:2], float(row["margin 30 MHz to 4 GHz mean_db"])) == (
+        "'=",
+        pytest.approx(5),
+    )
     workbook = openpyxl.load_workbook(out / "statistics.xlsx", read_only=True)
     assert [row[3] for row in workbook["repeats"].values][1:] == pytest.approx([-64, -66, -70])
     workbook.close()
@@ -187,14 +250,17 @@ def test_a_sweep_is_never_overwritten(folder, triax):
 
 def test_the_plot_of_repeats_shows_each_envelope_the_mean_and_the_limit():
     (sample,) = read_campaign((ROOT / "examples" / "campaign").glob("*FAKRA_sample3*")).samples
-    lines = {line.get_label(): line.get_ydata() for line in draw_repeats(sample, "95 %").axes[0].lines}
+    lines = {
+        line.get_label(): line.get_ydata() for line in draw_repeats(sample, "95 %").axes[0].lines
+    }
     repeats = [lines[f"repeat {number}"] for number in range(1, 6)]
     assert lines["mean"] == pytest.approx(np.mean(repeats, axis=0))
     assert set(lines["limit"]) == {-60, -50}
 
 
 @pytest.mark.parametrize(
-    "options", [("--by", "colour"), ("--confidence", "1"), ("--lab-uncertainty", "nan"), ("--pattern", "{x}")]
+    "options",
+    [("--by", "colour"), ("--confidence", "1"), ("--lab-uncertainty", "nan"), ("--pattern", "{x}")],
 )
 def test_a_bad_option_is_refused(options, triax):
     run = triax("stats", DATA / "traps" / "good.s2p", *options)

@@ -1,7 +1,7 @@
 """Records of a product's history, with figures that a test chooses."""
 
-from triax.bus.messages.batches import BandSummary, BatchClosed, BatchSummary
-from triax.bus.messages.measuring import Labels, Result
+from triax.messages.batches import BandSummary, BatchClosed, BatchSummary
+from triax.messages.measuring import Labels, Result
 from triax.rf.judgement import BandMargin, Judgement
 
 START_S = 1.7e9
@@ -48,7 +48,15 @@ def summary(number, margin_db, product="single", name=None, at_s=None):
 def result(margin_db, repeat=1, sample="1", number=0, product="single", **judged):
     """Without a margin it is invalid."""
     key = f"r{number}-{sample}-{repeat}"
-    verdict = "invalid" if margin_db is None else "fail" if margin_db < 0 else "marginal" if margin_db < 3 else "pass"
+    verdict = (
+        "invalid"
+        if margin_db is None
+        else "fail"
+        if margin_db < 0
+        else "marginal"
+        if margin_db < 3
+        else "pass"
+    )
     batch = {"batch_id": f"b{number}", "batch": f"B-{number}", "product": product, "line": "line-1"}
     return Result(
         id=f"result-{key}",

@@ -11,7 +11,7 @@ from tests.support.line import free_port
 from tests.support.processes import TRIAX
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 
 BATCHES = 66
 
@@ -63,7 +63,10 @@ def main(images):
         with subprocess.Popen([*TRIAX, *arguments], stdout=subprocess.DEVNULL) as demo:
             try:
                 wait_for(lambda: closed_batches(data) >= BATCHES, "the demo's batches", 300)
-                with chromium() as browser, watched_page(browser, f"http://127.0.0.1:{port}") as page:
+                with (
+                    chromium() as browser,
+                    watched_page(browser, f"http://127.0.0.1:{port}") as page,
+                ):
                     photograph(page, images)
             finally:
                 demo.terminate()

@@ -30,7 +30,10 @@ _HOLD_TIMEOUTS = """() => {
 @contextmanager
 def console_alone(settings, **options):
     """With no line behind it. Gives an HTTP client."""
-    with running(Console(settings)), httpx.Client(base_url=settings.console.url, trust_env=False, **options) as http:
+    with (
+        running(Console(settings)),
+        httpx.Client(base_url=settings.console.url, trust_env=False, **options) as http,
+    ):
         wait_for(lambda: _answers(http), "the console")
         yield http
 
@@ -44,13 +47,19 @@ class ServedLine(SimulatedLine):
     def __init__(self, folder, **keys):
         (recipes := folder / "recipes").mkdir()
         for name, text in _RECIPES.items():
-            (recipes / f"{name}.toml").write_text(f'limit = "LAH.V03.825/N.909.934"\n{text}\n', encoding="utf-8")
-        super().__init__(folder, also=("alerter", "console"), recipe_dir=recipes, default_recipe="short", **keys)
+            (recipes / f"{name}.toml").write_text(
+                f'limit = "LAH.V03.825/N.909.934"\n{text}\n', encoding="utf-8"
+            )
+        super().__init__(
+            folder, also=("alerter", "console"), recipe_dir=recipes, default_recipe="short", **keys
+        )
         self.url = self.settings.console.url
 
     def __enter__(self):
         super().__enter__()
-        self.http = self._stack.enter_context(httpx.Client(base_url=self.url, trust_env=False, timeout=60))
+        self.http = self._stack.enter_context(
+            httpx.Client(base_url=self.url, trust_env=False, timeout=60)
+        )
         return self
 
     @contextmanager
@@ -84,12 +93,16 @@ class Operator:
         self._quiet_at_s = 0.0
 
     def sees(self, word, caption=""):
-        expect(self.page.locator("#banner").filter(has_text=caption).locator(".word")).to_have_text(word)
+        expect(self.page.locator("#banner").filter(has_text=caption).locator(".word")).to_have_text(
+            word
+        )
 
     def ready(self):
         """The page takes keys that follow one another closely for a scanner's, so a person's come with a pause."""
         self.page.wait_for_timeout(1000 * max(0, self._quiet_at_s - time.monotonic()))
-        self.page.wait_for_selector("body:not(.sending, .offline) #desk[data-armed]", state="attached")
+        self.page.wait_for_selector(
+            "body:not(.sending, .offline) #desk[data-armed]", state="attached"
+        )
 
     def touched(self):
         self._quiet_at_s = time.monotonic() + 0.35

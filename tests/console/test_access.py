@@ -7,15 +7,23 @@ import pytest
 
 from tests.console.served import console_alone
 from tests.support.line import free_port, make_settings
-from triax_services.console import actions, api, api_reference, bench_pages, figures, record_pages, supervisor_pages
-from triax_services.console.users import Users
+from triax_services.console.api import reference as api_reference
+from triax_services.console.api import routes as api
+from triax_services.console.auth.users import Users
+from triax_services.console.charts import routes as figures
+from triax_services.console.pages import actions
+from triax_services.console.pages import benches as bench_pages
+from triax_services.console.pages import records as record_pages
+from triax_services.console.pages import supervisor as supervisor_pages
 
 PASSWORD = "příliš žluťoučký"
 
 
 @pytest.fixture
 def settings(tmp_path):
-    settings = make_settings(tmp_path, console={"port": free_port(), "login": True}, stations=[{"name": "bench-1"}])
+    settings = make_settings(
+        tmp_path, console={"port": free_port(), "login": True}, stations=[{"name": "bench-1"}]
+    )
     Users(settings).add_login("Eva", "operator", PASSWORD)
     return settings
 
@@ -26,14 +34,24 @@ def log_in(http, password=PASSWORD):
 
 def test_every_route_demands_a_login(settings):
     modules = (actions, api, api_reference, bench_pages, figures, record_pages, supervisor_pages)
-    routes = [(method, route.path) for each in modules for route in each.router.routes for method in route.methods]
+    routes = [
+        (method, route.path)
+        for each in modules
+        for route in each.router.routes
+        for method in route.methods
+    ]
     assert len(routes) > 35
     with console_alone(settings) as http:
         for method, path in [*routes, ("GET", "/changes")]:
             assert http.request(method, re.sub(r"{\w+}", "x", path)).status_code == 401, path
         page = http.get("/drift?product=a+b", headers={"accept": "text/html"})
         assert page.headers["location"] == "/login?then=%2Fdrift%3Fproduct%3Da%2Bb"
-        for elsewhere in ("//other.example", "/\\other.example", "/\t/other.example", "https://other.example"):
+        for elsewhere in (
+            "//other.example",
+            "/\\other.example",
+            "/\t/other.example",
+            "https://other.example",
+        ):
             assert 'data-then="/"' in http.get("/login", params={"then": elsewhere}).text
 
 
@@ -54,7 +72,9 @@ def test_a_session_outlives_a_restart_and_ends_with_logout_or_a_new_password(set
 
 
 def test_a_session_expires(tmp_path):
-    settings = make_settings(tmp_path, console={"port": free_port(), "login": True, "session_hours": 1e-12})
+    settings = make_settings(
+        tmp_path, console={"port": free_port(), "login": True, "session_hours": 1e-12}
+    )
     Users(settings).add_login("Eva", "operator", PASSWORD)
     with console_alone(settings) as http:
         cookie = log_in(http).headers["set-cookie"].partition(";")[0]
@@ -73,7 +93,12 @@ def test_a_token_holds_until_it_is_removed(settings):
     token = Users(settings).add_token("MES", "operator")
     with console_alone(settings, headers={"authorization": f"Bearer {token}"}) as http:
         assert http.get("/api/v1/recipes").status_code == 200
-        assert http.get("/api/v1/recipes", headers={"authorization": f"Bearer {token[:-1]}"}).status_code == 401
+        assert (
+            http.get(
+                "/api/v1/recipes", headers={"authorization": f"Bearer {token[:-1]}"}
+            ).status_code
+            == 401
+        )
         Users(settings).remove("MES")
         assert http.get("/api/v1/recipes").status_code == 401
 
@@ -101,7 +126,10 @@ def test_users_are_managed_from_the_terminal_and_stored_as_hashes(triax, tmp_pat
     assert os.name != "posix" or store.path.stat().st_mode & 0o077 == 0
     assert "no login or token" in users("remove", "Nobody").err
 
-    for content, message in ((json.dumps({"format": 2}), "newer Triax"), ("[1", "not a Triax users file")):
+    for content, message in (
+        (json.dumps({"format": 2}), "newer Triax"),
+        ("[1", "not a Triax users file"),
+    ):
         store.path.write_text(content, encoding="utf-8")
         assert message in users("token", "ERP").err
         assert store.path.read_text(encoding="utf-8") == content

@@ -10,10 +10,10 @@ import pytest
 from tests.console.served import AWKWARD, ServedLine
 from tests.support.line import recipe_text
 from tests.support.waiting import wait_for
-from triax.bus.messages.batches import BatchOpened
-from triax.bus.messages.commands import Abort, StartCheck
+from triax.messages.batches import BatchOpened
+from triax.messages.commands import Abort, StartCheck
 from triax.recipes.load import load_recipe
-from triax_services.console.users import Users
+from triax_services.console.auth.users import Users
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,11 @@ def test_a_plant_system_opens_counts_closes_and_reads_verdicts(line):
     assert (falling.status_code, "cannot fall" in falling.text) == (409, True)
 
     def queue():
-        return [(due["cause"], due["state"]) for due in http.get("/api/v1/queue").json() if due["batch"] == "P-1"]
+        return [
+            (due["cause"], due["state"])
+            for due in http.get("/api/v1/queue").json()
+            if due["batch"] == "P-1"
+        ]
 
     wait_for(lambda: queue() == [("sample 1 of 1", "overdue"), ("after 100 parts", "overdue")])
     assert "1 min late" in http.get("/station/bench-2").text
@@ -48,18 +52,25 @@ def test_a_plant_system_opens_counts_closes_and_reads_verdicts(line):
     line.bench.measure("P-1", 1)
     line.bench.measure("P-1", 2, leak_db=25)
 
-    closed, results = line.batch_when(batch["batch_id"], "closed"), line.results_when(batch["batch_id"], 2)
+    closed, results = (
+        line.batch_when(batch["batch_id"], "closed"),
+        line.results_when(batch["batch_id"], 2),
+    )
     assert (closed["disposition"], closed["reasons"]) == ("held", ["below the limit: sample 2"])
     assert [(each["sample"], each["verdict"]) for each in results] == [("1", "pass"), ("2", "fail")]
     assert closed["worst_margin_db"] == results[1]["margin_db"] < 0
     assert [band["limit_db"] for band in results[0]["bands"]] == [-60, -50]
-    assert http.get(f"{path}/results", params={"after": results[0]["sweep_id"]}).json() == results[1:]
+    assert (
+        http.get(f"{path}/results", params={"after": results[0]["sweep_id"]}).json() == results[1:]
+    )
     assert http.get(f"/api/v1/results/{results[1]['sweep_id']}").json() == results[1]
     assert http.get(results[1]["url"]).status_code == 200
 
     spec = http.get("/api/openapi.json").json()
     for name, body in (("Batch", closed), ("Result", results[0])):
-        jsonschema.validate(body, {"$ref": f"#/components/schemas/{name}", "components": spec["components"]})
+        jsonschema.validate(
+            body, {"$ref": f"#/components/schemas/{name}", "components": spec["components"]}
+        )
     reference = http.get("/api").text
     assert all(route.startswith("/api/v1/") and route in reference for route in spec["paths"])
 
@@ -69,7 +80,9 @@ def test_an_abort_may_be_sent_twice_and_is_refused_once_the_batch_is_accepted(li
     line.bench.measure("Z-2", 1)
 
     def abort(batch_id):
-        return line.http.post(f"/api/v1/batches/{batch_id}/close", json={"abort_reason": "wrong reel"})
+        return line.http.post(
+            f"/api/v1/batches/{batch_id}/close", json={"abort_reason": "wrong reel"}
+        )
 
     assert abort(aborted).status_code == 200
     line.batch_when(aborted, "closed")
@@ -81,17 +94,27 @@ def test_an_abort_may_be_sent_twice_and_is_refused_once_the_batch_is_accepted(li
 
 def test_a_mistaken_query_never_answers_with_other_batches_and_paging_ends(line):
     http, batch_id = line.http, opened(line, "Q-1")["batch_id"]
-    for query in ("?name=Q-2", "?before=none", "?batch=Q-1&before=none", f"/{batch_id}/results?after=none"):
+    for query in (
+        "?name=Q-2",
+        "?before=none",
+        "?batch=Q-1&before=none",
+        f"/{batch_id}/results?after=none",
+    ):
         answer = http.get(f"/api/v1/batches{query}")
         assert answer.status_code == 422, query
-        assert query.replace("&", "?").rpartition("?")[2].partition("=")[0] in answer.json()["detail"]
+        assert (
+            query.replace("&", "?").rpartition("?")[2].partition("=")[0] in answer.json()["detail"]
+        )
     assert http.get("/api/v1/batches", params={"batch": "Q-1", "before": batch_id}).json() == []
 
 
 def test_each_station_tells_whether_it_can_measure(line):
     first, second = line.http.get("/api/v1/stations").json()
     assert (first["problems"], bool(first["calibrated_until"])) == ([], True)
-    assert (second["problems"], second["calibrated_until"]) == (["the station has not been calibrated"], None)
+    assert (second["problems"], second["calibrated_until"]) == (
+        ["the station has not been calibrated"],
+        None,
+    )
     assert line.http.get("/api/v1/health").json() == {"ok": True}
 
 
@@ -121,14 +144,18 @@ def test_a_recipe_cannot_be_given_by_its_path(line):
 def test_an_operator_cannot_do_a_supervisors_work(line):
     users, http = Users(line.settings), line.http
     operator, supervisor = (
-        {"authorization": f"Bearer {users.add_token(role, role)}"} for role in ("operator", "supervisor")
+        {"authorization": f"Bearer {users.add_token(role, role)}"}
+        for role in ("operator", "supervisor")
     )
     running, done = opened(line, "R-1", headers=operator), opened(line, "R-2", headers=operator)
     line.bench.measure("R-2", 1)
     line.batch_when(done["batch_id"], "closed")
     (result,) = line.results_when(done["batch_id"], 1)
     abort = (f"/api/v1/batches/{running['batch_id']}/close", {"abort_reason": "tool broke"})
-    void = (f"/actions/results/{result['sweep_id']}/void", {"reason": "wrong part", "by": "Somebody Else"})
+    void = (
+        f"/actions/results/{result['sweep_id']}/void",
+        {"reason": "wrong part", "by": "Somebody Else"},
+    )
     for path, body in (
         abort,
         void,
@@ -157,11 +184,19 @@ def test_a_closed_batchs_results_come_whole_or_not_at_all(line):
 
 def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
     http, batch = line.http, opened(line, AWKWARD)
-    assert [each["batch"] for each in http.get("/api/v1/batches", params={"batch": AWKWARD}).json()] == [AWKWARD]
+    assert [
+        each["batch"] for each in http.get("/api/v1/batches", params={"batch": AWKWARD}).json()
+    ] == [AWKWARD]
     line.bench.measure(AWKWARD, 1)
     line.batch_when(batch["batch_id"], "closed")
     (result,) = line.results_when(batch["batch_id"], 1)
-    for page in ("/station/bench-1", "/supervisor", "/batches?name==2026", batch["url"], result["url"]):
+    for page in (
+        "/station/bench-1",
+        "/supervisor",
+        "/batches?name==2026",
+        batch["url"],
+        result["url"],
+    ):
         text = http.get(page).text
         assert "&lt;img src=x" in text, page
         assert "<img src=x" not in text, page
@@ -172,9 +207,13 @@ def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
         assert plain.count('"') == 2
         assert "č" in name
         assert not set(name) & set('/\\<>"')
-    assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(table.text)) for cell in row)
+    assert not any(
+        cell.startswith("=") for row in csv.reader(io.StringIO(table.text)) for cell in row
+    )
     assert "# HZ S RI R 50" in sweep.text
-    assert zipfile.ZipFile(io.BytesIO(http.get(f"{batch['url']}/download/touchstone").content)).namelist()
+    assert zipfile.ZipFile(
+        io.BytesIO(http.get(f"{batch['url']}/download/touchstone").content)
+    ).namelist()
 
 
 def test_a_line_feed_in_the_archive_reaches_no_header(line):
@@ -185,7 +224,9 @@ def test_a_line_feed_in_the_archive_reaches_no_header(line):
         "line": "line-1",
         "source": "import",
     }
-    line.remote.publish([BatchOpened(id="old", at_s=1e9, **names, recipe=load_recipe().to_text(), by="x")])
+    line.remote.publish(
+        [BatchOpened(id="old", at_s=1e9, **names, recipe=load_recipe().to_text(), by="x")]
+    )
     wait_for(lambda: "Set-Cookie" in line.http.get("/batches").text)
     assert "product=p%0Aq" in line.http.get("/batches/old").text
     download = line.http.get("/batches/old/download/csv")
@@ -198,14 +239,18 @@ def test_without_the_archiver_a_batch_is_still_decided_and_without_the_orchestra
         batch = opened(line, "A-1")
         line.bench.measure("A-1", 1, leak_db=25)
         assert line.batch_when(batch["batch_id"], "closed")["disposition"] == "held"
-        wait_for(lambda: "archiver service is not running" in line.http.get("/station/bench-1").text)
+        wait_for(
+            lambda: "archiver service is not running" in line.http.get("/station/bench-1").text
+        )
     with line.without("orchestrator"):
         answer = line.http.post("/api/v1/batches", json={"batch": "A-2"})
     assert (answer.status_code, "orchestrator is not running" in answer.text) == (503, True)
 
 
 def shows(line, text):
-    return wait_for(lambda: text in (page := line.http.get("/station/bench-1").text) and page, repr(text))
+    return wait_for(
+        lambda: text in (page := line.http.get("/station/bench-1").text) and page, repr(text)
+    )
 
 
 def test_a_passed_check_never_stands_beside_a_sample_that_was_put_down(line):
@@ -228,7 +273,9 @@ def test_a_released_sample_does_not_pass_on_the_repeats_that_a_void_has_left(lin
     line.bench.sweep()
     line.bench.press()
     shows(line, "V 1: fail")
-    line.http.post(f"/actions/results/{failed.measurement_id}/void", json={"reason": "x", "by": "y"}).raise_for_status()
+    line.http.post(
+        f"/actions/results/{failed.measurement_id}/void", json={"reason": "x", "by": "y"}
+    ).raise_for_status()
     assert "V 1: pass" not in shows(line, "1 of 2 repeats")
 
 
@@ -241,7 +288,9 @@ def test_a_sag_is_drawn_in_the_tubes_middle_third_and_only_a_pass_is_voided_by_o
     sagging = line.bench.sweep(seating="sagging").result
     assert 'type="hidden" name="reason"' in shows(line, "SEAT AGAIN")
     line.results_when(first.labels.batch_id, 2)
-    echoes, reference = line.http.get(f"/figures/results/{sagging.measurement_id}/tension").json()["series"]
+    echoes, reference = line.http.get(f"/figures/results/{sagging.measurement_id}/tension").json()[
+        "series"
+    ]
     rises = np.subtract(echoes["y"], reference["y"])
     assert 0.3 < echoes["x"][rises.argmax()] < 0.7
 

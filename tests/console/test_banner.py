@@ -2,18 +2,29 @@ import pytest
 
 from tests.console.history import result, summary
 from triax.archive.reader import StoredResult
-from triax.bus.messages.measuring import StationChanged, Voided
-from triax_services.console.banner import banner
+from triax.messages.measuring import StationChanged, Voided
 from triax_services.console.health import Problem, line_problems
+from triax_services.console.pages.banner import banner
 
 LOOSE = {"reseat": "Seat it again."}
 
 
 def shown(results, voided=(), problems=(), closed=None, first_position="", **fields):
-    defaults = {"task": "sample", "phase": "ready", "sample": "1", "step": 2, "steps": 2, "calibration_problem": ""}
-    view = StationChanged(id="x", at_s=0, station="s", line="l", revision=1, result=results[-1], **defaults | fields)
+    defaults = {
+        "task": "sample",
+        "phase": "ready",
+        "sample": "1",
+        "step": 2,
+        "steps": 2,
+        "calibration_problem": "",
+    }
+    view = StationChanged(
+        id="x", at_s=0, station="s", line="l", revision=1, result=results[-1], **defaults | fields
+    )
     void = Voided(id="v", at_s=0, measurement_id="", batch_id="", reason="x", by="x")
-    stored = [StoredResult(each, void if place in voided else None) for place, each in enumerate(results)]
+    stored = [
+        StoredResult(each, void if place in voided else None) for place, each in enumerate(results)
+    ]
     return banner(view, list(problems), stored, closed, first_position)
 
 
@@ -57,12 +68,16 @@ def test_a_failed_sample_never_turns_green_between_its_repeats():
     after_a_pass = shown([result(-1), result(9, 2)], steps=3)
     assert (after_a_pass.word, after_a_pass.margin_db) == ("FAIL", -1)
     assert "repeat 2 reads PASS" in after_a_pass.details[0]
-    assert shown([result(-1), result(None, 2)], steps=3).details == ("this sample has failed, in repeat 1",)
+    assert shown([result(-1), result(None, 2)], steps=3).details == (
+        "this sample has failed, in repeat 1",
+    )
     assert shown([result(-1), result(9, 2)], voided=(0,), steps=3).word == "PASS"
 
 
 def test_a_position_is_given_in_words():
-    assert shown([result(9)], position="far-90", first_position="near-0").caption.endswith(": far end, wire at 90°")
+    assert shown([result(9)], position="far-90", first_position="near-0").caption.endswith(
+        ": far end, wire at 90°"
+    )
 
 
 def test_the_processes_that_measuring_needs_come_first():

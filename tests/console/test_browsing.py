@@ -3,10 +3,10 @@ from tests.console.served import console_alone
 from tests.support.line import make_settings
 from triax.archive import browsing
 from triax.archive.reader import Archive
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.batches import BatchChanged
-from triax.bus.messages.drift import BandDrift, DriftAssessed
-from triax.bus.messages.measuring import Voided
+from triax.messages.alerts import AlertChanged
+from triax.messages.batches import BatchChanged
+from triax.messages.drift import BandDrift, DriftAssessed
+from triax.messages.measuring import Voided
 from triax_services.archiver.writer import ArchiveWriter
 from triax_services.console import context, live
 
@@ -22,21 +22,43 @@ def write(path, messages):
 
 def assessed(closed, margin_db, revision=1):
     band = BandDrift(
-        start_hz=1, stop_hz=2, quantity="level", limit_db=-60, margin_db=margin_db, baseline_batches=1, frozen=False
+        start_hz=1,
+        stop_hz=2,
+        quantity="level",
+        limit_db=-60,
+        margin_db=margin_db,
+        baseline_batches=1,
+        frozen=False,
     )
     return DriftAssessed(
-        id=f"d-{closed.batch_id}-{revision}", at_s=closed.at_s, **closed.batch_fields, bands=[band], revision=revision
+        id=f"d-{closed.batch_id}-{revision}",
+        at_s=closed.at_s,
+        **closed.batch_fields,
+        bands=[band],
+        revision=revision,
     )
 
 
 def history(numbers):
     for number in numbers:
         product = "ab"[number % 2]
-        yield from (result(8.0 + sample, sample=str(sample), number=number, product=product) for sample in range(2))
+        yield from (
+            result(8.0 + sample, sample=str(sample), number=number, product=product)
+            for sample in range(2)
+        )
         yield (closed := summary(number, 9, product))
         yield assessed(closed, 9)
-        done = {"revision": 1, "parts": 0, "repeats": 1, "samples_required": 2, "samples": (), "due": ()}
-        yield BatchChanged(id="p", at_s=0, **closed.batch_fields, state="closed" if number else "open", **done)
+        done = {
+            "revision": 1,
+            "parts": 0,
+            "repeats": 1,
+            "samples_required": 2,
+            "samples": (),
+            "due": (),
+        }
+        yield BatchChanged(
+            id="p", at_s=0, **closed.batch_fields, state="closed" if number else "open", **done
+        )
         text = {
             "kind": "limit",
             "severity": "critical",
@@ -44,12 +66,23 @@ def history(numbers):
             "title": "",
             "text": "",
         }
-        yield AlertChanged(id=f"a{number}", at_s=number, alert_id=f"a{number}", revision=1, raised_at_s=number, **text)
+        yield AlertChanged(
+            id=f"a{number}",
+            at_s=number,
+            alert_id=f"a{number}",
+            revision=1,
+            raised_at_s=number,
+            **text,
+        )
 
 
 def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
     """Work is counted in steps of SQLite's machine, which unlike time are the same on every run."""
-    settings, steps, really_open = make_settings(tmp_path, stations=[{"name": "bench-1"}]), [], context.open_archive
+    settings, steps, really_open = (
+        make_settings(tmp_path, stations=[{"name": "bench-1"}]),
+        [],
+        context.open_archive,
+    )
 
     def counting(settings):
         archive = really_open(settings)
@@ -63,8 +96,19 @@ def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
 
     monkeypatch.setattr(context, "open_archive", counting)
     paths = (
-        *("/", "/station/bench-1", "/station/bench-1/history", "/supervisor", "/alerts", "/drift?product=a"),
-        *("/figures/drift?product=a&line=line-1&band=0&batches=30", "/batches/b7", "/results/r7-1-1"),
+        *(
+            "/",
+            "/station/bench-1",
+            "/station/bench-1/history",
+            "/supervisor",
+            "/alerts",
+            "/drift?product=a",
+        ),
+        *(
+            "/figures/drift?product=a&line=line-1&band=0&batches=30",
+            "/batches/b7",
+            "/results/r7-1-1",
+        ),
         *("/batches", "/batches?product=a&before=b200", "/batches?before=b200", "/batches?name=B-"),
         *("/api/v1/batches", "/api/v1/batches?batch=B-7", "/api/v1/batches/b7/results"),
     )
@@ -73,7 +117,11 @@ def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
         small = {path: work(http, path) for path in paths}
         write(settings.archive_path, history(range(420, 1260)))
         large = {path: work(http, path) for path in paths}
-    assert {path: (small[path], large[path]) for path in paths if not 0 < large[path] <= 1.02 * small[path]} == {}
+    assert {
+        path: (small[path], large[path])
+        for path in paths
+        if not 0 < large[path] <= 1.02 * small[path]
+    } == {}
 
 
 def test_the_start_does_no_more_work_on_a_larger_archive(tmp_path, monkeypatch):
@@ -87,7 +135,9 @@ def test_the_start_does_no_more_work_on_a_larger_archive(tmp_path, monkeypatch):
     def work():
         steps.clear()
         line = live.LiveLine(settings)
-        monkeypatch.setattr(line, "_wake", lambda station=None: line.stopping.set())  # at its first news
+        monkeypatch.setattr(
+            line, "_wake", lambda station=None: line.stopping.set()
+        )  # at its first news
         line.run()
         assert [batch.batch for batch in line.open_batches()] == ["B-0"]
         return len(steps)
@@ -100,23 +150,44 @@ def test_the_start_does_no_more_work_on_a_larger_archive(tmp_path, monkeypatch):
 
 
 def test_paging_skips_no_batch_among_those_of_one_date(tmp_path):
-    with Archive(write(tmp_path / "a", [summary(number, 9, at_s=1e9) for number in range(5)])) as archive:
+    with Archive(
+        write(tmp_path / "a", [summary(number, 9, at_s=1e9) for number in range(5)])
+    ) as archive:
         first = browsing.latest_batches(archive, 3)
         rest = browsing.latest_batches(archive, 3, before_id=first[-1].batch_id)
     assert [each.batch for each in first + rest] == ["B-4", "B-3", "B-2", "B-1", "B-0"]
 
 
 def test_capability_rests_on_each_samples_least_margin_that_counts(tmp_path):
-    results = [result(5, 1), result(4, 2), result(-9, 3), result(None, 4), result(7, sample="2"), result(1, number=1)]
-    void = Voided(id="v", at_s=0, measurement_id=results[2].measurement_id, batch_id="b0", reason="x", by="x")
-    with Archive(write(tmp_path / "a", [*results, void, summary(0, 9), summary(2, 9, "other")])) as archive:
+    results = [
+        result(5, 1),
+        result(4, 2),
+        result(-9, 3),
+        result(None, 4),
+        result(7, sample="2"),
+        result(1, number=1),
+    ]
+    void = Voided(
+        id="v", at_s=0, measurement_id=results[2].measurement_id, batch_id="b0", reason="x", by="x"
+    )
+    with Archive(
+        write(tmp_path / "a", [*results, void, summary(0, 9), summary(2, 9, "other")])
+    ) as archive:
         assert browsing.sample_margins(archive, "single", "line-1", 25) == [[4, 7]]
         assert [each.product for each in browsing.products(archive)] == ["other", "single"]
 
 
 def test_a_revised_batch_is_charted_once_and_in_its_place(tmp_path):
     closed = [summary(number, 9) for number in range(3)]
-    messages = [*(assessed(each, 9) for each in closed), assessed(closed[1], 5, 2), assessed(closed[2], 9, 2)]
+    messages = [
+        *(assessed(each, 9) for each in closed),
+        assessed(closed[1], 5, 2),
+        assessed(closed[2], 9, 2),
+    ]
     with Archive(write(tmp_path / "a", messages)) as archive:
         charted = browsing.drift_history(archive, "single", "line-1", 10)
-    assert [(each.batch, each.bands[0].margin_db) for each in charted] == [("B-0", 9), ("B-1", 5), ("B-2", 9)]
+    assert [(each.batch, each.bands[0].margin_db) for each in charted] == [
+        ("B-0", 9),
+        ("B-1", 5),
+        ("B-2", 9),
+    ]

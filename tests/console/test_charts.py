@@ -1,15 +1,24 @@
 import numpy as np
 import pytest
 
-from triax.bus.messages.drift import BandDrift, BaselineReset, DriftAssessed
-from triax_services.console.charts import MAX_POINTS, series
-from triax_services.console.control_chart import control_chart
+from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed
+from triax_services.console.charts.control import control_chart
+from triax_services.console.charts.model import MAX_POINTS, series
 
 
 def assessed(number, margin_db, **figures):
-    band = {"start_hz": 1, "stop_hz": 2, "quantity": "level", "limit_db": -60, "baseline_batches": 50, "frozen": True}
+    band = {
+        "start_hz": 1,
+        "stop_hz": 2,
+        "quantity": "level",
+        "limit_db": -60,
+        "baseline_batches": 50,
+        "frozen": True,
+    }
     names = {"batch_id": f"b{number}", "batch": f"B-{number}", "product": "p", "line": "l"}
-    return DriftAssessed(id="x", at_s=number, **names, bands=[BandDrift(margin_db=margin_db, **band | figures)])
+    return DriftAssessed(
+        id="x", at_s=number, **names, bands=[BandDrift(margin_db=margin_db, **band | figures)]
+    )
 
 
 def by_role(chart):
@@ -27,7 +36,10 @@ def test_a_long_trace_is_thinned_without_losing_its_one_bad_point():
 @pytest.mark.parametrize(("batches", "end"), [(4, (33, 0)), (20, (39, 3))])
 def test_the_forecast_runs_to_zero_or_to_the_edge_of_the_chart(batches, end):
     ahead = {"batches_to_zero": batches, "batches_to_zero_low": 2, "batches_to_zero_high": 40}
-    history = [*(assessed(n, 9) for n in range(29)), assessed(29, 6, alarm=True, began_batch="B-20", **ahead)]
+    history = [
+        *(assessed(n, 9) for n in range(29)),
+        assessed(29, 6, alarm=True, began_batch="B-20", **ahead),
+    ]
     chart = control_chart(history, 0, [])
     forecast = by_role(chart)["forecast"]
     assert list(zip(forecast.x, forecast.y, strict=True)) == [(29, 6), end]

@@ -11,25 +11,29 @@ from pydantic import ValidationError
 from tests.console.served import console_alone
 from tests.support.line import free_port, make_settings
 from tests.support.waiting import lacking
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.console import ConsoleSettings
-from triax_services.console.guard import Guard
+from triax_services.console.auth.guard import Guard
+from triax_services.console.auth.users import Users
 from triax_services.console.service import Console
-from triax_services.console.users import Users
 
 PUBLIC = "https://triax.plant.example"
 
 
 @pytest.fixture(scope="module")
 def http(tmp_path_factory):
-    with console_alone(make_settings(tmp_path_factory.mktemp("guard"), stations=[{"name": "bench-1"}])) as client:
+    with console_alone(
+        make_settings(tmp_path_factory.mktemp("guard"), stations=[{"name": "bench-1"}])
+    ) as client:
         yield client
 
 
 def status_of_unfinished(http, head, body=b""):
     """The answer to a request whose body never ends."""
     with socket.create_connection(("127.0.0.1", http.base_url.port), timeout=8) as connection:
-        connection.sendall(b"POST /api/v1/batches HTTP/1.1\r\nHost: localhost\r\n" + head + b"\r\n\r\n" + body)
+        connection.sendall(
+            b"POST /api/v1/batches HTTP/1.1\r\nHost: localhost\r\n" + head + b"\r\n\r\n" + body
+        )
         return int(connection.recv(4096).split()[1])
 
 
@@ -97,19 +101,30 @@ def test_a_link_in_a_mail_opens_a_page_but_a_foreign_form_posts_nothing(http):
     followed = {"sec-fetch-site": "cross-site", "sec-fetch-dest": "document"}
     assert http.get("/alerts", headers=followed).status_code == 200
     assert http.post("/actions/logout", headers=followed).status_code == 403
-    as_form = http.post("/actions/login", content='{"name": "Eva"}', headers={"content-type": "text/plain"})
+    as_form = http.post(
+        "/actions/login", content='{"name": "Eva"}', headers={"content-type": "text/plain"}
+    )
     assert as_form.status_code == 415
 
 
 def test_oversized_requests_are_refused_before_they_end(http):
     assert status_of_unfinished(http, b"Content-Length: 5000000000") == 413
-    assert status_of_unfinished(http, b"Transfer-Encoding: chunked", (b"1000\r\n" + b"x" * 4096 + b"\r\n") * 5) == 413
+    assert (
+        status_of_unfinished(
+            http, b"Transfer-Encoding: chunked", (b"1000\r\n" + b"x" * 4096 + b"\r\n") * 5
+        )
+        == 413
+    )
     assert http.get("/", headers={"x-filler": "x" * 17_000}).status_code in (400, 431)
 
 
-@pytest.mark.parametrize("body", [b"{", b"[]", b"\xff\xfe", b"[" * 16_000, b'{"batch": "\\ud800"}', b'{"\\ud800": 1}'])
+@pytest.mark.parametrize(
+    "body", [b"{", b"[]", b"\xff\xfe", b"[" * 16_000, b'{"batch": "\\ud800"}', b'{"\\ud800": 1}']
+)
 def test_a_broken_body_is_refused_in_words(http, body):
-    answer = http.post("/api/v1/batches", content=body, headers={"content-type": "application/json"})
+    answer = http.post(
+        "/api/v1/batches", content=body, headers={"content-type": "application/json"}
+    )
     assert answer.status_code in (400, 422)
     assert isinstance(answer.json()["detail"], str)
 
@@ -117,7 +132,12 @@ def test_a_broken_body_is_refused_in_words(http, body):
 def test_static_files_are_a_fixed_set_and_are_cached(http):
     script = http.get("/static/plotly.min.js")
     assert "plotly.js v" in script.text[:100]
-    assert http.get("/static/plotly.min.js", headers={"if-none-match": script.headers["etag"]}).status_code == 304
+    assert (
+        http.get(
+            "/static/plotly.min.js", headers={"if-none-match": script.headers["etag"]}
+        ).status_code
+        == 304
+    )
     assert http.get("/static/..%2Fusers.py").status_code == 404
 
 
@@ -133,7 +153,10 @@ def test_a_port_in_use_is_named(http, tmp_path):
         ({"host": "192.0.2.7", "login": True}, "needs TLS"),
         ({"public_url": PUBLIC}, "needs TLS"),
         ({"proxies": ["127.0.0.1"]}, "set public_url"),
-        ({"proxies": ["127.0.0.1"], "public_url": "http://triax.plant.example"}, "must begin with https"),
+        (
+            {"proxies": ["127.0.0.1"], "public_url": "http://triax.plant.example"},
+            "must begin with https",
+        ),
         ({"tls_certificate": "a.pem"}, "give both"),
         ({"public_url": f"{PUBLIC}/triax"}, "no path"),
     ],
@@ -148,7 +171,9 @@ def test_an_exposed_console_does_not_start_without_a_login(tmp_path):
         Console(make_settings(tmp_path, console={"proxies": ["127.0.0.1"], "public_url": PUBLIC}))
 
 
-@pytest.mark.parametrize(("peer", "status", "seen_as"), [("192.0.2.1", 200, ["192.0.2.50"]), ("192.0.2.9", 403, [])])
+@pytest.mark.parametrize(
+    ("peer", "status", "seen_as"), [("192.0.2.1", 200, ["192.0.2.50"]), ("192.0.2.9", 403, [])]
+)
 def test_behind_a_proxy_only_the_proxy_is_answered(peer, status, seen_as):
     clients, sent = [], []
 
@@ -163,7 +188,13 @@ def test_behind_a_proxy_only_the_proxy_is_answered(peer, status, seen_as):
         sent.append(message)
 
     headers = [(b"host", b"triax.plant.example"), (b"x-forwarded-for", b"192.0.2.66, 192.0.2.50")]
-    scope = {"type": "http", "method": "GET", "raw_path": b"/", "query_string": b"", "headers": headers}
+    scope = {
+        "type": "http",
+        "method": "GET",
+        "raw_path": b"/",
+        "query_string": b"",
+        "headers": headers,
+    }
     guard = Guard(app, ConsoleSettings(host="0.0.0.0", proxies=["192.0.2.0/30"], public_url=PUBLIC))
     asyncio.run(guard(scope | {"client": (peer, 1)}, receive, send))
     assert (sent[0]["status"], clients) == (status, seen_as)
@@ -174,7 +205,11 @@ def test_tls_is_served_with_a_secure_cookie(tmp_path):
         lacking("there is no openssl on PATH")
     certificate, key = tmp_path / "console.crt", tmp_path / "console.key"
     request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=triax -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(["openssl", *request.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
+    subprocess.run(
+        ["openssl", *request.split(), "-out", certificate, "-keyout", key],
+        check=True,
+        capture_output=True,
+    )
     with pytest.raises(TriaxError, match="a certificate and its key"):
         Console(make_settings(tmp_path, console={"tls_certificate": key, "tls_key": key}))
     tls = {"port": free_port(), "login": True, "tls_certificate": certificate, "tls_key": key}
@@ -182,12 +217,15 @@ def test_tls_is_served_with_a_secure_cookie(tmp_path):
     Users(settings).add_login("Eva", "operator", "long enough")
     with console_alone(settings, verify=ssl.create_default_context(cafile=certificate)) as http:
         assert http.base_url.scheme == "https"
-        cookie = http.post("/actions/login", json={"name": "Eva", "password": "long enough"}).headers["set-cookie"]
+        cookie = http.post(
+            "/actions/login", json={"name": "Eva", "password": "long enough"}
+        ).headers["set-cookie"]
     assert {"Secure", "HttpOnly", "SameSite=lax"} <= set(cookie.split("; "))
 
 
 def test_the_console_loads_no_heavy_library():
-    code = (
-        "import sys, triax_services.console.service; print({'matplotlib', 'scipy', 'plotly', 'skrf'} & {*sys.modules})"
+    code = "import sys, triax_services.console.service; print({'matplotlib', 'scipy', 'plotly', 'skrf'} & {*sys.modules})"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
+        == "set()"
     )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

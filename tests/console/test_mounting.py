@@ -3,8 +3,8 @@ import re
 import pytest
 
 from triax.recipes.load import load_recipe
-from triax_services.console import mounting
-from triax_services.console.rendering import _environment
+from triax_services.console.pages import mounting
+from triax_services.console.pages.rendering import _environment
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,11 @@ from triax_services.console.rendering import _environment
         ("line-injection", [], "Put a matched load on the sample's other end."),
         ("balanced", [], "Plug ports 1 and 2 into the pair, and port 3 into the head."),
         ("balanced", ["balanced.feed=balun"], "through the balun, and plug port 2 into the head."),
-        ("balanced", ["balanced.measure=unbalance", "balanced.far_pair_ports=[3,4]"], "3 and 4 into its far end."),
+        (
+            "balanced",
+            ["balanced.measure=unbalance", "balanced.far_pair_ports=[3,4]"],
+            "3 and 4 into its far end.",
+        ),
     ],
 )
 def test_the_steps_begin_with_the_strap_and_end_with_the_recipes_own_ports(name, changes, last):

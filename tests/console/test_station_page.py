@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 
 from tests.console.served import AWKWARD, Operator, ServedLine
 from tests.support.browser import watched_page
-from triax.bus.messages.calibration import CalibrationRecorded
-from triax.bus.messages.commands import Abort, StartCalibration
+from triax.messages.calibration import CalibrationRecorded
+from triax.messages.commands import Abort, StartCalibration
 
 
 def legend(page):
@@ -48,7 +48,9 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         hands.mount(1, 1)
         operator.step()
         operator.sees("PASS", "repeat 1 of 2")
-        expect(legend(page)).to_contain_text(["Trace", "Envelope", "Limit", "Worst point", "Grey zone"])
+        expect(legend(page)).to_contain_text(
+            ["Trace", "Envelope", "Limit", "Worst point", "Grey zone"]
+        )
         first = page.get_attribute(".repeats a", "href")
         line.http.post(f"/actions{first}/reference/set", json={"by": "Petr"}).raise_for_status()
 
@@ -80,8 +82,13 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
 
         with line.archive() as archive:
             stored = list(archive.results())
-            assert [bool(each.seal) for each in archive.messages(CalibrationRecorded)] == [False, True]
-    slots = [(each.result.labels.sample, each.result.labels.repeat, bool(each.void)) for each in stored]
+            assert [bool(each.seal) for each in archive.messages(CalibrationRecorded)] == [
+                False,
+                True,
+            ]
+    slots = [
+        (each.result.labels.sample, each.result.labels.repeat, bool(each.void)) for each in stored
+    ]
     assert slots == [
         ("S 1", 1, False),
         ("S 1", 2, True),
@@ -89,7 +96,9 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         ("S 2", 1, False),
         ("S 2", 2, False),
     ]
-    assert {(each.result.labels.batch, each.result.labels.operator) for each in stored} == {(AWKWARD, "Eva Nováková")}
+    assert {(each.result.labels.batch, each.result.labels.operator) for each in stored} == {
+        (AWKWARD, "Eva Nováková")
+    }
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +118,12 @@ def operator(browser, line):
 
 def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operator):
     page, commands = without_plots(operator.page), []
-    page.on("request", lambda request: request.method == "POST" and commands.append(request.url.rpartition("/")[2]))
+    page.on(
+        "request",
+        lambda request: (
+            request.method == "POST" and commands.append(request.url.rpartition("/")[2])
+        ),
+    )
     operator.enter("batch", "K-1")
     operator.enter("sample", "K-1")
     expect(page.locator("#toast")).to_contain_text("K-1 is a batch")
@@ -184,7 +198,9 @@ def test_one_lost_request_is_no_outage(operator):
     page.route("**/changes?*", lose_the_first)
     with page.expect_response("**/changes?*") as answer:
         without_plots(page)
-    assert answer.value.url == asked[0]  # after an outage the page would have forgotten what it has seen
+    assert (
+        answer.value.url == asked[0]
+    )  # after an outage the page would have forgotten what it has seen
 
 
 def test_a_drifted_bench_is_shown_by_the_check_standard(line, operator):
@@ -205,7 +221,10 @@ def test_a_drifted_bench_is_shown_by_the_check_standard(line, operator):
 
 
 def test_a_slow_sweep_shows_its_progress_and_a_dead_analyser_shows_what_to_do(browser, tmp_path):
-    with ServedLine(tmp_path, simulator={"speed": 0.2}) as line, watched_page(browser, line.url) as page:
+    with (
+        ServedLine(tmp_path, simulator={"speed": 0.2}) as line,
+        watched_page(browser, line.url) as page,
+    ):
         operator = Operator(page)
         line.bench.link.ask(StartCalibration, method="front-panel")
         line.bench.press()

@@ -7,8 +7,8 @@ from tests.console.history import closed, result
 from tests.console.served import AWKWARD, ServedLine
 from tests.support.browser import watched_page
 from tests.support.line import free_port
-from triax.bus.messages.drift import BaselineReset
-from triax_services.console.users import Users
+from triax.messages.drift import BaselineReset
+from triax_services.console.auth.users import Users
 
 LINKED = '<a href="/x">B</a>'
 
@@ -36,10 +36,14 @@ def test_a_supervisor_follows_a_drift_and_a_failure_down_to_the_trace(browser, t
 
         featured = page.locator("#featured")
         expect(featured).to_contain_text("limit in about")
-        expect(featured.locator(".legendtext")).to_contain_text(["EWMA", "Baseline", "Forecast", "Limit"])
+        expect(featured.locator(".legendtext")).to_contain_text(
+            ["EWMA", "Baseline", "Forecast", "Limit"]
+        )
         expect(featured.locator(".xtick").filter(has_text="B</a>")).to_have_count(1)
         # Cpk = 9 / (3 × 2 / 1.128), and Ppk = 9 / (3 × 1.633).
-        expect(page.locator("#products tbody td")).to_contain_text(["short", "drifting", "100.0 %", "1.69", "1.84"])
+        expect(page.locator("#products tbody td")).to_contain_text(
+            ["short", "drifting", "100.0 %", "1.69", "1.84"]
+        )
         featured.locator(".scatterlayer .point").first.hover(force=True)
         expect(featured.locator(".hovertext")).to_contain_text("B-0")
         featured.locator(".scatterlayer .point").first.click(force=True)
@@ -92,4 +96,6 @@ def test_a_supervisor_follows_a_drift_and_a_failure_down_to_the_trace(browser, t
         expect(page.locator("#summary")).to_contain_text("Parts made120")
 
         with line.archive() as archive:
-            assert [reset.by for reset in archive.messages(BaselineReset) if "die" in reset.reason] == ["Petr"]
+            assert [
+                reset.by for reset in archive.messages(BaselineReset) if "die" in reset.reason
+            ] == ["Petr"]

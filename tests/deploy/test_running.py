@@ -15,12 +15,12 @@ from tests.support.files import ROOT
 from tests.support.influx import influxd_path, query
 from tests.support.line import Bench, free_port, recipe_text, running
 from tests.support.waiting import lacking, wait_for
-from triax.bus.remote import Remote
+from triax.bus.connection import LineConnection
+from triax.operations.station_link import StationLink
 from triax.settings.line import load_settings
-from triax_services.cli.private_influx import PrivateInflux
-from triax_services.cli.running.processes import create, process_names
-from triax_services.cli.station_link import StationLink
-from triax_services.simulator.hands import Hands
+from triax_services.launcher.private_influx import PrivateInflux
+from triax_services.launcher.processes import create, process_names
+from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
 DEPLOY = ROOT / "deploy"
@@ -41,7 +41,7 @@ def moved(example, folder, simulator, more="", **addresses):
 
 def measure(settings, simulator):
     link = StationLink(settings.bus, "bench-1", "operator 1")
-    with link.remote, Hands(simulator.port) as hands:
+    with link.remote, BenchControl(simulator.port) as hands:
         bench = Bench(link, hands)
         bench.calibrate()
         return bench.measure("B1", 1, recipe_text("repeats=2")).result.judgement.verdict
@@ -65,7 +65,9 @@ def test_an_example_loads_as_it_is_and_runs_the_right_processes(example, names):
     assert process_names(load_settings(DEPLOY / example)) == names
 
 
-def test_the_plants_bench_pc_measures_for_its_server_with_keys_made_as_the_manual_says(triax, tmp_path):
+def test_the_plants_bench_pc_measures_for_its_server_with_keys_made_as_the_manual_says(
+    triax, tmp_path
+):
     address = f"tcp://127.0.0.1:{free_port()}"
     with Simulator(speed=0) as simulator, ExitStack() as stack:
         server, bench = (
@@ -75,37 +77,66 @@ def test_the_plants_bench_pc_measures_for_its_server_with_keys_made_as_the_manua
         triax("keys", "new", server.parent / "keys/server.secret")
         triax("keys", "new", bench.parent / "keys/bench-1.secret")
         shutil.copy(server.parent / "keys/server.public", bench.parent / "keys")
-        assert triax("keys", "allow", bench.parent / "keys/bench-1.public", "--settings", server).status == 0
+        assert (
+            triax(
+                "keys", "allow", bench.parent / "keys/bench-1.public", "--settings", server
+            ).status
+            == 0
+        )
         settings = load_settings(server)
         assert settings.bus.listen == address
         # Not the processes that would call the example's servers, or listen off loopback.
         for name in ("bus", "analysis", "orchestrator"):
             stack.enter_context(running(process := create(name, settings)))
         stack.enter_context(running(create("instrument-bench-1", load_settings(bench))))
-        wait_for(lambda: (each := process.client.roster.get("instrument-bench-1")) and each.status.get("analyser"))
+        wait_for(
+            lambda: (
+                (each := process.client.roster.get("instrument-bench-1"))
+                and each.status.get("analyser")
+            )
+        )
         assert measure(settings, simulator) == "pass"
 
 
 def test_the_containers_commands_run_a_line_that_feeds_influxdb_and_stops_cleanly(tmp_path):
     dockerfile = (DEPLOY / "Dockerfile").read_text(encoding="utf-8")
     health, start = (json.loads(words) for words in re.findall(r"CMD (\[.*\])", dockerfile))
-    units = {unit.stem: unit.read_text(encoding="utf-8") for unit in (DEPLOY / "systemd").glob("*.service")}
-    up, backup = (re.search(r"ExecStart=/opt/triax/bin/(.*)", units[name])[1] for name in ("triax", "triax-backup"))
+    units = {
+        unit.stem: unit.read_text(encoding="utf-8")
+        for unit in (DEPLOY / "systemd").glob("*.service")
+    }
+    up, backup = (
+        re.search(r"ExecStart=/opt/triax/bin/(.*)", units[name])[1]
+        for name in ("triax", "triax-backup")
+    )
     assert up.split() == start
-    assert all("TRIAX_SETTINGS=/etc/triax/triax.toml" in text for text in (dockerfile, *units.values()))
+    assert all(
+        "TRIAX_SETTINGS=/etc/triax/triax.toml" in text for text in (dockerfile, *units.values())
+    )
 
     def run(*command):
         return subprocess.run(command, capture_output=True, text=True, **options)
 
-    with Simulator(speed=0) as simulator, PrivateInflux(influxd_path(), tmp_path / "influx") as influx:
-        ports = f'\n[bus]\naddress = "tcp://127.0.0.1:{free_port()}"\n[console]\nport = {free_port()}\n'
+    with (
+        Simulator(speed=0) as simulator,
+        PrivateInflux(influxd_path(), tmp_path / "influx") as influx,
+    ):
+        ports = (
+            f'\n[bus]\naddress = "tcp://127.0.0.1:{free_port()}"\n[console]\nport = {free_port()}\n'
+        )
         path = moved("container/triax.toml", tmp_path / "etc", simulator, ports, _8086=influx.url)
         settings = load_settings(path)
         secrets = {"INFLUX_TOKEN": "hunter2", "GRAFANA_ADMIN_PASSWORD": "hunter3"}
-        options = {"cwd": tmp_path, "env": os.environ | secrets | {"PATH": str(BIN), "TRIAX_SETTINGS": str(path)}}
-        with (tmp_path / "log").open("wb") as log, subprocess.Popen(start, stdout=log, stderr=log, **options) as line:
+        options = {
+            "cwd": tmp_path,
+            "env": os.environ | secrets | {"PATH": str(BIN), "TRIAX_SETTINGS": str(path)},
+        }
+        with (
+            (tmp_path / "log").open("wb") as log,
+            subprocess.Popen(start, stdout=log, stderr=log, **options) as line,
+        ):
             try:
-                with Remote(settings.bus) as remote:
+                with LineConnection(settings.bus) as remote:
                     assert remote.wait_for_members(process_names(settings), 120)
                     wait_for(lambda: analyser_answers(remote))
                 assert run(*health).returncode == 0
@@ -126,9 +157,13 @@ def verify(folder, change=lambda text: text):
     if not shutil.which("systemd-analyze"):
         lacking("systemd-analyze is not installed")
     for unit in (DEPLOY / "systemd").iterdir():
-        text = unit.read_text(encoding="utf-8").replace("/opt/triax/bin/triax", f'"{BIN / "triax"}"')
+        text = unit.read_text(encoding="utf-8").replace(
+            "/opt/triax/bin/triax", f'"{BIN / "triax"}"'
+        )
         (folder / unit.name).write_text(change(text), encoding="utf-8")
-    run = subprocess.run(["systemd-analyze", "verify", *folder.iterdir()], capture_output=True, text=True)
+    run = subprocess.run(
+        ["systemd-analyze", "verify", *folder.iterdir()], capture_output=True, text=True
+    )
     # An unknown key is only a warning. Those about the system's own units are not ours.
     return run.returncode, [line for line in run.stderr.splitlines() if "triax" in line]
 

@@ -30,7 +30,8 @@ def mag_deg(*parameters):
 
 def rows(columns, separator=",", end="", form=".9E", mark="."):
     lines = (
-        separator.join(format(value, form).replace(".", mark) for value in row) for row in zip(*columns, strict=True)
+        separator.join(format(value, form).replace(".", mark) for value in row)
+        for row in zip(*columns, strict=True)
     )
     return "".join(line + end + "\n" for line in lines)
 
@@ -75,7 +76,8 @@ WITH_PHASE = {
     "ri.s2p": "! made for a test\n# HZ S RI R 50\n" + rows([HZ, *ri(S11, S21, S12, S22)], " "),
     "db.S2P": "#  MHz   S   dB   R     50.00 \n! Rohde & Schwarz\n"
     + rows([HZ / 1e6, *db_deg(S11, S21, S12, S22)], "\t", form="+.9E"),
-    "ma.s2p": "# GHz S MA R 50\n" + rows([HZ / 1e9, *mag_deg(S11, S21, S12, S22)], "  ", form=".12f"),
+    "ma.s2p": "# GHz S MA R 50\n"
+    + rows([HZ / 1e9, *mag_deg(S11, S21, S12, S22)], "  ", form=".12f"),
     "four.s4p": "# HZ S RI R 50\n" + four_port_rows(),
     "version2.ts": "[Version] 2.0\n# HZ S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
     f"[Number of Frequencies] 8\n[Network Data]\n{rows([HZ, *ri(S11, S12, S21, S22)], ' ')}[End]\n",
@@ -84,21 +86,28 @@ WITH_PHASE = {
     "rs_tab.csv": RS
     + "freq[Hz]\tdb:Trc2_S12\tang:Trc2_S12\tdb:Trc1_S21\tang:Trc1_S21\t\n"
     + rows([HZ, *db_deg(S12, S21)], "\t", "\t"),
-    "rs_space.csv": RS + "freq[Hz] db:Trc1_S21 ang:Trc1_S21 \n" + rows([HZ, *db_deg(S21)], " ", " "),
+    "rs_space.csv": RS
+    + "freq[Hz] db:Trc1_S21 ang:Trc1_S21 \n"
+    + rows([HZ, *db_deg(S21)], " ", " "),
     "rs_decimal_comma.csv": RS
     + "freq[Hz];re:Mem2[Trc1]_S21;im:Mem2[Trc1]_S21;re:Trc1_S21;im:Trc1_S21;\n"
     + rows([HZ, *ri(S12, S21)], ";", ";", mark=","),
-    "rs_space_decimal_comma.csv": RS + "freq[Hz] re:Trc1_S21 im:Trc1_S21 \n" + rows([HZ, *ri(S21)], " ", " ", mark=","),
+    "rs_space_decimal_comma.csv": RS
+    + "freq[Hz] re:Trc1_S21 im:Trc1_S21 \n"
+    + rows([HZ, *ri(S21)], " ", " ", mark=","),
     "zva_re.csv": "freq;reTrc1_S21;imTrc1_S21;reMem2[Trc1]_S21;imMem2[Trc1]_S21;\n"
     + rows([HZ, *ri(S21, S12)], ";", ";", ".12f"),
     "zva_mag.csv": "freq;magTrc1_S21;angTrc1_S21;\n" + rows([HZ, *mag_deg(S21)], ";", ";"),
     "zva_db.csv": "freq;dbTrc1_S21;angTrc1_S21;\n" + rows([HZ, *db_deg(S21)], ";", ";"),
     "zva.dat": "% Date: 2026-05-05 10:15:00\n% Rohde & Schwarz ZVA8\n"
-    "%freq[Hz],re:Trc1_S11,im:Trc1_S11,re:Trc2_S21,im:Trc2_S21,\n" + rows([HZ, *ri(S11, S21)], ",", ","),
+    "%freq[Hz],re:Trc1_S11,im:Trc1_S11,re:Trc2_S21,im:Trc2_S21,\n"
+    + rows([HZ, *ri(S11, S21)], ",", ","),
     "pna_db.csv": pna("Freq(Hz),S12(DB),S12(DEG),S21(DB),S21(DEG)", db_deg(S12, S21)),
     "pna_mag.csv": pna("Freq(Hz),S11(MAG),S11(DEG),S21(MAG),S21(DEG)", mag_deg(S11, S21)),
     "pna_real.csv": pna('Freq(Hz),"A,1"(REAL),"A,1"(IMAG),S21(REAL),S21(IMAG)', ri(S12, S21)),
-    "cmt_db_angle.csv": CMT + "! Stimulus(Hz), S11(dB), S21(dB)\n" + rows([HZ, *db_deg(S11, S21)], ", "),
+    "cmt_db_angle.csv": CMT
+    + "! Stimulus(Hz), S11(dB), S21(dB)\n"
+    + rows([HZ, *db_deg(S11, S21)], ", "),
     "cmt_re_im.csv": CMT + "! Stimulus(Hz), S21(Real), S21(Imag)\n" + rows([HZ, *ri(S21)], ", "),
     "script.txt": "% VNA DATA\n% START: 0.03GHz  STOP: 6GHz\n% FREQ   S21\n% GHz  Re.  Im.  Log(Mg.)  Ph.\n"
     + rows([HZ / 1e9, *ri(S21), S21_DB, S21_DEG], "   ", form=".12f"),
@@ -128,7 +137,8 @@ LEVEL_ONLY = {
     "plain_czech.csv": "Měření č. 3;;\n;;\nKmitočet [GHz];Útlum [dB];Mez [dB]\n"
     + rows([HZ / 1e9, -S21_DB, ZERO + 60], ";", form="g", mark=","),
     "plain_two_rows.txt": "f\tS21\nkHz\tdB\n" + rows([HZ / 1e3, S21_DB], "\t", form=".12g"),
-    "plain_spaces.txt": "Frequency (MHz)  Magnitude (dB)\n" + rows([HZ / 1e6, S21_DB], "   ", form="g"),
+    "plain_spaces.txt": "Frequency (MHz)  Magnitude (dB)\n"
+    + rows([HZ / 1e6, S21_DB], "   ", form="g"),
     "plain_bare.csv": rows([HZ, S21_DB], form=".12g"),
 }
 ALL = WITH_PHASE | LEVEL_ONLY

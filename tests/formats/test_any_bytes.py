@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.formats.dialects import ALL
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.names import parse_name
 from triax.formats.read import parse_sweep, read_sweep
-from triax.formats.table import parse_table
+from triax.formats.tables.table import parse_table
 from triax.formats.text import MAX_BYTES, decode
 
 PIECES = [
@@ -32,10 +32,29 @@ PIECES = [
         "S21",
         " GHz",
     ),
-    *("[Number of Ports] 3\n", "[Matrix Format] Lower\n", "[Reference]", "[Mixed-Mode Order] D1,2 C1,2\n", "freq"),
-    *("\nSEG_LIST_BEGIN\nSEG 1 2 8\nSEG_LIST_END\n", "\n! DATA UNIT\n", "\n! DATA\n", "S(10,2)", "\n1;2\n", "\n5\n"),
+    *(
+        "[Number of Ports] 3\n",
+        "[Matrix Format] Lower\n",
+        "[Reference]",
+        "[Mixed-Mode Order] D1,2 C1,2\n",
+        "freq",
+    ),
+    *(
+        "\nSEG_LIST_BEGIN\nSEG 1 2 8\nSEG_LIST_END\n",
+        "\n! DATA UNIT\n",
+        "\n! DATA\n",
+        "S(10,2)",
+        "\n1;2\n",
+        "\n5\n",
+    ),
 ]
-OPTIONS = [{}, {}, {"parameter": "1"}, {"parameter": "S12", "unit": "re-im,MHz"}, {"transmission": False}]
+OPTIONS = [
+    {},
+    {},
+    {"parameter": "1"},
+    {"parameter": "S12", "unit": "re-im,MHz"},
+    {"transmission": False},
+]
 
 
 def read_every_way(data, name, options):
@@ -55,7 +74,9 @@ def mutate(text, chance):
     for _ in range(chance.randint(1, 4)):
         at = chance.randrange(len(text) + 1) // chance.choice((1, 1, 6))
         other = chance.choice(list(ALL.values()))
-        piece = chance.choice(["", chance.choice(PIECES), chance.choice(PIECES), other[: chance.randrange(200)]])
+        piece = chance.choice(
+            ["", chance.choice(PIECES), chance.choice(PIECES), other[: chance.randrange(200)]]
+        )
         text = text[:at] + piece + text[at + chance.choice((0, 0, 1, 3, 20, 10_000)) :]
     return text.encode()
 
@@ -70,7 +91,11 @@ def test_damaged_files(name):
         read_as_table(data)
 
 
-@given(st.sampled_from([b"", b"\xff\xfe", b"PK\x03\x04", b"# HZ S RI\n", b"CITIFILE\n"]), st.binary(), st.text())
+@given(
+    st.sampled_from([b"", b"\xff\xfe", b"PK\x03\x04", b"# HZ S RI\n", b"CITIFILE\n"]),
+    st.binary(),
+    st.text(),
+)
 def test_arbitrary_bytes_and_names(start, data, name):
     read_every_way(start + data, f"{name}.s2p", {"parameter": name})
     read_as_table(start + data)

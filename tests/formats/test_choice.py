@@ -25,7 +25,7 @@ from tests.formats.dialects import (
     rows,
     siglent_block,
 )
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep
 
 
@@ -79,20 +79,52 @@ def test_no_parameter_or_unit_makes_these_s21(text):
         (ena(S21_DB), "--parameter S21 --unit dB", {"parameter": "S21", "unit": "dB"}),
         (rows([HZ, S21_DB, ZERO]), "--parameter S21 --unit dB", {"parameter": "s21", "unit": "db"}),
         (rows([HZ, *ri(S21)]), "--parameter S21 --unit dB", {"parameter": "S21", "unit": "re-im"}),
-        (CMT + "! Stimulus(Hz), S21(dB)\n" + rows([HZ, *ri(S21)]), "--unit re-im", {"unit": "re-im"}),
-        (table("freq[Hz];re:Trc1_b2/a1;im:Trc1_b2/a1", HZ, *ri(S21)), "--parameter N", {"parameter": "1"}),
+        (
+            CMT + "! Stimulus(Hz), S21(dB)\n" + rows([HZ, *ri(S21)]),
+            "--unit re-im",
+            {"unit": "re-im"},
+        ),
+        (
+            table("freq[Hz];re:Trc1_b2/a1;im:Trc1_b2/a1", HZ, *ri(S21)),
+            "--parameter N",
+            {"parameter": "1"},
+        ),
         (ena(db(S11)) + ena(S21_DB), "--parameter N", {"parameter": "2", "unit": "dB"}),
         (pna("Freq(Hz),S34(DB),S34(DEG)", db_deg(S21)), "--parameter S34", {"parameter": "S34"}),
-        (table("freq[Hz];Trc1_S21[dB];Trc2_S21[dB]", HZ, db(S12), S21_DB), "--parameter", {"parameter": "trc2"}),
+        (
+            table("freq[Hz];Trc1_S21[dB];Trc2_S21[dB]", HZ, db(S12), S21_DB),
+            "--parameter",
+            {"parameter": "trc2"},
+        ),
         (table("freq[Hz];Mem2[Trc1]_S21[dB]", HZ, S21_DB), "--parameter 1", {"parameter": "1"}),
         (table("freq[Hz];Trc1_S21[U]", HZ, abs(S21)), "--unit linear", {"unit": "linear"}),
-        (table("f (Hz);first (dB);second (dB)", HZ, db(S12), S21_DB), "--parameter N", {"parameter": "Second (dB)"}),
-        (table("f (Hz);first (dB);f (MHz);next (dB)", HZ * 2, db(S12), HZ / 1e6, S21_DB), "N", {"parameter": "2"}),
+        (
+            table("f (Hz);first (dB);second (dB)", HZ, db(S12), S21_DB),
+            "--parameter N",
+            {"parameter": "Second (dB)"},
+        ),
+        (
+            table("f (Hz);first (dB);f (MHz);next (dB)", HZ * 2, db(S12), HZ / 1e6, S21_DB),
+            "N",
+            {"parameter": "2"},
+        ),
         (table("f (Hz);dB", HZ, -S21_DB), "--unit attenuation", {"unit": "attenuation"}),
-        (table("Frequency;S21 (dB)", HZ / 1e6, S21_DB), "--unit Hz, kHz, MHz or GHz", {"unit": "MHz"}),
+        (
+            table("Frequency;S21 (dB)", HZ / 1e6, S21_DB),
+            "--unit Hz, kHz, MHz or GHz",
+            {"unit": "MHz"},
+        ),
         (rows([HZ / 1e9, -S21_DB]), "--unit attenuation", {"unit": "GHz,attenuation"}),
-        (table("f (Hz);Screening attenuation (dB)", HZ, -S21_DB), "--unit attenuation", {"unit": "attenuation"}),
-        (table("f (Hz);Útlum stínění [dB]", HZ, 7.7815125 - S21_DB), "--unit normalised", {"unit": "normalised"}),
+        (
+            table("f (Hz);Screening attenuation (dB)", HZ, -S21_DB),
+            "--unit attenuation",
+            {"unit": "attenuation"},
+        ),
+        (
+            table("f (Hz);Útlum stínění [dB]", HZ, 7.7815125 - S21_DB),
+            "--unit normalised",
+            {"unit": "normalised"},
+        ),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(text, asks_for, options):
@@ -112,20 +144,25 @@ def test_our_own_curves_are_not_normalised_twice():
 
 @pytest.mark.parametrize("heading", ["normalised_level_db", "screening_db", "Screening (dB)"])
 def test_a_normalised_column_on_its_own_is_not_normalised_twice(heading):
-    alone = table(f"frequency_hz;{heading}", HZ, S21_DB - 7.7815125)
+    exclusive_lock = table(f"frequency_hz;{heading}", HZ, S21_DB - 7.7815125)
     with pytest.raises(TriaxError, match="--unit normalised"):
-        read(alone)
-    assert s21_db(read(alone, unit="normalised")) == S21_DB
+        read(exclusive_lock)
+    assert s21_db(read(exclusive_lock, unit="normalised")) == S21_DB
 
 
-@pytest.mark.parametrize(("values", "name"), [(S21_DEG, "S21.csv"), (DELAY_S, "S21.csv"), (S21_DB, "S21_phase.csv")])
+@pytest.mark.parametrize(
+    ("values", "name"), [(S21_DEG, "S21.csv"), (DELAY_S, "S21.csv"), (S21_DB, "S21_phase.csv")]
+)
 def test_a_file_called_s21_must_also_look_like_a_level(values, name):
     with pytest.raises(TriaxError, match="--unit dB"):
         read(ena(values), name)
 
 
 def test_another_pair_of_ports_brings_its_reflections_along():
-    sweep = read(pna("Freq(Hz),S33(DB),S34(DB),S44(DB),S11(DB)", map(db, (S22, S21, S11, S12))), parameter="S34")
+    sweep = read(
+        pna("Freq(Hz),S33(DB),S34(DB),S44(DB),S11(DB)", map(db, (S22, S21, S11, S12))),
+        parameter="S34",
+    )
     assert set(sweep.parameters) == {"S11", "S21", "S22"}
     assert abs(sweep.parameters["S11"]) == pytest.approx(abs(S11))
     assert sweep.notes == ("S34 was taken for S21.",)
@@ -147,7 +184,10 @@ def test_traces_that_differ_only_where_they_are_weak_are_two():
 
 
 def test_a_traces_own_name_does_not_mislead():
-    assert s21_db(read(table("freq[Hz];db:PhaseOfS11_S21;Memory_S21[dB]", HZ, S21_DB, db(S12)))) == S21_DB
+    assert (
+        s21_db(read(table("freq[Hz];db:PhaseOfS11_S21;Memory_S21[dB]", HZ, S21_DB, db(S12))))
+        == S21_DB
+    )
 
 
 @pytest.mark.parametrize(
@@ -189,8 +229,18 @@ def test_mixed_mode_terms_keep_their_names():
     ("text", "flagged"),
     [
         ("# uncorrected data\n" + ALL["rs_space.csv"], ("S21",)),
-        ("! FILETYPE CSV\n" + fieldfox_block("S11", db(S11)) + fieldfox_block("S21", S21_DB, "dB", "OFF"), ("S21",)),
-        ("! FILETYPE CSV\n" + fieldfox_block("S11", db(S11), "dB", "OFF") + fieldfox_block("S21", S21_DB), ("S11",)),
+        (
+            "! FILETYPE CSV\n"
+            + fieldfox_block("S11", db(S11))
+            + fieldfox_block("S21", S21_DB, "dB", "OFF"),
+            ("S21",),
+        ),
+        (
+            "! FILETYPE CSV\n"
+            + fieldfox_block("S11", db(S11), "dB", "OFF")
+            + fieldfox_block("S21", S21_DB),
+            ("S11",),
+        ),
         ("!Correction: S11(Full 2 Port(1,2))\n!S21(Off)\n" + ALL["ri.s2p"], ("S21",)),
         ("!Freq\tS11:SOLT1(ON)\tS21:NONE(--)\tS12:SOLT2(OFF)\n" + ALL["ri.s2p"], ("S21", "S12")),
         ("! B302 Off, 271 pts, power correction off\n" + ALL["ri.s2p"], ()),
@@ -233,9 +283,12 @@ def test_numbers_as_people_format_them(cells, expected_hz):
 
 def test_names_numbers_titles_and_footers_around_a_table():
     body = "".join(
-        f";A-{n};{n};{hz:.0f};{level};checked\n" for n, (hz, level) in enumerate(zip(HZ, S21_DB, strict=True))
+        f";A-{n};{n};{hz:.0f};{level};checked\n"
+        for n, (hz, level) in enumerate(zip(HZ, S21_DB, strict=True))
     )
-    sweep = read(f"Report 12;2026\nStart frequency;30\n;;\n;Sample;No.;Freq (Hz);S21 (dB);Remark\n{body};;;Max;-52.5\n")
+    sweep = read(
+        f"Report 12;2026\nStart frequency;30\n;;\n;Sample;No.;Freq (Hz);S21 (dB);Remark\n{body};;;Max;-52.5\n"
+    )
     assert s21_db(sweep) == S21_DB
     assert "left out" in sweep.notes[0]
 
@@ -264,7 +317,10 @@ GOOD = table("f (Hz);S21 (dB)", HZ, S21_DB)
         (CMT + "! S21(dB)\n" + rows([S21_DB, ZERO]), "no frequency column"),
         (rows([S21_DB, ZERO]), "no frequency column"),
         (rows([S21_DB]), "only one column"),
-        (CMT + "! Stimulus(Hz), S11(dB), S21(dB)\n" + rows([HZ, db(S11), ZERO, S21_DB]), "cannot be matched"),
+        (
+            CMT + "! Stimulus(Hz), S11(dB), S21(dB)\n" + rows([HZ, db(S11), ZERO, S21_DB]),
+            "cannot be matched",
+        ),
         (RS + "freq[Hz];Trc1_S21[dB];\n", "no sweep was found"),
         (" \n", "empty"),
     ],

@@ -9,10 +9,12 @@ import openpyxl
 import pytest
 
 from tests.formats.dialects import ALL, HZ, LEVEL_ONLY, S11, S21, S21_DB, WITH_PHASE, db
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep
 
-COMMA_SEPARATED = [name for name, text in ALL.items() if re.search(r"\.\d+(E.\d+)?, ?[-+\d]|\n30,", text)]
+COMMA_SEPARATED = [
+    name for name, text in ALL.items() if re.search(r"\.\d+(E.\d+)?, ?[-+\d]|\n30,", text)
+]
 COMMA_SEPARATED.remove("apart.csv")  # its headings hold commas of their own
 
 
@@ -66,19 +68,28 @@ def cells_of(name):
 
 
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
-@pytest.mark.parametrize(("separator", "mark"), [(";", ","), (";", "."), ("\t", ","), (",", ","), (",", ".")])
+@pytest.mark.parametrize(
+    ("separator", "mark"), [(";", ","), (";", "."), ("\t", ","), (",", ","), (",", ".")]
+)
 def test_a_spreadsheet_in_any_locale_changes_nothing(separator, mark, quoting):
     for name in COMMA_SEPARATED:
         table = cells_of(name)
         width = max(map(len, table)) + 1
         text = io.StringIO()
         for row in table:
-            cells = [cell.replace(".", mark) if re.fullmatch(r"[-+.\dEe]+", cell) else cell for cell in row]
-            csv.writer(text, delimiter=separator, quoting=quoting).writerow(cells + [""] * (width - len(row)))
+            cells = [
+                cell.replace(".", mark) if re.fullmatch(r"[-+.\dEe]+", cell) else cell
+                for cell in row
+            ]
+            csv.writer(text, delimiter=separator, quoting=quoting).writerow(
+                cells + [""] * (width - len(row))
+            )
         assert_is_the_sweep(text.getvalue().encode(), name)
 
 
-@pytest.mark.parametrize("name", ["rs_decimal_comma.csv", "plain.csv", "pna_db.csv", "ri.s2p", "list.cti"])
+@pytest.mark.parametrize(
+    "name", ["rs_decimal_comma.csv", "plain.csv", "pna_db.csv", "ri.s2p", "list.cti"]
+)
 def test_lines_that_a_spreadsheet_took_for_single_cells(name):
     assert_is_the_sweep("".join(f'"{line}"\n' for line in ALL[name].splitlines()).encode(), name)
 
@@ -87,7 +98,9 @@ def test_lines_that_a_spreadsheet_took_for_single_cells(name):
 def test_a_workbook_is_read_like_its_table(name):
     workbook, file = openpyxl.Workbook(), io.BytesIO()
     for row in cells_of(name):
-        workbook.active.append([float(cell) if re.fullmatch(r"[-+.\dEe]+", cell) else cell for cell in row])
+        workbook.active.append(
+            [float(cell) if re.fullmatch(r"[-+.\dEe]+", cell) else cell for cell in row]
+        )
     workbook.create_sheet("empty")
     workbook.save(file)
     assert_is_the_sweep(file.getvalue(), "book.xlsx")
@@ -95,13 +108,17 @@ def test_a_workbook_is_read_like_its_table(name):
         parse_sweep(file.getvalue()[:-100], "book.xlsx")
 
 
-@pytest.mark.parametrize("name", ["ri.s2p", "four.s4p", "list.cti", "rs_tab.csv", "zva_re.csv", "pna_db.csv"])
+@pytest.mark.parametrize(
+    "name", ["ri.s2p", "four.s4p", "list.cti", "rs_tab.csv", "zva_re.csv", "pna_db.csv"]
+)
 @pytest.mark.parametrize("wrong_name", ["sweep.txt", "sweep.csv", "sweep.s2p", "sweep"])
 def test_the_content_decides_and_not_the_extension(name, wrong_name):
     assert_is_the_sweep(ALL[name].encode(), wrong_name)
 
 
-@pytest.mark.parametrize("name", ["ri.s2p", "four.s4p", "version2.ts", "list.cti", "rs_tab.csv", "siglent.csv"])
+@pytest.mark.parametrize(
+    "name", ["ri.s2p", "four.s4p", "version2.ts", "list.cti", "rs_tab.csv", "siglent.csv"]
+)
 def test_a_file_cut_at_any_byte_is_refused_or_gives_only_right_values(name):
     data = ALL[name].encode()
     # The first rows give too little to tell a number's shape by.

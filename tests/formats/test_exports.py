@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from tests.support.files import outside
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep
 from triax.rf.sweep import to_db
 
@@ -26,10 +26,14 @@ def test_the_manifests_values(row, triax):
     run = triax("inspect", path, "--json")
     (seen,) = run.rows
     assert (run.status, seen["points"]) == (0, int(row["n_points"]))
-    assert [seen["start_hz"], seen["stop_hz"]] == pytest.approx([float(row["f_start_hz"]), float(row["f_stop_hz"])])
+    assert [seen["start_hz"], seen["stop_hz"]] == pytest.approx(
+        [float(row["f_start_hz"]), float(row["f_stop_hz"])]
+    )
     if row["s21_db_max"]:
         assert seen["s21_max_db"] == pytest.approx(float(row["s21_db_max"]), abs=1e-4)
-        assert to_db(read_sweep(path).parameters["S21"])[0] == pytest.approx(float(row["s21_db_first"]), abs=1e-4)
+        assert to_db(read_sweep(path).parameters["S21"])[0] == pytest.approx(
+            float(row["s21_db_first"]), abs=1e-4
+        )
     else:
         assert seen["s21_max_db"] is None
         assert REFUSALS[row["file"]] in seen["problem"]
@@ -38,7 +42,11 @@ def test_the_manifests_values(row, triax):
 
 
 def test_the_options_settle_the_unnamed_trace():
-    level_db = to_db(read_sweep(EXPORTS / "keysight_ena_logmag.csv", parameter="S21", unit="dB").parameters["S21"])
+    level_db = to_db(
+        read_sweep(EXPORTS / "keysight_ena_logmag.csv", parameter="S21", unit="dB").parameters[
+            "S21"
+        ]
+    )
     assert [level_db[0], level_db.max()] == pytest.approx([-114.7637, 7.8948], abs=1e-4)
 
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.names import group_measurements, name_files, parse_name
 from triax.formats.read import sweep_files
 from triax.rf.setup import Setup
@@ -11,7 +11,14 @@ TIT = "tube-in-tube"
 
 
 def facts(name):
-    return (name.method, name.tube_m, name.sample_length_m, name.connector, name.sample, name.repeat)
+    return (
+        name.method,
+        name.tube_m,
+        name.sample_length_m,
+        name.connector,
+        name.sample,
+        name.repeat,
+    )
 
 
 @pytest.mark.parametrize(
@@ -58,15 +65,27 @@ def test_positions(stem, position, repeat):
 
 
 def test_spelling_does_not_split_a_sample_and_facts_do():
-    same = ["3m-TIT 3,5m SMA vzorek1 mereni1", "3m_tit_3.5m_sma_sample01_run2", "3m-TIT 3,5m SMA vzorek1 mereni3 (2)"]
-    others = ["3m 3,5m SMA vzorek1 mereni1", "3m-TIT 3,5m SMA vzorek11 mereni1", "3m-TIT 3,5m SMA vzorek1 mereni1 old"]
+    same = [
+        "3m-TIT 3,5m SMA vzorek1 mereni1",
+        "3m_tit_3.5m_sma_sample01_run2",
+        "3m-TIT 3,5m SMA vzorek1 mereni3 (2)",
+    ]
+    others = [
+        "3m 3,5m SMA vzorek1 mereni1",
+        "3m-TIT 3,5m SMA vzorek11 mereni1",
+        "3m-TIT 3,5m SMA vzorek1 mereni1 old",
+    ]
     assert len({parse_name(stem).identity for stem in same}) == 1
     assert len({parse_name(stem).identity for stem in same + others}) == 4
 
 
 @pytest.mark.parametrize(
     ("stem", "label"),
-    [("3m_3,5m_SMA_vzorek1_mereni3", "3m_3,5m_SMA_vzorek1"), ("run2_sample1", "sample1"), ("a_run2_b", "a_b")],
+    [
+        ("3m_3,5m_SMA_vzorek1_mereni3", "3m_3,5m_SMA_vzorek1"),
+        ("run2_sample1", "sample1"),
+        ("a_run2_b", "a_b"),
+    ],
 )
 def test_the_label_is_the_name_without_its_repeat(stem, label):
     assert parse_name(stem).label == label
@@ -85,7 +104,9 @@ def test_a_users_pattern(pattern):
     assert parse_name("other", pattern).identity != parse_name("another", pattern).identity
 
 
-@pytest.mark.parametrize("pattern", ["{smple}", "plain", "(?P<sample>", "{sample}{sample}", "(?P<repeat>.+)"])
+@pytest.mark.parametrize(
+    "pattern", ["{smple}", "plain", "(?P<sample>", "{sample}{sample}", "(?P<repeat>.+)"]
+)
 def test_a_bad_pattern_is_refused(pattern):
     with pytest.raises(TriaxError, match="the pattern"):
         parse_name("abc", pattern)
@@ -103,18 +124,35 @@ def test_folders_are_part_of_the_name():
     names = name_files([Path("campaign", f"{path}.s2p") for path in paths])
     identities = [name.identity for name in names]
     assert [identities.index(identity) for identity in identities] == [0, 0, 2, 3, 3, 5, 6, 7, 7]
-    assert [names[0].label, names[3].label, names[3].connector] == ["lot A/vzorek1", "SMA/sample2", "SMA"]
+    assert [names[0].label, names[3].label, names[3].connector] == [
+        "lot A/vzorek1",
+        "SMA/sample2",
+        "SMA",
+    ]
 
 
 def test_the_positions_of_a_repeat_make_one_measurement():
     paths = [Path(f"cable_{end}_run{run}.s2p") for end in ("near", "far") for run in (1, 2)][:-1]
     sets = group_measurements(paths, Setup(method="absorbing-clamp"))
-    assert [(one.name.repeat, list(one.files)) for one in sets] == [(1, ["near", "far"]), (2, ["near"])]
-    assert [one.files for one in group_measurements(paths, Setup())] == [{"": path} for path in paths]
+    assert [(one.name.repeat, list(one.files)) for one in sets] == [
+        (1, ["near", "far"]),
+        (2, ["near"]),
+    ]
+    assert [one.files for one in group_measurements(paths, Setup())] == [
+        {"": path} for path in paths
+    ]
 
 
 def test_folders_expand_in_natural_order_and_each_file_comes_once(tmp_path):
-    for name in ("a10.s2p", "a2.S2P", "sub/b.csv", "photo.png", "~$open.xlsx", ".git/c.csv", "empty/notes.pdf"):
+    for name in (
+        "a10.s2p",
+        "a2.S2P",
+        "sub/b.csv",
+        "photo.png",
+        "~$open.xlsx",
+        ".git/c.csv",
+        "empty/notes.pdf",
+    ):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
     found = sweep_files([tmp_path, tmp_path / "a*", tmp_path / "empty", tmp_path / "missing.s2p"])

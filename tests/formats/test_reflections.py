@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep
 
 
@@ -29,13 +29,22 @@ def test_a_reflection_in_any_form_becomes_s11(heading, cell, reflection):
     assert np.abs(sweep.parameters["S11"]) == pytest.approx(reflection, abs=1e-5)
 
 
-@pytest.mark.parametrize(("heading", "cell"), [("S11", 35), ("S11 (deg)", -0.3), ("Return loss limit (dB)", 20)])
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("S11", 35), ("S11 (deg)", -0.3), ("Return loss limit (dB)", 20)]
+)
 def test_what_may_be_something_else_does_not(heading, cell):
     assert list(table(f"S21 (dB);{heading}", cell).parameters) == ["S21"]
 
 
 @pytest.mark.parametrize(
-    "heading", ["level_db;limit_db", "a_s (dB)", "aS in dB", "S21 normalized to 150 ohm (dB)", "Normalised level (dB)"]
+    "heading",
+    [
+        "level_db;limit_db",
+        "a_s (dB)",
+        "aS in dB",
+        "S21 normalized to 150 ohm (dB)",
+        "Normalised level (dB)",
+    ],
 )
 def test_a_level_that_may_be_normalised_is_not_normalised_again(heading):
     with pytest.raises(TriaxError, match="--unit normalised"):

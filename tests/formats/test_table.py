@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from triax.errors import TriaxError
-from triax.formats.table import parse_table, read_table
+from triax.base.errors import TriaxError
+from triax.formats.tables.table import parse_table, read_table
 from triax.formats.text import decode, read_text
 from triax_services.reports.sheets import write_xlsx
 
@@ -29,7 +29,9 @@ def test_a_table_however_it_was_saved(text, expect):
 
 
 def test_a_workbook(tmp_path):
-    write_xlsx(tmp_path / "t.xlsx", {"History": (NAMES, [("a", 7, 1.125), ("b", 8, 950), ('"c', 9, None)])})
+    write_xlsx(
+        tmp_path / "t.xlsx", {"History": (NAMES, [("a", 7, 1.125), ("b", 8, 950), ('"c', 9, None)])}
+    )
     table = read_table(tmp_path / "t.xlsx")
     assert (table.text("product"), table.text("batch")) == (["a", "b", '"c'], ["7", "8", "9"])
     np.testing.assert_equal(table.numbers("margin_db", allow_empty=True), [1.125, 950, np.nan])
@@ -53,13 +55,19 @@ def test_errors_name_line_and_value(text, message):
         parse_table(text.encode(), "t.csv", expect=NAMES).numbers("margin_db")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1250"]
+)
 def test_encodings(encoding):
     assert decode("name = 'stínění'\r\nb\rc".encode(encoding)) == "name = 'stínění'\nb\nc"
 
 
 def test_what_is_no_file_is_named(tmp_path):
-    for path, words in ((tmp_path, "folder"), (tmp_path / "gone", "no such file"), ("a\0b", "null")):
+    for path, words in (
+        (tmp_path, "folder"),
+        (tmp_path / "gone", "no such file"),
+        ("a\0b", "null"),
+    ):
         with pytest.raises(TriaxError, match=words):
             read_text(path)
 
@@ -70,6 +78,8 @@ def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
 
 
 def test_a_row_of_units_joins_the_headings():
-    table = parse_table("Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode(), "t")
+    table = parse_table(
+        "Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode(), "t"
+    )
     assert table.columns == ("Band", "Start (GHz)", "Stop (MHz)", "Limit (mΩ/m)")
     assert (table.rows, table.lines) == ((("A", "1", "2000", "50"),), (3,))

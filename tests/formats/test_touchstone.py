@@ -11,10 +11,10 @@ from skrf.io.touchstone import Touchstone
 
 from tests.formats.dialects import ALL, HZ, S11, S12, S21, S21_DB, S22, db, db_deg, ri, rows
 from tests.support.files import DATA
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep, read_sweep
-from triax.formats.touchstone_data import plain_records
-from triax.formats.write import port_count, touchstone_text
+from triax.formats.touchstone.data import plain_records
+from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.rf.sweep import Sweep
 
 TWO_PORT = ALL["ri.s2p"]
@@ -30,7 +30,9 @@ def assert_agrees_with_scikit_rf(text, name):
     frequency_hz, matrix = Touchstone(file).get_sparameter_arrays()
     sweep = read(text, name, transmission=False)
     ports = range(1, matrix.shape[1] + 1)
-    ours = [[sweep.parameters[f"S{to}{'_' * (max(to, at) > 9)}{at}"] for at in ports] for to in ports]
+    ours = [
+        [sweep.parameters[f"S{to}{'_' * (max(to, at) > 9)}{at}"] for at in ports] for to in ports
+    ]
     np.testing.assert_allclose(sweep.frequency_hz, frequency_hz, rtol=1e-12)
     np.testing.assert_allclose(np.moveaxis(ours, -1, 0), matrix, rtol=1e-9)
 
@@ -67,7 +69,12 @@ def test_impedances_and_admittances_become_s_parameters(kind):
     absolute, scale = (matrix, 1 / 50) if kind == "Z" else (np.linalg.inv(matrix), 50)
     version_2 = "[Version] 2.0\n{}[Number of Ports] 2\n[Network Data]\n"
     for head, values in (("{}", absolute * scale), (version_2, absolute)):
-        sweep = read(head.format(f"# MHz {kind} RI R 50\n") + "30 " + " ".join(f"{v} 0" for v in values.flat) + "\n")
+        sweep = read(
+            head.format(f"# MHz {kind} RI R 50\n")
+            + "30 "
+            + " ".join(f"{v} 0" for v in values.flat)
+            + "\n"
+        )
         assert [sweep.parameters[name][0] for name in ("S11", "S21")] == pytest.approx([0.25, 0.25])
 
 
@@ -115,7 +122,9 @@ def test_rarer_forms(text):
 
 
 def without_line(text, number):
-    return "".join(line for at, line in enumerate(text.splitlines(keepends=True), 1) if at != number)
+    return "".join(
+        line for at, line in enumerate(text.splitlines(keepends=True), 1) if at != number
+    )
 
 
 @pytest.mark.parametrize(
@@ -144,20 +153,34 @@ def test_damage_is_reported_with_its_cause(text, name, message):
         read(text, name)
 
 
-@pytest.mark.parametrize(("kind", "columns"), [("DBANGLE", db_deg(S21)), ("DB", [S21_DB]), ("RI", ri(S21))])
+@pytest.mark.parametrize(
+    ("kind", "columns"), [("DBANGLE", db_deg(S21)), ("DB", [S21_DB]), ("RI", ri(S21))]
+)
 def test_citi_with_segments(kind, columns):
-    head = f"CITIFILE A.01.01\n#NA VERSION HP8753\nNAME CH1_DATA\nVAR Freq MAG 8\nDATA S[2,1] {kind}\n"
-    segments = "SEG_LIST_BEGIN\nSEG 1000000000 4000000000 4\nSEG 4500000000 6000000000 4\nSEG_LIST_END\n"
+    head = (
+        f"CITIFILE A.01.01\n#NA VERSION HP8753\nNAME CH1_DATA\nVAR Freq MAG 8\nDATA S[2,1] {kind}\n"
+    )
+    segments = (
+        "SEG_LIST_BEGIN\nSEG 1000000000 4000000000 4\nSEG 4500000000 6000000000 4\nSEG_LIST_END\n"
+    )
     sweep = read(f"{head}{segments}BEGIN\n{rows(columns)}END\n", "a.cti")
     assert (sweep.frequency_hz / 1e9).tolist() == [1, 2, 3, 4, 4.5, 5, 5.5, 6]
     assert db(sweep.parameters["S21"]) == pytest.approx(S21_DB)
 
 
-@pytest.mark.parametrize("names", [("S11",), ("S11", "S21", "S22"), ("S11", "S21", "S31", "S32"), ("S21", "S55")])
+@pytest.mark.parametrize(
+    "names", [("S11",), ("S11", "S21", "S22"), ("S11", "S21", "S31", "S32"), ("S21", "S55")]
+)
 def test_what_is_written_comes_back_whole(names, tmp_path):
-    parameters = {name: S21 * (index + 1) for index, name in enumerate(names)} | {names[0]: abs(S11)}
+    parameters = {name: S21 * (index + 1) for index, name in enumerate(names)} | {
+        names[0]: abs(S11)
+    }
     sweep = Sweep(
-        frequency_hz=HZ, parameters=parameters, reference_ohm=75, magnitude_only=names[:1], uncorrected=names[-1:]
+        frequency_hz=HZ,
+        parameters=parameters,
+        reference_ohm=75,
+        magnitude_only=names[:1],
+        uncorrected=names[-1:],
     )
     path = tmp_path / f"a.s{port_count(sweep)}p"
     text = touchstone_text(sweep, ["batch\n# GHZ S DB R 50\r1 2 3", "vzorek č. 1"])
@@ -166,6 +189,13 @@ def test_what_is_written_comes_back_whole(names, tmp_path):
     assert {name: values.tolist() for name, values in back.parameters.items()} == {
         name: values.tolist() for name, values in sweep.parameters.items()
     }
-    assert (back.reference_ohm, back.magnitude_only, back.uncorrected) == (75, names[:1], names[-1:])
+    assert (back.reference_ohm, back.magnitude_only, back.uncorrected) == (
+        75,
+        names[:1],
+        names[-1:],
+    )
     _, matrix = Touchstone(str(path)).get_sparameter_arrays()
-    assert matrix[:, int(names[-1][1]) - 1, int(names[-1][2]) - 1].tolist() == sweep.parameters[names[-1]].tolist()
+    assert (
+        matrix[:, int(names[-1][1]) - 1, int(names[-1][2]) - 1].tolist()
+        == sweep.parameters[names[-1]].tolist()
+    )

@@ -31,7 +31,9 @@ def command(triax, grafana, tmp_path, monkeypatch):
         content = {"site": "two  spaces", **changes}
         for name, keys in usual.items():
             if (changed := content.pop(name, {})) is not None:
-                content[name] = {key: value for key, value in (keys | changed).items() if value is not None}
+                content[name] = {
+                    key: value for key, value in (keys | changed).items() if value is not None
+                }
         (tmp_path / "triax.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
         return triax(*arguments, "--settings", tmp_path / "triax.toml")
 

@@ -8,7 +8,7 @@ from statistics import fmean, stdev
 from pytest import approx
 
 from tests.grafana.plants import SITE, Plant
-from triax.units import format_band
+from triax.base.units import format_band
 
 CHECKS = {}
 
@@ -29,15 +29,25 @@ class Chosen:
     filters: dict
 
     def admits(self, record, *names):
-        return all(self.filters.get(name, value := getattr(record, name)) == value for name in names)
+        return all(
+            self.filters.get(name, value := getattr(record, name)) == value for name in names
+        )
 
     @property
     def stored(self):
-        return [each for each in self.plant.results if self.admits(each.result.labels, "product", "station", "batch")]
+        return [
+            each
+            for each in self.plant.results
+            if self.admits(each.result.labels, "product", "station", "batch")
+        ]
 
     @property
     def counted(self):
-        return [each.result for each in self.stored if not each.void and each.result.judgement.margin_db is not None]
+        return [
+            each.result
+            for each in self.stored
+            if not each.void and each.result.judgement.margin_db is not None
+        ]
 
     @property
     def summaries(self):
@@ -53,7 +63,11 @@ class Chosen:
             alert
             for alert in self.plant.alerts
             if alert.state != "cleared"
-            and (self.admits(alert, "product") if alert.product else not alert.station or self.admits(alert, "station"))
+            and (
+                self.admits(alert, "product")
+                if alert.product
+                else not alert.station or self.admits(alert, "station")
+            )
         ]
 
     def at_stations(self, records):
@@ -95,7 +109,9 @@ def _(view, title, chosen):
 
 @panel("Line", "Yield")
 def _(view, title, chosen):
-    assert view.figure(title) == approx(fmean(100 * (result.judgement.verdict != "fail") for result in chosen.counted))
+    assert view.figure(title) == approx(
+        fmean(100 * (result.judgement.verdict != "fail") for result in chosen.counted)
+    )
 
 
 @panel("Line", "Open alerts")
@@ -110,30 +126,51 @@ def _(view, title, chosen):
 
 @panel("Line", "Invalid results")
 def _(view, title, chosen):
-    assert number(view, title) == sum(each.result.judgement.verdict == "invalid" for each in chosen.stored)
+    assert number(view, title) == sum(
+        each.result.judgement.verdict == "invalid" for each in chosen.stored
+    )
 
 
 @panel("Line", "Worst margin over time")
 def _(view, title, chosen):
     by_minute = grouped(
-        ((f"{each.labels.product}, {each.labels.station}", each.measured_at_s // 60), each.judgement.margin_db)
+        (
+            (f"{each.labels.product}, {each.labels.station}", each.measured_at_s // 60),
+            each.judgement.margin_db,
+        )
         for each in chosen.counted
     )
-    assert view.lines(title) == grouped((name, min(margins)) for (name, _), margins in by_minute.items())
+    assert view.lines(title) == grouped(
+        (name, min(margins)) for (name, _), margins in by_minute.items()
+    )
 
 
 @panel("Line", "Alerts that stand")
 def _(view, title, chosen):
     rows = view.rows(title, "severity", "state", "alert", "batch", "margin (dB)", "at", "link")
-    expected = [(a.severity, a.state, a.title, a.batch, a.margin_db, a.frequency_hz, a.link) for a in chosen.alerts]
+    expected = [
+        (a.severity, a.state, a.title, a.batch, a.margin_db, a.frequency_hz, a.link)
+        for a in chosen.alerts
+    ]
     assert sorted(rows, key=lambda row: row[2]) == sorted(expected, key=lambda row: row[2])
 
 
 @panel("Line", "Stations")
 def _(view, title, chosen):
-    rows = view.rows(title, "station", "phase", "task", "operator", "product", "batch", "sample", "calibration")
+    rows = view.rows(
+        title, "station", "phase", "task", "operator", "product", "batch", "sample", "calibration"
+    )
     expected = [
-        (s.station, s.phase, s.task, s.operator, s.product, s.batch, s.sample, s.calibration_problem)
+        (
+            s.station,
+            s.phase,
+            s.task,
+            s.operator,
+            s.product,
+            s.batch,
+            s.sample,
+            s.calibration_problem,
+        )
         for s in chosen.at_stations(chosen.plant.stations)
     ]
     assert sorted(rows) == sorted(expected)
@@ -141,8 +178,18 @@ def _(view, title, chosen):
 
 @panel("Line", "Latest batches")
 def _(view, title, chosen):
-    assert view.rows(title, "batch", "product", "disposition", "worst margin (dB)", "at", "samples", "failed") == [
-        (s.batch, s.product, s.disposition, s.worst_margin_db, s.worst_hz, s.samples, s.failed_samples)
+    assert view.rows(
+        title, "batch", "product", "disposition", "worst margin (dB)", "at", "samples", "failed"
+    ) == [
+        (
+            s.batch,
+            s.product,
+            s.disposition,
+            s.worst_margin_db,
+            s.worst_hz,
+            s.samples,
+            s.failed_samples,
+        )
         for s in reversed(chosen.summaries)
     ]
 
@@ -150,10 +197,27 @@ def _(view, title, chosen):
 @panel("Drift", "Where each band stands")
 def _(view, title, chosen):
     last = chosen.drifts[-1]
-    columns = ("band", "batch", "drifting", "mean margin (dB)", "began with", "from", "to", "batches in baseline")
+    columns = (
+        "band",
+        "batch",
+        "drifting",
+        "mean margin (dB)",
+        "began with",
+        "from",
+        "to",
+        "batches in baseline",
+    )
     assert set(view.rows(title, *columns, "batches to zero", "soonest", "latest")) == {
         (
-            *(band_name(b), last.batch, b.alarm, b.margin_db, b.began_batch or "", b.where_start_hz, b.where_stop_hz),
+            *(
+                band_name(b),
+                last.batch,
+                b.alarm,
+                b.margin_db,
+                b.began_batch or "",
+                b.where_start_hz,
+                b.where_stop_hz,
+            ),
             *(b.baseline_batches, b.batches_to_zero, b.batches_to_zero_low, b.batches_to_zero_high),
         )
         for b in last.bands
@@ -163,19 +227,25 @@ def _(view, title, chosen):
 @panel("Drift", "Screening attenuation by batch")
 def _(view, title, chosen):
     peaks = grouped((result.labels.batch, result.judgement.peak_db) for result in chosen.counted)
-    assert view.lines(title) == {"mean peak": approx([fmean(peaks[each.batch]) for each in chosen.summaries])}
+    assert view.lines(title) == {
+        "mean peak": approx([fmean(peaks[each.batch]) for each in chosen.summaries])
+    }
 
 
 @panel("Drift", "Mean margin by band")
 def _(view, title, chosen):
-    expected = grouped((band_name(band), band.mean_margin_db) for each in chosen.summaries for band in each.bands)
+    expected = grouped(
+        (band_name(band), band.mean_margin_db) for each in chosen.summaries for band in each.bands
+    )
     assert view.lines(title) == expected
 
 
 @panel("Drift", "Worst margin by batch")
 def _(view, title, chosen):
     label = view.panel(title)["options"]["xField"]
-    assert view.rows(title, label, "margin") == [(each.batch, each.worst_margin_db) for each in chosen.summaries]
+    assert view.rows(title, label, "margin") == [
+        (each.batch, each.worst_margin_db) for each in chosen.summaries
+    ]
 
 
 @panel("Drift", "Control chart, $band")
@@ -197,16 +267,22 @@ def _(view, title, chosen):
 
 @panel("Drift", "Margin by frequency over time")
 def _(view, title, chosen):
-    expected = grouped((piece.start_hz, piece.margin_db) for each in chosen.summaries for piece in each.spectrum)
+    expected = grouped(
+        (piece.start_hz, piece.margin_db) for each in chosen.summaries for piece in each.spectrum
+    )
     lines = view.lines(title)
     assert list(lines.values()) == [expected[start_hz] for start_hz in sorted(expected)]
     pattern = view.panel(title)["transformations"][0]["options"]["regex"]
-    assert [float(re.fullmatch(pattern, name)[1]) * 1e6 for name in lines] == approx(sorted(expected), rel=1e-3)
+    assert [float(re.fullmatch(pattern, name)[1]) * 1e6 for name in lines] == approx(
+        sorted(expected), rel=1e-3
+    )
 
 
 @panel("Batch", "Disposition")
 def _(view, title, chosen):
-    assert [view.figure(title)] == ([each.disposition for each in chosen.summaries] or ["not closed"])
+    assert [view.figure(title)] == (
+        [each.disposition for each in chosen.summaries] or ["not closed"]
+    )
 
 
 @panel("Batch", "Results")
@@ -222,16 +298,22 @@ def _(view, title, chosen):
 @panel("Batch", "Samples")
 @panel("Batch", "Margin of each repeat")
 def _(view, title, chosen):
-    assert view.rows(title, "sample", "margin") == [(r.labels.sample, r.judgement.margin_db) for r in chosen.counted]
+    assert view.rows(title, "sample", "margin") == [
+        (r.labels.sample, r.judgement.margin_db) for r in chosen.counted
+    ]
 
 
 @panel("Batch", "Bands")
 def _(view, title, chosen):
     expected = {}
-    for name, bands in grouped((band_name(b), b) for each in chosen.counted for b in each.judgement.bands).items():
+    for name, bands in grouped(
+        (band_name(b), b) for each in chosen.counted for b in each.judgement.bands
+    ).items():
         margins = [band.margin_db for band in bands]
         deviation = stdev(margins) if len(margins) > 1 else None
-        expected[name] = approx([bands[0].start_hz, bands[0].limit_db, fmean(margins), min(margins), deviation])
+        expected[name] = approx(
+            [bands[0].start_hz, bands[0].limit_db, fmean(margins), min(margins), deviation]
+        )
     rows = view.rows(title, "band", "start", "limit", "mean margin", "worst margin", "deviation")
     assert {name: figures for name, *figures in rows} == expected
 
@@ -239,7 +321,16 @@ def _(view, title, chosen):
 @panel("Batch", "Repeats")
 def _(view, title, chosen):
     assert view.rows(
-        title, "sample", "repeat", "station", "verdict", "margin (dB)", "at", "peak (dB)", "sweep", "void because"
+        title,
+        "sample",
+        "repeat",
+        "station",
+        "verdict",
+        "margin (dB)",
+        "at",
+        "peak (dB)",
+        "sweep",
+        "void because",
     ) == [
         (
             *(r.labels.sample, r.labels.repeat, r.labels.station, r.judgement.verdict),
@@ -278,15 +369,26 @@ def worst_db(calibration, name):
 @panel("Bench health", "Noise floor")
 def _(view, title, chosen):
     calibrations = chosen.at_stations(chosen.plant.calibrations)
-    assert view.lines(title) == grouped((each.station, worst_db(each, "isolation")) for each in calibrations)
+    assert view.lines(title) == grouped(
+        (each.station, worst_db(each, "isolation")) for each in calibrations
+    )
 
 
 @panel("Bench health", "Calibrations")
 def _(view, title, chosen):
     steps = ("match", "through", "isolation")
     headings = (f"{name} (dB)" for name in steps)
-    assert view.rows(title, "station", "passed", "method", "operator", "valid until", *headings) == [
-        (c.station, 1, c.method, c.operator, c.seal.valid_until_s * 1000, *(worst_db(c, name) for name in steps))
+    assert view.rows(
+        title, "station", "passed", "method", "operator", "valid until", *headings
+    ) == [
+        (
+            c.station,
+            1,
+            c.method,
+            c.operator,
+            c.seal.valid_until_s * 1000,
+            *(worst_db(c, name) for name in steps),
+        )
         for c in reversed(chosen.at_stations(chosen.plant.calibrations))
     ]
 
@@ -310,11 +412,15 @@ def _(view, title, chosen):
     rows = {row["process"]: row for row in view.rows(title)}
     assert rows.keys() >= processes(chosen)
     if chosen.at_rest:
-        assert all((rows[name]["alive"], rows[name]["parked"]) == (1, 0) for name in processes(chosen))
+        assert all(
+            (rows[name]["alive"], rows[name]["parked"]) == (1, 0) for name in processes(chosen)
+        )
         assert "ZNB" in rows["instrument-bench-1"]["analyser"]
 
 
 @panel("Bench health", "Events waiting")
 @panel("Bench health", "Free disk space")
 def _(view, title, chosen):
-    assert view.lines(title).keys() >= {f"{chosen.plant.site}, {name}" for name in processes(chosen)}
+    assert view.lines(title).keys() >= {
+        f"{chosen.plant.site}, {name}" for name in processes(chosen)
+    }

@@ -7,10 +7,10 @@ from tests.support.influx import query
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.bus.messages.commands import CloseBatch, Describe, StartCheck, VoidResult
-from triax.bus.messages.drift import DriftAssessed, ResetBaseline
-from triax.bus.messages.measuring import StationChanged
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.commands import CloseBatch, Describe, StartCheck, VoidResult
+from triax.messages.drift import DriftAssessed, ResetBaseline
+from triax.messages.measuring import StationChanged
 
 SITE, PRODUCT, OTHER_PRODUCT = "Plzeň/2 (east)", "fakra-n909934", "fakra-n105784"
 BATCH = '2026/07 "A", č.1'
@@ -35,22 +35,40 @@ class Plant:
 def read_plant(archive: Archive, site, now_s):
     summaries = [batch.summary for batch in archive.batches() if batch.summary]
     drifts = list({each.batch_id: each for each in archive.messages(DriftAssessed)}.values())
-    kept = (archive.alerts(), archive.messages(CalibrationRecorded), archive.messages(CheckRecorded))
+    kept = (
+        archive.alerts(),
+        archive.messages(CalibrationRecorded),
+        archive.messages(CheckRecorded),
+    )
     return Plant(
-        site, now_s, list(archive.results()), summaries, drifts, *map(list, kept), archive.latest(StationChanged)
+        site,
+        now_s,
+        list(archive.results()),
+        summaries,
+        drifts,
+        *map(list, kept),
+        archive.latest(StationChanged),
     )
 
 
 def run_second_plant(folder, influx_url):
     """Gives the plant, and its console's address."""
-    keys = {"site": SITE, "influx": {"url": influx_url, "health_s": 0.3}, "station": {"check_standard_hours": 8}}
+    keys = {
+        "site": SITE,
+        "influx": {"url": influx_url, "health_s": 0.3},
+        "station": {"check_standard_hours": 8},
+    }
     with SimulatedLine(folder, ("bench-1", "bench-2"), ("alerter",), **keys) as line:
         _work(line)
         with line.archive() as archive:
             head = archive.database.value("SELECT max(n) FROM records")
             settled_ns = time.time_ns()
             since = f"site = '{SITE}' AND time > {settled_ns}"
-            wait_for(lambda: query(influx_url, "triax", f"SELECT * FROM feed WHERE {since} AND record_n >= {head}"))
+            wait_for(
+                lambda: query(
+                    influx_url, "triax", f"SELECT * FROM feed WHERE {since} AND record_n >= {head}"
+                )
+            )
             wait_for(lambda: query(influx_url, "triax", f"SELECT * FROM station WHERE {since}"))
             return read_plant(archive, SITE, time.time()), line.settings.console.url
 

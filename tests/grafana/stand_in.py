@@ -39,7 +39,11 @@ class StandIn:
                 self.datasources[uid] = body
                 return 200, {"message": "Datasource updated"}
             case "GET", "datasources", "uid", uid if uid in self.datasources:
-                return 200, {key: value for key, value in self.datasources[uid].items() if key != "secureJsonData"}
+                return 200, {
+                    key: value
+                    for key, value in self.datasources[uid].items()
+                    if key != "secureJsonData"
+                }
             case "GET", "datasources", "uid", uid, "health" if uid in self.datasources:
                 return 200, {"status": "OK", "message": "datasource is working"}
             case "POST", "folders":
@@ -56,13 +60,19 @@ class StandIn:
                 return _create(self.rules, body)
             case "GET", "v1", "provisioning", "alert-rules", uid if uid in self.rules:
                 return 200, self.rules[uid]
-            case "PUT", "v1", "provisioning", "folder", uid, "rule-groups", _ if uid in self.folders:
+            case "PUT", "v1", "provisioning", "folder", uid, "rule-groups", _ if (
+                uid in self.folders
+            ):
                 if not {rule["uid"] for rule in body["rules"]} <= self.rules.keys():
                     return _NOT_FOUND
                 self.rules = {rule["uid"]: rule for rule in body["rules"]}
                 return 200, body
             case "POST", "ds", "query":
-                return 200, {"results": {query["refId"]: self._query(query, body) for query in body["queries"]}}
+                return 200, {
+                    "results": {
+                        query["refId"]: self._query(query, body) for query in body["queries"]
+                    }
+                }
         return _NOT_FOUND
 
     def _query(self, query, body):

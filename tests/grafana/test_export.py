@@ -12,7 +12,11 @@ SHIPPED = ROOT / "deploy" / "grafana"
 
 
 def contents(folder):
-    return {path.relative_to(folder): path.read_text(encoding="utf-8") for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder): path.read_text(encoding="utf-8")
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
 
 
 def provisioned(folder, kind):
@@ -36,7 +40,8 @@ def test_the_files_name_the_boards_folder_as_grafana_sees_it(triax, tmp_path):
 def test_the_files_hold_the_rules_that_a_push_sends_in_the_boards_folder():
     (group,) = provisioned(SHIPPED, "alerting")["groups"]
     assert all(
-        rule.items() <= pushed.items() for rule, pushed in zip(group["rules"], rule_group()["rules"], strict=True)
+        rule.items() <= pushed.items()
+        for rule, pushed in zip(group["rules"], rule_group()["rules"], strict=True)
     )
     assert group["folder"] == provisioned(SHIPPED, "dashboards")["providers"][0]["folder"]
 
@@ -44,11 +49,17 @@ def test_the_files_hold_the_rules_that_a_push_sends_in_the_boards_folder():
 def test_everything_asks_the_one_data_source():
     (source,) = provisioned(SHIPPED, "datasources")["datasources"]
     text = "".join(contents(SHIPPED).values())
-    assert set(re.findall(r'"(?:datasourceUid|influxdb",\s*"uid)": "([^"]*)"', text)) == {source["uid"], "__expr__"}
+    assert set(re.findall(r'"(?:datasourceUid|influxdb",\s*"uid)": "([^"]*)"', text)) == {
+        source["uid"],
+        "__expr__",
+    }
 
 
 def test_each_rule_links_to_a_panel_that_exists():
     panels = [(board["uid"], str(panel["id"])) for board in boards() for panel in board["panels"]]
     assert len(set(panels)) == len(panels)
     for rule in rule_group()["rules"]:
-        assert (rule["annotations"]["__dashboardUid__"], rule["annotations"]["__panelId__"]) in panels
+        assert (
+            rule["annotations"]["__dashboardUid__"],
+            rule["annotations"]["__panelId__"],
+        ) in panels

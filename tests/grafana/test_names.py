@@ -10,8 +10,8 @@ from tests.support.influx_records import archive, result
 from tests.support.line import make_settings
 from triax_services.archiver.influx.check import compare
 from triax_services.archiver.influx.sync import sync
-from triax_services.cli.private_influx import PrivateInflux
 from triax_services.grafana.boards import boards
+from triax_services.launcher.private_influx import PrivateInflux
 
 NAMES = [
     "<script>alert(1)</script>",
@@ -38,14 +38,22 @@ def settings(tmp_path_factory):
     with PrivateInflux(influxd_path(), folder / "influx") as influx:
         found = make_settings(folder, influx={"url": influx.url})
         names = [*NAMES, LINE_FEED]
-        archive(found, *(result(str(n), n, batch=name, sample=name, operator=name) for n, name in enumerate(names)))
+        archive(
+            found,
+            *(
+                result(str(n), n, batch=name, sample=name, operator=name)
+                for n, name in enumerate(names)
+            ),
+        )
         assert sync(found).refused == 0
         yield found
 
 
 def test_each_name_is_one_point_with_its_text_unchanged(settings):
     rows = query(settings.influx.url, "triax", "SELECT * FROM result")
-    assert [(row["batch"], row["sample"], row["operator"]) for row in rows] == [(n,) * 3 for n in (*NAMES, LINE_FEED)]
+    assert [(row["batch"], row["sample"], row["operator"]) for row in rows] == [
+        (n,) * 3 for n in (*NAMES, LINE_FEED)
+    ]
     assert compare(settings).agrees
 
 

@@ -10,10 +10,10 @@ from tests.grafana.stand_in import TOKEN
 from tests.support.influx import influxd_path, query
 from tests.support.influx_records import archive, result
 from tests.support.line import free_port
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.line import load_settings
-from triax_services.cli.private_influx import PrivateInflux
 from triax_services.grafana.check import check_grafana
+from triax_services.launcher.private_influx import PrivateInflux
 
 PUSH, SMOKE = ("grafana", "push"), ("grafana", "smoke")
 PASSWORD = {"token": None, "username": "Čeněk", "password": {"env": "INFLUX_SECRET"}}
@@ -42,7 +42,9 @@ def test_a_push_renews_the_boards_and_leaves_a_paused_rule_paused(command, grafa
     assert command(*PUSH, grafana={"contact_point": "shift leaders"}).status == 0
     assert grafana.dashboards["triax-line"]["panels"]
     assert [uid for uid, rule in grafana.rules.items() if rule.get("isPaused")] == ["triax-drift"]
-    assert {rule["notification_settings"]["receiver"] for rule in grafana.rules.values()} == {"shift leaders"}
+    assert {rule["notification_settings"]["receiver"] for rule in grafana.rules.values()} == {
+        "shift leaders"
+    }
 
 
 def test_a_push_that_was_cut_off_is_finished_by_the_next(command, grafana):
@@ -56,7 +58,10 @@ def test_a_push_that_was_cut_off_is_finished_by_the_next(command, grafana):
 
 @pytest.mark.parametrize(
     ("login", "secure"),
-    [({}, {"httpHeaderValue1": "Token influx-hunter3"}), (PASSWORD, {"password": "influx-hunter3"})],
+    [
+        ({}, {"httpHeaderValue1": "Token influx-hunter3"}),
+        (PASSWORD, {"password": "influx-hunter3"}),
+    ],
 )
 def test_influxdbs_login_goes_only_where_grafana_keeps_secrets(command, grafana, login, secure):
     command(*PUSH, influx=login)
@@ -123,11 +128,16 @@ def test_a_mistake_is_named_without_repeating_a_secret(command, changes, said):
         (SMOKE, "ds/query", 207),
     ],
 )
-def test_no_secret_that_grafana_quotes_is_shown_or_logged(command, grafana, influx, caplog, arguments, path, status):
+def test_no_secret_that_grafana_quotes_is_shown_or_logged(
+    command, grafana, influx, caplog, arguments, path, status
+):
     login = influx | PASSWORD
     command(*PUSH, influx=login)
     echo = f"no: {TOKEN}, influx-hunter3, Basic {BASIC}"
-    grafana.overrides[path] = lambda request: (status, {"message": echo, "results": {"A": {"error": echo}}})
+    grafana.overrides[path] = lambda request: (
+        status,
+        {"message": echo, "results": {"A": {"error": echo}}},
+    )
     with caplog.at_level(logging.DEBUG):
         run = command(*arguments, influx=login)
     assert run.status == 2 and "no: ***, ***, Basic ***" in run.err
@@ -152,26 +162,37 @@ def test_the_doctors_check_names_what_is_missing(command, grafana, tmp_path):
     settings = load_settings(tmp_path / "triax.toml")
     assert check_grafana(settings).startswith("Grafana 13.2.3")
     del grafana.dashboards["triax-drift"], grafana.rules["triax-silent"]
-    with pytest.raises(TriaxError, match="lacks the board Drift, the rule 'Silent line': run `triax grafana push`"):
+    with pytest.raises(
+        TriaxError, match="lacks the board Drift, the rule 'Silent line': run `triax grafana push`"
+    ):
         check_grafana(settings)
 
 
-def test_the_smoke_test_runs_every_query_and_leaves_no_point_behind(command, grafana, influx, tmp_path):
+def test_the_smoke_test_runs_every_query_and_leaves_no_point_behind(
+    command, grafana, influx, tmp_path
+):
     command(*PUSH, influx=influx)
     archive(load_settings(tmp_path / "triax.toml"), result("a", batch='2026/07 "A", č.1'))
     command("influx", "sync", influx=influx)
     run = command(*SMOKE, influx=influx)
     assert run.status == 0 and run.out.endswith("The smoke test passed.\n")
-    assert "board Batch: 8 queries ran, and 6 of them found data" in run.out  # it is not closed, and nothing is void
+    assert (
+        "board Batch: 8 queries ran, and 6 of them found data" in run.out
+    )  # it is not closed, and nothing is void
     assert run.out.count("its query and condition ran") == 3
     assert query(influx["url"], "triax", "SELECT * FROM probe") == []
 
 
 def test_the_smoke_test_notices_another_database_and_a_query_that_fails(command, grafana, influx):
     command(*PUSH, influx=influx)
-    assert "Grafana reads another database" in command(*SMOKE, influx=influx | {"database": "other"}).err
+    assert (
+        "Grafana reads another database"
+        in command(*SMOKE, influx=influx | {"database": "other"}).err
+    )
     run_query = grafana._query
-    grafana._query = lambda each, body: {"error": "unsupported"} if "stddev" in each["query"] else run_query(each, body)
+    grafana._query = lambda each, body: (
+        {"error": "unsupported"} if "stddev" in each["query"] else run_query(each, body)
+    )
     run = command(*SMOKE, influx=influx)
     assert run.status == 2 and "'Bands' on the board Batch failed: unsupported" in run.err
 

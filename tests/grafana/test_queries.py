@@ -7,14 +7,22 @@ from dataclasses import dataclass
 import pytest
 
 from tests.grafana.figures import CHECKS, Chosen, band_name
-from tests.grafana.plants import BATCH, DECOY, OTHER_PRODUCT, PRODUCT, SITE, read_plant, run_second_plant
+from tests.grafana.plants import (
+    BATCH,
+    DECOY,
+    OTHER_PRODUCT,
+    PRODUCT,
+    SITE,
+    read_plant,
+    run_second_plant,
+)
 from tests.grafana.viewer import Viewer, filters_in, firing, look
 from tests.support.files import ROOT
 from tests.support.influx import influxd_path, query
 from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
-from triax_services.cli.private_influx import PrivateInflux
 from triax_services.grafana.boards import boards
 from triax_services.grafana.rules import rule_group
+from triax_services.launcher.private_influx import PrivateInflux
 
 pytestmark = pytest.mark.timeout(TIMEOUT_S + 120)
 
@@ -25,7 +33,12 @@ FILTERS = {
     "the demo": {"site": "demo", "batch": f"B{BATCHES:03}"},
     "an awkward name": {"site": SITE, "batch": BATCH},
     "one station": {"site": SITE, "station": "bench-1", "batch": BATCH},
-    "an open batch": {"site": SITE, "product": OTHER_PRODUCT, "station": "bench-2", "batch": "still open"},
+    "an open batch": {
+        "site": SITE,
+        "product": OTHER_PRODUCT,
+        "station": "bench-2",
+        "batch": "still open",
+    },
 }
 
 
@@ -52,18 +65,25 @@ def company(request, tmp_path_factory):
     with demo.archive() as archive, PrivateInflux(influxd, folder / "influxdb") as influx:
         ended_s = query(influx.url, "triax", "SELECT last(phase) FROM station")[0]["time"] / 1e9
         plant, console_url = run_second_plant(folder, influx.url)
-        yield Company(influx.url, {"demo": read_plant(archive, "demo", ended_s + 1), SITE: plant}, console_url)
+        yield Company(
+            influx.url, {"demo": read_plant(archive, "demo", ended_s + 1), SITE: plant}, console_url
+        )
 
 
 @pytest.mark.parametrize("case", FILTERS)
 @pytest.mark.parametrize(
-    ("board", "title"), [(name, each["title"]) for name in BOARDS for each in BOARDS[name]["panels"]]
+    ("board", "title"),
+    [(name, each["title"]) for name in BOARDS for each in BOARDS[name]["panels"]],
 )
 def test_a_panel_shows_the_archives_figures(company, board, title, case):
-    filters = {name: value for name, value in FILTERS[case].items() if name != "batch" or board == "Batch"}
+    filters = {
+        name: value for name, value in FILTERS[case].items() if name != "batch" or board == "Batch"
+    }
     if board == "Drift":  # a batch belongs to a line, and an open one is not charted yet
         filters = {"site": filters["site"], "product": PRODUCT}
-    CHECKS[board, title](company.open(board, **filters), title, Chosen(company.plants[filters["site"]], filters))
+    CHECKS[board, title](
+        company.open(board, **filters), title, Chosen(company.plants[filters["site"]], filters)
+    )
 
 
 @pytest.mark.parametrize("board", BOARDS)
@@ -74,14 +94,27 @@ def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
     units |= {"valid until": "dateTimeAsIso", "check due": "dateTimeAsIso", "free disk": "bytes"}
     worded = ("severity", "state", "disposition", "verdict", "drifting", "passed", "alive")
     view = company.open(board, site=SITE, product=PRODUCT, batch=BATCH)
-    for panel in (each for each in BOARDS[board]["panels"] if each["type"] in ("table", "barchart")):
-        columns = ["margin (min)", "sample"] if panel["title"] == "Samples" else view.rows(panel["title"])[0]
+    for panel in (
+        each for each in BOARDS[board]["panels"] if each["type"] in ("table", "barchart")
+    ):
+        columns = (
+            ["margin (min)", "sample"]
+            if panel["title"] == "Samples"
+            else view.rows(panel["title"])[0]
+        )
         for name in columns:
             found = look(panel, name)
-            assert found.get("unit") == units.get(name.removesuffix(" (min)")), (panel["title"], name)
+            assert found.get("unit") == units.get(name.removesuffix(" (min)")), (
+                panel["title"],
+                name,
+            )
             assert ("mappings" in found) == (name in worded), (panel["title"], name)
             if "margin" in name:
-                assert [step["color"] for step in found["thresholds"]["steps"]] == ["red", "orange", "green"]
+                assert [step["color"] for step in found["thresholds"]["steps"]] == [
+                    "red",
+                    "orange",
+                    "green",
+                ]
 
 
 def test_the_data_gives_the_panels_something_to_get_wrong(company):
@@ -91,7 +124,10 @@ def test_the_data_gives_the_panels_something_to_get_wrong(company):
     assert {"drift", "limit"} <= {alert.kind for alert in demo.alerts}
     verdicts = [(each.result.judgement.verdict, bool(each.void)) for each in plant.results]
     assert {("pass", False), ("fail", False), ("fail", True), ("invalid", False)} <= set(verdicts)
-    assert [(each.batch, each.disposition) for each in plant.summaries] == [(DECOY, "accepted"), (BATCH, "held")]
+    assert [(each.batch, each.disposition) for each in plant.summaries] == [
+        (DECOY, "accepted"),
+        (BATCH, "held"),
+    ]
     assert {"limit", "check-standard"} <= {alert.kind for alert in plant.alerts}
     assert any(check.deviation_db is not None for check in plant.checks)
 
@@ -101,11 +137,16 @@ def test_each_filter_offers_what_those_before_it_leave(company, board):
     demo, plant = (company.open(board, site=site).options for site in ("demo", SITE))
     assert set(demo["site"]) == set(plant["site"]) == {"demo", SITE}
     assert (demo["line"], demo["product"], demo["station"]) == (["line-1"], [PRODUCT], ["bench-1"])
-    assert (set(plant["product"]), plant["station"]) == ({PRODUCT, OTHER_PRODUCT}, ["bench-1", "bench-2"])
+    assert (set(plant["product"]), plant["station"]) == (
+        {PRODUCT, OTHER_PRODUCT},
+        ["bench-1", "bench-2"],
+    )
 
 
 def test_the_batch_board_offers_open_and_closed_batches_and_begins_with_the_newest(company):
-    assert company.open("Batch", site="demo").options["batch"] == [f"B{n:03}" for n in range(BATCHES, 0, -1)]
+    assert company.open("Batch", site="demo").options["batch"] == [
+        f"B{n:03}" for n in range(BATCHES, 0, -1)
+    ]
     assert company.open("Batch", site=SITE).options["batch"] == ["still open", BATCH, DECOY]
     assert company.open("Batch", site=SITE, product=PRODUCT).options["batch"] == [BATCH, DECOY]
 
@@ -113,14 +154,20 @@ def test_the_batch_board_offers_open_and_closed_batches_and_begins_with_the_newe
 @pytest.mark.parametrize("filters", [{}, {"site": ["demo", SITE]}])
 def test_all_sites_together_add_up(company, filters):
     view, plants = company.open("Line", **filters), company.plants.values()
-    assert view.figure("Open alerts") == sum(alert.state != "cleared" for plant in plants for alert in plant.alerts)
+    assert view.figure("Open alerts") == sum(
+        alert.state != "cleared" for plant in plants for alert in plant.alerts
+    )
     assert len(view.rows("Latest batches")) == BATCHES + 2
 
 
 def test_a_silent_line_shows_as_silent_and_keeps_its_alerts(company):
     plant = company.plants[SITE]
     view = Viewer(company.url, BOARDS["Line"], plant.now_s + 48 * HOUR_S, site=SITE)
-    assert (view.figure("State now"), view.rows("Stations"), view.rows("Latest batches")) == ("Silent", [], [])
+    assert (view.figure("State now"), view.rows("Stations"), view.rows("Latest batches")) == (
+        "Silent",
+        [],
+        [],
+    )
     assert view.figure("Open alerts") == sum(alert.state != "cleared" for alert in plant.alerts) > 0
 
 
@@ -134,7 +181,9 @@ def test_a_silent_line_shows_as_silent_and_keeps_its_alerts(company):
 )
 def test_a_click_leads_to_the_batch_and_on_to_its_traces(company, board, title, column, filters):
     view = company.open(board, **filters)
-    address = view.click(title, column, next(row for row in view.rows(title) if row["batch"] == BATCH))
+    address = view.click(
+        title, column, next(row for row in view.rows(title) if row["batch"] == BATCH)
+    )
     assert address.startswith(f"/d/{BOARDS['Batch']['uid']}?")
     batch = company.open("Batch", **filters_in(address))
     assert [batch.click("Repeats", "sweep", row) for row in batch.rows("Repeats")] == [
@@ -146,15 +195,23 @@ def test_a_click_leads_to_the_batch_and_on_to_its_traces(company, board, title, 
 
 def test_a_click_on_an_alert_leads_to_the_console(company):
     view = company.open("Line", site=SITE)
-    addresses = {view.click("Alerts that stand", "alert", row) for row in view.rows("Alerts that stand")}
-    assert addresses == {alert.link for alert in company.plants[SITE].alerts if alert.state != "cleared"}
+    addresses = {
+        view.click("Alerts that stand", "alert", row) for row in view.rows("Alerts that stand")
+    }
+    assert addresses == {
+        alert.link for alert in company.plants[SITE].alerts if alert.state != "cleared"
+    }
 
 
 @pytest.mark.parametrize("board", ["Drift", "Bench health"])
 def test_calibrations_are_marked(company, board):
     calibration = company.plants[SITE].calibrations[1]
     assert company.open(board, site=SITE, station="bench-2").marks("Calibrations") == [
-        (int(calibration.at_s * 1000), calibration.method, "Calibration of bench-2 by operator 1: verified")
+        (
+            int(calibration.at_s * 1000),
+            calibration.method,
+            "Calibration of bench-2 by operator 1: verified",
+        )
     ]
 
 
@@ -166,9 +223,17 @@ def test_a_baseline_reset_is_marked_for_its_own_product_and_its_reason_is_no_mar
 
 def test_no_variable_mark_or_rule_is_left_out_here():
     variables = {each["name"] for board in BOARDS.values() for each in board["templating"]["list"]}
-    marks = {(name, each["name"]) for name, board in BOARDS.items() for each in board["annotations"].get("list", [])}
+    marks = {
+        (name, each["name"])
+        for name, board in BOARDS.items()
+        for each in board["annotations"].get("list", [])
+    }
     assert variables == {"site", "line", "product", "station", "band", "batch", "console"}
-    assert marks == {("Drift", "Calibrations"), ("Drift", "Baseline resets"), ("Bench health", "Calibrations")}
+    assert marks == {
+        ("Drift", "Calibrations"),
+        ("Drift", "Baseline resets"),
+        ("Bench health", "Calibrations"),
+    }
     assert RULES.keys() == {"triax-limit", "triax-drift", "triax-silent"}
 
 
@@ -176,8 +241,17 @@ def test_no_variable_mark_or_rule_is_left_out_here():
 def test_the_limit_rule_fires_from_the_first_failure_that_counts_for_a_shift(company, site):
     plant = company.plants[site]
     failed = [each for each in Chosen(plant, {}).counted if each.judgement.verdict == "fail"]
-    expected = [({"site": site, "line": "line-1", "product": PRODUCT}, min(r.judgement.margin_db for r in failed))]
-    assert company.firing("triax-limit", site) == company.firing("triax-limit", site, 7 * HOUR_S) == expected
+    expected = [
+        (
+            {"site": site, "line": "line-1", "product": PRODUCT},
+            min(r.judgement.margin_db for r in failed),
+        )
+    ]
+    assert (
+        company.firing("triax-limit", site)
+        == company.firing("triax-limit", site, 7 * HOUR_S)
+        == expected
+    )
     assert company.firing("triax-limit", site, failed[0].measured_at_s - 0.002 - plant.now_s) == []
     assert not company.firing("triax-limit", site, 9 * HOUR_S)
 
@@ -185,11 +259,20 @@ def test_the_limit_rule_fires_from_the_first_failure_that_counts_for_a_shift(com
 def test_the_drift_rule_fires_for_the_bands_that_drift_and_before_a_part_fails(company):
     demo = company.plants["demo"]
     drifting = {band_name(band) for band in demo.drifts[-1].bands if band.alarm}
-    assert {labels["band"] for labels, _ in company.firing("triax-drift", "demo")} == drifting != set()
-    first_s = next(each.at_s for each in demo.drifts if any(band.alarm for band in each.bands)) - demo.now_s
+    assert (
+        {labels["band"] for labels, _ in company.firing("triax-drift", "demo")} == drifting != set()
+    )
+    first_s = (
+        next(each.at_s for each in demo.drifts if any(band.alarm for band in each.bands))
+        - demo.now_s
+    )
     assert company.firing("triax-drift", "demo", first_s - 0.002) == []
     assert company.firing("triax-drift", "demo", first_s + 0.002)
-    assert company.firing("triax-limit", "demo", first_s + 0.002) == company.firing("triax-drift", SITE) == []
+    assert (
+        company.firing("triax-limit", "demo", first_s + 0.002)
+        == company.firing("triax-drift", SITE)
+        == []
+    )
 
 
 def test_the_silence_rule_fires_some_minutes_after_the_last_report_and_goes_on(company):
@@ -201,12 +284,18 @@ def test_the_silence_rule_fires_some_minutes_after_the_last_report_and_goes_on(c
 
 
 def test_the_manual_lists_the_fields_that_influxdb_holds_and_its_example_runs(company):
-    manual = (ROOT / "docs" / "influxdb.md").read_text(encoding="utf-8").partition("| Measurement |")[2]
+    manual = (
+        (ROOT / "docs" / "influxdb.md").read_text(encoding="utf-8").partition("| Measurement |")[2]
+    )
     rows = re.findall(r"(?m)^\| `(\w+)` \|.*\|(.*)\|$", manual)
     listed = {name: {"record_n", *re.findall(r"`(\w+)`", fields)} for name, fields in rows}
-    assert {row["name"] for row in query(company.url, "triax", "SHOW MEASUREMENTS")} == listed.keys()
+    assert {
+        row["name"] for row in query(company.url, "triax", "SHOW MEASUREMENTS")
+    } == listed.keys()
     for name, fields in listed.items():
-        held = {row["fieldKey"] for row in query(company.url, "triax", f'SHOW FIELD KEYS FROM "{name}"')}
+        held = {
+            row["fieldKey"] for row in query(company.url, "triax", f'SHOW FIELD KEYS FROM "{name}"')
+        }
         assert held | {"record_n"} == fields, name
     yields = query(company.url, "triax", re.search(r"```sql\n(.*)", manual)[1])
     assert {row["product"] for row in yields} == {PRODUCT, OTHER_PRODUCT}

@@ -9,9 +9,9 @@ from jsonschema import Draft4Validator, Draft7Validator
 
 from tests.support.files import outside
 from tests.support.influx import influxd_path
-from triax_services.cli.private_influx import PrivateInflux
 from triax_services.grafana.boards import boards
 from triax_services.grafana.rules import rule_group
+from triax_services.launcher.private_influx import PrivateInflux
 
 SCHEMAS = outside("grafana-schemas")
 
@@ -26,8 +26,14 @@ def load(name):
 
 
 def faults(content, name, definition):
-    schema = {"$ref": f"#/definitions/{definition}", "definitions": load(f"{name}.jsonschema.json")["definitions"]}
-    return [f"{error.json_path}: {error.message:.200}" for error in Draft7Validator(schema).iter_errors(content)]
+    schema = {
+        "$ref": f"#/definitions/{definition}",
+        "definitions": load(f"{name}.jsonschema.json")["definitions"],
+    }
+    return [
+        f"{error.json_path}: {error.message:.200}"
+        for error in Draft7Validator(schema).iter_errors(content)
+    ]
 
 
 @pytest.mark.parametrize("board", boards(), ids=lambda board: board["uid"])
@@ -45,7 +51,9 @@ def test_the_rules_and_their_expressions_are_valid():
     assert faults(group, "alerting", "RuleGroup") == []
     for rule in group["rules"]:
         _, reduce, threshold = (step["model"] for step in rule["data"])
-        assert faults(reduce, "expr", "TypeReduce") + faults(threshold, "expr", "TypeThreshold") == []
+        assert (
+            faults(reduce, "expr", "TypeReduce") + faults(threshold, "expr", "TypeThreshold") == []
+        )
 
 
 def test_the_schemas_do_catch_a_mistake():
@@ -66,9 +74,13 @@ def test_every_request_has_a_published_route_and_a_valid_body(command, grafana, 
         path = request.path.removeprefix("/grafana/api")
         if path == "/health":  # documented, but not part of the specification
             continue
-        methods = routes.get(path) or next(each for route, each in routes.items() if re.fullmatch(route, path))
+        methods = routes.get(path) or next(
+            each for route, each in routes.items() if re.fullmatch(route, path)
+        )
         for parameter in methods[request.method.lower()].get("parameters", []):
             if parameter["in"] == "body":
-                Draft4Validator(parameter["schema"] | {"definitions": api["definitions"]}).validate(request.json)
+                Draft4Validator(parameter["schema"] | {"definitions": api["definitions"]}).validate(
+                    request.json
+                )
                 bodies.add(parameter["schema"]["$ref"])
     assert len(bodies) == 7

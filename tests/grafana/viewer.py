@@ -16,7 +16,9 @@ def escape_regex(text):
 
 def ask(url, text, from_ms, to_ms, interval="1m", **login):
     """What Grafana's server adds. The series have their times in milliseconds."""
-    text = text.replace("$timeFilter", f"time >= {from_ms}ms and time <= {to_ms}ms").replace("$__interval", interval)
+    text = text.replace("$timeFilter", f"time >= {from_ms}ms and time <= {to_ms}ms").replace(
+        "$__interval", interval
+    )
     return query_series(url, DATABASE, text, epoch="ms", **login)
 
 
@@ -31,14 +33,20 @@ def frames(target, series):
         return [{name: [row[name] for row in rows] for name in rows[0]}] if rows else []
     found = []
     for each in series:
-        columns = dict(zip(each["columns"], map(list, zip(*each["values"], strict=True)), strict=True))
+        columns = dict(
+            zip(each["columns"], map(list, zip(*each["values"], strict=True)), strict=True)
+        )
         if "time" not in columns:
             found.append({"Value": columns["value"]})
             continue
         times = columns.pop("time")
         for column, values in columns.items():
-            parts = {"col": column} | {f"tag_{key}": value for key, value in each.get("tags", {}).items()}
-            name = re.sub(r"\$(\w+)", lambda part, parts=parts: parts[part[1]], target.get("alias", ""))
+            parts = {"col": column} | {
+                f"tag_{key}": value for key, value in each.get("tags", {}).items()
+            }
+            name = re.sub(
+                r"\$(\w+)", lambda part, parts=parts: parts[part[1]], target.get("alias", "")
+            )
             found.append({"time": times, name or f"{each['name']}.{column}": values})
     return found
 
@@ -65,8 +73,12 @@ class Viewer:
         self.options, self.values, self._patterns = {}, {}, {}
         for variable in board["templating"]["list"]:
             name = variable["name"]
-            found = self.run({"query": variable["query"]}, window_s=0)  # not every version gives it the time range
-            self.options[name] = list(dict.fromkeys(text for frame in found for text in list(frame.values())[-1]))
+            found = self.run(
+                {"query": variable["query"]}, window_s=0
+            )  # not every version gives it the time range
+            self.options[name] = list(
+                dict.fromkeys(text for frame in found for text in list(frame.values())[-1])
+            )
             if name in chosen or not variable["includeAll"]:
                 self.choose(name, chosen.get(name, next(iter(self.options[name]), "")))
             else:
@@ -75,13 +87,17 @@ class Viewer:
     def choose(self, name, value):
         self.values[name] = value
         many = isinstance(value, list)
-        self._patterns[name] = f"({'|'.join(map(escape_regex, value))})" if many else escape_regex(value)
+        self._patterns[name] = (
+            f"({'|'.join(map(escape_regex, value))})" if many else escape_regex(value)
+        )
 
     def run(self, target, window_s=None):
         # The one liberty: the clock stands still, so that what the demo wrote a while ago is "now".
         now = datetime.fromtimestamp(self.now_s, UTC).strftime("'%Y-%m-%dT%H:%M:%S.%fZ'")
         text = re.sub(
-            r"\$\{(\w+):regex\}", lambda found: self._patterns[found[1]], target["query"].replace("now()", now)
+            r"\$\{(\w+):regex\}",
+            lambda found: self._patterns[found[1]],
+            target["query"].replace("now()", now),
         )
         to_ms = int(self.now_s * 1000)
         from_ms = to_ms - 1000 * (self.window_s if window_s is None else window_s)
@@ -100,7 +116,11 @@ class Viewer:
         """The values of each series in the order of time, without the gaps."""
         found = [list(frame.items())[-1] for frame in self._frames(title)]
         assert len(dict(found)) == len(found), "two series have one name"
-        return {name: kept for name, values in found if (kept := [value for value in values if value is not None])}
+        return {
+            name: kept
+            for name, values in found
+            if (kept := [value for value in values if value is not None])
+        }
 
     def figure(self, title):
         """What a stat panel shows: numbers, or else the fields whose shown name matches its pattern."""
@@ -125,7 +145,9 @@ class Viewer:
 
     def marks(self, name):
         """Each one's time, title and text."""
-        (target,) = (each["target"] for each in self.board["annotations"]["list"] if each["name"] == name)
+        (target,) = (
+            each["target"] for each in self.board["annotations"]["list"] if each["name"] == name
+        )
         columns = {key: values for frame in self.run(target) for key, values in frame.items()}
         if not columns:
             return []
@@ -139,13 +161,20 @@ class Viewer:
         def expand(found):
             value = row[found[2]] if found[1] else self.values[found[2]]
             encoded = quote(value, safe="")
-            return {"raw": value, "percentencode": encoded, "queryparam": f"var-{found[2]}={encoded}"}[found[3]]
+            return {
+                "raw": value,
+                "percentencode": encoded,
+                "queryparam": f"var-{found[2]}={encoded}",
+            }[found[3]]
 
         return re.sub(r"\$\{(__data\.fields\.)?(\w+):(\w+)\}", expand, url)
 
 
 def filters_in(address):
-    return {key.removeprefix("var-"): value for key, (value,) in parse_qs(urlsplit(address).query).items()}
+    return {
+        key.removeprefix("var-"): value
+        for key, (value,) in parse_qs(urlsplit(address).query).items()
+    }
 
 
 def firing(url, rule, now_s):
@@ -156,8 +185,21 @@ def firing(url, rule, now_s):
     source = steps[reduce["expression"]]
     assert (threshold["type"], reduce["type"], reduce["reducer"]) == ("threshold", "reduce", "last")
     to_ms = int(now_s * 1000)
-    series = ask(url, source["model"]["query"], to_ms - 1000 * source["relativeTimeRange"]["from"], to_ms, "1s")
+    series = ask(
+        url,
+        source["model"]["query"],
+        to_ms - 1000 * source["relativeTimeRange"]["from"],
+        to_ms,
+        "1s",
+    )
     (evaluator,) = (condition["evaluator"] for condition in threshold["conditions"])
-    fires = {"lt": lambda value: value < evaluator["params"][0], "gt": lambda value: value > evaluator["params"][0]}
+    fires = {
+        "lt": lambda value: value < evaluator["params"][0],
+        "gt": lambda value: value > evaluator["params"][0],
+    }
     last = [(each["tags"], value) for each in series for _, value in each["values"][-1:]]
-    return [(labels, value) for labels, value in last if fires[evaluator["type"]](value)] if series else None
+    return (
+        [(labels, value) for labels, value in last if fires[evaluator["type"]](value)]
+        if series
+        else None
+    )

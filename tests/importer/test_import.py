@@ -7,8 +7,8 @@ from tests.importer.sweep_files import ONE_BY_TWO, table, touchstone, write
 from tests.reports.history import held_by
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine
-from triax.bus.messages.measuring import SweepTaken
-from triax.bus.remote import Remote
+from triax.bus.connection import LineConnection
+from triax.messages.measuring import SweepTaken
 from triax_services.importer import campaign
 
 
@@ -33,7 +33,10 @@ def test_each_folder_becomes_a_batch_with_its_files_own_dates(line, tmp_path):
         ("B", 2, 0, "held"),
         ("A", 2, 2, "accepted"),
     ]
-    assert [(row["batch"], row["repeat"], row["time"], round(row["margin_db"], 6)) for row in line("results").rows] == [
+    assert [
+        (row["batch"], row["repeat"], row["time"], round(row["margin_db"], 6))
+        for row in line("results").rows
+    ] == [
         ("B", 1, "2023-01-10T08:00:00+00:00", 5),
         ("B", 2, "2023-01-10T08:05:00+00:00", -2),
         ("A", 1, "2024-05-06T07:01:00+00:00", 8),
@@ -62,7 +65,9 @@ def test_of_one_sweep_in_two_formats_the_one_that_shows_an_open_cable_is_taken(l
     assert [row["verdict"] for row in line("results").rows] == ["invalid"]
 
 
-def test_a_sweep_that_is_saved_in_another_format_after_its_import_is_no_further_repeat(line, tmp_path):
+def test_a_sweep_that_is_saved_in_another_format_after_its_import_is_no_further_repeat(
+    line, tmp_path
+):
     write(tmp_path / "lot/sample1_repeat1.csv", table(8))
     line("import", tmp_path / "lot", *ONE_BY_TWO)
     write(tmp_path / "lot/sample1_repeat1.s2p", touchstone(8))
@@ -75,9 +80,15 @@ def test_a_folder_with_a_failed_sweep_is_held_though_that_counts_in_another_batc
     for repeat, margin_db in enumerate((-2, 5, 6), 1):
         write(tmp_path / f"old/B/sample1_repeat{repeat}.s2p", touchstone(margin_db))
     _, copied = line("import", tmp_path / "old", *ONE_BY_TWO).rows
-    assert (copied["batch"], copied["verdicts"], copied["disposition"]) == ("B", {"pass": 2}, "held")
+    assert (copied["batch"], copied["verdicts"], copied["disposition"]) == (
+        "B",
+        {"pass": 2},
+        "held",
+    )
     (shown,) = line("batch", "show", "B").rows
-    assert shown["reasons"] == ["aborted: sample1_repeat1.s2p has failed, and counts in the batch A"]
+    assert shown["reasons"] == [
+        "aborted: sample1_repeat1.s2p has failed, and counts in the batch A"
+    ]
 
 
 def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
@@ -91,11 +102,15 @@ def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
 
 
 @pytest.mark.parametrize(("tube_m", "verdict"), [(0.5, "pass"), (3, "invalid")])
-def test_a_name_that_contradicts_the_recipe_warns_and_its_tube_must_be_resolved(line, triax, tmp_path, tube_m, verdict):
+def test_a_name_that_contradicts_the_recipe_warns_and_its_tube_must_be_resolved(
+    line, triax, tmp_path, tube_m, verdict
+):
     """Steps of 15 MHz do for 1 m, but a 3 m tube ripples every 44 MHz."""
     path = write(tmp_path / f"{tube_m}m-TIT 3,5m FAKRA vzorek1 mereni1.s2p", touchstone(5))
     assert f"the name speaks of a {tube_m} m tube" in line("import", path).err
-    assert [row["verdict"] for row in (*line("results").rows, *triax("analyze", path, "--json").rows)] == [verdict] * 2
+    assert [
+        row["verdict"] for row in (*line("results").rows, *triax("analyze", path, "--json").rows)
+    ] == [verdict] * 2
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows allows no such names")
@@ -139,7 +154,7 @@ def test_a_set_that_lacks_a_position_is_invalid_until_the_rest_has_come(line, tm
 def test_an_interrupted_import_is_finished_by_the_same_command(line, tmp_path, monkeypatch):
     for repeat in (1, 2, 3):
         write(tmp_path / f"lot/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
-    publish = Remote.publish
+    publish = LineConnection.publish
 
     def interrupted(remote, messages):
         publish(remote, messages)
@@ -147,10 +162,15 @@ def test_an_interrupted_import_is_finished_by_the_same_command(line, tmp_path, m
 
     with monkeypatch.context() as patch:
         patch.setattr(campaign, "BATCH_EVENTS", 4)
-        patch.setattr(Remote, "publish", interrupted)
+        patch.setattr(LineConnection, "publish", interrupted)
         assert line("import", tmp_path / "lot", *ONE_BY_TWO).status == 130
     (row,) = line("import", tmp_path / "lot", *ONE_BY_TWO).rows
-    assert (row["new"], row["known"], row["verdicts"], row["disposition"]) == (2, 1, {"pass": 3}, "accepted")
+    assert (row["new"], row["known"], row["verdicts"], row["disposition"]) == (
+        2,
+        1,
+        {"pass": 3},
+        "accepted",
+    )
 
 
 def test_history_goes_into_a_running_line_and_raises_no_alert(triax, tmp_path):

@@ -10,8 +10,8 @@ from tests.reports.history import held_by
 from tests.support.line import SimulatedLine, make_settings
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.measuring import SweepTaken
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.messages.measuring import SweepTaken
 from triax.recipes.load import load_recipe
 from triax.settings.watch import WatchSettings
 from triax_services.importer.service import Importer
@@ -36,11 +36,15 @@ def decided(archive, name, revision=1):
     def summary():
         return next((one.summary for one in archive.batches(batch=name) if one.summary), None)
 
-    return wait_for(lambda: (found := summary()) and found.revision >= revision and found, f"the batch {name}")
+    return wait_for(
+        lambda: (found := summary()) and found.revision >= revision and found, f"the batch {name}"
+    )
 
 
 def margins(archive):
-    return sorted(round(one.result.judgement.margin_db, 6) for one in archive.results() if not one.void)
+    return sorted(
+        round(one.result.judgement.margin_db, 6) for one in archive.results() if not one.void
+    )
 
 
 def test_files_become_a_batch_count_once_across_a_restart_and_raise_alerts(tmp_path):
@@ -63,7 +67,9 @@ def test_files_become_a_batch_count_once_across_a_restart_and_raise_alerts(tmp_p
 
 def test_half_a_file_is_waited_for_though_it_is_a_valid_one(tmp_path):
     whole = touchstone(-3)
-    slow = write(tmp_path / "drop/A/sample1_repeat1.s2p", "".join(whole.splitlines(keepends=True)[:200]))
+    slow = write(
+        tmp_path / "drop/A/sample1_repeat1.s2p", "".join(whole.splitlines(keepends=True)[:200])
+    )
     cut = write(tmp_path / "drop/A/sample1_repeat2.s2p", touchstone(4)[:-9])
     write(tmp_path / "drop/A/sample1_repeat3.s2p", touchstone(7))
     with watching(tmp_path) as (_, archive):
@@ -94,17 +100,31 @@ def test_a_renamed_folder_is_not_accepted_without_its_failure_until_that_is_void
             write(drop / f"A/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
         summary = decided(archive, "A")
         assert summary.disposition == "held"
-        assert summary.reasons == ("aborted: sample1_repeat1.s2p has failed, and counts in the batch New folder",)
-        assert triax("void", failed.measurement_id, "--reason", "loose nut", "--settings", settings).status == 0
+        assert summary.reasons == (
+            "aborted: sample1_repeat1.s2p has failed, and counts in the batch New folder",
+        )
+        assert (
+            triax(
+                "void", failed.measurement_id, "--reason", "loose nut", "--settings", settings
+            ).status
+            == 0
+        )
         assert decided(archive, "A", revision=2).disposition == "accepted"
 
 
 def test_a_copy_holds_an_accepted_batch_while_its_sweep_fails(triax, tmp_path):
     drop = tmp_path / "drop"
-    for name, margin_db in {"A/sample1_repeat1": 5, "A/sample1_repeat2": 6, "B/sample2_repeat1": 7}.items():
+    for name, margin_db in {
+        "A/sample1_repeat1": 5,
+        "A/sample1_repeat2": 6,
+        "B/sample2_repeat1": 7,
+    }.items():
         write(drop / f"{name}.s2p", touchstone(margin_db))
     write(drop / "C/sample3_repeat1.s2p", touchstone(-1))
-    with watching(tmp_path, close_after_minutes=0.001) as (line, archive), held_by(line) as settings:
+    with (
+        watching(tmp_path, close_after_minutes=0.001) as (line, archive),
+        held_by(line) as settings,
+    ):
 
         def reasons_become(*reasons):
             wait_for(lambda: decided(archive, "A").reasons == reasons, str(reasons))
@@ -113,10 +133,15 @@ def test_a_copy_holds_an_accepted_batch_while_its_sweep_fails(triax, tmp_path):
             bands = f"[[bands]]\nstart_hz = 30e6\nstop_hz = 6e9\nlimit_db = {limit_db}\n"
             limit = write(tmp_path / "own.toml", f'name = "own"\n{bands}')
             why = ("--reason", "audit", "--settings", settings)
-            assert triax("rejudge", "--batch", batch, "--set", f"limit={limit}", "--store", *why).status in (0, 1)
+            assert triax(
+                "rejudge", "--batch", batch, "--set", f"limit={limit}", "--store", *why
+            ).status in (0, 1)
 
         reasons_become()
-        assert (decided(archive, "B").verdicts, decided(archive, "C").verdicts) == ({"pass": 1}, {"fail": 1})
+        assert (decided(archive, "B").verdicts, decided(archive, "C").verdicts) == (
+            {"pass": 1},
+            {"fail": 1},
+        )
         for name in ("B/sample2_repeat1.s2p", "C/sample3_repeat1.s2p"):
             shutil.copy(drop / name, drop / "A")
         reasons_become("aborted: sample3_repeat1.s2p has failed, and counts in the batch C")
@@ -137,12 +162,16 @@ def test_a_failed_loose_file_that_is_saved_again_does_not_hold_another_day(tmp_p
         dated(failed, 2)
         for repeat in (1, 2):
             name = f"sample2_repeat{repeat}.s2p"
-            dated(write(tmp_path / name, touchstone(4 + repeat)), 2).rename(tmp_path / "drop" / name)
+            dated(write(tmp_path / name, touchstone(4 + repeat)), 2).rename(
+                tmp_path / "drop" / name
+            )
         assert decided(archive, "old bench 2024-05-02").disposition == "accepted"
 
 
 def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path):
-    path = write(tmp_path / "drop/A/sample1.s2p", "".join(touchstone(5).splitlines(keepends=True)[:200]))
+    path = write(
+        tmp_path / "drop/A/sample1.s2p", "".join(touchstone(5).splitlines(keepends=True)[:200])
+    )
     with watching(tmp_path, patience_s=0.2, close_after_minutes=0.001) as (_, archive):
         assert decided(archive, "A").verdicts == {"invalid": 1}
         write(path, touchstone(5))

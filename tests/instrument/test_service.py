@@ -4,10 +4,10 @@ import pytest
 
 from tests.support.line import SimulatedLine, running
 from tests.support.waiting import wait_for
-from triax.analyser import SweepSettings
-from triax.bus.messages.measuring import Order, OrderDone, SweepTaken
+from triax.bus.connection import LineConnection, RefusedError
 from triax.bus.outbox import Outbox
-from triax.bus.remote import RefusedError, Remote
+from triax.messages.measuring import Order, OrderDone, SweepTaken
+from triax.rf.analyser import SweepSettings
 from triax_services.instrument import drivers
 from triax_services.instrument.service import Instrument
 
@@ -21,12 +21,18 @@ def line(tmp_path):
 
 
 def order(name, at_s):
-    return Order(id=name, at_s=at_s, station="bench-1", settings=SweepSettings(points=11), parameters=("S21",))
+    return Order(
+        id=name,
+        at_s=at_s,
+        station="bench-1",
+        settings=SweepSettings(points=11),
+        parameters=("S21",),
+    )
 
 
 def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(line):
     replies = []
-    with Remote(line.settings.bus, [OrderDone], replies.append) as remote:
+    with LineConnection(line.settings.bus, [OrderDone], replies.append) as remote:
         line.stop(NAME)
         outbox = Outbox(line.settings.outbox_path(NAME))
         outbox.state.put("order/interrupted", order("interrupted", remote.client.now_s()))
@@ -34,7 +40,13 @@ def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(
         remote.publish([order("missed", remote.client.now_s())])
         line.start(NAME)
         now_s = remote.client.now_s()
-        remote.publish([order("old", now_s - 11), order("from the future", now_s + 3600), order("fresh", now_s)])
+        remote.publish(
+            [
+                order("old", now_s - 11),
+                order("from the future", now_s + 3600),
+                order("fresh", now_s),
+            ]
+        )
         assert remote.wait(lambda: len(replies) == 5, 30)
     assert {each.order_id: each.problem for each in replies} == {
         "interrupted": "the instrument service was restarted",
@@ -87,7 +99,9 @@ def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
         return driver
 
     with running(Instrument(line.settings, "bench-1", connect)):
-        wait_for(lambda: (each := line.roster_of_orchestrator()[NAME]).alive and each.status["analyser"])
+        wait_for(
+            lambda: (each := line.roster_of_orchestrator()[NAME]).alive and each.status["analyser"]
+        )
         line.bench.hands.mount(1, 1)
         line.bench.link.proceed()
         answered.set()

@@ -3,12 +3,12 @@ from dataclasses import replace
 import pytest
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.archive.references import reference_from
-from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.bus.messages.commands import Abort, StartCalibration, StartCheck
-from triax.bus.messages.measuring import SweepTaken
-from triax.bus.remote import RefusedError
-from triax_services.cli.demonstration.operator import connect_standard
+from triax.bus.connection import RefusedError
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.commands import Abort, StartCalibration, StartCheck
+from triax.messages.measuring import SweepTaken
+from triax.operations.references import reference_from
+from triax_services.demo.operator import connect_standard
 
 
 def stored(line, kind):
@@ -22,7 +22,9 @@ def test_each_method_is_verified_stored_and_gives_a_sample_its_margin(line, meth
     line.bench.calibrate(recipe, connector="PC292MALE")
     (record,) = stored(line, CalibrationRecorded)
     assert (record.method, record.seal.valid_until_s - record.at_s) == (method, 24 * 3600)
-    assert [(step.name, step.passed, step.sweep.frequency_hz.size) for step in record.verifications] == [
+    assert [
+        (step.name, step.passed, step.sweep.frequency_hz.size) for step in record.verifications
+    ] == [
         ("match", method != "through", 1601),
         ("through", True, 1601),
         ("isolation", True, 1601),
@@ -63,7 +65,9 @@ def test_a_balanced_bench_is_verified_on_its_third_port_too(line):
         bench.link.ask(StartCalibration, recipe=recipe, method="uosm")
         while bench.view.task and not bench.view.notice_is_problem:
             step = (bench.view.connect, bench.view.ports)
-            bench.hands.connect(*connected if step == asked and "Verify" not in bench.view.prompt else step)
+            bench.hands.connect(
+                *connected if step == asked and "Verify" not in bench.view.prompt else step
+            )
             bench.press()
         return bench.view
 
@@ -71,9 +75,13 @@ def test_a_balanced_bench_is_verified_on_its_third_port_too(line):
     assert "failed: S31" in calibrate(("through", (1, 3)), ("through", (1, 2))).notice
     assert calibrate().seal
     _, through, _ = stored(line, CalibrationRecorded)[-1].verifications
-    assert [abs(through.sweep.parameters[path]) for path in ("S21", "S31")] == [pytest.approx(1, abs=0.01)] * 2
+    assert [abs(through.sweep.parameters[path]) for path in ("S21", "S31")] == [
+        pytest.approx(1, abs=0.01)
+    ] * 2
     with pytest.raises(RefusedError, match="serves two ports"):
-        bench.link.ask(StartCalibration, recipe=recipe_text('calibration.methods=["through"]', name="balanced"))
+        bench.link.ask(
+            StartCalibration, recipe=recipe_text('calibration.methods=["through"]', name="balanced")
+        )
     # Its traces stay on the analyser, and must not draw port 3 into the next calibration.
     assert bench.calibrate(recipe_text("sweep.points=101"), method="tosm").seal
 
@@ -84,7 +92,9 @@ def test_a_calibration_holds_only_for_its_settings_and_its_time(line, bench):
     with pytest.raises(RefusedError, match="expired"):
         bench.start("A", 1, recipe_text("calibration.valid_hours=1e-9"))
     bench.calibrate(recipe_text("calibration.valid_hours=1e-9"))
-    assert line.remote.wait(lambda: bench.view.calibration_problem == "the calibration has expired", 30)
+    assert line.remote.wait(
+        lambda: bench.view.calibration_problem == "the calibration has expired", 30
+    )
 
 
 @pytest.mark.parametrize(
@@ -96,7 +106,9 @@ def test_a_calibration_holds_only_for_its_settings_and_its_time(line, bench):
     ],
     ids=["off", "interpolated", "calibrated again"],
 )
-def test_a_calibration_that_was_changed_by_hand_stops_the_station_before_it_sweeps(line, bench, meddle):
+def test_a_calibration_that_was_changed_by_hand_stops_the_station_before_it_sweeps(
+    line, bench, meddle
+):
     bench.start("A", 1)
     meddle(bench.hands)
     view = bench.sweep()
@@ -111,7 +123,8 @@ def test_settings_that_were_changed_by_hand_are_noticed_and_set_back(line, bench
     bench.start("A", 1)
     bench.hands.front_panel("SENS1:SWE:POIN 201")
     assert line.remote.wait(
-        lambda: "201" in line.remote.client.roster["instrument-bench-1"].status["changed_by_hand"], 30
+        lambda: "201" in line.remote.client.roster["instrument-bench-1"].status["changed_by_hand"],
+        30,
     )
     judgement = bench.sweep().result.judgement
     assert judgement.verdict == "pass"
@@ -172,7 +185,9 @@ def test_a_calibration_that_was_verified_for_a_lax_recipe_does_not_serve_a_stric
             bench.hands.drift_bench(-12)
         connect_standard(bench.hands, bench.view)
         bench.press()
-    with pytest.raises(RefusedError, match=r"through was verified at -1\d\.\d\d dB, and the recipe demands 0\.1 dB"):
+    with pytest.raises(
+        RefusedError, match=r"through was verified at -1\d\.\d\d dB, and the recipe demands 0\.1 dB"
+    ):
         bench.start("A", 1)
     bench.start("A", 1, lax)
     result = bench.sweep().result

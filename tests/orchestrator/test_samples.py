@@ -2,9 +2,18 @@ import pytest
 
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
-from triax.bus.messages.commands import Abort, CloseBatch, Describe, OpenBatch, Proceed, Repeat, ReportParts, VoidResult
-from triax.bus.messages.measuring import SweepTaken
-from triax.bus.remote import RefusedError
+from triax.bus.connection import RefusedError
+from triax.messages.commands import (
+    Abort,
+    CloseBatch,
+    Describe,
+    OpenBatch,
+    Proceed,
+    Repeat,
+    ReportParts,
+    VoidResult,
+)
+from triax.messages.measuring import SweepTaken
 from triax.recipes.model import recipe_version
 from triax.version import VERSION
 
@@ -14,7 +23,12 @@ SMALL = recipe_text("samples=2", "repeats=2")
 def filed(line):
     with line.archive() as archive:
         return [
-            (each.result.labels.sample, each.result.labels.repeat, each.result.judgement.verdict, bool(each.void))
+            (
+                each.result.labels.sample,
+                each.result.labels.repeat,
+                each.result.judgement.verdict,
+                bool(each.void),
+            )
             for each in archive.results()
         ]
 
@@ -29,7 +43,10 @@ def test_a_batch_is_accepted_and_each_result_can_be_traced(line, bench):
     assert summary(line, "A") is None
     assert bench.measure("A", 2).notice == "The batch A is complete."
     assert filed(line) == [(sample, repeat, "pass", False) for sample in "12" for repeat in (1, 2)]
-    assert (summary(line, "A").disposition, summary(line, "A").verdicts) == ("accepted", {"pass": 4})
+    assert (summary(line, "A").disposition, summary(line, "A").verdicts) == (
+        "accepted",
+        {"pass": 4},
+    )
     with line.archive() as archive:
         result = next(archive.results()).result
         measurement = archive.measurement(result)
@@ -49,7 +66,10 @@ def test_one_failed_sweep_holds_the_batch(line, bench):
     assert bench.sweep(leak_db=25).result.judgement.verdict == "fail"
     bench.sweep()
     bench.press()
-    assert (summary(line, "A").disposition, summary(line, "A").reasons) == ("held", ("below the limit: sample 2",))
+    assert (summary(line, "A").disposition, summary(line, "A").reasons) == (
+        "held",
+        ("below the limit: sample 2",),
+    )
 
 
 @pytest.mark.parametrize("port", [1, 2])
@@ -180,11 +200,18 @@ def test_two_stations_share_a_batch_and_never_a_sample(tmp_path):
             right.sweep()
         left.press()
         right.press()
-        assert (summary(line, "A").disposition, summary(line, "A").stations) == ("accepted", ("left", "right"))
+        assert (summary(line, "A").disposition, summary(line, "A").stations) == (
+            "accepted",
+            ("left", "right"),
+        )
 
 
 def test_a_plan_by_parts_keeps_the_batch_open_until_every_due_sample_is_measured(line, bench):
-    line.ask(OpenBatch, batch="A", recipe=recipe_text("samples=1", "repeats=1", "sampling.every_parts=500"))
+    line.ask(
+        OpenBatch,
+        batch="A",
+        recipe=recipe_text("samples=1", "repeats=1", "sampling.every_parts=500"),
+    )
     bench.measure("A", 1)
     bench.measure("A", 2)  # ahead of time, so it pays for nothing
     assert line.ask(ReportParts, batch="A", parts=499) == "Samples due: 0."
@@ -200,14 +227,19 @@ def test_an_aborted_batch_is_held_and_frees_its_station(line, bench):
     bench.sweep()
     line.ask(CloseBatch, batch="A", abort_reason="wrong reel")
     assert bench.view.phase == "idle"
-    assert summary(line, "A").reasons == ("aborted: wrong reel", "0 of 2 samples have 2 valid repeats")
+    assert summary(line, "A").reasons == (
+        "aborted: wrong reel",
+        "0 of 2 samples have 2 valid repeats",
+    )
 
 
 def test_line_injection_asks_for_each_position_and_a_missing_one_is_invalid(line):
     recipe, bench = recipe_text("samples=1", "repeats=2", name="line-injection"), line.bench
     bench.calibrate(recipe)
     asked = [bench.start("A", 1, recipe).position] + [bench.sweep().position for _ in range(8)]
-    assert asked == [f"{end}-{angle}" for angle in (0, 90, 180, 270) for end in ("near", "far")] + ["near-0"]
+    assert asked == [f"{end}-{angle}" for angle in (0, 90, 180, 270) for end in ("near", "far")] + [
+        "near-0"
+    ]
     assert len(bench.view.result.sweep_ids) == 8
     bench.sweep()
     bench.link.ask(Abort)
@@ -218,7 +250,10 @@ def test_line_injection_asks_for_each_position_and_a_missing_one_is_invalid(line
 
 @pytest.mark.parametrize(
     ("name", "overrides", "mounting"),
-    [("absorbing-clamp", ["clamp.calibration=17", "clamp.absorber=15"], {}), ("balanced", [], {"method": "balanced"})],
+    [
+        ("absorbing-clamp", ["clamp.calibration=17", "clamp.absorber=15"], {}),
+        ("balanced", [], {"method": "balanced"}),
+    ],
 )
 def test_the_line_measures_the_other_methods(line, name, overrides, mounting):
     recipe = recipe_text("samples=1", "repeats=1", *overrides, name=name)

@@ -1,14 +1,14 @@
 import pytest
 
 from tests.support.line import make_settings, recipe_text
-from triax.bus.messages.batches import BatchOpened, bench_batch_id
-from triax.bus.messages.commands import CloseBatch
+from triax.base.errors import TriaxError
 from triax.bus.outbox import Outbox
-from triax.errors import TriaxError
+from triax.messages.batches import BatchOpened, bench_batch_id
+from triax.messages.commands import CloseBatch
 from triax_services.orchestrator import sampling
 from triax_services.orchestrator.decisions import Decisions
-from triax_services.orchestrator.desk import Desk
 from triax_services.orchestrator.records import Batch
+from triax_services.orchestrator.store import OrchestratorStore
 
 
 def opened(*overrides):
@@ -22,15 +22,21 @@ def test_each_interval_makes_a_sample_due_also_one_that_passed_while_the_line_wa
     batch = opened("sampling.every_minutes=10", "sampling.overdue_minutes=5")
     assert sampling.after_time(batch, 1599) is batch
     batch = sampling.after_time(batch, 2300)
-    assert [(due.due_at_s, due.overdue_at_s) for due in batch.owed] == [(1000, 1300), (1600, 1900), (2200, 2500)]
+    assert [(due.due_at_s, due.overdue_at_s) for due in batch.owed] == [
+        (1000, 1300),
+        (1600, 1900),
+        (2200, 2500),
+    ]
     assert sampling.after_time(batch, 500) is batch
     assert sampling.after_time(batch, 2799) is batch
 
 
 def test_a_closing_that_comes_before_the_first_tick_still_owes_the_intervals_that_passed(tmp_path):
     outbox, told = Outbox(), []
-    desk = Desk(make_settings(tmp_path), outbox.state, told.append, lambda: 2300)
-    desk.save_batch(sampling.settle(opened("sampling.every_minutes=10").with_sample("1", counted={"m": 1}), "1"))
+    desk = OrchestratorStore(make_settings(tmp_path), outbox.state, told.append, lambda: 2300)
+    desk.save_batch(
+        sampling.settle(opened("sampling.every_minutes=10").with_sample("1", counted={"m": 1}), "1")
+    )
     Decisions(desk, dict).handle(CloseBatch(batch="A", by="me"))
     outbox.database.close()
     assert (told[-1].state, [due.due_at_s for due in told[-1].due]) == ("closing", [1600, 2200])
@@ -40,7 +46,11 @@ def test_parts_are_a_total_so_a_repeated_report_counts_once():
     batch = opened("sampling.every_parts=100")
     for parts in (99, 250, 250, 300):
         batch = sampling.after_parts(batch, parts, 2000)
-    assert [due.cause for due in batch.owed[1:]] == ["after 100 parts", "after 200 parts", "after 300 parts"]
+    assert [due.cause for due in batch.owed[1:]] == [
+        "after 100 parts",
+        "after 200 parts",
+        "after 300 parts",
+    ]
     with pytest.raises(TriaxError, match="cannot fall"):
         sampling.after_parts(batch, 10, 2000)
     with pytest.raises(TriaxError, match="check the count"):

@@ -28,7 +28,8 @@ def bands(recipe):
 
 
 @pytest.mark.parametrize(
-    ("name", "low", "high"), [("fakra-n909934", -60, -50), ("fakra-n105784", -45, -40), ("fakra-n108223", -60, -50)]
+    ("name", "low", "high"),
+    [("fakra-n909934", -60, -50), ("fakra-n105784", -45, -40), ("fakra-n108223", -60, -50)],
 )
 def test_the_lah_limits(name, low, high):
     assert bands(load_recipe(name)) == [(30e6, 4e9, low, low), (4e9, 6e9, high, high)]
@@ -60,7 +61,10 @@ def test_a_recipe_as_notepad_saves_it(tmp_path, encoding):
         ('method = "tube in tube"', "did you mean 'tube-in-tube'"),
         ('limit = "LAH.V03.825/N.909.943"', "did you mean 'LAH.V03.825/N.909.934'"),
         ("limit = -60", "limit: should be the name"),
-        ("[cable]\npermittivity = 0.5", "cable.permittivity: should be greater than or equal to 1, not 0.5"),
+        (
+            "[cable]\npermittivity = 0.5",
+            "cable.permittivity: should be greater than or equal to 1, not 0.5",
+        ),
         ("warning_margin_db = nan", "warning_margin_db: should be a finite number"),
         ("[cable]\npermittivity = 1,6", "decimal point"),
         ("method = triaxial", "in quotes"),
@@ -90,7 +94,12 @@ def test_a_stored_recipe_of_a_newer_format_is_refused():
 
 
 def test_overrides():
-    changes = ["fixture.coupling_length_m = 0,5", "limit=none", "name=123", "calibration.methods=['tosm']"]
+    changes = [
+        "fixture.coupling_length_m = 0,5",
+        "limit=none",
+        "name=123",
+        "calibration.methods=['tosm']",
+    ]
     recipe = load_recipe("fakra-n909934", changes)
     assert (recipe.fixture.coupling_length_m, recipe.limit, recipe.name) == (0.5, None, "123")
     assert recipe.calibration.methods == ("tosm",)
@@ -99,7 +108,8 @@ def test_overrides():
 
 
 @pytest.mark.parametrize(
-    "override", ["samples", "=3", "limit.x=1", "samples=[", "samples=1,000", "fixture=none", "limit=\0"]
+    "override",
+    ["samples", "=3", "limit.x=1", "samples=[", "samples=1,000", "fixture=none", "limit=\0"],
 )
 def test_bad_overrides_are_refused(override):
     with pytest.raises(TriaxError):
@@ -119,10 +129,14 @@ def test_a_plants_folder_comes_first(tmp_path):
 def test_a_loaded_recipe_needs_none_of_its_files(tmp_path):
     for folder in ("recipes", "cable"):
         shutil.copytree(ROOT / "examples" / folder, tmp_path / "copy" / folder)
-    coax, clamp = (load_recipe(tmp_path / "copy/recipes" / name) for name in ("coax-75.toml", "clamp.toml"))
+    coax, clamp = (
+        load_recipe(tmp_path / "copy/recipes" / name) for name in ("coax-75.toml", "clamp.toml")
+    )
     shutil.rmtree(tmp_path / "copy")
     assert [recipe_from_text(one.to_text()) for one in (coax, clamp)] == [coax, clamp]
-    assert coax.fixture.through.at(np.array([1e9, 3e9])) == pytest.approx([1, np.nan], abs=0.002, nan_ok=True)
+    assert coax.fixture.through.at(np.array([1e9, 3e9])) == pytest.approx(
+        [1, np.nan], abs=0.002, nan_ok=True
+    )
     # a_cal is 18.25 dB, of which a reflection of 0.5 explains 1.25 dB.
     assert clamp.clamp.calibration.loss_db == pytest.approx([17] * 11, abs=0.003)
 
@@ -148,9 +162,17 @@ STEPS = [(30e6, 1e9, -65, -65), (1e9, 2.5e9, -62.5, -62.5)]
     ("name", "text", "encoding"),
     [
         ("l.csv", "start_hz,stop_hz,limit_db\n30e6,1e9,-65\n1e9,2.5e9,-62.5\n", "utf-8"),
-        ("l.csv", "Zákazník;;\r\n;;\r\nOD [GHz];DO [GHz];LIMIT [dB]\r\n0,03;1;65\r\n;;\r\n1;2,5;62,5\r\n", "cp1250"),
+        (
+            "l.csv",
+            "Zákazník;;\r\n;;\r\nOD [GHz];DO [GHz];LIMIT [dB]\r\n0,03;1;65\r\n;;\r\n1;2,5;62,5\r\n",
+            "cp1250",
+        ),
         ("l.txt", "From\tTo\tLimit\n1 GHz\t2,5 GHz\t−62,5\n30 MHz\t1 GHz\t−65\n", "utf-16"),
-        ("l.csv", "Frequency (MHz),Limit (dB)\n30,65\n1000,65\n1000,62.5\n2500,62.5\n", "utf-8-sig"),
+        (
+            "l.csv",
+            "Frequency (MHz),Limit (dB)\n30,65\n1000,65\n1000,62.5\n2500,62.5\n",
+            "utf-8-sig",
+        ),
         (
             "l.toml",
             "[[bands]]\nstart_hz='30 MHz'\nstop_hz=1e9\nlimit_db=−65\n"
@@ -167,7 +189,9 @@ def test_limit_files_in_either_sign_as_people_save_them(tmp_path, name, text, en
 @pytest.mark.parametrize(("slope", "middle_hz"), [("log", 1e8), ("linear", 505e6)])
 def test_a_slope(slope, middle_hz):
     band = f"start_hz=1e7, stop_hz=1e9, start_db=80, stop_db=40, slope='{slope}'"
-    line = load_recipe("cable", [f"limit={{bands=[{{{band}}}]}}"]).limit.line(np.array([1e6, 1e7, middle_hz, 1e9]))
+    line = load_recipe("cable", [f"limit={{bands=[{{{band}}}]}}"]).limit.line(
+        np.array([1e6, 1e7, middle_hz, 1e9])
+    )
     assert line == pytest.approx([np.nan, -80, -60, -40], nan_ok=True)
 
 
@@ -222,7 +246,10 @@ def test_a_limits_headings_as_people_write_them(tmp_path, headings):
         ('Start (MHz),Stop (MHz),Limit (dB)\n1,"4,000",60\n', "line 2: the mark in 4,000"),
         ("Start (MHz);Stop (MHz);Limit (dB)\n1;4.000;60\n", "line 2: the mark in 4.000"),
         ("Start (MHz);Stop (MHz);Limit (dB)\n", "holds no band"),
-        ("Start frequency (MHz);Last frequency (MHz);Limit (dB)\n30;4000;60\n", "needs the columns"),
+        (
+            "Start frequency (MHz);Last frequency (MHz);Limit (dB)\n30;4000;60\n",
+            "needs the columns",
+        ),
     ],
 )
 def test_a_doubtful_limit_table_is_refused_with_its_cause(tmp_path, text, message):

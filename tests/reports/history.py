@@ -3,8 +3,8 @@
 from contextlib import contextmanager
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.bus.messages.commands import Describe, StartCheck, VoidResult
-from triax_services.cli.running.processes import alone
+from triax.messages.commands import Describe, StartCheck, VoidResult
+from triax_services.launcher.processes import exclusive_lock
 
 HOSTILE = '=cmd|"<b>Žluťoučký</b>" ../../č.1 &amp;'
 REASON = "Špatně utažená matice,\n=1+1 <i>příliš</i> volná"
@@ -48,6 +48,8 @@ def make(folder):
 def held_by(line):
     """Makes a line on threads look to commands as `triax up` would. Gives its settings file."""
     folder = line.settings.data_dir
-    (folder / "triax.toml").write_text(f'data_dir = "."\n[bus]\naddress = "{line.settings.bus.address}"\n')
-    with alone(folder, "line"):
+    (folder / "triax.toml").write_text(
+        f'data_dir = "."\n[bus]\naddress = "{line.settings.bus.address}"\n'
+    )
+    with exclusive_lock(folder, "line"):
         yield folder / "triax.toml"

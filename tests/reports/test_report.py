@@ -13,9 +13,9 @@ from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.commands import Abort
-from triax.bus.messages.measuring import SweepTaken
 from triax.formats.read import parse_sweep
+from triax.messages.commands import Abort
+from triax.messages.measuring import SweepTaken
 from triax.rf.sweep import Sweep
 from triax_services.reports.exports import _sweep_file, safe_file_name
 
@@ -57,11 +57,16 @@ def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
     ):
         assert words in whole
     peaks = [row["peak_db"] for row in results if row["sample"] == "1"]
-    assert f"1 2 {statistics.mean(peaks):.2f} {STUDENT_1 * statistics.stdev(peaks) / 2**0.5:.2f}" in texts[0]
+    assert (
+        f"1 2 {statistics.mean(peaks):.2f} {STUDENT_1 * statistics.stdev(peaks) / 2**0.5:.2f}"
+        in texts[0]
+    )
     for number, text in enumerate(texts, 1):
         assert "SIMULATED ANALYSER" in text
         assert f"Page {number} of {len(texts)}" in text
-    assert sum(len(page.images) for page in PdfReader(path).pages) == 3  # the calibration and two samples
+    assert (
+        sum(len(page.images) for page in PdfReader(path).pages) == 3
+    )  # the calibration and two samples
 
 
 def test_a_held_batch_shows_its_voids_and_users_text_as_it_was_typed(report, tmp_path):
@@ -81,7 +86,9 @@ def test_an_open_batch_is_never_shown_as_accepted(report):
 
 def test_line_injection_names_its_positions_and_its_quantity(report):
     whole = " ".join(pages(report("WIRE")))
-    assert all(words in whole for words in ("EN 50289-1-6", "far-270", "Transfer impedance 500 mΩ/m"))
+    assert all(
+        words in whole for words in ("EN 50289-1-6", "far-270", "Transfer impedance 500 mΩ/m")
+    )
 
 
 def test_a_low_sweep_without_a_limit_has_its_transfer_impedance_plotted(report, triax, tmp_path):
@@ -89,20 +96,43 @@ def test_a_low_sweep_without_a_limit_has_its_transfer_impedance_plotted(report, 
     for name in ("braid_1m", "braid_1m_low"):
         file = ROOT / f"tests/data/circuit/{name}.s2p"
         triax("import", file, "--batch", name, "--recipe", "cable", "--data-dir", tmp_path / "data")
-        (plot,) = (one for page in PdfReader(report(name, data=tmp_path / "data")).pages for one in page.images)
+        (plot,) = (
+            one
+            for page in PdfReader(report(name, data=tmp_path / "data")).pages
+            for one in page.images
+        )
         heights.append(plot.image.height)
     assert heights[1] > 1.5 * heights[0]
 
 
 def test_imported_files_claim_no_calibration_and_no_operator(report, triax, tmp_path):
-    triax("import", ROOT / "examples/sweeps/good.s2p", "--batch", "日本", "--data-dir", tmp_path / "data", "--by", "QE")
+    triax(
+        "import",
+        ROOT / "examples/sweeps/good.s2p",
+        "--batch",
+        "日本",
+        "--data-dir",
+        tmp_path / "data",
+        "--by",
+        "QE",
+    )
     whole = " ".join(pages(report("日本", data=tmp_path / "data")))
-    assert all(words in whole for words in ("FROM FILES", "Taken in by QE", "good.s2p", "[U+65E5][U+672C]"))
+    assert all(
+        words in whole for words in ("FROM FILES", "Taken in by QE", "good.s2p", "[U+65E5][U+672C]")
+    )
     assert "Operator" not in whole
 
 
 def test_a_rejudged_batch_shows_one_limit_and_how_it_came_to_it(report, triax, data):
-    change = ("--limit", "LAH.V03.825/N.105.784", "--store", "--reason", "Změna výkresu", "--by", "QE")
+    change = (
+        "--limit",
+        "LAH.V03.825/N.105.784",
+        "--store",
+        "--reason",
+        "Změna výkresu",
+        "--by",
+        "QE",
+    )
     triax("rejudge", "--batch", HOSTILE, *change, "--data-dir", data)
     first, *others = pages(report(HOSTILE, data=data))
     assert "N.105.784" in first
@@ -135,7 +165,14 @@ def test_the_table_holds_the_archives_figures_and_no_formula(report, triax, stor
     with report(HOSTILE, "--format", "csv").open(encoding="utf-8-sig", newline="") as file:
         rows = {row["sweep_id"]: row for row in csv.DictReader(file)}
     results = triax("results", "--batch", HOSTILE, "--data-dir", stored, "--json").rows
-    assert sorted(row["verdict"] for row in rows.values()) == ["fail", "invalid", "pass", "pass", "pass", "void"]
+    assert sorted(row["verdict"] for row in rows.values()) == [
+        "fail",
+        "invalid",
+        "pass",
+        "pass",
+        "pass",
+        "void",
+    ]
     for result in results:
         row = rows[result["sweep_id"]]
         assert row["batch"] == f"'{HOSTILE}"
@@ -144,7 +181,9 @@ def test_the_table_holds_the_archives_figures_and_no_formula(report, triax, stor
 
 def test_the_workbook_holds_text_as_text_and_the_statistics(report, triax, stored):
     book = openpyxl.load_workbook(report(HOSTILE, "--format", "xlsx"))
-    assert not [cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f"]
+    assert not [
+        cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f"
+    ]
     facts = dict(book["Batch"].values)
     assert (facts["batch"], facts["disposition"]) == (HOSTILE, "held")
     assert REASON in [value for row in book["Results"].values for value in row]
@@ -155,22 +194,30 @@ def test_the_workbook_holds_text_as_text_and_the_statistics(report, triax, store
     )
 
 
-def test_touchstone_files_give_scikit_rf_every_digit_and_keep_void_sweeps_apart(report, stored, tmp_path):
+def test_touchstone_files_give_scikit_rf_every_digit_and_keep_void_sweeps_apart(
+    report, stored, tmp_path
+):
     from skrf.io import Touchstone
 
     with zipfile.ZipFile(report(HOSTILE, "--format", "touchstone")) as bundle:
-        assert sorted(name for name in bundle.namelist() if not name.startswith("calibration/")) == [
+        assert sorted(
+            name for name in bundle.namelist() if not name.startswith("calibration/")
+        ) == [
             "invalid/2_repeat1.s2p",
             "results.csv",
             *(f"sweeps/{sample}_repeat{repeat}.s2p" for sample in (1, 2) for repeat in (1, 2)),
             "void/1_repeat1.s2p",
         ]
-        at_hz, matrices = Touchstone(bundle.extract("void/1_repeat1.s2p", tmp_path)).get_sparameter_arrays()
+        at_hz, matrices = Touchstone(
+            bundle.extract("void/1_repeat1.s2p", tmp_path)
+        ).get_sparameter_arrays()
     with Archive(stored / "archive.sqlite") as archive:
         taken = next(archive.messages(SweepTaken, batch_id=archive.find_batch(HOSTILE).batch_id))
     assert np.array_equal(at_hz, taken.sweep.frequency_hz)
     assert np.array_equal(matrices[:, 1, 0], taken.sweep.parameters["S21"])
-    with zipfile.ZipFile(io.BytesIO(report("WIRE", "--format", "touchstone").read_bytes())) as bundle:
+    with zipfile.ZipFile(
+        io.BytesIO(report("WIRE", "--format", "touchstone").read_bytes())
+    ) as bundle:
         assert sum(name.startswith("sweeps/") for name in bundle.namelist()) == 2 * 8
 
 
@@ -186,7 +233,8 @@ def test_an_earlier_report_is_not_overwritten(report):
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"), [(("NONE",), "no batch 'NONE'"), (("GOOD", "-o", "report.docx"), "give --format")]
+    ("words", "cause"),
+    [(("NONE",), "no batch 'NONE'"), (("GOOD", "-o", "report.docx"), "give --format")],
 )
 def test_a_mistake_is_named(triax, stored, words, cause):
     run = triax("report", *words, "--data-dir", stored)

@@ -15,7 +15,9 @@ def test_csv_text_never_starts_a_formula_whichever_separator_opens_it(tmp_path):
     for separator in ",;":
         with path.open(encoding="utf-8", newline="") as file:
             cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
-        assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@")) and cell != "-60.5"]
+        assert not [
+            cell for cell in cells if cell.strip().startswith(tuple("=+-@")) and cell != "-60.5"
+        ]
 
 
 def test_csv_keeps_numbers_and_marks_accents_for_excel(tmp_path):
@@ -26,8 +28,14 @@ def test_csv_keeps_numbers_and_marks_accents_for_excel(tmp_path):
 
 
 def test_a_workbook_holds_text_as_text(tmp_path):
-    rows = [(text, np.float64(-60.5), datetime(2026, 5, 4, tzinfo=UTC)) for text in (*HOSTILE, "#N/A", "bell\a")]
-    write_xlsx(tmp_path / "t.xlsx", {"2026/07 [A]": (["=name", "level", "at"], rows), "2026:07 *a": (["x"], [])})
+    rows = [
+        (text, np.float64(-60.5), datetime(2026, 5, 4, tzinfo=UTC))
+        for text in (*HOSTILE, "#N/A", "bell\a")
+    ]
+    write_xlsx(
+        tmp_path / "t.xlsx",
+        {"2026/07 [A]": (["=name", "level", "at"], rows), "2026:07 *a": (["x"], [])},
+    )
     workbook = openpyxl.load_workbook(tmp_path / "t.xlsx")
     assert workbook.sheetnames == ["2026 07 A", "2026 07 a 2"]
     sheet = workbook.worksheets[0]

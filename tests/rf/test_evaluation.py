@@ -26,10 +26,15 @@ def between(low_hz, high_hz):
 def assert_invalid(judgement, words):
     assert judgement.verdict == "invalid"
     assert words in " ".join(judgement.reasons)
-    assert {judgement.margin_db, *(one.margin_db for one in judgement.bands + judgement.spectrum)} == {None}
+    assert {
+        judgement.margin_db,
+        *(one.margin_db for one in judgement.bands + judgement.spectrum),
+    } == {None}
 
 
-@pytest.mark.parametrize(("margin_db", "verdict"), [(3, "pass"), (2.99, "marginal"), (0, "marginal"), (-0.001, "fail")])
+@pytest.mark.parametrize(
+    ("margin_db", "verdict"), [(3, "pass"), (2.99, "marginal"), (0, "marginal"), (-0.001, "fail")]
+)
 def test_verdicts_at_their_edges(margin_db, verdict):
     judgement = judge(sweep(leakage(margin_db=margin_db)), LAH)
     assert (judgement.verdict, judgement.margin_db) == (verdict, pytest.approx(margin_db, abs=1e-9))
@@ -42,7 +47,8 @@ def test_a_level_on_the_limit_passes_after_a_file_has_rounded_it():
 
 
 @pytest.mark.parametrize(
-    ("at_hz", "verdict"), [(4e9, "fail"), (np.nextafter(4e9, 5e9), "fail"), (4e9 + 1e3, "pass"), (30e6 - 1, "fail")]
+    ("at_hz", "verdict"),
+    [(4e9, "fail"), (np.nextafter(4e9, 5e9), "fail"), (4e9 + 1e3, "pass"), (30e6 - 1, "fail")],
 )
 def test_a_point_on_an_edge_counts_in_the_stricter_band(at_hz, verdict):
     grid_hz, s21 = LAH_HZ.copy(), GOOD.copy()
@@ -70,9 +76,14 @@ def test_honest_sweeps_pass_though_their_nulls_and_low_end_are_noise(grid, phase
     recipe = lah(f"fixture.coupling_length_m={length_m}")
     for braid in (False, True):
         for margin_db in (6, 20, 28):
-            s21 = leakage(at_hz, margin_db, length_m=length_m, braid=braid) + noise(-110, at_hz.size, margin_db)
+            s21 = leakage(at_hz, margin_db, length_m=length_m, braid=braid) + noise(
+                -110, at_hz.size, margin_db
+            )
             judgement = judge(sweep(s21, at_hz, phase=phase), recipe)
-            assert (judgement.verdict, judgement.margin_db) == ("pass", pytest.approx(margin_db, abs=0.6))
+            assert (judgement.verdict, judgement.margin_db) == (
+                "pass",
+                pytest.approx(margin_db, abs=0.6),
+            )
 
 
 KEPT = {
@@ -100,7 +111,10 @@ def test_a_log_sweep_may_be_too_coarse_at_its_top():
 
 def test_a_longer_tube_needs_finer_steps():
     at_hz = np.linspace(30e6, 6e9, 401)
-    assert_invalid(judge(sweep(leakage(at_hz, length_m=3), at_hz), lah("fixture.coupling_length_m=3")), "too coarse")
+    assert_invalid(
+        judge(sweep(leakage(at_hz, length_m=3), at_hz), lah("fixture.coupling_length_m=3")),
+        "too coarse",
+    )
 
 
 def test_a_resonance_that_breaks_the_limit_between_two_points_is_no_pass():
@@ -116,7 +130,9 @@ def test_a_violation_in_an_incomplete_sweep_fails_but_one_on_a_doubtful_bench_is
     judgement = judge(sweep(bad[kept], LAH_HZ[kept]), LAH)
     assert (judgement.verdict, judgement.margin_db) == ("fail", pytest.approx(-5))
     assert "does not cover" in judgement.reasons[-1]
-    assert_invalid(judge(sweep(bad), LAH, Bench(problems=("the calibration has expired",))), "expired")
+    assert_invalid(
+        judge(sweep(bad), LAH, Bench(problems=("the calibration has expired",))), "expired"
+    )
     assert_invalid(judge(sweep(bad, s11=0.97), LAH), "open")
 
 
@@ -152,22 +168,36 @@ def test_peaks_above_a_clipped_floor_are_judged_but_gaps_with_a_filler_are_not()
     assert judge(in_db(s21_db), LAH).margin_db == pytest.approx(5)
     for filler_db in (-150, -100):
         gaps = between(1e9, 1.5e9) | between(3e9, 3.5e9)
-        assert_invalid(judge(in_db(np.where(gaps, filler_db, 20 * np.log10(abs(GOOD)) - 10)), LAH), "filler")
+        assert_invalid(
+            judge(in_db(np.where(gaps, filler_db, 20 * np.log10(abs(GOOD)) - 10)), LAH), "filler"
+        )
 
 
 def test_a_short_sweep_padded_at_both_ends_and_clipped_noise_do_not_pass_for_peaks_above_a_floor():
     padded_db = np.where(between(1e9, 2e9), 20 * np.log10(abs(GOOD)), -100)
     assert_invalid(judge(in_db(padded_db), LAH), "filler")
     assert_invalid(judge(in_db(np.maximum(20 * np.log10(abs(noise(-107))), -100)), LAH), "filler")
-    assert judge(in_db(np.maximum(20 * np.log10(abs(GOOD)), -72)), LAH).margin_db == pytest.approx(6)
+    assert judge(in_db(np.maximum(20 * np.log10(abs(GOOD)), -72)), LAH).margin_db == pytest.approx(
+        6
+    )
 
 
 @pytest.mark.parametrize("digits", [1, 2])
 @pytest.mark.parametrize(
-    "name", ["rs_znb20_attenuator.s2p", "unnamed_attenuator_1601pt_db.s2p", "rs_tab_dbang_emi_shield_000wt.csv"]
+    "name",
+    [
+        "rs_znb20_attenuator.s2p",
+        "unnamed_attenuator_1601pt_db.s2p",
+        "rs_tab_dbang_emi_shield_000wt.csv",
+    ],
 )
 def test_the_flattest_real_traces_are_no_fillers_when_rounded(name, digits):
-    s21_db = np.round(20 * np.log10(abs(read_sweep(outside("exports") / name).parameters["S21"])), digits) - 60
+    s21_db = (
+        np.round(
+            20 * np.log10(abs(read_sweep(outside("exports") / name).parameters["S21"])), digits
+        )
+        - 60
+    )
     judgement = judge(in_db(s21_db, np.linspace(30e6, 6e9, s21_db.size)), CABLE)
     assert "filler" not in " ".join(judgement.reasons + judgement.warnings)
 
@@ -210,7 +240,10 @@ def test_noise_is_invalid_at_any_level(kind, phase):
     # Over the limit, a trace as steady as these two is a failure.
     for level_db in (-130, -90, -70, -62 if kind in ("normal in dB", "smoothed much") else -45):
         for recipe in (LAH, CABLE):
-            assert_invalid(judge(sweep(NOISES[kind] * 10 ** (level_db / 20), phase=phase), recipe), "only noise")
+            assert_invalid(
+                judge(sweep(NOISES[kind] * 10 ** (level_db / 20), phase=phase), recipe),
+                "only noise",
+            )
 
 
 @pytest.mark.parametrize(("jitter_db", "over_db"), [(0.5, 3), (1, 5), (2, 20), (3, 20)])
@@ -231,7 +264,9 @@ def test_a_level_line_of_averaged_noise_neither_passes_nor_fails(level_db):
 @pytest.mark.parametrize("seed", range(8))
 def test_leakage_whose_ripple_does_not_repeat_is_no_noise(seed):
     random = np.random.default_rng(seed)
-    echoes = sum(delayed(random.normal(), delay_s=delay_s) for delay_s in random.uniform(0, 15e-9, 40))
+    echoes = sum(
+        delayed(random.normal(), delay_s=delay_s) for delay_s in random.uniform(0, 15e-9, 40)
+    )
     s21 = LAH_HZ * echoes
     s21 *= 10 ** ((-66 + NORMALISATION_DB) / 20) / np.abs(s21[LAH_HZ <= 4e9]).max()
     judgement = judge(sweep(s21 + noise(-110), phase=False), LAH)
@@ -239,12 +274,16 @@ def test_leakage_whose_ripple_does_not_repeat_is_no_noise(seed):
 
 
 @pytest.mark.parametrize(
-    ("s12", "warnings"), [(GOOD * 1.1, 0), (GOOD * 0, 0), (GOOD * 0 + 1, 0), (np.where(LAH_HZ < 4e9, 10, 1) * GOOD, 1)]
+    ("s12", "warnings"),
+    [(GOOD * 1.1, 0), (GOOD * 0, 0), (GOOD * 0 + 1, 0), (np.where(LAH_HZ < 4e9, 10, 1) * GOOD, 1)],
 )
 def test_an_s12_above_s21_gets_a_warning(s12, warnings):
     judgement = judge(Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S12": s12}), LAH)
     assert judgement.margin_db == pytest.approx(6)
-    assert sum("S12 peaks 20.0 dB above S21 from 30 MHz" in text for text in judgement.warnings) == warnings
+    assert (
+        sum("S12 peaks 20.0 dB above S21 from 30 MHz" in text for text in judgement.warnings)
+        == warnings
+    )
     assert sum("S12" in text for text in judgement.warnings) == warnings
 
 
@@ -274,7 +313,9 @@ def test_a_recipe_may_allow_noise_limited_passes_if_a_sample_is_seen():
 
 
 def test_a_band_of_noise_is_invalid_also_where_it_joins_the_leakage_smoothly():
-    assert_invalid(judge(sweep(np.where(LAH_HZ > 4e9, noise(-66), GOOD)), LAH), "the whole band 4 GHz to 6 GHz")
+    assert_invalid(
+        judge(sweep(np.where(LAH_HZ > 4e9, noise(-66), GOOD)), LAH), "the whole band 4 GHz to 6 GHz"
+    )
 
 
 def test_noise_near_the_limit_is_invalid_and_no_failure():
@@ -305,15 +346,25 @@ def test_an_open_or_shorted_cable_is_invalid(s11):
         assert_invalid(judge(sweep(GOOD, s11=s11), recipe), "open or shorted")
 
 
-@pytest.mark.parametrize("s11", [0, 0.3, 0.05 + 0.5 * LAH_HZ / 6e9], ids=["not measured", "poor", "rising"])
+@pytest.mark.parametrize(
+    "s11", [0, 0.3, 0.05 + 0.5 * LAH_HZ / 6e9], ids=["not measured", "poor", "rising"]
+)
 def test_a_poor_match_is_no_open_cable(s11):
     assert judge(sweep(GOOD, s11=s11), LAH).verdict == "pass"
 
 
 def test_a_reflection_of_exactly_one_is_an_open_unless_s12_is_a_filler_too():
     ones = np.ones(1601)
-    assert judge(Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S11": ones}), LAH).verdict == "invalid"
-    assert judge(Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S11": ones, "S12": ones}), LAH).verdict == "pass"
+    assert (
+        judge(Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S11": ones}), LAH).verdict
+        == "invalid"
+    )
+    assert (
+        judge(
+            Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S11": ones, "S12": ones}), LAH
+        ).verdict
+        == "pass"
+    )
 
 
 def test_an_open_shows_through_a_pad():
@@ -340,8 +391,13 @@ def test_other_port_impedances():
     assert_invalid(judge(sweep(GOOD, reference_ohm=75), LAH), "75 Ω ports")
     coax_75 = lah("cable.impedance_ohm=75")
     judgement = judge(sweep(GOOD, reference_ohm=75), coax_75)
-    assert (judgement.verdict, judgement.margin_db) == ("pass", pytest.approx(6 - 7.7815 + 6.0206, abs=1e-4))
-    assert_invalid(judge(sweep(leakage(margin_db=3), reference_ohm=75), coax_75), "more than the margin")
+    assert (judgement.verdict, judgement.margin_db) == (
+        "pass",
+        pytest.approx(6 - 7.7815 + 6.0206, abs=1e-4),
+    )
+    assert_invalid(
+        judge(sweep(leakage(margin_db=3), reference_ohm=75), coax_75), "more than the margin"
+    )
 
 
 def test_a_sweep_without_s21_is_invalid():
@@ -354,7 +410,10 @@ def test_a_worst_point_in_a_zone_is_flagged():
     s21 = GOOD.copy()
     s21[50] = 10 ** ((-64 + NORMALISATION_DB) / 20)
     judgement = judge(sweep(s21), recipe)
-    assert [text.rpartition(": ")[2] for text in judgement.warnings] == ["grey zone", "higher modes"]
+    assert [text.rpartition(": ")[2] for text in judgement.warnings] == [
+        "grey zone",
+        "higher modes",
+    ]
     assert [zone.name for zone in curves(sweep(s21), recipe).zones] == [
         "electrically short",
         "grey zone",
@@ -366,13 +425,18 @@ def test_the_spectrum_has_fixed_bins_within_the_bands():
     bins = judge(sweep(GOOD), LAH).spectrum
     at_hz = np.linspace(1e6, 7e9, 999)
     others = judge(sweep(leakage(at_hz), at_hz), LAH).spectrum
-    assert [(one.start_hz, one.stop_hz) for one in bins] == [(one.start_hz, one.stop_hz) for one in others]
+    assert [(one.start_hz, one.stop_hz) for one in bins] == [
+        (one.start_hz, one.stop_hz) for one in others
+    ]
     assert len(bins) == 12
     assert not any(one.start_hz < 4e9 < one.stop_hz for one in bins)
     assert min(one.margin_db for one in bins) == pytest.approx(6)
 
 
-@given(st.floats(-10, 20), st.lists(st.tuples(st.integers(0, 1600), st.integers(1, 300), st.floats(0, 20)), max_size=5))
+@given(
+    st.floats(-10, 20),
+    st.lists(st.tuples(st.integers(0, 1600), st.integers(1, 300), st.floats(0, 20)), max_size=5),
+)
 def test_a_worse_trace_never_gets_a_better_margin(margin_db, bumps):
     s21 = leakage(margin_db=margin_db)
     before = judge(sweep(s21.copy()), LAH)
@@ -387,7 +451,12 @@ def test_a_worse_trace_never_gets_a_better_margin(margin_db, bumps):
 
 
 ZT_LIMIT = "limit={bands=[{start_hz=1e4, stop_hz=1e8, limit_ohm=1}]}"
-ODD_RECIPES = [LAH, CABLE, lah(ZT_LIMIT, "cable.permittivity=1"), load_recipe("line-injection", [ZT_LIMIT])]
+ODD_RECIPES = [
+    LAH,
+    CABLE,
+    lah(ZT_LIMIT, "cable.permittivity=1"),
+    load_recipe("line-injection", [ZT_LIMIT]),
+]
 
 
 @given(st.data(), st.sampled_from([1, 2, 3, 17, 40, 130]), st.sampled_from(ODD_RECIPES))

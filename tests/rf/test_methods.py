@@ -21,10 +21,18 @@ def flat(level_db, at_hz=BAND_HZ, **fields):
 
 @pytest.mark.parametrize(
     ("overrides", "level_db"),
-    [([], -67.7815), (["cable.impedance_ohm=75", "fixture.pad_db=5.7", "fixture.through=1.5"], -60 + 7.2 - 6.0206)],
+    [
+        ([], -67.7815),
+        (
+            ["cable.impedance_ohm=75", "fixture.pad_db=5.7", "fixture.through=1.5"],
+            -60 + 7.2 - 6.0206,
+        ),
+    ],
 )
 def test_the_normalised_level(overrides, level_db):
-    assert judge(flat(-60), load_recipe("cable", overrides)).peak_db == pytest.approx(level_db, abs=1e-4)
+    assert judge(flat(-60), load_recipe("cable", overrides)).peak_db == pytest.approx(
+        level_db, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,20 +43,33 @@ def test_the_normalised_level(overrides, level_db):
         ("cable", ["cable.impedance_ohm=75"], 125 / 2 * 1e-4),
         ("cable", ["fixture.through=20"], 100 / 2 * 1e-3),
         ("cable", ["fixture.damping_ohm=100"], 50 * 150 / 50 * 1e-4),
-        ("cable", ["cable.impedance_ohm=75", "fixture.pad_db=5.7"], 75 * 10 ** (-(80 - 5.7 + 1.76091) / 20)),
+        (
+            "cable",
+            ["cable.impedance_ohm=75", "fixture.pad_db=5.7"],
+            75 * 10 ** (-(80 - 5.7 + 1.76091) / 20),
+        ),
     ],
 )
 def test_the_plain_transfer_impedance_and_the_model_agree_at_dc(recipe, overrides, ohm):
     found = curves(flat(-80, LOW_HZ), load_recipe(recipe, overrides))
-    assert [found.zt_ohm_per_m[0], found.zt_model_ohm_per_m[0]] == pytest.approx([ohm, ohm], rel=1e-4)
+    assert [found.zt_ohm_per_m[0], found.zt_model_ohm_per_m[0]] == pytest.approx(
+        [ohm, ohm], rel=1e-4
+    )
 
 
 def braid(at_hz):
     screen = 0.014 + 2j * np.pi * at_hz * 1e-9
-    return sweep(tube_s21(at_hz, length_m=1, cable_permittivity=1.6, tube_permittivity=1, zt_ohm_per_m=screen), at_hz)
+    return sweep(
+        tube_s21(
+            at_hz, length_m=1, cable_permittivity=1.6, tube_permittivity=1, zt_ohm_per_m=screen
+        ),
+        at_hz,
+    )
 
 
-@pytest.mark.parametrize(("limit_ohm", "verdict"), [(0.1, "fail"), (0.2, "marginal"), (0.4, "pass")])
+@pytest.mark.parametrize(
+    ("limit_ohm", "verdict"), [(0.1, "fail"), (0.2, "marginal"), (0.4, "pass")]
+)
 def test_a_transfer_impedance_limit_is_not_flattered_by_the_plain_formula(limit_ohm, verdict):
     at_hz = np.geomspace(10e3, 30e6, 101)
     judgement = judge(braid(at_hz), load_recipe("cable", [limit(1e4, 30e6, limit_ohm=limit_ohm)]))
@@ -70,14 +91,26 @@ def test_set_up_rules_warn():
     recipe = load_recipe("cable", ["fixture.coupling_length_m=0.2", "cable.sample_length_m=0.8"])
     warnings = " ".join(judge(flat(-60), recipe).warnings)
     assert all(words in warnings for words in ("under 0.3 m", "0.5 m longer", "50 %"))
-    assert not judge(braid(BAND_HZ + 1e9), load_recipe("cable", ["cable.sample_length_m=1.5"])).warnings
+    assert not judge(
+        braid(BAND_HZ + 1e9), load_recipe("cable", ["cable.sample_length_m=1.5"])
+    ).warnings
 
 
 def pair(**changes):
     """An unbalance of 0.01, a screen of 0.001 for the common mode, and so a coupling of 0.00001."""
     common = 0.001 / np.sqrt(2)
-    terms = {"S11": 0.06, "S22": 0.04, "S12": 0.02, "S21": 0.02, "S31": common * 1.01, "S32": common * 0.99} | changes
-    return Sweep(frequency_hz=BAND_HZ, parameters={k: delayed(v, BAND_HZ) for k, v in terms.items() if v is not None})
+    terms = {
+        "S11": 0.06,
+        "S22": 0.04,
+        "S12": 0.02,
+        "S21": 0.02,
+        "S31": common * 1.01,
+        "S32": common * 0.99,
+    } | changes
+    return Sweep(
+        frequency_hz=BAND_HZ,
+        parameters={k: delayed(v, BAND_HZ) for k, v in terms.items() if v is not None},
+    )
 
 
 def test_coupling_and_unbalance_from_mixed_mode_terms():
@@ -86,14 +119,20 @@ def test_coupling_and_unbalance_from_mixed_mode_terms():
     assert found.unbalance_db == pytest.approx(-40)
     assert found.screening_db == pytest.approx(-60 - 4.7712, abs=1e-4)
     assert np.isnan(found.zt_ohm_per_m).all()
-    unbalance = load_recipe("balanced", ["balanced.measure=unbalance", limit(30e6, 1e9, limit_db=35)])
+    unbalance = load_recipe(
+        "balanced", ["balanced.measure=unbalance", limit(30e6, 1e9, limit_db=35)]
+    )
     assert judge(pair(), unbalance).margin_db == pytest.approx(5)
     assert unbalance.parameters == ("S11", "S21", "S12", "S22")
 
 
 def test_unbalance_at_the_far_end():
-    recipe = load_recipe("balanced", ["balanced.measure=unbalance", "balanced.far_pair_ports=[3,4]"])
-    assert judge(pair(S31=0.901, S42=0.899, S32=0.02, S41=0.02), recipe).peak_db == pytest.approx(-60)
+    recipe = load_recipe(
+        "balanced", ["balanced.measure=unbalance", "balanced.far_pair_ports=[3,4]"]
+    )
+    assert judge(pair(S31=0.901, S42=0.899, S32=0.02, S41=0.02), recipe).peak_db == pytest.approx(
+        -60
+    )
 
 
 def test_the_analysers_own_mixed_mode_term_is_taken():
@@ -102,7 +141,8 @@ def test_the_analysers_own_mixed_mode_term_is_taken():
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"), [({"S32": None}, "S31, S32"), ({"S32": 0}, "filler"), ({"S22": 0.98}, "open")]
+    ("changes", "words"),
+    [({"S32": None}, "S31, S32"), ({"S32": 0}, "filler"), ({"S22": 0.98}, "open")],
 )
 def test_a_pair_with_a_leg_missing_is_invalid(changes, words):
     judgement = judge(pair(**changes), load_recipe("balanced"))
@@ -112,15 +152,21 @@ def test_a_pair_with_a_leg_missing_is_invalid(changes, words):
 
 def test_a_baluns_loss_is_put_back():
     balun = ["balanced.feed=balun", "fixture.pad_db=3"]
-    assert judge(flat(-80), load_recipe("balanced", balun)).peak_db == pytest.approx(-81.7712, abs=1e-4)
-    assert judge(flat(-43), load_recipe("balanced", [*balun, "balanced.measure=unbalance"])).peak_db == pytest.approx(
-        -40
+    assert judge(flat(-80), load_recipe("balanced", balun)).peak_db == pytest.approx(
+        -81.7712, abs=1e-4
     )
+    assert judge(
+        flat(-43), load_recipe("balanced", [*balun, "balanced.measure=unbalance"])
+    ).peak_db == pytest.approx(-40)
 
 
 def injection(*overrides):
-    recipe = load_recipe("line-injection", [limit(1e4, 50e6, limit_ohm=0.1), "fixture.through=2", *overrides])
-    return {position: flat(-90 - index, LOW_HZ) for index, position in enumerate(recipe.positions)}, recipe
+    recipe = load_recipe(
+        "line-injection", [limit(1e4, 50e6, limit_ohm=0.1), "fixture.through=2", *overrides]
+    )
+    return {
+        position: flat(-90 - index, LOW_HZ) for index, position in enumerate(recipe.positions)
+    }, recipe
 
 
 def test_line_injection_takes_the_maximum_at_each_frequency():
@@ -130,7 +176,10 @@ def test_line_injection_takes_the_maximum_at_each_frequency():
     expected = 2 * 50 / (0.5 * 0.8) * 10 ** (np.array([-88, -80]) / 20)
     assert curves(sweeps, recipe).zt_ohm_per_m[[0, -1]] == pytest.approx(expected)
     judgement = judge(sweeps, recipe)
-    assert (judgement.verdict, judgement.margin_db) == ("pass", pytest.approx(20 * np.log10(0.1 / 0.025)))
+    assert (judgement.verdict, judgement.margin_db) == (
+        "pass",
+        pytest.approx(20 * np.log10(0.1 / 0.025)),
+    )
 
 
 @pytest.mark.parametrize(
@@ -140,7 +189,11 @@ def test_line_injection_takes_the_maximum_at_each_frequency():
         (sweep(noise(-120, 201), LOW_HZ), [], "far-90: S21 is only noise"),
         (flat(-90, LOW_HZ * 1.01), [], "different frequencies"),
         (flat(-99, LOW_HZ), ["fixture.coupling_length_m=0.2"], "under 0.3 m"),
-        (flat(-99, LOW_HZ), ["fixture.coupling_length_m=1", "cable.permittivity=9"], "above 47.71 MHz"),
+        (
+            flat(-99, LOW_HZ),
+            ["fixture.coupling_length_m=1", "cable.permittivity=9"],
+            "above 47.71 MHz",
+        ),
     ],
 )
 def test_the_checks_of_line_injection(replacement, overrides, words):
@@ -156,10 +209,19 @@ ENDS = {"near": flat(-80), "far": flat(-75)}
 
 
 def test_the_clamp_takes_the_stronger_end():
-    assert judge(ENDS, load_recipe("absorbing-clamp", CLAMP)).margin_db == pytest.approx(75 - 17 - 50)
-    assert judge(ENDS, load_recipe("absorbing-clamp", [*CLAMP, "clamp.cable_loss_db=1"])).peak_db == pytest.approx(-59)
+    assert judge(ENDS, load_recipe("absorbing-clamp", CLAMP)).margin_db == pytest.approx(
+        75 - 17 - 50
+    )
+    assert judge(
+        ENDS, load_recipe("absorbing-clamp", [*CLAMP, "clamp.cable_loss_db=1"])
+    ).peak_db == pytest.approx(-59)
     assert judge({"near": ENDS["near"]}, load_recipe("absorbing-clamp", CLAMP)).verdict == "invalid"
-    assert judge(ENDS, load_recipe("absorbing-clamp", [*CLAMP, "fixture.coupling_length_m=6.1"])).verdict == "pass"
+    assert (
+        judge(
+            ENDS, load_recipe("absorbing-clamp", [*CLAMP, "fixture.coupling_length_m=6.1"])
+        ).verdict
+        == "pass"
+    )
 
 
 @pytest.mark.parametrize(

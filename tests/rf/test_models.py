@@ -28,7 +28,11 @@ def circuit(name):
 @pytest.mark.parametrize("name", CIRCUITS)
 def test_the_tube_agrees_with_the_circuit_simulation(name):
     facts, sweep, impedance = circuit(name)
-    screen = {"leaks": [(facts["connector_at_m"], impedance)]} if "connector" in name else {"zt_ohm_per_m": impedance}
+    screen = (
+        {"leaks": [(facts["connector_at_m"], impedance)]}
+        if "connector" in name
+        else {"zt_ohm_per_m": impedance}
+    )
     s21 = triax.tube_s21(
         sweep.frequency_hz,
         length_m=facts["coupling_length_m"],
@@ -45,9 +49,14 @@ def test_the_tube_agrees_with_the_circuit_simulation(name):
 @pytest.mark.parametrize("name", CIRCUITS)
 def test_the_model_corrected_curve_recovers_the_simulated_screen(name):
     facts, sweep, impedance = circuit(name)
-    keys = {"cable.permittivity": "er_cable", "fixture.permittivity": "er_tube", "fixture.impedance_ohm": "z_tube_ohm"}
+    keys = {
+        "cable.permittivity": "er_cable",
+        "fixture.permittivity": "er_tube",
+        "fixture.impedance_ohm": "z_tube_ohm",
+    }
     recipe = triax.load_recipe(
-        "connector" if "connector" in name else "cable", [f"{k}={facts[v]}" for k, v in keys.items()]
+        "connector" if "connector" in name else "cable",
+        [f"{k}={facts[v]}" for k, v in keys.items()],
     )
     error_db = db(triax.curves(sweep, recipe).zt_model_ohm_per_m / impedance)
     assert np.nanmax(np.abs(error_db)) < 0.11
@@ -65,14 +74,21 @@ def test_the_plain_formula_reads_low_as_worked_out_and_says_so():
     assert low_db == pytest.approx([0.2, 1.5], abs=0.06)
     assert -db(plain / impedance)[holds][-1] == pytest.approx(7, abs=0.5)
     # The tube alone gives 10·lg(1 + 8·sin²βL) = 1 dB at 8.2 MHz, and the grid has steps of 0.45 MHz there.
-    from_mhz = re.search(r"more than 1 dB low from ([\d.]+) MHz", " ".join(triax.judge(sweep, recipe).warnings))[1]
+    from_mhz = re.search(
+        r"more than 1 dB low from ([\d.]+) MHz", " ".join(triax.judge(sweep, recipe).warnings)
+    )[1]
     assert float(from_mhz) == pytest.approx(8.2, abs=0.45)
 
 
 def test_the_worked_bounds():
     sizes = ["fixture.tube_diameter_mm=40", "cable.screen_diameter_mm=3.2"]
     found = triax.bounds(triax.load_recipe("cable", WORKED + sizes))
-    megahertz = np.array([found.transfer_impedance_hz, found.screening_hz, found.near_end_hz, found.far_end_hz]) / 1e6
+    megahertz = (
+        np.array(
+            [found.transfer_impedance_hz, found.screening_hz, found.near_end_hz, found.far_end_hz]
+        )
+        / 1e6
+    )
     assert megahertz == pytest.approx([31.46, 320.45, 37.20, 204.01], abs=0.005)
     assert found.higher_modes_hz == pytest.approx(4.212e9, abs=0.5e6)
 
@@ -80,7 +96,9 @@ def test_the_worked_bounds():
 def test_the_tube_is_its_integral_also_with_losses_and_capacitive_coupling():
     at_hz, z = 700e6, np.linspace(0, 0.8, 20001)
     cable, tube = 0.1 + 2j * np.pi * at_hz * 1.5 / C, 0.03 + 2j * np.pi * at_hz / C
-    integral = np.trapezoid(np.exp(-cable * z) * (2j * np.cosh(tube * z) - 0.5j * np.sinh(tube * z)), z)
+    integral = np.trapezoid(
+        np.exp(-cable * z) * (2j * np.cosh(tube * z) - 0.5j * np.sinh(tube * z)), z
+    )
     s21 = triax.tube_s21(
         at_hz,
         length_m=0.8,
@@ -91,18 +109,26 @@ def test_the_tube_is_its_integral_also_with_losses_and_capacitive_coupling():
         cable_loss_np_per_m=0.1,
         tube_loss_np_per_m=0.03,
     )
-    assert s21 == pytest.approx(integral / (50 * (np.cosh(tube * 0.8) + 3 * np.sinh(tube * 0.8))), rel=1e-5)
+    assert s21 == pytest.approx(
+        integral / (50 * (np.cosh(tube * 0.8) + 3 * np.sinh(tube * 0.8))), rel=1e-5
+    )
 
 
 def test_the_repeating_maxima_are_those_of_the_simulated_braid():
     _, sweep, impedance = circuit("braid_1m")
-    maxima = tube_maxima(LAH_HZ, cable_permittivity=2.3, tube_permittivity=1.1, zt_ohm_per_m=impedance)
+    maxima = tube_maxima(
+        LAH_HZ, cable_permittivity=2.3, tube_permittivity=1.1, zt_ohm_per_m=impedance
+    )
     assert db(maxima[-1]) == pytest.approx(db(sweep.parameters["S21"]).max(), abs=0.1)
 
 
-@pytest.mark.parametrize(("end", "sign", "turns_long_hz"), [("near", -1, 37.20e6), ("far", 1, 204.01e6)])
+@pytest.mark.parametrize(
+    ("end", "sign", "turns_long_hz"), [("near", -1, 37.20e6), ("far", 1, 204.01e6)]
+)
 def test_matched_lines_follow_the_summing_function(end, sign, turns_long_hz):
-    short, long = triax.matched_coupling([1, turns_long_hz], [triax.Part(1, 0.01, 0.002)], end=end, **MEDIA)
+    short, long = triax.matched_coupling(
+        [1, turns_long_hz], [triax.Part(1, 0.01, 0.002)], end=end, **MEDIA
+    )
     assert short.real == pytest.approx((sign * 0.01 - 0.002) / np.sqrt(50 * 150) / 2)
     assert abs(long / short) == pytest.approx(np.sin(1), abs=1e-4)
 
@@ -121,10 +147,14 @@ def test_two_equal_leaks_cancel_at_the_near_end_half_a_turn_apart():
 
 
 def test_equal_permittivities_are_valid():
-    far = triax.matched_coupling(LAH_HZ, [triax.Part(2, 1)], end="far", cable_permittivity=1, outer_permittivity=1)
+    far = triax.matched_coupling(
+        LAH_HZ, [triax.Part(2, 1)], end="far", cable_permittivity=1, outer_permittivity=1
+    )
     assert np.abs(far) == pytest.approx(1 / np.sqrt(50 * 150))
     assert np.isfinite(
-        triax.tube_s21(LAH_HZ, length_m=1, cable_permittivity=1, tube_permittivity=1, zt_ohm_per_m=1)
+        triax.tube_s21(
+            LAH_HZ, length_m=1, cable_permittivity=1, tube_permittivity=1, zt_ohm_per_m=1
+        )
     ).all()
 
 

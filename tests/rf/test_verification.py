@@ -3,8 +3,8 @@ import pytest
 
 from tests.support.traces import LAH_HZ, delayed, leakage, noise, sweep
 from triax import Bench, Sweep, TriaxError, judge, load_recipe, time_domain
-from triax.rf.tdr import compare_tension, echoes
-from triax.rf.verification import compare_standard, verify
+from triax.rf.diagnostics.tdr import compare_tension, echoes
+from triax.rf.diagnostics.verification import compare_standard, verify
 
 C = 299_792_458
 GOOD = leakage()
@@ -31,9 +31,14 @@ def test_the_three_steps(step, measured, tolerance_db, passed, worst_db):
 
 
 @pytest.mark.parametrize("filler", [0, 1, 1e-10, 1e-6, np.nan])
-@pytest.mark.parametrize(("step", "tolerance_db"), [("match", -35), ("through", 0.1), ("isolation", -90)])
+@pytest.mark.parametrize(
+    ("step", "tolerance_db"), [("match", -35), ("through", 0.1), ("isolation", -90)]
+)
 def test_fillers_verify_nothing(step, tolerance_db, filler):
-    filled = Sweep(frequency_hz=LAH_HZ, parameters={name: np.full(1601, filler) for name in ("S11", "S21", "S22")})
+    filled = Sweep(
+        frequency_hz=LAH_HZ,
+        parameters={name: np.full(1601, filler) for name in ("S11", "S21", "S22")},
+    )
     finding = verify(step, filled, tolerance_db)
     assert (finding.passed, finding.worst_db) == (False, None)
 
@@ -42,7 +47,9 @@ def test_a_normalisation_takes_the_leads_out():
     leads = sweep(delayed(size(-3)))
     assert verify("through", sweep(delayed(size(-3.05))), 0.1, normalisation=leads).passed
     assert not verify("isolation", sweep(delayed(size(-92))), -90, normalisation=leads).passed
-    assert not verify("through", leads, 0.1, normalisation=sweep(delayed(size(-3))[:9], LAH_HZ[:9])).passed
+    assert not verify(
+        "through", leads, 0.1, normalisation=sweep(delayed(size(-3))[:9], LAH_HZ[:9])
+    ).passed
 
 
 def test_a_check_standard_shows_drift_and_not_moved_nulls():
@@ -55,7 +62,9 @@ def test_a_check_standard_shows_drift_and_not_moved_nulls():
 
 def looking_into(tube_ohm, s21=GOOD):
     seen_ohm = 1j * tube_ohm * np.tan(2 * np.pi * LAH_HZ / C)
-    return Sweep(frequency_hz=LAH_HZ, parameters={"S21": s21, "S22": (seen_ohm - 50) / (seen_ohm + 50)})
+    return Sweep(
+        frequency_hz=LAH_HZ, parameters={"S21": s21, "S22": (seen_ohm - 50) / (seen_ohm + 50)}
+    )
 
 
 def test_the_time_domain_finds_the_mouth_of_the_tube_and_its_short():
@@ -99,4 +108,7 @@ def test_the_reference_advises_and_changes_no_figure(shift_db, tube_ohm, words):
 
 def test_a_leak_at_one_frequency_is_not_blamed_on_the_mounting():
     leaky = GOOD * size(np.where(LAH_HZ > 5e9, 20, 0))
-    assert judge(looking_into(150, leaky), load_recipe(), Bench(reference=looking_into(150))).reseat is None
+    assert (
+        judge(looking_into(150, leaky), load_recipe(), Bench(reference=looking_into(150))).reseat
+        is None
+    )

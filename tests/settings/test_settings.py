@@ -1,6 +1,6 @@
 import pytest
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.line import load_settings
 from triax.settings.values import Secret
 
@@ -12,7 +12,9 @@ def settings_from(tmp_path, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_paths_count_from_the_file_however_notepad_saved_it(tmp_path, encoding):
-    settings = settings_from(tmp_path, 'site = "Plzeň"\r\nrecipe_dir = "recipes"\r\n'.replace("\r", ""), encoding)
+    settings = settings_from(
+        tmp_path, 'site = "Plzeň"\r\nrecipe_dir = "recipes"\r\n'.replace("\r", ""), encoding
+    )
     assert (settings.site, settings.recipe_dir, settings.data_dir) == (
         "Plzeň",
         tmp_path / "recipes",
@@ -22,7 +24,10 @@ def test_paths_count_from_the_file_however_notepad_saved_it(tmp_path, encoding):
 
 def test_by_default_all_listens_on_loopback(tmp_path):
     settings = settings_from(tmp_path, "")
-    assert (settings.bus.address, settings.console.url) == ("tcp://127.0.0.1:5570", "http://127.0.0.1:8570")
+    assert (settings.bus.address, settings.console.url) == (
+        "tcp://127.0.0.1:5570",
+        "http://127.0.0.1:8570",
+    )
 
 
 @pytest.mark.parametrize(
@@ -32,7 +37,10 @@ def test_by_default_all_listens_on_loopback(tmp_path):
         ('[[station]]\nname = "a"', "stations"),
         ('[[stations]]\nname = "../a"', "letters, digits"),
         ('[[stations]]\nname = "a"\n[[stations]]\nname = "A"', "same name"),
-        ('[[stations]]\nname = "a"\nresource = "x"\n[[stations]]\nname = "b"\nresource = "x"', "same resource"),
+        (
+            '[[stations]]\nname = "a"\nresource = "x"\n[[stations]]\nname = "b"\nresource = "x"',
+            "same resource",
+        ),
         ('[bus]\naddress = "ipc://bus"', "tcp://HOST:PORT"),
     ],
 )
@@ -42,7 +50,8 @@ def test_a_mistake_is_named(tmp_path, text, said):
 
 
 @pytest.mark.parametrize(
-    "line", ['token = "hunter2"', 'tokn = "hunter2"', "token = hunter2", 'token = { value = "hunter2" }']
+    "line",
+    ['token = "hunter2"', 'tokn = "hunter2"', "token = hunter2", 'token = { value = "hunter2" }'],
 )
 def test_a_secret_typed_into_the_file_is_refused_and_not_repeated(tmp_path, line):
     with pytest.raises(TriaxError) as refusal:
@@ -53,6 +62,9 @@ def test_a_secret_typed_into_the_file_is_refused_and_not_repeated(tmp_path, line
 def test_a_secret_comes_from_the_environment_or_a_file(tmp_path, monkeypatch):
     monkeypatch.setenv("A_TOKEN", "one")
     (tmp_path / "token").write_text("two\r\n", encoding="utf-8-sig")
-    assert (Secret(env="A_TOKEN").reveal(), Secret(file=tmp_path / "token").reveal()) == ("one", "two")
+    assert (Secret(env="A_TOKEN").reveal(), Secret(file=tmp_path / "token").reveal()) == (
+        "one",
+        "two",
+    )
     with pytest.raises(TriaxError, match="NO_SUCH_TOKEN"):
         Secret(env="NO_SUCH_TOKEN").reveal()

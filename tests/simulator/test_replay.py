@@ -3,8 +3,8 @@ import pytest
 
 from tests.support.files import DATA, outside
 from tests.support.simulated import LAH
-from triax.analyser import SweepSettings
 from triax.formats.read import read_sweep
+from triax.rf.analyser import SweepSettings
 from triax.rf.sweep import Sweep, to_db
 
 FILES = [DATA / "traps" / "good.s2p", DATA / "traps" / "marginal.s2p"]
@@ -16,16 +16,26 @@ def test_samples_give_the_files_in_turn_and_standards_do_not(rig):
         assert to_db(bench.measure("through").parameters["S21"]) == pytest.approx(0, abs=0.1)
         sweep, recorded = bench.mounted(), read_sweep(path)
         assert np.array_equal(sweep.frequency_hz, recorded.frequency_hz)
-        assert all(np.array_equal(values, recorded.parameters[name]) for name, values in sweep.parameters.items())
+        assert all(
+            np.array_equal(values, recorded.parameters[name])
+            for name, values in sweep.parameters.items()
+        )
 
 
 def test_the_model_gives_what_a_file_lacks_and_another_grid_is_interpolated(rig):
     recorded = Sweep(frequency_hz=[1e9, 2e9], parameters={"S21": [0.1, 0.3]})
-    sweep = rig(replay=[recorded]).calibrated(SweepSettings(start_hz=1e9, stop_hz=2.5e9, points=4)).mounted()
+    sweep = (
+        rig(replay=[recorded])
+        .calibrated(SweepSettings(start_hz=1e9, stop_hz=2.5e9, points=4))
+        .mounted()
+    )
     assert sweep.parameters["S21"] == pytest.approx([0.1, 0.2, 0.3, 0], abs=0.002)
     assert np.array_equal(
         sweep.parameters["S11"],
-        rig().calibrated(SweepSettings(start_hz=1e9, stop_hz=2.5e9, points=4)).mounted().parameters["S11"],
+        rig()
+        .calibrated(SweepSettings(start_hz=1e9, stop_hz=2.5e9, points=4))
+        .mounted()
+        .parameters["S11"],
     )
 
 
@@ -43,7 +53,9 @@ def test_the_model_gives_what_a_file_lacks_and_another_grid_is_interpolated(rig)
 def test_real_exports_come_back_exactly_whatever_their_range(rig, name, spacing):
     recorded = read_sweep(outside("exports") / name)
     start_hz, stop_hz = recorded.frequency_hz[[0, -1]].tolist()
-    settings = SweepSettings(start_hz=start_hz, stop_hz=stop_hz, points=recorded.frequency_hz.size, spacing=spacing)
+    settings = SweepSettings(
+        start_hz=start_hz, stop_hz=stop_hz, points=recorded.frequency_hz.size, spacing=spacing
+    )
     sweep = rig(replay=[recorded]).calibrated(settings).mounted()
     assert np.array_equal(sweep.frequency_hz, recorded.frequency_hz)
     assert np.array_equal(sweep.parameters["S21"], recorded.parameters["S21"])

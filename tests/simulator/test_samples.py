@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from tests.support.simulated import LAH, SHORT
-from triax.analyser import SweepSettings
 from triax.recipes.load import load_recipe
+from triax.rf.analyser import SweepSettings
+from triax.rf.diagnostics.verification import compare_standard
 from triax.rf.evaluation import Bench, judge
 from triax.rf.setup import Balanced, Setup
 from triax.rf.sweep import to_db
-from triax.rf.verification import compare_standard
 from triax_services.simulator.plant import Plant
 
 RECIPE = load_recipe("fakra-n909934")
@@ -28,15 +28,25 @@ def test_the_default_plant_is_steady_for_52_batches_and_first_fails_in_the_seven
     assert {one.verdict for one in steady} == {"pass"}
     assert np.mean([one.margin_db for one in steady]) == pytest.approx(12, abs=1)
     assert np.std([one.margin_db for one in steady]) == pytest.approx(1.6, abs=0.4)
-    assert 70 <= min(batch for batch, all_ in judged.items() if any(one.verdict == "fail" for one in all_)) <= 78
+    assert (
+        70
+        <= min(
+            batch for batch, all_ in judged.items() if any(one.verdict == "fail" for one in all_)
+        )
+        <= 78
+    )
 
 
 def test_mountings_scatter_more_than_samples_and_batches():
     plant = Plant(seed=7, wear_db_per_batch=0)
-    leak_db = np.array([[plant.mounting(batch, *one).leak_db for one in MOUNTINGS] for batch in range(1, 101)])
+    leak_db = np.array(
+        [[plant.mounting(batch, *one).leak_db for one in MOUNTINGS] for batch in range(1, 101)]
+    )
     leak_db = leak_db.reshape(100, 3, 5)
     assert np.sqrt(leak_db.var(axis=2, ddof=1).mean()) == pytest.approx(1.5, abs=0.1)
-    assert leak_db.mean(axis=(1, 2)).std() == pytest.approx(np.sqrt(0.3**2 + 0.5**2 / 3 + 1.5**2 / 15), abs=0.1)
+    assert leak_db.mean(axis=(1, 2)).std() == pytest.approx(
+        np.sqrt(0.3**2 + 0.5**2 / 3 + 1.5**2 / 15), abs=0.1
+    )
 
 
 def test_the_wear_starts_and_grows_as_told():
@@ -55,7 +65,8 @@ def test_a_sweep_depends_on_seed_batch_sample_and_count_alone(rig):
 
 
 @pytest.mark.parametrize(
-    ("change", "rise_db"), [({"if_bandwidth_hz": 10e3}, 20), ({"power_dbm": -10}, 10), ({"averages": 100}, -20)]
+    ("change", "rise_db"),
+    [({"if_bandwidth_hz": 10e3}, 20), ({"power_dbm": -10}, 10), ({"averages": 100}, -20)],
 )
 def test_the_noise_follows_bandwidth_power_and_averaging(rig, change, rise_db):
     bench = rig().calibrated(LAH)
@@ -82,18 +93,26 @@ def test_bad_seating_and_sagging_are_seen_and_good_mountings_are_not(rig):
     bench = rig().calibrated(LAH)
     reference = bench.mounted()
     known = Bench(reference=reference)
-    assert [judge(bench.mounted(2, sample), RECIPE, known).reseat for sample, _ in MOUNTINGS] == [None] * 15
+    assert [judge(bench.mounted(2, sample), RECIPE, known).reseat for sample, _ in MOUNTINGS] == [
+        None
+    ] * 15
     bad, sagging = bench.mounted(seating="bad"), bench.mounted(seating="sagging")
-    assert np.median(to_db(bad.parameters["S21"]) - to_db(reference.parameters["S21"])) == pytest.approx(11, abs=3)
+    assert np.median(
+        to_db(bad.parameters["S21"]) - to_db(reference.parameters["S21"])
+    ) == pytest.approx(11, abs=3)
     assert judge(bad, RECIPE, known).reseat
     assert judge(sagging, RECIPE, known).reseat
     # The cable starts to hang a third of a metre into the tube.
-    echo = np.abs(np.fft.ifft((sagging.parameters["S22"] - reference.parameters["S22"]) * np.hanning(1601)))
+    echo = np.abs(
+        np.fft.ifft((sagging.parameters["S22"] - reference.parameters["S22"]) * np.hanning(1601))
+    )
     assert np.flatnonzero(echo > 0.01)[0] / 5.97e9 == pytest.approx(2 / 3 / 3e8, abs=0.3e-9)
 
 
 def test_a_leaky_sample_leaks_that_much_more(rig):
-    good, leaky = (judge(rig().calibrated(LAH).mounted(leak_db=leak_db), RECIPE) for leak_db in (0, 20))
+    good, leaky = (
+        judge(rig().calibrated(LAH).mounted(leak_db=leak_db), RECIPE) for leak_db in (0, 20)
+    )
     assert good.margin_db - leaky.margin_db == pytest.approx(20, abs=0.1)
 
 
@@ -102,7 +121,9 @@ def test_the_check_standard_shows_a_drifted_bench_until_it_is_calibrated(rig):
     first = bench.measure("check-standard")
     assert compare_standard(bench.measure("check-standard"), first, 0.2).passed
     bench.hands.drift_bench(-1.5)
-    assert compare_standard(bench.measure("check-standard"), first, 0.2).worst_db == pytest.approx(-1.5, abs=0.1)
+    assert compare_standard(bench.measure("check-standard"), first, 0.2).worst_db == pytest.approx(
+        -1.5, abs=0.1
+    )
     bench.hands.calibrate()
     assert compare_standard(bench.measure("check-standard"), first, 0.2).passed
 
@@ -121,12 +142,20 @@ def test_the_check_standard_shows_a_drifted_bench_until_it_is_calibrated(rig):
             ),
         ),
         ("balanced", Setup(method="triaxial", balanced=Balanced(feed="mixed-mode"))),
-        ("unbalance", Setup(balanced=Balanced(feed="mixed-mode", measure="unbalance", far_pair_ports=(3, 4)))),
+        (
+            "unbalance",
+            Setup(balanced=Balanced(feed="mixed-mode", measure="unbalance", far_pair_ports=(3, 4))),
+        ),
     ],
 )
 def test_every_method_gives_sweeps_that_can_be_judged(rig, method, setup):
-    bench = rig().calibrated(SHORT.model_copy(update={"stop_hz": 1e9, "points": 801}), setup.parameters, (1, 2, 3, 4))
-    sweeps = {one: bench.mounted(parameters=setup.parameters, method=method, position=one) for one in setup.positions}
+    bench = rig().calibrated(
+        SHORT.model_copy(update={"stop_hz": 1e9, "points": 801}), setup.parameters, (1, 2, 3, 4)
+    )
+    sweeps = {
+        one: bench.mounted(parameters=setup.parameters, method=method, position=one)
+        for one in setup.positions
+    }
     judgement = judge(sweeps, setup)
     assert (judgement.verdict, judgement.warnings) == ("no-limit", ())
     assert -100 < judgement.peak_db < -35

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.waiting import wait_for
-from triax.errors import TriaxError
-from triax_services.simulator.hands import Hands
+from triax.base.errors import TriaxError
+from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.makes import MAKES
 from triax_services.simulator.server import Simulator
 
@@ -34,7 +34,10 @@ def test_long_and_short_forms_mean_the_same(raw, command):
 
 def test_a_chained_command_continues_in_its_branch_past_common_commands(raw):
     raw.write("SENS1:FREQ:STAR 1e9;*WAI;STOP 2e9;:SENS1:SWE:POIN 1601.0000000;TYPE LOGarithmic")
-    assert raw.ask("FREQ:STAR?;STOP?;CENT?;:SWE:POIN?;TYPE?") == "1000000000;2000000000;1500000000;1601;LOG"
+    assert (
+        raw.ask("FREQ:STAR?;STOP?;CENT?;:SWE:POIN?;TYPE?")
+        == "1000000000;2000000000;1500000000;1601;LOG"
+    )
 
 
 def test_separators_inside_quotes_are_text(raw):
@@ -113,9 +116,15 @@ def test_every_format_gives_the_same_sweep(raw):
     assert raw.ask("FORM?;:FORM:BORD?") == "ASC,0;SWAP"
     text = raw.numbers("SWE:POIN 1601;:INIT:CONT OFF;:INIT;*WAI;:CALC:DATA? SDAT")
     assert np.array_equal(np.frombuffer(raw.block("FORM REAL,64;:CALC:DATA? SDAT"), "<f8"), text)
-    assert np.array_equal(np.frombuffer(raw.block("FORM:BORD NORM;:CALC:DATA:TRAC? 'trc1',SDAT"), ">f8"), text)
-    assert np.array_equal(np.frombuffer(raw.block("FORM REAL;:CALC:DATA? SDAT"), ">f4"), text.astype(np.float32))
-    assert raw.numbers("FORM ASC;:CALC:DATA? FDAT") == pytest.approx(10 * np.log10(text[::2] ** 2 + text[1::2] ** 2))
+    assert np.array_equal(
+        np.frombuffer(raw.block("FORM:BORD NORM;:CALC:DATA:TRAC? 'trc1',SDAT"), ">f8"), text
+    )
+    assert np.array_equal(
+        np.frombuffer(raw.block("FORM REAL;:CALC:DATA? SDAT"), ">f4"), text.astype(np.float32)
+    )
+    assert raw.numbers("FORM ASC;:CALC:DATA? FDAT") == pytest.approx(
+        10 * np.log10(text[::2] ** 2 + text[1::2] ** 2)
+    )
     assert raw.ask("FORM REAL,64;:CALC:DATA? SDAT").startswith("#525616")
 
 
@@ -125,7 +134,9 @@ def test_the_bandwidth_takes_the_next_step(raw):
 
 def test_the_sweep_time_follows_the_settings_and_the_clock(rig):
     bench = rig(speed=4)
-    assert float(bench.raw.ask("SWE:POIN 1601;:BAND 100;:SWE:TIME?")) == pytest.approx(16.01 / 4, rel=0.01)
+    assert float(bench.raw.ask("SWE:POIN 1601;:BAND 100;:SWE:TIME?")) == pytest.approx(
+        16.01 / 4, rel=0.01
+    )
     bench.hands.calibrate()
     assert float(bench.raw.ask("SWE:TIME?")) == pytest.approx(2 * 16.01 / 4, rel=0.01)
 
@@ -182,6 +193,6 @@ def test_the_simulator_stops_during_a_long_sweep_and_frees_its_port(rig):
         Simulator(bench.simulator.port)
     bench.simulator.__exit__()
     with pytest.raises(TriaxError, match="no simulator answers"):
-        Hands(bench.simulator.port).unplug(1)
+        BenchControl(bench.simulator.port).unplug(1)
     with Simulator(bench.simulator.port):
         pass

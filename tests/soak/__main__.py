@@ -19,8 +19,8 @@ from tests.support.influx import influxd_path
 from tests.support.namespaces import UNSHARE
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.remote import Remote
-from triax_services.cli.running.processes import PIPELINE
+from triax.base.processes import PIPELINE
+from triax.bus.connection import LineConnection
 
 _PATIENCE_S = 180
 _IN_NAMESPACE = "TRIAX_SOAK_NAMESPACE"
@@ -39,7 +39,9 @@ def reach(plant, sweeps):
 def kill_all_round(plant, rng, options, outages):
     """Every process in turn, in shuffled rounds, at moments spread over the sweeps."""
     names = [*plant.process_names, *plant.supervisors, "influxd"]
-    victims = itertools.chain.from_iterable(rng.sample(names, len(names)) for _ in itertools.count())
+    victims = itertools.chain.from_iterable(
+        rng.sample(names, len(names)) for _ in itertools.count()
+    )
     moments = sorted(rng.randrange(1, options.sweeps) for _ in range(options.kills))
     for moment, name in zip(moments, victims, strict=False):
         reach(plant, moment)
@@ -51,7 +53,11 @@ def kill_all_round(plant, rng, options, outages):
 
 
 def cause_outages(plant, rng, options):
-    outages = [each for _ in range(options.outages) for each in rng.sample(faults.OUTAGES, len(faults.OUTAGES))]
+    outages = [
+        each
+        for _ in range(options.outages)
+        for each in rng.sample(faults.OUTAGES, len(faults.OUTAGES))
+    ]
     for number, outage in enumerate(outages, start=1):
         reach(plant, options.sweeps * number // (len(outages) + 1))
         seconds = rng.uniform(0.3, 1) * options.outage_s
@@ -64,24 +70,41 @@ def watch_growth(plant, sweeps):
     start, looks = plant.sweeps, []
     for share in (0.4, 1.0):
         reach(plant, start + sweeps * share)
-        memory_mb = {name: round(each.memory_info().rss / 1e6) for name, each in plant.processes().items()}
-        journal_mb = sum(path.stat().st_size for path in (plant.folder / "server").glob("journal.sqlite*")) / 1e6
+        memory_mb = {
+            name: round(each.memory_info().rss / 1e6) for name, each in plant.processes().items()
+        }
+        journal_mb = (
+            sum(path.stat().st_size for path in (plant.folder / "server").glob("journal.sqlite*"))
+            / 1e6
+        )
         looks.append({"sweeps": plant.sweeps, "journal file": round(journal_mb), **memory_mb})
-    grown = [name for name in looks[1] if name != "sweeps" and looks[1][name] > looks[0].get(name, 0) + _GROWTH_MB]
+    grown = [
+        name
+        for name in looks[1]
+        if name != "sweeps" and looks[1][name] > looks[0].get(name, 0) + _GROWTH_MB
+    ]
     return {f"grown by over {_GROWTH_MB} MB": grown}, {"megabytes": looks}
 
 
 def come_to_rest(plant):
     plant.ending.set()
-    wait_for(lambda: plant.sweeps and not any(shift.is_alive() for shift in plant.shifts), "the last batches", 300)
+    wait_for(
+        lambda: plant.sweeps and not any(shift.is_alive() for shift in plant.shifts),
+        "the last batches",
+        300,
+    )
     settings = plant.settings["server"]
-    with Remote(settings.bus) as remote, Archive(settings.archive_path) as archive:
+    with LineConnection(settings.bus) as remote, Archive(settings.archive_path) as archive:
 
         def at_rest():
-            if not (remote.wait_for_members([*PIPELINE, "console"], 30) and remote.settle(PIPELINE, 30)):
+            if not (
+                remote.wait_for_members([*PIPELINE, "console"], 30) and remote.settle(PIPELINE, 30)
+            ):
                 return False
             remote.wait(lambda: False, 1.2)  # a status is up to a heartbeat old
-            return not remote.members()["archiver"].status["influx_backlog"] and not undelivered(plant, archive)
+            return not remote.members()["archiver"].status["influx_backlog"] and not undelivered(
+                plant, archive
+            )
 
         wait_for(at_rest, "InfluxDB and the alerts to catch up", _PATIENCE_S)
     wait_for(lambda: journal_events(plant) <= settings.bus.keep_events, "the journal to be trimmed")
@@ -93,7 +116,9 @@ def run(options, folder):
     with ThreadPoolExecutor() as pool, Plant(folder, options.seed, disk_bytes) as plant:
         for shift in plant.shifts:
             shift.start()
-        outages = pool.submit(cause_outages, plant, random.Random(f"outages {options.seed}"), options)
+        outages = pool.submit(
+            cause_outages, plant, random.Random(f"outages {options.seed}"), options
+        )
         kill_all_round(plant, random.Random(f"kills {options.seed}"), options, outages)
         outages.result()
         reach(plant, options.sweeps)
@@ -101,7 +126,11 @@ def run(options, folder):
             growth = watch_growth(plant, options.calm_sweeps)
         come_to_rest(plant)
         broken, figures = audit(plant)
-    figures |= {"kills": dict(plant.deaths), "seconds": round(time.monotonic() - started_s), **growth[1]}
+    figures |= {
+        "kills": dict(plant.deaths),
+        "seconds": round(time.monotonic() - started_s),
+        **growth[1],
+    }
     return {"seed": options.seed, "broken": broken | growth[0], **figures}
 
 
@@ -109,7 +138,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sweeps", type=int, default=10_000, help="under faults")
-    parser.add_argument("--calm-sweeps", type=int, default=5000, help="after them, to watch memory and journal")
+    parser.add_argument(
+        "--calm-sweeps", type=int, default=5000, help="after them, to watch memory and journal"
+    )
     parser.add_argument("--kills", type=int, default=240)
     parser.add_argument("--outages", type=int, default=4, help="of each kind")
     parser.add_argument("--outage-s", type=float, default=25.0, help="the longest")

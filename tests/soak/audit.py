@@ -12,9 +12,9 @@ from tests.soak.faults import GARBAGE_ID
 from tests.support.influx import query
 from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
-from triax.bus.messages.measuring import SweepTaken
-from triax.bus.messages.parking import Parked
-from triax.bus.protocol import instrument_name
+from triax.base.processes import instrument_name
+from triax.messages.measuring import SweepTaken
+from triax.messages.parking import Parked
 
 
 def audit(plant):
@@ -22,15 +22,28 @@ def audit(plant):
     with Archive(plant.settings["server"].archive_path) as archive:
         results = {each.result.measurement_id: each.result for each in archive.results()}
         sweeps, figures = _sweeps(plant, archive, results)
-        faults = sweeps | _batches(plant, archive, results) | _influx(plant, results) | _alerts(plant, archive)
+        faults = (
+            sweeps
+            | _batches(plant, archive, results)
+            | _influx(plant, results)
+            | _alerts(plant, archive)
+        )
         faults["sound events parked"] = sum(
             not each.event_id.startswith(GARBAGE_ID) for each in archive.messages(Parked)
         )
         figures["alerts"] = dict(Counter(alert.kind for alert in archive.alerts()))
     for command in (["verify"], ["influx", "check"]):
-        ran = subprocess.run([*TRIAX, *command, "--data-dir", plant.folder / "server"], capture_output=True, text=True)
-        faults[f"`triax {' '.join(command)}` objects"] = (ran.stdout + ran.stderr) if ran.returncode else 0
-    logs = "".join((plant.folder / f"{machine}.log").read_text(errors="replace") for machine in plant.settings)
+        ran = subprocess.run(
+            [*TRIAX, *command, "--data-dir", plant.folder / "server"],
+            capture_output=True,
+            text=True,
+        )
+        faults[f"`triax {' '.join(command)}` objects"] = (
+            (ran.stdout + ran.stderr) if ran.returncode else 0
+        )
+    logs = "".join(
+        (plant.folder / f"{machine}.log").read_text(errors="replace") for machine in plant.settings
+    )
     faults["tracebacks in the logs"] = logs.count("Traceback")
     return faults, figures
 
@@ -44,25 +57,45 @@ def _sweeps(plant, archive, results):
         misfiled += plant.witnesses[labels.station].given.get(trace) != filed_as
         unjudged += taken.id not in results
     # A sweep that is on its way from the analyser when its process dies is asked of the operator again.
-    retaken = {name: len(each.given.keys() - stored.keys()) for name, each in plant.witnesses.items()}
+    retaken = {
+        name: len(each.given.keys() - stored.keys()) for name, each in plant.witnesses.items()
+    }
     seen = {each for shift in plant.shifts for each in shift.operator.seen}
-    archived = {(key, each.judgement.verdict, each.judgement.margin_db) for key, each in results.items()}
+    archived = {
+        (key, each.judgement.verdict, each.judgement.margin_db) for key, each in results.items()
+    }
     faults = {
-        "sweeps lost": sum(max(0, count - plant.deaths[instrument_name(name)]) for name, count in retaken.items()),
+        "sweeps lost": sum(
+            max(0, count - plant.deaths[instrument_name(name)]) for name, count in retaken.items()
+        ),
         "sweeps doubled": stored.total() - len(stored),
         "sweeps under the wrong sample": misfiled,
         "sweeps without a result": unjudged,
         "verdicts shown and not stored": len(seen - archived),
     }
     swaps = sum(shift.operator.swaps for shift in plant.shifts)
-    return faults, {"sweeps": stored.total(), "taken again": sum(retaken.values()), "samples swapped": swaps}
+    return faults, {
+        "sweeps": stored.total(),
+        "taken again": sum(retaken.values()),
+        "samples swapped": swaps,
+    }
 
 
 def _batches(plant, archive, results):
-    names = {f"{shift.operator.link.station}/{n}": n for shift in plant.shifts for n in range(1, shift.batches + 1)}
-    wanted = Counter((name, str(s + 1), r + 1) for name in names for s in range(SAMPLES) for r in range(REPEATS))
-    filled = Counter((each.labels.batch, each.labels.sample, each.labels.repeat) for each in results.values())
-    decided = {batch.batch: batch.summary and batch.summary.disposition for batch in archive.batches()}
+    names = {
+        f"{shift.operator.link.station}/{n}": n
+        for shift in plant.shifts
+        for n in range(1, shift.batches + 1)
+    }
+    wanted = Counter(
+        (name, str(s + 1), r + 1) for name in names for s in range(SAMPLES) for r in range(REPEATS)
+    )
+    filled = Counter(
+        (each.labels.batch, each.labels.sample, each.labels.repeat) for each in results.values()
+    )
+    decided = {
+        batch.batch: batch.summary and batch.summary.disposition for batch in archive.batches()
+    }
     right = {name: "accepted" if number % LEAKY_EVERY else "held" for name, number in names.items()}
     return {
         "repeats missing or filled twice": (wanted - filled).total() + (filled - wanted).total(),
@@ -73,24 +106,37 @@ def _batches(plant, archive, results):
 def _influx(plant, results):
     rows = query(plant.influx.url, "triax", "SELECT sweep_id, verdict, margin_db FROM result")
     there = Counter((row["sweep_id"], row["verdict"], row["margin_db"]) for row in rows)
-    here = Counter((key, each.judgement.verdict, each.judgement.margin_db) for key, each in results.items())
+    here = Counter(
+        (key, each.judgement.verdict, each.judgement.margin_db) for key, each in results.items()
+    )
     return {"results that differ in InfluxDB": (there - here).total() + (here - there).total()}
 
 
 def undelivered(plant, archive):
-    bodies = json.dumps([letter for letter in plant.webhook.letters if "Cleared: " not in letter["title"]])
-    return {alert.alert_id for alert in archive.alerts()} - set(re.findall(r"Alert: \S+ (\w+)", bodies))
+    bodies = json.dumps(
+        [letter for letter in plant.webhook.letters if "Cleared: " not in letter["title"]]
+    )
+    return {alert.alert_id for alert in archive.alerts()} - set(
+        re.findall(r"Alert: \S+ (\w+)", bodies)
+    )
 
 
 def _alerts(plant, archive):
-    held = Counter(batch.batch for batch in archive.batches() if batch.summary and batch.summary.disposition == "held")
+    held = Counter(
+        batch.batch
+        for batch in archive.batches()
+        if batch.summary and batch.summary.disposition == "held"
+    )
     alerted = Counter(alert.batch for alert in archive.alerts() if alert.kind == "limit")
     return {
-        "failed batches without exactly one alert": (held - alerted).total() + (alerted - held).total(),
+        "failed batches without exactly one alert": (held - alerted).total()
+        + (alerted - held).total(),
         "alerts not delivered": len(undelivered(plant, archive)),
     }
 
 
 def journal_events(plant):
-    with closing(sqlite3.connect(f"{plant.settings['server'].journal_path.as_uri()}?mode=ro", uri=True)) as journal:
+    with closing(
+        sqlite3.connect(f"{plant.settings['server'].journal_path.as_uri()}?mode=ro", uri=True)
+    ) as journal:
         return journal.execute("SELECT count(*) FROM events").fetchone()[0]

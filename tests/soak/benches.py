@@ -7,10 +7,10 @@ import time
 import numpy as np
 
 from tests.support.line import recipe_text
-from triax.bus.messages.base import COMMAND_LIFE_S
-from triax.bus.messages.measuring import Result
-from triax_services.cli.demonstration.operator import Operator
-from triax_services.simulator.hands import Hands
+from triax.messages.base import COMMAND_LIFE_S
+from triax.messages.measuring import Result
+from triax_services.demo.operator import Operator
+from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
 SAMPLES, REPEATS = 3, 5
@@ -33,7 +33,11 @@ class Witness(Simulator):
         self.order_is_dead = False
         analyser, bench = self._analyser, self._analyser.bench
         self._measure, self._mount, self._connect = analyser.measure, bench.mount, bench.connect
-        analyser.measure, bench.mount, bench.connect = self._measured, self._mounted, self._connected
+        analyser.measure, bench.mount, bench.connect = (
+            self._measured,
+            self._mounted,
+            self._connected,
+        )
 
     def _mounted(self, batch, sample, *rest):
         self._in_tube, self.order_is_dead = (batch, sample), False
@@ -59,7 +63,7 @@ class Witness(Simulator):
         return acquisition
 
 
-class _HandsWithBadBatches(Hands):
+class _HandsWithBadBatches(BenchControl):
     def mount(self, batch, sample, **how):
         super().mount(batch, sample, leak_db=0.0 if batch % LEAKY_EVERY else 25.0, **how)
 
@@ -75,7 +79,9 @@ class RestlessOperator(Operator):
 
     def _see(self, message):
         if isinstance(message, Result) and message.labels.station == self.link.station:
-            self.seen.append((message.measurement_id, message.judgement.verdict, message.judgement.margin_db))
+            self.seen.append(
+                (message.measurement_id, message.judgement.verdict, message.judgement.margin_db)
+            )
 
     def _follow_prompt(self, view):
         self._ordered_s = None
@@ -85,7 +91,9 @@ class RestlessOperator(Operator):
 
     def _next_move(self):
         waiting = self._ordered_s and self.link.view.phase == "busy"
-        if waiting and (self._witness.order_is_dead or time.monotonic() - self._ordered_s > COMMAND_LIFE_S + 3):
+        if waiting and (
+            self._witness.order_is_dead or time.monotonic() - self._ordered_s > COMMAND_LIFE_S + 3
+        ):
             self.hands.mount(STRANGER, STRANGER)
             self._ordered_s, self.swaps = None, self.swaps + 1
         super()._next_move()
@@ -102,7 +110,9 @@ class Shift(threading.Thread):
         try:
             with self.operator.link.remote, self.operator.hands:
                 while not self._ending.is_set():
-                    self.operator.work_through(f"{self.operator.link.station}/{self.batches + 1}", self.batches + 1)
+                    self.operator.work_through(
+                        f"{self.operator.link.station}/{self.batches + 1}", self.batches + 1
+                    )
                     self.batches += 1
         except Exception as error:
             self.error = error

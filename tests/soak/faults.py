@@ -83,12 +83,27 @@ def garbage(plant, rng, seconds):
     """Noise on the port, frames that mean nothing, an event that no consumer can read, and a frame over the limit."""
     with suppress(OSError), socket.create_connection(("127.0.0.1", plant.bus_port)) as raw:
         raw.sendall(rng.randbytes(5000))
-    hello = Hello(name="noise", store="noise", topics=(), durable=False, wants_roster=False, status={}, sent_s=0)
-    event = Publish(number=1, events=((f"{GARBAGE_ID}-{rng.random()}", "sweep", rng.randbytes(300)),))
+    hello = Hello(
+        name="noise",
+        store="noise",
+        topics=(),
+        durable=False,
+        wants_roster=False,
+        status={},
+        sent_s=0,
+    )
+    event = Publish(
+        number=1, events=((f"{GARBAGE_ID}-{rng.random()}", "sweep", rng.randbytes(300)),)
+    )
     with zmq.Context.instance().socket(zmq.DEALER) as dealer:
         dealer.linger = 1000
         dealer.connect(f"tcp://127.0.0.1:{plant.bus_port}")
-        for junk in (b"", rng.randbytes(200), msgpack.packb({"kind": "publish"}), msgpack.packb([[[[1]]]])):
+        for junk in (
+            b"",
+            rng.randbytes(200),
+            msgpack.packb({"kind": "publish"}),
+            msgpack.packb([[[[1]]]]),
+        ):
             dealer.send(junk)
         dealer.send_multipart([b"two", b"parts"])
 

@@ -9,7 +9,10 @@ class Link:
     """Passes TCP on to a loopback port. While it is cut, it passes nothing and says nothing, as a pulled cable does."""
 
     def __init__(self, target_port):
-        self._target, self._listener = ("127.0.0.1", target_port), socket.create_server(("127.0.0.1", 0))
+        self._target, self._listener = (
+            ("127.0.0.1", target_port),
+            socket.create_server(("127.0.0.1", 0)),
+        )
         self.port = self._listener.getsockname()[1]
         self.whole = threading.Event()
         self.whole.set()
@@ -24,7 +27,9 @@ class Link:
     def _accept(self):
         with suppress(OSError):
             while True:
-                threading.Thread(target=self._join, args=(self._listener.accept()[0],), daemon=True).start()
+                threading.Thread(
+                    target=self._join, args=(self._listener.accept()[0],), daemon=True
+                ).start()
 
     def _join(self, near):
         self.whole.wait()

@@ -14,8 +14,8 @@ from tests.support.influx import influxd_path
 from tests.support.line import free_port
 from tests.support.processes import children, started, write_settings
 from tests.support.receivers import Webhook, destinations
-from triax_services.cli.private_influx import PrivateInflux
-from triax_services.cli.running.processes import process_names
+from triax_services.launcher.private_influx import PrivateInflux
+from triax_services.launcher.processes import process_names
 
 STATIONS = {"server": "near", "bench": "far"}
 
@@ -46,17 +46,25 @@ class Plant:
         (self.folder / "clock").write_bytes(bytes(8))
         self.influx = enter(PrivateInflux(influxd_path(), self.folder / "influxdb"))
         self.webhook = enter(Webhook(lambda letter: 200 if self.webhook_up else 503))
-        self.witnesses = {name: enter(Witness(self._seed + n)) for n, name in enumerate(STATIONS.values())}
+        self.witnesses = {
+            name: enter(Witness(self._seed + n)) for n, name in enumerate(STATIONS.values())
+        }
         self.bus_port = free_port()
         self.link = Link(self.bus_port)
         self._stack.callback(self.link.close)
-        plans = {name: {"name": name, "resource": each.resource} for name, each in self.witnesses.items()}
+        plans = {
+            name: {"name": name, "resource": each.resource} for name, each in self.witnesses.items()
+        }
         self.settings["server"] = write_settings(
             self.folder / "server",
             bus={"address": f"tcp://127.0.0.1:{self.bus_port}"},
             console={"port": free_port()},
             influx={"url": self.influx.url},
-            alerts={"destinations": destinations(self.folder, hook=self.webhook.url), "retry_s": 0.2, "silent_s": 8},
+            alerts={
+                "destinations": destinations(self.folder, hook=self.webhook.url),
+                "retry_s": 0.2,
+                "silent_s": 8,
+            },
             stations=[plans["near"], {"name": "far"}],
         )
         (self.folder / "drop").mkdir()
@@ -72,10 +80,15 @@ class Plant:
         self.shifts = [Shift(self._operator(name), self.ending) for name in STATIONS.values()]
 
     def _operator(self, station):
-        return RestlessOperator(self.settings["server"], station, self.witnesses[station], self._abandoned.is_set)
+        return RestlessOperator(
+            self.settings["server"], station, self.witnesses[station], self._abandoned.is_set
+        )
 
     def start(self, machine):
-        clock = {"PYTHONPATH": str(Path(__file__).parent / "clock"), "TRIAX_SOAK_CLOCK": str(self.folder / "clock")}
+        clock = {
+            "PYTHONPATH": str(Path(__file__).parent / "clock"),
+            "TRIAX_SOAK_CLOCK": str(self.folder / "clock"),
+        }
         self.supervisors[machine] = self._stack.enter_context(
             started(
                 *("up", "--data-dir", self.folder / machine),
@@ -89,7 +102,11 @@ class Plant:
         return [name for settings in self.settings.values() for name in process_names(settings)]
 
     def processes(self):
-        return {name: child for each in self.supervisors.values() for name, child in children(each).items()}
+        return {
+            name: child
+            for each in self.supervisors.values()
+            for name, child in children(each).items()
+        }
 
     @property
     def sweeps(self):

@@ -13,8 +13,17 @@ from tests.support.namespaces import need_namespace
 def test_every_process_is_killed_and_every_fault_played_and_no_promise_breaks(tmp_path):
     influxd_path()
     need_namespace("--mount", "mount", "-t", "tmpfs", "probe", tmp_path)
-    options = ["--sweeps=300", "--calm-sweeps=0", "--kills=12", "--outages=1", "--outage-s=3", f"--folder={tmp_path}"]
-    ran = subprocess.run([sys.executable, "-m", "tests.soak", *options], cwd=ROOT, capture_output=True, text=True)
+    options = [
+        "--sweeps=300",
+        "--calm-sweeps=0",
+        "--kills=12",
+        "--outages=1",
+        "--outage-s=3",
+        f"--folder={tmp_path}",
+    ]
+    ran = subprocess.run(
+        [sys.executable, "-m", "tests.soak", *options], cwd=ROOT, capture_output=True, text=True
+    )
     assert ran.returncode == 0, ran.stdout + ran.stderr
     report = json.loads(ran.stdout)
     assert report["sweeps"] >= 300

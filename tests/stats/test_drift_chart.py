@@ -23,7 +23,10 @@ def chart(margins_db, **keys):
 def noisy(*pieces):
     """Reviews of the true means with a scatter of 1 dB."""
     means_db = np.concatenate(pieces)
-    return [chart(run) for run in np.random.default_rng(7).normal(means_db, 1, (RUNS, len(means_db))).tolist()]
+    return [
+        chart(run)
+        for run in np.random.default_rng(7).normal(means_db, 1, (RUNS, len(means_db))).tolist()
+    ]
 
 
 def flat(count, margin_db=20.0):
@@ -40,7 +43,9 @@ def test_the_median_delay_for_a_step_of_one_sigma_is_at_most_10_batches():
 
 def test_the_baseline_is_learnt_between_batches_and_then_frozen():
     means_db = steady(50)
-    found = review([[mean_db - 0.001, mean_db + 0.001] for mean_db in [*means_db, *steady(200, 10.2)]])
+    found = review(
+        [[mean_db - 0.001, mean_db + 0.001] for mean_db in [*means_db, *steady(200, 10.2)]]
+    )
     baseline = found.chart.baseline
     assert (baseline.centre_db, baseline.sigma_db) == pytest.approx((10, np.std(means_db, ddof=1)))
     assert (baseline.batches, found.chart.frozen, found.alarms) == (50, True, [])
@@ -56,7 +61,12 @@ def test_a_short_history_has_no_alarm_and_a_baseline_only_from_five_batches(coun
 def test_one_large_step_alarms_at_once_and_the_alarm_ends_by_itself():
     found = chart([*steady(60), 5.0, *steady(20)])
     (alarm,) = found.alarms
-    assert (alarm.at, alarm.began_at, "step" in alarm.signals, found.chart.alarm) == (60, 60, True, False)
+    assert (alarm.at, alarm.began_at, "step" in alarm.signals, found.chart.alarm) == (
+        60,
+        60,
+        True,
+        False,
+    )
 
 
 def test_a_lasting_step_is_one_alarm_with_no_forecast():
@@ -83,7 +93,14 @@ def test_the_ewma_follows_a_deep_fall_and_does_not_linger_after_it():
         [5.0] * 120,
         [5.0] * 60 + [4.99] * 60,
     ],
-    ids=["step up", "step up while learning", "one good batch", "ramp up", "constant", "last digit"],
+    ids=[
+        "step up",
+        "step up while learning",
+        "one good batch",
+        "ramp up",
+        "constant",
+        "last digit",
+    ],
 )
 def test_only_worsening_alarms(margins_db):
     assert chart(margins_db).alarms == []
@@ -100,7 +117,9 @@ def test_a_drift_after_an_improvement_is_dated_from_the_better_level():
 
 @pytest.mark.parametrize("places", [[0], [2], [4], [1, 3]])
 @pytest.mark.parametrize("outlier_db", [4.0, 16.0])
-def test_an_outlier_among_the_first_batches_neither_alarms_later_nor_blinds_the_chart(places, outlier_db):
+def test_an_outlier_among_the_first_batches_neither_alarms_later_nor_blinds_the_chart(
+    places, outlier_db
+):
     margins_db = [*steady(60), *steady(10, 9)]
     for place in places:
         margins_db[place] = outlier_db
@@ -148,7 +167,8 @@ def test_margins_rounded_to_whole_decibels_do_not_alarm_at_their_last_digit():
 
 
 @pytest.mark.parametrize(
-    ("rule", "tail_db"), [("2-of-3", [8.95, 10.6, 8.95]), ("4-of-5", [9.45] * 4), ("9-below", [9.9] * 9)]
+    ("rule", "tail_db"),
+    [("2-of-3", [8.95, 10.6, 8.95]), ("4-of-5", [9.45] * 4), ("9-below", [9.9] * 9)],
 )
 def test_run_rules_are_optional(rule, tail_db):
     margins_db = [*steady(54), *tail_db]
@@ -158,14 +178,18 @@ def test_run_rules_are_optional(rule, tail_db):
 
 
 def test_bands_share_the_allowance_of_false_alarms():
-    alone, shared = ChartDesign(), ChartDesign().shared_by(2)
-    assert stats.norm.sf(shared.ewma_sigmas) == pytest.approx(stats.norm.sf(alone.ewma_sigmas) / 2)
+    exclusive_lock, shared = ChartDesign(), ChartDesign().shared_by(2)
+    assert stats.norm.sf(shared.ewma_sigmas) == pytest.approx(
+        stats.norm.sf(exclusive_lock.ewma_sigmas) / 2
+    )
 
 
 @pytest.mark.parametrize("degrees", [9, 20, 49])
 @pytest.mark.parametrize("sigmas", [1.96, 2.52, 3.8])
 def test_the_widened_limits_are_students(sigmas, degrees):
-    assert student_width(sigmas, degrees) == pytest.approx(stats.t.isf(stats.norm.sf(sigmas), degrees), rel=0.02)
+    assert student_width(sigmas, degrees) == pytest.approx(
+        stats.t.isf(stats.norm.sf(sigmas), degrees), rel=0.02
+    )
 
 
 def test_the_span_of_a_rise():

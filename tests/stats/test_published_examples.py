@@ -20,13 +20,17 @@ def published(case, name):
 
 
 def rows(case):
-    return list(csv.DictReader((FOLDER / CASES[case]["data"]).read_text(encoding="utf-8").splitlines()))
+    return list(
+        csv.DictReader((FOLDER / CASES[case]["data"]).read_text(encoding="utf-8").splitlines())
+    )
 
 
 def test_nist_ewma():
     given = CASES["nist_ewma"]["given"]
     values = [float(row["value"]) for row in rows("nist_ewma")]
-    smoothed = accumulate(values, lambda ewma, value: ewma_step(ewma, value, given["lambda"]), initial=given["target"])
+    smoothed = accumulate(
+        values, lambda ewma, value: ewma_step(ewma, value, given["lambda"]), initial=given["target"]
+    )
     assert list(smoothed)[1:] == published("nist_ewma", "ewma")
     width = given["width"] * given["sigma"] * ewma_variance_share(given["lambda"]) ** 0.5
     assert given["target"] - width == published("nist_ewma", "steady_lcl")
@@ -40,7 +44,9 @@ def test_nist_individuals():
 
 def test_nist_capability():
     given = CASES["nist_capability"]["given"]
-    assert capability_index(given["mean"], given["sigma"], given["lsl"]) == published("nist_capability", "cpl")
+    assert capability_index(given["mean"], given["sigma"], given["lsl"]) == published(
+        "nist_capability", "cpl"
+    )
 
 
 def test_piston_rings():
@@ -62,8 +68,14 @@ def test_aiag_gauge_study(triax):
     (study,) = triax("gauge", FOLDER / CASES["aiag_anova"]["data"], "--json").rows
     anova, components = study["anova"], study["components"]
     found = {
-        **{f"ss_{source}": anova[source]["sum_of_squares"] for source in ("part", "operator", "interaction", "total")},
-        **{f"var_{source}": components[source]["variance"] for source in ("repeatability", "operator", "part")},
+        **{
+            f"ss_{source}": anova[source]["sum_of_squares"]
+            for source in ("part", "operator", "interaction", "total")
+        },
+        **{
+            f"var_{source}": components[source]["variance"]
+            for source in ("repeatability", "operator", "part")
+        },
         "ss_error": anova["repeatability"]["sum_of_squares"],
         "f_interaction": anova["interaction"]["f"],
         "p_interaction": anova["interaction"]["p"],
@@ -72,5 +84,7 @@ def test_aiag_gauge_study(triax):
         "grr_percent_of_study_variation": components["gauge"]["percent_of_study_variation"],
         "distinct_categories": study["distinct_categories"],
     }
-    assert found == {name: published("aiag_anova", name) for name in CASES["aiag_anova"]["expected"]}
+    assert found == {
+        name: published("aiag_anova", name) for name in CASES["aiag_anova"]["expected"]
+    }
     assert (study["interaction_pooled"], study["rating"]) == (True, "conditional")

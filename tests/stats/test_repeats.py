@@ -34,7 +34,9 @@ def test_the_first_sample_of_the_thesis():
     ] == pytest.approx([-48.2900, 12.3591, 1.5722, 4.3651], abs=1e-4)
 
 
-@pytest.mark.parametrize(("n", "confidence", "tabled"), [(2, 0.95, 12.706), (5, 0.95, 2.776), (11, 0.99, 3.169)])
+@pytest.mark.parametrize(
+    ("n", "confidence", "tabled"), [(2, 0.95, 12.706), (5, 0.95, 2.776), (11, 0.99, 3.169)]
+)
 def test_students_t(n, confidence, tabled):
     assert coverage_factor(n, confidence) == pytest.approx(tabled, abs=1e-3)
 
@@ -84,7 +86,10 @@ def test_the_guard_band(margins_db, options, verdict):
 
 
 def test_the_uncertainty_is_held_against_the_laboratorys():
-    within = [summary(judged(3.5, 5.5, 7.5), laboratory_db=own).within_laboratory for own in (None, 4.9, 5)]
+    within = [
+        summary(judged(3.5, 5.5, 7.5), laboratory_db=own).within_laboratory
+        for own in (None, 4.9, 5)
+    ]
     assert within == [None, False, True]
 
 

@@ -9,7 +9,12 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.waiting import lacking
 
 PATIENCE_MS = 30_000
-_QUIET = ("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update")
+_QUIET = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+)
 
 
 @contextmanager
@@ -19,7 +24,10 @@ def chromium():
     if (path := next(filter(None, map(shutil.which, names)), None)) is None:
         lacking("there is no chromium on PATH")
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=_QUIET) as browser:
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=path, args=_QUIET) as browser,
+    ):
         yield browser
 
 
@@ -27,11 +35,18 @@ def chromium():
 def watched_page(browser, url, width=1366, height=768, **options):
     """Fails on a script's error, a breach of the content policy, or a request to any server but `url`."""
     faults = []
-    with browser.new_context(base_url=url, viewport={"width": width, "height": height}, **options) as context:
+    with browser.new_context(
+        base_url=url, viewport={"width": width, "height": height}, **options
+    ) as context:
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("console", lambda said: "Content Security Policy" in said.text and faults.append(said.text))
-        page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
+        page.on(
+            "console",
+            lambda said: "Content Security Policy" in said.text and faults.append(said.text),
+        )
+        page.on(
+            "request", lambda request: request.url.startswith(url) or faults.append(request.url)
+        )
         yield page
     assert not faults, faults

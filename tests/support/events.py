@@ -2,11 +2,18 @@
 
 import time
 
-from triax.bus.messages.measuring import Voided
+from triax.messages.measuring import Voided
 
 
 def note(number, reason="a test"):
-    return Voided(id=f"note-{number}", at_s=1.0, measurement_id=str(number), batch_id="b", reason=reason, by="test")
+    return Voided(
+        id=f"note-{number}",
+        at_s=1.0,
+        measurement_id=str(number),
+        batch_id="b",
+        reason=reason,
+        by="test",
+    )
 
 
 def read(client, count, timeout_s=30):

@@ -14,5 +14,7 @@ def outside(folder):
     """A folder of other people's reference files, which we may not ship. Skips the test where it is absent."""
     path = _REFERENCE / folder
     if not path.is_dir():
-        pytest.skip(f"the third-party reference files '{folder}' are not here", allow_module_level=True)
+        pytest.skip(
+            f"the third-party reference files '{folder}' are not here", allow_module_level=True
+        )
     return path

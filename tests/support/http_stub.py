@@ -28,7 +28,10 @@ def http_stub(answer, tls=None):
 
     class Handler(BaseHTTPRequestHandler):
         def serve(self):
-            url, body = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            url, body = (
+                urlsplit(self.path),
+                self.rfile.read(int(self.headers.get("Content-Length", 0))),
+            )
             status, reply, *headers = answer(
                 Request(self.command, url.path, dict(parse_qsl(url.query)), self.headers, body)
             )

@@ -14,7 +14,7 @@ from filelock import FileLock
 
 from tests.support.files import ROOT
 from tests.support.waiting import lacking
-from triax_services.cli.private_influx import find_influxd
+from triax_services.launcher.private_influx import find_influxd
 
 
 @functools.cache
@@ -28,7 +28,9 @@ def influxd_path():
                 unpack_influxdb(cache / "influxdb")
             except (OSError, subprocess.SubprocessError) as error:
                 said = getattr(error, "stderr", None) or ""
-                lacking(f"no influxd 1.x is on PATH, and Debian's package could not be fetched: {error} {said}")
+                lacking(
+                    f"no influxd 1.x is on PATH, and Debian's package could not be fetched: {error} {said}"
+                )
     return find_influxd() or lacking("the unpacked influxd does not run here")
 
 
@@ -37,7 +39,9 @@ def unpack_influxdb(target):
         scratch = Path(name)
 
         def run(*command):
-            subprocess.run(command, cwd=scratch, check=True, capture_output=True, text=True, timeout=150)
+            subprocess.run(
+                command, cwd=scratch, check=True, capture_output=True, text=True, timeout=150
+            )
 
         try:
             run("apt-get", "download", "influxdb")
@@ -56,7 +60,12 @@ def query_series(url, database, text, *, epoch="ns", **parameters):
     """The series of the first statement, as InfluxDB gives them. Shares no code with the product's client."""
     with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
         path = "/query?" + urlencode({"db": database, "epoch": epoch, **parameters})
-        connection.request("POST", path, urlencode({"q": text}), {"Content-Type": "application/x-www-form-urlencoded"})
+        connection.request(
+            "POST",
+            path,
+            urlencode({"q": text}),
+            {"Content-Type": "application/x-www-form-urlencoded"},
+        )
         reply = json.load(connection.getresponse())
     result = reply.get("results", [reply])[0]
     if result.get("error", "").startswith("database not found"):

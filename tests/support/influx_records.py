@@ -2,8 +2,8 @@
 
 from contextlib import closing
 
-from triax.bus.messages.base import derive_id
-from triax.bus.messages.measuring import Labels, Result, Voided
+from triax.messages.base import derive_id
+from triax.messages.measuring import Labels, Result, Voided
 from triax.rf.judgement import BandMargin, Judgement
 from triax_services.archiver.writer import ArchiveWriter
 
@@ -11,7 +11,9 @@ AT_S = 1_790_000_000.25
 LOW, HIGH = (30e6, 1e9), (1e9, 6e9)
 
 
-def result(name, margin_db=5, *, at_s=AT_S, revision=1, bands=(LOW, HIGH), source="bench", **labels):
+def result(
+    name, margin_db=5, *, at_s=AT_S, revision=1, bands=(LOW, HIGH), source="bench", **labels
+):
     """The first band has the margin, and each further one a decibel more. Without a margin the result is invalid."""
     judgement = Judgement(verdict="invalid", reasons=("only noise",))
     if margin_db is not None:
@@ -22,11 +24,23 @@ def result(name, margin_db=5, *, at_s=AT_S, revision=1, bands=(LOW, HIGH), sourc
             margin_db=margin_db,
             margin_hz=5e8,
             bands=[
-                BandMargin(start_hz=start, stop_hz=stop, limit_db=-60, margin_db=margin_db + step, worst_hz=start)
+                BandMargin(
+                    start_hz=start,
+                    stop_hz=stop,
+                    limit_db=-60,
+                    margin_db=margin_db + step,
+                    worst_hz=start,
+                )
                 for step, (start, stop) in enumerate(bands)
             ],
         )
-    defaults = {"batch_id": "b1", "batch": "B1", "product": "fakra", "line": "line-1", "station": "bench-1"}
+    defaults = {
+        "batch_id": "b1",
+        "batch": "B1",
+        "product": "fakra",
+        "line": "line-1",
+        "station": "bench-1",
+    }
     return Result(
         id=derive_id("result", name, revision),
         at_s=at_s,
@@ -45,7 +59,12 @@ def result(name, margin_db=5, *, at_s=AT_S, revision=1, bands=(LOW, HIGH), sourc
 
 def void(name, reason="loose nut"):
     return Voided(
-        id=derive_id("void", name), at_s=AT_S + 60, measurement_id=name, batch_id="b1", reason=reason, by="op"
+        id=derive_id("void", name),
+        at_s=AT_S + 60,
+        measurement_id=name,
+        batch_id="b1",
+        reason=reason,
+        by="op",
     )
 
 

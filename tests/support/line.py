@@ -3,17 +3,17 @@
 from contextlib import ExitStack
 
 from triax.archive.reader import Archive
-from triax.bus.messages.commands import StartCalibration, StartSample
-from triax.bus.protocol import instrument_name
+from triax.base.processes import PIPELINE, instrument_name
+from triax.messages.commands import StartCalibration, StartSample
+from triax.operations.station_link import StationLink
 from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
-from triax_services.cli.demonstration.operator import connect_standard
-from triax_services.cli.embedded import on_thread as running
 from triax_services.cli.line_options import typed
-from triax_services.cli.running.ports import free_port
-from triax_services.cli.running.processes import PIPELINE, create
-from triax_services.cli.station_link import StationLink
-from triax_services.simulator.hands import Hands
+from triax_services.demo.operator import connect_standard
+from triax_services.launcher.embedded import on_thread as running
+from triax_services.launcher.ports import free_port
+from triax_services.launcher.processes import create
+from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
 from .waiting import wait_for
@@ -65,7 +65,11 @@ class Bench:
 
     def sweep(self, batch=1, sample=1, **mounting):
         """Mounts what the prompt asks for and presses the key."""
-        self.hands.mount(batch, sample, **{"method": self.view.method, "position": self.view.position, **mounting})
+        self.hands.mount(
+            batch,
+            sample,
+            **{"method": self.view.method, "position": self.view.position, **mounting},
+        )
         return self.press()
 
     def measure(self, batch, sample, recipe="", number=1, **mounting):
@@ -82,11 +86,25 @@ class SimulatedLine:
     `simulator` goes to each Simulator, `station` into each station's settings, and other keys into the line's.
     """
 
-    def __init__(self, folder, stations=("bench-1",), also=(), simulator=None, station=None, **keys):
+    def __init__(
+        self, folder, stations=("bench-1",), also=(), simulator=None, station=None, **keys
+    ):
         self._stack, self._running = ExitStack(), {}
-        self._names = ["bus", "archiver", "analysis", "orchestrator", *also, *map(instrument_name, stations)]
-        self.simulators = {name: Simulator(**{"speed": 0, **(simulator or {})}) for name in stations}
-        plans = [{"name": name, "resource": each.resource, **(station or {})} for name, each in self.simulators.items()]
+        self._names = [
+            "bus",
+            "archiver",
+            "analysis",
+            "orchestrator",
+            *also,
+            *map(instrument_name, stations),
+        ]
+        self.simulators = {
+            name: Simulator(**{"speed": 0, **(simulator or {})}) for name in stations
+        }
+        plans = [
+            {"name": name, "resource": each.resource, **(station or {})}
+            for name, each in self.simulators.items()
+        ]
         self.settings = make_settings(folder, stations=plans, **keys)
 
     def __enter__(self):
@@ -95,7 +113,7 @@ class SimulatedLine:
             for name, simulator in self.simulators.items():
                 stack.enter_context(simulator)
                 link = StationLink(self.settings.bus, name, OPERATOR)
-                self.benches[name] = Bench(link, stack.enter_context(Hands(simulator.port)))
+                self.benches[name] = Bench(link, stack.enter_context(BenchControl(simulator.port)))
                 stack.enter_context(link.remote)
             stack.callback(lambda: [self.stop(name) for name in reversed(list(self._running))])
             self.bench = next(iter(self.benches.values()))
@@ -129,7 +147,10 @@ class SimulatedLine:
     def _instruments_are_known(self):
         roster = self.roster_of_orchestrator()
         members = [roster.get(name) for name in self._running if name.startswith("instrument-")]
-        return all(each and each.alive and (each.status["analyser"] or each.status["problem"]) for each in members)
+        return all(
+            each and each.alive and (each.status["analyser"] or each.status["problem"])
+            for each in members
+        )
 
     def stop(self, name):
         self._running.pop(name).close()

@@ -74,4 +74,9 @@ def _run(folder):
                 output, _ = demo.communicate(timeout=TIMEOUT_S)
             finally:
                 demo.terminate()
-    return {"status": demo.returncode, "output": output, "mails": mail.letters, "posts": hook.letters}
+    return {
+        "status": demo.returncode,
+        "output": output,
+        "mails": mail.letters,
+        "posts": hook.letters,
+    }

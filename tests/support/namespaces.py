@@ -12,4 +12,6 @@ def need_namespace(option, *command):
     try:
         subprocess.run([*UNSHARE, option, *map(str, command)], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError) as error:
-        lacking(f"`unshare {option} {command[0]}` does not work here: {getattr(error, 'stderr', error)}")
+        lacking(
+            f"`unshare {option} {command[0]}` does not work here: {getattr(error, 'stderr', error)}"
+        )

@@ -16,7 +16,9 @@ TRIAX = [sys.executable, "-m", "triax_services.cli"]
 def started(*arguments, log, before=(), **options):
     """Runs the command with its output in the file `log`, and ends it if it is still running at the end."""
     with log.open("ab") as output:
-        process = subprocess.Popen([*before, *TRIAX, *map(str, arguments)], stdout=output, stderr=output, **options)
+        process = subprocess.Popen(
+            [*before, *TRIAX, *map(str, arguments)], stdout=output, stderr=output, **options
+        )
     try:
         yield process
     finally:

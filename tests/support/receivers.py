@@ -19,7 +19,9 @@ class MailServer:
         self.url = f"mailto://127.0.0.1:{self.port}?from=triax@example.com&to=quality@example.com"
 
     def __enter__(self):
-        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, server_hostname="localhost")
+        self._controller = Controller(
+            self, hostname="127.0.0.1", port=self.port, server_hostname="localhost"
+        )
         self._controller.start()
         return self
 
@@ -36,7 +38,9 @@ class MailServer:
 
     @property
     def letters(self):
-        return [{"title": str(mail["Subject"]), "message": mail.get_content()} for mail in self.mails]
+        return [
+            {"title": str(mail["Subject"]), "message": mail.get_content()} for mail in self.mails
+        ]
 
 
 class Webhook:

@@ -6,9 +6,9 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from triax.analyser import SweepSettings
+from triax.rf.analyser import SweepSettings
 from triax_services.instrument.drivers import connect
-from triax_services.simulator.hands import Hands
+from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
 LAH = SweepSettings()
@@ -50,7 +50,7 @@ class Rig:
     def __init__(self, stack, **options):
         self._stack = stack
         self.simulator = stack.enter_context(Simulator(**{"speed": 0, **options}))
-        self.hands = stack.enter_context(Hands(self.simulator.port))
+        self.hands = stack.enter_context(BenchControl(self.simulator.port))
         self.raw = RawClient(self.simulator.port)
         stack.callback(self.raw.close)
         self.reconnect()

@@ -9,14 +9,18 @@ from tests.support.influx import influxd_path, query
 from tests.support.processes import TRIAX, children, started
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
-from triax.bus.messages.measuring import SweepTaken
-from triax_services.cli.private_influx import PrivateInflux
+from triax.messages.measuring import SweepTaken
+from triax_services.launcher.private_influx import PrivateInflux
 
-THREE_BATCHES = Counter((f"B00{b}", str(s), r) for b in (1, 2, 3) for s in (1, 2, 3) for r in (1, 2, 3, 4, 5))
+THREE_BATCHES = Counter(
+    (f"B00{b}", str(s), r) for b in (1, 2, 3) for s in (1, 2, 3) for r in (1, 2, 3, 4, 5)
+)
 
 
 def demo(folder, *options):
-    ran = subprocess.run([*TRIAX, "demo", "--exit", "--data-dir", folder, *options], capture_output=True, text=True)
+    ran = subprocess.run(
+        [*TRIAX, "demo", "--exit", "--data-dir", folder, *options], capture_output=True, text=True
+    )
     assert ran.returncode == 0, ran.stdout + ran.stderr
     return ran.stdout
 
@@ -25,11 +29,14 @@ def assert_each_sweep_is_stored_once(triax, folder):
     results = triax("results", "--data-dir", folder, "--json").rows
     assert Counter((row["batch"], row["sample"], row["repeat"]) for row in results) == THREE_BATCHES
     with Archive(folder / "archive.sqlite") as archive:
-        assert sorted(each.id for each in archive.messages(SweepTaken)) == sorted(row["sweep_id"] for row in results)
+        assert sorted(each.id for each in archive.messages(SweepTaken)) == sorted(
+            row["sweep_id"] for row in results
+        )
     with PrivateInflux(influxd_path(), folder / "influxdb") as influx:
         points = query(influx.url, "triax", "SELECT sweep_id, verdict, margin_db FROM result")
     figures = [
-        sorted((row["sweep_id"], row["verdict"], row["margin_db"]) for row in rows) for rows in (points, results)
+        sorted((row["sweep_id"], row["verdict"], row["margin_db"]) for row in rows)
+        for rows in (points, results)
     ]
     assert figures[0] == figures[1]
 
@@ -49,7 +56,16 @@ def test_the_demo_finishes_although_each_child_is_killed(triax, tmp_path):
         wait_for(lambda: "sample 1" in log.read_text(), "the first verdicts")
         victims = children(process)
         assert victims.keys() == {
-            *("bus", "archiver", "analysis", "orchestrator", "alerter", "console", "instrument-bench-1", "simulator")
+            *(
+                "bus",
+                "archiver",
+                "analysis",
+                "orchestrator",
+                "alerter",
+                "console",
+                "instrument-bench-1",
+                "simulator",
+            )
         }
         for victim in victims.values():
             victim.kill()

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.drift import DriftAssessed
+from triax.messages.alerts import AlertChanged
+from triax.messages.drift import DriftAssessed
 from triax_services.simulator.plant import WEAR_FROM_BATCH
 
 pytestmark = pytest.mark.timeout(TIMEOUT_S + 60)
@@ -26,14 +26,23 @@ def number(batch):
 
 
 def raised(archive, kind=None):
-    return [alert for alert in archive.messages(AlertChanged) if alert.revision == 1 and kind in (None, alert.kind)]
+    return [
+        alert
+        for alert in archive.messages(AlertChanged)
+        if alert.revision == 1 and kind in (None, alert.kind)
+    ]
 
 
 def test_the_drift_alert_comes_after_the_wear_begins_and_before_the_first_failing_part(archive):
     first_fail = next(archive.results(verdict="fail")).result
     (drift,) = raised(archive, "drift")
     (forecast,) = raised(archive, "forecast")
-    assert WEAR_FROM_BATCH <= number(drift.batch) <= number(forecast.batch) < number(first_fail.labels.batch)
+    assert (
+        WEAR_FROM_BATCH
+        <= number(drift.batch)
+        <= number(forecast.batch)
+        < number(first_fail.labels.batch)
+    )
     assert drift.raised_at_s < first_fail.measured_at_s
 
 
@@ -41,19 +50,25 @@ def test_the_steady_batches_raise_nothing(archive):
     assessed = list(archive.messages(DriftAssessed))
     assert len(assessed) == BATCHES
     assert not any(band.alarm for each in assessed[: WEAR_FROM_BATCH - 1] for band in each.bands)
-    assert all(number(alert.batch) >= WEAR_FROM_BATCH for alert in raised(archive) if alert.kind != "disk")
+    assert all(
+        number(alert.batch) >= WEAR_FROM_BATCH for alert in raised(archive) if alert.kind != "disk"
+    )
     assert all(abs(number(band.began_batch) - WEAR_FROM_BATCH) <= 3 for band in assessed[-1].bands)
 
 
 def test_each_failed_batch_has_one_alert_which_stays_open(archive):
     failed = {stored.result.labels.batch for stored in archive.results(verdict="fail")}
-    assert sorted(alert.batch for alert in archive.alerts(state="open") if alert.kind == "limit") == sorted(failed)
+    assert sorted(
+        alert.batch for alert in archive.alerts(state="open") if alert.kind == "limit"
+    ) == sorted(failed)
 
 
 @pytest.mark.parametrize("way", ["mails", "posts"])
 def test_people_get_the_drift_alert_and_then_the_limit_alert(demo, archive, way):
     letters, alerts = getattr(demo, way), raised(archive)
-    assert [letter["title"] for letter in letters] == [f"[Triax demo] {alert.title}" for alert in alerts]
+    assert [letter["title"] for letter in letters] == [
+        f"[Triax demo] {alert.title}" for alert in alerts
+    ]
     kinds = [alert.kind for alert in alerts]
     assert kinds.index("drift") < kinds.index("limit")
     for kind in ("drift", "limit"):

@@ -1,11 +1,11 @@
 from tests.support.line import SimulatedLine, recipe_text, running
 from tests.support.waiting import wait_for
-from triax.bus.messages.measuring import ReferenceStored
-from triax_services.cli.demonstration.guest_bench import GuestBench
-from triax_services.simulator.hands import Hands
+from triax.messages.measuring import ReferenceStored
+from triax_services.demo.guest_bench import GuestBench
+from triax_services.simulator.bench_control import BenchControl
 
 
-class WatchedHands(Hands):
+class WatchedHands(BenchControl):
     mounted = 0
 
     def mount(self, *arguments, **how):

@@ -17,9 +17,9 @@ from tests.support.manual import blocks
 from tests.support.receivers import PASSWORD, Webhook, destinations
 from tests.support.waiting import lacking, wait_for
 from triax_services.archiver.influx.check import compare
-from triax_services.cli.demonstration.operator import connect_standard
-from triax_services.cli.private_influx import PrivateInflux
-from triax_services.cli.running.processes import alone
+from triax_services.demo.operator import connect_standard
+from triax_services.launcher.private_influx import PrivateInflux
+from triax_services.launcher.processes import exclusive_lock
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +27,14 @@ def line(tmp_path_factory):
     """With one batch measured, which failed."""
     folder = tmp_path_factory.mktemp("manual")
     with Webhook() as hook, PrivateInflux(influxd_path(), folder / "influx") as influx:
-        keys = {"influx": {"url": influx.url}, "alerts": {"destinations": destinations(folder, quality=hook.url)}}
-        with SimulatedLine(folder, also=("alerter", "console"), **keys) as line, alone(line.settings.data_dir, "line"):
+        keys = {
+            "influx": {"url": influx.url},
+            "alerts": {"destinations": destinations(folder, quality=hook.url)},
+        }
+        with (
+            SimulatedLine(folder, also=("alerter", "console"), **keys) as line,
+            exclusive_lock(line.settings.data_dir, "line"),
+        ):
             text = tomli_w.dumps(line.settings.model_dump(mode="json", exclude_none=True))
             (folder / "triax.toml").write_text(text, encoding="utf-8")
             line.bench.calibrate()
@@ -64,10 +70,10 @@ def run(line, triax, monkeypatch):
 @pytest.mark.parametrize(
     ("page", "start", "printed"),
     [
-        ("alerts.md", "triax alerts test", "quality: sent"),
-        ("console-access.md", "triax users", "Operator 1 now has the role supervisor"),
-        ("drift.md", "triax baseline", "fakra-n909934"),
-        ("influxdb.md", "triax influx", "InfluxDB agrees with the archive"),
+        ("reference/alerts.md", "triax alerts test", "quality: sent"),
+        ("how-to/access.md", "triax users", "Operator 1 now has the role supervisor"),
+        ("explanation/drift.md", "triax baseline", "fakra-n909934"),
+        ("reference/influxdb.md", "triax influx", "InfluxDB agrees with the archive"),
     ],
 )
 def test_commands_that_run_as_they_stand(run, page, start, printed):
@@ -75,29 +81,39 @@ def test_commands_that_run_as_they_stand(run, page, start, printed):
 
 
 def test_looking_at_the_line(run):
-    *_, status, results = (run(each) for each in lines_of("operating.md", "triax up") if "triax up" not in each)
+    *_, status, results = (
+        run(each) for each in lines_of("how-to/running.md", "triax up") if "triax up" not in each
+    )
     assert ("instrument-bench-1" in status.out, "L-0412" in results.out) == (True, True)
-    *unparking, forgetting = lines_of("operating.md", "triax journal")
+    *unparking, forgetting = lines_of("how-to/running.md", "triax journal")
     assert "0 dismissed" in [run(each) for each in unparking][-1].out
     assert "knows no consumer 'instrument-bench-2'" in run(forgetting, [2]).err
 
 
 def test_acknowledging(run):
-    listing, acknowledging, history = lines_of("alerts.md", "triax alerts ack")
-    (short_id,) = (row["alert_id"][:8] for row in run(f"{listing} --json").rows if row["kind"] == "limit")
+    listing, acknowledging, history = lines_of("reference/alerts.md", "triax alerts ack")
+    (short_id,) = (
+        row["alert_id"][:8] for row in run(f"{listing} --json").rows if row["kind"] == "limit"
+    )
     run(acknowledging.replace(acknowledging.split()[3], short_id))
     assert "batch scrapped, crimp tool changed" in [row["comment"] for row in run(history).rows]
 
 
 def test_working_a_station(line, run):
-    for command in lines_of("bench.md", "triax station"):
+    for command in lines_of("how-to/measuring.md", "triax station"):
         if "once for each prompt" not in command:
-            shown = run(command.replace("2026/07-A", "2026/07-T"), [1 if "batch show" in command else 0])
+            shown = run(
+                command.replace("2026/07-A", "2026/07-T"), [1 if "batch show" in command else 0]
+            )
         while "once for each prompt" in command and (view := current(line)).task:
-            line.bench.hands.mount(1, 1) if view.task == "sample" else connect_standard(line.bench.hands, view)
+            line.bench.hands.mount(1, 1) if view.task == "sample" else connect_standard(
+                line.bench.hands, view
+            )
             run(command)
     assert "2026/07-T" in shown.out
-    assert [row["verdict"] for row in run("triax results --json --batch 2026/07-T").rows] == ["pass"] * 5
+    assert [row["verdict"] for row in run("triax results --json --batch 2026/07-T").rows] == [
+        "pass"
+    ] * 5
 
 
 def current(line):
@@ -108,14 +124,23 @@ def current(line):
 def test_a_batch_through_the_api(line):
     if not shutil.which("curl"):
         lacking("curl is not installed")
-    script = "\n".join(lines_of("api.md", "curl ")).replace("http://127.0.0.1:8570", line.settings.console.url)
+    script = "\n".join(lines_of("reference/api.md", "curl ")).replace(
+        "http://127.0.0.1:8570", line.settings.console.url
+    )
     script = script.replace("curl ", r"curl --fail --silent --write-out '\n' ")
-    ran = subprocess.run(["sh", "-ec", script], capture_output=True, check=True, env=os.environ | {"no_proxy": "*"})
+    ran = subprocess.run(
+        ["sh", "-ec", script], capture_output=True, check=True, env=os.environ | {"no_proxy": "*"}
+    )
     opened, *_, batch, results = map(json.loads, ran.stdout.splitlines())
-    assert (batch["batch_id"], batch["batch"], batch["parts"], results) == (opened["batch_id"], "2026/07-A", 1200, [])
+    assert (batch["batch_id"], batch["batch"], batch["parts"], results) == (
+        opened["batch_id"],
+        "2026/07-A",
+        1200,
+        [],
+    )
 
 
 def test_voiding(run):
-    listing, voiding = lines_of("reports.md", "triax void")
+    listing, voiding = lines_of("how-to/reports.md", "triax void")
     run(voiding.replace("SWEEP_ID", run(f"{listing} --json").rows[0]["sweep_id"]))
     assert [row["void_reason"] for row in run(f"{listing} --json").rows] == ["the clamp was loose"]

@@ -8,10 +8,10 @@ import pytest
 from tests.support.files import DATA
 from tests.support.line import SimulatedLine
 from triax.bus import codec
-from triax.bus.messages.drift import DriftAssessed
+from triax.messages.drift import DriftAssessed
 from triax.recipes.load import load_recipe
 from triax.settings.line import load_settings
-from triax_services.console.users import Users
+from triax_services.console.auth.users import Users
 
 
 @pytest.mark.parametrize("restored", [False, True], ids=["in place", "restored"])
@@ -39,14 +39,28 @@ def test_a_line_runs_on_from_a_released_format(triax, tmp_path, fixture, restore
                 "leaky": "held",
                 "open": "accepted",
             }
-            assert [alert.batch for alert in archive.alerts(state="open") if alert.kind == "limit"] == ["leaky"]
-            assert [each.bands[0].baseline_batches for each in archive.messages(DriftAssessed)] == [1, 2, 3]
-            assert all(codec.decode(body) for (body,) in archive.database.execute("SELECT body FROM records"))
+            assert [
+                alert.batch for alert in archive.alerts(state="open") if alert.kind == "limit"
+            ] == ["leaky"]
+            assert [each.bands[0].baseline_batches for each in archive.messages(DriftAssessed)] == [
+                1,
+                2,
+                3,
+            ]
+            assert all(
+                codec.decode(body)
+                for (body,) in archive.database.execute("SELECT body FROM records")
+            )
         assert not any(member.status.get("parked") for member in line.remote.members().values())
 
     *old, in_journal, new = triax("results", "--json", "--data-dir", data).rows
     for row, then in zip(old, expected["results"], strict=True):
         assert {key: row[key] for key in then} == then
-    assert [(row["batch"], row["repeat"]) for row in (in_journal, new)] == [("open", 1), ("open", 2)]
+    assert [(row["batch"], row["repeat"]) for row in (in_journal, new)] == [
+        ("open", 1),
+        ("open", 2),
+    ]
     assert triax("verify", "--data-dir", data).status == 0
-    assert triax("report", "good č.1", "-o", tmp_path / "report.pdf", "--data-dir", data).status == 0
+    assert (
+        triax("report", "good č.1", "-o", tmp_path / "report.pdf", "--data-dir", data).status == 0
+    )

@@ -19,19 +19,27 @@ import sys
 from pathlib import Path
 from tests.support.line import recipe_text
 from triax.settings.line import load_settings
-from triax_services.cli.demonstration.operator import Operator
-from triax_services.simulator.hands import Hands
+from triax_services.demo.operator import Operator
+from triax_services.simulator.bench_control import BenchControl
 
 recipe = recipe_text("samples=1", "repeats=2")
-Operator(load_settings(Path(sys.argv[1])), "far", Hands(5025), recipe).work_through("A", 1)
+Operator(load_settings(Path(sys.argv[1])), "far", BenchControl(5025), recipe).work_through("A", 1)
 """
 
 
 def _host(stack, command):
     """Gives the words that run a command on the new host, and its process id."""
-    holder = stack.enter_context(subprocess.Popen([*command, *_HOLD], stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+    holder = stack.enter_context(
+        subprocess.Popen([*command, *_HOLD], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    )
     assert holder.stdout.readline() == b"ready\n"
-    return ["nsenter", f"--target={holder.pid}", "--user", "--net", "--preserve-credentials"], holder.pid
+    return [
+        "nsenter",
+        f"--target={holder.pid}",
+        "--user",
+        "--net",
+        "--preserve-credentials",
+    ], holder.pid
 
 
 @pytest.fixture
@@ -40,14 +48,23 @@ def hosts():
     with ExitStack() as stack:
         server, _ = _host(stack, [*UNSHARE, "--net"])
         bench, bench_pid = _host(stack, [*server, "unshare", "--net"])
-        subprocess.run([*server, *f"ip link add lan type veth peer name lan netns {bench_pid}".split()], check=True)
+        subprocess.run(
+            [*server, *f"ip link add lan type veth peer name lan netns {bench_pid}".split()],
+            check=True,
+        )
         for host, address in ((server, SERVER), (bench, BENCH)):
-            for command in ("link set lo up", f"address add {address}/24 dev lan", "link set lan up"):
+            for command in (
+                "link set lo up",
+                f"address add {address}/24 dev lan",
+                "link set lan up",
+            ):
                 subprocess.run([*host, "ip", *command.split()], check=True)
         yield server, bench
 
 
-def test_a_bench_is_turned_away_with_a_wrong_key_and_measures_with_the_right_one(triax, hosts, tmp_path):
+def test_a_bench_is_turned_away_with_a_wrong_key_and_measures_with_the_right_one(
+    triax, hosts, tmp_path
+):
     on_server, on_bench = hosts
     for name in ("server", "bench", "stranger"):
         assert triax("keys", "new", tmp_path / name).status == 0
@@ -57,15 +74,27 @@ def test_a_bench_is_turned_away_with_a_wrong_key_and_measures_with_the_right_one
         bus={"address": address, "key_file": "../server.secret", "allowed_keys_dir": "allowed"},
         stations=[{"name": "far"}],
     )
-    assert triax("keys", "allow", tmp_path / "bench.public", "--data-dir", server.data_dir).status == 0
+    assert (
+        triax("keys", "allow", tmp_path / "bench.public", "--data-dir", server.data_dir).status == 0
+    )
 
     def bench_with(key):
-        bus = {"address": address, "key_file": f"../{key}.secret", "server_key_file": "../server.public"}
+        bus = {
+            "address": address,
+            "key_file": f"../{key}.secret",
+            "server_key_file": "../server.public",
+        }
         station = {"name": "far", "resource": "TCPIP::127.0.0.1::5025::SOCKET"}
-        return write_settings(tmp_path / f"{key}-pc", role="bench", bus=bus, stations=[station]).data_dir
+        return write_settings(
+            tmp_path / f"{key}-pc", role="bench", bus=bus, stations=[station]
+        ).data_dir
 
     def alive(host, folder):
-        ran = subprocess.run([*host, *TRIAX, "status", "--json", "--data-dir", folder], capture_output=True, text=True)
+        ran = subprocess.run(
+            [*host, *TRIAX, "status", "--json", "--data-dir", folder],
+            capture_output=True,
+            text=True,
+        )
         return {row["name"] for row in map(json.loads, ran.stdout.splitlines()) if row["alive"]}
 
     server_log, bench_log = tmp_path / "server.log", tmp_path / "bench.log"
@@ -80,9 +109,19 @@ def test_a_bench_is_turned_away_with_a_wrong_key_and_measures_with_the_right_one
             members = alive(on_server, server.data_dir)
             assert "bus" in members
             assert "instrument-far" not in members
-        with started("up", "--data-dir", bench := bench_with("bench"), before=on_bench, log=bench_log):
-            subprocess.run([*on_bench, sys.executable, "-c", _ONE_BATCH, bench / "triax.toml"], cwd=ROOT, check=True)
+        with started(
+            "up", "--data-dir", bench := bench_with("bench"), before=on_bench, log=bench_log
+        ):
+            subprocess.run(
+                [*on_bench, sys.executable, "-c", _ONE_BATCH, bench / "triax.toml"],
+                cwd=ROOT,
+                check=True,
+            )
     results = triax("results", "--data-dir", server.data_dir, "--json").rows
-    assert [(row["station"], row["repeat"], row["verdict"]) for row in results] == [("far", n, "pass") for n in (1, 2)]
+    assert [(row["station"], row["repeat"], row["verdict"]) for row in results] == [
+        ("far", n, "pass") for n in (1, 2)
+    ]
     for name in ("server", "bench", "stranger"):
-        assert (tmp_path / f"{name}.secret").read_text().strip() not in server_log.read_text() + bench_log.read_text()
+        assert (
+            tmp_path / f"{name}.secret"
+        ).read_text().strip() not in server_log.read_text() + bench_log.read_text()

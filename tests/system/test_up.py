@@ -8,26 +8,36 @@ import psutil
 from tests.support.line import free_port, running
 from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
-from triax.bus.remote import Remote
+from triax.bus.connection import LineConnection
 from triax.settings.line import load_settings
 from triax_services.archiver.writer import ArchiveWriter
-from triax_services.cli.running.processes import create
+from triax_services.launcher.processes import create
 
 NAMES = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
 
 
 def line_in(folder, bus_port=None):
     return write_settings(
-        folder, bus={"address": f"tcp://127.0.0.1:{bus_port or free_port()}"}, console={"port": free_port()}
+        folder,
+        bus={"address": f"tcp://127.0.0.1:{bus_port or free_port()}"},
+        console={"port": free_port()},
     )
 
 
 def test_up_binds_loopback_restarts_the_dead_refuses_a_twin_and_stops_on_ctrl_c(triax, tmp_path):
     settings, log = line_in(tmp_path / "line"), tmp_path / "log"
-    with started("up", "--data-dir", settings.data_dir, log=log) as up, Remote(settings.bus) as remote:
+    with (
+        started("up", "--data-dir", settings.data_dir, log=log) as up,
+        LineConnection(settings.bus) as remote,
+    ):
         assert remote.wait_for_members(NAMES, 90)
         processes = children(up)
-        sockets = [each for child in processes.values() for each in child.net_connections() if each.status == "LISTEN"]
+        sockets = [
+            each
+            for child in processes.values()
+            for each in child.net_connections()
+            if each.status == "LISTEN"
+        ]
         assert [each.laddr.ip for each in sockets] == ["127.0.0.1", "127.0.0.1"]
 
         twin = triax("up", "--data-dir", settings.data_dir)
@@ -35,7 +45,10 @@ def test_up_binds_loopback_restarts_the_dead_refuses_a_twin_and_stops_on_ctrl_c(
         assert "a line is already running" in twin.err
 
         processes["analysis"].kill()
-        wait_for(lambda: remote.members()["analysis"].status["pid"] != processes["analysis"].pid, "a new analysis")
+        wait_for(
+            lambda: remote.members()["analysis"].status["pid"] != processes["analysis"].pid,
+            "a new analysis",
+        )
         assert triax("status", "--data-dir", settings.data_dir).status == 0
 
         processes = children(up)
@@ -77,7 +90,9 @@ def test_a_restored_copy_cannot_join_or_command_the_running_line(triax, tmp_path
         assert (copy.bus, copy.data_dir) == (live.bus, tmp_path / "copy")
 
         # It would take the sweeps that wait for the line's own archiver.
-        with started("service", "archiver", "--data-dir", copy.data_dir, log=tmp_path / "log") as intruder:
+        with started(
+            "service", "archiver", "--data-dir", copy.data_dir, log=tmp_path / "log"
+        ) as intruder:
             assert intruder.wait(90) == 2
         assert f"serves the line in {live.data_dir}" in (tmp_path / "log").read_text()
         for command in (["status"], ["journal", "forget", "archiver"]):

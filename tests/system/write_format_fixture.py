@@ -13,7 +13,7 @@ from pathlib import Path
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine
 from tests.support.processes import TRIAX, write_settings
-from triax.bus.messages.commands import StartCheck, VoidResult
+from triax.messages.commands import StartCheck, VoidResult
 from triax.recipes.load import load_recipe
 
 RECIPE = """\
@@ -43,7 +43,12 @@ def measure(folder, recipe):
         bench.hands.connect("check-standard")
         bench.press()
         bench.start("good č.1", 1, recipe)
-        line.ask(VoidResult, batch="good č.1", measurement_id=bench.sweep().result.measurement_id, reason="loose")
+        line.ask(
+            VoidResult,
+            batch="good č.1",
+            measurement_id=bench.sweep().result.measurement_id,
+            reason="loose",
+        )
         bench.measure("good č.1", 1, recipe)
         bench.measure("leaky", 1, recipe, leak_db=30)
         line.archive().database.close()
@@ -57,19 +62,40 @@ def main(target):
         folder = Path(name)
         data, kept = folder / "data", folder / "kept"
         (kept / "recipes").mkdir(parents=True)
-        (kept / "recipes" / "limit.csv").write_text("Start (MHz),Stop (MHz),Limit (dB)\n30,1000,-65\n")
+        (kept / "recipes" / "limit.csv").write_text(
+            "Start (MHz),Stop (MHz),Limit (dB)\n30,1000,-65\n"
+        )
         (kept / "recipes" / "short.toml").write_text(RECIPE)
         (folder / "old").mkdir()
         shutil.copy(ROOT / "examples" / "sweeps" / "leaky.s2p", folder / "old")
         here = ("--data-dir", data, "--by", "QE 1")
         triax("import", folder / "old", "--set", "samples=1", "--set", "repeats=1", *here)
-        triax("rejudge", "--limit", "N.105.784", "--all", "--store", "--reason", "another drawing", *here)
+        triax(
+            "rejudge",
+            "--limit",
+            "N.105.784",
+            "--all",
+            "--store",
+            "--reason",
+            "another drawing",
+            *here,
+        )
         measure(folder, load_recipe(kept / "recipes" / "short.toml").to_text())
-        write_settings(data, format=1, recipe_dir="../recipes", default_recipe="short", stations=[{"name": "bench-1"}])
+        write_settings(
+            data,
+            format=1,
+            recipe_dir="../recipes",
+            default_recipe="short",
+            stations=[{"name": "bench-1"}],
+        )
         token = triax("users", "token", "MES", "--data-dir", data).split()[0]
-        results = [json.loads(row) for row in triax("results", "--json", "--data-dir", data).splitlines()]
+        results = [
+            json.loads(row) for row in triax("results", "--json", "--data-dir", data).splitlines()
+        ]
         triax("backup", kept / "data", "--data-dir", data)
-        (kept / "expected.json").write_text(json.dumps({"results": results, "token": token}, indent=1))
+        (kept / "expected.json").write_text(
+            json.dumps({"results": results, "token": token}, indent=1)
+        )
         shutil.make_archive(str(target.with_suffix("")), "zip", kept)
 
 

@@ -16,9 +16,9 @@ from pathlib import Path, PurePosixPath
 
 from pydantic import ValidationError, field_validator
 
-from triax.database import Database, Schema
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
+from triax.storage.database import Database, Schema
 from triax.version import VERSION
 
 FORMAT = 1
@@ -30,7 +30,7 @@ _ATTEMPTS = 8
 _PAGES_AT_ONCE = 4096
 
 
-class _Format(Record):
+class _Format(DataModel):
     format: int
 
 
@@ -44,7 +44,11 @@ class Manifest(_Format):
     @classmethod
     def _within_the_folder(cls, sha256: dict[str, str]) -> dict[str, str]:
         for name in sha256:
-            if PurePosixPath(name).is_absolute() or ".." in PurePosixPath(name).parts or set(name) & set("\\:"):
+            if (
+                PurePosixPath(name).is_absolute()
+                or ".." in PurePosixPath(name).parts
+                or set(name) & set("\\:")
+            ):
                 raise ValueError(f"{name!r} lies outside the backup")
         return sha256
 
@@ -56,23 +60,35 @@ def check_store(path: Path, schema: Schema) -> None:
             (version,) = connection.execute("PRAGMA user_version").fetchone()
     except sqlite3.Error as error:
         raise TriaxError(f"cannot open the {schema.name} {path}: {error}") from error
-    known = schema if version >= len(schema.migrations) else replace(schema, migrations=schema.migrations[:version])
+    known = (
+        schema
+        if version >= len(schema.migrations)
+        else replace(schema, migrations=schema.migrations[:version])
+    )
     Database(path, known, read_only=True).close()
 
 
 def back_up(
-    stores: Mapping[str, Path], files: Mapping[str, Path], target: Path, advance: Callable[[int], None]
+    stores: Mapping[str, Path],
+    files: Mapping[str, Path],
+    target: Path,
+    advance: Callable[[int], None],
 ) -> Manifest:
     """Copies SQLite `stores` and plain `files` under their keys. `stores` is in the order in which to pause them.
 
     The manifest comes last, so a backup that was cut short has none. `advance` gets the bytes copied.
     """
     if target.exists() and not (target.is_dir() and not any(target.iterdir())):
-        raise TriaxError(f"{target} is not an empty folder; name a new one, or add --dated to make one inside it")
+        raise TriaxError(
+            f"{target} is not an empty folder; name a new one, or add --dated to make one inside it"
+        )
     names = [*stores, *files]
     with _undone_on_failure(target, [*names, MANIFEST]), ExitStack() as stack:
         try:
-            readers = {name: stack.enter_context(closing(_connect(path, "ro"))) for name, path in stores.items()}
+            readers = {
+                name: stack.enter_context(closing(_connect(path, "ro")))
+                for name, path in stores.items()
+            }
             with _writers_paused(list(stores.values())):
                 made_at_s = time.time()
                 for reader in readers.values():
@@ -127,9 +143,13 @@ def unpacked(backup: Path, manifest: Manifest, data_dir: Path) -> Iterator[Path]
             if (backup / name).is_file():
                 (staging / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy(backup / name, staging / name)
-                (staging / name).chmod((staging / name).stat().st_mode | 0o600)  # a backup may be write-protected
+                (staging / name).chmod(
+                    (staging / name).stat().st_mode | 0o600
+                )  # a backup may be write-protected
         if faults := list(file_faults(staging, manifest)):
-            raise TriaxError(f"the backup {backup} is damaged, and nothing was restored: {'; '.join(faults)}")
+            raise TriaxError(
+                f"the backup {backup} is damaged, and nothing was restored: {'; '.join(faults)}"
+            )
         yield staging
         names = [name for name in manifest.sha256 if not (data_dir / name).exists()]
         _sync(staging, names)
@@ -142,7 +162,9 @@ def unpacked(backup: Path, manifest: Manifest, data_dir: Path) -> Iterator[Path]
 
 
 def _connect(path: Path, mode: str, timeout_s: float = 30.0) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, isolation_level=None, timeout=timeout_s)
+    return sqlite3.connect(
+        f"{path.resolve().as_uri()}?mode={mode}", uri=True, isolation_level=None, timeout=timeout_s
+    )
 
 
 @contextmanager
@@ -151,12 +173,16 @@ def _writers_paused(paths: Sequence[Path]) -> Iterator[None]:
     for _ in range(_ATTEMPTS):
         with ExitStack() as stack:
             deadline_s = time.monotonic() + _HOLD_S
-            connections = (stack.enter_context(closing(_connect(path, "rw", 0.0))) for path in paths)
+            connections = (
+                stack.enter_context(closing(_connect(path, "rw", 0.0))) for path in paths
+            )
             if all(_lock(connection, deadline_s) for connection in connections):
                 yield
                 return
         time.sleep(_HOLD_S / 3)
-    raise TriaxError("another program keeps one of the stores locked; see `triax status`, and try again")
+    raise TriaxError(
+        "another program keeps one of the stores locked; see `triax status`, and try again"
+    )
 
 
 def _lock(connection: sqlite3.Connection, deadline_s: float) -> bool:
@@ -183,19 +209,26 @@ def _copy_store(reader: sqlite3.Connection, path: Path, advance: Callable[[int],
 
     with closing(_connect(path, "rwc")) as copy:
         reader.backup(copy, pages=_PAGES_AT_ONCE, progress=report)
-        copy.execute("PRAGMA journal_mode = DELETE")  # one file, which can be read from a share or a read-only disk
+        copy.execute(
+            "PRAGMA journal_mode = DELETE"
+        )  # one file, which can be read from a share or a read-only disk
 
 
 @contextmanager
 def _undone_on_failure(folder: Path, names: Sequence[str]) -> Iterator[None]:
     """Makes the folders for these files, and leaves none of it behind if the block fails."""
-    made = sorted(one for one in {folder, *((folder / name).parent for name in names)} if not one.exists())
+    made = sorted(
+        one for one in {folder, *((folder / name).parent for name in names)} if not one.exists()
+    )
     try:
         for one in made:
             one.mkdir(parents=True, exist_ok=True)
         yield
     except BaseException:
-        for remove in (*((folder / name).unlink for name in names), *(one.rmdir for one in reversed(made))):
+        for remove in (
+            *((folder / name).unlink for name in names),
+            *(one.rmdir for one in reversed(made)),
+        ):
             with suppress(OSError):
                 remove()
         raise

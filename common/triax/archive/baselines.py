@@ -1,7 +1,7 @@
 """Where each drift chart stands."""
 
 from triax.archive.reader import Archive, read_body
-from triax.bus.messages.drift import BaselineReset, DriftAssessed
+from triax.messages.drift import BaselineReset, DriftAssessed
 
 
 def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
@@ -12,6 +12,8 @@ def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
         (DriftAssessed.TYPE, BaselineReset.TYPE),
     )
     return [
-        read_body(DriftAssessed, body) if kind == DriftAssessed.TYPE else read_body(BaselineReset, body)
+        read_body(DriftAssessed, body)
+        if kind == DriftAssessed.TYPE
+        else read_body(BaselineReset, body)
         for kind, body in rows
     ]

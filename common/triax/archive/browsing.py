@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult, read_body
-from triax.bus.messages.batches import BatchChanged
-from triax.bus.messages.drift import DriftAssessed, chart_subject
-from triax.bus.messages.measuring import Result, Voided
+from triax.messages.batches import BatchChanged
+from triax.messages.drift import DriftAssessed, chart_subject
+from triax.messages.measuring import Result, Voided
 
 _MAX_PRODUCTS = 2000
 _MAX_OF_BATCH = 10_000
@@ -21,13 +21,18 @@ class ProductOnLine:
 
 def products(archive: Archive) -> list[ProductOnLine]:
     """The most recently made first. It leaps from one to the next, where DISTINCT would visit every batch."""
-    select, order = "SELECT product, line, opened_at_s FROM batches", "ORDER BY product DESC, line DESC, 3 DESC LIMIT 1"
+    select, order = (
+        "SELECT product, line, opened_at_s FROM batches",
+        "ORDER BY product DESC, line DESC, 3 DESC LIMIT 1",
+    )
     found: list[ProductOnLine] = []
     row = archive.database.execute(f"{select} {order}").fetchone()
     while row and len(found) < _MAX_PRODUCTS:
         found.append(ProductOnLine(*row))
         row = (
-            archive.database.execute(f"{select} WHERE product = ? AND line < ? {order}", row[:2]).fetchone()
+            archive.database.execute(
+                f"{select} WHERE product = ? AND line < ? {order}", row[:2]
+            ).fetchone()
             or archive.database.execute(f"{select} WHERE product < ? {order}", row[:1]).fetchone()
         )
     return sorted(found, key=lambda each: -each.last_opened_at_s)
@@ -43,22 +48,35 @@ def latest_batches(
         conditions.append("product = ? AND line = ?")
         values.extend(of)
     if before_id:
-        conditions.append("(opened_at_s, n) < (SELECT opened_at_s, n FROM batches WHERE batch_id = ?)")
+        conditions.append(
+            "(opened_at_s, n) < (SELECT opened_at_s, n FROM batches WHERE batch_id = ?)"
+        )
         values.append(before_id)
-    return _batches(archive, f"{' AND '.join(conditions)} ORDER BY opened_at_s DESC, n DESC", values, limit)
+    return _batches(
+        archive, f"{' AND '.join(conditions)} ORDER BY opened_at_s DESC, n DESC", values, limit
+    )
 
 
 def batches_starting_with(archive: Archive, text: str, limit: int) -> list[StoredBatch]:
-    return _batches(archive, "batch >= ? AND batch < ? ORDER BY batch", [text, text + _LAST_CHARACTER], limit)
+    return _batches(
+        archive, "batch >= ? AND batch < ? ORDER BY batch", [text, text + _LAST_CHARACTER], limit
+    )
 
 
 def _batches(archive: Archive, clauses: str, values: list[str], limit: int) -> list[StoredBatch]:
-    ids = archive.database.execute(f"SELECT batch_id FROM batches WHERE {clauses} LIMIT ?", [*values, limit]).fetchall()
+    ids = archive.database.execute(
+        f"SELECT batch_id FROM batches WHERE {clauses} LIMIT ?", [*values, limit]
+    ).fetchall()
     return [batch for (batch_id,) in ids for batch in archive.batches(batch_id=batch_id)]
 
 
 def batch_results(
-    archive: Archive, batch_id: str, limit: int, *, sample: str | None = None, after_id: str | None = None
+    archive: Archive,
+    batch_id: str,
+    limit: int,
+    *,
+    sample: str | None = None,
+    after_id: str | None = None,
 ) -> list[StoredResult]:
     """In the order of their arrival. `after_id` is the last measurement of the page before."""
     rows = archive.database.execute(
@@ -70,7 +88,10 @@ def batch_results(
         ORDER BY results.n LIMIT ?4""",
         (batch_id, sample, after_id, limit),
     )
-    return [StoredResult(read_body(Result, result), void and read_body(Voided, void)) for result, void in rows]
+    return [
+        StoredResult(read_body(Result, result), void and read_body(Voided, void))
+        for result, void in rows
+    ]
 
 
 def last_progress(archive: Archive, batch_id: str) -> BatchChanged | None:
@@ -83,7 +104,9 @@ def last_progress(archive: Archive, batch_id: str) -> BatchChanged | None:
 
 def open_alert_count(archive: Archive, limit: int) -> int:
     return int(
-        archive.database.value("SELECT count(*) FROM (SELECT 1 FROM alerts WHERE state = 'open' LIMIT ?)", (limit,))
+        archive.database.value(
+            "SELECT count(*) FROM (SELECT 1 FROM alerts WHERE state = 'open' LIMIT ?)", (limit,)
+        )
     )
 
 
@@ -99,7 +122,10 @@ def sample_margins(archive: Archive, product: str, line: str, batches: int) -> l
             SELECT sample, margin_db FROM results LEFT JOIN voids USING (measurement_id)
             WHERE batch_id = ? AND margin_db IS NOT NULL AND voids.record_n IS NULL LIMIT ?)
         GROUP BY sample"""
-    found = ([margin for (margin,) in archive.database.execute(sql, (*key, _MAX_OF_BATCH))] for key in ids[::-1])
+    found = (
+        [margin for (margin,) in archive.database.execute(sql, (*key, _MAX_OF_BATCH))]
+        for key in ids[::-1]
+    )
     return [margins for margins in found if margins]
 
 
@@ -114,6 +140,7 @@ def drift_history(archive: Archive, product: str, line: str, batches: int) -> li
     for batch_id, n in rows:
         latest.setdefault(batch_id, n)
     bodies = (
-        archive.database.value("SELECT body FROM records WHERE n = ?", (n,)) for n in [*latest.values()][:batches]
+        archive.database.value("SELECT body FROM records WHERE n = ?", (n,))
+        for n in [*latest.values()][:batches]
     )
     return [read_body(DriftAssessed, body) for body in bodies][::-1]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from triax.archive.reader import Archive, read_body
-from triax.bus.messages.base import Message
+from triax.messages.base import Message
 
 M = TypeVar("M", bound=Message)
 
@@ -32,8 +32,17 @@ def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
     return [Entry(*row) for row in archive.database.execute(sql, (after, upto))]
 
 
-def numbered(archive: Archive, kind: type[M], key: str, value: str | int) -> Sequence[tuple[int, M]]:
+def numbered(
+    archive: Archive, kind: type[M], key: str, value: str | int
+) -> Sequence[tuple[int, M]]:
     """The records of a kind whose `key`, a column of `Entry`, has this value, with their numbers, oldest first."""
-    index = {"n": "NOT INDEXED", "subject": "INDEXED BY records_by_subject", "batch_id": "INDEXED BY records_by_batch"}
+    index = {
+        "n": "NOT INDEXED",
+        "subject": "INDEXED BY records_by_subject",
+        "batch_id": "INDEXED BY records_by_batch",
+    }
     sql = f"SELECT n, body FROM records {index[key]} WHERE type = ? AND {key} = ? ORDER BY n"
-    return [(n, read_body(kind, body)) for n, body in archive.database.execute(sql, (kind.TYPE, value)).fetchall()]
+    return [
+        (n, read_body(kind, body))
+        for n, body in archive.database.execute(sql, (kind.TYPE, value)).fetchall()
+    ]

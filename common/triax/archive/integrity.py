@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
 from triax.archive.snapshot import as_of_now
+from triax.base.errors import TriaxError
 from triax.bus import codec
-from triax.bus.messages.base import Message
-from triax.bus.messages.batches import BatchOpened, BatchSummary
-from triax.bus.messages.measuring import Result, Voided
-from triax.errors import TriaxError
+from triax.messages.base import Message
+from triax.messages.batches import BatchOpened, BatchSummary
+from triax.messages.measuring import Result, Voided
 
 _RECORDS_AT_ONCE = 200
 """Each lot is read as of one moment, and a short one, so that a running line's write-ahead log can be reused."""
@@ -28,10 +28,14 @@ def demand_intact(archive: Archive, batch_id: str) -> None:
     sql = f"SELECT {_RECORD} FROM records WHERE batch_id = ?"
     for _, message_id, kind, _, _, sha256, body in archive.database.execute(sql, (batch_id,)):
         if checksum(body) != sha256:
-            raise TriaxError(f"the stored {kind} {message_id} does not match its checksum; run `triax verify`")
+            raise TriaxError(
+                f"the stored {kind} {message_id} does not match its checksum; run `triax verify`"
+            )
 
 
-def faults(archive: Archive, advance: Callable[[int], None] = lambda records: None) -> Iterator[str]:
+def faults(
+    archive: Archive, advance: Callable[[int], None] = lambda records: None
+) -> Iterator[str]:
     """All that is wrong, in words. It changes nothing, and the line may run meanwhile."""
     last_n = int(archive.database.value("SELECT max(n) FROM records") or 0)
     for first in range(1, last_n + 1, _RECORDS_AT_ONCE):
@@ -56,7 +60,9 @@ def faults(archive: Archive, advance: Callable[[int], None] = lambda records: No
 
 def _record_faults(archive: Archive, n: int) -> Iterator[str]:
     try:
-        row = archive.database.execute(f"SELECT {_RECORD} FROM records WHERE n = ?", (n,)).fetchone()
+        row = archive.database.execute(
+            f"SELECT {_RECORD} FROM records WHERE n = ?", (n,)
+        ).fetchone()
         if row is None:
             yield f"record {n} is missing"
             return
@@ -89,14 +95,24 @@ def _link_faults(archive: Archive, message: Message, n: int) -> Iterator[str]:
                 SELECT (revision > ?1 AND record_n != ?2)
                 OR (revision, record_n, batch_id, sample, repeat, verdict, margin_db) IS (?1, ?2, ?, ?, ?, ?, ?)
                 FROM results WHERE measurement_id = ?"""
-            row = (n, labels.batch_id, labels.sample, labels.repeat, judgement.verdict, judgement.margin_db)
+            row = (
+                n,
+                labels.batch_id,
+                labels.sample,
+                labels.repeat,
+                judgement.verdict,
+                judgement.margin_db,
+            )
             if not value(sql, (message.revision, *row, message.measurement_id)):
                 yield "disagrees with the table of results"
         case Voided():
             if not value("SELECT 1 FROM voids WHERE measurement_id = ?", (message.measurement_id,)):
                 yield "is missing from the table of voids"
         case BatchOpened():
-            if not value("SELECT batch = ? FROM batches WHERE batch_id = ?", (message.batch, message.batch_id)):
+            if not value(
+                "SELECT batch = ? FROM batches WHERE batch_id = ?",
+                (message.batch, message.batch_id),
+            ):
                 yield "disagrees with the table of batches"
         case BatchSummary():
             sql = """

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from triax.archive.schema import SCHEMA
+from triax.base.errors import TriaxError
 from triax.bus import codec
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.base import Message, Source
-from triax.bus.messages.batches import BatchSummary
-from triax.bus.messages.calibration import CalibrationRecorded
-from triax.bus.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
-from triax.database import Database
-from triax.errors import TriaxError
-from triax.results import Measurement
+from triax.messages.alerts import AlertChanged
+from triax.messages.base import Message, Source
+from triax.messages.batches import BatchSummary
+from triax.messages.calibration import CalibrationRecorded
+from triax.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
+from triax.production.results import Measurement
+from triax.storage.database import Database
 
 M = TypeVar("M", bound=Message)
 
@@ -45,7 +45,9 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         if not path.is_file():
-            raise TriaxError(f"there is no archive at {path}; name the line's folder with --data-dir")
+            raise TriaxError(
+                f"there is no archive at {path}; name the line's folder with --data-dir"
+            )
         self.database = Database(path, SCHEMA, read_only=True)
 
     def __enter__(self) -> Self:
@@ -55,20 +57,31 @@ class Archive:
         self.database.close()
 
     def message(self, kind: type[M], message_id: str) -> M | None:
-        body = self.database.value("SELECT body FROM records WHERE id = ? AND type = ?", (message_id, kind.TYPE))
+        body = self.database.value(
+            "SELECT body FROM records WHERE id = ? AND type = ?", (message_id, kind.TYPE)
+        )
         return None if body is None else read_body(kind, body)
 
     def messages(
-        self, kind: type[M], *, subject: str | None = None, batch_id: str | None = None, last: int | None = None
+        self,
+        kind: type[M],
+        *,
+        subject: str | None = None,
+        batch_id: str | None = None,
+        last: int | None = None,
     ) -> Iterator[M]:
         """In the order of their arrival; with `last`, only so many of the latest."""
-        where, values = _where({"type = ?": kind.TYPE, "subject = ?": subject, "batch_id = ?": batch_id})
+        where, values = _where(
+            {"type = ?": kind.TYPE, "subject = ?": subject, "batch_id = ?": batch_id}
+        )
         for (body,) in self._rows(f"SELECT body FROM records {where} ORDER BY n", values, last):
             yield read_body(kind, body)
 
     def latest(self, kind: type[M]) -> list[M]:
         """The current `StationChanged` of each station, or `BatchChanged` of each batch that is not closed."""
-        rows = self.database.execute("SELECT body FROM latest WHERE type = ? AND current", (kind.TYPE,))
+        rows = self.database.execute(
+            "SELECT body FROM latest WHERE type = ? AND current", (kind.TYPE,)
+        )
         return [read_body(kind, body) for (body,) in rows]
 
     def count(self, kind: type[Message]) -> int:
@@ -111,7 +124,9 @@ class Archive:
         """All that the result was judged from."""
         sweeps = tuple(self.messages(SweepTaken, subject=result.measurement_id))
         if not sweeps:
-            raise TriaxError(f"the archive lacks the sweeps of {result.measurement_id}; run `triax verify`")
+            raise TriaxError(
+                f"the archive lacks the sweeps of {result.measurement_id}; run `triax verify`"
+            )
         return Measurement(
             sweeps,
             result.recipe or sweeps[0].slot.recipe,
@@ -148,13 +163,21 @@ class Archive:
     def find_batch(self, name_or_id: str) -> StoredBatch:
         found = list(self.batches(batch_id=name_or_id)) or list(self.batches(batch=name_or_id))
         if not found:
-            raise TriaxError(f"the archive has no batch {name_or_id!r}; `triax batch list` shows them")
+            raise TriaxError(
+                f"the archive has no batch {name_or_id!r}; `triax batch list` shows them"
+            )
         if len(found) > 1:
-            choices = ", ".join(f"{each.batch_id} ({each.product}, {each.source})" for each in found)
-            raise TriaxError(f"several batches are called {name_or_id!r}; give one of these ids: {choices}")
+            choices = ", ".join(
+                f"{each.batch_id} ({each.product}, {each.source})" for each in found
+            )
+            raise TriaxError(
+                f"several batches are called {name_or_id!r}; give one of these ids: {choices}"
+            )
         return found[0]
 
-    def alerts(self, *, state: str | None = None, last: int | None = None) -> Iterator[AlertChanged]:
+    def alerts(
+        self, *, state: str | None = None, last: int | None = None
+    ) -> Iterator[AlertChanged]:
         """The current state of each alert, in the order in which they were raised."""
         where, values = _where({"state = ?": state})
         sql = f"SELECT body FROM alerts CROSS JOIN records ON records.n = record_n {where} ORDER BY raised_at_s"
@@ -164,13 +187,17 @@ class Archive:
     def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
         if last is None:
             return self.database.execute(ordered_sql, values)
-        return self.database.execute(f"{ordered_sql} DESC LIMIT ?", [*values, last]).fetchall()[::-1]
+        return self.database.execute(f"{ordered_sql} DESC LIMIT ?", [*values, last]).fetchall()[
+            ::-1
+        ]
 
 
 def read_body(kind: type[M], body: bytes) -> M:
     message = codec.decode(body)
     if not isinstance(message, kind):
-        raise TriaxError(f"the archive holds a {message.TYPE} in place of a {kind.TYPE}; run `triax verify`")
+        raise TriaxError(
+            f"the archive holds a {message.TYPE} in place of a {kind.TYPE}; run `triax verify`"
+        )
     return message
 
 

@@ -6,7 +6,7 @@
 
 import hashlib
 
-from triax.database import Schema
+from triax.storage.database import Schema
 
 SCHEMA = Schema(
     "archive",

@@ -10,8 +10,9 @@ from typing import Any, Literal, Self
 import msgpack
 import zmq
 
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.bus import keys
-from triax.bus.messages.base import Message
 from triax.bus.outbox import Outbox
 from triax.bus.protocol import (
     BATCH_EVENTS,
@@ -22,13 +23,12 @@ from triax.bus.protocol import (
     Event,
     Forget,
     Hello,
-    Member,
     Publish,
     Ready,
     frame,
 )
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.messages.base import Message
+from triax.messages.roster import ProcessState
 from triax.settings.bus import BusSettings
 
 Status = dict[str, str | float | int | bool | None]
@@ -63,7 +63,7 @@ class Client:
         self.address = bus.address
         self.outbox = outbox or Outbox()
         self.status: Callable[[], Status] = dict
-        self.roster: dict[str, Member] = {}
+        self.roster: dict[str, ProcessState] = {}
         self.head_at_start: int | None = None
         """Events up to this one were published before this process had reached the bus."""
         self._topics, self._start, self._wants_roster = tuple(topics), start, wants_roster
@@ -103,7 +103,9 @@ class Client:
 
     def now_s(self) -> float:
         """The line server's clock, so that a bench PC's own never dates a sweep or keeps an order alive."""
-        return time.time() if self._clock_offset_s is None else time.monotonic() + self._clock_offset_s
+        return (
+            time.time() if self._clock_offset_s is None else time.monotonic() + self._clock_offset_s
+        )
 
     def publish(self, message: Message) -> None:
         """Into the outbox, with the transaction that is open, if any. It leaves during `receive`."""
@@ -130,7 +132,9 @@ class Client:
             wait_s = deadline_s - time.monotonic()
             if not self._blocked:
                 wait_s = min(wait_s, self._hello_at_s - time.monotonic())
-            self._poller.register(self._socket, zmq.POLLIN | zmq.POLLOUT if self._blocked else zmq.POLLIN)
+            self._poller.register(
+                self._socket, zmq.POLLIN | zmq.POLLOUT if self._blocked else zmq.POLLIN
+            )
             woken = self._bell.fileno() in dict(self._poller.poll(max(0, int(wait_s * 1000) + 1)))
             self._listen()
             if self._unhurried and 0 < len(self._inbox) < BATCH_EVENTS:
@@ -190,14 +194,16 @@ class Client:
         if not self.connected or (self._in_flight and time.monotonic() < self._resend_at_s):
             return
         events = self.outbox.unsent()
-        if events and self._send(Publish(number=events[-1].seq, events=tuple(event[1:] for event in events))):
+        if events and self._send(
+            Publish(number=events[-1].seq, events=tuple(event[1:] for event in events))
+        ):
             self._in_flight, self._resend_at_s = events[-1].seq, time.monotonic() + _RESEND_S
 
     def _send_ready(self) -> None:
         if self._topics and not self._inbox:
             self._send(Ready(epoch=self._epoch, cursor=self._cursor))
 
-    def _send(self, request: Record) -> bool:
+    def _send(self, request: DataModel) -> bool:
         try:
             self._socket.send(frame(request.model_dump()), zmq.NOBLOCK)
         except zmq.Again:
@@ -222,7 +228,9 @@ class Client:
                 case "who":
                     self.heartbeat_soon()
                 case "refused":
-                    raise TriaxError(f"the bus at {self.address} refused {self.name}: {reply['reason']}")
+                    raise TriaxError(
+                        f"the bus at {self.address} refused {self.name}: {reply['reason']}"
+                    )
 
     def _welcomed(self, reply: dict[str, Any]) -> None:
         self._heard_s = time.monotonic()
@@ -238,7 +246,9 @@ class Client:
                 self.outbox.move_cursor(self._epoch, self._cursor)
         if self.head_at_start is None:
             self.head_at_start = reply["head"]
-        self.roster = {member["name"]: Member.model_validate(member) for member in reply["roster"]}
+        self.roster = {
+            member["name"]: ProcessState.model_validate(member) for member in reply["roster"]
+        }
         self._send_ready()
 
 
@@ -256,6 +266,8 @@ def _connect(bus: BusSettings) -> "zmq.Socket[bytes]":
         secret = keys.read_key(bus.key_file)
         dealer.curve_secretkey, dealer.curve_publickey = secret, zmq.curve_public(secret)
         server_file = bus.server_key_file
-        dealer.curve_serverkey = keys.read_key(server_file) if server_file else zmq.curve_public(secret)
+        dealer.curve_serverkey = (
+            keys.read_key(server_file) if server_file else zmq.curve_public(secret)
+        )
     dealer.connect(bus.address)
     return dealer

@@ -5,9 +5,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from triax.bus.messages.base import REGISTRY, Message
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
+from triax.messages.base import REGISTRY, Message
 
 _FLOATS, _COMPLEXES = 1, 2
 _DTYPES = {_FLOATS: "<f8", _COMPLEXES: "<c16"}
@@ -24,7 +24,7 @@ def _unpack_array(code: int, data: bytes) -> object:
     return np.frombuffer(data, dtype=_DTYPES[code])
 
 
-def pack(record: Record, **envelope: object) -> bytes:
+def pack(record: DataModel, **envelope: object) -> bytes:
     # A byte of an argument or a file's name that is not UTF-8 reaches us as a lone surrogate.
     content = {**envelope, "data": record.model_dump()}
     return bytes(msgpack.packb(content, default=_pack_array, unicode_errors="replace"))
@@ -43,7 +43,9 @@ def decode(body: bytes) -> Message:
         envelope = unpack(body)
         name, version = envelope["type"], envelope["version"]
         if name not in REGISTRY or version > REGISTRY[name].VERSION:
-            raise TriaxError(f"the message {name!r:.60}, version {version!r:.20}, is unknown here: upgrade Triax")
+            raise TriaxError(
+                f"the message {name!r:.60}, version {version!r:.20}, is unknown here: upgrade Triax"
+            )
         return REGISTRY[name].model_validate(envelope["data"])
     except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
         raise TriaxError(f"not a valid message: {error!s:.500}") from error

@@ -6,7 +6,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.text import read_text
 
 

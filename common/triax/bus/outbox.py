@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import TypeVar
 
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.bus import codec
-from triax.bus.messages.base import Command, Message
 from triax.bus.protocol import MAX_EVENT_BYTES, Event, take_batch
-from triax.database import Database, Schema
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.messages.base import Command, Message
+from triax.storage.database import Database, Schema
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=DataModel)
 
 SCHEMA = Schema(
     "outbox",
@@ -37,16 +37,20 @@ class State:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._cache: dict[str, Record] = {}
+        self._cache: dict[str, DataModel] = {}
         database.on_rollback = self._cache.clear
 
     def get(self, key: str, kind: type[R]) -> R | None:
         if isinstance(cached := self._cache.get(key), kind):
             return cached
         body = self._database.value("SELECT body FROM state WHERE key = ?", (key,))
-        return None if body is None else self._remember(key, kind.model_validate(codec.unpack(body)["data"]))
+        return (
+            None
+            if body is None
+            else self._remember(key, kind.model_validate(codec.unpack(body)["data"]))
+        )
 
-    def put(self, key: str, record: Record) -> None:
+    def put(self, key: str, record: DataModel) -> None:
         self._database.execute(
             "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET body = excluded.body",
             (key, codec.pack(record)),
@@ -60,7 +64,8 @@ class State:
     def under(self, prefix: str, kind: type[R]) -> dict[str, R]:
         """The records whose keys start with `prefix`, in the order in which they were first put."""
         keys = self._database.execute(
-            "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY rowid", (prefix, prefix + "\U0010ffff")
+            "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY rowid",
+            (prefix, prefix + "\U0010ffff"),
         ).fetchall()
         return {key: record for (key,) in keys if (record := self.get(key, kind)) is not None}
 
@@ -84,17 +89,26 @@ class Outbox:
     def add(self, message: Message) -> None:
         body = codec.encode(message)
         if len(body) > MAX_EVENT_BYTES:
-            raise TriaxError(f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, and this {message.TYPE} has more")
+            raise TriaxError(
+                f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, and this {message.TYPE} has more"
+            )
         self.database.execute(
-            "INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)", (message.id, message.topic, body)
+            "INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)",
+            (message.id, message.topic, body),
         )
 
     def unsent(self) -> list[Event]:
         """The oldest events that the bus has not acknowledged, as many as fit in a frame."""
-        return take_batch(self.database.execute("SELECT * FROM outbox WHERE n > ? ORDER BY n", (self._acknowledged,)))
+        return take_batch(
+            self.database.execute(
+                "SELECT * FROM outbox WHERE n > ? ORDER BY n", (self._acknowledged,)
+            )
+        )
 
     def waiting(self) -> int:
-        return int(self.database.value("SELECT count(*) FROM outbox WHERE n > ?", (self._acknowledged,)))
+        return int(
+            self.database.value("SELECT count(*) FROM outbox WHERE n > ?", (self._acknowledged,))
+        )
 
     def acknowledge(self, n: int) -> None:
         # The rows go with the next commit, which saves a sync; after a crash they are merely sent again.
@@ -108,12 +122,18 @@ class Outbox:
         return epoch, seq
 
     def move_cursor(self, epoch: str, seq: int) -> None:
-        self.database.execute("UPDATE cursor SET epoch = ?1, seq = ?2 WHERE (epoch, seq) != (?1, ?2)", (epoch, seq))
+        self.database.execute(
+            "UPDATE cursor SET epoch = ?1, seq = ?2 WHERE (epoch, seq) != (?1, ?2)", (epoch, seq)
+        )
 
     def first_sight(self, command: Command) -> bool:
         """Remembers commands for so long that one which is forgotten has expired."""
-        known = self.database.execute("INSERT OR IGNORE INTO obeyed VALUES (?, ?)", (command.at_s, command.id))
-        self.database.execute("DELETE FROM obeyed WHERE at_s < ?", (command.at_s - _COMMANDS_KEPT_S,))
+        known = self.database.execute(
+            "INSERT OR IGNORE INTO obeyed VALUES (?, ?)", (command.at_s, command.id)
+        )
+        self.database.execute(
+            "DELETE FROM obeyed WHERE at_s < ?", (command.at_s - _COMMANDS_KEPT_S,)
+        )
         return bool(known.rowcount)
 
     def park(self, event: Event, error: str) -> None:
@@ -123,7 +143,9 @@ class Outbox:
         )
 
     def take_parked(self) -> list[Event]:
-        rows = self.database.execute("SELECT seq, id, topic, body FROM parked WHERE NOT dismissed ORDER BY seq")
+        rows = self.database.execute(
+            "SELECT seq, id, topic, body FROM parked WHERE NOT dismissed ORDER BY seq"
+        )
         events = [Event(*row) for row in rows]
         self.database.execute("DELETE FROM parked WHERE NOT dismissed")
         return events

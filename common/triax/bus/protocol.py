@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgpack
 from pydantic import Field
 
-from triax.model import Record
+from triax.base.models import DataModel
 
 PROTOCOL = 1
 MAX_EVENT_BYTES = 32 * 2**20
@@ -34,7 +34,7 @@ class Event(NamedTuple):
     body: bytes
 
 
-class Hello(Record):
+class Hello(DataModel):
     """The heartbeat, which also subscribes. The bus answers with `welcome`."""
 
     kind: Literal["hello"] = "hello"
@@ -50,7 +50,7 @@ class Hello(Record):
     """On the line server: the data folder that the client works on, which must be the bus's own."""
 
 
-class Ready(Record):
+class Ready(DataModel):
     """Send what follows `cursor`; all up to it is handled and on disk."""
 
     kind: Literal["ready"] = "ready"
@@ -58,40 +58,25 @@ class Ready(Record):
     cursor: Position
 
 
-class Publish(Record):
+class Publish(DataModel):
     """Events as (id, topic, body). The bus answers with `stored` once they are on disk."""
 
     kind: Literal["publish"] = "publish"
     number: Position
-    events: tuple[tuple[Word, Word, Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]], ...] = Field(
-        max_length=BATCH_EVENTS
+    events: tuple[tuple[Word, Word, Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]], ...] = (
+        Field(max_length=BATCH_EVENTS)
     )
 
 
-class Forget(Record):
+class Forget(DataModel):
     """Stop keeping events for a consumer that is retired."""
 
     kind: Literal["forget"] = "forget"
     name: Word
 
 
-class Bye(Record):
+class Bye(DataModel):
     kind: Literal["bye"] = "bye"
-
-
-class Member(Record):
-    """A process as the bus sees it."""
-
-    name: str
-    alive: bool
-    silent_s: float
-    behind: int
-    """Events that wait for it."""
-    status: dict[str, Any]
-
-
-def instrument_name(station: str) -> str:
-    return f"instrument-{station}"
 
 
 def frame(content: dict[str, Any]) -> bytes:

@@ -9,15 +9,15 @@ import time
 from contextlib import ExitStack
 from typing import ClassVar, Literal
 
+from triax.base.errors import TriaxError
 from triax.bus import codec
 from triax.bus.client import Client, Status
-from triax.bus.messages.base import Answer, Command, Message, derive_id
-from triax.bus.messages.parking import Parked, Unpark, unpark_topic
 from triax.bus.outbox import Outbox
 from triax.bus.protocol import Event
-from triax.database import Database
-from triax.errors import TriaxError
+from triax.messages.base import Answer, Command, Message, derive_id
+from triax.messages.parking import Parked, Unpark, unpark_topic
 from triax.settings.line import Settings
+from triax.storage.database import Database
 from triax.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -104,7 +104,9 @@ class Service:
                 except sqlite3.OperationalError as error:
                     if not self._store_problem:
                         log.error("cannot write its store, and will keep trying: %s", error)
-                    self._store_problem = f"cannot write to disk ({error}): free some space in the data folder"
+                    self._store_problem = (
+                        f"cannot write to disk ({error}): free some space in the data folder"
+                    )
                     self.client.idle(_STORE_RETRY_S)
         finally:
             self.close()
@@ -115,7 +117,10 @@ class Service:
                 log.info("the bus answers again")
             self._bus_missed_at_s = time.monotonic() + _BUS_PATIENCE_S
         elif self._bus_missed_at_s is not None and time.monotonic() > self._bus_missed_at_s:
-            log.warning("no bus answers at %s: check that the line runs, its address and the keys", self.client.address)
+            log.warning(
+                "no bus answers at %s: check that the line runs, its address and the keys",
+                self.client.address,
+            )
             self._bus_missed_at_s = None
 
     def _step(self, events: list[Event], *, tick: bool) -> None:
@@ -165,12 +170,22 @@ class Service:
 
     def _answer(self, command: Command, ok: bool, text: str) -> None:
         self.publish(
-            Answer(id=derive_id("answer", command.id), at_s=self.now_s(), command_id=command.id, ok=ok, text=text)
+            Answer(
+                id=derive_id("answer", command.id),
+                at_s=self.now_s(),
+                command_id=command.id,
+                ok=ok,
+                text=text,
+            )
         )
 
     def _park(self, event: Event, error: Exception) -> None:
         log.error(
-            "parked the %r event %r: %s", event.topic, event.id, error, exc_info=not isinstance(error, TriaxError)
+            "parked the %r event %r: %s",
+            event.topic,
+            event.id,
+            error,
+            exc_info=not isinstance(error, TriaxError),
         )
         text = f"{type(error).__name__}: {error!s:.500}"
         self.client.outbox.park(event, text)
@@ -209,4 +224,9 @@ class Service:
 def process_status(settings: Settings) -> Status:
     """What every process tells of itself."""
     disk = shutil.disk_usage(settings.data_dir)
-    return {"pid": os.getpid(), "software": VERSION, "disk_free_bytes": disk.free, "disk_total_bytes": disk.total}
+    return {
+        "pid": os.getpid(),
+        "software": VERSION,
+        "disk_free_bytes": disk.free,
+        "disk_total_bytes": disk.total,
+    }

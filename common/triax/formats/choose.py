@@ -7,10 +7,10 @@ from pathlib import PurePath
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.contents import Contents, Trace
-from triax.formats.headings import parameter_name, parameters_in, parse_heading
 from triax.formats.reflections import with_reflections
+from triax.formats.tables.headings import parameter_name, parameters_in, parse_heading
 from triax.formats.text import excerpt, fold
 from triax.formats.values import (
     NoTransmissionError,
@@ -26,9 +26,13 @@ from triax.rf.sweep import ComplexArray, FloatArray, Sweep, to_db
 _LEVELS = ("db", "attenuation", "screening", "linear", "re-im", "")
 
 
-def to_sweep(contents: Contents, name: str, parameter: str | None, units: Units, *, transmission: bool) -> Sweep:
+def to_sweep(
+    contents: Contents, name: str, parameter: str | None, units: Units, *, transmission: bool
+) -> Sweep:
     notes = list(contents.notes)
-    traces = _apply_choice(contents.traces, parameter.strip(), notes) if parameter else contents.traces
+    traces = (
+        _apply_choice(contents.traces, parameter.strip(), notes) if parameter else contents.traces
+    )
     if not parameter and not any(trace.parameter == "S21" and _is_level(trace) for trace in traces):
         traces = _name_the_unnamed(traces, name, units, notes)
     if any(trace.parameter == "S21" for trace in traces):
@@ -41,7 +45,9 @@ def to_sweep(contents: Contents, name: str, parameter: str | None, units: Units,
     if not usable or (transmission and "S21" not in usable and not mixed):
         raise NoTransmissionError(_why_no_s21(contents.traces))
     if transmission and "S21" not in usable:
-        notes.append(f"There is no S21; to judge a mixed-mode term in its place, say --parameter {mixed[0]}.")
+        notes.append(
+            f"There is no S21; to judge a mixed-mode term in its place, say --parameter {mixed[0]}."
+        )
 
     main_name = "S21" if "S21" in usable else (mixed or list(usable))[0]
     main, main_values = _one_of(usable[main_name], contents.traces, units, notes)
@@ -79,7 +85,9 @@ def _is_reflection(parameter: str) -> bool:
 def _apply_choice(traces: list[Trace], choice: str, notes: list[str]) -> list[Trace]:
     """The traces as they would be if the analyser had called the user's choice S21."""
     wanted = (
-        parameters_in(choice)[0] if re.fullmatch(r"(?i)s[dcs]{0,2}\d+_?\d", choice) and parameters_in(choice) else ""
+        parameters_in(choice)[0]
+        if re.fullmatch(r"(?i)s[dcs]{0,2}\d+_?\d", choice) and parameters_in(choice)
+        else ""
     )
     if wanted:
         picked = [trace for trace in traces if trace.parameter == wanted and _is_level(trace)]
@@ -89,10 +97,17 @@ def _apply_choice(traces: list[Trace], choice: str, notes: list[str]) -> list[Tr
             if len(unnamed) != 1:
                 raise NoTransmissionError(_why_no_s21(traces, wanted))
             named = wanted if _is_reflection(wanted) else "S21"
-            return [replace(trace, parameter=named) if trace is unnamed[0] else trace for trace in traces]
+            return [
+                replace(trace, parameter=named) if trace is unnamed[0] else trace
+                for trace in traces
+            ]
     else:
         key = fold(choice)
-        picked = [trace for n, trace in enumerate(traces, 1) if key in (str(n), fold(trace.label), trace.name)]
+        picked = [
+            trace
+            for n, trace in enumerate(traces, 1)
+            if key in (str(n), fold(trace.label), trace.name)
+        ]
         picked = picked or [trace for trace in traces if key == trace.name.partition("[")[0]]
         if not picked:
             raise NoTransmissionError(f"no trace is called {excerpt(choice)}; {_listing(traces)}")
@@ -100,7 +115,9 @@ def _apply_choice(traces: list[Trace], choice: str, notes: list[str]) -> list[Tr
     if source and _is_reflection(source):
         if wanted:
             return traces
-        raise NoTransmissionError(f"{excerpt(picked[0].label)} is {source}, a reflection, and so not the leakage")
+        raise NoTransmissionError(
+            f"{excerpt(picked[0].label)} is {source}, a reflection, and so not the leakage"
+        )
     if picked[0].form not in _LEVELS:
         settle_form(picked[0], Units(), notes)
     if picked[0].memory:
@@ -140,7 +157,9 @@ def _unnamed(traces: Sequence[Trace]) -> list[Trace]:
     return [trace for trace in unnamed if trace.values.any()] or unnamed
 
 
-def _name_the_unnamed(traces: list[Trace], name: str, units: Units, notes: list[str]) -> list[Trace]:
+def _name_the_unnamed(
+    traces: list[Trace], name: str, units: Units, notes: list[str]
+) -> list[Trace]:
     unnamed = _unnamed(traces)
     if len(unnamed) != 1:
         return traces
@@ -159,18 +178,25 @@ def _name_the_unnamed(traces: list[Trace], name: str, units: Units, notes: list[
 
 
 def _listing(traces: Sequence[Trace]) -> str:
-    items = [f"{n}: {excerpt(trace.label)} ({trace.describe()})" for n, trace in enumerate(traces[:8], 1)]
+    items = [
+        f"{n}: {excerpt(trace.label)} ({trace.describe()})" for n, trace in enumerate(traces[:8], 1)
+    ]
     return "the file holds " + "; ".join(items) + ("; and more" if len(traces) > 8 else "")
 
 
 def _why_no_s21(traces: Sequence[Trace], wanted: str = "S21") -> str:
     unnamed = _unnamed(traces)
     named = [trace for trace in traces if trace.parameter == wanted]
-    others = [t.parameter for t in traces if t.parameter and _is_level(t) and not _is_reflection(t.parameter)]
+    others = [
+        t.parameter
+        for t in traces
+        if t.parameter and _is_level(t) and not _is_reflection(t.parameter)
+    ]
     if len(unnamed) == 1 and not unnamed[0].form:
         return (
             "the file names neither parameter nor unit, and a phase would look the same; if it is S21 in dB, "
-            "say --parameter S21 --unit dB" + (", or --unit re-im for a complex pair" * (unnamed[0].second is not None))
+            "say --parameter S21 --unit dB"
+            + (", or --unit re-im for a complex pair" * (unnamed[0].second is not None))
         )
     if len(unnamed) == 1:
         return "the file names no parameter; if it is S21, say --parameter S21"
@@ -192,7 +218,9 @@ def _read(trace: Trace, units: Units, notes: list[str]) -> tuple[Trace, ComplexA
     if trace.fault:
         raise TriaxError(f"{trace.fault} (column {excerpt(trace.label)})")
     form = settle_form(trace, units, notes)
-    return (trace if has_phase(trace, form) else replace(trace, second=None)), complex_values(trace, form)
+    return (trace if has_phase(trace, form) else replace(trace, second=None)), complex_values(
+        trace, form
+    )
 
 
 def _one_of(
@@ -213,7 +241,9 @@ def _one_of(
     return next((pair for pair in read if pair[0].second is not None), read[0])
 
 
-def _companion(candidates: list[Trace], main: Trace, notes: list[str]) -> tuple[Trace, ComplexArray] | None:
+def _companion(
+    candidates: list[Trace], main: Trace, notes: list[str]
+) -> tuple[Trace, ComplexArray] | None:
     """Another parameter of the same sweep. One that cannot be read does not spoil the leakage."""
     for trace in sorted(candidates, key=lambda trace: trace.second is None):
         if trace.frequency is main.frequency or np.array_equal(trace.frequency, main.frequency):
@@ -222,11 +252,15 @@ def _companion(candidates: list[Trace], main: Trace, notes: list[str]) -> tuple[
             except TriaxError as error:
                 notes.append(f"{trace.parameter} was left out: {str(error).partition(';')[0]}.")
                 return None
-    notes.append(f"{candidates[0].parameter} was left out: it has other frequencies than {main.parameter}.")
+    notes.append(
+        f"{candidates[0].parameter} was left out: it has other frequencies than {main.parameter}."
+    )
     return None
 
 
-def _rising(frequency: FloatArray, values: ComplexArray, notes: list[str]) -> tuple[slice | np.ndarray, FloatArray]:
+def _rising(
+    frequency: FloatArray, values: ComplexArray, notes: list[str]
+) -> tuple[slice | np.ndarray, FloatArray]:
     """The rows to keep, in order. Of two at one frequency the stronger stays, so no margin can improve."""
     steps = np.diff(frequency)
     if (steps > 0).all():
@@ -236,14 +270,20 @@ def _rising(frequency: FloatArray, values: ComplexArray, notes: list[str]) -> tu
     rows = order[last_of_its_kind]
     if (steps < 0).any() and (steps > 0).any():
         if (np.diff(values[order]) != 0)[~last_of_its_kind[:-1]].sum() > rows.size / 2:
-            raise TriaxError("the frequencies start again with other values; keep one sweep in each file")
+            raise TriaxError(
+                "the frequencies start again with other values; keep one sweep in each file"
+            )
         notes.append("The frequencies were out of order and have been sorted.")
     if doubled := frequency.size - rows.size:
-        notes.append(f"{doubled} of the rows repeat a frequency; the higher level was kept for each.")
+        notes.append(
+            f"{doubled} of the rows repeat a frequency; the higher level was kept for each."
+        )
     return rows, frequency[rows]
 
 
-def _note_oddities(name: str, chosen: dict[str, tuple[Trace, ComplexArray]], notes: list[str]) -> None:
+def _note_oddities(
+    name: str, chosen: dict[str, tuple[Trace, ComplexArray]], notes: list[str]
+) -> None:
     values = chosen[name][1]
     if unusable := int((~np.isfinite(values)).sum()):
         notes.append(f"{name} is not a finite number at {unusable} of its points.")

@@ -6,15 +6,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.contents import Contents, Form, Trace
-from triax.formats.headings import parameters_in
 from triax.formats.numbers import decimal_mark, parse_numbers
-from triax.formats.remarks import uncorrected
+from triax.formats.tables.headings import parameters_in
+from triax.formats.tables.remarks import uncorrected
 from triax.formats.text import excerpt
 from triax.rf.sweep import FloatArray
 
-_FORMS: dict[str, Form] = {"RI": "re-im", "MAGANGLE": "linear", "MAG": "linear", "DBANGLE": "db", "DB": "db"}
+_FORMS: dict[str, Form] = {
+    "RI": "re-im",
+    "MAGANGLE": "linear",
+    "MAG": "linear",
+    "DBANGLE": "db",
+    "DB": "db",
+}
 _MAX_ARRAYS = 2000
 _Lines = Iterator[tuple[int, str]]
 
@@ -75,7 +81,9 @@ def _read_variable(words: list[str], number: int, package: _Package) -> None:
     if words[0].startswith("FREQ"):
         package.points = int(words[-1])
     elif int(words[-1]) != 1:
-        raise TriaxError(f"line {number}: the sweep runs over {excerpt(words[0])}; export one sweep over frequency")
+        raise TriaxError(
+            f"line {number}: the sweep runs over {excerpt(words[0])}; export one sweep over frequency"
+        )
 
 
 def _until(end: str, lines: _Lines) -> list[tuple[int, str]]:
@@ -92,13 +100,20 @@ def _columns(body: list[tuple[int, str]], width: int) -> list[FloatArray]:
     rows = []
     for number, line in body:
         line = re.sub(r'"[,; \t]*"', ";", line)
-        splits = (re.split(separator, line, maxsplit=width) for separator in (r"[;\t]+", ",", r",? +"))
-        cells = [line] if width == 1 else next((cells for cells in splits if len(cells) == width), None)
+        splits = (
+            re.split(separator, line, maxsplit=width) for separator in (r"[;\t]+", ",", r",? +")
+        )
+        cells = (
+            [line] if width == 1 else next((cells for cells in splits if len(cells) == width), None)
+        )
         if cells is None:
             raise TriaxError(f"line {number}: {excerpt(line)} is not a pair of numbers")
         rows.append([cell.strip(' "') for cell in cells])
     mark = decimal_mark(cell for row in rows[:50] for cell in row) or "."
-    return [parse_numbers([row[column] for row in rows], [n for n, _ in body], mark) for column in range(width)]
+    return [
+        parse_numbers([row[column] for row in rows], [n for n, _ in body], mark)
+        for column in range(width)
+    ]
 
 
 def _segments(body: list[tuple[int, str]], left: int) -> FloatArray:
@@ -109,7 +124,9 @@ def _segments(body: list[tuple[int, str]], left: int) -> FloatArray:
             raise TriaxError(f"line {number}: {excerpt(line)} is not 'SEG start stop points'")
         start, stop, points = parse_numbers(words[1:], [number] * 3)
         if not 1 <= points <= left:
-            raise TriaxError(f"line {number}: the file is damaged: its arrays do not have {excerpt(words[3])} points")
+            raise TriaxError(
+                f"line {number}: the file is damaged: its arrays do not have {excerpt(words[3])} points"
+            )
         left -= int(points)
         parts.append(np.linspace(start, stop, int(points)))
     return np.concatenate(parts)
@@ -134,7 +151,9 @@ def _traces(package: _Package) -> Iterator[Trace]:
                 f"frequencies, where VAR promises {package.points}"
             )
         if kind not in _FORMS or not (name or label in ("S", "DATA")):
-            yield Trace(label, name or None, "other", package.frequency, 1.0, np.full(len(body), np.nan))
+            yield Trace(
+                label, name or None, "other", package.frequency, 1.0, np.full(len(body), np.nan)
+            )
             continue
         values, *second = _columns(body, 1 if kind in ("MAG", "DB") else 2)
         yield Trace(

@@ -5,7 +5,19 @@ from typing import Literal
 
 from triax.rf.sweep import FloatArray
 
-Form = Literal["db", "attenuation", "screening", "linear", "re-im", "real", "imaginary", "phase", "delay", "other", ""]
+Form = Literal[
+    "db",
+    "attenuation",
+    "screening",
+    "linear",
+    "re-im",
+    "real",
+    "imaginary",
+    "phase",
+    "delay",
+    "other",
+    "",
+]
 
 FORM_WORDS: dict[Form, str] = {
     "db": "dB",
@@ -44,7 +56,11 @@ class Trace:
     """Why the values could not be read. It matters only if this trace is wanted."""
 
     def describe(self) -> str:
-        phase = " and phase" if self.second is not None and self.form in ("db", "attenuation", "linear") else ""
+        phase = (
+            " and phase"
+            if self.second is not None and self.form in ("db", "attenuation", "linear")
+            else ""
+        )
         memory = "stored or computed trace, " if self.memory else ""
         return f"{memory}{self.parameter or 'no parameter named'}, {FORM_WORDS[self.form]}{phase}"
 

@@ -5,22 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.formats.choose import to_sweep
 from triax.formats.read import parse_contents, reading
 from triax.formats.text import read_bytes
 from triax.formats.values import NoTransmissionError, frequency_hz, parse_units
-from triax.model import Record
 from triax.rf.sweep import to_db
 
 
-class TraceDescription(Record):
+class TraceDescription(DataModel):
     label: str
     holds: str
     points: int
 
 
-class Description(Record):
+class Description(DataModel):
     file: str
     dialect: str
     points: int
@@ -38,7 +38,9 @@ class Description(Record):
     traces: tuple[TraceDescription, ...]
 
 
-def describe_file(path: Path | str, *, parameter: str | None = None, unit: str | None = None) -> Description:
+def describe_file(
+    path: Path | str, *, parameter: str | None = None, unit: str | None = None
+) -> Description:
     """Raises for a damaged file, but not for a sound one without S21."""
     units, data, name = parse_units(unit), read_bytes(path), str(path)
     sweep = problem = None
@@ -51,12 +53,16 @@ def describe_file(path: Path | str, *, parameter: str | None = None, unit: str |
             with suppress(TriaxError):
                 sweep = to_sweep(contents, name, parameter, units, transmission=False)
         at_hz = sweep.frequency_hz if sweep else frequency_hz(contents.traces[0], units)
-        s21_db = to_db(sweep.parameters["S21"]) if sweep and "S21" in sweep.parameters else np.empty(0)
+        s21_db = (
+            to_db(sweep.parameters["S21"]) if sweep and "S21" in sweep.parameters else np.empty(0)
+        )
     finite = np.flatnonzero(np.isfinite(s21_db))
     peak = finite[s21_db[finite].argmax()] if finite.size else None
     notes = list(sweep.notes if sweep else contents.notes)
     if sweep and sweep.uncorrected:
-        notes.append(f"The header says that {', '.join(sweep.uncorrected)} went uncorrected: calibration was off.")
+        notes.append(
+            f"The header says that {', '.join(sweep.uncorrected)} went uncorrected: calibration was off."
+        )
     return Description(
         file=name,
         dialect=contents.dialect,

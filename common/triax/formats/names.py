@@ -9,13 +9,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.formats.text import fold
-from triax.model import Record
 from triax.rf.setup import Method, Setup
 
 
-class SampleName(Record):
+class SampleName(DataModel):
     """Each fact is None where the name does not give it."""
 
     method: Method | None = None
@@ -38,7 +38,7 @@ class SampleName(Record):
 
 
 @dataclass(frozen=True)
-class Measurement:
+class MeasurementFiles:
     """The files that one result rests on, by position. A lone sweep has the position ""."""
 
     name: SampleName
@@ -56,7 +56,9 @@ _METHODS: dict[Method, re.Pattern[str]] = {
     "absorbing-clamp": _word(rf"(?:absorbing{_GAP})?clamp|kleste"),
     "triaxial": _word(r"triax(?:ial(?:ni)?)?"),
 }
-_CONNECTOR = _word(rf"(?:mini{_GAP})?fakra|h-?mtd|hfm|hsd|mate-?ax|sm[abcp]|[bt]nc|m?mcx|qma|n-?type")
+_CONNECTOR = _word(
+    rf"(?:mini{_GAP})?fakra|h-?mtd|hfm|hsd|mate-?ax|sm[abcp]|[bt]nc|m?mcx|qma|n-?type"
+)
 _LENGTH = re.compile(r"(?<![a-z\d])(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)(?:(?![a-z\d])|(?=tit))")
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}
 _SAMPLE = re.compile(
@@ -118,7 +120,9 @@ class _Name:
             self.blank(*end.span(), from_label=True)
             return f"{side}-{int(end[2])}"
         self.blank(end.start(), end.start(2) if end[2] else end.end(), from_label=True)
-        angle = self.cut(_MARKED_ANGLE, from_label=True) or self.cut(_ANGLE_BEFORE_END, from_label=True)
+        angle = self.cut(_MARKED_ANGLE, from_label=True) or self.cut(
+            _ANGLE_BEFORE_END, from_label=True
+        )
         return f"{side}-{int(angle[1])}" if angle else side
 
     def tidy_label(self) -> str:
@@ -135,13 +139,19 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
     name = _Name(stem)
     sample = name.cut(_SAMPLE)
     repeat = name.cut(_REPEAT, from_label=True)
-    lengths = [float(m[1].replace(",", ".")) * _METRES[m[2]] for _ in range(2) if (m := name.cut(_LENGTH))]
+    lengths = [
+        float(m[1].replace(",", ".")) * _METRES[m[2]] for _ in range(2) if (m := name.cut(_LENGTH))
+    ]
     method = next((method for method, words in _METHODS.items() if name.cut(words)), None)
     connector = name.cut(_CONNECTOR)
     position = name.position()
     if repeat:
         # A date or the number of a copy, behind the repeat, does not make another sample.
-        if sample and sample.start() < repeat.start() and not re.search(r"[^\W\d_]", name.rest[repeat.end() :]):
+        if (
+            sample
+            and sample.start() < repeat.start()
+            and not re.search(r"[^\W\d_]", name.rest[repeat.end() :])
+        ):
             name.cut(re.compile(r"(?<=\0)[^\0]+$"), from_label=True)
     else:
         repeat = _SHORT_REPEAT.search(name.rest)
@@ -170,7 +180,10 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
 
 
 def _leftover(name: _Name) -> str | None:
-    kept = "".join(" " if folded == "\0" else letter for letter, folded in zip(name.stem, name.rest, strict=True))
+    kept = "".join(
+        " " if folded == "\0" else letter
+        for letter, folded in zip(name.stem, name.rest, strict=True)
+    )
     return " ".join(re.sub(r"[_/-]", " ", kept).split()).strip(" .,") or None
 
 
@@ -180,17 +193,23 @@ def _compile(pattern: str) -> re.Pattern[str]:
     if "(?P<" not in pattern:
         pieces = re.split(r"\{(\w*)\}", pattern)
         source = "".join(
-            f"(?P<{piece}>{_FIELDS.get(piece, '')})" if index % 2 else re.escape(piece).replace(r"\*", ".*?")
+            f"(?P<{piece}>{_FIELDS.get(piece, '')})"
+            if index % 2
+            else re.escape(piece).replace(r"\*", ".*?")
             for index, piece in enumerate(pieces)
         )
     try:
         compiled = re.compile(source, re.IGNORECASE)
     except (re.error, OverflowError) as error:
-        raise TriaxError(f"the pattern '{pattern}' cannot be used: {getattr(error, 'msg', error)}") from None
+        raise TriaxError(
+            f"the pattern '{pattern}' cannot be used: {getattr(error, 'msg', error)}"
+        ) from None
     unknown = [field for field in compiled.groupindex if field not in _FIELDS]
     if unknown or not compiled.groupindex:
         fault = f"has the unknown field '{unknown[0]}'" if unknown else "has no field"
-        raise TriaxError(f"the pattern '{pattern}' {fault}; the fields are {', '.join(f'{{{f}}}' for f in _FIELDS)}")
+        raise TriaxError(
+            f"the pattern '{pattern}' {fault}; the fields are {', '.join(f'{{{f}}}' for f in _FIELDS)}"
+        )
     return compiled
 
 
@@ -198,8 +217,12 @@ def _by_pattern(stem: str, pattern: str) -> SampleName:
     name = _Name(stem)
     compiled = _compile(pattern)
     # People write the extension into a pattern as often as not.
-    bare = _compile(re.sub(r"\\?\.(?:s\d+p|csv|txt|dat|xlsx|\*)\$?$", "", pattern, flags=re.IGNORECASE))
-    match = (compiled.search if "(?P<" in pattern else compiled.fullmatch)(name.stem) or bare.fullmatch(name.stem)
+    bare = _compile(
+        re.sub(r"\\?\.(?:s\d+p|csv|txt|dat|xlsx|\*)\$?$", "", pattern, flags=re.IGNORECASE)
+    )
+    match = (compiled.search if "(?P<" in pattern else compiled.fullmatch)(
+        name.stem
+    ) or bare.fullmatch(name.stem)
     if not match:
         return SampleName(group=name.stem, label=name.stem)
     facts: dict[str, Any] = {field: text for field, text in match.groupdict().items() if text}
@@ -211,12 +234,16 @@ def _by_pattern(stem: str, pattern: str) -> SampleName:
         if "repeat" in facts:
             facts["repeat"] = int(facts["repeat"])
     except ValueError:
-        raise TriaxError(f"in '{stem}', the pattern takes something that is no number for a length or repeat") from None
+        raise TriaxError(
+            f"in '{stem}', the pattern takes something that is no number for a length or repeat"
+        ) from None
     if "position" in facts:
         facts["position"] = _Name(facts["position"]).position()
     if "method" in facts:
         facts["method"] = parse_name(facts["method"]).method
-    label = " ".join(match[field] for field in match.re.groupindex if match[field] and field not in _NOT_IN_LABEL)
+    label = " ".join(
+        match[field] for field in match.re.groupindex if match[field] and field not in _NOT_IN_LABEL
+    )
     return SampleName(**facts, label=label or name.tidy_label() or "sample")
 
 
@@ -248,18 +275,20 @@ def _within(name: SampleName, folder: str) -> SampleName:
     return name.model_copy(update={**facts, "group": group or None, "label": label})
 
 
-def group_measurements(paths: Iterable[Path], setup: Setup, pattern: str | None = None) -> list[Measurement]:
+def group_measurements(
+    paths: Iterable[Path], setup: Setup, pattern: str | None = None
+) -> list[MeasurementFiles]:
     """The files, in their order, grouped into the sets that one result rests on. A set may lack positions."""
     paths = list(paths)
-    measurements: list[Measurement] = []
-    open_sets: dict[object, Measurement] = {}
+    measurements: list[MeasurementFiles] = []
+    open_sets: dict[object, MeasurementFiles] = {}
     for path, name in zip(paths, name_files(paths, pattern), strict=True):
         if setup.positions == ("",) or name.position is None:
-            measurements.append(Measurement(name, {"": path}))
+            measurements.append(MeasurementFiles(name, {"": path}))
             continue
         key = (name.identity, name.repeat)
         if key not in open_sets or name.position in open_sets[key].files:
-            open_sets[key] = Measurement(name.model_copy(update={"position": None}), {})
+            open_sets[key] = MeasurementFiles(name.model_copy(update={"position": None}), {})
             measurements.append(open_sets[key])
         open_sets[key].files[name.position] = path
     return measurements

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.text import excerpt
 from triax.rf.sweep import FloatArray
 
@@ -24,7 +24,9 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:200]).translate(_SPELLING))
+    return _NUMBER.fullmatch(
+        cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:200]).translate(_SPELLING)
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -64,11 +66,17 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int], file_mark: str = "
     joined = "\n".join(cells)
     if "_" not in joined and not any(mark in joined for mark in _OTHER_MARK.get(file_mark, ".,")):
         with suppress(ValueError):
-            return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64).reshape(len(cells))
+            return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64).reshape(
+                len(cells)
+            )
     matches = []
     for cell, line in zip(cells, lines, strict=True):
         if not (match := _match(cell)):
-            raise TriaxError(f"line {line}: {excerpt(cell)} is not a number" if cell else f"line {line} lacks a value")
+            raise TriaxError(
+                f"line {line}: {excerpt(cell)} is not a number"
+                if cell
+                else f"line {line} lacks a value"
+            )
         matches.append(match)
     mark = decimal_mark(cells) or file_mark
     values = np.array([_in_hz(_value(match[1], mark), match[2]) for match in matches])
@@ -78,7 +86,11 @@ def parse_numbers(cells: Sequence[str], lines: Sequence[int], file_mark: str = "
 
 
 def _in_hz(value: float, unit: str | None) -> float:
-    return round(value * HZ_PER_UNIT[unit.lower()], 4) if unit and unit.lower() in HZ_PER_UNIT else value
+    return (
+        round(value * HZ_PER_UNIT[unit.lower()], 4)
+        if unit and unit.lower() in HZ_PER_UNIT
+        else value
+    )
 
 
 def _value(digits: str, column_mark: str) -> float:
@@ -91,7 +103,9 @@ def _value(digits: str, column_mark: str) -> float:
 def _check_grouping(digits: Sequence[str], values: FloatArray, lines: Sequence[int]) -> None:
     """With nothing to go by, 1,234 has a decimal mark, except among whole numbers such as 950."""
     doubtful = np.array([bool(_MAYBE_GROUPED.fullmatch(text)) for text in digits], dtype=bool)
-    if doubtful.any() and values[~doubtful].max(initial=0) > max(10 * values[doubtful].min(), values[doubtful].max()):
+    if doubtful.any() and values[~doubtful].max(initial=0) > max(
+        10 * values[doubtful].min(), values[doubtful].max()
+    ):
         first = int(doubtful.argmax())
         raise TriaxError(
             f"line {lines[first]}: the mark in {excerpt(digits[first])} may be a decimal mark or separate "

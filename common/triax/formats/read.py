@@ -9,38 +9,51 @@ from pathlib import Path
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.choose import to_sweep
 from triax.formats.citi import is_citi, parse_citi
 from triax.formats.contents import Contents
-from triax.formats.delimited import parse_delimited
+from triax.formats.tables.delimited import parse_delimited
+from triax.formats.tables.workbook import is_workbook, table_text
 from triax.formats.text import fold, read_bytes
-from triax.formats.touchstone import is_touchstone, parse_touchstone
+from triax.formats.touchstone.reader import is_touchstone, parse_touchstone
 from triax.formats.values import parse_units
-from triax.formats.workbook import is_workbook, table_text
 from triax.rf.sweep import Sweep
 
 _EXTENSION = re.compile(r"\.(?:s\d{1,2}p|ts|csv|tsv|txt|dat|prn|cti|citi?|xlsx)", re.IGNORECASE)
 
 
 def read_sweep(
-    path: Path | str, *, parameter: str | None = None, unit: str | None = None, transmission: bool = True
+    path: Path | str,
+    *,
+    parameter: str | None = None,
+    unit: str | None = None,
+    transmission: bool = True,
 ) -> Sweep:
     """The sweep in a file. Every fault is a TriaxError that starts with the path.
 
     `parameter` and `unit` settle an ambiguous file, as --parameter and --unit do. A file without S21 or a
     mixed-mode transmission is refused, unless `transmission` is False.
     """
-    return parse_sweep(read_bytes(path), str(path), parameter=parameter, unit=unit, transmission=transmission)
+    return parse_sweep(
+        read_bytes(path), str(path), parameter=parameter, unit=unit, transmission=transmission
+    )
 
 
 def parse_sweep(
-    data: bytes, name: str, *, parameter: str | None = None, unit: str | None = None, transmission: bool = True
+    data: bytes,
+    name: str,
+    *,
+    parameter: str | None = None,
+    unit: str | None = None,
+    transmission: bool = True,
 ) -> Sweep:
     """As `read_sweep`, for a file's bytes and its name."""
     units = parse_units(unit)
     with reading(name):
-        return to_sweep(parse_contents(data, name), name, parameter, units, transmission=transmission)
+        return to_sweep(
+            parse_contents(data, name), name, parameter, units, transmission=transmission
+        )
 
 
 @contextmanager
@@ -75,7 +88,10 @@ def is_sweep_file(path: Path) -> bool:
 
 def natural_key(text: str) -> list[tuple[int, str]]:
     """Sorts sample2 before sample10."""
-    return [(int(digits or -1), other) for digits, other in re.findall(r"([0-9]{1,18})|([^0-9]+)", fold(text))]
+    return [
+        (int(digits or -1), other)
+        for digits, other in re.findall(r"([0-9]{1,18})|([^0-9]+)", fold(text))
+    ]
 
 
 def sweep_files(paths: Iterable[Path | str]) -> list[Path]:
@@ -96,6 +112,8 @@ def _expand(path: Path) -> list[Path]:
         for folder, subfolders, names in os.walk(path):
             subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
             files += filter(is_sweep_file, (Path(folder, name) for name in names))
-    elif "*" in path.name and not os.path.lexists(path):  # a Windows shell leaves wildcards to the program
+    elif "*" in path.name and not os.path.lexists(
+        path
+    ):  # a Windows shell leaves wildcards to the program
         files = list(path.parent.glob(re.sub(r"\*+", "*", path.name)))
     return sorted(files, key=lambda file: (natural_key(str(file)), file)) or [path]

@@ -5,7 +5,7 @@ import stat
 import unicodedata
 from pathlib import Path
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 
 MAX_BYTES = 64 * 2**20
 """Three times a two-port sweep of 100,001 points, the most that an analyser takes."""
@@ -40,7 +40,9 @@ def read_bytes(path: Path | str) -> bytes:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise TriaxError(
-                "this is a folder, with no file to read" if path.is_dir() else "this is not an ordinary file"
+                "this is a folder, with no file to read"
+                if path.is_dir()
+                else "this is not an ordinary file"
             )
         check_size(status.st_size)
         return path.read_bytes()

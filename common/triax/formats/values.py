@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.contents import FORM_WORDS, Form, Trace
-from triax.formats.headings import parameters_in
 from triax.formats.numbers import HZ_PER_UNIT
+from triax.formats.tables.headings import parameters_in
 from triax.formats.text import excerpt
 from triax.rf.sweep import ComplexArray, FloatArray
 
@@ -55,12 +55,18 @@ def frequency_hz(trace: Trace, units: Units) -> FloatArray:
     low, high = frequency.min(), frequency.max()
     if not 0 <= low <= high < np.inf:
         at = int(np.argmin((frequency >= 0) & (frequency < np.inf)))
-        raise TriaxError(f"the frequencies are not all finite and positive: point {at + 1} has {frequency[at]:g}")
+        raise TriaxError(
+            f"the frequencies are not all finite and positive: point {at + 1} has {frequency[at]:g}"
+        )
     if low == high and frequency.size > 1:
-        raise TriaxError("every point has the same frequency; export a frequency sweep, not a CW sweep")
+        raise TriaxError(
+            "every point has the same frequency; export a frequency sweep, not a CW sweep"
+        )
     scale = trace.hz_per_unit or units.hz_per_unit or (1.0 if high > _SURELY_HZ else None)
     if scale is None:
-        raise TriaxError(f"the frequencies, {low:g} to {high:g}, have no unit; give it with --unit Hz, kHz, MHz or GHz")
+        raise TriaxError(
+            f"the frequencies, {low:g} to {high:g}, have no unit; give it with --unit Hz, kHz, MHz or GHz"
+        )
     if high * scale > _HIGHEST_HZ:
         raise TriaxError(f"the frequencies reach {high * scale:g} Hz; their unit cannot be right")
     # Rounding keeps 4.0 GHz on the band's edge, which a product of floats may miss by a hair.
@@ -70,22 +76,32 @@ def frequency_hz(trace: Trace, units: Units) -> FloatArray:
 def looks_like_level(trace: Trace) -> bool:
     """Whether only a loss in dB would give these values. A phase wraps or runs away, and a delay is tiny."""
     values = trace.values
-    return trace.second is None and bool(values.max() <= 0.5 and values.min() >= -200 and np.median(values) < -2)
+    return trace.second is None and bool(
+        values.max() <= 0.5 and values.min() >= -200 and np.median(values) < -2
+    )
 
 
 def settle_form(trace: Trace, units: Units, notes: list[str]) -> Form:
     """The form in which to read a trace that is to be S21."""
     label, form = excerpt(trace.label), trace.form
     if form in ("phase", "delay", "other", "real", "imaginary"):
-        raise NoTransmissionError(f"{label} holds {FORM_WORDS[form]}, not a level; export the trace in dB or complex")
+        raise NoTransmissionError(
+            f"{label} holds {FORM_WORDS[form]}, not a level; export the trace in dB or complex"
+        )
     if form in ("linear", "re-im"):
         return form
     positive = bool(np.median(trace.values) > 0)
-    if units.form and (not form or (units.form not in ("linear", "re-im") and (trace.plain or form != "db"))):
+    if units.form and (
+        not form or (units.form not in ("linear", "re-im") and (trace.plain or form != "db"))
+    ):
         if units.form == "re-im" and trace.second is None:
-            raise TriaxError(f"{label} has no second column of numbers, so --unit re-im does not fit it")
+            raise TriaxError(
+                f"{label} has no second column of numbers, so --unit re-im does not fit it"
+            )
         if units.form == "screening":
-            notes.append(f"The normalisation for a 50 Ω cable, {_NORMALISATION_DB:.2f} dB, was taken out of {label}.")
+            notes.append(
+                f"The normalisation for a 50 Ω cable, {_NORMALISATION_DB:.2f} dB, was taken out of {label}."
+            )
         return "attenuation" if form and form != "db" and units.form == "db" else units.form
     if form == "screening":
         raise NoTransmissionError(
@@ -93,7 +109,9 @@ def settle_form(trace: Trace, units: Units, notes: list[str]) -> Form:
             f"{_NORMALISATION_DB:.2f} dB; say --unit normalised if it is, or --unit attenuation if it is as measured"
         )
     if form == "attenuation":
-        notes.append(f"{label} was taken for the attenuation as the analyser measured it, before normalisation.")
+        notes.append(
+            f"{label} was taken for the attenuation as the analyser measured it, before normalisation."
+        )
     elif not form and looks_like_level(trace):
         notes.append(f"{label} has no unit; it was taken to be in dB.")
     elif not form:
@@ -106,7 +124,9 @@ def settle_form(trace: Trace, units: Units, notes: list[str]) -> Form:
             f"{label} is positive; say --unit attenuation if it is a loss, or --unit dB if it really is a gain"
         )
     elif positive and trace.plain:
-        notes.append(f"{label} is positive, which is a gain; if it is a loss, say --unit attenuation.")
+        notes.append(
+            f"{label} is positive, which is a gain; if it is a loss, say --unit attenuation."
+        )
     return form or "db"
 
 
@@ -116,7 +136,9 @@ def complex_values(trace: Trace, form: Form) -> ComplexArray:
         return values + 1j * trace.second
     if form in ("attenuation", "screening"):
         # The plant writes attenuation as negative numbers, and IEC as positive.
-        values = (-values if np.median(values) > 0 else values) + (_NORMALISATION_DB if form == "screening" else 0)
+        values = (-values if np.median(values) > 0 else values) + (
+            _NORMALISATION_DB if form == "screening" else 0
+        )
     elif form == "linear" and (values < 0).any():
         raise TriaxError(
             f"{excerpt(trace.label)} is negative in places, so it is not the linear magnitude it should be"

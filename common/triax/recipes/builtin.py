@@ -19,7 +19,11 @@ def _lah(number: str, low_band_db: float, high_band_db: float) -> Limit:
 
 LIMITS = {
     limit.name: limit
-    for limit in (_lah("N.909.934", -60, -50), _lah("N.105.784", -45, -40), _lah("N.108.223", -60, -50))
+    for limit in (
+        _lah("N.909.934", -60, -50),
+        _lah("N.105.784", -45, -40),
+        _lah("N.108.223", -60, -50),
+    )
 }
 
 # IEC, unlike LAH, is content with a through normalisation.

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.models import InputModel
 from triax.formats.numbers import decimal_mark, reads_both_ways
 from triax.formats.text import fold
-from triax.model import Section
+from triax.formats.tomlfile import read_toml, suggestion, validate
 from triax.recipes.builtin import LIMITS
 from triax.recipes.model import FORMAT, check_format
 from triax.rf.limit import Limit, Quantity, Segment
-from triax.tomlfile import read_toml, suggestion, validate
 
 if TYPE_CHECKING:
-    from triax.formats.table import Table
+    from triax.formats.tables.table import Table
 
 _HERTZ = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 _OHMS = {"ohm": 1.0, "ohmm": 1.0, "ohmperm": 1.0, "mohm": 1e-3, "mohmm": 1e-3, "mohmperm": 1e-3}
@@ -30,14 +30,18 @@ _MOST_BANDS = 1000
 
 
 def _hertz(value: Any) -> Any:
-    found = re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*([kmg]?hz)\s*", value.lower()) if isinstance(value, str) else None
+    found = (
+        re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*([kmg]?hz)\s*", value.lower())
+        if isinstance(value, str)
+        else None
+    )
     return float(found[1].replace(",", ".")) * _HERTZ[found[2]] if found else value
 
 
 Hertz = Annotated[float, BeforeValidator(_hertz), Field(gt=0)]
 
 
-class _Band(Section):
+class _Band(InputModel):
     start_hz: Hertz
     stop_hz: Hertz
     limit_db: float | None = None
@@ -50,12 +54,21 @@ class _Band(Section):
 
     @property
     def given(self) -> dict[str, float]:
-        return {key: value for key, value in self if key.endswith(("_db", "_ohm")) and value is not None}
+        return {
+            key: value for key, value in self if key.endswith(("_db", "_ohm")) and value is not None
+        }
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if set(self.given) not in ({"limit_db"}, {"start_db", "stop_db"}, {"limit_ohm"}, {"start_ohm", "stop_ohm"}):
-            raise ValueError("give limit_db, or start_db and stop_db for a slope, or the same in _ohm")
+        if set(self.given) not in (
+            {"limit_db"},
+            {"start_db", "stop_db"},
+            {"limit_ohm"},
+            {"start_ohm", "stop_ohm"},
+        ):
+            raise ValueError(
+                "give limit_db, or start_db and stop_db for a slope, or the same in _ohm"
+            )
         if self.stop_hz <= self.start_hz:
             raise ValueError("stop_hz should be above start_hz")
         if 0 in self.given.values():
@@ -76,15 +89,27 @@ class _Band(Section):
         )
 
 
-class _LimitFile(Section):
+class _LimitFile(InputModel):
     format: int = FORMAT
     name: str = Field(min_length=1, max_length=200)
     bands: tuple[_Band, ...] = Field(min_length=1, max_length=_MOST_BANDS)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len({value > 0 for band in self.bands for key, value in band.given.items() if key.endswith("_db")}) > 1:
-            raise ValueError("the limits in dB have both signs; write them all negative or all positive")
+        if (
+            len(
+                {
+                    value > 0
+                    for band in self.bands
+                    for key, value in band.given.items()
+                    if key.endswith("_db")
+                }
+            )
+            > 1
+        ):
+            raise ValueError(
+                "the limits in dB have both signs; write them all negative or all positive"
+            )
         return self
 
 
@@ -99,11 +124,15 @@ def load_limit(name_or_path: str, folder: Path = Path()) -> Limit:
         raise TriaxError(f"'{name_or_path}' is neither a built-in limit nor a file{hint}")
     if ".toml" in (suffix.lower() for suffix in path.suffixes):  # Notepad likes to add .txt
         return typed_limit(read_toml(path), path.name.partition(".toml")[0], str(path))
-    from triax.formats.table import read_table
+    from triax.formats.tables.table import read_table
 
-    headings = [f"{word} {unit}" for word in (*_STARTS, *_STOPS, *_CORNERS) for unit in ("", *_HERTZ)]
+    headings = [
+        f"{word} {unit}" for word in (*_STARTS, *_STOPS, *_CORNERS) for unit in ("", *_HERTZ)
+    ]
     if not (bands := _table_bands(read_table(path, expect=headings))):
-        raise TriaxError(f"{path}: the table holds no bands: it needs a row with start and stop, or two corners")
+        raise TriaxError(
+            f"{path}: the table holds no bands: it needs a row with start and stop, or two corners"
+        )
     return typed_limit({"bands": bands}, path.stem, str(path))
 
 
@@ -118,11 +147,15 @@ def is_file(path: Path) -> bool:
 def typed_limit(data: dict[str, Any], name: str, source: str) -> Limit:
     check_format(data, source)
     typed = validate(_LimitFile, {"name": name, **data}, source)
-    segments = sorted((band.segment() for band in typed.bands), key=lambda one: (one.quantity, one.start_hz))
+    segments = sorted(
+        (band.segment() for band in typed.bands), key=lambda one: (one.quantity, one.start_hz)
+    )
     return Limit(name=typed.name, segments=tuple(segments))
 
 
-def _column(table: "Table", words: tuple[str, ...], units: dict[str, float]) -> tuple[str, str] | None:
+def _column(
+    table: "Table", words: tuple[str, ...], units: dict[str, float]
+) -> tuple[str, str] | None:
     """The heading that is one of the words followed by one of the units, and that unit."""
     for heading in table.columns:
         key = re.sub(r"[\W_]+", "", fold(heading).replace("ω", "ohm"))
@@ -138,7 +171,9 @@ def _frequencies(table: "Table", words: tuple[str, ...]) -> list[float] | None:
     heading, unit = column
     values = []
     mark = decimal_mark(cell for row in table.rows for cell in row)
-    for cell, value, line in zip(table.text(heading), table.numbers(heading).tolist(), table.lines, strict=True):
+    for cell, value, line in zip(
+        table.text(heading), table.numbers(heading).tolist(), table.lines, strict=True
+    ):
         own_unit = "hz" in cell.lower()
         if not unit and not own_unit and value < 9e3:
             raise TriaxError(
@@ -153,10 +188,14 @@ def _frequencies(table: "Table", words: tuple[str, ...]) -> list[float] | None:
     return values
 
 
-def _limits(table: "Table", words: tuple[str, ...], units: dict[str, float]) -> tuple[str, list[float]] | None:
+def _limits(
+    table: "Table", words: tuple[str, ...], units: dict[str, float]
+) -> tuple[str, list[float]] | None:
     if not (column := _column(table, words, units)):
         return None
-    return "ohm" if column[1] in _OHMS else "db", (table.numbers(column[0]) * units[column[1]]).tolist()
+    return "ohm" if column[1] in _OHMS else "db", (
+        table.numbers(column[0]) * units[column[1]]
+    ).tolist()
 
 
 def _table_bands(table: "Table") -> list[dict[str, float]]:
@@ -168,7 +207,10 @@ def _table_bands(table: "Table") -> list[dict[str, float]]:
     starts, stops = _frequencies(table, _STARTS), _frequencies(table, _STOPS)
     if starts is not None and stops is not None and first and last:
         keys = ("start_hz", "stop_hz", f"start_{first[0]}", f"stop_{last[0]}")
-        return [dict(zip(keys, row, strict=True)) for row in zip(starts, stops, first[1], last[1], strict=True)]
+        return [
+            dict(zip(keys, row, strict=True))
+            for row in zip(starts, stops, first[1], last[1], strict=True)
+        ]
     if (corners := _frequencies(table, _CORNERS)) is not None and level:
         unit, values = level
         return [

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.text import excerpt
+from triax.formats.tomlfile import read_toml, suggestion, validate
 from triax.recipes import losses
 from triax.recipes.builtin import DEFAULT_RECIPE as DEFAULT_RECIPE
 from triax.recipes.builtin import RECIPES
 from triax.recipes.limits import is_file, load_limit, typed_limit
 from triax.recipes.model import Recipe, check_format
-from triax.tomlfile import read_toml, suggestion, validate
 
 _LOSS_READERS = {
     "fixture.through": losses.through_loss,
@@ -31,7 +31,10 @@ def recipe_names(folder: Path | None = None) -> list[str]:
 
 
 def load_recipe(
-    name_or_path: str | Path = DEFAULT_RECIPE, overrides: Sequence[str] = (), *, folder: Path | None = None
+    name_or_path: str | Path = DEFAULT_RECIPE,
+    overrides: Sequence[str] = (),
+    *,
+    folder: Path | None = None,
 ) -> Recipe:
     """A built-in recipe, one in `folder` (which wins over a built-in one of its name), or a TOML file.
 
@@ -54,7 +57,9 @@ def _build(data: dict[str, Any], source: str, home: Path, overrides: Sequence[st
         table = data.get(sections[0]) if sections else data
         if isinstance(table, dict) and table.get(name) is not None:
             try:
-                table[name] = _inlined(key, table[name], Path() if key in changed else home, str(data["name"]))
+                table[name] = _inlined(
+                    key, table[name], Path() if key in changed else home, str(data["name"])
+                )
             except TriaxError as error:
                 raise TriaxError(f"{source}: {key}: {error}") from None
     return validate(Recipe, data, source)
@@ -77,12 +82,18 @@ def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any]
     name = str(name_or_path)
     path = _own_recipes(folder).get(name)
     if path is None and isinstance(name_or_path, str) and name.lower() in RECIPES:
-        return {"name": name.lower(), **copy.deepcopy(RECIPES[name.lower()])}, f"recipe {name}", Path()
+        return (
+            {"name": name.lower(), **copy.deepcopy(RECIPES[name.lower()])},
+            f"recipe {name}",
+            Path(),
+        )
     path = path or Path(name)
     if not is_file(path):
         names = recipe_names(folder)
         hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
-        raise TriaxError(f"{excerpt(name) if len(name) > 300 else repr(name)} is neither a recipe nor a file{hint}")
+        raise TriaxError(
+            f"{excerpt(name) if len(name) > 300 else repr(name)} is neither a recipe nor a file{hint}"
+        )
     data = read_toml(path)
     if not data:
         raise TriaxError(f"{path}: the recipe is empty; it needs at least its method and limit")
@@ -96,7 +107,9 @@ def _override(data: dict[str, Any], override: str) -> str:
     key, equals, text = (part.strip() for part in override.partition("="))
     *sections, name = key.split(".")
     if not equals or not all((*sections, name)):
-        raise TriaxError(f"--set {excerpt(override)}: write KEY=VALUE, such as fixture.coupling_length_m=3")
+        raise TriaxError(
+            f"--set {excerpt(override)}: write KEY=VALUE, such as fixture.coupling_length_m=3"
+        )
     for section in sections:
         if data.get(section) is None:
             data[section] = {}
@@ -123,7 +136,9 @@ def _inlined(key: str, value: Any, folder: Path, recipe_name: str) -> Any:
         if isinstance(value, dict):
             return value if "segments" in value else typed_limit(value, recipe_name, "the table")
         if not isinstance(value, str):
-            raise TriaxError('should be the name of a built-in limit, a file, "none", or [[limit.bands]]')
+            raise TriaxError(
+                'should be the name of a built-in limit, a file, "none", or [[limit.bands]]'
+            )
         return load_limit(value, folder)
     if isinstance(value, dict):
         return value

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from triax.errors import TriaxError
-from triax.rf.fillers import fillers
-from triax.rf.reading import THROUGH_LOSS_DB
+from triax.base.errors import TriaxError
+from triax.rf.evidence.fillers import fillers
+from triax.rf.methods.reading import THROUGH_LOSS_DB
 from triax.rf.setup import Loss
 from triax.rf.sweep import FloatArray, Sweep, to_db
 
@@ -21,13 +21,17 @@ def _read(path: Path) -> tuple[Sweep, FloatArray]:
 
 
 def _table(sweep: Sweep, loss_db: FloatArray) -> Loss:
-    return Loss(frequency_hz=tuple(sweep.frequency_hz.tolist()), loss_db=tuple(loss_db.round(6).tolist()))
+    return Loss(
+        frequency_hz=tuple(sweep.frequency_hz.tolist()), loss_db=tuple(loss_db.round(6).tolist())
+    )
 
 
 def through_loss(path: Path) -> Loss:
     sweep, loss_db = _read(path)
     if not THROUGH_LOSS_DB[0] <= np.median(loss_db) <= THROUGH_LOSS_DB[1]:
-        raise TriaxError(f"{path}: with S21 around {-np.median(loss_db):.0f} dB, this is no sweep of a through")
+        raise TriaxError(
+            f"{path}: with S21 around {-np.median(loss_db):.0f} dB, this is no sweep of a through"
+        )
     return _table(sweep, loss_db)
 
 
@@ -40,5 +44,7 @@ def clamp_loss(path: Path) -> Loss:
     sweep, loss_db = _read(path)
     reflection = np.abs(sweep.parameters.get("S11", np.nan))
     if not (reflection < 1).all():
-        raise TriaxError(f"{path}: the clamp's calibration needs S11 too, below 0 dB at every point")
+        raise TriaxError(
+            f"{path}: the clamp's calibration needs S11 too, below 0 dB at every point"
+        )
     return _table(sweep, loss_db + 10 * np.log10(1 - reflection**2))

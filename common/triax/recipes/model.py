@@ -8,13 +8,13 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from triax.analyser import CalibrationMethod, SweepSettings
-from triax.errors import TriaxError
-from triax.model import Section
-from triax.rf.coverage import widest_step_hz
+from triax.base.errors import TriaxError
+from triax.base.models import InputModel
+from triax.base.units import format_band, format_hz
+from triax.rf.analyser import CalibrationMethod, SweepSettings
+from triax.rf.diagnostics.verification import meets
+from triax.rf.evidence.coverage import widest_step_hz
 from triax.rf.setup import Setup
-from triax.rf.verification import meets
-from triax.units import format_band, format_hz
 
 FORMAT = 1
 
@@ -28,8 +28,10 @@ def check_format(data: dict[str, Any], source: str) -> None:
         )
 
 
-class CalibrationPlan(Section):
-    methods: tuple[CalibrationMethod, ...] = Field(("auto", "uosm", "tosm", "front-panel"), min_length=1)
+class CalibrationPlan(InputModel):
+    methods: tuple[CalibrationMethod, ...] = Field(
+        ("auto", "uosm", "tosm", "front-panel"), min_length=1
+    )
     """The methods that count for this product; the first is offered. LAH demands a full two-port one."""
     valid_hours: float = Field(24.0, gt=0)
     match_db: float = Field(-35.0, lt=0)
@@ -37,7 +39,9 @@ class CalibrationPlan(Section):
     isolation_db: float = Field(-90.0, lt=0)
 
     def tolerance_db(self, step: str) -> float:
-        return {"match": self.match_db, "through": self.through_db, "isolation": self.isolation_db}[step]
+        return {"match": self.match_db, "through": self.through_db, "isolation": self.isolation_db}[
+            step
+        ]
 
     def unmet(self, worst_db: Mapping[str, float]) -> list[str]:
         """What this plan finds wanting in a calibration that was verified, perhaps, for a laxer recipe."""
@@ -48,7 +52,7 @@ class CalibrationPlan(Section):
         ]
 
 
-class SamplingPlan(Section):
+class SamplingPlan(InputModel):
     """Samples beyond the batch's first `samples`. With either interval set, a batch stays open until it is closed."""
 
     every_parts: int | None = Field(None, ge=1)
@@ -76,14 +80,20 @@ class Recipe(Setup):
         sweep, problems = self.sweep, []
         for band in self.segments:
             if not band.within(sweep.start_hz, sweep.stop_hz):
-                problems.append(f"the sweep does not cover the band {format_band(band.start_hz, band.stop_hz)}")
+                problems.append(
+                    f"the sweep does not cover the band {format_band(band.start_hz, band.stop_hz)}"
+                )
         if self.segments:
             step_hz = (sweep.stop_hz - sweep.start_hz) / (sweep.points - 1)
             if sweep.spacing == "log":
                 top_hz = min(sweep.stop_hz, max(band.stop_hz for band in self.segments))
-                step_hz = top_hz * (1 - (sweep.start_hz / sweep.stop_hz) ** (1 / (sweep.points - 1)))
+                step_hz = top_hz * (
+                    1 - (sweep.start_hz / sweep.stop_hz) ** (1 / (sweep.points - 1))
+                )
             if step_hz > (widest_hz := widest_step_hz(self)):
-                problems.append(f"the sweep has steps of {format_hz(step_hz)}, over the {format_hz(widest_hz)} allowed")
+                problems.append(
+                    f"the sweep has steps of {format_hz(step_hz)}, over the {format_hz(widest_hz)} allowed"
+                )
         return problems
 
     def to_text(self) -> str:

@@ -29,7 +29,9 @@ def envelope(frequency_hz: ArrayLike, level_db: ArrayLike) -> FloatArray:
         return result
     tops = _resonances(at_hz, trace_db) or [int(maxima[trace_db[maxima].argmax()])]
     knots = _with_higher_maxima(at_hz, trace_db, _with_ends(at_hz, trace_db, tops), maxima)
-    result[known] = np.clip(np.interp(at_hz, at_hz[knots], trace_db[knots]), trace_db, trace_db.max())
+    result[known] = np.clip(
+        np.interp(at_hz, at_hz[knots], trace_db[knots]), trace_db, trace_db.max()
+    )
     return result
 
 
@@ -55,7 +57,11 @@ def _resonances(at_hz: FloatArray, trace_db: FloatArray) -> list[int]:
     order = widths_hz.argsort()
     weight = np.cumsum((widths_hz * size[tops])[order])
     usual_hz = widths_hz[order[weight.searchsorted(weight[-1] / 2)]]
-    return [top for top, width_hz in zip(tops, widths_hz, strict=True) if width_hz >= _NARROWEST_LOBE * usual_hz]
+    return [
+        top
+        for top, width_hz in zip(tops, widths_hz, strict=True)
+        if width_hz >= _NARROWEST_LOBE * usual_hz
+    ]
 
 
 def _noise(size: FloatArray) -> FloatArray:
@@ -88,7 +94,9 @@ def _with_higher_maxima(
         left, right = open_spans.pop()
         between = maxima[maxima.searchsorted(left, "right") : maxima.searchsorted(right)]
         if between.size:
-            excess_db = trace_db[between] - np.interp(at_hz[between], at_hz[[left, right]], trace_db[[left, right]])
+            excess_db = trace_db[between] - np.interp(
+                at_hz[between], at_hz[[left, right]], trace_db[[left, right]]
+            )
             if excess_db.max() > 0:
                 knots.append(int(between[excess_db.argmax()]))
                 open_spans += [(left, knots[-1]), (knots[-1], right)]

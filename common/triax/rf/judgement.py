@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from triax.model import Record
+from triax.base.models import DataModel
 
 Verdict = Literal["pass", "marginal", "fail", "invalid", "no-limit"]
 
 
-class BandMargin(Record):
+class BandMargin(DataModel):
     start_hz: float
     stop_hz: float
     limit_db: float
@@ -17,7 +17,7 @@ class BandMargin(Record):
     quantity: Literal["level", "transfer-impedance"] = "level"
 
 
-class SpectrumBin(Record):
+class SpectrumBin(DataModel):
     """A slice of the sweep, coarse enough to chart over thousands of batches."""
 
     start_hz: float
@@ -26,7 +26,7 @@ class SpectrumBin(Record):
     margin_db: float | None
 
 
-class Judgement(Record):
+class Judgement(DataModel):
     verdict: Verdict
     reasons: tuple[str, ...] = ()
     """Why the verdict is not a plain pass."""

@@ -5,7 +5,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from triax.model import Section
+from triax.base.models import InputModel
 from triax.rf.sweep import FloatArray
 
 Quantity = Literal["level", "transfer-impedance"]
@@ -15,7 +15,7 @@ _ON_EDGE = 1e-9
 _REACHES_EDGE = 1e-6
 
 
-class Segment(Section):
+class Segment(InputModel):
     """One band of a limit. A transfer impedance is in dB re 1 Ω or 1 Ω/m."""
 
     start_hz: float = Field(gt=0)
@@ -45,7 +45,9 @@ class Segment(Section):
         return slice(first, last)
 
     def within(self, start_hz: float, stop_hz: float) -> bool:
-        return start_hz <= self.start_hz * (1 + _REACHES_EDGE) and stop_hz >= self.stop_hz * (1 - _REACHES_EDGE)
+        return start_hz <= self.start_hz * (1 + _REACHES_EDGE) and stop_hz >= self.stop_hz * (
+            1 - _REACHES_EDGE
+        )
 
     def at(self, frequency_hz: FloatArray) -> FloatArray:
         if self.start_db == self.stop_db:
@@ -56,7 +58,7 @@ class Segment(Section):
         return np.interp(np.log(frequency_hz), np.log(edges), values)
 
 
-class Limit(Section):
+class Limit(InputModel):
     name: str
     segments: tuple[Segment, ...] = Field(min_length=1)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from triax.model import Section
+from triax.base.models import InputModel
 from triax.rf.limit import Limit as Limit
 from triax.rf.limit import Segment as Segment
 from triax.rf.sweep import FloatArray, resample
@@ -15,7 +15,7 @@ Method = Literal["triaxial", "tube-in-tube", "line-injection", "absorbing-clamp"
 Port = Annotated[int, Field(ge=1, le=9)]
 
 
-class Loss(Section):
+class Loss(InputModel):
     """A loss in positive dB: one figure for every frequency, or a table."""
 
     loss_db: tuple[float, ...] = Field(min_length=1)
@@ -36,7 +36,7 @@ class Loss(Section):
         return resample(frequency_hz, np.array(self.frequency_hz), np.array(self.loss_db))
 
 
-class Cable(Section):
+class Cable(InputModel):
     impedance_ohm: float = Field(50.0, ge=1, le=1000)
     """Z1; for a balanced cable, that of the differential mode."""
     permittivity: float = Field(1.6, ge=1, le=100)
@@ -46,7 +46,7 @@ class Cable(Section):
     sample_length_m: float | None = Field(None, gt=0)
 
 
-class Fixture(Section):
+class Fixture(InputModel):
     coupling_length_m: float = Field(1.0, ge=0.001, le=1000)
     permittivity: float = Field(1.0, ge=1, le=100)
     impedance_ohm: float = Field(150.0, ge=1, le=1000)
@@ -61,7 +61,7 @@ class Fixture(Section):
     """The loss of the leads, for sweeps that the analyser has not corrected."""
 
 
-class Balanced(Section):
+class Balanced(InputModel):
     feed: Literal["balun", "mixed-mode"]
     measure: Literal["coupling", "unbalance"] = "coupling"
     pair_ports: tuple[Port, Port] = (1, 2)
@@ -81,8 +81,10 @@ class Balanced(Section):
         return self
 
 
-class Injection(Section):
-    angles_deg: tuple[Annotated[int, Field(ge=0, lt=360)], ...] = Field((0, 90, 180, 270), min_length=4)
+class Injection(InputModel):
+    angles_deg: tuple[Annotated[int, Field(ge=0, lt=360)], ...] = Field(
+        (0, 90, 180, 270), min_length=4
+    )
     load_ohm: float = Field(50.0, gt=0)
     network_gain: float = Field(1.0, gt=0)
 
@@ -90,11 +92,13 @@ class Injection(Section):
     def _check(self) -> Self:
         around = sorted(self.angles_deg)
         if not all(0 < high - low <= 90 for low, high in pairwise([*around, around[0] + 360])):
-            raise ValueError("angles_deg must differ, and go round the sample in steps of at most 90")
+            raise ValueError(
+                "angles_deg must differ, and go round the sample in steps of at most 90"
+            )
         return self
 
 
-class Clamp(Section):
+class Clamp(InputModel):
     calibration: Loss | None = None
     """a_cl, the clamp's own loss."""
     absorber: Loss | None = None
@@ -102,7 +106,7 @@ class Clamp(Section):
     cable_loss_db: float = 0.0
 
 
-class Checks(Section):
+class Checks(InputModel):
     noise_margin_db: float = Field(6.0, ge=0)
     allow_noise_limited: bool = False
     open_reflection: float = Field(0.4, gt=0, lt=1)
@@ -110,7 +114,7 @@ class Checks(Section):
     tension_reflection: float = Field(0.02, gt=0)
 
 
-class Setup(Section):
+class Setup(InputModel):
     method: Method = "tube-in-tube"
     limit: Limit | None = None
     warning_margin_db: float = Field(3.0, ge=0)
@@ -125,10 +129,17 @@ class Setup(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.has_transfer_impedance and any(band.quantity != "level" for band in self.segments):
+        if not self.has_transfer_impedance and any(
+            band.quantity != "level" for band in self.segments
+        ):
             source = "a balanced cable" if self.balanced else "the absorbing clamp"
-            raise ValueError(f"limit: it limits the transfer impedance, which {source} does not give")
-        if self.method == "tube-in-tube" and self.fixture.connector_offset_m > self.fixture.coupling_length_m:
+            raise ValueError(
+                f"limit: it limits the transfer impedance, which {source} does not give"
+            )
+        if (
+            self.method == "tube-in-tube"
+            and self.fixture.connector_offset_m > self.fixture.coupling_length_m
+        ):
             raise ValueError("fixture.connector_offset_m: it puts the connector outside the tube")
         return self
 
@@ -163,14 +174,18 @@ class Setup(Section):
             return ("",)
         if self.method == "absorbing-clamp":
             return ("near", "far")
-        return tuple(f"{end}-{angle}" for angle in self.injection.angles_deg for end in ("near", "far"))
+        return tuple(
+            f"{end}-{angle}" for angle in self.injection.angles_deg for end in ("near", "far")
+        )
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The single-ended S-parameters that the analyser has to measure."""
         if self.balanced is None or self.balanced.feed == "balun":
             return ("S11", "S21", "S22")
-        return tuple(f"S{to}{source}" for source in self.balanced.pair_ports for to in self.balanced.ports)
+        return tuple(
+            f"S{to}{source}" for source in self.balanced.pair_ports for to in self.balanced.ports
+        )
 
     def shown_db(self, level_db: float) -> float:
         """A level with the sign that this recipe shows to people."""

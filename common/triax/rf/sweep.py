@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainValidator, model_validator
 
-from triax.model import Record
+from triax.base.models import DataModel
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
@@ -20,7 +20,7 @@ def _complexes(values: Any) -> ComplexArray:
     return np.asarray(values, dtype=np.complex128)
 
 
-class Sweep(Record):
+class Sweep(DataModel):
     """S-parameters over rising frequencies, as linear complex values keyed by names such as "S21" or "SDD21"."""
 
     frequency_hz: Annotated[FloatArray, PlainValidator(_floats)]
@@ -41,7 +41,9 @@ class Sweep(Record):
             raise ValueError("the frequencies must be finite and rising")
         for name, values in self.parameters.items():
             if values.shape != self.frequency_hz.shape:
-                raise ValueError(f"{name} has {values.size} values for {self.frequency_hz.size} frequencies")
+                raise ValueError(
+                    f"{name} has {values.size} values for {self.frequency_hz.size} frequencies"
+                )
         return self
 
 

@@ -4,13 +4,13 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from triax.bus.messages.alerts import AlertKind
-from triax.bus.messages.base import Name
-from triax.model import Section
+from triax.base.models import InputModel
+from triax.messages.alerts import AlertKind
+from triax.messages.base import Name
 from triax.settings.values import Secret
 
 
-class Destination(Section):
+class Destination(InputModel):
     name: Name
     """Stands for the URL in logs and errors."""
     url: Secret
@@ -21,7 +21,7 @@ class Destination(Section):
     """Also tell when a condition has ended."""
 
 
-class AlertSettings(Section):
+class AlertSettings(InputModel):
     destinations: tuple[Destination, ...] = ()
     invalid_run: int = Field(3, ge=1, le=100)
     forecast_batches: float = Field(20.0, gt=0)

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from triax.model import Section
+from triax.base.models import InputModel
 from triax.settings.values import SettingsPath, is_loopback
 
 _ENDPOINT = re.compile(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.*-]+):(\d{1,5})")
@@ -24,7 +24,7 @@ def _on_loopback(endpoint: str) -> bool:
     return is_loopback(endpoint.removeprefix("tcp://").rpartition(":")[0])
 
 
-class BusSettings(Section):
+class BusSettings(InputModel):
     address: Endpoint = "tcp://127.0.0.1:5570"
     """Where this machine's processes find the bus."""
     listen: Endpoint | None = None

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from triax.model import Section
+from triax.base.models import InputModel
 from triax.settings.values import SettingsPath, is_loopback
 
 _ORIGIN = re.compile(r"https?://(\[[0-9a-f:]+\]|[a-z0-9_.-]+)(:\d{1,5})?")
@@ -26,8 +26,10 @@ def _check_network(text: str) -> str:
     return text
 
 
-class ConsoleSettings(Section):
-    host: Annotated[str, AfterValidator(lambda host: host.strip("[]").lower())] = Field("127.0.0.1", min_length=1)
+class ConsoleSettings(InputModel):
+    host: Annotated[str, AfterValidator(lambda host: host.strip("[]").lower())] = Field(
+        "127.0.0.1", min_length=1
+    )
     port: int = Field(8570, ge=1, le=65535)
     public_url: Annotated[str, AfterValidator(_check_origin)] | None = None
     """The address that people type, where that is not `host` and `port`."""
@@ -53,7 +55,9 @@ class ConsoleSettings(Section):
                 "TLS in proxies"
             )
         if self.public_url is None and (self.proxies or self.host in _EVERY_ADDRESS):
-            raise ValueError("set public_url to the address that people type, such as https://triax.plant.example")
+            raise ValueError(
+                "set public_url to the address that people type, such as https://triax.plant.example"
+            )
         if not (self.url.startswith("https:") or is_loopback(self._url_host)):
             raise ValueError("public_url must begin with https://")
         return self
@@ -62,7 +66,9 @@ class ConsoleSettings(Section):
     def url(self) -> str:
         """The base of links, with no slash at its end."""
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return self.public_url or f"{'https' if self.tls_certificate else 'http'}://{host}:{self.port}"
+        return (
+            self.public_url or f"{'https' if self.tls_certificate else 'http'}://{host}:{self.port}"
+        )
 
     @property
     def exposed(self) -> bool:
@@ -76,7 +82,11 @@ class ConsoleSettings(Section):
     @property
     def host_names(self) -> frozenset[str]:
         """What a request's Host header may name, beside loopback."""
-        names = {self.host, self._url_host, *(name.strip("[]").lower() for name in self.other_host_names)}
+        names = {
+            self.host,
+            self._url_host,
+            *(name.strip("[]").lower() for name in self.other_host_names),
+        }
         return frozenset(names).difference(_EVERY_ADDRESS)
 
     @property

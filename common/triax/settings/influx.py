@@ -6,16 +6,23 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from triax.model import Section
+from triax.base.models import InputModel
 from triax.settings.values import Secret, SettingsPath
 
 
 def _check_url(text: str) -> str:
     if "@" in text or "?" in text:
-        raise ValueError("a login does not belong in the address: use token, or username and password")
+        raise ValueError(
+            "a login does not belong in the address: use token, or username and password"
+        )
     try:
         parts = urlsplit(text)
-        good = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.fragment
+        good = (
+            parts.scheme in ("http", "https")
+            and parts.hostname
+            and parts.port != 0
+            and not parts.fragment
+        )
     except ValueError:
         good = False
     if not good or not text.isprintable() or " " in text:
@@ -25,15 +32,22 @@ def _check_url(text: str) -> str:
 
 def _check_database(name: str) -> str:
     # InfluxDB 1.8 reads a slash as the start of a retention policy, and 2 keeps a leading underscore for itself.
-    if not (len(name) <= 64 and name.isascii() and name[:1].isalnum() and all(c.isalnum() or c in "_-." for c in name)):
-        raise ValueError("a database's name has up to 64 letters, digits, dots, hyphens and underscores")
+    if not (
+        len(name) <= 64
+        and name.isascii()
+        and name[:1].isalnum()
+        and all(c.isalnum() or c in "_-." for c in name)
+    ):
+        raise ValueError(
+            "a database's name has up to 64 letters, digits, dots, hyphens and underscores"
+        )
     return name
 
 
 ServerUrl = Annotated[str, AfterValidator(_check_url)]
 
 
-class HttpServer(Section):
+class HttpServer(InputModel):
     """Where a server is, and how to log in to it."""
 
     url: ServerUrl

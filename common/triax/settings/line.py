@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from triax.bus.messages.base import Name
-from triax.errors import TriaxError
-from triax.model import Section
+from triax.base.errors import TriaxError
+from triax.base.models import InputModel
+from triax.formats.tomlfile import read_toml, validate
+from triax.messages.base import Name
 from triax.settings.alerts import AlertSettings
 from triax.settings.bus import BusSettings
 from triax.settings.console import ConsoleSettings
@@ -16,7 +17,6 @@ from triax.settings.grafana import GrafanaSettings
 from triax.settings.influx import InfluxSettings
 from triax.settings.values import SETTINGS_FOLDER, SettingsPath
 from triax.settings.watch import WatchSettings
-from triax.tomlfile import read_toml, validate
 
 FORMAT = 1
 FILE_NAME = "triax.toml"
@@ -24,12 +24,14 @@ FILE_NAME = "triax.toml"
 
 def _check_station_name(name: str) -> str:
     # It becomes part of a file name, a topic and a URL.
-    if not (0 < len(name) <= 40 and name.isascii() and name.replace("-", "").replace("_", "").isalnum()):
+    if not (
+        0 < len(name) <= 40 and name.isascii() and name.replace("-", "").replace("_", "").isalnum()
+    ):
         raise ValueError("a station's name has up to 40 letters, digits, hyphens and underscores")
     return name
 
 
-class StationSettings(Section):
+class StationSettings(InputModel):
     name: Annotated[str, AfterValidator(_check_station_name)]
     resource: str | None = None
     """The analyser's VISA resource. Without one, the station's instrument service runs on another machine."""
@@ -40,7 +42,7 @@ class StationSettings(Section):
     check_standard_db: float = Field(1.0, gt=0)
 
 
-class Settings(Section):
+class Settings(InputModel):
     format: int = FORMAT
     role: Literal["server", "bench"] = "server"
     """A bench PC runs only its instrument services and watched folders."""
@@ -63,13 +65,17 @@ class Settings(Section):
     @classmethod
     def _known_format(cls, number: int) -> int:
         if number > FORMAT:
-            raise ValueError(f"these settings are from a newer Triax; this one reads up to format {FORMAT}")
+            raise ValueError(
+                f"these settings are from a newer Triax; this one reads up to format {FORMAT}"
+            )
         return number
 
     @model_validator(mode="after")
     def _stations_differ(self) -> Self:
         for key in ("name", "resource"):
-            values = [value.lower() for station in self.stations if (value := getattr(station, key))]
+            values = [
+                value.lower() for station in self.stations if (value := getattr(station, key))
+            ]
             if len(set(values)) < len(values):
                 raise ValueError(f"two stations have the same {key}")
         return self

@@ -8,13 +8,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.models import InputModel
 from triax.formats.text import read_text
-from triax.model import Section
 
 SETTINGS_FOLDER: ContextVar[Path] = ContextVar("settings_folder", default=Path())
 
-SettingsPath = Annotated[Path, AfterValidator(lambda path: (SETTINGS_FOLDER.get() / path.expanduser()).absolute())]
+SettingsPath = Annotated[
+    Path, AfterValidator(lambda path: (SETTINGS_FOLDER.get() / path.expanduser()).absolute())
+]
 """A relative path counts from the settings file's folder."""
 
 
@@ -25,7 +27,7 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-class Secret(Section):
+class Secret(InputModel):
     """Where a secret is kept. The settings never hold one, so they can be shown, logged and backed up."""
 
     env: str | None = None
@@ -35,7 +37,9 @@ class Secret(Section):
     @classmethod
     def _not_inline(cls, value: Any) -> Any:
         if isinstance(value, str):
-            raise ValueError('a secret does not belong in this file: write { env = "NAME" } or { file = "path" }')
+            raise ValueError(
+                'a secret does not belong in this file: write { env = "NAME" } or { file = "path" }'
+            )
         return value
 
     @model_validator(mode="after")

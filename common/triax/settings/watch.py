@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from triax.bus.messages.base import Name
-from triax.model import Section
+from triax.base.models import InputModel
+from triax.messages.base import Name
 from triax.settings.values import SettingsPath
 
 
-class WatchSettings(Section):
+class WatchSettings(InputModel):
     """A folder into which a bench exports its sweeps by hand."""
 
     folder: SettingsPath

@@ -23,7 +23,9 @@ class Baseline:
 
     def lower_limit_db(self, sigmas: float, variance_share: float = 1.0) -> float:
         """Widened for what so few batches leave unknown of centre and sigma, so that it is crossed as rarely."""
-        return self.centre_db - student_width(sigmas, self.batches - 1) * self.standard_error_db(variance_share)
+        return self.centre_db - student_width(sigmas, self.batches - 1) * self.standard_error_db(
+            variance_share
+        )
 
 
 def student_width(sigmas: float, degrees: int) -> float:

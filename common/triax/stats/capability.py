@@ -46,7 +46,9 @@ def capability(batches: Sequence[Sequence[float]], lower_limit: float = 0.0) -> 
     cpk, ppk = (capability_index(mean, sigma, lower_limit) for sigma in (within, overall))
     low = high = None
     if cpk is not None:
-        half = NormalDist().inv_cdf(0.975) * math.sqrt(1 / (9 * values.size) + cpk**2 / (2 * (values.size - 1)))
+        half = NormalDist().inv_cdf(0.975) * math.sqrt(
+            1 / (9 * values.size) + cpk**2 / (2 * (values.size - 1))
+        )
         low, high = cpk - half, cpk + half
     passed = 100 * float((values >= lower_limit).mean())
     return Capability(values.size, mean, passed, within, overall, cpk, ppk, low, high)

@@ -18,7 +18,7 @@ _BETTER_FIT_VARIANCES = 2.0
 
 
 @dataclass(frozen=True)
-class Change:
+class ChangePoint:
     start: int
     """The position of the first value that is affected."""
     score: float
@@ -44,15 +44,17 @@ def _shapes(count: int, centred: bool) -> NDArray[np.float64]:
     return np.asarray(shapes / np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-9))
 
 
-def strongest_change(margins_db: Sequence[float], min_sigma_db: float) -> Change:
+def strongest_change(margins_db: Sequence[float], min_sigma_db: float) -> ChangePoint:
     """The step or ramp that explains a series best, where no baseline is known."""
     count = len(margins_db)
     values = np.array(margins_db) - math.fsum(margins_db) / count
     fits = _shapes(count, True) @ values
-    fits[[1, count - 1, 2 * count - 1]] = 0  # one odd batch at either end is an outlier, not a change
+    fits[[1, count - 1, 2 * count - 1]] = (
+        0  # one odd batch at either end is an outlier, not a change
+    )
     best = int(np.abs(fits).argmax())
     variance = max((values @ values - fits[best] ** 2) / (count - 2), min_sigma_db**2)
-    return Change(best % count, float(fits[best]) / math.sqrt(variance))
+    return ChangePoint(best % count, float(fits[best]) / math.sqrt(variance))
 
 
 def onset(margins_db: Sequence[float], centre_db: float, latest: int) -> int:
@@ -74,8 +76,13 @@ def forecast(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None
     mean, spread = float(values.mean()), float(steps @ steps)
     slope = float(steps @ values) / spread
     jumps = _shapes(count, True)[:count] @ values
-    if jumps.min() ** 2 > slope**2 * spread + _BETTER_FIT_VARIANCES * baseline.sigma_db**2 and jumps.argmin():
-        return forecast(margins_db[jumps.argmin() :], baseline)  # a step explains more than the slope
+    if (
+        jumps.min() ** 2 > slope**2 * spread + _BETTER_FIT_VARIANCES * baseline.sigma_db**2
+        and jumps.argmin()
+    ):
+        return forecast(
+            margins_db[jumps.argmin() :], baseline
+        )  # a step explains more than the slope
     bow = steps**2 - spread / count
     if abs(bow @ values) > _CLEAR_BEND_SIGMAS * baseline.sigma_db * np.linalg.norm(bow):
         # The fall has levelled off or gathered speed, so only the later batches tell its pace.
@@ -89,7 +96,12 @@ def forecast(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None
     square = slope**2 - band / spread
     middle = -mean * slope / square
     half = math.sqrt(band * (mean**2 / spread + square / count)) / square
-    return Forecast(*(max(zero - float(steps[-1]), 0.0) for zero in (-mean / slope, middle - half, middle + half)))
+    return Forecast(
+        *(
+            max(zero - float(steps[-1]), 0.0)
+            for zero in (-mean / slope, middle - half, middle + half)
+        )
+    )
 
 
 def batches_ahead(batches: float) -> str:

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 from pydantic import Field
 
-from triax.model import Section
+from triax.base.models import InputModel
 from triax.stats import change
 from triax.stats.baseline import (
     FEWEST_BATCHES,
@@ -29,7 +29,7 @@ _ONSET_SETTLES_BATCHES = 30
 _RUN_RULES = (("2-of-3", 2, 3, 2.0), ("4-of-5", 4, 5, 1.0), ("9-below", 9, 9, 0.0))
 
 
-class ChartDesign(Section):
+class ChartDesign(InputModel):
     baseline_batches: int = Field(50, ge=10, le=REMEMBERED_BATCHES)
     ewma_weight: float = Field(0.15, gt=0, le=1)
     ewma_sigmas: float = Field(2.52, ge=1, le=6)
@@ -43,12 +43,14 @@ class ChartDesign(Section):
         normal = NormalDist()
         widths = {"ewma_sigmas": self.ewma_sigmas, "step_sigmas": self.step_sigmas}
         return self.model_copy(
-            update={key: -normal.inv_cdf(normal.cdf(-sigmas) / charts) for key, sigmas in widths.items()}
+            update={
+                key: -normal.inv_cdf(normal.cdf(-sigmas) / charts) for key, sigmas in widths.items()
+            }
         )
 
 
 @dataclass
-class Chart:
+class ControlChart:
     """One band's chart. It is plain data of bounded size, so that it can be stored. Batches count from 0."""
 
     count: int = 0
@@ -97,7 +99,10 @@ class Chart:
             signals += tuple(
                 name
                 for name, least, among, sigmas in _RUN_RULES
-                if sum(each < baseline.centre_db - sigmas * baseline.sigma_db for each in self.recent_db[-among:])
+                if sum(
+                    each < baseline.centre_db - sigmas * baseline.sigma_db
+                    for each in self.recent_db[-among:]
+                )
                 >= least
             )
         return signals
@@ -125,12 +130,17 @@ class Chart:
             self._unlearn(sound_db, max(found.start, _FEWEST_BEFORE_A_FALL), design)
             return
         restart, later_db = self.baseline is None, sound_db[max(found.start, 1) :]
-        if found.score > student_width(_RISE_SIGMAS, degrees) and len(later_db) >= _FEWEST_AFTER_A_RISE:
+        if (
+            found.score > student_width(_RISE_SIGMAS, degrees)
+            and len(later_db) >= _FEWEST_AFTER_A_RISE
+        ):
             # Left in, the earlier level would swell sigma and blind the chart.
             sound_db, self.learnt_db, restart = later_db, later_db, True
             self.steady_from = max(self.steady_from, self.count - len(later_db))
         # A batch that turns out to be an outlier has to leave the EWMA too, or it would alarm long after.
-        weeded = not restart and self.baseline is not None and len(sound_db) != self.baseline.batches + 1
+        weeded = (
+            not restart and self.baseline is not None and len(sound_db) != self.baseline.batches + 1
+        )
         baseline = estimate(sound_db, design.min_sigma_db)
         self._adopt(baseline, design, restart=restart or weeded)
         for sound_margin_db in sound_db if weeded else ():
@@ -156,7 +166,9 @@ class Chart:
     def _adopt(self, baseline: Baseline, design: ChartDesign, *, restart: bool) -> None:
         self.baseline = baseline
         self.step_limit_db = baseline.lower_limit_db(design.step_sigmas)
-        self.ewma_limit_db = baseline.lower_limit_db(design.ewma_sigmas, ewma_variance_share(design.ewma_weight))
+        self.ewma_limit_db = baseline.lower_limit_db(
+            design.ewma_sigmas, ewma_variance_share(design.ewma_weight)
+        )
         if restart:
             self.ewma_db = baseline.centre_db
 
@@ -166,7 +178,9 @@ class Chart:
         if self.signals and self.count - self.alarm_at <= _ONSET_SETTLES_BATCHES:
             first = max(self.steady_from, self.count - len(self.recent_db))
             since_db = self.recent_db[first - self.count :]
-            self.began_at = first + change.onset(since_db, baseline.centre_db, self.alarm_at - first)
+            self.began_at = first + change.onset(
+                since_db, baseline.centre_db, self.alarm_at - first
+            )
         error_db = baseline.standard_error_db(ewma_variance_share(design.ewma_weight))
         back = not self.signals and self.ewma_db >= baseline.centre_db - _CALM_ERRORS * error_db
         self.calm = self.calm + 1 if back else 0

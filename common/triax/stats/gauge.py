@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 
 _POOL_ABOVE_P = 0.25
 _ACCEPTABLE_PERCENT, _CONDITIONAL_PERCENT = 10.0, 30.0
@@ -52,9 +52,15 @@ class GaugeStudy:
     def distinct_categories(self) -> int:
         return max(int(1.41 * math.sqrt(self.variances["part"] / self.variances["gauge"])), 1)
 
-    def rating(self, tolerance: float | None = None) -> Literal["acceptable", "conditional", "unacceptable"]:
+    def rating(
+        self, tolerance: float | None = None
+    ) -> Literal["acceptable", "conditional", "unacceptable"]:
         """By AIAG's bounds, against the tolerance where there is one."""
-        share = self.percent_of_tolerance("gauge", tolerance) if tolerance else self.percent_of_study_variation("gauge")
+        share = (
+            self.percent_of_tolerance("gauge", tolerance)
+            if tolerance
+            else self.percent_of_study_variation("gauge")
+        )
         if share < _ACCEPTABLE_PERCENT:
             return "acceptable"
         return "conditional" if share <= _CONDITIONAL_PERCENT else "unacceptable"
@@ -65,7 +71,10 @@ def gauge_study(readings: Iterable[tuple[str, str, float]]) -> GaugeStudy:
     values = _crossed(readings)
     parts, operators, trials = values.shape
     values = values - values.mean()
-    of_part, of_operator = values.mean(axis=(1, 2), keepdims=True), values.mean(axis=(0, 2), keepdims=True)
+    of_part, of_operator = (
+        values.mean(axis=(1, 2), keepdims=True),
+        values.mean(axis=(0, 2), keepdims=True),
+    )
     of_cell = values.mean(axis=2, keepdims=True)
 
     def row(degrees: int, effect: NDArray[np.float64]) -> AnovaRow:
@@ -74,10 +83,17 @@ def gauge_study(readings: Iterable[tuple[str, str, float]]) -> GaugeStudy:
 
     error = row(parts * operators * (trials - 1), values - of_cell)
     if not error.sum_of_squares:
-        raise TriaxError("no repeated reading differs from the first: the values are copied, or rounded too coarsely")
-    interaction = _tested(row((parts - 1) * (operators - 1), of_cell - of_part - of_operator), error)
+        raise TriaxError(
+            "no repeated reading differs from the first: the values are copied, or rounded too coarsely"
+        )
+    interaction = _tested(
+        row((parts - 1) * (operators - 1), of_cell - of_part - of_operator), error
+    )
     between = interaction if operators > 1 else error
-    part, operator = _tested(row(parts - 1, of_part), between), _tested(row(operators - 1, of_operator), between)
+    part, operator = (
+        _tested(row(parts - 1, of_part), between),
+        _tested(row(operators - 1, of_operator), between),
+    )
     anova = {"part": part, "operator": operator, "interaction": interaction, "repeatability": error}
     anova["total"] = row(values.size - 1, values)
 
@@ -103,7 +119,9 @@ def _tested(row: AnovaRow, against: AnovaRow) -> AnovaRow:
     if not (row.degrees and against.mean_square):
         return row
     f = row.mean_square / against.mean_square
-    return AnovaRow(row.degrees, row.sum_of_squares, f, float(fdtrc(row.degrees, against.degrees, f)))
+    return AnovaRow(
+        row.degrees, row.sum_of_squares, f, float(fdtrc(row.degrees, against.degrees, f))
+    )
 
 
 def _crossed(readings: Iterable[tuple[str, str, float]]) -> NDArray[np.float64]:
@@ -111,7 +129,10 @@ def _crossed(readings: Iterable[tuple[str, str, float]]) -> NDArray[np.float64]:
     cells: dict[tuple[str, str], list[float]] = {}
     for part, operator, value in readings:
         cells.setdefault((part, operator), []).append(value)
-    parts, operators = dict.fromkeys(part for part, _ in cells), dict.fromkeys(operator for _, operator in cells)
+    parts, operators = (
+        dict.fromkeys(part for part, _ in cells),
+        dict.fromkeys(operator for _, operator in cells),
+    )
     if len(parts) < 2:
         raise TriaxError(f"a gauge study needs at least 2 parts, and this one has {len(parts)}")
     trials = mode(len(cell) for cell in cells.values())
@@ -125,4 +146,6 @@ def _crossed(readings: Iterable[tuple[str, str, float]]) -> NDArray[np.float64]:
                 )
     if trials < 2:
         raise TriaxError("each operator has to measure each part at least twice")
-    return np.array([[cells[part, operator] for operator in operators] for part in parts], dtype=np.float64)
+    return np.array(
+        [[cells[part, operator] for operator in operators] for part in parts], dtype=np.float64
+    )

@@ -7,7 +7,7 @@ from statistics import fmean
 from triax.stats.baseline import rounding_sigma_db
 from triax.stats.capability import Capability, capability
 from triax.stats.change import Forecast
-from triax.stats.drift import Chart, ChartDesign
+from triax.stats.drift import ChartDesign, ControlChart
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class Review:
-    chart: Chart
+    chart: ControlChart
     """As it stands after the last batch."""
     means_db: list[float]
     lines_db: list[tuple[float, float, float, float] | None]
@@ -35,10 +35,12 @@ class Review:
 
 def review(batches: Sequence[Sequence[float]], design: ChartDesign | None = None) -> Review:
     """From the margins of each batch, oldest first."""
-    design, chart = design or ChartDesign(), Chart()
+    design, chart = design or ChartDesign(), ControlChart()
     means_db = [fmean(batch) for batch in batches]
     if "min_sigma_db" not in design.model_fields_set:
-        design = design.model_copy(update={"min_sigma_db": max(design.min_sigma_db, rounding_sigma_db(means_db))})
+        design = design.model_copy(
+            update={"min_sigma_db": max(design.min_sigma_db, rounding_sigma_db(means_db))}
+        )
     lines_db: list[tuple[float, float, float, float] | None] = []
     alarms: list[Alarm] = []
     standing: tuple[int, tuple[str, ...], int] | None = None

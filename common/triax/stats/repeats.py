@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.rf.sweep import FloatArray
 
 Envelope = tuple[FloatArray, FloatArray]
 """Frequencies in Hz, and the envelope over them in dB."""
 
 
-class Scatter(Record):
+class Scatter(DataModel):
     """Repeated values of one figure, averaged in dB. A single value has a mean and nothing more."""
 
     n: int
@@ -43,7 +43,9 @@ def coverage_factor(n: int, confidence: float = 0.95) -> float:
     from scipy.special import stdtrit
 
     if not 0 < confidence < 1:
-        raise TriaxError(f"the confidence must lie between 0 and 1, such as 0.95, and not be {confidence:g}")
+        raise TriaxError(
+            f"the confidence must lie between 0 and 1, such as 0.95, and not be {confidence:g}"
+        )
     return float(stdtrit(n - 1, (1 + confidence) / 2))
 
 
@@ -59,7 +61,9 @@ def scatter(values_db: Iterable[float | None], confidence: float = 0.95) -> Scat
         mean_db=float(values.mean()),
         variance_db2=variance,
         standard_uncertainty_db=standard,
-        expanded_uncertainty_db=None if standard is None else standard * coverage_factor(values.size, confidence),
+        expanded_uncertainty_db=None
+        if standard is None
+        else standard * coverage_factor(values.size, confidence),
         min_db=float(values.min()),
         max_db=float(values.max()),
     )
@@ -82,5 +86,9 @@ def mean_envelope(envelopes: Sequence[Envelope], confidence: float = 0.95) -> Me
     stack_db = np.array([np.interp(grid_hz, *envelope) for envelope in envelopes])
     mean_db = stack_db.mean(axis=0)
     n = len(envelopes)
-    half_db = stack_db.std(axis=0, ddof=1) / math.sqrt(n) * coverage_factor(n, confidence) if n > 1 else np.nan
+    half_db = (
+        stack_db.std(axis=0, ddof=1) / math.sqrt(n) * coverage_factor(n, confidence)
+        if n > 1
+        else np.nan
+    )
     return MeanEnvelope(grid_hz, mean_db, mean_db - half_db, mean_db + half_db)

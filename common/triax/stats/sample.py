@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from triax.model import Record
+from triax.base.models import DataModel
+from triax.base.units import format_band, format_margin
 from triax.rf.judgement import BandMargin, Judgement, Verdict
 from triax.stats.repeats import Envelope, Scatter, envelope_range_db, scatter
-from triax.units import format_band, format_margin
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "marginal", "pass", "no-limit")
 
 
-class Uncertainty(Record):
+class Uncertainty(DataModel):
     """How uncertainties are stated and used."""
 
     confidence: float = 0.95
@@ -28,7 +28,7 @@ class BandScatter(Scatter):
     quantity: Literal["level", "transfer-impedance"] = "level"
 
 
-class Summary(Record):
+class Summary(DataModel):
     n: int
     verdict: Verdict
     """The worst of those that count: a good mean does not excuse a failed sweep."""
@@ -41,7 +41,9 @@ class Summary(Record):
 
 
 def summarise_repeats(
-    judgements: Sequence[Judgement], envelopes: Sequence[Envelope], uncertainty: Uncertainty | None = None
+    judgements: Sequence[Judgement],
+    envelopes: Sequence[Envelope],
+    uncertainty: Uncertainty | None = None,
 ) -> Summary:
     """For one sample, judged by one set-up, with an envelope for each judgement. Invalid sweeps do not count."""
     uncertainty = uncertainty or Uncertainty()
@@ -55,7 +57,11 @@ def summarise_repeats(
     verdicts = [judgement.verdict for judgement in counted]
     verdict = _worst(verdicts)
     reasons = [_tally(verdicts, verdict, "sweeps")] if verdict in ("fail", "marginal") else []
-    if uncertainty.guard_band and verdict in ("pass", "marginal") and (guarded := _guarded(bands, uncertainty)):
+    if (
+        uncertainty.guard_band
+        and verdict in ("pass", "marginal")
+        and (guarded := _guarded(bands, uncertainty))
+    ):
         verdict, reasons = "marginal", reasons + guarded
     return Summary(
         n=len(counted),
@@ -69,7 +75,9 @@ def summarise_repeats(
 
 
 def summarise_samples(
-    samples: Sequence[Summary], mean_envelopes: Sequence[Envelope], uncertainty: Uncertainty | None = None
+    samples: Sequence[Summary],
+    mean_envelopes: Sequence[Envelope],
+    uncertainty: Uncertainty | None = None,
 ) -> Summary:
     """For a group. Its values are the samples' means, since the repeats of one sample are not independent."""
     uncertainty = uncertainty or Uncertainty()
@@ -89,9 +97,13 @@ def summarise_samples(
     )
 
 
-def _band(band: BandMargin | BandScatter, margins_db: list[float | None], uncertainty: Uncertainty) -> BandScatter:
+def _band(
+    band: BandMargin | BandScatter, margins_db: list[float | None], uncertainty: Uncertainty
+) -> BandScatter:
     figures = scatter(margins_db, uncertainty.confidence).model_dump()
-    return BandScatter(**figures, start_hz=band.start_hz, stop_hz=band.stop_hz, quantity=band.quantity)
+    return BandScatter(
+        **figures, start_hz=band.start_hz, stop_hz=band.stop_hz, quantity=band.quantity
+    )
 
 
 def _worst(verdicts: Sequence[Verdict]) -> Verdict:
@@ -107,15 +119,27 @@ def _guarded(bands: Sequence[BandScatter], uncertainty: Uncertainty) -> list[str
     reasons = []
     for band in bands:
         where = format_band(band.start_hz, band.stop_hz)
-        known = [one for one in (band.expanded_uncertainty_db, uncertainty.laboratory_db) if one is not None]
+        known = [
+            one
+            for one in (band.expanded_uncertainty_db, uncertainty.laboratory_db)
+            if one is not None
+        ]
         if not known:
             reasons.append(f"{where}: one sweep gives no uncertainty for the guard band")
         elif band.mean_db is not None and band.mean_db < max(known):
             margin = format_margin(band.mean_db)
-            reasons.append(f"{where}: the mean margin of {margin} is inside its uncertainty of {max(known):.2f} dB")
+            reasons.append(
+                f"{where}: the mean margin of {margin} is inside its uncertainty of {max(known):.2f} dB"
+            )
     return reasons
 
 
 def _within_laboratory(figures: Sequence[Scatter], uncertainty: Uncertainty) -> bool | None:
-    own = [one.expanded_uncertainty_db for one in figures if one.expanded_uncertainty_db is not None]
-    return max(own) <= uncertainty.laboratory_db if own and uncertainty.laboratory_db is not None else None
+    own = [
+        one.expanded_uncertainty_db for one in figures if one.expanded_uncertainty_db is not None
+    ]
+    return (
+        max(own) <= uncertainty.laboratory_db
+        if own and uncertainty.laboratory_db is not None
+        else None
+    )

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from triax.bus.messages.batches import BatchChanged
-from triax.bus.messages.calibration import CheckRecorded
-from triax.bus.messages.measuring import Result, StationChanged
+from triax.base.models import DataModel
 from triax.bus.outbox import State
-from triax.model import Record
+from triax.messages.batches import BatchChanged
+from triax.messages.calibration import CheckRecorded
+from triax.messages.measuring import Result, StationChanged
 from triax.settings.alerts import AlertSettings
 from triax_services.alerter.book import AlertBook, Notice
 from triax_services.alerter.memory import Recent, Seen, Streaks
@@ -15,17 +15,19 @@ _VALID_TO_CLEAR = 3
 _CALIBRATION, _SAMPLE = "deadline/calibration/", "deadline/sample/"
 
 
-class _Deadline(Record):
+class _Deadline(DataModel):
     at_s: float
     notice: Notice
 
 
-class _Revision(Record):
+class _Revision(DataModel):
     number: int
 
 
 class BenchRules:
-    def __init__(self, state: State, book: AlertBook, settings: AlertSettings, stations: Collection[str]) -> None:
+    def __init__(
+        self, state: State, book: AlertBook, settings: AlertSettings, stations: Collection[str]
+    ) -> None:
         self._state, self._book, self._settings, self._stations = state, book, settings, stations
         self._seen, self._seals = Seen(state, "bench-event"), Seen(state, "seal")
         self._progress = Recent(state, "progress", _Revision)
@@ -70,7 +72,9 @@ class BenchRules:
             f"The calibration of {view.station} has expired",
             "The station does not measure until it is calibrated.",
         )
-        self._state.put(_CALIBRATION + view.station, _Deadline(at_s=view.seal.valid_until_s, notice=notice))
+        self._state.put(
+            _CALIBRATION + view.station, _Deadline(at_s=view.seal.valid_until_s, notice=notice)
+        )
         self._book.clear("calibration", view.station)
 
     def on_batch(self, view: BatchChanged) -> None:
@@ -112,4 +116,10 @@ class BenchRules:
 
 
 def _about_station(about: CheckRecorded | StationChanged, title: str, text: str) -> Notice:
-    return Notice(title=title, text=text, page=f"/station/{about.station}", station=about.station, line=about.line)
+    return Notice(
+        title=title,
+        text=text,
+        page=f"/station/{about.station}",
+        station=about.station,
+        line=about.line,
+    )

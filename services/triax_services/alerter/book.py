@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Literal
 
-from triax.bus.messages.alerts import Acknowledge, AlertChanged, AlertKind
-from triax.bus.messages.base import derive_id
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.bus.outbox import State
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.messages.alerts import Acknowledge, AlertChanged, AlertKind
+from triax.messages.base import derive_id
 
 _PREFIX = "alert/"
 _CRITICAL: tuple[AlertKind, ...] = ("limit", "check-standard", "silent-service", "parked", "disk")
 
 
-class Notice(Record):
+class Notice(DataModel):
     """What an alert says. `page` is a path on the console."""
 
     title: str
@@ -49,14 +49,21 @@ class AlertBook:
         prefix = _key(kind, "")
         return [key.removeprefix(prefix) for key in self._state.under(prefix, AlertChanged)]
 
-    def raise_(self, kind: AlertKind, subject: str, notice: Notice, occasion: object = None) -> None:
+    def raise_(
+        self, kind: AlertKind, subject: str, notice: Notice, occasion: object = None
+    ) -> None:
         """Does nothing while the cause has its alert. The same `occasion` gives the same id."""
         if self.standing(kind, subject):
             return
         now_s = self._now_s()
         alert_id = derive_id(kind, subject, now_s if occasion is None else occasion)
         alert = AlertChanged.model_validate(
-            {"id": derive_id("alert", alert_id, 1), "at_s": now_s, "alert_id": alert_id, "revision": 1}
+            {
+                "id": derive_id("alert", alert_id, 1),
+                "at_s": now_s,
+                "alert_id": alert_id,
+                "revision": 1,
+            }
             | {"kind": kind, "severity": "critical" if kind in _CRITICAL else "warning"}
             | {"state": "open", "raised_at_s": now_s}
             | self._wording(notice)
@@ -81,17 +88,29 @@ class AlertBook:
             if alert.state == "acknowledged":
                 return f"{alert.by} has already acknowledged it"
             # A failed batch is an event, so there is no condition whose end could clear it.
-            state: Literal["cleared", "acknowledged"] = "cleared" if alert.kind == "limit" else "acknowledged"
+            state: Literal["cleared", "acknowledged"] = (
+                "cleared" if alert.kind == "limit" else "acknowledged"
+            )
             self._change(key, alert, state=state, by=command.by, comment=command.comment)
-            return "acknowledged and closed" if state == "cleared" else "acknowledged; it clears when its cause ends"
-        raise TriaxError(f"no alert with the id {command.alert_id!r:.60} is open; it may have cleared meanwhile")
+            return (
+                "acknowledged and closed"
+                if state == "cleared"
+                else "acknowledged; it clears when its cause ends"
+            )
+        raise TriaxError(
+            f"no alert with the id {command.alert_id!r:.60} is open; it may have cleared meanwhile"
+        )
 
     def _wording(self, notice: Notice) -> dict[str, object]:
         return notice.model_dump(exclude={"page"}) | {"link": self._console_url + notice.page}
 
     def _change(self, key: str, alert: AlertChanged, **fields: object) -> AlertChanged:
         revision = alert.revision + 1
-        event = {"id": derive_id("alert", alert.alert_id, revision), "at_s": self._now_s(), "revision": revision}
+        event = {
+            "id": derive_id("alert", alert.alert_id, revision),
+            "at_s": self._now_s(),
+            "revision": revision,
+        }
         changed = alert.model_copy(update=fields | event)
         if changed.state == "cleared":
             self._state.delete(key)

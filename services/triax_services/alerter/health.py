@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from triax.bus.messages.alerts import AlertKind
-from triax.bus.messages.parking import Parked
+from triax.base.processes import instrument_name
 from triax.bus.outbox import State
-from triax.bus.protocol import Member, instrument_name
+from triax.messages.alerts import AlertKind
+from triax.messages.parking import Parked
+from triax.messages.roster import ProcessState
 from triax.settings.line import Settings
 from triax_services.alerter.book import AlertBook, Notice
 
@@ -32,18 +33,25 @@ class HealthRules:
 
     def __init__(self, state: State, book: AlertBook, settings: Settings) -> None:
         self._state, self._book, self._settings = state, book, settings.alerts
-        self._instruments = {instrument_name(station.name): station for station in settings.stations}
-        self._local = {*_ON_THE_SERVER, *(name for name, station in self._instruments.items() if station.resource)}
+        self._instruments = {
+            instrument_name(station.name): station for station in settings.stations
+        }
+        self._local = {
+            *_ON_THE_SERVER,
+            *(name for name, station in self._instruments.items() if station.resource),
+        }
         self._spells: dict[tuple[AlertKind, str], _Spell] = {}
         self._last_backlog = 0.0
 
     def on_parked(self, parked: Parked) -> None:
         self._state.put(f"parked/{parked.consumer}", parked)
 
-    def watch(self, roster: Mapping[str, Member] | None, elapsed_s: float) -> None:
+    def watch(self, roster: Mapping[str, ProcessState] | None, elapsed_s: float) -> None:
         """The roster is None while the bus is away. Nothing is then known of the others, so only the bus is named."""
         if roster is None:
-            self._observe("silent-service", _BUS, self._silence(_BUS), elapsed_s, self._settings.silent_s)
+            self._observe(
+                "silent-service", _BUS, self._silence(_BUS), elapsed_s, self._settings.silent_s
+            )
             return
         # One that has left the roster has been retired.
         expected = {*roster, *self._instruments}
@@ -58,13 +66,22 @@ class HealthRules:
             fault = self._backlog(alive["archiver"])
             self._observe("influx-backlog", "", fault, elapsed_s, self._settings.backlog_s)
         # The server's processes share a disk, and so an alert.
-        telling = {name: member for name, member in alive.items() if _figure(member, "disk_total_bytes")}
-        machines = {_SERVER if name in self._local else name: member for name, member in telling.items()}
+        telling = {
+            name: member for name, member in alive.items() if _figure(member, "disk_total_bytes")
+        }
+        machines = {
+            _SERVER if name in self._local else name: member for name, member in telling.items()
+        }
         for machine in sorted({*machines, *(set(self._book.subjects("disk")) - expected)}):
             self._observe("disk", machine, self._disk(machine, machines.get(machine)), elapsed_s)
 
     def _observe(
-        self, kind: AlertKind, subject: str, fault: Notice | None, elapsed_s: float, patience_s: float = 0.0
+        self,
+        kind: AlertKind,
+        subject: str,
+        fault: Notice | None,
+        elapsed_s: float,
+        patience_s: float = 0.0,
     ) -> None:
         """A fault counts as over once it has stayed away a while, so one that comes and goes gives one alert."""
         spell = self._spells.setdefault((kind, subject), _Spell())
@@ -81,7 +98,9 @@ class HealthRules:
     def _silence(self, name: str) -> Notice:
         station = self._instruments.get(name)
         if name == _BUS:
-            effect = "Nothing is measured or judged, and no other alert can be raised, until it is back."
+            effect = (
+                "Nothing is measured or judged, and no other alert can be raised, until it is back."
+            )
         elif station:
             effect = f"{station.name} cannot measure: check its PC and the network."
         else:
@@ -100,8 +119,11 @@ class HealthRules:
             text=f"It could not handle {count:.0f} so far.{cause} Retry or dismiss them with `triax journal`.",
         )
 
-    def _backlog(self, archiver: Member) -> Notice | None:
-        backlog, problem = _figure(archiver, "influx_backlog"), archiver.status.get("influx_problem")
+    def _backlog(self, archiver: ProcessState) -> Notice | None:
+        backlog, problem = (
+            _figure(archiver, "influx_backlog"),
+            archiver.status.get("influx_problem"),
+        )
         # A backlog that shrinks, as in a rebuild, is no fault, however large it is.
         if self._book.standing("influx-backlog", ""):
             bad = backlog >= _BACKLOG_WORKED_OFF
@@ -116,12 +138,16 @@ class HealthRules:
             "They are safe in the archive, but Grafana is out of date.",
         )
 
-    def _disk(self, machine: str, member: Member | None) -> Notice | None:
+    def _disk(self, machine: str, member: ProcessState | None) -> Notice | None:
         if member is None:
             return None
         free_bytes = _figure(member, "disk_free_bytes")
-        wanted_bytes = min(self._settings.disk_free_gb * 1e9, _DISK_SHARE * _figure(member, "disk_total_bytes"))
-        if free_bytes >= wanted_bytes * (_DISK_RELIEF if self._book.standing("disk", machine) else 1):
+        wanted_bytes = min(
+            self._settings.disk_free_gb * 1e9, _DISK_SHARE * _figure(member, "disk_total_bytes")
+        )
+        if free_bytes >= wanted_bytes * (
+            _DISK_RELIEF if self._book.standing("disk", machine) else 1
+        ):
             return None
         return Notice(
             title=f"The disk of {machine} is nearly full",
@@ -129,6 +155,6 @@ class HealthRules:
         )
 
 
-def _figure(member: Member, key: str) -> float:
+def _figure(member: ProcessState, key: str) -> float:
     value = member.status.get(key)
     return float(value) if isinstance(value, int | float) else 0.0

@@ -3,13 +3,13 @@
 import unicodedata
 from typing import Literal
 
-from triax.bus.messages.alerts import AlertChanged
-from triax.model import Record
-from triax.times import format_time
-from triax.units import format_hz, format_margin
+from triax.base.models import DataModel
+from triax.base.times import format_time
+from triax.base.units import format_hz, format_margin
+from triax.messages.alerts import AlertChanged
 
 
-class Letter(Record):
+class Letter(DataModel):
     title: str
     body: str
     tone: Literal["info", "success", "warning", "failure"]
@@ -30,7 +30,13 @@ def letter_for(alert: AlertChanged, site: str) -> Letter:
         "Alert": f"{alert.kind} {alert.alert_id}",
     }
     text = f"This has ended. The alert was: {alert.text}" if cleared else alert.text
-    lines = [text, "", *(f"{name}: {value}" for name, value in facts.items() if value), "", alert.link]
+    lines = [
+        text,
+        "",
+        *(f"{name}: {value}" for name, value in facts.items() if value),
+        "",
+        alert.link,
+    ]
     return Letter(
         title=_title(site, f"Cleared: {alert.title}" if cleared else alert.title),
         body="\n".join(map(_one_line, lines)),
@@ -41,7 +47,9 @@ def letter_for(alert: AlertChanged, site: str) -> Letter:
 
 def trial_letter(site: str, console_url: str, by: str) -> Letter:
     text = _one_line(f"{by} is testing the delivery of alerts. Nothing is wrong on the line.")
-    return Letter(title=_title(site, "Test alert"), body=f"{text}\n\n{console_url}/alerts", tone="info")
+    return Letter(
+        title=_title(site, "Test alert"), body=f"{text}\n\n{console_url}/alerts", tone="info"
+    )
 
 
 def _title(site: str, text: str) -> str:
@@ -52,4 +60,7 @@ def _title(site: str, text: str) -> str:
 
 def _one_line(text: str) -> str:
     """Control characters are spelt out, so that a name cannot add a header or pose as a further fact."""
-    return "".join(ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Zl", "Zp") else each for each in text)
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Zl", "Zp") else each
+        for each in text
+    )

@@ -1,11 +1,11 @@
 """Alerts on margins: below the limit, and inside the warning band."""
 
-from triax.bus.messages.batches import BatchSummary
-from triax.bus.messages.drift import chart_subject
-from triax.bus.messages.measuring import Result, Voided
+from triax.base.models import DataModel
+from triax.base.units import format_hz, format_margin
 from triax.bus.outbox import State
-from triax.model import Record
-from triax.units import format_hz, format_margin
+from triax.messages.batches import BatchSummary
+from triax.messages.drift import chart_subject
+from triax.messages.measuring import Result, Voided
 from triax_services.alerter.book import AlertBook, Notice
 from triax_services.alerter.memory import Recent, Seen, Streaks
 
@@ -13,7 +13,7 @@ _CLEAN_BATCHES = 3
 _FAILS_KEPT = 200
 
 
-class _FailedBatch(Record):
+class _FailedBatch(DataModel):
     notice: Notice
     """Of the worst fail."""
     fails: tuple[str, ...] = ()
@@ -46,7 +46,9 @@ class MarginRules:
             self._clean.count(subject, False)
             if not self.has_failed(labels.batch_id):
                 notice = margin_notice(
-                    result, f"{labels.product} is close to its limit", "passes, inside the warning band of"
+                    result,
+                    f"{labels.product} is close to its limit",
+                    "passes, inside the warning band of",
                 )
                 self._book.raise_("warning-band", subject, notice, result.id)
 
@@ -61,7 +63,9 @@ class MarginRules:
             f"{void.reason}. The alert still needs acknowledging."
         )
         self._book.reword(
-            "limit", void.batch_id, failed.notice.model_copy(update={"text": f"{failed.notice.text} {note}"})
+            "limit",
+            void.batch_id,
+            failed.notice.model_copy(update={"text": f"{failed.notice.text} {note}"}),
         )
 
     def on_summary(self, summary: BatchSummary) -> None:
@@ -70,7 +74,10 @@ class MarginRules:
         if summary.revision > 1 or not judged or not self._book.standing("warning-band", subject):
             return
         clean = not (verdicts.get("marginal") or verdicts.get("fail"))
-        if self._summed.add(summary.batch_id) and self._clean.count(subject, clean) >= _CLEAN_BATCHES:
+        if (
+            self._summed.add(summary.batch_id)
+            and self._clean.count(subject, clean) >= _CLEAN_BATCHES
+        ):
             self._book.clear("warning-band", subject)
 
     def _on_fail(self, result: Result) -> None:
@@ -79,7 +86,9 @@ class MarginRules:
         if failed and result.measurement_id in failed.fails:
             return
         notice = margin_notice(
-            result, f"Batch {labels.batch} of {labels.product} is below its limit", "fails the limit"
+            result,
+            f"Batch {labels.batch} of {labels.product} is below its limit",
+            "fails the limit",
         )
         if failed and failed.stands and (failed.notice.margin_db or 0) <= (notice.margin_db or 0):
             notice = failed.notice

@@ -2,19 +2,19 @@
 
 from typing import Generic, TypeVar
 
+from triax.base.models import DataModel
 from triax.bus.outbox import State
-from triax.model import Record
 
-R = TypeVar("R", bound=Record)
+R = TypeVar("R", bound=DataModel)
 
 KEPT = 1000
 
 
-class _Turn(Record):
+class _Turn(DataModel):
     count: int = 0
 
 
-class _Slot(Record):
+class _Slot(DataModel):
     key: str
 
 
@@ -42,7 +42,7 @@ class Seen:
     """Tells an event that comes again from a new one."""
 
     def __init__(self, state: State, name: str) -> None:
-        self._recent = Recent(state, name, Record)
+        self._recent = Recent(state, name, DataModel)
 
     def __contains__(self, key: str) -> bool:
         return self._recent.get(key) is not None
@@ -51,11 +51,11 @@ class Seen:
         """Whether it is new."""
         new = key not in self
         if new:
-            self._recent.put(key, Record())
+            self._recent.put(key, DataModel())
         return new
 
 
-class _Count(Record):
+class _Count(DataModel):
     count: int
 
 

@@ -5,10 +5,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from triax.bus.messages.alerts import AlertChanged
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.bus.outbox import State
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.messages.alerts import AlertChanged
 from triax.settings.alerts import AlertSettings, Destination
 from triax_services.alerter import sending
 from triax_services.alerter.letters import Letter, letter_for
@@ -21,7 +21,7 @@ _FAILURES_BEFORE_PASSING = 5
 _QUEUE = "queue/"
 
 
-class _Queue(Record):
+class _Queue(DataModel):
     waiting: tuple[int, ...] = ()
     issued: int = 0
     failures: int = 0
@@ -34,7 +34,9 @@ def retry_wait_s(first_s: float, failures: int) -> float:
 class _Errand(threading.Thread):
     """Sends one letter; without one, it only checks the destination's URL."""
 
-    def __init__(self, destination: Destination, number: int, letter: Letter | None, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, destination: Destination, number: int, letter: Letter | None, wake: Callable[[], None]
+    ) -> None:
         super().__init__(daemon=True)
         self.number, self.letter = number, letter
         self._destination, self._wake = destination, wake
@@ -49,13 +51,17 @@ class _Errand(threading.Thread):
             else:
                 sending.check(self._destination)
         except Exception as error:
-            problem = str(error) if isinstance(error, TriaxError | OSError) else type(error).__name__
+            problem = (
+                str(error) if isinstance(error, TriaxError | OSError) else type(error).__name__
+            )
         self.problem = problem
         self._wake()
 
 
 class _Courier:
-    def __init__(self, state: State, destination: Destination, retry_s: float, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, state: State, destination: Destination, retry_s: float, wake: Callable[[], None]
+    ) -> None:
         self._state, self.destination, self._retry_s, self._wake = state, destination, retry_s, wake
         self.problem = ""
         self.errand: _Errand | None = None
@@ -71,7 +77,9 @@ class _Courier:
         self._state.put(_letter_key(self.destination.name, queue.issued), letter)
         self._store(waiting=(*queue.waiting, queue.issued), issued=queue.issued + 1)
         if len(queue.waiting) >= MAX_WAITING:
-            log.error("%d alerts wait for %r; the oldest is given up", MAX_WAITING, self.destination.name)
+            log.error(
+                "%d alerts wait for %r; the oldest is given up", MAX_WAITING, self.destination.name
+            )
             self._remove(queue.waiting[0])
 
     def record(self) -> None:
@@ -104,17 +112,26 @@ class _Courier:
     def _conclude(self, errand: _Errand) -> None:
         problem = errand.problem or ""
         if problem and problem != self.problem:
-            log.error("cannot deliver alerts to %r, and will keep trying: %s", self.destination.name, problem)
+            log.error(
+                "cannot deliver alerts to %r, and will keep trying: %s",
+                self.destination.name,
+                problem,
+            )
         elif self.problem and not problem:
             log.info("alerts reach %r again", self.destination.name)
         self.errand, self._recorded, self.problem, self._checked = None, False, problem, not problem
         if problem:
-            self._next_try_s = time.monotonic() + retry_wait_s(self._retry_s, max(self.queue.failures, 1))
+            self._next_try_s = time.monotonic() + retry_wait_s(
+                self._retry_s, max(self.queue.failures, 1)
+            )
 
     def _choose(self, queue: _Queue) -> int:
         """The oldest. A server may refuse just that one, so after some failures every other try is for another."""
         oldest = queue.waiting[0]
-        if queue.failures < _FAILURES_BEFORE_PASSING or queue.failures % 2 != _FAILURES_BEFORE_PASSING % 2:
+        if (
+            queue.failures < _FAILURES_BEFORE_PASSING
+            or queue.failures % 2 != _FAILURES_BEFORE_PASSING % 2
+        ):
             return oldest
         firsts: dict[str, int] = {}
         for number in queue.waiting[:50]:
@@ -138,13 +155,21 @@ class _Courier:
 class Post:
     """A letter leaves its queue only after the server has taken it, so a crash in between sends it twice."""
 
-    def __init__(self, state: State, settings: AlertSettings, site: str, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, state: State, settings: AlertSettings, site: str, wake: Callable[[], None]
+    ) -> None:
         self._state, self._site = state, site
-        self._couriers = [_Courier(state, each, settings.retry_s, wake) for each in settings.destinations]
+        self._couriers = [
+            _Courier(state, each, settings.retry_s, wake) for each in settings.destinations
+        ]
         known = {each.name for each in settings.destinations}
         for key, queue in state.under(_QUEUE, _Queue).items():
             if queue.waiting and (name := key.removeprefix(_QUEUE)) not in known:
-                log.warning("%d alerts wait for %r, which is no longer in the settings", len(queue.waiting), name)
+                log.warning(
+                    "%d alerts wait for %r, which is no longer in the settings",
+                    len(queue.waiting),
+                    name,
+                )
 
     def add(self, alert: AlertChanged) -> None:
         for courier in self._couriers:
@@ -173,8 +198,14 @@ class Post:
 
     @property
     def problem(self) -> str:
-        failing = [f"{each.destination.name} ({each.problem})" for each in self._couriers if each.problem]
-        return f"cannot deliver alerts to {', '.join(failing)}; try `triax alerts test`" if failing else ""
+        failing = [
+            f"{each.destination.name} ({each.problem})" for each in self._couriers if each.problem
+        ]
+        return (
+            f"cannot deliver alerts to {', '.join(failing)}; try `triax alerts test`"
+            if failing
+            else ""
+        )
 
 
 def _letter_key(destination: str, number: int) -> str:

@@ -5,7 +5,7 @@ import re
 import threading
 from typing import TYPE_CHECKING
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.alerts import Destination
 from triax_services.alerter.letters import Letter
 
@@ -15,10 +15,16 @@ if TYPE_CHECKING:
 _TALKATIVE_LOGGERS = ("apprise", "urllib3", "requests_oauthlib", "oauthlib")
 _HTTP_STATUS = re.compile(r"\berror=([1-5]\d\d)\b")
 _CAUSES = (
-    (r"connection refused|actively refused", "the server refused the connection; check host and port"),
+    (
+        r"connection refused|actively refused",
+        "the server refused the connection; check host and port",
+    ),
     (r"timed out|timeout", "the server did not answer in time"),
     (r"name or service|getaddrinfo|name resolution|nodename", "the server's name is unknown"),
-    (r"certificate|\[ssl|starttls", "the TLS connection failed; check the scheme, the port and the certificate"),
+    (
+        r"certificate|\[ssl|starttls",
+        "the TLS connection failed; check the scheme, the port and the certificate",
+    ),
     (r"\(53[045],|auth extension", "the mail server refused the login"),
     (r"\([45]\d\d, b", "the mail server refused the sender, a recipient or the message"),
 )
@@ -35,9 +41,17 @@ def send(destination: Destination, letter: Letter) -> None:
     """Blocks until the server has taken the letter, or raises."""
     sender = _open(destination)
     try:
-        result = sender.notify(letter.body, letter.title, letter.tone, body_format="text", log_level=logging.DEBUG)
+        result = sender.notify(
+            letter.body, letter.title, letter.tone, body_format="text", log_level=logging.DEBUG
+        )
         with result:
-            said = None if result else " ".join(entry.message for entry in result.logs() if _tells_cause(entry.message))
+            said = (
+                None
+                if result
+                else " ".join(
+                    entry.message for entry in result.logs() if _tells_cause(entry.message)
+                )
+            )
     except Exception as error:
         raise TriaxError(f"Apprise failed with {type(error).__name__}") from None
     if said is not None:
@@ -57,14 +71,18 @@ def _open(destination: Destination) -> "apprise.Apprise":
         import apprise
 
         # With neither, Apprise sends on our thread, and not in a pool for which the interpreter would wait at exit.
-        asset = apprise.AppriseAsset(app_id="Triax", app_desc="Triax", async_mode=False, service_timeout=0)
+        asset = apprise.AppriseAsset(
+            app_id="Triax", app_desc="Triax", async_mode=False, service_timeout=0
+        )
         sender = apprise.Apprise(asset=asset)
         try:
             known = sender.add(url)
         except Exception:
             known = False
     if not known:
-        raise TriaxError("its secret is no URL that Apprise accepts; a webhook's starts with json:// or jsons://")
+        raise TriaxError(
+            "its secret is no URL that Apprise accepts; a webhook's starts with json:// or jsons://"
+        )
     return sender
 
 

@@ -5,14 +5,14 @@ import sqlite3
 import time
 
 from triax.bus.client import Status
-from triax.bus.messages.alerts import Acknowledge
-from triax.bus.messages.base import Message
-from triax.bus.messages.batches import BatchChanged, BatchSummary
-from triax.bus.messages.calibration import CheckRecorded
-from triax.bus.messages.drift import BaselineReset, DriftAssessed
-from triax.bus.messages.measuring import Result, StationChanged, Voided
-from triax.bus.messages.parking import Parked
 from triax.bus.service import TICK_S, Service
+from triax.messages.alerts import Acknowledge
+from triax.messages.base import Message
+from triax.messages.batches import BatchChanged, BatchSummary
+from triax.messages.calibration import CheckRecorded
+from triax.messages.drift import BaselineReset, DriftAssessed
+from triax.messages.measuring import Result, StationChanged, Voided
+from triax.messages.parking import Parked
 from triax.settings.line import Settings
 from triax_services.alerter.benches import BenchRules
 from triax_services.alerter.book import AlertBook
@@ -43,11 +43,15 @@ class Alerter(Service):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, "alerter", [kind.TYPE for kind in _HEARD])
         self._post = Post(self.state, settings.alerts, settings.site, self.client.wake)
-        self._book = book = AlertBook(self.state, settings.console.url, self.now_s, self.publish, self._post.add)
+        self._book = book = AlertBook(
+            self.state, settings.console.url, self.now_s, self.publish, self._post.add
+        )
         self._margins = MarginRules(self.state, book)
         self._rejudgings = RejudgingRules(self.state, book, self._margins.has_failed)
         self._trends = TrendRules(self.state, book, settings.alerts)
-        self._benches = BenchRules(self.state, book, settings.alerts, [station.name for station in settings.stations])
+        self._benches = BenchRules(
+            self.state, book, settings.alerts, [station.name for station in settings.stations]
+        )
         self._health = HealthRules(self.state, book, settings)
         self._watched_s = time.monotonic()
         self._caught_up = False
@@ -97,7 +101,9 @@ class Alerter(Service):
         if elapsed_s >= TICK_S / 2:
             self._watched_s += elapsed_s
             # Time in which this process stood still is not time in which it watched.
-            self._health.watch(self.client.roster if self.client.connected else None, min(elapsed_s, 2 * TICK_S))
+            self._health.watch(
+                self.client.roster if self.client.connected else None, min(elapsed_s, 2 * TICK_S)
+            )
 
     def committed(self) -> None:
         self._post.dispatch()

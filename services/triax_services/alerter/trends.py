@@ -2,11 +2,11 @@
 
 from urllib.parse import urlencode
 
-from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
+from triax.base.units import format_band, format_margin
 from triax.bus.outbox import State
+from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax.settings.alerts import AlertSettings
 from triax.stats.change import batches_ahead
-from triax.units import format_band, format_margin
 from triax_services.alerter.book import AlertBook, Notice
 from triax_services.alerter.memory import Seen, Streaks
 
@@ -25,21 +25,32 @@ class TrendRules:
     def on_assessed(self, assessed: DriftAssessed) -> None:
         if not assessed.latest or not self._seen.add(assessed.id):
             return
-        drifting = sorted((band for band in assessed.bands if band.alarm), key=lambda band: band.margin_db)
+        drifting = sorted(
+            (band for band in assessed.bands if band.alarm), key=lambda band: band.margin_db
+        )
         if not drifting:
             self._clear(assessed.subject)
             return
         title = f"{assessed.product} is drifting on {assessed.line}"
-        self._book.raise_("drift", assessed.subject, _notice(assessed, title, drifting), assessed.id)
-        ahead = [(band.batches_to_zero, band) for band in drifting if band.batches_to_zero is not None]
+        self._book.raise_(
+            "drift", assessed.subject, _notice(assessed, title, drifting), assessed.id
+        )
+        ahead = [
+            (band.batches_to_zero, band) for band in drifting if band.batches_to_zero is not None
+        ]
         soonest, band = min(ahead, key=lambda each: each[0], default=(float("inf"), drifting[0]))
-        outlook = f"will reach its limit {batches_ahead(soonest)}" if soonest else "has reached its limit"
+        outlook = (
+            f"will reach its limit {batches_ahead(soonest)}" if soonest else "has reached its limit"
+        )
         notice = _notice(assessed, f"{assessed.product} on {assessed.line} {outlook}", [band])
         if ahead:  # or else the list would still say 20 batches when 2 are left
             self._book.reword("forecast", assessed.subject, notice)
         if 0 < soonest <= self._horizon:
             self._book.raise_("forecast", assessed.subject, notice, assessed.id)
-        if self._relief.count(assessed.subject, soonest > _RELIEF_HORIZONS * self._horizon) >= _RELIEF_BATCHES:
+        if (
+            self._relief.count(assessed.subject, soonest > _RELIEF_HORIZONS * self._horizon)
+            >= _RELIEF_BATCHES
+        ):
             self._book.clear("forecast", assessed.subject)
 
     def on_reset(self, reset: BaselineReset) -> None:

@@ -6,15 +6,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import fmean, median
 
-from triax.bus.messages.base import Message, derive_id
-from triax.bus.messages.batches import BandSummary, BatchSummary
-from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, ResetBaseline, chart_subject
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.bus.outbox import State
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.messages.base import Message, derive_id
+from triax.messages.batches import BandSummary, BatchSummary
+from triax.messages.drift import (
+    PEAK,
+    BandDrift,
+    BaselineReset,
+    DriftAssessed,
+    ResetBaseline,
+    chart_subject,
+)
 from triax.settings.drift import DriftSettings
 from triax.stats.change import rising_span
-from triax.stats.drift import REMEMBERED_BATCHES, Chart
+from triax.stats.drift import REMEMBERED_BATCHES, ControlChart
 
 REVISABLE_BATCHES = 20
 KNOWN_BATCHES = 500
@@ -28,7 +35,7 @@ Band = tuple[float, float, str]
 class _Track:
     """The charts of one product on one line, with what it takes to name the start and the place of a drift."""
 
-    charts: list[Chart] = field(default_factory=list)
+    charts: list[ControlChart] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     began: list[str | None] = field(default_factory=list)
     bins: list[Span] = field(default_factory=list)
@@ -40,12 +47,14 @@ class _Track:
     def add(self, summary: BatchSummary, settings: DriftSettings) -> tuple[BandDrift, ...]:
         bands = _bands(summary)
         if not self.charts:
-            self.charts, self.began = [Chart() for _ in bands], [None for _ in bands]
+            self.charts, self.began = [ControlChart() for _ in bands], [None for _ in bands]
         self.names = [*self.names, summary.batch][-REMEMBERED_BATCHES:]
         bins = [(each.start_hz, each.stop_hz) for each in summary.spectrum]
         if bins != self.bins:
             self.bins, self.levels_db, self.usual_db = bins, [], []
-        self.levels_db = [*self.levels_db, [each.level_db for each in summary.spectrum]][-REMEMBERED_BATCHES:]
+        self.levels_db = [*self.levels_db, [each.level_db for each in summary.spectrum]][
+            -REMEMBERED_BATCHES:
+        ]
         design = settings.shared_by(len(bands))
         for index, (chart, band) in enumerate(zip(self.charts, bands, strict=True)):
             chart.add(band.mean_margin_db, design)
@@ -56,39 +65,55 @@ class _Track:
         ages = [chart.count - chart.began_at for chart in self.charts if chart.began_at is not None]
         if ages and len(before := self.levels_db[: -max(ages)]) >= (10 if self.usual_db else 1):
             self.usual_db = _mean_spectrum(before)
-        return tuple(self._assess(*each) for each in zip(self.charts, bands, self.began, strict=True))
+        return tuple(
+            self._assess(*each) for each in zip(self.charts, bands, self.began, strict=True)
+        )
 
-    def _assess(self, chart: Chart, band: BandSummary, began: str | None) -> BandDrift:
+    def _assess(self, chart: ControlChart, band: BandSummary, began: str | None) -> BandDrift:
         baseline = chart.baseline
         figures: dict[str, object] = {}
         if baseline:
-            figures |= {"centre_db": baseline.centre_db, "sigma_db": baseline.sigma_db, "ewma_db": chart.ewma_db}
+            figures |= {
+                "centre_db": baseline.centre_db,
+                "sigma_db": baseline.sigma_db,
+                "ewma_db": chart.ewma_db,
+            }
             figures |= {"ewma_limit_db": chart.ewma_limit_db, "step_limit_db": chart.step_limit_db}
         if where := self._where(chart, band):
             first, worst, last = where
-            figures |= {"where_start_hz": first[0], "where_stop_hz": last[1], "worst_rise_hz": fmean(worst)}
+            figures |= {
+                "where_start_hz": first[0],
+                "where_stop_hz": last[1],
+                "worst_rise_hz": fmean(worst),
+            }
         if band.quantity != PEAK and (ahead := chart.forecast()):
             figures |= {"batches_to_zero": ahead.batches}
             figures |= {"batches_to_zero_low": ahead.low, "batches_to_zero_high": ahead.high}
         return BandDrift.model_validate(
             band.model_dump(include={"start_hz", "stop_hz", "quantity", "limit_db"})
-            | {"margin_db": band.mean_margin_db, "baseline_batches": len(chart.learnt_db), "frozen": chart.frozen}
+            | {
+                "margin_db": band.mean_margin_db,
+                "baseline_batches": len(chart.learnt_db),
+                "frozen": chart.frozen,
+            }
             | {"alarm": chart.alarm, "signals": chart.signals, "began_batch": began}
             | figures
         )
 
-    def _where(self, chart: Chart, band: BandSummary) -> list[Span]:
+    def _where(self, chart: ControlChart, band: BandSummary) -> list[Span]:
         if chart.began_at is None or not self.usual_db:
             return []
         now_db = _mean_spectrum(self.levels_db[chart.began_at - chart.count :])
         inside = [
-            index for index, (start, stop) in enumerate(self.bins) if start < band.stop_hz and stop > band.start_hz
+            index
+            for index, (start, stop) in enumerate(self.bins)
+            if start < band.stop_hz and stop > band.start_hz
         ]
         span = rising_span([now_db[index] - self.usual_db[index] for index in inside])
         return [self.bins[inside[index]] for index in span or ()]
 
 
-class _Limit(Record):
+class _Limit(DataModel):
     """What a track is charted against. Not `limit_db`: on a slope it moves with the worst point."""
 
     name: str
@@ -97,15 +122,17 @@ class _Limit(Record):
 
     def exceeds(self, other: "_Limit") -> bool:
         """Whether the other is this limit with a band missing."""
-        return (self.name, self.version) == (other.name, other.version) and set(other.bands) < set(self.bands)
+        return (self.name, self.version) == (other.name, other.version) and set(other.bands) < set(
+            self.bands
+        )
 
 
-class _Entry(Record):
+class _Entry(DataModel):
     summary: BatchSummary
     published: int = 0
 
 
-class _History(Record):
+class _History(DataModel):
     """A revision is charted by going through the `revisable` batches again, from the `settled` state before them."""
 
     limit: _Limit | None = None
@@ -118,7 +145,9 @@ class _History(Record):
     known_at_s: tuple[float, ...] = ()
 
     def afresh(self, limit: _Limit | None) -> "_History":
-        return _History(limit=limit, known=self.known, known_at_s=self.known_at_s, forgotten_s=self.forgotten_s)
+        return _History(
+            limit=limit, known=self.known, known_at_s=self.known_at_s, forgotten_s=self.forgotten_s
+        )
 
     def can_chart(self, summary: BatchSummary) -> bool:
         if self.limit and self.limit.exceeds(_limit_of(summary)):
@@ -130,19 +159,27 @@ class _History(Record):
         return not sizes or 2 * _judged(summary) >= median(sizes)
 
     def knows(self, summary: BatchSummary) -> bool:
-        return summary.batch_id in self.known or (self.forgotten_s is not None and summary.at_s <= self.forgotten_s)
+        return summary.batch_id in self.known or (
+            self.forgotten_s is not None and summary.at_s <= self.forgotten_s
+        )
 
     def knowing(self, summary: BatchSummary) -> "_History":
         known, times_s = (*self.known, summary.batch_id), (*self.known_at_s, summary.at_s)
         # The least of the times, so that a clock which was once far ahead cannot hide new batches.
         forgotten_s = min(times_s) if len(known) > KNOWN_BATCHES else self.forgotten_s
         return self.model_copy(
-            update={"known": known[-KNOWN_BATCHES:], "known_at_s": times_s[-KNOWN_BATCHES:], "forgotten_s": forgotten_s}
+            update={
+                "known": known[-KNOWN_BATCHES:],
+                "known_at_s": times_s[-KNOWN_BATCHES:],
+                "forgotten_s": forgotten_s,
+            }
         )
 
 
 class DriftWatch:
-    def __init__(self, state: State, settings: DriftSettings, publish: Callable[[Message], None]) -> None:
+    def __init__(
+        self, state: State, settings: DriftSettings, publish: Callable[[Message], None]
+    ) -> None:
         self._state, self._settings, self._publish = state, settings, publish
 
     def on_summary(self, summary: BatchSummary) -> None:
@@ -162,17 +199,26 @@ class DriftWatch:
         key = _PREFIX + chart_subject(command.product, command.line)
         history = self._state.get(key, _History)
         if history is None:
-            charted = (each.removeprefix(_PREFIX).split("\n", 1) for each in self._state.under(_PREFIX, _History))
+            charted = (
+                each.removeprefix(_PREFIX).split("\n", 1)
+                for each in self._state.under(_PREFIX, _History)
+            )
             known = ", ".join(f"{product} on {line}" for line, product in charted) or "none yet"
-            raise TriaxError(f"there is no chart for {command.product!r} on {command.line!r}; the charts are: {known}")
+            raise TriaxError(
+                f"there is no chart for {command.product!r} on {command.line!r}; the charts are: {known}"
+            )
         self._state.put(key, history.afresh(history.limit))
         self._announce_reset(command, command.reason, command.by, now_s)
         return f"the baseline of {command.product} on {command.line} is learnt anew from the next batch"
 
-    def _announce_reset(self, cause: ResetBaseline | BatchSummary, reason: str, by: str, at_s: float) -> None:
+    def _announce_reset(
+        self, cause: ResetBaseline | BatchSummary, reason: str, by: str, at_s: float
+    ) -> None:
         event_id = derive_id("baseline-reset", cause.id)
         self._publish(
-            BaselineReset(id=event_id, at_s=at_s, product=cause.product, line=cause.line, reason=reason, by=by)
+            BaselineReset(
+                id=event_id, at_s=at_s, product=cause.product, line=cause.line, reason=reason, by=by
+            )
         )
 
     def _append(self, history: _History, summary: BatchSummary) -> _History:
@@ -180,7 +226,11 @@ class DriftWatch:
         if limit.bands and limit != history.limit:
             if history.limit:
                 same = (limit.name, limit.version) == (history.limit.name, history.limit.version)
-                reason = "the sweeps' range has changed" if same else f"the limit has changed to {limit.name or 'none'}"
+                reason = (
+                    "the sweeps' range has changed"
+                    if same
+                    else f"the limit has changed to {limit.name or 'none'}"
+                )
                 self._announce_reset(summary, reason, "Triax", summary.at_s)
             history = history.afresh(limit)
         current, settled = copy.deepcopy(history.current), history.settled
@@ -189,32 +239,52 @@ class DriftWatch:
             settled = copy.deepcopy(settled)
             settled.add(revisable[0].summary, self._settings)
         return history.model_copy(
-            update={"settled": settled, "current": current, "revisable": revisable[-REVISABLE_BATCHES:]}
+            update={
+                "settled": settled,
+                "current": current,
+                "revisable": revisable[-REVISABLE_BATCHES:],
+            }
         )
 
     def _revise(self, history: _History, place: int, summary: BatchSummary) -> _History:
         entries = list(history.revisable)
         former = entries[place]
         limit = history.limit or (_limit_of(summary) if _bands(summary) else None)
-        if summary.revision <= former.summary.revision or (_bands(summary) and _limit_of(summary) != limit):
+        if summary.revision <= former.summary.revision or (
+            _bands(summary) and _limit_of(summary) != limit
+        ):
             return history
-        entries[place] = former.model_copy(update={"summary": summary.model_copy(update={"at_s": former.summary.at_s})})
+        entries[place] = former.model_copy(
+            update={"summary": summary.model_copy(update={"at_s": former.summary.at_s})}
+        )
         current = copy.deepcopy(history.settled)
-        last = max((index for index, entry in enumerate(entries) if _bands(entry.summary)), default=place)
+        last = max(
+            (index for index, entry in enumerate(entries) if _bands(entry.summary)), default=place
+        )
         for index, entry in enumerate(entries):
             if index >= min(place, last):
                 entries[index] = self._chart(current, entry, latest=index == last)
             elif _bands(entry.summary):
                 current.add(entry.summary, self._settings)
-        return history.model_copy(update={"limit": limit, "current": current, "revisable": tuple(entries)})
+        return history.model_copy(
+            update={"limit": limit, "current": current, "revisable": tuple(entries)}
+        )
 
     def _chart(self, track: _Track, entry: _Entry, *, latest: bool) -> _Entry:
         summary, revision = entry.summary, entry.published + 1
         if not _bands(summary):
             return entry
-        event = {"id": derive_id("drift", summary.batch_id, revision), "at_s": summary.at_s, "revision": revision}
+        event = {
+            "id": derive_id("drift", summary.batch_id, revision),
+            "at_s": summary.at_s,
+            "revision": revision,
+        }
         bands = track.add(summary, self._settings)
-        self._publish(DriftAssessed.model_validate(summary.batch_fields | event | {"bands": bands, "latest": latest}))
+        self._publish(
+            DriftAssessed.model_validate(
+                summary.batch_fields | event | {"bands": bands, "latest": latest}
+            )
+        )
         return _Entry(summary=summary, published=revision)
 
 
@@ -248,7 +318,11 @@ def _key_of(band: BandSummary) -> Band:
 
 
 def _limit_of(summary: BatchSummary) -> _Limit:
-    return _Limit(name=summary.limit, version=summary.limit_version, bands=tuple(map(_key_of, _bands(summary))))
+    return _Limit(
+        name=summary.limit,
+        version=summary.limit_version,
+        bands=tuple(map(_key_of, _bands(summary))),
+    )
 
 
 def _mean_spectrum(levels_db: list[list[float]]) -> list[float]:

@@ -1,10 +1,10 @@
 """Gathering the sweeps of each measurement, with the calibration and reference that they are judged against."""
 
-from triax.bus.messages.calibration import CalibrationRecorded
-from triax.bus.messages.measuring import ReferenceStored, Result, SweepTaken, reference_subject
 from triax.bus.outbox import State
+from triax.messages.calibration import CalibrationRecorded
+from triax.messages.measuring import ReferenceStored, Result, SweepTaken, reference_subject
+from triax.production.results import Measurement
 from triax.recipes.model import recipe_from_text
-from triax.results import Measurement
 
 _CALIBRATIONS_KEPT = 5
 """For each station. A sweep that waited in a cut-off bench's outbox may name an earlier one."""

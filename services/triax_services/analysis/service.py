@@ -1,15 +1,15 @@
 """The analysis service's loop."""
 
-from triax.bus.messages.base import Message
-from triax.bus.messages.batches import BatchClosed
-from triax.bus.messages.calibration import CalibrationRecorded
-from triax.bus.messages.drift import ResetBaseline
-from triax.bus.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
 from triax.bus.service import Service
+from triax.messages.base import Message
+from triax.messages.batches import BatchClosed
+from triax.messages.calibration import CalibrationRecorded
+from triax.messages.drift import ResetBaseline
+from triax.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
+from triax.production.summary import summarise
 from triax.settings.line import Settings
 from triax_services.analysis.drift import DriftWatch
 from triax_services.analysis.judging import Judge
-from triax_services.analysis.summary import summarise
 
 _HANDLED = (SweepTaken, Voided, CalibrationRecorded, ReferenceStored, BatchClosed, ResetBaseline)
 
@@ -42,7 +42,11 @@ class Analysis(Service):
 
     def _close(self, closed: BatchClosed) -> None:
         listed = {result.measurement_id for result in closed.results}
-        incomplete = [result for result in self._judge.flush(closed.batch_id) if result.measurement_id not in listed]
+        incomplete = [
+            result
+            for result in self._judge.flush(closed.batch_id)
+            if result.measurement_id not in listed
+        ]
         self._publish_all(incomplete)
         summary = summarise(closed.model_copy(update={"results": (*closed.results, *incomplete)}))
         self.publish(summary)

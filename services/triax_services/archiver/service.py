@@ -4,8 +4,8 @@ import time
 from typing import TYPE_CHECKING
 
 from triax.bus.client import Status
-from triax.bus.messages.base import Message
 from triax.bus.service import Service
+from triax.messages.base import Message
 from triax.settings.line import Settings
 from triax_services.archiver.writer import ARCHIVED, ArchiveWriter
 
@@ -43,7 +43,10 @@ class Archiver(Service):
     def status(self) -> Status:
         if not self._feeder:
             return {}
-        return {"influx_backlog": self._backlog(self._feeder), "influx_problem": self._feeder.problem}
+        return {
+            "influx_backlog": self._backlog(self._feeder),
+            "influx_problem": self._feeder.problem,
+        }
 
     def close(self) -> None:
         if self._feeder:
@@ -52,12 +55,16 @@ class Archiver(Service):
         super().close()
 
     def _backlog(self, feeder: "Feeder") -> int:
-        return max(0, int(self._writer.database.value("SELECT max(n) FROM records") or 0) - feeder.record_n)
+        return max(
+            0, int(self._writer.database.value("SELECT max(n) FROM records") or 0) - feeder.record_n
+        )
 
 
 def _make_feeder(settings: Settings) -> "Feeder | None":
     if settings.influx is None:
         return None
-    from triax_services.archiver.influx.feeder import Feeder  # influxdb-client costs time and memory
+    from triax_services.archiver.influx.feeder import (
+        Feeder,  # influxdb-client costs time and memory
+    )
 
     return Feeder(settings)

@@ -4,14 +4,21 @@ from pathlib import Path
 
 from triax.archive.schema import SCHEMA, checksum
 from triax.bus import codec
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.base import Message
-from triax.bus.messages.batches import AboutBatch, BatchChanged, BatchClosed, BatchOpened, BatchSummary
-from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.bus.messages.drift import BaselineReset, DriftAssessed
-from triax.bus.messages.measuring import OrderDone, ReferenceStored, Result, StationChanged, SweepTaken, Voided
-from triax.bus.messages.parking import Parked
-from triax.database import Database
+from triax.messages.alerts import AlertChanged
+from triax.messages.base import Message
+from triax.messages.batches import AboutBatch, BatchChanged, BatchClosed, BatchOpened, BatchSummary
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.drift import BaselineReset, DriftAssessed
+from triax.messages.measuring import (
+    OrderDone,
+    ReferenceStored,
+    Result,
+    StationChanged,
+    SweepTaken,
+    Voided,
+)
+from triax.messages.parking import Parked
+from triax.storage.database import Database
 
 ARCHIVED: tuple[type[Message], ...] = (
     SweepTaken,
@@ -46,7 +53,15 @@ class ArchiveWriter:
         row = self.database.execute(
             "INSERT INTO records (id, type, at_s, subject, batch_id, sha256, body) VALUES (?, ?, ?, ?, ?, ?, ?)"
             " ON CONFLICT (id) DO NOTHING",
-            (message.id, message.TYPE, message.at_s, message.subject, message.in_batch, checksum(body), body),
+            (
+                message.id,
+                message.TYPE,
+                message.at_s,
+                message.subject,
+                message.in_batch,
+                checksum(body),
+                body,
+            ),
         )
         if row.rowcount and row.lastrowid is not None:
             self._index(message, row.lastrowid)
@@ -65,7 +80,9 @@ class ArchiveWriter:
             case Result():
                 self._index_result(message, n)
             case Voided():
-                self.database.execute("INSERT OR IGNORE INTO voids VALUES (?, ?)", (message.measurement_id, n))
+                self.database.execute(
+                    "INSERT OR IGNORE INTO voids VALUES (?, ?)", (message.measurement_id, n)
+                )
             case BatchOpened():
                 self._index_batch(message)
             case BatchSummary():
@@ -100,6 +117,12 @@ class ArchiveWriter:
             (
                 *(result.measurement_id, n, result.revision, result.measured_at_s),
                 *(labels.batch_id, labels.batch, labels.product, labels.line, labels.station),
-                *(labels.sample, labels.repeat, judgement.verdict, judgement.margin_db, judgement.peak_db),
+                *(
+                    labels.sample,
+                    labels.repeat,
+                    judgement.verdict,
+                    judgement.margin_db,
+                    judgement.peak_db,
+                ),
             ),
         )

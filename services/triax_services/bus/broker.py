@@ -12,9 +12,9 @@ import msgpack
 from pydantic import Field, TypeAdapter
 
 from triax.bus.client import Status
-from triax.bus.messages.base import REGISTRY
-from triax.bus.messages.measuring import SweepTaken
 from triax.bus.protocol import EVERY_TOPIC, PROTOCOL, SILENT_S, Bye, Forget, Hello, Publish, Ready
+from triax.messages.base import REGISTRY
+from triax.messages.measuring import SweepTaken
 from triax.settings.line import Settings
 from triax_services.bus.journal import Claim, Journal
 
@@ -61,7 +61,9 @@ class Broker:
         self._sessions: dict[bytes, _Session] = {}
         self._last_sessions: dict[str, _Session] = {}
         self._saved = journal.consumers()
-        self._claims: dict[str, Claim] = {name: (topics, 0) for name, topics in STANDING_CONSUMERS.items()}
+        self._claims: dict[str, Claim] = {
+            name: (topics, 0) for name, topics in STANDING_CONSUMERS.items()
+        }
         self._claims |= self._saved
         self._trimmed_for: object = None
         self._rejected = 0
@@ -96,8 +98,14 @@ class Broker:
     def tidy(self, keep_events: int) -> None:
         """About once a second."""
         now_s = time.monotonic()
-        self._sessions = {peer: each for peer, each in self._sessions.items() if now_s - each.heard_s < _SESSION_S}
-        visitors = [(each.hello.topics, each.cursor) for each in self._sessions.values() if not each.hello.durable]
+        self._sessions = {
+            peer: each for peer, each in self._sessions.items() if now_s - each.heard_s < _SESSION_S
+        }
+        visitors = [
+            (each.hello.topics, each.cursor)
+            for each in self._sessions.values()
+            if not each.hello.durable
+        ]
         situation = (self._journal.head, [*self._claims.values(), *visitors])
         try:
             self._save_claims()
@@ -194,7 +202,9 @@ class Broker:
 
     def _push(self, peer: bytes, session: _Session, after: int) -> None:
         """A session that is waiting lacks nothing but the newest events, so `after` may lie beyond its cursor."""
-        if after < self._journal.head and (events := self._journal.read(session.hello.topics, after)):
+        if after < self._journal.head and (
+            events := self._journal.read(session.hello.topics, after)
+        ):
             session.waiting = False
             position = {"epoch": self._journal.epoch, "after": session.cursor}
             self._send(peer, {"kind": "events", **position, "now_s": time.time(), "events": events})
@@ -213,8 +223,11 @@ class Broker:
                 {
                     "name": name,
                     "alive": bool(session and session.alive),
-                    "silent_s": time.monotonic() - (session.heard_s if session else self._started_s),
-                    "behind": self._journal.behind(*self._claims[name]) if name in self._claims else 0,
+                    "silent_s": time.monotonic()
+                    - (session.heard_s if session else self._started_s),
+                    "behind": self._journal.behind(*self._claims[name])
+                    if name in self._claims
+                    else 0,
                     "status": session.hello.status if session else {},
                 }
             )

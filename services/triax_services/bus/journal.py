@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from triax.bus.protocol import EVERY_TOPIC, Event, take_batch
-from triax.database import Database, Schema
+from triax.storage.database import Database, Schema
 
 SCHEMA = Schema(
     "journal",
@@ -37,14 +37,19 @@ class Journal:
         """On disk when it returns. An event that the journal holds, by id and topic, is not added again."""
         with self.database.transaction():
             self.database.connection.executemany(
-                "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT DO NOTHING", events
+                "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
+                events,
             )
         self.head = self._last_seq()
 
     def read(self, topics: Sequence[str], cursor: int) -> list[Event]:
         # Walking the sequence spares SQLite from sorting a long backlog's bodies for each frame.
         where = _matching("+topic", topics)
-        return take_batch(self.database.execute(f"SELECT * FROM events WHERE {where} ORDER BY seq", [cursor, *topics]))
+        return take_batch(
+            self.database.execute(
+                f"SELECT * FROM events WHERE {where} ORDER BY seq", [cursor, *topics]
+            )
+        )
 
     def behind(self, topics: Sequence[str], cursor: int) -> int:
         sql = f"SELECT count(*) FROM events WHERE {_matching('topic', topics)}"
@@ -58,15 +63,21 @@ class Journal:
         with self.database.transaction():
             self.database.execute("DELETE FROM consumers")
             for name, (topics, cursor) in claims.items():
-                self.database.execute("INSERT INTO consumers VALUES (?, ?, ?)", (name, json.dumps(topics), cursor))
+                self.database.execute(
+                    "INSERT INTO consumers VALUES (?, ?, ?)", (name, json.dumps(topics), cursor)
+                )
 
     def trim(self, claims: Sequence[Claim], keep_events: int) -> int:
         """Each topic goes behind its own slowest consumer, so a bench that is switched off holds only its orders."""
         trimmed = 0
         with self.database.transaction():
             topic = ""
-            while topic := self.database.value("SELECT min(topic) FROM events WHERE topic > ?", (topic,)):
-                cursors = [cursor for topics, cursor in claims if topic in topics or EVERY_TOPIC in topics]
+            while topic := self.database.value(
+                "SELECT min(topic) FROM events WHERE topic > ?", (topic,)
+            ):
+                cursors = [
+                    cursor for topics, cursor in claims if topic in topics or EVERY_TOPIC in topics
+                ]
                 trimmed += self.database.execute(
                     "DELETE FROM events WHERE seq IN (SELECT seq FROM events WHERE topic = ? AND seq <= ? LIMIT ?)",
                     (topic, min([self.head - keep_events, *cursors]), _TRIM_EVENTS),
@@ -74,7 +85,9 @@ class Journal:
         return trimmed
 
     def _last_seq(self) -> int:
-        return int(self.database.value("SELECT seq FROM sqlite_sequence WHERE name = 'events'") or 0)
+        return int(
+            self.database.value("SELECT seq FROM sqlite_sequence WHERE name = 'events'") or 0
+        )
 
 
 def _matching(column: str, topics: Sequence[str]) -> str:

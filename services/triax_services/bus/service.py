@@ -8,11 +8,11 @@ from typing import Any
 
 import zmq
 
+from triax.base.errors import TriaxError
 from triax.bus import keys
 from triax.bus.client import Status
 from triax.bus.protocol import MAX_FRAME_BYTES, frame
 from triax.bus.service import TICK_S, process_status
-from triax.errors import TriaxError
 from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
 from triax_services.bus.broker import Broker
@@ -64,7 +64,9 @@ class Bus:
         from zmq.auth.thread import ThreadAuthenticator
 
         authenticator = ThreadAuthenticator(self._socket.context)
-        authenticator.configure_curve_callback("*", _Doorkeeper(self._settings.bus, zmq.curve_public(secret)))
+        authenticator.configure_curve_callback(
+            "*", _Doorkeeper(self._settings.bus, zmq.curve_public(secret))
+        )
         authenticator.start()
         stack.callback(authenticator.stop)
         self._socket.curve_secretkey, self._socket.curve_server = secret, True
@@ -74,7 +76,9 @@ class Bus:
         try:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
-            raise TriaxError(f"the bus cannot listen at {endpoint} ({error.strerror}); see [bus] address") from error
+            raise TriaxError(
+                f"the bus cannot listen at {endpoint} ({error.strerror}); see [bus] address"
+            ) from error
 
     def stop(self) -> None:
         self._stopping.set()
@@ -103,4 +107,7 @@ class Bus:
         self._socket.send(frame(content))
 
     def _status(self) -> Status:
-        return {**process_status(self._settings), "journal_bytes": self._settings.journal_path.stat().st_size}
+        return {
+            **process_status(self._settings),
+            "journal_bytes": self._settings.journal_path.stat().st_size,
+        }

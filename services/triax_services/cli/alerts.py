@@ -6,14 +6,21 @@ from typing import Annotated
 import typer
 
 from triax.archive.reader import Archive
-from triax.bus.messages.alerts import Acknowledge, AlertChanged
-from triax.bus.remote import Remote
-from triax.errors import TriaxError
-from triax.times import format_time
-from triax.units import format_margin
+from triax.base.errors import TriaxError
+from triax.base.times import format_time
+from triax.base.units import format_margin
+from triax.bus.connection import LineConnection
+from triax.messages.alerts import Acknowledge, AlertChanged
 from triax_services.alerter.letters import trial_letter
 from triax_services.alerter.sending import send
-from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, find_settings, typed, who
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    find_settings,
+    typed,
+    who,
+)
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 
 app = typer.Typer(help="List and acknowledge alerts, and test their delivery.")
@@ -24,15 +31,21 @@ _SHORTEST_ID = 4
 
 @app.command("list")
 def list_(
-    everything: Annotated[bool, typer.Option("--all", help="Also those that have cleared.")] = False,
-    last: Annotated[int | None, typer.Option(min=1, max=10**9, metavar="N", help="Only the latest.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also those that have cleared.")
+    ] = False,
+    last: Annotated[
+        int | None, typer.Option(min=1, max=10**9, metavar="N", help="Only the latest.")
+    ] = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the alerts that stand, oldest first."""
     with Archive(find_settings(settings, data_dir).archive_path) as archive:
-        alerts = list(archive.alerts(last=last)) if everything else _standing(archive)[-(last or 0) :]
+        alerts = (
+            list(archive.alerts(last=last)) if everything else _standing(archive)[-(last or 0) :]
+        )
     if as_json:
         for alert in alerts:
             print_json(alert.model_dump(exclude={"id"}))
@@ -58,7 +71,9 @@ def list_(
 
 @app.command()
 def ack(
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="As `triax alerts list` shows them.")],
+    ids: Annotated[
+        list[str], typer.Argument(metavar="ID...", help="As `triax alerts list` shows them.")
+    ],
     comment: Annotated[str, typer.Option(metavar="TEXT", help="What was done about it.")] = "",
     by: ByOption = None,
     settings: SettingsOption = None,
@@ -69,7 +84,7 @@ def ack(
     with Archive(found.archive_path) as archive:
         standing = _standing(archive)
     chosen = {alert.alert_id: alert for alert in (_find(standing, each) for each in ids)}
-    with Remote.of(found) as remote:
+    with LineConnection.of(found) as remote:
         for alert in chosen.values():
             answer = remote.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
             terminal().print(plain(f"{alert.title}: {answer}"))
@@ -86,10 +101,14 @@ def try_delivery(
     found = find_settings(settings, data_dir)
     known = found.alerts.destinations
     if not known:
-        raise TriaxError("the settings have no [[alerts.destinations]], so alerts show only in the console and here")
+        raise TriaxError(
+            "the settings have no [[alerts.destinations]], so alerts show only in the console and here"
+        )
     chosen = [each for each in known if to in (None, each.name)]
     if not chosen:
-        raise TriaxError(f"there is no destination {to!r}; the settings have: {', '.join(each.name for each in known)}")
+        raise TriaxError(
+            f"there is no destination {to!r}; the settings have: {', '.join(each.name for each in known)}"
+        )
     letter = trial_letter(found.site, found.console.url, who(by))
     failures = []
     with ThreadPoolExecutor(len(chosen)) as pool:
@@ -111,7 +130,9 @@ def _standing(archive: Archive) -> list[AlertChanged]:
 def _find(standing: list[AlertChanged], start: str) -> AlertChanged:
     matches = [alert for alert in standing if alert.alert_id.startswith(start.lower())]
     if len(start) < _SHORTEST_ID or len(matches) > 1:
-        raise TriaxError(f"{start!r} is too short to name one alert; `triax alerts list --json` has the whole ids")
+        raise TriaxError(
+            f"{start!r} is too short to name one alert; `triax alerts list --json` has the whole ids"
+        )
     if not matches:
         raise TriaxError(f"no standing alert has the id {start!r}; see `triax alerts list`")
     return matches[0]

@@ -9,41 +9,70 @@ from typing import Annotated, Any
 import typer
 from rich.text import Text
 
-from triax.errors import TriaxError
-from triax.formats.names import Measurement, group_measurements
+from triax.base.errors import TriaxError
+from triax.base.units import format_band, format_hz, format_margin
+from triax.formats.names import MeasurementFiles, group_measurements
 from triax.formats.read import sweep_files
 from triax.formats.values import parse_units
-from triax.recipes.apply import FileResult, judge_files, read_leakage
+from triax.offline.analysis import FileResult, judge_files, read_leakage
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.judgement import Judgement
-from triax.units import format_band, format_hz, format_margin
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal, verdict_text
+from triax_services.cli.output import (
+    JsonFlag,
+    plain,
+    print_json,
+    print_table,
+    terminal,
+    verdict_text,
+)
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.reports.plots import check_picture_path, plot_result
 
-_SEVERAL = "With several results, each file's name is added; a name without an extension is a folder."
-_CURVES = ("frequency_hz", "level_db", "envelope_db", "zt_ohm_per_m", "zt_model_ohm_per_m", "limit_db")
+_SEVERAL = (
+    "With several results, each file's name is added; a name without an extension is a folder."
+)
+_CURVES = (
+    "frequency_hz",
+    "level_db",
+    "envelope_db",
+    "zt_ohm_per_m",
+    "zt_model_ohm_per_m",
+    "limit_db",
+)
 _PROGRESS_FROM = 50
 _MOST_BAND_COLUMNS = 4
 _NAMES_IN_A_NOTE = 3
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Sweep files, or folders of them.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Sweep files, or folders of them.")
+    ],
     recipe_name: RecipeOption = DEFAULT_RECIPE,
     overrides: SetOption = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="OUT.png", help=f"Draw trace, envelope and limit (PNG, SVG, PDF). {_SEVERAL}")
+        Path | None,
+        typer.Option(
+            metavar="OUT.png", help=f"Draw trace, envelope and limit (PNG, SVG, PDF). {_SEVERAL}"
+        ),
     ] = None,
-    curves: Annotated[Path | None, typer.Option(metavar="OUT.csv", help=f"Write the curves. {_SEVERAL}")] = None,
+    curves: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help=f"Write the curves. {_SEVERAL}")
+    ] = None,
     noise_floor: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A sweep with both ports on loads, to hold against each result.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A sweep with both ports on loads, to hold against each result."
+        ),
     ] = None,
     reference: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A well-mounted sample, for the mounting and tension checks.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A well-mounted sample, for the mounting and tension checks."
+        ),
     ] = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
@@ -65,14 +94,20 @@ def command(
     plots, tables = _targets(plot, ".png", measurements), _targets(curves, ".csv", measurements)
     if plots:
         check_picture_path(plots[0])
-    if tables and (clash := {path.resolve() for path in tables} & {path.resolve() for path in inputs}):
-        raise TriaxError(f"--curves would overwrite {min(clash)}, which is one of the files to judge")
+    if tables and (
+        clash := {path.resolve() for path in tables} & {path.resolve() for path in inputs}
+    ):
+        raise TriaxError(
+            f"--curves would overwrite {min(clash)}, which is one of the files to judge"
+        )
 
     shown, verdicts, unwritten = [], Counter[str](), False
     for index, measurement in enumerate(_with_progress(measurements, quiet=as_json)):
         result = judge_files(measurement, recipe, bench, parameter, unit)
         if result.sweeps and (plots or tables):
-            unwritten |= not _write(result, plots[index] if plots else None, tables[index] if tables else None)
+            unwritten |= not _write(
+                result, plots[index] if plots else None, tables[index] if tables else None
+            )
         verdicts[result.judgement.verdict] += 1
         if as_json:
             print_json(_row(result, recipe))
@@ -83,7 +118,9 @@ def command(
     raise typer.Exit(2 if verdicts["invalid"] or unwritten else 1 if verdicts["fail"] else 0)
 
 
-def _with_progress(measurements: list[Measurement], *, quiet: bool) -> Iterator[Measurement]:
+def _with_progress(
+    measurements: list[MeasurementFiles], *, quiet: bool
+) -> Iterator[MeasurementFiles]:
     console = terminal(stderr=True)
     if quiet or len(measurements) < _PROGRESS_FROM or not console.is_terminal:
         return iter(measurements)
@@ -92,7 +129,7 @@ def _with_progress(measurements: list[Measurement], *, quiet: bool) -> Iterator[
     return iter(track(measurements, "Judging", console=console, transient=True))
 
 
-def _targets(out: Path | None, suffix: str, measurements: list[Measurement]) -> list[Path]:
+def _targets(out: Path | None, suffix: str, measurements: list[MeasurementFiles]) -> list[Path]:
     if out is None:
         return []
     into_folder = out.is_dir() or not out.suffix
@@ -106,7 +143,11 @@ def _targets(out: Path | None, suffix: str, measurements: list[Measurement]) -> 
             copy += 1
             name = f"{stem}-{copy}"
         taken.add(name.lower())
-        targets.append(out / f"{name}{suffix}" if into_folder else out.with_name(f"{out.stem}-{name}{out.suffix}"))
+        targets.append(
+            out / f"{name}{suffix}"
+            if into_folder
+            else out.with_name(f"{out.stem}-{name}{out.suffix}")
+        )
     return targets
 
 
@@ -117,12 +158,18 @@ def _write(result: FileResult, plot: Path | None, table: Path | None) -> bool:
     curves = result.curves()
     try:
         if table:
-            columns = (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
+            columns = (
+                (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
+            )
             rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
             table.parent.mkdir(parents=True, exist_ok=True)
             # The heading keeps a column that is copied out and read again from being normalised twice.
             headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
-            write_csv(table, headings, ([value if math.isfinite(value) else None for value in row] for row in rows))
+            write_csv(
+                table,
+                headings,
+                ([value if math.isfinite(value) else None for value in row] for row in rows),
+            )
             for warning in curves.warnings:
                 if warning not in (*result.judgement.warnings, *result.judgement.reasons):
                     terminal(stderr=True).print(plain(f"{table}: {warning}"), soft_wrap=True)
@@ -144,25 +191,37 @@ def _row(result: FileResult, recipe: Recipe) -> dict[str, Any]:
     }
 
 
-def _label(measurement: Measurement) -> str:
+def _label(measurement: MeasurementFiles) -> str:
     first, *others = measurement.files.values()
     return f"{first} and {len(others)} more" if others else str(first)
 
 
-def _print_results(results: list[tuple[str, Judgement]], recipe: Recipe, verdicts: Counter[str]) -> None:
+def _print_results(
+    results: list[tuple[str, Judgement]], recipe: Recipe, verdicts: Counter[str]
+) -> None:
     bands = recipe.segments if 1 < len(recipe.segments) <= _MOST_BAND_COLUMNS else ()
     columns = ["File", "Verdict", ">Peak", ">at", *([">Margin", ">at"] if recipe.limit else [])]
     columns += [
-        f">{'' if one.quantity == 'level' else 'Z_T '}{format_band(one.start_hz, one.stop_hz)}" for one in bands
+        f">{'' if one.quantity == 'level' else 'Z_T '}{format_band(one.start_hz, one.stop_hz)}"
+        for one in bands
     ]
     rows, notes = [], dict[str, list[str]]()
     for label, judged in results:
         peak = "" if judged.peak_db is None else f"{recipe.shown_db(judged.peak_db):.2f} dB"
-        row: list[str | Text] = [label, verdict_text(judged.verdict), peak, format_hz(judged.peak_hz)]
+        row: list[str | Text] = [
+            label,
+            verdict_text(judged.verdict),
+            peak,
+            format_hz(judged.peak_hz),
+        ]
         if recipe.limit:
             row += [format_margin(judged.margin_db), format_hz(judged.margin_hz)]
         rows.append(row + [format_margin(band.margin_db) for band in judged.bands[: len(bands)]])
-        for note in (*judged.reasons, *filter(None, [judged.reseat]), *(f"note: {text}" for text in judged.warnings)):
+        for note in (
+            *judged.reasons,
+            *filter(None, [judged.reseat]),
+            *(f"note: {text}" for text in judged.warnings),
+        ):
             notes.setdefault(note.removeprefix(f"{label}: "), []).append(label)
     limit = f"limit {recipe.limit.name}" if recipe.limit else "no limit"
     console = terminal()
@@ -170,8 +229,12 @@ def _print_results(results: list[tuple[str, Judgement]], recipe: Recipe, verdict
     print_table(columns, rows)
     for note, labels in notes.items():
         who = (
-            f"{len(labels)} files" if len(labels) > _NAMES_IN_A_NOTE and note.startswith("note") else ", ".join(labels)
+            f"{len(labels)} files"
+            if len(labels) > _NAMES_IN_A_NOTE and note.startswith("note")
+            else ", ".join(labels)
         )
-        console.print(plain(f"{who}: {note}", "dim" if note.startswith("note") else ""), soft_wrap=True)
+        console.print(
+            plain(f"{who}: {note}", "dim" if note.startswith("note") else ""), soft_wrap=True
+        )
     if len(results) > 1:
         console.print(", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))

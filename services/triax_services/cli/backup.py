@@ -8,11 +8,11 @@ import typer
 
 from triax.archive import schema
 from triax.archive.backup import back_up, check_store
+from triax.base.errors import TriaxError
+from triax.base.times import format_time
 from triax.bus import outbox
-from triax.database import Schema
-from triax.errors import TriaxError
 from triax.settings.line import FILE_NAME, Settings
-from triax.times import format_time
+from triax.storage.database import Schema
 from triax_services.bus import journal
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
@@ -34,9 +34,14 @@ def stores(settings: Settings) -> dict[Path, Schema]:
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder, best on another disk.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="A new or empty folder, best on another disk.")
+    ],
     dated: Annotated[
-        bool, typer.Option("--dated", help="Put the backup in a new folder inside FOLDER, named for the time.")
+        bool,
+        typer.Option(
+            "--dated", help="Put the backup in a new folder inside FOLDER, named for the time."
+        ),
     ] = False,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -44,17 +49,23 @@ def command(
     """Copy the archive, the journal and the outboxes as of one moment, and check the copy. The line may run."""
     found = find_settings(settings, data_dir)
     if not (kinds := stores(found)):
-        raise TriaxError(f"there is no stored data in {found.data_dir}; name the line's folder with --data-dir")
+        raise TriaxError(
+            f"there is no stored data in {found.data_dir}; name the line's folder with --data-dir"
+        )
     for path, kind in kinds.items():
         check_store(path, kind)
     if dated:
         folder /= f"triax-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     paths = {path.relative_to(found.data_dir).as_posix(): path for path in kinds}
-    files = {name: found.data_dir / name for name in _PLAIN_FILES if (found.data_dir / name).is_file()}
+    files = {
+        name: found.data_dir / name for name in _PLAIN_FILES if (found.data_dir / name).is_file()
+    }
     with progress_bar(counting=False) as progress:
         task = progress.add_task("Copying", total=sum(path.stat().st_size for path in kinds))
         manifest = back_up(paths, files, folder, lambda size: progress.advance(task, size))
     text = f"Backed up {found.data_dir} to {folder}, as of {format_time(manifest.made_at_s)}."
     terminal().print(plain(text), soft_wrap=True)
     if found.archive_path in kinds and not check_archive(folder / found.archive_path.name):
-        raise TriaxError("the backup is a true copy of a damaged archive; keep your earlier backups")
+        raise TriaxError(
+            "the backup is a true copy of a damaged archive; keep your earlier backups"
+        )

@@ -9,21 +9,29 @@ from rich.text import Text
 
 from triax.archive.baselines import chart_states
 from triax.archive.reader import Archive
-from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, ResetBaseline
-from triax.bus.messages.measuring import Result
-from triax.bus.remote import Remote
-from triax.errors import TriaxError
-from triax.units import format_band, format_margin
-from triax_services.cli.embedded import line_at_hand
-from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, find_settings, typed
+from triax.base.errors import TriaxError
+from triax.base.units import format_band, format_margin
+from triax.bus.connection import LineConnection
+from triax.messages.drift import PEAK, BandDrift, BaselineReset, ResetBaseline
+from triax.messages.measuring import Result
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    find_settings,
+    typed,
+)
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.launcher.embedded import running_line
 from triax_services.reports.sheets import write_csv
 
 app = typer.Typer(help="Show and reset the baselines of the line's drift charts.")
 
 
 @app.command()
-def show(settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False) -> None:
+def show(
+    settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+) -> None:
     """Show each chart as it stands after its latest batch."""
     with Archive(find_settings(settings, data_dir).archive_path) as archive:
         states = chart_states(archive)
@@ -33,19 +41,28 @@ def show(settings: SettingsOption = None, data_dir: DataDirOption = None, as_jso
             keys = ("product", "line", "batch", "bands", "by", "reason")
             print_json({**dict.fromkeys(keys), "bands": [], **state.model_dump(include=set(keys))})
         elif isinstance(state, BaselineReset):
-            rows.append((state.product, state.line, *[""] * 5, f"reset by {state.by}: {state.reason}"))
+            rows.append(
+                (state.product, state.line, *[""] * 5, f"reset by {state.by}: {state.reason}")
+            )
         else:
-            rows += [(state.product, state.line, state.batch, *_cells(band)) for band in state.bands]
+            rows += [
+                (state.product, state.line, state.batch, *_cells(band)) for band in state.bands
+            ]
     if rows:
-        print_table(("Product", "Line", "Batch", "Band", ">Baseline", ">Sigma", ">EWMA", "State"), rows)
+        print_table(
+            ("Product", "Line", "Batch", "Band", ">Baseline", ">Sigma", ">EWMA", "State"), rows
+        )
     elif not as_json:
-        terminal().print("There is no chart yet: the first batch that closes on the line starts one.")
+        terminal().print(
+            "There is no chart yet: the first batch that closes on the line starts one."
+        )
 
 
 def _cells(band: BandDrift) -> tuple[str | Text, ...]:
     calm = "steady" if band.frozen else f"learning, {band.baseline_batches} batches"
     return (
-        format_band(band.start_hz, band.stop_hz) + (", attenuation" if band.quantity == PEAK else ""),
+        format_band(band.start_hz, band.stop_hz)
+        + (", attenuation" if band.quantity == PEAK else ""),
         format_margin(band.centre_db),
         "" if band.sigma_db is None else f"{band.sigma_db:.2f} dB",
         format_margin(band.ewma_db),
@@ -57,9 +74,14 @@ def _cells(band: BandDrift) -> tuple[str | Text, ...]:
 def reset(
     product: Annotated[str, typer.Argument(help="The recipe's name.")],
     reason: Annotated[
-        str, typer.Option("--reason", metavar="TEXT", help="What has changed, such as a new crimp tool.")
+        str,
+        typer.Option(
+            "--reason", metavar="TEXT", help="What has changed, such as a new crimp tool."
+        ),
     ],
-    line: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the line in the settings.")] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the line in the settings.")
+    ] = None,
     by: ByOption = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -67,7 +89,11 @@ def reset(
     """Learn a product's baseline anew, from its next batch on. This clears its drift alerts."""
     found = find_settings(settings, data_dir)
     command = typed(ResetBaseline, by, product=product, line=line or found.line, reason=reason)
-    with Archive(found.archive_path), line_at_hand(found) as reached, Remote(reached.bus) as remote:
+    with (
+        Archive(found.archive_path),
+        running_line(found) as reached,
+        LineConnection(reached.bus) as remote,
+    ):
         terminal().print(plain(remote.ask(command)))
 
 
@@ -75,7 +101,9 @@ def reset(
 def history(
     out: Annotated[Path, typer.Argument(metavar="OUT.csv")],
     product: Annotated[str | None, typer.Option(metavar="NAME", help="Only this product.")] = None,
-    imported: Annotated[bool, typer.Option("--imported", help="Take the imported batches, not the line's.")] = False,
+    imported: Annotated[
+        bool, typer.Option("--imported", help="Take the imported batches, not the line's.")
+    ] = False,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
@@ -96,7 +124,9 @@ def history(
         ]
     if not rows:
         of_product = f" of {product!r}" if product else ""
-        raise TriaxError(f"the archive has no {'imported' if imported else 'closed'} batch{of_product} with margins")
+        raise TriaxError(
+            f"the archive has no {'imported' if imported else 'closed'} batch{of_product} with margins"
+        )
     write_csv(out, ("product", "line", "band", "batch", "sample", "repeat", "margin_db"), rows)
     terminal().print(plain(f"{len(rows)} rows written to {out}"))
 
@@ -107,4 +137,12 @@ def _history_rows(result: Result) -> Iterator[tuple[object, ...]]:
         if band.margin_db is not None:
             quantity = "" if band.quantity == "level" else ", Z_T"
             name = f"{result.limit}, {format_band(band.start_hz, band.stop_hz)}{quantity}"
-            yield labels.product, labels.line, name, labels.batch, labels.sample, labels.repeat, band.margin_db
+            yield (
+                labels.product,
+                labels.line,
+                name,
+                labels.batch,
+                labels.sample,
+                labels.repeat,
+                band.margin_db,
+            )

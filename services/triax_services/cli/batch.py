@@ -7,13 +7,13 @@ import typer
 from rich.text import Text
 
 from triax.archive.reader import Archive, StoredBatch
-from triax.bus.messages.base import Command
-from triax.bus.messages.batches import BatchChanged
-from triax.bus.messages.commands import CloseBatch, OpenBatch, ReportParts
-from triax.bus.remote import Remote
+from triax.base.times import format_time, iso_time
+from triax.base.units import format_hz, format_margin
+from triax.bus.connection import LineConnection
+from triax.messages.base import Command
+from triax.messages.batches import BatchChanged
+from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
 from triax.settings.line import Settings
-from triax.times import format_time, iso_time
-from triax.units import format_hz, format_margin
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -24,15 +24,26 @@ from triax_services.cli.line_options import (
     typed,
 )
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal, verdict_text
+from triax_services.cli.output import (
+    JsonFlag,
+    plain,
+    print_json,
+    print_table,
+    terminal,
+    verdict_text,
+)
 
-app = typer.Typer(help="Open, count, close and list batches, as a plant system does through the HTTP API.")
+app = typer.Typer(
+    help="Open, count, close and list batches, as a plant system does through the HTTP API."
+)
 
 
 def _send(settings: Settings, command: Command) -> None:
-    with Remote.of(settings) as remote:
+    with LineConnection.of(settings) as remote:
         answer = remote.ask(command)
-        remote.settle(["analysis", "archiver"], 2.0)  # so that the next command finds it in the archive
+        remote.settle(
+            ["analysis", "archiver"], 2.0
+        )  # so that the next command finds it in the archive
     terminal().print(plain(answer))
 
 
@@ -40,19 +51,27 @@ def _send(settings: Settings, command: Command) -> None:
 def open_batch(
     batch: str,
     recipe: LineRecipeOption = None,
-    line: Annotated[str | None, typer.Option(help="The production line, if not the settings' one.")] = None,
+    line: Annotated[
+        str | None, typer.Option(help="The production line, if not the settings' one.")
+    ] = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Open a batch, which makes its first samples due."""
     settings = find_settings(settings_file, data_dir)
-    _send(settings, typed(OpenBatch, by, batch=batch, recipe=recipe_text(recipe, settings), line=line))
+    _send(
+        settings, typed(OpenBatch, by, batch=batch, recipe=recipe_text(recipe, settings), line=line)
+    )
 
 
 @app.command()
 def parts(
-    batch: str, total: int, by: ByOption = None, settings_file: SettingsOption = None, data_dir: DataDirOption = None
+    batch: str,
+    total: int,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
 ) -> None:
     """Report how many parts of the batch have been made in all."""
     _send(find_settings(settings_file, data_dir), typed(ReportParts, by, batch=batch, parts=total))
@@ -61,13 +80,18 @@ def parts(
 @app.command()
 def close(
     batch: str,
-    abort: Annotated[str | None, typer.Option(metavar="REASON", help="Close it now, and hold it.")] = None,
+    abort: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Close it now, and hold it.")
+    ] = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Say that production has ended. The batch closes once no sample is owed."""
-    _send(find_settings(settings_file, data_dir), typed(CloseBatch, by, batch=batch, abort_reason=abort))
+    _send(
+        find_settings(settings_file, data_dir),
+        typed(CloseBatch, by, batch=batch, abort_reason=abort),
+    )
 
 
 @app.command("list")
@@ -85,7 +109,10 @@ def list_batches(
 
 @app.command()
 def show(
-    batch: str, settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+    batch: str,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show one batch. The exit status is 1 if it is held, and 2 while it is open."""
     with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
@@ -96,7 +123,9 @@ def show(
 
 
 @app.command()
-def due(settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False) -> None:
+def due(
+    settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+) -> None:
     """List the samples that are due, the most urgent first."""
     with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
         owed = [(each, batch) for batch in archive.latest(BatchChanged) for each in batch.due]
@@ -105,7 +134,9 @@ def due(settings_file: SettingsOption = None, data_dir: DataDirOption = None, as
         overdue = each.overdue_at_s < time.time()
         if as_json:
             times = {"due": iso_time(each.due_at_s), "overdue": overdue}
-            print_json({"batch": batch.batch, "product": batch.product, "cause": each.cause, **times})
+            print_json(
+                {"batch": batch.batch, "product": batch.product, "cause": each.cause, **times}
+            )
         state = Text("overdue", style="bold red") if overdue else Text("due")
         rows.append((batch.batch, batch.product, each.cause, format_time(each.due_at_s), state))
     if not as_json:
@@ -113,17 +144,38 @@ def due(settings_file: SettingsOption = None, data_dir: DataDirOption = None, as
 
 
 def _json(stored: StoredBatch) -> dict[str, Any]:
-    figures = {"disposition", "reasons", "revision", "samples", "verdicts", "worst_margin_db", "worst_hz", "bands"}
+    figures = {
+        "disposition",
+        "reasons",
+        "revision",
+        "samples",
+        "verdicts",
+        "worst_margin_db",
+        "worst_hz",
+        "bands",
+    }
     return {
-        **{name: getattr(stored, name) for name in ("batch", "batch_id", "product", "line", "source")},
+        **{
+            name: getattr(stored, name)
+            for name in ("batch", "batch_id", "product", "line", "source")
+        },
         "opened": iso_time(stored.opened_at_s),
         "closed": stored.closed_at_s and iso_time(stored.closed_at_s),
-        **(stored.summary.model_dump(include=figures) if stored.summary else dict.fromkeys(sorted(figures))),
+        **(
+            stored.summary.model_dump(include=figures)
+            if stored.summary
+            else dict.fromkeys(sorted(figures))
+        ),
     }
 
 
 def _row(stored: StoredBatch) -> list[str | Text]:
-    start: list[str | Text] = [format_time(stored.opened_at_s), stored.batch, stored.product, stored.line]
+    start: list[str | Text] = [
+        format_time(stored.opened_at_s),
+        stored.batch,
+        stored.product,
+        stored.line,
+    ]
     if (summary := stored.summary) is None:
         return [*start, "open"]
     worst = (format_margin(summary.worst_margin_db), format_hz(summary.worst_hz))
@@ -135,4 +187,7 @@ def _print(batches: list[StoredBatch], as_json: bool) -> None:
         for stored in batches:
             print_json(_json(stored))
     else:
-        print_table(("Opened", "Batch", "Product", "Line", "State", ">Worst", ">At", "Reasons"), map(_row, batches))
+        print_table(
+            ("Opened", "Batch", "Product", "Line", "State", ">Worst", ">At", "Reasons"),
+            map(_row, batches),
+        )

@@ -6,28 +6,41 @@ from typing import Annotated, Any
 
 import typer
 
-from triax.errors import TriaxError
-from triax.formats.studies import Series, read_history
+from triax.base.errors import TriaxError
+from triax.base.units import format_margin
+from triax.formats.tables.studies import Series, read_history
+from triax.formats.tomlfile import suggestion, validate
 from triax.stats.baseline import FEWEST_BATCHES
 from triax.stats.change import batches_ahead
 from triax.stats.drift import ChartDesign
 from triax.stats.history import Review, review
-from triax.tomlfile import suggestion, validate
-from triax.units import format_margin
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 
 _MOST_PLOTTED = 12
-_CHART_KEYS = ("first_alarm_batch", "began_batch", "batches_to_zero", "batches_to_zero_low", "batches_to_zero_high")
+_CHART_KEYS = (
+    "first_alarm_batch",
+    "began_batch",
+    "batches_to_zero",
+    "batches_to_zero_low",
+    "batches_to_zero_high",
+)
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A table with the columns product, batch and margin_db, oldest first.")],
+    file: Annotated[
+        Path,
+        typer.Argument(help="A table with the columns product, batch and margin_db, oldest first."),
+    ],
     product: Annotated[str | None, typer.Option(metavar="NAME", help="Only this product.")] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the chart, as in run_rules=true."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Change a key of the chart, as in run_rules=true."
+        ),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the charts as PNG, SVG or PDF.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the charts as PNG, SVG or PDF.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Look for drift in a history of batches, with the charts that the line uses.
@@ -37,14 +50,20 @@ def command(
     """
     pairs = (each.partition("=") for each in overrides or ())
     design = validate(
-        ChartDesign, {key.strip().removeprefix("drift."): value.strip() for key, _, value in pairs}, "--set"
+        ChartDesign,
+        {key.strip().removeprefix("drift."): value.strip() for key, _, value in pairs},
+        "--set",
     )
     history = read_history(file)
     if product is not None and product not in history.products:
-        raise TriaxError(f"{file} has no product {product!r}{suggestion(product, history.products)}")
+        raise TriaxError(
+            f"{file} has no product {product!r}{suggestion(product, history.products)}"
+        )
     products = history.products if product is None else {product: history.products[product]}
     if plot and sum(map(len, products.values())) > _MOST_PLOTTED:
-        raise TriaxError(f"a picture holds at most {_MOST_PLOTTED} charts; pick a product with --product")
+        raise TriaxError(
+            f"a picture holds at most {_MOST_PLOTTED} charts; pick a product with --product"
+        )
     for note in history.notes:
         terminal(stderr=True).print(plain(note))
 
@@ -55,7 +74,9 @@ def command(
             bands = sum(other.line == series.line for other in all_series)
             reviews.append((series, review(series.margins_db, design.shared_by(bands))))
         rows.append(_product_row(name, reviews))
-        plotted += [(_label(name, one.line, one.band), one.names, found) for one, found in reviews if plot]
+        plotted += [
+            (_label(name, one.line, one.band), one.names, found) for one, found in reviews if plot
+        ]
     if plot:
         from triax_services.reports.drift_plot import save_drift_plot
 
@@ -71,7 +92,9 @@ def _product_row(product: str, reviews: list[tuple[Series, Review]]) -> dict[str
     """The figures at the top are those of the chart that alarmed first."""
     charts = [_chart_row(*each) for each in reviews]
     alarmed = [
-        (series.rows[found.alarms[0].at], index) for index, (series, found) in enumerate(reviews) if found.alarms
+        (series.rows[found.alarms[0].at], index)
+        for index, (series, found) in enumerate(reviews)
+        if found.alarms
     ]
     first = charts[min(alarmed)[1]] if alarmed else {}
     return {
@@ -117,9 +140,23 @@ def _chart_row(series: Series, found: Review) -> dict[str, Any]:
 
 
 def _print_for_people(rows: list[dict[str, Any]]) -> None:
-    charts = [(_label(row["product"], each["line"], each["band"]), each) for row in rows for each in row["charts"]]
+    charts = [
+        (_label(row["product"], each["line"], each["band"]), each)
+        for row in rows
+        for each in row["charts"]
+    ]
     print_table(
-        ("Product", ">Batches", ">Baseline", ">Sigma", "State", "First alarm", ">Yield", ">Cpk", ">Ppk"),
+        (
+            "Product",
+            ">Batches",
+            ">Baseline",
+            ">Sigma",
+            "State",
+            "First alarm",
+            ">Yield",
+            ">Cpk",
+            ">Ppk",
+        ),
         (
             (
                 label,

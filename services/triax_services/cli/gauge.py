@@ -6,18 +6,24 @@ from typing import Annotated, Any
 
 import typer
 
-from triax.errors import TriaxError
-from triax.formats.studies import read_gauge_readings
+from triax.base.errors import TriaxError
+from triax.formats.tables.studies import read_gauge_readings
 from triax.stats.gauge import GaugeStudy, gauge_study
 from triax_services.cli.output import JsonFlag, print_json, print_table, terminal
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A table with the columns part, operator and value.")],
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column that holds the values.")] = None,
+    file: Annotated[
+        Path, typer.Argument(help="A table with the columns part, operator and value.")
+    ],
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column that holds the values.")
+    ] = None,
     tolerance: Annotated[
         float | None,
-        typer.Option(help="Rate the gauge against this width, in the values' unit, not against the parts."),
+        typer.Option(
+            help="Rate the gauge against this width, in the values' unit, not against the parts."
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -36,15 +42,25 @@ def command(
     print_table(
         ("Source", ">Degrees", ">Sum of squares", ">Mean square", ">F", ">p"),
         (
-            (source, str(each.degrees), *map(_figure, (each.sum_of_squares, each.mean_square, each.f, each.p)))
+            (
+                source,
+                str(each.degrees),
+                *map(_figure, (each.sum_of_squares, each.mean_square, each.f, each.p)),
+            )
             for source, each in study.anova.items()
             if each.degrees
         ),
         title=f"{study.parts} parts, {study.operators} operator{'s' * (study.operators > 1)}, {study.trials} trials",
     )
-    shares = ("percent_of_variance", "percent_of_study_variation", "percent_of_tolerance")[: 3 if tolerance else 2]
+    shares = ("percent_of_variance", "percent_of_study_variation", "percent_of_tolerance")[
+        : 3 if tolerance else 2
+    ]
     print_table(
-        ("Source", ">Sigma", *(">% " + share.removeprefix("percent_").replace("_", " ") for share in shares)),
+        (
+            "Source",
+            ">Sigma",
+            *(">% " + share.removeprefix("percent_").replace("_", " ") for share in shares),
+        ),
         (
             (source, _figure(each["sigma"]), *(f"{each[share]:.2f}" for share in shares))
             for source, each in row["components"].items()

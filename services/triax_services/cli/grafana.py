@@ -12,14 +12,21 @@ from triax_services.grafana.check import smoke_test
 from triax_services.grafana.provisioning import USUAL_FOLDER, export
 from triax_services.grafana.push import push
 
-app = typer.Typer(help="Set up Grafana with Triax's data source, boards and alert rules, and try them.")
+app = typer.Typer(
+    help="Set up Grafana with Triax's data source, boards and alert rules, and try them."
+)
 
 
 @app.command("export")
 def export_command(
-    folder: Annotated[Path, typer.Argument(help="Grafana's provisioning folder.")] = Path("deploy/grafana"),
+    folder: Annotated[Path, typer.Argument(help="Grafana's provisioning folder.")] = Path(
+        "deploy/grafana"
+    ),
     seen_as: Annotated[
-        str, typer.Option("--seen-as", metavar="PATH", help="The path under which Grafana will find that folder.")
+        str,
+        typer.Option(
+            "--seen-as", metavar="PATH", help="The path under which Grafana will find that folder."
+        ),
     ] = USUAL_FOLDER,
 ) -> None:
     """Write the provisioning files, which Grafana reads when it starts."""
@@ -35,7 +42,9 @@ def push_command(settings: SettingsOption = None, data_dir: DataDirOption = None
 @app.command("smoke")
 def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
     """Try your InfluxDB and Grafana: write a point, read it through Grafana, and have Grafana run every query."""
-    from triax_services.archiver.influx.probe import probing  # only this command needs influxdb-client
+    from triax_services.archiver.influx.probe import (
+        probing,  # only this command needs influxdb-client
+    )
 
     found = find_settings(settings, data_dir)
     with probing(found) as probe:

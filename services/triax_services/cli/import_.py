@@ -8,34 +8,54 @@ import typer
 from rich.text import Text
 
 from triax.archive.reader import Archive
-from triax.bus.messages.base import clean_name
-from triax.bus.remote import Remote
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.times import format_time, iso_time
+from triax.base.units import format_margin
+from triax.bus.connection import LineConnection
+from triax.messages.base import clean_name
 from triax.recipes.load import load_recipe
-from triax.times import format_time, iso_time
-from triax.units import format_margin
-from triax_services.cli.embedded import line_at_hand
-from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, own_settings, who
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    own_settings,
+    who,
+)
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal, verdict_text
+from triax_services.cli.output import (
+    JsonFlag,
+    plain,
+    print_json,
+    print_table,
+    terminal,
+    verdict_text,
+)
 from triax_services.cli.progress import progress_bar
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import SetOption
-from triax_services.importer.campaign import Campaign, Import, Imported, survey
+from triax_services.importer.campaign import Import, Imported, ImportOptions, survey
 from triax_services.importer.intake import check_options
+from triax_services.launcher.embedded import running_line
 
 
 def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders of sweep files, or files.")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="Folders of sweep files, or files.")
+    ],
     recipe: Annotated[
-        str | None, typer.Option("--recipe", metavar="NAME|PATH", help="Default: the line's default recipe.")
+        str | None,
+        typer.Option("--recipe", metavar="NAME|PATH", help="Default: the line's default recipe."),
     ] = None,
     overrides: SetOption = None,
     batch: Annotated[
         str | None, typer.Option("--batch", metavar="NAME", help="Make one batch of all the files.")
     ] = None,
-    line: Annotated[str | None, typer.Option("--line", metavar="NAME", help="Default: the settings' line.")] = None,
-    station: Annotated[str, typer.Option("--station", metavar="NAME", help="Where the files were made.")] = "import",
+    line: Annotated[
+        str | None, typer.Option("--line", metavar="NAME", help="Default: the settings' line.")
+    ] = None,
+    station: Annotated[
+        str, typer.Option("--station", metavar="NAME", help="Where the files were made.")
+    ] = "import",
     pattern: PatternOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
@@ -51,9 +71,11 @@ def command(
     """
     found = own_settings(settings, data_dir)
     if found.role != "server":
-        raise TriaxError("an import needs the archive, so run it on the line server; a bench PC can watch a folder")
+        raise TriaxError(
+            "an import needs the archive, so run it on the line server; a bench PC can watch a folder"
+        )
     check_options(pattern, unit)
-    campaign = Campaign(
+    campaign = ImportOptions(
         load_recipe(recipe or found.default_recipe, overrides or (), folder=found.recipe_dir),
         line=_name("--line", line or found.line),
         station=_name("--station", station),
@@ -76,17 +98,36 @@ def command(
         if not lots:
             raise typer.Exit(EXIT_ERROR)
         task = progress.add_task("Importing", total=sum(lot.count for lot in lots))
-        with line_at_hand(found) as at_hand, Archive(at_hand.archive_path) as archive, Remote.of(at_hand) as remote:
-            for imported in Import(archive, remote, campaign, lambda n: progress.advance(task, n), complain).run(lots):
+        with (
+            running_line(found) as at_hand,
+            Archive(at_hand.archive_path) as archive,
+            LineConnection.of(at_hand) as remote,
+        ):
+            for imported in Import(
+                archive, remote, campaign, lambda n: progress.advance(task, n), complain
+            ).run(lots):
                 done.append(imported)
                 for warning in sorted(imported.warnings):
-                    progress.console.print(plain(f"triax: batch {imported.name}: {warning}"), soft_wrap=True)
+                    progress.console.print(
+                        plain(f"triax: batch {imported.name}: {warning}"), soft_wrap=True
+                    )
                 if as_json:
                     print_json(_row(imported))
     if not as_json:
         _print(done)
-    verdicts = {verdict for one in done if one.batch and one.batch.summary for verdict in one.batch.summary.verdicts}
-    raise typer.Exit(EXIT_ERROR if troubles or "invalid" in verdicts else EXIT_FAILED if "fail" in verdicts else 0)
+    verdicts = {
+        verdict
+        for one in done
+        if one.batch and one.batch.summary
+        for verdict in one.batch.summary.verdicts
+    }
+    raise typer.Exit(
+        EXIT_ERROR
+        if troubles or "invalid" in verdicts
+        else EXIT_FAILED
+        if "fail" in verdicts
+        else 0
+    )
 
 
 def _name(option: str, text: str) -> str:
@@ -122,15 +163,23 @@ def _print(done: list[Imported]) -> None:
                 one.batch.batch if one.batch else one.name,
                 format_time(one.batch.opened_at_s) if one.batch else "",
                 *(str(count) for count in (one.new, one.known, one.unreadable)),
-                ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items()) if summary else "",
+                ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items())
+                if summary
+                else "",
                 format_margin(summary.worst_margin_db if summary else None),
                 verdict_text(summary.disposition if summary else ""),
                 "; ".join(summary.reasons) if summary else "",
             )
         )
     counts = (">New", ">Known", ">Unreadable")
-    print_table(("Batch", "Measured", *counts, "Results", ">Worst margin", "Disposition", "Why"), rows)
+    print_table(
+        ("Batch", "Measured", *counts, "Results", ">Worst margin", "Disposition", "Why"), rows
+    )
     if undated := sum(one.undated for one in done if one.new):
-        terminal().print(f"{undated} file(s) give no sure date in their header, and are dated by their last change.")
+        terminal().print(
+            f"{undated} file(s) give no sure date in their header, and are dated by their last change."
+        )
     if any(one.known for one in done):
-        terminal().print("Known sweeps are left as they are; `triax rejudge` judges them by another recipe.")
+        terminal().print(
+            "Known sweeps are left as they are; `triax rejudge` judges them by another recipe."
+        )

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax_services.archiver.influx.check import compare
 from triax_services.archiver.influx.probe import probing
 from triax_services.archiver.influx.sync import sync
@@ -14,7 +14,9 @@ from triax_services.cli.line_options import DataDirOption, SettingsOption, find_
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.progress import progress_bar
 
-app = typer.Typer(help="Rebuild, check or try the InfluxDB view of the archive. All work while the line runs.")
+app = typer.Typer(
+    help="Rebuild, check or try the InfluxDB view of the archive. All work while the line runs."
+)
 
 
 @contextmanager
@@ -29,7 +31,10 @@ def sync_command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="First delete this site's points, also those that the archive lacks.")
+        bool,
+        typer.Option(
+            "--replace", help="First delete this site's points, also those that the archive lacks."
+        ),
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -39,28 +44,41 @@ def sync_command(
     if as_json:
         print_json({"records": done.records, "refused": done.refused})
     if done.refused:
-        raise TriaxError(f"{done.refused} rows were left out, and all others written: {'; '.join(done.reasons)}")
+        raise TriaxError(
+            f"{done.refused} rows were left out, and all others written: {'; '.join(done.reasons)}"
+        )
     if not as_json:
         print(f"InfluxDB has been given all {done.records} records of the archive.")
 
 
 @app.command("check")
-def check_command(settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False) -> None:
+def check_command(
+    settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+) -> None:
     """Compare every point in InfluxDB with the archive. Exit status 2 says that they differ."""
     with _progress("Comparing") as progress:
         found = compare(find_settings(settings, data_dir), progress)
-    columns = {"same": found.same, "missing": found.missing, "different": found.different, "extra": found.extra}
+    columns = {
+        "same": found.same,
+        "missing": found.missing,
+        "different": found.different,
+        "extra": found.extra,
+    }
     names = dict.fromkeys(["result", *(name for counts in columns.values() for name in +counts)])
     if as_json:
         for name in names:
-            print_json({"measurement": name, **{key: counts[name] for key, counts in columns.items()}})
+            print_json(
+                {"measurement": name, **{key: counts[name] for key, counts in columns.items()}}
+            )
     else:
         rows = ([name, *(str(counts[name]) for counts in columns.values())] for name in names)
         print_table(["Measurement", *(f">{key.capitalize()}" for key in columns)], rows)
     if not found.agrees:
         # Writing again neither removes a point nor takes a field from one.
         option = " --replace" if +found.extra or +found.different else ""
-        raise TriaxError(f"InfluxDB differs from the archive: `triax influx sync{option}` mends that")
+        raise TriaxError(
+            f"InfluxDB differs from the archive: `triax influx sync{option}` mends that"
+        )
     if not as_json:
         print("InfluxDB agrees with the archive.")
 

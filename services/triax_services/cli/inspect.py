@@ -5,17 +5,19 @@ from typing import Annotated
 
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.units import format_band, format_hz
 from triax.formats.describe import Description, describe_file
 from triax.formats.read import sweep_files
 from triax.formats.values import parse_units
-from triax.units import format_band, format_hz
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.reader_options import ParameterOption, UnitOption
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(help="Sweep files, or folders of them.", readable=False)],
+    files: Annotated[
+        list[Path], typer.Argument(help="Sweep files, or folders of them.", readable=False)
+    ],
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -45,12 +47,17 @@ def _show(description: Description) -> None:
         f"{description.points} points from {span}, referred to {description.reference_ohm:g} Ω",
     ]
     if description.s21_max_db is not None:
-        lines.append(f"S21 peaks at {description.s21_max_db:.2f} dB, at {format_hz(description.s21_max_hz)}")
+        lines.append(
+            f"S21 peaks at {description.s21_max_db:.2f} dB, at {format_hz(description.s21_max_hz)}"
+        )
     lines += [f"Note: {note}" for note in description.notes]
     if description.problem:
         lines.append(f"Cannot be judged as it is: {description.problem}")
     terminal().print(plain("\n".join(lines)), soft_wrap=True)
     print_table(
         (">Trace", "Label", "Holds", ">Points"),
-        ((str(number), one.label, one.holds, str(one.points)) for number, one in enumerate(description.traces, 1)),
+        (
+            (str(number), one.label, one.holds, str(one.points))
+            for number, one in enumerate(description.traces, 1)
+        ),
     )

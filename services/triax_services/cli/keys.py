@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 import zmq
 
+from triax.base.errors import TriaxError
 from triax.bus import keys
-from triax.errors import TriaxError
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import print_table
 
@@ -29,7 +29,9 @@ def new(secret_file: Annotated[Path, typer.Argument(metavar="NAME.secret")]) -> 
     if secret_file.suffix != ".secret":
         secret_file = Path(f"{secret_file}.secret")
     public_file = keys.new_pair(secret_file)
-    print(f"Keep {secret_file} on this machine, as [bus] key_file. Give {public_file} to the other side.")
+    print(
+        f"Keep {secret_file} on this machine, as [bus] key_file. Give {public_file} to the other side."
+    )
 
 
 @app.command()
@@ -40,7 +42,9 @@ def allow(
 ) -> None:
     """Admit a bench PC. The line need not be restarted."""
     if public_file.suffix != ".public":
-        raise TriaxError(f"{public_file} is not a .public file; a secret key never leaves its machine")
+        raise TriaxError(
+            f"{public_file} is not a .public file; a secret key never leaves its machine"
+        )
     folder, key = _allowed_dir(settings_file, data_dir), keys.read_key(public_file)
     if keys.allowed_keys(folder).get(public_file.stem, key) != key:
         raise TriaxError(f"another key is allowed as {public_file.stem}; revoke that first")

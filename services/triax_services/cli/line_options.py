@@ -8,8 +8,8 @@ from typing import Annotated, TypeVar
 import typer
 from pydantic import ValidationError
 
-from triax.bus.messages.base import Command
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.messages.base import Command
 from triax.recipes.load import load_recipe
 from triax.settings.line import FILE_NAME, Settings, load_settings
 
@@ -26,10 +26,18 @@ SettingsOption = Annotated[
         help=f"The settings file. Default: {FILE_NAME} in the data folder, or else here.",
     ),
 ]
-DataDirOption = Annotated[Path | None, typer.Option("--data-dir", metavar="DIR", help="Where the stored data lives.")]
-ByOption = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who does this. Default: your login name.")]
+DataDirOption = Annotated[
+    Path | None, typer.Option("--data-dir", metavar="DIR", help="Where the stored data lives.")
+]
+ByOption = Annotated[
+    str | None,
+    typer.Option("--by", metavar="NAME", help="Who does this. Default: your login name."),
+]
 LineRecipeOption = Annotated[
-    str | None, typer.Option("--recipe", metavar="NAME|PATH", help="Default: the open batch's, or else the line's.")
+    str | None,
+    typer.Option(
+        "--recipe", metavar="NAME|PATH", help="Default: the open batch's, or else the line's."
+    ),
 ]
 
 
@@ -56,7 +64,11 @@ def find_settings(settings: Path | None, data_dir: Path | None) -> Settings:
 
 def recipe_text(name_or_path: str | None, settings: Settings) -> str:
     """A recipe as a command carries it."""
-    return "" if name_or_path is None else load_recipe(name_or_path, folder=settings.recipe_dir).to_text()
+    return (
+        ""
+        if name_or_path is None
+        else load_recipe(name_or_path, folder=settings.recipe_dir).to_text()
+    )
 
 
 def who(by: str | None) -> str:
@@ -71,5 +83,8 @@ def typed(kind: type[C], by: str | None, **fields: object) -> C:
     try:
         return kind.model_validate({"by": who(by), **fields})
     except ValidationError as error:
-        mistakes = (f"{each['loc'][0]}: {each['msg'].removeprefix('Value error, ')}" for each in error.errors())
+        mistakes = (
+            f"{each['loc'][0]}: {each['msg'].removeprefix('Value error, ')}"
+            for each in error.errors()
+        )
         raise TriaxError("; ".join(mistakes)) from None

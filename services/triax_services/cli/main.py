@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.version import VERSION
 
 # Each name is a module beside this one, with a function `command` or, for a group, a Typer called `app`.
@@ -54,7 +54,9 @@ def _show_version(asked: bool) -> None:
 
 
 def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
 ) -> None:
     """Screening tests of coaxial cables and connectors.
 
@@ -63,13 +65,20 @@ def _root(
 
 
 def build(asked: str | None) -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
     app.callback()(_root)
     if asked not in COMMANDS:
         for name, summary in COMMANDS.items():
             app.command(name, short_help=summary)(lambda: None)
         return app
-    module = importlib.import_module(f"triax_services.cli.{'import_' if asked == 'import' else asked}")
+    module = importlib.import_module(
+        f"triax_services.cli.{'import_' if asked == 'import' else asked}"
+    )
     if hasattr(module, "app"):
         app.add_typer(module.app, name=asked, no_args_is_help=True)
     else:
@@ -84,7 +93,9 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        build(next((word for word in arguments if not word.startswith("-")), None))(arguments, prog_name="triax")
+        build(next((word for word in arguments if not word.startswith("-")), None))(
+            arguments, prog_name="triax"
+        )
     except (TriaxError, OSError) as error:
         print(f"triax: {error}", file=sys.stderr)
         sys.exit(EXIT_ERROR)

@@ -8,22 +8,24 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.units import format_hz
 from triax.recipes.load import load_recipe
 from triax.recipes.model import Recipe
-from triax.rf.coverage import widest_step_hz
+from triax.rf.evidence.coverage import widest_step_hz
+from triax.rf.methods.reading import normalisation_db
+from triax.rf.methods.zones import Zone, bounds, zones
 from triax.rf.models.matched import Part, matched_coupling
 from triax.rf.models.shield import plane_shield, shield_class
 from triax.rf.models.tube import tube_maxima, tube_s21
-from triax.rf.reading import normalisation_db
 from triax.rf.sweep import ComplexArray, FloatArray, to_db
-from triax.rf.zones import Zone, bounds, zones
-from triax.units import format_hz
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.reports.plots import plot_lines
 
-app = typer.Typer(help="Compute tubes, lines, assemblies and shields. The recipe gives the fixture and the sweep.")
+app = typer.Typer(
+    help="Compute tubes, lines, assemblies and shields. The recipe gives the fixture and the sweep."
+)
 
 _TABLE_ROWS = 16
 _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}
@@ -57,7 +59,12 @@ Inductance = Annotated[float, _figure("The screen's transfer inductance.")]
 Capacitance = Annotated[float, _figure("The screen's through capacitance.")]
 At = Annotated[
     list[float] | None,
-    typer.Option("--at", parser=_hertz, metavar="FREQUENCY", help="A frequency such as 100MHz, instead of the sweep."),
+    typer.Option(
+        "--at",
+        parser=_hertz,
+        metavar="FREQUENCY",
+        help="A frequency such as 100MHz, instead of the sweep.",
+    ),
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the curves.")]
 
@@ -65,7 +72,8 @@ Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the cur
 @app.command("bounds")
 def bounds_command(
     lengths: Annotated[
-        list[float] | None, typer.Option("--length-m", metavar="NUMBER", help="A coupling length to compare.")
+        list[float] | None,
+        typer.Option("--length-m", metavar="NUMBER", help="A coupling length to compare."),
     ] = None,
     recipe_name: RecipeOption = "cable",
     overrides: SetOption = None,
@@ -85,7 +93,12 @@ def bounds_command(
     for change in changes:
         recipe = load_recipe(recipe_name, [*(overrides or ()), *change])
         found = {**vars(bounds(recipe)), "widest_step_hz": widest_step_hz(recipe)}
-        rows.append({"coupling_length_m": recipe.fixture.coupling_length_m, **{key: found[key] for key in columns}})
+        rows.append(
+            {
+                "coupling_length_m": recipe.fixture.coupling_length_m,
+                **{key: found[key] for key in columns},
+            }
+        )
     if as_json:
         for row in rows:
             print_json({key: None if value == math.inf else value for key, value in row.items()})
@@ -93,7 +106,10 @@ def bounds_command(
     words = {None: "needs diameters", math.inf: "never"}
     print_table(
         ["Coupling length", *(f">{row['coupling_length_m']:g} m" for row in rows)],
-        [[title, *(words.get(row[key]) or format_hz(row[key]) for row in rows)] for key, title in columns.items()],
+        [
+            [title, *(words.get(row[key]) or format_hz(row[key]) for row in rows)]
+            for key, title in columns.items()
+        ],
     )
 
 
@@ -104,7 +120,9 @@ def tube(
     ct_pf_per_m: Capacitance = 0.0,
     leaks: Annotated[
         list[str] | None,
-        typer.Option("--leak", metavar="M:MOHM:NH", help="A connector: metres from the generator, mΩ and nH."),
+        typer.Option(
+            "--leak", metavar="M:MOHM:NH", help="A connector: metres from the generator, mΩ and nH."
+        ),
     ] = None,
     recipe_name: RecipeOption = "cable",
     overrides: SetOption = None,
@@ -116,10 +134,14 @@ def tube(
     recipe = load_recipe(recipe_name, [*(overrides or ()), "method=triaxial"])
     at_hz, cable, fixture = _frequencies(recipe, at), recipe.cable, recipe.fixture
     if not (rt_mohm_per_m or mt_nh_per_m or ct_pf_per_m or leaks):
-        raise TriaxError("describe the screen, as in --rt-mohm-per-m 14 --mt-nh-per-m 1, or give a --leak")
+        raise TriaxError(
+            "describe the screen, as in --rt-mohm-per-m 14 --mt-nh-per-m 1, or give a --leak"
+        )
     spots = [_fields(text, "--leak", 3, 3) for text in leaks or ()]
     if not all(0 <= spot[0] <= fixture.coupling_length_m for spot in spots):
-        raise TriaxError(f"a --leak must lie in the tube, from 0 to {fixture.coupling_length_m:g} m")
+        raise TriaxError(
+            f"a --leak must lie in the tube, from 0 to {fixture.coupling_length_m:g} m"
+        )
     zt, zf = _screen(at_hz, recipe, rt_mohm_per_m, mt_nh_per_m, ct_pf_per_m)
     s21 = tube_s21(
         at_hz,
@@ -145,7 +167,15 @@ def tube(
         long = at_hz >= bounds(recipe).screening_hz
         curves["maxima_db"] = np.where(long, to_db(maxima) - normalisation_db(recipe), np.nan)
     title = f"Shorted tube, {fixture.coupling_length_m:g} m"
-    _show(title, at_hz, curves, plot, as_json, whole=bool(at), shaded=zones(recipe, at_hz[0], at_hz[-1]))
+    _show(
+        title,
+        at_hz,
+        curves,
+        plot,
+        as_json,
+        whole=bool(at),
+        shaded=zones(recipe, at_hz[0], at_hz[-1]),
+    )
 
 
 @app.command()
@@ -193,7 +223,9 @@ def assembly(
 @app.command()
 def shield(
     thickness_mm: Annotated[float, _figure("The sheet's thickness.", positive=True)],
-    conductivity_ms_per_m: Annotated[float, _figure("In MS/m: copper has 58, aluminium 35.", positive=True)] = 58.0,
+    conductivity_ms_per_m: Annotated[
+        float, _figure("In MS/m: copper has 58, aluminium 35.", positive=True)
+    ] = 58.0,
     permeability: Annotated[float, _figure("The relative permeability.", positive=True)] = 1.0,
     at: At = None,
     plot: Plot = None,
@@ -209,20 +241,32 @@ def shield(
     )
     curves = {**vars(found), "effectiveness_db": found.effectiveness_db}
     classes = [shield_class(value) for value in found.effectiveness_db]
-    _show(f"Plane shield, {thickness_mm:g} mm", at_hz, curves, plot, as_json, whole=bool(at), classes=classes)
+    _show(
+        f"Plane shield, {thickness_mm:g} mm",
+        at_hz,
+        curves,
+        plot,
+        as_json,
+        whole=bool(at),
+        classes=classes,
+    )
 
 
 def _fields(text: str, option: str, least: int, most: int) -> list[float]:
     fields = text.split(":")
     if not least <= len(fields) <= most:
-        raise TriaxError(f"{option} {text}: give {least} numbers with colons between them, such as 0.5:14:1")
+        raise TriaxError(
+            f"{option} {text}: give {least} numbers with colons between them, such as 0.5:14:1"
+        )
     return [_number(field) for field in fields]
 
 
 def _frequencies(recipe: Recipe, at: list[float] | None) -> FloatArray:
     sweep = recipe.sweep
     spaced = np.geomspace if sweep.spacing == "log" else np.linspace
-    return np.asarray(np.sort(at) if at else spaced(sweep.start_hz, sweep.stop_hz, sweep.points), dtype=np.float64)
+    return np.asarray(
+        np.sort(at) if at else spaced(sweep.start_hz, sweep.stop_hz, sweep.points), dtype=np.float64
+    )
 
 
 def _screen(
@@ -235,7 +279,12 @@ def _screen(
 
 
 def _show_matched(
-    title: str, figures: list[list[float]], recipe: Recipe, at: list[float] | None, plot: Path | None, as_json: bool
+    title: str,
+    figures: list[list[float]],
+    recipe: Recipe,
+    at: list[float] | None,
+    plot: Path | None,
+    as_json: bool,
 ) -> None:
     at_hz = _frequencies(recipe, at)
     parts = [Part(length_m, *_screen(at_hz, recipe, *screen)) for length_m, *screen in figures]
@@ -253,7 +302,14 @@ def _show_matched(
         )
         for end in ("near", "far")
     }
-    _show(f"{title}, {sum(part.length_m for part in parts):g} m", at_hz, curves, plot, as_json, whole=bool(at))
+    _show(
+        f"{title}, {sum(part.length_m for part in parts):g} m",
+        at_hz,
+        curves,
+        plot,
+        as_json,
+        whole=bool(at),
+    )
 
 
 def _show(
@@ -271,24 +327,45 @@ def _show(
     names = {key: key.removesuffix("_db").replace("_", " ").capitalize() for key in curves}
     if plot:
         # Absorption grows without bound, far past what can be measured.
-        drawn = {names[key]: np.where(values < 300, values, np.nan) for key, values in curves.items()}
+        drawn = {
+            names[key]: np.where(values < 300, values, np.nan) for key, values in curves.items()
+        }
         plot_lines(plot, title, at_hz, drawn, "dB", zones=shaded, depth=None if classes else 90)
     if as_json:
         for index, frequency_hz in enumerate(at_hz.tolist()):
-            row = {key: None if np.isnan(values[index]) else float(values[index]) for key, values in curves.items()}
-            print_json({"frequency_hz": frequency_hz, **row, **({"class": classes[index]} if classes else {})})
+            row = {
+                key: None if np.isnan(values[index]) else float(values[index])
+                for key, values in curves.items()
+            }
+            print_json(
+                {
+                    "frequency_hz": frequency_hz,
+                    **row,
+                    **({"class": classes[index]} if classes else {}),
+                }
+            )
         return
     shown = (
-        np.arange(at_hz.size) if whole else np.unique(np.linspace(0, at_hz.size - 1, _TABLE_ROWS).round().astype(int))
+        np.arange(at_hz.size)
+        if whole
+        else np.unique(np.linspace(0, at_hz.size - 1, _TABLE_ROWS).round().astype(int))
     )
 
     def cell(value: float) -> str:
         return "" if np.isnan(value) else f"{value:z.2f} dB"
 
     rows = [
-        [format_hz(at_hz[index]), *(cell(values[index]) for values in curves.values()), *classes[index : index + 1]]
+        [
+            format_hz(at_hz[index]),
+            *(cell(values[index]) for values in curves.values()),
+            *classes[index : index + 1],
+        ]
         for index in shown.tolist()
     ]
     if not whole and not classes:
         rows.append(["highest", *(cell(np.fmax.reduce(values)) for values in curves.values())])
-    print_table([">Frequency", *(f">{name}" for name in names.values()), *(["Class"] if classes else [])], rows, title)
+    print_table(
+        [">Frequency", *(f">{name}" for name in names.values()), *(["Class"] if classes else [])],
+        rows,
+        title,
+    )

@@ -45,11 +45,22 @@ def print_json(row: Mapping[str, Any]) -> None:
     print(json.dumps(row, allow_nan=False), flush=True)
 
 
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[str | Text]], title: str = "") -> None:
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[str | Text]], title: str = ""
+) -> None:
     """A column whose name starts with ">" is aligned to the right."""
-    table = Table(box=box.SIMPLE_HEAD, title=plain(title) if title else None, title_justify="left", pad_edge=False)
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        title=plain(title) if title else None,
+        title_justify="left",
+        pad_edge=False,
+    )
     for name in columns:
-        table.add_column(plain(name.lstrip(">")), justify="right" if name.startswith(">") else "left", overflow="fold")
+        table.add_column(
+            plain(name.lstrip(">")),
+            justify="right" if name.startswith(">") else "left",
+            overflow="fold",
+        )
     for row in rows:
         table.add_row(*(plain(cell) if isinstance(cell, str) else cell for cell in row))
     terminal().print(table)

@@ -6,18 +6,20 @@ from typing import Annotated, Any
 
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.units import format_band
 from triax.recipes.builtin import LIMITS
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe, recipe_names
 from triax.recipes.model import Recipe, recipe_version
 from triax.rf.limit import Segment
-from triax.units import format_band
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.recipe_options import SetOption
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME|PATH]", help="Check and show this recipe.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME|PATH]", help="Check and show this recipe.")
+    ] = None,
     overrides: SetOption = None,
     folder: Annotated[Path | None, typer.Option(help="A folder of your own recipes.")] = None,
     as_json: JsonFlag = False,
@@ -33,7 +35,11 @@ def command(
     if as_json:
         print_json({**recipe.model_dump(), "version": version})
         return
-    keys = {"name": recipe.name, **recipe.model_dump(), "limit": recipe.limit.name if recipe.limit else None}
+    keys = {
+        "name": recipe.name,
+        **recipe.model_dump(),
+        "limit": recipe.limit.name if recipe.limit else None,
+    }
     print_table(["Key", "Value"], [("version", version), *_flat(keys)])
     if recipe.limit:
         print_table(["Band", ">Limit"], [_band(band, recipe) for band in recipe.segments])
@@ -49,14 +55,24 @@ def _list(folder: Path | None, as_json: bool) -> None:
         except TriaxError as error:
             broken = True
             terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
-    rows = [(name, recipe.method, recipe.limit.name if recipe.limit else None) for name, recipe in recipes.items()]
+    rows = [
+        (name, recipe.method, recipe.limit.name if recipe.limit else None)
+        for name, recipe in recipes.items()
+    ]
     if as_json:
         for row in rows:
             print_json(dict(zip(("name", "method", "limit"), row, strict=True)))
     else:
-        print_table(["Recipe", "Method", "Limit"], [(name, method, limit or "none") for name, method, limit in rows])
+        print_table(
+            ["Recipe", "Method", "Limit"],
+            [(name, method, limit or "none") for name, method, limit in rows],
+        )
         plant = load_recipe()
-        bands = [(limit.name, *_band(band, plant)) for limit in LIMITS.values() for band in limit.segments]
+        bands = [
+            (limit.name, *_band(band, plant))
+            for limit in LIMITS.values()
+            for band in limit.segments
+        ]
         print_table(["Limit", "Band", ">Level"], bands)
     if broken:
         raise typer.Exit(2)
@@ -76,7 +92,10 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in table.items():
         if isinstance(value, dict) and "loss_db" in value:
             least, most = min(value["loss_db"]), max(value["loss_db"])
-            yield prefix + key, f"{least:g} dB" if least == most else f"{least:.2f} to {most:.2f} dB"
+            yield (
+                prefix + key,
+                f"{least:g} dB" if least == most else f"{least:.2f} to {most:.2f} dB",
+            )
         elif isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         elif isinstance(value, tuple):

@@ -10,45 +10,68 @@ from typing import Annotated
 import typer
 
 from triax.archive.reader import Archive
-from triax.archive.rejudging import Change, Rejudger, Selection
-from triax.bus.remote import Remote
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection
+from triax.operations.rejudging import RecipeChange, Rejudger, Selection
+from triax.operations.rejudging_outcomes import Outcome, previewed, stored
+from triax.operations.voiding import signed
 from triax.recipes.load import load_recipe
-from triax_services.cli.embedded import line_at_hand
-from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, find_settings, who
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    find_settings,
+    who,
+)
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import JsonFlag, plain, print_json
 from triax_services.cli.progress import progress_bar
 from triax_services.cli.recipe_options import SetOption
-from triax_services.cli.rejudging.outcomes import Outcome, previewed, stored
-from triax_services.cli.rejudging.tally import Tally
-from triax_services.reports.revisions import signed
+from triax_services.cli.rejudge_tally import Tally
+from triax_services.launcher.embedded import running_line
 
 _DAY = ["%Y-%m-%d"]
 
 
 def command(
     limit: Annotated[
-        str | None, typer.Option("--limit", metavar="NAME|PATH", help="A built-in limit or a limit file.")
+        str | None,
+        typer.Option("--limit", metavar="NAME|PATH", help="A built-in limit or a limit file."),
     ] = None,
     recipe: Annotated[
-        str | None, typer.Option("--recipe", metavar="NAME|PATH", help="Default: each result's own.")
+        str | None,
+        typer.Option("--recipe", metavar="NAME|PATH", help="Default: each result's own."),
     ] = None,
     overrides: SetOption = None,
     batches: Annotated[
-        list[str] | None, typer.Option("--batch", metavar="BATCH", help="Only this batch. May be repeated.")
+        list[str] | None,
+        typer.Option("--batch", metavar="BATCH", help="Only this batch. May be repeated."),
     ] = None,
-    product: Annotated[str | None, typer.Option("--product", metavar="NAME", help="Only this product.")] = None,
-    line: Annotated[str | None, typer.Option("--line", metavar="NAME", help="Only this line.")] = None,
+    product: Annotated[
+        str | None, typer.Option("--product", metavar="NAME", help="Only this product.")
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option("--line", metavar="NAME", help="Only this line.")
+    ] = None,
     since: Annotated[
-        datetime | None, typer.Option(formats=_DAY, metavar="YYYY-MM-DD", help="Only batches opened from this day.")
+        datetime | None,
+        typer.Option(formats=_DAY, metavar="YYYY-MM-DD", help="Only batches opened from this day."),
     ] = None,
     until: Annotated[
-        datetime | None, typer.Option(formats=_DAY, metavar="YYYY-MM-DD", help="Only batches opened up to this day.")
+        datetime | None,
+        typer.Option(
+            formats=_DAY, metavar="YYYY-MM-DD", help="Only batches opened up to this day."
+        ),
     ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Lets --store change every product.")] = False,
-    store: Annotated[bool, typer.Option("--store", help="Store the outcome as new revisions.")] = False,
-    reason: Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="Why, for --store.")] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Lets --store change every product.")
+    ] = False,
+    store: Annotated[
+        bool, typer.Option("--store", help="Store the outcome as new revisions.")
+    ] = False,
+    reason: Annotated[
+        str | None, typer.Option("--reason", metavar="TEXT", help="Why, for --store.")
+    ] = None,
     by: ByOption = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -59,9 +82,13 @@ def command(
     With --store, each result gets a new revision and each batch is decided again. The earlier ones stay.
     """
     found = find_settings(settings, data_dir)
-    change = Change(overrides=(*(overrides or ()), *([] if limit is None else [f"limit={limit}"])))
+    change = RecipeChange(
+        overrides=(*(overrides or ()), *([] if limit is None else [f"limit={limit}"]))
+    )
     if recipe is not None:
-        change = Change(load_recipe(recipe, change.overrides, folder=found.recipe_dir).to_text())
+        change = RecipeChange(
+            load_recipe(recipe, change.overrides, folder=found.recipe_dir).to_text()
+        )
     if store and not (batches or product or everything):
         raise TriaxError("say what --store may change: --batch, --product or --all")
     if store and reason is None:
@@ -69,15 +96,21 @@ def command(
     signature = signed(reason or "", who(by)) if store else None
     selection = Selection((), product, line, _start_s(since), _start_s(until, days_later=1))
     with Archive(found.archive_path) as archive, ExitStack() as stack:
-        selection = replace(selection, batch_ids=tuple(archive.find_batch(name).batch_id for name in batches or ()))
+        selection = replace(
+            selection, batch_ids=tuple(archive.find_batch(name).batch_id for name in batches or ())
+        )
         if not (total := sum(size for _, size in selection.batches(archive))):
-            raise TriaxError("no stored result matches; `triax batch list` shows the batches and their products")
+            raise TriaxError(
+                "no stored result matches; `triax batch list` shows the batches and their products"
+            )
         rejudger = Rejudger(archive, change)
         # A mistake in the change is said once, and before anything is stored.
         for batch_id, _ in islice(selection.batches(archive), None if store else 1):
             rejudger.check(batch_id)
         if signature:
-            remote = stack.enter_context(Remote(stack.enter_context(line_at_hand(found)).bus))
+            remote = stack.enter_context(
+                LineConnection(stack.enter_context(running_line(found)).bus)
+            )
             outcomes = stored(rejudger, remote, selection.batches(archive), *signature)
         else:
             outcomes = previewed(rejudger, change, selection.batches(archive), total)
@@ -85,7 +118,13 @@ def command(
     if not as_json:
         tally.print(storing=store)
     verdicts = {after for _, after in tally.moves}
-    raise typer.Exit(EXIT_ERROR if left_out or "invalid" in verdicts else EXIT_FAILED if "fail" in verdicts else 0)
+    raise typer.Exit(
+        EXIT_ERROR
+        if left_out or "invalid" in verdicts
+        else EXIT_FAILED
+        if "fail" in verdicts
+        else 0
+    )
 
 
 def _start_s(day: datetime | None, days_later: int = 0) -> float | None:

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.closing import is_outdated, last_closing
 from triax.archive.reader import Archive, StoredBatch
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.operations.closing import is_outdated, last_closing
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
 from triax_services.reports.exports import export_batch, safe_file_name
@@ -29,11 +29,20 @@ def command(
     batch: Annotated[str, typer.Argument(metavar="BATCH", help="The batch's name or id.")],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="PATH", help="A file or a folder. Default: the batch's name, here."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file or a folder. Default: the batch's name, here.",
+        ),
     ] = None,
     form: Annotated[
         Format | None,
-        typer.Option("--format", case_sensitive=False, help="Default: by the output's extension, or else pdf."),
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="Default: by the output's extension, or else pdf.",
+        ),
     ] = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -65,7 +74,9 @@ def _state(archive: Archive, batch: StoredBatch) -> str:
     if batch.summary is None:
         return "still open"
     last = last_closing(archive, batch.batch_id)
-    decided = last is None or (last.revision == batch.summary.revision and not is_outdated(archive, last))
+    decided = last is None or (
+        last.revision == batch.summary.revision and not is_outdated(archive, last)
+    )
     return batch.summary.disposition if decided else "not decided on its latest results"
 
 

@@ -8,18 +8,20 @@ from typing import Annotated
 import typer
 
 from triax.archive.backup import check_store, read_manifest, unpacked
-from triax.database import Database
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.times import format_time
 from triax.settings.line import Settings
-from triax.times import format_time
+from triax.storage.database import Database
 from triax_services.cli.backup import stores
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
 from triax_services.cli.output import plain, terminal
-from triax_services.cli.running.processes import alone
+from triax_services.launcher.processes import exclusive_lock
 
 
 def command(
-    backup: Annotated[Path, typer.Argument(metavar="BACKUP", help="A folder that `triax backup` made.")],
+    backup: Annotated[
+        Path, typer.Argument(metavar="BACKUP", help="A folder that `triax backup` made.")
+    ],
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
@@ -27,7 +29,10 @@ def command(
     found = own_settings(settings, data_dir)
     manifest = read_manifest(backup)
     _demand_empty(found)
-    with alone(found.data_dir, "line"), unpacked(backup, manifest, found.data_dir) as copies:
+    with (
+        exclusive_lock(found.data_dir, "line"),
+        unpacked(backup, manifest, found.data_dir) as copies,
+    ):
         _demand_empty(found)
         restored = found.model_copy(update={"data_dir": copies})
         for path, kind in stores(restored).items():
@@ -36,7 +41,11 @@ def command(
     lines = [
         f"Restored {backup} into {found.data_dir}, as of {format_time(manifest.made_at_s)}.",
         "Start the line with `triax up`. Whatever was measured after that time has to be measured again.",
-        *(["Run `triax influx sync --replace`, so that InfluxDB agrees with the archive."] if found.influx else []),
+        *(
+            ["Run `triax influx sync --replace`, so that InfluxDB agrees with the archive."]
+            if found.influx
+            else []
+        ),
     ]
     terminal().print(plain("\n".join(lines)), soft_wrap=True)
 
@@ -44,7 +53,9 @@ def command(
 def _demand_empty(settings: Settings) -> None:
     # A write-ahead log that was left behind would be played into the restored store.
     folders = (settings.data_dir, settings.outbox_path("any").parent)
-    if present := next((path for folder in folders for path in sorted(folder.glob("*.sqlite*"))), None):
+    if present := next(
+        (path for folder in folders for path in sorted(folder.glob("*.sqlite*"))), None
+    ):
         raise TriaxError(
             f"{settings.data_dir} already holds stored data ({present.name}); stop the line and move that folder "
             "aside, or name an empty one with --data-dir"

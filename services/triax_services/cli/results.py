@@ -6,9 +6,9 @@ import typer
 from rich.text import Text
 
 from triax.archive.reader import Archive, StoredResult
+from triax.base.times import format_time, iso_time
+from triax.base.units import format_hz, format_margin
 from triax.rf.judgement import Verdict
-from triax.times import format_time, iso_time
-from triax.units import format_hz, format_margin
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import JsonFlag, print_json, print_table, verdict_text
 
@@ -21,7 +21,10 @@ def command(
     station: Annotated[str | None, typer.Option(help="Only this station.")] = None,
     verdict: Annotated[Verdict | None, typer.Option(help="Only this verdict.")] = None,
     last: Annotated[
-        int | None, typer.Option(min=1, help=f"Only so many of the latest. Default: all as JSON, else {_TABLE_ROWS}.")
+        int | None,
+        typer.Option(
+            min=1, help=f"Only so many of the latest. Default: all as JSON, else {_TABLE_ROWS}."
+        ),
     ] = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -31,15 +34,29 @@ def command(
     with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
         batch_id = None if batch is None else archive.find_batch(batch).batch_id
         most = last if as_json or last or batch else _TABLE_ROWS
-        results = archive.results(batch_id=batch_id, product=product, station=station, verdict=verdict, last=most)
+        results = archive.results(
+            batch_id=batch_id, product=product, station=station, verdict=verdict, last=most
+        )
         if as_json:
             for stored in results:
                 print_json(_json(stored))
             return
         rows = [_row(stored) for stored in results]
-    columns = ("Time", "Batch", "Sample", ">Repeat", "Verdict", ">Margin", ">At", "Sweep id", "Remarks")
+    columns = (
+        "Time",
+        "Batch",
+        "Sample",
+        ">Repeat",
+        "Verdict",
+        ">Margin",
+        ">At",
+        "Sweep id",
+        "Remarks",
+    )
     cut = last is None and len(rows) == most
-    print_table(columns, rows, f"The last {most} results; --last or --batch shows others" if cut else "")
+    print_table(
+        columns, rows, f"The last {most} results; --last or --batch shows others" if cut else ""
+    )
 
 
 def _json(stored: StoredResult) -> dict[str, Any]:
@@ -50,7 +67,15 @@ def _json(stored: StoredResult) -> dict[str, Any]:
         **result.labels.model_dump(),
         **result.judgement.model_dump(exclude={"spectrum", "reseat"}),
         **result.model_dump(
-            include={"revision", "source", "recipe_version", "limit", "calibration_id", "analyser", "software"}
+            include={
+                "revision",
+                "source",
+                "recipe_version",
+                "limit",
+                "calibration_id",
+                "analyser",
+                "software",
+            }
         ),
         "void_reason": stored.void.reason if stored.void else None,
     }
@@ -63,6 +88,10 @@ def _row(stored: StoredResult) -> list[str | Text]:
     remarks += judgement.reasons if judgement.verdict == "invalid" else []
     return [
         *(format_time(result.measured_at_s), labels.batch, labels.sample, str(labels.repeat)),
-        *(verdict_text(judgement.verdict), format_margin(judgement.margin_db), format_hz(judgement.margin_hz)),
+        *(
+            verdict_text(judgement.verdict),
+            format_margin(judgement.margin_db),
+            format_hz(judgement.margin_hz),
+        ),
         *(result.measurement_id, "; ".join(remarks)),
     ]

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
-from triax_services.cli.running.processes import alone, create, resolve
-from triax_services.cli.running.supervisor import log_as, on_stop_signal
+from triax_services.launcher.processes import create, exclusive_lock, resolve
+from triax_services.launcher.supervisor import log_as, on_stop_signal
 
 _PREDECESSOR_S = 3.0
 
@@ -27,7 +27,7 @@ def command(
     settings = own_settings(settings_file, data_dir)
     name = resolve(name, settings)
     log_as(name)
-    with alone(settings.data_dir, name, _PREDECESSOR_S):
+    with exclusive_lock(settings.data_dir, name, _PREDECESSOR_S):
         process = create(name, settings)
         gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
         with on_stop_signal(process.stop):

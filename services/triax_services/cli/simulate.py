@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
 from triax_services.cli.output import JsonFlag, print_json
 from triax_services.cli.reader_options import ParameterOption, UnitOption
@@ -18,14 +18,26 @@ from triax_services.simulator.server import Simulator
 
 
 def command(
-    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="The files for --replay.")] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The TCP port on loopback; 0 picks a free one.")] = 5025,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="The files for --replay.")
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The TCP port on loopback; 0 picks a free one.")
+    ] = 5025,
     make: Annotated[str, typer.Option(help=f"The dialect: {', '.join(MAKES)}.")] = "znb",
-    speed: Annotated[float, typer.Option(help="How much faster the clock runs; 0 or inf for no waiting.")] = 1.0,
+    speed: Annotated[
+        float, typer.Option(help="How much faster the clock runs; 0 or inf for no waiting.")
+    ] = 1.0,
     seed: Annotated[int, typer.Option(help="Seeds the scatter and the noise.")] = 0,
-    wear_from_batch: Annotated[int, typer.Option(help="The first batch that a worn crimp makes.")] = WEAR_FROM_BATCH,
-    wear_db_per_batch: Annotated[float, typer.Option(help="How fast it wears; 0 for never.")] = WEAR_DB_PER_BATCH,
-    replay: Annotated[bool, typer.Option("--replay", help="Play the sweep files, or folders, in turn.")] = False,
+    wear_from_batch: Annotated[
+        int, typer.Option(help="The first batch that a worn crimp makes.")
+    ] = WEAR_FROM_BATCH,
+    wear_db_per_batch: Annotated[
+        float, typer.Option(help="How fast it wears; 0 for never.")
+    ] = WEAR_DB_PER_BATCH,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Play the sweep files, or folders, in turn.")
+    ] = False,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -38,7 +50,9 @@ def command(
         make=make,
         speed=speed,
         seed=seed,
-        replay=[read_sweep(path, parameter=parameter, unit=unit) for path in sweep_files(files or ())],
+        replay=[
+            read_sweep(path, parameter=parameter, unit=unit) for path in sweep_files(files or ())
+        ],
         wear_from_batch=wear_from_batch,
         wear_db_per_batch=wear_db_per_batch,
     )

@@ -6,17 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
-from triax.analyser import CalibrationMethod
 from triax.archive.reader import Archive
-from triax.archive.references import reference_from
-from triax.bus.messages.commands import Abort, Repeat, StartCalibration, StartCheck, StartSample
-from triax.bus.messages.measuring import StationChanged
-from triax.bus.protocol import instrument_name
-from triax.bus.remote import LineDownError, Remote
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.processes import instrument_name
+from triax.base.times import format_time, iso_time
+from triax.base.units import format_hz, format_margin
+from triax.bus.connection import LineConnection, LineDownError
+from triax.messages.commands import Abort, Repeat, StartCalibration, StartCheck, StartSample
+from triax.messages.measuring import StationChanged
+from triax.operations.references import reference_from
+from triax.operations.station_link import StationLink
+from triax.rf.analyser import CalibrationMethod
 from triax.settings.line import Settings
-from triax.times import format_time, iso_time
-from triax.units import format_hz, format_margin
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -28,17 +29,23 @@ from triax_services.cli.line_options import (
 )
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import JsonFlag, plain, print_json, terminal, verdict_text
-from triax_services.cli.station_link import StationLink
 
-app = typer.Typer(help="Calibrate and measure from the terminal. Each command ends with what the station asks next.")
+app = typer.Typer(
+    help="Calibrate and measure from the terminal. Each command ends with what the station asks next."
+)
 
-StationOption = Annotated[str | None, typer.Option("--station", help="Needed where the line has several.")]
+StationOption = Annotated[
+    str | None, typer.Option("--station", help="Needed where the line has several.")
+]
 
 
 def calibration_text(view: StationChanged) -> str:
     if view.seal is None:
         return view.calibration_problem
-    return view.check_problem or f"{view.seal.method}, valid until {format_time(view.seal.valid_until_s)}"
+    return (
+        view.check_problem
+        or f"{view.seal.method}, valid until {format_time(view.seal.valid_until_s)}"
+    )
 
 
 def doing_text(view: StationChanged) -> str:
@@ -55,8 +62,12 @@ def _station_name(settings: Settings, name: str | None) -> str:
 
 
 @contextmanager
-def _working(settings: Settings, station: str | None, by: str | None, as_json: bool) -> Iterator[StationLink]:
-    link = StationLink(settings.bus, _station_name(settings, station), by, folder=settings.folder_id())
+def _working(
+    settings: Settings, station: str | None, by: str | None, as_json: bool
+) -> Iterator[StationLink]:
+    link = StationLink(
+        settings.bus, _station_name(settings, station), by, folder=settings.folder_id()
+    )
     with link.remote:
         before = link.view
         yield link
@@ -72,7 +83,18 @@ def _working(settings: Settings, station: str | None, by: str | None, as_json: b
 
 
 def _json(view: StationChanged) -> dict[str, Any]:
-    shown = {"station", "task", "phase", "step", "steps", "position", "prompt", "batch", "sample", "product"}
+    shown = {
+        "station",
+        "task",
+        "phase",
+        "step",
+        "steps",
+        "position",
+        "prompt",
+        "batch",
+        "sample",
+        "product",
+    }
     result, figures = view.result, {"verdict", "reasons", "reseat", "margin_db", "margin_hz"}
     return {
         **view.model_dump(include={*shown, "notice", "notice_is_problem"}),
@@ -88,13 +110,21 @@ def _json(view: StationChanged) -> dict[str, Any]:
 
 def _print(view: StationChanged) -> None:
     out = terminal()
-    out.print(plain(f"{view.station}: {doing_text(view)}. Calibration: {calibration_text(view)}.", "dim"))
+    out.print(
+        plain(f"{view.station}: {doing_text(view)}. Calibration: {calibration_text(view)}.", "dim")
+    )
     if view.result:
         labels, judgement = view.result.labels, view.result.judgement
         margin = (
-            f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}" if judgement.margin_hz else ""
+            f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
+            if judgement.margin_hz
+            else ""
         )
-        out.print(plain(f"Sample {labels.sample}, repeat {labels.repeat}:"), verdict_text(judgement.verdict), margin)
+        out.print(
+            plain(f"Sample {labels.sample}, repeat {labels.repeat}:"),
+            verdict_text(judgement.verdict),
+            margin,
+        )
         for text in filter(None, (*judgement.reasons, judgement.reseat)):
             out.print(plain(f"  {text}"))
     if view.notice:
@@ -122,7 +152,9 @@ def calibrate(
     method: Annotated[
         CalibrationMethod | None, typer.Option(help="Default: the recipe's first that is offered.")
     ] = None,
-    connector: Annotated[str, typer.Option(help="A manual kit's connector type, such as PC292MALE.")] = "",
+    connector: Annotated[
+        str, typer.Option(help="A manual kit's connector type, such as PC292MALE.")
+    ] = "",
     station: StationOption = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
@@ -132,12 +164,19 @@ def calibrate(
     """Begin a guided calibration for a recipe's sweep."""
     settings = find_settings(settings_file, data_dir)
     with _working(settings, station, by, as_json) as link:
-        link.ask(StartCalibration, recipe=recipe_text(recipe, settings), method=method, connector=connector)
+        link.ask(
+            StartCalibration,
+            recipe=recipe_text(recipe, settings),
+            method=method,
+            connector=connector,
+        )
 
 
 @app.command()
 def check(
-    renew: Annotated[bool, typer.Option("--renew", help="Compare later checks with this one.")] = False,
+    renew: Annotated[
+        bool, typer.Option("--renew", help="Compare later checks with this one.")
+    ] = False,
     station: StationOption = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
@@ -211,16 +250,22 @@ def abort(
 
 @app.command()
 def reference(
-    sweep_id: Annotated[str, typer.Argument(help="A well-seated sample's result, from `triax results`.")],
-    end: Annotated[bool, typer.Option("--end", help="End the checks for that result's station and product.")] = False,
+    sweep_id: Annotated[
+        str, typer.Argument(help="A well-seated sample's result, from `triax results`.")
+    ],
+    end: Annotated[
+        bool, typer.Option("--end", help="End the checks for that result's station and product.")
+    ] = False,
     by: ByOption = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Check the mounting and tension of later samples against this one."""
     settings = find_settings(settings_file, data_dir)
-    with Archive(settings.archive_path) as archive, Remote.of(settings) as remote:
+    with Archive(settings.archive_path) as archive, LineConnection.of(settings) as remote:
         remote.connect()
         stored = reference_from(archive, sweep_id, who(by), remote.client.now_s(), end=end)
         remote.publish([stored])
-    terminal().print(plain(f"{stored.station} has {'no' if end else 'a new'} reference for {stored.product}."))
+    terminal().print(
+        plain(f"{stored.station} has {'no' if end else 'a new'} reference for {stored.product}.")
+    )

@@ -8,15 +8,30 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from triax.campaign import FACTS, Campaign, Group, Sample, check_facts, group_samples, read_campaign
-from triax.errors import TriaxError
-from triax.formats.names import Measurement
+from triax.base.errors import TriaxError
+from triax.base.units import format_hz
+from triax.formats.names import MeasurementFiles
 from triax.formats.read import sweep_files
+from triax.offline.campaign import (
+    FACTS,
+    Campaign,
+    Group,
+    Sample,
+    check_facts,
+    group_samples,
+    read_campaign,
+)
 from triax.recipes.load import DEFAULT_RECIPE
 from triax.recipes.model import Recipe
 from triax.stats.sample import Summary, Uncertainty
-from triax.units import format_hz
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal, verdict_text
+from triax_services.cli.output import (
+    JsonFlag,
+    plain,
+    print_json,
+    print_table,
+    terminal,
+    verdict_text,
+)
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.reports import campaign_tables as tables
@@ -27,30 +42,54 @@ _MOST_WARNINGS = 6
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(help="Sweep files, or folders of them.", readable=False)],
+    files: Annotated[
+        list[Path], typer.Argument(help="Sweep files, or folders of them.", readable=False)
+    ],
     recipe: RecipeOption = DEFAULT_RECIPE,
     overrides: SetOption = None,
     pattern: PatternOption = None,
     sample: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Take all files for repeats of one sample of this name.")
+        str | None,
+        typer.Option(metavar="NAME", help="Take all files for repeats of one sample of this name."),
     ] = None,
     by: Annotated[
         list[str] | None,
-        typer.Option(metavar="FACT", help=f"Compare groups by {', '.join(FACTS)}. By default, by all that differ."),
+        typer.Option(
+            metavar="FACT",
+            help=f"Compare groups by {', '.join(FACTS)}. By default, by all that differ.",
+        ),
     ] = None,
-    confidence: Annotated[float, typer.Option(help="The coverage of the expanded uncertainty U.")] = 0.95,
+    confidence: Annotated[
+        float, typer.Option(help="The coverage of the expanded uncertainty U.")
+    ] = 0.95,
     lab_uncertainty: Annotated[
-        float | None, typer.Option(metavar="DB", help="The laboratory's own expanded uncertainty, to compare U with.")
+        float | None,
+        typer.Option(
+            metavar="DB", help="The laboratory's own expanded uncertainty, to compare U with."
+        ),
     ] = None,
     guard_band: Annotated[
-        bool, typer.Option("--guard-band", help="Call a sample marginal if a mean margin is inside its uncertainty.")
+        bool,
+        typer.Option(
+            "--guard-band",
+            help="Call a sample marginal if a mean margin is inside its uncertainty.",
+        ),
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Write all tables, as CSV and as a workbook, and all plots.")
+        Path | None,
+        typer.Option(
+            metavar="FOLDER", help="Write all tables, as CSV and as a workbook, and all plots."
+        ),
     ] = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table of samples as CSV.")] = None,
-    xlsx: Annotated[Path | None, typer.Option(metavar="FILE", help="Write all tables as a workbook.")] = None,
-    plots: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the overlay plots.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the table of samples as CSV.")
+    ] = None,
+    xlsx: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write all tables as a workbook.")
+    ] = None,
+    plots: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the overlay plots.")
+    ] = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -82,7 +121,9 @@ def command(
         _show(campaign, groups, asked_for_groups=bool(facts))
     for left in campaign.left_out:
         _tell(f"Left out {tables.file_names(left.files)}: {left.reason}")
-    if len(campaign.samples) > 1 and all(len(one.repeats) + len(one.left_out) == 1 for one in campaign.samples):
+    if len(campaign.samples) > 1 and all(
+        len(one.repeats) + len(one.left_out) == 1 for one in campaign.samples
+    ):
         _tell(
             "No two files were taken for repeats of one sample. Describe their names with --pattern, or use --sample."
         )
@@ -106,19 +147,23 @@ def _uncertainty(confidence: float, laboratory_db: float | None, guard_band: boo
 def _without_results(given: list[Path], out: Path | None, *results: Path | None) -> list[Path]:
     """An earlier run may have written its tables into the folder that is now read."""
     usual = {_WORKBOOK, *(f"{title}.csv" for title in tables.TITLES)}
-    targets = {path.resolve() for path in (*results, *(out / name for name in usual if out)) if path}
+    targets = {
+        path.resolve() for path in (*results, *(out / name for name in usual if out)) if path
+    }
     sweeps = []
     for path in sweep_files(given):
         is_target = path.resolve() in targets
         if (is_target or path.name in usual) and tables.is_ours(path):
             continue
         if is_target:
-            raise TriaxError(f"{path} is among the files to read, and would be overwritten; choose another name")
+            raise TriaxError(
+                f"{path} is among the files to read, and would be overwritten; choose another name"
+            )
         sweeps.append(path)
     return sweeps
 
 
-def _track(measurements: Sequence[Measurement]) -> Iterable[Measurement]:
+def _track(measurements: Sequence[MeasurementFiles]) -> Iterable[MeasurementFiles]:
     console = terminal(stderr=True)
     if not console.is_terminal:
         return measurements
@@ -171,9 +216,15 @@ def _margin_columns(recipe: Recipe) -> list[str]:
 
 def _show(campaign: Campaign, groups: Sequence[Group], *, asked_for_groups: bool) -> None:
     samples = campaign.samples
-    shared = [text for text in samples[0].warnings if all(text in one.warnings for one in samples)] if samples else []
+    shared = (
+        [text for text in samples[0].warnings if all(text in one.warnings for one in samples)]
+        if samples
+        else []
+    )
     for sample in samples:
-        _show_sample(sample, campaign.uncertainty, [text for text in sample.warnings if text not in shared])
+        _show_sample(
+            sample, campaign.uncertainty, [text for text in sample.warnings if text not in shared]
+        )
     if len(samples) > 1:
         _show_overview("Sample", [(one.name.label, one.summary) for one in samples], campaign)
     if groups and (asked_for_groups or len(groups) < len(samples)):
@@ -187,7 +238,9 @@ def _show_sample(sample: Sample, uncertainty: Uncertainty, warnings: list[str]) 
     console = terminal()
     heading = f"{sample.name.label} ({recipe.method}, {recipe.fixture.coupling_length_m:g} m): "
     reasons = f" ({'; '.join(summary.reasons)})" if summary.reasons else ""
-    console.print(plain(heading, "bold") + verdict_text(summary.verdict) + plain(reasons), soft_wrap=True)
+    console.print(
+        plain(heading, "bold") + verdict_text(summary.verdict) + plain(reasons), soft_wrap=True
+    )
     if not summary.n:
         console.print()
         return
@@ -196,16 +249,31 @@ def _show_sample(sample: Sample, uncertainty: Uncertainty, warnings: list[str]) 
         one = repeat.judgement
         margins = [_figure(band.margin_db, "+.2f") for band in one.bands]
         number = repeat.files[0].name if repeat.number is None else str(repeat.number)
-        rows.append([number, _level(one.peak_db, recipe), format_hz(one.peak_hz), *margins, verdict_text(one.verdict)])
+        rows.append(
+            [
+                number,
+                _level(one.peak_db, recipe),
+                format_hz(one.peak_hz),
+                *margins,
+                verdict_text(one.verdict),
+            ]
+        )
     if summary.n > 1:
         means = [_figure(band.mean_db, "+.2f") for band in summary.bands]
-        rows.append([plain(cell, "bold") for cell in ("mean", _level(summary.peak.mean_db, recipe), "", *means)])
+        rows.append(
+            [
+                plain(cell, "bold")
+                for cell in ("mean", _level(summary.peak.mean_db, recipe), "", *means)
+            ]
+        )
         for label, figure in (
             ("variance (dB²)", "variance_db2"),
             ("u", "standard_uncertainty_db"),
             (f"U ({100 * uncertainty.confidence:g} %)", "expanded_uncertainty_db"),
         ):
-            peak, *bands = (_figure(getattr(scatter, figure)) for scatter in (summary.peak, *summary.bands))
+            peak, *bands = (
+                _figure(getattr(scatter, figure)) for scatter in (summary.peak, *summary.bands)
+            )
             rows.append([label, peak, "", *bands])
     print_table(["Repeat", ">Peak (dB)", ">at", *_margin_columns(recipe), "Verdict"], rows)
     lines = [f"a_r = {_figure(summary.range_db)} dB"]
@@ -222,9 +290,17 @@ def _show_overview(kind: str, summaries: Sequence[tuple[str, Summary]], campaign
     recipe = campaign.samples[0].recipe
     rows: list[list[str | Text]] = []
     for label, summary in summaries:
-        means = [_level(summary.peak.mean_db, recipe), *(_figure(band.mean_db, "+.2f") for band in summary.bands)]
+        means = [
+            _level(summary.peak.mean_db, recipe),
+            *(_figure(band.mean_db, "+.2f") for band in summary.bands),
+        ]
         cells = [
-            mean + ("" if scatter.expanded_uncertainty_db is None else f" ± {scatter.expanded_uncertainty_db:.2f}")
+            mean
+            + (
+                ""
+                if scatter.expanded_uncertainty_db is None
+                else f" ± {scatter.expanded_uncertainty_db:.2f}"
+            )
             for mean, scatter in zip(means, (summary.peak, *summary.bands), strict=True)
         ]
         cells += [""] * (1 + len(recipe.segments) - len(cells))

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
+from triax.rf.diagnostics.tdr import Profile, compare_tension, echoes, time_domain
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
-from triax.rf.tdr import Profile, compare_tension, echoes, time_domain
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.reports.plots import check_picture_path, plot_lines
@@ -21,11 +21,16 @@ _MOST_ECHOES = 5
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Sweep files with phase, or folders of them.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Sweep files with phase, or folders of them."),
+    ],
     reference: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A sweep of a taut cable to compare with.")
     ] = None,
-    parameter: Annotated[str, typer.Option(help="S22 looks into the tube, S11 into the cable.")] = "S22",
+    parameter: Annotated[
+        str, typer.Option(help="S22 looks into the tube, S11 into the cable.")
+    ] = "S22",
     recipe_name: RecipeOption = DEFAULT_RECIPE,
     overrides: SetOption = None,
     plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the profiles.")] = None,
@@ -42,17 +47,31 @@ def command(
     if reference:
         stored, profiles["reference"] = _look(reference, parameter, setup)
     for path in sweep_files(files):
-        row: dict[str, Any] = {"file": str(path), "echoes": [], "passed": None, "difference": None, "distance_m": None}
+        row: dict[str, Any] = {
+            "file": str(path),
+            "echoes": [],
+            "passed": None,
+            "difference": None,
+            "distance_m": None,
+        }
         try:
             sweep, profile = _look(path, parameter, setup)
             profiles[str(path)] = profile
             row["echoes"] = _strongest(profile, setup)
             if stored is not None:
-                tolerance, length_m = setup.checks.tension_reflection, setup.fixture.coupling_length_m
+                tolerance, length_m = (
+                    setup.checks.tension_reflection,
+                    setup.fixture.coupling_length_m,
+                )
                 medium = _permittivity(parameter, setup)
                 row |= vars(
                     compare_tension(
-                        sweep, stored, tolerance, length_m=length_m, permittivity=medium, parameter=parameter
+                        sweep,
+                        stored,
+                        tolerance,
+                        length_m=length_m,
+                        permittivity=medium,
+                        parameter=parameter,
                     )
                 )
         except TriaxError as error:
@@ -69,8 +88,19 @@ def command(
             name: np.interp(distance_m, one.distance_m, one.reflection, np.nan, np.nan)
             for name, one in profiles.items()
         }
-        plot_lines(plot, f"{parameter} in the time domain", distance_m, lines, "Reflection", x_label="Distance (m)")
-    raise typer.Exit(2 if any("error" in row for row in rows) else int(any(row["passed"] is False for row in rows)))
+        plot_lines(
+            plot,
+            f"{parameter} in the time domain",
+            distance_m,
+            lines,
+            "Reflection",
+            x_label="Distance (m)",
+        )
+    raise typer.Exit(
+        2
+        if any("error" in row for row in rows)
+        else int(any(row["passed"] is False for row in rows))
+    )
 
 
 def _permittivity(parameter: str, setup: Setup) -> float:
@@ -98,7 +128,9 @@ def _print(rows: list[dict[str, Any]], *, compared: bool) -> None:
     for row in rows:
         cells = [
             row["file"],
-            ", ".join(f"{one['reflection']:.2f} at {one['distance_m']:z.2f} m" for one in row["echoes"]),
+            ", ".join(
+                f"{one['reflection']:.2f} at {one['distance_m']:z.2f} m" for one in row["echoes"]
+            ),
         ]
         if row["passed"] is not None:
             cells += [
@@ -106,7 +138,9 @@ def _print(rows: list[dict[str, Any]], *, compared: bool) -> None:
                 "same" if row["passed"] else "differs",
             ]
         table.append(cells)
-    print_table(["File", "Echoes", *([">Largest difference", "Tension"] if compared else [])], table)
+    print_table(
+        ["File", "Echoes", *([">Largest difference", "Tension"] if compared else [])], table
+    )
     for row in rows:
         if "error" in row:
             terminal().print(plain(f"{row['file']}: {row['error']}"), soft_wrap=True)

@@ -8,9 +8,11 @@ import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
 from triax_services.cli.output import JsonFlag, print_json, print_table
-from triax_services.console.users import Role, Users
+from triax_services.console.auth.users import Role, Users
 
-app = typer.Typer(help="Manage the console's logins and API tokens. Changes hold at once, with no restart.")
+app = typer.Typer(
+    help="Manage the console's logins and API tokens. Changes hold at once, with no restart."
+)
 
 
 class RoleChoice(StrEnum):
@@ -47,7 +49,9 @@ def add(
 
 
 @app.command()
-def password(name: NameArgument, settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
+def password(
+    name: NameArgument, settings: SettingsOption = None, data_dir: DataDirOption = None
+) -> None:
     """Set a new password, which ends the login's sessions."""
     Users(own_settings(settings, data_dir)).change_login(name, password=_password())
     print(f"Changed the password of {name}")
@@ -78,14 +82,18 @@ def token(
 
 
 @app.command()
-def remove(name: NameArgument, settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
+def remove(
+    name: NameArgument, settings: SettingsOption = None, data_dir: DataDirOption = None
+) -> None:
     """Remove a login or a token."""
     Users(own_settings(settings, data_dir)).remove(name)
     print(f"Removed {name}")
 
 
 @app.command("list")
-def list_users(settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False) -> None:
+def list_users(
+    settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+) -> None:
     """List the logins and tokens."""
     credentials = Users(own_settings(settings, data_dir)).read()
     rows = [(name, "login", login.role) for name, login in credentials.logins.items()]

@@ -12,8 +12,8 @@ from triax.archive.backup import file_faults, read_manifest
 from triax.archive.history import last_record
 from triax.archive.integrity import faults
 from triax.archive.reader import Archive
-from triax.bus.messages.measuring import SweepTaken
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.messages.measuring import SweepTaken
 from triax.settings.line import Settings
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
@@ -24,7 +24,8 @@ _FAULTS_SHOWN = 100
 
 def command(
     backup: Annotated[
-        Path | None, typer.Argument(metavar="[BACKUP]", help="Check this backup, and not the line's archive.")
+        Path | None,
+        typer.Argument(metavar="[BACKUP]", help="Check this backup, and not the line's archive."),
     ] = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -32,7 +33,9 @@ def command(
     """Check every record of the archive against its checksum, and that none is missing. The line may run."""
     if backup is None:
         if not check_archive(find_settings(settings, data_dir).archive_path):
-            raise TriaxError("the archive is damaged; keep it, and restore the last sound backup into a new folder")
+            raise TriaxError(
+                "the archive is damaged; keep it, and restore the last sound backup into a new folder"
+            )
         return
     manifest, archive_path = read_manifest(backup), Settings().archive_path.name
     if _show(file_faults(backup, manifest)):

@@ -5,16 +5,26 @@ from typing import Annotated
 import typer
 
 from triax.archive.reader import Archive
-from triax.bus.remote import Remote
-from triax_services.cli.embedded import line_at_hand
-from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, find_settings, who
+from triax.bus.connection import LineConnection
+from triax.operations.voiding import signed, void_result
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    find_settings,
+    who,
+)
 from triax_services.cli.output import plain, terminal
-from triax_services.reports.revisions import signed, void_result
+from triax_services.launcher.embedded import running_line
 
 
 def command(
-    sweep_id: Annotated[str, typer.Argument(metavar="SWEEP_ID", help="As `triax results` shows it.")],
-    reason: Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why the result must not count.")],
+    sweep_id: Annotated[
+        str, typer.Argument(metavar="SWEEP_ID", help="As `triax results` shows it.")
+    ],
+    reason: Annotated[
+        str, typer.Option("--reason", metavar="TEXT", help="Why the result must not count.")
+    ],
     by: ByOption = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -25,5 +35,9 @@ def command(
     """
     found = find_settings(settings, data_dir)
     reason, by = signed(reason, who(by))
-    with Archive(found.archive_path) as archive, line_at_hand(found) as line, Remote(line.bus) as remote:
+    with (
+        Archive(found.archive_path) as archive,
+        running_line(found) as line,
+        LineConnection(line.bus) as remote,
+    ):
         terminal().print(plain(void_result(archive, remote, sweep_id, reason, by)))

@@ -9,23 +9,17 @@ from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from triax.bus.remote import LineDownError
-from triax.errors import TriaxError
-from triax_services.console import (
-    actions,
-    api,
-    api_reference,
-    bench_pages,
-    figures,
-    login,
-    record_pages,
-    static_files,
-    supervisor_pages,
-)
-from triax_services.console.access import admitted
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineDownError
+from triax_services.console.api import reference as api_reference
+from triax_services.console.api import routes as api
+from triax_services.console.auth import login
+from triax_services.console.auth.access import admitted
+from triax_services.console.auth.guard import Guard
+from triax_services.console.charts import routes as charts
 from triax_services.console.context import Context
-from triax_services.console.guard import Guard
-from triax_services.console.rendering import link, render
+from triax_services.console.pages import actions, benches, records, static_files, supervisor
+from triax_services.console.pages.rendering import link, render
 
 _LONG_POLL_S = 2.0
 
@@ -44,7 +38,7 @@ def build_app(context: Context) -> ASGIApp:
     app.include_router(api.public)
     for module in (login, static_files):
         app.include_router(module.router, include_in_schema=False)
-    for module in (actions, api_reference, bench_pages, figures, record_pages, supervisor_pages):
+    for module in (actions, api_reference, benches, charts, records, supervisor):
         app.include_router(module.router, include_in_schema=False, dependencies=[admitted])
     for kind in (HTTPException, RequestValidationError, ValidationError, TriaxError, sqlite3.Error):
         app.add_exception_handler(kind, _refuse)
@@ -66,14 +60,24 @@ def _refuse(request: Request, error: Exception) -> Response:
             status, text, headers = error.status_code, str(error.detail), error.headers
         case RequestValidationError() | ValidationError():
             # pydantic's own text would quote the input, which may be a password.
-            mistakes = ((each["loc"], each["msg"].removeprefix("Value error, ")) for each in error.errors())
-            status, text = 422, "; ".join(f"{_key(place)}: {message}" for place, message in mistakes)
+            mistakes = (
+                (each["loc"], each["msg"].removeprefix("Value error, ")) for each in error.errors()
+            )
+            status, text = (
+                422,
+                "; ".join(f"{_key(place)}: {message}" for place, message in mistakes),
+            )
         case sqlite3.Error():
-            status, text = 503, f"a store on the line server cannot be used ({error}); see `triax doctor`"
+            status, text = (
+                503,
+                f"a store on the line server cannot be used ({error}); see `triax doctor`",
+            )
         case _:
             status, text = 503 if isinstance(error, LineDownError) else 409, str(error)
     text = text.encode(errors="replace").decode()  # JSON can carry half a character
-    if "text/html" not in request.headers.get("accept", "") or request.url.path.startswith(api.PREFIX):
+    if "text/html" not in request.headers.get("accept", "") or request.url.path.startswith(
+        api.PREFIX
+    ):
         return JSONResponse({"detail": text}, status, headers)
     if status == 401:
         query = f"?{request.url.query}" if request.url.query else ""

@@ -7,16 +7,16 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
-from triax.bus.messages.base import Command, Message
-from triax.bus.messages.measuring import StationChanged
-from triax.bus.remote import LineDownError, Remote
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection, LineDownError
+from triax.messages.base import Command, Message
+from triax.messages.measuring import StationChanged
 from triax.recipes.load import load_recipe, recipe_names
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
+from triax_services.console.auth.sessions import Sessions, Throttle
+from triax_services.console.auth.users import Users
 from triax_services.console.live import KINDS, LiveLine, open_archive
-from triax_services.console.sessions import Sessions, Throttle
-from triax_services.console.users import Users
 
 
 class Context:
@@ -29,7 +29,11 @@ class Context:
                 "`triax users add NAME --role supervisor`"
             )
         settings.data_dir.mkdir(parents=True, exist_ok=True)
-        self.sessions = Sessions(settings.data_dir / "sessions.sqlite") if settings.console.needs_login else None
+        self.sessions = (
+            Sessions(settings.data_dir / "sessions.sqlite")
+            if settings.console.needs_login
+            else None
+        )
         self.throttle = Throttle()
         self.download_slots = asyncio.Semaphore(2)
         self.live = LiveLine(settings)
@@ -47,14 +51,18 @@ class Context:
         with self.remote("bus") as remote:
             remote.publish([message], timeout_s=10)
 
-    def remote(self, needs: str) -> Remote:
+    def remote(self, needs: str) -> LineConnection:
         """Refuses at once where the process is down, for which a command would wait until it expires."""
-        remote = Remote(self.settings.bus, KINDS, self.live.take, folder=self.settings.folder_id())
+        remote = LineConnection(
+            self.settings.bus, KINDS, self.live.take, folder=self.settings.folder_id()
+        )
         try:
             remote.connect()
             member = remote.client.roster.get(needs)
             if not (member and member.alive):
-                raise LineDownError(f"the {needs} is not running, so nothing was done; see `triax status`")
+                raise LineDownError(
+                    f"the {needs} is not running, so nothing was done; see `triax status`"
+                )
         except BaseException:
             remote.client.close()
             raise
@@ -66,7 +74,9 @@ class Context:
     def recipe(self, name: str) -> Recipe:
         """By name alone: a path would let a request read this machine's files."""
         if name not in (known := self.recipe_names()):
-            raise HTTPException(422, f"there is no recipe {name!r:.130}; choose one of: {', '.join(known)}")
+            raise HTTPException(
+                422, f"there is no recipe {name!r:.130}; choose one of: {', '.join(known)}"
+            )
         return load_recipe(name, folder=self.settings.recipe_dir)
 
     def recipe_text(self, name: str | None) -> str:

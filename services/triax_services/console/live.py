@@ -13,15 +13,15 @@ from typing import TypeVar
 from triax.archive.browsing import last_progress
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.schema import SCHEMA
-from triax.bus.messages.base import Message
-from triax.bus.messages.batches import BatchChanged, BatchOpened, BatchSummary
-from triax.bus.messages.measuring import Result, StationChanged, Voided
-from triax.bus.protocol import Member
-from triax.bus.remote import Remote
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection
 from triax.bus.service import process_status
-from triax.database import Database
-from triax.errors import TriaxError
+from triax.messages.base import Message
+from triax.messages.batches import BatchChanged, BatchOpened, BatchSummary
+from triax.messages.measuring import Result, StationChanged, Voided
+from triax.messages.roster import ProcessState
 from triax.settings.line import Settings
+from triax.storage.database import Database
 from triax_services.console.health import Problem, line_problems, sweep_progress
 
 V = TypeVar("V")
@@ -54,7 +54,7 @@ class LiveLine:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.roster: dict[str, Member] | None = None
+        self.roster: dict[str, ProcessState] | None = None
         """None while the bus is silent."""
         self.stopping = threading.Event()
         self._stations: dict[str, StationChanged] = {}
@@ -67,7 +67,7 @@ class LiveLine:
         self._taking = threading.Lock()
         self._archive: Archive | None = None
         self._archive_problem, self._read_views_at_s = "", 0.0
-        self._remote: Remote | None = None
+        self._remote: LineConnection | None = None
         self._boot, self._version, self._messages = uuid.uuid4().hex[:8], 0, 0
         self._waiters: dict[Callable[[], object], str] = {}
 
@@ -79,7 +79,9 @@ class LiveLine:
 
     def station(self, name: str) -> StationChanged:
         line = self._settings.station(name).line or self._settings.line
-        return self._stations.get(name) or StationChanged(id=name, at_s=0, station=name, line=line, revision=0)
+        return self._stations.get(name) or StationChanged(
+            id=name, at_s=0, station=name, line=line, revision=0
+        )
 
     def open_batches(self) -> list[BatchChanged]:
         return list(self._open.values())
@@ -92,7 +94,9 @@ class LiveLine:
 
     def recipe_text(self, archive: Archive, batch_id: str) -> str:
         """The recipe with which a batch was opened; empty where there is no such batch."""
-        opened = self._opened.get(batch_id) or next(archive.messages(BatchOpened, subject=batch_id, last=1), None)
+        opened = self._opened.get(batch_id) or next(
+            archive.messages(BatchOpened, subject=batch_id, last=1), None
+        )
         return opened.recipe if opened else ""
 
     def result(self, archive: Archive, measurement_id: str) -> StoredResult | None:
@@ -104,19 +108,32 @@ class LiveLine:
     def batch(self, archive: Archive, batch_id: str) -> StoredBatch | None:
         batch = next(archive.batches(batch_id=batch_id), None)
         if batch is None and (new := self._opened.get(batch_id) or self.progress(batch_id)):
-            batch = StoredBatch(batch_id, new.batch, new.product, new.line, new.source, new.at_s, None, None)
+            batch = StoredBatch(
+                batch_id, new.batch, new.product, new.line, new.source, new.at_s, None, None
+            )
         summary = self._summaries.get(batch_id)
-        if batch and summary and summary.revision > (batch.summary.revision if batch.summary else 0):
-            return dataclasses.replace(batch, summary=summary, closed_at_s=batch.closed_at_s or summary.at_s)
+        if (
+            batch
+            and summary
+            and summary.revision > (batch.summary.revision if batch.summary else 0)
+        ):
+            return dataclasses.replace(
+                batch, summary=summary, closed_at_s=batch.closed_at_s or summary.at_s
+            )
         return batch
 
-    def with_recent(self, archived: list[StoredResult], batch_id: str, sample: str) -> list[StoredResult]:
+    def with_recent(
+        self, archived: list[StoredResult], batch_id: str, sample: str
+    ) -> list[StoredResult]:
         """A sample's results, with those and the voids that the archive does not have yet."""
         found = {stored.result.measurement_id: stored for stored in archived}
         for result in list(self._results.values()):
             if (result.labels.batch_id, result.labels.sample) == (batch_id, sample):
                 found.setdefault(result.measurement_id, StoredResult(result, None))
-        return [StoredResult(stored.result, stored.void or self._voids.get(key)) for key, stored in found.items()]
+        return [
+            StoredResult(stored.result, stored.void or self._voids.get(key))
+            for key, stored in found.items()
+        ]
 
     def problems(self, stations: list[str]) -> list[Problem]:
         found = line_problems(self.roster, stations)
@@ -151,7 +168,9 @@ class LiveLine:
     def run(self) -> None:
         try:
             bus, folder = self._settings.bus, self._settings.folder_id()
-            with Remote(bus, KINDS, self.take, start="oldest", name="console", folder=folder) as remote:
+            with LineConnection(
+                bus, KINDS, self.take, start="oldest", name="console", folder=folder
+            ) as remote:
                 remote.client.status = lambda: process_status(self._settings)
                 self._remote = remote
                 self._follow(remote)
@@ -165,12 +184,14 @@ class LiveLine:
         if self._remote:
             self._remote.client.wake()
 
-    def _follow(self, remote: Remote) -> None:
+    def _follow(self, remote: LineConnection) -> None:
         client, last = remote.client, None
         roster, messages = client.roster, self._messages
 
         def news() -> bool:
-            return self.stopping.is_set() or client.roster is not roster or self._messages != messages
+            return (
+                self.stopping.is_set() or client.roster is not roster or self._messages != messages
+            )
 
         while not self.stopping.is_set():
             roster, messages = client.roster, self._messages
@@ -210,7 +231,11 @@ class LiveLine:
     def _read_views(self, archive: Archive) -> None:
         """At the start, and then now and again: the journal keeps nothing for a console that was long away."""
         believed_open = (last_progress(archive, batch_id) for batch_id in list(self._open))
-        for view in (*archive.latest(StationChanged), *archive.latest(BatchChanged), *filter(None, believed_open)):
+        for view in (
+            *archive.latest(StationChanged),
+            *archive.latest(BatchChanged),
+            *filter(None, believed_open),
+        ):
             self.take(view)
         self._read_views_at_s = time.monotonic() + _CLOCK_STEP_S
 

@@ -10,12 +10,12 @@ from contextlib import closing
 
 import uvicorn
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.console import ConsoleSettings
 from triax.settings.line import Settings
 from triax_services.console.app import build_app
+from triax_services.console.auth.guard import MAX_HEAD_BYTES
 from triax_services.console.context import Context
-from triax_services.console.guard import MAX_HEAD_BYTES
 
 
 class _Server(uvicorn.Server):
@@ -55,7 +55,11 @@ class Console:
 
     def run(self) -> None:
         # uvicorn takes over the signals of the main thread, so it gets another, and `stop` stays the one way out.
-        with closing(self._context), _listen(self._settings) as listener, ThreadPoolExecutor(1) as thread:
+        with (
+            closing(self._context),
+            _listen(self._settings) as listener,
+            ThreadPoolExecutor(1) as thread,
+        ):
             serving = thread.submit(self._server.run, [listener])
             serving.add_done_callback(lambda _: self.stop())
             try:
@@ -73,7 +77,9 @@ def _check_certificate(console: ConsoleSettings) -> None:
     if console.tls_certificate is None:
         return
     try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(console.tls_certificate, console.tls_key, password="")
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(
+            console.tls_certificate, console.tls_key, password=""
+        )
     except OSError as error:
         raise TriaxError(
             f"cannot use {console.tls_certificate} and {console.tls_key} for TLS ({error.strerror}): they must be a "

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import requests
 from grafana_api.grafana_api import GrafanaAPI
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.influx import HttpServer
 from triax.settings.line import Settings
 from triax.settings.values import is_loopback
@@ -22,16 +22,22 @@ class GrafanaError(TriaxError):
 class Grafana:
     def __init__(self, settings: Settings) -> None:
         if settings.grafana is None:
-            raise TriaxError("the settings name no Grafana: add a section [grafana] with its url and a token")
+            raise TriaxError(
+                "the settings name no Grafana: add a section [grafana] with its url and a token"
+            )
         self.settings = own = settings.grafana
         secret = own.token or own.password
         revealed = secret.reveal() if secret else ""
         if own.token and not (revealed.isascii() and revealed.isprintable()):
-            raise TriaxError("the Grafana token holds a line break or another character that no token has")
+            raise TriaxError(
+                "the Grafana token holds a line break or another character that no token has"
+            )
         if own.ca_file and not own.ca_file.is_file():
             raise TriaxError(f"there is no file {own.ca_file}: check ca_file under [grafana]")
         # Grafana holds InfluxDB's login too, and may quote it.
-        self._secrets = [text for server in (own, own.influx, settings.influx) for text in _secrets(server)]
+        self._secrets = [
+            text for server in (own, own.influx, settings.influx) for text in _secrets(server)
+        ]
         url = urlsplit(own.url)
         self._api = GrafanaAPI(
             # As bytes, because requests would encode text as Latin-1.
@@ -56,11 +62,17 @@ class Grafana:
     def __exit__(self, *_: object) -> None:
         self._api.s.close()
 
-    def call(self, method: str, path: str, body: object = None, headers: dict[str, str] | None = None) -> Any:
+    def call(
+        self, method: str, path: str, body: object = None, headers: dict[str, str] | None = None
+    ) -> Any:
         try:
             return getattr(self._api, method)(path, json=body, headers=headers)
         except OSError as error:  # which all of requests' errors are
-            remedy = "check https and ca_file" if isinstance(error, requests.exceptions.SSLError) else "check url"
+            remedy = (
+                "check https and ca_file"
+                if isinstance(error, requests.exceptions.SSLError)
+                else "check url"
+            )
             raise GrafanaError(
                 f"cannot reach Grafana at {self.settings.url} ({type(error).__name__}): start it, or {remedy} under "
                 "[grafana]"
@@ -93,7 +105,9 @@ class Grafana:
         """Runs before grafana-api sees the reply, which it would trip over if that is empty or no JSON."""
         where = f"{reply.request.method} {urlsplit(reply.url).path}"
         if reply.is_redirect:
-            raise GrafanaError(f"Grafana at {self.settings.url} redirects {where}: give the final url under [grafana]")
+            raise GrafanaError(
+                f"Grafana at {self.settings.url} redirects {where}: give the final url under [grafana]"
+            )
         if not reply.content and reply.ok:
             reply._content = b"{}"
         try:
@@ -110,7 +124,9 @@ class Grafana:
             raise GrafanaError(text, reply.status_code)
 
     def _stranger(self) -> GrafanaError:
-        return GrafanaError(f"what answers at {self.settings.url} is not Grafana: check url under [grafana]")
+        return GrafanaError(
+            f"what answers at {self.settings.url} is not Grafana: check url under [grafana]"
+        )
 
 
 def _secrets(server: HttpServer | None) -> list[str]:
@@ -122,8 +138,14 @@ def _secrets(server: HttpServer | None) -> list[str]:
 
 def query_errors(answer: Any) -> list[str]:
     """From a reply of /ds/query."""
-    return [str(result["error"]) for result in answer.get("results", {}).values() if result.get("error")]
+    return [
+        str(result["error"]) for result in answer.get("results", {}).values() if result.get("error")
+    ]
 
 
 def _said(answer: Any) -> str:
-    return str(answer.get("message") or "; ".join(query_errors(answer))) if isinstance(answer, dict) else ""
+    return (
+        str(answer.get("message") or "; ".join(query_errors(answer)))
+        if isinstance(answer, dict)
+        else ""
+    )

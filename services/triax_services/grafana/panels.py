@@ -8,7 +8,15 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
-from grafana_foundation_sdk.builders import barchart, common, dashboard, stat, statetimeline, table, timeseries
+from grafana_foundation_sdk.builders import (
+    barchart,
+    common,
+    dashboard,
+    stat,
+    statetimeline,
+    table,
+    timeseries,
+)
 from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models.dashboard import (
     DashboardLinkType,
@@ -36,7 +44,9 @@ def colours(below: str, *steps: tuple[float, str]) -> dashboard.ThresholdsConfig
 
 def words(meanings: Mapping[str, tuple[str, str]]) -> ValueMap:
     """Each value's text and colour, so that no state is told by colour alone."""
-    return ValueMap({value: ValueMappingResult(text, colour) for value, (text, colour) in meanings.items()})
+    return ValueMap(
+        {value: ValueMappingResult(text, colour) for value, (text, colour) in meanings.items()}
+    )
 
 
 # Orange marks the built-in recipes' warning margin. The verdict is the authority.
@@ -54,17 +64,26 @@ OUTCOMES = words(
 
 def styled(panel: P, names: Sequence[str], style: Style) -> P:
     values = [DynamicConfigValue(key, value) for key, value in style.items()]
-    return panel.with_override(MatcherConfig("byNames", {"mode": "include", "names": list(names)}), values)
+    return panel.with_override(
+        MatcherConfig("byNames", {"mode": "include", "names": list(names)}), values
+    )
 
 
 def only(panel: P, names: Sequence[str], *defaults: str) -> P:
     """Leaves these of the panel's defaults to the named fields: an override without a value removes one."""
     removed = [DynamicConfigValue(key) for key in defaults]
-    return panel.with_override(MatcherConfig("byNames", {"mode": "exclude", "names": list(names)}), removed)
+    return panel.with_override(
+        MatcherConfig("byNames", {"mode": "exclude", "names": list(names)}), removed
+    )
 
 
 def linked(panel: P, column: str, title: str, url: str) -> P:
-    link = dashboard.DashboardLink(title).type(DashboardLinkType.LINK).url(url).target_blank(not url.startswith("/"))
+    link = (
+        dashboard.DashboardLink(title)
+        .type(DashboardLinkType.LINK)
+        .url(url)
+        .target_blank(not url.startswith("/"))
+    )
     return only(panel.data_links([link]), [column], "links")
 
 
@@ -76,7 +95,10 @@ def cell(column: str) -> str:
 def to_batch(panel: P, column: str, *from_filters: str) -> P:
     """A name alone may stand for several batches. What `from_filters` leaves out must be a column of the row."""
     names = ("site", "line", "product", "batch")
-    keys = (f"${{{name}:queryparam}}" if name in from_filters else f"var-{name}={cell(name)}" for name in names)
+    keys = (
+        f"${{{name}:queryparam}}" if name in from_filters else f"var-{name}={cell(name)}"
+        for name in names
+    )
     return linked(panel, column, "Open the batch", "/d/triax-batch?" + "&".join(keys))
 
 
@@ -84,7 +106,12 @@ _COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
 _DECIBELS = r"(\w+ )?margin( \(m\w+\))?|limit|deviation"
 # By the column's name, so that a column looks the same on every board. A table has one unit and one set of words;
 # beside another unit, decibels are named in the heading.
-_UNITS = {"dB": _DECIBELS, "hertz": r"at|from|to", "dateTimeAsIso": r"valid until|check due", "bytes": r"free disk"}
+_UNITS = {
+    "dB": _DECIBELS,
+    "hertz": r"at|from|to",
+    "dateTimeAsIso": r"valid until|check due",
+    "bytes": r"free disk",
+}
 _WORDS = {
     r"verdict|disposition|severity|state": OUTCOMES,
     r"passed|alive": words({"1": ("yes", "green"), "0": ("NO", "red")}),
@@ -92,9 +119,16 @@ _WORDS = {
 }
 
 
-def figure(title: str, description: str, query: str, *, width: int = 4, text: str = "", alias: str = "") -> stat.Panel:
+def figure(
+    title: str, description: str, query: str, *, width: int = 4, text: str = "", alias: str = ""
+) -> stat.Panel:
     """Grafana shows only numbers, unless `text` names a column."""
-    reduce = common.ReduceDataOptions().calcs(["lastNotNull"]).values(False).fields(f"/^{text}$/" if text else "")
+    reduce = (
+        common.ReduceDataOptions()
+        .calcs(["lastNotNull"])
+        .values(False)
+        .fields(f"/^{text}$/" if text else "")
+    )
     return (
         _begin(stat.Panel(), title, description, width, 4)
         .with_target(Target(query, alias=alias or "$col"))
@@ -107,10 +141,17 @@ def figure(title: str, description: str, query: str, *, width: int = 4, text: st
     )
 
 
-def chart(title: str, description: str, alias: str, *queries: str, width: int = 12) -> timeseries.Panel:
+def chart(
+    title: str, description: str, alias: str, *queries: str, width: int = 12
+) -> timeseries.Panel:
     return (
         _begin(timeseries.Panel(), title, description, width, 9)
-        .targets([Target(query, ref_id=chr(ord("A") + n), alias=alias) for n, query in enumerate(queries)])
+        .targets(
+            [
+                Target(query, ref_id=chr(ord("A") + n), alias=alias)
+                for n, query in enumerate(queries)
+            ]
+        )
         .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
         .legend(_legend(True))
         .tooltip(_tooltip(options.TooltipDisplayMode.MULTI))
@@ -118,13 +159,22 @@ def chart(title: str, description: str, alias: str, *queries: str, width: int = 
     )
 
 
-def margin_chart(title: str, description: str, alias: str, *queries: str, width: int = 12) -> timeseries.Panel:
+def margin_chart(
+    title: str, description: str, alias: str, *queries: str, width: int = 12
+) -> timeseries.Panel:
     """With the limit as a red line at 0 dB."""
     style = common.GraphThresholdsStyleConfig().mode(options.GraphThresholdsStyleMode.LINE)
-    return chart(title, description, alias, *queries, width=width).unit("dB").thresholds(LIMIT).thresholds_style(style)
+    return (
+        chart(title, description, alias, *queries, width=width)
+        .unit("dB")
+        .thresholds(LIMIT)
+        .thresholds_style(style)
+    )
 
 
-def bars(title: str, description: str, query: str, label: str, *, width: int = 12) -> barchart.Panel:
+def bars(
+    title: str, description: str, query: str, label: str, *, width: int = 12
+) -> barchart.Panel:
     """A bar for each row, in the order of time."""
     panel = (
         _begin(barchart.Panel(), title, description, width, 9)
@@ -142,7 +192,9 @@ def bars(title: str, description: str, query: str, label: str, *, width: int = 1
     return only(panel, ["margin"], "unit", "decimals")
 
 
-def timeline(title: str, description: str, alias: str, query: str, *, width: int = 24) -> statetimeline.Panel:
+def timeline(
+    title: str, description: str, alias: str, query: str, *, width: int = 24
+) -> statetimeline.Panel:
     return (
         _begin(statetimeline.Panel(), title, description, width, 9)
         .with_target(Target(query, alias=alias))
@@ -156,10 +208,18 @@ def timeline(title: str, description: str, alias: str, query: str, *, width: int
 
 
 def rows(
-    title: str, description: str, query: str, *, width: int = 24, height: int = 8, shown: Sequence[str] = ()
+    title: str,
+    description: str,
+    query: str,
+    *,
+    width: int = 24,
+    height: int = 8,
+    shown: Sequence[str] = (),
 ) -> table.Panel:
     """`shown` names the columns, where a transformation makes others than the query's."""
-    panel = _begin(table.Panel(), title, description, width, height).with_target(Target(query, "table"))
+    panel = _begin(table.Panel(), title, description, width, height).with_target(
+        Target(query, "table")
+    )
     names = shown or re.findall(r'"([^"]+)"\s*(?:,|$)', re.split(r"\sFROM\s", query)[0])
 
     def columns(pattern: str) -> list[str]:
@@ -177,7 +237,9 @@ def rows(
             only(styled(panel.mappings([meanings]), found, _COLOURED), found, "mappings")
     if grouped := re.findall(r'"(\w+)"', query.partition("GROUP BY")[2]):
         # Grafana puts grouping tags in no fixed order.
-        panel.with_transformation(transformation("organize", indexByName={name: n for n, name in enumerate(grouped)}))
+        panel.with_transformation(
+            transformation("organize", indexByName={name: n for n, name in enumerate(grouped)})
+        )
     return panel
 
 
@@ -192,11 +254,15 @@ def transformation(name: str, **settings: object) -> DataTransformerConfig:
 
 def _begin(panel: P, title: str, description: str, width: int, height: int) -> P:
     panel.title(title).description(description).datasource(DATASOURCE).span(width).height(height)
-    return panel.thresholds(NEUTRAL).color_scheme(dashboard.FieldColor().mode(FieldColorModeId.THRESHOLDS))
+    return panel.thresholds(NEUTRAL).color_scheme(
+        dashboard.FieldColor().mode(FieldColorModeId.THRESHOLDS)
+    )
 
 
 def _legend(shown: bool) -> common.VizLegendOptions:
-    legend = common.VizLegendOptions().display_mode(options.LegendDisplayMode.LIST).show_legend(shown)
+    legend = (
+        common.VizLegendOptions().display_mode(options.LegendDisplayMode.LIST).show_legend(shown)
+    )
     return legend.placement(options.LegendPlacement.BOTTOM)
 
 

@@ -13,8 +13,19 @@ USUAL_FOLDER = "/etc/grafana/provisioning"
 
 
 def datasource(url: str, database: str, *, token: str | None = None) -> dict[str, Any]:
-    source: dict[str, Any] = {"name": "Triax", "uid": DATASOURCE_UID, "type": "influxdb", "access": "proxy", "url": url}
-    source["jsonData"] = {"version": "InfluxQL", "dbName": database, "httpMode": "POST", "timeInterval": "1s"}
+    source: dict[str, Any] = {
+        "name": "Triax",
+        "uid": DATASOURCE_UID,
+        "type": "influxdb",
+        "access": "proxy",
+        "url": url,
+    }
+    source["jsonData"] = {
+        "version": "InfluxQL",
+        "dbName": database,
+        "httpMode": "POST",
+        "timeInterval": "1s",
+    }
     source["secureJsonData"] = {}
     if token:
         source["jsonData"]["httpHeaderName1"] = "Authorization"
@@ -24,16 +35,28 @@ def datasource(url: str, database: str, *, token: str | None = None) -> dict[str
 
 def provisioning_files(seen_as: str = USUAL_FOLDER) -> dict[str, str]:
     """By path within the folder. They hold nothing of one plant: Grafana takes that from its environment."""
-    source = datasource("${TRIAX_INFLUX_URL}", "${TRIAX_INFLUX_DATABASE}", token="${TRIAX_INFLUX_TOKEN}")
+    source = datasource(
+        "${TRIAX_INFLUX_URL}", "${TRIAX_INFLUX_DATABASE}", token="${TRIAX_INFLUX_TOKEN}"
+    )
     # The folder goes by its title alone, since the rules' file can give it no uid and may be read first.
     provider = {"name": "triax", "type": "file", "folder": FOLDER_TITLE, "allowUiUpdates": False}
     # A single dollar would name a variable of the environment.
     provider["options"] = {"path": f"{seen_as.replace('$', '$$').rstrip('/')}/{_BOARDS}"}
     rules = [
-        {key: value for key, value in rule.items() if key not in ("folderUID", "orgID", "ruleGroup")}
+        {
+            key: value
+            for key, value in rule.items()
+            if key not in ("folderUID", "orgID", "ruleGroup")
+        }
         for rule in rule_group()["rules"]
     ]
-    group = {"orgId": 1, "name": GROUP, "folder": FOLDER_TITLE, "interval": f"{INTERVAL_S}s", "rules": rules}
+    group = {
+        "orgId": 1,
+        "name": GROUP,
+        "folder": FOLDER_TITLE,
+        "interval": f"{INTERVAL_S}s",
+        "rules": rules,
+    }
     return {
         "datasources/triax.yaml": _yaml(datasources=[source]),
         "dashboards/triax.yaml": _yaml(providers=[provider]),
@@ -56,4 +79,6 @@ def _json(content: dict[str, Any]) -> str:
 
 
 def _yaml(**content: object) -> str:
-    return "# Written by `triax grafana export`. JSON is YAML too.\n" + _json({"apiVersion": 1, **content})
+    return "# Written by `triax grafana export`. JSON is YAML too.\n" + _json(
+        {"apiVersion": 1, **content}
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.text import read_text
 from triax.settings.line import Settings
 from triax_services.grafana.api import Grafana
@@ -26,7 +26,9 @@ def push(settings: Settings) -> Iterator[str]:
         if (existing := grafana.find(path)) is None:
             grafana.call("POST", "/datasources", source)
         elif existing.get("readOnly"):
-            raise TriaxError("this Grafana takes Triax's set-up from files: renew those with `triax grafana export`")
+            raise TriaxError(
+                "this Grafana takes Triax's set-up from files: renew those with `triax grafana export`"
+            )
         else:
             grafana.call("PUT", path, source)
         yield f"data source: {source['url']}, database {source['jsonData']['dbName']}"
@@ -34,7 +36,11 @@ def push(settings: Settings) -> Iterator[str]:
         if grafana.find(f"/folders/{FOLDER_UID}") is None:
             grafana.call("POST", "/folders", {"uid": FOLDER_UID, "title": FOLDER_TITLE})
         for board in boards():
-            grafana.call("POST", "/dashboards/db", {"dashboard": board, "folderUid": FOLDER_UID, "overwrite": True})
+            grafana.call(
+                "POST",
+                "/dashboards/db",
+                {"dashboard": board, "folderUid": FOLDER_UID, "overwrite": True},
+            )
             yield f"board {board['title']}: {grafana.settings.url}/d/{board['uid']}"
 
         group = rule_group(org_id, grafana.settings.contact_point)
@@ -44,18 +50,25 @@ def push(settings: Settings) -> Iterator[str]:
                 grafana.call("POST", "/v1/provisioning/alert-rules", rule, _EDITABLE)
             elif existing.get("isPaused"):
                 rule["isPaused"] = True
-        grafana.call("PUT", f"/v1/provisioning/folder/{FOLDER_UID}/rule-groups/{GROUP}", group, _EDITABLE)
+        grafana.call(
+            "PUT", f"/v1/provisioning/folder/{FOLDER_UID}/rule-groups/{GROUP}", group, _EDITABLE
+        )
         yield "rules: " + ", ".join(rule["title"] for rule in group["rules"])
 
 
 def _datasource(settings: Settings, grafana: Grafana) -> dict[str, Any]:
     if settings.influx is None:
-        raise TriaxError("the boards read InfluxDB, and the settings name none: add a section [influx] with its url")
+        raise TriaxError(
+            "the boards read InfluxDB, and the settings name none: add a section [influx] with its url"
+        )
     server = grafana.settings.influx or settings.influx
     token = server.token.reveal() if server.token else None
     source = datasource(server.url, settings.influx.database, token=token)
     if server.password:
-        source["user"], source["secureJsonData"]["password"] = server.username, server.password.reveal()
+        source["user"], source["secureJsonData"]["password"] = (
+            server.username,
+            server.password.reveal(),
+        )
     if server.ca_file:
         source["jsonData"]["tlsAuthWithCACert"] = True
         source["secureJsonData"]["tlsCACert"] = read_text(server.ca_file)

@@ -21,8 +21,15 @@ NOW = "time > now() - 2m AND time <= now()"
 
 
 class Target(Builder[Dataquery]):
-    def __init__(self, query: str, result_format: str = "time_series", ref_id: str = "A", **more: object) -> None:
-        self._keys = {"refId": ref_id, "datasource": DATASOURCE, "rawQuery": True, "query": " ".join(query.split())}
+    def __init__(
+        self, query: str, result_format: str = "time_series", ref_id: str = "A", **more: object
+    ) -> None:
+        self._keys = {
+            "refId": ref_id,
+            "datasource": DATASOURCE,
+            "rawQuery": True,
+            "query": " ".join(query.split()),
+        }
         self._keys |= {"resultFormat": result_format, **more}
 
     def build(self) -> Dataquery:
@@ -50,23 +57,38 @@ def variable(name: str, query: str, *, many: bool) -> dashboard.QueryVariable:
         .sort(VariableSort.DISABLED)
     )
     if many:
-        built.multi(True).include_all(True).all_value(".*").current(VariableOption(text=["All"], value=["$__all"]))
+        built.multi(True).include_all(True).all_value(".*").current(
+            VariableOption(text=["All"], value=["$__all"])
+        )
     return built
 
 
-def tag_variable(name: str, measurements: str, *within: str, many: bool = True) -> dashboard.QueryVariable:
+def tag_variable(
+    name: str, measurements: str, *within: str, many: bool = True
+) -> dashboard.QueryVariable:
     # Not every Grafana gives a variable the board's time range, and without any InfluxDB 3 looks back only a day.
     where = " AND ".join([*map(chosen, within), "time > 0"])
     query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{name}" WHERE {where}'
     return variable(name, query, many=many).sort(VariableSort.NATURAL_ASC)
 
 
-def marks(name: str, colour: str, measurement: str, title_field: str, *filters: str) -> dashboard.AnnotationQuery:
+def marks(
+    name: str, colour: str, measurement: str, title_field: str, *filters: str
+) -> dashboard.AnnotationQuery:
     """Grafana renders both columns as HTML, so `title_field` must not hold what a person typed."""
     query = f"""SELECT "{title_field}" AS "title", "html" AS "text" FROM "{measurement}"
         WHERE {chosen(*filters)} AND $timeFilter"""
-    target = Target(query, fromAnnotations=True, titleColumn=f"{measurement}.title", textColumn="text")
-    return dashboard.AnnotationQuery().name(name).datasource(DATASOURCE).enable(True).icon_color(colour).target(target)
+    target = Target(
+        query, fromAnnotations=True, titleColumn=f"{measurement}.title", textColumn="text"
+    )
+    return (
+        dashboard.AnnotationQuery()
+        .name(name)
+        .datasource(DATASOURCE)
+        .enable(True)
+        .icon_color(colour)
+        .target(target)
+    )
 
 
 def plain_data(builder: Builder[Any]) -> dict[str, Any]:

@@ -88,12 +88,18 @@ def rule_group(org_id: int = 1, contact_point: str | None = None) -> dict[str, A
 
 
 def _build(rule: _Rule) -> alerting.Rule:
-    evaluator = expr.ExprTypeThresholdConditionsEvaluator().type(rule.fires).params([rule.threshold])
+    evaluator = (
+        expr.ExprTypeThresholdConditionsEvaluator().type(rule.fires).params([rule.threshold])
+    )
     condition = expr.ExprTypeThresholdConditions().evaluator(evaluator)
     steps = (
         ("A", DATASOURCE_UID, Target(rule.query)),
         ("B", _EXPRESSION, expr.TypeReduce().ref_id("B").expression("A").reducer("last")),
-        ("C", _EXPRESSION, expr.TypeThreshold().ref_id("C").expression("B").conditions([condition])),
+        (
+            "C",
+            _EXPRESSION,
+            expr.TypeThreshold().ref_id("C").expression("B").conditions([condition]),
+        ),
     )
     window = RelativeTimeRange(from_val=rule.window_s, to=0)
     return (
@@ -101,11 +107,22 @@ def _build(rule: _Rule) -> alerting.Rule:
         .uid(rule.uid)
         .folder_uid(FOLDER_UID)
         .rule_group(GROUP)
-        .queries([alerting.Query(n).datasource_uid(uid).model(m).relative_time_range(window) for n, uid, m in steps])
+        .queries(
+            [
+                alerting.Query(n).datasource_uid(uid).model(m).relative_time_range(window)
+                for n, uid, m in steps
+            ]
+        )
         .condition("C")
         .for_val("0s")
         .no_data_state(rule.no_data)
         .exec_err_state("Error")
         .labels({"app": "triax", "severity": rule.severity})
-        .annotations({"summary": rule.summary, "__dashboardUid__": rule.board, "__panelId__": str(rule.panel)})
+        .annotations(
+            {
+                "summary": rule.summary,
+                "__dashboardUid__": rule.board,
+                "__panelId__": str(rule.panel),
+            }
+        )
     )

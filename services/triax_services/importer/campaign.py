@@ -8,30 +8,38 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from triax.archive import closing
 from triax.archive.reader import Archive, StoredBatch
-from triax.bus.messages.base import Message, derive_id
-from triax.bus.messages.batches import BatchClosed, BatchOpened
-from triax.bus.messages.measuring import Labels, SweepTaken
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection
 from triax.bus.protocol import BATCH_BYTES, BATCH_EVENTS
-from triax.bus.remote import Remote
-from triax.errors import TriaxError
-from triax.formats.names import Measurement
+from triax.formats.names import MeasurementFiles
 from triax.formats.read import sweep_files
 from triax.formats.text import read_bytes
-from triax.recipes.apply import name_conflicts
+from triax.messages.base import Message, derive_id
+from triax.messages.batches import BatchClosed, BatchOpened
+from triax.messages.measuring import Labels, SweepTaken
+from triax.offline.analysis import name_conflicts
+from triax.operations import closing
 from triax.recipes.model import Recipe
 from triax_services.importer import folders
 from triax_services.importer.copies import failed_elsewhere
 from triax_services.importer.dates import HEADER_BYTES, header_time_s
-from triax_services.importer.intake import FileSweep, Samples, file_sweep, is_new, recipe_for, storable, sweeps_taken
+from triax_services.importer.intake import (
+    FileSweep,
+    Samples,
+    file_sweep,
+    is_new,
+    recipe_for,
+    storable,
+    sweeps_taken,
+)
 
 MAX_BATCH_RESULTS = 2000
 """A batch is closed by one message that holds all its results."""
 
 
 @dataclass(frozen=True)
-class Campaign:
+class ImportOptions:
     recipe: Recipe
     line: str
     station: str
@@ -93,7 +101,9 @@ def survey(paths: Sequence[Path], batch: str | None, complain: Callable[[str], N
             complain(f"{path}: there is no sweep file in this folder")
     for folder, files in loose.items():
         files = list(dict.fromkeys(files))
-        lots.setdefault(folder, Lot(folder.name, folder, len(files), _first_date_s(files[0]), tuple(files)))
+        lots.setdefault(
+            folder, Lot(folder.name, folder, len(files), _first_date_s(files[0]), tuple(files))
+        )
     if batch is not None and lots:
         files = [file for lot in lots.values() for file in lot.files()]
         return [Lot(batch, Path(os.path.commonpath(list(lots))), len(files), 0.0, tuple(files))]
@@ -114,8 +124,8 @@ class Import:
     def __init__(
         self,
         archive: Archive,
-        remote: Remote,
-        campaign: Campaign,
+        remote: LineConnection,
+        campaign: ImportOptions,
         advance: Callable[[int], None],
         complain: Callable[[str], None],
     ) -> None:
@@ -137,7 +147,7 @@ class Import:
                 batch_id = derive_id("import", campaign.recipe.name, campaign.line, origin, part)
                 yield self._import(batch_id, name, sets[start : start + MAX_BATCH_RESULTS])
 
-    def _import(self, batch_id: str, name: str, sets: list[Measurement]) -> Imported:
+    def _import(self, batch_id: str, name: str, sets: list[MeasurementFiles]) -> Imported:
         campaign, imported = self._campaign, Imported(name)
         opened = next(self._archive.messages(BatchOpened, subject=batch_id), None)
         samples, failure = Samples(), ""
@@ -149,8 +159,15 @@ class Import:
                 samples, sample, repeat = samples.place(measurement.name, files)
                 failure = failure or self._failed_elsewhere(files, batch_id)
                 if is_new(files, self._known) and not earlier().has_twin(files):
-                    opened = opened or self._open(batch_id, name, min(file.at_s for file in files.values()))
-                    place = {"station": campaign.station, "sample": sample, "repeat": repeat, "operator": campaign.by}
+                    opened = opened or self._open(
+                        batch_id, name, min(file.at_s for file in files.values())
+                    )
+                    place = {
+                        "station": campaign.station,
+                        "sample": sample,
+                        "repeat": repeat,
+                        "operator": campaign.by,
+                    }
                     labels = Labels.model_validate(opened.batch_fields | place)
                     recipe = recipe_for(measurement.name, files, self._recipe_text)
                     sweeps = sweeps_taken(files, self._known, labels, recipe, "import")
@@ -168,14 +185,16 @@ class Import:
             imported.batch = self._archive.find_batch(batch_id)
         return imported
 
-    def _read(self, measurement: Measurement, imported: Imported) -> dict[str, FileSweep]:
+    def _read(self, measurement: MeasurementFiles, imported: Imported) -> dict[str, FileSweep]:
         campaign, files = self._campaign, {}
         for position, path in measurement.files.items():
             try:
                 data = read_bytes(path)
                 dated_s = header_time_s(data, time.time())
                 at_s = dated_s or path.stat().st_mtime
-                file = file_sweep(path, data, at_s, campaign.recipe, campaign.parameter, campaign.unit)
+                file = file_sweep(
+                    path, data, at_s, campaign.recipe, campaign.parameter, campaign.unit
+                )
             except (TriaxError, OSError) as error:
                 imported.unreadable += 1
                 self._complain(storable(error))
@@ -199,7 +218,9 @@ class Import:
             if measurement_id := self._archive.database.value(sql, (file.content_id, batch_id)):
                 for stored in list(self._archive.results(measurement_id=measurement_id)):
                     if not stored.void and stored.result.judgement.verdict == "fail":
-                        return failed_elsewhere(storable(file.path.name), stored.result.labels.batch)
+                        return failed_elsewhere(
+                            storable(file.path.name), stored.result.labels.batch
+                        )
         return ""
 
     def _open(self, batch_id: str, name: str, at_s: float) -> BatchOpened:
@@ -233,9 +254,18 @@ class Import:
     def _close(self, opened: BatchOpened, failure: str, *, changed: bool) -> None:
         archive, recipe, batch_id = self._archive, self._campaign.recipe, opened.batch_id
         last = closing.last_closing(archive, batch_id)
-        if last is None or changed or (failure and not last.aborted) or archive.database.value(_UNJUDGED, (batch_id,)):
+        if (
+            last is None
+            or changed
+            or (failure and not last.aborted)
+            or archive.database.value(_UNJUDGED, (batch_id,))
+        ):
             sql = "SELECT max(at_s) FROM records WHERE batch_id = ? AND type = 'sweep'"
-            at_s = self._remote.client.now_s() if last else archive.database.value(sql, (batch_id,)) or opened.at_s
+            at_s = (
+                self._remote.client.now_s()
+                if last
+                else archive.database.value(sql, (batch_id,)) or opened.at_s
+            )
             plan = {"samples_required": recipe.samples, "repeats_required": recipe.repeats}
             blank = {"id": "-", "at_s": at_s, "revision": 0, "results": ()}
             before = last or BatchClosed.model_validate(opened.batch_fields | plan | blank)

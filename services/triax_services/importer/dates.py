@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.text import decode
 
 HEADER_BYTES = 8192
@@ -16,7 +16,9 @@ _DATED_LINE = re.compile(
     r"(?:date(?:/time)?|datum|created|time(?:stamp)?)\b(.*)",
     re.MULTILINE,
 )
-_CLOCK = re.compile(r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?: ?([ap])\.?m\b)?( ?[+-]\d\d:?\d\d\b|z\b)?")
+_CLOCK = re.compile(
+    r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?: ?([ap])\.?m\b)?( ?[+-]\d\d:?\d\d\b|z\b)?"
+)
 _SLASHED = re.compile(r"(?P<month>\d{1,2})/(?P<day>\d{1,2})/(?P<year>\d{4})")
 _DATES = [
     re.compile(rf"(?<!\d){pattern}(?!\d)")
@@ -67,8 +69,14 @@ def _time_s(text: str) -> float | None:
 
 def _date(text: str, *, american: bool) -> tuple[int, int, int] | None:
     if found := next(filter(None, (pattern.search(text) for pattern in _DATES)), None):
-        month = int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
-        return int(found["year"]) + (2000 if len(found["year"]) == 2 else 0), month, int(found["day"])
+        month = (
+            int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
+        )
+        return (
+            int(found["year"]) + (2000 if len(found["year"]) == 2 else 0),
+            month,
+            int(found["day"]),
+        )
     if found := _SLASHED.search(text):
         first, second, year = map(int, found.groups())
         if first > 12:

@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from triax.bus.messages.base import MAX_NAME, derive_id
-from triax.formats.names import Measurement, group_measurements, parse_name
+from triax.formats.names import MeasurementFiles, group_measurements, parse_name
 from triax.formats.read import is_sweep_file, natural_key
+from triax.messages.base import MAX_NAME, derive_id
 from triax.rf.setup import Setup
 
 SET_ASIDE = "unreadable"
@@ -22,7 +22,10 @@ OnError = Callable[[OSError], None]
 def fit_name(text: str) -> str:
     """A file's or folder's name as a batch or a sample may be called. Names that differ at length stay apart."""
     letters = unicodedata.normalize("NFC", text)
-    name = "".join(letter if letter.isprintable() else " " if letter.isspace() else "\ufffd" for letter in letters)
+    name = "".join(
+        letter if letter.isprintable() else " " if letter.isspace() else "\ufffd"
+        for letter in letters
+    )
     name = name.strip() or "unnamed"
     return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 8]}…{derive_id(text)[:7]}"
 
@@ -57,7 +60,9 @@ def _walk(top: Path, on_error: OnError | None) -> Iterator[tuple[Path, list[str]
 def batch_folders(root: Path, on_error: OnError | None = None) -> Iterator[Path]:
     """The root, and each folder below it that may hold a batch."""
     for folder, subfolders, _ in _walk(root, on_error):
-        subfolders[:] = sorted((name for name in subfolders if not _within_batch(name)), key=natural_key)
+        subfolders[:] = sorted(
+            (name for name in subfolders if not _within_batch(name)), key=natural_key
+        )
         yield folder
 
 
@@ -71,8 +76,16 @@ def batch_files(batch: Path, on_error: OnError | None = None) -> list[Path]:
     return sorted(files, key=lambda file: (natural_key(str(file)), file))
 
 
-def measurements(batch: Path, files: list[Path], setup: Setup, pattern: str | None) -> list[Measurement]:
+def measurements(
+    batch: Path, files: list[Path], setup: Setup, pattern: str | None
+) -> list[MeasurementFiles]:
     # Of one sweep saved in two formats the first is taken, and Touchstone has the reflections that show an open cable.
-    files = sorted(files, key=lambda file: (natural_key(str(file.with_suffix(""))), not _TOUCHSTONE.match(file.suffix)))
+    files = sorted(
+        files,
+        key=lambda file: (
+            natural_key(str(file.with_suffix(""))),
+            not _TOUCHSTONE.match(file.suffix),
+        ),
+    )
     # With a name in the batch's own folder, a sample's folder is part of its name even while it is the only one.
     return group_measurements([*files, batch / "_"], setup, pattern)[:-1]

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from triax.bus.messages.base import Source, derive_id
-from triax.bus.messages.measuring import Labels, Slot, SweepTaken
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
 from triax.bus.protocol import MAX_EVENT_BYTES
-from triax.errors import TriaxError
 from triax.formats.names import SampleName, parse_name
 from triax.formats.read import parse_sweep
 from triax.formats.values import parse_units
-from triax.model import Record
-from triax.recipes.apply import deciding_setup
+from triax.messages.base import Source, derive_id
+from triax.messages.measuring import Labels, SweepContext, SweepTaken
+from triax.offline.analysis import deciding_setup
 from triax.recipes.model import recipe_from_text
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
@@ -50,7 +50,13 @@ class FileSweep:
         if "S21" not in self.sweep.parameters:
             return ()
         leak = np.abs(self.sweep.parameters["S21"])
-        return float(leak.size), float(leak.max()), float(leak.mean()), float(leak[0]), float(leak[-1])
+        return (
+            float(leak.size),
+            float(leak.max()),
+            float(leak.mean()),
+            float(leak[0]),
+            float(leak[-1]),
+        )
 
 
 def check_options(pattern: str | None, unit: str | None) -> None:
@@ -62,14 +68,23 @@ def check_options(pattern: str | None, unit: str | None) -> None:
 def file_sweep(
     path: Path, data: bytes, at_s: float, setup: Setup, parameter: str | None, unit: str | None
 ) -> FileSweep:
-    sweep = parse_sweep(data, str(path), parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode)
+    sweep = parse_sweep(
+        data, str(path), parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode
+    )
     if sweep.frequency_hz.nbytes * (1 + 2 * len(sweep.parameters)) > _MAX_SWEEP_BYTES:
-        raise TriaxError(f"{path}: the line takes sweeps of up to {_MAX_SWEEP_BYTES // 2**20} MB; export fewer traces")
+        raise TriaxError(
+            f"{path}: the line takes sweeps of up to {_MAX_SWEEP_BYTES // 2**20} MB; export fewer traces"
+        )
     content = hashlib.sha256(sweep.frequency_hz.astype("<f8").tobytes())
     for name, values in sorted(sweep.parameters.items()):
         content.update(name.encode() + values.astype("<c16").tobytes())
     notes = tuple(storable(note) for note in sweep.notes)
-    return FileSweep(path, sweep.model_copy(update={"notes": notes}), at_s, derive_id("file", content.hexdigest()))
+    return FileSweep(
+        path,
+        sweep.model_copy(update={"notes": notes}),
+        at_s,
+        derive_id("file", content.hexdigest()),
+    )
 
 
 def storable(text: object) -> str:
@@ -77,7 +92,7 @@ def storable(text: object) -> str:
     return str(text).encode(errors="replace").decode()
 
 
-class Samples(Record):
+class Samples(DataModel):
     """The samples that a batch has so far."""
 
     names: dict[str, str] = Field(default_factory=dict)
@@ -89,7 +104,10 @@ class Samples(Record):
     def has_twin(self, files: Mapping[str, FileSweep]) -> bool:
         """Whether these are sweeps of the batch, saved again in another format and so with other digits."""
         pairs = [(self.profiles.get(file.stem_id, ()), file.profile) for file in files.values()]
-        return all(len(old) == len(new) > 0 and np.allclose(old, new, rtol=_TWIN_RATIO, atol=0) for old, new in pairs)
+        return all(
+            len(old) == len(new) > 0 and np.allclose(old, new, rtol=_TWIN_RATIO, atol=0)
+            for old, new in pairs
+        )
 
     def place(self, name: SampleName, files: Mapping[str, FileSweep]) -> tuple["Samples", str, int]:
         """The sample and the repeat of a measurement. Without a number in its name it is the sample's next."""
@@ -97,14 +115,19 @@ class Samples(Record):
         sample = self.names.get(identity) or fit_name(name.label)
         last = self.last_repeats.get(sample, 0)
         repeat = name.repeat if name.repeat is not None and name.repeat <= _MAX_REPEAT else last + 1
-        names, last_repeats = {**self.names, identity: sample}, {**self.last_repeats, sample: max(last, repeat)}
+        names, last_repeats = (
+            {**self.names, identity: sample},
+            {**self.last_repeats, sample: max(last, repeat)},
+        )
         profiles = self.profiles | {file.stem_id: file.profile for file in files.values()}
         return Samples(names=names, last_repeats=last_repeats, profiles=profiles), sample, repeat
 
 
 def recipe_for(name: SampleName, files: Mapping[str, FileSweep], recipe_text: str) -> str:
     recipe = recipe_from_text(recipe_text)
-    deciding = deciding_setup(name, {position: file.sweep for position, file in files.items()}, recipe)
+    deciding = deciding_setup(
+        name, {position: file.sweep for position, file in files.items()}, recipe
+    )
     return recipe_text if deciding is recipe else deciding.to_text()
 
 
@@ -113,7 +136,11 @@ def is_new(files: Mapping[str, FileSweep], known: Callable[[str], bool]) -> bool
 
 
 def sweeps_taken(
-    files: Mapping[str, FileSweep], known: Callable[[str], bool], labels: Labels, recipe: str, source: Source
+    files: Mapping[str, FileSweep],
+    known: Callable[[str], bool],
+    labels: Labels,
+    recipe: str,
+    source: Source,
 ) -> list[SweepTaken]:
     """The messages for one new measurement, from its files by position.
 
@@ -133,9 +160,13 @@ def sweeps_taken(
                 derive_id(sweep_id, measurement_id),
                 sweep.model_copy(update={"notes": (*sweep.notes, note)}),
             )
-        slot = Slot(labels=labels, measurement_id=measurement_id, position=position, recipe=recipe)
+        slot = SweepContext(
+            labels=labels, measurement_id=measurement_id, position=position, recipe=recipe
+        )
         facts = {"source": source, "file": storable(file.path), "software": VERSION}
         messages.append(
-            SweepTaken.model_validate({"id": sweep_id, "at_s": file.at_s, "slot": slot, "sweep": sweep, **facts})
+            SweepTaken.model_validate(
+                {"id": sweep_id, "at_s": file.at_s, "slot": slot, "sweep": sweep, **facts}
+            )
         )
     return messages

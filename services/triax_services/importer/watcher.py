@@ -12,10 +12,10 @@ from pathlib import Path
 
 import watchfiles
 
-from triax.formats.names import Measurement, SampleName
+from triax.formats.names import MeasurementFiles, SampleName
 from triax.formats.read import is_sweep_file
+from triax.formats.tables.workbook import is_workbook
 from triax.formats.text import check_size
-from triax.formats.workbook import is_workbook
 from triax.recipes.model import Recipe
 from triax.settings.watch import WatchSettings
 from triax_services.importer import folders
@@ -56,7 +56,13 @@ class _Sighting:
 class Watcher:
     """Puts new measurements in `arrivals` and calls `wake`. It changes no file, but to set an unreadable one aside."""
 
-    def __init__(self, watch: WatchSettings, recipe: Recipe, done: dict[Path, Stamp], wake: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        watch: WatchSettings,
+        recipe: Recipe,
+        done: dict[Path, Stamp],
+        wake: Callable[[], None],
+    ) -> None:
         self.watch, self.recipe = watch, recipe
         self.arrivals: queue.Queue[Arrival] = queue.Queue(_QUEUED)
         self._done, self._wake = done, wake
@@ -67,7 +73,9 @@ class Watcher:
         self._stuck: dict[Path, str] = {}
         self._set_aside = 0
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"watch {watch.station}", daemon=True)
+        self._thread = threading.Thread(
+            target=self._run, name=f"watch {watch.station}", daemon=True
+        )
 
     def start(self) -> None:
         self._thread.start()
@@ -86,19 +94,25 @@ class Watcher:
         aside = self.watch.folder / folders.SET_ASIDE
         texts = [self._fault, *list(self._stuck.values())[:3]]
         if self._set_aside:
-            texts.append(f"{self._set_aside} unreadable file(s) lie in {aside}, with the reasons; mend or remove them")
+            texts.append(
+                f"{self._set_aside} unreadable file(s) lie in {aside}, with the reasons; mend or remove them"
+            )
         return storable("; ".join(filter(None, texts)))
 
     def _run(self) -> None:
         rescan_at_s = 0.0
         for changed in self._changes():
             try:
-                if time.monotonic() >= rescan_at_s or any(not is_sweep_file(one) and one.is_dir() for one in changed):
+                if time.monotonic() >= rescan_at_s or any(
+                    not is_sweep_file(one) and one.is_dir() for one in changed
+                ):
                     rescan_at_s = time.monotonic() + self.watch.rescan_s
                     self._rescan()
                 else:
                     root = self.watch.folder
-                    touched = {folders.batch_folder(root, one) for one in changed if is_sweep_file(one)}
+                    touched = {
+                        folders.batch_folder(root, one) for one in changed if is_sweep_file(one)
+                    }
                     for folder in sorted(self._unsettled | touched):
                         self._scan(folder)
             except Exception as error:
@@ -120,7 +134,9 @@ class Watcher:
                     stop_event=self._stopping,
                     ignore_permission_denied=True,
                 ):
-                    yield {path for _, name in events if folders.is_watched(root, path := Path(name))}
+                    yield {
+                        path for _, name in events if folders.is_watched(root, path := Path(name))
+                    }
             except (OSError, RuntimeError, ValueError):
                 yield set()
                 self._stopping.wait(min(self.watch.settle_s, 1.0))
@@ -128,7 +144,9 @@ class Watcher:
     def _rescan(self) -> None:
         root = self.watch.folder
         self._fault = ""
-        for folder in dict.fromkeys([*folders.batch_folders(root, self._cannot_list), *self._unsettled]):
+        for folder in dict.fromkeys(
+            [*folders.batch_folders(root, self._cannot_list), *self._unsettled]
+        ):
             self._scan(folder)
         self._stuck = {path: text for path, text in self._stuck.items() if path.exists()}
         aside = (root / folders.SET_ASIDE).rglob("*")
@@ -140,7 +158,11 @@ class Watcher:
             self._fault = f"cannot look into {error.filename} ({error.strerror}); check the folder and its share"
 
     def _scan(self, folder: Path) -> None:
-        stamps = {path: stamp for path in folders.batch_files(folder, self._cannot_list) if (stamp := _stamp(path))}
+        stamps = {
+            path: stamp
+            for path in folders.batch_files(folder, self._cannot_list)
+            if (stamp := _stamp(path))
+        }
         new = {path: stamp for path, stamp in stamps.items() if self._done.get(path) != stamp}
         for path in [one for one in self._sightings if one not in new]:
             if folders.batch_folder(self.watch.folder, path) == folder:
@@ -150,27 +172,37 @@ class Watcher:
                 self._sightings[path] = _Sighting(stamp)
         if new:
             self._unsettled.add(folder)
-            for measurement in folders.measurements(folder, list(stamps), self.recipe, self.watch.pattern):
+            for measurement in folders.measurements(
+                folder, list(stamps), self.recipe, self.watch.pattern
+            ):
                 if not self._stopping.is_set() and self._is_ripe(measurement):
                     self._take(folder, measurement, stamps)
         if new.keys().isdisjoint(self._sightings):
             self._unsettled.discard(folder)
 
-    def _is_ripe(self, measurement: Measurement) -> bool:
+    def _is_ripe(self, measurement: MeasurementFiles) -> bool:
         watch = self.watch
-        sightings = [self._sightings[path] for path in measurement.files.values() if path in self._sightings]
+        sightings = [
+            self._sightings[path] for path in measurement.files.values() if path in self._sightings
+        ]
         waits_s = [watch.patience_s if one.doubted else watch.settle_s for one in sightings]
-        if "" not in measurement.files and not measurement.files.keys() >= set(self.recipe.positions):
+        if "" not in measurement.files and not measurement.files.keys() >= set(
+            self.recipe.positions
+        ):
             waits_s = [max(wait_s, 60 * watch.close_after_minutes) for wait_s in waits_s]
-        return bool(sightings) and all(one.age_s >= wait_s for one, wait_s in zip(sightings, waits_s, strict=True))
+        return bool(sightings) and all(
+            one.age_s >= wait_s for one, wait_s in zip(sightings, waits_s, strict=True)
+        )
 
-    def _take(self, folder: Path, measurement: Measurement, stamps: dict[Path, Stamp]) -> None:
+    def _take(self, folder: Path, measurement: MeasurementFiles, stamps: dict[Path, Stamp]) -> None:
         files, contents = {}, {}
         for position, path in measurement.files.items():
             if (read := self._read(path, stamps[path])) is None:
                 return
             files[position], contents[path] = read
-        arrival = Arrival(folder, measurement.name, files, contents, {path: stamps[path] for path in contents})
+        arrival = Arrival(
+            folder, measurement.name, files, contents, {path: stamps[path] for path in contents}
+        )
         while not self._stopping.is_set():
             try:
                 self.arrivals.put(arrival, timeout=0.2)
@@ -223,7 +255,9 @@ class Watcher:
             Path(f"{target}{_REASON_SUFFIX}").write_text(f"{storable(reason)}\n", encoding="utf-8")
             path.rename(target)
         except OSError as error:
-            self._stuck[path] = f"{path} is unreadable ({reason}) and cannot be set aside ({error.strerror})"
+            self._stuck[path] = (
+                f"{path} is unreadable ({reason}) and cannot be set aside ({error.strerror})"
+            )
             self._finish(path, stamp)
         else:
             self._set_aside += 1
@@ -242,5 +276,7 @@ def _stamp(path: Path) -> Stamp | None:
 def _looks_cut_off(file: FileSweep, data: bytes, recipe: Recipe) -> bool:
     """The first half of a file is often a valid file."""
     top_hz = max((band.stop_hz for band in recipe.segments), default=recipe.sweep.stop_hz)
-    ends_a_line = is_workbook(data) or data.rstrip(b"\0\x1a \t").endswith((b"\n", b"\r", b"END", b"]"))
+    ends_a_line = is_workbook(data) or data.rstrip(b"\0\x1a \t").endswith(
+        (b"\n", b"\r", b"END", b"]")
+    )
     return not ends_a_line or file.sweep.frequency_hz[-1] < top_hz * (1 - 1e-6)

@@ -5,13 +5,13 @@ import threading
 import time
 from collections.abc import Callable
 
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
+from triax.base.processes import instrument_name
 from triax.bus.client import Status
-from triax.bus.messages.base import Message
-from triax.bus.messages.measuring import Order, OrderDone, SweepTaken, order_topic
-from triax.bus.protocol import instrument_name
 from triax.bus.service import Service
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.messages.base import Message
+from triax.messages.measuring import Order, OrderDone, SweepTaken, order_topic
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
 from triax_services.instrument.worker import AsLeft, Worker, not_done
@@ -22,20 +22,27 @@ _FINISH_S = 60.0
 _ORDERS_REMEMBERED = 100
 
 
-class _Seen(Record):
+class _Seen(DataModel):
     order_ids: tuple[str, ...] = ()
 
 
 class Instrument(Service):
     START = "now"
 
-    def __init__(self, settings: Settings, station: str, connect: Callable[[], drivers.Driver] | None = None) -> None:
+    def __init__(
+        self, settings: Settings, station: str, connect: Callable[[], drivers.Driver] | None = None
+    ) -> None:
         plan = settings.station(station)
         if (resource := plan.resource) is None:
             raise TriaxError(f"the station {station} has no resource in these settings")
         super().__init__(settings, instrument_name(station), [order_topic(station)])
         self._worker = Worker(
-            connect or (lambda: drivers.connect(resource, timeout_s=plan.timeout_s, visa_library=plan.visa_library)),
+            connect
+            or (
+                lambda: drivers.connect(
+                    resource, timeout_s=plan.timeout_s, visa_library=plan.visa_library
+                )
+            ),
             self.now_s,
             self._sweep_started,
             self.state.get("as-left", AsLeft),
@@ -66,13 +73,19 @@ class Instrument(Service):
     def collect(self) -> None:
         while self._interrupted:
             order = self._interrupted.pop()
-            self._replies.append((order.id, not_done(order, self.now_s(), "the instrument service was restarted")))
+            self._replies.append(
+                (order.id, not_done(order, self.now_s(), "the instrument service was restarted"))
+            )
         # A reply stays in the list until it is committed, so a full disk delays a sweep and does not lose it.
         self._collected = len(self._replies)
         for order_id, reply in self._replies[: self._collected]:
             self.publish(reply)
             self.state.delete(f"order/{order_id}")
-        if self._collected and (left := self._worker.as_left) and left != self.state.get("as-left", AsLeft):
+        if (
+            self._collected
+            and (left := self._worker.as_left)
+            and left != self.state.get("as-left", AsLeft)
+        ):
             self.state.put("as-left", left)
 
     def committed(self) -> None:

@@ -3,19 +3,19 @@
 import logging
 from collections.abc import Callable
 
-from triax.analyser import AnalyserState, SweepSettings
-from triax.bus.messages.base import derive_id
-from triax.bus.messages.calibration import Seal
-from triax.bus.messages.measuring import Order, OrderDone, SweepTaken, ordered_sweep_id
-from triax.errors import TriaxError
-from triax.model import Record
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
+from triax.messages.base import derive_id
+from triax.messages.calibration import CalibrationValidity
+from triax.messages.measuring import Order, OrderDone, SweepTaken, ordered_sweep_id
+from triax.rf.analyser import AnalyserState, SweepSettings
 from triax.version import VERSION
 from triax_services.instrument.drivers import Driver
 
 log = logging.getLogger(__name__)
 
 
-class AsLeft(Record):
+class AsLeft(DataModel):
     """The analyser as the last order left it."""
 
     settings: SweepSettings
@@ -66,7 +66,9 @@ class Worker:
         try:
             driver = self._connected()
             state = driver.state()
-            changes = driver.differences(left.settings, left.parameters) if left and left.state else []
+            changes = (
+                driver.differences(left.settings, left.parameters) if left and left.state else []
+            )
         except Exception as error:
             self._failed(error)
             return
@@ -117,7 +119,10 @@ class Worker:
         else:
             sweep, state = driver.sweep(order.parameters, self._on_sweep)
         self.as_left = AsLeft(
-            settings=order.settings, parameters=order.parameters, state=state, handed_over=order.hand_over
+            settings=order.settings,
+            parameters=order.parameters,
+            state=state,
+            handed_over=order.hand_over,
         )
         if order.slot is None or sweep is None:
             return _done(order, self._now_s(), sweep=sweep, analyser=state)
@@ -141,7 +146,9 @@ def _correction_changes(before: AnalyserState, now: AnalyserState) -> list[str]:
     return ["it has another calibration"] if now.correction_id != before.correction_id else []
 
 
-def _check_seal(seal: Seal, state: AnalyserState, changes: list[str], now_s: float) -> None:
+def _check_seal(
+    seal: CalibrationValidity, state: AnalyserState, changes: list[str], now_s: float
+) -> None:
     problems = seal.problems(state, now_s)
     # Where the analyser cannot name its calibration, whoever changed the settings may have replaced that too.
     if changes and (problems or (state.correction != "off" and not state.correction_id)):
@@ -155,5 +162,7 @@ def _done(order: Order, at_s: float, **fields: object) -> OrderDone:
     return OrderDone.model_validate({**ids, "at_s": at_s, "station": order.station, **fields})
 
 
-def not_done(order: Order, at_s: float, problem: str, *, calibration_lost: bool = False) -> OrderDone:
+def not_done(
+    order: Order, at_s: float, problem: str, *, calibration_lost: bool = False
+) -> OrderDone:
     return _done(order, at_s, problem=problem, calibration_lost=calibration_lost)

@@ -1,24 +1,24 @@
 """The check standard: a known leak that tells the bench's drift from the product's."""
 
-from triax.bus.messages.base import derive_id
-from triax.bus.messages.calibration import CheckRecorded, Seal
-from triax.bus.messages.commands import Proceed, StartCheck
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.messages.base import derive_id
+from triax.messages.calibration import CalibrationValidity, CheckRecorded
+from triax.messages.commands import Proceed, StartCheck
+from triax.rf.diagnostics.verification import compare_standard
 from triax.rf.sweep import Sweep, to_db
-from triax.rf.verification import compare_standard
-from triax_services.orchestrator.desk import Desk, asked_again, idle
 from triax_services.orchestrator.records import Calibrated, Station
+from triax_services.orchestrator.store import OrchestratorStore, asked_again, idle
 
 _ABOVE_FLOOR_DB = 20.0
 
 
-def _calibration(station: Station) -> tuple[Seal, Calibrated]:
+def _calibration(station: Station) -> tuple[CalibrationValidity, Calibrated]:
     if station.view.seal is None or station.calibrated is None:
         raise TriaxError(f"{station.view.calibration_problem}: calibrate first")
     return station.view.seal, station.calibrated
 
 
-def start(desk: Desk, station: Station, command: StartCheck) -> None:
+def start(desk: OrchestratorStore, station: Station, command: StartCheck) -> None:
     _calibration(station)
     desk.save_station(
         idle(station)
@@ -35,22 +35,33 @@ def start(desk: Desk, station: Station, command: StartCheck) -> None:
     )
 
 
-def proceed(desk: Desk, station: Station, command: Proceed) -> None:
+def proceed(desk: OrchestratorStore, station: Station, command: Proceed) -> None:
     seal, calibrated = _calibration(station)
-    desk.send_order(station, command, settings=calibrated.settings, parameters=calibrated.parameters, seal=seal)
+    desk.send_order(
+        station, command, settings=calibrated.settings, parameters=calibrated.parameters, seal=seal
+    )
 
 
-def swept(desk: Desk, station: Station, sweep: Sweep, order_id: str) -> None:
+def swept(desk: OrchestratorStore, station: Station, sweep: Sweep, order_id: str) -> None:
     view, now_s = station.view, desk.now_s()
     if view.seal is None or station.calibrated is None:
-        desk.save_station(asked_again(station, f"{view.calibration_problem.capitalize()}: calibrate first."))
+        desk.save_station(
+            asked_again(station, f"{view.calibration_problem.capitalize()}: calibrate first.")
+        )
         return
     plan, settings = desk.settings.station(view.station), station.calibrated.settings
     key = f"check/{view.station}/{settings.start_hz}-{settings.stop_hz}-{settings.points}-{settings.spacing}"
     reference = None if station.renew_check else desk.state.get(key, Sweep)
     if reference is None:
-        if not to_db(sweep.parameters["S21"]).max() > station.calibrated.worst_db["isolation"] + _ABOVE_FLOOR_DB:
-            desk.save_station(asked_again(station, "That trace is little more than noise. Is the standard connected?"))
+        if (
+            not to_db(sweep.parameters["S21"]).max()
+            > station.calibrated.worst_db["isolation"] + _ABOVE_FLOOR_DB
+        ):
+            desk.save_station(
+                asked_again(
+                    station, "That trace is little more than noise. Is the standard connected?"
+                )
+            )
             return
         desk.state.put(key, sweep)
         passed, deviation_db, text = True, None, "this trace is the reference for later checks"
@@ -74,8 +85,12 @@ def swept(desk: Desk, station: Station, sweep: Sweep, order_id: str) -> None:
         )
     )
     if passed:
-        due_at_s = None if plan.check_standard_hours is None else now_s + plan.check_standard_hours * 3600
+        due_at_s = (
+            None if plan.check_standard_hours is None else now_s + plan.check_standard_hours * 3600
+        )
         station = station.showing(check_problem="", check_due_at_s=due_at_s)
     else:
         station = station.showing(check_problem="the check standard has failed")
-    desk.save_station(idle(station, f"The check {'passed' if passed else 'failed'}: {text}.", problem=not passed))
+    desk.save_station(
+        idle(station, f"The check {'passed' if passed else 'failed'}: {text}.", problem=not passed)
+    )

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
-from triax.bus.messages.base import Message, derive_id
-from triax.bus.messages.commands import (
+from triax.base.errors import TriaxError
+from triax.base.processes import instrument_name
+from triax.messages.base import Message, derive_id
+from triax.messages.commands import (
     Abort,
     CloseBatch,
     Describe,
@@ -17,12 +19,11 @@ from triax.bus.messages.commands import (
     StationCommand,
     VoidResult,
 )
-from triax.bus.messages.measuring import OrderDone, Result, SweepTaken, ordered_sweep_id
-from triax.bus.protocol import Member, instrument_name
-from triax.errors import TriaxError
+from triax.messages.measuring import OrderDone, Result, SweepTaken, ordered_sweep_id
+from triax.messages.roster import ProcessState
 from triax_services.orchestrator import batches, calibration, checks, samples, sampling
-from triax_services.orchestrator.desk import Desk, asked_again, idle, uncalibrated
 from triax_services.orchestrator.records import Station
+from triax_services.orchestrator.store import OrchestratorStore, asked_again, idle, uncalibrated
 
 HANDLED: tuple[type[Message], ...] = (
     *(OpenBatch, ReportParts, CloseBatch, VoidResult),
@@ -32,7 +33,9 @@ HANDLED: tuple[type[Message], ...] = (
 
 
 class Decisions:
-    def __init__(self, desk: Desk, roster: Callable[[], dict[str, Member]]) -> None:
+    def __init__(
+        self, desk: OrchestratorStore, roster: Callable[[], dict[str, ProcessState]]
+    ) -> None:
         self._desk, self._roster = desk, roster
 
     def handle(self, message: Message) -> str:
@@ -45,7 +48,9 @@ class Decisions:
                 batches.open_for_plant(desk, message)
                 return f"The batch {message.batch} is open."
             case ReportParts():
-                batch = sampling.after_parts(desk.open_batch(message.batch), message.parts, desk.now_s())
+                batch = sampling.after_parts(
+                    desk.open_batch(message.batch), message.parts, desk.now_s()
+                )
                 desk.save_batch(batch)
                 return f"Samples due: {sum(not due.paid_by for due in batch.owed)}."
             case CloseBatch():
@@ -75,7 +80,9 @@ class Decisions:
             if view.seal and now_s > view.seal.valid_until_s:
                 station = uncalibrated(station, "the calibration has expired")
             if (plan.check_standard_hours is None) != (view.check_due_at_s is None):
-                station = station.showing(check_due_at_s=None if plan.check_standard_hours is None else now_s)
+                station = station.showing(
+                    check_due_at_s=None if plan.check_standard_hours is None else now_s
+                )
             if view.line != (line := plan.line or desk.settings.line):
                 station = station.showing(line=line)
             if station is not before or not view.revision:
@@ -93,7 +100,9 @@ class Decisions:
             case Describe():
                 desk.publish(view.model_copy(update={"id": derive_id("described", command.id)}))
             case Abort() if station.swept:
-                raise TriaxError("the sweep is taken, and counts; if its verdict does not come, see `triax status`")
+                raise TriaxError(
+                    "the sweep is taken, and counts; if its verdict does not come, see `triax status`"
+                )
             case Abort():
                 desk.save_station(self._leave_task(station, command.by))
             case _ if view.phase == "busy":
@@ -102,15 +111,23 @@ class Decisions:
                 self._proceed(station, command)
             case Repeat():
                 samples.repeat(desk, station)
-            case StartSample() if (view.task, view.batch, view.sample) == ("sample", command.batch, command.sample):
+            case StartSample() if (view.task, view.batch, view.sample) == (
+                "sample",
+                command.batch,
+                command.sample,
+            ):
                 pass  # scanned twice
             case StartSample() if view.task and view.phase != "finished":
-                in_hand = f"the sample {view.sample!r}" if view.task == "sample" else f"a {view.task}"
+                in_hand = (
+                    f"the sample {view.sample!r}" if view.task == "sample" else f"a {view.task}"
+                )
                 raise TriaxError(f"the station is busy with {in_hand}; finish or abort that first")
             case StartSample():
                 samples.start(desk, self._leave_task(station, command.by), command)
             case StartCalibration():
-                offered = str(self._instrument(station).status.get("calibration_methods", "")).split(",")
+                offered = str(
+                    self._instrument(station).status.get("calibration_methods", "")
+                ).split(",")
                 calibration.start(desk, self._leave_task(station, command.by), command, offered)
             case StartCheck():
                 checks.start(desk, self._leave_task(station, command.by), command)
@@ -132,18 +149,24 @@ class Decisions:
         else:
             samples.proceed(desk, station, command)
 
-    def _instrument(self, station: Station) -> Member:
+    def _instrument(self, station: Station) -> ProcessState:
         name = instrument_name(station.view.station)
         member = self._roster().get(name)
         if member is None or not member.alive:
-            raise TriaxError(f"the service {name} is not running; start it with `triax up` on the analyser's PC")
+            raise TriaxError(
+                f"the service {name} is not running; start it with `triax up` on the analyser's PC"
+            )
         if not member.status.get("calibration_methods"):
-            raise TriaxError(member.status.get("problem") or "the analyser has not answered yet; try again")
+            raise TriaxError(
+                member.status.get("problem") or "the analyser has not answered yet; try again"
+            )
         return member
 
     def _leave_task(self, station: Station, by: str) -> Station:
         if station.view.task != "sample":
-            return idle(station, f"The {station.view.task} was aborted." if station.view.task else "")
+            return idle(
+                station, f"The {station.view.task} was aborted." if station.view.task else ""
+            )
         station, batch = samples.release(self._desk, station, by)
         if batches.save_or_close(self._desk, batch, by):
             return station.showing(notice=f"The batch {batch.opened.batch} is complete.")
@@ -175,6 +198,10 @@ class Decisions:
         for name in [sample.station for sample in batch.samples.values() if sample.station]:
             station, batch = samples.release(desk, desk.station(name), command.by)
             desk.save_batch(batch)
-            desk.save_station(idle(station, f"The batch {command.batch} was aborted by {command.by}.", problem=True))
+            desk.save_station(
+                idle(
+                    station, f"The batch {command.batch} was aborted by {command.by}.", problem=True
+                )
+            )
         batches.close(desk, desk.open_batch(command.batch), command.by, command.abort_reason)
         return f"The batch {command.batch} is aborted and held."

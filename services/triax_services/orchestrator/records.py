@@ -1,15 +1,15 @@
 """What the orchestrator remembers of a station and of a batch."""
 
-from triax.analyser import AnalyserState, CalibrationMethod, SweepSettings
-from triax.bus.messages.batches import BatchChanged, BatchOpened, DueSample, SampleProgress
-from triax.bus.messages.calibration import Verification
-from triax.bus.messages.measuring import StationChanged
-from triax.model import Record
+from triax.base.models import DataModel
+from triax.messages.batches import BatchChanged, BatchOpened, DueSample, SampleProgress
+from triax.messages.calibration import Verification
+from triax.messages.measuring import StationChanged
 from triax.recipes.model import Recipe, recipe_from_text
+from triax.rf.analyser import AnalyserState, CalibrationMethod, SweepSettings
 from triax.rf.sweep import Sweep
 
 
-class Calibrating(Record):
+class Calibrating(DataModel):
     method: CalibrationMethod
     recipe: str
     connector: str
@@ -18,7 +18,7 @@ class Calibrating(Record):
     verifications: tuple[Verification, ...] = ()
 
 
-class Calibrated(Record):
+class Calibrated(DataModel):
     """What was asked for, as the seal holds what was read back."""
 
     settings: SweepSettings
@@ -27,7 +27,7 @@ class Calibrated(Record):
     """Of each step of the verification."""
 
 
-class Station(Record):
+class Station(DataModel):
     view: StationChanged
     order_id: str = ""
     measurement_id: str = ""
@@ -45,7 +45,7 @@ class Station(Record):
         return self.model_copy(update=changes)
 
 
-class Sample(Record):
+class Sample(DataModel):
     counted: dict[str, int] = {}  # noqa: RUF012
     """The repeat that each counting measurement fills."""
     wanted: int
@@ -53,14 +53,17 @@ class Sample(Record):
 
     @property
     def next_repeat(self) -> int | None:
-        return next((repeat for repeat in range(1, self.wanted + 1) if repeat not in self.counted.values()), None)
+        return next(
+            (repeat for repeat in range(1, self.wanted + 1) if repeat not in self.counted.values()),
+            None,
+        )
 
 
-class Owed(DueSample):
+class OwedSample(DueSample):
     paid_by: str = ""
 
 
-class Batch(Record):
+class Batch(DataModel):
     opened: BatchOpened
     revision: int = 0
     closing: bool = False
@@ -69,7 +72,7 @@ class Batch(Record):
     """How many of the plan's time intervals have made a sample due."""
     voided: int = 0
     samples: dict[str, Sample] = {}  # noqa: RUF012
-    owed: tuple[Owed, ...] = ()
+    owed: tuple[OwedSample, ...] = ()
 
     @property
     def recipe(self) -> Recipe:
@@ -77,13 +80,17 @@ class Batch(Record):
 
     @property
     def complete(self) -> bool:
-        return all(due.paid_by for due in self.owed) and not any(each.station for each in self.samples.values())
+        return all(due.paid_by for due in self.owed) and not any(
+            each.station for each in self.samples.values()
+        )
 
     def having(self, **changes: object) -> "Batch":
         return self.model_copy(update=changes)
 
     def with_sample(self, name: str, **changes: object) -> "Batch":
-        sample = self.samples.get(name, Sample(wanted=self.recipe.repeats)).model_copy(update=changes)
+        sample = self.samples.get(name, Sample(wanted=self.recipe.repeats)).model_copy(
+            update=changes
+        )
         samples = {**self.samples, name: sample}
         if not sample.counted and not sample.station:
             del samples[name]  # a name that was mistyped leaves no trace

@@ -1,7 +1,7 @@
 """The sampling plan: which samples a batch owes, and which sample pays for which."""
 
-from triax.errors import TriaxError
-from triax_services.orchestrator.records import Batch, Owed
+from triax.base.errors import TriaxError
+from triax_services.orchestrator.records import Batch, OwedSample
 
 MAX_RESULTS = 10_000
 """Of one batch, so that its closing fits in one message."""
@@ -20,24 +20,36 @@ def runs_on(batch: Batch) -> bool:
 
 def _owing(batch: Batch, causes: list[tuple[str, float]]) -> Batch:
     grace_s = batch.recipe.sampling.overdue_minutes * 60
-    more = (Owed(cause=cause, due_at_s=at_s, overdue_at_s=at_s + grace_s) for cause, at_s in causes)
+    more = (
+        OwedSample(cause=cause, due_at_s=at_s, overdue_at_s=at_s + grace_s)
+        for cause, at_s in causes
+    )
     return batch.having(owed=(*batch.owed, *more))
 
 
 def at_opening(batch: Batch) -> Batch:
     count = batch.recipe.samples
     if count > room(batch):
-        raise TriaxError(f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats")
-    return _owing(batch, [(f"sample {number} of {count}", batch.opened.at_s) for number in range(1, count + 1)])
+        raise TriaxError(
+            f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats"
+        )
+    return _owing(
+        batch,
+        [(f"sample {number} of {count}", batch.opened.at_s) for number in range(1, count + 1)],
+    )
 
 
 def after_parts(batch: Batch, parts: int, now_s: float) -> Batch:
     if parts < batch.parts:
-        raise TriaxError(f"{batch.parts} parts were reported before; report the batch's total, which cannot fall")
+        raise TriaxError(
+            f"{batch.parts} parts were reported before; report the batch's total, which cannot fall"
+        )
     every = batch.recipe.sampling.every_parts
     counts = range((batch.parts // every + 1) * every, parts + 1, every) if every else range(0)
     if len(batch.owed) + len(counts) > room(batch):
-        raise TriaxError(f"{parts} parts would make more than {room(batch)} samples due; check the count")
+        raise TriaxError(
+            f"{parts} parts would make more than {room(batch)} samples due; check the count"
+        )
     return _owing(batch.having(parts=parts), [(f"after {count} parts", now_s) for count in counts])
 
 
@@ -50,7 +62,10 @@ def after_time(batch: Batch, now_s: float) -> Batch:
     numbers = range(batch.intervals + 1, elapsed + 1)[: max(0, room(batch) - len(batch.owed))]
     if not numbers:
         return batch
-    causes = [(f"after {number * minutes:g} minutes", batch.opened.at_s + number * minutes * 60) for number in numbers]
+    causes = [
+        (f"after {number * minutes:g} minutes", batch.opened.at_s + number * minutes * 60)
+        for number in numbers
+    ]
     return _owing(batch.having(intervals=numbers[-1]), causes)
 
 
@@ -62,5 +77,8 @@ def settle(batch: Batch, sample: str) -> Batch:
         payers[payers.index("")] = sample
     elif not whole and sample in payers:
         payers[payers.index(sample)] = ""
-    owed = (due.model_copy(update={"paid_by": payer}) for due, payer in zip(batch.owed, payers, strict=True))
+    owed = (
+        due.model_copy(update={"paid_by": payer})
+        for due, payer in zip(batch.owed, payers, strict=True)
+    )
     return batch.having(owed=tuple(owed))

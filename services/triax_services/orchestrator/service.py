@@ -1,11 +1,11 @@
 """The orchestrator's loop."""
 
-from triax.bus.messages.base import Message
 from triax.bus.service import Service
+from triax.messages.base import Message
 from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
 from triax_services.orchestrator.decisions import HANDLED, Decisions
-from triax_services.orchestrator.desk import Desk
+from triax_services.orchestrator.store import OrchestratorStore
 
 
 class Orchestrator(Service):
@@ -15,7 +15,10 @@ class Orchestrator(Service):
         # A mistake in the default recipe should stop the start, not the first scan.
         load_recipe(settings.default_recipe, folder=settings.recipe_dir)
         super().__init__(settings, "orchestrator", [kind.TYPE for kind in HANDLED])
-        self._decisions = Decisions(Desk(settings, self.state, self.publish, self.now_s), lambda: self.client.roster)
+        self._decisions = Decisions(
+            OrchestratorStore(settings, self.state, self.publish, self.now_s),
+            lambda: self.client.roster,
+        )
 
     def handle(self, message: Message) -> str:
         return self._decisions.handle(message)

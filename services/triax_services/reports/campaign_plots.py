@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from triax.campaign import Campaign, Group, Sample
 from triax.formats.text import fold
-from triax.rf.zones import zones
+from triax.offline.campaign import Campaign, Group, Sample
+from triax.rf.methods.zones import zones
 from triax.stats.repeats import MeanEnvelope
 from triax_services.reports.plots import frequency_axis, level_name, new_figure, save, shade
 
@@ -29,7 +29,9 @@ def write_plots(folder: Path, campaign: Campaign, groups: Sequence[Group]) -> li
 
     def write(stem: str, figure: "Figure") -> None:
         plain = re.sub(r"[^a-z0-9]+", "-", fold(stem))[:80].strip("-")
-        names = (f"{plain}{f'--{number}' * (number > 1)}.png" for number in range(1, len(written) + 2))
+        names = (
+            f"{plain}{f'--{number}' * (number > 1)}.png" for number in range(1, len(written) + 2)
+        )
         written.append(next(folder / name for name in names if folder / name not in written))
         save(figure, written[-1])
 
@@ -44,7 +46,10 @@ def write_plots(folder: Path, campaign: Campaign, groups: Sequence[Group]) -> li
     if len(groups) > 1:
         means = [(f"{group.label} (n = {group.summary.n})", group.envelope) for group in groups]
         title = f"Each group's mean of its samples' envelopes, with its {confidence} uncertainty"
-        write("groups", draw_means(means, [sample for group in groups for sample in group.samples], title))
+        write(
+            "groups",
+            draw_means(means, [sample for group in groups for sample in group.samples], title),
+        )
     return written
 
 
@@ -55,21 +60,38 @@ def draw_repeats(sample: Sample, confidence: str) -> "Figure":
         at_hz, envelope_db = repeat.envelope
         name = repeat.files[0].stem if repeat.number is None else f"repeat {repeat.number}"
         label = _literal(name) if len(sample.repeats) <= _MOST_IN_LEGEND else None
-        axes.plot(at_hz, sign * envelope_db, color=_COLOURS[index % len(_COLOURS)], linewidth=0.8, label=label)
+        axes.plot(
+            at_hz,
+            sign * envelope_db,
+            color=_COLOURS[index % len(_COLOURS)],
+            linewidth=0.8,
+            label=label,
+        )
     if len(sample.repeats) > 1:
-        axes.plot(mean.frequency_hz, sign * mean.mean_db, color="black", linewidth=1.8, label="mean")
+        axes.plot(
+            mean.frequency_hz, sign * mean.mean_db, color="black", linewidth=1.8, label="mean"
+        )
         _band(axes, mean, sign, "#7b3fb3", f"{confidence} uncertainty of the mean")
-    _finish(axes, [sample], f"{sample.name.label}: envelopes of the repeats ({sample.summary.verdict})")
+    _finish(
+        axes, [sample], f"{sample.name.label}: envelopes of the repeats ({sample.summary.verdict})"
+    )
     return figure
 
 
-def draw_means(means: Sequence[tuple[str, MeanEnvelope]], samples: Sequence[Sample], title: str) -> "Figure":
+def draw_means(
+    means: Sequence[tuple[str, MeanEnvelope]], samples: Sequence[Sample], title: str
+) -> "Figure":
     figure, (axes,) = new_figure()
     sign = samples[0].recipe.shown_db(1.0)
     for index, (name, mean) in enumerate(means):
-        colour, style = _COLOURS[index % len(_COLOURS)], _STYLES[index // len(_COLOURS) % len(_STYLES)]
+        colour, style = (
+            _COLOURS[index % len(_COLOURS)],
+            _STYLES[index // len(_COLOURS) % len(_STYLES)],
+        )
         label = _literal(name) if index < _MOST_IN_LEGEND else None
-        axes.plot(mean.frequency_hz, sign * mean.mean_db, style, color=colour, linewidth=1.5, label=label)
+        axes.plot(
+            mean.frequency_hz, sign * mean.mean_db, style, color=colour, linewidth=1.5, label=label
+        )
         if len(means) <= len(_COLOURS):
             _band(axes, mean, sign, colour, None)
     _finish(axes, samples, title)
@@ -78,20 +100,32 @@ def draw_means(means: Sequence[tuple[str, MeanEnvelope]], samples: Sequence[Samp
 
 def _band(axes: "Axes", mean: MeanEnvelope, sign: float, colour: str, label: str | None) -> None:
     lower_db, upper_db = sign * mean.lower_db, sign * mean.upper_db
-    axes.fill_between(mean.frequency_hz, lower_db, upper_db, color=colour, alpha=0.16, linewidth=0, label=label)
+    axes.fill_between(
+        mean.frequency_hz, lower_db, upper_db, color=colour, alpha=0.16, linewidth=0, label=label
+    )
 
 
 def _finish(axes: "Axes", samples: Sequence[Sample], title: str) -> None:
     recipe = samples[0].recipe
-    at_hz = np.concatenate([repeat.envelope[0][[0, -1]] for sample in samples for repeat in sample.repeats])
+    at_hz = np.concatenate(
+        [repeat.envelope[0][[0, -1]] for sample in samples for repeat in sample.repeats]
+    )
     start_hz, stop_hz = float(at_hz.min()), float(at_hz.max())
     # Zones belong to a fixture, so an overlay of several has none.
     if len({zones(sample.recipe, start_hz, stop_hz) for sample in samples}) == 1:
         shade(axes, zones(recipe, start_hz, stop_hz))
     if recipe.limit:
-        grid_hz = np.union1d(np.linspace(start_hz, stop_hz, 2000), np.geomspace(max(start_hz, 1), stop_hz, 500))
+        grid_hz = np.union1d(
+            np.linspace(start_hz, stop_hz, 2000), np.geomspace(max(start_hz, 1), stop_hz, 500)
+        )
         if np.isfinite(limit_db := recipe.limit.line(grid_hz)).any():
-            axes.plot(grid_hz, recipe.shown_db(1.0) * limit_db, color="#c62828", linewidth=1.8, label="limit")
+            axes.plot(
+                grid_hz,
+                recipe.shown_db(1.0) * limit_db,
+                color="#c62828",
+                linewidth=1.8,
+                label="limit",
+            )
     frequency_axis(axes, at_hz)
     if recipe.sign == "positive":
         axes.invert_yaxis()  # up is worse, as in every other plot
@@ -100,7 +134,14 @@ def _finish(axes: "Axes", samples: Sequence[Sample], title: str) -> None:
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
     columns = max(1, min(len(once), 130 // (max(map(len, once), default=0) + 8)))
-    axes.figure.legend(once.values(), once.keys(), loc="outside lower center", ncols=columns, fontsize=8, frameon=False)
+    axes.figure.legend(
+        once.values(),
+        once.keys(),
+        loc="outside lower center",
+        ncols=columns,
+        fontsize=8,
+        frameon=False,
+    )
 
 
 def _literal(text: str, length: int = 60) -> str:

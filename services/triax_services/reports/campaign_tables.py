@@ -5,21 +5,28 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from triax.campaign import Campaign, Group, Repeat, Sample
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.units import format_band
+from triax.formats.tables.workbook import table_text
 from triax.formats.text import read_bytes
-from triax.formats.workbook import table_text
+from triax.offline.campaign import Campaign, Group, Repeat, Sample
 from triax.rf.limit import Segment
 from triax.stats.repeats import MeanEnvelope, Scatter
 from triax.stats.sample import Summary
-from triax.units import format_band
 
 Sheet = tuple[list[str], list[list[object]]]
 
 TITLES = ("samples", "repeats", "groups", "envelopes", "left-out")
 
 _FACTS = ["method", "tube_m", "sample_length_m", "connector", "group"]
-_FIGURES = ["mean_db", "variance_db2", "standard_uncertainty_db", "expanded_uncertainty_db", "min_db", "max_db"]
+_FIGURES = [
+    "mean_db",
+    "variance_db2",
+    "standard_uncertainty_db",
+    "expanded_uncertainty_db",
+    "min_db",
+    "max_db",
+]
 
 
 def band_title(band: Segment) -> str:
@@ -32,7 +39,13 @@ def file_names(files: Sequence[Path]) -> str:
 
 def _facts(sample: Sample) -> dict[str, object]:
     recipe, name = sample.recipe, sample.name
-    values = (recipe.method, recipe.fixture.coupling_length_m, recipe.cable.sample_length_m, name.connector, name.group)
+    values = (
+        recipe.method,
+        recipe.fixture.coupling_length_m,
+        recipe.cable.sample_length_m,
+        name.connector,
+        name.group,
+    )
     return dict(zip(_FACTS, values, strict=True))
 
 
@@ -44,7 +57,9 @@ def sample_object(sample: Sample, campaign: Campaign) -> dict[str, Any]:
         "confidence": campaign.uncertainty.confidence,
         "laboratory_db": campaign.uncertainty.laboratory_db,
         "repeats": [_repeat_object(repeat) for repeat in sample.repeats],
-        "left_out": [{"files": list(map(str, one.files)), "reason": one.reason} for one in sample.left_out],
+        "left_out": [
+            {"files": list(map(str, one.files)), "reason": one.reason} for one in sample.left_out
+        ],
         "warnings": sample.warnings,
     }
 
@@ -52,7 +67,12 @@ def sample_object(sample: Sample, campaign: Campaign) -> dict[str, Any]:
 def _repeat_object(repeat: Repeat) -> dict[str, Any]:
     figures = repeat.judgement.model_dump(include={"verdict", "peak_db", "peak_hz", "margin_db"})
     margins_db = [band.margin_db for band in repeat.judgement.bands]
-    return {"repeat": repeat.number, "files": list(map(str, repeat.files)), **figures, "band_margins_db": margins_db}
+    return {
+        "repeat": repeat.number,
+        "files": list(map(str, repeat.files)),
+        **figures,
+        "band_margins_db": margins_db,
+    }
 
 
 def group_object(group: Group) -> dict[str, Any]:
@@ -67,7 +87,12 @@ def _segments(campaign: Campaign) -> Sequence[Segment]:
 
 def _summary_columns(campaign: Campaign) -> list[str]:
     quantities = ["peak", *(f"margin {band_title(band)}" for band in _segments(campaign))]
-    return ["n", "verdict", "range_db", *(f"{quantity} {figure}" for quantity in quantities for figure in _FIGURES)]
+    return [
+        "n",
+        "verdict",
+        "range_db",
+        *(f"{quantity} {figure}" for quantity in quantities for figure in _FIGURES),
+    ]
 
 
 def _summary_cells(summary: Summary, campaign: Campaign) -> list[object]:
@@ -102,7 +127,12 @@ def _repeats_sheet(campaign: Campaign) -> Sheet:
     for sample in campaign.samples:
         for repeat in sample.repeats:
             one = repeat.judgement
-            figures = [one.verdict, one.peak_db, one.peak_hz, *(band.margin_db for band in one.bands)]
+            figures = [
+                one.verdict,
+                one.peak_db,
+                one.peak_hz,
+                *(band.margin_db for band in one.bands),
+            ]
             rows.append([sample.name.label, repeat.number, *figures, file_names(repeat.files)])
     return ["sample", "repeat", "verdict", "peak_db", "peak_hz", *margins, "file"], rows
 
@@ -113,7 +143,11 @@ def _envelope_rows(label: str, envelope: MeanEnvelope) -> Iterator[list[object]]
 
 
 def all_sheets(campaign: Campaign, groups: Sequence[Group]) -> dict[str, Sheet]:
-    envelopes = [row for sample in campaign.samples for row in _envelope_rows(sample.name.label, sample.envelope)]
+    envelopes = [
+        row
+        for sample in campaign.samples
+        for row in _envelope_rows(sample.name.label, sample.envelope)
+    ]
     sheets: list[Sheet] = [
         samples_sheet(campaign),
         _repeats_sheet(campaign),
@@ -121,7 +155,16 @@ def all_sheets(campaign: Campaign, groups: Sequence[Group]) -> dict[str, Sheet]:
             ["group", *_summary_columns(campaign)],
             [[one.label, *_summary_cells(one.summary, campaign)] for one in groups],
         ),
-        (["sample", "frequency_hz", "mean_envelope_db", "lower_envelope_db", "upper_envelope_db"], envelopes),
+        (
+            [
+                "sample",
+                "frequency_hz",
+                "mean_envelope_db",
+                "lower_envelope_db",
+                "upper_envelope_db",
+            ],
+            envelopes,
+        ),
         (["file", "reason"], [[file_names(one.files), one.reason] for one in campaign.left_out]),
     ]
     return dict(zip(TITLES, sheets, strict=True))
@@ -133,4 +176,9 @@ def is_ours(path: Path) -> bool:
         start = table_text(read_bytes(path))[:100]
     except TriaxError:
         return False
-    return bool(re.match(r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b", start))
+    return bool(
+        re.match(
+            r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b",
+            start,
+        )
+    )

@@ -39,7 +39,14 @@ def _draw(axes: "Axes", title: str, names: Sequence[str], found: Review) -> None
         axes.plot(line_db, color=colour, linestyle=style, linewidth=width, label=label)
     for number, alarm in enumerate(found.alarms):
         end = count - 1 if alarm.ended_at is None else alarm.ended_at
-        axes.axvspan(alarm.at - 0.5, end + 0.5, color=_RED, alpha=0.1, linewidth=0, label=None if number else "alarm")
+        axes.axvspan(
+            alarm.at - 0.5,
+            end + 0.5,
+            color=_RED,
+            alpha=0.1,
+            linewidth=0,
+            label=None if number else "alarm",
+        )
     # The limits of the first few batches lie far out, and would flatten the rest.
     shown_db = [*found.means_db, *(found.lines_db[-1] or ())]
     room_db = 0.15 * (max(shown_db) - min(shown_db)) + 0.1
@@ -47,7 +54,9 @@ def _draw(axes: "Axes", title: str, names: Sequence[str], found: Review) -> None
     if min(shown_db) < room_db:
         axes.axhline(0, color=_RED, linewidth=1.5, label="limit")
     named = sorted(set(np.linspace(0, count - 1, _NAMED_BATCHES).round().astype(int).tolist()))
-    axes.set_xticks(named, [names[index][:20] for index in named], parse_math=False, fontsize="small")
+    axes.set_xticks(
+        named, [names[index][:20] for index in named], parse_math=False, fontsize="small"
+    )
     axes.set_title(title, loc="left", parse_math=False)
     axes.set(xlabel="batch", ylabel="mean margin (dB)")
     axes.grid(alpha=0.3)

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
-from triax.bus.messages.measuring import SweepTaken
-from triax.errors import TriaxError
-from triax.formats.write import port_count, touchstone_text
+from triax.base.errors import TriaxError
+from triax.base.times import iso_time
+from triax.formats.touchstone.writer import port_count, touchstone_text
+from triax.messages.measuring import SweepTaken
 from triax.rf.sweep import Sweep
-from triax.times import iso_time
 from triax_services.reports import export_tables
-from triax_services.reports.dossier import Dossier, open_dossier
+from triax_services.reports.batch_record import BatchRecord, open_dossier
 from triax_services.reports.sheets import write_csv, write_xlsx
 
 _MAX_NAME_BYTES = 80
@@ -43,11 +43,13 @@ def export_batch(archive: Archive, batch: StoredBatch, format: str) -> bytes:
             write_csv(path, *export_tables.results(dossier))
             return _touchstone_zip(archive, dossier, path.read_bytes())
         else:
-            raise TriaxError(f"there is no format {format!r}; the formats are csv, xlsx and touchstone")
+            raise TriaxError(
+                f"there is no format {format!r}; the formats are csv, xlsx and touchstone"
+            )
         return path.read_bytes()
 
 
-def _touchstone_zip(archive: Archive, dossier: Dossier, table: bytes) -> bytes:
+def _touchstone_zip(archive: Archive, dossier: BatchRecord, table: bytes) -> bytes:
     """A voided or invalid sweep lies in a folder of its own, so that nobody takes it for a repeat."""
     content = io.BytesIO()
     taken_names: set[str] = set()
@@ -55,7 +57,9 @@ def _touchstone_zip(archive: Archive, dossier: Dossier, table: bytes) -> bytes:
 
         def add(stem: str, sweep: Sweep, comments: list[str]) -> None:
             suffix, text = _sweep_file(sweep, comments)
-            names = (f"{stem}{f'_{n}' if n > 1 else ''}{suffix}" for n in range(1, len(taken_names) + 2))
+            names = (
+                f"{stem}{f'_{n}' if n > 1 else ''}{suffix}" for n in range(1, len(taken_names) + 2)
+            )
             name = next(one for one in names if one.casefold() not in taken_names)
             taken_names.add(name.casefold())
             bundle.writestr(name, text)
@@ -63,15 +67,33 @@ def _touchstone_zip(archive: Archive, dossier: Dossier, table: bytes) -> bytes:
         bundle.writestr("results.csv", table)
         for stored in dossier.results:
             labels = stored.result.labels
-            folder = "void" if stored.void else "invalid" if stored.result.judgement.verdict == "invalid" else "sweeps"
+            folder = (
+                "void"
+                if stored.void
+                else "invalid"
+                if stored.result.judgement.verdict == "invalid"
+                else "sweeps"
+            )
             for taken in archive.measurement(stored.result).sweeps:
-                parts = (safe_file_name(labels.sample), f"repeat{labels.repeat}", taken.slot.position)
-                add(f"{folder}/{'_'.join(filter(None, parts))}", taken.sweep, _comments(stored, taken))
+                parts = (
+                    safe_file_name(labels.sample),
+                    f"repeat{labels.repeat}",
+                    taken.slot.position,
+                )
+                add(
+                    f"{folder}/{'_'.join(filter(None, parts))}",
+                    taken.sweep,
+                    _comments(stored, taken),
+                )
         for calibration in dossier.calibrations:
             traces = [(step.name, step.sweep) for step in calibration.verifications]
             for name, sweep in (*traces, ("normalisation", calibration.normalisation)):
                 if sweep is not None:
-                    add(f"calibration/{safe_file_name(calibration.id)}_{name}", sweep, [_date(calibration.at_s)])
+                    add(
+                        f"calibration/{safe_file_name(calibration.id)}_{name}",
+                        sweep,
+                        [_date(calibration.at_s)],
+                    )
     return content.getvalue()
 
 
@@ -83,7 +105,10 @@ def _sweep_file(sweep: Sweep, comments: list[str]) -> tuple[str, str]:
     """The extension and the text. Touchstone 1 has no place for mixed-mode terms, so those go into a table."""
     if all(re.fullmatch(r"S[1-9]{2}", name) for name in sweep.parameters):
         return f".s{port_count(sweep)}p", touchstone_text(sweep, comments)
-    heading = ["Frequency (Hz)", *(f"{part}:{name}" for name in sweep.parameters for part in ("re", "im"))]
+    heading = [
+        "Frequency (Hz)",
+        *(f"{part}:{name}" for name in sweep.parameters for part in ("re", "im")),
+    ]
     parts = (part for values in sweep.parameters.values() for part in (values.real, values.imag))
     rows = (map(repr, row) for row in np.column_stack([sweep.frequency_hz, *parts]).tolist())
     return ".csv", "".join(f"{','.join(row)}\n" for row in (heading, *rows))

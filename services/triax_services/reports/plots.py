@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.base.units import format_hz, format_margin
 from triax.rf.curves import Curves
 from triax.rf.judgement import Judgement
 from triax.rf.limit import Quantity
+from triax.rf.methods.zones import Zone, bounds
 from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray
-from triax.rf.zones import Zone, bounds
-from triax.units import format_hz, format_margin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,9 @@ def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup)
     axes.plot(at_hz, sign * curves.level_db, color=_TRACE, linewidth=0.7, label="trace")
     axes.plot(at_hz, sign * curves.envelope_db, color=_ENVELOPE, linewidth=1.3, label="envelope")
     if np.isfinite(curves.unbalance_db).any():
-        axes.plot(at_hz, sign * curves.unbalance_db, color="#6d4c41", linewidth=0.8, label="unbalance")
+        axes.plot(
+            at_hz, sign * curves.unbalance_db, color="#6d4c41", linewidth=0.8, label="unbalance"
+        )
     limit_hz, limit_db = _limit_line(setup, "level")
     if limit_hz.size:
         axes.plot(limit_hz, sign * limit_db, color=_LIMIT, linewidth=1.8, label="limit")
@@ -71,19 +73,26 @@ def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup)
     frequency_axis(axes, np.r_[at_hz, limit_hz])
     # Two bands may share their worst point, and the better margin must not hide the worse.
     for index, (mark_hz, mark_db, text) in enumerate(marks):
-        if not any(abs(mark_hz / other[0] - 1) < 0.1 and abs(mark_db - other[1]) < 3 for other in marks[:index]):
+        if not any(
+            abs(mark_hz / other[0] - 1) < 0.1 and abs(mark_db - other[1]) < 3
+            for other in marks[:index]
+        ):
             _mark(axes, mark_hz, sign * mark_db, text)
     shown_db = np.r_[curves.level_db, curves.unbalance_db, limit_db]
     if np.isfinite(shown_db).any():
         # A null may reach any depth, and tells nothing.
-        lowest_top_db = np.fmin.reduce(np.r_[np.fmax.reduce(curves.level_db, initial=np.nan), limit_db])
+        lowest_top_db = np.fmin.reduce(
+            np.r_[np.fmax.reduce(curves.level_db, initial=np.nan), limit_db]
+        )
         bottom_db = max(np.nanmin(shown_db) - 3, lowest_top_db - _DEPTH_DB)
         axes.set_ylim(sign * bottom_db, sign * (np.nanmax(shown_db) + 8))
     axes.set_ylabel(f"{level_name(setup)} (dB)")
     _legend(axes)
 
 
-def draw_transfer_impedance(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup) -> None:
+def draw_transfer_impedance(
+    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup
+) -> None:
     from matplotlib.ticker import EngFormatter
 
     at_hz, unit = curves.frequency_hz, setup.transfer_impedance_unit
@@ -102,7 +111,12 @@ def draw_transfer_impedance(axes: "Axes", curves: Curves, judgement: Judgement, 
     axes.autoscale(axis="y")
     for band in judgement.bands:
         if band.quantity != "level" and band.margin_db is not None and band.worst_hz is not None:
-            _mark(axes, band.worst_hz, 10 ** ((band.limit_db - band.margin_db) / 20), format_margin(band.margin_db))
+            _mark(
+                axes,
+                band.worst_hz,
+                10 ** ((band.limit_db - band.margin_db) / 20),
+                format_margin(band.margin_db),
+            )
     axes.yaxis.set_major_formatter(EngFormatter(unit=unit))
     axes.set_ylabel("Transfer impedance")
     _legend(axes)
@@ -110,8 +124,14 @@ def draw_transfer_impedance(axes: "Axes", curves: Curves, judgement: Judgement, 
 
 def shows_transfer_impedance(curves: Curves, setup: Setup) -> bool:
     limited = any(band.quantity != "level" for band in setup.segments)
-    low = curves.frequency_hz.size and curves.frequency_hz[0] < bounds(setup).transfer_impedance_hz / 3
-    return bool((limited or low) and np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any())
+    low = (
+        curves.frequency_hz.size
+        and curves.frequency_hz[0] < bounds(setup).transfer_impedance_hz / 3
+    )
+    return bool(
+        (limited or low)
+        and np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any()
+    )
 
 
 def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, setup: Setup) -> None:
@@ -124,13 +144,17 @@ def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, se
     figure.suptitle(_printable(title), parse_math=False, fontsize=12, wrap=False)
     verdict = judgement.verdict.upper()
     if judgement.margin_db is not None:
-        verdict += f", margin {format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
+        verdict += (
+            f", margin {format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
+        )
     elif judgement.reasons:
         verdict += f": {judgement.reasons[0].partition(';')[0][:110]}"
     if setup.limit and judgement.verdict != "invalid":
         verdict += f" ({setup.limit.name[:50]})"
     colour = _VERDICT_COLOURS.get(judgement.verdict, "#444444")
-    panels[0].set_title(_printable(verdict), color=colour, fontsize=11, loc="left", parse_math=False)
+    panels[0].set_title(
+        _printable(verdict), color=colour, fontsize=11, loc="left", parse_math=False
+    )
     save(figure, path)
 
 
@@ -168,14 +192,18 @@ def plot_lines(
 def level_name(setup: Setup) -> str:
     if setup.method == "line-injection" and not setup.balanced:
         return "Coupling, worst position"
-    kind = "Unbalance" if setup.measures_unbalance else "Coupling" if setup.balanced else "Screening"
+    kind = (
+        "Unbalance" if setup.measures_unbalance else "Coupling" if setup.balanced else "Screening"
+    )
     return f"{kind} attenuation"
 
 
 def shade(axes: "Axes", zones: Sequence[Zone]) -> None:
     for zone in zones:
         colour = _ZONE_COLOURS.get(zone.name, _OTHER_ZONE)
-        axes.axvspan(zone.start_hz, zone.stop_hz, color=colour, linewidth=0, zorder=0, label=zone.name)
+        axes.axvspan(
+            zone.start_hz, zone.stop_hz, color=colour, linewidth=0, zorder=0, label=zone.name
+        )
 
 
 def frequency_axis(axes: "Axes", frequency_hz: FloatArray, *, log: bool = False) -> None:
@@ -222,7 +250,14 @@ def _legend(axes: "Axes") -> None:
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
     if once:
-        axes.legend(once.values(), once.keys(), loc="lower right", ncols=min(len(once), 6), fontsize=8, framealpha=0.9)
+        axes.legend(
+            once.values(),
+            once.keys(),
+            loc="lower right",
+            ncols=min(len(once), 6),
+            fontsize=8,
+            framealpha=0.9,
+        )
 
 
 def _printable(text: str) -> str:

@@ -6,10 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from triax.archive.reader import Archive, StoredResult
+from triax.base.units import format_hz
 from triax.stats.repeats import Scatter, mean_envelope
-from triax.units import format_hz
 from triax_services.reports import typesetting as page
-from triax_services.reports.plots import draw_trace, draw_transfer_impedance, shows_transfer_impedance
+from triax_services.reports.plots import (
+    draw_trace,
+    draw_transfer_impedance,
+    shows_transfer_impedance,
+)
 from triax_services.reports.sample_figures import SampleFigures, band_name
 from triax_services.reports.typesetting import Cell, Flowable
 
@@ -19,18 +23,26 @@ _WIDEST_SHADE_DB = 25.0
 
 
 def samples_section(archive: Archive, samples: Sequence[SampleFigures]) -> Iterator[Flowable]:
-    plotted = sorted((one for one in samples if one.worst), key=lambda one: one.least_room_db)[:MAX_PLOTS]
+    plotted = sorted((one for one in samples if one.worst), key=lambda one: one.least_room_db)[
+        :MAX_PLOTS
+    ]
     if len(plotted) < sum(one.worst is not None for one in samples):
         yield page.para(f"The {MAX_PLOTS} worst samples are plotted. Every sample has its table.")
     for sample in samples:
         verdict = sample.summary.verdict if sample.counted else "no result that counts"
         parts = [
-            page.para(f"Sample {sample.name}: {verdict}", "subheading", page.VERDICT_COLOURS.get(verdict, page.INK))
+            page.para(
+                f"Sample {sample.name}: {verdict}",
+                "subheading",
+                page.VERDICT_COLOURS.get(verdict, page.INK),
+            )
         ]
         if any(sample is one for one in plotted):
             parts += _plots(archive, sample)
         bands = range(len(sample.recipe.segments))
-        first, *others = [bands[start : start + _BANDS_ACROSS] for start in bands[::_BANDS_ACROSS]] or [bands]
+        first, *others = [
+            bands[start : start + _BANDS_ACROSS] for start in bands[::_BANDS_ACROSS]
+        ] or [bands]
         yield page.Block([*parts, _repeats(sample, first), *_remarks(sample)])
         yield from (_repeats(sample, some) for some in others)
 
@@ -55,7 +67,13 @@ def _repeats(sample: SampleFigures, bands: range) -> Flowable:
         return page.table(columns, rows)
 
     def row(name: str, peak: str | Cell, cell: Callable[[Scatter], str | Cell]) -> list[str | Cell]:
-        return [name, "", peak, "", *(one for index in bands for one in (cell(summary.bands[index]), ""))]
+        return [
+            name,
+            "",
+            peak,
+            "",
+            *(one for index in bands for one in (cell(summary.bands[index]), "")),
+        ]
 
     mean_db = summary.peak.mean_db
     shown = figure_text(None if mean_db is None else recipe.shown_db(mean_db))
@@ -79,7 +97,9 @@ _SCATTER = (
 def _repeat(sample: SampleFigures, stored: StoredResult, bands: range) -> list[str | Cell]:
     repeat, judgement = str(stored.result.labels.repeat), stored.result.judgement
     if stored.void or judgement.verdict == "invalid":
-        verdict = Cell("void", page.GREY, bold=True) if stored.void else page.verdict_cell("invalid")
+        verdict = (
+            Cell("void", page.GREY, bold=True) if stored.void else page.verdict_cell("invalid")
+        )
         return [Cell(f"{repeat}, not counted", page.GREY), verdict, *[""] * (2 + 2 * len(bands))]
     peak_db = None if judgement.peak_db is None else sample.recipe.shown_db(judgement.peak_db)
     cells: list[str | Cell] = [repeat, page.verdict_cell(judgement.verdict), figure_text(peak_db)]
@@ -96,7 +116,9 @@ def _remarks(sample: SampleFigures) -> Iterator[Flowable]:
         yield page.note(f"Range over all the envelopes: {summary.range_db:.2f} dB.{single}")
     for band in summary.bands:
         if band.mean_db is not None and abs(band.mean_db) < (band.expanded_uncertainty_db or 0):
-            yield page.note(f"The mean margin from {band_name(band)} lies within its expanded uncertainty of zero.")
+            yield page.note(
+                f"The mean margin from {band_name(band)} lies within its expanded uncertainty of zero."
+            )
     repeats = defaultdict(list)
     for result in (stored.result for stored in sample.counted):
         for text in filter(None, (*result.judgement.warnings, result.judgement.reseat)):
@@ -119,10 +141,23 @@ def _plots(archive: Archive, sample: SampleFigures) -> list[Flowable]:
         at_hz = mean.frequency_hz
         shaded = np.mean(mean.upper_db - mean.mean_db > _WIDEST_SHADE_DB) < 0.5
         if shaded:
-            axes.fill_between(at_hz, sign * mean.lower_db, sign * mean.upper_db, color="#ef8a17", alpha=0.25, lw=0)
-        axes.plot(at_hz, sign * mean.mean_db, color="#d96f00", lw=1.1, label="mean ± U" if shaded else "mean", zorder=3)
+            axes.fill_between(
+                at_hz, sign * mean.lower_db, sign * mean.upper_db, color="#ef8a17", alpha=0.25, lw=0
+            )
+        axes.plot(
+            at_hz,
+            sign * mean.mean_db,
+            color="#d96f00",
+            lw=1.1,
+            label="mean ± U" if shaded else "mean",
+            zorder=3,
+        )
         caption += f", and the mean envelope of all {len(sample.envelopes)}"
-        caption += " with its expanded uncertainty" if shaded else ", whose uncertainty is too wide to draw"
+        caption += (
+            " with its expanded uncertainty"
+            if shaded
+            else ", whose uncertainty is too wide to draw"
+        )
     draw_trace(axes, curves, worst.judgement, recipe)
     for panel in below:
         draw_transfer_impedance(panel, curves, worst.judgement, recipe)

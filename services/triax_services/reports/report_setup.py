@@ -3,18 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from triax.analyser import SweepSettings
 from triax.archive.reader import Archive
-from triax.bus.messages.calibration import CalibrationRecorded
+from triax.base.times import format_time
+from triax.base.units import format_band, format_hz
+from triax.messages.calibration import CalibrationRecorded
 from triax.recipes.builtin import LIMITS
 from triax.recipes.model import Recipe
+from triax.rf.analyser import SweepSettings
 from triax.rf.limit import Segment
 from triax.rf.setup import Loss
 from triax.rf.sweep import resample, to_db
-from triax.times import format_time
-from triax.units import format_band, format_hz
 from triax_services.reports import typesetting as page
-from triax_services.reports.dossier import Dossier
+from triax_services.reports.batch_record import BatchRecord
 from triax_services.reports.plots import frequency_axis, level_name
 from triax_services.reports.typesetting import Cell, Flowable
 
@@ -31,7 +31,11 @@ _CALIBRATIONS = {
     "through": "through normalisation",
     "front-panel": "made on the analyser's front panel",
 }
-_STEPS = {"match": "Match, S11 and S22", "through": "Through, S21", "isolation": "Both ports on loads, S21"}
+_STEPS = {
+    "match": "Match, S11 and S22",
+    "through": "Through, S21",
+    "isolation": "Both ports on loads, S21",
+}
 _PLOTTED_CALIBRATIONS = 4
 
 
@@ -39,7 +43,7 @@ def method_name(recipe: Recipe) -> str:
     return _METHODS[recipe.method]
 
 
-def setup_section(dossier: Dossier) -> Iterator[Flowable]:
+def setup_section(dossier: BatchRecord) -> Iterator[Flowable]:
     for version, recipe in dossier.recipes.items():
         yield page.para(f"Recipe {recipe.name}, version {version}", "subheading")
         yield page.facts(_recipe_facts(recipe))
@@ -63,7 +67,10 @@ def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
     noise = f"at least {checks.noise_margin_db:g} dB below the limit"
     return [
         ("Method", method_name(recipe)),
-        ("Balanced pair", f"{balanced.measure} attenuation, {balanced.feed} feed" if balanced else ""),
+        (
+            "Balanced pair",
+            f"{balanced.measure} attenuation, {balanced.feed} feed" if balanced else "",
+        ),
         ("Positions", ", ".join(recipe.positions)),
         (
             "Cable",
@@ -85,7 +92,11 @@ def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
                 ("pad", fixture.pad_db, "dB"),
                 ("damping resistor", fixture.damping_ohm, "Ω"),
                 ("load of the wire", recipe.injection.load_ohm if injection else None, "Ω"),
-                ("gain of the matching network", recipe.injection.network_gain if injection else None, ""),
+                (
+                    "gain of the matching network",
+                    recipe.injection.network_gain if injection else None,
+                    "",
+                ),
                 ("loss of the cable", recipe.clamp.cable_loss_db if clamp else None, "dB"),
             ),
         ),
@@ -95,12 +106,17 @@ def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
         (
             "Further samples",
             _parts(
-                ("every", recipe.sampling.every_parts, "parts"), ("every", recipe.sampling.every_minutes, "minutes")
+                ("every", recipe.sampling.every_parts, "parts"),
+                ("every", recipe.sampling.every_minutes, "minutes"),
             ),
         ),
         (
             "Noise floor",
-            "" if not recipe.limit else "a pass may be limited by it" if checks.allow_noise_limited else noise,
+            ""
+            if not recipe.limit
+            else "a pass may be limited by it"
+            if checks.allow_noise_limited
+            else noise,
         ),
     ]
 
@@ -113,7 +129,11 @@ def limit_text(recipe: Recipe, band: Segment) -> str:
             f"{1000 * 10 ** (value / 20):.4g} m{recipe.transfer_impedance_unit}"
             for value in (band.start_db, band.stop_db)
         ]
-    return ends[0] if band.start_db == band.stop_db else f"{ends[0]} to {ends[1]}, straight on a {band.slope} axis"
+    return (
+        ends[0]
+        if band.start_db == band.stop_db
+        else f"{ends[0]} to {ends[1]}, straight on a {band.slope} axis"
+    )
 
 
 def _limit(recipe: Recipe) -> Iterator[Flowable]:
@@ -136,7 +156,9 @@ def _limit(recipe: Recipe) -> Iterator[Flowable]:
     ]
     yield page.para(f"Limit {recipe.limit.name}", "subheading")
     yield page.table((("Band", 1), ("Quantity", 1), ("Limit", 1.4)), rows)
-    yield page.note(f"Source: {source} A margin under {recipe.warning_margin_db:g} dB passes as marginal.")
+    yield page.note(
+        f"Source: {source} A margin under {recipe.warning_margin_db:g} dB passes as marginal."
+    )
 
 
 def _sweep_text(sweep: SweepSettings) -> str:
@@ -147,10 +169,14 @@ def _sweep_text(sweep: SweepSettings) -> str:
     )
 
 
-def calibration_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable]:
+def calibration_section(archive: Archive, dossier: BatchRecord) -> Iterator[Flowable]:
     recorded = {calibration.id for calibration in dossier.calibrations}
     if without := sum(stored.result.calibration_id not in recorded for stored in dossier.results):
-        origin = "" if dossier.batch.source == "bench" else " The sweeps were read from files, which prove neither."
+        origin = (
+            ""
+            if dossier.batch.source == "bench"
+            else " The sweeps were read from files, which prove neither."
+        )
         yield page.para(
             f"No analyser state or calibration is on record for {without} of {len(dossier.results)} results.{origin}"
         )
@@ -175,37 +201,61 @@ def calibration_section(archive: Archive, dossier: Dossier) -> Iterator[Flowable
             parts.append(_verification_plot(calibration))
         yield page.Block(parts)
     for station, check in dossier.checks.items():
-        outcome = "taken as the reference" if check.is_reference else "passed" if check.passed else "FAILED"
-        deviation = "" if check.deviation_db is None else f", {check.deviation_db:.2f} dB from its reference"
+        outcome = (
+            "taken as the reference"
+            if check.is_reference
+            else "passed"
+            if check.passed
+            else "FAILED"
+        )
+        deviation = (
+            ""
+            if check.deviation_db is None
+            else f", {check.deviation_db:.2f} dB from its reference"
+        )
         yield page.para(
             f"The check standard of station {station} was last measured {format_time(check.at_s)}: "
             f"{outcome}{deviation} (tolerance {check.tolerance_db:g} dB)."
         )
 
 
-def _file_grids(archive: Archive, dossier: Dossier) -> str:
-    sweeps = (taken.sweep for stored in dossier.results for taken in archive.measurement(stored.result).sweeps)
+def _file_grids(archive: Archive, dossier: BatchRecord) -> str:
+    sweeps = (
+        taken.sweep
+        for stored in dossier.results
+        for taken in archive.measurement(stored.result).sweeps
+    )
     grids = Counter(
         f"{format_band(*one.frequency_hz[[0, -1]])}, {one.frequency_hz.size} points, {', '.join(one.parameters)}"
         for one in sweeps
     )
-    return "\n".join(f"{grid} ({count} files)" if len(grids) > 1 else grid for grid, count in grids.items())
+    return "\n".join(
+        f"{grid} ({count} files)" if len(grids) > 1 else grid for grid, count in grids.items()
+    )
 
 
 def _verifications(calibration: CalibrationRecorded) -> Flowable:
     rows = []
     for step in calibration.verifications:
         through = step.name == "through"
-        outcome = Cell("passed", page.GREEN, True) if step.passed else Cell("failed", page.RED, True)
+        outcome = (
+            Cell("passed", page.GREEN, True) if step.passed else Cell("failed", page.RED, True)
+        )
         rows.append(
             (
                 _STEPS[step.name],
-                f"within {step.tolerance_db:g} dB of 0 dB" if through else f"below {step.tolerance_db:g} dB",
-                "not measured" if step.worst_db is None else f"{step.worst_db:.{3 if through else 1}f} dB",
+                f"within {step.tolerance_db:g} dB of 0 dB"
+                if through
+                else f"below {step.tolerance_db:g} dB",
+                "not measured"
+                if step.worst_db is None
+                else f"{step.worst_db:.{3 if through else 1}f} dB",
                 outcome if step.required else "recorded only",
             )
         )
-    return page.table((("Verification", 1.3), ("Required", 1.2), (">Worst point", 0.8), (">Outcome", 0.8)), rows)
+    return page.table(
+        (("Verification", 1.3), ("Required", 1.2), (">Worst point", 0.8), (">Outcome", 0.8)), rows
+    )
 
 
 def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
@@ -223,8 +273,17 @@ def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
                     trace_db = trace_db - resample(
                         sweep.frequency_hz, leads.frequency_hz, to_db(leads.parameters[name])
                     )
-                axes.plot(sweep.frequency_hz, trace_db, linewidth=0.5, color="#7fa8cf" if name == "S22" else page.BLUE)
-        for edge_db in (step.tolerance_db, -step.tolerance_db) if step.name == "through" else (step.tolerance_db,):
+                axes.plot(
+                    sweep.frequency_hz,
+                    trace_db,
+                    linewidth=0.5,
+                    color="#7fa8cf" if name == "S22" else page.BLUE,
+                )
+        for edge_db in (
+            (step.tolerance_db, -step.tolerance_db)
+            if step.name == "through"
+            else (step.tolerance_db,)
+        ):
             axes.axhline(edge_db, color=page.RED, linewidth=1.2)
         frequency_axis(axes, sweep.frequency_hz)
         if axes.get_xscale() == "linear":

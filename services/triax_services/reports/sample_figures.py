@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from triax.archive.reader import Archive, StoredResult
+from triax.base.units import format_band
 from triax.recipes.model import Recipe
 from triax.rf.judgement import BandMargin
 from triax.rf.limit import Segment
 from triax.stats.repeats import Envelope
 from triax.stats.sample import BandScatter, Summary, summarise_repeats
-from triax.units import format_band
-from triax_services.reports.dossier import Dossier, counts
+from triax_services.reports.batch_record import BatchRecord, counts
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,15 @@ def _room_db(stored: StoredResult) -> float:
     return -(judgement.peak_db or 0.0) if judgement.margin_db is None else judgement.margin_db
 
 
-def sample_figures(archive: Archive, dossier: Dossier) -> Iterator[SampleFigures]:
+def sample_figures(archive: Archive, dossier: BatchRecord) -> Iterator[SampleFigures]:
     """Repeats that were judged by different recipes are not averaged: such a sample comes once for each."""
     groups: dict[tuple[str, str], list[StoredResult]] = defaultdict(list)
     # A void result is not judged again, and stays with its sample's others.
-    versions = {one.result.labels.sample: one.result.recipe_version for one in dossier.results if not one.void}
+    versions = {
+        one.result.labels.sample: one.result.recipe_version
+        for one in dossier.results
+        if not one.void
+    }
     for stored in dossier.results:
         sample, version = stored.result.labels.sample, stored.result.recipe_version
         if stored.void:
@@ -61,4 +65,6 @@ def sample_figures(archive: Archive, dossier: Dossier) -> Iterator[SampleFigures
 
 
 def band_name(band: Segment | BandMargin | BandScatter) -> str:
-    return format_band(band.start_hz, band.stop_hz) + ("" if band.quantity == "level" else ", transfer impedance")
+    return format_band(band.start_hz, band.stop_hz) + (
+        "" if band.quantity == "level" else ", transfer impedance"
+    )

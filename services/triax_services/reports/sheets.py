@@ -26,7 +26,9 @@ def _csv_cell(value: object) -> object:
         return ""
     if isinstance(value, Real):
         return value
-    text = value.isoformat() if isinstance(value, datetime) else _NOT_IN_XML.sub("\ufffd", str(value))
+    text = (
+        value.isoformat() if isinstance(value, datetime) else _NOT_IN_XML.sub("\ufffd", str(value))
+    )
     return ("'" if _FORMULA.match(text) else "") + _FORMULA_AFTER_SEPARATOR.sub(r"\1'", text)
 
 
@@ -56,7 +58,9 @@ def write_xlsx(path: Path | str, sheets: Mapping[str, tuple[Sequence[str], Rows]
                     continue
                 cell = sheet.cell(row_number, column_number)
                 if isinstance(value, datetime):
-                    cell.value = value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+                    cell.value = (
+                        value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+                    )
                 elif isinstance(value, Real):
                     cell.value = value
                 else:
@@ -75,5 +79,9 @@ def write_xlsx(path: Path | str, sheets: Mapping[str, tuple[Sequence[str], Rows]
 def _sheet_title(title: str, taken: Sequence[str]) -> str:
     """Excel allows 31 characters, bars a few, and wants each title once."""
     clean = re.sub(r"[\[\]:*?/\\\s]+", " ", _NOT_IN_XML.sub(" ", title))[:31].strip(" '") or "Sheet"
-    candidates = (clean if number == 1 else f"{clean[:26]} {number}" for number in range(1, len(taken) + 2))
-    return next(name for name in candidates if name.lower() not in {other.lower() for other in taken})
+    candidates = (
+        clean if number == 1 else f"{clean[:26]} {number}" for number in range(1, len(taken) + 2)
+    )
+    return next(
+        name for name in candidates if name.lower() not in {other.lower() for other in taken}
+    )

@@ -32,8 +32,23 @@ from reportlab.platypus import (
 
 Flowable = Any
 
-INK, GREY, BLUE, RED, AMBER, GREEN, PURPLE = "#1a1a1a", "#5f6670", "#14406b", "#b71c1c", "#8a5a00", "#1b6e30", "#7b1fa2"
-VERDICT_COLOURS = {"pass": GREEN, "accepted": GREEN, "marginal": AMBER, "fail": RED, "held": RED, "invalid": PURPLE}
+INK, GREY, BLUE, RED, AMBER, GREEN, PURPLE = (
+    "#1a1a1a",
+    "#5f6670",
+    "#14406b",
+    "#b71c1c",
+    "#8a5a00",
+    "#1b6e30",
+    "#7b1fa2",
+)
+VERDICT_COLOURS = {
+    "pass": GREEN,
+    "accepted": GREEN,
+    "marginal": AMBER,
+    "fail": RED,
+    "held": RED,
+    "invalid": PURPLE,
+}
 WIDTH_MM = 174
 
 _REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
@@ -44,8 +59,20 @@ _PLOT_DPI = 200
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"fontSize": 19, "leading": 24, "spaceAfter": 2},
     "verdict": {"fontSize": 15, "leading": 19},
-    "heading": {"fontSize": 12, "leading": 15, "spaceBefore": 14, "spaceAfter": 5, "keepWithNext": True},
-    "subheading": {"fontSize": 9.5, "leading": 12, "spaceBefore": 9, "spaceAfter": 4, "keepWithNext": True},
+    "heading": {
+        "fontSize": 12,
+        "leading": 15,
+        "spaceBefore": 14,
+        "spaceAfter": 5,
+        "keepWithNext": True,
+    },
+    "subheading": {
+        "fontSize": 9.5,
+        "leading": 12,
+        "spaceBefore": 9,
+        "spaceAfter": 4,
+        "keepWithNext": True,
+    },
     "body": {"fontSize": 8.5, "leading": 11.5, "spaceBefore": 2, "spaceAfter": 3},
     "note": {"fontSize": 7.3, "leading": 9.6, "spaceBefore": 2, "spaceAfter": 2},
     "cell": {"fontSize": 7.6, "leading": 9.6},
@@ -71,7 +98,8 @@ class Block(KeepTogether):  # type: ignore[misc]
 def _glyphs() -> frozenset[int]:
     """Registers the fonts. PDF's own have no Czech letters."""
     fonts = [
-        TTFont(name, str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"))) for name in (_REGULAR, _BOLD)
+        TTFont(name, str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf")))
+        for name in (_REGULAR, _BOLD)
     ]
     for font in fonts:
         pdfmetrics.registerFont(font)
@@ -94,10 +122,18 @@ def printable(text: str) -> str:
 @cache
 def _style(name: str, colour: str, bold: bool, right: bool) -> ParagraphStyle:
     font = _BOLD if bold or name in ("title", "verdict", "heading", "subheading") else _REGULAR
-    return ParagraphStyle(name, fontName=font, textColor=HexColor(colour), alignment=2 if right else 0, **_STYLES[name])
+    return ParagraphStyle(
+        name,
+        fontName=font,
+        textColor=HexColor(colour),
+        alignment=2 if right else 0,
+        **_STYLES[name],
+    )
 
 
-def para(text: str, style: str = "body", colour: str = INK, *, bold: bool = False, right: bool = False) -> Flowable:
+def para(
+    text: str, style: str = "body", colour: str = INK, *, bold: bool = False, right: bool = False
+) -> Flowable:
     markup = "<br/>".join(escape(printable(line)) for line in text.splitlines() or [""])
     return Paragraph(markup, _style(style, colour, bold, right))
 
@@ -130,22 +166,40 @@ def _cell(content: str | Cell, *, right: bool = False) -> Flowable:
     return para(cell.text, "cell", cell.colour, bold=cell.bold, right=right)
 
 
-def _table(rows: list[list[Flowable]], widths: Sequence[float], style: list[Any], **options: Any) -> Flowable:
+def _table(
+    rows: list[list[Flowable]], widths: Sequence[float], style: list[Any], **options: Any
+) -> Flowable:
     paddings = (("TOPPADDING", 1.6), ("BOTTOMPADDING", 2), ("LEFTPADDING", 4), ("RIGHTPADDING", 4))
-    base = [("VALIGN", (0, 0), (-1, -1), "TOP"), *((name, (0, 0), (-1, -1), size) for name, size in paddings)]
+    base = [
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        *((name, (0, 0), (-1, -1), size) for name, size in paddings),
+    ]
     points = [WIDTH_MM * mm * width / sum(widths) for width in widths]
-    return Table(rows, points, style=[*base, *style], spaceBefore=2, spaceAfter=4, splitInRow=1, **options)
+    return Table(
+        rows, points, style=[*base, *style], spaceBefore=2, spaceAfter=4, splitInRow=1, **options
+    )
 
 
-def table(columns: Sequence[tuple[str, float]], rows: Sequence[Sequence[str | Cell]], *, totals: int = 0) -> Flowable:
+def table(
+    columns: Sequence[tuple[str, float]], rows: Sequence[Sequence[str | Cell]], *, totals: int = 0
+) -> Flowable:
     """Columns are (name, relative width); a name that starts with ">" is aligned right. `totals` rows are shaded."""
     right = [name.startswith(">") for name, _ in columns]
     head = [Cell(name.lstrip(">"), BLUE, bold=True) for name, _ in columns]
-    cells = [[_cell(one, right=side) for one, side in zip(row, right, strict=True)] for row in (head, *rows)]
-    style = [("LINEBELOW", (0, 0), (-1, 0), 0.8, HexColor(BLUE)), ("LINEBELOW", (0, 1), (-1, -1), 0.3, _RULE)]
+    cells = [
+        [_cell(one, right=side) for one, side in zip(row, right, strict=True)]
+        for row in (head, *rows)
+    ]
+    style = [
+        ("LINEBELOW", (0, 0), (-1, 0), 0.8, HexColor(BLUE)),
+        ("LINEBELOW", (0, 1), (-1, -1), 0.3, _RULE),
+    ]
     shaded = [("BACKGROUND", (0, -totals), (-1, -1), _SHADE)] if totals else []
     return _table(
-        cells, [width for _, width in columns], [*style, *shaded, ("VALIGN", (0, 0), (-1, 0), "BOTTOM")], repeatRows=1
+        cells,
+        [width for _, width in columns],
+        [*style, *shaded, ("VALIGN", (0, 0), (-1, 0), "BOTTOM")],
+        repeatRows=1,
     )
 
 
@@ -170,7 +224,10 @@ def box(title: str, lines: Sequence[str], colour: str, style: str = "subheading"
 def signatures(roles: Sequence[str]) -> Flowable:
     rows = [[_cell(""), *(_cell(Cell(name, GREY)) for name in ("Name", "Date", "Signature"))]]
     rows += [[_cell(role), *(_cell("") for _ in range(3))] for role in roles]
-    style = [("LINEBELOW", (0, 1), (-1, -1), 0.5, HexColor(GREY)), ("VALIGN", (0, 1), (-1, -1), "BOTTOM")]
+    style = [
+        ("LINEBELOW", (0, 1), (-1, -1), 0.5, HexColor(GREY)),
+        ("VALIGN", (0, 1), (-1, -1), "BOTTOM"),
+    ]
     return _table(rows, (34, 52, 32, 56), style, rowHeights=[None, *(10 * mm for _ in roles)])
 
 
@@ -183,12 +240,16 @@ def picture(figure: Figure) -> Flowable:
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(content, format="png", dpi=_PLOT_DPI / 1.35, pil_kwargs={"compress_level": 1})
+        figure.savefig(
+            content, format="png", dpi=_PLOT_DPI / 1.35, pil_kwargs={"compress_level": 1}
+        )
     width, height = figure.get_size_inches()
     return Image(content, WIDTH_MM * mm, WIDTH_MM * mm * height / width, mask=None)
 
 
-def typeset(story: list[Flowable], *, title: str, author: str, footer: str, marks: Sequence[str]) -> bytes:
+def typeset(
+    story: list[Flowable], *, title: str, author: str, footer: str, marks: Sequence[str]
+) -> bytes:
     """Each page carries the title, the marks and its number, so that it makes sense on its own."""
     rl_config.useA85 = False
     content = io.BytesIO()

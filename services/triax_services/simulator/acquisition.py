@@ -52,9 +52,15 @@ class Acquisition:
             for (receiving, driven), values in self.network.items():
                 if max(receiving, driven) <= size:
                     true[receiving - 1, driven - 1] = values
-            noise = self.noise_source.standard_normal((size, size, 2 * self.frequency_hz.size)).view(np.complex128)
+            noise = self.noise_source.standard_normal(
+                (size, size, 2 * self.frequency_hz.size)
+            ).view(np.complex128)
             # With the source off, each ratio is noise over noise.
-            self._raw[size] = self.leads.distort(true) + noise * (self.noise_rms / 2**0.5) if self.source_on else noise
+            self._raw[size] = (
+                self.leads.distort(true) + noise * (self.noise_rms / 2**0.5)
+                if self.source_on
+                else noise
+            )
         return self._raw[size]
 
     def read(self, parameter: str, correction: ErrorTerms | None) -> ComplexArray:

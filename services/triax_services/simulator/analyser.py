@@ -91,7 +91,9 @@ class Analyser:
             self.lock.wait(min(self._running[0] - time.monotonic(), 3600))
             self.catch_up()
 
-    def measure(self, channel: Channel, network: Network | None = None, averages: int = 1) -> Acquisition:
+    def measure(
+        self, channel: Channel, network: Network | None = None, averages: int = 1
+    ) -> Acquisition:
         """What the receivers see of `network`, or of whatever is on the bench."""
         frequency_hz = frequencies(channel.grid)
         return Acquisition(
@@ -131,14 +133,21 @@ class Analyser:
             return self.measure(channel), 0
         frequency_hz, count = frequencies(channel.grid), channel.average_count
         network, averaged = self.bench.network(channel.grid), sweeps
-        if channel.averaged and channel.acquired is not None and channel.acquired[0] == channel.grid:
+        if (
+            channel.averaged
+            and channel.acquired is not None
+            and channel.acquired[0] == channel.grid
+        ):
             averaged += channel.averaged
             kept = channel.averaged / averaged if averaged <= count else (1 - 1 / count) ** sweeps
             before, bare = channel.acquired[1].network, bare_lead(frequency_hz)
             network = {
-                (i, j): kept * before.get((i, j), bare * (i == j)) + (1 - kept) * network.get((i, j), bare * (i == j))
+                (i, j): kept * before.get((i, j), bare * (i == j))
+                + (1 - kept) * network.get((i, j), bare * (i == j))
                 for i, j in before.keys() | network.keys()
             }
         averaged = min(averaged, count)
         # Averaging magnitudes smooths the noise and leaves its level where it was.
-        return self.measure(channel, network, 1 if channel.average_mode == "FLAT" else averaged), averaged
+        return self.measure(
+            channel, network, 1 if channel.average_mode == "FLAT" else averaged
+        ), averaged

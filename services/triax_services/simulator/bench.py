@@ -33,7 +33,9 @@ class Bench:
         self._connections += 1
         self._place(what, ports)
 
-    def mount(self, batch: int, sample: int, method: str, position: str, seating: Seating, leak_db: float) -> None:
+    def mount(
+        self, batch: int, sample: int, method: str, position: str, seating: Seating, leak_db: float
+    ) -> None:
         self._counts[batch, sample] += 1
         count = self._counts[batch, sample]
         mounting = self._plant.mounting(
@@ -47,7 +49,11 @@ class Bench:
     @property
     def unit_ports(self) -> tuple[int, ...]:
         """The ports that lead to the automatic calibration unit."""
-        return tuple(port for port in self._ports if port not in self._unplugged) if self._what == "unit" else ()
+        return (
+            tuple(port for port in self._ports if port not in self._unplugged)
+            if self._what == "unit"
+            else ()
+        )
 
     def network(self, grid: Grid) -> Network:
         if isinstance(self._what, Mounting):
@@ -56,8 +62,12 @@ class Bench:
             network = check_standard(grid)
         else:
             # At rest, the automatic unit ends each port in a load.
-            network = standard("match" if self._what == "unit" else self._what, frequencies(grid), self._ports)
-        return {ports: values for ports, values in network.items() if self._unplugged.isdisjoint(ports)}
+            network = standard(
+                "match" if self._what == "unit" else self._what, frequencies(grid), self._ports
+            )
+        return {
+            ports: values for ports, values in network.items() if self._unplugged.isdisjoint(ports)
+        }
 
     def recording(self, *, advance: bool) -> Sweep | None:
         """The file that stands in for the mounted sample, if there is one."""
@@ -67,5 +77,9 @@ class Bench:
     def noise_source(self) -> np.random.Generator:
         """New for each sweep, and the same for the same sweep of the same mounting."""
         self._draws += 1
-        key = self._what.key if isinstance(self._what, Mounting) else (4, self._plant.seed, self._connections)
+        key = (
+            self._what.key
+            if isinstance(self._what, Mounting)
+            else (4, self._plant.seed, self._connections)
+        )
         return np.random.default_rng((*key, self._draws))

@@ -44,7 +44,14 @@ def _apply(analyser: Analyser, channel: Channel, collection: Collection) -> None
     analyser.last_calibrated_s = max(int(time.time()), analyser.last_calibrated_s + 1)
     date = datetime.fromtimestamp(analyser.last_calibrated_s, UTC)
     channel.calibration = Calibration(
-        method, ports, terms, grid, channel.if_bandwidth_hz, channel.power_dbm, channel.generation, date
+        method,
+        ports,
+        terms,
+        grid,
+        channel.if_bandwidth_hz,
+        channel.power_dbm,
+        channel.generation,
+        date,
     )
     channel.collection, channel.correction_on = None, True
 
@@ -52,7 +59,9 @@ def _apply(analyser: Analyser, channel: Channel, collection: Collection) -> None
 def calibrate_faultlessly(analyser: Analyser, channel: Channel, ports: Sequence[int]) -> None:
     """A UOSM calibration with the right standard at every step."""
     collection = Collection("UOSM", tuple(ports), channel.grid)
-    steps: list[tuple[str, tuple[int, ...]]] = [("through", tuple(sorted((ports[0], port)))) for port in ports[1:]]
+    steps: list[tuple[str, tuple[int, ...]]] = [
+        ("through", tuple(sorted((ports[0], port)))) for port in ports[1:]
+    ]
     steps += [(name, (port,)) for port in ports for name in ("open", "short", "match")]
     for name, where in steps:
         network = standard(name, frequencies(channel.grid), where)

@@ -51,7 +51,12 @@ class Channel:
     def __init__(self, make: Make, name: str) -> None:
         self.make, self.name = make, name
         self.sweep_type, self.generation = "LIN", "STEP"
-        self.start_hz, self.stop_hz, self.cw_hz, self.points = make.lowest_hz, make.highest_hz, 1e9, 201
+        self.start_hz, self.stop_hz, self.cw_hz, self.points = (
+            make.lowest_hz,
+            make.highest_hz,
+            1e9,
+            201,
+        )
         self.if_bandwidth_hz, self.power_dbm = 10e3, -10.0
         self.averaging, self.average_count, self.average_mode = False, 10, "AUTO"
         self.continuous, self.sweep_count, self.least_sweep_time_s = True, 1, 0.0
@@ -132,5 +137,7 @@ class Channel:
         if self.calibration is None or state == "off":
             return None
         if state == "interpolated":
-            return self.calibration.terms.interpolated(frequencies(self.calibration.grid), frequencies(self.grid))
+            return self.calibration.terms.interpolated(
+                frequencies(self.calibration.grid), frequencies(self.grid)
+            )
         return self.calibration.terms

@@ -37,7 +37,9 @@ class Call:
     def ports(self, first_index: int = 0, *, least: int = 1) -> tuple[int, ...]:
         """The port numbers with which the arguments end."""
         indices = range(first_index, max(len(self.arguments), first_index + least))
-        ports = tuple(self.arguments.integer(1, self.analyser.make.ports, index) for index in indices)
+        ports = tuple(
+            self.arguments.integer(1, self.analyser.make.ports, index) for index in indices
+        )
         if len(set(ports)) < len(ports):
             raise ScpiError(-224, "a port is named twice")
         return ports
@@ -48,7 +50,9 @@ Handler = Callable[[Call], Reply]
 
 class Commands:
     def __init__(self, *bases: "Commands") -> None:
-        self._entries: list[tuple[str, int, Handler]] = [entry for base in bases for entry in base._entries]
+        self._entries: list[tuple[str, int, Handler]] = [
+            entry for base in bases for entry in base._entries
+        ]
         self._find = lru_cache(maxsize=512)(self._search)
 
     def add(self, notation: str, handler: Handler, takes: int = 0) -> None:
@@ -75,14 +79,19 @@ class Commands:
         self.add(notation, lambda call: setattr(owner(call), name, parse(call)), takes=1)
         self.add(f"{notation}?", lambda call: getattr(owner(call), name))
 
-    def remember(self, notation: str, default: str | float, parse: Callable[[Call], str | float]) -> None:
+    def remember(
+        self, notation: str, default: str | float, parse: Callable[[Call], str | float]
+    ) -> None:
         """A setting that has no effect on the data."""
 
         def store(call: Call) -> None:
             call.analyser.remembered[notation, call.suffixes] = parse(call)
 
         self.add(notation, store, takes=1)
-        self.add(f"{notation}?", lambda call: call.analyser.remembered.get((notation, call.suffixes), default))
+        self.add(
+            f"{notation}?",
+            lambda call: call.analyser.remembered.get((notation, call.suffixes), default),
+        )
 
     def accept(self, *notations: str) -> None:
         """Commands that only change the screen."""
@@ -132,7 +141,9 @@ def encode(analyser: Analyser, reply: Reply) -> bytes:
     elif isinstance(reply, bool):
         text = str(int(reply))
     elif isinstance(reply, int | float):
-        text = format(reply, "+.14E" if make.plus and isinstance(reply, float) else f"{make.plus}.15g")
+        text = format(
+            reply, "+.14E" if make.plus and isinstance(reply, float) else f"{make.plus}.15g"
+        )
     else:
         text = str(reply)
     return text.encode("latin-1")
@@ -144,5 +155,7 @@ def _encode_values(analyser: Analyser, values: NDArray[Any]) -> bytes:
         return ",".join(map(repr, numbers.tolist())).encode("ascii")
     packed = numbers.astype(f"{'<' if analyser.little_endian else '>'}f{analyser.value_bits // 8}")
     if "line-feeds" in analyser.faults and np.iscomplexobj(values):
-        packed.view(np.uint8).reshape(numbers.size, -1)[:, 0 if analyser.little_endian else -1] = ord("\n")
+        packed.view(np.uint8).reshape(numbers.size, -1)[:, 0 if analyser.little_endian else -1] = (
+            ord("\n")
+        )
     return f"#{len(str(packed.nbytes))}{packed.nbytes}".encode("ascii") + packed.tobytes()

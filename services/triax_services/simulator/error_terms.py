@@ -25,7 +25,10 @@ def _terminate(matrix: ComplexArray, match: ComplexArray) -> ComplexArray:
     (s11, s12), (s21, s22) = matrix
     determinant = s11 * s22 - s12 * s21
     divisor = 1 - match[0] * s11 - match[1] * s22 + match[0] * match[1] * determinant
-    return np.asarray(np.array([[s11 - match[1] * determinant, s12], [s21, s22 - match[0] * determinant]]) / divisor)
+    return np.asarray(
+        np.array([[s11 - match[1] * determinant, s12], [s21, s22 - match[0] * determinant]])
+        / divisor
+    )
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,12 @@ class ErrorTerms:
         ports = range(PORTS)
         lead = np.array([loss * delay(frequency_hz, (4.0 + 0.3 * port) * 1e-9) for port in ports])
         return cls(
-            directivity=np.array([0.03 * delay(frequency_hz, (0.5 + 0.1 * port) * 1e-9) for port in ports]),
-            match=np.array([0.08 * delay(frequency_hz, (1.1 + 0.4 * port) * 1e-9) for port in ports]),
+            directivity=np.array(
+                [0.03 * delay(frequency_hz, (0.5 + 0.1 * port) * 1e-9) for port in ports]
+            ),
+            match=np.array(
+                [0.08 * delay(frequency_hz, (1.1 + 0.4 * port) * 1e-9) for port in ports]
+            ),
             receive=0.98 * lead,
             source=lead,
         )
@@ -57,11 +64,17 @@ class ErrorTerms:
 
     def interpolated(self, known_hz: FloatArray, wanted_hz: FloatArray) -> Self:
         terms = (self.directivity, self.match, self.receive, self.source)
-        return type(self)(*(np.array([np.interp(wanted_hz, known_hz, row) for row in term]) for term in terms))
+        return type(self)(
+            *(np.array([np.interp(wanted_hz, known_hz, row) for row in term]) for term in terms)
+        )
 
     def distort(self, true: ComplexArray) -> ComplexArray:
         size = len(true)
-        raw = _terminate(true, self.match[:size]) * self.receive[:size, None] * self.source[None, :size]
+        raw = (
+            _terminate(true, self.match[:size])
+            * self.receive[:size, None]
+            * self.source[None, :size]
+        )
         raw[range(size), range(size)] += self.directivity[:size]
         return raw
 
@@ -69,20 +82,28 @@ class ErrorTerms:
         size = len(raw)
         inner = raw.copy()
         inner[range(size), range(size)] -= self.directivity[:size]
-        return _terminate(inner / (self.receive[:size, None] * self.source[None, :size]), -self.match[:size])
+        return _terminate(
+            inner / (self.receive[:size, None] * self.source[None, :size]), -self.match[:size]
+        )
 
 
-def solve(readings: Readings, ports: Sequence[int], frequency_hz: FloatArray, *, known_through: bool) -> ErrorTerms:
+def solve(
+    readings: Readings, ports: Sequence[int], frequency_hz: FloatArray, *, known_through: bool
+) -> ErrorTerms:
     """TOSM or UOSM. It believes that each reading shows the standard that was asked for, as an analyser must."""
     shape = (PORTS, frequency_hz.size)
     directivity, match = np.zeros(shape, dtype=np.complex128), np.zeros(shape, dtype=np.complex128)
     tracking, receive = np.ones(shape, dtype=np.complex128), np.ones(shape, dtype=np.complex128)
     for port in ports:
-        if missing := [name for name in ("open", "short", "match") if (name, (port,)) not in readings]:
+        if missing := [
+            name for name in ("open", "short", "match") if (name, (port,)) not in readings
+        ]:
             raise ScpiError(-200, f"the {missing[0]} on port {port} has not been measured")
         n = port - 1
         directivity[n] = readings["match", (port,)][n, n]
-        opened, shorted = (readings[name, (port,)][n, n] - directivity[n] for name in ("open", "short"))
+        opened, shorted = (
+            readings[name, (port,)][n, n] - directivity[n] for name in ("open", "short")
+        )
         match[n] = (opened + shorted) / (opened - shorted)
         tracking[n] = -2 * opened * shorted / (opened - shorted)
 

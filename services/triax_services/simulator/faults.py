@@ -10,7 +10,7 @@ LASTING = ("line-feeds", "pieces", "silence", "no-unit", "no-time-domain")
 STRIKING_ONCE = ("late-reply", "drop", "hang", "error")
 CHANGES = ("old-error", "cw", "time-domain", "correction-off", "interpolated")
 FAULTS = (*LASTING, *STRIKING_ONCE, *CHANGES, "none")
-"""docs/analysers.md says what each does."""
+"""docs/reference/analysers.md says what each does."""
 
 
 def cause(analyser: Analyser, name: str) -> None:

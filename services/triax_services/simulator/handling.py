@@ -35,7 +35,9 @@ def _connect(call: Call) -> None:
 def _mount(call: Call) -> None:
     arguments = call.arguments
     method = _choice(call, 2, METHODS, "tube-in-tube")
-    if not has_position(method, position := arguments.name(3).lower() if len(arguments) > 3 else ""):
+    if not has_position(
+        method, position := arguments.name(3).lower() if len(arguments) > 3 else ""
+    ):
         raise ScpiError(-224, f"{method} has no position '{position}'")
     call.analyser.bench.mount(
         arguments.integer(0, _MOST),
@@ -58,4 +60,6 @@ def _calibrate(call: Call) -> None:
 
 
 HANDLING.add("SIM:UNPLug", lambda call: call.analyser.bench.unplug(call.ports()[0]), takes=1)
-HANDLING.add("SIM:FAULt", lambda call: faults.cause(call.analyser, _choice(call, 0, faults.FAULTS)), takes=1)
+HANDLING.add(
+    "SIM:FAULt", lambda call: faults.cause(call.analyser, _choice(call, 0, faults.FAULTS)), takes=1
+)

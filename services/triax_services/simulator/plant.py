@@ -56,7 +56,9 @@ class Plant:
         key = (3, self.seed, batch, sample, count)
         of_batch = np.random.default_rng((1, self.seed, batch)).normal(0, _BATCH_DB)
         of_sample = np.random.default_rng((2, self.seed, batch, sample)).normal(0, _SAMPLE_DB)
-        of_mounting, of_contact, tension = np.random.default_rng(key).normal(0, (_MOUNTING_DB, _CONTACT_DB, _TENSION))
+        of_mounting, of_contact, tension = np.random.default_rng(key).normal(
+            0, (_MOUNTING_DB, _CONTACT_DB, _TENSION)
+        )
         if seating == "bad":
             of_mounting = _BAD_SEATING_DB + abs(of_mounting) / 2
         shift_db = of_batch + of_sample + of_mounting + leak_db

@@ -26,10 +26,16 @@ class Replay:
 def same_grid(recorded: Sweep, frequency_hz: FloatArray) -> bool:
     if recorded.frequency_hz.size != frequency_hz.size or frequency_hz.size < 2:
         return False
-    return bool((np.abs(recorded.frequency_hz - frequency_hz) <= _ROUNDING * np.gradient(frequency_hz)).all())
+    return bool(
+        (
+            np.abs(recorded.frequency_hz - frequency_hz) <= _ROUNDING * np.gradient(frequency_hz)
+        ).all()
+    )
 
 
-def play(recorded: Sweep, parameter: str, frequency_hz: FloatArray, modelled: ComplexArray) -> ComplexArray:
+def play(
+    recorded: Sweep, parameter: str, frequency_hz: FloatArray, modelled: ComplexArray
+) -> ComplexArray:
     """The file's values: exact on its own grid, interpolated on another, and the model's beyond its ends."""
     known_hz, values = recorded.frequency_hz, recorded.parameters[parameter]
     if same_grid(recorded, frequency_hz):

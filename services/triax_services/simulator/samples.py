@@ -31,7 +31,9 @@ def _tube_loss(frequency_hz: FloatArray) -> FloatArray:
     return np.asarray(0.012 * np.sqrt(frequency_hz / 1e9))
 
 
-def _impedance(grid: Grid, screen: tuple[float, float], contact_db: float, leak_db: float) -> ComplexArray:
+def _impedance(
+    grid: Grid, screen: tuple[float, float], contact_db: float, leak_db: float
+) -> ComplexArray:
     ohm, henry = screen[0] * 10 ** (contact_db / 20), screen[1] * 10 ** (leak_db / 20)
     return np.asarray(ohm + 2j * np.pi * henry * frequencies(grid))
 
@@ -57,7 +59,9 @@ def _tube_response(grid: Grid, *, connector: bool) -> ComplexArray:
 def _cable_reflection(grid: Grid) -> ComplexArray:
     """A matched cable with a slight step at each end."""
     frequency_hz = frequencies(grid)
-    there_and_back = np.exp(-2 * _LENGTH_M * propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss(frequency_hz)))
+    there_and_back = np.exp(
+        -2 * _LENGTH_M * propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss(frequency_hz))
+    )
     step = 0.01 + 0.1j * frequency_hz / (frequency_hz + 10e9)
     return np.asarray(step * (delay(frequency_hz, 0.2e-9) - there_and_back))
 
@@ -65,7 +69,11 @@ def _cable_reflection(grid: Grid) -> ComplexArray:
 @lru_cache(maxsize=4)
 def _third_of_tube(grid: Grid) -> ComplexArray:
     frequency_hz = frequencies(grid)
-    return np.asarray(np.tanh(propagation(frequency_hz, _TUBE_PERMITTIVITY, _tube_loss(frequency_hz)) * _LENGTH_M / 3))
+    return np.asarray(
+        np.tanh(
+            propagation(frequency_hz, _TUBE_PERMITTIVITY, _tube_loss(frequency_hz)) * _LENGTH_M / 3
+        )
+    )
 
 
 def _tube_reflection(grid: Grid, sag: float) -> ComplexArray:
@@ -78,7 +86,12 @@ def _tube_reflection(grid: Grid, sag: float) -> ComplexArray:
 
 
 def _two_port(grid: Grid, coupling: ComplexArray, outer_reflection: ComplexArray) -> Network:
-    return {(1, 1): _cable_reflection(grid), (2, 1): coupling, (1, 2): coupling, (2, 2): outer_reflection}
+    return {
+        (1, 1): _cable_reflection(grid),
+        (2, 1): coupling,
+        (1, 2): coupling,
+        (2, 2): outer_reflection,
+    }
 
 
 def check_standard(grid: Grid) -> Network:
@@ -89,11 +102,19 @@ def check_standard(grid: Grid) -> Network:
 
 def _in_tube(mounting: Mounting, grid: Grid) -> Network:
     connector = mounting.method == "tube-in-tube"
-    screen = _impedance(grid, _CONNECTOR if connector else _BRAID, mounting.contact_db, mounting.leak_db)
-    return _two_port(grid, screen * _tube_response(grid, connector=connector), _tube_reflection(grid, mounting.sag))
+    screen = _impedance(
+        grid, _CONNECTOR if connector else _BRAID, mounting.contact_db, mounting.leak_db
+    )
+    return _two_port(
+        grid,
+        screen * _tube_response(grid, connector=connector),
+        _tube_reflection(grid, mounting.sag),
+    )
 
 
-def _matched(mounting: Mounting, grid: Grid, length_m: float, permittivity: float, outer_ohm: float) -> ComplexArray:
+def _matched(
+    mounting: Mounting, grid: Grid, length_m: float, permittivity: float, outer_ohm: float
+) -> ComplexArray:
     frequency_hz = frequencies(grid)
     end: Literal["near", "far"] = "near" if mounting.position.startswith("near") else "far"
     return matched_coupling(
@@ -126,7 +147,12 @@ def _pair(mounting: Mounting, grid: Grid) -> tuple[Network, ComplexArray]:
     size = 0.004 * (1 + frequency_hz / 1e9) ** 0.7 * 10 ** (min(mounting.leak_db, 40) / 40)
     unbalance = size * delay(frequency_hz, 0.1e-9)
     reflection, crosstalk = _cable_reflection(grid), 0.05 * delay(frequency_hz, 0.3e-9)
-    near_end = {(1, 1): reflection + unbalance, (2, 2): reflection - unbalance, (1, 2): crosstalk, (2, 1): crosstalk}
+    near_end = {
+        (1, 1): reflection + unbalance,
+        (2, 2): reflection - unbalance,
+        (1, 2): crosstalk,
+        (2, 1): crosstalk,
+    }
     return near_end, unbalance
 
 
@@ -146,7 +172,9 @@ def _pair_alone(mounting: Mounting, grid: Grid) -> Network:
     network, unbalance = _pair(mounting, grid)
     network |= {(i + 2, j + 2): values for (i, j), values in network.items()}
     frequency_hz = frequencies(grid)
-    along = 0.95 * np.exp(-_LENGTH_M * propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss(frequency_hz)))
+    along = 0.95 * np.exp(
+        -_LENGTH_M * propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss(frequency_hz))
+    )
     for near, far, sign in ((1, 3, 1), (2, 4, -1)):
         network[far, near] = network[near, far] = along * (1 + sign * unbalance)
     return network

@@ -146,7 +146,9 @@ def header_pattern(notation: str) -> str:
         return re.escape(notation)
     pattern = ""
     for optional, keywords, suffix in re.findall(r"(\[?):?([A-Za-z0-9|]+)(#?)\]?", notation):
-        forms = sorted({form for word in keywords.split("|") for form in (word.upper(), short_form(word))})
+        forms = sorted(
+            {form for word in keywords.split("|") for form in (word.upper(), short_form(word))}
+        )
         node = f":(?:{'|'.join(forms)})" + (r"(\d{1,4})?" if suffix else "")
         pattern += f"(?:{node})?" if optional else node
     return pattern + (r"\?" if notation.endswith("?") else "")

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep
 from triax.rf.sweep import Sweep
 from triax_services.simulator.analyser import Analyser
@@ -30,7 +30,9 @@ def _admitting(make: Make, sweeps: Sequence[Sweep]) -> Make:
     """The make with its limits widened to take the sweeps."""
     return replace(
         make,
-        lowest_hz=min([make.lowest_hz, *(max(float(sweep.frequency_hz[0]), 1.0) for sweep in sweeps)]),
+        lowest_hz=min(
+            [make.lowest_hz, *(max(float(sweep.frequency_hz[0]), 1.0) for sweep in sweeps)]
+        ),
         highest_hz=max([make.highest_hz, *(float(sweep.frequency_hz[-1]) for sweep in sweeps)]),
         most_points=max([make.most_points, *(sweep.frequency_hz.size for sweep in sweeps)]),
     )
@@ -54,7 +56,9 @@ class Simulator:
         wear_db_per_batch: float = WEAR_DB_PER_BATCH,
     ) -> None:
         if make not in MAKES:
-            raise TriaxError(f"there is no simulated analyser '{make}': choose from {', '.join(MAKES)}")
+            raise TriaxError(
+                f"there is no simulated analyser '{make}': choose from {', '.join(MAKES)}"
+            )
         for name, value in (("speed", speed), ("seed", seed)):
             if not value >= 0:
                 raise TriaxError(f"the simulator's {name} must be 0 or more, not {value}")
@@ -103,7 +107,9 @@ class Simulator:
             except OSError:
                 self._closing.wait(0.1)
                 continue
-            thread = self._sessions[connection] = threading.Thread(target=self._serve, args=(connection,), daemon=True)
+            thread = self._sessions[connection] = threading.Thread(
+                target=self._serve, args=(connection,), daemon=True
+            )
             thread.start()
 
     def _serve(self, connection: socket.socket) -> None:

@@ -47,7 +47,16 @@ class Session:
                 (reply, dropped), in_pieces = self._answer(message), "pieces" in analyser.faults
         if reply and in_pieces:
             # The first cuts fall inside a block's header.
-            cuts = sorted({0, 1, 3, *range(0, len(reply), len(reply) // _PIECES + 64), len(reply) - 1, len(reply)})
+            cuts = sorted(
+                {
+                    0,
+                    1,
+                    3,
+                    *range(0, len(reply), len(reply) // _PIECES + 64),
+                    len(reply) - 1,
+                    len(reply),
+                }
+            )
             for start, end in pairwise(cuts):
                 self._connection.sendall(reply[start:end])
                 time.sleep(_PAUSE_S)
@@ -82,7 +91,9 @@ class Session:
         return line, False
 
     def _run(self, command: Command) -> Reply:
-        if "no-time-domain" in self._analyser.faults and re.search(":(TRAN|FILT).*:TIME", command.header):
+        if "no-time-domain" in self._analyser.faults and re.search(
+            ":(TRAN|FILT).*:TIME", command.header
+        ):
             raise ScpiError(-113, command.header.lstrip(":"))
         return self._dialect.run(self._analyser, command)
 

@@ -22,7 +22,9 @@ def bare_lead(frequency_hz: FloatArray) -> ComplexArray:
 
 def through_s21(frequency_hz: FloatArray) -> ComplexArray:
     """An adapter that loses 0.025 dB at 6 GHz."""
-    return np.asarray(10 ** (-0.01 * np.sqrt(frequency_hz / 1e9) / 20) * delay(frequency_hz, 80e-12))
+    return np.asarray(
+        10 ** (-0.01 * np.sqrt(frequency_hz / 1e9) / 20) * delay(frequency_hz, 80e-12)
+    )
 
 
 def _reflection(name: str, frequency_hz: FloatArray, port: int) -> ComplexArray:
@@ -38,4 +40,9 @@ def standard(name: str, frequency_hz: FloatArray, ports: Sequence[int]) -> Netwo
         return {(port, port): _reflection(name, frequency_hz, port) for port in ports}
     first, second = ports
     forward, mismatch = through_s21(frequency_hz), 0.001 * delay(frequency_hz, 40e-12)
-    return {(first, first): mismatch, (second, second): mismatch, (second, first): forward, (first, second): forward}
+    return {
+        (first, first): mismatch,
+        (second, second): mismatch,
+        (second, first): forward,
+        (first, second): forward,
+    }

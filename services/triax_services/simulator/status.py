@@ -36,5 +36,7 @@ class Status:
         return events
 
     def status_byte(self) -> int:
-        byte = (_ERROR_WAITING if self.errors else 0) | (_EVENT_SUMMARY if self.events & self.event_enable else 0)
+        byte = (_ERROR_WAITING if self.errors else 0) | (
+            _EVENT_SUMMARY if self.events & self.event_enable else 0
+        )
         return byte | (_SERVICE_REQUEST if byte & self.service_enable else 0)

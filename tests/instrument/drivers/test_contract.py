@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.simulated import LAH, PARAMETERS, SHORT
-from triax.analyser import CalibrationStep, SweepSettings
+from triax.rf.analyser import CalibrationStep, SweepSettings
 from triax.rf.sweep import to_db
 from triax_services.instrument.drivers import AnalyserError
 from triax_services.simulator.makes import MAKES
@@ -30,7 +30,9 @@ def bench(rig, make):
 
 def shows_the_through(sweep):
     """The simulated through loses 0.01 dB·√(f/GHz) and is 80 ps long."""
-    expected = 10 ** (-0.0005 * np.sqrt(sweep.frequency_hz / 1e9)) * np.exp(-2j * np.pi * 80e-12 * sweep.frequency_hz)
+    expected = 10 ** (-0.0005 * np.sqrt(sweep.frequency_hz / 1e9)) * np.exp(
+        -2j * np.pi * 80e-12 * sweep.frequency_hz
+    )
     reflects_db = max(to_db(sweep.parameters[name]).max() for name in ("S11", "S22"))
     return np.allclose(sweep.parameters["S21"], expected, atol=1e-3) and reflects_db < -40
 
@@ -39,7 +41,11 @@ def test_prepare_names_and_mends_the_differences(rig, make):
     bench = rig(make=make)
     untouched = bench.driver.state()
     differences = bench.driver.differences(LAH, PARAMETERS)
-    assert differences[2:] == ["points: 201, not 1601", "IF bandwidth: 10 kHz, not 100 Hz", "power: -10 dBm, not 0 dBm"]
+    assert differences[2:] == [
+        "points: 201, not 1601",
+        "IF bandwidth: 10 kHz, not 100 Hz",
+        "power: -10 dBm, not 0 dBm",
+    ]
     assert bench.driver.state() == untouched
     assert bench.driver.prepare(LAH, PARAMETERS) == differences
     assert bench.driver.prepare(LAH, PARAMETERS) == bench.driver.differences(LAH, PARAMETERS) == []
@@ -67,7 +73,9 @@ def test_the_sweep_may_take_longer_than_the_time_out(rig, make):
 
 
 def test_a_log_sweep_with_averaging_holds_nothing_of_the_sample_before(rig, make):
-    settings = SweepSettings(start_hz=10e6, stop_hz=1e9, points=3, spacing="log", power_dbm=-2.5, averages=4)
+    settings = SweepSettings(
+        start_hz=10e6, stop_hz=1e9, points=3, spacing="log", power_dbm=-2.5, averages=4
+    )
     bench = rig(make=make).calibrated(settings)
     bench.mounted()
     assert shows_the_through(bench.measure("through"))
@@ -85,7 +93,11 @@ def test_a_new_connection_keeps_the_calibration(bench):
 @pytest.mark.parametrize(
     ("settings", "parameters", "words"),
     [
-        (SweepSettings(if_bandwidth_hz=120), PARAMETERS, r"did not take .*IF bandwidth: 150 Hz, not 120 Hz"),
+        (
+            SweepSettings(if_bandwidth_hz=120),
+            PARAMETERS,
+            r"did not take .*IF bandwidth: 150 Hz, not 120 Hz",
+        ),
         (SweepSettings(stop_hz=50e9), PARAMETERS, "Data out of range"),
         (SHORT, ["S91"], "making the traces S91"),
         (SHORT, ["S21';*RST"], "no single-ended S-parameter"),
@@ -99,7 +111,9 @@ def test_what_the_analyser_cannot_do_is_refused(bench, settings, parameters, wor
 def test_a_calibration_that_it_cannot_run_is_refused(bench):
     with pytest.raises(AnalyserError, match="calibration 'through'"):
         bench.driver.calibrate(
-            CalibrationStep(method="through", standard="through", ports=(1, 2), first=True, last=True)
+            CalibrationStep(
+                method="through", standard="through", ports=(1, 2), first=True, last=True
+            )
         )
 
 

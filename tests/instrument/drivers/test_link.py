@@ -85,7 +85,10 @@ def test_a_wrong_block_is_refused(reply, words):
 
 
 def test_a_missing_reply_in_a_chain_does_not_shift_the_others():
-    with scripted(b"'a;b';2\n") as resource, pytest.raises(AnalyserError, match="2 replies to 3 queries"):
+    with (
+        scripted(b"'a;b';2\n") as resource,
+        pytest.raises(AnalyserError, match="2 replies to 3 queries"),
+    ):
         Link(resource, 30, "@py").ask(["A?", "B?", "C?"])
 
 

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 
 from tests.support.simulated import LAH, PARAMETERS, SHORT
-from triax.analyser import CalibrationStep
+from triax.rf.analyser import CalibrationStep
+from triax.rf.diagnostics.verification import verify
 from triax.rf.sweep import to_db
-from triax.rf.verification import verify
 from triax_services.instrument.drivers import AnalyserError
 
 AUTOMATIC = CalibrationStep(method="auto", standard="unit", ports=(1, 2), first=True, last=True)
-MANUAL = [*((name, (port,)) for port in (1, 2) for name in ("open", "short", "match")), ("through", (1, 2))]
+MANUAL = [
+    *((name, (port,)) for port in (1, 2) for name in ("open", "short", "match")),
+    ("through", (1, 2)),
+]
 
 
 @pytest.fixture
@@ -18,18 +21,25 @@ def bench(rig):
     return bench
 
 
-def calibrate_by_hand(bench, method, steps=MANUAL, mistakes=None, connector="PC292MALE", parameters=PARAMETERS):
+def calibrate_by_hand(
+    bench, method, steps=MANUAL, mistakes=None, connector="PC292MALE", parameters=PARAMETERS
+):
     for index, (standard, ports) in enumerate(steps):
         bench.hands.connect((mistakes or {}).get((standard, ports), standard), ports=ports)
         ends = {"first": index == 0, "last": index == len(steps) - 1}
         bench.reconnect().calibrate(
-            CalibrationStep(method=method, standard=standard, ports=ports, connector=connector, **ends), parameters
+            CalibrationStep(
+                method=method, standard=standard, ports=ports, connector=connector, **ends
+            ),
+            parameters,
         )
 
 
 def verification(bench):
     steps = [("match", "loads", -35), ("through", "through", 0.1), ("isolation", "loads", -90)]
-    return [verify(step, bench.measure(what), tolerance_db).passed for step, what, tolerance_db in steps]
+    return [
+        verify(step, bench.measure(what), tolerance_db).passed for step, what, tolerance_db in steps
+    ]
 
 
 def test_uncorrected_data_fails_the_verification(bench):
@@ -43,7 +53,9 @@ def test_the_automatic_unit_calibrates_and_each_calibration_has_its_own_id(bench
         bench.hands.connect("unit")
         bench.driver.calibrate(AUTOMATIC)
         states.append(bench.driver.state())
-    assert [(state.correction, state.correction_type) for state in states] == [("applied", "UOSM")] * 2
+    assert [(state.correction, state.correction_type) for state in states] == [
+        ("applied", "UOSM")
+    ] * 2
     assert states[0].correction_id != states[1].correction_id
     assert verification(bench) == [True] * 3
 
@@ -66,7 +78,9 @@ def test_a_failed_automatic_calibration_says_why_and_leaves_the_old_one(bench, m
 
 
 @pytest.mark.parametrize("method", ["tosm", "uosm"])
-@pytest.mark.parametrize("steps", [MANUAL, [(name, (1, 2)) for name in ("through", "open", "short", "match")]])
+@pytest.mark.parametrize(
+    "steps", [MANUAL, [(name, (1, 2)) for name in ("through", "open", "short", "match")]]
+)
 def test_a_manual_kit_calibrates_over_separate_connections(bench, method, steps):
     calibrate_by_hand(bench, method, steps)
     assert bench.driver.state().correction_type == method.upper()
@@ -85,7 +99,9 @@ def test_a_manual_kit_calibrates_over_separate_connections(bench, method, steps)
     ],
     ids=str,
 )
-def test_a_wrong_standard_goes_unnoticed_by_the_analyser_and_fails_the_verification(bench, method, mistakes):
+def test_a_wrong_standard_goes_unnoticed_by_the_analyser_and_fails_the_verification(
+    bench, method, mistakes
+):
     calibrate_by_hand(bench, method, mistakes=mistakes)
     assert bench.driver.state().correction == "applied"
     assert not all(verification(bench))
@@ -130,7 +146,9 @@ def test_a_manual_calibration_covers_the_ports_that_are_measured(rig):
         ("CALC1:PAR:SDEF 'other','S31'", "'CAL OFF'", "off"),
     ],
 )
-def test_the_correction_follows_the_settings_and_comes_back_with_them(bench, command, reply, correction):
+def test_the_correction_follows_the_settings_and_comes_back_with_them(
+    bench, command, reply, correction
+):
     before = bench.calibrated(LAH).driver.state()
     bench.hands.front_panel(command)
     assert bench.raw.ask("SENS1:CORR:SST?;STAT?") == f"{reply};1"
@@ -144,7 +162,12 @@ def test_one_parameter_outside_the_calibration_makes_the_sweep_uncorrected(bench
 
 
 @pytest.mark.parametrize(
-    "command", ["CALC1:PAR:DEL:ALL", "CALC1:PAR:MEAS 'Triax_S21','S11'", "INIT1:CONT ON;:FORM ASC;:FORM:BORD NORM"]
+    "command",
+    [
+        "CALC1:PAR:DEL:ALL",
+        "CALC1:PAR:MEAS 'Triax_S21','S11'",
+        "INIT1:CONT ON;:FORM ASC;:FORM:BORD NORM",
+    ],
 )
 def test_traces_and_formats_that_were_changed_by_hand_are_made_again(bench, command):
     bench.calibrated().hands.front_panel(command)

@@ -41,7 +41,9 @@ def matched_coupling(
     total, start_m = np.zeros_like(both), 0.0
     for part in parts:
         impedance = np.asarray(part.zf_ohm_per_m) + sign * np.asarray(part.zt_ohm_per_m)
-        total = total - impedance * part.length_m / 2 * summing(both * part.length_m) * np.exp(-both * start_m)
+        total = total - impedance * part.length_m / 2 * summing(both * part.length_m) * np.exp(
+            -both * start_m
+        )
         start_m += part.length_m
     if end == "far":
         total = total * np.exp(-outer * start_m)

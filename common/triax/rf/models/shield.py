@@ -24,7 +24,11 @@ class Shielding:
 
 
 def plane_shield(
-    frequency_hz: ArrayLike, *, thickness_m: float, conductivity_s_per_m: float, permeability: float = 1.0
+    frequency_hz: ArrayLike,
+    *,
+    thickness_m: float,
+    conductivity_s_per_m: float,
+    permeability: float = 1.0,
 ) -> Shielding:
     """The shielding effectiveness and its three terms. `permeability` is relative."""
     reactance = 2j * np.pi * np.asarray(frequency_hz, dtype=np.float64) * _MU_0 * permeability
@@ -41,4 +45,6 @@ def plane_shield(
 def shield_class(effectiveness_db: float) -> str:
     if effectiveness_db < 10:
         return "inadequate"
-    return next((name for top_db, name in _CLASSES if effectiveness_db <= top_db), "beyond excellent")
+    return next(
+        (name for top_db, name in _CLASSES if effectiveness_db <= top_db), "beyond excellent"
+    )

@@ -35,8 +35,12 @@ def tube_s21(
     zt, zf = np.asarray(zt_ohm_per_m), np.asarray(zf_ohm_per_m)
     coupled = length_m / 2 * ((zt - zf) * along + (zt + zf) * against)
     for position_m, impedance_ohm in leaks:
-        coupled = coupled + np.asarray(impedance_ohm) * np.exp(-cable * position_m) * np.cosh(tube * position_m)
-    resonator = np.cosh(tube * length_m) + np.asarray(tube_ohm) / receiver_ohm * np.sinh(tube * length_m)
+        coupled = coupled + np.asarray(impedance_ohm) * np.exp(-cable * position_m) * np.cosh(
+            tube * position_m
+        )
+    resonator = np.cosh(tube * length_m) + np.asarray(tube_ohm) / receiver_ohm * np.sinh(
+        tube * length_m
+    )
     return np.asarray(coupled / (np.asarray(cable_ohm) * resonator), dtype=np.complex128)
 
 
@@ -55,4 +59,6 @@ def tube_maxima(
     if n1 == n2:
         return np.full(omega.shape, np.nan)
     zt, zf = np.asarray(zt_ohm_per_m), np.asarray(zf_ohm_per_m)
-    return np.asarray(LIGHT_M_PER_S / (omega * cable_ohm) * np.abs((zt + zf) / (n1 + n2) + (zt - zf) / (n1 - n2)))
+    return np.asarray(
+        LIGHT_M_PER_S / (omega * cable_ohm) * np.abs((zt + zf) / (n1 + n2) + (zt - zf) / (n1 - n2))
+    )

@@ -8,7 +8,7 @@ from typing import Any
 
 from triax.archive.history import last_record
 from triax.archive.reader import Archive
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.feeder import GATHER_S
@@ -24,7 +24,9 @@ def check_influx(settings: Settings) -> str:
     """For `triax doctor`. It only reads."""
     with transfer.connect(settings) as server:
         transfer.refuse_newer_schema(server, settings)
-        marks = _query(server, f'SELECT last("record_n") FROM "feed" WHERE {transfer.of_site(settings)}')
+        marks = _query(
+            server, f'SELECT last("record_n") FROM "feed" WHERE {transfer.of_site(settings)}'
+        )
         if not marks:
             raise TriaxError(
                 f"InfluxDB {server.version} at {server.url} answers, but its database {server.database!r} has nothing "
@@ -60,11 +62,15 @@ def compare(settings: Settings, progress: Callable[[int, int], None] | None = No
         head, site = last_record(archive), transfer.of_site(settings)
         settled = False
         for after, upto in pages(0, head):
-            found = _compare_page(server, site, read_page(archive, settings.site, after, upto), after, upto)
+            found = _compare_page(
+                server, site, read_page(archive, settings.site, after, upto), after, upto
+            )
             if not found.agrees and not settled:
                 # A running archiver may be about to write it. The pause is repeated only while it helps.
                 time.sleep(_SETTLE_S)
-                found = _compare_page(server, site, read_page(archive, settings.site, after, upto), after, upto)
+                found = _compare_page(
+                    server, site, read_page(archive, settings.site, after, upto), after, upto
+                )
                 settled = not found.agrees
             total.add(found)
             if progress:
@@ -84,16 +90,22 @@ def _compare_page(server: Server, site: str, page: Page, after: int, upto: int) 
     current = {row.key: row for row in page.rows}
     by_measurement: dict[str, list[Row]] = defaultdict(list)
     for row in transfer.with_blanks(page):
-        if after < int(row.fields["record_n"]) <= upto:  # a revision's point belongs to the page of its first record
+        if (
+            after < int(row.fields["record_n"]) <= upto
+        ):  # a revision's point belongs to the page of its first record
             by_measurement[row.measurement].append(row)
     for name, rows in by_measurement.items():
         times = [row.time_ns for row in rows]
         where = f'{site} AND time >= {min(times)} AND time <= {max(times)} AND "record_n" > {after}'
         held = {}
-        for point in _query(server, f'SELECT * FROM "{name}" WHERE {where} AND "record_n" <= {upto}'):
+        for point in _query(
+            server, f'SELECT * FROM "{name}" WHERE {where} AND "record_n" <= {upto}'
+        ):
             time_ns = point.pop("time")
             tags = {key: text for key in TAGS if (text := point.pop(key, None))}
-            held[Row(name, time_ns, tags, {}).key] = {key: value for key, value in point.items() if value is not None}
+            held[Row(name, time_ns, tags, {}).key] = {
+                key: value for key, value in point.items() if value is not None
+            }
         for row in rows:
             fields = held.get(row.key)
             if row.key not in current:
@@ -101,12 +113,19 @@ def _compare_page(server: Server, site: str, page: Page, after: int, upto: int) 
             elif fields is None:
                 found.missing[name] += 1
             else:
-                (found.same if fields in (row.fields, current[row.key].fields) else found.different)[name] += 1
+                (
+                    found.same
+                    if fields in (row.fields, current[row.key].fields)
+                    else found.different
+                )[name] += 1
     return found
 
 
 def _count(server: Server, name: str, where: str) -> int:
-    return sum(row["count"] for row in _query(server, f'SELECT count("record_n") FROM "{name}" WHERE {where}'))
+    return sum(
+        row["count"]
+        for row in _query(server, f'SELECT count("record_n") FROM "{name}" WHERE {where}')
+    )
 
 
 def _query(server: Server, text: str) -> list[dict[str, Any]]:

@@ -3,8 +3,8 @@
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-from triax.database import Database, Schema
 from triax.settings.line import Settings
+from triax.storage.database import Database, Schema
 
 SCHEMA = Schema(
     "InfluxDB cursor",
@@ -53,7 +53,8 @@ class CursorStore:
             self._database.execute(sql, astuple(cursor))
             if refusals:
                 self._database.execute(
-                    "UPDATE refused SET count = count + ?, reason = ?", (len(refusals), refusals[-1])
+                    "UPDATE refused SET count = count + ?, reason = ?",
+                    (len(refusals), refusals[-1]),
                 )
 
     def refused(self) -> tuple[int, str]:

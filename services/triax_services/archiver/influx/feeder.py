@@ -9,9 +9,9 @@ from contextlib import closing
 
 from triax.archive.history import fingerprint, last_record
 from triax.archive.reader import Archive
-from triax.bus.messages.measuring import StationChanged
-from triax.bus.protocol import Member
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.messages.measuring import StationChanged
+from triax.messages.roster import ProcessState
 from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.cursor import Cursor, CursorStore
@@ -34,7 +34,7 @@ class Feeder:
         self._settings = settings
         self.record_n = 0
         self.problem = ""
-        self._members: list[Member] | None = None
+        self._members: list[ProcessState] | None = None
         self._blind = False
         self._retry_s = GATHER_S
         self._work, self._stopping = threading.Event(), threading.Event()
@@ -48,7 +48,7 @@ class Feeder:
         """The archive has grown."""
         self._work.set()
 
-    def report(self, members: Iterable[Member]) -> None:
+    def report(self, members: Iterable[ProcessState]) -> None:
         """Has the state of the processes and stations written. That is not archived, so an outage leaves a gap."""
         self._members = list(members)
         self._work.set()
@@ -65,12 +65,18 @@ class Feeder:
         while True:
             last_try = self._stopping.is_set()
             try:
-                with Archive(self._settings.archive_path) as archive, closing(CursorStore(self._settings)) as store:
+                with (
+                    Archive(self._settings.archive_path) as archive,
+                    closing(CursorStore(self._settings)) as store,
+                ):
                     self._feed(archive, store)
                 return
             except Exception as error:
                 expected = isinstance(error, TriaxError | sqlite3.Error | OSError)
-                self._complain(str(error) if expected else f"feeding InfluxDB failed: {error!r}", trace=not expected)
+                self._complain(
+                    str(error) if expected else f"feeding InfluxDB failed: {error!r}",
+                    trace=not expected,
+                )
             if last_try:
                 return
             self._stopping.wait(self._retry_s)
@@ -78,7 +84,10 @@ class Feeder:
 
     def _feed(self, archive: Archive, store: CursorStore) -> None:
         cursor = store.load()
-        if (cursor.schema_version, cursor.fingerprint) != (SCHEMA_VERSION, fingerprint(archive, cursor.record_n)):
+        if (cursor.schema_version, cursor.fingerprint) != (
+            SCHEMA_VERSION,
+            fingerprint(archive, cursor.record_n),
+        ):
             cursor = self._start_over(store)
         self.record_n = cursor.record_n
         with transfer.connect(self._settings) as server:
@@ -87,7 +96,9 @@ class Feeder:
                 self._work.clear()
                 last_round = self._stopping.is_set()
                 head = last_record(archive)
-                cursor = self._write(archive, store, server, cursor, min(head, cursor.record_n + PAGE_RECORDS))
+                cursor = self._write(
+                    archive, store, server, cursor, min(head, cursor.record_n + PAGE_RECORDS)
+                )
                 self._complain(self._lingering_problem(store))
                 self.record_n, self._retry_s = cursor.record_n, GATHER_S
                 if cursor.record_n < head:
@@ -97,7 +108,9 @@ class Feeder:
                 if not self._stopping.wait(GATHER_S):
                     self._work.wait()
 
-    def _write(self, archive: Archive, store: CursorStore, server: Server, cursor: Cursor, upto: int) -> Cursor:
+    def _write(
+        self, archive: Archive, store: CursorStore, server: Server, cursor: Cursor, upto: int
+    ) -> Cursor:
         page = read_page(archive, self._settings.site, cursor.record_n, upto)
         mark_ns = transfer.write_mark(server, self._settings, upto)
         refusals = transfer.write_page(server, page)
@@ -108,7 +121,9 @@ class Feeder:
             if not self._sees(server, mark_ns):
                 self._blind, mark_ns = True, cursor.mark_ns or mark_ns
             elif cursor.record_n:
-                log.warning("InfluxDB lacks what was written to it, so the whole archive is written again")
+                log.warning(
+                    "InfluxDB lacks what was written to it, so the whole archive is written again"
+                )
                 return self._start_over(store)
         cursor = Cursor(SCHEMA_VERSION, upto, fingerprint(archive, upto), mark_ns)
         store.save(cursor, refusals)
@@ -120,7 +135,9 @@ class Feeder:
             return
         site, now_ns = self._settings.site, time.time_ns()
         rows = [process_row(site, now_ns, member) for member in members or ()]
-        server.write(rows + [station_row(site, now_ns, view) for view in archive.latest(StationChanged)])
+        server.write(
+            rows + [station_row(site, now_ns, view) for view in archive.latest(StationChanged)]
+        )
 
     def _sees(self, server: Server, mark_ns: int) -> bool:
         try:

@@ -1,4 +1,4 @@
-"""What each message becomes in InfluxDB. docs/influxdb.md lists it for users, whose queries depend on every name here.
+"""What each message becomes in InfluxDB. docs/reference/influxdb.md lists it for users, whose queries depend on every name here.
 
 Tags are only what a plant has few of; batches, samples and ids are fields. Each function fills a row that already has
 its time and tags, which no later revision changes. Fields `html…` are for Grafana's marks, which render text.
@@ -9,14 +9,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any, TypeVar
 
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.batches import BandSummary, BatchSummary
-from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.bus.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
-from triax.bus.messages.measuring import Result, StationChanged, Voided
-from triax.bus.protocol import Member
+from triax.base.units import format_band
+from triax.messages.alerts import AlertChanged
+from triax.messages.batches import BandSummary, BatchSummary
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
+from triax.messages.measuring import Result, StationChanged, Voided
+from triax.messages.roster import ProcessState
 from triax.rf.judgement import BandMargin
-from triax.units import format_band
 from triax_services.archiver.influx.rows import Row
 
 Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
@@ -49,7 +49,9 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
     )
     yield row.having(
         **_fields(judgement, "verdict", "margin_db", "margin_hz", "peak_db", "peak_hz"),
-        **_fields(result, "revision", "recipe_version", "limit", "calibration_id", "analyser", "software"),
+        **_fields(
+            result, "revision", "recipe_version", "limit", "calibration_id", "analyser", "software"
+        ),
         passed=int(void is None and judgement.verdict in ("pass", "marginal")),
         reasons="; ".join(judgement.reasons),
         operator=labels.operator,
@@ -64,7 +66,9 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
 def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
     row = row.having(batch=summary.batch, batch_id=summary.batch_id, counts=True)
     yield row.having(
-        **_fields(summary, "revision", "disposition", "samples", "failed_samples", "voided", "limit"),
+        **_fields(
+            summary, "revision", "disposition", "samples", "failed_samples", "voided", "limit"
+        ),
         **_fields(summary, "mean_peak_db", "worst_margin_db", "worst_hz"),
         counts=summary.worst_margin_db is not None,
         results=sum(summary.verdicts.values()),
@@ -75,12 +79,15 @@ def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
         stations=", ".join(summary.stations),
     )
     for band_row, band in _banded(row, "batch_band", summary.bands):
-        yield band_row.having(**_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db"))
+        yield band_row.having(
+            **_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db")
+        )
     # Padded, because InfluxDB sorts series as text.
     names = (f"{float(f'{piece.start_hz:.4g}') / 1e6:013.6f} MHz" for piece in summary.spectrum)
     for name, piece in zip(_distinct(names), summary.spectrum, strict=True):
         yield row.part("spectrum", bin=name).having(
-            **_fields(piece, "start_hz", "stop_hz", "level_db", "margin_db"), counts=piece.margin_db is not None
+            **_fields(piece, "start_hz", "stop_hz", "level_db", "margin_db"),
+            counts=piece.margin_db is not None,
         )
 
 
@@ -88,8 +95,12 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
     row = row.having(batch=drift.batch, batch_id=drift.batch_id, counts=True)
     for band_row, band in _banded(row, "drift", drift.bands):
         yield band_row.having(
-            **_fields(band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db", "sigma_db"),
-            **_fields(band, "ewma_db", "ewma_limit_db", "step_limit_db", "where_start_hz", "where_stop_hz"),
+            **_fields(
+                band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db", "sigma_db"
+            ),
+            **_fields(
+                band, "ewma_db", "ewma_limit_db", "step_limit_db", "where_start_hz", "where_stop_hz"
+            ),
             **_fields(band, "batches_to_zero", "batches_to_zero_low", "batches_to_zero_high"),
             alarm=int(band.alarm),
             signals="; ".join(band.signals),
@@ -99,7 +110,18 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
 
 def alert_rows(row: Row, alert: AlertChanged) -> Iterator[Row]:
     yield row.having(
-        **_fields(alert, "alert_id", "revision", "severity", "state", "title", "text", "link", "batch", "batch_id"),
+        **_fields(
+            alert,
+            "alert_id",
+            "revision",
+            "severity",
+            "state",
+            "title",
+            "text",
+            "link",
+            "batch",
+            "batch_id",
+        ),
         **_fields(alert, "margin_db", "frequency_hz", "comment"),
         acknowledged_by=alert.by,
     )
@@ -120,7 +142,15 @@ def calibration_rows(row: Row, calibration: CalibrationRecorded) -> Iterator[Row
 
 def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
     yield row.having(
-        **_fields(check, "operator", "calibration_id", "is_reference", "deviation_db", "tolerance_db", "text"),
+        **_fields(
+            check,
+            "operator",
+            "calibration_id",
+            "is_reference",
+            "deviation_db",
+            "tolerance_db",
+            "text",
+        ),
         passed=int(check.passed),
     )
 
@@ -131,7 +161,9 @@ def reset_rows(row: Row, reset: BaselineReset) -> Iterator[Row]:
 
 
 def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
-    return Row.at("station", time_ns, {"site": site, "line": view.line, "station": view.station}).having(
+    return Row.at(
+        "station", time_ns, {"site": site, "line": view.line, "station": view.station}
+    ).having(
         **_fields(view, "task", "phase", "operator", "product", "batch", "sample", "step", "steps"),
         calibration_problem=view.calibration_problem,
         calibrated_until_ms=view.seal.valid_until_s * 1000 if view.seal else None,
@@ -139,9 +171,13 @@ def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
     )
 
 
-def process_row(site: str, time_ns: int, member: Member) -> Row:
+def process_row(site: str, time_ns: int, member: ProcessState) -> Row:
     # A status comes from another process, perhaps of another version: a field's type must not depend on it.
-    counts = {key: int(value) for key in _PROCESS_COUNTS if isinstance(value := member.status.get(key), int)}
+    counts = {
+        key: int(value)
+        for key in _PROCESS_COUNTS
+        if isinstance(value := member.status.get(key), int)
+    }
     return Row.at("process", time_ns, {"site": site, "process": member.name}).having(
         alive=int(member.alive),
         behind=member.behind,
@@ -151,9 +187,15 @@ def process_row(site: str, time_ns: int, member: Member) -> Row:
 
 
 def _banded(row: Row, measurement: str, bands: Sequence[Band]) -> Iterator[tuple[Row, Band]]:
-    names = (format_band(band.start_hz, band.stop_hz) + _QUANTITIES.get(band.quantity, "") for band in bands)
+    names = (
+        format_band(band.start_hz, band.stop_hz) + _QUANTITIES.get(band.quantity, "")
+        for band in bands
+    )
     for name, band in zip(_distinct(names), bands, strict=True):
-        yield row.part(measurement, band=name).having(start_hz=band.start_hz, stop_hz=band.stop_hz), band
+        yield (
+            row.part(measurement, band=name).having(start_hz=band.start_hz, stop_hz=band.stop_hz),
+            band,
+        )
 
 
 def _distinct(names: Iterable[str]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.rows import Row
@@ -31,11 +31,17 @@ def probing(settings: Settings) -> Iterator[Probe]:
         try:
             for each in ("first", text):
                 _write_and_read(server, row.having(text=each), query)
-            yield Probe(query, text, f"InfluxDB {server.version} at {server.url} takes a point, and its revision")
+            yield Probe(
+                query,
+                text,
+                f"InfluxDB {server.version} at {server.url} takes a point, and its revision",
+            )
         finally:
             erased = server.erase([row])
         if erased and server.query(query):
-            raise TriaxError(f"InfluxDB at {server.url} says that it has deleted a point, and still holds it")
+            raise TriaxError(
+                f"InfluxDB at {server.url} says that it has deleted a point, and still holds it"
+            )
 
 
 def _write_and_read(server: Server, row: Row, query: str) -> None:
@@ -43,4 +49,6 @@ def _write_and_read(server: Server, row: Row, query: str) -> None:
         raise TriaxError(f"InfluxDB at {server.url} refused a point: {reason}")
     found = [point["text"] for point in server.query(query)]
     if found != [row.fields["text"]]:
-        raise TriaxError(f"InfluxDB at {server.url} was given {row.fields['text']!r}, and gives back {found!r}")
+        raise TriaxError(
+            f"InfluxDB at {server.url} was given {row.fields['text']!r}, and gives back {found!r}"
+        )

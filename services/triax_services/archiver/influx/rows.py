@@ -29,7 +29,9 @@ class Row:
     @classmethod
     def at(cls, measurement: str, time_ns: int, tags: Mapping[str, str]) -> Self:
         """A row with no fields yet."""
-        return cls(measurement, time_ns, {key: tag_text(value) for key, value in tags.items() if value}, {})
+        return cls(
+            measurement, time_ns, {key: tag_text(value) for key, value in tags.items() if value}, {}
+        )
 
     @classmethod
     def of_record(cls, measurement: str, at_s: float, n: int, tags: Mapping[str, str]) -> Self:
@@ -54,7 +56,9 @@ class Row:
 
     def blanked(self) -> Self:
         """Every field false, zero or empty: for a server that cannot delete."""
-        blanks = {key: value if key == "record_n" else type(value)() for key, value in self.fields.items()}
+        blanks = {
+            key: value if key == "record_n" else type(value)() for key, value in self.fields.items()
+        }
         return replace(self, fields=blanks)
 
     @property

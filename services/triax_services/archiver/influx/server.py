@@ -11,7 +11,7 @@ from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError, SSLError
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.influx import InfluxSettings
 from triax_services.archiver.influx.rows import Row
 
@@ -46,7 +46,9 @@ class Server:
         secret = settings.token or settings.password
         revealed = secret.reveal() if secret else ""
         if settings.token and not (revealed.isascii() and revealed.isprintable()):
-            raise InfluxError("the InfluxDB token holds a line break or another character that no token has")
+            raise InfluxError(
+                "the InfluxDB token holds a line break or another character that no token has"
+            )
         login = f"{settings.username}:{revealed}" if settings.username else revealed
         self._secrets = settings.secret_texts()
         self._client = InfluxDBClient(
@@ -80,7 +82,11 @@ class Server:
         """Stores all that the server will take, and gives the reason for each row that it refused."""
         lines = [_line(row) for row in rows]
         starts = range(0, len(lines), _ROWS_PER_REQUEST)
-        return [reason for start in starts for reason in self._sift(lines[start : start + _ROWS_PER_REQUEST])]
+        return [
+            reason
+            for start in starts
+            for reason in self._sift(lines[start : start + _ROWS_PER_REQUEST])
+        ]
 
     def erase(self, rows: Sequence[Row]) -> bool:
         """Deletes these points, and says whether the server could."""
@@ -106,25 +112,34 @@ class Server:
             reply = self._call("GET", "/query", query_params=[*where, ("q", text)])
         else:
             form = {"Content-Type": "application/x-www-form-urlencoded"}
-            reply = self._call("POST", "/query", query_params=where, header_params=form, post_params=[("q", text)])
+            reply = self._call(
+                "POST", "/query", query_params=where, header_params=form, post_params=[("q", text)]
+            )
         rows: list[dict[str, Any]] = []
         for result in self._json(reply).get("results", []):
             if "error" in result:  # with status 200
                 raise self._refusal(200, str(result["error"]))
             for series in result.get("series", []):
                 tags, columns = series.get("tags") or {}, series["columns"]
-                rows += (tags | dict(zip(columns, values, strict=True)) for values in series.get("values") or [])
+                rows += (
+                    tags | dict(zip(columns, values, strict=True))
+                    for values in series.get("values") or []
+                )
         return rows
 
     def _ping(self) -> tuple[str, tuple[int, int]]:
         version = self._call("GET", "/ping").headers.get("X-Influxdb-Version")
         if version is None:
-            raise InfluxError(f"what answers at {self.url} is not InfluxDB: check url under [influx]")
+            raise InfluxError(
+                f"what answers at {self.url} is not InfluxDB: check url under [influx]"
+            )
         # The hosted service gives a name in place of a number, and speaks as 2 does.
         found = re.match(r"v?(\d+)\.(\d+)", version)
         release = (int(found[1]), int(found[2])) if found else (2, 0)
         if found and release[0] == 2 and not self._org:
-            raise InfluxError(f"the server at {self.url} is InfluxDB 2, which needs org under [influx]")
+            raise InfluxError(
+                f"the server at {self.url} is InfluxDB 2, which needs org under [influx]"
+            )
         return self._cleaned(version), release
 
     def _sift(self, lines: list[str]) -> list[str]:
@@ -160,7 +175,13 @@ class Server:
         body = "\n".join(lines).encode(errors="replace")
         if self.release < (1, 8):
             where = [("db", self.database), ("precision", "ns")]
-            self._call("POST", "/write", query_params=where, header_params={"Content-Type": "text/plain"}, body=body)
+            self._call(
+                "POST",
+                "/write",
+                query_params=where,
+                header_params={"Content-Type": "text/plain"},
+                body=body,
+            )
         else:
             # The default, batching, write_api would only log a failure.
             with self._translated():
@@ -174,13 +195,17 @@ class Server:
             if self.release >= (3, 0):
                 self._call("POST", "/api/v3/configure/database", body={"db": self.database})
                 return
-            found = self._json(self._call("GET", "/api/v2/orgs", query_params=[("org", self._org)])).get("orgs")
+            found = self._json(
+                self._call("GET", "/api/v2/orgs", query_params=[("org", self._org)])
+            ).get("orgs")
             if not found:
                 raise InfluxError(f"the token sees no organisation {self._org!r}")
             bucket = {"orgID": found[0]["id"], "name": self.database, "retentionRules": []}
             self._call("POST", "/api/v2/buckets", body=bucket)
         except InfluxError as error:
-            if error.status != 409 and "already exists" not in error.said:  # another plant was quicker
+            if (
+                error.status != 409 and "already exists" not in error.said
+            ):  # another plant was quicker
                 raise
 
     def _call(self, method: str, path: str, **request: Any) -> Any:
@@ -195,7 +220,9 @@ class Server:
         try:
             return dict(json.loads(reply.data))
         except (ValueError, TypeError):
-            raise InfluxError(f"what answers at {self.url} is not InfluxDB: check url under [influx]") from None
+            raise InfluxError(
+                f"what answers at {self.url} is not InfluxDB: check url under [influx]"
+            ) from None
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
@@ -207,7 +234,9 @@ class Server:
                 raise self._unreachable(" ".join(str(error.reason).split()), tls=True) from None
             raise self._refusal(error.status, _said(error.body or error.reason or "")) from None
         except (HTTPError, OSError, ValueError) as error:
-            raise self._unreachable(str(error.__cause__ or error), tls=isinstance(error, SSLError)) from None
+            raise self._unreachable(
+                str(error.__cause__ or error), tls=isinstance(error, SSLError)
+            ) from None
 
     def _unreachable(self, cause: str, *, tls: bool) -> InfluxError:
         remedy = "check https and ca_file" if tls else "start it, or check url"
@@ -217,7 +246,9 @@ class Server:
 
     def _refusal(self, status: int, said: str) -> InfluxError:
         said = self._cleaned(said)
-        text = f"InfluxDB at {self.url} answered {said!r:.300}" + (f" (HTTP {status})" if status != 200 else "")
+        text = f"InfluxDB at {self.url} answered {said!r:.300}" + (
+            f" (HTTP {status})" if status != 200 else ""
+        )
         if status in (401, 403):
             text += ": check the login under [influx], and that it may read and write the database"
         return InfluxError(text, status, said)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from triax.archive.history import last_record
 from triax.archive.reader import Archive
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.cursor import CursorStore, cursor_path
@@ -23,7 +23,9 @@ class Synced:
     """For the first few that were refused."""
 
 
-def sync(settings: Settings, *, replace: bool = False, progress: Callable[[int, int], None] | None = None) -> Synced:
+def sync(
+    settings: Settings, *, replace: bool = False, progress: Callable[[int, int], None] | None = None
+) -> Synced:
     """`replace` first deletes the site's points, but for the health history, which the archive does not have."""
     done = Synced()
     with transfer.connect(settings) as server, Archive(settings.archive_path) as archive:
@@ -34,7 +36,9 @@ def sync(settings: Settings, *, replace: bool = False, progress: Callable[[int, 
         # It ends only when nothing has arrived since its last write: that write may have undone a newer revision.
         while (head := last_record(archive)) > done.records:
             for after, upto in pages(done.records, head):
-                refusals = transfer.write_page(server, read_page(archive, settings.site, after, upto))
+                refusals = transfer.write_page(
+                    server, read_page(archive, settings.site, after, upto)
+                )
                 done.records, done.refused = upto, done.refused + len(refusals)
                 done.reasons = list(dict.fromkeys(done.reasons + refusals))[:5]
                 if progress:
@@ -47,5 +51,11 @@ def sync(settings: Settings, *, replace: bool = False, progress: Callable[[int, 
 
 def _delete_site(server: Server, settings: Settings) -> None:
     if not server.can_delete:
-        raise TriaxError("InfluxDB 3 cannot delete points: drop the database, and the line fills it again")
-    server.query("; ".join(f'DELETE FROM "{name}" WHERE {transfer.of_site(settings)}' for name in FROM_ARCHIVE))
+        raise TriaxError(
+            "InfluxDB 3 cannot delete points: drop the database, and the line fills it again"
+        )
+    server.query(
+        "; ".join(
+            f'DELETE FROM "{name}" WHERE {transfer.of_site(settings)}' for name in FROM_ARCHIVE
+        )
+    )

@@ -2,7 +2,7 @@
 
 import time
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax.version import VERSION
 from triax_services.archiver.influx.measurements import SCHEMA_VERSION
@@ -25,7 +25,10 @@ def of_site(settings: Settings) -> str:
 def write_mark(server: Server, settings: Settings, record_n: int) -> int:
     """Writes a point `feed` and gives its time. A server that refuses even this is at fault, and not a row."""
     mark = Row.at("feed", time.time_ns(), {"site": settings.site}).having(
-        schema_version=SCHEMA_VERSION, record_n=record_n, software=VERSION, console_url=settings.console.url
+        schema_version=SCHEMA_VERSION,
+        record_n=record_n,
+        software=VERSION,
+        console_url=settings.console.url,
     )
     for reason in server.write([mark]):
         raise InfluxError(f"InfluxDB at {server.url} takes no writes: {reason}")
@@ -33,7 +36,11 @@ def write_mark(server: Server, settings: Settings, record_n: int) -> int:
 
 
 def has_mark(server: Server, settings: Settings, mark_ns: int) -> bool:
-    return bool(server.query(f'SELECT "record_n" FROM "feed" WHERE {of_site(settings)} AND time = {mark_ns}'))
+    return bool(
+        server.query(
+            f'SELECT "record_n" FROM "feed" WHERE {of_site(settings)} AND time = {mark_ns}'
+        )
+    )
 
 
 def refuse_newer_schema(server: Server, settings: Settings) -> None:

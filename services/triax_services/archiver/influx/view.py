@@ -10,13 +10,13 @@ from typing import Any
 
 from triax.archive.history import Entry, entries, numbered
 from triax.archive.reader import Archive
-from triax.bus.messages.alerts import AlertChanged
-from triax.bus.messages.base import Message
-from triax.bus.messages.batches import BatchSummary
-from triax.bus.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.bus.messages.drift import BaselineReset, DriftAssessed
-from triax.bus.messages.measuring import Result, Voided
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
+from triax.messages.alerts import AlertChanged
+from triax.messages.base import Message
+from triax.messages.batches import BatchSummary
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.drift import BaselineReset, DriftAssessed
+from triax.messages.measuring import Result, Voided
 from triax_services.archiver.influx import measurements
 from triax_services.archiver.influx.rows import Row, merged
 
@@ -35,7 +35,9 @@ class _Kind:
 
 
 _OF_BATCH, _OF_STATION = ("line", "product", "source"), ("line", "station")
-_RESULT = _Kind(Result, "result", "subject", (*_OF_BATCH, "station"), measurements.result_rows, "measured_at_s")
+_RESULT = _Kind(
+    Result, "result", "subject", (*_OF_BATCH, "station"), measurements.result_rows, "measured_at_s"
+)
 _KINDS = {
     kind.message.TYPE: kind
     for kind in (
@@ -43,7 +45,12 @@ _KINDS = {
         _Kind(BatchSummary, "batch", "subject", _OF_BATCH, measurements.batch_rows),
         _Kind(DriftAssessed, "drift", "batch_id", _OF_BATCH, measurements.drift_rows),
         _Kind(
-            AlertChanged, "alert", "subject", (*_OF_STATION, "product", "kind"), measurements.alert_rows, "raised_at_s"
+            AlertChanged,
+            "alert",
+            "subject",
+            (*_OF_STATION, "product", "kind"),
+            measurements.alert_rows,
+            "raised_at_s",
         ),
         _Kind(CalibrationRecorded, "calibration", "n", _OF_STATION, measurements.calibration_rows),
         _Kind(CheckRecorded, "check", "n", _OF_STATION, measurements.check_rows),
@@ -93,7 +100,9 @@ def _revisions(archive: Archive, site: str, kind: _Kind, entry: Entry) -> Iterat
     row = Row.of_record(kind.measurement, getattr(first, kind.time), n, {"site": site, **tags})
     more: list[Any] = []
     if kind is _RESULT:
-        more = [next((void for _, void in numbered(archive, Voided, "subject", entry.subject)), None)]
+        more = [
+            next((void for _, void in numbered(archive, Voided, "subject", entry.subject)), None)
+        ]
     # Of two equal revisions the archive keeps the first.
     for _, message in sorted(history, key=lambda pair: (getattr(pair[1], "revision", 0), -pair[0])):
         yield list(kind.rows(row, message, *more))

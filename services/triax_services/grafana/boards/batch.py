@@ -42,10 +42,14 @@ def board() -> dashboard.Dashboard:
     counted = f'SELECT "sample", "margin_db" AS "margin" FROM "result" {_RESULTS} AND {COUNTS}'
     figures = ["mean", "min", "max"]
     shown = [f"margin ({each})" for each in figures]
-    samples = p.rows("Samples", "Over the repeats that count.", counted, width=12, height=9, shown=shown)
+    samples = p.rows(
+        "Samples", "Over the repeats that count.", counted, width=12, height=9, shown=shown
+    )
     aggregate = {"operation": "aggregate", "aggregations": figures}
     by_sample = {"sample": {"operation": "groupby", "aggregations": []}, "margin": aggregate}
-    repeats = p.bars("Margin of each repeat", "In the order of measuring, labelled by sample.", counted, "sample")
+    repeats = p.bars(
+        "Margin of each repeat", "In the order of measuring, labelled by sample.", counted, "sample"
+    )
     bands = p.rows(
         "Bands",
         "The margins of the results that count, in each band of the limit.",
@@ -55,7 +59,9 @@ def board() -> dashboard.Dashboard:
         height=6,
     )
     bands.with_transformation(p.transformation("sortBy", sort=[{"field": "start"}]))
-    bands.with_transformation(p.transformation("organize", excludeByName={"Time": True, "start": True}))
+    bands.with_transformation(
+        p.transformation("organize", excludeByName={"Time": True, "start": True})
+    )
     listed = p.rows(
         "Repeats",
         "A click on a sweep opens its trace in the console.",
@@ -72,7 +78,9 @@ def board() -> dashboard.Dashboard:
         5: samples.with_transformation(p.transformation("groupBy", fields=by_sample)),
         6: repeats.thresholds(p.MARGIN).gradient_mode(GraphGradientMode.SCHEME),
         7: bands,
-        8: p.linked(listed, "sweep", "Open the trace", f"${{console:raw}}/results/{p.cell('sweep')}"),
+        8: p.linked(
+            listed, "sweep", "Open the trace", f"${{console:raw}}/results/{p.cell('sweep')}"
+        ),
     }
     # The limit counts for each measurement: the closed batches reach far back, and the results add the open ones.
     newest = f'SELECT "batch" FROM "result", "batch" {_PRODUCT} ORDER BY time DESC LIMIT 5000'

@@ -25,7 +25,9 @@ def board() -> dashboard.Dashboard:
         "$tag_station",
         f'SELECT "deviation_db" AS "deviation" {checks} GROUP BY "station"',
     )
-    tolerances = f'SELECT "tolerance_db" AS "tolerance +", -1 * "tolerance_db" AS "tolerance −" {checks}'
+    tolerances = (
+        f'SELECT "tolerance_db" AS "tolerance +", -1 * "tolerance_db" AS "tolerance −" {checks}'
+    )
     standard.with_target(Target(tolerances, ref_id="B", alias="$col"))
     p.styled(standard, ["tolerance +", "tolerance −"], p.line_style("red", 10, 10))
     noise = p.chart(

@@ -51,8 +51,12 @@ def board() -> dashboard.Dashboard:
         f'SELECT "margin_db" AS "margin" FROM "spectrum" {_WHERE} AND {COUNTS} GROUP BY "bin"',
     )
     greens = ("yellow", "super-light-green", "light-green", "green", "dark-green")
-    spectrum.thresholds(p.colours("red", (0, "orange"), *((3.0 * n, green) for n, green in enumerate(greens, 1))))
-    unpad = p.transformation("renameByRegex", regex=r"^0*(\d+(?:\.\d*[1-9])?)\.?0* MHz", renamePattern="from $1 MHz")
+    spectrum.thresholds(
+        p.colours("red", (0, "orange"), *((3.0 * n, green) for n, green in enumerate(greens, 1)))
+    )
+    unpad = p.transformation(
+        "renameByRegex", regex=r"^0*(\d+(?:\.\d*[1-9])?)\.?0* MHz", renamePattern="from $1 MHz"
+    )
     panels: dict[int, p.Panel] = {
         1: now,
         2: attenuation.unit("dB"),
@@ -87,10 +91,16 @@ def _control_chart() -> p.Panel:
         "centre": p.line_style("green", 2, 6),
         "EWMA limit": p.line_style("blue", 10, 10),
         "step limit": p.line_style("orange", 10, 10),
-        "drift": p.line_style("red", 0, 10),  # dashes of no length, since a line would join two alarms
+        "drift": p.line_style(
+            "red", 0, 10
+        ),  # dashes of no length, since a line would join two alarms
     }
     for name, style in styles.items():
         p.styled(panel, [name], style)
     p.only(panel.line_width(3), ["EWMA"], "custom.lineWidth")
-    p.only(panel.show_points(VisibilityMode.ALWAYS).point_size(6), ["batch mean", "drift"], "custom.showPoints")
+    p.only(
+        panel.show_points(VisibilityMode.ALWAYS).point_size(6),
+        ["batch mean", "drift"],
+        "custom.showPoints",
+    )
     return panel.repeat("band").repeat_direction("h").max_per_row(2).span(24)

@@ -11,7 +11,9 @@ from triax_services.grafana.queries import marks, tag_variable
 FILTERS = ("site", "line", "product", "station")
 
 
-def frame(name: str, title: str, description: str, since: str, panels: Mapping[int, Panel]) -> dashboard.Dashboard:
+def frame(
+    name: str, title: str, description: str, since: str, panels: Mapping[int, Panel]
+) -> dashboard.Dashboard:
     """The keys of `panels` are their ids, which rules and people's bookmarks refer to."""
     # Without the filters: an "All" that was carried along would put several products on one control chart.
     others = dashboard.DashboardLink("Triax").type(DashboardLinkType.DASHBOARDS).tags(["triax"])
@@ -39,7 +41,10 @@ def filters(*single: str) -> dict[str, dashboard.QueryVariable]:
         "product": ('"result"', "site", "line"),
         "station": ('"result", "station"', "site", "line"),
     }
-    return {name: tag_variable(name, *source, many=name not in single) for name, source in sources.items()}
+    return {
+        name: tag_variable(name, *source, many=name not in single)
+        for name, source in sources.items()
+    }
 
 
 def calibration_marks() -> dashboard.AnnotationQuery:

@@ -91,4 +91,6 @@ def board() -> dashboard.Dashboard:
         9: stations,
         10: p.to_batch(batches, "batch"),
     }
-    return frame("line", "Line", "Is anything wrong now?", "24h", panels).variables(list(filters().values()))
+    return frame("line", "Line", "Is anything wrong now?", "24h", panels).variables(
+        list(filters().values())
+    )

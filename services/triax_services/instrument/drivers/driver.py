@@ -10,10 +10,16 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from triax.analyser import AnalyserState, CalibrationMethod, CalibrationStep, SweepSettings
+from triax.rf.analyser import AnalyserState, CalibrationMethod, CalibrationStep, SweepSettings
 from triax.rf.sweep import Sweep
 from triax_services.instrument.drivers.link import AnalyserError, Link
-from triax_services.instrument.drivers.readback import SETTING_QUERIES, Change, Readback, Switch, number
+from triax_services.instrument.drivers.readback import (
+    SETTING_QUERIES,
+    Readback,
+    SettingChange,
+    Switch,
+    number,
+)
 
 log = logging.getLogger(__name__)
 
@@ -47,12 +53,12 @@ class _Survey:
     readback: Readback
     sweep_time_s: float | None
     traces: Traces
-    changes: tuple[Change, ...]
+    changes: tuple[SettingChange, ...]
     """For the switches that stand wrong."""
     correction: Correction
 
 
-def _differences(changes: Sequence[Change]) -> list[str]:
+def _differences(changes: Sequence[SettingChange]) -> list[str]:
     return list(dict.fromkeys(change.difference for change in changes if change.difference))
 
 
@@ -119,7 +125,9 @@ class Driver(ABC):
             survey = self._apply(survey, changes, parameters)
         if left := [*survey.readback.changes(settings), *survey.changes]:
             words = _differences(left) or [change.commands[-1] for change in left]
-            raise AnalyserError(f"the analyser did not take a setting ({'; '.join(words)}): choose a value that it has")
+            raise AnalyserError(
+                f"the analyser did not take a setting ({'; '.join(words)}): choose a value that it has"
+            )
         return found
 
     def sweep(
@@ -129,7 +137,9 @@ class Driver(ABC):
         if not parameters:
             raise AnalyserError("a sweep needs at least one S-parameter")
         before = self._survey(parameters)
-        if not _differences(before.changes) and (before.changes or not set(parameters) <= set(before.traces.ours)):
+        if not _differences(before.changes) and (
+            before.changes or not set(parameters) <= set(before.traces.ours)
+        ):
             before = self._apply(before, before.changes, parameters)
         readback, wrong = before.readback, _differences(before.changes)
         if not readback.is_frequency_sweep:
@@ -146,7 +156,11 @@ class Driver(ABC):
         raise AnalyserError("somebody changed the analyser during the sweep: measure again")
 
     def _take(
-        self, survey: _Survey, expected_s: float, parameters: Sequence[str], on_start: Callable[[float], None] | None
+        self,
+        survey: _Survey,
+        expected_s: float,
+        parameters: Sequence[str],
+        on_start: Callable[[float], None] | None,
     ) -> None:
         self._forget_old_errors()
         if on_start is not None:
@@ -160,17 +174,28 @@ class Driver(ABC):
         # An aborted sweep completes too, and leaves the earlier data in place.
         elapsed_s = time.monotonic() - started
         if survey.sweep_time_s is not None and expected_s > 0.1 and elapsed_s < expected_s / 2:
-            raise AnalyserError(f"the sweep was cut short after {elapsed_s:.2g} of {expected_s:.2g} s: measure again")
+            raise AnalyserError(
+                f"the sweep was cut short after {elapsed_s:.2g} of {expected_s:.2g} s: measure again"
+            )
 
     def _fetch(self, survey: _Survey, parameters: Sequence[str]) -> Sweep:
         link, points, select = self._link, survey.readback.points, survey.traces.ours
         formats = [self._binary_format, "FORM:BORD SWAP"] if self._binary else ["FORM:DATA ASC"]
-        frequency_hz = link.values([*formats, select[parameters[0]], self._stimulus_query], points, binary=self._binary)
+        frequency_hz = link.values(
+            [*formats, select[parameters[0]], self._stimulus_query], points, binary=self._binary
+        )
         ends = (survey.readback.start_hz, survey.readback.stop_hz)
-        if not ((np.diff(frequency_hz) >= 0).all() and np.allclose(frequency_hz[[0, -1]], ends, rtol=1e-3, atol=1)):
-            raise AnalyserError("the analyser's frequencies do not match its start and stop: measure again")
+        if not (
+            (np.diff(frequency_hz) >= 0).all()
+            and np.allclose(frequency_hz[[0, -1]], ends, rtol=1e-3, atol=1)
+        ):
+            raise AnalyserError(
+                "the analyser's frequencies do not match its start and stop: measure again"
+            )
         data = {
-            name: link.values([select[name], self._data_query], 2 * points, binary=self._binary).view(np.complex128)
+            name: link.values(
+                [select[name], self._data_query], 2 * points, binary=self._binary
+            ).view(np.complex128)
             for name in parameters
         }
         link.run([], "reading the sweep")
@@ -181,12 +206,20 @@ class Driver(ABC):
         for error in self._link.take_errors():
             log.warning("an earlier error lay in the analyser's queue: %s", error)
 
-    def _apply(self, survey: _Survey, changes: Sequence[Change], parameters: Sequence[str]) -> _Survey:
+    def _apply(
+        self, survey: _Survey, changes: Sequence[SettingChange], parameters: Sequence[str]
+    ) -> _Survey:
         self._forget_old_errors()
         for change in changes:
-            self._link.run(change.commands, f"a setting ({change.difference or change.commands[-1]})")
-        if missing := [name for name in dict.fromkeys(parameters) if name not in survey.traces.ours]:
-            self._link.run(self._add_traces(survey.traces, missing), f"making the traces {', '.join(missing)}")
+            self._link.run(
+                change.commands, f"a setting ({change.difference or change.commands[-1]})"
+            )
+        if missing := [
+            name for name in dict.fromkeys(parameters) if name not in survey.traces.ours
+        ]:
+            self._link.run(
+                self._add_traces(survey.traces, missing), f"making the traces {', '.join(missing)}"
+            )
         survey = self._survey(parameters)
         if not set(parameters) <= set(survey.traces.ours):
             raise AnalyserError(f"the analyser did not make the traces {', '.join(parameters)}")
@@ -208,24 +241,49 @@ class Driver(ABC):
         readback = Readback.parse([replies[query] for query in SETTING_QUERIES])
         traces = self._parse_traces([replies[query] for query in self._trace_queries])
         # Transmissions come last, S21 the very last, so that the screen and `state` show what matters.
-        order = sorted(set(parameters) & set(traces.ours), key=lambda name: (name[1] != name[2], name == "S21", name))
-        selections: list[list[str]] = [[traces.ours[name]] for name in order] or [[]] * traces.any_selected
+        order = sorted(
+            set(parameters) & set(traces.ours),
+            key=lambda name: (name[1] != name[2], name == "S21", name),
+        )
+        selections: list[list[str]] = [[traces.ours[name]] for name in order] or [
+            []
+        ] * traces.any_selected
         if selections and not traces.any_selected:
             self._link.run(selections[-1], "selecting a trace")
         changes, correction = self._read_switches(selections, averaging=readback.averages > 1)
-        return _Survey(readback, number(replies[timing[0]]) if timing else None, traces, changes, correction)
+        return _Survey(
+            readback, number(replies[timing[0]]) if timing else None, traces, changes, correction
+        )
 
-    def _read_switches(self, selections: list[list[str]], *, averaging: bool) -> tuple[tuple[Change, ...], Correction]:
+    def _read_switches(
+        self, selections: list[list[str]], *, averaging: bool
+    ) -> tuple[tuple[SettingChange, ...], Correction]:
         """What stands wrong in the channel and in each selected trace, and the worst correction among them."""
         of_channel = [_OUTPUT, *self._switches, *(self._averaging_switches if averaging else ())]
         # With no trace to be active, an analyser may refuse any CALC query.
-        of_channel = [switch for switch in of_channel if selections or not switch.header.startswith("CALC")]
-        groups = [([], self._available(of_channel)), *((one, self._available(_TRACE_SWITCHES)) for one in selections)]
-        commands = [part for first, group in groups for part in (*first, *(f"{one.header}?" for one in group))]
+        of_channel = [
+            switch for switch in of_channel if selections or not switch.header.startswith("CALC")
+        ]
+        groups = [
+            ([], self._available(of_channel)),
+            *((one, self._available(_TRACE_SWITCHES)) for one in selections),
+        ]
+        commands = [
+            part
+            for first, group in groups
+            for part in (*first, *(f"{one.header}?" for one in group))
+        ]
         commands += [part for first in selections for part in (*first, self._correction_query)]
         replies = iter(self._link.ask(commands, what="its settings"))
-        changes = [change for first, group in groups for one in group for change in one.change(next(replies), first)]
-        found = [self._corrections.get(reply.strip("'\"+ ").upper(), "doubtful") for reply in replies]
+        changes = [
+            change
+            for first, group in groups
+            for one in group
+            for change in one.change(next(replies), first)
+        ]
+        found = [
+            self._corrections.get(reply.strip("'\"+ ").upper(), "doubtful") for reply in replies
+        ]
         return tuple(changes), min(found, key=_WORST_FIRST.index) if found else "off"
 
     def _state(self, survey: _Survey) -> AnalyserState:

@@ -13,7 +13,12 @@ class Ena(Driver):
     _averaging_switches = (Switch("TRIG:AVER", "1"),)
     _trace_queries = ("CALC1:PAR:COUN?",)
     _correction_query = "SENS1:CORR:STAT?"
-    _corrections: ClassVar[Mapping[str, Correction]] = {"1": "applied", "ON": "applied", "0": "off", "OFF": "off"}
+    _corrections: ClassVar[Mapping[str, Correction]] = {
+        "1": "applied",
+        "ON": "applied",
+        "0": "off",
+        "OFF": "off",
+    }
     _stimulus_query = "SENS1:FREQ:DATA?"
     _data_query = "CALC1:DATA:SDAT?"
     _binary_format = "FORM:DATA REAL"
@@ -21,14 +26,21 @@ class Ena(Driver):
     def _parse_traces(self, replies: Sequence[str]) -> Traces:
         """`others` holds each trace's parameter. A memory has a query of its own here, so any trace will do."""
         numbers = range(1, min(max(round(number(replies[0])), 1), 64) + 1)
-        measured = tuple(unquote(reply).upper() for reply in self._link.ask([f"CALC1:PAR{n}:DEF?" for n in numbers]))
-        return Traces({name: f"CALC1:PAR{measured.index(name) + 1}:SEL" for name in measured}, True, measured)
+        measured = tuple(
+            unquote(reply).upper()
+            for reply in self._link.ask([f"CALC1:PAR{n}:DEF?" for n in numbers])
+        )
+        return Traces(
+            {name: f"CALC1:PAR{measured.index(name) + 1}:SEL" for name in measured}, True, measured
+        )
 
     def _add_traces(self, traces: Traces, parameters: Sequence[str]) -> list[str]:
         count = len(traces.others)
         repeats = [n for n, name in enumerate(traces.others, 1) if name in traces.others[: n - 1]]
         places = [*repeats, *range(count + 1, count + 1 + len(parameters))][: len(parameters)]
-        definitions = [f"CALC1:PAR{n}:DEF {parameter}" for n, parameter in zip(places, parameters, strict=True)]
+        definitions = [
+            f"CALC1:PAR{n}:DEF {parameter}" for n, parameter in zip(places, parameters, strict=True)
+        ]
         return [f"CALC1:PAR:COUN {max(count, *places)}", *definitions]
 
     def _trigger(self, averages: int) -> list[str]:

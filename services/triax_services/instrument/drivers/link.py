@@ -14,7 +14,7 @@ import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource
 
-from triax.errors import TriaxError
+from triax.base.errors import TriaxError
 from triax.rf.sweep import FloatArray
 
 _IDENTITY = re.compile(r"[A-Za-z][ -~]{1,60}?,[ -~]{1,60}?,[ -~]{0,60}?,[ -~]{0,80}")
@@ -22,7 +22,9 @@ _FIELD = re.compile(r"""(?:'[^']*'|"[^"]*"|[^;])+""")
 _ERROR = re.compile(r"([+-]?\d+)\s*,\s*(.*)")
 _MOST_ERRORS = 200
 _CHUNK_BYTES = 1 << 16
-_REMEDY = "Check that it is switched on, its network cable, and that no dialogue is open on its screen"
+_REMEDY = (
+    "Check that it is switched on, its network cable, and that no dialogue is open on its screen"
+)
 
 
 class AnalyserError(TriaxError):
@@ -42,7 +44,9 @@ class Link:
             # The manager is shared by all sessions of the process, so it is never closed.
             manager = pyvisa.ResourceManager(visa_library)
         except (OSError, ValueError) as error:
-            raise AnalyserError(f"cannot load the VISA library '{visa_library}': {error}") from error
+            raise AnalyserError(
+                f"cannot load the VISA library '{visa_library}': {error}"
+            ) from error
         try:
             self.is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
         except ValueError as error:
@@ -54,11 +58,15 @@ class Link:
         try:
             session = manager.open_resource(resource, open_timeout=math.ceil(timeout_s * 1000))
         except Exception as error:  # pyvisa-py raises a bare Exception where it cannot connect.
-            raise AnalyserError(f"cannot reach the analyser at {resource} ({error}). {_REMEDY}") from error
+            raise AnalyserError(
+                f"cannot reach the analyser at {resource} ({error}). {_REMEDY}"
+            ) from error
         self._session = cast("MessageBasedResource", session)
         self._open = True
         # pyvisa-py can neither set TCP_NODELAY nor tell a closed connection from a slow one; its socket can.
-        interface = getattr(getattr(session.visalib, "sessions", {}).get(session.session), "interface", None)
+        interface = getattr(
+            getattr(session.visalib, "sessions", {}).get(session.session), "interface", None
+        )
         self._socket = interface if isinstance(interface, socket.socket) else None
         with self._exchange("the connection"):
             self._session.read_termination = "\n"
@@ -115,7 +123,9 @@ class Link:
                     raise ValueError(f"*OPC? gave {done}")
             errors = self._drain(first)
         if errors:
-            raise AnalyserError(f"the analyser reports an error in {what}: {'; '.join(dict.fromkeys(errors))}")
+            raise AnalyserError(
+                f"the analyser reports an error in {what}: {'; '.join(dict.fromkeys(errors))}"
+            )
 
     def take_errors(self, commands: Sequence[str] = ()) -> list[str]:
         return self._drain(self.ask([*commands, "SYST:ERR?"])[0])
@@ -172,7 +182,9 @@ class Link:
         return np.frombuffer(data, dtype="<f8").astype(np.float64)
 
     def _write(self, *commands: str) -> None:
-        line = ";".join(command if command.startswith("*") else f":{command}" for command in commands)
+        line = ";".join(
+            command if command.startswith("*") else f":{command}" for command in commands
+        )
         self._session.write_raw(line.encode("ascii") + b"\n")
 
     def _read_line(self, wait_s: float) -> str:
@@ -205,7 +217,10 @@ class Link:
             raise AnalyserError(message) from error
 
     def _explain(self, error: BaseException, what: str, wait_s: float) -> str:
-        timed_out = isinstance(error, TimeoutError) or getattr(error, "error_code", 0) == StatusCode.error_timeout
+        timed_out = (
+            isinstance(error, TimeoutError)
+            or getattr(error, "error_code", 0) == StatusCode.error_timeout
+        )
         if timed_out:
             with suppress(ConnectionError):
                 with suppress(TimeoutError):

@@ -19,7 +19,11 @@ def parse_catalogue(catalogue: str, any_selected: bool | None = None) -> Traces:
         for name, parameter in pairs
         if name == trace_name(parameter).upper()
     }
-    return Traces(ours, bool(pairs) if any_selected is None else any_selected, tuple(name for name, _ in pairs))
+    return Traces(
+        ours,
+        bool(pairs) if any_selected is None else any_selected,
+        tuple(name for name, _ in pairs),
+    )
 
 
 def delete_namesakes(traces: Traces, parameters: Sequence[str]) -> list[str]:

@@ -5,7 +5,11 @@ from typing import ClassVar
 
 from triax_services.instrument.drivers.driver import FIXTURE_SWITCHES, Correction, Driver, Traces
 from triax_services.instrument.drivers.link import unquote
-from triax_services.instrument.drivers.named_traces import delete_namesakes, parse_catalogue, trace_name
+from triax_services.instrument.drivers.named_traces import (
+    delete_namesakes,
+    parse_catalogue,
+    trace_name,
+)
 from triax_services.instrument.drivers.readback import Switch
 
 
@@ -14,7 +18,11 @@ class Pna(Driver):
     _averaging_switches = (Switch("SENS1:AVER:MODE", "SWE", optional=True),)
     _trace_queries = ("CALC1:PAR:CAT:EXT?", "CALC1:PAR:SEL?")
     _correction_query = "CALC1:CORR:IND?"
-    _corrections: ClassVar[Mapping[str, Correction]] = {"MAST": "applied", "INT": "interpolated", "NONE": "off"}
+    _corrections: ClassVar[Mapping[str, Correction]] = {
+        "MAST": "applied",
+        "INT": "interpolated",
+        "NONE": "off",
+    }
     _stimulus_query = "SENS1:X?"
     _data_query = "CALC1:DATA? SDATA"
 
@@ -22,7 +30,9 @@ class Pna(Driver):
         return parse_catalogue(replies[0], bool(unquote(replies[1])))
 
     def _add_traces(self, traces: Traces, parameters: Sequence[str]) -> list[str]:
-        definitions = [f"CALC1:PAR:DEF:EXT '{trace_name(parameter)}',{parameter}" for parameter in parameters]
+        definitions = [
+            f"CALC1:PAR:DEF:EXT '{trace_name(parameter)}',{parameter}" for parameter in parameters
+        ]
         return [*delete_namesakes(traces, parameters), *definitions]
 
     def _trigger(self, averages: int) -> list[str]:

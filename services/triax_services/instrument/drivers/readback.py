@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from triax.analyser import SweepSettings
-from triax.units import format_hz
+from triax.base.units import format_hz
+from triax.rf.analyser import SweepSettings
 from triax_services.instrument.drivers.link import AnalyserError, unquote
 
 _SPACINGS = {"LIN": "linear", "LOG": "log"}
@@ -17,7 +17,7 @@ SETTING_QUERIES = (
 
 
 @dataclass(frozen=True)
-class Change:
+class SettingChange:
     commands: tuple[str, ...]
     difference: str = ""
     """In words; empty where the change is only our way of working."""
@@ -33,12 +33,16 @@ class Switch:
     optional: bool = False
     """Set where a model or an option may lack the command."""
 
-    def change(self, reply: str, first: Sequence[str] = ()) -> Iterator[Change]:
+    def change(self, reply: str, first: Sequence[str] = ()) -> Iterator[SettingChange]:
         if reply == self.wanted:
             return
         value = unquote(reply).upper()
-        if not (number(value) == int(self.wanted) if self.wanted.isdigit() else value.startswith(self.wanted)):
-            yield Change((*first, f"{self.header} {self.wanted}"), self.difference)
+        if not (
+            number(value) == int(self.wanted)
+            if self.wanted.isdigit()
+            else value.startswith(self.wanted)
+        ):
+            yield SettingChange((*first, f"{self.header} {self.wanted}"), self.difference)
 
 
 def number(reply: str) -> float:
@@ -53,7 +57,11 @@ def number(reply: str) -> float:
 
 def _hertz(found_hz: float, wanted_hz: float) -> str:
     found, wanted = format_hz(found_hz), format_hz(wanted_hz)
-    return f"{found}, not {wanted}" if found != wanted else f"{found_hz:.13g} Hz, not {wanted_hz:.13g} Hz"
+    return (
+        f"{found}, not {wanted}"
+        if found != wanted
+        else f"{found_hz:.13g} Hz, not {wanted_hz:.13g} Hz"
+    )
 
 
 @dataclass(frozen=True)
@@ -69,16 +77,28 @@ class Readback:
     @classmethod
     def parse(cls, replies: Sequence[str]) -> "Readback":
         """From the replies to SETTING_QUERIES."""
-        start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(number, replies[1:])
+        start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(
+            number, replies[1:]
+        )
         sweep_type = unquote(replies[0]).upper()
         sweep_type = _SWEEP_TYPES.get(sweep_type[:3], sweep_type)
         return cls(
-            sweep_type, start_hz, stop_hz, round(points), bandwidth_hz, power_dbm, round(count) if averaging else 1
+            sweep_type,
+            start_hz,
+            stop_hz,
+            round(points),
+            bandwidth_hz,
+            power_dbm,
+            round(count) if averaging else 1,
         )
 
     @property
     def is_frequency_sweep(self) -> bool:
-        return self.sweep_type in _SPACINGS.values() and self.points > 1 and 0 < self.start_hz < self.stop_hz
+        return (
+            self.sweep_type in _SPACINGS.values()
+            and self.points > 1
+            and 0 < self.start_hz < self.stop_hz
+        )
 
     def settings(self) -> SweepSettings:
         """Where this is no frequency sweep, the nearest that SweepSettings can say."""
@@ -93,12 +113,14 @@ class Readback:
                 averages=self.averages,
             )
         except ValueError as error:
-            raise AnalyserError(f"the analyser's sweep is beyond what Triax can measure: {self}") from error
+            raise AnalyserError(
+                f"the analyser's sweep is beyond what Triax can measure: {self}"
+            ) from error
 
-    def changes(self, wanted: SweepSettings) -> Iterator[Change]:
+    def changes(self, wanted: SweepSettings) -> Iterator[SettingChange]:
         if self.sweep_type != wanted.spacing:
             command = f"SENS1:SWE:TYPE {wanted.spacing[:3].upper()}"
-            yield Change((command,), f"sweep type: {self.sweep_type}, not {wanted.spacing}")
+            yield SettingChange((command,), f"sweep type: {self.sweep_type}, not {wanted.spacing}")
         # Either end may push the other along, so both are always sent.
         ends = (f"SENS1:FREQ:STAR {wanted.start_hz!r}", f"SENS1:FREQ:STOP {wanted.stop_hz!r}")
         for name, found_hz, wanted_hz in (
@@ -106,17 +128,20 @@ class Readback:
             ("stop", self.stop_hz, wanted.stop_hz),
         ):
             if not math.isclose(found_hz, wanted_hz, rel_tol=1e-9, abs_tol=0.5):
-                yield Change(ends, f"{name}: {_hertz(found_hz, wanted_hz)}")
+                yield SettingChange(ends, f"{name}: {_hertz(found_hz, wanted_hz)}")
         if self.points != wanted.points:
-            yield Change((f"SENS1:SWE:POIN {wanted.points}",), f"points: {self.points}, not {wanted.points}")
+            yield SettingChange(
+                (f"SENS1:SWE:POIN {wanted.points}",), f"points: {self.points}, not {wanted.points}"
+            )
         if not math.isclose(self.if_bandwidth_hz, wanted.if_bandwidth_hz, rel_tol=1e-6):
             words = f"IF bandwidth: {_hertz(self.if_bandwidth_hz, wanted.if_bandwidth_hz)}"
-            yield Change((f"SENS1:BWID {wanted.if_bandwidth_hz!r}",), words)
+            yield SettingChange((f"SENS1:BWID {wanted.if_bandwidth_hz!r}",), words)
         if abs(self.power_dbm - wanted.power_dbm) > 0.005:
             words = f"power: {self.power_dbm:g} dBm, not {wanted.power_dbm:g} dBm"
-            yield Change((f"SOUR1:POW {wanted.power_dbm!r}",), words)
+            yield SettingChange((f"SOUR1:POW {wanted.power_dbm!r}",), words)
         if self.averages != wanted.averages:
             on = (f"SENS1:AVER:COUN {wanted.averages}", "SENS1:AVER 1")
-            yield Change(
-                on if wanted.averages > 1 else ("SENS1:AVER 0",), f"averages: {self.averages}, not {wanted.averages}"
+            yield SettingChange(
+                on if wanted.averages > 1 else ("SENS1:AVER 0",),
+                f"averages: {self.averages}, not {wanted.averages}",
             )

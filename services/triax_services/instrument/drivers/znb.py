@@ -4,10 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from triax.analyser import CalibrationStep
+from triax.rf.analyser import CalibrationStep
 from triax_services.instrument.drivers.driver import Correction, Driver, Traces
 from triax_services.instrument.drivers.link import AnalyserError, unquote
-from triax_services.instrument.drivers.named_traces import delete_namesakes, parse_catalogue, trace_name
+from triax_services.instrument.drivers.named_traces import (
+    delete_namesakes,
+    parse_catalogue,
+    trace_name,
+)
 from triax_services.instrument.drivers.readback import Switch, number
 
 _STANDARDS = {"open": "OPEN", "short": "SHOR", "match": "MATC"}
@@ -69,9 +73,13 @@ class Znb(Driver):
     def calibrate(self, step: CalibrationStep, parameters: Sequence[str] = ()) -> None:
         """The analyser holds the steps so far. The earlier calibration stays until the last one has succeeded."""
         if step.method not in ("auto", *_THROUGHS):
-            raise AnalyserError(f"the calibration '{step.method}' has no steps for the analyser to run")
+            raise AnalyserError(
+                f"the calibration '{step.method}' has no steps for the analyser to run"
+            )
         if (step.standard == "unit") != (step.method == "auto") or not step.ports:
-            raise AnalyserError(f"'{step.standard}' on ports {list(step.ports)} is no step of '{step.method}'")
+            raise AnalyserError(
+                f"'{step.standard}' on ports {list(step.ports)} is no step of '{step.method}'"
+            )
         self._forget_old_errors()
         sweep_s = self.state().sweep_time_s
         if step.method == "auto":
@@ -79,17 +87,31 @@ class Znb(Driver):
         else:
             self._measure_standard(step, parameters, sweep_s)
         if step.last and not self._describe_correction()[0]:
-            raise AnalyserError("the analyser ended the calibration without keeping it: calibrate again")
+            raise AnalyserError(
+                "the analyser ended the calibration without keeping it: calibrate again"
+            )
 
     def _use_unit(self, ports: Sequence[int], sweep_s: float) -> None:
-        units = [unquote(name) for name in self._link.ask(["SYST:COMM:RDEV:AKAL:ADDR:ALL?"])[0].split(",")]
+        units = [
+            unquote(name)
+            for name in self._link.ask(["SYST:COMM:RDEV:AKAL:ADDR:ALL?"])[0].split(",")
+        ]
         if not units[0]:
-            raise AnalyserError("the analyser finds no calibration unit: plug its USB lead into the analyser")
-        commands = [f"SYST:COMM:RDEV:AKAL:ADDR '{units[0]}'", f"SENS1:CORR:COLL:AUTO:TYPE FNP,'',{_list(ports)}"]
+            raise AnalyserError(
+                "the analyser finds no calibration unit: plug its USB lead into the analyser"
+            )
+        commands = [
+            f"SYST:COMM:RDEV:AKAL:ADDR '{units[0]}'",
+            f"SENS1:CORR:COLL:AUTO:TYPE FNP,'',{_list(ports)}",
+        ]
         passes = len(ports) * (len(ports) + 3)
-        self._link.run(commands, "the automatic calibration", wait_s=_PORT_DETECTION_S + 2 * passes * sweep_s)
+        self._link.run(
+            commands, "the automatic calibration", wait_s=_PORT_DETECTION_S + 2 * passes * sweep_s
+        )
 
-    def _measure_standard(self, step: CalibrationStep, parameters: Sequence[str], sweep_s: float) -> None:
+    def _measure_standard(
+        self, step: CalibrationStep, parameters: Sequence[str], sweep_s: float
+    ) -> None:
         if step.first:
             self._open_calibration(step, parameters)
         if step.standard == "through":
@@ -97,18 +119,28 @@ class Znb(Driver):
         else:
             standards = [f"{_STANDARDS[step.standard]},{port}" for port in step.ports]
         for standard in standards:
-            self._link.run([f"SENS1:CORR:COLL:SEL {standard}"], f"measuring the {step.standard}", wait_s=4 * sweep_s)
+            self._link.run(
+                [f"SENS1:CORR:COLL:SEL {standard}"],
+                f"measuring the {step.standard}",
+                wait_s=4 * sweep_s,
+            )
         if step.last:
-            self._link.run(["SENS1:CORR:COLL:SAVE:SEL"], "applying the calibration", wait_s=_PORT_DETECTION_S)
+            self._link.run(
+                ["SENS1:CORR:COLL:SAVE:SEL"], "applying the calibration", wait_s=_PORT_DETECTION_S
+            )
 
     def _open_calibration(self, step: CalibrationStep, parameters: Sequence[str]) -> None:
         """A step names only its own ports. The traces are no guide to the rest: an earlier recipe's are still there."""
-        ports = sorted({1, 2, *step.ports, *(int(port) for parameter in parameters for port in parameter[1:])})
+        ports = sorted(
+            {1, 2, *step.ports, *(int(port) for parameter in parameters for port in parameter[1:])}
+        )
         if not re.fullmatch("[A-Za-z0-9]*", step.connector):
             raise AnalyserError(
                 f"'{step.connector}' is no connector type: write it as the analyser does, like PC292MALE"
             )
-        commands = [f"SENS1:CORR:COLL:CONN{port} {step.connector}" for port in ports if step.connector]
+        commands = [
+            f"SENS1:CORR:COLL:CONN{port} {step.connector}" for port in ports if step.connector
+        ]
         commands.append(f"SENS1:CORR:COLL:METH:DEF 'Triax',{step.method.upper()},{_list(ports)}")
         self._link.run(commands, "opening the calibration")
 

@@ -4,7 +4,9 @@ from triax_services.simulator.commands import Call, Commands, boolean, one_of, q
 from triax_services.simulator.dialects.readout import DISPLAY_FORMATS
 
 COMMON = Commands()
-_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(6) for step in (1, 1.5, 2, 3, 5, 7)] + [1e6]
+_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(6) for step in (1, 1.5, 2, 3, 5, 7)] + [
+    1e6
+]
 
 COMMON.add("*IDN?", lambda call: call.analyser.make.identity)
 COMMON.add("*OPT?", lambda call: "0")
@@ -43,7 +45,9 @@ def next_error(call: Call) -> str:
     if not errors:
         return f'{call.analyser.make.plus}0,"No error"'
     error = errors.popleft()
-    text = "".join(letter if letter.isprintable() else " " for letter in str(error)).replace('"', '""')
+    text = "".join(letter if letter.isprintable() else " " for letter in str(error)).replace(
+        '"', '""'
+    )
     return f'{error.code},"{text}"'
 
 
@@ -77,13 +81,17 @@ def span_hz(call: Call) -> float:
 def _set_around(call: Call, centre_hz: float, wanted_span_hz: float) -> None:
     make = call.analyser.make
     half_hz = min(wanted_span_hz / 2, centre_hz - make.lowest_hz, make.highest_hz - centre_hz)
-    call.channel.set_range(max(centre_hz - half_hz, make.lowest_hz), min(centre_hz + half_hz, make.highest_hz))
+    call.channel.set_range(
+        max(centre_hz - half_hz, make.lowest_hz), min(centre_hz + half_hz, make.highest_hz)
+    )
 
 
 @COMMON.on("[SENSe#]:FREQuency:SPAN", takes=1)
 def _set_span(call: Call) -> None:
     make = call.analyser.make
-    _set_around(call, _centre_hz(call), call.arguments.number(0, make.highest_hz - make.lowest_hz, "HZ"))
+    _set_around(
+        call, _centre_hz(call), call.arguments.number(0, make.highest_hz - make.lowest_hz, "HZ")
+    )
 
 
 def _bandwidth(call: Call) -> float:
@@ -116,7 +124,9 @@ def _set_format(call: Call) -> None:
     if call.arguments.keyword(("ASCii", "REAL")) == "ASC":
         call.analyser.value_bits = 0
     else:
-        call.analyser.value_bits = int(call.arguments.keyword(("32", "64"), 1)) if len(call.arguments) > 1 else 32
+        call.analyser.value_bits = (
+            int(call.arguments.keyword(("32", "64"), 1)) if len(call.arguments) > 1 else 32
+        )
 
 
 @COMMON.on("FORMat[:DATA]?")
@@ -128,28 +138,42 @@ def _format(call: Call) -> str:
 COMMON.add("FORMat:BORDer?", lambda call: "SWAP" if call.analyser.little_endian else "NORM")
 COMMON.add("[SENSe#]:FREQuency:STARt?", lambda call: call.channel.start_hz)
 COMMON.add("[SENSe#]:FREQuency:STOP?", lambda call: call.channel.stop_hz)
-COMMON.add("[SENSe#]:FREQuency:CENTer", lambda call: _set_around(call, _frequency(call), span_hz(call)), takes=1)
+COMMON.add(
+    "[SENSe#]:FREQuency:CENTer",
+    lambda call: _set_around(call, _frequency(call), span_hz(call)),
+    takes=1,
+)
 COMMON.add("[SENSe#]:FREQuency:CENTer?", _centre_hz)
 COMMON.add("[SENSe#]:FREQuency:SPAN?", span_hz)
 COMMON.setting("[SENSe#]:FREQuency[:CW|FIXed]", "channel.cw_hz", _frequency)
 COMMON.setting(
-    "[SENSe#]:SWEep:POINts", "channel.points", lambda call: call.arguments.integer(1, call.analyser.make.most_points)
+    "[SENSe#]:SWEep:POINts",
+    "channel.points",
+    lambda call: call.arguments.integer(1, call.analyser.make.most_points),
 )
 COMMON.setting(
-    "[SENSe#]:SWEep:TYPE", "channel.sweep_type", one_of("LINear", "LOGarithmic", "SEGMent", "POWer", "CW", "POINt")
+    "[SENSe#]:SWEep:TYPE",
+    "channel.sweep_type",
+    one_of("LINear", "LOGarithmic", "SEGMent", "POWer", "CW", "POINt"),
 )
 COMMON.setting("[SENSe#]:SWEep:GENeration", "channel.generation", one_of("STEPped", "ANALog"))
 # In seconds of the real clock, so that a client's time-outs and progress bars hold at any speed.
-COMMON.add("[SENSe#]:SWEep:TIME?", lambda call: call.analyser.real_seconds(call.channel.sweep_time_s()))
+COMMON.add(
+    "[SENSe#]:SWEep:TIME?", lambda call: call.analyser.real_seconds(call.channel.sweep_time_s())
+)
 COMMON.add("[SENSe#]:SWEep:TIME:AUTO?", lambda call: not call.channel.least_sweep_time_s)
 COMMON.setting("[SENSe#]:BANDwidth|BWIDth[:RESolution]", "channel.if_bandwidth_hz", _bandwidth)
 COMMON.setting("[SENSe#]:AVERage[:STATe]", "channel.averaging", boolean)
 COMMON.setting("[SENSe#]:AVERage:COUNt", "channel.average_count", whole(1, 1000))
 COMMON.setting("[SENSe#]:CORRection[:STATe]", "channel.correction_on", boolean)
-COMMON.setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "channel.power_dbm", quantity(-60, 15, "DBM"))
+COMMON.setting(
+    "SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "channel.power_dbm", quantity(-60, 15, "DBM")
+)
 COMMON.setting("OUTPut#[:STATe]", "analyser.output_on", boolean)
 COMMON.setting("INITiate#:CONTinuous", "channel.continuous", boolean)
-COMMON.setting("CALCulate#[:SELected]:FORMat", "channel.trace.display_format", one_of(*DISPLAY_FORMATS))
+COMMON.setting(
+    "CALCulate#[:SELected]:FORMat", "channel.trace.display_format", one_of(*DISPLAY_FORMATS)
+)
 COMMON.setting("CALCulate#[:SELected]:TRANsform:TIME:STATe", "channel.trace.time_domain", boolean)
 COMMON.setting("CALCulate#[:SELected]:FILTer[:GATE]:TIME:STATe", "channel.trace.gated", boolean)
 COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME[:TYPE]", "BPAS", one_of("BPASs", "LPASs"))

@@ -36,13 +36,17 @@ def _trigger(call: Call) -> None:
     analyser, channel = call.analyser, call.analyser.channel(1)
     if analyser.trigger_source != "BUS" or not channel.continuous or analyser.busy:
         raise ScpiError(-211)
-    analyser.trigger(channel, channel.average_count if channel.averaging and analyser.averaging_trigger else 1)
+    analyser.trigger(
+        channel, channel.average_count if channel.averaging and analyser.averaging_trigger else 1
+    )
 
 
 @ENA.on("CALCulate#[:SELected]:DATA:FDATa?")
 def _formatted_data(call: Call) -> Reply:
     """Two numbers a point in every format."""
-    return readout.formatted_data(call.analyser, call.channel, call.channel.trace).astype(np.complex128)
+    return readout.formatted_data(call.analyser, call.channel, call.channel.trace).astype(
+        np.complex128
+    )
 
 
 @ENA.on("FORMat:DATA", takes=1)
@@ -55,7 +59,10 @@ def _calibrate(call: Call) -> None:
     calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(least=2))
 
 
-ENA.add("FORMat:DATA?", lambda call: next(name for name, bits in _FORMATS.items() if bits == call.analyser.value_bits))
+ENA.add(
+    "FORMat:DATA?",
+    lambda call: next(name for name, bits in _FORMATS.items() if bits == call.analyser.value_bits),
+)
 ENA.add("CALCulate#:PARameter:COUNt?", lambda call: len(call.channel.traces))
 ENA.add("CALCulate#:PARameter#:DEFine?", lambda call: _numbered_trace(call).parameter)
 ENA.add("CALCulate#:PARameter#:SELect", lambda call: call.channel.select(str(call.suffixes[1])))
@@ -64,11 +71,18 @@ ENA.add(
     lambda call: readout.complex_data(call.analyser, call.channel, call.channel.trace),
 )
 ENA.add("[SENSe#]:FREQuency:DATA?", lambda call: call.analyser.latest(call.channel).stimulus_hz)
-ENA.add("[SENSe#]:CORRection[:STATe]?", lambda call: call.channel.correction_state() not in ("none", "off"))
+ENA.add(
+    "[SENSe#]:CORRection[:STATe]?",
+    lambda call: call.channel.correction_state() not in ("none", "off"),
+)
 ENA.add("SERVice:CHANnel#:TRACe:ACTive?", lambda call: int(call.channel.selected))
 ENA.add("SERVice:CHANnel:ACTive?", lambda call: 1)
 ENA.add("SERVice:PORT:COUNt?", lambda call: call.analyser.make.ports)
-ENA.setting("TRIGger[:SEQuence]:SOURce", "analyser.trigger_source", one_of("INTernal", "EXTernal", "MANual", "BUS"))
+ENA.setting(
+    "TRIGger[:SEQuence]:SOURce",
+    "analyser.trigger_source",
+    one_of("INTernal", "EXTernal", "MANual", "BUS"),
+)
 ENA.add("TRIGger[:SEQuence]:SOURce?", lambda call: call.analyser.trigger_source or "INT")
 ENA.setting("TRIGger[:SEQuence]:AVERage", "analyser.averaging_trigger", boolean)
 ENA.remember("CALCulate#:PARameter#:SPORt", 1, whole(1, 4))

@@ -26,6 +26,12 @@ def _catalogue(call: Call) -> Quoted:
     return catalogue([(name, trace.parameter) for name, trace in call.channel.traces.items()])
 
 
-NAMED_TRACES.add("CALCulate#:PARameter:SELect", lambda call: call.channel.select(call.arguments.text()), takes=2)
+NAMED_TRACES.add(
+    "CALCulate#:PARameter:SELect", lambda call: call.channel.select(call.arguments.text()), takes=2
+)
 NAMED_TRACES.add("CALCulate#:PARameter:SELect?", lambda call: Quoted(call.channel.selected))
-NAMED_TRACES.add("CALCulate#:PARameter:DELete[:NAME]", lambda call: call.channel.delete(call.arguments.text()), takes=1)
+NAMED_TRACES.add(
+    "CALCulate#:PARameter:DELete[:NAME]",
+    lambda call: call.channel.delete(call.arguments.text()),
+    takes=1,
+)

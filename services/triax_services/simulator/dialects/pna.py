@@ -9,7 +9,13 @@ from triax_services.simulator.dialects.named_traces import NAMED_TRACES, define_
 from triax_services.simulator.scpi import Arguments, Quoted, ScpiError
 
 PNA = Commands(COMMON, NAMED_TRACES)
-_INDICATORS = {"none": "NONE", "off": "NONE", "applied": "MAST", "doubtful": "MAST", "interpolated": "INT"}
+_INDICATORS = {
+    "none": "NONE",
+    "off": "NONE",
+    "applied": "MAST",
+    "doubtful": "MAST",
+    "interpolated": "INT",
+}
 
 
 def _define(call: Call) -> None:
@@ -30,14 +36,20 @@ def _set_mode(call: Call) -> None:
 
 @PNA.on("CALCulate#:DATA?", takes=1)
 def _data(call: Call) -> Reply:
-    read = readout.formatted_data if call.arguments.keyword(("FDATA", "SDATA")) == "FDATA" else readout.complex_data
+    read = (
+        readout.formatted_data
+        if call.arguments.keyword(("FDATA", "SDATA")) == "FDATA"
+        else readout.complex_data
+    )
     return read(call.analyser, call.channel, call.channel.trace)
 
 
 @PNA.on("CALCulate#:DATA:SNP:PORTs?", takes=1)
 def _touchstone_data(call: Call) -> Reply:
     """The frequencies, then real and imaginary parts of each parameter in the order of a Touchstone file."""
-    ports = Call(call.analyser, (), Arguments(tuple(call.arguments.text().replace(",", " ").split()))).ports()
+    ports = Call(
+        call.analyser, (), Arguments(tuple(call.arguments.text().replace(",", " ").split()))
+    ).ports()
     pairs = [(j, i) if len(ports) == 2 else (i, j) for i in ports for j in ports]
     rows = readout.matrix_data(call.analyser, call.channel, pairs)
     parts = [part for row in rows for part in (row.real, row.imag)]
@@ -50,14 +62,20 @@ def _indicator(call: Call) -> str:
 
 
 def _trace_numbers(call: Call) -> Quoted:
-    return Quoted(",".join(str(number + 1) for number in range(len(call.analyser.channel(1).traces))) or "EMPTY")
+    return Quoted(
+        ",".join(str(number + 1) for number in range(len(call.analyser.channel(1).traces)))
+        or "EMPTY"
+    )
 
 
 PNA.add("CALCulate#:PARameter[:DEFine]:EXTended", _define, takes=2)
 PNA.add("CALCulate#:PARameter:DEFine", _define, takes=2)
 PNA.add("[SENSe#]:SWEep:MODE?", lambda call: "CONT" if call.channel.continuous else "HOLD")
 PNA.add("[SENSe#]:X[:VALues]?", lambda call: readout.stimulus(call.analyser, call.channel))
-PNA.add("[SENSe#]:CORRection[:STATe]?", lambda call: call.channel.correction_state() not in ("none", "off"))
+PNA.add(
+    "[SENSe#]:CORRection[:STATe]?",
+    lambda call: call.channel.correction_state() not in ("none", "off"),
+)
 PNA.add("INITiate#[:IMMediate]", lambda call: call.analyser.trigger(call.channel, 1))
 PNA.add("SYSTem:CHANnels:CATalog?", lambda call: Quoted(",".join(map(str, call.analyser.channels))))
 PNA.add("SYSTem:ACTive:CHANnel?", lambda call: call.analyser.active_channel)

@@ -34,10 +34,14 @@ def complex_data(analyser: Analyser, channel: Channel, trace: Trace) -> ComplexA
     return response if trace.time_domain else np.fft.fft(response)
 
 
-def matrix_data(analyser: Analyser, channel: Channel, pairs: Sequence[tuple[int, int]]) -> ComplexArray:
+def matrix_data(
+    analyser: Analyser, channel: Channel, pairs: Sequence[tuple[int, int]]
+) -> ComplexArray:
     """One row for each (receiving, driven) pair, all of one sweep."""
     acquisition = analyser.latest(channel)
-    return np.array([acquisition.read(f"S{i}{j}", channel.correction(f"S{i}{j}")) for i, j in pairs])
+    return np.array(
+        [acquisition.read(f"S{i}{j}", channel.correction(f"S{i}{j}")) for i, j in pairs]
+    )
 
 
 def formatted_data(analyser: Analyser, channel: Channel, trace: Trace) -> FloatArray | ComplexArray:

@@ -3,7 +3,17 @@
 from itertools import product
 
 from triax_services.simulator.channel import Channel, Trace
-from triax_services.simulator.commands import MANY, Call, Commands, Reply, boolean, catalogue, one_of, quantity, whole
+from triax_services.simulator.commands import (
+    MANY,
+    Call,
+    Commands,
+    Reply,
+    boolean,
+    catalogue,
+    one_of,
+    quantity,
+    whole,
+)
 from triax_services.simulator.dialects import readout
 from triax_services.simulator.dialects.common import COMMON, next_error, span_hz
 from triax_services.simulator.dialects.named_traces import NAMED_TRACES, define_trace
@@ -15,7 +25,11 @@ ZNB = Commands(COMMON, NAMED_TRACES, ZNB_CALIBRATION)
 
 def _all_traces(call: Call) -> list[tuple[int, str]]:
     """Channel number and name of every trace."""
-    return [(number, name) for number, channel in call.analyser.channels.items() for name in channel.traces]
+    return [
+        (number, name)
+        for number, channel in call.analyser.channels.items()
+        for name in channel.traces
+    ]
 
 
 def _named_trace(call: Call) -> tuple[int, Channel, Trace]:
@@ -33,7 +47,10 @@ def _change_parameter(call: Call) -> None:
 
 @ZNB.on("CALCulate#:PARameter:DEFine:SGRoup", takes=MANY)
 def _define_group(call: Call) -> None:
-    ports, channel = tuple(sorted(call.ports())), call.analyser.channel(call.suffixes[0], create=True)
+    ports, channel = (
+        tuple(sorted(call.ports())),
+        call.analyser.channel(call.suffixes[0], create=True),
+    )
     _delete_group(call)
     channel.group_ports = ports
     for i, j in product(ports, repeat=2):
@@ -49,7 +66,9 @@ def _delete_group(call: Call) -> None:
 
 def _data(call: Call, channel: Channel, trace: Trace, index: int) -> Reply:
     formatted = call.arguments.keyword(("FDATa", "SDATa", "MDATa"), index) == "FDAT"
-    return (readout.formatted_data if formatted else readout.complex_data)(call.analyser, channel, trace)
+    return (readout.formatted_data if formatted else readout.complex_data)(
+        call.analyser, channel, trace
+    )
 
 
 @ZNB.on("CALCulate#:DATA:SGRoup?", takes=1)
@@ -100,7 +119,11 @@ def _set_step(call: Call) -> None:
 
 def _frequency_limit(call: Call) -> float:
     make = call.analyser.make
-    return make.lowest_hz if call.arguments.keyword(("MINimum", "MAXimum")) == "MIN" else make.highest_hz
+    return (
+        make.lowest_hz
+        if call.arguments.keyword(("MINimum", "MAXimum")) == "MIN"
+        else make.highest_hz
+    )
 
 
 @ZNB.on("SYSTem:ERRor:ALL?")
@@ -111,32 +134,56 @@ def _all_errors(call: Call) -> str:
 ZNB.add("*OPT?", lambda call: "ZNB-K2")
 ZNB.add("INSTrument:PORT|TPORT:COUNt?", lambda call: call.analyser.make.ports)
 ZNB.add("SOURce#:GROup#:COUNt?", lambda call: 1)
-ZNB.add("SOURce#:GROup#:PORTs?", lambda call: ",".join(map(str, range(1, call.analyser.make.ports + 1))))
+ZNB.add(
+    "SOURce#:GROup#:PORTs?", lambda call: ",".join(map(str, range(1, call.analyser.make.ports + 1)))
+)
 ZNB.add("SOURce#:LPORt#?", lambda call: call.suffixes[1])
 ZNB.add("SYSTem:FREQuency?", _frequency_limit, takes=1)
 ZNB.add("DISPlay[:WINDow#]:CATalog?", lambda call: catalogue([(1, 1)]))
 ZNB.add("INSTrument:NSELect?", lambda call: call.analyser.active_channel)
 ZNB.add("STATus:QUEStionable:INTegrity:HARDware[:CONDition|EVENt]?", lambda call: 0)
 ZNB.add("CONFigure:CHANnel#[:STATe]?", lambda call: call.suffixes[0] in call.analyser.channels)
-ZNB.add("CONFigure:CHANnel#:CATalog?", lambda call: catalogue([(n, c.name) for n, c in call.analyser.channels.items()]))
+ZNB.add(
+    "CONFigure:CHANnel#:CATalog?",
+    lambda call: catalogue([(n, c.name) for n, c in call.analyser.channels.items()]),
+)
 ZNB.setting("CONFigure:CHANnel#:NAME", "channel.name", lambda call: Quoted(call.arguments.text()))
 ZNB.add("CONFigure:CHANnel#:NAME?", lambda call: Quoted(call.channel.name))
-ZNB.add("CONFigure:TRACe#:CATalog?", lambda call: catalogue([(n, t[1]) for n, t in enumerate(_all_traces(call), 1)]))
+ZNB.add(
+    "CONFigure:TRACe#:CATalog?",
+    lambda call: catalogue([(n, t[1]) for n, t in enumerate(_all_traces(call), 1)]),
+)
 ZNB.add("CONFigure:TRACe#:CHANnel:NAME:ID?", lambda call: _named_trace(call)[0], takes=1)
 ZNB.add("CALCulate#:PARameter:SDEFine", define_trace, takes=2)
-ZNB.add("CALCulate#:PARameter:MEASure?", lambda call: Quoted(_named_trace(call)[2].parameter), takes=1)
-ZNB.add("CALCulate#:PARameter:DEFine:SGRoup?", lambda call: ",".join(map(str, call.channel.group_ports)) or "NONE")
+ZNB.add(
+    "CALCulate#:PARameter:MEASure?", lambda call: Quoted(_named_trace(call)[2].parameter), takes=1
+)
+ZNB.add(
+    "CALCulate#:PARameter:DEFine:SGRoup?",
+    lambda call: ",".join(map(str, call.channel.group_ports)) or "NONE",
+)
 ZNB.add("CALCulate#:DATA?", lambda call: _data(call, call.channel, call.channel.trace, 0), takes=1)
 ZNB.add("CALCulate#:DATA:TRACe?", lambda call: _data(call, *_named_trace(call)[1:], 1), takes=2)
 ZNB.add("CALCulate#:DATA:STIMulus?", lambda call: readout.stimulus(call.analyser, call.channel))
-ZNB.add("INITiate#[:IMMediate][:DUMMy]", lambda call: call.analyser.trigger(call.channel, call.channel.sweep_count))
+ZNB.add(
+    "INITiate#[:IMMediate][:DUMMy]",
+    lambda call: call.analyser.trigger(call.channel, call.channel.sweep_count),
+)
 ZNB.add("[SENSe#]:SWEep:STEP?", lambda call: span_hz(call) / max(call.channel.points - 1, 1))
 ZNB.setting("[SENSe#]:SWEep:COUNt", "channel.sweep_count", whole(1, 100_000))
-ZNB.setting("[SENSe#]:AVERage:MODE", "channel.average_mode", one_of("AUTO", "FLATten", "REDuce", "MOVing"))
+ZNB.setting(
+    "[SENSe#]:AVERage:MODE", "channel.average_mode", one_of("AUTO", "FLATten", "REDuce", "MOVing")
+)
 ZNB.setting("SOURce#:FREQuency#[:CW|FIXed]", "channel.cw_hz", quantity(1, 1e12, "HZ"))
-ZNB.remember("TRIGger#[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal", "MANual", "MULTiple"))
+ZNB.remember(
+    "TRIGger#[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal", "MANual", "MULTiple")
+)
 ZNB.remember("CONFigure:CHANnel#:MEASure[:STATe]", True, boolean)
-ZNB.remember("CALCulate#:TRANsform:TIME:WINDow", "HANN", one_of("RECT", "HAMMing", "HANN", "BOHMan", "DCHebyshev"))
+ZNB.remember(
+    "CALCulate#:TRANsform:TIME:WINDow",
+    "HANN",
+    one_of("RECT", "HAMMing", "HANN", "BOHMan", "DCHebyshev"),
+)
 ZNB.remember("[SENSe#]:ROSCillator[:SOURce]", "INT", one_of("INTernal", "EXTernal"))
 ZNB.remember("[SENSe#]:ROSCillator:EXTernal:FREQuency", 10e6, quantity(1e6, 20e6, "HZ"))
 ZNB.remember("[SENSe#]:CORRection:EDELay#[:TIME]", 0.0, quantity(0, 0, "S"))

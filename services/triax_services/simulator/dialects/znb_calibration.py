@@ -9,7 +9,11 @@ ZNB_CALIBRATION = _ZNB = Commands()
 _UNIT = "ZN-Z54-92::SIMULATED"
 _STATES = {"none": "", "off": "CAL OFF", "applied": "CAL", "interpolated": "CAI", "doubtful": "CA?"}
 _STANDARDS = {"OPEN": "open", "SHOR": "short", "MATC": "match", "THR": "through", "UTHR": "through"}
-_CONNECTORS = [kind + sex for kind in ("N50", "N75", "PC35", "PC292", "PC24", "SMA") for sex in ("MALE", "FEMale")]
+_CONNECTORS = [
+    kind + sex
+    for kind in ("N50", "N75", "PC35", "PC292", "PC24", "SMA")
+    for sex in ("MALE", "FEMale")
+]
 
 
 def _calibration(call: Call) -> Calibration:
@@ -71,7 +75,10 @@ def _calibrate_all_terms(call: Call) -> None:
 @_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO:PORTs:CONNection?")
 def _unit_connections(call: Call) -> str:
     connected = call.analyser.bench.unit_ports
-    return ",".join(f"{port},{port if port in connected else 0}" for port in range(1, call.analyser.make.ports + 1))
+    return ",".join(
+        f"{port},{port if port in connected else 0}"
+        for port in range(1, call.analyser.make.ports + 1)
+    )
 
 
 @_ZNB.on("[SENSe#]:CORRection:COLLect:METHod:DEFine", takes=MANY)
@@ -88,15 +95,23 @@ def _acquire(call: Call) -> None:
     count = 2 if name == "through" else 1
     if len(ports := call.ports(1, least=count)) > count:
         raise ScpiError(-108)
-    if name == "through" and collection is not None and (keyword == "UTHR") != (collection.method == "UOSM"):
+    if (
+        name == "through"
+        and collection is not None
+        and (keyword == "UTHR") != (collection.method == "UOSM")
+    ):
         raise ScpiError(-221, f"{keyword} is no standard of {collection.method}")
     calibration.acquire(call.analyser, call.channel, name, ports)
 
 
 _ZNB.add(
-    "[SENSe#]:CORRection:COLLect:SAVE:SELected[:DUMMy]", lambda call: calibration.apply(call.analyser, call.channel)
+    "[SENSe#]:CORRection:COLLect:SAVE:SELected[:DUMMy]",
+    lambda call: calibration.apply(call.analyser, call.channel),
 )
 _ZNB.add("[SENSe#]:CORRection:DATE?", _date)
-_ZNB.add("[SENSe#]:CORRection:DATA:PARameter#:COUNt?", lambda call: int(call.channel.calibration is not None))
+_ZNB.add(
+    "[SENSe#]:CORRection:DATA:PARameter#:COUNt?",
+    lambda call: int(call.channel.calibration is not None),
+)
 _ZNB.add("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess[:ALL]?", _unit)
 _ZNB.remember("[SENSe#]:CORRection:COLLect:CONNection#", "PC292MALE", one_of(*_CONNECTORS))

@@ -1,0 +1,19 @@
+"""The names of the line's processes."""
+
+BUS = "bus"
+ARCHIVER = "archiver"
+ANALYSIS = "analysis"
+ORCHESTRATOR = "orchestrator"
+ALERTER = "alerter"
+CONSOLE = "console"
+IMPORTER = "importer"
+
+SERVER_PROCESSES = (BUS, ARCHIVER, ANALYSIS, ORCHESTRATOR, ALERTER, CONSOLE)
+"""The processes that every line server runs."""
+
+PIPELINE = (ORCHESTRATOR, ANALYSIS, ALERTER, ARCHIVER)
+"""The consumers that should have caught up before the line stops."""
+
+
+def instrument_name(station: str) -> str:
+    return f"instrument-{station}"

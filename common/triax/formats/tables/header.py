@@ -1,0 +1,175 @@
+"""The headings of a block of numbers, from whatever its dialect writes above it."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+from triax.base.errors import TriaxError
+from triax.formats.numbers import is_number
+from triax.formats.tables.blocks import Block, is_comment
+from triax.formats.tables.cells import SEPARATORS, split_cells
+from triax.formats.tables.headings import (
+    Heading,
+    form_in,
+    hz_per_unit,
+    is_frequency,
+    is_other_stimulus,
+    parameters_in,
+    parse_heading,
+)
+from triax.formats.text import excerpt, fold
+
+_SETTING = re.compile(
+    r"\W{0,4}(data unit|freq unit|data|meas type|format|trace name|stop frequency)(?![a-z])[\s,;:=\"]*(.*?)[\s,;\"]*",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[(\[]?(?:[kmg]?hz|db|dbm|deg|°|rad|[mnp]?s|u|lin|-|1|re\.?|im\.?)[)\]]?")
+_BARE_UNIT = re.compile(r"(?<=\w) ([kmg]?hz|db|deg)(?!\S)", re.IGNORECASE)
+_LOOK_BACK = 6
+_MAX_COLUMNS = 1000
+
+
+@dataclass(frozen=True)
+class Header:
+    frequency_column: int
+    hz_per_unit: float | None
+    headings: tuple[Heading, ...]
+    """One for each column, the frequency's included."""
+    line: int | None = field(default=None, compare=False)
+
+
+def settings_above(block: Block) -> dict[str, str]:
+    """The `key value` lines with which FieldFox and Siglent files describe a trace."""
+    matches = (_SETTING.fullmatch(line[:300]) for _, line in block.above[-100:])
+    return {match[1].lower(): match[2] for match in matches if match}
+
+
+def find_header(block: Block, separator: str, width: int) -> Header | None:
+    """None where no line above the block can be its header row."""
+    settings = settings_above(block)
+    if "data" in settings and settings.keys() & {"data unit", "freq unit"}:
+        begin = next(
+            (number for number, line in block.above if fold(line).strip(' \t,;"') == "begin"), None
+        )
+        return replace(_fieldfox(settings, separator, width), line=begin)
+    lines = [line for _, line in block.above[-_LOOK_BACK:]]
+    for index in reversed(range(len(lines))):
+        cells = _header_cells(lines[index], separator, width)
+        column = next((column for column, cell in enumerate(cells) if is_frequency(cell)), None)
+        if (
+            column is None
+            or len(cells) < 2
+            or _is_title(cells, column, width, last=index == len(lines) - 1)
+        ):
+            continue
+        if index and all(_UNIT.fullmatch(fold(cell)) for cell in cells[column : column + 1]):
+            cells = _stack(_header_cells(lines[index - 1], separator, width), cells, column)
+        elif index + 1 < len(lines):
+            units = _header_cells(lines[index + 1], separator, width)
+            if all(not cell or _UNIT.fullmatch(fold(cell)) or form_in(cell) for cell in units):
+                cells = _stack(cells, units, column)
+        headings = tuple(_with_settings(parse_heading(cell), settings) for cell in cells)
+        return Header(
+            column, hz_per_unit(cells[column]), headings, block.above[index - len(lines)][0]
+        )
+    return _without_frequency(lines[-1], separator, width) if lines else None
+
+
+def _is_title(cells: list[str], column: int, width: int, *, last: bool) -> bool:
+    """Lines such as "Start frequency;30 MHz" speak of frequency too."""
+    if any(map(is_number, cells[column + 1 : column + 2])) or column >= width:
+        return True
+    return not last and len(cells) > width + 1
+
+
+def _header_cells(line: str, separator: str, width: int) -> list[str]:
+    line = re.sub(r'^("?)(?:[#!%]|//)+ *', r"\1", line)
+    # Some analysers write the header with commas whatever separates the numbers.
+    options = [
+        _rejoin(split_cells(line, other)[:_MAX_COLUMNS], other)
+        for other in (separator, *SEPARATORS[:-1])
+    ]
+    words = _rejoin(_BARE_UNIT.sub(r" (\1)", line).split()[:_MAX_COLUMNS], " ")
+    fitting = [cells for cells in options if len(cells) == width]
+    if not fitting and len(words) == width and (separator == " " or max(map(len, options)) == 1):
+        return words
+    return fitting[0] if fitting else max(options, key=lambda cells: len(cells) > 1)
+
+
+def _rejoin(cells: list[str], separator: str) -> list[str]:
+    """Undoes cuts inside a heading, as in `S(2,1)` between commas or `Level (dB)` between spaces."""
+    joined: list[str] = []
+    for cell in cells:
+        last = joined[-1] if joined else ""
+        is_open = len(last) < 100 and last.count("(") + last.count("[") > last.count(
+            ")"
+        ) + last.count("]")
+        if last and (
+            is_open
+            or (separator == " " and cell.startswith(("(", "[", "/")) and last[-1] not in ")]")
+        ):
+            joined[-1] += separator + cell
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _stack(names: list[str], units: list[str], column: int) -> list[str]:
+    """A row of names over a row of units. A name may span several columns."""
+    if len(names) <= column + 1 or not (is_frequency(names[column]) or not names[column]):
+        return units
+    stacked, name = [], ""
+    for index in range(max(len(names), len(units))):
+        name = (names[index] if index < len(names) else "") or name
+        unit = units[index].strip("()[]") if index < len(units) else ""
+        stacked.append(f"{name} [{unit}]".strip() if unit else name)
+    return stacked
+
+
+def _with_settings(heading: Heading, settings: dict[str, str]) -> Heading:
+    if "meas type" not in settings or heading.parameter:
+        return heading
+    shown = settings.get("format", "")
+    return replace(
+        heading,
+        text=" ".join(filter(None, (settings.get("trace name"), settings["meas type"], shown)))[
+            :200
+        ],
+        parameter=next(iter(parameters_in(settings["meas type"])), None),
+        form=form_in(shown) or ("other" if shown else ""),
+        name=fold(settings.get("trace name", "")),
+        memory=parse_heading(settings.get("trace name", "")).memory,
+    )
+
+
+def _fieldfox(settings: dict[str, str], separator: str, width: int) -> Header:
+    cells = _header_cells(settings["data"], separator, width)
+    if not cells or not is_frequency(cells[0]):
+        raise _not_over_frequency(settings["data"])
+    units = re.split(r"[,;\t]", settings.get("data unit", ""))[-max(len(cells) - 1, 1) :]
+    headings = [Heading(cells[0])]
+    for index, cell in enumerate(cells[1:]):
+        unit = units[min(index, len(units) - 1)].strip(' "')
+        headings.append(parse_heading(f"{cell} [{unit}]" if unit and not form_in(cell) else cell))
+    return Header(0, hz_per_unit(settings.get("freq unit", "")), tuple(headings))
+
+
+def _without_frequency(line: str, separator: str, width: int) -> Header | None:
+    """A header row in words that we do not know: the first column is then taken for the frequency."""
+    cells = _header_cells(line, separator, width)
+    first = next((cell for cell in cells if cell), "")
+    if len(cells) > 1 and is_other_stimulus(first) and not parameters_in(first):
+        raise _not_over_frequency(first)
+    # "Gain (dB)" in a title is no heading; "! S21(dB)" is what is left of one when the frequencies are switched off.
+    is_heading = len(cells) > 1 or (is_comment(line) and len(first) < 12)
+    if is_heading and len(cells) <= width and parse_heading(first).form:
+        raise TriaxError(f"there is no frequency column: the table starts with {excerpt(first)}")
+    if len(cells) != width or is_comment(line) or any(map(is_number, cells)):
+        return None
+    column = 0 if first == cells[0] or len(cells) == 2 else cells.index(first)
+    return Header(column, hz_per_unit(cells[column]), tuple(map(parse_heading, cells)))
+
+
+def _not_over_frequency(heading: str) -> TriaxError:
+    return TriaxError(
+        f"the sweep runs over {excerpt(heading)}, not over frequency; export a frequency sweep"
+    )

@@ -1,0 +1,5 @@
+"""Every message, each defined once. Importing the package registers them all with the codec."""
+
+from triax.messages import alerts, base, batches, calibration, commands, drift, measuring, parking
+
+__all__ = ["alerts", "base", "batches", "calibration", "commands", "drift", "measuring", "parking"]

@@ -1,0 +1,102 @@
+"""Calibrations and check standards."""
+
+from typing import Literal
+
+from triax.base.models import DataModel
+from triax.messages.base import Message
+from triax.rf.analyser import AnalyserState, CalibrationMethod
+from triax.rf.sweep import Sweep
+
+VerificationName = Literal["match", "through", "isolation"]
+
+
+class CalibrationValidity(DataModel):
+    """What a verified calibration holds for. It goes with each order and each sweep."""
+
+    calibration_id: str
+    method: CalibrationMethod
+    made_at_s: float
+    valid_until_s: float
+    analyser: AnalyserState
+
+    def problems(self, analyser: AnalyserState, at_s: float) -> list[str]:
+        """Why this calibration does not cover a sweep taken at that time and in that state."""
+        sealed = self.analyser
+        checks = (
+            (at_s > self.valid_until_s, "the calibration has expired"),
+            (analyser.identity != sealed.identity, "this is not the analyser that was calibrated"),
+            (
+                analyser.settings != sealed.settings,
+                "the sweep settings are not those that were calibrated",
+            ),
+            (
+                analyser.correction != sealed.correction,
+                f"the analyser's error correction is {analyser.correction}",
+            ),
+            (
+                analyser.correction_id != sealed.correction_id,
+                "the analyser's calibration is not the verified one",
+            ),
+        )
+        return [text for failed, text in checks if failed]
+
+
+class Verification(DataModel):
+    name: VerificationName
+    passed: bool
+    required: bool
+    """A through normalisation leaves the match uncorrected, so there the match is only recorded."""
+    worst_db: float | None
+    tolerance_db: float
+    text: str
+    sweep: Sweep
+
+
+class CalibrationRecorded(Message):
+    """A calibration that was verified, or that failed its verification and so has no seal."""
+
+    TYPE = "calibration"
+
+    station: str
+    line: str
+    operator: str
+    method: CalibrationMethod
+    analyser: AnalyserState
+    seal: CalibrationValidity | None
+    verifications: tuple[Verification, ...]
+    normalisation: Sweep | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.station
+
+    @property
+    def worst_db(self) -> dict[str, float]:
+        """Of each step that counts, as it passed."""
+        passed = (step for step in self.verifications if step.required and step.passed)
+        return {step.name: step.worst_db for step in passed if step.worst_db is not None}
+
+    @property
+    def noise_floor(self) -> Sweep | None:
+        return next((step.sweep for step in self.verifications if step.name == "isolation"), None)
+
+
+class CheckRecorded(Message):
+    """A sweep of the station's check standard, compared with the first one."""
+
+    TYPE = "check"
+
+    station: str
+    line: str
+    operator: str
+    calibration_id: str
+    is_reference: bool
+    passed: bool
+    deviation_db: float | None
+    tolerance_db: float
+    text: str
+    sweep: Sweep
+
+    @property
+    def subject(self) -> str:
+        return self.station

@@ -1,0 +1,215 @@
+"""From an order to a result."""
+
+from typing import Literal
+
+from triax.base.models import DataModel
+from triax.messages.base import Expiring, Message, Source, derive_id
+from triax.messages.calibration import CalibrationValidity
+from triax.rf.analyser import AnalyserState, CalibrationStep, SweepSettings
+from triax.rf.judgement import Judgement
+from triax.rf.sweep import Sweep
+
+
+class Labels(DataModel):
+    """What lay in the tube. The product is the recipe's name."""
+
+    batch_id: str
+    batch: str
+    product: str
+    line: str
+    station: str
+    sample: str
+    repeat: int
+    operator: str
+
+
+class SweepContext(DataModel):
+    """Where a sweep belongs. A measurement is the set of sweeps behind one result, and has the id of its first."""
+
+    labels: Labels
+    measurement_id: str
+    position: str = ""
+    recipe: str
+    """The whole recipe, as `Recipe.to_text` gives it."""
+
+
+class Order(Expiring):
+    """Work for one analyser. Its instrument service replies exactly once, with `SweepTaken` or `OrderDone`."""
+
+    TYPE = "order"
+
+    station: str
+    settings: SweepSettings
+    parameters: tuple[str, ...]
+    slot: SweepContext | None = None
+    """Set for a sample's sweep."""
+    seal: CalibrationValidity | None = None
+    """Set where the sweep must not be taken without this calibration."""
+    step: CalibrationStep | None = None
+    """Set where the analyser is to measure a calibration standard, and return no sweep."""
+    hand_over: bool = False
+    """Only set the analyser up, then leave its front panel to a person until the next order."""
+
+    @property
+    def topic(self) -> str:
+        return order_topic(self.station)
+
+
+def order_topic(station: str) -> str:
+    return f"{Order.TYPE}/{station}"
+
+
+def ordered_sweep_id(order_id: str) -> str:
+    return derive_id("sweep", order_id)
+
+
+class OrderDone(Message):
+    """The end of any order but a sample's sweep that was taken."""
+
+    TYPE = "order-done"
+
+    order_id: str
+    station: str
+    problem: str | None = None
+    calibration_lost: bool = False
+    sweep: Sweep | None = None
+    analyser: AnalyserState | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.station
+
+
+class SweepTaken(Message):
+    """A sample's raw sweep. Its id is derived from its order's, or from its file."""
+
+    TYPE = "sweep"
+
+    slot: SweepContext
+    sweep: Sweep
+    source: Source = "bench"
+    analyser: AnalyserState | None = None
+    seal: CalibrationValidity | None = None
+    file: str = ""
+    software: str
+
+    @property
+    def subject(self) -> str:
+        return self.slot.measurement_id
+
+    @property
+    def in_batch(self) -> str:
+        return self.slot.labels.batch_id
+
+
+class Result(Message):
+    TYPE = "result"
+
+    measurement_id: str
+    revision: int = 1
+    measured_at_s: float
+    labels: Labels
+    source: Source
+    judgement: Judgement
+    sweep_ids: tuple[str, ...]
+    recipe_version: str
+    recipe: str = ""
+    """Empty where it is the recipe that the sweeps carry."""
+    limit: str
+    limit_version: str = ""
+    """Changes with the limit's figures, and with nothing else."""
+    calibration_id: str = ""
+    reference_id: str = ""
+    analyser: str = ""
+    software: str
+    revised_by: str = ""
+    revision_reason: str = ""
+
+    @property
+    def subject(self) -> str:
+        return self.measurement_id
+
+    @property
+    def in_batch(self) -> str:
+        return self.labels.batch_id
+
+
+class Voided(Message):
+    """The measurement no longer counts. Its sweeps and results stay."""
+
+    TYPE = "void"
+
+    measurement_id: str
+    batch_id: str
+    reason: str
+    by: str
+
+    @property
+    def subject(self) -> str:
+        return self.measurement_id
+
+
+class ReferenceStored(Message):
+    """The trace of a well-seated sample, for the mounting and tension checks. Without a sweep it ends them."""
+
+    TYPE = "reference"
+
+    station: str
+    product: str
+    measurement_id: str = ""
+    sweep: Sweep | None
+    by: str
+
+    @property
+    def subject(self) -> str:
+        return reference_subject(self.station, self.product)
+
+
+def reference_subject(station: str, product: str) -> str:
+    return f"{station}/{product}"
+
+
+Connect = Literal[
+    "", "sample", "unit", "open", "short", "match", "through", "loads", "check-standard"
+]
+
+
+class StationChanged(Message):
+    """All that an operator needs to see of a station. Each one replaces the one before."""
+
+    TYPE = "station"
+
+    station: str
+    line: str
+    revision: int
+    """Rises with each change. A command names it, and so cannot act on a prompt that its sender has not seen."""
+    task: Literal["", "sample", "calibration", "check"] = ""
+    phase: Literal["idle", "ready", "busy", "finished"] = "idle"
+    """`ready` waits for `Proceed` to sweep; `finished` waits for `Proceed` to release the sample."""
+    prompt: str = ""
+    connect: Connect = ""
+    ports: tuple[int, ...] = ()
+    step: int = 0
+    """The repeat of a sample, or the step of a calibration, from 1."""
+    steps: int = 0
+    position: str = ""
+    operator: str = ""
+    batch_id: str = ""
+    batch: str = ""
+    sample: str = ""
+    product: str = ""
+    method: str = ""
+    notice: str = ""
+    """How the last step ended, where the operator should know."""
+    notice_is_problem: bool = False
+    result: Result | None = None
+    """The last result of the sample in hand, or of the one just released, without its spectrum."""
+    seal: CalibrationValidity | None = None
+    calibration_problem: str = "the station has not been calibrated"
+    check_due_at_s: float | None = None
+    check_problem: str = ""
+    """Set after a failed check standard. The station measures no sample until a check passes."""
+
+    @property
+    def subject(self) -> str:
+        return self.station

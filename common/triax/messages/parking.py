@@ -1,0 +1,35 @@
+"""Events that a consumer could not handle."""
+
+from typing import Literal
+
+from triax.messages.base import Command, Message
+
+
+class Parked(Message):
+    TYPE = "parked"
+
+    consumer: str
+    event_id: str
+    event_topic: str
+    error: str
+
+    @property
+    def subject(self) -> str:
+        return self.consumer
+
+
+class Unpark(Command):
+    """`dismiss` stops the reports; the events stay in the consumer's store."""
+
+    TYPE = "unpark"
+
+    consumer: str
+    action: Literal["retry", "dismiss"]
+
+    @property
+    def topic(self) -> str:
+        return unpark_topic(self.consumer)
+
+
+def unpark_topic(consumer: str) -> str:
+    return f"{Unpark.TYPE}/{consumer}"

@@ -1,0 +1,1 @@
+"""Judging and summarising sweep files, with no line running."""

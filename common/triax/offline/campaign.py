@@ -1,0 +1,271 @@
+"""A folder of sweep files as samples with their repeats: read, judged and summarised."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from triax.base.errors import TriaxError
+from triax.formats.names import MeasurementFiles, SampleName, group_measurements, name_files
+from triax.formats.read import sweep_files
+from triax.formats.text import fold
+from triax.formats.values import parse_units
+from triax.offline.analysis import judge_files
+from triax.recipes.load import DEFAULT_RECIPE, load_recipe
+from triax.recipes.model import Recipe
+from triax.rf.judgement import Judgement
+from triax.stats.repeats import Envelope, MeanEnvelope, mean_envelope
+from triax.stats.sample import Summary, Uncertainty, summarise_repeats, summarise_samples
+
+
+@dataclass(frozen=True)
+class Repeat:
+    number: int | None
+    files: tuple[Path, ...]
+    judgement: Judgement
+    envelope: Envelope
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    files: tuple[Path, ...]
+    reason: str
+    harmless: bool = False
+    """A second copy of a sweep: nothing is missing for it."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: SampleName
+    recipe: Recipe
+    repeats: tuple[Repeat, ...]
+    """Those that count."""
+    left_out: tuple[LeftOut, ...]
+    summary: Summary
+    envelope: MeanEnvelope
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Group:
+    label: str
+    samples: tuple[Sample, ...]
+    summary: Summary
+    envelope: MeanEnvelope
+
+
+@dataclass(frozen=True)
+class Campaign:
+    samples: tuple[Sample, ...]
+    left_out: tuple[LeftOut, ...]
+    """All of them, also the unreadable files that belong to no sample."""
+    uncertainty: Uncertainty
+
+
+@dataclass
+class _Pile:
+    name: SampleName
+    recipe: Recipe | None = None
+    repeats: list[Repeat] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+
+
+FACTS: dict[str, Callable[[Sample], str]] = {
+    "group": lambda sample: sample.name.group or "",
+    "connector": lambda sample: sample.name.connector or "",
+    "method": lambda sample: sample.recipe.method,
+    "tube": lambda sample: f"{sample.recipe.fixture.coupling_length_m:g} m tube",
+    "length": lambda sample: (
+        f"{sample.name.sample_length_m:g} m sample" if sample.name.sample_length_m else ""
+    ),
+}
+"""What samples can be grouped by."""
+
+
+def name_overrides(name: SampleName, recipe: Recipe) -> tuple[str, ...]:
+    """The keys of a recipe that a file's name sets, as `load_recipe` takes them. The user's own go after these."""
+    # Two lengths and no "TIT" mean triaxial only among the methods that have a tube.
+    method = None if name.method == "triaxial" and not recipe.in_tube else name.method
+    keys = {
+        "method": method,
+        "fixture.coupling_length_m": name.tube_m,
+        "cable.sample_length_m": name.sample_length_m,
+    }
+    return tuple(f"{key}={value}" for key, value in keys.items() if value is not None)
+
+
+def read_campaign(
+    paths: Iterable[Path | str],
+    recipe: str | Path = DEFAULT_RECIPE,
+    overrides: Sequence[str] = (),
+    *,
+    pattern: str | None = None,
+    one_sample: str | None = None,
+    parameter: str | None = None,
+    unit: str | None = None,
+    uncertainty: Uncertainty | None = None,
+    track: Callable[[Sequence[MeasurementFiles]], Iterable[MeasurementFiles]] = iter,
+) -> Campaign:
+    """Files and folders, grouped into samples by their names. A file that cannot be judged stops no other.
+
+    With `one_sample`, all files are repeats of a sample of that name. `track` may wrap the work in a progress bar.
+    """
+    uncertainty = uncertainty or Uncertainty()
+    parse_units(unit)
+    base = load_recipe(recipe, overrides)
+
+    @cache
+    def recipe_with(from_name: tuple[str, ...]) -> Recipe:
+        return load_recipe(recipe, (*from_name, *overrides)) if from_name else base
+
+    def recipe_for(name: SampleName) -> Recipe:
+        return recipe_with(name_overrides(name, base))
+
+    files = sweep_files(paths)
+    named = (
+        name
+        for name in name_files(files, pattern)
+        if name.method in ("line-injection", "absorbing-clamp")
+    )
+    grouping = recipe_for(SampleName(method=next(named, SampleName()).method))
+    piles: dict[object, _Pile] = {}
+    for measurement in track(group_measurements(files, grouping, pattern)):
+        name = measurement.name
+        if one_sample is not None:
+            name = name.model_copy(update={"label": one_sample})
+        pile = piles.setdefault(
+            (name.identity, name.position) if one_sample is None else None, _Pile(name)
+        )
+        try:
+            own = recipe_for(name)
+            if pile.recipe not in (None, own):
+                raise TriaxError(
+                    f"its name gives another method or length than that of {pile.name.label}"
+                )
+            _add(pile, _judged(measurement, own, parameter, unit))
+            pile.recipe = own
+        except TriaxError as error:
+            reason = str(error)
+            if len(measurement.files) == 1:
+                reason = reason.removeprefix(f"{next(iter(measurement.files.values()))}: ")
+            pile.left_out.append(LeftOut(tuple(measurement.files.values()), reason))
+    samples = tuple(
+        _sample(pile, pile.recipe, uncertainty) for pile in piles.values() if pile.recipe
+    )
+    return Campaign(
+        samples, tuple(one for pile in piles.values() for one in pile.left_out), uncertainty
+    )
+
+
+def _judged(
+    measurement: MeasurementFiles, recipe: Recipe, parameter: str | None, unit: str | None
+) -> Repeat:
+    result = judge_files(measurement, recipe, None, parameter, unit)
+    if not result.sweeps:
+        raise TriaxError("; ".join(result.judgement.reasons))
+    drawn = result.curves()
+    files = tuple(measurement.files.values())
+    return Repeat(
+        measurement.name.repeat, files, result.judgement, (drawn.frequency_hz, drawn.envelope_db)
+    )
+
+
+def _add(pile: _Pile, repeat: Repeat) -> None:
+    if repeat.judgement.verdict == "invalid":
+        pile.left_out.append(
+            LeftOut(repeat.files, "invalid: " + "; ".join(repeat.judgement.reasons))
+        )
+    elif twin := next((other for other in pile.repeats if _is_copy(repeat, other)), None):
+        pile.left_out.append(
+            LeftOut(repeat.files, f"the same sweep as {twin.files[0].name}", harmless=True)
+        )
+    else:
+        pile.repeats.append(repeat)
+
+
+def _is_copy(one: Repeat, other: Repeat) -> bool:
+    """One sweep saved as both Touchstone and CSV would make the scatter look smaller than it is."""
+    own_db, other_db = one.envelope[1], other.envelope[1]
+    alike = one.number == other.number and (
+        one.number is not None or one.files[0].stem == other.files[0].stem
+    )
+    return (
+        alike
+        and own_db.shape == other_db.shape
+        and np.allclose(own_db, other_db, atol=0.01, equal_nan=True)
+    )
+
+
+def _sample(pile: _Pile, recipe: Recipe, uncertainty: Uncertainty) -> Sample:
+    repeats = sorted(pile.repeats, key=lambda repeat: repeat.number or 0)
+    envelopes = [repeat.envelope for repeat in repeats]
+    summary = summarise_repeats([repeat.judgement for repeat in repeats], envelopes, uncertainty)
+    warnings = [text for repeat in repeats for text in repeat.judgement.warnings]
+    numbers = Counter(repeat.number for repeat in repeats if repeat.number is not None)
+    if doubled := [str(number) for number, count in numbers.items() if count > 1]:
+        warnings.append(
+            f"different sweeps are called repeat {', '.join(doubled)}; all of them count"
+        )
+    if any(
+        not np.allclose(at_hz[[0, -1]], envelopes[0][0][[0, -1]], rtol=1e-3)
+        for at_hz, _ in envelopes
+    ):
+        warnings.append(
+            "the repeats span different frequencies, so their peaks may not be comparable"
+        )
+    name = pile.name
+    not_fakra = name.connector and "fakra" not in fold(name.connector)
+    if (
+        recipe.limit
+        and recipe.limit.name.startswith("LAH")
+        and (not_fakra or recipe.method != "tube-in-tube")
+    ):
+        warnings.append(
+            "the LAH limit is for FAKRA connectors, tube in tube; for the peak alone, use --set limit=none"
+        )
+    label = f"{name.label} {name.position}" if name.position else name.label
+    return Sample(
+        name=name.model_copy(update={"repeat": None, "label": label}),
+        recipe=recipe,
+        repeats=tuple(repeats),
+        left_out=tuple(pile.left_out),
+        summary=summary,
+        envelope=mean_envelope(envelopes, uncertainty.confidence),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def check_facts(facts: Iterable[str]) -> None:
+    if unknown := [fact for fact in facts if fact not in FACTS]:
+        raise TriaxError(f"samples cannot be grouped by '{unknown[0]}', only by {', '.join(FACTS)}")
+
+
+def group_samples(campaign: Campaign, by: Sequence[str] = ()) -> tuple[Group, ...]:
+    """Groups of the samples that agree in these FACTS; by default, in all in which any of them differ."""
+    check_facts(by)
+    samples = [sample for sample in campaign.samples if sample.summary.n]
+    by = by or [
+        fact for fact, of in FACTS.items() if len({fold(of(sample)) for sample in samples}) > 1
+    ]
+    members: dict[tuple[str, ...], list[Sample]] = {}
+    for sample in samples:
+        members.setdefault(tuple(fold(FACTS[fact](sample)) for fact in by), []).append(sample)
+    return tuple(_group(own, by, campaign.uncertainty) for own in members.values())
+
+
+def _group(samples: list[Sample], by: Sequence[str], uncertainty: Uncertainty) -> Group:
+    means = [
+        (one.envelope.frequency_hz, one.envelope.mean_db)
+        for one in samples
+        if one.envelope.frequency_hz.size
+    ]
+    label = ", ".join(filter(None, (FACTS[fact](samples[0]) for fact in by)))
+    return Group(
+        label=label or ("other samples" if by else "all samples"),
+        samples=tuple(samples),
+        summary=summarise_samples([sample.summary for sample in samples], means, uncertainty),
+        envelope=mean_envelope(means, uncertainty.confidence),
+    )

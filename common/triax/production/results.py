@@ -1,0 +1,94 @@
+"""From stored or passing sweeps to a `Result`, the same for the line, a page and a rejudging."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from triax.messages.base import derive_id
+from triax.messages.calibration import CalibrationRecorded
+from triax.messages.measuring import ReferenceStored, Result, SweepTaken
+from triax.recipes.model import Recipe, recipe_from_text, recipe_version
+from triax.rf.curves import Curves, curves
+from triax.rf.evaluation import Bench, judge
+from triax.rf.judgement import Judgement
+from triax.rf.sweep import Sweep
+from triax.version import VERSION
+
+
+@lru_cache(maxsize=64)
+def _limit_version(recipe_text: str) -> str:
+    if (limit := recipe_from_text(recipe_text).limit) is None:
+        return ""
+    # Leaving the defaults out keeps the version when a later release adds a key.
+    return derive_id(limit.model_dump_json(exclude={"name"}, exclude_defaults=True))[:12]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The sweeps behind one result, and all else that decides it."""
+
+    sweeps: tuple[SweepTaken, ...]
+    recipe_text: str
+    calibration: CalibrationRecorded | None = None
+    reference: ReferenceStored | None = None
+
+    @property
+    def recipe(self) -> Recipe:
+        return recipe_from_text(self.recipe_text)
+
+    def judge(self) -> Judgement:
+        return judge(self._by_position(), self.recipe, self._bench())
+
+    def curves(self) -> Curves:
+        return curves(self._by_position(), self.recipe, self._bench())
+
+    def result(self, revision: int = 1, **revised: Any) -> Result:
+        """A later revision names `at_s`, `revised_by` and `revision_reason`."""
+        first, last = self.sweeps[0], self.sweeps[-1]
+        limit = self.recipe.limit
+        return Result(
+            id=derive_id("result", first.slot.measurement_id, revision),
+            measurement_id=first.slot.measurement_id,
+            revision=revision,
+            measured_at_s=last.at_s,
+            labels=first.slot.labels,
+            source=first.source,
+            judgement=self.judge(),
+            sweep_ids=tuple(taken.id for taken in self.sweeps),
+            recipe_version=recipe_version(self.recipe_text),
+            recipe="" if self.recipe_text == first.slot.recipe else self.recipe_text,
+            limit=limit.name if limit else "",
+            limit_version=_limit_version(self.recipe_text),
+            calibration_id=first.seal.calibration_id if first.seal else "",
+            reference_id=self.reference.id if self.reference else "",
+            analyser=first.analyser.identity if first.analyser else "",
+            software=VERSION,
+            **{"at_s": last.at_s, **revised},
+        )
+
+    def _by_position(self) -> dict[str, Sweep]:
+        return {taken.slot.position: taken.sweep for taken in self.sweeps}
+
+    def _bench(self) -> Bench:
+        problems = [
+            problem
+            for taken in self.sweeps
+            if taken.source == "bench"
+            for problem in self._problems(taken)
+        ]
+        return Bench(
+            problems=tuple(dict.fromkeys(problems)),
+            noise_floor=self.calibration.noise_floor if self.calibration else None,
+            through=self.calibration.normalisation if self.calibration else None,
+            reference=self.reference.sweep if self.reference else None,
+        )
+
+    def _problems(self, taken: SweepTaken) -> list[str]:
+        if taken.seal is None or taken.analyser is None:
+            return ["the sweep was taken without a valid calibration"]
+        if self.calibration is None or self.calibration.id != taken.seal.calibration_id:
+            return ["the record of the sweep's calibration is missing; calibrate again"]
+        if taken.seal.method not in self.recipe.calibration.methods:
+            return [f"the recipe does not accept a calibration of the kind '{taken.seal.method}'"]
+        unmet = self.recipe.calibration.unmet(self.calibration.worst_db)
+        return taken.seal.problems(taken.analyser, taken.at_s) + unmet

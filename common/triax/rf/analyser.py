@@ -1,0 +1,46 @@
+"""What the line asks of a network analyser and what it learns back, whatever the make."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from triax.base.models import DataModel, InputModel
+
+CalibrationMethod = Literal["auto", "tosm", "uosm", "through", "front-panel"]
+Standard = Literal["unit", "open", "short", "match", "through"]
+
+
+class SweepSettings(InputModel):
+    """The defaults are the LAH sweep."""
+
+    start_hz: float = Field(30e6, gt=0)
+    stop_hz: float = Field(6e9, gt=0)
+    points: int = Field(1601, ge=2, le=100_001)
+    spacing: Literal["linear", "log"] = "linear"
+    if_bandwidth_hz: float = Field(100.0, gt=0)
+    power_dbm: float = 0.0
+    averages: int = Field(1, ge=1, le=1000)
+
+
+class CalibrationStep(DataModel):
+    """One standard of a calibration. The first step opens the calibration and the last one applies it."""
+
+    method: CalibrationMethod
+    standard: Standard
+    ports: tuple[int, ...]
+    first: bool
+    last: bool
+    connector: str = ""
+    """The connector type of a manual kit, as the analyser spells it."""
+
+
+class AnalyserState(DataModel):
+    """What the analyser said of itself, read back and not assumed."""
+
+    identity: str
+    settings: SweepSettings
+    correction: Literal["applied", "interpolated", "doubtful", "off"]
+    correction_id: str = ""
+    """Opaque text that changes when the analyser is calibrated again; empty where the make cannot tell."""
+    correction_type: str = ""
+    sweep_time_s: float = 0.0

@@ -1,0 +1,1 @@
+"""The checks that say whether a sweep may be believed."""

@@ -1,0 +1,1 @@
+"""How each measuring method turns its sweeps into a level and a transfer impedance."""

@@ -1,0 +1,83 @@
+"""The frequencies between which a fixture's result holds."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from triax.rf.models.line import LIGHT_M_PER_S
+from triax.rf.setup import Setup
+
+_TOP_OF_METHOD_HZ = 1e9
+_BOTTOM_OF_CLAMP_HZ = 30e6
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A bound that is never reached is infinite. `higher_modes_hz` is None without the two diameters."""
+
+    transfer_impedance_hz: float
+    screening_hz: float
+    higher_modes_hz: float | None
+    near_end_hz: float
+    far_end_hz: float
+    ripple_hz: float
+    """The shortest period with which the trace rises and falls."""
+
+
+@dataclass(frozen=True)
+class Zone:
+    """A stretch in which the level is to be read with care."""
+
+    name: str
+    start_hz: float
+    stop_hz: float
+
+
+def bounds(setup: Setup) -> Bounds:
+    """The frequency bounds of a recipe's cable in its fixture."""
+    cable, fixture = setup.cable, setup.fixture
+    n1, n2 = math.sqrt(cable.permittivity), math.sqrt(fixture.permittivity)
+    return _bounds(
+        n1, n2, fixture.coupling_length_m, fixture.tube_diameter_mm, cable.screen_diameter_mm
+    )
+
+
+@lru_cache(maxsize=64)
+def _bounds(
+    n1: float, n2: float, length_m: float, tube_mm: float | None, screen_mm: float | None
+) -> Bounds:
+    crossing_hz = LIGHT_M_PER_S / length_m
+    beat_hz = crossing_hz / abs(n1 - n2) if n1 != n2 else math.inf
+    return Bounds(
+        transfer_impedance_hz=crossing_hz / (2 * math.pi * n1),
+        screening_hz=beat_hz / 2,
+        higher_modes_hz=2e3 * LIGHT_M_PER_S / (math.pi * n2 * (tube_mm + screen_mm))
+        if tube_mm and screen_mm
+        else None,
+        near_end_hz=crossing_hz / (math.pi * (n1 + n2)),
+        far_end_hz=beat_hz / math.pi,
+        ripple_hz=crossing_hz / (max(n1, n2) + n2),
+    )
+
+
+def method_range_hz(setup: Setup) -> tuple[float, float]:
+    """Where the method is defined at all."""
+    if setup.in_tube or setup.measures_unbalance:
+        return 0.0, math.inf
+    return (_BOTTOM_OF_CLAMP_HZ if setup.method == "absorbing-clamp" else 0.0), _TOP_OF_METHOD_HZ
+
+
+def zones(setup: Setup, start_hz: float, stop_hz: float) -> tuple[Zone, ...]:
+    """The zones to shade between two frequencies."""
+    edge = bounds(setup)
+    if setup.in_tube:
+        found = [
+            ("electrically short", 0.0, edge.transfer_impedance_hz),
+            ("grey zone", edge.transfer_impedance_hz, edge.screening_hz),
+            ("higher modes", edge.higher_modes_hz or math.inf, math.inf),
+        ]
+    else:
+        low_hz, high_hz = method_range_hz(setup)
+        found = [("outside the method", 0.0, low_hz), ("outside the method", high_hz, math.inf)]
+    clipped = (Zone(name, max(low, start_hz), min(high, stop_hz)) for name, low, high in found)
+    return tuple(zone for zone in clipped if zone.start_hz < zone.stop_hz)

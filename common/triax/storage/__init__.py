@@ -1,0 +1,1 @@
+"""SQLite files as every store uses them."""

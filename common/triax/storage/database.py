@@ -1,0 +1,111 @@
+"""SQLite files as every store of ours uses them: versioned, in WAL mode, and synced at each commit."""
+
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from triax.base.errors import TriaxError
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`migrations[n]` takes a store from version n to n + 1. A released migration is never edited."""
+
+    name: str
+    application_id: int
+    migrations: tuple[str, ...]
+
+
+class Database:
+    """One connection, for one thread at a time. A path of None keeps the data in memory."""
+
+    def __init__(self, path: Path | None, schema: Schema, *, read_only: bool = False) -> None:
+        self.path = path
+        self.on_rollback: Callable[[], None] = lambda: None
+        self._depth = 0
+        if path is not None and not read_only:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        target = (
+            ":memory:"
+            if path is None
+            else f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}"
+        )
+        try:
+            self.connection = sqlite3.connect(
+                target, uri=True, isolation_level=None, timeout=30, check_same_thread=False
+            )
+            try:
+                self._prepare(schema, read_only)
+            except BaseException:
+                self.connection.close()
+                raise
+        except sqlite3.Error as error:
+            raise TriaxError(f"cannot open the {schema.name} {path}: {error}") from error
+
+    def _prepare(self, schema: Schema, read_only: bool) -> None:
+        owner, version, tables = self.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
+            " FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        latest = len(schema.migrations)
+        if tables and owner != schema.application_id:
+            raise TriaxError(f"{self.path} is not a Triax {schema.name}; it was left untouched")
+        if version > latest:
+            raise TriaxError(
+                f"the {schema.name} {self.path} has format {version}, from a newer Triax; this one reads up to format "
+                f"{latest}. It was left untouched: upgrade Triax"
+            )
+        if read_only:
+            if version < latest:
+                raise TriaxError(
+                    f"the {schema.name} {self.path} is not up to date yet: start the line with `triax up`"
+                )
+            return
+        for pragma in (
+            "page_size = 8192",
+            "journal_mode = WAL",
+            "synchronous = FULL",
+            "fullfsync = ON",
+            "temp_store = MEMORY",
+            "secure_delete = OFF",
+            "journal_size_limit = 16777216",
+        ):
+            self.execute(f"PRAGMA {pragma}")
+        for number, script in enumerate(schema.migrations[version:], start=version + 1):
+            self.connection.executescript(
+                f"BEGIN IMMEDIATE; {script}; PRAGMA application_id = {schema.application_id};"
+                f" PRAGMA user_version = {number}; COMMIT"
+            )
+
+    def execute(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
+        return self.connection.execute(sql, values)
+
+    def value(self, sql: str, values: Sequence[Any] = ()) -> Any:
+        """The first column of the first row, or None."""
+        row = self.execute(sql, values).fetchone()
+        return None if row is None else row[0]
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing. An inner transaction that fails leaves the outer one open."""
+        inner = self._depth > 0
+        self.execute("SAVEPOINT inner" if inner else "BEGIN IMMEDIATE")
+        self._depth += 1
+        try:
+            yield
+            self.execute("RELEASE inner" if inner else "COMMIT")
+        except BaseException:
+            self.on_rollback()
+            # On a full disk SQLite may have rolled back by itself.
+            if self.connection.in_transaction:
+                for statement in ("ROLLBACK TO inner", "RELEASE inner") if inner else ("ROLLBACK",):
+                    self.execute(statement)
+            raise
+        finally:
+            self._depth -= 1
+
+    def close(self) -> None:
+        self.connection.close()

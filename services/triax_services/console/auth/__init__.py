@@ -1,0 +1,1 @@
+"""Logins, tokens, sessions and the checks that every request passes."""

@@ -1,0 +1,137 @@
+"""What every request passes before any route sees it, and the headers that every answer carries."""
+
+import asyncio
+import ipaddress
+import re
+from email.utils import formatdate
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from triax.settings.console import ConsoleSettings
+from triax.settings.values import is_loopback
+
+MAX_BODY_BYTES = 16 * 1024
+MAX_HEAD_BYTES = 16 * 1024
+BODY_TIMEOUT_S = 10.0
+
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::\d{1,5})?")
+# The hash is that of no text at all: plotly adds an empty style element, and fills it through the CSS object model.
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {
+    "content-security-policy": _POLICY,
+    "x-content-type-options": "nosniff",
+    "referrer-policy": "same-origin",
+    "cross-origin-opener-policy": "same-origin",
+    "cross-origin-resource-policy": "same-origin",
+    "cache-control": "no-store",
+}
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: ConsoleSettings) -> None:
+        self._app, self._settings = app, settings
+        self._host_names = settings.host_names
+        self._proxies = [ipaddress.ip_network(proxy) for proxy in settings.proxies]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                outgoing = MutableHeaders(scope=message)
+                for name, value in (*_HEADERS.items(), ("date", formatdate(usegmt=True))):
+                    outgoing.setdefault(name, value)
+            await send(message)
+
+        headers = Headers(scope=scope)
+        try:
+            _check_head(scope)
+            self._check_peer(scope, headers)
+            self._check_site(scope["method"], headers)
+            body = await _read_body(headers, receive)
+        except HTTPException as refusal:
+            # Closing spares us the rest of a body that we do not want.
+            answer = JSONResponse(
+                {"detail": refusal.detail}, refusal.status_code, {"connection": "close"}
+            )
+            await answer(scope, receive, send_guarded)
+            return
+        unread: list[Message] = [{"type": "http.request", "body": body}]
+
+        async def replay() -> Message:
+            return unread.pop() if unread else await receive()
+
+        await self._app(scope, replay, send_guarded)
+
+    def _check_peer(self, scope: Scope, headers: Headers) -> None:
+        peer = scope["client"][0] if scope.get("client") else "0.0.0.0"
+        if any(ipaddress.ip_address(peer) in network for network in self._proxies):
+            # Only the last entry is the proxy's own word.
+            forwarded = ",".join(headers.getlist("x-forwarded-for")).rpartition(",")[2].strip()
+            scope["client"] = (forwarded or peer, 0)
+        elif not (self._settings.tls_certificate or is_loopback(peer)):
+            raise HTTPException(
+                403, f"this port has no TLS and answers only its proxy; use {self._settings.url}"
+            )
+        elif not self._settings.needs_login and any(
+            name in headers for name in ("x-forwarded-for", "forwarded")
+        ):
+            raise HTTPException(
+                403, "a proxy passed this request on, but the settings name none in console.proxies"
+            )
+
+    def _check_site(self, method: str, headers: Headers) -> None:
+        host = headers.get("host", "").lower()
+        name = (found[1] or found[2]) if (found := _HOST.fullmatch(host)) else ""
+        if not (is_loopback(name) or name in self._host_names):
+            raise HTTPException(
+                400, "the Host header names another server; see console.public_url in the settings"
+            )
+        scheme = "https" if self._settings.url.startswith("https:") else "http"
+        own_origins = (None, self._settings.url, f"{scheme}://{host}")
+        # A link in an alert's mail comes from another site, and only opens a page.
+        opens_page = method == "GET" and headers.get("sec-fetch-dest") == "document"
+        same_site = headers.get("sec-fetch-site", "none") in ("none", "same-origin")
+        if headers.get("origin") not in own_origins or not (same_site or opens_page):
+            raise HTTPException(403, "the console takes no requests from the pages of other sites")
+
+
+def _check_head(scope: Scope) -> None:
+    size = len(scope["raw_path"]) + len(scope["query_string"])
+    if size + sum(len(name) + len(value) for name, value in scope["headers"]) > MAX_HEAD_BYTES:
+        raise HTTPException(
+            431, f"a request's address and headers have at most {MAX_HEAD_BYTES // 1024} KiB"
+        )
+
+
+async def _read_body(headers: Headers, receive: Receive) -> bytes:
+    too_large = HTTPException(413, f"a request's body has at most {MAX_BODY_BYTES // 1024} KiB")
+    if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        raise too_large
+    body, more = b"", True
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT_S):
+            while more:
+                message = await receive()
+                if message["type"] == "http.disconnect":
+                    raise HTTPException(400, "the request broke off")
+                body, more = body + message.get("body", b""), message.get("more_body", False)
+                if len(body) > MAX_BODY_BYTES:
+                    raise too_large
+    except TimeoutError:
+        raise HTTPException(
+            408, f"a request's body must arrive within {BODY_TIMEOUT_S:g} s"
+        ) from None
+    # No HTML form can send this type, which keeps out other sites in a browser too old to name them.
+    if (
+        body
+        and headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json"
+    ):
+        raise HTTPException(
+            415, "send the body as JSON, with the header Content-Type: application/json"
+        )
+    return body

@@ -1,0 +1,190 @@
+"""Logins and API tokens, kept as hashes in a versioned file."""
+
+import hashlib
+import hmac
+import json
+import os
+import secrets
+import threading
+import time
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+from filelock import FileLock
+from pydantic import Field
+
+from triax.base.errors import TriaxError
+from triax.base.models import DataModel
+from triax.formats.text import read_text
+from triax.messages.base import clean_name
+from triax.settings.line import Settings
+
+Role = Literal["operator", "supervisor"]
+
+FORMAT = 1
+MIN_PASSWORD, MAX_PASSWORD = 8, 200
+_ONE_HASH_AT_A_TIME = threading.Lock()  # each takes 16 MB
+
+
+class PasswordHash(DataModel):
+    """scrypt. Each hash carries its cost, so a later release can raise it."""
+
+    n: int = 2**14
+    r: int = 8
+    p: int = 5
+    salt: str = Field(default_factory=lambda: secrets.token_hex(16))
+    scrypt: str = ""
+
+    def of(self, password: str) -> str:
+        typed = unicodedata.normalize("NFKC", password).encode(errors="replace")
+        with _ONE_HASH_AT_A_TIME:
+            return hashlib.scrypt(
+                typed, salt=self.salt.encode(), n=self.n, r=self.r, p=self.p, maxmem=2**28
+            ).hex()
+
+
+class Login(DataModel):
+    role: Role
+    password: PasswordHash
+
+
+class Token(DataModel):
+    role: Role
+    sha256: str
+    made_at_s: float
+
+
+class Credentials(DataModel):
+    format: int = FORMAT
+    logins: dict[str, Login] = Field(default_factory=dict)
+    tokens: dict[str, Token] = Field(default_factory=dict)
+
+
+def digest(secret: str) -> str:
+    """For secrets that we made: they are too long to guess, and so need no slow hash."""
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+class Users:
+    """The file is read again when it changes, so a removed login ends without a restart."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.path: Path = settings.console.users_file or settings.data_dir / "users.json"
+        self._cached: tuple[object, Credentials] = (None, Credentials())
+
+    def read(self) -> Credentials:
+        try:
+            stat = self.path.stat()
+        except FileNotFoundError:
+            return Credentials()
+        if (stamp := (stat.st_mtime_ns, stat.st_size, stat.st_ino)) != self._cached[0]:
+            self._cached = (stamp, self._parse())
+        return self._cached[1]
+
+    def check_password(self, name: str, password: str) -> Login | None:
+        login = self.read().logins.get(name)
+        stored = (
+            login.password if login else PasswordHash()
+        )  # an unknown name takes as long as a known one
+        return login if hmac.compare_digest(stored.of(password), stored.scrypt) else None
+
+    def check_token(self, secret: str) -> tuple[str, Token] | None:
+        given = digest(secret)
+        return next(
+            (
+                item
+                for item in self.read().tokens.items()
+                if hmac.compare_digest(item[1].sha256, given)
+            ),
+            None,
+        )
+
+    def add_login(self, name: str, role: Role, password: str) -> None:
+        with self._editing() as credentials:
+            credentials.logins[_free_name(credentials, name)] = Login(
+                role=role, password=_hash(password)
+            )
+
+    def change_login(
+        self, name: str, *, role: Role | None = None, password: str | None = None
+    ) -> None:
+        with self._editing() as credentials:
+            if (old := credentials.logins.get(name := _checked(name))) is None:
+                raise TriaxError(f"there is no login {name!r}; `triax users list` shows them")
+            hashed = old.password if password is None else _hash(password)
+            credentials.logins[name] = Login(role=role or old.role, password=hashed)
+
+    def add_token(self, name: str, role: Role) -> str:
+        secret = f"triax_{secrets.token_urlsafe(32)}"
+        with self._editing() as credentials:
+            token = Token(role=role, sha256=digest(secret), made_at_s=time.time())
+            credentials.tokens[_free_name(credentials, name)] = token
+        return secret
+
+    def remove(self, name: str) -> None:
+        with self._editing() as credentials:
+            if not (
+                credentials.logins.pop(name := _checked(name), None)
+                or credentials.tokens.pop(name, None)
+            ):
+                raise TriaxError(
+                    f"there is no login or token {name!r}; `triax users list` shows them"
+                )
+
+    def _parse(self) -> Credentials:
+        try:
+            content = json.loads(read_text(self.path))
+            if content["format"] > FORMAT:
+                raise TriaxError(
+                    f"{self.path} has format {content['format']}, from a newer Triax; this one reads up to format "
+                    f"{FORMAT}. It was left untouched: upgrade Triax"
+                )
+            return Credentials.model_validate(content)
+        except (ValueError, KeyError, TypeError):
+            # The cause would quote the hashes.
+            raise TriaxError(
+                f"{self.path} is not a Triax users file; restore it, or remove it and add them anew"
+            ) from None
+
+    @contextmanager
+    def _editing(self) -> Iterator[Credentials]:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{self.path}.lock", timeout=30):
+            credentials = self._parse() if self.path.exists() else Credentials()
+            yield credentials
+            draft = Path(f"{self.path}.new")
+            with open(
+                draft, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)
+            ) as file:
+                file.write(credentials.model_dump_json(indent=2))
+                file.flush()
+                os.fsync(file.fileno())
+            if hasattr(os, "geteuid") and os.geteuid() == 0:
+                # After `sudo triax users`, the account that runs the line must still be able to read it.
+                owner = (self.path if self.path.exists() else self.path.parent).stat()
+                os.chown(draft, owner.st_uid, owner.st_gid)
+            draft.replace(self.path)
+
+
+def _hash(password: str) -> PasswordHash:
+    if not MIN_PASSWORD <= len(password) <= MAX_PASSWORD:
+        raise TriaxError(f"a password has {MIN_PASSWORD} to {MAX_PASSWORD} characters")
+    salted = PasswordHash()
+    return salted.model_copy(update={"scrypt": salted.of(password)})
+
+
+def _checked(name: str) -> str:
+    try:
+        return clean_name(name)
+    except ValueError as error:
+        raise TriaxError(str(error)) from None
+
+
+def _free_name(credentials: Credentials, name: str) -> str:
+    # One name space, because a result records only the name.
+    if (name := _checked(name)) in credentials.logins or name in credentials.tokens:
+        raise TriaxError(f"there is already a login or token {name!r}; change or remove that one")
+    return name

@@ -1,0 +1,71 @@
+"""A chart as plain data. A series names its role, and static/plot.js gives each role its look."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from triax.base.models import DataModel
+from triax.rf.sweep import FloatArray
+
+MAX_POINTS = 4000
+
+
+class Series(DataModel):
+    name: str
+    role: str
+    x: list[float]
+    y: list[float | None]
+    notes: list[str] | None = None
+    """What each point's tooltip says."""
+    links: list[str] | None = None
+
+
+class Span(DataModel):
+    """A shaded stretch of the x axis, or a line across it where it has no width."""
+
+    name: str
+    start: float
+    stop: float
+
+
+class Chart(DataModel):
+    x_title: str = ""
+    y_title: str
+    log_x: bool = False
+    log_y: bool = False
+    y_range: tuple[float, float] | None = None
+    series: list[Series]
+    spans: tuple[Span, ...] = ()
+    ticks: tuple[tuple[float, str], ...] = ()
+
+
+def series(
+    name: str,
+    role: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    notes: list[str] | None = None,
+    links: list[str] | None = None,
+) -> Series:
+    """None and NaN make a gap."""
+    xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    if xs.size > MAX_POINTS and notes is None:
+        kept = _extremes(ys)
+        xs, ys = xs[kept], ys[kept]
+    values = [float(f"{value:.6g}") if math.isfinite(value) else None for value in ys.tolist()]
+    return Series(name=name, role=role, x=xs.tolist(), y=values, notes=notes, links=links)
+
+
+def _extremes(values: FloatArray) -> list[int]:
+    """Thins a long trace, and keeps every peak: one point over the limit must still show."""
+    kept = {0, values.size - 1}
+    highs, lows = np.nan_to_num(values, nan=-np.inf), np.nan_to_num(values, nan=np.inf)
+    for part in np.array_split(np.arange(values.size), MAX_POINTS // 2 - 1):
+        kept |= {int(part[highs[part].argmax()]), int(part[lows[part].argmin()])}
+    return sorted(kept)
+
+
+def drawn(candidates: list[Series]) -> list[Series]:
+    """Without the empty ones, which would only fill the legend."""
+    return [each for each in candidates if any(value is not None for value in each.y)]

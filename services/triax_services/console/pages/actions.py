@@ -1,0 +1,164 @@
+"""What the pages' keys and buttons do. These routes are not part of the API, and change with the pages."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Body
+
+from triax.messages import commands
+from triax.messages.alerts import Acknowledge
+from triax.messages.base import MAX_REASON, Name, Reason
+from triax.messages.batches import bench_batch_id
+from triax.messages.drift import ResetBaseline
+from triax.operations.references import reference_from
+from triax.rf.analyser import CalibrationMethod
+from triax_services.console.auth.access import Anyone, Supervisor, demand_supervisor
+from triax_services.console.context import LineContext, OpenArchive, ResultInPath, StationInPath
+
+router = APIRouter(prefix="/actions")
+
+By = Annotated[Name | None, Body(embed=True)]
+Text = Annotated[str, Body()]
+
+
+@router.post("/stations/{station}/start")
+def start_sample(
+    view: StationInPath,
+    batch: Annotated[Name, Body()],
+    sample: Annotated[Name, Body()],
+    caller: Anyone,
+    context: LineContext,
+    recipe: Text = "",
+) -> None:
+    # The choice on the page is for a new batch; an open one keeps its own recipe.
+    text = "" if context.live.progress(bench_batch_id(batch)) else context.recipe_text(recipe)
+    context.ask(
+        commands.StartSample(
+            by=caller.signature(), station=view.station, batch=batch, sample=sample, recipe=text
+        )
+    )
+
+
+@router.post("/stations/{station}/proceed")
+def proceed(
+    view: StationInPath,
+    revision: Annotated[int, Body(embed=True, ge=0, lt=2**63)],
+    caller: Anyone,
+    context: LineContext,
+) -> None:
+    context.ask(commands.Proceed(by=caller.signature(), station=view.station, revision=revision))
+
+
+@router.post("/stations/{station}/repeat")
+def repeat(view: StationInPath, caller: Anyone, context: LineContext) -> None:
+    context.ask(commands.Repeat(by=caller.signature(), station=view.station))
+
+
+@router.post("/stations/{station}/abort")
+def abort(view: StationInPath, caller: Anyone, context: LineContext) -> None:
+    context.ask(commands.Abort(by=caller.signature(), station=view.station))
+
+
+@router.post("/stations/{station}/calibrate")
+def calibrate(
+    view: StationInPath,
+    caller: Anyone,
+    context: LineContext,
+    archive: OpenArchive,
+    recipe: Text = "",
+    method: Annotated[CalibrationMethod | None, Body()] = None,
+    connector: Text = "",
+) -> None:
+    """`recipe` is a recipe's name, or the id of an open batch, whose recipe may have no name on this server."""
+    text = context.live.recipe_text(archive, recipe) or context.recipe_text(recipe)
+    context.ask(
+        commands.StartCalibration(
+            by=caller.signature(),
+            station=view.station,
+            recipe=text,
+            method=method,
+            connector=connector,
+        )
+    )
+
+
+@router.post("/stations/{station}/check")
+def check_standard(
+    view: StationInPath,
+    caller: Anyone,
+    context: LineContext,
+    renew: Annotated[bool, Body()] = False,
+    by: By = None,
+) -> None:
+    if renew:
+        demand_supervisor(caller)
+    context.ask(commands.StartCheck(by=caller.signature(by), station=view.station, renew=renew))
+
+
+@router.post("/results/{sweep_id}/void")
+def void(
+    stored: ResultInPath,
+    reason: Annotated[Reason, Body()],
+    caller: Anyone,
+    context: LineContext,
+    archive: OpenArchive,
+    by: By = None,
+) -> None:
+    labels, measurement_id = stored.result.labels, stored.result.measurement_id
+    if context.live.is_open(labels.batch_id):
+        context.ask(
+            commands.VoidResult(
+                by=caller.signature(by),
+                batch=labels.batch,
+                measurement_id=measurement_id,
+                reason=reason,
+            )
+        )
+        return
+    from triax.operations.voiding import void_result
+
+    by = demand_supervisor(caller).signature(by)
+    with context.remote("analysis") as remote:
+        void_result(archive, remote, measurement_id, reason, by)
+
+
+@router.post("/results/{sweep_id}/reference/{change}")
+def change_reference(
+    stored: ResultInPath,
+    change: Literal["set", "end"],
+    caller: Supervisor,
+    context: LineContext,
+    archive: OpenArchive,
+    by: By = None,
+) -> None:
+    measurement_id, now_s = stored.result.measurement_id, context.live.now_s()
+    context.publish(
+        reference_from(archive, measurement_id, caller.signature(by), now_s, end=change == "end")
+    )
+
+
+@router.post("/alerts/acknowledge")
+def acknowledge(
+    alert_id: Text,
+    caller: Supervisor,
+    context: LineContext,
+    comment: Annotated[str, Body(max_length=MAX_REASON)] = "",
+    by: By = None,
+) -> None:
+    context.ask(
+        Acknowledge(by=caller.signature(by), alert_id=alert_id, comment=comment), of="alerter"
+    )
+
+
+@router.post("/baseline/reset")
+def reset_baseline(
+    product: Text,
+    line: Annotated[Name, Body()],
+    caller: Supervisor,
+    context: LineContext,
+    reason: Annotated[Reason, Body()],
+    by: By = None,
+) -> None:
+    context.ask(
+        ResetBaseline(by=caller.signature(by), product=product, line=line, reason=reason),
+        of="analysis",
+    )

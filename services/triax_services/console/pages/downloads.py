@@ -1,0 +1,59 @@
+"""Reports and exports.
+
+Each is made by a short-lived process, this module run as a program: the console then never holds matplotlib in its
+memory, and a long report does not slow the stations' pages.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Literal
+
+from triax.archive.reader import Archive
+from triax.base.errors import TriaxError
+
+Kind = Literal["pdf", "csv", "xlsx", "touchstone"]
+
+TIMEOUT_S = 600
+_EXIT_REFUSED = 2
+
+
+def make_file(archive_path: Path, batch_id: str, kind: Kind, site: str) -> bytes:
+    order = json.dumps([str(archive_path), batch_id, kind, site]).encode()
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=order,
+            capture_output=True,
+            timeout=TIMEOUT_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise TriaxError(
+            "this batch takes too long for a download; use `triax report` on the line server"
+        ) from None
+    if done.returncode == _EXIT_REFUSED:
+        raise TriaxError(json.loads(done.stdout))
+    if done.returncode:
+        raise RuntimeError(done.stderr.decode(errors="replace"))
+    return done.stdout
+
+
+def _content(archive_path: str, batch_id: str, kind: Kind, site: str) -> bytes:
+    with Archive(Path(archive_path)) as archive:
+        batch = archive.find_batch(batch_id)
+        if kind == "pdf":
+            from triax_services.reports.batch_report import batch_pdf
+
+            return batch_pdf(archive, batch, site)
+        from triax_services.reports.exports import export_batch
+
+        return export_batch(archive, batch, kind)
+
+
+if __name__ == "__main__":
+    try:
+        sys.stdout.buffer.write(_content(*json.load(sys.stdin)))
+    except TriaxError as error:
+        print(json.dumps(str(error)))
+        sys.exit(_EXIT_REFUSED)

@@ -1,0 +1,151 @@
+"""The pages of the records: batches, one batch with its downloads, and one result with all that it rests on."""
+
+import unicodedata
+from typing import Annotated
+from urllib.parse import quote
+
+from fastapi import APIRouter, HTTPException, Path, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse
+
+from triax.archive import browsing
+from triax.base.errors import TriaxError
+from triax.formats.touchstone.writer import port_count, touchstone_text
+from triax.messages.measuring import ReferenceStored, Result, reference_subject
+from triax.recipes.model import recipe_from_text
+from triax_services.console.context import BatchInPath, LineContext, OpenArchive, ResultInPath
+from triax_services.console.pages import downloads
+from triax_services.console.pages.rendering import Page
+from triax_services.console.pages.sampling_queue import owed
+
+router = APIRouter()
+
+BATCHES_A_PAGE = 50
+RESULTS_A_PAGE = 200
+_FILE_TYPES = {
+    "pdf": ("pdf", "application/pdf"),
+    "csv": ("csv", "text/csv"),
+    "xlsx": ("xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    "touchstone": ("zip", "application/zip"),
+}
+
+
+@router.get("/batches")
+def batches(
+    page: Page,
+    context: LineContext,
+    archive: OpenArchive,
+    name: str = "",
+    product: str | None = None,
+    line: str | None = None,
+    before: str | None = None,
+) -> HTMLResponse:
+    of = (product, line or context.settings.line) if product else None
+    if name := unicodedata.normalize("NFC", name).strip():
+        found = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
+    else:
+        found = browsing.latest_batches(archive, BATCHES_A_PAGE + 1, of=of, before_id=before)
+    return page(
+        "batches.html",
+        batches=found[:BATCHES_A_PAGE],
+        more=len(found) > BATCHES_A_PAGE,
+        name=name,
+        product=product,
+        line=line,
+        recipes=context.recipe_names(),
+    )
+
+
+@router.get("/batches/{batch_id}")
+def batch(
+    batch: BatchInPath,
+    page: Page,
+    context: LineContext,
+    archive: OpenArchive,
+    after: str | None = None,
+) -> HTMLResponse:
+    live = context.live
+    results = browsing.batch_results(archive, batch.batch_id, RESULTS_A_PAGE + 1, after_id=after)
+    progress = live.progress(batch.batch_id) if live.is_open(batch.batch_id) else None
+    return page(
+        "batch.html",
+        batch=batch,
+        summary=batch.summary,
+        progress=progress,
+        owed=owed([progress] if progress else [], live.now_s()),
+        recipe=recipe_from_text(text)
+        if (text := live.recipe_text(archive, batch.batch_id))
+        else None,
+        results=results[:RESULTS_A_PAGE],
+        more=len(results) > RESULTS_A_PAGE,
+        after=after,
+    )
+
+
+@router.get("/batches/{batch_id}/download/{kind}")
+async def download_batch(
+    batch: BatchInPath, kind: downloads.Kind, context: LineContext
+) -> Response:
+    settings = context.settings
+    async with context.download_slots:
+        content = await run_in_threadpool(
+            downloads.make_file, settings.archive_path, batch.batch_id, kind, settings.site
+        )
+    return _attachment(content, batch.batch, *_FILE_TYPES[kind])
+
+
+@router.get("/results/{sweep_id}")
+def result(
+    stored: ResultInPath, page: Page, context: LineContext, archive: OpenArchive
+) -> HTMLResponse:
+    labels, measurement_id = stored.result.labels, stored.result.measurement_id
+    try:
+        measurement = archive.measurement(stored.result)
+    except TriaxError:
+        measurement = None  # the verdict has come over the bus, ahead of the archiver
+    subject = reference_subject(labels.station, labels.product)
+    reference = next(archive.messages(ReferenceStored, subject=subject, last=1), None)
+    return page(
+        "result.html",
+        result=stored.result,
+        void=stored.void,
+        measurement=measurement,
+        recipe=measurement.recipe if measurement else None,
+        revisions=list(archive.messages(Result, subject=measurement_id, last=100)),
+        is_reference=reference is not None and reference.measurement_id == measurement_id,
+        is_open=context.live.is_open(labels.batch_id),
+    )
+
+
+@router.get("/results/{sweep_id}/sweeps/{number}")
+def download_sweep(
+    stored: ResultInPath, number: Annotated[int, Path(ge=1)], archive: OpenArchive
+) -> Response:
+    sweeps = archive.measurement(stored.result).sweeps
+    if number > len(sweeps):
+        raise HTTPException(404, "the result has no such sweep")
+    taken, labels = sweeps[number - 1], stored.result.labels
+    stem = " ".join(
+        part
+        for part in (labels.batch, labels.sample, str(labels.repeat), taken.slot.position)
+        if part
+    )
+    ports = port_count(taken.sweep)
+    return _attachment(
+        touchstone_text(taken.sweep, [f"sweep {taken.id}"]).encode(),
+        stem,
+        f"s{ports}p",
+        "text/plain",
+    )
+
+
+def _attachment(content: bytes, stem: str, suffix: str, media_type: str) -> Response:
+    from triax_services.reports.exports import safe_file_name
+
+    name = f"{safe_file_name(stem)}.{suffix}"
+    plain = "".join(
+        letter if letter.isascii() and (letter.isalnum() or letter in "-.") else "_"
+        for letter in name
+    )
+    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
+    return Response(content, media_type=media_type, headers={"content-disposition": disposition})

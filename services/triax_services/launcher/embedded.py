@@ -1,0 +1,70 @@
+"""A line for the length of one command, so that importing or voiding needs no `triax up` first."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection
+from triax.settings.bus import BusSettings
+from triax.settings.line import Settings
+from triax_services.launcher.ports import free_port
+from triax_services.launcher.processes import AlreadyRunningError, Process, create, exclusive_lock
+
+_NAMES = ("bus", "archiver", "analysis", "orchestrator")
+_START_S, _SETTLE_S = 30.0, 600.0
+
+
+@contextmanager
+def on_thread(process: Process) -> Iterator[Process]:
+    """What the process raised is raised again at the end."""
+    crashes: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            process.run()
+        except BaseException as error:
+            crashes.append(error)
+
+    thread = threading.Thread(target=run, name=type(process).__name__, daemon=True)
+    thread.start()
+    try:
+        yield process
+    finally:
+        process.stop()
+        thread.join()
+        if crashes:
+            raise crashes[0]
+
+
+@contextmanager
+def running_line(settings: Settings) -> Iterator[Settings]:
+    """Gives the settings with which to reach the running line, or else one on threads of this process."""
+    with ExitStack() as stack:
+        if settings.role == "bench" or not _claim(settings, stack):
+            yield settings
+            return
+        bus = BusSettings(
+            address=f"tcp://127.0.0.1:{free_port()}", keep_events=settings.bus.keep_events
+        )
+        settings = settings.model_copy(update={"bus": bus})
+        for name in _NAMES:
+            stack.enter_context(on_thread(create(name, settings)))
+        with LineConnection(bus) as remote:
+            if not remote.wait_for_members(_NAMES, _START_S):
+                raise TriaxError("the line's processes did not start")
+        yield settings
+        with LineConnection(bus) as remote:
+            if not remote.settle(_NAMES, _SETTLE_S):
+                raise TriaxError("the archive has not caught up; it will when the line next runs")
+
+
+def _claim(settings: Settings, stack: ExitStack) -> bool:
+    try:
+        with ExitStack() as locks:
+            for name in ("line", *_NAMES):
+                locks.enter_context(exclusive_lock(settings.data_dir, name))
+            stack.push(locks.pop_all())
+    except AlreadyRunningError:
+        return False
+    return True

@@ -1,0 +1,93 @@
+"""An operator's hands at the simulated bench."""
+
+import socket
+import threading
+from collections.abc import Sequence
+from typing import Self
+
+from triax.base.errors import TriaxError
+from triax_services.simulator.plant import Seating
+
+_TIMEOUT_S = 30.0
+
+
+class BenchControl:
+    """Each call returns when the thing is done. It connects on first use, and again after a failure."""
+
+    def __init__(self, port: int) -> None:
+        self._port = port
+        self._connection: socket.socket | None = None
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+    def connect(self, what: str, ports: Sequence[int] = ()) -> None:
+        """Puts unit, open, short, match, loads, through or check-standard on the leads, in place of what was there.
+
+        Without `ports`, a through joins ports 1 and 2, and the others go on every port.
+        """
+        self._do("CONN", what, *ports)
+
+    def mount(
+        self,
+        batch: int,
+        sample: int,
+        *,
+        method: str = "tube-in-tube",
+        position: str = "",
+        seating: Seating = "good",
+        leak_db: float = 0.0,
+    ) -> None:
+        """Mounts a sample anew, with every lead plugged in. `batch` counts from 1 and drives the wear."""
+        self._do("MOUN", batch, sample, method, position, seating, leak_db)
+
+    def unplug(self, port: int) -> None:
+        """Until the next `connect` or `mount`."""
+        self._do("UNPL", port)
+
+    def fault(self, name: str) -> None:
+        """One of `faults.FAULTS`."""
+        self._do("FAUL", name)
+
+    def front_panel(self, command: str) -> None:
+        """Changes the analyser by hand, as the SCPI command would."""
+        self._do("PAN", command)
+
+    def calibrate(self, ports: Sequence[int] = (1, 2)) -> None:
+        """Makes a faultless calibration on the front panel, for the present settings."""
+        self._do("CAL", *ports)
+
+    def drift_bench(self, db: float) -> None:
+        """Raises every S21 by a further `db`, until a new calibration takes it in."""
+        self._do("DRIF", db)
+
+    def _do(self, verb: str, *arguments: str | float) -> None:
+        words = (
+            "'" + word.replace("'", "''") + "'" if isinstance(word, str) else str(word)
+            for word in arguments
+        )
+        line = " ".join(f"SIM:{verb} {','.join(words)}".splitlines())
+        with self._lock:
+            try:
+                if self._connection is None:
+                    self._connection = socket.create_connection(
+                        ("127.0.0.1", self._port), _TIMEOUT_S
+                    )
+                self._connection.sendall(line.encode("ascii", "replace") + b"\n")
+                with self._connection.makefile("rb") as replies:
+                    if not (reply := replies.readline().decode("latin-1").strip()):
+                        raise ConnectionError("it closed the connection")
+            except OSError as error:
+                self.close()
+                raise TriaxError(f"no simulator answers on port {self._port}: {error}") from error
+        if reply != "OK":
+            raise TriaxError(f"the simulator refuses {line}: {reply.removeprefix('ERROR ')}")

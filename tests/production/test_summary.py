@@ -1,0 +1,71 @@
+import pytest
+
+from triax.messages.batches import BatchClosed
+from triax.messages.measuring import Labels, Result
+from triax.production.summary import summarise
+from triax.rf.judgement import BandMargin, Judgement
+
+BATCH = {"batch_id": "b", "batch": "A", "product": "p", "line": "l"}
+
+
+def result(sample, verdict, margin_db=None):
+    bands = (
+        ()
+        if margin_db is None
+        else (BandMargin(start_hz=1, stop_hz=2, limit_db=-60, margin_db=margin_db),)
+    )
+    return Result(
+        id="r",
+        at_s=0,
+        measurement_id="m",
+        measured_at_s=0,
+        source="bench",
+        sweep_ids=(),
+        recipe_version="v",
+        limit="LAH",
+        software="0",
+        labels=Labels(**BATCH, station="s", sample=sample, repeat=1, operator="o"),
+        judgement=Judgement(verdict=verdict, margin_db=margin_db, margin_hz=1.5, bands=bands),
+    )
+
+
+def summary(*results, samples=1, repeats=2):
+    return summarise(
+        BatchClosed(
+            id="c",
+            at_s=0,
+            **BATCH,
+            results=results,
+            samples_required=samples,
+            repeats_required=repeats,
+        )
+    )
+
+
+def test_means_leave_invalid_results_out():
+    found = summary(
+        result("1", "pass", 4),
+        result("1", "invalid", 40),
+        result("1", "marginal", 0),
+        result("1", "pass", 8),
+    )
+    assert (found.disposition, found.worst_margin_db) == ("accepted", 0)
+    assert (found.bands[0].mean_margin_db, found.bands[0].deviation_db) == (4, 4)
+
+
+@pytest.mark.parametrize(
+    "results",
+    [
+        [],
+        [("1", "pass", 9)],
+        [("1", "pass", 9), ("1", "invalid")],
+        [("1", "pass", 9), ("2", "pass", 9)],
+        [("1", "pass", 9), ("1", "pass", 9), ("extra", "fail", -0.01)],
+    ],
+)
+def test_a_batch_that_is_short_or_has_any_failure_is_held(results):
+    assert summary(*(result(*each) for each in results)).disposition == "held"
+
+
+def test_an_empty_batch_is_held_even_where_no_sample_was_required():
+    assert summary(samples=0).disposition == "held"
