@@ -15,10 +15,7 @@ def expected_members(settings: Settings, roster: dict[str, ProcessState]) -> lis
     ]
     return [
         *roster.values(),
-        *(
-            ProcessState(name=name, alive=False, silent_s=0, behind=0, status={})
-            for name in missing
-        ),
+        *(ProcessState(name=name, alive=False) for name in missing),
     ]
 
 

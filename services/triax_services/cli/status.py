@@ -29,7 +29,7 @@ def command(
                     "name": member.name,
                     "alive": member.alive,
                     "behind": member.behind,
-                    "status": member.status,
+                    "status": member.status.reported(),
                 }
             )
     else:

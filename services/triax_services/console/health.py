@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from triax.base.processes import instrument_name
-from triax.messages.roster import ProcessState
+from triax.messages.roster import ProcessState, ProcessStatus
 
 Roster = Mapping[str, ProcessState] | None
 
@@ -78,9 +78,9 @@ def _station_problems(roster: Mapping[str, ProcessState], station: str) -> list[
     return found
 
 
-def instrument_status(roster: Roster, station: str) -> Mapping[str, object]:
+def instrument_status(roster: Roster, station: str) -> ProcessStatus:
     member = (roster or {}).get(instrument_name(station))
-    return member.status if member and member.alive else {}
+    return member.status if member and member.alive else ProcessStatus()
 
 
 def sweep_progress(roster: Roster, station: str) -> tuple[float, float] | None:
