@@ -41,20 +41,31 @@ class StoredBatch:
 
 
 class Archive:
-    """A read-only connection, for one thread at a time. Opening one is cheap."""
+    """A read-only connection to the archive, for one thread at a time. Opening one is cheap.
 
-    def __init__(self, path: Path) -> None:
-        if not path.is_file():
+    Without a path it is an empty archive in memory.
+    """
+
+    def __init__(self, path: Path | None) -> None:
+        if path is not None and not path.is_file():
             raise TriaxError(
                 f"there is no archive at {path}; name the line's folder with --data-dir"
             )
-        self.database = Database(path, SCHEMA, read_only=True)
+        self.path = path
+        self.database = Database(path, SCHEMA, read_only=path is not None)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.database.close()
+
+    def data_version(self) -> int:
+        """Returns a number that changes whenever the archiver has written something."""
+        return int(self.database.value("PRAGMA data_version"))
 
     def message(self, kind: type[M], message_id: str) -> M | None:
         body = self.database.value(

@@ -30,6 +30,7 @@ from triax.bus.protocol import (
 from triax.messages.base import Message
 from triax.messages.roster import ProcessState
 from triax.settings.bus import BusSettings
+from triax.settings.line import Settings
 
 Status = dict[str, str | float | int | bool | None]
 
@@ -49,7 +50,7 @@ class Client:
 
     def __init__(
         self,
-        bus: BusSettings,
+        settings: Settings | BusSettings,
         name: str,
         topics: Sequence[str] = (),
         outbox: Outbox | None = None,
@@ -59,6 +60,8 @@ class Client:
         unhurried: bool = False,
         folder: str = "",
     ) -> None:
+        bus = settings.bus if isinstance(settings, Settings) else settings
+        self._settings = settings if isinstance(settings, Settings) else None
         self.name = name
         self.address = bus.address
         self.outbox = outbox or Outbox()
@@ -182,7 +185,7 @@ class Client:
                 wants_roster=self._wants_roster,
                 status=self.status(),
                 sent_s=time.monotonic(),
-                folder=self._folder,
+                folder=_folder_claim(self._settings) if self._settings else self._folder,
             )
             self._blocked = not self._send(hello)
             if not self._blocked:
@@ -250,6 +253,16 @@ class Client:
             member["name"]: ProcessState.model_validate(member) for member in reply["roster"]
         }
         self._send_ready()
+
+
+def _folder_claim(settings: Settings) -> str:
+    """Returns the data folder that the bus must serve, or "" where the address alone decides."""
+    on_the_server = settings.role == "server" and settings.bus.server_key_file is None
+    named = "data_dir" in settings.model_fields_set
+    if on_the_server and named:
+        # No bus serves a folder that does not exist, so a mistyped one reaches no line.
+        return settings.folder_id() or "missing"
+    return settings.folder_id()
 
 
 def _connect(bus: BusSettings) -> "zmq.Socket[bytes]":

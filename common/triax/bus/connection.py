@@ -33,7 +33,7 @@ class LineConnection:
 
     def __init__(
         self,
-        bus: BusSettings,
+        settings: Settings | BusSettings,
         kinds: Sequence[type[Message]] = (),
         on_message: Callable[[Message], None] = lambda message: None,
         *,
@@ -43,14 +43,14 @@ class LineConnection:
     ) -> None:
         topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
         name = name or f"visitor-{uuid.uuid4().hex[:8]}"
-        self.client = Client(bus, name, topics, start=start, wants_roster=True, folder=folder)
+        self.client = Client(settings, name, topics, start=start, wants_roster=True, folder=folder)
         self._on_message = on_message
         self._answers: dict[str, Answer | None] = {}
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         """Reaches the line of that data folder, and no other that listens at the same address."""
-        return cls(settings.bus, folder=settings.folder_id())
+        return cls(settings)
 
     def __enter__(self) -> Self:
         return self

@@ -44,14 +44,13 @@ class Service:
         outbox = Outbox(settings.outbox_path(name))
         self.state = outbox.state
         self.client = Client(
-            settings.bus,
+            settings,
             name,
             [*topics, unpark_topic(name)],
             outbox,
             start=self.START,
             wants_roster=self.WANTS_ROSTER,
             unhurried=self.UNHURRIED,
-            folder=settings.folder_id(),
         )
         self.client.status = self._whole_status
         self.publish, self.now_s = self.client.publish, self.client.now_s

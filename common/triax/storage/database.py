@@ -83,6 +83,13 @@ class Database:
     def execute(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
         return self.connection.execute(sql, values)
 
+    def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Any]:
+        return self.execute(sql, values).fetchall()
+
+    def row(self, sql: str, values: Sequence[Any] = ()) -> Any:
+        """Returns the first row, or None."""
+        return self.execute(sql, values).fetchone()
+
     def value(self, sql: str, values: Sequence[Any] = ()) -> Any:
         """The first column of the first row, or None."""
         row = self.execute(sql, values).fetchone()

@@ -3,11 +3,11 @@
 import time
 from typing import TYPE_CHECKING
 
+from triax.archive.writer import ARCHIVED, ArchiveWriter
 from triax.bus.client import Status
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.settings.line import Settings
-from triax_services.archiver.writer import ARCHIVED, ArchiveWriter
 
 if TYPE_CHECKING:
     from triax_services.archiver.influx.feeder import Feeder
