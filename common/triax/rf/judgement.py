@@ -1,13 +1,27 @@
 """What judging a measurement gives. Levels are negative, as the plant writes them."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from triax.base.models import DataModel
 
 Verdict = Literal["pass", "marginal", "fail", "invalid", "no-limit"]
 
+WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "marginal", "no-limit", "pass")
+"""The one order of verdicts. A whole is called `pass` only if each of its parts is."""
+
+PASSING: tuple[Verdict, ...] = ("pass", "marginal")
+"""The verdicts of a sample that keeps its limit."""
+
+
+def worst_verdict(verdicts: Iterable[Verdict]) -> Verdict:
+    """Returns the worst of the verdicts, or `invalid` if there is none."""
+    return min(verdicts, key=WORST_FIRST.index, default="invalid")
+
 
 class BandMargin(DataModel):
+    """The margin in one band of the limit, and where it is least."""
+
     start_hz: float
     stop_hz: float
     limit_db: float
@@ -27,6 +41,8 @@ class SpectrumBin(DataModel):
 
 
 class Judgement(DataModel):
+    """The verdict on one measurement, with its reasons and figures."""
+
     verdict: Verdict
     reasons: tuple[str, ...] = ()
     """Why the verdict is not a plain pass."""
