@@ -17,3 +17,8 @@ PIPELINE = (ORCHESTRATOR, ANALYSIS, ALERTER, ARCHIVER)
 
 def instrument_name(station: str) -> str:
     return f"instrument-{station}"
+
+
+def bench_importer_name(station: str) -> str:
+    """Returns the name of a bench PC's importer, which needs one of its own on the bus."""
+    return f"{IMPORTER}-{station}"

@@ -1,29 +1,15 @@
-"""Alerts."""
+"""The messages about alerts."""
 
 from typing import Literal
 
 from pydantic import Field
 
+from triax.base.alert_kinds import AlertKind
 from triax.messages.base import MAX_REASON, Command, Message
-
-AlertKind = Literal[
-    "limit",
-    "warning-band",
-    "drift",
-    "forecast",
-    "invalid-run",
-    "check-standard",
-    "calibration",
-    "overdue",
-    "silent-service",
-    "influx-backlog",
-    "parked",
-    "disk",
-]
 
 
 class AlertChanged(Message):
-    """An alert, whole, each time that its state changes."""
+    """An alert, published whole each time that its state or its wording changes."""
 
     TYPE = "alert"
 
@@ -52,6 +38,8 @@ class AlertChanged(Message):
 
 
 class Acknowledge(Command):
+    """A person says that they have seen an alert."""
+
     TYPE = "acknowledge"
 
     alert_id: str

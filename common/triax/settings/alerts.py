@@ -1,16 +1,18 @@
-"""The `[alerts]` section."""
+"""The `[alerts]` section of the settings."""
 
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from triax.base.alert_kinds import AlertKind
 from triax.base.models import InputModel
-from triax.messages.alerts import AlertKind
-from triax.messages.base import Name
+from triax.base.names import Name
 from triax.settings.values import Secret
 
 
 class Destination(InputModel):
+    """A place to which alerts are sent, such as a mailbox or a webhook."""
+
     name: Name
     """Stands for the URL in logs and errors."""
     url: Secret
@@ -22,6 +24,8 @@ class Destination(InputModel):
 
 
 class AlertSettings(InputModel):
+    """When alerts are raised, and where they go."""
+
     destinations: tuple[Destination, ...] = ()
     invalid_run: int = Field(3, ge=1, le=100)
     forecast_batches: float = Field(20.0, gt=0)

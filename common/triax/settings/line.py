@@ -1,5 +1,6 @@
 """The settings file: which stations a line has, where its data lies, and whom it talks to."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -7,8 +8,9 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
+from triax.base.names import Name
+from triax.base.processes import IMPORTER, bench_importer_name
 from triax.formats.tomlfile import read_toml, validate
-from triax.messages.base import Name
 from triax.settings.alerts import AlertSettings
 from triax.settings.bus import BusSettings
 from triax.settings.console import ConsoleSettings
@@ -24,17 +26,17 @@ FILE_NAME = "triax.toml"
 
 def _check_station_name(name: str) -> str:
     # It becomes part of a file name, a topic and a URL.
-    if not (
-        0 < len(name) <= 40 and name.isascii() and name.replace("-", "").replace("_", "").isalnum()
-    ):
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", name) or not name.strip("-_"):
         raise ValueError("a station's name has up to 40 letters, digits, hyphens and underscores")
     return name
 
 
 class StationSettings(InputModel):
+    """A bench with its analyser."""
+
     name: Annotated[str, AfterValidator(_check_station_name)]
     resource: str | None = None
-    """The analyser's VISA resource. Without one, the station's instrument service runs on another machine."""
+    """The analyser's VISA resource. Without one, the station's service runs on another PC."""
     visa_library: str = "@py"
     timeout_s: float = Field(5.0, gt=0)
     line: Name | None = None
@@ -43,6 +45,8 @@ class StationSettings(InputModel):
 
 
 class Settings(InputModel):
+    """The whole settings file of a line server or a bench PC."""
+
     format: int = FORMAT
     role: Literal["server", "bench"] = "server"
     """A bench PC runs only its instrument services and watched folders."""
@@ -73,9 +77,8 @@ class Settings(InputModel):
     @model_validator(mode="after")
     def _stations_differ(self) -> Self:
         for key in ("name", "resource"):
-            values = [
-                value.lower() for station in self.stations if (value := getattr(station, key))
-            ]
+            given = filter(None, (getattr(station, key) for station in self.stations))
+            values = [value.lower() for value in given]
             if len(set(values)) < len(values):
                 raise ValueError(f"two stations have the same {key}")
         return self
@@ -96,11 +99,18 @@ class Settings(InputModel):
         return self.data_dir / "journal.sqlite"
 
     def folder_id(self) -> str:
-        """Tells the line server's data folder from a copy, which has the same stores, under any of its paths."""
+        """Returns an id that is the same under each path of the data folder, but not in a copy."""
         if self.role != "server" or not self.data_dir.is_dir():
             return ""
         found = self.data_dir.stat()
         return f"{found.st_dev}:{found.st_ino}"
+
+    @property
+    def importer_name(self) -> str:
+        """The name under which the bus knows this machine's importer."""
+        if self.role == "bench" and self.watch:
+            return bench_importer_name(self.watch[0].station)
+        return IMPORTER
 
     def outbox_path(self, service: str) -> Path:
         return self.data_dir / "outboxes" / f"{service}.sqlite"

@@ -28,7 +28,7 @@ def is_loopback(host: str) -> bool:
 
 
 class Secret(InputModel):
-    """Where a secret is kept. The settings never hold one, so they can be shown, logged and backed up."""
+    """The place where a secret is kept, so that the settings can be shown and backed up."""
 
     env: str | None = None
     file: SettingsPath | None = None
@@ -49,9 +49,11 @@ class Secret(InputModel):
         return self
 
     def reveal(self) -> str:
-        value = (read_text(self.file) if self.file else os.environ.get(self.env or "", "")).strip()
+        if self.file:
+            value, place = read_text(self.file).strip(), str(self.file)
+        else:
+            value = os.environ.get(self.env or "", "").strip()
+            place = f"the environment variable {self.env}"
         if not value:
-            raise TriaxError(
-                f"{self.file or f'the environment variable {self.env}'} should hold a secret, and is empty"
-            )
+            raise TriaxError(f"{place} should hold a secret, and is empty")
         return value

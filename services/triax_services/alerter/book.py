@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Literal
 
+from triax.base.alert_kinds import AlertKind
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.bus.outbox import State
-from triax.messages.alerts import Acknowledge, AlertChanged, AlertKind
+from triax.messages.alerts import Acknowledge, AlertChanged
 from triax.messages.base import derive_id
 
 _PREFIX = "alert/"

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from triax.base.alert_kinds import AlertKind
 from triax.base.processes import instrument_name
 from triax.bus.outbox import State
-from triax.messages.alerts import AlertKind
 from triax.messages.parking import Parked
 from triax.messages.roster import ProcessState
 from triax.settings.line import Settings

@@ -1,4 +1,4 @@
-"""triax status"""
+"""`triax status` shows the line's health and what each station is doing."""
 
 import typer
 from rich.text import Text
@@ -7,7 +7,7 @@ from triax.archive.reader import Archive
 from triax.bus.connection import LineConnection
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState
-from triax.production.health import expected_members, remarks
+from triax.production.health import Problem, assess
 from triax.settings.line import Settings
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.main import EXIT_ERROR
@@ -20,29 +20,26 @@ def command(
 ) -> None:
     """Show the processes and stations. The exit status is 2 if a process is down."""
     settings = find_settings(settings_file, data_dir)
-    with LineConnection.of(settings) as remote:
-        members = expected_members(settings, remote.members())
+    with LineConnection.of(settings) as line:
+        health = assess(settings, line.members())
     if as_json:
-        for member in members:
-            print_json(
-                {
-                    "name": member.name,
-                    "alive": member.alive,
-                    "behind": member.behind,
-                    "status": member.status.reported(),
-                }
-            )
+        for process in health.processes:
+            row = process.model_dump(include={"name", "alive", "behind"})
+            print_json(row | {"status": process.status.reported()})
     else:
-        print_table(("Process", "State", ">Pid", ">Behind", "Remarks"), map(_row, members))
+        rows = [_row(process, health.of_process(process.name)) for process in health.processes]
+        print_table(("Process", "State", ">Pid", ">Behind", "Remarks"), rows)
         _print_stations(settings)
-    if not all(member.alive for member in members):
+    if not health.ok:
         raise typer.Exit(EXIT_ERROR)
 
 
-def _row(member: ProcessState) -> list[str | Text]:
-    state = Text("up", style="green") if member.alive else Text("down", style="bold red")
-    pid = str(member.status.get("pid", "")) if member.alive else ""
-    return [member.name, state, pid, str(member.behind), "; ".join(remarks(member))]
+def _row(process: ProcessState, problems: list[Problem]) -> list[str | Text]:
+    state, pid = Text("down", style="bold red"), ""
+    if process.alive:
+        state, pid = Text("up", style="green"), str(process.status.pid or "")
+    remarks = "; ".join(problem.remark for problem in problems)
+    return [process.name, state, pid, str(process.behind), remarks]
 
 
 def _print_stations(settings: Settings) -> None:

@@ -1,0 +1,18 @@
+"""The kinds of alert, which both the settings and the messages name."""
+
+from typing import Literal
+
+AlertKind = Literal[
+    "limit",
+    "warning-band",
+    "drift",
+    "forecast",
+    "invalid-run",
+    "check-standard",
+    "calibration",
+    "overdue",
+    "silent-service",
+    "influx-backlog",
+    "parked",
+    "disk",
+]

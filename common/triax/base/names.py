@@ -1,0 +1,27 @@
+"""Names that a person types or scans: of batches, samples, people and lines."""
+
+import unicodedata
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+MAX_NAME = 120
+_CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+
+
+def clean_name(text: str) -> str:
+    """Returns the name in its stored form, or raises ValueError. Any printable text will do."""
+    name = unicodedata.normalize("NFC", text).strip()
+    if not name:
+        raise ValueError("a name cannot be empty")
+    if len(name) > MAX_NAME:
+        raise ValueError(f"a name has at most {MAX_NAME} characters, and this one has {len(name)}")
+    for character in name:
+        if unicodedata.category(character) in _CONTROL_CATEGORIES:
+            raise ValueError(
+                f"a name cannot hold a line feed or another control character, here {character!a}"
+            )
+    return name
+
+
+Name = Annotated[str, AfterValidator(clean_name)]

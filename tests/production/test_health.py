@@ -1,0 +1,58 @@
+"""The one rule for the line's health."""
+
+import pytest
+
+from triax.base.processes import SERVER_PROCESSES
+from triax.messages.roster import ProcessState
+from triax.production.health import assess
+from triax.settings.line import Settings
+
+WATCH = [{"folder": "exports", "station": "manual"}]
+BENCH = [{"name": "bench-1"}]
+
+
+def roster(*extra):
+    states = [ProcessState(name=name, alive=True) for name in SERVER_PROCESSES]
+    return {state.name: state for state in (*states, *extra)}
+
+
+def running(name, **status):
+    return ProcessState(name=name, alive=True, status=status)
+
+
+@pytest.mark.parametrize(("role", "name"), [("server", "importer"), ("bench", "importer-manual")])
+def test_a_line_that_watches_a_folder_expects_its_importer(role, name):
+    settings = Settings(role=role, watch=WATCH)
+    health = assess(settings, roster())
+    assert (health.ok, [problem.process for problem in health.problems]) == (False, [name])
+    assert assess(settings, roster(running(name))).ok
+    assert assess(Settings(role=role), roster()).ok
+
+
+@pytest.mark.parametrize("name", SERVER_PROCESSES)
+def test_a_line_needs_each_server_process(name):
+    others = {each: state for each, state in roster().items() if each != name}
+    assert not assess(Settings(), others).ok
+    assert not assess(Settings(), roster(ProcessState(name=name, alive=False))).ok
+
+
+def test_the_processes_that_measuring_needs_come_first():
+    problems = assess(Settings(stations=BENCH), {}).problems
+    assert [problem.blocks for problem in problems] == [True] * 4 + [False] * 3
+    assert "bench-1" in problems[0].title
+
+
+def test_a_station_sees_its_own_problems_and_the_lines():
+    health = assess(Settings(stations=BENCH), roster(running("analysis", parked=2)))
+    assert [problem.code for problem in health.at_station("bench-1")] == ["down", "parked"]
+    assert [problem.code for problem in health.at_station("bench-2")] == ["parked"]
+
+
+def test_without_the_bus_nothing_is_said_of_the_others():
+    health = assess(Settings(stations=BENCH), None)
+    assert (health.ok, [problem.process for problem in health.problems]) == (False, ["bus"])
+
+
+def test_an_odd_value_in_a_status_spoils_no_other():
+    status = running("analysis", pid="many", problem=None, parked=2, unknown=1).status
+    assert status.reported() == {"parked": 2}
