@@ -137,7 +137,10 @@ def test_another_archive_under_the_same_cursor_is_written_whole(settings, ask):
 
 
 def test_a_refused_row_blocks_nothing_and_is_reported_until_a_sync_mends_it(settings, ask):
-    put(settings, Row.at("result_band", int(AT_S) * 10**9, {"site": "x"}).having(margin_db="text"))
+    put(
+        settings,
+        Row.at("result_band", int(AT_S) * 10**9, {"site": "x"}).with_fields(margin_db="text"),
+    )
     thread = feed(settings, result("a"), result("b", None), result("c"))
     assert ids(ask) == ["a", "b", "c"]
     assert (
@@ -176,7 +179,7 @@ def test_points_older_than_the_retention_policy_are_no_problem(settings, ask):
 
 
 def test_a_database_from_a_newer_triax_is_left_untouched(settings, ask):
-    put(settings, Row.at("feed", 10**18, {"site": "plant"}).having(schema_version=99))
+    put(settings, Row.at("feed", 10**18, {"site": "plant"}).with_fields(schema_version=99))
     assert "upgrade Triax" in feed(settings, result("a")).problem
     assert ids(ask) == []
 
@@ -195,7 +198,8 @@ def test_logins_with_few_rights_work_and_a_wrong_password_is_never_shown(
     with PrivateInflux(influxd_path(), tmp_path / "influx", login=True) as server:
         ask("CREATE USER root WITH PASSWORD 'root' WITH ALL PRIVILEGES")
         ask(
-            "CREATE USER line WITH PASSWORD 'hěslo:1'; CREATE DATABASE triax; GRANT WRITE ON triax TO line"
+            "CREATE USER line WITH PASSWORD 'hěslo:1'; CREATE DATABASE triax; GRANT WRITE ON "
+            "triax TO line"
         )
         problem = feed(line("line", "wrong-secret"), result("a")).problem
         assert "check the login" in problem and "wrong-secret" not in problem + caplog.text
@@ -224,7 +228,8 @@ def test_the_doctors_check_tells_an_empty_database_from_a_fed_one(settings):
 
 def test_without_influxdb_its_client_is_not_imported(tmp_path):
     program = (
-        "import sys; from triax.settings.line import Settings; from triax_services.archiver.service import Archiver;"
+        "import sys; from triax.settings.line import Settings; from "
+        "triax_services.archiver.service import Archiver;"
         "Archiver(Settings()).close(); sys.exit('influxdb_client' in sys.modules)"
     )
     assert (

@@ -1,4 +1,6 @@
-"""What the archive's records become in a real InfluxDB, and the commands that rebuild and check that."""
+"""What the archive's records become in a real InfluxDB, and the commands that rebuild and check
+that.
+"""
 
 import itertools
 import sqlite3
@@ -16,7 +18,7 @@ from triax.messages.drift import BaselineReset
 from triax_services.archiver.influx import transfer, view
 from triax_services.archiver.influx.check import compare
 from triax_services.archiver.influx.rows import Row, tag_text
-from triax_services.archiver.influx.server import Server, literal
+from triax_services.archiver.influx.server import InfluxServer, literal
 from triax_services.archiver.influx.sync import sync
 
 
@@ -117,7 +119,7 @@ def test_a_new_limit_takes_the_old_bands_away_and_a_void_stops_them_counting(set
 
 
 def test_a_server_that_cannot_delete_has_outdated_figures_blanked(settings, ask, monkeypatch):
-    monkeypatch.setattr(Server, "can_delete", False)
+    monkeypatch.setattr(InfluxServer, "can_delete", False)
     arrive(settings, result("a", -2), result("a", None, revision=2))
     (point,) = ask("SELECT * FROM result")
     assert (point["verdict"], point["counts"], point["margin_db"], point["sweep_id"]) == (
@@ -175,7 +177,7 @@ def test_any_text_comes_back_as_it_went_in_and_makes_no_other_point(settings):
 
     @given(awkward)
     def check(text):
-        row = Row.at("trial", next(times), {"tag": text}).having(text=text, z=1)
+        row = Row.at("trial", next(times), {"tag": text}).with_fields(text=text, z=1)
         assert server.write([row]) == []
         where = f'"tag" = {literal(tag_text(text))} AND time = {row.time_ns}'
         assert server.query(f"SELECT * FROM trial WHERE {where}") == [
@@ -254,7 +256,7 @@ def test_check_finds_each_kind_of_difference_and_replace_mends_only_this_site(
         Row.of_record("result", AT_S + late, n, tags) for late, n in ((0, 1), (5, 2), (0, 99))
     )
     with transfer.connect(settings) as server:
-        server.write([changed.having(margin_db=50.0), copied, stray])
+        server.write([changed.with_fields(margin_db=50.0), copied, stray])
         server.erase([Row.of_record("result", AT_S, 3, tags)])
     found = command("check", "--json")
     assert found.rows[0] == {

@@ -1,4 +1,7 @@
-"""InfluxDB 1.8, 2 and 3, against a stub that answers as their documentation says. No real server of these is run."""
+"""InfluxDB 1.8, 2 and 3, against a stub that answers as their documentation says.
+
+No real server of these is run.
+"""
 
 import base64
 
@@ -7,11 +10,12 @@ import pytest
 from tests.support.http_stub import http_stub
 from triax.settings.influx import InfluxSettings
 from triax_services.archiver.influx.rows import Row
-from triax_services.archiver.influx.server import InfluxError, Server
+from triax_services.archiver.influx.server import InfluxError, InfluxServer
 
 TOKEN = {"token": {"env": "SECRET"}}
 ROWS = [
-    Row.at("result", n, {"site": "Plzeň 1"}).having(margin_db=3.0, repeat=n) for n in range(1, 9)
+    Row.at("result", n, {"site": "Plzeň 1"}).with_fields(margin_db=3.0, repeat=n)
+    for n in range(1, 9)
 ]
 
 
@@ -75,7 +79,7 @@ def test_each_version_gets_its_database_and_is_written_by_the_native_route(
     version, login, header, route, body
 ):
     influx = Influx(version)
-    with http_stub(influx) as url, Server(InfluxSettings(url=url, **login)) as server:
+    with http_stub(influx) as url, InfluxServer(InfluxSettings(url=url, **login)) as server:
         assert server.write(ROWS[:1]) == []
     assert influx.lines == ["result,site=Plzeň\\ 1 margin_db=3,repeat=1i 1"]
     *_, creation, write = influx.requests
@@ -91,14 +95,14 @@ def test_where_one_row_spoils_the_request_the_others_still_arrive(status):
         lambda lines: any("=6i" in line for line in lines) and (status, {"error": "bad"}),
         True,
     )
-    with http_stub(influx) as url, Server(InfluxSettings(url=url)) as server:
+    with http_stub(influx) as url, InfluxServer(InfluxSettings(url=url)) as server:
         assert server.write(ROWS) == ["bad"]
     assert [int(line[-1]) for line in influx.lines] == [1, 2, 3, 4, 5, 7, 8]
 
 
 def test_a_request_that_is_too_large_is_split():
     influx = Influx("3.10.1", lambda lines: len(lines) > 3 and (413, b"too large"), True)
-    with http_stub(influx) as url, Server(InfluxSettings(url=url)) as server:
+    with http_stub(influx) as url, InfluxServer(InfluxSettings(url=url)) as server:
         assert server.write(ROWS) == []
         assert not server.erase(ROWS)
     assert len(influx.lines) == len(ROWS)
@@ -107,7 +111,10 @@ def test_a_request_that_is_too_large_is_split():
 @pytest.mark.parametrize("status", [401, 429, 500, 503])
 def test_a_server_in_trouble_loses_no_row_and_its_echo_of_the_token_is_hidden(status):
     influx = Influx("v2.9.1", lambda lines: (status, {"message": "no, hunter2"}), True)
-    with http_stub(influx) as url, Server(InfluxSettings(url=url, org="plant", **TOKEN)) as server:
+    with (
+        http_stub(influx) as url,
+        InfluxServer(InfluxSettings(url=url, org="plant", **TOKEN)) as server,
+    ):
         with pytest.raises(InfluxError, match=rf"no, \*\*\*.*{status}"):
             server.write(ROWS)
         assert len(influx.requests) == 2
@@ -123,7 +130,7 @@ def test_a_server_in_trouble_loses_no_row_and_its_echo_of_the_token_is_hidden(st
 )
 def test_a_server_that_cannot_be_used_is_refused_with_the_reason(answer, said):
     with http_stub(answer) as url, pytest.raises(InfluxError, match=said):
-        Server(InfluxSettings(url=url, **TOKEN))
+        InfluxServer(InfluxSettings(url=url, **TOKEN))
 
 
 def test_a_token_with_a_line_break_is_refused_unshown(monkeypatch):
@@ -132,5 +139,5 @@ def test_a_token_with_a_line_break_is_refused_unshown(monkeypatch):
         http_stub(Influx("1.8.10")) as url,
         pytest.raises(InfluxError, match="line break") as refusal,
     ):
-        Server(InfluxSettings(url=url, **TOKEN))
+        InfluxServer(InfluxSettings(url=url, **TOKEN))
     assert "hunter2" not in str(refusal.value)

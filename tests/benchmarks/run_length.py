@@ -1,7 +1,9 @@
-"""Run lengths of the drift chart, in seeded simulation: `python -m tests.benchmarks.run_length [RUNS]`.
+"""Run lengths of the drift chart, in seeded simulation: `python -m tests.benchmarks.run_length
+[RUNS]`.
 
-Each run starts with 50 steady batches, from which the chart learns its own baseline. Both figures count from the end
-of those, up to and with the batch that alarms. A false alarm among the 50 counts as a run of zero.
+Each run starts with 50 steady batches, from which the chart learns its own baseline. Both figures
+count from the end of those, up to and with the batch that alarms. A false alarm among the 50 counts
+as a run of zero.
 """
 
 import sys
@@ -45,7 +47,10 @@ def first_alarm(margins_db, design, kind=ControlChart):
 
 
 def alarms(falls, runs, *, design=None, bands=1, falling=1, kind=ControlChart, seed=0):
-    """The first alarm of each run. `falls` is each batch's fall in sigmas. The bands scatter independently."""
+    """The first alarm of each run.
+
+    `falls` is each batch's fall in sigmas. The bands scatter independently.
+    """
     design = (design or ChartDesign()).shared_by(bands)
     noise = np.random.default_rng(seed).standard_normal((runs, bands, len(falls)))
     noise[:, :falling] -= falls
@@ -81,9 +86,8 @@ def main(runs):
     )
     for name, options in charts.items():
         one, two, ramp = (median(delays(each, runs, **options)) for each in falls)
-        print(
-            f"{name:30}{median(false_alarm_runs(runs, **options)):14.0f}{one:14.0f}{two:14.0f}{ramp:16.0f}"
-        )
+        quiet = median(false_alarm_runs(runs, **options))
+        print(f"{name:30}{quiet:14.0f}{one:14.0f}{two:14.0f}{ramp:16.0f}")
 
 
 if __name__ == "__main__":

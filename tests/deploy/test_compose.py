@@ -19,7 +19,9 @@ SECRETS = re.findall(r"^(\w+)=$", EXAMPLE, re.MULTILINE)
 
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
-    """Runs `compose config`, which needs no engine, with env.example filled in but for the secrets named."""
+    """Runs `compose config`, which needs no engine, with env.example filled in but for the secrets
+    named.
+    """
     for program in (["docker-compose"], ["docker", "compose"]):
         if (
             shutil.which(program[0])

@@ -19,7 +19,10 @@ def grafana():
 
 @pytest.fixture
 def command(triax, grafana, tmp_path, monkeypatch):
-    """Runs `triax` with settings that name the stand-in, and an InfluxDB that is not there. Keywords change them."""
+    """Runs `triax` with settings that name the stand-in, and an InfluxDB that is not there.
+
+    Keywords change them.
+    """
     monkeypatch.setenv("GRAFANA_TOKEN", TOKEN)
     monkeypatch.setenv("INFLUX_SECRET", "influx-hunter3")
     usual = {

@@ -1,4 +1,7 @@
-"""For each panel, whether it shows the archive's figures. A panel without a function here fails the tests."""
+"""For each panel, whether it shows the archive's figures.
+
+A panel without a function here fails the tests.
+"""
 
 import re
 from collections import defaultdict
@@ -75,7 +78,10 @@ class Chosen:
 
     @property
     def at_rest(self):
-        """The state of processes and stations is not archived. Only of this plant is it known for the moment shown."""
+        """The state of processes and stations is not archived.
+
+        Only of this plant is it known for the moment shown.
+        """
         return self.plant.site == SITE
 
 

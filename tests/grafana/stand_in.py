@@ -1,4 +1,7 @@
-"""A stand-in for Grafana's HTTP API, after its documentation. It hands queries on to a real InfluxDB."""
+"""A stand-in for Grafana's HTTP API, after its documentation.
+
+It hands queries on to a real InfluxDB.
+"""
 
 from tests.grafana.viewer import ask, frames
 
@@ -7,7 +10,9 @@ _NOT_FOUND = 404, {"message": "not found"}
 
 
 class StandIn:
-    """Like Grafana, it refuses to make a thing twice, and to change or fill one that is not there."""
+    """Like Grafana, it refuses to make a thing twice, and to change or fill one that is not
+    there.
+    """
 
     def __init__(self, prefix=""):
         self.prefix = f"{prefix}/api/"

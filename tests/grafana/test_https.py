@@ -10,14 +10,15 @@ from tests.grafana.stand_in import StandIn
 from tests.support.http_stub import http_stub
 from tests.support.waiting import lacking
 from triax.settings.influx import InfluxSettings
-from triax_services.archiver.influx.server import InfluxError, Server
+from triax_services.archiver.influx.server import InfluxError, InfluxServer
 
 
 @pytest.fixture(scope="module")
 def certificate(tmp_path_factory):
     """Its path, and a server's context with it."""
     folder = tmp_path_factory.mktemp("tls")
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem -out ca.pem"
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
+    options += " -nodes -keyout key.pem -out ca.pem"
     options += " -subj /CN=plant -addext subjectAltName=IP:127.0.0.1"
     openssl = shutil.which("openssl") or lacking("openssl is not installed")
     subprocess.run([openssl, *options.split()], cwd=folder, check=True, capture_output=True)
@@ -39,6 +40,6 @@ def test_influxdb_is_trusted_only_with_the_ca_file(certificate):
     with http_stub(lambda request: (204, b"", {"X-Influxdb-Version": "1.8.10"}), context) as url:
         for wrong in (None, path.with_name("lost.pem")):
             with pytest.raises(InfluxError, match="check https and ca_file"):
-                Server(InfluxSettings(url=url, ca_file=wrong))
-        with Server(InfluxSettings(url=url, ca_file=path)) as server:
+                InfluxServer(InfluxSettings(url=url, ca_file=wrong))
+        with InfluxServer(InfluxSettings(url=url, ca_file=path)) as server:
             assert server.release == (1, 8)

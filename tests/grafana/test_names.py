@@ -28,7 +28,8 @@ NAMES = [
     "x$/; DROP MEASUREMENT result --",
     "x',margin_db=99 y",
 ]
-# The line refuses a line feed in a name. Were one to get into the archive, it must still make no second point.
+# The line refuses a line feed in a name. Were one to get into the archive, it must still make no
+# second point.
 LINE_FEED = 'x" 1\nresult,site=plant margin_db=99,batch="y'
 
 

@@ -1,4 +1,6 @@
-"""Every query of the boards and rules, on a real InfluxDB that the demo and a second plant have filled."""
+"""Every query of the boards and rules, on a real InfluxDB that the demo and a second plant have
+filled.
+"""
 
 import re
 import shutil
@@ -88,7 +90,9 @@ def test_a_panel_shows_the_archives_figures(company, board, title, case):
 
 @pytest.mark.parametrize("board", BOARDS)
 def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
-    """Grafana reads a name as a number if it can, once the column has a unit or words for values."""
+    """Grafana reads a name as a number if it can, once the column has a unit or words for
+    values.
+    """
     decibels = ("margin", "mean margin", "worst margin", "limit", "deviation")
     units = dict.fromkeys(decibels, "dB") | dict.fromkeys(("at", "from", "to"), "hertz")
     units |= {"valid until": "dateTimeAsIso", "check due": "dateTimeAsIso", "free disk": "bytes"}
@@ -285,7 +289,9 @@ def test_the_silence_rule_fires_some_minutes_after_the_last_report_and_goes_on(c
 
 def test_the_manual_lists_the_fields_that_influxdb_holds_and_its_example_runs(company):
     manual = (
-        (ROOT / "docs" / "influxdb.md").read_text(encoding="utf-8").partition("| Measurement |")[2]
+        (ROOT / "docs" / "reference" / "influxdb.md")
+        .read_text(encoding="utf-8")
+        .partition("| Measurement |")[2]
     )
     rows = re.findall(r"(?m)^\| `(\w+)` \|.*\|(.*)\|$", manual)
     listed = {name: {"record_n", *re.findall(r"`(\w+)`", fields)} for name, fields in rows}

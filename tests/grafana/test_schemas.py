@@ -20,7 +20,8 @@ SCHEMAS = outside("grafana-schemas")
 def load(name):
     schema = json.loads((SCHEMAS / name).read_text(encoding="utf-8"))
     if name == "grafana-http-api.swagger.json":
-        # Typed as a number there. Grafana reads only a text such as "0s", which the rules' own schema asks for too.
+        # Typed as a number there. Grafana reads only a text such as "0s", which the rules' own
+        # schema asks for too.
         schema["definitions"]["ProvisionedAlertRule"]["properties"]["for"] = {"type": "string"}
     return schema
 

@@ -1,4 +1,7 @@
-"""Grafana's part between a board and InfluxDB, as its source describes it. It shares no code with the product."""
+"""Grafana's part between a board and InfluxDB, as its source describes it.
+
+It shares no code with the product.
+"""
 
 import re
 from datetime import UTC, datetime
@@ -52,7 +55,9 @@ def frames(target, series):
 
 
 def look(panel, name):
-    """A field's settings: the panel's defaults, then the overrides, of which one without a value removes its own."""
+    """A field's settings: the panel's defaults, then the overrides, of which one without a value
+    removes its own.
+    """
     defaults = panel["fieldConfig"]["defaults"]
     found = defaults | {f"custom.{key}": value for key, value in defaults.get("custom", {}).items()}
     for override in panel["fieldConfig"]["overrides"]:
@@ -123,7 +128,9 @@ class Viewer:
         }
 
     def figure(self, title):
-        """What a stat panel shows: numbers, or else the fields whose shown name matches its pattern."""
+        """What a stat panel shows: numbers, or else the fields whose shown name matches its
+        pattern.
+        """
         panel = self.panel(title)
         pattern = panel["options"]["reduceOptions"]["fields"].strip("/")
         shown = [

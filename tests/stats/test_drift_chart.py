@@ -1,4 +1,7 @@
-"""Seeded histories whose truth is known. Where chance plays a part, a test asks for a share of many runs."""
+"""Seeded histories whose truth is known.
+
+Where chance plays a part, a test asks for a share of many runs.
+"""
 
 from statistics import median
 
@@ -178,10 +181,8 @@ def test_run_rules_are_optional(rule, tail_db):
 
 
 def test_bands_share_the_allowance_of_false_alarms():
-    exclusive_lock, shared = ChartDesign(), ChartDesign().shared_by(2)
-    assert stats.norm.sf(shared.ewma_sigmas) == pytest.approx(
-        stats.norm.sf(exclusive_lock.ewma_sigmas) / 2
-    )
+    single, shared = ChartDesign(), ChartDesign().shared_by(2)
+    assert stats.norm.sf(shared.ewma_sigmas) == pytest.approx(stats.norm.sf(single.ewma_sigmas) / 2)
 
 
 @pytest.mark.parametrize("degrees", [9, 20, 49])

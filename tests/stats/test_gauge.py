@@ -5,7 +5,10 @@ from triax.stats.gauge import gauge_study
 
 
 def readings(cell_means, half_range=1.0):
-    """Two trials in each cell, on either side of its mean. A key is a part's digit and an operator's letter."""
+    """Two trials in each cell, on either side of its mean.
+
+    A key is a part's digit and an operator's letter.
+    """
     return [
         (key[0], key[1:], mean + side * half_range)
         for key, mean in cell_means.items()
@@ -14,7 +17,8 @@ def readings(cell_means, half_range=1.0):
 
 
 def test_a_significant_interaction_is_a_component_of_its_own():
-    # By hand: the effects are 10 for the part, 3 for the operator and 2 for the interaction, in 8 readings.
+    # By hand: the effects are 10 for the part, 3 for the operator and 2 for the interaction, in 8
+    # readings.
     study = gauge_study(readings({"1A": 15, "1B": 5, "2A": -9, "2B": -11}))
     squares = {source: row.sum_of_squares for source, row in study.anova.items()}
     assert squares == pytest.approx(

@@ -15,7 +15,9 @@ def steady(count, centre_db=10.0):
 
 
 def summary(number, margin_db, rises_db=None, **fields):
-    """The low band has the margin, and the high one stays at 20 dB. `rises_db` lifts slices of the spectrum."""
+    """The low band has the margin, and the high one stays at 20 dB. `rises_db` lifts slices of the
+    spectrum.
+    """
     level = {"quantity": "level", "limit_db": -60, "deviation_db": 1}
     bands = [
         BandSummary(

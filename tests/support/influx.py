@@ -29,7 +29,8 @@ def influxd_path():
             except (OSError, subprocess.SubprocessError) as error:
                 said = getattr(error, "stderr", None) or ""
                 lacking(
-                    f"no influxd 1.x is on PATH, and Debian's package could not be fetched: {error} {said}"
+                    "no influxd 1.x is on PATH, and Debian's package could not be fetched: "
+                    f"{error} {said}"
                 )
     return find_influxd() or lacking("the unpacked influxd does not run here")
 
@@ -46,7 +47,8 @@ def unpack_influxdb(target):
         try:
             run("apt-get", "download", "influxdb")
         except subprocess.CalledProcessError:
-            # The system's package lists are empty or old, and only root may refresh them: keep lists of our own.
+            # The system's package lists are empty or old, and only root may refresh them: keep
+            # lists of our own.
             (scratch / "lists" / "partial").mkdir(parents=True)
             own = ["-o", f"Dir::State::Lists={scratch / 'lists'}", "-o", f"Dir::Cache={scratch}"]
             run("apt-get", *own, "update")
@@ -57,7 +59,10 @@ def unpack_influxdb(target):
 
 
 def query_series(url, database, text, *, epoch="ns", **parameters):
-    """The series of the first statement, as InfluxDB gives them. Shares no code with the product's client."""
+    """The series of the first statement, as InfluxDB gives them.
+
+    Shares no code with the product's client.
+    """
     with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
         path = "/query?" + urlencode({"db": database, "epoch": epoch, **parameters})
         connection.request(
@@ -75,7 +80,9 @@ def query_series(url, database, text, *, epoch="ns", **parameters):
 
 
 def query(url, database, text, **parameters):
-    """The rows as dicts, tags included and times in nanoseconds; none while the database does not exist."""
+    """The rows as dicts, tags included and times in nanoseconds; none while the database does not
+    exist.
+    """
     return [
         series.get("tags", {}) | dict(zip(series["columns"], values, strict=True))
         for series in query_series(url, database, text, **parameters)

@@ -1,4 +1,6 @@
-"""Messages with round figures, and an archive to put them in, for the tests of InfluxDB and Grafana."""
+"""Messages with round figures, and an archive to put them in, for the tests of InfluxDB and
+Grafana.
+"""
 
 from contextlib import closing
 
@@ -14,7 +16,10 @@ LOW, HIGH = (30e6, 1e9), (1e9, 6e9)
 def result(
     name, margin_db=5, *, at_s=AT_S, revision=1, bands=(LOW, HIGH), source="bench", **labels
 ):
-    """The first band has the margin, and each further one a decibel more. Without a margin the result is invalid."""
+    """The first band has the margin, and each further one a decibel more.
+
+    Without a margin the result is invalid.
+    """
     judgement = Judgement(verdict="invalid", reasons=("only noise",))
     if margin_db is not None:
         judgement = Judgement(

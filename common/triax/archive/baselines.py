@@ -1,19 +1,34 @@
-"""Where each drift chart stands."""
+"""Reads the state of the drift charts, and the history of margins behind them."""
+
+from collections.abc import Iterator
 
 from triax.archive.reader import Archive, read_body
 from triax.messages.drift import BaselineReset, DriftAssessed
+from triax.messages.measuring import Result
 
 
 def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
-    """For each product and line, its latest assessment, or the reset that has followed it."""
+    """Returns each chart's latest assessment, or the reset that has followed it."""
     rows = archive.database.execute(
-        "SELECT type, body FROM records WHERE n IN (SELECT max(n) FROM records WHERE type IN (?, ?) GROUP BY subject)"
-        " ORDER BY subject",
+        "SELECT type, body FROM records WHERE n IN"
+        " (SELECT max(n) FROM records WHERE type IN (?, ?) GROUP BY subject) ORDER BY subject",
         (DriftAssessed.TYPE, BaselineReset.TYPE),
     )
-    return [
-        read_body(DriftAssessed, body)
-        if kind == DriftAssessed.TYPE
-        else read_body(BaselineReset, body)
-        for kind, body in rows
+    states: list[DriftAssessed | BaselineReset] = []
+    for kind, body in rows:
+        if kind == DriftAssessed.TYPE:
+            states.append(read_body(DriftAssessed, body))
+        else:
+            states.append(read_body(BaselineReset, body))
+    return states
+
+
+def closed_results(archive: Archive, product: str | None, *, imported: bool) -> Iterator[Result]:
+    """Yields the results that are not void, batch by batch in the order of closing."""
+    closed = [
+        (batch.closed_at_s, batch.batch_id)
+        for batch in archive.batches(product=product)
+        if batch.closed_at_s is not None and (batch.source == "import") == imported
     ]
+    for _, batch_id in sorted(closed, key=lambda pair: pair[0]):
+        yield from (each.result for each in archive.results(batch_id=batch_id) if not each.void)

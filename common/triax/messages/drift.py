@@ -1,15 +1,18 @@
-"""Drift across batches."""
+"""The messages of the drift charts: each batch's assessment, and a baseline's reset."""
 
 from triax.base.models import DataModel
 from triax.messages.base import Command, Message, Name, Reason
 from triax.messages.batches import AboutBatch
 
 PEAK = "peak"
-"""The quantity that is charted for a product with no limit: its screening attenuation, as a margin to 0 dB."""
+"""The quantity that is charted for a product with no limit: its screening attenuation."""
 
 
 class BandDrift(DataModel):
-    """One batch on the control chart of one limit band. The chart's figures are None until there is a baseline."""
+    """One batch on the control chart of one limit band.
+
+    The chart's figures are None until there is a baseline.
+    """
 
     start_hz: float
     stop_hz: float
@@ -37,13 +40,15 @@ class BandDrift(DataModel):
 
 
 def chart_subject(product: str, line: str) -> str:
+    """Returns the key under which a product's charts on one line are stored."""
     return f"{line}\n{product}"
 
 
 class DriftAssessed(AboutBatch):
     """A batch on its product's charts.
 
-    When a recent batch is revised, it and all after it come again, in order and with the `at_s` that they had.
+    When a recent batch is revised, it and all after it come again, in order and with the `at_s`
+    that they had.
     """
 
     TYPE = "drift"
@@ -59,6 +64,8 @@ class DriftAssessed(AboutBatch):
 
 
 class ResetBaseline(Command):
+    """Asks that a product's charts learn their baselines anew."""
+
     TYPE = "reset-baseline"
 
     product: str
@@ -67,6 +74,8 @@ class ResetBaseline(Command):
 
 
 class BaselineReset(Message):
+    """Says that a product's charts learn anew, at a person's request or for a new limit."""
+
     TYPE = "baseline-reset"
 
     product: str

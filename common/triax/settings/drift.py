@@ -1,7 +1,7 @@
-"""The `[drift]` section."""
+"""The `[drift]` section of the settings."""
 
 from triax.stats.drift import ChartDesign
 
 
 class DriftSettings(ChartDesign):
-    """The line's charts have the same keys as those of `triax drift`."""
+    """The design of the line's charts, with the same keys as `triax drift --set`."""

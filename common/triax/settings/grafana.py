@@ -1,4 +1,4 @@
-"""The `[grafana]` section, which only `triax grafana` and `triax doctor` read: the line itself needs no Grafana."""
+"""The `[grafana]` section of the settings."""
 
 from pydantic import Field
 
@@ -6,6 +6,8 @@ from triax.settings.influx import HttpServer
 
 
 class GrafanaSettings(HttpServer):
+    """The Grafana that `triax grafana` and `triax doctor` talk to. The line itself needs none."""
+
     org_id: int | None = Field(None, ge=1)
     """For a user who belongs to several organisations. A token belongs to one."""
     contact_point: str | None = Field(None, min_length=1)

@@ -1,6 +1,7 @@
-"""The `[influx]` section."""
+"""The `[influx]` section of the settings."""
 
 import base64
+import re
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
@@ -17,27 +18,18 @@ def _check_url(text: str) -> str:
         )
     try:
         parts = urlsplit(text)
-        good = (
-            parts.scheme in ("http", "https")
-            and parts.hostname
-            and parts.port != 0
-            and not parts.fragment
-        )
+        has_server = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        good = False
-    if not good or not text.isprintable() or " " in text:
+        has_server = False
+    if not has_server or parts.fragment or not text.isprintable() or " " in text:
         raise ValueError("write it as http://HOST:PORT or https://HOST:PORT")
     return text.rstrip("/")
 
 
 def _check_database(name: str) -> str:
-    # InfluxDB 1.8 reads a slash as the start of a retention policy, and 2 keeps a leading underscore for itself.
-    if not (
-        len(name) <= 64
-        and name.isascii()
-        and name[:1].isalnum()
-        and all(c.isalnum() or c in "_-." for c in name)
-    ):
+    # InfluxDB 1.8 reads a slash as the start of a retention policy, and 2 keeps a leading
+    # underscore for itself.
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
         raise ValueError(
             "a database's name has up to 64 letters, digits, dots, hyphens and underscores"
         )
@@ -67,7 +59,7 @@ class HttpServer(InputModel):
         return self
 
     def secret_texts(self) -> list[str]:
-        """The forms in which the secret travels, and in which a server's error may quote it."""
+        """Returns the forms in which the secret travels, and in which an error may quote it."""
         if self.password:
             password = self.password.reveal()
             return [base64.b64encode(f"{self.username}:{password}".encode()).decode(), password]
@@ -75,6 +67,8 @@ class HttpServer(InputModel):
 
 
 class InfluxSettings(HttpServer):
+    """The InfluxDB that the archiver writes to."""
+
     database: Annotated[str, AfterValidator(_check_database)] = "triax"
     """InfluxDB 2 calls it a bucket."""
     org: str | None = Field(None, min_length=1)

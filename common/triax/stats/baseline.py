@@ -1,4 +1,6 @@
-"""A control chart's baseline: the centre and sigma of batch means, and the limits that follow from them."""
+"""A control chart's baseline: the centre and sigma of batch means, and the limits that follow from
+them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,11 +20,15 @@ class Baseline:
     batches: int
 
     def standard_error_db(self, variance_share: float) -> float:
-        """Of a statistic's distance from the centre, where the statistic has this share of one batch's variance."""
+        """Of a statistic's distance from the centre, where the statistic has this share of one
+        batch's variance.
+        """
         return self.sigma_db * math.sqrt(variance_share + 1 / self.batches)
 
     def lower_limit_db(self, sigmas: float, variance_share: float = 1.0) -> float:
-        """Widened for what so few batches leave unknown of centre and sigma, so that it is crossed as rarely."""
+        """Widened for what so few batches leave unknown of centre and sigma, so that it is crossed
+        as rarely.
+        """
         return self.centre_db - student_width(sigmas, self.batches - 1) * self.standard_error_db(
             variance_share
         )
@@ -31,7 +37,8 @@ class Baseline:
 def student_width(sigmas: float, degrees: int) -> float:
     """The value of Student's t that is as rare as so many normal sigmas.
 
-    Wallace's approximation (1959) is close enough for control limits, and keeps scipy out of the analysis process.
+    Wallace's approximation (1959) is close enough for control limits, and keeps scipy out of the
+    analysis process.
     """
     scaled = sigmas * (8 * degrees + 3) / (8 * degrees + 1)
     return math.sqrt(degrees * math.expm1(scaled**2 / degrees))
@@ -48,7 +55,8 @@ def ewma_step(ewma: float, value: float, weight: float) -> float:
 def without_outliers(margins_db: Sequence[float], min_sigma_db: float) -> list[float]:
     """In order, all but the gross outliers, which may be up to a fifth.
 
-    Each candidate is held against the values that lie nearer to the median, so outliers cannot hide each other.
+    Each candidate is held against the values that lie nearer to the median, so outliers cannot hide
+    each other.
     """
     count = len(margins_db)
     values = np.array(margins_db) - sorted(margins_db)[count // 2]
@@ -64,7 +72,9 @@ def without_outliers(margins_db: Sequence[float], min_sigma_db: float) -> list[f
 
 
 def rounding_sigma_db(margins_db: Sequence[float]) -> float:
-    """The scatter that rounding alone gives, where all values are whole or half decibels or the like; else zero."""
+    """The scatter that rounding alone gives, where all values are whole or half decibels or the
+    like; else zero.
+    """
     for step_db in _ROUNDING_STEPS_DB:
         if all(abs(math.remainder(margin_db, step_db)) < 1e-9 for margin_db in margins_db):
             return step_db / math.sqrt(12)

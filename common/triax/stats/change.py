@@ -1,4 +1,6 @@
-"""What a change looks like: when it began, where in the spectrum it lies, and when the margin will be used up."""
+"""What a change looks like: when it began, where in the spectrum it lies, and when the margin will
+be used up.
+"""
 
 import math
 from collections.abc import Sequence
@@ -58,7 +60,9 @@ def strongest_change(margins_db: Sequence[float], min_sigma_db: float) -> Change
 
 
 def onset(margins_db: Sequence[float], centre_db: float, latest: int) -> int:
-    """The position, `latest` at most, of the step or ramp down from a known centre that fits best."""
+    """The position, `latest` at most, of the step or ramp down from a known centre that fits
+    best.
+    """
     count = len(margins_db)
     fits = (_shapes(count, False) @ (np.array(margins_db) - centre_db)).reshape(2, count)
     return int(fits[:, : latest + 1].min(axis=0).argmin())
@@ -109,7 +113,9 @@ def batches_ahead(batches: float) -> str:
 
 
 def rising_span(rises_db: Sequence[float]) -> tuple[int, int, int] | None:
-    """The first, the worst and the last of the neighbouring bins that rose at least half as much as the worst."""
+    """The first, the worst and the last of the neighbouring bins that rose at least half as much as
+    the worst.
+    """
     if not rises_db or max(rises_db) <= 0:
         return None
     first = worst = last = max(range(len(rises_db)), key=lambda index: rises_db[index])

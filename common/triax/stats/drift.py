@@ -51,7 +51,10 @@ class ChartDesign(InputModel):
 
 @dataclass
 class ControlChart:
-    """One band's chart. It is plain data of bounded size, so that it can be stored. Batches count from 0."""
+    """One band's chart.
+
+    It is plain data of bounded size, so that it can be stored. Batches count from 0.
+    """
 
     count: int = 0
     recent_db: list[float] = field(default_factory=list)
@@ -62,7 +65,10 @@ class ControlChart:
     ewma_limit_db: float = 0.0
     step_limit_db: float = 0.0
     signals: tuple[str, ...] = ()
-    """What the latest batch set off. An alarm outlasts its signals, until the margin is back at the centre."""
+    """What the latest batch set off.
+
+    An alarm outlasts its signals, until the margin is back at the centre.
+    """
     alarm_at: int | None = None
     began_at: int | None = None
     calm: int = 0
@@ -108,8 +114,9 @@ class ControlChart:
         return signals
 
     def _smooth(self, margin_db: float, baseline: Baseline, design: ChartDesign) -> None:
-        # Clipped, so that neither one wild batch, nor a good spell, nor a fall that is over has a long after-effect.
-        # Below its limit the EWMA follows a fall freely: people read the level from it.
+        # Clipped, so that neither one wild batch, nor a good spell, nor a fall that is over has a
+        # long after-effect. Below its limit the EWMA follows a fall freely: people read the level
+        # from it.
         twice_centre_db = 2 * baseline.centre_db
         clipped_db = min(margin_db, twice_centre_db - self.step_limit_db)
         if self.ewma_db >= self.ewma_limit_db:
@@ -137,7 +144,8 @@ class ControlChart:
             # Left in, the earlier level would swell sigma and blind the chart.
             sound_db, self.learnt_db, restart = later_db, later_db, True
             self.steady_from = max(self.steady_from, self.count - len(later_db))
-        # A batch that turns out to be an outlier has to leave the EWMA too, or it would alarm long after.
+        # A batch that turns out to be an outlier has to leave the EWMA too, or it would alarm long
+        # after.
         weeded = (
             not restart and self.baseline is not None and len(sound_db) != self.baseline.batches + 1
         )
@@ -148,7 +156,9 @@ class ControlChart:
         self.frozen = len(self.learnt_db) >= design.baseline_batches
 
     def _forget_fall(self, design: ChartDesign) -> None:
-        """Takes out of the baseline what it has already learnt of the drift that has just signalled."""
+        """Takes out of the baseline what it has already learnt of the drift that has just
+        signalled.
+        """
         sound_db = without_outliers(self.learnt_db, design.min_sigma_db)
         found = change.strongest_change([*sound_db, self.recent_db[-1]], design.min_sigma_db)
         if "ewma" in self.signals and found.score < 0 and found.start < len(sound_db):

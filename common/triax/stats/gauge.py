@@ -1,4 +1,4 @@
-"""A crossed gauge study by ANOVA: how much of the scatter is the bench's and the operators', and not the parts'."""
+"""A crossed gauge study by ANOVA, which tells the scatter of measuring from that of the parts."""
 
 import math
 from collections.abc import Iterable
@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 
 from triax.base.errors import TriaxError
 
+# AIAG's rules: when the interaction counts as repeatability, and how a gauge is rated.
 _POOL_ABOVE_P = 0.25
-_ACCEPTABLE_PERCENT, _CONDITIONAL_PERCENT = 10.0, 30.0
-_ROUNDING = 1e-20
+_ACCEPTABLE_PERCENT = 10.0
+_CONDITIONAL_PERCENT = 30.0
+_ROUNDING = 1e-20  # a smaller sum of squares is the rounding of floats
 
 
 @dataclass(frozen=True)
 class AnovaRow:
+    """One source of variation in the table, with its F test where it has one."""
+
     degrees: int
     sum_of_squares: float
     f: float | None = None
@@ -30,6 +34,8 @@ class AnovaRow:
 
 @dataclass(frozen=True)
 class GaugeStudy:
+    """The outcome of a study: its size, its ANOVA table and the variance of each source."""
+
     parts: int
     operators: int
     trials: int
@@ -55,26 +61,22 @@ class GaugeStudy:
     def rating(
         self, tolerance: float | None = None
     ) -> Literal["acceptable", "conditional", "unacceptable"]:
-        """By AIAG's bounds, against the tolerance where there is one."""
-        share = (
-            self.percent_of_tolerance("gauge", tolerance)
-            if tolerance
-            else self.percent_of_study_variation("gauge")
-        )
+        """Rates the gauge by AIAG's bounds, against the tolerance where there is one."""
+        share = self.percent_of_study_variation("gauge")
+        if tolerance:
+            share = self.percent_of_tolerance("gauge", tolerance)
         if share < _ACCEPTABLE_PERCENT:
             return "acceptable"
         return "conditional" if share <= _CONDITIONAL_PERCENT else "unacceptable"
 
 
 def gauge_study(readings: Iterable[tuple[str, str, float]]) -> GaugeStudy:
-    """From (part, operator, value). Every operator must have measured every part equally often."""
+    """Analyses readings of (part, operator, value), with equally many for each pair."""
     values = _crossed(readings)
     parts, operators, trials = values.shape
     values = values - values.mean()
-    of_part, of_operator = (
-        values.mean(axis=(1, 2), keepdims=True),
-        values.mean(axis=(0, 2), keepdims=True),
-    )
+    of_part = values.mean(axis=(1, 2), keepdims=True)
+    of_operator = values.mean(axis=(0, 2), keepdims=True)
     of_cell = values.mean(axis=2, keepdims=True)
 
     def row(degrees: int, effect: NDArray[np.float64]) -> AnovaRow:
@@ -84,16 +86,15 @@ def gauge_study(readings: Iterable[tuple[str, str, float]]) -> GaugeStudy:
     error = row(parts * operators * (trials - 1), values - of_cell)
     if not error.sum_of_squares:
         raise TriaxError(
-            "no repeated reading differs from the first: the values are copied, or rounded too coarsely"
+            "no repeated reading differs from the first: the values are copied, or rounded too "
+            "coarsely"
         )
     interaction = _tested(
         row((parts - 1) * (operators - 1), of_cell - of_part - of_operator), error
     )
     between = interaction if operators > 1 else error
-    part, operator = (
-        _tested(row(parts - 1, of_part), between),
-        _tested(row(operators - 1, of_operator), between),
-    )
+    part = _tested(row(parts - 1, of_part), between)
+    operator = _tested(row(operators - 1, of_operator), between)
     anova = {"part": part, "operator": operator, "interaction": interaction, "repeatability": error}
     anova["total"] = row(values.size - 1, values)
 
@@ -114,6 +115,7 @@ def gauge_study(readings: Iterable[tuple[str, str, float]]) -> GaugeStudy:
 
 
 def _tested(row: AnovaRow, against: AnovaRow) -> AnovaRow:
+    """Returns the row with its F test against another."""
     from scipy.special import fdtrc
 
     if not (row.degrees and against.mean_square):
@@ -125,20 +127,19 @@ def _tested(row: AnovaRow, against: AnovaRow) -> AnovaRow:
 
 
 def _crossed(readings: Iterable[tuple[str, str, float]]) -> NDArray[np.float64]:
-    """As an array over parts, operators and trials."""
+    """Arranges the readings as an array over parts, operators and trials."""
     cells: dict[tuple[str, str], list[float]] = {}
     for part, operator, value in readings:
         cells.setdefault((part, operator), []).append(value)
-    parts, operators = (
-        dict.fromkeys(part for part, _ in cells),
-        dict.fromkeys(operator for _, operator in cells),
-    )
+    parts = dict.fromkeys(part for part, _ in cells)
+    operators = dict.fromkeys(operator for _, operator in cells)
     if len(parts) < 2:
         raise TriaxError(f"a gauge study needs at least 2 parts, and this one has {len(parts)}")
     trials = mode(len(cell) for cell in cells.values())
     for part in parts:
         for operator in operators:
-            if (count := len(cells.get((part, operator), ()))) != trials:
+            count = len(cells.get((part, operator), ()))
+            if count != trials:
                 by = f" by {operator!r:.60}" if operator else ""
                 raise TriaxError(
                     f"part {part!r:.60} has {count} readings{by}, where the others have {trials}; "

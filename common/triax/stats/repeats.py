@@ -1,4 +1,4 @@
-"""The statistics of repeated sweeps: mean, variance and Type A uncertainty, of figures and of envelopes."""
+"""The mean, variance and Type A uncertainty of repeated sweeps."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ Envelope = tuple[FloatArray, FloatArray]
 
 
 class Scatter(DataModel):
-    """Repeated values of one figure, averaged in dB. A single value has a mean and nothing more."""
+    """The statistics of one figure's repeated values, in dB. A single value has only a mean."""
 
     n: int
     mean_db: float | None = None
@@ -31,6 +31,8 @@ class Scatter(DataModel):
 
 @dataclass(frozen=True)
 class MeanEnvelope:
+    """The mean of several envelopes, between two that bound its uncertainty."""
+
     frequency_hz: FloatArray
     mean_db: FloatArray
     lower_db: FloatArray
@@ -39,7 +41,7 @@ class MeanEnvelope:
 
 
 def coverage_factor(n: int, confidence: float = 0.95) -> float:
-    """Student's t, two-sided, for the mean of n values."""
+    """Returns Student's t, two-sided, for the mean of n values."""
     from scipy.special import stdtrit
 
     if not 0 < confidence < 1:
@@ -50,34 +52,35 @@ def coverage_factor(n: int, confidence: float = 0.95) -> float:
 
 
 def scatter(values_db: Iterable[float | None], confidence: float = 0.95) -> Scatter:
-    """Values that are None or not finite do not count."""
+    """Computes the statistics of the values that are finite and not None."""
     values = np.array([value for value in values_db if value is not None and math.isfinite(value)])
     if not values.size:
         return Scatter(n=0)
-    variance = float(values.var(ddof=1)) if values.size > 1 else None
-    standard = None if variance is None else math.sqrt(variance / values.size)
+    variance = standard = expanded = None
+    if values.size > 1:
+        variance = float(values.var(ddof=1))
+        standard = math.sqrt(variance / values.size)
+        expanded = standard * coverage_factor(values.size, confidence)
     return Scatter(
         n=values.size,
         mean_db=float(values.mean()),
         variance_db2=variance,
         standard_uncertainty_db=standard,
-        expanded_uncertainty_db=None
-        if standard is None
-        else standard * coverage_factor(values.size, confidence),
+        expanded_uncertainty_db=expanded,
         min_db=float(values.min()),
         max_db=float(values.max()),
     )
 
 
 def envelope_range_db(envelopes: Sequence[Envelope]) -> float | None:
-    """a_r: the highest less the lowest value over all the envelopes."""
+    """Returns a_r: the highest less the lowest value over all the envelopes."""
     values = np.concatenate([np.empty(0), *(envelope_db for _, envelope_db in envelopes)])
     values = values[np.isfinite(values)]
     return float(np.ptp(values)) if values.size else None
 
 
 def mean_envelope(envelopes: Sequence[Envelope], confidence: float = 0.95) -> MeanEnvelope:
-    """On the finest of their grids, and only where all of them were measured."""
+    """Averages envelopes on the finest of their grids, where all of them were measured."""
     if not envelopes:
         return MeanEnvelope(*[np.empty(0)] * 4)
     start_hz = max(frequency_hz[0] for frequency_hz, _ in envelopes)
@@ -86,9 +89,7 @@ def mean_envelope(envelopes: Sequence[Envelope], confidence: float = 0.95) -> Me
     stack_db = np.array([np.interp(grid_hz, *envelope) for envelope in envelopes])
     mean_db = stack_db.mean(axis=0)
     n = len(envelopes)
-    half_db = (
-        stack_db.std(axis=0, ddof=1) / math.sqrt(n) * coverage_factor(n, confidence)
-        if n > 1
-        else np.nan
-    )
+    half_db = np.nan
+    if n > 1:
+        half_db = stack_db.std(axis=0, ddof=1) / math.sqrt(n) * coverage_factor(n, confidence)
     return MeanEnvelope(grid_hz, mean_db, mean_db - half_db, mean_db + half_db)

@@ -1,14 +1,12 @@
-"""What the repeats of a sample say together, and the samples of a group."""
+"""Summarises the repeats of a sample, and the samples of a group."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 from triax.base.models import DataModel
 from triax.base.units import format_band, format_margin
-from triax.rf.judgement import BandMargin, Judgement, Verdict
+from triax.rf.judgement import BandMargin, Judgement, Verdict, worst_verdict
 from triax.stats.repeats import Envelope, Scatter, envelope_range_db, scatter
-
-_WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "marginal", "pass", "no-limit")
 
 
 class Uncertainty(DataModel):
@@ -21,7 +19,7 @@ class Uncertainty(DataModel):
 
 
 class BandScatter(Scatter):
-    """Of the band's margin."""
+    """The scatter of one band's margin."""
 
     start_hz: float
     stop_hz: float
@@ -29,6 +27,8 @@ class BandScatter(Scatter):
 
 
 class Summary(DataModel):
+    """The verdict and the statistics of a sample, or of a group of samples."""
+
     n: int
     verdict: Verdict
     """The worst of those that count: a good mean does not excuse a failed sweep."""
@@ -45,7 +45,7 @@ def summarise_repeats(
     envelopes: Sequence[Envelope],
     uncertainty: Uncertainty | None = None,
 ) -> Summary:
-    """For one sample, judged by one set-up, with an envelope for each judgement. Invalid sweeps do not count."""
+    """Summarises one sample's judgements, each with its envelope. Invalid sweeps do not count."""
     uncertainty = uncertainty or Uncertainty()
     valid = [index for index, judgement in enumerate(judgements) if judgement.verdict != "invalid"]
     counted = [judgements[index] for index in valid]
@@ -55,14 +55,13 @@ def summarise_repeats(
         for index, band in enumerate(judgements[0].bands if judgements else ())
     )
     verdicts = [judgement.verdict for judgement in counted]
-    verdict = _worst(verdicts)
+    verdict = worst_verdict(verdicts)
     reasons = [_tally(verdicts, verdict, "sweeps")] if verdict in ("fail", "marginal") else []
-    if (
-        uncertainty.guard_band
-        and verdict in ("pass", "marginal")
-        and (guarded := _guarded(bands, uncertainty))
-    ):
-        verdict, reasons = "marginal", reasons + guarded
+    if uncertainty.guard_band and verdict in ("pass", "marginal"):
+        too_close = _guard_band_reasons(bands, uncertainty)
+        if too_close:
+            verdict = "marginal"
+            reasons += too_close
     return Summary(
         n=len(counted),
         verdict=verdict,
@@ -79,11 +78,11 @@ def summarise_samples(
     mean_envelopes: Sequence[Envelope],
     uncertainty: Uncertainty | None = None,
 ) -> Summary:
-    """For a group. Its values are the samples' means, since the repeats of one sample are not independent."""
+    """Summarises a group by its samples' means, since one sample's repeats are not independent."""
     uncertainty = uncertainty or Uncertainty()
     counted = [sample for sample in samples if sample.n]
     verdicts = [sample.verdict for sample in samples]
-    verdict = _worst(verdicts)
+    verdict = worst_verdict(verdicts)
     return Summary(
         n=len(counted),
         verdict=verdict,
@@ -106,30 +105,24 @@ def _band(
     )
 
 
-def _worst(verdicts: Sequence[Verdict]) -> Verdict:
-    return next((verdict for verdict in _WORST_FIRST if verdict in verdicts), "invalid")
-
-
 def _tally(verdicts: Sequence[Verdict], verdict: Verdict, things: str) -> str:
     return f"{verdicts.count(verdict)} of {len(verdicts)} {things}: {verdict}"
 
 
-def _guarded(bands: Sequence[BandScatter], uncertainty: Uncertainty) -> list[str]:
-    """The bands whose mean margin lies inside the larger of the Type A and the laboratory's uncertainty."""
+def _guard_band_reasons(bands: Sequence[BandScatter], uncertainty: Uncertainty) -> list[str]:
+    """Names the bands whose mean margin is less than the Type A or the laboratory's uncertainty."""
     reasons = []
     for band in bands:
         where = format_band(band.start_hz, band.stop_hz)
-        known = [
-            one
-            for one in (band.expanded_uncertainty_db, uncertainty.laboratory_db)
-            if one is not None
-        ]
+        both = (band.expanded_uncertainty_db, uncertainty.laboratory_db)
+        known = [each for each in both if each is not None]
         if not known:
             reasons.append(f"{where}: one sweep gives no uncertainty for the guard band")
         elif band.mean_db is not None and band.mean_db < max(known):
             margin = format_margin(band.mean_db)
             reasons.append(
-                f"{where}: the mean margin of {margin} is inside its uncertainty of {max(known):.2f} dB"
+                f"{where}: the mean margin of {margin} is inside its uncertainty of "
+                f"{max(known):.2f} dB"
             )
     return reasons
 
@@ -138,8 +131,6 @@ def _within_laboratory(figures: Sequence[Scatter], uncertainty: Uncertainty) -> 
     own = [
         one.expanded_uncertainty_db for one in figures if one.expanded_uncertainty_db is not None
     ]
-    return (
-        max(own) <= uncertainty.laboratory_db
-        if own and uncertainty.laboratory_db is not None
-        else None
-    )
+    if not own or uncertainty.laboratory_db is None:
+        return None
+    return max(own) <= uncertainty.laboratory_db

@@ -78,7 +78,8 @@ def _notice(assessed: DriftAssessed, title: str, bands: list[BandDrift]) -> Noti
 def _describe(band: BandDrift) -> str:
     text = (
         f"From {format_band(band.start_hz, band.stop_hz)} the mean "
-        f"{'attenuation' if band.quantity == PEAK else 'margin'} is {format_margin(band.margin_db)}, "
+        f"{'attenuation' if band.quantity == PEAK else 'margin'} is "
+        f"{format_margin(band.margin_db)}, "
         f"against a baseline of {format_margin(band.centre_db)}."
     )
     if band.began_batch is not None:
@@ -91,6 +92,7 @@ def _describe(band: BandDrift) -> str:
     if band.batches_to_zero:
         text += (
             f" At this rate it reaches zero {batches_ahead(band.batches_to_zero)}"
-            f" (95 %: {band.batches_to_zero_low:.0f} to {band.batches_to_zero_high:.0f}); single parts fail sooner."
+            f" (95 %: {band.batches_to_zero_low:.0f} to {band.batches_to_zero_high:.0f}); single "
+            "parts fail sooner."
         )
     return text

@@ -1,4 +1,6 @@
-"""The line's drift charts: one for each product, line and limit band, fed with the summaries of batches."""
+"""The line's drift charts: one for each product, line and limit band, fed with the summaries of
+batches.
+"""
 
 import copy
 import math
@@ -33,7 +35,9 @@ Band = tuple[float, float, str]
 
 @dataclass
 class _Track:
-    """The charts of one product on one line, with what it takes to name the start and the place of a drift."""
+    """The charts of one product on one line, with what it takes to name the start and the place of
+    a drift.
+    """
 
     charts: list[ControlChart] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
@@ -133,7 +137,9 @@ class _Entry(DataModel):
 
 
 class _History(DataModel):
-    """A revision is charted by going through the `revisable` batches again, from the `settled` state before them."""
+    """A revision is charted by going through the `revisable` batches again, from the `settled`
+    state before them.
+    """
 
     limit: _Limit | None = None
     settled: _Track = _Track()
@@ -151,7 +157,7 @@ class _History(DataModel):
 
     def can_chart(self, summary: BatchSummary) -> bool:
         if self.limit and self.limit.exceeds(_limit_of(summary)):
-            return False  # it failed one band and missed another: that has its own alert, and is no new limit
+            return False  # a band that was missed has its own alert, and is no new limit
         if summary.disposition != "held" or summary.failed_samples:
             return True
         # The mean of a batch that was broken off early scatters more than the limits allow for.
@@ -205,11 +211,13 @@ class DriftWatch:
             )
             known = ", ".join(f"{product} on {line}" for line, product in charted) or "none yet"
             raise TriaxError(
-                f"there is no chart for {command.product!r} on {command.line!r}; the charts are: {known}"
+                f"there is no chart for {command.product!r} on {command.line!r}; the charts are: "
+                f"{known}"
             )
         self._state.put(key, history.afresh(history.limit))
         self._announce_reset(command, command.reason, command.by, now_s)
-        return f"the baseline of {command.product} on {command.line} is learnt anew from the next batch"
+        chart = f"{command.product} on {command.line}"
+        return f"the baseline of {chart} is learnt anew from the next batch"
 
     def _announce_reset(
         self, cause: ResetBaseline | BatchSummary, reason: str, by: str, at_s: float

@@ -1,4 +1,4 @@
-"""`triax baseline`."""
+"""The command `triax baseline`, which shows, resets and exports the drift charts."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from triax.archive.baselines import chart_states
+from triax.archive.baselines import chart_states, closed_results
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_margin
 from triax.bus.connection import LineConnection
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, ResetBaseline
 from triax.messages.measuring import Result
+from triax.operations.baselines import reset_baseline
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -59,15 +60,19 @@ def show(
 
 
 def _cells(band: BandDrift) -> tuple[str | Text, ...]:
-    calm = "steady" if band.frozen else f"learning, {band.baseline_batches} batches"
-    return (
-        format_band(band.start_hz, band.stop_hz)
-        + (", attenuation" if band.quantity == PEAK else ""),
-        format_margin(band.centre_db),
-        "" if band.sigma_db is None else f"{band.sigma_db:.2f} dB",
-        format_margin(band.ewma_db),
-        plain(f"drifting since {band.began_batch}", "bold red") if band.alarm else calm,
-    )
+    name = format_band(band.start_hz, band.stop_hz)
+    if band.quantity == PEAK:
+        name += ", attenuation"
+    sigma = "" if band.sigma_db is None else f"{band.sigma_db:.2f} dB"
+    return name, format_margin(band.centre_db), sigma, format_margin(band.ewma_db), _state(band)
+
+
+def _state(band: BandDrift) -> str | Text:
+    if band.alarm:
+        return plain(f"drifting since {band.began_batch}", "bold red")
+    if band.frozen:
+        return "steady"
+    return f"learning, {band.baseline_batches} batches"
 
 
 @app.command()
@@ -90,11 +95,11 @@ def reset(
     found = find_settings(settings, data_dir)
     command = typed(ResetBaseline, by, product=product, line=line or found.line, reason=reason)
     with (
-        Archive(found.archive_path),
+        Archive(found.archive_path),  # refuses a folder that holds no line
         running_line(found) as reached,
-        LineConnection(reached.bus) as remote,
+        LineConnection(reached) as connection,
     ):
-        terminal().print(plain(remote.ask(command)))
+        terminal().print(plain(reset_baseline(connection, command)))
 
 
 @app.command()
@@ -109,24 +114,13 @@ def history(
 ) -> None:
     """Write the margins of the closed batches, oldest first, as `triax drift` reads them."""
     with Archive(find_settings(settings, data_dir).archive_path) as archive:
-        closed = [
-            (batch.closed_at_s, batch.batch_id)
-            for batch in archive.batches(product=product)
-            if batch.closed_at_s is not None and (batch.source == "import") == imported
-        ]
-        # A row for each result, not the batches' means, which would hide failed parts from the yield.
-        rows = [
-            row
-            for _, batch_id in sorted(closed, key=lambda each: each[0])
-            for stored in archive.results(batch_id=batch_id)
-            if not stored.void
-            for row in _history_rows(stored.result)
-        ]
+        # A row for each result: the batches' means would hide failed parts from the yield.
+        results = closed_results(archive, product, imported=imported)
+        rows = [row for result in results for row in _history_rows(result)]
     if not rows:
         of_product = f" of {product!r}" if product else ""
-        raise TriaxError(
-            f"the archive has no {'imported' if imported else 'closed'} batch{of_product} with margins"
-        )
+        kind = "imported" if imported else "closed"
+        raise TriaxError(f"the archive has no {kind} batch{of_product} with margins")
     write_csv(out, ("product", "line", "band", "batch", "sample", "repeat", "margin_db"), rows)
     terminal().print(plain(f"{len(rows)} rows written to {out}"))
 

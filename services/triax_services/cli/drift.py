@@ -45,8 +45,8 @@ def command(
 ) -> None:
     """Look for drift in a history of batches, with the charts that the line uses.
 
-    The columns line and band, where the table has them, give a chart each. Drift is no failed sample, so the exit
-    status is 0 whenever the table could be read.
+    The columns line and band, where the table has them, give a chart each. Drift is no failed
+    sample, so the exit status is 0 whenever the table could be read.
     """
     pairs = (each.partition("=") for each in overrides or ())
     design = validate(
@@ -174,7 +174,8 @@ def _print_for_people(rows: list[dict[str, Any]]) -> None:
     )
     for label, chart in charts:
         for alarm in chart["alarms"]:
-            text = f"{label}: alarm at {alarm['batch']}; the fall began at about {alarm['began_batch']}."
+            text = f"{label}: alarm at {alarm['batch']}; "
+            text += f"the fall began at about {alarm['began_batch']}."
             if alarm["ended_batch"] is not None:
                 text += f" The margin was back by {alarm['ended_batch']}."
             elif chart["batches_to_zero"] == 0:
@@ -182,7 +183,8 @@ def _print_for_people(rows: list[dict[str, Any]]) -> None:
             elif chart["batches_to_zero"]:
                 text += (
                     f" The mean margin reaches zero {batches_ahead(chart['batches_to_zero'])}"
-                    f" (95 %: {chart['batches_to_zero_low']:.0f} to {chart['batches_to_zero_high']:.0f})."
+                    f" (95 %: {chart['batches_to_zero_low']:.0f} to "
+                    f"{chart['batches_to_zero_high']:.0f})."
                 )
             terminal().print(plain(text))
 

@@ -1,4 +1,4 @@
-"""`triax grafana`."""
+"""The command `triax grafana`, which sets up Grafana and tries it."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -30,29 +30,33 @@ def export_command(
     ] = USUAL_FOLDER,
 ) -> None:
     """Write the provisioning files, which Grafana reads when it starts."""
-    _say(map(str, export(folder, seen_as)))
+    _print_lines(map(str, export(folder, seen_as)))
 
 
 @app.command("push")
 def push_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
-    """Set up the running Grafana that [grafana] names. Running it again renews the boards and adds nothing."""
-    _say(push(find_settings(settings, data_dir)))
+    """Set up the running Grafana that [grafana] names.
+
+    Running it again renews the boards and adds nothing.
+    """
+    _print_lines(push(find_settings(settings, data_dir)))
 
 
 @app.command("smoke")
 def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
-    """Try your InfluxDB and Grafana: write a point, read it through Grafana, and have Grafana run every query."""
-    from triax_services.archiver.influx.probe import (
-        probing,  # only this command needs influxdb-client
-    )
+    """Try your InfluxDB and Grafana: write a point, read it through Grafana, and have Grafana run
+    every query.
+    """
+    # Imported here, since only this command needs influxdb-client.
+    from triax_services.archiver.influx.probe import probing
 
     found = find_settings(settings, data_dir)
     with probing(found) as probe:
-        _say([probe.news])
-        _say(smoke_test(found, probe.query, probe.text))
-    _say(["The smoke test passed."])
+        _print_lines([probe.outcome])
+        _print_lines(smoke_test(found, probe.query, probe.text))
+    _print_lines(["The smoke test passed."])
 
 
-def _say(lines: Iterable[str]) -> None:
+def _print_lines(lines: Iterable[str]) -> None:
     for line in lines:
         terminal().print(plain(line), soft_wrap=True)

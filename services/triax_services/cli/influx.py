@@ -1,4 +1,4 @@
-"""`triax influx`."""
+"""The command `triax influx`, which rebuilds, checks and tries the InfluxDB view."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -87,5 +87,5 @@ def check_command(
 def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
     """Try your InfluxDB: write a point, revise it, read it back and delete it."""
     with probing(find_settings(settings, data_dir)) as probe:
-        print(probe.news)
+        print(probe.outcome)
     print("The smoke test passed.")

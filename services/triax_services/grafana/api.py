@@ -1,4 +1,8 @@
-"""Grafana's HTTP API, through grafana-api's raw requests: its own methods use routes that Grafana 13 has dropped."""
+"""Talks to Grafana's HTTP API.
+
+It uses grafana-api's raw requests, since that library's own methods use routes that Grafana 13 has
+dropped.
+"""
 
 from contextlib import suppress
 from typing import Any, Self
@@ -14,12 +18,16 @@ from triax.settings.values import is_loopback
 
 
 class GrafanaError(TriaxError):
+    """A failed request, with the status of Grafana's answer, or 0 without one."""
+
     def __init__(self, text: str, status: int = 0) -> None:
         super().__init__(text)
         self.status = status
 
 
 class Grafana:
+    """A session with the Grafana that the settings name."""
+
     def __init__(self, settings: Settings) -> None:
         if settings.grafana is None:
             raise TriaxError(
@@ -68,31 +76,29 @@ class Grafana:
         try:
             return getattr(self._api, method)(path, json=body, headers=headers)
         except OSError as error:  # which all of requests' errors are
-            remedy = (
-                "check https and ca_file"
-                if isinstance(error, requests.exceptions.SSLError)
-                else "check url"
-            )
+            is_tls = isinstance(error, requests.exceptions.SSLError)
+            remedy = "check https and ca_file" if is_tls else "check url"
             raise GrafanaError(
-                f"cannot reach Grafana at {self.settings.url} ({type(error).__name__}): start it, or {remedy} under "
+                f"cannot reach Grafana at {self.settings.url} ({type(error).__name__}): start it, "
+                f"or {remedy} under "
                 "[grafana]"
             ) from None
 
     def version(self) -> str:
-        """Empty where Grafana is set to hide it."""
+        """Returns Grafana's version, which is empty where it is set to hide it."""
         health = self.call("GET", "/health")
         if not isinstance(health, dict) or "database" not in health:
-            raise self._stranger()
-        return self.cleaned(str(health.get("version", "")))
+            raise self._not_grafana()
+        return self.without_secrets(str(health.get("version", "")))
 
-    def cleaned(self, text: str) -> str:
-        """Whatever Grafana says goes through this before it is shown."""
+    def without_secrets(self, text: str) -> str:
+        """Hides the logins in a text of Grafana's, before it is shown."""
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return text
 
     def find(self, path: str) -> Any:
-        """None where there is no such thing."""
+        """Returns what is at a path, or None where there is no such thing."""
         try:
             return self.call("GET", path)
         except GrafanaError as error:
@@ -102,11 +108,12 @@ class Grafana:
             raise
 
     def _examine(self, reply: Any, **_: object) -> None:
-        """Runs before grafana-api sees the reply, which it would trip over if that is empty or no JSON."""
+        """Raises a bad reply's cause, before grafana-api trips over one that is no JSON."""
         where = f"{reply.request.method} {urlsplit(reply.url).path}"
         if reply.is_redirect:
             raise GrafanaError(
-                f"Grafana at {self.settings.url} redirects {where}: give the final url under [grafana]"
+                f"Grafana at {self.settings.url} redirects {where}: give the final url under "
+                "[grafana]"
             )
         if not reply.content and reply.ok:
             reply._content = b"{}"
@@ -115,15 +122,15 @@ class Grafana:
         except ValueError:
             answer = None
         if reply.ok and answer is None:
-            raise self._stranger()
+            raise self._not_grafana()
         if not reply.ok:
-            said = self.cleaned(_said(answer) or str(reply.reason))
+            said = self.without_secrets(_error_text(answer) or str(reply.reason))
             text = f"Grafana refused {where}: {said!r:.300} (HTTP {reply.status_code})"
             if reply.status_code in (401, 403):
                 text += "; the login under [grafana] must be valid and have the role Admin"
             raise GrafanaError(text, reply.status_code)
 
-    def _stranger(self) -> GrafanaError:
+    def _not_grafana(self) -> GrafanaError:
         return GrafanaError(
             f"what answers at {self.settings.url} is not Grafana: check url under [grafana]"
         )
@@ -137,15 +144,13 @@ def _secrets(server: HttpServer | None) -> list[str]:
 
 
 def query_errors(answer: Any) -> list[str]:
-    """From a reply of /ds/query."""
+    """Returns the errors in a reply of /ds/query."""
     return [
         str(result["error"]) for result in answer.get("results", {}).values() if result.get("error")
     ]
 
 
-def _said(answer: Any) -> str:
-    return (
-        str(answer.get("message") or "; ".join(query_errors(answer)))
-        if isinstance(answer, dict)
-        else ""
-    )
+def _error_text(answer: Any) -> str:
+    if not isinstance(answer, dict):
+        return ""
+    return str(answer.get("message") or "; ".join(query_errors(answer)))

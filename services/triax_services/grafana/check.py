@@ -1,4 +1,4 @@
-"""Is Grafana there, set up, and able to run our queries? Nothing here changes it."""
+"""Checks that Grafana answers, is set up, and can run our queries. Nothing here changes it."""
 
 import re
 import time
@@ -17,7 +17,7 @@ _PUSH = "run `triax grafana push`"
 
 
 def check_grafana(settings: Settings) -> str:
-    """For `triax doctor`."""
+    """Says that Grafana has the boards and rules and reaches InfluxDB, or raises what is wrong."""
     with Grafana(settings) as grafana:
         version = grafana.version()
         source = f"/datasources/uid/{DATASOURCE_UID}"
@@ -30,7 +30,8 @@ def check_grafana(settings: Settings) -> str:
             f"the rule {each['title']!r}": f"/v1/provisioning/alert-rules/{each['uid']}"
             for each in rules
         }
-        if missing := [name for name, path in parts.items() if grafana.find(path) is None]:
+        missing = [name for name, path in parts.items() if grafana.find(path) is None]
+        if missing:
             raise TriaxError(
                 f"Grafana at {grafana.settings.url} lacks {', '.join(missing)}: {_PUSH}"
             )
@@ -39,21 +40,28 @@ def check_grafana(settings: Settings) -> str:
         except GrafanaError as error:
             health = {"message": str(error)}
         if health.get("status") != "OK":
-            said = grafana.cleaned(str(health.get("message")))
+            said = grafana.without_secrets(str(health.get("message")))
             raise TriaxError(
                 f"Grafana cannot read InfluxDB ({said}): give the address and login as Grafana's "
                 f"machine needs them under [grafana.influx], and {_PUSH}"
             )
-        return f"Grafana {version} at {grafana.settings.url} has the boards and rules, and reaches InfluxDB"
+        return (
+            f"Grafana {version} at {grafana.settings.url} has the boards and rules, "
+            "and reaches InfluxDB"
+        )
 
 
 def smoke_test(settings: Settings, probe_query: str, probe_text: str) -> Iterator[str]:
-    """Has Grafana itself run every query. `probe_query` should give `probe_text`, which was just written."""
+    """Has Grafana itself run every query.
+
+    `probe_query` should give `probe_text`, which was just written.
+    """
     yield check_grafana(settings)
     with Grafana(settings) as grafana:
         if _first_text(_run(grafana, "the probe", [plain_data(Target(probe_query))])) != probe_text:
             raise TriaxError(
-                f"Grafana reads another database than the line writes: check [grafana.influx] and {_PUSH}"
+                "Grafana reads another database than the line writes: check [grafana.influx] and "
+                f"{_PUSH}"
             )
         yield "Grafana reads the database that the line writes"
         for board in boards():
@@ -73,7 +81,7 @@ def smoke_test(settings: Settings, probe_query: str, probe_text: str) -> Iterato
 
 
 def _try_board(grafana: Grafana, board: dict[str, Any]) -> str:
-    """With the filters and the time range as a person finds them on opening it."""
+    """Runs a board's queries, with the filters and the time range that it opens with."""
     patterns: dict[str, str] = {}
     since = board["time"]["from"]
     window_s = int(since.removeprefix("now-")[:-1]) * _SECONDS[since[-1]]
@@ -110,7 +118,7 @@ def _run(
     except GrafanaError as error:
         problems = [str(error)]
     if problems:
-        raise TriaxError(f"the query of {name} failed: {grafana.cleaned(problems[0])}")
+        raise TriaxError(f"the query of {name} failed: {grafana.without_secrets(problems[0])}")
     return answer
 
 

@@ -1,7 +1,7 @@
 """The few kinds of panel that the boards are made of, with the SDK's unhelpful defaults put right.
 
-Grafana's published schema lets an override hold objects only. So a unit, a link or the like is the panel's default, and
-`only` takes it from the other fields again.
+Grafana's published schema lets an override hold objects only. So a unit, a link or the like is the
+panel's default, and `only` takes it from the other fields again.
 """
 
 import re
@@ -70,7 +70,9 @@ def styled(panel: P, names: Sequence[str], style: Style) -> P:
 
 
 def only(panel: P, names: Sequence[str], *defaults: str) -> P:
-    """Leaves these of the panel's defaults to the named fields: an override without a value removes one."""
+    """Leaves these of the panel's defaults to the named fields: an override without a value removes
+    one.
+    """
     removed = [DynamicConfigValue(key) for key in defaults]
     return panel.with_override(
         MatcherConfig("byNames", {"mode": "exclude", "names": list(names)}), removed
@@ -93,7 +95,10 @@ def cell(column: str) -> str:
 
 
 def to_batch(panel: P, column: str, *from_filters: str) -> P:
-    """A name alone may stand for several batches. What `from_filters` leaves out must be a column of the row."""
+    """A name alone may stand for several batches.
+
+    What `from_filters` leaves out must be a column of the row.
+    """
     names = ("site", "line", "product", "batch")
     keys = (
         f"${{{name}:queryparam}}" if name in from_filters else f"var-{name}={cell(name)}"
@@ -104,8 +109,8 @@ def to_batch(panel: P, column: str, *from_filters: str) -> P:
 
 _COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
 _DECIBELS = r"(\w+ )?margin( \(m\w+\))?|limit|deviation"
-# By the column's name, so that a column looks the same on every board. A table has one unit and one set of words;
-# beside another unit, decibels are named in the heading.
+# By the column's name, so that a column looks the same on every board. A table has one unit and one
+# set of words; beside another unit, decibels are named in the heading.
 _UNITS = {
     "dB": _DECIBELS,
     "hertz": r"at|from|to",

@@ -1,4 +1,4 @@
-"""The files of Grafana's provisioning folder."""
+"""Writes the files of Grafana's provisioning folder."""
 
 import json
 from pathlib import Path
@@ -34,11 +34,15 @@ def datasource(url: str, database: str, *, token: str | None = None) -> dict[str
 
 
 def provisioning_files(seen_as: str = USUAL_FOLDER) -> dict[str, str]:
-    """By path within the folder. They hold nothing of one plant: Grafana takes that from its environment."""
+    """Returns each file's text by its path within the folder.
+
+    The files hold nothing of one plant: Grafana takes that from its environment.
+    """
     source = datasource(
         "${TRIAX_INFLUX_URL}", "${TRIAX_INFLUX_DATABASE}", token="${TRIAX_INFLUX_TOKEN}"
     )
-    # The folder goes by its title alone, since the rules' file can give it no uid and may be read first.
+    # The folder goes by its title alone, since the rules' file can give it no uid and may be read
+    # first.
     provider = {"name": "triax", "type": "file", "folder": FOLDER_TITLE, "allowUiUpdates": False}
     # A single dollar would name a variable of the environment.
     provider["options"] = {"path": f"{seen_as.replace('$', '$$').rstrip('/')}/{_BOARDS}"}
@@ -66,12 +70,11 @@ def provisioning_files(seen_as: str = USUAL_FOLDER) -> dict[str, str]:
 
 
 def export(folder: Path, seen_as: str = USUAL_FOLDER) -> list[Path]:
-    paths = []
-    for name, text in provisioning_files(seen_as).items():
-        paths.append(folder / name)
-        paths[-1].parent.mkdir(parents=True, exist_ok=True)
-        paths[-1].write_text(text, encoding="utf-8", newline="\n")
-    return paths
+    files = {folder / name: text for name, text in provisioning_files(seen_as).items()}
+    for path, text in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8", newline="\n")
+    return list(files)
 
 
 def _json(content: dict[str, Any]) -> str:

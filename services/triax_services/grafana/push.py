@@ -1,4 +1,4 @@
-"""Setting up a running Grafana. Everything goes by a fixed uid, so a second run replaces what the first made."""
+"""Sets up a running Grafana. All goes by fixed uids, so a second run replaces the first's."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,17 +17,19 @@ _EDITABLE = {"X-Disable-Provenance": "true"}
 
 
 def push(settings: Settings) -> Iterator[str]:
-    """Says what it has done as it goes."""
+    """Sends the data source, the boards and the rules, and yields a line for each step."""
     with Grafana(settings) as grafana:
         source = _datasource(settings, grafana)
         grafana.version()  # InfluxDB's login goes to nobody but a Grafana
         org_id = grafana.call("GET", "/org")["id"]
         path = f"/datasources/uid/{DATASOURCE_UID}"
-        if (existing := grafana.find(path)) is None:
+        existing = grafana.find(path)
+        if existing is None:
             grafana.call("POST", "/datasources", source)
         elif existing.get("readOnly"):
             raise TriaxError(
-                "this Grafana takes Triax's set-up from files: renew those with `triax grafana export`"
+                "this Grafana takes Triax's set-up from files: renew those with `triax grafana "
+                "export`"
             )
         else:
             grafana.call("PUT", path, source)
@@ -46,7 +48,8 @@ def push(settings: Settings) -> Iterator[str]:
         group = rule_group(org_id, grafana.settings.contact_point)
         for rule in group["rules"]:
             # Older versions refuse a group that names a uid which they do not know yet.
-            if (existing := grafana.find(f"/v1/provisioning/alert-rules/{rule['uid']}")) is None:
+            existing = grafana.find(f"/v1/provisioning/alert-rules/{rule['uid']}")
+            if existing is None:
                 grafana.call("POST", "/v1/provisioning/alert-rules", rule, _EDITABLE)
             elif existing.get("isPaused"):
                 rule["isPaused"] = True
@@ -59,16 +62,15 @@ def push(settings: Settings) -> Iterator[str]:
 def _datasource(settings: Settings, grafana: Grafana) -> dict[str, Any]:
     if settings.influx is None:
         raise TriaxError(
-            "the boards read InfluxDB, and the settings name none: add a section [influx] with its url"
+            "the boards read InfluxDB, and the settings name none: add a section [influx] with "
+            "its url"
         )
     server = grafana.settings.influx or settings.influx
     token = server.token.reveal() if server.token else None
     source = datasource(server.url, settings.influx.database, token=token)
     if server.password:
-        source["user"], source["secureJsonData"]["password"] = (
-            server.username,
-            server.password.reveal(),
-        )
+        source["user"] = server.username
+        source["secureJsonData"]["password"] = server.password.reveal()
     if server.ca_file:
         source["jsonData"]["tlsAuthWithCACert"] = True
         source["secureJsonData"]["tlsCACert"] = read_text(server.ca_file)

@@ -16,7 +16,8 @@ DATASOURCE = DataSourceRef(type_val="influxdb", uid=DATASOURCE_UID)
 
 COUNTS = '"counts" = true'
 LATEST = "ORDER BY time DESC LIMIT 1"
-# Twice the longest pause between health reports. The upper end hides what was written before a clock jumped back.
+# Twice the longest pause between health reports. The upper end hides what was written before a
+# clock jumped back.
 NOW = "time > now() - 2m AND time <= now()"
 
 
@@ -37,7 +38,10 @@ class Target(Builder[Dataquery]):
 
 
 def chosen(*names: str) -> str:
-    """The condition for the board's filters. Without `:regex`, a name such as 2026/07 would break the query."""
+    """The condition for the board's filters.
+
+    Without `:regex`, a name such as 2026/07 would break the query.
+    """
     return " AND ".join(f'"{name}" =~ /^${{{name}:regex}}$/' for name in names)
 
 
@@ -66,7 +70,8 @@ def variable(name: str, query: str, *, many: bool) -> dashboard.QueryVariable:
 def tag_variable(
     name: str, measurements: str, *within: str, many: bool = True
 ) -> dashboard.QueryVariable:
-    # Not every Grafana gives a variable the board's time range, and without any InfluxDB 3 looks back only a day.
+    # Not every Grafana gives a variable the board's time range, and without any InfluxDB 3 looks
+    # back only a day.
     where = " AND ".join([*map(chosen, within), "time > 0"])
     query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{name}" WHERE {where}'
     return variable(name, query, many=many).sort(VariableSort.NATURAL_ASC)

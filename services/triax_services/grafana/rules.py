@@ -1,4 +1,7 @@
-"""Grafana's alert rules. They stand beside the line's own alerter, and still fire when the whole line is down."""
+"""Grafana's alert rules.
+
+They stand beside the line's own alerter, and still fire when the whole line is down.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -23,7 +26,9 @@ class _Rule:
     window_s: int
     fires: Literal["lt", "gt"]
     summary: str
-    """Without a dollar sign, which some versions of Grafana would take for a variable of the environment."""
+    """Without a dollar sign, which some versions of Grafana would take for a variable of the
+    environment.
+    """
     board: str
     panel: int
     severity: str = "critical"
@@ -35,11 +40,12 @@ _RULES = (
     _Rule(
         "triax-limit",
         "Margin below the limit",
-        f"""SELECT min("margin_db") FROM "result" WHERE {COUNTS} AND "source" != 'import' AND $timeFilter
-            GROUP BY "site", "line", "product" """,
+        f"""SELECT min("margin_db") FROM "result" WHERE {COUNTS} AND "source" != 'import' AND
+            $timeFilter GROUP BY "site", "line", "product" """,
         window_s=8 * _HOUR_S,
         fires="lt",
-        summary="{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} has failed, with a margin of "
+        summary="{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} "
+        "has failed, with a margin of "
         '{{ printf "%.2f" .Values.B.Value }} dB.',
         board="triax-line",
         panel=line.MARGIN_PANEL,
@@ -47,12 +53,12 @@ _RULES = (
     _Rule(
         "triax-drift",
         "Drift towards the limit",
-        f"""SELECT last("alarm") FROM "drift" WHERE {COUNTS} AND $timeFilter
-            GROUP BY "site", "line", "product", "band" """,
+        f"""SELECT last("alarm") FROM "drift" WHERE {COUNTS} AND $timeFilter GROUP BY "site",
+            "line", "product", "band" """,
         window_s=7 * 24 * _HOUR_S,
         fires="gt",
-        summary="{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} is getting worse in the band "
-        "{{ .Labels.band }}.",
+        summary="{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} "
+        "is getting worse in the band {{ .Labels.band }}.",
         board="triax-drift",
         panel=drift.CONTROL_PANEL,
         severity="warning",
@@ -60,15 +66,16 @@ _RULES = (
     _Rule(
         "triax-silent",
         "Silent line",
-        # Counted over a day with zeros filled in: a site with no point in the window would just drop out of the answer.
-        # The newest minute has only begun, hence the mean of five.
-        """SELECT moving_average(count("alive"), 5) FROM "process" WHERE "process" = 'archiver' AND $timeFilter
-            GROUP BY time(1m), "site" fill(0)""",
+        # Counted over a day with zeros filled in: a site with no point in the window would just
+        # drop out of the answer. The newest minute has only begun, hence the mean of five.
+        """SELECT moving_average(count("alive"), 5) FROM "process" WHERE "process" = 'archiver' AND
+            $timeFilter GROUP BY time(1m), "site" fill(0)""",
         window_s=24 * _HOUR_S,
         fires="lt",
         threshold=0.1,
         no_data="Alerting",
-        summary="Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}for four minutes: its "
+        summary="Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}"
+        "for four minutes: its "
         "server, its archiver or its link to InfluxDB is down.",
         board="triax-line",
         panel=line.STATE_PANEL,

@@ -23,7 +23,7 @@ _NAMED_BATCHES = 9
 
 
 def save_drift_plot(path: Path, charts: Sequence[tuple[str, Sequence[str], Review]]) -> None:
-    """Each chart as its title, the names of its batches, and its review."""
+    """Draws each chart, given as its title, the names of its batches and its review."""
     check_picture_path(path)
     figure, panels = new_figure(max(len(charts), 1))
     for axes, chart in zip(panels, charts, strict=False):

@@ -1,4 +1,4 @@
-"""How far InfluxDB has been fed. Losing this store costs nothing but writing everything again."""
+"""Stores how far InfluxDB has been written. If the store is lost, all is written again."""
 
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -11,8 +11,8 @@ SCHEMA = Schema(
     0x54525849,
     (
         """
-        CREATE TABLE cursor (schema_version INTEGER NOT NULL, record_n INTEGER NOT NULL, fingerprint BLOB NOT NULL,
-                             mark_ns INTEGER NOT NULL);
+        CREATE TABLE cursor (schema_version INTEGER NOT NULL, record_n INTEGER NOT NULL,
+                             fingerprint BLOB NOT NULL, mark_ns INTEGER NOT NULL);
         INSERT INTO cursor VALUES (0, 0, x'', 0);
         CREATE TABLE refused (count INTEGER NOT NULL, reason TEXT NOT NULL);
         INSERT INTO refused VALUES (0, '')
@@ -23,6 +23,8 @@ SCHEMA = Schema(
 
 @dataclass(frozen=True)
 class Cursor:
+    """The last record of the archive that InfluxDB has been given."""
+
     schema_version: int = 0
     record_n: int = 0
     fingerprint: bytes = b""
@@ -36,9 +38,12 @@ def cursor_path(settings: Settings) -> Path:
 
 
 class CursorStore:
+    """Keeps the cursor, and a count of the rows that InfluxDB refused."""
+
     def __init__(self, settings: Settings) -> None:
         self._database = Database(cursor_path(settings), SCHEMA)
-        # A cursor that falls back after a power cut only repeats some writes, so it need not share the disk's syncs.
+        # A cursor that falls back after a power cut only repeats some writes, so it need not share
+        # the disk's syncs.
         self._database.execute("PRAGMA synchronous = NORMAL")
 
     def close(self) -> None:
@@ -58,7 +63,7 @@ class CursorStore:
                 )
 
     def refused(self) -> tuple[int, str]:
-        """How many rows were left out, and why the last one was."""
+        """Returns how many rows were left out, and why the last one was."""
         count, reason = self._database.execute("SELECT * FROM refused").fetchone()
         return count, reason
 

@@ -1,4 +1,4 @@
-"""The thread that keeps InfluxDB up with the archive. The archiver's loop never waits for it."""
+"""The thread that writes the archive to InfluxDB. The archiver's loop never waits for it."""
 
 import logging
 import sqlite3
@@ -16,7 +16,7 @@ from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.cursor import Cursor, CursorStore
 from triax_services.archiver.influx.measurements import SCHEMA_VERSION, process_row, station_row
-from triax_services.archiver.influx.server import InfluxError, Server
+from triax_services.archiver.influx.server import InfluxError, InfluxServer
 from triax_services.archiver.influx.view import PAGE_RECORDS, read_page
 
 log = logging.getLogger(__name__)
@@ -25,17 +25,22 @@ GATHER_S = 0.25
 """The pause between writes, in which records gather into one request."""
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 5.0
+"""How long a line that is stopping waits for InfluxDB."""
 
 
 class Feeder:
-    """`record_n` is the last record that InfluxDB has, and `problem` says what keeps it from having more."""
+    """Keeps InfluxDB up with the archive, through outages and wipes.
+
+    `record_n` is the last record that InfluxDB has, and `problem` says what keeps it from having
+    more.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.record_n = 0
         self.problem = ""
-        self._members: list[ProcessState] | None = None
-        self._blind = False
+        self._processes: list[ProcessState] | None = None
+        self._cannot_read = False
         self._retry_s = GATHER_S
         self._work, self._stopping = threading.Event(), threading.Event()
         self._flush_until_s = float("inf")
@@ -45,12 +50,12 @@ class Feeder:
         self._thread.start()
 
     def wake(self) -> None:
-        """The archive has grown."""
+        """Tells the thread that the archive has grown."""
         self._work.set()
 
-    def report(self, members: Iterable[ProcessState]) -> None:
-        """Has the state of the processes and stations written. That is not archived, so an outage leaves a gap."""
-        self._members = list(members)
+    def report(self, processes: Iterable[ProcessState]) -> None:
+        """Has the state of processes and stations written. An outage leaves a gap in those."""
+        self._processes = list(processes)
         self._work.set()
 
     def stop(self) -> None:
@@ -71,12 +76,10 @@ class Feeder:
                 ):
                     self._feed(archive, store)
                 return
+            except (TriaxError, sqlite3.Error, OSError) as error:
+                self._set_problem(str(error))
             except Exception as error:
-                expected = isinstance(error, TriaxError | sqlite3.Error | OSError)
-                self._complain(
-                    str(error) if expected else f"feeding InfluxDB failed: {error!r}",
-                    trace=not expected,
-                )
+                self._set_problem(f"feeding InfluxDB failed: {error!r}", trace=True)
             if last_try:
                 return
             self._stopping.wait(self._retry_s)
@@ -84,10 +87,8 @@ class Feeder:
 
     def _feed(self, archive: Archive, store: CursorStore) -> None:
         cursor = store.load()
-        if (cursor.schema_version, cursor.fingerprint) != (
-            SCHEMA_VERSION,
-            fingerprint(archive, cursor.record_n),
-        ):
+        same_archive = cursor.fingerprint == fingerprint(archive, cursor.record_n)
+        if cursor.schema_version != SCHEMA_VERSION or not same_archive:
             cursor = self._start_over(store)
         self.record_n = cursor.record_n
         with transfer.connect(self._settings) as server:
@@ -96,10 +97,9 @@ class Feeder:
                 self._work.clear()
                 last_round = self._stopping.is_set()
                 head = last_record(archive)
-                cursor = self._write(
-                    archive, store, server, cursor, min(head, cursor.record_n + PAGE_RECORDS)
-                )
-                self._complain(self._lingering_problem(store))
+                upto = min(head, cursor.record_n + PAGE_RECORDS)
+                cursor = self._write(archive, store, server, cursor, upto)
+                self._set_problem(self._lasting_problem(store))
                 self.record_n, self._retry_s = cursor.record_n, GATHER_S
                 if cursor.record_n < head:
                     continue
@@ -109,17 +109,19 @@ class Feeder:
                     self._work.wait()
 
     def _write(
-        self, archive: Archive, store: CursorStore, server: Server, cursor: Cursor, upto: int
+        self, archive: Archive, store: CursorStore, server: InfluxServer, cursor: Cursor, upto: int
     ) -> Cursor:
         page = read_page(archive, self._settings.site, cursor.record_n, upto)
         mark_ns = transfer.write_mark(server, self._settings, upto)
         refusals = transfer.write_page(server, page)
         self._write_health(archive, server)
-        # Each round leaves a mark before its rows and then looks for the last round's, so no wipe can slip between.
-        self._blind = False
-        if not self._sees(server, cursor.mark_ns):
-            if not self._sees(server, mark_ns):
-                self._blind, mark_ns = True, cursor.mark_ns or mark_ns
+        # Each round leaves a mark before its rows and then looks for the last round's, so no wipe
+        # can slip between.
+        self._cannot_read = False
+        if not self._has_mark(server, cursor.mark_ns):
+            if not self._has_mark(server, mark_ns):
+                self._cannot_read = True
+                mark_ns = cursor.mark_ns or mark_ns
             elif cursor.record_n:
                 log.warning(
                     "InfluxDB lacks what was written to it, so the whole archive is written again"
@@ -129,17 +131,17 @@ class Feeder:
         store.save(cursor, refusals)
         return cursor
 
-    def _write_health(self, archive: Archive, server: Server) -> None:
-        members, self._members = self._members, None
-        if members is None and not self._stopping.is_set():
+    def _write_health(self, archive: Archive, server: InfluxServer) -> None:
+        processes, self._processes = self._processes, None
+        if processes is None and not self._stopping.is_set():
             return
         site, now_ns = self._settings.site, time.time_ns()
-        rows = [process_row(site, now_ns, member) for member in members or ()]
+        rows = [process_row(site, now_ns, process) for process in processes or ()]
         server.write(
             rows + [station_row(site, now_ns, view) for view in archive.latest(StationChanged)]
         )
 
-    def _sees(self, server: Server, mark_ns: int) -> bool:
+    def _has_mark(self, server: InfluxServer, mark_ns: int) -> bool:
         try:
             return transfer.has_mark(server, self._settings, mark_ns)
         except InfluxError as error:
@@ -153,15 +155,21 @@ class Feeder:
         store.forget_refused()
         return cursor
 
-    def _lingering_problem(self, store: CursorStore) -> str:
+    def _lasting_problem(self, store: CursorStore) -> str:
         count, reason = store.refused()
         if count:
-            return f"{count} rows were left out of InfluxDB ({reason}): mend that, then run `triax influx sync`"
-        if self._blind:
-            return "InfluxDB takes writes but shows none, so a wipe would go unnoticed: allow the login to read"
+            return (
+                f"{count} rows were left out of InfluxDB ({reason}): "
+                "mend that, then run `triax influx sync`"
+            )
+        if self._cannot_read:
+            return (
+                "InfluxDB takes writes but shows none, so a wipe would go unnoticed: "
+                "allow the login to read"
+            )
         return ""
 
-    def _complain(self, problem: str, *, trace: bool = False) -> None:
+    def _set_problem(self, problem: str, *, trace: bool = False) -> None:
         if problem and not self.problem:
             log.warning("%s", problem, exc_info=trace)
         elif self.problem and not problem:

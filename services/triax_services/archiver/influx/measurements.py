@@ -1,7 +1,9 @@
-"""What each message becomes in InfluxDB. docs/reference/influxdb.md lists it for users, whose queries depend on every name here.
+"""Turns each message into its points in InfluxDB.
 
-Tags are only what a plant has few of; batches, samples and ids are fields. Each function fills a row that already has
-its time and tags, which no later revision changes. Fields `html…` are for Grafana's marks, which render text.
+Users' queries depend on every name here; docs/reference/influxdb.md lists them. Tags are only what
+a plant has few of, so batches, samples and ids are fields. Each function fills a row that already
+has its time and tags, which no later revision changes. The fields `html…` are for Grafana's
+annotations, which render their text as HTML.
 """
 
 from collections import Counter
@@ -22,7 +24,7 @@ from triax_services.archiver.influx.rows import Row
 Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
 
 SCHEMA_VERSION = 1
-"""Raising it makes every archiver write its archive again. Names may be added, but none may change its meaning."""
+"""Raising it makes every archiver write its archive again. No name may change its meaning."""
 
 FROM_ARCHIVE = (
     *("result", "result_band", "batch", "batch_band", "spectrum", "drift"),
@@ -39,7 +41,7 @@ _PROCESS_TEXTS = ("software", "problem", "analyser", "changed_by_hand", "influx_
 
 def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
     labels, judgement = result.labels, result.judgement
-    row = row.having(
+    row = row.with_fields(
         sweep_id=result.measurement_id,
         batch=labels.batch,
         batch_id=labels.batch_id,
@@ -47,7 +49,7 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
         repeat=labels.repeat,
         counts=void is None and judgement.verdict in ("pass", "marginal", "fail"),
     )
-    yield row.having(
+    yield row.with_fields(
         **_fields(judgement, "verdict", "margin_db", "margin_hz", "peak_db", "peak_hz"),
         **_fields(
             result, "revision", "recipe_version", "limit", "calibration_id", "analyser", "software"
@@ -60,12 +62,12 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
     )
     judged = [band for band in judgement.bands if band.margin_db is not None]
     for band_row, band in _banded(row, "result_band", judged):
-        yield band_row.having(**_fields(band, "limit_db", "margin_db", "worst_hz"))
+        yield band_row.with_fields(**_fields(band, "limit_db", "margin_db", "worst_hz"))
 
 
 def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
-    row = row.having(batch=summary.batch, batch_id=summary.batch_id, counts=True)
-    yield row.having(
+    row = row.with_fields(batch=summary.batch, batch_id=summary.batch_id, counts=True)
+    yield row.with_fields(
         **_fields(
             summary, "revision", "disposition", "samples", "failed_samples", "voided", "limit"
         ),
@@ -79,22 +81,22 @@ def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
         stations=", ".join(summary.stations),
     )
     for band_row, band in _banded(row, "batch_band", summary.bands):
-        yield band_row.having(
+        yield band_row.with_fields(
             **_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db")
         )
     # Padded, because InfluxDB sorts series as text.
     names = (f"{float(f'{piece.start_hz:.4g}') / 1e6:013.6f} MHz" for piece in summary.spectrum)
     for name, piece in zip(_distinct(names), summary.spectrum, strict=True):
-        yield row.part("spectrum", bin=name).having(
+        yield row.part("spectrum", bin=name).with_fields(
             **_fields(piece, "start_hz", "stop_hz", "level_db", "margin_db"),
             counts=piece.margin_db is not None,
         )
 
 
 def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
-    row = row.having(batch=drift.batch, batch_id=drift.batch_id, counts=True)
+    row = row.with_fields(batch=drift.batch, batch_id=drift.batch_id, counts=True)
     for band_row, band in _banded(row, "drift", drift.bands):
-        yield band_row.having(
+        yield band_row.with_fields(
             **_fields(
                 band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db", "sigma_db"
             ),
@@ -109,7 +111,7 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
 
 
 def alert_rows(row: Row, alert: AlertChanged) -> Iterator[Row]:
-    yield row.having(
+    yield row.with_fields(
         **_fields(
             alert,
             "alert_id",
@@ -129,7 +131,7 @@ def alert_rows(row: Row, alert: AlertChanged) -> Iterator[Row]:
 
 def calibration_rows(row: Row, calibration: CalibrationRecorded) -> Iterator[Row]:
     outcome = "verified" if calibration.seal else "failed its verification"
-    yield row.having(
+    yield row.with_fields(
         **_fields(calibration, "operator", "method"),
         **{f"{step.name}_db": step.worst_db for step in calibration.verifications},
         calibration_id=calibration.id,
@@ -141,7 +143,7 @@ def calibration_rows(row: Row, calibration: CalibrationRecorded) -> Iterator[Row
 
 
 def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
-    yield row.having(
+    yield row.with_fields(
         **_fields(
             check,
             "operator",
@@ -157,13 +159,13 @@ def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
 
 def reset_rows(row: Row, reset: BaselineReset) -> Iterator[Row]:
     html = {"html": escape(f"Baseline reset: {reset.reason}"), "html_by": escape(reset.by)}
-    yield row.having(reason=reset.reason, reset_by=reset.by, **html)
+    yield row.with_fields(reason=reset.reason, reset_by=reset.by, **html)
 
 
 def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
     return Row.at(
         "station", time_ns, {"site": site, "line": view.line, "station": view.station}
-    ).having(
+    ).with_fields(
         **_fields(view, "task", "phase", "operator", "product", "batch", "sample", "step", "steps"),
         calibration_problem=view.calibration_problem,
         calibrated_until_ms=view.seal.valid_until_s * 1000 if view.seal else None,
@@ -171,35 +173,34 @@ def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
     )
 
 
-def process_row(site: str, time_ns: int, member: ProcessState) -> Row:
-    # A status comes from another process, perhaps of another version: a field's type must not depend on it.
-    counts = {
-        key: int(value)
-        for key in _PROCESS_COUNTS
-        if isinstance(value := member.status.get(key), int)
-    }
-    return Row.at("process", time_ns, {"site": site, "process": member.name}).having(
-        alive=int(member.alive),
-        behind=member.behind,
-        **counts,
-        **{key: str(member.status.get(key) or "") for key in _PROCESS_TEXTS},
+def process_row(site: str, time_ns: int, process: ProcessState) -> Row:
+    status = process.status
+    reported = status.reported()
+    return Row.at("process", time_ns, {"site": site, "process": process.name}).with_fields(
+        alive=int(process.alive),
+        behind=process.behind,
+        **{key: getattr(status, key) for key in _PROCESS_COUNTS if key in reported},
+        **{key: getattr(status, key) or "" for key in _PROCESS_TEXTS},
     )
 
 
 def _banded(row: Row, measurement: str, bands: Sequence[Band]) -> Iterator[tuple[Row, Band]]:
+    """Pairs each band with a row in that band's series."""
     names = (
         format_band(band.start_hz, band.stop_hz) + _QUANTITIES.get(band.quantity, "")
         for band in bands
     )
     for name, band in zip(_distinct(names), bands, strict=True):
         yield (
-            row.part(measurement, band=name).having(start_hz=band.start_hz, stop_hz=band.stop_hz),
+            row.part(measurement, band=name).with_fields(
+                start_hz=band.start_hz, stop_hz=band.stop_hz
+            ),
             band,
         )
 
 
 def _distinct(names: Iterable[str]) -> Iterator[str]:
-    """Frequencies can be so close that they print alike."""
+    """Adds a prime to a name that came before, since close frequencies can print alike."""
     seen = Counter[str]()
     for name in names:
         yield name + "′" * seen[name]
@@ -207,5 +208,5 @@ def _distinct(names: Iterable[str]) -> Iterator[str]:
 
 
 def _fields(record: object, *names: str) -> Mapping[str, Any]:
-    """Decoding has given each its declared type, so a whole number of decibels is a float all the same."""
+    """Picks attributes by name. Decoding has typed them, so whole decibels are floats too."""
     return {name: getattr(record, name) for name in names}

@@ -1,4 +1,4 @@
-"""A trial of what the archiver asks of a server, on a point of no consequence."""
+"""Tries what the archiver asks of a server, on a point of no consequence."""
 
 import time
 import uuid
@@ -10,27 +10,29 @@ from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.rows import Row
-from triax_services.archiver.influx.server import Server
+from triax_services.archiver.influx.server import InfluxServer
 
 
 @dataclass
 class Probe:
+    """A point that has been written, and the query that finds it."""
+
     query: str
     text: str
     """What `query` gives while the point is there."""
-    news: str
+    outcome: str
 
 
 @contextmanager
 def probing(settings: Settings) -> Iterator[Probe]:
-    """Writes a point `probe`, overwrites it and reads it back. It is deleted afterwards, where the server can."""
+    """Writes a point `probe`, overwrites it, reads it back, and at the end deletes it."""
     with transfer.connect(settings) as server:
         row = Row.at("probe", time.time_ns(), {"site": settings.site})
         text = f'2026/07 "A", č.1 \\ {uuid.uuid4().hex}'
         query = f'SELECT "text" FROM "probe" WHERE time = {row.time_ns}'
         try:
             for each in ("first", text):
-                _write_and_read(server, row.having(text=each), query)
+                _write_and_read(server, row.with_fields(text=each), query)
             yield Probe(
                 query,
                 text,
@@ -44,7 +46,7 @@ def probing(settings: Settings) -> Iterator[Probe]:
             )
 
 
-def _write_and_read(server: Server, row: Row, query: str) -> None:
+def _write_and_read(server: InfluxServer, row: Row, query: str) -> None:
     for reason in server.write([row]):
         raise TriaxError(f"InfluxDB at {server.url} refused a point: {reason}")
     found = [point["text"] for point in server.query(query)]

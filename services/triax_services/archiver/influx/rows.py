@@ -15,12 +15,14 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def tag_text(text: str) -> str:
-    """The line protocol has no portable way to write these in a tag, so they become characters that look alike."""
+    """Replaces what the line protocol cannot write in a tag with characters that look alike."""
     return _UNSAFE_BACKSLASH.sub("＼", _CONTROL_CHARACTER.sub("\ufffd", text[:_MAX_TEXT]))
 
 
 @dataclass(frozen=True)
 class Row:
+    """One point: its measurement, time, tags and fields."""
+
     measurement: str
     time_ns: int
     tags: Mapping[str, str]
@@ -28,20 +30,24 @@ class Row:
 
     @classmethod
     def at(cls, measurement: str, time_ns: int, tags: Mapping[str, str]) -> Self:
-        """A row with no fields yet."""
+        """Makes a row with no fields yet."""
         return cls(
             measurement, time_ns, {key: tag_text(value) for key, value in tags.items() if value}, {}
         )
 
     @classmethod
     def of_record(cls, measurement: str, at_s: float, n: int, tags: Mapping[str, str]) -> Self:
-        """Points with equal tags and time would merge. So the record's number goes in below the millisecond, and what
-        does not fit there into the tag `lap`."""
+        """Makes the row for record `n` of the archive.
+
+        Points with equal tags and time would merge. So the record's number goes in below the
+        millisecond, and what does not fit there into the tag `lap`.
+        """
         lap, nanoseconds = divmod(n, _NS_PER_MS)
         time_ns = math.floor(at_s * 1000) * _NS_PER_MS + nanoseconds
-        return cls.at(measurement, time_ns, {**tags, "lap": str(lap or "")}).having(record_n=n)
+        return cls.at(measurement, time_ns, {**tags, "lap": str(lap or "")}).with_fields(record_n=n)
 
-    def having(self, **fields: Value | None) -> Self:
+    def with_fields(self, **fields: Value | None) -> Self:
+        """Returns the row with more fields, leaving out None and what is not finite."""
         kept = {
             key: value[:_MAX_TEXT] if isinstance(value, str) else value
             for key, value in fields.items()
@@ -50,12 +56,12 @@ class Row:
         return type(self)(self.measurement, self.time_ns, self.tags, {**self.fields, **kept})
 
     def part(self, measurement: str, **tags: str) -> Self:
-        """A row at the same time, with the same fields so far, in a series of its own."""
+        """Returns a row at the same time, with the same fields so far, in a series of its own."""
         more = {key: tag_text(value) for key, value in tags.items()}
         return type(self)(measurement, self.time_ns, {**self.tags, **more}, self.fields)
 
     def blanked(self) -> Self:
-        """Every field false, zero or empty: for a server that cannot delete."""
+        """Returns the row with each field false, zero or empty, for a server that cannot delete."""
         blanks = {
             key: value if key == "record_n" else type(value)() for key, value in self.fields.items()
         }
@@ -68,8 +74,8 @@ class Row:
 
 
 def merged(rows: Iterable[Row]) -> list[Row]:
-    """What InfluxDB holds once it has been sent these rows in this order."""
+    """Returns what InfluxDB holds once it has been sent these rows in this order."""
     points: dict[object, Row] = {}
     for row in rows:
-        points[row.key] = points.get(row.key, row).having(**row.fields)
+        points[row.key] = points.get(row.key, row).with_fields(**row.fields)
     return list(points.values())

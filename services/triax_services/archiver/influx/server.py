@@ -1,8 +1,8 @@
-"""One InfluxDB database, whatever the server's version. Only this module imports influxdb-client."""
+"""Talks to one InfluxDB database of any version. Only this module imports influxdb-client."""
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -15,13 +15,13 @@ from triax.base.errors import TriaxError
 from triax.settings.influx import InfluxSettings
 from triax_services.archiver.influx.rows import Row
 
-_BAD_ROWS = (400, 413, 422)
+_BAD_ROWS = (400, 413, 422)  # the statuses that blame what was sent, and not the server
 _ROWS_PER_REQUEST = 5000
 _DELETES_PER_REQUEST = 50
 
 
 class InfluxError(TriaxError):
-    """`status` is that of the server's answer, or 0 without one. `said` is its text."""
+    """A failed request, with the `status` of the answer (0 without one) and what it `said`."""
 
     def __init__(self, text: str, status: int = 0, said: str = "") -> None:
         super().__init__(text)
@@ -29,17 +29,20 @@ class InfluxError(TriaxError):
 
     @property
     def lasting(self) -> bool:
-        """The server understood and said no, so asking again will not help."""
+        """Whether the server understood and said no, so that asking again will not help."""
         return 200 <= self.status < 500 and self.status not in (408, 429)
 
 
 def literal(text: str) -> str:
-    """An InfluxQL string."""
+    """Quotes a text as an InfluxQL string."""
     return "'" + text.replace("\\", "\\\\").replace("'", "\\'").replace("\n", "\\n") + "'"
 
 
-class Server:
-    """Connects when made. influxdb-client takes no proxy from the environment, and follows no redirect."""
+class InfluxServer:
+    """A connection to one database, which pings the server when it is made.
+
+    influxdb-client takes no proxy from the environment, and follows no redirect.
+    """
 
     def __init__(self, settings: InfluxSettings) -> None:
         self.url, self.database, self._org = settings.url, settings.database, settings.org
@@ -79,23 +82,22 @@ class Server:
         return self.release < (3, 0)
 
     def write(self, rows: Sequence[Row]) -> list[str]:
-        """Stores all that the server will take, and gives the reason for each row that it refused."""
+        """Stores all that the server will take, and gives the reason for each row that it
+        refused.
+        """
         lines = [_line(row) for row in rows]
         starts = range(0, len(lines), _ROWS_PER_REQUEST)
         return [
             reason
             for start in starts
-            for reason in self._sift(lines[start : start + _ROWS_PER_REQUEST])
+            for reason in self._send_valid(lines[start : start + _ROWS_PER_REQUEST])
         ]
 
     def erase(self, rows: Sequence[Row]) -> bool:
         """Deletes these points, and says whether the server could."""
         if not self.can_delete:
             return False
-        statements = [
-            f'DELETE FROM "{row.measurement}" WHERE time = {row.time_ns} AND {_matching({"lap": "", **row.tags})}'
-            for row in rows
-        ]
+        statements = [_delete_statement(row) for row in rows]
         try:
             for start in range(0, len(statements), _DELETES_PER_REQUEST):
                 self.query("; ".join(statements[start : start + _DELETES_PER_REQUEST]))
@@ -106,7 +108,7 @@ class Server:
         return True
 
     def query(self, text: str) -> list[dict[str, Any]]:
-        """The rows, with their tags, and times in nanoseconds."""
+        """Returns the rows of the answer, with their tags, and times in nanoseconds."""
         where = [("db", self.database), ("epoch", "ns")]
         if text.startswith(("SELECT", "SHOW")):
             reply = self._call("GET", "/query", query_params=[*where, ("q", text)])
@@ -130,9 +132,7 @@ class Server:
     def _ping(self) -> tuple[str, tuple[int, int]]:
         version = self._call("GET", "/ping").headers.get("X-Influxdb-Version")
         if version is None:
-            raise InfluxError(
-                f"what answers at {self.url} is not InfluxDB: check url under [influx]"
-            )
+            raise self._not_influxdb()
         # The hosted service gives a name in place of a number, and speaks as 2 does.
         found = re.match(r"v?(\d+)\.(\d+)", version)
         release = (int(found[1]), int(found[2])) if found else (2, 0)
@@ -140,9 +140,10 @@ class Server:
             raise InfluxError(
                 f"the server at {self.url} is InfluxDB 2, which needs org under [influx]"
             )
-        return self._cleaned(version), release
+        return self._without_secrets(version), release
 
-    def _sift(self, lines: list[str]) -> list[str]:
+    def _send_valid(self, lines: list[str]) -> list[str]:
+        """Sends the lines, halving them until those that the server refuses stand alone."""
         try:
             self._send_creating(lines)
         except InfluxError as error:
@@ -153,7 +154,9 @@ class Server:
             dropped = re.search(r"partial write.*dropped=([1-9]\d*)", error.said, re.DOTALL)
             if dropped or len(lines) == 1:  # the others are stored
                 return [error.said[:300]] * min(len(lines), int(dropped[1]) if dropped else 1)
-            return self._sift(lines[: len(lines) // 2]) + self._sift(lines[len(lines) // 2 :])
+            return self._send_valid(lines[: len(lines) // 2]) + self._send_valid(
+                lines[len(lines) // 2 :]
+            )
         return []
 
     def _send_creating(self, lines: list[str]) -> None:
@@ -184,7 +187,7 @@ class Server:
             )
         else:
             # The default, batching, write_api would only log a failure.
-            with self._translated():
+            with self._plain_errors():
                 self._client.write_api(SYNCHRONOUS).write(self.database, record=body)
 
     def _create(self) -> None:
@@ -195,21 +198,19 @@ class Server:
             if self.release >= (3, 0):
                 self._call("POST", "/api/v3/configure/database", body={"db": self.database})
                 return
-            found = self._json(
-                self._call("GET", "/api/v2/orgs", query_params=[("org", self._org)])
-            ).get("orgs")
+            reply = self._call("GET", "/api/v2/orgs", query_params=[("org", self._org)])
+            found = self._json(reply).get("orgs")
             if not found:
                 raise InfluxError(f"the token sees no organisation {self._org!r}")
             bucket = {"orgID": found[0]["id"], "name": self.database, "retentionRules": []}
             self._call("POST", "/api/v2/buckets", body=bucket)
         except InfluxError as error:
-            if (
-                error.status != 409 and "already exists" not in error.said
-            ):  # another plant was quicker
+            another_plant_was_quicker = error.status == 409 or "already exists" in error.said
+            if not another_plant_was_quicker:
                 raise
 
     def _call(self, method: str, path: str, **request: Any) -> Any:
-        with self._translated():
+        with self._plain_errors():
             reply = self._client.api_client.call_api(
                 path, method, _preload_content=False, _return_http_data_only=True, **request
             )
@@ -220,46 +221,50 @@ class Server:
         try:
             return dict(json.loads(reply.data))
         except (ValueError, TypeError):
-            raise InfluxError(
-                f"what answers at {self.url} is not InfluxDB: check url under [influx]"
-            ) from None
+            raise self._not_influxdb() from None
 
     @contextmanager
-    def _translated(self) -> Iterator[None]:
+    def _plain_errors(self) -> Iterator[None]:
         # `from None`: the library's errors may quote the request's headers.
         try:
             yield
         except ApiException as error:
             if not error.status:  # how the library passes on a failure of TLS
                 raise self._unreachable(" ".join(str(error.reason).split()), tls=True) from None
-            raise self._refusal(error.status, _said(error.body or error.reason or "")) from None
+            raise self._refusal(
+                error.status, _error_text(error.body or error.reason or "")
+            ) from None
         except (HTTPError, OSError, ValueError) as error:
             raise self._unreachable(
                 str(error.__cause__ or error), tls=isinstance(error, SSLError)
             ) from None
 
+    def _not_influxdb(self) -> InfluxError:
+        return InfluxError(f"what answers at {self.url} is not InfluxDB: check url under [influx]")
+
     def _unreachable(self, cause: str, *, tls: bool) -> InfluxError:
         remedy = "check https and ca_file" if tls else "start it, or check url"
         return InfluxError(
-            f"cannot reach InfluxDB at {self.url} ({self._cleaned(cause):.200}): {remedy} under [influx]"
+            f"cannot reach InfluxDB at {self.url} ({self._without_secrets(cause):.200}): {remedy} "
+            "under [influx]"
         )
 
     def _refusal(self, status: int, said: str) -> InfluxError:
-        said = self._cleaned(said)
-        text = f"InfluxDB at {self.url} answered {said!r:.300}" + (
-            f" (HTTP {status})" if status != 200 else ""
-        )
+        said = self._without_secrets(said)
+        text = f"InfluxDB at {self.url} answered {said!r:.300}"
+        if status != 200:
+            text += f" (HTTP {status})"
         if status in (401, 403):
             text += ": check the login under [influx], and that it may read and write the database"
         return InfluxError(text, status, said)
 
-    def _cleaned(self, text: str) -> str:
+    def _without_secrets(self, text: str) -> str:
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return text
 
 
-def _said(body: bytes | str) -> str:
+def _error_text(body: bytes | str) -> str:
     text = body.decode(errors="replace") if isinstance(body, bytes) else body
     try:
         reply = json.loads(text)
@@ -277,5 +282,7 @@ def _line(row: Row) -> str:
     return str(point.to_line_protocol())
 
 
-def _matching(tags: Mapping[str, str]) -> str:
-    return " AND ".join(f'"{key}" = {literal(value)}' for key, value in tags.items())
+def _delete_statement(row: Row) -> str:
+    tags = {"lap": "", **row.tags}
+    matching = " AND ".join(f'"{key}" = {literal(value)}' for key, value in tags.items())
+    return f'DELETE FROM "{row.measurement}" WHERE time = {row.time_ns} AND {matching}'

@@ -1,4 +1,4 @@
-"""Writing the whole archive to InfluxDB, also while the archiver does its own writing."""
+"""Writes the whole archive to InfluxDB, also while the archiver does its own writing."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -11,12 +11,16 @@ from triax.settings.line import Settings
 from triax_services.archiver.influx import transfer
 from triax_services.archiver.influx.cursor import CursorStore, cursor_path
 from triax_services.archiver.influx.measurements import FROM_ARCHIVE
-from triax_services.archiver.influx.server import Server
+from triax_services.archiver.influx.server import InfluxServer
 from triax_services.archiver.influx.view import pages, read_page
+
+_REASONS_KEPT = 5
 
 
 @dataclass
 class Synced:
+    """How many records were written, and how many of their rows were refused."""
+
     records: int = 0
     refused: int = 0
     reasons: list[str] = field(default_factory=list)
@@ -26,21 +30,26 @@ class Synced:
 def sync(
     settings: Settings, *, replace: bool = False, progress: Callable[[int, int], None] | None = None
 ) -> Synced:
-    """`replace` first deletes the site's points, but for the health history, which the archive does not have."""
+    """Writes every record of the archive.
+
+    `replace` first deletes the site's points, but for the health history, which the archive does
+    not have.
+    """
     done = Synced()
     with transfer.connect(settings) as server, Archive(settings.archive_path) as archive:
         transfer.refuse_newer_schema(server, settings)
         transfer.write_mark(server, settings, 0)
         if replace:
             _delete_site(server, settings)
-        # It ends only when nothing has arrived since its last write: that write may have undone a newer revision.
+        # It ends only when nothing has arrived since its last write: that write may have undone a
+        # newer revision.
         while (head := last_record(archive)) > done.records:
             for after, upto in pages(done.records, head):
-                refusals = transfer.write_page(
-                    server, read_page(archive, settings.site, after, upto)
-                )
-                done.records, done.refused = upto, done.refused + len(refusals)
-                done.reasons = list(dict.fromkeys(done.reasons + refusals))[:5]
+                page = read_page(archive, settings.site, after, upto)
+                refusals = transfer.write_page(server, page)
+                done.records = upto
+                done.refused += len(refusals)
+                done.reasons = list(dict.fromkeys(done.reasons + refusals))[:_REASONS_KEPT]
                 if progress:
                     progress(upto, head)
     if not done.refused and cursor_path(settings).is_file():
@@ -49,7 +58,7 @@ def sync(
     return done
 
 
-def _delete_site(server: Server, settings: Settings) -> None:
+def _delete_site(server: InfluxServer, settings: Settings) -> None:
     if not server.can_delete:
         raise TriaxError(
             "InfluxDB 3 cannot delete points: drop the database, and the line fills it again"

@@ -1,7 +1,7 @@
-"""What InfluxDB should hold for a stretch of the archive.
+"""Works out what InfluxDB should hold for a stretch of the archive.
 
-Rows are made from all that the archive knows of their subject by now, not from the one record. So the order of arrival
-does not matter, and writing a stretch again never brings back an old state.
+Rows are made from all that the archive knows of their subject by now, not from the one record. So
+the order of arrival does not matter, and writing a stretch again never brings back an old state.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,6 +25,8 @@ PAGE_RECORDS = 1000
 
 @dataclass(frozen=True)
 class _Kind:
+    """How one type of message becomes rows."""
+
     message: type[Message]
     measurement: str
     key: str
@@ -60,18 +62,24 @@ _KINDS = {
 
 
 @dataclass
-class Page:
+class RowPage:
+    """The rows for a stretch of the archive's records."""
+
     rows: list[Row] = field(default_factory=list)
     outdated: list[Row] = field(default_factory=list)
-    """What earlier revisions wrote and writing `rows` would leave standing: InfluxDB merges fields."""
+    """What earlier revisions wrote and writing `rows` would leave standing: InfluxDB merges
+    fields.
+    """
     unreadable: list[str] = field(default_factory=list)
 
 
-def read_page(archive: Archive, site: str, after: int, upto: int) -> Page:
-    page = Page()
+def read_page(archive: Archive, site: str, after: int, upto: int) -> RowPage:
+    """Makes the rows of every subject that has a record in this stretch."""
+    page = RowPage()
     subjects: dict[tuple[str, object], tuple[_Kind, Entry]] = {}
     for entry in entries(archive, after, upto):
-        if kind := _KINDS.get(entry.type):
+        kind = _KINDS.get(entry.type)
+        if kind:
             subjects[kind.measurement, getattr(entry, kind.key)] = kind, entry
     for kind, entry in subjects.values():
         try:
@@ -91,6 +99,7 @@ def pages(after: int, upto: int) -> Iterator[tuple[int, int]]:
 
 
 def _revisions(archive: Archive, site: str, kind: _Kind, entry: Entry) -> Iterator[list[Row]]:
+    """Yields the rows of each revision of the entry's subject, the current one last."""
     history = numbered(archive, kind.message, kind.key, getattr(entry, kind.key))
     if not history:
         return

@@ -10,10 +10,14 @@ from triax_services.console.pages.rendering import local_time
 
 _TICKS = 6
 _TICK_LETTERS = 16
+_FEWEST_BATCHES_AHEAD = 5
 
 
 def control_chart(history: list[DriftAssessed], place: int, resets: list[BaselineReset]) -> Chart:
-    """For the band at this place in the latest batch. Batches that were judged in other bands are left out."""
+    """Builds the chart of the band at this place in the latest batch.
+
+    Batches that were judged in other bands are left out.
+    """
     wanted = _key(history[-1].bands[place])
     points = [(batch, band) for batch in history for band in batch.bands if _key(band) == wanted]
     batches, bands = [batch for batch, _ in points], [band for _, band in points]
@@ -29,11 +33,9 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
         return series(name, role, at, [getattr(band, field) for band in bands])
 
     times_s = [batch.at_s for batch in batches]
-    forecast = (
-        []
-        if resets and resets[-1].at_s > times_s[-1]
-        else _forecast(latest, at[-1], max(5, len(at) // 3))
-    )
+    was_reset = bool(resets) and resets[-1].at_s > times_s[-1]
+    horizon = max(_FEWEST_BATCHES_AHEAD, len(at) // 3)
+    forecast = [] if was_reset else _forecast(latest, at[-1], horizon)
     end = max([at[-1], *(x for each in forecast for x in each.x)])
     alarms = [band.margin_db if band.alarm else math.nan for band in bands]
     lines = [
@@ -64,7 +66,7 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
 
 
 def _y_range(lines: list[Series]) -> tuple[float, float]:
-    """The control limits of the first few batches lie far out, and would squeeze all else into a corner."""
+    """Returns a range that ignores the far-out control limits of the first few batches."""
     shown = (each.y[-1:] if each.role in ("control", "step") else each.y for each in lines)
     values_db = [value for values in shown for value in values if value is not None]
     room_db = max(0.08 * (max(values_db) - min(values_db)), 0.5)
@@ -81,17 +83,15 @@ def _short(name: str) -> str:
 
 
 def _forecast(band: BandDrift, now: int, horizon: int) -> list[Series]:
-    """Straight lines from the present margin to zero, cut off at the horizon."""
+    """Draws straight lines from the present margin to zero, cut off at the horizon."""
     start_db = band.margin_db if band.ewma_db is None else min(band.margin_db, band.ewma_db)
     if not band.batches_to_zero or start_db <= 0:
         return []
 
     def tip(batches: float) -> tuple[float, float]:
-        return (
-            (now + batches, 0.0)
-            if batches <= horizon
-            else (now + horizon, start_db * (1 - horizon / batches))
-        )
+        if batches <= horizon:
+            return now + batches, 0.0
+        return now + horizon, start_db * (1 - horizon / batches)
 
     soonest, likely = tip(band.batches_to_zero_low or 0), tip(band.batches_to_zero)
     last = tip(band.batches_to_zero_high or math.inf)

@@ -53,9 +53,9 @@ def board() -> dashboard.Dashboard:
     bands = p.rows(
         "Bands",
         "The margins of the results that count, in each band of the limit.",
-        f"""SELECT min("start_hz") AS "start", min("limit_db") AS "limit", mean("margin_db") AS "mean margin",
-            min("margin_db") AS "worst margin", stddev("margin_db") AS "deviation" FROM "result_band" {_RESULTS}
-            AND {COUNTS} GROUP BY "band" """,
+        f"""SELECT min("start_hz") AS "start", min("limit_db") AS "limit", mean("margin_db") AS
+            "mean margin", min("margin_db") AS "worst margin", stddev("margin_db") AS "deviation"
+            FROM "result_band" {_RESULTS} AND {COUNTS} GROUP BY "band" """,
         height=6,
     )
     bands.with_transformation(p.transformation("sortBy", sort=[{"field": "start"}]))
@@ -66,8 +66,9 @@ def board() -> dashboard.Dashboard:
         "Repeats",
         "A click on a sweep opens its trace in the console.",
         f"""SELECT "sample", "repeat", "verdict", "margin_db" AS "margin (dB)", "margin_hz" AS "at",
-            "peak_db" AS "peak (dB)", "station", "operator", "reasons", "void_reason" AS "void because", "revision",
-            "sweep_id" AS "sweep" FROM "result" {_RESULTS}""",
+            "peak_db" AS "peak (dB)", "station", "operator", "reasons", "void_reason" AS
+            "void because", "revision", "sweep_id" AS "sweep"
+            FROM "result" {_RESULTS}""",
         height=14,
     )
     panels: dict[int, p.Panel] = {
@@ -82,7 +83,8 @@ def board() -> dashboard.Dashboard:
             listed, "sweep", "Open the trace", f"${{console:raw}}/results/{p.cell('sweep')}"
         ),
     }
-    # The limit counts for each measurement: the closed batches reach far back, and the results add the open ones.
+    # The limit counts for each measurement: the closed batches reach far back, and the results add
+    # the open ones.
     newest = f'SELECT "batch" FROM "result", "batch" {_PRODUCT} ORDER BY time DESC LIMIT 5000'
     console = f'SELECT last("console_url") FROM "feed" WHERE {chosen("site")}'
     framed = frame("batch", "Batch", "What was measured on this batch?", "30d", panels)

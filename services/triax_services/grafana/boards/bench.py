@@ -15,13 +15,15 @@ def board() -> dashboard.Dashboard:
         "Calibration now",
         "A station without a valid calibration does not measure.",
         f"""SELECT "calibration_problem" AS "problem", "calibrated_until_ms" AS "valid until",
-            "check_due_ms" AS "check due" FROM "station" {_STATIONS} AND {NOW} GROUP BY "site", "station" {LATEST}""",
+            "check_due_ms" AS "check due"
+            FROM "station" {_STATIONS} AND {NOW} GROUP BY "site", "station" {LATEST}""",
         height=5,
     )
     checks = f'FROM "check" {_STATIONS} AND $timeFilter'
     standard = p.chart(
         "Check standard",
-        "How far a known leak reads from its first trace. If this moves, the bench drifts and not the product.",
+        "How far a known leak reads from its first trace. If this moves, the bench drifts and "
+        "not the product.",
         "$tag_station",
         f'SELECT "deviation_db" AS "deviation" {checks} GROUP BY "station"',
     )
@@ -32,28 +34,33 @@ def board() -> dashboard.Dashboard:
     p.styled(standard, ["tolerance +", "tolerance −"], p.line_style("red", 10, 10))
     noise = p.chart(
         "Noise floor",
-        "The worst level of each calibration's isolation step. If it rises, suspect the test cables.",
+        "The worst level of each calibration's isolation step. If it rises, suspect the test "
+        "cables.",
         "$tag_station",
-        f'SELECT "isolation_db" AS "isolation" FROM "calibration" {_STATIONS} AND $timeFilter GROUP BY "station"',
+        f"""SELECT "isolation_db" AS "isolation" FROM "calibration" {_STATIONS} AND $timeFilter
+            GROUP BY "station" """,
     )
     calibrations = p.rows(
         "Calibrations",
         "The worst figure of each verification step.",
         f"""SELECT "station", "passed", "method", "operator", "match_db" AS "match (dB)",
-            "through_db" AS "through (dB)", "isolation_db" AS "isolation (dB)", "valid_until_ms" AS "valid until",
-            "analyser" FROM "calibration" {_STATIONS} AND $timeFilter ORDER BY time DESC LIMIT 200""",
+            "through_db" AS "through (dB)", "isolation_db" AS "isolation (dB)", "valid_until_ms" AS
+            "valid until", "analyser"
+            FROM "calibration" {_STATIONS} AND $timeFilter ORDER BY time DESC LIMIT 200""",
     )
     invalid = p.rows(
         "Invalid results",
         "Sweeps that could not be judged, and why.",
-        f"""SELECT "station", "operator", "batch", "sample", "reasons", "product", "line", "site" FROM "result"
-            WHERE {chosen(*FILTERS)} AND $timeFilter AND "verdict" = 'invalid' ORDER BY time DESC LIMIT 200""",
+        f"""SELECT "station", "operator", "batch", "sample", "reasons", "product", "line", "site"
+            FROM "result" WHERE {chosen(*FILTERS)} AND $timeFilter AND "verdict" = 'invalid' ORDER
+            BY time DESC LIMIT 200""",
     )
     processes = p.rows(
         "Processes now",
         "As the bus sees them. An instrument's analyser is empty while it cannot be reached.",
-        f"""SELECT "alive", "problem", "analyser", "behind", "outbox", "parked", "disk_free_bytes" AS "free disk",
-            "software" {_PROCESSES} AND {NOW} GROUP BY "site", "process" {LATEST}""",
+        f"""SELECT "alive", "problem", "analyser", "behind", "outbox", "parked", "disk_free_bytes"
+            AS "free disk", "software" {_PROCESSES} AND {NOW} GROUP BY "site", "process"
+            {LATEST}""",
         height=10,
     )
     by_process = 'AND $timeFilter GROUP BY time($__interval), "site", "process" fill(none)'

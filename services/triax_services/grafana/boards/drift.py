@@ -16,11 +16,13 @@ _WHERE = f"WHERE {chosen(*_CHART)} AND $timeFilter"
 def board() -> dashboard.Dashboard:
     now = p.rows(
         "Where each band stands",
-        "After the latest batch. The forecast holds if the trend goes on, and lies between soonest and latest.",
-        f"""SELECT "batch", "alarm" AS "drifting", "margin_db" AS "mean margin (dB)", "began_batch" AS "began with",
-            "where_start_hz" AS "from", "where_stop_hz" AS "to", "batches_to_zero" AS "batches to zero",
-            "batches_to_zero_low" AS "soonest", "batches_to_zero_high" AS "latest",
-            "baseline_batches" AS "batches in baseline" FROM "drift" {_WHERE} AND {COUNTS} GROUP BY "band" {LATEST}""",
+        "After the latest batch. The forecast holds if the trend goes on, and lies between "
+        "soonest and latest.",
+        f"""SELECT "batch", "alarm" AS "drifting", "margin_db" AS "mean margin (dB)", "began_batch"
+            AS "began with", "where_start_hz" AS "from", "where_stop_hz" AS "to", "batches_to_zero"
+            AS "batches to zero", "batches_to_zero_low" AS "soonest", "batches_to_zero_high" AS
+            "latest", "baseline_batches" AS "batches in baseline"
+            FROM "drift" {_WHERE} AND {COUNTS} GROUP BY "band" {LATEST}""",
         height=6,
     )
     attenuation = p.chart(
@@ -33,7 +35,8 @@ def board() -> dashboard.Dashboard:
         "Mean margin by band",
         "A point for each batch. The red line is the limit.",
         "$tag_band",
-        f'SELECT "mean_margin_db" AS "margin" FROM "batch_band" {_WHERE} AND {COUNTS} GROUP BY "band"',
+        f"""SELECT "mean_margin_db" AS "margin" FROM "batch_band" {_WHERE} AND {COUNTS}
+            GROUP BY "band" """,
     )
     by_batch = p.bars(
         "Worst margin by batch",
@@ -46,7 +49,8 @@ def board() -> dashboard.Dashboard:
     p.to_batch(by_batch, "margin", *_CHART)
     spectrum = p.timeline(
         "Margin by frequency over time",
-        "A row for each slice of the sweep: red below the limit, orange within 3 dB of it, then steps of 3 dB.",
+        "A row for each slice of the sweep: red below the limit, orange within 3 dB of it, then "
+        "steps of 3 dB.",
         "$tag_bin",
         f'SELECT "margin_db" AS "margin" FROM "spectrum" {_WHERE} AND {COUNTS} GROUP BY "bin"',
     )
@@ -78,7 +82,8 @@ def _control_chart() -> p.Panel:
     source = f'FROM "drift" {_WHERE} AND {chosen("band")} AND {COUNTS}'
     panel = p.margin_chart(
         "Control chart, $band",
-        "Drift: the EWMA falls below its limit, or one batch below the step limit. The lines begin with the baseline.",
+        "Drift: the EWMA falls below its limit, or one batch below the step limit. The lines "
+        "begin with the baseline.",
         "$col",
         f'SELECT "margin_db" AS "batch mean" {source}',
         f"""SELECT "ewma_db" AS "EWMA", "centre_db" AS "centre", "ewma_limit_db" AS "EWMA limit",

@@ -15,7 +15,8 @@ def frame(
     name: str, title: str, description: str, since: str, panels: Mapping[int, Panel]
 ) -> dashboard.Dashboard:
     """The keys of `panels` are their ids, which rules and people's bookmarks refer to."""
-    # Without the filters: an "All" that was carried along would put several products on one control chart.
+    # Without the filters: an "All" that was carried along would put several products on one control
+    # chart.
     others = dashboard.DashboardLink("Triax").type(DashboardLinkType.DASHBOARDS).tags(["triax"])
     board = (
         dashboard.Dashboard(title)
@@ -34,7 +35,10 @@ def frame(
 
 
 def filters(*single: str) -> dict[str, dashboard.QueryVariable]:
-    """Each offers what those before it leave. The `single` ones take one value, where several would be mixed up."""
+    """Each offers what those before it leave.
+
+    The `single` ones take one value, where several would be mixed up.
+    """
     sources = {
         "site": ('"feed"',),
         "line": ('"result", "station"', "site"),

@@ -10,8 +10,8 @@ STATE_PANEL, MARGIN_PANEL = 1, 7
 
 _RESULTS = f'FROM "result" WHERE {chosen(*FILTERS)} AND $timeFilter'
 _BATCHES = f'FROM "batch" WHERE {chosen("site", "line", "product")} AND $timeFilter'
-# No time filter: an alert stands until it is cleared, however old it is. A product's alert shows for every station,
-# since a batch may fail at several and its alert names only one.
+# No time filter: an alert stands until it is cleared, however old it is. A product's alert shows
+# for every station, since a batch may fail at several and its alert names only one.
 _ALERTS = f"""FROM "alert" WHERE {chosen("site")} AND {chosen_or_none("line", "product")}
     AND ({chosen_or_none("station")} OR "product" != '') AND "state" != 'cleared'"""
 
@@ -19,7 +19,8 @@ _ALERTS = f"""FROM "alert" WHERE {chosen("site")} AND {chosen_or_none("line", "p
 def board() -> dashboard.Dashboard:
     state = p.figure(
         "State now",
-        "From the archiver's reports of the last two minutes. Silent: the line, or its link to InfluxDB, is down.",
+        "From the archiver's reports of the last two minutes. Silent: the line, or its link to "
+        "InfluxDB, is down.",
         f"""SELECT min("alive") AS "state" FROM (SELECT last("alive") AS "alive" FROM "process"
             WHERE {chosen("site")} AND {NOW} GROUP BY "site", "process") GROUP BY "site" """,
         alias="$tag_site",
@@ -42,42 +43,47 @@ def board() -> dashboard.Dashboard:
     )
     held = p.figure(
         "Held batches",
-        "Batches that were closed and not accepted. A batch belongs to a line, so the station filter has no effect.",
+        "Batches that were closed and not accepted. A batch belongs to a line, so the station "
+        "filter has no effect.",
         f"""SELECT count("disposition") AS "held" {_BATCHES} AND "disposition" = 'held'""",
     )
     invalid = p.figure(
         "Invalid results",
         "Sweeps that could not be judged, such as with a cable unplugged.",
-        f"""SELECT count("verdict") AS "invalid" {_RESULTS} AND "verdict" = 'invalid' AND "void" = false""",
+        f"""SELECT count("verdict") AS "invalid" {_RESULTS} AND "verdict" = 'invalid' AND "void" =
+            false""",
     )
     margins = p.margin_chart(
         "Worst margin over time",
         "The red line is the limit.",
         "$tag_product, $tag_station",
-        f"""SELECT min("margin_db") AS "margin" {_RESULTS} AND {COUNTS}
-            GROUP BY time($__interval), "product", "station" fill(none)""",
+        f"""SELECT min("margin_db") AS "margin" {_RESULTS} AND {COUNTS} GROUP BY time($__interval),
+            "product", "station" fill(none)""",
         width=24,
     )
     alert_list = p.rows(
         "Alerts that stand",
         "A click on an alert opens it in the console, where it can be acknowledged.",
-        f"""SELECT "severity", "state", "title" AS "alert", "product", "batch", "margin_db" AS "margin (dB)",
-            "frequency_hz" AS "at", "link" {_ALERTS} ORDER BY time DESC LIMIT 200""",
+        f"""SELECT "severity", "state", "title" AS "alert", "product", "batch", "margin_db" AS
+            "margin (dB)", "frequency_hz" AS "at", "link" {_ALERTS} ORDER BY time DESC LIMIT 200""",
     )
     p.linked(alert_list, "alert", "Open", "${__data.fields.link:raw}")
     stations = p.rows(
         "Stations",
-        "What each station is doing now. A station that is missing has not been heard of for two minutes.",
-        f"""SELECT "phase", "task", "operator", "product", "batch", "sample", "calibration_problem" AS "calibration"
-            FROM "station" WHERE {chosen("site", "line", "station")} AND {NOW} GROUP BY "site", "station" {LATEST}""",
+        "What each station is doing now. A station that is missing has not been heard of for two "
+        "minutes.",
+        f"""SELECT "phase", "task", "operator", "product", "batch", "sample", "calibration_problem"
+            AS "calibration"
+            FROM "station" WHERE {chosen("site", "line", "station")} AND {NOW} GROUP BY "site",
+            "station" {LATEST}""",
         height=6,
     )
     batches = p.rows(
         "Latest batches",
         "A click on a batch opens its board.",
         f"""SELECT "batch", "product", "disposition", "worst_margin_db" AS "worst margin (dB)",
-            "worst_hz" AS "at", "samples", "failed_samples" AS "failed", "stations", "reasons", "line", "site"
-            {_BATCHES} ORDER BY time DESC LIMIT 100""",
+            "worst_hz" AS "at", "samples", "failed_samples" AS "failed", "stations", "reasons",
+            "line", "site" {_BATCHES} ORDER BY time DESC LIMIT 100""",
     )
     panels: dict[int, p.Panel] = {
         STATE_PANEL: state.no_value("Silent").thresholds(p.colours("red", (1, "green"))),
