@@ -2,57 +2,46 @@
 
 import hashlib
 import time
-import unicodedata
 import uuid
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
 from triax.base.models import DataModel
+from triax.base.names import MAX_NAME as MAX_NAME
+from triax.base.names import Name as Name
+from triax.base.names import clean_name as clean_name
 
 Source = Literal["bench", "watch", "import"]
 """Where a sweep came from. `import` is history, which raises no alerts."""
 
-MAX_NAME = 120
 MAX_REASON = 1000
 COMMAND_LIFE_S = 10.0
 _CLOCK_SLACK_S = 5.0
+"""How far a sender's clock may run ahead of the line server's."""
 
 REGISTRY: dict[str, type["Message"]] = {}
 
 
 def derive_id(*parts: object) -> str:
-    """The same parts give the same id, so an event that is made again is known for a repeat."""
+    """Returns an id that follows from the parts, so that a repeated event is known as one."""
     return hashlib.sha256(ascii([str(part) for part in parts]).encode()).hexdigest()[:24]
 
 
-def clean_name(text: str) -> str:
-    """A name that a person typed or scanned. Any printable text will do."""
-    name = unicodedata.normalize("NFC", text).strip()
-    if not name:
-        raise ValueError("a name cannot be empty")
-    if len(name) > MAX_NAME:
-        raise ValueError(f"a name has at most {MAX_NAME} characters, and this one has {len(name)}")
-    for character in name:
-        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp"):
-            raise ValueError(
-                f"a name cannot hold a line feed or another control character, here {character!a}"
-            )
-    return name
-
-
-def _clean_reason(text: str) -> str:
+def clean_reason(text: str) -> str:
     if not 0 < len(text.strip()) <= MAX_REASON:
         raise ValueError(f"give a reason, in at most {MAX_REASON} characters")
     return text.strip()
 
 
-Name = Annotated[str, AfterValidator(clean_name)]
-Reason = Annotated[str, AfterValidator(_clean_reason)]
+Reason = Annotated[str, AfterValidator(clean_reason)]
 
 
 class Message(DataModel):
-    """A field with a default may be added within a version; any other change takes a new one."""
+    """An event or a command on the bus.
+
+    A field with a default may be added within a version. Any other change takes a new version.
+    """
 
     TYPE: ClassVar[str]
     VERSION: ClassVar[int] = 1
@@ -77,14 +66,17 @@ class Message(DataModel):
 
     @property
     def in_batch(self) -> str:
+        """The id of the batch that the message belongs to, or an empty text."""
         return str(getattr(self, "batch_id", ""))
 
 
 class Expiring(Message):
+    """A message that must not be acted on late."""
+
     life_s: float = COMMAND_LIFE_S
 
     def expired(self, now_s: float) -> bool:
-        """A message from the future counts as expired too: the clock has jumped back, so its age is unknown."""
+        """Says whether it is too old, or from the future, where its age is unknown."""
         return not -_CLOCK_SLACK_S <= now_s - self.at_s <= self.life_s
 
 
@@ -97,6 +89,8 @@ class Command(Expiring):
 
 
 class Answer(Message):
+    """The reply to a command: carried out, or refused with the cause."""
+
     TYPE = "answer"
 
     command_id: str

@@ -1,9 +1,10 @@
 """A batch, from opening to disposition."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from triax.base.models import DataModel
-from triax.messages.base import Message, Source, derive_id
+from triax.messages.base import Message, derive_id
+from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result
 from triax.rf.judgement import SpectrumBin, Verdict
 
@@ -11,30 +12,21 @@ Disposition = Literal["accepted", "held", "no-limit"]
 
 
 def bench_batch_id(batch: str) -> str:
-    """A line server uses each name once. Batches made from files derive their ids otherwise."""
+    """Returns the id of a batch that is measured at a station. A line uses each name once."""
     return derive_id("batch", batch)
 
 
-class AboutBatch(Message):
-    batch_id: str
-    batch: str
-    product: str
-    line: str
-    source: Source = "bench"
+class AboutBatch(BatchIdentity, Message):
+    """A message about one batch."""
 
     @property
     def subject(self) -> str:
         return self.batch_id
 
-    @property
-    def batch_fields(self) -> dict[str, Any]:
-        """For the next message about the same batch."""
-        return {
-            name: getattr(self, name) for name in ("batch_id", "batch", "product", "line", "source")
-        }
-
 
 class BatchOpened(AboutBatch):
+    """The start of a batch, with the recipe that it keeps."""
+
     TYPE = "batch-opened"
 
     recipe: str
@@ -42,12 +34,16 @@ class BatchOpened(AboutBatch):
 
 
 class DueSample(DataModel):
+    """A sample that the sampling plan asks for."""
+
     cause: str
     due_at_s: float
     overdue_at_s: float
 
 
 class SampleProgress(DataModel):
+    """How far the measuring of one sample has come."""
+
     sample: str
     repeats_done: int
     station: str = ""
@@ -71,7 +67,10 @@ class BatchChanged(AboutBatch):
 
 
 class BatchClosed(AboutBatch):
-    """The results on which the batch is decided. A later void or rejudging closes it again, as a new revision."""
+    """The results on which a batch gets its disposition.
+
+    A later change to them closes the batch again, as a new revision.
+    """
 
     TYPE = "batch-closed"
 
@@ -82,11 +81,13 @@ class BatchClosed(AboutBatch):
     samples_required: int
     repeats_required: int
     aborted: str = ""
-    """The reason, where a person ended the batch early, or one of its files has failed in another batch."""
+    """Why the batch is held whatever its results say, such as a person's reason to end it early."""
     by: str = ""
 
 
 class BandSummary(DataModel):
+    """A batch's margins in one band of the limit."""
+
     start_hz: float
     stop_hz: float
     quantity: str
@@ -98,7 +99,7 @@ class BandSummary(DataModel):
 
 
 class BatchSummary(AboutBatch):
-    """Means are over the results that could be judged."""
+    """A batch's disposition and figures. Means are over the results that could be judged."""
 
     TYPE = "batch-summary"
 

@@ -42,10 +42,12 @@ class CalibrationValidity(DataModel):
 
 
 class Verification(DataModel):
+    """One of the three sweeps that verify a calibration, and what it showed."""
+
     name: VerificationName
     passed: bool
     required: bool
-    """A through normalisation leaves the match uncorrected, so there the match is only recorded."""
+    """False for the match of a through normalisation, which leaves it uncorrected."""
     worst_db: float | None
     tolerance_db: float
     text: str
@@ -53,7 +55,7 @@ class Verification(DataModel):
 
 
 class CalibrationRecorded(Message):
-    """A calibration that was verified, or that failed its verification and so has no seal."""
+    """A calibration with its verification. One that failed it has no `seal`."""
 
     TYPE = "calibration"
 
@@ -72,7 +74,7 @@ class CalibrationRecorded(Message):
 
     @property
     def worst_db(self) -> dict[str, float]:
-        """Of each step that counts, as it passed."""
+        """The worst level of each required step that passed."""
         passed = (step for step in self.verifications if step.required and step.passed)
         return {step.name: step.worst_db for step in passed if step.worst_db is not None}
 

@@ -2,12 +2,13 @@
 
 from pydantic import Field
 
-from triax.messages.base import Command, Name, Reason
+from triax.base.names import Name
+from triax.messages.base import Command, Reason
 from triax.rf.analyser import CalibrationMethod
 
 
 class OpenBatch(Command):
-    """Opening an open batch again with the same product changes nothing."""
+    """Opens a batch. Opening it again with the same product changes nothing."""
 
     TYPE = "open-batch"
 
@@ -18,6 +19,8 @@ class OpenBatch(Command):
 
 
 class ReportParts(Command):
+    """Tells how many parts of a batch have been made, which can make samples due."""
+
     TYPE = "report-parts"
 
     batch: Name
@@ -26,7 +29,10 @@ class ReportParts(Command):
 
 
 class CloseBatch(Command):
-    """Production has ended. The batch closes once no sample is owed, or at once, and held, with a reason to abort."""
+    """Tells that production has ended, so the batch closes once no sample is owed.
+
+    With a reason to abort, it closes at once and is held.
+    """
 
     TYPE = "close-batch"
 
@@ -35,7 +41,7 @@ class CloseBatch(Command):
 
 
 class VoidResult(Command):
-    """For a result in an open batch. Its repeat is asked for again."""
+    """Voids a result in an open batch. Its repeat is asked for again."""
 
     TYPE = "void-result"
 
@@ -45,6 +51,8 @@ class VoidResult(Command):
 
 
 class StationCommand(Command):
+    """A command for one station."""
+
     station: str
 
 
@@ -55,7 +63,7 @@ class Describe(StationCommand):
 
 
 class StartSample(StationCommand):
-    """Also resumes a sample that was put down, and opens the batch where the settings allow that."""
+    """Starts or resumes a sample, and opens its batch where the settings allow that."""
 
     TYPE = "start-sample"
 
@@ -66,6 +74,8 @@ class StartSample(StationCommand):
 
 
 class StartCalibration(StationCommand):
+    """Starts a guided calibration for a recipe's sweep."""
+
     TYPE = "start-calibration"
 
     recipe: str = ""
@@ -74,6 +84,8 @@ class StartCalibration(StationCommand):
 
 
 class StartCheck(StationCommand):
+    """Starts a measurement of the check standard."""
+
     TYPE = "start-check"
 
     renew: bool = False
@@ -81,7 +93,7 @@ class StartCheck(StationCommand):
 
 
 class Proceed(StationCommand):
-    """The operator's one key: what the prompt asked for is done."""
+    """Tells that what the prompt asked for is done. This is the operator's one key."""
 
     TYPE = "proceed"
 
@@ -89,12 +101,12 @@ class Proceed(StationCommand):
 
 
 class Repeat(StationCommand):
-    """One more repeat of a finished sample. It counts beside the others."""
+    """Adds a repeat to a finished sample. It counts beside the others."""
 
     TYPE = "repeat"
 
 
 class Abort(StationCommand):
-    """Put the sample down, or leave the calibration or check."""
+    """Puts the sample down, or leaves the calibration or check."""
 
     TYPE = "abort"

@@ -1,30 +1,35 @@
-"""From an order to a result."""
+"""The messages that lead from an order to a result, and a station's state."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from triax.base.models import DataModel
 from triax.messages.base import Expiring, Message, Source, derive_id
 from triax.messages.calibration import CalibrationValidity
+from triax.messages.identity import BatchName
 from triax.rf.analyser import AnalyserState, CalibrationStep, SweepSettings
 from triax.rf.judgement import Judgement
 from triax.rf.sweep import Sweep
 
 
-class Labels(DataModel):
-    """What lay in the tube. The product is the recipe's name."""
+class Labels(BatchName):
+    """What lay in the tube, where, and who put it there."""
 
-    batch_id: str
-    batch: str
-    product: str
-    line: str
     station: str
     sample: str
     repeat: int
     operator: str
 
+    @classmethod
+    def of(cls, batch: BatchName, *, station: str, sample: str, repeat: int, operator: str) -> Self:
+        name = {field: getattr(batch, field) for field in BatchName.model_fields}
+        return cls(**name, station=station, sample=sample, repeat=repeat, operator=operator)
+
 
 class SweepContext(DataModel):
-    """Where a sweep belongs. A measurement is the set of sweeps behind one result, and has the id of its first."""
+    """Where a sweep belongs.
+
+    A measurement is the set of sweeps behind one result, and has the id of its first sweep.
+    """
 
     labels: Labels
     measurement_id: str
@@ -34,7 +39,7 @@ class SweepContext(DataModel):
 
 
 class Order(Expiring):
-    """Work for one analyser. Its instrument service replies exactly once, with `SweepTaken` or `OrderDone`."""
+    """Work for one analyser. Its service replies once, with `SweepTaken` or `OrderDone`."""
 
     TYPE = "order"
 
@@ -48,7 +53,7 @@ class Order(Expiring):
     step: CalibrationStep | None = None
     """Set where the analyser is to measure a calibration standard, and return no sweep."""
     hand_over: bool = False
-    """Only set the analyser up, then leave its front panel to a person until the next order."""
+    """Only set the analyser up, and leave its front panel to a person until the next order."""
 
     @property
     def topic(self) -> str:
@@ -103,6 +108,8 @@ class SweepTaken(Message):
 
 
 class Result(Message):
+    """The judgement of one measurement, with all that it can be traced to."""
+
     TYPE = "result"
 
     measurement_id: str
@@ -135,7 +142,7 @@ class Result(Message):
 
 
 class Voided(Message):
-    """The measurement no longer counts. Its sweeps and results stay."""
+    """Says that a measurement no longer counts. Its sweeps and results stay."""
 
     TYPE = "void"
 
@@ -150,7 +157,10 @@ class Voided(Message):
 
 
 class ReferenceStored(Message):
-    """The trace of a well-seated sample, for the mounting and tension checks. Without a sweep it ends them."""
+    """The trace of a well-seated sample, for the mounting and tension checks.
+
+    One without a sweep ends those checks.
+    """
 
     TYPE = "reference"
 
@@ -172,6 +182,7 @@ def reference_subject(station: str, product: str) -> str:
 Connect = Literal[
     "", "sample", "unit", "open", "short", "match", "through", "loads", "check-standard"
 ]
+"""What a prompt asks the operator to connect."""
 
 
 class StationChanged(Message):
@@ -182,10 +193,10 @@ class StationChanged(Message):
     station: str
     line: str
     revision: int
-    """Rises with each change. A command names it, and so cannot act on a prompt that its sender has not seen."""
+    """Rises with each change. `Proceed` names it, so it cannot answer a prompt that nobody saw."""
     task: Literal["", "sample", "calibration", "check"] = ""
     phase: Literal["idle", "ready", "busy", "finished"] = "idle"
-    """`ready` waits for `Proceed` to sweep; `finished` waits for `Proceed` to release the sample."""
+    """`Proceed` sweeps when it is `ready`, and releases the sample when it is `finished`."""
     prompt: str = ""
     connect: Connect = ""
     ports: tuple[int, ...] = ()
@@ -203,12 +214,12 @@ class StationChanged(Message):
     """How the last step ended, where the operator should know."""
     notice_is_problem: bool = False
     result: Result | None = None
-    """The last result of the sample in hand, or of the one just released, without its spectrum."""
+    """The last result of the sample in hand or just released, without its spectrum."""
     seal: CalibrationValidity | None = None
     calibration_problem: str = "the station has not been calibrated"
     check_due_at_s: float | None = None
     check_problem: str = ""
-    """Set after a failed check standard. The station measures no sample until a check passes."""
+    """Set after a failed check standard. No sample is measured until a check passes."""
 
     @property
     def subject(self) -> str:

@@ -1,0 +1,26 @@
+"""What names a batch. Every message about a batch carries these fields, side by side."""
+
+from typing import Any
+
+from triax.base.models import DataModel
+from triax.messages.base import Source
+
+
+class BatchName(DataModel):
+    """The part of a batch's identity that labels each sweep. The product is the recipe's name."""
+
+    batch_id: str
+    batch: str
+    product: str
+    line: str
+
+
+class BatchIdentity(BatchName):
+    """The facts about a batch. One that is added here travels in every message about it."""
+
+    source: Source = "bench"
+
+    @property
+    def batch_fields(self) -> dict[str, Any]:
+        """The identity as keywords, for the next message about the same batch."""
+        return {name: getattr(self, name) for name in BatchIdentity.model_fields}

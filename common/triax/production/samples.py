@@ -1,0 +1,51 @@
+"""The rules for one sample: which results count, when it has all its repeats, and its verdict."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from triax.messages.measuring import Result
+from triax.rf.judgement import WORST_FIRST
+
+
+def is_valid(result: Result) -> bool:
+    """Says whether a result fills a repeat. An invalid one is kept, and fills none."""
+    return result.judgement.verdict != "invalid"
+
+
+def is_failure(result: Result) -> bool:
+    return result.judgement.verdict == "fail"
+
+
+def has_all_repeats(valid_repeats: int, repeats_required: int) -> bool:
+    return valid_repeats >= repeats_required
+
+
+def complete_samples(results: Iterable[Result], repeats_required: int) -> int:
+    """Counts the samples that have all their repeats among these results."""
+    repeats = Counter(result.labels.sample for result in results if is_valid(result))
+    return sum(has_all_repeats(count, repeats_required) for count in repeats.values())
+
+
+def worst_result(results: Iterable[Result]) -> Result | None:
+    """Returns the valid result with the worst verdict, and among those the least margin."""
+    return min(filter(is_valid, results), key=_rank, default=None)
+
+
+def deciding_result(results: Sequence[Result], repeats_required: int) -> Result | None:
+    """Returns the result that gives a sample its verdict, or None while it has none.
+
+    A sample is as good as its worst repeat. One failure decides it, and any other verdict takes
+    all its repeats. The caller leaves void results out.
+    """
+    worst = worst_result(results)
+    if worst and (is_failure(worst) or complete_samples(results, repeats_required)):
+        return worst
+    return None
+
+
+def _rank(result: Result) -> tuple[int, float]:
+    judgement = result.judgement
+    margin_db = judgement.margin_db
+    if margin_db is None:  # without a limit, the highest peak is the worst
+        margin_db = -(judgement.peak_db or 0)
+    return WORST_FIRST.index(judgement.verdict), margin_db
