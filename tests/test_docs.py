@@ -1,5 +1,9 @@
-"""The manual, run. `console` blocks are carried out, `pycon` blocks are doctests, and in `sh` blocks and running text
-each `triax` command and its options must exist. system/test_manual.py runs the `sh` blocks that need a line."""
+"""Runs the manual's examples.
+
+`console` blocks are carried out, and `pycon` blocks are doctests. In `sh` blocks and running text,
+each `triax` command and its options must exist. system/test_manual.py runs the `sh` blocks that
+need a line.
+"""
 
 import doctest
 import os

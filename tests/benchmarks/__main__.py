@@ -1,4 +1,4 @@
-"""`make bench`: each figure beside its baseline from the same run. Name some of them to measure only those."""
+"""`make bench`: each figure beside its baseline. Name some figures to measure only those."""
 
 import json
 import subprocess
@@ -19,7 +19,7 @@ _FILES, _SWEEPS = 1000, 20_000
 
 @contextmanager
 def _scratch():
-    """On the project's disk, since a temporary folder may lie in memory, where a sync costs nothing."""
+    """Makes a folder on the project's disk. In memory, a sync would cost nothing."""
     (ROOT / ".cache").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=ROOT / ".cache", prefix="bench-") as name:
         yield Path(name)

@@ -1,4 +1,4 @@
-"""Stations for the benchmarks: real instrument services and scripted operators, at analysers that play back."""
+"""Stations for the benchmarks: real instrument services, at analysers that play sweeps back."""
 
 import itertools
 import multiprocessing
@@ -24,7 +24,7 @@ _SPAWN = multiprocessing.get_context("spawn")
 
 
 def _record():
-    """The three sweeps that verify a calibration, and then a batch's, each with the analyser's state."""
+    """Records the three sweeps that verify a calibration, and then a batch's."""
     with (
         Simulator(speed=0) as simulator,
         BenchControl(simulator.port) as hands,
@@ -73,7 +73,7 @@ def _serve(settings, sweep_s, in_hand_s, stop):
 
 @contextmanager
 def instruments(settings, sweep_s):
-    """Runs them in one further process. Gives a shared value: the time at which the last sweep was in hand."""
+    """Runs the stations in one process. Gives a shared value: when the last sweep was in hand."""
     in_hand_s, stop = _SPAWN.Value("d", lock=False), _SPAWN.Event()
     process = _SPAWN.Process(target=_serve, args=(settings, sweep_s, in_hand_s, stop))
     process.start()
@@ -101,7 +101,7 @@ def _send(settings, name, sweep, credit, stopping):
 
 @contextmanager
 def senders(settings, sweep, stations):
-    """Stations that send copies of a sweep, each through its own outbox. Gives a semaphore: each sweep takes one."""
+    """Runs stations that send copies of a sweep. Each sweep takes one of the semaphore given."""
     credit, stopping = threading.Semaphore(2 * stations), threading.Event()
     with ThreadPoolExecutor(stations) as pool:
         jobs = [

@@ -31,7 +31,7 @@ def _median_s(commands, runs):
 
 
 def analyze_s(folder, stack, files):
-    """Gives the seconds of `triax analyze`, and of scikit-rf reading the same two-port Touchstone files."""
+    """Gives the seconds of `triax analyze`, and of scikit-rf reading the same Touchstone files."""
     parameters = (*PARAMETERS, "S12")
     rig = Rig(stack).calibrated(LAH, parameters)
     for number in range(files):

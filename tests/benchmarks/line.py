@@ -53,7 +53,7 @@ def _crewed_line(folder, stations, sweep_s=0.0):
 
 
 def latencies_s(folder, sweeps):
-    """From the driver's return to the verdict's arrival in this process. Sweep and operator each take a moment."""
+    """Times each sweep from the driver's return to its verdict's arrival in this process."""
     found = []
     with _crewed_line(folder, 1, sweep_s=0.03) as (_, crew, in_hand_s):
         while len(found) < sweeps:
@@ -65,7 +65,7 @@ def latencies_s(folder, sweeps):
 
 
 def _rate(settings, seconds, work):
-    """`work()` gives how many more verdicts have come. The clock runs until InfluxDB has the last of them."""
+    """Times `work()`, which gives how many more verdicts came, until InfluxDB has them all."""
 
     def stored():
         return sum(
@@ -101,13 +101,13 @@ def sustained(folder, seconds):
 
 
 def keyed(folder, seconds):
-    """Each sweep also takes its key press, its order and its prompt, and each batch its closing and drift chart."""
+    """Measures the throughput with every key press, order, prompt, closing and drift chart."""
     with _crewed_line(folder, STATIONS) as (settings, crew, _):
         return _rate(settings, seconds, lambda: crew.press() or len(crew.listen(1)))
 
 
 def idle(folder, seconds):
-    """`triax up` and its children, with one analyser. InfluxDB and the simulator are not counted."""
+    """Measures an idle `triax up` with one analyser, without InfluxDB and the simulator."""
     with (
         Simulator(speed=0) as simulator,
         _line(folder, [{"name": "bench-1", "resource": simulator.resource}]) as (settings, up),

@@ -204,7 +204,8 @@ def test_tls_is_served_with_a_secure_cookie(tmp_path):
     if not shutil.which("openssl"):
         lacking("there is no openssl on PATH")
     certificate, key = tmp_path / "console.crt", tmp_path / "console.key"
-    request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=triax -addext subjectAltName=IP:127.0.0.1"
+    request = "req -x509 -newkey rsa:2048 -nodes -days 2"
+    request += " -subj /CN=triax -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(
         ["openssl", *request.split(), "-out", certificate, "-keyout", key],
         check=True,
@@ -224,7 +225,8 @@ def test_tls_is_served_with_a_secure_cookie(tmp_path):
 
 
 def test_the_console_loads_no_heavy_library():
-    code = "import sys, triax_services.console.service; print({'matplotlib', 'scipy', 'plotly', 'skrf'} & {*sys.modules})"
+    code = "import sys, triax_services.console.service;"
+    code += "print({'matplotlib', 'scipy', 'plotly', 'skrf'} & {*sys.modules})"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
         == "set()"

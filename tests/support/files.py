@@ -11,7 +11,7 @@ _REFERENCE = Path(os.environ.get("TRIAX_REFERENCE_DIR", ROOT.parent / "shared" /
 
 
 def outside(folder):
-    """A folder of other people's reference files, which we may not ship. Skips the test where it is absent."""
+    """Gives a folder of other people's files, which we may not ship, or skips the test."""
     path = _REFERENCE / folder
     if not path.is_dir():
         pytest.skip(

@@ -1,4 +1,4 @@
-"""The distribution itself. Its dependencies are taken from the tests' environment, which spares their download."""
+"""The distribution itself. To spare their download, its dependencies are the tests' own."""
 
 import json
 import os

@@ -2,4 +2,4 @@
 
 
 class TriaxError(Exception):
-    """Something that the user can mend. The message names the cause and, where there is one, the remedy."""
+    """An error that the user can mend. Its message names the cause and any remedy."""

@@ -1,15 +1,33 @@
 """The bases of our data types."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict
 
 
 class DataModel(BaseModel):
-    """Data that Triax made. Unknown keys are dropped, so that a newer process can talk to an older one."""
+    """The base of data that Triax made.
+
+    Unknown keys are dropped, so that a newer process can talk to an older one.
+    """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
 
 class InputModel(BaseModel):
-    """Data that a person typed. An unknown key is a mistake."""
+    """The base of data that a person typed, in which an unknown key is a mistake."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def describe_mistakes(errors: Iterable[Mapping[str, Any]]) -> str:
+    """Names the key and the fault of each of pydantic's errors.
+
+    pydantic's own text would quote the input, which may be a password.
+    """
+    mistakes = []
+    for error in errors:
+        keys = [part for part in error["loc"] if isinstance(part, str)] or ["body"]
+        mistakes.append(f"{keys[-1]}: {error['msg'].removeprefix('Value error, ')}")
+    return "; ".join(mistakes)

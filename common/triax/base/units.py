@@ -15,5 +15,5 @@ def format_band(start_hz: float, stop_hz: float) -> str:
 
 
 def format_margin(margin_db: float | None) -> str:
-    """Always with its sign: a lost minus turns a failed band into a passed one."""
+    """Writes a margin with its sign, since a lost minus turns a failed band into a passed one."""
     return "" if margin_db is None else f"{margin_db:+.2f} dB"

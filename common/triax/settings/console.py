@@ -1,4 +1,4 @@
-"""The `[console]` section."""
+"""The `[console]` section of the settings."""
 
 import ipaddress
 import re
@@ -26,10 +26,14 @@ def _check_network(text: str) -> str:
     return text
 
 
+def _bare_host(host: str) -> str:
+    return host.strip("[]").lower()
+
+
 class ConsoleSettings(InputModel):
-    host: Annotated[str, AfterValidator(lambda host: host.strip("[]").lower())] = Field(
-        "127.0.0.1", min_length=1
-    )
+    """Where the console listens, and how it is protected."""
+
+    host: Annotated[str, AfterValidator(_bare_host)] = Field("127.0.0.1", min_length=1)
     port: int = Field(8570, ge=1, le=65535)
     public_url: Annotated[str, AfterValidator(_check_origin)] | None = None
     """The address that people type, where that is not `host` and `port`."""
@@ -51,8 +55,8 @@ class ConsoleSettings(InputModel):
             return self
         if not (self.tls_certificate or self.proxies):
             raise ValueError(
-                "off loopback the console needs TLS: set tls_certificate and tls_key, or name the proxy that ends "
-                "TLS in proxies"
+                "off loopback the console needs TLS: set tls_certificate and tls_key, "
+                "or name the proxy that ends TLS in proxies"
             )
         if self.public_url is None and (self.proxies or self.host in _EVERY_ADDRESS):
             raise ValueError(
@@ -65,10 +69,11 @@ class ConsoleSettings(InputModel):
     @property
     def url(self) -> str:
         """The base of links, with no slash at its end."""
+        if self.public_url:
+            return self.public_url
+        scheme = "https" if self.tls_certificate else "http"
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return (
-            self.public_url or f"{'https' if self.tls_certificate else 'http'}://{host}:{self.port}"
-        )
+        return f"{scheme}://{host}:{self.port}"
 
     @property
     def exposed(self) -> bool:
@@ -82,11 +87,7 @@ class ConsoleSettings(InputModel):
     @property
     def host_names(self) -> frozenset[str]:
         """What a request's Host header may name, beside loopback."""
-        names = {
-            self.host,
-            self._url_host,
-            *(name.strip("[]").lower() for name in self.other_host_names),
-        }
+        names = {self.host, self._url_host, *map(_bare_host, self.other_host_names)}
         return frozenset(names).difference(_EVERY_ADDRESS)
 
     @property

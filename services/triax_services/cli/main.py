@@ -1,6 +1,10 @@
-"""The entry point. Only the module of the command that was asked for is imported, which keeps start-up quick."""
+"""The entry point of the `triax` command.
+
+Only the module of the command that was asked for is imported, which keeps start-up quick.
+"""
 
 import importlib
+import keyword
 import sys
 from typing import Annotated
 
@@ -9,7 +13,7 @@ import typer
 from triax.base.errors import TriaxError
 from triax.version import VERSION
 
-# Each name is a module beside this one, with a function `command` or, for a group, a Typer called `app`.
+# Each name is a module beside this one. It has a function `command`, or a Typer called `app`.
 COMMANDS = {
     "inspect": "Say what a sweep file holds.",
     "analyze": "Judge sweep files against a recipe.",
@@ -65,6 +69,7 @@ def _root(
 
 
 def build(asked: str | None) -> typer.Typer:
+    """Builds the application with the one command asked for, or else with a list of all."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -76,9 +81,8 @@ def build(asked: str | None) -> typer.Typer:
         for name, summary in COMMANDS.items():
             app.command(name, short_help=summary)(lambda: None)
         return app
-    module = importlib.import_module(
-        f"triax_services.cli.{'import_' if asked == 'import' else asked}"
-    )
+    module_name = f"{asked}_" if keyword.iskeyword(asked) else asked
+    module = importlib.import_module(f"triax_services.cli.{module_name}")
     if hasattr(module, "app"):
         app.add_typer(module.app, name=asked, no_args_is_help=True)
     else:
@@ -87,15 +91,15 @@ def build(asked: str | None) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Runs the command line, and ends the process with its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
-        # A legacy Windows code page has no Ω, and a file name may hold bytes that are no text at all.
+        # A legacy Windows code page has no Ω, and a file name may hold bytes that are no text.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    asked = next((word for word in arguments if not word.startswith("-")), None)
     try:
-        build(next((word for word in arguments if not word.startswith("-")), None))(
-            arguments, prog_name="triax"
-        )
+        build(asked)(arguments, prog_name="triax")
     except (TriaxError, OSError) as error:
         print(f"triax: {error}", file=sys.stderr)
         sys.exit(EXIT_ERROR)

@@ -25,7 +25,7 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def terminal(*, stderr: bool = False) -> Console:
-    """A console that takes users' text as text, and does not fold lines for a pipe."""
+    """Makes a console that takes users' text as text, and does not fold lines for a pipe."""
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
@@ -33,7 +33,7 @@ def terminal(*, stderr: bool = False) -> Console:
 
 
 def plain(text: str, style: str = "") -> Text:
-    """Text that cannot steer the terminal."""
+    """Makes text that cannot steer the terminal."""
     return Text(_CONTROL_CHARACTERS.sub("\ufffd", text), style=style)
 
 
@@ -48,7 +48,7 @@ def print_json(row: Mapping[str, Any]) -> None:
 def print_table(
     columns: Sequence[str], rows: Iterable[Sequence[str | Text]], title: str = ""
 ) -> None:
-    """A column whose name starts with ">" is aligned to the right."""
+    """Prints a table. A column whose name starts with ">" is aligned to the right."""
     table = Table(
         box=box.SIMPLE_HEAD,
         title=plain(title) if title else None,

@@ -13,7 +13,7 @@ from triax_services.cli.output import terminal
 
 
 def progress_bar(*, counting: bool = True) -> Progress:
-    """On standard error, and only for a terminal. It leaves nothing behind. It counts things, or else bytes."""
+    """Makes a bar that counts things, or else bytes. It shows only on a terminal."""
     console = terminal(stderr=True)
     return Progress(
         TextColumn("{task.description}", markup=False),

@@ -1,7 +1,6 @@
 """`triax users`: the console's logins and API tokens."""
 
 import sys
-from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -15,21 +14,12 @@ app = typer.Typer(
 )
 
 
-class RoleChoice(StrEnum):
-    operator = "operator"
-    supervisor = "supervisor"
-
-
 NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="The name that goes on record.")]
-RoleOption = Annotated[RoleChoice, typer.Option("--role", help="What they may do.")]
-
-
-def _role(choice: RoleChoice) -> Role:
-    return "supervisor" if choice is RoleChoice.supervisor else "operator"
+RoleOption = Annotated[Role, typer.Option("--role", help="What they may do.")]
 
 
 def _password() -> str:
-    """Never an argument, which the shell's history and the list of processes would keep."""
+    """Reads a password from a pipe or a prompt. The shell's history would keep an argument."""
     if not sys.stdin.isatty():
         return sys.stdin.readline().rstrip("\r\n")
     return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True))
@@ -38,13 +28,13 @@ def _password() -> str:
 @app.command()
 def add(
     name: NameArgument,
-    role: RoleOption = RoleChoice.operator,
+    role: RoleOption = "operator",
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Add a login. The password is asked for, or read from a pipe."""
     users = Users(own_settings(settings, data_dir))
-    users.add_login(name, _role(role), _password())
+    users.add_login(name, role, _password())
     print(f"Added the {role} {name} to {users.path}")
 
 
@@ -60,24 +50,24 @@ def password(
 @app.command("role")
 def change_role(
     name: NameArgument,
-    role: Annotated[RoleChoice, typer.Argument(help="The new role.")],
+    role: Annotated[Role, typer.Argument(help="The new role.")],
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Change a login's role."""
-    Users(own_settings(settings, data_dir)).change_login(name, role=_role(role))
+    Users(own_settings(settings, data_dir)).change_login(name, role=role)
     print(f"{name} now has the role {role}")
 
 
 @app.command()
 def token(
     name: NameArgument,
-    role: RoleOption = RoleChoice.operator,
+    role: RoleOption = "operator",
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Make an API token for a plant system, and print it."""
-    print(Users(own_settings(settings, data_dir)).add_token(name, _role(role)))
+    print(Users(own_settings(settings, data_dir)).add_token(name, role))
     print("Keep this token now: only its hash is stored.", file=sys.stderr)
 
 

@@ -10,9 +10,11 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from triax.base.errors import TriaxError
+from triax.base.models import describe_mistakes
 from triax.bus.connection import LineDownError
+from triax_services.console.api import batches, line
 from triax_services.console.api import reference as api_reference
-from triax_services.console.api import routes as api
+from triax_services.console.api.routing import PREFIX
 from triax_services.console.auth import login
 from triax_services.console.auth.access import admitted
 from triax_services.console.auth.guard import Guard
@@ -25,6 +27,7 @@ _LONG_POLL_S = 2.0
 
 
 def build_app(context: Context) -> ASGIApp:
+    """Builds the web application of one console."""
     app = FastAPI(
         title="Triax",
         version="1",
@@ -34,8 +37,8 @@ def build_app(context: Context) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    app.include_router(api.router)
-    app.include_router(api.public)
+    for router in (batches.router, line.router, line.public):
+        app.include_router(router)
     for module in (login, static_files):
         app.include_router(module.router, include_in_schema=False)
     for module in (actions, api_reference, benches, charts, records, supervisor):
@@ -54,36 +57,26 @@ def build_app(context: Context) -> ASGIApp:
 
 
 def _refuse(request: Request, error: Exception) -> Response:
-    status, headers = 409, None
-    match error:
-        case HTTPException():
-            status, text, headers = error.status_code, str(error.detail), error.headers
-        case RequestValidationError() | ValidationError():
-            # pydantic's own text would quote the input, which may be a password.
-            mistakes = (
-                (each["loc"], each["msg"].removeprefix("Value error, ")) for each in error.errors()
-            )
-            status, text = (
-                422,
-                "; ".join(f"{_key(place)}: {message}" for place, message in mistakes),
-            )
-        case sqlite3.Error():
-            status, text = (
-                503,
-                f"a store on the line server cannot be used ({error}); see `triax doctor`",
-            )
-        case _:
-            status, text = 503 if isinstance(error, LineDownError) else 409, str(error)
+    """Answers an error with JSON for a program, and with a page for a person."""
+    status, text = _status_and_cause(error)
     text = text.encode(errors="replace").decode()  # JSON can carry half a character
-    if "text/html" not in request.headers.get("accept", "") or request.url.path.startswith(
-        api.PREFIX
-    ):
-        return JSONResponse({"detail": text}, status, headers)
+    wants_page = "text/html" in request.headers.get("accept", "")
+    if not wants_page or request.url.path.startswith(PREFIX):
+        return JSONResponse({"detail": text}, status, getattr(error, "headers", None))
     if status == 401:
         query = f"?{request.url.query}" if request.url.query else ""
         return RedirectResponse(link("/login", then=request.url.path + query), 303)
     return render("error.html", status, code=status, text=text)
 
 
-def _key(place: tuple[int | str, ...]) -> str:
-    return next((part for part in reversed(place) if isinstance(part, str)), "body")
+def _status_and_cause(error: Exception) -> tuple[int, str]:
+    match error:
+        case HTTPException():
+            return error.status_code, str(error.detail)
+        case RequestValidationError() | ValidationError():
+            return 422, describe_mistakes(error.errors())
+        case sqlite3.Error():
+            return 503, f"a store on the line server cannot be used ({error}); see `triax doctor`"
+        case LineDownError():
+            return 503, str(error)
+    return 409, str(error)

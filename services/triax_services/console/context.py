@@ -8,6 +8,7 @@ from fastapi import Depends, HTTPException, Request
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.base.errors import TriaxError
+from triax.base.processes import BUS, ORCHESTRATOR
 from triax.bus.connection import LineConnection, LineDownError
 from triax.messages.base import Command, Message
 from triax.messages.measuring import StationChanged
@@ -18,48 +19,53 @@ from triax_services.console.auth.sessions import Sessions, Throttle
 from triax_services.console.auth.users import Users
 from triax_services.console.live import KINDS, LiveLine, open_archive
 
+_DOWNLOADS_AT_ONCE = 2
+_PUBLISH_TIMEOUT_S = 10.0
+
 
 class Context:
+    """What all requests to one console share."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.users = Users(settings)
         if settings.console.needs_login and not self.users.read().logins:
             raise TriaxError(
-                f"with these settings the console demands logins, and {self.users.path} has none: add one with "
-                "`triax users add NAME --role supervisor`"
+                f"with these settings the console demands logins, and {self.users.path} has none: "
+                "add one with `triax users add NAME --role supervisor`"
             )
         settings.data_dir.mkdir(parents=True, exist_ok=True)
-        self.sessions = (
-            Sessions(settings.data_dir / "sessions.sqlite")
-            if settings.console.needs_login
-            else None
-        )
+        sessions_path = settings.data_dir / "sessions.sqlite"
+        self.sessions = Sessions(sessions_path) if settings.console.needs_login else None
         self.throttle = Throttle()
-        self.download_slots = asyncio.Semaphore(2)
+        self.download_slots = asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
         self.live = LiveLine(settings)
 
     def close(self) -> None:
         if self.sessions:
             self.sessions.close()
 
-    def ask(self, command: Command, of: str = "orchestrator") -> None:
-        """A command's effects precede its answer on the bus, so `live` shows them by the time that this returns."""
+    def ask(self, command: Command, of: str = ORCHESTRATOR) -> None:
+        """Sends a command, and raises its refusal.
+
+        Its effects precede its answer on the bus, so `live` shows them when this returns.
+        """
         with self.remote(of) as remote:
             remote.ask(command)
 
     def publish(self, message: Message) -> None:
-        with self.remote("bus") as remote:
-            remote.publish([message], timeout_s=10)
+        with self.remote(BUS) as remote:
+            remote.publish([message], timeout_s=_PUBLISH_TIMEOUT_S)
 
     def remote(self, needs: str) -> LineConnection:
-        """Refuses at once where the process is down, for which a command would wait until it expires."""
+        """Connects to the line, and refuses at once if the process that is needed is down."""
         remote = LineConnection(
             self.settings.bus, KINDS, self.live.take, folder=self.settings.folder_id()
         )
         try:
             remote.connect()
-            member = remote.client.roster.get(needs)
-            if not (member and member.alive):
+            process = remote.client.roster.get(needs)
+            if not (process and process.alive):
                 raise LineDownError(
                     f"the {needs} is not running, so nothing was done; see `triax status`"
                 )
@@ -72,15 +78,16 @@ class Context:
         return recipe_names(self.settings.recipe_dir)
 
     def recipe(self, name: str) -> Recipe:
-        """By name alone: a path would let a request read this machine's files."""
-        if name not in (known := self.recipe_names()):
+        """Loads a recipe by name alone. A path would let a request read this machine's files."""
+        known = self.recipe_names()
+        if name not in known:
             raise HTTPException(
                 422, f"there is no recipe {name!r:.130}; choose one of: {', '.join(known)}"
             )
         return load_recipe(name, folder=self.settings.recipe_dir)
 
     def recipe_text(self, name: str | None) -> str:
-        """As a command carries it: empty leaves the choice to the orchestrator."""
+        """Gives a recipe as a command carries it. No text leaves the choice to the line."""
         return self.recipe(name).to_text() if name else ""
 
 

@@ -19,7 +19,10 @@ from triax_services.console.context import Context
 
 
 class _Server(uvicorn.Server):
-    """Sleeps until it is stopped. uvicorn's own loop wakes ten times a second, most of an idle console's work."""
+    """A web server that sleeps until it is stopped.
+
+    uvicorn's own loop wakes ten times a second, which is most of an idle console's work.
+    """
 
     def __init__(self, config: uvicorn.Config, stopping: threading.Event) -> None:
         super().__init__(config)
@@ -30,6 +33,8 @@ class _Server(uvicorn.Server):
 
 
 class Console:
+    """The console's process."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = console = settings.console
         _check_certificate(console)
@@ -54,7 +59,7 @@ class Console:
         )
 
     def run(self) -> None:
-        # uvicorn takes over the signals of the main thread, so it gets another, and `stop` stays the one way out.
+        # uvicorn would take over the main thread's signals, and `stop` must stay the one way out.
         with (
             closing(self._context),
             _listen(self._settings) as listener,
@@ -69,7 +74,7 @@ class Console:
             serving.result()
 
     def stop(self) -> None:
-        """From any thread, or from a signal handler."""
+        """Ends `run`, from any thread or from a signal handler."""
         self._context.live.stop()
 
 
@@ -82,14 +87,15 @@ def _check_certificate(console: ConsoleSettings) -> None:
         )
     except OSError as error:
         raise TriaxError(
-            f"cannot use {console.tls_certificate} and {console.tls_key} for TLS ({error.strerror}): they must be a "
-            "certificate and its key as PEM files, the key without a passphrase"
+            f"cannot use {console.tls_certificate} and {console.tls_key} for TLS "
+            f"({error.strerror}): they must be a certificate and its key as PEM files, "
+            "the key without a passphrase"
         ) from None
 
 
 def _listen(console: ConsoleSettings) -> socket.socket:
     family = socket.AF_INET6 if ":" in console.host else socket.AF_INET
-    # With the protocol named, asyncio turns off Nagle's delay, which would add 40 ms to each answer.
+    # With the protocol named, asyncio turns off Nagle's delay of 40 ms on each answer.
     listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:
         if os.name == "posix":
@@ -99,7 +105,8 @@ def _listen(console: ConsoleSettings) -> socket.socket:
     except OSError as error:
         listener.close()
         raise TriaxError(
-            f"the console cannot listen on {console.host}, port {console.port} ({error.strerror}): stop the program "
-            "that has the port, or change console.host and console.port in the settings"
+            f"the console cannot listen on {console.host}, port {console.port} ({error.strerror}): "
+            "stop the program that has the port, "
+            "or change console.host and console.port in the settings"
         ) from None
     return listener

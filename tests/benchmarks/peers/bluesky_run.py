@@ -1,7 +1,7 @@
-"""Bluesky's time from the start of a run with one 1601-point reading to its end at a subscriber in another process.
+"""Times a Bluesky run with one 1601-point reading, to its end at a subscriber in another process.
 
-It passes Bluesky's proxy, and nothing is stored or judged. Prints the seconds of each run. Run it with the peers'
-Python: `bluesky_run.py IN_PORT OUT_PORT RUNS`.
+It passes Bluesky's proxy, and nothing is stored or judged. Prints the seconds of each run. Run it
+with the peers' Python: `bluesky_run.py IN_PORT OUT_PORT RUNS`.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""OpenHTF's time for a unit: a 1601-point trace and two judged margins, saved as JSON and not synced.
+"""Times an OpenHTF unit: a 1601-point trace and two judged margins, saved as JSON and not synced.
 
 Prints the seconds of each unit. Run it with the peers' Python: `openhtf_unit.py FOLDER UNITS`.
 """

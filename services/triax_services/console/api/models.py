@@ -1,4 +1,7 @@
-"""The bodies of the HTTP API. They stand apart from the messages, so that those can change and break no plant."""
+"""The bodies of the HTTP API.
+
+They stand apart from the messages, so that those can change and break no plant system.
+"""
 
 from datetime import UTC, datetime, timedelta
 from typing import Literal, Self
@@ -13,10 +16,13 @@ from triax_services.console.pages.sampling_queue import Urgency, urgency
 
 
 def moment(at_s: float) -> datetime:
+    """Turns a Unix time into a date and time in UTC, to the millisecond."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(at_s * 1000))
 
 
 class Signed(BaseModel):
+    """A request that goes on record under a name."""
+
     model_config = ConfigDict(extra="forbid")
 
     by: Name | None = Field(
@@ -25,6 +31,8 @@ class Signed(BaseModel):
 
 
 class NewBatch(Signed):
+    """A request to open a batch."""
+
     batch: Name = Field(
         description="Any printable text, up to 120 characters.", examples=["2026/07-A"]
     )
@@ -35,23 +43,31 @@ class NewBatch(Signed):
 
 
 class PartCount(Signed):
+    """A report of how many parts have been made."""
+
     parts: int = Field(
         ge=0, le=10**9, strict=True, description="Parts made so far in all.", examples=[1200]
     )
 
 
 class Closing(Signed):
+    """A request to close a batch."""
+
     abort_reason: Reason | None = Field(
         None,
-        description="Ends the batch at once, as held, though samples are owed. It takes a supervisor.",
+        description="Holds the batch at once, though samples are owed. It takes a supervisor.",
     )
 
 
 class Refusal(BaseModel):
+    """The answer to a request that was not carried out."""
+
     detail: str = Field(description="The cause, in words.")
 
 
 class DueSample(BaseModel):
+    """A sample that an open batch owes."""
+
     batch_id: str
     batch: str
     cause: str = Field(description="Which rule of the sampling plan asks for it.")
@@ -75,13 +91,15 @@ def due_samples(progress: BatchChanged, now_s: float) -> list[DueSample]:
 
 
 class Batch(BaseModel):
+    """A batch, with its disposition once it is closed."""
+
     batch_id: str = Field(description="Stands for the batch in paths.")
     batch: str
     product: str = Field(description="The recipe's name.")
     line: str
     source: Source
     state: Literal["open", "closing", "closed"] = Field(
-        description="`closing`: production has ended, and a sample or the decision is still to come."
+        description="`closing`: production has ended, and a sample or the disposition is to come."
     )
     disposition: Disposition | None = Field(
         description="Null until closed. Release parts only on `accepted`."
@@ -136,6 +154,8 @@ class Batch(BaseModel):
 
 
 class Band(BaseModel):
+    """A result's margin in one band of the limit."""
+
     start_hz: float
     stop_hz: float
     quantity: Literal["level", "transfer-impedance"]
@@ -147,6 +167,8 @@ class Band(BaseModel):
 
 
 class Result(BaseModel):
+    """The verdict on one measurement."""
+
     sweep_id: str
     revision: int
     batch_id: str
@@ -191,6 +213,8 @@ class Result(BaseModel):
 
 
 class Station(BaseModel):
+    """What a station is doing, and whether it can measure."""
+
     station: str
     line: str
     task: Literal["sample", "calibration", "check"] | None = Field(
@@ -203,4 +227,6 @@ class Station(BaseModel):
 
 
 class Health(BaseModel):
+    """Whether the line is working."""
+
     ok: bool = Field(description="The bus and the line server's services are running.")

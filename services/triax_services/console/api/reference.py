@@ -1,4 +1,7 @@
-"""The API's reference page, drawn from its OpenAPI description. The usual viewers would need the internet."""
+"""The API's reference page, drawn from its OpenAPI description.
+
+The usual viewers would need the internet.
+"""
 
 from typing import Any
 

@@ -1,6 +1,5 @@
 """Who is asking, and what they may do."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import unquote
@@ -9,7 +8,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from triax.messages.base import clean_name
-from triax_services.console.auth.users import Role
+from triax_services.console.auth.users import Login, Role, Token
 from triax_services.console.context import Context, LineContext
 
 NAME_COOKIE = "triax_name"
@@ -23,7 +22,10 @@ _bearer = HTTPBearer(
 
 @dataclass(frozen=True)
 class Caller:
-    """Without logins everyone is a supervisor, and the name is only what they say, if anything."""
+    """Whoever sent a request.
+
+    Without logins everyone is a supervisor, and the name is only what they say, if anything.
+    """
 
     name: str
     role: Role
@@ -34,8 +36,9 @@ class Caller:
         return self.role == "supervisor"
 
     def signature(self, claimed: str | None = None) -> str:
-        """The name that goes on record."""
-        if name := self.name if self.proven else claimed or self.name:
+        """Gives the name that goes on record. A proven name counts before a claimed one."""
+        name = self.name if self.proven else claimed or self.name
+        if name:
             return name
         raise HTTPException(422, "give your name: it goes on record")
 
@@ -45,31 +48,32 @@ def session_cookie(context: Context) -> str:
     return f"triax_session_{context.settings.console.port}"
 
 
+def _claimed_name(request: Request) -> str:
+    try:
+        return clean_name(unquote(request.cookies.get(NAME_COOKIE, "")))
+    except ValueError:
+        return ""
+
+
 def _caller(
     request: Request,
     context: LineContext,
     bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
 ) -> Caller:
-    challenge = {"www-authenticate": "Bearer"}
+    found: tuple[str, Login | Token] | None
     if bearer:
-        if token := context.users.check_token(bearer.credentials):
-            return Caller(token[0], token[1].role, proven=True)
-        raise HTTPException(401, "this API token is unknown, or was removed", challenge)
-    if context.sessions is None:
-        with suppress(ValueError):
-            return Caller(
-                clean_name(unquote(request.cookies.get(NAME_COOKIE, ""))),
-                "supervisor",
-                proven=False,
-            )
-        return Caller("", "supervisor", proven=False)
-    if session := context.sessions.find(
-        request.cookies.get(session_cookie(context), ""), context.users.read()
-    ):
-        return Caller(session[0], session[1].role, proven=True)
-    raise HTTPException(
-        401, "log in, or send an API token as Authorization: Bearer TOKEN", challenge
-    )
+        found = context.users.check_token(bearer.credentials)
+        refusal = "this API token is unknown, or was removed"
+    elif context.sessions:
+        secret = request.cookies.get(session_cookie(context), "")
+        found = context.sessions.find(secret, context.users.read())
+        refusal = "log in, or send an API token as Authorization: Bearer TOKEN"
+    else:
+        return Caller(_claimed_name(request), "supervisor", proven=False)
+    if found is None:
+        raise HTTPException(401, refusal, {"www-authenticate": "Bearer"})
+    name, credential = found
+    return Caller(name, credential.role, proven=True)
 
 
 admitted = Depends(_caller)

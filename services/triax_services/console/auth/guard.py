@@ -18,10 +18,11 @@ MAX_HEAD_BYTES = 16 * 1024
 BODY_TIMEOUT_S = 10.0
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::\d{1,5})?")
-# The hash is that of no text at all: plotly adds an empty style element, and fills it through the CSS object model.
+# plotly adds an empty style element, and fills it through the CSS object model.
+_EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
-    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY_STYLE}; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 _HEADERS = {
     "content-security-policy": _POLICY,
@@ -34,8 +35,11 @@ _HEADERS = {
 
 
 class Guard:
+    """Wraps the application, and refuses a request of the wrong size, sender or site."""
+
     def __init__(self, app: ASGIApp, settings: ConsoleSettings) -> None:
-        self._app, self._settings = app, settings
+        self._app = app
+        self._settings = settings
         self._host_names = settings.host_names
         self._proxies = [ipaddress.ip_network(proxy) for proxy in settings.proxies]
 
@@ -69,6 +73,7 @@ class Guard:
 
     def _check_peer(self, scope: Scope, headers: Headers) -> None:
         peer = scope["client"][0] if scope.get("client") else "0.0.0.0"
+        claims_proxy = "x-forwarded-for" in headers or "forwarded" in headers
         if any(ipaddress.ip_address(peer) in network for network in self._proxies):
             # Only the last entry is the proxy's own word.
             forwarded = ",".join(headers.getlist("x-forwarded-for")).rpartition(",")[2].strip()
@@ -77,16 +82,15 @@ class Guard:
             raise HTTPException(
                 403, f"this port has no TLS and answers only its proxy; use {self._settings.url}"
             )
-        elif not self._settings.needs_login and any(
-            name in headers for name in ("x-forwarded-for", "forwarded")
-        ):
+        elif claims_proxy and not self._settings.needs_login:
             raise HTTPException(
                 403, "a proxy passed this request on, but the settings name none in console.proxies"
             )
 
     def _check_site(self, method: str, headers: Headers) -> None:
         host = headers.get("host", "").lower()
-        name = (found[1] or found[2]) if (found := _HOST.fullmatch(host)) else ""
+        found = _HOST.fullmatch(host)
+        name = (found[1] or found[2]) if found else ""
         if not (is_loopback(name) or name in self._host_names):
             raise HTTPException(
                 400, "the Host header names another server; see console.public_url in the settings"
@@ -119,18 +123,17 @@ async def _read_body(headers: Headers, receive: Receive) -> bytes:
                 message = await receive()
                 if message["type"] == "http.disconnect":
                     raise HTTPException(400, "the request broke off")
-                body, more = body + message.get("body", b""), message.get("more_body", False)
+                body += message.get("body", b"")
+                more = message.get("more_body", False)
                 if len(body) > MAX_BODY_BYTES:
                     raise too_large
     except TimeoutError:
         raise HTTPException(
             408, f"a request's body must arrive within {BODY_TIMEOUT_S:g} s"
         ) from None
-    # No HTML form can send this type, which keeps out other sites in a browser too old to name them.
-    if (
-        body
-        and headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json"
-    ):
+    # No HTML form can send JSON, which keeps out other sites in a browser too old to name them.
+    media_type = headers.get("content-type", "").partition(";")[0].strip().lower()
+    if body and media_type != "application/json":
         raise HTTPException(
             415, "send the body as JSON, with the header Content-Type: application/json"
         )

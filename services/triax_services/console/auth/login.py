@@ -59,10 +59,10 @@ def log_in(
         raise HTTPException(
             429, "too many wrong tries: wait a minute", {"retry-after": f"{FAILURE_WINDOW_S:.0f}"}
         )
-    if (login := context.users.check_password(name, password)) is None:
-        log.warning(
-            "refused a login from %r", address
-        )  # not the name: people type their password there
+    login = context.users.check_password(name, password)
+    if login is None:
+        # The name stays out of the log, since people type their password there.
+        log.warning("refused a login from %r", address)
         raise HTTPException(403, "the name or the password is wrong")
     context.throttle.forgive(address, name)
     secret = context.sessions.begin(name, login, context.settings.console.session_hours * 3600)

@@ -16,20 +16,23 @@ SCHEMA = Schema(
         """
         CREATE TABLE sessions (
             sha256 TEXT PRIMARY KEY, name TEXT NOT NULL, password_salt TEXT NOT NULL, until_s REAL NOT NULL)
-        """,
+        """,  # noqa: E501 - a released migration
     ),
 )
 MAX_FAILURES = 5
 FAILURE_WINDOW_S = 60.0
+_TRIES_KEPT = 10_000
 
 
 class Sessions:
+    """The store of who is logged in, by the hash of each cookie's secret."""
+
     def __init__(self, path: Path) -> None:
         self._database = Database(path, SCHEMA)
         self._lock = threading.Lock()
 
     def begin(self, name: str, login: Login, life_s: float) -> str:
-        """Gives the cookie's secret."""
+        """Starts a session, and gives its cookie's secret."""
         secret, now_s = secrets.token_urlsafe(32), time.time()
         with self._lock, self._database.transaction():
             self._database.execute("DELETE FROM sessions WHERE until_s < ?", (now_s,))
@@ -40,14 +43,17 @@ class Sessions:
         return secret
 
     def find(self, secret: str, credentials: Credentials) -> tuple[str, Login] | None:
-        """A new password has a new salt, which ends the sessions of the old one."""
+        """Finds the login of a session. A new password ends the sessions of the old one."""
         with self._lock:
             row = self._database.execute(
                 "SELECT name, password_salt FROM sessions WHERE sha256 = ? AND until_s > ?",
                 (digest(secret), time.time()),
             ).fetchone()
-        login = credentials.logins.get(row[0]) if row else None
-        return (row[0], login) if login and login.password.salt == row[1] else None
+        if row is None:
+            return None
+        name, password_salt = row
+        login = credentials.logins.get(name)
+        return (name, login) if login and login.password.salt == password_salt else None
 
     def end(self, secret: str) -> None:
         with self._lock:
@@ -59,10 +65,13 @@ class Sessions:
 
 
 class Throttle:
-    """Slows the guessing of passwords. It counts by address, so that nobody can lock a colleague out."""
+    """Slows the guessing of passwords.
+
+    It counts by address, so that nobody can lock a colleague out.
+    """
 
     def __init__(self) -> None:
-        self._tries: deque[tuple[float, str, str]] = deque(maxlen=10_000)
+        self._tries: deque[tuple[float, str, str]] = deque(maxlen=_TRIES_KEPT)
         self._lock = threading.Lock()
 
     def admit(self, address: str, name: str) -> bool:

@@ -30,7 +30,7 @@ _ONE_HASH_AT_A_TIME = threading.Lock()  # each takes 16 MB
 
 
 class PasswordHash(DataModel):
-    """scrypt. Each hash carries its cost, so a later release can raise it."""
+    """A password's scrypt hash. It carries its cost, so a later release can raise that."""
 
     n: int = 2**14
     r: int = 8
@@ -47,29 +47,35 @@ class PasswordHash(DataModel):
 
 
 class Login(DataModel):
+    """A person's role and password."""
+
     role: Role
     password: PasswordHash
 
 
 class Token(DataModel):
+    """A program's role, and the hash of its secret."""
+
     role: Role
     sha256: str
     made_at_s: float
 
 
 class Credentials(DataModel):
+    """The content of the users file."""
+
     format: int = FORMAT
     logins: dict[str, Login] = Field(default_factory=dict)
     tokens: dict[str, Token] = Field(default_factory=dict)
 
 
 def digest(secret: str) -> str:
-    """For secrets that we made: they are too long to guess, and so need no slow hash."""
+    """Hashes a secret that we made. It is too long to guess, and so needs no slow hash."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 class Users:
-    """The file is read again when it changes, so a removed login ends without a restart."""
+    """The users file. It is read again when it changes, so a removed login ends at once."""
 
     def __init__(self, settings: Settings) -> None:
         self.path: Path = settings.console.users_file or settings.data_dir / "users.json"
@@ -80,27 +86,22 @@ class Users:
             stat = self.path.stat()
         except FileNotFoundError:
             return Credentials()
-        if (stamp := (stat.st_mtime_ns, stat.st_size, stat.st_ino)) != self._cached[0]:
+        stamp = (stat.st_mtime_ns, stat.st_size, stat.st_ino)
+        if stamp != self._cached[0]:
             self._cached = (stamp, self._parse())
         return self._cached[1]
 
     def check_password(self, name: str, password: str) -> Login | None:
         login = self.read().logins.get(name)
-        stored = (
-            login.password if login else PasswordHash()
-        )  # an unknown name takes as long as a known one
+        # An unknown name must take as long as a known one.
+        stored = login.password if login else PasswordHash()
         return login if hmac.compare_digest(stored.of(password), stored.scrypt) else None
 
     def check_token(self, secret: str) -> tuple[str, Token] | None:
-        given = digest(secret)
-        return next(
-            (
-                item
-                for item in self.read().tokens.items()
-                if hmac.compare_digest(item[1].sha256, given)
-            ),
-            None,
-        )
+        for name, token in self.read().tokens.items():
+            if hmac.compare_digest(token.sha256, digest(secret)):
+                return name, token
+        return None
 
     def add_login(self, name: str, role: Role, password: str) -> None:
         with self._editing() as credentials:
@@ -112,7 +113,9 @@ class Users:
         self, name: str, *, role: Role | None = None, password: str | None = None
     ) -> None:
         with self._editing() as credentials:
-            if (old := credentials.logins.get(name := _checked(name))) is None:
+            name = _checked(name)
+            old = credentials.logins.get(name)
+            if old is None:
                 raise TriaxError(f"there is no login {name!r}; `triax users list` shows them")
             hashed = old.password if password is None else _hash(password)
             credentials.logins[name] = Login(role=role or old.role, password=hashed)
@@ -126,10 +129,8 @@ class Users:
 
     def remove(self, name: str) -> None:
         with self._editing() as credentials:
-            if not (
-                credentials.logins.pop(name := _checked(name), None)
-                or credentials.tokens.pop(name, None)
-            ):
+            name = _checked(name)
+            if not (credentials.logins.pop(name, None) or credentials.tokens.pop(name, None)):
                 raise TriaxError(
                     f"there is no login or token {name!r}; `triax users list` shows them"
                 )
@@ -139,8 +140,8 @@ class Users:
             content = json.loads(read_text(self.path))
             if content["format"] > FORMAT:
                 raise TriaxError(
-                    f"{self.path} has format {content['format']}, from a newer Triax; this one reads up to format "
-                    f"{FORMAT}. It was left untouched: upgrade Triax"
+                    f"{self.path} has format {content['format']}, from a newer Triax; this one "
+                    f"reads up to format {FORMAT}. It was left untouched: upgrade Triax"
                 )
             return Credentials.model_validate(content)
         except (ValueError, KeyError, TypeError):
@@ -163,7 +164,7 @@ class Users:
                 file.flush()
                 os.fsync(file.fileno())
             if hasattr(os, "geteuid") and os.geteuid() == 0:
-                # After `sudo triax users`, the account that runs the line must still be able to read it.
+                # The account that runs the line must still read it after `sudo triax users`.
                 owner = (self.path if self.path.exists() else self.path.parent).stat()
                 os.chown(draft, owner.st_uid, owner.st_gid)
             draft.replace(self.path)
@@ -185,6 +186,7 @@ def _checked(name: str) -> str:
 
 def _free_name(credentials: Credentials, name: str) -> str:
     # One name space, because a result records only the name.
-    if (name := _checked(name)) in credentials.logins or name in credentials.tokens:
+    name = _checked(name)
+    if name in credentials.logins or name in credentials.tokens:
         raise TriaxError(f"there is already a login or token {name!r}; change or remove that one")
     return name

@@ -1,9 +1,9 @@
-"""The HTTP API for plant systems. A route's name is its operation id, and its docstring is its public description."""
+"""The API's routes for batches and their results."""
 
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import HTTPException, Query
 
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch
@@ -13,7 +13,15 @@ from triax.messages.base import clean_name
 from triax.messages.batches import BatchSummary, bench_batch_id
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
 from triax_services.console.api import models
-from triax_services.console.auth.access import Anyone, admitted, demand_supervisor
+from triax_services.console.api.routing import (
+    COMMAND_REFUSALS,
+    MAX_PAGE,
+    UNKNOWN_ID,
+    Limit,
+    api_router,
+    refusals,
+)
+from triax_services.console.auth.access import Anyone, demand_supervisor
 from triax_services.console.context import (
     BatchInPath,
     Context,
@@ -22,45 +30,10 @@ from triax_services.console.context import (
     ResultInPath,
 )
 
-PREFIX = "/api/v1"
-MAX_PAGE = 1000
 _ANONYMOUS = "api"
 _ARCHIVE_WAIT_S = 2.0
 
-Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="At most so many.")]
-
-
-def _refusals(causes: dict[int, str]) -> dict[int | str, dict[str, Any]]:
-    return {
-        status: {"model": models.Refusal, "description": cause} for status, cause in causes.items()
-    }
-
-
-_UNKNOWN = _refusals({404: "There is nothing with this id."})
-_COMMAND = _refusals(
-    {409: "The line refused.", 503: "The line is down. It is safe to send the request again."}
-)
-
-
-async def _known_query(request: Request) -> None:
-    """A filter that was passed over in silence would answer with another batch's disposition."""
-    known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
-    for key in request.query_params:
-        if key not in known:
-            raise HTTPException(
-                422,
-                f"{key!r:.130} is unknown in this query, which takes {', '.join(known) or 'no keys'}",
-            )
-
-
-public = APIRouter(prefix=PREFIX)
-router = APIRouter(
-    prefix=PREFIX,
-    dependencies=[admitted, Depends(_known_query)],
-    responses=_refusals(
-        {401: "A token is needed, or this one is unknown.", 422: "The request has a mistake."}
-    ),
-)
+router = api_router()
 
 
 def _batch(context: Context, stored: StoredBatch) -> models.Batch:
@@ -84,7 +57,7 @@ def _bench_name(batch: StoredBatch) -> str:
     return batch.batch
 
 
-@router.post("/batches", responses=_COMMAND)
+@router.post("/batches", responses=COMMAND_REFUSALS)
 def open_batch(
     body: models.NewBatch, caller: Anyone, context: LineContext, archive: OpenArchive
 ) -> models.Batch:
@@ -125,13 +98,13 @@ def list_batches(
     return [_batch(context, stored) for stored in found if stored][:limit]
 
 
-@router.get("/batches/{batch_id}", responses=_UNKNOWN)
+@router.get("/batches/{batch_id}", responses=UNKNOWN_ID)
 def read_batch(batch: BatchInPath, context: LineContext) -> models.Batch:
     """Gives a batch's state and, once it is closed, its disposition."""
     return _batch(context, batch)
 
 
-@router.put("/batches/{batch_id}/parts", responses=_UNKNOWN | _COMMAND)
+@router.put("/batches/{batch_id}/parts", responses=UNKNOWN_ID | COMMAND_REFUSALS)
 def report_parts(
     body: models.PartCount,
     batch: BatchInPath,
@@ -139,7 +112,7 @@ def report_parts(
     context: LineContext,
     archive: OpenArchive,
 ) -> models.Batch:
-    """Reports how many parts have been made. It is a total, so a report that is sent twice counts once."""
+    """Reports how many parts have been made in all. A report that is sent twice counts once."""
     context.ask(
         ReportParts(
             by=caller.signature(body.by or _ANONYMOUS), batch=_bench_name(batch), parts=body.parts
@@ -150,7 +123,7 @@ def report_parts(
 
 @router.post(
     "/batches/{batch_id}/close",
-    responses=_UNKNOWN | _COMMAND | _refusals({403: "An abort takes a supervisor."}),
+    responses=UNKNOWN_ID | COMMAND_REFUSALS | refusals({403: "An abort takes a supervisor."}),
 )
 def close_batch(
     batch: BatchInPath,
@@ -167,7 +140,7 @@ def close_batch(
     try:
         context.ask(CloseBatch(by=by, batch=_bench_name(batch), abort_reason=body.abort_reason))
     except RefusedError:
-        # An abort that is sent twice has had its way; one that comes after the batch was accepted has not.
+        # A repeated abort has had its way, but not one that comes after the batch was accepted.
         now = _batch_now(context, archive, batch.batch_id)
         if body.abort_reason and now.state == "closing":
             raise HTTPException(
@@ -189,7 +162,7 @@ def _wait_for_archive(archive: Archive, batch: StoredBatch) -> None:
 
 @router.get(
     "/batches/{batch_id}/results",
-    responses=_UNKNOWN | _refusals({503: "The archive is behind. Ask again."}),
+    responses=UNKNOWN_ID | refusals({503: "The archive is behind. Ask again."}),
 )
 def list_results(
     batch: BatchInPath,
@@ -202,71 +175,15 @@ def list_results(
 ) -> list[models.Result]:
     """Lists a batch's verdicts, oldest first, the voided and the invalid ones too."""
     _wait_for_archive(archive, batch)
-    if after is not None and [
-        one.result.in_batch for one in archive.results(measurement_id=after)
-    ] != [batch.batch_id]:
-        raise HTTPException(422, "after: this list has no result with this sweep id")
+    if after is not None:
+        last_seen = next(archive.results(measurement_id=after), None)
+        if last_seen is None or last_seen.result.in_batch != batch.batch_id:
+            raise HTTPException(422, "after: this list has no result with this sweep id")
     stored = browsing.batch_results(archive, batch.batch_id, limit, after_id=after)
     return [models.Result.of(each, context.settings.console.url) for each in stored]
 
 
-@router.get("/results/{sweep_id}", responses=_UNKNOWN)
+@router.get("/results/{sweep_id}", responses=UNKNOWN_ID)
 def read_result(stored: ResultInPath, context: LineContext) -> models.Result:
     """Gives one verdict, in its latest revision."""
     return models.Result.of(stored, context.settings.console.url)
-
-
-@router.get("/queue")
-def list_due_samples(context: LineContext) -> list[models.DueSample]:
-    """Lists the samples that the open batches owe, the most pressing first."""
-    now_s = context.live.now_s()
-    due = [
-        sample
-        for batch in context.live.open_batches()
-        for sample in models.due_samples(batch, now_s)
-    ]
-    return sorted(due, key=lambda sample: sample.overdue_at)
-
-
-@router.get("/stations")
-def list_stations(context: LineContext) -> list[models.Station]:
-    """Says what each station is doing, and whether it can measure."""
-    stations = []
-    for name in context.live.station_names():
-        view = context.live.station(name)
-        problems = [problem.title for problem in context.live.problems([name]) if problem.blocks]
-        problems += [
-            problem for problem in (view.calibration_problem, view.check_problem) if problem
-        ]
-        stations.append(
-            models.Station(
-                station=name,
-                line=view.line,
-                task=view.task or None,
-                batch=view.batch if view.task == "sample" else None,
-                sample=view.sample if view.task == "sample" else None,
-                calibrated_until=models.moment(view.seal.valid_until_s) if view.seal else None,
-                problems=problems,
-            )
-        )
-    return stations
-
-
-@router.get("/recipes")
-def list_recipes(context: LineContext) -> list[str]:
-    """Lists the names of the recipes with which a batch can be opened."""
-    return context.recipe_names()
-
-
-@public.get(
-    "/health", responses={503: {"model": models.Health, "description": "A process is down."}}
-)
-def read_health(context: LineContext, response: Response) -> models.Health:
-    """For a monitor or a container's health check. It needs no token."""
-    roster = context.live.roster or {}
-    ok = all(
-        name in roster and roster[name].alive
-        for name in ("orchestrator", "analysis", "archiver", "alerter")
-    )
-    response.status_code = 200 if ok else 503
-    return models.Health(ok=ok)

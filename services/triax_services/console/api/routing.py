@@ -1,0 +1,46 @@
+"""What all routes of the API share: their prefix, their refusals and their paging.
+
+A route's name is its operation id, and its docstring is its public description.
+"""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
+
+from triax_services.console.api.models import Refusal
+from triax_services.console.auth.access import admitted
+
+PREFIX = "/api/v1"
+MAX_PAGE = 1000
+
+Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="At most so many.")]
+
+
+def refusals(causes: dict[int, str]) -> dict[int | str, dict[str, Any]]:
+    """Describes a route's refusals, by status, for the OpenAPI description."""
+    return {status: {"model": Refusal, "description": cause} for status, cause in causes.items()}
+
+
+UNKNOWN_ID = refusals({404: "There is nothing with this id."})
+COMMAND_REFUSALS = refusals(
+    {409: "The line refused.", 503: "The line is down. It is safe to send the request again."}
+)
+
+
+async def _refuse_unknown_filters(request: Request) -> None:
+    # A filter that was passed over in silence would answer with another batch's disposition.
+    known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+    for key in request.query_params:
+        if key not in known:
+            taken = ", ".join(known) or "no keys"
+            raise HTTPException(422, f"{key!r:.130} is unknown in this query, which takes {taken}")
+
+
+def api_router() -> APIRouter:
+    """Makes a router whose routes admit known callers only."""
+    causes = {401: "A token is needed, or this one is unknown.", 422: "The request has a mistake."}
+    return APIRouter(
+        prefix=PREFIX,
+        dependencies=[admitted, Depends(_refuse_unknown_filters)],
+        responses=refusals(causes),
+    )
