@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint soak bench clean
+.PHONY: install demo test test-fast coverage lint soak bench clean
 
 install: .venv/installed
 
@@ -21,6 +21,13 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+# Skips each test that would start a process, a browser or a server.
+test-fast: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --fast -rfE $(ARGS)
+
+coverage: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --cov $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import json
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -15,6 +16,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+_STARTS_SOMETHING = {"os.fork", "socket.bind", "subprocess.Popen"}
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--fast", action="store_true", help="skip tests that start a process, browser or server"
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _skip_slow_tests(request):
+    """With --fast, skips a test at the moment that it starts a process or takes a port."""
+    running = request.config.getoption("--fast")
+
+    def skip_at_start(event, _arguments):
+        if running and event in _STARTS_SOMETHING:
+            pytest.skip("needs a process, a browser or a server")
+
+    if running:
+        sys.addaudithook(skip_at_start)
+    yield
+    running = False
 
 
 @dataclass
