@@ -18,10 +18,10 @@ import psutil
 from tests.support.line import SimulatedLine
 from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
+from triax.archive.writer import ArchiveWriter
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.messages.measuring import Result, SweepTaken
-from triax_services.archiver.writer import ArchiveWriter
 
 LIMIT = "Start (MHz),Stop (MHz),Limit (dB)\n30,3000,-66\n3000,6000,-54\n"
 

@@ -20,12 +20,12 @@ from tests.console import history
 from tests.support.line import free_port
 from tests.support.processes import TRIAX
 from tests.support.waiting import wait_for
+from triax.archive.writer import ArchiveWriter
 from triax.messages.alerts import AlertChanged
 from triax.messages.batches import BatchChanged, BatchSummary
 from triax.messages.drift import BandDrift, DriftAssessed, chart_subject
 from triax.messages.measuring import Result
 from triax.settings.line import load_settings
-from triax_services.archiver.writer import ArchiveWriter
 
 SIZES = (100_000, 1_000_000)
 PRODUCTS, SAMPLES, REPEATS = 12, 3, 5

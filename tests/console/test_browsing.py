@@ -3,11 +3,11 @@ from tests.console.served import console_alone
 from tests.support.line import make_settings
 from triax.archive import browsing
 from triax.archive.reader import Archive
+from triax.archive.writer import ArchiveWriter
 from triax.messages.alerts import AlertChanged
 from triax.messages.batches import BatchChanged
 from triax.messages.drift import BandDrift, DriftAssessed
 from triax.messages.measuring import Voided
-from triax_services.archiver.writer import ArchiveWriter
 from triax_services.console import context, live
 
 

@@ -4,10 +4,10 @@ Grafana.
 
 from contextlib import closing
 
+from triax.archive.writer import ArchiveWriter
 from triax.messages.base import derive_id
 from triax.messages.measuring import Labels, Result, Voided
 from triax.rf.judgement import BandMargin, Judgement
-from triax_services.archiver.writer import ArchiveWriter
 
 AT_S = 1_790_000_000.25
 LOW, HIGH = (30e6, 1e9), (1e9, 6e9)

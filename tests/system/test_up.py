@@ -8,9 +8,9 @@ import psutil
 from tests.support.line import free_port, running
 from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
+from triax.archive.writer import ArchiveWriter
 from triax.bus.connection import LineConnection
 from triax.settings.line import load_settings
-from triax_services.archiver.writer import ArchiveWriter
 from triax_services.launcher.processes import create
 
 NAMES = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
