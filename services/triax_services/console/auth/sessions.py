@@ -16,7 +16,7 @@ SCHEMA = Schema(
         """
         CREATE TABLE sessions (
             sha256 TEXT PRIMARY KEY, name TEXT NOT NULL, password_salt TEXT NOT NULL, until_s REAL NOT NULL)
-        """,  # noqa: E501 - a released migration
+        """,  # noqa: E501
     ),
 )
 MAX_FAILURES = 5
