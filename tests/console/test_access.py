@@ -7,14 +7,8 @@ import pytest
 
 from tests.console.served import console_alone
 from tests.support.line import free_port, make_settings
-from triax_services.console.api import reference as api_reference
-from triax_services.console.api import routes as api
+from triax_services.console.app import API_ROUTERS, PAGE_ROUTERS
 from triax_services.console.auth.users import Users
-from triax_services.console.charts import routes as figures
-from triax_services.console.pages import actions
-from triax_services.console.pages import benches as bench_pages
-from triax_services.console.pages import records as record_pages
-from triax_services.console.pages import supervisor as supervisor_pages
 
 PASSWORD = "příliš žluťoučký"
 
@@ -33,11 +27,11 @@ def log_in(http, password=PASSWORD):
 
 
 def test_every_route_demands_a_login(settings):
-    modules = (actions, api, api_reference, bench_pages, figures, record_pages, supervisor_pages)
+
     routes = [
         (method, route.path)
-        for each in modules
-        for route in each.router.routes
+        for router in (*API_ROUTERS, *PAGE_ROUTERS)
+        for route in router.routes
         for method in route.methods
     ]
     assert len(routes) > 35

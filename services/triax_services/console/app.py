@@ -25,6 +25,11 @@ from triax_services.console.pages.rendering import link, render
 
 _LONG_POLL_S = 2.0
 
+API_ROUTERS = (batches.router, line.router)
+PAGE_ROUTERS = tuple(
+    module.router for module in (actions, api_reference, benches, charts, records, supervisor)
+)
+
 
 def build_app(context: Context) -> ASGIApp:
     """Builds the web application of one console."""
@@ -37,12 +42,12 @@ def build_app(context: Context) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    for router in (batches.router, line.router, line.public):
+    for router in (*API_ROUTERS, line.public):
         app.include_router(router)
     for module in (login, static_files):
         app.include_router(module.router, include_in_schema=False)
-    for module in (actions, api_reference, benches, charts, records, supervisor):
-        app.include_router(module.router, include_in_schema=False, dependencies=[admitted])
+    for router in PAGE_ROUTERS:
+        app.include_router(router, include_in_schema=False, dependencies=[admitted])
     for kind in (HTTPException, RequestValidationError, ValidationError, TriaxError, sqlite3.Error):
         app.add_exception_handler(kind, _refuse)
 

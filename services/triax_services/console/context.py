@@ -59,9 +59,7 @@ class Context:
 
     def remote(self, needs: str) -> LineConnection:
         """Connects to the line, and refuses at once if the process that is needed is down."""
-        remote = LineConnection(
-            self.settings.bus, KINDS, self.live.take, folder=self.settings.folder_id()
-        )
+        remote = LineConnection(self.settings, KINDS, self.live.take)
         try:
             remote.connect()
             process = remote.client.roster.get(needs)
