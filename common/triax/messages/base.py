@@ -8,9 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, Field
 
 from triax.base.models import DataModel
-from triax.base.names import MAX_NAME as MAX_NAME
-from triax.base.names import Name as Name
-from triax.base.names import clean_name as clean_name
+from triax.base.names import Name
 
 Source = Literal["bench", "watch", "import"]
 """Where a sweep came from. `import` is history, which raises no alerts."""

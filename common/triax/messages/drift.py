@@ -1,7 +1,8 @@
 """The messages of the drift charts: each batch's assessment, and a baseline's reset."""
 
 from triax.base.models import DataModel
-from triax.messages.base import Command, Message, Name, Reason
+from triax.base.names import Name
+from triax.messages.base import Command, Message, Reason
 from triax.messages.batches import AboutBatch
 
 PEAK = "peak"

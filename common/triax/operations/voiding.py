@@ -2,8 +2,9 @@
 
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.base.names import clean_name
 from triax.bus.connection import LineConnection, RefusedError
-from triax.messages.base import MAX_REASON, clean_name, derive_id
+from triax.messages.base import MAX_REASON, derive_id
 from triax.messages.commands import VoidResult
 from triax.messages.measuring import Result, Voided
 from triax.operations import closing

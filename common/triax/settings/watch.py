@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from triax.base.models import InputModel
-from triax.messages.base import Name
+from triax.base.names import Name
 from triax.settings.values import SettingsPath
 
 

@@ -9,10 +9,10 @@ from rich.text import Text
 
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_margin
 from triax.bus.connection import LineConnection
-from triax.messages.base import clean_name
 from triax.recipes.load import load_recipe
 from triax_services.cli.line_options import (
     ByOption,

@@ -6,9 +6,10 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from triax.base.names import MAX_NAME
 from triax.formats.names import MeasurementFiles, group_measurements, parse_name
 from triax.formats.read import is_sweep_file, natural_key
-from triax.messages.base import MAX_NAME, derive_id
+from triax.messages.base import derive_id
 from triax.rf.setup import Setup
 
 SET_ASIDE = "unreadable"

@@ -8,8 +8,8 @@ from fastapi import HTTPException, Query
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch
 from triax.base.errors import TriaxError
+from triax.base.names import clean_name
 from triax.bus.connection import RefusedError
-from triax.messages.base import clean_name
 from triax.messages.batches import BatchSummary, bench_batch_id
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
 from triax_services.console.api import models

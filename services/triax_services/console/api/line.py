@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from triax.base.processes import PIPELINE
+from triax.production.health import assess
 from triax_services.console.api import models
 from triax_services.console.api.routing import PREFIX, api_router
 from triax_services.console.context import (
@@ -60,7 +60,6 @@ def list_recipes(context: LineContext) -> list[str]:
 )
 def read_health(context: LineContext, response: Response) -> models.Health:
     """For a monitor or a container's health check. It needs no token."""
-    roster = context.live.roster or {}
-    ok = all(name in roster and roster[name].alive for name in PIPELINE)
+    ok = assess(context.settings, context.live.roster).ok
     response.status_code = 200 if ok else 503
     return models.Health(ok=ok)

@@ -9,10 +9,14 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from triax.archive.reader import StoredBatch, StoredResult
-from triax.messages.base import Name, Reason, Source
+from triax.base.names import Name
+from triax.messages.base import Reason, Source
 from triax.messages.batches import BatchChanged, Disposition
+from triax.production.samples import has_all_repeats
+from triax.production.sampling import Urgency, urgency
 from triax.rf.judgement import Verdict
-from triax_services.console.pages.sampling_queue import Urgency, urgency
+
+BatchState = Literal["open", "closing", "closed"]
 
 
 def moment(at_s: float) -> datetime:
@@ -98,7 +102,7 @@ class Batch(BaseModel):
     product: str = Field(description="The recipe's name.")
     line: str
     source: Source
-    state: Literal["open", "closing", "closed"] = Field(
+    state: BatchState = Field(
         description="`closing`: production has ended, and a sample or the disposition is to come."
     )
     disposition: Disposition | None = Field(
@@ -123,29 +127,30 @@ class Batch(BaseModel):
     def of(cls, stored: StoredBatch, progress: BatchChanged | None, base_url: str) -> Self:
         summary = stored.summary
         progress = None if summary else progress
-        done = (
-            sum(each.repeats_done >= progress.repeats for each in progress.samples)
-            if progress
-            else 0
-        )
+        state: BatchState = "open"
+        samples = 0
+        if summary:
+            state = "closed"
+            samples = summary.samples
+        elif progress:
+            state = "open" if progress.state == "open" else "closing"
+            samples = sum(
+                has_all_repeats(each.repeats_done, progress.repeats) for each in progress.samples
+            )
         return cls(
             batch_id=stored.batch_id,
             batch=stored.batch,
             product=stored.product,
             line=stored.line,
             source=stored.source,
-            state="closed"
-            if summary
-            else "closing"
-            if progress and progress.state != "open"
-            else "open",
+            state=state,
             disposition=summary.disposition if summary else None,
             reasons=list(summary.reasons) if summary else [],
             revision=summary.revision if summary else None,
             opened_at=moment(stored.opened_at_s),
             closed_at=None if stored.closed_at_s is None else moment(stored.closed_at_s),
             parts=progress.parts if progress else None,
-            samples=summary.samples if summary else done,
+            samples=samples,
             samples_owed=len(progress.due) if progress else 0,
             worst_margin_db=summary.worst_margin_db if summary else None,
             worst_hz=summary.worst_hz if summary else None,

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from triax.messages.base import clean_name
+from triax.base.names import clean_name
 from triax_services.console.auth.users import Login, Role, Token
 from triax_services.console.context import Context, LineContext
 

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Body, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
-from triax.messages.base import Name
+from triax.base.names import Name
 from triax_services.console.auth.access import NAME_COOKIE, session_cookie
 from triax_services.console.auth.sessions import FAILURE_WINDOW_S
 from triax_services.console.context import Context, LineContext

@@ -18,8 +18,8 @@ from pydantic import Field
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
+from triax.base.names import clean_name
 from triax.formats.text import read_text
-from triax.messages.base import clean_name
 from triax.settings.line import Settings
 
 Role = Literal["operator", "supervisor"]

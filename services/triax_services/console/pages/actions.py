@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body
 
+from triax.base.names import Name
 from triax.messages import commands
 from triax.messages.alerts import Acknowledge
-from triax.messages.base import MAX_REASON, Name, Reason
+from triax.messages.base import MAX_REASON, Reason
 from triax.messages.batches import bench_batch_id
 from triax.messages.drift import ResetBaseline
 from triax.operations.references import reference_from
