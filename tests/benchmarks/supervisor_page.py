@@ -1,8 +1,9 @@
-"""The supervisor's page and the console's start-up on a large archive: `python -m tests.benchmarks.supervisor_page`.
+"""Times the supervisor's page and the console's start-up on a large archive.
 
-The archive is a plant's history of 12 products, in batches of 15 results. Every index has its true number of rows.
-To fill it in seconds, the older batches have rows but no bodies, and no raw sweeps are stored. The latest
-batches, which are all that the page may read, are written as the archiver writes them.
+Run it with `python -m tests.benchmarks.supervisor_page`. The archive is a plant's history of 12
+products, in batches of 15 results. Every index has its true number of rows. To fill it in seconds,
+the older batches have rows but no bodies, and no raw sweeps are stored. The latest batches, which
+are all that the page may read, are written as the archiver writes them.
 """
 
 import random
@@ -50,9 +51,12 @@ def fill(path, results):
 
 
 def _old_batches(database, count):
-    """Rows with empty bodies, so that a page which reads one of them fails."""
+    """Writes rows with empty bodies, so that a page which reads one of them fails."""
     each = SAMPLES * REPEATS
-    numbers = "WITH RECURSIVE up(i) AS (SELECT 0 WHERE :rows UNION ALL SELECT i + 1 FROM up WHERE i + 1 < :rows)"
+    numbers = (
+        "WITH RECURSIVE up(i) AS"
+        " (SELECT 0 WHERE :rows UNION ALL SELECT i + 1 FROM up WHERE i + 1 < :rows)"
+    )
     at_s = f"{history.START_S} + 3600 * "
     of_batch = (
         f"'b' || (i / {each}), 'B-' || (i / {each}), 'p' || (i / {each} % {PRODUCTS}), 'line-1'"
@@ -72,13 +76,14 @@ def _old_batches(database, count):
         (
             "results",
             count * each,
-            f"NULL, 'r' || i, i + 1, 1, {at_s} (i / {each}), {of_batch}, 'bench-1', i % {SAMPLES}, 1, 'pass', 9, -60",
+            f"NULL, 'r' || i, i + 1, 1, {at_s} (i / {each}), {of_batch},"
+            f" 'bench-1', i % {SAMPLES}, 1, 'pass', 9, -60",
         ),
         (
             "batches",
             count,
-            f"NULL, 'b' || i, 'B-' || i, 'p' || (i % {PRODUCTS}), 'line-1', 'bench', {at_s} i, {at_s} i, 'accepted',"
-            f" 1, {count * each} + i + 1",
+            f"NULL, 'b' || i, 'B-' || i, 'p' || (i % {PRODUCTS}), 'line-1', 'bench',"
+            f" {at_s} i, {at_s} i, 'accepted', 1, {count * each} + i + 1",
         ),
         ("latest", count, ":progress, 'b' || i, 1, 0, x''"),
         ("alerts", count // 10, f"'old-' || i, 1, 1, 'cleared', {at_s} 10 * i"),
@@ -147,7 +152,7 @@ def _process(name, settings_file):
 
 
 def _load_s(http):
-    """All that a browser asks of the archive: the page, and then its chart."""
+    """Times all that a browser asks of the archive: the page, and then its chart."""
     started_s = time.perf_counter()
     page = http.get("/supervisor").raise_for_status()
     http.get(_CHART).raise_for_status()
@@ -162,7 +167,7 @@ def _first_load(http):
 
 
 def measure(folder, results):
-    """Medians. `startup_s` runs from the start of the console's process to its first page and chart."""
+    """Gives medians. `startup_s` runs from the console's start to its first page and chart."""
     folder = Path(folder, f"supervisor-{results}")
     folder.mkdir(parents=True)
     content = {
@@ -194,8 +199,7 @@ if __name__ == "__main__":
     for size in SIZES:
         with tempfile.TemporaryDirectory() as scratch:
             figures.append(found := measure(scratch, size))
-        print(
-            f"{size:>9,} results: page {1000 * found['page_s']:.1f} ms, start-up {found['startup_s']:.2f} s"
-        )
+        page_ms, startup_s = 1000 * found["page_s"], found["startup_s"]
+        print(f"{size:>9,} results: page {page_ms:.1f} ms, start-up {startup_s:.2f} s")
     page, startup = (figures[-1][key] / figures[0][key] for key in ("page_s", "startup_s"))
     print(f"Ten times the results: page {page:.2f} times, start-up {startup:.2f} times")

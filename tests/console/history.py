@@ -45,18 +45,17 @@ def summary(number, margin_db, product="single", name=None, at_s=None):
     )
 
 
+def _verdict(margin_db):
+    if margin_db is None:
+        return "invalid"
+    if margin_db < 0:
+        return "fail"
+    return "marginal" if margin_db < 3 else "pass"
+
+
 def result(margin_db, repeat=1, sample="1", number=0, product="single", **judged):
-    """Without a margin it is invalid."""
+    """Makes a result, which is invalid if it has no margin."""
     key = f"r{number}-{sample}-{repeat}"
-    verdict = (
-        "invalid"
-        if margin_db is None
-        else "fail"
-        if margin_db < 0
-        else "marginal"
-        if margin_db < 3
-        else "pass"
-    )
     batch = {"batch_id": f"b{number}", "batch": f"B-{number}", "product": product, "line": "line-1"}
     return Result(
         id=f"result-{key}",
@@ -65,7 +64,7 @@ def result(margin_db, repeat=1, sample="1", number=0, product="single", **judged
         measured_at_s=START_S + 3600 * number,
         labels=Labels(**batch, station="bench-1", sample=sample, repeat=repeat, operator="Eva"),
         source="bench",
-        judgement=Judgement(verdict=verdict, margin_db=margin_db, **judged),
+        judgement=Judgement(verdict=_verdict(margin_db), margin_db=margin_db, **judged),
         sweep_ids=(key,),
         recipe_version="",
         limit="",

@@ -35,7 +35,7 @@ def photograph(page, images):
     page.goto("/station/bench-2")
     operator = Operator(page)
     operator.enter("name", "Operator 2")
-    page.wait_for_selector("#desk:not([data-mode=name])")
+    page.wait_for_selector("#controls:not([data-mode=name])")
     if page.inner_text("#banner .word") == "CALIBRATE":
         operator.press("F8")
         page.wait_for_selector("dialog[open]")

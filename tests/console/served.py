@@ -29,7 +29,7 @@ _HOLD_TIMEOUTS = """() => {
 
 @contextmanager
 def console_alone(settings, **options):
-    """With no line behind it. Gives an HTTP client."""
+    """Runs a console with no line behind it, and gives an HTTP client."""
     with (
         running(Console(settings)),
         httpx.Client(base_url=settings.console.url, trust_env=False, **options) as http,
@@ -98,10 +98,10 @@ class Operator:
         )
 
     def ready(self):
-        """The page takes keys that follow one another closely for a scanner's, so a person's come with a pause."""
+        """Waits until the page would take a key for a person's, and not for a scanner's."""
         self.page.wait_for_timeout(1000 * max(0, self._quiet_at_s - time.monotonic()))
         self.page.wait_for_selector(
-            "body:not(.sending, .offline) #desk[data-armed]", state="attached"
+            "body:not(.sending, .offline) #controls[data-armed]", state="attached"
         )
 
     def touched(self):
@@ -115,17 +115,17 @@ class Operator:
     def step(self, key="Space"):
         """Presses a key, and waits for the station's next prompt."""
         self.ready()
-        before = self.page.get_attribute("#desk", "data-revision")
+        before = self.page.get_attribute("#controls", "data-revision")
         self.press(key)
         self._next_prompt(before)
 
     def insists(self):
-        """Presses Space until it is taken: just after a fault, the line may still hold the analyser for absent."""
-        before = self.page.get_attribute("#desk", "data-revision")
+        """Presses Space until it is taken. Just after a fault, the analyser may count as absent."""
+        before = self.page.get_attribute("#controls", "data-revision")
 
         def taken():
             self.ready()
-            if self.page.get_attribute("#desk", "data-revision") != before:
+            if self.page.get_attribute("#controls", "data-revision") != before:
                 return True
             self.page.keyboard.press("Space")
             self.touched()
@@ -135,17 +135,17 @@ class Operator:
         self._next_prompt(before)
 
     def _next_prompt(self, before):
-        next_prompt = f'#desk:not([data-revision="{before}"]):not([data-mode="busy"])'
+        next_prompt = f'#controls:not([data-revision="{before}"]):not([data-mode="busy"])'
         self.page.wait_for_selector(next_prompt, state="attached")
 
     def scan(self, text, keys=(), end=("Enter",)):
-        """Outside a field. The page times the silence after a key, so its timers stand still until the last is sent."""
+        """Scans outside a field. The page's timers stand still until the last key is sent."""
         release = self.page.evaluate_handle(_HOLD_TIMEOUTS)
         self._burst([*text, *keys, *end])
         release.evaluate("release => void release()")
 
     def _burst(self, keys):
-        """Keys 5 ms apart by their own time stamps, however busy the machine is."""
+        """Sends keys 5 ms apart by their own time stamps, however busy the machine is."""
         session, at_s = self.page.context.new_cdp_session(self.page), time.time()
         for number, key in enumerate(keys):
             typed = {"Enter": "\r", "Space": " "}.get(key, key if len(key) == 1 else "")

@@ -3,7 +3,7 @@ import pytest
 from tests.console.history import result, summary
 from triax.archive.reader import StoredResult
 from triax.messages.measuring import StationChanged, Voided
-from triax_services.console.health import Problem, line_problems
+from triax.production.health import Problem
 from triax_services.console.pages.banner import banner
 
 LOOSE = {"reseat": "Seat it again."}
@@ -80,7 +80,6 @@ def test_a_position_is_given_in_words():
     )
 
 
-def test_the_processes_that_measuring_needs_come_first():
-    problems = line_problems({}, ["bench-1"])
-    assert [problem.blocks for problem in problems] == [True] * 4 + [False] * 2
-    assert "bench-1" in problems[0].title
+def test_a_failed_check_standard_hides_the_last_batchs_acceptance():
+    idle = {"task": "", "phase": "idle", "check_problem": "the check standard has failed"}
+    assert shown([result(9)], closed=summary(0, 9), **idle).word == "CHECK"

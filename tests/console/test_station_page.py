@@ -10,7 +10,7 @@ from triax.messages.commands import Abort, StartCalibration
 
 
 def legend(page):
-    return page.locator("#stage .legendtext")
+    return page.locator("#picture .legendtext")
 
 
 def without_plots(page):
@@ -43,7 +43,7 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         operator.enter("sample", "S 1")
         operator.sees("MOUNT", "Sample S 1, repeat 1 of 2")
         expect(page.locator("#identity")).to_contain_text(AWKWARD)
-        expect(page.locator("#stage")).to_contain_text("inner tube")
+        expect(page.locator("#picture")).to_contain_text("inner tube")
         expect(page.locator("[data-key=Space]")).to_be_in_viewport(ratio=1)
         hands.mount(1, 1)
         operator.step()
@@ -70,7 +70,7 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         operator.step()
 
         operator.sees("SCAN")
-        expect(page.locator("#stage .plot")).to_have_count(0)
+        expect(page.locator("#picture .plot")).to_have_count(0)
         operator.enter("sample", "S 2")
         operator.sees("MOUNT", "Sample S 2")
         for _ in range(2):

@@ -19,7 +19,8 @@ def wearing_history():
     for number in range(42):
         margin_db = 10 + scatter.gauss(0, 0.3) - 0.4 * max(0, number - 29)
         yield closed(number, margin_db, "short", name=LINKED if number == 41 else None)
-    # Two batches of two samples: the mean is 9, the mean range 2, and the standard deviation of all four 1.633.
+    # Two batches of two samples: the mean is 9, the mean range 2, and the standard deviation of
+    # all four 1.633.
     for number, margins_db in ((40, (7, 9)), (41, (9, 11))):
         yield from (result(db, sample=str(db), number=number, product="short") for db in margins_db)
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.waiting import lacking
 
-PATIENCE_MS = 30_000
+TIMEOUT_MS = 30_000
 _QUIET = (
     "--disable-gpu",
     "--disable-quic",
@@ -19,11 +19,11 @@ _QUIET = (
 
 @contextmanager
 def chromium():
-    """The one named by TRIAX_CHROMIUM, or else the one on PATH."""
+    """Launches the browser named by TRIAX_CHROMIUM, or else the one on PATH."""
     names = (os.environ.get("TRIAX_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
     if (path := next(filter(None, map(shutil.which, names)), None)) is None:
         lacking("there is no chromium on PATH")
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=path, args=_QUIET) as browser,
@@ -33,12 +33,12 @@ def chromium():
 
 @contextmanager
 def watched_page(browser, url, width=1366, height=768, **options):
-    """Fails on a script's error, a breach of the content policy, or a request to any server but `url`."""
+    """Gives a page that fails on a script's error, a policy breach or a request beyond `url`."""
     faults = []
     with browser.new_context(
         base_url=url, viewport={"width": width, "height": height}, **options
     ) as context:
-        context.set_default_timeout(PATIENCE_MS)
+        context.set_default_timeout(TIMEOUT_MS)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on(

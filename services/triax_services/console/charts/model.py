@@ -1,4 +1,7 @@
-"""A chart as plain data. A series names its role, and static/plot.js gives each role its look."""
+"""Describes a chart as plain data.
+
+A series names its role, and static/plot-styles.js says how each role is drawn.
+"""
 
 import math
 
@@ -9,9 +12,12 @@ from triax.base.models import DataModel
 from triax.rf.sweep import FloatArray
 
 MAX_POINTS = 4000
+"""More points than this do not show on any screen, and only slow the browser."""
 
 
 class Series(DataModel):
+    """One line or set of points in a chart."""
+
     name: str
     role: str
     x: list[float]
@@ -30,6 +36,8 @@ class Span(DataModel):
 
 
 class Chart(DataModel):
+    """All that the browser needs to draw one chart."""
+
     x_title: str = ""
     y_title: str
     log_x: bool = False
@@ -48,8 +56,9 @@ def series(
     notes: list[str] | None = None,
     links: list[str] | None = None,
 ) -> Series:
-    """None and NaN make a gap."""
-    xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    """Makes a series, thinned if it is long. None and NaN make a gap."""
+    xs = np.asarray(x, dtype=float)
+    ys = np.asarray(y, dtype=float)
     if xs.size > MAX_POINTS and notes is None:
         kept = _extremes(ys)
         xs, ys = xs[kept], ys[kept]
@@ -58,14 +67,15 @@ def series(
 
 
 def _extremes(values: FloatArray) -> list[int]:
-    """Thins a long trace, and keeps every peak: one point over the limit must still show."""
+    """Picks the points of a thinned trace. One point over the limit must still show."""
     kept = {0, values.size - 1}
-    highs, lows = np.nan_to_num(values, nan=-np.inf), np.nan_to_num(values, nan=np.inf)
+    highs = np.nan_to_num(values, nan=-np.inf)
+    lows = np.nan_to_num(values, nan=np.inf)
     for part in np.array_split(np.arange(values.size), MAX_POINTS // 2 - 1):
         kept |= {int(part[highs[part].argmax()]), int(part[lows[part].argmin()])}
     return sorted(kept)
 
 
 def drawn(candidates: list[Series]) -> list[Series]:
-    """Without the empty ones, which would only fill the legend."""
+    """Leaves out the empty series, which would only fill the legend."""
     return [each for each in candidates if any(value is not None for value in each.y)]

@@ -1,71 +1,73 @@
-"""Charts of sweeps: a measurement, a calibration's verification, and a check standard."""
+"""Makes the charts of sweeps: a measurement, a calibration's verification, and a check standard."""
 
 import dataclasses
 
 import numpy as np
 
-from triax.messages.calibration import CalibrationRecorded, Verification
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded, Verification
 from triax.production.results import Measurement
 from triax.rf.curves import Curves
 from triax.rf.diagnostics.tdr import time_domain
 from triax.rf.judgement import Judgement
-from triax.rf.sweep import FloatArray, Sweep, resample, to_db
+from triax.rf.sweep import FloatArray, resample, to_db
 from triax_services.console.charts.model import Chart, Series, Span, drawn, series
+from triax_services.console.pages.formatting import local_time
+
+# A sweep that ends below this is easier to read in MHz.
+_GHZ_AXIS_FROM_HZ = 2e9
+# A sweep whose last step is this many times its first gets a logarithmic axis.
+_LOGARITHMIC_STEP_RATIO = 3
+# The time domain shows a little more than the tube, so that the short at its end is in the picture.
+_TUBE_LENGTHS_SHOWN = 1.25
+_CHECK_TICKS = 4
 
 
-def _axis(frequency_hz: FloatArray) -> tuple[float, str]:
-    scale, unit = (1e9, "GHz") if frequency_hz[-1] >= 2e9 else (1e6, "MHz")
-    return scale, f"Frequency, {unit}"
-
-
-def _is_logarithmic(frequency_hz: FloatArray) -> bool:
-    steps = np.diff(frequency_hz)
-    return bool(steps.size and frequency_hz[0] > 0 and steps[-1] > 3 * steps[0])
-
-
-def _chart(
+def _over_frequency(
     frequency_hz: FloatArray, y_title: str, lines: list[Series], curves: Curves | None = None
 ) -> Chart:
-    scale, x_title = _axis(frequency_hz)
-    zones = curves.zones if curves else ()
+    """Puts series, whose x is in Hz, on an axis that suits the sweep."""
+    scale, unit = (1e9, "GHz") if frequency_hz[-1] >= _GHZ_AXIS_FROM_HZ else (1e6, "MHz")
+    steps_hz = np.diff(frequency_hz)
+    steps_grow = steps_hz.size and steps_hz[-1] > _LOGARITHMIC_STEP_RATIO * steps_hz[0]
+    scaled = [
+        line.model_copy(update={"x": [round(hz / scale, 9) for hz in line.x]}) for line in lines
+    ]
+    spans = tuple(
+        Span(name=zone.name, start=zone.start_hz / scale, stop=zone.stop_hz / scale)
+        for zone in (curves.zones if curves else ())
+    )
     return Chart(
-        x_title=x_title,
+        x_title=f"Frequency, {unit}",
         y_title=y_title,
-        log_x=_is_logarithmic(frequency_hz),
-        series=drawn(
-            [
-                line.model_copy(update={"x": [round(hz / scale, 9) for hz in line.x]})
-                for line in lines
-            ]
-        ),
-        spans=tuple(
-            Span(name=zone.name, start=zone.start_hz / scale, stop=zone.stop_hz / scale)
-            for zone in zones
-        ),
+        log_x=bool(steps_grow and frequency_hz[0] > 0),
+        series=drawn(scaled),
+        spans=spans,
     )
 
 
 def level_chart(measurement: Measurement, judgement: Judgement) -> Chart:
-    curves, sign = measurement.curves(), measurement.recipe.shown_db(1.0)
+    """Charts the trace, its envelope and the limit, and the reference where the two differ."""
+    curves = measurement.curves()
+    sign = measurement.recipe.shown_db(1.0)
     at_hz = curves.frequency_hz
     lines = [
         series("Trace", "trace", at_hz, sign * curves.level_db),
         series("Envelope", "envelope", at_hz, sign * curves.envelope_db),
         series("Limit", "limit", at_hz, sign * curves.limit_db),
     ]
-    if judgement.reseat and measurement.reference and (sweep := measurement.reference.sweep):
-        as_reference = (measurement.sweeps[0].model_copy(update={"sweep": sweep}),)
-        reference = dataclasses.replace(measurement, sweeps=as_reference).curves()
+    if judgement.reseat and measurement.reference and measurement.reference.sweep:
+        taken = measurement.sweeps[0].model_copy(update={"sweep": measurement.reference.sweep})
+        reference = dataclasses.replace(measurement, sweeps=(taken,)).curves()
         lines.append(
             series("Reference", "reference", reference.frequency_hz, sign * reference.envelope_db)
         )
-    worst = [
-        (band.worst_hz, sign * (band.limit_db - band.margin_db))
+    worst_db = {
+        band.worst_hz: sign * (band.limit_db - band.margin_db)
         for band in judgement.bands
         if band.quantity == "level" and band.worst_hz is not None and band.margin_db is not None
-    ]
-    lines.append(series("Worst point", "worst", [hz for hz, _ in worst], [db for _, db in worst]))
-    return _chart(at_hz, "Level, dB" if sign > 0 else "Attenuation, dB", lines, curves)
+    }
+    lines.append(series("Worst point", "worst", list(worst_db), list(worst_db.values())))
+    return _over_frequency(at_hz, "Level, dB" if sign > 0 else "Attenuation, dB", lines, curves)
 
 
 def impedance_chart(measurement: Measurement) -> Chart:
@@ -76,62 +78,90 @@ def impedance_chart(measurement: Measurement) -> Chart:
         series("Model-corrected", "envelope", at_hz, curves.zt_model_ohm_per_m),
         series("Limit", "limit", at_hz, curves.zt_limit_ohm_per_m),
     ]
-    chart = _chart(
-        at_hz, f"Transfer impedance, {measurement.recipe.transfer_impedance_unit}", lines, curves
-    )
+    title = f"Transfer impedance, {measurement.recipe.transfer_impedance_unit}"
+    chart = _over_frequency(at_hz, title, lines, curves)
     return chart.model_copy(update={"log_y": True, "log_x": bool(at_hz[0] > 0)})
 
 
 def tension_chart(measurement: Measurement) -> Chart:
-    """The echoes from inside the tube, where a sagging cable shows as one that the reference lacks."""
-    fixture, lines = measurement.recipe.fixture, []
-    stored = measurement.reference.sweep if measurement.reference else None
-    for name, role, sweep in (
-        ("Echoes", "envelope", measurement.sweeps[0].sweep),
-        ("Reference", "reference", stored),
-    ):
-        if sweep:
-            profile = time_domain(sweep, "S22", fixture.permittivity)
-            inside = profile.distance_m <= 1.25 * fixture.coupling_length_m
-            lines.append(series(name, role, profile.distance_m[inside], profile.reflection[inside]))
+    """Charts the echoes from inside the tube. A sagging cable adds one that the reference lacks."""
+    fixture = measurement.recipe.fixture
+    sweeps = [("Echoes", "envelope", measurement.sweeps[0].sweep)]
+    if measurement.reference and measurement.reference.sweep:
+        sweeps.append(("Reference", "reference", measurement.reference.sweep))
+    lines = []
+    for name, role, sweep in sweeps:
+        profile = time_domain(sweep, "S22", fixture.permittivity)
+        inside = profile.distance_m <= _TUBE_LENGTHS_SHOWN * fixture.coupling_length_m
+        lines.append(series(name, role, profile.distance_m[inside], profile.reflection[inside]))
     return Chart(x_title="Distance from the head, m", y_title="Reflection", series=lines)
 
 
 def verification_chart(calibration: CalibrationRecorded, step: Verification) -> Chart:
-    at_hz, leads = step.sweep.frequency_hz, calibration.normalisation
-    names = [
-        f"S{port}{port if step.name == 'match' else 1}"
-        for port in range(1 if step.name == "match" else 2, 10)
-    ]
-    traces_db = {
-        name: to_db(step.sweep.parameters[name]) for name in names if name in step.sweep.parameters
-    }
+    """Charts the terms that one step of a verification looked at, with their bounds."""
+    at_hz = step.sweep.frequency_hz
+    if step.name == "match":
+        terms = [f"S{port}{port}" for port in range(1, 10)]
+    else:
+        terms = [f"S{port}1" for port in range(2, 10)]
+    measured = step.sweep.parameters
+    traces_db = {term: to_db(measured[term]) for term in terms if term in measured}
+    leads = calibration.normalisation
     if leads and "S21" in traces_db and "S21" in leads.parameters:
         traces_db["S21"] -= resample(at_hz, leads.frequency_hz, to_db(leads.parameters["S21"]))
     lines = [
-        series(name, "other" if n else "trace", at_hz, traces_db[name])
-        for n, name in enumerate(traces_db)
+        series(term, "other" if place else "trace", at_hz, traces_db[term])
+        for place, term in enumerate(traces_db)
     ]
-    ends, bound_db = [at_hz[0], at_hz[-1]], step.tolerance_db
+    ends_hz = [at_hz[0], at_hz[-1]]
+    bounds_db = [step.tolerance_db] * 2
     if step.name == "through":
-        lines.append(
-            series(
-                "Limit",
-                "limit",
-                [*ends, ends[1], *ends],
-                [bound_db, bound_db, np.nan, -bound_db, -bound_db],
-            )
-        )
+        lines.append(_either_side("Limit", ends_hz, bounds_db))
     else:
-        lines.append(series("Limit", "limit", ends, [bound_db, bound_db]))
-    return _chart(at_hz, "dB", lines)
+        lines.append(series("Limit", "limit", ends_hz, bounds_db))
+    return _over_frequency(at_hz, "dB", lines)
 
 
-def standard_chart(sweep: Sweep, first: Sweep | None) -> Chart:
-    named = (("Check standard", "trace", sweep), ("Its first trace", "other", first))
-    lines = [
-        series(name, role, each.frequency_hz, to_db(each.parameters["S21"]))
-        for name, role, each in named
-        if each and "S21" in each.parameters
+def standard_chart(checks: list[CheckRecorded]) -> Chart:
+    """Charts the last of these checks beside the first trace at the same sweep settings."""
+    latest = checks[-1].sweep
+    firsts = [
+        check.sweep
+        for check in checks
+        if check.is_reference and np.array_equal(check.sweep.frequency_hz, latest.frequency_hz)
     ]
-    return _chart(sweep.frequency_hz, "S21, dB", lines)
+    sweeps = [("Check standard", "trace", latest)]
+    if firsts and not checks[-1].is_reference:
+        sweeps.append(("Its first trace", "other", firsts[-1]))
+    lines = [
+        series(name, role, sweep.frequency_hz, to_db(sweep.parameters["S21"]))
+        for name, role, sweep in sweeps
+        if "S21" in sweep.parameters
+    ]
+    return _over_frequency(latest.frequency_hz, "S21, dB", lines)
+
+
+def checks_chart(checks: list[CheckRecorded]) -> Chart:
+    """Charts how far the check standard lay from its first trace, check by check."""
+    places = list(range(len(checks)))
+    deviations_db = np.array(
+        [0.0 if check.is_reference else check.deviation_db for check in checks], dtype=float
+    )
+    failures_db = np.where([check.passed for check in checks], np.nan, deviations_db)
+    notes = [f"{local_time(check.at_s)}\n{check.operator}" for check in checks]
+    edges = [place + side for place in places for side in (-0.5, 0.5)]
+    bounds_db = [check.tolerance_db for check in checks for _side in range(2)]
+    lines = [
+        series("Deviation", "points", places, deviations_db, notes),
+        series("Failed", "alarm", places, failures_db, notes),
+        _either_side("Tolerance", edges, bounds_db),
+    ]
+    labelled = places[:: -max(1, len(places) // _CHECK_TICKS)]
+    ticks = tuple((place, local_time(checks[place].at_s)) for place in labelled)
+    return Chart(y_title="Deviation, dB", series=drawn(lines), ticks=ticks)
+
+
+def _either_side(name: str, x: list[float], bounds_db: list[float]) -> Series:
+    """Draws a bound above and below zero, as one series with a gap in it."""
+    lower_db = [-bound_db for bound_db in bounds_db]
+    return series(name, "limit", [*x, *x[-1:], *x], [*bounds_db, np.nan, *lower_db])

@@ -1,15 +1,20 @@
-"""What the pages' keys and buttons do. These routes are not part of the API, and change with the pages."""
+"""Carries out what the pages' keys and buttons ask.
+
+These routes are not part of the API, and change with the pages.
+"""
 
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body
 
 from triax.base.names import Name
+from triax.base.processes import ALERTER, ANALYSIS
 from triax.messages import commands
 from triax.messages.alerts import Acknowledge
 from triax.messages.base import MAX_REASON, Reason
 from triax.messages.batches import bench_batch_id
 from triax.messages.drift import ResetBaseline
+from triax.operations import baselines
 from triax.operations.references import reference_from
 from triax.rf.analyser import CalibrationMethod
 from triax_services.console.auth.access import Anyone, Supervisor, demand_supervisor
@@ -18,6 +23,7 @@ from triax_services.console.context import LineContext, OpenArchive, ResultInPat
 router = APIRouter(prefix="/actions")
 
 By = Annotated[Name | None, Body(embed=True)]
+"""The name that a person gives where the console has no logins."""
 Text = Annotated[str, Body()]
 
 
@@ -69,7 +75,10 @@ def calibrate(
     method: Annotated[CalibrationMethod | None, Body()] = None,
     connector: Text = "",
 ) -> None:
-    """`recipe` is a recipe's name, or the id of an open batch, whose recipe may have no name on this server."""
+    """Starts a calibration.
+
+    `recipe` is a recipe's name or the id of an open batch, whose recipe may have no name here.
+    """
     text = context.live.recipe_text(archive, recipe) or context.recipe_text(recipe)
     context.ask(
         commands.StartCalibration(
@@ -118,7 +127,7 @@ def void(
     from triax.operations.voiding import void_result
 
     by = demand_supervisor(caller).signature(by)
-    with context.remote("analysis") as remote:
+    with context.remote(ANALYSIS) as remote:
         void_result(archive, remote, measurement_id, reason, by)
 
 
@@ -131,10 +140,14 @@ def change_reference(
     archive: OpenArchive,
     by: By = None,
 ) -> None:
-    measurement_id, now_s = stored.result.measurement_id, context.live.now_s()
-    context.publish(
-        reference_from(archive, measurement_id, caller.signature(by), now_s, end=change == "end")
+    reference = reference_from(
+        archive,
+        stored.result.measurement_id,
+        caller.signature(by),
+        context.live.now_s(),
+        end=change == "end",
     )
+    context.publish(reference)
 
 
 @router.post("/alerts/acknowledge")
@@ -146,7 +159,7 @@ def acknowledge(
     by: By = None,
 ) -> None:
     context.ask(
-        Acknowledge(by=caller.signature(by), alert_id=alert_id, comment=comment), of="alerter"
+        Acknowledge(by=caller.signature(by), alert_id=alert_id, comment=comment), of=ALERTER
     )
 
 
@@ -159,7 +172,6 @@ def reset_baseline(
     reason: Annotated[Reason, Body()],
     by: By = None,
 ) -> None:
-    context.ask(
-        ResetBaseline(by=caller.signature(by), product=product, line=line, reason=reason),
-        of="analysis",
-    )
+    command = ResetBaseline(by=caller.signature(by), product=product, line=line, reason=reason)
+    with context.remote(ANALYSIS) as connection:
+        baselines.reset_baseline(connection, command)

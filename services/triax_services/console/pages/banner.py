@@ -1,17 +1,22 @@
-"""The station page's large word. Its rule: a verdict shows only while the sample that earned it is in hand."""
+"""Chooses the large word on a station's page, and what stands beside it.
+
+A verdict shows only while the sample that earned it is in hand.
+"""
 
 from dataclasses import dataclass, replace
 
 from triax.archive.reader import StoredResult
 from triax.messages.batches import BatchSummary
 from triax.messages.measuring import Result, StationChanged
-from triax_services.console.health import Problem
-
-_WORST_FIRST = ("fail", "marginal", "no-limit", "pass")
+from triax.production.health import Problem
+from triax.production.samples import deciding_result, is_failure, is_valid, worst_result
+from triax.rf.judgement import PASSING
 
 
 @dataclass(frozen=True)
 class Banner:
+    """The coloured band across a station's page."""
+
     tone: str
     """A verdict, a disposition, or one of idle, busy, attention and down."""
     word: str
@@ -22,23 +27,8 @@ class Banner:
     margin_db: float | None = None
 
 
-def counting(results: list[StoredResult]) -> list[Result]:
-    return [
-        each.result
-        for each in results
-        if not each.void and each.result.judgement.verdict != "invalid"
-    ]
-
-
-def worst(results: list[Result]) -> Result | None:
-    """A sample is as good as its worst repeat."""
-
-    def rank(result: Result) -> tuple[int, float]:
-        judgement = result.judgement
-        badness = -(judgement.peak_db or 0) if judgement.margin_db is None else judgement.margin_db
-        return _WORST_FIRST.index(judgement.verdict), badness
-
-    return min(results, key=rank, default=None)
+def counted_results(results: list[StoredResult]) -> list[Result]:
+    return [each.result for each in results if not each.void and is_valid(each.result)]
 
 
 def banner(
@@ -48,117 +38,112 @@ def banner(
     summary: BatchSummary | None,
     first_position: str = "",
 ) -> Banner:
-    """`results` are the sample's; `summary` is that of the batch which the last sample completed."""
-    if stop := next((problem for problem in problems if problem.blocks), None):
-        return Banner("down", "WAIT", stop.title, (stop.advice,))
+    """Gives a station's banner.
+
+    `results` are the sample's. `summary` is that of the batch which the last sample completed.
+    """
+    for problem in problems:
+        if problem.blocks:
+            return Banner("down", "WAIT", problem.title, (problem.advice,))
     if view.task == "calibration":
-        word = "MEASURING" if view.phase == "busy" else "CONNECT"
-        return _step(
-            view, word, f"Calibration for {view.product}, step {view.step} of {view.steps}"
-        )
+        caption = f"Calibration for {view.product}, step {view.step} of {view.steps}"
+        return _step(view, "CONNECT", caption)
     if view.task == "check":
-        return _step(view, "MEASURING" if view.phase == "busy" else "MOUNT", "Check standard")
+        return _step(view, "MOUNT", "Check standard")
     if view.phase == "finished":
-        return _finished(view, counting(results))
+        return _finished(view, counted_results(results))
     if view.phase != "busy" and view.calibration_problem:
         return Banner("attention", "CALIBRATE", "No valid calibration", (view.calibration_problem,))
     if view.task == "sample":
-        return _measuring(
-            view, counting(results), under_way=view.position not in ("", first_position)
-        )
+        mid_repeat = view.position not in ("", first_position)
+        return _measuring(view, counted_results(results), mid_repeat)
     if view.check_problem:
-        return Banner(
-            "attention",
-            "CHECK",
-            "The bench has drifted",
-            ("mend it, then measure the check standard",),
-        )
+        advice = "mend it, then measure the check standard"
+        return Banner("attention", "CHECK", "The bench has drifted", (advice,))
     if summary:
-        word = summary.disposition.upper().replace("-", " ")
         return Banner(
             summary.disposition,
-            word,
+            _word(summary.disposition),
             f"Batch {summary.batch}",
             summary.reasons,
-            None,
-            summary.worst_margin_db,
+            margin_db=summary.worst_margin_db,
         )
     return Banner("idle", "SCAN", "Ready for the next sample")
 
 
-def _step(view: StationChanged, word: str, caption: str) -> Banner:
+def _step(view: StationChanged, request: str, caption: str) -> Banner:
+    """Gives the banner of a step that has no verdict. `request` is what the operator is to do."""
     if view.phase == "busy":
-        return Banner("busy", word, caption, ("keep your hands off the leads",))
+        return Banner("busy", "MEASURING", caption, ("keep your hands off the leads",))
     if view.notice_is_problem:
         return Banner("attention", "TRY AGAIN", caption, (view.notice,))
-    return Banner("idle", word, caption)
+    return Banner("idle", request, caption)
 
 
-def _measuring(view: StationChanged, counted: list[Result], under_way: bool) -> Banner:
-    end, _, angle_deg = view.position.partition("-")
-    where = (f": {end} end" if end else "") + (f", wire at {angle_deg}°" if angle_deg else "")
-    caption = f"Sample {view.sample}, repeat {view.step} of {view.steps}{where}"
-    result = view.result
+def _measuring(view: StationChanged, counted: list[Result], mid_repeat: bool) -> Banner:
+    """Gives the banner of a sample that still owes repeats."""
+    last = view.result
     # After a sweep that was not taken, the verdict before it would pass for its own.
-    failed_to_sweep = view.notice_is_problem and not (
-        result and result.judgement.verdict == "invalid"
-    )
-    if view.phase == "busy" or result is None or failed_to_sweep or under_way:
-        return _step(view, "MEASURING" if view.phase == "busy" else "MOUNT", caption)
-    shown = _reseat(result) or _verdict(
-        result, f"Sample {view.sample}, repeat {result.labels.repeat} of {view.steps}"
-    )
-    failures = _failed_before(result, counted)
-    if failures and shown.tone in ("pass", "marginal") and (deciding := worst(counted)):
+    sweep_was_lost = view.notice_is_problem and last is not None and is_valid(last)
+    if view.phase == "busy" or last is None or sweep_was_lost or mid_repeat:
+        caption = f"Sample {view.sample}, repeat {view.step} of {view.steps}"
+        return _step(view, "MOUNT", caption + _position_in_words(view.position))
+    caption = f"Sample {view.sample}, repeat {last.labels.repeat} of {view.steps}"
+    shown = _reseat(last) or _verdict(last, caption)
+    failure = _earlier_failure(last, counted)
+    if failure is None:
+        return shown
+    if shown.tone in PASSING:
         # From across the room, a green repeat would be taken for a good sample.
-        failed = _verdict(
-            deciding, f"Sample {view.sample} has failed, in repeat {deciding.labels.repeat}"
-        )
-        return replace(
-            failed,
-            details=(f"repeat {result.labels.repeat} reads {shown.word}, but one failure decides",),
-        )
-    return replace(shown, details=(*failures, *shown.details))
-
-
-def _failed_before(last: Result, counted: list[Result]) -> list[str]:
-    failed = [
-        each
-        for each in counted
-        if each.judgement.verdict == "fail" and each.measurement_id != last.measurement_id
-    ]
-    return [f"this sample has failed, in repeat {each.labels.repeat}" for each in failed[:1]]
+        caption = f"Sample {view.sample} has failed, in repeat {failure.labels.repeat}"
+        detail = f"repeat {last.labels.repeat} reads {shown.word}, but one failure decides"
+        return replace(_verdict(failure, caption), details=(detail,))
+    detail = f"this sample has failed, in repeat {failure.labels.repeat}"
+    return replace(shown, details=(detail, *shown.details))
 
 
 def _finished(view: StationChanged, counted: list[Result]) -> Banner:
-    deciding = worst(counted)
-    if deciding is None or (len(counted) < view.steps and deciding.judgement.verdict != "fail"):
-        return Banner(
-            "attention",
-            "DONE",
-            f"Sample {view.sample}",
-            ("not all its verdicts can be read just now",),
-        )
-    if (
-        view.result
-        and not _failed_before(view.result, counted)
-        and (advice := _reseat(view.result))
-    ):
-        return advice
-    which = f"the worst of its {len(counted)} repeats" if len(counted) > 1 else "its one repeat"
-    return _verdict(deciding, f"Sample {view.sample}, by {which}")
+    """Gives the banner of a sample that has all its repeats and is still in the tube."""
+    deciding = deciding_result(counted, view.steps)
+    if deciding is None:
+        detail = "not all its verdicts can be read just now"
+        return Banner("attention", "DONE", f"Sample {view.sample}", (detail,))
+    if view.result and not _earlier_failure(view.result, counted):
+        advice = _reseat(view.result)
+        if advice:
+            return advice
+    if len(counted) == 1:
+        return _verdict(deciding, f"Sample {view.sample}, by its one repeat")
+    return _verdict(deciding, f"Sample {view.sample}, by the worst of its {len(counted)} repeats")
+
+
+def _earlier_failure(last: Result, counted: list[Result]) -> Result | None:
+    earlier = (each for each in counted if each.measurement_id != last.measurement_id)
+    return worst_result(filter(is_failure, earlier))
 
 
 def _reseat(result: Result) -> Banner | None:
     judgement = result.judgement
-    # A leaky part lifts the whole trace just as a loose one does, so a failure is never played down as bad seating.
-    if not judgement.reseat or judgement.verdict in ("invalid", "fail"):
+    # A leaky part lifts the whole trace just as a loose one does, so a failure is never played
+    # down as bad seating.
+    if not judgement.reseat or is_failure(result) or not is_valid(result):
         return None
-    caption = f"Repeat {result.labels.repeat} reads {judgement.verdict.upper()}"
+    caption = f"Repeat {result.labels.repeat} reads {_word(judgement.verdict)}"
     return Banner("attention", "SEAT AGAIN", caption, (judgement.reseat,), result)
 
 
 def _verdict(result: Result, caption: str) -> Banner:
     judgement = result.judgement
-    word = judgement.verdict.upper().replace("-", " ")
+    word = _word(judgement.verdict)
     return Banner(judgement.verdict, word, caption, judgement.reasons, result, judgement.margin_db)
+
+
+def _word(verdict_or_disposition: str) -> str:
+    return verdict_or_disposition.upper().replace("-", " ")
+
+
+def _position_in_words(position: str) -> str:
+    end, _, angle_deg = position.partition("-")
+    if angle_deg:
+        return f": {end} end, wire at {angle_deg}°"
+    return f": {end} end" if end else ""

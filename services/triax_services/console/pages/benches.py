@@ -1,130 +1,144 @@
-"""The pages of the benches: all stations, one station, and its calibrations and checks."""
+"""Serves the pages of the benches: all stations, one station, and its calibrations and checks."""
 
-from typing import Any
+from dataclasses import dataclass
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
-from triax.archive.reader import Archive, StoredResult
+from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import ReferenceStored, Result, StationChanged, reference_subject
-from triax.recipes.model import recipe_from_text
+from triax.production.samples import deciding_result, has_all_repeats
+from triax.recipes.model import Recipe
 from triax_services.console.context import LineContext, OpenArchive, StationInPath
-from triax_services.console.health import instrument_status, sweep_progress
 from triax_services.console.live import LiveLine
 from triax_services.console.pages import mounting
-from triax_services.console.pages.banner import banner, counting, worst
+from triax_services.console.pages.banner import Banner, banner, counted_results
 from triax_services.console.pages.rendering import Page
-from triax_services.console.pages.sampling_queue import owed
+from triax_services.console.pages.sampling_queue import queued_samples
 
 router = APIRouter()
 
-_MAX_OF_SAMPLE = 1000
-_HISTORY = 20
+# Every list has an end, so that no page grows slower with the archive.
+_MAX_RESULTS_OF_SAMPLE = 1000
+_RECORDS_SHOWN = 20
 _SAMPLES_SHOWN = 12
+# A record and the station's next state are published together, well within this time.
 _SAME_MOMENT_S = 1.0
+
+
+@dataclass(frozen=True)
+class StationDisplay:
+    """What a station shows of the sample in hand, or of the one just released."""
+
+    view: StationChanged
+    banner: Banner
+    batch: StoredBatch | None
+    recipe: Recipe | None
+    by_repeat: dict[int, Result]
+    released: Result | None
+    """The result that decided the sample which was last taken out."""
+
+
+@dataclass(frozen=True)
+class SampleRow:
+    """One sample in the list of a batch's samples."""
+
+    name: str
+    progress: str
+    """How far it is. This is empty once it is done and out of the tube."""
+    deciding: Result | None
 
 
 def _sample_results(
     batch_id: str, sample: str, live: LiveLine, archive: Archive
 ) -> list[StoredResult]:
-    return live.with_recent(
-        browsing.batch_results(archive, batch_id, _MAX_OF_SAMPLE, sample=sample), batch_id, sample
-    )
+    archived = browsing.batch_results(archive, batch_id, _MAX_RESULTS_OF_SAMPLE, sample=sample)
+    return live.with_recent(archived, batch_id, sample)
 
 
-def _deciding(counted: list[Result], repeats: int) -> Result | None:
-    """One failure decides a sample; any other verdict takes all its repeats."""
-    deciding = worst(counted)
-    return (
-        deciding
-        if deciding and (len(counted) >= repeats or deciding.judgement.verdict == "fail")
-        else None
-    )
-
-
-def _situation(view: StationChanged, live: LiveLine, archive: Archive) -> dict[str, Any]:
-    """Of the sample in hand, or of the one just released."""
-    last = view.result.labels if view.result else view
-    results = _sample_results(last.batch_id, last.sample, live, archive)
-    batch = live.batch(archive, last.batch_id)
-    recipe = recipe_from_text(text) if (text := live.recipe_text(archive, last.batch_id)) else None
+def _display(view: StationChanged, live: LiveLine, archive: Archive) -> StationDisplay:
+    labels = view.result.labels if view.result else view
+    results = _sample_results(labels.batch_id, labels.sample, live, archive)
+    counted = counted_results(results)
+    batch = live.batch(archive, labels.batch_id)
+    recipe = live.recipe(archive, labels.batch_id)
     summary = batch.summary if batch and not view.task else None
-    return {
-        "view": view,
-        "banner": banner(
-            view,
-            live.problems([view.station]),
-            results,
-            summary,
-            recipe.positions[0] if recipe else "",
-        ),
-        "counted": {result.labels.repeat: result for result in counting(results)},
-        "released": None
-        if view.task or not recipe
-        else _deciding(counting(results), recipe.repeats),
-        "batch": batch,
-        "recipe": recipe,
-    }
+    first_position = recipe.positions[0] if recipe else ""
+    return StationDisplay(
+        view=view,
+        banner=banner(view, live.problems([view.station]), results, summary, first_position),
+        batch=batch,
+        recipe=recipe,
+        by_repeat={result.labels.repeat: result for result in counted},
+        released=deciding_result(counted, recipe.repeats) if recipe and not view.task else None,
+    )
 
 
-def _samples(
-    batch_id: str, live: LiveLine, archive: Archive
-) -> list[tuple[str, str, Result | None]]:
-    """The batch's latest samples, each with how far it is and the result that decides it."""
-    if (progress := live.progress(batch_id)) is None:
+def _latest_samples(batch_id: str, live: LiveLine, archive: Archive) -> list[SampleRow]:
+    batch = live.progress(batch_id)
+    if batch is None:
         return []
     rows = []
-    for each in progress.samples[-_SAMPLES_SHOWN:]:
-        counted = counting(_sample_results(batch_id, each.sample, live, archive))
-        repeats = max(each.repeats_done, progress.repeats)
-        state = (
-            f"at {each.station}"
-            if each.station
-            else f"{each.repeats_done} of {progress.repeats} repeats"
-        )
-        done = len(counted) >= repeats and not each.station
-        rows.append((each.sample, "" if done else state, _deciding(counted, repeats)))
+    for sample in batch.samples[-_SAMPLES_SHOWN:]:
+        counted = counted_results(_sample_results(batch_id, sample.sample, live, archive))
+        repeats = max(sample.repeats_done, batch.repeats)
+        progress = ""
+        if sample.station:
+            progress = f"at {sample.station}"
+        elif not has_all_repeats(len(counted), repeats):
+            progress = f"{sample.repeats_done} of {batch.repeats} repeats"
+        rows.append(SampleRow(sample.sample, progress, deciding_result(counted, repeats)))
     return rows
+
+
+def _bench_record(
+    view: StationChanged, archive: Archive
+) -> CalibrationRecorded | CheckRecorded | None:
+    """Gives the calibration or check that the station has just made, or that keeps it stopped.
+
+    An older check that passed could be taken for the verdict of a sample that was just put down.
+    """
+    if view.task == "sample" or view.result:
+        return None
+    records: list[CalibrationRecorded | CheckRecorded] = [
+        *archive.messages(CalibrationRecorded, subject=view.station, last=1),
+        *archive.messages(CheckRecorded, subject=view.station, last=1),
+    ]
+    current = [
+        each for each in records if view.check_problem or view.at_s - each.at_s < _SAME_MOMENT_S
+    ]
+    return max(current, key=lambda record: record.at_s, default=None)
 
 
 @router.get("/")
 def stations(page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
     live = context.live
-    cards = [_situation(live.station(name), live, archive) for name in live.station_names()]
-    return page("stations.html", cards=cards, owed=owed(live.open_batches(), live.now_s()))
+    displays = [_display(live.station(name), live, archive) for name in live.station_names()]
+    owed = queued_samples(live.open_batches(), live.now_s())
+    return page("stations.html", displays=displays, owed=owed)
 
 
 @router.get("/station/{station}")
 def station(
     view: StationInPath, page: Page, context: LineContext, archive: OpenArchive
 ) -> HTMLResponse:
-    live, name = context.live, view.station
+    live = context.live
+    display = _display(view, live, archive)
     batches = [batch for batch in live.open_batches() if batch.line == view.line]
-    events: list[CalibrationRecorded | CheckRecorded] = []
-    if view.task != "sample" and view.result is None:
-        events += archive.messages(CalibrationRecorded, subject=name, last=1)
-        events += archive.messages(CheckRecorded, subject=name, last=1)
-    # A passed check beside a sample that was just put down could be taken for the sample's verdict.
-    events = [
-        event for event in events if view.check_problem or view.at_s - event.at_s < _SAME_MOMENT_S
-    ]
-    situation, status = _situation(view, live, archive), instrument_status(live.roster, name)
-    listed = situation["batch"] or max(batches, key=lambda batch: batch.at_s, default=None)
+    listed = display.batch or max(batches, key=lambda batch: batch.at_s, default=None)
     return page(
         "station.html",
-        **situation,
+        **vars(display),
         listed=listed,
-        samples=_samples(listed.batch_id, live, archive) if listed and not view.task else [],
+        samples=_latest_samples(listed.batch_id, live, archive) if listed and not view.task else [],
         open_batches=batches,
-        owed=owed(batches, live.now_s()),
-        bench_event=max(events, key=lambda event: event.at_s, default=None),
-        sweeping=sweep_progress(live.roster, name) if view.phase == "busy" else None,
-        methods=str(status.get("calibration_methods") or "").split(","),
-        simulated="SIMULATED" in str(status.get("analyser")),
+        owed=queued_samples(batches, live.now_s()),
+        bench_record=_bench_record(view, archive),
+        instrument=live.instrument_status(view.station),
         recipes=context.recipe_names(),
-        mounting=mounting.steps(situation["recipe"]) if situation["recipe"] else (),
+        mounting=mounting.steps(display.recipe) if display.recipe else (),
     )
 
 
@@ -133,25 +147,25 @@ def history(
     view: StationInPath, page: Page, context: LineContext, archive: OpenArchive
 ) -> HTMLResponse:
     name = view.station
-    products = dict.fromkeys(each.product for each in browsing.products(archive))
-    subjects = (reference_subject(name, product) for product in products)
-    references = (
-        each
-        for subject in subjects
-        for each in archive.messages(ReferenceStored, subject=subject, last=1)
-    )
+    references: list[ReferenceStored] = []
+    for product in dict.fromkeys(each.product for each in browsing.products(archive)):
+        subject = reference_subject(name, product)
+        references += archive.messages(ReferenceStored, subject=subject, last=1)
+    calibrations = archive.messages(CalibrationRecorded, subject=name, last=_RECORDS_SHOWN)
+    checks = archive.messages(CheckRecorded, subject=name, last=_RECORDS_SHOWN)
     return page(
         "history.html",
         view=view,
-        analyser=instrument_status(context.live.roster, name).get("analyser"),
-        calibrations=list(archive.messages(CalibrationRecorded, subject=name, last=_HISTORY))[::-1],
-        checks=list(archive.messages(CheckRecorded, subject=name, last=_HISTORY))[::-1],
+        analyser=context.live.instrument_status(name).analyser,
+        calibrations=list(calibrations)[::-1],
+        checks=list(checks)[::-1],
         references=[reference for reference in references if reference.sweep],
     )
 
 
 @router.get("/calibrations/{calibration_id}")
 def calibration(calibration_id: str, page: Page, archive: OpenArchive) -> HTMLResponse:
-    if (found := archive.message(CalibrationRecorded, calibration_id)) is None:
+    found = archive.message(CalibrationRecorded, calibration_id)
+    if found is None:
         raise HTTPException(404, "there is no calibration with this id")
     return page("calibration.html", calibration=found)

@@ -1,7 +1,7 @@
-"""Reports and exports.
+"""Makes a batch's report or export for download.
 
-Each is made by a short-lived process, this module run as a program: the console then never holds matplotlib in its
-memory, and a long report does not slow the stations' pages.
+Each file is made by a short-lived process, which is this module run as a program. The console then
+never holds matplotlib in its memory, and a long report does not slow the stations' pages.
 """
 
 import json
@@ -13,42 +13,39 @@ from typing import Literal
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 
-Kind = Literal["pdf", "csv", "xlsx", "touchstone"]
+FileFormat = Literal["pdf", "csv", "xlsx", "touchstone"]
 
 TIMEOUT_S = 600
 _EXIT_REFUSED = 2
 
 
-def make_file(archive_path: Path, batch_id: str, kind: Kind, site: str) -> bytes:
-    order = json.dumps([str(archive_path), batch_id, kind, site]).encode()
+def make_file(archive_path: Path, batch_id: str, file_format: FileFormat, site: str) -> bytes:
+    """Gives the file's content, which a child process makes."""
+    request = json.dumps([str(archive_path), batch_id, file_format, site]).encode()
+    command = [sys.executable, "-P", "-m", __name__]
     try:
-        done = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            input=order,
-            capture_output=True,
-            timeout=TIMEOUT_S,
-        )
+        child = subprocess.run(command, input=request, capture_output=True, timeout=TIMEOUT_S)
     except subprocess.TimeoutExpired:
         raise TriaxError(
             "this batch takes too long for a download; use `triax report` on the line server"
         ) from None
-    if done.returncode == _EXIT_REFUSED:
-        raise TriaxError(json.loads(done.stdout))
-    if done.returncode:
-        raise RuntimeError(done.stderr.decode(errors="replace"))
-    return done.stdout
+    if child.returncode == _EXIT_REFUSED:
+        raise TriaxError(json.loads(child.stdout))
+    if child.returncode:
+        raise RuntimeError(child.stderr.decode(errors="replace"))
+    return child.stdout
 
 
-def _content(archive_path: str, batch_id: str, kind: Kind, site: str) -> bytes:
+def _content(archive_path: str, batch_id: str, file_format: FileFormat, site: str) -> bytes:
     with Archive(Path(archive_path)) as archive:
         batch = archive.find_batch(batch_id)
-        if kind == "pdf":
+        if file_format == "pdf":
             from triax_services.reports.batch_report import batch_pdf
 
             return batch_pdf(archive, batch, site)
         from triax_services.reports.exports import export_batch
 
-        return export_batch(archive, batch, kind)
+        return export_batch(archive, batch, file_format)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How a sample is mounted, for each method."""
+"""Gives the steps by which an operator mounts a sample, for each method."""
 
 from triax.recipes.model import Recipe
 from triax.rf.setup import Balanced, Setup
@@ -44,16 +44,14 @@ _STEPS: dict[str, tuple[str, ...]] = {
 
 
 def steps(setup: Setup) -> tuple[str, ...]:
+    """Gives the mounting steps in order. The last names the ports of this set-up."""
     if setup.balanced and setup.measures_unbalance:
         return (_STRAP, "Lay the pair out straight, clear of metal.", _pair_ports(setup.balanced))
     if not setup.in_tube:
         return _STEPS[setup.method]
-    ports = (
-        _pair_ports(setup.balanced)
-        if setup.balanced
-        else "Plug port 1 into the cable and port 2 into the head."
-    )
-    return (*_STEPS[setup.method], ports)
+    if setup.balanced:
+        return (*_STEPS[setup.method], _pair_ports(setup.balanced))
+    return (*_STEPS[setup.method], "Plug port 1 into the cable and port 2 into the head.")
 
 
 def _pair_ports(pair: Balanced) -> str:
@@ -63,15 +61,13 @@ def _pair_ports(pair: Balanced) -> str:
     text = "Plug ports {} and {} into the pair".format(*pair.pair_ports)
     if pair.far_pair_ports:
         text += ", ports {} and {} into its far end".format(*pair.far_pair_ports)
-    return (
-        f"{text}, and port {pair.receiver_port} into the head."
-        if pair.measure == "coupling"
-        else f"{text}."
-    )
+    if pair.measure == "coupling":
+        text += f", and port {pair.receiver_port} into the head"
+    return f"{text}."
 
 
 def checks_tension(recipe: Recipe | None) -> bool:
-    """Whether its sweeps can be shown in the time domain."""
-    return bool(
-        recipe and recipe.in_tube and recipe.sweep.spacing == "linear" and not recipe.balanced
-    )
+    """Says whether a recipe's sweeps can be shown in the time domain."""
+    if recipe is None or recipe.balanced:
+        return False
+    return recipe.in_tube and recipe.sweep.spacing == "linear"

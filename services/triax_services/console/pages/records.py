@@ -1,5 +1,6 @@
-"""The pages of the records: batches, one batch with its downloads, and one result with all that it rests on."""
+"""Serves the pages of the records: the batches, one batch, one result, and their downloads."""
 
+import re
 import unicodedata
 from typing import Annotated
 from urllib.parse import quote
@@ -12,16 +13,16 @@ from triax.archive import browsing
 from triax.base.errors import TriaxError
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages.measuring import ReferenceStored, Result, reference_subject
-from triax.recipes.model import recipe_from_text
 from triax_services.console.context import BatchInPath, LineContext, OpenArchive, ResultInPath
 from triax_services.console.pages import downloads
 from triax_services.console.pages.rendering import Page
-from triax_services.console.pages.sampling_queue import owed
+from triax_services.console.pages.sampling_queue import queued_samples
 
 router = APIRouter()
 
 BATCHES_A_PAGE = 50
 RESULTS_A_PAGE = 200
+_REVISIONS_SHOWN = 100
 _FILE_TYPES = {
     "pdf": ("pdf", "application/pdf"),
     "csv": ("csv", "text/csv"),
@@ -40,10 +41,11 @@ def batches(
     line: str | None = None,
     before: str | None = None,
 ) -> HTMLResponse:
-    of = (product, line or context.settings.line) if product else None
-    if name := unicodedata.normalize("NFC", name).strip():
+    name = unicodedata.normalize("NFC", name).strip()
+    if name:
         found = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
     else:
+        of = (product, line or context.settings.line) if product else None
         found = browsing.latest_batches(archive, BATCHES_A_PAGE + 1, of=of, before_id=before)
     return page(
         "batches.html",
@@ -72,10 +74,8 @@ def batch(
         batch=batch,
         summary=batch.summary,
         progress=progress,
-        owed=owed([progress] if progress else [], live.now_s()),
-        recipe=recipe_from_text(text)
-        if (text := live.recipe_text(archive, batch.batch_id))
-        else None,
+        owed=queued_samples([progress] if progress else [], live.now_s()),
+        recipe=live.recipe(archive, batch.batch_id),
         results=results[:RESULTS_A_PAGE],
         more=len(results) > RESULTS_A_PAGE,
         after=after,
@@ -84,7 +84,7 @@ def batch(
 
 @router.get("/batches/{batch_id}/download/{kind}")
 async def download_batch(
-    batch: BatchInPath, kind: downloads.Kind, context: LineContext
+    batch: BatchInPath, kind: downloads.FileFormat, context: LineContext
 ) -> Response:
     settings = context.settings
     async with context.download_slots:
@@ -98,7 +98,8 @@ async def download_batch(
 def result(
     stored: ResultInPath, page: Page, context: LineContext, archive: OpenArchive
 ) -> HTMLResponse:
-    labels, measurement_id = stored.result.labels, stored.result.measurement_id
+    labels = stored.result.labels
+    measurement_id = stored.result.measurement_id
     try:
         measurement = archive.measurement(stored.result)
     except TriaxError:
@@ -111,7 +112,7 @@ def result(
         void=stored.void,
         measurement=measurement,
         recipe=measurement.recipe if measurement else None,
-        revisions=list(archive.messages(Result, subject=measurement_id, last=100)),
+        revisions=list(archive.messages(Result, subject=measurement_id, last=_REVISIONS_SHOWN)),
         is_reference=reference is not None and reference.measurement_id == measurement_id,
         is_open=context.live.is_open(labels.batch_id),
     )
@@ -124,28 +125,17 @@ def download_sweep(
     sweeps = archive.measurement(stored.result).sweeps
     if number > len(sweeps):
         raise HTTPException(404, "the result has no such sweep")
-    taken, labels = sweeps[number - 1], stored.result.labels
-    stem = " ".join(
-        part
-        for part in (labels.batch, labels.sample, str(labels.repeat), taken.slot.position)
-        if part
-    )
-    ports = port_count(taken.sweep)
-    return _attachment(
-        touchstone_text(taken.sweep, [f"sweep {taken.id}"]).encode(),
-        stem,
-        f"s{ports}p",
-        "text/plain",
-    )
+    taken = sweeps[number - 1]
+    labels = stored.result.labels
+    stem = f"{labels.batch} {labels.sample} {labels.repeat} {taken.slot.position}".rstrip()
+    text = touchstone_text(taken.sweep, [f"sweep {taken.id}"])
+    return _attachment(text.encode(), stem, f"s{port_count(taken.sweep)}p", "text/plain")
 
 
 def _attachment(content: bytes, stem: str, suffix: str, media_type: str) -> Response:
     from triax_services.reports.exports import safe_file_name
 
     name = f"{safe_file_name(stem)}.{suffix}"
-    plain = "".join(
-        letter if letter.isascii() and (letter.isalnum() or letter in "-.") else "_"
-        for letter in name
-    )
-    disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
+    ascii_name = re.sub(r"[^A-Za-z0-9.-]", "_", name)
+    disposition = f"attachment; filename=\"{ascii_name}\"; filename*=UTF-8''{quote(name, safe='')}"
     return Response(content, media_type=media_type, headers={"content-disposition": disposition})

@@ -1,35 +1,30 @@
-"""The samples that the open batches still owe."""
+"""Groups the samples that the open batches still owe into the rows of a page."""
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from itertools import groupby
 
 from triax.messages.batches import BatchChanged, DueSample
-
-Urgency = Literal["overdue", "due"]
+from triax.production.sampling import Urgency as Urgency
+from triax.production.sampling import urgency as urgency
 
 
 @dataclass(frozen=True)
 class QueuedSample:
+    """The oldest of a batch's samples that are equally urgent, and how many those are."""
+
     batch: BatchChanged
     sample: DueSample
     urgency: Urgency
     count: int
-    """How many of the batch's samples are this urgent; `sample` is the oldest of them."""
 
 
-def urgency(sample: DueSample, now_s: float) -> Urgency:
-    return "overdue" if now_s >= sample.overdue_at_s else "due"
-
-
-def owed(batches: list[BatchChanged], now_s: float) -> list[QueuedSample]:
-    """The most pressing first."""
+def queued_samples(batches: list[BatchChanged], now_s: float) -> list[QueuedSample]:
+    """Gives the rows, the most pressing first."""
     rows = []
     for batch in batches:
-        groups: dict[Urgency, list[DueSample]] = {}
-        for sample in batch.due:
-            groups.setdefault(urgency(sample, now_s), []).append(sample)
-        rows += [
-            QueuedSample(batch, samples[0], level, len(samples))
-            for level, samples in groups.items()
-        ]
+        oldest_first = sorted(batch.due, key=lambda sample: sample.overdue_at_s)
+        for level, group in groupby(oldest_first, partial(urgency, now_s=now_s)):
+            samples = list(group)
+            rows.append(QueuedSample(batch, samples[0], level, len(samples)))
     return sorted(rows, key=lambda row: row.sample.overdue_at_s)

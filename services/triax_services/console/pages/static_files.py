@@ -1,4 +1,4 @@
-"""Our scripts and styles, and plotly's script out of its installed package."""
+"""Serves our scripts and styles, and plotly's script out of its installed package."""
 
 import re
 from functools import cache
@@ -19,9 +19,11 @@ _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg
 @cache
 def _files() -> dict[str, Path]:
     # Found without importing plotly, whose Python we do not use.
-    if (plotly := find_spec("plotly")) is None or plotly.origin is None:
+    plotly = find_spec("plotly")
+    if plotly is None or plotly.origin is None:
         raise TriaxError(
-            "the console draws its plots with the package plotly, which is missing: install Triax again"
+            "the console draws its plots with the package plotly, which is missing: "
+            "install Triax again"
         )
     script = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
     ours = (Path(__file__).parent / "static").iterdir()
@@ -30,23 +32,24 @@ def _files() -> dict[str, Path]:
 
 @cache
 def map_style_id() -> str:
-    """plotly adds a style sheet for maps, which our content policy refuses, unless an element has this id already."""
-    found = re.search(
-        rb'getElementById\("([0-9a-f]{64})"\)', _files()["plotly.min.js"].read_bytes()
-    )
+    """Gives the id of the style sheet that plotly adds for maps.
+
+    Our content policy refuses that sheet, and plotly leaves it out if an element has its id.
+    """
+    script = _files()["plotly.min.js"].read_bytes()
+    found = re.search(rb'getElementById\("([0-9a-f]{64})"\)', script)
     return found[1].decode() if found else "map-style"
 
 
 @router.get("/static/{name}")
 def static(name: str, request: Request) -> Response:
-    if (path := _files().get(name)) is None:
+    path = _files().get(name)
+    if path is None:
         raise HTTPException(404)
     headers = {"cache-control": "no-cache"}
     file = FileResponse(
         path, headers=headers, media_type=_MEDIA_TYPES[path.suffix], stat_result=path.stat()
     )
-    return (
-        Response(None, 304, headers)
-        if request.headers.get("if-none-match") == file.headers["etag"]
-        else file
-    )
+    if request.headers.get("if-none-match") == file.headers["etag"]:
+        return Response(None, 304, headers)
+    return file

@@ -1,4 +1,4 @@
-"""The supervisor's pages: the overview, a product's control charts, and the alerts."""
+"""Serves the supervisor's pages: the overview, a product's control charts, and the alerts."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -13,19 +13,27 @@ from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed, chart_
 from triax.stats.capability import Capability, capability
 from triax_services.console.context import LineContext, OpenArchive
 from triax_services.console.pages.rendering import Page
-from triax_services.console.pages.sampling_queue import owed
+from triax_services.console.pages.sampling_queue import queued_samples
 
 router = APIRouter()
 
-CAPABILITY_BATCHES = 25
 CHARTED_BATCHES = 100
-_PRODUCTS = 12
-_RECENT_BATCHES = 10
-_ALERTS = 200
+BatchCount = Annotated[int, Query(ge=10, le=1000)]
+
+# The usual least number of subgroups for a capability study.
+_CAPABILITY_BATCHES = 25
+# Every list has an end, so that no page grows slower with the archive.
+_PRODUCTS_SHOWN = 12
+_BATCHES_SHOWN = 10
+_RESETS_SHOWN = 10
+_ALERTS_SHOWN = 200
+_ALERTS_IN_OVERVIEW = 50
 
 
 @dataclass(frozen=True)
 class ProductState:
+    """Where one product stands on one line: its latest drift assessment and its capability."""
+
     product: str
     line: str
     latest: DriftAssessed | None
@@ -38,7 +46,7 @@ class ProductState:
 
     @property
     def was_just_reset(self) -> bool:
-        """The last assessment then speaks of a baseline that is gone."""
+        """Says whether the last assessment speaks of a baseline that is gone."""
         return bool(self.reset and self.latest and self.reset.at_s > self.latest.at_s)
 
     @property
@@ -47,44 +55,45 @@ class ProductState:
 
     @property
     def leading_band(self) -> int:
-        """The place of the band that most deserves a look."""
+        """Gives the place of the band that most deserves a look."""
         ranks = [(not band.alarm, band.margin_db) for band in self.bands]
         return ranks.index(min(ranks))
 
 
-def _state(archive: Archive, product: str, line: str) -> ProductState:
+def _product_state(archive: Archive, product: str, line: str) -> ProductState:
     subject = chart_subject(product, line)
     return ProductState(
         product,
         line,
         next(archive.messages(DriftAssessed, subject=subject, last=1), None),
         next(archive.messages(BaselineReset, subject=subject, last=1), None),
-        capability(browsing.sample_margins(archive, product, line, CAPABILITY_BATCHES)),
+        capability(browsing.sample_margins(archive, product, line, _CAPABILITY_BATCHES)),
     )
 
 
-def _alerts(archive: Archive, state: str, limit: int) -> list[AlertChanged]:
+def _newest_alerts(archive: Archive, state: str, limit: int) -> list[AlertChanged]:
     return list(archive.alerts(state=state, last=limit))[::-1]
 
 
 @router.get("/supervisor")
 def overview(page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
     known = browsing.products(archive)
-    products = [_state(archive, each.product, each.line) for each in known[:_PRODUCTS]]
+    products = [
+        _product_state(archive, each.product, each.line) for each in known[:_PRODUCTS_SHOWN]
+    ]
     products.sort(key=lambda state: not state.drifting)
-    recent = browsing.latest_batches(archive, CAPABILITY_BATCHES)
+    open_alerts = _newest_alerts(archive, "open", _ALERTS_IN_OVERVIEW)
+    recent = browsing.latest_batches(archive, _CAPABILITY_BATCHES)
     return page(
         "supervisor.html",
         products=products,
-        other_products=known[_PRODUCTS:],
+        other_products=known[_PRODUCTS_SHOWN:],
         featured=next((state for state in products if state.bands), None),
-        alerts=sorted(
-            _alerts(archive, "open", _ALERTS // 4), key=lambda alert: alert.severity != "critical"
-        ),
-        batches=recent[:_RECENT_BATCHES],
+        alerts=sorted(open_alerts, key=lambda alert: alert.severity != "critical"),
+        batches=recent[:_BATCHES_SHOWN],
         dispositions=[batch.summary.disposition for batch in recent if batch.summary],
-        owed=owed(context.live.open_batches(), context.live.now_s()),
-        capability_batches=CAPABILITY_BATCHES,
+        owed=queued_samples(context.live.open_batches(), context.live.now_s()),
+        capability_batches=_CAPABILITY_BATCHES,
     )
 
 
@@ -95,27 +104,22 @@ def drift(
     context: LineContext,
     archive: OpenArchive,
     line: str = "",
-    batches: Annotated[int, Query(ge=10, le=1000)] = CHARTED_BATCHES,
+    batches: BatchCount = CHARTED_BATCHES,
 ) -> HTMLResponse:
     line = line or context.settings.line
+    subject = chart_subject(product, line)
     return page(
         "drift.html",
-        state=_state(archive, product, line),
+        state=_product_state(archive, product, line),
         shown=batches,
-        resets=list(archive.messages(BaselineReset, subject=chart_subject(product, line), last=10))[
-            ::-1
-        ],
-        batches=browsing.latest_batches(archive, _RECENT_BATCHES, of=(product, line)),
-        capability_batches=CAPABILITY_BATCHES,
+        resets=list(archive.messages(BaselineReset, subject=subject, last=_RESETS_SHOWN))[::-1],
+        batches=browsing.latest_batches(archive, _BATCHES_SHOWN, of=(product, line)),
+        capability_batches=_CAPABILITY_BATCHES,
     )
 
 
 @router.get("/alerts")
 def alerts(page: Page, archive: OpenArchive) -> HTMLResponse:
-    return page(
-        "alerts.html",
-        groups={
-            state: _alerts(archive, state, _ALERTS) for state in ("open", "acknowledged", "cleared")
-        },
-        limit=_ALERTS,
-    )
+    states = ("open", "acknowledged", "cleared")
+    groups = {state: _newest_alerts(archive, state, _ALERTS_SHOWN) for state in states}
+    return page("alerts.html", groups=groups, limit=_ALERTS_SHOWN)

@@ -3,23 +3,26 @@
 
 import { toast } from "./forms.js";
 
+// A scanner types faster than this, and a person does not.
 const BURST_MS = 100;
+// A key that comes sooner after a character may be the end of a slow scan.
 const QUIET_BEFORE_MS = 300;
+// Nobody reads a new prompt in less.
 const PROMPT_SEEN_MS = 400;
 const MODIFIERS = ["Shift", "Control", "Alt", "AltGraph", "Meta", "CapsLock"];
 const SHORTCUTS = ["Space", "F2", "F4", "F8", "F9", "Escape"];
 const { body } = document;
 
 let last = { name: "", atMs: -Infinity, inField: false };
-let waiting;
+let pressTimer;
 let prompt;
 let armedAtMs;
 let armTimer;
 
-const desk = () => document.getElementById("desk");
+const controls = () => document.getElementById("controls");
 
 function showArmed() {
-  desk().toggleAttribute("data-armed", armTimer === null);
+  controls().toggleAttribute("data-armed", armTimer === null);
 }
 
 function disarm() {
@@ -33,7 +36,7 @@ function disarm() {
 }
 
 function noticePrompt() {
-  const now = `${desk().dataset.revision} ${desk().dataset.mode}`;
+  const now = `${controls().dataset.revision} ${controls().dataset.mode}`;
   if (now === prompt) showArmed();
   else disarm();
   prompt = now;
@@ -42,9 +45,9 @@ function noticePrompt() {
 function pressSoon(name, atMs) {
   if (atMs < armedAtMs || body.matches(".sending, .offline")) return;
   const seen = prompt;
-  clearTimeout(waiting);
-  waiting = setTimeout(() => {
-    if (seen === prompt) desk().querySelector(`[data-key="${name}"]`)?.click();
+  clearTimeout(pressTimer);
+  pressTimer = setTimeout(() => {
+    if (seen === prompt) controls().querySelector(`[data-key="${name}"]`)?.click();
   }, BURST_MS);
 }
 
@@ -57,16 +60,20 @@ function onKey(event) {
   // A scan that began before the field was there would leave only its tail in it.
   const isTail = inField && gapMs < BURST_MS && !before.inField && !SHORTCUTS.includes(before.name);
   last = { name, atMs: event.timeStamp, inField: inField && !isTail };
-  if (name !== before.name) clearTimeout(waiting);
+  if (name !== before.name) clearTimeout(pressTimer);
 
   if (event.repeat && (name === "Enter" || (SHORTCUTS.includes(name) && !inField))) return event.preventDefault();
   if (document.querySelector("dialog[open]") || event.ctrlKey || event.altKey || event.metaKey) return;
   if (SHORTCUTS.includes(name) && !(inField && name === "Space")) {
     event.preventDefault();
-    if (gapMs >= QUIET_BEFORE_MS || before.name === "Enter" || SHORTCUTS.includes(before.name) && gapMs >= BURST_MS) {
-      pressSoon(name, event.timeStamp);
-    }
-  } else if (isTail || (!inField && (name.length === 1 || (name === "Enter" && gapMs < QUIET_BEFORE_MS)))) {
+    const followsShortcut = SHORTCUTS.includes(before.name) && gapMs >= BURST_MS;
+    const comesAlone = gapMs >= QUIET_BEFORE_MS || before.name === "Enter" || followsShortcut;
+    if (comesAlone) pressSoon(name, event.timeStamp);
+    return;
+  }
+  const endsScan = name === "Enter" && gapMs < QUIET_BEFORE_MS;
+  const isStray = !inField && (name.length === 1 || endsScan);
+  if (isTail || isStray) {
     event.preventDefault();
     event.stopPropagation();
     if (name === "Enter") toast("That scan was ignored: the station was not asking for one.");

@@ -1,15 +1,15 @@
 // Keeps a page current. When the line changes, the page is fetched again and each [data-live] part that differs is
 // replaced, so the server alone decides what is shown and a reload looks the same.
 
-const PATIENCE_MS = 5000;
-const SECOND_TRY_MS = 3000;
+const TIMEOUT_MS = 5000;
+const SECOND_TIMEOUT_MS = 3000;
 const RETRY_MS = 500;
 const { body } = document;
 const served = new Map(parts(document).map((part) => [part.id, part.outerHTML]));
 let mark = body.dataset.mark;
 let clockOffsetMs = body.dataset.now * 1000 - Date.now();
-let asked = 0;
-let drawn = 0;
+let lastRequested = 0;
+let lastDrawn = 0;
 
 export const serverNowS = () => (Date.now() + clockOffsetMs) / 1000;
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
@@ -18,21 +18,21 @@ function parts(page) {
   return [...page.querySelectorAll("[data-live]")];
 }
 
-async function getOnce(address, patienceMs) {
-  const answer = await fetch(address, { signal: AbortSignal.timeout(patienceMs) });
+async function getOnce(address, timeoutMs) {
+  const answer = await fetch(address, { signal: AbortSignal.timeout(timeoutMs) });
   if (answer.status === 401) location.reload();
   if (!answer.ok) throw new Error(`status ${answer.status}`);
   return answer.text();
 }
 
 // A slow PC that is busy with a plot lets a request time out. Only a second loss is an outage.
-const get = (address) => getOnce(address, PATIENCE_MS).catch(() => getOnce(address, SECOND_TRY_MS));
+const get = (address) => getOnce(address, TIMEOUT_MS).catch(() => getOnce(address, SECOND_TIMEOUT_MS));
 
 export async function redraw() {
-  const turn = ++asked;
+  const turn = ++lastRequested;
   const page = new DOMParser().parseFromString(await get(location.href), "text/html");
-  if (turn < drawn) return;
-  drawn = turn;
+  if (turn < lastDrawn) return;
+  lastDrawn = turn;
   mark = page.body.dataset.mark;
   for (const fresh of parts(page)) {
     const old = document.getElementById(fresh.id);
@@ -55,9 +55,9 @@ async function follow() {
       }
       const seen = body.classList.contains("offline") ? "" : mark;
       const query = new URLSearchParams({ seen, station: body.dataset.station });
-      const news = JSON.parse(await get(`/changes?${query}`));
-      clockOffsetMs = news.now_s * 1000 - Date.now();
-      if (news.mark !== mark || !seen) {
+      const change = JSON.parse(await get(`/changes?${query}`));
+      clockOffsetMs = change.now_s * 1000 - Date.now();
+      if (change.mark !== mark || !seen) {
         await redraw();
         await pause(Number(body.dataset.pauseMs ?? 0));
       }

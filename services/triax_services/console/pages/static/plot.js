@@ -1,6 +1,6 @@
 // Draws each [data-chart] from the address that it names.
 
-import { INK, LOOKS, SOFT, ZONES } from "./plot-looks.js";
+import { TEXT_COLOUR, STYLES, MUTED_COLOUR, ZONES } from "./plot-styles.js";
 
 const drawn = new Set();
 const resizing = new ResizeObserver((changes) => {
@@ -26,14 +26,14 @@ function trace({ name, role, x, y, notes, links }) {
   const hover = notes
     ? { hovertext: notes.map(asText), hoverinfo: "text" }
     : { hoverinfo: ["trace", "other", "worst"].includes(role) ? "x+y" : "skip" };
-  return { type: "scatter", name, x, y, customdata: links, ...hover, ...structuredClone(LOOKS[role]) };
+  return { type: "scatter", name, x, y, customdata: links, ...hover, ...structuredClone(STYLES[role]) };
 }
 
 function shape({ name, start, stop }, place, all) {
   const common = { name: name[0].toUpperCase() + name.slice(1), yref: "paper", y0: 0, y1: 1, x0: start, x1: stop, layer: "below" };
   if (start === stop) {
     const label = { text: name, textposition: "end", textangle: 0, xanchor: "right", yanchor: "top", padding: 4 };
-    return { ...common, type: "line", line: { color: SOFT, width: 1, dash: "dot" }, label };
+    return { ...common, type: "line", line: { color: MUTED_COLOUR, width: 1, dash: "dot" }, label };
   }
   const first = all.findIndex((span) => span.name === name);
   return { ...common, type: "rect", fillcolor: ZONES[name] ?? ZONES.other, line: { width: 0 }, showlegend: first === place };
@@ -56,12 +56,12 @@ function layout(chart, rem) {
   };
   return {
     margin: { l: 3.8 * rem, r: rem, t: rem, b: 2 * rem },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 0.85 * rem, color: SOFT },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 0.85 * rem, color: MUTED_COLOUR },
     xaxis: { ...axis(chart.x_title, chart.log_x, "x"), ...ticks },
     yaxis: { ...axis(chart.y_title, chart.log_y, "y"), ...(chart.y_range && { range: chart.y_range }) },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "normal" },
     hovermode: "closest",
-    hoverlabel: { bgcolor: INK, bordercolor: INK, font: { color: "#fff" } },
+    hoverlabel: { bgcolor: TEXT_COLOUR, bordercolor: TEXT_COLOUR, font: { color: "#fff" } },
     shapes: chart.spans.map(shape),
   };
 }

@@ -3,17 +3,17 @@
 import { toast } from "./forms.js";
 
 const form = document.getElementById("scan");
-const badge = document.getElementById("name").elements.name;
+const nameField = document.getElementById("name").elements.name;
 const { batch, sample, recipe } = form.elements;
 const KEY = `scan/${document.body.dataset.station}`;
 
-const desk = () => document.getElementById("desk").dataset;
-const isOpen = (name) => JSON.parse(desk().openBatches).includes(name.trim());
+const controls = () => document.getElementById("controls").dataset;
+const isOpen = (name) => JSON.parse(controls().openBatches).includes(name.trim());
 
 // `started` marks a batch that was used, not just scanned: once it closes, it leaves the field.
-const draft = JSON.parse(sessionStorage.getItem(KEY)) ?? { batch: desk().lastBatch, started: true };
+const draft = JSON.parse(sessionStorage.getItem(KEY)) ?? { batch: controls().lastBatch, started: true };
 let { started } = draft;
-let doubted = "";
+let takenForBatch = "";
 batch.value = draft.batch;
 sample.value = draft.sample ?? "";
 if ([...recipe.options].some((option) => option.value === draft.recipe)) recipe.value = draft.recipe;
@@ -29,16 +29,19 @@ function enter(field) {
 
 function takeFocus() {
   if (document.querySelector("dialog[open]") || form.contains(document.activeElement)) return;
-  if (desk().mode === "name" && document.activeElement !== badge) enter(badge);
-  if (desk().mode === "idle") enter(batch.value ? sample : batch);
+  if (controls().mode === "name" && document.activeElement !== nameField) enter(nameField);
+  if (controls().mode === "idle") enter(batch.value ? sample : batch);
 }
 
-function follow() {
-  if (desk().mode !== "idle" && form.contains(document.activeElement)) document.activeElement.blur();
-  if (desk().sampleBatch) {
-    [batch.value, sample.value, started] = [desk().sampleBatch, "", true];
+function showStation() {
+  if (controls().mode !== "idle" && form.contains(document.activeElement)) document.activeElement.blur();
+  if (controls().sampleBatch) {
+    batch.value = controls().sampleBatch;
+    sample.value = "";
+    started = true;
   } else if (started && !isOpen(batch.value)) {
-    [batch.value, started] = ["", false];
+    batch.value = "";
+    started = false;
     if (document.activeElement === sample && !sample.value) enter(batch);
   }
   save();
@@ -58,9 +61,11 @@ form.addEventListener("keydown", (event) => {
     if (batch.value.trim()) enter(sample);
   } else if (target === sample && !name) {
     event.preventDefault();
-  } else if (target === sample && name !== doubted && (name === batch.value.trim() || isOpen(name))) {
+  } else if (target === sample && name !== takenForBatch && (name === batch.value.trim() || isOpen(name))) {
     event.preventDefault();
-    [batch.value, sample.value, doubted] = [name, "", name];
+    batch.value = name;
+    sample.value = "";
+    takenForBatch = name;
     save();
     toast(`${name} is a batch. Now scan the sample; if it has the same name, scan that again.`);
   }
@@ -69,14 +74,14 @@ form.addEventListener("input", ({ target }) => {
   if (target === batch) started = false;
   save();
 });
-form.addEventListener("sent", () => (doubted = ""));
+form.addEventListener("sent", () => (takenForBatch = ""));
 // The refusal may be about either name, and the next scan must replace what is there, not add to it.
 form.addEventListener("refused", () => {
   sample.value = "";
   enter(isOpen(batch.value) ? sample : batch);
 });
 recipe.addEventListener("change", save);
-document.addEventListener("redrawn", follow);
+document.addEventListener("redrawn", showStation);
 document.addEventListener("close", takeFocus, { capture: true });
 document.addEventListener("click", takeFocus);
-follow();
+showStation();

@@ -2,20 +2,20 @@
 
 const line = (color, width, dash = "solid") => ({ mode: "lines", line: { color, width, dash } });
 
-export const INK = "#15202e";
-export const SOFT = "#566476";
+export const TEXT_COLOUR = "#15202e";
+export const MUTED_COLOUR = "#566476";
 export const ZONES = {
   "grey zone": "rgba(86, 100, 118, 0.14)",
   "electrically short": "rgba(13, 122, 62, 0.14)",
   other: "rgba(255, 176, 32, 0.2)",
 };
-export const LOOKS = {
+export const STYLES = {
   trace: line("#5b8fd9", 1.1),
   other: line("#c9770a", 1.4, "dot"),
   envelope: line("#0f3f8f", 2.2),
   reference: line("#b56a00", 2, "dash"),
   limit: line("#c4161c", 2.6),
-  worst: { mode: "markers", cliponaxis: false, marker: { symbol: "circle-open", size: 14, color: INK, line: { width: 2.5 } } },
+  worst: { mode: "markers", cliponaxis: false, marker: { symbol: "circle-open", size: 14, color: TEXT_COLOUR, line: { width: 2.5 } } },
   points: { mode: "lines+markers", line: { color: "#b4c6e0", width: 1 }, marker: { size: 7, color: "#5b8fd9" } },
   alarm: { mode: "markers", marker: { symbol: "diamond", size: 9, color: "#e0590b" } },
   centre: line("#0d7a3e", 1.2),
