@@ -32,7 +32,7 @@ def order(name, at_s):
 
 def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(line):
     replies = []
-    with LineConnection(line.settings.bus, [OrderDone], replies.append) as remote:
+    with LineConnection(line.settings, [OrderDone], replies.append) as remote:
         line.stop(NAME)
         outbox = Outbox(line.settings.outbox_path(NAME))
         outbox.state.put("order/interrupted", order("interrupted", remote.client.now_s()))
@@ -99,9 +99,8 @@ def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
         return driver
 
     with running(Instrument(line.settings, "bench-1", connect)):
-        wait_for(
-            lambda: (each := line.roster_of_orchestrator()[NAME]).alive and each.status["analyser"]
-        )
+        wait_for(lambda: line.roster_of_orchestrator()[NAME].alive)
+        wait_for(lambda: line.roster_of_orchestrator()[NAME].status.analyser)
         line.bench.hands.mount(1, 1)
         line.bench.link.proceed()
         answered.set()

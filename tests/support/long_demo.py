@@ -1,6 +1,6 @@
 """The demo's 80 batches, run once for all the tests that ask, also across xdist's workers.
 
-Import the fixture: `from tests.support.long_demo import long_demo`. Its data folder is shared, so only read it.
+Import the fixture `long_demo` from here. Its data folder is shared, so only read it.
 """
 
 import json
@@ -51,7 +51,7 @@ def long_demo(tmp_path_factory):
 
 
 def _run(folder):
-    # The demo fills a private InfluxDB where it finds one. Only the tests that query it need to skip without.
+    # The demo fills a private InfluxDB where it finds one. Only tests that query it skip without.
     with suppress(pytest.skip.Exception):
         influxd_path()
     with MailServer() as mail, Webhook() as hook:

@@ -17,8 +17,8 @@ def test_the_first_sample_becomes_the_reference_and_a_samples_name_chooses_its_m
     with SimulatedLine(tmp_path) as line:
         bench, hands = line.bench, WatchedHands(line.simulators["bench-1"].port)
         bench.calibrate()
-        guest = GuestBench(line.settings.bus, "bench-1", hands)
-        guest._remote.connect(30)
+        guest = GuestBench(line.settings, "bench-1", hands)
+        guest._line.connect(30)
 
         def first_judgement(sample):
             before = hands.mounted

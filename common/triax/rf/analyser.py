@@ -8,10 +8,11 @@ from triax.base.models import DataModel, InputModel
 
 CalibrationMethod = Literal["auto", "tosm", "uosm", "through", "front-panel"]
 Standard = Literal["unit", "open", "short", "match", "through"]
+Correction = Literal["applied", "interpolated", "doubtful", "off"]
 
 
 class SweepSettings(InputModel):
-    """The defaults are the LAH sweep."""
+    """How the analyser is to sweep. The defaults are the LAH sweep."""
 
     start_hz: float = Field(30e6, gt=0)
     stop_hz: float = Field(6e9, gt=0)
@@ -23,7 +24,10 @@ class SweepSettings(InputModel):
 
 
 class CalibrationStep(DataModel):
-    """One standard of a calibration. The first step opens the calibration and the last one applies it."""
+    """One standard of a calibration.
+
+    The first step opens the calibration, and the last one applies it.
+    """
 
     method: CalibrationMethod
     standard: Standard
@@ -39,8 +43,8 @@ class AnalyserState(DataModel):
 
     identity: str
     settings: SweepSettings
-    correction: Literal["applied", "interpolated", "doubtful", "off"]
+    correction: Correction
     correction_id: str = ""
-    """Opaque text that changes when the analyser is calibrated again; empty where the make cannot tell."""
+    """Text that changes with each new calibration. It is empty where the make cannot tell."""
     correction_type: str = ""
     sweep_time_s: float = 0.0

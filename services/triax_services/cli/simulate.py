@@ -1,4 +1,4 @@
-"""triax simulate"""
+"""The command `triax simulate`."""
 
 import signal
 import time
@@ -45,14 +45,13 @@ def command(
     """Run the simulated analyser alone, with a sample in its tube, until Ctrl-C."""
     if replay != bool(files):
         raise TriaxError("--replay and sweep files go together: triax simulate --replay FILE...")
+    paths = sweep_files(files or ())
     simulator = Simulator(
         port,
         make=make,
         speed=speed,
         seed=seed,
-        replay=[
-            read_sweep(path, parameter=parameter, unit=unit) for path in sweep_files(files or ())
-        ],
+        replay=[read_sweep(path, parameter=parameter, unit=unit) for path in paths],
         wear_from_batch=wear_from_batch,
         wear_db_per_batch=wear_db_per_batch,
     )

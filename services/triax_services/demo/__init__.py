@@ -1,1 +1,1 @@
-"""The parts of `triax demo`."""
+"""The demo: a whole line with simulated benches and a simulated operator."""

@@ -11,13 +11,15 @@ from triax.settings.console import ConsoleSettings
 from triax.settings.line import FILE_NAME, FORMAT, Settings, load_settings
 from triax_services.launcher.ports import free_port, is_free
 
+LOG_NAME = "demo.log"
+
 _MARK = "# Written by `triax demo`, and written again each time that it runs.\n"
 _TAKEN_OVER = {"site", "line", "alerts", "influx", "grafana", "console", "drift", "recipe_dir"}
 _CHECK_STANDARD_HOURS = 8.0
 
 
-def check(folder: Path) -> None:
-    """Simulated results must never land among real ones."""
+def refuse_real_line(folder: Path) -> None:
+    """Refuses a folder that is no demo's, since simulated results must not land among real ones."""
     settings_file = folder / FILE_NAME
     if settings_file.exists():
         foreign = not settings_file.read_bytes().startswith(_MARK.encode())
@@ -31,13 +33,14 @@ def check(folder: Path) -> None:
 
 def clear(folder: Path) -> None:
     """Removes what an earlier demo stored, and nothing that a person put beside it."""
-    for path in (*folder.glob("*.sqlite*"), folder / "demo.log"):
+    for path in (*folder.glob("*.sqlite*"), folder / LOG_NAME):
         path.unlink(missing_ok=True)
     for name in ("outboxes", "influxdb"):
         shutil.rmtree(folder / name, ignore_errors=True)
 
 
-def taken_over(base_file: Path | None) -> dict[str, Any]:
+def settings_taken_over(base_file: Path | None) -> dict[str, Any]:
+    """Gives those keys of a user's settings file that the demo follows."""
     if base_file is None:
         return {}
     return load_settings(base_file).model_dump(
@@ -48,18 +51,18 @@ def taken_over(base_file: Path | None) -> dict[str, Any]:
 def write_settings(
     folder: Path, base: dict[str, Any], simulator_ports: dict[str, int], *, visited: bool
 ) -> Settings:
-    """Only a demo that waits to be `visited` tries for the console's usual port, so that scripts can run several."""
-    usual_port = ConsoleSettings().port
+    """Writes the demo's settings, with free ports, and gives them."""
+    # Only a demo that is visited tries for the usual port, so that scripts can run several.
+    console_port = ConsoleSettings().port
+    if not (visited and is_free(console_port)):
+        console_port = free_port()
     content = {
         "format": FORMAT,
         "site": "demo",
         **base,
         "data_dir": ".",
         "bus": {"address": f"tcp://127.0.0.1:{free_port()}"},
-        "console": {
-            "port": usual_port if visited and is_free(usual_port) else free_port(),
-            **base.get("console", {}),
-        },
+        "console": {"port": console_port, **base.get("console", {})},
         "stations": [
             {
                 "name": name,
@@ -71,3 +74,9 @@ def write_settings(
     }
     (folder / FILE_NAME).write_bytes((_MARK + tomli_w.dumps(content)).encode())
     return load_settings(folder / FILE_NAME)
+
+
+def logged_errors(folder: Path, start: int) -> list[str]:
+    """Gives the error messages that the processes have logged from that byte on."""
+    lines = (folder / LOG_NAME).read_bytes()[start:].decode(errors="replace").splitlines()
+    return [line for line in lines if line.startswith("triax: ")]

@@ -1,4 +1,4 @@
-"""The hands at the bench that a person drives from the browser: they connect whatever the prompt asks for."""
+"""The demo's second bench, which a visitor works from the browser."""
 
 import contextlib
 import threading
@@ -8,34 +8,39 @@ from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.messages.base import Message, derive_id
 from triax.messages.measuring import ReferenceStored, StationChanged, SweepTaken
-from triax.settings.bus import BusSettings
+from triax.settings.line import Settings
 from triax_services.demo.operator import NAME, connect_standard
 from triax_services.simulator.bench_control import BenchControl
+from triax_services.simulator.plant import Seating
 
 HINT = (
-    "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', 'sagging' or "
-    "'unplugged' goes wrong at the first try, and a 'leaky' one fails."
+    "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', "
+    "'sagging' or 'unplugged' goes wrong at the first try, and a 'leaky' one fails."
 )
+_SEATINGS: dict[str, Seating] = {"loose": "bad", "sagging": "sagging"}
+_WORDS = (*_SEATINGS, "unplugged", "leaky")
 _LEAK_DB = 18.0
 
 
 class GuestBench:
-    def __init__(self, bus: BusSettings, station: str, hands: BenchControl) -> None:
+    """Connects whatever the station's prompt asks for, since the visitor has no hands there."""
+
+    def __init__(self, settings: Settings, station: str, hands: BenchControl) -> None:
         self._station, self._hands = station, hands
-        self._remote = LineConnection(bus, [StationChanged, SweepTaken], self._take)
+        self._line = LineConnection(settings, [StationChanged, SweepTaken], self._take)
         self._stopping = threading.Event()
         self._tried = ("", "")
         self._well_mounted = False
         self._referenced: set[str] = set()
 
     def run(self) -> None:
-        with self._remote, self._hands:
-            while not self._remote.wait(self._stopping.is_set, 60):
+        with self._line, self._hands:
+            while not self._line.wait(self._stopping.is_set, 60):
                 pass
 
     def stop(self) -> None:
         self._stopping.set()
-        self._remote.client.wake()
+        self._line.client.wake()
 
     def _take(self, message: Message) -> None:
         if isinstance(message, StationChanged) and message.station == self._station:
@@ -48,7 +53,7 @@ class GuestBench:
         product = taken.slot.labels.product
         if self._well_mounted and not taken.slot.position and product not in self._referenced:
             self._referenced.add(product)
-            self._remote.client.publish(
+            self._line.client.publish(
                 ReferenceStored(
                     id=derive_id("reference", taken.id),
                     at_s=taken.at_s,
@@ -65,23 +70,23 @@ class GuestBench:
             self._tried = (view.batch, view.sample)
         elif view.phase == "ready":
             with contextlib.suppress(TriaxError):  # the page shows a simulator that is away
-                self._mount(view) if view.connect == "sample" else connect_standard(
-                    self._hands, view
-                )
+                if view.connect == "sample":
+                    self._mount(view)
+                else:
+                    connect_standard(self._hands, view)
 
     def _mount(self, view: StationChanged) -> None:
         name = view.sample.lower()
-        mishap = name if self._tried != (view.batch, view.sample) else ""
-        self._well_mounted = not any(
-            word in name for word in ("loose", "sagging", "unplugged", "leaky")
-        )
+        self._well_mounted = not any(word in name for word in _WORDS)
+        is_first_try = self._tried != (view.batch, view.sample)
+        mishaps = [word for word in _WORDS if word in name and is_first_try]
         self._hands.mount(
-            1,
-            1 + zlib.crc32(f"{view.batch}/{name}".encode()) % 1000,
+            batch=1,
+            sample=1 + zlib.crc32(f"{view.batch}/{name}".encode()) % 1000,
             method=view.method,
             position=view.position,
-            seating="bad" if "loose" in mishap else "sagging" if "sagging" in mishap else "good",
+            seating=next((_SEATINGS[word] for word in mishaps if word in _SEATINGS), "good"),
             leak_db=_LEAK_DB if "leaky" in name else 0.0,
         )
-        if "unplugged" in mishap:
+        if "unplugged" in mishaps:
             self._hands.unplug(1)

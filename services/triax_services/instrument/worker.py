@@ -1,4 +1,4 @@
-"""Carrying orders out on the analyser. It blocks for as long as a sweep takes, so it has a thread of its own."""
+"""Carrying orders out on the analyser."""
 
 import logging
 from collections.abc import Callable
@@ -8,73 +8,78 @@ from triax.base.models import DataModel
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.measuring import Order, OrderDone, SweepTaken, ordered_sweep_id
+from triax.messages.roster import ProcessStatus
 from triax.rf.analyser import AnalyserState, SweepSettings
+from triax.rf.sweep import Sweep
 from triax.version import VERSION
 from triax_services.instrument.drivers import Driver
 
 log = logging.getLogger(__name__)
 
+_SLOW_SWEEP_S = 0.3
+"""A longer sweep shows in the status, so that the operator gets a progress bar."""
 
-class AsLeft(DataModel):
+
+class LastSetup(DataModel):
     """The analyser as the last order left it."""
 
     settings: SweepSettings
     parameters: tuple[str, ...]
     state: AnalyserState | None
-    """None while a calibration is under way, or the front panel is a person's."""
+    """None while a calibration is under way, or while a person works on the front panel."""
     handed_over: bool = False
 
 
 class _CalibrationLostError(TriaxError):
-    pass
+    """The calibration that an order demands no longer holds."""
 
 
 class Worker:
-    """Its attributes are single values that the service's thread may read at any time."""
+    """Owns the connection to the analyser, and answers each order.
+
+    It blocks for as long as a sweep takes, so it runs on a thread of its own. The service's thread
+    may read `status` and `last_setup` at any time.
+    """
 
     def __init__(
         self,
         connect: Callable[[], Driver],
         now_s: Callable[[], float],
-        on_sweep: Callable[[float], None],
-        as_left: AsLeft | None,
+        on_sweep: Callable[[], None],
+        last_setup: LastSetup | None,
     ) -> None:
         self._connect, self._now_s, self._on_sweep = connect, now_s, on_sweep
         self._driver: Driver | None = None
-        self.as_left = as_left
-        self.identity = ""
-        self.calibration_methods = ""
-        self.problem = ""
-        self.changed_by_hand = ""
+        self.last_setup = last_setup
+        self.status = ProcessStatus(
+            analyser="", calibration_methods="", changed_by_hand="", problem=""
+        )
 
     def carry_out(self, order: Order) -> SweepTaken | OrderDone:
+        """Gives the order's one reply, whatever happens."""
         try:
             return self._carry_out(order)
         except _CalibrationLostError as error:
-            self.changed_by_hand = str(error)
-            return not_done(order, self._now_s(), str(error), calibration_lost=True)
-        except Exception as error:  # whatever happens, the order gets its reply
-            self._failed(error)
-            return not_done(order, self._now_s(), self.problem)
-
-    def look(self) -> None:
-        """Between orders: is the analyser there, and as we left it? This changes nothing on it."""
-        left = self.as_left
-        # A query would take the front panel away from the person who is calibrating on it.
-        if left and left.handed_over and self.calibration_methods:
-            return
-        try:
-            driver = self._connected()
-            state = driver.state()
-            changes = (
-                driver.differences(left.settings, left.parameters) if left and left.state else []
-            )
+            self.status |= ProcessStatus(changed_by_hand=str(error))
+            return order_done(order, self._now_s(), str(error), calibration_lost=True)
         except Exception as error:
             self._failed(error)
+            return order_done(order, self._now_s(), self.status.problem)
+        finally:
+            self.status |= ProcessStatus(sweep_started_at_s=None, sweep_expected_s=None)
+
+    def inspect(self) -> None:
+        """Checks between orders that the analyser answers and is as we left it."""
+        left = self.last_setup
+        # A query would take the front panel away from the person who is calibrating on it.
+        if left and left.handed_over and self.status.calibration_methods:
             return
-        if left and left.state and not changes:
-            changes = _correction_changes(left.state, state)
-        self.problem, self.changed_by_hand = "", "; ".join(changes)
+        try:
+            changes = _changes_since(left, self._connected())
+        except Exception as error:
+            self._failed(error)
+        else:
+            self.status |= ProcessStatus(problem="", changed_by_hand="; ".join(changes))
 
     def close(self) -> None:
         driver, self._driver = self._driver, None
@@ -84,48 +89,58 @@ class Worker:
     def _connected(self) -> Driver:
         if self._driver is None:
             self._driver = self._connect()
-            self.identity = self._driver.identity
-            self.calibration_methods = ",".join(self._driver.calibration_methods)
+            self.status |= ProcessStatus(
+                analyser=self._driver.identity,
+                calibration_methods=",".join(self._driver.calibration_methods),
+            )
         return self._driver
 
     def _failed(self, error: Exception) -> None:
-        if str(error) != self.problem:
+        if str(error) != self.status.problem:
             log.warning("%s", error, exc_info=not isinstance(error, TriaxError))
-        self.problem, self.identity = str(error) or type(error).__name__, ""
+        self.status |= ProcessStatus(problem=str(error) or type(error).__name__, analyser="")
         self.close()
 
+    def _sweep_started(self, expected_s: float) -> None:
+        if expected_s > _SLOW_SWEEP_S:
+            now_s = self._now_s()
+            self.status |= ProcessStatus(sweep_started_at_s=now_s, sweep_expected_s=expected_s)
+            self._on_sweep()
+
     def _prepared(self, order: Order) -> tuple[Driver, list[str]]:
+        """Sets the analyser up for the order. Gives its driver, and what had been changed."""
         if self._driver is not None:
             try:
                 return self._driver, self._driver.prepare(order.settings, order.parameters)
             except TriaxError:
-                self.close()  # the connection may have died while idle, and nothing has been measured yet
+                # The connection may have died while idle, and nothing has been measured yet.
+                self.close()
         driver = self._connected()
         return driver, driver.prepare(order.settings, order.parameters)
 
     def _carry_out(self, order: Order) -> SweepTaken | OrderDone:
         driver, changes = self._prepared(order)
-        self.problem = self.changed_by_hand = ""
+        self.status |= ProcessStatus(problem="", changed_by_hand="")
         if order.seal is not None:
-            _check_seal(order.seal, driver.state(), changes, self._now_s())
+            _check_calibration(order.seal, driver.state(), changes, self._now_s())
         # Reconnecting may have taken so long that another sample lies in the tube.
         if order.expired(self._now_s()):
-            return not_done(order, self._now_s(), "the order reached the analyser too late")
+            return order_done(order, self._now_s(), "the order reached the analyser too late")
         sweep = state = None
         if order.step is not None:
             driver.calibrate(order.step, order.parameters)
         elif order.hand_over:
             self.close()
         else:
-            sweep, state = driver.sweep(order.parameters, self._on_sweep)
-        self.as_left = AsLeft(
+            sweep, state = driver.sweep(order.parameters, self._sweep_started)
+        self.last_setup = LastSetup(
             settings=order.settings,
             parameters=order.parameters,
             state=state,
             handed_over=order.hand_over,
         )
         if order.slot is None or sweep is None:
-            return _done(order, self._now_s(), sweep=sweep, analyser=state)
+            return order_done(order, self._now_s(), sweep=sweep, analyser=state)
         if changes:
             note = f"the analyser had been changed by hand ({'; '.join(changes)}), and was set back"
             sweep = sweep.model_copy(update={"notes": (*sweep.notes, note)})
@@ -140,29 +155,50 @@ class Worker:
         )
 
 
-def _correction_changes(before: AnalyserState, now: AnalyserState) -> list[str]:
-    if now.correction != before.correction:
-        return [f"error correction is {now.correction}"]
-    return ["it has another calibration"] if now.correction_id != before.correction_id else []
+def _changes_since(left: LastSetup | None, driver: Driver) -> list[str]:
+    """Says what has changed on the analyser since the last order. It changes nothing itself."""
+    state = driver.state()
+    if left is None or left.state is None:
+        return []
+    differences = driver.differences(left.settings, left.parameters)
+    if differences:
+        return differences
+    if state.correction != left.state.correction:
+        return [f"error correction is {state.correction}"]
+    if state.correction_id != left.state.correction_id:
+        return ["it has another calibration"]
+    return []
 
 
-def _check_seal(
-    seal: CalibrationValidity, state: AnalyserState, changes: list[str], now_s: float
+def _check_calibration(
+    validity: CalibrationValidity, state: AnalyserState, changes: list[str], now_s: float
 ) -> None:
-    problems = seal.problems(state, now_s)
-    # Where the analyser cannot name its calibration, whoever changed the settings may have replaced that too.
-    if changes and (problems or (state.correction != "off" and not state.correction_id)):
+    problems = validity.problems(state, now_s)
+    # Whoever changed the settings may also have replaced a calibration that has no name.
+    is_nameless = state.correction != "off" and not state.correction_id
+    if changes and (problems or is_nameless):
         problems.insert(0, f"the analyser was changed by hand ({'; '.join(changes)})")
     if problems:
         raise _CalibrationLostError(", and ".join(problems))
 
 
-def _done(order: Order, at_s: float, **fields: object) -> OrderDone:
-    ids = {"id": derive_id("done", order.id), "order_id": order.id}
-    return OrderDone.model_validate({**ids, "at_s": at_s, "station": order.station, **fields})
-
-
-def not_done(
-    order: Order, at_s: float, problem: str, *, calibration_lost: bool = False
+def order_done(
+    order: Order,
+    at_s: float,
+    problem: str | None = None,
+    *,
+    calibration_lost: bool = False,
+    sweep: Sweep | None = None,
+    analyser: AnalyserState | None = None,
 ) -> OrderDone:
-    return _done(order, at_s, problem=problem, calibration_lost=calibration_lost)
+    """Gives the reply to an order that took no sample's sweep."""
+    return OrderDone(
+        id=derive_id("done", order.id),
+        at_s=at_s,
+        order_id=order.id,
+        station=order.station,
+        problem=problem,
+        calibration_lost=calibration_lost,
+        sweep=sweep,
+        analyser=analyser,
+    )

@@ -14,16 +14,19 @@ _NOISE_DB = -135.0
 
 
 def noise_rms(if_bandwidth_hz: float, power_dbm: float, averages: int) -> float:
+    """Gives the r.m.s. noise of a raw ratio, as a linear value."""
     return float(10 ** ((_NOISE_DB - power_dbm) / 20) * np.sqrt(if_bandwidth_hz / averages))
 
 
 def ports_of(parameter: str) -> tuple[int, int]:
-    """The receiving and the driven port of a name such as "S21"."""
+    """Gives the receiving and the driven port of a name such as "S21"."""
     return int(parameter[1]), int(parameter[2])
 
 
 @dataclass
 class Acquisition:
+    """The raw data of one sweep, computed when it is first read."""
+
     frequency_hz: FloatArray
     network: Network
     leads: ErrorTerms
@@ -36,34 +39,33 @@ class Acquisition:
 
     @property
     def stimulus_hz(self) -> FloatArray:
+        """The frequencies of the sweep, or those of the replayed file where they are the same."""
         if self.recording is not None and same_grid(self.recording, self.frequency_hz):
             return self.recording.frequency_hz
         return self.frequency_hz
 
     def raw(self, highest_port: int) -> ComplexArray:
-        """The uncorrected S-matrix. Ports 3 and 4 are left out while nothing needs them."""
+        """Gives the uncorrected S-matrix. Ports 3 and 4 are left out while nothing needs them."""
         coupled = (max(ports) for ports in self.network if ports[0] != ports[1])
         size = 2 if max((highest_port, *coupled)) <= 2 else PORTS
         if size not in self._raw:
-            true = np.zeros((size, size, self.frequency_hz.size), dtype=np.complex128)
-            for port in range(1, size + 1):
-                if (port, port) not in self.network:
-                    true[port - 1, port - 1] = bare_lead(self.frequency_hz)
-            for (receiving, driven), values in self.network.items():
-                if max(receiving, driven) <= size:
-                    true[receiving - 1, driven - 1] = values
-            noise = self.noise_source.standard_normal(
-                (size, size, 2 * self.frequency_hz.size)
-            ).view(np.complex128)
-            # With the source off, each ratio is noise over noise.
-            self._raw[size] = (
-                self.leads.distort(true) + noise * (self.noise_rms / 2**0.5)
-                if self.source_on
-                else noise
-            )
+            self._raw[size] = self._receive(size)
         return self._raw[size]
 
+    def _receive(self, size: int) -> ComplexArray:
+        points = self.frequency_hz.size
+        noise = self.noise_source.standard_normal((size, size, 2 * points)).view(np.complex128)
+        if not self.source_on:
+            return noise  # each ratio is noise over noise
+        true = np.zeros((size, size, points), dtype=np.complex128)
+        true[range(size), range(size)] = bare_lead(self.frequency_hz)
+        for (receiving, driven), values in self.network.items():
+            if max(receiving, driven) <= size:
+                true[receiving - 1, driven - 1] = values
+        return self.leads.distort(true) + noise * (self.noise_rms / 2**0.5)
+
     def read(self, parameter: str, correction: ErrorTerms | None) -> ComplexArray:
+        """Gives one S-parameter, corrected with the given error terms."""
         receiving, driven = ports_of(parameter)
         matrix = self.raw(max(receiving, driven))
         if correction is not None:

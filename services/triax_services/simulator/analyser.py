@@ -24,8 +24,21 @@ def _leads(grid: Grid, drift_db: float) -> ErrorTerms:
     return ErrorTerms.of_leads(frequencies(grid)).drifted(drift_db)
 
 
+def _blend(before: Network, now: Network, kept: float, grid: Grid) -> Network:
+    """Gives the average of two networks, in which the earlier one has the weight `kept`."""
+    bare = bare_lead(frequencies(grid))
+    blended = {}
+    for ports in before.keys() | now.keys():
+        nothing = bare * (ports[0] == ports[1])
+        blended[ports] = kept * before.get(ports, nothing) + (1 - kept) * now.get(ports, nothing)
+    return blended
+
+
 class Analyser:
-    """Callers hold `lock`; `wait` gives it up, so that other connections are served during a sweep."""
+    """The state of one simulated analyser, which all of its connections share.
+
+    Callers hold `lock`. `wait` gives it up, so that other connections are served during a sweep.
+    """
 
     def __init__(self, make: Make, bench: Bench, speed: float) -> None:
         self.make, self.bench = make, bench
@@ -40,7 +53,7 @@ class Analyser:
         self.reset()
 
     def reset(self) -> None:
-        """Forgets the calibration too."""
+        """Goes back to the preset state, which has no calibration."""
         self.abort()
         self.channels = {1: Channel(self.make, "Ch1")}
         self.channels[1].define(*self.make.first_trace)
@@ -62,6 +75,12 @@ class Analyser:
 
     def real_seconds(self, simulated_s: float) -> float:
         return simulated_s / self._speed
+
+    def strikes(self, fault: str) -> bool:
+        """Says whether a fault that strikes once is armed, and disarms it."""
+        armed = fault in self.faults
+        self.faults.discard(fault)
+        return armed
 
     @property
     def busy(self) -> bool:
@@ -94,7 +113,7 @@ class Analyser:
     def measure(
         self, channel: Channel, network: Network | None = None, averages: int = 1
     ) -> Acquisition:
-        """What the receivers see of `network`, or of whatever is on the bench."""
+        """Gives what the receivers see of `network`, or else of whatever is on the bench."""
         frequency_hz = frequencies(channel.grid)
         return Acquisition(
             frequency_hz,
@@ -106,20 +125,21 @@ class Analyser:
         )
 
     def trigger(self, channel: Channel, sweeps: int) -> None:
-        """Until the sweeps have ended, the channel still gives its earlier data."""
-        grid, (acquisition, averaged) = channel.grid, self._sweep(channel, sweeps)
+        """Starts the sweeps. Until they have ended, the channel still gives its earlier data."""
+        grid = channel.grid
+        acquisition, averaged = self._sweep(channel, sweeps)
         acquisition.recording = self.bench.recording(advance=True)
 
         def finish() -> None:
             channel.acquired, channel.averaged = (grid, acquisition), averaged
 
-        if "error" in self.faults:
-            self.faults.remove("error")
+        if self.strikes("error"):
             self.status.report(ScpiError(-240, "source unlevelled, sweep not completed"))
         else:
             self.start(channel.sweep_time_s() * sweeps, finish)
 
     def latest(self, channel: Channel) -> Acquisition:
+        """Gives the data that a query reads now. A channel that runs freely sweeps anew."""
         free_running = channel.continuous and self.trigger_source in ("", "IMM", "INT")
         if free_running or channel.acquired is None or channel.acquired[0] != channel.grid:
             acquisition, channel.averaged = self._sweep(channel, channel.average_count)
@@ -128,26 +148,18 @@ class Analyser:
         return channel.acquired[1]
 
     def _sweep(self, channel: Channel, sweeps: int) -> tuple[Acquisition, int]:
-        """An average that was not cleared still holds some of the sample before."""
+        """Gives the data after that many sweeps, and how many sweeps its average holds."""
         if not channel.averaging:
             return self.measure(channel), 0
-        frequency_hz, count = frequencies(channel.grid), channel.average_count
-        network, averaged = self.bench.network(channel.grid), sweeps
-        if (
-            channel.averaged
-            and channel.acquired is not None
-            and channel.acquired[0] == channel.grid
-        ):
+        count = channel.average_count
+        network = self.bench.network(channel.grid)
+        averaged = sweeps
+        # An average that was not cleared still holds some of the sample before.
+        if channel.averaged and channel.acquired and channel.acquired[0] == channel.grid:
             averaged += channel.averaged
             kept = channel.averaged / averaged if averaged <= count else (1 - 1 / count) ** sweeps
-            before, bare = channel.acquired[1].network, bare_lead(frequency_hz)
-            network = {
-                (i, j): kept * before.get((i, j), bare * (i == j))
-                + (1 - kept) * network.get((i, j), bare * (i == j))
-                for i, j in before.keys() | network.keys()
-            }
+            network = _blend(channel.acquired[1].network, network, kept, channel.grid)
         averaged = min(averaged, count)
         # Averaging magnitudes smooths the noise and leaves its level where it was.
-        return self.measure(
-            channel, network, 1 if channel.average_mode == "FLAT" else averaged
-        ), averaged
+        effective = 1 if channel.average_mode == "FLAT" else averaged
+        return self.measure(channel, network, effective), averaged

@@ -14,7 +14,7 @@ from triax_services.simulator.standards import Network, standard
 
 
 class Bench:
-    """Starts with a sample in the tube that belongs to no batch."""
+    """The standard or sample on the analyser's leads. It starts with a sample of no batch."""
 
     def __init__(self, plant: Plant, replay: Sequence[Sweep] = ()) -> None:
         self._plant = plant
@@ -47,39 +47,32 @@ class Bench:
         self._unplugged.add(port)
 
     @property
-    def unit_ports(self) -> tuple[int, ...]:
+    def unit_ports(self) -> set[int]:
         """The ports that lead to the automatic calibration unit."""
-        return (
-            tuple(port for port in self._ports if port not in self._unplugged)
-            if self._what == "unit"
-            else ()
-        )
+        return set(self._ports) - self._unplugged if self._what == "unit" else set()
 
     def network(self, grid: Grid) -> Network:
+        """Gives the true S-parameters at the ends of the leads."""
         if isinstance(self._what, Mounting):
             network = sample_network(self._what, grid)
         elif self._what == "check-standard":
             network = check_standard(grid)
         else:
             # At rest, the automatic unit ends each port in a load.
-            network = standard(
-                "match" if self._what == "unit" else self._what, frequencies(grid), self._ports
-            )
+            name = "match" if self._what == "unit" else self._what
+            network = standard(name, frequencies(grid), self._ports)
         return {
             ports: values for ports, values in network.items() if self._unplugged.isdisjoint(ports)
         }
 
     def recording(self, *, advance: bool) -> Sweep | None:
-        """The file that stands in for the mounted sample, if there is one."""
+        """Gives the file that stands in for the mounted sample, if there is one."""
         is_sample = isinstance(self._what, Mounting) and not self._unplugged
         return self._replay.take(advance=advance) if is_sample else None
 
     def noise_source(self) -> np.random.Generator:
-        """New for each sweep, and the same for the same sweep of the same mounting."""
+        """Gives a generator that is new for each sweep, and the same in each run."""
         self._draws += 1
-        key = (
-            self._what.key
-            if isinstance(self._what, Mounting)
-            else (4, self._plant.seed, self._connections)
-        )
-        return np.random.default_rng((*key, self._draws))
+        if isinstance(self._what, Mounting):
+            return np.random.default_rng((*self._what.key, self._draws))
+        return np.random.default_rng((4, self._plant.seed, self._connections, self._draws))

@@ -1,4 +1,4 @@
-"""An operator's hands at the simulated bench."""
+"""A client for the simulator's `SIM:` commands, which do what an operator does at a bench."""
 
 import socket
 import threading
@@ -12,7 +12,10 @@ _TIMEOUT_S = 30.0
 
 
 class BenchControl:
-    """Each call returns when the thing is done. It connects on first use, and again after a failure."""
+    """Connects standards, mounts samples and plays faults on a running simulator.
+
+    Each call returns when the thing is done. It connects on first use, and again after a failure.
+    """
 
     def __init__(self, port: int) -> None:
         self._port = port
@@ -31,9 +34,10 @@ class BenchControl:
             self._connection = None
 
     def connect(self, what: str, ports: Sequence[int] = ()) -> None:
-        """Puts unit, open, short, match, loads, through or check-standard on the leads, in place of what was there.
+        """Puts a standard on the leads, in place of what was there.
 
-        Without `ports`, a through joins ports 1 and 2, and the others go on every port.
+        `what` is unit, open, short, match, loads, through or check-standard. Without `ports`, a
+        through joins ports 1 and 2, and the others go on every port.
         """
         self._do("CONN", what, *ports)
 
@@ -47,15 +51,18 @@ class BenchControl:
         seating: Seating = "good",
         leak_db: float = 0.0,
     ) -> None:
-        """Mounts a sample anew, with every lead plugged in. `batch` counts from 1 and drives the wear."""
+        """Mounts a sample anew, with every lead plugged in.
+
+        `batch` counts from 1 and drives the wear.
+        """
         self._do("MOUN", batch, sample, method, position, seating, leak_db)
 
     def unplug(self, port: int) -> None:
-        """Until the next `connect` or `mount`."""
+        """Pulls a lead off, until the next `connect` or `mount`."""
         self._do("UNPL", port)
 
     def fault(self, name: str) -> None:
-        """One of `faults.FAULTS`."""
+        """Plays one of `faults.FAULTS`."""
         self._do("FAUL", name)
 
     def front_panel(self, command: str) -> None:
@@ -71,23 +78,27 @@ class BenchControl:
         self._do("DRIF", db)
 
     def _do(self, verb: str, *arguments: str | float) -> None:
-        words = (
-            "'" + word.replace("'", "''") + "'" if isinstance(word, str) else str(word)
-            for word in arguments
-        )
-        line = " ".join(f"SIM:{verb} {','.join(words)}".splitlines())
+        command = f"SIM:{verb} {','.join(map(_as_argument, arguments))}"
+        line = " ".join(command.splitlines())
         with self._lock:
             try:
-                if self._connection is None:
-                    self._connection = socket.create_connection(
-                        ("127.0.0.1", self._port), _TIMEOUT_S
-                    )
-                self._connection.sendall(line.encode("ascii", "replace") + b"\n")
-                with self._connection.makefile("rb") as replies:
-                    if not (reply := replies.readline().decode("latin-1").strip()):
-                        raise ConnectionError("it closed the connection")
+                reply = self._exchange(line)
             except OSError as error:
                 self.close()
                 raise TriaxError(f"no simulator answers on port {self._port}: {error}") from error
         if reply != "OK":
             raise TriaxError(f"the simulator refuses {line}: {reply.removeprefix('ERROR ')}")
+
+    def _exchange(self, line: str) -> str:
+        if self._connection is None:
+            self._connection = socket.create_connection(("127.0.0.1", self._port), _TIMEOUT_S)
+        self._connection.sendall(line.encode("ascii", "replace") + b"\n")
+        with self._connection.makefile("rb") as replies:
+            reply = replies.readline().decode("latin-1").strip()
+        if not reply:
+            raise ConnectionError("it closed the connection")
+        return reply
+
+
+def _as_argument(value: str | float) -> str:
+    return "'" + value.replace("'", "''") + "'" if isinstance(value, str) else str(value)

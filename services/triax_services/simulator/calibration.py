@@ -12,11 +12,11 @@ from triax_services.simulator.scpi import ScpiError
 from triax_services.simulator.standards import standard
 
 
-def _spend(analyser: Analyser, channel: Channel, passes: int) -> None:
+def _keep_busy(analyser: Analyser, channel: Channel, passes: int) -> None:
     analyser.start(channel.pass_time_s() * passes, lambda: None)
 
 
-def _open_collection(channel: Channel) -> Collection:
+def _collection_under_way(channel: Channel) -> Collection:
     if channel.collection is None:
         raise ScpiError(-221, "no calibration has been defined")
     if channel.collection.grid != channel.grid:
@@ -26,15 +26,16 @@ def _open_collection(channel: Channel) -> Collection:
 
 def acquire(analyser: Analyser, channel: Channel, name: str, ports: Sequence[int]) -> None:
     """Takes whatever is on the bench for the standard `name`."""
-    collection = _open_collection(channel)
+    collection = _collection_under_way(channel)
     if not set(ports) <= set(collection.ports):
         raise ScpiError(-221, "the port is no part of this calibration")
     collection.readings[name, tuple(sorted(ports))] = analyser.measure(channel).raw(max(ports))
-    _spend(analyser, channel, len(ports))
+    _keep_busy(analyser, channel, len(ports))
 
 
 def apply(analyser: Analyser, channel: Channel) -> None:
-    _apply(analyser, channel, _open_collection(channel))
+    """Ends the manual calibration that is under way, and switches the correction on."""
+    _apply(analyser, channel, _collection_under_way(channel))
 
 
 def _apply(analyser: Analyser, channel: Channel, collection: Collection) -> None:
@@ -57,7 +58,7 @@ def _apply(analyser: Analyser, channel: Channel, collection: Collection) -> None
 
 
 def calibrate_faultlessly(analyser: Analyser, channel: Channel, ports: Sequence[int]) -> None:
-    """A UOSM calibration with the right standard at every step."""
+    """Makes a UOSM calibration with the right standard at every step."""
     collection = Collection("UOSM", tuple(ports), channel.grid)
     steps: list[tuple[str, tuple[int, ...]]] = [
         ("through", tuple(sorted((ports[0], port)))) for port in ports[1:]
@@ -70,9 +71,12 @@ def calibrate_faultlessly(analyser: Analyser, channel: Channel, ports: Sequence[
 
 
 def calibrate_with_unit(analyser: Analyser, channel: Channel, ports: Sequence[int]) -> None:
+    """Calibrates with the automatic unit, which must be on all of the ports."""
     if "no-unit" in analyser.faults:
         raise ScpiError(-241, "no calibration unit")
-    if missing := [port for port in ports if port not in analyser.bench.unit_ports]:
+    missing = [port for port in ports if port not in analyser.bench.unit_ports]
+    if missing:
         raise ScpiError(-200, f"port {missing[0]} is not connected to the calibration unit")
     calibrate_faultlessly(analyser, channel, ports)
-    _spend(analyser, channel, 5 * len(ports) - 2)
+    # Three standards on each port, and a through in both directions to each port but the first.
+    _keep_busy(analyser, channel, 3 * len(ports) + 2 * (len(ports) - 1))

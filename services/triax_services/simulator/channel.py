@@ -17,6 +17,8 @@ _SETTLING_S = 5e-6
 
 @dataclass
 class Trace:
+    """What one trace measures, and how it is processed."""
+
     parameter: str
     time_domain: bool = False
     gated: bool = False
@@ -25,6 +27,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Calibration:
+    """The error terms that a calibration found, and the settings that it was made with."""
+
     method: str
     ports: tuple[int, ...]
     terms: ErrorTerms
@@ -46,17 +50,13 @@ class Collection:
 
 
 class Channel:
-    """Starts in the reset state, without traces."""
+    """One measurement channel. It starts in the reset state, without traces."""
 
     def __init__(self, make: Make, name: str) -> None:
         self.make, self.name = make, name
         self.sweep_type, self.generation = "LIN", "STEP"
-        self.start_hz, self.stop_hz, self.cw_hz, self.points = (
-            make.lowest_hz,
-            make.highest_hz,
-            1e9,
-            201,
-        )
+        self.start_hz, self.stop_hz = make.lowest_hz, make.highest_hz
+        self.cw_hz, self.points = 1e9, 201
         self.if_bandwidth_hz, self.power_dbm = 10e3, -10.0
         self.averaging, self.average_count, self.average_mode = False, 10, "AUTO"
         self.continuous, self.sweep_count, self.least_sweep_time_s = True, 1, 0.0
@@ -83,10 +83,12 @@ class Channel:
         self.start_hz, self.stop_hz = start_hz, stop_hz
 
     def trace_name(self, name: str) -> str | None:
+        """Gives the name under which the channel holds a trace, whatever its case."""
         return next((known for known in self.traces if known.upper() == name.upper()), None)
 
     def select(self, name: str) -> None:
-        if (known := self.trace_name(name)) is None:
+        known = self.trace_name(name)
+        if known is None:
             raise ScpiError(-224, f"no trace {name}")
         self.selected = known
 
@@ -102,12 +104,13 @@ class Channel:
 
     @property
     def trace(self) -> Trace:
+        """The active trace."""
         if not self.selected:
             raise ScpiError(-200, "no active trace")
         return self.traces[self.selected]
 
     def sweep_time_s(self) -> float:
-        """One pass over the points for each port that has to drive; a correction needs all of its ports."""
+        """Gives the time of one pass for each driven port. A correction drives all of its ports."""
         driven = {ports_of(trace.parameter)[1] for trace in self.traces.values()}
         if self.calibration is not None and self.correction_on:
             driven.update(self.calibration.ports)
@@ -117,22 +120,22 @@ class Channel:
         return self.points * (1 / self.if_bandwidth_hz + _SETTLING_S)
 
     def correction_state(self, parameter: str | None = None) -> CorrectionState:
+        """Says how well the calibration covers the present sweep, and the parameter if given."""
         made, grid = self.calibration, self.grid
         if made is None:
             return "none"
         inside = made.grid.start_hz <= grid.start_hz and grid.stop_hz <= made.grid.stop_hz
-        if (
-            not self.correction_on
-            or not (inside or self.make.extrapolates)
-            or self.generation != made.generation
-            or (parameter is not None and not set(ports_of(parameter)) <= set(made.ports))
-        ):
+        covers_range = inside or self.make.extrapolates
+        covers_ports = parameter is None or set(ports_of(parameter)) <= set(made.ports)
+        same_mode = self.generation == made.generation
+        if not (self.correction_on and covers_range and covers_ports and same_mode):
             return "off"
         if grid != made.grid:
             return "interpolated" if self.interpolation else "off"
         return "applied" if self.if_bandwidth_hz == made.if_bandwidth_hz else "doubtful"
 
     def correction(self, parameter: str) -> ErrorTerms | None:
+        """Gives the error terms that are applied to the parameter, if any."""
         state = self.correction_state(parameter)
         if self.calibration is None or state == "off":
             return None

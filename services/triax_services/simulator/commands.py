@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ MANY = 16
 
 @dataclass(frozen=True)
 class Call:
+    """One command as its handler gets it: the analyser, the header's numbers and the arguments."""
+
     analyser: Analyser
     suffixes: tuple[int, ...]
     arguments: Arguments
@@ -29,13 +32,14 @@ class Call:
         return self.analyser.channel(self.suffixes[0])
 
     def parameter(self, index: int = 0) -> str:
+        """Gives the S-parameter that an argument names."""
         name, ports = self.arguments.name(index).upper(), self.analyser.make.ports
         if not re.fullmatch(f"S[1-{ports}]{{2}}", name):
             raise ScpiError(-224, name)
         return name
 
     def ports(self, first_index: int = 0, *, least: int = 1) -> tuple[int, ...]:
-        """The port numbers with which the arguments end."""
+        """Gives the port numbers with which the arguments end."""
         indices = range(first_index, max(len(self.arguments), first_index + least))
         ports = tuple(
             self.arguments.integer(1, self.analyser.make.ports, index) for index in indices
@@ -49,6 +53,8 @@ Handler = Callable[[Call], Reply]
 
 
 class Commands:
+    """A table from headers, in the manuals' notation, to their handlers."""
+
     def __init__(self, *bases: "Commands") -> None:
         self._entries: list[tuple[str, int, Handler]] = [
             entry for base in bases for entry in base._entries
@@ -56,10 +62,15 @@ class Commands:
         self._find = lru_cache(maxsize=512)(self._search)
 
     def add(self, notation: str, handler: Handler, takes: int = 0) -> None:
-        """`takes` is the greatest number of arguments. A later entry hides an earlier one."""
+        """Adds a command that `takes` at most so many arguments.
+
+        A later entry hides an earlier one.
+        """
         self._entries.append((header_pattern(notation), takes, handler))
 
     def on(self, notation: str, takes: int = 0) -> Callable[[Handler], Handler]:
+        """Adds the decorated function as a command."""
+
         def register(handler: Handler) -> Handler:
             self.add(notation, handler, takes)
             return handler
@@ -67,14 +78,9 @@ class Commands:
         return register
 
     def setting(self, notation: str, path: str, parse: Callable[[Call], object]) -> None:
-        """A command and its query for the attribute at `path` from the call, such as "channel.points"."""
-        *owners, name = path.split(".")
-
-        def owner(call: Call) -> Any:
-            found: Any = call
-            for step in owners:
-                found = getattr(found, step)
-            return found
+        """Adds a command and its query for an attribute of the call, such as "channel.points"."""
+        owner_path, _, name = path.rpartition(".")
+        owner = attrgetter(owner_path)
 
         self.add(notation, lambda call: setattr(owner(call), name, parse(call)), takes=1)
         self.add(f"{notation}?", lambda call: getattr(owner(call), name))
@@ -82,7 +88,7 @@ class Commands:
     def remember(
         self, notation: str, default: str | float, parse: Callable[[Call], str | float]
     ) -> None:
-        """A setting that has no effect on the data."""
+        """Adds a setting that reads back as it was set, and has no effect on the data."""
 
         def store(call: Call) -> None:
             call.analyser.remembered[notation, call.suffixes] = parse(call)
@@ -94,7 +100,7 @@ class Commands:
         )
 
     def accept(self, *notations: str) -> None:
-        """Commands that only change the screen."""
+        """Adds commands that only change the screen."""
         for notation in notations:
             self.add(notation, lambda call: None, takes=MANY)
 
@@ -129,10 +135,12 @@ def quantity(low: float, high: float, unit: str) -> Callable[[Call], float]:
 
 
 def catalogue(pairs: Sequence[tuple[object, object]]) -> Quoted:
+    """Writes pairs as the one quoted list with which a catalogue query is answered."""
     return Quoted(",".join(f"{first},{second}" for first, second in pairs))
 
 
 def encode(analyser: Analyser, reply: Reply) -> bytes:
+    """Writes a reply as this make does."""
     make = analyser.make
     if isinstance(reply, np.ndarray):
         return _encode_values(analyser, reply)
@@ -140,10 +148,10 @@ def encode(analyser: Analyser, reply: Reply) -> bytes:
         text = make.quote + reply.replace(make.quote, 2 * make.quote) + make.quote
     elif isinstance(reply, bool):
         text = str(int(reply))
+    elif isinstance(reply, float) and make.plus:
+        text = f"{reply:+.14E}"
     elif isinstance(reply, int | float):
-        text = format(
-            reply, "+.14E" if make.plus and isinstance(reply, float) else f"{make.plus}.15g"
-        )
+        text = f"{reply:{make.plus}.15g}"
     else:
         text = str(reply)
     return text.encode("latin-1")
@@ -153,9 +161,8 @@ def _encode_values(analyser: Analyser, values: NDArray[Any]) -> bytes:
     numbers = np.ascontiguousarray(values).ravel().view(np.float64)
     if not analyser.value_bits:
         return ",".join(map(repr, numbers.tolist())).encode("ascii")
-    packed = numbers.astype(f"{'<' if analyser.little_endian else '>'}f{analyser.value_bits // 8}")
+    byte_order, lowest_byte = ("<", 0) if analyser.little_endian else (">", -1)
+    packed = numbers.astype(f"{byte_order}f{analyser.value_bits // 8}")
     if "line-feeds" in analyser.faults and np.iscomplexobj(values):
-        packed.view(np.uint8).reshape(numbers.size, -1)[:, 0 if analyser.little_endian else -1] = (
-            ord("\n")
-        )
+        packed.view(np.uint8).reshape(numbers.size, -1)[:, lowest_byte] = ord("\n")
     return f"#{len(str(packed.nbytes))}{packed.nbytes}".encode("ascii") + packed.tobytes()

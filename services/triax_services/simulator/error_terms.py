@@ -1,4 +1,4 @@
-"""The errors of leads and receivers, as an error box on each port, and the calibration that finds them."""
+"""The errors of leads and receivers, as a box on each port, and the calibration that finds them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ Readings = Mapping[tuple[str, tuple[int, ...]], ComplexArray]
 
 
 def _terminate(matrix: ComplexArray, match: ComplexArray) -> ComplexArray:
-    """S·(I − diag(match)·S)⁻¹ at every frequency."""
+    """Gives S·(I − diag(match)·S)⁻¹ at every frequency."""
     if len(matrix) > 2:
         stacked = matrix.transpose(2, 0, 1)
         solved = np.linalg.solve(np.eye(len(matrix)) - stacked * match.T[:, None, :], stacked)
@@ -33,7 +33,11 @@ def _terminate(matrix: ComplexArray, match: ComplexArray) -> ComplexArray:
 
 @dataclass(frozen=True)
 class ErrorTerms:
-    """Each term is indexed by port (from 0) and point; S-matrices by receiving port, driven port and point."""
+    """The error boxes of all ports.
+
+    Each term is indexed by port (from 0) and point. S-matrices are indexed by receiving port,
+    driven port and point.
+    """
 
     directivity: ComplexArray
     match: ComplexArray
@@ -42,7 +46,10 @@ class ErrorTerms:
 
     @classmethod
     def of_leads(cls, frequency_hz: FloatArray) -> Self:
-        """About a metre of lead on each port: 1.2 dB of loss at 6 GHz, directivity 30 dB, match 22 dB."""
+        """Gives the errors of about a metre of lead on each port.
+
+        They are 1.2 dB of loss at 6 GHz, a directivity of 30 dB and a match of 22 dB.
+        """
         loss = 10 ** (-0.5 * np.sqrt(frequency_hz / 1e9) / 20)
         ports = range(PORTS)
         lead = np.array([loss * delay(frequency_hz, (4.0 + 0.3 * port) * 1e-9) for port in ports])
@@ -69,6 +76,7 @@ class ErrorTerms:
         )
 
     def distort(self, true: ComplexArray) -> ComplexArray:
+        """Gives the raw S-matrix that the receivers see of a true one."""
         size = len(true)
         raw = (
             _terminate(true, self.match[:size])
@@ -79,6 +87,7 @@ class ErrorTerms:
         return raw
 
     def correct(self, raw: ComplexArray) -> ComplexArray:
+        """Gives the true S-matrix behind a raw one."""
         size = len(raw)
         inner = raw.copy()
         inner[range(size), range(size)] -= self.directivity[:size]
@@ -90,20 +99,21 @@ class ErrorTerms:
 def solve(
     readings: Readings, ports: Sequence[int], frequency_hz: FloatArray, *, known_through: bool
 ) -> ErrorTerms:
-    """TOSM or UOSM. It believes that each reading shows the standard that was asked for, as an analyser must."""
+    """Finds the error terms by TOSM or UOSM.
+
+    It believes that each reading shows the standard that was asked for, as an analyser must.
+    """
     shape = (PORTS, frequency_hz.size)
     directivity, match = np.zeros(shape, dtype=np.complex128), np.zeros(shape, dtype=np.complex128)
     tracking, receive = np.ones(shape, dtype=np.complex128), np.ones(shape, dtype=np.complex128)
     for port in ports:
-        if missing := [
-            name for name in ("open", "short", "match") if (name, (port,)) not in readings
-        ]:
-            raise ScpiError(-200, f"the {missing[0]} on port {port} has not been measured")
+        for name in ("open", "short", "match"):
+            if (name, (port,)) not in readings:
+                raise ScpiError(-200, f"the {name} on port {port} has not been measured")
         n = port - 1
         directivity[n] = readings["match", (port,)][n, n]
-        opened, shorted = (
-            readings[name, (port,)][n, n] - directivity[n] for name in ("open", "short")
-        )
+        opened = readings["open", (port,)][n, n] - directivity[n]
+        shorted = readings["short", (port,)][n, n] - directivity[n]
         match[n] = (opened + shorted) / (opened - shorted)
         tracking[n] = -2 * opened * shorted / (opened - shorted)
 
@@ -119,7 +129,7 @@ def solve(
 
 
 def _links(readings: Readings, ports: Sequence[int]) -> list[tuple[int, int]]:
-    """Measured throughs that reach every port from the first."""
+    """Gives measured throughs that reach every port from the first."""
     reached, links = [ports[0]], []
     for start in reached:
         for end in ports:

@@ -14,6 +14,7 @@ FAULTS = (*LASTING, *STRIKING_ONCE, *CHANGES, "none")
 
 
 def cause(analyser: Analyser, name: str) -> None:
+    """Changes the analyser as the fault does, or arms the fault for later."""
     channel = analyser.channel(1)
     if name == "none":
         analyser.faults.clear()
@@ -27,7 +28,8 @@ def cause(analyser: Analyser, name: str) -> None:
     elif name == "correction-off":
         channel.correction_on = False
     elif name == "interpolated":
-        if (made := channel.calibration) is None:
+        made = channel.calibration
+        if made is None:
             raise ScpiError(-221, "there is no calibration to interpolate")
         grid = replace(made.grid, points=made.grid.points // 2 + 1)
         terms = made.terms.interpolated(frequencies(made.grid), frequencies(grid))

@@ -10,6 +10,8 @@ from triax.rf.sweep import FloatArray
 
 @dataclass(frozen=True)
 class Grid:
+    """The settings that decide a sweep's frequencies."""
+
     sweep_type: str
     start_hz: float
     stop_hz: float

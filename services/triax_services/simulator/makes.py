@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Make:
+    """The identity, range and habits of one make of analyser."""
+
     identity: str
-    ports: int
     lowest_hz: float
     highest_hz: float
-    most_points: int
-    first_trace: tuple[str, str]
+    ports: int = 4
+    most_points: int = 100_001
+    first_trace: tuple[str, str] = ("1", "S11")
     """The name and parameter of the trace that a reset leaves."""
     quote: str = '"'
     plus: str = "+"
@@ -21,14 +23,35 @@ class Make:
 
 
 MAKES = {
-    # The range of the whole ZNB family, so that every built-in recipe runs on it.
     "znb": Make(
-        "Rohde-Schwarz,ZNB40-4Port,SIMULATED,2.86", 4, 9e3, 40e9, 100_001, ("Trc1", "S21"),
-        quote="'", plus="", little_endian=True,
+        "Rohde-Schwarz,ZNB40-4Port,SIMULATED,2.86",
+        # The range of the whole ZNB family, so that every built-in recipe runs on it.
+        lowest_hz=9e3,
+        highest_hz=40e9,
+        first_trace=("Trc1", "S21"),
+        quote="'",
+        plus="",
+        little_endian=True,
     ),
-    "pna": Make("Keysight Technologies,N5242A,SIMULATED,A.10.65.01", 4, 10e6, 26.5e9, 100_001, ("CH1_S11_1", "S11")),
+    "pna": Make(
+        "Keysight Technologies,N5242A,SIMULATED,A.10.65.01",
+        lowest_hz=10e6,
+        highest_hz=26.5e9,
+        first_trace=("CH1_S11_1", "S11"),
+    ),
     "ena": Make(
-        "Agilent Technologies,E5071C,SIMULATED,A.11.08", 4, 9e3, 8.5e9, 20_001, ("1", "S11"), extrapolates=True
+        "Agilent Technologies,E5071C,SIMULATED,A.11.08",
+        lowest_hz=9e3,
+        highest_hz=8.5e9,
+        most_points=20_001,
+        extrapolates=True,
     ),
-    "cmt": Make("CMT, M5065, SIMULATED, 25.3.1/2", 2, 300e3, 6.5e9, 100_001, ("1", "S11"), plus="", extrapolates=True),
-}  # fmt: skip
+    "cmt": Make(
+        "CMT, M5065, SIMULATED, 25.3.1/2",
+        lowest_hz=300e3,
+        highest_hz=6.5e9,
+        ports=2,
+        plus="",
+        extrapolates=True,
+    ),
+}

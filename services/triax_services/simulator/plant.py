@@ -1,4 +1,4 @@
-"""The pretend production: how much each mounting of each sample of each batch leaks."""
+"""The simulated production: how much each mounting of each sample of each batch leaks."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,14 +11,17 @@ WEAR_FROM_BATCH = 53
 WEAR_DB_PER_BATCH = 0.4
 _WORN_OUT_DB = 30.0
 _BAD_SEATING_DB = 10.5
-# Standard deviations. Tomášek (2024) found 1.4 to 3.9 dB between mountings, and mostly less between samples.
+# Standard deviations. Tomášek (2024) found 1.4 to 3.9 dB between mountings, and mostly less
+# between samples.
 _BATCH_DB, _SAMPLE_DB, _MOUNTING_DB, _CONTACT_DB = 0.3, 0.5, 1.5, 1.0
-_TENSION = 0.002
-_SAG = 0.25
+_SAG_SCATTER = 0.002
+_SAG_OF_SLACK_CABLE = 0.25
 
 
 @dataclass(frozen=True)
 class Mounting:
+    """One sample as it was mounted one time."""
+
     method: str
     position: str
     leak_db: float
@@ -33,6 +36,8 @@ class Mounting:
 
 @dataclass(frozen=True)
 class Plant:
+    """A production whose crimp tool begins to wear at a given batch."""
+
     seed: int = 0
     wear_from_batch: int = WEAR_FROM_BATCH
     wear_db_per_batch: float = WEAR_DB_PER_BATCH
@@ -51,13 +56,16 @@ class Plant:
         seating: Seating = "good",
         leak_db: float = 0.0,
     ) -> Mounting:
-        """The `count`th mounting of a sample. It depends on the arguments and the seed alone."""
+        """Gives the `count`th mounting of a sample.
+
+        It depends on the arguments and the seed alone.
+        """
         # The leading numbers keep the three streams apart: numpy pads a short seed with zeros.
         key = (3, self.seed, batch, sample, count)
         of_batch = np.random.default_rng((1, self.seed, batch)).normal(0, _BATCH_DB)
         of_sample = np.random.default_rng((2, self.seed, batch, sample)).normal(0, _SAMPLE_DB)
         of_mounting, of_contact, tension = np.random.default_rng(key).normal(
-            0, (_MOUNTING_DB, _CONTACT_DB, _TENSION)
+            0, (_MOUNTING_DB, _CONTACT_DB, _SAG_SCATTER)
         )
         if seating == "bad":
             of_mounting = _BAD_SEATING_DB + abs(of_mounting) / 2
@@ -68,6 +76,6 @@ class Plant:
             position,
             leak_db=float(shift_db + wear_db),
             contact_db=float(shift_db + of_contact + wear_db / 2),
-            sag=_SAG if seating == "sagging" else abs(float(tension)),
+            sag=_SAG_OF_SLACK_CABLE if seating == "sagging" else abs(float(tension)),
             key=key,
         )

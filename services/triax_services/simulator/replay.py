@@ -11,12 +11,14 @@ _ROUNDING = 0.02
 
 
 class Replay:
+    """The files that stand in for the samples, and the place that has been reached among them."""
+
     def __init__(self, sweeps: Sequence[Sweep]) -> None:
         self._sweeps = sweeps
         self._played = 0
 
     def take(self, *, advance: bool) -> Sweep | None:
-        """The next file, starting again after the last; or the latest one once more."""
+        """Gives the next file, starting again after the last, or the latest one once more."""
         if not self._sweeps:
             return None
         self._played += advance
@@ -24,19 +26,21 @@ class Replay:
 
 
 def same_grid(recorded: Sweep, frequency_hz: FloatArray) -> bool:
+    """Says whether a file holds the sweep's frequencies, give or take its rounding."""
     if recorded.frequency_hz.size != frequency_hz.size or frequency_hz.size < 2:
         return False
-    return bool(
-        (
-            np.abs(recorded.frequency_hz - frequency_hz) <= _ROUNDING * np.gradient(frequency_hz)
-        ).all()
-    )
+    apart_hz = np.abs(recorded.frequency_hz - frequency_hz)
+    return bool((apart_hz <= _ROUNDING * np.gradient(frequency_hz)).all())
 
 
 def play(
     recorded: Sweep, parameter: str, frequency_hz: FloatArray, modelled: ComplexArray
 ) -> ComplexArray:
-    """The file's values: exact on its own grid, interpolated on another, and the model's beyond its ends."""
+    """Gives a file's values at the sweep's frequencies.
+
+    They are exact on the file's own grid and interpolated on another. The model's stand beyond its
+    ends.
+    """
     known_hz, values = recorded.frequency_hz, recorded.parameters[parameter]
     if same_grid(recorded, frequency_hz):
         return values

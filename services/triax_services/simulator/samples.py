@@ -18,20 +18,28 @@ from triax_services.simulator.standards import Network, delay
 # The bench of the default recipe.
 _LENGTH_M, _CONNECTOR_AT_M = 1.0, 0.975
 _CABLE_PERMITTIVITY, _TUBE_PERMITTIVITY, _TUBE_OHM = 1.6, 1.0, 150.0
-# A screen as (Ω, H), or the same for each metre. The connector's leaves 12 dB of margin to LAH.V03.825/N.909.934.
+# A screen as (Ω, H), or the same for each metre. The connector's leaves 12 dB of margin to
+# LAH.V03.825/N.909.934.
 _CONNECTOR, _CHECK_STANDARD, _BRAID = (0.003, 2.6e-12), (0.02, 20e-12), (0.01, 0.1e-9)
 _CLAMP_LENGTH_M, _CLAMP_LOSS_DB = 6.0, 17.0
 
 
-def _cable_loss(frequency_hz: FloatArray) -> FloatArray:
+def _cable_loss_np_per_m(frequency_hz: FloatArray) -> FloatArray:
     return np.asarray(0.04 * np.sqrt(frequency_hz / 1e9))
 
 
-def _tube_loss(frequency_hz: FloatArray) -> FloatArray:
+def _tube_loss_np_per_m(frequency_hz: FloatArray) -> FloatArray:
     return np.asarray(0.012 * np.sqrt(frequency_hz / 1e9))
 
 
-def _impedance(
+def _along_cable(grid: Grid) -> ComplexArray:
+    """Gives the transmission from one end of the cable to the other."""
+    frequency_hz = frequencies(grid)
+    gamma = propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss_np_per_m(frequency_hz))
+    return np.asarray(np.exp(-_LENGTH_M * gamma))
+
+
+def _transfer_impedance(
     grid: Grid, screen: tuple[float, float], contact_db: float, leak_db: float
 ) -> ComplexArray:
     ohm, henry = screen[0] * 10 ** (contact_db / 20), screen[1] * 10 ** (leak_db / 20)
@@ -40,7 +48,7 @@ def _impedance(
 
 @lru_cache(maxsize=8)
 def _tube_response(grid: Grid, *, connector: bool) -> ComplexArray:
-    """S21 for a connector of 1 Ω, or a screen of 1 Ω/m."""
+    """Gives S21 for a connector of 1 Ω, or for a screen of 1 Ω/m."""
     frequency_hz = frequencies(grid)
     return tube_s21(
         frequency_hz,
@@ -50,34 +58,29 @@ def _tube_response(grid: Grid, *, connector: bool) -> ComplexArray:
         tube_ohm=_TUBE_OHM,
         zt_ohm_per_m=0.0 if connector else 1.0,
         leaks=[(_CONNECTOR_AT_M, 1.0)] if connector else [],
-        cable_loss_np_per_m=_cable_loss(frequency_hz),
-        tube_loss_np_per_m=_tube_loss(frequency_hz),
+        cable_loss_np_per_m=_cable_loss_np_per_m(frequency_hz),
+        tube_loss_np_per_m=_tube_loss_np_per_m(frequency_hz),
     )
 
 
 @lru_cache(maxsize=4)
 def _cable_reflection(grid: Grid) -> ComplexArray:
-    """A matched cable with a slight step at each end."""
+    """Gives S11 of a matched cable with a slight step at each end."""
     frequency_hz = frequencies(grid)
-    there_and_back = np.exp(
-        -2 * _LENGTH_M * propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss(frequency_hz))
-    )
     step = 0.01 + 0.1j * frequency_hz / (frequency_hz + 10e9)
-    return np.asarray(step * (delay(frequency_hz, 0.2e-9) - there_and_back))
+    return np.asarray(step * (delay(frequency_hz, 0.2e-9) - _along_cable(grid) ** 2))
 
 
 @lru_cache(maxsize=4)
 def _third_of_tube(grid: Grid) -> ComplexArray:
+    """Gives tanh(γ·l) for a third of the tube's length."""
     frequency_hz = frequencies(grid)
-    return np.asarray(
-        np.tanh(
-            propagation(frequency_hz, _TUBE_PERMITTIVITY, _tube_loss(frequency_hz)) * _LENGTH_M / 3
-        )
-    )
+    gamma = propagation(frequency_hz, _TUBE_PERMITTIVITY, _tube_loss_np_per_m(frequency_hz))
+    return np.asarray(np.tanh(gamma * _LENGTH_M / 3))
 
 
 def _tube_reflection(grid: Grid, sag: float) -> ComplexArray:
-    """Looking into the shorted tube, in whose middle third a sagging cable lies nearer the wall."""
+    """Gives S22 of the shorted tube, in whose middle third a sagging cable lies nearer the wall."""
     third = _third_of_tube(grid)
     seen_ohm = _TUBE_OHM * third
     for line_ohm in (_TUBE_OHM * (1 - sag), _TUBE_OHM):
@@ -95,14 +98,16 @@ def _two_port(grid: Grid, coupling: ComplexArray, outer_reflection: ComplexArray
 
 
 def check_standard(grid: Grid) -> Network:
-    """A known leak that never changes."""
-    coupling = _impedance(grid, _CHECK_STANDARD, 0, 0) * _tube_response(grid, connector=True)
+    """Gives a connector in the tube whose leak never changes."""
+    coupling = _transfer_impedance(grid, _CHECK_STANDARD, 0, 0) * _tube_response(
+        grid, connector=True
+    )
     return _two_port(grid, coupling, _tube_reflection(grid, 0))
 
 
 def _in_tube(mounting: Mounting, grid: Grid) -> Network:
     connector = mounting.method == "tube-in-tube"
-    screen = _impedance(
+    screen = _transfer_impedance(
         grid, _CONNECTOR if connector else _BRAID, mounting.contact_db, mounting.leak_db
     )
     return _two_port(
@@ -119,18 +124,18 @@ def _matched(
     end: Literal["near", "far"] = "near" if mounting.position.startswith("near") else "far"
     return matched_coupling(
         frequency_hz,
-        [Part(length_m, _impedance(grid, _BRAID, mounting.contact_db, mounting.leak_db))],
+        [Part(length_m, _transfer_impedance(grid, _BRAID, mounting.contact_db, mounting.leak_db))],
         end=end,
         cable_permittivity=_CABLE_PERMITTIVITY,
         outer_permittivity=permittivity,
         outer_ohm=outer_ohm,
-        cable_loss_np_per_m=_cable_loss(frequency_hz),
-        outer_loss_np_per_m=_tube_loss(frequency_hz),
+        cable_loss_np_per_m=_cable_loss_np_per_m(frequency_hz),
+        outer_loss_np_per_m=_tube_loss_np_per_m(frequency_hz),
     )
 
 
 def _injected(mounting: Mounting, grid: Grid) -> Network:
-    """The wire is a 50 Ω line on the jacket. The braid leaks most on one side."""
+    """Models line injection. The wire is a 50 Ω line, and the braid leaks most on one side."""
     angle = np.radians(int(mounting.position.partition("-")[2]))
     coupling = _matched(mounting, grid, _LENGTH_M, 1.3, 50.0) * (0.85 + 0.15 * np.cos(angle))
     return _two_port(grid, coupling, 0.08 * delay(frequencies(grid), 1e-9))
@@ -142,7 +147,7 @@ def _clamped(mounting: Mounting, grid: Grid) -> Network:
 
 
 def _pair(mounting: Mounting, grid: Grid) -> tuple[Network, ComplexArray]:
-    """A pair's near end on ports 1 and 2, and how much of a differential wave turns into common mode."""
+    """Gives a pair's near end on ports 1 and 2, and the share that turns into common mode."""
     frequency_hz = frequencies(grid)
     size = 0.004 * (1 + frequency_hz / 1e9) ** 0.7 * 10 ** (min(mounting.leak_db, 40) / 40)
     unbalance = size * delay(frequency_hz, 0.1e-9)
@@ -157,9 +162,9 @@ def _pair(mounting: Mounting, grid: Grid) -> tuple[Network, ComplexArray]:
 
 
 def _pair_in_tube(mounting: Mounting, grid: Grid) -> Network:
-    """The tube is on port 3. Only the common mode gets through the screen."""
+    """Models a pair with the tube on port 3. Only the common mode gets through the screen."""
     network, unbalance = _pair(mounting, grid)
-    screen = _impedance(grid, _BRAID, mounting.contact_db / 2, mounting.leak_db / 2)
+    screen = _transfer_impedance(grid, _BRAID, mounting.contact_db / 2, mounting.leak_db / 2)
     common = 10 * screen * _tube_response(grid, connector=False) / np.sqrt(2)
     for port, sign in ((1, 1), (2, -1)):
         network[3, port] = network[port, 3] = common * (1 + sign * unbalance)
@@ -168,13 +173,10 @@ def _pair_in_tube(mounting: Mounting, grid: Grid) -> Network:
 
 
 def _pair_alone(mounting: Mounting, grid: Grid) -> Network:
-    """The far end is on ports 3 and 4."""
+    """Models a pair whose far end is on ports 3 and 4."""
     network, unbalance = _pair(mounting, grid)
     network |= {(i + 2, j + 2): values for (i, j), values in network.items()}
-    frequency_hz = frequencies(grid)
-    along = 0.95 * np.exp(
-        -_LENGTH_M * propagation(frequency_hz, _CABLE_PERMITTIVITY, _cable_loss(frequency_hz))
-    )
+    along = 0.95 * _along_cable(grid)
     for near, far, sign in ((1, 3, 1), (2, 4, -1)):
         network[far, near] = network[near, far] = along * (1 + sign * unbalance)
     return network

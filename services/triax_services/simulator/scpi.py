@@ -34,7 +34,7 @@ _SCALES = {
 
 
 class ScpiError(Exception):
-    """Goes into the error queue; the command has no effect and a query gives no reply."""
+    """An entry for the error queue. Its command has no effect, and a query gives no reply."""
 
     def __init__(self, code: int, detail: str = "") -> None:
         super().__init__(_ERRORS[code] + (f";{detail[:230]}" if detail else ""))
@@ -47,6 +47,8 @@ class Quoted(str):
 
 @dataclass(frozen=True)
 class Arguments:
+    """The words after a header, with a reader for each type."""
+
     words: tuple[str, ...]
 
     def __len__(self) -> int:
@@ -58,18 +60,19 @@ class Arguments:
         return self.words[index]
 
     def text(self, index: int = 0) -> str:
+        """Gives a quoted string without its quote marks."""
         word = self._word(index)
         if not _STRING.fullmatch(word):
             raise ScpiError(-104, word)
         return word[1:-1].replace(word[0] * 2, word[0])
 
     def name(self, index: int = 0) -> str:
-        """Text that may come with or without its quote marks."""
+        """Gives text that may come with or without its quote marks."""
         word = self._word(index)
         return self.text(index) if word[0] in "'\"" else word
 
     def keyword(self, choices: Sequence[str], index: int = 0) -> str:
-        """The short form of the choice that was given."""
+        """Gives the short form of the choice that was given."""
         word = self._word(index).upper()
         for choice in choices:
             if word in (choice.upper(), short_form(choice)):
@@ -80,7 +83,8 @@ class Arguments:
         word = self._word(index).upper()
         if word in ("MIN", "MINIMUM", "MAX", "MAXIMUM"):
             return float(low if word.startswith("MIN") else high)
-        if not (match := _NUMBER.fullmatch(word)):
+        match = _NUMBER.fullmatch(word)
+        if not match:
             raise ScpiError(-104, word)
         scales = {"": 1.0, **_SCALES.get(unit, {unit: 1.0})}
         if match[2] not in scales:
@@ -101,8 +105,10 @@ class Arguments:
 
 @dataclass(frozen=True)
 class Command:
+    """One command or query of a line."""
+
     header: str
-    """From the root, in capitals, with a leading colon unless it is a common command; a query ends in "?"."""
+    """From the root and in capitals, with a leading colon unless it is a common command."""
     arguments: Arguments
 
 
@@ -111,6 +117,7 @@ def short_form(keyword: str) -> str:
 
 
 def _split(text: str, separator: str) -> list[str]:
+    """Splits at the separators that stand outside quote marks."""
     parts, quote, start = [], "", 0
     for index, letter in enumerate(text):
         if letter == quote:
@@ -125,7 +132,10 @@ def _split(text: str, separator: str) -> list[str]:
 
 @lru_cache(maxsize=128)
 def parse(message: str) -> tuple[Command, ...]:
-    """The commands of one line. One without a leading colon continues in the branch of the one before it."""
+    """Gives the commands of one line.
+
+    One without a leading colon continues in the branch of the one before it.
+    """
     commands, branch = [], ""
     for unit in filter(None, _split(message, ";")):
         header, *rest = unit.split(maxsplit=1)
@@ -133,14 +143,16 @@ def parse(message: str) -> tuple[Command, ...]:
         if not header.startswith("*"):
             header = header if header.startswith(":") else f"{branch}:{header}"
             branch = header.rpartition(":")[0][:200]
-        commands.append(Command(header, Arguments(tuple(_split(rest[0], ",")) if rest else ())))
+        words = _split(rest[0], ",") if rest else []
+        commands.append(Command(header, Arguments(tuple(words))))
     return tuple(commands)
 
 
 def header_pattern(notation: str) -> str:
-    """The regular expression for a manual's notation, such as "[SENSe#]:BWIDth|BANDwidth[:RESolution]?".
+    """Gives the regular expression for a header in a manual's notation.
 
-    Each "#" stands for a numeric suffix and becomes a group.
+    An example is "[SENSe#]:BWIDth|BANDwidth[:RESolution]?". Each "#" stands for a numeric suffix
+    and becomes a group.
     """
     if notation.startswith("*"):
         return re.escape(notation)

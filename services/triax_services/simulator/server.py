@@ -22,26 +22,23 @@ from triax_services.simulator.session import Session
 HOST = "127.0.0.1"
 
 
-def _read(source: Path | str | Sweep) -> Sweep:
-    return source if isinstance(source, Sweep) else read_sweep(source)
-
-
-def _admitting(make: Make, sweeps: Sequence[Sweep]) -> Make:
-    """The make with its limits widened to take the sweeps."""
-    return replace(
-        make,
-        lowest_hz=min(
-            [make.lowest_hz, *(max(float(sweep.frequency_hz[0]), 1.0) for sweep in sweeps)]
-        ),
-        highest_hz=max([make.highest_hz, *(float(sweep.frequency_hz[-1]) for sweep in sweeps)]),
-        most_points=max([make.most_points, *(sweep.frequency_hz.size for sweep in sweeps)]),
-    )
+def _widened(make: Make, sweeps: Sequence[Sweep]) -> Make:
+    """Gives the make with its limits widened to take the sweeps."""
+    for sweep in sweeps:
+        make = replace(
+            make,
+            lowest_hz=min(make.lowest_hz, max(float(sweep.frequency_hz[0]), 1.0)),
+            highest_hz=max(make.highest_hz, float(sweep.frequency_hz[-1])),
+            most_points=max(make.most_points, sweep.frequency_hz.size),
+        )
+    return make
 
 
 class Simulator:
-    """Listens from its creation and serves, on threads, inside a `with` block.
+    """A server that listens from its creation, and answers on threads inside a `with` block.
 
-    `speed` scales the clock; 0 or infinity takes away all waiting. `replay` holds sweep files to play in turn.
+    `speed` scales the clock; 0 or infinity takes away all waiting. `replay` holds sweep files to
+    play in turn.
     """
 
     def __init__(
@@ -64,9 +61,9 @@ class Simulator:
                 raise TriaxError(f"the simulator's {name} must be 0 or more, not {value}")
         if not math.isfinite(wear_db_per_batch):
             raise TriaxError(f"the wear must be a number of dB, not {wear_db_per_batch}")
-        sweeps = [_read(source) for source in replay]
+        sweeps = [each if isinstance(each, Sweep) else read_sweep(each) for each in replay]
         bench = Bench(Plant(seed, wear_from_batch, wear_db_per_batch), sweeps)
-        self._analyser = Analyser(_admitting(MAKES[make], sweeps), bench, speed)
+        self._analyser = Analyser(_widened(MAKES[make], sweeps), bench, speed)
         self._dialect = DIALECTS[make]
         try:
             self._listener = socket.create_server((HOST, port))
@@ -86,7 +83,7 @@ class Simulator:
         if self._closing.is_set():
             return
         self._closing.set()
-        # Closing a socket does not wake the thread that waits on it everywhere; a last caller does.
+        # On some systems, closing a socket does not wake the thread that waits on it.
         with suppress(OSError):
             socket.create_connection((HOST, self.port), timeout=5).close()
         self._acceptor.join()
@@ -107,9 +104,8 @@ class Simulator:
             except OSError:
                 self._closing.wait(0.1)
                 continue
-            thread = self._sessions[connection] = threading.Thread(
-                target=self._serve, args=(connection,), daemon=True
-            )
+            thread = threading.Thread(target=self._serve, args=(connection,), daemon=True)
+            self._sessions[connection] = thread
             thread.start()
 
     def _serve(self, connection: socket.socket) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from triax.rf.sweep import ComplexArray, FloatArray
 
 Network = dict[tuple[int, int], ComplexArray]
-"""True S-parameters at the ends of the leads, by (receiving, driven) port. A port without an entry is bare."""
+"""True S-parameters by (receiving, driven) port. A port without an entry has a bare lead."""
 
 ONE_PORT_STANDARDS = ("open", "short", "match", "loads")
 
@@ -21,7 +21,7 @@ def bare_lead(frequency_hz: FloatArray) -> ComplexArray:
 
 
 def through_s21(frequency_hz: FloatArray) -> ComplexArray:
-    """An adapter that loses 0.025 dB at 6 GHz."""
+    """Gives the transmission of an adapter that loses 0.025 dB at 6 GHz."""
     return np.asarray(
         10 ** (-0.01 * np.sqrt(frequency_hz / 1e9) / 20) * delay(frequency_hz, 80e-12)
     )
@@ -30,7 +30,7 @@ def through_s21(frequency_hz: FloatArray) -> ComplexArray:
 def _reflection(name: str, frequency_hz: FloatArray, port: int) -> ComplexArray:
     if name in ("open", "short"):
         return np.full(frequency_hz.size, 1 if name == "open" else -1, dtype=np.complex128)
-    # No load is perfect, and the kit's differs from those that verify it: together they show about -44 dB.
+    # The kit's load differs from those that verify it. Together they show about -44 dB.
     size, seconds = (0.002, 60e-12) if name == "match" else (0.004, 170e-12)
     return size * delay(frequency_hz, seconds + port * 10e-12)
 

@@ -11,6 +11,8 @@ _ERROR_WAITING, _EVENT_SUMMARY, _SERVICE_REQUEST = 0x04, 0x20, 0x40
 
 
 class Status:
+    """The errors that wait to be read, and the registers that sum them up."""
+
     def __init__(self) -> None:
         self.errors: deque[ScpiError] = deque()
         self.events = 0
@@ -36,7 +38,9 @@ class Status:
         return events
 
     def status_byte(self) -> int:
-        byte = (_ERROR_WAITING if self.errors else 0) | (
-            _EVENT_SUMMARY if self.events & self.event_enable else 0
-        )
-        return byte | (_SERVICE_REQUEST if byte & self.service_enable else 0)
+        byte = _ERROR_WAITING if self.errors else 0
+        if self.events & self.event_enable:
+            byte |= _EVENT_SUMMARY
+        if byte & self.service_enable:
+            byte |= _SERVICE_REQUEST
+        return byte

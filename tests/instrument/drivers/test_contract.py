@@ -21,7 +21,10 @@ def make(request):
 
 @pytest.fixture
 def bench(rig, make):
-    """Calibrated, with a sample's sweep in its memory and a through on its leads, so that stale data shows."""
+    """Gives a calibrated bench on which stale data shows.
+
+    It holds a sample's sweep in its memory, and has a through on its leads.
+    """
     bench = rig(make=make).calibrated()
     bench.mounted()
     bench.hands.connect("through")

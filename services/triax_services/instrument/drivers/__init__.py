@@ -1,4 +1,7 @@
-"""Drivers for network analysers, through pyvisa. After an AnalyserError, close the driver and connect anew."""
+"""Drivers for network analysers, through pyvisa.
+
+After an AnalyserError, close the driver and connect anew.
+"""
 
 from triax_services.instrument.drivers.driver import Driver
 from triax_services.instrument.drivers.identify import connect

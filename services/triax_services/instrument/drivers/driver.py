@@ -1,4 +1,4 @@
-"""What every driver does, on channel 1. A make supplies its commands."""
+"""What every driver does on channel 1. Each make supplies its commands."""
 
 import logging
 import re
@@ -6,11 +6,17 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
-from triax.rf.analyser import AnalyserState, CalibrationMethod, CalibrationStep, SweepSettings
+from triax.rf.analyser import (
+    AnalyserState,
+    CalibrationMethod,
+    CalibrationStep,
+    Correction,
+    SweepSettings,
+)
 from triax.rf.sweep import Sweep
 from triax_services.instrument.drivers.link import AnalyserError, Link
 from triax_services.instrument.drivers.readback import (
@@ -23,18 +29,24 @@ from triax_services.instrument.drivers.readback import (
 
 log = logging.getLogger(__name__)
 
-Correction = Literal["applied", "interpolated", "doubtful", "off"]
 _WORST_FIRST: tuple[Correction, ...] = ("off", "doubtful", "interpolated", "applied")
 _OUTPUT = Switch("OUTP", "1", "RF output: off, not on", optional=True)
 FIXTURE_SWITCHES = (
     Switch("SENS1:CORR:EXT", "0", "port extension: on, not off", optional=True),
     Switch("CALC1:FSIM:STAT", "0", "fixture simulator: on, not off", optional=True),
 )
-"""Keysight's and Copper Mountain's ways to change the data while the correction still counts as applied."""
+"""These change the data of a Keysight or Copper Mountain, while its correction stays applied."""
 _TRACE_SWITCHES = (
     Switch("CALC1:TRAN:TIME:STAT", "0", "time domain: on, not off", optional=True),
     Switch("CALC1:FILT:TIME:STAT", "0", "time gate: on, not off", optional=True),
 )
+
+_SETTING_ROUNDS = 2
+"""A new trace, or averaging once it is on, may show switches that the first round could not see."""
+_PATIENCE = 1.5
+"""A sweep may take this many times its stated time for each port."""
+_SHORTEST_TIMED_SWEEP_S = 0.1
+"""Under this, the network's delays hide whether a sweep was cut short."""
 
 
 @dataclass(frozen=True)
@@ -47,22 +59,43 @@ class Traces:
     others: tuple[str, ...] = ()
     """What else a make needs to know to add a trace."""
 
+    def missing(self, parameters: Sequence[str]) -> list[str]:
+        """Gives those of the parameters for which we have no trace yet."""
+        return [name for name in dict.fromkeys(parameters) if name not in self.ours]
+
 
 @dataclass(frozen=True)
 class _Survey:
+    """All that was read of the channel at one moment."""
+
     readback: Readback
     sweep_time_s: float | None
     traces: Traces
-    changes: tuple[SettingChange, ...]
-    """For the switches that stand wrong."""
+    switch_changes: tuple[SettingChange, ...]
+    """The changes for the switches that stand wrong."""
     correction: Correction
+
+    def changes(self, settings: SweepSettings) -> list[SettingChange]:
+        """Gives all that must be set to reach the settings."""
+        return [*self.readback.changes(settings), *self.switch_changes]
+
+
+def ports_of(parameters: Sequence[str]) -> list[int]:
+    """Gives the ports that the parameters use. Ports 1 and 2 are always among them."""
+    return sorted({1, 2, *(int(port) for name in parameters for port in name[1:])})
 
 
 def _differences(changes: Sequence[SettingChange]) -> list[str]:
     return list(dict.fromkeys(change.difference for change in changes if change.difference))
 
 
+def _in_words(changes: Sequence[SettingChange]) -> str:
+    return "; ".join(_differences(changes) or [change.commands[-1] for change in changes])
+
+
 class Driver(ABC):
+    """Sets an analyser up, reads its state back, and takes sweeps."""
+
     calibration_methods: ClassVar[tuple[CalibrationMethod, ...]] = ("front-panel", "through")
 
     _switches: ClassVar[tuple[Switch, ...]]
@@ -70,7 +103,7 @@ class Driver(ABC):
     _trace_queries: ClassVar[tuple[str, ...]]
     _correction_query: ClassVar[str]
     _corrections: ClassVar[Mapping[str, Correction]]
-    """By reply; one that is not here counts as doubtful."""
+    """What each reply to that query means. Any other counts as doubtful."""
     _stimulus_query: ClassVar[str]
     _data_query: ClassVar[str]
     _binary_format: ClassVar[str] = "FORM:DATA REAL,64"
@@ -89,116 +122,115 @@ class Driver(ABC):
 
     @abstractmethod
     def _trigger(self, averages: int) -> list[str]:
-        """Commands that start that many sweeps, and end whatever sweep was running."""
+        """Gives the commands that end whatever sweep is running, and start that many."""
 
     def _describe_correction(self) -> tuple[str, str]:
-        """The id and the type of the channel's calibration, where the make can tell."""
+        """Gives the id and the type of the channel's calibration, where the make can tell."""
         return "", ""
 
     def close(self) -> None:
         self._link.close()
 
     def calibrate(self, step: CalibrationStep, parameters: Sequence[str] = ()) -> None:
+        """Measures one standard of a calibration, on the makes where Triax can run one."""
         raise AnalyserError(
             f"Triax cannot run the calibration '{step.method}' on this analyser: "
             "calibrate it on its front panel, and let Triax verify that"
         )
 
     def state(self) -> AnalyserState:
-        """Changes nothing. The correction is that of the active trace, which we leave on a transmission."""
+        """Reads the analyser's state, and changes nothing.
+
+        The correction is that of the active trace, which we leave on a transmission.
+        """
         return self._state(self._survey(()))
 
     def differences(self, settings: SweepSettings, parameters: Sequence[str]) -> list[str]:
-        """How the analyser differs from the settings. Changes nothing but which trace is active."""
-        survey = self._survey(parameters)
-        return _differences([*survey.readback.changes(settings), *survey.changes])
+        """Says how the analyser differs from the settings. It only changes the active trace."""
+        return _differences(self._survey(parameters).changes(settings))
 
     def prepare(self, settings: SweepSettings, parameters: Sequence[str]) -> list[str]:
-        """Sets what differs and reads it back. Returns the differences that it found; never resets."""
+        """Sets what differs and reads it back. Gives the differences that it found."""
         survey = self._survey(parameters)
-        found = _differences([*survey.readback.changes(settings), *survey.changes])
-        # A new trace, or averaging once it is on, may show switches that the first round could not see.
-        for _ in range(2):
-            changes = [*survey.readback.changes(settings), *survey.changes]
-            if not changes and set(parameters) <= set(survey.traces.ours):
-                return found
-            survey = self._apply(survey, changes, parameters)
-        if left := [*survey.readback.changes(settings), *survey.changes]:
-            words = _differences(left) or [change.commands[-1] for change in left]
+        found = _differences(survey.changes(settings))
+        for _ in range(_SETTING_ROUNDS):
+            if survey.changes(settings) or survey.traces.missing(parameters):
+                survey = self._apply(survey, survey.changes(settings), parameters)
+        refused = survey.changes(settings)
+        if refused:
             raise AnalyserError(
-                f"the analyser did not take a setting ({'; '.join(words)}): choose a value that it has"
+                f"the analyser did not take a setting ({_in_words(refused)}): "
+                "choose a value that it has"
             )
         return found
 
     def sweep(
-        self, parameters: Sequence[str], on_start: Callable[[float], None] | None = None
+        self, parameters: Sequence[str], on_start: Callable[[float], None] = lambda seconds: None
     ) -> tuple[Sweep, AnalyserState]:
-        """A fresh sweep with the present settings, and the state under which it was taken."""
-        if not parameters:
-            raise AnalyserError("a sweep needs at least one S-parameter")
-        before = self._survey(parameters)
-        if not _differences(before.changes) and (
-            before.changes or not set(parameters) <= set(before.traces.ours)
-        ):
-            before = self._apply(before, before.changes, parameters)
-        readback, wrong = before.readback, _differences(before.changes)
-        if not readback.is_frequency_sweep:
-            wrong.insert(0, f"sweep type: {readback.sweep_type}, {readback.points} points")
-        if wrong or before.changes:
-            words = "; ".join(wrong or [change.commands[-1] for change in before.changes])
-            raise AnalyserError(f"the analyser is not set up for a frequency sweep ({words})")
+        """Takes a new sweep with the present settings. Gives it with the state it was taken in."""
+        before = self._ready_to_sweep(parameters)
         state = self._state(before)
-        self._take(before, state.sweep_time_s, parameters, on_start)
+        self._forget_old_errors()
+        on_start(state.sweep_time_s)
+        self._take(before, state.sweep_time_s, parameters)
         if self._survey(parameters) == before:
             sweep = self._fetch(before, parameters)
             if self._survey(parameters) == before and self._state(before) == state:
                 return sweep, state
         raise AnalyserError("somebody changed the analyser during the sweep: measure again")
 
-    def _take(
-        self,
-        survey: _Survey,
-        expected_s: float,
-        parameters: Sequence[str],
-        on_start: Callable[[float], None] | None,
-    ) -> None:
-        self._forget_old_errors()
-        if on_start is not None:
-            on_start(expected_s)
-        averages = survey.readback.averages
-        commands = [*(["SENS1:AVER:CLE"] if averages > 1 else []), *self._trigger(averages)]
-        # The stated time may leave out the passes that the correction needs from the other ports.
-        ports = max(2, len({port for parameter in parameters for port in parameter[1:]}))
-        started = time.monotonic()
-        self._link.run(commands, "the sweep", wait_s=1.5 * ports * expected_s)
-        # An aborted sweep completes too, and leaves the earlier data in place.
-        elapsed_s = time.monotonic() - started
-        if survey.sweep_time_s is not None and expected_s > 0.1 and elapsed_s < expected_s / 2:
+    def _ready_to_sweep(self, parameters: Sequence[str]) -> _Survey:
+        """Restores our traces and triggering, and refuses any other difference."""
+        if not parameters:
+            raise AnalyserError("a sweep needs at least one S-parameter")
+        survey = self._survey(parameters)
+        needs_setting = survey.switch_changes or survey.traces.missing(parameters)
+        if needs_setting and not _differences(survey.switch_changes):
+            survey = self._apply(survey, survey.switch_changes, parameters)
+        wrong, readback = list(survey.switch_changes), survey.readback
+        if not readback.is_frequency_sweep:
+            words = f"sweep type: {readback.sweep_type}, {readback.points} points"
+            wrong.insert(0, SettingChange((), words))
+        if wrong:
             raise AnalyserError(
-                f"the sweep was cut short after {elapsed_s:.2g} of {expected_s:.2g} s: measure again"
+                f"the analyser is not set up for a frequency sweep ({_in_words(wrong)})"
+            )
+        return survey
+
+    def _take(self, survey: _Survey, expected_s: float, parameters: Sequence[str]) -> None:
+        """Triggers the sweep and waits for its end."""
+        averages = survey.readback.averages
+        commands = self._trigger(averages)
+        if averages > 1:
+            commands.insert(0, "SENS1:AVER:CLE")
+        # The stated time may leave out the passes that the correction needs from the other ports.
+        ports = len(ports_of(parameters))
+        started_s = time.monotonic()
+        self._link.run(commands, "the sweep", wait_s=_PATIENCE * ports * expected_s)
+        elapsed_s = time.monotonic() - started_s
+        # An aborted sweep completes too, and leaves the earlier data in place.
+        is_timed = survey.sweep_time_s is not None and expected_s > _SHORTEST_TIMED_SWEEP_S
+        if is_timed and elapsed_s < expected_s / 2:
+            raise AnalyserError(
+                f"the sweep was cut short after {elapsed_s:.2g} of {expected_s:.2g} s: "
+                "measure again"
             )
 
     def _fetch(self, survey: _Survey, parameters: Sequence[str]) -> Sweep:
-        link, points, select = self._link, survey.readback.points, survey.traces.ours
+        readback, select = survey.readback, survey.traces.ours
         formats = [self._binary_format, "FORM:BORD SWAP"] if self._binary else ["FORM:DATA ASC"]
-        frequency_hz = link.values(
-            [*formats, select[parameters[0]], self._stimulus_query], points, binary=self._binary
-        )
-        ends = (survey.readback.start_hz, survey.readback.stop_hz)
-        if not (
-            (np.diff(frequency_hz) >= 0).all()
-            and np.allclose(frequency_hz[[0, -1]], ends, rtol=1e-3, atol=1)
-        ):
+        commands = [*formats, select[parameters[0]], self._stimulus_query]
+        frequency_hz = self._link.values(commands, readback.points, binary=self._binary)
+        if not readback.has_frequencies(frequency_hz):
             raise AnalyserError(
                 "the analyser's frequencies do not match its start and stop: measure again"
             )
-        data = {
-            name: link.values(
-                [select[name], self._data_query], 2 * points, binary=self._binary
-            ).view(np.complex128)
-            for name in parameters
-        }
-        link.run([], "reading the sweep")
+        data = {}
+        for name in parameters:
+            commands = [select[name], self._data_query]
+            pairs = self._link.values(commands, 2 * readback.points, binary=self._binary)
+            data[name] = pairs.view(np.complex128)
+        self._link.run([], "reading the sweep")
         uncorrected = tuple(data) if survey.correction == "off" else ()
         return Sweep(frequency_hz=frequency_hz, parameters=data, uncorrected=uncorrected)
 
@@ -209,82 +241,82 @@ class Driver(ABC):
     def _apply(
         self, survey: _Survey, changes: Sequence[SettingChange], parameters: Sequence[str]
     ) -> _Survey:
+        """Makes the changes and the missing traces, and reads the channel again."""
         self._forget_old_errors()
         for change in changes:
-            self._link.run(
-                change.commands, f"a setting ({change.difference or change.commands[-1]})"
-            )
-        if missing := [
-            name for name in dict.fromkeys(parameters) if name not in survey.traces.ours
-        ]:
-            self._link.run(
-                self._add_traces(survey.traces, missing), f"making the traces {', '.join(missing)}"
-            )
+            self._link.run(change.commands, f"a setting ({_in_words([change])})")
+        missing = survey.traces.missing(parameters)
+        if missing:
+            commands = self._add_traces(survey.traces, missing)
+            self._link.run(commands, f"making the traces {', '.join(missing)}")
         survey = self._survey(parameters)
-        if not set(parameters) <= set(survey.traces.ours):
+        if survey.traces.missing(parameters):
             raise AnalyserError(f"the analyser did not make the traces {', '.join(parameters)}")
         return survey
 
     def _available(self, switches: Sequence[Switch]) -> list[Switch]:
+        """Leaves out the optional switches that this analyser lacks."""
         for switch in switches:
             if switch.optional and switch.header not in self._known:
                 self._known[switch.header] = self._link.knows(f"{switch.header}?")
         return [switch for switch in switches if self._known.get(switch.header, True)]
 
     def _survey(self, parameters: Sequence[str]) -> _Survey:
-        """Reads the channel in one exchange, and our traces in another; without those, the active trace."""
-        if wrong := [name for name in parameters if not re.fullmatch("S[1-9][1-9]", name)]:
-            raise AnalyserError(f"'{wrong[0]}' is no single-ended S-parameter, such as S21")
+        """Reads the channel, and our traces of these parameters or else the active trace."""
+        for name in parameters:
+            if not re.fullmatch("S[1-9][1-9]", name):
+                raise AnalyserError(f"'{name}' is no single-ended S-parameter, such as S21")
         timing = ["SENS1:SWE:TIME?"] if self._tells_sweep_time else []
         queries = [*SETTING_QUERIES, *timing, *self._trace_queries]
         replies = dict(zip(queries, self._link.ask(queries, what="its settings"), strict=True))
         readback = Readback.parse([replies[query] for query in SETTING_QUERIES])
+        sweep_time_s = number(replies[timing[0]]) if timing else None
         traces = self._parse_traces([replies[query] for query in self._trace_queries])
-        # Transmissions come last, S21 the very last, so that the screen and `state` show what matters.
-        order = sorted(
+        selections = self._selections(traces, parameters)
+        changes = self._read_switches(selections, averaging=readback.averages > 1)
+        return _Survey(readback, sweep_time_s, traces, changes, self._read_correction(selections))
+
+    def _selections(self, traces: Traces, parameters: Sequence[str]) -> list[list[str]]:
+        """Gives, for each trace that is to be read, the commands that make it the active one."""
+        # Transmissions come last, S21 the very last, so that the screen and `state` show it.
+        names = sorted(
             set(parameters) & set(traces.ours),
             key=lambda name: (name[1] != name[2], name == "S21", name),
         )
-        selections: list[list[str]] = [[traces.ours[name]] for name in order] or [
-            []
-        ] * traces.any_selected
-        if selections and not traces.any_selected:
-            self._link.run(selections[-1], "selecting a trace")
-        changes, correction = self._read_switches(selections, averaging=readback.averages > 1)
-        return _Survey(
-            readback, number(replies[timing[0]]) if timing else None, traces, changes, correction
-        )
+        if not names:
+            return [[]] if traces.any_selected else []
+        if not traces.any_selected:
+            self._link.run([traces.ours[names[-1]]], "selecting a trace")
+        return [[traces.ours[name]] for name in names]
 
     def _read_switches(
         self, selections: list[list[str]], *, averaging: bool
-    ) -> tuple[tuple[SettingChange, ...], Correction]:
-        """What stands wrong in the channel and in each selected trace, and the worst correction among them."""
+    ) -> tuple[SettingChange, ...]:
+        """Gives the changes for what stands wrong in the channel and in each selected trace."""
         of_channel = [_OUTPUT, *self._switches, *(self._averaging_switches if averaging else ())]
-        # With no trace to be active, an analyser may refuse any CALC query.
-        of_channel = [
-            switch for switch in of_channel if selections or not switch.header.startswith("CALC")
-        ]
-        groups = [
-            ([], self._available(of_channel)),
-            *((one, self._available(_TRACE_SWITCHES)) for one in selections),
-        ]
-        commands = [
-            part
-            for first, group in groups
-            for part in (*first, *(f"{one.header}?" for one in group))
-        ]
-        commands += [part for first in selections for part in (*first, self._correction_query)]
-        replies = iter(self._link.ask(commands, what="its settings"))
-        changes = [
-            change
-            for first, group in groups
-            for one in group
-            for change in one.change(next(replies), first)
-        ]
-        found = [
-            self._corrections.get(reply.strip("'\"+ ").upper(), "doubtful") for reply in replies
-        ]
-        return tuple(changes), min(found, key=_WORST_FIRST.index) if found else "off"
+        if not selections:  # with no active trace, an analyser may refuse any CALC query
+            of_channel = [each for each in of_channel if not each.header.startswith("CALC")]
+        groups = [([], of_channel), *((select, _TRACE_SWITCHES) for select in selections)]
+        commands, asked = [], []
+        for select, switches in groups:
+            available = self._available(switches)
+            commands += [*select, *(f"{switch.header}?" for switch in available)]
+            asked += [(select, switch) for switch in available]
+        replies = self._link.ask(commands, what="its settings")
+        return tuple(
+            switch.change(select)
+            for (select, switch), reply in zip(asked, replies, strict=True)
+            if not switch.is_right(reply)
+        )
+
+    def _read_correction(self, selections: list[list[str]]) -> Correction:
+        """Gives the worst correction among the selected traces."""
+        if not selections:
+            return "off"
+        commands = [part for select in selections for part in (*select, self._correction_query)]
+        replies = self._link.ask(commands, what="its settings")
+        found = [self._corrections.get(each.strip("'\"+ ").upper(), "doubtful") for each in replies]
+        return min(found, key=_WORST_FIRST.index)
 
     def _state(self, survey: _Survey) -> AnalyserState:
         readback, correction = survey.readback, survey.correction
@@ -292,6 +324,7 @@ class Driver(ABC):
             correction = "doubtful"
         one_sweep_s = survey.sweep_time_s
         if one_sweep_s is None:
+            # One pass in each direction, at one point for each period of the IF bandwidth.
             one_sweep_s = 2 * readback.points / max(readback.if_bandwidth_hz, 1.0)
         correction_id, correction_type = self._describe_correction()
         return AnalyserState(

@@ -18,13 +18,14 @@ _DRIVERS: tuple[tuple[str, str, type[Driver]], ...] = (
 
 
 def driver_for(identity: str) -> type[Driver]:
+    """Gives the driver for an answer to *IDN?."""
     maker, model = (field.strip() for field in identity.split(",")[:2])
     for makers, models, driver in _DRIVERS:
         if re.match(makers, maker, re.IGNORECASE) and re.match(models, model, re.IGNORECASE):
             return driver
     raise AnalyserError(
-        f"no driver for '{identity}': Triax drives the R&S ZNB, Keysight PNA and ENA, and Copper Mountain analysers. "
-        "If this is one of them, restore its factory identity string"
+        f"no driver for '{identity}': Triax drives the R&S ZNB, Keysight PNA and ENA, and Copper "
+        "Mountain analysers. If this is one of them, restore its factory identity string"
     )
 
 

@@ -1,4 +1,4 @@
-"""SCPI over a VISA session. Once an exchange has failed the link stays closed, so no reply can meet the wrong query."""
+"""SCPI over a VISA session."""
 
 import math
 import re
@@ -32,10 +32,16 @@ class AnalyserError(TriaxError):
 
 
 def unquote(reply: str) -> str:
+    """Gives a reply without its quote marks and spaces."""
     return reply.strip().strip("'\"").strip()
 
 
 class Link:
+    """The connection to one analyser.
+
+    Once an exchange has failed it stays closed, so that no reply can meet the wrong query.
+    """
+
     def __init__(self, resource: str, timeout_s: float, visa_library: str) -> None:
         self.name, self.timeout_s = resource, timeout_s
         self.chains = True
@@ -48,13 +54,14 @@ class Link:
                 f"cannot load the VISA library '{visa_library}': {error}"
             ) from error
         try:
-            self.is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
+            is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
         except ValueError as error:
             if visa_library == "@py":
                 raise AnalyserError(
-                    f"'{resource}' is no VISA resource: write TCPIP::host::5025::SOCKET or TCPIP::host::hislip0"
+                    f"'{resource}' is no VISA resource: "
+                    "write TCPIP::host::5025::SOCKET or TCPIP::host::hislip0"
                 ) from error
-            self.is_socket = False  # An alias, which only the vendor's library knows.
+            is_socket = False  # An alias, which only the vendor's library knows.
         try:
             session = manager.open_resource(resource, open_timeout=math.ceil(timeout_s * 1000))
         except Exception as error:  # pyvisa-py raises a bare Exception where it cannot connect.
@@ -63,10 +70,10 @@ class Link:
             ) from error
         self._session = cast("MessageBasedResource", session)
         self._open = True
-        # pyvisa-py can neither set TCP_NODELAY nor tell a closed connection from a slow one; its socket can.
-        interface = getattr(
-            getattr(session.visalib, "sessions", {}).get(session.session), "interface", None
-        )
+        # pyvisa-py can neither set TCP_NODELAY nor tell a closed connection from a slow one.
+        # Its socket can.
+        backend_session = getattr(session.visalib, "sessions", {}).get(session.session)
+        interface = getattr(backend_session, "interface", None)
         self._socket = interface if isinstance(interface, socket.socket) else None
         with self._exchange("the connection"):
             self._session.read_termination = "\n"
@@ -74,7 +81,7 @@ class Link:
             self._session.timeout = timeout_s * 1000
             if self._socket is not None:
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if not self.is_socket:
+            if not is_socket:
                 self._session.clear()
 
     def close(self) -> None:
@@ -99,10 +106,9 @@ class Link:
             raise ValueError(f"{text[:40]!a} is not maker, model, serial number and firmware")
 
     def ask(self, commands: Sequence[str], *, wait_s: float = 0.0, what: str = "") -> list[str]:
-        """Sends commands and queries in order, and returns a reply for each query. The last must be a query."""
-        lines = [list(commands)] if self.chains else [[command] for command in commands]
+        """Sends commands and queries in order, and gives a reply for each query."""
         replies: list[str] = []
-        for line in lines:
+        for line in self._lines(commands):
             queries = [command for command in line if command.split()[0].endswith("?")]
             with self._exchange(what or (queries or line)[0], wait_s):
                 self._write(*line)
@@ -113,7 +119,10 @@ class Link:
         return replies
 
     def run(self, commands: Sequence[str], what: str, *, wait_s: float | None = None) -> None:
-        """Sends commands, waits until they are done if `wait_s` is given, and raises what the error queue holds."""
+        """Sends commands, and raises what the error queue then holds.
+
+        With `wait_s`, it first waits until they are done.
+        """
         if wait_s is None:
             errors = self.take_errors(commands)
         else:
@@ -128,6 +137,7 @@ class Link:
             )
 
     def take_errors(self, commands: Sequence[str] = ()) -> list[str]:
+        """Sends the commands, then empties the error queue and gives what it held."""
         return self._drain(self.ask([*commands, "SYST:ERR?"])[0])
 
     def _drain(self, reply: str) -> list[str]:
@@ -141,8 +151,11 @@ class Link:
             raise ValueError(reply[:60])
 
     def knows(self, query: str) -> bool:
-        """Whether the analyser has this query. One that it rejects gets no reply, only an error in the queue."""
-        # A second query saves the time-out, unless the analyser drops the rest of a line after an error.
+        """Says whether the analyser has this query.
+
+        One that it rejects gets no reply, only an error in the queue.
+        """
+        # A second query saves the time-out, unless an error drops the rest of the line.
         queries = [query, "*ESE?"] if self.chains else [query]
         with self._exchange(query):
             self._write(*queries)
@@ -155,9 +168,9 @@ class Link:
             return False
 
     def values(self, commands: Sequence[str], count: int, *, binary: bool) -> FloatArray:
-        """Exactly `count` numbers from the last command, as text or as a block of little-endian doubles."""
+        """Reads exactly `count` numbers, as text or as a block of little-endian doubles."""
         with self._exchange(commands[-1]):
-            for line in [commands] if self.chains else [[command] for command in commands]:
+            for line in self._lines(commands):
                 self._write(*line)
             if binary:
                 return self._read_block(count)
@@ -173,13 +186,17 @@ class Link:
         start = self._session.read_bytes(2)
         if not re.fullmatch(rb"#[1-9]", start):
             raise ValueError(f"{start!r} begins no binary block")
-        if (length := int(self._session.read_bytes(int(start[1:])))) != 8 * count:
+        length = int(self._session.read_bytes(int(start[1:])))
+        if length != 8 * count:
             raise ValueError(f"a block of {length} bytes, not {8 * count}")
         data = self._session.read_bytes(length)
         self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
         if self._session.read_raw().strip():
             raise ValueError("a block that is longer than it says")
         return np.frombuffer(data, dtype="<f8").astype(np.float64)
+
+    def _lines(self, commands: Sequence[str]) -> list[Sequence[str]]:
+        return [commands] if self.chains else [[command] for command in commands]
 
     def _write(self, *commands: str) -> None:
         line = ";".join(
@@ -205,6 +222,7 @@ class Link:
 
     @contextmanager
     def _exchange(self, what: str, wait_s: float = 0.0) -> Iterator[None]:
+        """Closes the link when anything fails inside, and raises that in words for the operator."""
         if not self._open:
             raise AnalyserError(f"the connection to the analyser at {self.name} is closed")
         try:
@@ -217,19 +235,22 @@ class Link:
             raise AnalyserError(message) from error
 
     def _explain(self, error: BaseException, what: str, wait_s: float) -> str:
-        timed_out = (
-            isinstance(error, TimeoutError)
-            or getattr(error, "error_code", 0) == StatusCode.error_timeout
-        )
-        if timed_out:
-            with suppress(ConnectionError):
-                with suppress(TimeoutError):
-                    self._await_reply(0)
-                seconds = self.timeout_s + wait_s
-                return f"the analyser at {self.name} did not answer within {seconds:.3g} s ({what}). {_REMEDY}"
+        analyser = f"the analyser at {self.name}"
+        visa_status = getattr(error, "error_code", None)
+        timed_out = isinstance(error, TimeoutError) or visa_status == StatusCode.error_timeout
+        if timed_out and self._is_connected():
+            seconds = self.timeout_s + wait_s
+            return f"{analyser} did not answer within {seconds:.3g} s ({what}). {_REMEDY}"
         if isinstance(error, ValueError):
-            return f"the analyser at {self.name} gave a reply that makes no sense ({what}: {error})"
+            return f"{analyser} gave a reply that makes no sense ({what}: {error})"
         if isinstance(error, ConnectionRefusedError):
-            return f"cannot reach the analyser at {self.name}: it refuses the connection. {_REMEDY}"
+            return f"cannot reach {analyser}: it refuses the connection. {_REMEDY}"
         cause = f": {error}" if str(error) and not timed_out else ""
-        return f"the connection to the analyser at {self.name} was lost ({what}{cause}). {_REMEDY}"
+        return f"the connection to {analyser} was lost ({what}{cause}). {_REMEDY}"
+
+    def _is_connected(self) -> bool:
+        try:
+            self._await_reply(0)
+        except (TimeoutError, ConnectionError) as error:
+            return isinstance(error, TimeoutError)
+        return True

@@ -1,9 +1,11 @@
-"""Keysight PNA, and the E5080, which shares its commands."""
+"""The driver for Keysight's PNA."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
-from triax_services.instrument.drivers.driver import FIXTURE_SWITCHES, Correction, Driver, Traces
+from triax.rf.analyser import Correction
+from triax_services.instrument.drivers.driver import FIXTURE_SWITCHES, Driver, Traces
 from triax_services.instrument.drivers.link import unquote
 from triax_services.instrument.drivers.named_traces import (
     delete_namesakes,
@@ -14,6 +16,8 @@ from triax_services.instrument.drivers.readback import Switch
 
 
 class Pna(Driver):
+    """Drives a PNA, or an E508x, which shares its commands."""
+
     _switches = (Switch("TRIG:SOUR", "IMM"), Switch("SENS1:SWE:MODE", "HOLD"), *FIXTURE_SWITCHES)
     _averaging_switches = (Switch("SENS1:AVER:MODE", "SWE", optional=True),)
     _trace_queries = ("CALC1:PAR:CAT:EXT?", "CALC1:PAR:SEL?")
@@ -27,7 +31,7 @@ class Pna(Driver):
     _data_query = "CALC1:DATA? SDATA"
 
     def _parse_traces(self, replies: Sequence[str]) -> Traces:
-        return parse_catalogue(replies[0], bool(unquote(replies[1])))
+        return replace(parse_catalogue(replies[0]), any_selected=bool(unquote(replies[1])))
 
     def _add_traces(self, traces: Traces, parameters: Sequence[str]) -> list[str]:
         definitions = [

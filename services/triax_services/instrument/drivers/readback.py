@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from triax.base.units import format_hz
 from triax.rf.analyser import SweepSettings
+from triax.rf.sweep import FloatArray
 from triax_services.instrument.drivers.link import AnalyserError, unquote
 
 _SPACINGS = {"LIN": "linear", "LOG": "log"}
@@ -15,12 +18,16 @@ SETTING_QUERIES = (
     *("SENS1:BWID?", "SOUR1:POW?", "SENS1:AVER?", "SENS1:AVER:COUN?"),
 )
 
+_POWER_ROUNDING_DB = 0.005
+
 
 @dataclass(frozen=True)
 class SettingChange:
+    """The commands that put one setting right."""
+
     commands: tuple[str, ...]
     difference: str = ""
-    """In words; empty where the change is only our way of working."""
+    """What is wrong, in words. It is empty where the change is only our way of working."""
 
 
 @dataclass(frozen=True)
@@ -33,19 +40,19 @@ class Switch:
     optional: bool = False
     """Set where a model or an option may lack the command."""
 
-    def change(self, reply: str, first: Sequence[str] = ()) -> Iterator[SettingChange]:
-        if reply == self.wanted:
-            return
+    def is_right(self, reply: str) -> bool:
         value = unquote(reply).upper()
-        if not (
-            number(value) == int(self.wanted)
-            if self.wanted.isdigit()
-            else value.startswith(self.wanted)
-        ):
-            yield SettingChange((*first, f"{self.header} {self.wanted}"), self.difference)
+        if self.wanted.isdigit():
+            return number(value) == int(self.wanted)
+        return value.startswith(self.wanted)
+
+    def change(self, select: Sequence[str]) -> SettingChange:
+        """Gives the change that sets it right, after the commands that `select` its trace."""
+        return SettingChange((*select, f"{self.header} {self.wanted}"), self.difference)
 
 
 def number(reply: str) -> float:
+    """Reads a reply as a finite number. ON and OFF count as 1 and 0."""
     try:
         value = float({"ON": "1", "OFF": "0"}.get(reply.upper(), reply))
     except ValueError:
@@ -56,16 +63,16 @@ def number(reply: str) -> float:
 
 
 def _hertz(found_hz: float, wanted_hz: float) -> str:
-    found, wanted = format_hz(found_hz), format_hz(wanted_hz)
-    return (
-        f"{found}, not {wanted}"
-        if found != wanted
-        else f"{found_hz:.13g} Hz, not {wanted_hz:.13g} Hz"
-    )
+    """Names two frequencies with enough digits to tell them apart."""
+    if format_hz(found_hz) == format_hz(wanted_hz):
+        return f"{found_hz:.13g} Hz, not {wanted_hz:.13g} Hz"
+    return f"{format_hz(found_hz)}, not {format_hz(wanted_hz)}"
 
 
 @dataclass(frozen=True)
 class Readback:
+    """The sweep settings as the analyser gave them, which may be those of no frequency sweep."""
+
     sweep_type: str
     start_hz: float
     stop_hz: float
@@ -76,7 +83,7 @@ class Readback:
 
     @classmethod
     def parse(cls, replies: Sequence[str]) -> "Readback":
-        """From the replies to SETTING_QUERIES."""
+        """Reads the replies to SETTING_QUERIES."""
         start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(
             number, replies[1:]
         )
@@ -100,8 +107,14 @@ class Readback:
             and 0 < self.start_hz < self.stop_hz
         )
 
+    def has_frequencies(self, frequency_hz: FloatArray) -> bool:
+        """Says whether the frequencies rise from this start to this stop."""
+        ends_hz = (self.start_hz, self.stop_hz)
+        rising = bool((np.diff(frequency_hz) >= 0).all())
+        return rising and np.allclose(frequency_hz[[0, -1]], ends_hz, rtol=1e-3, atol=1)
+
     def settings(self) -> SweepSettings:
-        """Where this is no frequency sweep, the nearest that SweepSettings can say."""
+        """Gives the settings, or the nearest that can be said where this is no frequency sweep."""
         try:
             return SweepSettings(
                 start_hz=self.start_hz,
@@ -118,6 +131,7 @@ class Readback:
             ) from error
 
     def changes(self, wanted: SweepSettings) -> Iterator[SettingChange]:
+        """Gives the changes that lead to the wanted settings."""
         if self.sweep_type != wanted.spacing:
             command = f"SENS1:SWE:TYPE {wanted.spacing[:3].upper()}"
             yield SettingChange((command,), f"sweep type: {self.sweep_type}, not {wanted.spacing}")
@@ -136,7 +150,7 @@ class Readback:
         if not math.isclose(self.if_bandwidth_hz, wanted.if_bandwidth_hz, rel_tol=1e-6):
             words = f"IF bandwidth: {_hertz(self.if_bandwidth_hz, wanted.if_bandwidth_hz)}"
             yield SettingChange((f"SENS1:BWID {wanted.if_bandwidth_hz!r}",), words)
-        if abs(self.power_dbm - wanted.power_dbm) > 0.005:
+        if abs(self.power_dbm - wanted.power_dbm) > _POWER_ROUNDING_DB:
             words = f"power: {self.power_dbm:g} dBm, not {wanted.power_dbm:g} dBm"
             yield SettingChange((f"SOUR1:POW {wanted.power_dbm!r}",), words)
         if self.averages != wanted.averages:

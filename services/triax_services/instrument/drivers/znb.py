@@ -1,11 +1,11 @@
-"""Rohde & Schwarz ZNB."""
+"""The driver for the Rohde & Schwarz ZNB."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from triax.rf.analyser import CalibrationStep
-from triax_services.instrument.drivers.driver import Correction, Driver, Traces
+from triax.rf.analyser import CalibrationStep, Correction
+from triax_services.instrument.drivers.driver import Driver, Traces, ports_of
 from triax_services.instrument.drivers.link import AnalyserError, unquote
 from triax_services.instrument.drivers.named_traces import (
     delete_namesakes,
@@ -20,6 +20,8 @@ _PORT_DETECTION_S = 30.0
 
 
 class Znb(Driver):
+    """Drives a ZNB or ZNBT, and runs its calibrations."""
+
     calibration_methods = ("auto", "uosm", "tosm", "front-panel", "through")
 
     _switches = (
@@ -66,12 +68,16 @@ class Znb(Driver):
     def _describe_correction(self) -> tuple[str, str]:
         if not number(self._link.ask(["SENS1:CORR:DATA:PAR:COUN?"])[0]):
             return "", ""
-        # The date's layout and time zone are unconfirmed, so it is only ever compared with itself.
+        # The date's layout and time zone are unconfirmed, so it is only compared with itself.
         date, kind = map(unquote, self._link.ask(["SENS1:CORR:DATE?", "SENS1:CORR:DATA:PAR? TYPE"]))
         return f"{kind} {date}", kind
 
     def calibrate(self, step: CalibrationStep, parameters: Sequence[str] = ()) -> None:
-        """The analyser holds the steps so far. The earlier calibration stays until the last one has succeeded."""
+        """Measures one standard.
+
+        The analyser holds the steps so far, and its earlier calibration stays until the last step
+        has succeeded.
+        """
         if step.method not in ("auto", *_THROUGHS):
             raise AnalyserError(
                 f"the calibration '{step.method}' has no steps for the analyser to run"
@@ -92,16 +98,14 @@ class Znb(Driver):
             )
 
     def _use_unit(self, ports: Sequence[int], sweep_s: float) -> None:
-        units = [
-            unquote(name)
-            for name in self._link.ask(["SYST:COMM:RDEV:AKAL:ADDR:ALL?"])[0].split(",")
-        ]
-        if not units[0]:
+        (units,) = self._link.ask(["SYST:COMM:RDEV:AKAL:ADDR:ALL?"])
+        first_unit = unquote(units.split(",")[0])
+        if not first_unit:
             raise AnalyserError(
                 "the analyser finds no calibration unit: plug its USB lead into the analyser"
             )
         commands = [
-            f"SYST:COMM:RDEV:AKAL:ADDR '{units[0]}'",
+            f"SYST:COMM:RDEV:AKAL:ADDR '{first_unit}'",
             f"SENS1:CORR:COLL:AUTO:TYPE FNP,'',{_list(ports)}",
         ]
         passes = len(ports) * (len(ports) + 3)
@@ -130,13 +134,13 @@ class Znb(Driver):
             )
 
     def _open_calibration(self, step: CalibrationStep, parameters: Sequence[str]) -> None:
-        """A step names only its own ports. The traces are no guide to the rest: an earlier recipe's are still there."""
-        ports = sorted(
-            {1, 2, *step.ports, *(int(port) for parameter in parameters for port in parameter[1:])}
-        )
+        # A step names only its own ports. The traces are no guide to the rest, since an earlier
+        # recipe's are still there.
+        ports = sorted({*step.ports, *ports_of(parameters)})
         if not re.fullmatch("[A-Za-z0-9]*", step.connector):
             raise AnalyserError(
-                f"'{step.connector}' is no connector type: write it as the analyser does, like PC292MALE"
+                f"'{step.connector}' is no connector type: "
+                "write it as the analyser does, like PC292MALE"
             )
         commands = [
             f"SENS1:CORR:COLL:CONN{port} {step.connector}" for port in ports if step.connector

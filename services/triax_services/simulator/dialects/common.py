@@ -4,9 +4,7 @@ from triax_services.simulator.commands import Call, Commands, boolean, one_of, q
 from triax_services.simulator.dialects.readout import DISPLAY_FORMATS
 
 COMMON = Commands()
-_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(6) for step in (1, 1.5, 2, 3, 5, 7)] + [
-    1e6
-]
+_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(7) for step in (1, 1.5, 2, 3, 5, 7)]
 
 COMMON.add("*IDN?", lambda call: call.analyser.make.identity)
 COMMON.add("*OPT?", lambda call: "0")
@@ -45,9 +43,8 @@ def next_error(call: Call) -> str:
     if not errors:
         return f'{call.analyser.make.plus}0,"No error"'
     error = errors.popleft()
-    text = "".join(letter if letter.isprintable() else " " for letter in str(error)).replace(
-        '"', '""'
-    )
+    text = "".join(letter if letter.isprintable() else " " for letter in str(error))
+    text = text.replace('"', '""')
     return f'{error.code},"{text}"'
 
 
@@ -123,10 +120,10 @@ def _set_byte_order(call: Call) -> None:
 def _set_format(call: Call) -> None:
     if call.arguments.keyword(("ASCii", "REAL")) == "ASC":
         call.analyser.value_bits = 0
+    elif len(call.arguments) > 1:
+        call.analyser.value_bits = int(call.arguments.keyword(("32", "64"), 1))
     else:
-        call.analyser.value_bits = (
-            int(call.arguments.keyword(("32", "64"), 1)) if len(call.arguments) > 1 else 32
-        )
+        call.analyser.value_bits = 32
 
 
 @COMMON.on("FORMat[:DATA]?")

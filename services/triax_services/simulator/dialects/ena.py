@@ -1,4 +1,4 @@
-"""Keysight E5071C, and Copper Mountain's S2VNA, which follows it: numbered traces and a bus trigger."""
+"""Keysight's E5071C, and Copper Mountain's S2VNA, which follows it."""
 
 import numpy as np
 
@@ -36,17 +36,15 @@ def _trigger(call: Call) -> None:
     analyser, channel = call.analyser, call.analyser.channel(1)
     if analyser.trigger_source != "BUS" or not channel.continuous or analyser.busy:
         raise ScpiError(-211)
-    analyser.trigger(
-        channel, channel.average_count if channel.averaging and analyser.averaging_trigger else 1
-    )
+    whole_average = channel.averaging and analyser.averaging_trigger
+    analyser.trigger(channel, channel.average_count if whole_average else 1)
 
 
 @ENA.on("CALCulate#[:SELected]:DATA:FDATa?")
 def _formatted_data(call: Call) -> Reply:
-    """Two numbers a point in every format."""
-    return readout.formatted_data(call.analyser, call.channel, call.channel.trace).astype(
-        np.complex128
-    )
+    """Gives two numbers a point in every format."""
+    values = readout.formatted_data(call.analyser, call.channel, call.channel.trace)
+    return values.astype(np.complex128)
 
 
 @ENA.on("FORMat:DATA", takes=1)

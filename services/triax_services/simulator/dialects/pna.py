@@ -36,20 +36,16 @@ def _set_mode(call: Call) -> None:
 
 @PNA.on("CALCulate#:DATA?", takes=1)
 def _data(call: Call) -> Reply:
-    read = (
-        readout.formatted_data
-        if call.arguments.keyword(("FDATA", "SDATA")) == "FDATA"
-        else readout.complex_data
-    )
-    return read(call.analyser, call.channel, call.channel.trace)
+    if call.arguments.keyword(("FDATA", "SDATA")) == "FDATA":
+        return readout.formatted_data(call.analyser, call.channel, call.channel.trace)
+    return readout.complex_data(call.analyser, call.channel, call.channel.trace)
 
 
 @PNA.on("CALCulate#:DATA:SNP:PORTs?", takes=1)
 def _touchstone_data(call: Call) -> Reply:
-    """The frequencies, then real and imaginary parts of each parameter in the order of a Touchstone file."""
-    ports = Call(
-        call.analyser, (), Arguments(tuple(call.arguments.text().replace(",", " ").split()))
-    ).ports()
+    """Gives the frequencies, then real and imaginary parts in the order of a Touchstone file."""
+    words = call.arguments.text().replace(",", " ").split()
+    ports = Call(call.analyser, (), Arguments(tuple(words))).ports()
     pairs = [(j, i) if len(ports) == 2 else (i, j) for i in ports for j in ports]
     rows = readout.matrix_data(call.analyser, call.channel, pairs)
     parts = [part for row in rows for part in (row.real, row.imag)]
@@ -62,10 +58,8 @@ def _indicator(call: Call) -> str:
 
 
 def _trace_numbers(call: Call) -> Quoted:
-    return Quoted(
-        ",".join(str(number + 1) for number in range(len(call.analyser.channel(1).traces)))
-        or "EMPTY"
-    )
+    count = len(call.analyser.channel(1).traces)
+    return Quoted(",".join(map(str, range(1, count + 1))) or "EMPTY")
 
 
 PNA.add("CALCulate#:PARameter[:DEFine]:EXTended", _define, takes=2)

@@ -16,7 +16,7 @@ _GATE_FRACTION = 0.02
 
 
 def stimulus(analyser: Analyser, channel: Channel) -> FloatArray:
-    """Hertz; but seconds in the time domain and in CW, which is the trap for a client that does not look."""
+    """Gives the sweep's axis: hertz, but seconds in the time domain and in CW mode."""
     if channel.selected and channel.trace.time_domain:
         return np.arange(channel.points) / max(channel.stop_hz - channel.start_hz, 1.0)
     if channel.sweep_type == "CW":
@@ -25,6 +25,7 @@ def stimulus(analyser: Analyser, channel: Channel) -> FloatArray:
 
 
 def complex_data(analyser: Analyser, channel: Channel, trace: Trace) -> ComplexArray:
+    """Gives a trace's complex values, before they are formatted for the screen."""
     values = analyser.latest(channel).read(trace.parameter, channel.correction(trace.parameter))
     if not (trace.time_domain or trace.gated):
         return values
@@ -37,7 +38,7 @@ def complex_data(analyser: Analyser, channel: Channel, trace: Trace) -> ComplexA
 def matrix_data(
     analyser: Analyser, channel: Channel, pairs: Sequence[tuple[int, int]]
 ) -> ComplexArray:
-    """One row for each (receiving, driven) pair, all of one sweep."""
+    """Gives one row for each (receiving, driven) pair, all of one sweep."""
     acquisition = analyser.latest(channel)
     return np.array(
         [acquisition.read(f"S{i}{j}", channel.correction(f"S{i}{j}")) for i, j in pairs]
@@ -45,6 +46,7 @@ def matrix_data(
 
 
 def formatted_data(analyser: Analyser, channel: Channel, trace: Trace) -> FloatArray | ComplexArray:
+    """Gives a trace's values in its display format."""
     values = complex_data(analyser, channel, trace)
     magnitude, phase = np.abs(values), np.unwrap(np.angle(values))
     step_hz = max(channel.stop_hz - channel.start_hz, 1.0) / max(channel.points - 1, 1)

@@ -24,7 +24,7 @@ ZNB = Commands(COMMON, NAMED_TRACES, ZNB_CALIBRATION)
 
 
 def _all_traces(call: Call) -> list[tuple[int, str]]:
-    """Channel number and name of every trace."""
+    """Gives the channel number and the name of every trace."""
     return [
         (number, name)
         for number, channel in call.analyser.channels.items()
@@ -47,10 +47,8 @@ def _change_parameter(call: Call) -> None:
 
 @ZNB.on("CALCulate#:PARameter:DEFine:SGRoup", takes=MANY)
 def _define_group(call: Call) -> None:
-    ports, channel = (
-        tuple(sorted(call.ports())),
-        call.analyser.channel(call.suffixes[0], create=True),
-    )
+    ports = tuple(sorted(call.ports()))
+    channel = call.analyser.channel(call.suffixes[0], create=True)
     _delete_group(call)
     channel.group_ports = ports
     for i, j in product(ports, repeat=2):
@@ -65,16 +63,16 @@ def _delete_group(call: Call) -> None:
 
 
 def _data(call: Call, channel: Channel, trace: Trace, index: int) -> Reply:
-    formatted = call.arguments.keyword(("FDATa", "SDATa", "MDATa"), index) == "FDAT"
-    return (readout.formatted_data if formatted else readout.complex_data)(
-        call.analyser, channel, trace
-    )
+    if call.arguments.keyword(("FDATa", "SDATa", "MDATa"), index) == "FDAT":
+        return readout.formatted_data(call.analyser, channel, trace)
+    return readout.complex_data(call.analyser, channel, trace)
 
 
 @ZNB.on("CALCulate#:DATA:SGRoup?", takes=1)
 def _group_data(call: Call) -> Reply:
     call.arguments.keyword(("SDATa", "MDATa"))
-    if not (ports := call.channel.group_ports):
+    ports = call.channel.group_ports
+    if not ports:
         raise ScpiError(-221, "no S-parameter group")
     return readout.matrix_data(call.analyser, call.channel, [(i, j) for i in ports for j in ports])
 
@@ -118,12 +116,8 @@ def _set_step(call: Call) -> None:
 
 
 def _frequency_limit(call: Call) -> float:
-    make = call.analyser.make
-    return (
-        make.lowest_hz
-        if call.arguments.keyword(("MINimum", "MAXimum")) == "MIN"
-        else make.highest_hz
-    )
+    limits_hz = {"MIN": call.analyser.make.lowest_hz, "MAX": call.analyser.make.highest_hz}
+    return limits_hz[call.arguments.keyword(("MINimum", "MAXimum"))]
 
 
 @ZNB.on("SYSTem:ERRor:ALL?")

@@ -5,10 +5,12 @@ from triax_services.simulator.channel import Calibration, Collection
 from triax_services.simulator.commands import MANY, Call, Commands, Reply, one_of
 from triax_services.simulator.scpi import Quoted, ScpiError
 
-ZNB_CALIBRATION = _ZNB = Commands()
+ZNB_CALIBRATION = Commands()
 _UNIT = "ZN-Z54-92::SIMULATED"
 _STATES = {"none": "", "off": "CAL OFF", "applied": "CAL", "interpolated": "CAI", "doubtful": "CA?"}
 _STANDARDS = {"OPEN": "open", "SHOR": "short", "MATC": "match", "THR": "through", "UTHR": "through"}
+
+_THROUGHS = {"TOSM": "THR", "UOSM": "UTHR"}
 _CONNECTORS = [
     kind + sex
     for kind in ("N50", "N75", "PC35", "PC292", "PC24", "SMA")
@@ -26,12 +28,12 @@ def _date(call: Call) -> Quoted:
     return Quoted(f"{_calibration(call).date:%m/%d/%y,%H:%M:%S}")
 
 
-@_ZNB.on("[SENSe#]:CORRection:SSTate?")
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:SSTate?")
 def _state(call: Call) -> Quoted:
     return Quoted(_STATES[call.channel.correction_state(call.channel.trace.parameter)])
 
 
-@_ZNB.on("[SENSe#]:CORRection:DATA:PARameter#?", takes=1)
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:DATA:PARameter#?", takes=1)
 def _describe(call: Call) -> Reply:
     made = _calibration(call)
     facts: dict[str, Reply] = {
@@ -53,26 +55,26 @@ def _unit(call: Call) -> Quoted:
     return Quoted("" if "no-unit" in call.analyser.faults else _UNIT)
 
 
-@_ZNB.on("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess", takes=1)
+@ZNB_CALIBRATION.on("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess", takes=1)
 def _select_unit(call: Call) -> None:
     if not _unit(call) or call.arguments.text() != _UNIT:
         raise ScpiError(-241, "no such calibration unit")
 
 
-@_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO:TYPE", takes=MANY)
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:AUTO:TYPE", takes=MANY)
 def _calibrate_automatically(call: Call) -> None:
     call.arguments.keyword(("FNPort",))
     call.arguments.text(1)
     calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(2))
 
 
-@_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO", takes=MANY)
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:AUTO", takes=MANY)
 def _calibrate_all_terms(call: Call) -> None:
     call.arguments.text()
     calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(1))
 
 
-@_ZNB.on("[SENSe#]:CORRection:COLLect:AUTO:PORTs:CONNection?")
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:AUTO:PORTs:CONNection?")
 def _unit_connections(call: Call) -> str:
     connected = call.analyser.bench.unit_ports
     return ",".join(
@@ -81,37 +83,36 @@ def _unit_connections(call: Call) -> str:
     )
 
 
-@_ZNB.on("[SENSe#]:CORRection:COLLect:METHod:DEFine", takes=MANY)
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:METHod:DEFine", takes=MANY)
 def _define(call: Call) -> None:
     call.arguments.text()
     method = call.arguments.keyword(("TOSM", "UOSM"), 1)
     call.channel.collection = Collection(method, call.ports(2, least=2), call.channel.grid)
 
 
-@_ZNB.on("[SENSe#]:CORRection:COLLect[:ACQuire]:SELected", takes=3)
+@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect[:ACQuire]:SELected", takes=3)
 def _acquire(call: Call) -> None:
     keyword = call.arguments.keyword(("OPEN", "SHORt", "MATCh", "THRough", "UTHRough"))
     name, collection = _STANDARDS[keyword], call.channel.collection
     count = 2 if name == "through" else 1
-    if len(ports := call.ports(1, least=count)) > count:
+    ports = call.ports(1, least=count)
+    if len(ports) > count:
         raise ScpiError(-108)
-    if (
-        name == "through"
-        and collection is not None
-        and (keyword == "UTHR") != (collection.method == "UOSM")
-    ):
+    if name == "through" and collection and keyword != _THROUGHS[collection.method]:
         raise ScpiError(-221, f"{keyword} is no standard of {collection.method}")
     calibration.acquire(call.analyser, call.channel, name, ports)
 
 
-_ZNB.add(
+ZNB_CALIBRATION.add(
     "[SENSe#]:CORRection:COLLect:SAVE:SELected[:DUMMy]",
     lambda call: calibration.apply(call.analyser, call.channel),
 )
-_ZNB.add("[SENSe#]:CORRection:DATE?", _date)
-_ZNB.add(
+ZNB_CALIBRATION.add("[SENSe#]:CORRection:DATE?", _date)
+ZNB_CALIBRATION.add(
     "[SENSe#]:CORRection:DATA:PARameter#:COUNt?",
     lambda call: int(call.channel.calibration is not None),
 )
-_ZNB.add("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess[:ALL]?", _unit)
-_ZNB.remember("[SENSe#]:CORRection:COLLect:CONNection#", "PC292MALE", one_of(*_CONNECTORS))
+ZNB_CALIBRATION.add("SYSTem:COMMunicate:RDEVice:AKAL:ADDRess[:ALL]?", _unit)
+ZNB_CALIBRATION.remember(
+    "[SENSe#]:CORRection:COLLect:CONNection#", "PC292MALE", one_of(*_CONNECTORS)
+)

@@ -1,4 +1,4 @@
-"""The private `SIM:` commands: what an operator does with their hands. Each is answered with OK or an error."""
+"""The private `SIM:` commands, which do what an operator does at the bench."""
 
 from typing import cast, get_args
 
@@ -10,38 +10,39 @@ from triax_services.simulator.samples import METHODS, has_position
 from triax_services.simulator.scpi import ScpiError
 from triax_services.simulator.standards import ONE_PORT_STANDARDS
 
-HANDLING = Commands()
-_MOST = 10**9
+BENCH_COMMANDS = Commands()
+_HIGHEST_NUMBER = 10**9
 
 
 def _choice(call: Call, index: int, choices: tuple[str, ...], default: str | None = None) -> str:
     if default is not None and index >= len(call.arguments):
         return default
-    if (word := call.arguments.name(index).lower()) not in choices:
+    word = call.arguments.name(index).lower()
+    if word not in choices:
         raise ScpiError(-224, f"'{word[:20]}' is none of {', '.join(choices)}")
     return word
 
 
-@HANDLING.on("SIM:CONNect", takes=MANY)
+@BENCH_COMMANDS.on("SIM:CONNect", takes=MANY)
 def _connect(call: Call) -> None:
     what = _choice(call, 0, ("unit", *ONE_PORT_STANDARDS, "through", "check-standard"))
     ports = call.ports(1, least=0)
-    if what == "through" and len(ports := ports or (1, 2)) != 2:
+    if what == "through" and len(ports) not in (0, 2):
         raise ScpiError(-224, "a through joins two ports")
-    call.analyser.bench.connect(what, ports or range(1, call.analyser.make.ports + 1))
+    default = (1, 2) if what == "through" else range(1, call.analyser.make.ports + 1)
+    call.analyser.bench.connect(what, ports or default)
 
 
-@HANDLING.on("SIM:MOUNt", takes=6)
+@BENCH_COMMANDS.on("SIM:MOUNt", takes=6)
 def _mount(call: Call) -> None:
     arguments = call.arguments
     method = _choice(call, 2, METHODS, "tube-in-tube")
-    if not has_position(
-        method, position := arguments.name(3).lower() if len(arguments) > 3 else ""
-    ):
+    position = arguments.name(3).lower() if len(arguments) > 3 else ""
+    if not has_position(method, position):
         raise ScpiError(-224, f"{method} has no position '{position}'")
     call.analyser.bench.mount(
-        arguments.integer(0, _MOST),
-        arguments.integer(0, _MOST, 1),
+        arguments.integer(0, _HIGHEST_NUMBER),
+        arguments.integer(0, _HIGHEST_NUMBER, 1),
         method,
         position,
         cast("Seating", _choice(call, 4, get_args(Seating), "good")),
@@ -49,17 +50,17 @@ def _mount(call: Call) -> None:
     )
 
 
-@HANDLING.on("SIM:DRIFt", takes=1)
+@BENCH_COMMANDS.on("SIM:DRIFt", takes=1)
 def _drift(call: Call) -> None:
     call.analyser.bench.drift_db += call.arguments.number(-40, 40, "DB")
 
 
-@HANDLING.on("SIM:CALibrate", takes=MANY)
+@BENCH_COMMANDS.on("SIM:CALibrate", takes=MANY)
 def _calibrate(call: Call) -> None:
     calibrate_faultlessly(call.analyser, call.analyser.channel(1), call.ports(least=0) or (1, 2))
 
 
-HANDLING.add("SIM:UNPLug", lambda call: call.analyser.bench.unplug(call.ports()[0]), takes=1)
-HANDLING.add(
+BENCH_COMMANDS.add("SIM:UNPLug", lambda call: call.analyser.bench.unplug(call.ports()[0]), takes=1)
+BENCH_COMMANDS.add(
     "SIM:FAULt", lambda call: faults.cause(call.analyser, _choice(call, 0, faults.FAULTS)), takes=1
 )

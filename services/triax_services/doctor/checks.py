@@ -1,0 +1,135 @@
+"""Checking each part of a line in turn, without changing any."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+from triax.archive.reader import Archive
+from triax.base.errors import TriaxError
+from triax.base.processes import BUS, instrument_name
+from triax.bus.connection import LineConnection, LineDownError
+from triax.messages.measuring import Result
+from triax.messages.roster import ProcessState
+from triax.production.health import Problem, assess
+from triax.recipes.load import load_recipe, recipe_names
+from triax.settings.line import Settings, StationSettings
+
+_LEAST_FREE_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    """What one check found. Where it is not `ok`, the text says how to mend it."""
+
+    check: str
+    ok: bool
+    text: str
+
+
+def check_line(settings: Settings) -> Iterator[CheckOutcome]:
+    """Runs every check. One that fails stops none of the others."""
+    for name, check in _checks(settings):
+        try:
+            yield CheckOutcome(name, True, check())
+        except (TriaxError, OSError) as error:
+            yield CheckOutcome(name, False, str(error))
+
+
+def _checks(settings: Settings) -> Iterator[tuple[str, Callable[[], str]]]:
+    """Gives each check with its name. The bus's check fills the roster for those after it."""
+    roster: dict[str, ProcessState] = {}
+    yield "recipes", partial(_recipes, settings)
+    yield "data folder", partial(_data_folder, settings)
+    yield BUS, partial(_bus, settings, roster)
+    if roster:
+        health = assess(settings, roster)
+        for process in health.processes:
+            problems = health.of_process(process.name)
+            if process.name != BUS or problems:
+                yield process.name, partial(_process, process, problems)
+    for station in settings.stations:
+        service = roster.get(instrument_name(station.name))
+        yield f"analyser of {station.name}", partial(_analyser, station, service)
+    if settings.role == "server":
+        yield "archive", partial(_archive, settings)
+        yield "InfluxDB", partial(_influx, settings)
+        yield "Grafana", partial(_grafana, settings)
+
+
+def _recipes(settings: Settings) -> str:
+    names = recipe_names(settings.recipe_dir)
+    for name in (settings.default_recipe, *names):
+        load_recipe(name, folder=settings.recipe_dir)
+    return f"{len(names)} recipes load; the default is {settings.default_recipe}"
+
+
+def _data_folder(settings: Settings) -> str:
+    folder = next(path for path in (settings.data_dir, *settings.data_dir.parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise TriaxError(
+            f"cannot write in {folder} ({error.strerror}): mend its rights, or set data_dir"
+        ) from error
+    free_bytes = shutil.disk_usage(folder).free
+    if free_bytes < _LEAST_FREE_BYTES:
+        raise TriaxError(
+            f"only {free_bytes / 1e6:.0f} MB are free in {folder}: make room, or move data_dir"
+        )
+    return f"{settings.data_dir}, {free_bytes / 1e9:.0f} GB free"
+
+
+def _bus(settings: Settings, roster: dict[str, ProcessState]) -> str:
+    with LineConnection(settings) as line:
+        roster.update(line.members())
+    return f"answers at {settings.bus.address}"
+
+
+def _process(process: ProcessState, problems: list[Problem]) -> str:
+    if problems:
+        raise TriaxError("; ".join(problem.remark for problem in problems))
+    return f"running, {process.behind} events behind"
+
+
+def _analyser(station: StationSettings, service: ProcessState | None) -> str:
+    if service and service.alive:  # it owns the analyser, which may be in the middle of a sweep
+        if not service.status.analyser:
+            cause = service.status.problem or "no answer yet"
+            raise TriaxError(f"{cause}; check its power, cable and address")
+        return service.status.analyser
+    if station.resource is None:
+        raise LineDownError(
+            "its instrument service runs on another PC and is silent: run `triax doctor` there"
+        )
+    from triax_services.instrument.drivers import connect
+
+    with closing(
+        connect(station.resource, timeout_s=station.timeout_s, visa_library=station.visa_library)
+    ) as driver:
+        return f"{driver.identity}; error correction is {driver.state().correction}"
+
+
+def _archive(settings: Settings) -> str:
+    if not settings.archive_path.exists():
+        return "none yet; `triax up` makes it"
+    with Archive(settings.archive_path) as archive:
+        return f"opens, with {archive.count(Result)} results; `triax verify` checks every record"
+
+
+def _influx(settings: Settings) -> str:
+    if settings.influx is None:
+        return "not configured; the archive needs no server"
+    from triax_services.archiver.influx.check import check_influx
+
+    return check_influx(settings)
+
+
+def _grafana(settings: Settings) -> str:
+    if settings.grafana is None:
+        return "not configured; the console has the supervisor's page"
+    from triax_services.grafana.check import check_grafana
+
+    return check_grafana(settings)
