@@ -9,7 +9,7 @@ import typer
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax_services.cli.demo_display import DemoDisplay
 from triax_services.cli.line_options import DEMO_DIR
-from triax_services.cli.output import JsonFlag
+from triax_services.cli.output import JsonFlag, print_json
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.demo.line import DemoPlan, run_demo
 

@@ -49,7 +49,7 @@ class GuestBench:
             self._keep_first_as_reference(message)
 
     def _keep_first_as_reference(self, taken: SweepTaken) -> None:
-        """The mounting and tension checks need one, and a newcomer would not know."""
+        """Stores a reference for the mounting checks, as a newcomer would not know to."""
         product = taken.slot.labels.product
         if self._well_mounted and not taken.slot.position and product not in self._referenced:
             self._referenced.add(product)

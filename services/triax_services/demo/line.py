@@ -101,10 +101,6 @@ def run_demo(plan: DemoPlan, watcher: Watcher) -> DemoTotals:
             guest = GuestBench(settings, GUEST_STATION, BenchControl(ports[GUEST_STATION]))
             stack.enter_context(on_thread(guest))
         _work(plan, settings, ports[OPERATED_STATION], watcher, supervisor.stopping.is_set)
-        watcher.batches_done()
-        if plan.visited and not supervisor.stopping.is_set():
-            watcher.invite(settings)
-            supervisor.wait()
     if supervisor.failure:
         errors = demo_folder.logged_errors(plan.folder, log_start)
         raise TriaxError("\n".join([supervisor.failure, *errors]))
@@ -125,7 +121,7 @@ def _simulators(plan: DemoPlan, ports: dict[str, int]) -> dict[str, list[str]]:
 def _work(
     plan: DemoPlan, settings: Settings, port: int, watcher: Watcher, stopping: Callable[[], bool]
 ) -> None:
-    """Has the simulated operator measure all batches, and waits until they are stored."""
+    """Has the simulated operator measure all batches, and then follows what a visitor does."""
     hands = BenchControl(port)
     recipe = plan.recipe.to_text()
     operator = Operator(settings, OPERATED_STATION, hands, recipe, watcher.show, stopping)
@@ -140,6 +136,11 @@ def _work(
             if time.monotonic() > deadline_s:
                 log_path = plan.folder / demo_folder.LOG_NAME
                 raise TriaxError(f"the archive or InfluxDB has not caught up; see {log_path}")
+        watcher.batches_done()
+        if plan.visited and not stopping():
+            watcher.invite(settings)
+            while not line.wait(stopping, 1.0):
+                pass
 
 
 def _is_stored(line: LineConnection, settings: Settings, stopping: Callable[[], bool]) -> bool:

@@ -53,7 +53,7 @@ class Operator:
         self._settings, self._hands, self._recipe = settings, hands, recipe
         self._on_message, self._stopping = on_message, stopping
         self.link = StationLink(
-            settings.bus,
+            settings,
             station,
             NAME,
             (BatchChanged, BatchSummary, Result, AlertChanged),
