@@ -1,11 +1,13 @@
 import threading
+from contextlib import closing
 
 import pytest
 
-from tests.support.line import SimulatedLine, running
+from tests.support.line import SimulatedLine, make_settings, running
 from tests.support.waiting import wait_for
 from triax.bus.connection import LineConnection, RefusedError
 from triax.bus.outbox import Outbox
+from triax.bus.protocol import Event
 from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.rf.analyser import SweepSettings
 from triax_services.instrument import drivers
@@ -56,6 +58,17 @@ def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(
         "fresh": None,
     }
     assert [each.order_id for each in replies if each.sweep] == ["fresh"]
+
+
+def test_an_order_that_is_delivered_twice_is_kept_once(tmp_path):
+    settings = make_settings(tmp_path, stations=[{"name": "bench-1", "resource": "unused"}])
+    with closing(Instrument(settings, "bench-1")) as instrument:
+        instrument.event = Event(1, "", "", b"")
+        instrument.handle(order("once", 0))
+        assert list(instrument.state.under("order/", Order)) == ["order/once"]
+        instrument.state.delete("order/once")  # as when its reply has been published
+        instrument.handle(order("once", 0))
+        assert not instrument.state.under("order/", Order)
 
 
 @pytest.mark.parametrize("fault", ["drop", "error"])

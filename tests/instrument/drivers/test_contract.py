@@ -9,6 +9,8 @@ from tests.support.simulated import LAH, PARAMETERS, SHORT
 from triax.rf.analyser import CalibrationStep, SweepSettings
 from triax.rf.sweep import to_db
 from triax_services.instrument.drivers import AnalyserError
+from triax_services.instrument.drivers.link import Link
+from triax_services.simulator.acquisition import Acquisition
 from triax_services.simulator.makes import MAKES
 
 IMPATIENT_S = 0.4
@@ -215,6 +217,24 @@ def test_an_interpolated_correction_is_reported_or_shows_in_the_through(bench, m
 def test_a_change_by_hand_during_the_sweep_is_noticed(bench, command):
     with pytest.raises(AnalyserError, match="changed the analyser during the sweep"):
         bench.driver.sweep(PARAMETERS, lambda _: bench.hands.front_panel(command))
+
+
+def test_a_change_by_hand_while_the_data_is_read_is_noticed(bench, monkeypatch):
+    values = Link.values
+
+    def read_and_change(*arguments, **options):
+        bench.hands.front_panel("SOUR1:POW -20")
+        return values(*arguments, **options)
+
+    monkeypatch.setattr(Link, "values", read_and_change)
+    with pytest.raises(AnalyserError, match="changed the analyser during the sweep"):
+        bench.sweep()
+
+
+def test_frequencies_that_are_not_those_of_the_settings_are_refused(bench, monkeypatch):
+    monkeypatch.setattr(Acquisition, "stimulus_hz", np.linspace(30e6, 3e9, 201))
+    with pytest.raises(AnalyserError, match="do not match its start and stop"):
+        bench.sweep()
 
 
 def test_a_preset_by_hand_is_mended_and_shows_as_no_correction(bench):
