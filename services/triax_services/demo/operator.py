@@ -21,6 +21,7 @@ from triax.messages.commands import (
 )
 from triax.messages.measuring import Result, StationChanged
 from triax.operations.station_link import StationLink
+from triax.production.samples import has_all_repeats
 from triax.settings.line import Settings
 from triax_services.simulator.bench_control import BenchControl
 
@@ -155,7 +156,11 @@ class Operator:
 
 def _next_sample(progress: BatchChanged) -> str:
     """Gives the lowest number whose sample still lacks repeats."""
-    whole = {each.sample for each in progress.samples if each.repeats_done >= progress.repeats}
+    whole = {
+        each.sample
+        for each in progress.samples
+        if has_all_repeats(each.repeats_done, progress.repeats)
+    }
     return next(name for name in map(str, itertools.count(1)) if name not in whole)
 
 

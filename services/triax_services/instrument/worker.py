@@ -9,6 +9,7 @@ from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.measuring import Order, OrderDone, SweepTaken, ordered_sweep_id
 from triax.messages.roster import ProcessStatus
+from triax.production.calibration import state_problems
 from triax.rf.analyser import AnalyserState, SweepSettings
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
@@ -173,7 +174,7 @@ def _changes_since(left: LastSetup | None, driver: Driver) -> list[str]:
 def _check_calibration(
     validity: CalibrationValidity, state: AnalyserState, changes: list[str], now_s: float
 ) -> None:
-    problems = validity.problems(state, now_s)
+    problems = state_problems(validity, state, now_s)
     # Whoever changed the settings may also have replaced a calibration that has no name.
     is_nameless = state.correction != "off" and not state.correction_id
     if changes and (problems or is_nameless):
