@@ -21,7 +21,8 @@ from triax_services.console.auth.guard import Guard
 from triax_services.console.charts import routes as charts
 from triax_services.console.context import Context
 from triax_services.console.pages import actions, benches, records, static_files, supervisor
-from triax_services.console.pages.rendering import link, render
+from triax_services.console.pages.formatting import link
+from triax_services.console.pages.rendering import render
 
 _LONG_POLL_S = 2.0
 

@@ -17,7 +17,8 @@ from triax.recipes.model import Recipe
 from triax.settings.line import Settings
 from triax_services.console.auth.sessions import Sessions, Throttle
 from triax_services.console.auth.users import Users
-from triax_services.console.live import KINDS, LiveLine, open_archive
+from triax_services.console.live import LiveLine, open_archive
+from triax_services.console.recent import KINDS
 
 _DOWNLOADS_AT_ONCE = 2
 _PUBLISH_TIMEOUT_S = 10.0
