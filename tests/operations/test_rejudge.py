@@ -6,8 +6,8 @@ import pytest
 from tests.reports.history import HOSTILE
 from triax.archive.reader import Archive
 from triax.messages.measuring import Result
+from triax.operations import bulk_rejudging as outcomes
 from triax.operations import closing as closings
-from triax.operations import rejudging_outcomes as outcomes
 
 STORE = ("--store", "--reason", "new drawing", "--by", "QE")
 FAKRA = ("--product", "fakra-n909934")
@@ -74,11 +74,11 @@ def test_the_stored_calibration_is_held_against_the_new_recipe(line, override, c
 
 
 def test_worker_processes_give_the_same_rows_in_the_same_order(line, tmp_path, monkeypatch):
-    exclusive_lock = line("rejudge", *FAKRA, *lowered(tmp_path, 9)).rows
+    in_one_process = line("rejudge", *FAKRA, *lowered(tmp_path, 9)).rows
     monkeypatch.setattr(outcomes, "_RESULTS_PER_WORKER", 1)
     monkeypatch.setattr(outcomes, "_RESULTS_PER_TASK", 1)
     monkeypatch.setattr(outcomes, "_MOST_WORKERS", 2)
-    assert line("rejudge", *FAKRA, *lowered(tmp_path, 9)).rows == exclusive_lock
+    assert line("rejudge", *FAKRA, *lowered(tmp_path, 9)).rows == in_one_process
 
 
 def test_storing_adds_what_the_preview_showed_once_and_leaves_open_batches(

@@ -6,8 +6,8 @@ from tests.support.line import SimulatedLine, recipe_text
 from triax.bus.connection import RefusedError
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.commands import Abort, StartCalibration, StartCheck
-from triax.messages.measuring import SweepTaken
-from triax.operations.references import reference_from
+from triax.messages.measuring import ReferenceStored, SweepTaken
+from triax.operations.references import set_reference
 from triax_services.demo.operator import connect_standard
 
 
@@ -31,7 +31,7 @@ def test_each_method_is_verified_stored_and_gives_a_sample_its_margin(line, meth
     ]
     assert not any("calibrate again" in step.text for step in record.verifications)
     line.bench.start("A", 1, recipe)
-    # The first mounting of the simulated plant's first sample; the leads' loss, left in, would add several dB.
+    # The simulated plant's first sample. The leads' loss, left in, would add several dB.
     assert line.bench.sweep().result.judgement.margin_db == pytest.approx(10.9, abs=0.5)
 
 
@@ -123,7 +123,7 @@ def test_settings_that_were_changed_by_hand_are_noticed_and_set_back(line, bench
     bench.start("A", 1)
     bench.hands.front_panel("SENS1:SWE:POIN 201")
     assert line.remote.wait(
-        lambda: "201" in line.remote.client.roster["instrument-bench-1"].status["changed_by_hand"],
+        lambda: "201" in line.remote.client.roster["instrument-bench-1"].status.changed_by_hand,
         30,
     )
     judgement = bench.sweep().result.judgement
@@ -170,8 +170,8 @@ def test_a_reference_trace_tells_the_operator_to_seat_the_sample_again(line, ben
     bench.start("A", 1)
     good = bench.sweep().result
     with line.archive() as archive:
-        reference = reference_from(archive, good.measurement_id, "engineer", 1.0)
-    line.remote.publish([reference])
+        set_reference(archive, line.remote, good.measurement_id, "engineer")
+    (reference,) = stored(line, ReferenceStored)
     results = [bench.sweep(seating=seating).result for seating in ("good", "bad", "sagging")]
     assert [bool(each.judgement.reseat) for each in results] == [False, True, True]
     assert {each.reference_id for each in results} == {reference.id}

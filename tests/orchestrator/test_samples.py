@@ -3,6 +3,7 @@ import pytest
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.bus.connection import RefusedError
+from triax.messages.batches import BatchClosed
 from triax.messages.commands import (
     Abort,
     CloseBatch,
@@ -219,6 +220,9 @@ def test_a_plan_by_parts_keeps_the_batch_open_until_every_due_sample_is_measured
     assert "closes with its last due sample" in line.ask(CloseBatch, batch="A")
     assert summary(line, "A") is None
     bench.measure("A", 3)
+    with line.archive() as archive:
+        (closed,) = archive.messages(BatchClosed)
+    assert (closed.samples_required, closed.repeats_required) == (2, 1)
     assert (summary(line, "A").disposition, summary(line, "A").samples) == ("accepted", 3)
 
 

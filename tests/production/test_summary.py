@@ -2,6 +2,7 @@ import pytest
 
 from triax.messages.batches import BatchClosed
 from triax.messages.measuring import Labels, Result
+from triax.production.samples import deciding_result
 from triax.production.summary import summarise
 from triax.rf.judgement import BandMargin, Judgement
 
@@ -69,3 +70,27 @@ def test_a_batch_that_is_short_or_has_any_failure_is_held(results):
 
 def test_an_empty_batch_is_held_even_where_no_sample_was_required():
     assert summary(samples=0).disposition == "held"
+
+
+def test_a_batch_needs_each_of_its_samples():
+    first = [result("1", "pass", 9)] * 4
+    assert summary(*first, samples=2).reasons == ("1 of 2 samples have 2 valid repeats",)
+
+
+def test_one_result_without_a_limit_keeps_a_batch_from_being_accepted():
+    assert summary(result("1", "pass", 9), result("1", "no-limit")).disposition == "no-limit"
+
+
+@pytest.mark.parametrize(
+    ("repeats", "margin_db"),
+    [
+        ([("pass", 9)], None),
+        ([("pass", 9), ("invalid",)], None),
+        ([("fail", -1)], -1),
+        ([("pass", 9), ("pass", 5)], 5),
+        ([("marginal", 1), ("pass", 5), ("fail", -2), ("fail", -1)], -2),
+    ],
+)
+def test_one_failure_decides_a_sample_and_a_pass_takes_all_its_repeats(repeats, margin_db):
+    deciding = deciding_result([result("1", *each) for each in repeats], 2)
+    assert (deciding and deciding.judgement.margin_db) == margin_db

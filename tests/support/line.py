@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from triax.archive.reader import Archive
 from triax.base.processes import PIPELINE, instrument_name
 from triax.messages.commands import StartCalibration, StartSample
+from triax.operations.signing import signed_command
 from triax.operations.station_link import StationLink
 from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
-from triax_services.cli.line_options import typed
 from triax_services.demo.operator import connect_standard
 from triax_services.launcher.embedded import on_thread as running
 from triax_services.launcher.ports import free_port
@@ -37,7 +37,7 @@ def recipe_text(*overrides, name="fakra-n909934"):
 
 
 class Bench:
-    """One station with its operator: `link.ask` sends any station command, and `hands` work the simulator."""
+    """A station with its operator. `link.ask` sends commands, and `hands` work the simulator."""
 
     def __init__(self, link, hands):
         self.link, self.hands = link, hands
@@ -81,9 +81,10 @@ class Bench:
 
 
 class SimulatedLine:
-    """Bus, orchestrator, analysis, archiver, `also` (such as "alerter" or "console"), and simulated stations.
+    """A line with simulated stations, and `also` processes such as "alerter" or "console".
 
-    `simulator` goes to each Simulator, `station` into each station's settings, and other keys into the line's.
+    `simulator` goes to each Simulator, `station` into each station's settings, and other keys into
+    the line's.
     """
 
     def __init__(
@@ -112,12 +113,12 @@ class SimulatedLine:
             self.benches = {}
             for name, simulator in self.simulators.items():
                 stack.enter_context(simulator)
-                link = StationLink(self.settings.bus, name, OPERATOR)
+                link = StationLink(self.settings, name, OPERATOR)
                 self.benches[name] = Bench(link, stack.enter_context(BenchControl(simulator.port)))
-                stack.enter_context(link.remote)
+                stack.enter_context(link.connection)
             stack.callback(lambda: [self.stop(name) for name in reversed(list(self._running))])
             self.bench = next(iter(self.benches.values()))
-            self.remote = self.bench.link.remote
+            self.remote = self.bench.link.connection
             self.start(*self._names)
             self._stack = stack.pop_all()
         return self
@@ -148,7 +149,7 @@ class SimulatedLine:
         roster = self.roster_of_orchestrator()
         members = [roster.get(name) for name in self._running if name.startswith("instrument-")]
         return all(
-            each and each.alive and (each.status["analyser"] or each.status["problem"])
+            each and each.alive and (each.status.analyser or each.status.problem)
             for each in members
         )
 
@@ -156,7 +157,7 @@ class SimulatedLine:
         self._running.pop(name).close()
 
     def ask(self, kind, **fields):
-        return self.remote.ask(typed(kind, OPERATOR, **fields))
+        return self.remote.ask(signed_command(kind, OPERATOR, **fields))
 
     def archive(self):
         """Opens the archive once it has all that has happened so far."""

@@ -53,6 +53,10 @@ class Verification(DataModel):
     text: str
     sweep: Sweep
 
+    @property
+    def failed(self) -> bool:
+        return self.required and not self.passed
+
 
 class CalibrationRecorded(Message):
     """A calibration with its verification. One that failed it has no `seal`."""

@@ -151,6 +151,18 @@ class Voided(Message):
     reason: str
     by: str
 
+    @classmethod
+    def of(cls, measurement_id: str, batch_id: str, *, reason: str, by: str, at_s: float) -> Self:
+        """Builds the void of a measurement. Its id follows from that, so there is only ever one."""
+        return cls(
+            id=derive_id("void", measurement_id),
+            at_s=at_s,
+            measurement_id=measurement_id,
+            batch_id=batch_id,
+            reason=reason,
+            by=by,
+        )
+
     @property
     def subject(self) -> str:
         return self.measurement_id

@@ -1,22 +1,29 @@
-"""Deciding a closed batch again, after its results have changed."""
+"""Closing a batch on the results in the archive, and again after they have changed."""
 
-import time
-from collections.abc import Callable, Sequence
-
+from triax.archive.lookups import position
 from triax.archive.reader import Archive
-from triax.bus.connection import LineConnection, LineDownError
+from triax.bus.connection import LineConnection
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchClosed, BatchOpened
 from triax.messages.measuring import Result
-from triax.recipes.model import recipe_from_text
+from triax.operations.waiting import (
+    wait_until_archived,
+    wait_until_caught_up,  # noqa: F401
+    wait_until_summarised,
+)
+from triax.production.closing import close_batch, recipe_plan, revised_plan
+from triax.production.samples import is_valid
 
-_PATIENCE_S = 60.0
-_POLL_S = 0.01
+wait_until_decided = wait_until_summarised
+plan = recipe_plan
 
 
 def closing_id(batch_id: str, revision: int) -> str:
-    """Of two tools that close a batch at once, the bus keeps one; the other sees that and closes it again."""
     return derive_id("batch-closed", batch_id, revision)
+
+
+def opening(archive: Archive, batch_id: str) -> BatchOpened | None:
+    return next(archive.messages(BatchOpened, subject=batch_id, last=1), None)
 
 
 def last_closing(archive: Archive, batch_id: str) -> BatchClosed | None:
@@ -26,113 +33,84 @@ def last_closing(archive: Archive, batch_id: str) -> BatchClosed | None:
 def next_closing(
     archive: Archive, last: BatchClosed, at_s: float, by: str, *, voiding: str = ""
 ) -> BatchClosed:
-    """The revision after `last`, on the results that the archive holds now, less the one that is being voided."""
-    stored = list(archive.results(batch_id=last.batch_id))
-    results = tuple(
-        one.result for one in stored if not one.void and one.result.measurement_id != voiding
-    )
-    revision = last.revision + 1
-    changes = {"revision": revision, "voided": len(stored) - len(results), "at_s": at_s, "by": by}
-    return with_results(archive, last, results).model_copy(
-        update={"id": closing_id(last.batch_id, revision), **changes}
-    )
-
-
-def with_results(archive: Archive, closing: BatchClosed, results: Sequence[Result]) -> BatchClosed:
-    """Where they were judged by a recipe with another plan, that plan holds. Samples that fell due on top stay due."""
-    changes: dict[str, object] = {"results": tuple(results)}
-    if opened := next(archive.messages(BatchOpened, subject=closing.batch_id, last=1), None):
-        (samples_before, _), (samples, repeats) = (
-            plan(opened, closing.results),
-            plan(opened, results),
-        )
-        changes["samples_required"] = max(closing.samples_required - samples_before, 0) + samples
-        changes["repeats_required"] = repeats
-    return closing.model_copy(update=changes)
-
-
-def plan(opened: BatchOpened, results: Sequence[Result]) -> tuple[int, int]:
-    """The samples and the repeats that the results' recipes ask for; the most, where they differ."""
-    recipes = [
-        recipe_from_text(text)
-        for text in {one.recipe or opened.recipe for one in results} or {opened.recipe}
-    ]
-    return max(recipe.samples for recipe in recipes), max(recipe.repeats for recipe in recipes)
-
-
-def is_outdated(archive: Archive, closing: BatchClosed) -> bool:
-    """Whether a result was added, voided or judged again since the batch was closed."""
-    decided_on = {result.id for result in closing.results}
-    counting = [one.result for one in archive.results(batch_id=closing.batch_id) if not one.void]
-    current = {
-        one.id for one in counting if one.id in decided_on or not _judged_at(archive, one, closing)
-    }
-    return current != decided_on
-
-
-def _judged_at(archive: Archive, result: Result, closing: BatchClosed) -> bool:
-    """A set that lacks positions gets its result from the closing itself, and is counted without being listed."""
-    if result.revision > 1 or result.judgement.verdict != "invalid":
-        return False
-    return (
-        position(archive, result.sweep_ids[-1])
-        < position(archive, closing.id)
-        < position(archive, result.id)
+    """Builds the revision after `last` from the archive, less a result that is being voided."""
+    results, voided = _counting(archive, last.batch_id, voiding)
+    return close_batch(
+        last,
+        results,
+        revised_plan(last, opening(archive, last.batch_id), results),
+        revision=last.revision + 1,
+        voided=voided,
+        aborted=last.aborted,
+        at_s=at_s,
+        by=by,
     )
 
 
-def position(archive: Archive, message_id: str) -> int:
-    """A record's place in the order of arrival; 0 where the archive lacks it."""
-    return int(archive.database.value("SELECT n FROM records WHERE id = ?", (message_id,)) or 0)
+def close_from_archive(
+    archive: Archive,
+    connection: LineConnection,
+    opened: BatchOpened,
+    *,
+    aborted: str,
+    at_s: float,
+    by: str,
+) -> None:
+    """Closes a batch of files on its stored results, for the first time or as its next revision."""
+    last = last_closing(archive, opened.batch_id)
+    results, voided = _counting(archive, opened.batch_id)
+    closed = close_batch(
+        opened,
+        results,
+        recipe_plan(opened, results),
+        revision=last.revision + 1 if last else 1,
+        voided=voided,
+        aborted=aborted,
+        at_s=at_s,
+        by=by,
+    )
+    connection.publish([closed])
+    wait_until_archived(archive, connection, closed.id)
+    wait_until_summarised(archive, connection, opened.batch_id)
 
 
-def bring_up_to_date(archive: Archive, remote: LineConnection, batch_id: str, by: str) -> bool:
-    """Closes a closed batch again if its results have changed, and says whether they had."""
+def bring_up_to_date(archive: Archive, connection: LineConnection, batch_id: str, by: str) -> bool:
+    """Closes a closed batch again if its results have changed, and says whether they had.
+
+    The archive holds the batch's latest disposition when this returns.
+    """
     changed = False
     while (last := last_closing(archive, batch_id)) and is_outdated(archive, last):
-        closing = next_closing(archive, last, remote.client.now_s(), by)
-        remote.publish([closing])
-        wait_until_archived(archive, remote, closing.id)
+        closed = next_closing(archive, last, connection.client.now_s(), by)
+        connection.publish([closed])
+        wait_until_archived(archive, connection, closed.id)
         changed = True
+    wait_until_summarised(archive, connection, batch_id)
     return changed
 
 
-def wait_until_archived(archive: Archive, remote: LineConnection, message_id: str) -> None:
-    wait_for_line(remote, lambda: position(archive, message_id), "archiver")
+def is_outdated(archive: Archive, closed: BatchClosed) -> bool:
+    """Says whether a result was added, voided or judged again since the batch was closed."""
+    listed = {result.id for result in closed.results}
+    results, _ = _counting(archive, closed.batch_id)
+    return listed != {
+        result.id
+        for result in results
+        if result.id in listed or not _judged_at(archive, result, closed)
+    }
 
 
-def wait_until_decided(archive: Archive, remote: LineConnection, batch_id: str) -> None:
-    """Until the archive holds the summary of the batch's latest closing."""
-    if last := last_closing(archive, batch_id):
-        sql = "SELECT revision >= ? FROM batches WHERE batch_id = ?"
-        wait_for_line(
-            remote,
-            lambda: archive.database.value(sql, (last.revision, batch_id)),
-            "analysis",
-            "archiver",
-        )
+def _counting(archive: Archive, batch_id: str, voiding: str = "") -> tuple[list[Result], int]:
+    """Returns the batch's results that are not void, and the number of those that are."""
+    stored = list(archive.results(batch_id=batch_id))
+    results = [one.result for one in stored if not one.void]
+    results = [result for result in results if result.measurement_id != voiding]
+    return results, len(stored) - len(results)
 
 
-def wait_until_caught_up(remote: LineConnection) -> None:
-    """Until the archive holds all that the bus does now, so that nothing is decided on an old view."""
-
-    def idle(name: str) -> bool:
-        member = remote.members().get(name)
-        return bool(member and member.alive and not member.behind)
-
-    for name in ("analysis", "archiver"):
-        wait_for_line(remote, lambda name=name: idle(name), name)  # type: ignore[misc]
-
-
-def wait_for_line(remote: LineConnection, condition: Callable[[], object], *services: str) -> None:
-    """Waits for work that the services owe, for as long as they get on with it."""
-    deadline_s, backlog = time.monotonic() + _PATIENCE_S, None
-    while not remote.wait(condition, _POLL_S):
-        members = [remote.client.roster.get(name) for name in services]
-        if (behind := [member and member.behind for member in members]) != backlog:
-            deadline_s, backlog = time.monotonic() + _PATIENCE_S, behind
-        elif time.monotonic() > deadline_s:
-            raise LineDownError(
-                f"the {' or the '.join(services)} service is not doing its work; see `triax status`, "
-                "then give this command again"
-            )
+def _judged_at(archive: Archive, result: Result, closed: BatchClosed) -> bool:
+    """Says whether the result is of a set that lacked positions, which the closing itself ended."""
+    if result.revision > 1 or is_valid(result):
+        return False
+    last_sweep = position(archive, result.sweep_ids[-1])
+    return last_sweep < position(archive, closed.id) < position(archive, result.id)

@@ -1,4 +1,4 @@
-"""One station as a person at a terminal works it."""
+"""Working one station from outside, as the terminal and the demo do."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,24 +6,27 @@ from triax.bus.connection import LineConnection
 from triax.messages.base import Message
 from triax.messages.commands import Describe, Proceed, StationCommand
 from triax.messages.measuring import StationChanged
-from triax.settings.bus import BusSettings
-from triax_services.cli.line_options import typed
+from triax.operations.signing import signed_command
+from triax.settings.line import Settings
 
 
 class StationLink:
-    """Close it through its `remote`. Messages of the further `kinds` go to `on_message`."""
+    """Sends a person's commands to a station, and follows its state.
+
+    Close it through its `connection`. Messages of the further `kinds` go to `on_message`.
+    """
 
     def __init__(
         self,
-        bus: BusSettings,
+        settings: Settings,
         station: str,
-        by: str | None,
+        by: str,
         kinds: Sequence[type[Message]] = (),
         on_message: Callable[[Message], None] = lambda message: None,
-        folder: str = "",
     ) -> None:
         self.station, self.by, self._on_message = station, by, on_message
-        self.remote = LineConnection(bus, [StationChanged, *kinds], self._take, folder=folder)
+        self.connection = LineConnection(settings, [StationChanged, *kinds], self._take)
+        self.remote = self.connection
         self._view: StationChanged | None = None
 
     @property
@@ -33,15 +36,16 @@ class StationLink:
         return self._view
 
     def ask(self, kind: type[StationCommand], **fields: object) -> None:
-        self.remote.ask(typed(kind, self.by, station=self.station, **fields))
+        self.connection.ask(signed_command(kind, self.by, station=self.station, **fields))
 
     def proceed(self) -> None:
         self.ask(Proceed, revision=self.view.revision)
 
     def wait_while_busy(self, timeout_s: float) -> bool:
-        return self.view.phase != "busy" or self.remote.wait(
-            lambda: self.view.phase != "busy", timeout_s
-        )
+        """Waits until the station asks for something again, and says whether it did in time."""
+        if self.view.phase != "busy":
+            return True
+        return self.connection.wait(lambda: self.view.phase != "busy", timeout_s)
 
     def _take(self, message: Message) -> None:
         if not isinstance(message, StationChanged):

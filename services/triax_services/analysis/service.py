@@ -1,5 +1,6 @@
 """The analysis service's loop."""
 
+from triax.base.processes import ANALYSIS
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.messages.batches import BatchClosed
@@ -15,8 +16,10 @@ _HANDLED = (SweepTaken, Voided, CalibrationRecorded, ReferenceStored, BatchClose
 
 
 class Analysis(Service):
+    """Turns sweeps into results, and closed batches into summaries and drift."""
+
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, "analysis", [kind.TYPE for kind in _HANDLED])
+        super().__init__(settings, ANALYSIS, [kind.TYPE for kind in _HANDLED])
         self._judge = Judge(self.state)
         self._drift = DriftWatch(self.state, settings.drift, self.publish)
 

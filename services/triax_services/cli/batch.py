@@ -1,4 +1,4 @@
-"""triax batch"""
+"""The commands `triax batch`."""
 
 import time
 from typing import Annotated, Any
@@ -7,12 +7,15 @@ import typer
 from rich.text import Text
 
 from triax.archive.reader import Archive, StoredBatch
+from triax.base.processes import ANALYSIS, ARCHIVER
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
 from triax.bus.connection import LineConnection
 from triax.messages.base import Command
 from triax.messages.batches import BatchChanged
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
+from triax.messages.identity import BatchIdentity
+from triax.production.sampling import urgency
 from triax.settings.line import Settings
 from triax_services.cli.line_options import (
     ByOption,
@@ -37,13 +40,18 @@ app = typer.Typer(
     help="Open, count, close and list batches, as a plant system does through the HTTP API."
 )
 
+_SUMMARY_KEYS = {
+    *("disposition", "reasons", "revision", "samples", "verdicts"),
+    *("worst_margin_db", "worst_hz", "bands"),
+}
+_SETTLE_S = 2.0
+"""So long a command waits for the archive, so that the next one finds its effect there."""
+
 
 def _send(settings: Settings, command: Command) -> None:
-    with LineConnection.of(settings) as remote:
-        answer = remote.ask(command)
-        remote.settle(
-            ["analysis", "archiver"], 2.0
-        )  # so that the next command finds it in the archive
+    with LineConnection(settings) as connection:
+        answer = connection.ask(command)
+        connection.settle([ANALYSIS, ARCHIVER], _SETTLE_S)
     terminal().print(plain(answer))
 
 
@@ -131,7 +139,7 @@ def due(
         owed = [(each, batch) for batch in archive.latest(BatchChanged) for each in batch.due]
     rows = []
     for each, batch in sorted(owed, key=lambda pair: pair[0].overdue_at_s):
-        overdue = each.overdue_at_s < time.time()
+        overdue = urgency(each, time.time()) == "overdue"
         if as_json:
             times = {"due": iso_time(each.due_at_s), "overdue": overdue}
             print_json(
@@ -144,28 +152,14 @@ def due(
 
 
 def _json(stored: StoredBatch) -> dict[str, Any]:
-    figures = {
-        "disposition",
-        "reasons",
-        "revision",
-        "samples",
-        "verdicts",
-        "worst_margin_db",
-        "worst_hz",
-        "bands",
-    }
+    figures = dict.fromkeys(sorted(_SUMMARY_KEYS))
+    if stored.summary:
+        figures = stored.summary.model_dump(include=_SUMMARY_KEYS)
     return {
-        **{
-            name: getattr(stored, name)
-            for name in ("batch", "batch_id", "product", "line", "source")
-        },
+        **{name: getattr(stored, name) for name in BatchIdentity.model_fields},
         "opened": iso_time(stored.opened_at_s),
         "closed": stored.closed_at_s and iso_time(stored.closed_at_s),
-        **(
-            stored.summary.model_dump(include=figures)
-            if stored.summary
-            else dict.fromkeys(sorted(figures))
-        ),
+        **figures,
     }
 
 

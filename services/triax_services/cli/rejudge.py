@@ -1,10 +1,7 @@
-"""`triax rejudge`."""
+"""The command `triax rejudge`."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
-from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import islice
 from typing import Annotated
 
 import typer
@@ -12,9 +9,8 @@ import typer
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
-from triax.operations.rejudging import RecipeChange, Rejudger, Selection
-from triax.operations.rejudging_outcomes import Outcome, previewed, stored
-from triax.operations.voiding import signed
+from triax.operations.bulk_rejudging import Outcome, Rejudging
+from triax.operations.rejudging import RecipeChange, Selection
 from triax.recipes.load import load_recipe
 from triax_services.cli.line_options import (
     ByOption,
@@ -79,74 +75,60 @@ def command(
 ) -> None:
     """Show what another limit or recipe would do to the stored sweeps.
 
-    With --store, each result gets a new revision and each batch is decided again. The earlier ones stay.
+    With --store, each result gets a new revision and each batch its disposition again.
+    The earlier ones stay.
     """
     found = find_settings(settings, data_dir)
-    change = RecipeChange(
-        overrides=(*(overrides or ()), *([] if limit is None else [f"limit={limit}"]))
-    )
+    changes = list(overrides or ())
+    if limit is not None:
+        changes.append(f"limit={limit}")
+    change = RecipeChange(overrides=tuple(changes))
     if recipe is not None:
-        change = RecipeChange(
-            load_recipe(recipe, change.overrides, folder=found.recipe_dir).to_text()
-        )
+        change = RecipeChange(load_recipe(recipe, changes, folder=found.recipe_dir).to_text())
     if store and not (batches or product or everything):
         raise TriaxError("say what --store may change: --batch, --product or --all")
     if store and reason is None:
         raise TriaxError("--store needs a --reason, which the reports will show")
-    signature = signed(reason or "", who(by)) if store else None
-    selection = Selection((), product, line, _start_s(since), _start_s(until, days_later=1))
-    with Archive(found.archive_path) as archive, ExitStack() as stack:
-        selection = replace(
-            selection, batch_ids=tuple(archive.find_batch(name).batch_id for name in batches or ())
-        )
-        if not (total := sum(size for _, size in selection.batches(archive))):
-            raise TriaxError(
-                "no stored result matches; `triax batch list` shows the batches and their products"
-            )
-        rejudger = Rejudger(archive, change)
-        # A mistake in the change is said once, and before anything is stored.
-        for batch_id, _ in islice(selection.batches(archive), None if store else 1):
-            rejudger.check(batch_id)
-        if signature:
-            remote = stack.enter_context(
-                LineConnection(stack.enter_context(running_line(found)).bus)
-            )
-            outcomes = stored(rejudger, remote, selection.batches(archive), *signature)
+    with Archive(found.archive_path) as archive:
+        batch_ids = tuple(archive.find_batch(name).batch_id for name in batches or ())
+        selection = Selection(batch_ids, product, line, _start_s(since), _start_s(until, 1))
+        rejudging = Rejudging(archive, change, selection)
+        if store:
+            with running_line(found) as running, LineConnection(running) as connection:
+                outcomes = rejudging.store(connection, reason or "", who(by))
+                tally = _follow(outcomes, rejudging.total, as_json)
         else:
-            outcomes = previewed(rejudger, change, selection.batches(archive), total)
-        tally, left_out = _follow(outcomes, total, as_json)
+            tally = _follow(rejudging.preview(), rejudging.total, as_json)
     if not as_json:
         tally.print(storing=store)
     verdicts = {after for _, after in tally.moves}
-    raise typer.Exit(
-        EXIT_ERROR
-        if left_out or "invalid" in verdicts
-        else EXIT_FAILED
-        if "fail" in verdicts
-        else 0
-    )
+    if tally.left_out or "invalid" in verdicts:
+        raise typer.Exit(EXIT_ERROR)
+    if "fail" in verdicts:
+        raise typer.Exit(EXIT_FAILED)
 
 
 def _start_s(day: datetime | None, days_later: int = 0) -> float | None:
-    """Midnight in this machine's time zone."""
+    """Returns the start of a day in this machine's time zone."""
     try:
         return None if day is None else (day + timedelta(days=days_later)).timestamp()
     except (OverflowError, ValueError, OSError):
         raise TriaxError(f"{day:%Y-%m-%d} is out of range") from None
 
 
-def _follow(outcomes: Iterable[Outcome], total: int, as_json: bool) -> tuple[Tally, int]:
-    tally, left_out = Tally(), 0
+def _follow(outcomes: Iterable[Outcome], total: int, as_json: bool) -> Tally:
+    """Shows the progress, prints the rows for --json, and sums the outcomes up."""
+    tally = Tally()
     with progress_bar() as progress:
         task = progress.add_task("Judging", total=total)
         for outcome in outcomes:
             progress.advance(task, outcome.size)
             if outcome.problem:
-                left_out += 1
+                tally.left_out += 1
                 text = f"triax: the batch {outcome.batch} is left out: {outcome.problem}"
                 progress.console.print(plain(text), soft_wrap=True)
                 continue
             tally.add(outcome)
             for row in outcome.rows if as_json else ():
                 print_json(row)
-    return tally, left_out
+    return tally

@@ -6,7 +6,7 @@ from typing import get_args
 from rich.text import Text
 
 from triax.base.units import format_margin
-from triax.operations.rejudging_outcomes import Outcome
+from triax.operations.bulk_rejudging import Outcome
 from triax.rf.judgement import Verdict
 from triax_services.cli.output import plain, print_table, terminal, verdict_text
 
@@ -14,9 +14,11 @@ _BATCHES_SHOWN = 50
 
 
 class Tally:
+    """Counts what a rejudging changes, and prints that as tables."""
+
     def __init__(self) -> None:
         self.moves: Counter[tuple[str, str]] = Counter()
-        self.batches = self.changed = self.decided_otherwise = self.stored = 0
+        self.batches = self.changed = self.decided_otherwise = self.stored = self.left_out = 0
         self._first_invalid = ""
         self._rows: deque[list[str | Text]] = deque(maxlen=_BATCHES_SHOWN)
 
@@ -64,16 +66,15 @@ class Tally:
             ]
             print_table(("Verdict before", "After", ">Results"), rows)
         changes = sum(count for (before, after), count in moves if before != after)
-        lines = [
-            *(
-                [f"The first result that becomes invalid: {self._first_invalid}."]
-                if self._first_invalid
-                else []
-            ),
-            f"Of {self.moves.total()} results in {self.batches} batch(es), {changes} change their verdict, "
-            f"and {self.decided_otherwise} batch(es) their disposition.",
-            f"Stored {self.stored} new revision(s)."
-            if storing
-            else "Nothing was stored; --store does that.",
-        ]
+        lines = []
+        if self._first_invalid:
+            lines.append(f"The first result that becomes invalid: {self._first_invalid}.")
+        lines.append(
+            f"Of {self.moves.total()} results in {self.batches} batch(es), {changes} change their "
+            f"verdict, and {self.decided_otherwise} batch(es) their disposition."
+        )
+        if storing:
+            lines.append(f"Stored {self.stored} new revision(s).")
+        else:
+            lines.append("Nothing was stored; --store does that.")
         terminal().print(plain("\n".join(lines)), soft_wrap=True)

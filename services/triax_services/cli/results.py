@@ -1,4 +1,4 @@
-"""triax results"""
+"""The command `triax results`."""
 
 from typing import Annotated, Any
 
@@ -8,11 +8,16 @@ from rich.text import Text
 from triax.archive.reader import Archive, StoredResult
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
+from triax.production.samples import is_valid
 from triax.rf.judgement import Verdict
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import JsonFlag, print_json, print_table, verdict_text
 
 _TABLE_ROWS = 100
+_RESULT_KEYS = {
+    *("revision", "source", "recipe_version", "limit"),
+    *("calibration_id", "analyser", "software"),
+}
 
 
 def command(
@@ -30,7 +35,10 @@ def command(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the stored results, oldest first, each in its latest revision. The line need not be running."""
+    """List the stored results, oldest first, each in its latest revision.
+
+    The line need not be running.
+    """
     with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
         batch_id = None if batch is None else archive.find_batch(batch).batch_id
         most = last if as_json or last or batch else _TABLE_ROWS
@@ -66,32 +74,28 @@ def _json(stored: StoredResult) -> dict[str, Any]:
         "time": iso_time(result.measured_at_s),
         **result.labels.model_dump(),
         **result.judgement.model_dump(exclude={"spectrum", "reseat"}),
-        **result.model_dump(
-            include={
-                "revision",
-                "source",
-                "recipe_version",
-                "limit",
-                "calibration_id",
-                "analyser",
-                "software",
-            }
-        ),
+        **result.model_dump(include=_RESULT_KEYS),
         "void_reason": stored.void.reason if stored.void else None,
     }
 
 
 def _row(stored: StoredResult) -> list[str | Text]:
     result, labels, judgement = stored.result, stored.result.labels, stored.result.judgement
-    remarks = [f"void: {stored.void.reason}"] if stored.void else []
-    remarks += [f"revision {result.revision}"] if result.revision > 1 else []
-    remarks += judgement.reasons if judgement.verdict == "invalid" else []
+    remarks = []
+    if stored.void:
+        remarks.append(f"void: {stored.void.reason}")
+    if result.revision > 1:
+        remarks.append(f"revision {result.revision}")
+    if not is_valid(result):
+        remarks += judgement.reasons
     return [
-        *(format_time(result.measured_at_s), labels.batch, labels.sample, str(labels.repeat)),
-        *(
-            verdict_text(judgement.verdict),
-            format_margin(judgement.margin_db),
-            format_hz(judgement.margin_hz),
-        ),
-        *(result.measurement_id, "; ".join(remarks)),
+        format_time(result.measured_at_s),
+        labels.batch,
+        labels.sample,
+        str(labels.repeat),
+        verdict_text(judgement.verdict),
+        format_margin(judgement.margin_db),
+        format_hz(judgement.margin_hz),
+        result.measurement_id,
+        "; ".join(remarks),
     ]

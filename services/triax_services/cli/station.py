@@ -1,4 +1,4 @@
-"""triax station"""
+"""The commands `triax station`, which work a station from the terminal."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,14 +8,15 @@ import typer
 
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.base.processes import instrument_name
+from triax.base.processes import ANALYSIS, ORCHESTRATOR, instrument_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
 from triax.bus.connection import LineConnection, LineDownError
 from triax.messages.commands import Abort, Repeat, StartCalibration, StartCheck, StartSample
 from triax.messages.measuring import StationChanged
-from triax.operations.references import reference_from
+from triax.operations.references import set_reference
 from triax.operations.station_link import StationLink
+from triax.production.samples import is_failure
 from triax.rf.analyser import CalibrationMethod
 from triax.settings.line import Settings
 from triax_services.cli.line_options import (
@@ -31,8 +32,18 @@ from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import JsonFlag, plain, print_json, terminal, verdict_text
 
 app = typer.Typer(
-    help="Calibrate and measure from the terminal. Each command ends with what the station asks next."
+    help="Calibrate and measure from the terminal. Each command ends with the next prompt."
 )
+
+_VIEW_KEYS = {
+    *("station", "task", "phase", "step", "steps", "position", "prompt"),
+    *("batch", "sample", "product", "notice", "notice_is_problem"),
+}
+_JUDGEMENT_KEYS = {"verdict", "reasons", "reseat", "margin_db", "margin_hz"}
+_LOOK_S = 5.0
+"""During a sweep, so often we look whether its processes still run."""
+_RESTART_S = 10.0
+"""So long a process may be away, since `triax up` starts it again."""
 
 StationOption = Annotated[
     str | None, typer.Option("--station", help="Needed where the line has several.")
@@ -65,46 +76,34 @@ def _station_name(settings: Settings, name: str | None) -> str:
 def _working(
     settings: Settings, station: str | None, by: str | None, as_json: bool
 ) -> Iterator[StationLink]:
-    link = StationLink(
-        settings.bus, _station_name(settings, station), by, folder=settings.folder_id()
-    )
-    with link.remote:
+    """Gives the link for one command, then prints the station and sets the exit status."""
+    link = StationLink(settings, _station_name(settings, station), who(by))
+    with link.connection:
         before = link.view
         yield link
         view = link.view
-    fresh = view.result if view.result and view.result != before.result else None
     if as_json:
         print_json(_json(view))
     else:
         _print(view)
-    verdict = fresh.judgement.verdict if fresh else None
-    if verdict == "fail" or (view.notice_is_problem and view.revision != before.revision):
-        raise typer.Exit(EXIT_FAILED if verdict == "fail" else EXIT_ERROR)
+    if view.result and view.result != before.result and is_failure(view.result):
+        raise typer.Exit(EXIT_FAILED)
+    if view.notice_is_problem and view.revision != before.revision:
+        raise typer.Exit(EXIT_ERROR)
 
 
 def _json(view: StationChanged) -> dict[str, Any]:
-    shown = {
-        "station",
-        "task",
-        "phase",
-        "step",
-        "steps",
-        "position",
-        "prompt",
-        "batch",
-        "sample",
-        "product",
-    }
-    result, figures = view.result, {"verdict", "reasons", "reseat", "margin_db", "margin_hz"}
+    result = None
+    if view.result:
+        result = {
+            "sweep_id": view.result.measurement_id,
+            **view.result.labels.model_dump(include={"batch", "sample", "repeat"}),
+            **view.result.judgement.model_dump(include=_JUDGEMENT_KEYS),
+        }
     return {
-        **view.model_dump(include={*shown, "notice", "notice_is_problem"}),
+        **view.model_dump(include=_VIEW_KEYS),
         "calibrated_until": iso_time(view.seal.valid_until_s) if view.seal else None,
-        "result": result
-        and {
-            "sweep_id": result.measurement_id,
-            **result.labels.model_dump(include={"batch", "sample", "repeat"}),
-            **result.judgement.model_dump(include=figures),
-        },
+        "result": result,
     }
 
 
@@ -115,11 +114,9 @@ def _print(view: StationChanged) -> None:
     )
     if view.result:
         labels, judgement = view.result.labels, view.result.judgement
-        margin = (
-            f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
-            if judgement.margin_hz
-            else ""
-        )
+        margin = ""
+        if judgement.margin_hz:
+            margin = f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
         out.print(
             plain(f"Sample {labels.sample}, repeat {labels.repeat}:"),
             verdict_text(judgement.verdict),
@@ -216,9 +213,9 @@ def proceed(
     """Say that the prompt is done, and wait for the sweep."""
     with _working(find_settings(settings_file, data_dir), station, by, as_json) as link:
         link.proceed()
-        needed = ["orchestrator", "analysis", instrument_name(link.station)]
-        while not link.wait_while_busy(5.0):
-            if not link.remote.wait_for_members(needed, 10.0):
+        needed = [ORCHESTRATOR, ANALYSIS, instrument_name(link.station)]
+        while not link.wait_while_busy(_LOOK_S):
+            if not link.connection.wait_for_members(needed, _RESTART_S):
                 raise LineDownError("a process went down during the sweep; see `triax status`")
 
 
@@ -262,10 +259,5 @@ def reference(
 ) -> None:
     """Check the mounting and tension of later samples against this one."""
     settings = find_settings(settings_file, data_dir)
-    with Archive(settings.archive_path) as archive, LineConnection.of(settings) as remote:
-        remote.connect()
-        stored = reference_from(archive, sweep_id, who(by), remote.client.now_s(), end=end)
-        remote.publish([stored])
-    terminal().print(
-        plain(f"{stored.station} has {'no' if end else 'a new'} reference for {stored.product}.")
-    )
+    with Archive(settings.archive_path) as archive, LineConnection(settings) as connection:
+        terminal().print(plain(set_reference(archive, connection, sweep_id, who(by), end=end)))

@@ -1,4 +1,4 @@
-"""`triax void`."""
+"""The command `triax void`."""
 
 from typing import Annotated
 
@@ -6,7 +6,8 @@ import typer
 
 from triax.archive.reader import Archive
 from triax.bus.connection import LineConnection
-from triax.operations.voiding import signed, void_result
+from triax.operations.signing import signed
+from triax.operations.voiding import void_result
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -31,13 +32,15 @@ def command(
 ) -> None:
     """Void a stored result, with a reason.
 
-    The result no longer counts, and stays in the archive and in the report. A closed batch is decided again.
+    The result no longer counts, and stays in the archive and in the report.
+    A closed batch gets its disposition again.
     """
     found = find_settings(settings, data_dir)
     reason, by = signed(reason, who(by))
     with (
         Archive(found.archive_path) as archive,
         running_line(found) as line,
-        LineConnection(line.bus) as remote,
+        LineConnection(line) as connection,
     ):
-        terminal().print(plain(void_result(archive, remote, sweep_id, reason, by)))
+        outcome = void_result(archive, connection, sweep_id, reason, by, supervisor=True)
+    terminal().print(plain(outcome))

@@ -1,7 +1,6 @@
 """A sample at a station: its repeats, their positions, and what counts."""
 
 from triax.base.errors import TriaxError
-from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.commands import Proceed, StartSample, VoidResult
 from triax.messages.measuring import (
@@ -12,61 +11,180 @@ from triax.messages.measuring import (
     Voided,
     ordered_sweep_id,
 )
+from triax.production.calibration import has_expired, state_problems, under_plan
+from triax.production.samples import has_all_repeats, is_valid
+from triax.production.sampling import BenchBatch
 from triax.recipes.model import Recipe
-from triax_services.orchestrator import batches, sampling
-from triax_services.orchestrator.records import Batch, Station
-from triax_services.orchestrator.store import OrchestratorStore, idle, order_id, uncalibrated
+from triax_services.orchestrator import batches, calibration
+from triax_services.orchestrator.station import Station
+from triax_services.orchestrator.store import OrchestratorStore, order_id
 
 
-def start(desk: OrchestratorStore, station: Station, command: StartSample) -> None:
-    if not desk.settings.open_batch_on_scan:
-        desk.open_batch(command.batch)
-    batch = batches.ensure_open(desk, command.batch, command.recipe, station.view.line, command.by)
-    seal_for(station, batch.recipe, desk.now_s())
-    known = batch.samples.get(command.sample)
-    if known and known.station:
+def start(store: OrchestratorStore, station: Station, command: StartSample) -> None:
+    """Mounts a new sample at an idle station, or one that was put down."""
+    if not store.settings.open_batch_on_scan:
+        store.open_batch(command.batch)
+    batch = batches.ensure_open(store, command.batch, command.recipe, station.view.line, command.by)
+    _validity_for(station, batch.recipe, store.now_s())
+    sample = batch.sample(command.sample)
+    if sample.station:
         raise TriaxError(
-            f"the sample {command.sample!r} is mounted at {known.station}; put it down there first"
+            f"the sample {command.sample!r} is mounted at {sample.station}; put it down there first"
         )
-    if known and len(known.counted) >= batch.recipe.repeats:
+    if has_all_repeats(len(sample.counted), batch.recipe.repeats):
         raise TriaxError(
             f"the sample {command.sample!r} has all its repeats; void one to measure it again"
         )
-    if not known and len(batch.samples) >= sampling.room(batch):
+    if len(batch.samples) > batch.most_samples:
         raise TriaxError(
-            f"this batch holds at most {sampling.room(batch)} samples; close it and open another"
+            f"this batch holds at most {batch.most_samples} samples; close it and open another"
         )
-    batch = batch.with_sample(command.sample, station=command.station)
-    desk.save_batch(batch)
-    mounted = idle(station).showing(
-        task="sample",
+    sample.station = command.station
+    store.save_batch(batch)
+
+    station.become_idle()
+    view = station.view
+    view.task = "sample"
+    view.operator = command.by
+    view.batch_id = batch.opened.batch_id
+    view.batch = command.batch
+    view.sample = command.sample
+    view.product = batch.opened.product
+    view.method = batch.recipe.method
+    _ask_for_next_repeat(station, batch)
+    store.save_station(station)
+
+
+def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> None:
+    """Orders the sweep that the prompt has asked for."""
+    view = station.view
+    batch = store.open_batch(view.batch)
+    recipe = batch.recipe
+    validity = _validity_for(station, recipe, store.now_s())
+    if view.position == recipe.positions[0]:
+        station.measurement_id = ordered_sweep_id(order_id(command))
+    labels = Labels.of(
+        batch.opened,
+        station=view.station,
+        sample=view.sample,
+        repeat=view.step,
         operator=command.by,
-        batch_id=batch.opened.batch_id,
-        batch=command.batch,
-        sample=command.sample,
-        product=batch.opened.product,
-        method=batch.recipe.method,
     )
-    desk.save_station(_at_next_repeat(mounted, batch))
+    context = SweepContext(
+        labels=labels,
+        measurement_id=station.measurement_id,
+        position=view.position,
+        recipe=batch.opened.recipe,
+    )
+    store.send_order(
+        station, command, recipe.sweep, recipe.parameters, context=context, validity=validity
+    )
 
 
-def seal_for(station: Station, recipe: Recipe, now_s: float) -> CalibrationValidity:
-    """The station's calibration as this recipe sees it. Without one, the station does not measure."""
-    seal, calibrated, plan = station.view.seal, station.calibrated, recipe.calibration
-    if seal is None or calibrated is None:
-        raise TriaxError(f"{station.view.calibration_problem}: calibrate first")
-    valid_until_s = min(seal.valid_until_s, seal.made_at_s + plan.valid_hours * 3600)
-    if now_s > valid_until_s:
+def sweep_taken(store: OrchestratorStore, station: Station, taken: SweepTaken) -> None:
+    """Asks for the measurement's next position, or waits for its result after the last."""
+    if taken.seal and taken.analyser:
+        problems = state_problems(taken.seal, taken.analyser, taken.at_s)
+        if problems:
+            station.lose_calibration(problems[0])
+    positions = store.open_batch(station.view.batch).recipe.positions
+    following = positions[positions.index(taken.slot.position) + 1 :]
+    if following:
+        _ask_for_position(station, following[0])
+    station.swept = not following
+    store.save_station(station)
+
+
+def judged(store: OrchestratorStore, station: Station, result: Result) -> None:
+    """Shows the result of the station's measurement, and counts it if it is valid."""
+    batch = store.open_batch(station.view.batch)
+    store.save_result(result)
+    if is_valid(result):
+        batch.sample(result.labels.sample).counted[result.measurement_id] = result.labels.repeat
+        store.save_batch(batch)
+        station.tell("")
+    else:
+        station.tell(
+            "That sweep cannot be judged and does not count. Mend the cause and measure again.",
+            problem=True,
+        )
+    # Each view carries the result again, and the spectrum would be most of it.
+    judgement = result.judgement.model_copy(update={"spectrum": ()})
+    station.view.result = result.model_copy(update={"judgement": judgement})
+    _ask_for_next_repeat(station, batch)
+    store.save_station(station)
+
+
+def add_repeat(store: OrchestratorStore, station: Station) -> None:
+    view = station.view
+    if view.phase != "finished":
+        raise TriaxError("a further repeat can be added once the sample's repeats are done")
+    batch = store.open_batch(view.batch)
+    batch.sample(view.sample).wanted = view.steps + 1
+    store.save_batch(batch)
+    _ask_for_next_repeat(station, batch)
+    store.save_station(station)
+
+
+def void(store: OrchestratorStore, command: VoidResult) -> None:
+    """Voids a result of an open batch, so that its repeat is owed again."""
+    batch = store.open_batch(command.batch)
+    batch_id, measurement_id = batch.opened.batch_id, command.measurement_id
+    result = store.take_result(batch_id, measurement_id)
+    if result is None:
+        raise TriaxError(f"the batch {command.batch!r} has no such result, or it is void already")
+    store.publish(
+        Voided.of(
+            measurement_id, batch_id, reason=command.reason, by=command.by, at_s=store.now_s()
+        )
+    )
+    batch.voided += 1
+    sample = batch.sample(result.labels.sample)
+    sample.counted.pop(measurement_id, None)
+    if sample.station:
+        _show_void(store, store.station(sample.station), batch, result)
+    else:
+        batch.settle(result.labels.sample)
+    store.save_batch(batch)
+
+
+def release(store: OrchestratorStore, station: Station, batch: BenchBatch, by: str) -> None:
+    """Takes the sample off the station, finished or not. The caller saves station and batch."""
+    view = station.view
+    if _is_under_way(station, batch):
+        # The sweep may still arrive, and by then the tube may hold something else.
+        reason = "its batch was aborted" if station.swept else "aborted before it was complete"
+        store.publish(
+            Voided.of(
+                station.measurement_id, view.batch_id, reason=reason, by=by, at_s=store.now_s()
+            )
+        )
+    sample = batch.sample(view.sample)
+    sample.station = ""
+    sample.wanted = batch.recipe.repeats
+    batch.settle(view.sample)
+    if view.phase == "finished":
+        station.become_idle(f"Sample {view.sample} is done.")
+        station.view.result = view.result
+    else:
+        station.become_idle(f"Sample {view.sample} is put down. Scan it to resume.")
+
+
+def _validity_for(station: Station, recipe: Recipe, now_s: float) -> CalibrationValidity:
+    """Returns the station's calibration as this recipe sees it, or refuses to measure."""
+    plan = recipe.calibration
+    validity, calibrated = calibration.in_force(station)
+    validity = under_plan(validity, plan)
+    if has_expired(validity, now_s):
         raise TriaxError("the calibration has expired: calibrate again")
-    if calibrated.settings != recipe.sweep or not set(recipe.parameters) <= set(
-        calibrated.parameters
-    ):
+    covers_parameters = set(recipe.parameters) <= set(calibrated.parameters)
+    if calibrated.settings != recipe.sweep or not covers_parameters:
         raise TriaxError(
             f"the calibration is for other sweep settings: calibrate for {recipe.name}"
         )
-    if seal.method not in plan.methods:
+    if validity.method not in plan.methods:
         raise TriaxError(
-            f"{recipe.name} does not accept the calibration '{seal.method}': calibrate again"
+            f"{recipe.name} does not accept the calibration '{validity.method}': calibrate again"
         )
     if unmet := plan.unmet(calibrated.worst_db):
         raise TriaxError(f"{unmet[0]}: calibrate for {recipe.name}")
@@ -74,191 +192,44 @@ def seal_for(station: Station, recipe: Recipe, now_s: float) -> CalibrationValid
         raise TriaxError(
             f"{station.view.check_problem}: mend the bench, then measure the check standard again"
         )
-    return seal.model_copy(update={"valid_until_s": valid_until_s})
+    return validity
 
 
-def _at_next_repeat(station: Station, batch: Batch) -> Station:
-    sample = batch.samples[station.view.sample]
-    station = station.having(order_id="", measurement_id="", swept=False).showing(
-        steps=sample.wanted
-    )
-    if sample.next_repeat is None:
-        prompt = "All repeats are done. Take the sample out."
-        return station.showing(
-            phase="finished", step=sample.wanted, position="", connect="", prompt=prompt
-        )
-    return _at_position(station.showing(step=sample.next_repeat), batch.recipe.positions[0])
-
-
-def _at_position(station: Station, position: str) -> Station:
+def _ask_for_next_repeat(station: Station, batch: BenchBatch) -> None:
     view = station.view
+    sample = batch.samples[view.sample]
+    station.end_measurement()
+    view.steps = sample.wanted
+    view.step = sample.next_repeat or sample.wanted
+    if sample.next_repeat:
+        _ask_for_position(station, batch.recipe.positions[0])
+        return
+    station.ask("All repeats are done. Take the sample out.", "")
+    view.phase = "finished"
+    view.position = ""
+
+
+def _ask_for_position(station: Station, position: str) -> None:
+    view = station.view
+    view.position = position
     where = f", position {position}" if position else ""
-    prompt = f"Mount sample {view.sample} of batch {view.batch} for repeat {view.step} of {view.steps}{where}."
-    return station.having(order_id="").showing(
-        phase="ready", connect="sample", position=position, prompt=prompt
-    )
+    what = f"sample {view.sample} of batch {view.batch}"
+    station.ask(f"Mount {what} for repeat {view.step} of {view.steps}{where}.", "sample")
 
 
-def _under_way(station: Station, batch: Batch) -> bool:
-    """Whether a sweep of the present measurement is ordered or taken."""
-    return station.view.phase == "busy" or station.view.position not in (
-        "",
-        batch.recipe.positions[0],
-    )
+def _is_under_way(station: Station, batch: BenchBatch) -> bool:
+    """Says whether a sweep of the present measurement is ordered or taken."""
+    past_first_position = station.view.position not in ("", batch.recipe.positions[0])
+    return station.view.phase == "busy" or past_first_position
 
 
-def proceed(desk: OrchestratorStore, station: Station, command: Proceed) -> None:
-    view = station.view
-    batch = desk.open_batch(view.batch)
-    recipe = batch.recipe
-    if view.position == recipe.positions[0]:
-        station = station.having(measurement_id=ordered_sweep_id(order_id(command)))
-    labels = Labels(
-        batch_id=view.batch_id,
-        batch=view.batch,
-        product=view.product,
-        line=batch.opened.line,
-        station=view.station,
-        sample=view.sample,
-        repeat=view.step,
-        operator=command.by,
-    )
-    desk.send_order(
-        station,
-        command,
-        settings=recipe.sweep,
-        parameters=recipe.parameters,
-        seal=seal_for(station, recipe, desk.now_s()),
-        slot=SweepContext(
-            labels=labels,
-            measurement_id=station.measurement_id,
-            position=view.position,
-            recipe=batch.opened.recipe,
-        ),
-    )
-
-
-def sweep_taken(desk: OrchestratorStore, station: Station, taken: SweepTaken) -> None:
-    before = station
-    if (
-        taken.seal
-        and taken.analyser
-        and (problems := taken.seal.problems(taken.analyser, taken.at_s))
-    ):
-        station = uncalibrated(station, problems[0])
-    positions = desk.open_batch(station.view.batch).recipe.positions
-    if following := positions[positions.index(taken.slot.position) + 1 :]:
-        station = _at_position(station, following[0])
-    station = station.having(swept=not following)
-    if station.view is before.view:
-        desk.save_unseen(station)
-    else:
-        desk.save_station(station)
-
-
-def judged(desk: OrchestratorStore, station: Station, result: Result) -> None:
-    """An invalid result is kept, but fills no repeat."""
-    view = station.view
-    batch = desk.open_batch(view.batch)
-    desk.state.put(batches.result_key(view.batch_id, result.measurement_id), result)
-    invalid = result.judgement.verdict == "invalid"
-    if not invalid:
-        counted = {
-            **batch.samples[view.sample].counted,
-            result.measurement_id: result.labels.repeat,
-        }
-        batch = batch.with_sample(view.sample, counted=counted)
-        desk.save_batch(batch)
-    notice = (
-        "That sweep cannot be judged and does not count. Mend the cause and measure again."
-        if invalid
-        else ""
-    )
-    # Each view carries the result again, and the spectrum would be most of it.
-    shown = result.model_copy(
-        update={"judgement": result.judgement.model_copy(update={"spectrum": ()})}
-    )
-    desk.save_station(
-        _at_next_repeat(station, batch).showing(
-            result=shown, notice=notice, notice_is_problem=invalid
-        )
-    )
-
-
-def repeat(desk: OrchestratorStore, station: Station) -> None:
-    view = station.view
-    if view.phase != "finished":
-        raise TriaxError("a further repeat can be added once the sample's repeats are done")
-    batch = desk.open_batch(view.batch).with_sample(view.sample, wanted=view.steps + 1)
-    desk.save_batch(batch)
-    desk.save_station(_at_next_repeat(station, batch))
-
-
-def void(desk: OrchestratorStore, command: VoidResult) -> None:
-    batch = desk.open_batch(command.batch)
-    key = batches.result_key(batch.opened.batch_id, command.measurement_id)
-    if (result := desk.state.get(key, Result)) is None:
-        raise TriaxError(f"the batch {command.batch!r} has no such result, or it is void already")
-    desk.state.delete(key)
-    _publish_void(desk, batch.opened.batch_id, command.measurement_id, command.reason, command.by)
-    name = result.labels.sample
-    batch = batch.having(voided=batch.voided + 1)
-    if sample := batch.samples.get(name):
-        counted = {
-            each: repeat
-            for each, repeat in sample.counted.items()
-            if each != command.measurement_id
-        }
-        batch = batch.with_sample(name, counted=counted)
-        if sample.station:
-            _show_void(desk, desk.station(sample.station), batch, result)
-        else:
-            batch = sampling.settle(batch, name)
-    desk.save_batch(batch)
-
-
-def _show_void(desk: OrchestratorStore, station: Station, batch: Batch, result: Result) -> None:
+def _show_void(
+    store: OrchestratorStore, station: Station, batch: BenchBatch, result: Result
+) -> None:
     view = station.view
     if view.result and view.result.measurement_id == result.measurement_id:
-        station = station.showing(result=None)
-    if not _under_way(station, batch):
-        station = _at_next_repeat(station, batch)
-    desk.save_station(
-        station.showing(notice=f"Repeat {result.labels.repeat} is void.", notice_is_problem=False)
-    )
-
-
-def release(desk: OrchestratorStore, station: Station, by: str) -> tuple[Station, Batch]:
-    """The sample leaves the station, finished or not. The caller saves both."""
-    view = station.view
-    batch = desk.open_batch(view.batch)
-    if _under_way(station, batch):
-        # The sweep may still arrive, and by then the tube may hold something else.
-        reason = "its batch was aborted" if station.swept else "aborted before it was complete"
-        _publish_void(desk, view.batch_id, station.measurement_id, reason, by)
-    batch = sampling.settle(
-        batch.with_sample(view.sample, station="", wanted=batch.recipe.repeats), view.sample
-    )
-    finished = view.phase == "finished"
-    notice = (
-        f"Sample {view.sample} is done."
-        if finished
-        else f"Sample {view.sample} is put down. Scan it to resume."
-    )
-    return idle(station, notice).showing(result=view.result if finished else None), batch
-
-
-def _publish_void(
-    desk: OrchestratorStore, batch_id: str, measurement_id: str, reason: str, by: str
-) -> None:
-    void_id = derive_id("void", measurement_id)
-    desk.publish(
-        Voided(
-            id=void_id,
-            at_s=desk.now_s(),
-            measurement_id=measurement_id,
-            batch_id=batch_id,
-            reason=reason,
-            by=by,
-        )
-    )
+        view.result = None
+    if not _is_under_way(station, batch):
+        _ask_for_next_repeat(station, batch)
+    station.tell(f"Repeat {result.labels.repeat} is void.")
+    store.save_station(station)

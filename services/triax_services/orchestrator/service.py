@@ -1,27 +1,30 @@
 """The orchestrator's loop."""
 
+from triax.base.processes import ORCHESTRATOR
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
-from triax_services.orchestrator.decisions import HANDLED, Decisions
+from triax_services.orchestrator.dispatch import HANDLED, Dispatcher
 from triax_services.orchestrator.store import OrchestratorStore
 
 
 class Orchestrator(Service):
+    """Feeds the dispatcher with commands, sweeps and results."""
+
     WANTS_ROSTER = True
 
     def __init__(self, settings: Settings) -> None:
         # A mistake in the default recipe should stop the start, not the first scan.
         load_recipe(settings.default_recipe, folder=settings.recipe_dir)
-        super().__init__(settings, "orchestrator", [kind.TYPE for kind in HANDLED])
-        self._decisions = Decisions(
+        super().__init__(settings, ORCHESTRATOR, [kind.TYPE for kind in HANDLED])
+        self._dispatcher = Dispatcher(
             OrchestratorStore(settings, self.state, self.publish, self.now_s),
             lambda: self.client.roster,
         )
 
     def handle(self, message: Message) -> str:
-        return self._decisions.handle(message)
+        return self._dispatcher.handle(message)
 
     def tick(self) -> None:
-        self._decisions.tick()
+        self._dispatcher.tick()

@@ -1,35 +1,41 @@
-"""Where the orchestrator's decisions take effect: its stored state, and the events that tell of it."""
+"""Where the orchestrator's work takes effect: its stored state, and the events that tell of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from triax.base.errors import TriaxError
 from triax.bus.outbox import State
 from triax.messages.base import Command, Message, derive_id
 from triax.messages.batches import BatchOpened, bench_batch_id
-from triax.messages.measuring import Order, StationChanged
+from triax.messages.calibration import CalibrationValidity
+from triax.messages.measuring import Order, Result, SweepContext
+from triax.production.sampling import BenchBatch
 from triax.recipes.load import load_recipe
 from triax.recipes.model import recipe_from_text
+from triax.rf.analyser import CalibrationStep, SweepSettings
+from triax.rf.sweep import Sweep
 from triax.settings.line import Settings
-from triax_services.orchestrator.records import Batch, Station
+from triax_services.orchestrator.station import Station, StationView
 
-_KEPT_WHEN_IDLE = ("station", "line", "revision", "operator", "seal", "calibration_problem")
-_KEPT_OF_CHECKS = ("check_due_at_s", "check_problem")
+
+def order_id(command: Command) -> str:
+    return derive_id("order", command.id)
 
 
 @dataclass(frozen=True)
 class OrchestratorStore:
+    """Hands out working copies of stations and batches, and publishes each one that is saved."""
+
     settings: Settings
     state: State
     publish: Callable[[Message], None]
     now_s: Callable[[], float]
 
     def recipe_text(self, given: str) -> str:
+        """Returns the recipe that a command carries, or else the line's default."""
         if not given:
-            return load_recipe(
-                self.settings.default_recipe, folder=self.settings.recipe_dir
-            ).to_text()
+            default = load_recipe(self.settings.default_recipe, folder=self.settings.recipe_dir)
+            return default.to_text()
         try:
             recipe_from_text(given)
         except ValueError as error:
@@ -37,100 +43,120 @@ class OrchestratorStore:
         return given
 
     def known_station(self, name: str) -> Station | None:
-        return self.state.get(f"station/{name}", Station)
+        stored = self.state.get(f"station/{name}", Station)
+        return stored.working_copy() if stored else None
 
     def station(self, name: str) -> Station:
-        if stored := self.known_station(name):
-            return stored
+        if known := self.known_station(name):
+            return known
         line = self.settings.station(name).line or self.settings.line
-        return Station(view=StationChanged(id="new", at_s=0, station=name, line=line, revision=0))
-
-    def save_station(self, station: Station) -> None:
-        name, revision = station.view.station, self._next_revision(station.view.revision)
-        station = station.showing(
-            id=derive_id("station", name, revision), at_s=self.now_s(), revision=revision
-        )
-        self.save_unseen(station)
-        self.publish(station.view)
-
-    def save_unseen(self, station: Station) -> None:
-        """For a change that leaves the view as it is."""
-        self.state.put(f"station/{station.view.station}", station)
+        return Station(view=StationView(id="new", at_s=0, station=name, line=line, revision=0))
 
     def retired_stations(self) -> list[Station]:
-        """Those that the settings no longer name."""
+        """Returns the stations that the settings no longer name."""
         names = {plan.name for plan in self.settings.stations}
-        return [
-            each
-            for each in self.state.under("station/", Station).values()
-            if each.view.station not in names
-        ]
+        stored = self.state.under("station/", Station).values()
+        return [each.working_copy() for each in stored if each.view.station not in names]
 
-    def send_order(self, station: Station, command: Command, **fields: Any) -> None:
+    def save_station(self, station: Station) -> None:
+        """Stores the station, and publishes its view as a new revision if that has changed."""
+        view = station.view
+        key = f"station/{view.station}"
+        before = self.state.get(key, Station)
+        if before is None or before.view != view:
+            view.revision = self._next_revision(view.revision)
+            view.id = derive_id("station", view.station, view.revision)
+            view.at_s = self.now_s()
+            self.publish(view.model_copy())
+        self.state.put(key, station.working_copy())
+
+    def send_order(
+        self,
+        station: Station,
+        command: Command,
+        settings: SweepSettings,
+        parameters: tuple[str, ...],
+        *,
+        context: SweepContext | None = None,
+        validity: CalibrationValidity | None = None,
+        step: CalibrationStep | None = None,
+        hand_over: bool = False,
+    ) -> None:
+        """Sets the station's analyser to work, and saves the station as busy."""
         order = Order(
-            id=order_id(command), at_s=self.now_s(), station=station.view.station, **fields
+            id=order_id(command),
+            at_s=self.now_s(),
+            station=station.view.station,
+            settings=settings,
+            parameters=parameters,
+            slot=context,
+            seal=validity,
+            step=step,
+            hand_over=hand_over,
         )
         self.publish(order)
-        self.save_station(
-            station.having(order_id=order.id).showing(
-                phase="busy", operator=command.by, notice="", notice_is_problem=False
-            )
-        )
+        station.order_id = order.id
+        station.view.phase = "busy"
+        station.view.operator = command.by
+        station.tell("")
+        self.save_station(station)
 
-    def batch(self, batch_id: str) -> Batch | None:
-        return self.state.get(f"batch/{batch_id}", Batch)
+    def check_reference(self, station: str, settings: SweepSettings) -> Sweep | None:
+        return self.state.get(_check_key(station, settings), Sweep)
 
-    def open_batch(self, name: str) -> Batch:
+    def save_check_reference(self, station: str, settings: SweepSettings, sweep: Sweep) -> None:
+        self.state.put(_check_key(station, settings), sweep)
+
+    def batch(self, batch_id: str) -> BenchBatch | None:
+        stored = self.state.get(f"batch/{batch_id}", BenchBatch)
+        return stored.model_copy(deep=True) if stored else None
+
+    def open_batch(self, name: str) -> BenchBatch:
         if batch := self.batch(bench_batch_id(name)):
             return batch
-        raise TriaxError(
-            f"the batch {name!r} is closed"
-            if self.was_closed(name)
-            else f"no batch {name!r} is open"
-        )
+        if self.was_closed(name):
+            raise TriaxError(f"the batch {name!r} is closed")
+        raise TriaxError(f"no batch {name!r} is open")
 
-    def open_batches(self) -> list[Batch]:
-        return list(self.state.under("batch/", Batch).values())
+    def open_batches(self) -> list[BenchBatch]:
+        stored = self.state.under("batch/", BenchBatch).values()
+        return [batch.model_copy(deep=True) for batch in stored]
 
     def was_closed(self, name: str) -> bool:
         return self.state.get(f"closed/{bench_batch_id(name)}", BatchOpened) is not None
 
-    def save_batch(self, batch: Batch, *, closed: bool = False) -> None:
+    def save_batch(self, batch: BenchBatch, *, closed: bool = False) -> None:
         batch_id = batch.opened.batch_id
-        batch = batch.having(revision=self._next_revision(batch.revision))
+        batch.revision = self._next_revision(batch.revision)
         if closed:
             self.state.delete(f"batch/{batch_id}")
             self.state.put(f"closed/{batch_id}", batch.opened.model_copy(update={"recipe": ""}))
         else:
-            self.state.put(f"batch/{batch_id}", batch)
-        self.publish(
-            batch.progress(
-                derive_id("progress", batch_id, batch.revision), self.now_s(), closed=closed
-            )
-        )
+            self.state.put(f"batch/{batch_id}", batch.model_copy(deep=True))
+        self.publish(batch.progress(self.now_s(), closed=closed))
+
+    def save_result(self, result: Result) -> None:
+        self.state.put(f"result/{result.in_batch}/{result.measurement_id}", result)
+
+    def take_result(self, batch_id: str, measurement_id: str) -> Result | None:
+        """Removes a result of an open batch from the store, and returns it."""
+        key = f"result/{batch_id}/{measurement_id}"
+        result = self.state.get(key, Result)
+        self.state.delete(key)
+        return result
+
+    def take_results(self, batch_id: str) -> list[Result]:
+        """Removes all results of an open batch from the store, and returns them."""
+        results = self.state.under(f"result/{batch_id}/", Result)
+        for key in results:
+            self.state.delete(key)
+        return list(results.values())
 
     def _next_revision(self, revision: int) -> int:
-        # Following the clock keeps revisions rising after a restore from backup; adding one does after a jump back.
+        # The clock keeps revisions rising after a restore, and adding one does if it jumps back.
         return max(revision + 1, int(self.now_s() * 1000))
 
 
-def order_id(command: Command) -> str:
-    return derive_id("order", command.id)
-
-
-def idle(station: Station, notice: str = "", *, problem: bool = False) -> Station:
-    """The station with no task."""
-    kept = {name: getattr(station.view, name) for name in (*_KEPT_WHEN_IDLE, *_KEPT_OF_CHECKS)}
-    view = StationChanged(id="new", at_s=0, notice=notice, notice_is_problem=problem, **kept)
-    return Station(view=view, calibrated=station.calibrated)
-
-
-def asked_again(station: Station, problem: str) -> Station:
-    """The same prompt once more. Only the operator knows what lies in the tube by now, so nothing is retried."""
-    return station.having(order_id="").showing(
-        phase="ready", notice=problem, notice_is_problem=True
-    )
-
-
-def uncalibrated(station: Station, problem: str) -> Station:
-    return station.having(calibrated=None).showing(seal=None, calibration_problem=problem)
+def _check_key(station: str, settings: SweepSettings) -> str:
+    grid = f"{settings.start_hz}-{settings.stop_hz}-{settings.points}-{settings.spacing}"
+    return f"check/{station}/{grid}"

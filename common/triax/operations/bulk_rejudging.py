@@ -1,0 +1,183 @@
+"""Judging many batches again. A preview is worked out on all the processor's cores."""
+
+import gc
+import os
+import signal
+import sqlite3
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import islice
+from multiprocessing import get_context, parent_process
+from pathlib import Path
+from typing import Any
+
+from triax.archive.lookups import batch_standing
+from triax.archive.reader import Archive
+from triax.archive.snapshot import as_of_now
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection, LineDownError
+from triax.operations import closing
+from triax.operations.rejudging import RecipeChange, Rejudger, Revision, Selection
+from triax.operations.signing import signed
+from triax.operations.waiting import wait_until_caught_up
+from triax.production.closing import close_batch, revised_plan
+from triax.production.summary import disposition
+
+_RESULTS_PER_TASK = 200
+"""Enough to repay the exchange with a worker, and few enough for a smooth progress bar."""
+_RESULTS_PER_WORKER = 1500
+"""Fewer would not repay a worker's start."""
+_MOST_WORKERS = 8
+_TASKS_PER_WORKER = 3
+"""Only so many are under way at a time, so that memory does not grow with the archive."""
+
+Sized = tuple[str, int]
+"""A batch's id and the number of its results."""
+
+
+@dataclass
+class Outcome:
+    """What judging one batch again has given, or the problem for which it was left out."""
+
+    batch: str
+    size: int
+    before: str = "open"
+    after: str = "open"
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    """One for each result that is not void, as `--json` prints it."""
+    problem: str = ""
+
+
+class Rejudging:
+    """A change of recipe for some batches of an archive. A mistake in either raises at once."""
+
+    def __init__(self, archive: Archive, change: RecipeChange, selection: Selection) -> None:
+        self._archive, self._change, self._selection = archive, change, selection
+        self._rejudger = Rejudger(archive, change)
+        self.total = sum(size for _, size in selection.batches(archive))
+        """The number of results."""
+        if not self.total:
+            raise TriaxError(
+                "no stored result matches; `triax batch list` shows the batches and their products"
+            )
+        first_id, _ = next(selection.batches(archive))
+        self._rejudger.check(first_id)
+
+    def store(self, connection: LineConnection, reason: str, by: str) -> Iterator[Outcome]:
+        """Stores the outcomes as new revisions, once the change is known to suit every batch."""
+        reason, by = signed(reason, by)
+        for batch_id, _ in self._selection.batches(self._archive):
+            self._rejudger.check(batch_id)
+        wait_until_caught_up(connection)
+        store = partial(self._rejudger.store, connection, reason=reason, by=by)
+        for batch in self._selection.batches(self._archive):
+            yield _outcome(self._archive, batch, store, storing=True)
+
+    def preview(self) -> Iterator[Outcome]:
+        """Yields the outcomes in the batches' order, and stores nothing."""
+        batches = self._selection.batches(self._archive)
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        workers = min(cores, self.total // _RESULTS_PER_WORKER, _MOST_WORKERS)
+        path = self._archive.path
+        if workers < 2 or path is None:
+            yield from (_preview(self._rejudger, batch) for batch in batches)
+            return
+        with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker) as pool:
+            futures = (pool.submit(_work, path, self._change, task) for task in _tasks(batches))
+            under_way = deque(islice(futures, _TASKS_PER_WORKER * workers))
+            while under_way:
+                yield from under_way.popleft().result()
+                under_way.extend(islice(futures, 1))
+
+
+def _tasks(batches: Iterable[Sized]) -> Iterator[list[Sized]]:
+    task: list[Sized] = []
+    for batch in batches:
+        task.append(batch)
+        if sum(size or 1 for _, size in task) >= _RESULTS_PER_TASK:
+            yield task
+            task = []
+    yield task
+
+
+def _start_worker() -> None:
+    """Leaves Ctrl-C to the command, and makes the worker end with it, however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()
+    gc.set_threshold(50_000)  # judging makes many small objects and next to no cycles
+
+    def end_with_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@cache
+def _rejudger(path: Path, change: RecipeChange) -> Rejudger:
+    return Rejudger(Archive(path), change)
+
+
+def _work(path: Path, change: RecipeChange, task: list[Sized]) -> list[Outcome]:
+    return [_preview(_rejudger(path, change), batch) for batch in task]
+
+
+def _preview(rejudger: Rejudger, batch: Sized) -> Outcome:
+    with as_of_now(rejudger.archive):
+        return _outcome(rejudger.archive, batch, rejudger.preview, storing=False)
+
+
+def _name_and_disposition(archive: Archive, batch_id: str) -> tuple[str, str]:
+    standing = batch_standing(archive, batch_id)
+    assert standing is not None
+    return standing.batch, standing.disposition or "open"
+
+
+def _outcome(
+    archive: Archive, batch: Sized, rejudge: Callable[[str], list[Revision]], *, storing: bool
+) -> Outcome:
+    """Judges one batch again. One that cannot be judged stops none of the others."""
+    batch_id, size = batch
+    name, before = _name_and_disposition(archive, batch_id)
+    after = before
+    try:
+        revisions = rejudge(batch_id)
+        if storing:
+            _, after = _name_and_disposition(archive, batch_id)
+        elif last := closing.last_closing(archive, batch_id):
+            results = [new for _, new in revisions]
+            plan = revised_plan(last, closing.opening(archive, batch_id), results)
+            after, _ = disposition(
+                close_batch(last, results, plan, aborted=last.aborted, at_s=0, by="")
+            )
+    except LineDownError:
+        raise
+    except (TriaxError, sqlite3.DatabaseError) as error:
+        return Outcome(name, size, problem=str(error))
+    rows = [
+        {
+            "sweep_id": old.measurement_id,
+            "batch": name,
+            "batch_id": batch_id,
+            "sample": old.labels.sample,
+            "repeat": old.labels.repeat,
+            "verdict_before": old.judgement.verdict,
+            "margin_before_db": old.judgement.margin_db,
+            "verdict": new.judgement.verdict,
+            "margin_db": new.judgement.margin_db,
+            "margin_hz": new.judgement.margin_hz,
+            "reasons": new.judgement.reasons,
+            "limit": new.limit,
+            "disposition_before": before,
+            "disposition": after,
+            "stored_revision": new.revision if storing and new is not old else None,
+        }
+        for old, new in revisions
+    ]
+    return Outcome(name, size, before, after, rows)
