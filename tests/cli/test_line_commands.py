@@ -87,7 +87,7 @@ def test_status_and_doctor_name_what_is_down_and_what_to_do(line, triax):
 
 def test_doctor_with_nothing_running(tmp_path, triax, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("triax.bus.connection.Remote.connect.__defaults__", (0.1,))
+    monkeypatch.setattr("triax.bus.connection.LineConnection.connect.__defaults__", (0.1,))
     (tmp_path / "triax.toml").write_text(
         f"""
         [bus]
