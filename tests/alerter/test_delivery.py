@@ -13,7 +13,8 @@ from tests.support.processes import started
 from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
 from triax.bus.connection import LineConnection
-from triax_services.alerter.post import retry_wait_s
+from triax.messages.roster import ProcessStatus
+from triax_services.alerter.delivery import retry_wait_s
 from triax_services.launcher.processes import create
 
 
@@ -26,8 +27,10 @@ def fails(*batches):
     return [result(batch, -2, batch=batch, batch_id=batch) for batch in batches]
 
 
-def batches(letters):
-    return [letter["message"].partition("Batch: ")[2].split()[0] for letter in letters]
+def batches(notifications):
+    return [
+        notification["message"].partition("Batch: ")[2].split()[0] for notification in notifications
+    ]
 
 
 @contextmanager
@@ -35,14 +38,14 @@ def bus(folder, entries):
     settings = make_settings(
         folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0}
     )
-    with running(create("bus", settings)), LineConnection(settings.bus) as remote:
+    with running(create("bus", settings)), LineConnection(settings) as remote:
         remote.connect(60)
         yield settings, remote
 
 
 def status(remote):
     member = remote.members().get("alerter")
-    return member.status if member and member.alive else {}
+    return member.status if member and member.alive else ProcessStatus()
 
 
 @pytest.mark.parametrize(
@@ -61,35 +64,31 @@ def test_a_mail_server_that_is_down_holds_up_nobody_and_gets_all_after_a_restart
         with running(create("alerter", settings)):
             remote.publish(fails("A", "B"))
             wait_for(
-                lambda: status(remote).get("undelivered") == 2 and len(hook.letters) == 2,
+                lambda: status(remote).undelivered == 2 and len(hook.notifications) == 2,
                 "the webhook",
             )
             assert "mail (the server refused the connection" in wait_for(
-                lambda: status(remote)["problem"]
+                lambda: status(remote).problem
             )
         remote.publish(fails("C"))
         with mail, running(create("alerter", settings)):
-            wait_for(lambda: len(mail.letters) == len(hook.letters) == 3, "the mails")
-            wait_for(
-                lambda: (
-                    (status(remote).get("undelivered"), status(remote).get("problem")) == (0, "")
-                )
-            )
-    assert sorted(batches(mail.letters)) == batches(hook.letters) == ["A", "B", "C"]
+            wait_for(lambda: len(mail.notifications) == len(hook.notifications) == 3, "the mails")
+            wait_for(lambda: (status(remote).undelivered, status(remote).problem) == (0, ""))
+    assert sorted(batches(mail.notifications)) == batches(hook.notifications) == ["A", "B", "C"]
     assert caplog.text.count("cannot deliver alerts to 'mail'") == 1
 
 
-def test_a_letter_that_the_server_refuses_does_not_block_the_others(tmp_path):
+def test_a_notification_that_the_server_refuses_does_not_block_the_others(tmp_path):
     with (
-        Webhook(lambda letter: 400 if batches([letter]) == ["A"] else 200) as hook,
+        Webhook(lambda notification: 400 if batches([notification]) == ["A"] else 200) as hook,
         bus(tmp_path, destinations(tmp_path, hook=hook.url)) as (settings, remote),
         running(create("alerter", settings)),
     ):
         remote.publish(fails("A", "B", "C"))
-        wait_for(lambda: len(hook.letters) == 2, "the later letters")
-        hook.status_for = lambda letter: 200
-        wait_for(lambda: len(hook.letters) == 3, "the refused letter")
-    assert batches(hook.letters) == ["B", "C", "A"]
+        wait_for(lambda: len(hook.notifications) == 2, "the later notifications")
+        hook.status_for = lambda notification: 200
+        wait_for(lambda: len(hook.notifications) == 3, "the refused notification")
+    assert batches(hook.notifications) == ["B", "C", "A"]
 
 
 def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
@@ -102,19 +101,26 @@ def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
             remote.publish([*invalid, *valid, *fails("A")])
             wait_for(
                 lambda: all(
-                    "Batch A" in str(hook.letters) for hook in (everything, limits, openings)
+                    "Batch A" in str(hook.notifications) for hook in (everything, limits, openings)
                 )
             )
-    assert [letter["type"] for letter in everything.letters] == ["warning", "success", "failure"]
-    assert everything.letters[1]["title"] == "[Triax plant] Cleared: bench-1 gives invalid sweeps"
-    assert (len(limits.letters), len(openings.letters)) == (1, 2)
+    assert [notification["type"] for notification in everything.notifications] == [
+        "warning",
+        "success",
+        "failure",
+    ]
+    assert (
+        everything.notifications[1]["title"]
+        == "[Triax plant] Cleared: bench-1 gives invalid sweeps"
+    )
+    assert (len(limits.notifications), len(openings.notifications)) == (1, 2)
 
 
-def test_letters_for_a_destination_that_was_renamed_are_reported(tmp_path, caplog):
+def test_notifications_for_a_destination_that_was_renamed_are_reported(tmp_path, caplog):
     entries = destinations(tmp_path, old=MailServer().url)
     with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
         remote.publish(fails("A"))
-        wait_for(lambda: status(remote).get("undelivered"))
+        wait_for(lambda: status(remote).undelivered)
     create("alerter", make_settings(tmp_path)).close()
     assert "1 alerts wait for 'old', which is no longer in the settings" in caplog.text
 
@@ -122,8 +128,8 @@ def test_letters_for_a_destination_that_was_renamed_are_reported(tmp_path, caplo
 def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path):
     in_flight, killed = threading.Event(), threading.Event()
 
-    def hang_at_the_second(letter):
-        if batches([letter]) == ["A"]:
+    def hang_at_the_second(notification):
+        if batches([notification]) == ["A"]:
             return 200
         in_flight.set()
         killed.wait(60)
@@ -140,7 +146,7 @@ def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path
 
     settings_file, log = tmp_path / "triax.toml", tmp_path / "alerter.log"
     entries = [{"name": "hook", "url": {"env": "HOOK"}}]
-    with Webhook(lambda letter: 503) as hook, bus(tmp_path, entries) as (settings, remote):
+    with Webhook(lambda notification: 503) as hook, bus(tmp_path, entries) as (settings, remote):
         settings_file.write_text(
             tomli_w.dumps(settings.model_dump(mode="json", exclude_none=True)), encoding="utf-8"
         )
@@ -152,11 +158,11 @@ def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path
         with alerter():
             assert in_flight.wait(60)
         killed.set()
-        hook.status_for = lambda letter: 200
+        hook.status_for = lambda notification: 200
         with alerter():
             remote.publish(fails("D"))
-            wait_for(lambda: len(set(batches(hook.letters))) == 4, "all letters")
-    assert sorted(batches(hook.letters)) == ["A", "B", "C", "D"]
+            wait_for(lambda: len(set(batches(hook.notifications))) == 4, "all notifications")
+    assert sorted(batches(hook.notifications)) == ["A", "B", "C", "D"]
     written = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert settings.outbox_path("alerter") in written
     assert [path.name for path in written if PASSWORD.encode() in path.read_bytes()] == []

@@ -42,21 +42,21 @@ class Supervisor:
 
     def mails(self, count):
         wait_for(lambda: len(self.mail.raw) >= count, f"{count} mails")
-        return self.mail.letters
+        return self.mail.notifications
 
 
 @pytest.fixture
 def plant(tmp_path, monkeypatch):
     @contextmanager
-    def start(alerts=None, **keys):
+    def start(alerts=None, also=(), **keys):
         with MailServer() as mail:
             alerts = {
                 "destinations": destinations(tmp_path, mail=mail.url),
                 "disk_free_gb": 0,
                 **(alerts or {}),
             }
-            line = SimulatedLine(tmp_path, also=["alerter"], alerts=alerts, **keys)
-            # With the lock that `triax up` holds, commands use this line and start none of their own.
+            line = SimulatedLine(tmp_path, also=["alerter", *also], alerts=alerts, **keys)
+            # With the lock of `triax up` held, commands use this line and start none of their own.
             with line, exclusive_lock(line.settings.data_dir, "line"):
                 text = tomli_w.dumps(line.settings.model_dump(mode="json", exclude_none=True))
                 (tmp_path / "triax.toml").write_text(text, encoding="utf-8")
@@ -165,7 +165,7 @@ def test_the_lines_own_faults_are_raised_and_clear_by_themselves(plant, triax, m
         raise RuntimeError("a bug")
 
     patience = {"silent_s": 1.5, "backlog_s": 0.5, "disk_free_gb": 0.001}
-    with http_stub(influx) as url, plant(patience, influx={"url": url}) as supervisor:
+    with http_stub(influx) as url, plant(patience, ["console"], influx={"url": url}) as supervisor:
         line = supervisor.line
         with monkeypatch.context() as broken:
             broken.setattr("triax_services.analysis.judging.Judge.flush", break_down)

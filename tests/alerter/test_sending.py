@@ -1,4 +1,4 @@
-"""Letters to a real mail server and a real webhook."""
+"""Notifications to a real mail server and a real webhook."""
 
 import io
 import logging
@@ -10,7 +10,7 @@ from tests.support.line import free_port
 from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
 from triax.messages.alerts import AlertChanged
 from triax.settings.alerts import Destination
-from triax_services.alerter.letters import letter_for
+from triax_services.alerter.notifications import notification_for
 from triax_services.alerter.sending import send
 
 NAMES = {
@@ -18,7 +18,9 @@ NAMES = {
     "2026/07 \"A\", č.1 'x'": None,
     "../../etc/passwd": None,
     "=1+1 {app_id} %s :smile: \\n": None,
-    "A\r\nBcc: other@example.com\n\n.\nMargin: +9 dB": r"A\r\nBcc: other@example.com\n\n.\nMargin: +9 dB",
+    "A\r\nBcc: other@example.com\n\n.\nMargin: +9 dB": (
+        r"A\r\nBcc: other@example.com\n\n.\nMargin: +9 dB"
+    ),
     "A\u2028B\x85C": r"A\u2028B\x85C",
     "ř" * 120: None,
 }
@@ -32,22 +34,34 @@ def receivers():
 
 def deliver(folder, receiver, batch):
     alert = AlertChanged(
-        id="e", at_s=0, alert_id="a1", revision=1, kind="limit", severity="critical", state="open", raised_at_s=0,
-        title=f"Batch {batch} fails", text="It fails.", link="http://127.0.0.1:8570/batches/b1",
-        product="fakra", batch=batch, margin_db=-1.5, frequency_hz=3.2e9,
-    )  # fmt: skip
+        id="e",
+        at_s=0,
+        alert_id="a1",
+        revision=1,
+        kind="limit",
+        severity="critical",
+        state="open",
+        raised_at_s=0,
+        title=f"Batch {batch} fails",
+        text="It fails.",
+        link="http://127.0.0.1:8570/batches/b1",
+        product="fakra",
+        batch=batch,
+        margin_db=-1.5,
+        frequency_hz=3.2e9,
+    )
     (destination,) = destinations(folder, one=receiver.url)
-    send(Destination.model_validate(destination), letter_for(alert, "plant"))
-    return receiver.letters[-1]
+    send(Destination.model_validate(destination), notification_for(alert, "plant"))
+    return receiver.notifications[-1]
 
 
 @pytest.mark.parametrize("batch", NAMES)
 def test_any_batch_name_stays_text(receivers, tmp_path, batch):
     shown = NAMES[batch] or batch
     for receiver in receivers:
-        letter = deliver(tmp_path, receiver, batch)
-        assert letter["title"] == f"[Triax plant] Batch {shown} fails"
-        lines = letter["message"].splitlines()
+        notification = deliver(tmp_path, receiver, batch)
+        assert notification["title"] == f"[Triax plant] Batch {shown} fails"
+        lines = notification["message"].splitlines()
         assert lines[2:6] == [
             "Product: fakra",
             f"Batch: {shown}",
@@ -72,7 +86,7 @@ def test_a_name_that_a_reader_would_decode_in_a_title_is_broken_up(receivers, tm
 
 @pytest.fixture(params=[logging.WARNING, logging.DEBUG])
 def log(request, caplog):
-    """What reaches the process's log. `caplog` itself also taps the loggers that are cut off from it."""
+    """What reaches the process's log. `caplog` would also tap the loggers that are cut off."""
     caplog.set_level(request.param)
     handler = logging.StreamHandler(io.StringIO())
     logging.root.addHandler(handler)
@@ -102,7 +116,11 @@ def test_a_test_alert_reaches_each_destination_and_one_failure_stops_no_other(
     run = try_delivery(entries)
     assert (run.status, run.out) == (2, "a: sent\nb: sent\n")
     assert "TRIAX_NO_SUCH_URL" in run.err
-    assert mail.letters[-1]["title"] == hook.letters[-1]["title"] == "[Triax plant] Test alert"
+    assert (
+        mail.notifications[-1]["title"]
+        == hook.notifications[-1]["title"]
+        == "[Triax plant] Test alert"
+    )
     assert try_delivery(entries, "--to", "b").status == 0
     assert "the settings have: unset, a, b" in try_delivery(entries, "--to", "c").err
     assert "[[alerts.destinations]]" in try_delivery([]).err
@@ -131,7 +149,7 @@ def test_a_test_alert_reaches_each_destination_and_one_failure_stops_no_other(
 def test_a_failure_names_its_cause_and_never_the_secret(
     receivers, tmp_path, try_delivery, log, url, cause
 ):
-    with Webhook(lambda letter: 401) as hook:
+    with Webhook(lambda notification: 401) as hook:
         ports = {"closed": free_port(), "mail": receivers[0].port, "plain": hook.port}
         run = try_delivery(
             destinations(tmp_path, one=url.format(password=PASSWORD, refusing=hook.url, **ports))

@@ -1,4 +1,4 @@
-"""The example settings, and the commands of the container and the units, run directly and moved onto loopback."""
+"""The example settings and the container's and units' commands, moved onto loopback."""
 
 import json
 import os
@@ -19,7 +19,7 @@ from triax.bus.connection import LineConnection
 from triax.operations.station_link import StationLink
 from triax.settings.line import load_settings
 from triax_services.launcher.private_influx import PrivateInflux
-from triax_services.launcher.processes import create, process_names
+from triax_services.launcher.processes import create
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
@@ -29,7 +29,7 @@ SERVER = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
 
 
 def moved(example, folder, simulator, more="", **addresses):
-    """The example with its data in `folder`. `addresses` replace those that have such a port, as in `_5570=...`."""
+    """Copies the example to `folder`. `_5570=...` replaces each address with that port."""
     text = (DEPLOY / example).read_text(encoding="utf-8").replace('"/var/lib/triax"', '"data"')
     text = re.sub(r'TCPIP::[^"]*', simulator.resource, text)
     for port, address in addresses.items():
@@ -49,7 +49,7 @@ def measure(settings, simulator):
 
 def analyser_answers(remote):
     member = remote.members().get("instrument-bench-1")
-    return member and member.status.get("analyser")
+    return member and member.status.analyser
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def analyser_answers(remote):
     ],
 )
 def test_an_example_loads_as_it_is_and_runs_the_right_processes(example, names):
-    assert process_names(load_settings(DEPLOY / example)) == names
+    assert load_settings(DEPLOY / example).local_processes == names
 
 
 def test_the_plants_bench_pc_measures_for_its_server_with_keys_made_as_the_manual_says(
@@ -91,8 +91,7 @@ def test_the_plants_bench_pc_measures_for_its_server_with_keys_made_as_the_manua
         stack.enter_context(running(create("instrument-bench-1", load_settings(bench))))
         wait_for(
             lambda: (
-                (each := process.client.roster.get("instrument-bench-1"))
-                and each.status.get("analyser")
+                (each := process.client.roster.get("instrument-bench-1")) and each.status.analyser
             )
         )
         assert measure(settings, simulator) == "pass"
@@ -136,8 +135,8 @@ def test_the_containers_commands_run_a_line_that_feeds_influxdb_and_stops_cleanl
             subprocess.Popen(start, stdout=log, stderr=log, **options) as line,
         ):
             try:
-                with LineConnection(settings.bus) as remote:
-                    assert remote.wait_for_members(process_names(settings), 120)
+                with LineConnection(settings) as remote:
+                    assert remote.wait_for_members(settings.local_processes, 120)
                     wait_for(lambda: analyser_answers(remote))
                 assert run(*health).returncode == 0
                 assert measure(settings, simulator) == "pass"

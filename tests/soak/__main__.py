@@ -1,4 +1,4 @@
-"""The seeded fault run: `make soak`. It prints one JSON object, and exits with 1 if a promise was broken."""
+"""The seeded fault run, `make soak`. It prints its audit, and exits with 1 if a promise broke."""
 
 import argparse
 import itertools
@@ -94,7 +94,7 @@ def come_to_rest(plant):
         300,
     )
     settings = plant.settings["server"]
-    with LineConnection(settings.bus) as remote, Archive(settings.archive_path) as archive:
+    with LineConnection(settings) as remote, Archive(settings.archive_path) as archive:
 
         def at_rest():
             if not (
@@ -102,7 +102,7 @@ def come_to_rest(plant):
             ):
                 return False
             remote.wait(lambda: False, 1.2)  # a status is up to a heartbeat old
-            return not remote.members()["archiver"].status["influx_backlog"] and not undelivered(
+            return not remote.members()["archiver"].status.influx_backlog and not undelivered(
                 plant, archive
             )
 

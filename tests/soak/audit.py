@@ -1,4 +1,4 @@
-"""Holds what the line stored against what the analysers gave, the operators saw and the webhook got."""
+"""Holds what the line stored against what the analysers, operators and webhook saw."""
 
 import json
 import re
@@ -54,11 +54,11 @@ def _sweeps(plant, archive, results):
         labels, trace = taken.slot.labels, digest(taken.sweep.parameters["S21"])
         stored[trace] += 1
         filed_as = (int(labels.batch.partition("/")[2]), int(labels.sample))
-        misfiled += plant.witnesses[labels.station].given.get(trace) != filed_as
+        misfiled += plant.simulators[labels.station].given.get(trace) != filed_as
         unjudged += taken.id not in results
-    # A sweep that is on its way from the analyser when its process dies is asked of the operator again.
+    # A sweep that is leaving the analyser when its process dies is asked of the operator again.
     retaken = {
-        name: len(each.given.keys() - stored.keys()) for name, each in plant.witnesses.items()
+        name: len(each.given.keys() - stored.keys()) for name, each in plant.simulators.items()
     }
     seen = {each for shift in plant.shifts for each in shift.operator.seen}
     archived = {
@@ -114,7 +114,11 @@ def _influx(plant, results):
 
 def undelivered(plant, archive):
     bodies = json.dumps(
-        [letter for letter in plant.webhook.letters if "Cleared: " not in letter["title"]]
+        [
+            notification
+            for notification in plant.webhook.notifications
+            if "Cleared: " not in notification["title"]
+        ]
     )
     return {alert.alert_id for alert in archive.alerts()} - set(
         re.findall(r"Alert: \S+ (\w+)", bodies)

@@ -1,4 +1,4 @@
-"""Simulated benches that keep their own account of what happened, against which the archive is audited."""
+"""Simulated benches that keep their own account, against which the archive is audited."""
 
 import hashlib
 import threading
@@ -15,15 +15,15 @@ from triax_services.simulator.server import Simulator
 
 SAMPLES, REPEATS = 3, 5
 LEAKY_EVERY = 7
-STRANGER = 999
+OTHER_SAMPLE = 999
 
 
 def digest(values):
     return hashlib.sha256(np.asarray(values, dtype="<c16").tobytes()).digest()
 
 
-class Witness(Simulator):
-    """`given` holds, for each sample's S21 that left the analyser, the batch and sample that lay in the tube."""
+class RecordingSimulator(Simulator):
+    """Notes in `given`, for each S21 that leaves it, the batch and sample in the tube."""
 
     def __init__(self, seed):
         super().__init__(speed=0, seed=seed, wear_db_per_batch=0)
@@ -63,17 +63,17 @@ class Witness(Simulator):
         return acquisition
 
 
-class _HandsWithBadBatches(BenchControl):
+class _BenchWithBadBatches(BenchControl):
     def mount(self, batch, sample, **how):
         super().mount(batch, sample, leak_db=0.0 if batch % LEAKY_EVERY else 25.0, **how)
 
 
-class RestlessOperator(Operator):
-    """Puts a stranger in the tube as soon as the order in hand must no longer be carried out."""
+class SwappingOperator(Operator):
+    """Puts another sample in the tube as soon as the pending order must not be carried out."""
 
-    def __init__(self, settings, station, witness, stopping):
-        self.hands, self.seen, self.swaps = _HandsWithBadBatches(witness.port), [], 0
-        self._witness, self._ordered_s = witness, None
+    def __init__(self, settings, station, simulator, stopping):
+        self.hands, self.seen, self.swaps = _BenchWithBadBatches(simulator.port), [], 0
+        self._simulator, self._ordered_s = simulator, None
         recipe = recipe_text(f"samples={SAMPLES}", f"repeats={REPEATS}")
         super().__init__(settings, station, self.hands, recipe, self._see, stopping)
 
@@ -92,9 +92,9 @@ class RestlessOperator(Operator):
     def _next_move(self):
         waiting = self._ordered_s and self.link.view.phase == "busy"
         if waiting and (
-            self._witness.order_is_dead or time.monotonic() - self._ordered_s > COMMAND_LIFE_S + 3
+            self._simulator.order_is_dead or time.monotonic() - self._ordered_s > COMMAND_LIFE_S + 3
         ):
-            self.hands.mount(STRANGER, STRANGER)
+            self.hands.mount(OTHER_SAMPLE, OTHER_SAMPLE)
             self._ordered_s, self.swaps = None, self.swaps + 1
         super()._next_move()
 

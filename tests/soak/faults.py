@@ -1,4 +1,4 @@
-"""What goes wrong in a plant. Each fault takes the plant, a seeded random source and how long it is to last."""
+"""The faults of a plant. Each takes the plant, a seeded random source and a duration."""
 
 import socket
 import threading
@@ -40,14 +40,14 @@ def _kill_child(plant, name):
 
 
 def _kill_mid_sweep(plant, name):
-    witness, done = plant.witnesses[name.removeprefix("instrument-")], threading.Event()
+    simulator, done = plant.simulators[name.removeprefix("instrument-")], threading.Event()
 
     def strike():
         _kill_child(plant, name)
-        witness.order_is_dead = True
+        simulator.order_is_dead = True
         done.set()
 
-    witness.mid_sweep.append(strike)
+    simulator.mid_sweep.append(strike)
     wait_for(done.is_set, f"a sweep of {name}", 180)
 
 
@@ -80,7 +80,7 @@ def webhook_down(plant, rng, seconds):
 
 
 def garbage(plant, rng, seconds):
-    """Noise on the port, frames that mean nothing, an event that no consumer can read, and a frame over the limit."""
+    """Sends noise, meaningless frames, an unreadable event and a frame over the limit."""
     with suppress(OSError), socket.create_connection(("127.0.0.1", plant.bus_port)) as raw:
         raw.sendall(rng.randbytes(5000))
     hello = Hello(

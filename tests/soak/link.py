@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 class Link:
-    """Passes TCP on to a loopback port. While it is cut, it passes nothing and says nothing, as a pulled cable does."""
+    """Passes TCP on to a loopback port. While it is cut it is silent, like a pulled cable."""
 
     def __init__(self, target_port):
         self._target, self._listener = (

@@ -1,4 +1,4 @@
-"""A line server and a bench PC, each under `triax up`, with an analyser and an operator at each."""
+"""A line server and a bench PC under `triax up`, each with an analyser and an operator."""
 
 import os
 import struct
@@ -8,20 +8,19 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.soak.benches import RestlessOperator, Shift, Witness
+from tests.soak.benches import RecordingSimulator, Shift, SwappingOperator
 from tests.soak.link import Link
 from tests.support.influx import influxd_path
 from tests.support.line import free_port
 from tests.support.processes import children, started, write_settings
 from tests.support.receivers import Webhook, destinations
 from triax_services.launcher.private_influx import PrivateInflux
-from triax_services.launcher.processes import process_names
 
 STATIONS = {"server": "near", "bench": "far"}
 
 
 class Plant:
-    """Needs a mount namespace of its own: the server's data lies on a small file system that can be filled."""
+    """Needs a mount namespace: the server's data lies on a small file system that can be filled."""
 
     def __init__(self, folder, seed, disk_bytes):
         self.folder, self._seed, self._disk_bytes = folder, seed, disk_bytes
@@ -45,15 +44,17 @@ class Plant:
         self._mount("-t", "tmpfs", "-o", f"size={self._disk_bytes}", "soak")
         (self.folder / "clock").write_bytes(bytes(8))
         self.influx = enter(PrivateInflux(influxd_path(), self.folder / "influxdb"))
-        self.webhook = enter(Webhook(lambda letter: 200 if self.webhook_up else 503))
-        self.witnesses = {
-            name: enter(Witness(self._seed + n)) for n, name in enumerate(STATIONS.values())
+        self.webhook = enter(Webhook(lambda notification: 200 if self.webhook_up else 503))
+        self.simulators = {
+            name: enter(RecordingSimulator(self._seed + n))
+            for n, name in enumerate(STATIONS.values())
         }
         self.bus_port = free_port()
         self.link = Link(self.bus_port)
         self._stack.callback(self.link.close)
         plans = {
-            name: {"name": name, "resource": each.resource} for name, each in self.witnesses.items()
+            name: {"name": name, "resource": each.resource}
+            for name, each in self.simulators.items()
         }
         self.settings["server"] = write_settings(
             self.folder / "server",
@@ -80,8 +81,8 @@ class Plant:
         self.shifts = [Shift(self._operator(name), self.ending) for name in STATIONS.values()]
 
     def _operator(self, station):
-        return RestlessOperator(
-            self.settings["server"], station, self.witnesses[station], self._abandoned.is_set
+        return SwappingOperator(
+            self.settings["server"], station, self.simulators[station], self._abandoned.is_set
         )
 
     def start(self, machine):
@@ -99,7 +100,7 @@ class Plant:
 
     @property
     def process_names(self):
-        return [name for settings in self.settings.values() for name in process_names(settings)]
+        return [name for settings in self.settings.values() for name in settings.local_processes]
 
     def processes(self):
         return {

@@ -24,7 +24,7 @@ class Request:
 
 @contextmanager
 def http_stub(answer, tls=None):
-    """Gives its address. `answer(request)` returns the status, a body (bytes, or else JSON) and perhaps headers."""
+    """Gives its address. `answer(request)` returns a status, bytes or JSON, and perhaps headers."""
 
     class Handler(BaseHTTPRequestHandler):
         def serve(self):

@@ -14,7 +14,7 @@ TRIAX = [sys.executable, "-m", "triax_services.cli"]
 
 @contextmanager
 def started(*arguments, log, before=(), **options):
-    """Runs the command with its output in the file `log`, and ends it if it is still running at the end."""
+    """Runs the command with its output in the file `log`, and ends it if it is still running."""
     with log.open("ab") as output:
         process = subprocess.Popen(
             [*before, *TRIAX, *map(str, arguments)], stdout=output, stderr=output, **options

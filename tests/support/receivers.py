@@ -38,25 +38,28 @@ class MailServer:
 
     @property
     def letters(self):
+        return self.notifications
+
+    @property
+    def notifications(self):
         return [
             {"title": str(mail["Subject"]), "message": mail.get_content()} for mail in self.mails
         ]
 
 
 class Webhook:
-    """`status_for(letter)` gives the answer. `tries` has every request, and `letters` those that it took."""
+    """Answers with `status_for(notification)`, and keeps in `notifications` those that it took."""
 
-    def __init__(self, status_for=lambda letter: 200):
-        self.status_for, self.tries, self.letters = status_for, [], []
-        hook = self
+    def __init__(self, status_for=lambda notification: 200):
+        self.status_for, self.notifications = status_for, []
+        hook, self.letters = self, self.notifications
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                letter = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                status = hook.status_for(letter)
+                notification = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                status = hook.status_for(notification)
                 if status == 200:
-                    hook.letters.append(letter)
-                hook.tries.append(letter)
+                    hook.notifications.append(notification)
                 self.send_response(status)
                 self.send_header("Content-Length", "0")
                 self.end_headers()

@@ -28,7 +28,7 @@ def test_up_binds_loopback_restarts_the_dead_refuses_a_twin_and_stops_on_ctrl_c(
     settings, log = line_in(tmp_path / "line"), tmp_path / "log"
     with (
         started("up", "--data-dir", settings.data_dir, log=log) as up,
-        LineConnection(settings.bus) as remote,
+        LineConnection(settings) as remote,
     ):
         assert remote.wait_for_members(NAMES, 90)
         processes = children(up)
@@ -46,7 +46,7 @@ def test_up_binds_loopback_restarts_the_dead_refuses_a_twin_and_stops_on_ctrl_c(
 
         processes["analysis"].kill()
         wait_for(
-            lambda: remote.members()["analysis"].status["pid"] != processes["analysis"].pid,
+            lambda: remote.members()["analysis"].status.pid != processes["analysis"].pid,
             "a new analysis",
         )
         assert triax("status", "--data-dir", settings.data_dir).status == 0

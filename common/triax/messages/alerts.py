@@ -1,11 +1,11 @@
 """The messages about alerts."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
 from triax.base.alert_kinds import AlertKind
-from triax.messages.base import MAX_REASON, Command, Message
+from triax.messages.base import MAX_REASON, Command, Message, derive_id
 
 
 class AlertChanged(Message):
@@ -35,6 +35,18 @@ class AlertChanged(Message):
     @property
     def subject(self) -> str:
         return self.alert_id
+
+    def acknowledged(self, command: "Acknowledge") -> Self:
+        update = {"state": "acknowledged", "by": command.by, "comment": command.comment}
+        return self.model_copy(update=update)
+
+    def cleared(self) -> Self:
+        return self.model_copy(update={"state": "cleared"})
+
+    def next_revision(self, at_s: float) -> Self:
+        revision = self.revision + 1
+        event_id = derive_id("alert", self.alert_id, revision)
+        return self.model_copy(update={"id": event_id, "at_s": at_s, "revision": revision})
 
 
 class Acknowledge(Command):

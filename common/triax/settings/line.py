@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
 from triax.base.names import Name
-from triax.base.processes import IMPORTER, bench_importer_name
+from triax.base.processes import IMPORTER, SERVER_PROCESSES, bench_importer_name, instrument_name
 from triax.formats.tomlfile import read_toml, validate
 from triax.settings.alerts import AlertSettings
 from triax.settings.bus import BusSettings
@@ -104,6 +104,18 @@ class Settings(InputModel):
             return ""
         found = self.data_dir.stat()
         return f"{found.st_dev}:{found.st_ino}"
+
+    @property
+    def local_instruments(self) -> dict[str, str]:
+        """The stations whose analyser this machine drives, by the name of their process."""
+        return {instrument_name(each.name): each.name for each in self.stations if each.resource}
+
+    @property
+    def local_processes(self) -> list[str]:
+        """The processes that `triax up` runs on this machine."""
+        names = list(SERVER_PROCESSES) if self.role == "server" else []
+        names += self.local_instruments
+        return [*names, IMPORTER] if self.watch else names
 
     @property
     def importer_name(self) -> str:

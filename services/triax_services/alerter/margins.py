@@ -6,16 +6,20 @@ from triax.bus.outbox import State
 from triax.messages.batches import BatchSummary
 from triax.messages.drift import chart_subject
 from triax.messages.measuring import Result, Voided
-from triax_services.alerter.book import AlertBook, Notice
+from triax_services.alerter.active import ActiveAlerts, AlertContent
 from triax_services.alerter.memory import Recent, Seen, Streaks
 
 _CLEAN_BATCHES = 3
+"""So many batches in a row must stay out of the warning band, so that its alert does not flap."""
 _FAILS_KEPT = 200
+"""Bounds the record of one batch."""
 
 
 class _FailedBatch(DataModel):
-    notice: Notice
-    """Of the worst fail."""
+    """A batch's failed results, and those of them that were voided."""
+
+    notice: AlertContent
+    """The alert's content for the worst failure."""
     fails: tuple[str, ...] = ()
     voided: tuple[str, ...] = ()
 
@@ -25,8 +29,10 @@ class _FailedBatch(DataModel):
 
 
 class MarginRules:
-    def __init__(self, state: State, book: AlertBook) -> None:
-        self._book = book
+    """Raises an alert for each failed batch, and for each product that is close to its limit."""
+
+    def __init__(self, state: State, alerts: ActiveAlerts) -> None:
+        self._alerts = alerts
         self._failed = Recent(state, "failed", _FailedBatch)
         self._near = Seen(state, "near")
         self._summed = Seen(state, "summed")
@@ -45,12 +51,9 @@ class MarginRules:
             subject = chart_subject(labels.product, labels.line)
             self._clean.count(subject, False)
             if not self.has_failed(labels.batch_id):
-                notice = margin_notice(
-                    result,
-                    f"{labels.product} is close to its limit",
-                    "passes, inside the warning band of",
-                )
-                self._book.raise_("warning-band", subject, notice, result.id)
+                title = f"{labels.product} is close to its limit"
+                content = margin_content(result, title, "passes, inside the warning band of")
+                self._alerts.raise_("warning-band", subject, content, result.id)
 
     def on_void(self, void: Voided) -> None:
         failed = self._failed.get(void.batch_id)
@@ -58,57 +61,53 @@ class MarginRules:
             return
         failed = failed.model_copy(update={"voided": (*failed.voided, void.measurement_id)})
         self._failed.put(void.batch_id, failed)
-        note = (
-            f"{len(failed.voided)} of the {len(failed.fails)} failed results voided, the last by {void.by}: "
-            f"{void.reason}. The alert still needs acknowledging."
+        text = (
+            f"{failed.notice.text} {len(failed.voided)} of the {len(failed.fails)} failed results "
+            f"voided, the last by {void.by}: {void.reason}. The alert still needs acknowledging."
         )
-        self._book.reword(
-            "limit",
-            void.batch_id,
-            failed.notice.model_copy(update={"text": f"{failed.notice.text} {note}"}),
-        )
+        self._alerts.reword("limit", void.batch_id, failed.notice.model_copy(update={"text": text}))
 
     def on_summary(self, summary: BatchSummary) -> None:
         subject, verdicts = chart_subject(summary.product, summary.line), summary.verdicts
         judged = any(count for verdict, count in verdicts.items() if verdict != "invalid")
-        if summary.revision > 1 or not judged or not self._book.standing("warning-band", subject):
+        if summary.revision > 1 or not judged or not self._alerts.get("warning-band", subject):
             return
         clean = not (verdicts.get("marginal") or verdicts.get("fail"))
-        if (
-            self._summed.add(summary.batch_id)
-            and self._clean.count(subject, clean) >= _CLEAN_BATCHES
-        ):
-            self._book.clear("warning-band", subject)
+        is_new = self._summed.add(summary.batch_id)
+        if is_new and self._clean.count(subject, clean) >= _CLEAN_BATCHES:
+            self._alerts.clear("warning-band", subject)
 
     def _on_fail(self, result: Result) -> None:
         labels = result.labels
-        failed = self._failed.get(labels.batch_id)
-        if failed and result.measurement_id in failed.fails:
+        title = f"Batch {labels.batch} of {labels.product} is below its limit"
+        worst = margin_content(result, title, "fails the limit")
+        failed = self._failed.get(labels.batch_id) or _FailedBatch(notice=worst)
+        if result.measurement_id in failed.fails:
             return
-        notice = margin_notice(
-            result,
-            f"Batch {labels.batch} of {labels.product} is below its limit",
-            "fails the limit",
-        )
-        if failed and failed.stands and (failed.notice.margin_db or 0) <= (notice.margin_db or 0):
-            notice = failed.notice
+        if failed.stands and not is_worse(worst, failed.notice):
+            worst = failed.notice
         else:
-            self._book.reword("limit", labels.batch_id, notice)
+            self._alerts.reword("limit", labels.batch_id, worst)
         # Whoever acknowledged a fail that was voided has not yet heard that the batch really fails.
-        if not (failed and failed.stands):
-            self._book.raise_("limit", labels.batch_id, notice, result.measurement_id)
-        fails, voided = (failed.fails, failed.voided) if failed else ((), ())
-        if len(fails) - len(voided) < _FAILS_KEPT:
+        if not failed.stands:
+            self._alerts.raise_("limit", labels.batch_id, worst, result.measurement_id)
+        fails = failed.fails
+        if len(fails) - len(failed.voided) < _FAILS_KEPT:
             fails += (result.measurement_id,)
-        self._failed.put(labels.batch_id, _FailedBatch(notice=notice, fails=fails, voided=voided))
+        record = _FailedBatch(notice=worst, fails=fails, voided=failed.voided)
+        self._failed.put(labels.batch_id, record)
 
 
-def margin_notice(result: Result, title: str, outcome: str) -> Notice:
+def is_worse(content: AlertContent, other: AlertContent) -> bool:
+    return (content.margin_db or 0) < (other.margin_db or 0)
+
+
+def margin_content(result: Result, title: str, outcome: str) -> AlertContent:
     labels, judgement = result.labels, result.judgement
-    return Notice(
+    return AlertContent(
         title=title,
-        text=f"Sample {labels.sample}, repeat {labels.repeat}, {outcome} {result.limit}: the margin is "
-        f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}.",
+        text=f"Sample {labels.sample}, repeat {labels.repeat}, {outcome} {result.limit}: "
+        f"the margin is {format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}.",
         page=f"/batches/{labels.batch_id}",
         margin_db=judgement.margin_db,
         frequency_hz=judgement.margin_hz,

@@ -1,4 +1,4 @@
-"""What the rules remember, kept within bounds."""
+"""The records that the alert rules keep, each kind within bounds."""
 
 from typing import Generic, TypeVar
 
@@ -10,16 +10,16 @@ R = TypeVar("R", bound=DataModel)
 KEPT = 1000
 
 
-class _Turn(DataModel):
+class _Count(DataModel):
     count: int = 0
 
 
-class _Slot(DataModel):
+class _Key(DataModel):
     key: str
 
 
 class Recent(Generic[R]):
-    """Records by key, of which only the latest `KEPT` keys stay."""
+    """Keeps records by key, and forgets all but the latest `KEPT` keys."""
 
     def __init__(self, state: State, name: str, kind: type[R]) -> None:
         self._state, self._name, self._kind = state, name, kind
@@ -29,12 +29,13 @@ class Recent(Generic[R]):
 
     def put(self, key: str, record: R) -> None:
         if self.get(key) is None:
-            count = (self._state.get(f"{self._name}-turn", _Turn) or _Turn()).count
-            slot = f"{self._name}-slot/{count % KEPT}"
-            if oldest := self._state.get(slot, _Slot):
+            # The keys lie in a ring, in which a new one takes the place of the oldest.
+            count = (self._state.get(f"{self._name}-turn", _Count) or _Count()).count
+            place = f"{self._name}-slot/{count % KEPT}"
+            if oldest := self._state.get(place, _Key):
                 self._state.delete(f"{self._name}/{oldest.key}")
-            self._state.put(slot, _Slot(key=key))
-            self._state.put(f"{self._name}-turn", _Turn(count=count + 1))
+            self._state.put(place, _Key(key=key))
+            self._state.put(f"{self._name}-turn", _Count(count=count + 1))
         self._state.put(f"{self._name}/{key}", record)
 
 
@@ -48,24 +49,21 @@ class Seen:
         return self._recent.get(key) is not None
 
     def add(self, key: str) -> bool:
-        """Whether it is new."""
+        """Remembers the key, and returns whether it is new."""
         new = key not in self
         if new:
             self._recent.put(key, DataModel())
         return new
 
 
-class _Count(DataModel):
-    count: int
-
-
 class Streaks:
-    """Counts of things in a row. One that is zero takes no room."""
+    """Counts, for each subject, how often something has happened in a row."""
 
     def __init__(self, state: State, name: str) -> None:
         self._state, self._name = state, name
 
     def count(self, subject: str, goes_on: bool) -> int:
+        """Lengthens or ends the subject's streak, and returns its length."""
         key = f"{self._name}/{subject}"
         before = self._state.get(key, _Count)
         if not goes_on:

@@ -1,4 +1,7 @@
-"""One letter to one destination, through Apprise. Its URL is a secret, so nothing that Apprise says is passed on."""
+"""Sends one notification to one destination, through Apprise.
+
+The destination's URL is a secret, so nothing that Apprise says is passed on.
+"""
 
 import logging
 import re
@@ -7,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from triax.base.errors import TriaxError
 from triax.settings.alerts import Destination
-from triax_services.alerter.letters import Letter
+from triax_services.alerter.notifications import Notification
 
 if TYPE_CHECKING:
     import apprise
@@ -37,25 +40,24 @@ def check(destination: Destination) -> None:
     _open(destination)
 
 
-def send(destination: Destination, letter: Letter) -> None:
-    """Blocks until the server has taken the letter, or raises."""
+def send(destination: Destination, notification: Notification) -> None:
+    """Blocks until the server has taken the notification, or raises."""
     sender = _open(destination)
     try:
         result = sender.notify(
-            letter.body, letter.title, letter.tone, body_format="text", log_level=logging.DEBUG
+            notification.body,
+            notification.title,
+            notification.tone,
+            body_format="text",
+            log_level=logging.DEBUG,
         )
         with result:
-            said = (
-                None
-                if result
-                else " ".join(
-                    entry.message for entry in result.logs() if _tells_cause(entry.message)
-                )
-            )
+            if result:
+                return
+            said = " ".join(entry.message for entry in result.logs() if _tells_cause(entry.message))
     except Exception as error:
         raise TriaxError(f"Apprise failed with {type(error).__name__}") from None
-    if said is not None:
-        raise TriaxError(_cause(said))
+    raise TriaxError(_cause(said))
 
 
 def _open(destination: Destination) -> "apprise.Apprise":
@@ -70,7 +72,7 @@ def _open(destination: Destination) -> "apprise.Apprise":
         logging.getLogger("apprise").setLevel(logging.DEBUG)
         import apprise
 
-        # With neither, Apprise sends on our thread, and not in a pool for which the interpreter would wait at exit.
+        # This makes Apprise send on our thread. The interpreter would wait for its pool at exit.
         asset = apprise.AppriseAsset(
             app_id="Triax", app_desc="Triax", async_mode=False, service_timeout=0
         )
@@ -87,7 +89,7 @@ def _open(destination: Destination) -> "apprise.Apprise":
 
 
 def _tells_cause(message: str) -> bool:
-    """Other lines repeat the URL or the letter, whose words could mislead."""
+    """Picks the lines with the cause. Others repeat the URL or the text, which could mislead."""
     return message.startswith(("Socket Exception", "Failed to send"))
 
 

@@ -1,9 +1,10 @@
-"""The alerter's loop."""
+"""The alerter's service, which hands each event to the rules."""
 
 import contextlib
 import sqlite3
 import time
 
+from triax.base.processes import ALERTER
 from triax.bus.client import Status
 from triax.bus.service import TICK_S, Service
 from triax.messages.alerts import Acknowledge
@@ -14,11 +15,11 @@ from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.parking import Parked
 from triax.settings.line import Settings
+from triax_services.alerter.active import ActiveAlerts
 from triax_services.alerter.benches import BenchRules
-from triax_services.alerter.book import AlertBook
+from triax_services.alerter.delivery import Deliveries
 from triax_services.alerter.health import HealthRules
 from triax_services.alerter.margins import MarginRules
-from triax_services.alerter.post import Post
 from triax_services.alerter.rejudged import RejudgingRules
 from triax_services.alerter.trends import TrendRules
 
@@ -34,25 +35,27 @@ _HEARD: tuple[type[Message], ...] = (
     Parked,
     Acknowledge,
 )
-_LAST_LETTERS_S = 2.0
+_FINISH_SENDING_S = 2.0
 
 
 class Alerter(Service):
+    """The process that raises alerts from what happens on the line, and delivers them."""
+
     WANTS_ROSTER = UNHURRIED = True
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, "alerter", [kind.TYPE for kind in _HEARD])
-        self._post = Post(self.state, settings.alerts, settings.site, self.client.wake)
-        self._book = book = AlertBook(
-            self.state, settings.console.url, self.now_s, self.publish, self._post.add
+        super().__init__(settings, ALERTER, [kind.TYPE for kind in _HEARD])
+        self._deliveries = Deliveries(self.state, settings.alerts, settings.site, self.client.wake)
+        self._alerts = alerts = ActiveAlerts(
+            self.state, settings.console.url, self.now_s, self.publish, self._deliveries.add
         )
-        self._margins = MarginRules(self.state, book)
-        self._rejudgings = RejudgingRules(self.state, book, self._margins.has_failed)
-        self._trends = TrendRules(self.state, book, settings.alerts)
+        self._margins = MarginRules(self.state, alerts)
+        self._rejudgings = RejudgingRules(self.state, alerts, self._margins.has_failed)
+        self._trends = TrendRules(self.state, alerts, settings.alerts)
         self._benches = BenchRules(
-            self.state, book, settings.alerts, [station.name for station in settings.stations]
+            self.state, alerts, settings.alerts, [station.name for station in settings.stations]
         )
-        self._health = HealthRules(self.state, book, settings)
+        self._health = HealthRules(self.state, alerts, settings)
         self._watched_s = time.monotonic()
         self._caught_up = False
 
@@ -83,7 +86,7 @@ class Alerter(Service):
             case Parked():
                 self._health.on_parked(message)
             case Acknowledge():
-                return self._book.acknowledge(message)
+                return self._alerts.acknowledge(message)
         return None
 
     def tick(self) -> None:
@@ -95,24 +98,23 @@ class Alerter(Service):
             self._benches.on_time(self.now_s())
 
     def collect(self) -> None:
-        """Unlike `tick`, this goes on while the bus is away."""
-        self._post.record()
+        """Records deliveries and watches the line. Unlike `tick`, it goes on without the bus."""
+        self._deliveries.record()
         elapsed_s = time.monotonic() - self._watched_s
         if elapsed_s >= TICK_S / 2:
             self._watched_s += elapsed_s
             # Time in which this process stood still is not time in which it watched.
-            self._health.watch(
-                self.client.roster if self.client.connected else None, min(elapsed_s, 2 * TICK_S)
-            )
+            roster = self.client.roster if self.client.connected else None
+            self._health.watch(roster, min(elapsed_s, 2 * TICK_S))
 
     def committed(self) -> None:
-        self._post.dispatch()
+        self._deliveries.dispatch()
 
     def status(self) -> Status:
-        return {"undelivered": self._post.undelivered, "problem": self._post.problem}
+        return {"undelivered": self._deliveries.undelivered, "problem": self._deliveries.problem}
 
     def close(self) -> None:
-        self._post.wait(_LAST_LETTERS_S)
+        self._deliveries.wait(_FINISH_SENDING_S)
         with contextlib.suppress(sqlite3.Error), self.client.outbox.database.transaction():
-            self._post.record()
+            self._deliveries.record()
         super().close()

@@ -1,9 +1,10 @@
-"""`triax alerts`."""
+"""`triax alerts` lists and acknowledges alerts, and tests their delivery."""
 
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
 import typer
+from rich.text import Text
 
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
@@ -11,7 +12,7 @@ from triax.base.times import format_time
 from triax.base.units import format_margin
 from triax.bus.connection import LineConnection
 from triax.messages.alerts import Acknowledge, AlertChanged
-from triax_services.alerter.letters import trial_letter
+from triax_services.alerter.notifications import trial_notification
 from triax_services.alerter.sending import send
 from triax_services.cli.line_options import (
     ByOption,
@@ -43,28 +44,15 @@ def list_(
 ) -> None:
     """List the alerts that stand, oldest first."""
     with Archive(find_settings(settings, data_dir).archive_path) as archive:
-        alerts = (
-            list(archive.alerts(last=last)) if everything else _standing(archive)[-(last or 0) :]
-        )
+        alerts = list(archive.alerts(last=last)) if everything else _active(archive)
+    if last:
+        alerts = alerts[-last:]
     if as_json:
         for alert in alerts:
             print_json(alert.model_dump(exclude={"id"}))
     elif alerts:
-        print_table(
-            ("Id", "Raised", "Kind", "State", "Batch", ">Margin", "Alert"),
-            (
-                (
-                    alert.alert_id[:_SHORT_ID],
-                    format_time(alert.raised_at_s),
-                    plain(alert.kind, "bold red" if alert.severity == "critical" else "yellow"),
-                    f"{alert.state} ({alert.by})" if alert.by else alert.state,
-                    alert.batch,
-                    format_margin(alert.margin_db),
-                    alert.title,
-                )
-                for alert in alerts
-            ),
-        )
+        columns = ("Id", "Raised", "Kind", "State", "Batch", ">Margin", "Alert")
+        print_table(columns, map(_row, alerts))
     else:
         terminal().print("There has been no alert." if everything else "No alert stands.")
 
@@ -82,11 +70,11 @@ def ack(
     """Acknowledge alerts. The line has to be running."""
     found = find_settings(settings, data_dir)
     with Archive(found.archive_path) as archive:
-        standing = _standing(archive)
-    chosen = {alert.alert_id: alert for alert in (_find(standing, each) for each in ids)}
-    with LineConnection.of(found) as remote:
+        active = _active(archive)
+    chosen = {alert.alert_id: alert for alert in (_find(active, each) for each in ids)}
+    with LineConnection(found) as line:
         for alert in chosen.values():
-            answer = remote.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
+            answer = line.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
             terminal().print(plain(f"{alert.title}: {answer}"))
 
 
@@ -102,17 +90,19 @@ def try_delivery(
     known = found.alerts.destinations
     if not known:
         raise TriaxError(
-            "the settings have no [[alerts.destinations]], so alerts show only in the console and here"
+            "the settings have no [[alerts.destinations]], "
+            "so alerts show only in the console and here"
         )
     chosen = [each for each in known if to in (None, each.name)]
     if not chosen:
-        raise TriaxError(
-            f"there is no destination {to!r}; the settings have: {', '.join(each.name for each in known)}"
-        )
-    letter = trial_letter(found.site, found.console.url, who(by))
+        names = ", ".join(each.name for each in known)
+        raise TriaxError(f"there is no destination {to!r}; the settings have: {names}")
+    notification = trial_notification(found.site, found.console.url, who(by))
     failures = []
     with ThreadPoolExecutor(len(chosen)) as pool:
-        for name, sending in [(each.name, pool.submit(send, each, letter)) for each in chosen]:
+        for name, sending in [
+            (each.name, pool.submit(send, each, notification)) for each in chosen
+        ]:
             try:
                 sending.result()
                 terminal().print(plain(f"{name}: sent"))
@@ -122,16 +112,29 @@ def try_delivery(
         raise TriaxError(f"could not send to {', '.join(failures)}")
 
 
-def _standing(archive: Archive) -> list[AlertChanged]:
+def _row(alert: AlertChanged) -> list[str | Text]:
+    return [
+        alert.alert_id[:_SHORT_ID],
+        format_time(alert.raised_at_s),
+        plain(alert.kind, "bold red" if alert.severity == "critical" else "yellow"),
+        f"{alert.state} ({alert.by})" if alert.by else alert.state,
+        alert.batch,
+        format_margin(alert.margin_db),
+        alert.title,
+    ]
+
+
+def _active(archive: Archive) -> list[AlertChanged]:
     alerts = [*archive.alerts(state="open"), *archive.alerts(state="acknowledged")]
     return sorted(alerts, key=lambda alert: alert.raised_at_s)
 
 
-def _find(standing: list[AlertChanged], start: str) -> AlertChanged:
-    matches = [alert for alert in standing if alert.alert_id.startswith(start.lower())]
+def _find(active: list[AlertChanged], start: str) -> AlertChanged:
+    matches = [alert for alert in active if alert.alert_id.startswith(start.lower())]
     if len(start) < _SHORTEST_ID or len(matches) > 1:
         raise TriaxError(
-            f"{start!r} is too short to name one alert; `triax alerts list --json` has the whole ids"
+            f"{start!r} is too short to name one alert; "
+            "`triax alerts list --json` has the whole ids"
         )
     if not matches:
         raise TriaxError(f"no standing alert has the id {start!r}; see `triax alerts list`")

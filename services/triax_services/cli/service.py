@@ -1,4 +1,4 @@
-"""triax service"""
+"""`triax service` runs one process."""
 
 import gc
 from typing import Annotated
@@ -6,19 +6,17 @@ from typing import Annotated
 import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
-from triax_services.launcher.processes import create, exclusive_lock, resolve
+from triax_services.launcher.processes import NAMED_PROCESSES, create, exclusive_lock, resolve
 from triax_services.launcher.supervisor import log_as, on_stop_signal
 
 _PREDECESSOR_S = 3.0
+"""How long to wait for a process of the same name that is still ending."""
 
 
 def command(
     name: Annotated[
         str,
-        typer.Argument(
-            metavar="NAME",
-            help="bus, orchestrator, analysis, archiver, alerter, console, importer or instrument-STATION.",
-        ),
+        typer.Argument(metavar="NAME", help=f"{', '.join(NAMED_PROCESSES)} or instrument-STATION."),
     ],
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,

@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Show the processes and stations. The exit status is 2 if a process is down."""
     settings = find_settings(settings_file, data_dir)
-    with LineConnection.of(settings) as line:
+    with LineConnection(settings) as line:
         health = assess(settings, line.members())
     if as_json:
         for process in health.processes:

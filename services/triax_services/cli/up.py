@@ -1,23 +1,24 @@
-"""triax up"""
+"""`triax up` runs the line."""
 
 from triax.base.errors import TriaxError
 from triax_services.cli import line_options
 from triax_services.cli.line_options import DataDirOption, SettingsOption
-from triax_services.launcher.processes import exclusive_lock, process_names
+from triax_services.launcher.processes import LINE_LOCK, exclusive_lock
 from triax_services.launcher.supervisor import Supervisor, log_as, on_stop_signal
 
 
 def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None) -> None:
     """Start the line's processes, start a dead one again, and stop them all on Ctrl-C."""
     settings = line_options.own_settings(settings_file, data_dir)
-    if not (names := process_names(settings)):
+    names = settings.local_processes
+    if not names:
         raise TriaxError(
             "a bench PC's settings need a station with a resource, or a watched folder"
         )
     log_as("up")
     supervisor = Supervisor(settings, line_options.settings_file(settings_file, data_dir))
     with (
-        exclusive_lock(settings.data_dir, "line"),
+        exclusive_lock(settings.data_dir, LINE_LOCK),
         on_stop_signal(supervisor.stopping.set),
         supervisor,
     ):

@@ -1,12 +1,15 @@
-"""Runs a `triax` command until its standard input closes, so a child stops with its supervisor, even a killed one."""
+"""The entry point of a supervised process.
+
+It runs a `triax` command until its standard input closes, so that it stops with its supervisor,
+even a killed one.
+"""
 
 import _thread
 import os
+import runpy
 import signal
 import sys
 import threading
-
-from triax_services.cli.main import main
 
 
 def _stop_at_end_of(descriptor: int) -> None:
@@ -20,7 +23,7 @@ def _stop_at_end_of(descriptor: int) -> None:
 
 if __name__ == "__main__":
     # On Windows, a read that waits on standard input itself can block the loading of libraries.
-    lifeline = os.dup(0)
+    supervisor_pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_stop_at_end_of, args=(lifeline,), daemon=True).start()
-    main()
+    threading.Thread(target=_stop_at_end_of, args=(supervisor_pipe,), daemon=True).start()
+    runpy.run_module("triax_services.cli", run_name="__main__")

@@ -3,7 +3,7 @@
 import random
 import socket
 
-# Below the range that systems hand to outgoing connections, one of which could take the port while a server restarts.
+# These lie below the ports of outgoing connections, which could take one while a server restarts.
 _PORTS = range(15000, 32000)
 
 

@@ -42,7 +42,7 @@ log-enabled = false
 auth-enabled = {login}
 """
 
-# Its input ends when our process does, however that ends.
+# A small process that stops the server when its input ends, as it does however ours ends.
 _GUARD = "import os, signal, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), signal.SIGTERM)"
 
 # Ctrl-C must not reach the server before the archiver has written its last rows.
@@ -52,24 +52,20 @@ if sys.platform == "win32":
 
 
 def find_influxd() -> Path | None:
-    """InfluxDB 2 has the same name, but cannot run without being set up, and is passed over."""
-    for candidate in (
-        os.environ.get("TRIAX_INFLUXD"),
-        shutil.which("influxd"),
-        _CHECKOUT / UNPACKED,
-    ):
+    """Returns the path of an InfluxDB 1. InfluxDB 2 has the same name, but needs setting up."""
+    candidates = (os.environ.get("TRIAX_INFLUXD"), shutil.which("influxd"), _CHECKOUT / UNPACKED)
+    for candidate in filter(None, candidates):
         with suppress(OSError, subprocess.SubprocessError):
-            if candidate:
-                said = subprocess.run(
-                    [candidate, "version"], capture_output=True, timeout=_START_S, check=True
-                ).stdout
-                if re.search(rb"InfluxDB v?1\.", said):
-                    return Path(candidate).absolute()
+            said = subprocess.check_output(
+                [candidate, "version"], stderr=subprocess.DEVNULL, timeout=_START_S
+            )
+            if re.search(rb"InfluxDB v?1\.", said):
+                return Path(candidate).absolute()
     return None
 
 
 class PrivateInflux:
-    """Keeps its data in `folder`. If the server dies, it is started again."""
+    """Runs an InfluxDB server with its data in `folder`, and starts it again if it dies."""
 
     def __init__(self, influxd: Path, folder: Path, *, login: bool = False) -> None:
         self._influxd, self._folder, self._login = influxd, folder.absolute(), login
@@ -87,7 +83,7 @@ class PrivateInflux:
 
     @property
     def pid(self) -> int | None:
-        return next((server.pid for server in self._processes[:1]), None)
+        return self._processes[0].pid if self._processes else None
 
     def start(self) -> None:
         """Returns once the server answers, always at the same address."""
@@ -95,16 +91,19 @@ class PrivateInflux:
             if self._processes:
                 return
             try:
-                while not self._answers(server := self._launch()):
+                server = self._launch()
+                while not self._answers(server):
+                    # A server that was killed from outside while it started gets another try.
                     if sys.platform == "win32" or server.returncode != -signal.SIGKILL:
                         raise TriaxError(
                             f"{self._influxd} did not start; see {self._folder / 'influxd.log'}"
                         )
                     self.stop()
+                    server = self._launch()
             except BaseException:
                 self.stop()
                 raise
-            threading.Thread(target=self._revive, args=(server,), daemon=True).start()
+            threading.Thread(target=self._restart_when_ended, args=(server,), daemon=True).start()
 
     def stop(self) -> None:
         with self._lock:
@@ -156,12 +155,10 @@ class PrivateInflux:
             time.sleep(0.02)
         return False
 
-    def _revive(self, server: subprocess.Popen[bytes]) -> None:
+    def _restart_when_ended(self, server: subprocess.Popen[bytes]) -> None:
         server.wait()
-        with (
-            self._lock,
-            suppress(TriaxError, OSError),
-        ):  # the archiver reports a server that stays away
+        # The archiver reports a server that stays away.
+        with self._lock, suppress(TriaxError, OSError):
             if server in self._processes:
                 self.stop()
                 self.start()

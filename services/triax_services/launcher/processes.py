@@ -1,4 +1,4 @@
-"""The processes of a line, by name."""
+"""Creates a process of the line by its name, and locks that name for a data folder."""
 
 import importlib
 from collections.abc import Iterator
@@ -9,68 +9,53 @@ from typing import Protocol
 from filelock import FileLock, Timeout
 
 from triax.base.errors import TriaxError
-from triax.base.processes import instrument_name
+from triax.base.processes import IMPORTER, SERVER_PROCESSES
 from triax.settings.line import Settings
 
-_CLASSES = {
-    "bus": "Bus",
-    "archiver": "Archiver",
-    "analysis": "Analysis",
-    "orchestrator": "Orchestrator",
-    "alerter": "Alerter",
-    "console": "Console",
-    "importer": "Importer",
-}
+NAMED_PROCESSES = (*SERVER_PROCESSES, IMPORTER)
+"""Each is a folder of `triax_services`, whose `service` module has a class of the same name."""
+LINE_LOCK = "line"
+"""Held by whatever runs the whole line on a data folder."""
 
 
 class Process(Protocol):
+    """What the launcher needs of a process."""
+
     def run(self) -> None: ...
 
     def stop(self) -> None: ...
 
 
 class AlreadyRunningError(TriaxError):
-    pass
-
-
-def _instruments(settings: Settings) -> dict[str, str]:
-    return {
-        instrument_name(station.name): station.name
-        for station in settings.stations
-        if station.resource
-    }
+    """Another process holds the lock."""
 
 
 def process_names(settings: Settings) -> list[str]:
-    """What `triax up` runs with these settings."""
-    server = [name for name in _CLASSES if name != "importer"] if settings.role == "server" else []
-    return [*server, *_instruments(settings), *(["importer"] if settings.watch else [])]
+    return settings.local_processes
 
 
 def resolve(name: str, settings: Settings) -> str:
-    """With a single analyser, `instrument` is enough."""
-    instruments = list(_instruments(settings))
+    """Returns the full name of a process. With a single analyser, `instrument` is enough."""
+    instruments = list(settings.local_instruments)
     if name == "instrument" and len(instruments) == 1:
         return instruments[0]
-    if name not in (known := [*_CLASSES, *instruments]):
-        hint = (
-            ""
-            if instruments
-            else "; for an instrument, give the settings a station with a resource"
-        )
-        raise TriaxError(f"there is no service {name!r}; choose from {', '.join(known)}{hint}")
+    known = [*NAMED_PROCESSES, *instruments]
+    if name not in known:
+        text = f"there is no service {name!r}; choose from {', '.join(known)}"
+        if not instruments:
+            text += "; for an instrument, give the settings a station with a resource"
+        raise TriaxError(text)
     return name
 
 
 def create(name: str, settings: Settings) -> Process:
-    """Imports only that process's code, which keeps each one small."""
-    if name not in _CLASSES:
+    """Creates a process. Only its own code is imported, which keeps each one small."""
+    if name not in NAMED_PROCESSES:
         from triax_services.instrument.service import Instrument
 
-        return Instrument(settings, _instruments(settings)[name])
-    process: Process = getattr(
-        importlib.import_module(f"triax_services.{name}.service"), _CLASSES[name]
-    )(settings)
+        return Instrument(settings, settings.local_instruments[name])
+    module = importlib.import_module(f"triax_services.{name}.service")
+    process: Process = getattr(module, name.capitalize())(settings)
     return process
 
 
@@ -82,7 +67,7 @@ def exclusive_lock(data_dir: Path, name: str, wait_s: float = 0.0) -> Iterator[N
     try:
         lock.acquire(timeout=wait_s)
     except Timeout:
-        what = "a line" if name == "line" else f"the service {name}"
+        what = "a line" if name == LINE_LOCK else f"the service {name}"
         raise AlreadyRunningError(
             f"{what} is already running on {data_dir}; see `triax status`"
         ) from None

@@ -1,4 +1,4 @@
-"""Keeping child processes running, and stopping them in an order that leaves no work behind."""
+"""Keeps child processes running, and stops them in an order that leaves no work behind."""
 
 import contextlib
 import logging
@@ -13,22 +13,24 @@ from pathlib import Path
 from typing import IO, Self
 
 from triax.base.errors import TriaxError
-from triax.base.processes import PIPELINE
+from triax.base.processes import BUS, PIPELINE
 from triax.bus.connection import LineConnection
 from triax.settings.line import Settings
-from triax_services.cli.main import EXIT_ERROR
-from triax_services.launcher.processes import process_names
 
 log = logging.getLogger(__name__)
 
+_EXIT_REFUSED = 2
+"""The exit status of a command that has named a mistake, such as one in the settings."""
 _STABLE_S = 10.0
-_LONGEST_PAUSE_S = 30.0
+"""A child that fails sooner than this is started again after ever longer pauses."""
+_QUICK_PAUSE_S, _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 0.5, 30.0
 _STOP_S = 70.0
 """An instrument may first finish its sweep."""
 _SETTLE_S = 10.0
 
 
 def log_as(name: str) -> None:
+    """Sends the log to standard error, with the name of this process on each line."""
     logging.basicConfig(format=f"%(asctime)s {name}: %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     for package in ("triax", "triax_services"):
         logging.getLogger(package).setLevel(logging.INFO)
@@ -36,6 +38,7 @@ def log_as(name: str) -> None:
 
 @contextlib.contextmanager
 def on_stop_signal(action: Callable[[], None]) -> Iterator[None]:
+    """Calls `action` on Ctrl-C and on a request to terminate."""
     numbers = [
         getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
     ]
@@ -76,17 +79,16 @@ class _Child:
         while True:
             started_s = time.monotonic()
             status = self._process.wait()
-            self._cut_lifeline()
+            self._close_input()
             crashed_early = status > 0 and time.monotonic() - started_s < _STABLE_S
             if self._stopping.is_set():
                 return
-            if first and status == EXIT_ERROR and crashed_early:
+            if first and status == _EXIT_REFUSED and crashed_early:
                 self._fail(f"{self.name} could not start")
                 return
-            first, pause_s = (
-                False,
-                min(max(0.5, pause_s * 2), _LONGEST_PAUSE_S) if crashed_early else 0.05,
-            )
+            first = False
+            longer_s = min(max(_FIRST_PAUSE_S, 2 * pause_s), _LONGEST_PAUSE_S)
+            pause_s = longer_s if crashed_early else _QUICK_PAUSE_S
             log.warning("%s ended with status %d, and is started again", self.name, status)
             self._stopping.wait(pause_s)
             with self._lock:
@@ -98,14 +100,14 @@ class _Child:
                     log.error("cannot start %s: %s", self.name, error)
                     self._stopping.wait(1.0)
 
-    def _cut_lifeline(self) -> None:
+    def _close_input(self) -> None:
         if self._process.stdin is not None:
             self._process.stdin.close()
 
     def ask_to_stop(self) -> None:
         with self._lock:
             self._stopping.set()
-            self._cut_lifeline()
+            self._close_input()
 
     def wait(self) -> None:
         self._thread.join(_STOP_S)
@@ -116,7 +118,7 @@ class _Child:
 
 
 class Supervisor:
-    """Runs the line that the settings describe, and `extras` (further `triax` commands by name) beside it."""
+    """Runs the line of the settings, and beside it `extras`: further `triax` commands by name."""
 
     def __init__(
         self,
@@ -126,16 +128,13 @@ class Supervisor:
         extras: dict[str, list[str]] | None = None,
         output: IO[bytes] | None = None,
     ) -> None:
-        where = [
-            "--data-dir",
-            str(settings.data_dir),
-            *(["--settings", str(settings_file)] if settings_file else []),
-        ]
+        where = ["--data-dir", str(settings.data_dir)]
+        if settings_file:
+            where += ["--settings", str(settings_file)]
         self._settings, self._output = settings, output
         self._extras = extras or {}
-        self._commands = {
-            name: ["service", name, *where] for name in process_names(settings)
-        } | self._extras
+        services = {name: ["service", name, *where] for name in settings.local_processes}
+        self._commands = services | self._extras
         self._children: list[_Child] = []
         self.failure = ""
         self.stopping = threading.Event()
@@ -147,11 +146,11 @@ class Supervisor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop(lambda name: name not in (*PIPELINE, "bus", *self._extras))
-        if "bus" in self._commands and not self.failure:
-            with contextlib.suppress(TriaxError), LineConnection(self._settings.bus) as remote:
-                remote.settle(PIPELINE, _SETTLE_S)
-        self._stop(lambda name: name != "bus")
+        self._stop(lambda name: name not in (*PIPELINE, BUS, *self._extras))
+        if BUS in self._commands and not self.failure:
+            with contextlib.suppress(TriaxError), LineConnection(self._settings) as line:
+                line.settle(PIPELINE, _SETTLE_S)
+        self._stop(lambda name: name != BUS)
         self._stop(lambda name: True)
 
     def wait(self) -> None:

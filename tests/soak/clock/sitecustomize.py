@@ -1,4 +1,4 @@
-"""On PYTHONPATH, shifts a process's wall clock by the seconds in a file that the fault run changes."""
+"""On PYTHONPATH, this shifts a process's wall clock by the seconds in a file."""
 
 import mmap
 import os

@@ -1,0 +1,106 @@
+"""The alerts on the line's own health."""
+
+import pytest
+
+from tests.alerter.rig import member, states
+from tests.support.line import make_settings
+from triax.base.processes import SERVER_PROCESSES
+from triax.bus.outbox import Outbox
+from triax_services.alerter.active import ActiveAlerts
+from triax_services.alerter.health import HealthRules
+
+
+class Watch:
+    """The rules on the line's health, with the default patience of 30 s and 300 s."""
+
+    def __init__(self, folder):
+        self.settings, self.changes = make_settings(folder, stations=[{"name": "far"}]), []
+        state = Outbox().state
+        alerts = ActiveAlerts(
+            state, "", lambda: float(len(self.changes)), self.changes.append, lambda alert: None
+        )
+        self.rules = HealthRules(state, alerts, self.settings)
+
+    def spend(self, seconds, *members, bus=True):
+        before = len(self.changes)
+        sound = map(member, (*SERVER_PROCESSES, "instrument-far"))
+        roster = {each.name: each for each in (*sound, *members)}
+        for _ in range(seconds):
+            self.rules.watch(roster if bus else None, 1.0)
+        return states(self.changes[before:])
+
+
+@pytest.fixture
+def watch(tmp_path):
+    return Watch(tmp_path)
+
+
+def disk(name, free_gb, total_gb=500):
+    return member(name, disk_free_bytes=free_gb * 1e9, disk_total_bytes=total_gb * 1e9)
+
+
+def test_a_restart_is_no_silence_and_a_service_that_comes_and_goes_is_one_alert(watch):
+    down, up = member("analysis", alive=False), member("analysis")
+    assert watch.spend(29, down) + watch.spend(30, up) + watch.spend(29, down) == []
+    assert watch.spend(1, down) == [("silent-service", "open")]
+    assert watch.spend(10, up) + watch.spend(100, down) + watch.spend(29, up) == []
+    assert watch.spend(1, up) == [("silent-service", "cleared")]
+
+
+def test_a_silent_bus_is_the_only_service_named(watch):
+    watch.spend(1, member("analysis"))
+    assert watch.spend(100, bus=False) + watch.spend(30, member("analysis")) == [
+        ("silent-service", "open"),
+        ("silent-service", "cleared"),
+    ]
+    assert watch.changes[0].title == "The bus service is silent"
+
+
+def test_a_bench_that_never_came_is_silent_and_a_retired_consumer_is_not(watch):
+    roster = {name: member(name) for name in SERVER_PROCESSES} | {"old": member("old", alive=False)}
+    for _ in range(30):
+        watch.rules.watch(roster, 1.0)
+    assert [each.station for each in watch.changes] == ["far", ""]
+    assert watch.spend(30) == [("silent-service", "cleared")] * 2
+
+
+def test_a_backlog_alerts_when_it_grows_and_not_while_a_rebuild_works_it_off(watch):
+    def backlog(counts):
+        return [
+            news
+            for count in counts
+            for news in watch.spend(1, member("archiver", influx_backlog=count))
+        ]
+
+    assert backlog(range(900_000, 0, -1000)) + backlog([0] * 30) == []
+    assert backlog(range(1000, 9000, 10)) + backlog(range(9000, 100, -10)) == [
+        ("influx-backlog", "open")
+    ]
+    assert backlog([5] * 30) == [("influx-backlog", "cleared")]
+
+
+def test_a_small_backlog_alerts_while_influxdb_is_away(watch):
+    away = member("archiver", influx_backlog=3, influx_problem="InfluxDB refused the token")
+    assert watch.spend(299, away) == []
+    assert watch.spend(1, away) == [("influx-backlog", "open")]
+    assert "refused the token" in watch.changes[0].text
+
+
+def test_parked_events_are_one_alert_for_each_service(watch):
+    news = watch.spend(1, member("analysis", parked=1)) + watch.spend(
+        60, member("analysis", parked=40)
+    )
+    assert news == [("parked", "open")]
+    assert watch.spend(30, member("analysis", parked=0)) == [("parked", "cleared")]
+
+
+def test_a_full_disk_is_one_alert_for_each_machine(watch):
+    assert watch.spend(5, disk("bus", 5.1), disk("instrument-far", 0.9, total_gb=8)) == []
+    server = [disk("bus", 4.9), disk("archiver", 4.9), member("console", pid=1)]
+    assert watch.spend(5, *server) == [("disk", "open")]
+    assert watch.spend(60, disk("bus", 5.1), disk("instrument-far", 1)) == [("disk", "open")]
+    assert [each.title.split()[3:-3] for each in watch.changes] == [
+        ["the", "line", "server"],
+        ["instrument-far"],
+    ]
+    assert watch.spend(30, disk("bus", 7), disk("instrument-far", 7)) == [("disk", "cleared")] * 2

@@ -1,0 +1,35 @@
+"""The alerts on drift and its forecast."""
+
+import re
+
+from tests.alerter.rig import states
+from tests.support.drifting import steady
+from triax.messages.drift import ResetBaseline
+
+
+def test_a_wearing_tool_gives_one_drift_alert_then_one_forecast_and_a_new_tool_clears_both(rig):
+    assert rig.batches(steady(25)) == []
+    rig.batches([10 - 0.25 * number for number in range(1, 31)], 26)
+    drift, forecast = (each for each in rig.changes if each.revision == 1)
+    assert states([drift, forecast]) == [("drift", "open"), ("forecast", "open")]
+    assert re.search("began to fall at about batch B2[5-7], mostly from 2 GHz to 3 GHz", drift.text)
+    assert (drift.frequency_hz, drift.link.rpartition("/")[2]) == (
+        2.5e9,
+        "drift?product=fakra&line=line-1",
+    )
+    # At 0.25 dB a batch, 20 batches are left from about 5 dB.
+    assert forecast.margin_db in (5, 4.75)
+    assert "(95 %: " in forecast.text
+    latest = rig.changes[-1]
+    assert (latest.alert_id, latest.margin_db) == (forecast.alert_id, 2.5)
+    assert latest.title == "fakra on line-1 will reach its limit in 10 batches"
+    assert rig.batches(steady(30), 56)[-2:] == [("forecast", "cleared"), ("drift", "cleared")]
+
+
+def test_a_baseline_reset_clears_the_drift(rig):
+    assert rig.batches([*steady(25), *steady(5, 6)]) == [("drift", "open")]
+    rig.charts.reset(
+        ResetBaseline(by="engineer", product="fakra", line="line-1", reason="new cable"), 1.0
+    )
+    assert rig.batches(steady(25, 6), 31) == []
+    assert states(rig.changes) == [("drift", "open"), ("drift", "cleared")]
