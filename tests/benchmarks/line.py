@@ -15,7 +15,6 @@ from triax.base.processes import PIPELINE, instrument_name
 from triax.bus.connection import LineConnection
 from triax.messages.measuring import SweepTaken
 from triax_services.launcher.private_influx import PrivateInflux
-from triax_services.launcher.processes import process_names
 from triax_services.simulator.server import Simulator
 
 STATIONS = 20
@@ -34,7 +33,7 @@ def _line(folder, stations):
         )
         with started("up", "--data-dir", folder, log=folder / "log") as up:
             with LineConnection(settings.bus) as remote:
-                assert remote.wait_for_members(process_names(settings), 60)
+                assert remote.wait_for_members(settings.local_processes, 60)
             yield settings, up
 
 

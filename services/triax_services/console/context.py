@@ -8,9 +8,9 @@ from fastapi import Depends, HTTPException, Request
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.base.errors import TriaxError
-from triax.base.processes import BUS, ORCHESTRATOR
+from triax.base.processes import ORCHESTRATOR
 from triax.bus.connection import LineConnection, LineDownError
-from triax.messages.base import Command, Message
+from triax.messages.base import Command
 from triax.messages.measuring import StationChanged
 from triax.recipes.load import load_recipe, recipe_names
 from triax.recipes.model import Recipe
@@ -21,7 +21,6 @@ from triax_services.console.live import LiveLine, open_archive
 from triax_services.console.recent import KINDS
 
 _DOWNLOADS_AT_ONCE = 2
-_PUBLISH_TIMEOUT_S = 10.0
 
 
 class Context:
@@ -53,10 +52,6 @@ class Context:
         """
         with self.remote(of) as remote:
             remote.ask(command)
-
-    def publish(self, message: Message) -> None:
-        with self.remote(BUS) as remote:
-            remote.publish([message], timeout_s=_PUBLISH_TIMEOUT_S)
 
     def remote(self, needs: str) -> LineConnection:
         """Connects to the line, and refuses at once if the process that is needed is down."""
