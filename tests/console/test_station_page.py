@@ -120,9 +120,7 @@ def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operat
     page, commands = without_plots(operator.page), []
     page.on(
         "request",
-        lambda request: (
-            request.method == "POST" and commands.append(request.url.rpartition("/")[2])
-        ),
+        lambda request: request.method == "POST" and commands.append(request.url.split("/")[6]),
     )
     operator.enter("batch", "K-1")
     operator.enter("sample", "K-1")

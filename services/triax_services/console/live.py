@@ -22,8 +22,6 @@ from triax.production.health import Problem, assess
 from triax.settings.line import Settings
 from triax_services.console.recent import KINDS, RecentMessages
 
-__all__ = ["KINDS", "LiveLine", "open_archive"]
-
 # A busy line redraws its pages a few times a second, and not for every sweep.
 _REDRAW_PAUSE_S = 0.2
 # The archive tells nobody when it changes, so a quiet line is looked at this often.

@@ -8,14 +8,15 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Body
 
 from triax.base.names import Name
-from triax.base.processes import ALERTER, ANALYSIS
+from triax.base.processes import ALERTER, ANALYSIS, BUS
 from triax.messages import commands
 from triax.messages.alerts import Acknowledge
 from triax.messages.base import MAX_REASON, Reason
 from triax.messages.batches import bench_batch_id
 from triax.messages.drift import ResetBaseline
 from triax.operations import baselines
-from triax.operations.references import reference_from
+from triax.operations.references import set_reference
+from triax.operations.voiding import void_result
 from triax.rf.analyser import CalibrationMethod
 from triax_services.console.auth.access import Anyone, Supervisor, demand_supervisor
 from triax_services.console.context import LineContext, OpenArchive, ResultInPath, StationInPath
@@ -104,6 +105,25 @@ def check_standard(
     context.ask(commands.StartCheck(by=caller.signature(by), station=view.station, renew=renew))
 
 
+@router.post("/stations/{station}/void/{sweep_id}")
+def void_at_station(
+    stored: ResultInPath,
+    reason: Annotated[Reason, Body(embed=True)],
+    caller: Anyone,
+    context: LineContext,
+) -> None:
+    """Voids a repeat of the sample in hand. Like the station's other keys, it needs no archiver."""
+    result = stored.result
+    context.ask(
+        commands.VoidResult(
+            by=caller.signature(),
+            batch=result.labels.batch,
+            measurement_id=result.measurement_id,
+            reason=reason,
+        )
+    )
+
+
 @router.post("/results/{sweep_id}/void")
 def void(
     stored: ResultInPath,
@@ -113,22 +133,17 @@ def void(
     archive: OpenArchive,
     by: By = None,
 ) -> None:
-    labels, measurement_id = stored.result.labels, stored.result.measurement_id
-    if context.live.is_open(labels.batch_id):
-        context.ask(
-            commands.VoidResult(
-                by=caller.signature(by),
-                batch=labels.batch,
-                measurement_id=measurement_id,
-                reason=reason,
-            )
+    if not context.live.is_open(stored.result.labels.batch_id):
+        demand_supervisor(caller)
+    with context.remote(ANALYSIS) as connection:
+        void_result(
+            archive,
+            connection,
+            stored.result.measurement_id,
+            reason,
+            caller.signature(by),
+            supervisor=caller.supervises,
         )
-        return
-    from triax.operations.voiding import void_result
-
-    by = demand_supervisor(caller).signature(by)
-    with context.remote(ANALYSIS) as remote:
-        void_result(archive, remote, measurement_id, reason, by)
 
 
 @router.post("/results/{sweep_id}/reference/{change}")
@@ -140,14 +155,11 @@ def change_reference(
     archive: OpenArchive,
     by: By = None,
 ) -> None:
-    reference = reference_from(
-        archive,
-        stored.result.measurement_id,
-        caller.signature(by),
-        context.live.now_s(),
-        end=change == "end",
-    )
-    context.publish(reference)
+    measurement_id = stored.result.measurement_id
+    with context.remote(BUS) as connection:
+        set_reference(
+            archive, connection, measurement_id, caller.signature(by), end=change == "end"
+        )
 
 
 @router.post("/alerts/acknowledge")

@@ -5,8 +5,7 @@ from functools import partial
 from itertools import groupby
 
 from triax.messages.batches import BatchChanged, DueSample
-from triax.production.sampling import Urgency as Urgency
-from triax.production.sampling import urgency as urgency
+from triax.production.sampling import Urgency, urgency
 
 
 @dataclass(frozen=True)
