@@ -85,7 +85,7 @@ def instruments(settings, sweep_s):
 
 
 def _send(settings, name, sweep, credit, stopping):
-    with Client(settings.bus, name, outbox=Outbox(settings.outbox_path(name))) as client:
+    with Client(settings, name, outbox=Outbox(settings.outbox_path(name))) as client:
         for number in itertools.takewhile(lambda _: not stopping.is_set(), itertools.count()):
             if credit.acquire(timeout=0.5):
                 sweep_id = derive_id(name, number)
@@ -121,7 +121,7 @@ class Crew:
 
     def __init__(self, settings):
         self._client = Client(
-            settings.bus, "crew", [StationChanged.TYPE, Result.TYPE, Answer.TYPE], start="now"
+            settings, "crew", [StationChanged.TYPE, Result.TYPE, Answer.TYPE], start="now"
         )
         self._samples = {plan.name: itertools.count() for plan in settings.stations}
         self._ready = {}

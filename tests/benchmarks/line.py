@@ -32,7 +32,7 @@ def _line(folder, stations):
             stations=stations,
         )
         with started("up", "--data-dir", folder, log=folder / "log") as up:
-            with LineConnection(settings.bus) as remote:
+            with LineConnection(settings) as remote:
                 assert remote.wait_for_members(settings.local_processes, 60)
             yield settings, up
 
@@ -43,7 +43,7 @@ def _crewed_line(folder, stations, sweep_s=0.0):
     with ExitStack() as stack:
         settings, _ = stack.enter_context(_line(folder, [{"name": name} for name in names]))
         in_hand_s = stack.enter_context(instruments(settings, sweep_s))
-        with LineConnection(settings.bus) as remote:
+        with LineConnection(settings) as remote:
             assert remote.wait_for_members([instrument_name(name) for name in names], 60)
             remote.wait(
                 lambda: False, 2.5
@@ -111,7 +111,7 @@ def idle(folder, seconds):
         Simulator(speed=0) as simulator,
         _line(folder, [{"name": "bench-1", "resource": simulator.resource}]) as (settings, up),
     ):
-        with LineConnection(settings.bus) as remote:
+        with LineConnection(settings) as remote:
             remote.settle(PIPELINE, 30)
         time.sleep(5)
         family = [psutil.Process(up.pid), *psutil.Process(up.pid).children()]
