@@ -12,7 +12,7 @@ SMALL = ("samples=2", "repeats=2")
 
 
 def make(folder):
-    """Gives the data folder. The batches are GOOD, HOSTILE (held, with a void), WIRE, and OPEN (still open)."""
+    """Gives a data folder with the batches GOOD, HOSTILE (held, with a void), WIRE and OPEN."""
     with SimulatedLine(folder, site="Plzeň") as line:
         bench, small = line.bench, recipe_text(*SMALL)
         bench.calibrate(small)

@@ -17,7 +17,8 @@ from triax.formats.read import parse_sweep
 from triax.messages.commands import Abort
 from triax.messages.measuring import SweepTaken
 from triax.rf.sweep import Sweep
-from triax_services.reports.exports import _sweep_file, safe_file_name
+from triax_services.reports.exports import _sweep_file
+from triax_services.reports.file_names import safe_file_name
 
 STUDENT_1 = 12.706
 """For 95 % and one degree of freedom, from the tables."""

@@ -1,4 +1,4 @@
-"""`triax report`."""
+"""`triax report` writes a batch's test report or exports it."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -11,10 +11,13 @@ from triax.base.errors import TriaxError
 from triax.operations.closing import is_outdated, last_closing
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
-from triax_services.reports.exports import export_batch, safe_file_name
+from triax_services.reports.exports import export_batch
+from triax_services.reports.file_names import safe_file_name, unused_name
 
 
 class Format(StrEnum):
+    """What `triax report` can write."""
+
     PDF = "pdf"
     CSV = "csv"
     XLSX = "xlsx"
@@ -47,9 +50,10 @@ def command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Write a batch's test report as PDF, or export it as CSV, XLSX or a zip of Touchstone files."""
+    """Write a batch's test report as PDF, or export it as CSV, XLSX or zipped Touchstone files."""
     found = find_settings(settings, data_dir)
-    file = output if output and not output.is_dir() and (output.suffix or output.exists()) else None
+    names_a_file = output and not output.is_dir() and (output.suffix or output.exists())
+    file = output if names_a_file else None
     if file and form is None:
         form = next((one for one in Format if one.suffix == file.suffix.lower()), None)
         if form is None:
@@ -64,7 +68,10 @@ def command(
             content = batch_pdf(archive, stored, found.site)
         else:
             content = export_batch(archive, stored, form.value)
-    file = file or _free_name(output or Path(), safe_file_name(stored.batch), form.suffix)
+    if file is None:
+        # Two batches may share a file name, and an earlier report may have been signed.
+        folder, stem = output or Path(), safe_file_name(stored.batch)
+        file = folder / unused_name(stem, form.suffix, lambda name: (folder / name).exists())
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_bytes(content)
     terminal().print(plain(f"Wrote {file}: batch {stored.batch}, {state}."), soft_wrap=True)
@@ -78,11 +85,3 @@ def _state(archive: Archive, batch: StoredBatch) -> str:
         last.revision == batch.summary.revision and not is_outdated(archive, last)
     )
     return batch.summary.disposition if decided else "not decided on its latest results"
-
-
-def _free_name(folder: Path, stem: str, suffix: str) -> Path:
-    """Two batches may share a file name, and an earlier report may have been signed."""
-    path, number = folder / f"{stem}{suffix}", 1
-    while path.exists():
-        path = folder / f"{stem}_{(number := number + 1)}{suffix}"
-    return path

@@ -53,7 +53,11 @@ if sys.platform == "win32":
 
 def find_influxd() -> Path | None:
     """Returns the path of an InfluxDB 1. InfluxDB 2 has the same name, but needs setting up."""
-    candidates = (os.environ.get("TRIAX_INFLUXD"), shutil.which("influxd"), _CHECKOUT / UNPACKED)
+    candidates = (
+        os.environ.get("TRIAX_INFLUXD"),
+        shutil.which("influxd"),
+        str(_CHECKOUT / UNPACKED),
+    )
     for candidate in filter(None, candidates):
         with suppress(OSError, subprocess.SubprocessError):
             said = subprocess.check_output(

@@ -1,10 +1,11 @@
-"""All that the archive holds on one batch, as of one moment."""
+"""Gathers all that the archive holds on one batch, as of one moment."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from triax.archive import lookups
 from triax.archive.integrity import demand_intact
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.snapshot import as_of_now
@@ -14,12 +15,13 @@ from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import Result, SweepTaken
 from triax.operations.closing import is_outdated
+from triax.production.samples import is_valid
 from triax.recipes.model import Recipe, recipe_from_text, recipe_version
 
 
 @dataclass(frozen=True)
 class BatchRecord:
-    """Sweeps stay in the archive, since a batch may have thousands."""
+    """All that a report needs of a batch, but for its sweeps, of which there may be thousands."""
 
     batch: StoredBatch
     results: list[StoredResult]
@@ -27,7 +29,7 @@ class BatchRecord:
     history: dict[str, list[Result]]
     """Every revision of each result, oldest first."""
     recipes: dict[str, Recipe]
-    """By version. A recipe that only void results were judged by is left out, unless all are void."""
+    """By version. One that judged only void results is left out, unless all are void."""
     calibrations: list[CalibrationRecorded]
     checks: dict[str, CheckRecorded]
     """For each station, its last sweep of the check standard before the batch ended there."""
@@ -42,79 +44,75 @@ class BatchRecord:
 
 def counts(stored: StoredResult) -> bool:
     """Whether a result goes into the statistics."""
-    return stored.void is None and stored.result.judgement.verdict != "invalid"
+    return stored.void is None and is_valid(stored.result)
 
 
 @contextmanager
-def open_dossier(archive: Archive, batch_id: str) -> Iterator[BatchRecord]:
-    """Within the block the archive shows one moment, whatever the line does meanwhile."""
+def open_batch_record(archive: Archive, batch_id: str) -> Iterator[BatchRecord]:
+    """Gives a batch's record. Within the block the archive shows one moment, whatever happens."""
     with as_of_now(archive):
         demand_intact(archive, batch_id)
         yield _gather(archive, archive.find_batch(batch_id))
 
 
 def _gather(archive: Archive, batch: StoredBatch) -> BatchRecord:
-    def order(stored: StoredResult) -> tuple[object, ...]:
-        labels = stored.result.labels
-        return natural_key(labels.sample), labels.sample, labels.repeat, stored.result.measured_at_s
-
-    results = sorted(archive.results(batch_id=batch.batch_id), key=order)
+    results = sorted(archive.results(batch_id=batch.batch_id), key=_order)
     history = defaultdict(list)
     for result in archive.messages(Result, batch_id=batch.batch_id):
         history[result.measurement_id].append(result)
-    recipes: dict[str, Recipe] = {}
-    for stored in [one for one in results if not one.void] or results:
-        if stored.result.recipe_version not in recipes:
-            recipes[stored.result.recipe_version] = recipe_from_text(
-                _recipe_text(archive, stored.result)
-            )
-    if not recipes:
-        opened = archive.messages(BatchOpened, subject=batch.batch_id)
-        recipes = {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in opened}
     calibration_ids = dict.fromkeys(stored.result.calibration_id for stored in results)
-    calibrations = [
-        found for one in calibration_ids if (found := archive.message(CalibrationRecorded, one))
-    ]
+    calibrations = (archive.message(CalibrationRecorded, one) for one in calibration_ids)
     summaries = {
         one.revision: one for one in archive.messages(BatchSummary, subject=batch.batch_id)
     }
-    closings = [
-        (one, summaries.get(one.revision))
-        for one in archive.messages(BatchClosed, subject=batch.batch_id)
-    ]
-    outdated = bool(closings) and (closings[-1][1] is None or is_outdated(archive, closings[-1][0]))
-    calibrations.sort(key=lambda one: one.at_s)
-    return BatchRecord(
-        batch,
-        results,
-        history,
-        recipes,
-        calibrations,
-        _checks(archive, results),
-        closings,
-        outdated,
+    closings = list(archive.messages(BatchClosed, subject=batch.batch_id))
+    outdated = any(
+        last.revision not in summaries or is_outdated(archive, last) for last in closings[-1:]
     )
+    return BatchRecord(
+        batch=batch,
+        results=results,
+        history=history,
+        recipes=_recipes(archive, batch, results),
+        calibrations=sorted(filter(None, calibrations), key=lambda one: one.at_s),
+        checks=_checks(archive, results),
+        closings=[(closing, summaries.get(closing.revision)) for closing in closings],
+        outdated=outdated,
+    )
+
+
+def _order(stored: StoredResult) -> tuple[object, ...]:
+    labels = stored.result.labels
+    return natural_key(labels.sample), labels.sample, labels.repeat, stored.result.measured_at_s
+
+
+def _recipes(
+    archive: Archive, batch: StoredBatch, results: list[StoredResult]
+) -> dict[str, Recipe]:
+    if not results:
+        opened = archive.messages(BatchOpened, subject=batch.batch_id)
+        return {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in opened}
+    shown = [stored for stored in results if not stored.void] or results
+    examples = {stored.result.recipe_version: stored.result for stored in shown}
+    return {
+        version: recipe_from_text(_recipe_text(archive, result))
+        for version, result in examples.items()
+    }
 
 
 def _checks(archive: Archive, results: list[StoredResult]) -> dict[str, CheckRecorded]:
-    measured = sorted(
-        (one.result for one in results if one.result.source == "bench"),
-        key=lambda one: one.measured_at_s,
-    )
-    ends_s = {one.labels.station: one.measured_at_s for one in measured}
-    sql = "SELECT id FROM records WHERE type = ? AND subject = ? AND at_s <= ? ORDER BY n DESC LIMIT 1"
-    ids = (archive.database.value(sql, (CheckRecorded.TYPE, *end)) for end in ends_s.items())
-    return {
-        check.station: check
-        for one in ids
-        if one and (check := archive.message(CheckRecorded, one))
-    }
+    measured = [stored.result for stored in results if stored.result.source == "bench"]
+    measured.sort(key=lambda result: result.measured_at_s)
+    ends_s = {result.labels.station: result.measured_at_s for result in measured}
+    checks = (lookups.last_check(archive, station, end_s) for station, end_s in ends_s.items())
+    return {check.station: check for check in checks if check}
 
 
 def _recipe_text(archive: Archive, result: Result) -> str:
     if result.recipe:
         return result.recipe
-    if (taken := archive.message(SweepTaken, result.sweep_ids[0])) is None:
+    taken = archive.message(SweepTaken, result.sweep_ids[0])
+    if taken is None:
         raise TriaxError(
             f"the archive lacks the sweeps of {result.measurement_id}; run `triax verify`"
         )

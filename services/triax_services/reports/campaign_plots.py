@@ -11,7 +11,15 @@ from triax.formats.text import fold
 from triax.offline.campaign import Campaign, Group, Sample
 from triax.rf.methods.zones import zones
 from triax.stats.repeats import MeanEnvelope
-from triax_services.reports.plots import frequency_axis, level_name, new_figure, save, shade
+from triax_services.reports.file_names import unused_name
+from triax_services.reports.plots import (
+    frequency_axis,
+    level_name,
+    literal,
+    new_figure,
+    save,
+    shade,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,18 +29,20 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#6d4c41", "#7b3fb3", "#8a8a00")
 _STYLES = ("-", "--", ":", "-.")
 _MOST_IN_LEGEND = 16
+_LABEL_LENGTH = 60
+_LEGEND_WIDTH = 130
+"""In characters."""
 
 
 def write_plots(folder: Path, campaign: Campaign, groups: Sequence[Group]) -> list[Path]:
+    """Writes all the pictures of a campaign, and returns their paths."""
     confidence = f"{100 * campaign.uncertainty.confidence:g} %"
     written: list[Path] = []
 
     def write(stem: str, figure: "Figure") -> None:
         plain = re.sub(r"[^a-z0-9]+", "-", fold(stem))[:80].strip("-")
-        names = (
-            f"{plain}{f'--{number}' * (number > 1)}.png" for number in range(1, len(written) + 2)
-        )
-        written.append(next(folder / name for name in names if folder / name not in written))
+        name = unused_name(plain, ".png", lambda name: folder / name in written, "--")
+        written.append(folder / name)
         save(figure, written[-1])
 
     for sample in campaign.samples:
@@ -59,7 +69,7 @@ def draw_repeats(sample: Sample, confidence: str) -> "Figure":
     for index, repeat in enumerate(sample.repeats):
         at_hz, envelope_db = repeat.envelope
         name = repeat.files[0].stem if repeat.number is None else f"repeat {repeat.number}"
-        label = _literal(name) if len(sample.repeats) <= _MOST_IN_LEGEND else None
+        label = literal(name[:_LABEL_LENGTH]) if len(sample.repeats) <= _MOST_IN_LEGEND else None
         axes.plot(
             at_hz,
             sign * envelope_db,
@@ -84,11 +94,9 @@ def draw_means(
     figure, (axes,) = new_figure()
     sign = samples[0].recipe.shown_db(1.0)
     for index, (name, mean) in enumerate(means):
-        colour, style = (
-            _COLOURS[index % len(_COLOURS)],
-            _STYLES[index // len(_COLOURS) % len(_STYLES)],
-        )
-        label = _literal(name) if index < _MOST_IN_LEGEND else None
+        colour = _COLOURS[index % len(_COLOURS)]
+        style = _STYLES[index // len(_COLOURS) % len(_STYLES)]
+        label = literal(name[:_LABEL_LENGTH]) if index < _MOST_IN_LEGEND else None
         axes.plot(
             mean.frequency_hz, sign * mean.mean_db, style, color=colour, linewidth=1.5, label=label
         )
@@ -118,7 +126,8 @@ def _finish(axes: "Axes", samples: Sequence[Sample], title: str) -> None:
         grid_hz = np.union1d(
             np.linspace(start_hz, stop_hz, 2000), np.geomspace(max(start_hz, 1), stop_hz, 500)
         )
-        if np.isfinite(limit_db := recipe.limit.line(grid_hz)).any():
+        limit_db = recipe.limit.line(grid_hz)
+        if np.isfinite(limit_db).any():
             axes.plot(
                 grid_hz,
                 recipe.shown_db(1.0) * limit_db,
@@ -130,10 +139,10 @@ def _finish(axes: "Axes", samples: Sequence[Sample], title: str) -> None:
     if recipe.sign == "positive":
         axes.invert_yaxis()  # up is worse, as in every other plot
     axes.set_ylabel(f"{level_name(recipe)} (dB)")
-    axes.set_title(_literal(title, 120), fontsize=11, loc="left")
+    axes.set_title(literal(title[: 2 * _LABEL_LENGTH]), fontsize=11, loc="left")
     handles, labels = axes.get_legend_handles_labels()
     once = dict(zip(labels, handles, strict=True))
-    columns = max(1, min(len(once), 130 // (max(map(len, once), default=0) + 8)))
+    columns = max(1, min(len(once), _LEGEND_WIDTH // (max(map(len, once), default=0) + 8)))
     axes.figure.legend(
         once.values(),
         once.keys(),
@@ -142,9 +151,3 @@ def _finish(axes: "Axes", samples: Sequence[Sample], title: str) -> None:
         fontsize=8,
         frameon=False,
     )
-
-
-def _literal(text: str, length: int = 60) -> str:
-    """Matplotlib reads $…$ as a formula, and hides a label that starts with an underscore."""
-    printable = "".join(letter if letter.isprintable() else "\ufffd" for letter in text[:length])
-    return printable.replace("$", r"\$").lstrip("_")

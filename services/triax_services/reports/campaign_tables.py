@@ -18,6 +18,9 @@ Sheet = tuple[list[str], list[list[object]]]
 
 TITLES = ("samples", "repeats", "groups", "envelopes", "left-out")
 
+_OUR_HEADINGS = re.compile(
+    r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b"
+)
 _FACTS = ["method", "tube_m", "sample_length_m", "connector", "group"]
 _FIGURES = [
     "mean_db",
@@ -81,7 +84,7 @@ def group_object(group: Group) -> dict[str, Any]:
 
 
 def _segments(campaign: Campaign) -> Sequence[Segment]:
-    """A name sets no limit, so all samples share one."""
+    """Returns the limit's bands. A file's name sets no limit, so all samples share one."""
     return campaign.samples[0].recipe.segments if campaign.samples else ()
 
 
@@ -148,23 +151,13 @@ def all_sheets(campaign: Campaign, groups: Sequence[Group]) -> dict[str, Sheet]:
         for sample in campaign.samples
         for row in _envelope_rows(sample.name.label, sample.envelope)
     ]
+    group_rows = [[group.label, *_summary_cells(group.summary, campaign)] for group in groups]
+    curves = ["mean_envelope_db", "lower_envelope_db", "upper_envelope_db"]
     sheets: list[Sheet] = [
         samples_sheet(campaign),
         _repeats_sheet(campaign),
-        (
-            ["group", *_summary_columns(campaign)],
-            [[one.label, *_summary_cells(one.summary, campaign)] for one in groups],
-        ),
-        (
-            [
-                "sample",
-                "frequency_hz",
-                "mean_envelope_db",
-                "lower_envelope_db",
-                "upper_envelope_db",
-            ],
-            envelopes,
-        ),
+        (["group", *_summary_columns(campaign)], group_rows),
+        (["sample", "frequency_hz", *curves], envelopes),
         (["file", "reason"], [[file_names(one.files), one.reason] for one in campaign.left_out]),
     ]
     return dict(zip(TITLES, sheets, strict=True))
@@ -176,9 +169,4 @@ def is_ours(path: Path) -> bool:
         start = table_text(read_bytes(path))[:100]
     except TriaxError:
         return False
-    return bool(
-        re.match(
-            r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b",
-            start,
-        )
-    )
+    return _OUR_HEADINGS.match(start) is not None

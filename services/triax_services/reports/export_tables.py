@@ -1,14 +1,38 @@
-"""The tables of an exported batch. Levels are negative, whichever sign the recipe shows to people."""
+"""The tables of an exported batch. Levels are negative, whichever sign the recipe shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 
-from triax.archive.reader import Archive
+from triax.archive.reader import Archive, StoredResult
+from triax.messages.measuring import Result
 from triax.rf.judgement import BandMargin
 from triax_services.reports.batch_record import BatchRecord, counts
 from triax_services.reports.sample_figures import band_name, sample_figures
 
 Table = tuple[Sequence[str], list[Sequence[object]]]
+
+_BAND_COLUMNS = ("start_hz", "stop_hz", "quantity", "limit_db", "margin_db", "worst_hz")
+_BEFORE_BANDS = (
+    "sweep_id", "batch", "product", "line", "station", "sample", "repeat", "measured_at", "verdict",
+    "margin_db", "margin_hz", "peak_db", "peak_hz",
+)  # fmt: skip
+_AFTER_BANDS = (
+    "reasons", "warnings", "void_reason", "voided_by", "verdict_before_void", "revision",
+    "revision_reason", "revised_by", "limit", "recipe_version", "calibration_id", "analyser",
+    "operator", "source", "software",
+)  # fmt: skip
+_REVISION_COLUMNS = (
+    "sweep_id", "sample", "repeat", "revision", "at", "verdict", "margin_db", "limit",
+    "recipe_version", "revised_by", "revision_reason",
+)  # fmt: skip
+_SCATTER_COLUMNS = (
+    "n", "mean_db", "variance_db2", "standard_uncertainty_db", "expanded_uncertainty_db",
+    "min_db", "max_db",
+)  # fmt: skip
+_CALIBRATION_COLUMNS = (
+    "calibration_id", "station", "method", "made_at", "operator", "analyser", "step", "outcome",
+    "worst_db", "tolerance_db",
+)  # fmt: skip
 
 
 def _time(at_s: float | None) -> datetime | None:
@@ -19,208 +43,110 @@ def _band_key(band: BandMargin) -> tuple[str, float, float]:
     return band.quantity, band.start_hz, band.stop_hz
 
 
-def results(dossier: BatchRecord) -> Table:
-    """A row for each result. A void one has the verdict `void`, so that no filter on `pass` finds it."""
-    keys = sorted(
-        {_band_key(band) for stored in dossier.results for band in stored.result.judgement.bands}
-    )
-    band_columns = ("start_hz", "stop_hz", "quantity", "limit_db", "margin_db", "worst_hz")
-    columns = [
-        *(
-            "sweep_id",
-            "batch",
-            "product",
-            "line",
-            "station",
-            "sample",
-            "repeat",
-            "measured_at",
-            "verdict",
-        ),
-        *("margin_db", "margin_hz", "peak_db", "peak_hz"),
-        *(f"band{number}_{name}" for number in range(1, len(keys) + 1) for name in band_columns),
-        *(
-            "reasons",
-            "warnings",
-            "void_reason",
-            "voided_by",
-            "verdict_before_void",
-            "revision",
-            "revision_reason",
-        ),
-        *(
-            "revised_by",
-            "limit",
-            "recipe_version",
-            "calibration_id",
-            "analyser",
-            "operator",
-            "source",
-            "software",
-        ),
-    ]
-    rows: list[Sequence[object]] = []
-    for stored in dossier.results:
-        result, void = stored.result, stored.void
-        labels, judgement = result.labels, result.judgement
-        bands = {_band_key(band): band for band in judgement.bands}
-        rows.append(
-            (
-                *(
-                    result.measurement_id,
-                    labels.batch,
-                    labels.product,
-                    labels.line,
-                    labels.station,
-                    labels.sample,
-                ),
-                *(
-                    labels.repeat,
-                    _time(result.measured_at_s),
-                    "void" if void else judgement.verdict,
-                ),
-                *(judgement.margin_db, judgement.margin_hz, judgement.peak_db, judgement.peak_hz),
-                *(getattr(bands.get(key), name, None) for key in keys for name in band_columns),
-                *("; ".join(judgement.reasons), "; ".join(judgement.warnings)),
-                *((void.reason, void.by, judgement.verdict) if void else (None, None, None)),
-                *(
-                    result.revision,
-                    result.revision_reason,
-                    result.revised_by,
-                    result.limit,
-                    result.recipe_version,
-                ),
-                *(
-                    result.calibration_id,
-                    result.analyser,
-                    labels.operator,
-                    result.source,
-                    result.software,
-                ),
-            )
-        )
-    return columns, rows
+def _table(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> Table:
+    """Picks the columns from each row. A row that lacks one has an empty cell there."""
+    return columns, [[row.get(name) for name in columns] for row in rows]
 
 
-def workbook(archive: Archive, dossier: BatchRecord) -> dict[str, Table]:
+def results(record: BatchRecord) -> Table:
+    """Returns a row for each result. A void one says `void`, so no filter on `pass` finds it."""
+    bands = {_band_key(band) for one in record.results for band in one.result.judgement.bands}
+    prefixes = {key: f"band{number}_" for number, key in enumerate(sorted(bands), 1)}
+    band_columns = [prefix + name for prefix in prefixes.values() for name in _BAND_COLUMNS]
+    rows = []
+    for stored in record.results:
+        row = _result_cells(stored.result) | _void_cells(stored)
+        for band in stored.result.judgement.bands:
+            prefix = prefixes[_band_key(band)]
+            row |= {prefix + name: getattr(band, name) for name in _BAND_COLUMNS}
+        rows.append(row)
+    return _table([*_BEFORE_BANDS, *band_columns, *_AFTER_BANDS], rows)
+
+
+def _result_cells(result: Result) -> dict[str, object]:
+    """Returns the fields of a result, its labels and its judgement by their columns' names."""
+    judgement = result.judgement
     return {
-        "Batch": _batch(dossier),
-        "Results": results(dossier),
-        "Statistics": _statistics(archive, dossier),
-        "Calibrations": _calibrations(dossier),
-        "Revisions": _revisions(dossier),
+        **dict(result),
+        **dict(result.labels),
+        **dict(judgement),
+        "sweep_id": result.measurement_id,
+        "measured_at": _time(result.measured_at_s),
+        "at": _time(result.at_s),
+        "reasons": "; ".join(judgement.reasons),
+        "warnings": "; ".join(judgement.warnings),
     }
 
 
-def _batch(dossier: BatchRecord) -> Table:
-    batch, summary = dossier.batch, dossier.batch.summary
+def _void_cells(stored: StoredResult) -> dict[str, object]:
+    if stored.void is None:
+        return {}
+    return {
+        "verdict": "void",
+        "void_reason": stored.void.reason,
+        "voided_by": stored.void.by,
+        "verdict_before_void": stored.result.judgement.verdict,
+    }
+
+
+def workbook(archive: Archive, record: BatchRecord) -> dict[str, Table]:
+    return {
+        "Batch": _batch(record),
+        "Results": results(record),
+        "Statistics": _statistics(archive, record),
+        "Calibrations": _calibrations(record),
+        "Revisions": _revisions(record),
+    }
+
+
+def _batch(record: BatchRecord) -> Table:
+    batch, summary = record.batch, record.batch.summary
+    disposition = "open"
+    if summary:
+        disposition = "undecided" if record.outdated else summary.disposition
     rows: list[Sequence[object]] = [
-        *(
-            (name, getattr(batch, name))
-            for name in ("batch", "batch_id", "product", "line", "source")
-        ),
+        ("batch", batch.batch),
+        ("batch_id", batch.batch_id),
+        ("product", batch.product),
+        ("line", batch.line),
+        ("source", batch.source),
         ("opened_at (UTC)", _time(batch.opened_at_s)),
         ("closed_at (UTC)", _time(batch.closed_at_s)),
-        (
-            "disposition",
-            "open" if summary is None else "undecided" if dossier.outdated else summary.disposition,
-        ),
-        ("results that count", sum(map(counts, dossier.results))),
-        ("analyser", "; ".join(dossier.analysers)),
+        ("disposition", disposition),
+        ("results that count", sum(map(counts, record.results))),
+        ("analyser", "; ".join(record.analysers)),
     ]
     if summary:
-        rows += [
-            (name, getattr(summary, name))
-            for name in ("revision", "limit", "worst_margin_db", "worst_hz")
-        ]
+        names = ("revision", "limit", "worst_margin_db", "worst_hz")
+        rows += [(name, getattr(summary, name)) for name in names]
         rows += [("reason", reason) for reason in summary.reasons]
     return ("key", "value"), rows
 
 
-def _statistics(archive: Archive, dossier: BatchRecord) -> Table:
-    names = (
-        "n",
-        "mean_db",
-        "variance_db2",
-        "standard_uncertainty_db",
-        "expanded_uncertainty_db",
-        "min_db",
-        "max_db",
-    )
-    rows: list[Sequence[object]] = []
-    for sample in sample_figures(archive, dossier):
+def _statistics(archive: Archive, record: BatchRecord) -> Table:
+    rows = []
+    for sample in sample_figures(archive, record):
         summary = sample.summary
-        for figure, scatter in [
-            ("peak", summary.peak),
-            *((f"margin {band_name(one)}", one) for one in summary.bands),
-        ]:
-            rows.append(
-                (
-                    sample.name,
-                    summary.verdict,
-                    figure,
-                    *(getattr(scatter, name) for name in names),
-                    summary.range_db,
-                )
-            )
-    return ("sample", "verdict", "figure", *names, "range_db"), rows
+        shared = {"sample": sample.name, "verdict": summary.verdict, "range_db": summary.range_db}
+        margins = [(f"margin {band_name(band)}", band) for band in summary.bands]
+        for figure, scatter in [("peak", summary.peak), *margins]:
+            rows.append({**scatter.model_dump(), **shared, "figure": figure})
+    return _table(("sample", "verdict", "figure", *_SCATTER_COLUMNS, "range_db"), rows)
 
 
-def _calibrations(dossier: BatchRecord) -> Table:
-    columns = (
-        "calibration_id",
-        "station",
-        "method",
-        "made_at",
-        "operator",
-        "analyser",
-        "step",
-        "outcome",
-    )
-    return (*columns, "worst_db", "tolerance_db"), [
-        (
-            *(
-                one.id,
-                one.station,
-                one.method,
-                _time(one.at_s),
-                one.operator,
-                one.analyser.identity,
-                step.name,
-            ),
-            "passed" if step.passed else "failed" if step.required else "recorded only",
-            *(step.worst_db, step.tolerance_db),
-        )
-        for one in dossier.calibrations
-        for step in one.verifications
-    ]
+def _calibrations(record: BatchRecord) -> Table:
+    rows: list[Sequence[object]] = []
+    for one in record.calibrations:
+        made = (one.id, one.station, one.method, _time(one.at_s), one.operator)
+        for step in one.verifications:
+            failure = "failed" if step.required else "recorded only"
+            outcome = "passed" if step.passed else failure
+            figures = (step.worst_db, step.tolerance_db)
+            rows.append((*made, one.analyser.identity, step.name, outcome, *figures))
+    return _CALIBRATION_COLUMNS, rows
 
 
-def _revisions(dossier: BatchRecord) -> Table:
-    columns = (
-        "sweep_id",
-        "sample",
-        "repeat",
-        "revision",
-        "at",
-        "verdict",
-        "margin_db",
-        "limit",
-        "recipe_version",
-    )
-    return (*columns, "revised_by", "revision_reason"), [
-        (
-            *(
-                one.measurement_id,
-                one.labels.sample,
-                one.labels.repeat,
-                one.revision,
-                _time(one.at_s),
-            ),
-            *(one.judgement.verdict, one.judgement.margin_db, one.limit, one.recipe_version),
-            *(one.revised_by, one.revision_reason),
-        )
-        for revisions in dossier.history.values()
-        if len(revisions) > 1
-        for one in revisions
-    ]
+def _revisions(record: BatchRecord) -> Table:
+    rejudged = [revisions for revisions in record.history.values() if len(revisions) > 1]
+    rows = (_result_cells(result) for revisions in rejudged for result in revisions)
+    return _table(_REVISION_COLUMNS, rows)

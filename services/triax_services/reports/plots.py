@@ -1,4 +1,4 @@
-"""Pictures of traces. They draw on a Figure's axes and never touch pyplot, so that a server can call them."""
+"""Pictures of traces. They never touch pyplot, so that a server can draw them."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,11 @@ _ZONE_COLOURS = {"grey zone": "#e4e4e4", "electrically short": "#e3f0e0"}
 _OTHER_ZONE = "#fbeed7"
 _VERDICT_COLOURS = {"pass": "#1b7a33", "marginal": "#9a6700", "fail": _LIMIT, "invalid": "#8e24aa"}
 _DEPTH_DB = 70
+"""How far a plot reaches below the limit or the peak. A null may be deeper, and tells nothing."""
 _LOG_FROM_RATIO = 500
+"""A sweep that spans a larger ratio of frequencies gets a logarithmic axis."""
+_MARK_SPACING, _MARK_SPACING_DB = 0.1, 3
+"""Two marks that are closer than this share of their frequency, and this level, would overlap."""
 
 
 def check_picture_path(path: Path) -> None:
@@ -51,7 +55,7 @@ def save(figure: "Figure", path: Path) -> None:
 
 
 def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup) -> None:
-    """Level, envelope, limit and zones, with each band's worst point. Up is worse, whichever sign is shown."""
+    """Draws level, envelope, limit, zones and each band's worst point. Up is always worse."""
     at_hz, sign = curves.frequency_hz, setup.shown_db(1.0)
     shade(axes, curves.zones)
     axes.plot(at_hz, sign * curves.level_db, color=_TRACE, linewidth=0.7, label="trace")
@@ -73,17 +77,17 @@ def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup)
     frequency_axis(axes, np.r_[at_hz, limit_hz])
     # Two bands may share their worst point, and the better margin must not hide the worse.
     for index, (mark_hz, mark_db, text) in enumerate(marks):
-        if not any(
-            abs(mark_hz / other[0] - 1) < 0.1 and abs(mark_db - other[1]) < 3
-            for other in marks[:index]
-        ):
+        overlaps = any(
+            abs(mark_hz / other_hz - 1) < _MARK_SPACING
+            and abs(mark_db - other_db) < _MARK_SPACING_DB
+            for other_hz, other_db, _ in marks[:index]
+        )
+        if not overlaps:
             _mark(axes, mark_hz, sign * mark_db, text)
     shown_db = np.r_[curves.level_db, curves.unbalance_db, limit_db]
     if np.isfinite(shown_db).any():
-        # A null may reach any depth, and tells nothing.
-        lowest_top_db = np.fmin.reduce(
-            np.r_[np.fmax.reduce(curves.level_db, initial=np.nan), limit_db]
-        )
+        peak_db = np.fmax.reduce(curves.level_db, initial=np.nan)
+        lowest_top_db = np.fmin.reduce(np.r_[peak_db, limit_db])
         bottom_db = max(np.nanmin(shown_db) - 3, lowest_top_db - _DEPTH_DB)
         axes.set_ylim(sign * bottom_db, sign * (np.nanmax(shown_db) + 8))
     axes.set_ylabel(f"{level_name(setup)} (dB)")
@@ -111,31 +115,23 @@ def draw_transfer_impedance(
     axes.autoscale(axis="y")
     for band in judgement.bands:
         if band.quantity != "level" and band.margin_db is not None and band.worst_hz is not None:
-            _mark(
-                axes,
-                band.worst_hz,
-                10 ** ((band.limit_db - band.margin_db) / 20),
-                format_margin(band.margin_db),
-            )
+            worst_ohm = 10 ** ((band.limit_db - band.margin_db) / 20)
+            _mark(axes, band.worst_hz, worst_ohm, format_margin(band.margin_db))
     axes.yaxis.set_major_formatter(EngFormatter(unit=unit))
     axes.set_ylabel("Transfer impedance")
     _legend(axes)
 
 
 def shows_transfer_impedance(curves: Curves, setup: Setup) -> bool:
+    """Says whether the transfer impedance has a limit, or holds over a useful part of the sweep."""
+    if not np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any():
+        return False
     limited = any(band.quantity != "level" for band in setup.segments)
-    low = (
-        curves.frequency_hz.size
-        and curves.frequency_hz[0] < bounds(setup).transfer_impedance_hz / 3
-    )
-    return bool(
-        (limited or low)
-        and np.isfinite(np.r_[curves.zt_ohm_per_m, curves.zt_model_ohm_per_m]).any()
-    )
+    return limited or bool(curves.frequency_hz[0] < bounds(setup).transfer_impedance_hz / 3)
 
 
 def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, setup: Setup) -> None:
-    """The level and, for a sweep that is meant for it, the transfer impedance."""
+    """Plots the level and, for a sweep that is meant for it, the transfer impedance."""
     with_impedance = shows_transfer_impedance(curves, setup)
     figure, panels = new_figure(2 if with_impedance else 1)
     draw_trace(panels[0], curves, judgement, setup)
@@ -169,11 +165,11 @@ def plot_lines(
     zones: Sequence[Zone] = (),
     depth: float | None = None,
 ) -> None:
-    """Named curves over frequency, or over `x_label`. `depth` is how far the axis reaches below their top."""
+    """Plots named curves over frequency or `x_label`, down to `depth` below their top."""
     figure, (axes,) = new_figure()
     shade(axes, zones)
     for name, values in lines.items():
-        axes.plot(x, values, linewidth=1.1, label=_printable(name).replace("$", r"\$").lstrip("_"))
+        axes.plot(x, values, linewidth=1.1, label=literal(name))
     if x_label:
         axes.set_xlabel(x_label)
         axes.margins(x=0)
@@ -192,10 +188,9 @@ def plot_lines(
 def level_name(setup: Setup) -> str:
     if setup.method == "line-injection" and not setup.balanced:
         return "Coupling, worst position"
-    kind = (
-        "Unbalance" if setup.measures_unbalance else "Coupling" if setup.balanced else "Screening"
-    )
-    return f"{kind} attenuation"
+    if setup.measures_unbalance:
+        return "Unbalance attenuation"
+    return "Coupling attenuation" if setup.balanced else "Screening attenuation"
 
 
 def shade(axes: "Axes", zones: Sequence[Zone]) -> None:
@@ -234,13 +229,14 @@ def _limit_line(setup: Setup, quantity: Quantity) -> tuple[FloatArray, FloatArra
 
 def _mark(axes: "Axes", at_hz: float, value: float, text: str) -> None:
     across = (axes.transScale + axes.transLimits).transform((at_hz, value))[0]
+    offset, alignment = (-4, "right") if across > 0.15 else (4, "left")  # clear of the left edge
     axes.plot([at_hz], [value], "o", color="black", markersize=4, clip_on=False, zorder=5)
     axes.annotate(
         text,
         (at_hz, value),
-        xytext=(-4 if across > 0.15 else 4, 5),
+        xytext=(offset, 5),
         textcoords="offset points",
-        ha="right" if across > 0.15 else "left",
+        ha=alignment,
         fontsize=9,
         bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
     )
@@ -258,6 +254,11 @@ def _legend(axes: "Axes") -> None:
             fontsize=8,
             framealpha=0.9,
         )
+
+
+def literal(text: str) -> str:
+    """Escapes a label: Matplotlib reads $…$ as a formula, and hides one that starts with _."""
+    return _printable(text).replace("$", r"\$").lstrip("_")
 
 
 def _printable(text: str) -> str:

@@ -1,131 +1,124 @@
-"""The report's sections on what does not count, what was changed, and where each result comes from."""
+"""The report's sections on what does not count, what was changed, and where results come from."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PureWindowsPath
 
-from triax.archive.reader import Archive
+from triax.archive.reader import Archive, StoredResult
 from triax.base.times import format_time
 from triax.base.units import format_margin
+from triax.messages.batches import BatchClosed, BatchSummary
 from triax.messages.measuring import Result
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, counts
 from triax_services.reports.typesetting import Cell, Flowable
 
+_EXCLUDED_COLUMNS = (
+    ("Sample", 3),
+    (">Repeat", 1.5),
+    ("Judged", 1.7),
+    (">Margin", 1.9),
+    ("Why it does not count", 9),
+)
+_CLOSING_COLUMNS = (
+    ("Batch revision", 2.6),
+    ("Closed", 3.4),
+    ("By", 3),
+    ("Results", 3),
+    (">Worst margin", 2.6),
+    (">Disposition", 2.4),
+)
 
-def excluded_section(dossier: BatchRecord) -> Iterator[Flowable]:
-    rows = []
-    for stored in dossier.results:
-        if counts(stored):
-            continue
-        result, void = stored.result, stored.void
-        judgement = result.judgement
-        reasons = [f"Voided by {void.by}, {format_time(void.at_s)}: {void.reason}"] if void else []
-        if judgement.verdict == "invalid":
-            reasons.append(f"Cannot be judged: {'; '.join(judgement.reasons)}")
-        verdict = page.verdict_cell(judgement.verdict)
-        rows.append(
-            (
-                result.labels.sample,
-                str(result.labels.repeat),
-                verdict,
-                format_margin(judgement.margin_db),
-                "\n".join(reasons),
-            )
-        )
+
+def excluded_section(record: BatchRecord) -> Iterator[Flowable]:
+    rows = [_excluded_row(stored) for stored in record.results if not counts(stored)]
     if not rows:
         yield page.para("No sweep was voided, and none was invalid.")
         return
-    yield page.table(
-        (
-            ("Sample", 3),
-            (">Repeat", 1.5),
-            ("Judged", 1.7),
-            (">Margin", 1.9),
-            ("Why it does not count", 9),
-        ),
-        rows,
-    )
+    yield page.table(_EXCLUDED_COLUMNS, rows)
     yield page.note(
-        "These sweeps stay in the archive. They are left out of the statistics and of the disposition."
+        "These sweeps stay in the archive. "
+        "They are left out of the statistics and of the disposition."
     )
 
 
-def revisions_section(dossier: BatchRecord) -> Iterator[Flowable]:
-    changes: dict[tuple[str, str, str, str], list[tuple[Result, Result]]] = defaultdict(list)
-    for revisions in dossier.history.values():
+def _excluded_row(stored: StoredResult) -> list[str | Cell]:
+    labels, judgement, void = stored.result.labels, stored.result.judgement, stored.void
+    reasons = [f"Voided by {void.by}, {format_time(void.at_s)}: {void.reason}"] if void else []
+    if judgement.verdict == "invalid":
+        reasons.append(f"Cannot be judged: {'; '.join(judgement.reasons)}")
+    verdict, margin = page.verdict_cell(judgement.verdict), format_margin(judgement.margin_db)
+    return [labels.sample, str(labels.repeat), verdict, margin, "\n".join(reasons)]
+
+
+def revisions_section(record: BatchRecord) -> Iterator[Flowable]:
+    rejudgings: dict[tuple[str, ...], list[tuple[Result, Result]]] = defaultdict(list)
+    for revisions in record.history.values():
         for old, new in pairwise(revisions):
-            changes[
-                new.revised_by, new.revision_reason, old.recipe_version, new.recipe_version
-            ].append((old, new))
-    if len(dossier.closings) < 2 and not changes:
+            key = new.revised_by, new.revision_reason, old.recipe_version, new.recipe_version
+            rejudgings[key].append((old, new))
+    if len(record.closings) < 2 and not rejudgings:
         yield page.para("No result was judged again, and the batch was not decided a second time.")
-        return
-    decisions = [
-        (
-            str(closed.revision),
-            format_time(closed.at_s),
-            closed.by,
-            f"{len(closed.results)}, and {closed.voided} void"
-            if closed.voided
-            else str(len(closed.results)),
-            format_margin(summary.worst_margin_db if summary else None),
-            page.verdict_cell(summary.disposition if summary else "pending"),
-        )
-        for closed, summary in dossier.closings
+    elif record.closings:
+        yield page.table(_CLOSING_COLUMNS, [_closing_row(*pair) for pair in record.closings])
+    for pairs in rejudgings.values():
+        yield from _rejudging(pairs)
+
+
+def _closing_row(closed: BatchClosed, summary: BatchSummary | None) -> list[str | Cell]:
+    voided = f", and {closed.voided} void" if closed.voided else ""
+    return [
+        str(closed.revision),
+        format_time(closed.at_s),
+        closed.by,
+        f"{len(closed.results)}{voided}",
+        format_margin(summary.worst_margin_db if summary else None),
+        page.verdict_cell(summary.disposition if summary else "pending"),
     ]
-    columns = (
-        ("Batch revision", 2.6),
-        ("Closed", 3.4),
-        ("By", 3),
-        ("Results", 3),
-        (">Worst margin", 2.6),
-        (">Disposition", 2.4),
-    )
-    if decisions:
-        yield page.table(columns, decisions)
-    for (by, reason, *_), pairs in changes.items():
-        old, new = pairs[0]
-        moves = Counter(
-            (before.judgement.verdict, after.judgement.verdict) for before, after in pairs
-        )
-        verdicts = (
-            f"{n} stayed {was}" if was == now else f"{n} from {was} to {now}"
-            for (was, now), n in moves.items()
-        )
-        yield page.para(
-            f"{len(pairs)} result(s) judged again, {format_time(new.at_s)}, by {by}", "subheading"
-        )
-        yield page.facts(
-            [
-                ("Reason", reason),
-                ("Before", f"limit {old.limit or 'none'}, recipe version {old.recipe_version}"),
-                ("After", f"limit {new.limit or 'none'}, recipe version {new.recipe_version}"),
-                ("Verdicts", ", ".join(verdicts)),
-            ]
-        )
 
 
-def trace_section(archive: Archive, dossier: BatchRecord) -> Iterator[Flowable]:
-    """Columns that are the same for all results are said once."""
-    calibrations = {one.id: f"C{number}" for number, one in enumerate(dossier.calibrations, 1)}
-    source, from_files = (
-        ("Sweep id", False) if dossier.batch.source == "bench" else ("Sweep id and file", True)
+def _rejudging(pairs: list[tuple[Result, Result]]) -> Iterator[Flowable]:
+    """Describes one rejudging, from each result's revisions before and after it."""
+    old, new = pairs[0]
+    moves = Counter((before.judgement.verdict, after.judgement.verdict) for before, after in pairs)
+    verdicts = (
+        f"{n} stayed {was}" if was == now else f"{n} from {was} to {now}"
+        for (was, now), n in moves.items()
     )
-    person = "Operator" if not from_files else "Taken in by"
+    title = f"{len(pairs)} result(s) judged again, {format_time(new.at_s)}, by {new.revised_by}"
+    yield page.para(title, "subheading")
+    yield page.facts(
+        [
+            ("Reason", new.revision_reason),
+            ("Before", f"limit {old.limit or 'none'}, recipe version {old.recipe_version}"),
+            ("After", f"limit {new.limit or 'none'}, recipe version {new.recipe_version}"),
+            ("Verdicts", ", ".join(verdicts)),
+        ]
+    )
+
+
+def trace_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
+    """Lists where each result comes from. What is the same for all of them is said once."""
+    if not record.results:
+        return
+    source, person = "Sweep id", "Operator"
+    widths = {"Sample": 3, "Repeat": 1.5, "Measured": 3.4, source: 4.6}
+    if record.batch.source != "bench":
+        source, person = "Sweep id and file", "Taken in by"
+        widths = {"Sample": 5, "Repeat": 1.5, "Measured": 3.4, source: 7}
+    calibrations = {one.id: f"C{number}" for number, one in enumerate(record.calibrations, 1)}
     rows = []
-    for stored in dossier.results:
+    for stored in record.results:
         result, labels = stored.result, stored.result.labels
         sweeps = () if result.source == "bench" else archive.measurement(result).sweeps
+        files = [PureWindowsPath(taken.file).name for taken in sweeps]
         rows.append(
             {
                 "Sample": labels.sample,
-                "Repeat": f"{labels.repeat}{'' if counts(stored) else ' *'}",
+                "Repeat": str(labels.repeat) if counts(stored) else f"{labels.repeat} *",
                 "Measured": format_time(result.measured_at_s),
-                source: "\n".join(
-                    (result.measurement_id, *(PureWindowsPath(taken.file).name for taken in sweeps))
-                ),
+                source: "\n".join((result.measurement_id, *files)),
                 "Station": labels.station,
                 person: labels.operator,
                 "Calibration": calibrations.get(result.calibration_id, ""),
@@ -134,12 +127,6 @@ def trace_section(archive: Archive, dossier: BatchRecord) -> Iterator[Flowable]:
                 "Software": f"Triax {result.software}",
             }
         )
-    widths = {
-        "Sample": 5 if from_files else 3,
-        "Repeat": 1.5,
-        "Measured": 3.4,
-        source: 7 if from_files else 4.6,
-    }
     optional = {
         "Station": 2,
         person: 2.4,
@@ -151,13 +138,11 @@ def trace_section(archive: Archive, dossier: BatchRecord) -> Iterator[Flowable]:
     varying = {
         name: width for name, width in optional.items() if len({row[name] for row in rows}) > 1
     }
-    if not rows:
-        return
     shared = (
         f"{name}: {rows[0][name]}." for name in optional if name not in varying and rows[0][name]
     )
     yield page.para(f"The same for all results. {' '.join(shared)}")
     columns = widths | varying
     yield page.table(list(columns.items()), [[Cell(row[name]) for name in columns] for row in rows])
-    if not all(map(counts, dossier.results)):
+    if not all(map(counts, record.results)):
         yield page.note("* Void or invalid.")

@@ -1,4 +1,4 @@
-"""The report's sections on how the batch was measured: set-up, limit, analyser and calibration."""
+"""The report's sections on the set-up, the limit, the analyser and its calibration."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from triax.archive.reader import Archive
 from triax.base.times import format_time
 from triax.base.units import format_band, format_hz
-from triax.messages.calibration import CalibrationRecorded
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.recipes.builtin import LIMITS
 from triax.recipes.model import Recipe
 from triax.rf.analyser import SweepSettings
@@ -37,20 +37,32 @@ _STEPS = {
     "isolation": "Both ports on loads, S21",
 }
 _PLOTTED_CALIBRATIONS = 4
+_BUILT_IN_SOURCE = (
+    "Volkswagen LAH.V03.825, as built into Triax. The figures are quoted from M. Tomášek's thesis "
+    "(University of West Bohemia, 2024), not from the specification itself; the customer's copy "
+    "of it prevails."
+)
+_VERIFICATION_COLUMNS = (
+    ("Verification", 1.3),
+    ("Required", 1.2),
+    (">Worst point", 0.8),
+    (">Outcome", 0.8),
+)
 
 
 def method_name(recipe: Recipe) -> str:
     return _METHODS[recipe.method]
 
 
-def setup_section(dossier: BatchRecord) -> Iterator[Flowable]:
-    for version, recipe in dossier.recipes.items():
+def setup_section(record: BatchRecord) -> Iterator[Flowable]:
+    for version, recipe in record.recipes.items():
         yield page.para(f"Recipe {recipe.name}, version {version}", "subheading")
         yield page.facts(_recipe_facts(recipe))
         yield from _limit(recipe)
 
 
 def _parts(*parts: tuple[str, float | None, str]) -> str:
+    """Lists quantities, each given as name, value and unit, and leaves out those without value."""
     return ", ".join(f"{name} {value:g} {unit}".strip() for name, value, unit in parts if value)
 
 
@@ -62,90 +74,71 @@ def _loss(loss: Loss | None) -> str:
 
 
 def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
-    cable, fixture, checks, balanced = recipe.cable, recipe.fixture, recipe.checks, recipe.balanced
-    clamp, injection = recipe.method == "absorbing-clamp", recipe.method == "line-injection"
-    noise = f"at least {checks.noise_margin_db:g} dB below the limit"
+    cable, balanced, sampling = recipe.cable, recipe.balanced, recipe.sampling
+    pair = f"{balanced.measure} attenuation, {balanced.feed} feed" if balanced else ""
+    cable_text = _parts(
+        ("impedance", cable.impedance_ohm, "Ω"),
+        ("permittivity", cable.permittivity, ""),
+        ("load", cable.load_ohm, "Ω"),
+        ("screen diameter", cable.screen_diameter_mm, "mm"),
+        ("sample length", cable.sample_length_m, "m"),
+    )
+    further = _parts(
+        ("every", sampling.every_parts, "parts"), ("every", sampling.every_minutes, "minutes")
+    )
+    noise = f"at least {recipe.checks.noise_margin_db:g} dB below the limit"
+    if recipe.checks.allow_noise_limited:
+        noise = "a pass may be limited by it"
+    clamp_loss = recipe.clamp.calibration if recipe.method == "absorbing-clamp" else None
     return [
         ("Method", method_name(recipe)),
-        (
-            "Balanced pair",
-            f"{balanced.measure} attenuation, {balanced.feed} feed" if balanced else "",
-        ),
+        ("Balanced pair", pair),
         ("Positions", ", ".join(recipe.positions)),
-        (
-            "Cable",
-            _parts(
-                ("impedance", cable.impedance_ohm, "Ω"),
-                ("permittivity", cable.permittivity, ""),
-                ("load", cable.load_ohm, "Ω"),
-                ("screen diameter", cable.screen_diameter_mm, "mm"),
-                ("sample length", cable.sample_length_m, "m"),
-            ),
-        ),
-        (
-            "Fixture",
-            _parts(
-                ("coupling length", fixture.coupling_length_m, "m"),
-                ("impedance", fixture.impedance_ohm if recipe.in_tube else None, "Ω"),
-                ("permittivity", fixture.permittivity, ""),
-                ("tube diameter", fixture.tube_diameter_mm, "mm"),
-                ("pad", fixture.pad_db, "dB"),
-                ("damping resistor", fixture.damping_ohm, "Ω"),
-                ("load of the wire", recipe.injection.load_ohm if injection else None, "Ω"),
-                (
-                    "gain of the matching network",
-                    recipe.injection.network_gain if injection else None,
-                    "",
-                ),
-                ("loss of the cable", recipe.clamp.cable_loss_db if clamp else None, "dB"),
-            ),
-        ),
-        ("Loss of the leads", _loss(fixture.through)),
-        ("Loss of the clamp", _loss(recipe.clamp.calibration) if clamp else ""),
+        ("Cable", cable_text),
+        ("Fixture", _fixture_text(recipe)),
+        ("Loss of the leads", _loss(recipe.fixture.through)),
+        ("Loss of the clamp", _loss(clamp_loss)),
         ("Plan", f"{recipe.samples} sample(s), {recipe.repeats} repeat(s) of each"),
-        (
-            "Further samples",
-            _parts(
-                ("every", recipe.sampling.every_parts, "parts"),
-                ("every", recipe.sampling.every_minutes, "minutes"),
-            ),
-        ),
-        (
-            "Noise floor",
-            ""
-            if not recipe.limit
-            else "a pass may be limited by it"
-            if checks.allow_noise_limited
-            else noise,
-        ),
+        ("Further samples", further),
+        ("Noise floor", noise if recipe.limit else ""),
     ]
 
 
+def _fixture_text(recipe: Recipe) -> str:
+    fixture = recipe.fixture
+    parts = [
+        ("coupling length", fixture.coupling_length_m, "m"),
+        ("impedance", fixture.impedance_ohm if recipe.in_tube else None, "Ω"),
+        ("permittivity", fixture.permittivity, ""),
+        ("tube diameter", fixture.tube_diameter_mm, "mm"),
+        ("pad", fixture.pad_db, "dB"),
+        ("damping resistor", fixture.damping_ohm, "Ω"),
+    ]
+    if recipe.method == "line-injection":
+        parts.append(("load of the wire", recipe.injection.load_ohm, "Ω"))
+        parts.append(("gain of the matching network", recipe.injection.network_gain, ""))
+    elif recipe.method == "absorbing-clamp":
+        parts.append(("loss of the cable", recipe.clamp.cable_loss_db, "dB"))
+    return _parts(*parts)
+
+
 def limit_text(recipe: Recipe, band: Segment) -> str:
-    if band.quantity == "level":
-        ends = [f"{recipe.shown_db(value):g} dB" for value in (band.start_db, band.stop_db)]
-    else:
-        ends = [
-            f"{1000 * 10 ** (value / 20):.4g} m{recipe.transfer_impedance_unit}"
-            for value in (band.start_db, band.stop_db)
-        ]
-    return (
-        ends[0]
-        if band.start_db == band.stop_db
-        else f"{ends[0]} to {ends[1]}, straight on a {band.slope} axis"
-    )
+    def text(limit_db: float) -> str:
+        if band.quantity == "level":
+            return f"{recipe.shown_db(limit_db):g} dB"
+        return f"{1000 * 10 ** (limit_db / 20):.4g} m{recipe.transfer_impedance_unit}"
+
+    if band.start_db == band.stop_db:
+        return text(band.start_db)
+    return f"{text(band.start_db)} to {text(band.stop_db)}, straight on a {band.slope} axis"
 
 
 def _limit(recipe: Recipe) -> Iterator[Flowable]:
     if recipe.limit is None:
         yield page.para("The recipe has no limit, so the results give a peak and no verdict.")
         return
-    source = (
-        "Volkswagen LAH.V03.825, as built into Triax. The figures are quoted from M. Tomášek's thesis (University of "
-        "West Bohemia, 2024), not from the specification itself; the customer's copy of it prevails."
-        if LIMITS.get(recipe.limit.name) == recipe.limit
-        else "the laboratory's own, stored with the recipe."
-    )
+    built_in = LIMITS.get(recipe.limit.name) == recipe.limit
+    source = _BUILT_IN_SOURCE if built_in else "the laboratory's own, stored with the recipe."
     rows = [
         (
             format_band(band.start_hz, band.stop_hz),
@@ -169,64 +162,63 @@ def _sweep_text(sweep: SweepSettings) -> str:
     )
 
 
-def calibration_section(archive: Archive, dossier: BatchRecord) -> Iterator[Flowable]:
-    recorded = {calibration.id for calibration in dossier.calibrations}
-    if without := sum(stored.result.calibration_id not in recorded for stored in dossier.results):
-        origin = (
-            ""
-            if dossier.batch.source == "bench"
-            else " The sweeps were read from files, which prove neither."
-        )
+def calibration_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
+    recorded = {calibration.id for calibration in record.calibrations}
+    without = sum(stored.result.calibration_id not in recorded for stored in record.results)
+    from_files = record.batch.source != "bench"
+    if without:
+        origin = " The sweeps were read from files, which prove neither." if from_files else ""
         yield page.para(
-            f"No analyser state or calibration is on record for {without} of {len(dossier.results)} results.{origin}"
+            "No analyser state or calibration is on record for "
+            f"{without} of {len(record.results)} results.{origin}"
         )
-    if dossier.batch.source != "bench" and dossier.results:
-        yield page.facts([("Sweeps, as read", _file_grids(archive, dossier))])
-    for number, calibration in enumerate(dossier.calibrations, 1):
-        analyser, seal = calibration.analyser, calibration.seal
-        parts = [
-            page.para(f"Calibration C{number}, station {calibration.station}", "subheading"),
-            page.facts(
-                [
-                    ("Analyser", analyser.identity),
-                    ("Sweep, as read back", _sweep_text(analyser.settings)),
-                    ("Calibration", f"{_CALIBRATIONS[calibration.method]}; id {calibration.id}"),
-                    ("Verified", f"{format_time(calibration.at_s)}, by {calibration.operator}"),
-                    ("Valid until", format_time(seal.valid_until_s) if seal else "never valid"),
-                ]
-            ),
-            _verifications(calibration),
-        ]
-        if number <= _PLOTTED_CALIBRATIONS and calibration.verifications:
-            parts.append(_verification_plot(calibration))
-        yield page.Block(parts)
-    for station, check in dossier.checks.items():
-        outcome = (
-            "taken as the reference"
-            if check.is_reference
-            else "passed"
-            if check.passed
-            else "FAILED"
-        )
-        deviation = (
-            ""
-            if check.deviation_db is None
-            else f", {check.deviation_db:.2f} dB from its reference"
-        )
-        yield page.para(
-            f"The check standard of station {station} was last measured {format_time(check.at_s)}: "
-            f"{outcome}{deviation} (tolerance {check.tolerance_db:g} dB)."
-        )
+    if from_files and record.results:
+        yield page.facts([("Sweeps, as read", _file_grids(archive, record))])
+    for number, calibration in enumerate(record.calibrations, 1):
+        yield _calibration(calibration, number)
+    yield from map(_check, record.checks.values())
 
 
-def _file_grids(archive: Archive, dossier: BatchRecord) -> str:
+def _calibration(calibration: CalibrationRecorded, number: int) -> Flowable:
+    analyser, validity = calibration.analyser, calibration.seal
+    facts = [
+        ("Analyser", analyser.identity),
+        ("Sweep, as read back", _sweep_text(analyser.settings)),
+        ("Calibration", f"{_CALIBRATIONS[calibration.method]}; id {calibration.id}"),
+        ("Verified", f"{format_time(calibration.at_s)}, by {calibration.operator}"),
+        ("Valid until", format_time(validity.valid_until_s) if validity else "never valid"),
+    ]
+    parts = [
+        page.para(f"Calibration C{number}, station {calibration.station}", "subheading"),
+        page.facts(facts),
+        _verifications(calibration),
+    ]
+    if number <= _PLOTTED_CALIBRATIONS and calibration.verifications:
+        parts.append(_verification_plot(calibration))
+    return page.Block(parts)
+
+
+def _check(check: CheckRecorded) -> Flowable:
+    outcome = "passed" if check.passed else "FAILED"
+    if check.is_reference:
+        outcome = "taken as the reference"
+    if check.deviation_db is not None:
+        outcome += f", {check.deviation_db:.2f} dB from its reference"
+    return page.para(
+        f"The check standard of station {check.station} was last measured "
+        f"{format_time(check.at_s)}: {outcome} (tolerance {check.tolerance_db:g} dB)."
+    )
+
+
+def _file_grids(archive: Archive, record: BatchRecord) -> str:
     sweeps = (
         taken.sweep
-        for stored in dossier.results
+        for stored in record.results
         for taken in archive.measurement(stored.result).sweeps
     )
     grids = Counter(
-        f"{format_band(*one.frequency_hz[[0, -1]])}, {one.frequency_hz.size} points, {', '.join(one.parameters)}"
+        f"{format_band(*one.frequency_hz[[0, -1]])}, {one.frequency_hz.size} points, "
+        + ", ".join(one.parameters)
         for one in sweeps
     )
     return "\n".join(
@@ -237,25 +229,14 @@ def _file_grids(archive: Archive, dossier: BatchRecord) -> str:
 def _verifications(calibration: CalibrationRecorded) -> Flowable:
     rows = []
     for step in calibration.verifications:
-        through = step.name == "through"
-        outcome = (
-            Cell("passed", page.GREEN, True) if step.passed else Cell("failed", page.RED, True)
-        )
-        rows.append(
-            (
-                _STEPS[step.name],
-                f"within {step.tolerance_db:g} dB of 0 dB"
-                if through
-                else f"below {step.tolerance_db:g} dB",
-                "not measured"
-                if step.worst_db is None
-                else f"{step.worst_db:.{3 if through else 1}f} dB",
-                outcome if step.required else "recorded only",
-            )
-        )
-    return page.table(
-        (("Verification", 1.3), ("Required", 1.2), (">Worst point", 0.8), (">Outcome", 0.8)), rows
-    )
+        required, decimals = f"below {step.tolerance_db:g} dB", 1
+        if step.name == "through":
+            required, decimals = f"within {step.tolerance_db:g} dB of 0 dB", 3
+        worst = "not measured" if step.worst_db is None else f"{step.worst_db:.{decimals}f} dB"
+        text, colour = ("passed", page.GREEN) if step.passed else ("failed", page.RED)
+        outcome = Cell(text, colour, bold=True) if step.required else "recorded only"
+        rows.append((_STEPS[step.name], required, worst, outcome))
+    return page.table(_VERIFICATION_COLUMNS, rows)
 
 
 def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
@@ -266,25 +247,16 @@ def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
     for axes, step in zip(panels, calibration.verifications, strict=True):
         sweep, leads = step.sweep, calibration.normalisation
         names = ["S11", "S22"] if step.name == "match" else ["S21"]
-        for name in names:
-            if name in sweep.parameters:
-                trace_db = to_db(sweep.parameters[name])
-                if leads and name == "S21":
-                    trace_db = trace_db - resample(
-                        sweep.frequency_hz, leads.frequency_hz, to_db(leads.parameters[name])
-                    )
-                axes.plot(
-                    sweep.frequency_hz,
-                    trace_db,
-                    linewidth=0.5,
-                    color="#7fa8cf" if name == "S22" else page.BLUE,
-                )
-        for edge_db in (
-            (step.tolerance_db, -step.tolerance_db)
-            if step.name == "through"
-            else (step.tolerance_db,)
-        ):
-            axes.axhline(edge_db, color=page.RED, linewidth=1.2)
+        for name in (name for name in names if name in sweep.parameters):
+            trace_db = to_db(sweep.parameters[name])
+            if leads and name == "S21":
+                leads_db = to_db(leads.parameters[name])
+                trace_db = trace_db - resample(sweep.frequency_hz, leads.frequency_hz, leads_db)
+            colour = "#7fa8cf" if name == "S22" else page.BLUE
+            axes.plot(sweep.frequency_hz, trace_db, linewidth=0.5, color=colour)
+        axes.axhline(step.tolerance_db, color=page.RED, linewidth=1.2)
+        if step.name == "through":
+            axes.axhline(-step.tolerance_db, color=page.RED, linewidth=1.2)
         frequency_axis(axes, sweep.frequency_hz)
         if axes.get_xscale() == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(3))

@@ -1,12 +1,13 @@
 """The statistics of a stored batch's samples, for the report and the workbook."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from triax.archive.reader import Archive, StoredResult
 from triax.base.units import format_band
+from triax.messages.measuring import Result
+from triax.production.samples import worst_result
 from triax.recipes.model import Recipe
 from triax.rf.judgement import BandMargin
 from triax.rf.limit import Segment
@@ -17,6 +18,8 @@ from triax_services.reports.batch_record import BatchRecord, counts
 
 @dataclass(frozen=True)
 class SampleFigures:
+    """One sample's results with their statistics."""
+
     name: str
     recipe: Recipe
     results: list[StoredResult]
@@ -25,46 +28,36 @@ class SampleFigures:
     summary: Summary
 
     @property
-    def counted(self) -> list[StoredResult]:
-        return list(filter(counts, self.results))
+    def counted(self) -> list[Result]:
+        return [stored.result for stored in self.results if counts(stored)]
 
     @property
-    def worst(self) -> StoredResult | None:
-        return min(self.counted, key=_room_db, default=None)
-
-    @property
-    def least_room_db(self) -> float:
-        return min(map(_room_db, self.counted), default=math.inf)
+    def worst(self) -> Result | None:
+        return worst_result(self.counted)
 
 
-def _room_db(stored: StoredResult) -> float:
-    judgement = stored.result.judgement
-    return -(judgement.peak_db or 0.0) if judgement.margin_db is None else judgement.margin_db
-
-
-def sample_figures(archive: Archive, dossier: BatchRecord) -> Iterator[SampleFigures]:
-    """Repeats that were judged by different recipes are not averaged: such a sample comes once for each."""
+def sample_figures(archive: Archive, record: BatchRecord) -> Iterator[SampleFigures]:
+    """Yields each sample, once for each recipe that judged it, since those cannot be averaged."""
     groups: dict[tuple[str, str], list[StoredResult]] = defaultdict(list)
     # A void result is not judged again, and stays with its sample's others.
     versions = {
         one.result.labels.sample: one.result.recipe_version
-        for one in dossier.results
+        for one in record.results
         if not one.void
     }
-    for stored in dossier.results:
+    for stored in record.results:
         sample, version = stored.result.labels.sample, stored.result.recipe_version
         if stored.void:
-            version = versions.get(sample) or next(iter(dossier.recipes))
+            version = versions.get(sample) or next(iter(record.recipes))
         groups[sample, version].append(stored)
     for (name, version), results in groups.items():
         counted = [stored.result for stored in results if counts(stored)]
         curves = (archive.measurement(result).curves() for result in counted)
         envelopes = [(one.frequency_hz.copy(), one.envelope_db) for one in curves]
         summary = summarise_repeats([result.judgement for result in counted], envelopes)
-        yield SampleFigures(name, dossier.recipes[version], results, envelopes, summary)
+        yield SampleFigures(name, record.recipes[version], results, envelopes, summary)
 
 
 def band_name(band: Segment | BandMargin | BandScatter) -> str:
-    return format_band(band.start_hz, band.stop_hz) + (
-        "" if band.quantity == "level" else ", transfer impedance"
-    )
+    span = format_band(band.start_hz, band.stop_hz)
+    return span if band.quantity == "level" else f"{span}, transfer impedance"

@@ -1,6 +1,7 @@
 """CSV files and workbooks in which users' text can never become a formula."""
 
 import csv
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,28 +22,30 @@ def _is_blank(value: object) -> bool:
     return value is None or (isinstance(value, Real) and not math.isfinite(value))
 
 
+def _storable(value: object) -> str:
+    return _NOT_IN_XML.sub("\ufffd", str(value))
+
+
 def _csv_cell(value: object) -> object:
     if _is_blank(value):
         return ""
     if isinstance(value, Real):
         return value
-    text = (
-        value.isoformat() if isinstance(value, datetime) else _NOT_IN_XML.sub("\ufffd", str(value))
-    )
+    text = value.isoformat() if isinstance(value, datetime) else _storable(value)
     return ("'" if _FORMULA.match(text) else "") + _FORMULA_AFTER_SEPARATOR.sub(r"\1'", text)
 
 
 def write_csv(path: Path | str, columns: Sequence[str], rows: Rows) -> None:
-    """UTF-8 with commas. None and NaN are empty; text that would be a formula gets a leading apostrophe."""
+    """Writes UTF-8 with commas. None and NaN are empty, and a formula gets an apostrophe first."""
     table = [[_csv_cell(value) for value in row] for row in (columns, *rows)]
-    # Excel needs a byte-order mark to show accents. Plain ASCII goes without, which suits every other program.
+    # Excel needs a byte-order mark to show accents. ASCII goes without, which suits other programs.
     accents = any(isinstance(cell, str) and not cell.isascii() for row in table for cell in row)
     with Path(path).open("w", encoding="utf-8-sig" if accents else "utf-8", newline="") as file:
         csv.writer(file).writerows(table)
 
 
 def write_xlsx(path: Path | str, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
-    """A sheet for each title. Numbers stay numbers, times are in UTC, and everything else is stored as text."""
+    """Writes a sheet for each title. Numbers stay numbers, times are UTC, and the rest is text."""
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -64,7 +67,7 @@ def write_xlsx(path: Path | str, sheets: Mapping[str, tuple[Sequence[str], Rows]
                 elif isinstance(value, Real):
                     cell.value = value
                 else:
-                    cell.value = _NOT_IN_XML.sub("\ufffd", str(value))[:_MAX_CELL_LENGTH]
+                    cell.value = _storable(value)[:_MAX_CELL_LENGTH]
                     cell.data_type = "s"
                 width = 10 if isinstance(value, Real) else len(str(cell.value))
                 widths[column_number] = max(widths.get(column_number, 0), width)
@@ -77,11 +80,8 @@ def write_xlsx(path: Path | str, sheets: Mapping[str, tuple[Sequence[str], Rows]
 
 
 def _sheet_title(title: str, taken: Sequence[str]) -> str:
-    """Excel allows 31 characters, bars a few, and wants each title once."""
+    """Returns a title that Excel allows: short, without a few characters, and not yet taken."""
     clean = re.sub(r"[\[\]:*?/\\\s]+", " ", _NOT_IN_XML.sub(" ", title))[:31].strip(" '") or "Sheet"
-    candidates = (
-        clean if number == 1 else f"{clean[:26]} {number}" for number in range(1, len(taken) + 2)
-    )
-    return next(
-        name for name in candidates if name.lower() not in {other.lower() for other in taken}
-    )
+    used = {name.lower() for name in taken}
+    numbered = (f"{clean[:26]} {number}" for number in itertools.count(2))
+    return next(name for name in itertools.chain([clean], numbered) if name.lower() not in used)

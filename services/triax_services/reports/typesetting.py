@@ -32,15 +32,8 @@ from reportlab.platypus import (
 
 Flowable = Any
 
-INK, GREY, BLUE, RED, AMBER, GREEN, PURPLE = (
-    "#1a1a1a",
-    "#5f6670",
-    "#14406b",
-    "#b71c1c",
-    "#8a5a00",
-    "#1b6e30",
-    "#7b1fa2",
-)
+INK, GREY, BLUE = "#1a1a1a", "#5f6670", "#14406b"
+RED, AMBER, GREEN, PURPLE = "#b71c1c", "#8a5a00", "#1b6e30", "#7b1fa2"
 VERDICT_COLOURS = {
     "pass": GREEN,
     "accepted": GREEN,
@@ -55,6 +48,8 @@ _REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _RULE, _SHADE = HexColor("#c9ced6"), HexColor("#eef1f5")
 _LEFT = (A4[0] - WIDTH_MM * mm) / 2
 _PLOT_DPI = 200
+_ENLARGED = 1.35
+"""Plots are drawn larger than they are printed, which makes their lettering the report's size."""
 
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"fontSize": 19, "leading": 24, "spaceAfter": 2},
@@ -81,6 +76,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Cell:
+    """The text of a table's cell, with its look."""
+
     text: str
     colour: str = INK
     bold: bool = False
@@ -107,16 +104,14 @@ def _glyphs() -> frozenset[int]:
 
 
 def printable(text: str) -> str:
-    """A letter that the font lacks is given by its number, so that two names never print alike."""
-    glyphs = _glyphs()
-    return "".join(
-        " "
-        if letter.isspace()
-        else letter
-        if letter.isprintable() and ord(letter) in glyphs
-        else f"[U+{ord(letter):04X}]"
-        for letter in text
-    )
+    """Replaces each letter that the font lacks by its number, so two names never print alike."""
+    return "".join(map(_printable_letter, text))
+
+
+def _printable_letter(letter: str) -> str:
+    if letter.isspace():
+        return " "
+    return letter if letter.isprintable() and ord(letter) in _glyphs() else f"[U+{ord(letter):04X}]"
 
 
 @cache
@@ -139,7 +134,7 @@ def para(
 
 
 def section(title: str, flowables: list[Flowable]) -> list[Flowable]:
-    """A heading never stands alone at the foot of a page."""
+    """Puts a heading before the flowables, so that it never stands alone at a page's foot."""
     heading, first = para(title, "heading", BLUE), flowables[0]
     if isinstance(first, Block):
         return [Block([heading, *first.parts]), *flowables[1:]]
@@ -147,7 +142,7 @@ def section(title: str, flowables: list[Flowable]) -> list[Flowable]:
 
 
 def above_long_table(title: str) -> list[Flowable]:
-    """A subheading. Kept with its table, it would take a long one to the next page and leave this one half empty."""
+    """Returns a subheading that does not take a long table along to the next page."""
     heading = para(title, "subheading")
     heading.keepWithNext = False
     return [CondPageBreak(25 * mm), heading]
@@ -183,7 +178,10 @@ def _table(
 def table(
     columns: Sequence[tuple[str, float]], rows: Sequence[Sequence[str | Cell]], *, totals: int = 0
 ) -> Flowable:
-    """Columns are (name, relative width); a name that starts with ">" is aligned right. `totals` rows are shaded."""
+    """Returns a table whose last `totals` rows are shaded.
+
+    A column is a name and a relative width. A name that starts with ">" is aligned right.
+    """
     right = [name.startswith(">") for name, _ in columns]
     head = [Cell(name.lstrip(">"), BLUE, bold=True) for name, _ in columns]
     cells = [
@@ -204,7 +202,7 @@ def table(
 
 
 def facts(pairs: Sequence[tuple[str, str]]) -> Flowable:
-    """Those with no value are left out."""
+    """Returns a table of names and values, without those that have no value."""
     rows = [[_cell(Cell(name, GREY)), _cell(value)] for name, value in pairs if value]
     return _table(rows, (34, 140), [("LINEBELOW", (0, 0), (-1, -1), 0.3, _RULE)])
 
@@ -232,8 +230,10 @@ def signatures(roles: Sequence[str]) -> Flowable:
 
 
 def new_figure(height_mm: float) -> Figure:
-    """Drawn larger than it is printed, which brings the shared plots' lettering down to the report's."""
-    return Figure(figsize=(1.35 * WIDTH_MM / 25.4, 1.35 * height_mm / 25.4), layout="constrained")
+    """Returns a figure as wide as the page."""
+    return Figure(
+        figsize=(_ENLARGED * WIDTH_MM / 25.4, _ENLARGED * height_mm / 25.4), layout="constrained"
+    )
 
 
 def picture(figure: Figure) -> Flowable:
@@ -241,7 +241,7 @@ def picture(figure: Figure) -> Flowable:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(
-            content, format="png", dpi=_PLOT_DPI / 1.35, pil_kwargs={"compress_level": 1}
+            content, format="png", dpi=_PLOT_DPI / _ENLARGED, pil_kwargs={"compress_level": 1}
         )
     width, height = figure.get_size_inches()
     return Image(content, WIDTH_MM * mm, WIDTH_MM * mm * height / width, mask=None)
@@ -250,7 +250,7 @@ def picture(figure: Figure) -> Flowable:
 def typeset(
     story: list[Flowable], *, title: str, author: str, footer: str, marks: Sequence[str]
 ) -> bytes:
-    """Each page carries the title, the marks and its number, so that it makes sense on its own."""
+    """Returns the PDF. Each page has the title, marks and number, to make sense on its own."""
     rl_config.useA85 = False
     content = io.BytesIO()
 
