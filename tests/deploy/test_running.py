@@ -40,8 +40,8 @@ def moved(example, folder, simulator, more="", **addresses):
 
 
 def measure(settings, simulator):
-    link = StationLink(settings.bus, "bench-1", "operator 1")
-    with link.remote, BenchControl(simulator.port) as hands:
+    link = StationLink(settings, "bench-1", "operator 1")
+    with link.connection, BenchControl(simulator.port) as hands:
         bench = Bench(link, hands)
         bench.calibrate()
         return bench.measure("B1", 1, recipe_text("repeats=2")).result.judgement.verdict

@@ -108,7 +108,7 @@ class Shift(threading.Thread):
 
     def run(self):
         try:
-            with self.operator.link.remote, self.operator.hands:
+            with self.operator.link.connection, self.operator.hands:
                 while not self._ending.is_set():
                     self.operator.work_through(
                         f"{self.operator.link.station}/{self.batches + 1}", self.batches + 1

@@ -173,12 +173,3 @@ def _analyser_problems(name: str, status: ProcessStatus, station: str) -> Iterat
             code="changed-by-hand",
             remark=f"the analyser was changed by hand: {status.changed_by_hand}",
         )
-
-
-def expected_members(settings: Settings, roster: Roster) -> list[ProcessState]:
-    return assess(settings, roster).processes
-
-
-def remarks(member: ProcessState) -> list[str]:
-    station = member.name if member.name.startswith("instrument-") else ""
-    return [problem.remark for problem in _problems(member, station)]

@@ -30,10 +30,6 @@ class AlreadyRunningError(TriaxError):
     """Another process holds the lock."""
 
 
-def process_names(settings: Settings) -> list[str]:
-    return settings.local_processes
-
-
 def resolve(name: str, settings: Settings) -> str:
     """Returns the full name of a process. With a single analyser, `instrument` is enough."""
     instruments = list(settings.local_instruments)
