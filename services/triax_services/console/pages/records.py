@@ -133,7 +133,7 @@ def download_sweep(
 
 
 def _attachment(content: bytes, stem: str, suffix: str, media_type: str) -> Response:
-    from triax_services.reports.exports import safe_file_name
+    from triax_services.reports.file_names import safe_file_name
 
     name = f"{safe_file_name(stem)}.{suffix}"
     ascii_name = re.sub(r"[^A-Za-z0-9.-]", "_", name)
