@@ -71,11 +71,11 @@ def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, setti
         influx.stop()
         try:
             remote.publish([result("b"), result("c")])
-            wait_for(lambda: status()["influx_backlog"] == 2 and status()["influx_problem"])
-            assert "cannot reach InfluxDB" in status()["influx_problem"]
+            wait_for(lambda: status().influx_backlog == 2 and status().influx_problem)
+            assert "cannot reach InfluxDB" in status().influx_problem
         finally:
             influx.start()
-        wait_for(lambda: (status()["influx_backlog"], status()["influx_problem"]) == (0, ""))
+        wait_for(lambda: (status().influx_backlog, status().influx_problem) == (0, ""))
     assert ids(ask) == ["a", "b", "c"]
     assert {(row["process"], row["alive"]) for row in ask("SELECT * FROM process")} >= {
         ("archiver", 1),

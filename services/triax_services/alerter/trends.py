@@ -7,7 +7,7 @@ from triax.bus.outbox import State
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax.settings.alerts import AlertSettings
 from triax.stats.change import batches_ahead
-from triax_services.alerter.book import AlertBook, Notice
+from triax_services.alerter.active import ActiveAlerts, AlertContent
 from triax_services.alerter.memory import Seen, Streaks
 
 _RELIEF_BATCHES = 3
@@ -17,7 +17,7 @@ _RELIEF_HORIZONS = 1.5
 class TrendRules:
     """A product's bands share their alerts, since one worn tool moves them all."""
 
-    def __init__(self, state: State, book: AlertBook, settings: AlertSettings) -> None:
+    def __init__(self, state: State, book: ActiveAlerts, settings: AlertSettings) -> None:
         self._book, self._horizon = book, settings.forecast_batches
         self._seen = Seen(state, "assessed")
         self._relief = Streaks(state, "relief")
@@ -63,9 +63,9 @@ class TrendRules:
         self._relief.count(subject, False)
 
 
-def _notice(assessed: DriftAssessed, title: str, bands: list[BandDrift]) -> Notice:
+def _notice(assessed: DriftAssessed, title: str, bands: list[BandDrift]) -> AlertContent:
     worst = bands[0]
-    return Notice(
+    return AlertContent(
         title=title,
         text=" ".join(_describe(band) for band in bands),
         page="/drift?" + urlencode({"product": assessed.product, "line": assessed.line}),

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from triax.base.units import format_margin
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax_services.console.charts.model import Chart, Series, Span, drawn, series
-from triax_services.console.pages.rendering import local_time
+from triax_services.console.pages.formatting import local_time
 
 _TICKS = 6
 _TICK_LETTERS = 16
