@@ -1,4 +1,4 @@
-"""CITI files, with frequencies as a list or as segments."""
+"""Reads CITI files, with frequencies as a list or as segments."""
 
 import re
 from collections.abc import Iterator
@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.contents import Contents, Form, Trace
+from triax.formats.traces.contents import Contents, Form, Trace
 from triax.formats.numbers import decimal_mark, parse_numbers
-from triax.formats.tables.headings import parameters_in
-from triax.formats.tables.remarks import uncorrected
+from triax.formats.parameters import parameters_in
+from triax.formats.remarks import uncorrected
 from triax.formats.text import excerpt
 from triax.rf.sweep import FloatArray
 
@@ -27,7 +27,7 @@ _Lines = Iterator[tuple[int, str]]
 
 @dataclass
 class _Package:
-    """A file may hold several, each from its own CITIFILE line on."""
+    """The part of a file from one CITIFILE line to the next."""
 
     name: str = ""
     points: int | None = None
@@ -82,7 +82,8 @@ def _read_variable(words: list[str], number: int, package: _Package) -> None:
         package.points = int(words[-1])
     elif int(words[-1]) != 1:
         raise TriaxError(
-            f"line {number}: the sweep runs over {excerpt(words[0])}; export one sweep over frequency"
+            f"line {number}: the sweep runs over {excerpt(words[0])}; "
+            "export one sweep over frequency"
         )
 
 
@@ -97,23 +98,22 @@ def _until(end: str, lines: _Lines) -> list[tuple[int, str]]:
 
 
 def _columns(body: list[tuple[int, str]], width: int) -> list[FloatArray]:
-    rows = []
-    for number, line in body:
-        line = re.sub(r'"[,; \t]*"', ";", line)
-        splits = (
-            re.split(separator, line, maxsplit=width) for separator in (r"[;\t]+", ",", r",? +")
-        )
-        cells = (
-            [line] if width == 1 else next((cells for cells in splits if len(cells) == width), None)
-        )
-        if cells is None:
-            raise TriaxError(f"line {number}: {excerpt(line)} is not a pair of numbers")
-        rows.append([cell.strip(' "') for cell in cells])
+    rows = [_cells(line, number, width) for number, line in body]
+    numbers = [number for number, _ in body]
     mark = decimal_mark(cell for row in rows[:50] for cell in row) or "."
-    return [
-        parse_numbers([row[column] for row in rows], [n for n, _ in body], mark)
-        for column in range(width)
-    ]
+    return [parse_numbers([row[index] for row in rows], numbers, mark) for index in range(width)]
+
+
+def _cells(line: str, number: int, width: int) -> list[str]:
+    """Splits a line of one or two numbers, which may have been through a spreadsheet."""
+    line = re.sub(r'"[,; \t]*"', ";", line)
+    if width == 1:
+        return [line.strip(' "')]
+    for separator in (r"[;\t]+", ",", r",? +"):
+        cells = re.split(separator, line, maxsplit=width)
+        if len(cells) == width:
+            return [cell.strip(' "') for cell in cells]
+    raise TriaxError(f"line {number}: {excerpt(line)} is not a pair of numbers")
 
 
 def _segments(body: list[tuple[int, str]], left: int) -> FloatArray:
@@ -125,7 +125,8 @@ def _segments(body: list[tuple[int, str]], left: int) -> FloatArray:
         start, stop, points = parse_numbers(words[1:], [number] * 3)
         if not 1 <= points <= left:
             raise TriaxError(
-                f"line {number}: the file is damaged: its arrays do not have {excerpt(words[3])} points"
+                f"line {number}: the file is damaged: "
+                f"its arrays do not have {excerpt(words[3])} points"
             )
         left -= int(points)
         parts.append(np.linspace(start, stop, int(points)))
@@ -136,7 +137,8 @@ def _traces(package: _Package) -> Iterator[Trace]:
     if len(package.arrays) != len(package.declared):
         fault = "cut short" if len(package.arrays) < len(package.declared) else "damaged"
         raise TriaxError(
-            f"the file is {fault}: it names {len(package.declared)} arrays and holds {len(package.arrays)}"
+            f"the file is {fault}: it names {len(package.declared)} arrays "
+            f"and holds {len(package.arrays)}"
         )
     if package.segments and package.arrays:
         package.frequency = _segments(package.segments, len(package.arrays[0]))
@@ -147,17 +149,23 @@ def _traces(package: _Package) -> Iterator[Trace]:
             raise TriaxError("the CITI file lists no frequencies; export it with them")
         if not len(body) == package.points == package.frequency.size:
             raise TriaxError(
-                f"the file is damaged: {excerpt(label)} has {len(body)} values for {package.frequency.size} "
-                f"frequencies, where VAR promises {package.points}"
+                f"the file is damaged: {excerpt(label)} has {len(body)} values for "
+                f"{package.frequency.size} frequencies, where VAR promises {package.points}"
             )
         if kind not in _FORMS or not (name or label in ("S", "DATA")):
-            yield Trace(
-                label, name or None, "other", package.frequency, 1.0, np.full(len(body), np.nan)
-            )
+            unread = np.full(len(body), np.nan)
+            yield Trace(label, name or None, "other", package.frequency, 1.0, unread)
             continue
         values, *second = _columns(body, 1 if kind in ("MAG", "DB") else 2)
         yield Trace(
-            label, name or None, _FORMS[kind], package.frequency, 1.0, values, second[0] if second else None,
-            name=package.name.lower(), memory=package.name.startswith("MEM"),
+            label=label,
+            parameter=name or None,
+            form=_FORMS[kind],
+            frequency=package.frequency,
+            hz_per_unit=1.0,
+            values=values,
+            second=second[0] if second else None,
+            name=package.name.lower(),
+            memory=package.name.startswith("MEM"),
             uncorrected=name in off or package.name == "RAW_DATA",
-        )  # fmt: skip
+        )

@@ -1,4 +1,4 @@
-"""What a file holds, also where it cannot be judged."""
+"""Describes what a sweep file holds, also where it cannot be judged."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -7,20 +7,26 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.formats.choose import to_sweep
+from triax.formats.traces.sweep import to_sweep
 from triax.formats.read import parse_contents, reading
 from triax.formats.text import read_bytes
-from triax.formats.values import NoTransmissionError, frequency_hz, parse_units
+from triax.formats.traces.contents import NoTransmissionError
+from triax.formats.traces.levels import frequency_hz
+from triax.formats.values import parse_units
 from triax.rf.sweep import to_db
 
 
 class TraceDescription(DataModel):
+    """One row in the list of a file's traces."""
+
     label: str
     holds: str
     points: int
 
 
 class Description(DataModel):
+    """What `triax inspect` says about a file."""
+
     file: str
     dialect: str
     points: int
@@ -41,7 +47,7 @@ class Description(DataModel):
 def describe_file(
     path: Path | str, *, parameter: str | None = None, unit: str | None = None
 ) -> Description:
-    """Raises for a damaged file, but not for a sound one without S21."""
+    """Describes a file. A damaged one raises, but a sound one without S21 does not."""
     units, data, name = parse_units(unit), read_bytes(path), str(path)
     sweep = problem = None
     with reading(name):
@@ -53,16 +59,14 @@ def describe_file(
             with suppress(TriaxError):
                 sweep = to_sweep(contents, name, parameter, units, transmission=False)
         at_hz = sweep.frequency_hz if sweep else frequency_hz(contents.traces[0], units)
-        s21_db = (
-            to_db(sweep.parameters["S21"]) if sweep and "S21" in sweep.parameters else np.empty(0)
-        )
+        s21 = sweep.parameters.get("S21") if sweep else None
+        s21_db = np.empty(0) if s21 is None else to_db(s21)
     finite = np.flatnonzero(np.isfinite(s21_db))
     peak = finite[s21_db[finite].argmax()] if finite.size else None
     notes = list(sweep.notes if sweep else contents.notes)
     if sweep and sweep.uncorrected:
-        notes.append(
-            f"The header says that {', '.join(sweep.uncorrected)} went uncorrected: calibration was off."
-        )
+        names = ", ".join(sweep.uncorrected)
+        notes.append(f"The header says that {names} went uncorrected: calibration was off.")
     return Description(
         file=name,
         dialect=contents.dialect,

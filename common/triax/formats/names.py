@@ -1,4 +1,4 @@
-"""What file names say about a measurement, and which files belong together."""
+"""Reads what file names say about a measurement, and which files belong together."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from triax.rf.setup import Method, Setup
 
 
 class SampleName(DataModel):
-    """Each fact is None where the name does not give it."""
+    """What a file's name says about its sweep. A fact that it does not give is None."""
 
     method: Method | None = None
     tube_m: float | None = None
@@ -67,14 +67,20 @@ _SAMPLE = re.compile(
     r"(\d+(?:[a-z](?![a-z\d]))?|(?:(?<![a-z])|(?<=sample)(?!s)|(?<=vzorek))[a-z]\d*(?![a-z]))"
 )
 _REPEAT = re.compile(
-    r"(?<![a-z])(?:mereni|meranie|mer|opakovani|measurement|meas|repeat|repetition|rep|run|sweep|trial|messung)"
+    r"(?<![a-z])(?:mereni|meranie|mer|opakovani|messung"
+    r"|measurement|meas|repeat|repetition|rep|run|sweep|trial)"
     rf"(?:{_GAP}(?:no|nr|c)\.?)?{_GAP}(\d{{1,6}})(?!\d)"
 )
 _SHORT_REPEAT = re.compile(r"(?<![a-z])[rm](\d{1,3})[\0 _-]*$")
 _LAST_NUMBER = re.compile(r"(?<![^\0 _-])\(?(\d{1,3})\)?[\0 _-]*$")
 _NUMBER_OF_ITS_OWN = re.compile(
-    r"(?:(?<![a-z])(?:batch|lot|part|type|rg|sarze|davka|kus|typ)|\d{4}[_-]\d\d|\d\d-\d\d)[ _-]\d+[\0 _-]*$"
+    r"(?:(?<![a-z])(?:batch|lot|part|type|rg|sarze|davka|kus|typ)"
+    r"|\d{4}[_-]\d\d|\d\d-\d\d)[ _-]\d+[\0 _-]*$"
 )
+_COPY_OR_DATE = re.compile(r"(?<=\0)[^\0]+$")
+_EXTENSION = re.compile(r"\\?\.(?:s\d+p|csv|txt|dat|xlsx|\*)\$?$", re.IGNORECASE)
+_ANGLE_STEP_DEG = 15
+"""Angles are multiples of this, so in "far_2" the number is a repeat."""
 _END = rf"(near|far|blizky|vzdaleny)(?:{_GAP}(?:end|konec))?"
 _ANGLE = r"(\d{1,3})(?![\d,m]|\.\d)(?: ?deg|°)?"
 _END_THEN_ANGLE = re.compile(rf"(?<![a-z]){_END}(?![a-z])(?:{_GAP}{_ANGLE})?")
@@ -94,7 +100,7 @@ _FIELDS = {
 
 
 class _Name:
-    """A name from which facts are cut one by one. Cuts leave NULs, so that places stay as they were."""
+    """A name from which facts are cut one by one. A cut leaves NULs, so that no place moves."""
 
     def __init__(self, stem: str) -> None:
         self.stem = unicodedata.normalize("NFC", stem)[:500]
@@ -112,18 +118,37 @@ class _Name:
             self.label = self.label[:start] + "\0" * (stop - start) + self.label[stop:]
 
     def position(self) -> str | None:
-        if not (end := _END_THEN_ANGLE.search(self.rest)):
+        end = _END_THEN_ANGLE.search(self.rest)
+        if not end:
             return None
         side = "near" if end[1] in ("near", "blizky") else "far"
-        # In "far_2" the number is a repeat: angles are multiples of 15°.
-        if end[2] and int(end[2]) % 15 == 0:
+        if end[2] and int(end[2]) % _ANGLE_STEP_DEG == 0:
             self.blank(*end.span(), from_label=True)
             return f"{side}-{int(end[2])}"
         self.blank(end.start(), end.start(2) if end[2] else end.end(), from_label=True)
-        angle = self.cut(_MARKED_ANGLE, from_label=True) or self.cut(
-            _ANGLE_BEFORE_END, from_label=True
-        )
-        return f"{side}-{int(angle[1])}" if angle else side
+        for pattern in (_MARKED_ANGLE, _ANGLE_BEFORE_END):
+            if angle := self.cut(pattern, from_label=True):
+                return f"{side}-{int(angle[1])}"
+        return side
+
+    def bare_repeat(self, sample: re.Match[str] | None) -> re.Match[str] | None:
+        """Cuts a repeat that no word announces: "r2" or a last number, behind the sample."""
+        if short := _SHORT_REPEAT.search(self.rest):
+            self.blank(short.start(), short.end(1), from_label=True)
+            return short
+        last = _LAST_NUMBER.search(self.rest)
+        if not last or _NUMBER_OF_ITS_OWN.search(self.rest):
+            return None
+        if sample and last.start() < sample.start():
+            return None
+        self.blank(last.start(), last.end(1) + last[0].startswith("("), from_label=True)
+        return last
+
+    def leftover(self) -> str | None:
+        """Gives the words that no fact has taken."""
+        letters = zip(self.stem, self.rest, strict=True)
+        kept = "".join(" " if rest == "\0" else letter for letter, rest in letters)
+        return " ".join(re.sub(r"[_/-]", " ", kept).split()).strip(" .,") or None
 
     def tidy_label(self) -> str:
         return re.sub(r"[ _.-]*\0[\0 _.-]*(?=/|$)|\0[\0 _./-]*", "", self.label).strip(" _-/")
@@ -139,28 +164,18 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
     name = _Name(stem)
     sample = name.cut(_SAMPLE)
     repeat = name.cut(_REPEAT, from_label=True)
-    lengths = [
-        float(m[1].replace(",", ".")) * _METRES[m[2]] for _ in range(2) if (m := name.cut(_LENGTH))
-    ]
+    found = filter(None, (name.cut(_LENGTH), name.cut(_LENGTH)))
+    lengths = [float(length[1].replace(",", ".")) * _METRES[length[2]] for length in found]
     method = next((method for method, words in _METHODS.items() if name.cut(words)), None)
     connector = name.cut(_CONNECTOR)
     position = name.position()
-    if repeat:
+    if not repeat:
+        repeat = name.bare_repeat(sample)
+    elif sample and sample.start() < repeat.start():
         # A date or the number of a copy, behind the repeat, does not make another sample.
-        if (
-            sample
-            and sample.start() < repeat.start()
-            and not re.search(r"[^\W\d_]", name.rest[repeat.end() :])
-        ):
-            name.cut(re.compile(r"(?<=\0)[^\0]+$"), from_label=True)
-    else:
-        repeat = _SHORT_REPEAT.search(name.rest)
-        if repeat:
-            name.blank(repeat.start(), repeat.end(1), from_label=True)
-        last = None if _NUMBER_OF_ITS_OWN.search(name.rest) else _LAST_NUMBER.search(name.rest)
-        if not repeat and last and not (sample and last.start() < sample.start()):
-            repeat = last
-            name.blank(last.start(), last.end(1) + (last[0][0] == "("), from_label=True)
+        words_follow = re.search(r"[^\W\d_]", name.rest[repeat.end() :])
+        if not words_follow:
+            name.cut(_COPY_OR_DATE, from_label=True)
     if method is None and len(lengths) == 2 and position is None:
         method = "triaxial"
     if method in ("line-injection", "absorbing-clamp"):
@@ -174,17 +189,9 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
         sample=(sample[1].lstrip("0") or "0").upper() if sample else None,
         repeat=int(repeat[1]) if repeat else None,
         position=position,
-        group=_leftover(name),
+        group=name.leftover(),
         label=name.tidy_label() or "sample",
     )
-
-
-def _leftover(name: _Name) -> str | None:
-    kept = "".join(
-        " " if folded == "\0" else letter
-        for letter, folded in zip(name.stem, name.rest, strict=True)
-    )
-    return " ".join(re.sub(r"[_/-]", " ", kept).split()).strip(" .,") or None
 
 
 @lru_cache(maxsize=8)
@@ -207,22 +214,17 @@ def _compile(pattern: str) -> re.Pattern[str]:
     unknown = [field for field in compiled.groupindex if field not in _FIELDS]
     if unknown or not compiled.groupindex:
         fault = f"has the unknown field '{unknown[0]}'" if unknown else "has no field"
-        raise TriaxError(
-            f"the pattern '{pattern}' {fault}; the fields are {', '.join(f'{{{f}}}' for f in _FIELDS)}"
-        )
+        fields = ", ".join(f"{{{field}}}" for field in _FIELDS)
+        raise TriaxError(f"the pattern '{pattern}' {fault}; the fields are {fields}")
     return compiled
 
 
 def _by_pattern(stem: str, pattern: str) -> SampleName:
     name = _Name(stem)
     compiled = _compile(pattern)
+    find = compiled.search if "(?P<" in pattern else compiled.fullmatch
     # People write the extension into a pattern as often as not.
-    bare = _compile(
-        re.sub(r"\\?\.(?:s\d+p|csv|txt|dat|xlsx|\*)\$?$", "", pattern, flags=re.IGNORECASE)
-    )
-    match = (compiled.search if "(?P<" in pattern else compiled.fullmatch)(
-        name.stem
-    ) or bare.fullmatch(name.stem)
+    match = find(name.stem) or _compile(_EXTENSION.sub("", pattern)).fullmatch(name.stem)
     if not match:
         return SampleName(group=name.stem, label=name.stem)
     facts: dict[str, Any] = {field: text for field, text in match.groupdict().items() if text}
@@ -248,9 +250,9 @@ def _by_pattern(stem: str, pattern: str) -> SampleName:
 
 
 def name_files(paths: Sequence[Path], pattern: str | None = None) -> list[SampleName]:
-    """The facts of each file. Folders below the one that all files share count as part of the name."""
+    """Reads each file's name. The folders below the one that all files share are part of it."""
     folders = {parent: parent.resolve().parts for parent in {path.parent for path in paths}}
-    shared = len(os.path.commonprefix(list(folders.values())))  # noqa: RUF071 - of tuples of parts, not of characters
+    shared = len(os.path.commonprefix(list(folders.values())))  # noqa: RUF071 - of whole parts
     names = []
     for path in paths:
         folder = "/".join(folders[path.parent][shared:])
@@ -262,7 +264,7 @@ def name_files(paths: Sequence[Path], pattern: str | None = None) -> list[Sample
 
 
 def _within(name: SampleName, folder: str) -> SampleName:
-    """The folder gives the facts that the file's name lacks, and keeps equal names in two folders apart."""
+    """Adds the facts that only the folder gives, and keeps equal names in two folders apart."""
     outer = parse_name(folder + "/")
     facts = {field: value for field, value in outer if getattr(name, field) is None}
     clash = any(
@@ -278,7 +280,7 @@ def _within(name: SampleName, folder: str) -> SampleName:
 def group_measurements(
     paths: Iterable[Path], setup: Setup, pattern: str | None = None
 ) -> list[MeasurementFiles]:
-    """The files, in their order, grouped into the sets that one result rests on. A set may lack positions."""
+    """Groups files into the sets that one result rests on. A set may lack positions."""
     paths = list(paths)
     measurements: list[MeasurementFiles] = []
     open_sets: dict[object, MeasurementFiles] = {}

@@ -1,4 +1,7 @@
-"""Numbers as instruments and spreadsheets write them: either decimal mark, grouped digits, a unit in the cell."""
+"""Reads numbers as instruments and spreadsheets write them.
+
+A number may have either decimal mark, grouped digits, and a unit in its cell.
+"""
 
 import re
 import unicodedata
@@ -12,21 +15,33 @@ from triax.formats.text import excerpt
 from triax.rf.sweep import FloatArray
 
 HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+SHAPE_SAMPLE = 30
+"""So many numbers before the last show whether their writer kept to one format."""
 
 _SPELLING = str.maketrans("−–’", "--'")
 _NUMBER = re.compile(
-    r"'?([+-]?(?:(?:\d{1,3}(?:[ ']\d{3}){1,6}|\d{1,3}(?:[.,]\d{3}){2,6}|\d{1,3}[.,]\d{3}(?=[.,]\d)|\d{1,40})"
-    r"(?:[.,]\d{1,60}|\.)?|[.,]\d{1,60})(?:e[+-]?\d{1,4})?|[+-]?(?:nan|inf|infinity))(?: ?([kmg]?hz|db))?",
-    re.IGNORECASE | re.ASCII,
+    r"""
+    '? (?P<digits> [+-]?
+        (?: (?: \d{1,3} (?:[ ']\d{3}){1,6}          # 4 000 000
+              | \d{1,3} (?:[.,]\d{3}){2,6}          # 4,000,000
+              | \d{1,3} [.,]\d{3} (?=[.,]\d)        # 4,000.5
+              | \d{1,40}
+            ) (?: [.,]\d{1,60} | \. )?
+          | [.,]\d{1,60}
+        ) (?: e[+-]?\d{1,4} )?
+      | [+-]? (?:nan|inf|infinity)
+    ) (?: \ ? (?P<unit> [kmg]?hz | db ) )?
+    """,
+    re.IGNORECASE | re.ASCII | re.VERBOSE,
 )
 _MAYBE_GROUPED = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(
-        cell if cell.isascii() else unicodedata.normalize("NFKC", cell[:200]).translate(_SPELLING)
-    )
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell[:200]).translate(_SPELLING)
+    return _NUMBER.fullmatch(cell)
 
 
 def is_number(cell: str) -> bool:
@@ -34,80 +49,104 @@ def is_number(cell: str) -> bool:
 
 
 def unit_in(cell: str) -> str:
-    """The unit in a cell such as "30 MHz", in lower case."""
+    """Gives the unit in a cell such as "30 MHz", in lower case."""
     match = _match(cell)
-    return (match[2] or "").lower() if match else ""
+    return (match["unit"] or "").lower() if match else ""
 
 
 def _own_mark(digits: str) -> str:
-    """The decimal mark that a number proves; "" where it has none, or reads both ways like 1,234."""
+    """Gives the decimal mark that a number proves. 1234 and 1,234 prove none."""
     last = max(digits.rfind("."), digits.rfind(","))
     if last < 0 or _MAYBE_GROUPED.fullmatch(digits):
         return ""
-    return digits[last] if digits.count(digits[last]) == 1 else _OTHER_MARK[digits[last]]
+    mark = digits[last]
+    return mark if digits.count(mark) == 1 else _OTHER_MARK[mark]
 
 
 def reads_both_ways(cell: str) -> bool:
-    """Whether its mark may be a decimal mark or separate thousands, as in 4,000."""
-    return bool((match := _match(cell)) and _MAYBE_GROUPED.fullmatch(match[1]))
+    """Says whether the cell's mark may be a decimal mark or separate thousands, as in 4,000."""
+    match = _match(cell)
+    return bool(match and _MAYBE_GROUPED.fullmatch(match["digits"]))
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The decimal mark that these cells prove; "" where they prove none, or both."""
-    marks = {_own_mark(match[1]) for cell in cells if (match := _match(cell))} - {""}
+    """Gives the decimal mark that these cells prove, or "" where they prove none, or both."""
+    marks = {_own_mark(match["digits"]) for match in map(_match, cells) if match} - {""}
     return marks.pop() if len(marks) == 1 else ""
 
 
 def parse_numbers(cells: Sequence[str], lines: Sequence[int], file_mark: str = "") -> FloatArray:
-    """A column of numbers. A cell that names a frequency unit comes back in hertz.
+    """Reads a column of numbers. A cell that names a frequency unit comes back in hertz.
 
-    `file_mark` is the decimal mark of the table as a whole, which settles a column such as 1,000 and 2,000.
+    `file_mark` is the decimal mark of the whole table, which settles a cell such as 1,000.
     """
     joined = "\n".join(cells)
-    if "_" not in joined and not any(mark in joined for mark in _OTHER_MARK.get(file_mark, ".,")):
+    doubtful_signs = "_" + _OTHER_MARK.get(file_mark, ".,")
+    if not any(sign in joined for sign in doubtful_signs):
         with suppress(ValueError):
-            return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64).reshape(
-                len(cells)
-            )
+            plain_cells = joined.replace(",", ".").split("\n")
+            return np.array(plain_cells, dtype=np.float64).reshape(len(cells))
     matches = []
     for cell, line in zip(cells, lines, strict=True):
-        if not (match := _match(cell)):
-            raise TriaxError(
-                f"line {line}: {excerpt(cell)} is not a number"
-                if cell
-                else f"line {line} lacks a value"
-            )
+        match = _match(cell)
+        if not cell:
+            raise TriaxError(f"line {line} lacks a value")
+        if not match:
+            raise TriaxError(f"line {line}: {excerpt(cell)} is not a number")
         matches.append(match)
     mark = decimal_mark(cells) or file_mark
-    values = np.array([_in_hz(_value(match[1], mark), match[2]) for match in matches])
+    values = np.array([_value(match, mark) for match in matches])
     if not mark:
-        _check_grouping([match[1] for match in matches], values, lines)
+        _check_grouping([match["digits"] for match in matches], values, lines)
     return values
 
 
-def _in_hz(value: float, unit: str | None) -> float:
-    return (
-        round(value * HZ_PER_UNIT[unit.lower()], 4)
-        if unit and unit.lower() in HZ_PER_UNIT
-        else value
-    )
-
-
-def _value(digits: str, column_mark: str) -> float:
+def _value(match: re.Match[str], column_mark: str) -> float:
+    digits = match["digits"]
     mark = _own_mark(digits) or column_mark
     if mark:
         digits = digits.replace(_OTHER_MARK[mark], "")
-    return float(digits.replace(" ", "").replace("'", "").replace(",", "."))
+    value = float(digits.replace(" ", "").replace("'", "").replace(",", "."))
+    hz_per_unit = HZ_PER_UNIT.get((match["unit"] or "").lower())
+    return round(value * hz_per_unit, 4) if hz_per_unit else value
 
 
 def _check_grouping(digits: Sequence[str], values: FloatArray, lines: Sequence[int]) -> None:
-    """With nothing to go by, 1,234 has a decimal mark, except among whole numbers such as 950."""
+    """Refuses 1,234 among far larger whole numbers such as 950. Elsewhere it has a decimal mark."""
     doubtful = np.array([bool(_MAYBE_GROUPED.fullmatch(text)) for text in digits], dtype=bool)
-    if doubtful.any() and values[~doubtful].max(initial=0) > max(
-        10 * values[doubtful].min(), values[doubtful].max()
-    ):
+    if not doubtful.any():
+        return
+    largest_sure = values[~doubtful].max(initial=0)
+    if largest_sure > max(10 * values[doubtful].min(), values[doubtful].max()):
         first = int(doubtful.argmax())
         raise TriaxError(
-            f"line {lines[first]}: the mark in {excerpt(digits[first])} may be a decimal mark or separate "
-            "thousands; save the numbers without a thousands separator"
+            f"line {lines[first]}: the mark in {excerpt(digits[first])} may be a decimal mark or "
+            "separate thousands; save the numbers without a thousands separator"
         )
+
+
+def check_last_number(cells: Sequence[str], line: int) -> None:
+    """Refuses a file that was cut inside its last number: -8.39 may have been -8.397E+01.
+
+    `cells` are the last of their column. A writer that gave all the others one shape gave it to
+    the very last too.
+    """
+    *earlier, last = cells
+    shapes = set(map(_shape, earlier))
+    if len(earlier) < 3 or len(shapes) > 1:
+        return
+    shape = shapes.pop()
+    has_exponent = shape[1] > 0
+    # A spreadsheet drops trailing zeros, so only an exponent or a kept zero shows a fixed format.
+    is_fixed = has_exponent or any(cell.endswith("0") for cell in earlier)
+    is_written_out = has_exponent and last.lstrip("+-").startswith("0.000")
+    if is_fixed and _shape(last) < shape and not is_written_out:
+        raise TriaxError(
+            f"the file is cut short: line {line} ends in the middle of a number, {excerpt(last)}"
+        )
+
+
+def _shape(number: str) -> tuple[int, int]:
+    """Counts the digits behind the decimal mark, and those of the exponent."""
+    mantissa, _, exponent = number.lower().partition("e")
+    return len(mantissa.replace(",", ".").partition(".")[2]), len(exponent.lstrip("+-"))

@@ -1,6 +1,5 @@
-"""Sweeps from files of any dialect. The content decides how a file is read, not its extension."""
+"""Finds sweep files and reads them. The content decides how, not the extension."""
 
-import csv
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -10,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.choose import to_sweep
+from triax.formats.traces.sweep import to_sweep
 from triax.formats.citi import is_citi, parse_citi
-from triax.formats.contents import Contents
-from triax.formats.tables.delimited import parse_delimited
+from triax.formats.traces.contents import Contents
+from triax.formats.tables.sweeps.reader import parse_delimited
 from triax.formats.tables.workbook import is_workbook, table_text
-from triax.formats.text import fold, read_bytes
+from triax.formats.text import fold, naming, read_bytes
 from triax.formats.touchstone.reader import is_touchstone, parse_touchstone
 from triax.formats.values import parse_units
 from triax.rf.sweep import Sweep
@@ -30,10 +29,10 @@ def read_sweep(
     unit: str | None = None,
     transmission: bool = True,
 ) -> Sweep:
-    """The sweep in a file. Every fault is a TriaxError that starts with the path.
+    """Reads the sweep in a file. Every fault is a TriaxError that starts with the path.
 
-    `parameter` and `unit` settle an ambiguous file, as --parameter and --unit do. A file without S21 or a
-    mixed-mode transmission is refused, unless `transmission` is False.
+    `parameter` and `unit` settle an ambiguous file, as --parameter and --unit do. A file without S21
+    or a mixed-mode transmission is refused, unless `transmission` is False.
     """
     return parse_sweep(
         read_bytes(path), str(path), parameter=parameter, unit=unit, transmission=transmission
@@ -48,24 +47,18 @@ def parse_sweep(
     unit: str | None = None,
     transmission: bool = True,
 ) -> Sweep:
-    """As `read_sweep`, for a file's bytes and its name."""
+    """Does what `read_sweep` does, for a file's bytes and its name."""
     units = parse_units(unit)
     with reading(name):
-        return to_sweep(
-            parse_contents(data, name), name, parameter, units, transmission=transmission
-        )
+        contents = parse_contents(data, name)
+        return to_sweep(contents, name, parameter, units, transmission=transmission)
 
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Puts the file's name before an error. Values that overflow are noted by the reader, not warned of by numpy."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except TriaxError as error:
-        raise type(error)(f"{name}: {error}") from None
-    except csv.Error as error:
-        raise TriaxError(f"{name}: this is no table: {error}") from None
+    """Names the file in errors, and silences numpy: the reader notes values that overflow."""
+    with naming(name), np.errstate(all="ignore"):
+        yield
 
 
 def parse_contents(data: bytes, name: str) -> Contents:
@@ -74,15 +67,17 @@ def parse_contents(data: bytes, name: str) -> Contents:
         raise TriaxError("the file is empty")
     if is_touchstone(text, name) and not is_citi(text[:2000]):
         contents = parse_touchstone(text, name)
+    elif is_citi(text):
+        contents = parse_citi(text)
     else:
-        contents = parse_citi(text) if is_citi(text) else parse_delimited(text)
+        contents = parse_delimited(text)
     if is_workbook(data):
         contents.dialect += " in a workbook"
     return contents
 
 
 def is_sweep_file(path: Path) -> bool:
-    """Whether a file in a folder is worth reading: it has a sweep's extension, and is no hidden or lock file."""
+    """Says whether a file has a sweep's extension, and is neither hidden nor a lock file."""
     return bool(_EXTENSION.fullmatch(path.suffix)) and not path.name.startswith((".", "~$"))
 
 
@@ -95,25 +90,25 @@ def natural_key(text: str) -> list[tuple[int, str]]:
 
 
 def sweep_files(paths: Iterable[Path | str]) -> list[Path]:
-    """Files as they are given, and the sweep files in and below each folder in natural order; each only once.
+    """Lists the given files, and the sweep files in and below the given folders, each once.
 
-    A path that is missing, or a folder without sweep files, stays in the list, so that reading it reports it.
+    A missing path, or a folder without sweep files, stays in the list, so that reading reports it.
     """
     found: dict[str, Path] = {}
     for path in map(Path, paths):
         for file in _expand(path):
-            found.setdefault(os.path.normcase(os.path.abspath(file)), file)  # noqa: PTH100 - links stay apart
+            absolute = os.path.abspath(file)  # noqa: PTH100 - links stay apart
+            found.setdefault(os.path.normcase(absolute), file)
     return list(found.values())
 
 
 def _expand(path: Path) -> list[Path]:
     files: list[Path] = []
-    if os.path.isdir(path):  # noqa: PTH112 - False, and no exception, for a name that the system refuses
+    if os.path.isdir(path):  # noqa: PTH112 - no exception for a name that the system refuses
         for folder, subfolders, names in os.walk(path):
             subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
             files += filter(is_sweep_file, (Path(folder, name) for name in names))
-    elif "*" in path.name and not os.path.lexists(
-        path
-    ):  # a Windows shell leaves wildcards to the program
+    elif "*" in path.name and not os.path.lexists(path):
+        # A Windows shell leaves wildcards to the program.
         files = list(path.parent.glob(re.sub(r"\*+", "*", path.name)))
     return sorted(files, key=lambda file: (natural_key(str(file)), file)) or [path]

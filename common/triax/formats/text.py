@@ -3,6 +3,8 @@
 import codecs
 import stat
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from triax.base.errors import TriaxError
@@ -10,6 +12,7 @@ from triax.base.errors import TriaxError
 MAX_BYTES = 64 * 2**20
 """Three times a two-port sweep of 100,001 points, the most that an analyser takes."""
 MAX_LINES = 1_000_000
+_LONGEST_EXCERPT = 60
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -33,37 +36,41 @@ def check_size(size: int) -> None:
         raise TriaxError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MB")
 
 
-def read_bytes(path: Path | str) -> bytes:
-    """A file's content, within the size limit. Errors start with the path."""
-    path = Path(path)
+@contextmanager
+def naming(source: Path | str) -> Iterator[None]:
+    """Puts the name of a file before the message of any TriaxError."""
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise TriaxError(
-                "this is a folder, with no file to read"
-                if path.is_dir()
-                else "this is not an ordinary file"
-            )
-        check_size(status.st_size)
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise TriaxError(f"{path}: there is no such file") from None
-    except OSError as error:
-        raise TriaxError(f"{path}: {error.strerror or error}") from None
-    except (TriaxError, ValueError) as error:
-        raise TriaxError(f"{path}: {error}") from None
+        yield
+    except TriaxError as error:
+        raise type(error)(f"{source}: {error}") from None
+
+
+def read_bytes(path: Path | str) -> bytes:
+    """Reads a file that is within the size limit. Errors start with the path."""
+    path = Path(path)
+    with naming(path):
+        try:
+            status = path.stat()
+            if stat.S_ISDIR(status.st_mode):
+                raise TriaxError("this is a folder, with no file to read")
+            if not stat.S_ISREG(status.st_mode):
+                raise TriaxError("this is not an ordinary file")
+            check_size(status.st_size)
+            return path.read_bytes()
+        except FileNotFoundError:
+            raise TriaxError("there is no such file") from None
+        except (OSError, ValueError) as error:
+            raise TriaxError(getattr(error, "strerror", None) or str(error)) from None
 
 
 def read_text(path: Path | str) -> str:
     data = read_bytes(path)
-    try:
+    with naming(path):
         return decode(data)
-    except TriaxError as error:
-        raise TriaxError(f"{path}: {error}") from None
 
 
 def decode(data: bytes) -> str:
-    """Text with line feeds and no byte-order mark, from UTF-8, UTF-16, UTF-32 or else Windows-1250."""
+    """Gives text with plain line feeds, from UTF-8, UTF-16, UTF-32 or else Windows-1250."""
     check_size(len(data))
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
@@ -83,6 +90,7 @@ def _characters(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
+    # Without a mark, UTF-16 shows in that most high bytes are zero, and hardly any low ones.
     even, odd = data[0:400:2], data[1:400:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
@@ -93,14 +101,15 @@ def _characters(data: bytes) -> str:
         # A code page hardly ever spells valid UTF-8, so where most of it is, the rest is damage.
         text = data.decode("utf-8", errors="replace")
         damaged = text.count("\ufffd")
-        if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * damaged:
+        beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+        if beyond_ascii > 2 * damaged:
             return text
-        # Digits and keywords are the same in every code page, and so are German letters in this and Windows-1252.
+        # Digits are the same in every code page, and German letters in this and Windows-1252.
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1250", errors="replace")
 
 
 def fold(text: str) -> str:
-    """Lower case without accents, for comparing what people typed."""
+    """Gives the text in lower case without accents, for comparing what people typed."""
     if text.isascii():
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
@@ -108,6 +117,7 @@ def fold(text: str) -> str:
 
 
 def excerpt(text: str) -> str:
-    """A piece of a file, fit to quote in a message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text.strip()[:61])
-    return f"'{shown[:60]}…'" if len(shown) > 60 else f"'{shown}'"
+    """Quotes a piece of a file for a message."""
+    text = text.strip()
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST_EXCERPT])
+    return f"'{shown}…'" if len(text) > _LONGEST_EXCERPT else f"'{shown}'"

@@ -1,4 +1,4 @@
-"""TOML that a person typed: reading it, and saying what is wrong with it."""
+"""Reads TOML that a person typed, and says what is wrong with it."""
 
 import difflib
 import re
@@ -30,7 +30,7 @@ _HINTS = (
 
 
 def read_toml(path: Path | str) -> dict[str, Any]:
-    """In any encoding and with any line ends that Notepad offers."""
+    """Reads a file in any encoding and with any line ends that Notepad offers."""
     text = read_text(path)
     if len(text) > _MAX_CHARACTERS:
         raise TriaxError(f"{path}: a TOML file may hold at most {_MAX_CHARACTERS:,} characters")
@@ -42,13 +42,14 @@ def read_toml(path: Path | str) -> dict[str, Any]:
     except ValueError as error:
         # The line itself is not quoted: in a settings file it may hold a secret.
         number = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+        lines = text.rstrip().split("\n")
+        line = lines[min(int(number[1]), len(lines)) - 1] if number else lines[-1]
         hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line[:500])), "")
         raise TriaxError(f"{path}: this is not valid TOML: {error}{hint}") from None
 
 
 def validate(model: type[Model], data: Any, source: str) -> Model:
-    """Raises one TriaxError that names each wrong key, with a suggestion where there is one."""
+    """Builds the model, or raises one TriaxError that names each wrong key and a likely mend."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -60,13 +61,12 @@ def validate(model: type[Model], data: Any, source: str) -> Model:
             for one in errors
             if one["type"] != "too_short" or one["loc"] not in inner
         ]
-        raise TriaxError(
-            f"{source}: {'; '.join(list(dict.fromkeys(mistakes))[:_MOST_MISTAKES])}"
-        ) from None
+        shown = list(dict.fromkeys(mistakes))[:_MOST_MISTAKES]
+        raise TriaxError(f"{source}: {'; '.join(shown)}") from None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """ " (did you mean 'x'?)", or nothing."""
+    """Gives " (did you mean 'x'?)" for the choice that is closest to the word, or nothing."""
     known = {choice.lower(): choice for choice in choices}
     word = word[:200].lower()
     close = [one for one in known if one == word] or difflib.get_close_matches(word, known, 1, 0.7)
@@ -76,21 +76,16 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
     place, kind, given = error["loc"], error["type"], error["input"]
-    key = "".join(
-        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place
-    ).lstrip(".")
+    steps = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)
+    key = "".join(steps).lstrip(".")
     if kind == "extra_forbidden":
         return f"{key}: unknown key{_key_suggestion(model, place)}"
     if kind == "missing":
         return f"{key}: this key is needed"
     if kind in ("model_type", "dict_type"):
         return f"{key}: this is a section, so write [{key}] with its keys below"
-    text = (
-        error["msg"]
-        .removeprefix("Value error, ")
-        .replace("Input should", "should")
-        .partition(", unable to")[0]
-    )
+    text = error["msg"].removeprefix("Value error, ").partition(", unable to")[0]
+    text = text.replace("Input should", "should")
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", str(error.get("ctx", {}).get("expected", "")))
         text += f", not {excerpt(str(given))}{suggestion(str(given), choices)}"
@@ -100,11 +95,8 @@ def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
 
 
 def _sections(annotation: Any) -> list[type[BaseModel]]:
-    if (
-        isinstance(annotation, type)
-        and not get_args(annotation)
-        and issubclass(annotation, BaseModel)
-    ):
+    is_class = isinstance(annotation, type) and not get_args(annotation)
+    if is_class and issubclass(annotation, BaseModel):
         return [annotation]
     return [section for part in get_args(annotation) for section in _sections(part)]
 
@@ -119,7 +111,7 @@ def _keys(model: type[BaseModel], depth: int = 2) -> list[str]:
 
 
 def _key_suggestion(model: type[BaseModel], place: Sequence[int | str]) -> str:
-    """A likely key of the same section, or else the same key in another one."""
+    """Suggests a likely key of the same section, or else the same key in another one."""
     *sections, word = (part for part in place if isinstance(part, str))
     keys = _keys(model)
     beside = [key.rpartition(".")[2] for key in keys if key.split(".")[:-1] == sections]
@@ -127,6 +119,5 @@ def _key_suggestion(model: type[BaseModel], place: Sequence[int | str]) -> str:
     if elsewhere and not difflib.get_close_matches(word, beside, 1, _SLIP):
         where = "" if "." in elsewhere[0] else ", above the first section"
         return f" (did you mean {' or '.join(repr(key) for key in elsewhere[:3])}{where}?)"
-    return suggestion(word, beside) or (
-        f" (the keys here are {', '.join(beside)})" if beside else ""
-    )
+    listed = f" (the keys here are {', '.join(beside)})" if beside else ""
+    return suggestion(word, beside) or listed

@@ -1,4 +1,4 @@
-"""Limits of the user's own, from TOML or from a spreadsheet."""
+"""Reads limits of the user's own, from TOML or from a spreadsheet."""
 
 import math
 import re
@@ -131,7 +131,8 @@ def load_limit(name_or_path: str, folder: Path = Path()) -> Limit:
     ]
     if not (bands := _table_bands(read_table(path, expect=headings))):
         raise TriaxError(
-            f"{path}: the table holds no bands: it needs a row with start and stop, or two corners"
+            f"{path}: the table holds no bands: "
+            "it needs a row with start and stop, or two corners"
         )
     return typed_limit({"bands": bands}, path.stem, str(path))
 
@@ -177,12 +178,14 @@ def _frequencies(table: "Table", words: tuple[str, ...]) -> list[float] | None:
         own_unit = "hz" in cell.lower()
         if not unit and not own_unit and value < 9e3:
             raise TriaxError(
-                f"{table.source}: line {line}: is {cell} in Hz, MHz or GHz? Name the unit: '{heading} (MHz)'"
+                f"{table.source}: line {line}: is {cell} in Hz, MHz or GHz? "
+                f"Name the unit: '{heading} (MHz)'"
             )
         if not mark and reads_both_ways(cell) and "ghz" not in (unit + cell).lower():
             raise TriaxError(
-                f"{table.source}: line {line}: the mark in {cell} may be a decimal mark or separate thousands; "
-                "write the number without a thousands separator, or with fewer decimals or more"
+                f"{table.source}: line {line}: the mark in {cell} may be a decimal mark or "
+                "separate thousands; write the number without a thousands separator, "
+                "or with fewer decimals or more"
             )
         values.append(value if own_unit else value * _HERTZ.get(unit, 1.0))
     return values
@@ -218,7 +221,8 @@ def _table_bands(table: "Table") -> list[dict[str, float]]:
             for (start_hz, start), (stop_hz, stop) in pairwise(zip(corners, values, strict=True))
             if start_hz != stop_hz
         ]
+    found = ", ".join(repr(name[:40]) for name in table.columns[:10])
     raise TriaxError(
-        f"{table.source}: a limit needs the columns 'start (MHz)', 'stop (MHz)' and 'limit (dB)', or "
-        f"'frequency (MHz)' and 'limit (dB)'; this has {', '.join(repr(name[:40]) for name in table.columns[:10])}"
+        f"{table.source}: a limit needs the columns 'start (MHz)', 'stop (MHz)' and 'limit (dB)', "
+        f"or 'frequency (MHz)' and 'limit (dB)'; this has {found}"
     )

@@ -1,4 +1,4 @@
-"""The sweeps that a recipe names, turned into tables of loss that it can carry."""
+"""Turns the sweeps that a recipe names into tables of loss that it can carry."""
 
 from pathlib import Path
 
@@ -40,7 +40,7 @@ def insertion_loss(path: Path) -> Loss:
 
 
 def clamp_loss(path: Path) -> Loss:
-    """a_cl = a_cal − a_rfl: what the set-up reflects never reached the clamp."""
+    """Reads a clamp's loss, a_cl = a_cal − a_rfl: what was reflected never reached the clamp."""
     sweep, loss_db = _read(path)
     reflection = np.abs(sweep.parameters.get("S11", np.nan))
     if not (reflection < 1).all():

@@ -1,4 +1,4 @@
-"""The tables that statistics start from: a history of batches, and the readings of a gauge study."""
+"""Reads the tables that statistics start from: a history of batches, and a gauge study."""
 
 import math
 import re

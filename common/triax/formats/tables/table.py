@@ -33,7 +33,7 @@ def _with_unit(heading: str, unit: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are found by name, whatever its case, accents and punctuation: "Margin (dB)" is `margin_db`.
+    """A table whose columns are found by name, whatever its case, accents and punctuation.
 
     Where a method takes several names, the first that the table has counts.
     """
@@ -67,11 +67,11 @@ class Table:
         return [row[index] for row in self.rows]
 
     def numbers(self, *names: str, allow_empty: bool = False) -> FloatArray:
-        """Finite numbers, and NaN for empty cells where those are allowed. "30 MHz" comes back in hertz."""
+        """Reads finite numbers, and NaN for empty cells where those are allowed."""
         cells = self.text(*names)
         filled = [index for index, cell in enumerate(cells) if cell or not allow_empty]
         values = np.full(len(cells), np.nan)
-        # Batch names such as 2026.07 say nothing of the decimal mark, so a column's own evidence comes first.
+        # Batch names such as 2026.07 say nothing of the decimal mark, so the column comes first.
         mark = decimal_mark(cells) or decimal_mark(
             cell for row in spread(self.rows) for cell in row
         )
@@ -162,7 +162,7 @@ def _matches(row: Sequence[str], expect: Sequence[str]) -> int:
 
 
 def _header_index(rows: Sequence[_Row], expect: Sequence[str]) -> int:
-    """The row with most of the expected names; else the first row of words that is as wide as the data."""
+    """Finds the row with most of the expected names, or else a row of words above the data."""
     top = [row for _, row in rows[:100]]
     best = max(range(len(top)), key=lambda index: _matches(top[index], expect))
     if _matches(top[best], expect):

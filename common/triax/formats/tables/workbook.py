@@ -1,13 +1,13 @@
-"""Excel workbooks, as the tab-separated text that the other readers take."""
+"""Reads Excel workbooks, as the tab-separated text that the other readers take."""
 
 import io
+import re
 import warnings
 import zipfile
 
 from triax.base.errors import TriaxError
+from triax.formats.tables.cells import MAX_CELLS
 from triax.formats.text import MAX_BYTES, MAX_LINES, check_size, decode
-
-_MAX_CELLS = 4_000_000
 
 
 def is_workbook(data: bytes) -> bool:
@@ -15,22 +15,21 @@ def is_workbook(data: bytes) -> bool:
 
 
 def table_text(data: bytes) -> str:
-    """The text of a file, or the values of a workbook's visible sheets, one below the other."""
+    """Gives the text of a file, or of a workbook's visible sheets one below the other."""
     if not is_workbook(data):
         return decode(data)
     check_size(len(data))
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if not any(
-                name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()
-            ):
-                raise TriaxError(
-                    "this is an archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV"
-                )
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise TriaxError(
-                    f"unpacked, the workbook is larger than the limit of {MAX_BYTES // 2**20} MB"
-                )
+            members = archive.infolist()
+        if not any(re.fullmatch(r"xl/.*\.xml", member.filename) for member in members):
+            raise TriaxError(
+                "this is an archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV"
+            )
+        if sum(member.file_size for member in members) > MAX_BYTES:
+            raise TriaxError(
+                f"unpacked, the workbook is larger than the limit of {MAX_BYTES // 2**20} MB"
+            )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
             return _values(data)
@@ -47,9 +46,8 @@ def _values(data: bytes) -> str:
 
     lines: list[str] = []
     cells = 0
-    for sheet in openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=True
-    ).worksheets:
+    workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    for sheet in workbook.worksheets:
         if sheet.sheet_state != "visible":
             continue
         if lines:
@@ -57,9 +55,9 @@ def _values(data: bytes) -> str:
         sheet.reset_dimensions()  # some programs state too small a range
         for row in sheet.iter_rows(values_only=True):
             cells += len(row)
-            if cells > _MAX_CELLS or len(lines) >= MAX_LINES:
+            if cells > MAX_CELLS or len(lines) >= MAX_LINES:
                 raise TriaxError(
-                    f"the workbook is beyond the limit of {MAX_LINES:,} rows or {_MAX_CELLS:,} cells"
+                    f"the workbook is beyond the limit of {MAX_LINES:,} rows or {MAX_CELLS:,} cells"
                 )
             lines.append("\t".join(map(_cell, row)).rstrip("\t"))
     return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""Sweeps as Touchstone 1 files."""
+"""Writes sweeps as Touchstone 1 files."""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from triax.rf.sweep import Sweep
 
 
 def port_count(sweep: Sweep) -> int:
-    """The N of the file's extension, .sNp."""
+    """Gives the N of the file's extension, .sNp."""
     ports = [
         int(digit)
         for name in sweep.parameters
@@ -25,13 +25,15 @@ def port_count(sweep: Sweep) -> int:
 
 
 def touchstone_text(sweep: Sweep, comments: Iterable[str] = ()) -> str:
-    """Every digit is kept. What the sweep lacks is written as zero, and named in comments that our reader knows."""
+    """Writes a sweep with every digit.
+
+    What the sweep lacks is written as zero, and named in comments that our reader knows.
+    """
     ports = range(1, port_count(sweep) + 1)
-    names = (
-        ["S11", "S21", "S12", "S22"]
-        if len(ports) == 2
-        else [f"S{to}{source}" for to in ports for source in ports]
-    )
+    if len(ports) == 2:
+        names, row_length = ["S11", "S21", "S12", "S22"], 4
+    else:
+        names, row_length = [f"S{to}{source}" for to in ports for source in ports], len(ports)
     lines = [f"! {' '.join(comment.split())}" for comment in comments]
     for label, listed in (
         ("Not measured", [name for name in names if name not in sweep.parameters]),
@@ -44,11 +46,7 @@ def touchstone_text(sweep: Sweep, comments: Iterable[str] = ()) -> str:
     zeros = np.zeros(sweep.frequency_hz.size, dtype=np.complex128)
     rows = np.column_stack([sweep.parameters.get(name, zeros) for name in names]).tolist()
     # Beyond two ports, each row of the matrix starts a line, and a line holds four pairs at most.
-    starts = [
-        index
-        for index in range(len(names))
-        if index % (4 if len(ports) == 2 else len(ports)) % 4 == 0
-    ]
+    starts = [index for index in range(len(names)) if index % row_length % 4 == 0]
     for frequency_hz, row in zip(sweep.frequency_hz.tolist(), rows, strict=True):
         pairs = [f"{value.real!r} {value.imag!r}" for value in row]
         parts = [

@@ -3,21 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from triax.base.errors import TriaxError
 from triax.rf.sweep import FloatArray
 
 Form = Literal[
-    "db",
-    "attenuation",
-    "screening",
-    "linear",
-    "re-im",
-    "real",
-    "imaginary",
-    "phase",
-    "delay",
-    "other",
-    "",
-]
+    "db", "attenuation", "screening", "linear", "re-im",
+    "real", "imaginary", "phase", "delay", "other", "",
+]  # fmt: skip
+"""What a trace's numbers are. Empty where the file does not say."""
 
 FORM_WORDS: dict[Form, str] = {
     "db": "dB",
@@ -32,10 +25,17 @@ FORM_WORDS: dict[Form, str] = {
     "other": "another quantity",
     "": "no unit",
 }
+NOT_LEVELS: tuple[Form, ...] = ("real", "imaginary", "phase", "delay", "other")
+
+
+class NoTransmissionError(TriaxError):
+    """The file is sound, but no trace in it is known to be S21."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """One series of values over frequency, as the file gives it."""
+
     label: str
     """As the file calls it."""
     parameter: str | None
@@ -45,28 +45,33 @@ class Trace:
     """None where the file does not give the frequency's unit."""
     values: FloatArray
     second: FloatArray | None = None
-    """The phase in degrees, the imaginary part, or whatever stands beside values of unknown form."""
+    """The phase in degrees, the imaginary part, or what stands beside values of unknown form."""
     name: str = ""
     """The analyser's name for the trace, such as Trc3."""
     memory: bool = False
     uncorrected: bool = False
     plain: bool = False
     """From a plain table, and nothing in its heading speaks against the leakage."""
+    foreign: bool = False
+    """Its heading names something other than a measured leakage, such as a limit."""
     fault: str = ""
     """Why the values could not be read. It matters only if this trace is wanted."""
 
+    @property
+    def is_live_level(self) -> bool:
+        return self.form not in NOT_LEVELS and not self.memory
+
     def describe(self) -> str:
-        phase = (
-            " and phase"
-            if self.second is not None and self.form in ("db", "attenuation", "linear")
-            else ""
-        )
-        memory = "stored or computed trace, " if self.memory else ""
-        return f"{memory}{self.parameter or 'no parameter named'}, {FORM_WORDS[self.form]}{phase}"
+        text = f"{self.parameter or 'no parameter named'}, {FORM_WORDS[self.form]}"
+        if self.second is not None and self.form in ("db", "attenuation", "linear"):
+            text += " and phase"
+        return f"stored or computed trace, {text}" if self.memory else text
 
 
 @dataclass
 class Contents:
+    """All the traces of a file, and what its header says of them together."""
+
     dialect: str
     traces: list[Trace]
     reference_ohm: float = 50.0

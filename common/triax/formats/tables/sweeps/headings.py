@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from triax.formats.contents import Form
+from triax.formats.traces.contents import Form
 from triax.formats.numbers import HZ_PER_UNIT
+from triax.formats.parameters import PARAMETER, parameters_in
 from triax.formats.text import fold
 
 
@@ -12,10 +13,6 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
 
 
-_PARAMETER = re.compile(
-    r"(?:(?<![a-z])|(?<=^re)|(?<=^im)|(?<=^db)|(?<=^mag)|(?<=^ang))s_?([dcs]{2})?"
-    r"(?:([1-9])([1-9])(?!\d)|[(\[]?([1-9]\d?)(?:[,_;\"]{1,3} ?| (?=\d+[)\]]))([1-9]\d?)[)\]]?)"
-)
 _FREQUENCY = re.compile(r"(?<![a-z])(?:fre[kqc]|kmito|stimul|czestot)|^\W*f(?![a-z])")
 _FREQUENCY_UNIT = re.compile(r"(?:(?<![a-z])|(?<=freq)|(?<=frequency)|(?<=^f))([kmg]?hz)(?![a-z])")
 _OTHER_STIMULUS = _words(r"time|power|trigger|distance|cas|zeit|vykon|dbm|(?<=[(\[])[mnup]?s")
@@ -33,7 +30,8 @@ _CONVERTED = re.compile(r"(?<![a-z])[zy] ?(?:<?-|←) ?s")
 _ATTENUATION = _words(r"att|atten\w*|loss|il|utlum\w*|\w*da?e?mpfung|isolation|izolace|a")
 # What may be normalised already.
 _SCREENING = re.compile(
-    r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda|(?<![a-z])a_?s(?![a-z]| (?!in\b|db)[a-z])"
+    r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda"
+    r"|(?<![a-z])a_?s(?![a-z]| (?!in\b|db)[a-z])"
     r"|normali[sz]|normier|normovan|^screening[\W_]*(?:db\W*)?$"
 )
 # The first that matches counts: "Log Mag" is in dB, and "phase delay" is no phase.
@@ -43,7 +41,8 @@ _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
     (
         "phase",
         _words(
-            r"\w*phase|phas?|ph|phi|deg|degrees?|grad|rad|radians?|ang|angle|arg|faze|uhel|winkel|°|φ"
+            r"\w*phase|phas?|ph|phi|deg|degrees?|grad|rad"
+            r"|radians?|ang|angle|arg|faze|uhel|winkel|°|φ"
         ),
     ),
     ("other", _words(r"v?swr|psv|m?ohms?|m?ω|smith|polar|dbm|dbuv|dbμv|dbohm|impedance|z_?t|%")),
@@ -54,13 +53,17 @@ _FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
 )
 _MAGNITUDE = _words(r"mag|magnitude|abs|modul|betrag")
 _NOT_LEAKAGE = re.compile(
-    r"limit|(?<![a-z])mez(?!i(?![a-z]))|grenz|margin|rezerva|envelope|obalka|noise|floor|(?<![a-z])sum(?![a-z])|rausch|return|reflex"
-    r"|reflect|odraz|ruckfl|(?<![a-z])(?:rl|ref|reference|spec|[ab][1-4]|[zy][1-4]{2})(?![a-z])|uncertain|nejistota"
+    r"limit|(?<![a-z])mez(?!i(?![a-z]))|grenz|margin|rezerva"
+    r"|envelope|obalka|noise|floor|(?<![a-z])sum(?![a-z])|rausch|return|reflex"
+    r"|reflect|odraz|ruckfl"
+    r"|(?<![a-z])(?:rl|ref|reference|spec|[ab][1-4]|[zy][1-4]{2})(?![a-z])|uncertain|nejistota"
 )
 
 
 @dataclass(frozen=True)
 class Heading:
+    """What the heading of a column says about its values."""
+
     text: str = ""
     parameter: str | None = None
     form: Form = ""
@@ -72,17 +75,10 @@ class Heading:
     foreign: bool = False
     """Names something other than a measured leakage, such as a limit."""
 
-
-def parameter_name(to: int | str, source: int | str, modes: str = "") -> str:
-    return f"S{modes.upper()}{to}{'' if len(f'{to}{source}') == 2 else '_'}{source}"
-
-
-def parameters_in(text: str) -> list[str]:
-    """The S-parameters that a text names, spelt as "S21" or "SDD21"."""
-    matches = _PARAMETER.finditer(fold(text))
-    return [
-        parameter_name(m[2] or m[4], m[3] or m[5], (m[1] or "").replace("ss", "")) for m in matches
-    ]
+    @property
+    def trace_key(self) -> tuple[str | None, str, bool]:
+        """Equal for the columns of one trace."""
+        return self.parameter, self.name, self.memory
 
 
 def is_frequency(text: str) -> bool:
@@ -118,11 +114,11 @@ def parse_heading(text: str) -> Heading:
     body = folded[prefix.end() :] if prefix else folded
     bracket = _BRACKETED.search(body)
     unit = bracket[1].strip() if bracket else ""
-    # A trace's name is the user's choice and may hold any word, so a prefix or a bracketed unit outranks it.
+    # A trace's name may hold any word, so a prefix or a bracketed unit outranks it.
     form = _PREFIX_FORMS[prefix[1]] if prefix else form_in(unit)
     if not prefix and re.fullmatch(r"[mμunp]?s|sec", unit):
         form = "delay"
-    form = "other" if _CONVERTED.search(body) else form or form_in(_PARAMETER.sub(" ", body))
+    form = "other" if _CONVERTED.search(body) else form or form_in(PARAMETER.sub(" ", body))
     parameter = next(reversed(parameters_in(body)), None)
     if form in ("db", "") and not prefix and not re.search(r"_s\w+\[db\]$", body):
         if _SCREENING.search(body):

@@ -1,4 +1,4 @@
-"""A text table as blocks of numeric rows, each with the lines that stand above it."""
+"""Divides a text table into blocks of numeric rows, each with the lines that stand above it."""
 
 import re
 from collections import Counter
@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import is_number
-from triax.formats.tables.cells import numeric_separator, split_cells, spread, text_lines
+from triax.formats.tables.cells import MAX_CELLS, numeric_separator, split_cells, spread, text_lines
 
 _MAX_BLOCKS = 300
-_MAX_CELLS = 4_000_000
+_CELL_ERROR = re.compile(r"#[A-Z/]{3,}\d?[!?]?(?:[\s,;|\"]+[-+.\d]|[,;\t\"]*$)")
 
 
 @dataclass
 class Block:
+    """Rows of numbers that no line of text interrupts."""
+
     above: list[tuple[int, str]] = field(default_factory=list)
     """The lines of text since the last block, with their numbers."""
     rows: list[list[str]] = field(default_factory=list)
@@ -21,9 +23,23 @@ class Block:
     after: tuple[int, str] | None = None
     """The line of text that ended the rows."""
 
+    @property
+    def width(self) -> int:
+        """The number of cells that most rows have."""
+        return Counter(map(len, self.rows)).most_common(1)[0][0]
+
+    @property
+    def remarks(self) -> list[str]:
+        return [line[:300] for _, line in self.above[:100]]
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
 
 @dataclass
 class Layout:
+    """The blocks of a whole file."""
+
     separator: str
     blocks: list[Block]
     below: list[tuple[int, str]]
@@ -33,7 +49,9 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "!", "%", "//"))
+    """Says whether a line is a comment. A spreadsheet's error, such as #REF!, is none."""
+    start = line.lstrip(' \t"')
+    return start.startswith(("#", "!", "%", "//")) and not _CELL_ERROR.match(start)
 
 
 def find_blocks(text: str) -> Layout:
@@ -46,8 +64,9 @@ def find_blocks(text: str) -> Layout:
         cells = split_cells(line, separator)
         if not cells:
             continue
-        if (count := count + len(cells)) > _MAX_CELLS:
-            raise TriaxError(f"the table has more than the limit of {_MAX_CELLS:,} cells")
+        count += len(cells)
+        if count > MAX_CELLS:
+            raise TriaxError(f"the table has more than the limit of {MAX_CELLS:,} cells")
         block = blocks[-1]
         if len(cells) > key and is_number(cells[key]) and not (key and is_comment(line)):
             block.rows.append(cells)
@@ -67,25 +86,21 @@ def find_blocks(text: str) -> Layout:
 
 
 def _unwrap_headings(lines: list[str]) -> list[str]:
-    """A spreadsheet quotes a heading with a line break in it. An empty line keeps the others' numbers."""
+    """Joins a quoted heading that has a line break. An empty line keeps the others' numbers."""
     for index in range(min(len(lines) - 1, 100)):
         line, following = lines[index : index + 2]
-        if (
-            line.count('"') % 2
-            and re.match(r'[^"\d][^"]{0,30}"', following)
-            and not is_comment(line)
-        ):
+        closes_quote = re.match(r'[^"\d][^"]{0,30}"', following)
+        if line.count('"') % 2 and closes_quote and not is_comment(line):
             lines[index : index + 2] = "", f"{line} {following}"
     return lines
 
 
 def _first_numeric_column(lines: list[str], separator: str) -> int:
-    """The column by which rows of data are told from text. Names or empty cells may stand to its left."""
+    """Finds the column that tells rows of data from text. Names may stand to its left."""
     firsts: Counter[int] = Counter()
     for line in spread([line for line in lines if line.strip(' \t,;"') and not is_comment(line)]):
-        numeric = [
-            index for index, cell in enumerate(split_cells(line, separator)[:50]) if is_number(cell)
-        ]
+        cells = split_cells(line, separator)[:50]
+        numeric = [index for index, cell in enumerate(cells) if is_number(cell)]
         if len(numeric) > 1:
             firsts[numeric[0]] += 1
     return firsts.most_common(1)[0][0] if firsts else 0

@@ -1,27 +1,29 @@
-"""Reflections in the forms that people export beside S21. One that went unread would hide an open cable."""
+"""Reads reflections in the forms that people export. One left unread would hide an open cable."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from triax.formats.contents import Trace
 from triax.formats.text import excerpt, fold
+from triax.formats.traces.contents import Trace
+from triax.formats.traces.levels import HIGHEST_PASSIVE_DB
 
 _STANDING_WAVE = re.compile(r"(?<![a-z])(?:v?swr|psv)(?![a-z])")
 _RETURN_LOSS = re.compile(r"return|utlum\w* odraz|ruckfluss|(?<![a-z])rl(?![a-z])")
 _REFLECTION = re.compile(r"S(\d)\1")
-_LARGEST_LINEAR = 1.1
+_HIGHEST_PASSIVE_LINEAR = 1.1
 
 
 def with_reflections(traces: list[Trace], notes: list[str]) -> list[Trace]:
-    """Turns a standing-wave ratio, a return loss or a reflection without a unit into a trace that has one."""
-    found, has_s11 = [], any(trace.parameter == "S11" and not trace.memory for trace in traces)
+    """Gives a form to each standing-wave ratio, return loss and reflection without a unit."""
+    found = []
+    has_s11 = any(trace.parameter == "S11" and not trace.memory for trace in traces)
     for trace in traces:
-        sound = not trace.memory and not trace.fault and trace.second is None
-        if sound and _REFLECTION.fullmatch(trace.parameter or ""):
+        is_scalar = not trace.memory and not trace.fault and trace.second is None
+        if is_scalar and _REFLECTION.fullmatch(trace.parameter or ""):
             trace = _by_heading(trace) or _by_values(trace)
-        elif sound and not trace.parameter and not has_s11 and (known := _by_heading(trace)):
+        elif is_scalar and not trace.parameter and not has_s11 and (known := _by_heading(trace)):
             notes.append(f"{excerpt(trace.label)} was taken for S11.")
             trace, has_s11 = replace(known, parameter="S11"), True
         found.append(trace)
@@ -40,10 +42,12 @@ def _by_heading(trace: Trace) -> Trace | None:
 
 
 def _by_values(trace: Trace) -> Trace:
-    """A passive reflection lies between 0 and 1, or at or below 0 dB. A phase or a real part does neither."""
+    """Tells the form from the values: a reflection lies between 0 and 1, or mostly below 0 dB."""
+    if trace.form:
+        return trace
     low, high = trace.values.min(), trace.values.max()
-    if not trace.form and low >= 0 and high <= _LARGEST_LINEAR:
+    if low >= 0 and high <= _HIGHEST_PASSIVE_LINEAR:
         return replace(trace, form="linear")
-    if not trace.form and high <= 0.5 and np.quantile(trace.values, 0.9) < 0:
+    if high <= HIGHEST_PASSIVE_DB and np.quantile(trace.values, 0.9) < 0:
         return replace(trace, form="db")
     return trace

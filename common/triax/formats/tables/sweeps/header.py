@@ -1,84 +1,85 @@
-"""The headings of a block of numbers, from whatever its dialect writes above it."""
+"""Finds the headings of a block of numbers, from whatever its dialect writes above it."""
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import is_number
-from triax.formats.tables.blocks import Block, is_comment
+from triax.formats.tables.sweeps.blocks import Block, is_comment
+from triax.formats.parameters import parameters_in
 from triax.formats.tables.cells import SEPARATORS, split_cells
-from triax.formats.tables.headings import (
+from triax.formats.tables.sweeps.headings import (
     Heading,
     form_in,
     hz_per_unit,
     is_frequency,
     is_other_stimulus,
-    parameters_in,
     parse_heading,
 )
 from triax.formats.text import excerpt, fold
 
 _SETTING = re.compile(
-    r"\W{0,4}(data unit|freq unit|data|meas type|format|trace name|stop frequency)(?![a-z])[\s,;:=\"]*(.*?)[\s,;\"]*",
+    r"\W{0,4}(data unit|freq unit|data|meas type|format|trace name|stop frequency)(?![a-z])"
+    r"[\s,;:=\"]*(.*?)[\s,;\"]*",
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[(\[]?(?:[kmg]?hz|db|dbm|deg|°|rad|[mnp]?s|u|lin|-|1|re\.?|im\.?)[)\]]?")
 _BARE_UNIT = re.compile(r"(?<=\w) ([kmg]?hz|db|deg)(?!\S)", re.IGNORECASE)
 _LOOK_BACK = 6
+"""The header row is among so many lines above the numbers."""
 _MAX_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
 class Header:
+    """The header row of a block."""
+
     frequency_column: int
     hz_per_unit: float | None
     headings: tuple[Heading, ...]
     """One for each column, the frequency's included."""
-    line: int | None = field(default=None, compare=False)
+    line: int = field(default=0, compare=False)
+    """Its line in the file, or 0 where that is not sure."""
 
 
 def settings_above(block: Block) -> dict[str, str]:
-    """The `key value` lines with which FieldFox and Siglent files describe a trace."""
+    """Reads the `key value` lines with which FieldFox and Siglent files describe a trace."""
     matches = (_SETTING.fullmatch(line[:300]) for _, line in block.above[-100:])
     return {match[1].lower(): match[2] for match in matches if match}
 
 
 def find_header(block: Block, separator: str, width: int) -> Header | None:
-    """None where no line above the block can be its header row."""
+    """Finds the header row. Gives None where no line above the block can be one."""
     settings = settings_above(block)
     if "data" in settings and settings.keys() & {"data unit", "freq unit"}:
-        begin = next(
-            (number for number, line in block.above if fold(line).strip(' \t,;"') == "begin"), None
-        )
-        return replace(_fieldfox(settings, separator, width), line=begin)
-    lines = [line for _, line in block.above[-_LOOK_BACK:]]
-    for index in reversed(range(len(lines))):
-        cells = _header_cells(lines[index], separator, width)
+        begins = (number for number, line in block.above if fold(line).strip(' \t,;"') == "begin")
+        return replace(_fieldfox(settings, separator, width), line=next(begins, 0))
+    above = block.above[-_LOOK_BACK:]
+    rows = [_header_cells(line, separator, width) for _, line in above]
+    for index, cells in reversed(list(enumerate(rows))):
         column = next((column for column, cell in enumerate(cells) if is_frequency(cell)), None)
-        if (
-            column is None
-            or len(cells) < 2
-            or _is_title(cells, column, width, last=index == len(lines) - 1)
-        ):
+        is_last = index == len(rows) - 1
+        if column is None or _is_title(cells, column, width, is_last=is_last):
             continue
-        if index and all(_UNIT.fullmatch(fold(cell)) for cell in cells[column : column + 1]):
-            cells = _stack(_header_cells(lines[index - 1], separator, width), cells, column)
-        elif index + 1 < len(lines):
-            units = _header_cells(lines[index + 1], separator, width)
-            if all(not cell or _UNIT.fullmatch(fold(cell)) or form_in(cell) for cell in units):
-                cells = _stack(cells, units, column)
+        if index and _UNIT.fullmatch(fold(cells[column])):
+            cells = _stack(rows[index - 1], cells, column)
+        elif not is_last and all(map(_is_unit_or_form, rows[index + 1])):
+            cells = _stack(cells, rows[index + 1], column)
         headings = tuple(_with_settings(parse_heading(cell), settings) for cell in cells)
-        return Header(
-            column, hz_per_unit(cells[column]), headings, block.above[index - len(lines)][0]
-        )
-    return _without_frequency(lines[-1], separator, width) if lines else None
+        return Header(column, hz_per_unit(cells[column]), headings, above[index][0])
+    return _without_frequency(above[-1][1], rows[-1], width) if above else None
 
 
-def _is_title(cells: list[str], column: int, width: int, *, last: bool) -> bool:
-    """Lines such as "Start frequency;30 MHz" speak of frequency too."""
-    if any(map(is_number, cells[column + 1 : column + 2])) or column >= width:
+def _is_unit_or_form(cell: str) -> bool:
+    return bool(not cell or _UNIT.fullmatch(fold(cell)) or form_in(cell))
+
+
+def _is_title(cells: list[str], column: int, width: int, *, is_last: bool) -> bool:
+    """Tells a line such as "Start frequency;30 MHz" from the header row."""
+    if len(cells) < 2 or column >= width or any(map(is_number, cells[column + 1 : column + 2])):
         return True
-    return not last and len(cells) > width + 1
+    return not is_last and len(cells) > width + 1
 
 
 def _header_cells(line: str, separator: str, width: int) -> list[str]:
@@ -100,13 +101,10 @@ def _rejoin(cells: list[str], separator: str) -> list[str]:
     joined: list[str] = []
     for cell in cells:
         last = joined[-1] if joined else ""
-        is_open = len(last) < 100 and last.count("(") + last.count("[") > last.count(
-            ")"
-        ) + last.count("]")
-        if last and (
-            is_open
-            or (separator == " " and cell.startswith(("(", "[", "/")) and last[-1] not in ")]")
-        ):
+        unclosed = sum(map(last.count, "([")) - sum(map(last.count, ")]"))
+        is_open = len(last) < 100 and unclosed > 0
+        is_unit = separator == " " and cell.startswith(("(", "[", "/"))
+        if last and (is_open or (is_unit and last[-1] not in ")]")):
             joined[-1] += separator + cell
         else:
             joined.append(cell)
@@ -114,13 +112,13 @@ def _rejoin(cells: list[str], separator: str) -> list[str]:
 
 
 def _stack(names: list[str], units: list[str], column: int) -> list[str]:
-    """A row of names over a row of units. A name may span several columns."""
+    """Joins a row of names with the row of units below it. A name may span several columns."""
     if len(names) <= column + 1 or not (is_frequency(names[column]) or not names[column]):
         return units
     stacked, name = [], ""
-    for index in range(max(len(names), len(units))):
-        name = (names[index] if index < len(names) else "") or name
-        unit = units[index].strip("()[]") if index < len(units) else ""
+    for own_name, unit in zip_longest(names, units, fillvalue=""):
+        name = own_name or name
+        unit = unit.strip("()[]")
         stacked.append(f"{name} [{unit}]".strip() if unit else name)
     return stacked
 
@@ -128,16 +126,15 @@ def _stack(names: list[str], units: list[str], column: int) -> list[str]:
 def _with_settings(heading: Heading, settings: dict[str, str]) -> Heading:
     if "meas type" not in settings or heading.parameter:
         return heading
+    name, measured = settings.get("trace name", ""), settings["meas type"]
     shown = settings.get("format", "")
     return replace(
         heading,
-        text=" ".join(filter(None, (settings.get("trace name"), settings["meas type"], shown)))[
-            :200
-        ],
-        parameter=next(iter(parameters_in(settings["meas type"])), None),
+        text=" ".join(filter(None, (name, measured, shown)))[:200],
+        parameter=next(iter(parameters_in(measured)), None),
         form=form_in(shown) or ("other" if shown else ""),
-        name=fold(settings.get("trace name", "")),
-        memory=parse_heading(settings.get("trace name", "")).memory,
+        name=fold(name),
+        memory=parse_heading(name).memory,
     )
 
 
@@ -153,13 +150,12 @@ def _fieldfox(settings: dict[str, str], separator: str, width: int) -> Header:
     return Header(0, hz_per_unit(settings.get("freq unit", "")), tuple(headings))
 
 
-def _without_frequency(line: str, separator: str, width: int) -> Header | None:
-    """A header row in words that we do not know: the first column is then taken for the frequency."""
-    cells = _header_cells(line, separator, width)
+def _without_frequency(line: str, cells: list[str], width: int) -> Header | None:
+    """Reads a header row that names no frequency, and takes its first column for one."""
     first = next((cell for cell in cells if cell), "")
     if len(cells) > 1 and is_other_stimulus(first) and not parameters_in(first):
         raise _not_over_frequency(first)
-    # "Gain (dB)" in a title is no heading; "! S21(dB)" is what is left of one when the frequencies are switched off.
+    # "Gain (dB)" is a title, but "! S21(dB)" is a header row with the frequencies switched off.
     is_heading = len(cells) > 1 or (is_comment(line) and len(first) < 12)
     if is_heading and len(cells) <= width and parse_heading(first).form:
         raise TriaxError(f"there is no frequency column: the table starts with {excerpt(first)}")

@@ -1,0 +1,1 @@
+"""Reads sweeps from the CSV exports of analysers, and from plain tables."""
