@@ -46,7 +46,7 @@ def thesis(name):
 
 @pytest.mark.parametrize("table", ["5.2", "5.3", "5.6", "5.9", "5.10", "5.11"])
 def test_sweeps_with_the_thesiss_peaks_give_its_means_and_variances(table, tmp_path, triax):
-    """Some printed rows contradict themselves, so peaks and margins each get sweeps of their own."""
+    """Some printed rows contradict themselves, so peaks and margins get their own sweeps."""
     for row in (row for row in thesis("measurements.csv") if row["table"] == table):
         words = [
             row["sample_length_m"].replace(".", ",") + "m",
@@ -125,10 +125,10 @@ def test_samples_and_groups(folder, triax):
 
 def test_the_range_grows_by_what_the_repeats_differ(folder, triax):
     first, second = sorted(folder.glob("*SMA*"))
-    exclusive_lock, both = (
+    alone, both = (
         triax("stats", *files, "--json").rows[0]["range_db"] for files in ([first], [first, second])
     )
-    assert both - exclusive_lock == pytest.approx(2, abs=1e-3)
+    assert both - alone == pytest.approx(2, abs=1e-3)
 
 
 def test_set_outranks_the_name(folder, triax):
@@ -209,7 +209,8 @@ def test_the_terminal_table(folder, triax):
         in text
     )
     assert (
-        "marginal (30 MHz to 4 GHz: the mean margin of +5.00 dB is inside its uncertainty of 12.71 dB)"
+        "marginal (30 MHz to 4 GHz: the mean margin of +5.00 dB is inside its uncertainty "
+ "of 12.71 dB)"
         in text
     )
     assert "U exceeds the laboratory's 2 dB" in text

@@ -37,7 +37,8 @@ def rows(columns, separator=",", end="", form=".9E", mark="."):
 
 
 def fieldfox_block(name, values, unit="dB", correction="ON U"):
-    head = f"! CORRECTION1 {correction}\n! DATA Freq,{name}\n! FREQ UNIT Hz\n! DATA UNIT {unit}\nBEGIN\n"
+    head = f"! CORRECTION1 {correction}\n! DATA Freq,{name}\n"
+    head += f"! FREQ UNIT Hz\n! DATA UNIT {unit}\nBEGIN\n"
     return head + rows([HZ, values], form=".12g") + "END\n"
 
 
@@ -54,7 +55,8 @@ def ena(values):
 
 
 def pna(header, columns):
-    top = "!CSV A.01.01\n!Keysight Technologies,N5232B,0,A.12\n!Date: Tuesday, May 05, 2026 17:54:55\n\n"
+    top = "!CSV A.01.01\n!Keysight Technologies,N5232B,0,A.12\n"
+    top += "!Date: Tuesday, May 05, 2026 17:54:55\n\n"
     return f"{top}BEGIN CH1_DATA\n{header}\n{rows([HZ, *columns], form='.10g')}END\n\n"
 
 
@@ -79,7 +81,8 @@ WITH_PHASE = {
     "ma.s2p": "# GHz S MA R 50\n"
     + rows([HZ / 1e9, *mag_deg(S11, S21, S12, S22)], "  ", form=".12f"),
     "four.s4p": "# HZ S RI R 50\n" + four_port_rows(),
-    "version2.ts": "[Version] 2.0\n# HZ S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n"
+    "version2.ts": "[Version] 2.0\n# HZ S RI R 50\n[Number of Ports] 2\n"
+ "[Two-Port Data Order] 12_21\n"
     f"[Number of Frequencies] 8\n[Network Data]\n{rows([HZ, *ri(S11, S12, S21, S22)], ' ')}[End]\n",
     "list.cti": "CITIFILE A.01.00\nNAME DATA\nVAR FREQ MAG 8\nDATA S[1,1] RI\nDATA S[2,1] RI\n"
     f"VAR_LIST_BEGIN\n{rows([HZ])}VAR_LIST_END\n{CITI_ARRAYS}",
@@ -109,7 +112,8 @@ WITH_PHASE = {
     + "! Stimulus(Hz), S11(dB), S21(dB)\n"
     + rows([HZ, *db_deg(S11, S21)], ", "),
     "cmt_re_im.csv": CMT + "! Stimulus(Hz), S21(Real), S21(Imag)\n" + rows([HZ, *ri(S21)], ", "),
-    "script.txt": "% VNA DATA\n% START: 0.03GHz  STOP: 6GHz\n% FREQ   S21\n% GHz  Re.  Im.  Log(Mg.)  Ph.\n"
+    "script.txt": "% VNA DATA\n% START: 0.03GHz  STOP: 6GHz\n% FREQ   S21\n"
+ "% GHz  Re.  Im.  Log(Mg.)  Ph.\n"
     + rows([HZ / 1e9, *ri(S21), S21_DB, S21_DEG], "   ", form=".12f"),
     "apart.csv": "Frequency (Hz),dB(S(1,1)),dB(S(2,1)),phase(S(1,1)),phase(S(2,1))\n"
     + rows([HZ, db(S11), S21_DB, np.angle(S11, deg=True), S21_DEG]),

@@ -112,7 +112,8 @@ def test_arbitrary_bytes_and_names(start, data, name):
         "1 " * 100_000,
         "(," * 20_000 + "\n1,2\n3,4\n",
         "a\n1,2\n" * 5000,
-        "CITIFILE\nVAR FREQ MAG 1\nDATA S RI\nSEG_LIST_BEGIN\nSEG 1 2 1e12\nSEG_LIST_END\nBEGIN\n1,2\nEND\n",
+        "CITIFILE\nVAR FREQ MAG 1\nDATA S RI\n"
+ "SEG_LIST_BEGIN\nSEG 1 2 1e12\nSEG_LIST_END\nBEGIN\n1,2\nEND\n",
     ],
     ids=range(8),
 )

@@ -144,10 +144,10 @@ def test_our_own_curves_are_not_normalised_twice():
 
 @pytest.mark.parametrize("heading", ["normalised_level_db", "screening_db", "Screening (dB)"])
 def test_a_normalised_column_on_its_own_is_not_normalised_twice(heading):
-    exclusive_lock = table(f"frequency_hz;{heading}", HZ, S21_DB - 7.7815125)
+    alone = table(f"frequency_hz;{heading}", HZ, S21_DB - 7.7815125)
     with pytest.raises(TriaxError, match="--unit normalised"):
-        read(exclusive_lock)
-    assert s21_db(read(exclusive_lock, unit="normalised")) == S21_DB
+        read(alone)
+    assert s21_db(read(alone, unit="normalised")) == S21_DB
 
 
 @pytest.mark.parametrize(
@@ -287,7 +287,8 @@ def test_names_numbers_titles_and_footers_around_a_table():
         for n, (hz, level) in enumerate(zip(HZ, S21_DB, strict=True))
     )
     sweep = read(
-        f"Report 12;2026\nStart frequency;30\n;;\n;Sample;No.;Freq (Hz);S21 (dB);Remark\n{body};;;Max;-52.5\n"
+        f"Report 12;2026\nStart frequency;30\n;;\n;Sample;No.;Freq (Hz);S21 (dB);Remark\n"
+ f"{body};;;Max;-52.5\n"
     )
     assert s21_db(sweep) == S21_DB
     assert "left out" in sweep.notes[0]

@@ -1,4 +1,4 @@
-"""Every dialect gives the sweep that was written into it, however a person's tools saved it again."""
+"""Every dialect gives the sweep that was written into it, however it was saved again."""
 
 import csv
 import io

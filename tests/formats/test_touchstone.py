@@ -1,6 +1,7 @@
 """Touchstone and CITI, held against scikit-rf and against figures worked by hand."""
 
 import io
+import sys
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from tests.formats.dialects import ALL, HZ, S11, S12, S21, S21_DB, S22, db, db_d
 from tests.support.files import DATA
 from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep, read_sweep
+from triax.formats.touchstone.conversion import to_scattering
 from triax.formats.touchstone.data import plain_records
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.rf.sweep import Sweep
@@ -78,17 +80,32 @@ def test_impedances_and_admittances_become_s_parameters(kind):
         assert [sweep.parameters[name][0] for name in ("S11", "S21")] == pytest.approx([0.25, 0.25])
 
 
+@pytest.mark.parametrize(("kind", "ports"), [("z", 3), ("y", 3), ("z", 1), ("g", 2), ("h", 2)])
+def test_the_conversion_agrees_with_scikit_rf_at_unequal_references(kind, ports):
+    matrix, ohms = network(ports).s * 40, [50.0, 75.0, 20.0][:ports]
+    expected = getattr(skrf.network, f"{kind}2s")(matrix, np.tile(ohms, (HZ.size, 1)))
+    np.testing.assert_allclose(to_scattering(matrix, kind, ohms), expected, rtol=1e-9)
+
+
+def test_impedances_are_read_without_scikit_rf(monkeypatch):
+    monkeypatch.setitem(sys.modules, "skrf", None)
+    assert read("# MHz Z RI R 50\n30 2 0 1 0 1 0 2 0\n").parameters["S21"] == pytest.approx([0.25])
+
+
 @pytest.mark.parametrize(("shape", "s31"), [("Lower", 0.4), ("Upper", 0.3)])
 def test_half_a_matrix(shape, s31):
-    text = f"[Version] 2.0\n# GHz S MA R 50\n[Number of Ports] 3\n[Reference] 75\n75 75\n[Matrix Format] {shape}\n"
-    text += "[Begin Information]\n1 2 3\n[End Information]\n[Network Data]\n4 .1 0 .2 0 .3 0\n.4 0 .5 0 .6 0\n[End]\n"
+    text = "[Version] 2.0\n# GHz S MA R 50\n[Number of Ports] 3\n"
+    text += f"[Reference] 75\n75 75\n[Matrix Format] {shape}\n"
+    text += "[Begin Information]\n1 2 3\n[End Information]\n"
+    text += "[Network Data]\n4 .1 0 .2 0 .3 0\n.4 0 .5 0 .6 0\n[End]\n"
     sweep = read(text, "half.ts")
     assert sweep.parameters["S31"][0] == sweep.parameters["S13"][0] == s31
     assert sweep.reference_ohm == 75
 
 
 def test_mixed_mode_rows_are_named_by_mode_and_logical_port():
-    text = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 3\n[Mixed-Mode Order] S3 D1,2 C1,2\n[Network Data]\n"
+    text = "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 3\n"
+    text += "[Mixed-Mode Order] S3 D1,2 C1,2\n[Network Data]\n"
     sweep = read(text + "1 " + " ".join(f"0.{n} 0" for n in range(1, 10)) + "\n", "pair.ts")
     assert {name: sweep.parameters[name][0] for name in ("S22", "SSD21", "SCD11")} == {
         "S22": 0.1,

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.traces.contents import Contents, Form, Trace
 from triax.formats.numbers import decimal_mark, parse_numbers
 from triax.formats.parameters import parameters_in
 from triax.formats.remarks import uncorrected
 from triax.formats.text import excerpt
+from triax.formats.traces.contents import Contents, Form, Trace
 from triax.rf.sweep import FloatArray
 
 _FORMS: dict[str, Form] = {

@@ -7,11 +7,11 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.formats.traces.sweep import to_sweep
 from triax.formats.read import parse_contents, reading
 from triax.formats.text import read_bytes
 from triax.formats.traces.contents import NoTransmissionError
 from triax.formats.traces.levels import frequency_hz
+from triax.formats.traces.sweep import to_sweep
 from triax.formats.values import parse_units
 from triax.rf.sweep import to_db
 

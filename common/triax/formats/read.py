@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.traces.sweep import to_sweep
 from triax.formats.citi import is_citi, parse_citi
-from triax.formats.traces.contents import Contents
 from triax.formats.tables.sweeps.reader import parse_delimited
 from triax.formats.tables.workbook import is_workbook, table_text
 from triax.formats.text import fold, naming, read_bytes
 from triax.formats.touchstone.reader import is_touchstone, parse_touchstone
+from triax.formats.traces.contents import Contents
+from triax.formats.traces.sweep import to_sweep
 from triax.formats.values import parse_units
 from triax.rf.sweep import Sweep
 
@@ -31,8 +31,8 @@ def read_sweep(
 ) -> Sweep:
     """Reads the sweep in a file. Every fault is a TriaxError that starts with the path.
 
-    `parameter` and `unit` settle an ambiguous file, as --parameter and --unit do. A file without S21
-    or a mixed-mode transmission is refused, unless `transmission` is False.
+    `parameter` and `unit` settle an ambiguous file, as --parameter and --unit do. A file without
+    S21 or a mixed-mode transmission is refused, unless `transmission` is False.
     """
     return parse_sweep(
         read_bytes(path), str(path), parameter=parameter, unit=unit, transmission=transmission

@@ -1,4 +1,4 @@
-"""A recipe applied to sweep files."""
+"""Judges sweep files by a recipe."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -20,13 +20,17 @@ from triax.rf.sweep import Sweep
 
 S = TypeVar("S", bound=Setup)
 
+_SAME_TUBE = 0.2
+"""A tube's nominal length and its coupling length may differ by this share."""
+
 
 @dataclass(frozen=True)
 class FileResult:
-    """One result, and the files that it rests on, by position. `sweeps` is empty if one could not be read."""
+    """One result, and the files that it rests on, by position."""
 
     files: dict[str, Path]
     sweeps: dict[str, Sweep]
+    """Empty if a file could not be read."""
     judgement: Judgement
     setup: Setup
     bench: Bench | None = None
@@ -48,7 +52,10 @@ def analyze(
     unit: str | None = None,
     pattern: str | None = None,
 ) -> Iterator[FileResult]:
-    """Judges files and folders one result at a time. A file that cannot be read is `invalid`, and stops no other."""
+    """Judges files and folders one result at a time.
+
+    A file that cannot be read is `invalid`, and stops no other.
+    """
     files = sweep_files([paths] if isinstance(paths, str | Path) else paths)
     for measurement in group_measurements(files, setup, pattern):
         yield judge_files(measurement, setup, bench, parameter, unit)
@@ -68,9 +75,8 @@ def judge_files(
         except TriaxError as error:
             faults.append(str(error))
     if faults:
-        return FileResult(
-            measurement.files, {}, Judgement(verdict="invalid", reasons=tuple(faults)), setup, bench
-        )
+        unread = Judgement(verdict="invalid", reasons=tuple(faults))
+        return FileResult(measurement.files, {}, unread, setup, bench)
     judgement = judge(sweeps, deciding_setup(measurement.name, sweeps, setup, bench), bench)
     if conflicts := name_conflicts(measurement.name, setup):
         judgement = judgement.model_copy(update={"warnings": (*judgement.warnings, *conflicts)})
@@ -78,27 +84,24 @@ def judge_files(
 
 
 def read_leakage(path: Path, setup: Setup, parameter: str | None, unit: str | None) -> Sweep:
-    """A mixed-mode method knows better than the reader which terms it needs."""
+    """Reads a sweep that must have S21, unless a mixed-mode method picks its own terms."""
     return read_sweep(path, parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode)
 
 
 def deciding_setup(name: SampleName, sweeps: Sweeps, setup: S, bench: Bench | None = None) -> S:
-    """The recipe, unless the name speaks of a longer tube, for which the sweep is too coarse to be judged."""
+    """Gives the set-up, or that of a longer tube in the name if the sweep is too coarse for it."""
     if not (name.tube_m and setup.in_tube and name.tube_m > setup.fixture.coupling_length_m):
         return setup
-    named = setup.model_copy(
-        update={"fixture": setup.fixture.model_copy(update={"coupling_length_m": name.tube_m})}
-    )
-    too_coarse = any(
-        reason.startswith(TOO_COARSE) for reason in judge(sweeps, named, bench).reasons
-    )
-    return named if too_coarse else setup
+    fixture = setup.fixture.model_copy(update={"coupling_length_m": name.tube_m})
+    named = setup.model_copy(update={"fixture": fixture})
+    reasons = judge(sweeps, named, bench).reasons
+    return named if any(reason.startswith(TOO_COARSE) for reason in reasons) else setup
 
 
 def name_conflicts(name: SampleName, setup: Setup) -> list[str]:
-    """The recipe decides, but a name that says otherwise is worth a word."""
+    """Lists where a file's name contradicts the recipe. The recipe still decides."""
     found, length_m = [], setup.fixture.coupling_length_m
-    if name.tube_m and setup.in_tube and not math.isclose(name.tube_m, length_m, rel_tol=0.2):
+    if name.tube_m and setup.in_tube and not math.isclose(name.tube_m, length_m, rel_tol=_SAME_TUBE):
         found.append(
             f"the name speaks of a {name.tube_m:g} m tube, and the recipe of {length_m:g} m; "
             f"if the name is right, set fixture.coupling_length_m={name.tube_m:g}"

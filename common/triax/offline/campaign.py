@@ -1,4 +1,4 @@
-"""A folder of sweep files as samples with their repeats: read, judged and summarised."""
+"""Reads a folder of sweep files as samples with their repeats, and summarises them."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -23,6 +23,8 @@ from triax.stats.sample import Summary, Uncertainty, summarise_repeats, summaris
 
 @dataclass(frozen=True)
 class Repeat:
+    """One judged measurement of a sample."""
+
     number: int | None
     files: tuple[Path, ...]
     judgement: Judgement
@@ -31,6 +33,8 @@ class Repeat:
 
 @dataclass(frozen=True)
 class LeftOut:
+    """Files that do not count, and why."""
+
     files: tuple[Path, ...]
     reason: str
     harmless: bool = False
@@ -39,6 +43,8 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class Sample:
+    """The repeats of one sample, with their statistics."""
+
     name: SampleName
     recipe: Recipe
     repeats: tuple[Repeat, ...]
@@ -51,6 +57,8 @@ class Sample:
 
 @dataclass(frozen=True)
 class Group:
+    """Samples that share a fact, with the statistics of their means."""
+
     label: str
     samples: tuple[Sample, ...]
     summary: Summary
@@ -59,6 +67,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Campaign:
+    """All the samples among a set of files."""
+
     samples: tuple[Sample, ...]
     left_out: tuple[LeftOut, ...]
     """All of them, also the unreadable files that belong to no sample."""
@@ -66,7 +76,9 @@ class Campaign:
 
 
 @dataclass
-class _Pile:
+class _Collected:
+    """The repeats of a sample, while they are being collected."""
+
     name: SampleName
     recipe: Recipe | None = None
     repeats: list[Repeat] = field(default_factory=list)
@@ -86,7 +98,7 @@ FACTS: dict[str, Callable[[Sample], str]] = {
 
 
 def name_overrides(name: SampleName, recipe: Recipe) -> tuple[str, ...]:
-    """The keys of a recipe that a file's name sets, as `load_recipe` takes them. The user's own go after these."""
+    """Lists the keys of a recipe that a file's name sets, as `load_recipe` takes them."""
     # Two lengths and no "TIT" mean triaxial only among the methods that have a tube.
     method = None if name.method == "triaxial" and not recipe.in_tube else name.method
     keys = {
@@ -109,9 +121,10 @@ def read_campaign(
     uncertainty: Uncertainty | None = None,
     track: Callable[[Sequence[MeasurementFiles]], Iterable[MeasurementFiles]] = iter,
 ) -> Campaign:
-    """Files and folders, grouped into samples by their names. A file that cannot be judged stops no other.
+    """Reads files and folders, and groups them into samples by their names.
 
-    With `one_sample`, all files are repeats of a sample of that name. `track` may wrap the work in a progress bar.
+    A file that cannot be judged stops no other. With `one_sample`, all files are repeats of a
+    sample of that name. `track` may wrap the work in a progress bar.
     """
     uncertainty = uncertainty or Uncertainty()
     parse_units(unit)
@@ -125,39 +138,35 @@ def read_campaign(
         return recipe_with(name_overrides(name, base))
 
     files = sweep_files(paths)
-    named = (
-        name
-        for name in name_files(files, pattern)
-        if name.method in ("line-injection", "absorbing-clamp")
-    )
-    grouping = recipe_for(SampleName(method=next(named, SampleName()).method))
-    piles: dict[object, _Pile] = {}
+    # Where the names speak of a method with positions, their files have to be grouped into sets.
+    methods = (name.method for name in name_files(files, pattern))
+    method = next((one for one in methods if one in ("line-injection", "absorbing-clamp")), None)
+    grouping = recipe_for(SampleName(method=method))
+    collected: dict[object, _Collected] = {}
     for measurement in track(group_measurements(files, grouping, pattern)):
         name = measurement.name
         if one_sample is not None:
             name = name.model_copy(update={"label": one_sample})
-        pile = piles.setdefault(
-            (name.identity, name.position) if one_sample is None else None, _Pile(name)
-        )
+        key = (name.identity, name.position) if one_sample is None else None
+        found = collected.setdefault(key, _Collected(name))
         try:
             own = recipe_for(name)
-            if pile.recipe not in (None, own):
+            if found.recipe not in (None, own):
                 raise TriaxError(
-                    f"its name gives another method or length than that of {pile.name.label}"
+                    f"its name gives another method or length than that of {found.name.label}"
                 )
-            _add(pile, _judged(measurement, own, parameter, unit))
-            pile.recipe = own
+            _add(found, _judged(measurement, own, parameter, unit))
+            found.recipe = own
         except TriaxError as error:
             reason = str(error)
             if len(measurement.files) == 1:
                 reason = reason.removeprefix(f"{next(iter(measurement.files.values()))}: ")
-            pile.left_out.append(LeftOut(tuple(measurement.files.values()), reason))
+            found.left_out.append(LeftOut(tuple(measurement.files.values()), reason))
     samples = tuple(
-        _sample(pile, pile.recipe, uncertainty) for pile in piles.values() if pile.recipe
+        _sample(found, found.recipe, uncertainty) for found in collected.values() if found.recipe
     )
-    return Campaign(
-        samples, tuple(one for pile in piles.values() for one in pile.left_out), uncertainty
-    )
+    left_out = tuple(one for found in collected.values() for one in found.left_out)
+    return Campaign(samples, left_out, uncertainty)
 
 
 def _judged(
@@ -173,17 +182,17 @@ def _judged(
     )
 
 
-def _add(pile: _Pile, repeat: Repeat) -> None:
+def _add(found: _Collected, repeat: Repeat) -> None:
     if repeat.judgement.verdict == "invalid":
-        pile.left_out.append(
+        found.left_out.append(
             LeftOut(repeat.files, "invalid: " + "; ".join(repeat.judgement.reasons))
         )
-    elif twin := next((other for other in pile.repeats if _is_copy(repeat, other)), None):
-        pile.left_out.append(
+    elif twin := next((other for other in found.repeats if _is_copy(repeat, other)), None):
+        found.left_out.append(
             LeftOut(repeat.files, f"the same sweep as {twin.files[0].name}", harmless=True)
         )
     else:
-        pile.repeats.append(repeat)
+        found.repeats.append(repeat)
 
 
 def _is_copy(one: Repeat, other: Repeat) -> bool:
@@ -199,8 +208,8 @@ def _is_copy(one: Repeat, other: Repeat) -> bool:
     )
 
 
-def _sample(pile: _Pile, recipe: Recipe, uncertainty: Uncertainty) -> Sample:
-    repeats = sorted(pile.repeats, key=lambda repeat: repeat.number or 0)
+def _sample(found: _Collected, recipe: Recipe, uncertainty: Uncertainty) -> Sample:
+    repeats = sorted(found.repeats, key=lambda repeat: repeat.number or 0)
     envelopes = [repeat.envelope for repeat in repeats]
     summary = summarise_repeats([repeat.judgement for repeat in repeats], envelopes, uncertainty)
     warnings = [text for repeat in repeats for text in repeat.judgement.warnings]
@@ -209,29 +218,25 @@ def _sample(pile: _Pile, recipe: Recipe, uncertainty: Uncertainty) -> Sample:
         warnings.append(
             f"different sweeps are called repeat {', '.join(doubled)}; all of them count"
         )
-    if any(
-        not np.allclose(at_hz[[0, -1]], envelopes[0][0][[0, -1]], rtol=1e-3)
-        for at_hz, _ in envelopes
-    ):
+    spans_hz = [at_hz[[0, -1]] for at_hz, _ in envelopes]
+    if not all(np.allclose(span_hz, spans_hz[0], rtol=1e-3) for span_hz in spans_hz):
         warnings.append(
             "the repeats span different frequencies, so their peaks may not be comparable"
         )
-    name = pile.name
+    name = found.name
     not_fakra = name.connector and "fakra" not in fold(name.connector)
-    if (
-        recipe.limit
-        and recipe.limit.name.startswith("LAH")
-        and (not_fakra or recipe.method != "tube-in-tube")
-    ):
+    is_lah = recipe.limit and recipe.limit.name.startswith("LAH")
+    if is_lah and (not_fakra or recipe.method != "tube-in-tube"):
         warnings.append(
-            "the LAH limit is for FAKRA connectors, tube in tube; for the peak alone, use --set limit=none"
+            "the LAH limit is for FAKRA connectors, tube in tube; "
+            "for the peak alone, use --set limit=none"
         )
     label = f"{name.label} {name.position}" if name.position else name.label
     return Sample(
         name=name.model_copy(update={"repeat": None, "label": label}),
         recipe=recipe,
         repeats=tuple(repeats),
-        left_out=tuple(pile.left_out),
+        left_out=tuple(found.left_out),
         summary=summary,
         envelope=mean_envelope(envelopes, uncertainty.confidence),
         warnings=tuple(dict.fromkeys(warnings)),
@@ -244,7 +249,7 @@ def check_facts(facts: Iterable[str]) -> None:
 
 
 def group_samples(campaign: Campaign, by: Sequence[str] = ()) -> tuple[Group, ...]:
-    """Groups of the samples that agree in these FACTS; by default, in all in which any of them differ."""
+    """Groups the samples that agree in these facts; by default, in every fact that varies."""
     check_facts(by)
     samples = [sample for sample in campaign.samples if sample.summary.n]
     by = by or [

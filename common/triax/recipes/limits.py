@@ -131,8 +131,7 @@ def load_limit(name_or_path: str, folder: Path = Path()) -> Limit:
     ]
     if not (bands := _table_bands(read_table(path, expect=headings))):
         raise TriaxError(
-            f"{path}: the table holds no bands: "
-            "it needs a row with start and stop, or two corners"
+            f"{path}: the table holds no bands: it needs a row with start and stop, or two corners"
         )
     return typed_limit({"bands": bands}, path.stem, str(path))
 

@@ -1,4 +1,4 @@
-"""`triax gauge`."""
+"""The command `triax gauge`."""
 
 import math
 from pathlib import Path
@@ -8,6 +8,7 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.formats.tables.studies import read_gauge_readings
+from triax.formats.text import naming
 from triax.stats.gauge import GaugeStudy, gauge_study
 from triax_services.cli.output import JsonFlag, print_json, print_table, terminal
 
@@ -31,46 +32,41 @@ def command(
     if tolerance is not None and not 1e-9 < tolerance < math.inf:
         raise TriaxError("--tolerance has to be above zero")
     readings = read_gauge_readings(file, column)
-    try:
+    with naming(file):
         study = gauge_study(readings)
-    except TriaxError as error:
-        raise TriaxError(f"{file}: {error}") from None
     row = _row(study, tolerance)
     if as_json:
         print_json(row)
-        return
-    print_table(
-        ("Source", ">Degrees", ">Sum of squares", ">Mean square", ">F", ">p"),
-        (
-            (
-                source,
-                str(each.degrees),
-                *map(_figure, (each.sum_of_squares, each.mean_square, each.f, each.p)),
-            )
-            for source, each in study.anova.items()
-            if each.degrees
-        ),
-        title=f"{study.parts} parts, {study.operators} operator{'s' * (study.operators > 1)}, {study.trials} trials",
-    )
-    shares = ("percent_of_variance", "percent_of_study_variation", "percent_of_tolerance")[
-        : 3 if tolerance else 2
+    else:
+        _print_anova(study)
+        _print_components(row, has_tolerance=tolerance is not None)
+
+
+def _print_anova(study: GaugeStudy) -> None:
+    rows = [
+        (source, str(one.degrees), *map(_figure, (one.sum_of_squares, one.mean_square, one.f, one.p)))
+        for source, one in study.anova.items()
+        if one.degrees
     ]
-    print_table(
-        (
-            "Source",
-            ">Sigma",
-            *(">% " + share.removeprefix("percent_").replace("_", " ") for share in shares),
-        ),
-        (
-            (source, _figure(each["sigma"]), *(f"{each[share]:.2f}" for share in shares))
-            for source, each in row["components"].items()
-        ),
-    )
-    if study.interaction_pooled:
+    operators = f"{study.operators} operator{'s' * (study.operators > 1)}"
+    title = f"{study.parts} parts, {operators}, {study.trials} trials"
+    print_table(("Source", ">Degrees", ">Sum of squares", ">Mean square", ">F", ">p"), rows, title)
+
+
+def _print_components(row: dict[str, Any], *, has_tolerance: bool) -> None:
+    bases = ["variance", "study variation"] + ["tolerance"] * has_tolerance
+    keys = [f"percent_of_{base.replace(' ', '_')}" for base in bases]
+    rows = [
+        (source, _figure(each["sigma"]), *(f"{each[key]:.2f}" for key in keys))
+        for source, each in row["components"].items()
+    ]
+    print_table(("Source", ">Sigma", *(f">% of {base}" for base in bases)), rows)
+    if row["interaction_pooled"]:
         terminal().print("The interaction is not significant, and counts as repeatability.")
+    percent = row["components"]["gauge"][keys[-1]]
     terminal().print(
-        f"The gauge is {row['rating']}: it takes {row['components']['gauge'][shares[-1]]:.2f} % of the "
-        f"{'tolerance' if tolerance else 'study variation'}. Distinct categories: {study.distinct_categories}."
+        f"The gauge is {row['rating']}: it takes {percent:.2f} % of the {bases[-1]}. "
+        f"Distinct categories: {row['distinct_categories']}."
     )
 
 

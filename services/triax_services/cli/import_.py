@@ -1,6 +1,6 @@
-"""`triax import`."""
+"""The command `triax import`."""
 
-from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +33,8 @@ from triax_services.cli.output import (
 from triax_services.cli.progress import progress_bar
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import SetOption
-from triax_services.importer.campaign import Import, Imported, ImportOptions, survey
+from triax_services.importer.campaign import Import, Imported, ImportOptions
+from triax_services.importer.survey import survey
 from triax_services.importer.intake import check_options
 from triax_services.launcher.embedded import running_line
 
@@ -66,16 +67,18 @@ def command(
 ) -> None:
     """Bring old sweep files into the line, with their own dates.
 
-    Each folder becomes a batch; samples and repeats come from the files' names. What the archive has is passed over,
-    so an interrupted import is finished by the same command. Imported history raises no alerts.
+    Each folder becomes a batch; samples and repeats come from the files' names. What the archive
+    has is passed over, so an interrupted import is finished by the same command. Imported history
+    raises no alerts.
     """
     found = own_settings(settings, data_dir)
     if found.role != "server":
         raise TriaxError(
-            "an import needs the archive, so run it on the line server; a bench PC can watch a folder"
+            "an import needs the archive, so run it on the line server; "
+            "a bench PC can watch a folder"
         )
     check_options(pattern, unit)
-    campaign = ImportOptions(
+    options = ImportOptions(
         load_recipe(recipe or found.default_recipe, overrides or (), folder=found.recipe_dir),
         line=_name("--line", line or found.line),
         station=_name("--station", station),
@@ -86,48 +89,39 @@ def command(
         unit=unit,
     )
     done: list[Imported] = []
-    troubles = 0
+    troubles: list[str] = []
     with progress_bar() as progress:
 
-        def complain(text: str) -> None:
-            nonlocal troubles
-            troubles += 1
+        def tell(text: str) -> None:
             progress.console.print(plain(f"triax: {text}"), soft_wrap=True)
 
-        lots = survey(paths, campaign.batch, complain)
-        if not lots:
+        def complain(text: str) -> None:
+            troubles.append(text)
+            tell(text)
+
+        batches = survey(paths, options.batch, complain)
+        if not batches:
             raise typer.Exit(EXIT_ERROR)
-        task = progress.add_task("Importing", total=sum(lot.count for lot in lots))
+        task = progress.add_task("Importing", total=sum(one.count for one in batches))
         with (
-            running_line(found) as at_hand,
-            Archive(at_hand.archive_path) as archive,
-            LineConnection.of(at_hand) as remote,
+            running_line(found) as reached,
+            Archive(reached.archive_path) as archive,
+            LineConnection(reached) as connection,
         ):
-            for imported in Import(
-                archive, remote, campaign, lambda n: progress.advance(task, n), complain
-            ).run(lots):
+            work = Import(archive, connection, options, partial(progress.advance, task), complain)
+            for imported in work.run(batches):
                 done.append(imported)
                 for warning in sorted(imported.warnings):
-                    progress.console.print(
-                        plain(f"triax: batch {imported.name}: {warning}"), soft_wrap=True
-                    )
+                    tell(f"batch {imported.name}: {warning}")
                 if as_json:
-                    print_json(_row(imported))
+                    print_json(_json_row(imported))
     if not as_json:
         _print(done)
-    verdicts = {
-        verdict
-        for one in done
-        if one.batch and one.batch.summary
-        for verdict in one.batch.summary.verdicts
-    }
-    raise typer.Exit(
-        EXIT_ERROR
-        if troubles or "invalid" in verdicts
-        else EXIT_FAILED
-        if "fail" in verdicts
-        else 0
-    )
+    verdicts = {verdict for one in done if one.summary for verdict in one.summary.verdicts}
+    if troubles or "invalid" in verdicts:
+        raise typer.Exit(EXIT_ERROR)
+    if "fail" in verdicts:
+        raise typer.Exit(EXIT_FAILED)
 
 
 def _name(option: str, text: str) -> str:
@@ -137,9 +131,8 @@ def _name(option: str, text: str) -> str:
         raise TriaxError(f"{option}: {error}") from None
 
 
-def _row(imported: Imported) -> dict[str, object]:
-    batch = imported.batch
-    summary = batch.summary if batch else None
+def _json_row(imported: Imported) -> dict[str, object]:
+    batch, summary = imported.batch, imported.summary
     return {
         "batch": batch.batch if batch else imported.name,
         "batch_id": batch.batch_id if batch else None,
@@ -154,30 +147,25 @@ def _row(imported: Imported) -> dict[str, object]:
     }
 
 
+def _table_row(imported: Imported) -> list[str | Text]:
+    batch, summary = imported.batch, imported.summary
+    name, measured = (batch.batch, format_time(batch.opened_at_s)) if batch else (imported.name, "")
+    counts = map(str, (imported.new, imported.known, imported.unreadable))
+    if summary is None:
+        return [name, measured, *counts]
+    results = ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items())
+    margin, disposition = format_margin(summary.worst_margin_db), verdict_text(summary.disposition)
+    return [name, measured, *counts, results, margin, disposition, "; ".join(summary.reasons)]
+
+
 def _print(done: list[Imported]) -> None:
-    rows: list[Sequence[str | Text]] = []
-    for one in done:
-        summary = one.batch.summary if one.batch else None
-        rows.append(
-            (
-                one.batch.batch if one.batch else one.name,
-                format_time(one.batch.opened_at_s) if one.batch else "",
-                *(str(count) for count in (one.new, one.known, one.unreadable)),
-                ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items())
-                if summary
-                else "",
-                format_margin(summary.worst_margin_db if summary else None),
-                verdict_text(summary.disposition if summary else ""),
-                "; ".join(summary.reasons) if summary else "",
-            )
-        )
     counts = (">New", ">Known", ">Unreadable")
-    print_table(
-        ("Batch", "Measured", *counts, "Results", ">Worst margin", "Disposition", "Why"), rows
-    )
+    columns = ("Batch", "Measured", *counts, "Results", ">Worst margin", "Disposition", "Why")
+    print_table(columns, map(_table_row, done))
     if undated := sum(one.undated for one in done if one.new):
         terminal().print(
-            f"{undated} file(s) give no sure date in their header, and are dated by their last change."
+            f"{undated} file(s) give no sure date in their header, "
+            "and are dated by their last change."
         )
     if any(one.known for one in done):
         terminal().print(

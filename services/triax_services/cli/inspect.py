@@ -1,4 +1,4 @@
-"""triax inspect"""
+"""The command `triax inspect`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +10,7 @@ from triax.base.units import format_band, format_hz
 from triax.formats.describe import Description, describe_file
 from triax.formats.read import sweep_files
 from triax.formats.values import parse_units
+from triax_services.cli.main import EXIT_ERROR
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.reader_options import ParameterOption, UnitOption
 
@@ -22,7 +23,10 @@ def command(
     unit: UnitOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say what a sweep file holds, and what would be taken for S21. Levels are as read, before any correction."""
+    """Say what a sweep file holds, and what would be taken for S21.
+
+    Levels are as read, before any correction.
+    """
     parse_units(unit)
     unread = False
     for path in sweep_files(files):
@@ -37,7 +41,7 @@ def command(
         else:
             _show(description)
     if unread:
-        raise typer.Exit(2)
+        raise typer.Exit(EXIT_ERROR)
 
 
 def _show(description: Description) -> None:
@@ -54,10 +58,8 @@ def _show(description: Description) -> None:
     if description.problem:
         lines.append(f"Cannot be judged as it is: {description.problem}")
     terminal().print(plain("\n".join(lines)), soft_wrap=True)
-    print_table(
-        (">Trace", "Label", "Holds", ">Points"),
-        (
-            (str(number), one.label, one.holds, str(one.points))
-            for number, one in enumerate(description.traces, 1)
-        ),
-    )
+    rows = [
+        (str(number), trace.label, trace.holds, str(trace.points))
+        for number, trace in enumerate(description.traces, 1)
+    ]
+    print_table((">Trace", "Label", "Holds", ">Points"), rows)

@@ -9,8 +9,9 @@ ParameterOption = Annotated[
     typer.Option(
         "--parameter",
         metavar="TRACE",
-        help="The trace that holds the leakage, where that is not plainly S21: a parameter such as S34, a trace's "
-        "name, or its number in 'triax inspect'. For a file that names no parameter, S21.",
+        help="The trace that holds the leakage, where that is not plainly S21: a parameter "
+        "such as S34, a trace's name, or its number in 'triax inspect'. For a file that "
+        "names no parameter, S21.",
     ),
 ]
 UnitOption = Annotated[
@@ -18,8 +19,8 @@ UnitOption = Annotated[
     typer.Option(
         "--unit",
         metavar="UNIT",
-        help="What the file leaves unsaid. Values: dB, attenuation, normalised, linear or re-im. Frequencies: Hz, "
-        "kHz, MHz or GHz. Both: MHz,dB.",
+        help="What the file leaves unsaid. Values: dB, attenuation, normalised, linear or "
+        "re-im. Frequencies: Hz, kHz, MHz or GHz. Both: MHz,dB.",
     ),
 ]
 PatternOption = Annotated[
@@ -27,7 +28,7 @@ PatternOption = Annotated[
     typer.Option(
         "--pattern",
         metavar="PATTERN",
-        help="How your files are named, such as '{connector}-{sample}_{repeat}', or a regular expression with "
-        "named groups.",
+        help="How your files are named, such as '{connector}-{sample}_{repeat}', or a regular "
+        "expression with named groups.",
     ),
 ]

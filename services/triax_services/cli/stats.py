@@ -1,4 +1,4 @@
-"""triax stats"""
+"""The command `triax stats`."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -34,11 +34,12 @@ from triax_services.cli.output import (
 )
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.cli.stats_tables import print_campaign
+from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.reports import campaign_tables as tables
 from triax_services.reports.sheets import write_csv, write_xlsx
 
 _WORKBOOK = "statistics.xlsx"
-_MOST_WARNINGS = 6
 
 
 def command(
@@ -96,7 +97,8 @@ def command(
 ) -> None:
     """Give the statistics of each sample's repeats, and compare samples and groups.
 
-    Files are grouped by their names, which also give the method and the tube's length unless --set does.
+    Files are grouped by their names, which also give the method and the tube's length unless
+    --set does.
     """
     facts = [fact.strip().lower() for text in by or () for fact in text.split(",")]
     check_facts(facts)
@@ -118,21 +120,21 @@ def command(
         for group in groups if facts else ():
             print_json(tables.group_object(group))
     else:
-        _show(campaign, groups, asked_for_groups=bool(facts))
+        print_campaign(campaign, groups, asked_for_groups=bool(facts))
     for left in campaign.left_out:
         _tell(f"Left out {tables.file_names(left.files)}: {left.reason}")
-    if len(campaign.samples) > 1 and all(
-        len(one.repeats) + len(one.left_out) == 1 for one in campaign.samples
-    ):
+    most_files = max((len(one.repeats) + len(one.left_out) for one in campaign.samples), default=0)
+    if len(campaign.samples) > 1 and most_files == 1:
         _tell(
-            "No two files were taken for repeats of one sample. Describe their names with --pattern, or use --sample."
+            "No two files were taken for repeats of one sample. "
+            "Describe their names with --pattern, or use --sample."
         )
     if campaign.samples:
         _write(campaign, groups, out, csv, xlsx, plots)
     if not campaign.samples or not all(left.harmless for left in campaign.left_out):
-        raise typer.Exit(2)
+        raise typer.Exit(EXIT_ERROR)
     if any(one.summary.verdict == "fail" for one in campaign.samples):
-        raise typer.Exit(1)
+        raise typer.Exit(EXIT_FAILED)
 
 
 def _uncertainty(confidence: float, laboratory_db: float | None, guard_band: bool) -> Uncertainty:
@@ -145,7 +147,7 @@ def _uncertainty(confidence: float, laboratory_db: float | None, guard_band: boo
 
 
 def _without_results(given: list[Path], out: Path | None, *results: Path | None) -> list[Path]:
-    """An earlier run may have written its tables into the folder that is now read."""
+    """Lists the sweep files, less the tables that an earlier run wrote among them."""
     usual = {_WORKBOOK, *(f"{title}.csv" for title in tables.TITLES)}
     targets = {
         path.resolve() for path in (*results, *(out / name for name in usual if out)) if path
@@ -202,108 +204,3 @@ def _write(
         _tell(f"Wrote {path}")
 
 
-def _figure(value: float | None, form: str = ".2f") -> str:
-    return "" if value is None else format(value, form)
-
-
-def _level(level_db: float | None, recipe: Recipe) -> str:
-    return "" if level_db is None else f"{recipe.shown_db(level_db):.2f}"
-
-
-def _margin_columns(recipe: Recipe) -> list[str]:
-    return [f">Margin (dB)\n{tables.band_title(band)}" for band in recipe.segments]
-
-
-def _show(campaign: Campaign, groups: Sequence[Group], *, asked_for_groups: bool) -> None:
-    samples = campaign.samples
-    shared = (
-        [text for text in samples[0].warnings if all(text in one.warnings for one in samples)]
-        if samples
-        else []
-    )
-    for sample in samples:
-        _show_sample(
-            sample, campaign.uncertainty, [text for text in sample.warnings if text not in shared]
-        )
-    if len(samples) > 1:
-        _show_overview("Sample", [(one.name.label, one.summary) for one in samples], campaign)
-    if groups and (asked_for_groups or len(groups) < len(samples)):
-        _show_overview("Group", [(group.label, group.summary) for group in groups], campaign)
-    for text in shared:
-        terminal().print(plain(f"Warning: {text}"), soft_wrap=True)
-
-
-def _show_sample(sample: Sample, uncertainty: Uncertainty, warnings: list[str]) -> None:
-    recipe, summary = sample.recipe, sample.summary
-    console = terminal()
-    heading = f"{sample.name.label} ({recipe.method}, {recipe.fixture.coupling_length_m:g} m): "
-    reasons = f" ({'; '.join(summary.reasons)})" if summary.reasons else ""
-    console.print(
-        plain(heading, "bold") + verdict_text(summary.verdict) + plain(reasons), soft_wrap=True
-    )
-    if not summary.n:
-        console.print()
-        return
-    rows: list[list[str | Text]] = []
-    for repeat in sample.repeats:
-        one = repeat.judgement
-        margins = [_figure(band.margin_db, "+.2f") for band in one.bands]
-        number = repeat.files[0].name if repeat.number is None else str(repeat.number)
-        rows.append(
-            [
-                number,
-                _level(one.peak_db, recipe),
-                format_hz(one.peak_hz),
-                *margins,
-                verdict_text(one.verdict),
-            ]
-        )
-    if summary.n > 1:
-        means = [_figure(band.mean_db, "+.2f") for band in summary.bands]
-        rows.append(
-            [
-                plain(cell, "bold")
-                for cell in ("mean", _level(summary.peak.mean_db, recipe), "", *means)
-            ]
-        )
-        for label, figure in (
-            ("variance (dB²)", "variance_db2"),
-            ("u", "standard_uncertainty_db"),
-            (f"U ({100 * uncertainty.confidence:g} %)", "expanded_uncertainty_db"),
-        ):
-            peak, *bands = (
-                _figure(getattr(scatter, figure)) for scatter in (summary.peak, *summary.bands)
-            )
-            rows.append([label, peak, "", *bands])
-    print_table(["Repeat", ">Peak (dB)", ">at", *_margin_columns(recipe), "Verdict"], rows)
-    lines = [f"a_r = {_figure(summary.range_db)} dB"]
-    if summary.within_laboratory is not None:
-        words = "is within" if summary.within_laboratory else "exceeds"
-        lines[0] += f"; U {words} the laboratory's {uncertainty.laboratory_db:g} dB"
-    lines += [f"Warning: {text}" for text in warnings[:_MOST_WARNINGS]]
-    if len(warnings) > _MOST_WARNINGS:
-        lines.append(f"and {len(warnings) - _MOST_WARNINGS} more warnings, which --json lists")
-    console.print(plain("\n".join(lines) + "\n"), soft_wrap=True)
-
-
-def _show_overview(kind: str, summaries: Sequence[tuple[str, Summary]], campaign: Campaign) -> None:
-    recipe = campaign.samples[0].recipe
-    rows: list[list[str | Text]] = []
-    for label, summary in summaries:
-        means = [
-            _level(summary.peak.mean_db, recipe),
-            *(_figure(band.mean_db, "+.2f") for band in summary.bands),
-        ]
-        cells = [
-            mean
-            + (
-                ""
-                if scatter.expanded_uncertainty_db is None
-                else f" ± {scatter.expanded_uncertainty_db:.2f}"
-            )
-            for mean, scatter in zip(means, (summary.peak, *summary.bands), strict=True)
-        ]
-        cells += [""] * (1 + len(recipe.segments) - len(cells))
-        rows.append([label, str(summary.n), *cells, verdict_text(summary.verdict)])
-    title = f"{kind}s: mean ± U ({100 * campaign.uncertainty.confidence:g} %)"
-    print_table([kind, ">n", ">Peak (dB)", *_margin_columns(recipe), "Verdict"], rows, title)

@@ -1,1 +1,1 @@
-"""Files into the line: old campaigns and watched folders."""
+"""Brings sweep files into the line: old campaigns, and folders that are watched."""

@@ -1,4 +1,4 @@
-"""When a sweep was taken, by its file's header."""
+"""Reads when a sweep was taken from its file's header."""
 
 import re
 from datetime import UTC, datetime
@@ -17,7 +17,8 @@ _DATED_LINE = re.compile(
     re.MULTILINE,
 )
 _CLOCK = re.compile(
-    r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?: ?([ap])\.?m\b)?( ?[+-]\d\d:?\d\d\b|z\b)?"
+    r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?"
+    r"(?: ?([ap])\.?m\b)?( ?[+-]\d\d:?\d\d\b|z\b)?"
 )
 _SLASHED = re.compile(r"(?P<month>\d{1,2})/(?P<day>\d{1,2})/(?P<year>\d{4})")
 _DATES = [
@@ -34,7 +35,7 @@ _EARLIEST_S = datetime(2000, 2, 1, tzinfo=UTC).timestamp()
 
 
 def header_time_s(data: bytes, now_s: float) -> float | None:
-    """Unix time, or None where the header gives no date, an ambiguous one or an impossible one.
+    """Gives Unix time, or None where the date is missing, ambiguous or impossible.
 
     A time without a zone is taken as this machine's local time.
     """
@@ -56,31 +57,29 @@ def header_time_s(data: bytes, now_s: float) -> float | None:
 def _time_s(text: str) -> float | None:
     text = re.sub(r"(?<=\d)t(?=\d)", " ", text)
     clock = _CLOCK.search(text)
-    hour, minute, second, half, zone = clock.groups() if clock else ("12", "0", None, None, None)
+    hour, minute, second, half, zone = clock.groups() if clock else ("12", "00", None, None, None)
     date = _date(_CLOCK.sub(" ", text), american=half is not None)
     if date is None:
         return None
-    hours = int(hour) % 12 + (12 if half == "p" else 0) if half else int(hour)
-    offset = zone.strip().upper() if zone else "Z" if re.search(r"\b(utc|gmt)\b", text) else ""
-    return datetime.fromisoformat(
-        f"{date[0]:04}-{date[1]:02}-{date[2]:02}T{hours:02}:{int(minute):02}:{second or '00'}{offset}"
-    ).timestamp()
+    hours = int(hour)
+    if half:
+        hours = hours % 12 + (12 if half == "p" else 0)
+    offset = (zone or "").strip().upper() or ("Z" if re.search(r"\b(utc|gmt)\b", text) else "")
+    year, month, day = date
+    clock_text = f"{hours:02}:{minute}:{second or '00'}{offset}"
+    return datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{clock_text}").timestamp()
 
 
 def _date(text: str, *, american: bool) -> tuple[int, int, int] | None:
-    if found := next(filter(None, (pattern.search(text) for pattern in _DATES)), None):
-        month = (
-            int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
-        )
-        return (
-            int(found["year"]) + (2000 if len(found["year"]) == 2 else 0),
-            month,
-            int(found["day"]),
-        )
-    if found := _SLASHED.search(text):
-        first, second, year = map(int, found.groups())
+    for found in filter(None, (pattern.search(text) for pattern in _DATES)):
+        year, month = found["year"], found["month"]
+        century = 2000 if len(year) == 2 else 0
+        month_number = int(month) if month.isdigit() else _MONTHS.index(month) + 1
+        return century + int(year), month_number, int(found["day"])
+    if slashed := _SLASHED.search(text):
+        first, second, whole_year = map(int, slashed.groups())
         if first > 12:
-            return year, second, first
+            return whole_year, second, first
         if american or second > 12 or first == second:
-            return year, first, second
+            return whole_year, first, second
     return None

@@ -1,4 +1,4 @@
-"""Which files make a batch, and which of them one measurement."""
+"""Decides which files make a batch, and which of them one measurement."""
 
 import os
 import re
@@ -21,18 +21,15 @@ OnError = Callable[[OSError], None]
 
 
 def fit_name(text: str) -> str:
-    """A file's or folder's name as a batch or a sample may be called. Names that differ at length stay apart."""
-    letters = unicodedata.normalize("NFC", text)
-    name = "".join(
-        letter if letter.isprintable() else " " if letter.isspace() else "\ufffd"
-        for letter in letters
-    )
+    """Makes a batch's or sample's name of a file's. Names that differ at length stay apart."""
+    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", text))
+    name = "".join(letter if letter.isprintable() else "\ufffd" for letter in spaced)
     name = name.strip() or "unnamed"
     return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 8]}…{derive_id(text)[:7]}"
 
 
 def _within_batch(name: str) -> bool:
-    """A folder that is named for a sample or a position is part of its parent's batch."""
+    """Says whether a folder is named for a sample or a position, and so is no batch."""
     facts = parse_name(f"{name}/")
     return facts.group is None and (facts.sample is not None or facts.position is not None)
 
@@ -59,7 +56,7 @@ def _walk(top: Path, on_error: OnError | None) -> Iterator[tuple[Path, list[str]
 
 
 def batch_folders(root: Path, on_error: OnError | None = None) -> Iterator[Path]:
-    """The root, and each folder below it that may hold a batch."""
+    """Yields the root, and each folder below it that may hold a batch."""
     for folder, subfolders, _ in _walk(root, on_error):
         subfolders[:] = sorted(
             (name for name in subfolders if not _within_batch(name)), key=natural_key
@@ -68,7 +65,7 @@ def batch_folders(root: Path, on_error: OnError | None = None) -> Iterator[Path]
 
 
 def batch_files(batch: Path, on_error: OnError | None = None) -> list[Path]:
-    """The sweep files of the batch in this folder, in natural order."""
+    """Lists the sweep files of the batch in this folder, in natural order."""
     files: list[Path] = []
     for folder, subfolders, names in _walk(batch, on_error):
         if folder == batch:
@@ -80,13 +77,13 @@ def batch_files(batch: Path, on_error: OnError | None = None) -> list[Path]:
 def measurements(
     batch: Path, files: list[Path], setup: Setup, pattern: str | None
 ) -> list[MeasurementFiles]:
-    # Of one sweep saved in two formats the first is taken, and Touchstone has the reflections that show an open cable.
-    files = sorted(
-        files,
-        key=lambda file: (
-            natural_key(str(file.with_suffix(""))),
-            not _TOUCHSTONE.match(file.suffix),
-        ),
-    )
-    # With a name in the batch's own folder, a sample's folder is part of its name even while it is the only one.
-    return group_measurements([*files, batch / "_"], setup, pattern)[:-1]
+    """Groups the files of the batch in this folder into measurements.
+
+    Of one sweep in two formats Touchstone comes first, since its reflections show an open cable.
+    """
+
+    def order(file: Path) -> tuple[object, bool]:
+        return natural_key(str(file.with_suffix(""))), not _TOUCHSTONE.match(file.suffix)
+
+    # An extra name in the batch's own folder keeps a lone sample's folder part of its name.
+    return group_measurements([*sorted(files, key=order), batch / "_"], setup, pattern)[:-1]

@@ -1,17 +1,18 @@
-"""The importer's loop."""
+"""The importer service, which takes in the files of watched folders."""
 
 import logging
 from itertools import permutations
 from pathlib import Path
 
+from triax.archive.lookups import position
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.bus.client import Status
+from triax.base.processes import ANALYSIS
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.messages.batches import BatchClosed
 from triax.messages.measuring import Result, Voided
-from triax.operations.closing import position
+from triax.messages.roster import ProcessStatus
 from triax.recipes.load import load_recipe
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
@@ -24,15 +25,6 @@ _IDLE_TICKS = 10
 """After so many ticks with nothing left for analysis to do, a result that has not come never will."""
 
 
-def importer_name(settings: Settings) -> str:
-    """Each bench PC's importer needs a name of its own on the bus."""
-    return (
-        f"importer-{settings.watch[0].station}"
-        if settings.role == "bench" and settings.watch
-        else "importer"
-    )
-
-
 def _recipe(settings: Settings, watch: WatchSettings) -> Recipe:
     check_options(watch.pattern, watch.unit)
     return load_recipe(
@@ -41,21 +33,24 @@ def _recipe(settings: Settings, watch: WatchSettings) -> Recipe:
 
 
 class Importer(Service):
+    """Publishes what the watchers find, and closes their batches."""
+
     WANTS_ROSTER = True
 
     def __init__(self, settings: Settings) -> None:
         for one, other in permutations(settings.watch, 2):
             if one.folder.is_relative_to(other.folder):
                 raise TriaxError(
-                    f"[[watch]]: {one.folder} is watched twice, since {other.folder} is watched whole"
+                    f"[[watch]]: {one.folder} is watched twice, "
+                    f"since {other.folder} is watched whole"
                 )
         recipes = [_recipe(settings, watch) for watch in settings.watch]
         super().__init__(
-            settings, importer_name(settings), [Result.TYPE, Voided.TYPE, BatchClosed.TYPE]
+            settings, settings.importer_name, [Result.TYPE, Voided.TYPE, BatchClosed.TYPE]
         )
         logging.getLogger("watchfiles").setLevel(logging.WARNING)
-        self._ledger = ImportState(self.state, self.publish, self._archived)
-        done = self._ledger.files_done()
+        self._taken = ImportState(self.state, self.publish, self._is_archived, self.now_s)
+        done = self._taken.files_done()
         self._watchers = [
             Watcher(watch, recipe, done, self.client.wake)
             for watch, recipe in zip(settings.watch, recipes, strict=True)
@@ -76,56 +71,47 @@ class Importer(Service):
     def handle(self, message: Message) -> None:
         match message:
             case Result():
-                self._ledger.note_result(message, self.now_s())
+                self._taken.note_result(message)
             case Voided():
-                self._ledger.note_void(message, self.now_s())
+                self._taken.note_void(message)
             case BatchClosed():
-                self._ledger.note_closing(message, self.now_s())
+                self._taken.note_closing(message)
 
     def collect(self) -> None:
         if not self._uncommitted:
             for watcher in self._watchers:
-                self._uncommitted += [
-                    (watcher, watcher.arrivals.get()) for _ in range(watcher.arrivals.qsize())
-                ]
+                for _ in range(watcher.arrivals.qsize()):
+                    self._uncommitted.append((watcher, watcher.arrivals.get()))
         for watcher, arrival in self._uncommitted:
             line = watcher.watch.line or self.settings.line
-            self._ledger.take(arrival, watcher.watch, watcher.recipe, line, self.now_s())
+            self._taken.take(arrival, watcher.watch, watcher.recipe, line)
             self._idle_ticks = 0
 
     def committed(self) -> None:
         self._uncommitted.clear()
 
     def tick(self) -> None:
-        analysis = self.client.roster.get("analysis")
-        idle = (
-            analysis and analysis.alive and not analysis.behind and not self.client.outbox.waiting()
-        )
-        self._idle_ticks = self._idle_ticks + 1 if idle else 0
-        now_s = self.now_s()
-        for batch in self._ledger.undecided():
+        analysis = self.client.roster.get(ANALYSIS)
+        has_caught_up = analysis and analysis.alive and not analysis.behind
+        is_idle = has_caught_up and not self.client.outbox.waiting()
+        self._idle_ticks = self._idle_ticks + 1 if is_idle else 0
+        for batch in self._taken.undecided():
             folder = Path(batch.folder)
-            watcher = next(
-                (one for one in self._watchers if folder.is_relative_to(one.watch.folder)), None
-            )
-            self._ledger.close_if_due(
+            watchers = [one for one in self._watchers if folder.is_relative_to(one.watch.folder)]
+            quiet_minutes = (self.now_s() - batch.changed_at_s) / 60
+            self._taken.close_if_due(
                 batch.batch_id,
-                quiet=watcher is None
-                or now_s - batch.changed_at_s >= 60 * watcher.watch.close_after_minutes,
+                quiet=all(quiet_minutes >= one.watch.close_after_minutes for one in watchers),
                 line_is_idle=self._idle_ticks >= _IDLE_TICKS,
-                expects_more=watcher is not None and watcher.expects_more(folder),
-                now_s=now_s,
+                expects_more=any(one.expects_more(folder) for one in watchers),
             )
 
-    def status(self) -> Status:
-        return {
-            "problem": "; ".join(filter(None, (watcher.problem for watcher in self._watchers)))[
-                :2000
-            ]
-        }
+    def status(self) -> ProcessStatus:
+        problems = [watcher.problem for watcher in self._watchers if watcher.problem]
+        return ProcessStatus(problem="; ".join(problems)[:2000])
 
-    def _archived(self, sweep_id: str) -> bool:
-        """On the line server, a file may have been imported before this service first ran."""
+    def _is_archived(self, sweep_id: str) -> bool:
+        """Finds a sweep that was imported on the line server before this service first ran."""
         try:
             with Archive(self.settings.archive_path) as archive:
                 return bool(position(archive, sweep_id))

@@ -1,4 +1,4 @@
-"""Watching one folder on a thread of its own, since a network share may hang."""
+"""Watches one folder on a thread of its own, since a network share may hang."""
 
 import logging
 import math
@@ -44,6 +44,8 @@ class Arrival:
 
 @dataclass
 class _Sighting:
+    """A new file, and since when it has not changed. A doubted one is waited for longer."""
+
     stamp: Stamp
     since_s: float = field(default_factory=time.monotonic)
     doubted: bool = False
@@ -54,7 +56,10 @@ class _Sighting:
 
 
 class Watcher:
-    """Puts new measurements in `arrivals` and calls `wake`. It changes no file, but to set an unreadable one aside."""
+    """Puts new measurements in `arrivals` and calls `wake`.
+
+    It changes no file, except that it sets an unreadable one aside.
+    """
 
     def __init__(
         self,
@@ -86,7 +91,7 @@ class Watcher:
             self._thread.join(2)
 
     def expects_more(self, folder: Path) -> bool:
-        """Whether a file of this batch may be on its way."""
+        """Says whether a file of this batch may be on its way."""
         return self._scanning or folder in self._unsettled or not self.arrivals.empty()
 
     @property
@@ -95,7 +100,8 @@ class Watcher:
         texts = [self._fault, *list(self._stuck.values())[:3]]
         if self._set_aside:
             texts.append(
-                f"{self._set_aside} unreadable file(s) lie in {aside}, with the reasons; mend or remove them"
+                f"{self._set_aside} unreadable file(s) lie in {aside}, with the reasons; "
+                "mend or remove them"
             )
         return storable("; ".join(filter(None, texts)))
 
@@ -103,16 +109,12 @@ class Watcher:
         rescan_at_s = 0.0
         for changed in self._changes():
             try:
-                if time.monotonic() >= rescan_at_s or any(
-                    not is_sweep_file(one) and one.is_dir() for one in changed
-                ):
+                files = set(filter(is_sweep_file, changed))
+                if time.monotonic() >= rescan_at_s or any(map(Path.is_dir, changed - files)):
                     rescan_at_s = time.monotonic() + self.watch.rescan_s
                     self._rescan()
                 else:
-                    root = self.watch.folder
-                    touched = {
-                        folders.batch_folder(root, one) for one in changed if is_sweep_file(one)
-                    }
+                    touched = {folders.batch_folder(self.watch.folder, one) for one in files}
                     for folder in sorted(self._unsettled | touched):
                         self._scan(folder)
             except Exception as error:
@@ -120,23 +122,26 @@ class Watcher:
                 self._fault = f"cannot scan {self.watch.folder}: {error}"
 
     def _changes(self) -> Iterator[set[Path]]:
-        """Events only hurry things: a share that sends none, or a folder that is not there yet, is still rescanned."""
+        """Yields the paths that changed, or none after a pause.
+
+        Events only hurry things. A share that sends none, or a missing folder, is still rescanned.
+        """
         root = self.watch.folder
+        half_settle_ms = math.ceil(self.watch.settle_s * 500)
         while not self._stopping.is_set():
             try:
                 for events in watchfiles.watch(
                     root,
                     watch_filter=None,
                     debounce=2 * _STEP_MS,
-                    step=min(_STEP_MS, math.ceil(self.watch.settle_s * 500)),
-                    rust_timeout=min(2 * _STEP_MS, math.ceil(self.watch.settle_s * 500)),
+                    step=min(_STEP_MS, half_settle_ms),
+                    rust_timeout=min(2 * _STEP_MS, half_settle_ms),
                     yield_on_timeout=True,
                     stop_event=self._stopping,
                     ignore_permission_denied=True,
                 ):
-                    yield {
-                        path for _, name in events if folders.is_watched(root, path := Path(name))
-                    }
+                    paths = (Path(name) for _, name in events)
+                    yield {path for path in paths if folders.is_watched(root, path)}
             except (OSError, RuntimeError, ValueError):
                 yield set()
                 self._stopping.wait(min(self.watch.settle_s, 1.0))
@@ -144,9 +149,8 @@ class Watcher:
     def _rescan(self) -> None:
         root = self.watch.folder
         self._fault = ""
-        for folder in dict.fromkeys(
-            [*folders.batch_folders(root, self._cannot_list), *self._unsettled]
-        ):
+        found = folders.batch_folders(root, self._cannot_list)
+        for folder in dict.fromkeys([*found, *self._unsettled]):
             self._scan(folder)
         self._stuck = {path: text for path, text in self._stuck.items() if path.exists()}
         aside = (root / folders.SET_ASIDE).rglob("*")
@@ -155,7 +159,8 @@ class Watcher:
 
     def _cannot_list(self, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError) or error.filename == str(self.watch.folder):
-            self._fault = f"cannot look into {error.filename} ({error.strerror}); check the folder and its share"
+            self._fault = (f"cannot look into {error.filename} ({error.strerror}); "
+ "check the folder and its share")
 
     def _scan(self, folder: Path) -> None:
         stamps = {
@@ -182,16 +187,12 @@ class Watcher:
 
     def _is_ripe(self, measurement: MeasurementFiles) -> bool:
         watch = self.watch
-        sightings = [
-            self._sightings[path] for path in measurement.files.values() if path in self._sightings
-        ]
-        waits_s = [watch.patience_s if one.doubted else watch.settle_s for one in sightings]
-        if "" not in measurement.files and not measurement.files.keys() >= set(
-            self.recipe.positions
-        ):
-            waits_s = [max(wait_s, 60 * watch.close_after_minutes) for wait_s in waits_s]
+        is_whole = "" in measurement.files or measurement.files.keys() >= set(self.recipe.positions)
+        least_s = 0 if is_whole else 60 * watch.close_after_minutes
+        sightings = list(filter(None, map(self._sightings.get, measurement.files.values())))
         return bool(sightings) and all(
-            one.age_s >= wait_s for one, wait_s in zip(sightings, waits_s, strict=True)
+            one.age_s >= max(least_s, watch.patience_s if one.doubted else watch.settle_s)
+            for one in sightings
         )
 
     def _take(self, folder: Path, measurement: MeasurementFiles, stamps: dict[Path, Stamp]) -> None:
@@ -215,7 +216,7 @@ class Watcher:
             return
 
     def _read(self, path: Path, stamp: Stamp) -> tuple[FileSweep, bytes] | None:
-        """None while the file may still be growing, and for one that is set aside."""
+        """Reads a file. Gives None while it may still be growing, and if it is set aside."""
         watch = self.watch
         sighting = self._sightings.get(path) or _Sighting(stamp, since_s=-math.inf)
         patient = sighting.age_s < watch.patience_s
@@ -226,7 +227,7 @@ class Watcher:
                 return None
             file = file_sweep(path, data, stamp[1] / 1e9, self.recipe, watch.parameter, watch.unit)
         except OSError as error:
-            # Locked by its writer, or a share that stumbles: the content may be fine, so keep trying.
+            # Its writer may have locked it, or the share stumbled, so keep trying.
             if not patient:
                 self._stuck[path] = f"cannot open {path} ({error.strerror})"
                 self._sightings[path] = _Sighting(stamp, doubted=True)
@@ -249,7 +250,8 @@ class Watcher:
         first = self.watch.folder / folders.SET_ASIDE / path.relative_to(self.watch.folder)
         target, number = first, 1
         while os.path.lexists(target):
-            target = first.with_stem(f"{first.stem} ({(number := number + 1)})")
+            number += 1
+            target = first.with_stem(f"{first.stem} ({number})")
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             Path(f"{target}{_REASON_SUFFIX}").write_text(f"{storable(reason)}\n", encoding="utf-8")
@@ -274,9 +276,8 @@ def _stamp(path: Path) -> Stamp | None:
 
 
 def _looks_cut_off(file: FileSweep, data: bytes, recipe: Recipe) -> bool:
-    """The first half of a file is often a valid file."""
+    """Says whether more may follow, since the first half of a file is often a valid file."""
     top_hz = max((band.stop_hz for band in recipe.segments), default=recipe.sweep.stop_hz)
-    ends_a_line = is_workbook(data) or data.rstrip(b"\0\x1a \t").endswith(
-        (b"\n", b"\r", b"END", b"]")
-    )
+    content = data.rstrip(b"\0\x1a \t")
+    ends_a_line = is_workbook(data) or content.endswith((b"\n", b"\r", b"END", b"]"))
     return not ends_a_line or file.sweep.frequency_hz[-1] < top_hz * (1 - 1e-6)

@@ -92,7 +92,7 @@ class Table:
 
 
 def read_table(path: Path | str, *, expect: Sequence[str] = ()) -> Table:
-    """A CSV file or a workbook. Names in `expect` pick the header row out of any titles above it."""
+    """Reads a CSV file or a workbook. Names in `expect` tell the header row from titles."""
     return parse_table(read_bytes(path), str(path), expect=expect)
 
 

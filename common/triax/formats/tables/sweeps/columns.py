@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from triax.formats.parameters import parameters_in
-from triax.formats.traces.contents import Form, Trace
 from triax.formats.tables.sweeps.headings import Heading, form_in
+from triax.formats.traces.contents import Form, Trace
 from triax.rf.sweep import FloatArray
 
 _PARTNERS: dict[Form, Form] = {

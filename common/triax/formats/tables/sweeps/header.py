@@ -6,9 +6,9 @@ from itertools import zip_longest
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import is_number
-from triax.formats.tables.sweeps.blocks import Block, is_comment
 from triax.formats.parameters import parameters_in
 from triax.formats.tables.cells import SEPARATORS, split_cells
+from triax.formats.tables.sweeps.blocks import Block, is_comment
 from triax.formats.tables.sweeps.headings import (
     Heading,
     form_in,
@@ -97,7 +97,7 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
 
 
 def _rejoin(cells: list[str], separator: str) -> list[str]:
-    """Undoes cuts inside a heading, as in `S(2,1)` between commas or `Level (dB)` between spaces."""
+    """Undoes cuts inside a heading, as in `S(2,1)` among commas or `Level (dB)` among spaces."""
     joined: list[str] = []
     for cell in cells:
         last = joined[-1] if joined else ""

@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass
 
-from triax.formats.traces.contents import Form
 from triax.formats.numbers import HZ_PER_UNIT
 from triax.formats.parameters import PARAMETER, parameters_in
 from triax.formats.text import fold
+from triax.formats.traces.contents import Form
 
 
 def _words(pattern: str) -> re.Pattern[str]:

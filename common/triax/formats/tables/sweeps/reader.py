@@ -50,7 +50,9 @@ def parse_delimited(text: str) -> Contents:
         check_block(block, header, layout)
         traces = [one for part in _side_by_side(header) for one in _traces(block, *part, dialect)]
         off = uncorrected(block.remarks + for_all, [trace.parameter or "" for trace in traces])
-        contents.traces += [replace(one, uncorrected=(one.parameter or "") in off) for one in traces]
+        contents.traces += [
+            replace(one, uncorrected=(one.parameter or "") in off) for one in traces
+        ]
         if len(contents.traces) > _MAX_TRACES:
             raise TriaxError(f"the file has more than the limit of {_MAX_TRACES} traces")
     if not contents.traces:
@@ -141,7 +143,9 @@ def _traces(block: Block, header: Header, own: range, dialect: str) -> list[Trac
     scale = header.hz_per_unit or (None if dialect == _PLAIN else 1.0)
     units = {unit_in(cell) for cell in spread(frequency_cells)} - {""}
     if units and ("db" in units or not all(map(unit_in, frequency_cells))):
-        raise TriaxError("some frequencies have a unit and others have none; give each one, or none")
+        raise TriaxError(
+            "some frequencies have a unit and others have none; give each one, or none"
+        )
     check_frequencies(block, header, frequency)
 
     found = (_column(block, header, index, mark) for index in own[: width - own.start])
