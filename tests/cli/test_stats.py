@@ -210,8 +210,7 @@ def test_the_terminal_table(folder, triax):
     )
     assert (
         "marginal (30 MHz to 4 GHz: the mean margin of +5.00 dB is inside its uncertainty "
- "of 12.71 dB)"
-        in text
+        "of 12.71 dB)" in text
     )
     assert "U exceeds the laboratory's 2 dB" in text
 

@@ -82,7 +82,7 @@ WITH_PHASE = {
     + rows([HZ / 1e9, *mag_deg(S11, S21, S12, S22)], "  ", form=".12f"),
     "four.s4p": "# HZ S RI R 50\n" + four_port_rows(),
     "version2.ts": "[Version] 2.0\n# HZ S RI R 50\n[Number of Ports] 2\n"
- "[Two-Port Data Order] 12_21\n"
+    "[Two-Port Data Order] 12_21\n"
     f"[Number of Frequencies] 8\n[Network Data]\n{rows([HZ, *ri(S11, S12, S21, S22)], ' ')}[End]\n",
     "list.cti": "CITIFILE A.01.00\nNAME DATA\nVAR FREQ MAG 8\nDATA S[1,1] RI\nDATA S[2,1] RI\n"
     f"VAR_LIST_BEGIN\n{rows([HZ])}VAR_LIST_END\n{CITI_ARRAYS}",
@@ -113,7 +113,7 @@ WITH_PHASE = {
     + rows([HZ, *db_deg(S11, S21)], ", "),
     "cmt_re_im.csv": CMT + "! Stimulus(Hz), S21(Real), S21(Imag)\n" + rows([HZ, *ri(S21)], ", "),
     "script.txt": "% VNA DATA\n% START: 0.03GHz  STOP: 6GHz\n% FREQ   S21\n"
- "% GHz  Re.  Im.  Log(Mg.)  Ph.\n"
+    "% GHz  Re.  Im.  Log(Mg.)  Ph.\n"
     + rows([HZ / 1e9, *ri(S21), S21_DB, S21_DEG], "   ", form=".12f"),
     "apart.csv": "Frequency (Hz),dB(S(1,1)),dB(S(2,1)),phase(S(1,1)),phase(S(2,1))\n"
     + rows([HZ, db(S11), S21_DB, np.angle(S11, deg=True), S21_DEG]),

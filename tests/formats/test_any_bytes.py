@@ -113,7 +113,7 @@ def test_arbitrary_bytes_and_names(start, data, name):
         "(," * 20_000 + "\n1,2\n3,4\n",
         "a\n1,2\n" * 5000,
         "CITIFILE\nVAR FREQ MAG 1\nDATA S RI\n"
- "SEG_LIST_BEGIN\nSEG 1 2 1e12\nSEG_LIST_END\nBEGIN\n1,2\nEND\n",
+        "SEG_LIST_BEGIN\nSEG 1 2 1e12\nSEG_LIST_END\nBEGIN\n1,2\nEND\n",
     ],
     ids=range(8),
 )

@@ -288,7 +288,7 @@ def test_names_numbers_titles_and_footers_around_a_table():
     )
     sweep = read(
         f"Report 12;2026\nStart frequency;30\n;;\n;Sample;No.;Freq (Hz);S21 (dB);Remark\n"
- f"{body};;;Max;-52.5\n"
+        f"{body};;;Max;-52.5\n"
     )
     assert s21_db(sweep) == S21_DB
     assert "left out" in sweep.notes[0]

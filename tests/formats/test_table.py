@@ -16,9 +16,9 @@ NAMES = ("product", "batch", "margin_db")
         "product,batch,margin_db\nkabel č. 1,2026.07,1.5\nkabel č. 1,#8,-2.25\n",
         'product,batch,margin_db\n"kabel č. 1",2026.07,"1,5"\n"kabel č. 1",#8,"-2,25"',
         "sep=;\nHistory, line 2;;\n;;\nProduct;BATCH;Margin (dB)\n"
- "kabel č. 1;2026.07;1,5\n;;\nkabel č. 1;#8;−2,25\n",
+        "kabel č. 1;2026.07;1,5\n;;\nkabel č. 1;#8;−2,25\n",
         "# exported\n\tMargin [dB]\tbatch\tproduct\n"
- "\t+1.5 dB\t2026.07\tkabel č. 1\n\t-2.25\t#8\t kabel č. 1 \n",
+        "\t+1.5 dB\t2026.07\tkabel č. 1\n\t-2.25\t#8\t kabel č. 1 \n",
         'product batch margin_db\n"kabel č. 1"  2026.07  1.5\n"kabel č. 1"  #8  -2.25\n',
         '"product;batch;margin_db"\n"kabel č. 1;2026.07;1,5"\n"kabel č. 1;#8;-2,25"\n',
     ],

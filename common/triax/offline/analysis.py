@@ -101,7 +101,11 @@ def deciding_setup(name: SampleName, sweeps: Sweeps, setup: S, bench: Bench | No
 def name_conflicts(name: SampleName, setup: Setup) -> list[str]:
     """Lists where a file's name contradicts the recipe. The recipe still decides."""
     found, length_m = [], setup.fixture.coupling_length_m
-    if name.tube_m and setup.in_tube and not math.isclose(name.tube_m, length_m, rel_tol=_SAME_TUBE):
+    if (
+        name.tube_m
+        and setup.in_tube
+        and not math.isclose(name.tube_m, length_m, rel_tol=_SAME_TUBE)
+    ):
         found.append(
             f"the name speaks of a {name.tube_m:g} m tube, and the recipe of {length_m:g} m; "
             f"if the name is right, set fixture.coupling_length_m={name.tube_m:g}"

@@ -44,7 +44,11 @@ def command(
 
 def _print_anova(study: GaugeStudy) -> None:
     rows = [
-        (source, str(one.degrees), *map(_figure, (one.sum_of_squares, one.mean_square, one.f, one.p)))
+        (
+            source,
+            str(one.degrees),
+            *map(_figure, (one.sum_of_squares, one.mean_square, one.f, one.p)),
+        )
         for source, one in study.anova.items()
         if one.degrees
     ]

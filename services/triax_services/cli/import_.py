@@ -34,8 +34,8 @@ from triax_services.cli.progress import progress_bar
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import SetOption
 from triax_services.importer.campaign import Import, Imported, ImportOptions
-from triax_services.importer.survey import survey
 from triax_services.importer.intake import check_options
+from triax_services.importer.survey import survey
 from triax_services.launcher.embedded import running_line
 
 

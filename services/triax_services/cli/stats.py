@@ -6,36 +6,30 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from triax.base.errors import TriaxError
-from triax.base.units import format_hz
 from triax.formats.names import MeasurementFiles
 from triax.formats.read import sweep_files
 from triax.offline.campaign import (
     FACTS,
     Campaign,
     Group,
-    Sample,
     check_facts,
     group_samples,
     read_campaign,
 )
 from triax.recipes.load import DEFAULT_RECIPE
-from triax.recipes.model import Recipe
-from triax.stats.sample import Summary, Uncertainty
+from triax.stats.sample import Uncertainty
+from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
     plain,
     print_json,
-    print_table,
     terminal,
-    verdict_text,
 )
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.cli.stats_tables import print_campaign
-from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.reports import campaign_tables as tables
 from triax_services.reports.sheets import write_csv, write_xlsx
 
@@ -202,5 +196,3 @@ def _write(
         write_plots(folder, campaign, groups)
     for path in filter(None, (out, csv, xlsx, plots)):
         _tell(f"Wrote {path}")
-
-

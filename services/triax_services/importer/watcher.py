@@ -159,8 +159,10 @@ class Watcher:
 
     def _cannot_list(self, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError) or error.filename == str(self.watch.folder):
-            self._fault = (f"cannot look into {error.filename} ({error.strerror}); "
- "check the folder and its share")
+            self._fault = (
+                f"cannot look into {error.filename} ({error.strerror}); "
+                "check the folder and its share"
+            )
 
     def _scan(self, folder: Path) -> None:
         stamps = {
