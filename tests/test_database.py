@@ -5,9 +5,8 @@ import pytest
 
 from triax.archive import schema as archive
 from triax.base.errors import TriaxError
-from triax.bus import outbox
+from triax.bus import journal, outbox
 from triax.storage.database import Database, Schema
-from triax_services.bus import journal
 
 FIRST = Schema("store", 7, ("CREATE TABLE parts (name TEXT)",))
 

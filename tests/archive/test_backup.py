@@ -85,7 +85,7 @@ def test_a_backup_in_the_middle_of_a_shift_restores_with_no_sweep_lost_or_double
 
 
 def test_the_copies_are_of_one_moment(tmp_path):
-    """A counter goes round three stores, as an event does, so at any moment they differ by one at most."""
+    """A counter goes round three stores, as an event does, so they differ by one at most."""
     stores = {name: tmp_path / name for name in "abc"}
     for path in stores.values():
         with closing(sqlite3.connect(path)) as database:

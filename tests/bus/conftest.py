@@ -11,5 +11,5 @@ def settings(tmp_path):
 
 @pytest.fixture
 def bus(settings):
-    with running(Bus(settings)):
-        yield settings.bus
+    with running(Bus(settings)) as process:
+        yield process

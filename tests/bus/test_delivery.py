@@ -10,20 +10,20 @@ from tests.support.line import running
 from triax.base.errors import TriaxError
 from triax.bus.client import Client
 from triax.bus.connection import LineConnection, LineDownError
+from triax.bus.journal import Journal
 from triax.bus.outbox import Outbox
 from triax.bus.protocol import MAX_EVENT_BYTES, MAX_FRAME_BYTES
 from triax.messages.commands import Abort
-from triax_services.bus.journal import Journal
 from triax_services.bus.service import Bus
 
 
 def consumer(settings, name="reader"):
-    return Client(settings.bus, name, ["void"], Outbox(settings.outbox_path(name)))
+    return Client(settings, name, ["void"], Outbox(settings.outbox_path(name)))
 
 
-def send(bus, numbers):
-    with LineConnection(bus) as remote:
-        remote.publish(map(note, numbers))
+def send(settings, numbers):
+    with LineConnection(settings) as connection:
+        connection.publish(map(note, numbers))
 
 
 def ids(numbers):
@@ -32,16 +32,16 @@ def ids(numbers):
 
 def test_a_consumer_that_was_down_gets_all_it_missed_in_order_though_the_bus_restarted(settings):
     with running(Bus(settings)):
-        send(settings.bus, range(3))
+        send(settings, range(3))
         with consumer(settings) as client:
             assert read(client, 3) == ids(range(3))
-        send(settings.bus, range(3, 500))
+        send(settings, range(3, 500))
     with running(Bus(settings)), consumer(settings) as client:
         assert read(client, 497) == ids(range(3, 500))
 
 
 def test_events_come_again_until_they_are_handled(settings, bus):
-    send(bus, [1])
+    send(settings, [1])
     with consumer(settings) as client:
         assert client.receive(30)
         with pytest.raises(ZeroDivisionError), client.handled():
@@ -73,19 +73,19 @@ def test_a_client_carries_on_when_the_bus_comes_back(settings):
 
 
 def test_an_event_that_is_sent_twice_is_delivered_once(settings, bus):
-    send(bus, [1, 1])
-    send(bus, [1, 2])
+    send(settings, [1, 1])
+    send(settings, [1, 2])
     with consumer(settings) as client:
         assert read(client, 2) == ids([1, 2])
 
 
 def test_a_cursor_from_another_journal_skips_nothing(settings):
     with running(Bus(settings)), consumer(settings) as client:
-        send(settings.bus, range(5))
+        send(settings, range(5))
         read(client, 5)
     settings.journal_path.unlink()
     with running(Bus(settings)), consumer(settings) as client:
-        send(settings.bus, range(10, 20))
+        send(settings, range(10, 20))
         assert read(client, 10) == ids(range(10, 20))
 
 
@@ -104,22 +104,28 @@ def test_each_topic_is_trimmed_behind_its_own_slowest_consumer(tmp_path):
 def test_the_roster_shows_who_is_behind_and_a_retired_consumer_can_be_forgotten(settings, bus):
     with consumer(settings) as client:
         pump(client, lambda: client.connected)
-    send(bus, range(7))
-    with LineConnection(bus) as remote:
-        assert remote.wait(
-            lambda: not remote.client.roster["reader"].alive if remote.client.roster else False, 30
+    send(settings, range(7))
+    with LineConnection(settings) as connection:
+        assert connection.wait(
+            lambda: (
+                not connection.client.roster["reader"].alive if connection.client.roster else False
+            ),
+            30,
         )
-        assert (remote.members()["reader"].behind, remote.members()["archiver"].behind) == (7, 7)
-        remote.client.forget("reader")
-        remote.client.forget("archiver")
-        assert "reader" not in remote.members()
-        assert "archiver" in remote.members()
+        assert (connection.members()["reader"].behind, connection.members()["archiver"].behind) == (
+            7,
+            7,
+        )
+        connection.client.forget("reader")
+        connection.client.forget("archiver")
+        assert "reader" not in connection.members()
+        assert "archiver" in connection.members()
 
 
 def test_a_second_process_of_the_same_name_is_refused(settings, bus, tmp_path):
     with (
         consumer(settings) as first,
-        Client(bus, "reader", ["void"], Outbox(tmp_path / "other.sqlite")) as second,
+        Client(settings, "reader", ["void"], Outbox(tmp_path / "other.sqlite")) as second,
     ):
         pump(first, lambda: first.connected)
         with pytest.raises(TriaxError, match="running elsewhere"):
@@ -138,16 +144,17 @@ def test_garbage_and_oversized_frames_harm_nobody(settings, bus):
     with (
         zmq.Context() as context,
         context.socket(zmq.DEALER) as stranger,
-        LineConnection(bus) as remote,
+        LineConnection(settings) as connection,
     ):
         stranger.linger = 0
-        stranger.connect(bus.address)
+        stranger.connect(settings.bus.address)
         stranger.send_multipart([b"a", b"b"])
         for frame in garbage:
             stranger.send(frame)
-        assert remote.wait(
+        assert connection.wait(
             lambda: (
-                remote.client.roster and remote.client.roster["bus"].status["rejected_frames"] == 7
+                connection.client.roster
+                and connection.client.roster["bus"].status.rejected_frames == 7
             ),
             30,
         )
@@ -155,7 +162,7 @@ def test_garbage_and_oversized_frames_harm_nobody(settings, bus):
             stranger.send(bytes(MAX_FRAME_BYTES + 1))
             assert monitor.poll(30_000)
             stranger.disable_monitor()
-        remote.publish([note(1)])
+        connection.publish([note(1)])
     with closing(sqlite3.connect(settings.journal_path)) as journal:
         assert journal.execute("SELECT id FROM events").fetchall() == [("note-1",)]
 
@@ -167,11 +174,14 @@ def test_an_oversized_message_is_refused_before_it_can_block_the_outbox(settings
         assert client.outbox.waiting() == 0
 
 
-def test_a_command_that_nobody_answers_says_so(bus):
-    with LineConnection(bus) as remote, pytest.raises(LineDownError, match="did not answer"):
-        remote.ask(Abort(by="me", station="s", life_s=0.0))
+def test_a_command_that_nobody_answers_says_so(settings, bus):
+    with (
+        LineConnection(settings) as connection,
+        pytest.raises(LineDownError, match="did not answer"),
+    ):
+        connection.ask(Abort(by="me", station="s", life_s=0.0))
 
 
 def test_a_port_in_use_is_named(settings, bus, tmp_path):
-    with pytest.raises(TriaxError, match=f"cannot listen at {bus.address}"):
+    with pytest.raises(TriaxError, match=f"cannot listen at {settings.bus.address}"):
         Bus(settings.model_copy(update={"data_dir": tmp_path / "second"}))

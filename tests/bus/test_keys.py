@@ -39,21 +39,22 @@ def test_only_an_allowed_key_gets_in_and_allowing_needs_no_restart(tmp_path, tri
         tmp_path,
         bus={"address": address, "key_file": "server.secret", "allowed_keys_dir": "allowed"},
     )
-    bench = BusSettings(address=address, key_file="bench.secret", server_key_file="server.public")
+    bench_keys = {"key_file": "bench.secret", "server_key_file": "server.public"}
+    bench = make_settings(tmp_path, role="bench", bus={"address": address, **bench_keys})
 
-    def turned_away(bus):
-        with LineConnection(bus) as remote, pytest.raises(LineDownError, match="keys"):
-            remote.connect(0.5)
+    def turned_away(settings):
+        with LineConnection(settings) as connection, pytest.raises(LineDownError, match="keys"):
+            connection.connect(0.5)
 
-    with running(Bus(server)), LineConnection(server.bus) as own:
+    with running(Bus(server)), LineConnection(server) as own:
         own.connect(30)
-        turned_away(BusSettings(address=address))
+        turned_away(make_settings(tmp_path, bus={"address": address}))
         turned_away(bench)
         assert "never leaves" in triax("keys", "allow", "bench.secret").err
         assert triax("keys", "allow", "bench.public").status == 0
-        with LineConnection(bench) as remote:
-            remote.connect(30)
-            remote.publish([note(1)])
+        with LineConnection(bench) as connection:
+            connection.connect(30)
+            connection.publish([note(1)])
         listed = triax("keys", "list").out
         assert (tmp_path / "bench.public").read_text().strip() in listed
         assert (tmp_path / "server.secret").read_text().strip() not in listed

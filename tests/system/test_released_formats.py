@@ -51,7 +51,7 @@ def test_a_line_runs_on_from_a_released_format(triax, tmp_path, fixture, restore
                 codec.decode(body)
                 for (body,) in archive.database.execute("SELECT body FROM records")
             )
-        assert not any(member.status.get("parked") for member in line.remote.members().values())
+        assert not any(member.status.parked for member in line.remote.members().values())
 
     *old, in_journal, new = triax("results", "--json", "--data-dir", data).rows
     for row, then in zip(old, expected["results"], strict=True):

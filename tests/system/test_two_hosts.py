@@ -1,4 +1,4 @@
-"""A bench PC and the line server, each in a network namespace of its own, joined by a virtual cable."""
+"""A bench PC and the line server, each in a network namespace, joined by a virtual cable."""
 
 import json
 import subprocess

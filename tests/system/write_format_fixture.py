@@ -1,6 +1,7 @@
-"""Stores a little of everything, for later versions to open: `python -m tests.system.write_format_fixture OUT.zip`.
+"""Stores a little of everything, for later versions to open.
 
-Run it once for each format that is released. A fixture that has been released is never written again.
+Run `python -m tests.system.write_format_fixture OUT.zip` once for each format that is released.
+A fixture that has been released is never written again.
 """
 
 import json
@@ -35,7 +36,7 @@ def triax(*arguments):
 
 
 def measure(folder, recipe):
-    """Ends with a batch that is open, and a sweep that only the journal and the orchestrator have."""
+    """Ends with an open batch, and a sweep that only the journal and the orchestrator have."""
     with SimulatedLine(folder, also=["alerter"]) as line:
         bench = line.bench
         bench.calibrate(recipe)

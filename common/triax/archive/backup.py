@@ -1,7 +1,8 @@
-"""Backups of a data folder.
+"""Makes and unpacks backups of a data folder.
 
-A sweep on its way lies in an outbox, in the journal or in the archive, and the cursors say where. So the copies must
-all be of one moment. A restored line then starts as it would after a power cut at that moment.
+A sweep on its way lies in an outbox, in the journal or in the archive, and the cursors say where.
+So the copies must all be of one moment. A restored line then starts as it would after a power cut
+at that moment.
 """
 
 import hashlib
@@ -18,14 +19,14 @@ from pydantic import ValidationError, field_validator
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.storage.database import Database, Schema
+from triax.storage.database import Database, Schema, connect
 from triax.version import VERSION
 
 FORMAT = 1
 MANIFEST = "backup.json"
 
 _HOLD_S = 1.5
-"""The longest that writers are kept waiting: well under the silence after which a process counts as down."""
+"""The longest that writers wait: well under the silence after which a process counts as down."""
 _ATTEMPTS = 8
 _PAGES_AT_ONCE = 4096
 
@@ -35,6 +36,8 @@ class _Format(DataModel):
 
 
 class Manifest(_Format):
+    """The list of a backup's files."""
+
     software: str
     made_at_s: float
     sha256: dict[str, str]
@@ -54,9 +57,9 @@ class Manifest(_Format):
 
 
 def check_store(path: Path, schema: Schema) -> None:
-    """Refuses a foreign store or a newer one. An older one passes, since the line migrates it when it starts."""
+    """Refuses a foreign or newer store. An older one passes, since the line migrates it."""
     try:
-        with closing(_connect(path, "ro")) as connection:
+        with closing(connect(path, "ro")) as connection:
             (version,) = connection.execute("PRAGMA user_version").fetchone()
     except sqlite3.Error as error:
         raise TriaxError(f"cannot open the {schema.name} {path}: {error}") from error
@@ -74,9 +77,10 @@ def back_up(
     target: Path,
     advance: Callable[[int], None],
 ) -> Manifest:
-    """Copies SQLite `stores` and plain `files` under their keys. `stores` is in the order in which to pause them.
+    """Copies SQLite `stores` and plain `files` under their keys.
 
-    The manifest comes last, so a backup that was cut short has none. `advance` gets the bytes copied.
+    `stores` is in the order in which to pause them. The manifest comes last, so a backup that was
+    cut short has none. `advance` gets the bytes copied.
     """
     if target.exists() and not (target.is_dir() and not any(target.iterdir())):
         raise TriaxError(
@@ -86,7 +90,7 @@ def back_up(
     with _undone_on_failure(target, [*names, MANIFEST]), ExitStack() as stack:
         try:
             readers = {
-                name: stack.enter_context(closing(_connect(path, "ro")))
+                name: stack.enter_context(closing(connect(path, "ro")))
                 for name, path in stores.items()
             }
             with _writers_paused(list(stores.values())):
@@ -94,7 +98,7 @@ def back_up(
                 for reader in readers.values():
                     reader.execute("BEGIN")
                     reader.execute("SELECT count(*) FROM sqlite_master").fetchone()
-            # A store's write-ahead log grows for as long as it is read, so the small ones are let go first.
+            # A store's write-ahead log grows while it is read, so the small ones go first.
             for name in sorted(stores, key=lambda name: stores[name].stat().st_size):
                 _copy_store(readers[name], target / name, advance)
                 readers[name].close()
@@ -117,8 +121,8 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         if (number := _Format.model_validate_json(path.read_bytes()).format) > FORMAT:
             raise TriaxError(
-                f"the backup {folder} has format {number}, from a newer Triax; this one reads up to format {FORMAT}. "
-                "It was left untouched: upgrade Triax"
+                f"the backup {folder} has format {number}, from a newer Triax; "
+                f"this one reads up to format {FORMAT}. It was left untouched: upgrade Triax"
             )
         return Manifest.model_validate_json(path.read_bytes())
     except ValidationError as error:
@@ -135,7 +139,7 @@ def file_faults(folder: Path, manifest: Manifest) -> Iterator[str]:
 
 @contextmanager
 def unpacked(backup: Path, manifest: Manifest, data_dir: Path) -> Iterator[Path]:
-    """Gives checked copies of the backup's files, which then move into the data folder. A file that is there stays."""
+    """Gives checked copies of the files, which then move into the data folder, replacing none."""
     staging = data_dir / "restoring"
     shutil.rmtree(staging, ignore_errors=True)
     try:
@@ -161,21 +165,13 @@ def unpacked(backup: Path, manifest: Manifest, data_dir: Path) -> Iterator[Path]
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _connect(path: Path, mode: str, timeout_s: float = 30.0) -> sqlite3.Connection:
-    return sqlite3.connect(
-        f"{path.resolve().as_uri()}?mode={mode}", uri=True, isolation_level=None, timeout=timeout_s
-    )
-
-
 @contextmanager
 def _writers_paused(paths: Sequence[Path]) -> Iterator[None]:
     """Holds the write lock of every store, and writes nothing."""
     for _ in range(_ATTEMPTS):
         with ExitStack() as stack:
             deadline_s = time.monotonic() + _HOLD_S
-            connections = (
-                stack.enter_context(closing(_connect(path, "rw", 0.0))) for path in paths
-            )
+            connections = (stack.enter_context(closing(connect(path, "rw", 0.0))) for path in paths)
             if all(_lock(connection, deadline_s) for connection in connections):
                 yield
                 return
@@ -186,7 +182,7 @@ def _writers_paused(paths: Sequence[Path]) -> Iterator[None]:
 
 
 def _lock(connection: sqlite3.Connection, deadline_s: float) -> bool:
-    # SQLite's own waiting backs off, and would miss the short gaps between a busy process's transactions.
+    # SQLite's own waiting backs off, and would miss the gaps between a process's transactions.
     while time.monotonic() < deadline_s:
         try:
             connection.execute("BEGIN IMMEDIATE")
@@ -207,7 +203,7 @@ def _copy_store(reader: sqlite3.Connection, path: Path, advance: Callable[[int],
         advance((total - remaining - done) * page_bytes)
         done = total - remaining
 
-    with closing(_connect(path, "rwc")) as copy:
+    with closing(connect(path, "rwc")) as copy:
         reader.backup(copy, pages=_PAGES_AT_ONCE, progress=report)
         copy.execute(
             "PRAGMA journal_mode = DELETE"

@@ -19,15 +19,17 @@ class Entry(NamedTuple):
 
 
 def last_record(archive: Archive) -> int:
+    """Returns the number of the newest record, or 0 for an empty archive."""
     return int(archive.database.value("SELECT max(n) FROM records") or 0)
 
 
 def fingerprint(archive: Archive, n: int) -> bytes:
-    """Tells this archive from another, or from a restored copy that has gone its own way since."""
+    """Returns a record's checksum, which tells this archive from another or a restored copy."""
     return bytes(archive.database.value("SELECT sha256 FROM records WHERE n = ?", (n,)) or b"")
 
 
 def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
+    """Returns the records with numbers after `after`, up to and including `upto`."""
     sql = "SELECT n, type, subject, batch_id FROM records WHERE n > ? AND n <= ? ORDER BY n"
     return [Entry(*row) for row in archive.database.execute(sql, (after, upto))]
 
@@ -35,7 +37,7 @@ def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
 def numbered(
     archive: Archive, kind: type[M], key: str, value: str | int
 ) -> Sequence[tuple[int, M]]:
-    """The records of a kind whose `key`, a column of `Entry`, has this value, with their numbers, oldest first."""
+    """Returns the numbered records of a kind whose `key`, a field of `Entry`, has this value."""
     index = {
         "n": "NOT INDEXED",
         "subject": "INDEXED BY records_by_subject",
@@ -43,6 +45,5 @@ def numbered(
     }
     sql = f"SELECT n, body FROM records {index[key]} WHERE type = ? AND {key} = ? ORDER BY n"
     return [
-        (n, read_body(kind, body))
-        for n, body in archive.database.execute(sql, (kind.TYPE, value)).fetchall()
+        (n, read_body(kind, body)) for n, body in archive.database.rows(sql, (kind.TYPE, value))
     ]

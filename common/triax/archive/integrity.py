@@ -13,7 +13,7 @@ from triax.messages.batches import BatchOpened, BatchSummary
 from triax.messages.measuring import Result, Voided
 
 _RECORDS_AT_ONCE = 200
-"""Each lot is read as of one moment, and a short one, so that a running line's write-ahead log can be reused."""
+"""Each lot is read as of one short moment, so that the write-ahead log can be reused."""
 # The casts turn a value whose type is damaged into one that merely fails its check.
 _RECORD = "n, id, type, subject, batch_id, CAST(sha256 AS BLOB), CAST(body AS BLOB)"
 _INDEXES: dict[str, tuple[str, str, type[Message]]] = {
@@ -48,7 +48,8 @@ def faults(
         for table, (key, column, kind) in _INDEXES.items():
             sql = f"""
                 SELECT {key} FROM {table} entry WHERE {column} IS NOT NULL AND NOT EXISTS
-                (SELECT 1 FROM records WHERE records.n = entry.{column} AND type = ? AND subject = entry.{key})"""
+                (SELECT 1 FROM records WHERE records.n = entry.{column}
+                AND type = ? AND subject = entry.{key})"""
             for (subject,) in archive.database.execute(sql, (kind.TYPE,)).fetchall():
                 yield f"the table of {table} lists {subject}, whose {kind.TYPE} record is missing"
         for (text,) in archive.database.execute("PRAGMA integrity_check").fetchall():
@@ -82,7 +83,7 @@ def _record_faults(archive: Archive, n: int) -> Iterator[str]:
 
 
 def _link_faults(archive: Archive, message: Message, n: int) -> Iterator[str]:
-    """The indexes answer every query, so a wrong row there would mislead as much as a wrong record."""
+    """Yields the records that the message lacks, and the index rows that disagree with it."""
     value = archive.database.value
     match message:
         case Result(labels=labels, judgement=judgement):
@@ -93,7 +94,8 @@ def _link_faults(archive: Archive, message: Message, n: int) -> Iterator[str]:
                     yield f"rests on the record {needed}, which is missing"
             sql = """
                 SELECT (revision > ?1 AND record_n != ?2)
-                OR (revision, record_n, batch_id, sample, repeat, verdict, margin_db) IS (?1, ?2, ?, ?, ?, ?, ?)
+                OR (revision, record_n, batch_id, sample, repeat, verdict, margin_db)
+                    IS (?1, ?2, ?, ?, ?, ?, ?)
                 FROM results WHERE measurement_id = ?"""
             row = (
                 n,
@@ -116,7 +118,8 @@ def _link_faults(archive: Archive, message: Message, n: int) -> Iterator[str]:
                 yield "disagrees with the table of batches"
         case BatchSummary():
             sql = """
-                SELECT (revision > ?1 AND summary_n != ?2) OR (revision, summary_n, disposition) IS (?1, ?2, ?3)
+                SELECT (revision > ?1 AND summary_n != ?2)
+                OR (revision, summary_n, disposition) IS (?1, ?2, ?3)
                 FROM batches WHERE batch_id = ?4"""
             if not value(sql, (message.revision, n, message.disposition, message.batch_id)):
                 yield "disagrees with the table of batches"

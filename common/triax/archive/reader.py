@@ -1,4 +1,4 @@
-"""Reading the archive, also while the line runs."""
+"""Reads the archive, also while the line runs."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,10 +18,16 @@ from triax.storage.database import Database
 
 M = TypeVar("M", bound=Message)
 
+RESULTS_AND_VOIDS = """
+    SELECT result.body, void.body
+    FROM results CROSS JOIN records result ON result.n = results.record_n
+    LEFT JOIN voids USING (measurement_id) LEFT JOIN records void ON void.n = voids.record_n"""
+"""The start of a query whose rows `read_result` takes. CROSS keeps `results` as the outer loop."""
+
 
 @dataclass(frozen=True)
 class StoredResult:
-    """The latest revision of a result."""
+    """The latest revision of a result, with its void if it has one."""
 
     result: Result
     void: Voided | None
@@ -29,6 +35,8 @@ class StoredResult:
 
 @dataclass(frozen=True)
 class StoredBatch:
+    """A batch as the archive lists it."""
+
     batch_id: str
     batch: str
     product: str
@@ -81,15 +89,18 @@ class Archive:
         batch_id: str | None = None,
         last: int | None = None,
     ) -> Iterator[M]:
-        """In the order of their arrival; with `last`, only so many of the latest."""
+        """Yields messages in the order of their arrival; with `last`, only the latest so many."""
         where, values = _where(
             {"type = ?": kind.TYPE, "subject = ?": subject, "batch_id = ?": batch_id}
         )
         for (body,) in self._rows(f"SELECT body FROM records {where} ORDER BY n", values, last):
             yield read_body(kind, body)
 
+    def last_message(self, kind: type[M], subject: str) -> M | None:
+        return next(self.messages(kind, subject=subject, last=1), None)
+
     def latest(self, kind: type[M]) -> list[M]:
-        """The current `StationChanged` of each station, or `BatchChanged` of each batch that is not closed."""
+        """Returns each station's `StationChanged`, or the `BatchChanged` of each unclosed batch."""
         rows = self.database.execute(
             "SELECT body FROM latest WHERE type = ? AND current", (kind.TYPE,)
         )
@@ -109,6 +120,7 @@ class Archive:
         since_s: float | None = None,
         last: int | None = None,
     ) -> Iterator[StoredResult]:
+        """Yields results in the order of their first arrival."""
         where, values = _where(
             {
                 "results.measurement_id = ?": measurement_id,
@@ -119,20 +131,17 @@ class Archive:
                 "measured_at_s >= ?": since_s,
             }
         )
-        sql = f"""
-            SELECT result.body, void.body FROM results CROSS JOIN records result ON result.n = results.record_n
-            LEFT JOIN voids USING (measurement_id) LEFT JOIN records void ON void.n = voids.record_n
-            {where} ORDER BY results.n"""
-        for result, void in self._rows(sql, values, last):
-            yield StoredResult(read_body(Result, result), void and read_body(Voided, void))
+        for row in self._rows(f"{RESULTS_AND_VOIDS} {where} ORDER BY results.n", values, last):
+            yield read_result(*row)
 
     def result(self, measurement_id: str) -> StoredResult:
-        for stored in list(self.results(measurement_id=measurement_id)):
-            return stored
-        raise TriaxError(f"the archive has no result with the sweep id {measurement_id!r}")
+        found = list(self.results(measurement_id=measurement_id))
+        if not found:
+            raise TriaxError(f"the archive has no result with the sweep id {measurement_id!r}")
+        return found[0]
 
     def measurement(self, result: Result) -> Measurement:
-        """All that the result was judged from."""
+        """Returns all that the result was judged from."""
         sweeps = tuple(self.messages(SweepTaken, subject=result.measurement_id))
         if not sweeps:
             raise TriaxError(
@@ -155,7 +164,7 @@ class Archive:
         before_s: float | None = None,
         last: int | None = None,
     ) -> Iterator[StoredBatch]:
-        """In the order of their opening."""
+        """Yields batches in the order of their opening."""
         where, values = _where(
             {
                 "batches.batch_id = ?": batch_id,
@@ -189,21 +198,22 @@ class Archive:
     def alerts(
         self, *, state: str | None = None, last: int | None = None
     ) -> Iterator[AlertChanged]:
-        """The current state of each alert, in the order in which they were raised."""
+        """Yields the current state of each alert, in the order in which they were raised."""
         where, values = _where({"state = ?": state})
-        sql = f"SELECT body FROM alerts CROSS JOIN records ON records.n = record_n {where} ORDER BY raised_at_s"
+        sql = f"""
+            SELECT body FROM alerts CROSS JOIN records ON records.n = record_n
+            {where} ORDER BY raised_at_s"""
         for (body,) in self._rows(sql, values, last):
             yield read_body(AlertChanged, body)
 
     def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
         if last is None:
             return self.database.execute(ordered_sql, values)
-        return self.database.execute(f"{ordered_sql} DESC LIMIT ?", [*values, last]).fetchall()[
-            ::-1
-        ]
+        return reversed(self.database.rows(f"{ordered_sql} DESC LIMIT ?", [*values, last]))
 
 
 def read_body(kind: type[M], body: bytes) -> M:
+    """Decodes a stored body, which must hold a message of that kind."""
     message = codec.decode(body)
     if not isinstance(message, kind):
         raise TriaxError(
@@ -212,6 +222,11 @@ def read_body(kind: type[M], body: bytes) -> M:
     return message
 
 
+def read_result(result: bytes, void: bytes | None) -> StoredResult:
+    return StoredResult(read_body(Result, result), read_body(Voided, void) if void else None)
+
+
 def _where(conditions: dict[str, object]) -> tuple[str, list[object]]:
+    """Returns the WHERE clause of the conditions that have a value, and those values."""
     given = {sql: value for sql, value in conditions.items() if value is not None}
-    return ("WHERE " + " AND ".join(given) if given else ""), list(given.values())
+    return f"WHERE {' AND '.join(given) or 'TRUE'}", list(given.values())

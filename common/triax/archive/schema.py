@@ -1,7 +1,7 @@
 """The archive's tables.
 
-`records` is the truth: every message as it crossed the bus, never changed. The other tables are indexes over it, and
-`latest` holds the current view of each station and open batch.
+`records` is the truth: every message as it crossed the bus, never changed. `latest` holds the
+current view of each station and batch. The other tables are indexes over the records.
 """
 
 import hashlib
@@ -48,7 +48,7 @@ SCHEMA = Schema(
             type TEXT NOT NULL, subject TEXT NOT NULL, revision INTEGER NOT NULL, current INTEGER NOT NULL,
             body BLOB NOT NULL, PRIMARY KEY (type, subject));
         CREATE INDEX latest_current ON latest (type) WHERE current
-        """,
+        """,  # noqa: E501 (a released migration is never rewritten)
     ),
 )
 

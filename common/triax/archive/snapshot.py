@@ -1,4 +1,4 @@
-"""Several queries that see the archive as of one moment, whatever the line does meanwhile."""
+"""A view of the archive as of one moment."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +8,7 @@ from triax.archive.reader import Archive
 
 @contextmanager
 def as_of_now(archive: Archive) -> Iterator[None]:
+    """Has all queries in the block see one moment, whatever the line does meanwhile."""
     archive.database.execute("SAVEPOINT moment")
     try:
         yield

@@ -1,1 +1,1 @@
-"""The messages between processes, and the client that carries them."""
+"""The transport: how messages travel between processes, and wait on disk on their way."""

@@ -1,4 +1,4 @@
-"""Messages as msgpack, with arrays as raw little-endian bytes."""
+"""Encodes messages as msgpack, with arrays as raw little-endian bytes."""
 
 from typing import Any
 
@@ -25,6 +25,7 @@ def _unpack_array(code: int, data: bytes) -> object:
 
 
 def pack(record: DataModel, **envelope: object) -> bytes:
+    """Encodes any record under the key `data`, beside the keys of the envelope."""
     # A byte of an argument or a file's name that is not UTF-8 reaches us as a lone surrogate.
     content = {**envelope, "data": record.model_dump()}
     return bytes(msgpack.packb(content, default=_pack_array, unicode_errors="replace"))

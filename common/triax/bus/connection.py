@@ -1,4 +1,4 @@
-"""The line as a command-line tool or a page sees it: ask, wait for the answer, and keep nothing on disk."""
+"""The connection of a command or a page to the line: it asks, waits, and stores nothing."""
 
 import time
 import uuid
@@ -14,7 +14,9 @@ from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
 
 CONNECT_TIMEOUT_S = 3.0
-_QUIET_LOOKS, _LOOK_S = 3, 0.05
+_LOOK_S = 0.05
+_QUIET_LOOKS = 3
+"""One look at the roster could fall between a process's reading and its publishing."""
 
 
 class LineDownError(TriaxError):
@@ -26,9 +28,11 @@ class RefusedError(TriaxError):
 
 
 class LineConnection:
-    """For one thread. Messages of the given `kinds` go to `on_message` whenever the remote waits for anything.
+    """Reaches the line of the settings' data folder, and no other at the same address.
 
-    With `start="oldest"` they begin with what the journal still holds, which includes all that the archive lacks.
+    It is for one thread. Messages of the given `kinds` go to `on_message` whenever it waits for
+    anything. With `start="oldest"` they begin with what the journal still holds, which includes
+    all that the archive lacks.
     """
 
     def __init__(
@@ -62,7 +66,8 @@ class LineConnection:
         """Listens until the condition holds, and says whether it did in time."""
         deadline_s = time.monotonic() + timeout_s
         while not condition():
-            if (left_s := deadline_s - time.monotonic()) <= 0:
+            left_s = deadline_s - time.monotonic()
+            if left_s <= 0:
                 return False
             events = self.client.receive(left_s, until=condition)
             with self.client.handled():
@@ -74,11 +79,12 @@ class LineConnection:
     def connect(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
         if not self.wait(lambda: self.client.connected, timeout_s):
             raise LineDownError(
-                f"no bus answers at {self.client.address}: start the line with `triax up`, or check address and keys"
+                f"no bus answers at {self.client.address}: start the line with `triax up`, "
+                "or check address and keys"
             )
 
     def members(self) -> dict[str, ProcessState]:
-        """The processes of the line, as of now."""
+        """Returns the processes of the line as of now, by name."""
         self.connect()
         stale = self.client.roster
         self.client.heartbeat_soon()
@@ -90,7 +96,7 @@ class LineConnection:
         """Waits until all of the named processes are running."""
         deadline_s = time.monotonic() + timeout_s
         self.connect(timeout_s)
-        while not set(names) <= {name for name, member in self.members().items() if member.alive}:
+        while len(self._running(names)) < len(set(names)):
             if time.monotonic() > deadline_s:
                 return False
             self.wait(lambda: False, _LOOK_S)
@@ -100,21 +106,14 @@ class LineConnection:
         """Waits until those of the named processes that are running have nothing left to do."""
         deadline_s = time.monotonic() + timeout_s
         quiet = 0
-        # One look could fall between a process's reading and its publishing.
         while quiet < _QUIET_LOOKS and time.monotonic() < deadline_s:
-            members = [
-                member for name, member in self.members().items() if name in names and member.alive
-            ]
-            quiet = (
-                0
-                if any(member.behind or member.status.get("outbox") for member in members)
-                else quiet + 1
-            )
+            busy = any(each.behind or each.status.outbox for each in self._running(names))
+            quiet = 0 if busy else quiet + 1
             self.wait(lambda: False, _LOOK_S)
         return quiet == _QUIET_LOOKS
 
     def ask(self, command: Command) -> str:
-        """Gives the answer's text, or raises it."""
+        """Sends a command, and returns the answer's text. A refusal is raised."""
         self.connect()
         self._answers[command.id] = None
         try:
@@ -131,7 +130,7 @@ class LineConnection:
         return answer.text
 
     def publish(self, messages: Iterable[Message], timeout_s: float = 30.0) -> None:
-        """Returns once the bus has them all on disk."""
+        """Publishes the messages, and returns once the bus has them all on disk."""
         self.connect()
         for message in messages:
             self.client.publish(message)
@@ -139,6 +138,9 @@ class LineConnection:
             raise LineDownError(
                 f"the bus at {self.client.address} did not confirm in time; see `triax status`"
             )
+
+    def _running(self, names: Sequence[str]) -> list[ProcessState]:
+        return [each for each in self.members().values() if each.name in names and each.alive]
 
     def _deliver(self, body: bytes) -> None:
         try:

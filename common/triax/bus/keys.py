@@ -1,5 +1,6 @@
 """CURVE keys, which the bus demands off loopback."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -9,20 +10,19 @@ from zmq.utils import z85
 from triax.base.errors import TriaxError
 from triax.formats.text import read_text
 
-
-def check_key(text: str, source: str) -> bytes:
-    key = text.strip().encode()
-    try:
-        valid = len(key) == 40 and z85.encode(z85.decode(key)) == key
-    except Exception:  # pyzmq lets KeyError, ValueError and struct.error through
-        valid = False
-    if not valid:
-        raise TriaxError(f"{source} holds no key; make a pair with `triax keys new`")
-    return key
+_KEY_CHARACTERS = 40
+"""A key of 32 bytes in ZeroMQ's Z85 encoding."""
 
 
 def read_key(path: Path) -> bytes:
-    return check_key(read_text(path), str(path))
+    key = read_text(path).strip().encode()
+    try:
+        valid = len(key) == _KEY_CHARACTERS and z85.encode(z85.decode(key)) == key
+    except Exception:  # pyzmq lets KeyError, ValueError and struct.error through
+        valid = False
+    if not valid:
+        raise TriaxError(f"{path} holds no key; make a pair with `triax keys new`")
+    return key
 
 
 def new_pair(secret_path: Path) -> Path:
@@ -41,11 +41,9 @@ def new_pair(secret_path: Path) -> Path:
 
 
 def allowed_keys(folder: Path | None) -> dict[str, bytes]:
-    """The public keys in a folder, by name. A file that holds no key allows nobody, and blocks nobody else."""
+    """Returns a folder's public keys by name. A file that holds no key is passed over."""
     keys = {}
     for path in sorted(folder.glob("*.public")) if folder else ():
-        try:
+        with contextlib.suppress(TriaxError):
             keys[path.stem] = read_key(path)
-        except TriaxError:
-            continue
     return keys

@@ -1,4 +1,4 @@
-"""A process's own store: outbox, cursor, state and parked events, which change together in one transaction."""
+"""A process's own store, whose outbox, cursor, state and parked events change together."""
 
 from pathlib import Path
 from typing import TypeVar
@@ -8,7 +8,7 @@ from triax.base.models import DataModel
 from triax.bus import codec
 from triax.bus.protocol import MAX_EVENT_BYTES, Event, take_batch
 from triax.messages.base import Command, Message
-from triax.storage.database import Database, Schema
+from triax.storage.database import Database, Schema, prefix_range
 
 R = TypeVar("R", bound=DataModel)
 
@@ -25,15 +25,19 @@ SCHEMA = Schema(
         CREATE TABLE obeyed (at_s REAL NOT NULL, id TEXT NOT NULL, PRIMARY KEY (at_s, id)) WITHOUT ROWID;
         CREATE TABLE parked (id TEXT PRIMARY KEY, seq INTEGER NOT NULL, topic TEXT NOT NULL, error TEXT NOT NULL,
                              dismissed INTEGER NOT NULL DEFAULT 0, body BLOB NOT NULL)
-        """,
+        """,  # noqa: E501 (a released migration is never rewritten)
     ),
 )
 _CACHED_RECORDS = 512
 _COMMANDS_KEPT_S = 60.0
+"""Commands are remembered for so long that one which is forgotten has expired."""
 
 
 class State:
-    """Records by key. A process keeps nothing else in memory, so a rollback or a restart cannot mislead it."""
+    """A process's records, by key.
+
+    A process keeps nothing else in memory, so a rollback or a restart cannot mislead it.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -41,14 +45,13 @@ class State:
         database.on_rollback = self._cache.clear
 
     def get(self, key: str, kind: type[R]) -> R | None:
-        if isinstance(cached := self._cache.get(key), kind):
+        cached = self._cache.get(key)
+        if isinstance(cached, kind):
             return cached
         body = self._database.value("SELECT body FROM state WHERE key = ?", (key,))
-        return (
-            None
-            if body is None
-            else self._remember(key, kind.model_validate(codec.unpack(body)["data"]))
-        )
+        if body is None:
+            return None
+        return self._remember(key, kind.model_validate(codec.unpack(body)["data"]))
 
     def put(self, key: str, record: DataModel) -> None:
         self._database.execute(
@@ -62,12 +65,11 @@ class State:
         self._cache.pop(key, None)
 
     def under(self, prefix: str, kind: type[R]) -> dict[str, R]:
-        """The records whose keys start with `prefix`, in the order in which they were first put."""
-        keys = self._database.execute(
-            "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY rowid",
-            (prefix, prefix + "\U0010ffff"),
-        ).fetchall()
-        return {key: record for (key,) in keys if (record := self.get(key, kind)) is not None}
+        """Returns the records whose keys start with `prefix`, in the order of their first `put`."""
+        sql = "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY rowid"
+        keys = self._database.rows(sql, prefix_range(prefix))
+        records = {key: self.get(key, kind) for (key,) in keys}
+        return {key: record for key, record in records.items() if record is not None}
 
     def _remember(self, key: str, record: R) -> R:
         self._cache.pop(key, None)
@@ -78,7 +80,10 @@ class State:
 
 
 class Outbox:
-    """Without a path it lives in memory, for a caller that waits until the bus has what it sent."""
+    """Keeps what a process publishes until the bus has it, with the process's cursor and state.
+
+    Without a path it lives in memory, for a caller that waits until the bus has what it sent.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self.database = Database(path, SCHEMA)
@@ -90,7 +95,8 @@ class Outbox:
         body = codec.encode(message)
         if len(body) > MAX_EVENT_BYTES:
             raise TriaxError(
-                f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, and this {message.TYPE} has more"
+                f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, "
+                f"and this {message.TYPE} has more"
             )
         self.database.execute(
             "INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)",
@@ -98,27 +104,24 @@ class Outbox:
         )
 
     def unsent(self) -> list[Event]:
-        """The oldest events that the bus has not acknowledged, as many as fit in a frame."""
-        return take_batch(
-            self.database.execute(
-                "SELECT * FROM outbox WHERE n > ? ORDER BY n", (self._acknowledged,)
-            )
-        )
+        """Returns the oldest events that the bus has not acknowledged, up to a frame's worth."""
+        sql = "SELECT * FROM outbox WHERE n > ? ORDER BY n"
+        return take_batch(self.database.execute(sql, (self._acknowledged,)))
 
     def waiting(self) -> int:
-        return int(
-            self.database.value("SELECT count(*) FROM outbox WHERE n > ?", (self._acknowledged,))
-        )
+        """Counts the events that the bus has not acknowledged."""
+        sql = "SELECT count(*) FROM outbox WHERE n > ?"
+        return int(self.database.value(sql, (self._acknowledged,)))
 
     def acknowledge(self, n: int) -> None:
-        # The rows go with the next commit, which saves a sync; after a crash they are merely sent again.
+        # The rows go with the next commit, which saves a sync. A crash only sends them again.
         self._acknowledged = n
 
     def drop_acknowledged(self) -> None:
         self.database.execute("DELETE FROM outbox WHERE n <= ?", (self._acknowledged,))
 
     def cursor(self) -> tuple[str, int]:
-        epoch, seq = self.database.execute("SELECT epoch, seq FROM cursor").fetchone()
+        epoch, seq = self.database.row("SELECT epoch, seq FROM cursor")
         return epoch, seq
 
     def move_cursor(self, epoch: str, seq: int) -> None:
@@ -127,14 +130,14 @@ class Outbox:
         )
 
     def first_sight(self, command: Command) -> bool:
-        """Remembers commands for so long that one which is forgotten has expired."""
-        known = self.database.execute(
+        """Notes the command, and says whether it is new."""
+        added = self.database.execute(
             "INSERT OR IGNORE INTO obeyed VALUES (?, ?)", (command.at_s, command.id)
         )
         self.database.execute(
             "DELETE FROM obeyed WHERE at_s < ?", (command.at_s - _COMMANDS_KEPT_S,)
         )
-        return bool(known.rowcount)
+        return bool(added.rowcount)
 
     def park(self, event: Event, error: str) -> None:
         self.database.execute(
@@ -143,10 +146,9 @@ class Outbox:
         )
 
     def take_parked(self) -> list[Event]:
-        rows = self.database.execute(
-            "SELECT seq, id, topic, body FROM parked WHERE NOT dismissed ORDER BY seq"
-        )
-        events = [Event(*row) for row in rows]
+        """Removes and returns the parked events that nobody has dismissed."""
+        sql = "SELECT seq, id, topic, body FROM parked WHERE NOT dismissed ORDER BY seq"
+        events = [Event(*row) for row in self.database.rows(sql)]
         self.database.execute("DELETE FROM parked WHERE NOT dismissed")
         return events
 

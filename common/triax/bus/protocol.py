@@ -1,14 +1,15 @@
-"""What a client and the bus say to each other: one frame, a msgpack map whose `kind` says what it is.
+"""The frames between a client and the bus. Each is a msgpack map whose `kind` says what it is.
 
-The client leads. It says `ready` with its position, and the bus answers with `events` as soon as it has any. Whatever
-a lost frame or a restart breaks, the next `ready` or `publish` mends, so neither side keeps a session on disk.
+The client leads. It says `ready` with its position, and the bus answers with `events` as soon as it
+has any. Whatever a lost frame or a restart breaks, the next `ready` or `publish` mends, so neither
+side keeps a session on disk.
 """
 
 import sqlite3
 from contextlib import closing
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-import msgpack
+import zmq
 from pydantic import Field
 
 from triax.base.models import DataModel
@@ -18,6 +19,8 @@ MAX_EVENT_BYTES = 32 * 2**20
 BATCH_EVENTS = 64
 BATCH_BYTES = 4 * 2**20
 MAX_FRAME_BYTES = MAX_EVENT_BYTES + BATCH_BYTES + 2**20
+QUEUED_REQUESTS = 16
+"""How many of a client's frames may wait in memory, at either end."""
 HEARTBEAT_S = 1.0
 SILENT_S = 4.0
 """A process that the bus has not heard for this long counts as down."""
@@ -25,9 +28,12 @@ EVERY_TOPIC = "*"
 
 Word = Annotated[str, Field(min_length=1, max_length=200)]
 Position = Annotated[int, Field(ge=0, lt=2**63)]
+EventBody = Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]
 
 
 class Event(NamedTuple):
+    """An encoded message, with its number in the journal or in an outbox."""
+
     seq: int
     id: str
     topic: str
@@ -51,7 +57,7 @@ class Hello(DataModel):
 
 
 class Ready(DataModel):
-    """Send what follows `cursor`; all up to it is handled and on disk."""
+    """A request for the events after `cursor`. All up to it are handled and on disk."""
 
     kind: Literal["ready"] = "ready"
     epoch: str
@@ -63,28 +69,32 @@ class Publish(DataModel):
 
     kind: Literal["publish"] = "publish"
     number: Position
-    events: tuple[tuple[Word, Word, Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]], ...] = (
-        Field(max_length=BATCH_EVENTS)
-    )
+    events: tuple[tuple[Word, Word, EventBody], ...] = Field(max_length=BATCH_EVENTS)
 
 
 class Forget(DataModel):
-    """Stop keeping events for a consumer that is retired."""
+    """A request to keep no more events for a consumer that is retired."""
 
     kind: Literal["forget"] = "forget"
     name: Word
 
 
 class Bye(DataModel):
+    """A client's last frame, after which it counts as down at once."""
+
     kind: Literal["bye"] = "bye"
 
 
-def frame(content: dict[str, Any]) -> bytes:
-    return bytes(msgpack.packb(content))
+def configure(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
+    """Sets the options that both ends share. They apply to connections made afterwards."""
+    socket.linger = 0  # a client sends again what the bus lacks
+    socket.maxmsgsize = MAX_FRAME_BYTES
+    socket.heartbeat_ivl, socket.heartbeat_timeout = 5000, 10000  # in ms; notices a pulled cable
+    socket.ipv6 = "[" in endpoint
 
 
 def take_batch(rows: sqlite3.Cursor) -> list[Event]:
-    """As many of the rows as go into one frame."""
+    """Returns as many of the rows as go into one frame."""
     events: list[Event] = []
     size = 0
     with closing(rows):

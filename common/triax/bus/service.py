@@ -16,6 +16,7 @@ from triax.bus.outbox import Outbox
 from triax.bus.protocol import Event
 from triax.messages.base import Answer, Command, Message, derive_id
 from triax.messages.parking import Parked, Unpark, unpark_topic
+from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax.storage.database import Database
 from triax.version import VERSION
@@ -25,14 +26,16 @@ log = logging.getLogger(__name__)
 TICK_S = 1.0
 _STORE_RETRY_S = 0.5
 _BUS_PATIENCE_S = 5.0
+"""How long the bus may be silent before the log says so. A restart takes less."""
 
 
 class Service:
-    """Subclasses override the hooks. Each hook runs in a transaction over `state`, the outbox and the cursor.
+    """A process that handles events from the bus. Subclasses override its hooks.
 
-    Events come at least once, so `handle` must take a repeat calmly. If it raises, its changes are undone and the event
-    is parked; a `Command` is instead refused with the text of the `TriaxError`. A store that cannot be written parks
-    nothing: the work is undone and tried again.
+    `handle`, `collect` and `tick` run in one transaction over `state`, the outbox and the cursor.
+    Events come at least once, so `handle` must allow for a repeat. If it raises, its changes are
+    undone and the event is parked; a `Command` is instead refused with the text of the
+    `TriaxError`. A store that cannot be written parks nothing: the work is undone and tried again.
     """
 
     START: ClassVar[Literal["oldest", "now"]] = "oldest"
@@ -63,27 +66,27 @@ class Service:
         self._stopping = threading.Event()
 
     def handle(self, message: Message) -> str | None:
-        """For a command, returns the text of its answer."""
+        """Handles one message. For a command, it returns the text of the answer."""
         raise NotImplementedError
 
     def tick(self) -> None:
-        """About once a second, while the bus is there."""
+        """Runs about once a second, while the bus is there."""
 
     def collect(self) -> None:
-        """After each wake-up: the place to publish what a thread has finished, which then calls `client.wake`."""
+        """Runs after each wake-up, to publish the work of a thread that called `client.wake`."""
 
     def committed(self) -> None:
-        """After each commit, outside the transaction: the place to start work that cannot be undone."""
+        """Runs after each commit, outside the transaction, to start work that cannot be undone."""
 
-    def status(self) -> Status:
-        """Goes with each heartbeat. The key `problem` says what is wrong and what to do."""
-        return {}
+    def status(self) -> ProcessStatus | Status:
+        """Returns what the service adds to each heartbeat."""
+        return ProcessStatus()
 
     def close(self) -> None:
         self.client.close()
 
     def stop(self) -> None:
-        """From any thread, or from a signal handler."""
+        """Makes `run` return. It may be called from any thread, or from a signal handler."""
         self._stopping.set()
         self.client.wake()
 
@@ -93,7 +96,7 @@ class Service:
             while not self._stopping.is_set():
                 try:
                     events = self.client.receive(tick_at_s - time.monotonic())
-                    self._tell_of_the_bus()
+                    self._log_bus_outage()
                     due = time.monotonic() >= tick_at_s
                     tick = self.client.connected and (due or not ticked)
                     self._step(events, tick=tick)
@@ -110,7 +113,7 @@ class Service:
         finally:
             self.close()
 
-    def _tell_of_the_bus(self) -> None:
+    def _log_bus_outage(self) -> None:
         if self.client.connected:
             if self._bus_missed_at_s is None:
                 log.info("the bus answers again")
@@ -123,7 +126,8 @@ class Service:
             self._bus_missed_at_s = None
 
     def _step(self, events: list[Event], *, tick: bool) -> None:
-        with self.client.handled(), self._transaction(self.databases if events else []):
+        databases = self.databases if events else []
+        with self.client.handled(), _transaction(databases):
             for event in events:
                 self._take(event)
             self.collect()
@@ -132,13 +136,6 @@ class Service:
         self._store_problem = ""
         self.committed()
 
-    @staticmethod
-    def _transaction(databases: list[Database]) -> ExitStack:
-        with ExitStack() as stack:
-            for database in databases:
-                stack.enter_context(database.transaction())
-            return stack.pop_all()
-
     def _take(self, event: Event) -> None:
         self.event = event
         message = None
@@ -146,7 +143,7 @@ class Service:
             message = codec.decode(event.body)
             if isinstance(message, Command) and not self.client.outbox.first_sight(message):
                 return
-            with self._transaction([self.client.outbox.database, *self.databases]):
+            with _transaction([self.client.outbox.database, *self.databases]):
                 if isinstance(message, Command):
                     self._obey(message)
                 else:
@@ -157,17 +154,18 @@ class Service:
             self._park(event, error)
         except Exception as error:
             if isinstance(message, Command):
-                self._answer(message, False, str(error))
-            if not (isinstance(message, Command) and isinstance(error, TriaxError)):
+                self._answer(message, str(error), ok=False)
+            refused = isinstance(message, Command) and isinstance(error, TriaxError)
+            if not refused:
                 self._park(event, error)
 
     def _obey(self, command: Command) -> None:
         if command.expired(self.now_s()):
             raise TriaxError("the command expired before it could be carried out; give it again")
         text = self._unpark(command) if isinstance(command, Unpark) else self.handle(command)
-        self._answer(command, True, text or "")
+        self._answer(command, text or "", ok=True)
 
-    def _answer(self, command: Command, ok: bool, text: str) -> None:
+    def _answer(self, command: Command, text: str, *, ok: bool) -> None:
         self.publish(
             Answer(
                 id=derive_id("answer", command.id),
@@ -210,22 +208,27 @@ class Service:
             self._take(event)
         return f"{before - outbox.parked_count()} handled, {outbox.parked_count()} still parked"
 
-    def _whole_status(self) -> Status:
-        return {
-            **process_status(self.settings),
-            "outbox": self.client.outbox.waiting(),
-            "parked": self.client.outbox.parked_count(),
-            **self.status(),
-            **({"problem": self._store_problem} if self._store_problem else {}),
-        }
+    def _whole_status(self) -> ProcessStatus:
+        outbox = self.client.outbox
+        status = process_status(self.settings)
+        status |= ProcessStatus(outbox=outbox.waiting(), parked=outbox.parked_count())
+        status |= ProcessStatus.model_validate(self.status())
+        if self._store_problem:
+            status |= ProcessStatus(problem=self._store_problem)
+        return status
 
 
-def process_status(settings: Settings) -> Status:
-    """What every process tells of itself."""
+def process_status(settings: Settings) -> ProcessStatus:
+    """Returns what every process tells of itself."""
     disk = shutil.disk_usage(settings.data_dir)
-    return {
-        "pid": os.getpid(),
-        "software": VERSION,
-        "disk_free_bytes": disk.free,
-        "disk_total_bytes": disk.total,
-    }
+    return ProcessStatus(
+        pid=os.getpid(), software=VERSION, disk_free_bytes=disk.free, disk_total_bytes=disk.total
+    )
+
+
+def _transaction(databases: list[Database]) -> ExitStack:
+    """Opens a transaction on each store. They commit in the reverse order."""
+    with ExitStack() as stack:
+        for database in databases:
+            stack.enter_context(database.transaction())
+        return stack.pop_all()

@@ -6,6 +6,8 @@ from triax.messages.base import Command, Message
 
 
 class Parked(Message):
+    """The report of an event that a consumer has set aside, so that it blocks nothing."""
+
     TYPE = "parked"
 
     consumer: str
@@ -19,7 +21,7 @@ class Parked(Message):
 
 
 class Unpark(Command):
-    """`dismiss` stops the reports; the events stay in the consumer's store."""
+    """Has a consumer retry its parked events, or dismiss them. Dismissed events stay stored."""
 
     TYPE = "unpark"
 

@@ -1,4 +1,4 @@
-"""The `[bus]` section."""
+"""The `[bus]` section of the settings."""
 
 import re
 from typing import Annotated, Self
@@ -12,7 +12,8 @@ _ENDPOINT = re.compile(r"tcp://(\[[0-9a-fA-F:]+\]|[\w.*-]+):(\d{1,5})")
 
 
 def _check_endpoint(text: str) -> str:
-    if not (found := _ENDPOINT.fullmatch(text)) or not 0 < int(found[2]) < 65536:
+    found = _ENDPOINT.fullmatch(text)
+    if not found or not 0 < int(found[2]) < 65536:
         raise ValueError("write it as tcp://HOST:PORT")
     return text.replace("//localhost:", "//127.0.0.1:")
 
@@ -25,6 +26,8 @@ def _on_loopback(endpoint: str) -> bool:
 
 
 class BusSettings(InputModel):
+    """Where the bus is, and the keys that secure it between machines."""
+
     address: Endpoint = "tcp://127.0.0.1:5570"
     """Where this machine's processes find the bus."""
     listen: Endpoint | None = None
@@ -41,9 +44,10 @@ class BusSettings(InputModel):
     @model_validator(mode="after")
     def _demand_keys(self) -> Self:
         local = _on_loopback(self.listen or self.address) and _on_loopback(self.address)
-        if not local and not (self.key_file and (self.server_key_file or self.allowed_keys_dir)):
+        has_keys = self.key_file and (self.server_key_file or self.allowed_keys_dir)
+        if not local and not has_keys:
             raise ValueError(
-                "off loopback the bus needs CURVE: set key_file, and allowed_keys_dir on the line server or "
-                "server_key_file on a bench PC (see `triax keys --help`)"
+                "off loopback the bus needs CURVE: set key_file, and allowed_keys_dir on the line "
+                "server or server_key_file on a bench PC (see `triax keys --help`)"
             )
         return self

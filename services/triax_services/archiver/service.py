@@ -4,9 +4,10 @@ import time
 from typing import TYPE_CHECKING
 
 from triax.archive.writer import ARCHIVED, ArchiveWriter
-from triax.bus.client import Status
+from triax.base import processes
 from triax.bus.service import Service
 from triax.messages.base import Message
+from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 
 if TYPE_CHECKING:
@@ -14,11 +15,13 @@ if TYPE_CHECKING:
 
 
 class Archiver(Service):
+    """Writes every message into the archive, and has InfluxDB fed from there."""
+
     WANTS_ROSTER = UNHURRIED = True
 
     def __init__(self, settings: Settings) -> None:
         self._writer = ArchiveWriter(settings.archive_path)
-        super().__init__(settings, "archiver", [kind.TYPE for kind in ARCHIVED])
+        super().__init__(settings, processes.ARCHIVER, [kind.TYPE for kind in ARCHIVED])
         self.databases.append(self._writer.database)
         self._feeder = _make_feeder(settings)
         self._report_at_s = 0.0
@@ -40,13 +43,12 @@ class Archiver(Service):
             self._report_at_s = time.monotonic() + self.settings.influx.health_s
             self._feeder.report(self.client.roster.values())
 
-    def status(self) -> Status:
+    def status(self) -> ProcessStatus:
         if not self._feeder:
-            return {}
-        return {
-            "influx_backlog": self._backlog(self._feeder),
-            "influx_problem": self._feeder.problem,
-        }
+            return ProcessStatus()
+        return ProcessStatus(
+            influx_backlog=self._backlog(self._feeder), influx_problem=self._feeder.problem
+        )
 
     def close(self) -> None:
         if self._feeder:
@@ -55,16 +57,13 @@ class Archiver(Service):
         super().close()
 
     def _backlog(self, feeder: "Feeder") -> int:
-        return max(
-            0, int(self._writer.database.value("SELECT max(n) FROM records") or 0) - feeder.record_n
-        )
+        return max(0, self._writer.last_record() - feeder.record_n)
 
 
 def _make_feeder(settings: Settings) -> "Feeder | None":
     if settings.influx is None:
         return None
-    from triax_services.archiver.influx.feeder import (
-        Feeder,  # influxdb-client costs time and memory
-    )
+    # influxdb-client costs time and memory, so only a line that uses it imports it.
+    from triax_services.archiver.influx.feeder import Feeder
 
     return Feeder(settings)

@@ -1,4 +1,4 @@
-"""The bus's decisions, apart from its socket: who is there, who gets what, and what may be trimmed."""
+"""The bus's decisions: who is there, who gets what, and what may be trimmed."""
 
 import logging
 import sqlite3
@@ -11,23 +11,25 @@ from typing import Annotated, Any
 import msgpack
 from pydantic import Field, TypeAdapter
 
-from triax.bus.client import Status
+from triax.base import processes
+from triax.bus.journal import Journal, Subscription
 from triax.bus.protocol import EVERY_TOPIC, PROTOCOL, SILENT_S, Bye, Forget, Hello, Publish, Ready
 from triax.messages.base import REGISTRY
 from triax.messages.measuring import SweepTaken
+from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
-from triax_services.bus.journal import Claim, Journal
 
 log = logging.getLogger(__name__)
 
 STANDING_CONSUMERS: dict[str, tuple[str, ...]] = {
-    "archiver": (EVERY_TOPIC,),
-    "analysis": (EVERY_TOPIC,),
-    "orchestrator": (EVERY_TOPIC,),
-    "alerter": tuple(name for name in REGISTRY if name != SweepTaken.TYPE),
+    processes.ARCHIVER: (EVERY_TOPIC,),
+    processes.ANALYSIS: (EVERY_TOPIC,),
+    processes.ORCHESTRATOR: (EVERY_TOPIC,),
+    processes.ALERTER: tuple(name for name in REGISTRY if name != SweepTaken.TYPE),
 }
-"""The journal keeps these topics from its first event, until each consumer has connected and named its own."""
+"""The journal keeps these topics from its first event, until each consumer has named its own."""
 _SESSION_S = 30.0
+"""A silent client's session ends after this. A visitor holds back the trim until then."""
 _MAX_SESSIONS = 1000
 
 Request = Hello | Ready | Publish | Forget | Bye
@@ -36,6 +38,8 @@ _REQUEST: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discrimina
 
 @dataclass
 class _Session:
+    """One client's connection. It is `waiting` when it has every event and has asked for more."""
+
     hello: Hello
     heard_s: float
     cursor: int = 0
@@ -48,12 +52,14 @@ class _Session:
 
 
 class Broker:
+    """Answers the clients' requests. It knows no socket: its replies go through `send`."""
+
     def __init__(
         self,
         settings: Settings,
         journal: Journal,
         send: Callable[[bytes, dict[str, Any]], None],
-        status: Callable[[], Status],
+        status: Callable[[], ProcessStatus],
     ) -> None:
         self._data_dir, self._folder = settings.data_dir.absolute(), settings.folder_id()
         self._journal, self._send, self._status = journal, send, status
@@ -61,16 +67,14 @@ class Broker:
         self._sessions: dict[bytes, _Session] = {}
         self._last_sessions: dict[str, _Session] = {}
         self._saved = journal.consumers()
-        self._claims: dict[str, Claim] = {
-            name: (topics, 0) for name, topics in STANDING_CONSUMERS.items()
-        }
-        self._claims |= self._saved
+        standing = {name: Subscription(topics, 0) for name, topics in STANDING_CONSUMERS.items()}
+        self._consumers = standing | self._saved
         self._trimmed_for: object = None
         self._rejected = 0
         self._problem = ""
 
     def take(self, frames: list[list[bytes]]) -> None:
-        """All that is published in these frames reaches the disk with one sync, before anyone hears of it."""
+        """Answers these frames. All that they publish is synced once, before anyone hears of it."""
         published = []
         for peer, *parts in frames:
             try:
@@ -79,9 +83,10 @@ class Broker:
             except (ValueError, TypeError, msgpack.UnpackException):
                 self._rejected += 1
                 continue
+            session = self._sessions.get(peer)
             if isinstance(request, Hello):
                 self._greet(peer, request)
-            elif (session := self._sessions.get(peer)) is None:
+            elif session is None:
                 self._send(peer, {"kind": "who"})
             elif isinstance(request, Publish):
                 published.append((peer, request))
@@ -96,30 +101,34 @@ class Broker:
             self._store(published)
 
     def tidy(self, keep_events: int) -> None:
-        """About once a second."""
+        """Ends silent sessions, saves the cursors and trims the journal, about once a second."""
         now_s = time.monotonic()
         self._sessions = {
             peer: each for peer, each in self._sessions.items() if now_s - each.heard_s < _SESSION_S
         }
         visitors = [
-            (each.hello.topics, each.cursor)
+            Subscription(each.hello.topics, each.cursor)
             for each in self._sessions.values()
             if not each.hello.durable
         ]
-        situation = (self._journal.head, [*self._claims.values(), *visitors])
+        subscriptions = [*self._consumers.values(), *visitors]
+        situation = (self._journal.head, subscriptions)
+        self._save_consumers()
+        # After a restart, visitors get time to come back and name their cursors.
+        may_trim = situation != self._trimmed_for and now_s - self._started_s > SILENT_S
         try:
-            self._save_claims()
-            # After a restart, visitors get time to come back and claim their place.
-            may_trim = situation != self._trimmed_for and now_s - self._started_s > SILENT_S
-            if may_trim and not self._journal.trim(situation[1], keep_events):
+            if may_trim and not self._journal.trim(subscriptions, keep_events):
                 self._trimmed_for = situation
         except sqlite3.OperationalError as error:
             self._cannot_write(error)
 
-    def _save_claims(self) -> None:
-        if self._claims != self._saved:
-            self._journal.save_consumers(self._claims)
-            self._saved = dict(self._claims)
+    def _save_consumers(self) -> None:
+        try:
+            if self._consumers != self._saved:
+                self._journal.save_consumers(self._consumers)
+                self._saved = dict(self._consumers)
+        except sqlite3.OperationalError as error:
+            self._cannot_write(error)
 
     def _greet(self, peer: bytes, hello: Hello) -> None:
         if reason := self._refusal(peer, hello):
@@ -130,13 +139,10 @@ class Broker:
         if hello.durable or hello.status:
             self._last_sessions[hello.name] = session
         if hello.durable:
-            topics, cursor = self._claims.get(hello.name, ((), 0))
-            self._claims[hello.name] = (hello.topics, cursor)
-            if topics != hello.topics:
-                try:
-                    self._save_claims()
-                except sqlite3.OperationalError as error:
-                    self._cannot_write(error)
+            before = self._consumers.get(hello.name, Subscription((), 0))
+            self._consumers[hello.name] = Subscription(hello.topics, before.cursor)
+            if before.topics != hello.topics:
+                self._save_consumers()
         welcome = {
             "kind": "welcome",
             "boot": self._boot,
@@ -153,8 +159,8 @@ class Broker:
             return "the line server's Triax is older than this one; upgrade the server first"
         if hello.folder not in ("", self._folder):
             return (
-                f"it serves the line in {self._data_dir}; name that folder with --data-dir, give a second line "
-                'another [bus] address, or give a bench PC role = "bench"'
+                f"it serves the line in {self._data_dir}; name that folder with --data-dir, "
+                'give a second line another [bus] address, or give a bench PC role = "bench"'
             )
         if peer not in self._sessions and len(self._sessions) >= _MAX_SESSIONS:
             return f"it serves at most {_MAX_SESSIONS} clients"
@@ -166,7 +172,7 @@ class Broker:
     def _forget(self, name: str) -> None:
         last = self._last_sessions.get(name)
         if name not in STANDING_CONSUMERS and not (last and last.alive):
-            self._claims.pop(name, None)
+            self._consumers.pop(name, None)
             self._last_sessions.pop(name, None)
 
     def _ready(self, peer: bytes, session: _Session, ready: Ready) -> None:
@@ -176,7 +182,9 @@ class Broker:
         elif not (session.waiting and ready.cursor == session.cursor):
             session.cursor, session.waiting = ready.cursor, True
             if session.hello.durable:
-                self._claims[session.hello.name] = (session.hello.topics, ready.cursor)
+                self._consumers[session.hello.name] = Subscription(
+                    session.hello.topics, ready.cursor
+                )
             self._push(peer, session, ready.cursor)
 
     def _store(self, published: list[tuple[bytes, Publish]]) -> None:
@@ -195,16 +203,22 @@ class Broker:
             if session.waiting and not topics.isdisjoint(session.hello.topics)
         ]
         # Someone waits for the verdict, and nobody for the copies.
-        for peer, session in sorted(waiting, key=lambda pair: pair[1].hello.name != "analysis"):
+        for peer, session in sorted(
+            waiting, key=lambda pair: pair[1].hello.name != processes.ANALYSIS
+        ):
             self._push(peer, session, head_before)
         for peer, request in published:
             self._send(peer, {"kind": "stored", "number": request.number})
 
     def _push(self, peer: bytes, session: _Session, after: int) -> None:
-        """A session that is waiting lacks nothing but the newest events, so `after` may lie beyond its cursor."""
-        if after < self._journal.head and (
-            events := self._journal.read(session.hello.topics, after)
-        ):
+        """Sends the session its events after `after`, if there are any.
+
+        A waiting session lacks only the newest events, so `after` may lie beyond its cursor.
+        """
+        if after >= self._journal.head:
+            return
+        events = self._journal.read(session.hello.topics, after)
+        if events:
             session.waiting = False
             position = {"epoch": self._journal.epoch, "after": session.cursor}
             self._send(peer, {"kind": "events", **position, "now_s": time.time(), "events": events})
@@ -215,20 +229,20 @@ class Broker:
         self._problem = f"cannot write the journal ({error}): free some space in the data folder"
 
     def _roster(self) -> list[dict[str, Any]]:
-        own = {**self._status(), "rejected_frames": self._rejected, "problem": self._problem}
-        members = [{"name": "bus", "alive": True, "silent_s": 0.0, "behind": 0, "status": own}]
-        for name in sorted(self._claims.keys() | self._last_sessions.keys()):
-            session = self._last_sessions.get(name)
-            members.append(
-                {
-                    "name": name,
-                    "alive": bool(session and session.alive),
-                    "silent_s": time.monotonic()
-                    - (session.heard_s if session else self._started_s),
-                    "behind": self._journal.behind(*self._claims[name])
-                    if name in self._claims
-                    else 0,
-                    "status": session.hello.status if session else {},
-                }
-            )
-        return members
+        own = self._status() | ProcessStatus(rejected_frames=self._rejected, problem=self._problem)
+        bus = ProcessState(name=processes.BUS, alive=True).model_dump() | {"status": own.reported()}
+        names = sorted(self._consumers.keys() | self._last_sessions.keys())
+        return [bus, *map(self._roster_entry, names)]
+
+    def _roster_entry(self, name: str) -> dict[str, Any]:
+        """Describes a process. Its status passes unread, since a bench PC may be of any version."""
+        session = self._last_sessions.get(name)
+        subscription = self._consumers.get(name)
+        heard_s = session.heard_s if session else self._started_s
+        return {
+            "name": name,
+            "alive": bool(session and session.alive),
+            "silent_s": time.monotonic() - heard_s,
+            "behind": self._journal.behind(*subscription) if subscription else 0,
+            "status": session.hello.status if session else {},
+        }

@@ -6,41 +6,45 @@ import threading
 import time
 from typing import Any
 
+import msgpack
 import zmq
 
 from triax.base.errors import TriaxError
-from triax.bus import keys
-from triax.bus.client import Status
-from triax.bus.protocol import MAX_FRAME_BYTES, frame
+from triax.bus import keys, protocol
+from triax.bus.journal import Journal
 from triax.bus.service import TICK_S, process_status
+from triax.messages.roster import ProcessStatus
 from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
 from triax_services.bus.broker import Broker
-from triax_services.bus.journal import Journal
 
 log = logging.getLogger(__name__)
 
 _FRAMES_PER_SYNC = 100
+_QUEUED_REPLIES = 64
 _STOP_CHECK_MS = 250
+_MOST_REFUSALS_LOGGED = 100
 
 
-class _Doorkeeper:
-    """Reads the folder at each knock, so a key is allowed without a restart."""
+class _KeyCheck:
+    """Admits a client by its key. It reads the folder each time, so a new key needs no restart."""
 
     def __init__(self, bus: BusSettings, own_key: bytes) -> None:
         self._folder, self._own_key = bus.allowed_keys_dir, own_key
-        self._turned_away: set[bytes] = set()
+        self._refused: set[bytes] = set()
 
     def callback(self, domain: str, key: bytes) -> bool:
         if key == self._own_key or key in keys.allowed_keys(self._folder).values():
             return True
-        if key not in self._turned_away and len(self._turned_away) < 100:
-            self._turned_away.add(key)
+        if key not in self._refused and len(self._refused) < _MOST_REFUSALS_LOGGED:
+            self._refused.add(key)
             log.warning("refused the public key %s; `triax keys allow` admits it", key.decode())
         return False
 
 
 class Bus:
+    """The process that owns the journal, and passes frames between its socket and the broker."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._stopping = threading.Event()
@@ -50,11 +54,6 @@ class Bus:
             context = zmq.Context()
             stack.callback(context.destroy, linger=0)
             self._socket: zmq.Socket[bytes] = context.socket(zmq.ROUTER)
-            # Before the bind, at which each later connection takes its options. Clients send again what they lack.
-            self._socket.linger = 0
-            self._socket.maxmsgsize = MAX_FRAME_BYTES
-            self._socket.rcvhwm, self._socket.sndhwm = 16, 64
-            self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = 5000, 10000
             if settings.bus.key_file is not None:
                 self._demand_keys(keys.read_key(settings.bus.key_file), stack)
             self._bind(settings.bus.listen or settings.bus.address)
@@ -65,14 +64,15 @@ class Bus:
 
         authenticator = ThreadAuthenticator(self._socket.context)
         authenticator.configure_curve_callback(
-            "*", _Doorkeeper(self._settings.bus, zmq.curve_public(secret))
+            "*", _KeyCheck(self._settings.bus, zmq.curve_public(secret))
         )
         authenticator.start()
         stack.callback(authenticator.stop)
         self._socket.curve_secretkey, self._socket.curve_server = secret, True
 
     def _bind(self, endpoint: str) -> None:
-        self._socket.ipv6 = "[" in endpoint
+        protocol.configure(self._socket, endpoint)
+        self._socket.rcvhwm, self._socket.sndhwm = protocol.QUEUED_REQUESTS, _QUEUED_REPLIES
         try:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
@@ -104,10 +104,8 @@ class Bus:
     def _send(self, peer: bytes, content: dict[str, Any]) -> None:
         # A ROUTER drops what a peer cannot take. The peer then asks again.
         self._socket.send(peer, zmq.SNDMORE)
-        self._socket.send(frame(content))
+        self._socket.send(msgpack.packb(content))
 
-    def _status(self) -> Status:
-        return {
-            **process_status(self._settings),
-            "journal_bytes": self._settings.journal_path.stat().st_size,
-        }
+    def _status(self) -> ProcessStatus:
+        journal_bytes = self._settings.journal_path.stat().st_size
+        return process_status(self._settings) | ProcessStatus(journal_bytes=journal_bytes)

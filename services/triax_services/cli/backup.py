@@ -10,10 +10,9 @@ from triax.archive import schema
 from triax.archive.backup import back_up, check_store
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
-from triax.bus import outbox
+from triax.bus import journal, outbox
 from triax.settings.line import FILE_NAME, Settings
 from triax.storage.database import Schema
-from triax_services.bus import journal
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
 from triax_services.cli.progress import progress_bar
@@ -23,7 +22,7 @@ _PLAIN_FILES = (FILE_NAME, "users.json")
 
 
 def stores(settings: Settings) -> dict[Path, Schema]:
-    """Those that exist. The journal comes first: once the bus is paused, the other processes fall idle."""
+    """Returns the stores, the journal first: once the bus is paused, the others fall idle."""
     outboxes = sorted(settings.outbox_path("any").parent.glob("*.sqlite"))
     found = {
         settings.journal_path: journal.SCHEMA,
@@ -46,7 +45,7 @@ def command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Copy the archive, the journal and the outboxes as of one moment, and check the copy. The line may run."""
+    """Copy the stored data as of one moment, and check the copy. The line may run."""
     found = find_settings(settings, data_dir)
     if not (kinds := stores(found)):
         raise TriaxError(

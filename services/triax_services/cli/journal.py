@@ -1,4 +1,4 @@
-"""triax journal"""
+"""`triax journal`: handles parked events and retired consumers."""
 
 from typing import Annotated
 
@@ -52,14 +52,11 @@ def unpark(
     data_dir: DataDirOption = None,
 ) -> None:
     """Have a process try its parked events again, as after an upgrade."""
-    with LineConnection.of(find_settings(settings_file, data_dir)) as remote:
-        if not remote.wait_for_members([consumer], 2.0):
+    with LineConnection(find_settings(settings_file, data_dir)) as connection:
+        if not connection.wait_for_members([consumer], timeout_s=2.0):
             raise TriaxError(f"no process {consumer!r} is running; see `triax status`")
-        print(
-            remote.ask(
-                typed(Unpark, by, consumer=consumer, action="dismiss" if dismiss else "retry")
-            )
-        )
+        action = "dismiss" if dismiss else "retry"
+        print(connection.ask(typed(Unpark, by, consumer=consumer, action=action)))
 
 
 @app.command()
@@ -67,10 +64,10 @@ def forget(
     consumer: ConsumerArgument, settings_file: SettingsOption = None, data_dir: DataDirOption = None
 ) -> None:
     """Stop keeping events for a consumer that is gone for good."""
-    with LineConnection.of(find_settings(settings_file, data_dir)) as remote:
-        if consumer not in remote.members():
+    with LineConnection(find_settings(settings_file, data_dir)) as connection:
+        if consumer not in connection.members():
             raise TriaxError(f"the bus knows no consumer {consumer!r}; see `triax status`")
-        remote.client.forget(consumer)
-        if consumer in remote.members():
+        connection.client.forget(consumer)
+        if consumer in connection.members():
             raise TriaxError(f"{consumer} is running, or is one that no line can do without")
     print(f"The journal no longer waits for {consumer}.")

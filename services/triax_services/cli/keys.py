@@ -1,4 +1,4 @@
-"""triax keys"""
+"""`triax keys`: makes, allows and revokes keys for the bus."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,13 +12,14 @@ from triax_services.cli.line_options import DataDirOption, SettingsOption, find_
 from triax_services.cli.output import print_table
 
 app = typer.Typer(
-    help="Make and allow keys for the bus.\n\nEach machine makes a pair with `new`. A bench PC gets the server's "
-    ".public file, and the server admits the bench's with `allow`."
+    help="Make and allow keys for the bus.\n\nEach machine makes a pair with `new`. A bench PC "
+    "gets the server's .public file, and the server admits the bench's with `allow`."
 )
 
 
 def _allowed_dir(settings_file: Path | None, data_dir: Path | None) -> Path:
-    if (folder := find_settings(settings_file, data_dir).bus.allowed_keys_dir) is None:
+    folder = find_settings(settings_file, data_dir).bus.allowed_keys_dir
+    if folder is None:
         raise TriaxError("the line server's settings need allowed_keys_dir under [bus]")
     return folder
 
@@ -30,7 +31,8 @@ def new(secret_file: Annotated[Path, typer.Argument(metavar="NAME.secret")]) -> 
         secret_file = Path(f"{secret_file}.secret")
     public_file = keys.new_pair(secret_file)
     print(
-        f"Keep {secret_file} on this machine, as [bus] key_file. Give {public_file} to the other side."
+        f"Keep {secret_file} on this machine, as [bus] key_file. "
+        f"Give {public_file} to the other side."
     )
 
 

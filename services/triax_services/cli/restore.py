@@ -25,7 +25,7 @@ def command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Restore a backup into a data folder that holds no stored data. Nothing is ever overwritten."""
+    """Restore a backup into a data folder that holds no stored data. Nothing is overwritten."""
     found = own_settings(settings, data_dir)
     manifest = read_manifest(backup)
     _demand_empty(found)
@@ -40,7 +40,8 @@ def command(
         _renew_epoch(restored)
     lines = [
         f"Restored {backup} into {found.data_dir}, as of {format_time(manifest.made_at_s)}.",
-        "Start the line with `triax up`. Whatever was measured after that time has to be measured again.",
+        "Start the line with `triax up`. "
+        "Whatever was measured after that time has to be measured again.",
         *(
             ["Run `triax influx sync --replace`, so that InfluxDB agrees with the archive."]
             if found.influx
@@ -57,13 +58,13 @@ def _demand_empty(settings: Settings) -> None:
         (path for folder in folders for path in sorted(folder.glob("*.sqlite*"))), None
     ):
         raise TriaxError(
-            f"{settings.data_dir} already holds stored data ({present.name}); stop the line and move that folder "
-            "aside, or name an empty one with --data-dir"
+            f"{settings.data_dir} already holds stored data ({present.name}); "
+            "stop the line and move that folder aside, or name an empty one with --data-dir"
         )
 
 
 def _renew_epoch(settings: Settings) -> None:
-    """The journal will give out again the numbers after the backup. A bench PC's cursor must not count in those."""
+    """Gives the journal a new epoch, since it will give out the numbers after the backup again."""
     kinds = stores(settings)
     if settings.journal_path not in kinds:
         return

@@ -30,11 +30,12 @@ def command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Check every record of the archive against its checksum, and that none is missing. The line may run."""
+    """Check every record against its checksum, and that none is missing. The line may run."""
     if backup is None:
         if not check_archive(find_settings(settings, data_dir).archive_path):
             raise TriaxError(
-                "the archive is damaged; keep it, and restore the last sound backup into a new folder"
+                "the archive is damaged; keep it, "
+                "and restore the last sound backup into a new folder"
             )
         return
     manifest, archive_path = read_manifest(backup), Settings().archive_path.name

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from triax.bus.protocol import EVERY_TOPIC, Event, take_batch
 from triax.storage.database import Database, Schema
@@ -18,23 +19,34 @@ SCHEMA = Schema(
                              body BLOB NOT NULL, UNIQUE (id, topic));
         CREATE INDEX events_by_topic ON events (topic);
         CREATE TABLE consumers (name TEXT PRIMARY KEY, topics TEXT NOT NULL, cursor INTEGER NOT NULL)
-        """,
+        """,  # noqa: E501 (a released migration is never rewritten)
     ),
 )
 _TRIM_EVENTS = 2000
+"""The most events of a topic that one trim removes, which keeps its transaction short."""
 
-Claim = tuple[tuple[str, ...], int]
-"""A consumer's topics and cursor."""
+
+class Subscription(NamedTuple):
+    """The topics that a consumer reads, and the last event that it has handled."""
+
+    topics: tuple[str, ...]
+    cursor: int
 
 
 class Journal:
+    """Keeps the events until every consumer has them.
+
+    `head` is the number of the latest event. The `epoch` tells these numbers from another
+    journal's.
+    """
+
     def __init__(self, path: Path) -> None:
         self.database = Database(path, SCHEMA)
         self.epoch: str = self.database.value("SELECT epoch FROM journal")
         self.head = self._last_seq()
 
     def append(self, events: Iterable[tuple[str, str, bytes]]) -> None:
-        """On disk when it returns. An event that the journal holds, by id and topic, is not added again."""
+        """Writes the events to disk, but for those that it already holds, by id and topic."""
         with self.database.transaction():
             self.database.connection.executemany(
                 "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
@@ -43,51 +55,55 @@ class Journal:
         self.head = self._last_seq()
 
     def read(self, topics: Sequence[str], cursor: int) -> list[Event]:
+        """Returns the events on these topics after the cursor, up to a frame's worth."""
         # Walking the sequence spares SQLite from sorting a long backlog's bodies for each frame.
-        where = _matching("+topic", topics)
-        return take_batch(
-            self.database.execute(
-                f"SELECT * FROM events WHERE {where} ORDER BY seq", [cursor, *topics]
-            )
-        )
+        sql = f"SELECT * FROM events WHERE {_matching('+topic', topics)} ORDER BY seq"
+        return take_batch(self.database.execute(sql, [cursor, *topics]))
 
     def behind(self, topics: Sequence[str], cursor: int) -> int:
+        """Counts the events on these topics after the cursor."""
         sql = f"SELECT count(*) FROM events WHERE {_matching('topic', topics)}"
         return int(self.database.value(sql, [cursor, *topics]))
 
-    def consumers(self) -> dict[str, Claim]:
-        rows = self.database.execute("SELECT * FROM consumers")
-        return {name: (tuple(json.loads(topics)), cursor) for name, topics, cursor in rows}
+    def consumers(self) -> dict[str, Subscription]:
+        return {
+            name: Subscription(tuple(json.loads(topics)), cursor)
+            for name, topics, cursor in self.database.rows("SELECT * FROM consumers")
+        }
 
-    def save_consumers(self, claims: dict[str, Claim]) -> None:
+    def save_consumers(self, consumers: dict[str, Subscription]) -> None:
         with self.database.transaction():
             self.database.execute("DELETE FROM consumers")
-            for name, (topics, cursor) in claims.items():
+            for name, (topics, cursor) in consumers.items():
                 self.database.execute(
                     "INSERT INTO consumers VALUES (?, ?, ?)", (name, json.dumps(topics), cursor)
                 )
 
-    def trim(self, claims: Sequence[Claim], keep_events: int) -> int:
-        """Each topic goes behind its own slowest consumer, so a bench that is switched off holds only its orders."""
-        trimmed = 0
+    def trim(self, subscriptions: Sequence[Subscription], keep_events: int) -> int:
+        """Removes events that every consumer has handled, and returns how many.
+
+        Each topic is trimmed behind its own slowest consumer, so a bench PC that is switched off
+        holds back only its orders.
+        """
+        next_topic = "SELECT min(topic) FROM events WHERE topic > ?"
+        delete = """
+            DELETE FROM events
+            WHERE seq IN (SELECT seq FROM events WHERE topic = ? AND seq <= ? LIMIT ?)"""
+        trimmed, topic = 0, ""
         with self.database.transaction():
-            topic = ""
-            while topic := self.database.value(
-                "SELECT min(topic) FROM events WHERE topic > ?", (topic,)
-            ):
+            while topic := self.database.value(next_topic, (topic,)):
                 cursors = [
-                    cursor for topics, cursor in claims if topic in topics or EVERY_TOPIC in topics
+                    cursor
+                    for topics, cursor in subscriptions
+                    if topic in topics or EVERY_TOPIC in topics
                 ]
-                trimmed += self.database.execute(
-                    "DELETE FROM events WHERE seq IN (SELECT seq FROM events WHERE topic = ? AND seq <= ? LIMIT ?)",
-                    (topic, min([self.head - keep_events, *cursors]), _TRIM_EVENTS),
-                ).rowcount
+                up_to = min([self.head - keep_events, *cursors])
+                trimmed += self.database.execute(delete, (topic, up_to, _TRIM_EVENTS)).rowcount
         return trimmed
 
     def _last_seq(self) -> int:
-        return int(
-            self.database.value("SELECT seq FROM sqlite_sequence WHERE name = 'events'") or 0
-        )
+        sql = "SELECT seq FROM sqlite_sequence WHERE name = 'events'"
+        return int(self.database.value(sql) or 0)
 
 
 def _matching(column: str, topics: Sequence[str]) -> str:
