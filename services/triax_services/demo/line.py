@@ -125,7 +125,7 @@ def _work(
     hands = BenchControl(port)
     recipe = plan.recipe.to_text()
     operator = Operator(settings, OPERATED_STATION, hands, recipe, watcher.show, stopping)
-    with hands, operator.link.remote as line:
+    with hands, operator.link.connection as line:
         started_s = time.monotonic()
         for number in range(1, plan.batches + 1):
             operator.work_through(f"B{number:03}", number)

@@ -82,7 +82,7 @@ class Operator:
                 raise
             except TriaxError as error:
                 trouble = str(error)
-                self.link.remote.wait(self._stopping, 0.2)
+                self.link.connection.wait(self._stopping, 0.2)
             if time.monotonic() - self._last_result_s > _PATIENCE_S:
                 cause = trouble or self.link.view.notice or "no result"
                 raise TriaxError(f"the simulated operator is stuck: {cause}")
@@ -110,14 +110,14 @@ class Operator:
     def _next_move(self) -> None:
         link, progress = self.link, self._progress
         view = link.view
-        check_is_due = (view.check_due_at_s or math.inf) <= link.remote.client.now_s()
+        check_is_due = (view.check_due_at_s or math.inf) <= link.connection.client.now_s()
         if progress is None:
-            link.remote.ask(OpenBatch(by=NAME, batch=self._name, recipe=self._recipe))
+            link.connection.ask(OpenBatch(by=NAME, batch=self._name, recipe=self._recipe))
         elif view.phase == "busy":
             link.wait_while_busy(0.2)
         elif self._invalid_in_a_row >= _TRIES:
             reason = f"{_TRIES} sweeps in a row could not be judged"
-            link.remote.ask(CloseBatch(by=NAME, batch=self._name, abort_reason=reason))
+            link.connection.ask(CloseBatch(by=NAME, batch=self._name, abort_reason=reason))
         elif view.phase == "finished":
             link.proceed()
         elif view.seal is None and view.task != "calibration":
@@ -129,7 +129,7 @@ class Operator:
         elif progress.due:
             link.ask(StartSample, batch=self._name, sample=_next_sample(progress))
         else:
-            link.remote.ask(CloseBatch(by=NAME, batch=self._name))
+            link.connection.ask(CloseBatch(by=NAME, batch=self._name))
 
     def _follow_prompt(self, view: StationChanged) -> None:
         has_failed = view.notice_is_problem and view.task == "calibration"

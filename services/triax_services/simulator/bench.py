@@ -8,7 +8,6 @@ import numpy as np
 from triax.rf.sweep import Sweep
 from triax_services.simulator.grid import Grid, frequencies
 from triax_services.simulator.plant import Mounting, Plant, Seating
-from triax_services.simulator.replay import Replay
 from triax_services.simulator.samples import check_standard, sample_network
 from triax_services.simulator.standards import Network, standard
 
@@ -18,7 +17,7 @@ class Bench:
 
     def __init__(self, plant: Plant, replay: Sequence[Sweep] = ()) -> None:
         self._plant = plant
-        self._replay = Replay(replay)
+        self._replay, self._played = replay, 0
         self._counts: Counter[tuple[int, int]] = Counter()
         self._connections = 0
         self.drift_db = 0.0
@@ -66,9 +65,11 @@ class Bench:
         }
 
     def recording(self, *, advance: bool) -> Sweep | None:
-        """Gives the file that stands in for the mounted sample, if there is one."""
-        is_sample = isinstance(self._what, Mounting) and not self._unplugged
-        return self._replay.take(advance=advance) if is_sample else None
+        """Gives the next file in turn, or the latest again, if one stands in for the sample."""
+        if not (self._replay and isinstance(self._what, Mounting)) or self._unplugged:
+            return None
+        self._played += advance
+        return self._replay[max(self._played - 1, 0) % len(self._replay)]
 
     def noise_source(self) -> np.random.Generator:
         """Gives a generator that is new for each sweep, and the same in each run."""

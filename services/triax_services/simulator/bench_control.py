@@ -3,7 +3,7 @@
 import socket
 import threading
 from collections.abc import Sequence
-from typing import Self
+from contextlib import AbstractContextManager
 
 from triax.base.errors import TriaxError
 from triax_services.simulator.plant import Seating
@@ -11,7 +11,7 @@ from triax_services.simulator.plant import Seating
 _TIMEOUT_S = 30.0
 
 
-class BenchControl:
+class BenchControl(AbstractContextManager["BenchControl"]):
     """Connects standards, mounts samples and plays faults on a running simulator.
 
     Each call returns when the thing is done. It connects on first use, and again after a failure.
@@ -21,9 +21,6 @@ class BenchControl:
         self._port = port
         self._connection: socket.socket | None = None
         self._lock = threading.Lock()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

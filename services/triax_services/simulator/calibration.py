@@ -16,7 +16,7 @@ def _keep_busy(analyser: Analyser, channel: Channel, passes: int) -> None:
     analyser.start(channel.pass_time_s() * passes, lambda: None)
 
 
-def _collection_under_way(channel: Channel) -> Collection:
+def collection_under_way(channel: Channel) -> Collection:
     if channel.collection is None:
         raise ScpiError(-221, "no calibration has been defined")
     if channel.collection.grid != channel.grid:
@@ -26,19 +26,15 @@ def _collection_under_way(channel: Channel) -> Collection:
 
 def acquire(analyser: Analyser, channel: Channel, name: str, ports: Sequence[int]) -> None:
     """Takes whatever is on the bench for the standard `name`."""
-    collection = _collection_under_way(channel)
+    collection = collection_under_way(channel)
     if not set(ports) <= set(collection.ports):
         raise ScpiError(-221, "the port is no part of this calibration")
     collection.readings[name, tuple(sorted(ports))] = analyser.measure(channel).raw(max(ports))
     _keep_busy(analyser, channel, len(ports))
 
 
-def apply(analyser: Analyser, channel: Channel) -> None:
-    """Ends the manual calibration that is under way, and switches the correction on."""
-    _apply(analyser, channel, _collection_under_way(channel))
-
-
-def _apply(analyser: Analyser, channel: Channel, collection: Collection) -> None:
+def apply(analyser: Analyser, channel: Channel, collection: Collection) -> None:
+    """Solves the collected standards, and switches the correction on."""
     method, ports, grid = collection.method, collection.ports, collection.grid
     terms = solve(collection.readings, ports, frequencies(grid), known_through=method == "TOSM")
     # However fast the clock runs, no two calibrations share a second.
@@ -67,7 +63,7 @@ def calibrate_faultlessly(analyser: Analyser, channel: Channel, ports: Sequence[
     for name, where in steps:
         network = standard(name, frequencies(channel.grid), where)
         collection.readings[name, where] = analyser.measure(channel, network).raw(max(where))
-    _apply(analyser, channel, collection)
+    apply(analyser, channel, collection)
 
 
 def calibrate_with_unit(analyser: Analyser, channel: Channel, ports: Sequence[int]) -> None:

@@ -1,28 +1,11 @@
 """Sweeps from files, played in turn in place of the model's."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from triax.rf.sweep import ComplexArray, FloatArray, Sweep
 
 _ROUNDING = 0.02
 """A file's frequency counts as the sweep's within this fraction of a step."""
-
-
-class Replay:
-    """The files that stand in for the samples, and the place that has been reached among them."""
-
-    def __init__(self, sweeps: Sequence[Sweep]) -> None:
-        self._sweeps = sweeps
-        self._played = 0
-
-    def take(self, *, advance: bool) -> Sweep | None:
-        """Gives the next file, starting again after the last, or the latest one once more."""
-        if not self._sweeps:
-            return None
-        self._played += advance
-        return self._sweeps[max(self._played - 1, 0) % len(self._sweeps)]
 
 
 def same_grid(recorded: Sweep, frequency_hz: FloatArray) -> bool:

@@ -1,13 +1,16 @@
 """A simulated network analyser, serving SCPI on a TCP port of the loopback interface."""
 
 import math
+import os
 import socket
+import socketserver
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
+from weakref import WeakSet
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep
@@ -20,6 +23,8 @@ from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH, P
 from triax_services.simulator.session import Session
 
 HOST = "127.0.0.1"
+
+_POLL_S = 0.02
 
 
 def _widened(make: Make, sweeps: Sequence[Sweep]) -> Make:
@@ -34,12 +39,15 @@ def _widened(make: Make, sweeps: Sequence[Sweep]) -> Make:
     return make
 
 
-class Simulator:
+class Simulator(socketserver.ThreadingTCPServer):
     """A server that listens from its creation, and answers on threads inside a `with` block.
 
     `speed` scales the clock; 0 or infinity takes away all waiting. `replay` holds sweep files to
     play in turn.
     """
+
+    daemon_threads = True
+    allow_reuse_address = os.name == "posix"  # on Windows it would let two servers share a port
 
     def __init__(
         self,
@@ -66,52 +74,28 @@ class Simulator:
         self._analyser = Analyser(_widened(MAKES[make], sweeps), bench, speed)
         self._dialect = DIALECTS[make]
         try:
-            self._listener = socket.create_server((HOST, port))
+            super().__init__((HOST, port), socketserver.BaseRequestHandler)
         except (OSError, OverflowError) as error:
             raise TriaxError(f"the simulator cannot listen on port {port}: {error}") from error
-        self.port: int = self._listener.getsockname()[1]
+        self.port: int = self.socket.getsockname()[1]
         self.resource = f"TCPIP::{HOST}::{self.port}::SOCKET"
-        self._closing = threading.Event()
-        self._sessions: dict[socket.socket, threading.Thread] = {}
-        self._acceptor = threading.Thread(target=self._accept, name="simulator", daemon=True)
+        self._connections: WeakSet[socket.socket] = WeakSet()
 
     def __enter__(self) -> Self:
-        self._acceptor.start()
+        threading.Thread(target=self.serve_forever, args=(_POLL_S,), daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._closing.is_set():
-            return
-        self._closing.set()
-        # On some systems, closing a socket does not wake the thread that waits on it.
-        with suppress(OSError):
-            socket.create_connection((HOST, self.port), timeout=5).close()
-        self._acceptor.join()
-        self._listener.close()
-        sessions = self._sessions.copy()
-        for connection in sessions:
+        self.shutdown()
+        self.server_close()
+        for connection in list(self._connections):
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
-        for thread in sessions.values():
-            while thread.is_alive():
-                self._analyser.abort()
-                thread.join(0.05)
+        self._analyser.abort()
 
-    def _accept(self) -> None:
-        while not self._closing.is_set():
-            try:
-                connection, _ = self._listener.accept()
-            except OSError:
-                self._closing.wait(0.1)
-                continue
-            thread = threading.Thread(target=self._serve, args=(connection,), daemon=True)
-            self._sessions[connection] = thread
-            thread.start()
-
-    def _serve(self, connection: socket.socket) -> None:
-        try:
-            with connection, suppress(OSError):
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                Session(connection, self._analyser, self._dialect).serve()
-        finally:
-            del self._sessions[connection]
+    def finish_request(self, request: Any, client_address: object) -> None:
+        """Serves one connection, on a thread of its own."""
+        self._connections.add(request)
+        with suppress(OSError):
+            request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            Session(request, self._analyser, self._dialect).serve()

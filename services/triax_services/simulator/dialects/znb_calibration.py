@@ -105,7 +105,9 @@ def _acquire(call: Call) -> None:
 
 ZNB_CALIBRATION.add(
     "[SENSe#]:CORRection:COLLect:SAVE:SELected[:DUMMy]",
-    lambda call: calibration.apply(call.analyser, call.channel),
+    lambda call: calibration.apply(
+        call.analyser, call.channel, calibration.collection_under_way(call.channel)
+    ),
 )
 ZNB_CALIBRATION.add("[SENSe#]:CORRection:DATE?", _date)
 ZNB_CALIBRATION.add(
