@@ -209,7 +209,8 @@ class Archive:
     def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
         if last is None:
             return self.database.execute(ordered_sql, values)
-        return reversed(self.database.rows(f"{ordered_sql} DESC LIMIT ?", [*values, last]))
+        newest_first = self.database.rows(f"{ordered_sql} DESC LIMIT ?", [*values, last])
+        return newest_first[::-1]
 
 
 def read_body(kind: type[M], body: bytes) -> M:

@@ -203,7 +203,7 @@ def _converted(
     """Gives the S-parameters of a file of Z, Y, G or H parameters, in the same columns."""
     magnitude = 10 ** (first / 20) if head.form == "db" else first
     polar = magnitude * np.exp(1j * np.radians(second))
-    values = first + 1j * second if head.form == "re-im" else polar
+    values = np.asarray(first + 1j * second if head.form == "re-im" else polar, np.complex128)
     rows, columns = zip(*places, strict=True)
     pairs = list(places.values())
     matrix = np.empty((len(values), ports, ports), dtype=np.complex128)
