@@ -1,5 +1,25 @@
 """Every message, each defined once. Importing the package registers them all with the codec."""
 
-from triax.messages import alerts, base, batches, calibration, commands, drift, measuring, parking
+from triax.messages import (
+    alerts,
+    base,
+    batches,
+    calibration,
+    commands,
+    decisions,
+    drift,
+    measuring,
+    parking,
+)
 
-__all__ = ["alerts", "base", "batches", "calibration", "commands", "drift", "measuring", "parking"]
+__all__ = [
+    "alerts",
+    "base",
+    "batches",
+    "calibration",
+    "commands",
+    "decisions",
+    "drift",
+    "measuring",
+    "parking",
+]

@@ -83,6 +83,8 @@ class BatchClosed(AboutBatch):
     aborted: str = ""
     """Why the batch is held whatever its results say, such as a person's reason to end it early."""
     by: str = ""
+    cause: str = ""
+    """What has changed since the revision before."""
 
 
 class BandSummary(DataModel):
@@ -118,3 +120,13 @@ class BatchSummary(AboutBatch):
     worst_hz: float | None
     bands: tuple[BandSummary, ...]
     spectrum: tuple[SpectrumBin, ...]
+    voided_failures: int = 0
+    unconfirmed_voids: int = 0
+    """How many of the voided failures still wait for a supervisor."""
+    previous_disposition: Disposition | None = None
+    held_since_s: float | None = None
+    changed_by: str = ""
+    change: str = ""
+    """What has changed since the revision before."""
+    basis: str = ""
+    """The fingerprint of the facts that it rests on. Format 1 has none."""

@@ -77,6 +77,10 @@ class CalibrationRecorded(Message):
         return self.station
 
     @property
+    def passed(self) -> bool:
+        return self.seal is not None
+
+    @property
     def worst_db(self) -> dict[str, float]:
         """The worst level of each required step that passed."""
         passed = (step for step in self.verifications if step.required and step.passed)

@@ -2,8 +2,10 @@
 
 from pydantic import Field
 
+from triax.base.context import Context
 from triax.base.names import Name
 from triax.messages.base import Command, Reason
+from triax.messages.decisions import Link
 from triax.rf.analyser import CalibrationMethod
 
 
@@ -16,6 +18,19 @@ class OpenBatch(Command):
     recipe: str = ""
     """The whole recipe, as `Recipe.to_text` gives it; empty for the line's default."""
     line: Name | None = None
+    context: Context = Field(default_factory=dict)
+    """It is added to an open batch's. A value that contradicts that is refused."""
+    link: Link | None = None
+    """Set for a retest or a reworked batch, as `operations.decisions.link_to` gives it."""
+
+
+class SetContext(Command):
+    """Adds to the context of an open batch, or corrects it."""
+
+    TYPE = "set-context"
+
+    batch: Name
+    context: Context = Field(min_length=1)
 
 
 class ReportParts(Command):
@@ -48,6 +63,8 @@ class VoidResult(Command):
     batch: Name
     measurement_id: str
     reason: Reason
+    by_supervisor: bool = False
+    """Without this, and always from a station, the void of a failure has to be confirmed."""
 
 
 class StationCommand(Command):
@@ -71,6 +88,7 @@ class StartSample(StationCommand):
     sample: Name
     recipe: str = ""
     """Empty for the open batch's recipe, or else the line's default."""
+    context: Context = Field(default_factory=dict)
 
 
 class StartCalibration(StationCommand):

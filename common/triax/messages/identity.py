@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pydantic import Field
+
 from triax.base.models import DataModel
 from triax.messages.base import Source
 
@@ -19,6 +21,8 @@ class BatchIdentity(BatchName):
     """The facts about a batch. One that is added here travels in every message about it."""
 
     source: Source = "bench"
+    context: dict[str, str] = Field(default_factory=dict)
+    """How it was made, such as its `tool` and `cable_lot`."""
 
     @property
     def batch_fields(self) -> dict[str, Any]:

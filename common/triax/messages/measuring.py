@@ -36,6 +36,8 @@ class SweepContext(DataModel):
     position: str = ""
     recipe: str
     """The whole recipe, as `Recipe.to_text` gives it."""
+    check_overdue: bool = False
+    """The station's check standard was overdue when the sweep was ordered."""
 
 
 class Order(Expiring):
@@ -150,9 +152,20 @@ class Voided(Message):
     batch_id: str
     reason: str
     by: str
+    needs_confirmation: bool = False
+    """It was made at a station or by an operator, who alone cannot make a failure vanish."""
 
     @classmethod
-    def of(cls, measurement_id: str, batch_id: str, *, reason: str, by: str, at_s: float) -> Self:
+    def of(
+        cls,
+        measurement_id: str,
+        batch_id: str,
+        *,
+        reason: str,
+        by: str,
+        at_s: float,
+        needs_confirmation: bool = False,
+    ) -> Self:
         """Builds the void of a measurement. Its id follows from that, so there is only ever one."""
         return cls(
             id=derive_id("void", measurement_id),
@@ -161,6 +174,7 @@ class Voided(Message):
             batch_id=batch_id,
             reason=reason,
             by=by,
+            needs_confirmation=needs_confirmation,
         )
 
     @property
@@ -222,6 +236,8 @@ class StationChanged(Message):
     sample: str = ""
     product: str = ""
     method: str = ""
+    context_wanted: tuple[str, ...] = ()
+    """The keys that the recipe asks for and the batch lacks. Nothing is swept until it has them."""
     notice: str = ""
     """How the last step ended, where the operator should know."""
     notice_is_problem: bool = False

@@ -1,0 +1,104 @@
+"""What people add to a batch's record: decisions, holds, confirmations, links and context."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from triax.base.models import DataModel
+from triax.base.names import Name
+from triax.messages.base import derive_id
+from triax.messages.batches import AboutBatch
+from triax.messages.identity import BatchIdentity
+
+DecisionKind = Literal["release", "scrap", "rework", "concession"]
+LinkKind = Literal["retest", "rework"]
+
+
+def _clean_day(text: str) -> str:
+    try:
+        return date.fromisoformat(text.strip()).isoformat()
+    except ValueError:
+        raise ValueError(f"write a day as YYYY-MM-DD, and not as {text[:40]!r}") from None
+
+
+class Concession(DataModel):
+    """A customer's permission to ship parts that do not conform."""
+
+    number: Name
+    quantity: int = Field(ge=1, le=10**9)
+    last_day: Annotated[str, AfterValidator(_clean_day)]
+    """The last day on which the parts may ship, as YYYY-MM-DD."""
+
+
+class BatchDecided(AboutBatch):
+    """A supervisor's decision on a batch. A later one takes its place, and both stay on record."""
+
+    TYPE = "batch-decided"
+
+    kind: DecisionKind
+    reason: str
+    by: str
+    revision: int
+    """The revision of the batch's summary that was decided on."""
+    concession: Concession | None = None
+    until_s: float | None = None
+    """The end of a concession's last day, in the line server's time zone."""
+
+
+class BatchHeld(AboutBatch):
+    """Holds a batch whatever its own results say, because something else casts doubt on it."""
+
+    TYPE = "batch-held"
+
+    cause: str
+    by: str
+
+
+class VoidsConfirmed(AboutBatch):
+    """A supervisor's word that these failures were rightly voided."""
+
+    TYPE = "voids-confirmed"
+
+    measurement_ids: tuple[str, ...]
+    reason: str
+    by: str
+
+
+class Link(DataModel):
+    """Says that a batch tests the parts of an earlier one again, as they are or after rework."""
+
+    kind: LinkKind
+    first: BatchIdentity
+
+
+class BatchLinked(Link, AboutBatch):
+    """A link on record. The archive finds it by the first batch as well as by the new one."""
+
+    TYPE = "batch-linked"
+
+    by: str
+
+    @classmethod
+    def of(cls, batch: BatchIdentity, link: Link, by: str, at_s: float) -> Self:
+        """Builds a batch's link. Its id follows from the batch, so there is only ever one."""
+        return cls(
+            id=derive_id("link", batch.batch_id),
+            at_s=at_s,
+            **batch.batch_fields,
+            kind=link.kind,
+            first=link.first,
+            by=by,
+        )
+
+    @property
+    def subject(self) -> str:
+        return self.first.batch_id
+
+
+class ContextChanged(AboutBatch):
+    """Gives the whole context of a batch, after something was added to it or corrected."""
+
+    TYPE = "batch-context"
+
+    by: str
