@@ -26,18 +26,37 @@ def log_in(http, password=PASSWORD):
     return http.post("/actions/login", json={"name": "Eva", "password": password})
 
 
-def test_every_route_demands_a_login(settings):
-
-    routes = [
-        (method, route.path)
-        for router in (*API_ROUTERS, *PAGE_ROUTERS)
+def routes_of(routers):
+    return [
+        (method, re.sub(r"{\w+}", "x", route.path))
+        for router in routers
         for route in router.routes
         for method in route.methods
     ]
+
+
+def test_a_viewer_only_reads_and_a_plant_system_uses_no_control_of_the_pages(settings):
+    users = Users(settings)
+    viewer, plant = (
+        {"authorization": f"Bearer {users.add_token(role, role)}"} for role in ("viewer", "plant")
+    )
+    controls = [route for route in routes_of(PAGE_ROUTERS) if route[0] != "GET"]
+    commands = [route for route in routes_of(API_ROUTERS) if route[0] != "GET"]
+    assert ("POST", "/actions/results/x/void") in controls
+    with console_alone(settings) as http:
+        for token, refused in ((viewer, controls + commands), (plant, controls)):
+            assert http.get("/api/v1/batches", headers=token).json() == []
+            for method, path in refused:
+                answer = http.request(method, path, headers=token, json={})
+                assert (answer.status_code, "has the role" in answer.text) == (403, True), path
+
+
+def test_every_route_demands_a_login(settings):
+    routes = routes_of((*API_ROUTERS, *PAGE_ROUTERS))
     assert len(routes) > 35
     with console_alone(settings) as http:
         for method, path in [*routes, ("GET", "/changes")]:
-            assert http.request(method, re.sub(r"{\w+}", "x", path)).status_code == 401, path
+            assert http.request(method, path).status_code == 401, path
         page = http.get("/drift?product=a+b", headers={"accept": "text/html"})
         assert page.headers["location"] == "/login?then=%2Fdrift%3Fproduct%3Da%2Bb"
         for elsewhere in (

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 MAX_NAME = 120
 _CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
@@ -24,4 +24,8 @@ def clean_name(text: str) -> str:
     return name
 
 
-Name = Annotated[str, AfterValidator(clean_name)]
+Name = Annotated[
+    str,
+    AfterValidator(clean_name),
+    Field(json_schema_extra={"minLength": 1, "maxLength": MAX_NAME}),
+]

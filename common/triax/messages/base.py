@@ -32,7 +32,11 @@ def clean_reason(text: str) -> str:
     return text.strip()
 
 
-Reason = Annotated[str, AfterValidator(clean_reason)]
+Reason = Annotated[
+    str,
+    AfterValidator(clean_reason),
+    Field(json_schema_extra={"minLength": 1, "maxLength": MAX_REASON}),
+]
 
 
 class Message(DataModel):

@@ -15,7 +15,10 @@ app = typer.Typer(
 
 
 NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="The name that goes on record.")]
-RoleOption = Annotated[Role, typer.Option("--role", help="What they may do.")]
+RoleOption = Annotated[
+    Role,
+    typer.Option("--role", help="A viewer only reads. A plant opens, counts and closes batches."),
+]
 
 
 def _password() -> str:

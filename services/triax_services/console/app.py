@@ -14,9 +14,8 @@ from triax.base.models import describe_mistakes
 from triax.bus.connection import LineDownError
 from triax_services.console.api import batches, line
 from triax_services.console.api import reference as api_reference
-from triax_services.console.api.routing import PREFIX
 from triax_services.console.auth import login
-from triax_services.console.auth.access import admitted
+from triax_services.console.auth.access import API_PREFIX, admitted
 from triax_services.console.auth.guard import Guard
 from triax_services.console.charts import routes as charts
 from triax_services.console.context import Context
@@ -67,7 +66,7 @@ def _refuse(request: Request, error: Exception) -> Response:
     status, text = _status_and_cause(error)
     text = text.encode(errors="replace").decode()  # JSON can carry half a character
     wants_page = "text/html" in request.headers.get("accept", "")
-    if not wants_page or request.url.path.startswith(PREFIX):
+    if not wants_page or request.url.path.startswith(API_PREFIX):
         return JSONResponse({"detail": text}, status, getattr(error, "headers", None))
     if status == 401:
         query = f"?{request.url.query}" if request.url.query else ""

@@ -4,13 +4,12 @@ from fastapi import APIRouter, Response
 
 from triax.production.health import assess
 from triax_services.console.api import models
-from triax_services.console.api.routing import PREFIX, api_router
-from triax_services.console.context import (
-    LineContext,
-)
+from triax_services.console.api.routing import GUARD_REFUSALS, api_router
+from triax_services.console.auth.access import API_PREFIX
+from triax_services.console.context import LineContext
 
 router = api_router()
-public = APIRouter(prefix=PREFIX)
+public = APIRouter(prefix=API_PREFIX, responses=GUARD_REFUSALS)
 
 
 @router.get("/queue")

@@ -8,9 +8,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 
 from triax_services.console.api.models import Refusal
-from triax_services.console.auth.access import admitted
+from triax_services.console.auth.access import API_PREFIX, admitted
 
-PREFIX = "/api/v1"
 MAX_PAGE = 1000
 
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="At most so many.")]
@@ -23,7 +22,20 @@ def refusals(causes: dict[int, str]) -> dict[int | str, dict[str, Any]]:
 
 UNKNOWN_ID = refusals({404: "There is nothing with this id."})
 COMMAND_REFUSALS = refusals(
-    {409: "The line refused.", 503: "The line is down. It is safe to send the request again."}
+    {
+        403: "The caller's role may not do this.",
+        408: "The body came too slowly.",
+        409: "The line refused.",
+        413: "The body is too large.",
+        415: "The body is not sent as JSON.",
+    }
+)
+GUARD_REFUSALS = refusals(
+    {
+        400: "The request cannot be parsed, or its `Host` names another server.",
+        403: "The request comes from a page of another site.",
+        431: "The address and the headers are too large.",
+    }
 )
 
 
@@ -38,9 +50,13 @@ async def _refuse_unknown_filters(request: Request) -> None:
 
 def api_router() -> APIRouter:
     """Makes a router whose routes admit known callers only."""
-    causes = {401: "A token is needed, or this one is unknown.", 422: "The request has a mistake."}
+    causes = {
+        401: "A token is needed, or this one is unknown.",
+        422: "The request has a mistake.",
+        503: "The line is down or behind. It is safe to send the request again.",
+    }
     return APIRouter(
-        prefix=PREFIX,
+        prefix=API_PREFIX,
         dependencies=[admitted, Depends(_refuse_unknown_filters)],
-        responses=refusals(causes),
+        responses=GUARD_REFUSALS | refusals(causes),
     )

@@ -11,6 +11,7 @@ from triax.base.names import clean_name
 from triax_services.console.auth.users import Login, Role, Token
 from triax_services.console.context import Context, LineContext
 
+API_PREFIX = "/api/v1"
 NAME_COOKIE = "triax_name"
 
 _bearer = HTTPBearer(
@@ -34,6 +35,17 @@ class Caller:
     @property
     def supervises(self) -> bool:
         return self.role == "supervisor"
+
+    @property
+    def operates(self) -> bool:
+        """Whether the caller may use the controls of the pages, such as a station's."""
+        return self.role in ("operator", "supervisor")
+
+    def may_send(self, method: str, path: str) -> bool:
+        """Everyone may read. A plant system may change things only through the API."""
+        if method == "GET" or self.operates:
+            return True
+        return self.role == "plant" and path.startswith(f"{API_PREFIX}/")
 
     def signature(self, claimed: str | None = None) -> str:
         """Gives the name that goes on record. A proven name counts before a claimed one."""
@@ -73,7 +85,10 @@ def _caller(
     if found is None:
         raise HTTPException(401, refusal, {"www-authenticate": "Bearer"})
     name, credential = found
-    return Caller(name, credential.role, proven=True)
+    caller = Caller(name, credential.role, proven=True)
+    if not caller.may_send(request.method, request.scope["path"]):
+        raise HTTPException(403, f"{name} has the role {caller.role}, which may not do this")
+    return caller
 
 
 admitted = Depends(_caller)

@@ -22,7 +22,7 @@ from triax.base.names import clean_name
 from triax.formats.text import read_text
 from triax.settings.line import Settings
 
-Role = Literal["operator", "supervisor"]
+Role = Literal["viewer", "plant", "operator", "supervisor"]
 
 FORMAT = 1
 MIN_PASSWORD, MAX_PASSWORD = 8, 200
