@@ -49,7 +49,21 @@ SCHEMA = Schema(
             body BLOB NOT NULL, PRIMARY KEY (type, subject));
         CREATE INDEX latest_current ON latest (type) WHERE current
         """,  # noqa: E501 (a released migration is never rewritten)
+        """
+        CREATE TABLE batch_context (
+            batch_id TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL,
+            PRIMARY KEY (batch_id, key)) WITHOUT ROWID;
+        CREATE INDEX batch_context_by_value ON batch_context (key, value);
+
+        CREATE TABLE decisions (
+            batch_id TEXT PRIMARY KEY, record_n INTEGER NOT NULL, kind TEXT NOT NULL,
+            revision INTEGER NOT NULL) WITHOUT ROWID;
+
+        CREATE INDEX failed_results ON results (batch_id) WHERE verdict = 'fail';
+        CREATE INDEX held_batches ON batches (closed_at_s) WHERE disposition = 'held'
+        """,
     ),
+    if_damaged="stop the line and run `triax repair BACKUP` with your latest backup",
 )
 
 
