@@ -6,7 +6,7 @@ import pytest
 from triax.archive import schema as archive
 from triax.base.errors import TriaxError
 from triax.bus import journal, outbox
-from triax.storage.database import Database, Schema
+from triax.storage.database import Database, Schema, StoreError
 
 FIRST = Schema("store", 7, ("CREATE TABLE parts (name TEXT)",))
 
@@ -46,9 +46,36 @@ def test_a_migration_keeps_the_data_and_one_that_fails_changes_nothing(tmp_path)
             "wal",
             2,
         )
-    with pytest.raises(TriaxError, match="cannot open"):
+    with pytest.raises(TriaxError, match="NONSENSE"):
         Database(path, Schema("store", 7, (*FIRST.migrations, "DELETE FROM parts; NONSENSE")))
     with closing(
         Database(path, Schema("store", 7, (*FIRST.migrations, "ALTER TABLE parts ADD n DEFAULT 1")))
     ) as later:
         assert later.execute("SELECT * FROM parts").fetchall() == [("crimp", 1)]
+
+
+def test_a_reader_leaves_an_older_store_as_it_is_and_follows_its_migration(tmp_path):
+    path = tmp_path / "store.sqlite"
+    second = Schema("store", 7, (*FIRST.migrations, "CREATE TABLE tools (name TEXT)"))
+    Database(path, FIRST).close()
+    before = path.read_bytes()
+    with Database(path, second, read_only=True) as reader:
+        assert reader.rows("SELECT * FROM tools") == []
+        assert path.read_bytes() == before
+        with Database(path, second) as writer:
+            writer.execute("INSERT INTO tools VALUES ('T7')")
+        assert reader.rows("SELECT * FROM tools") == [("T7",)]
+
+
+@pytest.mark.parametrize("read", ["rows", "stream"])
+def test_damage_inside_a_store_is_named_with_what_to_do(tmp_path, read):
+    path = tmp_path / "store.sqlite"
+    with Database(path, FIRST) as database, database.transaction():
+        for _ in range(40):
+            database.execute("INSERT INTO parts VALUES (?)", ("x" * 1000,))
+    path.write_bytes(path.read_bytes()[:-8192] + b"\xff" * 8192)
+    with (
+        Database(path, FIRST, read_only=True) as reader,
+        pytest.raises(StoreError, match=r"store\.sqlite is damaged .*triax repair"),
+    ):
+        list(getattr(reader, read)("SELECT * FROM parts"))

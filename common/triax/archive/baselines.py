@@ -9,7 +9,7 @@ from triax.messages.measuring import Result
 
 def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
     """Returns each chart's latest assessment, or the reset that has followed it."""
-    rows = archive.database.execute(
+    rows = archive.database.rows(
         "SELECT type, body FROM records WHERE n IN"
         " (SELECT max(n) FROM records WHERE type IN (?, ?) GROUP BY subject) ORDER BY subject",
         (DriftAssessed.TYPE, BaselineReset.TYPE),

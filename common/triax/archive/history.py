@@ -31,7 +31,7 @@ def fingerprint(archive: Archive, n: int) -> bytes:
 def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
     """Returns the records with numbers after `after`, up to and including `upto`."""
     sql = "SELECT n, type, subject, batch_id FROM records WHERE n > ? AND n <= ? ORDER BY n"
-    return [Entry(*row) for row in archive.database.execute(sql, (after, upto))]
+    return [Entry(*row) for row in archive.database.rows(sql, (after, upto))]
 
 
 def numbered(

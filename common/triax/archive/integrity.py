@@ -26,7 +26,7 @@ _INDEXES: dict[str, tuple[str, str, type[Message]]] = {
 def demand_intact(archive: Archive, batch_id: str) -> None:
     """For whoever is about to issue a report or a verdict on the batch."""
     sql = f"SELECT {_RECORD} FROM records WHERE batch_id = ?"
-    for _, message_id, kind, _, _, sha256, body in archive.database.execute(sql, (batch_id,)):
+    for _, message_id, kind, _, _, sha256, body in archive.database.stream(sql, (batch_id,)):
         if checksum(body) != sha256:
             raise TriaxError(
                 f"the stored {kind} {message_id} does not match its checksum; run `triax verify`"

@@ -101,7 +101,7 @@ class Archive:
 
     def latest(self, kind: type[M]) -> list[M]:
         """Returns each station's `StationChanged`, or the `BatchChanged` of each unclosed batch."""
-        rows = self.database.execute(
+        rows = self.database.rows(
             "SELECT body FROM latest WHERE type = ? AND current", (kind.TYPE,)
         )
         return [read_body(kind, body) for (body,) in rows]
@@ -208,14 +208,19 @@ class Archive:
 
     def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
         if last is None:
-            return self.database.execute(ordered_sql, values)
+            return self.database.stream(ordered_sql, values)
         newest_first = self.database.rows(f"{ordered_sql} DESC LIMIT ?", [*values, last])
         return newest_first[::-1]
 
 
 def read_body(kind: type[M], body: bytes) -> M:
     """Decodes a stored body, which must hold a message of that kind."""
-    message = codec.decode(body)
+    try:
+        message = codec.decode(body)
+    except TriaxError as error:
+        raise TriaxError(
+            f"a stored {kind.TYPE} is unreadable ({error}); run `triax verify`"
+        ) from None
     if not isinstance(message, kind):
         raise TriaxError(
             f"the archive holds a {message.TYPE} in place of a {kind.TYPE}; run `triax verify`"

@@ -1,11 +1,11 @@
 """SQLite files as every store uses them: versioned, in WAL mode, and synced at each commit."""
 
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from triax.base.errors import TriaxError
 
@@ -14,6 +14,29 @@ _WRITER_PRAGMAS = """
     PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY; PRAGMA secure_delete = OFF;
     PRAGMA journal_size_limit = 16777216"""
+_CALLERS_MISTAKES = (sqlite3.IntegrityError, sqlite3.DataError, sqlite3.ProgrammingError)
+_NO_ACCESS = "check that its disk is there, and that this user may write to it and to its folder"
+_REMEDIES = {
+    sqlite3.SQLITE_FULL: "free some space on its disk",
+    sqlite3.SQLITE_IOERR: "free some space on its disk, and check that the disk works",
+    sqlite3.SQLITE_BUSY: "close the program that holds it",
+    sqlite3.SQLITE_READONLY: _NO_ACCESS,
+    sqlite3.SQLITE_CANTOPEN: _NO_ACCESS,
+    sqlite3.SQLITE_PERM: _NO_ACCESS,
+}
+"""What to do about each error that leaves the store's content sound."""
+
+
+class StoreError(TriaxError, sqlite3.OperationalError):
+    """A store cannot be read or written. The text names it, and says what to do next."""
+
+
+class DamagedStoreError(StoreError):
+    """A store's content is at fault, so that waiting does not help."""
+
+
+class EmptyStoreError(DamagedStoreError):
+    """A store's file has no tables: it is just being made, or was cut to nothing."""
 
 
 @dataclass(frozen=True)
@@ -26,63 +49,125 @@ class Schema:
     name: str
     application_id: int
     migrations: tuple[str, ...]
+    if_damaged: str = "stop the line and run `triax repair`"
 
 
 class Database:
-    """A connection to a store, for one thread at a time. With no path, it lives in memory."""
+    """A connection to a store, for one thread at a time. With no path, it lives in memory.
+
+    A reader leaves an older store as it is, and sees the tables that it lacks as empty ones.
+    """
 
     def __init__(self, path: Path | None, schema: Schema, *, read_only: bool = False) -> None:
         self.path = path
+        self.schema = schema
         self.on_rollback: Callable[[], None] = lambda: None
         self._depth = 0
+        self._older_version: int | None = None
         if path is not None and not read_only:
             path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            self.connection = connect(path, "ro" if read_only else "rwc")
+        self._open(read_only)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self, read_only: bool) -> None:
+        with self.explaining_errors():
+            self.connection = connect(self.path, "ro" if read_only else "rwc")
             try:
-                self._prepare(schema, read_only)
+                version = self._checked_version()
+                if read_only:
+                    self._stand_in_for_later_tables(version)
+                else:
+                    self._migrate(version)
             except BaseException:
                 self.connection.close()
                 raise
-        except sqlite3.Error as error:
-            raise TriaxError(f"cannot open the {schema.name} {path}: {error}") from error
 
-    def _prepare(self, schema: Schema, read_only: bool) -> None:
+    def _checked_version(self) -> int:
         owner, version, tables = self.row(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
             " FROM pragma_application_id, pragma_user_version"
         )
-        latest = len(schema.migrations)
-        if tables and owner != schema.application_id:
-            raise TriaxError(f"{self.path} is not a Triax {schema.name}; it was left untouched")
+        name, latest = self.schema.name, len(self.schema.migrations)
+        if tables and owner != self.schema.application_id:
+            raise TriaxError(f"{self.path} is not a Triax {name}; it was left untouched")
         if version > latest:
             raise TriaxError(
-                f"the {schema.name} {self.path} has format {version}, from a newer Triax; "
+                f"the {name} {self.path} has format {version}, from a newer Triax; "
                 f"this one reads up to format {latest}. It was left untouched: upgrade Triax"
             )
-        if read_only:
-            if version < latest:
-                raise TriaxError(
-                    f"the {schema.name} {self.path} is not up to date yet: "
-                    "start the line with `triax up`"
-                )
-            return
-        self.connection.executescript(_WRITER_PRAGMAS)
-        for number, script in enumerate(schema.migrations[version:], start=version + 1):
-            self.connection.executescript(
-                f"BEGIN IMMEDIATE; {script}; PRAGMA application_id = {schema.application_id};"
-                f" PRAGMA user_version = {number}; COMMIT"
-            )
+        return int(version)
 
-    def execute(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
+    def _migrate(self, version: int) -> None:
+        self.connection.executescript(_WRITER_PRAGMAS)
+        for number, script in enumerate(self.schema.migrations[version:], start=version + 1):
+            try:
+                self.connection.executescript(
+                    f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number};"
+                    f" PRAGMA application_id = {self.schema.application_id}; COMMIT"
+                )
+            except sqlite3.OperationalError:
+                self.connection.rollback()
+                if self._checked_version() < number:  # or else another process has just done it
+                    raise
+
+    def _stand_in_for_later_tables(self, version: int) -> None:
+        if version == 0:
+            raise EmptyStoreError(
+                f"the {self.schema.name} {self.path} is empty. If the line has run before, "
+                f"{self.schema.if_damaged}"
+            )
+        if version == len(self.schema.migrations):
+            return
+        self.connection.execute("PRAGMA temp_store = MEMORY")
+        for script in self.schema.migrations[version:]:
+            for statement in map(str.strip, script.split(";")):
+                if statement.startswith("CREATE TABLE"):
+                    self.connection.execute(statement.replace("TABLE", "TEMP TABLE", 1))
+        self._older_version = version
+
+    def _follow_migration(self) -> None:
+        """Connects again once the line has migrated the store, whose tables the stand-ins hide."""
+        (version,) = self.connection.execute("PRAGMA user_version").fetchone()
+        if version != self._older_version:
+            self._older_version = None
+            self._open(read_only=True)
+
+    def _execute(self, sql: str, values: Sequence[Any]) -> sqlite3.Cursor:
+        if self._older_version and not self.connection.in_transaction:
+            self._follow_migration()
         return self.connection.execute(sql, values)
 
+    def execute(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
+        try:
+            return self._execute(sql, values)
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from None
+
+    def stream(self, sql: str, values: Sequence[Any] = ()) -> Generator[Any, None, None]:
+        """Yields the rows one by one, for a query whose rows may be many or large."""
+        try:
+            for row in self._execute(sql, values):  # noqa: UP028 (the connection may be closed)
+                yield row
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from None
+
     def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Any]:
-        return self.execute(sql, values).fetchall()
+        try:
+            return self._execute(sql, values).fetchall()
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from None
 
     def row(self, sql: str, values: Sequence[Any] = ()) -> Any:
         """Returns the first row, or None."""
-        return self.execute(sql, values).fetchone()
+        try:
+            return self._execute(sql, values).fetchone()
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from None
 
     def value(self, sql: str, values: Sequence[Any] = ()) -> Any:
         """Returns the first column of the first row, or None."""
@@ -108,6 +193,33 @@ class Database:
             raise
         finally:
             self._depth -= 1
+
+    def try_writing(self) -> None:
+        """Writes a page without changing it, to learn whether the store can be written again."""
+        with self.transaction():
+            self.execute(f"PRAGMA user_version = {len(self.schema.migrations)}")
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        """Turns SQLite's errors into `StoreError`, for a block that uses the bare connection."""
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise self._explained(error) from None
+
+    def damaged(self, how: object) -> DamagedStoreError:
+        return DamagedStoreError(
+            f"the {self.schema.name} {self.path} is damaged ({how}): {self.schema.if_damaged}"
+        )
+
+    def _explained(self, error: sqlite3.DatabaseError) -> sqlite3.DatabaseError:
+        if isinstance(error, (StoreError, *_CALLERS_MISTAKES)):
+            return error
+        # The low byte is the primary code.
+        remedy = _REMEDIES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+        if remedy is None:
+            return self.damaged(f"{error!s:.100}")
+        return StoreError(f"cannot use the {self.schema.name} {self.path} ({error}): {remedy}")
 
     def close(self) -> None:
         self.connection.close()
