@@ -184,7 +184,7 @@ def test_an_unreadable_file_is_set_aside_with_its_reason(tmp_path):
     write(tmp_path / "drop/A/sample1_repeat2.s2p", touchstone(5))
     aside = tmp_path / "drop/unreadable/A/sample1_repeat1.s2p"
     with watching(tmp_path, patience_s=0.2) as (line, archive):
-        wait_for(lambda: "1 unreadable file" in line.remote.members()["importer"].status["problem"])
+        wait_for(lambda: "1 unreadable file" in line.remote.members()["importer"].status.problem)
         assert wait_for(lambda: margins(archive)) == [5]
     assert not bad.exists()
     assert "zero" in aside.read_text()

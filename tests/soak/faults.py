@@ -11,7 +11,7 @@ import zmq
 
 from tests.support.processes import gone
 from tests.support.waiting import wait_for
-from triax.bus.protocol import MAX_FRAME_BYTES, Hello, Publish, frame
+from triax.bus.protocol import MAX_FRAME_BYTES, Hello, Publish
 
 GARBAGE_ID = "garbage"
 
@@ -109,7 +109,7 @@ def garbage(plant, rng, seconds):
 
         def stored():
             for request in (hello, event):
-                dealer.send(frame(request.model_dump()))
+                dealer.send(msgpack.packb(request.model_dump()))
             while dealer.poll(300):
                 if msgpack.unpackb(dealer.recv())["kind"] == "stored":
                     return True

@@ -77,6 +77,6 @@ def _run(folder):
     return {
         "status": demo.returncode,
         "output": output,
-        "mails": mail.letters,
-        "posts": hook.letters,
+        "mails": mail.notifications,
+        "posts": hook.notifications,
     }

@@ -37,10 +37,6 @@ class MailServer:
         return [email.message_from_bytes(each, policy=email.policy.default) for each in self.raw]
 
     @property
-    def letters(self):
-        return self.notifications
-
-    @property
     def notifications(self):
         return [
             {"title": str(mail["Subject"]), "message": mail.get_content()} for mail in self.mails
@@ -52,7 +48,7 @@ class Webhook:
 
     def __init__(self, status_for=lambda notification: 200):
         self.status_for, self.notifications = status_for, []
-        hook, self.letters = self, self.notifications
+        hook = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):

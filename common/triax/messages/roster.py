@@ -19,6 +19,8 @@ class ProcessStatus(DataModel):
     parked: int = 0
     problem: str = ""
     """What is wrong, and what to do."""
+    store_problem: str = ""
+    """Why a store cannot be read or written, and what to do."""
 
     # The bus
     journal_bytes: int | None = None
@@ -27,9 +29,19 @@ class ProcessStatus(DataModel):
     # The archiver
     influx_backlog: int = 0
     influx_problem: str = ""
+    backup_problem: str = ""
+    """That the last backup has failed or that the next is overdue, and what to do."""
+    volume_problem: str = ""
+    """Which volumes of old sweeps are away, and what to do."""
+
+    # The orchestrator
+    stations_in_sample: str = ""
+    """The stations at which a sample is being measured, separated by commas."""
 
     # The alerter
     undelivered: int = 0
+    delivery_problem: str = ""
+    """Which destinations take no alerts, and why."""
 
     # An instrument service
     analyser: str = ""
@@ -37,8 +49,6 @@ class ProcessStatus(DataModel):
     calibration_methods: str = ""
     """The methods that the analyser offers, separated by commas."""
     changed_by_hand: str = ""
-    failed_in_sample: str = ""
-    """The sample during which the analyser fell silent, until it answers again."""
     sweep_started_at_s: float | None = None
     sweep_expected_s: float | None = None
 
@@ -62,12 +72,6 @@ class ProcessStatus(DataModel):
         """Returns the fields that the process has set, as they travel in a heartbeat."""
         return self.model_dump(exclude_unset=True)
 
-    def get(self, key: str, default: Any = None) -> Any:
-        return self.reported().get(key, default)
-
-    def __getitem__(self, key: str) -> Any:
-        return self.reported()[key]
-
 
 class ProcessState(DataModel):
     """A process as the bus sees it."""
@@ -77,4 +81,6 @@ class ProcessState(DataModel):
     silent_s: float = 0.0
     behind: int = 0
     """The events that wait for it."""
+    stalled_s: float = 0.0
+    """How long events have waited without its handling any."""
     status: ProcessStatus = ProcessStatus()

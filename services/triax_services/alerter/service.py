@@ -5,7 +5,6 @@ import sqlite3
 import time
 
 from triax.base.processes import ALERTER
-from triax.bus.client import Status
 from triax.bus.service import TICK_S, Service
 from triax.messages.alerts import Acknowledge
 from triax.messages.base import Message
@@ -14,6 +13,7 @@ from triax.messages.calibration import CheckRecorded
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.parking import Parked
+from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.alerter.active import ActiveAlerts
 from triax_services.alerter.benches import BenchRules
@@ -110,8 +110,9 @@ class Alerter(Service):
     def committed(self) -> None:
         self._deliveries.dispatch()
 
-    def status(self) -> Status:
-        return {"undelivered": self._deliveries.undelivered, "problem": self._deliveries.problem}
+    def status(self) -> ProcessStatus:
+        deliveries = self._deliveries
+        return ProcessStatus(undelivered=deliveries.undelivered, problem=deliveries.problem)
 
     def close(self) -> None:
         self._deliveries.wait(_FINISH_SENDING_S)
