@@ -71,7 +71,7 @@ def test_events_that_cannot_be_written_are_not_acknowledged(line):
     line.publish([1], bytes(100_000))
     assert line.told("stored") == line.told("events") == []
     line.greet("reader")
-    assert "disk is full" in line.replies[-1][1]["roster"][0]["status"]["problem"]
+    assert "disk is full" in line.replies[-1][1]["roster"][0]["status"]["store_problem"]
     database.execute("PRAGMA max_page_count = 100000")
     line.publish([1], bytes(100_000))
     assert line.told("stored") == [("writer", [1])]

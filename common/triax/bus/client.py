@@ -3,7 +3,6 @@
 import contextlib
 import math
 import socket
-import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, Self
@@ -20,6 +19,7 @@ from triax.messages.base import Message
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
+from triax.storage.database import StoreError
 
 Status = dict[str, str | float | int | bool | None]
 
@@ -94,7 +94,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        with contextlib.suppress(sqlite3.Error), self.outbox.database.transaction():
+        with contextlib.suppress(StoreError), self.outbox.database.transaction():
             self._save_cursor(self._cursor)
         self._send(Bye())
         self._socket.close(linger=_GOODBYE_MS if self.connected else 0)
@@ -163,9 +163,11 @@ class Client:
 
     def idle(self, seconds: float) -> None:
         """Keeps up the heartbeat and the outbox while the received events have to wait."""
-        self._send_what_is_due()
+        with contextlib.suppress(StoreError):
+            self._send_what_is_due()
         time.sleep(seconds)
-        self._read_replies()
+        with contextlib.suppress(StoreError):
+            self._read_replies()
 
     def _poll(self, deadline_s: float) -> bool:
         """Waits for the socket or the next heartbeat, and says whether `wake` was called."""

@@ -11,6 +11,8 @@ from triax.messages.base import REGISTRY, Message
 
 _FLOATS, _COMPLEXES = 1, 2
 _DTYPES = {_FLOATS: "<f8", _COMPLEXES: "<c16"}
+UNREADABLE = (ValueError, TypeError, KeyError, msgpack.UnpackException)
+"""What unpacking and validating raise for bytes that hold something else."""
 
 
 def _pack_array(value: object) -> msgpack.ExtType:
@@ -48,5 +50,5 @@ def decode(body: bytes) -> Message:
                 f"the message {name!r:.60}, version {version!r:.20}, is unknown here: upgrade Triax"
             )
         return REGISTRY[name].model_validate(envelope["data"])
-    except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
+    except UNREADABLE as error:
         raise TriaxError(f"not a valid message: {error!s:.500}") from error

@@ -47,7 +47,7 @@ class Journal:
 
     def append(self, events: Iterable[tuple[str, str, bytes]]) -> None:
         """Writes the events to disk, but for those that it already holds, by id and topic."""
-        with self.database.transaction():
+        with self.database.transaction(), self.database.explaining_errors():
             self.database.connection.executemany(
                 "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
                 events,
@@ -58,7 +58,7 @@ class Journal:
         """Returns the events on these topics after the cursor, up to a frame's worth."""
         # Walking the sequence spares SQLite from sorting a long backlog's bodies for each frame.
         sql = f"SELECT * FROM events WHERE {_matching('+topic', topics)} ORDER BY seq"
-        return take_batch(self.database.execute(sql, [cursor, *topics]))
+        return take_batch(self.database.stream(sql, [cursor, *topics]))
 
     def behind(self, topics: Sequence[str], cursor: int) -> int:
         """Counts the events on these topics after the cursor."""

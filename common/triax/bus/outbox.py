@@ -51,7 +51,11 @@ class State:
         body = self._database.value("SELECT body FROM state WHERE key = ?", (key,))
         if body is None:
             return None
-        return self._remember(key, kind.model_validate(codec.unpack(body)["data"]))
+        try:
+            record = kind.model_validate(codec.unpack(body)["data"])
+        except codec.UNREADABLE:
+            raise self._database.damaged(f"its record {key!r} is unreadable") from None
+        return self._remember(key, record)
 
     def put(self, key: str, record: DataModel) -> None:
         self._database.execute(
@@ -106,7 +110,7 @@ class Outbox:
     def unsent(self) -> list[Event]:
         """Returns the oldest events that the bus has not acknowledged, up to a frame's worth."""
         sql = "SELECT * FROM outbox WHERE n > ? ORDER BY n"
-        return take_batch(self.database.execute(sql, (self._acknowledged,)))
+        return take_batch(self.database.stream(sql, (self._acknowledged,)))
 
     def waiting(self) -> int:
         """Counts the events that the bus has not acknowledged."""

@@ -5,9 +5,9 @@ has any. Whatever a lost frame or a restart breaks, the next `ready` or `publish
 side keeps a session on disk.
 """
 
-import sqlite3
+from collections.abc import Generator
 from contextlib import closing
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import zmq
 from pydantic import Field
@@ -93,7 +93,7 @@ def configure(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
     socket.ipv6 = "[" in endpoint
 
 
-def take_batch(rows: sqlite3.Cursor) -> list[Event]:
+def take_batch(rows: Generator[Any, None, None]) -> list[Event]:
     """Returns as many of the rows as go into one frame."""
     events: list[Event] = []
     size = 0

@@ -3,7 +3,6 @@
 import logging
 import os
 import shutil
-import sqlite3
 import threading
 import time
 from contextlib import ExitStack
@@ -18,7 +17,7 @@ from triax.messages.base import Answer, Command, Message, derive_id
 from triax.messages.parking import Parked, Unpark, unpark_topic
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
-from triax.storage.database import Database
+from triax.storage.database import Database, StoreError
 from triax.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -61,6 +60,9 @@ class Service:
         """Further stores that `handle` writes. They commit before the cursor moves."""
         self.event = Event(0, "", "", b"")
         """The event that is being handled."""
+        self.turns = 0
+        """Rises with each turn of the loop, so that a process that hangs can be told."""
+        self._must_recover = outbox.cursor() == ("", 0)
         self._store_problem = ""
         self._bus_missed_at_s: float | None = time.monotonic() + _BUS_PATIENCE_S
         self._stopping = threading.Event()
@@ -68,6 +70,15 @@ class Service:
     def handle(self, message: Message) -> str | None:
         """Handles one message. For a command, it returns the text of the answer."""
         raise NotImplementedError
+
+    def recover(self) -> None:
+        """Rebuilds `state` from the archive. It runs before any event, if the outbox is new."""
+
+    def before_step(self) -> None:
+        """Runs before each transaction, outside it. It may raise a `StoreError`."""
+
+    def stalled(self) -> None:
+        """Runs, outside any transaction, after each step that failed because of a store."""
 
     def tick(self) -> None:
         """Runs about once a second, while the bus is there."""
@@ -94,7 +105,10 @@ class Service:
         tick_at_s, ticked = 0.0, False
         try:
             while not self._stopping.is_set():
+                self.turns += 1
                 try:
+                    if self._must_recover:
+                        self._recover()
                     events = self.client.receive(tick_at_s - time.monotonic())
                     self._log_bus_outage()
                     due = time.monotonic() >= tick_at_s
@@ -103,15 +117,22 @@ class Service:
                     ticked |= tick
                     if due:
                         tick_at_s = time.monotonic() + TICK_S
-                except sqlite3.OperationalError as error:
-                    if not self._store_problem:
-                        log.error("cannot write its store, and will keep trying: %s", error)
-                    self._store_problem = (
-                        f"cannot write to disk ({error}): free some space in the data folder"
-                    )
-                    self.client.idle(_STORE_RETRY_S)
+                except StoreError as error:
+                    self._wait_for_store(error)
         finally:
             self.close()
+
+    def _recover(self) -> None:
+        with self.client.outbox.database.transaction():
+            self.recover()
+        self._must_recover = False
+
+    def _wait_for_store(self, error: StoreError) -> None:
+        if not self._store_problem:
+            log.error("will keep trying: %s", error)
+        self._store_problem = str(error)
+        self.stalled()
+        self.client.idle(_STORE_RETRY_S)
 
     def _log_bus_outage(self) -> None:
         if self.client.connected:
@@ -126,6 +147,9 @@ class Service:
             self._bus_missed_at_s = None
 
     def _step(self, events: list[Event], *, tick: bool) -> None:
+        self.before_step()
+        if self._store_problem:  # a step with nothing to write would not show that it is over
+            self.client.outbox.database.try_writing()
         databases = self.databases if events else []
         with self.client.handled(), _transaction(databases):
             for event in events:
@@ -148,10 +172,8 @@ class Service:
                     self._obey(message)
                 else:
                     self.handle(message)
-        except sqlite3.DatabaseError as error:
-            if not isinstance(error, sqlite3.IntegrityError | sqlite3.DataError):
-                raise  # the store is at fault, not the event
-            self._park(event, error)
+        except StoreError:
+            raise  # the store is at fault, not the event
         except Exception as error:
             if isinstance(message, Command):
                 self._answer(message, str(error), ok=False)
@@ -211,10 +233,14 @@ class Service:
     def _whole_status(self) -> ProcessStatus:
         outbox = self.client.outbox
         status = process_status(self.settings)
-        status |= ProcessStatus(outbox=outbox.waiting(), parked=outbox.parked_count())
-        status |= ProcessStatus.model_validate(self.status())
-        if self._store_problem:
-            status |= ProcessStatus(problem=self._store_problem)
+        problem = self._store_problem
+        try:
+            status |= ProcessStatus(outbox=outbox.waiting(), parked=outbox.parked_count())
+            status |= ProcessStatus.model_validate(self.status())
+        except StoreError as error:
+            problem = str(error)
+        if problem:
+            status |= ProcessStatus(store_problem=problem)
         return status
 
 

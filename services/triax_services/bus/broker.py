@@ -1,7 +1,6 @@
 """The bus's decisions: who is there, who gets what, and what may be trimmed."""
 
 import logging
-import sqlite3
 import time
 import uuid
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from triax.messages.base import REGISTRY
 from triax.messages.measuring import SweepTaken
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
+from triax.storage.database import StoreError
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +31,8 @@ STANDING_CONSUMERS: dict[str, tuple[str, ...]] = {
 _SESSION_S = 30.0
 """A silent client's session ends after this. A visitor holds back the trim until then."""
 _MAX_SESSIONS = 1000
+_PROBLEM_HELD_S = 4.0
+"""A fault of the journal stands this long, by when a client has sent again what failed."""
 
 Request = Hello | Ready | Publish | Forget | Bye
 _REQUEST: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="kind")])
@@ -71,7 +73,9 @@ class Broker:
         self._consumers = standing | self._saved
         self._trimmed_for: object = None
         self._rejected = 0
-        self._problem = ""
+        self._problem, self._problem_at_s = "", 0.0
+        self._waiting_since: dict[str, tuple[int, float]] = {}
+        """For each consumer that is behind: its cursor, and since when it has stood there."""
 
     def take(self, frames: list[list[bytes]]) -> None:
         """Answers these frames. All that they publish is synced once, before anyone hears of it."""
@@ -117,18 +121,21 @@ class Broker:
         # After a restart, visitors get time to come back and name their cursors.
         may_trim = situation != self._trimmed_for and now_s - self._started_s > SILENT_S
         try:
+            if self._problem and now_s - self._problem_at_s > _PROBLEM_HELD_S:
+                self._journal.database.try_writing()
+                self._problem = ""
             if may_trim and not self._journal.trim(subscriptions, keep_events):
                 self._trimmed_for = situation
-        except sqlite3.OperationalError as error:
-            self._cannot_write(error)
+        except StoreError as error:
+            self._note_problem(error)
 
     def _save_consumers(self) -> None:
         try:
             if self._consumers != self._saved:
                 self._journal.save_consumers(self._consumers)
                 self._saved = dict(self._consumers)
-        except sqlite3.OperationalError as error:
-            self._cannot_write(error)
+        except StoreError as error:
+            self._note_problem(error)
 
     def _greet(self, peer: bytes, hello: Hello) -> None:
         if reason := self._refusal(peer, hello):
@@ -192,10 +199,9 @@ class Broker:
         head_before = self._journal.head
         try:
             self._journal.append(events)
-        except sqlite3.OperationalError as error:
-            self._cannot_write(error)  # unacknowledged, the events stay in their outboxes
+        except StoreError as error:
+            self._note_problem(error)  # unacknowledged, the events stay in their outboxes
             return
-        self._problem = ""
         topics = {EVERY_TOPIC, *(topic for _, topic, _ in events)}
         waiting = [
             (peer, session)
@@ -217,19 +223,25 @@ class Broker:
         """
         if after >= self._journal.head:
             return
-        events = self._journal.read(session.hello.topics, after)
+        try:
+            events = self._journal.read(session.hello.topics, after)
+        except StoreError as error:
+            self._note_problem(error)
+            session.waiting = False  # its next `ready` tries again
+            return
         if events:
             session.waiting = False
             position = {"epoch": self._journal.epoch, "after": session.cursor}
             self._send(peer, {"kind": "events", **position, "now_s": time.time(), "events": events})
 
-    def _cannot_write(self, error: Exception) -> None:
+    def _note_problem(self, error: Exception) -> None:
         if not self._problem:
-            log.error("cannot write the journal, and will keep trying: %s", error)
-        self._problem = f"cannot write the journal ({error}): free some space in the data folder"
+            log.error("will keep trying: %s", error)
+        self._problem, self._problem_at_s = str(error), time.monotonic()
 
     def _roster(self) -> list[dict[str, Any]]:
-        own = self._status() | ProcessStatus(rejected_frames=self._rejected, problem=self._problem)
+        own = self._status()
+        own |= ProcessStatus(rejected_frames=self._rejected, store_problem=self._problem)
         bus = ProcessState(name=processes.BUS, alive=True).model_dump() | {"status": own.reported()}
         names = sorted(self._consumers.keys() | self._last_sessions.keys())
         return [bus, *map(self._roster_entry, names)]
@@ -237,12 +249,29 @@ class Broker:
     def _roster_entry(self, name: str) -> dict[str, Any]:
         """Describes a process. Its status passes unread, since a bench PC may be of any version."""
         session = self._last_sessions.get(name)
-        subscription = self._consumers.get(name)
+        behind, stalled_s = self._backlog(name)
         heard_s = session.heard_s if session else self._started_s
         return {
             "name": name,
             "alive": bool(session and session.alive),
             "silent_s": time.monotonic() - heard_s,
-            "behind": self._journal.behind(*subscription) if subscription else 0,
+            "behind": behind,
+            "stalled_s": stalled_s,
             "status": session.hello.status if session else {},
         }
+
+    def _backlog(self, name: str) -> tuple[int, float]:
+        """Returns how many events wait for a consumer, and for how long it has handled none."""
+        topics, cursor = self._consumers.get(name, Subscription((), 0))
+        try:
+            behind = self._journal.behind(topics, cursor) if topics else 0
+        except StoreError as error:
+            self._note_problem(error)
+            behind = 0
+        stood_at, since_s = self._waiting_since.pop(name, (None, 0.0))
+        if not behind:
+            return 0, 0.0
+        if stood_at != cursor:
+            since_s = time.monotonic()
+        self._waiting_since[name] = (cursor, since_s)
+        return behind, time.monotonic() - since_s

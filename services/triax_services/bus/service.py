@@ -48,6 +48,8 @@ class Bus:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._stopping = threading.Event()
+        self.turns = 0
+        """Rises with each turn of the loop, so that a process that hangs can be told."""
         with contextlib.ExitStack() as stack:
             self._journal = Journal(settings.journal_path)
             stack.callback(self._journal.database.close)
@@ -88,6 +90,7 @@ class Bus:
         tidy_at_s = 0.0
         with self._resources:
             while not self._stopping.is_set():
+                self.turns += 1
                 if self._socket.poll(_STOP_CHECK_MS):
                     broker.take(self._waiting_frames())
                 if time.monotonic() >= tidy_at_s:
