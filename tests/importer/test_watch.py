@@ -175,7 +175,7 @@ def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path)
     with watching(tmp_path, patience_s=0.2, close_after_minutes=0.001) as (_, archive):
         assert decided(archive, "A").verdicts == {"invalid": 1}
         write(path, touchstone(5))
-        summary = decided(archive, "A", revision=2)
+        summary = decided(archive, "A", revision=3)  # the void makes the second
         assert (summary.verdicts, summary.voided) == ({"pass": 1}, 1)
 
 

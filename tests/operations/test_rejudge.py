@@ -8,6 +8,7 @@ from triax.archive.reader import Archive
 from triax.messages.measuring import Result
 from triax.operations import bulk_rejudging as outcomes
 from triax.operations import closing as closings
+from triax_services.analysis.dispositions import Dispositions
 
 STORE = ("--store", "--reason", "new drawing", "--by", "QE")
 FAKRA = ("--product", "fakra-n909934")
@@ -134,6 +135,7 @@ def test_a_store_that_was_cut_short_shows_as_undecided_and_is_finished(
 
     command = ("rejudge", "--batch", "GOOD", *lowered(tmp_path, 18), *STORE)
     with monkeypatch.context() as patch:
+        patch.setattr(Dispositions, "tick", lambda self: None)  # or the line finds the failures
         patch.setattr(closings, "bring_up_to_date", interrupt)
         line(*command)
     assert (

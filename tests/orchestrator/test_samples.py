@@ -103,7 +103,9 @@ def test_a_void_keeps_the_sweep_and_asks_for_that_repeat_again(line, bench):
         ("1", 1, "pass", False),
         ("1", 3, "pass", False),
     ]
-    assert (summary(line, "A").disposition, summary(line, "A").voided) == ("accepted", 1)
+    closed = summary(line, "A")
+    assert (closed.voided, closed.voided_failures) == (1, 1)
+    assert closed.reasons == ("a supervisor has to confirm the void of a failure: sample 1",)
 
 
 def test_a_sample_resumes_after_an_abort_and_after_every_process_restarts(line, bench):

@@ -1,7 +1,10 @@
+from uuid import uuid4
+
 import pytest
 
 from triax.messages.batches import BatchClosed
 from triax.messages.measuring import Labels, Result
+from triax.production.facts import BatchFacts
 from triax.production.samples import deciding_result
 from triax.production.summary import summarise
 from triax.rf.judgement import BandMargin, Judgement
@@ -18,7 +21,7 @@ def result(sample, verdict, margin_db=None):
     return Result(
         id="r",
         at_s=0,
-        measurement_id="m",
+        measurement_id=uuid4().hex,
         measured_at_s=0,
         source="bench",
         sweep_ids=(),
@@ -31,16 +34,15 @@ def result(sample, verdict, margin_db=None):
 
 
 def summary(*results, samples=1, repeats=2):
-    return summarise(
-        BatchClosed(
-            id="c",
-            at_s=0,
-            **BATCH,
-            results=results,
-            samples_required=samples,
-            repeats_required=repeats,
-        )
+    closed = BatchClosed(
+        id="c",
+        at_s=0,
+        **BATCH,
+        results=results,
+        samples_required=samples,
+        repeats_required=repeats,
     )
+    return summarise(BatchFacts([closed]))
 
 
 def test_means_leave_invalid_results_out():
@@ -73,7 +75,7 @@ def test_an_empty_batch_is_held_even_where_no_sample_was_required():
 
 
 def test_a_batch_needs_each_of_its_samples():
-    first = [result("1", "pass", 9)] * 4
+    first = [result("1", "pass", 9) for _ in range(4)]
     assert summary(*first, samples=2).reasons == ("1 of 2 samples have 2 valid repeats",)
 
 

@@ -53,5 +53,13 @@ def parse_context(pairs: Iterable[str]) -> dict[str, str]:
         raise TriaxError(f"context: {error}") from None
 
 
+def merged_context(context: Mapping[str, str], changes: Mapping[str, str]) -> dict[str, str]:
+    """Returns the context with the changes made, or raises TriaxError if it grows too large."""
+    try:
+        return _limit_keys({**context, **changes})
+    except ValueError as error:
+        raise TriaxError(str(error)) from None
+
+
 def format_context(context: Mapping[str, str]) -> str:
     return ", ".join(f"{key}={value}" for key, value in context.items())

@@ -16,17 +16,16 @@ from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
+from triax.archive.facts import batch_facts
 from triax.archive.lookups import batch_standing
 from triax.archive.reader import Archive
 from triax.archive.snapshot import as_of_now
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection, LineDownError
-from triax.operations import closing
 from triax.operations.rejudging import RecipeChange, Rejudger, Revision, Selection
 from triax.operations.signing import signed
 from triax.operations.waiting import wait_until_caught_up
-from triax.production.closing import close_batch, revised_plan
-from triax.production.summary import disposition
+from triax.production.disposition import disposition
 
 _RESULTS_PER_TASK = 200
 """Enough to repay the exchange with a worker, and few enough for a smooth progress bar."""
@@ -133,6 +132,11 @@ def _preview(rejudger: Rejudger, batch: Sized) -> Outcome:
         return _outcome(rejudger.archive, batch, rejudger.preview, storing=False)
 
 
+def _disposition_after(archive: Archive, batch_id: str, revisions: list[Revision]) -> str:
+    facts = batch_facts(archive, batch_id, known=[new for _, new in revisions])
+    return disposition(facts)[0]
+
+
 def _name_and_disposition(archive: Archive, batch_id: str) -> tuple[str, str]:
     standing = batch_standing(archive, batch_id)
     assert standing is not None
@@ -150,12 +154,8 @@ def _outcome(
         revisions = rejudge(batch_id)
         if storing:
             _, after = _name_and_disposition(archive, batch_id)
-        elif last := closing.last_closing(archive, batch_id):
-            results = [new for _, new in revisions]
-            plan = revised_plan(last, closing.opening(archive, batch_id), results)
-            after, _ = disposition(
-                close_batch(last, results, plan, aborted=last.aborted, at_s=0, by="")
-            )
+        elif before != "open":
+            after = _disposition_after(archive, batch_id, revisions)
     except LineDownError:
         raise
     except (TriaxError, sqlite3.DatabaseError) as error:

@@ -104,7 +104,8 @@ class Rejudger:
         connection.publish(changed)
         for result in changed:
             wait_until_archived(archive, connection, result.id)
-        closing.bring_up_to_date(archive, connection, batch_id, by)
+        cause = f"its results were judged again: {reason}"
+        closing.bring_up_to_date(archive, connection, batch_id, by, cause)
         for _, new in revisions:
             if not _same_outcome(new, archive.result(new.measurement_id).result):
                 raise TriaxError(

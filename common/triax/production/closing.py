@@ -52,6 +52,7 @@ def close_batch(
     aborted: str = "",
     at_s: float,
     by: str,
+    cause: str = "",
 ) -> BatchClosed:
     """Builds a closing from the results that are not void.
 
@@ -69,4 +70,5 @@ def close_batch(
         repeats_required=plan.repeats,
         aborted=aborted,
         by=by,
+        cause=cause,
     )

@@ -8,6 +8,7 @@ from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchChanged, BatchOpened, DueSample, SampleProgress
+from triax.messages.decisions import Link
 from triax.production.closing import Plan
 from triax.production.samples import has_all_repeats
 from triax.recipes.model import Recipe, recipe_from_text
@@ -54,6 +55,7 @@ class BenchBatch(DataModel):
     model_config = ConfigDict(frozen=False)
 
     opened: BatchOpened
+    link: Link | None = None
     revision: int = 0
     closing: bool = False
     """Production has ended, so no further sample falls due."""
@@ -94,12 +96,23 @@ class BenchBatch(DataModel):
         return [owed for owed in self.owed if not owed.paid_by]
 
     @property
+    def stations(self) -> list[str]:
+        """The stations at which one of its samples is mounted."""
+        return [sample.station for sample in self.samples.values() if sample.station]
+
+    @property
     def can_close(self) -> bool:
         """Whether no sample is owed or mounted, and none can fall due any more."""
         sampling = self.recipe.sampling
         runs_on = not self.closing and (sampling.every_parts or sampling.every_minutes)
-        mounted = any(sample.station for sample in self.samples.values())
-        return not (self.due or mounted or runs_on)
+        return not (self.due or self.stations or runs_on)
+
+    @property
+    def context_wanted(self) -> tuple[str, ...]:
+        """The keys that the recipe asks for, and that nobody has given yet."""
+        return tuple(
+            key for key in getattr(self.recipe, "context", ()) if key not in self.opened.context
+        )
 
     def sample(self, name: str) -> Sample:
         """Returns the sample of that name, which is added if it is new."""

@@ -1,44 +1,29 @@
-"""A batch's disposition and its mean figures."""
+"""A closed batch summed up: its disposition and its mean figures."""
 
 from collections import Counter, defaultdict
 from statistics import fmean, stdev
 
 from triax.messages.base import derive_id
-from triax.messages.batches import BandSummary, BatchClosed, BatchSummary, Disposition
-from triax.production.closing import Plan
-from triax.production.samples import complete_samples, is_failure, is_valid
+from triax.messages.batches import BandSummary, BatchSummary
+from triax.production.disposition import disposition
+from triax.production.facts import BatchFacts
+from triax.production.samples import is_failure, is_valid
 from triax.rf.judgement import Judgement, SpectrumBin
 
 
-def disposition(closed: BatchClosed) -> tuple[Disposition, tuple[str, ...]]:
-    """Returns a batch's disposition, with the reasons for a hold.
-
-    It is accepted only if no result failed and enough samples have all their repeats.
-    """
-    plan = Plan(closed.samples_required, closed.repeats_required)
-    reasons = []
-    if closed.aborted:
-        reasons.append(f"aborted: {closed.aborted}")
-    if failed := _failed_samples(closed):
-        reasons.append(f"below the limit: sample {', '.join(failed)}")
-    if not plan.is_met_by(closed.results):
-        complete = complete_samples(closed.results, plan.repeats)
-        reasons.append(f"{complete} of {plan.samples} samples have {plan.repeats} valid repeats")
-    if reasons:
-        return "held", tuple(reasons)
-    if any(result.judgement.verdict == "no-limit" for result in closed.results):
-        return "no-limit", ()
-    return "accepted", ()
-
-
-def summarise(closed: BatchClosed) -> BatchSummary:
-    """Builds the summary of a closing: the disposition, and the figures of the valid results."""
-    valid = [result for result in closed.results if is_valid(result)]
+def summarise(facts: BatchFacts) -> BatchSummary:
+    """Builds the summary of a batch's latest closing, on all its facts."""
+    closed, previous, results = facts.closed, facts.summary, facts.counting
+    assert closed is not None
+    valid = [result for result in results if is_valid(result)]
     judgements = [result.judgement for result in valid]
     with_margin = [each for each in judgements if each.margin_db is not None]
     worst = min(with_margin, key=lambda each: each.margin_db or 0, default=None)
     peaks_db = [each.peak_db for each in judgements if each.peak_db is not None]
-    outcome, reasons = disposition(closed)
+    outcome, reasons = disposition(facts)
+    held_since_s = closed.at_s
+    if previous and previous.disposition == "held":
+        held_since_s = previous.held_since_s or previous.at_s
     return BatchSummary(
         id=derive_id("summary", closed.batch_id, closed.revision),
         at_s=closed.at_s,
@@ -46,23 +31,26 @@ def summarise(closed: BatchClosed) -> BatchSummary:
         revision=closed.revision,
         disposition=outcome,
         reasons=reasons,
-        stations=tuple(sorted({result.labels.station for result in closed.results})),
+        stations=tuple(sorted({result.labels.station for result in results})),
         samples=len({result.labels.sample for result in valid}),
-        failed_samples=len(_failed_samples(closed)),
-        verdicts=Counter(result.judgement.verdict for result in closed.results),
-        voided=closed.voided,
-        limit=", ".join(sorted({result.limit for result in closed.results} - {""})),
-        limit_version=",".join(sorted({result.limit_version for result in closed.results})),
+        failed_samples=len({result.labels.sample for result in results if is_failure(result)}),
+        verdicts=Counter(result.judgement.verdict for result in results),
+        voided=max(closed.voided, len(facts.voided)),
+        limit=", ".join(sorted({result.limit for result in results} - {""})),
+        limit_version=",".join(sorted({result.limit_version for result in results})),
         mean_peak_db=fmean(peaks_db) if peaks_db else None,
         worst_margin_db=worst.margin_db if worst else None,
         worst_hz=worst.margin_hz if worst else None,
         bands=_band_summaries(judgements),
         spectrum=_mean_spectrum(judgements),
+        voided_failures=len(facts.voided_failures),
+        unconfirmed_voids=len(facts.unconfirmed),
+        previous_disposition=previous.disposition if previous else None,
+        held_since_s=held_since_s if outcome == "held" else None,
+        changed_by=closed.by,
+        change=closed.cause,
+        basis=facts.basis,
     )
-
-
-def _failed_samples(closed: BatchClosed) -> list[str]:
-    return sorted({result.labels.sample for result in closed.results if is_failure(result)})
 
 
 def _band_summaries(judgements: list[Judgement]) -> tuple[BandSummary, ...]:

@@ -7,12 +7,13 @@ from triax.messages.batches import BatchClosed
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.drift import ResetBaseline
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
-from triax.production.summary import summarise
+from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
+from triax_services.analysis.dispositions import FOLLOWED, Dispositions
 from triax_services.analysis.drift import DriftWatch
 from triax_services.analysis.judging import Judge
 
-_HANDLED = (SweepTaken, Voided, CalibrationRecorded, ReferenceStored, BatchClosed, ResetBaseline)
+_HANDLED = (SweepTaken, CalibrationRecorded, ReferenceStored, ResetBaseline, *FOLLOWED)
 
 
 class Analysis(Service):
@@ -22,35 +23,39 @@ class Analysis(Service):
         super().__init__(settings, ANALYSIS, [kind.TYPE for kind in _HANDLED])
         self._judge = Judge(self.state)
         self._drift = DriftWatch(self.state, settings.drift, self.publish)
+        self._dispositions = Dispositions(
+            self.state, settings.archive_path, self.publish, self.now_s, self._drift.on_summary
+        )
 
     def handle(self, message: Message) -> str | None:
         match message:
             case SweepTaken():
                 self._publish_all(self._judge.take(message))
             case Voided():
-                self._publish_all(self._judge.flush(message.batch_id, message.measurement_id))
+                self._publish_all(
+                    self._judge.flush(message.batch_id, message.measurement_id), message
+                )
             case CalibrationRecorded():
                 self._judge.note_calibration(message)
             case ReferenceStored():
                 self._judge.note_reference(message)
             case BatchClosed():
-                self._close(message)
+                self._publish_all(self._judge.flush(message.batch_id), message)
             case ResetBaseline():
                 return self._drift.reset(message, self.now_s())
+            case _:
+                self._dispositions.note([message])
         return None
 
-    def _publish_all(self, results: list[Result]) -> None:
+    def tick(self) -> None:
+        self._dispositions.tick()
+
+    def status(self) -> ProcessStatus:
+        problem = self._dispositions.problem
+        return ProcessStatus(problem=problem) if problem else ProcessStatus()
+
+    def _publish_all(self, results: list[Result], *cause: Message) -> None:
+        """Publishes results. A void or a closing that ended their measurements counts with them."""
         for result in results:
             self.publish(result)
-
-    def _close(self, closed: BatchClosed) -> None:
-        listed = {result.measurement_id for result in closed.results}
-        incomplete = [
-            result
-            for result in self._judge.flush(closed.batch_id)
-            if result.measurement_id not in listed
-        ]
-        self._publish_all(incomplete)
-        summary = summarise(closed.model_copy(update={"results": (*closed.results, *incomplete)}))
-        self.publish(summary)
-        self._drift.on_summary(summary)
+        self._dispositions.note([*results, *cause])

@@ -14,7 +14,7 @@ from triax.bus.connection import LineConnection
 from triax.messages.base import Command
 from triax.messages.batches import BatchChanged
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
-from triax.messages.identity import BatchIdentity
+from triax.messages.identity import BatchName
 from triax.production.sampling import urgency
 from triax.settings.line import Settings
 from triax_services.cli.line_options import (
@@ -156,7 +156,8 @@ def _json(stored: StoredBatch) -> dict[str, Any]:
     if stored.summary:
         figures = stored.summary.model_dump(include=_SUMMARY_KEYS)
     return {
-        **{name: getattr(stored, name) for name in BatchIdentity.model_fields},
+        **{name: getattr(stored, name) for name in BatchName.model_fields},
+        "source": stored.source,
         "opened": iso_time(stored.opened_at_s),
         "closed": stored.closed_at_s and iso_time(stored.closed_at_s),
         **figures,

@@ -184,7 +184,7 @@ class ImportState:
             self._save(batch)
 
     def note_closing(self, closed: BatchClosed) -> None:
-        """Follows a closing by a void or a rejudging with another, if it missed a late file."""
+        """Follows another process's closing with its own, if that missed a file or the hold."""
         batch = self._batch(closed.batch_id)
         if batch is None or closed.revision < batch.revision:
             return
@@ -192,8 +192,11 @@ class ImportState:
         self._save(batch)
         listed = {result.measurement_id for result in closed.results}
         counting = {result.measurement_id for result in self._results(batch)}
-        if (listed ^ counting).difference(batch.incomplete):
+        missed = (listed ^ counting).difference(batch.incomplete)
+        if missed or closed.aborted != self._holds.reason(closed.batch_id):
             self._decide_again(closed.batch_id)
+        elif listed.union(batch.voided).issuperset(batch.measurements):
+            self._state.delete(f"undecided/{closed.batch_id}")
 
     def close_if_due(
         self, batch_id: str, *, quiet: bool, line_is_idle: bool, expects_more: bool

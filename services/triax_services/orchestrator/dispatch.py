@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from triax.base.context import format_context
 from triax.base.errors import TriaxError
 from triax.base.processes import instrument_name
 from triax.messages.base import Message, derive_id
@@ -13,6 +14,7 @@ from triax.messages.commands import (
     Proceed,
     Repeat,
     ReportParts,
+    SetContext,
     StartCalibration,
     StartCheck,
     StartSample,
@@ -28,7 +30,7 @@ from triax_services.orchestrator.station import Station
 from triax_services.orchestrator.store import OrchestratorStore
 
 HANDLED: tuple[type[Message], ...] = (
-    *(OpenBatch, ReportParts, CloseBatch, VoidResult),
+    *(OpenBatch, SetContext, ReportParts, CloseBatch, VoidResult),
     *(Describe, StartSample, StartCalibration, StartCheck, Proceed, Repeat, Abort),
     *(SweepTaken, OrderDone, Result),
 )
@@ -53,8 +55,14 @@ class Dispatcher:
                 store.settings.station(message.station)
                 self._at_station(store.station(message.station), message)
             case OpenBatch():
-                batches.open_for_plant(store, message)
+                samples.show_context(store, batches.open_for_plant(store, message))
                 return f"The batch {message.batch} is open."
+            case SetContext():
+                batch = store.open_batch(message.batch)
+                batches.change_context(store, batch, message.context, message.by)
+                store.save_batch(batch)
+                samples.show_context(store, batch)
+                return f"The batch {message.batch} has {format_context(batch.opened.context)}."
             case ReportParts():
                 batch = store.open_batch(message.batch)
                 batch.report_parts(message.parts, store.now_s())
@@ -138,7 +146,11 @@ class Dispatcher:
     def _start_sample(self, station: Station, command: StartSample) -> None:
         view = station.view
         if (view.task, view.batch, view.sample) == ("sample", command.batch, command.sample):
-            return  # scanned twice
+            # It was scanned twice, perhaps to add the context that the station asks for.
+            batch = batches.ensure_open(self._store, command, view.line)
+            self._store.save_batch(batch)
+            samples.show_context(self._store, batch)
+            return
         if view.task and view.phase != "finished":
             in_hand = f"the sample {view.sample!r}" if view.task == "sample" else f"a {view.task}"
             raise TriaxError(f"the station is busy with {in_hand}; finish or abort that first")
@@ -214,8 +226,7 @@ class Dispatcher:
             if batches.save_or_close(store, batch, command.by):
                 return f"The batch {name} is closed."
             return f"The batch {name} closes with its last due sample."
-        mounted_at = [sample.station for sample in batch.samples.values() if sample.station]
-        for station in map(store.station, mounted_at):
+        for station in map(store.station, batch.stations):
             samples.release(store, station, batch, command.by)
             station.become_idle(f"The batch {name} was aborted by {command.by}.", problem=True)
             store.save_station(station)

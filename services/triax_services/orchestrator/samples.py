@@ -24,7 +24,7 @@ def start(store: OrchestratorStore, station: Station, command: StartSample) -> N
     """Mounts a new sample at an idle station, or one that was put down."""
     if not store.settings.open_batch_on_scan:
         store.open_batch(command.batch)
-    batch = batches.ensure_open(store, command.batch, command.recipe, station.view.line, command.by)
+    batch = batches.ensure_open(store, command, station.view.line)
     _validity_for(station, batch.recipe, store.now_s())
     sample = batch.sample(command.sample)
     if sample.station:
@@ -53,6 +53,7 @@ def start(store: OrchestratorStore, station: Station, command: StartSample) -> N
     view.method = batch.recipe.method
     _ask_for_next_repeat(station, batch)
     store.save_station(station)
+    show_context(store, batch)
 
 
 def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> None:
@@ -60,6 +61,10 @@ def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> Non
     view = station.view
     batch = store.open_batch(view.batch)
     recipe = batch.recipe
+    if batch.context_wanted:
+        raise TriaxError(
+            f"the recipe asks for the batch's {batch.context_wanted[0]}; scan it first"
+        )
     validity = _validity_for(station, recipe, store.now_s())
     if view.position == recipe.positions[0]:
         station.measurement_id = ordered_sweep_id(order_id(command))
@@ -75,6 +80,7 @@ def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> Non
         measurement_id=station.measurement_id,
         position=view.position,
         recipe=batch.opened.recipe,
+        check_overdue=view.check_due_at_s is not None and store.now_s() >= view.check_due_at_s,
     )
     store.send_order(
         station, command, recipe.sweep, recipe.parameters, context=context, validity=validity
@@ -115,6 +121,15 @@ def judged(store: OrchestratorStore, station: Station, result: Result) -> None:
     store.save_station(station)
 
 
+def show_context(store: OrchestratorStore, batch: BenchBatch) -> None:
+    """Moves on each station that has been asking for the batch's context."""
+    for name in batch.stations:
+        station = store.station(name)
+        if station.view.context_wanted:
+            _ask_for_next_repeat(station, batch)
+            store.save_station(station)
+
+
 def add_repeat(store: OrchestratorStore, station: Station) -> None:
     view = station.view
     if view.phase != "finished":
@@ -135,7 +150,12 @@ def void(store: OrchestratorStore, command: VoidResult) -> None:
         raise TriaxError(f"the batch {command.batch!r} has no such result, or it is void already")
     store.publish(
         Voided.of(
-            measurement_id, batch_id, reason=command.reason, by=command.by, at_s=store.now_s()
+            measurement_id,
+            batch_id,
+            reason=command.reason,
+            by=command.by,
+            at_s=store.now_s(),
+            needs_confirmation=not command.by_supervisor,
         )
     )
     batch.voided += 1
@@ -156,7 +176,12 @@ def release(store: OrchestratorStore, station: Station, batch: BenchBatch, by: s
         reason = "its batch was aborted" if station.swept else "aborted before it was complete"
         store.publish(
             Voided.of(
-                station.measurement_id, view.batch_id, reason=reason, by=by, at_s=store.now_s()
+                station.measurement_id,
+                view.batch_id,
+                reason=reason,
+                by=by,
+                at_s=store.now_s(),
+                needs_confirmation=True,
             )
         )
     sample = batch.sample(view.sample)
@@ -201,6 +226,10 @@ def _ask_for_next_repeat(station: Station, batch: BenchBatch) -> None:
     station.end_measurement()
     view.steps = sample.wanted
     view.step = sample.next_repeat or sample.wanted
+    view.context_wanted = batch.context_wanted
+    if view.context_wanted:
+        station.ask(f"Scan the {view.context_wanted[0]} of batch {view.batch}.", "")
+        return
     if sample.next_repeat:
         _ask_for_position(station, batch.recipe.positions[0])
         return

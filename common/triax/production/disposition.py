@@ -1,0 +1,40 @@
+"""The one rule that accepts or holds a batch."""
+
+from collections.abc import Iterable
+
+from triax.messages.batches import Disposition
+from triax.messages.measuring import Result
+from triax.production.facts import BatchFacts
+from triax.production.samples import complete_samples, is_failure
+
+
+def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
+    """Returns a closed batch's disposition, with the reasons for a hold.
+
+    It is accepted only if enough samples have all their repeats, no result failed, no failure was
+    voided without a supervisor, and nobody has put it on hold.
+    """
+    assert facts.closed is not None
+    results, plan = facts.counting, facts.plan
+    reasons = []
+    if facts.closed.aborted:
+        reasons.append(f"aborted: {facts.closed.aborted}")
+    if failures := [result for result in results if is_failure(result)]:
+        reasons.append(f"below the limit: sample {_samples(failures)}")
+    if not plan.is_met_by(results):
+        complete = complete_samples(results, plan.repeats)
+        reasons.append(f"{complete} of {plan.samples} samples have {plan.repeats} valid repeats")
+    if facts.unconfirmed:
+        samples = _samples(facts.unconfirmed)
+        reasons.append(f"a supervisor has to confirm the void of a failure: sample {samples}")
+    for hold in facts.holds.values():
+        reasons.append(f"put on hold by {hold.by}: {hold.cause}")
+    if reasons:
+        return "held", tuple(reasons)
+    if any(result.judgement.verdict == "no-limit" for result in results):
+        return "no-limit", ()
+    return "accepted", ()
+
+
+def _samples(results: Iterable[Result]) -> str:
+    return ", ".join(sorted({result.labels.sample for result in results}))
