@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from triax.base.context import MAX_KEYS, ContextKey
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
 from triax.base.units import format_band, format_hz
@@ -17,6 +18,10 @@ from triax.rf.evidence.coverage import widest_step_hz
 from triax.rf.setup import Setup
 
 FORMAT = 1
+
+_LATER_KEYS = ("context",)
+"""The keys added since the first release. A recipe's text leaves them out while they have their
+defaults, so that a recipe which does not use them keeps its version."""
 
 
 def check_format(data: dict[str, Any], source: str) -> None:
@@ -68,6 +73,8 @@ class Recipe(Setup):
     sweep: SweepSettings = SweepSettings()
     calibration: CalibrationPlan = CalibrationPlan()
     sampling: SamplingPlan = SamplingPlan()
+    context: tuple[ContextKey, ...] = Field((), max_length=MAX_KEYS)
+    """The keys of a batch's context that the station asks to be scanned."""
 
     @model_validator(mode="after")
     def _check_sweep(self) -> Self:
@@ -97,8 +104,14 @@ class Recipe(Setup):
         return problems
 
     def to_text(self) -> str:
-        """The form in which a recipe travels on the bus and lies in the archive."""
-        return self.model_dump_json()
+        """Returns the form in which a recipe travels on the bus and lies in the archive."""
+        unused: dict[str, Any] = {}
+        for path in _LATER_KEYS:
+            section, _, key = path.rpartition(".")
+            table = getattr(self, section) if section else self
+            if getattr(table, key) == type(table).model_fields[key].default:
+                (unused.setdefault(section, {}) if section else unused)[key] = True
+        return self.model_dump_json(exclude=unused)
 
 
 @lru_cache(maxsize=64)

@@ -1,9 +1,13 @@
 """What judging a measurement gives. Levels are negative, as the plant writes them."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import Field
 
 from triax.base.models import DataModel
+from triax.base.units import format_hz
+from triax.rf.codes import FINDINGS, Effect
 
 Verdict = Literal["pass", "marginal", "fail", "invalid", "no-limit"]
 
@@ -19,6 +23,40 @@ def worst_verdict(verdicts: Iterable[Verdict]) -> Verdict:
     return min(verdicts, key=WORST_FIRST.index, default="invalid")
 
 
+class Finding(DataModel):
+    """One thing that judging found, with a code that stays the same in every release."""
+
+    code: str
+    text: str
+    effect: Effect = "warning"
+    values: dict[str, str] = Field(default_factory=dict)
+    """What was filled into the code's template, as it stands in the text."""
+    position: str = ""
+    """The sweep that it concerns, for a method with several. The text then starts with it."""
+
+    @classmethod
+    def of(cls, code: str, /, **values: str | float) -> Self:
+        """Builds the finding of a code in `FINDINGS` from the values that its template names."""
+        kind = FINDINGS[code]
+        written = {name: _write_value(name, value) for name, value in values.items()}
+        text = kind.template.format(**written)
+        return cls(code=code, text=text, effect=kind.effect, values=written)
+
+    def as_warning(self) -> Self:
+        return self.model_copy(update={"effect": "warning"})
+
+    def at_position(self, position: str) -> Self:
+        return self.model_copy(update={"position": position, "text": f"{position}: {self.text}"})
+
+
+def _write_value(name: str, value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    if name.endswith("_hz"):
+        return format_hz(value)
+    return f"{value:g}"
+
+
 class BandMargin(DataModel):
     """The margin in one band of the limit, and where it is least."""
 
@@ -29,6 +67,8 @@ class BandMargin(DataModel):
     margin_db: float | None
     worst_hz: float | None = None
     quantity: Literal["level", "transfer-impedance"] = "level"
+    above_noise_db: float | None = None
+    """How far the worst point lies above the bench's stored noise floor; None without one."""
 
 
 class SpectrumBin(DataModel):
@@ -48,6 +88,10 @@ class Judgement(DataModel):
     """Why the verdict is not a plain pass."""
     warnings: tuple[str, ...] = ()
     """What the user should know, though it leaves the verdict as it is."""
+    findings: tuple[Finding, ...] = ()
+    """The reasons and then the warnings, with their codes. Results of format 1 have none."""
+    unproven: tuple[str, ...] = ()
+    """The evidence that was lacking, as codes of `UNPROVEN`."""
     reseat: str | None = None
     """Set when the trace or the tension differs from the reference: what the operator should do."""
     peak_db: float | None = None
