@@ -1,4 +1,7 @@
-"""A recipe, whole: it names no file, so its text alone can judge a sweep again in ten years."""
+"""A recipe: how one product is measured and judged.
+
+A loaded recipe names no file, so its text alone can judge a sweep again in ten years.
+"""
 
 import hashlib
 import json
@@ -25,40 +28,46 @@ defaults, so that a recipe which does not use them keeps its version."""
 
 
 def check_format(data: dict[str, Any], source: str) -> None:
-    """Comes before any other check, since a newer format's keys would all look like mistakes."""
+    """Refuses a recipe of another format, before its keys would all look like mistakes."""
     given = data.get("format", FORMAT)
     if str(given) != str(FORMAT):
         raise TriaxError(
-            f"{source}: format {str(given)[:20]} is not known to this Triax, which reads format {FORMAT}; upgrade it"
+            f"{source}: format {str(given)[:20]} is not known to this Triax, "
+            f"which reads format {FORMAT}; upgrade it"
         )
 
 
 class CalibrationPlan(InputModel):
+    """The calibration that a product demands, and the bounds of its verification."""
+
     methods: tuple[CalibrationMethod, ...] = Field(
         ("auto", "uosm", "tosm", "front-panel"), min_length=1
     )
-    """The methods that count for this product; the first is offered. LAH demands a full two-port one."""
+    """The methods that count; the first is offered. LAH demands a full two-port one."""
     valid_hours: float = Field(24.0, gt=0)
     match_db: float = Field(-35.0, lt=0)
     through_db: float = Field(0.1, gt=0)
     isolation_db: float = Field(-90.0, lt=0)
 
     def tolerance_db(self, step: str) -> float:
-        return {"match": self.match_db, "through": self.through_db, "isolation": self.isolation_db}[
-            step
-        ]
+        steps = {"match": self.match_db, "through": self.through_db, "isolation": self.isolation_db}
+        return steps[step]
 
     def unmet(self, worst_db: Mapping[str, float]) -> list[str]:
-        """What this plan finds wanting in a calibration that was verified, perhaps, for a laxer recipe."""
+        """Says what a calibration lacks that was verified, perhaps, for a laxer recipe."""
         return [
-            f"the calibration's {step} was verified at {value_db:.2f} dB, and the recipe demands {bound_db:g} dB"
+            f"the calibration's {step} was verified at {value_db:.2f} dB, "
+            f"and the recipe demands {self.tolerance_db(step):g} dB"
             for step, value_db in worst_db.items()
-            if not meets(step, value_db, bound_db := self.tolerance_db(step))
+            if not meets(step, value_db, self.tolerance_db(step))
         ]
 
 
 class SamplingPlan(InputModel):
-    """Samples beyond the batch's first `samples`. With either interval set, a batch stays open until it is closed."""
+    """The samples that a batch owes beyond its first `samples`.
+
+    With either interval set, a batch stays open until it is closed.
+    """
 
     every_parts: int | None = Field(None, ge=1)
     every_minutes: float | None = Field(None, gt=0)
@@ -66,6 +75,8 @@ class SamplingPlan(InputModel):
 
 
 class Recipe(Setup):
+    """A set-up, with the sweep, the calibration and the samples that the line takes for it."""
+
     format: int = FORMAT
     name: str = Field(min_length=1, max_length=200)
     samples: int = Field(3, ge=1, le=1000)
@@ -83,25 +94,30 @@ class Recipe(Setup):
         return self
 
     def sweep_problems(self) -> list[str]:
-        """Why the line could never pass a sample with these sweep settings. Files bring their own."""
-        sweep, problems = self.sweep, []
-        for band in self.segments:
-            if not band.within(sweep.start_hz, sweep.stop_hz):
-                problems.append(
-                    f"the sweep does not cover the band {format_band(band.start_hz, band.stop_hz)}"
-                )
-        if self.segments:
-            step_hz = (sweep.stop_hz - sweep.start_hz) / (sweep.points - 1)
-            if sweep.spacing == "log":
-                top_hz = min(sweep.stop_hz, max(band.stop_hz for band in self.segments))
-                step_hz = top_hz * (
-                    1 - (sweep.start_hz / sweep.stop_hz) ** (1 / (sweep.points - 1))
-                )
-            if step_hz > (widest_hz := widest_step_hz(self)):
-                problems.append(
-                    f"the sweep has steps of {format_hz(step_hz)}, over the {format_hz(widest_hz)} allowed"
-                )
+        """Says why the line could never pass a sample with these sweep settings."""
+        if not self.limit:
+            return []
+        problems = [
+            f"the sweep does not cover the band {format_band(band.start_hz, band.stop_hz)}"
+            for band in self.segments
+            if not band.within(self.sweep.start_hz, self.sweep.stop_hz)
+        ]
+        step_hz, allowed_hz = self._widest_judged_step_hz(), widest_step_hz(self)
+        if step_hz > allowed_hz:
+            problems.append(
+                f"the sweep has steps of {format_hz(step_hz)}, "
+                f"over the {format_hz(allowed_hz)} allowed"
+            )
         return problems
+
+    def _widest_judged_step_hz(self) -> float:
+        sweep = self.sweep
+        steps = sweep.points - 1
+        if sweep.spacing == "linear":
+            return (sweep.stop_hz - sweep.start_hz) / steps
+        top_hz = min(sweep.stop_hz, max(band.stop_hz for band in self.segments))
+        ratio: float = (sweep.start_hz / sweep.stop_hz) ** (1 / steps)
+        return top_hz * (1 - ratio)
 
     def to_text(self) -> str:
         """Returns the form in which a recipe travels on the bus and lies in the archive."""
@@ -124,5 +140,5 @@ def recipe_from_text(text: str) -> Recipe:
 
 @lru_cache(maxsize=64)
 def recipe_version(text: str) -> str:
-    """Taken from the stored text, so that a later release with more keys still gives the same version."""
+    """Returns the version of a recipe's stored text, which is the same in every release."""
     return hashlib.sha256(text.encode()).hexdigest()[:12]

@@ -67,12 +67,20 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
     )
 
 
+def floor_channel(floor: Sweep, setup: Setup) -> Channel:
+    """Picks the terms out of a noise floor, which has two ports even on a multiport bench."""
+    try:
+        return channel(floor, setup)
+    except TriaxError:
+        return channel(floor, Setup())
+
+
 def _reflection(sweep: Sweep, name: str) -> ComplexArray | None:
     """None where it was not measured."""
     values = sweep.parameters.get(name)
     if values is None or not (abs(values[0]) > 1e-6 or (np.abs(values) > 1e-7).any()):
         return None
-    # 1+0j is a filler and also an ideal open. Only a leak of 1+0j beside it shows that it is the filler.
+    # 1+0j is a filler and also an ideal open. Only a leak of 1+0j beside it shows the filler.
     if values[0] == 1 and (values == 1).all() and np.all(sweep.parameters.get("S12", 0) == 1):
         return None
     return values
