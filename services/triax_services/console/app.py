@@ -12,7 +12,8 @@ from starlette.types import ASGIApp
 from triax.base.errors import TriaxError
 from triax.base.models import describe_mistakes
 from triax.bus.connection import LineDownError
-from triax_services.console.api import batches, line
+from triax.storage.database import StoreError
+from triax_services.console.api import batches, decisions, events, line
 from triax_services.console.api import reference as api_reference
 from triax_services.console.auth import login
 from triax_services.console.auth.access import API_PREFIX, admitted
@@ -25,7 +26,7 @@ from triax_services.console.pages.rendering import render
 
 _LONG_POLL_S = 2.0
 
-API_ROUTERS = (batches.router, line.router)
+API_ROUTERS = (batches.router, decisions.router, events.router, line.router)
 PAGE_ROUTERS = tuple(
     module.router for module in (actions, api_reference, benches, charts, records, supervisor)
 )
@@ -36,7 +37,7 @@ def build_app(context: Context) -> ASGIApp:
     app = FastAPI(
         title="Triax",
         version="1",
-        description="Open batches, report part counts and read verdicts.",
+        description="Open batches, read verdicts, decide held batches and follow every change.",
         openapi_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -80,8 +81,8 @@ def _status_and_cause(error: Exception) -> tuple[int, str]:
             return error.status_code, str(error.detail)
         case RequestValidationError() | ValidationError():
             return 422, describe_mistakes(error.errors())
+        case StoreError() | LineDownError():
+            return 503, str(error)
         case sqlite3.Error():
             return 503, f"a store on the line server cannot be used ({error}); see `triax doctor`"
-        case LineDownError():
-            return 503, str(error)
     return 409, str(error)

@@ -1,25 +1,39 @@
 """The API's routes for batches and their results."""
 
-import time
+from dataclasses import replace
 from typing import Annotated
 
-from fastapi import HTTPException, Query
+from fastapi import Depends, HTTPException, Query
+from pydantic import AwareDatetime
 
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch
+from triax.archive.status import BatchFilter, BatchState, find_batches
+from triax.base.context import parse_context
 from triax.base.errors import TriaxError
-from triax.base.names import clean_name
+from triax.base.names import Name
+from triax.base.processes import ARCHIVER
 from triax.bus.connection import RefusedError
-from triax.messages.batches import BatchSummary, bench_batch_id
+from triax.messages.batches import Disposition, bench_batch_id
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
-from triax_services.console.api import models
+from triax.messages.decisions import BatchLinked, Link
+from triax.operations.context import set_context
+from triax.operations.decisions import link_to
+from triax_services.console.api import models, requests
 from triax_services.console.api.routing import (
     COMMAND_REFUSALS,
     MAX_PAGE,
     UNKNOWN_ID,
     Limit,
     api_router,
-    refusals,
+)
+from triax_services.console.api.standing import (
+    batch_body,
+    body_of,
+    known_batch,
+    settled_body,
+    wait_for_archive,
+    wait_for_summary,
 )
 from triax_services.console.auth.access import Anyone, demand_supervisor
 from triax_services.console.context import (
@@ -31,23 +45,8 @@ from triax_services.console.context import (
 )
 
 _ANONYMOUS = "api"
-_ARCHIVE_WAIT_S = 2.0
 
 router = api_router()
-
-
-def _batch(context: Context, stored: StoredBatch) -> models.Batch:
-    return models.Batch.of(
-        stored, context.live.progress(stored.batch_id), context.settings.console.url
-    )
-
-
-def _batch_now(context: Context, archive: Archive, batch_id: str) -> models.Batch:
-    if (stored := context.live.batch(archive, batch_id)) is None:
-        raise HTTPException(
-            503, "the line took the request, but the batch cannot be read yet; send it again"
-        )
-    return _batch(context, stored)
 
 
 def _bench_name(batch: StoredBatch) -> str:
@@ -57,56 +56,118 @@ def _bench_name(batch: StoredBatch) -> str:
     return batch.batch
 
 
-@router.post("/batches", responses=COMMAND_REFUSALS)
+def _link(context: Context, archive: Archive, wanted: requests.NewLink) -> Link:
+    first = known_batch(context, archive, wanted.batch_id)
+    wait_for_summary(archive, first)
+    return link_to(archive, first.batch_id, wanted.kind, context.live.now_s())
+
+
+@router.post("/batches", responses=UNKNOWN_ID | COMMAND_REFUSALS)
 def open_batch(
-    body: models.NewBatch, caller: Anyone, context: LineContext, archive: OpenArchive
+    body: requests.NewBatch, caller: Anyone, context: LineContext, archive: OpenArchive
 ) -> models.Batch:
     """Opens a batch. Opening an open batch again with the same recipe changes nothing."""
-    by = caller.signature(body.by or _ANONYMOUS)
-    context.ask(
-        OpenBatch(by=by, batch=body.batch, recipe=context.recipe_text(body.recipe), line=body.line)
+    command = OpenBatch(
+        by=caller.signature(body.by or _ANONYMOUS),
+        batch=body.batch,
+        recipe=context.recipe_text(body.recipe),
+        line=body.line,
+        context=body.context,
+        link=_link(context, archive, body.follows) if body.follows else None,
     )
-    return _batch_now(context, archive, bench_batch_id(body.batch))
+    context.ask(command)
+    batch_id = bench_batch_id(body.batch)
+    if body.follows:
+        wait_for_archive(lambda: any(archive.messages(BatchLinked, batch_id=batch_id)))
+    return batch_body(context, archive, batch_id)
+
+
+def _batch_filter(
+    state: BatchState | None = None,
+    disposition: Disposition | None = None,
+    releasable: bool | None = None,
+    product: Name | None = None,
+    line: Name | None = None,
+    since: Annotated[AwareDatetime | None, Query(description="Opened at or after this.")] = None,
+    until: Annotated[AwareDatetime | None, Query(description="Opened before this.")] = None,
+    context: Annotated[
+        list[str] | None, Query(description="`KEY=VALUE`, such as `tool=T2`. All must match.")
+    ] = None,
+) -> BatchFilter:
+    try:
+        pairs = parse_context(context or ())
+    except TriaxError as error:
+        raise HTTPException(422, str(error)) from None
+    return BatchFilter(
+        product=product,
+        line=line,
+        state=state,
+        disposition=disposition,
+        since_s=since.timestamp() if since else None,
+        before_s=until.timestamp() if until else None,
+        context=pairs,
+        releasable=releasable,
+    )
 
 
 @router.get("/batches")
 def list_batches(
     context: LineContext,
     archive: OpenArchive,
-    batch: Annotated[str | None, Query(description="Only batches of exactly this name.")] = None,
+    wanted: Annotated[BatchFilter, Depends(_batch_filter)],
+    batch: Annotated[Name | None, Query(description="Only batches of exactly this name.")] = None,
     before: Annotated[
         str | None, Query(description="The `batch_id` that ended the page before.")
     ] = None,
     limit: Limit = 100,
 ) -> list[models.Batch]:
-    """Lists batches, newest first, or finds one by its name."""
-    if batch is None:
-        ids = [each.batch_id for each in browsing.latest_batches(archive, limit, before_id=before)]
-        known = before is None or any(archive.batches(batch_id=before))
-    else:
-        try:
-            batch = clean_name(batch)
-        except ValueError as error:
-            raise HTTPException(422, f"batch: {error}") from None
-        namesakes = [each.batch_id for each in archive.batches(batch=batch, last=MAX_PAGE)]
-        ids = list(dict.fromkeys([bench_batch_id(batch), *reversed(namesakes)]))
-        known = before is None or before in ids
-        ids = ids[ids.index(before) + 1 :] if before in ids else ids
-    if not known:
-        raise HTTPException(422, "before: this list has no batch with this id")
-    found = (context.live.batch(archive, batch_id) for batch_id in ids)
-    return [_batch(context, stored) for stored in found if stored][:limit]
+    """Lists the batches that match all filters, newest first, or finds one by its name."""
+    if batch is not None:
+        ids = _namesakes(context, archive, batch, wanted)
+        if before is None or before in ids:
+            start = 0 if before is None else ids.index(before) + 1
+            return [settled_body(context, archive, each) for each in ids[start : start + limit]]
+    elif before is None or any(archive.batches(batch_id=before)):
+        found = find_batches(archive, wanted, context.live.now_s(), limit, before)
+        return [body_of(context, archive, status.stored.batch_id, status) for status in found]
+    raise HTTPException(422, "before: this list has no batch with this id")
+
+
+def _namesakes(context: Context, archive: Archive, name: str, wanted: BatchFilter) -> list[str]:
+    """Returns the ids of the matching batches of one name: the benches' own first."""
+    found = find_batches(archive, replace(wanted, batch=name), context.live.now_s(), MAX_PAGE)
+    ids = [status.stored.batch_id for status in found]
+    own_id = bench_batch_id(name)
+    # A batch that has only just been opened is not in the archive yet.
+    if own_id in ids or (wanted == BatchFilter() and context.live.batch(archive, own_id)):
+        return list(dict.fromkeys([own_id, *ids]))
+    return ids
 
 
 @router.get("/batches/{batch_id}", responses=UNKNOWN_ID)
-def read_batch(batch: BatchInPath, context: LineContext) -> models.Batch:
-    """Gives a batch's state and, once it is closed, its disposition."""
-    return _batch(context, batch)
+def read_batch(batch: BatchInPath, context: LineContext, archive: OpenArchive) -> models.Batch:
+    """Gives a batch's state, its disposition once it is closed, and whether it may ship."""
+    return settled_body(context, archive, batch.batch_id)
+
+
+@router.patch("/batches/{batch_id}/context", responses=UNKNOWN_ID | COMMAND_REFUSALS)
+def change_context(
+    body: requests.NewContext,
+    batch: BatchInPath,
+    caller: Anyone,
+    context: LineContext,
+    archive: OpenArchive,
+) -> models.Batch:
+    """Sets these keys of a batch's context. Other keys stay, and old values stay on record."""
+    by = caller.signature(body.by or _ANONYMOUS)
+    with context.remote(ARCHIVER) as connection:
+        set_context(archive, connection, batch.batch_id, body.context, by)
+    return batch_body(context, archive, batch.batch_id)
 
 
 @router.put("/batches/{batch_id}/parts", responses=UNKNOWN_ID | COMMAND_REFUSALS)
 def report_parts(
-    body: models.PartCount,
+    body: requests.PartCount,
     batch: BatchInPath,
     caller: Anyone,
     context: LineContext,
@@ -118,22 +179,22 @@ def report_parts(
             by=caller.signature(body.by or _ANONYMOUS), batch=_bench_name(batch), parts=body.parts
         )
     )
-    return _batch_now(context, archive, batch.batch_id)
+    return settled_body(context, archive, batch.batch_id)
 
 
 @router.post(
     "/batches/{batch_id}/close",
-    responses=UNKNOWN_ID | COMMAND_REFUSALS | refusals({403: "An abort takes a supervisor."}),
+    responses=UNKNOWN_ID | COMMAND_REFUSALS,
 )
 def close_batch(
     batch: BatchInPath,
     caller: Anyone,
     context: LineContext,
     archive: OpenArchive,
-    body: models.Closing | None = None,
+    body: requests.Closing | None = None,
 ) -> models.Batch:
-    """Says that production has ended. The batch is decided once no sample is owed."""
-    body = body or models.Closing(by=None, abort_reason=None)
+    """Says that production has ended. The batch closes once no sample is owed."""
+    body = body or requests.Closing(by=None, abort_reason=None)
     if body.abort_reason:
         demand_supervisor(caller)
     by = caller.signature(body.by or _ANONYMOUS)
@@ -141,29 +202,17 @@ def close_batch(
         context.ask(CloseBatch(by=by, batch=_bench_name(batch), abort_reason=body.abort_reason))
     except RefusedError:
         # A repeated abort has had its way, but not one that comes after the batch was accepted.
-        now = _batch_now(context, archive, batch.batch_id)
+        now = settled_body(context, archive, batch.batch_id)
         if body.abort_reason and now.state == "closing":
             raise HTTPException(
                 503, "the batch is closed and not decided yet; send the request again"
             ) from None
         if now.disposition != "held":
             raise
-    return _batch_now(context, archive, batch.batch_id)
+    return settled_body(context, archive, batch.batch_id)
 
 
-def _wait_for_archive(archive: Archive, batch: StoredBatch) -> None:
-    """Whoever has just read that a batch is closed must not get only some of its results."""
-    deadline_s = time.monotonic() + _ARCHIVE_WAIT_S
-    while batch.summary and archive.message(BatchSummary, batch.summary.id) is None:
-        if time.monotonic() > deadline_s:
-            raise HTTPException(503, "the archive has not caught up with this batch; ask again")
-        time.sleep(0.05)
-
-
-@router.get(
-    "/batches/{batch_id}/results",
-    responses=UNKNOWN_ID | refusals({503: "The archive is behind. Ask again."}),
-)
+@router.get("/batches/{batch_id}/results", responses=UNKNOWN_ID)
 def list_results(
     batch: BatchInPath,
     context: LineContext,
@@ -174,7 +223,9 @@ def list_results(
     limit: Limit = MAX_PAGE,
 ) -> list[models.Result]:
     """Lists a batch's verdicts, oldest first, the voided and the invalid ones too."""
-    _wait_for_archive(archive, batch)
+    # Whoever has just read that a batch is closed must not get only some of its results.
+    if not wait_for_summary(archive, batch):
+        raise HTTPException(503, "the archive has not caught up with this batch; ask again")
     if after is not None:
         last_seen = next(archive.results(measurement_id=after), None)
         if last_seen is None or last_seen.result.in_batch != batch.batch_id:

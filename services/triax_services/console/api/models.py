@@ -1,66 +1,30 @@
-"""The bodies of the HTTP API.
+"""The bodies of the HTTP API's answers.
 
 They stand apart from the messages, so that those can change and break no plant system.
 """
 
 from datetime import UTC, datetime, timedelta
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from triax.archive.reader import StoredBatch, StoredResult
-from triax.base.names import Name
-from triax.messages.base import Reason, Source
+from triax.archive.status import BatchState, BatchStatus
+from triax.messages.base import Source
 from triax.messages.batches import BatchChanged, Disposition
+from triax.messages.decisions import BatchDecided, DecisionKind, LinkKind
+from triax.messages.identity import BatchName
+from triax.production.release import Release
 from triax.production.samples import has_all_repeats
 from triax.production.sampling import Urgency, urgency
 from triax.rf.judgement import Verdict
+from triax_services.console.api.requests import Concession
 
-BatchState = Literal["open", "closing", "closed"]
 
 
 def moment(at_s: float) -> datetime:
     """Turns a Unix time into a date and time in UTC, to the millisecond."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(at_s * 1000))
-
-
-class Signed(BaseModel):
-    """A request that goes on record under a name."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    by: Name | None = Field(
-        None, description="Who asks. With a token or a login, its name is recorded instead."
-    )
-
-
-class NewBatch(Signed):
-    """A request to open a batch."""
-
-    batch: Name = Field(
-        description="Any printable text, up to 120 characters.", examples=["2026/07-A"]
-    )
-    recipe: str | None = Field(
-        None, description="A name from `/recipes`. Default: the line's recipe."
-    )
-    line: Name | None = Field(None, description="Default: the line of the settings.")
-
-
-class PartCount(Signed):
-    """A report of how many parts have been made."""
-
-    parts: int = Field(
-        ge=0, le=10**9, strict=True, description="Parts made so far in all.", examples=[1200]
-    )
-
-
-class Closing(Signed):
-    """A request to close a batch."""
-
-    abort_reason: Reason | None = Field(
-        None,
-        description="Holds the batch at once, though samples are owed. It takes a supervisor.",
-    )
 
 
 class Refusal(BaseModel):
@@ -94,6 +58,33 @@ def due_samples(progress: BatchChanged, now_s: float) -> list[DueSample]:
     ]
 
 
+class Decision(BaseModel):
+    """A supervisor's decision on a batch."""
+
+    kind: DecisionKind
+    by: str
+    reason: str
+    at: datetime
+    revision: int = Field(description="Of the disposition that was decided on.")
+    concession: Concession | None
+
+    @classmethod
+    def of(cls, decided: BatchDecided) -> Self:
+        return cls.model_validate(decided.model_dump() | {"at": moment(decided.at_s)})
+
+
+class Link(BaseModel):
+    """The other batch of a retest or a rework."""
+
+    kind: LinkKind
+    batch_id: str
+    batch: str
+
+    @classmethod
+    def of(cls, kind: LinkKind, other: BatchName) -> Self:
+        return cls(kind=kind, batch_id=other.batch_id, batch=other.batch)
+
+
 class Batch(BaseModel):
     """A batch, with its disposition once it is closed."""
 
@@ -106,7 +97,7 @@ class Batch(BaseModel):
         description="`closing`: production has ended, and a sample or the disposition is to come."
     )
     disposition: Disposition | None = Field(
-        description="Null until closed. Release parts only on `accepted`."
+        description="What the results say. Null until closed. A decision does not change it."
     )
     reasons: list[str] = Field(description="Why the batch has this disposition.")
     revision: int | None = Field(
@@ -122,9 +113,28 @@ class Batch(BaseModel):
     )
     worst_hz: float | None
     url: str = Field(description="The batch's page.")
+    context: dict[str, str] = Field(description="How it was made, such as its `tool`.")
+    releasable: bool = Field(description="Whether its parts may ship now. Ship on nothing else.")
+    releasable_reason: str = Field(description="Why they may, or may not.")
+    waiting_since: datetime | None = Field(description="Set while it waits for a decision.")
+    decision: Decision | None = Field(
+        description="The one that stands. Null again if a later change has put it in question."
+    )
+    decisions: list[Decision] = Field(description="All that were ever made, oldest first.")
+    voided_failures: int = Field(description="Results that had failed, and were voided.")
+    unconfirmed_voids: int = Field(description="Those of them that wait for a supervisor.")
+    follows: Link | None = Field(description="The batch of which it is a retest or a rework.")
+    followed_by: list[Link]
 
     @classmethod
-    def of(cls, stored: StoredBatch, progress: BatchChanged | None, base_url: str) -> Self:
+    def of(
+        cls,
+        stored: StoredBatch,
+        progress: BatchChanged | None,
+        status: BatchStatus | None,
+        base_url: str,
+    ) -> Self:
+        """`stored` and `progress` may come from the bus, and be newer than the archive's `status`."""
         summary = stored.summary
         progress = None if summary else progress
         state: BatchState = "open"
@@ -155,7 +165,71 @@ class Batch(BaseModel):
             worst_margin_db=summary.worst_margin_db if summary else None,
             worst_hz=summary.worst_hz if summary else None,
             url=f"{base_url}/batches/{stored.batch_id}",
+            context=_context(stored, progress, status),
+            **_release_keys(stored, status),
+            **_history_keys(status),
         )
+
+
+def _context(
+    stored: StoredBatch, progress: BatchChanged | None, status: BatchStatus | None
+) -> dict[str, str]:
+    if progress:
+        return progress.context
+    if status:
+        return status.context
+    return stored.summary.context if stored.summary else {}
+
+
+def _release_keys(stored: StoredBatch, status: BatchStatus | None) -> dict[str, Any]:
+    """Only the archive knows of decisions, so nothing is releasable while it is behind."""
+    release = Release(False, "the archive has not caught up with it")
+    if stored.summary is None:
+        release = Release(False, "it is still open")
+    elif status and status.stored.summary == stored.summary:
+        release = status.release
+    since_s = release.waiting_since_s
+    return {
+        "releasable": release.releasable,
+        "releasable_reason": release.why,
+        "waiting_since": None if since_s is None else moment(since_s),
+        "decision": Decision.of(release.decision) if release.decision else None,
+    }
+
+
+def _history_keys(status: BatchStatus | None) -> dict[str, Any]:
+    decisions = status.decisions if status else ()
+    voided = status.voided_failures if status else ()
+    follows = status.follows if status else None
+    followed_by = status.followed_by if status else ()
+    return {
+        "decisions": [Decision.of(each) for each in decisions],
+        "voided_failures": len(voided),
+        "unconfirmed_voids": sum(each.waits for each in voided),
+        "follows": Link.of(follows.kind, follows.first) if follows else None,
+        "followed_by": [Link.of(link.kind, link) for link in followed_by],
+    }
+
+
+class Suspect(BaseModel):
+    """A batch in doubt."""
+
+    why: str = Field(description="What it shares with the cause.")
+    batch: Batch
+
+
+class Suspects(BaseModel):
+    """The batches that one cause puts in doubt: those that may ship first, then the oldest."""
+
+    cause: str = Field(description="In words, as `POST /holds` takes it.")
+    batches: list[Suspect]
+
+
+class Finding(BaseModel):
+    """One thing that judging found."""
+
+    code: str = Field(description="It stays the same in every release.")
+    text: str
 
 
 class Band(BaseModel):
@@ -188,6 +262,8 @@ class Result(BaseModel):
         description="`marginal` passes, inside the warning margin. `invalid` could not be judged."
     )
     reasons: list[str]
+    findings: list[Finding]
+    unproven: list[str] = Field(description="The evidence that was lacking, such as `tube`.")
     void_reason: str | None = Field(description="Where this is set, the result does not count.")
     margin_db: float | None = Field(description="The least margin of all bands.")
     margin_hz: float | None

@@ -3,14 +3,17 @@
 A route's name is its operation id, and its docstring is its public description.
 """
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from fastapi.dependencies.models import Dependant
 
 from triax_services.console.api.models import Refusal
 from triax_services.console.auth.access import API_PREFIX, admitted
 
 MAX_PAGE = 1000
+_REPEATABLE = ("context",)
 
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE, description="At most so many.")]
 
@@ -39,13 +42,21 @@ GUARD_REFUSALS = refusals(
 )
 
 
+def _query_keys(dependant: Dependant) -> Iterator[str]:
+    yield from (parameter.alias for parameter in dependant.query_params)
+    for dependency in dependant.dependencies:
+        yield from _query_keys(dependency)
+
+
 async def _refuse_unknown_filters(request: Request) -> None:
     # A filter that was passed over in silence would answer with another batch's disposition.
-    known = [parameter.alias for parameter in request.scope["route"].dependant.query_params]
+    known = list(_query_keys(request.scope["route"].dependant))
     for key in request.query_params:
         if key not in known:
             taken = ", ".join(known) or "no keys"
             raise HTTPException(422, f"{key!r:.130} is unknown in this query, which takes {taken}")
+        if key not in _REPEATABLE and len(request.query_params.getlist(key)) > 1:
+            raise HTTPException(422, f"{key} is given more than once; ask once for each value")
 
 
 def api_router() -> APIRouter:

@@ -1,0 +1,178 @@
+"""The API's stream of changes, which a plant system follows with a cursor."""
+
+import time
+from datetime import datetime
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from fastapi import HTTPException, Query
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, Field
+
+from triax.archive import events
+from triax.archive.reader import Archive
+from triax.base.errors import TriaxError
+from triax.messages.alerts import AlertChanged
+from triax.messages.base import Message
+from triax.messages.batches import BatchOpened, BatchSummary, Disposition
+from triax.messages.decisions import (
+    BatchDecided,
+    BatchHeld,
+    BatchLinked,
+    ContextChanged,
+    VoidsConfirmed,
+)
+from triax.messages.measuring import Voided
+from triax.storage.database import StoreError
+from triax_services.console.api import models
+from triax_services.console.api.routing import Limit, api_router, refusals
+from triax_services.console.api.standing import batch_body
+from triax_services.console.context import Context, LineContext
+from triax_services.console.live import open_archive
+
+_NOW = "now"
+_MAX_WAIT_S = 60
+_LOOK_AGAIN_S = 1.0
+"""The archive tells nobody when it changes, so it is read again at least this often."""
+
+router = api_router()
+
+
+class Alert(BaseModel):
+    """An alert, as it stood after this change."""
+
+    alert_id: str
+    kind: str
+    severity: Literal["warning", "critical"]
+    state: Literal["open", "acknowledged", "cleared"]
+    title: str
+    text: str
+    product: str
+    line: str
+    station: str
+
+
+class Event(BaseModel):
+    """One change of a batch, a decision or an alert."""
+
+    cursor: str = Field(description="Give it as `after` to read on behind this event.")
+    type: str = Field(
+        description="`opened`, `context`, `linked`, `void`, `voids-confirmed`, `hold`, "
+        "`disposition`, `decision` or `alert`. Pass over a type that you do not know."
+    )
+    at: datetime
+    batch_id: str | None
+    batch: str | None
+    releasable: bool | None = Field(
+        description="Whether the batch may ship now, so that an old event releases nothing."
+    )
+    by: str | None = None
+    reason: str | None = None
+    disposition: Disposition | None = Field(None, description="Of the type `disposition`.")
+    revision: int | None = Field(None, description="Of the disposition that it gives or decides.")
+    decision: models.Decision | None = None
+    context: dict[str, str] | None = Field(None, description="Of `opened` and `context`.")
+    follows: models.Link | None = Field(None, description="Of the type `linked`.")
+    sweep_ids: list[str] | None = Field(None, description="Of `void` and `voids-confirmed`.")
+    alert: Alert | None = None
+
+
+class Events(BaseModel):
+    """Changes in the order in which they were stored."""
+
+    events: list[Event]
+    cursor: str = Field(description="Give it as `after` in the next request.")
+
+
+def _details(message: Message) -> dict[str, Any]:
+    """Returns an event's type, and the keys that this type has."""
+    match message:
+        case BatchOpened():
+            return {"type": "opened", "context": message.context}
+        case ContextChanged():
+            return {"type": "context", "context": message.context}
+        case BatchLinked():
+            return {"type": "linked", "follows": models.Link.of(message.kind, message.first)}
+        case Voided():
+            return {"type": "void", "sweep_ids": [message.measurement_id]}
+        case VoidsConfirmed():
+            return {"type": "voids-confirmed", "sweep_ids": message.measurement_ids}
+        case BatchHeld():
+            return {"type": "hold", "reason": message.cause}
+        case BatchSummary():
+            return {
+                "type": "disposition",
+                "disposition": message.disposition,
+                "revision": message.revision,
+                "by": message.changed_by or None,
+                "reason": "; ".join(message.reasons) or message.change or None,
+            }
+        case BatchDecided():
+            decision = models.Decision.of(message)
+            return {"type": "decision", "decision": decision, "revision": message.revision}
+    assert isinstance(message, AlertChanged)
+    return {"type": "alert", "alert": message.model_dump(), "reason": message.comment or None}
+
+
+def _page(archive: Archive, cursor: str, limit: int) -> events.EventPage:
+    if cursor == _NOW:
+        cursor = events.newest_cursor(archive)
+    try:
+        return events.events_after(archive, cursor, limit)
+    except StoreError:
+        raise
+    except TriaxError as error:
+        status = 410 if isinstance(error, events.StaleCursorError) else 422
+        raise HTTPException(status, f"after: {error}") from None
+
+
+def _read_events(context: Context, cursor: str, limit: int) -> Events:
+    with open_archive(context.settings) as archive:
+
+        @cache
+        def batch_now(batch_id: str) -> models.Batch | None:
+            is_known = batch_id and context.live.batch(archive, batch_id)
+            return batch_body(context, archive, batch_id) if is_known else None
+
+        page = _page(archive, cursor, limit)
+        found = []
+        for after, message in page.events:
+            batch = batch_now(message.in_batch)
+            shared = {
+                "cursor": after,
+                "at": models.moment(message.at_s),
+                "batch_id": message.in_batch or None,
+                "batch": batch.batch if batch else None,
+                "releasable": batch.releasable if batch else None,
+                "by": getattr(message, "by", "") or None,
+                "reason": getattr(message, "reason", None),
+            }
+            found.append(Event.model_validate(shared | _details(message)))
+    return Events(events=found, cursor=page.cursor)
+
+
+@router.get(
+    "/events",
+    responses=refusals({410: "The archive was restored since this cursor. Read all again."}),
+)
+async def list_events(
+    context: LineContext,
+    after: Annotated[
+        str,
+        Query(min_length=1, description="An earlier answer's `cursor`, or `now`. `0` is the start."),
+    ] = events.START,
+    wait_s: Annotated[
+        float, Query(ge=0, le=_MAX_WAIT_S, description="So long to wait if there is no event yet.")
+    ] = 0,
+    limit: Limit = 100,
+) -> Events:
+    """Lists every change of a batch, a decision or an alert after a cursor, oldest first."""
+    deadline_s = time.monotonic() + wait_s
+    while True:
+        mark = context.live.mark()
+        page = await run_in_threadpool(_read_events, context, after, limit)
+        left_s = deadline_s - time.monotonic()
+        if page.events or left_s <= 0 or context.live.stopping.is_set():
+            return page
+        after = page.cursor
+        await context.live.changed(mark, "", min(left_s, _LOOK_AGAIN_S))

@@ -1,0 +1,110 @@
+"""The bodies of the HTTP API's requests. An unknown key in one is a mistake."""
+
+from datetime import date
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from triax.base.context import MAX_KEYS, Context
+from triax.base.names import Name
+from triax.messages.base import Reason
+from triax.messages.decisions import DecisionKind, LinkKind
+
+_MOST_HELD_AT_ONCE = 500
+
+_Id = Annotated[str, Field(min_length=1, max_length=100)]
+_CONTEXT = "How the batch is made: `tool`, `cable_lot`, `machine`, `shift`, `order`, or own keys."
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Signed(_Body):
+    """A request that goes on record under a name."""
+
+    by: Name | None = Field(
+        None, description="Who asks. With a token or a login, its name is recorded instead."
+    )
+
+
+class NewLink(_Body):
+    """The earlier batch whose parts a new one tests again."""
+
+    kind: LinkKind
+    batch_id: _Id
+
+
+class NewBatch(Signed):
+    """A request to open a batch."""
+
+    batch: Name = Field(
+        description="Any printable text, up to 120 characters.", examples=["2026/07-A"]
+    )
+    recipe: str | None = Field(
+        None, description="A name from `/recipes`. Default: the line's recipe."
+    )
+    line: Name | None = Field(None, description="Default: the line of the settings.")
+    context: Context = Field({}, description=_CONTEXT, examples=[{"tool": "T2"}])
+    follows: NewLink | None = Field(None, description="Set for a retest or a reworked batch.")
+
+
+class NewContext(Signed):
+    """A request to add to a batch's context, or to correct it."""
+
+    context: Context = Field(
+        description=_CONTEXT, json_schema_extra={"minProperties": 1, "maxProperties": MAX_KEYS}
+    )
+
+
+class PartCount(Signed):
+    """A report of how many parts have been made."""
+
+    parts: int = Field(
+        ge=0, le=10**9, strict=True, description="Parts made so far in all.", examples=[1200]
+    )
+
+
+class Closing(Signed):
+    """A request to close a batch."""
+
+    abort_reason: Reason | None = Field(
+        None,
+        description="Holds the batch at once, though samples are owed. It takes a supervisor.",
+    )
+
+
+class Concession(_Body):
+    """A customer's permission to ship parts that do not conform."""
+
+    number: Name
+    quantity: int = Field(ge=1, le=10**9, strict=True, description="The parts that it covers.")
+    last_day: date = Field(description="The last day on which they may ship, at the line server.")
+
+
+class NewDecision(Signed):
+    """A supervisor's decision on a batch."""
+
+    kind: DecisionKind
+    reason: Reason
+    concession: Concession | None = Field(None, description="Goes with the kind `concession`.")
+    revision: int | None = Field(
+        None,
+        ge=1,
+        strict=True,
+        description="The batch's `revision` as the supervisor saw it. A later one refuses this.",
+    )
+
+
+class Confirmation(Signed):
+    """A supervisor's word that a batch's failures were rightly voided."""
+
+    reason: Reason
+    sweep_ids: list[_Id] = Field([], description="Default: all voids that wait in the batch.")
+
+
+class NewHold(Signed):
+    """A request to hold batches that are in doubt."""
+
+    batch_ids: list[_Id] = Field(min_length=1, max_length=_MOST_HELD_AT_ONCE)
+    cause: Reason
