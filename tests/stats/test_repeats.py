@@ -3,7 +3,8 @@ import pytest
 
 from triax.rf.judgement import BandMargin, Judgement
 from triax.stats.repeats import coverage_factor, envelope_range_db, mean_envelope, scatter
-from triax.stats.sample import Uncertainty, summarise_repeats, summarise_samples
+from triax.stats.sample import summarise_repeats, summarise_samples
+from triax.stats.uncertainty import Uncertainty
 
 HZ = np.array([1e9, 2e9, 3e9])
 FLAT = (HZ, np.array([-80.0, -70.0, -60.0]))

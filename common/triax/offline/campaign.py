@@ -18,7 +18,8 @@ from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.judgement import Judgement
 from triax.stats.repeats import Envelope, MeanEnvelope, mean_envelope
-from triax.stats.sample import Summary, Uncertainty, summarise_repeats, summarise_samples
+from triax.stats.sample import Summary, summarise_repeats, summarise_samples
+from triax.stats.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,6 @@ def read_campaign(
     one_sample: str | None = None,
     parameter: str | None = None,
     unit: str | None = None,
-    uncertainty: Uncertainty | None = None,
     track: Callable[[Sequence[MeasurementFiles]], Iterable[MeasurementFiles]] = iter,
 ) -> Campaign:
     """Reads files and folders, and groups them into samples by their names.
@@ -126,7 +126,6 @@ def read_campaign(
     A file that cannot be judged stops no other. With `one_sample`, all files are repeats of a
     sample of that name. `track` may wrap the work in a progress bar.
     """
-    uncertainty = uncertainty or Uncertainty()
     parse_units(unit)
     base = load_recipe(recipe, overrides)
 
@@ -162,11 +161,9 @@ def read_campaign(
             if len(measurement.files) == 1:
                 reason = reason.removeprefix(f"{next(iter(measurement.files.values()))}: ")
             found.left_out.append(LeftOut(tuple(measurement.files.values()), reason))
-    samples = tuple(
-        _sample(found, found.recipe, uncertainty) for found in collected.values() if found.recipe
-    )
+    samples = tuple(_sample(found, found.recipe) for found in collected.values() if found.recipe)
     left_out = tuple(one for found in collected.values() for one in found.left_out)
-    return Campaign(samples, left_out, uncertainty)
+    return Campaign(samples, left_out, base.uncertainty)
 
 
 def _judged(
@@ -208,10 +205,11 @@ def _is_copy(one: Repeat, other: Repeat) -> bool:
     )
 
 
-def _sample(found: _Collected, recipe: Recipe, uncertainty: Uncertainty) -> Sample:
+def _sample(found: _Collected, recipe: Recipe) -> Sample:
     repeats = sorted(found.repeats, key=lambda repeat: repeat.number or 0)
     envelopes = [repeat.envelope for repeat in repeats]
-    summary = summarise_repeats([repeat.judgement for repeat in repeats], envelopes, uncertainty)
+    judgements = [repeat.judgement for repeat in repeats]
+    summary = summarise_repeats(judgements, envelopes, recipe.uncertainty)
     warnings = [text for repeat in repeats for text in repeat.judgement.warnings]
     numbers = Counter(repeat.number for repeat in repeats if repeat.number is not None)
     if doubled := [str(number) for number, count in numbers.items() if count > 1]:
@@ -238,7 +236,7 @@ def _sample(found: _Collected, recipe: Recipe, uncertainty: Uncertainty) -> Samp
         repeats=tuple(repeats),
         left_out=tuple(found.left_out),
         summary=summary,
-        envelope=mean_envelope(envelopes, uncertainty.confidence),
+        envelope=mean_envelope(envelopes, recipe.uncertainty.confidence),
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

@@ -40,15 +40,20 @@ class MeanEnvelope:
     upper_db: FloatArray
 
 
-def coverage_factor(n: int, confidence: float = 0.95) -> float:
-    """Returns Student's t, two-sided, for the mean of n values."""
+def student_t(degrees_of_freedom: float, confidence: float) -> float:
+    """Returns Student's t, two-sided. With infinite degrees it is the normal quantile."""
     from scipy.special import stdtrit
 
     if not 0 < confidence < 1:
         raise TriaxError(
             f"the confidence must lie between 0 and 1, such as 0.95, and not be {confidence:g}"
         )
-    return float(stdtrit(n - 1, (1 + confidence) / 2))
+    return float(stdtrit(degrees_of_freedom, (1 + confidence) / 2))
+
+
+def coverage_factor(n: int, confidence: float = 0.95) -> float:
+    """Returns the factor that expands the standard uncertainty of the mean of n values."""
+    return student_t(n - 1, confidence)
 
 
 def scatter(values_db: Iterable[float | None], confidence: float = 0.95) -> Scatter:

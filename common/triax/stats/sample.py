@@ -4,18 +4,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from triax.base.models import DataModel
-from triax.base.units import format_band, format_margin
-from triax.rf.judgement import BandMargin, Judgement, Verdict, worst_verdict
+from triax.rf.judgement import PASSING, BandMargin, Judgement, Verdict, worst_verdict
 from triax.stats.repeats import Envelope, Scatter, envelope_range_db, scatter
-
-
-class Uncertainty(DataModel):
-    """How uncertainties are stated and used."""
-
-    confidence: float = 0.95
-    laboratory_db: float | None = None
-    """The expanded uncertainty that the laboratory states for this measurement."""
-    guard_band: bool = False
+from triax.stats.uncertainty import Uncertainty, band_uncertainties, guard_band_reasons
 
 
 class BandScatter(Scatter):
@@ -24,6 +15,8 @@ class BandScatter(Scatter):
     start_hz: float
     stop_hz: float
     quantity: Literal["level", "transfer-impedance"] = "level"
+    total_uncertainty_db: float | None = None
+    """A sample's expanded uncertainty, with the budget's Type B terms and the noise's share."""
 
 
 class Summary(DataModel):
@@ -50,18 +43,17 @@ def summarise_repeats(
     valid = [index for index, judgement in enumerate(judgements) if judgement.verdict != "invalid"]
     counted = [judgements[index] for index in valid]
     peak = scatter((judgement.peak_db for judgement in counted), uncertainty.confidence)
-    bands = tuple(
-        _band(band, [judgement.bands[index].margin_db for judgement in counted], uncertainty)
-        for index, band in enumerate(judgements[0].bands if judgements else ())
-    )
+    margins = band_uncertainties(counted, uncertainty)
+    bands = tuple(_band(each.band, each.margin, each.expanded_db) for each in margins)
+    if judgements and not counted:
+        bands = tuple(_band(band, Scatter(n=0)) for band in judgements[0].bands)
     verdicts = [judgement.verdict for judgement in counted]
     verdict = worst_verdict(verdicts)
     reasons = [_tally(verdicts, verdict, "sweeps")] if verdict in ("fail", "marginal") else []
-    if uncertainty.guard_band and verdict in ("pass", "marginal"):
-        too_close = _guard_band_reasons(bands, uncertainty)
-        if too_close:
-            verdict = "marginal"
-            reasons += too_close
+    too_close = guard_band_reasons(counted, uncertainty) if verdict in PASSING else []
+    if too_close:
+        verdict = "marginal"
+        reasons += too_close
     return Summary(
         n=len(counted),
         verdict=verdict,
@@ -90,41 +82,26 @@ def summarise_samples(
         range_db=envelope_range_db(mean_envelopes),
         peak=scatter((sample.peak.mean_db for sample in counted), uncertainty.confidence),
         bands=tuple(
-            _band(band, [sample.bands[index].mean_db for sample in counted], uncertainty)
-            for index, band in enumerate(counted[0].bands if counted else ())
+            _band(same[0], scatter((band.mean_db for band in same), uncertainty.confidence))
+            for same in zip(*(sample.bands for sample in counted), strict=True)
         ),
     )
 
 
 def _band(
-    band: BandMargin | BandScatter, margins_db: list[float | None], uncertainty: Uncertainty
+    band: BandMargin | BandScatter, margin: Scatter, total_db: float | None = None
 ) -> BandScatter:
-    figures = scatter(margins_db, uncertainty.confidence).model_dump()
     return BandScatter(
-        **figures, start_hz=band.start_hz, stop_hz=band.stop_hz, quantity=band.quantity
+        **margin.model_dump(),
+        start_hz=band.start_hz,
+        stop_hz=band.stop_hz,
+        quantity=band.quantity,
+        total_uncertainty_db=total_db,
     )
 
 
 def _tally(verdicts: Sequence[Verdict], verdict: Verdict, things: str) -> str:
     return f"{verdicts.count(verdict)} of {len(verdicts)} {things}: {verdict}"
-
-
-def _guard_band_reasons(bands: Sequence[BandScatter], uncertainty: Uncertainty) -> list[str]:
-    """Names the bands whose mean margin is less than the Type A or the laboratory's uncertainty."""
-    reasons = []
-    for band in bands:
-        where = format_band(band.start_hz, band.stop_hz)
-        both = (band.expanded_uncertainty_db, uncertainty.laboratory_db)
-        known = [each for each in both if each is not None]
-        if not known:
-            reasons.append(f"{where}: one sweep gives no uncertainty for the guard band")
-        elif band.mean_db is not None and band.mean_db < max(known):
-            margin = format_margin(band.mean_db)
-            reasons.append(
-                f"{where}: the mean margin of {margin} is inside its uncertainty of "
-                f"{max(known):.2f} dB"
-            )
-    return reasons
 
 
 def _within_laboratory(figures: Sequence[Scatter], uncertainty: Uncertainty) -> bool | None:

@@ -1,7 +1,6 @@
 """The command `triax stats`."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +18,6 @@ from triax.offline.campaign import (
     read_campaign,
 )
 from triax.recipes.load import DEFAULT_RECIPE
-from triax.stats.sample import Uncertainty
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
@@ -55,8 +53,9 @@ def command(
         ),
     ] = None,
     confidence: Annotated[
-        float, typer.Option(help="The coverage of the expanded uncertainty U.")
-    ] = 0.95,
+        float | None,
+        typer.Option(help="The coverage of U. Default: the recipe's, which is 0.95 if not given."),
+    ] = None,
     lab_uncertainty: Annotated[
         float | None,
         typer.Option(
@@ -99,12 +98,11 @@ def command(
     campaign = read_campaign(
         _without_results(files, out, csv, xlsx),
         recipe,
-        overrides or (),
+        [*(overrides or ()), *_uncertainty_overrides(confidence, lab_uncertainty, guard_band)],
         pattern=pattern,
         one_sample=sample,
         parameter=parameter,
         unit=unit,
-        uncertainty=_uncertainty(confidence, lab_uncertainty, guard_band),
         track=_track,
     )
     groups = group_samples(campaign, facts)
@@ -131,13 +129,17 @@ def command(
         raise typer.Exit(EXIT_FAILED)
 
 
-def _uncertainty(confidence: float, laboratory_db: float | None, guard_band: bool) -> Uncertainty:
-    confidence = confidence / 100 if confidence >= 50 else confidence
-    if not 0.5 <= confidence < 1:
-        raise TriaxError("--confidence must be at least 0.5 and below 1, such as 0.95")
-    if laboratory_db is not None and not 0 < laboratory_db < math.inf:
-        raise TriaxError("--lab-uncertainty must be a positive number of dB")
-    return Uncertainty(confidence=confidence, laboratory_db=laboratory_db, guard_band=guard_band)
+def _uncertainty_overrides(
+    confidence: float | None, laboratory_db: float | None, guard_band: bool
+) -> Iterator[str]:
+    """Turns the options into changes of the recipe's `uncertainty`."""
+    if confidence is not None:
+        is_percent = confidence >= 50
+        yield f"uncertainty.confidence={confidence / 100 if is_percent else confidence}"
+    if laboratory_db is not None:
+        yield f"uncertainty.laboratory_db={laboratory_db}"
+    if guard_band:
+        yield "uncertainty.guard_band=true"
 
 
 def _without_results(given: list[Path], out: Path | None, *results: Path | None) -> list[Path]:

@@ -7,7 +7,8 @@ from rich.text import Text
 from triax.base.units import format_hz
 from triax.offline.campaign import Campaign, Group, Repeat, Sample
 from triax.recipes.model import Recipe
-from triax.stats.sample import Summary, Uncertainty
+from triax.stats.sample import Summary
+from triax.stats.uncertainty import Uncertainty
 from triax_services.cli.output import plain, print_table, terminal, verdict_text
 from triax_services.reports.campaign_tables import band_title
 
@@ -74,6 +75,9 @@ def _scatter_rows(summary: Summary, recipe: Recipe, uncertainty: Uncertainty) ->
     ):
         peak, *bands = (_figure(getattr(one, figure)) for one in (summary.peak, *summary.bands))
         rows.append([label, peak, "", *bands])
+    if uncertainty.type_b:
+        bands = [_figure(band.total_uncertainty_db) for band in summary.bands]
+        rows.append(["U with Type B", "", "", *bands])
     return rows
 
 
