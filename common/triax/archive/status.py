@@ -69,6 +69,7 @@ class BatchStatus:
 class BatchFilter:
     """Which batches to list. The times are those of their opening."""
 
+    batch: str | None = None
     product: str | None = None
     line: str | None = None
     state: BatchState | None = None
@@ -145,6 +146,7 @@ def waiting_count(archive: Archive) -> int:
 def _matching(archive: Archive, wanted: BatchFilter, before_id: str | None) -> Iterator[str]:
     """Yields the ids of the batches that match as far as the archive's tables can tell."""
     comparisons = {
+        "batch = ?": wanted.batch,
         "product = ?": wanted.product,
         "line = ?": wanted.line,
         "disposition = ?": wanted.disposition,

@@ -57,6 +57,10 @@ def decide(
         raise RefusedError(
             f"the batch {name} is accepted and needs no decision; if you doubt it, hold it first"
         )
+    standing = status.release.decision
+    asked_for = (kind, reason, by, concession)
+    if standing and (standing.kind, standing.reason, standing.by, standing.concession) == asked_for:
+        return status  # a request that is sent twice counts once
     decision = BatchDecided(
         id=derive_id("decision", batch_id, len(status.decisions) + 1),
         at_s=now_s,

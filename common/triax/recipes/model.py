@@ -19,10 +19,11 @@ from triax.rf.analyser import CalibrationMethod, SweepSettings
 from triax.rf.diagnostics.verification import meets
 from triax.rf.evidence.coverage import widest_step_hz
 from triax.rf.setup import Setup
+from triax.stats.uncertainty import Uncertainty
 
 FORMAT = 1
 
-_LATER_KEYS = ("context",)
+_LATER_KEYS = ("context", "uncertainty")
 """The keys added since the first release. A recipe's text leaves them out while they have their
 defaults, so that a recipe which does not use them keeps its version."""
 
@@ -86,6 +87,7 @@ class Recipe(Setup):
     sampling: SamplingPlan = SamplingPlan()
     context: tuple[ContextKey, ...] = Field((), max_length=MAX_KEYS)
     """The keys of a batch's context that the station asks to be scanned."""
+    uncertainty: Uncertainty = Uncertainty()
 
     @model_validator(mode="after")
     def _check_sweep(self) -> Self:

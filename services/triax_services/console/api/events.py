@@ -159,7 +159,9 @@ async def list_events(
     context: LineContext,
     after: Annotated[
         str,
-        Query(min_length=1, description="An earlier answer's `cursor`, or `now`. `0` is the start."),
+        Query(
+            min_length=1, description="An earlier answer's `cursor`, or `now`. `0` is the start."
+        ),
     ] = events.START,
     wait_s: Annotated[
         float, Query(ge=0, le=_MAX_WAIT_S, description="So long to wait if there is no event yet.")

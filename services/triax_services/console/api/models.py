@@ -21,7 +21,6 @@ from triax.rf.judgement import Verdict
 from triax_services.console.api.requests import Concession
 
 
-
 def moment(at_s: float) -> datetime:
     """Turns a Unix time into a date and time in UTC, to the millisecond."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(at_s * 1000))
@@ -134,7 +133,7 @@ class Batch(BaseModel):
         status: BatchStatus | None,
         base_url: str,
     ) -> Self:
-        """`stored` and `progress` may come from the bus, and be newer than the archive's `status`."""
+        """Builds the body. `stored` and `progress` may be newer than the archive's `status`."""
         summary = stored.summary
         progress = None if summary else progress
         state: BatchState = "open"

@@ -3,11 +3,13 @@
 The usual viewers would need the internet.
 """
 
+from copy import deepcopy
 from typing import Any
 
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, JSONResponse
 
+from triax_services.console.context import LineContext
 from triax_services.console.pages.rendering import Page
 
 router = APIRouter()
@@ -26,8 +28,14 @@ def _type_in_words(schema: dict[str, Any]) -> str:
 
 
 @router.get("/api/openapi.json")
-def description(request: Request) -> JSONResponse:
-    return JSONResponse(request.app.openapi())
+def description(request: Request, context: LineContext) -> JSONResponse:
+    spec = deepcopy(request.app.openapi())
+    if not context.settings.console.needs_login:
+        for methods in spec["paths"].values():
+            for operation in methods.values():
+                # In OpenAPI, an empty requirement makes the token optional.
+                operation.setdefault("security", []).append({})
+    return JSONResponse(spec)
 
 
 @router.get("/api")
