@@ -73,6 +73,8 @@ def suspects_of_station(archive: Archive, station: str, now_s: float) -> Suspect
     """
     checks = _outcomes(archive, CheckRecorded, station)
     calibrations = _outcomes(archive, CalibrationRecorded, station)
+    if not (checks or calibrations):
+        return Suspects(f"the archive has no calibration of a station {station!r}", ())
     spans = {
         "the check standard": _last_failure(checks, checks),
         "a calibration's verification": _last_failure(calibrations, checks + calibrations),

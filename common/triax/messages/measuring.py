@@ -245,6 +245,8 @@ class StationChanged(Message):
     """The last result of the sample in hand or just released, without its spectrum."""
     seal: CalibrationValidity | None = None
     calibration_problem: str = "the station has not been calibrated"
+    bandwidth_advice: str = ""
+    """The widest IF bandwidth that this calibration's noise floor allows, and the time it saves."""
     check_due_at_s: float | None = None
     check_problem: str = ""
     """Set after a failed check standard. No sample is measured until a check passes."""

@@ -26,7 +26,6 @@ class StationLink:
     ) -> None:
         self.station, self.by, self._on_message = station, by, on_message
         self.connection = LineConnection(settings, [StationChanged, *kinds], self._take)
-        self.remote = self.connection
         self._view: StationChanged | None = None
 
     @property

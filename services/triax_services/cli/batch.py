@@ -1,22 +1,41 @@
 """The commands `triax batch`."""
 
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from rich.text import Text
 
-from triax.archive.reader import Archive, StoredBatch
+from triax.archive.reader import Archive
+from triax.archive.status import (
+    BatchFilter,
+    BatchState,
+    batch_status,
+    find_batches,
+    waiting_batches,
+    waiting_count,
+)
+from triax.base.context import parse_context
 from triax.base.processes import ANALYSIS, ARCHIVER
 from triax.base.times import format_time, iso_time
-from triax.base.units import format_hz, format_margin
 from triax.bus.connection import LineConnection
 from triax.messages.base import Command
-from triax.messages.batches import BatchChanged
+from triax.messages.batches import BatchChanged, Disposition
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
-from triax.messages.identity import BatchName
+from triax.operations.decisions import link_to
 from triax.production.sampling import urgency
 from triax.settings.line import Settings
+from triax_services.cli import batch_decisions
+from triax_services.cli.batch_options import (
+    ContextOption,
+    RetestOfOption,
+    ReworkOfOption,
+    SinceOption,
+    UntilOption,
+    span_s,
+    typed_link,
+)
+from triax_services.cli.batch_output import print_batch, print_batches
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -33,17 +52,11 @@ from triax_services.cli.output import (
     print_json,
     print_table,
     terminal,
-    verdict_text,
 )
 
-app = typer.Typer(
-    help="Open, count, close and list batches, as a plant system does through the HTTP API."
-)
+app = typer.Typer(help="Open, close and list batches, and decide on those that are held.")
+app.add_typer(batch_decisions.app)
 
-_SUMMARY_KEYS = {
-    *("disposition", "reasons", "revision", "samples", "verdicts"),
-    *("worst_margin_db", "worst_hz", "bands"),
-}
 _SETTLE_S = 2.0
 """So long a command waits for the archive, so that the next one finds its effect there."""
 
@@ -62,15 +75,30 @@ def open_batch(
     line: Annotated[
         str | None, typer.Option(help="The production line, if not the settings' one.")
     ] = None,
+    context: ContextOption = None,
+    retest_of: RetestOfOption = None,
+    rework_of: ReworkOfOption = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
     """Open a batch, which makes its first samples due."""
     settings = find_settings(settings_file, data_dir)
-    _send(
-        settings, typed(OpenBatch, by, batch=batch, recipe=recipe_text(recipe, settings), line=line)
+    link = None
+    if wanted := typed_link(retest_of, rework_of):
+        kind, first = wanted
+        with Archive(settings.archive_path) as archive:
+            link = link_to(archive, first, kind, time.time())
+    command = typed(
+        OpenBatch,
+        by,
+        batch=batch,
+        recipe=recipe_text(recipe, settings),
+        line=line,
+        context=parse_context(context or ()),
+        link=link,
     )
+    _send(settings, command)
 
 
 @app.command()
@@ -105,14 +133,44 @@ def close(
 @app.command("list")
 def list_batches(
     product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    line: Annotated[str | None, typer.Option(help="Only this production line.")] = None,
+    state: Annotated[BatchState | None, typer.Option(help="Only this state.")] = None,
+    disposition: Annotated[Disposition | None, typer.Option(help="Only this disposition.")] = None,
+    releasable: Annotated[
+        bool | None,
+        typer.Option("--releasable/--not-releasable", help="Only those that may ship, or may not."),
+    ] = None,
+    context: ContextOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
     last: Annotated[int, typer.Option(min=1, help="So many of the latest.")] = 100,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the batches with their dispositions."""
+    """List the batches with their dispositions, oldest first."""
+    since_s, before_s = span_s(since, until)
+    wanted = BatchFilter(
+        product=product,
+        line=line,
+        state=state,
+        disposition=disposition,
+        releasable=releasable,
+        context=parse_context(context or ()),
+        since_s=since_s,
+        before_s=before_s,
+    )
     with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
-        _print(list(archive.batches(product=product, last=last)), as_json)
+        print_batches(reversed(find_batches(archive, wanted, time.time(), last)), as_json)
+
+
+@app.command()
+def waiting(
+    settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+) -> None:
+    """List the batches that wait for a decision, oldest first."""
+    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+        print_batches(waiting_batches(archive, time.time(), waiting_count(archive)), as_json)
 
 
 @app.command()
@@ -122,12 +180,14 @@ def show(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show one batch. The exit status is 1 if it is held, and 2 while it is open."""
+    """Show one batch with its decisions. Exit status: 1 if it is held, 2 while it is open."""
     with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
-        stored = archive.find_batch(batch)
-    _print([stored], as_json)
-    if stored.summary is None or stored.summary.disposition == "held":
-        raise typer.Exit(EXIT_FAILED if stored.summary else EXIT_ERROR)
+        status = batch_status(archive, batch, time.time())
+    print_batch(status, as_json)
+    if status.disposition is None:
+        raise typer.Exit(EXIT_ERROR)
+    if status.disposition == "held":
+        raise typer.Exit(EXIT_FAILED)
 
 
 @app.command()
@@ -149,40 +209,3 @@ def due(
         rows.append((batch.batch, batch.product, each.cause, format_time(each.due_at_s), state))
     if not as_json:
         print_table(("Batch", "Product", "Sample", "Since", "State"), rows)
-
-
-def _json(stored: StoredBatch) -> dict[str, Any]:
-    figures = dict.fromkeys(sorted(_SUMMARY_KEYS))
-    if stored.summary:
-        figures = stored.summary.model_dump(include=_SUMMARY_KEYS)
-    return {
-        **{name: getattr(stored, name) for name in BatchName.model_fields},
-        "source": stored.source,
-        "opened": iso_time(stored.opened_at_s),
-        "closed": stored.closed_at_s and iso_time(stored.closed_at_s),
-        **figures,
-    }
-
-
-def _row(stored: StoredBatch) -> list[str | Text]:
-    start: list[str | Text] = [
-        format_time(stored.opened_at_s),
-        stored.batch,
-        stored.product,
-        stored.line,
-    ]
-    if (summary := stored.summary) is None:
-        return [*start, "open"]
-    worst = (format_margin(summary.worst_margin_db), format_hz(summary.worst_hz))
-    return [*start, verdict_text(summary.disposition), *worst, "; ".join(summary.reasons)]
-
-
-def _print(batches: list[StoredBatch], as_json: bool) -> None:
-    if as_json:
-        for stored in batches:
-            print_json(_json(stored))
-    else:
-        print_table(
-            ("Opened", "Batch", "Product", "Line", "State", ">Worst", ">At", "Reasons"),
-            map(_row, batches),
-        )

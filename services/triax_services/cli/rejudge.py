@@ -1,17 +1,16 @@
 """The command `triax rejudge`."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
 from typing import Annotated
 
 import typer
 
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.bus.connection import LineConnection
 from triax.operations.bulk_rejudging import Outcome, Rejudging
 from triax.operations.rejudging import RecipeChange, Selection
 from triax.recipes.load import load_recipe
+from triax_services.cli.batch_options import SinceOption, UntilOption, changing_record, span_s
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -24,9 +23,6 @@ from triax_services.cli.output import JsonFlag, plain, print_json
 from triax_services.cli.progress import progress_bar
 from triax_services.cli.recipe_options import SetOption
 from triax_services.cli.rejudge_tally import Tally
-from triax_services.launcher.embedded import running_line
-
-_DAY = ["%Y-%m-%d"]
 
 
 def command(
@@ -49,16 +45,8 @@ def command(
     line: Annotated[
         str | None, typer.Option("--line", metavar="NAME", help="Only this line.")
     ] = None,
-    since: Annotated[
-        datetime | None,
-        typer.Option(formats=_DAY, metavar="YYYY-MM-DD", help="Only batches opened from this day."),
-    ] = None,
-    until: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=_DAY, metavar="YYYY-MM-DD", help="Only batches opened up to this day."
-        ),
-    ] = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Lets --store change every product.")
     ] = False,
@@ -91,13 +79,14 @@ def command(
         raise TriaxError("--store needs a --reason, which the reports will show")
     with Archive(found.archive_path) as archive:
         batch_ids = tuple(archive.find_batch(name).batch_id for name in batches or ())
-        selection = Selection(batch_ids, product, line, _start_s(since), _start_s(until, 1))
-        rejudging = Rejudging(archive, change, selection)
+        selection = Selection(batch_ids, product, line, *span_s(since, until))
         if store:
-            with running_line(found) as running, LineConnection(running) as connection:
+            with changing_record(found) as (current, connection):
+                rejudging = Rejudging(current, change, selection)
                 outcomes = rejudging.store(connection, reason or "", who(by))
                 tally = _follow(outcomes, rejudging.total, as_json)
         else:
+            rejudging = Rejudging(archive, change, selection)
             tally = _follow(rejudging.preview(), rejudging.total, as_json)
     if not as_json:
         tally.print(storing=store)
@@ -106,14 +95,6 @@ def command(
         raise typer.Exit(EXIT_ERROR)
     if "fail" in verdicts:
         raise typer.Exit(EXIT_FAILED)
-
-
-def _start_s(day: datetime | None, days_later: int = 0) -> float | None:
-    """Returns the start of a day in this machine's time zone."""
-    try:
-        return None if day is None else (day + timedelta(days=days_later)).timestamp()
-    except (OverflowError, ValueError, OSError):
-        raise TriaxError(f"{day:%Y-%m-%d} is out of range") from None
 
 
 def _follow(outcomes: Iterable[Outcome], total: int, as_json: bool) -> Tally:

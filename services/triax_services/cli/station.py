@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from triax.archive.reader import Archive
+from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.processes import ANALYSIS, ORCHESTRATOR, instrument_name
 from triax.base.times import format_time, iso_time
@@ -19,6 +20,7 @@ from triax.operations.station_link import StationLink
 from triax.production.samples import is_failure
 from triax.rf.analyser import CalibrationMethod
 from triax.settings.line import Settings
+from triax_services.cli.batch_options import ContextOption
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -38,6 +40,7 @@ app = typer.Typer(
 _VIEW_KEYS = {
     *("station", "task", "phase", "step", "steps", "position", "prompt"),
     *("batch", "sample", "product", "notice", "notice_is_problem"),
+    *("context_wanted", "bandwidth_advice"),
 }
 _JUDGEMENT_KEYS = {"verdict", "reasons", "reseat", "margin_db", "margin_hz"}
 _LOOK_S = 5.0
@@ -126,7 +129,12 @@ def _print(view: StationChanged) -> None:
             out.print(plain(f"  {text}"))
     if view.notice:
         out.print(plain(view.notice, "bold red" if view.notice_is_problem else ""))
-    if view.phase in ("ready", "finished"):
+    if view.bandwidth_advice and not view.task:
+        out.print(plain(view.bandwidth_advice))
+    if view.context_wanted:
+        options = " ".join(f"--context {key}=VALUE" for key in view.context_wanted)
+        out.print(plain(f"{view.prompt} Give this `start` again, with {options}", "bold"))
+    elif view.phase in ("ready", "finished"):
         out.print(plain(f"{view.prompt} Then: triax station next", "bold"))
 
 
@@ -190,6 +198,7 @@ def start(
     batch: str,
     sample: str,
     recipe: LineRecipeOption = None,
+    context: ContextOption = None,
     station: StationOption = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
@@ -199,7 +208,13 @@ def start(
     """Begin or resume a sample."""
     settings = find_settings(settings_file, data_dir)
     with _working(settings, station, by, as_json) as link:
-        link.ask(StartSample, batch=batch, sample=sample, recipe=recipe_text(recipe, settings))
+        link.ask(
+            StartSample,
+            batch=batch,
+            sample=sample,
+            recipe=recipe_text(recipe, settings),
+            context=parse_context(context or ()),
+        )
 
 
 @app.command("next")

@@ -4,10 +4,9 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.reader import Archive
-from triax.bus.connection import LineConnection
 from triax.operations.signing import signed
 from triax.operations.voiding import void_result
+from triax_services.cli.batch_options import changing_record
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -16,7 +15,6 @@ from triax_services.cli.line_options import (
     who,
 )
 from triax_services.cli.output import plain, terminal
-from triax_services.launcher.embedded import running_line
 
 
 def command(
@@ -35,12 +33,7 @@ def command(
     The result no longer counts, and stays in the archive and in the report.
     A closed batch gets its disposition again.
     """
-    found = find_settings(settings, data_dir)
     reason, by = signed(reason, who(by))
-    with (
-        Archive(found.archive_path) as archive,
-        running_line(found) as line,
-        LineConnection(line) as connection,
-    ):
+    with changing_record(find_settings(settings, data_dir)) as (archive, connection):
         outcome = void_result(archive, connection, sweep_id, reason, by, supervisor=True)
     terminal().print(plain(outcome))
