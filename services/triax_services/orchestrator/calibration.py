@@ -6,7 +6,8 @@ from triax.messages.calibration import CalibrationRecorded, CalibrationValidity,
 from triax.messages.commands import Proceed, StartCalibration
 from triax.messages.measuring import OrderDone
 from triax.production.calibration import valid_until_s
-from triax.recipes.model import recipe_from_text
+from triax.recipes.bandwidth import advise_bandwidth
+from triax.recipes.model import Recipe, recipe_from_text
 from triax.rf.analyser import AnalyserState, CalibrationStep
 from triax_services.orchestrator.calibration_steps import Step, parameters_of, ports_of, steps_of
 from triax_services.orchestrator.station import Calibrated, CalibrationTask, Station
@@ -169,4 +170,13 @@ def _record(
     )
     view.seal = validity
     view.calibration_problem = ""
+    view.bandwidth_advice = _bandwidth_advice(recipe, record)
     station.become_idle("The calibration is verified.")
+
+
+def _bandwidth_advice(recipe: Recipe, record: CalibrationRecorded) -> str:
+    floor, sweep_time_s = record.noise_floor, record.analyser.sweep_time_s
+    if floor is None:
+        return ""
+    advice = advise_bandwidth(recipe, floor, sweep_time_s, record.normalisation)
+    return advice.text if advice else ""

@@ -93,6 +93,7 @@ class Station(DataModel):
             operator=view.operator,
             seal=view.seal,
             calibration_problem=view.calibration_problem,
+            bandwidth_advice=view.bandwidth_advice,
             check_due_at_s=view.check_due_at_s,
             check_problem=view.check_problem,
         )
@@ -104,3 +105,4 @@ class Station(DataModel):
     def lose_calibration(self, problem: str) -> None:
         self.calibrated = self.view.seal = None
         self.view.calibration_problem = problem
+        self.view.bandwidth_advice = ""
