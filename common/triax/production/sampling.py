@@ -9,6 +9,7 @@ from triax.base.models import DataModel
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchChanged, BatchOpened, DueSample, SampleProgress
 from triax.messages.decisions import Link
+from triax.messages.measuring import Result
 from triax.production.closing import Plan
 from triax.production.samples import has_all_repeats
 from triax.recipes.model import Recipe, recipe_from_text
@@ -110,13 +111,24 @@ class BenchBatch(DataModel):
     @property
     def context_wanted(self) -> tuple[str, ...]:
         """The keys that the recipe asks for, and that nobody has given yet."""
-        return tuple(
-            key for key in getattr(self.recipe, "context", ()) if key not in self.opened.context
-        )
+        return tuple(key for key in self.recipe.context if key not in self.opened.context)
 
     def sample(self, name: str) -> Sample:
         """Returns the sample of that name, which is added if it is new."""
         return self.samples.setdefault(name, Sample(wanted=self.recipe.repeats))
+
+    def count(self, result: Result) -> None:
+        """Lets a valid result fill its repeat."""
+        self.sample(result.labels.sample).counted[result.measurement_id] = result.labels.repeat
+
+    def resume(self, progress: BatchChanged) -> None:
+        """Makes a batch that was just opened owe what it did at the time of that message."""
+        self.revision = progress.revision
+        self.report_parts(progress.parts, progress.at_s)
+        self.pass_time(progress.at_s)
+        self.closing = progress.state != "open"
+        if self.closing:  # the intervals after the end of production made nothing due
+            del self.owed[progress.samples_required :]
 
     def report_parts(self, parts: int, now_s: float) -> None:
         """Takes the total of parts made, and makes the samples due that it calls for."""

@@ -1,7 +1,6 @@
 """Giving each closed batch the disposition that its whole record calls for."""
 
 import logging
-import sqlite3
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -33,6 +32,10 @@ _REMEMBERED = (Result, *FOLLOWED, BatchSummary)
 
 _AUDIT_S = 60.0
 """So often the archive is searched for a failure that has not been counted."""
+
+
+class _ArchiveUnreadableError(Exception):
+    """A fault of the archive, which must not pass for one of the service's own store."""
 
 
 class _Review(DataModel):
@@ -85,7 +88,7 @@ class Dispositions:
         try:
             self._audit()
             self._forget_archived()
-        except TriaxError as error:
+        except _ArchiveUnreadableError as error:
             log.debug("the archive cannot be read: %s", error)
         for review in self._state.under("review/", _Review).values():
             self._review(review)
@@ -121,7 +124,7 @@ class Dispositions:
         """Brings a batch's disposition up to date, or leaves the review for the next tick."""
         try:
             facts = self._facts(review.batch_id)
-        except TriaxError as error:
+        except _ArchiveUnreadableError as error:
             if review.problem != str(error):
                 failed = review.model_copy(update={"problem": str(error)})
                 self._state.put(_key(review.batch_id), failed)
@@ -148,12 +151,11 @@ class Dispositions:
         return facts
 
     def _ask_archive(self, query: Callable[[Archive], T]) -> T:
-        """Runs a query. A fault of the archive must not pass for one of the service's own store."""
         try:
             with Archive(self._archive_path) as archive:
                 return query(archive)
-        except sqlite3.DatabaseError as error:
-            raise TriaxError(f"the archive cannot be read ({error}); run `triax verify`") from error
+        except TriaxError as error:
+            raise _ArchiveUnreadableError(str(error)) from error
 
     def _summarise(self, facts: BatchFacts, review: _Review) -> None:
         if not facts.awaits_summary:

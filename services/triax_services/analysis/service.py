@@ -1,12 +1,13 @@
 """The analysis service's loop."""
 
+from triax.archive.recovering import archive_so_far
 from triax.base.processes import ANALYSIS
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.messages.batches import BatchClosed
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.drift import ResetBaseline
-from triax.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
+from triax.messages.measuring import ReferenceStored, Result, StationChanged, SweepTaken, Voided
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.analysis.dispositions import FOLLOWED, Dispositions
@@ -14,6 +15,8 @@ from triax_services.analysis.drift import DriftWatch
 from triax_services.analysis.judging import Judge
 
 _HANDLED = (SweepTaken, CalibrationRecorded, ReferenceStored, ResetBaseline, *FOLLOWED)
+_RECOVERED = 20
+"""So many of a station's latest calibrations are read back after its state was lost."""
 
 
 class Analysis(Service):
@@ -26,6 +29,17 @@ class Analysis(Service):
         self._dispositions = Dispositions(
             self.state, settings.archive_path, self.publish, self.now_s, self._drift.on_summary
         )
+
+    def recover(self) -> None:
+        with archive_so_far(self.settings.archive_path) as archive:
+            for view in archive.latest(StationChanged):
+                latest = archive.messages(
+                    CalibrationRecorded, subject=view.station, last=_RECOVERED
+                )
+                for calibration in latest:
+                    self._judge.note_calibration(calibration)
+            for reference in archive.messages(ReferenceStored):
+                self._judge.note_reference(reference)
 
     def handle(self, message: Message) -> str | None:
         match message:

@@ -24,6 +24,7 @@ from triax.messages.commands import (
 from triax.messages.measuring import OrderDone, Result, SweepTaken, ordered_sweep_id
 from triax.messages.roster import ProcessState
 from triax.production.calibration import EXPIRED, has_expired
+from triax.production.changes import PROGRAM
 from triax.settings.line import StationSettings
 from triax_services.orchestrator import batches, calibration, checks, samples
 from triax_services.orchestrator.station import Station
@@ -94,7 +95,7 @@ class Dispatcher:
             self._refresh(store.station(plan.name), plan)
         for station in store.retired_stations():
             if station.view.task and not station.swept:
-                self._leave_task(station, "Triax")
+                self._leave_task(station, PROGRAM)
                 store.save_station(station)
         for batch in store.open_batches():
             if batch.pass_time(store.now_s()):

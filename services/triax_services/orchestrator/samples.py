@@ -106,7 +106,7 @@ def judged(store: OrchestratorStore, station: Station, result: Result) -> None:
     batch = store.open_batch(station.view.batch)
     store.save_result(result)
     if is_valid(result):
-        batch.sample(result.labels.sample).counted[result.measurement_id] = result.labels.repeat
+        batch.count(result)
         store.save_batch(batch)
         station.tell("")
     else:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from triax.base.errors import TriaxError
 from triax.bus.outbox import State
 from triax.messages.base import Command, Message, derive_id
-from triax.messages.batches import BatchOpened, bench_batch_id
+from triax.messages.batches import bench_batch_id
 from triax.messages.calibration import CalibrationValidity
+from triax.messages.identity import BatchName
 from triax.messages.measuring import Order, Result, SweepContext
 from triax.production.sampling import BenchBatch
 from triax.recipes.load import load_recipe
@@ -123,14 +124,18 @@ class OrchestratorStore:
         return [batch.model_copy(deep=True) for batch in stored]
 
     def was_closed(self, name: str) -> bool:
-        return self.state.get(f"closed/{bench_batch_id(name)}", BatchOpened) is not None
+        return self.state.get(f"closed/{bench_batch_id(name)}", BatchName) is not None
+
+    def mark_closed(self, batch: BatchName) -> None:
+        name = BatchName(**batch.model_dump())
+        self.state.put(f"closed/{batch.batch_id}", name)
 
     def save_batch(self, batch: BenchBatch, *, closed: bool = False) -> None:
         batch_id = batch.opened.batch_id
         batch.revision = self._next_revision(batch.revision)
         if closed:
             self.state.delete(f"batch/{batch_id}")
-            self.state.put(f"closed/{batch_id}", batch.opened.model_copy(update={"recipe": ""}))
+            self.mark_closed(batch.opened)
         else:
             self.state.put(f"batch/{batch_id}", batch.model_copy(deep=True))
         self.publish(batch.progress(self.now_s(), closed=closed))
