@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from triax.base.phrases import phrase
 from triax.messages.batches import Disposition
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts
@@ -18,17 +19,29 @@ def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
     results, plan = facts.counting, facts.plan
     reasons = []
     if facts.closed.aborted:
-        reasons.append(f"aborted: {facts.closed.aborted}")
+        reasons.append(phrase("aborted: {reason}", reason=facts.closed.aborted))
     if failures := [result for result in results if is_failure(result)]:
-        reasons.append(f"below the limit: sample {_samples(failures)}")
+        reasons.append(phrase("below the limit: sample {samples}", samples=_samples(failures)))
     if not plan.is_met_by(results):
         complete = complete_samples(results, plan.repeats)
-        reasons.append(f"{complete} of {plan.samples} samples have {plan.repeats} valid repeats")
+        reasons.append(
+            phrase(
+                "{complete} of {samples} samples have {repeats} valid repeats",
+                complete=complete,
+                samples=plan.samples,
+                repeats=plan.repeats,
+            )
+        )
     if facts.unconfirmed:
         samples = _samples(facts.unconfirmed)
-        reasons.append(f"a supervisor has to confirm the void of a failure: sample {samples}")
+        reasons.append(
+            phrase(
+                "a supervisor has to confirm the void of a failure: sample {samples}",
+                samples=samples,
+            )
+        )
     for hold in facts.holds.values():
-        reasons.append(f"put on hold by {hold.by}: {hold.cause}")
+        reasons.append(phrase("put on hold by {person}: {cause}", person=hold.by, cause=hold.cause))
     if reasons:
         return "held", tuple(reasons)
     if any(result.judgement.verdict == "no-limit" for result in results):

@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchChanged, BatchOpened, DueSample, SampleProgress
 from triax.messages.decisions import Link
@@ -77,7 +78,9 @@ class BenchBatch(DataModel):
                 "lower the recipe's samples or repeats"
             )
         for number in range(1, count + 1):
-            batch._owe(f"sample {number} of {count}", opened.at_s)
+            batch._owe(
+                phrase("sample {number} of {count}", number=number, count=count), opened.at_s
+            )
         return batch
 
     @property
@@ -146,7 +149,7 @@ class BenchBatch(DataModel):
                     "check the count"
                 )
             for count in counts:
-                self._owe(f"after {count} parts", now_s)
+                self._owe(phrase("after {count} parts", count=count), now_s)
         self.parts = parts
 
     def pass_time(self, now_s: float) -> bool:
@@ -159,7 +162,10 @@ class BenchBatch(DataModel):
         while self.intervals < elapsed and len(self.owed) < self.most_samples:
             self.intervals += 1
             after_minutes = self.intervals * minutes
-            self._owe(f"after {after_minutes:g} minutes", self.opened.at_s + after_minutes * 60)
+            self._owe(
+                phrase("after {minutes:g} minutes", minutes=after_minutes),
+                self.opened.at_s + after_minutes * 60,
+            )
         return self.intervals > before
 
     def settle(self, name: str) -> None:

@@ -2,6 +2,7 @@
 
 from triax.base.context import merged_context
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchOpened, bench_batch_id
 from triax.messages.commands import OpenBatch, StartSample
@@ -19,7 +20,10 @@ def ensure_open(
     name = command.batch
     if store.was_closed(name):
         raise TriaxError(
-            f"the batch {name!r} is closed; to test it again, open it under a new name"
+            phrase(
+                "the batch {batch!r} is closed; to test it again, open it under a new name",
+                batch=name,
+            )
         )
     batch_id = bench_batch_id(name)
     batch = store.batch(batch_id)
@@ -30,7 +34,12 @@ def ensure_open(
     product = recipe_from_text(text).name
     if batch and product != batch.opened.product:
         raise TriaxError(
-            f"the batch {name!r} is of the product {batch.opened.product}, not {product}"
+            phrase(
+                "the batch {batch!r} is of the product {known}, not {product}",
+                batch=name,
+                known=batch.opened.product,
+                product=product,
+            )
         )
     if batch:
         add_context(store, batch, command.context, command.by)

@@ -1,6 +1,7 @@
 """Leading a station through a calibration and its verification."""
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationRecorded, CalibrationValidity, Verification
 from triax.messages.commands import Proceed, StartCalibration
@@ -18,7 +19,9 @@ from triax_services.orchestrator.verifying import verification_of, with_verifica
 def in_force(station: Station) -> tuple[CalibrationValidity, Calibrated]:
     """Returns the station's calibration, or refuses with the reason why it has none."""
     if station.view.seal is None or station.calibrated is None:
-        raise TriaxError(f"{station.view.calibration_problem}: calibrate first")
+        raise TriaxError(
+            phrase("{problem}: calibrate first", problem=station.view.calibration_problem)
+        )
     return station.view.seal, station.calibrated
 
 
@@ -32,13 +35,21 @@ def start(
     method = command.method or next(iter(usable), None)
     if method is None or method not in usable:
         raise TriaxError(
-            f"{recipe.name} accepts the calibrations {', '.join(recipe.calibration.methods)}, "
-            f"and this analyser offers {', '.join(offered)}; choose one that is in both lists"
+            phrase(
+                "{product} accepts the calibrations {accepted}, and this analyser offers "
+                "{offered}; choose one that is in both lists",
+                product=recipe.name,
+                accepted=", ".join(recipe.calibration.methods),
+                offered=", ".join(offered),
+            )
         )
     if method == "through" and len(ports_of(recipe)) > 2:
         raise TriaxError(
-            f"a through normalisation serves two ports, and {recipe.name} needs more; "
-            "calibrate them all"
+            phrase(
+                "a through normalisation serves two ports, and {product} needs more; calibrate "
+                "them all",
+                product=recipe.name,
+            )
         )
     station.become_idle()
     station.view.task = "calibration"
@@ -66,7 +77,7 @@ def proceed(
             last=later[0].action == "verify",
             connector=task.connector,
         )
-    station.lose_calibration("a calibration was begun and not finished")
+    station.lose_calibration(phrase("a calibration was begun and not finished"))
     store.send_order(
         station,
         command,
@@ -87,7 +98,9 @@ def order_done(
         _ask_for_next_step(station, task)
     elif problem := _state_problem(task, done.analyser):
         station.lose_calibration(problem)
-        station.become_idle(f"{problem.capitalize()}. Calibrate again.", problem=True)
+        station.become_idle(
+            phrase("{problem}. Calibrate again.", problem=problem.capitalize()), problem=True
+        )
     elif step.verifies is None:
         task.normalisation = done.sweep
         task.analyser = done.analyser
@@ -121,11 +134,11 @@ def _ask_for_next_step(station: Station, task: CalibrationTask) -> None:
 def _state_problem(task: CalibrationTask, analyser: AnalyserState) -> str | None:
     normalising = task.method == "through" and analyser.correction == "off"
     if analyser.correction != "applied" and not normalising:
-        return f"the analyser's error correction is {analyser.correction}"
+        return phrase("the analyser's error correction is {state}", state=analyser.correction)
     varying = {"sweep_time_s"}
     state = analyser.model_dump(exclude=varying)
     if task.analyser and task.analyser.model_dump(exclude=varying) != state:
-        return "the analyser was changed during the verification"
+        return phrase("the analyser was changed during the verification")
     return None
 
 
@@ -161,8 +174,11 @@ def _record(
     store.publish(record)
     if latest.failed:
         station.ask_again(
-            f"The verification failed: {latest.text}. Check the connection and try again; "
-            "if it fails again, abort and calibrate anew."
+            phrase(
+                "The verification failed: {problem}. Check the connection and try again; if it "
+                "fails again, abort and calibrate anew.",
+                problem=latest.text,
+            )
         )
         return
     station.calibrated = Calibrated(
@@ -171,7 +187,7 @@ def _record(
     view.seal = validity
     view.calibration_problem = ""
     view.bandwidth_advice = _bandwidth_advice(recipe, record)
-    station.become_idle("The calibration is verified.")
+    station.become_idle(phrase("The calibration is verified."))
 
 
 def _bandwidth_advice(recipe: Recipe, record: CalibrationRecorded) -> str:

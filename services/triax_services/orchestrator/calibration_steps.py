@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from triax.base.phrases import phrase
 from triax.messages.calibration import VerificationName
 from triax.messages.measuring import Connect
 from triax.recipes.model import Recipe
 from triax.rf.analyser import CalibrationMethod, Standard
-
-_ONE_PORT: tuple[Literal["open", "short", "match"], ...] = ("open", "short", "match")
 
 
 @dataclass(frozen=True)
@@ -35,17 +34,17 @@ def parameters_of(recipe: Recipe) -> tuple[str, ...]:
 
 def steps_of(method: CalibrationMethod, recipe: Recipe) -> list[Step]:
     ports = ports_of(recipe)
-    verify_match = "Verify the match: put a 50 Ω load on each lead."
+    verify_match = phrase("Verify the match: put a 50 Ω load on each lead.")
     if method == "auto":
-        prompt = "Connect the leads to the automatic calibration unit."
+        prompt = phrase("Connect the leads to the automatic calibration unit.")
         steps = [Step("unit", prompt, "unit", ports)]
     elif method == "through":
-        steps = [Step("normalise", "Join the two leads, for the normalisation.", "through")]
+        steps = [Step("normalise", phrase("Join the two leads, for the normalisation."), "through")]
     elif method == "front-panel":
-        steps = [Step("hand-over", "Let Triax set the analyser's sweep up.")]
-        verify_match = (
-            "Calibrate all ports on the front panel, leaving the sweep settings. "
-            "Then put a load on each lead."
+        steps = [Step("hand-over", phrase("Let Triax set the analyser's sweep up."))]
+        verify_match = phrase(
+            "Calibrate all ports on the front panel, leaving the sweep settings. Then put a "
+            "load on each lead."
         )
     else:
         steps = _manual_kit(method, ports)
@@ -53,23 +52,29 @@ def steps_of(method: CalibrationMethod, recipe: Recipe) -> list[Step]:
     # Every port is verified: a wrong standard on a balanced bench's third would hide all leakage.
     steps.append(Step("verify", verify_match, "loads", ports, "match"))
     for port in ports[1:]:
-        prompt = "Verify the through: join the two leads."
+        prompt = phrase("Verify the through: join the two leads.")
         if len(ports) > 2:
-            prompt = f"Verify the through: join ports 1 and {port}."
+            prompt = phrase("Verify the through: join ports 1 and {port}.", port=port)
         steps.append(Step("verify", prompt, "through", (1, port), "through"))
-    prompt = "Measure the noise floor: put a 50 Ω load on each lead."
+    prompt = phrase("Measure the noise floor: put a 50 Ω load on each lead.")
     return [*steps, Step("verify", prompt, "loads", ports, "isolation")]
 
 
 def _manual_kit(method: CalibrationMethod, ports: tuple[int, ...]) -> list[Step]:
-    steps = [
-        Step(name, f"Put the kit's {name} on port {port}.", name, (port,))
-        for port in ports
-        for name in _ONE_PORT
-    ]
+    steps = []
+    for port in ports:
+        steps += [
+            Step("open", phrase("Put the kit's open on port {port}.", port=port), "open", (port,)),
+            Step(
+                "short", phrase("Put the kit's short on port {port}.", port=port), "short", (port,)
+            ),
+            Step(
+                "match", phrase("Put the kit's match on port {port}.", port=port), "match", (port,)
+            ),
+        ]
     for port in ports[1:]:
-        prompt = f"Join ports 1 and {port} with any good adapter."
+        prompt = phrase("Join ports 1 and {port} with any good adapter.", port=port)
         if method == "tosm":
-            prompt = f"Join ports 1 and {port} with the kit's through."
+            prompt = phrase("Join ports 1 and {port} with the kit's through.", port=port)
         steps.append(Step("through", prompt, "through", (1, port)))
     return steps

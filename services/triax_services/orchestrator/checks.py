@@ -1,5 +1,6 @@
 """Measuring the check standard, a known leak that tells the bench's drift from the product's."""
 
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CheckRecorded
 from triax.messages.commands import Proceed, StartCheck
@@ -20,7 +21,7 @@ def start(store: OrchestratorStore, station: Station, command: StartCheck) -> No
     station.view.task = "check"
     station.view.operator = command.by
     station.view.step = station.view.steps = 1
-    station.ask("Mount the check standard in the tube.", "check-standard")
+    station.ask(phrase("Mount the check standard in the tube."), "check-standard")
     store.save_station(station)
 
 
@@ -35,7 +36,8 @@ def swept(store: OrchestratorStore, station: Station, sweep: Sweep) -> None:
     """Compares the sweep with the station's reference, or makes it that. The caller saves."""
     view, calibrated = station.view, station.calibrated
     if view.seal is None or calibrated is None:
-        station.ask_again(f"{view.calibration_problem.capitalize()}: calibrate first.")
+        problem = view.calibration_problem.capitalize()
+        station.ask_again(phrase("{problem}: calibrate first.", problem=problem))
         return
     plan = store.settings.station(view.station)
     reference = store.check_reference(view.station, calibrated.settings)
@@ -44,9 +46,12 @@ def swept(store: OrchestratorStore, station: Station, sweep: Sweep) -> None:
         passed, deviation_db, text = found.passed, found.worst_db, found.text
     elif to_db(sweep.parameters["S21"]).max() > calibrated.worst_db["isolation"] + _ABOVE_FLOOR_DB:
         store.save_check_reference(view.station, calibrated.settings, sweep)
-        passed, deviation_db, text = True, None, "this trace is the reference for later checks"
+        passed, deviation_db = True, None
+        text = phrase("this trace is the reference for later checks")
     else:
-        station.ask_again("That trace is little more than noise. Is the standard connected?")
+        station.ask_again(
+            phrase("That trace is little more than noise. Is the standard connected?")
+        )
         return
     check = CheckRecorded(
         id=derive_id("check", station.order_id),
@@ -65,15 +70,15 @@ def swept(store: OrchestratorStore, station: Station, sweep: Sweep) -> None:
     store.publish(check)
     take_outcome(station, check, plan.check_standard_hours)
     if passed:
-        station.become_idle(f"The check passed: {text}.")
+        station.become_idle(phrase("The check passed: {problem}.", problem=text))
     else:
-        station.become_idle(f"The check failed: {text}.", problem=True)
+        station.become_idle(phrase("The check failed: {problem}.", problem=text), problem=True)
 
 
 def take_outcome(station: Station, check: CheckRecorded, interval_hours: float | None) -> None:
     """Stops the station after a failed check, and sets the next one's time after a good one."""
     if not check.passed:
-        station.view.check_problem = "the check standard has failed"
+        station.view.check_problem = phrase("the check standard has failed")
         return
     station.view.check_problem = ""
     station.view.check_due_at_s = interval_hours and check.at_s + interval_hours * 3600

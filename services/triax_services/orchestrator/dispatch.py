@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from triax.base.context import format_context
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.base.processes import instrument_name
 from triax.messages.base import Message, derive_id
 from triax.messages.commands import (
@@ -21,7 +22,7 @@ from triax.messages.commands import (
     StationCommand,
     VoidResult,
 )
-from triax.messages.measuring import OrderDone, Result, SweepTaken, ordered_sweep_id
+from triax.messages.measuring import OrderDone, Result, StationChanged, SweepTaken, ordered_sweep_id
 from triax.messages.roster import ProcessState
 from triax.production.calibration import EXPIRED, has_expired
 from triax.production.changes import PROGRAM
@@ -35,6 +36,22 @@ HANDLED: tuple[type[Message], ...] = (
     *(Describe, StartSample, StartCalibration, StartCheck, Proceed, Repeat, Abort),
     *(SweepTaken, OrderDone, Result),
 )
+
+_ABORTED = {
+    "calibration": phrase("The calibration was aborted."),
+    "check": phrase("The check was aborted."),
+}
+
+
+def _busy_text(view: StationChanged) -> str:
+    if view.task == "calibration":
+        return phrase("the station is busy with a calibration; finish or abort that first")
+    if view.task == "check":
+        return phrase("the station is busy with a check; finish or abort that first")
+    return phrase(
+        "the station is busy with the sample {sample!r}; finish or abort that first",
+        sample=view.sample,
+    )
 
 
 class Dispatcher:
@@ -122,14 +139,16 @@ class Dispatcher:
                 store.publish(view)
             case Abort() if station.swept:
                 raise TriaxError(
-                    "the sweep is taken, and counts; "
-                    "if its verdict does not come, see `triax status`"
+                    phrase(
+                        "the sweep is taken, and counts; if its verdict does not come, see `triax "
+                        "status`"
+                    )
                 )
             case Abort():
                 self._leave_task(station, command.by)
                 store.save_station(station)
             case _ if view.phase == "busy":
-                raise TriaxError("the analyser is measuring; wait for it, or abort")
+                raise TriaxError(phrase("the analyser is measuring; wait for it, or abort"))
             case Proceed():
                 self._proceed(station, command)
             case Repeat():
@@ -153,17 +172,18 @@ class Dispatcher:
             samples.show_context(self._store, batch)
             return
         if view.task and view.phase != "finished":
-            in_hand = f"the sample {view.sample!r}" if view.task == "sample" else f"a {view.task}"
-            raise TriaxError(f"the station is busy with {in_hand}; finish or abort that first")
+            raise TriaxError(_busy_text(view))
         self._leave_task(station, command.by)
         samples.start(self._store, station, command)
 
     def _proceed(self, station: Station, command: Proceed) -> None:
         store, view = self._store, station.view
         if command.revision != view.revision:
-            raise TriaxError("the station has moved on since you looked; read its prompt again")
+            raise TriaxError(
+                phrase("the station has moved on since you looked; read its prompt again")
+            )
         if view.phase == "idle":
-            raise TriaxError("there is nothing to measure; scan a batch and a sample first")
+            raise TriaxError(phrase("there is nothing to measure; scan a batch and a sample first"))
         if view.phase == "finished":
             self._leave_task(station, command.by)
             store.save_station(station)
@@ -182,11 +202,15 @@ class Dispatcher:
         process = self._roster().get(name)
         if process is None or not process.alive:
             raise TriaxError(
-                f"the service {name} is not running; start it with `triax up` on the analyser's PC"
+                phrase(
+                    "the service {name} is not running; start it with `triax up` on the analyser's "
+                    "PC",
+                    name=name,
+                )
             )
         if not process.status.calibration_methods:
             raise TriaxError(
-                process.status.problem or "the analyser has not answered yet; try again"
+                process.status.problem or phrase("the analyser has not answered yet; try again")
             )
         return process
 
@@ -194,18 +218,18 @@ class Dispatcher:
         """Makes the station idle, whatever it is doing. The caller saves it."""
         task = station.view.task
         if task != "sample":
-            station.become_idle(f"The {task} was aborted." if task else "")
+            station.become_idle(_ABORTED.get(task, ""))
             return
         batch = self._store.open_batch(station.view.batch)
         samples.release(self._store, station, batch, by)
         if batches.save_or_close(self._store, batch, by):
-            station.tell(f"The batch {batch.opened.batch} is complete.")
+            station.tell(phrase("The batch {batch} is complete.", batch=batch.opened.batch))
 
     def _order_done(self, station: Station, done: OrderDone) -> None:
         if done.problem is not None:
             if done.calibration_lost:
                 station.lose_calibration(done.problem)
-            station.ask_again(f"Nothing was measured: {done.problem}.")
+            station.ask_again(phrase("Nothing was measured: {problem}.", problem=done.problem))
         elif station.calibrating:
             calibration.order_done(self._store, station, station.calibrating, done)
         elif done.sweep is not None:
@@ -229,7 +253,10 @@ class Dispatcher:
             return f"The batch {name} closes with its last due sample."
         for station in map(store.station, batch.stations):
             samples.release(store, station, batch, command.by)
-            station.become_idle(f"The batch {name} was aborted by {command.by}.", problem=True)
+            station.become_idle(
+                phrase("The batch {name} was aborted by {person}.", name=name, person=command.by),
+                problem=True,
+            )
             store.save_station(station)
         batches.close(store, batch, command.by, command.abort_reason)
         return f"The batch {name} is aborted and held."

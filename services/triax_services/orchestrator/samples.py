@@ -1,6 +1,7 @@
 """A sample at a station: its repeats, their positions, and what counts."""
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.commands import Proceed, StartSample, VoidResult
 from triax.messages.measuring import (
@@ -29,15 +30,25 @@ def start(store: OrchestratorStore, station: Station, command: StartSample) -> N
     sample = batch.sample(command.sample)
     if sample.station:
         raise TriaxError(
-            f"the sample {command.sample!r} is mounted at {sample.station}; put it down there first"
+            phrase(
+                "the sample {sample!r} is mounted at {station}; put it down there first",
+                sample=command.sample,
+                station=sample.station,
+            )
         )
     if has_all_repeats(len(sample.counted), batch.recipe.repeats):
         raise TriaxError(
-            f"the sample {command.sample!r} has all its repeats; void one to measure it again"
+            phrase(
+                "the sample {sample!r} has all its repeats; void one to measure it again",
+                sample=command.sample,
+            )
         )
     if len(batch.samples) > batch.most_samples:
         raise TriaxError(
-            f"this batch holds at most {batch.most_samples} samples; close it and open another"
+            phrase(
+                "this batch holds at most {count} samples; close it and open another",
+                count=batch.most_samples,
+            )
         )
     sample.station = command.station
     store.save_batch(batch)
@@ -63,7 +74,9 @@ def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> Non
     recipe = batch.recipe
     if batch.context_wanted:
         raise TriaxError(
-            f"the recipe asks for the batch's {batch.context_wanted[0]}; scan it first"
+            phrase(
+                "the recipe asks for the batch's {key}; scan it first", key=batch.context_wanted[0]
+            )
         )
     validity = _validity_for(station, recipe, store.now_s())
     if view.position == recipe.positions[0]:
@@ -111,7 +124,9 @@ def judged(store: OrchestratorStore, station: Station, result: Result) -> None:
         station.tell("")
     else:
         station.tell(
-            "That sweep cannot be judged and does not count. Mend the cause and measure again.",
+            phrase(
+                "That sweep cannot be judged and does not count. Mend the cause and measure again."
+            ),
             problem=True,
         )
     # Each view carries the result again, and the spectrum would be most of it.
@@ -133,7 +148,7 @@ def show_context(store: OrchestratorStore, batch: BenchBatch) -> None:
 def add_repeat(store: OrchestratorStore, station: Station) -> None:
     view = station.view
     if view.phase != "finished":
-        raise TriaxError("a further repeat can be added once the sample's repeats are done")
+        raise TriaxError(phrase("a further repeat can be added once the sample's repeats are done"))
     batch = store.open_batch(view.batch)
     batch.sample(view.sample).wanted = view.steps + 1
     store.save_batch(batch)
@@ -147,7 +162,11 @@ def void(store: OrchestratorStore, command: VoidResult) -> None:
     batch_id, measurement_id = batch.opened.batch_id, command.measurement_id
     result = store.take_result(batch_id, measurement_id)
     if result is None:
-        raise TriaxError(f"the batch {command.batch!r} has no such result, or it is void already")
+        raise TriaxError(
+            phrase(
+                "the batch {batch!r} has no such result, or it is void already", batch=command.batch
+            )
+        )
     store.publish(
         Voided.of(
             measurement_id,
@@ -189,10 +208,12 @@ def release(store: OrchestratorStore, station: Station, batch: BenchBatch, by: s
     sample.wanted = batch.recipe.repeats
     batch.settle(view.sample)
     if view.phase == "finished":
-        station.become_idle(f"Sample {view.sample} is done.")
+        station.become_idle(phrase("Sample {sample} is done.", sample=view.sample))
         station.view.result = view.result
     else:
-        station.become_idle(f"Sample {view.sample} is put down. Scan it to resume.")
+        station.become_idle(
+            phrase("Sample {sample} is put down. Scan it to resume.", sample=view.sample)
+        )
 
 
 def _validity_for(station: Station, recipe: Recipe, now_s: float) -> CalibrationValidity:
@@ -201,21 +222,33 @@ def _validity_for(station: Station, recipe: Recipe, now_s: float) -> Calibration
     validity, calibrated = calibration.in_force(station)
     validity = under_plan(validity, plan)
     if has_expired(validity, now_s):
-        raise TriaxError("the calibration has expired: calibrate again")
+        raise TriaxError(phrase("the calibration has expired: calibrate again"))
     covers_parameters = set(recipe.parameters) <= set(calibrated.parameters)
     if calibrated.settings != recipe.sweep or not covers_parameters:
         raise TriaxError(
-            f"the calibration is for other sweep settings: calibrate for {recipe.name}"
+            phrase(
+                "the calibration is for other sweep settings: calibrate for {product}",
+                product=recipe.name,
+            )
         )
     if validity.method not in plan.methods:
         raise TriaxError(
-            f"{recipe.name} does not accept the calibration '{validity.method}': calibrate again"
+            phrase(
+                "{product} does not accept the calibration '{method}': calibrate again",
+                product=recipe.name,
+                method=validity.method,
+            )
         )
     if unmet := plan.unmet(calibrated.worst_db):
-        raise TriaxError(f"{unmet[0]}: calibrate for {recipe.name}")
+        raise TriaxError(
+            phrase("{problem}: calibrate for {product}", problem=unmet[0], product=recipe.name)
+        )
     if station.view.check_problem:
         raise TriaxError(
-            f"{station.view.check_problem}: mend the bench, then measure the check standard again"
+            phrase(
+                "{problem}: mend the bench, then measure the check standard again",
+                problem=station.view.check_problem,
+            )
         )
     return validity
 
@@ -228,12 +261,17 @@ def _ask_for_next_repeat(station: Station, batch: BenchBatch) -> None:
     view.step = sample.next_repeat or sample.wanted
     view.context_wanted = batch.context_wanted
     if view.context_wanted:
-        station.ask(f"Scan the {view.context_wanted[0]} of batch {view.batch}.", "")
+        station.ask(
+            phrase(
+                "Scan the {key} of batch {batch}.", key=view.context_wanted[0], batch=view.batch
+            ),
+            "",
+        )
         return
     if sample.next_repeat:
         _ask_for_position(station, batch.recipe.positions[0])
         return
-    station.ask("All repeats are done. Take the sample out.", "")
+    station.ask(phrase("All repeats are done. Take the sample out."), "")
     view.phase = "finished"
     view.position = ""
 
@@ -241,9 +279,23 @@ def _ask_for_next_repeat(station: Station, batch: BenchBatch) -> None:
 def _ask_for_position(station: Station, position: str) -> None:
     view = station.view
     view.position = position
-    where = f", position {position}" if position else ""
-    what = f"sample {view.sample} of batch {view.batch}"
-    station.ask(f"Mount {what} for repeat {view.step} of {view.steps}{where}.", "sample")
+    values = {
+        "sample": view.sample,
+        "batch": view.batch,
+        "repeat": view.step,
+        "repeats": view.steps,
+    }
+    prompt = phrase(
+        "Mount sample {sample} of batch {batch} for repeat {repeat} of {repeats}.", **values
+    )
+    if position:
+        prompt = phrase(
+            "Mount sample {sample} of batch {batch} for repeat {repeat} of {repeats}, "
+            "position {position}.",
+            position=position,
+            **values,
+        )
+    station.ask(prompt, "sample")
 
 
 def _is_under_way(station: Station, batch: BenchBatch) -> bool:
@@ -260,5 +312,5 @@ def _show_void(
         view.result = None
     if not _is_under_way(station, batch):
         _ask_for_next_repeat(station, batch)
-    station.tell(f"Repeat {result.labels.repeat} is void.")
+    station.tell(phrase("Repeat {repeat} is void.", repeat=result.labels.repeat))
     store.save_station(station)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.bus.outbox import State
 from triax.messages.base import Command, Message, derive_id
 from triax.messages.batches import bench_batch_id
@@ -116,8 +117,8 @@ class OrchestratorStore:
         if batch := self.batch(bench_batch_id(name)):
             return batch
         if self.was_closed(name):
-            raise TriaxError(f"the batch {name!r} is closed")
-        raise TriaxError(f"no batch {name!r} is open")
+            raise TriaxError(phrase("the batch {batch!r} is closed", batch=name))
+        raise TriaxError(phrase("no batch {batch!r} is open", batch=name))
 
     def open_batches(self) -> list[BenchBatch]:
         stored = self.state.under("batch/", BenchBatch).values()

@@ -2,6 +2,7 @@
 
 import math
 
+from triax.base.phrases import phrase
 from triax.messages.calibration import Verification, VerificationName
 from triax.recipes.model import recipe_from_text
 from triax.rf.diagnostics.verification import verify
@@ -47,7 +48,9 @@ def _at_port(
     text = found.text.replace("S21", transmission).replace("S22", reflection)
     required = (task.method, name) != ("through", "match")
     if not required:
-        text = f"{text.partition(',')[0]}; a normalisation does not correct the match"
+        text = phrase(
+            "{problem}; a normalisation does not correct the match", problem=text.partition(",")[0]
+        )
     if name == "through":
         open_paths = {f"S{other}1" for other in range(2, 10)} - {transmission}
         joined = {term: values for term, values in measured.items() if term not in open_paths}
