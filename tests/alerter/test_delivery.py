@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import Counter
 from contextlib import contextmanager
 
 import pytest
@@ -13,6 +14,7 @@ from tests.support.processes import started
 from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
 from triax.bus.connection import LineConnection
+from triax.messages.alerts import AlertChanged
 from triax.messages.roster import ProcessStatus
 from triax_services.alerter.delivery import retry_wait_s
 from triax_services.launcher.processes import create
@@ -34,9 +36,9 @@ def batches(notifications):
 
 
 @contextmanager
-def bus(folder, entries):
+def bus(folder, entries, **keys):
     settings = make_settings(
-        folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0}
+        folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0, **keys}
     )
     with running(create("bus", settings)), LineConnection(settings) as remote:
         remote.connect(60)
@@ -166,3 +168,49 @@ def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path
     written = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert settings.outbox_path("alerter") in written
     assert [path.name for path in written if PASSWORD.encode() in path.read_bytes()] == []
+
+
+@pytest.mark.parametrize("refused", ["b", "c"])
+def test_a_refused_recipient_neither_delays_nor_repeats_the_others_mails(tmp_path, refused):
+    with MailServer() as mail:
+        mail.refused = {f"{refused}@example.com"}
+        url = mail.url.replace("quality@", "a@example.com,b@") + "&cc=c@example.com"
+        with bus(tmp_path, destinations(tmp_path, mail=url)) as (settings, remote):
+            with running(create("alerter", settings)):
+                remote.publish(fails("A", "B"))
+                wait_for(lambda: len(mail.envelopes) >= 4 and status(remote).undelivered == 2)
+                said = wait_for(lambda: status(remote).problem)
+                assert f"recipient {'abc'.index(refused) + 1} of 3 was not reached" in said
+                assert not status(remote).delivery_problem
+            mail.refused = set()
+            with running(create("alerter", settings)):
+                wait_for(lambda: len(mail.envelopes) >= 6 and not status(remote).undelivered)
+    assert Counter(mail.envelopes) == {f"{name}@example.com": 2 for name in "abc"}
+
+
+def test_an_alert_leaves_while_nothing_can_be_written_and_is_recorded_once_afterwards(tmp_path):
+    published = []
+
+    def about_the_store():
+        return [each for each in hook.notifications if "stored data" in each["title"]]
+
+    with Webhook() as hook:
+        entries = destinations(tmp_path, hook=hook.url)
+        with (
+            bus(tmp_path, entries, silent_s=0.2) as (settings, _),
+            LineConnection(settings, [AlertChanged], published.append) as remote,
+            running(create("alerter", settings)) as alerter,
+        ):
+            assert remote.wait_for_members(["alerter"], 60)
+            store = alerter.client.outbox.database.connection
+            store.execute("PRAGMA query_only = ON")
+            remote.publish(fails("A"))
+            (told,) = wait_for(about_the_store, "the alert about the store")
+            assert "alerter.sqlite" in told["message"]
+            assert "alerter.sqlite" in status(remote).store_problem
+            store.execute("PRAGMA query_only = OFF")
+            wait_for(lambda: len(about_the_store()) == 2, "its end")
+            assert remote.wait(lambda: sum(each.kind == "disk" for each in published) == 2, 60)
+    assert [each["type"] for each in about_the_store()] == ["failure", "success"]
+    assert [each.state for each in published if each.kind == "disk"] == ["open", "cleared"]
+    assert "Batch A" in str(hook.notifications)

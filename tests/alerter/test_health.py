@@ -104,3 +104,37 @@ def test_a_full_disk_is_one_alert_for_each_machine(watch):
         ["instrument-far"],
     ]
     assert watch.spend(30, disk("bus", 7), disk("instrument-far", 7)) == [("disk", "cleared")] * 2
+
+
+def test_an_analyser_that_falls_silent_alerts_in_mid_sample_and_until_it_answers(watch):
+    silent = member("instrument-far", analyser="", problem="no answer within 5 s")
+    measuring = member("orchestrator", stations_in_sample="near,far")
+    assert watch.spend(100, silent) == []
+    assert watch.spend(30, silent, measuring) == [("silent-service", "open")]
+    assert (watch.changes[0].station, "within 5 s" in watch.changes[0].text) == ("far", True)
+    assert watch.spend(100, silent) == []
+    answers = member("instrument-far", analyser="ZNB")
+    assert watch.spend(30, answers) == [("silent-service", "cleared")]
+
+
+@pytest.mark.parametrize(
+    ("status", "kind", "words"),
+    [
+        ({"store_problem": "the archive is damaged: repair it"}, "disk", "repair it"),
+        ({"work_problem": "the folder is gone"}, "silent-service", "folder is gone"),
+        ({"backup_problem": "the share is full"}, "backup", "share is full"),
+        ({"backup_age_s": 37 * 3600}, "backup", "over 36 hours"),
+        ({"volume_problem": "volume 3 is away"}, "volume", "3 is away"),
+    ],
+)
+def test_what_a_process_reports_is_told_and_does_not_end_by_its_death(watch, status, kind, words):
+    assert watch.spend(300, member("archiver", **status)) == [(kind, "open")]
+    assert words in watch.changes[0].text
+    assert (kind, "cleared") not in watch.spend(100, member("archiver", alive=False))
+    assert (kind, "cleared") not in watch.spend(100, bus=False)
+    assert (kind, "cleared") in watch.spend(30, member("archiver", backup_age_s=35 * 3600))
+
+
+def test_a_store_that_fails_every_process_of_a_machine_is_one_alert(watch):
+    failing = [member(name, store_problem="the disk is full") for name in SERVER_PROCESSES]
+    assert watch.spend(60, *failing) == [("disk", "open")]

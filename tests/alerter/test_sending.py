@@ -6,8 +6,10 @@ import logging
 import pytest
 import tomli_w
 
+from tests.support.http_stub import http_stub
 from tests.support.line import free_port
-from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
+from tests.support.receivers import PASSWORD, MailServer, Trickler, Webhook, destinations
+from tests.support.waiting import wait_for
 from triax.messages.alerts import AlertChanged
 from triax.settings.alerts import Destination
 from triax_services.alerter.notifications import notification_for
@@ -51,7 +53,7 @@ def deliver(folder, receiver, batch):
         frequency_hz=3.2e9,
     )
     (destination,) = destinations(folder, one=receiver.url)
-    send(Destination.model_validate(destination), notification_for(alert, "plant"))
+    send(Destination.model_validate(destination), notification_for(alert, "plant"), 60)
     return receiver.notifications[-1]
 
 
@@ -96,9 +98,9 @@ def log(request, caplog):
 
 @pytest.fixture
 def try_delivery(triax, tmp_path):
-    def run(entries, *options):
+    def run(entries, *options, **keys):
         (tmp_path / "triax.toml").write_text(
-            tomli_w.dumps({"alerts": {"destinations": entries}}), encoding="utf-8"
+            tomli_w.dumps({"alerts": {"destinations": entries, **keys}}), encoding="utf-8"
         )
         return triax("alerts", "test", "--data-dir", tmp_path, "--by", "engineer", *options)
 
@@ -168,3 +170,37 @@ def test_a_url_in_the_settings_is_refused_without_being_repeated(try_delivery, u
         True,
         False,
     )
+
+
+@pytest.mark.parametrize(
+    ("redirects", "arrives"),
+    [([301], False), ([302], False), ([303], False), ([308, 302], False), ([307, 308], True)],
+)
+def test_a_redirect_counts_only_if_the_alert_follows_it(tmp_path, try_delivery, redirects, arrives):
+    arrived = []
+
+    def answer(request):
+        hop = int(request.path[1:])
+        if hop < len(redirects):
+            return redirects[hop], b"", {"Location": f"/{hop + 1}"}
+        arrived.append(b"Test alert" in request.body)
+        return 200, b""
+
+    with http_stub(answer) as url:
+        run = try_delivery(destinations(tmp_path, one=url.replace("http", "json") + "/0"))
+    assert (run.status, arrived) == ((0, [True]) if arrives else (2, []))
+    assert arrives or f"HTTP status {redirects[-1]}, a redirect" in run.err
+
+
+@pytest.mark.parametrize("head", [b"HTTP/1.1 200 OK\r\nContent-Length: 99999\r\n\r\n", b"HTTP/1.1"])
+def test_a_server_that_trickles_is_cut_off(tmp_path, try_delivery, head):
+    with Trickler(head) as server:
+        run = try_delivery(destinations(tmp_path, one=server.url), timeout_s=0.7)
+        assert (run.status, "did not answer in time (0.7 s)" in run.err) == (2, True)
+        wait_for(lambda: server.hung_up, "the connection to end", 10)
+
+
+def test_a_test_alert_names_the_kinds_that_nobody_would_get(receivers, tmp_path, try_delivery):
+    (entry,) = destinations(tmp_path, one=receivers[1].url)
+    said = try_delivery([entry | {"kinds": ["limit", "disk"]}]).out
+    assert ("backup" in said, "disk" in said) == (True, False)

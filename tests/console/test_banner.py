@@ -3,7 +3,7 @@ import pytest
 from tests.console.history import result, summary
 from triax.archive.reader import StoredResult
 from triax.messages.measuring import StationChanged, Voided
-from triax.production.health import Problem
+from triax.production.problems import Problem
 from triax_services.console.pages.banner import banner
 
 LOOSE = {"reseat": "Seat it again."}

@@ -44,8 +44,8 @@ def test_the_processes_that_measuring_needs_come_first():
 
 def test_a_station_sees_its_own_problems_and_the_lines():
     health = assess(Settings(stations=BENCH), roster(running("analysis", parked=2)))
-    assert [problem.code for problem in health.at_station("bench-1")] == ["down", "parked"]
-    assert [problem.code for problem in health.at_station("bench-2")] == ["parked"]
+    assert [problem.code for problem in health.at_stations(["bench-1"])] == ["down", "parked"]
+    assert [problem.code for problem in health.at_stations(["bench-2"])] == ["parked"]
 
 
 def test_without_the_bus_nothing_is_said_of_the_others():
@@ -56,3 +56,38 @@ def test_without_the_bus_nothing_is_said_of_the_others():
 def test_an_odd_value_in_a_status_spoils_no_other():
     status = running("analysis", pid="many", problem=None, parked=2, unknown=1).status
     assert status.reported() == {"parked": 2}
+
+
+@pytest.mark.parametrize(
+    ("state", "ok", "blocks"),
+    [
+        (running("bus", store_problem="the disk is full"), False, True),
+        (running("archiver", store_problem="it is damaged"), False, False),
+        (running("bus", disk_free_bytes=0, disk_total_bytes=10**12), False, False),
+        (running("bus", disk_free_bytes=10**9, disk_total_bytes=10**12), True, False),
+        (ProcessState(name="analysis", alive=True, behind=3, stalled_s=61), False, True),
+        (running("analysis", work_problem="no batch gets its disposition"), False, False),
+        (running("analysis", parked=1), False, False),
+        (running("alerter", problem="refused", delivery_problem="refused"), False, False),
+        (running("alerter", problem="one recipient is refused"), True, False),
+        (running("archiver", influx_problem="away"), True, False),
+        (running("archiver", backup_problem="it failed"), True, False),
+    ],
+)
+def test_a_line_is_sound_only_while_its_work_gets_done(state, ok, blocks):
+    health = assess(Settings(), roster(state))
+    (problem,) = health.problems
+    assert (health.ok, problem.blocks, problem.process) == (ok, blocks, state.name)
+
+
+@pytest.mark.parametrize(("measuring", "ok"), [("", True), ("bench-10", True), ("bench-1", False)])
+def test_a_silent_analyser_is_a_fault_only_in_mid_sample(measuring, ok):
+    states = [running("instrument-bench-1"), running("orchestrator", stations_in_sample=measuring)]
+    health = assess(Settings(stations=BENCH), roster(*states))
+    assert (health.ok, health.problems[0].blocks) == (ok, True)
+
+
+def test_a_plant_that_makes_its_backups_otherwise_expects_none():
+    old = roster(running("archiver", backup_age_s=1e9))
+    assert assess(Settings(), old).problems
+    assert not assess(Settings(alerts={"backup_hours": 0}), old).problems

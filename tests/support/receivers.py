@@ -5,6 +5,7 @@ import email.policy
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 from aiosmtpd.controller import Controller
 
@@ -16,6 +17,7 @@ PASSWORD = "s3cret-Pa55"
 class MailServer:
     def __init__(self, port=None):
         self.port, self.raw = port or free_port(), []
+        self.refused, self.envelopes = set(), []
         self.url = f"mailto://127.0.0.1:{self.port}?from=triax@example.com&to=quality@example.com"
 
     def __enter__(self):
@@ -28,7 +30,14 @@ class MailServer:
     def __exit__(self, *_):
         self._controller.stop()
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.refused:
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):
+        self.envelopes += envelope.rcpt_tos
         self.raw.append(envelope.content)
         return "250 OK"
 
@@ -72,6 +81,35 @@ class Webhook:
         return self
 
     def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Trickler:
+    """A web server that never ends its answer, and counts the clients that have hung up."""
+
+    def __init__(self, head=b"HTTP/1.1 200 OK\r\nContent-Length: 99999\r\n\r\n"):
+        self.hung_up, trickler = 0, self
+
+        class Handler(BaseRequestHandler):
+            def handle(self):
+                try:
+                    self.request.sendall(head)
+                    while not trickler._ended.wait(0.02):
+                        self.request.sendall(b"x")
+                except OSError:
+                    trickler.hung_up += 1
+
+        self._ended = threading.Event()
+        self._server = ThreadingTCPServer(("127.0.0.1", 0), Handler)
+        self.url = f"json://127.0.0.1:{self._server.server_address[1]}/hook"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._ended.set()
         self._server.shutdown()
         self._server.server_close()
 

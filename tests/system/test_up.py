@@ -16,11 +16,12 @@ from triax_services.launcher.processes import create
 NAMES = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
 
 
-def line_in(folder, bus_port=None):
+def line_in(folder, bus_port=None, **keys):
     return write_settings(
         folder,
         bus={"address": f"tcp://127.0.0.1:{bus_port or free_port()}"},
         console={"port": free_port()},
+        **keys,
     )
 
 

@@ -15,4 +15,7 @@ AlertKind = Literal[
     "influx-backlog",
     "parked",
     "disk",
+    "backup",
+    "volume",
+    "delivery",
 ]

@@ -19,6 +19,8 @@ class ProcessStatus(DataModel):
     parked: int = 0
     problem: str = ""
     """What is wrong, and what to do."""
+    work_problem: str = ""
+    """Work that does not get done although the process runs, and what to do."""
     store_problem: str = ""
     """Why a store cannot be read or written, and what to do."""
 
@@ -30,7 +32,9 @@ class ProcessStatus(DataModel):
     influx_backlog: int = 0
     influx_problem: str = ""
     backup_problem: str = ""
-    """That the last backup has failed or that the next is overdue, and what to do."""
+    """Why the last backup has failed."""
+    backup_age_s: float | None = None
+    """The time since the last good backup or, without one, since the archiver has started."""
     volume_problem: str = ""
     """Which volumes of old sweeps are away, and what to do."""
 

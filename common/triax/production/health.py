@@ -1,40 +1,23 @@
 """The one rule for the line's health, which the API, the commands, pages and alerts all show."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Literal
 
 from triax.base import processes
 from triax.messages.roster import ProcessState, ProcessStatus
+from triax.production import problems
+from triax.production.problems import Problem as Problem
+from triax.production.problems import Reporter
 from triax.settings.line import Settings
 
 Roster = Mapping[str, ProcessState]
-ProblemCode = Literal["down", "analyser", "changed-by-hand", "parked", "influx", "reported"]
 
-_FAULTS: tuple[ProblemCode, ...] = ("down",)
-"""The problems that mean that some of the line's work does not get done."""
-_NEEDED_TO_MEASURE = (processes.BUS, processes.ORCHESTRATOR, processes.ANALYSIS)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Something that is wrong on the line, and what the person at the screen should do."""
-
-    title: str
-    advice: str
-    blocks: bool = False
-    """Whether measuring has to wait."""
-    code: ProblemCode = "reported"
-    process: str = ""
-    station: str = ""
-    """The only station that it concerns, if there is one."""
-    remark: str = ""
-    """The problem and its remedy in one line, for whoever looks after the line."""
-
-    @property
-    def is_fault(self) -> bool:
-        return self.code in _FAULTS
+STALLED_S = 60.0
+"""A process that leaves its events waiting for this long does not work, though it may answer."""
+_FULL_DISK_BYTES = 2**20
+"""With less than this, the next sweep cannot be stored."""
+_DISK_SHARE = 0.1
+"""A small disk may never have `disk_free_gb` free, so this share of it is enough."""
 
 
 @dataclass(frozen=True)
@@ -51,24 +34,53 @@ class Health:
     def of_process(self, name: str) -> list[Problem]:
         return [problem for problem in self.problems if problem.process == name]
 
-    def at_station(self, station: str) -> list[Problem]:
-        """Returns the problems of that station and those of the whole line."""
-        return [problem for problem in self.problems if problem.station in ("", station)]
+    def at_stations(self, stations: Collection[str]) -> list[Problem]:
+        """Returns the problems of those stations and of the whole line, each cause once."""
+        by_title: dict[str, Problem] = {}
+        for problem in self.problems:
+            if not problem.station or problem.station in stations:
+                by_title.setdefault(problem.title, problem)
+        return list(by_title.values())
 
 
-def assess(settings: Settings, roster: Roster | None) -> Health:
-    """Returns the line's health. The roster is None while the bus is away."""
+def assess(settings: Settings, roster: Roster | None, running: Collection[str] = ()) -> Health:
+    """Returns the line's health. The roster is None while the bus is away.
+
+    `running` names processes that are known to exist, which tells a hung one from a dead one.
+    """
     if roster is None:
         # Nothing is known of the other processes then, so only the bus is named.
         states = [ProcessState(name=processes.BUS, alive=False)]
     else:
         states = _with_expected(settings, roster)
-    stations = {processes.instrument_name(each.name): each.name for each in settings.stations}
-    problems = [
-        problem for state in states for problem in _problems(state, stations.get(state.name, ""))
-    ]
-    problems.sort(key=lambda problem: (not problem.blocks, not problem.station))
-    return Health(states, problems)
+    measuring = _stations_in_sample(states)
+    found: list[Problem] = []
+    for state in states:
+        reporter = _reporter(settings, state)
+        if not state.alive:
+            found.append(problems.down(reporter, hangs=state.name in running))
+            continue
+        found += _work_problems(reporter, state)
+        found += _disk_problems(reporter, settings)
+        if reporter.station:
+            found += _analyser_problems(reporter, reporter.station in measuring)
+        else:
+            found += _reported_problems(reporter, settings)
+    found.sort(key=lambda problem: (not problem.blocks, not problem.is_fault, not problem.station))
+    return Health(states, found)
+
+
+def wanted_free_bytes(settings: Settings, status: ProcessStatus) -> float:
+    """Returns the free space below which a process's disk counts as nearly full."""
+    return min(settings.alerts.disk_free_gb * 1e9, _DISK_SHARE * (status.disk_total_bytes or 0))
+
+
+def machine_of(settings: Settings, name: str) -> str:
+    """Names the machine that runs a process. The processes of one machine share a disk."""
+    on_server = name in processes.SERVER_PROCESSES or (
+        settings.role == "server" and name in settings.local_processes
+    )
+    return problems.SERVER if on_server else name
 
 
 def _with_expected(settings: Settings, roster: Roster) -> list[ProcessState]:
@@ -81,95 +93,67 @@ def _with_expected(settings: Settings, roster: Roster) -> list[ProcessState]:
     return [*roster.values(), *missing]
 
 
-def _problems(state: ProcessState, station: str) -> Iterator[Problem]:
-    if not state.alive:
-        yield _down(state.name, station)
+def _stations_in_sample(states: list[ProcessState]) -> list[str]:
+    for state in states:
+        if state.name == processes.ORCHESTRATOR:
+            return state.status.stations_in_sample.split(",")
+    return []
+
+
+def _reporter(settings: Settings, state: ProcessState) -> Reporter:
+    stations = {processes.instrument_name(each.name): each.name for each in settings.stations}
+    station = stations.get(state.name, "")
+    return Reporter(state.name, station, machine_of(settings, state.name), state.status)
+
+
+def _work_problems(reporter: Reporter, state: ProcessState) -> Iterator[Problem]:
+    if state.status.store_problem:
+        yield problems.store(reporter)
+    elif state.stalled_s >= STALLED_S:
+        yield problems.stalled(reporter, state.behind, state.stalled_s)
+    elif state.status.work_problem:
+        yield problems.undone(reporter)
+    if state.status.parked:
+        yield problems.parked(reporter)
+
+
+def _disk_problems(reporter: Reporter, settings: Settings) -> Iterator[Problem]:
+    free_bytes = reporter.status.disk_free_bytes
+    if free_bytes is None:
         return
-    status = state.status
-    problem = partial(Problem, process=state.name, station=station)
-    if station:
-        yield from _analyser_problems(state.name, status, station)
-    elif status.problem:
-        title = f"The {state.name} service has a problem"
-        yield problem(title, status.problem, remark=status.problem)
-    if status.influx_problem:
-        advice = "Carry on: results are kept, and Grafana shows them when it is back."
-        yield problem(
-            "InfluxDB is not up to date", advice, code="influx", remark=status.influx_problem
-        )
-    if status.parked:
-        yield problem(
-            f"The {state.name} service has parked an event",
-            "Tell whoever looks after the line server.",
-            code="parked",
-            remark=f"{status.parked} parked events: see `triax journal parked`",
-        )
+    full = free_bytes < _FULL_DISK_BYTES
+    if full or free_bytes < wanted_free_bytes(settings, reporter.status):
+        yield problems.disk(reporter, full=full)
 
 
-def _down(name: str, station: str) -> Problem:
-    if station:
-        title = f"The instrument service of {station} is not running"
-        advice = (
-            "Check that the bench's PC is on and on the network, and that Triax is running on it."
-        )
-    else:
-        title = f"The {name} service is not running"
-        if name == processes.BUS:
-            title = "The line's bus is not answering"
-        advice = (
-            f"{_meanwhile(name)} It normally restarts within seconds. "
-            "If this stays, call whoever looks after the line server."
-        )
-    return Problem(
-        title,
-        advice,
-        blocks=bool(station) or name in _NEEDED_TO_MEASURE,
-        code="down",
-        process=name,
-        station=station,
-        remark=f"not running: start it with `triax up`, or `triax service {name}`",
-    )
-
-
-def _meanwhile(name: str) -> str:
-    """Returns what an operator should do while that process does not work."""
-    match name:
-        case processes.BUS:
-            return "Wait: nothing that was measured is lost."
-        case processes.ORCHESTRATOR:
-            return "Leave the sample in place: the station goes on where it stopped."
-        case processes.ANALYSIS:
-            return (
-                "Leave the sample in place: a sweep that was taken is kept, "
-                "and judged when it is back."
-            )
-        case processes.ARCHIVER:
-            return "Carry on: results are kept, and their plots and records appear when it is back."
-        case processes.ALERTER:
-            return "Carry on, but tell the supervisor of any failed sample: no alerts go out."
-    return "Carry on: its work waits until it is back."
-
-
-def _analyser_problems(name: str, status: ProcessStatus, station: str) -> Iterator[Problem]:
-    problem = partial(Problem, process=name, station=station)
+def _analyser_problems(reporter: Reporter, in_sample: bool) -> Iterator[Problem]:
+    status = reporter.status
     if not status.analyser:
-        cause = status.problem.removesuffix(".") or "Check its power and its network cable"
-        yield problem(
-            f"The analyser of {station} is not answering",
-            f"{cause}. It reconnects by itself.",
-            blocks=True,
-            code="analyser",
-            remark=status.problem or "the analyser has not answered yet",
-        )
+        # One that is switched off between samples, as at night, leaves no work undone.
+        yield problems.silent_analyser(reporter, in_sample=in_sample)
         return
     if status.problem:
-        title = f"The instrument service of {station} has a problem"
-        yield problem(title, status.problem, remark=status.problem)
+        yield problems.reported(reporter)
     if status.changed_by_hand:
-        yield problem(
-            f"The analyser of {station} was changed by hand",
-            f"Found: {status.changed_by_hand}. Its settings are put back before a sweep; "
-            "if its calibration is gone, calibrate.",
-            code="changed-by-hand",
-            remark=f"the analyser was changed by hand: {status.changed_by_hand}",
+        yield problems.changed_by_hand(reporter)
+
+
+def _reported_problems(reporter: Reporter, settings: Settings) -> Iterator[Problem]:
+    status = reporter.status
+    if status.problem and reporter.process == processes.ALERTER:
+        yield problems.delivery(reporter)
+    elif status.problem and status.problem != status.work_problem:
+        yield problems.reported(reporter)
+    if status.influx_problem:
+        yield problems.influx(reporter)
+    due_hours = settings.alerts.backup_hours
+    if status.backup_problem:
+        yield problems.backup(reporter, status.backup_problem)
+    elif 0 < due_hours * 3600 < (status.backup_age_s or 0):
+        yield problems.backup(
+            reporter,
+            f"no backup has been made for over {due_hours:g} hours: "
+            "run `triax backup`, and check the job that should run it each night",
         )
+    if status.volume_problem:
+        yield problems.volume(reporter)

@@ -1,6 +1,6 @@
 """The `[alerts]` section of the settings."""
 
-from typing import Self
+from typing import Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -22,11 +22,27 @@ class Destination(InputModel):
     cleared: bool = True
     """Also tell when a condition has ended."""
 
+    def takes(self, kind: AlertKind) -> bool:
+        return self.kinds is None or kind in self.kinds
+
+
+class HeartbeatSettings(InputModel):
+    """The plant's own monitor, which raises an alarm when Triax stops calling it."""
+
+    url: Secret
+    """An http:// or https:// address."""
+    every_s: float = Field(60.0, gt=0)
+
 
 class AlertSettings(InputModel):
     """When alerts are raised, and where they go."""
 
     destinations: tuple[Destination, ...] = ()
+    heartbeat: HeartbeatSettings | None = None
+    held_hours: float = Field(24.0, gt=0)
+    """How long a held batch may wait for its decision."""
+    backup_hours: float = Field(36.0, ge=0)
+    """A backup is overdue after this long. With 0, none is expected."""
     invalid_run: int = Field(3, ge=1, le=100)
     forecast_batches: float = Field(20.0, gt=0)
     silent_s: float = Field(30.0, gt=0)
@@ -34,6 +50,17 @@ class AlertSettings(InputModel):
     disk_free_gb: float = Field(5.0, ge=0)
     retry_s: float = Field(5.0, gt=0)
     """The wait after a delivery's first failure. It doubles with each further one."""
+    timeout_s: float = Field(20.0, gt=0, le=3600)
+    """The longest that one delivery or heartbeat may take."""
+
+    @property
+    def unsent_kinds(self) -> list[AlertKind]:
+        """The kinds that every destination leaves out, such as those that an upgrade has added."""
+        return [
+            kind
+            for kind in get_args(AlertKind)
+            if self.destinations and not any(each.takes(kind) for each in self.destinations)
+        ]
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

@@ -58,6 +58,8 @@ class Settings(InputModel):
     recipe_dir: SettingsPath | None = None
     default_recipe: str = "fakra-n909934"
     open_batch_on_scan: bool = True
+    hung_s: float = Field(20.0, ge=2)
+    """`triax up` restarts a process that has given no sign of life for this long."""
     stations: tuple[StationSettings, ...] = ()
     bus: BusSettings = BusSettings()
     console: ConsoleSettings = ConsoleSettings()

@@ -18,6 +18,8 @@ class Notification(DataModel):
     body: str
     tone: Tone
     alert_id: str = ""
+    reached: tuple[str, ...] = ()
+    """The ids of a mail's recipients who have it already."""
 
 
 def notification_for(alert: AlertChanged, site: str) -> Notification:

@@ -1,7 +1,6 @@
 """The alerter's service, which hands each event to the rules."""
 
 import contextlib
-import sqlite3
 import time
 
 from triax.base.processes import ALERTER
@@ -14,11 +13,15 @@ from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.parking import Parked
 from triax.messages.roster import ProcessStatus
+from triax.production.health import Health
 from triax.settings.line import Settings
+from triax.storage.database import StoreError
 from triax_services.alerter.active import ActiveAlerts
 from triax_services.alerter.benches import BenchRules
+from triax_services.alerter.buffered_state import BufferedState
 from triax_services.alerter.delivery import Deliveries
 from triax_services.alerter.health import HealthRules
+from triax_services.alerter.heartbeat import Heartbeat
 from triax_services.alerter.margins import MarginRules
 from triax_services.alerter.rejudged import RejudgingRules
 from triax_services.alerter.trends import TrendRules
@@ -45,17 +48,20 @@ class Alerter(Service):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, ALERTER, [kind.TYPE for kind in _HEARD])
-        self._deliveries = Deliveries(self.state, settings.alerts, settings.site, self.client.wake)
+        self._buffered = state = BufferedState(self.client.outbox)
+        self._deliveries = Deliveries(state, settings.alerts, settings.site, self.client.wake)
         self._alerts = alerts = ActiveAlerts(
-            self.state, settings.console.url, self.now_s, self.publish, self._deliveries.add
+            state, settings.console.url, self.now_s, state.publish, self._deliveries.add
         )
-        self._margins = MarginRules(self.state, alerts)
-        self._rejudgings = RejudgingRules(self.state, alerts, self._margins.has_failed)
-        self._trends = TrendRules(self.state, alerts, settings.alerts)
+        self._margins = MarginRules(state, alerts)
+        self._rejudgings = RejudgingRules(state, alerts, self._margins.has_failed)
+        self._trends = TrendRules(state, alerts, settings.alerts)
         self._benches = BenchRules(
-            self.state, alerts, settings.alerts, [station.name for station in settings.stations]
+            state, alerts, settings.alerts, [station.name for station in settings.stations]
         )
-        self._health = HealthRules(self.state, alerts, settings)
+        self._health = HealthRules(state, alerts, settings)
+        self._heartbeat = Heartbeat(settings.alerts)
+        self._found_sound = False
         self._watched_s = time.monotonic()
         self._caught_up = False
 
@@ -100,22 +106,41 @@ class Alerter(Service):
     def collect(self) -> None:
         """Records deliveries and watches the line. Unlike `tick`, it goes on without the bus."""
         self._deliveries.record()
-        elapsed_s = time.monotonic() - self._watched_s
-        if elapsed_s >= TICK_S / 2:
-            self._watched_s += elapsed_s
-            # Time in which this process stood still is not time in which it watched.
-            roster = self.client.roster if self.client.connected else None
-            self._health.watch(roster, min(elapsed_s, 2 * TICK_S))
+        self._found_sound = False
+        if time.monotonic() - self._watched_s >= TICK_S / 2:
+            self._found_sound = self._watch().ok
 
     def committed(self) -> None:
         self._deliveries.dispatch()
+        if self._found_sound:
+            self._heartbeat.beat()
+
+    def stalled(self) -> None:
+        """Goes on watching and delivering without the store, since a full disk must be told."""
+        with self._buffered.in_memory():
+            self._deliveries.record()
+            self._watch()
+            self._deliveries.dispatch()
+
+    def before_step(self) -> None:
+        self._buffered.write_back()
 
     def status(self) -> ProcessStatus:
-        deliveries = self._deliveries
-        return ProcessStatus(undelivered=deliveries.undelivered, problem=deliveries.problem)
+        status = self._deliveries.status()
+        problems = filter(None, (status.problem, self._heartbeat.problem))
+        return status | ProcessStatus(problem="; ".join(problems))
 
     def close(self) -> None:
         self._deliveries.wait(_FINISH_SENDING_S)
-        with contextlib.suppress(sqlite3.Error), self.client.outbox.database.transaction():
-            self._deliveries.record()
+        with contextlib.suppress(StoreError):
+            self._buffered.write_back()
+            with self.client.outbox.database.transaction():
+                self._deliveries.record()
         super().close()
+
+    def _watch(self) -> Health:
+        elapsed_s = time.monotonic() - self._watched_s
+        self._watched_s += elapsed_s
+        roster = self.client.roster if self.client.connected else None
+        # Time in which this process stood still is not time in which it watched.
+        return self._health.watch(roster, min(elapsed_s, 2 * TICK_S))

@@ -66,7 +66,7 @@ class Analysis(Service):
 
     def status(self) -> ProcessStatus:
         problem = self._dispositions.problem
-        return ProcessStatus(problem=problem) if problem else ProcessStatus()
+        return ProcessStatus(work_problem=problem) if problem else ProcessStatus()
 
     def _publish_all(self, results: list[Result], *cause: Message) -> None:
         """Publishes results. A void or a closing that ended their measurements counts with them."""

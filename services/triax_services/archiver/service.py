@@ -3,6 +3,7 @@
 import time
 from typing import TYPE_CHECKING
 
+from triax.archive.patrol import Patrol
 from triax.archive.writer import ARCHIVED, ArchiveWriter
 from triax.base import processes
 from triax.bus.service import Service
@@ -24,9 +25,11 @@ class Archiver(Service):
         super().__init__(settings, processes.ARCHIVER, [kind.TYPE for kind in ARCHIVED])
         self.databases.append(self._writer.database)
         self._feeder = _make_feeder(settings)
+        self._patrol = Patrol(settings.archive_path)
         self._report_at_s = 0.0
 
     def run(self) -> None:
+        self._patrol.start()
         if self._feeder:
             self._feeder.start()
         super().run()
@@ -44,13 +47,15 @@ class Archiver(Service):
             self._feeder.report(self.client.roster.values())
 
     def status(self) -> ProcessStatus:
+        status = ProcessStatus(store_problem=self._patrol.problem)
         if not self._feeder:
-            return ProcessStatus()
-        return ProcessStatus(
+            return status
+        return status | ProcessStatus(
             influx_backlog=self._backlog(self._feeder), influx_problem=self._feeder.problem
         )
 
     def close(self) -> None:
+        self._patrol.stop()
         if self._feeder:
             self._feeder.stop()
         self._writer.database.close()

@@ -100,14 +100,16 @@ def try_delivery(
     notification = trial_notification(found.site, found.console.url, who(by))
     failures = []
     with ThreadPoolExecutor(len(chosen)) as pool:
-        for name, sending in [
-            (each.name, pool.submit(send, each, notification)) for each in chosen
-        ]:
+        timeout_s = found.alerts.timeout_s
+        sendings = {each.name: pool.submit(send, each, notification, timeout_s) for each in chosen}
+        for name, sending in sendings.items():
             try:
                 sending.result()
                 terminal().print(plain(f"{name}: sent"))
             except (TriaxError, OSError) as error:
                 failures.append(f"{name} ({error})")
+    if unsent := found.alerts.unsent_kinds:
+        terminal().print(f"No destination takes these alerts: {', '.join(unsent)}.")
     if failures:
         raise TriaxError(f"could not send to {', '.join(failures)}")
 

@@ -8,9 +8,12 @@ import typer
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
 from triax_services.launcher.processes import NAMED_PROCESSES, create, exclusive_lock, resolve
 from triax_services.launcher.supervisor import log_as, on_stop_signal
+from triax_services.launcher.watchdog import signs_of_life, tell_systemd
 
 _PREDECESSOR_S = 3.0
 """How long to wait for a process of the same name that is still ending."""
+_SLOW_TURN = 3
+"""One turn of a loop may take this many times `hung_s`, as when it waits for a locked store."""
 
 
 def command(
@@ -25,8 +28,11 @@ def command(
     settings = own_settings(settings_file, data_dir)
     name = resolve(name, settings)
     log_as(name)
+    signs_of_life.start(lambda: tell_systemd("WATCHDOG=1"))
     with exclusive_lock(settings.data_dir, name, _PREDECESSOR_S):
         process = create(name, settings)
         gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
+        signs_of_life.watch(lambda: process.turns, _SLOW_TURN * settings.hung_s)
+        tell_systemd("READY=1")
         with on_stop_signal(process.stop):
             process.run()

@@ -4,28 +4,26 @@ import typer
 from rich.text import Text
 
 from triax.archive.reader import Archive
-from triax.bus.connection import LineConnection
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState
-from triax.production.health import Problem, assess
+from triax.production.problems import Problem
 from triax.settings.line import Settings
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.main import EXIT_ERROR
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.station import calibration_text, doing_text
+from triax_services.launcher.inspection import look_at_line
 
 
 def command(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
-    """Show the processes and stations. The exit status is 2 if a process is down."""
+    """Show the processes and stations. The exit status is 2 if some work does not get done."""
     settings = find_settings(settings_file, data_dir)
-    with LineConnection(settings) as line:
-        health = assess(settings, line.members())
+    health = look_at_line(settings)
     if as_json:
         for process in health.processes:
-            row = process.model_dump(include={"name", "alive", "behind"})
-            print_json(row | {"status": process.status.reported()})
+            print_json(_json_row(process, health.of_process(process.name)))
     else:
         rows = [_row(process, health.of_process(process.name)) for process in health.processes]
         print_table(("Process", "State", ">Pid", ">Behind", "Remarks"), rows)
@@ -34,10 +32,23 @@ def command(
         raise typer.Exit(EXIT_ERROR)
 
 
+def _json_row(process: ProcessState, problems: list[Problem]) -> dict[str, object]:
+    return {
+        **process.model_dump(include={"name", "alive", "behind"}),
+        "status": process.status.reported(),
+        "ok": not any(problem.is_fault for problem in problems),
+        "problems": [{"code": problem.code, "text": problem.remark} for problem in problems],
+    }
+
+
 def _row(process: ProcessState, problems: list[Problem]) -> list[str | Text]:
-    state, pid = Text("down", style="bold red"), ""
-    if process.alive:
-        state, pid = Text("up", style="green"), str(process.status.pid or "")
+    if not process.alive:
+        state = Text("down", style="bold red")
+    elif any(problem.is_fault for problem in problems):
+        state = Text("failing", style="bold red")
+    else:
+        state = Text("up", style="yellow" if problems else "green")
+    pid = str(process.status.pid or "") if process.alive else ""
     remarks = "; ".join(problem.remark for problem in problems)
     return [process.name, state, pid, str(process.behind), remarks]
 

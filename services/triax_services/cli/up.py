@@ -8,7 +8,7 @@ from triax_services.launcher.supervisor import Supervisor, log_as, on_stop_signa
 
 
 def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None) -> None:
-    """Start the line's processes, start a dead one again, and stop them all on Ctrl-C."""
+    """Start the line's processes, restart a dead or hung one, and stop them all on Ctrl-C."""
     settings = line_options.own_settings(settings_file, data_dir)
     names = settings.local_processes
     if not names:

@@ -18,7 +18,8 @@ from triax.messages.base import Message
 from triax.messages.batches import BatchChanged
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState, ProcessStatus
-from triax.production.health import Problem, assess
+from triax.production.health import assess
+from triax.production.problems import Problem
 from triax.settings.line import Settings
 from triax_services.console.recent import KINDS, RecentMessages
 
@@ -51,6 +52,7 @@ class LiveLine(RecentMessages):
         self.roster: dict[str, ProcessState] | None = None
         """None while the bus is silent."""
         self.stopping = threading.Event()
+        self.turns = 0
         self._archive: Archive | None = None
         self._archive_problem = ""
         self._next_refresh_s = 0.0
@@ -71,11 +73,7 @@ class LiveLine(RecentMessages):
 
     def problems(self, stations: list[str]) -> list[Problem]:
         """Gives the problems of the whole line and of these stations, the worst first."""
-        health = assess(self._settings, self.roster)
-        found = [problem for problem in health.problems if problem.station in ("", *stations)]
-        if self._archive_problem:
-            found.append(Problem("The archive cannot be read", self._archive_problem))
-        return found
+        return assess(self._settings, self.roster).at_stations(stations)
 
     def mark(self, station: str = "") -> str:
         """Gives a text that differs whenever a page may look different.
@@ -112,7 +110,7 @@ class LiveLine(RecentMessages):
             with LineConnection(
                 self._settings, KINDS, self.take, start="oldest", name=CONSOLE
             ) as connection:
-                connection.client.status = lambda: process_status(self._settings)
+                connection.client.status = self._status
                 self._connection = connection
                 self._follow(connection)
         finally:
@@ -125,6 +123,9 @@ class LiveLine(RecentMessages):
         if self._connection:
             self._connection.client.wake()
 
+    def _status(self) -> ProcessStatus:
+        return process_status(self._settings) | ProcessStatus(store_problem=self._archive_problem)
+
     def _follow(self, connection: LineConnection) -> None:
         client = connection.client
         last_state = None
@@ -134,6 +135,7 @@ class LiveLine(RecentMessages):
             return heard or self.stopping.is_set()
 
         while not self.stopping.is_set():
+            self.turns += 1
             roster, messages = client.roster, self._messages
             self.roster = roster if client.connected else None
             stations = self.station_names()

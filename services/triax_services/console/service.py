@@ -4,7 +4,6 @@ import asyncio
 import os
 import socket
 import ssl
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -16,6 +15,9 @@ from triax.settings.line import Settings
 from triax_services.console.app import build_app
 from triax_services.console.auth.guard import MAX_HEAD_BYTES
 from triax_services.console.context import Context
+from triax_services.console.live import LiveLine
+
+_TURN_S = 2.0
 
 
 class _Server(uvicorn.Server):
@@ -24,12 +26,15 @@ class _Server(uvicorn.Server):
     uvicorn's own loop wakes ten times a second, which is most of an idle console's work.
     """
 
-    def __init__(self, config: uvicorn.Config, stopping: threading.Event) -> None:
+    def __init__(self, config: uvicorn.Config, live: LiveLine) -> None:
         super().__init__(config)
-        self._stopping = stopping
+        self._live = live
+        self.turns = 0
 
     async def main_loop(self) -> None:
-        await asyncio.to_thread(self._stopping.wait)
+        # Taking the count over here makes it stand still if either of the two loops does.
+        while not await asyncio.to_thread(self._live.stopping.wait, _TURN_S):
+            self.turns = self._live.turns
 
 
 class Console:
@@ -55,8 +60,12 @@ class Console:
                 ssl_certfile=console.tls_certificate,
                 ssl_keyfile=console.tls_key,
             ),
-            self._context.live.stopping,
+            self._context.live,
         )
+
+    @property
+    def turns(self) -> int:
+        return self._server.turns
 
     def run(self) -> None:
         # uvicorn would take over the main thread's signals, and `stop` must stay the one way out.

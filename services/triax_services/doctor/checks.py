@@ -7,15 +7,18 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
+from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.processes import BUS, instrument_name
-from triax.bus.connection import LineConnection, LineDownError
+from triax.bus.connection import LineDownError
 from triax.messages.measuring import Result
 from triax.messages.roster import ProcessState
-from triax.production.health import Problem, assess
+from triax.production.health import Health
+from triax.production.problems import Problem
 from triax.recipes.load import load_recipe, recipe_names
 from triax.settings.line import Settings, StationSettings
+from triax_services.launcher.inspection import look_at_line
 
 _LEAST_FREE_BYTES = 2**30
 
@@ -39,17 +42,15 @@ def check_line(settings: Settings) -> Iterator[CheckOutcome]:
 
 
 def _checks(settings: Settings) -> Iterator[tuple[str, Callable[[], str]]]:
-    """Gives each check with its name. The bus's check fills the roster for those after it."""
-    roster: dict[str, ProcessState] = {}
+    """Gives each check with its name. The bus's check fills in the health for those after it."""
+    health = Health([], [])
     yield "recipes", partial(_recipes, settings)
     yield "data folder", partial(_data_folder, settings)
-    yield BUS, partial(_bus, settings, roster)
-    if roster:
-        health = assess(settings, roster)
-        for process in health.processes:
-            problems = health.of_process(process.name)
-            if process.name != BUS or problems:
-                yield process.name, partial(_process, process, problems)
+    yield BUS, partial(_bus, settings, health)
+    roster = {process.name: process for process in health.processes}
+    for name, process in roster.items():
+        if name != BUS:
+            yield name, partial(_process, process, health.of_process(name))
     for station in settings.stations:
         service = roster.get(instrument_name(station.name))
         yield f"analyser of {station.name}", partial(_analyser, station, service)
@@ -82,16 +83,22 @@ def _data_folder(settings: Settings) -> str:
     return f"{settings.data_dir}, {free_bytes / 1e9:.0f} GB free"
 
 
-def _bus(settings: Settings, roster: dict[str, ProcessState]) -> str:
-    with LineConnection(settings) as line:
-        roster.update(line.members())
+def _bus(settings: Settings, health: Health) -> str:
+    found = look_at_line(settings)
+    health.processes.extend(found.processes)
+    health.problems.extend(found.problems)
+    _demand_none(health.of_process(BUS))
     return f"answers at {settings.bus.address}"
 
 
 def _process(process: ProcessState, problems: list[Problem]) -> str:
+    _demand_none(problems)
+    return f"running, {process.behind} events behind"
+
+
+def _demand_none(problems: list[Problem]) -> None:
     if problems:
         raise TriaxError("; ".join(problem.remark for problem in problems))
-    return f"running, {process.behind} events behind"
 
 
 def _analyser(station: StationSettings, service: ProcessState | None) -> str:
@@ -115,6 +122,10 @@ def _analyser(station: StationSettings, service: ProcessState | None) -> str:
 def _archive(settings: Settings) -> str:
     if not settings.archive_path.exists():
         return "none yet; `triax up` makes it"
+    patrol = Patrol(settings.archive_path)
+    patrol.look()
+    if patrol.problem:
+        raise TriaxError(patrol.problem)
     with Archive(settings.archive_path) as archive:
         return f"opens, with {archive.count(Result)} results; `triax verify` checks every record"
 

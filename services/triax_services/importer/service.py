@@ -22,7 +22,7 @@ from triax_services.importer.state import ImportState
 from triax_services.importer.watcher import Arrival, Watcher
 
 _IDLE_TICKS = 10
-"""After so many ticks with nothing left for analysis to do, a result that has not come never will."""
+"""After so many ticks with nothing for analysis to do, a result that has not come never will."""
 
 
 def _recipe(settings: Settings, watch: WatchSettings) -> Recipe:
@@ -108,7 +108,10 @@ class Importer(Service):
 
     def status(self) -> ProcessStatus:
         problems = [watcher.problem for watcher in self._watchers if watcher.problem]
-        return ProcessStatus(problem="; ".join(problems)[:2000])
+        faults = [watcher.fault for watcher in self._watchers if watcher.fault]
+        return ProcessStatus(
+            problem="; ".join(problems)[:2000], work_problem="; ".join(faults)[:2000]
+        )
 
     def _is_archived(self, sweep_id: str) -> bool:
         """Finds a sweep that was imported on the line server before this service first ran."""

@@ -95,6 +95,11 @@ class Watcher:
         return self._scanning or folder in self._unsettled or not self.arrivals.empty()
 
     @property
+    def fault(self) -> str:
+        """Why the folder cannot be watched."""
+        return storable(self._fault)
+
+    @property
     def problem(self) -> str:
         aside = self.watch.folder / folders.SET_ASIDE
         texts = [self._fault, *list(self._stuck.values())[:3]]

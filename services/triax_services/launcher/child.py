@@ -1,7 +1,7 @@
 """The entry point of a supervised process.
 
 It runs a `triax` command until its standard input closes, so that it stops with its supervisor,
-even a killed one.
+even a killed one. Its standard output carries its signs of life to the supervisor.
 """
 
 import _thread
@@ -10,6 +10,8 @@ import runpy
 import signal
 import sys
 import threading
+
+from triax_services.launcher.watchdog import signs_of_life
 
 
 def _stop_at_end_of(descriptor: int) -> None:
@@ -26,4 +28,7 @@ if __name__ == "__main__":
     supervisor_pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_stop_at_end_of, args=(supervisor_pipe,), daemon=True).start()
+    signs_pipe = os.dup(1)
+    os.dup2(2, 1)
+    signs_of_life.start(lambda: os.write(signs_pipe, b"."))
     runpy.run_module("triax_services.cli", run_name="__main__")

@@ -26,6 +26,14 @@ class Process(Protocol):
     def stop(self) -> None: ...
 
 
+class LineProcess(Process, Protocol):
+    """A process of the line, whose loop can be watched."""
+
+    @property
+    def turns(self) -> int:
+        """A count that rises for as long as the process works."""
+
+
 class AlreadyRunningError(TriaxError):
     """Another process holds the lock."""
 
@@ -44,22 +52,45 @@ def resolve(name: str, settings: Settings) -> str:
     return name
 
 
-def create(name: str, settings: Settings) -> Process:
+def create(name: str, settings: Settings) -> LineProcess:
     """Creates a process. Only its own code is imported, which keeps each one small."""
     if name not in NAMED_PROCESSES:
         from triax_services.instrument.service import Instrument
 
         return Instrument(settings, settings.local_instruments[name])
     module = importlib.import_module(f"triax_services.{name}.service")
-    process: Process = getattr(module, name.capitalize())(settings)
+    process: LineProcess = getattr(module, name.capitalize())(settings)
     return process
+
+
+def running_here(settings: Settings) -> list[str]:
+    """Returns the bus's names of this machine's processes that exist, whether they work or hang."""
+    names = [name for name in settings.local_processes if _is_locked(settings.data_dir, name)]
+    return [settings.importer_name if name == IMPORTER else name for name in names]
+
+
+def _is_locked(data_dir: Path, name: str) -> bool:
+    if not _lock_path(data_dir, name).exists():
+        return False
+    try:
+        with exclusive_lock(data_dir, name):
+            return False
+    except AlreadyRunningError:
+        return True
+    except OSError:
+        return False  # this user may not look
+
+
+def _lock_path(data_dir: Path, name: str) -> Path:
+    return data_dir / "locks" / f"{name}.lock"
 
 
 @contextmanager
 def exclusive_lock(data_dir: Path, name: str, wait_s: float = 0.0) -> Iterator[None]:
     """Holds the name for this folder. The system frees it however the process ends."""
-    (data_dir / "locks").mkdir(parents=True, exist_ok=True)
-    lock = FileLock(data_dir / "locks" / f"{name}.lock")
+    path = _lock_path(data_dir, name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path)
     try:
         lock.acquire(timeout=wait_s)
     except Timeout:

@@ -16,6 +16,7 @@ from triax.base.errors import TriaxError
 from triax.base.processes import BUS, PIPELINE
 from triax.bus.connection import LineConnection
 from triax.settings.line import Settings
+from triax_services.launcher.watchdog import SYSTEMD_SOCKET, tell_systemd
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ _QUICK_PAUSE_S, _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 0.5, 30.0
 _STOP_S = 70.0
 """An instrument may first finish its sweep."""
 _SETTLE_S = 10.0
+_LOOK_S = 1.0
 
 
 def log_as(name: str) -> None:
@@ -58,17 +60,21 @@ class _Child:
     ) -> None:
         self.name, self._arguments, self._output, self._fail = name, arguments, output, fail
         self._stopping, self._lock = threading.Event(), threading.Lock()
+        self._silent_s = 0.0
         self._process = self._spawn()
         self._thread = threading.Thread(target=self._keep_running, name=name, daemon=True)
         self._thread.start()
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
+        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+        environment.pop(SYSTEMD_SOCKET, None)
+        self._silent_s = 0.0
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "triax_services.launcher.child", *self._arguments],
             stdin=subprocess.PIPE,
-            stdout=self._output,
+            stdout=subprocess.PIPE,
             stderr=self._output,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            env=environment,
             # Ctrl-C reaches the supervisor alone, which then stops its children in order.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -78,6 +84,7 @@ class _Child:
         first, pause_s = True, 0.0
         while True:
             started_s = time.monotonic()
+            self._hear_signs_of_life()
             status = self._process.wait()
             self._close_input()
             crashed_early = status > 0 and time.monotonic() - started_s < _STABLE_S
@@ -99,6 +106,22 @@ class _Child:
                 except OSError as error:
                     log.error("cannot start %s: %s", self.name, error)
                     self._stopping.wait(1.0)
+
+    def _hear_signs_of_life(self) -> None:
+        """Returns when the process has ended."""
+        signs = self._process.stdout
+        if signs is not None and not signs.closed:
+            with signs:
+                while os.read(signs.fileno(), 4096):
+                    self._silent_s = 0.0
+
+    def kill_if_hung(self, elapsed_s: float, hung_s: float) -> None:
+        self._silent_s += elapsed_s
+        process = self._process
+        if self._silent_s > hung_s and process.poll() is None:
+            log.warning("%s has hung for %.0f s, and is killed", self.name, hung_s)
+            self._silent_s = 0.0
+            process.kill()
 
     def _close_input(self) -> None:
         if self._process.stdin is not None:
@@ -136,6 +159,7 @@ class Supervisor:
         services = {name: ["service", name, *where] for name in settings.local_processes}
         self._commands = services | self._extras
         self._children: list[_Child] = []
+        self._ended = threading.Event()
         self.failure = ""
         self.stopping = threading.Event()
         """Set it to end `wait`. A child that cannot start sets it too."""
@@ -143,20 +167,31 @@ class Supervisor:
     def __enter__(self) -> Self:
         for name, arguments in self._commands.items():
             self._children.append(_Child(name, arguments, self._output, self._fail))
+        threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
+        tell_systemd("READY=1")
         return self
 
     def __exit__(self, *_: object) -> None:
+        tell_systemd("STOPPING=1")
         self._stop(lambda name: name not in (*PIPELINE, BUS, *self._extras))
         if BUS in self._commands and not self.failure:
             with contextlib.suppress(TriaxError), LineConnection(self._settings) as line:
                 line.settle(PIPELINE, _SETTLE_S)
         self._stop(lambda name: name != BUS)
         self._stop(lambda name: True)
+        self._ended.set()
 
     def wait(self) -> None:
         # In steps, because on Windows an endless wait hides Ctrl-C.
         while not self.stopping.wait(1.0):
             pass
+
+    def _watch(self) -> None:
+        # It counts its own looks and not the clock, so a machine that has slept kills nothing.
+        while not self._ended.wait(_LOOK_S):
+            for child in self._children:
+                child.kill_if_hung(_LOOK_S, self._settings.hung_s)
+            tell_systemd("WATCHDOG=1")
 
     def _fail(self, text: str) -> None:
         self.failure = text

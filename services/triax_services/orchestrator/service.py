@@ -4,6 +4,7 @@ from triax.archive.recovering import archive_so_far
 from triax.base.processes import ORCHESTRATOR
 from triax.bus.service import Service
 from triax.messages.base import Message
+from triax.messages.roster import ProcessStatus
 from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
 from triax_services.orchestrator import recovery
@@ -32,3 +33,8 @@ class Orchestrator(Service):
 
     def tick(self) -> None:
         self._dispatcher.tick()
+
+    def status(self) -> ProcessStatus:
+        views = [self._store.station(plan.name).view for plan in self.settings.stations]
+        names = [v.station for v in views if v.task == "sample" and v.phase != "finished"]
+        return ProcessStatus(stations_in_sample=",".join(names))

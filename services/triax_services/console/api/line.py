@@ -55,7 +55,8 @@ def list_recipes(context: LineContext) -> list[str]:
 
 
 @public.get(
-    "/health", responses={503: {"model": models.Health, "description": "A process is down."}}
+    "/health",
+    responses={503: {"model": models.Health, "description": "Some work does not get done."}},
 )
 def read_health(context: LineContext, response: Response) -> models.Health:
     """For a monitor or a container's health check. It needs no token."""

@@ -309,4 +309,4 @@ class Station(BaseModel):
 class Health(BaseModel):
     """Whether the line is working."""
 
-    ok: bool = Field(description="The bus and the line server's services are running.")
+    ok: bool = Field(description="All of the line's work gets done.")

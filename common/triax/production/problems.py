@@ -1,0 +1,233 @@
+"""The problems that a line can have, each in words for the operator and for whoever mends it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from triax.base import processes
+from triax.base.phrases import phrase
+from triax.messages.roster import ProcessStatus
+
+ProblemCode = Literal[
+    "down",
+    "stalled",
+    "store",
+    "disk",
+    "parked",
+    "analyser",
+    "changed-by-hand",
+    "delivery",
+    "influx",
+    "backup",
+    "volume",
+    "reported",
+]
+
+SERVER = "the line server"
+_NEEDED_TO_MEASURE = (processes.BUS, processes.ORCHESTRATOR, processes.ANALYSIS)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Something that is wrong on the line, and what the person at the screen should do."""
+
+    title: str
+    advice: str
+    blocks: bool = False
+    """Whether measuring has to wait."""
+    is_fault: bool = False
+    """Whether some of the line's work does not get done. Otherwise it is a warning."""
+    code: ProblemCode = "reported"
+    process: str = ""
+    station: str = ""
+    """The only station that it concerns, if there is one."""
+    remark: str = ""
+    """The problem and its remedy in one line, for whoever looks after the line."""
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """The process in which a problem shows, with what it last said of itself."""
+
+    process: str
+    station: str
+    """The station whose instrument service it is, if it is one."""
+    machine: str
+    status: ProcessStatus
+
+    def warning(self, code: ProblemCode, title: str, advice: str, remark: str) -> Problem:
+        return Problem(title, advice, False, False, code, self.process, self.station, remark)
+
+    def fault(self, code: ProblemCode, title: str, advice: str, remark: str) -> Problem:
+        return replace(self.warning(code, title, advice, remark), is_fault=True)
+
+    def standstill(self, code: ProblemCode, title: str, advice: str, remark: str) -> Problem:
+        """Returns a fault that stops all work of the process, and so perhaps the measuring."""
+        blocks = bool(self.station) or self.process in _NEEDED_TO_MEASURE
+        return replace(self.fault(code, title, advice, remark), blocks=blocks)
+
+
+def down(reporter: Reporter, *, hangs: bool) -> Problem:
+    name = reporter.process
+    if reporter.station:
+        title = phrase(
+            "The instrument service of {station} is not running", station=reporter.station
+        )
+        advice = phrase(
+            "Check that the bench's PC is on and on the network, and that Triax is running on it."
+        )
+    else:
+        title = phrase("The {name} service is not running", name=name)
+        if name == processes.BUS:
+            title = phrase("The line's bus is not answering")
+        restart = phrase(
+            "It normally restarts within seconds. "
+            "If this stays, call whoever looks after the line server."
+        )
+        advice = f"{_meanwhile(name)} {restart}"
+    if hangs:
+        remark = (
+            "it runs but does not answer, so it hangs or is still starting: `triax up` restarts "
+            "a hung process by itself, and one that you started yourself has to be killed"
+        )
+    elif reporter.machine == SERVER:
+        remark = (
+            "not running: `triax up` restarts it by itself, and its log says why it ended; "
+            f"without that, run `triax service {name}`"
+        )
+    else:
+        remark = "not running, or cut off: check its PC, the network, and the log of `triax up`"
+    return reporter.standstill("down", title, advice, remark)
+
+
+def stalled(reporter: Reporter, events: int, seconds: float) -> Problem:
+    return reporter.standstill(
+        "stalled",
+        phrase("The {name} service does not get on with its work", name=reporter.process),
+        f"{_meanwhile(reporter.process)} {_call_for_help()}",
+        f"it has handled none of {events} events for {seconds:.0f} s: see its log, and restart it",
+    )
+
+
+def undone(reporter: Reporter) -> Problem:
+    title = phrase("The {name} service does not get on with its work", name=reporter.process)
+    return reporter.fault("stalled", title, _call_for_help(), reporter.status.work_problem)
+
+
+def store(reporter: Reporter) -> Problem:
+    title = phrase("The line server cannot use its stored data")
+    if reporter.machine != SERVER:
+        title = phrase("The PC of {name} cannot use its stored data", name=reporter.machine)
+    return reporter.standstill("store", title, _call_for_help(), reporter.status.store_problem)
+
+
+def disk(reporter: Reporter, *, full: bool) -> Problem:
+    title = phrase("The disk of the line server is nearly full")
+    if reporter.machine != SERVER:
+        title = phrase("The disk of {name} is nearly full", name=reporter.machine)
+    kind = reporter.fault if full else reporter.warning
+    state = "full" if full else "nearly full"
+    return kind("disk", title, _call_for_help(), f"its disk is {state}: free some space")
+
+
+def parked(reporter: Reporter) -> Problem:
+    return reporter.fault(
+        "parked",
+        phrase("The {name} service has parked an event", name=reporter.process),
+        _call_for_help(),
+        f"{reporter.status.parked} parked events: see `triax journal parked`",
+    )
+
+
+def silent_analyser(reporter: Reporter, *, in_sample: bool) -> Problem:
+    cause = reporter.status.problem.removesuffix(".")
+    if cause:
+        advice = phrase("{problem}. It reconnects by itself.", problem=cause)
+    else:
+        advice = phrase("Check its power and its network cable. It reconnects by itself.")
+    problem = reporter.standstill(
+        "analyser",
+        phrase("The analyser of {station} is not answering", station=reporter.station),
+        advice,
+        reporter.status.problem or "the analyser has not answered yet",
+    )
+    return replace(problem, is_fault=in_sample)
+
+
+def changed_by_hand(reporter: Reporter) -> Problem:
+    changes = reporter.status.changed_by_hand
+    return reporter.warning(
+        "changed-by-hand",
+        phrase("The analyser of {station} was changed by hand", station=reporter.station),
+        phrase(
+            "Found: {problem}. Its settings are put back before a sweep; "
+            "if its calibration is gone, calibrate.",
+            problem=changes,
+        ),
+        f"the analyser was changed by hand: {changes}",
+    )
+
+
+def delivery(reporter: Reporter) -> Problem:
+    """It is a fault if a destination takes nothing, and a warning if only some people miss out."""
+    kind = reporter.fault if reporter.status.delivery_problem else reporter.warning
+    return kind(
+        "delivery",
+        phrase("Alerts do not reach everyone"),
+        phrase("Carry on, but tell the supervisor of any failed sample."),
+        reporter.status.problem,
+    )
+
+
+def influx(reporter: Reporter) -> Problem:
+    return reporter.warning(
+        "influx",
+        phrase("InfluxDB is not up to date"),
+        phrase("Carry on: results are kept, and Grafana shows them when it is back."),
+        reporter.status.influx_problem,
+    )
+
+
+def backup(reporter: Reporter, remark: str) -> Problem:
+    title = phrase("The line has no fresh backup")
+    return reporter.warning("backup", title, _call_for_help(), remark)
+
+
+def volume(reporter: Reporter) -> Problem:
+    title = phrase("Some old sweeps cannot be reached")
+    return reporter.warning("volume", title, _call_for_help(), reporter.status.volume_problem)
+
+
+def reported(reporter: Reporter) -> Problem:
+    title = phrase("The {name} service has a problem", name=reporter.process)
+    if reporter.station:
+        title = phrase(
+            "The instrument service of {station} has a problem", station=reporter.station
+        )
+    return reporter.warning("reported", title, reporter.status.problem, reporter.status.problem)
+
+
+def _call_for_help() -> str:
+    return phrase("Tell whoever looks after the line server.")
+
+
+def _meanwhile(name: str) -> str:
+    """Returns what an operator should do while that process does not work."""
+    match name:
+        case processes.BUS:
+            return phrase("Wait: nothing that was measured is lost.")
+        case processes.ORCHESTRATOR:
+            return phrase("Leave the sample in place: the station goes on where it stopped.")
+        case processes.ANALYSIS:
+            return phrase(
+                "Leave the sample in place: a sweep that was taken is kept, "
+                "and judged when it is back."
+            )
+        case processes.ARCHIVER:
+            return phrase(
+                "Carry on: results are kept, and their plots and records appear when it is back."
+            )
+        case processes.ALERTER:
+            return phrase(
+                "Carry on, but tell the supervisor of any failed sample: no alerts go out."
+            )
+    return phrase("Carry on: its work waits until it is back.")

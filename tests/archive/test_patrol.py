@@ -1,0 +1,42 @@
+"""The search for damage while the line runs."""
+
+import pytest
+
+from tests.support.influx_records import result
+from triax.archive import patrol
+from triax.archive.writer import ArchiveWriter
+from triax.bus import codec
+
+
+@pytest.fixture
+def path(tmp_path):
+    writer = ArchiveWriter(tmp_path / "archive.sqlite")
+    with writer.database.transaction():
+        for number in range(25):
+            message = result(f"r{number}", 5, batch=f"batch-{number:03}")
+            writer.write(message, codec.encode(message))
+    writer.database.close()
+    return tmp_path / "archive.sqlite"
+
+
+def test_a_changed_byte_in_an_old_record_is_found_in_turn_and_stays_reported(path, monkeypatch):
+    monkeypatch.setattr(patrol, "_RECORDS_AT_ONCE", 10)
+    sound, watch = path.read_bytes(), patrol.Patrol(path)
+    path.write_bytes(sound.replace(b"batch-001", b"batch-00X"))
+    found = []
+    for _ in range(4):
+        watch.look()
+        found.append("record 2 does not match its checksum" in watch.problem)
+    assert found == [False, False, True, True]
+    path.write_bytes(sound)
+    watch.look()
+    assert watch.problem == ""
+
+
+def test_every_page_that_is_overwritten_is_found(path):
+    sound = path.read_bytes()
+    for start in range(0, len(sound), 8192):
+        path.write_bytes(sound[:start] + b"\xa5" * 8192 + sound[start + 8192 :])
+        watch = patrol.Patrol(path)
+        watch.look()
+        assert "is damaged" in watch.problem, start
