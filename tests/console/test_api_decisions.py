@@ -201,6 +201,7 @@ def test_the_server_keeps_to_its_openapi_description(line):
     known = {"batch_id": batch["batch_id"], "sweep_id": result["sweep_id"], "station": "bench-1"}
     schema = schemathesis.openapi.from_dict(line.http.get("/api/openapi.json").json())
     schema.config.generation.update(with_security_parameters=False)
+    schema.config.checks.negative_data_rejection.expected_statuses.append("413")
     wanted = [
         schemathesis.checks.not_a_server_error,
         checks.status_code_conformance,

@@ -23,7 +23,8 @@ def make(folder):
             bench.measure("GOOD", sample, small)
         bench.start(HOSTILE, 1, small)
         slipped = bench.sweep(2, 1, leak_db=25).result
-        line.ask(VoidResult, batch=HOSTILE, measurement_id=slipped.measurement_id, reason=REASON)
+        void = {"measurement_id": slipped.measurement_id, "reason": REASON, "by_supervisor": True}
+        line.ask(VoidResult, batch=HOSTILE, **void)
         bench.link.ask(Describe)
         while bench.view.phase == "ready":
             bench.sweep(2, 1)

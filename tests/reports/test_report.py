@@ -11,6 +11,7 @@ from pypdf import PdfReader
 from tests.reports.history import HOSTILE, REASON, SMALL
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
+from tests.support.pdf import pages
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
 from triax.formats.read import parse_sweep
@@ -34,10 +35,6 @@ def report(triax, stored, tmp_path):
     return write
 
 
-def pages(path):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
-
-
 def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
     path = report("GOOD")
     texts = pages(path)
@@ -48,7 +45,7 @@ def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
     for words in (
         "after IEC 62153-4-4",
         "coupling length 1 m",
-        "30 MHz to 4 GHz Screening attenuation -60 dB",
+        "30 MHz to 4 GHz Screening attenuation level at most -60 dB",
         "1601 points",
         "below -35 dB",
         "The check standard of station bench-1 was last measured",
@@ -88,7 +85,8 @@ def test_an_open_batch_is_never_shown_as_accepted(report):
 def test_line_injection_names_its_positions_and_its_quantity(report):
     whole = " ".join(pages(report("WIRE")))
     assert all(
-        words in whole for words in ("EN 50289-1-6", "far-270", "Transfer impedance 500 mΩ/m")
+        words in whole
+        for words in ("EN 50289-1-6", "far-270", "transfer impedance at most 500 mΩ/m")
     )
 
 
@@ -138,7 +136,7 @@ def test_a_rejudged_batch_shows_one_limit_and_how_it_came_to_it(report, triax, d
     first, *others = pages(report(HOSTILE, data=data))
     assert "N.105.784" in first
     assert "N.909.934" not in first
-    assert "revision 2 of the decision" in first
+    assert "revision 2 of the disposition" in first
     assert "ACCEPTED" in first
     assert "The batch was held in revision 1." in first
     assert "Reason Změna výkresu Before limit LAH.V03.825/N.909.934" in " ".join(others)

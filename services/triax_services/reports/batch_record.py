@@ -1,5 +1,6 @@
 """Gathers all that the archive holds on one batch, as of one moment."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from triax.archive import lookups
 from triax.archive.integrity import demand_intact
 from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.snapshot import as_of_now
+from triax.archive.status import BatchStatus, batch_status
 from triax.base.errors import TriaxError
 from triax.formats.read import natural_key
 from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
@@ -20,10 +22,20 @@ from triax.recipes.model import Recipe, recipe_from_text, recipe_version
 
 
 @dataclass(frozen=True)
+class RelatedBatch:
+    """A batch that tested the same parts, before or after this one."""
+
+    relation: str
+    """The words that lead up to its name, such as "This batch is a retest of"."""
+    status: BatchStatus
+
+
+@dataclass(frozen=True)
 class BatchRecord:
     """All that a report needs of a batch, but for its sweeps, of which there may be thousands."""
 
-    batch: StoredBatch
+    status: BatchStatus
+    related: list[RelatedBatch]
     results: list[StoredResult]
     """By sample, then repeat, then time."""
     history: dict[str, list[Result]]
@@ -35,7 +47,11 @@ class BatchRecord:
     """For each station, its last sweep of the check standard before the batch ended there."""
     closings: list[tuple[BatchClosed, BatchSummary | None]]
     outdated: bool
-    """The results have changed since the batch was last decided."""
+    """The results have changed since the batch got its disposition."""
+
+    @property
+    def batch(self) -> StoredBatch:
+        return self.status.stored
 
     @property
     def analysers(self) -> list[str]:
@@ -52,10 +68,11 @@ def open_batch_record(archive: Archive, batch_id: str) -> Iterator[BatchRecord]:
     """Gives a batch's record. Within the block the archive shows one moment, whatever happens."""
     with as_of_now(archive):
         demand_intact(archive, batch_id)
-        yield _gather(archive, archive.find_batch(batch_id))
+        yield _gather(archive, batch_status(archive, batch_id, time.time()))
 
 
-def _gather(archive: Archive, batch: StoredBatch) -> BatchRecord:
+def _gather(archive: Archive, status: BatchStatus) -> BatchRecord:
+    batch = status.stored
     results = sorted(archive.results(batch_id=batch.batch_id), key=_order)
     history = defaultdict(list)
     for result in archive.messages(Result, batch_id=batch.batch_id):
@@ -70,7 +87,8 @@ def _gather(archive: Archive, batch: StoredBatch) -> BatchRecord:
         last.revision not in summaries or is_outdated(archive, last) for last in closings[-1:]
     )
     return BatchRecord(
-        batch=batch,
+        status=status,
+        related=list(_related(archive, status)),
         results=results,
         history=history,
         recipes=_recipes(archive, batch, results),
@@ -79,6 +97,24 @@ def _gather(archive: Archive, batch: StoredBatch) -> BatchRecord:
         closings=[(closing, summaries.get(closing.revision)) for closing in closings],
         outdated=outdated,
     )
+
+
+def _related(archive: Archive, status: BatchStatus) -> Iterator[RelatedBatch]:
+    """Yields every other batch of a chain of retests, so that no attempt stays unseen."""
+    now_s = time.time()
+    seen = {status.stored.batch_id}
+    unvisited = [status]
+    while unvisited:
+        here = unvisited.pop(0)
+        name = "This batch" if here is status else here.stored.batch
+        others = {link.batch_id: f"{name} has as its {link.kind}" for link in here.followed_by}
+        if link := here.follows:
+            others = {link.first.batch_id: f"{name} is a {link.kind} of"} | others
+        for batch_id, relation in others.items():
+            if batch_id not in seen:
+                seen.add(batch_id)
+                unvisited.append(batch_status(archive, batch_id, now_s))
+                yield RelatedBatch(relation, unvisited[-1])
 
 
 def _order(stored: StoredResult) -> tuple[object, ...]:

@@ -7,12 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from reportlab.platypus import PageBreak, Spacer
 
 from triax.archive.reader import Archive, StoredBatch
+from triax.base.context import format_context
 from triax.base.times import format_time
 from triax.base.units import format_hz, format_margin
 from triax.production.samples import is_failure, worst_result
+from triax.recipes.describe import describe_band
+from triax.rf.codes import UNPROVEN
 from triax.version import VERSION
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, counts, open_batch_record
+from triax_services.reports.report_decisions import decisions_section, release_box
 from triax_services.reports.report_evaluation import evaluation_section
 from triax_services.reports.report_history import excluded_section, revisions_section, trace_section
 from triax_services.reports.report_samples import (
@@ -23,10 +27,10 @@ from triax_services.reports.report_samples import (
 )
 from triax_services.reports.report_setup import (
     calibration_section,
-    limit_text,
     method_name,
     setup_section,
 )
+from triax_services.reports.report_uncertainty import decision_rule, uncertainty_section
 from triax_services.reports.sample_figures import SampleFigures, band_name, sample_figures
 from triax_services.reports.typesetting import Flowable
 
@@ -38,7 +42,7 @@ _SOURCES = {
 _DISPOSITIONS = {"accepted": "ACCEPTED", "held": "HELD", "no-limit": "MEASURED, WITH NO LIMIT"}
 _BAND_COLUMNS = (
     ("Band", 3.4),
-    ("Limit", 2.4),
+    ("Limit", 3.6),
     (">Mean margin (dB)", 3.1),
     (">Worst margin (dB)", 3.2),
     ("at", 1.9),
@@ -48,7 +52,7 @@ _SAMPLE_COLUMNS = (
     ("Sample", 5),
     (">Repeats", 1.7),
     (">Mean peak (dB)", 2.8),
-    (">U, 95 % (dB)", 2.4),
+    (">U, Type A (dB)", 2.7),
     (">Worst margin (dB)", 3.2),
     (">Verdict", 1.8),
 )
@@ -64,7 +68,9 @@ def batch_pdf(archive: Archive, batch: StoredBatch, site: str) -> bytes:
             "Samples": samples_section(archive, samples),
             "Voided and invalid sweeps": excluded_section(record),
             "Revisions": revisions_section(record),
-            "Evaluation and uncertainty": evaluation_section(record),
+            "Decisions": decisions_section(record),
+            "Evaluation": evaluation_section(record),
+            "Uncertainty and decision rule": uncertainty_section(record, samples),
             "Traceability": trace_section(archive, record),
         }
         story = [*_front_page(record, samples, site)]
@@ -91,7 +97,7 @@ def _marks(record: BatchRecord) -> dict[str, str]:
             "These sweeps come from a simulator. They say nothing of any real product."
         )
     if record.outdated:
-        marks["PRELIMINARY"] = "Results have changed since the batch was last decided."
+        marks["PRELIMINARY"] = "Results have changed since the batch got its disposition."
     elif record.batch.summary is None:
         marks["PRELIMINARY"] = "The batch is still open: results may be added or voided."
     if record.batch.source != "bench":
@@ -108,15 +114,18 @@ def _front_page(
     times = sorted(result.measured_at_s for result in results)
     recipes, from_files = record.recipes.values(), batch.source != "bench"
     limits = dict.fromkeys(recipe.limit.name if recipe.limit else "none" for recipe in recipes)
+    limited = [recipe for recipe in recipes if recipe.limit]
     operators = sorted({result.labels.operator for result in results})
     yield page.para("Screening test report", "title", page.BLUE)
     yield page.facts(
         [
             ("Batch", batch.batch),
             ("Product", batch.product),
+            ("Context", format_context(record.status.context)),
             ("Site and line", f"{site}, {batch.line}"),
             ("Method", "\n".join(dict.fromkeys(map(method_name, recipes)))),
             ("Limit", ", ".join(limits)),
+            ("Decision rule", "\n".join(dict.fromkeys(map(decision_rule, limited)))),
             ("Tested", _period(times, from_files=from_files)),
             ("Sweeps", _SOURCES[batch.source]),
             ("Analyser", "\n".join(record.analysers)),
@@ -127,13 +136,15 @@ def _front_page(
     for mark, meaning in _marks(record).items():
         yield page.box(mark, [meaning], page.AMBER)
     yield _verdict(record)
+    yield release_box(record)
+    yield from _not_shown(record)
     if any(sample.counted for sample in samples):
         yield from _bands(record)
         yield from page.above_long_table("Samples")
         yield _samples(samples)
     yield page.Block(
         [
-            page.para("Release", "subheading"),
+            page.para("Signatures", "subheading"),
             page.signatures(("Tested by", "Checked by", "Approved by")),
             page.note(
                 "The results apply only to the samples tested. Reproduce this report only in full."
@@ -156,10 +167,10 @@ def _verdict(record: BatchRecord) -> Flowable:
     summary, lines = record.batch.summary, list(_result_lines(record))
     if summary is None or record.outdated:
         return page.box("NOT DECIDED", lines, page.GREY, "verdict")
-    reasons = [f"{reason[0].upper()}{reason[1:]}." for reason in summary.reasons]
+    reasons = [page.sentence(reason) for reason in summary.reasons]
     if summary.revision > 1:
         lines.append(
-            f"This is revision {summary.revision} of the decision, "
+            f"This is revision {summary.revision} of the disposition, "
             "and replaces the earlier ones (section 5)."
         )
     held = [one.revision for _, one in record.closings if one and one.disposition == "held"]
@@ -167,6 +178,18 @@ def _verdict(record: BatchRecord) -> Flowable:
         lines.append(f"The batch was held in revision {', '.join(map(str, held))}.")
     colour = page.VERDICT_COLOURS.get(summary.disposition, page.BLUE)
     return page.box(_DISPOSITIONS[summary.disposition], [*reasons, *lines], colour, "verdict")
+
+
+def _not_shown(record: BatchRecord) -> Iterator[Flowable]:
+    """Names the evidence that the counting results lack."""
+    counted = [stored.result.judgement for stored in record.results if counts(stored)]
+    lacking = Counter(code for judgement in counted for code in judgement.unproven)
+    lines = [
+        f"For {count} of {len(counted)} results: {UNPROVEN.get(code, code)} ({code})."
+        for code, count in lacking.items()
+    ]
+    if lines:
+        yield page.box("NOT SHOWN", ["\n".join(lines)], page.AMBER)
 
 
 def _result_lines(record: BatchRecord) -> Iterator[str]:
@@ -191,7 +214,7 @@ def _bands(record: BatchRecord) -> Iterator[Flowable]:
         recipe = record.recipes[result.recipe_version]
         for segment, band in zip(recipe.segments, result.judgement.bands, strict=True):
             if band.margin_db is not None:
-                key = band_name(segment), limit_text(recipe, segment)
+                key = band_name(segment), describe_band(recipe, segment)
                 margins.setdefault(key, []).append((band.margin_db, band.worst_hz))
     rows = []
     for key, pairs in margins.items():

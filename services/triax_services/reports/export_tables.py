@@ -7,6 +7,7 @@ from triax.archive.reader import Archive, StoredResult
 from triax.messages.measuring import Result
 from triax.rf.judgement import BandMargin
 from triax_services.reports.batch_record import BatchRecord, counts
+from triax_services.reports.decision_texts import record_entries, related_text
 from triax_services.reports.sample_figures import band_name, sample_figures
 
 Table = tuple[Sequence[str], list[Sequence[object]]]
@@ -19,7 +20,7 @@ _BEFORE_BANDS = (
 _AFTER_BANDS = (
     "reasons", "warnings", "void_reason", "voided_by", "verdict_before_void", "revision",
     "revision_reason", "revised_by", "limit", "recipe_version", "calibration_id", "analyser",
-    "operator", "source", "software",
+    "operator", "source", "software", "findings", "unproven",
 )  # fmt: skip
 _REVISION_COLUMNS = (
     "sweep_id", "sample", "repeat", "revision", "at", "verdict", "margin_db", "limit",
@@ -53,14 +54,20 @@ def results(record: BatchRecord) -> Table:
     bands = {_band_key(band) for one in record.results for band in one.result.judgement.bands}
     prefixes = {key: f"band{number}_" for number, key in enumerate(sorted(bands), 1)}
     band_columns = [prefix + name for prefix in prefixes.values() for name in _BAND_COLUMNS]
+    context = _context_cells(record)
     rows = []
     for stored in record.results:
-        row = _result_cells(stored.result) | _void_cells(stored)
+        row = _result_cells(stored.result) | _void_cells(stored) | context
         for band in stored.result.judgement.bands:
             prefix = prefixes[_band_key(band)]
             row |= {prefix + name: getattr(band, name) for name in _BAND_COLUMNS}
         rows.append(row)
-    return _table([*_BEFORE_BANDS, *band_columns, *_AFTER_BANDS], rows)
+    return _table([*_BEFORE_BANDS, *band_columns, *_AFTER_BANDS, *context], rows)
+
+
+def _context_cells(record: BatchRecord) -> dict[str, object]:
+    """Returns the batch's context, under a prefix that keeps a plant's keys apart from ours."""
+    return {f"context_{key}": value for key, value in record.status.context.items()}
 
 
 def _result_cells(result: Result) -> dict[str, object]:
@@ -75,6 +82,8 @@ def _result_cells(result: Result) -> dict[str, object]:
         "at": _time(result.at_s),
         "reasons": "; ".join(judgement.reasons),
         "warnings": "; ".join(judgement.warnings),
+        "findings": "; ".join(finding.code for finding in judgement.findings),
+        "unproven": "; ".join(judgement.unproven),
     }
 
 
@@ -96,6 +105,7 @@ def workbook(archive: Archive, record: BatchRecord) -> dict[str, Table]:
         "Statistics": _statistics(archive, record),
         "Calibrations": _calibrations(record),
         "Revisions": _revisions(record),
+        "Decisions": _decisions(record),
     }
 
 
@@ -120,7 +130,20 @@ def _batch(record: BatchRecord) -> Table:
         names = ("revision", "limit", "worst_margin_db", "worst_hz")
         rows += [(name, getattr(summary, name)) for name in names]
         rows += [("reason", reason) for reason in summary.reasons]
+    release = record.status.release
+    rows += [
+        ("releasable", "yes" if release.releasable and not record.outdated else "no"),
+        ("decision", release.decision.kind if release.decision else None),
+        ("voided_failures", len(record.status.voided_failures)),
+        *(("related", related_text(related)) for related in record.related),
+        *_context_cells(record).items(),
+    ]
     return ("key", "value"), rows
+
+
+def _decisions(record: BatchRecord) -> Table:
+    entries = sorted(record_entries(record.status))
+    return ("at", "by", "action", "reason"), [(_time(at_s), *cells) for at_s, *cells in entries]
 
 
 def _statistics(archive: Archive, record: BatchRecord) -> Table:
@@ -131,7 +154,9 @@ def _statistics(archive: Archive, record: BatchRecord) -> Table:
         margins = [(f"margin {band_name(band)}", band) for band in summary.bands]
         for figure, scatter in [("peak", summary.peak), *margins]:
             rows.append({**scatter.model_dump(), **shared, "figure": figure})
-    return _table(("sample", "verdict", "figure", *_SCATTER_COLUMNS, "range_db"), rows)
+    return _table(
+        ("sample", "verdict", "figure", *_SCATTER_COLUMNS, "range_db", "total_uncertainty_db"), rows
+    )
 
 
 def _calibrations(record: BatchRecord) -> Table:

@@ -1,4 +1,4 @@
-"""The report's section on how levels, margins, the decision and the uncertainty are derived."""
+"""The report's section on how levels and margins are derived."""
 
 from collections.abc import Iterator
 
@@ -34,16 +34,6 @@ _MARGIN = (
     "the zones that the plots shade, where the fixture's length or modes make the level less "
     "certain."
 )
-_DECISION_RULE = (
-    "Decision rule: each sweep is judged as measured, with no guard band. One failed sweep holds "
-    "the batch, whatever the mean. A batch is accepted only when enough samples have all their "
-    "valid repeats."
-)
-_UNCERTAINTY = (
-    "The uncertainty is of Type A alone: u = s/√n over a sample's n repeats, in dB, and U = t·u "
-    "with Student's t for 95 % and n − 1 degrees of freedom. It covers the scatter of the repeats. "
-    "It does not include the systematic (Type B) errors of analyser, calibration and fixture."
-)
 
 
 def evaluation_section(record: BatchRecord) -> Iterator[Flowable]:
@@ -62,4 +52,4 @@ def evaluation_section(record: BatchRecord) -> Iterator[Flowable]:
     positive = any(recipe.sign == "positive" for recipe in recipes)
     shown_as = "positive attenuations" if positive else "negative numbers"
     yield page.para(f"{_NO_CORRECTION} Levels are shown as {shown_as}.")
-    yield from map(page.para, (_MARGIN, _DECISION_RULE, _UNCERTAINTY))
+    yield page.para(_MARGIN)

@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import PureWindowsPath
 
 from triax.archive.reader import Archive, StoredResult
+from triax.archive.status import VoidedFailure
 from triax.base.times import format_time
 from triax.base.units import format_margin
 from triax.messages.batches import BatchClosed, BatchSummary
@@ -22,9 +23,9 @@ _EXCLUDED_COLUMNS = (
     ("Why it does not count", 9),
 )
 _CLOSING_COLUMNS = (
-    ("Batch revision", 2.6),
+    ("Revision", 1.7),
     ("Closed", 3.4),
-    ("By", 3),
+    ("By, and why", 4),
     ("Results", 3),
     (">Worst margin", 2.6),
     (">Disposition", 2.4),
@@ -32,7 +33,12 @@ _CLOSING_COLUMNS = (
 
 
 def excluded_section(record: BatchRecord) -> Iterator[Flowable]:
-    rows = [_excluded_row(stored) for stored in record.results if not counts(stored)]
+    voided_failures = {each.result.measurement_id: each for each in record.status.voided_failures}
+    rows = [
+        _excluded_row(stored, voided_failures.get(stored.result.measurement_id))
+        for stored in record.results
+        if not counts(stored)
+    ]
     if not rows:
         yield page.para("No sweep was voided, and none was invalid.")
         return
@@ -43,9 +49,13 @@ def excluded_section(record: BatchRecord) -> Iterator[Flowable]:
     )
 
 
-def _excluded_row(stored: StoredResult) -> list[str | Cell]:
+def _excluded_row(stored: StoredResult, failure: VoidedFailure | None) -> list[str | Cell]:
     labels, judgement, void = stored.result.labels, stored.result.judgement, stored.void
     reasons = [f"Voided by {void.by}, {format_time(void.at_s)}: {void.reason}"] if void else []
+    if failure and failure.confirmation:
+        reasons.append(f"Confirmed by {failure.confirmation.by}.")
+    elif failure and failure.waits:
+        reasons.append("No supervisor has confirmed this void.")
     if judgement.verdict == "invalid":
         reasons.append(f"Cannot be judged: {'; '.join(judgement.reasons)}")
     verdict, margin = page.verdict_cell(judgement.verdict), format_margin(judgement.margin_db)
@@ -59,7 +69,7 @@ def revisions_section(record: BatchRecord) -> Iterator[Flowable]:
             key = new.revised_by, new.revision_reason, old.recipe_version, new.recipe_version
             rejudgings[key].append((old, new))
     if len(record.closings) < 2 and not rejudgings:
-        yield page.para("No result was judged again, and the batch was not decided a second time.")
+        yield page.para("No result was judged again, and the batch was not closed a second time.")
     elif record.closings:
         yield page.table(_CLOSING_COLUMNS, [_closing_row(*pair) for pair in record.closings])
     for pairs in rejudgings.values():
@@ -71,7 +81,7 @@ def _closing_row(closed: BatchClosed, summary: BatchSummary | None) -> list[str 
     return [
         str(closed.revision),
         format_time(closed.at_s),
-        closed.by,
+        "\n".join(filter(None, (closed.by, closed.cause))),
         f"{len(closed.results)}{voided}",
         format_margin(summary.worst_margin_db if summary else None),
         page.verdict_cell(summary.disposition if summary else "pending"),

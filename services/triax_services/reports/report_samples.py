@@ -26,8 +26,8 @@ _WIDEST_SHADE_DB = 25.0
 """A wider uncertainty would cover the plot."""
 _SCATTER_ROWS: dict[str, Callable[[Scatter], float | None]] = {
     "Variance (dB²)": lambda scatter: scatter.variance_db2,
-    "Uncertainty u": lambda scatter: scatter.standard_uncertainty_db,
-    "U, 95 %": lambda scatter: scatter.expanded_uncertainty_db,
+    "u, Type A": lambda scatter: scatter.standard_uncertainty_db,
+    "U, Type A": lambda scatter: scatter.expanded_uncertainty_db,
 }
 
 
@@ -62,6 +62,10 @@ def margin_cell(margin_db: float | None) -> Cell:
 
 def figure_text(value: float | None) -> str:
     return "" if value is None else f"{value:.2f}"
+
+
+def coverage_text(recipe: Recipe) -> str:
+    return f"{100 * recipe.uncertainty.confidence:g} %"
 
 
 def level_text(recipe: Recipe, level_db: float | None) -> str:
@@ -113,7 +117,7 @@ def _remarks(sample: SampleFigures) -> Iterator[Flowable]:
         single = " One repeat gives no uncertainty." if summary.n == 1 else ""
         yield page.note(f"Range over all the envelopes: {summary.range_db:.2f} dB.{single}")
     for band in summary.bands:
-        if band.mean_db is not None and abs(band.mean_db) < (band.expanded_uncertainty_db or 0):
+        if band.mean_db is not None and abs(band.mean_db) < (band.total_uncertainty_db or 0):
             yield page.note(
                 f"The mean margin from {band_name(band)} lies within "
                 "its expanded uncertainty of zero."
@@ -136,7 +140,7 @@ def _plots(archive: Archive, sample: SampleFigures) -> list[Flowable]:
     axes, *below = figure.subplots(2 if with_impedance else 1, squeeze=False)[:, 0]
     caption = f"Trace and envelope of the worst repeat, number {worst.labels.repeat}"
     if len(sample.envelopes) > 1:
-        mean = mean_envelope(sample.envelopes)
+        mean = mean_envelope(sample.envelopes, recipe.uncertainty.confidence)
         at_hz = mean.frequency_hz
         shaded = np.mean(mean.upper_db - mean.mean_db > _WIDEST_SHADE_DB) < 0.5
         caption += f", and the mean envelope of all {len(sample.envelopes)}"

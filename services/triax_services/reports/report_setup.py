@@ -8,9 +8,9 @@ from triax.base.times import format_time
 from triax.base.units import format_band, format_hz
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.recipes.builtin import LIMITS
+from triax.recipes.describe import describe_band
 from triax.recipes.model import Recipe
 from triax.rf.analyser import SweepSettings
-from triax.rf.limit import Segment
 from triax.rf.setup import Loss
 from triax.rf.sweep import resample, to_db
 from triax_services.reports import typesetting as page
@@ -122,17 +122,6 @@ def _fixture_text(recipe: Recipe) -> str:
     return _parts(*parts)
 
 
-def limit_text(recipe: Recipe, band: Segment) -> str:
-    def text(limit_db: float) -> str:
-        if band.quantity == "level":
-            return f"{recipe.shown_db(limit_db):g} dB"
-        return f"{1000 * 10 ** (limit_db / 20):.4g} m{recipe.transfer_impedance_unit}"
-
-    if band.start_db == band.stop_db:
-        return text(band.start_db)
-    return f"{text(band.start_db)} to {text(band.stop_db)}, straight on a {band.slope} axis"
-
-
 def _limit(recipe: Recipe) -> Iterator[Flowable]:
     if recipe.limit is None:
         yield page.para("The recipe has no limit, so the results give a peak and no verdict.")
@@ -143,12 +132,12 @@ def _limit(recipe: Recipe) -> Iterator[Flowable]:
         (
             format_band(band.start_hz, band.stop_hz),
             level_name(recipe) if band.quantity == "level" else "Transfer impedance",
-            limit_text(recipe, band),
+            describe_band(recipe, band),
         )
         for band in recipe.segments
     ]
     yield page.para(f"Limit {recipe.limit.name}", "subheading")
-    yield page.table((("Band", 1), ("Quantity", 1), ("Limit", 1.4)), rows)
+    yield page.table((("Band", 1), ("Quantity", 1), ("Limit, as it was understood", 1.8)), rows)
     yield page.note(
         f"Source: {source} A margin under {recipe.warning_margin_db:g} dB passes as marginal."
     )

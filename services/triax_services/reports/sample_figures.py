@@ -54,8 +54,10 @@ def sample_figures(archive: Archive, record: BatchRecord) -> Iterator[SampleFigu
         counted = [stored.result for stored in results if counts(stored)]
         curves = (archive.measurement(result).curves() for result in counted)
         envelopes = [(one.frequency_hz.copy(), one.envelope_db) for one in curves]
-        summary = summarise_repeats([result.judgement for result in counted], envelopes)
-        yield SampleFigures(name, record.recipes[version], results, envelopes, summary)
+        recipe = record.recipes[version]
+        judgements = [result.judgement for result in counted]
+        summary = summarise_repeats(judgements, envelopes, recipe.uncertainty)
+        yield SampleFigures(name, recipe, results, envelopes, summary)
 
 
 def band_name(band: Segment | BandMargin | BandScatter) -> str:

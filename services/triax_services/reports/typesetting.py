@@ -152,6 +152,11 @@ def note(text: str) -> Flowable:
     return para(text, "note", GREY)
 
 
+def sentence(text: str) -> str:
+    """Gives a remark its capital letter and its full stop."""
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
 def verdict_cell(verdict: str) -> Cell:
     return Cell(verdict, VERDICT_COLOURS.get(verdict, INK), bold=True)
 
