@@ -66,8 +66,8 @@ def read_every_way(data, name, options):
 
 def read_as_table(data):
     with suppress(TriaxError):
-        table = parse_table(data, "table.csv")
-        assert len(table.numbers(table.columns[0], allow_empty=True)) == len(table)
+        table = parse_table(data)
+        assert len(table.columns[0].numbers()) == len(table.lines)
 
 
 def mutate(text, chance):

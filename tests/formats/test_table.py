@@ -1,15 +1,17 @@
-import numpy as np
 import pytest
 
 from triax.base.errors import TriaxError
-from triax.formats.tables.table import parse_table, read_table
+from triax.formats.tables.table import Role, parse_table
+from triax.formats.tables.vocabulary import Term
 from triax.formats.text import decode, read_text
 from triax_services.reports.sheets import write_xlsx
 
 NAMES = ("product", "batch", "margin_db")
+TERMS = {Term.PRODUCT, Term.BATCH, Term.MARGIN}
+MARGIN = Role("margin_db", ({Term.MARGIN},), {Term.DB})
 
 
-@pytest.mark.parametrize("expect", [(), NAMES])
+@pytest.mark.parametrize("expect", [set(), TERMS])
 @pytest.mark.parametrize(
     "text",
     [
@@ -24,19 +26,20 @@ NAMES = ("product", "batch", "margin_db")
     ],
 )
 def test_a_table_however_it_was_saved(text, expect):
-    table = parse_table(text.encode("utf-16"), "t.csv", expect=expect)
-    assert table.text("product") == ["kabel č. 1"] * 2
-    assert table.text("lot", "batch") == ["2026.07", "#8"]
-    assert table.numbers("margin_db").tolist() == [1.5, -2.25]
+    table = parse_table(text.encode("utf-16"), expect)
+    assert table.called("product").cells == ("kabel č. 1",) * 2
+    assert table.called("batch").cells == ("2026.07", "#8")
+    assert table.need(MARGIN).numbers() == [1.5, -2.25]
 
 
 def test_a_workbook(tmp_path):
     write_xlsx(
         tmp_path / "t.xlsx", {"History": (NAMES, [("a", 7, 1.125), ("b", 8, 950), ('"c', 9, None)])}
     )
-    table = read_table(tmp_path / "t.xlsx")
-    assert (table.text("product"), table.text("batch")) == (["a", "b", '"c'], ["7", "8", "9"])
-    np.testing.assert_equal(table.numbers("margin_db", allow_empty=True), [1.125, 950, np.nan])
+    table = parse_table((tmp_path / "t.xlsx").read_bytes())
+    assert [one.cells for one in table.columns[:2]] == [("a", "b", '"c'), ("7", "8", "9")]
+    assert table.need(MARGIN).cells[2] == ""
+    assert table.only([0, 1]).need(MARGIN).numbers() == [1.125, 950]
 
 
 @pytest.mark.parametrize(
@@ -47,14 +50,14 @@ def test_a_workbook(tmp_path):
         ("batch;margin_db\n1;nan\n", "line 2: 'nan' is not a finite number"),
         ("batch,margin_db\n1,2,5\n", "line 2 has 3 cells under 2 headings"),
         ('batch,margin_db\n1,2\n"2,3\n3,4\n', "quote"),
-        ("batch;rezerva\n1;2\n", "no column 'margin_db'; the columns are 'batch', 'rezerva'"),
+        ("batch;úroveň\n1;2\n", "no column 'margin_db'; the columns are 'batch', 'úroveň'"),
         ("margin_db;Margin (dB)\n1;2\n", "more than one column"),
         ("", "empty"),
     ],
 )
 def test_errors_name_line_and_value(text, message):
-    with pytest.raises(TriaxError, match=f"^t.csv: .*{message}"):
-        parse_table(text.encode(), "t.csv", expect=NAMES).numbers("margin_db")
+    with pytest.raises(TriaxError, match=message):
+        parse_table(text.encode(), TERMS).need(MARGIN).numbers()
 
 
 @pytest.mark.parametrize(
@@ -80,8 +83,11 @@ def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
 
 
 def test_a_row_of_units_joins_the_headings():
-    table = parse_table(
-        "Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode(), "t"
-    )
-    assert table.columns == ("Band", "Start (GHz)", "Stop (MHz)", "Limit (mΩ/m)")
-    assert (table.rows, table.lines) == ((("A", "1", "2000", "50"),), (3,))
+    table = parse_table("Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode())
+    assert {one.heading: one.cells for one in table.columns} == {
+        "Band": ("A",),
+        "Start (GHz)": ("1",),
+        "Stop (MHz)": ("2000",),
+        "Limit (mΩ/m)": ("50",),
+    }
+    assert table.lines == (3,)

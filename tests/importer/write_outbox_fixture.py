@@ -23,6 +23,7 @@ CHANGED_AT_S = 1_750_000_000
 def line_watching_drop():
     """A line in the working folder. The watched path stays relative, since the outbox stores it."""
     keys = {"station": "old bench", "settle_s": 0.1, "rescan_s": 0.2}
+    keys["close_after_minutes"] = 10**8  # so that the stored open batch does not go quiet with age
     watch = {"folder": "drop", "set": ["samples=1", "repeats=2"], **keys}
     line = SimulatedLine(Path.cwd(), stations=("bench-1",), also=["importer"], watch=[watch])
     relative = line.settings.watch[0].model_copy(update={"folder": Path("drop")})

@@ -12,7 +12,7 @@ from triax.base.errors import TriaxError
 from triax.formats.citi import is_citi, parse_citi
 from triax.formats.tables.sweeps.reader import parse_delimited
 from triax.formats.tables.workbook import is_workbook, table_text
-from triax.formats.text import fold, naming, read_bytes
+from triax.formats.text import naming, natural_key, read_bytes
 from triax.formats.touchstone.reader import is_touchstone, parse_touchstone
 from triax.formats.traces.contents import Contents
 from triax.formats.traces.sweep import to_sweep
@@ -79,14 +79,6 @@ def parse_contents(data: bytes, name: str) -> Contents:
 def is_sweep_file(path: Path) -> bool:
     """Says whether a file has a sweep's extension, and is neither hidden nor a lock file."""
     return bool(_EXTENSION.fullmatch(path.suffix)) and not path.name.startswith((".", "~$"))
-
-
-def natural_key(text: str) -> list[tuple[int, str]]:
-    """Sorts sample2 before sample10."""
-    return [
-        (int(digits or -1), other)
-        for digits, other in re.findall(r"([0-9]{1,18})|([^0-9]+)", fold(text))
-    ]
 
 
 def sweep_files(paths: Iterable[Path | str]) -> list[Path]:

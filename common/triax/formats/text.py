@@ -1,6 +1,7 @@
 """The one place where users' files become text."""
 
 import codecs
+import re
 import stat
 import unicodedata
 from collections.abc import Iterator
@@ -114,6 +115,14 @@ def fold(text: str) -> str:
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def natural_key(text: str) -> list[tuple[int, str]]:
+    """Sorts sample2 before sample10."""
+    return [
+        (int(digits or -1), other)
+        for digits, other in re.findall(r"([0-9]{1,18})|([^0-9]+)", fold(text))
+    ]
 
 
 def excerpt(text: str) -> str:

@@ -11,11 +11,21 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from triax.base.errors import TriaxError
-from triax.formats.text import excerpt, read_text
+from triax.formats.text import excerpt, naming, read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _MAX_CHARACTERS = 1_000_000
+_MAX_DEPTH = 10
+_TOKEN = re.compile(
+    r"""
+      "{3} (?: [^"\\] | \\. | "(?!"") )*+ "{0,5} | '{3} (?: [^'] | '(?!'') )*+ '{0,5}
+    | " (?: [^"\\\n] | \\. )*+ "? | ' [^'\n]*+ '? | \# [^\n]*+
+    | [.=,\n\[\]{}]
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+"""A string, a comment, or one of the signs that give TOML its structure."""
 _MOST_MISTAKES = 8
 _SLIP = 0.9
 """Keys as alike as this differ by a slip of the finger."""
@@ -32,20 +42,43 @@ _HINTS = (
 def read_toml(path: Path | str) -> dict[str, Any]:
     """Reads a file in any encoding and with any line ends that Notepad offers."""
     text = read_text(path)
+    with naming(path):
+        return parse_toml(text)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Parses TOML, in time and memory that grow no faster than its length."""
     if len(text) > _MAX_CHARACTERS:
-        raise TriaxError(f"{path}: a TOML file may hold at most {_MAX_CHARACTERS:,} characters")
+        raise TriaxError(f"a TOML file may hold at most {_MAX_CHARACTERS:,} characters")
+    # Text pasted from a mail or a PDF brings no-break spaces and true minus signs.
+    text = re.sub(r"(?<=[=\s\[,])[−–](?=\d)", "-", text.replace("\xa0", " "))
+    _check_depth(text)
     try:
-        # Text pasted from a mail or a PDF brings no-break spaces and true minus signs.
-        return tomllib.loads(re.sub(r"(?<=[=\s\[,])[−–](?=\d)", "-", text.replace("\xa0", " ")))
-    except RecursionError:
-        raise TriaxError(f"{path}: the file nests too deeply") from None
+        return tomllib.loads(text)
     except ValueError as error:
         # The line itself is not quoted: in a settings file it may hold a secret.
         number = re.search(r"at line (\d+)", str(error))
         lines = text.rstrip().split("\n")
         line = lines[min(int(number[1]), len(lines)) - 1] if number else lines[-1]
         hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line[:500])), "")
-        raise TriaxError(f"{path}: this is not valid TOML: {error}{hint}") from None
+        raise TriaxError(f"this is not valid TOML: {error}{hint}") from None
+
+
+def _check_depth(text: str) -> None:
+    """Refuses long dotted keys, which cost the parser their length squared, and deep brackets."""
+    dots = brackets = 0
+    for token in _TOKEN.finditer(text):
+        if token[0] == ".":
+            dots += 1
+        elif token[0] in ("[", "{"):
+            brackets += 1
+        elif token[0] in ("]", "}"):
+            brackets -= 1
+        elif token[0] in ("=", ",", "\n"):
+            dots = 0
+        if max(dots, brackets) > _MAX_DEPTH:
+            line = text.count("\n", 0, token.start()) + 1
+            raise TriaxError(f"line {line} nests too deeply: at most {_MAX_DEPTH} levels are read")
 
 
 def validate(model: type[Model], data: Any, source: str) -> Model:
@@ -56,12 +89,8 @@ def validate(model: type[Model], data: Any, source: str) -> Model:
         # A list whose only entry is wrong is also reported as too short.
         errors = error.errors()
         inner = {one["loc"][:depth] for one in errors for depth in range(len(one["loc"]))}
-        mistakes = [
-            _describe(model, one)
-            for one in errors
-            if one["type"] != "too_short" or one["loc"] not in inner
-        ]
-        shown = list(dict.fromkeys(mistakes))[:_MOST_MISTAKES]
+        errors = [one for one in errors if one["type"] != "too_short" or one["loc"] not in inner]
+        shown = dict.fromkeys(_describe(model, one) for one in errors[:_MOST_MISTAKES])
         raise TriaxError(f"{source}: {'; '.join(shown)}") from None
 
 

@@ -8,13 +8,14 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.base.units import format_margin
-from triax.formats.tables.studies import Series, read_history
+from triax.formats.tables.history import Series, read_history
 from triax.formats.tomlfile import suggestion, validate
 from triax.stats.baseline import FEWEST_BATCHES
 from triax.stats.change import batches_ahead
 from triax.stats.drift import ChartDesign
 from triax.stats.history import Review, review
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.reader_options import ColumnOption, OrderOption
 
 _MOST_PLOTTED = 12
 _CHART_KEYS = (
@@ -41,6 +42,8 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the charts as PNG, SVG or PDF.")
     ] = None,
+    columns: ColumnOption = None,
+    order: OrderOption = "date",
     as_json: JsonFlag = False,
 ) -> None:
     """Look for drift in a history of batches, with the charts that the line uses.
@@ -54,7 +57,7 @@ def command(
         {key.strip().removeprefix("drift."): value.strip() for key, _, value in pairs},
         "--set",
     )
-    history = read_history(file)
+    history = read_history(file, columns or (), order)
     if product is not None and product not in history.products:
         raise TriaxError(
             f"{file} has no product {product!r}{suggestion(product, history.products)}"

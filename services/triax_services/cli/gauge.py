@@ -7,19 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from triax.base.errors import TriaxError
-from triax.formats.tables.studies import read_gauge_readings
+from triax.formats.tables.gauge import read_gauge_study
 from triax.formats.text import naming
 from triax.stats.gauge import GaugeStudy, gauge_study
-from triax_services.cli.output import JsonFlag, print_json, print_table, terminal
+from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.reader_options import ColumnOption
 
 
 def command(
     file: Annotated[
-        Path, typer.Argument(help="A table with the columns part, operator and value.")
+        Path,
+        typer.Argument(help="A table with the columns part, operator and value or trial 1, 2…"),
     ],
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column that holds the values.")
-    ] = None,
+    columns: ColumnOption = None,
     tolerance: Annotated[
         float | None,
         typer.Option(
@@ -31,7 +31,9 @@ def command(
     """Run a gauge study (R&R) by ANOVA. The exit status is 0 whatever the rating."""
     if tolerance is not None and not 1e-9 < tolerance < math.inf:
         raise TriaxError("--tolerance has to be above zero")
-    readings = read_gauge_readings(file, column)
+    readings, notes = read_gauge_study(file, columns or ())
+    for note in notes:
+        terminal(stderr=True).print(plain(note))
     with naming(file):
         study = gauge_study(readings)
     row = _row(study, tolerance)

@@ -1,6 +1,6 @@
 """The options that settle what an ambiguous file holds, and what its name means."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -30,5 +30,22 @@ PatternOption = Annotated[
         metavar="PATTERN",
         help="How your files are named, such as '{connector}-{sample}_{repeat}', or a regular "
         "expression with named groups.",
+    ),
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="[ROLE=]HEADING",
+        help="The column that holds the values, or the one that plays another role, as in "
+        "operator=Who. ROLE=none says that no column does.",
+    ),
+]
+OrderOption = Annotated[
+    Literal["date", "file", "batch"],
+    typer.Option(
+        "--order",
+        help="What gives the order of the batches: their dates where the table has them, "
+        "the rows of the file, or the batch numbers.",
     ),
 ]

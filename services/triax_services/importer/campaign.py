@@ -14,6 +14,7 @@ from triax.archive.reader import Archive, StoredBatch
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.bus.protocol import BATCH_BYTES, BATCH_EVENTS
+from triax.formats.dates import header_time_s
 from triax.formats.names import MeasurementFiles
 from triax.formats.text import read_bytes
 from triax.messages.base import Message, derive_id
@@ -26,7 +27,6 @@ from triax.operations.waiting import wait_until_caught_up
 from triax.production.file_holds import Failure, hold_reason, standing_failure
 from triax.recipes.model import Recipe
 from triax_services.importer import folders
-from triax_services.importer.dates import header_time_s
 from triax_services.importer.intake import (
     FileSweep,
     Samples,

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from triax.base.names import MAX_NAME
 from triax.formats.names import MeasurementFiles, group_measurements, parse_name
-from triax.formats.read import is_sweep_file, natural_key
+from triax.formats.read import is_sweep_file
+from triax.formats.text import natural_key
 from triax.messages.base import derive_id
 from triax.rf.setup import Setup
 

@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from triax.formats.dates import HEADER_BYTES, header_time_s
 from triax.formats.read import sweep_files
 from triax_services.importer import folders
-from triax_services.importer.dates import HEADER_BYTES, header_time_s
 
 
 @dataclass(frozen=True)

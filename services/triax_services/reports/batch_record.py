@@ -12,7 +12,7 @@ from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.snapshot import as_of_now
 from triax.archive.status import BatchStatus, batch_status
 from triax.base.errors import TriaxError
-from triax.formats.read import natural_key
+from triax.formats.text import natural_key
 from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import Result, SweepTaken

@@ -1,147 +1,221 @@
-"""Tables with a header row, as people save them from a spreadsheet."""
+"""Reads a table with one header row, and finds its columns by what their headings mean."""
 
 import csv
 import io
-import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from pathlib import Path
 
 import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import decimal_mark, is_number, parse_numbers
-from triax.formats.tables.cells import SEPARATORS, spread, text_lines
+from triax.formats.tables.cells import MAX_CELLS, SEPARATORS, spread, text_lines, trimmed
+from triax.formats.tables.vocabulary import Term
+from triax.formats.tables.wording import Wording, is_unit, read_wording
 from triax.formats.tables.workbook import table_text
-from triax.formats.text import excerpt, fold, read_bytes
-from triax.rf.sweep import FloatArray
+from triax.formats.text import excerpt, fold
 
-_Row = tuple[int, tuple[str, ...]]
-_UNIT = re.compile(r"[\[(]?([kmg]?hz|db|m?(ω|ohm)(/m)?|[-–]*)[\])]?", re.IGNORECASE)
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", fold(name))
+_Row = tuple[int, list[str]]
+_MOST_TITLE_ROWS = 100
+_MOST_LISTED = 20
+_TRUST_IN_SEPARATOR = {",": 0.5, " ": 0.1}
+"""Commas and spaces also occur inside cells."""
 
 
-def _with_unit(heading: str, unit: str) -> str:
-    """For a row of units below the headings."""
-    return heading if _key(heading).endswith(_key(unit)) else f"{heading} ({unit.strip('[]()')})"
+@dataclass(frozen=True)
+class Role:
+    """What a reader wants a column for, and the headings that say so."""
+
+    name: str
+    needs: tuple[Set[Term], ...]
+    """A heading needs all the terms of one of these. The first that any column has counts."""
+    allows: Set[Term] = frozenset({Term.NAME})
+    """What else the heading may say."""
+
+    def matching(self, columns: Sequence["Column"]) -> list["Column"]:
+        for needed in self.needs:
+            found = [
+                column
+                for column in columns
+                if needed <= column.wording.terms
+                and column.wording.says_only({*needed, *self.allows})
+            ]
+            if found:
+                return found
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The cells under one heading."""
+
+    heading: str
+    cells: tuple[str, ...]
+    lines: tuple[int, ...]
+    """Each cell's line in the file."""
+    table_mark: str = ""
+    """The decimal mark that the whole table proves."""
+
+    @property
+    def wording(self) -> Wording:
+        return read_wording(self.heading)
+
+    def numbers(self) -> list[float]:
+        """Reads every cell as a finite number."""
+        # Batch names such as 2026.07 say nothing of the decimal mark, so the column comes first.
+        mark = decimal_mark(self.cells) or self.table_mark
+        try:
+            values = parse_numbers(self.cells, self.lines, mark)
+        except TriaxError as error:
+            raise TriaxError(f"{error} (column {excerpt(self.heading)})") from None
+        for row in np.flatnonzero(~np.isfinite(values)):
+            raise self.error(int(row), "is not a finite number")
+        return list(values.tolist())
+
+    def error(self, row: int, fault: str) -> TriaxError:
+        cell, heading = excerpt(self.cells[row]), excerpt(self.heading)
+        return TriaxError(f"line {self.lines[row]}: {cell} {fault} (column {heading})")
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose columns are found by name, whatever its case, accents and punctuation.
+    """The columns of a table, and the text around them."""
 
-    Where a method takes several names, the first that the table has counts.
-    """
+    columns: tuple[Column, ...]
+    titles: tuple[str, ...]
+    chosen: Mapping[str, str] = field(default_factory=dict)
+    """The user's word on which heading plays which role. "none" says that no column does."""
 
-    source: str
-    columns: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
-    lines: tuple[int, ...]
-    """Each row's line in the file."""
+    @property
+    def lines(self) -> tuple[int, ...]:
+        return self.columns[0].lines
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def find(self, *names: str) -> str | None:
-        """The column's heading as the file spells it."""
-        return next(
-            (column for name in names for column in self.columns if _key(column) == _key(name)),
-            None,
-        )
-
-    def text(self, *names: str) -> list[str]:
-        heading = self.find(*names)
-        if heading is None:
-            found = ", ".join(excerpt(column) for column in self.columns[:20] if column)
+    def find(self, role: Role) -> Column | None:
+        """Finds the one column for a role. A second candidate is an error."""
+        if role.name in self.chosen:
+            heading = self.chosen[role.name]
+            return None if heading.lower() == "none" else self.called(heading)
+        taken = {self.called(one) for one in self.chosen.values() if one.lower() != "none"}
+        found = role.matching([column for column in self.columns if column not in taken])
+        if len(found) > 1:
             raise TriaxError(
-                f"{self.source}: there is no column '{names[0]}'; the columns are {found}"
+                f"more than one column could be the {role.name}: {listed(found)}; "
+                f"say --column {role.name}=HEADING"
             )
-        if sum(_key(column) == _key(heading) for column in self.columns) > 1:
-            raise TriaxError(f"{self.source}: more than one column is called {excerpt(heading)}")
-        index = self.columns.index(heading)
-        return [row[index] for row in self.rows]
+        return found[0] if found else None
 
-    def numbers(self, *names: str, allow_empty: bool = False) -> FloatArray:
-        """Reads finite numbers, and NaN for empty cells where those are allowed."""
-        cells = self.text(*names)
-        filled = [index for index, cell in enumerate(cells) if cell or not allow_empty]
-        values = np.full(len(cells), np.nan)
-        # Batch names such as 2026.07 say nothing of the decimal mark, so the column comes first.
-        mark = decimal_mark(cells) or decimal_mark(
-            cell for row in spread(self.rows) for cell in row
-        )
-        try:
-            values[filled] = parse_numbers(
-                [cells[i] for i in filled], [self.lines[i] for i in filled], mark
-            )
-            for index in filled:
-                if not np.isfinite(values[index]):
-                    raise TriaxError(
-                        f"line {self.lines[index]}: {excerpt(cells[index])} is not a finite number"
-                    )
-        except TriaxError as error:
+    def need(self, role: Role) -> Column:
+        column = self.find(role)
+        if column is None:
             raise TriaxError(
-                f"{self.source}: {error} (column {excerpt(self.find(*names) or '')})"
-            ) from None
-        return values
+                f"there is no column '{role.name}'; the columns are {listed(self.columns)}; "
+                f"if it is one of them, say --column {role.name}=HEADING"
+            )
+        return column
+
+    def called(self, heading: str) -> Column:
+        """Finds a column by its heading, or else by its number."""
+        found = [one for one in self.columns if _key(one.heading) == _key(heading)]
+        found = found or [one for at, one in enumerate(self.columns, 1) if str(at) == heading]
+        if len(found) != 1:
+            raise TriaxError(
+                f"{len(found) or 'no'} columns are called {excerpt(heading)}; give a heading, "
+                f"or a column's number, of {listed(self.columns)}"
+            )
+        return found[0]
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        """Gives the table with these rows, in this order."""
+        lines = tuple(self.lines[row] for row in rows)
+        columns = (
+            replace(column, cells=tuple(column.cells[row] for row in rows), lines=lines)
+            for column in self.columns
+        )
+        return replace(self, columns=tuple(columns))
 
 
-def read_table(path: Path | str, *, expect: Sequence[str] = ()) -> Table:
-    """Reads a CSV file or a workbook. Names in `expect` tell the header row from titles."""
-    return parse_table(read_bytes(path), str(path), expect=expect)
+def listed(columns: Sequence[Column]) -> str:
+    return ", ".join(excerpt(one.heading) for one in columns[:_MOST_LISTED] if one.heading)
 
 
-def parse_table(data: bytes, name: str, *, expect: Sequence[str] = ()) -> Table:
+def parse_choices(choices: Iterable[str], roles: Sequence[Role]) -> dict[str, str]:
+    """Reads the option --column ROLE=HEADING. A heading alone is for the first role."""
+    names = [role.name for role in roles]
+    chosen = {}
+    for choice in choices:
+        name, equals, heading = choice.partition("=")
+        if not equals:
+            name, heading = names[0], choice
+        if name.strip() not in names:
+            raise TriaxError(f"--column {excerpt(choice)}: the roles are {', '.join(names)}")
+        chosen[name.strip()] = heading.strip()
+    return chosen
+
+
+def parse_table(
+    data: bytes, expect: Set[Term] = frozenset(), chosen: Mapping[str, str] | None = None
+) -> Table:
+    """Reads a CSV file or a workbook. The terms in `expect` tell the header row from titles."""
+    text = "\n".join(text_lines(table_text(data)))
+    separator = max(SEPARATORS, key=lambda one: _fit(text[:100_000], one, expect))
     try:
-        text = "\n".join(text_lines(table_text(data)))
-        separator = max(SEPARATORS, key=lambda separator: _fit(text[:100_000], separator, expect))
         rows = _rows(text, separator)
-        if not rows:
-            raise TriaxError("the file is empty")
-        if text.count('"') % 2 and (
-            cell := next((cell for _, row in rows for cell in row if "\n" in cell), "")
-        ):
+    except csv.Error as error:
+        raise TriaxError(f"this is no table: {error}") from None
+    if not rows:
+        raise TriaxError("the file is empty")
+    if text.count('"') % 2:
+        for cell in (cell for _, row in rows for cell in row if "\n" in cell):
             raise TriaxError(f"the quote before {excerpt(cell)} is never closed")
-        start = _header_index(rows, expect)
-        header = rows[start][1]
-        body = [
-            (line, row)
-            for line, row in rows[start + 1 :]
-            if row != header and not _is_comment(row, len(header))
-        ]
-        if body and len(body[0][1]) <= len(header) and _is_units(body[0][1]):
-            header = tuple(
-                _with_unit(*pair) for pair in zip_longest(header, body.pop(0)[1], fillvalue="")
+    start = _header_index(rows, expect)
+    header = rows[start][1]
+    titles = [row for _, row in rows[:start]]
+    body = []
+    for line, row in rows[start + 1 :]:
+        if _is_comment(row, len(header)):
+            titles.append(row)
+        elif row != header:
+            body.append((line, row))
+    if body and len(body[0][1]) <= len(header) and all(map(is_unit, body[0][1])):
+        header = [_with_unit(*pair) for pair in zip_longest(header, body.pop(0)[1], fillvalue="")]
+    joined = tuple(separator.join(filter(None, row)) for row in titles[:_MOST_TITLE_ROWS])
+    return Table(_columns(header, body, separator), joined, chosen or {})
+
+
+def _columns(header: list[str], body: list[_Row], separator: str) -> tuple[Column, ...]:
+    """Gives a column for each heading, and one without a heading for cells beyond them."""
+    for line, row in body:
+        if len(row) > len(header) and separator in _TRUST_IN_SEPARATOR:
+            raise TriaxError(
+                f"line {line} has {len(row)} cells under {len(header)} headings; "
+                "quote cells that hold the separator, or save the table with semicolons"
             )
-        for line, row in body:
-            if len(row) > len(header) and separator in ", ":
-                raise TriaxError(
-                    f"line {line} has {len(row)} cells under {len(header)} headings; "
-                    "quote cells that hold the separator, or save the table with semicolons"
-                )
-        if len(header) * len(body) > 20_000_000:
-            raise TriaxError("the table has more than the limit of 20,000,000 cells")
-    except (TriaxError, csv.Error) as error:
-        raise TriaxError(f"{name}: {error}") from None
-    padded = tuple((row + ("",) * len(header))[: len(header)] for _, row in body)
-    return Table(name, header, padded, tuple(line for line, _ in body))
+    rows = [header, *(row for _, row in body)]
+    if max(map(len, rows)) * len(rows) > 5 * MAX_CELLS:
+        raise TriaxError(f"the table has more than the limit of {5 * MAX_CELLS:,} cells")
+    lines = tuple(line for line, _ in body)
+    mark = decimal_mark(cell for row in spread(rows) for cell in row)
+    return tuple(
+        Column(cells[0], cells[1:], lines, mark) for cells in zip_longest(*rows, fillvalue="")
+    )
+
+
+def _key(heading: str) -> str:
+    return "".join(filter(str.isalnum, fold(heading)))
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    if read_wording(unit).terms <= read_wording(heading).terms:
+        return heading
+    return f"{heading} ({unit.strip('[]()')})"
 
 
 def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = []
-    for row in reader:
-        cells = [cell.strip() for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].lower().startswith("sep="):
-            rows.append((reader.line_num, tuple(cells)))
-    return rows
+    rows = ((reader.line_num, trimmed(row)) for row in reader)
+    return [(line, row) for line, row in rows if row and not row[0].lower().startswith("sep=")]
 
 
 def _is_comment(row: Sequence[str], width: int) -> bool:
@@ -149,46 +223,41 @@ def _is_comment(row: Sequence[str], width: int) -> bool:
     return row[0].startswith(("#", "!")) and not (len(row) == width and any(map(is_number, row)))
 
 
-def _is_units(row: Sequence[str]) -> bool:
-    return all(map(_UNIT.fullmatch, row))
+def _matches(row: Sequence[str], expect: Set[Term]) -> int:
+    """Counts the different headings in a row that are known, and that the reader expects."""
+    cells = (cell for cell in row[: 5 * _MOST_LISTED] if cell and not cell[0].isdigit())
+    known = (read_wording(cell) for cell in cells)
+    return len({one.terms for one in known if not one.unknown and one.has(*expect)})
 
 
-def _may_be_headings(row: Sequence[str]) -> bool:
-    return not any(map(is_number, row)) and not _is_units(row)
-
-
-def _matches(row: Sequence[str], expect: Sequence[str]) -> int:
-    return len({_key(cell) for cell in row} & {_key(name) for name in expect})
-
-
-def _header_index(rows: Sequence[_Row], expect: Sequence[str]) -> int:
-    """Finds the row with most of the expected names, or else a row of words above the data."""
-    top = [row for _, row in rows[:100]]
-    best = max(range(len(top)), key=lambda index: _matches(top[index], expect))
-    if _matches(top[best], expect):
-        return best
+def _header_index(rows: Sequence[_Row], expect: Set[Term]) -> int:
+    """Finds the row with most of the expected headings, or else a row of words above the data."""
+    top = [row for _, row in rows[:_MOST_TITLE_ROWS]]
+    matches = [_matches(row, expect) if len(row) > 1 else 0 for row in top]
+    if max(matches):
+        return max(range(len(top)), key=lambda index: (matches[index], len(top[index])))
     width = Counter(len(row) for _, row in reversed(spread(rows))).most_common(1)[0][0]
-    headings = [
-        index for index, row in enumerate(top) if len(row) >= width and _may_be_headings(row)
-    ]
-    data = next(
-        (index for index, row in enumerate(top) if len(row) >= width and any(map(is_number, row))),
-        None,
-    )
-    above = [index for index in headings if data is not None and index < data]
-    return above[-1] if above else headings[0] if headings else 0
+    header = None
+    for index, row in enumerate(top):
+        has_numbers = any(map(is_number, row))
+        if len(row) >= width and has_numbers and header is not None:
+            break
+        if len(row) >= width and not has_numbers and not all(map(is_unit, row)):
+            header = index
+    return header or 0
 
 
-def _fit(text: str, separator: str, expect: Sequence[str]) -> tuple[bool, int, float]:
-    """How well a separator splits the header and the rows alike."""
+def _fit(text: str, separator: str, expect: Set[Term]) -> tuple[bool, float, int]:
+    """Rates how well a separator splits the header and the rows alike."""
     try:
         rows = _rows(text, separator)
     except csv.Error:
-        return (False, -1, 0)
+        rows = []
     if not rows:
         return (False, -1, 0)
     start = _header_index(rows, expect)
     header = rows[start][1]
-    alike = sum(1 < len(row) <= len(header) for _, row in rows[start:]) / len(rows)
-    splits = any(1 < len(row) <= len(header) for _, row in rows[start + 1 :])
-    return (splits, _matches(header, expect), alike * {",": 0.5, " ": 0.1}.get(separator, 1))
+    alike = [1 < len(row) <= len(header) for _, row in rows[start:]]
+    trust = _TRUST_IN_SEPARATOR.get(separator, 1)
+    matches = _matches(header, expect)
+    return (any(alike[1:]), trust * (1 + matches) * sum(alike) / len(rows), matches)

@@ -13,7 +13,7 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.formats.numbers import SHAPE_SAMPLE, check_last_number
 from triax.formats.parameters import is_reflection, parameter_name, parameters_in
-from triax.formats.remarks import uncorrected
+from triax.formats.remarks import port_impedances_ohm, uncorrected
 from triax.formats.touchstone.conversion import to_scattering
 from triax.formats.touchstone.data import MAX_PORTS, TWO_PORT_WIDTH, plain_records, read_records
 from triax.formats.touchstone.head import OPTION_LINE, Head, split_head
@@ -23,6 +23,7 @@ from triax.rf.sweep import ComplexArray, FloatArray
 _VERSION = re.compile(r"^[ \t]*\[version\]", re.IGNORECASE | re.MULTILINE)
 _FIRST_ROW = re.compile(r"^[ \t]*[0-9+]", re.MULTILINE)
 _LONGEST_HEAD = 50_000
+_SAME_IMPEDANCE = 0.02
 _HIGHEST_GHZ = 500
 """Frequencies above this are not in the gigahertz that a file without an option line would have."""
 
@@ -138,6 +139,12 @@ def _check_head(head: Head, table: FloatArray) -> list[str]:
                 "the option line is missing; add one such as '# HZ S RI R 50' above the data"
             )
         notes.append("There is no option line, so GHz, magnitude and angle, and 50 Ω were taken.")
+    for ohms in port_impedances_ohm(head.comments):
+        if not np.isclose(ohms, head.reference_ohm, rtol=_SAME_IMPEDANCE).any():
+            raise TriaxError(
+                f"a comment refers the data to {ohms:g} Ω, and the option line to "
+                f"{head.reference_ohm[0]:g} Ω; mend the one that is wrong"
+            )
     if len(set(head.reference_ohm)) > 1:
         listed = ", ".join(f"{ohms:g}" for ohms in head.reference_ohm[:8])
         notes.append(f"The ports have different reference impedances: {listed} Ω.")

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from triax.formats.parameters import is_reflection, parameters_in, two_port_names
+from triax.formats.tables.vocabulary import Term
+from triax.formats.tables.wording import read_wording
 from triax.formats.text import excerpt, fold
 from triax.formats.traces.contents import NoTransmissionError, Trace
 from triax.formats.traces.levels import check_is_level, looks_like_level
@@ -91,7 +93,8 @@ def presume_s21(traces: list[Trace], file_name: str, units: Units, notes: list[s
     stem = fold(PurePath(file_name).stem)
     in_name = set(re.findall(r"(?<![a-z0-9])s[1-4][1-4](?![0-9])", stem))
     has_unit = trace.form or units.form
-    if not has_unit and re.search(r"phase|faze|delay|zpozdeni|swr", stem):
+    names_other_form = read_wording(stem).has(Term.PHASE, Term.DELAY, Term.STANDING_WAVE)
+    if trace.unknown or (names_other_form and not has_unit):
         return traces
     if trace.plain and in_name <= {"s21"}:
         notes.append(f"The table names no parameter; {excerpt(trace.label)} was taken for S21.")
@@ -115,6 +118,11 @@ def listing(traces: Sequence[Trace]) -> str:
 def why_missing(traces: Sequence[Trace], wanted: str = "S21") -> str:
     """Says why no trace is the wanted one, and what would settle it."""
     candidates = _unnamed_candidates(traces)
+    if len(candidates) == 1 and candidates[0].unknown:
+        return (
+            f"the heading {excerpt(candidates[0].label)}, or the title above it, does not show "
+            "that this is S21; if it is, say --parameter S21"
+        )
     if len(candidates) == 1 and candidates[0].form:
         return "the file names no parameter; if it is S21, say --parameter S21"
     if len(candidates) == 1:

@@ -51,9 +51,11 @@ class Trace:
     memory: bool = False
     uncorrected: bool = False
     plain: bool = False
-    """From a plain table, and nothing in its heading speaks against the leakage."""
+    """From a table that a person made, and not an analyser."""
     foreign: bool = False
     """Its heading names something other than a measured leakage, such as a limit."""
+    unknown: bool = False
+    """Its heading or the table's title does not show it to be the leakage."""
     fault: str = ""
     """Why the values could not be read. It matters only if this trace is wanted."""
 

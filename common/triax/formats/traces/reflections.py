@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from triax.formats.text import excerpt, fold
+from triax.formats.tables.vocabulary import Term
+from triax.formats.tables.wording import read_wording
+from triax.formats.text import excerpt
 from triax.formats.traces.contents import Trace
 from triax.formats.traces.levels import HIGHEST_PASSIVE_DB
 
-_STANDING_WAVE = re.compile(r"(?<![a-z])(?:v?swr|psv)(?![a-z])")
-_RETURN_LOSS = re.compile(r"return|utlum\w* odraz|ruckfluss|(?<![a-z])rl(?![a-z])")
 _REFLECTION = re.compile(r"S(\d)\1")
 _HIGHEST_PASSIVE_LINEAR = 1.1
 
@@ -31,12 +31,13 @@ def with_reflections(traces: list[Trace], notes: list[str]) -> list[Trace]:
 
 
 def _by_heading(trace: Trace) -> Trace | None:
-    label = fold(trace.label)
-    if "limit" in label:
+    said = read_wording(trace.label)
+    if said.has(Term.LIMIT):
         return None
-    if _STANDING_WAVE.search(label) and trace.form == "other" and np.median(trace.values) >= 1:
+    if said.has(Term.STANDING_WAVE) and trace.form == "other" and np.median(trace.values) >= 1:
         return replace(trace, form="linear", values=np.abs(1 - 2 / (trace.values + 1)))
-    if _RETURN_LOSS.search(label) and trace.form in ("", "db", "attenuation"):
+    is_loss = said.has(Term.ATTENUATION) or trace.form == "db" or np.median(trace.values) > 1
+    if said.has(Term.REFLECTION) and is_loss and trace.form in ("", "db", "attenuation"):
         return replace(trace, form="attenuation")
     return None
 

@@ -1,13 +1,15 @@
 """Makes traces of columns. A magnitude and its phase, or a complex pair, make one trace."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from triax.formats.parameters import parameters_in
-from triax.formats.tables.sweeps.headings import Heading, form_in
-from triax.formats.traces.contents import Form, Trace
+from triax.formats.parameters import is_reflection, parameters_in
+from triax.formats.tables.sweeps.headings import OTHER_QUANTITIES, Heading, as_normalised
+from triax.formats.tables.vocabulary import VALUE_UNITS, Term
+from triax.formats.tables.wording import read_titles
+from triax.formats.traces.contents import NOT_LEVELS, Form, Trace
 from triax.rf.sweep import FloatArray
 
 _PARTNERS: dict[Form, Form] = {
@@ -30,23 +32,33 @@ class Column:
     fault: str = ""
 
 
-def under_title(columns: list[Column], title: str) -> list[Column]:
-    """Lets a title such as "S11 of sample 3" or "Phase" speak for columns that say nothing."""
-    named = set(parameters_in(title))
-    silent = not any(column.heading.parameter for column in columns)
-    parameter = named.pop() if len(named) == 1 and silent and named != {"S21"} else None
-    form = form_in(re.sub(r"(?i)phase \d\b", "", title))  # "Phase 2" is that of a project
-    form = form if len(columns) == 1 and form in ("phase", "delay") else ""
-    titled = []
-    for column in columns:
-        heading = column.heading
-        own = heading.form or form
-        titled.append(
-            replace(
-                column, heading=replace(heading, parameter=heading.parameter or parameter, form=own)
-            )
+def under_titles(columns: list[Column], titles: Sequence[str]) -> list[Column]:
+    """Lets titles such as "S11 of sample 3" or "Phase" say what the headings leave unsaid."""
+    said = read_titles(titles)
+    named = {name for title in titles for name in parameters_in(title[:200])}
+    is_silent = not any(column.heading.parameter for column in columns)
+    parameter = named.pop() if len(named) == 1 and is_silent and named != {"S21"} else None
+    is_limit = said.has(Term.LIMIT) and not said.has(Term.MEASURED, Term.PART, Term.CABLE)
+    is_foreign = is_limit or said.has(*OTHER_QUANTITIES, *VALUE_UNITS - {Term.DB})
+
+    def titled(heading: Heading) -> Heading:
+        form = heading.form
+        if not form and len(columns) == 1 and said.has(Term.PHASE, Term.DEGREE, Term.DELAY):
+            form = "delay" if said.has(Term.DELAY) else "phase"
+        may_be_normalised = said.has(Term.SCREENING_ATTENUATION) and not heading.parameter
+        is_reflected = heading.foreign or (heading.parameter and is_reflection(heading.parameter))
+        if (may_be_normalised or said.has(Term.NORMALISED)) and not is_reflected:
+            form = as_normalised(form)
+        if heading.parameter:
+            return replace(heading, form=form)
+        return replace(
+            heading,
+            parameter=parameter,
+            form=form,
+            unknown=heading.unknown or is_foreign or bool(said.unknown),
         )
-    return titled
+
+    return [replace(column, heading=titled(column.heading)) for column in columns]
 
 
 def as_own_curves(columns: list[Column], headings: tuple[Heading, ...]) -> list[Column]:
@@ -76,8 +88,8 @@ def pair_columns(
         form, second = _form_and_second(column, partner)
         if not form and heading.magnitude:
             form = _magnitude_form(column.values, polar=not plain or second is not None)
-        foreign = heading.foreign and not heading.name
-        is_about_s21 = foreign and heading.parameter == "S21" and len(columns) > 1
+        is_doubted = heading.foreign or heading.unknown
+        is_about_s21 = is_doubted and heading.parameter == "S21" and form not in NOT_LEVELS
         # Two bare columns are an analyser's export without its header, not a person's table.
         is_bare_pair = partner is not None and not heading.text
         trace = Trace(
@@ -90,8 +102,9 @@ def pair_columns(
             second=second,
             name=heading.name,
             memory=heading.memory,
-            plain=plain and not foreign and not is_bare_pair,
+            plain=plain and not is_bare_pair,
             foreign=heading.foreign,
+            unknown=heading.unknown,
             fault=column.fault or (partner.fault if partner and form == "re-im" else ""),
         )
         traces.append(trace)

@@ -17,6 +17,7 @@ from triax.formats.tables.sweeps.headings import (
     is_other_stimulus,
     parse_heading,
 )
+from triax.formats.tables.wording import is_unit
 from triax.formats.text import excerpt, fold
 
 _SETTING = re.compile(
@@ -24,7 +25,6 @@ _SETTING = re.compile(
     r"[\s,;:=\"]*(.*?)[\s,;\"]*",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"[(\[]?(?:[kmg]?hz|db|dbm|deg|°|rad|[mnp]?s|u|lin|-|1|re\.?|im\.?)[)\]]?")
 _BARE_UNIT = re.compile(r"(?<=\w) ([kmg]?hz|db|deg)(?!\S)", re.IGNORECASE)
 _LOOK_BACK = 6
 """The header row is among so many lines above the numbers."""
@@ -41,6 +41,8 @@ class Header:
     """One for each column, the frequency's included."""
     line: int = field(default=0, compare=False)
     """Its line in the file, or 0 where that is not sure."""
+    height: int = field(default=0, compare=False)
+    """How many of the lines above the numbers are the header's or below it. The rest are titles."""
 
 
 def settings_above(block: Block) -> dict[str, str]:
@@ -62,17 +64,20 @@ def find_header(block: Block, separator: str, width: int) -> Header | None:
         is_last = index == len(rows) - 1
         if column is None or _is_title(cells, column, width, is_last=is_last):
             continue
-        if index and _UNIT.fullmatch(fold(cells[column])):
-            cells = _stack(rows[index - 1], cells, column)
+        height = len(rows) - index
+        if index and is_unit(cells[column]):
+            stacked = _stack(rows[index - 1], cells, column)
+            height += stacked is not cells
+            cells = stacked
         elif not is_last and all(map(_is_unit_or_form, rows[index + 1])):
             cells = _stack(cells, rows[index + 1], column)
         headings = tuple(_with_settings(parse_heading(cell), settings) for cell in cells)
-        return Header(column, hz_per_unit(cells[column]), headings, above[index][0])
+        return Header(column, hz_per_unit(cells[column]), headings, above[index][0], height)
     return _without_frequency(above[-1][1], rows[-1], width) if above else None
 
 
 def _is_unit_or_form(cell: str) -> bool:
-    return bool(not cell or _UNIT.fullmatch(fold(cell)) or form_in(cell))
+    return cell == "1" or is_unit(cell) or bool(form_in(cell))
 
 
 def _is_title(cells: list[str], column: int, width: int, *, is_last: bool) -> bool:
@@ -135,6 +140,7 @@ def _with_settings(heading: Heading, settings: dict[str, str]) -> Heading:
         form=form_in(shown) or ("other" if shown else ""),
         name=fold(name),
         memory=parse_heading(name).memory,
+        unknown=False,
     )
 
 
@@ -157,12 +163,12 @@ def _without_frequency(line: str, cells: list[str], width: int) -> Header | None
         raise _not_over_frequency(first)
     # "Gain (dB)" is a title, but "! S21(dB)" is a header row with the frequencies switched off.
     is_heading = len(cells) > 1 or (is_comment(line) and len(first) < 12)
-    if is_heading and len(cells) <= width and parse_heading(first).form:
+    if is_heading and len(cells) <= width and form_in(first):
         raise TriaxError(f"there is no frequency column: the table starts with {excerpt(first)}")
     if len(cells) != width or is_comment(line) or any(map(is_number, cells)):
         return None
     column = 0 if first == cells[0] or len(cells) == 2 else cells.index(first)
-    return Header(column, hz_per_unit(cells[column]), tuple(map(parse_heading, cells)))
+    return Header(column, hz_per_unit(cells[column]), tuple(map(parse_heading, cells)), height=1)
 
 
 def _not_over_frequency(heading: str) -> TriaxError:

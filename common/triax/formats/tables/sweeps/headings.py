@@ -1,21 +1,15 @@
-"""What a column's heading says, in any analyser's spelling and in English, Czech or German."""
+"""Says what a sweep's column holds, from its heading in any analyser's or person's spelling."""
 
 import re
 from dataclasses import dataclass
 
-from triax.formats.numbers import HZ_PER_UNIT
-from triax.formats.parameters import PARAMETER, parameters_in
+from triax.formats.parameters import parameters_in
+from triax.formats.tables.vocabulary import HZ_PER_UNIT, OHM_PER_UNIT, VALUE_UNITS, Term
+from triax.formats.tables.wording import Wording, read_wording
 from triax.formats.text import fold
 from triax.formats.traces.contents import Form
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])")
-
-
-_FREQUENCY = re.compile(r"(?<![a-z])(?:fre[kqc]|kmito|stimul|czestot)|^\W*f(?![a-z])")
-_FREQUENCY_UNIT = re.compile(r"(?:(?<![a-z])|(?<=freq)|(?<=frequency)|(?<=^f))([kmg]?hz)(?![a-z])")
-_OTHER_STIMULUS = _words(r"time|power|trigger|distance|cas|zeit|vykon|dbm|(?<=[(\[])[mnup]?s")
+_LONGEST_HEADING = 200
 _RS_PREFIX = re.compile(r"(re|im|db|mag|ang)(?::|(?=trc|mem|s\d\d))")
 _PREFIX_FORMS: dict[str, Form] = {
     "re": "real",
@@ -25,38 +19,32 @@ _PREFIX_FORMS: dict[str, Form] = {
     "ang": "phase",
 }
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
-_MEMORY = re.compile(r"(?<![a-z])(?:m?d?mem|math|pamet|speicher|stored)")
 _CONVERTED = re.compile(r"(?<![a-z])[zy] ?(?:<?-|←) ?s")
-_ATTENUATION = _words(r"att|atten\w*|loss|il|utlum\w*|\w*da?e?mpfung|isolation|izolace|a")
-# What may be normalised already.
-_SCREENING = re.compile(
-    r"(?:screen|shield|coupling).*att|utlum.*stin|stin.*utlum|schirmda"
-    r"|(?<![a-z])a_?s(?![a-z]| (?!in\b|db)[a-z])"
-    r"|normali[sz]|normier|normovan|^screening[\W_]*(?:db\W*)?$"
+_DB_AND_ANGLE = re.compile(r"(?<![a-z])db[ /-]?(?:angle|ang|phase|deg)(?=[)\]]|$)")
+_WAVE_OR_MATRIX = re.compile(r"(?<![a-z])(?:[ab][1-4]|[zy][1-4]{2})(?![a-z\d])")
+# The first that fits counts: "Log Mag" is in dB, and "phase delay" is no phase.
+_FORMS: tuple[tuple[Form, tuple[Term, ...]], ...] = (
+    ("delay", (Term.DELAY,)),
+    ("phase", (Term.PHASE, Term.DEGREE, Term.RADIAN)),
+    ("other", (Term.STANDING_WAVE, Term.OTHER_UNIT, Term.PER_METRE, *OHM_PER_UNIT)),
+    ("db", (Term.DB,)),
+    ("real", (Term.REAL,)),
+    ("imaginary", (Term.IMAGINARY,)),
+    ("linear", (Term.LINEAR,)),
 )
-# The first that matches counts: "Log Mag" is in dB, and "phase delay" is no phase.
-_FORMS: tuple[tuple[Form, re.Pattern[str]], ...] = (
-    ("delay", _words(r"\w*delay|gd|gdel|zpozdeni|\w*laufzeit")),
-    ("db", _words(r"db[ /-]?(?:angle|ang|phase|deg)(?=[)\]]|$)")),
-    (
-        "phase",
-        _words(
-            r"\w*phase|phas?|ph|phi|deg|degrees?|grad|rad"
-            r"|radians?|ang|angle|arg|faze|uhel|winkel|°|φ"
-        ),
-    ),
-    ("other", _words(r"v?swr|psv|m?ohms?|m?ω|smith|polar|dbm|dbuv|dbμv|dbohm|impedance|z_?t|%")),
-    ("db", _words(r"db|log ?mag\w*|mlog|log|decibels?")),
-    ("real", _words(r"re|real\w*")),
-    ("imaginary", _words(r"im(?! [a-z]{3})|imag\w*")),
-    ("linear", _words(r"lin|linear|lin ?mag\w*|mlin")),
-)
-_MAGNITUDE = _words(r"mag|magnitude|abs|modul|betrag")
-_NOT_LEAKAGE = re.compile(
-    r"limit|(?<![a-z])mez(?!i(?![a-z]))|grenz|margin|rezerva"
-    r"|envelope|obalka|noise|floor|(?<![a-z])sum(?![a-z])|rausch|return|reflex"
-    r"|reflect|odraz|ruckfl"
-    r"|(?<![a-z])(?:rl|ref|reference|spec|[ab][1-4]|[zy][1-4]{2})(?![a-z])|uncertain|nejistota"
+_LEAKAGE = {
+    *(Term.LEVEL, Term.MAGNITUDE, Term.TRANSMISSION, Term.ATTENUATION, Term.SCREENING),
+    *(Term.SCREENING_ATTENUATION, Term.NORMALISED, Term.MEASURED, Term.FREQUENCY),
+    *(Term.DB, Term.LINEAR, Term.REAL, Term.IMAGINARY, Term.PHASE, Term.DEGREE, Term.RADIAN),
+    *(Term.TRACE, Term.MEMORY, Term.PART, Term.CABLE, Term.TRIAL, Term.NAME),
+}
+"""All that a heading may say, and still be taken for the leakage."""
+OTHER_QUANTITIES = (
+    Term.TRANSFER_IMPEDANCE,
+    Term.REFLECTION,
+    Term.STANDING_WAVE,
+    Term.MARGIN,
+    Term.OTHER_QUANTITY,
 )
 
 
@@ -74,67 +62,101 @@ class Heading:
     """Says "magnitude", which some programs mean linear and others in dB."""
     foreign: bool = False
     """Names something other than a measured leakage, such as a limit."""
+    unknown: bool = False
+    """Has a word that is not known to belong to the leakage."""
 
     @property
     def trace_key(self) -> tuple[str | None, str, bool]:
-        """Equal for the columns of one trace."""
+        """What the columns of one trace have in common."""
         return self.parameter, self.name, self.memory
 
 
 def is_frequency(text: str) -> bool:
-    folded = fold(text[:200])
-    if _FREQUENCY_UNIT.fullmatch(folded.strip("()[] ")) or re.match(r"\W*x\W+[kmg]?hz", folded):
-        return True
-    return (
-        bool(_FREQUENCY.search(folded))
-        and not is_other_stimulus(text)
-        and not parameters_in(folded)
-    )
+    said = read_wording(text)
+    is_unit_alone = bool(said.terms) and said.says_only(HZ_PER_UNIT.keys())
+    is_named = said.has(Term.FREQUENCY) and not said.has(*VALUE_UNITS)
+    return (is_unit_alone or is_named) and not is_other_stimulus(text) and not parameters_in(text)
 
 
 def is_other_stimulus(text: str) -> bool:
-    folded = fold(text[:200])
-    return bool(_OTHER_STIMULUS.search(folded)) and not _FREQUENCY_UNIT.search(folded)
+    said = read_wording(text)
+    is_other = said.has(Term.TIME, Term.OTHER_STIMULUS, Term.SECOND, Term.OTHER_UNIT)
+    return is_other and not said.hz_per_unit
 
 
 def hz_per_unit(text: str) -> float | None:
-    match = _FREQUENCY_UNIT.search(fold(text[:200]))
-    return HZ_PER_UNIT[match[1]] if match else None
+    return read_wording(text).hz_per_unit
 
 
 def form_in(text: str) -> Form:
-    folded = fold(text[:200]).replace("°", " ° ")
-    return next((form for form, words in _FORMS if words.search(folded)), "")
+    if _DB_AND_ANGLE.search(fold(text[:_LONGEST_HEADING])):
+        return "db"
+    said = read_wording(text)
+    return next((form for form, terms in _FORMS if said.has(*terms)), "")
 
 
 def parse_heading(text: str) -> Heading:
-    text = text[:200]
+    text = text[:_LONGEST_HEADING]
     folded = fold(text)
-    prefix = _RS_PREFIX.match(folded) or re.match(r"(re|im|db|mag|ang)(?=[A-Z])", text)
+    prefix = _RS_PREFIX.match(folded) or re.match(r"(re|im|db|mag|ang)(?=[A-Z]\w*_S)", text)
     body = folded[prefix.end() :] if prefix else folded
-    bracket = _BRACKETED.search(body)
-    unit = bracket[1].strip() if bracket else ""
-    # A trace's name may hold any word, so a prefix or a bracketed unit outranks it.
-    form = _PREFIX_FORMS[prefix[1]] if prefix else form_in(unit)
-    if not prefix and re.fullmatch(r"[mμunp]?s|sec", unit):
-        form = "delay"
-    form = "other" if _CONVERTED.search(body) else form or form_in(PARAMETER.sub(" ", body))
     parameter = next(reversed(parameters_in(body)), None)
-    if form in ("db", "") and not prefix and not re.search(r"_s\w+\[db\]$", body):
-        if _SCREENING.search(body):
-            form = "screening"
-        elif _ATTENUATION.search(body) and not (
-            parameter and re.search(r"(?<![a-z])a(?![a-z])", body)
-        ):
-            form = "attenuation"
     name = re.match(r"(.+)_s[dcs]{0,2}\d\d", body) or re.match(r"(tr(?:c|ace)? ?\d+)", body)
+    said = _without_names(read_wording(re.sub(r"\ba\b", "", body) if parameter else body), text)
+    form = _form(body, prefix[1] if prefix else "")
+    # The trace of an analyser may be given any name, and is what its parameter says all the same.
+    is_analysers = parameter and (prefix or re.search(r"_s\w+\[.*\]$", body))
+    if not is_analysers:
+        form = _kind_of_level(form, said, is_parameter=bool(parameter))
+    known = {*_LEAKAGE, Term.MAX, Term.MEAN} if parameter else _LEAKAGE
+    is_other = said.has(Term.LIMIT, *OTHER_QUANTITIES) or _WAVE_OR_MATRIX.search(body)
     return Heading(
         text=text,
         parameter=parameter,
         form=form,
         name=name[1] if name else "",
-        memory=bool(_MEMORY.search(body) or re.search(r"\[\w+\]_s", body)),
-        radians=bool(re.search(r"(?<![a-z])rad", body)),
-        magnitude=bool(_MAGNITUDE.search(body)),
-        foreign=bool(_NOT_LEAKAGE.search(body)),
+        memory=said.has(Term.MEMORY) or bool(re.search(r"\[\w+\]_s", body)),
+        radians=said.has(Term.RADIAN),
+        magnitude=said.has(Term.MAGNITUDE),
+        foreign=bool(is_other and not is_analysers),
+        unknown=not (said.says_only(known) or is_analysers),
     )
+
+
+def _form(body: str, prefix: str) -> Form:
+    """Reads the form. A prefix or a unit in brackets outranks the other words."""
+    if _CONVERTED.search(body):
+        return "other"
+    if prefix:
+        return _PREFIX_FORMS[prefix]
+    bracket = _BRACKETED.search(body)
+    unit = bracket[1] if bracket else ""
+    if read_wording(unit).terms == {Term.SECOND}:
+        return "delay"
+    return form_in(unit) or form_in(body)
+
+
+def _kind_of_level(form: Form, said: Wording, *, is_parameter: bool) -> Form:
+    if said.has(Term.TRANSFER_IMPEDANCE):
+        return "other"
+    is_screening = said.has(Term.SCREENING) and not is_parameter
+    if is_screening or said.has(Term.NORMALISED, Term.SCREENING_ATTENUATION):
+        return as_normalised(form)
+    return "attenuation" if form in ("db", "") and said.has(Term.ATTENUATION) else form
+
+
+def as_normalised(form: Form) -> Form:
+    """Gives the form of values that may be normalised already. Only decibels can be taken back."""
+    if form in ("db", "attenuation", ""):
+        return "screening"
+    return "other" if form in ("linear", "real") else form
+
+
+def _without_names(said: Wording, text: str) -> Wording:
+    """Passes over a name such as FAKRA, RG58 or B, where the heading says what it is a name of."""
+    if not (parameters_in(text) or said.has(Term.PART, Term.CABLE)):
+        return said
+    names = re.findall(r"[A-Za-z]+(?=-?\d)|\b[A-Z]\b", text)
+    names += [] if text.isupper() else re.findall(r"\b[A-Z]+\b", text)
+    unknown = set(said.unknown) - {name.lower() for name in names}
+    return Wording(said.terms, tuple(unknown))

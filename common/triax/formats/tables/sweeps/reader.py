@@ -11,7 +11,7 @@ from triax.formats.numbers import decimal_mark, is_number, parse_numbers, unit_i
 from triax.formats.remarks import uncorrected
 from triax.formats.tables.cells import MAX_CELLS, spread
 from triax.formats.tables.sweeps.blocks import Block, Layout, find_blocks, is_comment
-from triax.formats.tables.sweeps.columns import Column, as_own_curves, pair_columns, under_title
+from triax.formats.tables.sweeps.columns import Column, as_own_curves, pair_columns, under_titles
 from triax.formats.tables.sweeps.damage import check_block, check_frequencies
 from triax.formats.tables.sweeps.header import Header, find_header
 from triax.formats.tables.sweeps.headings import Heading, hz_per_unit, is_frequency
@@ -48,7 +48,9 @@ def parse_delimited(text: str) -> Contents:
     for block, header in headed:
         header = _two_columns_each(header, block, dialect)
         check_block(block, header, layout)
-        traces = [one for part in _side_by_side(header) for one in _traces(block, *part, dialect)]
+        titles = _titles(block, header, layout) if dialect == _PLAIN else []
+        parts = _side_by_side(header)
+        traces = [one for part in parts for one in _traces(block, *part, dialect, titles)]
         off = uncorrected(block.remarks + for_all, [trace.parameter or "" for trace in traces])
         contents.traces += [
             replace(one, uncorrected=(one.parameter or "") in off) for one in traces
@@ -133,7 +135,16 @@ def _unnamed(block: Block, notes: list[str]) -> Header:
     return Header(column, None, ())
 
 
-def _traces(block: Block, header: Header, own: range, dialect: str) -> list[Trace]:
+def _titles(block: Block, header: Header, layout: Layout) -> list[str]:
+    """Gives the text above and below a table, and that which stands beside all of its rows."""
+    around = block.above[: len(block.above) - header.height] + layout.below
+    beside = set.intersection(*(set(row[:50]) for row in spread(block.rows)))
+    return [line for _, line in around[-100:]] + [cell for cell in beside if not is_number(cell)]
+
+
+def _traces(
+    block: Block, header: Header, own: range, dialect: str, titles: list[str]
+) -> list[Trace]:
     width = min(max(block.width, len(header.headings)), _MAX_TRACES)
     if width * len(block.rows) > 2 * MAX_CELLS:
         raise TriaxError("the table has more headings than values")
@@ -152,7 +163,7 @@ def _traces(block: Block, header: Header, own: range, dialect: str) -> list[Trac
     columns = [column for column in found if column]
     if dialect == _PLAIN:
         columns = as_own_curves(columns, header.headings)
-        columns = under_title(columns, " ".join(line[:200] for _, line in block.above[-20:]))
+        columns = under_titles(columns, titles)
     return pair_columns(columns, frequency, 1.0 if units else scale, plain=dialect == _PLAIN)
 
 

@@ -3,7 +3,7 @@ from datetime import datetime
 
 import pytest
 
-from triax_services.importer.dates import header_time_s
+from triax.formats.dates import header_time_s
 
 NOW_S = 1_800_000_000
 
