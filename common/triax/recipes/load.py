@@ -2,14 +2,13 @@
 
 import copy
 import re
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from triax.base.errors import TriaxError
 from triax.formats.text import excerpt
-from triax.formats.tomlfile import read_toml, suggestion, validate
+from triax.formats.tomlfile import parse_toml, read_toml, suggestion, validate
 from triax.recipes import losses
 from triax.recipes.builtin import DEFAULT_RECIPE as DEFAULT_RECIPE
 from triax.recipes.builtin import RECIPES
@@ -25,7 +24,7 @@ _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
 
 
 def recipe_names(folder: Path | None = None) -> list[str]:
-    """The built-in recipes, then those in `folder`. A limit file that lies among them is not listed."""
+    """Lists the built-in recipes, then those in `folder`, without the limit files among them."""
     own = [name for name, path in _own_recipes(folder).items() if not _is_limit(path)]
     return list(dict.fromkeys([*RECIPES, *own]))
 
@@ -36,10 +35,10 @@ def load_recipe(
     *,
     folder: Path | None = None,
 ) -> Recipe:
-    """A built-in recipe, one in `folder` (which wins over a built-in one of its name), or a TOML file.
+    """Loads a built-in recipe, one in `folder` (which wins over a built-in one), or a TOML file.
 
-    Each override is `key=value`. A file that the recipe names lies relative to it, and one that an override names
-    relative to the working folder. Raises TriaxError for any mistake.
+    Each override is `key=value`. A file that the recipe names lies relative to it, and one that an
+    override names relative to the working folder. Raises TriaxError for any mistake.
     """
     return _build(*_find(name_or_path, folder), overrides)
 
@@ -78,7 +77,7 @@ def _is_limit(path: Path) -> bool:
 
 
 def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any], str, Path]:
-    """The recipe's keys, what to call it in a message, and the folder of the files that it names."""
+    """Gives the recipe's keys, its name in messages, and the folder of the files it names."""
     name = str(name_or_path)
     path = _own_recipes(folder).get(name)
     if path is None and isinstance(name_or_path, str) and name.lower() in RECIPES:
@@ -91,9 +90,8 @@ def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any]
     if not is_file(path):
         names = recipe_names(folder)
         hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
-        raise TriaxError(
-            f"{excerpt(name) if len(name) > 300 else repr(name)} is neither a recipe nor a file{hint}"
-        )
+        shown = excerpt(name) if len(name) > 300 else repr(name)
+        raise TriaxError(f"{shown} is neither a recipe nor a file{hint}")
     data = read_toml(path)
     if not data:
         raise TriaxError(f"{path}: the recipe is empty; it needs at least its method and limit")
@@ -117,13 +115,14 @@ def _override(data: dict[str, Any], override: str) -> str:
             raise TriaxError(f"--set {key}: {section} has no keys of its own here; set it whole")
     if text.startswith(("[", "{", '"', "'")):
         try:
-            data[name] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+            data[name] = parse_toml(f"value = {text}")["value"]
+        except TriaxError:
             raise TriaxError(f"--set {key}: {excerpt(text)} is not a valid TOML value") from None
     elif text.lower() == "none":
         data[name] = None
     else:
-        # Validation turns text into the key's own type. "1,000" may be one or a thousand, so it is left to be refused.
+        # Validation turns text into the key's own type. "1,000" may be one or a thousand, so it
+        # is left to be refused.
         decimal_comma = key != "name" and re.fullmatch(r"[-+]?(\d+,(?!\d{3}$)|0,)\d+", text)
         data[name] = text.replace(",", ".") if decimal_comma else text
     return key

@@ -115,7 +115,9 @@ def _check_unit(table: Table) -> None:
 
 def _check_numbered(table: Table) -> None:
     batches = defaultdict(list)
-    for product, batch in zip(table.need(_PRODUCT).cells, records.names(table, _BATCH), strict=True):
+    for product, batch in zip(
+        table.need(_PRODUCT).cells, records.names(table, _BATCH), strict=True
+    ):
         batches[product].append(batch)
     for names in batches.values():
         records.check_numbered(table, _BATCH, names)

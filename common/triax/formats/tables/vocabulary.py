@@ -82,7 +82,8 @@ class Term(Enum):
 
 
 WORDS = {
-    Term.FREQUENCY: "f freq frequenc* frequenz* frek frekv frekvenc* kmitoc* stimulus czestotliw*",
+    Term.FREQUENCY: """f freq frequenc* frequenz* frek frekv frekvenc* kmitocet kmitoct* stimulus
+        czestotliw*""",
     Term.LEVEL: """value values val level levels amplitude ampl amp y response reading result
         results data sparameter signal peak hodnot* uroven urovn* amplitud* vysled* odezva spick*
         wert werte pegel ergebnis* spitze""",

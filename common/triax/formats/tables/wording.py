@@ -112,7 +112,7 @@ def _first_phrase(words: list[str]) -> tuple[int, tuple[Term, ...]]:
         phrase = _plain("".join(words[:length]))
         term = _term(phrase)
         # An ending must not swallow the next word, as "limit*" would the "dB" after it.
-        if term and (phrase in _TERMS or not _term(_plain("".join(words[: length - 1])))):
+        if term and term != _term(_plain("".join(words[: length - 1]))):
             return length, (term,)
     return 1, _compound(_plain(words[0])) if len(words[0]) <= _LONGEST_WORD else ()
 

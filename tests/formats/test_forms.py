@@ -1,0 +1,125 @@
+"""Tables that invite a guess are read rightly, or refused with what would settle them."""
+
+import csv
+
+import pytest
+
+from tests.formats.dialects import ALL, HZ, S21_DB, db, rows
+from tests.support.files import DATA
+from triax.base.errors import TriaxError
+from triax.formats.read import parse_sweep
+
+FORMS = DATA / "forms"
+with (FORMS / "expected.tsv").open(encoding="utf-8") as file:
+    EXPECTED = list(csv.DictReader(file, delimiter="\t"))
+
+
+@pytest.mark.parametrize("row", EXPECTED, ids=lambda row: row["file"])
+def test_the_forms(row, triax, monkeypatch):
+    monkeypatch.chdir(FORMS)
+    run = triax(*row["command"].replace("FILE", row["file"]).split(), "--json")
+    if run.status == 2:
+        assert "refuse" in row["right"], run.err
+        return
+    key, values = row["right"].split("|")[0].split("=")
+    found = run.rows[0][key]
+    if isinstance(found, float):
+        assert found == pytest.approx(float(values), abs=0.02)
+    else:
+        assert str(found) in values.split("/")
+
+
+def sweep_table(heading, title="", footer="", beside=""):
+    body = rows([HZ, S21_DB], ";", end=beside, form=".12g")
+    return f"{title}\nFrequency (Hz);{heading}\n{body}{footer}\n".encode()
+
+
+def level_db(data, name="t.csv", **options):
+    return pytest.approx(db(parse_sweep(data, name, **options).parameters["S21"]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("Value", "Level", "dB", "Y", "Amplitude [dB]", "Log Mag", "Trace 1 (dB)", "Gain (dB)"),
+        *("Hodnota [dB]", "Naměřená úroveň", "Přenos (dB)", "Vložný útlum [dB]"),
+        *("Messwert", "Pegel/dB", "Uebertragung in dB", "Einfügedämpfung (dB)", "Betrag (dB)"),
+        *("S21 FAKRA (dB)", "S21 RG58 1 m (dB)", "Sample B (dB)", "S21 shield A", "|S21| max"),
+    ],
+)
+def test_a_known_heading_is_the_leakage(heading):
+    assert level_db(sweep_table(heading)) == S21_DB
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Customer Müller, order 4711",
+        "Screening test of sample A, limit LAH.V03.825",
+        "Prüfung nach Norm IEC 62153-4-7",
+        "Impedance;50 Ohm\nPower;0 dBm\nLimit;-60 dB\nNormalisation;off",
+        "% Saved as CSV at 23 °C",
+    ],
+)
+def test_an_ordinary_title_changes_nothing(title):
+    assert level_db(sweep_table("Level (dB)", title)) == S21_DB
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        *map(sweep_table, ("Schirmdaempfung", "Účinnost stínění [dB]", "SE (dB)", "a_c / dB")),
+        *map(sweep_table, ("Coupling (dB)", "Pegel normiert", "S21 norm. (dB)", "S21 @ 150 Ω")),
+        sweep_table("Wert [dB]", "Schirmdämpfung, Probe 3"),
+        sweep_table("S21 [dB]", "Normováno na 150 Ω"),
+        sweep_table("dB", "Quantity: a_s"),
+        sweep_table("Level", footer="All values normalised"),
+        sweep_table("Level;Note", beside=";normalised"),
+    ],
+    ids=range(13),
+)
+def test_what_may_be_normalised_is_asked_about(table):
+    with pytest.raises(TriaxError, match="--unit normalised"):
+        parse_sweep(table, "t.csv")
+    assert level_db(table, unit="normalised") == S21_DB + 7.7815
+
+
+@pytest.mark.parametrize(
+    ("table", "parameter"),
+    [
+        (sweep_table("Wibble (dB)"), "S21"),
+        (sweep_table("S21 smoothed and shifted (dB)"), "S21"),
+        (sweep_table("Mean (dB)"), "S21"),
+        (sweep_table("dB", "Wibble in dB"), "S21"),
+        (sweep_table("Value", "Noise floor"), "S21"),
+        (sweep_table("Value", "Kopplungswiderstand"), "S21"),
+        (sweep_table("Value", "Unit: dBµV"), "S21"),
+        (sweep_table("Value;Unit", beside=";dBm"), "S21"),
+        (sweep_table("S21 limit (dB)"), "1"),
+        (sweep_table("Odchylka S21 [dB]"), "1"),
+    ],
+    ids=range(10),
+)
+def test_what_is_not_known_as_the_leakage_is_asked_about(table, parameter):
+    with pytest.raises(TriaxError, match="--parameter"):
+        parse_sweep(table, "S21.csv")
+    assert level_db(table, parameter=parameter) == S21_DB
+
+
+@pytest.mark.parametrize(
+    "heading", ["Z_T (dB)", "Přenosová impedance [dB]", "Level (dBm)", "Loss (dB/100 m)", "dB Ω/m"]
+)
+def test_another_quantity_is_never_the_leakage(heading):
+    for options in ({}, {"parameter": "1", "unit": "dB"}):
+        with pytest.raises(TriaxError, match="another quantity"):
+            parse_sweep(sweep_table(heading), "t.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "comment", ["Z0 = 75", "Reference impedance port 2: 75 ohm", "Normalised to 150 Ohm"]
+)
+def test_a_comment_that_contradicts_the_option_line_is_refused(comment):
+    with pytest.raises(TriaxError, match="the option line to 50 Ω"):
+        parse_sweep(f"! {comment}\n{ALL['ri.s2p']}".encode(), "t.s2p")
+    agreeing = comment.replace("75", "50").replace("150", "50")
+    assert level_db(f"! {agreeing}\n{ALL['ri.s2p']}".encode(), "t.s2p") == S21_DB

@@ -1,0 +1,93 @@
+import pytest
+
+from triax.base.errors import TriaxError
+from triax.recipes.limits import load_limit
+
+BANDS = "Start (MHz);Stop (MHz)"
+
+
+@pytest.fixture
+def bands(tmp_path):
+    def read(text, column=""):
+        (tmp_path / "limit.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
+        segments = load_limit(f"limit.csv{column}", tmp_path).segments
+        return [
+            (one.start_hz, one.stop_hz, round(one.stop_db, 6), one.quantity) for one in segments
+        ]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Startfrequenz [MHz];Stoppfrequenz [MHz];Schirmdämpfung min. [dB]|30;4000;60|4000;6000;50",
+        "Frequenz von;Frequenz bis;Sollwert|MHz;MHz;dB|30;4000;60|4000;6000;50",
+        "Pásmo;Od [GHz];Do [GHz];Min. útlum stínění [dB]|1;0,03;4;60|2;4;6;50",
+        "Kmitočtový rozsah [MHz];Požadovaná hodnota|30 až 4000;min. 60 dB|4000 až 6000;min. 50 dB",
+        "Frequenzbereich;Anforderung|30 MHz – 4 GHz;> 60 dB|> 4...6 GHz;>= 50 dB",
+        "Band;Limit|0,03-4 GHz;≤ -60 dB|4-6 GHz;≤ −50 dB",
+        "Type,Begin Stimulus,End Stimulus,Begin Response,End Response"
+        "|MAX,3e7,4e9,-60,-60|MAX,4e9,6e9,-50,-50|OFF,0,0,0,0",
+        f"Aktiv;{BANDS};Grenzwert;Einheit|ja;30;4000;60;dB|nein;30;6000;9;dB|ja;4000;6000;50;dB",
+        f"Limit of customer A, 50 Ohm|No.;{BANDS};Limit;Remark|1;30;4000;60;LAH|2;4000;6000;50;",
+        "StartMHz,StopMHz,LimitdB|30,4000,60|4000,6000,50",
+        "f (MHz);Attenuation (dB)|30;60|4000;60|4000;50|6000;50",
+    ],
+    ids=range(11),
+)
+def test_an_ordinary_limit(bands, text):
+    assert bands(text) == [(30e6, 4e9, -60, "level"), (4e9, 6e9, -50, "level")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{BANDS};Limit;Unit|1;30;10;mOhm",
+        f"{BANDS};Mez;Jednotka|1;30;0,01;Ω/m",
+        f"Kopplungswiderstand in mΩ/m|{BANDS};Grenzwert|1;30;10",
+        f"{BANDS};Limit|1;30;10|# all values in milliohms",
+        "Frequency;Transfer impedance|1 - 30 MHz;max. 10 mΩ/m",
+        f"{BANDS};Z_T max (µΩ/m)|1;30;10000",
+    ],
+    ids=range(6),
+)
+def test_milliohms_are_read_wherever_they_are_named(bands, text):
+    assert bands(text) == [(1e6, 30e6, -40, "transfer-impedance")]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("f (MHz);Attenuation (dB)|30;6|6000;34", "may be a cable's loss"),
+        ("f (MHz);Attenuation (dB/100 m)|30;26|6000;140", "FILE#HEADING"),
+        ("Dämpfung in dB/100m|f (MHz);Wert|30;26|6000;140", "no sure unit|FILE#HEADING"),
+        (f"Return loss|{BANDS};Limit (dB)|30;6000;26", "another quantity"),
+        (f"{BANDS};Insertion loss (dB)|30;6000;30", "not known as a screening limit"),
+        (f"{BANDS};Wibble (dB)|30;6000;30", "not known as a screening limit"),
+        (f"{BANDS};Limit (dB);Typical (dB)|30;6000;60;75", "could be any of"),
+        (f"{BANDS};Limit|30;6000;5", "or milliohms"),
+        (f"{BANDS};Zt|30;6000;50", "no sure unit"),
+        (f"Transfer impedance|{BANDS};Limit (dB)|30;6000;50", "no sure unit"),
+        (f"{BANDS};Limit (dB);Unit|30;6000;50;mOhm", "no sure unit"),
+        (f"{BANDS};Limit;Unit|30;6000;50;furlongs", "no known unit"),
+        (f"{BANDS};Lower limit (dB)|30;6000;-50", "from below"),
+        (f"{BANDS};Limit|30;6000;≤ 50 dB", "from below"),
+        (f"{BANDS};Limit (dB);Side|30;6000;-50;untere", "from below"),
+        (f"Typ;{BANDS};Mez (mΩ)|dolní;30;6000;5", "lower limit"),
+        (f"Type;{BANDS};Limit (dB)|Ripple;30;6000;50", "no known type"),
+        (f"What;{BANDS};Limit (dB)|Return loss;30;6000;26", "another quantity"),
+        (f"{BANDS};Limit|30;6000;typically 60 dB", "no figure"),
+        ("Frequency;Limit (dB)|30 - 4000 MHz;60|above 4 GHz;50", "no range"),
+    ],
+    ids=range(20),
+)
+def test_a_doubtful_limit_is_refused(bands, text, words):
+    with pytest.raises(TriaxError, match=words):
+        bands(text)
+
+
+@pytest.mark.parametrize("column", ["#screening min (dB)", "#3"])
+def test_the_limits_column_can_be_named(bands, column):
+    text = "Frequency (MHz);Attenuation (dB);Screening min (dB)|30;6;60|4000;11;60"
+    assert bands(text, column) == [(30e6, 4e9, -60, "level")]

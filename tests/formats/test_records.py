@@ -1,0 +1,146 @@
+"""Histories and gauge studies."""
+
+from datetime import date
+
+import pytest
+
+from triax.base.errors import TriaxError
+from triax.formats.tables.gauge import read_gauge_study
+from triax.formats.tables.history import read_history
+
+NAMES = [f"B{number}" for number in range(1, 15)]
+MARGINS = [5.5, 9.5, 2.5, 7.5, 13.5, 1.5, 8.5, 3.5, 12.5, 6.5, 11.5, 4.5, 10.5, 0.5]
+BY_VALUE = sorted(range(14), key=MARGINS.__getitem__)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(*lines):
+        (tmp_path / "t.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return tmp_path / "t.csv"
+
+    return save
+
+
+def batches(order=range(14), dated=""):
+    return [f"P;{NAMES[n]};{MARGINS[n]};{dated.format(n + 1, 46082 + n)}" for n in order]
+
+
+def series_of(path, *options, **named):
+    ((series,),) = read_history(path, *options, **named).products.values()
+    return series
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "product;batch;margin_db;date;tool;cable_lot;machine;shift",
+        "Výrobek;Dávka;Rezerva [dB];Datum měření;Nástroj;Šarže kabelu;Stroj;Směna",
+        "Artikelnummer;Charge;Reserve in dB;Prüfdatum;Werkzeug-Nr.;Kabelcharge;Maschine;Schicht",
+    ],
+)
+def test_a_history_with_its_context(saved, headings):
+    path = saved(
+        headings, "P;1;5;1.3.2026;T1;L1;M;A", "P;1;6;1.3.2026;T1;L2;M;A", "P;2;7;2.3.2026;T2;;M;-"
+    )
+    series = series_of(path)
+    assert series.margins_db == [[5, 6], [7]]
+    assert series.dates == [date(2026, 3, 1), date(2026, 3, 2)]
+    assert series.contexts == [
+        {"tool": "T1", "machine": "M", "shift": "A"},
+        {"tool": "T2", "machine": "M"},
+    ]
+    assert "differs within a batch" in read_history(path).notes[0]
+
+
+@pytest.mark.parametrize(
+    "dated",
+    [
+        *("2026-03-{:02}", "{}. 3. 26", "{}/03/2026", "3/{}/2026 7:15", "{}. března 2026"),
+        *("{}. März 2026", "202603{:02}", "{1}", "2026-03-{:02}T10:00:00+01:00"),
+    ],
+)
+@pytest.mark.parametrize("order", [range(13, -1, -1), BY_VALUE])
+def test_dates_give_the_order(saved, dated, order):
+    series = series_of(saved("product;batch;margin;date", *batches(order, dated)))
+    assert (series.names, series.dates[1]) == (NAMES, date(2026, 3, 2))
+
+
+@pytest.mark.parametrize(
+    ("order", "words"),
+    [
+        (range(13, -1, -1), "count down"),
+        (BY_VALUE, "sorted by their margins"),
+        ([*range(0, 14, 2), *range(1, 14, 2)], "out of order"),
+    ],
+)
+def test_without_dates_a_doubtful_order_is_asked_about(saved, order, words):
+    path = saved("product;batch;margin", *batches(order))
+    with pytest.raises(TriaxError, match=f"{words}.*--order batch"):
+        read_history(path)
+    assert series_of(path, order="batch").names == NAMES
+    assert series_of(path, order="file").names == [NAMES[n] for n in order]
+
+
+def test_dates_under_an_unknown_heading_are_not_passed_over(saved):
+    path = saved("product;batch;margin;Made", *batches(BY_VALUE, "2026-03-{:02}"))
+    with pytest.raises(TriaxError, match="--column 'date=Made'"):
+        read_history(path)
+    assert series_of(path, ["date=Made"]).names == NAMES
+
+
+@pytest.mark.parametrize("row", ["P;Průměr;7", "Gesamt;;7", "P;Total 2026;98", ";Std. dev.;4"])
+def test_a_summary_is_no_batch(saved, row):
+    path = saved("product;batch;margin", *batches(), row)
+    assert series_of(path).names == NAMES
+    assert "sum up others were left out (1, the first on line 16)" in read_history(path).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["product;batch;margin", *batches(), "P;Altogether;7"], "line 16: 'Altogether' has no"),
+        (["product;batch;margin;date", *batches(range(9), "{}/3/2026")], "day or the month"),
+        (["product;batch;margin;date", *batches(dated="week {}")], "line 2: 'week 1' is no date"),
+        (["product;batch;margin (%)", *batches()], "--column margin_db=HEADING"),
+        (["Margins in %", "product;batch;margin", *batches()], "another unit"),
+        (["product;batch;margin;Rezerva", *batches(dated="1")], "more than one column"),
+    ],
+)
+def test_a_doubtful_history_is_refused(saved, lines, words):
+    with pytest.raises(TriaxError, match=words):
+        read_history(saved(*lines))
+
+
+STUDY = [(part, who, 10 * int(part) + trial) for part in "12" for who in "AB" for trial in (1, 2)]
+LONG = [f"{part};{who};{value}" for part, who, value in STUDY]
+WIDE = [f"{part};{who};{part}1;{part}2;{part}1,5" for part in "12" for who in "AB"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Díl;Kontrolor;Naměřená hodnota", *LONG],
+        ["Teil-Nr.;Prüfer;Messwert [dB]", *LONG, "Mittelwert;;16,5"],
+        ["Part;Appraiser;Trial 1;Trial 2;Average", *WIDE],
+        ["Vzorek;Operátor;1. měření;2. měření;Průměr", *WIDE],
+        ["Teil;Prüfer;1;2;Mittel", *WIDE],
+    ],
+)
+def test_a_gauge_study_in_either_layout(saved, lines):
+    assert sorted(read_gauge_study(saved(*lines))[0]) == STUDY
+
+
+def test_operators_under_an_unknown_heading_are_not_pooled(saved):
+    path = saved("part;Who;value", *LONG)
+    with pytest.raises(TriaxError, match="--column 'operator=Who'"):
+        read_gauge_study(path)
+    assert read_gauge_study(path, ["operator=Who"])[0] == STUDY
+    assert {who for _, who, _ in read_gauge_study(path, ["trial=Who"])[0]} == {""}
+
+
+def test_a_second_column_of_values_is_asked_about(saved):
+    path = saved("part;operator;peak_db;margin_db", *(f"{row};0" for row in LONG))
+    with pytest.raises(TriaxError, match="--column HEADING"):
+        read_gauge_study(path)
+    assert read_gauge_study(path, ["peak_db"])[0] == STUDY
