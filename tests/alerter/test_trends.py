@@ -3,7 +3,7 @@
 import re
 
 from tests.alerter.rig import states
-from tests.support.drifting import steady
+from tests.support.drifting import steady, summary
 from triax.messages.drift import ResetBaseline
 
 
@@ -19,15 +19,32 @@ def test_a_wearing_tool_gives_one_drift_alert_then_one_forecast_and_a_new_tool_c
     )
     # At 0.25 dB a batch, 20 batches are left from about 5 dB.
     assert forecast.margin_db in (5, 4.75)
-    assert "(95 %: " in forecast.text
+    assert forecast.text.startswith("The first failing part is expected in ")
+    assert "The mean margin reaches zero in " in forecast.text
     latest = rig.changes[-1]
     assert (latest.alert_id, latest.margin_db) == (forecast.alert_id, 2.5)
-    assert latest.title == "fakra on line-1 will reach its limit in 10 batches"
-    assert rig.batches(steady(30), 56)[-2:] == [("forecast", "cleared"), ("drift", "cleared")]
+    assert latest.title == "fakra on line-1 will give a failing part in 10 batches"
+    changes = rig.batches(steady(30), 56)
+    assert [each for each in changes if each[1] != "open"] == [
+        ("forecast", "cleared"),
+        ("drift", "cleared"),
+    ]
+
+
+def test_a_standing_alert_names_the_suspect_once_there_is_one(rig):
+    for number, margin_db in enumerate(steady(50), 1):
+        tool = f"T{number % 3 + 1}"
+        fall_db = 5 * (number > 30 and tool == "T2")
+        rig.charts.on_summary(summary(number, margin_db - fall_db, context={"tool": tool}))
+    first, *_, last = (each for each in rig.changes if each.kind == "drift")
+    assert first.alert_id == last.alert_id
+    assert re.search(
+        r"Tool T2 has run (4\.[89]|5\.[012]) dB worse than T1 and T3 since B", last.text
+    )
 
 
 def test_a_baseline_reset_clears_the_drift(rig):
-    assert rig.batches([*steady(25), *steady(5, 6)]) == [("drift", "open")]
+    assert rig.batches([*steady(25), 5]) == [("drift", "open")]
     rig.charts.reset(
         ResetBaseline(by="engineer", product="fakra", line="line-1", reason="new cable"), 1.0
     )

@@ -1,10 +1,15 @@
 """The line's charts, fed with summaries as the analysis service feeds them."""
 
+import msgpack
 import pytest
 
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
+from tests.support.influx_records import archive
+from tests.support.line import make_settings
+from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.bus.outbox import Outbox, State
+from triax.messages.calibration import CheckRecorded
 from triax.messages.drift import PEAK, BaselineReset, DriftAssessed, ResetBaseline
 from triax.settings.drift import DriftSettings
 from triax.stats.history import review
@@ -47,7 +52,10 @@ def test_the_line_charts_as_triax_drift_does_also_across_restarts(charts):
         (assessed,) = charts.take(summary(number, margin_db))
     expected = review([[each] for each in margins_db], SETTINGS.shared_by(2))
     low, high = assessed.bands
-    assert (low.ewma_db, low.batches_to_zero) == (expected.chart.ewma_db, expected.forecast.batches)
+    assert (low.ewma_db, low.batches_to_zero) == (
+        expected.chart.ewma_db,
+        expected.mean_zero.batches,
+    )
     assert (
         next(each.batch for each in charts.published if each.bands[0].alarm)
         == f"B{expected.alarms[0].at + 1}"
@@ -134,7 +142,7 @@ def test_a_batch_that_misses_a_band_or_has_no_result_leaves_the_baseline_alone(c
 def test_a_batch_that_was_broken_off_early_is_charted_only_if_it_failed(charts, verdicts, charted):
     charts.feed(steady(25))
     held = summary(
-        26, 6, disposition="held", verdicts=verdicts, failed_samples=verdicts.get("fail", 0)
+        26, 5, disposition="held", verdicts=verdicts, failed_samples=verdicts.get("fail", 0)
     )
     assert [each.bands[0].alarm for each in charts.take(held)] == [True] * charted
 
@@ -188,3 +196,78 @@ def test_a_product_with_no_limit_is_charted_by_its_attenuation(charts):
         True,
         None,
     )
+
+
+def test_a_worn_tool_is_the_suspect_and_the_forecast_is_of_its_own_batches(charts):
+    for number, margin_db in enumerate(steady(60), 1):
+        tool = f"T{number % 3 + 1}"
+        wear_db = 0.2 * max(number - 30, 0) * (tool == "T1")
+        (assessed,) = charts.take(summary(number, margin_db - wear_db, context={"tool": tool}))
+    band = assessed.leading
+    assert (band.suspect.context, band.suspect.value) == ("tool", "T1")
+    assert band.began_at_s == int(band.began_batch.removeprefix("B"))
+    # T1 stands at 4 dB and loses 0.2 dB with each batch of any tool.
+    assert band.batches_to_first_fail_low <= 20 <= band.batches_to_first_fail_high < 35
+
+
+@pytest.mark.parametrize(
+    ("later_checks", "words"),
+    [
+        ([(29.5, 2.9)], "suspect the bench"),
+        ([(29.5, 0.1)], "points to the product"),
+        ([(25.5, 0.1)], "No check standard at bench-1 shows"),
+        ([(28.5, None), (29.5, 0.1)], "No check standard at bench-1 shows"),
+    ],
+    ids=["moved", "steady", "too early to tell", "a new reference hides the move"],
+)
+def test_the_check_standard_tells_the_bench_from_the_product(charts, later_checks, words):
+    charts.feed([*steady(25), *steady(4, 7)])
+    for at_s, deviation_db in [(0.5, None), (10.5, 0.1), (20.5, -0.1), *later_checks]:
+        keys = {"at_s": at_s, "deviation_db": deviation_db, "is_reference": deviation_db is None}
+        charts.watch.on_check(CheckRecorded.model_construct(station="bench-1", **keys))
+    charts.restart()
+    band = charts.feed([7], 30)[-1].leading
+    assert words in band.evidence
+    assert (band.suspect is not None) == (words == "suspect the bench")
+
+
+def test_each_batch_has_its_spectrum_against_the_usual_one(charts):
+    assert charts.feed(steady(4))[-1].spectrum_change == ()
+    charts.feed(steady(21), 5)
+    changes = charts.feed(steady(30, 7), 26, rises_db={2: 3.0})[-1].spectrum_change
+    assert [(each.start_hz, each.stop_hz) for each in changes] == BINS
+    assert [each.rise_db for each in changes] == [0, 0, 3, 0, 0, 0]
+
+
+def test_an_alarm_that_was_stored_in_format_1_goes_on_and_gains_its_forecast(charts):
+    falling = [10 - 0.25 * number for number in range(1, 21)]
+    began = charts.feed([*steady(25), *falling[:-1]])[-1].leading.began_batch
+    key, body = charts.database.rows("SELECT key, body FROM state")[0]
+    stored = msgpack.unpackb(body)
+    for product in (stored["data"]["settled"], stored["data"]["current"]):
+        del product["recent"], product["began_at_s"]
+        for chart in product["charts"]:
+            del chart["waiting_db"], chart["on_reels"], chart["baseline"]["correlation"]
+    charts.database.execute("UPDATE state SET body = ? WHERE key = ?", (msgpack.packb(stored), key))
+    charts.restart()
+    band = charts.feed(falling[-1:], 45)[-1].leading
+    assert (band.alarm, band.began_batch) == (True, began)
+    assert band.batches_to_first_fail_low <= 19 <= band.batches_to_first_fail_high
+
+
+def test_charts_whose_state_was_lost_go_on_from_the_archive_after_their_last_reset(
+    charts, tmp_path
+):
+    summaries = [summary(n, each) for n, each in enumerate([3, 4, *steady(30), *steady(6, 7)], 1)]
+    charts.take(*summaries[:2])
+    charts.watch.reset(ResetBaseline(by="eva", product="fakra", line="line-1", reason="tool"), 2.5)
+    charts.take(*summaries[2:])
+    settings = make_settings(tmp_path)
+    archive(settings, *summaries, *charts.published)
+    recovered = Charts()
+    with Archive(settings.archive_path) as opened:
+        recovered.watch.recover(opened)
+    assert recovered.published == []
+    (assessed,) = recovered.feed([7], 39)
+    assert assessed.leading.alarm
+    assert [assessed] == charts.feed([7], 39)

@@ -32,6 +32,7 @@ def first_alarms(run):
 def test_the_example_names_the_worn_product_its_start_and_its_end(triax):
     straight, angled = triax("drift", EXAMPLES / "batches.csv", "--json").rows
     assert (straight["first_alarm_batch"], straight["alarm"]) == (None, False)
+    assert (straight["suspect"], straight["batches_to_first_fail"]) == (None, None)
     # The generator takes 0.2 dB off 8 dB with each batch from the 56th, so zero is 23 batches after
     # the 72nd.
     assert "A054" <= angled["began_batch"] <= "A058" < angled["first_alarm_batch"] <= "A065"

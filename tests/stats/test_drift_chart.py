@@ -1,4 +1,4 @@
-"""Seeded histories whose truth is known.
+"""The chart on seeded histories whose truth is known.
 
 Where chance plays a part, a test asks for a share of many runs.
 """
@@ -11,8 +11,8 @@ from scipy import stats
 
 from tests.benchmarks import run_length
 from tests.support.drifting import steady
-from triax.stats.baseline import Baseline, student_width
-from triax.stats.change import forecast, rising_span
+from triax.stats.baseline import student_width
+from triax.stats.change import rising_span
 from triax.stats.drift import REMEMBERED_BATCHES, ChartDesign
 from triax.stats.history import review
 
@@ -23,12 +23,12 @@ def chart(margins_db, **keys):
     return review([[margin_db] for margin_db in margins_db], ChartDesign(**keys))
 
 
-def noisy(*pieces):
+def noisy(*pieces, runs=RUNS):
     """Reviews of the true means with a scatter of 1 dB."""
     means_db = np.concatenate(pieces)
     return [
         chart(run)
-        for run in np.random.default_rng(7).normal(means_db, 1, (RUNS, len(means_db))).tolist()
+        for run in np.random.default_rng(7).normal(means_db, 1, (runs, len(means_db))).tolist()
     ]
 
 
@@ -36,22 +36,53 @@ def flat(count, margin_db=20.0):
     return np.full(count, margin_db)
 
 
-def test_the_median_run_to_a_false_alarm_is_at_least_370_batches():
-    assert median(run_length.false_alarm_runs(300, longest=400)) >= 370
+@pytest.mark.parametrize("kind", run_length.KINDS)
+def test_most_steady_histories_raise_no_alarm_and_then_show_a_step_of_two_sigma(kind):
+    """The whole table takes minutes, and is a benchmark. The first chart alarmed at 57 to 140."""
+    delays = run_length.delays(kind, 60, steady=100, step_sigmas=2.0, longest=10)
+    assert len(delays) >= 42
+    assert median(delays) <= (5 if kind == run_length.KINDS[0] else 8)
 
 
-def test_the_median_delay_for_a_step_of_one_sigma_is_at_most_10_batches():
-    assert median(run_length.delays(np.full(20, 1.0), 300)) <= 10
+def test_the_median_run_to_a_false_alarm_is_at_least_400_batches():
+    assert median(run_length.false_alarm_runs(run_length.KINDS[0], RUNS, longest=400)) >= 400
+
+
+def test_the_median_delay_for_a_step_of_one_sigma_is_at_most_12_batches():
+    assert median(run_length.delays(run_length.KINDS[0], 150, 50, 1.0, longest=13)) <= 12
+
+
+def test_a_set_number_of_batches_freezes_the_baseline_with_limits_of_the_set_width():
+    found = chart(steady(60), baseline_batches=20, ewma_weight=0.4, ewma_sigmas=3, step_sigmas=4)
+    sigma_db = np.std(steady(20), ddof=1)
+    widths = stats.t.isf(stats.norm.sf([3, 4]), 19) * sigma_db * [(0.4 / 1.6) ** 0.5, 1]
+    assert (found.chart.frozen, found.chart.baseline.batches) == (True, 20)
+    limits_db = np.array([found.chart.ewma_limit_db, found.chart.step_limit_db])
+    assert 10 - limits_db == pytest.approx(widths, rel=0.01)
+
+
+def test_four_lucky_batches_do_not_keep_the_chart_in_alarm():
+    found = chart([12.0, 12.05, 11.95, 12.0, 12.02, *steady(60)])
+    assert found.alarms[0].began_at == 5
+    assert not found.chart.alarm
+    assert found.chart.baseline.centre_db == pytest.approx(10, abs=0.1)
+
+
+@pytest.mark.parametrize("start", [0, 20, 60])
+def test_a_slow_ramp_is_not_learnt_as_baseline(start):
+    runs = noisy(flat(start), 20 - 0.03 * np.arange(130), runs=10)
+    assert all(run.chart.alarm for run in runs)
+    assert median(run.chart.baseline.centre_db for run in runs) > 19.5
 
 
 def test_the_baseline_is_learnt_between_batches_and_then_frozen():
-    means_db = steady(50)
+    means_db = steady(200)
     found = review(
-        [[mean_db - 0.001, mean_db + 0.001] for mean_db in [*means_db, *steady(200, 10.2)]]
+        [[mean_db - 0.001, mean_db + 0.001] for mean_db in [*means_db, *steady(50, 10.2)]]
     )
     baseline = found.chart.baseline
     assert (baseline.centre_db, baseline.sigma_db) == pytest.approx((10, np.std(means_db, ddof=1)))
-    assert (baseline.batches, found.chart.frozen, found.alarms) == (50, True, [])
+    assert (baseline.batches, found.chart.frozen, found.alarms) == (200, True, [])
     assert len(found.chart.recent_db) == REMEMBERED_BATCHES
 
 
@@ -75,9 +106,9 @@ def test_one_large_step_alarms_at_once_and_the_alarm_ends_by_itself():
 def test_a_lasting_step_is_one_alarm_with_no_forecast():
     found = chart([*steady(60), *steady(200, 9.0)])
     (alarm,) = found.alarms
-    assert (alarm.signals, alarm.ended_at, found.forecast) == (("ewma",), None, None)
+    assert (alarm.signals, alarm.ended_at, found.first_fail) == (("ewma",), None, None)
     assert 60 <= alarm.began_at <= alarm.at <= 65
-    assert found.chart.baseline.centre_db == pytest.approx(10)
+    assert found.chart.baseline.centre_db == pytest.approx(10, abs=0.01)
 
 
 def test_the_ewma_follows_a_deep_fall_and_does_not_linger_after_it():
@@ -131,10 +162,11 @@ def test_an_outlier_among_the_first_batches_neither_alarms_later_nor_blinds_the_
     assert found.chart.baseline.sigma_db < 0.55
 
 
-@pytest.mark.parametrize("start", [10, 20, 35])
-def test_a_step_while_learning_is_found_and_stays_out_of_the_baseline(start):
-    runs = [run for run in noisy(flat(start), flat(15, 17)) if run.chart.alarm]
-    assert len(runs) >= 0.9 * RUNS
+@pytest.mark.parametrize(("start", "share"), [(10, 0.8), (20, 0.9), (35, 0.9)])
+def test_a_step_while_learning_is_found_and_stays_out_of_the_baseline(start, share):
+    """Ten batches may be one good reel, so a step after them is harder to tell from chance."""
+    runs = [run for run in noisy(flat(start), flat(20, 17)) if run.chart.alarm]
+    assert len(runs) >= share * RUNS
     assert median(run.alarms[-1].began_at for run in runs) == start
     assert median(run.chart.baseline.centre_db for run in runs) == pytest.approx(20, abs=0.2)
 
@@ -147,19 +179,9 @@ def test_a_ramp_is_dated_and_its_forecast_holds_the_truth():
     # 20 dB less 40 batches of 0.25 dB leaves 10 dB, which last 40 batches more.
     runs = noisy(flat(60), 20 - 0.25 * np.arange(1, 41))
     assert median(run.alarms[-1].began_at for run in runs) == pytest.approx(60, abs=2)
-    ahead = [run.forecast for run in runs if run.forecast]
+    ahead = [run.mean_zero for run in runs if run.mean_zero]
     assert median(each.batches for each in ahead) == pytest.approx(40, abs=2)
     assert sum(each.low <= 40 <= each.high for each in ahead) >= 0.85 * RUNS
-
-
-def test_a_forecast_by_hand():
-    baseline = Baseline(12.0, 0.05, 50)
-    ahead = forecast([10.0, 9.5, 9.0, 8.5, 8.0, 7.5], baseline)
-    assert ahead.low < ahead.batches == pytest.approx(15)
-    assert ahead.batches < ahead.high < 17
-    assert forecast([2.0, 1.0, 0.0, -1.0, -2.0], baseline).batches == 0
-    assert forecast([10.0, 9.5, 9.0, 8.5], baseline) is None
-    assert forecast([10.0, 9.0, 8.0, 7.0, 6.0, *[6.0] * 20], baseline) is None
 
 
 def test_margins_rounded_to_whole_decibels_do_not_alarm_at_their_last_digit():

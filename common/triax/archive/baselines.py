@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from triax.archive.reader import Archive, read_body
+from triax.messages.batches import BatchSummary
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result
 
@@ -21,6 +22,18 @@ def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
         else:
             states.append(read_body(BaselineReset, body))
     return states
+
+
+def charted_batches(archive: Archive, subject: str) -> list[tuple[BatchSummary, DriftAssessed]]:
+    """Returns each batch on a chart since its last reset, with its latest assessment, in order."""
+    reset = archive.last_message(BaselineReset, subject)
+    latest = {
+        assessed.batch_id: assessed
+        for assessed in archive.messages(DriftAssessed, subject=subject)
+        if reset is None or assessed.at_s >= reset.at_s
+    }
+    found = [(archive.last_message(BatchSummary, key), each) for key, each in latest.items()]
+    return [(summary, assessed) for summary, assessed in found if summary]
 
 
 def closed_results(archive: Archive, product: str | None, *, imported: bool) -> Iterator[Result]:

@@ -1,12 +1,31 @@
 """The messages of the drift charts: each batch's assessment, and a baseline's reset."""
 
+import math
+
 from triax.base.models import DataModel
 from triax.base.names import Name
+from triax.base.units import format_band
 from triax.messages.base import Command, Message, Reason
 from triax.messages.batches import AboutBatch
+from triax.stats.forecast import Forecast, first_fail_text
 
 PEAK = "peak"
 """The quantity that is charted for a product with no limit: its screening attenuation."""
+
+
+class Suspect(DataModel):
+    """What a drift is put down to: one value of the batches' context, or a `station`."""
+
+    context: str
+    value: str
+
+
+class SpectrumChange(DataModel):
+    """How far one slice of the spectrum lies above its usual level. Positive is leakier."""
+
+    start_hz: float
+    stop_hz: float
+    rise_db: float
 
 
 class BandDrift(DataModel):
@@ -38,6 +57,37 @@ class BandDrift(DataModel):
     batches_to_zero: float | None = None
     batches_to_zero_low: float | None = None
     batches_to_zero_high: float | None = None
+    began_at_s: float | None = None
+    suspect: Suspect | None = None
+    evidence: str = ""
+    """Full sentences on why there is a suspect, or why there is none."""
+    batches_to_first_fail: float | None = None
+    """The forecast, with its 90 % interval. It is zero while parts are failing."""
+    batches_to_first_fail_low: float | None = None
+    batches_to_first_fail_high: float | None = None
+
+    @property
+    def urgency(self) -> tuple[bool, float, float]:
+        """Sorts the drifting bands first, and among them the one that will fail soonest."""
+        ahead = math.inf if self.batches_to_first_fail is None else self.batches_to_first_fail
+        return not self.alarm, ahead, self.margin_db
+
+    @property
+    def outlook(self) -> str:
+        """The forecast of the first failing part as a sentence, or nothing without a forecast."""
+        low, high = self.batches_to_first_fail_low, self.batches_to_first_fail_high
+        if self.batches_to_first_fail is None or low is None or high is None:
+            return ""
+        return first_fail_text(Forecast(self.batches_to_first_fail, low, high))
+
+    @property
+    def where(self) -> str:
+        """The stretch of the spectrum that has risen in words, or nothing if it is not known."""
+        if self.where_start_hz is None or self.where_stop_hz is None:
+            return ""
+        if self.where_start_hz <= self.start_hz and self.where_stop_hz >= self.stop_hz:
+            return "across the whole band"
+        return f"mostly from {format_band(self.where_start_hz, self.where_stop_hz)}"
 
 
 def chart_subject(product: str, line: str) -> str:
@@ -58,6 +108,13 @@ class DriftAssessed(AboutBatch):
     revision: int = 1
     latest: bool = True
     """False where the assessment of a later batch follows at once."""
+    spectrum_change: tuple[SpectrumChange, ...] = ()
+    """This batch's spectrum against the baseline's. It is empty until there is a baseline."""
+
+    @property
+    def leading(self) -> BandDrift:
+        """The band that people should see first."""
+        return min(self.bands, key=lambda band: band.urgency)
 
     @property
     def subject(self) -> str:

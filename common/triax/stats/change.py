@@ -1,125 +1,84 @@
-"""What a change looks like: when it began, where in the spectrum it lies, and when the margin will
-be used up.
-"""
+"""Finds when a series of batch means began to change, and where in the spectrum."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from triax.stats.baseline import Baseline, student_width
+from triax.rf.sweep import FloatArray
+from triax.stats.baseline import serial_correlation, student_width, variance_inflation
 
-_FEWEST_FOR_FORECAST = 5
-_SIGMAS_95 = 1.96
-_CLEAR_SLOPE_SIGMAS = 3.0
-_CLEAR_BEND_SIGMAS = 2.5
-_BETTER_FIT_VARIANCES = 2.0
+# The best step or ramp takes up most of the correlation, so what the residuals show is multiplied.
+_RESIDUAL_GAIN = 3.0
 
 
 @dataclass(frozen=True)
 class ChangePoint:
+    """The step or ramp that explains a series best."""
+
     start: int
     """The position of the first value that is affected."""
     score: float
-    """Student's t of the change; negative for a fall."""
+    """Student's t of the change, which is negative for a fall."""
+    degrees: int
+
+    def falls(self, sigmas: float) -> bool:
+        return self.score < -student_width(sigmas, self.degrees)
+
+    def rises(self, sigmas: float) -> bool:
+        return self.score > student_width(sigmas, self.degrees)
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """Batches from the latest one until the mean margin is zero, with a 95 % interval."""
-
-    batches: float
-    low: float
-    high: float
-
-
-@lru_cache(maxsize=128)
-def _shapes(count: int, centred: bool) -> NDArray[np.float64]:
-    """Unit rows: a step at each position, then a ramp from each position."""
-    ramps = np.maximum(np.arange(count) - np.arange(count)[:, None] + 1.0, 0)
-    shapes = np.vstack([np.minimum(ramps, 1), ramps])
-    if centred:
-        shapes -= shapes.mean(axis=1, keepdims=True)
-    return np.asarray(shapes / np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-9))
-
-
-def strongest_change(margins_db: Sequence[float], min_sigma_db: float) -> ChangePoint:
-    """The step or ramp that explains a series best, where no baseline is known."""
+def strongest_change(
+    margins_db: FloatArray, min_sigma_db: float, least_correlation: float
+) -> ChangePoint:
+    """Finds the step or ramp that explains a series best, where no baseline is known."""
     count = len(margins_db)
-    values = np.array(margins_db) - math.fsum(margins_db) / count
-    fits = _shapes(count, True) @ values
-    fits[[1, count - 1, 2 * count - 1]] = (
-        0  # one odd batch at either end is an outlier, not a change
-    )
-    best = int(np.abs(fits).argmax())
-    variance = max((values @ values - fits[best] ** 2) / (count - 2), min_sigma_db**2)
-    return ChangePoint(best % count, float(fits[best]) / math.sqrt(variance))
+    values = margins_db - margins_db.sum() / count
+    fits = _fits(values, centred=True)
+    # One odd batch at either end is an outlier, and no change.
+    fits[0, 1] = fits[0, -1] = fits[1, -1] = 0
+    is_ramp, start = divmod(int(np.abs(fits).argmax()), count)
+    ramp = np.maximum(np.arange(count) - start + 1.0, 0)
+    shape = ramp if is_ramp else np.minimum(ramp, 1)
+    shape -= shape.sum() / count
+    fit = float(fits[is_ramp, start])
+    residuals_db = values - fit * shape / max(math.sqrt(shape @ shape), 1e-9)
+    variance = max(residuals_db @ residuals_db / (count - 2), min_sigma_db**2)
+    correlation = _RESIDUAL_GAIN * serial_correlation(residuals_db, min_sigma_db)
+    variance *= variance_inflation(max(correlation, least_correlation))
+    return ChangePoint(start, fit / math.sqrt(variance), count - 2)
 
 
 def onset(margins_db: Sequence[float], centre_db: float, latest: int) -> int:
-    """The position, `latest` at most, of the step or ramp down from a known centre that fits
-    best.
-    """
-    count = len(margins_db)
-    fits = (_shapes(count, False) @ (np.array(margins_db) - centre_db)).reshape(2, count)
+    """Returns where the best step or ramp down from a known centre starts, `latest` at most."""
+    fits = _fits(np.array(margins_db) - centre_db, centred=False)
     return int(fits[:, : latest + 1].min(axis=0).argmin())
 
 
-def forecast(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None:
-    """From the batches since the drift began. None where they show no clear fall, as after a step.
-
-    The interval is Fieller's: the batches at which the fitted line's confidence band holds zero.
-    """
-    count = len(margins_db)
-    if count < _FEWEST_FOR_FORECAST:
-        return None
-    values, steps = np.array(margins_db), np.arange(count) - (count - 1) / 2
-    mean, spread = float(values.mean()), float(steps @ steps)
-    slope = float(steps @ values) / spread
-    jumps = _shapes(count, True)[:count] @ values
-    if (
-        jumps.min() ** 2 > slope**2 * spread + _BETTER_FIT_VARIANCES * baseline.sigma_db**2
-        and jumps.argmin()
-    ):
-        return forecast(
-            margins_db[jumps.argmin() :], baseline
-        )  # a step explains more than the slope
-    bow = steps**2 - spread / count
-    if abs(bow @ values) > _CLEAR_BEND_SIGMAS * baseline.sigma_db * np.linalg.norm(bow):
-        # The fall has levelled off or gathered speed, so only the later batches tell its pace.
-        return forecast(margins_db[count // 3 :], baseline)
-    scatter = float(((values - mean - slope * steps) ** 2).sum()) / (count - 2)
-    variance = max(scatter, baseline.sigma_db**2)
-    degrees = count + baseline.batches - 3
-    if slope > -student_width(_CLEAR_SLOPE_SIGMAS, degrees) * math.sqrt(variance / spread):
-        return None
-    band = student_width(_SIGMAS_95, degrees) ** 2 * variance
-    square = slope**2 - band / spread
-    middle = -mean * slope / square
-    half = math.sqrt(band * (mean**2 / spread + square / count)) / square
-    return Forecast(
-        *(
-            max(zero - float(steps[-1]), 0.0)
-            for zero in (-mean / slope, middle - half, middle + half)
-        )
-    )
-
-
-def batches_ahead(batches: float) -> str:
-    return "with the next batch" if batches < 1.5 else f"in {batches:.0f} batches"
+def _fits(values: FloatArray, *, centred: bool) -> FloatArray:
+    """Projects the values on a unit step (row 0) and a unit ramp (row 1) from each position."""
+    count = len(values)
+    length = np.arange(count, 0, -1.0)
+    on_steps = values[::-1].cumsum()
+    products = np.array([on_steps[::-1], on_steps.cumsum()[::-1]])
+    sums = np.array([length, length * (length + 1) / 2])
+    squares = np.array([length, sums[1] * (2 * length + 1) / 3])
+    if centred:
+        squares -= sums**2 / count
+    return np.asarray(products / np.sqrt(np.where(squares > 0, squares, np.inf)))
 
 
 def rising_span(rises_db: Sequence[float]) -> tuple[int, int, int] | None:
-    """The first, the worst and the last of the neighbouring bins that rose at least half as much as
-    the worst.
+    """Returns the first, the worst and the last bin of the stretch that rose most.
+
+    The stretch takes in the neighbours that rose at least half as much as the worst.
     """
     if not rises_db or max(rises_db) <= 0:
         return None
-    first = worst = last = max(range(len(rises_db)), key=lambda index: rises_db[index])
-    half_db = rises_db[first] / 2
+    first = worst = last = rises_db.index(max(rises_db))
+    half_db = rises_db[worst] / 2
     while first > 0 and rises_db[first - 1] >= half_db:
         first -= 1
     while last + 1 < len(rises_db) and rises_db[last + 1] >= half_db:

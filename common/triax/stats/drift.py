@@ -1,186 +1,273 @@
-"""The drift chart: a one-sided EWMA of batch means, with a check for single large steps."""
+"""The drift chart: a one-sided EWMA of batch means, with a check for single large steps.
 
-from dataclasses import dataclass, field
-from statistics import NormalDist
+The baseline learns cautiously, after the idea of Capizzi and Masarotto (Journal of Quality
+Technology 52, 2020): batches wait while the EWMA is away from the centre, and are learnt once it is
+back. So the start of a fall does not drag the baseline down with it.
+"""
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from statistics import NormalDist, fmean
+
+import numpy as np
 from pydantic import Field
 
 from triax.base.models import InputModel
-from triax.stats import change
+from triax.rf.sweep import FloatArray
 from triax.stats.baseline import (
+    CAUTION_ON_REELS,
     FEWEST_BATCHES,
+    USUAL_CAUTION,
     Baseline,
     estimate,
     ewma_step,
-    ewma_variance_share,
-    student_width,
     without_outliers,
 )
+from triax.stats.causes import Context, comes_on_reels, one_value_stands_out
+from triax.stats.change import ChangePoint, onset, strongest_change
 
-REMEMBERED_BATCHES = 100
-_FALL_SIGMAS = 3.7
+REMEMBERED_BATCHES = 200
+
+# A batch enters the EWMA at no more than this distance, so that one wild batch cannot carry it.
+_CLIP_SIGMAS = 2.0
+# That distance is at least so many times the limit's, or a clipped fall could never reach it.
+_CLIP_WIDTHS = 2.1
+# The EWMA rises only so many standard errors above the centre, and so is ready for a fall.
+_HEADROOM_ERRORS = 0.7
+# Batches are learnt while the EWMA is within so many standard errors of the centre.
+_LEARNING_ERRORS = 0.4
+# Up to this size a baseline is young. It learns every batch at once, since its centre is too vague
+# to wait for. It gives way to a better level, and its alarm is tried again.
+YOUNG_BATCHES = 50
+# A baseline below this size is too small to keep a chart in alarm for good.
+_TINY_BATCHES = 10
+# The best of all steps and ramps is tried with each batch, so its bounds are wide.
+_FALL_SIGMAS = 4.0
 _RISE_SIGMAS = 4.5
-_FEWEST_BEFORE_A_FALL = 3
-_FEWEST_AFTER_A_RISE = 10
-_CALM_BATCHES = 3
+# A few low reels look like a step, so that search assumes at least so much correlation. It assumes
+# less in a young baseline, whose EWMA limit is still too wide to find a fall.
+_TREND_CORRELATION = 0.38
+_YOUNG_TREND_CORRELATION = 0.12
+# Batches that waited and lie so far above the centre were a good spell, which would swell sigma.
+_GOOD_SPELL_SIGMAS = 2.0
+# After so many batches, a young baseline's alarm ends unless they show a change of these sigmas.
+_RETRIAL_BATCHES = 30
+_LEVEL_SIGMAS = 2.0
+# An alarm ends when the EWMA has been so near the centre for so many batches.
 _CALM_ERRORS = 0.5
+_CALM_BATCHES = 3
+# Later batches say nothing more about when a fall began.
 _ONSET_SETTLES_BATCHES = 30
 # Each as (name, so many, of the last so many batches, lie so many sigmas below the centre).
 _RUN_RULES = (("2-of-3", 2, 3, 2.0), ("4-of-5", 4, 5, 1.0), ("9-below", 9, 9, 0.0))
 
 
 class ChartDesign(InputModel):
-    baseline_batches: int = Field(50, ge=10, le=REMEMBERED_BATCHES)
-    ewma_weight: float = Field(0.15, gt=0, le=1)
-    ewma_sigmas: float = Field(2.52, ge=1, le=6)
-    step_sigmas: float = Field(3.8, ge=2, le=6)
+    """The settings of a chart."""
+
+    baseline_batches: int = Field(REMEMBERED_BATCHES, ge=_TINY_BATCHES, le=REMEMBERED_BATCHES)
+    ewma_weight: float = Field(0.22, gt=0, le=1)
+    ewma_sigmas: float = Field(2.85, ge=1, le=6)
+    step_sigmas: float = Field(6.5, ge=2, le=8)
     min_sigma_db: float = Field(0.05, ge=1e-6)
     """Keeps a history of equal or rounded margins from alarming at its last digit."""
     run_rules: bool = False
 
     def shared_by(self, charts: int) -> "ChartDesign":
-        """For one of a product's charts, which share its allowance of false alarms."""
-        normal = NormalDist()
+        """Returns the design for one of a product's charts, which share its false alarms."""
+
+        def widened(sigmas: float) -> float:
+            return -NormalDist().inv_cdf(math.erfc(sigmas / math.sqrt(2)) / 2 / charts)
+
         widths = {"ewma_sigmas": self.ewma_sigmas, "step_sigmas": self.step_sigmas}
-        return self.model_copy(
-            update={
-                key: -normal.inv_cdf(normal.cdf(-sigmas) / charts) for key, sigmas in widths.items()
-            }
-        )
+        return self.model_copy(update={key: widened(each) for key, each in widths.items()})
 
 
 @dataclass
 class ControlChart:
-    """One band's chart.
-
-    It is plain data of bounded size, so that it can be stored. Batches count from 0.
-    """
+    """One band's chart, as plain data of bounded size that is stored. Batches count from 0."""
 
     count: int = 0
     recent_db: list[float] = field(default_factory=list)
     learnt_db: list[float] = field(default_factory=list)
+    waiting_db: list[float] = field(default_factory=list)
+    """The batches after the last one that was learnt, which may yet be."""
     baseline: Baseline | None = None
     frozen: bool = False
     ewma_db: float = 0.0
     ewma_limit_db: float = 0.0
     step_limit_db: float = 0.0
     signals: tuple[str, ...] = ()
-    """What the latest batch set off.
-
-    An alarm outlasts its signals, until the margin is back at the centre.
-    """
+    """What the latest batch set off. An alarm outlasts its signals, until the margin is back."""
     alarm_at: int | None = None
     began_at: int | None = None
     calm: int = 0
+    """For how many batches of an alarm the margin has been back."""
     steady_from: int = 0
+    """The batch after the last alarm or improvement. No fall is dated before it."""
+    on_reels: bool = False
+    """Whether a cable lot lasts for several batches, which then tend to resemble each other."""
 
     @property
     def alarm(self) -> bool:
         return self.alarm_at is not None
 
-    def add(self, margin_db: float, design: ChartDesign) -> None:
+    @property
+    def fallen_batches(self) -> int:
+        """How many batches have come since the standing alarm's fall began, or 0 without one."""
+        return 0 if self.began_at is None else self.count - self.began_at
+
+    def add(self, margin_db: float, design: ChartDesign, contexts: Sequence[Context] = ()) -> None:
+        """Charts the next batch's mean margin. `contexts` are the latest batches', up to this."""
         self.count += 1
         self.recent_db.append(margin_db)
         del self.recent_db[:-REMEMBERED_BATCHES]
-        self.signals = self._check(margin_db, self.baseline, design) if self.baseline else ()
-        learning = not (self.frozen or self.alarm)
-        if learning and not self.signals:
-            self._learn(margin_db, design)
-        elif learning:
-            self._forget_fall(design)
+        self.signals = ()
+        if self.baseline:
+            self._set_limits(self.baseline, design)  # the settings may have changed
+            self._smooth(margin_db, self.baseline, design)
+            self.signals = self._check(self.baseline, design, contexts)
+        if len(self.learnt_db) < design.baseline_batches:
+            self.on_reels = comes_on_reels(contexts)
+            self.waiting_db.append(margin_db)
+            del self.waiting_db[:-REMEMBERED_BATCHES]
+            if self.alarm:
+                self._retry_young_baseline(design)
+            elif {"ewma", "context"} & set(self.signals):
+                self._unlearn_fall(design)
+            elif not self.signals:
+                self._learn(design)
+        self.frozen = len(self.learnt_db) >= design.baseline_batches
         if self.baseline and (self.signals or self.alarm):
             self._follow_alarm(self.baseline, design)
 
-    def forecast(self) -> change.Forecast | None:
-        if self.baseline is None or self.began_at is None:
-            return None
-        return change.forecast(self.recent_db[self.began_at - self.count :], self.baseline)
-
-    def _check(self, margin_db: float, baseline: Baseline, design: ChartDesign) -> tuple[str, ...]:
-        self._smooth(margin_db, baseline, design)
-        signals: tuple[str, ...] = ("step",) if margin_db < self.step_limit_db else ()
+    def _check(
+        self, baseline: Baseline, design: ChartDesign, contexts: Sequence[Context]
+    ) -> tuple[str, ...]:
+        margin_db = self.recent_db[-1]
+        signals = []
+        if margin_db < self.step_limit_db:
+            signals.append("step")
         if self.ewma_db < self.ewma_limit_db:
-            signals += ("ewma",)
-        if design.run_rules and self.frozen:
-            signals += tuple(
-                name
-                for name, least, among, sigmas in _RUN_RULES
-                if sum(
-                    each < baseline.centre_db - sigmas * baseline.sigma_db
-                    for each in self.recent_db[-among:]
-                )
-                >= least
-            )
-        return signals
+            signals.append("ewma")
+        may_stand_out = self.alarm or margin_db < baseline.centre_db - baseline.sigma_db
+        if may_stand_out and one_value_stands_out(self.recent_db, contexts, baseline):
+            signals.append("context")
+        if design.run_rules and len(self.learnt_db) >= min(design.baseline_batches, YOUNG_BATCHES):
+            for name, least, among, sigmas in _RUN_RULES:
+                bound_db = baseline.centre_db - sigmas * baseline.sigma_db
+                if sum(each < bound_db for each in self.recent_db[-among:]) >= least:
+                    signals.append(name)
+        return tuple(signals)
 
     def _smooth(self, margin_db: float, baseline: Baseline, design: ChartDesign) -> None:
-        # Clipped, so that neither one wild batch, nor a good spell, nor a fall that is over has a
-        # long after-effect. Below its limit the EWMA follows a fall freely: people read the level
-        # from it.
-        twice_centre_db = 2 * baseline.centre_db
-        clipped_db = min(margin_db, twice_centre_db - self.step_limit_db)
+        """Moves the EWMA. No wild batch, good spell or past fall has a long after-effect."""
+        centre_db = baseline.centre_db
+        width_db = centre_db - self.ewma_limit_db
+        clip_db = max(_CLIP_SIGMAS * baseline.sigma_db, _CLIP_WIDTHS * width_db)
+        clipped_db = min(margin_db, centre_db + clip_db)
+        # Below its limit the EWMA follows a fall freely, since people read the level from it.
         if self.ewma_db >= self.ewma_limit_db:
-            clipped_db = max(clipped_db, self.step_limit_db)
+            clipped_db = max(clipped_db, centre_db - clip_db)
         elif margin_db >= self.ewma_limit_db:
-            self.ewma_db = max(self.ewma_db, self.step_limit_db)
+            self.ewma_db = max(self.ewma_db, centre_db - clip_db)
         ewma_db = ewma_step(self.ewma_db, clipped_db, design.ewma_weight)
-        self.ewma_db = min(ewma_db, twice_centre_db - self.ewma_limit_db)
+        self.ewma_db = min(ewma_db, centre_db + _HEADROOM_ERRORS * width_db / design.ewma_sigmas)
 
-    def _learn(self, margin_db: float, design: ChartDesign) -> None:
-        self.learnt_db.append(margin_db)
-        if len(self.learnt_db) < FEWEST_BATCHES:
+    def _may_learn(self, design: ChartDesign) -> bool:
+        if self.baseline is None or len(self.learnt_db) < YOUNG_BATCHES:
+            return True
+        bound_db = _LEARNING_ERRORS * self.baseline.standard_error_db(design.ewma_weight)
+        return abs(self.ewma_db - self.baseline.centre_db) < bound_db
+
+    def _learn(self, design: ChartDesign) -> None:
+        """Learns the batches that wait, unless they hold a fall or have to wait longer."""
+        seen_db = [*self.learnt_db, *self.waiting_db]
+        if len(seen_db) < FEWEST_BATCHES:
+            self.learnt_db, self.waiting_db = seen_db, []
             return
-        sound_db = without_outliers(self.learnt_db, design.min_sigma_db)
-        # A baseline that is still learning follows a drift down, so the EWMA alone could miss it.
-        found, degrees = change.strongest_change(sound_db, design.min_sigma_db), len(sound_db) - 2
-        if found.score < -student_width(_FALL_SIGMAS, degrees):
-            self._unlearn(sound_db, max(found.start, _FEWEST_BEFORE_A_FALL), design)
-            return
-        restart, later_db = self.baseline is None, sound_db[max(found.start, 1) :]
-        if (
-            found.score > student_width(_RISE_SIGMAS, degrees)
-            and len(later_db) >= _FEWEST_AFTER_A_RISE
-        ):
+        sound_db = without_outliers(seen_db, design.min_sigma_db)
+        found = self._strongest_change(sound_db, design)
+        young = len(self.learnt_db) < YOUNG_BATCHES
+        better_db = sound_db[max(found.start, 1) :]
+        if found.falls(_FALL_SIGMAS):
+            # A baseline that learns follows a ramp down, so the EWMA alone could miss one.
+            self._unlearn_fall(design)
+            self._restart_ewma(self.waiting_db, design)
+            self.signals = ("trend",)
+        elif young and found.rises(_RISE_SIGMAS) and len(better_db) >= _TINY_BATCHES:
             # Left in, the earlier level would swell sigma and blind the chart.
-            sound_db, self.learnt_db, restart = later_db, later_db, True
-            self.steady_from = max(self.steady_from, self.count - len(later_db))
-        # A batch that turns out to be an outlier has to leave the EWMA too, or it would alarm long
-        # after.
-        weeded = (
-            not restart and self.baseline is not None and len(sound_db) != self.baseline.batches + 1
-        )
-        baseline = estimate(sound_db, design.min_sigma_db)
-        self._adopt(baseline, design, restart=restart or weeded)
-        for sound_margin_db in sound_db if weeded else ():
-            self._smooth(sound_margin_db, baseline, design)
-        self.frozen = len(self.learnt_db) >= design.baseline_batches
+            self.steady_from = max(self.steady_from, self.count - len(better_db))
+            self.learnt_db, self.waiting_db = better_db.tolist(), []
+            self._adopt(better_db, design)
+            self._restart_ewma(self.learnt_db, design)
+        elif self._may_learn(design):
+            self._learn_waiting(sound_db, design)
 
-    def _forget_fall(self, design: ChartDesign) -> None:
-        """Takes out of the baseline what it has already learnt of the drift that has just
-        signalled.
-        """
+    def _learn_waiting(self, sound_db: FloatArray, design: ChartDesign) -> None:
+        waiting_db, self.waiting_db = self.waiting_db, []
+        former = self.baseline
+        if former and len(self.learnt_db) >= YOUNG_BATCHES and len(waiting_db) > 1:
+            rise_db = fmean(waiting_db) - former.centre_db
+            if rise_db > _GOOD_SPELL_SIGMAS * former.sigma_db:
+                return
+        self.learnt_db = [*self.learnt_db, *waiting_db][: design.baseline_batches]
+        self._adopt(sound_db[: design.baseline_batches], design)
+        if former is None or len(sound_db) != former.batches + len(waiting_db):
+            # A batch that turns out to be an outlier has to leave the EWMA too.
+            self._restart_ewma(sound_db.tolist(), design)
+
+    def _unlearn_fall(self, design: ChartDesign) -> None:
+        """Takes out of the baseline what it has learnt of the fall that has just shown."""
         sound_db = without_outliers(self.learnt_db, design.min_sigma_db)
-        found = change.strongest_change([*sound_db, self.recent_db[-1]], design.min_sigma_db)
-        if "ewma" in self.signals and found.score < 0 and found.start < len(sound_db):
-            self.learnt_db = sound_db[: max(found.start, FEWEST_BATCHES)]
-            self._adopt(estimate(self.learnt_db, design.min_sigma_db), design, restart=False)
+        series_db = np.append(sound_db, self.waiting_db)
+        found = self._strongest_change(series_db, design)
+        # Where the fall has run from the first batch, a third is kept to hold the chart against.
+        kept = max(found.start, len(sound_db) // 3, FEWEST_BATCHES - 1)
+        kept = min(kept, len(sound_db))
+        if found.score < 0:
+            self.learnt_db = sound_db[:kept].tolist()
+            self.waiting_db = series_db[kept:].tolist()
+            self._adopt(sound_db[:kept], design)
 
-    def _unlearn(self, series_db: list[float], start: int, design: ChartDesign) -> None:
-        self.learnt_db = series_db[:start]
-        baseline = estimate(self.learnt_db, design.min_sigma_db)
-        self._adopt(baseline, design, restart=True)
-        for margin_db in series_db[start:]:
-            self._smooth(margin_db, baseline, design)
-        self.signals += ("trend",)
+    def _retry_young_baseline(self, design: ChartDesign) -> None:
+        """Ends an alarm that a few early batches caused, once many later ones show the level."""
+        if len(self.learnt_db) >= YOUNG_BATCHES or len(self.waiting_db) < _RETRIAL_BATCHES:
+            return
+        # A tiny baseline proves nothing, so the later batches need only be level among themselves.
+        witnesses_db = self.learnt_db if len(self.learnt_db) >= _TINY_BATCHES else []
+        seen_db = [*witnesses_db, *self.waiting_db]
+        sound_db = without_outliers(seen_db, design.min_sigma_db)
+        found = self._strongest_change(sound_db, design)
+        if not found.falls(_LEVEL_SIGMAS) and not found.rises(_LEVEL_SIGMAS):
+            self.learnt_db = seen_db[: design.baseline_batches]
+            self._adopt(sound_db[: design.baseline_batches], design)
+            self._restart_ewma([], design)
+            self._end_alarm()
 
-    def _adopt(self, baseline: Baseline, design: ChartDesign, *, restart: bool) -> None:
-        self.baseline = baseline
+    def _strongest_change(self, margins_db: FloatArray, design: ChartDesign) -> ChangePoint:
+        least = _YOUNG_TREND_CORRELATION
+        if self.on_reels or len(margins_db) > YOUNG_BATCHES:
+            least = _TREND_CORRELATION
+        return strongest_change(margins_db, design.min_sigma_db, least)
+
+    def _adopt(self, sound_db: FloatArray, design: ChartDesign) -> None:
+        caution = CAUTION_ON_REELS if self.on_reels else USUAL_CAUTION
+        # A baseline that is set to be small must not keep a beginner's wide limits for good.
+        caution = replace(caution, batches=min(caution.batches, design.baseline_batches))
+        self.baseline = estimate(sound_db, design.min_sigma_db, caution)
+        self._set_limits(self.baseline, design)
+
+    def _set_limits(self, baseline: Baseline, design: ChartDesign) -> None:
         self.step_limit_db = baseline.lower_limit_db(design.step_sigmas)
-        self.ewma_limit_db = baseline.lower_limit_db(
-            design.ewma_sigmas, ewma_variance_share(design.ewma_weight)
-        )
-        if restart:
-            self.ewma_db = baseline.centre_db
+        self.ewma_limit_db = baseline.lower_limit_db(design.ewma_sigmas, design.ewma_weight)
+
+    def _restart_ewma(self, margins_db: list[float], design: ChartDesign) -> None:
+        assert self.baseline
+        self.ewma_db = self.baseline.centre_db
+        for margin_db in margins_db:
+            self._smooth(margin_db, self.baseline, design)
 
     def _follow_alarm(self, baseline: Baseline, design: ChartDesign) -> None:
         if self.alarm_at is None:
@@ -188,11 +275,16 @@ class ControlChart:
         if self.signals and self.count - self.alarm_at <= _ONSET_SETTLES_BATCHES:
             first = max(self.steady_from, self.count - len(self.recent_db))
             since_db = self.recent_db[first - self.count :]
-            self.began_at = first + change.onset(
-                since_db, baseline.centre_db, self.alarm_at - first
-            )
-        error_db = baseline.standard_error_db(ewma_variance_share(design.ewma_weight))
-        back = not self.signals and self.ewma_db >= baseline.centre_db - _CALM_ERRORS * error_db
-        self.calm = self.calm + 1 if back else 0
+            self.began_at = first + onset(since_db, baseline.centre_db, self.alarm_at - first)
+        error_db = baseline.standard_error_db(design.ewma_weight)
+        is_back = self.ewma_db >= baseline.centre_db - _CALM_ERRORS * error_db
+        self.calm = self.calm + 1 if is_back and not self.signals else 0
         if self.calm >= _CALM_BATCHES:
-            self.alarm_at, self.began_at, self.calm, self.steady_from = None, None, 0, self.count
+            self._end_alarm()
+
+    def _end_alarm(self) -> None:
+        self.alarm_at = self.began_at = None
+        self.signals = ()
+        self.waiting_db = []
+        self.calm = 0
+        self.steady_from = self.count

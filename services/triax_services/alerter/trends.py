@@ -1,98 +1,97 @@
-"""Alerts from the drift charts: a drift, and a margin that will soon be used up."""
+"""Alerts from the drift charts: a drift, and a failing part that will soon come."""
 
+import math
 from urllib.parse import urlencode
 
 from triax.base.units import format_band, format_margin
 from triax.bus.outbox import State
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax.settings.alerts import AlertSettings
-from triax.stats.change import batches_ahead
+from triax.stats.forecast import Forecast, batches_ahead, mean_zero_text
 from triax_services.alerter.active import ActiveAlerts, AlertContent
 from triax_services.alerter.memory import Seen, Streaks
 
-_RELIEF_BATCHES = 3
+# A forecast alert clears once the forecast has lain so many horizons away for so many batches.
 _RELIEF_HORIZONS = 1.5
+_RELIEF_BATCHES = 3
 
 
 class TrendRules:
-    """A product's bands share their alerts, since one worn tool moves them all."""
+    """Raises and clears a product's `drift` and `forecast` alerts.
 
-    def __init__(self, state: State, book: ActiveAlerts, settings: AlertSettings) -> None:
-        self._book, self._horizon = book, settings.forecast_batches
+    Its bands share them, since one worn tool moves them all.
+    """
+
+    def __init__(self, state: State, alerts: ActiveAlerts, settings: AlertSettings) -> None:
+        self._alerts, self._horizon = alerts, settings.forecast_batches
         self._seen = Seen(state, "assessed")
         self._relief = Streaks(state, "relief")
 
     def on_assessed(self, assessed: DriftAssessed) -> None:
         if not assessed.latest or not self._seen.add(assessed.id):
             return
-        drifting = sorted(
-            (band for band in assessed.bands if band.alarm), key=lambda band: band.margin_db
-        )
-        if not drifting:
+        if not assessed.leading.alarm:
             self._clear(assessed.subject)
             return
-        title = f"{assessed.product} is drifting on {assessed.line}"
-        self._book.raise_(
-            "drift", assessed.subject, _notice(assessed, title, drifting), assessed.id
-        )
-        ahead = [
-            (band.batches_to_zero, band) for band in drifting if band.batches_to_zero is not None
-        ]
-        soonest, band = min(ahead, key=lambda each: each[0], default=(float("inf"), drifting[0]))
-        outlook = (
-            f"will reach its limit {batches_ahead(soonest)}" if soonest else "has reached its limit"
-        )
-        notice = _notice(assessed, f"{assessed.product} on {assessed.line} {outlook}", [band])
-        if ahead:  # or else the list would still say 20 batches when 2 are left
-            self._book.reword("forecast", assessed.subject, notice)
-        if 0 < soonest <= self._horizon:
-            self._book.raise_("forecast", assessed.subject, notice, assessed.id)
-        if (
-            self._relief.count(assessed.subject, soonest > _RELIEF_HORIZONS * self._horizon)
-            >= _RELIEF_BATCHES
-        ):
-            self._book.clear("forecast", assessed.subject)
+        content = _content(assessed, f"{assessed.product} is drifting on {assessed.line}")
+        # The suspect and the forecast often show only some batches after the alarm.
+        self._alerts.reword("drift", assessed.subject, content)
+        self._alerts.raise_("drift", assessed.subject, content, assessed.id)
+        self._follow_forecast(assessed)
 
     def on_reset(self, reset: BaselineReset) -> None:
         if self._seen.add(reset.id):
             self._clear(reset.subject)
 
+    def _follow_forecast(self, assessed: DriftAssessed) -> None:
+        subject, ahead = assessed.subject, assessed.leading.batches_to_first_fail
+        if ahead is None:
+            ahead, outlook = math.inf, "has no failing part in sight"
+        elif ahead:
+            outlook = f"will give a failing part {batches_ahead(ahead)}"
+        else:
+            outlook = "gives failing parts"
+        content = _content(assessed, f"{assessed.product} on {assessed.line} {outlook}")
+        self._alerts.reword("forecast", subject, content)
+        if 0 < ahead <= self._horizon:
+            self._alerts.raise_("forecast", subject, content, assessed.id)
+        is_far = ahead > _RELIEF_HORIZONS * self._horizon
+        if self._relief.count(subject, is_far) >= _RELIEF_BATCHES:
+            self._alerts.clear("forecast", subject)
+
     def _clear(self, subject: str) -> None:
-        self._book.clear("drift", subject)
-        self._book.clear("forecast", subject)
+        self._alerts.clear("drift", subject)
+        self._alerts.clear("forecast", subject)
         self._relief.count(subject, False)
 
 
-def _notice(assessed: DriftAssessed, title: str, bands: list[BandDrift]) -> AlertContent:
-    worst = bands[0]
+def _content(assessed: DriftAssessed, title: str) -> AlertContent:
+    """Words an alert: the forecast first, then the cause, then each band that drifts."""
+    leading = assessed.leading
+    sentences = [leading.outlook, leading.evidence]
+    for band in sorted(assessed.bands, key=lambda each: each.urgency):
+        if band.alarm:
+            sentences += _band_sentences(band)
     return AlertContent(
         title=title,
-        text=" ".join(_describe(band) for band in bands),
+        text=" ".join(filter(None, sentences)),
         page="/drift?" + urlencode({"product": assessed.product, "line": assessed.line}),
-        margin_db=None if worst.quantity == PEAK else worst.margin_db,
-        frequency_hz=worst.worst_rise_hz or (worst.start_hz + worst.stop_hz) / 2,
+        margin_db=None if leading.quantity == PEAK else leading.margin_db,
+        frequency_hz=leading.worst_rise_hz or (leading.start_hz + leading.stop_hz) / 2,
         **assessed.model_dump(include={"product", "line", "batch", "batch_id"}),
     )
 
 
-def _describe(band: BandDrift) -> str:
-    text = (
-        f"From {format_band(band.start_hz, band.stop_hz)} the mean "
-        f"{'attenuation' if band.quantity == PEAK else 'margin'} is "
-        f"{format_margin(band.margin_db)}, "
-        f"against a baseline of {format_margin(band.centre_db)}."
-    )
+def _band_sentences(band: BandDrift) -> list[str]:
+    quantity = "attenuation" if band.quantity == PEAK else "margin"
+    sentences = [
+        f"From {format_band(band.start_hz, band.stop_hz)} the mean {quantity} is "
+        f"{format_margin(band.margin_db)}, against a baseline of {format_margin(band.centre_db)}."
+    ]
     if band.began_batch is not None:
-        text += f" It began to fall at about batch {band.began_batch}"
-        if band.where_start_hz is not None and band.where_stop_hz is not None:
-            where = format_band(band.where_start_hz, band.where_stop_hz)
-            whole = band.where_start_hz <= band.start_hz and band.where_stop_hz >= band.stop_hz
-            text += ", across the whole band" if whole else f", mostly from {where}"
-        text += "."
-    if band.batches_to_zero:
-        text += (
-            f" At this rate it reaches zero {batches_ahead(band.batches_to_zero)}"
-            f" (95 %: {band.batches_to_zero_low:.0f} to {band.batches_to_zero_high:.0f}); single "
-            "parts fail sooner."
-        )
-    return text
+        where = f", {band.where}" if band.where else ""
+        sentences.append(f"It began to fall at about batch {band.began_batch}{where}.")
+    low, high = band.batches_to_zero_low, band.batches_to_zero_high
+    if band.batches_to_zero and low is not None and high is not None:
+        sentences.append(mean_zero_text(Forecast(band.batches_to_zero, low, high)))
+    return sentences

@@ -5,7 +5,7 @@ from triax.base.processes import ANALYSIS
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.messages.batches import BatchClosed
-from triax.messages.calibration import CalibrationRecorded
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.drift import ResetBaseline
 from triax.messages.measuring import ReferenceStored, Result, StationChanged, SweepTaken, Voided
 from triax.messages.roster import ProcessStatus
@@ -14,7 +14,14 @@ from triax_services.analysis.dispositions import FOLLOWED, Dispositions
 from triax_services.analysis.drift import DriftWatch
 from triax_services.analysis.judging import Judge
 
-_HANDLED = (SweepTaken, CalibrationRecorded, ReferenceStored, ResetBaseline, *FOLLOWED)
+_HANDLED = (
+    SweepTaken,
+    CalibrationRecorded,
+    CheckRecorded,
+    ReferenceStored,
+    ResetBaseline,
+    *FOLLOWED,
+)
 _RECOVERED = 20
 """So many of a station's latest calibrations are read back after its state was lost."""
 
@@ -40,6 +47,7 @@ class Analysis(Service):
                     self._judge.note_calibration(calibration)
             for reference in archive.messages(ReferenceStored):
                 self._judge.note_reference(reference)
+            self._drift.recover(archive)
 
     def handle(self, message: Message) -> str | None:
         match message:
@@ -51,6 +59,8 @@ class Analysis(Service):
                 )
             case CalibrationRecorded():
                 self._judge.note_calibration(message)
+            case CheckRecorded():
+                self._drift.on_check(message)
             case ReferenceStored():
                 self._judge.note_reference(message)
             case BatchClosed():

@@ -15,6 +15,7 @@ from triax.bus.connection import LineConnection
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, ResetBaseline
 from triax.messages.measuring import Result
 from triax.operations.baselines import reset_baseline
+from triax.stats.drift import YOUNG_BATCHES
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -70,7 +71,7 @@ def _cells(band: BandDrift) -> tuple[str | Text, ...]:
 def _state(band: BandDrift) -> str | Text:
     if band.alarm:
         return plain(f"drifting since {band.began_batch}", "bold red")
-    if band.frozen:
+    if band.frozen or band.baseline_batches >= YOUNG_BATCHES:
         return "steady"
     return f"learning, {band.baseline_batches} batches"
 

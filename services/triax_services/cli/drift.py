@@ -1,30 +1,51 @@
-"""`triax drift`."""
+"""The command `triax drift`, which charts a table of past batches."""
 
-import dataclasses
+import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich.text import Text
 
 from triax.base.errors import TriaxError
 from triax.base.units import format_margin
 from triax.formats.tables.history import Series, read_history
 from triax.formats.tomlfile import suggestion, validate
 from triax.stats.baseline import FEWEST_BATCHES
-from triax.stats.change import batches_ahead
-from triax.stats.drift import ChartDesign
-from triax.stats.history import Review, review
+from triax.stats.drift import YOUNG_BATCHES, ChartDesign
+from triax.stats.forecast import first_fail_text, forecast_keys, mean_zero_text
+from triax.stats.history import Alarm, Review, review
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.reader_options import ColumnOption, OrderOption
 
 _MOST_PLOTTED = 12
-_CHART_KEYS = (
-    "first_alarm_batch",
-    "began_batch",
-    "batches_to_zero",
-    "batches_to_zero_low",
-    "batches_to_zero_high",
+_CAPABILITY_KEYS = ("yield_percent", "cpk", "cpk_low", "cpk_high", "ppk")
+_HEADINGS = (
+    *("Product", ">Batches", ">Baseline", ">Sigma", "State", "First alarm"),
+    *(">Yield", ">Cpk", ">Ppk"),
 )
+
+
+@dataclass(frozen=True)
+class _Chart:
+    """One series of the table, and what its chart found."""
+
+    product: str
+    series: Series
+    found: Review
+
+    @property
+    def label(self) -> str:
+        return ", ".join(filter(None, (self.product, self.series.line, self.series.band)))
+
+    @property
+    def urgency(self) -> tuple[bool, float, int]:
+        """Sorts the standing alarms first, by their forecasts, and then the latest past ones."""
+        found = self.found
+        ahead = found.first_fail.batches if found.first_fail else math.inf
+        latest_row = self.series.rows[found.alarms[-1].at] if found.alarms else -1
+        return not found.chart.alarm, ahead, -latest_row
 
 
 def command(
@@ -48,8 +69,9 @@ def command(
 ) -> None:
     """Look for drift in a history of batches, with the charts that the line uses.
 
-    The columns line and band, where the table has them, give a chart each. Drift is no failed
-    sample, so the exit status is 0 whenever the table could be read.
+    The columns line and band, where the table has them, give a chart each. The columns tool,
+    cable_lot, machine and shift let an alarm name its suspect. Drift is no failed sample, so the
+    exit status is 0 whenever the table could be read.
     """
     pairs = (each.partition("=") for each in overrides or ())
     design = validate(
@@ -70,135 +92,133 @@ def command(
     for note in history.notes:
         terminal(stderr=True).print(plain(note))
 
-    rows, plotted = [], []
-    for name, all_series in products.items():
-        reviews = []
-        for series in all_series:
-            bands = sum(other.line == series.line for other in all_series)
-            reviews.append((series, review(series.margins_db, design.shared_by(bands))))
-        rows.append(_product_row(name, reviews))
-        plotted += [
-            (_label(name, one.line, one.band), one.names, found) for one, found in reviews if plot
-        ]
+    charts_of = {name: _charts(name, all_series, design) for name, all_series in products.items()}
+    charts = [chart for of_product in charts_of.values() for chart in of_product]
     if plot:
         from triax_services.reports.drift_plot import save_drift_plot
 
-        save_drift_plot(plot, plotted)
+        save_drift_plot(plot, [(each.label, each.series.names, each.found) for each in charts])
     if as_json:
-        for row in rows:
-            print_json(row)
-    else:
-        _print_for_people(rows)
+        for name, of_product in charts_of.items():
+            print_json(_product_row(name, of_product))
+        return
+    print_table(_HEADINGS, map(_cells, charts))
+    for chart in charts:
+        for alarm in chart.found.alarms:
+            terminal().print(plain(_alarm_text(chart, alarm)))
 
 
-def _product_row(product: str, reviews: list[tuple[Series, Review]]) -> dict[str, Any]:
-    """The figures at the top are those of the chart that alarmed first."""
-    charts = [_chart_row(*each) for each in reviews]
-    alarmed = [
-        (series.rows[found.alarms[0].at], index)
-        for index, (series, found) in enumerate(reviews)
-        if found.alarms
-    ]
-    first = charts[min(alarmed)[1]] if alarmed else {}
+def _charts(product: str, all_series: list[Series], design: ChartDesign) -> list[_Chart]:
+    charts = []
+    for series in all_series:
+        bands = sum(other.line == series.line for other in all_series)
+        found = review(series.margins_db, design.shared_by(bands), names=series.names)
+        charts.append(_Chart(product, series, found))
+    return charts
+
+
+def _product_row(product: str, charts: list[_Chart]) -> dict[str, Any]:
+    alarmed = [chart for chart in charts if chart.found.alarms]
+    first = min(alarmed, key=lambda each: each.series.rows[each.found.alarms[0].at], default=None)
+    urgent = min(alarmed, key=lambda each: each.urgency, default=None)
     return {
         "product": product,
-        **{key: first.get(key) for key in _CHART_KEYS},
-        "alarm": any(chart["alarm"] for chart in charts),
-        "charts": charts,
+        **_first_alarm_keys(first),
+        **_outlook_keys(urgent),
+        "alarm": any(chart.found.chart.alarm for chart in charts),
+        "charts": [_chart_row(chart) for chart in charts],
     }
 
 
-def _chart_row(series: Series, found: Review) -> dict[str, Any]:
-    chart, names, ahead, able = found.chart, series.names, found.forecast, found.capability
-    alarms = [
-        {
-            "batch": names[alarm.at],
-            "signals": alarm.signals,
-            "began_batch": names[alarm.began_at],
-            "ended_batch": None if alarm.ended_at is None else names[alarm.ended_at],
-        }
-        for alarm in found.alarms
-    ]
-    figures = dataclasses.asdict(able) if able else {}
+def _first_alarm_keys(chart: _Chart | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {"first_alarm_batch": None, "began_batch": None}
+    if chart and chart.found.alarms:
+        names, first = chart.series.names, chart.found.alarms[0]
+        keys = {"first_alarm_batch": names[first.at], "began_batch": names[first.began_at]}
+    return keys | forecast_keys("batches_to_zero", chart.found.mean_zero if chart else None)
+
+
+def _outlook_keys(chart: _Chart | None) -> dict[str, Any]:
+    latest = chart.found.alarms[-1] if chart and chart.found.alarms else None
+    forecast = chart.found.first_fail if chart else None
+    return _cause_keys(latest) | forecast_keys("batches_to_first_fail", forecast)
+
+
+def _cause_keys(alarm: Alarm | None) -> dict[str, Any]:
+    suspect = alarm.cause.suspect if alarm else None
+    return {
+        "suspect": {"context": suspect.context, "value": suspect.value} if suspect else None,
+        "evidence": alarm.cause.evidence if alarm else "",
+    }
+
+
+def _chart_row(chart: _Chart) -> dict[str, Any]:
+    control, series = chart.found.chart, chart.series
+    baseline = control.baseline
     return {
         "line": series.line,
         "band": series.band,
-        "batches": len(names),
-        "baseline_batches": len(chart.learnt_db),
-        "frozen": chart.frozen,
-        "centre_db": chart.baseline and chart.baseline.centre_db,
-        "sigma_db": chart.baseline and chart.baseline.sigma_db,
-        "ewma_db": chart.baseline and chart.ewma_db,
-        "ewma_limit_db": chart.baseline and chart.ewma_limit_db,
-        "step_limit_db": chart.baseline and chart.step_limit_db,
-        "first_alarm_batch": alarms[0]["batch"] if alarms else None,
-        "began_batch": alarms[0]["began_batch"] if alarms else None,
-        "alarm": chart.alarm,
-        "alarms": alarms,
-        "batches_to_zero": ahead and ahead.batches,
-        "batches_to_zero_low": ahead and ahead.low,
-        "batches_to_zero_high": ahead and ahead.high,
-        **{key: figures.get(key) for key in ("yield_percent", "cpk", "cpk_low", "cpk_high", "ppk")},
+        "batches": len(series.names),
+        "baseline_batches": len(control.learnt_db),
+        "frozen": control.frozen,
+        "centre_db": baseline and baseline.centre_db,
+        "sigma_db": baseline and baseline.sigma_db,
+        "ewma_db": baseline and control.ewma_db,
+        "ewma_limit_db": baseline and control.ewma_limit_db,
+        "step_limit_db": baseline and control.step_limit_db,
+        "alarm": control.alarm,
+        "alarms": [_alarm_row(series, alarm) for alarm in chart.found.alarms],
+        **_first_alarm_keys(chart),
+        **_outlook_keys(chart),
+        **{key: getattr(chart.found.capability, key, None) for key in _CAPABILITY_KEYS},
     }
 
 
-def _print_for_people(rows: list[dict[str, Any]]) -> None:
-    charts = [
-        (_label(row["product"], each["line"], each["band"]), each)
-        for row in rows
-        for each in row["charts"]
-    ]
-    print_table(
-        (
-            "Product",
-            ">Batches",
-            ">Baseline",
-            ">Sigma",
-            "State",
-            "First alarm",
-            ">Yield",
-            ">Cpk",
-            ">Ppk",
-        ),
-        (
-            (
-                label,
-                str(chart["batches"]),
-                format_margin(chart["centre_db"]),
-                _figure("{:.2f} dB", chart["sigma_db"]),
-                plain("drifting", "bold red") if chart["alarm"] else _quiet_state(chart),
-                chart["first_alarm_batch"] or "",
-                _figure("{:.1f} %", chart["yield_percent"]),
-                _figure("{:.2f}", chart["cpk"]),
-                _figure("{:.2f}", chart["ppk"]),
-            )
-            for label, chart in charts
-        ),
+def _alarm_row(series: Series, alarm: Alarm) -> dict[str, Any]:
+    return {
+        "batch": series.names[alarm.at],
+        "signals": alarm.signals,
+        "began_batch": series.names[alarm.began_at],
+        "ended_batch": None if alarm.ended_at is None else series.names[alarm.ended_at],
+        **_cause_keys(alarm),
+    }
+
+
+def _cells(chart: _Chart) -> tuple[str | Text, ...]:
+    row = _chart_row(chart)
+    state: str | Text = "steady"
+    if row["alarm"]:
+        state = plain("drifting", "bold red")
+    elif row["batches"] <= FEWEST_BATCHES:
+        state = "too few batches"
+    elif row["baseline_batches"] < YOUNG_BATCHES and not row["frozen"]:
+        state = "steady, learning"
+    return (
+        chart.label,
+        str(row["batches"]),
+        format_margin(row["centre_db"]),
+        _figure("{:.2f} dB", row["sigma_db"]),
+        state,
+        row["first_alarm_batch"] or "",
+        _figure("{:.1f} %", row["yield_percent"]),
+        _figure("{:.2f}", row["cpk"]),
+        _figure("{:.2f}", row["ppk"]),
     )
-    for label, chart in charts:
-        for alarm in chart["alarms"]:
-            text = f"{label}: alarm at {alarm['batch']}; "
-            text += f"the fall began at about {alarm['began_batch']}."
-            if alarm["ended_batch"] is not None:
-                text += f" The margin was back by {alarm['ended_batch']}."
-            elif chart["batches_to_zero"] == 0:
-                text += " The mean margin has reached zero."
-            elif chart["batches_to_zero"]:
-                text += (
-                    f" The mean margin reaches zero {batches_ahead(chart['batches_to_zero'])}"
-                    f" (95 %: {chart['batches_to_zero_low']:.0f} to "
-                    f"{chart['batches_to_zero_high']:.0f})."
-                )
-            terminal().print(plain(text))
 
 
-def _quiet_state(chart: dict[str, Any]) -> str:
-    checked = chart["batches"] > FEWEST_BATCHES
-    return "steady" if chart["frozen"] else "steady, learning" if checked else "too few batches"
-
-
-def _label(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
+def _alarm_text(chart: _Chart, alarm: Alarm) -> str:
+    row, found = _alarm_row(chart.series, alarm), chart.found
+    sentences = [f"alarm at {row['batch']}; the fall began at about {row['began_batch']}."]
+    is_standing = alarm.ended_at is None
+    if is_standing and found.first_fail:
+        sentences.append(first_fail_text(found.first_fail))
+    if alarm.cause.evidence:
+        sentences.append(alarm.cause.evidence)
+    if not is_standing:
+        sentences.append(f"The margin was back by {row['ended_batch']}.")
+    elif found.mean_zero:
+        sentences.append(mean_zero_text(found.mean_zero))
+    return f"{chart.label}: {' '.join(sentences)}"
 
 
 def _figure(form: str, value: float | None) -> str:
