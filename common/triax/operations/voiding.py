@@ -14,6 +14,7 @@ from triax.operations import closing
 from triax.operations.signing import signed
 from triax.operations.waiting import wait_for_line, wait_until_archived, wait_until_caught_up
 from triax.production.changes import change_by
+from triax.production.samples import is_failure
 
 
 def void_result(
@@ -24,8 +25,12 @@ def void_result(
     by: str,
     *,
     supervisor: bool,
+    at_station: bool = False,
 ) -> str:
     """Voids a result in an open or a closed batch, and returns a sentence that says what followed.
+
+    A failure's void has to be confirmed unless a supervisor makes it. In a batch that is open at
+    the bench, it also has to be if it may have been made `at_station`, by whoever works there.
 
     The archive holds the void, and a closed batch's new disposition, when this returns.
     """
@@ -37,11 +42,15 @@ def void_result(
     if stored.void:
         closing.bring_up_to_date(archive, connection, labels.batch_id, by)
         raise RefusedError(f"{what} is void already: {stored.void.reason} ({stored.void.by})")
-    if _void_at_the_bench(archive, connection, stored.result, reason, by, supervisor):
-        return (
+    by_supervisor = supervisor and not at_station
+    if _void_at_the_bench(archive, connection, stored.result, reason, by, by_supervisor):
+        text = (
             f"Voided {what}. The batch {labels.batch} is open, "
             "so the bench asks for this repeat again."
         )
+        if is_failure(stored.result) and not by_supervisor:
+            text += " It was a failure, and holds the batch until a supervisor confirms the void."
+        return text
     if not supervisor:
         raise RefusedError("only a supervisor may void a result of a batch that has left the bench")
 
@@ -104,7 +113,7 @@ def _void_at_the_bench(
     result: Result,
     reason: str,
     by: str,
-    supervisor: bool,
+    by_supervisor: bool,
 ) -> bool:
     """Has the orchestrator void the result if its batch is open there, and says whether it was."""
     labels = result.labels
@@ -121,7 +130,7 @@ def _void_at_the_bench(
         measurement_id=result.measurement_id,
         reason=reason,
         by=by,
-        by_supervisor=supervisor,
+        by_supervisor=by_supervisor,
     )
     try:
         connection.ask(command)

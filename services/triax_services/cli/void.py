@@ -32,8 +32,12 @@ def command(
 
     The result no longer counts, and stays in the archive and in the report.
     A closed batch gets its disposition again.
+    In a batch that is open at the bench, another person has to confirm the void of a failure.
     """
     reason, by = signed(reason, who(by))
     with changing_record(find_settings(settings, data_dir)) as (archive, connection):
-        outcome = void_result(archive, connection, sweep_id, reason, by, supervisor=True)
+        # The terminal has no logins, and is also where `triax station` is worked.
+        outcome = void_result(
+            archive, connection, sweep_id, reason, by, supervisor=True, at_station=True
+        )
     terminal().print(plain(outcome))
