@@ -7,6 +7,7 @@ from tests.importer.sweep_files import ONE_BY_TWO, table, touchstone, write
 from tests.reports.history import held_by
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine
+from triax.archive.status import batch_status
 from triax.bus.connection import LineConnection
 from triax.messages.measuring import SweepTaken
 from triax_services.importer import campaign
@@ -99,6 +100,47 @@ def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
     assert run.status == 2
     assert all(name in run.err for name in ("repeat1.s2p", "repeat2.s2p", "absent.s2p"))
     assert [row["repeat"] for row in line("results").rows] == [3]
+
+
+def test_an_unreadable_file_holds_its_batch_until_it_is_read_and_not_if_it_is_removed(
+    triax, tmp_path
+):
+    for repeat in (1, 2):
+        write(tmp_path / f"lot/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
+    damaged = write(tmp_path / "lot/sample1_repeat3.s2p", touchstone(-3)[:-40])
+    with SimulatedLine(tmp_path) as running, held_by(running) as settings:
+
+        def reasons_after_import():
+            triax("import", tmp_path / "lot", *ONE_BY_TWO, "--settings", settings)
+            with running.archive() as archive:
+                return archive.find_batch("lot").summary.reasons
+
+        held = ("could not be read, and may hide a failure: sample1_repeat3.s2p",)
+        assert reasons_after_import() == held
+        damaged.unlink()
+        assert reasons_after_import() == held
+        write(damaged, touchstone(8))
+        assert reasons_after_import() == ()
+
+
+def test_an_import_carries_a_context_and_may_be_a_retest(triax, tmp_path):
+    for name, margin_db in (("first", -2), ("again", 6)):
+        write(tmp_path / f"{name}/sample1_repeat1.s2p", touchstone(margin_db))
+    with SimulatedLine(tmp_path) as running, held_by(running) as settings:
+
+        def imported(name, *options):
+            plan = ("--set", "samples=1", "--set", "repeats=1", "--settings", settings)
+            return triax("import", tmp_path / name, *plan, *options)
+
+        imported("first", "--context", "tool=T1", "--context", "shift=A")
+        imported("first", "--context", "tool=T2")
+        assert "nobody has decided on rework" in imported("again", "--rework-of", "first").err
+        assert imported("again", "--retest-of", "first").status == 0
+        with running.archive() as archive:
+            first, again = (batch_status(archive, name, 0) for name in ("first", "again"))
+    assert first.context == {"tool": "T2", "shift": "A"}
+    assert (again.follows.first.batch, again.disposition) == ("first", "accepted")
+    assert not again.release.releasable
 
 
 @pytest.mark.parametrize(("tube_m", "verdict"), [(0.5, "pass"), (3, "invalid")])

@@ -179,16 +179,22 @@ def test_a_half_that_was_taken_for_whole_is_voided_when_the_rest_comes(tmp_path)
         assert (summary.verdicts, summary.voided) == ({"pass": 1}, 1)
 
 
-def test_an_unreadable_file_is_set_aside_with_its_reason(tmp_path):
+def test_an_unreadable_file_is_set_aside_and_holds_its_batch_until_it_is_mended(tmp_path):
     bad = write(tmp_path / "drop/A/sample1_repeat1.s2p", "# HZ S RI R 50\n1e6 zero 0 0 0 0 0 0 0\n")
-    write(tmp_path / "drop/A/sample1_repeat2.s2p", touchstone(5))
+    for repeat in (2, 3):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(3 + repeat))
     aside = tmp_path / "drop/unreadable/A/sample1_repeat1.s2p"
-    with watching(tmp_path, patience_s=0.2) as (line, archive):
+    with watching(tmp_path, patience_s=0.2, context={"machine": "M4"}) as (line, archive):
         wait_for(lambda: "1 unreadable file" in line.remote.members()["importer"].status.problem)
-        assert wait_for(lambda: margins(archive)) == [5]
-    assert not bad.exists()
-    assert "zero" in aside.read_text()
-    assert "line 2" in aside.with_suffix(".s2p.reason").read_text()
+        summary = decided(archive, "A")
+        assert summary.reasons == (f"could not be read, and may hide a failure: {bad.name}",)
+        assert (margins(archive), summary.context) == ([5, 6], {"machine": "M4"})
+        assert not bad.exists()
+        assert "zero" in aside.read_text()
+        assert "line 2" in aside.with_suffix(".s2p.reason").read_text()
+
+        write(aside, touchstone(7)).rename(bad)
+        wait_for(lambda: decided(archive, "A").disposition == "accepted")
 
 
 def test_a_folder_that_is_missing_is_reported_and_picked_up_later(tmp_path):

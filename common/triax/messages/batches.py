@@ -82,6 +82,8 @@ class BatchClosed(AboutBatch):
     repeats_required: int
     aborted: str = ""
     """Why the batch is held whatever its results say, such as a person's reason to end it early."""
+    unreadable_files: tuple[str, ...] = ()
+    """The paths of the batch's files that could not be read. Any of them may hide a failure."""
     by: str = ""
     cause: str = ""
     """What has changed since the revision before."""

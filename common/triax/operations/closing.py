@@ -35,6 +35,7 @@ def close_from_archive(
     opened: BatchOpened,
     *,
     aborted: str,
+    unreadable_files: tuple[str, ...],
     at_s: float,
     by: str,
 ) -> None:
@@ -48,12 +49,13 @@ def close_from_archive(
             revision=facts.closed.revision + 1 if facts.closed else 1,
             voided=len(facts.voided),
             aborted=aborted,
+            unreadable_files=unreadable_files,
             at_s=at_s,
             by=by,
             cause="its files were imported again" if facts.closed else "",
         )
         stored = _publish(archive, connection, closed)
-        if stored and stored.aborted == aborted:
+        if stored and (stored.aborted, stored.unreadable_files) == (aborted, unreadable_files):
             return
     raise _keeps_changing(opened.batch)
 

@@ -50,6 +50,7 @@ def close_batch(
     revision: int = 1,
     voided: int = 0,
     aborted: str = "",
+    unreadable_files: Sequence[str] = (),
     at_s: float,
     by: str,
     cause: str = "",
@@ -69,6 +70,7 @@ def close_batch(
         samples_required=plan.samples,
         repeats_required=plan.repeats,
         aborted=aborted,
+        unreadable_files=tuple(unreadable_files),
         by=by,
         cause=cause,
     )

@@ -6,6 +6,7 @@ from triax.base.phrases import phrase
 from triax.messages.batches import Disposition
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts
+from triax.production.file_holds import unreadable_reason
 from triax.production.samples import complete_samples, is_failure
 
 
@@ -13,13 +14,15 @@ def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
     """Returns a closed batch's disposition, with the reasons for a hold.
 
     It is accepted only if enough samples have all their repeats, no result failed, no failure was
-    voided without a supervisor, and nobody has put it on hold.
+    voided without a supervisor, all its files could be read, and nobody has put it on hold.
     """
     assert facts.closed is not None
     results, plan = facts.counting, facts.plan
     reasons = []
     if facts.closed.aborted:
         reasons.append(phrase("aborted: {reason}", reason=facts.closed.aborted))
+    if facts.closed.unreadable_files:
+        reasons.append(unreadable_reason(facts.closed.unreadable_files))
     if failures := [result for result in results if is_failure(result)]:
         reasons.append(phrase("below the limit: sample {samples}", samples=_samples(failures)))
     if not plan.is_met_by(results):

@@ -90,7 +90,7 @@ class BatchFacts:
         assert self.closed is not None
         groups = (self.counting, self.voided_failures, self.unconfirmed, self.holds.values())
         ids = [sorted(message.id for message in group) for group in groups]
-        return derive_id(*ids, self.closed.aborted)
+        return derive_id(*ids, self.closed.aborted, *self.closed.unreadable_files)
 
     @property
     def awaits_summary(self) -> bool:
@@ -125,6 +125,7 @@ class BatchFacts:
             revision=self.closed.revision + 1,
             voided=len(self.voided),
             aborted=self.closed.aborted,
+            unreadable_files=self.closed.unreadable_files,
             at_s=at_s,
             by=change.by,
             cause=change.cause,

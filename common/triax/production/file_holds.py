@@ -3,11 +3,14 @@
 An import and a watched folder gather the facts in their own ways, and both decide here.
 """
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 from triax.base.models import DataModel
 from triax.messages.measuring import Result
 from triax.production.samples import is_failure
+
+_MOST_NAMED = 3
 
 
 class Failure(DataModel):
@@ -36,3 +39,11 @@ def hold_reason(batch_id: str, failures: Mapping[str, Failure]) -> str:
         if failure.batch_id != batch_id:
             return f"{file_name} has failed, and counts in the batch {failure.batch}"
     return ""
+
+
+def unreadable_reason(paths: Sequence[str]) -> str:
+    """Names the files that hold a batch until each has been read, or a supervisor has decided."""
+    # A path may come from a Windows bench PC, so either separator counts.
+    names = ", ".join(re.split(r"[/\\]", path)[-1] for path in paths[:_MOST_NAMED])
+    more = f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else ""
+    return f"could not be read, and may hide a failure: {names}{more}"

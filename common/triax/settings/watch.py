@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from triax.base.context import Context
 from triax.base.models import InputModel
 from triax.base.names import Name
 from triax.settings.values import SettingsPath
@@ -16,6 +17,8 @@ class WatchSettings(InputModel):
     recipe: str | None = None
     """Without one, the line's default."""
     set: tuple[str, ...] = ()
+    context: Context = Field(default_factory=dict)
+    """What every batch of this folder is made with, such as its `machine`."""
     pattern: str | None = None
     parameter: str | None = None
     unit: str | None = None

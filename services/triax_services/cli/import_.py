@@ -8,12 +8,19 @@ import typer
 from rich.text import Text
 
 from triax.archive.reader import Archive
+from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_margin
 from triax.bus.connection import LineConnection
 from triax.recipes.load import load_recipe
+from triax_services.cli.batch_options import (
+    ContextOption,
+    RetestOfOption,
+    ReworkOfOption,
+    typed_link,
+)
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -57,6 +64,9 @@ def command(
     station: Annotated[
         str, typer.Option("--station", metavar="NAME", help="Where the files were made.")
     ] = "import",
+    context: ContextOption = None,
+    retest_of: RetestOfOption = None,
+    rework_of: ReworkOfOption = None,
     pattern: PatternOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
@@ -87,6 +97,8 @@ def command(
         pattern=pattern,
         parameter=parameter,
         unit=unit,
+        context=parse_context(context or ()),
+        link=typed_link(retest_of, rework_of),
     )
     done: list[Imported] = []
     troubles: list[str] = []
@@ -139,7 +151,7 @@ def _json_row(imported: Imported) -> dict[str, object]:
         "time": iso_time(batch.opened_at_s) if batch else None,
         "new": imported.new,
         "known": imported.known,
-        "unreadable": imported.unreadable,
+        "unreadable": len(imported.unreadable),
         "undated": imported.undated,
         "verdicts": summary.verdicts if summary else {},
         "disposition": summary.disposition if summary else None,
@@ -150,7 +162,7 @@ def _json_row(imported: Imported) -> dict[str, object]:
 def _table_row(imported: Imported) -> list[str | Text]:
     batch, summary = imported.batch, imported.summary
     name, measured = (batch.batch, format_time(batch.opened_at_s)) if batch else (imported.name, "")
-    counts = map(str, (imported.new, imported.known, imported.unreadable))
+    counts = map(str, (imported.new, imported.known, len(imported.unreadable)))
     if summary is None:
         return [name, measured, *counts]
     results = ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items())
@@ -166,6 +178,11 @@ def _print(done: list[Imported]) -> None:
         terminal().print(
             f"{undated} file(s) give no sure date in their header, "
             "and are dated by their last change."
+        )
+    if any(one.unreadable and one.batch for one in done):
+        terminal().print(
+            "An unreadable file holds its batch. Mend it and import again, "
+            "or have a supervisor decide with `triax batch decide`."
         )
     if any(one.known for one in done):
         terminal().print(

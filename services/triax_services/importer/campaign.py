@@ -3,6 +3,7 @@
 The archive says what is done, so an import that was interrupted can be taken up again.
 """
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -19,10 +20,13 @@ from triax.formats.names import MeasurementFiles
 from triax.formats.text import read_bytes
 from triax.messages.base import Message, derive_id
 from triax.messages.batches import BatchOpened, BatchSummary
+from triax.messages.decisions import LinkKind
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, SweepTaken
 from triax.offline.analysis import name_conflicts
 from triax.operations import closing
+from triax.operations.context import set_context
+from triax.operations.decisions import link_batch, link_to
 from triax.operations.waiting import wait_until_caught_up
 from triax.production.file_holds import Failure, hold_reason, standing_failure
 from triax.recipes.model import Recipe
@@ -56,6 +60,9 @@ class ImportOptions:
     pattern: str | None = None
     parameter: str | None = None
     unit: str | None = None
+    context: dict[str, str] = field(default_factory=dict)
+    link: tuple[LinkKind, str] | None = None
+    """The batch of which these files are a retest or the rework."""
 
 
 @dataclass
@@ -67,7 +74,9 @@ class Imported:
     """None where no file was new."""
     new: int = 0
     known: int = 0
-    unreadable: int = 0
+    unreadable: list[Path] = field(default_factory=list)
+    read: set[Path] = field(default_factory=set)
+    """The files that were read, and their folders."""
     undated: int = 0
     """Files whose header gives no sure date."""
     warnings: set[str] = field(default_factory=set)
@@ -75,6 +84,11 @@ class Imported:
     @property
     def summary(self) -> BatchSummary | None:
         return self.batch.summary if self.batch else None
+
+    def still_unreadable(self, earlier: Sequence[str]) -> tuple[str, ...]:
+        """Lists the paths that hold the batch. Removing a file does not take it off the list."""
+        present = {storable(path) for path in self.unreadable if os.path.lexists(path)}
+        return tuple(sorted(present | set(earlier).difference(map(storable, self.read))))
 
 
 @dataclass
@@ -94,6 +108,9 @@ class Import:
     def run(self, batches: Sequence[BatchFiles]) -> Iterator[Imported]:
         options, product = self.options, self.options.recipe.name
         wait_until_caught_up(self.connection)
+        if options.link:  # a wrong one is refused before anything is stored
+            kind, first = options.link
+            link_to(self.archive, first, kind, self.connection.client.now_s())
         for found in batches:
             sets = folders.measurements(
                 found.folder, found.files(), options.recipe, options.pattern
@@ -106,11 +123,16 @@ class Import:
                     product=product,
                     line=options.line,
                     source="import",
+                    context=options.context,
                 )
-                yield self._import(batch, sets[start : start + MAX_BATCH_RESULTS])
+                imported = Imported(batch.batch, unreadable=list(found.unlisted))
+                self._import(batch, sets[start : start + MAX_BATCH_RESULTS], imported)
+                yield imported
 
-    def _import(self, batch: BatchIdentity, sets: list[MeasurementFiles]) -> Imported:
-        options, imported = self.options, Imported(batch.batch)
+    def _import(
+        self, batch: BatchIdentity, sets: list[MeasurementFiles], imported: Imported
+    ) -> None:
+        options = self.options
         opened = closing.opening(self.archive, batch.batch_id)
         samples = Samples()
         failures: dict[str, Failure] = {}
@@ -144,9 +166,17 @@ class Import:
             self._flush()
             wait_until_caught_up(self.connection)
         if opened:
-            self._close(opened, hold_reason(batch.batch_id, failures), changed=bool(imported.new))
+            self._label(batch.batch_id)
+            self._close(opened, hold_reason(batch.batch_id, failures), imported)
             imported.batch = self.archive.find_batch(batch.batch_id)
-        return imported
+
+    def _label(self, batch_id: str) -> None:
+        """Gives a batch its context and its link, before a closing could let it ship without."""
+        options = self.options
+        if options.context:
+            set_context(self.archive, self.connection, batch_id, options.context, options.by)
+        if options.link:
+            link_batch(self.archive, self.connection, batch_id, *options.link, options.by)
 
     @cached_property
     def _recipe_text(self) -> str:
@@ -161,9 +191,10 @@ class Import:
                 at_s = dated_s or path.stat().st_mtime
                 file = file_sweep(path, data, at_s, options.recipe, options.parameter, options.unit)
             except (TriaxError, OSError) as error:
-                imported.unreadable += 1
+                imported.unreadable.append(path)
                 self.complain(storable(error))
             else:
+                imported.read.update((path, *path.parents))
                 imported.undated += dated_s is None
                 files[position] = file.no_later_than(self.connection.client.now_s())
         return files
@@ -197,18 +228,25 @@ class Import:
         self.connection.publish(self._unsent)
         self._unsent.clear()
 
-    def _close(self, opened: BatchOpened, hold: str, *, changed: bool) -> None:
+    def _close(self, opened: BatchOpened, hold: str, imported: Imported) -> None:
         """Closes the batch, or closes it again if its files or its hold have changed."""
         archive, batch_id, by = self.archive, opened.batch_id, self.options.by
         last = closing.last_closing(archive, batch_id)
+        unreadable = imported.still_unreadable(last.unreadable_files if last else ())
         if last is None:
             at_s = lookups.last_sweep_at_s(archive, batch_id) or opened.at_s
         else:
             at_s = self.connection.client.now_s()
-            changed = changed or bool(hold and not last.aborted)
             hold = last.aborted or hold
-        if last is None or changed or lookups.has_unjudged_sweeps(archive, batch_id):
+        is_same = last and (last.aborted, last.unreadable_files) == (hold, unreadable)
+        if imported.new or not is_same or lookups.has_unjudged_sweeps(archive, batch_id):
             closing.close_from_archive(
-                archive, self.connection, opened, aborted=hold, at_s=at_s, by=by
+                archive,
+                self.connection,
+                opened,
+                aborted=hold,
+                unreadable_files=unreadable,
+                at_s=at_s,
+                by=by,
             )
         closing.bring_up_to_date(archive, self.connection, batch_id, by)

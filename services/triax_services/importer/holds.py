@@ -1,11 +1,13 @@
 """Keeps the facts for which a watched batch is held, whatever its own results say."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from pydantic import Field
 
 from triax.base.models import DataModel
 from triax.bus.outbox import State
+from triax.messages.base import derive_id
 from triax.messages.measuring import Result
 from triax.production.file_holds import Failure, hold_reason, standing_failure
 from triax_services.importer.intake import FileSweep, storable
@@ -16,6 +18,13 @@ class _Copied(DataModel):
 
     names: dict[str, str] = Field(default_factory=dict)
     """Each file's name, by its sweep's id."""
+
+
+class _Unreadable(DataModel):
+    """A file that could not be read, and the batch that it holds."""
+
+    path: str
+    batch_id: str
 
 
 class Mark(DataModel):
@@ -35,6 +44,25 @@ class Holds:
             if (failure := self._state.get(f"failed/{sweep_id}", Failure))
         }
         return hold_reason(batch_id, failures)
+
+    def unreadable_files(self, batch_id: str) -> tuple[str, ...]:
+        files = self._state.under("unreadable/", _Unreadable).values()
+        return tuple(sorted(file.path for file in files if file.batch_id == batch_id))
+
+    def note_unreadable(self, batch_id: str, path: Path) -> list[str]:
+        key = f"unreadable/{derive_id(path)}"
+        if self._state.get(key, _Unreadable):
+            return []
+        self._state.put(key, _Unreadable(path=storable(path), batch_id=batch_id))
+        return [batch_id]
+
+    def note_read(self, path: Path) -> list[str]:
+        key = f"unreadable/{derive_id(path)}"
+        mended = self._state.get(key, _Unreadable)
+        if mended is None:
+            return []
+        self._state.delete(key)
+        return [mended.batch_id]
 
     def note_copies(self, batch_id: str, files: Iterable[FileSweep]) -> list[str]:
         before = self.reason(batch_id)

@@ -19,7 +19,7 @@ from triax.settings.line import Settings
 from triax.settings.watch import WatchSettings
 from triax_services.importer.intake import check_options
 from triax_services.importer.state import ImportState
-from triax_services.importer.watcher import Arrival, Watcher
+from triax_services.importer.watcher import Arrival, Unreadable, Watcher
 
 _IDLE_TICKS = 10
 """After so many ticks with nothing for analysis to do, a result that has not come never will."""
@@ -55,7 +55,7 @@ class Importer(Service):
             Watcher(watch, recipe, done, self.client.wake)
             for watch, recipe in zip(settings.watch, recipes, strict=True)
         ]
-        self._uncommitted: list[tuple[Watcher, Arrival]] = []
+        self._uncommitted: list[tuple[Watcher, Arrival | Unreadable]] = []
         self._idle_ticks = 0
 
     def run(self) -> None:
@@ -84,10 +84,16 @@ class Importer(Service):
                     self._uncommitted.append((watcher, watcher.arrivals.get()))
         for watcher, arrival in self._uncommitted:
             line = watcher.watch.line or self.settings.line
-            self._taken.take(arrival, watcher.watch, watcher.recipe, line)
+            if isinstance(arrival, Unreadable):
+                self._taken.note_unreadable(arrival, watcher.watch, watcher.recipe, line)
+            else:
+                self._taken.take(arrival, watcher.watch, watcher.recipe, line)
             self._idle_ticks = 0
 
     def committed(self) -> None:
+        for _, arrival in self._uncommitted:
+            if isinstance(arrival, Unreadable):
+                arrival.stored.set()
         self._uncommitted.clear()
 
     def tick(self) -> None:

@@ -30,7 +30,7 @@ from triax_services.importer.intake import (
     storable,
     sweeps_taken,
 )
-from triax_services.importer.watcher import Arrival, Stamp
+from triax_services.importer.watcher import Arrival, Stamp, Unreadable
 
 OPERATOR = "watched folder"
 
@@ -111,6 +111,13 @@ class ImportState:
         if any(changed) and not measurement_id:
             self._decide_again(*self._holds.note_copies(identity.batch_id, files.values()))
 
+    def note_unreadable(
+        self, file: Unreadable, watch: WatchSettings, recipe: Recipe, line: str
+    ) -> None:
+        at_s = file.at_s if 0 < file.at_s <= self._now_s() else self._now_s()
+        batch_id = _batch_identity(file.folder, at_s, watch, recipe.name, line).batch_id
+        self._decide_again(*self._holds.note_unreadable(batch_id, file.path))
+
     def _add_measurement(
         self, batch: _Batch, arrival: Arrival, files: dict[str, FileSweep], station: str
     ) -> str:
@@ -149,6 +156,7 @@ class ImportState:
             measurement_id=measurement_id,
         )
         self._state.put(key, file)
+        self._decide_again(*self._holds.note_read(path))
         return earlier is None or earlier.sha256 != file.sha256
 
     def _void_half(self, half: _File) -> None:
@@ -193,7 +201,8 @@ class ImportState:
         listed = {result.measurement_id for result in closed.results}
         counting = {result.measurement_id for result in self._results(batch)}
         missed = (listed ^ counting).difference(batch.incomplete)
-        if missed or closed.aborted != self._holds.reason(closed.batch_id):
+        holds = self._holds.reason(closed.batch_id), self._holds.unreadable_files(closed.batch_id)
+        if missed or (closed.aborted, closed.unreadable_files) != holds:
             self._decide_again(closed.batch_id)
         elif listed.union(batch.voided).issuperset(batch.measurements):
             self._state.delete(f"undecided/{closed.batch_id}")
@@ -205,9 +214,10 @@ class ImportState:
         batch = self._batch(batch_id)
         assert batch is not None
         results, hold = self._results(batch), self._holds.reason(batch_id)
+        unreadable = self._holds.unreadable_files(batch_id)
         was_closed = batch.revision > 0
         # A closed batch must not stand as accepted beside a failure while another file is awaited.
-        is_urgent = was_closed and (hold or any(map(is_failure, results)))
+        is_urgent = was_closed and (hold or unreadable or any(map(is_failure, results)))
         answered = {*batch.incomplete, *batch.voided, *(one.measurement_id for one in results)}
         awaits_results = not answered.issuperset(batch.measurements) and not line_is_idle
         if awaits_results or (expects_more and not is_urgent):
@@ -223,6 +233,7 @@ class ImportState:
             revision=batch.revision,
             voided=len(batch.voided),
             aborted=hold,
+            unreadable_files=unreadable,
             at_s=self._now_s(),
             by=OPERATOR,
         )
@@ -264,4 +275,11 @@ def _batch_identity(
         name = folder.relative_to(watch.folder).as_posix()
     name = fit_name(name)
     batch_id = derive_id("watch", watch.station, product, line, name)
-    return BatchIdentity(batch_id=batch_id, batch=name, product=product, line=line, source="watch")
+    return BatchIdentity(
+        batch_id=batch_id,
+        batch=name,
+        product=product,
+        line=line,
+        source="watch",
+        context=watch.context,
+    )

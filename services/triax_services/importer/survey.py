@@ -22,6 +22,8 @@ class BatchFiles:
     count: int
     at_s: float
     named_files: tuple[Path, ...] = ()
+    unlisted: tuple[Path, ...] = ()
+    """Folders of its samples that could not be looked into."""
 
     def files(self) -> list[Path]:
         return list(self.named_files) or folders.batch_files(self.folder)
@@ -48,16 +50,22 @@ def survey(
         return sorted(batches.values(), key=lambda batch: batch.at_s)
     files = [file for batch in batches.values() for file in batch.files()]
     common = Path(os.path.commonpath(list(batches)))
-    return [BatchFiles(one_batch, common, len(files), 0.0, tuple(files))]
+    unlisted = tuple(folder for batch in batches.values() for folder in batch.unlisted)
+    return [BatchFiles(one_batch, common, len(files), 0.0, tuple(files), unlisted)]
 
 
 def _in_folder(path: Path, complain: Callable[[str], None]) -> dict[Path, BatchFiles]:
     root = path.resolve()
     batches = {}
-    for folder in folders.batch_folders(root, lambda e: complain(f"{e.filename}: {e.strerror}")):
-        if files := folders.batch_files(folder):
+    errors: list[OSError] = []
+    for folder in folders.batch_folders(root, errors.append):
+        known = len(errors)
+        if files := folders.batch_files(folder, errors.append):
             name = root.name if folder == root else folder.relative_to(root).as_posix()
-            batches[folder] = BatchFiles(name, folder, len(files), _date_s(files[0]))
+            unlisted = tuple(Path(error.filename) for error in errors[known:])
+            batches[folder] = BatchFiles(name, folder, len(files), _date_s(files[0]), (), unlisted)
+    for error in errors:
+        complain(f"{error.filename}: {error.strerror}")
     if not batches:
         complain(f"{path}: there is no sweep file in this folder")
     return batches

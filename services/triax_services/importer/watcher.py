@@ -7,6 +7,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +29,7 @@ Stamp = tuple[int, int]
 
 _QUEUED = 32
 _STEP_MS = 250
+_POLL_S = 0.2
 _REASON_SUFFIX = ".reason"
 
 
@@ -40,6 +42,17 @@ class Arrival:
     files: dict[str, FileSweep]
     contents: dict[Path, bytes]
     stamps: dict[Path, Stamp]
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A file that could not be read, and so holds its batch."""
+
+    folder: Path
+    path: Path
+    at_s: float
+    stored: threading.Event = field(default_factory=threading.Event)
+    """Is set once the hold is on disk. The file stays in place until then, in case of a crash."""
 
 
 @dataclass
@@ -69,7 +82,7 @@ class Watcher:
         wake: Callable[[], None],
     ) -> None:
         self.watch, self.recipe = watch, recipe
-        self.arrivals: queue.Queue[Arrival] = queue.Queue(_QUEUED)
+        self.arrivals: queue.Queue[Arrival | Unreadable] = queue.Queue(_QUEUED)
         self._done, self._wake = done, wake
         self._sightings: dict[Path, _Sighting] = {}
         self._unsettled: set[Path] = set()
@@ -106,7 +119,7 @@ class Watcher:
         if self._set_aside:
             texts.append(
                 f"{self._set_aside} unreadable file(s) lie in {aside}, with the reasons; "
-                "mend or remove them"
+                "mend them and move them back, or remove them once their batches are decided"
             )
         return storable("; ".join(filter(None, texts)))
 
@@ -211,16 +224,26 @@ class Watcher:
         arrival = Arrival(
             folder, measurement.name, files, contents, {path: stamps[path] for path in contents}
         )
+        self._hand_over(arrival)
+        for path in contents:
+            self._finish(path, stamps[path])
+            self._stuck.pop(path, None)
+
+    def _hand_over(self, item: Arrival | Unreadable) -> None:
         while not self._stopping.is_set():
-            try:
-                self.arrivals.put(arrival, timeout=0.2)
-            except queue.Full:
-                continue
-            self._wake()
-            for path in contents:
-                self._finish(path, stamps[path])
-                self._stuck.pop(path, None)
-            return
+            with suppress(queue.Full):
+                self.arrivals.put(item, timeout=_POLL_S)
+                self._wake()
+                return
+
+    def _hold_batch(self, path: Path, stamp: Stamp) -> bool:
+        """Reports an unreadable file, and says whether its hold was stored."""
+        file = Unreadable(folders.batch_folder(self.watch.folder, path), path, stamp[1] / 1e9)
+        self._hand_over(file)
+        while not self._stopping.is_set():
+            if file.stored.wait(_POLL_S):
+                return True
+        return False
 
     def _read(self, path: Path, stamp: Stamp) -> tuple[FileSweep, bytes] | None:
         """Reads a file. Gives None while it may still be growing, and if it is set aside."""
@@ -235,13 +258,13 @@ class Watcher:
             file = file_sweep(path, data, stamp[1] / 1e9, self.recipe, watch.parameter, watch.unit)
         except OSError as error:
             # Its writer may have locked it, or the share stumbled, so keep trying.
-            if not patient:
+            if not patient and _stamp(path) == stamp and self._hold_batch(path, stamp):
                 self._stuck[path] = f"cannot open {path} ({error.strerror})"
                 self._sightings[path] = _Sighting(stamp, doubted=True)
             return None
         except Exception as error:
             sighting.doubted = True
-            if not patient and _stamp(path) == stamp:
+            if not patient and _stamp(path) == stamp and self._hold_batch(path, stamp):
                 self._put_aside(path, stamp, str(error).removeprefix(f"{path}: "))
             return None
         if patient and _looks_cut_off(file, data, self.recipe):
