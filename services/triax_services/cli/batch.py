@@ -143,7 +143,7 @@ def list_batches(
     context: ContextOption = None,
     since: SinceOption = None,
     until: UntilOption = None,
-    last: Annotated[int, typer.Option(min=1, help="So many of the latest.")] = 100,
+    last: Annotated[int, typer.Option(min=1, max=10**9, help="So many of the latest.")] = 100,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,

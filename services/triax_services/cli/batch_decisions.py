@@ -82,7 +82,7 @@ def confirm_voids(
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Confirm that an operator was right to void a batch's failures."""
+    """Confirm an operator's voids of a batch's failures."""
     with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
         text = voiding.confirm_voids(archive, connection, batch, reason, who(by), sweep_ids or ())
     terminal().print(plain(text))
@@ -97,7 +97,7 @@ def hold(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Hold batches that are in doubt, whatever their own results say."""
+    """Hold batches, whatever their own results say."""
     with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
         statuses = decisions.hold_batches(archive, connection, batches, reason, who(by))
     print_batches(statuses, as_json)
@@ -119,7 +119,7 @@ def suspects(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the other batches that are in doubt, those that may ship first."""
+    """List the other batches that are in doubt. Those that may ship come first."""
     settings = find_settings(settings_file, data_dir)
     if reason is not None and not hold_all:
         raise TriaxError("--reason is for --hold")
@@ -149,7 +149,7 @@ def link(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Record that a batch is a retest or the rework of an earlier one."""
+    """Mark a batch as the retest or rework of another."""
     wanted = typed_link(retest_of, rework_of)
     if wanted is None:
         raise TriaxError("name the earlier batch with --retest-of or --rework-of")
@@ -167,7 +167,7 @@ def context(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Add to a batch's context, such as its tool or cable lot, or correct it."""
+    """Add to a batch's context, or correct it."""
     changes = parse_context(pairs)
     with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
         status = set_context(archive, connection, batch, changes, who(by))
@@ -181,7 +181,7 @@ def review(
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Give a closed batch the disposition that its stored results call for."""
+    """Work a closed batch's disposition out again, from its stored results."""
     with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
         text = closing.review_batch(archive, connection, batch, who(by))
     terminal().print(plain(text))

@@ -28,7 +28,9 @@ def command(
     last: Annotated[
         int | None,
         typer.Option(
-            min=1, help=f"Only so many of the latest. Default: all as JSON, else {_TABLE_ROWS}."
+            min=1,
+            max=10**9,
+            help=f"Only so many of the latest. Default: all as JSON, else {_TABLE_ROWS}.",
         ),
     ] = None,
     settings_file: SettingsOption = None,
@@ -73,7 +75,8 @@ def _json(stored: StoredResult) -> dict[str, Any]:
         "sweep_id": result.measurement_id,
         "time": iso_time(result.measured_at_s),
         **result.labels.model_dump(),
-        **result.judgement.model_dump(exclude={"spectrum", "reseat"}),
+        **result.judgement.model_dump(exclude={"spectrum", "reseat", "findings"}),
+        "findings": [{"code": one.code, "text": one.text} for one in result.judgement.findings],
         **result.model_dump(include=_RESULT_KEYS),
         "void_reason": stored.void.reason if stored.void else None,
     }
@@ -88,6 +91,8 @@ def _row(stored: StoredResult) -> list[str | Text]:
         remarks.append(f"revision {result.revision}")
     if not is_valid(result):
         remarks += judgement.reasons
+    elif judgement.unproven:
+        remarks.append(f"unproven: {', '.join(judgement.unproven)}")
     return [
         format_time(result.measured_at_s),
         labels.batch,
