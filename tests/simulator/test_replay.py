@@ -8,6 +8,7 @@ from triax.rf.analyser import SweepSettings
 from triax.rf.sweep import Sweep, to_db
 
 FILES = [DATA / "traps" / "good.s2p", DATA / "traps" / "marginal.s2p"]
+"""The two are the same up to 4 GHz, which the line would refuse in an exact replay."""
 
 
 def test_samples_give_the_files_in_turn_and_standards_do_not(rig):
@@ -17,9 +18,16 @@ def test_samples_give_the_files_in_turn_and_standards_do_not(rig):
         sweep, recorded = bench.mounted(), read_sweep(path)
         assert np.array_equal(sweep.frequency_hz, recorded.frequency_hz)
         assert all(
-            np.array_equal(values, recorded.parameters[name])
+            values == pytest.approx(recorded.parameters[name], rel=1e-8, abs=0)
             for name, values in sweep.parameters.items()
         )
+
+
+def test_the_model_stands_in_for_a_reflection_of_zeros(rig):
+    recorded = read_sweep(FILES[0])
+    zeros = {**recorded.parameters, "S22": np.zeros(LAH.points, dtype=complex)}
+    bench = rig(replay=[recorded.model_copy(update={"parameters": zeros})]).calibrated(LAH)
+    assert np.abs(bench.mounted().parameters["S22"]).max() > 0.9
 
 
 def test_the_model_gives_what_a_file_lacks_and_another_grid_is_interpolated(rig):
@@ -30,13 +38,8 @@ def test_the_model_gives_what_a_file_lacks_and_another_grid_is_interpolated(rig)
         .mounted()
     )
     assert sweep.parameters["S21"] == pytest.approx([0.1, 0.2, 0.3, 0], abs=0.002)
-    assert np.array_equal(
-        sweep.parameters["S11"],
-        rig()
-        .calibrated(SweepSettings(start_hz=1e9, stop_hz=2.5e9, points=4))
-        .mounted()
-        .parameters["S11"],
-    )
+    modelled = rig().calibrated(SweepSettings(start_hz=1e9, stop_hz=2.5e9, points=4)).mounted()
+    assert sweep.parameters["S11"] == pytest.approx(modelled.parameters["S11"], rel=1e-6)
 
 
 @pytest.mark.parametrize(

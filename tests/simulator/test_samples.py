@@ -59,7 +59,8 @@ def test_a_sweep_depends_on_seed_batch_sample_and_count_alone(rig):
     second.mounted(9, 1)
     second.measure("through")
     s21 = [bench.mounted(3, 2).parameters["S21"] for bench in (first, second, other, first)]
-    assert np.array_equal(s21[0], s21[1])
+    assert s21[0] == pytest.approx(s21[1], rel=1e-6)
+    assert not (s21[0] == s21[1]).any(), "a restarted simulator must not repeat its traces"
     assert abs(rms_db(s21[2]) - rms_db(s21[0])) > 0.01
     assert abs(rms_db(s21[3]) - rms_db(s21[0])) > 0.01
 

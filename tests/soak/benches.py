@@ -53,8 +53,8 @@ class RecordingSimulator(Simulator):
         if in_tube and self.mid_sweep:
             self.mid_sweep.pop()()
 
-        def noted(parameter, correction):
-            values = read(parameter, correction)
+        def noted(parameter, *processing):
+            values = read(parameter, *processing)
             if parameter == "S21" and in_tube:
                 self.given[digest(values)] = in_tube
             return values

@@ -10,8 +10,10 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
+from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax_services.cli.output import JsonFlag, print_json
 from triax_services.cli.reader_options import ParameterOption, UnitOption
+from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.simulator.makes import MAKES
 from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH
 from triax_services.simulator.server import Simulator
@@ -38,6 +40,8 @@ def command(
     replay: Annotated[
         bool, typer.Option("--replay", help="Play the sweep files, or folders, in turn.")
     ] = False,
+    recipe_name: RecipeOption = DEFAULT_RECIPE,
+    overrides: SetOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -52,6 +56,7 @@ def command(
         speed=speed,
         seed=seed,
         replay=[read_sweep(path, parameter=parameter, unit=unit) for path in paths],
+        setup=load_recipe(recipe_name, overrides or ()),
         wear_from_batch=wear_from_batch,
         wear_db_per_batch=wear_db_per_batch,
     )

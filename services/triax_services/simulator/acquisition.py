@@ -6,16 +6,16 @@ import numpy as np
 
 from triax.rf.sweep import ComplexArray, FloatArray, Sweep
 from triax_services.simulator.error_terms import PORTS, ErrorTerms
-from triax_services.simulator.replay import play, same_grid
+from triax_services.simulator.replay import dithered_values, play, same_grid
 from triax_services.simulator.standards import Network, bare_lead
 
 _NOISE_DB = -135.0
 """The r.m.s. noise of a raw ratio at 1 Hz of IF bandwidth and 0 dBm."""
 
 
-def noise_rms(if_bandwidth_hz: float, power_dbm: float, averages: int) -> float:
+def noise_rms(if_bandwidth_hz: float, power_dbm: FloatArray, averages: int) -> FloatArray:
     """Gives the r.m.s. noise of a raw ratio, as a linear value."""
-    return float(10 ** ((_NOISE_DB - power_dbm) / 20) * np.sqrt(if_bandwidth_hz / averages))
+    return np.asarray(10 ** ((_NOISE_DB - power_dbm) / 20) * np.sqrt(if_bandwidth_hz / averages))
 
 
 def ports_of(parameter: str) -> tuple[int, int]:
@@ -30,10 +30,14 @@ class Acquisition:
     frequency_hz: FloatArray
     network: Network
     leads: ErrorTerms
-    noise_rms: float
+    noise_rms: FloatArray
+    """By receiving port, driven port and point."""
     noise_source: np.random.Generator
-    source_on: bool = True
+    dead_sources: tuple[int, ...] = ()
+    """The ports whose wave does not reach their own reference receiver."""
     recording: Sweep | None = None
+    earlier: "tuple[int, Acquisition] | None" = None
+    """For a sweep that ended early: the first point not reached, and the sweep that holds it."""
     _raw: dict[int, ComplexArray] = field(default_factory=dict)
     _corrected: tuple[ErrorTerms, ComplexArray] | None = None
 
@@ -54,18 +58,21 @@ class Acquisition:
 
     def _receive(self, size: int) -> ComplexArray:
         points = self.frequency_hz.size
-        noise = self.noise_source.standard_normal((size, size, 2 * points)).view(np.complex128)
-        if not self.source_on:
-            return noise  # each ratio is noise over noise
         true = np.zeros((size, size, points), dtype=np.complex128)
         true[range(size), range(size)] = bare_lead(self.frequency_hz)
         for (receiving, driven), values in self.network.items():
             if max(receiving, driven) <= size:
                 true[receiving - 1, driven - 1] = values
-        return self.leads.distort(true) + noise * (self.noise_rms / 2**0.5)
+        noise = self.noise_source.standard_normal((size, size, 2 * points)).view(np.complex128)
+        raw = self.leads.distort(true) + noise * (self.noise_rms[:size, :size] / 2**0.5)
+        dead = [port - 1 for port in self.dead_sources if port <= size]
+        raw[:, dead] = noise[:, dead]  # each of their ratios is noise over noise
+        return dithered_values(raw)
 
-    def read(self, parameter: str, correction: ErrorTerms | None) -> ComplexArray:
-        """Gives one S-parameter, corrected with the given error terms."""
+    def read(
+        self, parameter: str, correction: ErrorTerms | None, fixture: ErrorTerms | None
+    ) -> ComplexArray:
+        """Gives one S-parameter, corrected and then seen through a virtual fixture."""
         receiving, driven = ports_of(parameter)
         matrix = self.raw(max(receiving, driven))
         if correction is not None:
@@ -73,7 +80,13 @@ class Acquisition:
             if cached is None or cached[0] is not correction or len(cached[1]) != len(matrix):
                 cached = self._corrected = (correction, correction.correct(matrix))
             matrix = cached[1]
+        if fixture is not None:
+            matrix = fixture.distort(matrix)
         values: ComplexArray = matrix[receiving - 1, driven - 1]
-        if self.recording is not None and self.source_on and parameter in self.recording.parameters:
-            return play(self.recording, parameter, self.frequency_hz, values)
-        return values
+        if self.recording and not self.dead_sources and parameter in self.recording.parameters:
+            values = play(self.recording, parameter, self.frequency_hz, values)
+        if self.earlier is None:
+            return values
+        reached, earlier = self.earlier
+        old = earlier.read(parameter, correction, fixture)
+        return np.concatenate([values[:reached], old[reached:]])

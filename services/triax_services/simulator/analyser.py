@@ -4,24 +4,43 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
+
+import numpy as np
 
 from triax_services.simulator.acquisition import Acquisition, noise_rms
 from triax_services.simulator.bench import Bench
 from triax_services.simulator.channel import Channel
-from triax_services.simulator.error_terms import ErrorTerms
+from triax_services.simulator.error_terms import PORTS, ErrorTerms
 from triax_services.simulator.grid import Grid, frequencies
 from triax_services.simulator.makes import Make
+from triax_services.simulator.processing import PortSettings
 from triax_services.simulator.scpi import ScpiError
 from triax_services.simulator.standards import Network, bare_lead
 from triax_services.simulator.status import OPERATION_COMPLETE, Status
 
 _MOST_CHANNELS = 16
 
+_ABORTED_AT = 0.6
+"""The share of a sweep after which the fault `abort` ends it."""
+
 
 @lru_cache(maxsize=4)
-def _leads(grid: Grid, drift_db: float) -> ErrorTerms:
-    return ErrorTerms.of_leads(frequencies(grid)).drifted(drift_db)
+def _leads(
+    grid: Grid, drift_db: float, in_leads_db: tuple[float, ...], at_receivers_db: tuple[float, ...]
+) -> ErrorTerms:
+    sound = ErrorTerms.of_leads(frequencies(grid))
+    return sound.drifted(drift_db).attenuated(in_leads_db, at_receivers_db)
+
+
+@dataclass(frozen=True)
+class _Operation:
+    """Something that the analyser is busy with. `finish` is told the share of it that was done."""
+
+    started_s: float
+    ends_s: float
+    finish: Callable[[float], None]
 
 
 def _blend(before: Network, now: Network, kept: float, grid: Grid) -> Network:
@@ -49,7 +68,7 @@ class Analyser:
         self.held_back = b""
         """A late reply. It goes out before the next one."""
         self.last_calibrated_s = 0
-        self._running: tuple[float, Callable[[], None]] | None = None
+        self._running: _Operation | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -64,7 +83,8 @@ class Analyser:
         self.little_endian = self.make.little_endian
         self.remembered: dict[tuple[str, tuple[int, ...]], str | float] = {}
         """Settings that only have to read back as they were set."""
-        self.trigger_source, self.averaging_trigger = "", False
+        self.trigger_source, self.trigger_scope = "", "ALL"
+        self.averaging_trigger = self.point_trigger = False
 
     def channel(self, number: int, *, create: bool = False) -> Channel:
         if create and 1 <= number <= _MOST_CHANNELS and number not in self.channels:
@@ -86,28 +106,34 @@ class Analyser:
     def busy(self) -> bool:
         return self._running is not None
 
-    def start(self, simulated_s: float, finish: Callable[[], None]) -> None:
+    def start(self, simulated_s: float, finish: Callable[[float], None]) -> None:
         """Begins an operation that runs beside later commands. One that was running is given up."""
-        self._running = (time.monotonic() + self.real_seconds(simulated_s), finish)
+        now_s = time.monotonic()
+        self._running = _Operation(now_s, now_s + self.real_seconds(simulated_s), finish)
         self.lock.notify_all()
 
     def abort(self) -> None:
+        """Ends the running operation where it stands. It counts as complete all the same."""
         with self.lock:
-            self._running = None
+            self.catch_up()
+            running, self._running = self._running, None
+            if running is not None:
+                elapsed_s = time.monotonic() - running.started_s
+                running.finish(elapsed_s / (running.ends_s - running.started_s))
             self.lock.notify_all()
 
     def catch_up(self) -> None:
         """Ends the running operation if its time has come."""
-        if self._running is not None and time.monotonic() >= self._running[0]:
-            finish, self._running = self._running[1], None
-            finish()
+        if self._running is not None and time.monotonic() >= self._running.ends_s:
+            running, self._running = self._running, None
+            running.finish(1.0)
         if self._running is None and self.status.awaits_completion:
             self.status.awaits_completion = False
             self.status.events |= OPERATION_COMPLETE
 
     def wait(self) -> None:
         while self._running is not None:
-            self.lock.wait(min(self._running[0] - time.monotonic(), 3600))
+            self.lock.wait(min(self._running.ends_s - time.monotonic(), 3600))
             self.catch_up()
 
     def measure(
@@ -115,28 +141,57 @@ class Analyser:
     ) -> Acquisition:
         """Gives what the receivers see of `network`, or else of whatever is on the bench."""
         frequency_hz = frequencies(channel.grid)
+        ports = [channel.ports.get(port, PortSettings()) for port in range(1, PORTS + 1)]
+        power_dbm = np.array(
+            [[port.power_offset_db - port.source_attenuation_db] for port in ports]
+        )
+        power_dbm += channel.power_dbm
+        if channel.sloped:
+            power_dbm = power_dbm + channel.slope_db_per_ghz * frequency_hz / 1e9
+        # An attenuator that is compensated raises the noise, and one that is not lowers the signal.
+        attenuated_db = np.array([port.receiver_attenuation_db for port in ports])
+        compensated_db = attenuated_db * self.make.compensates_attenuators
+        noise = noise_rms(
+            channel.if_bandwidth_hz, power_dbm - compensated_db[:, None, None], averages
+        )
+        leads = _leads(
+            channel.grid,
+            self.bench.drift_db,
+            tuple(self.bench.attenuators_db),
+            tuple(attenuated_db - compensated_db),
+        )
+        # With a frequency offset, no receiver listens where its source is.
+        all_dead = not self.output_on or channel.frequency_offset
+        dead = [n for n, port in enumerate(ports, 1) if all_dead or port.source_mode == "OFF"]
+        if network is None:
+            network = self.bench.network(channel.grid)
         return Acquisition(
-            frequency_hz,
-            self.bench.network(channel.grid) if network is None else network,
-            _leads(channel.grid, self.bench.drift_db),
-            noise_rms(channel.if_bandwidth_hz, channel.power_dbm, averages),
-            self.bench.noise_source(),
-            self.output_on,
+            frequency_hz, network, leads, noise, self.bench.noise_source(), tuple(dead)
         )
 
     def trigger(self, channel: Channel, sweeps: int) -> None:
         """Starts the sweeps. Until they have ended, the channel still gives its earlier data."""
+        if self.strikes("error"):
+            self.status.report(ScpiError(-240, "source unlevelled, sweep not completed"))
+            return
+        seconds = channel.sweep_time_s() * sweeps
+        if not channel.measured or "lost-trigger" in self.faults:
+            self.start(seconds, lambda share: None)  # another channel sweeps
+            return
         grid = channel.grid
         acquisition, averaged = self._sweep(channel, sweeps)
         acquisition.recording = self.bench.recording(advance=True)
+        most = 1 / grid.points if self.point_trigger else 1.0
+        if self.strikes("abort"):
+            most = _ABORTED_AT
 
-        def finish() -> None:
+        def finish(share: float) -> None:
+            reached = round(min(share, 1.0) * most * grid.points)
+            if reached < grid.points and channel.acquired and channel.acquired[0] == grid:
+                acquisition.earlier = (reached, channel.acquired[1])
             channel.acquired, channel.averaged = (grid, acquisition), averaged
 
-        if self.strikes("error"):
-            self.status.report(ScpiError(-240, "source unlevelled, sweep not completed"))
-        else:
-            self.start(channel.sweep_time_s() * sweeps, finish)
+        self.start(seconds * most, finish)
 
     def latest(self, channel: Channel) -> Acquisition:
         """Gives the data that a query reads now. A channel that runs freely sweeps anew."""

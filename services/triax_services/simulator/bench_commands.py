@@ -1,10 +1,12 @@
 """The private `SIM:` commands, which do what an operator does at the bench."""
 
+from dataclasses import fields
 from typing import cast, get_args
 
 from triax_services.simulator import faults
 from triax_services.simulator.calibration import calibrate_faultlessly
 from triax_services.simulator.commands import MANY, Call, Commands
+from triax_services.simulator.layout import Layout
 from triax_services.simulator.plant import Seating
 from triax_services.simulator.samples import METHODS, has_position
 from triax_services.simulator.scpi import ScpiError
@@ -53,6 +55,29 @@ def _mount(call: Call) -> None:
 @BENCH_COMMANDS.on("SIM:DRIFt", takes=1)
 def _drift(call: Call) -> None:
     call.analyser.bench.drift_db += call.arguments.number(-40, 40, "DB")
+
+
+@BENCH_COMMANDS.on("SIM:BUILd", takes=len(fields(Layout)))
+def _build(call: Call) -> None:
+    figures = (call.arguments.number(0, 1e6, index=index) for index in range(len(call.arguments)))
+    layout = Layout(*figures)
+    if (
+        min(layout.cable_permittivity, layout.tube_permittivity, layout.cable_ohm, layout.tube_ohm)
+        < 1
+    ):
+        raise ScpiError(-222, "a permittivity or an impedance is under 1")
+    call.analyser.bench.layout = layout
+
+
+@BENCH_COMMANDS.on("SIM:ATTenuate", takes=2)
+def _attenuate(call: Call) -> None:
+    port = call.arguments.integer(1, call.analyser.make.ports)
+    call.analyser.bench.attenuators_db[port - 1] = call.arguments.number(0, 100, "DB", 1)
+
+
+@BENCH_COMMANDS.on("SIM:CROSstalk", takes=1)
+def _crosstalk(call: Call) -> None:
+    call.analyser.bench.crosstalk_db = call.arguments.number(-300, 0, "DB")
 
 
 @BENCH_COMMANDS.on("SIM:CALibrate", takes=MANY)

@@ -4,8 +4,11 @@ import socket
 import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from dataclasses import astuple
 
 from triax.base.errors import TriaxError
+from triax.rf.setup import Setup
+from triax_services.simulator.layout import Layout
 from triax_services.simulator.plant import Seating
 
 _TIMEOUT_S = 30.0
@@ -29,6 +32,10 @@ class BenchControl(AbstractContextManager["BenchControl"]):
         if self._connection is not None:
             self._connection.close()
             self._connection = None
+
+    def build(self, setup: Setup) -> None:
+        """Builds the bench with the tube, cable, pad and damping resistor of a recipe."""
+        self._do("BUIL", *astuple(Layout.of(setup)))
 
     def connect(self, what: str, ports: Sequence[int] = ()) -> None:
         """Puts a standard on the leads, in place of what was there.
@@ -57,6 +64,14 @@ class BenchControl(AbstractContextManager["BenchControl"]):
     def unplug(self, port: int) -> None:
         """Pulls a lead off, until the next `connect` or `mount`."""
         self._do("UNPL", port)
+
+    def attenuate(self, port: int, db: float) -> None:
+        """Leaves an attenuator in a port's lead, until it is set to 0 dB."""
+        self._do("ATT", port, db)
+
+    def crosstalk(self, db: float) -> None:
+        """Lets that much pass from port 1's lead to port 2's from now on, such as -80 dB."""
+        self._do("CROS", db)
 
     def fault(self, name: str) -> None:
         """Plays one of `faults.FAULTS`."""

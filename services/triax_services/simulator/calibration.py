@@ -13,7 +13,7 @@ from triax_services.simulator.standards import standard
 
 
 def _keep_busy(analyser: Analyser, channel: Channel, passes: int) -> None:
-    analyser.start(channel.pass_time_s() * passes, lambda: None)
+    analyser.start(channel.pass_time_s() * passes, lambda share: None)
 
 
 def collection_under_way(channel: Channel) -> Collection:
@@ -48,6 +48,7 @@ def apply(analyser: Analyser, channel: Channel, collection: Collection) -> None:
         channel.if_bandwidth_hz,
         channel.power_dbm,
         channel.generation,
+        channel.attenuation_db,
         date,
     )
     channel.collection, channel.correction_on = None, True

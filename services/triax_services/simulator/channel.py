@@ -9,20 +9,11 @@ from triax_services.simulator.acquisition import Acquisition, ports_of
 from triax_services.simulator.error_terms import ErrorTerms
 from triax_services.simulator.grid import Grid, frequencies
 from triax_services.simulator.makes import Make
+from triax_services.simulator.processing import PortSettings, Trace
 from triax_services.simulator.scpi import ScpiError
 
 CorrectionState = Literal["none", "off", "applied", "interpolated", "doubtful"]
 _SETTLING_S = 5e-6
-
-
-@dataclass
-class Trace:
-    """What one trace measures, and how it is processed."""
-
-    parameter: str
-    time_domain: bool = False
-    gated: bool = False
-    display_format: str = "MLOG"
 
 
 @dataclass(frozen=True)
@@ -36,6 +27,7 @@ class Calibration:
     if_bandwidth_hz: float
     power_dbm: float
     generation: str
+    attenuation_db: tuple[float, ...]
     date: datetime
 
 
@@ -60,6 +52,13 @@ class Channel:
         self.if_bandwidth_hz, self.power_dbm = 10e3, -10.0
         self.averaging, self.average_count, self.average_mode = False, 10, "AUTO"
         self.continuous, self.sweep_count, self.least_sweep_time_s = True, 1, 0.0
+        self.ports = {port: PortSettings() for port in range(1, make.ports + 1)}
+        self.measured, self.frequency_offset = True, False
+        self.slope_db_per_ghz, self.sloped = 0.0, False
+        self.extended = make.offsets_always_apply
+        """Whether the ports' offsets apply, on the makes that can switch them off."""
+        self.networks: dict[str, int] = {}
+        """The virtual networks at ports 1 and 2 together: 1 if embedded, -1 if de-embedded."""
         self.traces: dict[str, Trace] = {}
         self.selected = ""
         self.group_ports: tuple[int, ...] = ()
@@ -76,6 +75,15 @@ class Channel:
         if self.sweep_type in ("LIN", "LOG", "SEGM"):
             return Grid(self.sweep_type, self.start_hz, self.stop_hz, self.points)
         return Grid(self.sweep_type, self.cw_hz, self.cw_hz, self.points)
+
+    @property
+    def attenuation_db(self) -> tuple[float, ...]:
+        """The settings of all step attenuators."""
+        return tuple(
+            setting_db
+            for port in self.ports.values()
+            for setting_db in (port.source_attenuation_db, port.receiver_attenuation_db)
+        )
 
     def set_range(self, start_hz: float, stop_hz: float) -> None:
         if not self.make.lowest_hz <= start_hz <= stop_hz <= self.make.highest_hz:
@@ -132,7 +140,9 @@ class Channel:
             return "off"
         if grid != made.grid:
             return "interpolated" if self.interpolation else "off"
-        return "applied" if self.if_bandwidth_hz == made.if_bandwidth_hz else "doubtful"
+        same_bandwidth = self.if_bandwidth_hz == made.if_bandwidth_hz
+        same_attenuation = self.attenuation_db == made.attenuation_db
+        return "applied" if same_bandwidth and same_attenuation else "doubtful"
 
     def correction(self, parameter: str) -> ErrorTerms | None:
         """Gives the error terms that are applied to the parameter, if any."""

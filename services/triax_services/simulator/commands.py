@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from triax_services.simulator.analyser import Analyser
 from triax_services.simulator.channel import Channel
+from triax_services.simulator.processing import PortSettings
 from triax_services.simulator.scpi import Arguments, Command, Quoted, ScpiError, header_pattern
 
 Reply = bool | int | float | str | NDArray[Any] | None
@@ -30,6 +31,13 @@ class Call:
     def channel(self) -> Channel:
         """The channel that the header's first suffix names."""
         return self.analyser.channel(self.suffixes[0])
+
+    @property
+    def port(self) -> PortSettings:
+        """The channel's settings for the port that the header's second suffix names."""
+        if self.suffixes[1] not in self.channel.ports:
+            raise ScpiError(-114, f"no port {self.suffixes[1]}")
+        return self.channel.ports[self.suffixes[1]]
 
     def parameter(self, index: int = 0) -> str:
         """Gives the S-parameter that an argument names."""
@@ -56,7 +64,7 @@ class Commands:
     """A table from headers, in the manuals' notation, to their handlers."""
 
     def __init__(self, *bases: "Commands") -> None:
-        self._entries: list[tuple[str, int, Handler]] = [
+        self._entries: list[tuple[re.Pattern[str], int, Handler]] = [
             entry for base in bases for entry in base._entries
         ]
         self._find = lru_cache(maxsize=512)(self._search)
@@ -66,7 +74,7 @@ class Commands:
 
         A later entry hides an earlier one.
         """
-        self._entries.append((header_pattern(notation), takes, handler))
+        self._entries.append((re.compile(header_pattern(notation)), takes, handler))
 
     def on(self, notation: str, takes: int = 0) -> Callable[[Handler], Handler]:
         """Adds the decorated function as a command."""
@@ -99,6 +107,18 @@ class Commands:
             lambda call: call.analyser.remembered.get((notation, call.suffixes), default),
         )
 
+    def network(self, notation: str, sign: int) -> None:
+        """Adds the switch of a virtual network at ports 1 and 2: 1 embeds it, -1 de-embeds it."""
+
+        def key(call: Call) -> str:
+            return f"{notation}{call.suffixes}"
+
+        def switch(call: Call) -> None:
+            call.channel.networks[key(call)] = sign * boolean(call)
+
+        self.add(notation, switch, takes=1)
+        self.add(f"{notation}?", lambda call: bool(call.channel.networks.get(key(call))))
+
     def accept(self, *notations: str) -> None:
         """Adds commands that only change the screen."""
         for notation in notations:
@@ -106,7 +126,7 @@ class Commands:
 
     def _search(self, header: str) -> tuple[tuple[int, ...], int, Handler]:
         for pattern, takes, handler in reversed(self._entries):
-            if match := re.fullmatch(pattern, header):
+            if match := pattern.fullmatch(header):
                 return tuple(int(suffix or 1) for suffix in match.groups()), takes, handler
         raise ScpiError(-113, header.lstrip(":"))
 

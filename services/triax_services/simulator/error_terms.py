@@ -69,6 +69,16 @@ class ErrorTerms:
         gain = np.array([1, 10 ** (gain_db / 20), 1, 1])[:, None]
         return type(self)(self.directivity, self.match, self.receive * gain, self.source / gain)
 
+    def attenuated(self, in_leads_db: Sequence[float], at_receivers_db: Sequence[float]) -> Self:
+        """Adds an attenuator at the end of each port's lead, and one before its receiver."""
+        lead, receiver = 10 ** (-np.array([in_leads_db, at_receivers_db])[..., None] / 20)
+        return type(self)(
+            self.directivity * receiver,
+            self.match * lead**2,
+            self.receive * lead * receiver,
+            self.source * lead,
+        )
+
     def interpolated(self, known_hz: FloatArray, wanted_hz: FloatArray) -> Self:
         terms = (self.directivity, self.match, self.receive, self.source)
         return type(self)(

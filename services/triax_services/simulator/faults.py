@@ -4,11 +4,18 @@ from dataclasses import replace
 
 from triax_services.simulator.analyser import Analyser
 from triax_services.simulator.grid import frequencies
+from triax_services.simulator.processing import NETWORK_LOSS_DB
 from triax_services.simulator.scpi import ScpiError
 
-LASTING = ("line-feeds", "pieces", "silence", "no-unit", "no-time-domain")
-STRIKING_ONCE = ("late-reply", "drop", "hang", "error")
-CHANGES = ("old-error", "cw", "time-domain", "correction-off", "interpolated")
+LASTING = (
+    *("line-feeds", "pieces", "no-terminator", "silence"),
+    *("no-unit", "no-time-domain", "lost-trigger"),
+)
+STRIKING_ONCE = ("late-reply", "drop", "hang", "error", "abort")
+CHANGES = (
+    *("old-error", "cw", "time-domain", "correction-off", "interpolated"),
+    "fixture-compensation",
+)
 FAULTS = (*LASTING, *STRIKING_ONCE, *CHANGES, "none")
 """docs/reference/analysers.md says what each does."""
 
@@ -25,6 +32,9 @@ def cause(analyser: Analyser, name: str) -> None:
     elif name == "time-domain":
         for trace in channel.traces.values():
             trace.time_domain = True
+    elif name == "fixture-compensation":
+        channel.ports[2].reset_offsets()
+        channel.ports[2].fixture_loss_db = -NETWORK_LOSS_DB
     elif name == "correction-off":
         channel.correction_on = False
     elif name == "interpolated":

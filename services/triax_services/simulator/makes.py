@@ -1,6 +1,7 @@
 """What tells one simulated make from another, apart from its commands."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class Make:
     little_endian: bool = False
     extrapolates: bool = False
     """Whether the correction stays on when the sweep leaves the calibrated range."""
+    offsets_always_apply: bool = False
+    """The others have a switch for their port extensions."""
+    compensates_attenuators: bool = True
+    """Whether it takes a receiver's attenuator out of its data. A PNA-L or E836x does not."""
+    complex_data_includes: tuple[Literal["offsets", "gate", "maths"], ...] = ("offsets", "gate")
+    """What reaches a trace's complex data, by the maker's account of its data processing."""
 
 
 MAKES = {
@@ -32,12 +39,15 @@ MAKES = {
         quote="'",
         plus="",
         little_endian=True,
+        offsets_always_apply=True,
     ),
     "pna": Make(
         "Keysight Technologies,N5242A,SIMULATED,A.10.65.01",
         lowest_hz=10e6,
         highest_hz=26.5e9,
         first_trace=("CH1_S11_1", "S11"),
+        compensates_attenuators=False,
+        complex_data_includes=(),
     ),
     "ena": Make(
         "Agilent Technologies,E5071C,SIMULATED,A.11.08",
@@ -51,6 +61,7 @@ MAKES = {
         lowest_hz=300e3,
         highest_hz=6.5e9,
         ports=2,
+        complex_data_includes=("offsets", "gate", "maths"),
         plus="",
         extrapolates=True,
     ),

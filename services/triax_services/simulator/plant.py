@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-Seating = Literal["good", "bad", "sagging"]
+Seating = Literal["good", "bad", "sagging", "no-load", "empty"]
+"""With `no-load` the cable's far end is open. With `empty` there is no sample in the tube."""
 
 WEAR_FROM_BATCH = 53
 WEAR_DB_PER_BATCH = 0.4
@@ -24,6 +25,7 @@ class Mounting:
 
     method: str
     position: str
+    seating: Seating
     leak_db: float
     """How much more it leaks at high frequencies than the nominal part does."""
     contact_db: float
@@ -74,6 +76,7 @@ class Plant:
         return Mounting(
             method,
             position,
+            seating,
             leak_db=float(shift_db + wear_db),
             contact_db=float(shift_db + of_contact + wear_db / 2),
             sag=_SAG_OF_SLACK_CABLE if seating == "sagging" else abs(float(tension)),

@@ -1,11 +1,43 @@
 """Sweeps from files, played in turn in place of the model's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from triax.rf.evidence.repeated_traces import Fingerprint, repeated_stretch
 from triax.rf.sweep import ComplexArray, FloatArray, Sweep
 
 _ROUNDING = 0.02
 """A file's frequency counts as the sweep's within this fraction of a step."""
+
+_DITHER = 1e-9
+"""This share of a value moves its level by less than 0.00000001 dB."""
+_UNSEEDED = np.random.default_rng()
+
+
+def dithered_values(values: ComplexArray) -> ComplexArray:
+    """Gives the values with new last digits.
+
+    A real analyser never gives the same values twice, and the line refuses them. So a simulator
+    must not either, even when it is started again with the same seed.
+    """
+    return values * (1 + _DITHER * _UNSEEDED.uniform(-1, 1, values.shape[-1]))
+
+
+def dithered(sweep: Sweep) -> Sweep:
+    """Gives the sweep as if it had been measured again, with no change in its figures."""
+    parameters = {name: dithered_values(values) for name, values in sweep.parameters.items()}
+    return sweep.model_copy(update={"parameters": parameters})
+
+
+def apart(recordings: Sequence[Sweep]) -> list[Sweep]:
+    """Gives the recordings as they are, but dithered where one repeats any before it."""
+    seen: list[Fingerprint] = []
+    distinct = []
+    for recorded in recordings:
+        distinct.append(dithered(recorded) if repeated_stretch(recorded, seen) else recorded)
+        seen.append(Fingerprint.of(recorded))
+    return distinct
 
 
 def same_grid(recorded: Sweep, frequency_hz: FloatArray) -> bool:
@@ -25,6 +57,8 @@ def play(
     ends.
     """
     known_hz, values = recorded.frequency_hz, recorded.parameters[parameter]
+    if not values.any():  # some programs write zeros for what they did not measure
+        return modelled
     if same_grid(recorded, frequency_hz):
         return values
     magnitude = np.interp(frequency_hz, known_hz, np.abs(values))

@@ -14,10 +14,12 @@ from weakref import WeakSet
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep
+from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax_services.simulator.analyser import Analyser
 from triax_services.simulator.bench import Bench
 from triax_services.simulator.dialects import DIALECTS
+from triax_services.simulator.layout import Layout
 from triax_services.simulator.makes import MAKES, Make
 from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH, Plant
 from triax_services.simulator.session import Session
@@ -43,7 +45,7 @@ class Simulator(socketserver.ThreadingTCPServer):
     """A server that listens from its creation, and answers on threads inside a `with` block.
 
     `speed` scales the clock; 0 or infinity takes away all waiting. `replay` holds sweep files to
-    play in turn.
+    play in turn. The bench is built as `setup` describes it.
     """
 
     daemon_threads = True
@@ -57,6 +59,7 @@ class Simulator(socketserver.ThreadingTCPServer):
         speed: float = 1.0,
         seed: int = 0,
         replay: Sequence[Path | str | Sweep] = (),
+        setup: Setup | None = None,
         wear_from_batch: int = WEAR_FROM_BATCH,
         wear_db_per_batch: float = WEAR_DB_PER_BATCH,
     ) -> None:
@@ -71,6 +74,7 @@ class Simulator(socketserver.ThreadingTCPServer):
             raise TriaxError(f"the wear must be a number of dB, not {wear_db_per_batch}")
         sweeps = [each if isinstance(each, Sweep) else read_sweep(each) for each in replay]
         bench = Bench(Plant(seed, wear_from_batch, wear_db_per_batch), sweeps)
+        bench.layout = Layout.of(setup or Setup())
         self._analyser = Analyser(_widened(MAKES[make], sweeps), bench, speed)
         self._dialect = DIALECTS[make]
         try:

@@ -84,6 +84,8 @@ class Session:
         if not replies:
             return b"", False
         line, analyser.held_back = analyser.held_back + b";".join(replies) + b"\n", b""
+        if "no-terminator" in analyser.faults and replies[-1].startswith(b"#"):
+            line = line[:-1]
         if has_data and analyser.strikes("late-reply"):
             line, analyser.held_back = b"", line
         if has_data and analyser.strikes("drop"):

@@ -1,10 +1,14 @@
 """The commands that all makes share: IEEE 488.2, the error queue and the sweep settings."""
 
 from triax_services.simulator.commands import Call, Commands, boolean, one_of, quantity, whole
-from triax_services.simulator.dialects.readout import DISPLAY_FORMATS
+from triax_services.simulator.dialects.readout import DISPLAY_FORMATS, complex_data
+from triax_services.simulator.processing import Trace
 
 COMMON = Commands()
 _BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(7) for step in (1, 1.5, 2, 3, 5, 7)]
+
+DECIBELS = quantity(-200, 200, "DB")
+ATTENUATION = quantity(0, 70, "DB")
 
 COMMON.add("*IDN?", lambda call: call.analyser.make.identity)
 COMMON.add("*OPT?", lambda call: "0")
@@ -111,6 +115,12 @@ def _clear_average(call: Call) -> None:
     call.channel.averaged = 0
 
 
+@COMMON.on("CALCulate#[:SELected]:MATH:MEMorize")
+def _memorise(call: Call) -> None:
+    trace = call.channel.trace
+    trace.memory = complex_data(call.analyser, call.channel, Trace(trace.parameter))
+
+
 @COMMON.on("FORMat:BORDer", takes=1)
 def _set_byte_order(call: Call) -> None:
     call.analyser.little_endian = call.arguments.keyword(("NORMal", "SWAPped")) == "SWAP"
@@ -176,3 +186,33 @@ COMMON.setting("CALCulate#[:SELected]:FILTer[:GATE]:TIME:STATe", "channel.trace.
 COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME[:TYPE]", "BPAS", one_of("BPASs", "LPASs"))
 COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME:STARt", 0.0, quantity(-100, 100, "S"))
 COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME:STOP", 1e-8, quantity(-100, 100, "S"))
+
+
+COMMON.setting(
+    "CALCulate#[:SELected]:MATH:FUNCtion",
+    "channel.trace.maths",
+    one_of("NORMal", "ADD", "SUBTract", "MULTiply", "DIVide"),
+)
+COMMON.setting("CALCulate#[:SELected]:SMOothing[:STATe]", "channel.trace.smoothed", boolean)
+
+KEYSIGHT = Commands(COMMON)
+"""What Keysight's analysers share, and Copper Mountain's with them."""
+KEYSIGHT.add(
+    "[SENSe#]:CORRection[:STATe]?",
+    lambda call: call.channel.correction_state() not in ("none", "off"),
+)
+KEYSIGHT.setting("[SENSe#]:CORRection:EXTension[:STATe]", "channel.extended", boolean)
+KEYSIGHT.setting(
+    "[SENSe#]:CORRection:EXTension:PORT#[:TIME]", "port.delay_s", quantity(-10, 10, "S")
+)
+KEYSIGHT.setting("[SENSe#]:CORRection:EXTension:PORT#:LDC", "port.dc_loss_db", DECIBELS)
+KEYSIGHT.network("CALCulate#:FSIMulator:STATe", 1)
+KEYSIGHT.setting(
+    "SOURce#:POWer[:LEVel]:SLOPe[:DATA]", "channel.slope_db_per_ghz", quantity(-2, 2, "DB")
+)
+KEYSIGHT.setting("SOURce#:POWer[:LEVel]:SLOPe:STATe", "channel.sloped", boolean)
+KEYSIGHT.setting("SOURce#:POWer#:ATTenuation[:DATA]", "port.source_attenuation_db", ATTENUATION)
+KEYSIGHT.remember(
+    "[SENSe#]:CORRection:IMPedance[:INPut][:MAGNitude]", 50.0, quantity(1, 1000, "OHM")
+)
+KEYSIGHT.remember("SOURce#:POWer[:PORT]:COUPle", True, boolean)

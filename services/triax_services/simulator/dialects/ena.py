@@ -3,13 +3,13 @@
 import numpy as np
 
 from triax_services.simulator import calibration
-from triax_services.simulator.channel import Trace
 from triax_services.simulator.commands import Call, Commands, Reply, boolean, one_of, whole
 from triax_services.simulator.dialects import readout
-from triax_services.simulator.dialects.common import COMMON
+from triax_services.simulator.dialects.common import DECIBELS, KEYSIGHT
+from triax_services.simulator.processing import Trace
 from triax_services.simulator.scpi import ScpiError
 
-ENA = Commands(COMMON)
+ENA = Commands(KEYSIGHT)
 _FORMATS = {"ASC": 0, "REAL": 64, "REAL32": 32}
 
 
@@ -31,13 +31,26 @@ def _define(call: Call) -> None:
     _numbered_trace(call).parameter = call.parameter()
 
 
+@ENA.on("DISPlay:WINDow#:ACTivate")
+def _activate_channel(call: Call) -> None:
+    call.analyser.channel(call.suffixes[0], create=True)
+    call.analyser.active_channel = call.suffixes[0]
+
+
 @ENA.on("TRIGger[:SEQuence]:SINGle")
 def _trigger(call: Call) -> None:
-    analyser, channel = call.analyser, call.analyser.channel(1)
+    analyser = call.analyser
+    channel = analyser.channel(analyser.active_channel if analyser.trigger_scope == "ACT" else 1)
     if analyser.trigger_source != "BUS" or not channel.continuous or analyser.busy:
         raise ScpiError(-211)
     whole_average = channel.averaging and analyser.averaging_trigger
     analyser.trigger(channel, channel.average_count if whole_average else 1)
+
+
+@ENA.on("[SENSe#]:CORRection:COEFficient[:DATA]?", takes=3)
+def _error_term(call: Call) -> Reply:
+    call.arguments.keyword(("ET",))
+    return readout.error_term(call.channel, *call.ports(1, least=2))
 
 
 @ENA.on("CALCulate#[:SELected]:DATA:FDATa?")
@@ -69,12 +82,9 @@ ENA.add(
     lambda call: readout.complex_data(call.analyser, call.channel, call.channel.trace),
 )
 ENA.add("[SENSe#]:FREQuency:DATA?", lambda call: call.analyser.latest(call.channel).stimulus_hz)
-ENA.add(
-    "[SENSe#]:CORRection[:STATe]?",
-    lambda call: call.channel.correction_state() not in ("none", "off"),
-)
+
 ENA.add("SERVice:CHANnel#:TRACe:ACTive?", lambda call: int(call.channel.selected))
-ENA.add("SERVice:CHANnel:ACTive?", lambda call: 1)
+ENA.add("SERVice:CHANnel:ACTive?", lambda call: call.analyser.active_channel)
 ENA.add("SERVice:PORT:COUNt?", lambda call: call.analyser.make.ports)
 ENA.setting(
     "TRIGger[:SEQuence]:SOURce",
@@ -84,9 +94,9 @@ ENA.setting(
 ENA.add("TRIGger[:SEQuence]:SOURce?", lambda call: call.analyser.trigger_source or "INT")
 ENA.setting("TRIGger[:SEQuence]:AVERage", "analyser.averaging_trigger", boolean)
 ENA.remember("CALCulate#:PARameter#:SPORt", 1, whole(1, 4))
-ENA.remember("[SENSe#]:CORRection:EXTension[:STATe]", False, boolean)
-ENA.remember("CALCulate#:FSIMulator:STATe", False, boolean)
-ENA.accept("DISPlay:WINDow#:ACTivate")
+ENA.setting("TRIGger[:SEQuence]:SCOPe", "analyser.trigger_scope", one_of("ALL", "ACTive"))
+ENA.setting("TRIGger[:SEQuence]:POINt", "analyser.point_trigger", boolean)
+ENA.setting("[SENSe#]:OFFSet[:STATe]", "channel.frequency_offset", boolean)
 
 CMT = Commands(ENA)
 
@@ -107,4 +117,7 @@ def _corrected_data(call: Call) -> Reply:
 
 
 CMT.add("[SENSe#]:SWEep:TIME?", _unknown)
+CMT.setting(
+    "CALCulate#[:SELected]:CORRection:OFFSet:MAGNitude", "channel.trace.offset_db", DECIBELS
+)
 CMT.remember("[SENSe#]:CORRection:COLLect:ECAL:UTHRu:STATe", False, boolean)

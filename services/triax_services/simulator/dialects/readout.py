@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from triax.rf.sweep import ComplexArray, FloatArray, to_db
+from triax_services.simulator.acquisition import Acquisition
 from triax_services.simulator.analyser import Analyser
-from triax_services.simulator.channel import Channel, Trace
+from triax_services.simulator.channel import Channel
+from triax_services.simulator.processing import Trace, virtual_fixture
+from triax_services.simulator.scpi import ScpiError
 
 DISPLAY_FORMATS = (
     *("MLOGarithmic", "MLINear", "PHASe", "UPHase", "REAL", "IMAGinary", "SWR", "GDELay"),
     *("POLar", "SMITh", "ISMith", "COMPlex"),
 )
-_GATE_FRACTION = 0.02
 
 
 def stimulus(analyser: Analyser, channel: Channel) -> FloatArray:
@@ -24,15 +26,27 @@ def stimulus(analyser: Analyser, channel: Channel) -> FloatArray:
     return analyser.latest(channel).stimulus_hz
 
 
-def complex_data(analyser: Analyser, channel: Channel, trace: Trace) -> ComplexArray:
-    """Gives a trace's complex values, before they are formatted for the screen."""
-    values = analyser.latest(channel).read(trace.parameter, channel.correction(trace.parameter))
-    if not (trace.time_domain or trace.gated):
-        return values
-    response = np.fft.ifft(values)
-    if trace.gated:
-        response[1 + int(_GATE_FRACTION * response.size) :] = 0
-    return response if trace.time_domain else np.fft.fft(response)
+def _read(
+    acquisition: Acquisition, channel: Channel, parameter: str, *, offsets: bool
+) -> ComplexArray:
+    fixture = virtual_fixture(
+        channel.ports,
+        acquisition.frequency_hz,
+        offsets=offsets and channel.extended,
+        networks=sum(channel.networks.values()),
+    )
+    return acquisition.read(parameter, channel.correction(parameter), fixture)
+
+
+def complex_data(
+    analyser: Analyser, channel: Channel, trace: Trace, *, fully_processed: bool = False
+) -> ComplexArray:
+    """Gives a trace's complex values, with as much processing as this make puts into them."""
+    steps = ("offsets", "gate", "maths") if fully_processed else analyser.make.complex_data_includes
+    values = _read(analyser.latest(channel), channel, trace.parameter, offsets="offsets" in steps)
+    if "maths" in steps:
+        values = trace.calculated(values)
+    return trace.transformed(values) if "gate" in steps else values
 
 
 def matrix_data(
@@ -40,14 +54,12 @@ def matrix_data(
 ) -> ComplexArray:
     """Gives one row for each (receiving, driven) pair, all of one sweep."""
     acquisition = analyser.latest(channel)
-    return np.array(
-        [acquisition.read(f"S{i}{j}", channel.correction(f"S{i}{j}")) for i, j in pairs]
-    )
+    return np.array([_read(acquisition, channel, f"S{i}{j}", offsets=True) for i, j in pairs])
 
 
 def formatted_data(analyser: Analyser, channel: Channel, trace: Trace) -> FloatArray | ComplexArray:
     """Gives a trace's values in its display format."""
-    values = complex_data(analyser, channel, trace)
+    values = complex_data(analyser, channel, trace, fully_processed=True)
     magnitude, phase = np.abs(values), np.unwrap(np.angle(values))
     step_hz = max(channel.stop_hz - channel.start_hz, 1.0) / max(channel.points - 1, 1)
     formats: dict[str, FloatArray] = {
@@ -60,4 +72,14 @@ def formatted_data(analyser: Analyser, channel: Channel, trace: Trace) -> FloatA
         "SWR": (1 + magnitude) / np.maximum(1 - magnitude, 1e-9),
         "GDEL": -np.diff(phase, prepend=phase[0]) / (2 * np.pi * step_hz),
     }
-    return formats.get(trace.display_format, values)
+    if trace.display_format not in formats:
+        return values
+    return trace.smooth(formats[trace.display_format])
+
+
+def error_term(channel: Channel, receiving: int, driven: int) -> ComplexArray:
+    """Gives the calibration's transmission tracking between two ports."""
+    made = channel.calibration
+    if made is None or not {receiving, driven} <= set(made.ports):
+        raise ScpiError(-200, "the calibration has no such term")
+    return np.asarray(made.terms.receive[receiving - 1] * made.terms.source[driven - 1])

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from triax_services.simulator.channel import Channel, Trace
+from triax_services.simulator.channel import Channel
 from triax_services.simulator.commands import (
     MANY,
     Call,
@@ -15,12 +15,18 @@ from triax_services.simulator.commands import (
     whole,
 )
 from triax_services.simulator.dialects import readout
-from triax_services.simulator.dialects.common import COMMON, next_error, span_hz
+from triax_services.simulator.dialects.common import (
+    COMMON,
+    next_error,
+    span_hz,
+)
 from triax_services.simulator.dialects.named_traces import NAMED_TRACES, define_trace
 from triax_services.simulator.dialects.znb_calibration import ZNB_CALIBRATION
+from triax_services.simulator.dialects.znb_ports import ZNB_PORTS
+from triax_services.simulator.processing import Trace
 from triax_services.simulator.scpi import Quoted, ScpiError
 
-ZNB = Commands(COMMON, NAMED_TRACES, ZNB_CALIBRATION)
+ZNB = Commands(COMMON, NAMED_TRACES, ZNB_CALIBRATION, ZNB_PORTS)
 
 
 def _all_traces(call: Call) -> list[tuple[int, str]]:
@@ -125,7 +131,22 @@ def _all_errors(call: Call) -> str:
     return ",".join(next_error(call) for _ in range(max(len(call.analyser.status.errors), 1)))
 
 
+def _with_frequency_sweep(call: Call) -> Channel:
+    """Gives the channel. In any other sweep type, a ZNB does not tell its start and stop."""
+    if call.channel.sweep_type not in ("LIN", "LOG", "SEGM"):
+        raise ScpiError(-221, "the sweep type has no start and stop frequency")
+    return call.channel
+
+
+@ZNB.on("CALCulate#:MATH:STATe", takes=1)
+def _switch_maths(call: Call) -> None:
+    call.channel.trace.maths = "DIV" if boolean(call) else "NORM"
+
+
 ZNB.add("*OPT?", lambda call: "ZNB-K2")
+ZNB.add("[SENSe#]:FREQuency:STARt?", lambda call: _with_frequency_sweep(call).start_hz)
+ZNB.add("[SENSe#]:FREQuency:STOP?", lambda call: _with_frequency_sweep(call).stop_hz)
+ZNB.add("CALCulate#:MATH:STATe?", lambda call: call.channel.trace.maths != "NORM")
 ZNB.add("INSTrument:PORT|TPORT:COUNt?", lambda call: call.analyser.make.ports)
 ZNB.add("SOURce#:GROup#:COUNt?", lambda call: 1)
 ZNB.add(
@@ -172,7 +193,7 @@ ZNB.setting("SOURce#:FREQuency#[:CW|FIXed]", "channel.cw_hz", quantity(1, 1e12, 
 ZNB.remember(
     "TRIGger#[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal", "MANual", "MULTiple")
 )
-ZNB.remember("CONFigure:CHANnel#:MEASure[:STATe]", True, boolean)
+ZNB.setting("CONFigure:CHANnel#:MEASure[:STATe]", "channel.measured", boolean)
 ZNB.remember(
     "CALCulate#:TRANsform:TIME:WINDow",
     "HANN",
@@ -180,11 +201,7 @@ ZNB.remember(
 )
 ZNB.remember("[SENSe#]:ROSCillator[:SOURce]", "INT", one_of("INTernal", "EXTernal"))
 ZNB.remember("[SENSe#]:ROSCillator:EXTernal:FREQuency", 10e6, quantity(1e6, 20e6, "HZ"))
-ZNB.remember("[SENSe#]:CORRection:EDELay#[:TIME]", 0.0, quantity(0, 0, "S"))
-ZNB.remember("[SENSe#]:CORRection:LOSS#:OFFSet", 0.0, quantity(-200, 200, "DB"))
-ZNB.remember("[SENSe#]:CORRection:LOSS#", 0.0, quantity(-200, 200, "DB"))
-ZNB.remember("CALCulate#:TRANsform:VNETworks:SENDed:DEEMbedding#[:STATe]", False, boolean)
-ZNB.remember("CALCulate#:TRANsform:VNETworks:SENDed:EMBedding#[:STATe]", False, boolean)
+
 ZNB.remember("SYSTem:ERRor:DISPlay", False, boolean)
 ZNB.remember("DISPlay[:WINDow#]:STATe", True, boolean)
 ZNB.add("SYSTem:DISPlay:UPDate?", lambda call: False)
