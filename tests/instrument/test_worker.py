@@ -1,5 +1,6 @@
 """The worker's rules, against the simulator and without a bus."""
 
+import re
 from contextlib import closing
 
 import pytest
@@ -9,6 +10,7 @@ from triax.messages.calibration import CalibrationValidity
 from triax.messages.measuring import Order
 from triax_services.instrument.drivers import connect
 from triax_services.instrument.worker import Worker
+from triax_services.simulator.makes import MAKES
 
 NOW_S = 1000.0
 
@@ -78,6 +80,44 @@ def test_a_change_between_orders_shows_in_the_status(rig, change, words):
         change(bench.hands)
         worker.inspect()
         assert worker.status.changed_by_hand == words
+
+
+@pytest.mark.parametrize("make", MAKES)
+def test_another_calibration_with_the_same_settings_is_not_measured_with(rig, make):
+    bench = rig(make=make).calibrated()
+    calibrated = order(seal=validity(bench))
+    with worker_at(bench) as worker:
+        assert worker.carry_out(calibrated).sweep is not None
+        bench.hands.attenuate(2, 10)
+        bench.hands.calibrate()
+        bench.hands.attenuate(2, 0)
+        reply = worker.carry_out(calibrated)
+    assert (reply.sweep, reply.calibration_lost) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("make", "command"),
+    [("znb", "SENS1:POW:ATT 2,10"), ("pna", "SOUR1:POW1:ATT 10"), ("ena", "SOUR1:POW:ATT 10")],
+)
+def test_an_attenuator_must_stay_as_it_was_calibrated(rig, make, command):
+    bench = rig(make=make).calibrated()
+    calibrated = order(seal=validity(bench))
+    bench.hands.front_panel(command)
+    with worker_at(bench) as worker:
+        reply = worker.carry_out(calibrated)
+    assert reply.calibration_lost
+    assert re.search("attenuator.* has changed from 0 to 10", reply.problem)
+
+
+@pytest.mark.parametrize(("fault", "silent"), [("drop", True), ("error", False), ("abort", False)])
+def test_the_status_tells_a_silent_analyser_from_a_sweep_that_was_refused(rig, fault, silent):
+    bench = rig().calibrated()
+    with worker_at(bench) as worker:
+        bench.hands.fault(fault)
+        assert worker.carry_out(order()).problem == worker.status.problem != ""
+        assert (worker.status.analyser == "") == silent
+        worker.inspect()
+        assert (worker.status.problem, worker.status.analyser) == ("", bench.driver.identity)
 
 
 def test_an_analyser_that_was_handed_over_is_left_alone(rig):

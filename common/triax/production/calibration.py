@@ -39,7 +39,7 @@ def state_problems(
         problems.append(f"the analyser's error correction is {analyser.correction}")
     if analyser.correction_id != calibrated.correction_id:
         problems.append("the analyser's calibration is not the verified one")
-    return problems
+    return problems + analyser.changes_since(calibrated)
 
 
 def calibration_problems(

@@ -48,3 +48,24 @@ class AnalyserState(DataModel):
     """Text that changes with each new calibration. It is empty where the make cannot tell."""
     correction_type: str = ""
     sweep_time_s: float = 0.0
+    readings: dict[str, str] = Field(default_factory=dict)
+    """The analyser's reply for each further state that can change its data, by the state's name."""
+    unread: tuple[str, ...] = ()
+    """The states whose query this analyser rejects."""
+
+    @property
+    def is_fully_read(self) -> bool:
+        """Whether every state was read. A bench that runs an earlier release reads none."""
+        return bool(self.readings) and not self.unread
+
+    def changes_since(self, calibrated: "AnalyserState") -> list[str]:
+        """Says which of the states that were read at the calibration are not the same now."""
+        changes = []
+        for name, before in calibrated.readings.items():
+            if name in self.unread:
+                changes.append(f"the analyser no longer tells its {name}")
+            elif self.readings.get(name, before) != before:
+                changes.append(
+                    f"the analyser's {name} has changed from {before} to {self.readings[name]}"
+                )
+        return changes

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
@@ -101,8 +100,8 @@ class Instrument(Service):
             self._reported = self.status()
             self.client.heartbeat_soon()
 
-    def status(self) -> Any:
-        return self._worker.status.reported()
+    def status(self) -> ProcessStatus:
+        return self._worker.status
 
     def close(self) -> None:
         """Lets a sweep that is under way finish, and keeps it."""

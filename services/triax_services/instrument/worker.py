@@ -99,7 +99,10 @@ class Worker:
     def _failed(self, error: Exception) -> None:
         if str(error) != self.status.problem:
             log.warning("%s", error, exc_info=not isinstance(error, TriaxError))
-        self.status |= ProcessStatus(problem=str(error) or type(error).__name__, analyser="")
+        self.status |= ProcessStatus(problem=str(error) or type(error).__name__)
+        # Without its identity, the line's health takes the analyser for silent.
+        if self._driver is None or not self._driver.is_answering:
+            self.status |= ProcessStatus(analyser="")
         self.close()
 
     def _sweep_started(self, expected_s: float) -> None:
@@ -168,7 +171,7 @@ def _changes_since(left: LastSetup | None, driver: Driver) -> list[str]:
         return [f"error correction is {state.correction}"]
     if state.correction_id != left.state.correction_id:
         return ["it has another calibration"]
-    return []
+    return state.changes_since(left.state)
 
 
 def _check_calibration(

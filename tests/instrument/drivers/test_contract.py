@@ -122,7 +122,7 @@ def test_a_calibration_that_it_cannot_run_is_refused(bench):
         )
 
 
-@pytest.mark.parametrize("fault", ["line-feeds", "old-error"])
+@pytest.mark.parametrize("fault", ["line-feeds", "old-error", "no-terminator"])
 def test_a_harmless_fault_gives_the_right_sweep(bench, fault):
     bench.hands.fault(fault)
     assert shows_the_through(bench.sweep())
@@ -148,9 +148,8 @@ def test_after_a_failed_sweep_the_next_is_never_stale(rig, make, fault, words):
     bench = rig(make=make).calibrated(SweepSettings(points=21, if_bandwidth_hz=1000))
     bench.mounted()
     bench.reconnect(30 if fault == "error" else IMPATIENT_S)
-    bench.hands.fault(fault)
     with pytest.raises(AnalyserError, match=words):
-        bench.sweep()
+        bench.driver.sweep(PARAMETERS, lambda _: bench.hands.fault(fault))
     bench.hands.fault("none")
     if fault != "error":
         with pytest.raises(AnalyserError, match="is closed"):

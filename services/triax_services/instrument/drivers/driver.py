@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -17,32 +18,32 @@ from triax.rf.analyser import (
     Correction,
     SweepSettings,
 )
+from triax.rf.evidence.repeated_traces import Fingerprint, repeated_stretch
 from triax.rf.sweep import Sweep
 from triax_services.instrument.drivers.link import AnalyserError, Link
-from triax_services.instrument.drivers.readback import (
-    SETTING_QUERIES,
-    Readback,
-    SettingChange,
-    Switch,
-    number,
-)
+from triax_services.instrument.drivers.readback import Readback, SettingChange, number
+from triax_services.instrument.drivers.switches import Switch, SwitchReader, SwitchStates
 
 log = logging.getLogger(__name__)
 
 _WORST_FIRST: tuple[Correction, ...] = ("off", "doubtful", "interpolated", "applied")
-_OUTPUT = Switch("OUTP", "1", "RF output: off, not on", optional=True)
-FIXTURE_SWITCHES = (
-    Switch("SENS1:CORR:EXT", "0", "port extension: on, not off", optional=True),
-    Switch("CALC1:FSIM:STAT", "0", "fixture simulator: on, not off", optional=True),
+_OUTPUT = Switch("OUTP", "ON", "RF output")
+KEYSIGHT_SWITCHES = (
+    Switch("SENS1:CORR:EXT", "OFF", "port extension"),
+    Switch("CALC1:FSIM:STAT", "OFF", "fixture simulator"),
+    Switch("SOUR1:POW:SLOP:STAT", "OFF", "power slope"),
+    Switch("SENS1:CORR:IMP:INP:MAGN", name="system impedance"),
 )
-"""These change the data of a Keysight or Copper Mountain, while its correction stays applied."""
+"""The switches that Keysight's analysers share, and Copper Mountain's with them."""
 _TRACE_SWITCHES = (
-    Switch("CALC1:TRAN:TIME:STAT", "0", "time domain: on, not off", optional=True),
-    Switch("CALC1:FILT:TIME:STAT", "0", "time gate: on, not off", optional=True),
+    Switch("CALC1:TRAN:TIME:STAT", "OFF", "time domain"),
+    Switch("CALC1:FILT:TIME:STAT", "OFF", "time gate"),
+    Switch("CALC1:SMO:STAT", "OFF", "smoothing"),
 )
+_USUAL_PORTS, _MOST_PORTS = 4, 9
 
-_SETTING_ROUNDS = 2
-"""A new trace, or averaging once it is on, may show switches that the first round could not see."""
+_SETTING_ROUNDS = 3
+"""The right sweep type, a new trace and averaging each show settings that were hidden before."""
 _PATIENCE = 1.5
 """A sweep may take this many times its stated time for each port."""
 _SHORTEST_TIMED_SWEEP_S = 0.1
@@ -71,13 +72,12 @@ class _Survey:
     readback: Readback
     sweep_time_s: float | None
     traces: Traces
-    switch_changes: tuple[SettingChange, ...]
-    """The changes for the switches that stand wrong."""
+    switches: SwitchStates
     correction: Correction
 
     def changes(self, settings: SweepSettings) -> list[SettingChange]:
         """Gives all that must be set to reach the settings."""
-        return [*self.readback.changes(settings), *self.switch_changes]
+        return [*self.readback.changes(settings), *self.switches.changes]
 
 
 def ports_of(parameters: Sequence[str]) -> list[int]:
@@ -100,22 +100,30 @@ class Driver(ABC):
 
     _switches: ClassVar[tuple[Switch, ...]]
     _averaging_switches: ClassVar[tuple[Switch, ...]]
-    _trace_queries: ClassVar[tuple[str, ...]]
+    _trace_switches: ClassVar[tuple[Switch, ...]] = (
+        Switch("CALC1:MATH:FUNC", "NORM", "trace maths"),
+    )
+    _calibration_switches: ClassVar[tuple[Switch, ...]] = ()
+    """What tells one calibration from another. It is read while the correction is on."""
+    _port_count_query: ClassVar[str] = ""
+
     _correction_query: ClassVar[str]
     _corrections: ClassVar[Mapping[str, Correction]]
     """What each reply to that query means. Any other counts as doubtful."""
     _stimulus_query: ClassVar[str]
     _data_query: ClassVar[str]
+    """It may name the `{parameter}`."""
     _binary_format: ClassVar[str] = "FORM:DATA REAL,64"
     _tells_sweep_time: ClassVar[bool] = True
 
     def __init__(self, link: Link, identity: str) -> None:
         self._link, self.identity = link, identity
         self._binary = True
-        self._known: dict[str, bool] = {}
+        self._holds_data = False
+        self._reader = SwitchReader(link)
 
     @abstractmethod
-    def _parse_traces(self, replies: Sequence[str]) -> Traces: ...
+    def _read_traces(self) -> Traces: ...
 
     @abstractmethod
     def _add_traces(self, traces: Traces, parameters: Sequence[str]) -> list[str]: ...
@@ -124,9 +132,27 @@ class Driver(ABC):
     def _trigger(self, averages: int) -> list[str]:
         """Gives the commands that end whatever sweep is running, and start that many."""
 
+    def _port_switches(self, port: int) -> list[Switch]:
+        """Gives the switches that the make has for each of its ports."""
+        return []
+
+    @cached_property
+    def _channel_switches(self) -> list[Switch]:
+        """The switches of the channel, and those of every port, whether it is measured or not."""
+        ports = _USUAL_PORTS
+        if self._port_count_query and self._reader.knows(self._port_count_query):
+            ports = min(round(number(self._link.ask([self._port_count_query])[0])), _MOST_PORTS)
+        of_ports = (each for port in range(1, ports + 1) for each in self._port_switches(port))
+        return [_OUTPUT, *self._switches, *of_ports]
+
     def _describe_correction(self) -> tuple[str, str]:
         """Gives the id and the type of the channel's calibration, where the make can tell."""
         return "", ""
+
+    @property
+    def is_answering(self) -> bool:
+        """Whether each exchange so far got a reply that made sense."""
+        return self._link.is_open
 
     def close(self) -> None:
         self._link.close()
@@ -151,18 +177,21 @@ class Driver(ABC):
 
     def prepare(self, settings: SweepSettings, parameters: Sequence[str]) -> list[str]:
         """Sets what differs and reads it back. Gives the differences that it found."""
+        self._reader.ask_rejected_again()
         survey = self._survey(parameters)
-        found = _differences(survey.changes(settings))
+        found = []
         for _ in range(_SETTING_ROUNDS):
-            if survey.changes(settings) or survey.traces.missing(parameters):
-                survey = self._apply(survey, survey.changes(settings), parameters)
+            changes = survey.changes(settings)
+            if changes or survey.traces.missing(parameters):
+                found += changes
+                survey = self._apply(survey, changes, parameters)
         refused = survey.changes(settings)
         if refused:
             raise AnalyserError(
                 f"the analyser did not take a setting ({_in_words(refused)}): "
-                "choose a value that it has"
+                "choose a value that it has, or set that on its front panel"
             )
-        return found
+        return _differences(found)
 
     def sweep(
         self, parameters: Sequence[str], on_start: Callable[[float], None] = lambda seconds: None
@@ -171,12 +200,15 @@ class Driver(ABC):
         before = self._ready_to_sweep(parameters)
         state = self._state(before)
         self._forget_old_errors()
+        held = self._held_data(before, parameters)
         on_start(state.sweep_time_s)
         self._take(before, state.sweep_time_s, parameters)
-        if self._survey(parameters) == before:
-            sweep = self._fetch(before, parameters)
+        if Readback.read(self._link) == before.readback and self._read_traces() == before.traces:
+            sweep = self._fetch(before.readback, before.traces, parameters)
             if self._survey(parameters) == before and self._state(before) == state:
-                return sweep, state
+                self._refuse_repeat(sweep, held)
+                uncorrected = tuple(parameters) if state.correction == "off" else ()
+                return sweep.model_copy(update={"uncorrected": uncorrected}), state
         raise AnalyserError("somebody changed the analyser during the sweep: measure again")
 
     def _ready_to_sweep(self, parameters: Sequence[str]) -> _Survey:
@@ -184,18 +216,33 @@ class Driver(ABC):
         if not parameters:
             raise AnalyserError("a sweep needs at least one S-parameter")
         survey = self._survey(parameters)
-        needs_setting = survey.switch_changes or survey.traces.missing(parameters)
-        if needs_setting and not _differences(survey.switch_changes):
-            survey = self._apply(survey, survey.switch_changes, parameters)
-        wrong, readback = list(survey.switch_changes), survey.readback
+        needs_setting = survey.switches.changes or survey.traces.missing(parameters)
+        if needs_setting and not _differences(survey.switches.changes):
+            survey = self._apply(survey, survey.switches.changes, parameters)
+        wrong, readback = list(survey.switches.changes), survey.readback
         if not readback.is_frequency_sweep:
-            words = f"sweep type: {readback.sweep_type}, {readback.points} points"
+            words = f"sweep type: {readback.sweep_type}, over no range of frequencies"
             wrong.insert(0, SettingChange((), words))
         if wrong:
             raise AnalyserError(
                 f"the analyser is not set up for a frequency sweep ({_in_words(wrong)})"
             )
         return survey
+
+    def _held_data(self, survey: _Survey, parameters: Sequence[str]) -> list[Fingerprint]:
+        """Reads what the analyser holds before the trigger, whoever made it sweep."""
+        if not self._holds_data:
+            # An analyser that has not swept with these settings may reject the query.
+            self._link.ask(["FORM:DATA ASC", survey.traces.ours[parameters[0]]])
+            if not self._link.knows(self._data_query.format(parameter=parameters[0])):
+                return []
+        return [Fingerprint.of(self._fetch(survey.readback, survey.traces, parameters))]
+
+    def _refuse_repeat(self, sweep: Sweep, held: list[Fingerprint]) -> None:
+        self._holds_data = True
+        stretch = repeated_stretch(sweep, held)
+        if stretch:
+            raise AnalyserError(stretch.text)
 
     def _take(self, survey: _Survey, expected_s: float, parameters: Sequence[str]) -> None:
         """Triggers the sweep and waits for its end."""
@@ -216,8 +263,10 @@ class Driver(ABC):
                 "measure again"
             )
 
-    def _fetch(self, survey: _Survey, parameters: Sequence[str]) -> Sweep:
-        readback, select = survey.readback, survey.traces.ours
+    def _fetch(self, readback: Readback, traces: Traces, parameters: Sequence[str]) -> Sweep:
+        if traces.missing(parameters):
+            raise AnalyserError("somebody has deleted our traces: measure again")
+        select = traces.ours
         formats = [self._binary_format, "FORM:BORD SWAP"] if self._binary else ["FORM:DATA ASC"]
         commands = [*formats, select[parameters[0]], self._stimulus_query]
         frequency_hz = self._link.values(commands, readback.points, binary=self._binary)
@@ -227,12 +276,11 @@ class Driver(ABC):
             )
         data = {}
         for name in parameters:
-            commands = [select[name], self._data_query]
+            commands = [select[name], self._data_query.format(parameter=name)]
             pairs = self._link.values(commands, 2 * readback.points, binary=self._binary)
             data[name] = pairs.view(np.complex128)
         self._link.run([], "reading the sweep")
-        uncorrected = tuple(data) if survey.correction == "off" else ()
-        return Sweep(frequency_hz=frequency_hz, parameters=data, uncorrected=uncorrected)
+        return Sweep(frequency_hz=frequency_hz, parameters=data)
 
     def _forget_old_errors(self) -> None:
         for error in self._link.take_errors():
@@ -242,6 +290,7 @@ class Driver(ABC):
         self, survey: _Survey, changes: Sequence[SettingChange], parameters: Sequence[str]
     ) -> _Survey:
         """Makes the changes and the missing traces, and reads the channel again."""
+        self._holds_data = False
         self._forget_old_errors()
         for change in changes:
             self._link.run(change.commands, f"a setting ({_in_words([change])})")
@@ -254,27 +303,19 @@ class Driver(ABC):
             raise AnalyserError(f"the analyser did not make the traces {', '.join(parameters)}")
         return survey
 
-    def _available(self, switches: Sequence[Switch]) -> list[Switch]:
-        """Leaves out the optional switches that this analyser lacks."""
-        for switch in switches:
-            if switch.optional and switch.header not in self._known:
-                self._known[switch.header] = self._link.knows(f"{switch.header}?")
-        return [switch for switch in switches if self._known.get(switch.header, True)]
-
     def _survey(self, parameters: Sequence[str]) -> _Survey:
         """Reads the channel, and our traces of these parameters or else the active trace."""
         for name in parameters:
             if not re.fullmatch("S[1-9][1-9]", name):
                 raise AnalyserError(f"'{name}' is no single-ended S-parameter, such as S21")
-        timing = ["SENS1:SWE:TIME?"] if self._tells_sweep_time else []
-        queries = [*SETTING_QUERIES, *timing, *self._trace_queries]
-        replies = dict(zip(queries, self._link.ask(queries, what="its settings"), strict=True))
-        readback = Readback.parse([replies[query] for query in SETTING_QUERIES])
-        sweep_time_s = number(replies[timing[0]]) if timing else None
-        traces = self._parse_traces([replies[query] for query in self._trace_queries])
+        readback = Readback.read(self._link)
+        sweep_time_s = None
+        if self._tells_sweep_time and readback.is_frequency_sweep:
+            sweep_time_s = number(self._link.ask(["SENS1:SWE:TIME?"])[0])
+        traces = self._read_traces()
         selections = self._selections(traces, parameters)
-        changes = self._read_switches(selections, averaging=readback.averages > 1)
-        return _Survey(readback, sweep_time_s, traces, changes, self._read_correction(selections))
+        switches = self._read_switches(selections, averaging=readback.averages > 1)
+        return _Survey(readback, sweep_time_s, traces, switches, self._read_correction(selections))
 
     def _selections(self, traces: Traces, parameters: Sequence[str]) -> list[list[str]]:
         """Gives, for each trace that is to be read, the commands that make it the active one."""
@@ -289,25 +330,13 @@ class Driver(ABC):
             self._link.run([traces.ours[names[-1]]], "selecting a trace")
         return [[traces.ours[name]] for name in names]
 
-    def _read_switches(
-        self, selections: list[list[str]], *, averaging: bool
-    ) -> tuple[SettingChange, ...]:
-        """Gives the changes for what stands wrong in the channel and in each selected trace."""
-        of_channel = [_OUTPUT, *self._switches, *(self._averaging_switches if averaging else ())]
+    def _read_switches(self, selections: list[list[str]], *, averaging: bool) -> SwitchStates:
+        """Reads the switches of the channel, and those of each selected trace."""
+        of_channel = [*self._channel_switches, *(self._averaging_switches if averaging else ())]
         if not selections:  # with no active trace, an analyser may refuse any CALC query
             of_channel = [each for each in of_channel if not each.header.startswith("CALC")]
-        groups = [([], of_channel), *((select, _TRACE_SWITCHES) for select in selections)]
-        commands, asked = [], []
-        for select, switches in groups:
-            available = self._available(switches)
-            commands += [*select, *(f"{switch.header}?" for switch in available)]
-            asked += [(select, switch) for switch in available]
-        replies = self._link.ask(commands, what="its settings")
-        return tuple(
-            switch.change(select)
-            for (select, switch), reply in zip(asked, replies, strict=True)
-            if not switch.is_right(reply)
-        )
+        of_trace = (*_TRACE_SWITCHES, *self._trace_switches)
+        return self._reader.read([([], of_channel), *((select, of_trace) for select in selections)])
 
     def _read_correction(self, selections: list[list[str]]) -> Correction:
         """Gives the worst correction among the selected traces."""
@@ -327,6 +356,9 @@ class Driver(ABC):
             # One pass in each direction, at one point for each period of the IF bandwidth.
             one_sweep_s = 2 * readback.points / max(readback.if_bandwidth_hz, 1.0)
         correction_id, correction_type = self._describe_correction()
+        calibration = SwitchStates()
+        if self._calibration_switches and correction in ("applied", "interpolated"):
+            calibration = self._reader.read([(["FORM:DATA ASC"], self._calibration_switches)])
         return AnalyserState(
             identity=self.identity,
             settings=readback.settings(),
@@ -334,4 +366,6 @@ class Driver(ABC):
             correction_id=correction_id,
             correction_type=correction_type,
             sweep_time_s=one_sweep_s * readback.averages,
+            readings=survey.switches.readings | calibration.readings,
+            unread=(*survey.switches.unread, *calibration.unread),
         )

@@ -22,6 +22,8 @@ _FIELD = re.compile(r"""(?:'[^']*'|"[^"]*"|[^;])+""")
 _ERROR = re.compile(r"([+-]?\d+)\s*,\s*(.*)")
 _MOST_ERRORS = 200
 _CHUNK_BYTES = 1 << 16
+
+_TERMINATOR_WAIT_MS = 200
 _REMEDY = (
     "Check that it is switched on, its network cable, and that no dialogue is open on its screen"
 )
@@ -46,6 +48,8 @@ class Link:
         self.name, self.timeout_s = resource, timeout_s
         self.chains = True
         """Whether several commands may share a line."""
+        self.rejects_at_once = False
+        """Whether the last query that was rejected cost no time-out."""
         try:
             # The manager is shared by all sessions of the process, so it is never closed.
             manager = pyvisa.ResourceManager(visa_library)
@@ -54,14 +58,14 @@ class Link:
                 f"cannot load the VISA library '{visa_library}': {error}"
             ) from error
         try:
-            is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
+            self._is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
         except ValueError as error:
             if visa_library == "@py":
                 raise AnalyserError(
                     f"'{resource}' is no VISA resource: "
                     "write TCPIP::host::5025::SOCKET or TCPIP::host::hislip0"
                 ) from error
-            is_socket = False  # An alias, which only the vendor's library knows.
+            self._is_socket = False  # An alias, which only the vendor's library knows.
         try:
             session = manager.open_resource(resource, open_timeout=math.ceil(timeout_s * 1000))
         except Exception as error:  # pyvisa-py raises a bare Exception where it cannot connect.
@@ -69,7 +73,7 @@ class Link:
                 f"cannot reach the analyser at {resource} ({error}). {_REMEDY}"
             ) from error
         self._session = cast("MessageBasedResource", session)
-        self._open = True
+        self.is_open = True
         # pyvisa-py can neither set TCP_NODELAY nor tell a closed connection from a slow one.
         # Its socket can.
         backend_session = getattr(session.visalib, "sessions", {}).get(session.session)
@@ -81,12 +85,12 @@ class Link:
             self._session.timeout = timeout_s * 1000
             if self._socket is not None:
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if not is_socket:
+            if not self._is_socket:
                 self._session.clear()
 
     def close(self) -> None:
-        if self._open:
-            self._open = False
+        if self.is_open:
+            self.is_open = False
             with suppress(Exception):
                 self._session.close()
 
@@ -159,9 +163,12 @@ class Link:
         queries = [query, "*ESE?"] if self.chains else [query]
         with self._exchange(query):
             self._write(*queries)
+            replies: list[str] = []
             with suppress(TimeoutError, pyvisa.VisaIOError):
-                if len(_FIELD.findall(self._read_line(0))) == len(queries):
-                    return True
+                replies = _FIELD.findall(self._read_line(0))
+            if len(replies) == len(queries):
+                return True
+            self.rejects_at_once = bool(replies)
             # A mere delay puts the late reply here, where it cannot pass for an error.
             if not self.take_errors():
                 raise TimeoutError
@@ -191,12 +198,28 @@ class Link:
             raise ValueError(f"a block of {length} bytes, not {8 * count}")
         data = self._session.read_bytes(length)
         self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
-        if self._session.read_raw().strip():
+        if not self._block_ends_here():
             raise ValueError("a block that is longer than it says")
         return np.frombuffer(data, dtype="<f8").astype(np.float64)
 
+    def _block_ends_here(self) -> bool:
+        """Reads what follows a block's data. Most analysers send a terminator, and some nothing."""
+        if self._is_socket:
+            # The reply to one more query marks the end, so that no time-out has to.
+            self._write("*ESE?")
+            # pyvisa may hold both lines already, so the socket is not awaited between them.
+            rest = self._session.read_raw().strip() or self._session.read_raw().strip()
+            return bool(re.fullmatch(rb"\+?\d{1,3}", rest))
+        self._session.timeout = _TERMINATOR_WAIT_MS
+        try:
+            return not self._session.read_raw().strip()
+        except pyvisa.VisaIOError:
+            return True
+        finally:
+            self._session.timeout = self.timeout_s * 1000
+
     def _lines(self, commands: Sequence[str]) -> list[Sequence[str]]:
-        return [commands] if self.chains else [[command] for command in commands]
+        return [commands] if self.chains and commands else [[command] for command in commands]
 
     def _write(self, *commands: str) -> None:
         line = ";".join(
@@ -223,12 +246,12 @@ class Link:
     @contextmanager
     def _exchange(self, what: str, wait_s: float = 0.0) -> Iterator[None]:
         """Closes the link when anything fails inside, and raises that in words for the operator."""
-        if not self._open:
+        if not self.is_open:
             raise AnalyserError(f"the connection to the analyser at {self.name} is closed")
         try:
             yield
         except BaseException as error:
-            message = self._explain(error, what, wait_s) if self._open else ""
+            message = self._explain(error, what, wait_s) if self.is_open else ""
             self.close()
             if isinstance(error, AnalyserError) or not isinstance(error, Exception):
                 raise

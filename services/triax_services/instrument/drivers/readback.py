@@ -1,7 +1,7 @@
 """What an analyser says of its set-up, and how that differs from what is wanted."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from triax.base.units import format_hz
 from triax.rf.analyser import SweepSettings
 from triax.rf.sweep import FloatArray
-from triax_services.instrument.drivers.link import AnalyserError, unquote
+from triax_services.instrument.drivers.link import AnalyserError, Link, unquote
 
 _SPACINGS = {"LIN": "linear", "LOG": "log"}
 _SWEEP_TYPES = {**_SPACINGS, "SEG": "segmented", "POW": "power sweep", "POI": "CW", "CW": "CW"}
-SETTING_QUERIES = (
-    *("SENS1:SWE:TYPE?", "SENS1:FREQ:STAR?", "SENS1:FREQ:STOP?", "SENS1:SWE:POIN?"),
+_SWEEP_TYPE_QUERY = "SENS1:SWE:TYPE?"
+_SETTING_QUERIES = (
+    *("SENS1:FREQ:STAR?", "SENS1:FREQ:STOP?", "SENS1:SWE:POIN?"),
     *("SENS1:BWID?", "SOUR1:POW?", "SENS1:AVER?", "SENS1:AVER:COUN?"),
 )
 
@@ -28,27 +29,6 @@ class SettingChange:
     commands: tuple[str, ...]
     difference: str = ""
     """What is wrong, in words. It is empty where the change is only our way of working."""
-
-
-@dataclass(frozen=True)
-class Switch:
-    """A setting with one right value."""
-
-    header: str
-    wanted: str
-    difference: str = ""
-    optional: bool = False
-    """Set where a model or an option may lack the command."""
-
-    def is_right(self, reply: str) -> bool:
-        value = unquote(reply).upper()
-        if self.wanted.isdigit():
-            return number(value) == int(self.wanted)
-        return value.startswith(self.wanted)
-
-    def change(self, select: Sequence[str]) -> SettingChange:
-        """Gives the change that sets it right, after the commands that `select` its trace."""
-        return SettingChange((*select, f"{self.header} {self.wanted}"), self.difference)
 
 
 def number(reply: str) -> float:
@@ -71,33 +51,30 @@ def _hertz(found_hz: float, wanted_hz: float) -> str:
 
 @dataclass(frozen=True)
 class Readback:
-    """The sweep settings as the analyser gave them, which may be those of no frequency sweep."""
+    """The sweep settings as the analyser gave them.
+
+    Of a sweep that is not over frequency, only the type is read.
+    """
 
     sweep_type: str
-    start_hz: float
-    stop_hz: float
-    points: int
-    if_bandwidth_hz: float
-    power_dbm: float
-    averages: int
+    start_hz: float = 1.0
+    stop_hz: float = 1.0
+    points: int = 1
+    if_bandwidth_hz: float = 1.0
+    power_dbm: float = 0.0
+    averages: int = 1
 
     @classmethod
-    def parse(cls, replies: Sequence[str]) -> "Readback":
-        """Reads the replies to SETTING_QUERIES."""
-        start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(
-            number, replies[1:]
-        )
-        sweep_type = unquote(replies[0]).upper()
+    def read(cls, link: Link) -> "Readback":
+        # The type is asked alone: in CW mode, a ZNB leaves the query for the start unanswered.
+        sweep_type = unquote(link.ask([_SWEEP_TYPE_QUERY], what="its settings")[0]).upper()
         sweep_type = _SWEEP_TYPES.get(sweep_type[:3], sweep_type)
-        return cls(
-            sweep_type,
-            start_hz,
-            stop_hz,
-            round(points),
-            bandwidth_hz,
-            power_dbm,
-            round(count) if averaging else 1,
-        )
+        if sweep_type not in _SPACINGS.values():
+            return cls(sweep_type)
+        replies = link.ask(_SETTING_QUERIES, what="its settings")
+        start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(number, replies)
+        averages = round(count) if averaging else 1
+        return cls(sweep_type, start_hz, stop_hz, round(points), bandwidth_hz, power_dbm, averages)
 
     @property
     def is_frequency_sweep(self) -> bool:
@@ -135,6 +112,8 @@ class Readback:
         if self.sweep_type != wanted.spacing:
             command = f"SENS1:SWE:TYPE {wanted.spacing[:3].upper()}"
             yield SettingChange((command,), f"sweep type: {self.sweep_type}, not {wanted.spacing}")
+        if self.sweep_type not in _SPACINGS.values():
+            return  # the rest can be read once the type is right
         # Either end may push the other along, so both are always sent.
         ends = (f"SENS1:FREQ:STAR {wanted.start_hz!r}", f"SENS1:FREQ:STOP {wanted.stop_hz!r}")
         for name, found_hz, wanted_hz in (

@@ -12,11 +12,14 @@ from triax_services.instrument.drivers.named_traces import (
     parse_catalogue,
     trace_name,
 )
-from triax_services.instrument.drivers.readback import Switch, number
+from triax_services.instrument.drivers.readback import number
+from triax_services.instrument.drivers.switches import Switch
 
 _STANDARDS = {"open": "OPEN", "short": "SHOR", "match": "MATC"}
 _THROUGHS = {"tosm": "THR", "uosm": "UTHR"}
 _PORT_DETECTION_S = 30.0
+
+_NETWORKS = "CALC1:TRAN:VNET"
 
 
 class Znb(Driver):
@@ -25,23 +28,17 @@ class Znb(Driver):
     calibration_methods = ("auto", "uosm", "tosm", "front-panel", "through")
 
     _switches = (
-        Switch("SENS1:SWE:GEN", "STEP", "sweep mode: swept, not stepped", optional=True),
-        Switch("INIT1:CONT", "0"),
+        Switch("SENS1:SWE:GEN", "STEP", "sweep mode"),
+        Switch("INIT1:CONT", "OFF"),
         Switch("TRIG1:SOUR", "IMM"),
-        # These change the data while the correction still counts as applied.
-        *(
-            Switch(header.format(port), "0", f"{name} at port {port}: on, not off", optional=True)
-            for name, header in (
-                ("loss offset", "SENS1:CORR:LOSS{}:OFFS"),
-                ("DC loss offset", "SENS1:CORR:LOSS{}"),
-                ("de-embedding", "CALC1:TRAN:VNET:SEND:DEEM{}"),
-                ("embedding", "CALC1:TRAN:VNET:SEND:EMB{}"),
-            )
-            for port in (1, 2)
-        ),
+        Switch("CONF:CHAN1:MEAS", "ON", "measuring in channel 1"),
+        Switch("SENS1:FREQ:CONV", "FUND", "frequency conversion"),
+        Switch(f"{_NETWORKS}:GLO:EMB:STAT", "OFF", "embedding of the ground loop"),
+        Switch(f"{_NETWORKS}:GLO:DEEM:STAT", "OFF", "de-embedding of the ground loop"),
     )
+    _trace_switches = (Switch("CALC1:MATH:STAT", "OFF", "trace maths"),)
+    _port_count_query = "INST:PORT:COUN?"
     _averaging_switches = (Switch("SENS1:AVER:MODE", "RED"),)
-    _trace_queries = ("CALC1:PAR:CAT?",)
     _correction_query = "SENS1:CORR:SST?"
     _corrections: ClassVar[Mapping[str, Correction]] = {
         "CAL": "applied",
@@ -52,8 +49,39 @@ class Znb(Driver):
     _stimulus_query = "CALC1:DATA:STIM?"
     _data_query = "CALC1:DATA? SDAT"
 
-    def _parse_traces(self, replies: Sequence[str]) -> Traces:
-        return parse_catalogue(replies[0])
+    def _port_switches(self, port: int) -> list[Switch]:
+        source, offset, at = f"SOUR1:POW{port}", f"SENS1:CORR:OFFS{port}", f"at port {port}"
+        switches = [
+            Switch(f"{source}:STAT", "ON", f"source {at}"),
+            Switch(f"{source}:SLOP", "0", f"power slope {at}"),
+            Switch(f"{source}:OFFS", "0", f"power offset {at}", remedy=f"{source}:OFFS 0,CPAD"),
+            Switch(f"{source}:ATT", name=f"source attenuator {at}"),
+            Switch("SENS1:POW:ATT", name=f"receiver attenuator {at}", argument=str(port)),
+            Switch(f"SENS1:PORT{port}:ZREF", "50,0", f"reference impedance {at}"),
+            Switch(f"SENS1:CORR:LOSS{port}:OFFS", "0", f"loss offset {at}"),
+            Switch(f"SENS1:CORR:LOSS{port}", "0", f"DC loss offset {at}"),
+            Switch(f"SENS1:CORR:EDEL{port}:TIME", "0", f"delay offset {at}"),
+            Switch(f"{offset}:MAGN", "0", f"magnitude offset {at}"),
+            # This one zeroes the offsets above, and has no command but the reset of them all.
+            Switch(
+                f"{offset}:DFC", "OFF", f"fixture compensation {at}", remedy=f"{offset}:STAT OFF"
+            ),
+            Switch(f"{offset}:STAT", name=f"use of offsets {at}"),
+            Switch(f"{_NETWORKS}:SEND:EMB{port}", "OFF", f"embedding {at}"),
+            Switch(f"{_NETWORKS}:SEND:DEEM{port}", "OFF", f"de-embedding {at}"),
+        ]
+        if port % 2 == 0:  # there can be one more pair for every two ports
+            pair = port // 2
+            switches += [
+                Switch(f"{_NETWORKS}:PPA:EMB{pair}:STAT", "OFF", f"embedding of port pair {pair}"),
+                Switch(
+                    f"{_NETWORKS}:PPA:DEEM{pair}:STAT", "OFF", f"de-embedding of port pair {pair}"
+                ),
+            ]
+        return switches
+
+    def _read_traces(self) -> Traces:
+        return parse_catalogue(self._link.ask(["CALC1:PAR:CAT?"])[0])
 
     def _add_traces(self, traces: Traces, parameters: Sequence[str]) -> list[str]:
         commands = [*delete_namesakes(traces, parameters), "DISP:WIND1:STAT 1"]
@@ -86,6 +114,7 @@ class Znb(Driver):
             raise AnalyserError(
                 f"'{step.standard}' on ports {list(step.ports)} is no step of '{step.method}'"
             )
+        self._holds_data = False
         self._forget_old_errors()
         sweep_s = self.state().sweep_time_s
         if step.method == "auto":
