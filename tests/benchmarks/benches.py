@@ -18,6 +18,7 @@ from triax.messages.measuring import Result, StationChanged
 from triax_services.instrument.drivers import connect
 from triax_services.instrument.service import Instrument
 from triax_services.simulator.bench_control import BenchControl
+from triax_services.simulator.replay import dithered
 from triax_services.simulator.server import Simulator
 
 _SPAWN = multiprocessing.get_context("spawn")
@@ -55,8 +56,10 @@ class _Playback:
 
     def sweep(self, *_):
         time.sleep(self._sweep_s)
+        sweep, state = next(self._sweeps)
+        sweep = dithered(sweep)
         self._in_hand_s.value = time.monotonic()
-        return next(self._sweeps)
+        return sweep, state
 
 
 def _serve(settings, sweep_s, in_hand_s, stop):
@@ -90,12 +93,9 @@ def _send(settings, name, sweep, credit, stopping):
             if credit.acquire(timeout=0.5):
                 sweep_id = derive_id(name, number)
                 slot = sweep.slot.model_copy(update={"measurement_id": sweep_id})
+                anew = {"id": sweep_id, "at_s": client.now_s(), "sweep": dithered(sweep.sweep)}
                 with client.handled():
-                    client.publish(
-                        sweep.model_copy(
-                            update={"id": sweep_id, "at_s": client.now_s(), "slot": slot}
-                        )
-                    )
+                    client.publish(sweep.model_copy(update={**anew, "slot": slot}))
             client.receive(30, until=lambda: not client.outbox.waiting())
 
 

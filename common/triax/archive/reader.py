@@ -152,6 +152,7 @@ class Archive:
             result.recipe or sweeps[0].slot.recipe,
             self.message(CalibrationRecorded, result.calibration_id),
             self.message(ReferenceStored, result.reference_id),
+            result.repeated_trace,
         )
 
     def batches(

@@ -130,6 +130,8 @@ class Result(Message):
     calibration_id: str = ""
     reference_id: str = ""
     analyser: str = ""
+    repeated_trace: str = ""
+    """How a sweep repeats an earlier one of its station. Each later revision keeps it."""
     software: str
     revised_by: str = ""
     revision_reason: str = ""

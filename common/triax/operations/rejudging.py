@@ -130,7 +130,8 @@ class Rejudger:
                     f"its results rest on {len(before.positions)} sweep(s) each ({before.method}), "
                     f"and the new recipe asks for {len(after.positions)} ({after.method})"
                 )
-            yield old, Measurement(sweeps, text, self._calibration(old.calibration_id))
+            calibration = self._calibration(old.calibration_id)
+            yield old, Measurement(sweeps, text, calibration, repeated_trace=old.repeated_trace)
 
 
 def _same_outcome(one: Result, other: Result) -> bool:

@@ -23,6 +23,12 @@ def _limit_version(recipe_text: str) -> str:
     return derive_id(limit.model_dump_json(exclude={"name"}, exclude_defaults=True))[:12]
 
 
+def _analyser_is_known(taken: SweepTaken) -> bool:
+    if taken.analyser is None or taken.seal is None:
+        return False
+    return taken.analyser.is_fully_read and taken.seal.analyser.is_fully_read
+
+
 @dataclass(frozen=True)
 class Measurement:
     """The sweeps behind one result, and all else that decides it."""
@@ -31,6 +37,8 @@ class Measurement:
     recipe_text: str
     calibration: CalibrationRecorded | None = None
     reference: ReferenceStored | None = None
+    repeated_trace: str = ""
+    """What the line found that a sweep repeats. The sweeps alone cannot show it."""
 
     @property
     def recipe(self) -> Recipe:
@@ -62,6 +70,7 @@ class Measurement:
             calibration_id=first.seal.calibration_id if first.seal else "",
             reference_id=self.reference.id if self.reference else "",
             analyser=first.analyser.identity if first.analyser else "",
+            repeated_trace=self.repeated_trace,
             software=VERSION,
             **{"at_s": last.at_s, **revised},
         )
@@ -76,8 +85,12 @@ class Measurement:
             if taken.source == "bench"
             for problem in self._problems(taken)
         ]
+        if self.repeated_trace:
+            problems.append(self.repeated_trace)
         return Bench(
             problems=tuple(dict.fromkeys(problems)),
+            repeated_trace=self.repeated_trace,
+            analyser_is_known=all(map(_analyser_is_known, self.sweeps)),
             noise_floor=self.calibration.noise_floor if self.calibration else None,
             through=self.calibration.normalisation if self.calibration else None,
             reference=self.reference.sweep if self.reference else None,

@@ -9,6 +9,10 @@ from triax.rf.sweep import Sweep
 class Bench:
     problems: tuple[str, ...] = ()
     """Why the calibration is not valid. Any makes the verdict `invalid`."""
+    repeated_trace: str = ""
+    """How the sweep repeats an earlier one, so that it is not this sample's."""
+    analyser_is_known: bool = False
+    """Whether each state of the analyser was read, at the calibration and with the sweep."""
     noise_floor: Sweep | None = None
     """A sweep with both ports on loads."""
     through: Sweep | None = None
