@@ -1,17 +1,22 @@
 """`triax report` writes a batch's test report or exports it."""
 
+import sys
+import time
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
 from triax.archive.reader import Archive, StoredBatch
+from triax.archive.status import BatchFilter, find_batches
 from triax.base.errors import TriaxError
 from triax.operations.closing import is_outdated, last_closing
+from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
-from triax_services.reports.exports import export_batch
+from triax_services.reports.exports import export_batch, export_batches_dfq
 from triax_services.reports.file_names import safe_file_name, unused_name
 
 
@@ -21,6 +26,7 @@ class Format(StrEnum):
     PDF = "pdf"
     CSV = "csv"
     XLSX = "xlsx"
+    DFQ = "dfq"
     TOUCHSTONE = "touchstone"
 
     @property
@@ -28,8 +34,16 @@ class Format(StrEnum):
         return ".zip" if self is Format.TOUCHSTONE else f".{self}"
 
 
+class _Export(NamedTuple):
+    name: str
+    about: str
+    content: bytes
+
+
 def command(
-    batch: Annotated[str, typer.Argument(metavar="BATCH", help="The batch's name or id.")],
+    batch: Annotated[
+        str | None, typer.Argument(metavar="[BATCH]", help="The batch's name or id.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -47,34 +61,67 @@ def command(
             help="Default: by the output's extension, or else pdf.",
         ),
     ] = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this product's batches of the span.")
+    ] = None,
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Write a batch's test report as PDF, or export it as CSV, XLSX or zipped Touchstone files."""
+    """Write a batch's test report as PDF, or export it as CSV, XLSX, Q-DAS or Touchstone files.
+
+    With --since or --until in place of a batch, all batches of that span go into one Q-DAS file.
+    """
+    is_span = since is not None or until is not None
+    if is_span == (batch is not None) or (product and not is_span):
+        raise TriaxError("give either a batch, or a span of days with --since or --until")
     found = find_settings(settings, data_dir)
     names_a_file = output and not output.is_dir() and (output.suffix or output.exists())
     file = output if names_a_file else None
     if file and form is None:
         form = next((one for one in Format if one.suffix == file.suffix.lower()), None)
         if form is None:
-            raise TriaxError(f"{file}: end the name in .pdf, .csv, .xlsx or .zip, or give --format")
-    form = form or Format.PDF
+            raise TriaxError(
+                f"{file}: end the name in .pdf, .csv, .xlsx, .dfq or .zip, or give --format"
+            )
+    form = form or (Format.DFQ if is_span else Format.PDF)
+    if is_span and form is not Format.DFQ:
+        raise TriaxError("a span of days can be written only with --format dfq")
     with Archive(found.archive_path) as archive:
-        stored = archive.find_batch(batch)
-        state = _state(archive, stored)
-        if form is Format.PDF:
-            from triax_services.reports.batch_report import batch_pdf
-
-            content = batch_pdf(archive, stored, found.site)
+        if batch is None:
+            name, about, content = _of_span(archive, since, until, product)
         else:
-            content = export_batch(archive, stored, form.value)
+            name, about, content = _of_batch(archive, archive.find_batch(batch), form, found.site)
     if file is None:
         # Two batches may share a file name, and an earlier report may have been signed.
-        folder, stem = output or Path(), safe_file_name(stored.batch)
+        folder, stem = output or Path(), safe_file_name(name)
         file = folder / unused_name(stem, form.suffix, lambda name: (folder / name).exists())
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_bytes(content)
-    terminal().print(plain(f"Wrote {file}: batch {stored.batch}, {state}."), soft_wrap=True)
+    terminal().print(plain(f"Wrote {file}: {about}."), soft_wrap=True)
+
+
+def _of_batch(archive: Archive, batch: StoredBatch, form: Format, site: str) -> _Export:
+    about = f"batch {batch.batch}, {_state(archive, batch)}"
+    if form is not Format.PDF:
+        return _Export(batch.batch, about, export_batch(archive, batch, form.value))
+    from triax_services.reports.batch_report import batch_pdf
+
+    return _Export(batch.batch, about, batch_pdf(archive, batch, site))
+
+
+def _of_span(
+    archive: Archive, since: datetime | None, until: datetime | None, product: str | None
+) -> _Export:
+    since_s, before_s = span_s(since, until)
+    wanted = BatchFilter(product=product, since_s=since_s, before_s=before_s)
+    batches = [one.stored for one in find_batches(archive, wanted, time.time(), sys.maxsize)]
+    if not batches:
+        raise TriaxError(f"no batch of {product or 'any product'} was opened in that span")
+    name = "_".join([product or "batches", *(f"{day:%Y-%m-%d}" for day in (since, until) if day)])
+    about = f"{len(batches)} batch{'es' * (len(batches) > 1)}"
+    return _Export(name, about, export_batches_dfq(archive, batches[::-1]))
 
 
 def _state(archive: Archive, batch: StoredBatch) -> str:

@@ -1,9 +1,10 @@
-"""A batch as a table, a workbook or a zip of Touchstone files."""
+"""A batch as a table, a workbook, a Q-DAS file or a zip of Touchstone files."""
 
 import io
 import re
 import tempfile
 import zipfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from triax.rf.sweep import Sweep
 from triax_services.reports import export_tables
 from triax_services.reports.batch_record import BatchRecord, counts, open_batch_record
 from triax_services.reports.file_names import safe_file_name, unused_name
+from triax_services.reports.qdas import dfq_file
 from triax_services.reports.sheets import write_csv, write_xlsx
 
 
@@ -31,14 +33,27 @@ def export_batch(archive: Archive, batch: StoredBatch, format: str) -> bytes:
             write_csv(path, *export_tables.results(record))
         elif format == "xlsx":
             write_xlsx(path, export_tables.workbook(archive, record))
+        elif format == "dfq":
+            return dfq_file([record])
         elif format == "touchstone":
             write_csv(path, *export_tables.results(record))
             return _touchstone_zip(archive, record, path.read_bytes())
         else:
             raise TriaxError(
-                f"there is no format {format!r}; the formats are csv, xlsx and touchstone"
+                f"there is no format {format!r}; the formats are csv, xlsx, dfq and touchstone"
             )
         return path.read_bytes()
+
+
+def export_batches_dfq(archive: Archive, batches: Sequence[StoredBatch]) -> bytes:
+    """Returns one Q-DAS file with the results of all these batches."""
+
+    def records() -> Iterator[BatchRecord]:
+        for batch in batches:
+            with open_batch_record(archive, batch.batch_id) as record:
+                yield record
+
+    return dfq_file(records())
 
 
 def _touchstone_zip(archive: Archive, record: BatchRecord, table: bytes) -> bytes:
