@@ -9,6 +9,7 @@ from triax.messages.identity import BatchName
 from triax.rf.analyser import AnalyserState, CalibrationStep, SweepSettings
 from triax.rf.judgement import Judgement
 from triax.rf.sweep import Sweep
+from triax.stats.uncertainty import Uncertainty
 
 
 class Labels(BatchName):
@@ -127,6 +128,8 @@ class Result(Message):
     limit: str
     limit_version: str = ""
     """Changes with the limit's figures, and with nothing else."""
+    guard_band: Uncertainty | None = None
+    """The recipe's `uncertainty`, if it asks for a guard band."""
     calibration_id: str = ""
     reference_id: str = ""
     analyser: str = ""

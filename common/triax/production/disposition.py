@@ -7,14 +7,15 @@ from triax.messages.batches import Disposition
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts
 from triax.production.file_holds import unreadable_reason
-from triax.production.samples import complete_samples, is_failure
+from triax.production.samples import complete_samples, inside_guard_band, is_failure
 
 
 def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
     """Returns a closed batch's disposition, with the reasons for a hold.
 
-    It is accepted only if enough samples have all their repeats, no result failed, no failure was
-    voided without a supervisor, all its files could be read, and nobody has put it on hold.
+    It is accepted only if enough samples have all their repeats, no result failed, every sample
+    clears the recipe's guard band, no failure was voided without a supervisor, all its files could
+    be read, and nobody has put it on hold.
     """
     assert facts.closed is not None
     results, plan = facts.counting, facts.plan
@@ -25,6 +26,9 @@ def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
         reasons.append(unreadable_reason(facts.closed.unreadable_files))
     if failures := [result for result in results if is_failure(result)]:
         reasons.append(phrase("below the limit: sample {samples}", samples=_samples(failures)))
+    elif too_close := inside_guard_band(results):
+        samples = _samples(too_close)
+        reasons.append(phrase("inside the guard band: sample {samples}", samples=samples))
     if not plan.is_met_by(results):
         complete = complete_samples(results, plan.repeats)
         reasons.append(

@@ -53,7 +53,7 @@ class Measurement:
     def result(self, revision: int = 1, **revised: Any) -> Result:
         """A later revision names `at_s`, `revised_by` and `revision_reason`."""
         first, last = self.sweeps[0], self.sweeps[-1]
-        limit = self.recipe.limit
+        limit, uncertainty = self.recipe.limit, self.recipe.uncertainty
         return Result(
             id=derive_id("result", first.slot.measurement_id, revision),
             measurement_id=first.slot.measurement_id,
@@ -67,6 +67,7 @@ class Measurement:
             recipe="" if self.recipe_text == first.slot.recipe else self.recipe_text,
             limit=limit.name if limit else "",
             limit_version=_limit_version(self.recipe_text),
+            guard_band=uncertainty if uncertainty.guard_band else None,
             calibration_id=first.seal.calibration_id if first.seal else "",
             reference_id=self.reference.id if self.reference else "",
             analyser=first.analyser.identity if first.analyser else "",

@@ -1,10 +1,11 @@
 """The rules for one sample: which results count, when it has all its repeats, and its verdict."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from triax.messages.measuring import Result
 from triax.rf.judgement import WORST_FIRST
+from triax.stats.uncertainty import guard_band_reasons
 
 
 def is_valid(result: Result) -> bool:
@@ -41,6 +42,19 @@ def deciding_result(results: Sequence[Result], repeats_required: int) -> Result 
     if worst and (is_failure(worst) or complete_samples(results, repeats_required)):
         return worst
     return None
+
+
+def inside_guard_band(results: Iterable[Result]) -> list[Result]:
+    """Returns the valid results of the samples whose mean margin does not clear its guard band."""
+    samples: dict[tuple[str, str], list[Result]] = defaultdict(list)
+    for result in filter(is_valid, results):
+        samples[result.labels.sample, result.recipe_version].append(result)
+    inside = []
+    for repeats in samples.values():
+        uncertainty = repeats[0].guard_band
+        if uncertainty and guard_band_reasons([each.judgement for each in repeats], uncertainty):
+            inside += repeats
+    return inside
 
 
 def _rank(result: Result) -> tuple[int, float]:
