@@ -15,7 +15,7 @@ from tests.support.receivers import MailServer, destinations
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
 from triax.messages.batches import BatchClosed
-from triax.messages.commands import CloseBatch, OpenBatch, StartCheck
+from triax.messages.commands import CloseBatch, OpenBatch, StartCheck, VoidResult
 from triax.messages.measuring import Voided
 from triax_services.launcher.processes import exclusive_lock
 
@@ -215,7 +215,8 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
         assert "no chart yet" in triax("baseline", "show").out
         for each in enumerate([*steady(30), *steady(3, 5)], 1):
             supervisor.line.remote.publish(closed(*each))
-        assert supervisor.sees("drift", "open")["batch"] == "B31"
+        supervisor.sees("drift", "open")
+        assert "Batch: B31" in supervisor.mails(1)[0]["message"]
         assert "drifting since B31" in triax("baseline", "show").out
         with supervisor.line.archive():
             assert (
@@ -237,3 +238,72 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
         )
         supervisor.sees("drift", "cleared")
         assert "reset by engineer: new crimp tool" in triax("baseline", "show").out
+
+
+def test_people_hear_of_all_that_follows_a_failure(plant, triax, monkeypatch):
+    monkeypatch.setattr("triax_services.alerter.revisions._QUIET_S", 0.5)
+    monkeypatch.setattr("triax.bus.service.TICK_S", 0.1)
+    monkeypatch.setattr("triax_services.analysis.dispositions._AUDIT_S", 0.5)
+
+    def run(*arguments):
+        ran = triax(*arguments, "--reason", "see the log book", "--by", "engineer")
+        assert ran.status == 0, ran.err
+
+    def titles(kind, count):
+        wait_for(lambda: len(supervisor.alerts(kind)) >= count, f"{count} '{kind}' alerts")
+        return [
+            alert["title"].replace(" of fakra-n909934", "") for alert in supervisor.alerts(kind)
+        ]
+
+    with plant({"held_hours": 1e-9}) as supervisor:
+        line, bench = supervisor.line, supervisor.line.bench
+        bench.calibrate()
+        for name in "ABCD":
+            line.ask(OpenBatch, batch=name, recipe=recipe_text(*SHORT), context={"tool": "T2"})
+        for name in "ACD":
+            bench.measure(name, 1)
+        good = bench.view.result
+        bench.measure("B", 1, leak_db=25)
+        assert "Not held: C, D" in supervisor.sees("suspects", "open")["text"]
+        assert supervisor.sees("undecided", "open")["batch"] == "B"
+
+        line.stop("alerter")
+        for path in line.settings.outbox_path("alerter").parent.glob("alerter.sqlite*"):
+            path.unlink()
+        line.start("alerter")
+        run("batch", "decide", "B", "release")
+        supervisor.sees("undecided", "cleared")
+
+        labels = good.labels.model_dump(exclude={"operator"}) | {"sample": "2"}
+        line.remote.publish([result("late", -2, **labels)])
+        assert titles("reopened", 1) == ["Batch D was accepted, and is now held"]
+        assert triax("void", "late", "--reason", "a lead was off").status == 0
+        assert titles("hold-lifted", 1) == ["Batch D was held, and is now accepted"]
+
+        bench.start("E", 1, recipe_text("samples=1", "repeats=2"))
+        failure = bench.sweep(leak_db=25).result
+        line.ask(VoidResult, batch="E", measurement_id=failure.measurement_id, reason=".")
+        assert "operator 1 has voided" in supervisor.sees("void", "open")["text"]
+        run("batch", "confirm-voids", "E")
+        supervisor.sees("void", "cleared")
+
+        run("batch", "hold", "B")
+        assert titles("reopened", 2)[1] == "Batch B has changed since engineer decided on release"
+        run("batch", "decide", "B", "scrap")
+        wait_for(lambda: supervisor.alerts("reopened")[1]["state"] == "cleared")
+        wait_for(lambda: "now accepted" in str(supervisor.mail.notifications), "the mail")
+
+
+def test_a_failed_check_names_the_batches_measured_since_the_last_good_one(plant):
+    with plant() as supervisor:
+        bench = supervisor.line.bench
+        bench.calibrate()
+        for name, drift_db in (("before", 0), ("between", 2)):
+            bench.measure(name, 1, recipe_text(*SHORT))
+            bench.hands.drift_bench(drift_db)
+            bench.link.ask(StartCheck)
+            bench.hands.connect("check-standard")
+            bench.press()
+        alert = supervisor.sees("suspects", "open")
+    assert alert["title"] == "Batch between is in doubt"
+    assert alert["link"].endswith("/station/bench-1/suspects")

@@ -31,6 +31,8 @@ class AlertChanged(Message):
     frequency_hz: float | None = None
     by: str = ""
     comment: str = ""
+    cause: str | None = None
+    """What the alerter files it under, by which it finds the alert again after losing its store."""
 
     @property
     def subject(self) -> str:

@@ -10,8 +10,17 @@ from triax.messages.alerts import Acknowledge, AlertChanged
 from triax.messages.base import derive_id
 
 _PREFIX = "alert/"
-_CRITICAL: tuple[AlertKind, ...] = ("limit", "check-standard", "silent-service", "parked", "disk")
-_ONE_OFF: tuple[AlertKind, ...] = ("limit",)
+_CRITICAL: tuple[AlertKind, ...] = (
+    "limit",
+    "check-standard",
+    "reopened",
+    "suspects",
+    "silent-service",
+    "parked",
+    "disk",
+    "backup",
+)
+_ONE_OFF: tuple[AlertKind, ...] = ("limit", "reopened", "hold-lifted", "suspects")
 """These tell of an event. No condition can end to clear them, so acknowledging does."""
 
 
@@ -73,6 +82,7 @@ class ActiveAlerts:
             raised_at_s=now_s,
             title=content.title,
             text=content.text,
+            cause=subject,
         )
         self._notify(self._revise(_key(kind, subject), self._reworded(alert, content)))
 
@@ -84,6 +94,16 @@ class ActiveAlerts:
     def clear(self, kind: AlertKind, subject: str) -> None:
         if alert := self.get(kind, subject):
             self._notify(self._revise(_key(kind, subject), alert.cleared()))
+
+    def restore(self, alert: AlertChanged) -> None:
+        """Takes over an alert that stands in the archive, after the store was lost."""
+        if alert.cause is not None:
+            self._state.put(_key(alert.kind, alert.cause), alert)
+        elif alert.kind in _ONE_OFF:
+            self._state.put(_key(alert.kind, alert.alert_id), alert)
+        else:
+            # Nothing could end an alert of format 1, and its cause raises a new one if it lasts.
+            self._publish(alert.cleared().next_revision(self._now_s()))
 
     def acknowledge(self, command: Acknowledge) -> str:
         """Records that a person has seen an alert, and returns the answer for them."""

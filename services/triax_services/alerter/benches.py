@@ -21,6 +21,8 @@ class _Deadline(DataModel):
 
     at_s: float
     notice: AlertContent
+    revision: int = 0
+    """That of the station's view which set it. An older view that comes again changes nothing."""
 
 
 class _Revision(DataModel):
@@ -33,12 +35,8 @@ class BenchRules:
     def __init__(
         self, state: State, alerts: ActiveAlerts, settings: AlertSettings, stations: Collection[str]
     ) -> None:
-        self._state, self._alerts, self._settings, self._stations = (
-            state,
-            alerts,
-            settings,
-            stations,
-        )
+        self._state, self._alerts = state, alerts
+        self._settings, self._stations = settings, stations
         self._seen = Seen(state, "bench-event")
         self._calibrations = Seen(state, "seal")
         self._progress = Recent(state, "progress", _Revision)
@@ -81,14 +79,16 @@ class BenchRules:
         # The deadline is kept here, since the station forgets a calibration when it expires.
         if view.seal is None or not self._calibrations.add(view.seal.calibration_id):
             return
+        known = self._state.get(_CALIBRATION + view.station, _Deadline)
+        if known and known.revision > view.revision:
+            return
         content = _about_station(
             view,
             f"The calibration of {view.station} has expired",
             "The station does not measure until it is calibrated.",
         )
-        self._state.put(
-            _CALIBRATION + view.station, _Deadline(at_s=view.seal.valid_until_s, notice=content)
-        )
+        deadline = _Deadline(at_s=view.seal.valid_until_s, notice=content, revision=view.revision)
+        self._state.put(_CALIBRATION + view.station, deadline)
         self._alerts.clear("calibration", view.station)
 
     def on_batch(self, view: BatchChanged) -> None:

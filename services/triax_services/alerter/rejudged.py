@@ -10,8 +10,7 @@ from triax.messages.measuring import Result
 from triax_services.alerter.active import ActiveAlerts, AlertContent
 from triax_services.alerter.margins import is_worse, margin_content
 from triax_services.alerter.memory import Recent
-
-_NAMED_BATCHES = 20
+from triax_services.alerter.revisions import NAMED_BATCHES, name_some
 
 
 class _Batch(DataModel):
@@ -49,7 +48,7 @@ class RejudgingRules:
         batch = self._batch(labels.batch_id)
         if not batch.fails:
             self._batches.put(labels.batch_id, _Batch(fails=True, subject=subject))
-            names = (*found.names, labels.batch)[:_NAMED_BATCHES]
+            names = (*found.names, labels.batch)[:NAMED_BATCHES]
             found = _Rejudging(worst=found.worst, count=found.count + 1, names=names)
         elif not active or batch.subject != subject:
             return
@@ -70,12 +69,10 @@ class RejudgingRules:
 
 
 def _content(found: _Rejudging, result: Result) -> AlertContent:
-    product, names = result.labels.product, ", ".join(found.names)
+    product, names = result.labels.product, name_some(found.names, found.count)
     title = f"{found.count} batches of {product} are"
     if found.count == 1:
         title = f"Batch {names} of {product} is"
-    if found.count > len(found.names):
-        names += f" and {found.count - len(found.names)} more"
     reason = result.revision_reason.rstrip(".")
     text = (
         f"{result.revised_by} had stored sweeps judged again: {reason}. Newly failed: {names}. "

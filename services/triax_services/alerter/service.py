@@ -2,13 +2,19 @@
 
 import contextlib
 import time
+from collections.abc import Callable
+from functools import partial
 
+from triax.archive.reader import Archive
+from triax.archive.recovering import archive_so_far
+from triax.base.errors import TriaxError
 from triax.base.processes import ALERTER
 from triax.bus.service import TICK_S, Service
 from triax.messages.alerts import Acknowledge
 from triax.messages.base import Message
 from triax.messages.batches import BatchChanged, BatchSummary
-from triax.messages.calibration import CheckRecorded
+from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.decisions import BatchDecided, VoidsConfirmed
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.parking import Parked
@@ -19,11 +25,13 @@ from triax.storage.database import StoreError
 from triax_services.alerter.active import ActiveAlerts
 from triax_services.alerter.benches import BenchRules
 from triax_services.alerter.buffered_state import BufferedState
+from triax_services.alerter.decisions import DecisionRules
 from triax_services.alerter.delivery import Deliveries
 from triax_services.alerter.health import HealthRules
 from triax_services.alerter.heartbeat import Heartbeat
 from triax_services.alerter.margins import MarginRules
 from triax_services.alerter.rejudged import RejudgingRules
+from triax_services.alerter.revisions import RevisionRules
 from triax_services.alerter.trends import TrendRules
 
 _HEARD: tuple[type[Message], ...] = (
@@ -35,6 +43,9 @@ _HEARD: tuple[type[Message], ...] = (
     BaselineReset,
     CheckRecorded,
     StationChanged,
+    CalibrationRecorded,
+    BatchDecided,
+    VoidsConfirmed,
     Parked,
     Acknowledge,
 )
@@ -55,6 +66,8 @@ class Alerter(Service):
         )
         self._margins = MarginRules(state, alerts)
         self._rejudgings = RejudgingRules(state, alerts, self._margins.has_failed)
+        self._revisions = RevisionRules(state, alerts)
+        self._decisions = DecisionRules(state, alerts, settings.alerts)
         self._trends = TrendRules(state, alerts, settings.alerts)
         self._benches = BenchRules(
             state, alerts, settings.alerts, [station.name for station in settings.stations]
@@ -62,10 +75,15 @@ class Alerter(Service):
         self._health = HealthRules(state, alerts, settings)
         self._heartbeat = Heartbeat(settings.alerts)
         self._found_sound = False
+        self._archive_problem = ""
         self._watched_s = time.monotonic()
         self._caught_up = False
 
+    def recover(self) -> None:
+        self._with_archive(self._recover_from)
+
     def handle(self, message: Message) -> str | None:
+        self._follow_record(message)
         if getattr(message, "source", None) == "import":
             return None
         match message:
@@ -102,6 +120,11 @@ class Alerter(Service):
             self._caught_up = True
         if self._caught_up:
             self._benches.on_time(self.now_s())
+        if self._decisions.has_reviews:
+            self._with_archive(lambda archive: self._decisions.review(archive, self.now_s()))
+        if self._caught_up:
+            self._decisions.on_time(self.now_s())
+            self._revisions.on_time(self.now_s())
 
     def collect(self) -> None:
         """Records deliveries and watches the line. Unlike `tick`, it goes on without the bus."""
@@ -128,7 +151,10 @@ class Alerter(Service):
     def status(self) -> ProcessStatus:
         status = self._deliveries.status()
         problems = filter(None, (status.problem, self._heartbeat.problem))
-        return status | ProcessStatus(problem="; ".join(problems))
+        status |= ProcessStatus(problem="; ".join(problems))
+        if self._archive_problem and self._decisions.has_reviews:
+            status |= ProcessStatus(store_problem=self._archive_problem)
+        return status
 
     def close(self) -> None:
         self._deliveries.wait(_FINISH_SENDING_S)
@@ -137,6 +163,44 @@ class Alerter(Service):
             with self.client.outbox.database.transaction():
                 self._deliveries.record()
         super().close()
+
+    def _follow_record(self, message: Message) -> None:
+        """Follows what people do to a batch's record, which counts for an imported one too."""
+        match message:
+            case BatchSummary():
+                self._decisions.on_summary(message)
+                if message.revision > 1:
+                    self._with_archive(partial(self._revisions.recall_decision, message))
+                    self._revisions.on_summary(message, self.now_s())
+            case BatchDecided():
+                self._revisions.on_decision(message)
+                self._decisions.on_batch_event(message)
+            case Voided(needs_confirmation=True) | VoidsConfirmed():
+                self._decisions.on_batch_event(message)
+            case CheckRecorded() | CalibrationRecorded():
+                self._decisions.on_bench_proof(message)
+
+    def _recover_from(self, archive: Archive) -> None:
+        for view in archive.latest(StationChanged):
+            self._benches.on_station(view)
+        for progress in archive.latest(BatchChanged):
+            self._benches.on_batch(progress)
+        for state in ("open", "acknowledged"):
+            for alert in archive.alerts(state=state):
+                self._alerts.restore(alert)
+        self._decisions.recover(archive, self.now_s())
+
+    def _with_archive(self, work: Callable[[Archive], None]) -> None:
+        """Does all of the work or none. A fault of the archive must not hold up other alerts."""
+        try:
+            with (
+                archive_so_far(self.settings.archive_path) as archive,
+                self.client.outbox.database.transaction(),
+            ):
+                work(archive)
+            self._archive_problem = ""
+        except TriaxError as error:
+            self._archive_problem = str(error)
 
     def _watch(self) -> Health:
         elapsed_s = time.monotonic() - self._watched_s

@@ -49,7 +49,7 @@ def list_(
         alerts = alerts[-last:]
     if as_json:
         for alert in alerts:
-            print_json(alert.model_dump(exclude={"id"}))
+            print_json(alert.model_dump(exclude={"id", "cause"}))
     elif alerts:
         columns = ("Id", "Raised", "Kind", "State", "Batch", ">Margin", "Alert")
         print_table(columns, map(_row, alerts))
