@@ -8,6 +8,7 @@ from tests.reports.history import held_by
 from tests.support.files import DATA
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
+from triax.archive.status import batch_status
 from triax.bus.connection import RefusedError
 from triax.messages.commands import Abort, Describe, OpenBatch, ReportParts, StartSample
 from triax.operations.decisions import decide
@@ -103,6 +104,17 @@ def test_a_decision_on_a_revision_that_was_not_seen_is_refused(line, batch):
     batch("hold", "stale", *QE)
     with line.archive() as archive, pytest.raises(RefusedError, match="has just changed"):
         decide(archive, line.remote, "stale", "release", "seen", "QE 1", revision=1)
+
+
+def test_of_two_decisions_at_one_moment_the_second_is_refused(line, shown, monkeypatch):
+    measure(line, "twice", leak_db=25)
+    with line.archive() as archive:
+        before = batch_status(archive, "twice", 0)
+        decide(archive, line.remote, "twice", "scrap", "seen", "QE 1")
+        with monkeypatch.context() as patch, pytest.raises(RefusedError, match="somebody else"):
+            patch.setattr("triax.operations.decisions.batch_status", lambda *_: before)
+            decide(archive, line.remote, "twice", "release", "seen", "QE 2")
+    assert shown("twice", "releasable") == [False]
 
 
 def test_a_void_from_the_terminal_at_the_bench_takes_a_second_person(triax, line, batch, shown):

@@ -139,6 +139,8 @@ def test_an_analyser_that_cannot_name_its_calibration_loses_it_with_any_change_b
         assert line.bench.sweep().result.judgement.verdict == "pass"
         line.bench.hands.front_panel("SENS1:SWE:POIN 201")
         assert "changed by hand" in line.bench.sweep().calibration_problem
+        with pytest.raises(RefusedError, match="calibrate first"):
+            line.bench.sweep()
 
 
 def test_the_check_standard_shows_the_benchs_drift_and_stops_samples_until_it_passes(tmp_path):

@@ -96,6 +96,9 @@ def test_a_void_keeps_the_sweep_and_asks_for_that_repeat_again(line, bench):
     bench.link.ask(Repeat)
     assert (bench.view.step, bench.view.steps) == (3, 3)
     bench.sweep()
+    bench.press()
+    with pytest.raises(RefusedError, match="has all its repeats"):
+        bench.start("A", 1)
     bench.measure("A", 2)
     assert filed(line)[:4] == [
         ("1", 1, "fail", True),
@@ -140,8 +143,10 @@ def test_a_sweep_that_arrives_after_an_abort_is_kept_and_does_not_count(line, be
     with line.simulators["bench-1"]._analyser.lock:
         bench.link.proceed()
         bench.link.ask(Abort)
+        bench.start("A", 2)
     wait_for(lambda: filed(line))
-    bench.start("A", 2)
+    bench.link.ask(Describe)
+    assert bench.view.result is None
     assert bench.sweep().step == 2
     assert filed(line) == [("1", 1, "pass", True), ("2", 1, "pass", False)]
 

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.batch_records import Record
+from tests.support.line import recipe_text
 from triax.messages.decisions import Concession
 from triax.production.closing import Plan, close_batch
 from triax.production.disposition import disposition
@@ -161,3 +162,41 @@ def test_a_failed_retest_holds_its_first_batch(kind, verdict, is_held):
     second.result(verdict)
     hold = hold_after_failed_retest(second.facts, 2000)
     assert (hold and hold.batch) == ("first" if is_held else None)
+
+
+def test_a_hold_outdates_the_summary():
+    batch = Record()
+    batch.close(batch.result())
+    batch.hold("a complaint")
+    assert batch.facts.is_outdated
+    assert batch.revise().reasons == ("put on hold by QE: a complaint",)
+
+
+def test_an_abort_outlasts_every_revision():
+    batch = Record()
+    batch.close(batch.result(), aborted="the tool broke")
+    batch.result(sample="2")
+    assert batch.revise().reasons == ("aborted: the tool broke",)
+
+
+def test_an_abort_that_another_process_has_put_in_the_same_revision_is_noticed():
+    batch = Record()
+    passed = batch.result()
+    summary = batch.close(passed)
+    winner = close_batch(batch.opened, [passed], Plan(1, 1), aborted="a copy", at_s=0, by="op")
+    assert BatchFacts([winner, summary]).is_outdated
+
+
+def test_samples_that_fell_due_on_top_of_the_recipes_stay_due():
+    batch = Record()
+    batch.add(close_batch(batch.opened, [batch.result()], Plan(2, 1), at_s=0, by="op"))
+    assert disposition(batch.facts)[1] == ("1 of 2 samples have 1 valid repeats",)
+
+
+def test_results_of_two_recipes_need_the_larger_plan():
+    batch = Record()
+    passed = batch.result()
+    batch.close(passed, batch.result(sample="2"))
+    recipe = recipe_text("samples=3", "repeats=2")
+    batch.add(passed.model_copy(update={"id": "again", "revision": 2, "recipe": recipe}))
+    assert batch.facts.plan == Plan(3, 2)

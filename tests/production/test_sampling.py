@@ -88,3 +88,13 @@ def test_a_batch_stays_open_while_a_sample_is_mounted():
     batch = with_sample(opened())
     batch.sample("extra").station = "bench-2"
     assert not batch.can_close
+
+
+@pytest.mark.parametrize(("closing", "owed"), [(False, 3), (True, 2)])
+def test_a_resumed_batch_owes_what_it_did(closing, owed):
+    batch = opened("sampling.every_minutes=10")
+    batch.pass_time(1000 + 11 * 60)
+    batch.closing = closing
+    resumed = opened("sampling.every_minutes=10")
+    resumed.resume(batch.progress(1000 + 21 * 60))
+    assert (resumed.closing, resumed.plan.samples) == (closing, owed)

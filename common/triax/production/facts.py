@@ -112,7 +112,7 @@ class BatchFacts:
         listed = {result.id for result in self.closed.results}
         counting = {result.id for result in self.counting}
         unlisted = [result for result in self.counting if result.id not in listed]
-        added = any(is_valid(result) or result.revision > 1 for result in unlisted)
+        added = any(map(is_valid, unlisted))
         return added or not listed <= counting or bool(self.holds or self.unconfirmed)
 
     def next_closing(self, change: Change, at_s: float) -> BatchClosed:
