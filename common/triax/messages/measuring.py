@@ -3,6 +3,7 @@
 from typing import Literal, Self
 
 from triax.base.models import DataModel
+from triax.base.phrases import phrase
 from triax.messages.base import Expiring, Message, Source, derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.identity import BatchName
@@ -249,7 +250,7 @@ class StationChanged(Message):
     result: Result | None = None
     """The last result of the sample in hand or just released, without its spectrum."""
     seal: CalibrationValidity | None = None
-    calibration_problem: str = "the station has not been calibrated"
+    calibration_problem: str = phrase("the station has not been calibrated")
     bandwidth_advice: str = ""
     """The widest IF bandwidth that this calibration's noise floor allows, and the time it saves."""
     check_due_at_s: float | None = None

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
+from triax.base.phrases import phrase
 from triax.messages.calibration import CalibrationValidity
 from triax.recipes.model import CalibrationPlan
 from triax.rf.analyser import AnalyserState
 
-EXPIRED = "the calibration has expired"
+EXPIRED = phrase("the calibration has expired")
 
 
 def valid_until_s(made_at_s: float, plan: CalibrationPlan) -> float:
@@ -32,13 +33,15 @@ def state_problems(
     if has_expired(validity, at_s):
         problems.append(EXPIRED)
     if analyser.identity != calibrated.identity:
-        problems.append("this is not the analyser that was calibrated")
+        problems.append(phrase("this is not the analyser that was calibrated"))
     if analyser.settings != calibrated.settings:
-        problems.append("the sweep settings are not those that were calibrated")
+        problems.append(phrase("the sweep settings are not those that were calibrated"))
     if analyser.correction != calibrated.correction:
-        problems.append(f"the analyser's error correction is {analyser.correction}")
+        problems.append(
+            phrase("the analyser's error correction is {state}", state=analyser.correction)
+        )
     if analyser.correction_id != calibrated.correction_id:
-        problems.append("the analyser's calibration is not the verified one")
+        problems.append(phrase("the analyser's calibration is not the verified one"))
     return problems + analyser.changes_since(calibrated)
 
 
@@ -51,5 +54,10 @@ def calibration_problems(
 ) -> list[str]:
     """Says why a recipe does not accept a sweep's calibration. `worst_db` is its verification's."""
     if validity.method not in plan.methods:
-        return [f"the recipe does not accept a calibration of the kind '{validity.method}'"]
+        return [
+            phrase(
+                "the recipe does not accept a calibration of the kind '{method}'",
+                method=validity.method,
+            )
+        ]
     return state_problems(under_plan(validity, plan), analyser, at_s) + plan.unmet(worst_db)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.base.units import format_hz
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
@@ -45,14 +46,29 @@ class BandwidthAdvice:
     def text(self) -> str:
         present, widest = format_hz(self.present_hz), format_hz(self.widest_hz)
         if self.widest_hz == self.present_hz:
-            return f"The IF bandwidth of {present} is as wide as this bench's noise allows."
-        change = f"Set sweep.if_bandwidth_hz = {self.widest_hz:g} in the recipe, and calibrate."
+            return phrase(
+                "The IF bandwidth of {present_hz} is as wide as this bench's noise allows.",
+                present_hz=present,
+            )
+        change = phrase(
+            "Set sweep.if_bandwidth_hz = {setting:g} in the recipe, and calibrate.",
+            setting=self.widest_hz,
+        )
         if self.widest_hz < self.present_hz:
-            return f"At {present} the noise is too high to prove a pass. {change}"
-        return (
-            f"An IF bandwidth of {widest} would still prove a pass. A sweep would take "
-            f"{self.sweep_s:.1f} s and not {self.present_sweep_s:.1f} s, which saves "
-            f"{self.saved_per_batch_s:.0f} s a batch. {change}"
+            return phrase(
+                "At {present_hz} the noise is too high to prove a pass. {note}",
+                present_hz=present,
+                note=change,
+            )
+        return phrase(
+            "An IF bandwidth of {widest_hz} would still prove a pass. A sweep would take "
+            "{sweep_s:.1f} s and not {present_sweep_s:.1f} s, which saves "
+            "{saved_per_batch_s:.0f} s a batch. {note}",
+            widest_hz=widest,
+            sweep_s=self.sweep_s,
+            present_sweep_s=self.present_sweep_s,
+            saved_per_batch_s=self.saved_per_batch_s,
+            note=change,
         )
 
 

@@ -8,6 +8,7 @@ from functools import partial
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
+from triax.base.phrases import phrase
 from triax.base.processes import instrument_name
 from triax.bus.service import Service
 from triax.messages.base import Message
@@ -70,7 +71,7 @@ class Instrument(Service):
         )
         if self.event.seq <= (self.client.head_at_start or 0):
             self.publish(
-                order_done(message, self.now_s(), "the instrument service was not running")
+                order_done(message, self.now_s(), phrase("the instrument service was not running"))
             )
         else:
             self.state.put(f"order/{message.id}", message)
@@ -78,7 +79,7 @@ class Instrument(Service):
     def collect(self) -> None:
         while self._interrupted:
             order = self._interrupted.pop()
-            reply = order_done(order, self.now_s(), "the instrument service was restarted")
+            reply = order_done(order, self.now_s(), phrase("the instrument service was restarted"))
             self._replies.append((order.id, reply))
         # A reply stays in the list until it is committed, so a full disk only delays a sweep.
         self._collected = len(self._replies)

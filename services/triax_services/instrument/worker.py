@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.measuring import Order, OrderDone, SweepTaken, ordered_sweep_id
@@ -129,7 +130,9 @@ class Worker:
             _check_calibration(order.seal, driver.state(), changes, self._now_s())
         # Reconnecting may have taken so long that another sample lies in the tube.
         if order.expired(self._now_s()):
-            return order_done(order, self._now_s(), "the order reached the analyser too late")
+            return order_done(
+                order, self._now_s(), phrase("the order reached the analyser too late")
+            )
         sweep = state = None
         if order.step is not None:
             driver.calibrate(order.step, order.parameters)

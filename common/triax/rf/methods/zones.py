@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
+from triax.base.phrases import phrase
 from triax.rf.models.line import LIGHT_M_PER_S
 from triax.rf.setup import Setup
 
@@ -13,7 +14,7 @@ _BOTTOM_OF_CLAMP_HZ = 30e6
 
 @dataclass(frozen=True)
 class Bounds:
-    """A bound that is never reached is infinite. `higher_modes_hz` is None without the two diameters."""
+    """A bound that is never reached is infinite. `higher_modes_hz` needs the two diameters."""
 
     transfer_impedance_hz: float
     screening_hz: float
@@ -72,12 +73,15 @@ def zones(setup: Setup, start_hz: float, stop_hz: float) -> tuple[Zone, ...]:
     edge = bounds(setup)
     if setup.in_tube:
         found = [
-            ("electrically short", 0.0, edge.transfer_impedance_hz),
-            ("grey zone", edge.transfer_impedance_hz, edge.screening_hz),
-            ("higher modes", edge.higher_modes_hz or math.inf, math.inf),
+            (phrase("electrically short"), 0.0, edge.transfer_impedance_hz),
+            (phrase("grey zone"), edge.transfer_impedance_hz, edge.screening_hz),
+            (phrase("higher modes"), edge.higher_modes_hz or math.inf, math.inf),
         ]
     else:
         low_hz, high_hz = method_range_hz(setup)
-        found = [("outside the method", 0.0, low_hz), ("outside the method", high_hz, math.inf)]
+        found = [
+            (phrase("outside the method"), 0.0, low_hz),
+            (phrase("outside the method"), high_hz, math.inf),
+        ]
     clipped = (Zone(name, max(low, start_hz), min(high, stop_hz)) for name, low, high in found)
     return tuple(zone for zone in clipped if zone.start_hz < zone.stop_hz)

@@ -15,6 +15,7 @@ from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.rf.sweep import FloatArray
 
 _IDENTITY = re.compile(r"[A-Za-z][ -~]{1,60}?,[ -~]{1,60}?,[ -~]{0,60}?,[ -~]{0,80}")
@@ -24,7 +25,7 @@ _MOST_ERRORS = 200
 _CHUNK_BYTES = 1 << 16
 
 _TERMINATOR_WAIT_MS = 200
-_REMEDY = (
+_REMEDY = phrase(
     "Check that it is switched on, its network cable, and that no dialogue is open on its screen"
 )
 
