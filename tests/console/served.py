@@ -14,6 +14,7 @@ AWKWARD = "=2026/07 <img src=x onerror=alert(1)> \"č.1\" & 'ř' ../%2F"
 _RECIPES = {
     "short": "samples = 2\nrepeats = 2",
     "single": "samples = 1\nrepeats = 1",
+    "traced": 'samples = 1\nrepeats = 1\ncontext = ["tool", "cable_lot"]',
     "planned": "samples = 1\nrepeats = 1\n[sampling]\nevery_parts = 100\noverdue_minutes = 0.0001",
 }
 _HOLD_TIMEOUTS = """() => {
@@ -115,8 +116,13 @@ class Operator:
     def step(self, key="Space"):
         """Presses a key, and waits for the station's next prompt."""
         self.ready()
+        with self.next_prompt():
+            self.press(key)
+
+    @contextmanager
+    def next_prompt(self):
         before = self.page.get_attribute("#controls", "data-revision")
-        self.press(key)
+        yield
         self._next_prompt(before)
 
     def insists(self):

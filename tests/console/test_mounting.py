@@ -12,8 +12,8 @@ from triax_services.console.pages.rendering import _environment
     [
         ("fakra-n909934", [], "Plug port 1 into the cable and port 2 into the head."),
         ("line-injection", [], "Put a matched load on the sample's other end."),
-        ("balanced", [], "Plug ports 1 and 2 into the pair, and port 3 into the head."),
-        ("balanced", ["balanced.feed=balun"], "through the balun, and plug port 2 into the head."),
+        ("balanced", [], "Plug ports 1 and 2 into the pair. Plug port 3 into the head."),
+        ("balanced", ["balanced.feed=balun"], "through the balun. Plug port 2 into the head."),
         (
             "balanced",
             ["balanced.measure=unbalance", "balanced.far_pair_ports=[3,4]"],
@@ -24,7 +24,7 @@ from triax_services.console.pages.rendering import _environment
 def test_the_steps_begin_with_the_strap_and_end_with_the_recipes_own_ports(name, changes, last):
     steps = mounting.steps(load_recipe(name, changes))
     assert "ESD" in steps[0]
-    assert steps[-1].endswith(last)
+    assert " ".join(steps).endswith(last)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_a_supervisor_follows_a_drift_and_a_failure_down_to_the_trace(browser, t
         page.keyboard.press("Enter")
 
         featured = page.locator("#featured")
-        expect(featured).to_contain_text("limit in about")
+        expect(page.locator("#drifting .outlook")).to_contain_text("first fail")
         expect(featured.locator(".legendtext")).to_contain_text(
             ["EWMA", "Baseline", "Forecast", "Limit"]
         )

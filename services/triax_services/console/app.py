@@ -20,15 +20,24 @@ from triax_services.console.auth.access import API_PREFIX, admitted
 from triax_services.console.auth.guard import Guard
 from triax_services.console.charts import routes as charts
 from triax_services.console.context import Context
-from triax_services.console.pages import actions, benches, records, static_files, supervisor
+from triax_services.console.pages import (
+    actions,
+    benches,
+    dispositions,
+    records,
+    static_files,
+    supervisor,
+)
 from triax_services.console.pages.formatting import link
+from triax_services.console.pages.languages import translator
 from triax_services.console.pages.rendering import render
 
 _LONG_POLL_S = 2.0
 
 API_ROUTERS = (batches.router, decisions.router, events.router, line.router)
 PAGE_ROUTERS = tuple(
-    module.router for module in (actions, api_reference, benches, charts, records, supervisor)
+    module.router
+    for module in (actions, api_reference, benches, charts, dispositions, records, supervisor)
 )
 
 
@@ -66,6 +75,8 @@ def _refuse(request: Request, error: Exception) -> Response:
     """Answers an error with JSON for a program, and with a page for a person."""
     status, text = _status_and_cause(error)
     text = text.encode(errors="replace").decode()  # JSON can carry half a character
+    if request.url.path.startswith("/actions/"):
+        text = translator(request.headers.get("content-language", "")).phrase(text)
     wants_page = "text/html" in request.headers.get("accept", "")
     if not wants_page or request.url.path.startswith(API_PREFIX):
         return JSONResponse({"detail": text}, status, getattr(error, "headers", None))

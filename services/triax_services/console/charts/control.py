@@ -3,10 +3,10 @@
 import math
 from bisect import bisect_left
 
-from triax.base.units import format_margin
+from triax.base.context import format_context
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax_services.console.charts.model import Chart, Series, Span, drawn, series
-from triax_services.console.pages.formatting import local_time
+from triax_services.console.pages.formatting import charted_value, local_time
 
 _TICKS = 6
 _TICK_LETTERS = 16
@@ -24,7 +24,8 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
     at, latest = list(range(len(points))), bands[-1]
     title = "Mean attenuation" if latest.quantity == PEAK else "Mean margin"
     notes = [
-        f"{batch.batch}\n{local_time(batch.at_s)}\n{format_margin(band.margin_db)}"
+        f"{batch.batch}\n{local_time(batch.at_s)}\n{charted_value(band.margin_db, band.quantity)}"
+        f"\n{format_context(batch.context)}".rstrip()
         for batch, band in points
     ]
     links = [f"/batches/{batch.batch_id}" for batch in batches]
@@ -36,11 +37,14 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
     was_reset = bool(resets) and resets[-1].at_s > times_s[-1]
     horizon = max(_FEWEST_BATCHES_AHEAD, len(at) // 3)
     forecast = [] if was_reset else _forecast(latest, at[-1], horizon)
-    end = max([at[-1], *(x for each in forecast for x in each.x)])
+    first_failure = [] if was_reset else _first_failure(latest, at[-1], horizon)
+    ahead = [x for each in forecast for x in each.x] + [span.stop for span in first_failure]
+    end = max([at[-1], *ahead])
     alarms = [band.margin_db if band.alarm else math.nan for band in bands]
     lines = [
         series(title, "points", at, [band.margin_db for band in bands], notes, links),
         series("In alarm", "alarm", at, alarms, notes, links),
+        *([] if was_reset else _suspects_batches(points)),
         line("EWMA", "envelope", "ewma_db"),
         line("Baseline", "centre", "centre_db"),
         line("EWMA limit", "control", "ewma_limit_db"),
@@ -60,9 +64,31 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
         y_title=f"{title}, dB",
         y_range=_y_range(lines),
         series=drawn(lines),
-        spans=tuple(Span(name=name, start=x, stop=x) for name, x in marks),
+        spans=(*(Span(name=name, start=x, stop=x) for name, x in marks), *first_failure),
         ticks=tuple((x, _short(batches[x].batch)) for x in at[:: -math.ceil((end + 1) / _TICKS)]),
     )
+
+
+def _suspects_batches(points: list[tuple[DriftAssessed, BandDrift]]) -> list[Series]:
+    """Rings the batches that were made with the suspect, so that the evidence can be seen."""
+    suspect = points[-1][1].suspect
+    if suspect is None:
+        return []
+    margins_db = [
+        band.margin_db if batch.context.get(suspect.context) == suspect.value else math.nan
+        for batch, band in points
+    ]
+    name = f"Made with {suspect.context} {suspect.value}"
+    return [series(name, "suspect", range(len(points)), margins_db)]
+
+
+def _first_failure(band: BandDrift, now: int, horizon: int) -> list[Span]:
+    """Shades the batches in which the first failing part is expected, up to the horizon."""
+    low, high = band.batches_to_first_fail_low, band.batches_to_first_fail_high
+    if low is None or not high or low >= horizon:
+        return []
+    stop = now + min(high, horizon)
+    return [Span(name="first failure (90 %)", role="failure", start=now + low, stop=stop)]
 
 
 def _y_range(lines: list[Series]) -> tuple[float, float]:
@@ -98,5 +124,5 @@ def _forecast(band: BandDrift, now: int, horizon: int) -> list[Series]:
     fan = [(now, start_db), soonest, (last[0], soonest[1]), last]
     return [
         series("Forecast's interval", "interval", [x for x, _ in fan], [y for _, y in fan]),
-        series("Forecast", "forecast", [now, likely[0]], [start_db, likely[1]]),
+        series("Forecast of the mean", "forecast", [now, likely[0]], [start_db, likely[1]]),
     ]

@@ -4,6 +4,8 @@ A series names its role, and static/plot-styles.js says how each role is drawn.
 """
 
 import math
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +33,7 @@ class Span(DataModel):
     """A shaded stretch of the x axis, or a line across it where it has no width."""
 
     name: str
+    role: str = ""
     start: float
     stop: float
 
@@ -46,6 +49,13 @@ class Chart(DataModel):
     series: list[Series]
     spans: tuple[Span, ...] = ()
     ticks: tuple[tuple[float, str], ...] = ()
+
+    def translated(self, translate: Callable[[str], str]) -> Self:
+        """Gives this chart with its titles and its legend in another language."""
+        lines = [each.model_copy(update={"name": translate(each.name)}) for each in self.series]
+        spans = [each.model_copy(update={"name": translate(each.name)}) for each in self.spans]
+        titles = {"x_title": translate(self.x_title), "y_title": translate(self.y_title)}
+        return self.model_copy(update={"series": lines, "spans": tuple(spans), **titles})
 
 
 def series(

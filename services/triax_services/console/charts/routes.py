@@ -1,6 +1,7 @@
 """Serves the charts that the pages fetch."""
 
 import time
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query
@@ -11,7 +12,9 @@ from triax.messages.drift import BaselineReset, chart_subject
 from triax_services.console.charts import traces
 from triax_services.console.charts.control import control_chart
 from triax_services.console.charts.model import Chart
+from triax_services.console.charts.spectrum import BATCHES_AVERAGED, spectrum_change_chart
 from triax_services.console.context import OpenArchive, ResultInPath, StationInPath
+from triax_services.console.pages.languages import ENGLISH, translator
 from triax_services.console.pages.supervisor import CHARTED_BATCHES, BatchCount
 
 router = APIRouter(prefix="/figures")
@@ -23,11 +26,20 @@ _CHECKS_SHOWN = 100
 _RESETS_SHOWN = 20
 
 
+async def _translation(language: str = ENGLISH) -> Callable[[str], str]:
+    return translator(language).phrase
+
+
+Translation = Annotated[Callable[[str], str], Depends(_translation)]
+"""Translates into the language of the page that asks for a chart."""
+
+
 @router.get("/results/{sweep_id}/{quantity}")
 def result(
     stored: ResultInPath,
     quantity: Literal["level", "transfer-impedance", "tension"],
     archive: OpenArchive,
+    translate: Translation,
 ) -> Chart:
     deadline_s = time.monotonic() + _ARCHIVER_WAIT_S
     while not list(archive.results(measurement_id=stored.result.measurement_id)):
@@ -38,19 +50,21 @@ def result(
         time.sleep(_ARCHIVER_POLL_S)
     measurement = archive.measurement(stored.result)
     if quantity == "level":
-        return traces.level_chart(measurement, stored.result.judgement)
+        return traces.level_chart(measurement, stored.result.judgement).translated(translate)
     if quantity == "tension":
-        return traces.tension_chart(measurement)
-    return traces.impedance_chart(measurement)
+        return traces.tension_chart(measurement).translated(translate)
+    return traces.impedance_chart(measurement).translated(translate)
 
 
 @router.get("/calibrations/{calibration_id}/{name}")
-def verification(calibration_id: str, name: VerificationName, archive: OpenArchive) -> Chart:
+def verification(
+    calibration_id: str, name: VerificationName, archive: OpenArchive, translate: Translation
+) -> Chart:
     calibration = archive.message(CalibrationRecorded, calibration_id)
     if calibration:
         for step in calibration.verifications:
             if step.name == name:
-                return traces.verification_chart(calibration, step)
+                return traces.verification_chart(calibration, step).translated(translate)
     raise HTTPException(404, "there is no such verification")
 
 
@@ -65,8 +79,8 @@ LatestChecks = Annotated[list[CheckRecorded], Depends(_checks)]
 
 
 @router.get("/stations/{station}/standard")
-def last_check(checks: LatestChecks) -> Chart:
-    return traces.standard_chart(checks)
+def last_check(checks: LatestChecks, translate: Translation) -> Chart:
+    return traces.standard_chart(checks).translated(translate)
 
 
 @router.get("/stations/{station}/checks")
@@ -88,3 +102,11 @@ def drift(
     subject = chart_subject(product, line)
     resets = archive.messages(BaselineReset, subject=subject, last=_RESETS_SHOWN)
     return control_chart(history, band, list(resets))
+
+
+@router.get("/spectrum-change")
+def spectrum_change(product: str, line: str, archive: OpenArchive) -> Chart:
+    history = browsing.drift_history(archive, product, line, BATCHES_AVERAGED)
+    if not history or not history[-1].spectrum_change:
+        raise HTTPException(404, "this product has no baseline yet")
+    return spectrum_change_chart(history)

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from triax.base.phrases import phrase
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded, Verification
 from triax.production.results import Measurement
 from triax.rf.curves import Curves
@@ -22,7 +23,7 @@ _TUBE_LENGTHS_SHOWN = 1.25
 _CHECK_TICKS = 4
 
 
-def _over_frequency(
+def over_frequency(
     frequency_hz: FloatArray, y_title: str, lines: list[Series], curves: Curves | None = None
 ) -> Chart:
     """Puts series, whose x is in Hz, on an axis that suits the sweep."""
@@ -33,11 +34,11 @@ def _over_frequency(
         line.model_copy(update={"x": [round(hz / scale, 9) for hz in line.x]}) for line in lines
     ]
     spans = tuple(
-        Span(name=zone.name, start=zone.start_hz / scale, stop=zone.stop_hz / scale)
+        Span(name=zone.name, role=zone.name, start=zone.start_hz / scale, stop=zone.stop_hz / scale)
         for zone in (curves.zones if curves else ())
     )
     return Chart(
-        x_title=f"Frequency, {unit}",
+        x_title=phrase("Frequency, {unit}", unit=unit),
         y_title=y_title,
         log_x=bool(steps_grow and frequency_hz[0] > 0),
         series=drawn(scaled),
@@ -51,50 +52,59 @@ def level_chart(measurement: Measurement, judgement: Judgement) -> Chart:
     sign = measurement.recipe.shown_db(1.0)
     at_hz = curves.frequency_hz
     lines = [
-        series("Trace", "trace", at_hz, sign * curves.level_db),
-        series("Envelope", "envelope", at_hz, sign * curves.envelope_db),
-        series("Limit", "limit", at_hz, sign * curves.limit_db),
+        series(phrase("Trace"), "trace", at_hz, sign * curves.level_db),
+        series(phrase("Envelope"), "envelope", at_hz, sign * curves.envelope_db),
+        series(phrase("Limit"), "limit", at_hz, sign * curves.limit_db),
     ]
     if judgement.reseat and measurement.reference and measurement.reference.sweep:
         taken = measurement.sweeps[0].model_copy(update={"sweep": measurement.reference.sweep})
         reference = dataclasses.replace(measurement, sweeps=(taken,)).curves()
         lines.append(
-            series("Reference", "reference", reference.frequency_hz, sign * reference.envelope_db)
+            series(
+                phrase("Reference"),
+                "reference",
+                reference.frequency_hz,
+                sign * reference.envelope_db,
+            )
         )
     worst_db = {
         band.worst_hz: sign * (band.limit_db - band.margin_db)
         for band in judgement.bands
         if band.quantity == "level" and band.worst_hz is not None and band.margin_db is not None
     }
-    lines.append(series("Worst point", "worst", list(worst_db), list(worst_db.values())))
-    return _over_frequency(at_hz, "Level, dB" if sign > 0 else "Attenuation, dB", lines, curves)
+    lines.append(series(phrase("Worst point"), "worst", list(worst_db), list(worst_db.values())))
+    return over_frequency(
+        at_hz, phrase("Level, dB") if sign > 0 else phrase("Attenuation, dB"), lines, curves
+    )
 
 
 def impedance_chart(measurement: Measurement) -> Chart:
     curves = measurement.curves()
     at_hz = curves.frequency_hz
     lines = [
-        series("Plain formula", "trace", at_hz, curves.zt_ohm_per_m),
-        series("Model-corrected", "envelope", at_hz, curves.zt_model_ohm_per_m),
-        series("Limit", "limit", at_hz, curves.zt_limit_ohm_per_m),
+        series(phrase("Plain formula"), "trace", at_hz, curves.zt_ohm_per_m),
+        series(phrase("Model-corrected"), "envelope", at_hz, curves.zt_model_ohm_per_m),
+        series(phrase("Limit"), "limit", at_hz, curves.zt_limit_ohm_per_m),
     ]
-    title = f"Transfer impedance, {measurement.recipe.transfer_impedance_unit}"
-    chart = _over_frequency(at_hz, title, lines, curves)
+    title = phrase("Transfer impedance, {unit}", unit=measurement.recipe.transfer_impedance_unit)
+    chart = over_frequency(at_hz, title, lines, curves)
     return chart.model_copy(update={"log_y": True, "log_x": bool(at_hz[0] > 0)})
 
 
 def tension_chart(measurement: Measurement) -> Chart:
     """Charts the echoes from inside the tube. A sagging cable adds one that the reference lacks."""
     fixture = measurement.recipe.fixture
-    sweeps = [("Echoes", "envelope", measurement.sweeps[0].sweep)]
+    sweeps = [(phrase("Echoes"), "envelope", measurement.sweeps[0].sweep)]
     if measurement.reference and measurement.reference.sweep:
-        sweeps.append(("Reference", "reference", measurement.reference.sweep))
+        sweeps.append((phrase("Reference"), "reference", measurement.reference.sweep))
     lines = []
     for name, role, sweep in sweeps:
         profile = time_domain(sweep, "S22", fixture.permittivity)
         inside = profile.distance_m <= _TUBE_LENGTHS_SHOWN * fixture.coupling_length_m
         lines.append(series(name, role, profile.distance_m[inside], profile.reflection[inside]))
-    return Chart(x_title="Distance from the head, m", y_title="Reflection", series=lines)
+    return Chart(
+        x_title=phrase("Distance from the head, m"), y_title=phrase("Reflection"), series=lines
+    )
 
 
 def verification_chart(calibration: CalibrationRecorded, step: Verification) -> Chart:
@@ -116,10 +126,10 @@ def verification_chart(calibration: CalibrationRecorded, step: Verification) -> 
     ends_hz = [at_hz[0], at_hz[-1]]
     bounds_db = [step.tolerance_db] * 2
     if step.name == "through":
-        lines.append(_either_side("Limit", ends_hz, bounds_db))
+        lines.append(_either_side(phrase("Limit"), ends_hz, bounds_db))
     else:
-        lines.append(series("Limit", "limit", ends_hz, bounds_db))
-    return _over_frequency(at_hz, "dB", lines)
+        lines.append(series(phrase("Limit"), "limit", ends_hz, bounds_db))
+    return over_frequency(at_hz, "dB", lines)
 
 
 def standard_chart(checks: list[CheckRecorded]) -> Chart:
@@ -130,15 +140,15 @@ def standard_chart(checks: list[CheckRecorded]) -> Chart:
         for check in checks
         if check.is_reference and np.array_equal(check.sweep.frequency_hz, latest.frequency_hz)
     ]
-    sweeps = [("Check standard", "trace", latest)]
+    sweeps = [(phrase("Check standard"), "trace", latest)]
     if firsts and not checks[-1].is_reference:
-        sweeps.append(("Its first trace", "other", firsts[-1]))
+        sweeps.append((phrase("Its first trace"), "other", firsts[-1]))
     lines = [
         series(name, role, sweep.frequency_hz, to_db(sweep.parameters["S21"]))
         for name, role, sweep in sweeps
         if "S21" in sweep.parameters
     ]
-    return _over_frequency(latest.frequency_hz, "S21, dB", lines)
+    return over_frequency(latest.frequency_hz, "S21, dB", lines)
 
 
 def checks_chart(checks: list[CheckRecorded]) -> Chart:

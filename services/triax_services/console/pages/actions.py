@@ -7,7 +7,10 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body
 
+from triax.base.context import ContextKey
+from triax.base.errors import TriaxError
 from triax.base.names import Name
+from triax.base.phrases import phrase
 from triax.base.processes import ALERTER, ANALYSIS, BUS
 from triax.messages import commands
 from triax.messages.alerts import Acknowledge
@@ -44,6 +47,21 @@ def start_sample(
             by=caller.signature(), station=view.station, batch=batch, sample=sample, recipe=text
         )
     )
+
+
+@router.post("/stations/{station}/context")
+def scan_context(
+    view: StationInPath,
+    batch: Annotated[Name, Body()],
+    key: Annotated[ContextKey, Body()],
+    value: Annotated[Name, Body()],
+    caller: Anyone,
+    context: LineContext,
+) -> None:
+    """Gives a batch what the station asks for. A second scan must not replace the first."""
+    if batch != view.batch or key not in view.context_wanted:
+        raise TriaxError(phrase("the station is no longer asking for that"))
+    context.ask(commands.SetContext(by=caller.signature(), batch=batch, context={key: value}))
 
 
 @router.post("/stations/{station}/proceed")
@@ -133,8 +151,11 @@ def void(
     archive: OpenArchive,
     by: By = None,
 ) -> None:
-    if not context.live.is_open(stored.result.labels.batch_id):
+    is_open = context.live.is_open(stored.result.labels.batch_id)
+    if not is_open:
         demand_supervisor(caller)
+    # The station's page links here, so without logins a void in an open batch is an operator's.
+    by_supervisor = caller.supervises and (caller.proven or not is_open)
     with context.remote(ANALYSIS) as connection:
         void_result(
             archive,
@@ -142,7 +163,7 @@ def void(
             stored.result.measurement_id,
             reason,
             caller.signature(by),
-            supervisor=caller.supervises,
+            supervisor=by_supervisor,
         )
 
 

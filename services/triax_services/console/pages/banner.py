@@ -6,16 +6,27 @@ A verdict shows only while the sample that earned it is in hand.
 from dataclasses import dataclass, replace
 
 from triax.archive.reader import StoredResult
+from triax.base.phrases import phrase
 from triax.messages.batches import BatchSummary
 from triax.messages.measuring import Result, StationChanged
-from triax.production.health import Problem
+from triax.production.problems import Problem
 from triax.production.samples import deciding_result, is_failure, is_valid, worst_result
 from triax.rf.judgement import PASSING
+
+_WORDS = {
+    "pass": phrase("PASS"),
+    "marginal": phrase("MARGINAL"),
+    "fail": phrase("FAIL"),
+    "invalid": phrase("INVALID"),
+    "no-limit": phrase("NO LIMIT"),
+    "accepted": phrase("ACCEPTED"),
+    "held": phrase("HELD"),
+}
 
 
 @dataclass(frozen=True)
 class Banner:
-    """The coloured band across a station's page."""
+    """The coloured band across a station's page. Its texts are English, and the page translates."""
 
     tone: str
     """A verdict, a disposition, or one of idle, busy, attention and down."""
@@ -23,7 +34,7 @@ class Banner:
     caption: str
     details: tuple[str, ...] = ()
     result: Result | None = None
-    """The result whose figures and trace go with the word."""
+    """The result whose figures, findings and trace go with the word."""
     margin_db: float | None = None
 
 
@@ -44,39 +55,54 @@ def banner(
     """
     for problem in problems:
         if problem.blocks:
-            return Banner("down", "WAIT", problem.title, (problem.advice,))
+            return Banner("down", phrase("WAIT"), problem.title, (problem.advice,))
     if view.task == "calibration":
-        caption = f"Calibration for {view.product}, step {view.step} of {view.steps}"
-        return _step(view, "CONNECT", caption)
+        caption = phrase(
+            "Calibration for {product}, step {step} of {steps}",
+            product=view.product,
+            step=view.step,
+            steps=view.steps,
+        )
+        return _step(view, phrase("CONNECT"), caption)
     if view.task == "check":
-        return _step(view, "MOUNT", "Check standard")
+        return _step(view, phrase("MOUNT"), phrase("Check standard"))
     if view.phase == "finished":
         return _finished(view, counted_results(results))
     if view.phase != "busy" and view.calibration_problem:
-        return Banner("attention", "CALIBRATE", "No valid calibration", (view.calibration_problem,))
+        return Banner(
+            "attention",
+            phrase("CALIBRATE"),
+            phrase("No valid calibration"),
+            (view.calibration_problem,),
+        )
+    if view.task == "sample" and view.context_wanted:
+        caption = phrase("Batch {batch} needs a further scan", batch=view.batch)
+        return Banner("idle", phrase("SCAN"), caption)
     if view.task == "sample":
         mid_repeat = view.position not in ("", first_position)
         return _measuring(view, counted_results(results), mid_repeat)
     if view.check_problem:
-        advice = "mend it, then measure the check standard"
-        return Banner("attention", "CHECK", "The bench has drifted", (advice,))
+        advice = phrase("mend it, then measure the check standard")
+        return Banner("attention", phrase("CHECK"), phrase("The bench has drifted"), (advice,))
     if summary:
         return Banner(
             summary.disposition,
-            _word(summary.disposition),
-            f"Batch {summary.batch}",
+            _WORDS[summary.disposition],
+            phrase("Batch {batch}", batch=summary.batch),
             summary.reasons,
             margin_db=summary.worst_margin_db,
         )
-    return Banner("idle", "SCAN", "Ready for the next sample")
+    return Banner("idle", phrase("SCAN"), phrase("Ready for the next sample"))
 
 
 def _step(view: StationChanged, request: str, caption: str) -> Banner:
     """Gives the banner of a step that has no verdict. `request` is what the operator is to do."""
     if view.phase == "busy":
-        return Banner("busy", "MEASURING", caption, ("keep your hands off the leads",))
+        return Banner(
+            "busy", phrase("MEASURING"), caption, (phrase("keep your hands off the leads"),)
+        )
     if view.notice_is_problem:
-        return Banner("attention", "TRY AGAIN", caption, (view.notice,))
+        return Banner("attention", phrase("TRY AGAIN"), caption, (view.notice,))
     return Banner("idle", request, caption)
 
 
@@ -86,19 +112,31 @@ def _measuring(view: StationChanged, counted: list[Result], mid_repeat: bool) ->
     # After a sweep that was not taken, the verdict before it would pass for its own.
     sweep_was_lost = view.notice_is_problem and last is not None and is_valid(last)
     if view.phase == "busy" or last is None or sweep_was_lost or mid_repeat:
-        caption = f"Sample {view.sample}, repeat {view.step} of {view.steps}"
-        return _step(view, "MOUNT", caption + _position_in_words(view.position))
-    caption = f"Sample {view.sample}, repeat {last.labels.repeat} of {view.steps}"
+        return _step(view, phrase("MOUNT"), _next_repeat(view))
+    caption = phrase(
+        "Sample {sample}, repeat {repeat} of {repeats}",
+        sample=view.sample,
+        repeat=last.labels.repeat,
+        repeats=view.steps,
+    )
     shown = _reseat(last) or _verdict(last, caption)
     failure = _earlier_failure(last, counted)
     if failure is None:
         return shown
     if shown.tone in PASSING:
         # From across the room, a green repeat would be taken for a good sample.
-        caption = f"Sample {view.sample} has failed, in repeat {failure.labels.repeat}"
-        detail = f"repeat {last.labels.repeat} reads {shown.word}, but one failure decides"
+        caption = phrase(
+            "Sample {sample} has failed, in repeat {repeat}",
+            sample=view.sample,
+            repeat=failure.labels.repeat,
+        )
+        detail = phrase(
+            "repeat {repeat} reads {verdict}, but one failure decides",
+            repeat=last.labels.repeat,
+            verdict=shown.word,
+        )
         return replace(_verdict(failure, caption), details=(detail,))
-    detail = f"this sample has failed, in repeat {failure.labels.repeat}"
+    detail = phrase("this sample has failed, in repeat {repeat}", repeat=failure.labels.repeat)
     return replace(shown, details=(detail, *shown.details))
 
 
@@ -106,15 +144,22 @@ def _finished(view: StationChanged, counted: list[Result]) -> Banner:
     """Gives the banner of a sample that has all its repeats and is still in the tube."""
     deciding = deciding_result(counted, view.steps)
     if deciding is None:
-        detail = "not all its verdicts can be read just now"
-        return Banner("attention", "DONE", f"Sample {view.sample}", (detail,))
+        detail = phrase("not all its verdicts can be read just now")
+        return Banner(
+            "attention", phrase("DONE"), phrase("Sample {sample}", sample=view.sample), (detail,)
+        )
     if view.result and not _earlier_failure(view.result, counted):
         advice = _reseat(view.result)
         if advice:
             return advice
     if len(counted) == 1:
-        return _verdict(deciding, f"Sample {view.sample}, by its one repeat")
-    return _verdict(deciding, f"Sample {view.sample}, by the worst of its {len(counted)} repeats")
+        return _verdict(deciding, phrase("Sample {sample}, by its one repeat", sample=view.sample))
+    caption = phrase(
+        "Sample {sample}, by the worst of its {count} repeats",
+        sample=view.sample,
+        count=len(counted),
+    )
+    return _verdict(deciding, caption)
 
 
 def _earlier_failure(last: Result, counted: list[Result]) -> Result | None:
@@ -128,22 +173,29 @@ def _reseat(result: Result) -> Banner | None:
     # down as bad seating.
     if not judgement.reseat or is_failure(result) or not is_valid(result):
         return None
-    caption = f"Repeat {result.labels.repeat} reads {_word(judgement.verdict)}"
-    return Banner("attention", "SEAT AGAIN", caption, (judgement.reseat,), result)
+    caption = phrase(
+        "Repeat {repeat} reads {verdict}",
+        repeat=result.labels.repeat,
+        verdict=_WORDS[judgement.verdict],
+    )
+    return Banner("attention", phrase("SEAT AGAIN"), caption, result=result)
 
 
 def _verdict(result: Result, caption: str) -> Banner:
     judgement = result.judgement
-    word = _word(judgement.verdict)
-    return Banner(judgement.verdict, word, caption, judgement.reasons, result, judgement.margin_db)
+    word = _WORDS[judgement.verdict]
+    return Banner(judgement.verdict, word, caption, (), result, judgement.margin_db)
 
 
-def _word(verdict_or_disposition: str) -> str:
-    return verdict_or_disposition.upper().replace("-", " ")
-
-
-def _position_in_words(position: str) -> str:
-    end, _, angle_deg = position.partition("-")
-    if angle_deg:
-        return f": {end} end, wire at {angle_deg}°"
-    return f": {end} end" if end else ""
+def _next_repeat(view: StationChanged) -> str:
+    """Says which repeat is to be measured, and in which position if the method has several."""
+    values = {"sample": view.sample, "repeat": view.step, "repeats": view.steps}
+    if not view.position:
+        return phrase("Sample {sample}, repeat {repeat} of {repeats}", **values)
+    end, _, angle = view.position.partition("-")
+    position = phrase("near end") if end == "near" else phrase("far end")
+    if angle:
+        position = phrase("{position}, wire at {angle}°", position=position, angle=angle)
+    return phrase(
+        "Sample {sample}, repeat {repeat} of {repeats}: {position}", position=position, **values
+    )

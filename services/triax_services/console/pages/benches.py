@@ -7,6 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.base.phrases import phrase
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import ReferenceStored, Result, StationChanged, reference_subject
 from triax.production.samples import deciding_result, has_all_repeats
@@ -15,6 +16,7 @@ from triax_services.console.context import LineContext, OpenArchive, StationInPa
 from triax_services.console.live import LiveLine
 from triax_services.console.pages import mounting
 from triax_services.console.pages.banner import Banner, banner, counted_results
+from triax_services.console.pages.languages import OperatorsLanguage
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
 
@@ -86,9 +88,11 @@ def _latest_samples(batch_id: str, live: LiveLine, archive: Archive) -> list[Sam
         repeats = max(sample.repeats_done, batch.repeats)
         progress = ""
         if sample.station:
-            progress = f"at {sample.station}"
+            progress = phrase("at {station}", station=sample.station)
         elif not has_all_repeats(len(counted), repeats):
-            progress = f"{sample.repeats_done} of {batch.repeats} repeats"
+            progress = phrase(
+                "{done} of {repeats} repeats", done=sample.repeats_done, repeats=batch.repeats
+            )
         rows.append(SampleRow(sample.sample, progress, deciding_result(counted, repeats)))
     return rows
 
@@ -113,16 +117,22 @@ def _bench_record(
 
 
 @router.get("/")
-def stations(page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
+def stations(
+    page: Page, language: OperatorsLanguage, context: LineContext, archive: OpenArchive
+) -> HTMLResponse:
     live = context.live
     displays = [_display(live.station(name), live, archive) for name in live.station_names()]
     owed = queued_samples(live.open_batches(), live.now_s())
-    return page("stations.html", displays=displays, owed=owed)
+    return page("stations.html", language=language, displays=displays, owed=owed)
 
 
 @router.get("/station/{station}")
 def station(
-    view: StationInPath, page: Page, context: LineContext, archive: OpenArchive
+    view: StationInPath,
+    page: Page,
+    language: OperatorsLanguage,
+    context: LineContext,
+    archive: OpenArchive,
 ) -> HTMLResponse:
     live = context.live
     display = _display(view, live, archive)
@@ -130,6 +140,7 @@ def station(
     listed = display.batch or max(batches, key=lambda batch: batch.at_s, default=None)
     return page(
         "station.html",
+        language=language,
         **vars(display),
         listed=listed,
         samples=_latest_samples(listed.batch_id, live, archive) if listed and not view.task else [],
@@ -138,6 +149,7 @@ def station(
         bench_record=_bench_record(view, archive),
         instrument=live.instrument_status(view.station),
         recipes=context.recipe_names(),
+        context_key=next(iter(view.context_wanted), ""),
         mounting=mounting.steps(display.recipe) if display.recipe else (),
     )
 

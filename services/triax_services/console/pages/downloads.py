@@ -13,7 +13,7 @@ from typing import Literal
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 
-FileFormat = Literal["pdf", "csv", "xlsx", "touchstone"]
+FileFormat = Literal["pdf", "csv", "xlsx", "touchstone", "dfq"]
 
 TIMEOUT_S = 600
 _EXIT_REFUSED = 2

@@ -5,6 +5,7 @@ import time
 from urllib.parse import urlencode
 
 from triax.base.units import format_margin
+from triax.messages.drift import PEAK
 
 # Longer names would push the station's keys off the screen.
 _MAX_NAME_LETTERS = 24
@@ -27,7 +28,7 @@ def duration(seconds: float) -> str:
         return f"{max(seconds / _MINUTE_S, 1):.0f} min"
     if seconds < 2 * _DAY_S:
         return f"{seconds / _HOUR_S:.0f} h"
-    return f"{seconds / _DAY_S:.0f} days"
+    return f"{seconds / _DAY_S:.0f} d"
 
 
 def margin(margin_db: float | None) -> str:
@@ -36,6 +37,13 @@ def margin(margin_db: float | None) -> str:
 
 def level(level_db: float | None) -> str:
     return "" if level_db is None else typeset(f"{level_db:.2f} dB")
+
+
+def charted_value(value_db: float, quantity: str) -> str:
+    """Writes a figure of a control chart, which for a product with no limit is no margin."""
+    if quantity == PEAK:
+        return f"attenuation {level(value_db)}"
+    return f"margin {margin(value_db)}"
 
 
 def capability_index(value: float | None) -> str:
@@ -57,7 +65,7 @@ def finding(text: str) -> str:
 
 def sentence(text: str) -> str:
     """Adds a capital and a full stop. A first word such as fakra-n909934 is a name, and stays."""
-    if re.match(r"[a-z']+\b(?![-/])", text):
+    if re.match(r"[^\W\d_]+\b(?![-/])", text) and text.split()[0].islower():
         text = text[0].upper() + text[1:]
     if text and text[-1] not in ".!?":
         text += "."

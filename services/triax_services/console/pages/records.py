@@ -10,6 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
+from triax.archive.reader import Archive, StoredBatch
+from triax.archive.status import BatchFilter, BatchStatus, batch_status, find_batches
 from triax.base.errors import TriaxError
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages.measuring import ReferenceStored, Result, reference_subject
@@ -27,6 +29,7 @@ _FILE_TYPES = {
     "pdf": ("pdf", "application/pdf"),
     "csv": ("csv", "text/csv"),
     "xlsx": ("xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    "dfq": ("dfq", "application/octet-stream"),
     "touchstone": ("zip", "application/zip"),
 }
 
@@ -39,14 +42,21 @@ def batches(
     name: str = "",
     product: str | None = None,
     line: str | None = None,
+    key: str = "",
+    value: str = "",
     before: str | None = None,
 ) -> HTMLResponse:
-    name = unicodedata.normalize("NFC", name).strip()
+    """Lists the batches whose name begins in this way, or else those of a product or context."""
+    name, key, value = (unicodedata.normalize("NFC", text).strip() for text in (name, key, value))
+    now_s = context.live.now_s()
+    if product:
+        line = line or context.settings.line
     if name:
-        found = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
+        named = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
+        found = [batch_status(archive, batch.batch_id, now_s) for batch in named]
     else:
-        of = (product, line or context.settings.line) if product else None
-        found = browsing.latest_batches(archive, BATCHES_A_PAGE + 1, of=of, before_id=before)
+        wanted = BatchFilter(product=product, line=line, context={key: value} if value else {})
+        found = find_batches(archive, wanted, now_s, BATCHES_A_PAGE + 1, before)
     return page(
         "batches.html",
         batches=found[:BATCHES_A_PAGE],
@@ -54,6 +64,8 @@ def batches(
         name=name,
         product=product,
         line=line,
+        key=key,
+        value=value,
         recipes=context.recipe_names(),
     )
 
@@ -73,6 +85,7 @@ def batch(
         "batch.html",
         batch=batch,
         summary=batch.summary,
+        status=_status(batch, archive, live.now_s()),
         progress=progress,
         owed=queued_samples([progress] if progress else [], live.now_s()),
         recipe=live.recipe(archive, batch.batch_id),
@@ -80,6 +93,14 @@ def batch(
         more=len(results) > RESULTS_A_PAGE,
         after=after,
     )
+
+
+def _status(batch: StoredBatch, archive: Archive, now_s: float) -> BatchStatus | None:
+    """Gives how a batch stands, or None while the archive lacks its latest disposition."""
+    archived = list(archive.batches(batch_id=batch.batch_id))
+    if not archived or archived[0].summary != batch.summary:
+        return None
+    return batch_status(archive, batch.batch_id, now_s)
 
 
 @router.get("/batches/{batch_id}/download/{kind}")

@@ -13,22 +13,30 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from triax.archive.browsing import open_alert_count
-from triax.base.units import format_band, format_hz
+from triax.base.context import STANDARD_KEYS
+from triax.base.units import format_hz
+from triax.messages.drift import BandDrift
+from triax.stats.drift import YOUNG_BATCHES
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import LineContext, OpenArchive
 from triax_services.console.pages import formatting
-from triax_services.console.pages.formatting import link, local_time
+from triax_services.console.pages.formatting import link
+from triax_services.console.pages.languages import ENGLISH, LANGUAGES, translator
 from triax_services.console.pages.mounting import checks_tension
 from triax_services.console.pages.static_files import map_style_id
-
-__all__ = ["Page", "link", "local_time", "render"]
 
 # The badge says "99+" from here on, so counting further would be wasted.
 _MAX_ALERTS_COUNTED = 100
 
 
+def _is_learning(band: BandDrift) -> bool:
+    """Says whether a chart's baseline is still too small to call its product steady."""
+    return band.centre_db is None or (not band.frozen and band.baseline_batches < YOUNG_BATCHES)
+
+
 @cache
-def _environment() -> Environment:
+def _environment(language: str = ENGLISH) -> Environment:
+    translate = translator(language)
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates", encoding="utf-8"),
         autoescape=True,
@@ -39,23 +47,35 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         when=formatting.local_time,
+        weekday=translate.weekday_and_time,
         duration=formatting.duration,
+        translated=translate.phrase,
         sentence=formatting.sentence,
-        finding=formatting.finding,
+        finding=translate.finding,
+        unproven=translate.unproven,
         abridged=formatting.abridged,
-        margin=formatting.margin,
-        db=formatting.level,
+        margin=lambda margin_db: translate.figure(formatting.margin(margin_db)),
+        db=lambda level_db: translate.figure(formatting.level(level_db)),
+        charted=formatting.charted_value,
         index=formatting.capability_index,
-        hz=format_hz,
-        band=lambda band: format_band(band.start_hz, band.stop_hz),
+        hz=lambda frequency_hz: translate.figure(format_hz(frequency_hz)),
     )
-    environment.tests.update(checking_tension=checks_tension)
-    environment.globals.update(link=link, map_style_id=map_style_id)
+    environment.tests.update(checking_tension=checks_tension, learning=_is_learning)
+    environment.globals.update(
+        _=translate.text,
+        language=language,
+        languages=LANGUAGES,
+        link=link,
+        standard_keys=STANDARD_KEYS,
+        map_style_id=map_style_id,
+    )
     return environment
 
 
-def render(template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    return HTMLResponse(_environment().get_template(template).render(values), status)
+def render(
+    template: str, status: int = 200, /, language: str = ENGLISH, **values: Any
+) -> HTMLResponse:
+    return HTMLResponse(_environment(language).get_template(template).render(values), status)
 
 
 def _page(

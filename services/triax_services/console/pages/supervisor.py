@@ -1,16 +1,19 @@
 """Serves the supervisor's pages: the overview, a product's control charts, and the alerts."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Query
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, RedirectResponse
 
 from triax.archive import browsing
 from triax.archive.reader import Archive
+from triax.archive.status import BatchFilter, find_batches, waiting_batches, waiting_count
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed, chart_subject
 from triax.stats.capability import Capability, capability
+from triax_services.console.auth.access import Anyone
 from triax_services.console.context import LineContext, OpenArchive
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
@@ -23,6 +26,7 @@ BatchCount = Annotated[int, Query(ge=10, le=1000)]
 # The usual least number of subgroups for a capability study.
 _CAPABILITY_BATCHES = 25
 # Every list has an end, so that no page grows slower with the archive.
+_WAITING_SHOWN = 50
 _PRODUCTS_SHOWN = 12
 _BATCHES_SHOWN = 10
 _RESETS_SHOWN = 10
@@ -32,17 +36,20 @@ _ALERTS_IN_OVERVIEW = 50
 
 @dataclass(frozen=True)
 class ProductState:
-    """Where one product stands on one line: its latest drift assessment and its capability."""
+    """Where one product stands on one line, by its latest drift assessment."""
 
     product: str
     line: str
     latest: DriftAssessed | None
     reset: BaselineReset | None
-    capability: Capability | None
 
     @property
     def bands(self) -> tuple[BandDrift, ...]:
         return self.latest.bands if self.latest else ()
+
+    @property
+    def leading(self) -> BandDrift | None:
+        return self.latest.leading if self.latest and self.bands else None
 
     @property
     def was_just_reset(self) -> bool:
@@ -54,45 +61,53 @@ class ProductState:
         return not self.was_just_reset and any(band.alarm for band in self.bands)
 
     @property
-    def leading_band(self) -> int:
-        """Gives the place of the band that most deserves a look."""
-        ranks = [(not band.alarm, band.margin_db) for band in self.bands]
-        return ranks.index(min(ranks))
+    def urgency(self) -> tuple[float, ...]:
+        """Sorts the drifting products first, and among them the one that will fail soonest."""
+        return self.leading.urgency if self.leading and self.drifting else (math.inf,)
 
 
 def _product_state(archive: Archive, product: str, line: str) -> ProductState:
     subject = chart_subject(product, line)
-    return ProductState(
-        product,
-        line,
-        next(archive.messages(DriftAssessed, subject=subject, last=1), None),
-        next(archive.messages(BaselineReset, subject=subject, last=1), None),
-        capability(browsing.sample_margins(archive, product, line, _CAPABILITY_BATCHES)),
-    )
+    latest = next(archive.messages(DriftAssessed, subject=subject, last=1), None)
+    reset = next(archive.messages(BaselineReset, subject=subject, last=1), None)
+    return ProductState(product, line, latest, reset)
+
+
+def _capability(archive: Archive, state: ProductState) -> Capability | None:
+    margins_db = browsing.sample_margins(archive, state.product, state.line, _CAPABILITY_BATCHES)
+    return capability(margins_db)
 
 
 def _newest_alerts(archive: Archive, state: str, limit: int) -> list[AlertChanged]:
     return list(archive.alerts(state=state, last=limit))[::-1]
 
 
+@router.get("/home")
+def home(caller: Anyone) -> RedirectResponse:
+    """Sends a person who has just logged in to the first screen of their role."""
+    return RedirectResponse("/" if caller.role == "operator" else "/supervisor", 303)
+
+
 @router.get("/supervisor")
 def overview(page: Page, context: LineContext, archive: OpenArchive) -> HTMLResponse:
+    live = context.live
+    now_s = live.now_s()
     known = browsing.products(archive)
-    products = [
-        _product_state(archive, each.product, each.line) for each in known[:_PRODUCTS_SHOWN]
-    ]
-    products.sort(key=lambda state: not state.drifting)
+    states = [_product_state(archive, each.product, each.line) for each in known]
+    states.sort(key=lambda state: state.urgency)
     open_alerts = _newest_alerts(archive, "open", _ALERTS_IN_OVERVIEW)
-    recent = browsing.latest_batches(archive, _CAPABILITY_BATCHES)
+    stations = [live.station(name) for name in live.station_names()]
     return page(
         "supervisor.html",
-        products=products,
-        other_products=known[_PRODUCTS_SHOWN:],
-        featured=next((state for state in products if state.bands), None),
+        problems=live.problems(live.station_names()),
+        waiting=waiting_batches(archive, now_s, _WAITING_SHOWN),
+        waiting_count=waiting_count(archive),
+        failed_stations=[view.station for view in stations if view.check_problem],
+        states=states,
+        products=[(state, _capability(archive, state)) for state in states[:_PRODUCTS_SHOWN]],
         alerts=sorted(open_alerts, key=lambda alert: alert.severity != "critical"),
-        batches=recent[:_BATCHES_SHOWN],
-        dispositions=[batch.summary.disposition for batch in recent if batch.summary],
-        owed=queued_samples(context.live.open_batches(), context.live.now_s()),
+        batches=find_batches(archive, BatchFilter(), now_s, _BATCHES_SHOWN),
+        owed=queued_samples(live.open_batches(), now_s),
         capability_batches=_CAPABILITY_BATCHES,
     )
 
@@ -107,13 +122,18 @@ def drift(
     batches: BatchCount = CHARTED_BATCHES,
 ) -> HTMLResponse:
     line = line or context.settings.line
-    subject = chart_subject(product, line)
+    state = _product_state(archive, product, line)
+    resets = archive.messages(
+        BaselineReset, subject=chart_subject(product, line), last=_RESETS_SHOWN
+    )
+    of_product = BatchFilter(product=product, line=line)
     return page(
         "drift.html",
-        state=_product_state(archive, product, line),
+        state=state,
+        capability=_capability(archive, state),
         shown=batches,
-        resets=list(archive.messages(BaselineReset, subject=subject, last=_RESETS_SHOWN))[::-1],
-        batches=browsing.latest_batches(archive, _BATCHES_SHOWN, of=(product, line)),
+        resets=list(resets)[::-1],
+        batches=find_batches(archive, of_product, context.live.now_s(), _BATCHES_SHOWN),
         capability_batches=_CAPABILITY_BATCHES,
     )
 

@@ -1,6 +1,7 @@
 // Sends forms as JSON, opens dialogs, and shows what the server refused.
 
 import { redraw } from "./live.js";
+import { texts } from "./texts.js";
 
 const TOAST_MS = 7000;
 const { body } = document;
@@ -14,20 +15,35 @@ export function toast(text) {
   toastTimer = setTimeout(() => (box.hidden = true), TOAST_MS);
 }
 
+// A field named "concession.number" goes into the object "concession".
+function filledFields(form) {
+  const fields = {};
+  for (const [name, text] of new FormData(form)) {
+    if (text === "") continue;
+    const value = form.elements[name].type === "number" ? Number(text) : text;
+    const [outer, inner] = name.split(".");
+    fields[outer] = inner ? { ...fields[outer], [inner]: value } : value;
+  }
+  return fields;
+}
+
+// A fieldset with data-kind counts only while that kind is chosen.
+function showChosenKind(form) {
+  for (const set of form.querySelectorAll("fieldset[data-kind]")) set.disabled = set.dataset.kind !== form.elements.kind.value;
+}
+
 async function send(form) {
-  const filled = [...new FormData(form)].filter(([, value]) => value !== "");
-  const typed = filled.map(([name, value]) => [name, form.elements[name].type === "number" ? Number(value) : value]);
-  const { _method: method = "POST", ...fields } = Object.fromEntries(typed);
+  const { _method: method = "POST", ...fields } = filledFields(form);
   try {
     const answer = await fetch(form.getAttribute("action"), {
       method,
-      headers: { "content-type": "application/json" },
+      headers: { "content-type": "application/json", "content-language": document.documentElement.lang },
       body: JSON.stringify(fields),
       signal: AbortSignal.timeout(20000),
     });
     return answer.ok ? "" : (await answer.json()).detail;
   } catch {
-    return "the console did not answer; see what the page says before you try again";
+    return texts.noAnswer;
   }
 }
 
@@ -40,7 +56,7 @@ document.addEventListener("submit", async (event) => {
   toast("");
   const refusal = await send(form);
   if (refusal) {
-    const text = refusal.replace(/^[a-z](?=[a-z']*[ :,])/, (letter) => letter.toUpperCase()) + (refusal.endsWith(".") ? "" : ".");
+    const text = refusal.replace(/^\p{Ll}(?=[\p{Ll}']*[ :,])/u, (letter) => letter.toUpperCase()) + (refusal.endsWith(".") ? "" : ".");
     const output = form.querySelector("output");
     if (output) output.textContent = text;
     else toast(text);
@@ -71,11 +87,14 @@ document.addEventListener("click", ({ target }) => {
     for (const [name, value] of Object.entries({ ...fields, by: signer })) {
       if (form.elements[name]) form.elements[name].value = value;
     }
+    showChosenKind(form);
     form.querySelector("[data-subject]").textContent = about;
     form.querySelector("output").textContent = "";
   }
   dialog.showModal();
 });
+
+document.addEventListener("change", ({ target }) => target.form && showChosenKind(target.form));
 
 // Browsers differ on whether Enter in a list sends its form.
 document.addEventListener("keydown", (event) => {

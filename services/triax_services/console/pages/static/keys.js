@@ -2,6 +2,7 @@
 // when it comes alone, and only on a prompt that has been on the screen long enough to be seen.
 
 import { toast } from "./forms.js";
+import { texts } from "./texts.js";
 
 // A scanner types faster than this, and a person does not.
 const BURST_MS = 100;
@@ -76,7 +77,7 @@ function onKey(event) {
   if (isTail || isStray) {
     event.preventDefault();
     event.stopPropagation();
-    if (name === "Enter") toast("That scan was ignored: the station was not asking for one.");
+    if (name === "Enter") toast(texts.scanIgnored);
   }
 }
 

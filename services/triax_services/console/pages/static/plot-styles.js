@@ -7,6 +7,7 @@ export const MUTED_COLOUR = "#566476";
 export const ZONES = {
   "grey zone": "rgba(86, 100, 118, 0.14)",
   "electrically short": "rgba(13, 122, 62, 0.14)",
+  failure: "rgba(196, 22, 28, 0.12)",
   other: "rgba(255, 176, 32, 0.2)",
 };
 export const STYLES = {
@@ -18,6 +19,7 @@ export const STYLES = {
   worst: { mode: "markers", cliponaxis: false, marker: { symbol: "circle-open", size: 14, color: TEXT_COLOUR, line: { width: 2.5 } } },
   points: { mode: "lines+markers", line: { color: "#b4c6e0", width: 1 }, marker: { size: 7, color: "#5b8fd9" } },
   alarm: { mode: "markers", marker: { symbol: "diamond", size: 9, color: "#e0590b" } },
+  suspect: { mode: "markers", marker: { symbol: "circle-open", size: 15, color: TEXT_COLOUR, line: { width: 1.5 } } },
   centre: line("#0d7a3e", 1.2),
   control: line("#b56a00", 1.6, "dash"),
   step: line("#8794a5", 1.4, "dot"),

@@ -1,9 +1,11 @@
-// The fields for batch and sample: they keep the focus, and keep what was entered over a reload.
+// The fields for batch, sample and context: they keep the focus, and keep what was entered over a reload.
 
 import { toast } from "./forms.js";
+import { texts } from "./texts.js";
 
 const form = document.getElementById("scan");
 const nameField = document.getElementById("name").elements.name;
+const contextForm = document.getElementById("context");
 const { batch, sample, recipe } = form.elements;
 const KEY = `scan/${document.body.dataset.station}`;
 
@@ -31,6 +33,17 @@ function takeFocus() {
   if (document.querySelector("dialog[open]") || form.contains(document.activeElement)) return;
   if (controls().mode === "name" && document.activeElement !== nameField) enter(nameField);
   if (controls().mode === "idle") enter(batch.value ? sample : batch);
+  if (controls().mode === "context") contextForm.elements.value.focus();
+}
+
+// What was typed for one key or batch must not be sent for another.
+function showWantedContext() {
+  const { contextKey, sampleBatch } = controls();
+  const { key, value, batch: ofBatch } = contextForm.elements;
+  if (key.value !== contextKey || ofBatch.value !== sampleBatch) value.value = "";
+  key.value = contextKey;
+  ofBatch.value = sampleBatch;
+  if (controls().mode !== "context") value.blur();
 }
 
 function showStation() {
@@ -45,6 +58,7 @@ function showStation() {
     if (document.activeElement === sample && !sample.value) enter(batch);
   }
   save();
+  showWantedContext();
   takeFocus();
 }
 
@@ -67,7 +81,7 @@ form.addEventListener("keydown", (event) => {
     sample.value = "";
     takenForBatch = name;
     save();
-    toast(`${name} is a batch. Now scan the sample; if it has the same name, scan that again.`);
+    toast(texts.isBatch.replace("{name}", () => name));
   }
 });
 form.addEventListener("input", ({ target }) => {
@@ -80,6 +94,7 @@ form.addEventListener("refused", () => {
   sample.value = "";
   enter(isOpen(batch.value) ? sample : batch);
 });
+contextForm.addEventListener("refused", () => contextForm.elements.value.select());
 recipe.addEventListener("change", save);
 document.addEventListener("redrawn", showStation);
 document.addEventListener("close", takeFocus, { capture: true });
