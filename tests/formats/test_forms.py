@@ -8,6 +8,7 @@ from tests.formats.dialects import ALL, HZ, S21_DB, db, rows
 from tests.support.files import DATA
 from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep
+from triax.recipes.losses import insertion_loss
 
 FORMS = DATA / "forms"
 with (FORMS / "expected.tsv").open(encoding="utf-8") as file:
@@ -58,6 +59,7 @@ def test_a_known_heading_is_the_leakage(heading):
         "Screening test of sample A, limit LAH.V03.825",
         "Prüfung nach Norm IEC 62153-4-7",
         "Impedance;50 Ohm\nPower;0 dBm\nLimit;-60 dB\nNormalisation;off",
+        "Impedance 50 Ohm\nOffset 0 dB\nMěří se s vzorkem",
         "% Saved as CSV at 23 °C",
     ],
 )
@@ -95,10 +97,12 @@ def test_what_may_be_normalised_is_asked_about(table):
         (sweep_table("Value", "Kopplungswiderstand"), "S21"),
         (sweep_table("Value", "Unit: dBµV"), "S21"),
         (sweep_table("Value;Unit", beside=";dBm"), "S21"),
+        (sweep_table("S21 - 7.78 dB"), "S21"),
+        (sweep_table("Cable loss (dB)"), "S21"),
         (sweep_table("S21 limit (dB)"), "1"),
         (sweep_table("Odchylka S21 [dB]"), "1"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_what_is_not_known_as_the_leakage_is_asked_about(table, parameter):
     with pytest.raises(TriaxError, match="--parameter"):
@@ -123,3 +127,8 @@ def test_a_comment_that_contradicts_the_option_line_is_refused(comment):
         parse_sweep(f"! {comment}\n{ALL['ri.s2p']}".encode(), "t.s2p")
     agreeing = comment.replace("75", "50").replace("150", "50")
     assert level_db(f"! {agreeing}\n{ALL['ri.s2p']}".encode(), "t.s2p") == S21_DB
+
+
+def test_a_cables_loss_is_read_where_a_recipe_asks_for_a_loss(tmp_path):
+    (tmp_path / "lead.csv").write_text("f (MHz);Cable loss (dB)\n30;0,5\n6000;1,5\n")
+    assert insertion_loss(tmp_path / "lead.csv").loss_db == (0.5, 1.5)

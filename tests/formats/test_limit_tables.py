@@ -46,7 +46,7 @@ def test_an_ordinary_limit(bands, text):
         f"{BANDS};Limit;Unit|1;30;10;mOhm",
         f"{BANDS};Mez;Jednotka|1;30;0,01;Ω/m",
         f"Kopplungswiderstand in mΩ/m|{BANDS};Grenzwert|1;30;10",
-        f"{BANDS};Limit|1;30;10|# all values in milliohms",
+        f"{BANDS};Limit|1;30;10|All values in milliohms",
         "Frequency;Transfer impedance|1 - 30 MHz;max. 10 mΩ/m",
         f"{BANDS};Z_T max (µΩ/m)|1;30;10000",
     ],
@@ -78,9 +78,13 @@ def test_milliohms_are_read_wherever_they_are_named(bands, text):
         (f"Type;{BANDS};Limit (dB)|Ripple;30;6000;50", "no known type"),
         (f"What;{BANDS};Limit (dB)|Return loss;30;6000;26", "another quantity"),
         (f"{BANDS};Limit|30;6000;typically 60 dB", "no figure"),
-        ("Frequency;Limit (dB)|30 - 4000 MHz;60|above 4 GHz;50", "no range"),
+        ("Frequency;Limit (dB)|30 - 4000 MHz;60|above 4 GHz;50", "line 3: .* no range"),
+        ("f (MHz);Loss (dB)|30;30|4000;90", "rises as a cable's loss"),
+        (f"{BANDS};S11 max (dB)|30;6000;-30", "not known as a screening limit"),
+        (f"{BANDS};Limit (dB);Tested|30;6000;60;no", "may switch the row off"),
+        (f"Band;{BANDS};Limit (dB)|Band 1;30;4000;60|Band 2", "line 3 lacks a value"),
     ],
-    ids=range(20),
+    ids=range(24),
 )
 def test_a_doubtful_limit_is_refused(bands, text, words):
     with pytest.raises(TriaxError, match=words):

@@ -96,6 +96,11 @@ def test_a_summary_is_no_batch(saved, row):
     assert "sum up others were left out (1, the first on line 16)" in read_history(path).notes[0]
 
 
+def test_a_batch_may_be_named_like_a_summary(saved):
+    path = saved("product;batch;margin", "P;MAX-001;5", "P;SD 2;6", "P;B3;7")
+    assert series_of(path).names == ["MAX-001", "SD 2", "B3"]
+
+
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
@@ -122,6 +127,7 @@ WIDE = [f"{part};{who};{part}1;{part}2;{part}1,5" for part in "12" for who in "A
     [
         ["Díl;Kontrolor;Naměřená hodnota", *LONG],
         ["Teil-Nr.;Prüfer;Messwert [dB]", *LONG, "Mittelwert;;16,5"],
+        ["part;operator;value", *LONG, "1;Average;11,5", "2;Range;1"],
         ["Part;Appraiser;Trial 1;Trial 2;Average", *WIDE],
         ["Vzorek;Operátor;1. měření;2. měření;Průměr", *WIDE],
         ["Teil;Prüfer;1;2;Mittel", *WIDE],
@@ -132,9 +138,10 @@ def test_a_gauge_study_in_either_layout(saved, lines):
 
 
 def test_operators_under_an_unknown_heading_are_not_pooled(saved):
-    path = saved("part;Who;value", *LONG)
-    with pytest.raises(TriaxError, match="--column 'operator=Who'"):
-        read_gauge_study(path)
+    for heading in ("Name", "Who"):
+        path = saved(f"part;{heading};value", *LONG)
+        with pytest.raises(TriaxError, match=f"--column 'operator={heading}'"):
+            read_gauge_study(path)
     assert read_gauge_study(path, ["operator=Who"])[0] == STUDY
     assert {who for _, who, _ in read_gauge_study(path, ["trial=Who"])[0]} == {""}
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.formats.text import read_bytes
 from triax.rf.evidence.fillers import fillers
 from triax.rf.methods.reading import THROUGH_LOSS_DB
 from triax.rf.setup import Loss
@@ -12,9 +13,13 @@ from triax.rf.sweep import FloatArray, Sweep, to_db
 
 
 def _read(path: Path) -> tuple[Sweep, FloatArray]:
-    from triax.formats.read import read_sweep
+    from triax.formats.read import parse_contents, read_sweep, reading
 
-    sweep = read_sweep(path)
+    data = read_bytes(path)
+    with reading(str(path)):
+        forms = [trace.form for trace in parse_contents(data, str(path)).traces]
+    # "Cable loss" is not known as a leakage, but here a loss is just what is wanted.
+    sweep = read_sweep(path, parameter="S21" if forms == ["attenuation"] else None)
     if "S21" not in sweep.parameters or fillers(sweep.frequency_hz, sweep.parameters["S21"]).any():
         raise TriaxError(f"{path}: S21 was not measured at every point")
     return sweep, -to_db(sweep.parameters["S21"])

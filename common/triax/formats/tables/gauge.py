@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from triax.base.errors import TriaxError
+from triax.formats.numbers import is_number
 from triax.formats.tables import records
 from triax.formats.tables.order import holds_dates
 from triax.formats.tables.table import Column, Role, Table, listed, parse_choices, parse_table
@@ -25,7 +26,7 @@ _PART = Role("part", ({Term.PART},))
 _OPERATOR = Role("operator", ({Term.OPERATOR},))
 _TRIAL = Role("trial", ({Term.TRIAL}, {Term.MEASURED, Term.NAME}))
 _EXPECTED = {Term.PART, Term.OPERATOR, Term.TRIAL, Term.LEVEL}
-_NO_FACTORS = {Term.TRIAL, Term.MEASURED, Term.NAME, Term.NOTE, Term.DATE, Term.TIME}
+_NO_FACTORS = {Term.TRIAL, Term.MEASURED, Term.NOTE, Term.DATE, Term.TIME}
 _LARGEST_READING = 1e12
 
 Reading = tuple[str, str, float]
@@ -43,7 +44,8 @@ def read_gauge_study(
     data = read_bytes(path)
     notes: list[str] = []
     with naming(path):
-        table = records.without_summaries(parse_table(data, _EXPECTED, chosen), _PART, notes)
+        table = parse_table(data, _EXPECTED, chosen)
+        table = records.without_summaries(table, (_PART, _OPERATOR, _TRIAL), notes)
         parts = records.names(table, _PART)
         records.check_numbered(table, _PART, parts)
         operators = records.names(table, _OPERATOR) if table.find(_OPERATOR) else [""] * len(parts)
@@ -64,10 +66,18 @@ def _value_columns(table: Table) -> list[Column]:
     if _VALUE.name in table.chosen:
         return [table.need(_VALUE)]
     known = [one for one in table.columns if one.wording.says_only({*_ABOUT_VALUES, Term.TRIAL})]
-    numbered = [one for one in known if re.search(r"(?<![\d.,])\d\d?(?![\d,])", one.heading)]
-    if len(numbered) > 1 and len({one.wording for one in numbered}) == 1:
-        return numbered
-    values = [one for one in known if one.wording.has(*_QUANTITIES)]
+    trials = [one for one in known if re.search(r"(?<![\d.,])\d\d?(?![\d,])", one.heading)]
+    if len(trials) > 1 and len({one.wording.terms - UNITS for one in trials}) == 1:
+        for column in table.columns:
+            is_named = column in (*trials, table.find(_PART), table.find(_OPERATOR))
+            if column.wording.unknown and not is_named and all(map(is_number, column.cells)):
+                raise TriaxError(
+                    f"{excerpt(column.heading)} may be one more trial; head it as the others, "
+                    "or remove it"
+                )
+        return trials
+    # A single letter is an operator's, rather than the symbol of an attenuation.
+    values = [one for one in known if one.wording.has(*_QUANTITIES) and len(one.heading) > 1]
     if len(values) > 1:
         raise TriaxError(
             f"more than one column could be the value: {listed(values)}; say --column HEADING"
@@ -83,7 +93,9 @@ def _check_nothing_is_pooled(table: Table, values: list[Column], parts: list[str
     if table.chosen.get(_OPERATOR.name, "").lower() == "none":
         return
     for column in table.columns:
-        is_known = column.wording.terms and column.wording.says_only(_NO_FACTORS)
+        is_known = column.wording.has(*_NO_FACTORS) and column.wording.says_only(
+            {*_NO_FACTORS, Term.NAME}
+        )
         if column in used or is_known or holds_dates(column):
             continue
         parts_by_cell = defaultdict(set)

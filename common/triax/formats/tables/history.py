@@ -84,7 +84,7 @@ def read_history(path: Path | str, columns: Sequence[str] = (), order: Order = "
     chosen, data = parse_choices(columns, _ROLES), read_bytes(path)
     notes: list[str] = []
     with naming(path):
-        table = records.without_summaries(parse_table(data, _EXPECTED, chosen), _BATCH, notes)
+        table = records.without_summaries(parse_table(data, _EXPECTED, chosen), [_BATCH], notes)
         _check_unit(table)
         gaps = [
             row for row, cell in enumerate(table.need(_MARGIN).cells) if records.is_missing(cell)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import decimal_mark, is_number, reads_both_ways
+from triax.formats.parameters import is_reflection, parameters_in
 from triax.formats.tables.table import Column, Table, listed, parse_table
 from triax.formats.tables.vocabulary import HZ_PER_UNIT, OHM_PER_UNIT, VALUE_UNITS, Term
 from triax.formats.tables.wording import Wording, read_titles, read_wording
@@ -32,7 +33,9 @@ _WEAKEST_SCREEN_DB = 25.0
 about it."""
 _NUMBER = r"[-+−–]?(?:\d[\d.,' \xa0\u202f]*(?<=\d)|[.,]\d+)(?:e[-+]?\d+)?"
 _FIGURE = re.compile(rf"(\D*?)({_NUMBER})(\D*)", re.IGNORECASE)
-_TO = re.compile(r"(?<=[\dz])\s*(?:[-–—…~÷]|\.{2,3}|to|až|az|do|bis)\s*(?=\d)", re.IGNORECASE)
+_TO = re.compile(
+    r"(?<=[\dz])\s*(?:[-–—…~÷]|\.{2,3}|to|až|az|do|bis|[<≤]=? ?f ?[<≤]=?)\s*(?=\d)", re.IGNORECASE
+)
 _NAME_THE_COLUMN = "name the limit's column after the file, as in limit=FILE#HEADING"
 
 
@@ -68,6 +71,8 @@ def _bands(table: Table, heading: str | None) -> list[dict[str, float]]:
             f"mend the headings, or {_NAME_THE_COLUMN}"
         )
     beside = [one for one in others if one not in limits and not _holds_figures(one)]
+    if not heading:
+        _check_titles(table.titles, limits[0])
     titles = read_titles(table.titles)
     figures = [_figures(column, beside, titles, is_named=bool(heading)) for column in limits]
     edges_hz = [_frequencies_hz(column) for column in edges]
@@ -93,13 +98,17 @@ def _is_type(column: Column) -> bool:
     return column.wording.has(Term.TYPE, Term.ON) and column.wording.says_only(_ROW_TYPES)
 
 
+def _is_off(cell: str) -> bool:
+    return cell.lower() in ("0", "no") or read_wording(cell) == read_wording("off")
+
+
 def _switched_on(table: Table) -> Table:
     """Leaves out the rows that are switched off, and refuses a type of row that is not known."""
     off = set()
     for column in filter(_is_type, table.columns):
         for row, cell in enumerate(column.cells):
             said = read_wording(cell)
-            if cell.lower() in ("0", "no") or said.terms == {Term.OFF}:
+            if _is_off(cell):
                 off.add(row)
             elif cell != "1" and not (said.terms and said.says_only(_ROW_TYPES - {Term.OFF})):
                 raise column.error(row, "is no known type of row; write upper, lower, on or off")
@@ -121,12 +130,14 @@ def _edges(columns: list[Column]) -> list[Column]:
     stops = [one for one in columns if one.wording.has(Term.STOP, Term.MAX)]
     if len(starts) == len(stops) == 1 and starts != stops:
         return starts + stops
+    if [re.findall(r"\d+", one.heading) for one in columns] == [["1"], ["2"]]:
+        return columns
     if len(columns) > 1:
         raise TriaxError(
             f"the frequencies could be any of {listed(columns)}; "
             "head two columns 'start' and 'stop', or keep one"
         )
-    if columns and any(map(_TO.search, columns[0].cells)):
+    if columns and not any(map(is_number, columns[0].cells)):
         return _ends_of_ranges(columns[0])
     return [] if starts or stops else columns
 
@@ -137,7 +148,7 @@ def _ends_of_ranges(column: Column) -> list[Column]:
     for row, cell in enumerate(column.cells):
         ends = _TO.split(re.sub(r"(?i)^(?:[>≥]|from|od|von)\s*", "", cell))
         if len(ends) != 2:
-            raise column.error(row, "is no range such as '30 MHz - 4 GHz'")
+            raise column.error(row, "is no range with both its ends, such as '30 MHz - 4 GHz'")
         unit = re.search(r"(?i)[kmg]?hz$", ends[1])
         starts.append(ends[0] if not unit or "hz" in ends[0].lower() else f"{ends[0]} {unit[0]}")
         stops.append(ends[1])
@@ -181,7 +192,8 @@ def _limit_columns(columns: list[Column]) -> list[Column]:
     elif len(candidates) > 1 and ends != [{Term.START}, {Term.STOP}]:
         raise TriaxError(f"the limit could be any of {listed(candidates)}; {_NAME_THE_COLUMN}")
     for column in candidates:
-        if not column.wording.terms or not column.wording.says_only(_LIMITS):
+        is_known = column.wording.terms and column.wording.says_only(_LIMITS)
+        if not is_known or _is_other_quantity(column.heading):
             raise TriaxError(
                 f"{excerpt(column.heading)} is not known as a screening limit; "
                 f"if it is one, {_NAME_THE_COLUMN}"
@@ -189,16 +201,26 @@ def _limit_columns(columns: list[Column]) -> list[Column]:
     return candidates
 
 
+def _is_other_quantity(text: str) -> bool:
+    is_reflected = any(map(is_reflection, parameters_in(text)))
+    return is_reflected or read_wording(text).has(*_NOT_SCREENING)
+
+
+def _check_titles(titles: Sequence[str], limit: Column) -> None:
+    if limit.wording.has(*_SCREENING, Term.TRANSFER_IMPEDANCE):
+        return
+    said = read_titles(titles)
+    is_unknown = said.unknown and not said.has(*_SURELY_LIMIT)
+    if is_unknown or any(map(_is_other_quantity, titles)):
+        raise TriaxError(
+            f"the title may speak of another quantity than screening; {_NAME_THE_COLUMN}"
+        )
+
+
 def _figures(
     column: Column, beside: Sequence[Column], titles: Wording, *, is_named: bool
 ) -> list[_Figure]:
     """Reads each limit together with all that its heading, its row and the titles say of it."""
-    if not is_named and not column.wording.has(*_SCREENING, Term.TRANSFER_IMPEDANCE):
-        is_screening = titles.has(*_SCREENING, Term.TRANSFER_IMPEDANCE)
-        if titles.has(*_NOT_SCREENING) or (titles.unknown and not is_screening):
-            raise TriaxError(
-                f"the title may speak of another quantity than screening; {_NAME_THE_COLUMN}"
-            )
     parts = [_FIGURE.fullmatch(cell) for cell in column.cells]
     numbers = [
         part[2] if part and is_number(part[2]) else cell
@@ -220,6 +242,15 @@ def _figures(
             figures.append(_figure(value, terms))
         except TriaxError as fault:
             raise column.error(row, str(fault)) from None
+    # A cable's loss grows with frequency, and a demand on its screen does not.
+    is_loss = column.wording.has(Term.ATTENUATION) and abs(figures[-1].value) > abs(
+        figures[0].value
+    )
+    if is_loss and not (is_named or column.wording.has(*_SURELY_LIMIT, Term.MIN)):
+        raise TriaxError(
+            f"{excerpt(column.heading)} rises as a cable's loss does; if it is the screening "
+            f"limit, {_NAME_THE_COLUMN}"
+        )
     return figures
 
 
@@ -230,8 +261,10 @@ def _said_in_row(columns: Sequence[Column], row: int) -> set[Term]:
         said = read_wording(column.cells[row])
         if column.wording.has(Term.UNIT) and not said.says_only({*VALUE_UNITS, *HZ_PER_UNIT}):
             raise column.error(row, "is no known unit; write dB, Ω or mΩ")
-        if said.has(*_NOT_SCREENING) and not column.wording.has(Term.NOTE):
+        if _is_other_quantity(column.cells[row]) and not column.wording.has(Term.NOTE):
             raise column.error(row, "is another quantity than screening; remove the row")
+        if _is_off(column.cells[row]) and not column.wording.has(*_ROW_NAMES):
+            raise column.error(row, "may switch the row off; if so, head the column 'active'")
         terms |= said.terms & {*VALUE_UNITS, Term.TRANSFER_IMPEDANCE}
         if said.says_only({*_ROW_TYPES, *_LIMITS}):
             terms |= said.terms - _SURELY_LIMIT

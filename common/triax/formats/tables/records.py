@@ -10,7 +10,7 @@ from triax.formats.tables.vocabulary import Term
 from triax.formats.tables.wording import read_wording
 from triax.formats.text import fold
 
-_SUMMARIES = (Term.MEAN, Term.SUMMARY, Term.RANGE, Term.MIN, Term.MAX)
+_SUMMARIES = (Term.MEAN, Term.SUMMARY, Term.RANGE)
 _NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–"))
 """Spreadsheets, databases and R each have their word for a missing value."""
 
@@ -37,15 +37,18 @@ def figures(column: Column, largest: float) -> list[float]:
     return values
 
 
-def without_summaries(table: Table, named_by: Role, notes: list[str]) -> Table:
-    """Leaves out rows such as "Average"."""
-    column = table.need(named_by)
+def without_summaries(table: Table, named_by: Sequence[Role], notes: list[str]) -> Table:
+    """Leaves out rows such as "Average". The first role is the one that every row must name."""
+    first = table.need(named_by[0])
+    others = [column for role in named_by[1:] for column in role.matching(table.columns)]
     summaries = []
-    for row, name in enumerate(column.cells):
+    for row, name in enumerate(first.cells):
         label = name or next((one.cells[row] for one in table.columns if one.cells[row]), "")
-        if _is_summary(label):
+        # Max may be an operator.
+        is_named_so = any(_is_summary(one.cells[row], _SUMMARIES) for one in others)
+        if is_named_so or _is_summary(label, (*_SUMMARIES, Term.MIN, Term.MAX)):
             summaries.append(row)
-    if 2 * len(summaries) >= len(column.cells):
+    if len(summaries) == len(first.cells):
         return table
     return leave_out(table, summaries, "rows that sum up others", notes)
 
@@ -73,7 +76,9 @@ def counted(text: str, lines: Sequence[int]) -> str:
     return f"{text} ({len(lines)}, the first on line {min(lines)})"
 
 
-def _is_summary(label: str) -> bool:
-    # "MAX-001" is a name, but "Total 2026" is not.
-    words = " ".join(word for word in fold(label).split() if not re.search(r"\d", word))
-    return bool(words) and read_wording(words).has(*_SUMMARIES)
+def _is_summary(label: str, terms: Sequence[Term]) -> bool:
+    # "MAX-001" and "SD 17" are names, but "Total 2026" is not.
+    words = fold(label)
+    if re.search(r"\d", words):
+        words = " ".join(word for word in words.split() if word.isalpha() and len(word) > 3)
+    return bool(words) and read_wording(words).has(*terms)

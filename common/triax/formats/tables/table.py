@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,8 @@ from triax.formats.text import excerpt, fold
 _Row = tuple[int, list[str]]
 _MOST_TITLE_ROWS = 100
 _MOST_LISTED = 20
+_FOOTER = re.compile(r"\W*[^\W\d]+(?::| [^\W\d]+ [^\W\d]+)")
+"""A sentence or a setting. Anything shorter may be a row that has lost its values."""
 _TRUST_IN_SEPARATOR = {",": 0.5, " ": 0.1}
 """Commas and spaces also occur inside cells."""
 
@@ -178,6 +181,8 @@ def parse_table(
             titles.append(row)
         elif row != header:
             body.append((line, row))
+    while body and len(body[-1][1]) == 1 < len(header) and _FOOTER.match(body[-1][1][0]):
+        titles.append(body.pop()[1])
     if body and len(body[0][1]) <= len(header) and all(map(is_unit, body[0][1])):
         header = [_with_unit(*pair) for pair in zip_longest(header, body.pop(0)[1], fillvalue="")]
     joined = tuple(separator.join(filter(None, row)) for row in titles[:_MOST_TITLE_ROWS])
@@ -215,7 +220,9 @@ def _with_unit(heading: str, unit: str) -> str:
 def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = ((reader.line_num, trimmed(row)) for row in reader)
-    return [(line, row) for line, row in rows if row and not row[0].lower().startswith("sep=")]
+    return [
+        (line, row) for line, row in rows if row and not row[0].lower().startswith(("sep=", "```"))
+    ]
 
 
 def _is_comment(row: Sequence[str], width: int) -> bool:

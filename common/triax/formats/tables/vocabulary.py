@@ -5,6 +5,8 @@ Every reader takes a column for something only if it knows all the words of its 
 
 from enum import Enum, auto
 
+from triax.formats import numbers
+
 
 class Term(Enum):
     """The meaning of a word."""
@@ -85,18 +87,18 @@ WORDS = {
     Term.FREQUENCY: """f freq frequenc* frequenz* frek frekv frekvenc* kmitocet kmitoct* stimulus
         czestotliw*""",
     Term.LEVEL: """value values val level levels amplitude ampl amp y response reading result
-        results data sparameter signal peak hodnot* uroven urovn* amplitud* vysled* odezva spick*
-        wert werte pegel ergebnis* spitze""",
+        results data sparameter peak hodnot* uroven urovn* amplitud* vysled* odezva spick* wert
+        werte pegel ergebnis* spitze signal*""",
     Term.MAGNITUDE: "mag magn mg magnitude abs modul velikost betrag",
-    Term.TRANSMISSION: """transmission trans gain leakage thru through insertion forward
-        prenos* zisk vlozn* ubertragung* verstarkung einfuge durchgang*""",
+    Term.TRANSMISSION: """transmission trans gain leakage thru through insertion forward prenos*
+        zisk vlozn* ubertragung* verstarkung einfuge durchgang*""",
     Term.ATTENUATION: "a att atten attn attenuation loss il isolation utlum* izolac* dampfung*",
     Term.SCREENING: """screen screening shield shielding coupling stinen* stinic* vazebn* vazby
         schirm schirmung* kopplung* abschirm*""",
     Term.SCREENING_ATTENUATION: """as asn ac se screeningeffectiveness shieldingeffectiveness
         ucinnoststinen* schirmwirkung schirmungsmass schirmmass""",
-    Term.NORMALISED: "norm normalis* normaliz* normalisation normalization normalisier* normier* "
-    "normov* normovan* normalizovan* normalizac*",
+    Term.NORMALISED: """norm normalis* normaliz* normalisation normalization normalisier* normier*
+        normov* normovan* normalizovan* normalizac*""",
     Term.TRANSFER_IMPEDANCE: """zt rk transferimpedan* surfacetransferimpedance prenosovaimpedanc*
         prenosoveimpedanc* vazebniimpedanc* vazebniodpor kopplungswiderstand* kopplungsimpedanz""",
     Term.REFLECTION: "return rl reflect* reflection* reflexion* odraz* zpetn* ruckfluss",
@@ -108,19 +110,20 @@ WORDS = {
     Term.LINEAR: "lin linear* mlin",
     Term.OTHER_STIMULUS: "power trigger distance vykon leistung",
     Term.TIME: "time cas zeit uhrzeit",
-    Term.LIMIT: """limit* lim requirement* required req spec specification specified threshold
-        mez meze mezni pozadav* pozadovan* specifikace grenz grenze grenzen anforderung*
-        forderung vorgabe soll spezifikation""",
+    Term.LIMIT: """limit* lim requirement* required req spec specification specified threshold mez
+        meze mezni pozadav* pozadovan* specifikace grenz grenze grenzen anforderung* forderung
+        vorgabe soll spezifikation allowed permitted povolen* pripustn* gefordert* zulassig*""",
     Term.MARGIN: "margin* headroom rezerv* odstup reserve abstand marge",
     Term.OTHER_QUANTITY: """noise floor envelope deviation difference diff delta error offset ratio
-        uncertainty ref reference impedance smith polar crosstalk unbalance
-        simulated simulation sum obalka odchylk* rozdil nejistota referenc* preslech
-        rausch* abweichung* differenz unsicherheit referenz hullkurve impedanz nebensprech*""",
+        uncertainty ref reference impedance smith polar crosstalk unbalance simulated simulation sum
+        obalka odchylk* rozdil nejistota referenc* preslech rausch* abweichung* differenz
+        unsicherheit referenz hullkurve impedanz nebensprech* correction korekc* korekcn* sumov*
+        korrektur""",
     Term.HZ: "hz hertz",
     Term.KHZ: "khz",
     Term.MHZ: "mhz",
     Term.GHZ: "ghz",
-    Term.DB: "db decibel* dezibel log mlog",
+    Term.DB: "db decibel* dezibel log mlog logm",
     Term.OHM: "ohm ohms ohmu ω",
     Term.MILLIOHM: "mohm mohms mω milliohm* miliohm*",
     Term.MICROOHM: "uohm μohm μω uω microohm*",
@@ -131,18 +134,19 @@ WORDS = {
     Term.OTHER_UNIT: "% percent prozent dbm dbuv dbμv dbohm dbω dbc dbi mv μv uv volt np neper",
     Term.START: "start begin from od pocat* pocatecn* zacatek von ab anfang* beginn",
     Term.STOP: "stop end to until do az konec koncov* konecn* stopp bis ende",
-    Term.MIN: "min minim* minimaln* lower low atleast > ≥ dolni spodni alespon nejmene "
-    "unter* mind mindest*",
+    Term.MIN: """min minim* minimaln* lower low atleast > ≥ dolni spodni alespon nejmene unter* mind
+        mindest*""",
     Term.MAX: "max maxim* maximaln* upper high atmost < ≤ horni nejvyse ober* hochst*",
     Term.MEAN: "mean average avg prumer* mittel* mw durchschnitt ø",
     Term.SUMMARY: """total totals subtotal overall count median stdev stddev std sd sigma variance
-        standarddeviation celkem celkov* soucet pocet smodch smerodatn* rozptyl rozpeti
-        summe gesamt* anzahl stabw standardabweichung spannweite varianz""",
+        standarddeviation celkem celkov* soucet pocet smodch smerodatn* rozptyl rozpeti summe
+        gesamt* anzahl stabw standardabweichung spannweite varianz""",
     Term.RANGE: "range rozsah bereich",
-    Term.MEASURED: """measured measurement* meas raw formatted calibrated test
-        unnormalised unnormalized notnormalised notnormalized mereni meren* nameren* zmeren*
-        nenormovan* kalibrovan* kalibriert mess messung* gemessen* roh unnormiert nichtnormiert""",
-    Term.TRACE: "trace tr trc channel ch curve sweep stopa krivka kanal kurve spur",
+    Term.MEASURED: """measured measurement* meas raw formatted calibrated test unnormalised
+        unnormalized notnormalised notnormalized mereni meren* nameren* zmeren* nenormovan*
+        kalibrovan* kalibriert mess messung* gemessen* roh unnormiert nichtnormiert""",
+    Term.TRACE: """trace tr trc channel ch curve sweep stopa krivka kanal kurve spur column sloupec
+        spalte""",
     Term.MEMORY: "mem dmem mdmem memory math stored pamet speicher",
     Term.PRODUCT: "product article item vyrob* produkt* artikel erzeugnis",
     Term.BATCH: "batch davk* los fertigungslos",
@@ -151,8 +155,8 @@ WORDS = {
     Term.PART: "part sample specimen dut dil dilu kus vzor* teil teile probe muster prufling",
     Term.OPERATOR: """operator* appraiser inspector tester technician obsluha kontrolor hodnotitel
         pracovnik prufer* bediener* mitarbeiter werker""",
-    Term.TRIAL: """trial repeat repetition replicate rep run pokus opakovani versuch
-        wiederholung durchlauf messreihe""",
+    Term.TRIAL: """trial repeat repetition replicate rep run pokus opakovani versuch wiederholung
+        durchlauf messreihe""",
     Term.LINE: "line linka linky linie",
     Term.BAND: "band segment pasm* usek abschnitt",
     Term.DATE: "date day timestamp datum den tag zeitstempel zeitpunkt",
@@ -163,18 +167,20 @@ WORDS = {
     Term.STATION: "station stanic* pracoviste messplatz prufplatz",
     Term.UNIT: "unit units jednotk* einheit*",
     Term.TYPE: "type kind state status typ druh stav art zustand",
-    Term.ON: "on yes true active enabled ano zap zapnuto aktivni ja ein aktiv",
+    Term.ON: """on yes true active enabled ano zap zapnuto aktivni ja ein aktiv used valid plati
+        platny pouzit gultig""",
     Term.OFF: "off false inactive disabled ne vyp vypnuto neaktivni nein aus inaktiv",
     Term.NAME: "no nr num number id index name code c cislo nazev jmeno kod nummer bezeichnung",
-    Term.NOTE: "note notes remark* comment* description poznamk* popis bemerkung* kommentar "
-    "anmerkung* hinweis",
-    Term.FILLER: """in of the at for and between port* tube connector crimp production group u x
-        v ve na pro mezi trubic* konektor* krimp* vyrobn* der des bei fur und zwischen rohr
-        stecker fertigung* produktion* pruf""",
+    Term.NOTE: """note notes remark* comment* description poznamk* popis bemerkung* kommentar
+        anmerkung* hinweis""",
+    Term.FILLER: """in of the at for and between port* tube connector crimp production group u x v
+        ve na pro mezi trubic* konektor* krimp* vyrobn* der des bei fur und zwischen rohr stecker
+        fertigung* produktion* pruf coefficient factor relative rel near far vs versus against over
+        koeficient faktor uber""",
 }
 """In lower case and without accents. A phrase is written as one word, and `*` takes an ending."""
 
-HZ_PER_UNIT = {Term.HZ: 1.0, Term.KHZ: 1e3, Term.MHZ: 1e6, Term.GHZ: 1e9}
+HZ_PER_UNIT = {Term[unit.upper()]: scale for unit, scale in numbers.HZ_PER_UNIT.items()}
 OHM_PER_UNIT = {Term.OHM: 1.0, Term.MILLIOHM: 1e-3, Term.MICROOHM: 1e-6}
 VALUE_UNITS = frozenset((Term.DB, *OHM_PER_UNIT, Term.PER_METRE, Term.OTHER_UNIT))
 UNITS = frozenset((*HZ_PER_UNIT, *VALUE_UNITS, Term.DEGREE, Term.RADIAN, Term.SECOND))

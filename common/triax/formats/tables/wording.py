@@ -18,20 +18,32 @@ _SHORT_PARTS = ("f", "hz", "db", "id", "nr")
 """Other words this short would turn up in any long word by chance."""
 
 _WORD = re.compile(r"a\d+|[^\W\d_]+|[°%<>≤≥]")
-_FIGURE = re.compile(r"(?<![a-z\d])\d+(?:[.,]\d+)? ?(?:[kmg]?hz|[cm]?m|dbm|ohms?|ω|%|°c)(?![a-z])")
+_FIGURE = re.compile(
+    r"(?<![a-z\d])\d+(?:[.,]\d+)? ?(?:[kmg]?hz|[cm]?m|dbm|ohms?|ω|%|(?:°|deg ?)c)(?![a-z])"
+)
 _REWRITES = tuple(
     (re.compile(pattern), words)
     for pattern, words in (
         (r"(?:/|(?<![a-z])(?:per|pro|je|na))[ _]?(?:m|met(?:re|er|r))(?![a-z])", " permetre "),
         (r"(?:/|(?<![a-z])(?:per|pro|je|na))[ _]?\d* ?(?:k?m|ft)(?![a-z])", " percent "),
+        (r"(?<![a-z])re\.? 1 ?m?(?:ohm|ω)", " dbohm "),
         (r"(?:to |auf )?(?<!\d)150[ _-]?(?:ohm|ω)[a-z]?", " normalised "),
         (r"(?<![a-z])as (?!in\b|db)(?=[a-z])", " "),  # English, and not the symbol a_s
         (r"(?<![a-z])im (?=[a-z]{3})", " "),  # German, and not the imaginary part
     )
 )
-_SETTING = re.compile(r"\W*[^\W\d][^:=;\t]{0,40}(?:[:=;\t]|,(?! ))+(?=.*\w)")
-# In a title, "A" names a sample, "Norm" is a standard, and "Phase 2" is that of a project.
-_NOT_OF_VALUES = re.compile(r"^\W+|(?<![\w/])a(?!\w)|\bnorm\b|\bphase \d\b|[<>]", re.IGNORECASE)
+_SETTING = re.compile(
+    r"""
+    \W* [^\W\d] (?: [^:=;\t]{0,40} (?:[:=;\t]|,(?!\ ))+ (?=.*\w)     # Limit: LAH
+                  | [\w\ ]{0,30}? \  (?=[-+]?[\d.,]+\ ?(?:dB|Ohm|Ω)) # Offset 0 dB
+    )""",
+    re.VERBOSE,
+)
+# In a title, "A" names a sample, "se" is Czech, "Norm" a standard and "Phase 2" that of a project.
+_NOT_OF_VALUES = re.compile(
+    r"^\W+|(?<![\w/])(?:a|se|norm|phase \d)(?!\w)|[<>]",
+    re.IGNORECASE,
+)
 
 
 def _plain(text: str) -> str:
@@ -130,7 +142,8 @@ def _compound(word: str) -> tuple[Term, ...]:
     for cut in range(1, len(word)):
         first, rest = word[:cut], word[cut:]
         is_long = all(len(part) >= _SHORTEST_PART or part in _SHORT_PARTS for part in (first, rest))
-        term = _TERMS.get(first) or _TERMS.get(f"{first}*") or _TERMS.get(first.removesuffix("s"))
+        stem = first.removesuffix("s")  # German joins words with an s
+        term = _TERMS.get(first) or _TERMS.get(stem) or _TERMS.get(f"{stem}*")
         if is_long and term and _compound(rest):
             return (term, *_compound(rest))
     term = _term(word)

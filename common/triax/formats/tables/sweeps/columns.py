@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from triax.formats.parameters import is_reflection, parameters_in
-from triax.formats.tables.sweeps.headings import OTHER_QUANTITIES, Heading, as_normalised
+from triax.formats.tables.sweeps.headings import (
+    OTHER_QUANTITIES,
+    Heading,
+    as_normalised,
+    is_cable_loss,
+)
 from triax.formats.tables.vocabulary import VALUE_UNITS, Term
 from triax.formats.tables.wording import read_titles
 from triax.formats.traces.contents import NOT_LEVELS, Form, Trace
@@ -38,8 +43,10 @@ def under_titles(columns: list[Column], titles: Sequence[str]) -> list[Column]:
     named = {name for title in titles for name in parameters_in(title[:200])}
     is_silent = not any(column.heading.parameter for column in columns)
     parameter = named.pop() if len(named) == 1 and is_silent and named != {"S21"} else None
-    is_limit = said.has(Term.LIMIT) and not said.has(Term.MEASURED, Term.PART, Term.CABLE)
-    is_foreign = is_limit or said.has(*OTHER_QUANTITIES, *VALUE_UNITS - {Term.DB})
+    is_of_sample = said.has(Term.MEASURED, Term.PART, Term.CABLE) and not said.has(Term.LINE)
+    is_limit = said.has(Term.LIMIT) and not is_of_sample
+    is_other = said.has(*OTHER_QUANTITIES, *VALUE_UNITS - {Term.DB}) or is_cable_loss(said)
+    is_unknown = is_limit or is_other or bool(said.unknown)
 
     def titled(heading: Heading) -> Heading:
         form = heading.form
@@ -55,7 +62,7 @@ def under_titles(columns: list[Column], titles: Sequence[str]) -> list[Column]:
             heading,
             parameter=parameter,
             form=form,
-            unknown=heading.unknown or is_foreign or bool(said.unknown),
+            unknown=heading.unknown or is_unknown,
         )
 
     return [replace(column, heading=titled(column.heading)) for column in columns]

@@ -22,6 +22,7 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _CONVERTED = re.compile(r"(?<![a-z])[zy] ?(?:<?-|←) ?s")
 _DB_AND_ANGLE = re.compile(r"(?<![a-z])db[ /-]?(?:angle|ang|phase|deg)(?=[)\]]|$)")
 _WAVE_OR_MATRIX = re.compile(r"(?<![a-z])(?:[ab][1-4]|[zy][1-4]{2})(?![a-z\d])")
+_OFFSET = re.compile(r"[-+−] ?\d+(?:[.,]\d+)? ?db")
 # The first that fits counts: "Log Mag" is in dB, and "phase delay" is no phase.
 _FORMS: tuple[tuple[Form, tuple[Term, ...]], ...] = (
     ("delay", (Term.DELAY,)),
@@ -84,6 +85,10 @@ def is_other_stimulus(text: str) -> bool:
     return is_other and not said.hz_per_unit
 
 
+def is_cable_loss(said: Wording) -> bool:
+    return {Term.CABLE, Term.ATTENUATION} <= said.terms and not said.has(Term.SCREENING)
+
+
 def hz_per_unit(text: str) -> float | None:
     return read_wording(text).hz_per_unit
 
@@ -108,8 +113,10 @@ def parse_heading(text: str) -> Heading:
     is_analysers = parameter and (prefix or re.search(r"_s\w+\[.*\]$", body))
     if not is_analysers:
         form = _kind_of_level(form, said, is_parameter=bool(parameter))
-    known = {*_LEAKAGE, Term.MAX, Term.MEAN} if parameter else _LEAKAGE
+    known = {*_LEAKAGE, Term.MAX, Term.MEAN, Term.STOP} if parameter else _LEAKAGE
     is_other = said.has(Term.LIMIT, *OTHER_QUANTITIES) or _WAVE_OR_MATRIX.search(body)
+    is_known = said.says_only(known) and not _OFFSET.search(body)
+    is_known = is_known and (bool(parameter) or not is_cable_loss(said))
     return Heading(
         text=text,
         parameter=parameter,
@@ -119,7 +126,7 @@ def parse_heading(text: str) -> Heading:
         radians=said.has(Term.RADIAN),
         magnitude=said.has(Term.MAGNITUDE),
         foreign=bool(is_other and not is_analysers),
-        unknown=not (said.says_only(known) or is_analysers),
+        unknown=not (is_known or is_analysers),
     )
 
 
