@@ -11,11 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.formats.dialects import ALL
+from tests.support.files import DATA
 from triax.base.errors import TriaxError
 from triax.formats.names import parse_name
 from triax.formats.read import parse_sweep, read_sweep
+from triax.formats.tables.gauge import read_gauge_study
+from triax.formats.tables.history import read_history
 from triax.formats.tables.table import parse_table
 from triax.formats.text import MAX_BYTES, decode
+from triax.recipes.limits import load_limit
 
 PIECES = [
     *'\n\t ,;"#!%[]().-+eE0:_|\x00\r\x0c\x85\xa0²٣−',
@@ -89,6 +93,24 @@ def test_damaged_files(name):
         data = mutate(ALL[name], chance)
         read_every_way(data, name, chance.choice(OPTIONS))
         read_as_table(data)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("pattern", "read"),
+    [
+        ("limit_*", lambda path: load_limit(str(path))),
+        ("history_*", read_history),
+        ("gauge_*", read_gauge_study),
+    ],
+)
+def test_damaged_limits_histories_and_studies(pattern, read, tmp_path):
+    chance = random.Random(pattern)
+    texts = [path.read_text("utf-8")[:400] for path in sorted((DATA / "forms").glob(pattern))]
+    for _ in range(100):
+        (tmp_path / "t.csv").write_bytes(mutate(chance.choice(texts), chance))
+        with suppress(TriaxError):
+            assert read(tmp_path / "t.csv")
 
 
 @given(
