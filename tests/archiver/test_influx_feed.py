@@ -64,7 +64,7 @@ def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, setti
     with (
         running(Bus(settings)),
         running(Archiver(settings)),
-        LineConnection(settings.bus) as remote,
+        LineConnection(settings) as remote,
     ):
         remote.publish([result("a"), station])
         wait_for(lambda: ids(ask) == ["a"] and ask("SELECT * FROM process"))

@@ -1,12 +1,14 @@
 """The bus's promises, frame by frame."""
 
+import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import msgpack
 import pytest
 
 from triax.bus.journal import Journal
-from triax.bus.protocol import Bye, Hello, Publish, Ready
+from triax.bus.protocol import SILENT_S, Bye, Hello, Publish, Ready
 from triax.messages.roster import ProcessStatus
 from triax_services.bus import broker
 
@@ -33,9 +35,11 @@ class Line:
     def say(self, name, request):
         self.broker.take([[name.encode(), msgpack.packb(request.model_dump())]])
 
-    def greet(self, name, topics=("void",), durable=True):
+    def greet(self, name, topics=("void",), durable=True, peer=""):
         plain = {"wants_roster": True, "status": {}, "sent_s": 0}
-        self.say(name, Hello(name=name, store=name, topics=topics, durable=durable, **plain))
+        self.say(
+            peer or name, Hello(name=name, store=name, topics=topics, durable=durable, **plain)
+        )
 
     def publish(self, numbers, body=b""):
         self.greet("writer", topics=())
@@ -108,3 +112,49 @@ def test_a_cursor_from_another_journal_frees_nothing(line):
         line.say(name, Ready(epoch="another", cursor=3))
     line.broker.tidy(keep_events=1)
     assert line.on_disk() == [1, 2, 3]
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now_s=time.monotonic())
+    monkeypatch.setattr(broker, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    return clock
+
+
+def test_a_clone_is_never_admitted_beside_its_original(line, clock):
+    line.read_to("bench", 0)
+    for _ in range(2):
+        line.greet("bench", peer="clone")
+        line.say("clone", Ready(epoch=line.journal.epoch, cursor=0))
+        clock.now_s += 1
+        line.greet("bench")
+    line.publish([1])
+    assert "clone" not in [name for name, _ in line.told("welcome") + line.told("events")]
+    (refusal,) = [(name, reply) for name, reply, _ in line.replies if reply["kind"] == "refused"]
+    assert refusal[0] == "clone"
+    assert "copy of this data folder" in refusal[1]["reason"]
+
+
+def test_a_bench_pc_that_crashed_is_admitted_once_its_old_session_is_silent(line, clock):
+    line.read_to("bench", 0)
+    line.greet("bench", peer="restarted")
+    clock.now_s += SILENT_S + 1
+    line.greet("bench", peer="restarted")
+    line.say("restarted", Ready(epoch=line.journal.epoch, cursor=0))
+    line.publish([1])
+    assert [name for name, _ in line.told("events")] == ["restarted"]
+    assert not line.told("refused")
+
+
+def test_the_roster_says_how_long_a_consumer_has_stood_still(line, clock):
+    def stalled_s():
+        line.greet("watcher", durable=False)
+        return {each["name"]: each for each in line.replies[-1][1]["roster"]}["slow"]["stalled_s"]
+
+    line.read_to("slow", 0)
+    line.publish([1, 2])
+    assert stalled_s() == 0
+    clock.now_s += 7
+    assert stalled_s() == pytest.approx(7)
+    line.read_to("slow", 1)
+    assert stalled_s() == 0

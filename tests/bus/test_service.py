@@ -89,11 +89,11 @@ def test_a_full_disk_delays_events_and_parks_none(settings, bus):
         wait_for(
             lambda: (
                 "keeper" in connection.members()
-                and "disk is full" in connection.members()["keeper"].status.problem
+                and "disk is full" in connection.members()["keeper"].status.store_problem
             )
         )
         assert "note-2" not in keeper.kept
         keeper.mended = True
         wait_for(lambda: keeper.kept == ["note-1", "note-2", "note-3"])
-        wait_for(lambda: not connection.members()["keeper"].status.problem)
+        wait_for(lambda: not connection.members()["keeper"].status.store_problem)
         assert connection.members()["keeper"].status.parked == 0

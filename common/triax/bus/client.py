@@ -47,7 +47,7 @@ class Client:
 
     def __init__(
         self,
-        settings: Settings | BusSettings,
+        settings: Settings,
         name: str,
         topics: Sequence[str] = (),
         outbox: Outbox | None = None,
@@ -55,16 +55,13 @@ class Client:
         start: Literal["oldest", "now"] = "oldest",
         wants_roster: bool = False,
         unhurried: bool = False,
-        folder: str = "",
     ) -> None:
-        self._folder = folder
-        if isinstance(settings, BusSettings):
-            settings = Settings(bus=settings, role="bench")
         self.name = name
         self.address = settings.bus.address
         self.outbox = outbox or Outbox()
         self.status: Callable[[], ProcessStatus] = ProcessStatus
         self.roster: dict[str, ProcessState] = {}
+        self.archive_mark: tuple[str, int] | None = None
         self.head_at_start: int | None = None
         """Events up to this one were published before this process had reached the bus."""
         self._settings = settings
@@ -194,7 +191,8 @@ class Client:
                 wants_roster=self._wants_roster,
                 status=self.status().reported(),
                 sent_s=time.monotonic(),
-                folder=self._folder or _claimed_folder(self._settings),
+                folder=_claimed_folder(self._settings),
+                archive_mark=self.archive_mark,
             )
             self._cannot_send = not self._send(hello)
             if not self._cannot_send:

@@ -9,8 +9,8 @@ from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.messages.base import REGISTRY, Message
 
-_FLOATS, _COMPLEXES = 1, 2
-_DTYPES = {_FLOATS: "<f8", _COMPLEXES: "<c16"}
+FLOATS, COMPLEXES = 1, 2
+_DTYPES = {FLOATS: "<f8", COMPLEXES: "<c16"}
 UNREADABLE = (ValueError, TypeError, KeyError, msgpack.UnpackException)
 """What unpacking and validating raise for bytes that hold something else."""
 
@@ -18,7 +18,7 @@ UNREADABLE = (ValueError, TypeError, KeyError, msgpack.UnpackException)
 def _pack_array(value: object) -> msgpack.ExtType:
     if not isinstance(value, np.ndarray):
         raise TypeError(f"cannot encode {type(value).__name__}")
-    code = _COMPLEXES if np.iscomplexobj(value) else _FLOATS
+    code = COMPLEXES if np.iscomplexobj(value) else FLOATS
     return msgpack.ExtType(code, value.astype(_DTYPES[code], copy=False).tobytes())
 
 

@@ -10,7 +10,6 @@ from triax.bus import codec
 from triax.bus.client import Client
 from triax.messages.base import Answer, Command, Message
 from triax.messages.roster import ProcessState
-from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
 
 CONNECT_TIMEOUT_S = 3.0
@@ -37,24 +36,18 @@ class LineConnection:
 
     def __init__(
         self,
-        settings: Settings | BusSettings,
+        settings: Settings,
         kinds: Sequence[type[Message]] = (),
         on_message: Callable[[Message], None] = lambda message: None,
         *,
         start: Literal["oldest", "now"] = "now",
         name: str = "",
-        folder: str = "",
     ) -> None:
         topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
         name = name or f"visitor-{uuid.uuid4().hex[:8]}"
-        self.client = Client(settings, name, topics, start=start, wants_roster=True, folder=folder)
+        self.client = Client(settings, name, topics, start=start, wants_roster=True)
         self._on_message = on_message
         self._answers: dict[str, Answer | None] = {}
-
-    @classmethod
-    def of(cls, settings: Settings) -> Self:
-        """Reaches the line of that data folder, and no other that listens at the same address."""
-        return cls(settings)
 
     def __enter__(self) -> Self:
         return self

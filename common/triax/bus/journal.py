@@ -1,7 +1,7 @@
 """The bus's journal: events in order, and how far each durable consumer has read."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,8 +20,16 @@ SCHEMA = Schema(
         CREATE INDEX events_by_topic ON events (topic);
         CREATE TABLE consumers (name TEXT PRIMARY KEY, topics TEXT NOT NULL, cursor INTEGER NOT NULL)
         """,  # noqa: E501 (a released migration is never rewritten)
+        """
+        CREATE TABLE marks (
+            store TEXT PRIMARY KEY, identity TEXT NOT NULL, number INTEGER NOT NULL) WITHOUT ROWID
+        """,
     ),
 )
+ARCHIVE_MARK = "archive.sqlite"
+"""The key of the archive's mark. That of an outbox is the name of its process."""
+_SKIPPED_EVENTS = 1_000_000
+"""More than a bench PC's cursor can be ahead of those on the line server."""
 _TRIM_EVENTS = 2000
 """The most events of a topic that one trim removes, which keeps its transaction short."""
 
@@ -33,6 +41,17 @@ class Subscription(NamedTuple):
     cursor: int
 
 
+class StoreMark(NamedTuple):
+    """How far another store is known to have come.
+
+    For an outbox that is its id and the number of its last published event. For the archive it is
+    the checksum and the number of its newest record.
+    """
+
+    identity: str
+    number: int
+
+
 class Journal:
     """Keeps the events until every consumer has them.
 
@@ -42,42 +61,49 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.database = Database(path, SCHEMA)
-        self.epoch: str = self.database.value("SELECT epoch FROM journal")
-        self.head = self._last_seq()
+        self.epoch, self.head = read_position(self.database)
 
-    def append(self, events: Iterable[tuple[str, str, bytes]]) -> None:
+    def append(
+        self, events: Iterable[tuple[str, str, bytes]], marks: Mapping[str, StoreMark] | None = None
+    ) -> None:
         """Writes the events to disk, but for those that it already holds, by id and topic."""
         with self.database.transaction(), self.database.explaining_errors():
             self.database.connection.executemany(
                 "INSERT INTO events (id, topic, body) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
                 events,
             )
-        self.head = self._last_seq()
+            self.save_marks(marks or {})
+        self.head = _last_number(self.database)
+
+    def skip_beyond(self, seq: int) -> None:
+        """Has an older copy number its next events past all that its consumers have read."""
+        self.head = max(self.head, seq) + _SKIPPED_EVENTS
+        self.database.execute("DELETE FROM sqlite_sequence WHERE name = 'events'")
+        self.database.execute("INSERT INTO sqlite_sequence VALUES ('events', ?)", (self.head,))
 
     def read(self, topics: Sequence[str], cursor: int) -> list[Event]:
-        """Returns the events on these topics after the cursor, up to a frame's worth."""
-        # Walking the sequence spares SQLite from sorting a long backlog's bodies for each frame.
-        sql = f"SELECT * FROM events WHERE {_matching('+topic', topics)} ORDER BY seq"
-        return take_batch(self.database.stream(sql, [cursor, *topics]))
+        return read_events(self.database, topics, cursor)
 
     def behind(self, topics: Sequence[str], cursor: int) -> int:
         """Counts the events on these topics after the cursor."""
         sql = f"SELECT count(*) FROM events WHERE {_matching('topic', topics)}"
         return int(self.database.value(sql, [cursor, *topics]))
 
-    def consumers(self) -> dict[str, Subscription]:
-        return {
-            name: Subscription(tuple(json.loads(topics)), cursor)
-            for name, topics, cursor in self.database.rows("SELECT * FROM consumers")
-        }
-
-    def save_consumers(self, consumers: dict[str, Subscription]) -> None:
+    def save_consumers(
+        self, consumers: Mapping[str, Subscription], marks: Mapping[str, StoreMark]
+    ) -> None:
         with self.database.transaction():
             self.database.execute("DELETE FROM consumers")
             for name, (topics, cursor) in consumers.items():
                 self.database.execute(
                     "INSERT INTO consumers VALUES (?, ?, ?)", (name, json.dumps(topics), cursor)
                 )
+            self.database.execute("DELETE FROM marks")
+            self.save_marks(marks)
+
+    def save_marks(self, marks: Mapping[str, StoreMark]) -> None:
+        for store, mark in marks.items():
+            self.database.execute("INSERT OR REPLACE INTO marks VALUES (?, ?, ?)", (store, *mark))
 
     def trim(self, subscriptions: Sequence[Subscription], keep_events: int) -> int:
         """Removes events that every consumer has handled, and returns how many.
@@ -101,9 +127,63 @@ class Journal:
                 trimmed += self.database.execute(delete, (topic, up_to, _TRIM_EVENTS)).rowcount
         return trimmed
 
-    def _last_seq(self) -> int:
-        sql = "SELECT seq FROM sqlite_sequence WHERE name = 'events'"
-        return int(self.database.value(sql) or 0)
+
+def read_position(database: Database) -> tuple[str, int]:
+    """Returns a journal's epoch and head."""
+    epoch = database.value("SELECT epoch FROM journal")
+    if not isinstance(epoch, str):
+        raise database.damaged("it has no epoch")
+    return epoch, _last_number(database)
+
+
+def read_events(database: Database, topics: Sequence[str], cursor: int) -> list[Event]:
+    """Returns the events on these topics after the cursor, up to a frame's worth."""
+    # Walking the sequence spares SQLite from sorting a long backlog's bodies for each frame.
+    sql = f"SELECT * FROM events WHERE {_matching('+topic', topics)} ORDER BY seq"
+    return take_batch(database.stream(sql, [cursor, *topics]))
+
+
+def bodies_between(
+    database: Database, topics: Sequence[str], after: str, before: str
+) -> list[bytes]:
+    """Returns the events on these topics between two ids, or from the start for an empty id."""
+    position = "SELECT min(seq) FROM events WHERE id = ?"
+    start = database.value(position, (after,)) if after else 0
+    end = database.value(position, (before,))
+    sql = f"SELECT body FROM events WHERE {_matching('+topic', topics)} AND seq < ? ORDER BY seq"
+    return [body for (body,) in database.rows(sql, [start, *topics, end])]
+
+
+def last_event_id(database: Database, topics: Sequence[str], up_to: int) -> str:
+    sql = (
+        f"SELECT id FROM events WHERE {_matching('+topic', topics)} AND seq <= ? ORDER BY seq DESC"
+    )
+    return str(database.value(f"{sql} LIMIT 1", [0, *topics, up_to]) or "")
+
+
+def read_consumers(database: Database) -> dict[str, Subscription]:
+    try:
+        return {
+            name: Subscription(tuple(json.loads(topics)), cursor)
+            for name, topics, cursor in database.rows("SELECT * FROM consumers")
+        }
+    except (ValueError, TypeError):
+        raise database.damaged("its list of consumers is unreadable") from None
+
+
+def read_marks(database: Database) -> dict[str, StoreMark]:
+    return {store: StoreMark(*mark) for store, *mark in database.rows("SELECT * FROM marks")}
+
+
+def demand_readable(database: Database) -> None:
+    """Raises the error that the bus would meet as it starts."""
+    read_position(database)
+    read_consumers(database)
+    read_marks(database)
+
+
+def _last_number(database: Database) -> int:
+    return int(database.value("SELECT seq FROM sqlite_sequence WHERE name = 'events'") or 0)
 
 
 def _matching(column: str, topics: Sequence[str]) -> str:

@@ -1,11 +1,13 @@
 """A process's own store, whose outbox, cursor, state and parked events change together."""
 
+import secrets
 from pathlib import Path
 from typing import TypeVar
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.bus import codec
+from triax.bus.journal import StoreMark
 from triax.bus.protocol import MAX_EVENT_BYTES, Event, take_batch
 from triax.messages.base import Command, Message
 from triax.storage.database import Database, Schema, prefix_range
@@ -68,11 +70,14 @@ class State:
         self._database.execute("DELETE FROM state WHERE key = ?", (key,))
         self._cache.pop(key, None)
 
-    def under(self, prefix: str, kind: type[R]) -> dict[str, R]:
-        """Returns the records whose keys start with `prefix`, in the order of their first `put`."""
+    def keys(self, prefix: str) -> list[str]:
+        """Returns the keys that start with `prefix`, in the order of their first `put`."""
         sql = "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY rowid"
-        keys = self._database.rows(sql, prefix_range(prefix))
-        records = {key: self.get(key, kind) for (key,) in keys}
+        return [key for (key,) in self._database.rows(sql, prefix_range(prefix))]
+
+    def under(self, prefix: str, kind: type[R]) -> dict[str, R]:
+        """Returns the records whose keys start with `prefix`, in the same order."""
+        records = {key: self.get(key, kind) for key in self.keys(prefix)}
         return {key: record for key, record in records.items() if record is not None}
 
     def _remember(self, key: str, record: R) -> R:
@@ -92,8 +97,23 @@ class Outbox:
     def __init__(self, path: Path | None = None) -> None:
         self.database = Database(path, SCHEMA)
         self.state = State(self.database)
-        self.store_id: str = self.database.value("SELECT store FROM cursor")
+        self.store_id = self.mark().identity
         self._acknowledged = 0
+
+    def mark(self) -> StoreMark:
+        return read_mark(self.database)
+
+    def is_unused(self) -> bool:
+        """Says whether no process has yet read an event or kept a record with this store."""
+        return self.cursor() == ("", 0) and not self.database.value("SELECT 1 FROM state")
+
+    def start_anew(self, *, drop_unsent: bool) -> None:
+        """Forgets the state and the cursor, and takes a new id. Parked events stay."""
+        self.store_id = secrets.token_hex(12)
+        self.database.execute("UPDATE cursor SET store = ?, epoch = '', seq = 0", (self.store_id,))
+        self.database.execute("DELETE FROM state")
+        if drop_unsent:
+            self.database.execute("DELETE FROM outbox")
 
     def add(self, message: Message) -> None:
         body = codec.encode(message)
@@ -125,8 +145,7 @@ class Outbox:
         self.database.execute("DELETE FROM outbox WHERE n <= ?", (self._acknowledged,))
 
     def cursor(self) -> tuple[str, int]:
-        epoch, seq = self.database.row("SELECT epoch, seq FROM cursor")
-        return epoch, seq
+        return read_cursor(self.database)
 
     def move_cursor(self, epoch: str, seq: int) -> None:
         self.database.execute(
@@ -161,3 +180,31 @@ class Outbox:
 
     def parked_count(self) -> int:
         return int(self.database.value("SELECT count(*) FROM parked WHERE NOT dismissed"))
+
+
+def read_cursor(database: Database) -> tuple[str, int]:
+    """Returns the journal's epoch, and the last event in it that the process has handled."""
+    _, epoch, seq = _cursor_row(database)
+    return epoch, seq
+
+
+def read_mark(database: Database) -> StoreMark:
+    published = database.value("SELECT seq FROM sqlite_sequence WHERE name = 'outbox'")
+    return StoreMark(_cursor_row(database)[0], published or 0)
+
+
+def demand_readable(database: Database) -> None:
+    """Raises the error that the process would meet in its cursor or its state."""
+    read_mark(database)
+    for key, body in database.stream("SELECT key, body FROM state"):
+        try:
+            codec.unpack(body)["data"]
+        except codec.UNREADABLE:
+            raise database.damaged(f"its record {key!r} is unreadable") from None
+
+
+def _cursor_row(database: Database) -> tuple[str, str, int]:
+    match database.row("SELECT store, epoch, seq FROM cursor"):
+        case (str(store), str(epoch), int(seq)):
+            return store, epoch, seq
+    raise database.damaged("it has no cursor")

@@ -54,6 +54,8 @@ class Hello(DataModel):
     sent_s: float
     folder: str = Field("", max_length=200)
     """On the line server: the data folder that the client works on, which must be the bus's own."""
+    archive_mark: tuple[Annotated[str, Field(max_length=64)], Position] | None = None
+    """From the archiver: the checksum and the number of the archive's newest record."""
 
 
 class Ready(DataModel):

@@ -9,11 +9,11 @@ from contextlib import ExitStack
 from typing import ClassVar, Literal
 
 from triax.base.errors import TriaxError
-from triax.bus import codec
+from triax.bus import codec, recovery
 from triax.bus.client import Client, Status
 from triax.bus.outbox import Outbox
 from triax.bus.protocol import Event
-from triax.messages.base import Answer, Command, Message, derive_id
+from triax.messages.base import Answer, Command, Expiring, Message, derive_id
 from triax.messages.parking import Parked, Unpark, unpark_topic
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
@@ -44,6 +44,8 @@ class Service:
     def __init__(self, settings: Settings, name: str, topics: list[str]) -> None:
         self.settings = settings
         outbox = Outbox(settings.outbox_path(name))
+        self._recovery = recovery.pending_recovery(settings, name, outbox)
+        self._maybe_obeyed_up_to = self._recovery.journal_head if self._recovery else 0
         self.state = outbox.state
         self.client = Client(
             settings,
@@ -62,7 +64,6 @@ class Service:
         """The event that is being handled."""
         self.turns = 0
         """Rises with each turn of the loop, so that a process that hangs can be told."""
-        self._must_recover = outbox.cursor() == ("", 0)
         self._store_problem = ""
         self._bus_missed_at_s: float | None = time.monotonic() + _BUS_PATIENCE_S
         self._stopping = threading.Event()
@@ -72,7 +73,11 @@ class Service:
         raise NotImplementedError
 
     def recover(self) -> None:
-        """Rebuilds `state` from the archive. It runs before any event, if the outbox is new."""
+        """Rebuilds the empty `state` from the archive, if the outbox is new, lost or older.
+
+        It runs in a transaction. The events that the journal still holds then come again, but
+        for the commands and orders among them.
+        """
 
     def before_step(self) -> None:
         """Runs before each transaction, outside it. It may raise a `StoreError`."""
@@ -107,8 +112,8 @@ class Service:
             while not self._stopping.is_set():
                 self.turns += 1
                 try:
-                    if self._must_recover:
-                        self._recover()
+                    if self._recovery:
+                        self._recover(self._recovery)
                     events = self.client.receive(tick_at_s - time.monotonic())
                     self._log_bus_outage()
                     due = time.monotonic() >= tick_at_s
@@ -122,10 +127,18 @@ class Service:
         finally:
             self.close()
 
-    def _recover(self) -> None:
-        with self.client.outbox.database.transaction():
+    def _recover(self, owed: recovery.Recovery) -> None:
+        outbox = self.client.outbox
+        reads_archive = type(self).recover is not Service.recover
+        if reads_archive and not recovery.archiver_has_passed(self.settings, owed.journal_head):
+            raise StoreError(
+                f"{outbox.database.path} was lost, and is rebuilt once the archiver has caught "
+                "up: see that the archiver runs"
+            )
+        with outbox.database.transaction():
             self.recover()
-        self._must_recover = False
+            recovery.end_recovery(outbox)
+        self._recovery = None
 
     def _wait_for_store(self, error: StoreError) -> None:
         if not self._store_problem:
@@ -165,6 +178,8 @@ class Service:
         message = None
         try:
             message = codec.decode(event.body)
+            if isinstance(message, Expiring) and event.seq <= self._maybe_obeyed_up_to:
+                return
             if isinstance(message, Command) and not self.client.outbox.first_sight(message):
                 return
             with _transaction([self.client.outbox.database, *self.databases]):

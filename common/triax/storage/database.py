@@ -5,15 +5,20 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from triax.base.errors import TriaxError
+
+T = TypeVar("T")
 
 _LOCK_TIMEOUT_S = 30.0
 _WRITER_PRAGMAS = """
     PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY; PRAGMA secure_delete = OFF;
     PRAGMA journal_size_limit = 16777216"""
+_WRITE_ONCE_PRAGMAS = (
+    "PRAGMA page_size = 8192; PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF"
+)
 _CALLERS_MISTAKES = (sqlite3.IntegrityError, sqlite3.DataError, sqlite3.ProgrammingError)
 _NO_ACCESS = "check that its disk is there, and that this user may write to it and to its folder"
 _REMEDIES = {
@@ -50,16 +55,29 @@ class Schema:
     application_id: int
     migrations: tuple[str, ...]
     if_damaged: str = "stop the line and run `triax repair`"
+    shrinks: bool = False
+    """A new store of this kind can give the room of removed data back to the disk."""
+    written_once: bool = False
+    """Its writer syncs the finished file. It needs no log, and can lie on a read-only disk."""
 
 
 class Database:
     """A connection to a store, for one thread at a time. With no path, it lives in memory.
 
-    A reader leaves an older store as it is, and sees the tables that it lacks as empty ones.
+    A reader leaves an older store as it is, and sees the tables that it lacks as empty ones. With
+    `despite_cut` it reads what is left of a file whose end is missing.
     """
 
-    def __init__(self, path: Path | None, schema: Schema, *, read_only: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path | None,
+        schema: Schema,
+        *,
+        read_only: bool = False,
+        despite_cut: bool = False,
+    ) -> None:
         self.path = path
+        self._despite_cut = despite_cut
         self.schema = schema
         self.on_rollback: Callable[[], None] = lambda: None
         self._depth = 0
@@ -78,6 +96,8 @@ class Database:
         with self.explaining_errors():
             self.connection = connect(self.path, "ro" if read_only else "rwc")
             try:
+                if self._despite_cut:  # this makes SQLite go by the file's real size
+                    self.connection.execute("PRAGMA writable_schema = ON")
                 version = self._checked_version()
                 if read_only:
                     self._stand_in_for_later_tables(version)
@@ -103,7 +123,12 @@ class Database:
         return int(version)
 
     def _migrate(self, version: int) -> None:
-        self.connection.executescript(_WRITER_PRAGMAS)
+        if self.schema.shrinks and version == 0:
+            self.connection.executescript(
+                "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL"
+            )
+        once = self.schema.written_once
+        self.connection.executescript(_WRITE_ONCE_PRAGMAS if once else _WRITER_PRAGMAS)
         for number, script in enumerate(self.schema.migrations[version:], start=version + 1):
             try:
                 self.connection.executescript(
@@ -199,6 +224,16 @@ class Database:
         with self.transaction():
             self.execute(f"PRAGMA user_version = {len(self.schema.migrations)}")
 
+    def page_faults(self) -> list[str]:
+        """Returns what SQLite itself finds wrong with the store."""
+        texts = [text for (text,) in self.rows("PRAGMA integrity_check") if text != "ok"]
+        return [" ".join(text.split()) for text in texts]
+
+    def give_back_free_pages(self) -> None:
+        """Shrinks a store that can. Any other uses its free pages for what comes next."""
+        with self.explaining_errors():
+            self.connection.executescript("PRAGMA incremental_vacuum")
+
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
         """Turns SQLite's errors into `StoreError`, for a block that uses the bare connection."""
@@ -223,6 +258,17 @@ class Database:
 
     def close(self) -> None:
         self.connection.close()
+
+
+def peek(path: Path, schema: Schema, read: Callable[[Database], T]) -> T | None:
+    """Reads from another process's store. One that is missing, empty or damaged gives None."""
+    if not path.is_file():
+        return None
+    try:
+        with Database(path, schema, read_only=True) as database:
+            return read(database)
+    except DamagedStoreError:
+        return None
 
 
 def connect(path: Path | None, mode: str, timeout_s: float = _LOCK_TIMEOUT_S) -> sqlite3.Connection:

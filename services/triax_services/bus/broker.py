@@ -1,6 +1,7 @@
 """The bus's decisions: who is there, who gets what, and what may be trimmed."""
 
 import logging
+import math
 import time
 import uuid
 from collections.abc import Callable
@@ -11,7 +12,15 @@ import msgpack
 from pydantic import Field, TypeAdapter
 
 from triax.base import processes
-from triax.bus.journal import Journal, Subscription
+from triax.bus.clock import line_time_s
+from triax.bus.journal import (
+    ARCHIVE_MARK,
+    Journal,
+    StoreMark,
+    Subscription,
+    read_consumers,
+    read_marks,
+)
 from triax.bus.protocol import EVERY_TOPIC, PROTOCOL, SILENT_S, Bye, Forget, Hello, Publish, Ready
 from triax.messages.base import REGISTRY
 from triax.messages.measuring import SweepTaken
@@ -31,6 +40,8 @@ STANDING_CONSUMERS: dict[str, tuple[str, ...]] = {
 _SESSION_S = 30.0
 """A silent client's session ends after this. A visitor holds back the trim until then."""
 _MAX_SESSIONS = 1000
+_IN_FLIGHT_S = 0.5
+"""A process's last frames may arrive this long after it has ended."""
 _PROBLEM_HELD_S = 4.0
 """A fault of the journal stands this long, by when a client has sent again what failed."""
 
@@ -68,9 +79,13 @@ class Broker:
         self._boot, self._started_s = uuid.uuid4().hex, time.monotonic()
         self._sessions: dict[bytes, _Session] = {}
         self._last_sessions: dict[str, _Session] = {}
-        self._saved = journal.consumers()
+        self._knocking_since_s: dict[bytes, float] = {}
+        """The clients that wait to see whether they are a restart or a copy."""
+        self._marks = read_marks(journal.database)
+        consumers = read_consumers(journal.database)
+        self._saved = (consumers, dict(self._marks))
         standing = {name: Subscription(topics, 0) for name, topics in STANDING_CONSUMERS.items()}
-        self._consumers = standing | self._saved
+        self._consumers = standing | consumers
         self._trimmed_for: object = None
         self._rejected = 0
         self._problem, self._problem_at_s = "", 0.0
@@ -93,7 +108,7 @@ class Broker:
             elif session is None:
                 self._send(peer, {"kind": "who"})
             elif isinstance(request, Publish):
-                published.append((peer, request))
+                published.append((peer, session.hello, request))
             elif isinstance(request, Ready):
                 self._ready(peer, session, request)
             elif isinstance(request, Forget):
@@ -110,6 +125,9 @@ class Broker:
         self._sessions = {
             peer: each for peer, each in self._sessions.items() if now_s - each.heard_s < _SESSION_S
         }
+        self._knocking_since_s = {
+            peer: at_s for peer, at_s in self._knocking_since_s.items() if now_s - at_s < _SESSION_S
+        }
         visitors = [
             Subscription(each.hello.topics, each.cursor)
             for each in self._sessions.values()
@@ -117,7 +135,7 @@ class Broker:
         ]
         subscriptions = [*self._consumers.values(), *visitors]
         situation = (self._journal.head, subscriptions)
-        self._save_consumers()
+        self.save_consumers()
         # After a restart, visitors get time to come back and name their cursors.
         may_trim = situation != self._trimmed_for and now_s - self._started_s > SILENT_S
         try:
@@ -129,11 +147,11 @@ class Broker:
         except StoreError as error:
             self._note_problem(error)
 
-    def _save_consumers(self) -> None:
+    def save_consumers(self) -> None:
         try:
-            if self._consumers != self._saved:
-                self._journal.save_consumers(self._consumers)
-                self._saved = dict(self._consumers)
+            if (self._consumers, self._marks) != self._saved:
+                self._journal.save_consumers(self._consumers, self._marks)
+                self._saved = (dict(self._consumers), dict(self._marks))
         except StoreError as error:
             self._note_problem(error)
 
@@ -141,6 +159,12 @@ class Broker:
         if reason := self._refusal(peer, hello):
             self._send(peer, {"kind": "refused", "reason": reason})
             return
+        if self._rival(peer, hello) and not hello.folder:
+            # Off the line server no lock says that the rival has ended. Only its silence does.
+            self._knocking_since_s.setdefault(peer, time.monotonic())
+            return
+        if hello.durable and peer not in self._sessions:
+            self._end_sessions_of(hello.name)
         session = self._sessions.setdefault(peer, _Session(hello, 0.0))
         session.hello, session.heard_s = hello, time.monotonic()
         if hello.durable or hello.status:
@@ -148,15 +172,16 @@ class Broker:
         if hello.durable:
             before = self._consumers.get(hello.name, Subscription((), 0))
             self._consumers[hello.name] = Subscription(hello.topics, before.cursor)
+            self._note_marks(hello)
             if before.topics != hello.topics:
-                self._save_consumers()
+                self.save_consumers()
         welcome = {
             "kind": "welcome",
             "boot": self._boot,
             "epoch": self._journal.epoch,
             "head": self._journal.head,
             "sent_s": hello.sent_s,
-            "now_s": time.time(),
+            "now_s": line_time_s(),
             "roster": self._roster() if hello.wants_roster else [],
         }
         self._send(peer, welcome)
@@ -171,15 +196,45 @@ class Broker:
             )
         if peer not in self._sessions and len(self._sessions) >= _MAX_SESSIONS:
             return f"it serves at most {_MAX_SESSIONS} clients"
-        rival = self._last_sessions.get(hello.name)
-        if hello.durable and rival and rival.alive and rival.hello.store != hello.store:
+        rival = self._rival(peer, hello)
+        if rival and rival.hello.store != hello.store:
             return "a process of that name is running elsewhere"
+        if rival and rival.heard_s > self._knocking_since_s.get(peer, math.inf) + _IN_FLIGHT_S:
+            log.warning("refused a second %s, whose data folder is a copy", hello.name)
+            return (
+                "a process of that name is running elsewhere, with a copy of this data folder; "
+                "give a cloned bench PC a station name of its own and an empty data folder"
+            )
         return None
+
+    def _rival(self, peer: bytes, hello: Hello) -> _Session | None:
+        """Returns the live session of another client with the same name."""
+        last = self._last_sessions.get(hello.name)
+        if hello.durable and last and last.alive and last is not self._sessions.get(peer):
+            return last
+        return None
+
+    def _end_sessions_of(self, name: str) -> None:
+        """Makes an earlier client of that name greet again, and so meet its rival, if it lives."""
+        for peer, session in list(self._sessions.items()):
+            if session.hello.name == name:
+                del self._sessions[peer]
+
+    def _note_marks(self, hello: Hello) -> None:
+        """Keeps track of the stores in the bus's own data folder."""
+        if not hello.folder:
+            return
+        known = self._marks.get(hello.name)
+        if known is None or known.identity != hello.store:
+            self._marks[hello.name] = StoreMark(hello.store, 0)
+        if hello.archive_mark:
+            self._marks[ARCHIVE_MARK] = StoreMark(*hello.archive_mark)
 
     def _forget(self, name: str) -> None:
         last = self._last_sessions.get(name)
         if name not in STANDING_CONSUMERS and not (last and last.alive):
             self._consumers.pop(name, None)
+            self._marks.pop(name, None)
             self._last_sessions.pop(name, None)
 
     def _ready(self, peer: bytes, session: _Session, ready: Ready) -> None:
@@ -194,14 +249,20 @@ class Broker:
                 )
             self._push(peer, session, ready.cursor)
 
-    def _store(self, published: list[tuple[bytes, Publish]]) -> None:
-        events = [event for _, request in published for event in request.events]
+    def _store(self, published: list[tuple[bytes, Hello, Publish]]) -> None:
+        events = [event for *_, request in published for event in request.events]
+        marks = {
+            hello.name: StoreMark(hello.store, request.number)
+            for _, hello, request in published
+            if hello.durable and hello.folder
+        }
         head_before = self._journal.head
         try:
-            self._journal.append(events)
+            self._journal.append(events, marks)
         except StoreError as error:
             self._note_problem(error)  # unacknowledged, the events stay in their outboxes
             return
+        self._marks |= marks
         topics = {EVERY_TOPIC, *(topic for _, topic, _ in events)}
         waiting = [
             (peer, session)
@@ -213,7 +274,7 @@ class Broker:
             waiting, key=lambda pair: pair[1].hello.name != processes.ANALYSIS
         ):
             self._push(peer, session, head_before)
-        for peer, request in published:
+        for peer, _, request in published:
             self._send(peer, {"kind": "stored", "number": request.number})
 
     def _push(self, peer: bytes, session: _Session, after: int) -> None:
@@ -232,7 +293,9 @@ class Broker:
         if events:
             session.waiting = False
             position = {"epoch": self._journal.epoch, "after": session.cursor}
-            self._send(peer, {"kind": "events", **position, "now_s": time.time(), "events": events})
+            self._send(
+                peer, {"kind": "events", **position, "now_s": line_time_s(), "events": events}
+            )
 
     def _note_problem(self, error: Exception) -> None:
         if not self._problem:
