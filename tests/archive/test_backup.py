@@ -146,7 +146,7 @@ def test_nothing_is_overwritten(triax, data, tmp_path):
         (lambda copy: (copy / "archive.sqlite").write_bytes(b"x"), "archive.sqlite does not match"),
         (lambda copy: (copy / "backup.json").unlink(), "cut short"),
         (lambda copy: (copy / "backup.json").write_text('{"format": 1, "sha'), "damaged"),
-        (lambda copy: (copy / "backup.json").write_text('{"format": 2}'), "newer Triax"),
+        (lambda copy: (copy / "backup.json").write_text('{"format": 3}'), "newer Triax"),
         (
             lambda copy: (copy / "backup.json").write_text(
                 json.dumps({"format": 1, "software": "", "made_at_s": 0, "sha256": {"../x": ""}})

@@ -22,7 +22,7 @@ def test_a_sound_archive(triax, data):
         ("DELETE FROM records WHERE n = 1", "record 1 is missing"),
         (
             "DELETE FROM records WHERE n >= (SELECT summary_n FROM batches)",
-            "whose batch-summary record is missing",
+            "disagrees with the table of batches",
         ),
         ("UPDATE records SET batch_id = 'other' WHERE type = 'sweep'", "filed under another"),
         ("UPDATE results SET verdict = 'pass'", "disagrees with the table of results"),
@@ -32,9 +32,24 @@ def test_a_sound_archive(triax, data):
         ),
         ("DELETE FROM results", "disagrees with the table of results"),
         ("UPDATE batches SET disposition = 'accepted'", "disagrees with the table of batches"),
+        ("UPDATE results SET station = 'other'", "table of results"),
+        ("UPDATE results SET measured_at_s = 0, peak_db = -99", "table of results"),
+        ("UPDATE results SET n = -n", "table of results"),
+        ("UPDATE batches SET product = 'other'", "table of batches"),
+        ("UPDATE batches SET closed_at_s = NULL", "table of batches"),
+        ("INSERT INTO decisions SELECT batch_id, 1, 'release', 1 FROM batches", "of decisions"),
+        ("INSERT INTO batch_context SELECT batch_id, 'tool', 'T' FROM batches", "batch_context"),
+        ("INSERT INTO alerts VALUES ('a', 1, 1, 'open', 0)", "table of alerts"),
+        ("INSERT INTO volumes VALUES (99, 1)", "table of volumes"),
+        ("UPDATE records SET body = x'' WHERE type = 'sweep'", "does not match its checksum"),
+        ("UPDATE records SET at_s = 0 WHERE type = 'sweep'", "filed under another"),
+        ("UPDATE latest SET current = NOT current", "view of bench-1 is damaged"),
+        ("DELETE FROM latest", "view of bench-1 is missing"),
+        ("DROP INDEX failed_results", "failed_results is not as Triax makes it"),
+        ("DROP TABLE voids", "no such table"),
         (
             "INSERT INTO voids SELECT measurement_id, record_n FROM results",
-            "whose void record is missing",
+            "disagrees with the table of voids",
         ),
     ],
 )
@@ -44,6 +59,13 @@ def test_each_kind_of_damage_is_found(triax, data, damage, finding):
     run = triax("verify", "--data-dir", data)
     assert run.status == 2
     assert finding in run.out
+    assert "triax repair" in run.out
+
+    assert triax("repair", "--data-dir", data).status == 0
+    assert triax("verify", "--data-dir", data).status == 0
+    assert [row["verdict"] for row in triax("results", "--data-dir", data, "--json").rows] == [
+        "fail"
+    ] * 2
 
 
 @pytest.mark.parametrize("damage", ["bit", "page", "index", "cut"])
@@ -67,3 +89,8 @@ def test_damage_to_the_file_is_a_message_and_no_crash(triax, data, damage):
     run = triax("verify", "--data-dir", data)
     assert run.status == 2
     assert "damaged" in run.err or "malformed" in run.err
+    assert "triax repair" in run.out
+    assert triax("repair", "--data-dir", data).status == 0
+    assert "of which 2 are sweeps" in triax("verify", "--data-dir", data).out
+    (kept,) = data.glob("damaged-*/archive.sqlite")
+    assert kept.read_bytes() == content

@@ -7,11 +7,21 @@ import pytest
 
 from tests.support.files import DATA
 from tests.support.line import SimulatedLine
+from triax.archive.compression import expand
 from triax.bus import codec
 from triax.messages.drift import DriftAssessed
 from triax.recipes.load import load_recipe
 from triax.settings.line import load_settings
 from triax_services.console.auth.users import Users
+
+
+def with_keys_of(then, now):
+    """Leaves out the keys that have been added since, at any depth."""
+    if isinstance(then, dict):
+        return {key: with_keys_of(value, now[key]) for key, value in then.items()}
+    if isinstance(then, list):
+        return [with_keys_of(*pair) for pair in zip(then, now, strict=True)]
+    return now
 
 
 @pytest.mark.parametrize("restored", [False, True], ids=["in place", "restored"])
@@ -48,14 +58,14 @@ def test_a_line_runs_on_from_a_released_format(triax, tmp_path, fixture, restore
                 3,
             ]
             assert all(
-                codec.decode(body)
+                codec.decode(expand(body))
                 for (body,) in archive.database.execute("SELECT body FROM records")
             )
         assert not any(member.status.parked for member in line.remote.members().values())
 
     *old, in_journal, new = triax("results", "--json", "--data-dir", data).rows
     for row, then in zip(old, expected["results"], strict=True):
-        assert {key: row[key] for key in then} == then
+        assert with_keys_of(then, row) == then
     assert [(row["batch"], row["repeat"]) for row in (in_journal, new)] == [
         ("open", 1),
         ("open", 2),

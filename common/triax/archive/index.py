@@ -3,11 +3,23 @@
 from typing import Literal
 
 from triax.messages.alerts import AlertChanged
+from triax.messages.archiving import VolumeChanged
 from triax.messages.base import Message
 from triax.messages.batches import AboutBatch, BatchOpened, BatchSummary
 from triax.messages.decisions import BatchDecided, ContextChanged
 from triax.messages.measuring import Result, Voided
 from triax.storage.database import Database
+
+INDEX_KEYS = {
+    "results": "measurement_id",
+    "voids": "measurement_id",
+    "batches": "batch_id",
+    "batch_context": "batch_id",
+    "decisions": "batch_id",
+    "alerts": "alert_id",
+    "volumes": "last_n",
+}
+"""Each index table, with the column by which its rows are found."""
 
 
 class Index:
@@ -35,6 +47,9 @@ class Index:
             case BatchSummary():
                 self._add_batch(message)
                 self._add_summary(message, n)
+            case VolumeChanged():
+                sql = "INSERT OR REPLACE INTO volumes VALUES (?, ?)"
+                self.database.execute(sql, (message.last_n, n))
             case AlertChanged():
                 self._add_alert(message, n)
 

@@ -5,7 +5,8 @@ import time
 from pathlib import Path
 
 from triax.archive.reader import Archive
-from triax.archive.schema import checksum
+from triax.archive.records import RECORDS, Record
+from triax.archive.snapshot import as_of_now
 from triax.base.errors import TriaxError
 
 _SHORTEST_PAUSE_S = 10.0
@@ -27,6 +28,7 @@ class Patrol:
         self._thread = threading.Thread(target=self._run, name="patrol", daemon=True)
         self.problem = ""
         """The damage that was found, with its remedy."""
+        self.volume_problem = ""
 
     def start(self) -> None:
         self._thread.start()
@@ -43,7 +45,9 @@ class Patrol:
             with Archive(self._path) as archive:
                 if self._path.stat().st_size <= _CHECKED_WHOLE_BYTES:
                     _check_structure(archive)
-                self._below_n = _check_records(archive, self._below_n)
+                with as_of_now(archive):
+                    self._below_n = _check_records(archive, self._below_n)
+                self.volume_problem = _away_volumes(archive)
             self.problem = ""
         except (TriaxError, OSError) as error:
             self.problem = str(error)
@@ -64,12 +68,21 @@ def _check_structure(archive: Archive) -> None:
 
 def _check_records(archive: Archive, below_n: int) -> int:
     """Holds some records against their checksums, and returns where the next look begins."""
-    sql = """
-        SELECT n, CAST(sha256 AS BLOB), CAST(body AS BLOB) FROM records
-        WHERE n < ? ORDER BY n DESC LIMIT ?"""
+    sql = f"{RECORDS} WHERE n < ? ORDER BY n DESC LIMIT ?"
+    sealed_up_to = archive.volumes.sealed_up_to()
     n = count = 0
-    for n, sha256, body in archive.database.stream(sql, (below_n or 2**62, _RECORDS_AT_ONCE)):
-        if checksum(body or b"") != sha256:
+    for row in archive.database.stream(sql, (below_n or 2**62, _RECORDS_AT_ONCE)):
+        record = Record(*row)
+        n = record.n
+        if not (record.lies_elsewhere and n <= sealed_up_to) and not record.sound_body():
             raise archive.database.damaged(f"record {n} does not match its checksum")
         count += 1
     return n if count == _RECORDS_AT_ONCE else 0
+
+
+def _away_volumes(archive: Archive) -> str:
+    away = [volume for volume in archive.volumes.all() if archive.volumes.is_away(volume)]
+    if not away:
+        return ""
+    others = f" ({len(away) - 1} more are away too)" if len(away) > 1 else ""
+    return archive.volumes.away_text(away[0]) + others

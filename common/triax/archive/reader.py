@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from triax.archive.records import RECORDS, Record
 from triax.archive.schema import SCHEMA
+from triax.archive.volumes import Volumes
 from triax.base.errors import TriaxError
 from triax.bus import codec
 from triax.messages.alerts import AlertChanged
@@ -61,6 +63,7 @@ class Archive:
             )
         self.path = path
         self.database = Database(path, SCHEMA, read_only=path is not None)
+        self.volumes = Volumes(self.database)
 
     def __enter__(self) -> Self:
         return self
@@ -76,10 +79,8 @@ class Archive:
         return int(self.database.value("PRAGMA data_version"))
 
     def message(self, kind: type[M], message_id: str) -> M | None:
-        body = self.database.value(
-            "SELECT body FROM records WHERE id = ? AND type = ?", (message_id, kind.TYPE)
-        )
-        return None if body is None else read_body(kind, body)
+        row = self.database.row(f"{RECORDS} WHERE id = ? AND type = ?", (message_id, kind.TYPE))
+        return None if row is None else self._read(kind, Record(*row))
 
     def messages(
         self,
@@ -93,8 +94,8 @@ class Archive:
         where, values = _where(
             {"type = ?": kind.TYPE, "subject = ?": subject, "batch_id = ?": batch_id}
         )
-        for (body,) in self._rows(f"SELECT body FROM records {where} ORDER BY n", values, last):
-            yield read_body(kind, body)
+        for row in self._rows(f"{RECORDS} {where} ORDER BY n", values, last):
+            yield self._read(kind, Record(*row))
 
     def last_message(self, kind: type[M], subject: str) -> M | None:
         return next(self.messages(kind, subject=subject, last=1), None)
@@ -207,11 +208,26 @@ class Archive:
         for (body,) in self._rows(sql, values, last):
             yield read_body(AlertChanged, body)
 
+    def _read(self, kind: type[M], record: Record) -> M:
+        if record.lies_elsewhere:
+            record = self.volumes.fetch(record)
+        return read_body(kind, demand_sound(record))
+
     def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
         if last is None:
             return self.database.stream(ordered_sql, values)
         newest_first = self.database.rows(f"{ordered_sql} DESC LIMIT ?", [*values, last])
         return newest_first[::-1]
+
+
+def demand_sound(record: Record) -> bytes:
+    """Returns the bytes of the record's message, which must match its checksum."""
+    body = record.sound_body()
+    if body is None:
+        raise TriaxError(
+            f"the stored {record.type} {record.id} does not match its checksum; run `triax verify`"
+        )
+    return body
 
 
 def read_body(kind: type[M], body: bytes) -> M:

@@ -1,7 +1,10 @@
 """The archive's tables.
 
-`records` is the truth: every message as it crossed the bus, never changed. `latest` holds the
-current view of each station and batch. The other tables are indexes over the records.
+`records` is the truth: every message as it crossed the bus, never changed. A sweep is stored
+compressed, and its body is empty once it lies in a volume. `latest` holds the current view of each
+station and batch, and `view_changes` that view's checksum and the last record before it. The other
+tables are indexes over the records. A reader may meet a store of format 1, so a migration adds
+tables and changes none.
 """
 
 import hashlib
@@ -60,10 +63,20 @@ SCHEMA = Schema(
             revision INTEGER NOT NULL) WITHOUT ROWID;
 
         CREATE INDEX failed_results ON results (batch_id) WHERE verdict = 'fail';
-        CREATE INDEX held_batches ON batches (closed_at_s) WHERE disposition = 'held'
+        CREATE INDEX held_batches ON batches (closed_at_s) WHERE disposition = 'held';
+
+        CREATE TABLE volumes (last_n INTEGER PRIMARY KEY, record_n INTEGER NOT NULL);
+
+        CREATE TABLE view_changes (
+            type TEXT NOT NULL, subject TEXT NOT NULL, after_n INTEGER NOT NULL, sha256 BLOB,
+            PRIMARY KEY (type, subject)) WITHOUT ROWID;
+        CREATE INDEX view_changes_in_order ON view_changes (after_n);
+        INSERT INTO view_changes
+        SELECT type, subject, (SELECT coalesce(max(n), 0) FROM records), NULL FROM latest
         """,
     ),
     if_damaged="stop the line and run `triax repair BACKUP` with your latest backup",
+    shrinks=True,
 )
 
 

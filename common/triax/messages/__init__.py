@@ -2,6 +2,7 @@
 
 from triax.messages import (
     alerts,
+    archiving,
     base,
     batches,
     calibration,
@@ -14,6 +15,7 @@ from triax.messages import (
 
 __all__ = [
     "alerts",
+    "archiving",
     "base",
     "batches",
     "calibration",

@@ -1,6 +1,6 @@
 """The analysis service's loop."""
 
-from triax.archive.recovering import archive_so_far
+from triax.archive.recovering import archive_so_far, unanswered
 from triax.base.processes import ANALYSIS
 from triax.bus.service import Service
 from triax.messages.base import Message
@@ -48,6 +48,9 @@ class Analysis(Service):
             for reference in archive.messages(ReferenceStored):
                 self._judge.note_reference(reference)
             self._drift.recover(archive)
+            # Their answers went with the lost outbox. The journal passes over those that it has.
+            for message in unanswered(archive):
+                self.publish(message)
 
     def handle(self, message: Message) -> str | None:
         match message:

@@ -3,6 +3,8 @@
 import time
 from typing import TYPE_CHECKING
 
+from triax.archive import agreement
+from triax.archive.last_backup import last_backup
 from triax.archive.patrol import Patrol
 from triax.archive.writer import ARCHIVED, ArchiveWriter
 from triax.base import processes
@@ -21,12 +23,15 @@ class Archiver(Service):
     WANTS_ROSTER = UNHURRIED = True
 
     def __init__(self, settings: Settings) -> None:
+        agreement.catch_up_archive(settings)
         self._writer = ArchiveWriter(settings.archive_path)
         super().__init__(settings, processes.ARCHIVER, [kind.TYPE for kind in ARCHIVED])
         self.databases.append(self._writer.database)
         self._feeder = _make_feeder(settings)
         self._patrol = Patrol(settings.archive_path)
         self._report_at_s = 0.0
+        self._started_at_s = time.time()
+        self._mark = agreement.archive_mark(self._writer.database)
 
     def run(self) -> None:
         self._patrol.start()
@@ -34,10 +39,22 @@ class Archiver(Service):
             self._feeder.start()
         super().run()
 
+    def before_step(self) -> None:
+        # Writing on would give the lost records' numbers to others, and so hide the loss.
+        committed = self.client.archive_mark
+        if committed and self._writer.last_record() < committed[1]:
+            raise self._writer.database.damaged("its newest records have gone")
+
     def handle(self, message: Message) -> None:
         self._writer.write(message, self.event.body)
 
+    def collect(self) -> None:
+        # The outbox commits after the archive, so the mark is never ahead of it.
+        self._mark = agreement.archive_mark(self._writer.database)
+        agreement.keep_archive_mark(self.state, self._mark)
+
     def committed(self) -> None:
+        self.client.archive_mark = self._mark
         if self._feeder and self._backlog(self._feeder):
             self._feeder.wake()
 
@@ -47,7 +64,13 @@ class Archiver(Service):
             self._feeder.report(self.client.roster.values())
 
     def status(self) -> ProcessStatus:
-        status = ProcessStatus(store_problem=self._patrol.problem)
+        backup = last_backup(self.settings.data_dir)
+        status = ProcessStatus(
+            store_problem=self._patrol.problem,
+            volume_problem=self._patrol.volume_problem,
+            backup_problem=backup.problem,
+            backup_age_s=max(0.0, time.time() - (backup.good_at_s or self._started_at_s)),
+        )
         if not self._feeder:
             return status
         return status | ProcessStatus(
@@ -55,6 +78,8 @@ class Archiver(Service):
         )
 
     def close(self) -> None:
+        self.client.heartbeat_soon()  # so that the journal gets the archive's last mark
+        self.client.idle(0.0)
         self._patrol.stop()
         if self._feeder:
             self._feeder.stop()

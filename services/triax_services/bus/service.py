@@ -11,9 +11,9 @@ import zmq
 
 from triax.base.errors import TriaxError
 from triax.bus import keys, protocol
-from triax.bus.journal import Journal
 from triax.bus.service import TICK_S, process_status
 from triax.messages.roster import ProcessStatus
+from triax.operations.starting import open_journal
 from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
 from triax_services.bus.broker import Broker
@@ -51,7 +51,7 @@ class Bus:
         self.turns = 0
         """Rises with each turn of the loop, so that a process that hangs can be told."""
         with contextlib.ExitStack() as stack:
-            self._journal = Journal(settings.journal_path)
+            self._journal = open_journal(settings)
             stack.callback(self._journal.database.close)
             context = zmq.Context()
             stack.callback(context.destroy, linger=0)
@@ -96,6 +96,7 @@ class Bus:
                 if time.monotonic() >= tidy_at_s:
                     broker.tidy(self._settings.bus.keep_events)
                     tidy_at_s = time.monotonic() + TICK_S
+            broker.save_consumers()
 
     def _waiting_frames(self) -> list[list[bytes]]:
         frames: list[list[bytes]] = []

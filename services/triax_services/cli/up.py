@@ -1,6 +1,9 @@
 """`triax up` runs the line."""
 
+from contextlib import ExitStack
+
 from triax.base.errors import TriaxError
+from triax.operations.starting import prepare_stores
 from triax_services.cli import line_options
 from triax_services.cli.line_options import DataDirOption, SettingsOption
 from triax_services.launcher.processes import LINE_LOCK, exclusive_lock
@@ -17,11 +20,11 @@ def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None
         )
     log_as("up")
     supervisor = Supervisor(settings, line_options.settings_file(settings_file, data_dir))
-    with (
-        exclusive_lock(settings.data_dir, LINE_LOCK),
-        on_stop_signal(supervisor.stopping.set),
-        supervisor,
-    ):
+    with ExitStack() as stack:
+        stack.enter_context(exclusive_lock(settings.data_dir, LINE_LOCK))
+        stack.enter_context(on_stop_signal(supervisor.stopping.set))
+        prepare_stores(settings)
+        stack.enter_context(supervisor)
         print(f"Running {', '.join(names)}\nData: {settings.data_dir}", flush=True)
         if settings.role == "server":
             print(f"Console: {settings.console.url}", flush=True)

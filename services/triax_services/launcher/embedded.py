@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from triax.base import processes
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
+from triax.operations.starting import prepare_stores
 from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
 from triax_services.launcher.ports import free_port
@@ -51,6 +52,7 @@ def running_line(settings: Settings) -> Iterator[Settings]:
         if settings.role == "bench" or not _claim(settings, stack):
             yield settings
             return
+        prepare_stores(settings)
         bus = BusSettings(
             address=f"tcp://127.0.0.1:{free_port()}", keep_events=settings.bus.keep_events
         )

@@ -1,0 +1,42 @@
+"""What the archive records about itself. These never cross the bus."""
+
+from triax.messages.base import Message
+
+
+class VolumeChanged(Message):
+    """A sealed file of old raw sweeps, recorded whole each time it is sealed, moved or deleted."""
+
+    TYPE = "volume"
+
+    name: str
+    folder: str
+    """Empty for the folder `volumes` beside the archive."""
+    first_n: int
+    last_n: int
+    """It holds every sweep whose record has a number from `first_n` to `last_n`."""
+    sweeps: int
+    oldest_at_s: float
+    newest_at_s: float
+    size_bytes: int
+    sha256: str
+    by: str
+    deleted_because: str = ""
+    """The reason of the person who had it deleted."""
+
+    @property
+    def subject(self) -> str:
+        return self.name
+
+
+class LossAccepted(Message):
+    """A person's order to go on without records that no store and no backup could bring back."""
+
+    TYPE = "loss-accepted"
+
+    losses: tuple[str, ...]
+    gaps: tuple[int, ...]
+    """The numbers of the lost records that lie before others."""
+    missing_ids: tuple[str, ...]
+    """The lost records on which a result rests."""
+    by: str
+    reason: str

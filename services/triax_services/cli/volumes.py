@@ -1,0 +1,158 @@
+"""`triax volumes`: moves old raw sweeps into sealed files, and keeps track of those."""
+
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.filesize import decimal
+
+from triax.archive import agreement
+from triax.archive.reader import Archive
+from triax.archive.sealing import delete_volume, find_volumes, seal_volumes
+from triax.archive.volumes import span_text
+from triax.archive.writer import ArchiveWriter
+from triax.base.errors import TriaxError
+from triax.base.names import clean_name
+from triax.base.times import format_time, iso_time
+from triax.messages.archiving import VolumeChanged
+from triax.messages.base import clean_reason
+from triax.settings.line import Settings
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    find_settings,
+    who,
+)
+from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.verify import say
+from triax_services.launcher.processes import exclusive_lock
+
+app = typer.Typer(help="Move old raw sweeps into sealed volumes.")
+
+_DAY_S = 86_400
+_WAIT_FOR_BACKUP_S = 6 * 3600
+
+
+def volumes_held_still(settings: Settings) -> AbstractContextManager[None]:
+    """Lets one backup, repair or change of the volumes run at a time. The others wait."""
+    return exclusive_lock(settings.data_dir, "backup", _WAIT_FOR_BACKUP_S)
+
+
+def checked_name(by: str | None) -> str:
+    try:
+        return clean_name(who(by))
+    except ValueError as error:
+        raise TriaxError(f"--by: {error}") from None
+
+
+def checked_reason(text: str) -> str:
+    try:
+        return clean_reason(text)
+    except ValueError as error:
+        raise TriaxError(str(error)) from None
+
+
+@app.command()
+def seal(
+    older_than_days: Annotated[
+        int, typer.Option(min=0, max=36_500, metavar="DAYS", help="Seal sweeps of this age.")
+    ] = 365,
+    to: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="An existing folder. Default: volumes, in the data's."),
+    ] = None,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Move old raw sweeps out of the archive into volumes. The line may run."""
+    if to is not None and not to.is_dir():
+        raise TriaxError(f"there is no folder {to}; make it, or connect its disk")
+    before_s = time.time() - older_than_days * _DAY_S
+    sealed = False
+    with _writing(find_settings(settings_file, data_dir)) as writer:
+        for volume in seal_volumes(writer, before_s, to, checked_name(by)):
+            say(f"Sealed {volume.sweeps} sweep(s) in {volume.name} ({decimal(volume.size_bytes)}).")
+            sealed = True
+    if not sealed:
+        say(f"No sweep from before {format_time(before_s)} waits to be sealed.")
+
+
+@app.command("list")
+def list_volumes(
+    settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+) -> None:
+    """List the volumes, and say which are away."""
+    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+        found = [
+            (volume, _state(archive, volume), archive.volumes.path(volume))
+            for volume in archive.volumes.all()
+        ]
+    if as_json:
+        for volume, state, path in found:
+            times = {"oldest": iso_time(volume.oldest_at_s), "newest": iso_time(volume.newest_at_s)}
+            fields = volume.model_dump(include={"name", "sweeps", "size_bytes", "sha256"})
+            print_json({**fields, **times, "state": state, "path": str(path)})
+        return
+    rows = [
+        (
+            volume.name,
+            str(volume.sweeps),
+            format_time(volume.oldest_at_s)[:10],
+            format_time(volume.newest_at_s)[:10],
+            decimal(volume.size_bytes),
+            state,
+            f"{volume.by}: {volume.deleted_because}" if state == "deleted" else str(path.parent),
+        )
+        for volume, state, path in found
+    ]
+    print_table(("Volume", ">Sweeps", "From", "To", ">Size", "State", "Folder or reason"), rows)
+
+
+@app.command()
+def find(
+    folder: Annotated[Path, typer.Argument(help="The folder that volumes were moved to.")],
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Check the volumes in a folder, and read them from there from now on."""
+    with _writing(find_settings(settings_file, data_dir)) as writer:
+        found = list(find_volumes(writer, folder, checked_name(by)))
+    if not found:
+        raise TriaxError(f"{folder} holds none of the volumes that `triax volumes list` shows")
+    say(f"Found {len(found)} sound volume(s) in {folder}.")
+
+
+@app.command()
+def delete(
+    name: Annotated[str, typer.Argument(help="The volume, as `triax volumes list` names it.")],
+    reason: Annotated[str, typer.Option(help="Why its sweeps need not be kept.")],
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Delete a volume's raw sweeps for good. Their results stay, and so does your order."""
+    with _writing(find_settings(settings_file, data_dir)) as writer:
+        volume = delete_volume(writer, name, checked_name(by), checked_reason(reason))
+    say(f"Deleted {volume.name}, with {span_text(volume)}.")
+
+
+@contextmanager
+def _writing(settings: Settings) -> Iterator[ArchiveWriter]:
+    agreement.demand_whole_archive(settings)
+    Archive(settings.archive_path).close()  # a mistyped folder must not get a new one
+    with volumes_held_still(settings):
+        writer = ArchiveWriter(settings.archive_path)
+        with writer.database:
+            yield writer
+
+
+def _state(archive: Archive, volume: VolumeChanged) -> str:
+    if volume.deleted_because:
+        return "deleted"
+    return "away" if archive.volumes.is_away(volume) else "present"
