@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from triax.archive import history, lookups
+from triax.archive import lookups
 from triax.archive.facts import batch_facts, batches_with_new_failures
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
@@ -67,7 +67,6 @@ class Dispositions:
         self._state, self._archive_path = state, archive_path
         self._publish, self._now_s, self._on_summary = publish, now_s, on_summary
         self._audited_at_s: float | None = None
-        self._forgotten_up_to: int | None = None
         self.problem = ""
         """Why a batch does not get its disposition, as of the last tick."""
 
@@ -109,21 +108,13 @@ class Dispositions:
         self._audited_at_s = now_s
 
     def _forget_archived(self) -> None:
-        last_record = self._ask_archive(history.last_record)
-        if last_record == self._forgotten_up_to:
-            return  # while the archiver is down, reading all that waits would slow the line
-        recent = {
-            key: message.id
-            for kind in _REMEMBERED
-            for key, message in self._state.under(f"recent/{kind.TYPE}/", kind).items()
-        }
+        message_ids = {key: key.rpartition("/")[2] for key in self._state.keys("recent/")}
 
         def archived(archive: Archive) -> list[str]:
-            return [key for key, one in recent.items() if lookups.position(archive, one)]
+            return [key for key, one in message_ids.items() if lookups.position(archive, one)]
 
-        for key in self._ask_archive(archived):
+        for key in self._ask_archive(archived) if message_ids else ():
             self._state.delete(key)
-        self._forgotten_up_to = last_record
 
     def _review(self, review: _Review) -> None:
         """Brings a batch's disposition up to date, or leaves the review for the next tick."""
