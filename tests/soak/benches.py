@@ -10,6 +10,7 @@ from tests.support.line import recipe_text
 from triax.messages.base import COMMAND_LIFE_S
 from triax.messages.measuring import Result
 from triax_services.demo.operator import Operator
+from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
@@ -65,7 +66,8 @@ class RecordingSimulator(Simulator):
 
 class _BenchWithBadBatches(BenchControl):
     def mount(self, batch, sample, **how):
-        super().mount(batch, sample, leak_db=0.0 if batch % LEAKY_EVERY else 25.0, **how)
+        leak_db = 0.0 if batch % LEAKY_EVERY else 25.0
+        super().mount(batch, sample, **how | {"leak_db": leak_db})
 
 
 class SwappingOperator(Operator):
@@ -110,9 +112,9 @@ class Shift(threading.Thread):
         try:
             with self.operator.link.connection, self.operator.hands:
                 while not self._ending.is_set():
-                    self.operator.work_through(
-                        f"{self.operator.link.station}/{self.batches + 1}", self.batches + 1
-                    )
+                    number = self.batches + 1
+                    name = f"{self.operator.link.station}/{number}"
+                    self.operator.work_through(ProducedBatch(name, number))
                     self.batches += 1
         except Exception as error:
             self.error = error

@@ -8,6 +8,7 @@ from triax.messages.commands import StartCalibration, StartSample
 from triax.operations.signing import signed_command
 from triax.operations.station_link import StationLink
 from triax.recipes.load import load_recipe
+from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax_services.demo.operator import connect_standard
 from triax_services.launcher.embedded import on_thread as running
@@ -60,6 +61,8 @@ class Bench:
         return self.view
 
     def start(self, batch, sample, recipe=""):
+        if recipe:
+            self.hands.build(recipe_from_text(recipe))
         self.link.ask(StartSample, batch=batch, sample=str(sample), recipe=recipe)
         return self.view
 

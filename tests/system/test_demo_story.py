@@ -1,8 +1,11 @@
-"""The demo's story: the crimp tool wears, the drift alert comes, and only then do parts fail."""
+"""The demo's story: one crimp tool wears, the drift alert comes, and only then do parts fail."""
+
+import time
 
 import pytest
 
 from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
+from triax.archive.status import waiting_batches
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import DriftAssessed
 from triax_services.simulator.plant import WEAR_FROM_BATCH
@@ -53,7 +56,38 @@ def test_the_steady_batches_raise_nothing(archive):
     assert all(
         number(alert.batch) >= WEAR_FROM_BATCH for alert in raised(archive) if alert.kind != "disk"
     )
-    assert all(abs(number(band.began_batch) - WEAR_FROM_BATCH) <= 3 for band in assessed[-1].bands)
+
+
+def test_the_worn_tool_and_no_other_is_named_before_the_first_failing_part(demo, archive):
+    first_fail = next(archive.results(verdict="fail")).result
+    named = [
+        (number(each.batch), band.suspect.context, band.suspect.value)
+        for each in archive.messages(DriftAssessed)
+        for band in each.bands
+        if band.suspect
+    ]
+    assert {each[1:] for each in named} == {("tool", "T2")}
+    assert named[0][0] < number(first_fail.labels.batch)
+    assert "Tool T2 has run" in demo.output
+
+
+def test_the_batches_span_weeks_and_have_tools_lots_and_shifts(archive):
+    summaries = [batch.summary for batch in archive.batches()]
+    times_s = [each.at_s for each in sorted(summaries, key=lambda each: each.batch)]
+    assert times_s == sorted(times_s)
+    assert 21 < (times_s[-1] - times_s[0]) / 86400 < 30
+    assert 0 < time.time() - times_s[-1] < 3600
+    counts = {key: len({each.context[key] for each in summaries}) for key in summaries[0].context}
+    assert counts == {"tool": 3, "cable_lot": 10, "shift": 3}
+    assert not list(archive.results(verdict="invalid"))
+
+
+def test_it_ends_with_held_batches_of_the_worn_tool_that_wait(demo, archive):
+    waiting = waiting_batches(archive, time.time())
+    assert len(waiting) >= 2
+    assert {status.context["tool"] for status in waiting} == {"T2"}
+    names = ", ".join(status.stored.batch for status in waiting)
+    assert f"waiting for a decision: {names}" in demo.output
 
 
 def test_each_failed_batch_has_one_alert_which_stays_open(archive):

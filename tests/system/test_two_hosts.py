@@ -20,10 +20,12 @@ from pathlib import Path
 from tests.support.line import recipe_text
 from triax.settings.line import load_settings
 from triax_services.demo.operator import Operator
+from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
 
 recipe = recipe_text("samples=1", "repeats=2")
-Operator(load_settings(Path(sys.argv[1])), "far", BenchControl(5025), recipe).work_through("A", 1)
+operator = Operator(load_settings(Path(sys.argv[1])), "far", BenchControl(5025), recipe)
+operator.work_through(ProducedBatch("A", 1))
 """
 
 

@@ -42,7 +42,7 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated plant.")] = 0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the whole line on a simulated bench whose crimp tool starts to wear."""
+    """Run the whole line on a simulated bench, through weeks in which one crimp tool wears."""
     plan = DemoPlan(
         folder=(data_dir or DEMO_DIR).absolute(),
         afresh=data_dir is None,

@@ -1,13 +1,16 @@
 """What the demo shows in the terminal: a line for each sample, batch and alert."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from rich.text import Text
 
+from triax.base.context import format_context
 from triax.base.units import format_hz, format_margin
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import Message
 from triax.messages.batches import BatchSummary
+from triax.messages.drift import DriftAssessed
 from triax.messages.measuring import Result
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
@@ -27,6 +30,7 @@ class DemoDisplay:
         self._terminal.quiet = quiet
         self._results: list[Result] = []
         self._alerts: list[AlertChanged] = []
+        self._has_named_suspect = False
 
     def started(self, settings: Settings) -> None:
         influx = "none, as no influxd was found; the archive needs no server"
@@ -51,15 +55,19 @@ class DemoDisplay:
                     self._show_sample()
             case BatchSummary():
                 self._show_batch(message)
+            case DriftAssessed():
+                self._show_suspect(message)
             case AlertChanged(state="open", revision=1):
                 self._alerts.append(message)
                 self._show_alert(message)
 
-    def batches_done(self) -> None:
+    def batches_done(self, waiting: Sequence[str]) -> None:
         if self._alerts:
             self._say("\nThe first alerts, in the order they came:")
         for alert in self._alerts[:_ALERTS_RECAPPED]:
             self._show_alert(alert)
+        if waiting:
+            self._say(f"\nHeld, and waiting for a decision: {', '.join(waiting)}")
 
     def invite(self, settings: Settings) -> None:
         self._say(
@@ -77,7 +85,17 @@ class DemoDisplay:
         if summary.worst_margin_db is not None:
             margin = format_margin(summary.worst_margin_db)
             details.insert(0, f"worst margin {margin} at {format_hz(summary.worst_hz)}")
+        if summary.context:
+            details.append(format_context(summary.context))
         self._say(summary.batch, verdict_text(summary.disposition), *details)
+
+    def _show_suspect(self, assessed: DriftAssessed) -> None:
+        """Shows the evidence against a suspect, the first time that one is named."""
+        for band in assessed.bands:
+            if band.suspect and not self._has_named_suspect:
+                self._has_named_suspect = True
+                mark = Text(" CAUSE ", style="bold black on yellow")
+                self._say(mark, assessed.batch, band.evidence)
 
     def _show_alert(self, alert: AlertChanged) -> None:
         style = "bold white on red" if alert.severity == "critical" else "bold black on yellow"

@@ -7,7 +7,9 @@ import zlib
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.messages.base import Message, derive_id
+from triax.messages.batches import BatchOpened
 from triax.messages.measuring import ReferenceStored, StationChanged, SweepTaken
+from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax_services.demo.operator import NAME, connect_standard
 from triax_services.simulator.bench_control import BenchControl
@@ -15,11 +17,12 @@ from triax_services.simulator.plant import Seating
 
 HINT = (
     "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', "
-    "'sagging' or 'unplugged' goes wrong at the first try, and a 'leaky' one fails."
+    "'sagging', 'unplugged' or 'attenuator' goes wrong at the first try, and a 'leaky' one fails."
 )
 _SEATINGS: dict[str, Seating] = {"loose": "bad", "sagging": "sagging"}
-_WORDS = (*_SEATINGS, "unplugged", "leaky")
+_WORDS = (*_SEATINGS, "unplugged", "attenuator", "leaky")
 _LEAK_DB = 18.0
+_ATTENUATOR_DB = 10.0
 
 
 class GuestBench:
@@ -27,10 +30,11 @@ class GuestBench:
 
     def __init__(self, settings: Settings, station: str, hands: BenchControl) -> None:
         self._station, self._hands = station, hands
-        self._line = LineConnection(settings, [StationChanged, SweepTaken], self._take)
+        self._line = LineConnection(settings, [BatchOpened, StationChanged, SweepTaken], self._take)
         self._stopping = threading.Event()
         self._tried = ("", "")
         self._well_mounted = False
+        self._recipes: dict[str, str] = {}
         self._referenced: set[str] = set()
 
     def run(self) -> None:
@@ -43,7 +47,9 @@ class GuestBench:
         self._line.client.wake()
 
     def _take(self, message: Message) -> None:
-        if isinstance(message, StationChanged) and message.station == self._station:
+        if isinstance(message, BatchOpened):
+            self._recipes[message.batch_id] = message.recipe
+        elif isinstance(message, StationChanged) and message.station == self._station:
             self._follow(message)
         elif isinstance(message, SweepTaken) and message.slot.labels.station == self._station:
             self._keep_first_as_reference(message)
@@ -73,6 +79,7 @@ class GuestBench:
                 if view.connect == "sample":
                     self._mount(view)
                 else:
+                    self._hands.attenuate(2, 0.0)
                     connect_standard(self._hands, view)
 
     def _mount(self, view: StationChanged) -> None:
@@ -80,6 +87,8 @@ class GuestBench:
         self._well_mounted = not any(word in name for word in _WORDS)
         is_first_try = self._tried != (view.batch, view.sample)
         mishaps = [word for word in _WORDS if word in name and is_first_try]
+        if view.batch_id in self._recipes:
+            self._hands.build(recipe_from_text(self._recipes[view.batch_id]))
         self._hands.mount(
             batch=1,
             sample=1 + zlib.crc32(f"{view.batch}/{name}".encode()) % 1000,
@@ -88,5 +97,6 @@ class GuestBench:
             seating=next((_SEATINGS[word] for word in mishaps if word in _SEATINGS), "good"),
             leak_db=_LEAK_DB if "leaky" in name else 0.0,
         )
+        self._hands.attenuate(2, _ATTENUATOR_DB if "attenuator" in mishaps else 0.0)
         if "unplugged" in mishaps:
             self._hands.unplug(1)

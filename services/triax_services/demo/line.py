@@ -2,22 +2,26 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from triax.archive.reader import Archive
+from triax.archive.status import waiting_batches
 from triax.base.errors import TriaxError
-from triax.base.processes import ARCHIVER, PIPELINE
+from triax.base.processes import ALERTER, ANALYSIS, ARCHIVER, PIPELINE
 from triax.bus.connection import LineConnection, LineDownError
 from triax.messages.base import Message
 from triax.messages.measuring import SweepTaken
+from triax.messages.roster import ProcessState
 from triax.recipes.model import Recipe
 from triax.settings.line import FILE_NAME, Settings
 from triax_services.demo import folder as demo_folder
 from triax_services.demo.guest_bench import GuestBench
 from triax_services.demo.operator import Operator
+from triax_services.demo.past import BATCH_EVERY_S, Past
+from triax_services.demo.production import demo_batch
 from triax_services.launcher.embedded import on_thread
 from triax_services.launcher.ports import free_port
 from triax_services.launcher.private_influx import PrivateInflux, find_influxd
@@ -31,6 +35,7 @@ _GUEST_SPEED = 10
 _WATCHABLE_BATCH_S = 0.55
 """A batch takes at least this long while a person watches."""
 _FINISH_S = 120.0
+_LOOK_S = 0.01
 _HEARTBEAT_S = 1.1
 """Within this time, each process has sent its status anew."""
 
@@ -67,7 +72,7 @@ class Watcher(Protocol):
 
     def show(self, message: Message) -> None: ...
 
-    def batches_done(self) -> None: ...
+    def batches_done(self, waiting: Sequence[str]) -> None: ...
 
     def invite(self, settings: Settings) -> None: ...
 
@@ -91,6 +96,9 @@ def run_demo(plan: DemoPlan, watcher: Watcher) -> DemoTotals:
         settings = demo_folder.write_settings(plan.folder, base, ports, visited=plan.visited)
         log_file = stack.enter_context((plan.folder / demo_folder.LOG_NAME).open("ab"))
         log_start = log_file.tell()
+        # A folder that is resumed has had its past, and its clock must not run backwards.
+        leaps = 0 if settings.archive_path.exists() else plan.batches - 1
+        past = stack.enter_context(Past(plan.folder, leaps))
         supervisor = Supervisor(
             settings, plan.folder / FILE_NAME, extras=_simulators(plan, ports), output=log_file
         )
@@ -100,7 +108,7 @@ def run_demo(plan: DemoPlan, watcher: Watcher) -> DemoTotals:
         if plan.visited:
             guest = GuestBench(settings, GUEST_STATION, BenchControl(ports[GUEST_STATION]))
             stack.enter_context(on_thread(guest))
-        _work(plan, settings, ports[OPERATED_STATION], watcher, supervisor.stopping.is_set)
+        _work(plan, settings, ports[OPERATED_STATION], past, watcher, supervisor.stopping.is_set)
     if supervisor.failure:
         errors = demo_folder.logged_errors(plan.folder, log_start)
         raise TriaxError("\n".join([supervisor.failure, *errors]))
@@ -112,14 +120,21 @@ def _simulators(plan: DemoPlan, ports: dict[str, int]) -> dict[str, list[str]]:
     options = {OPERATED_STATION: ["--speed=0"], GUEST_STATION: [f"--speed={_GUEST_SPEED}"]}
     if plan.replay:
         options[OPERATED_STATION] += ["--replay", *(str(path.absolute()) for path in plan.replay)]
+    # The wear is that of one tool, and comes with each sample that the operator mounts.
+    command = ["simulate", f"--seed={plan.seed}", "--wear-db-per-batch=0"]
     return {
-        f"simulator-{name}": ["simulate", f"--port={port}", f"--seed={plan.seed}", *options[name]]
+        f"simulator-{name}": [*command, f"--port={port}", *options[name]]
         for name, port in ports.items()
     }
 
 
 def _work(
-    plan: DemoPlan, settings: Settings, port: int, watcher: Watcher, stopping: Callable[[], bool]
+    plan: DemoPlan,
+    settings: Settings,
+    port: int,
+    past: Past,
+    watcher: Watcher,
+    stopping: Callable[[], bool],
 ) -> None:
     """Has the simulated operator measure all batches, and then follows what a visitor does."""
     hands = BenchControl(port)
@@ -128,7 +143,12 @@ def _work(
     with hands, operator.link.connection as line:
         started_s = time.monotonic()
         for number in range(1, plan.batches + 1):
-            operator.work_through(f"B{number:03}", number)
+            if stopping():
+                break
+            operator.away_after_s = 0.0 if past.is_over else BATCH_EVERY_S
+            operator.work_through(demo_batch(number, plan.seed))
+            if not past.is_over:
+                _leap(past, line, stopping)
             if plan.visited:
                 line.wait(stopping, started_s + number * _WATCHABLE_BATCH_S - time.monotonic())
         deadline_s = time.monotonic() + _FINISH_S
@@ -136,11 +156,27 @@ def _work(
             if time.monotonic() > deadline_s:
                 log_path = plan.folder / demo_folder.LOG_NAME
                 raise TriaxError(f"the archive or InfluxDB has not caught up; see {log_path}")
-        watcher.batches_done()
+        watcher.batches_done([] if stopping() else _waiting_for_a_decision(settings))
         if plan.visited and not stopping():
             watcher.invite(settings)
             while not line.wait(stopping, 1.0):
                 pass
+
+
+def _leap(past: Past, line: LineConnection, stopping: Callable[[], bool]) -> None:
+    """Moves the line's clock on, once all that follows from the last batch has its date."""
+    with suppress(LineDownError):
+        for name in (ANALYSIS, ALERTER):
+            while not stopping() and _is_behind(line.members().get(name)):
+                line.wait(stopping, _LOOK_S)
+    past.leap()
+    # A command that still bore the earlier time would have expired.
+    line.client.heartbeat_soon()
+    line.wait(lambda: stopping() or line.client.now_s() > past.now_s() - 1, _FINISH_S)
+
+
+def _is_behind(process: ProcessState | None) -> bool:
+    return process is not None and process.alive and process.behind > 0
 
 
 def _is_stored(line: LineConnection, settings: Settings, stopping: Callable[[], bool]) -> bool:
@@ -156,6 +192,11 @@ def _is_stored(line: LineConnection, settings: Settings, stopping: Callable[[], 
     except LineDownError:
         return False
     return archiver.silent_s < _HEARTBEAT_S and not archiver.status.influx_backlog
+
+
+def _waiting_for_a_decision(settings: Settings) -> list[str]:
+    with Archive(settings.archive_path) as archive:
+        return [status.stored.batch for status in waiting_batches(archive, time.time())]
 
 
 def _totals(settings: Settings) -> DemoTotals:

@@ -19,10 +19,13 @@ from triax.messages.commands import (
     StartCheck,
     StartSample,
 )
+from triax.messages.drift import DriftAssessed
 from triax.messages.measuring import Result, StationChanged
 from triax.operations.station_link import StationLink
 from triax.production.samples import has_all_repeats
+from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
+from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
 
 NAME = "Simulated operator"
@@ -30,6 +33,10 @@ _PATIENCE_S = 120.0
 _CALIBRATING_S = 10.0
 """For so long the operator begins a calibration again that keeps failing for one reason."""
 _TRIES = 3
+_SPARE_S = 3600.0
+"""A calibration is renewed early only if the new one outlasts the absence by so much."""
+_ANY_CONTEXT = "demo"
+"""What the operator scans where the recipe asks for a key that the batch lacks."""
 
 
 class _GivenUpError(TriaxError):
@@ -57,19 +64,21 @@ class Operator:
             settings,
             station,
             NAME,
-            (BatchChanged, BatchSummary, Result, AlertChanged),
+            (BatchChanged, BatchSummary, Result, AlertChanged, DriftAssessed),
             self._take,
         )
-        self._name, self._number = "", 0
+        self.away_after_s = 0.0
+        """For how long the operator leaves the bench after the batch in hand."""
+        self._batch = ProducedBatch("", 0)
         self._progress: BatchChanged | None = None
         self._last_result_s = 0.0
         self._invalid_in_a_row = 0
         self._failed_steps = 0
         self._first_failure: tuple[str, float] = ("", 0.0)
 
-    def work_through(self, name: str, number: int) -> None:
-        """Measures a batch until it is closed. Its `number` tells the simulated plant the wear."""
-        self._name, self._number, self._progress = name, number, None
+    def work_through(self, batch: ProducedBatch) -> None:
+        """Measures a batch until it is closed."""
+        self._batch, self._progress = batch, None
         self._last_result_s, self._invalid_in_a_row = time.monotonic(), 0
         trouble = ""
         while not self._stopping() and not self._closed():
@@ -93,13 +102,14 @@ class Operator:
         try:
             with Archive(self._settings.archive_path) as archive:
                 return any(
-                    batch.summary for batch in archive.batches(batch_id=bench_batch_id(self._name))
+                    batch.summary
+                    for batch in archive.batches(batch_id=bench_batch_id(self._batch.name))
                 )
         except TriaxError:
             return False  # the archiver has yet to make it
 
     def _take(self, message: Message) -> None:
-        if isinstance(message, BatchChanged) and message.batch == self._name:
+        if isinstance(message, BatchChanged) and message.batch == self._batch.name:
             self._progress = message
         elif isinstance(message, Result) and message.labels.station == self.link.station:
             self._last_result_s = time.monotonic()
@@ -112,24 +122,40 @@ class Operator:
         view = link.view
         check_is_due = (view.check_due_at_s or math.inf) <= link.connection.client.now_s()
         if progress is None:
-            link.connection.ask(OpenBatch(by=NAME, batch=self._name, recipe=self._recipe))
+            self._open_batch()
         elif view.phase == "busy":
             link.wait_while_busy(0.2)
         elif self._invalid_in_a_row >= _TRIES:
             reason = f"{_TRIES} sweeps in a row could not be judged"
-            link.connection.ask(CloseBatch(by=NAME, batch=self._name, abort_reason=reason))
+            link.connection.ask(CloseBatch(by=NAME, batch=self._batch.name, abort_reason=reason))
         elif view.phase == "finished":
             link.proceed()
         elif view.seal is None and view.task != "calibration":
             link.ask(StartCalibration, recipe=self._recipe)
         elif view.phase == "ready":
             self._follow_prompt(view)
+        elif self._calibration_would_lapse(view):
+            link.ask(StartCalibration, recipe=self._recipe)
         elif view.check_problem or check_is_due:
             link.ask(StartCheck)
         elif progress.due:
-            link.ask(StartSample, batch=self._name, sample=_next_sample(progress))
+            link.ask(StartSample, batch=self._batch.name, sample=_next_sample(progress))
         else:
-            link.connection.ask(CloseBatch(by=NAME, batch=self._name))
+            link.connection.ask(CloseBatch(by=NAME, batch=self._batch.name))
+
+    def _open_batch(self) -> None:
+        asked_for = dict.fromkeys(recipe_from_text(self._recipe).context, _ANY_CONTEXT)
+        context = asked_for | self._batch.context
+        self.link.connection.ask(
+            OpenBatch(by=NAME, batch=self._batch.name, recipe=self._recipe, context=context)
+        )
+
+    def _calibration_would_lapse(self, view: StationChanged) -> bool:
+        """Says whether the calibration would expire before the next batch, and a new one not."""
+        if view.seal is None:
+            return False
+        left_s = view.seal.valid_until_s - self.link.connection.client.now_s()
+        return left_s < self.away_after_s < view.seal.valid_until_s - view.seal.made_at_s - _SPARE_S
 
     def _follow_prompt(self, view: StationChanged) -> None:
         has_failed = view.notice_is_problem and view.task == "calibration"
@@ -139,7 +165,14 @@ class Operator:
             return
         if view.connect == "sample":
             sample = int(view.sample) if view.sample.isdecimal() else 1
-            self._hands.mount(self._number, sample, method=view.method, position=view.position)
+            self._hands.build(recipe_from_text(self._recipe))
+            self._hands.mount(
+                self._batch.number,
+                sample,
+                method=view.method,
+                position=view.position,
+                leak_db=self._batch.leak_db,
+            )
         else:
             connect_standard(self._hands, view)
         self.link.proceed()

@@ -65,7 +65,7 @@ class Bench:
         if isinstance(self._what, Mounting):
             network = sample_network(self._what, self.layout, grid)
         elif self._what == "check-standard":
-            network = check_standard(self.layout, grid)
+            network = check_standard(grid)
         else:
             # At rest, the automatic unit ends each port in a load.
             name = "match" if self._what == "unit" else self._what

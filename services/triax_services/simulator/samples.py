@@ -106,8 +106,9 @@ def _two_port(inner: ComplexArray, coupling: ComplexArray, outer: ComplexArray) 
     return {(1, 1): inner, (2, 1): coupling, (1, 2): coupling, (2, 2): outer}
 
 
-def check_standard(layout: Layout, grid: Grid) -> Network:
-    """Gives a connector in the tube whose leak never changes."""
+def check_standard(grid: Grid) -> Network:
+    """Gives a connector in a tube of its own, whose leak never changes."""
+    layout = Layout()
     leak = _transfer_impedance(grid, _CHECK_STANDARD, 0, 0)
     coupling = leak * _tube_response(layout, grid, connector=True)
     return _two_port(_cable_reflection(layout, grid), coupling, _tube_reflection(layout, grid, 0))
