@@ -1,6 +1,8 @@
 """The command `triax doctor`."""
 
 from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
 
 import typer
 from rich.text import Text
@@ -14,13 +16,28 @@ _MARKS = {True: Text("ok", style="green"), False: Text("mend", style="bold red")
 
 
 def command(
-    settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
+    transcript: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the dialogue with the analysers here, for a bug report."
+        ),
+    ] = None,
+    sweep: Annotated[
+        bool,
+        typer.Option(
+            "--sweep", help="Also set each analyser up for the default recipe, and sweep."
+        ),
+    ] = False,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Check analysers, bus, archive, InfluxDB and Grafana, and say how to mend each.
 
-    Nothing is changed.
+    It also gives the widest IF bandwidth that would still prove a pass. Only --sweep changes
+    anything.
     """
-    outcomes = list(check_line(find_settings(settings_file, data_dir)))
+    outcomes = list(check_line(find_settings(settings_file, data_dir), transcript, sweep=sweep))
     if as_json:
         for outcome in outcomes:
             print_json(asdict(outcome))

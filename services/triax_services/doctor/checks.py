@@ -1,23 +1,23 @@
-"""Checking each part of a line in turn, without changing any."""
+"""Checking each part of a line in turn."""
 
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.processes import BUS, instrument_name
-from triax.bus.connection import LineDownError
 from triax.messages.measuring import Result
 from triax.messages.roster import ProcessState
 from triax.production.health import Health
 from triax.production.problems import Problem
 from triax.recipes.load import load_recipe, recipe_names
-from triax.settings.line import Settings, StationSettings
+from triax.settings.line import Settings
+from triax_services.doctor.analysers import AnalyserChecks, check_bandwidth
 from triax_services.launcher.inspection import look_at_line
 
 _LEAST_FREE_BYTES = 2**30
@@ -32,16 +32,24 @@ class CheckOutcome:
     text: str
 
 
-def check_line(settings: Settings) -> Iterator[CheckOutcome]:
-    """Runs every check. One that fails stops none of the others."""
-    for name, check in _checks(settings):
+def check_line(
+    settings: Settings, transcript: Path | None = None, *, sweep: bool = False
+) -> Iterator[CheckOutcome]:
+    """Runs every check. One that fails stops none of the others.
+
+    `transcript` is a file for the dialogue with the analysers. With `sweep`, each of them is also
+    set up for the default recipe and swept, which is the one thing here that changes anything.
+    """
+    for name, check in _checks(settings, transcript, sweep):
         try:
             yield CheckOutcome(name, True, check())
         except (TriaxError, OSError) as error:
             yield CheckOutcome(name, False, str(error))
 
 
-def _checks(settings: Settings) -> Iterator[tuple[str, Callable[[], str]]]:
+def _checks(
+    settings: Settings, transcript: Path | None, sweep: bool
+) -> Iterator[tuple[str, Callable[[], str]]]:
     """Gives each check with its name. The bus's check fills in the health for those after it."""
     health = Health([], [])
     yield "recipes", partial(_recipes, settings)
@@ -51,9 +59,17 @@ def _checks(settings: Settings) -> Iterator[tuple[str, Callable[[], str]]]:
     for name, process in roster.items():
         if name != BUS:
             yield name, partial(_process, process, health.of_process(name))
+    analysers = AnalyserChecks(settings, sweep=sweep, must_talk=sweep or transcript is not None)
     for station in settings.stations:
         service = roster.get(instrument_name(station.name))
-        yield f"analyser of {station.name}", partial(_analyser, station, service)
+        yield f"analyser of {station.name}", partial(analysers.check, station, service)
+        if settings.role == "server":
+            yield (
+                f"IF bandwidth of {station.name}",
+                partial(check_bandwidth, settings, station.name),
+            )
+    if transcript is not None:
+        yield "transcript", partial(analysers.write_transcript, transcript)
     if settings.role == "server":
         yield "archive", partial(_archive, settings)
         yield "InfluxDB", partial(_influx, settings)
@@ -99,24 +115,6 @@ def _process(process: ProcessState, problems: list[Problem]) -> str:
 def _demand_none(problems: list[Problem]) -> None:
     if problems:
         raise TriaxError("; ".join(problem.remark for problem in problems))
-
-
-def _analyser(station: StationSettings, service: ProcessState | None) -> str:
-    if service and service.alive:  # it owns the analyser, which may be in the middle of a sweep
-        if not service.status.analyser:
-            cause = service.status.problem or "no answer yet"
-            raise TriaxError(f"{cause}; check its power, cable and address")
-        return service.status.analyser
-    if station.resource is None:
-        raise LineDownError(
-            "its instrument service runs on another PC and is silent: run `triax doctor` there"
-        )
-    from triax_services.instrument.drivers import connect
-
-    with closing(
-        connect(station.resource, timeout_s=station.timeout_s, visa_library=station.visa_library)
-    ) as driver:
-        return f"{driver.identity}; error correction is {driver.state().correction}"
 
 
 def _archive(settings: Settings) -> str:

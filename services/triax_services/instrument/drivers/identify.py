@@ -6,6 +6,7 @@ from triax_services.instrument.drivers.driver import Driver
 from triax_services.instrument.drivers.ena import CopperMountain, Ena
 from triax_services.instrument.drivers.link import AnalyserError, Link
 from triax_services.instrument.drivers.pna import Pna
+from triax_services.instrument.drivers.transcript import Transcript
 from triax_services.instrument.drivers.znb import Znb
 
 _KEYSIGHT = r"keysight|agilent"
@@ -29,9 +30,15 @@ def driver_for(identity: str) -> type[Driver]:
     )
 
 
-def connect(resource: str, *, timeout_s: float = 5.0, visa_library: str = "@py") -> Driver:
+def connect(
+    resource: str,
+    *,
+    timeout_s: float = 5.0,
+    visa_library: str = "@py",
+    transcript: Transcript | None = None,
+) -> Driver:
     """Opens a VISA resource. It changes no setting, and leaves the error queue as it is."""
-    link = Link(resource, timeout_s, visa_library)
+    link = Link(resource, timeout_s, visa_library, transcript)
     try:
         identity = link.identify()
         return driver_for(identity)(link, identity)

@@ -17,6 +17,7 @@ from pyvisa.resources import MessageBasedResource
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.rf.sweep import FloatArray
+from triax_services.instrument.drivers.transcript import Transcript
 
 _IDENTITY = re.compile(r"[A-Za-z][ -~]{1,60}?,[ -~]{1,60}?,[ -~]{0,60}?,[ -~]{0,80}")
 _FIELD = re.compile(r"""(?:'[^']*'|"[^"]*"|[^;])+""")
@@ -45,8 +46,15 @@ class Link:
     Once an exchange has failed it stays closed, so that no reply can meet the wrong query.
     """
 
-    def __init__(self, resource: str, timeout_s: float, visa_library: str) -> None:
+    def __init__(
+        self,
+        resource: str,
+        timeout_s: float,
+        visa_library: str,
+        transcript: Transcript | None = None,
+    ) -> None:
         self.name, self.timeout_s = resource, timeout_s
+        self._transcript = transcript
         self.chains = True
         """Whether several commands may share a line."""
         self.rejects_at_once = False
@@ -103,7 +111,7 @@ class Link:
             text, deadline = "", time.monotonic() + 2 * self.timeout_s
             with suppress(pyvisa.VisaIOError):
                 while time.monotonic() < deadline:
-                    text = self._session.read_raw().decode("latin-1").strip()
+                    text = self._read_raw().decode("latin-1").strip()
                     if _IDENTITY.fullmatch(text) and not re.search("['\";]", text):
                         return ",".join(field.strip() for field in text.split(","))
             if not text:
@@ -194,7 +202,10 @@ class Link:
         start = self._session.read_bytes(2)
         if not re.fullmatch(rb"#[1-9]", start):
             raise ValueError(f"{start!r} begins no binary block")
-        length = int(self._session.read_bytes(int(start[1:])))
+        digits = self._session.read_bytes(int(start[1:]))
+        length = int(digits)
+        if self._transcript:
+            self._transcript.received_block(start + digits, length)
         if length != 8 * count:
             raise ValueError(f"a block of {length} bytes, not {8 * count}")
         data = self._session.read_bytes(length)
@@ -209,11 +220,11 @@ class Link:
             # The reply to one more query marks the end, so that no time-out has to.
             self._write("*ESE?")
             # pyvisa may hold both lines already, so the socket is not awaited between them.
-            rest = self._session.read_raw().strip() or self._session.read_raw().strip()
+            rest = self._read_raw().strip() or self._read_raw().strip()
             return bool(re.fullmatch(rb"\+?\d{1,3}", rest))
         self._session.timeout = _TERMINATOR_WAIT_MS
         try:
-            return not self._session.read_raw().strip()
+            return not self._read_raw().strip()
         except pyvisa.VisaIOError:
             return True
         finally:
@@ -226,13 +237,21 @@ class Link:
         line = ";".join(
             command if command.startswith("*") else f":{command}" for command in commands
         )
+        if self._transcript:
+            self._transcript.sent(line)
         self._session.write_raw(line.encode("ascii") + b"\n")
+
+    def _read_raw(self) -> bytes:
+        reply = self._session.read_raw()
+        if self._transcript:
+            self._transcript.received(reply)
+        return reply
 
     def _read_line(self, wait_s: float) -> str:
         self._await_reply(self.timeout_s + wait_s)
         if wait_s:
             self._session.timeout = (self.timeout_s + wait_s) * 1000
-        line = self._session.read_raw()
+        line = self._read_raw()
         if wait_s:
             self._session.timeout = self.timeout_s * 1000
         return line.decode("latin-1").strip()

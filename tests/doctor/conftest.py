@@ -1,0 +1,1 @@
+from tests.support.simulated import rig  # noqa: F401
