@@ -17,11 +17,14 @@ from triax.rf.bench import Bench
 from triax.rf.methods.reading import read_floor
 from triax.rf.sweep import Sweep
 
-_BANDWIDTHS_HZ = tuple(digit * 10.0**power for power in range(6) for digit in (1, 2, 3, 5))
+_BANDWIDTHS_HZ = (
+    *(1.0, 2.0, 3.0, 5.0),
+    *(digit * 10.0**power for power in range(1, 6) for digit in (1, 1.5, 2, 3, 5)),
+)
 """The steps that analysers of every make offer."""
 _HARMLESS_ROOM_DB = 25.0
 """Noise this far below the limit moves a level on the limit by 0.5 dB at most."""
-_RESERVE_DB = 2.0
+_RESERVE_DB = 1.5
 """The highest of a floor's readings differs by about a decibel from one sweep to the next."""
 _QUICKEST_POINT_S = 30e-6
 """An analyser needs about this long to step to a frequency, whatever its bandwidth."""
