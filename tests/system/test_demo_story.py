@@ -99,7 +99,8 @@ def test_each_failed_batch_has_one_alert_which_stays_open(archive):
 
 @pytest.mark.parametrize("way", ["mails", "posts"])
 def test_people_get_the_drift_alert_and_then_the_limit_alert(demo, archive, way):
-    letters, alerts = getattr(demo, way), raised(archive)
+    letters = [letter for letter in getattr(demo, way) if "] Cleared: " not in letter["title"]]
+    alerts = raised(archive)
     assert [letter["title"] for letter in letters] == [
         f"[Triax demo] {alert.title}" for alert in alerts
     ]
