@@ -1,4 +1,4 @@
-"""Writes the synthetic sweeps beside this file, from Triax's own models: `python examples/generate.py`."""
+"""Writes the synthetic sweeps beside this file, from Triax's own models."""
 
 from pathlib import Path
 
@@ -98,14 +98,12 @@ def other_methods():
     for end in ("near", "far"):
         at_hz = np.geomspace(10e3, 100e6, 41)
         for angle in (0, 90, 180, 270):
-            s21 = matched(at_hz, end, 0.5, outer_permittivity=1.0, outer_ohm=50) * (
-                1 - angle / 1000
-            )
+            s21 = matched(at_hz, end, 0.5, outer_permittivity=1.0, outer_ohm=50)
+            s21 *= 1 - angle / 1000
             two_port(f"injection/sample1_{end}-{angle}.s2p", at_hz, s21, s22=echo(at_hz, 0.04))
         at_hz = np.linspace(30e6, 1e9, 251)
-        s21 = matched(at_hz, end, 6.0, outer_permittivity=1.0, cable_loss_np_per_m=0.03) * 10 ** (
-            -17 / 20
-        )
+        s21 = matched(at_hz, end, 6.0, outer_permittivity=1.0, cable_loss_np_per_m=0.03)
+        s21 *= 10 ** (-17 / 20)
         two_port(f"clamp/sample1_{end}.s2p", at_hz, s21, s22=echo(at_hz, 0.2))
     at_hz = np.linspace(30e6, 1e9, 11)
     s21 = echo(at_hz, np.sqrt(0.75) * 10 ** (-17 / 20))

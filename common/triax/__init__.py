@@ -1,6 +1,7 @@
 """Screening tests of coaxial cables and connectors.
 
-The names in `__all__` are the public API. Each is imported on first use, so that `import triax` costs nothing.
+The names in `__all__` are the public API. Each is imported on first use, so that `import triax`
+costs nothing.
 """
 
 import importlib
@@ -20,11 +21,12 @@ if TYPE_CHECKING:
     from triax.rf.diagnostics.tdr import time_domain
     from triax.rf.envelope import envelope
     from triax.rf.evaluation import judge
-    from triax.rf.judgement import Judgement
+    from triax.rf.judgement import Finding, Judgement
     from triax.rf.methods.zones import bounds
     from triax.rf.models.matched import Part, matched_coupling
     from triax.rf.models.shield import plane_shield
     from triax.rf.models.tube import tube_s21
+    from triax.rf.networks import from_network, to_network
     from triax.rf.sweep import Sweep
     from triax.stats.repeats import scatter
 
@@ -33,6 +35,7 @@ __version__ = VERSION
 _HOMES = {
     "Bench": "rf.bench",
     "Curves": "rf.curves",
+    "Finding": "rf.judgement",
     "Judgement": "rf.judgement",
     "Part": "rf.models.matched",
     "Recipe": "recipes.model",
@@ -42,6 +45,7 @@ _HOMES = {
     "bounds": "rf.methods.zones",
     "curves": "rf.curves",
     "envelope": "rf.envelope",
+    "from_network": "rf.networks",
     "group_samples": "offline.campaign",
     "judge": "rf.evaluation",
     "load_recipe": "recipes.load",
@@ -51,12 +55,14 @@ _HOMES = {
     "read_sweep": "formats.read",
     "scatter": "stats.repeats",
     "time_domain": "rf.diagnostics.tdr",
+    "to_network": "rf.networks",
     "tube_s21": "rf.models.tube",
 }
 __all__ = [
-    "Bench", "Curves", "Judgement", "Part", "Recipe", "Sweep", "TriaxError", "analyze", "bounds", "curves", "envelope",
-    "group_samples", "judge", "load_recipe", "matched_coupling", "plane_shield", "read_campaign", "read_sweep",
-    "scatter", "time_domain", "tube_s21",
+    "Bench", "Curves", "Finding", "Judgement", "Part", "Recipe", "Sweep", "TriaxError", "analyze",
+    "bounds", "curves", "envelope", "from_network", "group_samples", "judge", "load_recipe",
+    "matched_coupling", "plane_shield", "read_campaign", "read_sweep", "scatter", "time_domain",
+    "to_network", "tube_s21",
 ]  # fmt: skip
 
 

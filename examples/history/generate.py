@@ -13,7 +13,7 @@ def write(name, header, rows):
 
 
 def batches():
-    """Two products with three samples to a batch. One loses 0.2 dB with each batch from the 56th on."""
+    """Writes two products' batches of three samples. One loses 0.2 dB a batch from the 56th on."""
     for number in range(1, 73):
         wear_db = 0.2 * max(number - 55, 0)
         for product, letter, centre_db in (

@@ -1,10 +1,11 @@
-"""The analysis trusts no instrument service: a perfect sweep with a doubtful calibration is invalid."""
+"""The analysis trusts no instrument service: a sweep with a doubtful calibration is invalid."""
 
 from dataclasses import replace
 
 import pytest
 
 from tests.support.line import SimulatedLine
+from triax.recipes.load import change_recipe
 from triax.rf.sweep import Sweep
 
 
@@ -31,6 +32,22 @@ def test_no_calibration_an_expired_one_or_a_lost_record(measurement):
     assert "without a valid calibration" in reasons(measurement, seal=None)
     assert "expired" in reasons(measurement, at_s=measurement.sweeps[0].at_s + 25 * 3600)
     assert "missing" in reasons(replace(measurement, calibration=None))
+
+
+def test_judging_again_under_a_shorter_validity(measurement):
+    later = measurement.sweeps[0].model_copy(update={"at_s": measurement.sweeps[0].at_s + 3 * 3600})
+    assert replace(measurement, sweeps=(later,)).judge().verdict == "pass"
+    strict = change_recipe(measurement.recipe, ["calibration.valid_hours=2"]).to_text()
+    assert "expired" in reasons(replace(measurement, recipe_text=strict), at_s=later.at_s)
+
+
+def test_the_line_shows_everything_but_an_overdue_check_standard(measurement):
+    assert measurement.judge().unproven == ()
+    (taken,) = measurement.sweeps
+    overdue = taken.model_copy(
+        update={"slot": taken.slot.model_copy(update={"check_overdue": True})}
+    )
+    assert replace(measurement, sweeps=(overdue,)).judge().unproven == ("check-standard",)
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_honest_sweeps_pass_though_their_nulls_and_low_end_are_noise(grid, phase
             s21 = leakage(at_hz, margin_db, length_m=length_m, braid=braid) + noise(
                 -110, at_hz.size, margin_db
             )
-            judgement = judge(sweep(s21, at_hz, phase=phase), recipe)
+            judgement = judge(sweep(s21, at_hz, length_m=length_m, phase=phase), recipe)
             assert (judgement.verdict, judgement.margin_db) == (
                 "pass",
                 pytest.approx(margin_db, abs=0.6),

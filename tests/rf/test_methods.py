@@ -19,6 +19,10 @@ def flat(level_db, at_hz=BAND_HZ, **fields):
     return sweep(delayed(10 ** (level_db / 20), at_hz), at_hz, **fields)
 
 
+def tubeless(level_db, at_hz=BAND_HZ):
+    return flat(level_db, at_hz, s22=0.1)
+
+
 @pytest.mark.parametrize(
     ("overrides", "level_db"),
     [
@@ -165,7 +169,7 @@ def injection(*overrides):
         "line-injection", [limit(1e4, 50e6, limit_ohm=0.1), "fixture.through=2", *overrides]
     )
     return {
-        position: flat(-90 - index, LOW_HZ) for index, position in enumerate(recipe.positions)
+        position: tubeless(-90 - index, LOW_HZ) for index, position in enumerate(recipe.positions)
     }, recipe
 
 
@@ -188,9 +192,9 @@ def test_line_injection_takes_the_maximum_at_each_frequency():
         (None, [], "lacks the sweep of far-90"),
         (sweep(noise(-120, 201), LOW_HZ), [], "far-90: S21 is only noise"),
         (flat(-90, LOW_HZ * 1.01), [], "different frequencies"),
-        (flat(-99, LOW_HZ), ["fixture.coupling_length_m=0.2"], "under 0.3 m"),
+        (tubeless(-99, LOW_HZ), ["fixture.coupling_length_m=0.2"], "under 0.3 m"),
         (
-            flat(-99, LOW_HZ),
+            tubeless(-99, LOW_HZ),
             ["fixture.coupling_length_m=1", "cable.permittivity=9"],
             "above 47.71 MHz",
         ),
@@ -205,7 +209,7 @@ def test_the_checks_of_line_injection(replacement, overrides, words):
 
 
 CLAMP = ["clamp.calibration=17", "clamp.absorber=12", limit(30e6, 1e9, limit_db=50)]
-ENDS = {"near": flat(-80), "far": flat(-75)}
+ENDS = {"near": tubeless(-80), "far": tubeless(-75)}
 
 
 def test_the_clamp_takes_the_stronger_end():

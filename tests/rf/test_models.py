@@ -73,7 +73,8 @@ def test_the_plain_formula_reads_low_as_worked_out_and_says_so():
     low_db = np.interp([3.146e6, 10e6], sweep.frequency_hz[holds], -db(plain / impedance)[holds])
     assert low_db == pytest.approx([0.2, 1.5], abs=0.06)
     assert -db(plain / impedance)[holds][-1] == pytest.approx(7, abs=0.5)
-    # The tube alone gives 10·lg(1 + 8·sin²βL) = 1 dB at 8.2 MHz, and the grid has steps of 0.45 MHz there.
+    # The tube alone gives 10·lg(1 + 8·sin²βL) = 1 dB at 8.2 MHz,
+    # and the grid has steps of 0.45 MHz there.
     from_mhz = re.search(
         r"more than 1 dB low from ([\d.]+) MHz", " ".join(triax.judge(sweep, recipe).warnings)
     )[1]

@@ -37,11 +37,18 @@ def delayed(size, at_hz=LAH_HZ, delay_s=3e-9):
     return size * np.exp(-2j * np.pi * at_hz * delay_s)
 
 
-def sweep(s21, at_hz=LAH_HZ, *, s11=0.05, s22=0.98, phase=True, **fields):
+def tube_reflection(at_hz=LAH_HZ, length_m=1.0, tube_ohm=150.0, damping_ohm=0.0):
+    """S22 of a shorted tube without losses."""
+    ohm = damping_ohm + 1j * tube_ohm * np.tan(2 * np.pi * at_hz * length_m / 299_792_458)
+    return (ohm - 50) / (ohm + 50)
+
+
+def sweep(s21, at_hz=LAH_HZ, *, s11=0.05, s22=0.98, length_m=1.0, phase=True, **fields):
     """Without `phase`, it is what a CSV of S21 in dB gives."""
     if not phase:
         return Sweep(
             frequency_hz=at_hz, parameters={"S21": np.abs(s21)}, magnitude_only=("S21",), **fields
         )
-    parameters = {"S11": delayed(s11, at_hz), "S21": s21, "S22": delayed(s22, at_hz)}
+    tube = s22 * tube_reflection(at_hz, length_m)
+    parameters = {"S11": delayed(s11, at_hz, 8e-9), "S21": s21, "S22": tube}
     return Sweep(frequency_hz=at_hz, parameters=parameters, **fields)

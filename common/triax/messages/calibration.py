@@ -19,27 +19,6 @@ class CalibrationValidity(DataModel):
     valid_until_s: float
     analyser: AnalyserState
 
-    def problems(self, analyser: AnalyserState, at_s: float) -> list[str]:
-        """Why this calibration does not cover a sweep taken at that time and in that state."""
-        sealed = self.analyser
-        checks = (
-            (at_s > self.valid_until_s, "the calibration has expired"),
-            (analyser.identity != sealed.identity, "this is not the analyser that was calibrated"),
-            (
-                analyser.settings != sealed.settings,
-                "the sweep settings are not those that were calibrated",
-            ),
-            (
-                analyser.correction != sealed.correction,
-                f"the analyser's error correction is {analyser.correction}",
-            ),
-            (
-                analyser.correction_id != sealed.correction_id,
-                "the analyser's calibration is not the verified one",
-            ),
-        )
-        return [text for failed, text in checks if failed]
-
 
 class Verification(DataModel):
     """One of the three sweeps that verify a calibration, and what it showed."""

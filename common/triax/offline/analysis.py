@@ -11,9 +11,8 @@ from triax.formats.names import MeasurementFiles, SampleName, group_measurements
 from triax.formats.read import read_sweep, sweep_files
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves, curves
-from triax.rf.evaluation import judge
-from triax.rf.evidence.coverage import TOO_COARSE
-from triax.rf.judgement import Judgement
+from triax.rf.evaluation import judge, refusal
+from triax.rf.judgement import Finding, Judgement
 from triax.rf.methods.reading import Sweeps
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
@@ -73,13 +72,13 @@ def judge_files(
         try:
             sweeps[position] = read_leakage(path, setup, parameter, unit)
         except TriaxError as error:
-            faults.append(str(error))
+            faults.append(Finding.of("unreadable", problem=str(error)))
     if faults:
-        unread = Judgement(verdict="invalid", reasons=tuple(faults))
+        unread = refusal(faults, setup, bench or Bench())
         return FileResult(measurement.files, {}, unread, setup, bench)
     judgement = judge(sweeps, deciding_setup(measurement.name, sweeps, setup, bench), bench)
-    if conflicts := name_conflicts(measurement.name, setup):
-        judgement = judgement.model_copy(update={"warnings": (*judgement.warnings, *conflicts)})
+    conflicts = name_conflicts(measurement.name, setup)
+    judgement = judgement.with_warnings([Finding.of("file-note", note=text) for text in conflicts])
     return FileResult(measurement.files, sweeps, judgement, setup, bench)
 
 
@@ -94,8 +93,8 @@ def deciding_setup(name: SampleName, sweeps: Sweeps, setup: S, bench: Bench | No
         return setup
     fixture = setup.fixture.model_copy(update={"coupling_length_m": name.tube_m})
     named = setup.model_copy(update={"fixture": fixture})
-    reasons = judge(sweeps, named, bench).reasons
-    return named if any(reason.startswith(TOO_COARSE) for reason in reasons) else setup
+    findings = judge(sweeps, named, bench).findings
+    return named if any(one.code.startswith("too-coarse") for one in findings) else setup
 
 
 def name_conflicts(name: SampleName, setup: Setup) -> list[str]:

@@ -1,15 +1,18 @@
-"""From stored or passing sweeps to a `Result`, the same for the line, a page and a rejudging."""
+"""Turns a measurement's sweeps into a `Result`, for the line, a page and a rejudging alike."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken
+from triax.production.calibration import calibration_problems
 from triax.recipes.model import Recipe, recipe_from_text, recipe_version
+from triax.rf.bench import Bench
 from triax.rf.curves import Curves, curves
-from triax.rf.evaluation import Bench, judge
+from triax.rf.evaluation import judge
 from triax.rf.judgement import Judgement
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
@@ -51,7 +54,7 @@ class Measurement:
         return curves(self._by_position(), self.recipe, self._bench())
 
     def result(self, revision: int = 1, **revised: Any) -> Result:
-        """A later revision names `at_s`, `revised_by` and `revision_reason`."""
+        """Judges the sweeps. A later revision names `at_s`, `revised_by` and `revision_reason`."""
         first, last = self.sweeps[0], self.sweeps[-1]
         limit, uncertainty = self.recipe.limit, self.recipe.uncertainty
         return Result(
@@ -80,29 +83,24 @@ class Measurement:
         return {taken.slot.position: taken.sweep for taken in self.sweeps}
 
     def _bench(self) -> Bench:
-        problems = [
-            problem
-            for taken in self.sweeps
-            if taken.source == "bench"
-            for problem in self._problems(taken)
-        ]
-        if self.repeated_trace:
-            problems.append(self.repeated_trace)
+        on_the_line = [taken for taken in self.sweeps if taken.source == "bench"]
+        problems = [problem for taken in on_the_line for problem in self._problems(taken)]
         return Bench(
-            problems=tuple(dict.fromkeys(problems)),
-            repeated_trace=self.repeated_trace,
-            analyser_is_known=all(map(_analyser_is_known, self.sweeps)),
+            problems=tuple(problems),
             noise_floor=self.calibration.noise_floor if self.calibration else None,
             through=self.calibration.normalisation if self.calibration else None,
             reference=self.reference.sweep if self.reference else None,
+            repeated_trace=self.repeated_trace,
+            analyser_is_known=all(map(_analyser_is_known, self.sweeps)),
+            calibrated=len(on_the_line) == len(self.sweeps),
+            check_overdue=any(taken.slot.check_overdue for taken in self.sweeps),
         )
 
     def _problems(self, taken: SweepTaken) -> list[str]:
+        """Says why the recipe does not accept the calibration under which a sweep was taken."""
         if taken.seal is None or taken.analyser is None:
-            return ["the sweep was taken without a valid calibration"]
+            return [phrase("the sweep was taken without a valid calibration")]
         if self.calibration is None or self.calibration.id != taken.seal.calibration_id:
-            return ["the record of the sweep's calibration is missing; calibrate again"]
-        if taken.seal.method not in self.recipe.calibration.methods:
-            return [f"the recipe does not accept a calibration of the kind '{taken.seal.method}'"]
-        unmet = self.recipe.calibration.unmet(self.calibration.worst_db)
-        return taken.seal.problems(taken.analyser, taken.at_s) + unmet
+            return [phrase("the record of the sweep's calibration is missing; calibrate again")]
+        worst_db, plan = self.calibration.worst_db, self.recipe.calibration
+        return calibration_problems(taken.seal, worst_db, plan, taken.analyser, taken.at_s)

@@ -6,7 +6,7 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.formats.text import read_bytes
-from triax.rf.evidence.fillers import fillers
+from triax.rf.fillers import fillers
 from triax.rf.methods.reading import THROUGH_LOSS_DB
 from triax.rf.setup import Loss
 from triax.rf.sweep import FloatArray, Sweep, to_db

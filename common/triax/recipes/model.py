@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 from triax.base.context import MAX_KEYS, ContextKey
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
+from triax.base.phrases import phrase
 from triax.base.units import format_band, format_hz
 from triax.rf.analyser import CalibrationMethod, SweepSettings
 from triax.rf.diagnostics.verification import meets
@@ -23,7 +24,14 @@ from triax.stats.uncertainty import Uncertainty
 
 FORMAT = 1
 
-_LATER_KEYS = ("context", "uncertainty")
+_LATER_KEYS = (
+    "checks.receiver_loss_db",
+    "checks.require_cable",
+    "checks.require_tube",
+    "fixture.receiver_pad_db",
+    "context",
+    "uncertainty",
+)
 """The keys added since the first release. A recipe's text leaves them out while they have their
 defaults, so that a recipe which does not use them keeps its version."""
 
@@ -57,8 +65,13 @@ class CalibrationPlan(InputModel):
     def unmet(self, worst_db: Mapping[str, float]) -> list[str]:
         """Says what a calibration lacks that was verified, perhaps, for a laxer recipe."""
         return [
-            f"the calibration's {step} was verified at {value_db:.2f} dB, "
-            f"and the recipe demands {self.tolerance_db(step):g} dB"
+            phrase(
+                "the calibration's {step} was verified at {worst_db} dB, "
+                "and the recipe demands {bound_db} dB",
+                step=step,
+                worst_db=f"{value_db:.2f}",
+                bound_db=f"{self.tolerance_db(step):g}",
+            )
             for step, value_db in worst_db.items()
             if not meets(step, value_db, self.tolerance_db(step))
         ]

@@ -45,10 +45,7 @@ FINDINGS: dict[str, FindingKind] = {
     ),
     # The calibration and the analyser
     "calibration": _untrusted("{problem}"),
-    "repeated-trace": _untrusted(
-        "the trace repeats an earlier one, so the analyser took no new sweep; "
-        "check its trigger and sweep again"
-    ),
+    "repeated-trace": _untrusted("{problem}"),
     "uncorrected": _untrusted(
         "{parameter} is uncorrected, so the loss of the leads flatters it; "
         "calibrate, or name a through sweep in fixture.through",
@@ -99,8 +96,8 @@ FINDINGS: dict[str, FindingKind] = {
         "the tube is open at the generator's end; clamp the sample's screen to it"
     ),
     "tube-contact": _incomplete(
-        "the tube's circuit has a poor contact, which hides up to {loss_db} dB; tighten the "
-        "screen's clamp and the head, or name the resistor in fixture.damping_ohm"
+        "the tube's circuit has a poor contact; tighten the screen's clamp and the measuring "
+        "head, or name the resistor in fixture.damping_ohm"
     ),
     "tube-interrupted": _incomplete(
         "port 2 loses the tube from {start_hz} to {stop_hz}; check for a loose contact"
@@ -113,6 +110,11 @@ FINDINGS: dict[str, FindingKind] = {
         "port 2's path loses {loss_db} dB near {at_hz} that the recipe does not know of; "
         "look for an attenuator or a damaged lead, and calibrate again"
     ),
+    "receiver-loss-over-margin": _incomplete(
+        "port 2's path may lose {loss_db} dB near {at_hz}, which is more than the margin; "
+        "check its lead and the measuring head, and calibrate again"
+    ),
+    "receiver-open": _incomplete("port 2 sees an open end; check that its lead is connected"),
     "reflection-not-measured": _incomplete(
         "the analyser gave no values for {parameter}, so nothing shows what is connected"
     ),
@@ -134,11 +136,8 @@ FINDINGS: dict[str, FindingKind] = {
     ),
     "noise-limited": _warning("the result is noise-limited: the screen is at least this good"),
     "dropout": _incomplete(
-        "the trace drops into noise from {start_hz} to {stop_hz}; check for a loose contact",
+        "the trace drops into noise or crosstalk near {at_hz}; check for a loose contact",
         needs_limit=True,
-    ),
-    "rough-trace": _warning(
-        "{parameter} is as rough as noise in places, but too high and too steady to be noise"
     ),
     "noise-above-limit": _incomplete(
         "the noise floor at {at_hz} is above the limit, and must be {needed_db} dB below it; "
@@ -245,5 +244,6 @@ UNPROVEN: dict[str, str] = {
     "noise-floor": "that the bench's noise floor lay well under the limit",
     "check-standard": "that port 1's lead was sound, since the check standard was overdue",
     "analyser-state": "that the analyser was in a known state",
+    "bench-checks": "anything about the bench, which an earlier release did not check",
 }
 """What a result could not show, by its code. Each text follows the words "Not shown:"."""

@@ -1,4 +1,4 @@
-"""Every curve of a measurement, for plots and exports."""
+"""Gives every curve of a measurement, for plots and exports."""
 
 from dataclasses import dataclass, replace
 
@@ -7,17 +7,23 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.rf.bench import Bench
 from triax.rf.envelope import envelope
-from triax.rf.evidence.fillers import fillers
+from triax.rf.fillers import fillers
+from triax.rf.limit import Quantity
 from triax.rf.methods.reading import Reading, Sweeps, by_position, read
-from triax.rf.methods.transfer import plain_warning
+from triax.rf.methods.transfer import check_plain_formula
 from triax.rf.methods.zones import Zone, zones
 from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray, to_db
 
+_ZERO_DB = -200.0
+
 
 @dataclass(frozen=True)
 class Curves:
-    """Arrays over `frequency_hz`, with NaN where a curve does not hold. A connector's impedances are in Ω."""
+    """A measurement's curves over `frequency_hz`, with NaN where one does not hold.
+
+    A connector's transfer impedances are in Ω.
+    """
 
     frequency_hz: FloatArray
     level_db: FloatArray
@@ -37,50 +43,50 @@ class Curves:
         return self.level_db - self.unbalance_db
 
 
+@np.errstate(all="ignore")
+def curves(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Curves:
+    """Returns the curves of what `judge` takes. Sweeps that give no level give curves of NaN."""
+    try:
+        reading = _with_frozen_values(read(sweeps, setup, bench or Bench()))
+    except TriaxError as error:
+        at_hz = next((one.frequency_hz for one in by_position(sweeps).values()), np.empty(0))
+        blank, limit_db = np.full(at_hz.shape, np.nan), _limit_db(setup, at_hz, "level")
+        return Curves(at_hz, blank, blank, limit_db, blank, blank, blank, blank, (), (str(error),))
+    at_hz, converted = reading.frequency_hz, reading.conversion
+    corrected_db = reading.leak_db + reading.loss_db
+    return Curves(
+        frequency_hz=at_hz,
+        level_db=reading.level_db,
+        envelope_db=envelope(at_hz, reading.level_db),
+        limit_db=_limit_db(setup, at_hz, "level"),
+        zt_ohm_per_m=10 ** ((corrected_db + converted.plain_db) / 20),
+        zt_model_ohm_per_m=10 ** ((corrected_db + converted.model_db) / 20),
+        zt_limit_ohm_per_m=10 ** (_limit_db(setup, at_hz, "transfer-impedance") / 20),
+        unbalance_db=_unbalance_db(reading),
+        zones=zones(setup, float(at_hz[0]), float(at_hz[-1])),
+        warnings=tuple(one.text for one in check_plain_formula(at_hz, converted)),
+    )
+
+
 def _with_frozen_values(reading: Reading) -> Reading:
-    """They count for no verdict, but whoever looks for the reason wants to see them."""
-    at_hz = reading.frequency_hz
+    """Puts back the frozen values. They count for no verdict, but they show its reason."""
     shown_db = [
-        np.where(fillers(at_hz, one.leak), np.nan, to_db(one.leak))
+        np.where(fillers(reading.frequency_hz, one.leak), np.nan, to_db(one.leak))
         for one in reading.channels.values()
     ]
     return replace(reading, leak_db=np.fmax.reduce(shown_db))
 
 
-def curves(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Curves:
-    """Takes what `judge` takes. Sweeps that give no level give curves of NaN."""
-    with np.errstate(all="ignore"):
-        try:
-            reading = read(sweeps, setup, bench or Bench())
-        except TriaxError as error:
-            at_hz = next((one.frequency_hz for one in by_position(sweeps).values()), np.empty(0))
-            blank = np.full(at_hz.shape, np.nan)
-            limit_db = setup.limit.line(at_hz) if setup.limit and at_hz.size else blank
-            return Curves(
-                at_hz, blank, blank, limit_db, blank, blank, blank, blank, warnings=(str(error),)
-            )
-        reading = _with_frozen_values(reading)
-        at_hz, converted = reading.frequency_hz, reading.conversion
-        blank = np.full(at_hz.shape, np.nan)
-        corrected_db = reading.leak_db + reading.loss_db
-        unbalances = [
-            to_db(one.unbalance) for one in reading.channels.values() if one.unbalance is not None
-        ]
-        unbalance_db = (
-            np.fmax.reduce(unbalances) if unbalances and not setup.measures_unbalance else blank
-        )
-        warning = plain_warning(at_hz, converted)
-        return Curves(
-            frequency_hz=at_hz,
-            level_db=reading.level_db,
-            envelope_db=envelope(at_hz, reading.level_db),
-            limit_db=setup.limit.line(at_hz) if setup.limit else blank,
-            zt_ohm_per_m=10 ** ((corrected_db + converted.plain_db) / 20),
-            zt_model_ohm_per_m=10 ** ((corrected_db + converted.model_db) / 20),
-            zt_limit_ohm_per_m=10 ** (setup.limit.line(at_hz, "transfer-impedance") / 20)
-            if setup.limit
-            else blank,
-            unbalance_db=np.where(unbalance_db > -200, unbalance_db, np.nan),
-            zones=zones(setup, float(at_hz[0]), float(at_hz[-1])),
-            warnings=(warning,) if warning else (),
-        )
+def _limit_db(setup: Setup, frequency_hz: FloatArray, quantity: Quantity) -> FloatArray:
+    if setup.limit is None or not frequency_hz.size:
+        return np.full(frequency_hz.shape, np.nan)
+    return setup.limit.line(frequency_hz, quantity)
+
+
+def _unbalance_db(reading: Reading) -> FloatArray:
+    """Returns the unbalance beside a coupling attenuation, with NaN where it is an ideal zero."""
+    unbalance_db = np.full(reading.frequency_hz.shape, np.nan)
+    for one in reading.channels.values():
+        if one.unbalance is not None and not reading.setup.measures_unbalance:
+            unbalance_db = np.fmax(unbalance_db, to_db(one.unbalance))
+    return np.where(unbalance_db > _ZERO_DB, unbalance_db, np.nan)

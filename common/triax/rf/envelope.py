@@ -10,11 +10,17 @@ from triax.rf.sweep import FloatArray
 _BLOCK_POINTS = 64
 _PROMINENCE_SIGMAS = 6.0
 _NARROWEST_LOBE = 0.25
+"""A maximum narrower than this share of the usual lobe is no resonance."""
+_MEDIAN_FOURTH_DIFFERENCE = 0.6745 * 70**0.5
+"""The median size of the fourth differences of white noise whose deviation is 1."""
+_MISSING_RESONANCE = 1.5
+"""An end that is this many spacings from the nearest top has no resonance just beyond it."""
 
 
 def envelope(frequency_hz: ArrayLike, level_db: ArrayLike) -> FloatArray:
-    """Straight lines through the resonances' tops: never below the trace, never above its peak, NaN where it is.
+    """Returns straight lines through the resonances' tops, with NaN where the trace has it.
 
+    The envelope never lies below the trace, and never above its peak.
     A maximum that noise made counts only if it rises above the line between the real ones.
     """
     levels = np.asarray(level_db, dtype=np.float64)
@@ -36,7 +42,7 @@ def envelope(frequency_hz: ArrayLike, level_db: ArrayLike) -> FloatArray:
 
 
 def _resonances(at_hz: FloatArray, trace_db: FloatArray) -> list[int]:
-    """The maxima that stand clear of the noise, and are not far narrower than the others."""
+    """Returns the maxima that stand clear of the noise, and are not far narrower than the rest."""
     size = 10 ** ((trace_db - trace_db.max()) / 20)
     values, needed = size.tolist(), (_PROMINENCE_SIGMAS * _noise(size)).tolist()
     tops: list[int] = []
@@ -65,21 +71,23 @@ def _resonances(at_hz: FloatArray, trace_db: FloatArray) -> list[int]:
 
 
 def _noise(size: FloatArray) -> FloatArray:
-    """The standard deviation of the noise around each point, from fourth differences, which a smooth trace lacks."""
+    """Returns the noise's deviation at each point, from fourth differences, which leakage lacks."""
     if size.size < _BLOCK_POINTS // 2:
         return np.zeros(size.shape)
     blocks = np.array_split(np.abs(np.diff(size, 4)), max(size.size // _BLOCK_POINTS, 1))
-    sigmas = np.array([np.median(block) for block in blocks]) / (0.6745 * np.sqrt(70))
+    sigmas = np.array([np.median(block) for block in blocks]) / _MEDIAN_FOURTH_DIFFERENCE
     middles = (np.arange(sigmas.size) + 0.5) * size.size / sigmas.size
     return np.asarray(np.interp(np.arange(size.size), middles, sigmas))
 
 
 def _with_ends(at_hz: FloatArray, trace_db: FloatArray, tops: list[int]) -> list[int]:
-    """A sweep may begin or end in a null, so the envelope stays level there, unless no resonance is missing."""
+    """Adds the sweep's ends, where no resonance lies just beyond them. Elsewhere it stays level."""
     spacing_hz = float(np.median(np.diff(at_hz[tops]))) if len(tops) > 1 else 0.0
     first, last = tops[0], tops[-1]
-    before_any = at_hz[0] < spacing_hz / 2 or at_hz[first] - at_hz[0] > 1.5 * spacing_hz
-    after_all = at_hz[-1] - at_hz[last] > 1.5 * spacing_hz
+    before_any = (
+        at_hz[0] < spacing_hz / 2 or at_hz[first] - at_hz[0] > _MISSING_RESONANCE * spacing_hz
+    )
+    after_all = at_hz[-1] - at_hz[last] > _MISSING_RESONANCE * spacing_hz
     head, tail = int(trace_db[:first].argmax()), last + 1 + int(trace_db[last + 1 :].argmax())
     ends = [0] * bool(before_any) + [at_hz.size - 1] * bool(after_all)
     higher = [end for end, top in ((head, first), (tail, last)) if trace_db[end] > trace_db[top]]

@@ -1,7 +1,7 @@
 """What judging a measurement gives. Levels are negative, as the plant writes them."""
 
-from collections.abc import Iterable
-from typing import Literal, Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -16,6 +16,8 @@ WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "marginal", "no-limit", "
 
 PASSING: tuple[Verdict, ...] = ("pass", "marginal")
 """The verdicts of a sample that keeps its limit."""
+
+_MOST_TELLING_FIRST: tuple[Effect, ...] = ("limit", "untrusted", "incomplete", "warning")
 
 
 def worst_verdict(verdicts: Iterable[Verdict]) -> Verdict:
@@ -90,10 +92,10 @@ class Judgement(DataModel):
     """What the user should know, though it leaves the verdict as it is."""
     findings: tuple[Finding, ...] = ()
     """The reasons and then the warnings, with their codes. Results of format 1 have none."""
-    unproven: tuple[str, ...] = ()
-    """The evidence that was lacking, as codes of `UNPROVEN`."""
+    unproven: tuple[str, ...] = ("bench-checks",)
+    """The evidence that was lacking, as codes of `UNPROVEN`. Format 1 did not look for any."""
     reseat: str | None = None
-    """Set when the trace or the tension differs from the reference: what the operator should do."""
+    """What the operator should do, where the trace or the tension differs from the reference."""
     peak_db: float | None = None
     peak_hz: float | None = None
     margin_db: float | None = None
@@ -101,3 +103,21 @@ class Judgement(DataModel):
     margin_hz: float | None = None
     bands: tuple[BandMargin, ...] = ()
     spectrum: tuple[SpectrumBin, ...] = ()
+
+    @classmethod
+    def of(cls, verdict: Verdict, findings: Iterable[Finding], **figures: Any) -> Self:
+        """Builds a judgement whose reasons and warnings are the texts of its findings."""
+        once = {one.text: one for one in findings}.values()
+        ordered = sorted(once, key=lambda one: _MOST_TELLING_FIRST.index(one.effect))
+        return cls(
+            verdict=verdict,
+            reasons=tuple(one.text for one in ordered if one.effect != "warning"),
+            warnings=tuple(one.text for one in ordered if one.effect == "warning"),
+            findings=tuple(ordered),
+            **figures,
+        )
+
+    def with_warnings(self, findings: Sequence[Finding]) -> Self:
+        warnings = (*self.warnings, *(one.text for one in findings))
+        update = {"warnings": warnings, "findings": (*self.findings, *findings)}
+        return self.model_copy(update=update)

@@ -10,9 +10,9 @@ from triax.rf.sweep import FloatArray
 
 Quantity = Literal["level", "transfer-impedance"]
 
-# Files round their frequencies: 0.03 GHz is not quite 30 MHz, and a log sweep may end a few hertz short.
-_ON_EDGE = 1e-9
-_REACHES_EDGE = 1e-6
+# Files round their frequencies: 0.03 GHz is not quite 30 MHz, and a log sweep may end short.
+ON_EDGE = 1e-9
+REACHES_EDGE = 1e-6
 
 
 class Segment(InputModel):
@@ -35,19 +35,18 @@ class Segment(InputModel):
         return self
 
     def points(self, frequency_hz: FloatArray) -> slice:
-        """The points in the band. One on the edge of two bands counts in both."""
-        first = int(frequency_hz.searchsorted(self.start_hz * (1 - _ON_EDGE)))
-        last = int(frequency_hz.searchsorted(self.stop_hz * (1 + _ON_EDGE), "right"))
-        if first == 1 and frequency_hz[0] >= self.start_hz * (1 - _REACHES_EDGE):
+        """Returns the points in the band. One on the edge of two bands counts in both."""
+        first = int(frequency_hz.searchsorted(self.start_hz * (1 - ON_EDGE)))
+        last = int(frequency_hz.searchsorted(self.stop_hz * (1 + ON_EDGE), "right"))
+        if first == 1 and frequency_hz[0] >= self.start_hz * (1 - REACHES_EDGE):
             first = 0
-        if last == frequency_hz.size - 1 and frequency_hz[-1] <= self.stop_hz * (1 + _REACHES_EDGE):
+        if last == frequency_hz.size - 1 and frequency_hz[-1] <= self.stop_hz * (1 + REACHES_EDGE):
             last += 1
         return slice(first, last)
 
     def within(self, start_hz: float, stop_hz: float) -> bool:
-        return start_hz <= self.start_hz * (1 + _REACHES_EDGE) and stop_hz >= self.stop_hz * (
-            1 - _REACHES_EDGE
-        )
+        reaches_start = start_hz <= self.start_hz * (1 + REACHES_EDGE)
+        return reaches_start and stop_hz >= self.stop_hz * (1 - REACHES_EDGE)
 
     def at(self, frequency_hz: FloatArray) -> FloatArray:
         if self.start_db == self.stop_db:
@@ -59,11 +58,13 @@ class Segment(InputModel):
 
 
 class Limit(InputModel):
+    """A named limit line, made of bands that may overlap."""
+
     name: str
     segments: tuple[Segment, ...] = Field(min_length=1)
 
     def line(self, frequency_hz: FloatArray, quantity: Quantity = "level") -> FloatArray:
-        """The strictest limit at each frequency, and NaN where there is none."""
+        """Returns the strictest limit at each frequency, and NaN where there is none."""
         line = np.full(frequency_hz.shape, np.nan)
         for segment in self.segments:
             if segment.quantity == quantity:

@@ -1,5 +1,6 @@
 """The part of a recipe that decides a verdict."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -7,12 +8,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from triax.base.models import InputModel
-from triax.rf.limit import Limit as Limit
-from triax.rf.limit import Segment as Segment
+from triax.rf.limit import Limit, Segment
 from triax.rf.sweep import FloatArray, resample
 
 Method = Literal["triaxial", "tube-in-tube", "line-injection", "absorbing-clamp"]
 Port = Annotated[int, Field(ge=1, le=9)]
+
+_PAD_ROUNDING_DB = 0.3
 
 
 class Loss(InputModel):
@@ -30,13 +32,15 @@ class Loss(InputModel):
         return self
 
     def at(self, frequency_hz: FloatArray) -> FloatArray:
-        """NaN beyond the table: a loss that nobody measured is not guessed."""
+        """Returns the loss, with NaN beyond the table: one that nobody measured is not guessed."""
         if not self.frequency_hz:
             return np.full(frequency_hz.shape, self.loss_db[0])
         return resample(frequency_hz, np.array(self.frequency_hz), np.array(self.loss_db))
 
 
 class Cable(InputModel):
+    """The sample's cable, which is the inner circuit."""
+
     impedance_ohm: float = Field(50.0, ge=1, le=1000)
     """Z1; for a balanced cable, that of the differential mode."""
     permittivity: float = Field(1.6, ge=1, le=100)
@@ -47,6 +51,8 @@ class Cable(InputModel):
 
 
 class Fixture(InputModel):
+    """The tube or wire that is the outer circuit, and what lies between it and the analyser."""
+
     coupling_length_m: float = Field(1.0, ge=0.001, le=1000)
     permittivity: float = Field(1.0, ge=1, le=100)
     impedance_ohm: float = Field(150.0, ge=1, le=1000)
@@ -55,6 +61,8 @@ class Fixture(InputModel):
     """Tube in tube: how far the connector lies from the receiver's end."""
     pad_db: float = Field(0.0, ge=0, le=100)
     """The loss of a matching pad, an attenuator or a balun."""
+    receiver_pad_db: float | None = Field(None, ge=0, le=100)
+    """How much of `pad_db` lies in port 2's lead. `Setup.receiver_pad_db` has the default."""
     damping_ohm: float = Field(0.0, ge=0, le=1e6)
     """R2, in series with the receiver."""
     through: Loss | None = None
@@ -62,6 +70,8 @@ class Fixture(InputModel):
 
 
 class Balanced(InputModel):
+    """How a pair is driven, and what is measured of it."""
+
     feed: Literal["balun", "mixed-mode"]
     measure: Literal["coupling", "unbalance"] = "coupling"
     pair_ports: tuple[Port, Port] = (1, 2)
@@ -74,6 +84,10 @@ class Balanced(InputModel):
         receiver = (self.receiver_port,) if self.measure == "coupling" else ()
         return (*self.pair_ports, *receiver, *(self.far_pair_ports or ()))
 
+    @property
+    def receiver_reflection(self) -> str:
+        return f"S{self.receiver_port}{self.receiver_port}"
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(set(self.ports)) < len(self.ports):
@@ -82,6 +96,8 @@ class Balanced(InputModel):
 
 
 class Injection(InputModel):
+    """The wire of the line-injection method, and its positions round the sample."""
+
     angles_deg: tuple[Annotated[int, Field(ge=0, lt=360)], ...] = Field(
         (0, 90, 180, 270), min_length=4
     )
@@ -99,6 +115,8 @@ class Injection(InputModel):
 
 
 class Clamp(InputModel):
+    """The losses of the absorbing clamp's set-up."""
+
     calibration: Loss | None = None
     """a_cl, the clamp's own loss."""
     absorber: Loss | None = None
@@ -107,14 +125,21 @@ class Clamp(InputModel):
 
 
 class Checks(InputModel):
+    """The bounds of the checks on a sweep. A relaxed one leaves its evidence unproven."""
+
     noise_margin_db: float = Field(6.0, ge=0)
     allow_noise_limited: bool = False
     open_reflection: float = Field(0.4, gt=0, lt=1)
+    receiver_loss_db: float = Field(1.5, gt=0)
+    require_cable: bool = True
+    require_tube: bool = True
     mounting_db: float = Field(7.0, gt=0)
     tension_reflection: float = Field(0.02, gt=0)
 
 
 class Setup(InputModel):
+    """The method, the limit, and the bench on which a product is judged."""
+
     method: Method = "tube-in-tube"
     limit: Limit | None = None
     warning_margin_db: float = Field(3.0, ge=0)
@@ -129,19 +154,35 @@ class Setup(InputModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.has_transfer_impedance and any(
-            band.quantity != "level" for band in self.segments
-        ):
+        limits_impedance = any(band.quantity != "level" for band in self.segments)
+        if limits_impedance and not self.has_transfer_impedance:
             source = "a balanced cable" if self.balanced else "the absorbing clamp"
             raise ValueError(
                 f"limit: it limits the transfer impedance, which {source} does not give"
             )
-        if (
-            self.method == "tube-in-tube"
-            and self.fixture.connector_offset_m > self.fixture.coupling_length_m
-        ):
+        fixture = self.fixture
+        if self.method == "tube-in-tube" and fixture.connector_offset_m > fixture.coupling_length_m:
             raise ValueError("fixture.connector_offset_m: it puts the connector outside the tube")
+        if (fixture.receiver_pad_db or 0) > fixture.pad_db:
+            raise ValueError("fixture.receiver_pad_db: it cannot be more than fixture.pad_db")
         return self
+
+    @property
+    def receiver_pad_db(self) -> float:
+        """The most of the pad's loss that lies in port 2's lead.
+
+        Unless the recipe says, that is all of it but a balun, or the pad that matches the cable.
+        """
+        fixture = self.fixture
+        if fixture.receiver_pad_db is not None:
+            return fixture.receiver_pad_db
+        if self.balanced and self.balanced.feed == "balun":
+            return 0.0
+        ratio = max(self.cable.impedance_ohm / 50, 50 / self.cable.impedance_ohm)
+        matching_db = 20 * math.log10(math.sqrt(ratio) + math.sqrt(ratio - 1))
+        if self.balanced or fixture.pad_db < matching_db - _PAD_ROUNDING_DB:
+            return fixture.pad_db
+        return max(fixture.pad_db - matching_db, 0.0)
 
     @property
     def segments(self) -> tuple[Segment, ...]:
@@ -169,7 +210,7 @@ class Setup(InputModel):
 
     @property
     def positions(self) -> tuple[str, ...]:
-        """The sweeps that one result rests on, in the order to take them. A lone sweep has the position ""."""
+        """The sweeps that one result rests on, in their order. A lone one has no name."""
         if self.measures_unbalance or self.in_tube:
             return ("",)
         if self.method == "absorbing-clamp":
@@ -183,10 +224,10 @@ class Setup(InputModel):
         """The single-ended S-parameters that the analyser has to measure."""
         if self.balanced is None or self.balanced.feed == "balun":
             return ("S11", "S21", "S22")
-        return tuple(
-            f"S{to}{source}" for source in self.balanced.pair_ports for to in self.balanced.ports
-        )
+        pair = self.balanced
+        driven = tuple(f"S{to}{source}" for source in pair.pair_ports for to in pair.ports)
+        return (*driven, pair.receiver_reflection) if self.in_tube else driven
 
     def shown_db(self, level_db: float) -> float:
-        """A level with the sign that this recipe shows to people."""
+        """Returns a level with the sign that this recipe shows to people."""
         return -level_db if self.sign == "positive" else level_db

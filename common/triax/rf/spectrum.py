@@ -1,4 +1,4 @@
-"""A sweep boiled down to a dozen slices."""
+"""Boils a measurement down to a dozen slices, which can be charted over thousands of batches."""
 
 import math
 from functools import lru_cache
@@ -7,70 +7,64 @@ from itertools import pairwise
 import numpy as np
 
 from triax.rf.judgement import SpectrumBin
-from triax.rf.limit import Segment
-from triax.rf.sweep import FloatArray
+from triax.rf.limit import ON_EDGE
+from triax.rf.margins import margins_db
+from triax.rf.methods.reading import Reading
 
 _BINS = 12
 _LOG_FROM_RATIO = 500
-_NOTHING = np.full(1, np.nan)
+"""The slices are even in the logarithm if the highest frequency is this many times the lowest."""
+
+Spans = tuple[tuple[float, float], ...]
 
 
-def spectrum(
-    frequency_hz: FloatArray,
-    level_db: FloatArray,
-    margins_db: FloatArray,
-    bands: tuple[Segment, ...],
-) -> tuple[SpectrumBin, ...]:
-    """The highest level and the least margin of each slice. With a limit, the edges depend on it alone."""
-    spans = tuple((band.start_hz, band.stop_hz) for band in bands)
-    if not spans and frequency_hz[0] < frequency_hz[-1]:
-        spans = ((float(frequency_hz[0]), float(frequency_hz[-1])),)
-    edges = _edges(spans)
+def spectrum(reading: Reading, *, with_margins: bool) -> tuple[SpectrumBin, ...]:
+    """Returns the highest level and the least margin of each slice.
+
+    With a limit, the slices' edges depend on it alone.
+    """
+    frequency_hz = reading.frequency_hz
+    spans = tuple((band.start_hz, band.stop_hz) for band in reading.setup.segments)
+    edges = _edges(spans or ((float(frequency_hz[0]), float(frequency_hz[-1])),))
     if not edges:
         return ()
-    cuts = frequency_hz.searchsorted(_reaches_hz(spans))
+    # A point on an edge counts on both sides.
+    cuts = frequency_hz.searchsorted(np.multiply(edges, (1 - ON_EDGE, 1 + ON_EDGE)).ravel())
     # Every second reduction is a slice's. The last slice may end one past the last point.
-    tops_db = np.fmax.reduceat(np.concatenate((level_db, _NOTHING)), cuts)[::2].tolist()
-    leasts_db = np.fmin.reduceat(np.concatenate((margins_db, _NOTHING)), cuts)[::2].tolist()
-    filled = (cuts[::2] < cuts[1::2]).tolist()
+    tops_db = np.fmax.reduceat(np.append(reading.level_db, np.nan), cuts)[::2]
+    tops_db[cuts[::2] == cuts[1::2]] = np.nan
+    all_margins_db = np.append(margins_db(reading.allowed_db, reading.leak_db), np.nan)
+    leasts_db = np.fmin.reduceat(all_margins_db, cuts)[::2]
+    slices = zip(edges, tops_db.tolist(), leasts_db.tolist(), strict=True)
     return tuple(
         SpectrumBin(
-            start_hz=low,
-            stop_hz=high,
+            start_hz=start_hz,
+            stop_hz=stop_hz,
             level_db=top_db,
-            margin_db=None if math.isnan(least_db) else least_db,
+            margin_db=least_db if with_margins and not math.isnan(least_db) else None,
         )
-        for (low, high), top_db, least_db, has_points in zip(
-            edges, tops_db, leasts_db, filled, strict=True
-        )
-        if has_points and not math.isnan(top_db)
+        for (start_hz, stop_hz), top_db, least_db in slices
+        if not math.isnan(top_db)
     )
 
 
 @lru_cache(maxsize=64)
-def _reaches_hz(spans: tuple[tuple[float, float], ...]) -> FloatArray:
-    """Each slice's start and stop in turn, widened so that a point on an edge counts on both sides."""
-    return np.ravel(np.array(_edges(spans)) * (1 - 1e-9, 1 + 1e-9))
-
-
-@lru_cache(maxsize=64)
-def _edges(spans: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+def _edges(spans: Spans) -> Spans:
     corners = sorted({edge for span in spans for edge in span})
     pieces = [
         (low, high)
         for low, high in pairwise(corners)
-        if any(a <= low and high <= b for a, b in spans)
+        if any(start <= low and high <= stop for start, stop in spans)
     ]
-    if not pieces:
-        return ()
-    log = corners[0] > 0 and corners[-1] / corners[0] >= _LOG_FROM_RATIO
-    widths = [math.log(high / low) if log else high - low for low, high in pieces]
+    is_log = corners[0] > 0 and corners[-1] / corners[0] >= _LOG_FROM_RATIO
+    widths = [math.log(high / low) if is_log else high - low for low, high in pieces]
+    divide = np.geomspace if is_log else np.linspace
     edges: list[tuple[float, float]] = []
     for (low, high), width in zip(pieces, widths, strict=True):
         count = max(round(_BINS * width / sum(widths)), 1)
-        exact = (np.geomspace if log else np.linspace)(low, high, count + 1)[1:-1]
-        inner = sorted(
-            {edge for edge in (float(f"{edge:.2g}") for edge in exact) if low < edge < high}
-        )
-        edges += pairwise([low, *(inner if len(inner) == count - 1 else exact.tolist()), high])
+        exact = divide(low, high, count + 1)[1:-1].tolist()
+        # Round figures read better, as long as they keep the slices apart.
+        rounded = [low, *(float(f"{edge:.2g}") for edge in exact), high]
+        keeps_apart = all(start < stop for start, stop in pairwise(rounded))
+        edges += pairwise(rounded if keeps_apart else [low, *exact, high])
     return tuple(edges)

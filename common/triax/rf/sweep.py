@@ -10,6 +10,7 @@ from triax.base.models import DataModel
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
 
 
 def _floats(values: Any) -> FloatArray:
@@ -21,7 +22,7 @@ def _complexes(values: Any) -> ComplexArray:
 
 
 class Sweep(DataModel):
-    """S-parameters over rising frequencies, as linear complex values keyed by names such as "S21" or "SDD21"."""
+    """S-parameters over rising frequencies, as linear complex values by names such as "S21"."""
 
     frequency_hz: Annotated[FloatArray, PlainValidator(_floats)]
     parameters: dict[str, Annotated[ComplexArray, PlainValidator(_complexes)]]
@@ -48,11 +49,33 @@ class Sweep(DataModel):
 
 
 def to_db(values: ComplexArray | FloatArray) -> FloatArray:
-    """20·lg of the magnitude. Zero gives −400 dB, which stays a number in JSON and in plots."""
+    """Returns 20·lg of the magnitude. Zero gives −400 dB, which stays a number in JSON."""
     return np.asarray(20 * np.log10(np.maximum(np.abs(values), 1e-20)))
 
 
 def resample(frequency_hz: FloatArray, known_hz: FloatArray, values: FloatArray) -> FloatArray:
-    """Interpolates onto other frequencies. NaN beyond the known ones, give or take the rounding in a file."""
+    """Interpolates onto other frequencies, with NaN beyond the known ones and their rounding."""
     beyond = (frequency_hz < known_hz[0] * (1 - 1e-6)) | (frequency_hz > known_hz[-1] * (1 + 1e-6))
     return np.where(beyond, np.nan, np.interp(frequency_hz, known_hz, values))
+
+
+def fraction(mask: Mask) -> float:
+    """Returns the share of true values, several times more quickly than `mean`."""
+    return int(np.count_nonzero(mask)) / mask.size
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Returns each run of true values as its first point and the one past its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def stretch_starts(frequency_hz: FloatArray, width_hz: float) -> NDArray[np.intp]:
+    """Cuts a sweep into stretches of about one width, and returns the first point of each.
+
+    None is narrower, unless the sweep is, and none is empty.
+    """
+    count = min(int((frequency_hz[-1] - frequency_hz[0]) / width_hz), frequency_hz.size)
+    edges_hz = np.linspace(frequency_hz[0], frequency_hz[-1], max(count, 1), endpoint=False)
+    starts = frequency_hz.searchsorted(edges_hz)
+    return starts[np.diff(starts, prepend=-1) > 0]

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +19,7 @@ from triax.offline.analysis import FileResult, judge_files, read_leakage
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
+from triax.rf.curves import Curves
 from triax.rf.judgement import Judgement
 from triax_services.cli.output import (
     JsonFlag,
@@ -94,20 +96,17 @@ def command(
     plots, tables = _targets(plot, ".png", measurements), _targets(curves, ".csv", measurements)
     if plots:
         check_picture_path(plots[0])
-    if tables and (
-        clash := {path.resolve() for path in tables} & {path.resolve() for path in inputs}
-    ):
+    if clash := {path.resolve() for path in tables} & {path.resolve() for path in inputs}:
         raise TriaxError(
             f"--curves would overwrite {min(clash)}, which is one of the files to judge"
         )
 
-    shown, verdicts, unwritten = [], Counter[str](), False
-    for index, measurement in enumerate(_with_progress(measurements, quiet=as_json)):
+    shown, verdicts, all_written = [], Counter[str](), True
+    progress = _with_progress(measurements, quiet=as_json)
+    for measurement, plot_path, table_path in zip_longest(progress, plots, tables):
         result = judge_files(measurement, recipe, bench, parameter, unit)
-        if result.sweeps and (plots or tables):
-            unwritten |= not _write(
-                result, plots[index] if plots else None, tables[index] if tables else None
-            )
+        if result.sweeps and (plot_path or table_path):
+            all_written &= _write(result, plot_path, table_path)
         verdicts[result.judgement.verdict] += 1
         if as_json:
             print_json(_row(result, recipe))
@@ -115,7 +114,9 @@ def command(
             shown.append((_label(measurement), result.judgement))
     if not as_json:
         _print_results(shown, recipe, verdicts)
-    raise typer.Exit(2 if verdicts["invalid"] or unwritten else 1 if verdicts["fail"] else 0)
+    if verdicts["invalid"] or not all_written:
+        raise typer.Exit(2)
+    raise typer.Exit(1 if verdicts["fail"] else 0)
 
 
 def _with_progress(
@@ -143,42 +144,40 @@ def _targets(out: Path | None, suffix: str, measurements: list[MeasurementFiles]
             copy += 1
             name = f"{stem}-{copy}"
         taken.add(name.lower())
-        targets.append(
-            out / f"{name}{suffix}"
-            if into_folder
-            else out.with_name(f"{out.stem}-{name}{out.suffix}")
-        )
+        if into_folder:
+            targets.append(out / f"{name}{suffix}")
+        else:
+            targets.append(out.with_name(f"{out.stem}-{name}{out.suffix}"))
     return targets
 
 
 def _write(result: FileResult, plot: Path | None, table: Path | None) -> bool:
-    """False if a file could not be written, which must not cost the verdicts."""
-    from triax_services.reports.sheets import write_csv
-
+    """Writes the plot and the curves. A failure returns False, and must not cost the verdicts."""
     curves = result.curves()
     try:
         if table:
-            columns = (
-                (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
-            )
-            rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
-            table.parent.mkdir(parents=True, exist_ok=True)
-            # The heading keeps a column that is copied out and read again from being normalised twice.
-            headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
-            write_csv(
-                table,
-                headings,
-                ([value if math.isfinite(value) else None for value in row] for row in rows),
-            )
-            for warning in curves.warnings:
-                if warning not in (*result.judgement.warnings, *result.judgement.reasons):
-                    terminal(stderr=True).print(plain(f"{table}: {warning}"), soft_wrap=True)
+            _write_curves(table, curves, result)
         if plot:
             plot_result(plot, result.file.name, curves, result.judgement, result.setup)
     except (OSError, TriaxError) as error:
         terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
         return False
     return True
+
+
+def _write_curves(path: Path, curves: Curves, result: FileResult) -> None:
+    from triax_services.reports.sheets import write_csv
+
+    columns = (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
+    # The heading keeps a column that is copied out and read again from being normalised twice.
+    headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
+    rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
+    cells = ([value if math.isfinite(value) else None for value in row] for row in rows)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_csv(path, headings, cells)
+    for warning in curves.warnings:
+        if warning not in (*result.judgement.warnings, *result.judgement.reasons):
+            terminal(stderr=True).print(plain(f"{path}: {warning}"), soft_wrap=True)
 
 
 def _row(result: FileResult, recipe: Recipe) -> dict[str, Any]:
@@ -199,42 +198,46 @@ def _label(measurement: MeasurementFiles) -> str:
 def _print_results(
     results: list[tuple[str, Judgement]], recipe: Recipe, verdicts: Counter[str]
 ) -> None:
+    limit = f"limit {recipe.limit.name}" if recipe.limit else "no limit"
+    terminal().print(plain(f"Recipe {recipe.name}: {recipe.method}, {limit}"))
+    _print_margins(results, recipe)
+    _print_notes(results)
+    if len(results) > 1:
+        terminal().print(", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
+
+
+def _print_margins(results: list[tuple[str, Judgement]], recipe: Recipe) -> None:
     bands = recipe.segments if 1 < len(recipe.segments) <= _MOST_BAND_COLUMNS else ()
-    columns = ["File", "Verdict", ">Peak", ">at", *([">Margin", ">at"] if recipe.limit else [])]
-    columns += [
-        f">{'' if one.quantity == 'level' else 'Z_T '}{format_band(one.start_hz, one.stop_hz)}"
-        for one in bands
-    ]
-    rows, notes = [], dict[str, list[str]]()
+    columns = ["File", "Verdict", ">Peak", ">at"]
+    if recipe.limit:
+        columns += [">Margin", ">at"]
+    for band in bands:
+        quantity = "" if band.quantity == "level" else "Z_T "
+        columns.append(f">{quantity}{format_band(band.start_hz, band.stop_hz)}")
+    rows = []
     for label, judged in results:
         peak = "" if judged.peak_db is None else f"{recipe.shown_db(judged.peak_db):.2f} dB"
-        row: list[str | Text] = [
-            label,
-            verdict_text(judged.verdict),
-            peak,
-            format_hz(judged.peak_hz),
-        ]
+        row: list[str | Text] = [label, verdict_text(judged.verdict), peak]
+        row.append(format_hz(judged.peak_hz))
         if recipe.limit:
             row += [format_margin(judged.margin_db), format_hz(judged.margin_hz)]
         rows.append(row + [format_margin(band.margin_db) for band in judged.bands[: len(bands)]])
-        for note in (
-            *judged.reasons,
-            *filter(None, [judged.reseat]),
-            *(f"note: {text}" for text in judged.warnings),
-        ):
-            notes.setdefault(note.removeprefix(f"{label}: "), []).append(label)
-    limit = f"limit {recipe.limit.name}" if recipe.limit else "no limit"
-    console = terminal()
-    console.print(plain(f"Recipe {recipe.name}: {recipe.method}, {limit}"))
     print_table(columns, rows)
-    for note, labels in notes.items():
-        who = (
-            f"{len(labels)} files"
-            if len(labels) > _NAMES_IN_A_NOTE and note.startswith("note")
-            else ", ".join(labels)
-        )
-        console.print(
-            plain(f"{who}: {note}", "dim" if note.startswith("note") else ""), soft_wrap=True
-        )
-    if len(results) > 1:
-        console.print(", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common()))
+
+
+def _print_notes(results: list[tuple[str, Judgement]]) -> None:
+    """Prints each reason and each remark once, with the files that it concerns."""
+    reasons: dict[str, list[str]] = {}
+    remarks: dict[str, list[str]] = {}
+    for label, judged in results:
+        for text in filter(None, (*judged.reasons, judged.reseat)):
+            reasons.setdefault(text.removeprefix(f"{label}: "), []).append(label)
+        for text in judged.warnings:
+            remarks.setdefault(f"note: {text}", []).append(label)
+        if judged.unproven and judged.verdict != "invalid":
+            remarks.setdefault(f"unproven: {', '.join(judged.unproven)}", []).append(label)
+    for text, labels in reasons.items():
+        terminal().print(plain(f"{', '.join(labels)}: {text}"), soft_wrap=True)
+    for text, labels in remarks.items():
+        files = f"{len(labels)} files" if len(labels) > _NAMES_IN_A_NOTE else ", ".join(labels)
+        terminal().print(plain(f"{files}: {text}", "dim"), soft_wrap=True)

@@ -28,26 +28,32 @@ app = typer.Typer(
 )
 
 _TABLE_ROWS = 16
+_HIGHEST_DRAWN_DB = 300
+"""Absorption grows without bound, far past what can be measured."""
+_DRAWN_DEPTH_DB = 90
+_LARGEST = 1e15
 _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}
 
 
-def _number(text: str, *, least: float = -1e15) -> float:
+def _number(text: str, *, least: float = -_LARGEST) -> float:
     try:
         value = float(text)
     except ValueError:
         raise typer.BadParameter(f"'{text}' is not a number") from None
-    if not least <= value <= 1e15:
+    if not least <= value <= _LARGEST:
         raise typer.BadParameter(f"'{text}' is out of range")
     return value
 
 
 def _positive(text: str) -> float:
-    return _number(text, least=1e-15)
+    return _number(text, least=1 / _LARGEST)
 
 
 def _hertz(text: str) -> float:
     bare = text.strip().lower().removesuffix("hz")
-    return _positive(bare[:-1]) * _PREFIXES[bare[-1]] if bare[-1:] in _PREFIXES else _positive(bare)
+    if bare[-1:] in _PREFIXES:
+        return _positive(bare[:-1]) * _PREFIXES[bare[-1]]
+    return _positive(bare)
 
 
 def _figure(text: str, *, positive: bool = False) -> Any:
@@ -93,12 +99,8 @@ def bounds_command(
     for change in changes:
         recipe = load_recipe(recipe_name, [*(overrides or ()), *change])
         found = {**vars(bounds(recipe)), "widest_step_hz": widest_step_hz(recipe)}
-        rows.append(
-            {
-                "coupling_length_m": recipe.fixture.coupling_length_m,
-                **{key: found[key] for key in columns},
-            }
-        )
+        figures = {key: found[key] for key in columns}
+        rows.append({"coupling_length_m": recipe.fixture.coupling_length_m, **figures})
     if as_json:
         for row in rows:
             print_json({key: None if value == math.inf else value for key, value in row.items()})
@@ -130,7 +132,7 @@ def tube(
     plot: Plot = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """A screen in the shorted tube: S21, the normalised level, and the level of the repeating maxima."""
+    """A screen in the shorted tube: S21, the normalised level, and that of its maxima."""
     recipe = load_recipe(recipe_name, [*(overrides or ()), "method=triaxial"])
     at_hz, cable, fixture = _frequencies(recipe, at), recipe.cable, recipe.fixture
     if not (rt_mohm_per_m or mt_nh_per_m or ct_pf_per_m or leaks):
@@ -167,15 +169,8 @@ def tube(
         long = at_hz >= bounds(recipe).screening_hz
         curves["maxima_db"] = np.where(long, to_db(maxima) - normalisation_db(recipe), np.nan)
     title = f"Shorted tube, {fixture.coupling_length_m:g} m"
-    _show(
-        title,
-        at_hz,
-        curves,
-        plot,
-        as_json,
-        whole=bool(at),
-        shaded=zones(recipe, at_hz[0], at_hz[-1]),
-    )
+    shaded = zones(recipe, at_hz[0], at_hz[-1])
+    _show(title, at_hz, curves, plot, as_json, whole=bool(at), shaded=shaded)
 
 
 @app.command()
@@ -204,7 +199,8 @@ def assembly(
         typer.Option(
             "--part",
             metavar="M:MOHM:NH[:PF]",
-            help="A connector, joint or cable, from the generator on: its length in m, then mΩ/m, nH/m and pF/m.",
+            help="A connector, joint or cable, from the generator on: "
+            "its length in m, then mΩ/m, nH/m and pF/m.",
         ),
     ],
     recipe_name: RecipeOption = "cable",
@@ -231,7 +227,7 @@ def shield(
     plot: Plot = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """A plane sheet in the far field: reflection, absorption and multiple reflection, from 10 Hz to 10 GHz."""
+    """A plane sheet in the far field: its shielding and its three terms, up to 10 GHz."""
     at_hz = np.sort(at) if at else np.geomspace(10, 1e10, 451)
     found = plane_shield(
         at_hz,
@@ -241,15 +237,8 @@ def shield(
     )
     curves = {**vars(found), "effectiveness_db": found.effectiveness_db}
     classes = [shield_class(value) for value in found.effectiveness_db]
-    _show(
-        f"Plane shield, {thickness_mm:g} mm",
-        at_hz,
-        curves,
-        plot,
-        as_json,
-        whole=bool(at),
-        classes=classes,
-    )
+    title = f"Plane shield, {thickness_mm:g} mm"
+    _show(title, at_hz, curves, plot, as_json, whole=bool(at), classes=classes)
 
 
 def _fields(text: str, option: str, least: int, most: int) -> list[float]:
@@ -272,7 +261,7 @@ def _frequencies(recipe: Recipe, at: list[float] | None) -> FloatArray:
 def _screen(
     at_hz: FloatArray, recipe: Recipe, mohm: float, nanohenry: float, picofarad: float = 0.0
 ) -> tuple[ComplexArray, ComplexArray]:
-    """Z_T and Z_F."""
+    """Returns Z_T and Z_F."""
     j_omega = 2j * np.pi * at_hz.astype(np.complex128)
     both_ohm2 = recipe.cable.impedance_ohm * recipe.fixture.impedance_ohm
     return mohm / 1e3 + j_omega * nanohenry / 1e9, both_ohm2 * j_omega * picofarad / 1e12
@@ -302,14 +291,8 @@ def _show_matched(
         )
         for end in ("near", "far")
     }
-    _show(
-        f"{title}, {sum(part.length_m for part in parts):g} m",
-        at_hz,
-        curves,
-        plot,
-        as_json,
-        whole=bool(at),
-    )
+    title = f"{title}, {sum(part.length_m for part in parts):g} m"
+    _show(title, at_hz, curves, plot, as_json, whole=bool(at))
 
 
 def _show(
@@ -323,49 +306,40 @@ def _show(
     shaded: Sequence[Zone] = (),
     classes: Sequence[str] = (),
 ) -> None:
-    """JSON has every point. People get a few of a sweep, and its highest."""
-    names = {key: key.removesuffix("_db").replace("_", " ").capitalize() for key in curves}
+    """Prints every point as JSON, or for people a few points of a sweep and its highest."""
+    names = [key.removesuffix("_db").replace("_", " ").capitalize() for key in curves]
     if plot:
-        # Absorption grows without bound, far past what can be measured.
         drawn = {
-            names[key]: np.where(values < 300, values, np.nan) for key, values in curves.items()
+            name: np.where(values < _HIGHEST_DRAWN_DB, values, np.nan)
+            for name, values in zip(names, curves.values(), strict=True)
         }
-        plot_lines(plot, title, at_hz, drawn, "dB", zones=shaded, depth=None if classes else 90)
+        depth_db = None if classes else _DRAWN_DEPTH_DB
+        plot_lines(plot, title, at_hz, drawn, "dB", zones=shaded, depth=depth_db)
     if as_json:
-        for index, frequency_hz in enumerate(at_hz.tolist()):
-            row = {
-                key: None if np.isnan(values[index]) else float(values[index])
-                for key, values in curves.items()
-            }
-            print_json(
-                {
-                    "frequency_hz": frequency_hz,
-                    **row,
-                    **({"class": classes[index]} if classes else {}),
-                }
-            )
+        _print_points(at_hz, curves, classes)
         return
-    shown = (
-        np.arange(at_hz.size)
-        if whole
-        else np.unique(np.linspace(0, at_hz.size - 1, _TABLE_ROWS).round().astype(int))
-    )
+    count = at_hz.size if whole else min(_TABLE_ROWS, at_hz.size)
+    rows = []
+    for index in np.linspace(0, at_hz.size - 1, count).round().astype(int).tolist():
+        cells = [_cell(values[index]) for values in curves.values()]
+        rows.append([format_hz(at_hz[index]), *cells, *classes[index : index + 1]])
+    columns = [">Frequency", *(f">{name}" for name in names)]
+    if classes:
+        columns.append("Class")
+    elif not whole:
+        rows.append(["highest", *(_cell(np.fmax.reduce(values)) for values in curves.values())])
+    print_table(columns, rows, title)
 
-    def cell(value: float) -> str:
-        return "" if np.isnan(value) else f"{value:z.2f} dB"
 
-    rows = [
-        [
-            format_hz(at_hz[index]),
-            *(cell(values[index]) for values in curves.values()),
-            *classes[index : index + 1],
-        ]
-        for index in shown.tolist()
-    ]
-    if not whole and not classes:
-        rows.append(["highest", *(cell(np.fmax.reduce(values)) for values in curves.values())])
-    print_table(
-        [">Frequency", *(f">{name}" for name in names.values()), *(["Class"] if classes else [])],
-        rows,
-        title,
-    )
+def _print_points(at_hz: FloatArray, curves: dict[str, FloatArray], classes: Sequence[str]) -> None:
+    for index, frequency_hz in enumerate(at_hz.tolist()):
+        row: dict[str, Any] = {"frequency_hz": frequency_hz}
+        for key, values in curves.items():
+            row[key] = None if np.isnan(values[index]) else float(values[index])
+        if classes:
+            row["class"] = classes[index]
+        print_json(row)
+
+
+def _cell(value_db: float) -> str:
+    return "" if np.isnan(value_db) else f"{value_db:z.2f} dB"

@@ -9,6 +9,7 @@ import typer
 from triax.base.errors import TriaxError
 from triax.base.units import format_band
 from triax.recipes.builtin import LIMITS
+from triax.recipes.describe import describe_band
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe, recipe_names
 from triax.recipes.model import Recipe, recipe_version
 from triax.rf.limit import Segment
@@ -33,7 +34,8 @@ def command(
     recipe = load_recipe(name or DEFAULT_RECIPE, overrides or (), folder=folder)
     version = recipe_version(recipe.to_text())
     if as_json:
-        print_json({**recipe.model_dump(), "version": version})
+        understood = [": ".join(_band(band, recipe)) for band in recipe.segments]
+        print_json({**recipe.model_dump(), "version": version, "limit_as_understood": understood})
         return
     keys = {
         "name": recipe.name,
@@ -42,7 +44,10 @@ def command(
     }
     print_table(["Key", "Value"], [("version", version), *_flat(keys)])
     if recipe.limit:
-        print_table(["Band", ">Limit"], [_band(band, recipe) for band in recipe.segments])
+        print_table(
+            ["Band", "Limit, as it was understood"],
+            [_band(band, recipe) for band in recipe.segments],
+        )
     for problem in recipe.sweep_problems():
         terminal().print(plain(f"On the line, no sample could pass: {problem}."))
 
@@ -73,19 +78,13 @@ def _list(folder: Path | None, as_json: bool) -> None:
             for limit in LIMITS.values()
             for band in limit.segments
         ]
-        print_table(["Limit", "Band", ">Level"], bands)
+        print_table(["Limit", "Band", "As it was understood"], bands)
     if broken:
         raise typer.Exit(2)
 
 
 def _band(band: Segment, recipe: Recipe) -> tuple[str, str]:
-    ends = dict.fromkeys(
-        f"{recipe.shown_db(value):g} dB"
-        if band.quantity == "level"
-        else f"{10 ** (value / 20):.4g} {recipe.transfer_impedance_unit}"
-        for value in (band.start_db, band.stop_db)
-    )
-    return format_band(band.start_hz, band.stop_hz), " to ".join(ends)
+    return format_band(band.start_hz, band.stop_hz), describe_band(recipe, band)
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -1,8 +1,11 @@
 """Compares a sweep with that of a well-mounted sample. It advises, and never shifts the data."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.rf.diagnostics.tdr import compare_tension
 from triax.rf.methods.channel import channel
 from triax.rf.setup import Setup
@@ -17,9 +20,10 @@ def slice_shifts(
     reference_hz: FloatArray,
     reference_db: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    """The frequency of each slice's highest point, and how far that lies above the reference's highest.
+    """Returns the frequency of each slice's top, and how far that lies above the reference's.
 
-    Nulls move by tens of decibels at the slightest touch; the tops do not. Slices that either trace lacks are left out.
+    Nulls move by tens of decibels at the slightest touch, and the tops do not. Slices that either
+    trace lacks are left out.
     """
     stored_db = resample(frequency_hz, reference_hz, reference_db)
     both = ~np.isnan(trace_db) & ~np.isnan(stored_db)
@@ -35,34 +39,47 @@ def slice_shifts(
 
 
 def reseat_advice(sweep: Sweep, reference: Sweep, setup: Setup) -> tuple[str | None, list[str]]:
-    """What the operator should do, if anything, and which check could not be made."""
+    """Returns what the operator should do, if anything, and which check could not be made."""
     try:
         now, stored = channel(sweep, setup), channel(reference, setup)
     except TriaxError as error:
-        return None, [f"the reference trace cannot be used: {error}"]
+        return None, [phrase("the reference trace cannot be used: {problem}", problem=error)]
     advice, skipped = [], []
     _, shifts_db = slice_shifts(now.frequency_hz, now.leak_db, stored.frequency_hz, stored.leak_db)
     if not shifts_db.size:
-        skipped.append("the reference trace shares no frequency with the sweep")
+        skipped.append(phrase("the reference trace shares no frequency with the sweep"))
     elif abs(shift_db := float(np.median(shifts_db))) > setup.checks.mounting_db:
-        side = "above" if shift_db > 0 else "below"
-        advice.append(
-            f"The whole trace lies {abs(shift_db):.1f} dB {side} the reference: seat the sample again."
-        )
-    if setup.in_tube and stored.tube_reflection is not None:
-        fixture, tolerance = setup.fixture, setup.checks.tension_reflection
+        advice.append(_shift_advice(shift_db))
+    if setup.in_tube and stored.tube and stored.tube.values is not None:
         try:
-            tension = compare_tension(
-                sweep,
-                reference,
-                tolerance,
-                length_m=fixture.coupling_length_m,
-                permittivity=fixture.permittivity,
-            )
-            if not tension.passed:
-                advice.append(
-                    "The cable does not lie in the tube as the reference did: pull it taut and centre it."
-                )
+            advice += _tension_advice(sweep, reference, setup, stored.tube.name)
         except TriaxError as error:
-            skipped.append(f"the tension was not checked: {error}")
+            skipped.append(phrase("the tension was not checked: {problem}", problem=error))
     return " ".join(advice) or None, skipped
+
+
+def _shift_advice(shift_db: float) -> str:
+    if shift_db > 0:
+        return phrase(
+            "The whole trace lies {shift_db} dB above the reference: seat the sample again.",
+            shift_db=f"{shift_db:.1f}",
+        )
+    return phrase(
+        "The whole trace lies {shift_db} dB below the reference: seat the sample again.",
+        shift_db=f"{-shift_db:.1f}",
+    )
+
+
+def _tension_advice(sweep: Sweep, reference: Sweep, setup: Setup, parameter: str) -> Iterator[str]:
+    tension = compare_tension(
+        sweep,
+        reference,
+        setup.checks.tension_reflection,
+        length_m=setup.fixture.coupling_length_m,
+        permittivity=setup.fixture.permittivity,
+        parameter=parameter,
+    )
+    if not tension.passed:
+        yield phrase(
+            "The cable does not lie in the tube as the reference did: pull it taut and centre it."
+        )

@@ -11,6 +11,8 @@ from triax.rf.sweep import ComplexArray, FloatArray, Sweep
 _KAISER_BETA = 6.0
 _FEWEST_POINTS = 16
 _OVERSAMPLING = 4
+_EVEN_STEPS = 1.01
+_PAST_THE_SHORT = 1.25
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Profile:
 
 @dataclass(frozen=True)
 class Tension:
+    """How a cable's profile in the tube compares with the reference's."""
+
     passed: bool
     difference: float
     """The largest difference in reflection, signed."""
@@ -31,7 +35,7 @@ class Tension:
 
 
 def time_domain(sweep: Sweep, parameter: str = "S22", permittivity: float = 1.0) -> Profile:
-    """The band-pass impulse response, which needs even steps but no harmonic grid."""
+    """Returns the band-pass impulse response, which needs even steps but no harmonic grid."""
     values = sweep.parameters.get(parameter)
     if values is None or not (np.abs(values) > 1e-7).any():
         raise TriaxError(f"the sweep holds no measured {parameter}")
@@ -44,11 +48,7 @@ def time_domain(sweep: Sweep, parameter: str = "S22", permittivity: float = 1.0)
 
 def _transform(frequency_hz: FloatArray, values: ComplexArray, permittivity: float) -> Profile:
     steps_hz = np.diff(frequency_hz)
-    if (
-        values.size < _FEWEST_POINTS
-        or steps_hz.min() <= 0
-        or steps_hz.max() > 1.01 * steps_hz.min()
-    ):
+    if values.size < _FEWEST_POINTS or not 0 < steps_hz.max() <= _EVEN_STEPS * steps_hz.min():
         raise TriaxError(
             f"the time domain needs a linear sweep of at least {_FEWEST_POINTS} points"
         )
@@ -70,7 +70,10 @@ def compare_tension(
     permittivity: float = 1.0,
     parameter: str = "S22",
 ) -> Tension:
-    """Compares two profiles from the port to just past the short. Raises TriaxError where they cannot be compared."""
+    """Compares two profiles from the port to just past the short.
+
+    Raises TriaxError where they cannot be compared.
+    """
     now, stored = (
         time_domain(sweep, parameter, permittivity),
         time_domain(reference, parameter, permittivity),
@@ -79,7 +82,7 @@ def compare_tension(
         raise TriaxError("the sweep and its reference cover different frequencies")
     if min(now.distance_m[-1], stored.distance_m[-1]) < length_m:
         raise TriaxError(f"the sweep's steps are too wide to see {length_m:g} m into the tube")
-    inside = now.distance_m <= min(1.25 * length_m, stored.distance_m[-1])
+    inside = now.distance_m <= min(_PAST_THE_SHORT * length_m, stored.distance_m[-1])
     distance_m = now.distance_m[inside]
     difference = now.reflection[inside] - np.interp(
         distance_m, stored.distance_m, stored.reflection
@@ -93,7 +96,7 @@ def compare_tension(
 
 
 def echoes(profile: Profile, up_to_m: float, least: float = 0.02) -> list[int]:
-    """The points at which the profile has a maximum of at least `least`."""
+    """Returns the points at which the profile has a maximum of at least `least`."""
     inner = profile.reflection[1:-1]
     top = (inner > profile.reflection[:-2]) & (inner >= profile.reflection[2:]) & (inner >= least)
     return [int(index) + 1 for index in np.flatnonzero(top & (profile.distance_m[1:-1] <= up_to_m))]

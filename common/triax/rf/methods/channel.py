@@ -6,18 +6,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.rf.evidence.fillers import fillers
+from triax.rf.fillers import fillers
 from triax.rf.methods.zones import bounds
 from triax.rf.setup import Balanced, Setup
 from triax.rf.sweep import ComplexArray, FloatArray, Sweep, to_db
 
-_HALF = math.sqrt(0.5)
 Mode = dict[int, float]
 """How much of a mode's wave each port carries."""
+
+_HALF = math.sqrt(0.5)
+_FAINTEST_REFLECTION = 1e-7
+"""No analyser resolves less. A simulation or an export writes less where it has no value."""
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """What one port saw of the thing that was connected to it."""
+
+    name: str
+    values: ComplexArray | None
+    """None where the sweep holds only fillers under this name."""
+    has_phase: bool = True
+    uncorrected: bool = False
 
 
 @dataclass(frozen=True)
 class Channel:
+    """The leak that one sweep measured, and the reflections on both sides of it."""
+
     name: str
     frequency_hz: FloatArray
     leak: ComplexArray
@@ -25,79 +41,99 @@ class Channel:
     """As the analyser read it; NaN for a filler."""
     has_phase: bool
     uncorrected: bool
-    cable_reflection: ComplexArray | None
-    tube_reflection: ComplexArray | None = None
-    unbalance: ComplexArray | None = None
-    reverse_db: FloatArray | None = None
-    """S12, where the sweep holds it; NaN for a filler."""
+    cable: Reflection | None
+    tube: Reflection | None
+    unbalance: ComplexArray | None
+    reverse: ComplexArray | None
+    """S12, where the sweep holds it."""
 
 
 def channel(sweep: Sweep, setup: Setup) -> Channel:
-    """Raises TriaxError if the sweep lacks what the method needs."""
+    """Picks a sweep's channel. Raises TriaxError if the sweep lacks what the method needs."""
     terms = sweep.parameters
-    tube = unbalance = reverse_db = None
-    if setup.balanced and setup.balanced.feed == "mixed-mode":
-        name, leak, sources, cable, unbalance = _mixed_mode(sweep, setup.balanced)
+    unbalance = reverse = None
+    if setup.balanced and setup.is_mixed_mode:
+        name, leak, sources, unbalance = _mixed_mode(sweep, setup.balanced)
+        cable = _pair_reflection(sweep, setup.balanced)
+        tube = _reflection(sweep, setup.balanced.receiver_reflection)
     elif "S21" in terms:
         name, leak, sources = "S21", terms["S21"], ("S21",)
         cable, tube = _reflection(sweep, "S11"), _reflection(sweep, "S22")
-        if "S12" in terms:
-            reverse_db = np.where(
-                fillers(sweep.frequency_hz, terms["S12"], np.inf), np.nan, to_db(terms["S12"])
-            )
+        reverse = terms.get("S12")
     else:
         raise TriaxError(f"the sweep holds no S21, only {', '.join(terms) or 'frequencies'}")
     ripple_hz = bounds(setup).ripple_hz
     # Below the first resonance a resistive screen is level, and without a limit nothing can pass.
     may_be_level = not setup.limit and sweep.frequency_hz[-1] < ripple_hz
-    unmeasured = fillers(sweep.frequency_hz, leak, None if may_be_level else ripple_hz / 2)
     leak_db = to_db(leak)
-    leak_db[unmeasured] = np.nan
+    leak_db[fillers(sweep.frequency_hz, leak, None if may_be_level else ripple_hz / 2)] = np.nan
     return Channel(
-        name,
-        sweep.frequency_hz,
-        leak,
-        leak_db,
-        has_phase=name not in sweep.magnitude_only and bool(leak[-1].imag or leak.imag.any()),
+        name=name,
+        frequency_hz=sweep.frequency_hz,
+        leak=leak,
+        leak_db=leak_db,
+        has_phase=_has_phase(sweep, name, leak),
         uncorrected=any(source in sweep.uncorrected for source in sources),
-        cable_reflection=cable,
-        tube_reflection=tube,
+        cable=cable,
+        tube=tube,
         unbalance=unbalance,
-        reverse_db=reverse_db,
+        reverse=reverse,
     )
 
 
 def floor_channel(floor: Sweep, setup: Setup) -> Channel:
-    """Picks the terms out of a noise floor, which has two ports even on a multiport bench."""
+    """Picks the channel of a noise floor, which has two ports even on a multiport bench."""
     try:
         return channel(floor, setup)
     except TriaxError:
         return channel(floor, Setup())
 
 
-def _reflection(sweep: Sweep, name: str) -> ComplexArray | None:
-    """None where it was not measured."""
-    values = sweep.parameters.get(name)
-    if values is None or not (abs(values[0]) > 1e-6 or (np.abs(values) > 1e-7).any()):
+def receiver_pad_db(picked: Channel, setup: Setup) -> float:
+    """Returns how much of the recipe's pad lies in port 2's lead, as far as S22 bears that out."""
+    if not setup.receiver_pad_db or picked.tube is None or picked.tube.values is None:
+        return setup.fixture.receiver_pad_db or 0.0
+    # The reflection passes the pad twice.
+    seen_db = -to_db(np.abs(picked.tube.values).max()) / 2
+    return float(np.clip(np.nan_to_num(seen_db), 0, setup.receiver_pad_db))
+
+
+def _has_phase(sweep: Sweep, name: str, values: ComplexArray) -> bool:
+    return name not in sweep.magnitude_only and bool(values[-1].imag or values.imag.any())
+
+
+def _reflection(sweep: Sweep, name: str, values: ComplexArray | None = None) -> Reflection | None:
+    values = sweep.parameters.get(name, values)
+    if values is None:
         return None
+    if not (abs(values[0]) > _FAINTEST_REFLECTION or (np.abs(values) > _FAINTEST_REFLECTION).any()):
+        return Reflection(name, None)
     # 1+0j is a filler and also an ideal open. Only a leak of 1+0j beside it shows the filler.
     if values[0] == 1 and (values == 1).all() and np.all(sweep.parameters.get("S12", 0) == 1):
-        return None
-    return values
+        return Reflection(name, None)
+    return Reflection(name, values, _has_phase(sweep, name, values), name in sweep.uncorrected)
+
+
+def _differential(balanced: Balanced) -> Mode:
+    plus, minus = balanced.pair_ports
+    return {plus: _HALF, minus: -_HALF}
+
+
+def _pair_reflection(sweep: Sweep, balanced: Balanced) -> Reflection | None:
+    differential = _differential(balanced)
+    return _reflection(sweep, "SDD11", _term(sweep, "SDD11", differential, differential))
 
 
 def _mixed_mode(
     sweep: Sweep, balanced: Balanced
-) -> tuple[str, ComplexArray, tuple[str, ...], ComplexArray | None, ComplexArray | None]:
-    """The leak's name, values and sources, then the differential reflection and the unbalance."""
-    plus, minus = balanced.pair_ports
-    differential = {plus: _HALF, minus: -_HALF}
+) -> tuple[str, ComplexArray, tuple[str, ...], ComplexArray | None]:
+    """Returns the leak's name, its values and the terms behind it, and then the unbalance."""
+    differential = _differential(balanced)
     common = dict.fromkeys(balanced.far_pair_ports or balanced.pair_ports, _HALF)
     converted = "SCD21" if balanced.far_pair_ports else "SCD11"
     unbalance = _term(sweep, converted, common, differential)
     if balanced.measure == "unbalance":
-        name, receiver = converted, common
-        leak = unbalance
+        name, receiver, leak = converted, common, unbalance
     else:
         name, receiver = "SSD21", {balanced.receiver_port: 1.0}
         leak = _term(sweep, name, receiver, differential)
@@ -107,17 +143,11 @@ def _mixed_mode(
             f"a mixed-mode result needs {name}, or {', '.join(sources)} with their phases; "
             "check balanced.pair_ports and balanced.receiver_port"
         )
-    return (
-        name,
-        leak,
-        (name, *sources),
-        _term(sweep, "SDD11", differential, differential),
-        unbalance,
-    )
+    return name, leak, (name, *sources), unbalance
 
 
 def _term(sweep: Sweep, given: str, to: Mode, source: Mode) -> ComplexArray | None:
-    """A mixed-mode term as the analyser gave it, or else summed from the single-ended ones."""
+    """Returns a mixed-mode term as the analyser gave it, or summed from the single-ended ones."""
     if given in sweep.parameters:
         return sweep.parameters[given]
     total = np.zeros(sweep.frequency_hz.shape, dtype=np.complex128)
@@ -127,9 +157,8 @@ def _term(sweep: Sweep, given: str, to: Mode, source: Mode) -> ComplexArray | No
             if name not in sweep.parameters or name in sweep.magnitude_only:
                 return None
             values = sweep.parameters[name]
-            if (
-                out not in source
-            ):  # A filler would vanish in the sum. Within the pair, zero is a fair ideal.
+            # A filler would vanish in the sum. Within the pair, zero is a fair ideal.
+            if out not in source:
                 values = np.where(fillers(sweep.frequency_hz, values, np.inf), np.nan, values)
             total += out_share * in_share * values
     return total

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -12,11 +13,16 @@ from triax.rf.bench import Bench
 from triax.rf.limit import Quantity, Segment
 from triax.rf.methods.channel import Channel, channel, floor_channel
 from triax.rf.methods.transfer import Conversion, conversion
+from triax.rf.networks import from_network
 from triax.rf.setup import Setup
-from triax.rf.sweep import FloatArray, Sweep, resample, to_db
+from triax.rf.sweep import FloatArray, Mask, Sweep, resample, to_db
 
-Sweeps = Sweep | Mapping[str, Sweep]
+if TYPE_CHECKING:
+    from skrf import Network
 
+Sweeps: TypeAlias = "Sweep | Network | Mapping[str, Sweep | Network]"
+
+PORT_OHM = 50.0
 _SURROUNDINGS_OHM = 150.0
 THROUGH_LOSS_DB = (-10.0, 40.0)
 """An uncorrected receiver may show some gain, and long leads much loss, but no more than this."""
@@ -38,9 +44,26 @@ class Reading:
     """Whether `loss_db` holds the leads."""
 
     @cached_property
-    def grid(self) -> bytes:
-        """The frequencies, as a key to what has been worked out for them before."""
-        return self.frequency_hz.tobytes()
+    def judged(self) -> Mask:
+        """The points in a band of the limit, or without one all points above DC."""
+        if not self.setup.limit:
+            return self.frequency_hz > 0
+        judged = np.zeros(self.frequency_hz.shape, dtype=bool)
+        for band in self.setup.segments:
+            judged[band.points(self.frequency_hz)] = True
+        return judged
+
+    @property
+    def has_raw_leads(self) -> bool:
+        """Whether the reflections were seen through leads that only a through sweep corrects."""
+        return self.normalised and self.setup.method != "absorbing-clamp"
+
+    @property
+    def raw_lead_loss_db(self) -> float:
+        """The most that such leads lose together, or zero without them."""
+        if not self.has_raw_leads:
+            return 0.0
+        return float(np.fmax.reduce(self.loss_db - self.setup.fixture.pad_db, initial=0.0))
 
     @cached_property
     def conversion(self) -> Conversion:
@@ -79,7 +102,11 @@ def normalisation_db(setup: Setup) -> float:
 
 
 def by_position(sweeps: Sweeps) -> Mapping[str, Sweep]:
-    return {"": sweeps} if isinstance(sweeps, Sweep) else sweeps
+    given = sweeps if isinstance(sweeps, Mapping) else {"": sweeps}
+    return {
+        position: one if isinstance(one, Sweep) else from_network(one)
+        for position, one in given.items()
+    }
 
 
 def read(sweeps: Sweeps, setup: Setup, bench: Bench) -> Reading:

@@ -1,31 +1,33 @@
 """Transfer impedance: what to add to a corrected 20·lg|S21| to get dB re 1 Ω or 1 Ω/m."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from triax.base.units import format_hz
-from triax.rf.evidence.fillers import Mask
+from triax.rf.judgement import Finding
 from triax.rf.methods.zones import bounds, method_range_hz
 from triax.rf.models.line import propagation
 from triax.rf.models.tube import tube_s21
 from triax.rf.setup import Setup
-from triax.rf.sweep import FloatArray, to_db
+from triax.rf.sweep import FloatArray, Mask, to_db
 
-# Nearer to a zero of the model than this share of its reach, a small error in length or permittivity is a large one.
 _NEAR_ZERO = 0.2
+"""Below this share of the model's reach, a small error in length or permittivity is a large one."""
 _PLAIN_TOLERANCE_DB = 1.0
 
 
 @dataclass(frozen=True)
 class Conversion:
+    """What turns a corrected reading into a transfer impedance, at each frequency."""
+
     plain_db: FloatArray
     """NaN above the plain formula's bound."""
     model_db: FloatArray
     """NaN near the model's zeros, and for line injection."""
     judged_db: FloatArray
-    """The higher of the two. Near a zero it gives a lower bound, so that a violation there still shows."""
+    """The higher of the two. Near a zero it is a lower bound, so that a violation still shows."""
 
     @property
     def holds(self) -> Mask:
@@ -33,7 +35,7 @@ class Conversion:
 
 
 def top_hz(setup: Setup) -> float:
-    """The highest frequency at which the method gives a transfer impedance."""
+    """Returns the highest frequency at which the method gives a transfer impedance."""
     edge = bounds(setup)
     if setup.method == "line-injection":
         return min(edge.far_end_hz, method_range_hz(setup)[1])
@@ -58,20 +60,21 @@ def conversion(frequency_hz: FloatArray, setup: Setup, port_ohm: float = 50.0) -
     )
 
 
-def plain_warning(frequency_hz: FloatArray, converted: Conversion) -> str | None:
+def check_plain_formula(frequency_hz: FloatArray, converted: Conversion) -> Iterator[Finding]:
+    """Warns where the plain formula reads lower than the model."""
     shortfall_db = converted.model_db - converted.plain_db
     low = shortfall_db > _PLAIN_TOLERANCE_DB
-    if not low.any():
-        return None
-    return (
-        f"the plain transfer impedance reads more than {_PLAIN_TOLERANCE_DB:g} dB low from "
-        f"{format_hz(frequency_hz[low][0])} on, by up to {shortfall_db[low].max():.1f} dB; "
-        "use the model-corrected curve"
-    )
+    if low.any():
+        yield Finding.of(
+            "plain-zt-reads-low",
+            tolerance_db=_PLAIN_TOLERANCE_DB,
+            start_hz=frequency_hz[low][0],
+            shortfall_db=f"{shortfall_db[low].max():.1f}",
+        )
 
 
 def _plain_factor(setup: Setup, port_ohm: float) -> float:
-    """Z_T over |S21|, once the losses of leads and pad are put back."""
+    """Returns Z_T over |S21|, once the losses of leads and pad are put back."""
     fixture = setup.fixture
     length_m = 1.0 if setup.method == "tube-in-tube" else fixture.coupling_length_m
     if setup.method == "line-injection":
@@ -86,7 +89,7 @@ def _plain_factor(setup: Setup, port_ohm: float) -> float:
 def _response(
     frequency_hz: FloatArray, setup: Setup, port_ohm: float
 ) -> tuple[FloatArray, FloatArray]:
-    """|H| over its value at DC, and the least that is not near a zero."""
+    """Returns |H| over its value at DC, and the least that is not near a zero."""
     fixture = setup.fixture
     length_m, connector = fixture.coupling_length_m, setup.method == "tube-in-tube"
 

@@ -14,11 +14,12 @@ _BOTTOM_OF_CLAMP_HZ = 30e6
 
 @dataclass(frozen=True)
 class Bounds:
-    """A bound that is never reached is infinite. `higher_modes_hz` needs the two diameters."""
+    """The frequencies at which a fixture's behaviour changes; infinite where it never does."""
 
     transfer_impedance_hz: float
     screening_hz: float
     higher_modes_hz: float | None
+    """None without the diameters of the tube and the screen."""
     near_end_hz: float
     far_end_hz: float
     ripple_hz: float
@@ -35,7 +36,7 @@ class Zone:
 
 
 def bounds(setup: Setup) -> Bounds:
-    """The frequency bounds of a recipe's cable in its fixture."""
+    """Returns the frequency bounds of a recipe's cable in its fixture."""
     cable, fixture = setup.cable, setup.fixture
     n1, n2 = math.sqrt(cable.permittivity), math.sqrt(fixture.permittivity)
     return _bounds(
@@ -49,12 +50,13 @@ def _bounds(
 ) -> Bounds:
     crossing_hz = LIGHT_M_PER_S / length_m
     beat_hz = crossing_hz / abs(n1 - n2) if n1 != n2 else math.inf
+    higher_modes_hz = None
+    if tube_mm and screen_mm:
+        higher_modes_hz = 2e3 * LIGHT_M_PER_S / (math.pi * n2 * (tube_mm + screen_mm))
     return Bounds(
         transfer_impedance_hz=crossing_hz / (2 * math.pi * n1),
         screening_hz=beat_hz / 2,
-        higher_modes_hz=2e3 * LIGHT_M_PER_S / (math.pi * n2 * (tube_mm + screen_mm))
-        if tube_mm and screen_mm
-        else None,
+        higher_modes_hz=higher_modes_hz,
         near_end_hz=crossing_hz / (math.pi * (n1 + n2)),
         far_end_hz=beat_hz / math.pi,
         ripple_hz=crossing_hz / (max(n1, n2) + n2),
@@ -62,14 +64,14 @@ def _bounds(
 
 
 def method_range_hz(setup: Setup) -> tuple[float, float]:
-    """Where the method is defined at all."""
+    """Returns where the method is defined at all."""
     if setup.in_tube or setup.measures_unbalance:
         return 0.0, math.inf
     return (_BOTTOM_OF_CLAMP_HZ if setup.method == "absorbing-clamp" else 0.0), _TOP_OF_METHOD_HZ
 
 
 def zones(setup: Setup, start_hz: float, stop_hz: float) -> tuple[Zone, ...]:
-    """The zones to shade between two frequencies."""
+    """Returns the zones to shade between two frequencies."""
     edge = bounds(setup)
     if setup.in_tube:
         found = [

@@ -32,7 +32,7 @@ def matched_coupling(
     cable_loss_np_per_m: ArrayLike = 0.0,
     outer_loss_np_per_m: ArrayLike = 0.0,
 ) -> ComplexArray:
-    """The coupling function T at one end. The parts are listed from the generator; one part is a plain cable."""
+    """Returns the coupling function T at one end, for parts that are listed from the generator."""
     if end not in ("near", "far"):
         raise ValueError(f"end is 'near' or 'far', not {end!r}")
     sign = 1 if end == "near" else -1
@@ -41,9 +41,8 @@ def matched_coupling(
     total, start_m = np.zeros_like(both), 0.0
     for part in parts:
         impedance = np.asarray(part.zf_ohm_per_m) + sign * np.asarray(part.zt_ohm_per_m)
-        total = total - impedance * part.length_m / 2 * summing(both * part.length_m) * np.exp(
-            -both * start_m
-        )
+        own = impedance * part.length_m / 2 * summing(both * part.length_m)
+        total = total - own * np.exp(-both * start_m)
         start_m += part.length_m
     if end == "far":
         total = total * np.exp(-outer * start_m)

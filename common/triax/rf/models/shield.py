@@ -9,11 +9,14 @@ from triax.rf.sweep import FloatArray, to_db
 
 _FREE_SPACE_OHM = 376.73
 _MU_0 = 4e-7 * np.pi
+_INADEQUATE_DB = 10
 _CLASSES = ((30, "minimal"), (60, "ordinary"), (90, "very good"), (120, "excellent"))
 
 
 @dataclass(frozen=True)
 class Shielding:
+    """The three terms of a sheet's shielding effectiveness."""
+
     reflection_db: FloatArray
     absorption_db: FloatArray
     multiple_reflection_db: FloatArray
@@ -30,7 +33,7 @@ def plane_shield(
     conductivity_s_per_m: float,
     permeability: float = 1.0,
 ) -> Shielding:
-    """The shielding effectiveness and its three terms. `permeability` is relative."""
+    """Returns the shielding effectiveness and its three terms. `permeability` is relative."""
     reactance = 2j * np.pi * np.asarray(frequency_hz, dtype=np.float64) * _MU_0 * permeability
     metal_ohm = np.sqrt(reactance / conductivity_s_per_m)
     depth = np.sqrt(reactance * conductivity_s_per_m) * thickness_m
@@ -43,7 +46,7 @@ def plane_shield(
 
 
 def shield_class(effectiveness_db: float) -> str:
-    if effectiveness_db < 10:
+    if effectiveness_db < _INADEQUATE_DB:
         return "inadequate"
     return next(
         (name for top_db, name in _CLASSES if effectiveness_db <= top_db), "beyond excellent"

@@ -24,10 +24,11 @@ def tube_s21(
     tube_loss_np_per_m: ArrayLike = 0.0,
     receiver_ohm: float = 50.0,
 ) -> ComplexArray:
-    """The receiver's voltage over the cable's, which is S21 where the cable matches the analyser.
+    """Returns the receiver's voltage over the cable's, which is S21 for a matched cable.
 
-    The screen is uniform, with transfer impedance `zt_ohm_per_m` and capacitive coupling `zf_ohm_per_m`, plus any
-    `leaks`, each (metres from the generator's end, Ω). Impedances and losses are numbers or arrays over frequency.
+    The screen is uniform, with transfer impedance `zt_ohm_per_m` and capacitive coupling
+    `zf_ohm_per_m`. It also has the `leaks`, each given as metres from the generator's end and Ω.
+    Impedances and losses are numbers, or arrays over frequency.
     """
     cable = propagation(frequency_hz, cable_permittivity, cable_loss_np_per_m)
     tube = propagation(frequency_hz, tube_permittivity, tube_loss_np_per_m)
@@ -35,12 +36,10 @@ def tube_s21(
     zt, zf = np.asarray(zt_ohm_per_m), np.asarray(zf_ohm_per_m)
     coupled = length_m / 2 * ((zt - zf) * along + (zt + zf) * against)
     for position_m, impedance_ohm in leaks:
-        coupled = coupled + np.asarray(impedance_ohm) * np.exp(-cable * position_m) * np.cosh(
-            tube * position_m
-        )
-    resonator = np.cosh(tube * length_m) + np.asarray(tube_ohm) / receiver_ohm * np.sinh(
-        tube * length_m
-    )
+        weight = np.exp(-cable * position_m) * np.cosh(tube * position_m)
+        coupled = coupled + np.asarray(impedance_ohm) * weight
+    mismatch = np.asarray(tube_ohm) / receiver_ohm
+    resonator = np.cosh(tube * length_m) + mismatch * np.sinh(tube * length_m)
     return np.asarray(coupled / (np.asarray(cable_ohm) * resonator), dtype=np.complex128)
 
 
@@ -53,7 +52,7 @@ def tube_maxima(
     zt_ohm_per_m: ArrayLike = 0.0,
     zf_ohm_per_m: ArrayLike = 0.0,
 ) -> FloatArray:
-    """The |S21| that a uniform screen's maxima reach in a tube of any length. NaN for equal permittivities."""
+    """Returns the |S21| of a uniform screen's maxima, or NaN for equal permittivities."""
     omega = 2 * np.pi * np.asarray(frequency_hz, dtype=np.float64)
     n1, n2 = np.sqrt(cable_permittivity), np.sqrt(tube_permittivity)
     if n1 == n2:

@@ -1,0 +1,66 @@
+"""Turns a reflection over frequency into the echoes that came back, and when they did."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from triax.rf.sweep import ComplexArray, FloatArray
+
+_FEWEST_POINTS = 16
+_MOST_POINTS = 1 << 14
+_OVERSAMPLING = 2
+_LOBE_WIDTHS = 3.0
+"""An echo reaches this far to each side, in units of one over the swept span."""
+
+
+@dataclass(frozen=True)
+class Echoes:
+    """The peaks of a reflection's impulse response, strongest first."""
+
+    delay_s: FloatArray
+    size: FloatArray
+    resolution_s: float
+    period_s: float
+    """A later echo is folded back by this much."""
+
+    def strongest(self, after_s: float, before_s: float = np.inf) -> tuple[float, float]:
+        """Returns the delay and the size of the strongest echo in a gate, or two zeros."""
+        inside = np.flatnonzero((self.delay_s > after_s) & (self.delay_s < before_s))
+        if not inside.size:
+            return 0.0, 0.0
+        return float(self.delay_s[inside[0]]), float(self.size[inside[0]])
+
+
+def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) -> Echoes | None:
+    """Finds the echoes in the part of a sweep whose steps are fine enough to see `reach_s` far.
+
+    Returns None where too little of the sweep is.
+    """
+    steps_hz = np.diff(frequency_hz)
+    too_wide = np.flatnonzero(steps_hz * reach_s > 1)
+    points = int(too_wide[0]) + 1 if too_wide.size else frequency_hz.size
+    span_hz = frequency_hz[points - 1] - frequency_hz[0]
+    if points < _FEWEST_POINTS or span_hz <= 0:
+        return None
+    values, steps_hz = values[:points], steps_hz[: points - 1]
+    if steps_hz.max() > 1.01 * steps_hz.min():
+        even_hz = np.linspace(frequency_hz[0], frequency_hz[points - 1], min(points, _MOST_POINTS))
+        values = np.interp(even_hz, frequency_hz[:points], values)
+    length = 1 << (_OVERSAMPLING * values.size - 1).bit_length()
+    response = np.abs(np.fft.ifft(values * window(values.size), length, norm="forward"))
+    around = np.concatenate((response[-1:], response, response[:1]))
+    peaks = np.flatnonzero((response > around[:-2]) & (response >= around[2:]))
+    peaks = peaks[np.argsort(-response[peaks])]
+    period_s = (values.size - 1) / span_hz
+    resolution_s = _LOBE_WIDTHS / span_hz
+    # The transform is periodic: its last few values lie just before the port.
+    delay_s = (peaks * period_s / length + resolution_s) % period_s - resolution_s
+    return Echoes(delay_s, response[peaks], float(resolution_s), float(period_s))
+
+
+@lru_cache(maxsize=64)
+def window(points: int) -> FloatArray:
+    """Returns Blackman's window, scaled to sum to 1. Its side lobes lie 58 dB down."""
+    weights = np.blackman(points + 2)[1:-1]
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,115 @@
+"""Examines whether the sweeps of a measurement may be believed, one check after the other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from triax.rf.bench import Bench
+from triax.rf.codes import UNPROVEN
+from triax.rf.evidence import corrections, coverage, noise, trace
+from triax.rf.evidence.cable import check_cable, check_plain_receiver
+from triax.rf.evidence.floor import stored_floor_db
+from triax.rf.evidence.observation import NOTHING, Observation, finds
+from triax.rf.evidence.receiver import check_receiver_path
+from triax.rf.evidence.tube import check_tube
+from triax.rf.judgement import Finding
+from triax.rf.methods.channel import Channel
+from triax.rf.methods.reading import Reading
+from triax.rf.setup import Checks, Setup
+from triax.rf.sweep import FloatArray
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What speaks against a measurement, what it showed, and how high its noise reached."""
+
+    findings: list[Finding]
+    shown: frozenset[str]
+    floor_db: FloatArray | None
+    """The top of the bench's stored floor."""
+    noise_db: FloatArray
+    """The higher of that and the noise seen in the sweeps; NaN where neither tells."""
+
+
+def examine(reading: Reading, bench: Bench) -> Evidence:
+    setup = reading.setup
+    findings = list(corrections.check_losses(reading))
+    floor_db, floor_findings = stored_floor_db(bench.noise_floor, reading)
+    findings += floor_findings
+    noise_db = np.full(reading.judged.shape, np.nan) if floor_db is None else floor_db
+
+    shown = frozenset(UNPROVEN)
+    for position, channel in reading.channels.items():
+        seen, own_noise_db = _examine_channel(channel, reading, bench, floor_db)
+        has_several = len(reading.channels) > 1
+        findings += [one.at_position(position) if has_several else one for one in seen.findings]
+        shown &= seen.shown
+        noise_db = np.fmax(noise_db, own_noise_db)
+
+    if not setup.limit:
+        findings += coverage.check_unlimited(reading)
+    for band in setup.segments:
+        findings += coverage.check_band(reading, band)
+        floor_findings += noise.check_room(reading, band, noise_db)
+    findings += floor_findings
+    is_relaxed = setup.checks.noise_margin_db < Checks().noise_margin_db
+    is_noise_limited = any(one.code == "noise-limited" for one in findings)
+    if floor_db is not None and not (floor_findings or is_relaxed or is_noise_limited):
+        shown |= {"noise-floor"}
+    return Evidence(findings, shown, floor_db, noise_db)
+
+
+def unproven(setup: Setup, bench: Bench, shown: frozenset[str]) -> tuple[str, ...]:
+    """Lists the evidence that a pass would need, and that neither sweep nor bench has given."""
+    settled = {
+        "tube": not setup.in_tube,
+        "calibration": bench.calibrated and not bench.problems,
+        "check-standard": not bench.check_overdue,
+        "analyser-state": bench.analyser_is_known,
+        "bench-checks": True,
+    }
+    return tuple(code for code in UNPROVEN if code not in shown and not settled.get(code))
+
+
+def _examine_channel(
+    channel: Channel, reading: Reading, bench: Bench, floor_db: FloatArray | None
+) -> tuple[Observation, FloatArray]:
+    """Examines one sweep. Also returns how high its noise reaches, where its shape tells that."""
+    noise_db = np.full(channel.leak_db.shape, np.nan)
+    if np.isnan(channel.leak_db).all():
+        return finds("never-measured", parameter=channel.name), noise_db
+    findings = list(trace.check_fillers(channel, reading))
+    connections = _check_connections(channel, reading, bench)
+    if floor_db is None or not {"cable", "tube"} <= connections.shown:
+        noise_db = noise.noise_by_shape_db(channel, reading)
+    noisy = ~np.isnan(noise_db)
+
+    if noise.is_only_noise(channel, noisy, floor_db):
+        findings += [*connections.findings, noise.only_noise_finding(channel, reading)]
+    elif trace.is_through(channel):
+        level_db = trace.THROUGH_DB
+        findings.append(Finding.of("through-connection", parameter=channel.name, level_db=level_db))
+    else:
+        # Without a limit, a trace that passes a signal somewhere is a filter's, and reflects.
+        is_filter = not reading.setup.limit and np.nanmax(channel.leak_db) > trace.THROUGH_DB
+        findings += [one.as_warning() if is_filter else one for one in connections.findings]
+        findings += trace.check_reciprocity(channel, reading)
+        findings += trace.check_dropouts(channel, reading)
+        findings += noise.check_noisy_stretches(channel, reading, noisy)
+    return Observation(tuple(findings), connections.shown), noise_db
+
+
+def _check_connections(channel: Channel, reading: Reading, bench: Bench) -> Observation:
+    """Reads from the reflections what was connected to each port."""
+    seen = NOTHING
+    for reflection in (channel.cable, channel.tube):
+        # A file may lack a reflection. The line has asked for it.
+        if bench.calibrated and reflection and reflection.values is None:
+            seen |= finds("reflection-not-measured", parameter=reflection.name)
+    seen |= check_cable(channel, reading, bench.noise_floor)
+    if not reading.setup.in_tube:
+        return seen | check_plain_receiver(channel, reading)
+    path, tube = check_receiver_path(channel, reading), check_tube(channel, reading, bench)
+    if path.findings:  # Behind an unknown loss, the tube's echoes tell the operator nothing more.
+        return seen | path
+    return seen | tube | (NOTHING if tube.findings else path)

@@ -1,0 +1,165 @@
+"""Tells noise from leakage by the shape of a trace, for a sweep that offers nothing better.
+
+There are three tests. Plain noise `is_rough`. Noise with a phase `has_random_phase`. Noise that
+the analyser has smoothed `wanders`. None of them can tell crosstalk from leakage.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from triax.rf.sweep import ComplexArray, FloatArray, Mask, fraction
+
+WINDOW_POINTS = 32
+_FEWEST_POINTS = 16
+_CREST_DB = 10.0
+"""The highest of a thousand noise readings lies this far over their median."""
+
+_NOISE_TURNS = 0.45
+"""White noise turns at two points in three, and a resonance twice in its period."""
+_NOISE_JITTER_DB = 1.0
+_NEIGHBOUR_LIKENESS, _RIPPLE_LIKENESS = 0.45, 0.6
+"""Noise is less like itself than this one point on, and than this up to six points on."""
+_INCOHERENT, _COHERENT = 0.4, 0.95
+_DELAYED_SHARE = 0.75
+"""What came through a fixture came late, so its phase falls at most of its steps."""
+_STEADY_PACE = 0.25
+
+_FEWEST_MAXIMA = 8
+_WHITE_GROWTH, _SMOOTH_GROWTH = 1.3, 2.7
+"""Over twice the distance, the squared change stays in white jitter, doubles in a moving average
+of noise, and grows fourfold along a smooth curve."""
+_UNSMOOTHED_DB = 1.2
+"""However noise was averaged, its variance over its step is 3 to 4 dB. A steady trace's is less."""
+_LEAKAGE_RISE_DB = 18.0
+"""A leak's inductance raises it by some 27 dB over a wide sweep. A noise floor rises less."""
+_DEEP_WANDER_DB = 0.8
+"""Noise that was averaged up to fifty times scatters by more than this."""
+_FAINT_DB = -80.0
+"""Below this, noise is so likely that a trace must show a ripple or a rise."""
+LOUD_DB = -60.0
+"""30 dB above the floor that a bench's verification allows."""
+_LOUDEST_NOISE_DB = -30.0
+_STEADY_DB = 3.0
+"""Half of the steps between two readings of a receiver's noise exceed 10·lg 3 = 4.8 dB."""
+
+
+def noise_ceiling_db(
+    frequency_hz: FloatArray, trace_db: FloatArray, values: ComplexArray | None, ripple_hz: float
+) -> FloatArray:
+    """Returns how high the noise reaches wherever the trace is noise, and NaN elsewhere.
+
+    `values` is the complex trace, if its phase is known. No value may be NaN.
+    """
+    ceiling_db = np.full(trace_db.shape, np.nan)
+    if trace_db.size < _FEWEST_POINTS:
+        return ceiling_db
+    turning = None if values is None else values[1:] * values[:-1].conj()
+    is_delayed = turning is not None and fraction(turning.imag < 0) > _DELAYED_SHARE
+    is_random = turning is not None and not is_delayed and has_random_phase(turning)
+    if is_random or (not is_delayed and wanders(frequency_hz, trace_db)):
+        return np.full(trace_db.shape, trace_db.max())
+    # A window holds enough points for statistics, and one whole ripple.
+    ripples = max(float(frequency_hz[-1] - frequency_hz[0]) / ripple_hz, 12)
+    width = min(max(WINDOW_POINTS, round(trace_db.size / ripples)), trace_db.size)
+    points = _windows(trace_db.size, width)
+    noisy = is_rough(trace_db[points], None if values is None else values[points])
+    noisy[1:-1] |= noisy[:-2] & noisy[2:]  # By chance, one window in a few dozen looks orderly.
+    if noisy.any():
+        windows_db = trace_db[points[noisy]]
+        reach_db = np.minimum(windows_db.max(axis=1), np.median(windows_db, axis=1) + _CREST_DB)
+        ceiling_db[points[noisy]] = reach_db[:, None]
+    return ceiling_db
+
+
+def is_rough(windows_db: FloatArray, values: ComplexArray | None) -> Mask:
+    """Says for each window, a row, whether it zigzags so that no point foretells a later one."""
+    steps_db = np.diff(windows_db)
+    rough: Mask = (steps_db[:, 1:] * steps_db[:, :-1] < 0).mean(axis=1) >= _NOISE_TURNS
+    if not rough.any():
+        return rough
+    size = 10 ** ((windows_db - windows_db.max(axis=1, keepdims=True)) / 20)
+    size -= size.mean(axis=1, keepdims=True)
+    power = (size**2).mean(axis=1)
+    likeness = [(size[:, lag:] * size[:, :-lag]).mean(axis=1) / power for lag in range(1, 7)]
+    rough &= likeness[0] < _NEIGHBOUR_LIKENESS
+    # The later lags know a resonance that is sampled only four or five times.
+    rough &= np.max(likeness[1:], axis=0) < _RIPPLE_LIKENESS
+    jitters = np.median(np.abs(steps_db), axis=1) > _NOISE_JITTER_DB
+    if values is None:
+        return np.asarray(rough & jitters)
+    turning = (values[:, 1:] * values[:, :-1].conj()).mean(axis=1)
+    coherence = np.abs(turning) / (np.abs(values) ** 2).mean(axis=1)
+    return np.asarray(rough & ((coherence < _INCOHERENT) | (jitters & (coherence < _COHERENT))))
+
+
+def has_random_phase(turning: ComplexArray) -> bool:
+    """Says whether the phase keeps no pace anywhere. `turning` holds its steps as angles."""
+    windows = turning.size // WINDOW_POINTS
+    if windows < 3:
+        return False
+    steps = (turning / np.abs(turning))[: windows * WINDOW_POINTS].reshape(windows, -1)
+    pace = np.abs(steps.mean(axis=1))
+    return bool(pace.mean() < _STEADY_PACE and pace.max() < 1 - _STEADY_PACE)
+
+
+def wanders(frequency_hz: FloatArray, trace_db: FloatArray) -> bool:
+    """Says whether a trace moves as averaged noise does, and neither grows nor has a ripple."""
+    size, top_db = trace_db.size, trace_db.max()
+    if size < 3 * WINDOW_POINTS or top_db > _LOUDEST_NOISE_DB:
+        return False
+    along = np.linspace(-1, 1, size)
+    even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], size)
+    even_db = np.interp(even_hz, frequency_hz, trace_db)
+    rise_db = even_db[size // 2 :].mean() - even_db[: size // 16].mean()
+    steps_db = np.diff(even_db)
+    maxima = np.count_nonzero((steps_db[:-1] > 0) & (steps_db[1:] < 0))
+    if rise_db > _LEAKAGE_RISE_DB or maxima < _FEWEST_MAXIMA or _repeats(steps_db):
+        return False
+    wander_db = even_db - np.polyval(np.polyfit(along, even_db, 2), along)
+    lags = [lag for lag in (1, 2, 4, 8, 16) if lag < size / 16]
+    change = np.array([np.mean((wander_db[lag:] - wander_db[:-lag]) ** 2) for lag in lags])
+    growth = change[1:] / change[:-1]
+    is_faint, is_deep = top_db < _FAINT_DB, wander_db.std() > _DEEP_WANDER_DB
+    if growth[0] < _WHITE_GROWTH:  # Jitter is noise unless it rides on a curve.
+        return bool(growth.max() < _WHITE_GROWTH and (is_faint or is_deep))
+    if wander_db.var() < _UNSMOOTHED_DB * steps_db.std():
+        return False
+    if growth.max() < _SMOOTH_GROWTH:
+        return bool(top_db < LOUD_DB or is_deep)
+    return bool(is_faint or (top_db < LOUD_DB and is_deep))
+
+
+def _repeats(steps_db: FloatArray) -> bool:
+    """Says whether the rises and falls come round again more surely than chance would have it."""
+    size = steps_db.size
+    side = np.sign(steps_db)
+    side -= side.mean()
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(side, 2 * size)) ** 2)[: size // 4]
+    likeness /= likeness[0]
+    unlike = int(np.argmax(likeness < 0))
+    # What chance alone gives grows as the trace has fewer independent values.
+    chance = np.sqrt((2 * (likeness[:unlike] ** 2).sum() - 1) / size)
+    return bool(likeness[unlike:].max() > min(5 * chance, 0.5))
+
+
+def plainly_fails(trace_db: FloatArray, excess_db: FloatArray) -> bool:
+    """Says whether a trace that is too high and steady for noise breaks its limit by its jitter."""
+    if trace_db.size < WINDOW_POINTS:
+        return False
+    points = _windows(trace_db.size, WINDOW_POINTS)
+    loud = points[np.median(trace_db[points], axis=1) > LOUD_DB]
+    over = loud[(excess_db[loud] > 0).any(axis=1)]
+    # A window or two of noise may be calm by chance, so the other loud ones must be calm too.
+    if len(loud) < 3 or not len(over):
+        return False
+    step_db = max(float(np.median(np.abs(np.diff(trace_db[among])))) for among in (loud, over))
+    return step_db < _STEADY_DB and bool(np.nanmax(excess_db[over]) > 3 * step_db)
+
+
+@lru_cache(maxsize=64)
+def _windows(size: int, width: int) -> NDArray[np.intp]:
+    """Returns the points of each window, a row each. Together they cover the trace."""
+    firsts = np.linspace(0, size - width, -(-size // width)).astype(np.intp)
+    return firsts[:, None] + np.arange(width)

@@ -1,0 +1,102 @@
+"""Measures with S22 what is lost between the screen and the receiver.
+
+A shorted tube sends nearly everything back. Between two resonances, the top of |S22| therefore
+falls by twice the loss of port 2's lead. At a resonance, |S22| dips by what a poor contact takes.
+Either loss lowers S21, and would be taken for a better screen.
+"""
+
+import numpy as np
+
+from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
+from triax.rf.evidence.tube import Tube
+from triax.rf.methods.channel import Channel
+from triax.rf.methods.reading import Reading
+from triax.rf.methods.zones import bounds
+from triax.rf.setup import Checks
+from triax.rf.sweep import FloatArray, stretch_starts
+
+_TUBES_OWN_LOSS_DB = 0.5
+"""A sound bench shows up to this much. More must be covered by the sample's margin."""
+_RISE_DB, _RISE_AT_HZ = 1.0, 6e9
+"""The bound rises by this much, with the root of the frequency, as a tube's own loss does."""
+_USUAL_MODES_HZ = 4e9
+"""Higher modes begin near here in the usual tube of 40 mm. They take power out of S22 too."""
+_RAW_TRACKING_DB = 1.5
+"""An uncorrected analyser's reflection may read this much lower than its transmission."""
+_DIRECTIVITY = 0.005
+_SMALLEST_TOP = 0.05
+"""Behind a pad that leaves less, the top is lost in what the calibration left over."""
+_ON_LOAD = 0.05
+_OWN_CONTACT_LOSS_DB = 0.8
+_MOST_CONTACT_LOSS_DB = 2.0
+_STRETCHES_PER_PERIOD = 4
+
+
+def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
+    reflection, setup = channel.tube, reading.setup
+    if reflection is None or reflection.values is None:
+        return NOTHING
+    size, frequency_hz, tube = np.abs(reflection.values), channel.frequency_hz, Tube.of(reading)
+    if not np.isfinite(size).all():
+        return NOTHING
+    is_raw = reflection.uncorrected or reading.has_raw_leads
+    known_db = setup.receiver_pad_db + (reading.raw_lead_loss_db + _RAW_TRACKING_DB) * is_raw
+    relaxed_db = setup.checks.receiver_loss_db - Checks().receiver_loss_db
+    due = 10 ** (-known_db / 10)
+    if frequency_hz[-1] - frequency_hz[0] < tube.longest_period_hz:
+        due *= abs(tube.reflection_of(0))  # The sweep may hold no top, and this is the bottom.
+    if due < _DIRECTIVITY:
+        return NOTHING
+
+    starts = stretch_starts(frequency_hz, tube.longest_period_hz / _STRETCHES_PER_PERIOD)
+    tops = _period_tops(size, starts)
+    loss_db = -10 * np.log10((tops + _DIRECTIVITY) / due)
+    at_hz = frequency_hz[starts]
+    most_db = setup.checks.receiver_loss_db + _RISE_DB * np.sqrt(np.abs(at_hz) / _RISE_AT_HZ)
+    most_db[at_hz > (bounds(setup).higher_modes_hz or _USUAL_MODES_HZ)] = np.inf
+    margins_db = np.fmin.reduceat(reading.allowed_db - channel.leak_db, starts)
+    # A loss within the bound may still be all that there is of the margin.
+    unknown_db = loss_db - max(relaxed_db, 0)
+    margin_db = np.fmin.reduce(margins_db)
+    hides = (unknown_db > np.maximum(margins_db, _TUBES_OWN_LOSS_DB)) & (margin_db >= 0)
+    too_high = (loss_db > most_db) & np.logical_or.reduceat(reading.judged, starts)
+    if too_high.any() and size.max() < _ON_LOAD:
+        return finds("receiver-on-load")
+    for code, where in (("receiver-loss", too_high), ("receiver-loss-over-margin", hides)):
+        if where.any():
+            worst = int(np.where(where, loss_db, -np.inf).argmax())
+            return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=at_hz[worst])
+    if is_raw or due < _SMALLEST_TOP:
+        return NOTHING
+    contact_db = _contact_loss_db(frequency_hz, size, tube) - max(relaxed_db, 0)
+    hides_margin = contact_db > _OWN_CONTACT_LOSS_DB and 0 <= margin_db < contact_db
+    if contact_db > _MOST_CONTACT_LOSS_DB or hides_margin:
+        return finds("tube-contact")
+    return NOTHING if relaxed_db > 0 else shows("receiver-path")
+
+
+def _period_tops(size: FloatArray, starts: np.ndarray) -> FloatArray:
+    """Returns, for each stretch, the lowest top of the whole periods that hold it."""
+    tops = np.maximum.reduceat(size, starts)
+    count = min(_STRETCHES_PER_PERIOD, tops.size)
+    periods = tops.size - count + 1
+    period_tops = np.maximum.reduce([tops[first : first + periods] for first in range(count)])
+    lowest = np.full(tops.size, np.inf)
+    for first in range(count):
+        held = lowest[first : first + periods]
+        np.minimum(held, period_tops, out=held)
+    return lowest
+
+
+def _contact_loss_db(frequency_hz: FloatArray, size: FloatArray, tube: Tube) -> float:
+    """Returns the least loss that explains the dip at the first resonance, or at DC.
+
+    There the tube is a source without an impedance of its own, so a resistance in its circuit
+    divides the voltage with the receiver.
+    """
+    if frequency_hz[0] > 2 * tube.longest_period_hz:
+        return 0.0
+    low = size[: frequency_hz.searchsorted(frequency_hz[0] + tube.longest_period_hz) + 1]
+    dip = min((low.min() + 2 * _DIRECTIVITY) / max(size.max(), _DIRECTIVITY), 1.0)
+    seen_ohm = tube.port_ohm * (1 - dip) / (1 + dip)
+    return float(20 * np.log10((tube.port_ohm + seen_ohm) / (tube.port_ohm + tube.damping_ohm)))

@@ -1,0 +1,267 @@
+"""What a sweep's reflections show of the bench, and what a result says that it could not show."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.mishaps import campaign
+from tests.mishaps.benches import draw_rig
+from tests.mishaps.circuit import Line
+from tests.support.files import ROOT, outside
+from tests.support.traces import LAH_HZ, delayed, leakage, noise, sweep, tube_reflection
+from triax import Bench, Judgement, Sweep, judge, load_recipe, read_sweep
+from triax.rf.codes import FINDINGS
+
+MISHAPS = ROOT / "tests/data/mishaps"
+LAH, GOOD = load_recipe(), leakage()
+OF_A_FILE = ("calibration", "noise-floor", "analyser-state")
+LINE = Bench(noise_floor=sweep(noise(-110), s11=0), calibrated=True, analyser_is_known=True)
+
+
+def lah(*overrides):
+    return load_recipe("fakra-n909934", overrides)
+
+
+def codes(judgement):
+    return list(dict.fromkeys(one.code for one in judgement.findings if one.effect != "warning"))
+
+
+def with_terms(base, **terms):
+    return Sweep(frequency_hz=base.frequency_hz, parameters=base.parameters | terms)
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("receiver_pad_6db", "receiver-loss"),
+        ("receiver_pad_20db", "receiver-on-load"),
+        ("receiver_lead_damaged_6db", "receiver-loss"),
+        ("receiver_lead_off", "tube-absent"),
+        ("receiver_on_load", "receiver-on-load"),
+        ("tube_empty", "tube-absent"),
+        ("source_on_load", "cable-absent"),
+    ],
+)
+def test_each_mishap_is_named(name, code):
+    judgement = judge(read_sweep(MISHAPS / f"{name}.s2p"), LAH)
+    assert (judgement.verdict, codes(judgement)) == ("invalid", [code])
+
+
+def test_the_sound_benches_show_all_that_a_file_can():
+    with (MISHAPS / "expected.tsv").open(encoding="utf-8") as table:
+        rows = [row for row in csv.DictReader(table, delimiter="\t") if "sound" in row["file"]]
+    assert len(rows) == 3
+    for row in rows:
+        judgement = judge(read_sweep(MISHAPS / row["file"]), LAH)
+        assert (f"verdict={judgement.verdict}", judgement.unproven) == (row["right"], OF_A_FILE)
+
+
+@pytest.mark.parametrize(("name", "pad_db"), [("receiver_pad_6db", 6), ("receiver_pad_20db", 20)])
+def test_a_pad_that_the_recipe_knows_of_is_put_back(name, pad_db):
+    judgement = judge(read_sweep(MISHAPS / f"{name}.s2p"), lah(f"fixture.pad_db={pad_db}"))
+    assert (codes(judgement), judgement.margin_db) == (
+        ["limit-broken"],
+        pytest.approx(-2.5, abs=0.3),
+    )
+
+
+def test_a_matching_pad_excuses_no_loss_in_port_2s_lead():
+    padded = read_sweep(MISHAPS / "receiver_pad_6db.s2p")
+    for overrides in (["cable.impedance_ohm=75"], ["fixture.receiver_pad_db=0"]):
+        assert "receiver-loss" in codes(judge(padded, lah("fixture.pad_db=6", *overrides)))
+
+
+def test_a_trace_that_breaks_the_limit_anyway_fails():
+    judgement = judge(sweep(leakage(margin_db=-4), s22=0.5), LAH)
+    assert (judgement.verdict, codes(judgement)) == ("fail", ["limit-broken", "receiver-loss"])
+    assert judgement.findings[2].values["loss_db"] == "3.0"
+
+
+def test_a_small_loss_must_be_covered_by_the_margin():
+    behind_1_db = 10 ** (-1 / 10)
+    assert judge(sweep(leakage(margin_db=1.2), s22=behind_1_db), LAH).verdict == "marginal"
+    judgement = judge(sweep(leakage(margin_db=0.8), s22=behind_1_db), LAH)
+    assert codes(judgement) == ["receiver-loss-over-margin"]
+
+
+def test_higher_modes_may_take_what_the_margin_covers():
+    above_4_5_ghz = np.where(LAH_HZ > 4.5e9, 0.4, 0.98)
+    assert judge(sweep(GOOD, s22=above_4_5_ghz), LAH).verdict == "pass"
+    thin_tube = lah("fixture.tube_diameter_mm=20", "cable.screen_diameter_mm=3")
+    assert codes(judge(sweep(GOOD, s22=above_4_5_ghz), thin_tube)) == ["receiver-loss"]
+
+
+def test_a_damping_resistor_must_be_in_the_recipe():
+    damped = with_terms(sweep(GOOD), S22=tube_reflection(damping_ohm=100))
+    assert codes(judge(damped, LAH)) == ["tube-contact"]
+    assert judge(damped, lah("fixture.damping_ohm=100")).unproven == OF_A_FILE
+
+
+@pytest.mark.parametrize("length_m", [0.5, 3])
+def test_another_tube_is_named_with_its_length(length_m):
+    (finding, *_) = judge(sweep(GOOD, length_m=length_m), LAH).findings
+    assert (finding.code, float(finding.values["seen_m"])) == ("tube-length", length_m)
+
+
+def test_a_bare_lead_as_long_as_the_tube_does_not_pass_on_the_line():
+    bare = with_terms(sweep(GOOD), S22=delayed(0.98, delay_s=6.7e-9))
+    assert codes(judge(bare, LAH, LINE)) == ["tube-not-shorted"]
+
+
+@pytest.mark.parametrize(
+    ("s22", "code"),
+    [
+        (tube_reflection, None),
+        (lambda at_hz: delayed(0.99, at_hz, 0.2e-9), "tube-absent"),
+        (lambda at_hz: delayed(-0.99, at_hz, 0.2e-9), "tube-absent"),
+        (lambda at_hz: tube_reflection(at_hz) / 2, "receiver-loss"),
+        (lambda at_hz: tube_reflection(at_hz, damping_ohm=15), "receiver-loss|tube-contact"),
+    ],
+    ids=["sound", "open", "short", "attenuator", "corroded"],
+)
+@pytest.mark.parametrize("at_hz", [np.geomspace(1e4, 1e8, 201), np.linspace(3e7, 4e8, 201)])
+def test_a_sweep_too_narrow_for_echoes_shows_the_tube_too(at_hz, s22, code):
+    recipe = lah("limit={bands=[{start_hz=3e7, stop_hz=1e8, limit_db=40}]}")
+    judgement = judge(with_terms(sweep(leakage(at_hz), at_hz), S22=s22(at_hz)), recipe)
+    if code is None:
+        assert (judgement.verdict, "tube" in judgement.unproven) == ("pass", False)
+    else:
+        assert codes(judgement)[0] in code.split("|")
+
+
+def test_behind_uncorrected_leads_a_tube_can_be_refuted_but_not_shown():
+    recipe, leads = lah("fixture.through=2"), delayed(10 ** (-2 / 20), delay_s=12e-9)
+    judgement = judge(sweep(GOOD * leads, s22=leads), recipe)
+    assert judgement.verdict == "pass"
+    assert {"cable", "tube", "receiver-path"} <= set(judgement.unproven)
+    assert codes(judge(with_terms(sweep(GOOD), S22=leads), recipe)) == ["tube-absent"]
+    assert codes(judge(sweep(GOOD, s22=leads / 4), recipe)) == ["receiver-loss"]
+
+
+def test_what_the_calibration_left_over_is_not_taken_for_a_cable():
+    on_a_load = sweep(GOOD, s11=0.01)
+    assert judge(on_a_load, LAH, LINE).verdict == "pass"
+    bench = replace(LINE, noise_floor=sweep(noise(-110), s11=0.0101))
+    assert codes(judge(on_a_load, LAH, bench)) == ["cable-absent"]
+
+
+def test_a_lead_off_the_cable_of_line_injection():
+    recipe = load_recipe("line-injection")
+    sweeps = dict.fromkeys(recipe.positions, sweep(GOOD[:200], LAH_HZ[:200], s22=0.1))
+    assert judge(sweeps, recipe).verdict == "no-limit"
+    (finding, *_) = judge(sweeps | {"far-90": sweep(GOOD[:200], LAH_HZ[:200])}, recipe).findings
+    assert (finding.code, finding.position) == ("receiver-open", "far-90")
+
+
+def test_missing_evidence_keeps_the_verdict_and_is_listed():
+    judgement = judge(sweep(GOOD, phase=False), LAH)
+    assert judgement.verdict == "pass"
+    assert judgement.unproven == ("cable", "tube", "receiver-path", *OF_A_FILE)
+    assert judge(sweep(GOOD), LAH, LINE).unproven == ()
+    overdue = replace(LINE, check_overdue=True)
+    assert judge(sweep(GOOD), LAH, overdue).unproven == ("check-standard",)
+
+
+def test_the_line_does_not_do_without_a_reflection_that_it_asked_for():
+    assert judge(sweep(GOOD, s22=0), LAH).verdict == "pass"
+    assert codes(judge(sweep(GOOD, s22=0), LAH, LINE)) == ["reflection-not-measured"]
+
+
+@pytest.mark.parametrize(
+    ("faulty", "key", "unproven"),
+    [
+        (sweep(GOOD, s22=0.5), "receiver_loss_db=4", "receiver-path"),
+        (sweep(GOOD, length_m=3), "require_tube=false", "tube"),
+        (sweep(GOOD, s11=0.001), "require_cable=false", "cable"),
+        (sweep(GOOD, s11=0.45), "open_reflection=0.6", "cable"),
+        (sweep(noise(-110)), "allow_noise_limited=true", "noise-floor"),
+    ],
+)
+def test_a_relaxed_check_shows_as_unproven(faulty, key, unproven):
+    assert judge(faulty, LAH, LINE).verdict == "invalid"
+    judgement = judge(faulty, lah(f"checks.{key}"), LINE)
+    assert (judgement.verdict, judgement.unproven) == ("pass", (unproven,))
+
+
+def test_a_recipe_that_uses_no_later_key_keeps_its_first_text():
+    assert "require_tube" not in LAH.to_text()
+    assert '"require_tube":false' in lah("checks.require_tube=false").to_text()
+
+
+def test_a_result_from_before_these_checks_does_not_read_as_proven():
+    assert Judgement.model_validate({"verdict": "pass"}).unproven == ("bench-checks",)
+
+
+def test_with_the_bench_shown_and_a_stored_floor_noise_is_told_by_its_level():
+    faint = sweep(leakage(margin_db=44) + noise(-110, seed=1))
+    assert judge(faint, LAH).verdict == "invalid"
+    assert judge(faint, LAH, LINE).verdict == "pass"
+    assert codes(judge(sweep(noise(-110, seed=1)), LAH, LINE)) == ["only-noise"]
+
+
+def test_noise_must_not_be_able_to_make_up_the_margin():
+    """The limit allows -52.2 dB. A floor 12 dB under a peak may have lowered it by 1.9 dB."""
+    bench = replace(LINE, noise_floor=sweep(delayed(10 ** (-65 / 20)), s11=0))
+    assert codes(judge(sweep(leakage(margin_db=0.8)), LAH, bench)) == ["noise-over-margin"]
+    judgement = judge(sweep(leakage(margin_db=3)), LAH, bench)
+    assert judgement.verdict == "pass"
+    assert judgement.bands[0].above_noise_db == pytest.approx(65 - 52.22 - 3, abs=0.01)
+
+
+@pytest.mark.parametrize("points", [3, 9, 33, 65])
+@pytest.mark.parametrize("level_db", [-110, -85, -68])
+def test_noise_that_the_analyser_smoothed_never_passes(level_db, points):
+    for seed in range(4):
+        raw = noise(level_db, 1600 + points, seed)
+
+        def smoothed(values):
+            return np.convolve(values, np.ones(points) / points, "valid")
+
+        for s21 in (smoothed(raw), smoothed(abs(raw)), np.exp(smoothed(np.log(abs(raw))))):
+            assert codes(judge(sweep(s21, phase=False), LAH))[0] == "only-noise"
+
+
+@pytest.mark.parametrize("level_db", [-35, -55, -75])
+@pytest.mark.parametrize("name", ["000wt", "100wt"])
+def test_real_shielding_is_no_noise_without_its_phase(name, level_db):
+    real = read_sweep(outside("exports") / f"rs_tab_dbang_emi_shield_{name}.csv")
+    s21 = real.parameters["S21"] / abs(real.parameters["S21"]).max() * 10 ** (level_db / 20)
+    judgement = judge(sweep(s21, real.frequency_hz, phase=False), load_recipe("cable"))
+    assert judgement.verdict == "no-limit"
+
+
+def test_a_findings_values_fill_its_template():
+    for finding in judge(sweep(leakage(margin_db=-4), s22=0.5), LAH).findings:
+        assert FINDINGS[finding.code].template.format(**finding.values) == finding.text
+
+
+def test_the_campaigns_circuit_agrees_with_a_circuit_simulator():
+    simulated = read_sweep(ROOT / "tests/data/circuit/braid_1m.s2p")
+    at_hz = simulated.frequency_hz
+    rig = replace(
+        draw_rig(np.random.default_rng(0)),
+        frequency_hz=at_hz,
+        cable_front=(),
+        cable_in_tube=Line(50, 2.3**0.5 / 299_792_458),
+        cable_back=(),
+        load_ohm=50,
+        tube_front=(),
+        tube=Line(150, 1.1**0.5 / 299_792_458),
+        short_ohm=0,
+        is_braid=True,
+        screen_ohm=0.014 + 2j * np.pi * at_hz * 1e-9,
+    )
+    assert abs(rig.solve()[1]) == pytest.approx(abs(simulated.parameters["S21"]), abs=3e-4)
+
+
+def test_no_mishap_lets_a_failing_part_through():
+    assert not campaign.false_passes(6 * len(campaign.MISHAPS))
+
+
+def test_sound_benches_get_their_parts_true_verdicts():
+    for seed in range(100):
+        margin_db, judgement = campaign.sound_trial(seed)
+        assert set(codes(judgement)) <= {"limit-close", "limit-broken"}
+        assert (judgement.verdict == "fail") == (margin_db < 0)
