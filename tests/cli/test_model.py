@@ -116,5 +116,9 @@ def test_recipes_are_listed_and_shown(triax, tmp_path):
     shown = " ".join(triax("recipes", "fakra-n105784", "--set", "sweep.points=11").out.split())
     assert all(
         words in shown
-        for words in ("sweep.points 11", "4 GHz to 6 GHz level at most -40 dB", "no sample could pass")
+        for words in (
+            "sweep.points 11",
+            "4 GHz to 6 GHz level at most -40 dB",
+            "no sample could pass",
+        )
     )

@@ -66,11 +66,11 @@ class CalibrationPlan(InputModel):
         """Says what a calibration lacks that was verified, perhaps, for a laxer recipe."""
         return [
             phrase(
-                "the calibration's {step} was verified at {worst_db} dB, "
-                "and the recipe demands {bound_db} dB",
+                "the calibration's {step} was verified at {worst_db:.2f} dB, "
+                "and the recipe demands {bound_db:g} dB",
                 step=step,
-                worst_db=f"{value_db:.2f}",
-                bound_db=f"{self.tolerance_db(step):g}",
+                worst_db=value_db,
+                bound_db=self.tolerance_db(step),
             )
             for step, value_db in worst_db.items()
             if not meets(step, value_db, self.tolerance_db(step))

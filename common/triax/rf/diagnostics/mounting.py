@@ -61,12 +61,12 @@ def reseat_advice(sweep: Sweep, reference: Sweep, setup: Setup) -> tuple[str | N
 def _shift_advice(shift_db: float) -> str:
     if shift_db > 0:
         return phrase(
-            "The whole trace lies {shift_db} dB above the reference: seat the sample again.",
-            shift_db=f"{shift_db:.1f}",
+            "The whole trace lies {shift_db:.1f} dB above the reference: seat the sample again.",
+            shift_db=shift_db,
         )
     return phrase(
-        "The whole trace lies {shift_db} dB below the reference: seat the sample again.",
-        shift_db=f"{-shift_db:.1f}",
+        "The whole trace lies {shift_db:.1f} dB below the reference: seat the sample again.",
+        shift_db=-shift_db,
     )
 
 

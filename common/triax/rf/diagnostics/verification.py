@@ -57,12 +57,14 @@ def verify(
     at = int(badness[name].argmax())
     worst_db, worst_hz = float(traces[name][at]), float(sweep.frequency_hz[at])
     passed = meets(step, worst_db, tolerance_db)
+    seen_db = f"{worst_db:+.3f}" if step == "through" else f"{worst_db:.1f}"
+    bound_db = f"{tolerance_db:g}"
     text = phrase(
         "{parameter} reaches {worst_db} dB at {at_hz}, {problem}",
         parameter=name,
-        worst_db=f"{worst_db:+.3f}" if step == "through" else f"{worst_db:.1f}",
+        worst_db=seen_db,
         at_hz=format_hz(worst_hz),
-        problem=_against_bound(step, passed, f"{tolerance_db:g}"),
+        problem=_against_bound(step, passed, bound_db),
     )
     return CheckOutcome(passed=passed, worst_db=worst_db, worst_hz=worst_hz, text=text)
 
@@ -96,8 +98,9 @@ def compare_standard(sweep: Sweep, reference: Sweep, tolerance_db: float) -> Che
     within = phrase("within {bound_db} dB", bound_db=bound_db)
     beyond = phrase("more than {bound_db} dB: the bench has drifted", bound_db=bound_db)
     text = phrase(
-        "the check standard differs from its first trace by {worst_db} dB at {at_hz}, {problem}",
-        worst_db=f"{worst_db:+.2f}",
+        "the check standard differs from its first trace by {worst_db:+.2f} dB "
+        "at {at_hz}, {problem}",
+        worst_db=worst_db,
         at_hz=format_hz(worst_hz),
         problem=within if passed else beyond,
     )
