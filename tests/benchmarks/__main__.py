@@ -9,7 +9,9 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean, median, quantiles
 
-from tests.benchmarks import commands, line, rejudge, supervisor_page
+from tests.benchmarks import backup, commands, line, rejudge, supervisor_page
+from tests.benchmarks.bandwidth import bandwidth
+from tests.mishaps.campaign import MISHAPS, false_alarms, false_passes
 from tests.support.files import ROOT
 from tests.support.line import free_port
 
@@ -65,7 +67,7 @@ def latency():
     )
 
 
-def _throughput(run):
+def _throughput(run, least_per_s):
     with _scratch() as folder:
         found = run(folder, 45)
     rate, backlog = found["sweeps_per_s"], found["backlog"]
@@ -74,17 +76,18 @@ def _throughput(run):
         f"OpenHTF {1 / fmean(_openhtf_s()):.0f} units/s"
         if _openhtf_s()
         else "OpenHTF not installed",
-        "200 sweeps/s, and a backlog that grows by less than a second's sweeps",
-        rate >= 200 and backlog[-1] < backlog[0] + rate,
+        f"{least_per_s} sweeps/s, and a backlog that grows by less than a second's sweeps",
+        rate >= least_per_s and backlog[-1] < backlog[0] + rate,
     )
 
 
 def sustained():
-    return _throughput(line.sustained)
+    return _throughput(line.sustained, 200)
 
 
 def keyed():
-    return _throughput(line.keyed)
+    """Twenty stations make 20 sweeps/s at a second a sweep. The target is twice that."""
+    return _throughput(line.keyed, 2 * line.STATIONS)
 
 
 def analyze():
@@ -146,10 +149,33 @@ def start():
     )
 
 
-FIGURES = {
-    each.__name__: each
-    for each in (latency, sustained, keyed, analyze, rejudging, page, idle, start)
-}
+def mishaps():
+    faulty, sound = 5000, 2000
+    passed, refused = false_passes(faulty), false_alarms(sound)
+    return (
+        f"{passed.total()} false passes in {faulty} sweeps of {len(MISHAPS)} kinds of mishap; "
+        f"{refused.total()} of {sound} sound sweeps invalid; causes: {dict(passed + refused)}",
+        "none",
+        "no false pass, and at most 0.5 % invalid",
+        not passed and refused.total() <= 0.005 * sound,
+    )
+
+
+def nightly():
+    with _scratch() as folder:
+        short, long = backup.measure(folder)
+    text = "{backup_s:.2f} s with {sweeps} sweeps of history"
+    sizes = "a sweep takes {stored_bytes_a_sweep:.0f} of {raw_bytes_a_sweep:.0f} bytes"
+    return (
+        f"{text.format(**long)}; {sizes.format(**long)}",
+        text.format(**short),
+        "twice the baseline",
+        long["backup_s"] <= 2 * short["backup_s"],
+    )
+
+
+_SPEED = (latency, sustained, keyed, analyze, rejudging, page, idle, start, nightly)
+FIGURES = {each.__name__: each for each in (*_SPEED, mishaps, bandwidth)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):
