@@ -173,7 +173,7 @@ def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path
 @pytest.mark.parametrize("refused", ["b", "c"])
 def test_a_refused_recipient_neither_delays_nor_repeats_the_others_mails(tmp_path, refused):
     with MailServer() as mail:
-        mail.refused = {f"{refused}@example.com"}
+        mail.refuses = lambda address: address.startswith(refused)
         url = mail.url.replace("quality@", "a@example.com,b@") + "&cc=c@example.com"
         with bus(tmp_path, destinations(tmp_path, mail=url)) as (settings, remote):
             with running(create("alerter", settings)):
@@ -182,7 +182,7 @@ def test_a_refused_recipient_neither_delays_nor_repeats_the_others_mails(tmp_pat
                 said = wait_for(lambda: status(remote).problem)
                 assert f"recipient {'abc'.index(refused) + 1} of 3 was not reached" in said
                 assert not status(remote).delivery_problem
-            mail.refused = set()
+            mail.refuses = lambda address: False
             with running(create("alerter", settings)):
                 wait_for(lambda: len(mail.envelopes) >= 6 and not status(remote).undelivered)
     assert Counter(mail.envelopes) == {f"{name}@example.com": 2 for name in "abc"}

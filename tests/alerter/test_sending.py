@@ -8,7 +8,7 @@ import tomli_w
 
 from tests.support.http_stub import http_stub
 from tests.support.line import free_port
-from tests.support.receivers import PASSWORD, MailServer, Trickler, Webhook, destinations
+from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
 from triax.messages.alerts import AlertChanged
 from triax.settings.alerts import Destination
@@ -192,9 +192,8 @@ def test_a_redirect_counts_only_if_the_alert_follows_it(tmp_path, try_delivery, 
     assert arrives or f"HTTP status {redirects[-1]}, a redirect" in run.err
 
 
-@pytest.mark.parametrize("head", [b"HTTP/1.1 200 OK\r\nContent-Length: 99999\r\n\r\n", b"HTTP/1.1"])
-def test_a_server_that_trickles_is_cut_off(tmp_path, try_delivery, head):
-    with Trickler(head) as server:
+def test_a_server_that_trickles_is_cut_off(tmp_path, try_delivery):
+    with Webhook(lambda notification: Webhook.TRICKLE) as server:
         run = try_delivery(destinations(tmp_path, one=server.url), timeout_s=0.7)
         assert (run.status, "did not answer in time (0.7 s)" in run.err) == (2, True)
         wait_for(lambda: server.hung_up, "the connection to end", 10)

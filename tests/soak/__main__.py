@@ -12,8 +12,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tests.soak import faults
-from tests.soak.audit import audit, journal_events, undelivered
+from tests.soak import faults, losses
+from tests.soak.audit import audit, audit_record, journal_events, undelivered
 from tests.soak.plant import Plant
 from tests.support.influx import influxd_path
 from tests.support.namespaces import UNSHARE
@@ -48,8 +48,9 @@ def kill_all_round(plant, rng, options, outages):
         if outages.done():
             outages.result()
         time.sleep(rng.uniform(0, 0.05))
-        say(f"sweep {plant.sweeps}: kill -9 {name}")
-        faults.kill(plant, name)
+        with plant.no_kills:
+            say(f"sweep {plant.sweeps}: kill -9 {name}")
+            faults.kill(plant, name)
 
 
 def cause_outages(plant, rng, options):
@@ -110,6 +111,17 @@ def come_to_rest(plant):
     wait_for(lambda: journal_events(plant) <= settings.bus.keep_events, "the journal to be trimmed")
 
 
+def lose_stores(plant, count):
+    """Plays the losses in turn. Unlike the other faults they may lose data, so they come last."""
+    not_held = []
+    for number, loss in zip(range(count), itertools.cycle(losses.LOSSES), strict=False):
+        say(loss.__name__)
+        if not losses.play(plant, loss, f"loss {number + 1}"):
+            not_held.append(loss.__name__)
+    found = audit_record(plant) | {"batches not held": not_held}
+    return {f"after the losses: {name}": value for name, value in found.items()}
+
+
 def run(options, folder):
     started_s, growth = time.monotonic(), ({}, {})
     disk_bytes = 2**30 + (options.sweeps + options.calm_sweeps) * 400_000
@@ -125,9 +137,13 @@ def run(options, folder):
         if options.calm_sweeps:
             growth = watch_growth(plant, options.calm_sweeps)
         come_to_rest(plant)
+        plant.wait_until_sound()
         broken, figures = audit(plant)
+        if options.losses:
+            broken |= lose_stores(plant, options.losses)
     figures |= {
         "kills": dict(plant.deaths),
+        "losses": options.losses,
         "seconds": round(time.monotonic() - started_s),
         **growth[1],
     }
@@ -144,6 +160,7 @@ def main():
     parser.add_argument("--kills", type=int, default=240)
     parser.add_argument("--outages", type=int, default=4, help="of each kind")
     parser.add_argument("--outage-s", type=float, default=25.0, help="the longest")
+    parser.add_argument("--losses", type=int, default=len(losses.LOSSES), help="of stores")
     parser.add_argument("--folder", type=Path, help="keep the logs here")
     options = parser.parse_args()
     if _IN_NAMESPACE not in os.environ:

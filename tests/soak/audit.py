@@ -1,14 +1,15 @@
 """Holds what the line stored against what the analysers, operators and webhook saw."""
 
-import json
 import re
 import sqlite3
 import subprocess
 from collections import Counter
 from contextlib import closing
 
-from tests.soak.benches import LEAKY_EVERY, REPEATS, SAMPLES, digest
+from tests.soak.benches import LEAKY_EVERY, REPEATS, SAMPLES, digest, plan_of
 from tests.soak.faults import GARBAGE_ID
+from tests.soak.plant import RECIPIENTS
+from tests.soak.record import accepted_against_the_record
 from tests.support.influx import query
 from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
@@ -32,20 +33,24 @@ def audit(plant):
             not each.event_id.startswith(GARBAGE_ID) for each in archive.messages(Parked)
         )
         figures["alerts"] = dict(Counter(alert.kind for alert in archive.alerts()))
-    for command in (["verify"], ["influx", "check"]):
-        ran = subprocess.run(
-            [*TRIAX, *command, "--data-dir", plant.folder / "server"],
-            capture_output=True,
-            text=True,
-        )
-        faults[f"`triax {' '.join(command)}` objects"] = (
-            (ran.stdout + ran.stderr) if ran.returncode else 0
-        )
+    return faults | _objections(plant, "influx", "check") | audit_record(plant), figures
+
+
+def audit_record(plant):
+    """Gives the part of the audit that also holds after stores were lost."""
     logs = "".join(
         (plant.folder / f"{machine}.log").read_text(errors="replace") for machine in plant.settings
     )
-    faults["tracebacks in the logs"] = logs.count("Traceback")
-    return faults, figures
+    against = accepted_against_the_record(plant.settings["server"], plan_of)
+    faults = {"accepted against the record": against, "tracebacks": logs.count("Traceback")}
+    return faults | _objections(plant, "verify")
+
+
+def _objections(plant, *command):
+    ran = subprocess.run(
+        [*TRIAX, *command, "--data-dir", plant.folder / "server"], capture_output=True, text=True
+    )
+    return {f"`triax {' '.join(command)}` objects": ran.returncode and ran.stdout + ran.stderr}
 
 
 def _sweeps(plant, archive, results):
@@ -60,13 +65,14 @@ def _sweeps(plant, archive, results):
     retaken = {
         name: len(each.given.keys() - stored.keys()) for name, each in plant.simulators.items()
     }
+    excused = plant.deaths + plant.interruptions
     seen = {each for shift in plant.shifts for each in shift.operator.seen}
     archived = {
         (key, each.judgement.verdict, each.judgement.margin_db) for key, each in results.items()
     }
     faults = {
         "sweeps lost": sum(
-            max(0, count - plant.deaths[instrument_name(name)]) for name, count in retaken.items()
+            max(0, count - excused[instrument_name(name)]) for name, count in retaken.items()
         ),
         "sweeps doubled": stored.total() - len(stored),
         "sweeps under the wrong sample": misfiled,
@@ -112,17 +118,22 @@ def _influx(plant, results):
     return {"results that differ in InfluxDB": (there - here).total() + (here - there).total()}
 
 
+def _raised_ids(notifications):
+    raised = [each["message"] for each in notifications if "Cleared: " not in each["title"]]
+    return Counter(re.findall(r"Alert: \S+ (\w+)", "\n".join(raised)))
+
+
+def _mailed_ids(plant, recipient):
+    mails = list(zip(plant.mail.envelopes, plant.mail.notifications, strict=False))
+    return _raised_ids(mail for address, mail in mails if address == recipient)
+
+
 def undelivered(plant, archive):
-    bodies = json.dumps(
-        [
-            notification
-            for notification in plant.webhook.notifications
-            if "Cleared: " not in notification["title"]
-        ]
-    )
-    return {alert.alert_id for alert in archive.alerts()} - set(
-        re.findall(r"Alert: \S+ (\w+)", bodies)
-    )
+    """Gives the ids of the alerts that the webhook or one of the recipients lacks."""
+    raised = {alert.alert_id for alert in archive.alerts()}
+    received = [_mailed_ids(plant, each) for each in RECIPIENTS]
+    received.append(_raised_ids(plant.webhook.notifications))
+    return {alert_id for each in received for alert_id in raised - each.keys()}
 
 
 def _alerts(plant, archive):
@@ -132,7 +143,11 @@ def _alerts(plant, archive):
         if batch.summary and batch.summary.disposition == "held"
     )
     alerted = Counter(alert.batch for alert in archive.alerts() if alert.kind == "limit")
+    # A mail that is on its way when the alerter dies is sent again.
+    mailed = _mailed_ids(plant, RECIPIENTS[0])
+    deaths = plant.deaths["alerter"] + plant.deaths["server"] + plant.interruptions["alerter"]
     return {
+        "mails repeated": max(0, mailed.total() - len(mailed) - deaths),
         "failed batches without exactly one alert": (held - alerted).total()
         + (alerted - held).total(),
         "alerts not delivered": len(undelivered(plant, archive)),

@@ -15,6 +15,7 @@ from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
 SAMPLES, REPEATS = 3, 5
+LOSS_SAMPLES, LOSS_REPEATS = 3, 1
 LEAKY_EVERY = 7
 OTHER_SAMPLE = 999
 
@@ -68,6 +69,21 @@ class _BenchWithBadBatches(BenchControl):
     def mount(self, batch, sample, **how):
         leak_db = 0.0 if batch % LEAKY_EVERY else 25.0
         super().mount(batch, sample, **how | {"leak_db": leak_db})
+
+
+class OnceLeakyBench(BenchControl):
+    """Its first sample fails, and every later one is good."""
+
+    _leak_db = 25.0
+
+    def mount(self, batch, sample, **how):
+        super().mount(batch, sample, leak_db=self._leak_db, **how)
+        self._leak_db = 0.0
+
+
+def plan_of(batch):
+    """Gives the samples and repeats that a batch needs."""
+    return (LOSS_SAMPLES, LOSS_REPEATS) if batch.startswith("loss") else (SAMPLES, REPEATS)
 
 
 class SwappingOperator(Operator):

@@ -1,5 +1,7 @@
 """The faults of a plant. Each takes the plant, a seeded random source and a duration."""
 
+import shutil
+import signal
 import socket
 import threading
 import time
@@ -10,8 +12,11 @@ import psutil
 import zmq
 
 from tests.support.processes import gone
+from tests.support.receivers import Webhook
 from tests.support.waiting import wait_for
+from triax.base.processes import instrument_name
 from triax.bus.protocol import MAX_FRAME_BYTES, Hello, Publish
+from triax_services.simulator.bench_control import BenchControl
 
 GARBAGE_ID = "garbage"
 
@@ -64,9 +69,48 @@ def link_cut(plant, rng, seconds):
 
 
 def disk_full(plant, rng, seconds):
-    plant.fill_disk()
+    with plant.showing_as_fault("cannot use its stored data"):
+        plant.fill_disk()
     time.sleep(seconds)
     plant.free_disk()
+
+
+def process_hangs(plant, rng, seconds):
+    name = rng.choice(plant.process_names)
+    victim = wait_for(lambda: plant.processes().get(name), f"{name} to run", 120)
+    plant.interruptions[name] += 1
+    with plant.no_kills, suppress(psutil.NoSuchProcess):
+        victim.send_signal(signal.SIGSTOP)
+        wait_for(lambda: gone(victim), f"`triax up` to end the hung {name}")
+
+
+def analyser_falls_silent(plant, rng, seconds):
+    station = rng.choice(sorted(plant.simulators))
+    plant.interruptions[instrument_name(station)] += 1
+    with BenchControl(plant.simulators[station].port) as hands:
+        with plant.showing_as_fault("fallen silent in mid-sample"):
+            hands.fault("silence")
+        hands.fault("none")
+
+
+def bench_pc_cloned(plant, rng, seconds):
+    with plant.no_kills:
+        plant.wait_until_sound()
+        shutil.copytree(plant.folder / "bench", plant.folder / "clone")
+        assert "refused" in plant.triax("service", "instrument", status=2, machine="clone")
+    shutil.rmtree(plant.folder / "clone")
+
+
+def huge_recipe(plant, rng, seconds):
+    path = plant.folder / "huge.toml"
+    path.write_text("a." * 100_000 + "a=1")
+    assert "huge.toml" in plant.triax("batch", "open", "huge", "--recipe", path, status=2)
+
+
+def receivers_misbehave(plant, rng, seconds):
+    """The next alerts meet redirects, an answer that never ends, and a refused recipient."""
+    plant.webhook_mishaps = rng.sample([301, 302, Webhook.TRICKLE], 3)
+    plant.refusals_to_come = 3
 
 
 def clock_back(plant, rng, seconds):
@@ -119,4 +163,7 @@ def garbage(plant, rng, seconds):
         dealer.send(bytes(MAX_FRAME_BYTES + 1))
 
 
-OUTAGES = (influx_stopped, link_cut, disk_full, clock_back, garbage, webhook_down)
+OUTAGES = (
+    *(influx_stopped, link_cut, disk_full, clock_back, garbage, webhook_down),
+    *(process_hangs, analyser_falls_silent, bench_pc_cloned, huge_recipe, receivers_misbehave),
+)

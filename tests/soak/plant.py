@@ -5,18 +5,27 @@ import struct
 import subprocess
 import threading
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+import httpx
 
 from tests.soak.benches import RecordingSimulator, Shift, SwappingOperator
 from tests.soak.link import Link
+from tests.support.http_stub import http_stub
 from tests.support.influx import influxd_path
 from tests.support.line import free_port
-from tests.support.processes import children, started, write_settings
-from tests.support.receivers import Webhook, destinations
+from tests.support.processes import TRIAX, children, started, write_settings
+from tests.support.receivers import MailServer, Webhook, destinations
+from tests.support.waiting import wait_for
+from triax.archive.reader import Archive
+from triax.base.errors import TriaxError
+from triax.bus.connection import LineConnection
+from triax.messages.parking import Unpark
 from triax_services.launcher.private_influx import PrivateInflux
 
 STATIONS = {"server": "near", "bench": "far"}
+RECIPIENTS = ("quality@example.com", "refused@example.com")
 
 
 class Plant:
@@ -25,6 +34,10 @@ class Plant:
     def __init__(self, folder, seed, disk_bytes):
         self.folder, self._seed, self._disk_bytes = folder, seed, disk_bytes
         self.deaths, self.webhook_up, self.clock_shift_s = Counter(), True, 0
+        self.interruptions = Counter()
+        """By process, the faults other than kills that may cost the sweep under way."""
+        self.webhook_mishaps, self.refusals_to_come, self.heartbeats = [], 0, 0
+        self.no_kills = threading.Lock()
         self.ending, self._abandoned = threading.Event(), threading.Event()
         self.settings, self.supervisors = {}, {}
 
@@ -44,7 +57,11 @@ class Plant:
         self._mount("-t", "tmpfs", "-o", f"size={self._disk_bytes}", "soak")
         (self.folder / "clock").write_bytes(bytes(8))
         self.influx = enter(PrivateInflux(influxd_path(), self.folder / "influxdb"))
-        self.webhook = enter(Webhook(lambda notification: 200 if self.webhook_up else 503))
+        self.webhook = enter(Webhook(self._webhook_status))
+        self.mail = enter(MailServer())
+        self.mail.refuses = self._refuses
+        mail_url = self.mail.url.replace(RECIPIENTS[0], ",".join(RECIPIENTS))
+        (self.folder / "monitor.url").write_text(enter(http_stub(self._monitor)))
         self.simulators = {
             name: enter(RecordingSimulator(self._seed + n))
             for n, name in enumerate(STATIONS.values())
@@ -62,16 +79,20 @@ class Plant:
             console={"port": free_port()},
             influx={"url": self.influx.url},
             alerts={
-                "destinations": destinations(self.folder, hook=self.webhook.url),
+                "destinations": destinations(self.folder, hook=self.webhook.url, mail=mail_url),
+                "heartbeat": {"url": {"file": str(self.folder / "monitor.url")}, "every_s": 0.5},
+                "timeout_s": 5,
                 "retry_s": 0.2,
-                "silent_s": 8,
+                "silent_s": 4,
             },
+            hung_s=8,
             stations=[plans["near"], {"name": "far"}],
         )
         (self.folder / "drop").mkdir()
         self.settings["bench"] = write_settings(
             self.folder / "bench",
             role="bench",
+            hung_s=8,
             bus={"address": f"tcp://127.0.0.1:{self.link.port}"},
             stations=[plans["far"]],
             watch=[{"folder": str(self.folder / "drop"), "station": "far"}],
@@ -80,14 +101,29 @@ class Plant:
             self.start(machine)
         self.shifts = [Shift(self._operator(name), self.ending) for name in STATIONS.values()]
 
+    def _webhook_status(self, notification):
+        if not self.webhook_up:
+            return 503
+        return self.webhook_mishaps.pop() if self.webhook_mishaps else 200
+
+    def _refuses(self, address):
+        refuses = address == RECIPIENTS[1] and self.refusals_to_come > 0
+        self.refusals_to_come -= refuses
+        return refuses
+
+    def _monitor(self, request):
+        self.heartbeats += 1
+        return 200, b""
+
     def _operator(self, station):
         return SwappingOperator(
             self.settings["server"], station, self.simulators[station], self._abandoned.is_set
         )
 
     def start(self, machine):
+        search_path = (str(Path(__file__).parent / "clock"), os.environ.get("PYTHONPATH"))
         clock = {
-            "PYTHONPATH": str(Path(__file__).parent / "clock"),
+            "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
             "TRIAX_SOAK_CLOCK": str(self.folder / "clock"),
         }
         self.supervisors[machine] = self._stack.enter_context(
@@ -97,6 +133,69 @@ class Plant:
                 env=os.environ | (clock if machine == "server" else {}),
             )
         )
+
+    @contextmanager
+    def stopped(self):
+        """Stops the line server for the block, and gives its data folder."""
+        self.supervisors["server"].terminate()
+        self.supervisors["server"].wait(180)
+        yield self.folder / "server"
+        self.start("server")
+
+    def triax(self, *arguments, status=0, machine="server"):
+        """Runs a command, and gives what it has printed."""
+        command = [*TRIAX, *map(str, arguments), "--data-dir", self.folder / machine]
+        ran = subprocess.run(command, capture_output=True, text=True, timeout=900)
+        said = ran.stdout + ran.stderr
+        assert (ran.returncode, "Traceback" in said) == (status, False), f"{arguments}: {said}"
+        return " ".join(said.split())
+
+    def back_up(self):
+        self.triax("backup", "--keep", 1, self.folder / "backups")
+        return self.folder / "backups"
+
+    def health(self):
+        """Gives the status with which the API answers, if it does."""
+        url = f"{self.settings['server'].console.url}/api/v1/health"
+        with suppress(httpx.TransportError):
+            return httpx.get(url, trust_env=False).status_code
+
+    def wait_until_sound(self):
+        """Waits for the API and the heartbeat to say so. It dismisses the garbage on the way."""
+        heartbeats = self.heartbeats
+
+        def is_sound():
+            with suppress(TriaxError):
+                for member in line.members().values():
+                    if member.alive and member.status.parked:
+                        line.ask(Unpark(by="soak", consumer=member.name, action="dismiss"))
+            line.wait(lambda: False, 0.3)
+            return self.heartbeats > heartbeats and self.health() == 200
+
+        with LineConnection(self.settings["server"]) as line:
+            wait_for(is_sound, "the line to be sound", 400)
+
+    @contextmanager
+    def showing_as_fault(self, words):
+        """The block causes a fault. While that lasts, the API and an alert must tell of it."""
+
+        def stands():
+            with Archive(self.settings["server"].archive_path) as archive:
+                return any(words in alert.title for alert in archive.alerts(state="open"))
+
+        def told():
+            titles = [each["title"] for each in self.webhook.notifications]
+            return sum(words in title and "Cleared" not in title for title in titles)
+
+        with self.no_kills:
+            self.wait_until_sound()
+            wait_for(lambda: not stands(), "an earlier alert to clear")
+            before = told()
+            yield
+            wait_for(lambda: told() > before, f"the alert '{words}'", 120)
+            heartbeats = self.heartbeats
+            wait_for(lambda: self.health() == 503, "the API to tell of the fault")
+            assert self.heartbeats == heartbeats, "the monitor was called during a fault"
 
     @property
     def process_names(self):

@@ -19,6 +19,7 @@ def test_every_process_is_killed_and_every_fault_played_and_no_promise_breaks(tm
         "--kills=12",
         "--outages=1",
         "--outage-s=3",
+        "--losses=2",
         f"--folder={tmp_path}",
     ]
     ran = subprocess.run(

@@ -4,8 +4,8 @@ import email
 import email.policy
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from socketserver import BaseRequestHandler, ThreadingTCPServer
 
 from aiosmtpd.controller import Controller
 
@@ -17,7 +17,7 @@ PASSWORD = "s3cret-Pa55"
 class MailServer:
     def __init__(self, port=None):
         self.port, self.raw = port or free_port(), []
-        self.refused, self.envelopes = set(), []
+        self.refuses, self.envelopes = lambda address: False, []
         self.url = f"mailto://127.0.0.1:{self.port}?from=triax@example.com&to=quality@example.com"
 
     def __enter__(self):
@@ -31,7 +31,7 @@ class MailServer:
         self._controller.stop()
 
     async def handle_RCPT(self, server, session, envelope, address, options):
-        if address in self.refused:
+        if self.refuses(address):
             return "550 No such user"
         envelope.rcpt_tos.append(address)
         return "250 OK"
@@ -53,11 +53,16 @@ class MailServer:
 
 
 class Webhook:
-    """Answers with `status_for(notification)`, and keeps in `notifications` those that it took."""
+    """Answers with `status_for(notification)`, and keeps in `notifications` those that it took.
+
+    A redirect leads to a page that takes nothing, and with TRICKLE the answer never ends.
+    """
+
+    TRICKLE = 202
 
     def __init__(self, status_for=lambda notification: 200):
         self.status_for, self.notifications = status_for, []
-        hook = self
+        self.hung_up, hook = 0, self
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
@@ -65,9 +70,22 @@ class Webhook:
                 status = hook.status_for(notification)
                 if status == 200:
                     hook.notifications.append(notification)
+                self._answer(status)
+
+            def do_GET(self):
+                self._answer(200)
+
+            def _answer(self, status):
                 self.send_response(status)
-                self.send_header("Content-Length", "0")
+                self.send_header("Location", "/moved")
+                self.send_header("Content-Length", "9999" if status == hook.TRICKLE else "0")
                 self.end_headers()
+                try:
+                    while status == hook.TRICKLE:
+                        time.sleep(0.02)
+                        self.wfile.write(b"x")
+                except OSError:
+                    hook.hung_up += 1
 
             def log_message(self, *_):
                 pass
@@ -81,35 +99,6 @@ class Webhook:
         return self
 
     def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
-
-
-class Trickler:
-    """A web server that never ends its answer, and counts the clients that have hung up."""
-
-    def __init__(self, head=b"HTTP/1.1 200 OK\r\nContent-Length: 99999\r\n\r\n"):
-        self.hung_up, trickler = 0, self
-
-        class Handler(BaseRequestHandler):
-            def handle(self):
-                try:
-                    self.request.sendall(head)
-                    while not trickler._ended.wait(0.02):
-                        self.request.sendall(b"x")
-                except OSError:
-                    trickler.hung_up += 1
-
-        self._ended = threading.Event()
-        self._server = ThreadingTCPServer(("127.0.0.1", 0), Handler)
-        self.url = f"json://127.0.0.1:{self._server.server_address[1]}/hook"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._ended.set()
         self._server.shutdown()
         self._server.server_close()
 
