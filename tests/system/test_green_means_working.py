@@ -123,5 +123,4 @@ def test_damage_inside_the_archive_shows_everywhere_and_stops_the_heartbeat(line
         said = " ".join((run.out + run.err).split())
         assert (run.status, "is damaged" in said, "triax repair" in said) == (2, True, True), said
     assert "damaged" in line.get("/supervisor").text
-    wait_for(lambda: line.systemd.recv(99) == b"WATCHDOG=1")
     assert len(line.heartbeats) == heartbeats

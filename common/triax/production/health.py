@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from triax.base import processes
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.production import problems
-from triax.production.problems import Problem as Problem
-from triax.production.problems import Reporter
+from triax.production.problems import Problem, Reporter
 from triax.settings.line import Settings
 
 Roster = Mapping[str, ProcessState]

@@ -192,14 +192,15 @@ class Alerter(Service):
 
     def _with_archive(self, work: Callable[[Archive], None]) -> None:
         """Does all of the work or none. A fault of the archive must not hold up other alerts."""
+        store = self.client.outbox.database
+        was_in_transaction = store.connection.in_transaction
         try:
-            with (
-                archive_so_far(self.settings.archive_path) as archive,
-                self.client.outbox.database.transaction(),
-            ):
+            with archive_so_far(self.settings.archive_path) as archive, store.transaction():
                 work(archive)
             self._archive_problem = ""
         except TriaxError as error:
+            if was_in_transaction and not store.connection.in_transaction:
+                raise  # our own store has failed, and has undone the whole step
             self._archive_problem = str(error)
 
     def _watch(self) -> Health:
