@@ -148,7 +148,7 @@ def test_the_containers_commands_run_a_line_that_feeds_influxdb_and_stops_cleanl
         assert len(query(influx.url, "triax", "SELECT * FROM result")) == 2
         assert run(*health).returncode == 1
     assert "hunter" not in (tmp_path / "log").read_text(encoding="utf-8")
-    assert len(list((tmp_path / "backups").iterdir())) == 1
+    assert len(list((tmp_path / "backups").glob("generation-*"))) == 1
 
 
 def verify(folder, change=lambda text: text):
