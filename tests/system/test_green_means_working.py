@@ -110,7 +110,7 @@ def test_damage_inside_the_archive_shows_everywhere_and_stops_the_heartbeat(line
     with settings.archive_path.open("r+b") as archive:
         archive.seek(8192)
         archive.write(b"\xff" * 8192 * 20)
-    children(line.up)["archiver"].kill()  # its patrol looks at once when it starts
+    children(line.up)["archiver"].kill()  # now it cannot even start, and say why
 
     def told():
         return [each for each in line.hook.notifications if "stored data" in each["title"]]

@@ -9,9 +9,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from triax.archive.browsing import last_progress
+from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.base.processes import CONSOLE, instrument_name
+from triax.base.processes import ARCHIVER, CONSOLE, instrument_name
 from triax.bus.connection import LineConnection
 from triax.bus.service import process_status
 from triax.messages.base import Message
@@ -55,7 +56,8 @@ class LiveLine(RecentMessages):
         self.turns = 0
         self._archive: Archive | None = None
         self._archive_problem = ""
-        self._next_refresh_s = 0.0
+        self._patrol = Patrol(settings.archive_path)
+        self._next_refresh_s = self._next_patrol_s = 0.0
         self._connection: LineConnection | None = None
         self._run_id = uuid.uuid4().hex[:8]
         self._changes = 0
@@ -124,7 +126,19 @@ class LiveLine(RecentMessages):
             self._connection.client.wake()
 
     def _status(self) -> ProcessStatus:
-        return process_status(self._settings) | ProcessStatus(store_problem=self._archive_problem)
+        problem = self._archive_problem or self._patrol.problem
+        return process_status(self._settings) | ProcessStatus(store_problem=problem)
+
+    def _stand_in_for_patrol(self) -> None:
+        """Looks for damage while the archiver is down, since damage may be why it cannot start."""
+        archiver = (self.roster or {}).get(ARCHIVER)
+        if archiver is None or archiver.alive or not self._settings.archive_path.is_file():
+            self._patrol.problem, self._next_patrol_s = "", 0.0
+        elif time.monotonic() >= self._next_patrol_s:
+            self._patrol.look()
+            # A fault is soon looked at again, since an archive that is being made shows one too.
+            pause_s = _QUIET_LOOK_S if self._patrol.problem else _REFRESH_S
+            self._next_patrol_s = time.monotonic() + pause_s
 
     def _follow(self, connection: LineConnection) -> None:
         client = connection.client
@@ -138,6 +152,7 @@ class LiveLine(RecentMessages):
             self.turns += 1
             roster, messages = client.roster, self._messages
             self.roster = roster if client.connected else None
+            self._stand_in_for_patrol()
             stations = self.station_names()
             state = (
                 self._archive_version(),
