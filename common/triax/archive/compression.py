@@ -5,6 +5,8 @@ message's arrays are sorted into eight planes, one for each byte of a number, an
 compressed by itself. Frequencies are first replaced by their steps, which repeat.
 """
 
+import threading
+
 import msgpack
 import numpy as np
 import zstandard
@@ -17,29 +19,40 @@ _MARK = b"\xc1\x01"
 """A byte with which no msgpack starts, and then the version of this form."""
 _WORD = np.dtype("<u8")
 _LEVEL = 1
+_SOUGHT_BYTES = 16
+_FIRST_BUFFER_BYTES = 4096
+"""msgpack's own choice is so large that taking it from the system shows in the throughput."""
 _UNREADABLE = (*codec.UNREADABLE, zstandard.ZstdError)
 
 
+class _Zstandard(threading.local):
+    """Each thread's own compressor and decompressor, since making one costs more than using it."""
+
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(_LEVEL).compress
+        self.decompress = zstandard.ZstdDecompressor().decompress
+
+
+_ZSTANDARD = _Zstandard()
+
+
 def compress(body: bytes) -> bytes:
-    arrays: list[tuple[int, bytes]] = []
-    msgpack.unpackb(body, ext_hook=lambda code, data: arrays.append((code, data)))
-    if not arrays:
+    spans = _array_spans(body)
+    if not spans:
         return body
     rest, places, words, position = [], [], [], 0
-    for code, data in arrays:
-        start = body.index(data, position)
+    for start, end, as_steps in spans:
         rest.append(body[position:start])
-        position = start + len(data)
-        numbers = np.frombuffer(data, _WORD)
-        as_steps = code == codec.FLOATS
+        position = end
+        numbers = np.frombuffer(memoryview(body)[start:end], _WORD)
         # Steps between the bit patterns are exact, where those between the numbers are not.
         words.append(np.diff(numbers, prepend=_WORD.type(0)) if as_steps else numbers)
         places.append((len(numbers), as_steps))
     rest.append(body[position:])
     planes = np.concatenate(words).view(np.uint8).reshape(-1, _WORD.itemsize).T
-    pieces = [msgpack.packb((rest, places)), *(plane.tobytes() for plane in planes)]
-    compressor = zstandard.ZstdCompressor(_LEVEL)
-    return _MARK + bytes(msgpack.packb([compressor.compress(piece) for piece in pieces]))
+    frames = [_ZSTANDARD.compress(msgpack.packb((rest, places), buf_size=_FIRST_BUFFER_BYTES))]
+    frames += (_ZSTANDARD.compress(plane.tobytes()) for plane in planes)
+    return _MARK + bytes(msgpack.packb(frames, buf_size=len(body)))
 
 
 def expand(stored: bytes) -> bytes:
@@ -52,11 +65,26 @@ def expand(stored: bytes) -> bytes:
         raise TriaxError(f"its compressed form is damaged: {error!s:.100}") from None
 
 
+def _array_spans(body: bytes) -> list[tuple[int, int, bool]]:
+    """Returns where each array starts and ends in the body, and whether it holds real numbers."""
+    spans: list[tuple[int, int, bool]] = []
+
+    def note(code: int, data: bytes) -> None:
+        position = spans[-1][1] if spans else 0
+        # A search for the whole of a long array costs more than its compression.
+        start = body.index(data[:_SOUGHT_BYTES], position)
+        if not body.startswith(data, start):
+            start = body.index(data, position)
+        spans.append((start, start + len(data), code == codec.FLOATS))
+
+    msgpack.unpackb(body, ext_hook=note)
+    return spans
+
+
 def _expand(frames: list[bytes]) -> bytes:
     if any(zstandard.frame_content_size(frame) > MAX_EVENT_BYTES for frame in frames):
         raise ValueError("it claims to be larger than any message")
-    decompressor = zstandard.ZstdDecompressor()
-    head, *planes = (decompressor.decompress(frame) for frame in frames)
+    head, *planes = map(_ZSTANDARD.decompress, frames)
     (*between, tail), places = msgpack.unpackb(head)
     words = np.stack([np.frombuffer(plane, np.uint8) for plane in planes], axis=1).view(_WORD)
     pieces, position = [], 0
