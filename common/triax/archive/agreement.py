@@ -175,7 +175,7 @@ def replay_journal(settings: Settings, writer: ArchiveWriter) -> None:
     """Writes the journal's events into the archive, which passes over those that it has."""
 
     def replay(database: Database) -> None:
-        for body in _journal_bodies(database):
+        for body in archived_bodies(database, 0):
             message = None
             with suppress(TriaxError):  # the archiver has parked it, or will
                 message = codec.decode(body)
@@ -238,8 +238,8 @@ def _journal_position(settings: Settings) -> tuple[str, int]:
     return peek(settings.journal_path, journal.SCHEMA, journal.read_position) or ("", 0)
 
 
-def _journal_bodies(database: Database) -> Iterator[bytes]:
-    cursor = 0
+def archived_bodies(database: Database, cursor: int) -> Iterator[bytes]:
+    """Yields a journal's events for the archive after the cursor."""
     while events := journal.read_events(database, _ARCHIVED_TOPICS, cursor):
         yield from (event.body for event in events)
         cursor = events[-1].seq

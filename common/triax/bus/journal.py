@@ -85,9 +85,7 @@ class Journal:
         return read_events(self.database, topics, cursor)
 
     def behind(self, topics: Sequence[str], cursor: int) -> int:
-        """Counts the events on these topics after the cursor."""
-        sql = f"SELECT count(*) FROM events WHERE {_matching('topic', topics)}"
-        return int(self.database.value(sql, [cursor, *topics]))
+        return count_events(self.database, topics, cursor)
 
     def save_consumers(
         self, consumers: Mapping[str, Subscription], marks: Mapping[str, StoreMark]
@@ -141,6 +139,12 @@ def read_events(database: Database, topics: Sequence[str], cursor: int) -> list[
     # Walking the sequence spares SQLite from sorting a long backlog's bodies for each frame.
     sql = f"SELECT * FROM events WHERE {_matching('+topic', topics)} ORDER BY seq"
     return take_batch(database.stream(sql, [cursor, *topics]))
+
+
+def count_events(database: Database, topics: Sequence[str], cursor: int) -> int:
+    """Counts the events on these topics after the cursor."""
+    sql = f"SELECT count(*) FROM events WHERE {_matching('topic', topics)}"
+    return int(database.value(sql, [cursor, *topics]))
 
 
 def bodies_between(

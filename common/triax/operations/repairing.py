@@ -170,8 +170,8 @@ def _backlog_reads(settings: Settings) -> bool:
     _, seq = agreement.cursor_of(settings, ARCHIVER)
 
     def read(database: Database) -> bool:
-        sql = "SELECT body FROM events WHERE seq > ?"
-        return all(isinstance(body, bytes) for (body,) in database.stream(sql, (seq,)))
+        waiting = journal.count_events(database, agreement.RECORDED_TOPICS, seq)
+        return not waiting or waiting <= sum(1 for _ in agreement.archived_bodies(database, seq))
 
     # Where not even its first page reads, only the consumers' cursors can tell of a loss.
     opens = peek(settings.journal_path, journal.SCHEMA, journal.read_position)
