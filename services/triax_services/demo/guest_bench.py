@@ -14,6 +14,7 @@ from triax.settings.line import Settings
 from triax_services.demo.operator import NAME, connect_standard
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.plant import Seating
+from triax_services.simulator.samples import method_of
 
 HINT = (
     "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', "
@@ -87,12 +88,15 @@ class GuestBench:
         self._well_mounted = not any(word in name for word in _WORDS)
         is_first_try = self._tried != (view.batch, view.sample)
         mishaps = [word for word in _WORDS if word in name and is_first_try]
+        method = view.method
         if view.batch_id in self._recipes:
-            self._hands.build(recipe_from_text(self._recipes[view.batch_id]))
+            recipe = recipe_from_text(self._recipes[view.batch_id])
+            self._hands.build(recipe)
+            method = method_of(recipe)
         self._hands.mount(
             batch=1,
             sample=1 + zlib.crc32(f"{view.batch}/{name}".encode()) % 1000,
-            method=view.method,
+            method=method,
             position=view.position,
             seating=next((_SEATINGS[word] for word in mishaps if word in _SEATINGS), "good"),
             leak_db=_LEAK_DB if "leaky" in name else 0.0,

@@ -27,6 +27,7 @@ from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
+from triax_services.simulator.samples import method_of
 
 NAME = "Simulated operator"
 _PATIENCE_S = 120.0
@@ -165,11 +166,12 @@ class Operator:
             return
         if view.connect == "sample":
             sample = int(view.sample) if view.sample.isdecimal() else 1
-            self._hands.build(recipe_from_text(self._recipe))
+            recipe = recipe_from_text(self._recipe)
+            self._hands.build(recipe)
             self._hands.mount(
                 self._batch.number,
                 sample,
-                method=view.method,
+                method=method_of(recipe),
                 position=view.position,
                 leak_db=self._batch.leak_db,
             )

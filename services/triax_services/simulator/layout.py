@@ -26,7 +26,6 @@ class Layout:
     def of(cls, setup: Setup) -> Self:
         """Gives the bench that a recipe describes."""
         cable, fixture = setup.cable, setup.fixture
-        pad_is_at_feed = setup.balanced is not None or cable.impedance_ohm != 50
         return cls(
             length_m=fixture.coupling_length_m,
             connector_offset_m=fixture.connector_offset_m,
@@ -35,7 +34,7 @@ class Layout:
             # Each wire of a pair, and a balun's input, matches the analyser.
             cable_ohm=50.0 if setup.balanced else cable.impedance_ohm,
             tube_ohm=fixture.impedance_ohm,
-            feed_pad_db=fixture.pad_db if pad_is_at_feed else 0.0,
-            receiver_pad_db=0.0 if pad_is_at_feed else fixture.pad_db,
+            feed_pad_db=fixture.pad_db - setup.receiver_pad_db,
+            receiver_pad_db=setup.receiver_pad_db,
             damping_ohm=fixture.damping_ohm,
         )

@@ -10,6 +10,7 @@ import numpy as np
 from triax.rf.models.line import propagation
 from triax.rf.models.matched import Part, matched_coupling
 from triax.rf.models.tube import tube_s21
+from triax.rf.setup import Setup
 from triax.rf.sweep import ComplexArray, FloatArray
 from triax_services.simulator.grid import Grid, frequencies
 from triax_services.simulator.layout import Layout
@@ -202,6 +203,13 @@ _METHODS: dict[str, tuple[Callable[[Mounting, Layout, Grid], Network], str]] = {
     "unbalance": (_pair_alone, ""),
 }
 METHODS = tuple(_METHODS)
+
+
+def method_of(setup: Setup) -> str:
+    """Gives the simulator's method for a recipe. A pair behind a balun is mounted as a coax is."""
+    if not setup.is_mixed_mode:
+        return setup.method
+    return "unbalance" if setup.measures_unbalance else "balanced"
 
 
 def has_position(method: str, position: str) -> bool:
