@@ -1,3 +1,6 @@
+import re
+from datetime import date, timedelta
+
 import pytest
 
 from tests.support.drifting import steady
@@ -37,6 +40,23 @@ def test_the_example_names_the_worn_product_its_start_and_its_end(triax):
     # the 72nd.
     assert "A054" <= angled["began_batch"] <= "A058" < angled["first_alarm_batch"] <= "A065"
     assert angled["batches_to_zero_low"] < 23 < angled["batches_to_zero_high"]
+
+
+def test_a_worn_tool_is_named_with_its_date_and_the_first_failing_part(drift):
+    lines = []
+    for number, margin_db in enumerate(steady(90), 1):
+        tool, day = f"T{number % 3 + 1}", date(2026, 1, 1) + timedelta(number - 1)
+        margin_db -= 0.2 * max(number - 60, 0) * (tool == "T1")
+        lines += [f"p,B{number},{margin_db + side:.2f},{tool},{day}" for side in (-1, 1)]
+    lines.insert(0, f"{HEADER},tool,date")
+    (row,) = drift(lines, "--json").rows
+    assert row["suspect"] == {"context": "tool", "value": "T1"}
+    # T1's worst part stands at 3 dB, and loses 0.2 dB with each batch of any tool.
+    assert row["batches_to_first_fail_low"] <= 15 <= row["batches_to_first_fail_high"] < 30
+    said = " ".join(drift(lines).out.split())
+    assert re.search(
+        r"\(2026-03-\d\d\)\. The first failing part is expected in .* Tool T1 has", said
+    )
 
 
 def test_interleaved_products_are_kept_apart(drift):

@@ -112,7 +112,7 @@ def _charts(product: str, all_series: list[Series], design: ChartDesign) -> list
     charts = []
     for series in all_series:
         bands = sum(other.line == series.line for other in all_series)
-        found = review(series.margins_db, design.shared_by(bands), names=series.names)
+        found = review(series.margins_db, design.shared_by(bands), series.contexts, series.names)
         charts.append(_Chart(product, series, found))
     return charts
 
@@ -175,10 +175,12 @@ def _chart_row(chart: _Chart) -> dict[str, Any]:
 
 
 def _alarm_row(series: Series, alarm: Alarm) -> dict[str, Any]:
+    began_on = series.dates[alarm.began_at]
     return {
         "batch": series.names[alarm.at],
         "signals": alarm.signals,
         "began_batch": series.names[alarm.began_at],
+        "began_date": began_on.isoformat() if began_on else None,
         "ended_batch": None if alarm.ended_at is None else series.names[alarm.ended_at],
         **_cause_keys(alarm),
     }
@@ -208,7 +210,8 @@ def _cells(chart: _Chart) -> tuple[str | Text, ...]:
 
 def _alarm_text(chart: _Chart, alarm: Alarm) -> str:
     row, found = _alarm_row(chart.series, alarm), chart.found
-    sentences = [f"alarm at {row['batch']}; the fall began at about {row['began_batch']}."]
+    day = f" ({row['began_date']})" if row["began_date"] else ""
+    sentences = [f"alarm at {row['batch']}; the fall began at about {row['began_batch']}{day}."]
     is_standing = alarm.ended_at is None
     if is_standing and found.first_fail:
         sentences.append(first_fail_text(found.first_fail))
