@@ -38,6 +38,7 @@ def test_a_standing_alert_names_the_suspect_once_there_is_one(rig):
         rig.charts.on_summary(summary(number, margin_db - fall_db, context={"tool": tool}))
     first, *_, last = (each for each in rig.changes if each.kind == "drift")
     assert first.alert_id == last.alert_id
+    assert last.title == "fakra is drifting on line-1: suspect tool T2"
     assert re.search(
         r"Tool T2 has run (4\.[89]|5\.[012]) dB worse than T1 and T3 since B", last.text
     )

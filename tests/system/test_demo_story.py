@@ -100,6 +100,9 @@ def test_each_failed_batch_has_one_alert_which_stays_open(archive):
 @pytest.mark.parametrize("way", ["mails", "posts"])
 def test_people_get_the_drift_alert_and_then_the_limit_alert(demo, archive, way):
     letters = [letter for letter in getattr(demo, way) if "] Cleared: " not in letter["title"]]
+    (naming,) = (letter for letter in letters if ": suspect " in letter["title"])
+    assert naming["title"].endswith("is drifting on line-1: suspect tool T2")
+    letters.remove(naming)
     alerts = raised(archive)
     assert [letter["title"] for letter in letters] == [
         f"[Triax demo] {alert.title}" for alert in alerts

@@ -91,6 +91,11 @@ class ActiveAlerts:
         if alert := self.get(kind, subject):
             self._revise(_key(kind, subject), self._reworded(alert, content))
 
+    def notify_again(self, kind: AlertKind, subject: str) -> None:
+        """Sends an active alert as it now reads, because it has gained something to act on."""
+        if alert := self.get(kind, subject):
+            self._notify(alert)
+
     def clear(self, kind: AlertKind, subject: str) -> None:
         if alert := self.get(kind, subject):
             self._notify(self._revise(_key(kind, subject), alert.cleared()))

@@ -3,10 +3,12 @@
 import math
 from urllib.parse import urlencode
 
+from triax.base.models import DataModel
 from triax.base.units import format_band, format_margin
 from triax.bus.outbox import State
-from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
+from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, Suspect
 from triax.settings.alerts import AlertSettings
+from triax.stats.causes import name_of
 from triax.stats.forecast import Forecast, batches_ahead, mean_zero_text
 from triax_services.alerter.active import ActiveAlerts, AlertContent
 from triax_services.alerter.memory import Seen, Streaks
@@ -16,6 +18,12 @@ _RELIEF_HORIZONS = 1.5
 _RELIEF_BATCHES = 3
 
 
+class _NamedSuspects(DataModel):
+    """The suspects of a standing drift of which people have been told."""
+
+    suspects: tuple[Suspect, ...] = ()
+
+
 class TrendRules:
     """Raises and clears a product's `drift` and `forecast` alerts.
 
@@ -23,7 +31,7 @@ class TrendRules:
     """
 
     def __init__(self, state: State, alerts: ActiveAlerts, settings: AlertSettings) -> None:
-        self._alerts, self._horizon = alerts, settings.forecast_batches
+        self._state, self._alerts, self._horizon = state, alerts, settings.forecast_batches
         self._seen = Seen(state, "assessed")
         self._relief = Streaks(state, "relief")
 
@@ -33,15 +41,28 @@ class TrendRules:
         if not assessed.leading.alarm:
             self._clear(assessed.subject)
             return
-        content = _content(assessed, f"{assessed.product} is drifting on {assessed.line}")
-        # The suspect and the forecast often show only some batches after the alarm.
-        self._alerts.reword("drift", assessed.subject, content)
-        self._alerts.raise_("drift", assessed.subject, content, assessed.id)
+        self._follow_drift(assessed)
         self._follow_forecast(assessed)
 
     def on_reset(self, reset: BaselineReset) -> None:
         if self._seen.add(reset.id):
             self._clear(reset.subject)
+
+    def _follow_drift(self, assessed: DriftAssessed) -> None:
+        subject, suspect = assessed.subject, assessed.leading.suspect
+        title = f"{assessed.product} is drifting on {assessed.line}"
+        if suspect:
+            title += f": suspect {name_of(suspect.context, suspect.value)}"
+        content = _content(assessed, title)
+        # The suspect and the forecast often show only some batches after the alarm.
+        self._alerts.reword("drift", subject, content)
+        named = self._state.get(_named_key(subject), _NamedSuspects) or _NamedSuspects()
+        if suspect and suspect not in named.suspects:
+            self._state.put(
+                _named_key(subject), _NamedSuspects(suspects=(*named.suspects, suspect))
+            )
+            self._alerts.notify_again("drift", subject)
+        self._alerts.raise_("drift", subject, content, assessed.id)
 
     def _follow_forecast(self, assessed: DriftAssessed) -> None:
         subject, ahead = assessed.subject, assessed.leading.batches_to_first_fail
@@ -63,6 +84,11 @@ class TrendRules:
         self._alerts.clear("drift", subject)
         self._alerts.clear("forecast", subject)
         self._relief.count(subject, False)
+        self._state.delete(_named_key(subject))
+
+
+def _named_key(subject: str) -> str:
+    return f"named-suspects/{subject}"
 
 
 def _content(assessed: DriftAssessed, title: str) -> AlertContent:
