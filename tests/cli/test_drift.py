@@ -1,10 +1,14 @@
+import csv
 import re
 from datetime import date, timedelta
 
 import pytest
 
-from tests.support.drifting import steady
+from tests.support.drifting import steady, summary
 from tests.support.files import ROOT
+from tests.support.influx_records import AT_S, archive, result
+from tests.support.line import make_settings
+from triax.messages.batches import BatchOpened
 
 EXAMPLES = ROOT / "examples" / "history"
 HEADER = "product,batch,margin_db"
@@ -180,3 +184,22 @@ def test_a_gauge_study_takes_another_column_and_names_a_missing_reading(triax, t
     path.write_text(path.read_text().removesuffix("3;11\n"))
     run = triax("gauge", path, "--column", "a60")
     assert (run.status, "part '3' has 1 readings" in run.err) == (2, True)
+
+
+def test_the_lines_history_carries_each_batchs_context_into_triax_drift(triax, tmp_path):
+    messages = []
+    for number, margin_db in enumerate(steady(80), 1):
+        context = {"tool": f"T{number % 3 + 1}", "line": "own key"}
+        margin_db -= 3 * (number > 55 and context["tool"] == "T2")
+        names = {"batch": f"B{number}", "batch_id": f"b{number}"}
+        at_s = AT_S + 3600 * number
+        closed = summary(number, margin_db, at_s=at_s, context=context)
+        opened = BatchOpened(id=f"o{number}", at_s=at_s, recipe="", by="", **closed.batch_fields)
+        messages += [opened, result(f"r{number}", margin_db, at_s=at_s, **names), closed]
+    settings = make_settings(tmp_path)
+    archive(settings, *messages)
+    table = tmp_path / "history.csv"
+    assert triax("baseline", "history", table, "--data-dir", settings.data_dir).status == 0
+    first = next(csv.DictReader(table.read_text(encoding="utf-8").splitlines()))
+    assert (first["tool"], first["line"], first["context_line"]) == ("T2", "line-1", "own key")
+    assert triax("drift", table, "--json").rows[0]["suspect"] == {"context": "tool", "value": "T2"}

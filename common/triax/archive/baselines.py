@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from triax.archive.reader import Archive, read_body
+from triax.archive.status import batch_context
 from triax.messages.batches import BatchSummary
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result
@@ -36,12 +37,15 @@ def charted_batches(archive: Archive, subject: str) -> list[tuple[BatchSummary, 
     return [(summary, assessed) for summary, assessed in found if summary]
 
 
-def closed_results(archive: Archive, product: str | None, *, imported: bool) -> Iterator[Result]:
-    """Yields the results that are not void, batch by batch in the order of closing."""
+def closed_batches(
+    archive: Archive, product: str | None, *, imported: bool
+) -> Iterator[tuple[float, dict[str, str], list[Result]]]:
+    """Yields each batch's time of closing, context and results that are not void, oldest first."""
     closed = [
         (batch.closed_at_s, batch.batch_id)
         for batch in archive.batches(product=product)
         if batch.closed_at_s is not None and (batch.source == "import") == imported
     ]
-    for _, batch_id in sorted(closed, key=lambda pair: pair[0]):
-        yield from (each.result for each in archive.results(batch_id=batch_id) if not each.void)
+    for closed_at_s, batch_id in sorted(closed, key=lambda pair: pair[0]):
+        results = [each.result for each in archive.results(batch_id=batch_id) if not each.void]
+        yield closed_at_s, batch_context(archive, batch_id), results

@@ -7,6 +7,7 @@ from triax.base.names import Name
 from triax.base.units import format_band
 from triax.messages.base import Command, Message, Reason
 from triax.messages.batches import AboutBatch
+from triax.stats.drift import is_learning
 from triax.stats.forecast import Forecast, first_fail_text
 
 PEAK = "peak"
@@ -65,6 +66,10 @@ class BandDrift(DataModel):
     """The forecast, with its 90 % interval. It is zero while parts are failing."""
     batches_to_first_fail_low: float | None = None
     batches_to_first_fail_high: float | None = None
+
+    @property
+    def is_learning(self) -> bool:
+        return is_learning(self.baseline_batches, frozen=self.frozen)
 
     @property
     def urgency(self) -> tuple[bool, float, float]:

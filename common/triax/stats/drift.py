@@ -63,6 +63,11 @@ _ONSET_SETTLES_BATCHES = 30
 _RUN_RULES = (("2-of-3", 2, 3, 2.0), ("4-of-5", 4, 5, 1.0), ("9-below", 9, 9, 0.0))
 
 
+def is_learning(baseline_batches: int, *, frozen: bool) -> bool:
+    """Says whether a baseline is still so young that a quiet chart shows little."""
+    return not frozen and baseline_batches < YOUNG_BATCHES
+
+
 class ChartDesign(InputModel):
     """The settings of a chart."""
 

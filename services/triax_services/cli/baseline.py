@@ -1,21 +1,22 @@
 """The command `triax baseline`, which shows, resets and exports the drift charts."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.text import Text
 
-from triax.archive.baselines import chart_states, closed_results
+from triax.archive.baselines import chart_states, closed_batches
 from triax.archive.reader import Archive
+from triax.base.context import STANDARD_KEYS
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_margin
 from triax.bus.connection import LineConnection
-from triax.messages.drift import PEAK, BandDrift, BaselineReset, ResetBaseline
+from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, ResetBaseline
 from triax.messages.measuring import Result
 from triax.operations.baselines import reset_baseline
-from triax.stats.drift import YOUNG_BATCHES
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -26,6 +27,8 @@ from triax_services.cli.line_options import (
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.launcher.embedded import running_line
 from triax_services.reports.sheets import write_csv
+
+_RESULT_HEADINGS = ("product", "line", "band", "batch", "sample", "repeat", "margin_db", "station")
 
 app = typer.Typer(help="Show and reset the baselines of the line's drift charts.")
 
@@ -51,13 +54,21 @@ def show(
                 (state.product, state.line, state.batch, *_cells(band)) for band in state.bands
             ]
     if rows:
-        print_table(
-            ("Product", "Line", "Batch", "Band", ">Baseline", ">Sigma", ">EWMA", "State"), rows
-        )
+        headings = ("Product", "Line", "Batch", "Band", ">Baseline", ">Sigma", ">EWMA", "State")
+        print_table(headings, rows)
+        for state in states:
+            if isinstance(state, DriftAssessed):
+                _print_outlook(state)
     elif not as_json:
         terminal().print(
             "There is no chart yet: the first batch that closes on the line starts one."
         )
+
+
+def _print_outlook(assessed: DriftAssessed) -> None:
+    band = assessed.leading
+    if said := f"{band.outlook} {band.evidence}".strip():
+        terminal().print(plain(f"{assessed.product} on {assessed.line}: {said}"))
 
 
 def _cells(band: BandDrift) -> tuple[str | Text, ...]:
@@ -71,9 +82,9 @@ def _cells(band: BandDrift) -> tuple[str | Text, ...]:
 def _state(band: BandDrift) -> str | Text:
     if band.alarm:
         return plain(f"drifting since {band.began_batch}", "bold red")
-    if band.frozen or band.baseline_batches >= YOUNG_BATCHES:
-        return "steady"
-    return f"learning, {band.baseline_batches} batches"
+    if band.is_learning:
+        return f"learning, {band.baseline_batches} batches"
+    return "steady"
 
 
 @app.command()
@@ -113,16 +124,23 @@ def history(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Write the margins of the closed batches, oldest first, as `triax drift` reads them."""
+    """Write the margins and context of the closed batches, as `triax drift` reads them."""
     with Archive(find_settings(settings, data_dir).archive_path) as archive:
+        batches = list(closed_batches(archive, product, imported=imported))
+    own_keys = sorted({key for _, context, _ in batches for key in context} - set(STANDARD_KEYS))
+    rows = []
+    for closed_at_s, context, results in batches:
+        closed = datetime.fromtimestamp(closed_at_s, UTC).isoformat(timespec="milliseconds")
+        about_batch = (closed, *(context.get(key, "") for key in (*STANDARD_KEYS, *own_keys)))
         # A row for each result: the batches' means would hide failed parts from the yield.
-        results = closed_results(archive, product, imported=imported)
-        rows = [row for result in results for row in _history_rows(result)]
+        rows += [(*row, *about_batch) for result in results for row in _history_rows(result)]
     if not rows:
         of_product = f" of {product!r}" if product else ""
         kind = "imported" if imported else "closed"
         raise TriaxError(f"the archive has no {kind} batch{of_product} with margins")
-    write_csv(out, ("product", "line", "band", "batch", "sample", "repeat", "margin_db"), rows)
+    # The prefix keeps a plant's own key, such as "line", apart from our headings.
+    context_headings = (*STANDARD_KEYS, *(f"context_{key}" for key in own_keys))
+    write_csv(out, (*_RESULT_HEADINGS, "date", *context_headings), rows)
     terminal().print(plain(f"{len(rows)} rows written to {out}"))
 
 
@@ -140,4 +158,5 @@ def _history_rows(result: Result) -> Iterator[tuple[object, ...]]:
                 labels.sample,
                 labels.repeat,
                 band.margin_db,
+                labels.station,
             )

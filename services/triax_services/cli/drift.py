@@ -13,7 +13,7 @@ from triax.base.units import format_margin
 from triax.formats.tables.history import Series, read_history
 from triax.formats.tomlfile import suggestion, validate
 from triax.stats.baseline import FEWEST_BATCHES
-from triax.stats.drift import YOUNG_BATCHES, ChartDesign
+from triax.stats.drift import ChartDesign, is_learning
 from triax.stats.forecast import first_fail_text, forecast_keys, mean_zero_text
 from triax.stats.history import Alarm, Review, review
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
@@ -193,7 +193,7 @@ def _cells(chart: _Chart) -> tuple[str | Text, ...]:
         state = plain("drifting", "bold red")
     elif row["batches"] <= FEWEST_BATCHES:
         state = "too few batches"
-    elif row["baseline_batches"] < YOUNG_BATCHES and not row["frozen"]:
+    elif is_learning(row["baseline_batches"], frozen=row["frozen"]):
         state = "steady, learning"
     return (
         chart.label,
