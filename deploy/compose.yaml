@@ -56,6 +56,7 @@ services:
     <<: *service
     image: grafana/grafana:13.2.3
     ports: ["127.0.0.1:3000:3000"]
+    extra_hosts: ["host.docker.internal:host-gateway"]
     depends_on:
       influxdb:
         condition: service_healthy
@@ -67,13 +68,18 @@ services:
       GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      GF_SMTP_ENABLED: "true"
+      GF_SMTP_HOST: ${GRAFANA_SMTP_HOST:-host.docker.internal:25}
+      GF_SMTP_FROM_ADDRESS: ${GRAFANA_SMTP_FROM:-grafana@localhost}
+      TRIAX_ALERT_EMAIL: ${GRAFANA_ALERT_EMAIL:-root@localhost}
       TRIAX_INFLUX_URL: http://influxdb:8086
       TRIAX_INFLUX_DATABASE: triax
       TRIAX_INFLUX_TOKEN: grafana:${INFLUX_READER_PASSWORD:?set it in .env}
     volumes:
       - ./grafana/datasources:/etc/grafana/provisioning/datasources:ro
       - ./grafana/dashboards:/etc/grafana/provisioning/dashboards:ro
-      - ./grafana/alerting:/etc/grafana/provisioning/alerting:ro
+      - ./grafana/alerting/triax.yaml:/etc/grafana/provisioning/alerting/triax.yaml:ro
+      - ./container/grafana-notifications.yaml:/etc/grafana/provisioning/alerting/notifications.yaml:ro
       - grafana-data:/var/lib/grafana
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]

@@ -127,6 +127,23 @@ def test_grafana_gets_what_its_files_ask_for_and_a_login_that_only_reads(resolve
     assert dict(zip(words[3::2], words[4::2], strict=True)) == options
 
 
+def test_grafanas_rules_are_mailed_to_the_address_in_the_env_file(resolved, services):
+    mounts = (volume.split(":") for volume in services["grafana"]["volumes"])
+    provisioned = {}
+    for source, target, *_ in mounts:
+        if target.startswith("/etc/grafana/provisioning/alerting/"):
+            provisioned |= yaml.safe_load((DEPLOY / source).read_text(encoding="utf-8"))
+    (group,), (policy,) = provisioned["groups"], provisioned["policies"]
+    (contact,) = provisioned["contactPoints"]
+    assert (policy["receiver"], policy["orgId"]) == (contact["name"], group["orgId"])
+    (receiver,) = contact["receivers"]
+    grafana = resolved["grafana"]
+    addresses = grafana[receiver["settings"]["addresses"].strip("${}")]
+    assert f"GRAFANA_ALERT_EMAIL={addresses}\n" in EXAMPLE
+    assert f"GRAFANA_SMTP_HOST={grafana['GF_SMTP_HOST']}\n" in EXAMPLE
+    assert (receiver["type"], grafana["GF_SMTP_ENABLED"]) == ("email", "true")
+
+
 def test_images_are_pinned_and_each_service_has_a_health_check_and_keeps_its_data(
     services, dockerfile
 ):
