@@ -9,7 +9,8 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean, median, quantiles
 
-from tests.benchmarks import backup, commands, line, rejudge, supervisor_page
+from tests.benchmarks import backup, commands, line, rejudge, run_length, supervisor_page
+from tests.benchmarks import boards as board_queries
 from tests.benchmarks.bandwidth import bandwidth
 from tests.mishaps.campaign import MISHAPS, false_alarms, false_passes
 from tests.support.files import ROOT
@@ -174,8 +175,30 @@ def nightly():
     )
 
 
-_SPEED = (latency, sustained, keyed, analyze, rejudging, page, idle, start, nightly)
-FIGURES = {each.__name__: each for each in (*_SPEED, mishaps, bandwidth)}
+def boards():
+    with _scratch() as folder:
+        timed = board_queries.measure(folder)
+    slowest = max(timed, key=timed.get)
+    return (
+        f"{timed[slowest]:.2f} s for the slowest of {len(timed)} panels and filters ({slowest})",
+        "none",
+        f"0.5 s with {board_queries.RESULTS} results",
+        timed[slowest] <= 0.5,
+    )
+
+
+def drift():
+    rows = list(run_length.figures())
+    return (
+        "".join(f"\n    {name}: {value} ({target})" for name, value, target, _ in rows),
+        "none",
+        "each in its brackets",
+        all(met for *_, met in rows),
+    )
+
+
+_SPEED = (latency, sustained, keyed, analyze, rejudging, page, idle, start, nightly, boards)
+FIGURES = {each.__name__: each for each in (*_SPEED, mishaps, bandwidth, drift)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):

@@ -1,7 +1,7 @@
 """The drift chart in seeded simulation: `python -m tests.benchmarks.run_length [RUNS]`.
 
-It prints the runs to a false alarm and the delays, how often a worn tool is named, and how often
-the forecast holds the first failing part. All is with the default settings.
+It prints the median runs to a false alarm and the median delays, how often a worn tool is named,
+and how often the forecast holds the first failing part. All is with the default settings.
 """
 
 import sys
@@ -15,9 +15,11 @@ from triax.stats.history import review
 
 STEADY_BATCHES = 50
 CENTRE_DB, SIGMA_DB = 10.0, 0.6
-LONGEST_RUN = 1500
+RUNS, LONGEST_RUN = 500, 1500
 NAMED_REELS = "the same, with cable_lot"
 KINDS = (*batch_means.KINDS, NAMED_REELS)
+TARGETS = dict(zip(KINDS, ((400, 5), (300, 8), (300, 8), (150, 8), (300, 8)), strict=True))
+"""The fewest batches to a false alarm, and the most until a step of 2 sigma is found."""
 
 
 def steady_history(kind, rng, count):
@@ -105,22 +107,25 @@ def coverage(found):
     return fmean(ahead is not None and ahead.low <= truth <= ahead.high for ahead, truth in found)
 
 
-def main(runs=1000):
-    print(f"Medians of {runs} runs, in batches")
-    print(f"{'':28}{'false alarm':>12}{'2 sigma after 100':>20}{'1 sigma after 50':>20}")
-    for kind in KINDS:
+def figures(runs=RUNS):
+    """Yields each figure as its name, its value, its target and whether that is met."""
+    for kind, (fewest, most) in TARGETS.items():
         quiet = median(false_alarm_runs(kind, runs))
-        large = median(delays(kind, runs, 100, 2.0))
-        small = f"{median(delays(kind, runs, 50, 1.0)):.0f}" if kind == KINDS[0] else ""
-        print(f"{kind:28}{quiet:12.0f}{large:20.0f}{small:>20}")
+        yield f"{kind}: first false alarm", f"{quiet:.0f}", f"at least {fewest}", quiet >= fewest
+        delay = median(delays(kind, runs, 100, 2.0, longest=20))
+        yield f"{kind}: 2 sigma after 100", f"{delay:.0f}", f"at most {most}", delay <= most
+    delay = median(delays(KINDS[0], runs, 50, 1.0))
+    yield f"{KINDS[0]}: 1 sigma after 50", f"{delay:.0f}", "at most 12", delay <= 12
     named = fmean(each == "T2" for each in suspects(runs, ["T2"]))
+    yield "one of three tools drops: it is named", f"{named:.1%}", "at least 85%", named >= 0.85
     blamed = fmean(each is not None for each in suspects(runs, ["T1", "T2", "T3"]))
-    print(f"One of three tools drops by 3.5 sigma: named in {named:.1%}")
-    print(f"All three drop: something is blamed in {blamed:.1%}")
-    for parts, name in ((15, "15 parts a batch"), (1, "batch means alone")):
-        held = coverage(forecasts(runs, parts))
-        print(f"The 90 % interval holds the first failing part in {held:.1%} ({name})")
+    yield "all three drop: something is blamed", f"{blamed:.1%}", "at most 10%", blamed <= 0.1
+    for parts, kind in ((15, KINDS[0]), (15, KINDS[1]), (1, KINDS[0])):
+        held = coverage(forecasts(runs, parts, kind=kind))
+        name = f"{kind}, batches of {parts}: the interval holds the first failure"
+        yield name, f"{held:.1%}", "at least 80%", held >= 0.8
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    for title, value, target, met in figures(*map(int, sys.argv[1:])):
+        print(f"{title:76}{value:>7}  {target}: {'met' if met else 'NOT MET'}", flush=True)

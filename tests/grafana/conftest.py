@@ -5,7 +5,7 @@ from tests.grafana.stand_in import TOKEN, StandIn
 from tests.support.http_stub import http_stub
 from tests.support.line import free_port
 
-pytest.register_assert_rewrite("tests.grafana.figures")
+pytest.register_assert_rewrite("tests.grafana.figures", "tests.grafana.bench_figures")
 
 
 @pytest.fixture

@@ -1,16 +1,17 @@
 """For each panel, whether it shows the archive's figures.
 
-A panel without a function here fails the tests.
+A panel without a function here or in bench_figures.py fails the tests.
 """
 
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean, stdev
+from statistics import fmean
 
 from pytest import approx
 
 from tests.grafana.plants import SITE, Plant
+from triax.base.context import format_context
 from triax.base.units import format_band
 
 CHECKS = {}
@@ -55,6 +56,10 @@ class Chosen:
     @property
     def summaries(self):
         return [each for each in self.plant.summaries if self.admits(each, "product", "batch")]
+
+    @property
+    def waiting(self):
+        return [each for each in self.summaries if each.batch_id in self.plant.waiting_ids]
 
     @property
     def drifts(self):
@@ -127,7 +132,40 @@ def _(view, title, chosen):
 
 @panel("Line", "Held batches")
 def _(view, title, chosen):
-    assert number(view, title) == sum(each.disposition == "held" for each in chosen.summaries)
+    assert number(view, title) == len(chosen.waiting)
+
+
+@panel("Line", "Batches that wait for a decision")
+def _(view, title, chosen):
+    assert view.rows(title, "batch", "reasons", "context") == [
+        (each.batch, "; ".join(each.reasons), format_context(each.context))
+        for each in chosen.waiting
+    ]
+
+
+@panel("Line", "Products that drift")
+def _(view, title, chosen):
+    rows = view.rows(title, "band", "alarm", "batches to first failure", "since batch", "why")
+    assert {row for row in rows if row[1]} == {
+        (band_name(band), 1, band.batches_to_first_fail, band.began_batch, band.evidence)
+        for last in chosen.drifts[-1:]
+        for band in last.bands
+        if band.alarm
+    }
+
+
+@panel("Line", "Where they drift: change from the baseline")
+def _(view, title, chosen):
+    assert dict(view.rows(title, "slice", "rise_db")) == {
+        band_name(each): each.rise_db
+        for last in chosen.drifts[-1:]
+        for each in last.spectrum_change
+    }
+
+
+@panel("Line", "Least attenuation over time")
+def _(view, title, chosen):
+    assert view.lines(title) == {}  # every product of these plants has a limit
 
 
 @panel("Line", "Invalid results")
@@ -203,30 +241,25 @@ def _(view, title, chosen):
 @panel("Drift", "Where each band stands")
 def _(view, title, chosen):
     last = chosen.drifts[-1]
-    columns = (
-        "band",
-        "batch",
-        "drifting",
-        "mean margin (dB)",
-        "began with",
-        "from",
-        "to",
-        "batches in baseline",
-    )
-    assert set(view.rows(title, *columns, "batches to zero", "soonest", "latest")) == {
+    shown = {
+        "batch mean (dB)": "margin_db",
+        "baseline (dB)": "centre_db",
+        "from": "where_start_hz",
+        "to": "where_stop_hz",
+        "batches in baseline": "baseline_batches",
+        "batches to first failure": "batches_to_first_fail",
+        "soonest": "batches_to_first_fail_low",
+        "latest": "batches_to_first_fail_high",
+        "batches to zero": "batches_to_zero",
+    }
+    was_reset = chosen.plant.site == SITE
+    assert set(view.rows(title, "band", "drifting", *shown)) == {
         (
-            *(
-                band_name(b),
-                last.batch,
-                b.alarm,
-                b.margin_db,
-                b.began_batch or "",
-                b.where_start_hz,
-                b.where_stop_hz,
-            ),
-            *(b.baseline_batches, b.batches_to_zero, b.batches_to_zero_low, b.batches_to_zero_high),
+            band_name(band),
+            band.alarm,
+            *(None if was_reset else getattr(band, name) for name in shown.values()),
         )
-        for b in last.bands
+        for band in last.bands
     }
 
 
@@ -238,15 +271,7 @@ def _(view, title, chosen):
     }
 
 
-@panel("Drift", "Mean margin by band")
-def _(view, title, chosen):
-    expected = grouped(
-        (band_name(band), band.mean_margin_db) for each in chosen.summaries for band in each.bands
-    )
-    assert view.lines(title) == expected
-
-
-@panel("Drift", "Worst margin by batch")
+@panel("Drift", "Batch by batch")
 def _(view, title, chosen):
     label = view.panel(title)["options"]["xField"]
     assert view.rows(title, label, "margin") == [
@@ -271,162 +296,22 @@ def _(view, title, chosen):
         )
 
 
-@panel("Drift", "Margin by frequency over time")
+@panel("Drift", "Change from the baseline by frequency")
 def _(view, title, chosen):
-    expected = grouped(
-        (piece.start_hz, piece.margin_db) for each in chosen.summaries for piece in each.spectrum
-    )
+    changes = (piece for each in chosen.drifts for piece in each.spectrum_change)
+    check_slices(view, title, grouped((piece.start_hz, piece.rise_db) for piece in changes))
+
+
+@panel("Drift", "Level by frequency")
+def _(view, title, chosen):
+    levels = (piece for each in chosen.summaries for piece in each.spectrum)
+    check_slices(view, title, grouped((piece.start_hz, piece.level_db) for piece in levels))
+
+
+def check_slices(view, title, expected):
     lines = view.lines(title)
     assert list(lines.values()) == [expected[start_hz] for start_hz in sorted(expected)]
     pattern = view.panel(title)["transformations"][0]["options"]["regex"]
     assert [float(re.fullmatch(pattern, name)[1]) * 1e6 for name in lines] == approx(
         sorted(expected), rel=1e-3
     )
-
-
-@panel("Batch", "Disposition")
-def _(view, title, chosen):
-    assert [view.figure(title)] == (
-        [each.disposition for each in chosen.summaries] or ["not closed"]
-    )
-
-
-@panel("Batch", "Results")
-def _(view, title, chosen):
-    assert number(view, title) == len(chosen.stored)
-
-
-@panel("Batch", "Void")
-def _(view, title, chosen):
-    assert number(view, title) == sum(each.void is not None for each in chosen.stored)
-
-
-@panel("Batch", "Samples")
-@panel("Batch", "Margin of each repeat")
-def _(view, title, chosen):
-    assert view.rows(title, "sample", "margin") == [
-        (r.labels.sample, r.judgement.margin_db) for r in chosen.counted
-    ]
-
-
-@panel("Batch", "Bands")
-def _(view, title, chosen):
-    expected = {}
-    for name, bands in grouped(
-        (band_name(b), b) for each in chosen.counted for b in each.judgement.bands
-    ).items():
-        margins = [band.margin_db for band in bands]
-        deviation = stdev(margins) if len(margins) > 1 else None
-        expected[name] = approx(
-            [bands[0].start_hz, bands[0].limit_db, fmean(margins), min(margins), deviation]
-        )
-    rows = view.rows(title, "band", "start", "limit", "mean margin", "worst margin", "deviation")
-    assert {name: figures for name, *figures in rows} == expected
-
-
-@panel("Batch", "Repeats")
-def _(view, title, chosen):
-    assert view.rows(
-        title,
-        "sample",
-        "repeat",
-        "station",
-        "verdict",
-        "margin (dB)",
-        "at",
-        "peak (dB)",
-        "sweep",
-        "void because",
-    ) == [
-        (
-            *(r.labels.sample, r.labels.repeat, r.labels.station, r.judgement.verdict),
-            *(r.judgement.margin_db, r.judgement.margin_hz, r.judgement.peak_db, r.measurement_id),
-            void.reason if void else "",
-        )
-        for r, void in ((each.result, each.void) for each in chosen.stored)
-    ]
-
-
-@panel("Bench health", "Calibration now")
-def _(view, title, chosen):
-    assert set(view.rows(title, "station", "problem", "valid until", "check due")) == {
-        (each.station, "", each.seal.valid_until_s * 1000, each.check_due_at_s * 1000)
-        for each in chosen.at_stations(chosen.plant.stations)
-    }
-
-
-@panel("Bench health", "Check standard")
-def _(view, title, chosen):
-    assert view.lines(title) == grouped(
-        pair
-        for check in chosen.at_stations(chosen.plant.checks)
-        for pair in (
-            (check.station, check.deviation_db),
-            ("tolerance +", check.tolerance_db),
-            ("tolerance −", -check.tolerance_db),
-        )
-    )
-
-
-def worst_db(calibration, name):
-    return next(step.worst_db for step in calibration.verifications if step.name == name)
-
-
-@panel("Bench health", "Noise floor")
-def _(view, title, chosen):
-    calibrations = chosen.at_stations(chosen.plant.calibrations)
-    assert view.lines(title) == grouped(
-        (each.station, worst_db(each, "isolation")) for each in calibrations
-    )
-
-
-@panel("Bench health", "Calibrations")
-def _(view, title, chosen):
-    steps = ("match", "through", "isolation")
-    headings = (f"{name} (dB)" for name in steps)
-    assert view.rows(
-        title, "station", "passed", "method", "operator", "valid until", *headings
-    ) == [
-        (
-            c.station,
-            1,
-            c.method,
-            c.operator,
-            c.seal.valid_until_s * 1000,
-            *(worst_db(c, name) for name in steps),
-        )
-        for c in reversed(chosen.at_stations(chosen.plant.calibrations))
-    ]
-
-
-@panel("Bench health", "Invalid results")
-def _(view, title, chosen):
-    assert view.rows(title, "station", "batch", "sample", "reasons") == [
-        (r.labels.station, r.labels.batch, r.labels.sample, "; ".join(r.judgement.reasons))
-        for r in (each.result for each in reversed(chosen.stored))
-        if r.judgement.verdict == "invalid"
-    ]
-
-
-def processes(chosen):
-    instruments = {f"instrument-{each.station}" for each in chosen.plant.stations}
-    return {"orchestrator", "analysis", "alerter", "archiver", *instruments}
-
-
-@panel("Bench health", "Processes now")
-def _(view, title, chosen):
-    rows = {row["process"]: row for row in view.rows(title)}
-    assert rows.keys() >= processes(chosen)
-    if chosen.at_rest:
-        assert all(
-            (rows[name]["alive"], rows[name]["parked"]) == (1, 0) for name in processes(chosen)
-        )
-        assert "ZNB" in rows["instrument-bench-1"]["analyser"]
-
-
-@panel("Bench health", "Events waiting")
-@panel("Bench health", "Free disk space")
-def _(view, title, chosen):
-    assert view.lines(title).keys() >= {
-        f"{chosen.plant.site}, {name}" for name in processes(chosen)
-    }

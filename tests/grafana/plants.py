@@ -7,6 +7,7 @@ from tests.support.influx import query
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
+from triax.archive.status import waiting_batches
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.commands import CloseBatch, Describe, StartCheck, VoidResult
 from triax.messages.drift import DriftAssessed, ResetBaseline
@@ -30,6 +31,7 @@ class Plant:
     calibrations: list
     checks: list
     stations: list
+    waiting_ids: set
 
 
 def read_plant(archive: Archive, site, now_s):
@@ -48,6 +50,7 @@ def read_plant(archive: Archive, site, now_s):
         drifts,
         *map(list, kept),
         archive.latest(StationChanged),
+        {status.stored.batch_id for status in waiting_batches(archive, now_s)},
     )
 
 

@@ -176,9 +176,8 @@ def test_the_smoke_test_runs_every_query_and_leaves_no_point_behind(
     command("influx", "sync", influx=influx)
     run = command(*SMOKE, influx=influx)
     assert run.status == 0 and run.out.endswith("The smoke test passed.\n")
-    assert (
-        "board Batch: 8 queries ran, and 6 of them found data" in run.out
-    )  # it is not closed, and nothing is void
+    # The batch is not closed, nothing is void, and its product has a limit.
+    assert "board Batch: 11 queries ran, and 7 of them found data" in run.out
     assert run.out.count("its query and condition ran") == 3
     assert query(influx["url"], "triax", "SELECT * FROM probe") == []
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import pytest
 
+from tests.grafana import bench_figures  # noqa: F401
 from tests.grafana.figures import CHECKS, Chosen, band_name
 from tests.grafana.plants import (
     BATCH,
@@ -52,7 +53,9 @@ class Company:
 
     def open(self, title, **filters):
         plant = self.plants[filters["site"] if isinstance(filters.get("site"), str) else SITE]
-        return Viewer(self.url, BOARDS[title], plant.now_s, **filters)
+        viewer = Viewer(self.url, BOARDS[title], plant.now_s, **filters)
+        viewer.window_s = 30 * 24 * HOUR_S  # all of the demo's past
+        return viewer
 
     def firing(self, uid, site, later_s=0):
         found = firing(self.url, RULES[uid], self.plants[site].now_s + later_s)
@@ -93,7 +96,7 @@ def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
     """Grafana reads a name as a number if it can, once the column has a unit or words for
     values.
     """
-    decibels = ("margin", "mean margin", "worst margin", "limit", "deviation")
+    decibels = ("margin", "mean margin", "worst margin", "limit", "deviation", "attenuation")
     units = dict.fromkeys(decibels, "dB") | dict.fromkeys(("at", "from", "to"), "hertz")
     units |= {"valid until": "dateTimeAsIso", "check due": "dateTimeAsIso", "free disk": "bytes"}
     worded = ("severity", "state", "disposition", "verdict", "drifting", "passed", "alive")
@@ -101,18 +104,14 @@ def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
     for panel in (
         each for each in BOARDS[board]["panels"] if each["type"] in ("table", "barchart")
     ):
-        columns = (
-            ["margin (min)", "sample"]
-            if panel["title"] == "Samples"
-            else view.rows(panel["title"])[0]
-        )
+        if panel["title"] in ("Samples", "Where they drift: change from the baseline"):
+            continue  # transformations make their columns, which test_reading.py reads
+        columns = view.rows(panel["title"])[0]
         for name in columns:
             found = look(panel, name)
-            assert found.get("unit") == units.get(name.removesuffix(" (min)")), (
-                panel["title"],
-                name,
-            )
-            assert ("mappings" in found) == (name in worded), (panel["title"], name)
+            assert found.get("unit") == units.get(name), (panel["title"], name)
+            counts_down = (board, name) == ("Line", "batches to first failure")
+            assert ("mappings" in found) == (name in worded or counts_down), (panel["title"], name)
             if "margin" in name:
                 assert [step["color"] for step in found["thresholds"]["steps"]] == [
                     "red",
@@ -141,10 +140,9 @@ def test_each_filter_offers_what_those_before_it_leave(company, board):
     demo, plant = (company.open(board, site=site).options for site in ("demo", SITE))
     assert set(demo["site"]) == set(plant["site"]) == {"demo", SITE}
     assert (demo["line"], demo["product"], demo["station"]) == (["line-1"], [PRODUCT], ["bench-1"])
-    assert (set(plant["product"]), plant["station"]) == (
-        {PRODUCT, OTHER_PRODUCT},
-        ["bench-1", "bench-2"],
-    )
+    # The other product has no closed batch, and so no chart yet.
+    products = {PRODUCT} if board == "Drift" else {PRODUCT, OTHER_PRODUCT}
+    assert (set(plant["product"]), plant["station"]) == (products, ["bench-1", "bench-2"])
 
 
 def test_the_batch_board_offers_open_and_closed_batches_and_begins_with_the_newest(company):
@@ -167,11 +165,8 @@ def test_all_sites_together_add_up(company, filters):
 def test_a_silent_line_shows_as_silent_and_keeps_its_alerts(company):
     plant = company.plants[SITE]
     view = Viewer(company.url, BOARDS["Line"], plant.now_s + 48 * HOUR_S, site=SITE)
-    assert (view.figure("State now"), view.rows("Stations"), view.rows("Latest batches")) == (
-        "Silent",
-        [],
-        [],
-    )
+    assert (view.figure("State now"), view.figure("Held batches")) == (-1, 1)
+    assert view.rows("Stations") == view.rows("Latest batches") == []
     assert view.figure("Open alerts") == sum(alert.state != "cleared" for alert in plant.alerts) > 0
 
 
@@ -180,7 +175,7 @@ def test_a_silent_line_shows_as_silent_and_keeps_its_alerts(company):
     [
         ("Line", "Latest batches", "batch", {}),
         ("Bench health", "Invalid results", "batch", {}),
-        ("Drift", "Worst margin by batch", "margin", {"site": SITE, "product": PRODUCT}),
+        ("Drift", "Batch by batch", "margin", {"site": SITE, "product": PRODUCT}),
     ],
 )
 def test_a_click_leads_to_the_batch_and_on_to_its_traces(company, board, title, column, filters):
@@ -232,7 +227,7 @@ def test_no_variable_mark_or_rule_is_left_out_here():
         for name, board in BOARDS.items()
         for each in board["annotations"].get("list", [])
     }
-    assert variables == {"site", "line", "product", "station", "band", "batch", "console"}
+    assert variables == {"site", "line", "product", "station", "band", "batch", "span", "console"}
     assert marks == {
         ("Drift", "Calibrations"),
         ("Drift", "Baseline resets"),
@@ -245,17 +240,12 @@ def test_no_variable_mark_or_rule_is_left_out_here():
 def test_the_limit_rule_fires_from_the_first_failure_that_counts_for_a_shift(company, site):
     plant = company.plants[site]
     failed = [each for each in Chosen(plant, {}).counted if each.judgement.verdict == "fail"]
-    expected = [
-        (
-            {"site": site, "line": "line-1", "product": PRODUCT},
-            min(r.judgement.margin_db for r in failed),
-        )
-    ]
-    assert (
-        company.firing("triax-limit", site)
-        == company.firing("triax-limit", site, 7 * HOUR_S)
-        == expected
-    )
+    last_s = failed[-1].measured_at_s - plant.now_s
+    for later_s in (last_s + 1, last_s + 7 * HOUR_S):
+        since_s = plant.now_s + later_s - 8 * HOUR_S
+        worst_db = min(each.judgement.margin_db for each in failed if each.measured_at_s > since_s)
+        labels = {"site": site, "line": "line-1", "product": PRODUCT}
+        assert company.firing("triax-limit", site, later_s) == [(labels, worst_db)]
     assert company.firing("triax-limit", site, failed[0].measured_at_s - 0.002 - plant.now_s) == []
     assert not company.firing("triax-limit", site, 9 * HOUR_S)
 
@@ -281,9 +271,9 @@ def test_the_drift_rule_fires_for_the_bands_that_drift_and_before_a_part_fails(c
 
 def test_the_silence_rule_fires_some_minutes_after_the_last_report_and_goes_on(company):
     assert company.firing("triax-silent", SITE) == company.firing("triax-silent", SITE, 200) == []
-    for later_s in (360, 20 * HOUR_S):
-        assert company.firing("triax-silent", SITE, later_s) == [({"site": SITE}, 0)]
-    assert company.firing("triax-silent", SITE, 48 * HOUR_S) is None
+    for later_s in (360, 48 * HOUR_S):
+        assert company.firing("triax-silent", SITE, later_s) == [({"site": SITE}, -1)]
+    assert company.firing("triax-silent", SITE, 31 * 24 * HOUR_S) is None
     assert RULES["triax-silent"]["noDataState"] == "Alerting"
 
 
@@ -302,6 +292,9 @@ def test_the_manual_lists_the_fields_that_influxdb_holds_and_its_example_runs(co
         held = {
             row["fieldKey"] for row in query(company.url, "triax", f'SHOW FIELD KEYS FROM "{name}"')
         }
+        held = {re.sub("^context_.+", "context_KEY", key) for key in held}
+        if name == "spectrum_change":
+            held.add("reset")  # neither plant has a reset after a baseline
         assert held | {"record_n"} == fields, name
     yields = query(company.url, "triax", re.search(r"```sql\n(.*)", manual)[1])
     assert {row["product"] for row in yields} == {PRODUCT, OTHER_PRODUCT}

@@ -19,9 +19,10 @@ def escape_regex(text):
 
 def ask(url, text, from_ms, to_ms, interval="1m", **login):
     """What Grafana's server adds. The series have their times in milliseconds."""
-    text = text.replace("$timeFilter", f"time >= {from_ms}ms and time <= {to_ms}ms").replace(
-        "$__interval", interval
-    )
+    # The one liberty: the clock stands still, so that what was written a while ago is "now".
+    now = datetime.fromtimestamp(int(to_ms) / 1000, UTC).strftime("'%Y-%m-%dT%H:%M:%S.%fZ'")
+    text = text.replace("$timeFilter", f"time >= {from_ms}ms and time <= {to_ms}ms")
+    text = text.replace("$__interval", interval).replace("now()", now)
     return query_series(url, DATABASE, text, epoch="ms", **login)
 
 
@@ -71,6 +72,9 @@ def look(panel, name):
 class Viewer:
     """A person who opens a board at the moment `now_s`, and sets some of its filters."""
 
+    interval = "1m"
+    """What Grafana would work out from the time range and the panel's width."""
+
     def __init__(self, url, board, now_s, **chosen):
         self.url, self.board, self.now_s = url, board, now_s
         since = board["time"]["from"].removeprefix("now-")
@@ -97,16 +101,14 @@ class Viewer:
         )
 
     def run(self, target, window_s=None):
-        # The one liberty: the clock stands still, so that what the demo wrote a while ago is "now".
-        now = datetime.fromtimestamp(self.now_s, UTC).strftime("'%Y-%m-%dT%H:%M:%S.%fZ'")
-        text = re.sub(
-            r"\$\{(\w+):regex\}",
-            lambda found: self._patterns[found[1]],
-            target["query"].replace("now()", now),
-        )
+        return frames(target, self.series(target, window_s))
+
+    def series(self, target, window_s=None):
+        """InfluxDB's own answer to a query of the board."""
+        text = re.sub(r"\$\{(\w+):regex\}", lambda found: self._patterns[found[1]], target["query"])
         to_ms = int(self.now_s * 1000)
         from_ms = to_ms - 1000 * (self.window_s if window_s is None else window_s)
-        return frames(target, ask(self.url, text, from_ms, to_ms))
+        return ask(self.url, text, from_ms, to_ms, self.interval)
 
     def panel(self, title):
         (found,) = (panel for panel in self.board["panels"] if panel["title"] == title)

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from triax.archive.reader import Archive, read_body
 from triax.messages.base import Message
+from triax.messages.measuring import Result
 
 M = TypeVar("M", bound=Message)
 
@@ -57,3 +58,35 @@ def numbered(
     return [
         (n, read_body(kind, body)) for n, body in archive.database.rows(sql, (kind.TYPE, value))
     ]
+
+
+def last_before(archive: Archive, kind: type[M], subject: str, n: int) -> M | None:
+    """Returns the last message of a kind and subject that arrived before record `n`."""
+    sql = """SELECT body FROM records INDEXED BY records_by_subject
+        WHERE type = ? AND subject = ? AND n < ? ORDER BY n DESC LIMIT 1"""
+    body = archive.database.value(sql, (kind.TYPE, subject, n))
+    return None if body is None else read_body(kind, body)
+
+
+class ResultSpan(NamedTuple):
+    """When the results under one batch name were measured, and the record of the first to come."""
+
+    batch: str
+    first_s: float
+    last_s: float
+    n: int
+    at_s: float
+
+
+def result_span(archive: Archive, batch_id: str) -> ResultSpan | None:
+    """Returns the span of the results of a batch, together with those of its namesakes."""
+    name = archive.database.value("SELECT batch FROM batches WHERE batch_id = ?", (batch_id,))
+    namesakes = "batch_id IN (SELECT batch_id FROM batches WHERE batch = ?)"
+    sql = f"SELECT min(measured_at_s), max(measured_at_s) FROM results WHERE {namesakes}"
+    ((first_s, last_s),) = archive.database.rows(sql, (name,))
+    if first_s is None:
+        return None
+    sql = f"""SELECT min(n), at_s FROM records INDEXED BY records_by_batch
+        WHERE {namesakes} AND type = ?"""
+    ((n, at_s),) = archive.database.rows(sql, (name, Result.TYPE))
+    return ResultSpan(name, first_s, last_s, n, at_s)

@@ -73,6 +73,7 @@
      "title": "Margin below the limit",
      "annotations": {
       "summary": "{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} has failed, with a margin of {{ printf \"%.2f\" .Values.B.Value }} dB.",
+      "link": "{{ externalURL }}d/triax-line?var-site={{ urlquery .Labels.site }}&var-line={{ urlquery .Labels.line }}&var-product={{ urlquery .Labels.product }}",
       "__dashboardUid__": "triax-line",
       "__panelId__": "7"
      },
@@ -94,7 +95,7 @@
          "uid": "triax-influxdb"
         },
         "rawQuery": true,
-        "query": "SELECT last(\"alarm\") FROM \"drift\" WHERE \"counts\" = true AND $timeFilter GROUP BY \"site\", \"line\", \"product\", \"band\"",
+        "query": "SELECT last(\"alarm\") FROM \"drift\" WHERE (\"counts\" = true OR \"reset\" = true) AND $timeFilter GROUP BY \"site\", \"line\", \"product\", \"band\"",
         "resultFormat": "time_series"
        },
        "refId": "A",
@@ -147,8 +148,9 @@
      "title": "Drift towards the limit",
      "annotations": {
       "summary": "{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} is getting worse in the band {{ .Labels.band }}.",
-      "__dashboardUid__": "triax-drift",
-      "__panelId__": "5"
+      "link": "{{ externalURL }}d/triax-drift?var-site={{ urlquery .Labels.site }}&var-line={{ urlquery .Labels.line }}&var-product={{ urlquery .Labels.product }}",
+      "__dashboardUid__": "triax-line",
+      "__panelId__": "11"
      },
      "labels": {
       "app": "triax",
@@ -168,12 +170,12 @@
          "uid": "triax-influxdb"
         },
         "rawQuery": true,
-        "query": "SELECT moving_average(count(\"alive\"), 5) FROM \"process\" WHERE \"process\" = 'archiver' AND $timeFilter GROUP BY time(1m), \"site\" fill(0)",
+        "query": "SELECT max(\"state\") AS \"state\" FROM (SELECT 0 * last(\"alive\") - 1 AS \"state\" FROM \"process\" WHERE \"process\" = 'archiver' AND $timeFilter GROUP BY \"site\" ), (SELECT min(\"alive\") AS \"state\" FROM (SELECT last(\"alive\") AS \"alive\" FROM \"process\" WHERE time > now() - 4m AND time <= now() GROUP BY \"site\", \"process\" ) GROUP BY \"site\") GROUP BY \"site\"",
         "resultFormat": "time_series"
        },
        "refId": "A",
        "relativeTimeRange": {
-        "from": 86400,
+        "from": 2592000,
         "to": 0
        }
       },
@@ -187,7 +189,7 @@
        },
        "refId": "B",
        "relativeTimeRange": {
-        "from": 86400,
+        "from": 2592000,
         "to": 0
        }
       },
@@ -198,7 +200,7 @@
          {
           "evaluator": {
            "params": [
-            0.1
+            0.0
            ],
            "type": "lt"
           }
@@ -210,7 +212,7 @@
        },
        "refId": "C",
        "relativeTimeRange": {
-        "from": 86400,
+        "from": 2592000,
         "to": 0
        }
       }
@@ -221,6 +223,7 @@
      "title": "Silent line",
      "annotations": {
       "summary": "Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}for four minutes: its server, its archiver or its link to InfluxDB is down.",
+      "link": "{{ externalURL }}d/triax-line",
       "__dashboardUid__": "triax-line",
       "__panelId__": "1"
      },

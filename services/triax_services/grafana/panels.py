@@ -1,12 +1,8 @@
-"""The few kinds of panel that the boards are made of, with the SDK's unhelpful defaults put right.
-
-Grafana's published schema lets an override hold objects only. So a unit, a link or the like is the
-panel's default, and `only` takes it from the other fields again.
-"""
+"""The few kinds of panel that the boards are made of, with the SDK's defaults put right."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import TypeVar
 
 from grafana_foundation_sdk.builders import (
     barchart,
@@ -18,99 +14,18 @@ from grafana_foundation_sdk.builders import (
     timeseries,
 )
 from grafana_foundation_sdk.models import common as options
-from grafana_foundation_sdk.models.dashboard import (
-    DashboardLinkType,
-    DataTransformerConfig,
-    DynamicConfigValue,
-    FieldColorModeId,
-    MatcherConfig,
-    Threshold,
-    ThresholdsMode,
-    ValueMap,
-    ValueMappingResult,
-)
+from grafana_foundation_sdk.models.dashboard import DataTransformerConfig, FieldColorModeId
 
+from triax_services.grafana import fields
+from triax_services.grafana.fields import Panel, keep_for, set_style
 from triax_services.grafana.queries import DATASOURCE, Target, plain_data
 
-Panel = barchart.Panel | stat.Panel | statetimeline.Panel | table.Panel | timeseries.Panel
 P = TypeVar("P", barchart.Panel, stat.Panel, statetimeline.Panel, table.Panel, timeseries.Panel)
-Style = Mapping[str, Any]
 
-
-def colours(below: str, *steps: tuple[float, str]) -> dashboard.ThresholdsConfig:
-    levels = [Threshold(color=below), *(Threshold(value, colour) for value, colour in steps)]
-    return dashboard.ThresholdsConfig().mode(ThresholdsMode.ABSOLUTE).steps(levels)
-
-
-def words(meanings: Mapping[str, tuple[str, str]]) -> ValueMap:
-    """Each value's text and colour, so that no state is told by colour alone."""
-    return ValueMap(
-        {value: ValueMappingResult(text, colour) for value, (text, colour) in meanings.items()}
-    )
-
-
-# Orange marks the built-in recipes' warning margin. The verdict is the authority.
-MARGIN = colours("red", (0, "orange"), (3, "green"))
-LIMIT = colours("transparent", (0, "red"))
-NEUTRAL = colours("text")
-ANY_IS_BAD = colours("green", (1, "red"))
-OUTCOMES = words(
-    {word: (word, "green") for word in ("pass", "accepted")}
-    | {word: (word, "orange") for word in ("marginal", "warning", "acknowledged")}
-    | {word: (word, "red") for word in ("fail", "held", "critical", "open")}
-    | {"invalid": ("invalid", "purple"), "no-limit": ("no limit", "text")}
-)
-
-
-def styled(panel: P, names: Sequence[str], style: Style) -> P:
-    values = [DynamicConfigValue(key, value) for key, value in style.items()]
-    return panel.with_override(
-        MatcherConfig("byNames", {"mode": "include", "names": list(names)}), values
-    )
-
-
-def only(panel: P, names: Sequence[str], *defaults: str) -> P:
-    """Leaves these of the panel's defaults to the named fields: an override without a value removes
-    one.
-    """
-    removed = [DynamicConfigValue(key) for key in defaults]
-    return panel.with_override(
-        MatcherConfig("byNames", {"mode": "exclude", "names": list(names)}), removed
-    )
-
-
-def linked(panel: P, column: str, title: str, url: str) -> P:
-    link = (
-        dashboard.DashboardLink(title)
-        .type(DashboardLinkType.LINK)
-        .url(url)
-        .target_blank(not url.startswith("/"))
-    )
-    return only(panel.data_links([link]), [column], "links")
-
-
-def cell(column: str) -> str:
-    """A column's value in the clicked row, fit for an address."""
-    return f"${{__data.fields.{column}:percentencode}}"
-
-
-def to_batch(panel: P, column: str, *from_filters: str) -> P:
-    """A name alone may stand for several batches.
-
-    What `from_filters` leaves out must be a column of the row.
-    """
-    names = ("site", "line", "product", "batch")
-    keys = (
-        f"${{{name}:queryparam}}" if name in from_filters else f"var-{name}={cell(name)}"
-        for name in names
-    )
-    return linked(panel, column, "Open the batch", "/d/triax-batch?" + "&".join(keys))
-
-
-_COLOURED: Style = {"custom.cellOptions": {"type": "color-text"}}
-_DECIBELS = r"(\w+ )?margin( \(m\w+\))?|limit|deviation"
-# By the column's name, so that a column looks the same on every board. A table has one unit and one
-# set of words; beside another unit, decibels are named in the heading.
+_CHART_HEIGHT = 9
+_DECIBELS = r"(\w+ )?(margin|attenuation)( \(m\w+\))?|limit|deviation"
+# A column's look goes by its name, and so is the same on every board. A table has one unit and one
+# set of words. Beside another unit, decibels are named in the heading.
 _UNITS = {
     "dB": _DECIBELS,
     "hertz": r"at|from|to",
@@ -118,26 +33,21 @@ _UNITS = {
     "bytes": r"free disk",
 }
 _WORDS = {
-    r"verdict|disposition|severity|state": OUTCOMES,
-    r"passed|alive": words({"1": ("yes", "green"), "0": ("NO", "red")}),
-    r"drifting": words({"1": ("YES", "red"), "0": ("no", "green")}),
+    r"verdict|disposition|severity|state": fields.OUTCOMES,
+    r"passed|alive": fields.words({"1": ("yes", "green"), "0": ("NO", "red")}),
+    r"drifting": fields.words({"1": ("YES", "red"), "0": ("no", "green")}),
 }
 
 
 def figure(
-    title: str, description: str, query: str, *, width: int = 4, text: str = "", alias: str = ""
+    title: str, description: str, query: str, *, width: int = 4, text: str = "", alias: str = "$col"
 ) -> stat.Panel:
-    """Grafana shows only numbers, unless `text` names a column."""
-    reduce = (
-        common.ReduceDataOptions()
-        .calcs(["lastNotNull"])
-        .values(False)
-        .fields(f"/^{text}$/" if text else "")
-    )
+    """Builds a panel with one large figure. It shows only numbers, unless `text` names a column."""
+    reduce = common.ReduceDataOptions().calcs(["lastNotNull"]).values(False)
     return (
         _begin(stat.Panel(), title, description, width, 4)
-        .with_target(Target(query, alias=alias or "$col"))
-        .reduce_options(reduce)
+        .with_target(Target(query, alias=alias))
+        .reduce_options(reduce.fields(f"/^{text}$/" if text else ""))
         .graph_mode(options.BigValueGraphMode.NONE)
         .color_mode(options.BigValueColorMode.VALUE)
         .text_mode(options.BigValueTextMode.AUTO)
@@ -149,16 +59,12 @@ def figure(
 def chart(
     title: str, description: str, alias: str, *queries: str, width: int = 12
 ) -> timeseries.Panel:
+    """Builds a chart over time, whose lines are named by `alias`."""
     return (
-        _begin(timeseries.Panel(), title, description, width, 9)
-        .targets(
-            [
-                Target(query, ref_id=chr(ord("A") + n), alias=alias)
-                for n, query in enumerate(queries)
-            ]
-        )
+        _begin(timeseries.Panel(), title, description, width, _CHART_HEIGHT)
+        .targets([Target(query, ref_id=_ref_id(n), alias=alias) for n, query in enumerate(queries)])
         .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
-        .legend(_legend(True))
+        .legend(_legend())
         .tooltip(_tooltip(options.TooltipDisplayMode.MULTI))
         .show_points(options.VisibilityMode.AUTO)
     )
@@ -167,47 +73,48 @@ def chart(
 def margin_chart(
     title: str, description: str, alias: str, *queries: str, width: int = 12
 ) -> timeseries.Panel:
-    """With the limit as a red line at 0 dB."""
+    """Builds a chart over time with the limit as a red line at 0 dB."""
     style = common.GraphThresholdsStyleConfig().mode(options.GraphThresholdsStyleMode.LINE)
+    panel = chart(title, description, alias, *queries, width=width)
+    return panel.unit("dB").thresholds(fields.LIMIT).thresholds_style(style)
+
+
+def bars(title: str, description: str, *queries: str, width: int = 12) -> barchart.Panel:
+    """Builds a chart with a bar in decibels for each row."""
     return (
-        chart(title, description, alias, *queries, width=width)
-        .unit("dB")
-        .thresholds(LIMIT)
-        .thresholds_style(style)
-    )
-
-
-def bars(
-    title: str, description: str, query: str, label: str, *, width: int = 12
-) -> barchart.Panel:
-    """A bar for each row, in the order of time."""
-    panel = (
-        _begin(barchart.Panel(), title, description, width, 9)
-        .with_target(Target(query, "table"))
-        .x_field(label)
+        _begin(barchart.Panel(), title, description, width, _CHART_HEIGHT)
+        .targets([Target(query, "table", _ref_id(n)) for n, query in enumerate(queries)])
         .x_tick_label_rotation(-45)
-        .x_tick_label_max_length(20)
-        .x_tick_label_spacing(100)
+        .x_tick_label_max_length(24)
         .unit("dB")
         .decimals(1)
-        .legend(_legend(False))
+        .legend(_legend())
         .tooltip(_tooltip(options.TooltipDisplayMode.SINGLE))
     )
+
+
+def result_bars(
+    title: str, description: str, label: str, queries: Sequence[str], *, width: int = 12
+) -> barchart.Panel:
+    """Builds bars of a `margin`, or of an `attenuation`, which is not coloured as a pass."""
+    panel = bars(title, description, *queries, width=width).x_field(label).x_tick_label_spacing(100)
+    panel.thresholds(fields.MARGIN).gradient_mode(options.GraphGradientMode.SCHEME)
+    set_style(panel, ["attenuation"], fields.fixed_colour("blue"))
     # With a unit, Grafana would show the sample 2 as "2 dB", and link to the batch "417 dB".
-    return only(panel, ["margin"], "unit", "decimals")
+    keep_for(panel, ["margin", "attenuation"], "unit", "decimals")
+    return panel
 
 
-def timeline(
-    title: str, description: str, alias: str, query: str, *, width: int = 24
-) -> statetimeline.Panel:
+def timeline(title: str, description: str, alias: str, query: str) -> statetimeline.Panel:
+    """Builds a row of coloured cells over time for each series, with the colours in its legend."""
     return (
-        _begin(statetimeline.Panel(), title, description, width, 9)
+        _begin(statetimeline.Panel(), title, description, 24, _CHART_HEIGHT)
         .with_target(Target(query, alias=alias))
         .show_value(options.VisibilityMode.NEVER)
         .merge_values(False)
         .line_width(0)
         .fill_opacity(90)
-        .legend(_legend(False))
+        .legend(_legend())
         .tooltip(_tooltip(options.TooltipDisplayMode.SINGLE))
     )
 
@@ -220,55 +127,56 @@ def rows(
     width: int = 24,
     height: int = 8,
     shown: Sequence[str] = (),
+    when_empty: str = "",
 ) -> table.Panel:
-    """`shown` names the columns, where a transformation makes others than the query's."""
-    panel = _begin(table.Panel(), title, description, width, height).with_target(
-        Target(query, "table")
-    )
-    names = shown or re.findall(r'"([^"]+)"\s*(?:,|$)', re.split(r"\sFROM\s", query)[0])
+    """Builds a table. `shown` names the columns, if a transformation changes the query's."""
+    panel = _begin(table.Panel(), title, description, width, height)
+    panel.with_target(Target(query, "table"))
+    selected = re.split(r"\sFROM\s", query)[0]
+    _style_columns(panel, shown or re.findall(r'"([^"]+)"\s*(?:,|$)', selected))
+    if grouped := re.findall(r'"(\w+)"', query.partition("GROUP BY")[2]):
+        # Grafana puts grouping tags in no fixed order.
+        transform(panel, "organize", indexByName={name: n for n, name in enumerate(grouped)})
+    if when_empty:
+        keep_for(panel.no_value(when_empty), [], "noValue")  # or empty cells would say it too
+    return panel
 
+
+def transform(panel: Panel, name: str, **settings: object) -> None:
+    """Adds one of Grafana's transformations, after those that the panel has."""
+    panel.with_transformation(DataTransformerConfig(id_val=name, options=settings))
+
+
+def _style_columns(panel: table.Panel, names: Sequence[str]) -> None:
     def columns(pattern: str) -> list[str]:
         return [name for name in names if re.fullmatch(pattern, name)]
 
     for unit, pattern in _UNITS.items():
         if found := columns(pattern):
-            only(panel.unit(unit), found, "unit")
+            keep_for(panel.unit(unit), found, "unit")
     if found := columns(rf"{_DECIBELS}|.* \(dB\)"):
-        only(panel.decimals(2), found, "decimals")
+        keep_for(panel.decimals(2), found, "decimals")
     if found := columns(r".*margin.*"):
-        styled(panel, found, {**_COLOURED, "thresholds": plain_data(MARGIN)})
+        set_style(panel, found, {**fields.COLOURED_TEXT, "thresholds": plain_data(fields.MARGIN)})
     for pattern, meanings in _WORDS.items():
         if found := columns(pattern):
-            only(styled(panel.mappings([meanings]), found, _COLOURED), found, "mappings")
-    if grouped := re.findall(r'"(\w+)"', query.partition("GROUP BY")[2]):
-        # Grafana puts grouping tags in no fixed order.
-        panel.with_transformation(
-            transformation("organize", indexByName={name: n for n, name in enumerate(grouped)})
-        )
-    return panel
-
-
-def line_style(colour: str, *dash: int) -> Style:
-    pattern = {"fill": "dash", "dash": list(dash)} if dash else {"fill": "solid"}
-    return {"color": {"mode": "fixed", "fixedColor": colour}, "custom.lineStyle": pattern}
-
-
-def transformation(name: str, **settings: object) -> DataTransformerConfig:
-    return DataTransformerConfig(id_val=name, options=settings)
+            set_style(panel, found, fields.COLOURED_TEXT)
+            keep_for(panel.mappings([meanings]), found, "mappings")
 
 
 def _begin(panel: P, title: str, description: str, width: int, height: int) -> P:
     panel.title(title).description(description).datasource(DATASOURCE).span(width).height(height)
-    return panel.thresholds(NEUTRAL).color_scheme(
-        dashboard.FieldColor().mode(FieldColorModeId.THRESHOLDS)
-    )
+    panel.color_scheme(dashboard.FieldColor().mode(FieldColorModeId.THRESHOLDS))
+    return panel.thresholds(fields.NEUTRAL)
 
 
-def _legend(shown: bool) -> common.VizLegendOptions:
-    legend = (
-        common.VizLegendOptions().display_mode(options.LegendDisplayMode.LIST).show_legend(shown)
-    )
-    return legend.placement(options.LegendPlacement.BOTTOM)
+def _ref_id(position: int) -> str:
+    return chr(ord("A") + position)
+
+
+def _legend() -> common.VizLegendOptions:
+    legend = common.VizLegendOptions().display_mode(options.LegendDisplayMode.LIST)
+    return legend.show_legend(True).placement(options.LegendPlacement.BOTTOM)
 
 
 def _tooltip(mode: options.TooltipDisplayMode) -> common.VizTooltipOptions:

@@ -9,82 +9,94 @@ from typing import Any, Literal
 from grafana_foundation_sdk.builders import alerting, expr
 from grafana_foundation_sdk.models.alerting import RelativeTimeRange
 
-from triax_services.grafana.boards import drift, line
-from triax_services.grafana.queries import COUNTS, DATASOURCE_UID, Target, plain_data
+from triax_services.grafana.boards import line
+from triax_services.grafana.boards.shared import CHART_FILTERS
+from triax_services.grafana.queries import (
+    CHARTED_OR_RESET,
+    COUNTS,
+    DATASOURCE_UID,
+    NOT_IMPORTED,
+    Target,
+    plain_data,
+    site_states,
+)
 
 FOLDER_UID, FOLDER_TITLE, GROUP = "triax", "Triax", "triax"
 INTERVAL_S = 60
 _HOUR_S = 3600
+_DAY_S = 24 * _HOUR_S
 _EXPRESSION = "__expr__"
 
 
 @dataclass(frozen=True)
 class _Rule:
+    """A query, and the bound beyond which its last value in each series raises an alert.
+
+    Its texts have no dollar sign, which some versions of Grafana take for the environment's.
+    """
+
     uid: str
     title: str
     query: str
     window_s: int
     fires: Literal["lt", "gt"]
+    """Whether it fires below or above zero."""
     summary: str
-    """Without a dollar sign, which some versions of Grafana would take for a variable of the
-    environment.
-    """
-    board: str
     panel: int
+    """The panel of the Line board that shows the cause. Grafana's own link can set no filter."""
+    link: str
+    """The board to open, with the filters of the series that fired."""
     severity: str = "critical"
-    threshold: float = 0.0
     no_data: Literal["OK", "Alerting"] = "OK"
 
 
+def _link(board: str, *labels: str) -> str:
+    filters = "&".join(f"var-{name}={{{{ urlquery .Labels.{name} }}}}" for name in labels)
+    return f"{{{{ externalURL }}}}d/triax-{board}?{filters}"
+
+
+_PRODUCT = "{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }}"
 _RULES = (
     _Rule(
         "triax-limit",
         "Margin below the limit",
-        f"""SELECT min("margin_db") FROM "result" WHERE {COUNTS} AND "source" != 'import' AND
-            $timeFilter GROUP BY "site", "line", "product" """,
+        f"""SELECT min("margin_db") FROM "result" WHERE {COUNTS} AND {NOT_IMPORTED}
+            AND $timeFilter GROUP BY "site", "line", "product" """,
         window_s=8 * _HOUR_S,
         fires="lt",
-        summary="{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} "
-        "has failed, with a margin of "
-        '{{ printf "%.2f" .Values.B.Value }} dB.',
-        board="triax-line",
+        summary=_PRODUCT + ' has failed, with a margin of {{ printf "%.2f" .Values.B.Value }} dB.',
         panel=line.MARGIN_PANEL,
+        link=_link("line", *CHART_FILTERS),
     ),
     _Rule(
         "triax-drift",
         "Drift towards the limit",
-        f"""SELECT last("alarm") FROM "drift" WHERE {COUNTS} AND $timeFilter GROUP BY "site",
-            "line", "product", "band" """,
-        window_s=7 * 24 * _HOUR_S,
+        f"""SELECT last("alarm") FROM "drift" WHERE {CHARTED_OR_RESET} AND $timeFilter
+            GROUP BY "site", "line", "product", "band" """,
+        window_s=7 * _DAY_S,
         fires="gt",
-        summary="{{ .Labels.product }} on {{ .Labels.line }} at {{ .Labels.site }} "
-        "is getting worse in the band {{ .Labels.band }}.",
-        board="triax-drift",
-        panel=drift.CONTROL_PANEL,
+        summary=_PRODUCT + " is getting worse in the band {{ .Labels.band }}.",
+        panel=line.DRIFT_PANEL,
+        link=_link("drift", *CHART_FILTERS),
         severity="warning",
     ),
     _Rule(
         "triax-silent",
         "Silent line",
-        # Counted over a day with zeros filled in: a site with no point in the window would just
-        # drop out of the answer. The newest minute has only begun, hence the mean of five.
-        """SELECT moving_average(count("alive"), 5) FROM "process" WHERE "process" = 'archiver' AND
-            $timeFilter GROUP BY time(1m), "site" fill(0)""",
-        window_s=24 * _HOUR_S,
+        site_states(ever="$timeFilter", lately="time > now() - 4m AND time <= now()"),
+        window_s=30 * _DAY_S,
         fires="lt",
-        threshold=0.1,
         no_data="Alerting",
         summary="Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}"
-        "for four minutes: its "
-        "server, its archiver or its link to InfluxDB is down.",
-        board="triax-line",
+        "for four minutes: its server, its archiver or its link to InfluxDB is down.",
         panel=line.STATE_PANEL,
+        link="{{ externalURL }}d/triax-line",
     ),
 )
 
 
 def rule_group(org_id: int = 1, contact_point: str | None = None) -> dict[str, Any]:
-    """As Grafana's HTTP API takes it."""
+    """Returns the rules as Grafana's HTTP API takes them."""
     group = alerting.RuleGroup(GROUP).folder_uid(FOLDER_UID).interval(INTERVAL_S)
     for rule in _RULES:
         built = _build(rule).org_id(org_id)
@@ -95,41 +107,32 @@ def rule_group(org_id: int = 1, contact_point: str | None = None) -> dict[str, A
 
 
 def _build(rule: _Rule) -> alerting.Rule:
-    evaluator = (
-        expr.ExprTypeThresholdConditionsEvaluator().type(rule.fires).params([rule.threshold])
-    )
+    evaluator = expr.ExprTypeThresholdConditionsEvaluator().type(rule.fires).params([0.0])
     condition = expr.ExprTypeThresholdConditions().evaluator(evaluator)
-    steps = (
-        ("A", DATASOURCE_UID, Target(rule.query)),
-        ("B", _EXPRESSION, expr.TypeReduce().ref_id("B").expression("A").reducer("last")),
-        (
-            "C",
-            _EXPRESSION,
-            expr.TypeThreshold().ref_id("C").expression("B").conditions([condition]),
-        ),
-    )
+    last_value = expr.TypeReduce().ref_id("B").expression("A").reducer("last")
+    beyond_bound = expr.TypeThreshold().ref_id("C").expression("B").conditions([condition])
     window = RelativeTimeRange(from_val=rule.window_s, to=0)
+    steps = [
+        alerting.Query("A").datasource_uid(DATASOURCE_UID).model(Target(rule.query)),
+        alerting.Query("B").datasource_uid(_EXPRESSION).model(last_value),
+        alerting.Query("C").datasource_uid(_EXPRESSION).model(beyond_bound),
+    ]
+    annotations = {
+        "summary": rule.summary,
+        "link": rule.link,
+        "__dashboardUid__": "triax-line",
+        "__panelId__": str(rule.panel),
+    }
     return (
         alerting.Rule(rule.title)
         .uid(rule.uid)
         .folder_uid(FOLDER_UID)
         .rule_group(GROUP)
-        .queries(
-            [
-                alerting.Query(n).datasource_uid(uid).model(m).relative_time_range(window)
-                for n, uid, m in steps
-            ]
-        )
+        .queries([step.relative_time_range(window) for step in steps])
         .condition("C")
         .for_val("0s")
         .no_data_state(rule.no_data)
         .exec_err_state("Error")
         .labels({"app": "triax", "severity": rule.severity})
-        .annotations(
-            {
-                "summary": rule.summary,
-                "__dashboardUid__": rule.board,
-                "__panelId__": str(rule.panel),
-            }
-        )
+        .annotations(annotations)
     )

@@ -11,29 +11,36 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any, TypeVar
 
+from triax.archive.history import ResultSpan
+from triax.base.context import format_context
 from triax.base.units import format_band
 from triax.messages.alerts import AlertChanged
 from triax.messages.batches import BandSummary, BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
+from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, SpectrumChange
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.roster import ProcessState
-from triax.rf.judgement import BandMargin
+from triax.production.release import Release
+from triax.rf.judgement import BandMargin, SpectrumBin
 from triax_services.archiver.influx.rows import Row
 
 Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
+Slice = TypeVar("Slice", SpectrumBin, SpectrumChange)
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 """Raising it makes every archiver write its archive again. No name may change its meaning."""
 
 FROM_ARCHIVE = (
-    *("result", "result_band", "batch", "batch_band", "spectrum", "drift"),
+    *("result", "result_band", "batch", "batch_band", "batch_span", "spectrum"),
+    *("drift", "spectrum_change"),
     *("alert", "calibration", "check", "baseline_reset"),
 )
 
 TAGS = ("site", "line", "station", "product", "source", "band", "bin", "kind", "lap")
 """Of the measurements above, none of which has a field of these names."""
 
+# A board that is open reads its batch's span only now and then, and more results may have come.
+_SPAN_ROOM_S = 24 * 3600
 _QUANTITIES = {"transfer-impedance": " (Zt)", PEAK: " (attenuation, no limit)"}
 _PROCESS_COUNTS = ("outbox", "parked", "disk_free_bytes", "disk_total_bytes", "influx_backlog")
 _PROCESS_TEXTS = ("software", "problem", "analyser", "changed_by_hand", "influx_problem")
@@ -65,9 +72,33 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
         yield band_row.with_fields(**_fields(band, "limit_db", "margin_db", "worst_hz"))
 
 
-def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
+def span_row(site: str, span: ResultSpan) -> Row:
+    """Makes the point by which the Batch board narrows its queries, since a batch is no tag.
+
+    It is a piece of InfluxQL, so that a query is still whole for a batch that has no such point.
+    """
+    from_ms = max(int(span.first_s) - 1, 0) * 1000
+    to_ms = int(span.last_s + _SPAN_ROOM_S) * 1000
+    row = Row.of_record("batch_span", span.at_s, span.n, {"site": site})
+    return row.with_fields(
+        batch=span.batch, condition=f"AND time >= {from_ms}ms AND time <= {to_ms}ms"
+    )
+
+
+def batch_rows(
+    row: Row, summary: BatchSummary, context: Mapping[str, str], release: Release
+) -> Iterator[Row]:
     row = row.with_fields(batch=summary.batch, batch_id=summary.batch_id, counts=True)
+    context_fields = {f"context_{key}": value for key, value in context.items()}
+    decision = release.decision
     yield row.with_fields(
+        **context_fields,
+        context=format_context(context),
+        waiting=release.waiting_since_s is not None,
+        decided=decision is not None,
+        decision=decision.kind if decision else "",
+        decided_by=decision.by if decision else "",
+        decision_reason=decision.reason if decision else "",
         **_fields(
             summary, "revision", "disposition", "samples", "failed_samples", "voided", "limit"
         ),
@@ -82,14 +113,12 @@ def batch_rows(row: Row, summary: BatchSummary) -> Iterator[Row]:
     )
     for band_row, band in _banded(row, "batch_band", summary.bands):
         yield band_row.with_fields(
-            **_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db")
+            **_fields(band, "limit_db", "mean_margin_db", "worst_margin_db", "deviation_db"),
+            **context_fields,
         )
-    # Padded, because InfluxDB sorts series as text.
-    names = (f"{float(f'{piece.start_hz:.4g}') / 1e6:013.6f} MHz" for piece in summary.spectrum)
-    for name, piece in zip(_distinct(names), summary.spectrum, strict=True):
-        yield row.part("spectrum", bin=name).with_fields(
-            **_fields(piece, "start_hz", "stop_hz", "level_db", "margin_db"),
-            counts=piece.margin_db is not None,
+    for slice_row, piece in _sliced(row, "spectrum", summary.spectrum):
+        yield slice_row.with_fields(
+            **_fields(piece, "level_db", "margin_db"), counts=piece.margin_db is not None
         )
 
 
@@ -97,16 +126,26 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
     row = row.with_fields(batch=drift.batch, batch_id=drift.batch_id, counts=True)
     for band_row, band in _banded(row, "drift", drift.bands):
         yield band_row.with_fields(
-            **_fields(
-                band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db", "sigma_db"
-            ),
-            **_fields(
-                band, "ewma_db", "ewma_limit_db", "step_limit_db", "where_start_hz", "where_stop_hz"
-            ),
+            **_fields(band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db"),
+            **_fields(band, "sigma_db", "ewma_db", "ewma_limit_db", "step_limit_db"),
+            **_fields(band, "where_start_hz", "where_stop_hz", "evidence"),
             **_fields(band, "batches_to_zero", "batches_to_zero_low", "batches_to_zero_high"),
+            **_fields(band, "batches_to_first_fail"),
+            **_fields(band, "batches_to_first_fail_low", "batches_to_first_fail_high"),
             alarm=int(band.alarm),
             signals="; ".join(band.signals),
             began_batch=band.began_batch or "",
+            began_ms=None if band.began_at_s is None else band.began_at_s * 1000,
+            suspect_context=band.suspect.context if band.suspect else "",
+            suspect_value=band.suspect.value if band.suspect else "",
+        )
+    chart = f"{drift.product} on {drift.line} at {row.tags['site']}"
+    for slice_row, change in _sliced(row, "spectrum_change", drift.spectrum_change):
+        yield slice_row.with_fields(
+            rise_db=change.rise_db,
+            alarm=int(drift.leading.alarm),
+            chart=chart,
+            slice=format_band(change.start_hz, change.stop_hz),
         )
 
 
@@ -157,9 +196,15 @@ def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
     )
 
 
-def reset_rows(row: Row, reset: BaselineReset) -> Iterator[Row]:
+def reset_rows(row: Row, reset: BaselineReset, before: DriftAssessed | None) -> Iterator[Row]:
     html = {"html": escape(f"Baseline reset: {reset.reason}"), "html_by": escape(reset.by)}
     yield row.with_fields(reason=reset.reason, reset_by=reset.by, **html)
+    if before is None:
+        return
+    # Each series of the old charts gets a last point, or its alarm would seem to stand for good.
+    end = row.part("drift", source=before.source).with_fields(counts=False, reset=True, alarm=0)
+    yield from (each for each, _ in _banded(end, "drift", before.bands))
+    yield from (each for each, _ in _sliced(end, "spectrum_change", before.spectrum_change))
 
 
 def station_row(site: str, time_ns: int, view: StationChanged) -> Row:
@@ -191,12 +236,17 @@ def _banded(row: Row, measurement: str, bands: Sequence[Band]) -> Iterator[tuple
         for band in bands
     )
     for name, band in zip(_distinct(names), bands, strict=True):
-        yield (
-            row.part(measurement, band=name).with_fields(
-                start_hz=band.start_hz, stop_hz=band.stop_hz
-            ),
-            band,
-        )
+        band_row = row.part(measurement, band=name)
+        yield band_row.with_fields(start_hz=band.start_hz, stop_hz=band.stop_hz), band
+
+
+def _sliced(row: Row, measurement: str, slices: Sequence[Slice]) -> Iterator[tuple[Row, Slice]]:
+    """Pairs each slice of a spectrum with a row in that slice's series."""
+    # Padded, because InfluxDB sorts series as text.
+    names = (f"{float(f'{piece.start_hz:.4g}') / 1e6:013.6f} MHz" for piece in slices)
+    for name, piece in zip(_distinct(names), slices, strict=True):
+        slice_row = row.part(measurement, bin=name)
+        yield slice_row.with_fields(start_hz=piece.start_hz, stop_hz=piece.stop_hz), piece
 
 
 def _distinct(names: Iterable[str]) -> Iterator[str]:

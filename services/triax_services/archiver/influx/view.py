@@ -8,15 +8,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from triax.archive.history import Entry, entries, numbered
+from triax.archive.history import Entry, entries, last_before, numbered, result_span
 from triax.archive.reader import Archive
+from triax.archive.status import batch_context
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import Message
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.decisions import BatchDecided, ContextChanged
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, Voided
+from triax.production.release import Release, release_of
 from triax_services.archiver.influx import measurements
 from triax_services.archiver.influx.rows import Row, merged
 
@@ -34,31 +37,71 @@ class _Kind:
     tags: tuple[str, ...]
     rows: Callable[..., Iterable[Row]]
     time: str = "at_s"
+    facts: Callable[[Archive, int, Any], tuple[Any, ...]] | None = None
+    """Reads the further arguments of `rows`, given the first record's number and the message."""
+
+
+def _void_of(archive: Archive, _n: int, result: Result) -> tuple[Voided | None]:
+    voids = numbered(archive, Voided, "subject", result.subject)
+    return (voids[0][1] if voids else None,)
+
+
+def _standing_of(archive: Archive, _n: int, summary: BatchSummary) -> tuple[object, Release]:
+    context = summary.context | batch_context(archive, summary.batch_id)
+    decision = archive.last_message(BatchDecided, summary.batch_id)
+    return context, release_of(summary, decision, summary.at_s)
+
+
+def _chart_before(archive: Archive, n: int, reset: BaselineReset) -> tuple[DriftAssessed | None]:
+    return (last_before(archive, DriftAssessed, reset.subject, n),)
 
 
 _OF_BATCH, _OF_STATION = ("line", "product", "source"), ("line", "station")
 _RESULT = _Kind(
-    Result, "result", "subject", (*_OF_BATCH, "station"), measurements.result_rows, "measured_at_s"
+    Result,
+    "result",
+    "subject",
+    (*_OF_BATCH, "station"),
+    measurements.result_rows,
+    time="measured_at_s",
+    facts=_void_of,
+)
+_BATCH = _Kind(
+    BatchSummary, "batch", "subject", _OF_BATCH, measurements.batch_rows, facts=_standing_of
+)
+_ALERT = _Kind(
+    AlertChanged,
+    "alert",
+    "subject",
+    (*_OF_STATION, "product", "kind"),
+    measurements.alert_rows,
+    time="raised_at_s",
+)
+_RESET = _Kind(
+    BaselineReset,
+    "baseline_reset",
+    "n",
+    ("line", "product"),
+    measurements.reset_rows,
+    facts=_chart_before,
 )
 _KINDS = {
-    kind.message.TYPE: kind
-    for kind in (
-        _RESULT,
-        _Kind(BatchSummary, "batch", "subject", _OF_BATCH, measurements.batch_rows),
-        _Kind(DriftAssessed, "drift", "batch_id", _OF_BATCH, measurements.drift_rows),
-        _Kind(
-            AlertChanged,
-            "alert",
-            "subject",
-            (*_OF_STATION, "product", "kind"),
-            measurements.alert_rows,
-            "raised_at_s",
-        ),
-        _Kind(CalibrationRecorded, "calibration", "n", _OF_STATION, measurements.calibration_rows),
-        _Kind(CheckRecorded, "check", "n", _OF_STATION, measurements.check_rows),
-        _Kind(BaselineReset, "baseline_reset", "n", ("line", "product"), measurements.reset_rows),
-    )
-} | {Voided.TYPE: _RESULT}
+    Result.TYPE: _RESULT,
+    Voided.TYPE: _RESULT,
+    BatchSummary.TYPE: _BATCH,
+    BatchDecided.TYPE: _BATCH,
+    ContextChanged.TYPE: _BATCH,
+    AlertChanged.TYPE: _ALERT,
+    BaselineReset.TYPE: _RESET,
+    DriftAssessed.TYPE: _Kind(
+        DriftAssessed, "drift", "batch_id", _OF_BATCH, measurements.drift_rows
+    ),
+    CalibrationRecorded.TYPE: _Kind(
+        CalibrationRecorded, "calibration", "n", _OF_STATION, measurements.calibration_rows
+    ),
+    CheckRecorded.TYPE: _Kind(CheckRecorded, "check", "n", _OF_STATION, measurements.check_rows),
+}
+"""For each type of record, the kind of rows that it makes or changes."""
 
 
 @dataclass
@@ -87,9 +130,12 @@ def read_page(archive: Archive, site: str, after: int, upto: int) -> RowPage:
         except (TriaxError, OverflowError) as error:
             page.unreadable.append(f"record {entry.n} of the archive: {error}")
             continue
-        if revisions:  # or else it is a void that came before its result
+        if revisions:  # or else the result or the summary that it concerns is still to come
             page.rows += revisions[-1]
             page.outdated += _outdated(revisions[:-1], revisions[-1])
+    measured = {entry.batch_id for kind, entry in subjects.values() if kind is _RESULT}
+    spans = {result_span(archive, batch_id) for batch_id in measured}
+    page.rows += [measurements.span_row(site, span) for span in spans if span]
     return page
 
 
@@ -107,14 +153,11 @@ def _revisions(archive: Archive, site: str, kind: _Kind, entry: Entry) -> Iterat
     labels = first.labels if isinstance(first, Result) else first
     tags = {name: getattr(first if name == "source" else labels, name) for name in kind.tags}
     row = Row.of_record(kind.measurement, getattr(first, kind.time), n, {"site": site, **tags})
-    more: list[Any] = []
-    if kind is _RESULT:
-        more = [
-            next((void for _, void in numbered(archive, Voided, "subject", entry.subject)), None)
-        ]
     # Of two equal revisions the archive keeps the first.
-    for _, message in sorted(history, key=lambda pair: (getattr(pair[1], "revision", 0), -pair[0])):
-        yield list(kind.rows(row, message, *more))
+    ordered = sorted(history, key=lambda pair: (getattr(pair[1], "revision", 0), -pair[0]))
+    facts = kind.facts(archive, n, ordered[-1][1]) if kind.facts else ()
+    for _, message in ordered:
+        yield list(kind.rows(row, message, *facts))
 
 
 def _outdated(earlier: Sequence[list[Row]], current: list[Row]) -> list[Row]:

@@ -1,97 +1,148 @@
-"""Batch: what was measured on this one?"""
+"""The Batch board: what was measured on one batch, and what became of it?"""
 
 from grafana_foundation_sdk.builders import dashboard
-from grafana_foundation_sdk.models.common import GraphGradientMode
-from grafana_foundation_sdk.models.dashboard import VariableHide
 
-from triax_services.grafana import panels as p
-from triax_services.grafana.boards.frame import FILTERS, filters, frame
-from triax_services.grafana.queries import COUNTS, LATEST, chosen, variable
+from triax_services.grafana import fields, panels
+from triax_services.grafana.boards.shared import CHART_FILTERS, FILTERS, filters, new_board
+from triax_services.grafana.fields import Panel
+from triax_services.grafana.queries import COUNTS, LATEST, chosen, hidden_variable, variable
 
-# No time filter, which could cut a batch in two.
-_RESULTS = f"WHERE {chosen(*FILTERS, 'batch')}"
-_PRODUCT = f"WHERE {chosen('site', 'line', 'product')}"
+# The board's time range could cut a batch in two, and with none InfluxDB reads every result. So
+# the variable `span` adds the batch's own times.
+_RESULTS = f"WHERE {chosen(*FILTERS, 'batch')} ${{span:regex}}"
+_VALID = f"""FROM "result" {_RESULTS} AND "verdict" != 'invalid' AND "void" = false"""
+_PRODUCT = f"WHERE {chosen(*CHART_FILTERS)}"
+_SUMMARY = f'FROM "batch" {_PRODUCT} AND {chosen("batch")} {LATEST}'
 
 
 def board() -> dashboard.Dashboard:
-    disposition = p.figure(
-        "Disposition",
-        "A batch has one once it is closed.",
-        f'SELECT "disposition" FROM "batch" {_PRODUCT} AND {chosen("batch")} {LATEST}',
-        width=6,
-        text="disposition",
-    )
-    worst = p.figure(
-        "Worst margin",
-        "Of the results that count.",
-        f'SELECT min("margin_db") AS "margin" FROM "result" {_RESULTS} AND {COUNTS}',
-        width=6,
-    )
-    results = p.figure(
-        "Results",
-        "Invalid and void ones included.",
-        f'SELECT count("verdict") AS "results" FROM "result" {_RESULTS}',
-        width=6,
-    )
-    voided = p.figure(
-        "Void",
-        "They stay on record and no longer count.",
-        f'SELECT count("verdict") AS "void" FROM "result" {_RESULTS} AND "void" = true',
-        width=6,
-    )
-    counted = f'SELECT "sample", "margin_db" AS "margin" FROM "result" {_RESULTS} AND {COUNTS}'
-    figures = ["mean", "min", "max"]
-    shown = [f"margin ({each})" for each in figures]
-    samples = p.rows(
-        "Samples", "Over the repeats that count.", counted, width=12, height=9, shown=shown
-    )
-    aggregate = {"operation": "aggregate", "aggregations": figures}
-    by_sample = {"sample": {"operation": "groupby", "aggregations": []}, "margin": aggregate}
-    repeats = p.bars(
-        "Margin of each repeat", "In the order of measuring, labelled by sample.", counted, "sample"
-    )
-    bands = p.rows(
-        "Bands",
-        "The margins of the results that count, in each band of the limit.",
-        f"""SELECT min("start_hz") AS "start", min("limit_db") AS "limit", mean("margin_db") AS
-            "mean margin", min("margin_db") AS "worst margin", stddev("margin_db") AS "deviation"
-            FROM "result_band" {_RESULTS} AND {COUNTS} GROUP BY "band" """,
-        height=6,
-    )
-    bands.with_transformation(p.transformation("sortBy", sort=[{"field": "start"}]))
-    bands.with_transformation(
-        p.transformation("organize", excludeByName={"Time": True, "start": True})
-    )
-    listed = p.rows(
-        "Repeats",
-        "A click on a sweep opens its trace in the console.",
-        f"""SELECT "sample", "repeat", "verdict", "margin_db" AS "margin (dB)", "margin_hz" AS "at",
-            "peak_db" AS "peak (dB)", "station", "operator", "reasons", "void_reason" AS
-            "void because", "revision", "sweep_id" AS "sweep"
-            FROM "result" {_RESULTS}""",
-        height=14,
-    )
-    panels: dict[int, p.Panel] = {
-        1: disposition.mappings([p.OUTCOMES]).no_value("not closed"),
-        2: worst.unit("dB").decimals(2).thresholds(p.MARGIN),
-        3: results.no_value("0"),
-        4: voided.no_value("0"),
-        5: samples.with_transformation(p.transformation("groupBy", fields=by_sample)),
-        6: repeats.thresholds(p.MARGIN).gradient_mode(GraphGradientMode.SCHEME),
-        7: bands,
-        8: p.linked(
-            listed, "sweep", "Open the trace", f"${{console:raw}}/results/{p.cell('sweep')}"
-        ),
-    }
+    shown = {**_figures(), 10: _record(), 5: _samples(), 6: _repeats(), 7: _bands(), 8: _results()}
     # The limit counts for each measurement: the closed batches reach far back, and the results add
     # the open ones.
     newest = f'SELECT "batch" FROM "result", "batch" {_PRODUCT} ORDER BY time DESC LIMIT 5000'
+    span = f'SELECT "condition" FROM "batch_span" WHERE {chosen("site", "batch")} LIMIT 1'
     console = f'SELECT last("console_url") FROM "feed" WHERE {chosen("site")}'
-    framed = frame("batch", "Batch", "What was measured on this batch?", "30d", panels)
-    return framed.timepicker(dashboard.TimePicker().hidden(True)).variables(
-        [
-            *filters("site").values(),
-            variable("batch", newest, many=False).allow_custom_value(True),
-            variable("console", console, many=False).hide(VariableHide.HIDE_VARIABLE),
-        ]
+    variables = [
+        *filters("site"),
+        variable("batch", newest, many=False).allow_custom_value(True),
+        hidden_variable("span", span),
+        hidden_variable("console", console),
+    ]
+    built = new_board("batch", "Batch", "What was measured on this batch?", "30d", shown)
+    return built.timepicker(dashboard.TimePicker().hidden(True)).variables([*variables])
+
+
+def _figures() -> dict[int, Panel]:
+    disposition = panels.figure(
+        "Disposition",
+        "A batch has one once it is closed.",
+        f'SELECT "disposition" {_SUMMARY}',
+        width=6,
+        text="disposition",
     )
+    worst = panels.figure(
+        "Worst margin",
+        "Of the results that count.",
+        f'SELECT min("margin_db") AS "margin" FROM "result" {_RESULTS} AND {COUNTS}',
+        width=5,
+    )
+    attenuation = panels.figure(
+        "Least attenuation",
+        "The screening attenuation at the highest peak of any valid result.",
+        f'SELECT -1 * max("peak_db") AS "attenuation" {_VALID}',
+        width=5,
+    )
+    results = panels.figure(
+        "Results",
+        "Invalid and void ones included.",
+        f'SELECT count("verdict") AS "results" FROM "result" {_RESULTS}',
+    )
+    voided = panels.figure(
+        "Void",
+        "They stay on record and no longer count.",
+        f'SELECT count("verdict") AS "void" FROM "result" {_RESULTS} AND "void" = true',
+    )
+    return {
+        1: disposition.mappings([fields.OUTCOMES]).no_value("not closed"),
+        2: worst.unit("dB").decimals(2).thresholds(fields.MARGIN).no_value("none judged"),
+        9: attenuation.unit("dB").decimals(2),
+        3: results.no_value("0"),
+        4: voided.no_value("0"),
+    }
+
+
+def _record() -> Panel:
+    panel = panels.rows(
+        "Context and decision",
+        "The decision that stands. A click on the batch opens it in the console, where a "
+        "supervisor decides.",
+        f"""SELECT "batch", "context", "reasons" AS "held because", "decision",
+            "decided_by" AS "by", "decision_reason" AS "reason", "batch_id" {_SUMMARY}""",
+        height=4,
+        when_empty="The batch is not closed",
+    )
+    address = f"${{console:raw}}/batches/{fields.cell('batch_id')}"
+    fields.link(panel, ["batch"], "Open in the console", address)
+    return panel
+
+
+def _samples() -> Panel:
+    figures = ["mean", "min", "max"]
+    panel = panels.rows(
+        "Samples",
+        "Over the valid repeats. A product with no limit has no margins.",
+        f'SELECT "sample", "margin_db" AS "margin", -1 * "peak_db" AS "attenuation" {_VALID}',
+        width=12,
+        height=9,
+        shown=[*(f"margin ({each})" for each in figures), "attenuation (mean)"],
+    )
+    by_sample = {
+        "sample": {"operation": "groupby", "aggregations": []},
+        "margin": {"operation": "aggregate", "aggregations": figures},
+        "attenuation": {"operation": "aggregate", "aggregations": ["mean"]},
+    }
+    panels.transform(panel, "groupBy", fields=by_sample)
+    return panel
+
+
+def _repeats() -> Panel:
+    return panels.result_bars(
+        "Repeat by repeat",
+        "Each valid result's margin, or with no limit its attenuation, labelled by sample.",
+        "sample",
+        [
+            f'SELECT "sample", "margin_db" AS "margin" {_VALID} AND {COUNTS}',
+            f'SELECT "sample", -1 * "peak_db" AS "attenuation" {_VALID} AND "counts" = false',
+        ],
+    )
+
+
+def _bands() -> Panel:
+    panel = panels.rows(
+        "Bands",
+        "The margins of the results that count, in each band of the limit.",
+        f"""SELECT min("start_hz") AS "start", min("limit_db") AS "limit",
+            mean("margin_db") AS "mean margin", min("margin_db") AS "worst margin",
+            stddev("margin_db") AS "deviation"
+            FROM "result_band" {_RESULTS} AND {COUNTS} GROUP BY "band" """,
+        height=6,
+        when_empty="No result was judged against a limit",
+    )
+    panels.transform(panel, "sortBy", sort=[{"field": "start"}])
+    panels.transform(panel, "organize", excludeByName={"Time": True, "start": True})
+    return panel
+
+
+def _results() -> Panel:
+    panel = panels.rows(
+        "Repeats",
+        "A click on a sweep opens its trace in the console.",
+        f"""SELECT "sample", "repeat", "verdict", "margin_db" AS "margin (dB)", "margin_hz" AS "at",
+            "peak_db" AS "peak (dB)", "station", "operator", "reasons",
+            "void_reason" AS "void because", "revision", "sweep_id" AS "sweep"
+            FROM "result" {_RESULTS}""",
+        height=14,
+    )
+    address = f"${{console:raw}}/results/{fields.cell('sweep')}"
+    fields.link(panel, ["sweep"], "Open the trace", address)
+    return panel

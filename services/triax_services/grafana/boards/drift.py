@@ -1,89 +1,74 @@
-"""Drift: is the product getting worse, since when, and where in the spectrum?"""
+"""The Drift board: is one product getting worse, since when, and where in the spectrum?"""
 
 from grafana_foundation_sdk.builders import dashboard
-from grafana_foundation_sdk.models.common import GraphGradientMode, VisibilityMode
+from grafana_foundation_sdk.models.common import VisibilityMode
 
-from triax_services.grafana import panels as p
-from triax_services.grafana.boards.frame import calibration_marks, filters, frame
-from triax_services.grafana.queries import COUNTS, LATEST, chosen, marks, tag_variable
+from triax_services.grafana import fields, panels
+from triax_services.grafana.boards.shared import (
+    CHART_FILTERS,
+    calibration_marks,
+    filters,
+    new_board,
+)
+from triax_services.grafana.fields import Panel
+from triax_services.grafana.queries import (
+    CHARTED_OR_RESET,
+    COUNTS,
+    LATEST,
+    NOT_IMPORTED,
+    chosen,
+    marks,
+    tag_variable,
+)
 
-CONTROL_PANEL = 5
-
-_CHART = ("site", "line", "product")
-_WHERE = f"WHERE {chosen(*_CHART)} AND $timeFilter"
+# An imported batch is dated by its import, and says nothing of how the line runs.
+_WHERE = f"WHERE {chosen(*CHART_FILTERS)} AND {NOT_IMPORTED} AND $timeFilter"
+# A figure that a server could not delete has been overwritten with zero.
+_HAS_PEAK = '"mean_peak_db" != 0'
 
 
 def board() -> dashboard.Dashboard:
-    now = p.rows(
-        "Where each band stands",
-        "After the latest batch. The forecast holds if the trend goes on, and lies between "
-        "soonest and latest.",
-        f"""SELECT "batch", "alarm" AS "drifting", "margin_db" AS "mean margin (dB)", "began_batch"
-            AS "began with", "where_start_hz" AS "from", "where_stop_hz" AS "to", "batches_to_zero"
-            AS "batches to zero", "batches_to_zero_low" AS "soonest", "batches_to_zero_high" AS
-            "latest", "baseline_batches" AS "batches in baseline"
-            FROM "drift" {_WHERE} AND {COUNTS} GROUP BY "band" {LATEST}""",
-        height=6,
-    )
-    attenuation = p.chart(
-        "Screening attenuation by batch",
-        "The batch's mean peak level. It is negative, and lower is better.",
-        "$col",
-        f'SELECT "mean_peak_db" AS "mean peak" FROM "batch" {_WHERE} AND "mean_peak_db" != 0',
-    )
-    by_band = p.margin_chart(
-        "Mean margin by band",
-        "A point for each batch. The red line is the limit.",
-        "$tag_band",
-        f"""SELECT "mean_margin_db" AS "margin" FROM "batch_band" {_WHERE} AND {COUNTS}
-            GROUP BY "band" """,
-    )
-    by_batch = p.bars(
-        "Worst margin by batch",
-        "In the order in which the batches were closed. A click on a bar opens its batch.",
-        f'SELECT "batch", "worst_margin_db" AS "margin" FROM "batch" {_WHERE} AND {COUNTS}',
-        "batch",
-        width=24,
-    )
-    by_batch.thresholds(p.MARGIN).gradient_mode(GraphGradientMode.SCHEME)
-    p.to_batch(by_batch, "margin", *_CHART)
-    spectrum = p.timeline(
-        "Margin by frequency over time",
-        "A row for each slice of the sweep: red below the limit, orange within 3 dB of it, then "
-        "steps of 3 dB.",
-        "$tag_bin",
-        f'SELECT "margin_db" AS "margin" FROM "spectrum" {_WHERE} AND {COUNTS} GROUP BY "bin"',
-    )
-    greens = ("yellow", "super-light-green", "light-green", "green", "dark-green")
-    spectrum.thresholds(
-        p.colours("red", (0, "orange"), *((3.0 * n, green) for n, green in enumerate(greens, 1)))
-    )
-    unpad = p.transformation(
-        "renameByRegex", regex=r"^0*(\d+(?:\.\d*[1-9])?)\.?0* MHz", renamePattern="from $1 MHz"
-    )
-    panels: dict[int, p.Panel] = {
-        1: now,
-        2: attenuation.unit("dB"),
-        3: by_band.axis_soft_min(0),
-        4: by_batch,
-        CONTROL_PANEL: _control_chart(),
-        6: spectrum.unit("dB").decimals(1).with_transformation(unpad),
+    shown = {
+        1: _bands_now(),
+        5: _control_chart(),
+        7: _spectrum_change(),
+        4: _batches(),
+        2: _attenuation(),
+        6: _spectrum(),
     }
     description = "Is the product getting worse, since when, and where in the spectrum?"
+    band = tag_variable("band", '"drift"', *CHART_FILTERS)
     return (
-        frame("drift", "Drift", description, "30d", panels)
-        .variables([*filters(*_CHART).values(), tag_variable("band", '"drift"', *_CHART)])
+        new_board("drift", "Drift", description, "30d", shown)
+        .variables([*filters(*CHART_FILTERS, products_of="drift"), band])
         .annotation(calibration_marks())
-        .annotation(marks("Baseline resets", "purple", "baseline_reset", "html_by", *_CHART))
+        .annotation(marks("Baseline resets", "purple", "baseline_reset", "html_by", *CHART_FILTERS))
     )
 
 
-def _control_chart() -> p.Panel:
+def _bands_now() -> Panel:
+    return panels.rows(
+        "Where each band stands",
+        "After the latest batch, or empty after a reset. The batch mean is a margin, or the "
+        "attenuation where the band says so. The first failing part comes between soonest and "
+        "latest nine times in ten, if the trend goes on.",
+        f"""SELECT "alarm" AS "drifting", "batches_to_first_fail" AS "batches to first failure",
+            "batches_to_first_fail_low" AS "soonest", "batches_to_first_fail_high" AS "latest",
+            "began_batch" AS "since batch", "where_start_hz" AS "from", "where_stop_hz" AS "to",
+            "evidence" AS "why", "batch", "margin_db" AS "batch mean (dB)",
+            "centre_db" AS "baseline (dB)", "baseline_batches" AS "batches in baseline",
+            "batches_to_zero" AS "batches to zero"
+            FROM "drift" {_WHERE} AND {CHARTED_OR_RESET} GROUP BY "band" {LATEST}""",
+        height=6,
+    )
+
+
+def _control_chart() -> Panel:
     source = f'FROM "drift" {_WHERE} AND {chosen("band")} AND {COUNTS}'
-    panel = p.margin_chart(
+    panel = panels.margin_chart(
         "Control chart, $band",
-        "Drift: the EWMA falls below its limit, or one batch below the step limit. The lines "
-        "begin with the baseline.",
+        "A product drifts when the EWMA falls below its limit, or one batch below the step limit. "
+        "The lines begin with the baseline.",
         "$col",
         f'SELECT "margin_db" AS "batch mean" {source}',
         f"""SELECT "ewma_db" AS "EWMA", "centre_db" AS "centre", "ewma_limit_db" AS "EWMA limit",
@@ -91,21 +76,75 @@ def _control_chart() -> p.Panel:
         f'SELECT "margin_db" AS "drift" {source} AND "alarm" = 1',
     )
     styles = {
-        "batch mean": p.line_style("text"),
-        "EWMA": p.line_style("blue"),
-        "centre": p.line_style("green", 2, 6),
-        "EWMA limit": p.line_style("blue", 10, 10),
-        "step limit": p.line_style("orange", 10, 10),
-        "drift": p.line_style(
-            "red", 0, 10
-        ),  # dashes of no length, since a line would join two alarms
+        "batch mean": fields.line_style("text"),
+        "EWMA": fields.line_style("blue"),
+        "centre": fields.line_style("green", 2, 6),
+        "EWMA limit": fields.line_style("blue", 10, 10),
+        "step limit": fields.line_style("orange", 10, 10),
+        # Its dashes have no length, since a line would join two alarms.
+        "drift": fields.line_style("red", 0, 10),
     }
     for name, style in styles.items():
-        p.styled(panel, [name], style)
-    p.only(panel.line_width(3), ["EWMA"], "custom.lineWidth")
-    p.only(
-        panel.show_points(VisibilityMode.ALWAYS).point_size(6),
-        ["batch mean", "drift"],
-        "custom.showPoints",
-    )
+        fields.set_style(panel, [name], style)
+    panel.line_width(3).show_points(VisibilityMode.ALWAYS).point_size(6)
+    fields.keep_for(panel, ["EWMA"], "custom.lineWidth")
+    fields.keep_for(panel, ["batch mean", "drift"], "custom.showPoints")
     return panel.repeat("band").repeat_direction("h").max_per_row(2).span(24)
+
+
+def _spectrum_change() -> Panel:
+    panel = panels.timeline(
+        "Change from the baseline by frequency",
+        "A row for each slice of the sweep, and a cell for each batch. Higher is leakier.",
+        "$tag_bin",
+        f'SELECT "rise_db" AS "change" FROM "spectrum_change" {_WHERE} AND {COUNTS} GROUP BY "bin"',
+    )
+    rises = ((-1.5, "green"), (1.5, "yellow"), (3, "orange"), (6, "red"))
+    _name_slices(panel)
+    return panel.thresholds(fields.colours("blue", *rises)).unit("dB").decimals(1)
+
+
+def _batches() -> Panel:
+    source = f'FROM "batch" {_WHERE}'
+    panel = panels.result_bars(
+        "Batch by batch",
+        "Each batch's worst margin, or with no limit its mean attenuation. A click on a bar opens "
+        "its batch.",
+        "batch",
+        [
+            f'SELECT "batch", "worst_margin_db" AS "margin" {source} AND {COUNTS}',
+            f"""SELECT "batch", -1 * "mean_peak_db" AS "attenuation" {source}
+                AND "counts" = false AND {_HAS_PEAK}""",
+        ],
+        width=24,
+    )
+    fields.link_to_batch(panel, ["margin", "attenuation"], CHART_FILTERS)
+    return panel
+
+
+def _attenuation() -> Panel:
+    panel = panels.chart(
+        "Screening attenuation by batch",
+        "The batch's mean peak level. It is negative, and lower is better.",
+        "$col",
+        f'SELECT "mean_peak_db" AS "mean peak" FROM "batch" {_WHERE} AND {_HAS_PEAK}',
+    )
+    return panel.unit("dB")
+
+
+def _spectrum() -> Panel:
+    panel = panels.chart(
+        "Level by frequency",
+        "A line for each slice of the sweep. Levels are negative, and lower is better.",
+        "$tag_bin",
+        f"""SELECT "level_db" AS "level" FROM "spectrum" {_WHERE} AND "level_db" != 0
+            GROUP BY "bin" """,
+    )
+    _name_slices(panel)
+    return panel.unit("dB")
+
+
+def _name_slices(panel: Panel) -> None:
+    """Takes the zeros, by which the slices are sorted, out of their names."""
+    padded = r"^0*(\d+(?:\.\d*[1-9])?)\.?0* MHz"
+    panels.transform(panel, "renameByRegex", regex=padded, renamePattern="from $1 MHz")

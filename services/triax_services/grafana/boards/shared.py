@@ -1,22 +1,23 @@
-"""What the boards share."""
+"""What the boards share: their settings, filters and marks."""
 
 from collections.abc import Mapping
 
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.models.dashboard import DashboardCursorSync, DashboardLinkType
 
-from triax_services.grafana.panels import Panel
+from triax_services.grafana.fields import Panel
 from triax_services.grafana.queries import marks, tag_variable
 
 FILTERS = ("site", "line", "product", "station")
+CHART_FILTERS = ("site", "line", "product")
+"""A batch and a control chart belong to a line, and to no station."""
 
 
-def frame(
+def new_board(
     name: str, title: str, description: str, since: str, panels: Mapping[int, Panel]
 ) -> dashboard.Dashboard:
-    """The keys of `panels` are their ids, which rules and people's bookmarks refer to."""
-    # Without the filters: an "All" that was carried along would put several products on one control
-    # chart.
+    """Builds a board. The keys of `panels` are their ids, which rules and bookmarks refer to."""
+    # The filters are not carried along: an "All" would put several products on one control chart.
     others = dashboard.DashboardLink("Triax").type(DashboardLinkType.DASHBOARDS).tags(["triax"])
     board = (
         dashboard.Dashboard(title)
@@ -34,21 +35,18 @@ def frame(
     return board
 
 
-def filters(*single: str) -> dict[str, dashboard.QueryVariable]:
-    """Each offers what those before it leave.
+def filters(*single: str, products_of: str = "result") -> list[dashboard.QueryVariable]:
+    """Builds the four filters, each of which offers what those before it leave.
 
     The `single` ones take one value, where several would be mixed up.
     """
     sources = {
         "site": ('"feed"',),
         "line": ('"result", "station"', "site"),
-        "product": ('"result"', "site", "line"),
+        "product": (f'"{products_of}"', "site", "line"),
         "station": ('"result", "station"', "site", "line"),
     }
-    return {
-        name: tag_variable(name, *source, many=name not in single)
-        for name, source in sources.items()
-    }
+    return [tag_variable(name, *sources[name], many=name not in single) for name in FILTERS]
 
 
 def calibration_marks() -> dashboard.AnnotationQuery:
