@@ -97,6 +97,16 @@ def test_a_damping_resistor_must_be_in_the_recipe():
     damped = with_terms(sweep(GOOD), S22=tube_reflection(damping_ohm=100))
     assert codes(judge(damped, LAH)) == ["tube-contact"]
     assert judge(damped, lah("fixture.damping_ohm=100")).unproven == OF_A_FILE
+    assert codes(judge(damped, lah("fixture.damping_ohm=50"))) == ["tube-contact"]
+    assert judge(sweep(GOOD), lah("fixture.damping_ohm=100")).verdict == "pass"
+
+
+@pytest.mark.parametrize("bench", [None, LINE])
+def test_a_level_transfer_impedance_far_over_the_noise_is_no_noise(bench):
+    at_hz = np.geomspace(1e4, 1e8, 401)
+    s21 = 10 ** (-73 / 20) * (1 + 1j * at_hz / 2e8) + noise(-115, 401)
+    bench = bench and replace(bench, noise_floor=sweep(noise(-115, 401, 1), at_hz, s11=0))
+    assert judge(sweep(s21, at_hz), load_recipe("transfer-impedance"), bench).verdict == "no-limit"
 
 
 @pytest.mark.parametrize("length_m", [0.5, 3])

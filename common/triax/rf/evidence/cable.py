@@ -100,19 +100,20 @@ def _has_late_echo(
 ) -> bool | None:
     """Says whether anything came back later than from a load. None where the sweep cannot tell."""
     values = cable.values
-    assert values is not None
+    if values is None:
+        return None
     if (values == values[0]).all():
         # No analyser repeats a value. A simulation writes one for a load, or for want of any.
         return False if abs(values[0]) < _GOOD_LOAD and cable.has_phase else None
     if not cable.has_phase:
         return None
     far_end_s = round_trip_s(setup.fixture.coupling_length_m, setup.cable.permittivity)
-    size = _latest_echo(frequency_hz, values, far_end_s)
-    if size is None:
+    # What the calibration left over is the same on a load, and drops out of the difference.
+    values = values - _left_over(floor, cable.name, frequency_hz)
+    echoes = find_echoes(frequency_hz, values, far_end_s + _LOAD_DELAY_S)
+    if echoes is None or echoes.resolution_s > far_end_s:
         return None
-    if size < _GOOD_LOAD and (on_loads := _same_term(floor, cable.name, frequency_hz)) is not None:
-        # What the calibration left over is the same on a load, and drops out of the difference.
-        size = min(size, _latest_echo(frequency_hz, values - on_loads, far_end_s) or 0.0)
+    _, size = echoes.strongest(max(_LOAD_DELAY_S, echoes.resolution_s / 2))
     # A joint is a small capacitance, so its echo grows with the frequency.
     middle_hz = (frequency_hz[0] + frequency_hz[-1]) / 2
     least = _FAINTEST_ECHO * min(middle_hz / _FAINTEST_ECHO_AT_HZ, 1) * 10 ** (-loss_db / 10)
@@ -121,16 +122,10 @@ def _has_late_echo(
     return True if size >= _UNRESOLVED_ECHO else None
 
 
-def _latest_echo(frequency_hz: FloatArray, values: ComplexArray, far_end_s: float) -> float | None:
-    """Returns the size of the strongest echo that is too late for a load."""
-    echoes = find_echoes(frequency_hz, values, far_end_s + _LOAD_DELAY_S)
-    if echoes is None or echoes.resolution_s > far_end_s:
-        return None
-    return echoes.strongest(max(_LOAD_DELAY_S, echoes.resolution_s / 2))[1]
-
-
-def _same_term(floor: Sweep | None, name: str, frequency_hz: FloatArray) -> ComplexArray | None:
-    if floor is None or not np.array_equal(floor.frequency_hz, frequency_hz):
-        return None
-    values = floor.parameters.get(name)
-    return values if values is not None and np.isfinite(values).all() else None
+def _left_over(floor: Sweep | None, name: str, frequency_hz: FloatArray) -> ComplexArray | float:
+    """Returns what a port read on a load at the verification, or zero where that is not known."""
+    if floor is None or name not in floor.parameters or name in floor.magnitude_only:
+        return 0.0
+    values = floor.parameters[name]
+    is_load = np.abs(values).max() < _GOOD_LOAD
+    return values if is_load and np.array_equal(floor.frequency_hz, frequency_hz) else 0.0

@@ -9,14 +9,14 @@ from triax.rf.sweep import ComplexArray, FloatArray
 
 _FEWEST_POINTS = 16
 _MOST_POINTS = 1 << 14
-_OVERSAMPLING = 2
+_OVERSAMPLING = 1.25
 _LOBE_WIDTHS = 3.0
 """An echo reaches this far to each side, in units of one over the swept span."""
 
 
 @dataclass(frozen=True)
 class Echoes:
-    """The peaks of a reflection's impulse response, strongest first."""
+    """The peaks of a reflection's impulse response."""
 
     delay_s: FloatArray
     size: FloatArray
@@ -29,7 +29,8 @@ class Echoes:
         inside = np.flatnonzero((self.delay_s > after_s) & (self.delay_s < before_s))
         if not inside.size:
             return 0.0, 0.0
-        return float(self.delay_s[inside[0]]), float(self.size[inside[0]])
+        at = inside[self.size[inside].argmax()]
+        return float(self.delay_s[at]), float(self.size[at])
 
 
 def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) -> Echoes | None:
@@ -47,15 +48,15 @@ def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) 
     if steps_hz.max() > 1.01 * steps_hz.min():
         even_hz = np.linspace(frequency_hz[0], frequency_hz[points - 1], min(points, _MOST_POINTS))
         values = np.interp(even_hz, frequency_hz[:points], values)
-    length = 1 << (_OVERSAMPLING * values.size - 1).bit_length()
+    length = 1 << int(_OVERSAMPLING * values.size).bit_length()
     response = np.abs(np.fft.ifft(values * window(values.size), length, norm="forward"))
     around = np.concatenate((response[-1:], response, response[:1]))
     peaks = np.flatnonzero((response > around[:-2]) & (response >= around[2:]))
-    peaks = peaks[np.argsort(-response[peaks])]
     period_s = (values.size - 1) / span_hz
     resolution_s = _LOBE_WIDTHS / span_hz
     # The transform is periodic: its last few values lie just before the port.
-    delay_s = (peaks * period_s / length + resolution_s) % period_s - resolution_s
+    delay_s = peaks * (period_s / length)
+    delay_s[delay_s > period_s - resolution_s] -= period_s
     return Echoes(delay_s, response[peaks], float(resolution_s), float(period_s))
 
 

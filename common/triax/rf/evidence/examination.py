@@ -80,7 +80,9 @@ def _examine_channel(
         return finds("never-measured", parameter=channel.name), noise_db
     findings = list(trace.check_fillers(channel, reading))
     connections = _check_connections(channel, reading, bench)
-    if floor_db is None or not {"cable", "tube"} <= connections.shown:
+    # The line's floor was swept as this sweep was. A file's holds only if the bench is shown.
+    floor_holds = bench.calibrated or {"cable", "tube"} <= connections.shown
+    if floor_db is None or not floor_holds:
         noise_db = noise.noise_by_shape_db(channel, reading)
     noisy = ~np.isnan(noise_db)
 

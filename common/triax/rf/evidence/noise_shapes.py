@@ -106,12 +106,15 @@ def has_random_phase(turning: ComplexArray) -> bool:
 
 def wanders(frequency_hz: FloatArray, trace_db: FloatArray) -> bool:
     """Says whether a trace moves as averaged noise does, and neither grows nor has a ripple."""
-    size, top_db = trace_db.size, trace_db.max()
+    # A ripple repeats only over even steps, so a log sweep is thinned to its widest.
+    span_hz, widest_hz = frequency_hz[-1] - frequency_hz[0], np.diff(frequency_hz).max()
+    size = round(span_hz / widest_hz) + 1 if widest_hz else 0
+    top_db = trace_db.max()
     if size < 3 * WINDOW_POINTS or top_db > _LOUDEST_NOISE_DB:
         return False
-    along = np.linspace(-1, 1, size)
     even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], size)
-    even_db = np.interp(even_hz, frequency_hz, trace_db)
+    nearest = np.interp(even_hz, frequency_hz, np.arange(trace_db.size)).round().astype(np.intp)
+    along, even_db = np.linspace(-1, 1, size), trace_db[nearest]
     rise_db = even_db[size // 2 :].mean() - even_db[: size // 16].mean()
     steps_db = np.diff(even_db)
     maxima = np.count_nonzero((steps_db[:-1] > 0) & (steps_db[1:] < 0))

@@ -6,14 +6,15 @@ Either loss lowers S21, and would be taken for a better screen.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
 from triax.rf.evidence.tube import Tube
-from triax.rf.methods.channel import Channel
+from triax.rf.methods.channel import Channel, Reflection
 from triax.rf.methods.reading import Reading
 from triax.rf.methods.zones import bounds
 from triax.rf.setup import Checks
-from triax.rf.sweep import FloatArray, stretch_starts
+from triax.rf.sweep import ComplexArray, FloatArray, stretch_starts, to_db
 
 _TUBES_OWN_LOSS_DB = 0.5
 """A sound bench shows up to this much. More must be covered by the sample's margin."""
@@ -30,6 +31,8 @@ _ON_LOAD = 0.05
 _OWN_CONTACT_LOSS_DB = 0.8
 _MOST_CONTACT_LOSS_DB = 2.0
 _STRETCHES_PER_PERIOD = 4
+_ROUND_ZERO_RAD = 1.5 * np.pi
+"""The head's delay turns S22 by less than this in one period, and a circle round zero by more."""
 
 
 def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
@@ -68,14 +71,14 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
             return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=at_hz[worst])
     if is_raw or due < _SMALLEST_TOP:
         return NOTHING
-    contact_db = _contact_loss_db(frequency_hz, size, tube) - max(relaxed_db, 0)
+    contact_db = _contact_loss_db(frequency_hz, reflection, size.max(), tube) - max(relaxed_db, 0)
     hides_margin = contact_db > _OWN_CONTACT_LOSS_DB and 0 <= margin_db < contact_db
     if contact_db > _MOST_CONTACT_LOSS_DB or hides_margin:
         return finds("tube-contact")
     return NOTHING if relaxed_db > 0 else shows("receiver-path")
 
 
-def _period_tops(size: FloatArray, starts: np.ndarray) -> FloatArray:
+def _period_tops(size: FloatArray, starts: NDArray[np.intp]) -> FloatArray:
     """Returns, for each stretch, the lowest top of the whole periods that hold it."""
     tops = np.maximum.reduceat(size, starts)
     count = min(_STRETCHES_PER_PERIOD, tops.size)
@@ -88,15 +91,31 @@ def _period_tops(size: FloatArray, starts: np.ndarray) -> FloatArray:
     return lowest
 
 
-def _contact_loss_db(frequency_hz: FloatArray, size: FloatArray, tube: Tube) -> float:
+def _contact_loss_db(
+    frequency_hz: FloatArray, reflection: Reflection, top: float, tube: Tube
+) -> float:
     """Returns the least loss that explains the dip at the first resonance, or at DC.
 
     There the tube is a source without an impedance of its own, so a resistance in its circuit
     divides the voltage with the receiver.
     """
-    if frequency_hz[0] > 2 * tube.longest_period_hz:
+    if reflection.values is None or frequency_hz[0] > 2 * tube.longest_period_hz:
         return 0.0
-    low = size[: frequency_hz.searchsorted(frequency_hz[0] + tube.longest_period_hz) + 1]
-    dip = min((low.min() + 2 * _DIRECTIVITY) / max(size.max(), _DIRECTIVITY), 1.0)
-    seen_ohm = tube.port_ohm * (1 - dip) / (1 + dip)
-    return float(20 * np.log10((tube.port_ohm + seen_ohm) / (tube.port_ohm + tube.damping_ohm)))
+    last = frequency_hz.searchsorted(frequency_hz[0] + tube.longest_period_hz)
+    s22 = reflection.values[: last + 1]
+    dip, doubt = np.abs(s22).min() / top, 2 * _DIRECTIVITY / top
+    # A resistance above the port's dips as deep as one below it, but S22 then stays clear of zero.
+    if tube.damping_ohm and reflection.has_phase and _stays_clear(s22, last < frequency_hz.size):
+        # The dip's true bottom may lie between two points.
+        half_step = np.abs(np.diff(s22)).max(initial=0) / (2 * top)
+        bottom = np.sqrt(max(dip**2 - half_step**2, 0)) - doubt
+    else:
+        bottom = -min(dip + doubt, 1.0)
+    return float(to_db((1 - tube.reflection_of(0)) / (1 - bottom)))
+
+
+def _stays_clear(s22: ComplexArray, is_whole_period: bool) -> bool:
+    """Says whether the circle of S22 lies to the right of zero, and does not go round it."""
+    if not is_whole_period:
+        return bool(s22[np.abs(s22).argmin()].real > 0)
+    return bool(abs(np.angle(s22[1:] * s22[:-1].conj()).sum()) < _ROUND_ZERO_RAD)

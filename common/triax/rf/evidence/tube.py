@@ -201,9 +201,9 @@ def _check_behind_leads(frequency_hz: FloatArray, s22: ComplexArray, tube: Tube)
     An uncorrected analyser has echoes of its own, so this can refute a tube and never show one.
     """
     echoes = _echoes(frequency_hz, s22, tube)
-    if echoes is None or not echoes.size.size or abs(tube.step) < _CLEAR_STEP:
+    if echoes is None or abs(tube.step) < _CLEAR_STEP:
         return NOTHING
-    first_s, size = float(echoes.delay_s[0]), float(echoes.size[0])
+    first_s, size = echoes.strongest(-np.inf)
     if EARLIEST * tube.delay_s <= first_s <= _latest_s(tube):
         return NOTHING
     # An echo may have been folded back by the sweep's steps.
