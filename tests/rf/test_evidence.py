@@ -177,6 +177,24 @@ def test_missing_evidence_keeps_the_verdict_and_is_listed():
 def test_the_line_does_not_do_without_a_reflection_that_it_asked_for():
     assert judge(sweep(GOOD, s22=0), LAH).verdict == "pass"
     assert codes(judge(sweep(GOOD, s22=0), LAH, LINE)) == ["reflection-not-measured"]
+    with_a_gap = sweep(GOOD, s22=np.where(LAH_HZ > 5e9, np.nan, 0.98))
+    assert codes(judge(with_a_gap, LAH, LINE)) == ["reflection-not-measured"]
+
+
+@pytest.mark.parametrize(
+    ("name", "found"),
+    [
+        ("sound_2", []),
+        ("receiver_pad_6db", ["receiver-loss"]),
+        ("source_on_load", ["cable-absent"]),
+    ],
+)
+def test_reflections_without_their_phase_still_refute(name, found):
+    read = read_sweep(MISHAPS / f"{name}.s2p")
+    sizes = {term: np.abs(values) for term, values in read.parameters.items()}
+    judgement = judge(with_terms(read, **sizes), LAH)
+    assert codes(judgement) == found
+    assert {"cable", "tube"} <= set(judgement.unproven)
 
 
 @pytest.mark.parametrize(

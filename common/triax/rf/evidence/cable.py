@@ -102,11 +102,14 @@ def _has_late_echo(
     values = cable.values
     if values is None:
         return None
+    # A joint is a small capacitance, so its echo grows with the frequency.
+    middle_hz = (frequency_hz[0] + frequency_hz[-1]) / 2
+    least = _FAINTEST_ECHO * min(middle_hz / _FAINTEST_ECHO_AT_HZ, 1) * 10 ** (-loss_db / 10)
+    if not cable.has_phase:  # No echo is larger than the reflection's top.
+        return False if np.abs(values).max() < least else None
     if (values == values[0]).all():
         # No analyser repeats a value. A simulation writes one for a load, or for want of any.
-        return False if abs(values[0]) < _GOOD_LOAD and cable.has_phase else None
-    if not cable.has_phase:
-        return None
+        return False if abs(values[0]) < _GOOD_LOAD else None
     far_end_s = round_trip_s(setup.fixture.coupling_length_m, setup.cable.permittivity)
     # What the calibration left over is the same on a load, and drops out of the difference.
     values = values - _left_over(floor, cable.name, frequency_hz)
@@ -114,9 +117,6 @@ def _has_late_echo(
     if echoes is None or echoes.resolution_s > far_end_s:
         return None
     _, size = echoes.strongest(max(_LOAD_DELAY_S, echoes.resolution_s / 2))
-    # A joint is a small capacitance, so its echo grows with the frequency.
-    middle_hz = (frequency_hz[0] + frequency_hz[-1]) / 2
-    least = _FAINTEST_ECHO * min(middle_hz / _FAINTEST_ECHO_AT_HZ, 1) * 10 ** (-loss_db / 10)
     if size < least:
         return False
     return True if size >= _UNRESOLVED_ECHO else None

@@ -106,7 +106,7 @@ def _check_connections(channel: Channel, reading: Reading, bench: Bench) -> Obse
     seen = NOTHING
     for reflection in (channel.cable, channel.tube):
         # A file may lack a reflection. The line has asked for it.
-        if bench.calibrated and reflection and reflection.values is None:
+        if bench.calibrated and reflection and not reflection.is_whole:
             seen |= finds("reflection-not-measured", parameter=reflection.name)
     seen |= check_cable(channel, reading, bench.noise_floor)
     if not reading.setup.in_tube:

@@ -29,6 +29,10 @@ class Reflection:
     has_phase: bool = True
     uncorrected: bool = False
 
+    @property
+    def is_whole(self) -> bool:
+        return self.values is not None and bool(np.isfinite(self.values).all())
+
 
 @dataclass(frozen=True)
 class Channel:
