@@ -97,3 +97,18 @@ def test_a_full_disk_delays_events_and_parks_none(settings, bus):
         wait_for(lambda: keeper.kept == ["note-1", "note-2", "note-3"])
         wait_for(lambda: not connection.members()["keeper"].status.store_problem)
         assert connection.members()["keeper"].status.parked == 0
+
+
+def test_a_process_that_lost_its_outbox_gets_the_events_again_but_not_the_commands(settings, bus):
+    with LineConnection(settings) as connection:
+        with running(Keeper(settings)):
+            connection.publish([note(1)])
+            with pytest.raises(RefusedError):
+                connection.ask(Abort(by="me", station="bench-1"))
+        wait_for(lambda: not connection.members()["keeper"].alive)
+        for path in settings.outbox_path("keeper").parent.iterdir():
+            path.unlink()
+        with running(Keeper(settings)) as keeper:
+            connection.publish([note(2)])
+            wait_for(lambda: keeper.kept == ["note-1", "note-2"])
+    assert keeper.asked == []
