@@ -144,7 +144,7 @@ def catch_up_archive(settings: Settings) -> None:
     if not loss:
         return
     path = settings.archive_path
-    was_empty = not path.exists() or not path.stat().st_size
+    size_bytes = path.stat().st_size if path.exists() else None
     writer = ArchiveWriter(path)
     try:
         with writer.database, writer.database.transaction():
@@ -152,8 +152,10 @@ def catch_up_archive(settings: Settings) -> None:
             if not is_proven_whole(settings, writer.database):
                 raise StoresDisagreeError(f"{loss}. {_RESTORE_OR_ACCEPT}")
     except TriaxError:
-        if was_empty:  # a new, empty archive would look sound to those who only read
+        if not size_bytes:  # a new, empty archive would look sound to those who only read
             path.unlink()
+        if size_bytes == 0:
+            path.touch()
         raise
     log.warning("%s. It was rebuilt from the journal, and nothing is lost", loss)
 

@@ -11,7 +11,7 @@ from triax.archive.agreement import RECORDED_TOPICS
 from triax.archive.compression import compress
 from triax.archive.integrity import sound_view, stored_views
 from triax.archive.manifest import Manifest
-from triax.archive.records import RECORDS, Record
+from triax.archive.records import RECORDS, Record, read_views
 from triax.archive.restoring import backed_up_records, backed_up_views, build_archive
 from triax.archive.schema import SCHEMA, checksum
 from triax.archive.volumes import Volumes
@@ -112,8 +112,11 @@ def _readable_records(database: Database) -> Iterator[Record]:
 
 def _views(old: Database | None, backup: tuple[Path, Manifest] | None) -> Iterator[bytes]:
     if old:
-        with suppress(DamagedStoreError):
+        try:
             yield from (body for _, body, sha256 in stored_views(old) if sound_view(body, sha256))
+        except DamagedStoreError:  # perhaps only in the table of their checksums
+            with suppress(DamagedStoreError):
+                yield from read_views(old)
     if backup:
         yield from backed_up_views(*backup)
 
