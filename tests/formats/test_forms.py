@@ -46,6 +46,7 @@ def level_db(data, name="t.csv", **options):
         *("Hodnota [dB]", "Naměřená úroveň", "Přenos (dB)", "Vložný útlum [dB]"),
         *("Messwert", "Pegel/dB", "Uebertragung in dB", "Einfügedämpfung (dB)", "Betrag (dB)"),
         *("S21 FAKRA (dB)", "S21 RG58 1 m (dB)", "Sample B (dB)", "S21 shield A", "|S21| max"),
+        *("Istwert [dB]", "S21 Dacar 302 (dB)"),
     ],
 )
 def test_a_known_heading_is_the_leakage(heading):
@@ -60,6 +61,8 @@ def test_a_known_heading_is_the_leakage(heading):
         "Prüfung nach Norm IEC 62153-4-7",
         "Impedance;50 Ohm\nPower;0 dBm\nLimit;-60 dB\nNormalisation;off",
         "Impedance 50 Ohm\nOffset 0 dB\nMěří se s vzorkem",
+        "Messprotokoll",
+        "Acme GmbH\nReference sample",
         "% Saved as CSV at 23 °C",
     ],
 )
@@ -97,12 +100,17 @@ def test_what_may_be_normalised_is_asked_about(table):
         (sweep_table("Value", "Kopplungswiderstand"), "S21"),
         (sweep_table("Value", "Unit: dBµV"), "S21"),
         (sweep_table("Value;Unit", beside=";dBm"), "S21"),
+        (sweep_table("dB", "Zero span"), "S21"),
+        (sweep_table("dB", "Messgröße: Wibble\nProbe 3"), "S21"),
+        (sweep_table("Value [dB]", "Offset: -20 dB"), "S21"),
+        (sweep_table("Value [dB]", "Trace math: Data/Mem"), "S21"),
+        (sweep_table("Value [dB]", "Group delay"), "S21"),
         (sweep_table("S21 - 7.78 dB"), "S21"),
         (sweep_table("Cable loss (dB)"), "S21"),
         (sweep_table("S21 limit (dB)"), "1"),
         (sweep_table("Odchylka S21 [dB]"), "1"),
     ],
-    ids=range(12),
+    ids=range(17),
 )
 def test_what_is_not_known_as_the_leakage_is_asked_about(table, parameter):
     with pytest.raises(TriaxError, match="--parameter"):
@@ -111,7 +119,8 @@ def test_what_is_not_known_as_the_leakage_is_asked_about(table, parameter):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Z_T (dB)", "Přenosová impedance [dB]", "Level (dBm)", "Loss (dB/100 m)", "dB Ω/m"]
+    "heading",
+    ["Z_T (dB)", "Přenosová impedance [dB]", "Level (dBm)", "Loss (dB/100 m)", "dB Ω/m", "Y [V]"],
 )
 def test_another_quantity_is_never_the_leakage(heading):
     for options in ({}, {"parameter": "1", "unit": "dB"}):
@@ -120,13 +129,53 @@ def test_another_quantity_is_never_the_leakage(heading):
 
 
 @pytest.mark.parametrize(
-    "comment", ["Z0 = 75", "Reference impedance port 2: 75 ohm", "Normalised to 150 Ohm"]
+    "comment",
+    [
+        "Z0 = 75",
+        "Reference impedance port 2: 75 ohm",
+        "Normalised to 150 Ohm",
+        "Port 2: 75 Ω",
+        "75 ohm ports",
+    ],
 )
 def test_a_comment_that_contradicts_the_option_line_is_refused(comment):
     with pytest.raises(TriaxError, match="the option line to 50 Ω"):
         parse_sweep(f"! {comment}\n{ALL['ri.s2p']}".encode(), "t.s2p")
     agreeing = comment.replace("75", "50").replace("150", "50")
     assert level_db(f"! {agreeing}\n{ALL['ri.s2p']}".encode(), "t.s2p") == S21_DB
+
+
+def commented(comment):
+    return f"! {comment}\n{ALL['ri.s2p']}".encode()
+
+
+@pytest.mark.parametrize(
+    "comment", ["auf 150 Ohm normiert", "Normalised per IEC 62153-4-4", "Screening, normalized"]
+)
+def test_a_touchstone_file_may_be_normalised_too(comment):
+    with pytest.raises(TriaxError, match="--unit normalised"):
+        parse_sweep(commented(comment), "t.s2p")
+    assert level_db(commented(comment), "t.s2p", unit="normalised") == S21_DB + 7.7815
+    assert level_db(commented(comment), "t.s2p", unit="attenuation") == S21_DB
+
+
+def test_a_comment_may_put_another_quantity_in_the_place_of_s21():
+    with pytest.raises(TriaxError, match="--parameter S21"):
+        parse_sweep(commented("S21 holds Zt"), "t.s2p")
+    assert level_db(commented("S21 holds Zt"), "t.s2p", parameter="S21") == S21_DB
+
+
+@pytest.mark.parametrize(
+    ("comment", "is_off"),
+    [
+        *((one, True) for one in ("UNCAL", "CalStatus=0", "Calibrated: no", "Correction: false")),
+        *((one, True) for one in ("Calibration not applied", "Systemfehlerkorrektur: aus")),
+        *((one, False) for one in ("Calibration no. 12", "Cal: 0.5 h ago", "Power correction off")),
+        *((one, False) for one in ("Tube impedance 150 ohm", "Through normalisation")),
+    ],
+)
+def test_a_comment_says_whether_correction_was_off(comment, is_off):
+    assert ("S21" in parse_sweep(commented(comment), "t.s2p").uncorrected) == is_off
 
 
 def test_a_cables_loss_is_read_where_a_recipe_asks_for_a_loss(tmp_path):

@@ -2,6 +2,7 @@ import pytest
 
 from triax.base.errors import TriaxError
 from triax.recipes.limits import load_limit
+from triax.recipes.load import load_recipe
 
 BANDS = "Start (MHz);Stop (MHz)"
 
@@ -33,8 +34,12 @@ def bands(tmp_path):
         f"Limit of customer A, 50 Ohm|No.;{BANDS};Limit;Remark|1;30;4000;60;LAH|2;4000;6000;50;",
         "StartMHz,StopMHz,LimitdB|30,4000,60|4000,6000,50",
         "f (MHz);Attenuation (dB)|30;60|4000;60|4000;50|6000;50",
+        "Frequency;Screening attenuation|DC - 4 GHz;≥ 60 dB|> 4 GHz ≤ 6 GHz;≥ 50 dB",
+        "Frequenz;Schirmdämpfung|bis 4 GHz;> 60 dB|bis 6 GHz;> 50 dB",
+        "Rev. B; approved|Frequency,Limit VW (dB)|up to 4 GHz,60|up to 6 GHz,50",
+        f"Name;{BANDS};Customer limit (dB)|low;DC;4000;60|high;4000;6000;50",
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_an_ordinary_limit(bands, text):
     assert bands(text) == [(30e6, 4e9, -60, "level"), (4e9, 6e9, -50, "level")]
@@ -83,12 +88,22 @@ def test_milliohms_are_read_wherever_they_are_named(bands, text):
         (f"{BANDS};S11 max (dB)|30;6000;-30", "not known as a screening limit"),
         (f"{BANDS};Limit (dB);Tested|30;6000;60;no", "may switch the row off"),
         (f"Band;{BANDS};Limit (dB)|Band 1;30;4000;60|Band 2", "line 3 lacks a value"),
+        (f"Crosstalk|{BANDS};Limit|30;6000;30", "another quantity"),
+        (f"Wibble|{BANDS};Limit|30;6000;30", "another quantity"),
+        (f"Lower limit line|{BANDS};Limit (dB)|30;6000;-30", "from below"),
+        (f"{BANDS};Limit (dB);Comment|30;6000;26;return loss", "another quantity"),
     ],
-    ids=range(24),
+    ids=range(28),
 )
 def test_a_doubtful_limit_is_refused(bands, text, words):
     with pytest.raises(TriaxError, match=words):
         bands(text)
+
+
+def test_a_band_from_dc_begins_with_the_recipes_sweep(tmp_path):
+    (tmp_path / "limit.csv").write_text("Frequency;Limit\nDC - 4 GHz;60 dB\n")
+    changes = [f"limit={tmp_path / 'limit.csv'}", "sweep.start_hz=1e6"]
+    assert load_recipe("cable", changes).limit.segments[0].start_hz == 1e6
 
 
 @pytest.mark.parametrize("column", ["#screening min (dB)", "#3"])

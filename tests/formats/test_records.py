@@ -69,9 +69,10 @@ def test_dates_give_the_order(saved, dated, order):
 @pytest.mark.parametrize(
     ("order", "words"),
     [
-        (range(13, -1, -1), "count down"),
+        (range(13, -1, -1), "counts? down"),
         (BY_VALUE, "sorted by their margins"),
-        ([*range(0, 14, 2), *range(1, 14, 2)], "out of order"),
+        ([*range(0, 14, 2), *range(1, 14, 2)], "sorted by another column"),
+        (sorted(range(14), key=NAMES.__getitem__), "sorted as text"),
     ],
 )
 def test_without_dates_a_doubtful_order_is_asked_about(saved, order, words):
@@ -80,6 +81,45 @@ def test_without_dates_a_doubtful_order_is_asked_about(saved, order, words):
         read_history(path)
     assert series_of(path, order="batch").names == NAMES
     assert series_of(path, order="file").names == [NAMES[n] for n in order]
+
+
+@pytest.mark.parametrize(
+    "numbers", [[3, 1, 2, 5, 4, 7, 6], [*range(95, 100), *range(9)], [8, 2, 6, 1, 9, 4, 7, 3]]
+)
+def test_names_out_of_order_do_not_overrule_oldest_first(saved, numbers):
+    rows = [f"P;B{number};{margin}" for number, margin in zip(numbers, MARGINS, strict=False)]
+    path = saved("product;batch;margin", *rows)
+    assert series_of(path).names == [f"B{number}" for number in numbers]
+    assert "taken to be oldest first" in read_history(path).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("top", "cell"),
+    [
+        ("product;batch;margin;No.", "{}"),
+        ("product;batch;margin;Week", "2026-W{:02}"),
+        ("Newest first\nproduct;batch;margin", ""),
+    ],
+)
+def test_other_signs_of_newest_first_are_heeded(saved, top, cell):
+    rows = [f"P;X{MARGINS[n]};{MARGINS[n]};{cell.format(14 - n)}" for n in range(14)]
+    with pytest.raises(TriaxError, match="--order file"):
+        read_history(saved(top, *rows))
+
+
+@pytest.mark.parametrize("dated", ["2026-W{:02}", "week {}", "{}.3."])
+def test_weeks_that_count_up_leave_the_order_as_it_is(saved, dated):
+    assert series_of(saved("product;batch;margin;date", *batches(dated=dated))).names == NAMES
+
+
+def test_unix_time_gives_the_order(saved):
+    rows = batches(BY_VALUE, "17700000{:02}")
+    assert series_of(saved("product;batch;margin;time", *rows)).names == NAMES
+
+
+def test_a_name_may_stand_beside_the_product(saved):
+    path = saved("product,Product name,batch,margin,note", *["P,Lead,B1,3.5,cut;bent"] * 9)
+    assert series_of(path).margins_db == [[3.5] * 9]
 
 
 def test_dates_under_an_unknown_heading_are_not_passed_over(saved):
@@ -106,7 +146,10 @@ def test_a_batch_may_be_named_like_a_summary(saved):
     [
         (["product;batch;margin", *batches(), "P;Altogether;7"], "line 16: 'Altogether' has no"),
         (["product;batch;margin;date", *batches(range(9), "{}/3/2026")], "day or the month"),
-        (["product;batch;margin;date", *batches(dated="week {}")], "line 2: 'week 1' is no date"),
+        (
+            ["product;batch;margin;date", *batches(BY_VALUE, "week {}")],
+            "line 2: .week 14. is no date",
+        ),
         (["product;batch;margin (%)", *batches()], "--column margin_db=HEADING"),
         (["Margins in %", "product;batch;margin", *batches()], "another unit"),
         (["product;batch;margin;Rezerva", *batches(dated="1")], "more than one column"),
@@ -131,14 +174,39 @@ WIDE = [f"{part};{who};{part}1;{part}2;{part}1,5" for part in "12" for who in "A
         ["Part;Appraiser;Trial 1;Trial 2;Average", *WIDE],
         ["Vzorek;Operátor;1. měření;2. měření;Průměr", *WIDE],
         ["Teil;Prüfer;1;2;Mittel", *WIDE],
+        ["part;operator;T1;T2", "1;A;11;12", ";B;11;12", "2;A;21;22", ";B;21;22"],
     ],
 )
 def test_a_gauge_study_in_either_layout(saved, lines):
     assert sorted(read_gauge_study(saved(*lines))[0]) == STUDY
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "part;trial;Operator A;Operator C|1;1;11;13|1;2;12;14|2;1;21;23|2;2;22;24",
+        "Díl;A1;A2;C1;C2|1;11;12;13;14|2;21;22;23;24",
+        ";Prüfer A;;Prüfer C|Teil;Messung 1;Messung 2;Messung 1;Messung 2"
+        "|1;11;12;13;14|2;21;22;23;24",
+        "Operator;Trial;Part 1;Part 2|A;1;11;21|;2;12;22|C;1;13;23|;2;14;24",
+        "Appraiser;Trial;1;2;Average|A;1;11;21;16|;2;12;22;17|;Average;11,5;21,5;16,5|;Range;1;1;1"
+        "|C;1;13;23;18|;2;14;24;19|;Average;13,5;23,5;18,5|;Range;1;1;1",
+    ],
+    ids=range(5),
+)
+def test_operators_or_parts_in_columns(saved, text):
+    readings = sorted(read_gauge_study(saved(*text.split("|")))[0])
+    assert [value for _, _, value in readings] == [11, 12, 13, 14, 21, 22, 23, 24]
+    assert [part + who for part, who, _ in readings[::2]] == ["1A", "1C", "2A", "2C"]
+
+
+def test_a_forgotten_operator_is_not_taken_for_a_merged_cell(saved):
+    with pytest.raises(TriaxError, match="line 4 names no operator"):
+        read_gauge_study(saved("part;operator;value", *LONG[:2], "1;;11", *LONG[3:]))
+
+
 def test_operators_under_an_unknown_heading_are_not_pooled(saved):
-    for heading in ("Name", "Who"):
+    for heading in ("Name", "Comment", "Who"):
         path = saved(f"part;{heading};value", *LONG)
         with pytest.raises(TriaxError, match=f"--column 'operator={heading}'"):
             read_gauge_study(path)

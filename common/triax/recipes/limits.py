@@ -13,9 +13,11 @@ from triax.formats.numbers import HZ_PER_UNIT
 from triax.formats.tomlfile import read_toml, suggestion, validate
 from triax.recipes.builtin import LIMITS
 from triax.recipes.model import FORMAT, check_format
+from triax.rf.analyser import SweepSettings
 from triax.rf.limit import Limit, Quantity, Segment
 
 _MOST_BANDS = 1000
+LAH_START_HZ = SweepSettings().start_hz
 
 
 def _hertz(value: Any) -> Any:
@@ -91,10 +93,11 @@ class _LimitFile(InputModel):
         return self
 
 
-def load_limit(name_or_path: str, folder: Path = Path()) -> Limit:
+def load_limit(name_or_path: str, folder: Path = Path(), lowest_hz: float = LAH_START_HZ) -> Limit:
     """Loads a built-in limit by its name, or a file, which is looked for in `folder`.
 
-    FILE#HEADING names the column of a table that holds the limit.
+    FILE#HEADING names the column of a table that holds the limit. A table's band from DC begins
+    at `lowest_hz`.
     """
     for name, limit in LIMITS.items():
         if name_or_path.strip().lower() in (name.lower(), name.partition("/")[2].lower()):
@@ -110,7 +113,7 @@ def load_limit(name_or_path: str, folder: Path = Path()) -> Limit:
         return typed_limit(read_toml(path), path.name.partition(".toml")[0], str(path))
     from triax.formats.tables.limits import read_limit_table
 
-    return typed_limit({"bands": read_limit_table(path, heading)}, path.stem, str(path))
+    return typed_limit({"bands": read_limit_table(path, heading, lowest_hz)}, path.stem, str(path))
 
 
 def is_file(path: Path) -> bool:

@@ -12,7 +12,7 @@ from triax.formats.tomlfile import parse_toml, read_toml, suggestion, validate
 from triax.recipes import losses
 from triax.recipes.builtin import DEFAULT_RECIPE as DEFAULT_RECIPE
 from triax.recipes.builtin import RECIPES
-from triax.recipes.limits import is_file, load_limit, typed_limit
+from triax.recipes.limits import LAH_START_HZ, is_file, load_limit, typed_limit
 from triax.recipes.model import Recipe, check_format
 
 _LOSS_READERS = {
@@ -56,9 +56,7 @@ def _build(data: dict[str, Any], source: str, home: Path, overrides: Sequence[st
         table = data.get(sections[0]) if sections else data
         if isinstance(table, dict) and table.get(name) is not None:
             try:
-                table[name] = _inlined(
-                    key, table[name], Path() if key in changed else home, str(data["name"])
-                )
+                table[name] = _inlined(key, table[name], Path() if key in changed else home, data)
             except TriaxError as error:
                 raise TriaxError(f"{source}: {key}: {error}") from None
     return validate(Recipe, data, source)
@@ -128,17 +126,29 @@ def _override(data: dict[str, Any], override: str) -> str:
     return key
 
 
-def _inlined(key: str, value: Any, folder: Path, recipe_name: str) -> Any:
+def _start_hz(recipe: dict[str, Any]) -> float:
+    """Gives the start of the recipe's sweep. A fault in it is reported with the whole recipe."""
+    try:
+        return Recipe.model_validate({"name": "sweep", "sweep": recipe["sweep"]}).sweep.start_hz
+    except (KeyError, ValueError):
+        return LAH_START_HZ
+
+
+def _inlined(key: str, value: Any, folder: Path, recipe: dict[str, Any]) -> Any:
     if isinstance(value, str) and value.strip().lower() == "none":
         return None
     if key == "limit":
         if isinstance(value, dict):
-            return value if "segments" in value else typed_limit(value, recipe_name, "the table")
+            return (
+                value
+                if "segments" in value
+                else typed_limit(value, str(recipe["name"]), "the table")
+            )
         if not isinstance(value, str):
             raise TriaxError(
                 'should be the name of a built-in limit, a file, "none", or [[limit.bands]]'
             )
-        return load_limit(value, folder)
+        return load_limit(value, folder, _start_hz(recipe))
     if isinstance(value, dict):
         return value
     if _NUMBER.fullmatch(str(value)):

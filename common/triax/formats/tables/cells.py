@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import TypeVar
 
 from triax.base.errors import TriaxError
@@ -14,6 +15,9 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 MAX_CELLS = 4_000_000
 
 _MAX_LINE_LENGTH = 50_000
+_WEIGHT_OF_TEXT = {",": 0.25, " ": 0.05}
+"""Commas and spaces also occur in sentences."""
+_CELL_ERROR = re.compile(r"#[A-Z/]{3,}\d?[!?]?(?:[\s,;|\"]+[-+.\d]|[,;\t\"]*$)")
 _T = TypeVar("_T")
 _WRAPPED = re.compile(r'"((?:[^"]|"")*)"[,;\t]*')
 
@@ -58,20 +62,48 @@ def trimmed(row: list[str]) -> list[str]:
     return cells
 
 
-def numeric_separator(lines: Sequence[str]) -> str:
-    """Finds the separator under which most rows become two or more numbers."""
-    sample = [line[:2000] for line in spread([line for line in lines if line.strip(' \t,;"')])]
+def stacked(names: Sequence[str], below: Sequence[str]) -> list[str]:
+    """Joins two rows of headings. A name in the upper row spans the empty cells after it."""
+    headings, name = [], ""
+    for own_name, lower in zip_longest(names, below, fillvalue=""):
+        name = own_name or name
+        lower = lower.strip("()[]")
+        headings.append(f"{name} [{lower}]" if name and lower else name or lower)
+    return headings
 
-    def score(separator: str) -> float:
-        total = 0.0
-        for line in sample:
-            cells = [cell for cell in split_cells(line, separator) if cell]
-            numbers = sum(map(is_number, cells))
-            if numbers > 1:
-                total += numbers / len(cells)
-            elif len(cells) > 1:
-                total += 0.001 * numbers  # so that a column of bad values is reported as such
-        # Commas and spaces also occur inside numbers, so they have to do far better than the rest.
-        return total if separator in ", " else 4 * total
 
-    return max(SEPARATORS, key=score)
+def find_separator(lines: Sequence[str]) -> str:
+    """Finds the separator that most lines show. Rows of numbers count most, and titles least."""
+    votes = dict.fromkeys(SEPARATORS, 0.0)
+    for line in spread([line for line in lines if line.strip(' \t,;"') and not is_comment(line)]):
+        separator = _own_separator(line[:2000])
+        cells = _filled_cells(line[:2000], separator)
+        if len(cells) > 1:
+            is_numeric = all(map(is_number, cells))
+            votes[separator] += 1 if is_numeric else _WEIGHT_OF_TEXT.get(separator, 0.5)
+    return max(votes, key=votes.__getitem__)
+
+
+def _own_separator(line: str) -> str:
+    """Gives the separator of one line. A comma may also be a decimal mark."""
+    at_commas = _filled_cells(line, ",")
+    for separator in SEPARATORS[:-2]:
+        cells = _filled_cells(line, separator)
+        is_in_a_cell = any(map(is_number, at_commas[1:-1])) and not any(map(is_number, cells))
+        if len(cells) > 1 and not is_in_a_cell:
+            return separator
+    if len(at_commas) > 1 and all(map(is_number, at_commas)):
+        return ","
+    words = _filled_cells(line, " ")
+    has_marks_only = all(is_number(word) for word in words if "," in word)
+    return " " if has_marks_only or len(at_commas) < 2 else ","
+
+
+def _filled_cells(line: str, separator: str) -> list[str]:
+    return [cell for cell in split_cells(line, separator) if cell]
+
+
+def is_comment(line: str) -> bool:
+    """Says whether a line is a comment. A spreadsheet's error, such as #REF!, is none."""
+    start = line.lstrip(' \t"')
+    return start.startswith(("#", "!", "%", "//")) and not _CELL_ERROR.match(start)

@@ -11,18 +11,24 @@ from typing import Literal, NamedTuple
 
 from triax.base.errors import TriaxError
 from triax.formats.tables import records
-from triax.formats.tables.order import SETTLE_ORDER, check_order, holds_dates, read_times
+from triax.formats.tables.order import (
+    check_columns,
+    check_order,
+    counts_up,
+    holds_dates,
+    read_times,
+)
 from triax.formats.tables.table import Role, Table, parse_choices, parse_table
 from triax.formats.tables.vocabulary import VALUE_UNITS, Term
 from triax.formats.tables.wording import read_titles
-from triax.formats.text import excerpt, naming, natural_key, read_bytes
+from triax.formats.text import naming, natural_key, read_bytes
 
 Order = Literal["date", "file", "batch"]
 
 _MARGIN = Role(
     "margin_db",
-    ({Term.MARGIN}, {Term.MARGIN, Term.MEAN}),
-    {Term.DB, Term.LEVEL, Term.SCREENING, Term.LIMIT, Term.STOP},
+    ({Term.MARGIN}, {Term.MARGIN, Term.MEAN}, {Term.MARGIN, Term.MIN}),
+    {Term.DB, Term.LEVEL, Term.SCREENING, Term.LIMIT, Term.START, Term.STOP},
 )
 _PRODUCT = Role("product", ({Term.PRODUCT}, {Term.PART, Term.NAME}))
 _BATCH = Role("batch", ({Term.BATCH}, {Term.LOT}))
@@ -96,8 +102,9 @@ def read_history(path: Path | str, columns: Sequence[str] = (), order: Order = "
         rows = _rows(table, _times(table) if order == "date" else None)
         charts = _charts(_in_order(rows, order, notes), notes)
         if order == "date" and len({row.time for row in rows}) == 1:
+            check_columns(table)
             for series in charts.values():
-                check_order(series.names, [fmean(batch) for batch in series.margins_db])
+                check_order(series.names, [fmean(batch) for batch in series.margins_db], notes)
     products: dict[str, list[Series]] = {}
     for (product, _, _), series in charts.items():
         products.setdefault(product, []).append(series)
@@ -125,19 +132,12 @@ def _check_numbered(table: Table) -> None:
 
 def _times(table: Table) -> list[datetime] | None:
     dates, clock = table.find(_DATE), table.find(_TIME)
-    if dates is None and clock and holds_dates(clock):
+    if dates is None and clock and holds_dates(clock, as_numbers=True):
         dates, clock = clock, None
-    if dates:
-        return read_times(dates, clock)
-    for column in table.columns:
-        if _DATE.name not in table.chosen and holds_dates(column):
-            times = read_times(column, None)
-            if times != sorted(times):
-                raise TriaxError(
-                    f"the dates under {excerpt(column.heading)} are out of order; if they date "
-                    f"the batches, say --column 'date={column.heading}'; else {SETTLE_ORDER}"
-                )
-    return None
+    # Weeks or months give no dates, but bear out the file's order if they count up.
+    if dates is None or (counts_up(dates.cells) and not holds_dates(dates, as_numbers=True)):
+        return None
+    return read_times(dates, clock)
 
 
 def _rows(table: Table, times: list[datetime] | None) -> list[_Row]:

@@ -34,8 +34,13 @@ about it."""
 _NUMBER = r"[-+−–]?(?:\d[\d.,' \xa0\u202f]*(?<=\d)|[.,]\d+)(?:e[-+]?\d+)?"
 _FIGURE = re.compile(rf"(\D*?)({_NUMBER})(\D*)", re.IGNORECASE)
 _TO = re.compile(
-    r"(?<=[\dz])\s*(?:[-–—…~÷]|\.{2,3}|to|až|az|do|bis|[<≤]=? ?f ?[<≤]=?)\s*(?=\d)", re.IGNORECASE
+    r"(?<=[\dz])\s*(?:[-–—…~÷]|\.{2,3}|to|až|az|do|bis|(?:[<≤]=? ?f ?)?[<≤]=?)\s*(?=\d)",
+    re.IGNORECASE,
 )
+_ABOVE = re.compile(r"^(?:[>≥]|from|od|von)\s*", re.IGNORECASE)
+_UP_TO = re.compile(r"^(?:f ?)?(?:[<≤]=?|up to|to|do|až|az|bis(?: zu)?)\s*(?=\d)", re.IGNORECASE)
+_DC = re.compile(r"^dc\b", re.IGNORECASE)
+_BAND_NAMES = ("low", "high")
 _NAME_THE_COLUMN = "name the limit's column after the file, as in limit=FILE#HEADING"
 
 
@@ -45,13 +50,16 @@ class _Figure(NamedTuple):
     """The ending of its key in a limit file: db or ohm."""
 
 
-def read_limit_table(path: Path, heading: str | None = None) -> list[dict[str, float]]:
-    """Gives the bands under the keys of a limit file. `heading` names the limit's column."""
+def read_limit_table(path: Path, heading: str | None, lowest_hz: float) -> list[dict[str, float]]:
+    """Gives the bands under the keys of a limit file. `heading` names the limit's column.
+
+    No analyser measures at DC, so a band that begins there begins at `lowest_hz`.
+    """
     data = read_bytes(path)
     with naming(path):
         expected = {Term.FREQUENCY, *_ENDS, *HZ_PER_UNIT, *_SURELY_LIMIT}
         table = _switched_on(parse_table(data, expected))
-        bands = _bands(table, heading) if table.lines else []
+        bands = _bands(table, heading, lowest_hz) if table.lines else []
         if not bands:
             raise TriaxError(
                 "the table holds no bands: it needs a row with start and stop, or two corners"
@@ -59,7 +67,7 @@ def read_limit_table(path: Path, heading: str | None = None) -> list[dict[str, f
     return bands
 
 
-def _bands(table: Table, heading: str | None) -> list[dict[str, float]]:
+def _bands(table: Table, heading: str | None, lowest_hz: float) -> list[dict[str, float]]:
     frequencies = [column for column in table.columns if _is_frequency(column)]
     others = [column for column in table.columns if column not in frequencies]
     edges = _edges(frequencies)
@@ -71,11 +79,12 @@ def _bands(table: Table, heading: str | None) -> list[dict[str, float]]:
             f"mend the headings, or {_NAME_THE_COLUMN}"
         )
     beside = [one for one in others if one not in limits and not _holds_figures(one)]
+    titles = read_titles(table.titles)
     if not heading:
         _check_titles(table.titles, limits[0])
-    titles = read_titles(table.titles)
     figures = [_figures(column, beside, titles, is_named=bool(heading)) for column in limits]
     edges_hz = [_frequencies_hz(column) for column in edges]
+    edges_hz[0] = [start_hz or lowest_hz for start_hz in edges_hz[0]]
     if len(edges) == 2:
         rows = list(zip(*edges_hz, figures[0], figures[-1], strict=True))
     elif len(limits) == 1:
@@ -126,6 +135,9 @@ def _is_frequency(column: Column) -> bool:
 
 def _edges(columns: list[Column]) -> list[Column]:
     """Gives the columns of the bands' starts and stops, or the one of the corners."""
+    columns = [
+        replace(one, cells=tuple(_DC.sub("0", cell) for cell in one.cells)) for one in columns
+    ]
     starts = [one for one in columns if one.wording.has(Term.START, Term.MIN)]
     stops = [one for one in columns if one.wording.has(Term.STOP, Term.MAX)]
     if len(starts) == len(stops) == 1 and starts != stops:
@@ -143,10 +155,16 @@ def _edges(columns: list[Column]) -> list[Column]:
 
 
 def _ends_of_ranges(column: Column) -> list[Column]:
-    """Splits cells such as "30 - 4000 MHz". The start has the stop's unit unless it has its own."""
-    starts, stops = [], []
+    """Splits cells such as "30 - 4000 MHz". The start has the stop's unit unless it has its own.
+
+    A band such as "up to 6 GHz" begins where the row above ends, and the first at DC.
+    """
+    starts: list[str] = []
+    stops: list[str] = []
     for row, cell in enumerate(column.cells):
-        ends = _TO.split(re.sub(r"(?i)^(?:[>≥]|from|od|von)\s*", "", cell))
+        ends = _TO.split(_ABOVE.sub("", cell))
+        if _UP_TO.match(cell):
+            ends = [stops[-1] if stops else "0", _UP_TO.sub("", cell)]
         if len(ends) != 2:
             raise column.error(row, "is no range with both its ends, such as '30 MHz - 4 GHz'")
         unit = re.search(r"(?i)[kmg]?hz$", ends[1])
@@ -161,7 +179,7 @@ def _frequencies_hz(column: Column) -> list[float]:
     frequencies_hz = []
     for row, (cell, value) in enumerate(zip(column.cells, column.numbers(), strict=True)):
         has_unit = "hz" in cell.lower()
-        if not scale and not has_unit and value < _SURELY_HZ:
+        if not scale and not has_unit and 0 < value < _SURELY_HZ:
             raise column.error(row, "may be in Hz, MHz or GHz; name the unit in the heading")
         in_ghz = "ghz" in cell.lower() if has_unit else column.wording.has(Term.GHZ)
         if not column.table_mark and reads_both_ways(cell) and not in_ghz:
@@ -211,7 +229,8 @@ def _check_titles(titles: Sequence[str], limit: Column) -> None:
         return
     said = read_titles(titles)
     is_unknown = said.unknown and not said.has(*_SURELY_LIMIT)
-    if is_unknown or any(map(_is_other_quantity, titles)):
+    is_other = said.has(Term.OTHER_QUANTITY) and not said.has(*_SCREENING, Term.TRANSFER_IMPEDANCE)
+    if is_unknown or is_other or any(map(_is_other_quantity, titles)):
         raise TriaxError(
             f"the title may speak of another quantity than screening; {_NAME_THE_COLUMN}"
         )
@@ -238,6 +257,8 @@ def _figures(
             terms |= titles.terms & {Term.TRANSFER_IMPEDANCE, *_SCREENING}
         if is_named:
             terms.add(Term.LIMIT)
+        elif {Term.LIMIT, Term.LINE} <= titles.terms:
+            terms |= titles.terms & _SIDES
         try:
             figures.append(_figure(value, terms))
         except TriaxError as fault:
@@ -261,12 +282,14 @@ def _said_in_row(columns: Sequence[Column], row: int) -> set[Term]:
         said = read_wording(column.cells[row])
         if column.wording.has(Term.UNIT) and not said.says_only({*VALUE_UNITS, *HZ_PER_UNIT}):
             raise column.error(row, "is no known unit; write dB, Ω or mΩ")
-        if _is_other_quantity(column.cells[row]) and not column.wording.has(Term.NOTE):
+        is_prose = column.wording.has(Term.NOTE) and said.unknown
+        if _is_other_quantity(column.cells[row]) and not is_prose:
             raise column.error(row, "is another quantity than screening; remove the row")
         if _is_off(column.cells[row]) and not column.wording.has(*_ROW_NAMES):
             raise column.error(row, "may switch the row off; if so, head the column 'active'")
         terms |= said.terms & {*VALUE_UNITS, Term.TRANSFER_IMPEDANCE}
-        if said.says_only({*_ROW_TYPES, *_LIMITS}):
+        is_band_name = column.cells[row].lower() in _BAND_NAMES and column.wording.has(*_ROW_NAMES)
+        if said.says_only({*_ROW_TYPES, *_LIMITS}) and not is_band_name:
             terms |= said.terms - _SURELY_LIMIT
     return terms
 

@@ -11,25 +11,39 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.formats.dates import parse_time
 from triax.formats.tables.cells import spread
-from triax.formats.tables.table import Column
+from triax.formats.tables.table import Column, Table
+from triax.formats.tables.vocabulary import Term
+from triax.formats.tables.wording import read_titles
 from triax.formats.text import excerpt, natural_key
 
 SETTLE_ORDER = (
     "sort the table oldest first and say --order file, or say --order batch to go by the batch "
     "numbers"
 )
+_OUT_OF_ORDER = "the batch names are out of order, and the rows were taken to be oldest first"
 _FEWEST_TO_TELL_ORDER = 5
 _FEWEST_TO_TELL_SORTING = 8
 """Of 8 steady batches, one history in 20,000 is sorted by chance."""
-_LEAST_RANK_CORRELATION = 0.9
-_MOST_STEPS_DOWN = 0.8
+_MOST_STEPS = 0.8
+"""Names count up or down if more than this share of their steps go that way."""
+_LEAST_SKIPS = 0.25
+"""A count that merely wraps round skips no numbers. One that was split skips many."""
+_COUNT = re.compile(r"\w*\d+(?:[-/ ]\w+)*")
 _SPREADSHEET_DAYS = (30_000, 80_000)
 _UNIX_SECONDS = (9e8, 5e9)
 
 
-def holds_dates(column: Column) -> bool:
+def holds_dates(column: Column, *, as_numbers: bool = False) -> bool:
+    """Says whether most cells are dates. Only a heading can show that plain numbers are some."""
+    read = _time if as_numbers else parse_time
     cells = [cell for cell in spread(column.cells) if cell]
-    return bool(cells) and all(parse_time(cell, day_first=True) for cell in cells)
+    return 2 * sum(bool(read(cell, day_first=True)) for cell in cells) > len(cells)
+
+
+def counts_up(names: Sequence[str], fewest_steps: int = 1) -> bool:
+    keys = map(natural_key, names)
+    rises = [earlier < later for earlier, later in pairwise(keys) if earlier != later]
+    return len(rises) >= fewest_steps and sum(rises) > _MOST_STEPS * len(rises)
 
 
 def read_times(column: Column, clock: Column | None) -> list[datetime]:
@@ -60,36 +74,65 @@ def read_times(column: Column, clock: Column | None) -> list[datetime]:
     return readings[0] if shown.pop() else readings[1]
 
 
-def check_order(batches: Sequence[str], means_db: Sequence[float]) -> None:
-    """Refuses batches without dates whose names or margins speak against the file's order."""
-    keys = [natural_key(name) for name in batches]
-    if len(batches) < _FEWEST_TO_TELL_ORDER or keys == sorted(keys):
+def check_order(batches: Sequence[str], means_db: Sequence[float], notes: list[str]) -> None:
+    """Refuses batches without dates that have been sorted by something other than their age.
+
+    Names that are merely out of order are no such sign: batches are not always made in turn.
+    """
+    if len(batches) < _FEWEST_TO_TELL_ORDER or list(batches) == sorted(batches, key=natural_key):
         return
-    steps_down = np.mean([earlier > later for earlier, later in pairwise(keys)])
     is_sorted = list(means_db) in (sorted(means_db), sorted(means_db, reverse=True))
-    if steps_down > _MOST_STEPS_DOWN:
-        sign = "the batch numbers count down"
-    elif is_sorted and len(set(means_db)) >= _FEWEST_TO_TELL_SORTING:
-        sign = "the rows are sorted by their margins"
-    elif _is_shuffled_count(batches):
-        sign = "the batch numbers are out of order"
-    else:
-        return
-    raise TriaxError(
-        f"{sign} from {excerpt(batches[0])} on, and no dates give the order; {SETTLE_ORDER}"
-    )
+    if _counts_down(batches):
+        raise _doubt(f"the batch numbers count down from {excerpt(batches[0])}")
+    if is_sorted and len(set(means_db)) >= _FEWEST_TO_TELL_SORTING:
+        raise _doubt("the rows are sorted by their margins")
+    if list(batches) in (sorted(batches), sorted(batches, reverse=True)):
+        raise _doubt("the batches are sorted as text, with 10 beside 1")
+    if _is_dealt_into_groups(batches):
+        raise _doubt("the batch numbers start again, as if the rows were sorted by another column")
+    if _OUT_OF_ORDER not in notes:
+        notes.append(_OUT_OF_ORDER)
 
 
-def _is_shuffled_count(batches: Sequence[str]) -> bool:
-    """Says whether the names count up without large gaps, each once, but not down the file."""
-    counts = [re.fullmatch(r"(.*?)(\d{1,15})", name) for name in batches]
-    if len({count and count[1] for count in counts}) > 1:
-        return False
+def check_columns(table: Table) -> None:
+    """Refuses a table without dates whose title or other columns speak against its order."""
+    if read_titles(table.titles).has(Term.DESCENDING):
+        raise _doubt("the title says that the newest rows come first")
+    for column in table.columns:
+        if holds_dates(column) and "date" not in table.chosen:
+            _check_dates(column)
+        elif all(map(_COUNT.fullmatch, spread(column.cells))) and _counts_down(column.cells):
+            raise _doubt(f"the column {excerpt(column.heading)} counts down")
+
+
+def _check_dates(column: Column) -> None:
+    times = read_times(column, None)
+    if times != sorted(times):
+        raise TriaxError(
+            f"the dates under {excerpt(column.heading)} are out of order; if they date "
+            f"the batches, say --column 'date={column.heading}'; else {SETTLE_ORDER}"
+        )
+
+
+def _counts_down(names: Sequence[str]) -> bool:
+    return counts_up(names[::-1], _FEWEST_TO_TELL_ORDER - 1)
+
+
+def _is_dealt_into_groups(batches: Sequence[str]) -> bool:
+    """Says whether one count of batches was split into long runs that each pass through it."""
+    counts = [re.fullmatch(r"(\D*)(\d{1,15})", name) for name in batches]
     numbers = [int(count[2]) for count in counts if count]
-    if len(set(numbers)) < len(batches) or max(numbers) - min(numbers) > 10 * len(numbers):
+    if len({count and count[1] for count in counts}) > 1 or len(set(numbers)) < len(batches):
         return False
     ranks = np.argsort(np.argsort(numbers))
-    return bool(np.corrcoef(ranks, np.arange(ranks.size))[0, 1] < _LEAST_RANK_CORRELATION)
+    steps = np.diff(ranks)
+    is_dense = max(numbers) - min(numbers) < 2 * len(numbers)
+    has_long_runs = np.mean(steps > 0) > _MOST_STEPS and steps.min() < -len(numbers) / 2
+    return bool(is_dense and has_long_runs and np.mean(steps > 1) > _LEAST_SKIPS)
+
+
+def _doubt(sign: str) -> TriaxError:
+    return TriaxError(f"{sign}, and no dates give the order; {SETTLE_ORDER}")
 
 
 def _time(cell: str, *, day_first: bool) -> datetime | None:

@@ -12,7 +12,14 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import decimal_mark, is_number, parse_numbers
-from triax.formats.tables.cells import MAX_CELLS, SEPARATORS, spread, text_lines, trimmed
+from triax.formats.tables.cells import (
+    MAX_CELLS,
+    find_separator,
+    spread,
+    stacked,
+    text_lines,
+    trimmed,
+)
 from triax.formats.tables.vocabulary import Term
 from triax.formats.tables.wording import Wording, is_unit, read_wording
 from triax.formats.tables.workbook import table_text
@@ -23,8 +30,6 @@ _MOST_TITLE_ROWS = 100
 _MOST_LISTED = 20
 _FOOTER = re.compile(r"\W*[^\W\d]+(?::| [^\W\d]+ [^\W\d]+)")
 """A sentence or a setting. Anything shorter may be a row that has lost its values."""
-_TRUST_IN_SEPARATOR = {",": 0.5, " ": 0.1}
-"""Commas and spaces also occur inside cells."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +107,9 @@ class Table:
             return None if heading.lower() == "none" else self.called(heading)
         taken = {self.called(one) for one in self.chosen.values() if one.lower() != "none"}
         found = role.matching([column for column in self.columns if column not in taken])
+        if any(column.heading == role.name for column in found):
+            # "Product name" beside "product" only describes it.
+            found = [column for column in found if not column.wording.has(Term.NAME)]
         if len(found) > 1:
             raise TriaxError(
                 f"more than one column could be the {role.name}: {listed(found)}; "
@@ -161,8 +169,8 @@ def parse_table(
     data: bytes, expect: Set[Term] = frozenset(), chosen: Mapping[str, str] | None = None
 ) -> Table:
     """Reads a CSV file or a workbook. The terms in `expect` tell the header row from titles."""
-    text = "\n".join(text_lines(table_text(data)))
-    separator = max(SEPARATORS, key=lambda one: _fit(text[:100_000], one, expect))
+    lines = text_lines(table_text(data))
+    text, separator = "\n".join(lines), find_separator(lines)
     try:
         rows = _rows(text, separator)
     except csv.Error as error:
@@ -175,6 +183,8 @@ def parse_table(
     start = _header_index(rows, expect)
     header = rows[start][1]
     titles = [row for _, row in rows[:start]]
+    if titles and any(titles[-1][1:]) and len(set(header)) < len(header):
+        header = stacked(titles.pop(), header)
     body = []
     for line, row in rows[start + 1 :]:
         if _is_comment(row, len(header)):
@@ -192,7 +202,7 @@ def parse_table(
 def _columns(header: list[str], body: list[_Row], separator: str) -> tuple[Column, ...]:
     """Gives a column for each heading, and one without a heading for cells beyond them."""
     for line, row in body:
-        if len(row) > len(header) and separator in _TRUST_IN_SEPARATOR:
+        if len(row) > len(header) and separator in ", ":
             raise TriaxError(
                 f"line {line} has {len(row)} cells under {len(header)} headings; "
                 "quote cells that hold the separator, or save the table with semicolons"
@@ -252,19 +262,3 @@ def _header_index(rows: Sequence[_Row], expect: Set[Term]) -> int:
         if len(row) >= width and not has_numbers and not all(map(is_unit, row)):
             header = index
     return header or 0
-
-
-def _fit(text: str, separator: str, expect: Set[Term]) -> tuple[bool, float, int]:
-    """Rates how well a separator splits the header and the rows alike."""
-    try:
-        rows = _rows(text, separator)
-    except csv.Error:
-        rows = []
-    if not rows:
-        return (False, -1, 0)
-    start = _header_index(rows, expect)
-    header = rows[start][1]
-    alike = [1 < len(row) <= len(header) for _, row in rows[start:]]
-    trust = _TRUST_IN_SEPARATOR.get(separator, 1)
-    matches = _matches(header, expect)
-    return (any(alike[1:]), trust * (1 + matches) * sum(alike) / len(rows), matches)

@@ -32,7 +32,9 @@ class Term(Enum):
     TIME = auto()
     LIMIT = auto()
     MARGIN = auto()
+    OFFSET = auto()
     OTHER_QUANTITY = auto()
+    QUANTITY = auto()
     # Units
     HZ = auto()
     KHZ = auto()
@@ -58,6 +60,7 @@ class Term(Enum):
     MEASURED = auto()
     TRACE = auto()
     MEMORY = auto()
+    DESCENDING = auto()
     # Columns that name or explain a row
     PRODUCT = auto()
     BATCH = auto()
@@ -114,11 +117,13 @@ WORDS = {
         meze mezni pozadav* pozadovan* specifikace grenz grenze grenzen anforderung* forderung
         vorgabe soll spezifikation allowed permitted povolen* pripustn* gefordert* zulassig*""",
     Term.MARGIN: "margin* headroom rezerv* odstup reserve abstand marge",
-    Term.OTHER_QUANTITY: """noise floor envelope deviation difference diff delta error offset ratio
+    Term.OFFSET: "offset posun versatz",
+    Term.QUANTITY: "quantity parameter parametr velicina messgrosse grosse format",
+    Term.OTHER_QUANTITY: """noise floor envelope deviation difference diff delta error ratio
         uncertainty ref reference impedance smith polar crosstalk unbalance simulated simulation sum
         obalka odchylk* rozdil nejistota referenc* preslech rausch* abweichung* differenz
         unsicherheit referenz hullkurve impedanz nebensprech* correction korekc* korekcn* sumov*
-        korrektur""",
+        korrektur conversion unsymmetrie nesymetri* grundrauschen""",
     Term.HZ: "hz hertz",
     Term.KHZ: "khz",
     Term.MHZ: "mhz",
@@ -135,31 +140,35 @@ WORDS = {
     Term.START: "start begin from od pocat* pocatecn* zacatek von ab anfang* beginn",
     Term.STOP: "stop end to until do az konec koncov* konecn* stopp bis ende",
     Term.MIN: """min minim* minimaln* lower low atleast > ≥ dolni spodni alespon nejmene unter* mind
-        mindest*""",
+        mindest* worst nejhorsi schlechtest*""",
     Term.MAX: "max maxim* maximaln* upper high atmost < ≤ horni nejvyse ober* hochst*",
     Term.MEAN: "mean average avg prumer* mittel* mw durchschnitt ø",
     Term.SUMMARY: """total totals subtotal overall count median stdev stddev std sd sigma variance
         standarddeviation celkem celkov* soucet pocet smodch smerodatn* rozptyl rozpeti summe
-        gesamt* anzahl stabw standardabweichung spannweite varianz""",
+        gesamt* anzahl stabw standardabweichung spannweite varianz summary souhrn
+        zusammenfassung cpk ppk ucl lcl""",
     Term.RANGE: "range rozsah bereich",
-    Term.MEASURED: """measured measurement* meas raw formatted calibrated test unnormalised
+    Term.MEASURED: """measured measurement* meas raw formatted calibrated test tests unnormalised
         unnormalized notnormalised notnormalized mereni meren* nameren* zmeren* nenormovan*
-        kalibrovan* kalibriert mess messung* gemessen* roh unnormiert nichtnormiert""",
+        kalibrovan* kalibriert mess messung* gemessen* roh unnormiert nichtnormiert actual skutecn*
+        ist""",
     Term.TRACE: """trace tr trc channel ch curve sweep stopa krivka kanal kurve spur column sloupec
         spalte""",
     Term.MEMORY: "mem dmem mdmem memory math stored pamet speicher",
+    Term.DESCENDING: "descending newest latest sestupn* nejnovejs* absteigend* neuest*",
     Term.PRODUCT: "product article item vyrob* produkt* artikel erzeugnis",
     Term.BATCH: "batch davk* los fertigungslos",
     Term.LOT: "lot reel sarz* charge chargen civka",
-    Term.CABLE: "cable kabel* leitung*",
-    Term.PART: "part sample specimen dut dil dilu kus vzor* teil teile probe muster prufling",
+    Term.CABLE: "cable cables kabel* leitung*",
+    Term.PART: """part parts sample samples specimen dut referencesample dil dilu dily kus vzor*
+        teil teile probe muster prufling""",
     Term.OPERATOR: """operator* appraiser inspector tester technician obsluha kontrolor hodnotitel
         pracovnik prufer* bediener* mitarbeiter werker""",
     Term.TRIAL: """trial repeat repetition replicate rep run pokus opakovani versuch wiederholung
         durchlauf messreihe""",
     Term.LINE: "line linka linky linie",
     Term.BAND: "band segment pasm* usek abschnitt",
-    Term.DATE: "date day timestamp datum den tag zeitstempel zeitpunkt",
+    Term.DATE: "date day timestamp measuredon testedon datum den tag zeitstempel zeitpunkt",
     Term.TOOL: "tool nastroj* werkzeug",
     Term.MACHINE: "machine stroj* maschine* anlage",
     Term.SHIFT: "shift smena smeny schicht",
@@ -172,11 +181,13 @@ WORDS = {
     Term.OFF: "off false inactive disabled ne vyp vypnuto neaktivni nein aus inaktiv",
     Term.NAME: "no nr num number id index name code c cislo nazev jmeno kod nummer bezeichnung",
     Term.NOTE: """note notes remark* comment* description poznamk* popis bemerkung* kommentar
-        anmerkung* hinweis""",
+        anmerkung* hinweis report protocol protokol* zprava bericht export* company gmbh sro ltd
+        inc""",
     Term.FILLER: """in of the at for and between port* tube connector crimp production group u x v
         ve na pro mezi trubic* konektor* krimp* vyrobn* der des bei fur und zwischen rohr stecker
         fertigung* produktion* pruf coefficient factor relative rel near far vs versus against over
-        koeficient faktor uber""",
+        koeficient faktor uber zum zur customer zakazni* kunde kunden lah vw triax* triaxial* fakra
+        coax* koax* koaxial* setup bench lab labor* quality kvalit* qualitat vna""",
 }
 """In lower case and without accents. A phrase is written as one word, and `*` takes an ending."""
 

@@ -27,11 +27,14 @@ _REWRITES = tuple(
         (r"(?:/|(?<![a-z])(?:per|pro|je|na))[ _]?(?:m|met(?:re|er|r))(?![a-z])", " permetre "),
         (r"(?:/|(?<![a-z])(?:per|pro|je|na))[ _]?\d* ?(?:k?m|ft)(?![a-z])", " percent "),
         (r"(?<![a-z])re\.? 1 ?m?(?:ohm|ω)", " dbohm "),
+        (r"\(v\)|\[v\]", " volt "),  # and not the Czech for "in"
+        (r"(?<![a-z])z_?s ?= ?150", " normalised "),
         (r"(?:to |auf )?(?<!\d)150[ _-]?(?:ohm|ω)[a-z]?", " normalised "),
         (r"(?<![a-z])as (?!in\b|db)(?=[a-z])", " "),  # English, and not the symbol a_s
         (r"(?<![a-z])im (?=[a-z]{3})", " "),  # German, and not the imaginary part
     )
 )
+_DECIBELS = re.compile(r"[1-9][\d.,]* ?db", re.IGNORECASE)
 _SETTING = re.compile(
     r"""
     \W* [^\W\d] (?: [^:=;\t]{0,40} (?:[:=;\t]|,(?!\ ))+ (?=.*\w)     # Limit: LAH
@@ -51,6 +54,7 @@ def _plain(text: str) -> str:
     return re.sub(r"(?<=[aou])e", "", text)
 
 
+_SCREENING_FIGURES = {Term.SCREENING_ATTENUATION, Term.NORMALISED, Term.TRANSFER_IMPEDANCE}
 _TERMS = {_plain(word): term for term, words in WORDS.items() for word in words.split()}
 
 
@@ -95,22 +99,40 @@ def read_wording(text: str) -> Wording:
 def read_titles(lines: Iterable[str]) -> Wording:
     """Reads what the lines around a table say about its values.
 
-    A title is free text, so its unknown words count only where it also gives a unit. Of a setting
-    such as "Limit: LAH", only the value counts, unless the key names a kind of screening figure.
+    A title is free text. Its unknown words count where they stand for a quantity: beside a unit,
+    after a key such as "Quantity:", or where no title has a known word or a number. Of another
+    setting, such as "Limit: LAH", only the value counts, unless the key names a screening figure.
     """
     terms: set[Term] = set()
     unknown: list[str] = []
-    kinds = {Term.SCREENING_ATTENUATION, Term.NORMALISED, Term.TRANSFER_IMPEDANCE}
-    for line in lines:
-        line = _NOT_OF_VALUES.sub(" ", line[:_LONGEST_TEXT])
-        if not read_wording(line).has(Term.OFF):
-            terms |= read_wording(line).terms & kinds
+    free_lines = []
+    for title in lines:
+        line = _NOT_OF_VALUES.sub(" ", title[:_LONGEST_TEXT])
+        whole = read_wording(line)
+        if not whole.has(Term.OFF):
+            terms |= whole.terms & _SCREENING_FIGURES
         setting = _SETTING.match(line)
-        said = read_wording(line[setting.end() :] if setting else line)
+        value = line[setting.end() :] if setting else line
+        said = read_wording(value)
         terms |= said.terms
-        if said.has(Term.DB) and not setting and not re.search(r"(?i)\d ?db", line):
+        if whole.has(Term.OFFSET) and _DECIBELS.search(value):
+            terms.add(Term.OFFSET)
+        if setting:
+            key = read_wording(setting[0])
+            names_quantity = key.has(Term.QUANTITY, Term.UNIT) and not key.unknown
+        else:
+            free_lines.append(title[:_LONGEST_TEXT])
+            names_quantity = said.has(Term.DB) and not re.search(r"(?i)\d ?db", line)
+        if names_quantity:
             unknown += said.unknown
+    if all(map(_is_all_unknown, free_lines)):
+        unknown += [word for line in free_lines for word in read_wording(line).unknown]
     return Wording(frozenset(terms), tuple(unknown))
+
+
+def _is_all_unknown(line: str) -> bool:
+    words = _WORD.findall(fold(line))
+    return not re.search(r"\d", line) and len(read_wording(line).unknown) == len(words)
 
 
 def is_unit(cell: str) -> bool:

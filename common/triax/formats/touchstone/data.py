@@ -8,7 +8,7 @@ from pydantic_core import from_json
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import SHAPE_SAMPLE, check_last_number, decimal_mark, parse_numbers
-from triax.formats.tables.cells import numeric_separator, split_cells
+from triax.formats.tables.cells import find_separator, split_cells
 from triax.rf.sweep import FloatArray
 
 MAX_PORTS = 99
@@ -81,7 +81,7 @@ def _cells(rows: list[str]) -> list[list[str]]:
         raise TriaxError(f"a line is longer than the limit of {_MAX_LINE_LENGTH:,} characters")
     if any('"' in row for row in rows[:3]):
         rows = [re.sub(r'"[,; \t]*"|[,;]"|"[,;]', ";", row) for row in rows]
-    separator = numeric_separator(rows)
+    separator = find_separator(rows)
     if separator == "\t":
         separator = " "
     cells, count = [], 0

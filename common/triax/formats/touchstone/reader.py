@@ -13,16 +13,23 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.formats.numbers import SHAPE_SAMPLE, check_last_number
 from triax.formats.parameters import is_reflection, parameter_name, parameters_in
-from triax.formats.remarks import port_impedances_ohm, uncorrected
+from triax.formats.remarks import (
+    port_impedances_ohm,
+    says_normalised,
+    says_transfer_impedance,
+    uncorrected,
+)
 from triax.formats.touchstone.conversion import to_scattering
 from triax.formats.touchstone.data import MAX_PORTS, TWO_PORT_WIDTH, plain_records, read_records
 from triax.formats.touchstone.head import OPTION_LINE, Head, split_head
 from triax.formats.traces.contents import Contents, Trace
-from triax.rf.sweep import ComplexArray, FloatArray
+from triax.formats.traces.levels import complex_values
+from triax.rf.sweep import ComplexArray, FloatArray, to_db
 
 _VERSION = re.compile(r"^[ \t]*\[version\]", re.IGNORECASE | re.MULTILINE)
 _FIRST_ROW = re.compile(r"^[ \t]*[0-9+]", re.MULTILINE)
 _LONGEST_HEAD = 50_000
+_MOST_COMMENTS = 50
 _SAME_IMPEDANCE = 0.02
 _HIGHEST_GHZ = 500
 """Frequencies above this are not in the gigahertz that a file without an option line would have."""
@@ -84,9 +91,22 @@ def parse_touchstone(text: str, name: str) -> Contents:
         )
         if parameter in without_phase and form == "re-im" and not second[:, pair].any():
             trace = replace(trace, form="linear", second=None)
+        if parameter == "S21":
+            trace = _doubted(trace, head.comments[:_MOST_COMMENTS])
         if parameter not in absent or trace.values.any():
             contents.traces.append(trace)
     return contents
+
+
+def _doubted(leakage: Trace, comments: list[str]) -> Trace:
+    """Leaves it to the user to say what S21 is, where a comment says that it was converted."""
+    if says_transfer_impedance(comments):
+        return replace(leakage, parameter=None, unknown=True)
+    if says_normalised(comments):
+        values = complex_values(leakage, leakage.form)
+        phase_deg = np.degrees(np.angle(values))
+        return replace(leakage, form="screening", values=to_db(values), second=phase_deg)
+    return leakage
 
 
 def _read_plain_two_port(text: str, named_ports: int | None) -> tuple[Head, FloatArray, int] | None:

@@ -51,7 +51,7 @@ def _choose_parameter(traces: list[Trace], wanted: str, notes: list[str]) -> lis
             raise NoTransmissionError(why_missing(traces, wanted))
         return _named(traces, candidates[0], wanted if is_reflection(wanted) else "S21")
     found = picked[0].parameter or wanted
-    if is_reflection(found) or found == wanted == "S21":
+    if is_reflection(found) or picked[0].parameter == wanted == "S21":
         return traces
     return _as_s21(picked, traces, notes)
 
@@ -120,8 +120,9 @@ def why_missing(traces: Sequence[Trace], wanted: str = "S21") -> str:
     candidates = _unnamed_candidates(traces)
     if len(candidates) == 1 and candidates[0].unknown:
         return (
-            f"the heading {excerpt(candidates[0].label)}, or the title above it, does not show "
-            "that this is S21; if it is, say --parameter S21"
+            f"the heading {excerpt(candidates[0].label)}, or the text above it, does not show "
+            "that this is S21; if it is, say --parameter S21, and also --unit normalised "
+            "if it is normalised to 150 Ω"
         )
     if len(candidates) == 1 and candidates[0].form:
         return "the file names no parameter; if it is S21, say --parameter S21"

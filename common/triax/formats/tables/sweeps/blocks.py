@@ -6,10 +6,16 @@ from dataclasses import dataclass, field
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import is_number
-from triax.formats.tables.cells import MAX_CELLS, numeric_separator, split_cells, spread, text_lines
+from triax.formats.tables.cells import (
+    MAX_CELLS,
+    find_separator,
+    is_comment,
+    split_cells,
+    spread,
+    text_lines,
+)
 
 _MAX_BLOCKS = 300
-_CELL_ERROR = re.compile(r"#[A-Z/]{3,}\d?[!?]?(?:[\s,;|\"]+[-+.\d]|[,;\t\"]*$)")
 
 
 @dataclass
@@ -48,15 +54,9 @@ class Layout:
     """The last line, if no line feed or separator ends it."""
 
 
-def is_comment(line: str) -> bool:
-    """Says whether a line is a comment. A spreadsheet's error, such as #REF!, is none."""
-    start = line.lstrip(' \t"')
-    return start.startswith(("#", "!", "%", "//")) and not _CELL_ERROR.match(start)
-
-
 def find_blocks(text: str) -> Layout:
     lines = _unwrap_headings(text_lines(text))
-    separator = numeric_separator([line for line in lines if not is_comment(line)])
+    separator = find_separator(lines)
     count = 0
     key = _first_numeric_column(lines, separator)
     blocks = [Block()]

@@ -46,7 +46,7 @@ def under_titles(columns: list[Column], titles: Sequence[str]) -> list[Column]:
     is_of_sample = said.has(Term.MEASURED, Term.PART, Term.CABLE) and not said.has(Term.LINE)
     is_limit = said.has(Term.LIMIT) and not is_of_sample
     is_other = said.has(*OTHER_QUANTITIES, *VALUE_UNITS - {Term.DB}) or is_cable_loss(said)
-    is_unknown = is_limit or is_other or bool(said.unknown)
+    is_unknown = is_limit or is_other or said.has(Term.MEMORY, Term.DELAY) or bool(said.unknown)
 
     def titled(heading: Heading) -> Heading:
         form = heading.form

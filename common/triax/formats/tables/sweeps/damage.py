@@ -7,8 +7,8 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.base.units import format_hz
 from triax.formats.numbers import SHAPE_SAMPLE, check_last_number, is_number, parse_numbers
-from triax.formats.tables.cells import split_cells
-from triax.formats.tables.sweeps.blocks import Block, Layout, is_comment
+from triax.formats.tables.cells import is_comment, split_cells
+from triax.formats.tables.sweeps.blocks import Block, Layout
 from triax.formats.tables.sweeps.header import Header, settings_above
 from triax.formats.text import excerpt
 from triax.rf.sweep import FloatArray

@@ -2,13 +2,12 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import is_number
 from triax.formats.parameters import parameters_in
-from triax.formats.tables.cells import SEPARATORS, split_cells
-from triax.formats.tables.sweeps.blocks import Block, is_comment
+from triax.formats.tables.cells import SEPARATORS, is_comment, split_cells, stacked
+from triax.formats.tables.sweeps.blocks import Block
 from triax.formats.tables.sweeps.headings import (
     Heading,
     form_in,
@@ -66,9 +65,9 @@ def find_header(block: Block, separator: str, width: int) -> Header | None:
             continue
         height = len(rows) - index
         if index and is_unit(cells[column]):
-            stacked = _stack(rows[index - 1], cells, column)
-            height += stacked is not cells
-            cells = stacked
+            both = _stack(rows[index - 1], cells, column)
+            height += both is not cells
+            cells = both
         elif not is_last and all(map(_is_unit_or_form, rows[index + 1])):
             cells = _stack(cells, rows[index + 1], column)
         headings = tuple(_with_settings(parse_heading(cell), settings) for cell in cells)
@@ -120,12 +119,7 @@ def _stack(names: list[str], units: list[str], column: int) -> list[str]:
     """Joins a row of names with the row of units below it. A name may span several columns."""
     if len(names) <= column + 1 or not (is_frequency(names[column]) or not names[column]):
         return units
-    stacked, name = [], ""
-    for own_name, unit in zip_longest(names, units, fillvalue=""):
-        name = own_name or name
-        unit = unit.strip("()[]")
-        stacked.append(f"{name} [{unit}]".strip() if unit else name)
-    return stacked
+    return stacked(names, units)
 
 
 def _with_settings(heading: Heading, settings: dict[str, str]) -> Heading:

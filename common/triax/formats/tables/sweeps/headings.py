@@ -45,6 +45,7 @@ OTHER_QUANTITIES = (
     Term.REFLECTION,
     Term.STANDING_WAVE,
     Term.MARGIN,
+    Term.OFFSET,
     Term.OTHER_QUANTITY,
 )
 
@@ -160,10 +161,10 @@ def as_normalised(form: Form) -> Form:
 
 
 def _without_names(said: Wording, text: str) -> Wording:
-    """Passes over a name such as FAKRA, RG58 or B, where the heading says what it is a name of."""
+    """Passes over a name such as FAKRA, RG58 or Dacar 302, where the heading says what it names."""
     if not (parameters_in(text) or said.has(Term.PART, Term.CABLE)):
         return said
-    names = re.findall(r"[A-Za-z]+(?=-?\d)|\b[A-Z]\b", text)
+    names = re.findall(r"[A-Za-z]+(?=-?\d)|[A-Z][a-z]+(?= \d{3})|\b[A-Z]\b", text)
     names += [] if text.isupper() else re.findall(r"\b[A-Z]+\b", text)
     unknown = set(said.unknown) - {name.lower() for name in names}
     return Wording(said.terms, tuple(unknown))

@@ -9,8 +9,8 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.formats.numbers import decimal_mark, is_number, parse_numbers, unit_in
 from triax.formats.remarks import uncorrected
-from triax.formats.tables.cells import MAX_CELLS, spread
-from triax.formats.tables.sweeps.blocks import Block, Layout, find_blocks, is_comment
+from triax.formats.tables.cells import MAX_CELLS, is_comment, spread
+from triax.formats.tables.sweeps.blocks import Block, Layout, find_blocks
 from triax.formats.tables.sweeps.columns import Column, as_own_curves, pair_columns, under_titles
 from triax.formats.tables.sweeps.damage import check_block, check_frequencies
 from triax.formats.tables.sweeps.header import Header, find_header
