@@ -92,8 +92,14 @@ def test_milliohms_are_read_wherever_they_are_named(bands, text):
         (f"Wibble|{BANDS};Limit|30;6000;30", "another quantity"),
         (f"Lower limit line|{BANDS};Limit (dB)|30;6000;-30", "from below"),
         (f"{BANDS};Limit (dB);Comment|30;6000;26;return loss", "another quantity"),
+        (
+            "Merkmal;Band;Soll|Dämpfung;1-4 GHz;26 dB|Schirmdämpfung;4-6 GHz;50 dB",
+            "line 2: .* anot",
+        ),
+        (f"{BANDS};Limit (dB);Wibble|30;4000;60;binding|4000;6000;30;goal", "no known type"),
+        (f"{BANDS};Limit (dB);Wibble|30;6000;30;typical", "no known type"),
     ],
-    ids=range(28),
+    ids=range(31),
 )
 def test_a_doubtful_limit_is_refused(bands, text, words):
     with pytest.raises(TriaxError, match=words):

@@ -11,7 +11,7 @@ from triax.formats.numbers import is_number
 from triax.formats.tables import records
 from triax.formats.tables.order import holds_dates
 from triax.formats.tables.table import Column, Role, Table, listed, parse_choices, parse_table
-from triax.formats.tables.vocabulary import UNITS, Term
+from triax.formats.tables.vocabulary import HZ_PER_UNIT, UNITS, Term
 from triax.formats.tables.wording import read_wording
 from triax.formats.text import excerpt, naming, read_bytes
 
@@ -123,7 +123,11 @@ def _label(column: Column, named_by: list[Role]) -> str | None:
     names = [word for word in words if not meanings[word]]
     said = set().union(*meanings.values())
     wanted = Term.OPERATOR if _PART in named_by else Term.PART
-    if not names or not said <= {*_ABOUT_VALUES, wanted} or not any(map(is_number, column.cells)):
+    if (
+        not names
+        or not said <= {*_ABOUT_VALUES, wanted} - HZ_PER_UNIT.keys()
+        or not any(map(is_number, column.cells))
+    ):
         return None
     counts_trials = names[-1].isdigit() and _TRIAL not in named_by
     if counts_trials and _PART in named_by and (len(names) > 1 or wanted not in said):

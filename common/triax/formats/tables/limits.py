@@ -79,6 +79,8 @@ def _bands(table: Table, heading: str | None, lowest_hz: float) -> list[dict[str
             f"mend the headings, or {_NAME_THE_COLUMN}"
         )
     beside = [one for one in others if one not in limits and not _holds_figures(one)]
+    for column in beside:
+        _check_kinds_of_row(column, is_named=bool(heading))
     titles = read_titles(table.titles)
     if not heading:
         _check_titles(table.titles, limits[0])
@@ -236,6 +238,28 @@ def _check_titles(titles: Sequence[str], limit: Column) -> None:
         )
 
 
+def _check_kinds_of_row(column: Column, *, is_named: bool) -> None:
+    """Refuses a column of text which says, or may say, that a row is no screening limit."""
+    cells = {row: read_wording(cell) for row, cell in enumerate(column.cells) if cell}
+    screening = [
+        row for row, said in cells.items() if said.has(*_SCREENING, Term.TRANSFER_IMPEDANCE)
+    ]
+    is_label = column.wording.has(*_ROW_NAMES, Term.UNIT)
+    lists_quantities = column.wording.has(Term.QUANTITY) or (screening and not is_label)
+    sorts_rows = len(set(column.cells)) > 1 and not is_label
+    for row, said in cells.items():
+        is_prose = column.wording.has(Term.NOTE) and said.unknown
+        is_unlisted = lists_quantities and row not in screening and "S21" not in column.cells[row]
+        if is_unlisted or (_is_other_quantity(column.cells[row]) and not is_prose):
+            raise column.error(row, "is another quantity than screening; remove the row")
+        if _is_off(column.cells[row]) and not is_label:
+            raise column.error(row, "may switch the row off; if so, head the column 'active'")
+        if not is_named and ((sorts_rows and said.unknown) or said.terms == {Term.MEAN}):
+            raise column.error(
+                row, f"is no known type of row; if every row is a limit, {_NAME_THE_COLUMN}"
+            )
+
+
 def _figures(
     column: Column, beside: Sequence[Column], titles: Wording, *, is_named: bool
 ) -> list[_Figure]:
@@ -282,11 +306,6 @@ def _said_in_row(columns: Sequence[Column], row: int) -> set[Term]:
         said = read_wording(column.cells[row])
         if column.wording.has(Term.UNIT) and not said.says_only({*VALUE_UNITS, *HZ_PER_UNIT}):
             raise column.error(row, "is no known unit; write dB, Ω or mΩ")
-        is_prose = column.wording.has(Term.NOTE) and said.unknown
-        if _is_other_quantity(column.cells[row]) and not is_prose:
-            raise column.error(row, "is another quantity than screening; remove the row")
-        if _is_off(column.cells[row]) and not column.wording.has(*_ROW_NAMES):
-            raise column.error(row, "may switch the row off; if so, head the column 'active'")
         terms |= said.terms & {*VALUE_UNITS, Term.TRANSFER_IMPEDANCE}
         is_band_name = column.cells[row].lower() in _BAND_NAMES and column.wording.has(*_ROW_NAMES)
         if said.says_only({*_ROW_TYPES, *_LIMITS}) and not is_band_name:

@@ -91,7 +91,7 @@ WORDS = {
         czestotliw*""",
     Term.LEVEL: """value values val level levels amplitude ampl amp y response reading result
         results data sparameter peak hodnot* uroven urovn* amplitud* vysled* odezva spick* wert
-        werte pegel ergebnis* spitze signal*""",
+        werte pegel ergebnis* spitze signal* daten""",
     Term.MAGNITUDE: "mag magn mg magnitude abs modul velikost betrag",
     Term.TRANSMISSION: """transmission trans gain leakage thru through insertion forward prenos*
         zisk vlozn* ubertragung* verstarkung einfuge durchgang*""",
@@ -115,15 +115,17 @@ WORDS = {
     Term.TIME: "time cas zeit uhrzeit",
     Term.LIMIT: """limit* lim requirement* required req spec specification specified threshold mez
         meze mezni pozadav* pozadovan* specifikace grenz grenze grenzen anforderung* forderung
-        vorgabe soll spezifikation allowed permitted povolen* pripustn* gefordert* zulassig*""",
+        vorgabe soll spezifikation allowed permitted povolen* pripustn* gefordert* zulassig*
+        vorschrift liefervorschrift werksnorm podminky""",
     Term.MARGIN: "margin* headroom rezerv* odstup reserve abstand marge",
     Term.OFFSET: "offset posun versatz",
-    Term.QUANTITY: "quantity parameter parametr velicina messgrosse grosse format",
+    Term.QUANTITY: """quantity parameter parametr velicina messgrosse grosse format merkmal
+        characteristic""",
     Term.OTHER_QUANTITY: """noise floor envelope deviation difference diff delta error ratio
         uncertainty ref reference impedance smith polar crosstalk unbalance simulated simulation sum
         obalka odchylk* rozdil nejistota referenc* preslech rausch* abweichung* differenz
         unsicherheit referenz hullkurve impedanz nebensprech* correction korekc* korekcn* sumov*
-        korrektur conversion unsymmetrie nesymetri* grundrauschen""",
+        korrektur conversion unsymmetrie nesymetri* grundrauschen sumu tcl next fext""",
     Term.HZ: "hz hertz",
     Term.KHZ: "khz",
     Term.MHZ: "mhz",
@@ -142,16 +144,16 @@ WORDS = {
     Term.MIN: """min minim* minimaln* lower low atleast > ≥ dolni spodni alespon nejmene unter* mind
         mindest* worst nejhorsi schlechtest*""",
     Term.MAX: "max maxim* maximaln* upper high atmost < ≤ horni nejvyse ober* hochst*",
-    Term.MEAN: "mean average avg prumer* mittel* mw durchschnitt ø",
+    Term.MEAN: "mean average avg prumer* mittel* mw durchschnitt ø typical typisch* typick*",
     Term.SUMMARY: """total totals subtotal overall count median stdev stddev std sd sigma variance
         standarddeviation celkem celkov* soucet pocet smodch smerodatn* rozptyl rozpeti summe
-        gesamt* anzahl stabw standardabweichung spannweite varianz summary souhrn
-        zusammenfassung cpk ppk ucl lcl""",
+        gesamt* anzahl stabw standardabweichung spannweite varianz summary souhrn zusammenfassung
+        cpk ppk ucl lcl""",
     Term.RANGE: "range rozsah bereich",
     Term.MEASURED: """measured measurement* meas raw formatted calibrated test tests unnormalised
         unnormalized notnormalised notnormalized mereni meren* nameren* zmeren* nenormovan*
         kalibrovan* kalibriert mess messung* gemessen* roh unnormiert nichtnormiert actual skutecn*
-        ist""",
+        ist inspection kontrol* prufung* eingangsprufung wareneingangsprufung zkousk* zkusebn*""",
     Term.TRACE: """trace tr trc channel ch curve sweep stopa krivka kanal kurve spur column sloupec
         spalte""",
     Term.MEMORY: "mem dmem mdmem memory math stored pamet speicher",
@@ -179,10 +181,11 @@ WORDS = {
     Term.ON: """on yes true active enabled ano zap zapnuto aktivni ja ein aktiv used valid plati
         platny pouzit gultig""",
     Term.OFF: "off false inactive disabled ne vyp vypnuto neaktivni nein aus inaktiv",
-    Term.NAME: "no nr num number id index name code c cislo nazev jmeno kod nummer bezeichnung",
+    Term.NAME: """no nr num number id index name code c cislo nazev jmeno kod nummer bezeichnung
+        application service anwendung dienst sluzba pouziti""",
     Term.NOTE: """note notes remark* comment* description poznamk* popis bemerkung* kommentar
-        anmerkung* hinweis report protocol protokol* zprava bericht export* company gmbh sro ltd
-        inc""",
+        anmerkung* hinweis report protocol protokol* zprava bericht export* company gmbh sro ltd inc
+        generated confidential vertraulich duverne laborator*""",
     Term.FILLER: """in of the at for and between port* tube connector crimp production group u x v
         ve na pro mezi trubic* konektor* krimp* vyrobn* der des bei fur und zwischen rohr stecker
         fertigung* produktion* pruf coefficient factor relative rel near far vs versus against over
