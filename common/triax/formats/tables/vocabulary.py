@@ -125,7 +125,7 @@ WORDS = {
         uncertainty ref reference impedance smith polar crosstalk unbalance simulated simulation sum
         obalka odchylk* rozdil nejistota referenc* preslech rausch* abweichung* differenz
         unsicherheit referenz hullkurve impedanz nebensprech* correction korekc* korekcn* sumov*
-        korrektur conversion unsymmetrie nesymetri* grundrauschen sumu tcl next fext""",
+        korrektur conversion unsymmetrie nesymetri* grundrauschen sumu tcl fext""",
     Term.HZ: "hz hertz",
     Term.KHZ: "khz",
     Term.MHZ: "mhz",
