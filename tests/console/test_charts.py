@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed
+from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed, SpectrumChange, Suspect
 from triax_services.console.charts.control import control_chart
 from triax_services.console.charts.model import MAX_POINTS, series
+from triax_services.console.charts.spectrum import spectrum_change_chart
 
 
 def assessed(number, margin_db, **figures):
@@ -58,3 +59,30 @@ def test_the_wide_limits_of_the_first_batches_do_not_squeeze_the_chart():
     low_db, high_db = control_chart(history, 0, []).y_range
     assert -2 < low_db < 0
     assert 12 < high_db < 14
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "shaded"), [(2, 4, [(31, 33)]), (3, 90, [(32, 39)]), (40, 90, [])]
+)
+def test_the_first_failure_is_shaded_as_far_as_the_chart_reaches(low, high, shaded):
+    ahead = {"batches_to_first_fail_low": low, "batches_to_first_fail_high": high}
+    history = [*(assessed(n, 9) for n in range(29)), assessed(29, 6, **ahead)]
+    assert [(span.start, span.stop) for span in control_chart(history, 0, []).spans] == shaded
+
+
+@pytest.mark.parametrize(
+    ("suspect", "mean_db"), [(None, 3), (Suspect(context="tool", value="T2"), 4)]
+)
+def test_the_spectrums_change_is_that_of_the_suspects_batches(suspect, mean_db):
+    history = []
+    for number, (tool, rise_db) in enumerate([("T2", 3), ("T2", 5), ("T1", 1)]):
+        change = (
+            SpectrumChange(start_hz=1e9, stop_hz=2e9, rise_db=0),
+            SpectrumChange(start_hz=2e9, stop_hz=3e9, rise_db=rise_db),
+        )
+        made = {"context": {"tool": tool}, "spectrum_change": change}
+        history.append(assessed(number, 9, suspect=suspect).model_copy(update=made))
+    lines = by_role(spectrum_change_chart(history))
+    assert lines["trace"].x == [1, 2, 2, 3]
+    assert lines["trace"].y == [0, 0, 1, 1]
+    assert lines["envelope"].y == [0, 0, mean_db, mean_db]

@@ -83,6 +83,9 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         operator.sees("EINSPANNEN")
         line.bench.hands.mount(1, 1, leak_db=25)
         operator.step()
+        expect(page.locator("#banner .details")).to_contain_text(
+            re.compile(r"Reserve −\d+,\d+\sdB")
+        )
         operator.press("F4")
         operator.enter("reason", ".")
         operator.sees("EINSPANNEN")

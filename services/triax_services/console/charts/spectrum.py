@@ -14,9 +14,18 @@ BATCHES_AVERAGED = 10
 
 
 def spectrum_change_chart(history: list[DriftAssessed]) -> Chart:
-    """Charts the last batch and the mean of all these batches, each against the baseline."""
+    """Charts the last batch and the mean of these batches, each against the baseline.
+
+    Where there is a suspect, the mean is of its batches alone, since the others would dilute it.
+    """
     latest = history[-1]
     compared = [batch for batch in history if batch.spectrum_change]
+    mean_name = f"Mean of the last {len(compared)}"
+    if suspect := latest.leading.suspect:
+        its_own = [each for each in compared if each.context.get(suspect.context) == suspect.value]
+        if its_own:
+            compared = its_own
+            mean_name = f"Mean of the last {len(its_own)} with {suspect.context} {suspect.value}"
     rises_db = defaultdict(list)
     for batch in compared:
         for part in batch.spectrum_change:
@@ -29,8 +38,8 @@ def spectrum_change_chart(history: list[DriftAssessed]) -> Chart:
 
     last_db = [part.rise_db for part in latest.spectrum_change]
     lines = [steps("Last batch", "trace", last_db)]
-    if len(compared) > 1:
-        means_db = [fmean(rises_db[each]) for each in slices_hz]
-        lines.append(steps(f"Mean of the last {len(compared)}", "envelope", means_db))
+    if compared != [latest]:
+        means_db = [fmean(rises_db[each] or [np.nan]) for each in slices_hz]
+        lines.append(steps(mean_name, "envelope", means_db))
     lines.append(steps("Baseline", "centre", [0.0] * len(slices_hz)))
-    return over_frequency(np.unique(edges_hz), "Leakier than the baseline, dB", lines)
+    return over_frequency(np.unique(edges_hz), "Rise of the leakage, dB", lines)

@@ -4,7 +4,7 @@ import re
 import time
 from urllib.parse import urlencode
 
-from triax.base.units import format_margin
+from triax.base.units import format_hz, format_margin
 from triax.messages.drift import PEAK
 
 # Longer names would push the station's keys off the screen.
@@ -44,6 +44,10 @@ def charted_value(value_db: float, quantity: str) -> str:
     if quantity == PEAK:
         return f"attenuation {level(value_db)}"
     return f"margin {margin(value_db)}"
+
+
+def frequency(frequency_hz: float | None) -> str:
+    return format_hz(frequency_hz).replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def capability_index(value: float | None) -> str:

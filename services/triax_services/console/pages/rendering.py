@@ -14,9 +14,6 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from triax.archive.browsing import open_alert_count
 from triax.base.context import STANDARD_KEYS
-from triax.base.units import format_hz
-from triax.messages.drift import BandDrift
-from triax.stats.drift import YOUNG_BATCHES
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import LineContext, OpenArchive
 from triax_services.console.pages import formatting
@@ -27,11 +24,6 @@ from triax_services.console.pages.static_files import map_style_id
 
 # The badge says "99+" from here on, so counting further would be wasted.
 _MAX_ALERTS_COUNTED = 100
-
-
-def _is_learning(band: BandDrift) -> bool:
-    """Says whether a chart's baseline is still too small to call its product steady."""
-    return band.centre_db is None or (not band.frozen and band.baseline_batches < YOUNG_BATCHES)
 
 
 @cache
@@ -58,9 +50,9 @@ def _environment(language: str = ENGLISH) -> Environment:
         db=lambda level_db: translate.figure(formatting.level(level_db)),
         charted=formatting.charted_value,
         index=formatting.capability_index,
-        hz=lambda frequency_hz: translate.figure(format_hz(frequency_hz)),
+        hz=lambda frequency_hz: translate.figure(formatting.frequency(frequency_hz)),
     )
-    environment.tests.update(checking_tension=checks_tension, learning=_is_learning)
+    environment.tests.update(checking_tension=checks_tension)
     environment.globals.update(
         _=translate.text,
         language=language,

@@ -99,7 +99,7 @@ def overview(page: Page, context: LineContext, archive: OpenArchive) -> HTMLResp
     stations = [live.station(name) for name in live.station_names()]
     return page(
         "supervisor.html",
-        problems=live.problems(live.station_names()),
+        all_problems=live.problems(live.station_names()),
         waiting=waiting_batches(archive, now_s, _WAITING_SHOWN),
         waiting_count=waiting_count(archive),
         failed_stations=[view.station for view in stations if view.check_problem],
