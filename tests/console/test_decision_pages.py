@@ -73,6 +73,7 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         page.get_by_role("button", name="DE", exact=True).click()
         operator.sees("SCANNEN")
         expect(page.locator("#bandwidth")).to_contain_text("ZF-Bandbreite")
+        operator.ready()
         page.select_option("#scan select", "traced")
         page.focus("#scan [name=batch]")
         operator.enter("batch", "V-1")
@@ -114,7 +115,7 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         expect(page.locator("#release")).to_contain_text("These parts may ship")
 
 
-def test_a_concession_and_a_rework_are_decided_and_linked(browser, line):
+def test_a_concession_a_rework_and_a_retest_are_on_record(browser, line):
     first = make_batch(line, "C-1", leak_db=25, tool="T9")
     make_batch(line, "C-2", leak_db=25)
     with logged_in(browser, line, "Petr") as page:
@@ -139,6 +140,13 @@ def test_a_concession_and_a_rework_are_decided_and_linked(browser, line):
         expect(page.locator("#summary")).to_contain_text("ToolT10")
         page.goto("/supervisor")
         expect(waiting).to_have_text(["C-2"])
+
+        waiting.click()
+        fill_in(page, "Open a retest", batch="C-2T")
+        expect(page.locator("#decisions")).to_contain_text("Retest opened as C-2T")
+        line.bench.measure("C-2T", 1)
+        page.goto("/station/bench-1")
+        Operator(page).sees("ACCEPTED", "These parts may not ship")
 
 
 def test_a_failed_check_leads_to_the_batches_measured_since_the_last_good_one(browser, line):

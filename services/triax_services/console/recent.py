@@ -8,6 +8,7 @@ import threading
 from typing import TypeVar
 
 from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.archive.status import BatchStatus, batch_status
 from triax.messages.base import Message
 from triax.messages.batches import BatchChanged, BatchOpened, BatchSummary
 from triax.messages.measuring import Result, StationChanged, Voided
@@ -126,6 +127,14 @@ class RecentMessages:
     def _with_void(self, stored: StoredResult) -> StoredResult:
         void = stored.void or self._voids.get(stored.result.measurement_id)
         return dataclasses.replace(stored, void=void)
+
+
+def current_status(archive: Archive, batch: StoredBatch, now_s: float) -> BatchStatus | None:
+    """Gives how a batch stands, or None while the archive lacks its latest disposition."""
+    archived = list(archive.batches(batch_id=batch.batch_id))
+    if not archived or archived[0].summary != batch.summary:
+        return None
+    return batch_status(archive, batch.batch_id, now_s)
 
 
 def _newer(message: Revised, known: Revised | None) -> bool:

@@ -1,6 +1,6 @@
 """Serves the pages of the benches: all stations, one station, and its calibrations and checks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse
@@ -19,6 +19,7 @@ from triax_services.console.pages.banner import Banner, banner, counted_results
 from triax_services.console.pages.languages import OperatorsLanguage
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
+from triax_services.console.recent import current_status
 
 router = APIRouter()
 
@@ -68,9 +69,16 @@ def _display(view: StationChanged, live: LiveLine, archive: Archive) -> StationD
     recipe = live.recipe(archive, labels.batch_id)
     summary = batch.summary if batch and not view.task else None
     first_position = recipe.positions[0] if recipe else ""
+    shown = banner(view, live.problems([view.station]), results, summary, first_position)
+    if batch and shown.tone == "accepted":
+        status = current_status(archive, batch, live.now_s())
+        if status and not status.release.releasable:
+            # A retest can be accepted while its parts still wait for a decision.
+            detail = phrase("these parts may not ship; ask the supervisor")
+            shown = replace(shown, tone="attention", details=(detail,))
     return StationDisplay(
         view=view,
-        banner=banner(view, live.problems([view.station]), results, summary, first_position),
+        banner=shown,
         batch=batch,
         recipe=recipe,
         by_repeat={result.labels.repeat: result for result in counted},

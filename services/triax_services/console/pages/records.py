@@ -10,8 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
-from triax.archive.reader import Archive, StoredBatch
-from triax.archive.status import BatchFilter, BatchStatus, batch_status, find_batches
+from triax.archive.status import BatchFilter, batch_status, find_batches
 from triax.base.errors import TriaxError
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages.measuring import ReferenceStored, Result, reference_subject
@@ -19,6 +18,7 @@ from triax_services.console.context import BatchInPath, LineContext, OpenArchive
 from triax_services.console.pages import downloads
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
+from triax_services.console.recent import current_status
 
 router = APIRouter()
 
@@ -85,7 +85,7 @@ def batch(
         "batch.html",
         batch=batch,
         summary=batch.summary,
-        status=_status(batch, archive, live.now_s()),
+        status=current_status(archive, batch, live.now_s()),
         progress=progress,
         owed=queued_samples([progress] if progress else [], live.now_s()),
         recipe=live.recipe(archive, batch.batch_id),
@@ -93,14 +93,6 @@ def batch(
         more=len(results) > RESULTS_A_PAGE,
         after=after,
     )
-
-
-def _status(batch: StoredBatch, archive: Archive, now_s: float) -> BatchStatus | None:
-    """Gives how a batch stands, or None while the archive lacks its latest disposition."""
-    archived = list(archive.batches(batch_id=batch.batch_id))
-    if not archived or archived[0].summary != batch.summary:
-        return None
-    return batch_status(archive, batch.batch_id, now_s)
 
 
 @router.get("/batches/{batch_id}/download/{kind}")

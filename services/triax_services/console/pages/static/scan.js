@@ -16,9 +16,11 @@ const isOpen = (name) => JSON.parse(controls().openBatches).includes(name.trim()
 const draft = JSON.parse(sessionStorage.getItem(KEY)) ?? { batch: controls().lastBatch, started: true };
 let { started } = draft;
 let takenForBatch = "";
-batch.value = draft.batch;
-sample.value = draft.sample ?? "";
-if ([...recipe.options].some((option) => option.value === draft.recipe)) recipe.value = draft.recipe;
+// What was entered before this script had loaded is newer than the draft.
+if (batch.value) started = false;
+batch.value ||= draft.batch;
+sample.value ||= draft.sample ?? "";
+if (!recipe.value && [...recipe.options].some((option) => option.value === draft.recipe)) recipe.value = draft.recipe;
 
 function save() {
   sessionStorage.setItem(KEY, JSON.stringify({ batch: batch.value, sample: sample.value, recipe: recipe.value, started }));
