@@ -12,11 +12,13 @@ import shlex
 import shutil
 import subprocess
 import sysconfig
+from pathlib import Path
 
 import pytest
 import typer
 
 from tests.support.files import ROOT
+from tests.support.long_demo import long_demo  # noqa: F401
 from tests.support.manual import PAGES, blocks, prose
 from triax.settings.line import Settings
 from triax_services.cli.main import COMMANDS, build
@@ -39,8 +41,18 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
 
 
+def begin_the_tutorial(page, demo):
+    """Leaves the demo's data as `make demo` does, and saves the files that the page shows."""
+    shutil.copytree(demo.data_dir, "triax-demo", ignore=shutil.ignore_patterns("influxdb"))
+    for block in blocks(page, "toml"):
+        Path(block.splitlines()[0].removeprefix("# ")).write_text(block, encoding="utf-8")
+
+
+@pytest.mark.timeout(600)
 @pages_with("console")
-def test_the_commands_print_what_the_page_shows(page, scratch):
+def test_the_commands_print_what_the_page_shows(page, scratch, request):
+    if page.name == "tutorial.md":
+        begin_the_tutorial(page, request.getfixturevalue("long_demo"))
     for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")).replace("\\\n", ""))[1:]:
         command, _, shown = example.partition("\n")
         ran = subprocess.run(
@@ -102,11 +114,11 @@ def test_every_link_leads_somewhere(page):
             ], anchor
 
 
-def test_the_readme_lists_every_page_and_the_manual_every_command_and_setting():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [
-        page.name for page in PAGES[2:] if page.relative_to(ROOT).as_posix() not in readme
-    ] == []
+def test_the_index_lists_every_page_and_the_manual_every_command_and_setting():
+    docs = ROOT / "docs"
+    index = (docs / "README.md").read_text(encoding="utf-8")
+    names = {page.relative_to(docs).as_posix() for page in docs.rglob("*.md")} - {"README.md"}
+    assert [name for name in names if f"({name})" not in index] == []
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in COMMANDS if f"triax {name}" not in manual] == []
     schema = Settings.model_json_schema()
