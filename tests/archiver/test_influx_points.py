@@ -11,10 +11,13 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.drifting import steady, summary
 from tests.support.influx_records import AT_S, HIGH, LOW, archive, result, void
 from triax.archive.reader import Archive
+from triax.bus.outbox import Outbox
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import BaselineReset
+from triax_services.analysis.drift import DriftWatch
 from triax_services.archiver.influx import transfer, view
 from triax_services.archiver.influx.check import compare
 from triax_services.archiver.influx.rows import Row, tag_text
@@ -157,6 +160,19 @@ def test_an_alert_is_one_point_with_its_latest_state(settings, ask):
     (point,) = ask("SELECT * FROM alert")
     assert (point["state"], point["acknowledged_by"], point["text"]) == ("cleared", "Eva", "a\nb")
     assert point.get("margin_db") is None
+
+
+def test_a_drift_has_both_forecasts(settings, ask):
+    assessed = []
+    charts = DriftWatch(Outbox().state, settings.drift, assessed.append)
+    for number, margin_db in enumerate([*steady(55), *(10 - 0.5 * n for n in range(1, 11))]):
+        charts.on_summary(summary(number, margin_db))
+    arrive(settings, assessed[-1])
+    (point,) = ask("SELECT * FROM drift WHERE alarm = 1")
+    # 5 dB are left, at 0.5 dB a batch.
+    assert point["batches_to_zero"] == pytest.approx(10)
+    for name in ("batches_to_zero", "batches_to_first_fail"):
+        assert point[f"{name}_low"] < 10 < point[f"{name}_high"]
 
 
 def test_the_text_of_a_mark_is_no_markup(settings, ask):

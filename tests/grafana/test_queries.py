@@ -32,6 +32,11 @@ pytestmark = pytest.mark.timeout(TIMEOUT_S + 120)
 BOARDS = {board["title"]: board for board in boards()}
 RULES = {rule["uid"]: rule for rule in rule_group()["rules"]}
 HOUR_S = 3600
+# Neither plant has a reset after a baseline, or a mean that falls with every tool.
+NOT_IN_THESE_PLANTS = {
+    "spectrum_change": ["reset"],
+    "drift": ["batches_to_zero", "batches_to_zero_low", "batches_to_zero_high"],
+}
 FILTERS = {
     "the demo": {"site": "demo", "batch": f"B{BATCHES:03}"},
     "an awkward name": {"site": SITE, "batch": BATCH},
@@ -293,8 +298,6 @@ def test_the_manual_lists_the_fields_that_influxdb_holds_and_its_example_runs(co
             row["fieldKey"] for row in query(company.url, "triax", f'SHOW FIELD KEYS FROM "{name}"')
         }
         held = {re.sub("^context_.+", "context_KEY", key) for key in held}
-        if name == "spectrum_change":
-            held.add("reset")  # neither plant has a reset after a baseline
-        assert held | {"record_n"} == fields, name
+        assert held | {"record_n", *NOT_IN_THESE_PLANTS.get(name, ())} == fields, name
     yields = query(company.url, "triax", re.search(r"```sql\n(.*)", manual)[1])
     assert {row["product"] for row in yields} == {PRODUCT, OTHER_PRODUCT}
