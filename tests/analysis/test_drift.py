@@ -231,6 +231,17 @@ def test_the_check_standard_tells_the_bench_from_the_product(charts, later_check
     assert (band.suspect is not None) == (words == "suspect the bench")
 
 
+def test_the_date_and_the_spectrum_stay_the_suspects_while_other_tools_run(charts):
+    for number, margin_db in enumerate(steady(50), 1):
+        tool = f"T{number % 3 + 1}"
+        fall_db = 5 * (number > 30 and tool == "T2")
+        made = {"context": {"tool": tool}, "rises_db": {2: fall_db}}
+        charts.take(summary(number, margin_db - fall_db, **made))
+    for assessed in charts.published[-9:]:
+        assert (assessed.leading.began_batch, assessed.leading.began_at_s) == ("B31", 31)
+        assert [each.rise_db for each in assessed.spectrum_change] == [0, 0, 5, 0, 0, 0]
+
+
 def test_each_batch_has_its_spectrum_against_the_usual_one(charts):
     assert charts.feed(steady(4))[-1].spectrum_change == ()
     charts.feed(steady(21), 5)

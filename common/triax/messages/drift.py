@@ -114,7 +114,10 @@ class DriftAssessed(AboutBatch):
     latest: bool = True
     """False where the assessment of a later batch follows at once."""
     spectrum_change: tuple[SpectrumChange, ...] = ()
-    """This batch's spectrum against the baseline's. It is empty until there is a baseline."""
+    """This batch's spectrum against the baseline's, or that of the suspect's latest batch.
+
+    It is empty until there is a baseline.
+    """
 
     @property
     def leading(self) -> BandDrift:

@@ -23,7 +23,7 @@ _CONTRAST_ERRORS = 3.3
 _OTHERS_SHARE = 0.4
 _FALLEN_ERRORS = 2.5
 _FEWEST_OF_A_VALUE = 3
-_FEWEST_FOR_OWN_LEVEL = 5
+FEWEST_FOR_OWN_LEVEL = 5
 # The baseline's sigma counts as so many batches in the scatter since the onset.
 _BASELINE_WEIGHT = 10
 # One explanation beats another if it leaves so many variances less unexplained (odds of 50 to 1).
@@ -161,7 +161,7 @@ def _candidates(
     own_falls_db = falls_db.copy()
     for value in set(values[began:]):
         before_db = falls_db[:began][labels[:began] == value]
-        if len(before_db) >= _FEWEST_FOR_OWN_LEVEL:
+        if len(before_db) >= FEWEST_FOR_OWN_LEVEL:
             own_falls_db[labels == value] -= before_db.mean()
     since = np.array([at for at in range(began, len(values)) if values[at]])
     groups = {value: since[labels[since] == value] for value in sorted(set(labels[since].tolist()))}

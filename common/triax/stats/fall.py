@@ -1,10 +1,12 @@
 """Puts together what is known of one fall: its cause, and where it leads."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from statistics import median
 
 from triax.stats.baseline import Baseline
-from triax.stats.causes import Cause, Context, find_cause
+from triax.stats.causes import FEWEST_FOR_OWN_LEVEL, Cause, Context, find_cause
+from triax.stats.change import onset
 from triax.stats.forecast import Forecast, first_failing_part, mean_reaches_zero
 
 
@@ -34,6 +36,30 @@ class Fall:
             self.baseline,
             self.check_rises_db,
         )
+
+    def dated_by_suspect(self, names: Sequence[str]) -> "Fall":
+        """Returns the fall from the first low batch of its suspect, if it has one.
+
+        Among the sound batches of other tools, the chart's own date jumps about. `names` are the
+        batches', ending with the latest.
+        """
+        suspect = self.cause().suspect
+        if suspect is None or not suspect.others or not self.began:
+            return self
+        own_db = [self.margins_db[at] for at in suspect.positions]
+        before_db = own_db[: sum(at < self.began for at in suspect.positions)]
+        level_db = self.baseline.centre_db
+        if len(before_db) >= FEWEST_FOR_OWN_LEVEL:
+            level_db = median(before_db)
+        began = suspect.positions[onset(own_db, level_db, len(own_db) - 1)]
+        dated = replace(self, began=began, began_name=names[began - len(self.margins_db)])
+        again = dated.cause().suspect
+        return dated if again and again.name == suspect.name else self
+
+    @property
+    def batches(self) -> int:
+        """How many batches have come since the fall began."""
+        return len(self.margins_db) - self.began
 
     def first_failing_part(self, cause: Cause) -> Forecast | None:
         """Forecasts from the suspect's own batches, where there is one."""

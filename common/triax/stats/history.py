@@ -53,17 +53,22 @@ def review(
         design = design.model_copy(update={"min_sigma_db": min_sigma_db})
     if not any(contexts):
         contexts = ()
+    names = names or [f"batch {number}" for number in range(1, len(batches) + 1)]
     chart = ControlChart()
 
     def latest(count: int) -> slice:
         return slice(max(count - REMEMBERED_BATCHES, 0), count)
 
-    def fall_from(began_at: int) -> Fall:
+    def fall_from(began_at: int) -> tuple[Fall, int]:
+        """Returns the fall up to the latest batch, and the batch with which it began."""
         assert chart.baseline
         span = latest(chart.count)
-        name = names[began_at] if names else f"batch {began_at + 1}"
         began = max(began_at - span.start, 0)
-        return Fall(chart.baseline, means_db[span], began, name, gaps_db[span], contexts[span])
+        fall = Fall(
+            chart.baseline, means_db[span], began, names[began_at], gaps_db[span], contexts[span]
+        )
+        dated = fall.dated_by_suspect(names[span])
+        return dated, began_at + dated.began - fall.began
 
     lines_db: list[tuple[float, float, float, float] | None] = []
     alarms: list[Alarm] = []
@@ -76,11 +81,12 @@ def review(
         if alarm_at is None or began_at is None:
             signals = chart.signals
         elif not chart.alarm:
-            alarms.append(Alarm(alarm_at, signals, began_at, index, fall_from(began_at).cause()))
+            fall, began_at = fall_from(began_at)
+            alarms.append(Alarm(alarm_at, signals, began_at, index, fall.cause()))
     first_fail = mean_zero = None
     if chart.alarm_at is not None and chart.began_at is not None:
-        fall = fall_from(chart.began_at)
+        fall, began_at = fall_from(chart.began_at)
         cause = fall.cause()
-        alarms.append(Alarm(chart.alarm_at, signals, chart.began_at, None, cause))
+        alarms.append(Alarm(chart.alarm_at, signals, began_at, None, cause))
         first_fail, mean_zero = fall.first_failing_part(cause), fall.mean_reaches_zero()
     return Review(chart, means_db, lines_db, alarms, first_fail, mean_zero, capability(batches))

@@ -111,7 +111,7 @@ def _content(assessed: DriftAssessed, title: str) -> AlertContent:
 def _band_sentences(band: BandDrift) -> list[str]:
     quantity = "attenuation" if band.quantity == PEAK else "margin"
     sentences = [
-        f"From {format_band(band.start_hz, band.stop_hz)} the mean {quantity} is "
+        f"From {format_band(band.start_hz, band.stop_hz)} the latest batch's mean {quantity} is "
         f"{format_margin(band.margin_db)}, against a baseline of {format_margin(band.centre_db)}."
     ]
     if band.began_batch is not None:

@@ -240,14 +240,16 @@ class DriftWatch:
             return batch
         summary, revision = batch.summary, batch.published + 1
         charts.add(summary, self._settings)
+        bands = charts.assess(summary, self._checks)
+        leading = min(bands, key=lambda band: band.urgency)
         assessed = DriftAssessed(
             id=derive_id("drift", summary.batch_id, revision),
             at_s=summary.at_s,
             **summary.batch_fields,
             revision=revision,
             latest=latest,
-            bands=charts.assess(summary, self._checks),
-            spectrum_change=charts.spectrum_change(),
+            bands=bands,
+            spectrum_change=charts.spectrum_change(leading.suspect),
         )
         self._publish(assessed)
         return _RevisableBatch(summary=summary, published=revision)

@@ -98,10 +98,16 @@ class ProductCharts:
         bands = charted_bands(summary)
         return tuple(self._assess_band(index, band, checks) for index, band in enumerate(bands))
 
-    def spectrum_change(self) -> tuple[SpectrumChange, ...]:
+    def spectrum_change(self, suspect: Suspect | None) -> tuple[SpectrumChange, ...]:
+        """Holds the latest batch against the usual spectrum, or the suspect's latest if any."""
         if not self.usual_db or self.charts[0].baseline is None:
             return ()
-        rises_db = np.subtract(self.levels_db[-1], self.usual_db).tolist()
+        levels_db = self.levels_db[-1]
+        for batch, of_batch_db in zip(self.recent[::-1], self.levels_db[::-1], strict=False):
+            if suspect and batch.context.get(suspect.context) == suspect.value:
+                levels_db = of_batch_db
+                break
+        rises_db = np.subtract(levels_db, self.usual_db).tolist()
         return tuple(
             SpectrumChange(start_hz=start_hz, stop_hz=stop_hz, rise_db=rise_db)
             for (start_hz, stop_hz), rise_db in zip(self.bins, rises_db, strict=True)
@@ -148,8 +154,13 @@ class ProductCharts:
                 "step_limit_db": chart.step_limit_db,
             }
         if chart.baseline and chart.alarm:
+            fall = self._fall(index, chart.baseline, checks)
+            dated = fall.dated_by_suspect(self.names)
+            if dated.began != fall.began:
+                figures["began_batch"] = dated.began_name
+                figures["began_at_s"] = self.recent[-dated.batches].at_s
             figures |= self._where(chart.fallen_batches, band)
-            figures |= _cause_and_forecasts(self._fall(index, chart.baseline, checks), band)
+            figures |= _cause_and_forecasts(dated, band)
         return BandDrift.model_validate(figures)
 
     def _fall(self, index: int, baseline: Baseline, checks: CheckStandards) -> Fall:

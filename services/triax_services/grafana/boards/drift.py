@@ -95,7 +95,8 @@ def _control_chart() -> Panel:
 def _spectrum_change() -> Panel:
     panel = panels.timeline(
         "Change from the baseline by frequency",
-        "A row for each slice of the sweep, and a cell for each batch. Higher is leakier.",
+        "A row for each slice of the sweep, and a cell for each batch. While there is a suspect, "
+        "it is the suspect's latest batch. Higher is leakier.",
         "$tag_bin",
         f'SELECT "rise_db" AS "change" FROM "spectrum_change" {_WHERE} AND {COUNTS} GROUP BY "bin"',
     )

@@ -138,7 +138,7 @@ def _spectrum_changes() -> Panel:
     # Slices that the sweep no longer has would stay for good, hence the month.
     panel = panels.bars(
         "Where they drift: change from the baseline",
-        "The latest batch of each product that drifts, slice by slice. Higher is leakier.",
+        "The latest batch of each product that drifts, or of its suspect. Higher is leakier.",
         f"""SELECT "alarm", "slice", "chart", "rise_db" FROM "spectrum_change" {_PRODUCTS}
             AND {CHARTED_OR_RESET} AND time > now() - 30d
             GROUP BY "bin", "product", "line", "site" {LATEST}""",
