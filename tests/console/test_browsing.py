@@ -3,6 +3,7 @@ from tests.console.served import console_alone
 from tests.support.line import make_settings
 from triax.archive import browsing
 from triax.archive.reader import Archive
+from triax.archive.status import BatchFilter, find_batches
 from triax.archive.writer import ArchiveWriter
 from triax.messages.alerts import AlertChanged
 from triax.messages.batches import BatchChanged
@@ -153,9 +154,9 @@ def test_paging_skips_no_batch_among_those_of_one_date(tmp_path):
     with Archive(
         write(tmp_path / "a", [summary(number, 9, at_s=1e9) for number in range(5)])
     ) as archive:
-        first = browsing.latest_batches(archive, 3)
-        rest = browsing.latest_batches(archive, 3, before_id=first[-1].batch_id)
-    assert [each.batch for each in first + rest] == ["B-4", "B-3", "B-2", "B-1", "B-0"]
+        first = find_batches(archive, BatchFilter(), 0, 3)
+        rest = find_batches(archive, BatchFilter(), 0, 3, first[-1].stored.batch_id)
+    assert [each.stored.batch for each in first + rest] == ["B-4", "B-3", "B-2", "B-1", "B-0"]
 
 
 def test_capability_rests_on_each_samples_least_margin_that_counts(tmp_path):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from triax.archive.reader import (
     RESULTS_AND_VOIDS,
     Archive,
-    StoredBatch,
     StoredResult,
     read_body,
     read_result,
@@ -44,38 +43,10 @@ def products(archive: Archive) -> list[ProductOnLine]:
     return sorted(found, key=lambda each: -each.last_opened_at_s)
 
 
-def latest_batches(
-    archive: Archive, limit: int, *, of: tuple[str, str] | None = None, before_id: str | None = None
-) -> list[StoredBatch]:
-    """Returns batches, newest first.
-
-    `of` is a product and its line. `before_id` is the last batch of the page before.
-    """
-    conditions = ["1"]
-    values: list[str] = []
-    if of:
-        conditions.append("product = ? AND line = ?")
-        values.extend(of)
-    if before_id:
-        conditions.append(
-            "(opened_at_s, n) < (SELECT opened_at_s, n FROM batches WHERE batch_id = ?)"
-        )
-        values.append(before_id)
-    return _batches(
-        archive, f"{' AND '.join(conditions)} ORDER BY opened_at_s DESC, n DESC", values, limit
-    )
-
-
-def batches_starting_with(archive: Archive, text: str, limit: int) -> list[StoredBatch]:
-    return _batches(
-        archive, "batch >= ? AND batch < ? ORDER BY batch", [*prefix_range(text)], limit
-    )
-
-
-def _batches(archive: Archive, clauses: str, values: list[str], limit: int) -> list[StoredBatch]:
-    sql = f"SELECT batch_id FROM batches WHERE {clauses} LIMIT ?"
-    ids = archive.database.rows(sql, [*values, limit])
-    return [batch for (batch_id,) in ids for batch in archive.batches(batch_id=batch_id)]
+def batches_starting_with(archive: Archive, text: str, limit: int) -> list[str]:
+    """Returns the ids of the batches whose name begins with the text, in the order of the names."""
+    sql = "SELECT batch_id FROM batches WHERE batch >= ? AND batch < ? ORDER BY batch LIMIT ?"
+    return [batch_id for (batch_id,) in archive.database.rows(sql, [*prefix_range(text), limit])]
 
 
 def batch_results(

@@ -53,7 +53,7 @@ def batches(
         line = line or context.settings.line
     if name:
         named = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
-        found = [batch_status(archive, batch.batch_id, now_s) for batch in named]
+        found = [batch_status(archive, batch_id, now_s) for batch_id in named]
     else:
         wanted = BatchFilter(product=product, line=line, context={key: value} if value else {})
         found = find_batches(archive, wanted, now_s, BATCHES_A_PAGE + 1, before)
