@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import fmean, stdev
+from statistics import fmean
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _CONTRAST_ERRORS = 3.3
 # A suspect's fall is its own if the others have fallen by less than this share of it.
 _OTHERS_SHARE = 0.4
 _FALLEN_ERRORS = 2.5
-_FEWEST_OF_A_VALUE = 3
+_FEWEST_OF_A_VALUE = 2
 FEWEST_FOR_OWN_LEVEL = 5
 # The baseline's sigma counts as so many batches in the scatter since the onset.
 _BASELINE_WEIGHT = 10
@@ -31,11 +31,9 @@ _DECISIVE_VARIANCES = 8.0
 # A bench explains a fall if its check standard has moved by this share of it.
 _BENCH_SHARE = 0.5
 
-# One value stands out if its last few batches lie so many sigmas low on average (five standard
-# errors), each of them visibly so. It is forgotten once it has not run for a while.
-_RUN_BATCHES = 4
-_RUN_MEAN_SIGMAS = 2.5
-_RUN_EACH_SIGMAS = 1.0
+# One value stands out if its last so many batches lie so many sigmas low on average (five standard
+# errors), and each of them so many. It is forgotten once it has not run for a while.
+_LOW_RUNS = ((4, 2.5, 1.0), (2, 3.5, 2.5))
 _IDLE_BATCHES = 15
 _FEWEST_BEFORE_A_RUN = 15
 _NAMED_VALUES = 4
@@ -77,35 +75,50 @@ def comes_on_reels(contexts: Sequence[Context]) -> bool:
     return 2 * repeats > len(lots) and len(set(lots)) > 1
 
 
-def one_value_stands_out(
+def low_run_start(
     margins_db: Sequence[float], contexts: Sequence[Context], baseline: Baseline
-) -> bool:
-    """Says whether one tool or the like runs far low, between batches of others that do not.
+) -> int | None:
+    """Returns the position from which one tool or the like has run far low, while others have not.
 
     The EWMA alone is slow to see that, since the other tools' batches keep lifting it.
     """
     contexts = contexts[-len(margins_db) :]
-    margins_db = margins_db[len(margins_db) - len(contexts) :]
+    skipped = len(margins_db) - len(contexts)
+    margins_db = margins_db[skipped:]
+    starts = []
     for key, value in {pair for context in contexts[-_IDLE_BATCHES:] for pair in context.items()}:
-        run = [at for at, each in enumerate(contexts) if each.get(key) == value][-_RUN_BATCHES:]
-        if len(run) < _RUN_BATCHES or run[0] < _FEWEST_BEFORE_A_RUN:
-            continue
-        own_db = [margins_db[at] for at in run]
-        others_db = [margins_db[at] for at in range(run[0], run[-1]) if at not in run]
-        if len(others_db) < 2 or max(own_db) > baseline.centre_db:
-            continue
-        # The baseline may have learnt the run's first batches, and swollen.
-        before_db = margins_db[: run[0]]
-        sigma_db = min(baseline.sigma_db, stdev(before_db) or math.inf)
-        level_db = max(baseline.centre_db, fmean(before_db))
-        fall_db = level_db - fmean(own_db)
-        if (
-            fall_db > _RUN_MEAN_SIGMAS * sigma_db
-            and level_db - max(own_db) > _RUN_EACH_SIGMAS * sigma_db
-            and level_db - fmean(others_db) < _OTHERS_SHARE * fall_db
-        ):
-            return True
-    return False
+        own = [at for at, each in enumerate(contexts) if each.get(key) == value]
+        for length, mean_sigmas, each_sigmas in _LOW_RUNS:
+            if len(own) >= length and _is_low_run(
+                margins_db, own[-length:], baseline, mean_sigmas, each_sigmas
+            ):
+                starts.append(skipped + own[-length])
+    return min(starts, default=None)
+
+
+def _is_low_run(
+    margins_db: Sequence[float],
+    run: list[int],
+    baseline: Baseline,
+    mean_sigmas: float,
+    each_sigmas: float,
+) -> bool:
+    own_db = [margins_db[at] for at in run]
+    if run[0] < _FEWEST_BEFORE_A_RUN or max(own_db) > baseline.centre_db:
+        return False
+    others_db = [margins_db[at] for at in range(run[0], run[-1]) if at not in run]
+    if 2 * len(others_db) < len(run):
+        return False
+    # The baseline may have learnt the run's first batches, and swollen.
+    before_db = np.array(margins_db[: run[0]])
+    sigma_db = min(baseline.sigma_db, float(before_db.std(ddof=1)) or math.inf)
+    level_db = max(baseline.centre_db, float(before_db.mean()))
+    fall_db = level_db - fmean(own_db)
+    return (
+        fall_db > mean_sigmas * sigma_db
+        and level_db - max(own_db) > each_sigmas * sigma_db
+        and level_db - fmean(others_db) < _OTHERS_SHARE * fall_db
+    )
 
 
 def find_cause(

@@ -24,7 +24,7 @@ from triax.stats.baseline import (
     ewma_step,
     without_outliers,
 )
-from triax.stats.causes import Context, comes_on_reels, one_value_stands_out
+from triax.stats.causes import Context, comes_on_reels, low_run_start
 from triax.stats.change import ChangePoint, onset, strongest_change
 
 REMEMBERED_BATCHES = 200
@@ -157,7 +157,7 @@ class ControlChart:
         if self.ewma_db < self.ewma_limit_db:
             signals.append("ewma")
         may_stand_out = self.alarm or margin_db < baseline.centre_db - baseline.sigma_db
-        if may_stand_out and one_value_stands_out(self.recent_db, contexts, baseline):
+        if may_stand_out and low_run_start(self.recent_db, contexts, baseline) is not None:
             signals.append("context")
         if design.run_rules and len(self.learnt_db) >= min(design.baseline_batches, YOUNG_BATCHES):
             for name, least, among, sigmas in _RUN_RULES:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 
 from triax.stats.baseline import Baseline
-from triax.stats.causes import FEWEST_FOR_OWN_LEVEL, Cause, Context, find_cause
+from triax.stats.causes import FEWEST_FOR_OWN_LEVEL, Cause, Context, find_cause, low_run_start
 from triax.stats.change import onset
 from triax.stats.forecast import Forecast, first_failing_part, mean_reaches_zero
 
@@ -44,6 +44,12 @@ class Fall:
         batches', ending with the latest.
         """
         suspect = self.cause().suspect
+        if suspect is None:
+            # The chart's date may be too late to leave the suspect enough batches.
+            start = low_run_start(self.margins_db, self.contexts, self.baseline)
+            if start is not None and start < self.began:
+                earlier = self._from(start, names)
+                return earlier.dated_by_suspect(names) if earlier.cause().suspect else self
         if suspect is None or not suspect.others or not self.began:
             return self
         own_db = [self.margins_db[at] for at in suspect.positions]
@@ -52,9 +58,12 @@ class Fall:
         if len(before_db) >= FEWEST_FOR_OWN_LEVEL:
             level_db = median(before_db)
         began = suspect.positions[onset(own_db, level_db, len(own_db) - 1)]
-        dated = replace(self, began=began, began_name=names[began - len(self.margins_db)])
+        dated = self._from(began, names)
         again = dated.cause().suspect
         return dated if again and again.name == suspect.name else self
+
+    def _from(self, began: int, names: Sequence[str]) -> "Fall":
+        return replace(self, began=began, began_name=names[began - len(self.margins_db)])
 
     @property
     def batches(self) -> int:
