@@ -10,7 +10,7 @@ from typing import Protocol
 from triax.archive.reader import Archive
 from triax.archive.status import waiting_batches
 from triax.base.errors import TriaxError
-from triax.base.processes import ALERTER, ANALYSIS, ARCHIVER, PIPELINE
+from triax.base.processes import ALERTER, ANALYSIS, ARCHIVER, PIPELINE, instrument_name
 from triax.bus.connection import LineConnection, LineDownError
 from triax.messages.base import Message
 from triax.messages.measuring import SweepTaken
@@ -160,7 +160,11 @@ def _work(
         if plan.visited and not stopping():
             watcher.invite(settings)
             while not line.wait(stopping, 1.0):
-                pass
+                # A resumed demo has a new simulator, which has lost its settings and calibration.
+                with suppress(TriaxError):
+                    bench = line.members().get(instrument_name(OPERATED_STATION))
+                    if bench and bench.status.changed_by_hand:
+                        operator.calibrate()
 
 
 def _leap(past: Past, line: LineConnection, stopping: Callable[[], bool]) -> None:

@@ -97,6 +97,17 @@ class Operator:
                 cause = trouble or self.link.view.notice or "no result"
                 raise TriaxError(f"the simulated operator is stuck: {cause}")
 
+    def calibrate(self) -> None:
+        """Calibrates between batches, unless somebody else is at work on the station."""
+        link = self.link
+        if link.view.task:
+            return
+        link.ask(StartCalibration, recipe=self._recipe)
+        while link.view.task == "calibration" and not self._stopping():
+            if link.view.phase == "ready":
+                self._follow_prompt(link.view)
+            link.wait_while_busy(0.2)
+
     def _closed(self) -> bool:
         if self._progress is not None:
             return self._progress.state == "closed"
