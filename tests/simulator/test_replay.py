@@ -17,10 +17,17 @@ def test_samples_give_the_files_in_turn_and_standards_do_not(rig):
         assert to_db(bench.measure("through").parameters["S21"]) == pytest.approx(0, abs=0.1)
         sweep, recorded = bench.mounted(), read_sweep(path)
         assert np.array_equal(sweep.frequency_hz, recorded.frequency_hz)
-        assert all(
-            values == pytest.approx(recorded.parameters[name], rel=1e-8, abs=0)
-            for name, values in sweep.parameters.items()
-        )
+        # These files were written by a program, whose S22 has the sign of an open tube.
+        for name, sign in (("S11", 1), ("S21", 1), ("S22", -1)):
+            expected = sign * recorded.parameters[name]
+            assert sweep.parameters[name] == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+def test_the_reflection_of_a_real_open_tube_is_played_as_it_is(rig):
+    frequency_hz = np.linspace(30e6, 6e9, 201)
+    s22 = np.exp(-(0.05 + 42j) * frequency_hz / 1e9)
+    recorded = Sweep(frequency_hz=frequency_hz, parameters={"S22": s22})
+    assert np.array_equal(rig(replay=[recorded]).calibrated().mounted().parameters["S22"], s22)
 
 
 def test_the_model_stands_in_for_a_reflection_of_zeros(rig):

@@ -87,6 +87,9 @@ def test_a_replayed_file_gets_the_figures_of_analyze(triax, tmp_path, name):
     (stored,) = triax("results", "--data-dir", tmp_path, "--json").rows
     (analysed,) = triax("analyze", path, "--json", *options).rows
     assert stored["verdict"] in ("marginal", "no-limit")
+    # Only the line has a noise floor to hold the bands against.
+    assert all(band.pop("above_noise_db") > 30 for band in stored["bands"])
+    assert all(band.pop("above_noise_db") is None for band in analysed["bands"])
     for key in ("verdict", "peak_db", "peak_hz", "margin_db", "bands"):
         assert stored[key] == analysed[key], key
 

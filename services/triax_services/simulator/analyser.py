@@ -179,6 +179,7 @@ class Analyser:
             self.start(seconds, lambda share: None)  # another channel sweeps
             return
         grid = channel.grid
+        self.bench.note_trigger()
         acquisition, averaged = self._sweep(channel, sweeps)
         acquisition.recording = self.bench.recording(advance=True)
         most = 1 / grid.points if self.point_trigger else 1.0

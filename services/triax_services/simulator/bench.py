@@ -10,7 +10,7 @@ from triax_services.simulator.error_terms import PORTS
 from triax_services.simulator.grid import Grid, frequencies
 from triax_services.simulator.layout import Layout
 from triax_services.simulator.plant import Mounting, Plant, Seating
-from triax_services.simulator.replay import apart, dithered
+from triax_services.simulator.replay import apart, dithered, with_shorted_tube
 from triax_services.simulator.samples import check_standard, sample_network
 from triax_services.simulator.standards import Network, delay, standard
 
@@ -22,7 +22,8 @@ class Bench:
 
     def __init__(self, plant: Plant, replay: Sequence[Sweep] = ()) -> None:
         self._plant = plant
-        self._replay, self._played = apart(replay), 0
+        self._replay = apart([with_shorted_tube(recorded) for recorded in replay])
+        self._played = 0
         self._counts: Counter[tuple[int, int]] = Counter()
         self._connections = 0
         self.layout = Layout()
@@ -36,7 +37,7 @@ class Bench:
     def _place(self, what: Mounting | str, ports: Sequence[int]) -> None:
         self._what, self._ports = what, tuple(ports)
         self._unplugged: set[int] = set()
-        self._draws = 0
+        self._triggers = self._draws = 0
 
     def connect(self, what: str, ports: Sequence[int]) -> None:
         self._connections += 1
@@ -89,9 +90,14 @@ class Bench:
         recorded = self._replay[max(self._played - 1, 0) % len(self._replay)]
         return recorded if advance and self._played <= len(self._replay) else dithered(recorded)
 
+    def note_trigger(self) -> None:
+        """Makes the next sweep's noise independent of how often data was read before it."""
+        self._triggers, self._draws = self._triggers + 1, 0
+
     def noise_source(self) -> np.random.Generator:
         """Gives a generator that is new for each sweep, and the same in each run."""
         self._draws += 1
+        draw = (self._triggers, self._draws)
         if isinstance(self._what, Mounting):
-            return np.random.default_rng((*self._what.key, self._draws))
-        return np.random.default_rng((4, self._plant.seed, self._connections, self._draws))
+            return np.random.default_rng((*self._what.key, *draw))
+        return np.random.default_rng((4, self._plant.seed, self._connections, *draw))

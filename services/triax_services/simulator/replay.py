@@ -10,6 +10,9 @@ from triax.rf.sweep import ComplexArray, FloatArray, Sweep
 _ROUNDING = 0.02
 """A file's frequency counts as the sweep's within this fraction of a step."""
 
+_CONSTANT = 1e-5
+"""No measured reflection keeps its size within this over a whole sweep."""
+
 _DITHER = 1e-9
 """This share of a value moves its level by less than 0.00000001 dB."""
 _UNSEEDED = np.random.default_rng()
@@ -38,6 +41,20 @@ def apart(recordings: Sequence[Sweep]) -> list[Sweep]:
         distinct.append(dithered(recorded) if repeated_stretch(recorded, seen) else recorded)
         seen.append(Fingerprint.of(recorded))
     return distinct
+
+
+def with_shorted_tube(recorded: Sweep) -> Sweep:
+    """Gives a written S22 the sign of a short, and leaves a measured one as it is.
+
+    An S22 of constant size comes from a program, which stated an echo's size and delay. `analyze`
+    lets its sign be, but the line knows its reference plane and would see an open tube.
+    """
+    s22 = recorded.parameters.get("S22")
+    if s22 is None or s22.size < 2 or np.ptp(np.abs(s22)) > _CONSTANT:
+        return recorded
+    _, phase_at_0_hz = np.polyfit(recorded.frequency_hz / 1e9, np.unwrap(np.angle(s22)), 1)
+    shorted = -s22 if np.cos(phase_at_0_hz) > 0 else s22
+    return recorded.model_copy(update={"parameters": {**recorded.parameters, "S22": shorted}})
 
 
 def same_grid(recorded: Sweep, frequency_hz: FloatArray) -> bool:
