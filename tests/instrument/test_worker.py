@@ -2,6 +2,7 @@
 
 import re
 from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -15,8 +16,9 @@ from triax_services.simulator.makes import MAKES
 NOW_S = 1000.0
 
 
-def worker_at(bench, now_s=lambda: NOW_S):
-    return closing(Worker(lambda: connect(bench.simulator.resource), now_s, lambda: None, None))
+def worker_at(bench, now_s=lambda: NOW_S, timeout_s=30):
+    connected = partial(connect, bench.simulator.resource, timeout_s=timeout_s)
+    return closing(Worker(connected, now_s, lambda: None, None))
 
 
 def order(**fields):
@@ -109,10 +111,12 @@ def test_an_attenuator_must_stay_as_it_was_calibrated(rig, make, command):
     assert re.search("attenuator.* has changed from 0 to 10", reply.problem)
 
 
-@pytest.mark.parametrize(("fault", "silent"), [("drop", True), ("error", False), ("abort", False)])
+@pytest.mark.parametrize(
+    ("fault", "silent"), [("late-reply", True), ("error", False), ("abort", False)]
+)
 def test_the_status_tells_a_silent_analyser_from_a_sweep_that_was_refused(rig, fault, silent):
     bench = rig().calibrated()
-    with worker_at(bench) as worker:
+    with worker_at(bench, timeout_s=1 if silent else 30) as worker:
         bench.hands.fault(fault)
         assert worker.carry_out(order()).problem == worker.status.problem != ""
         assert (worker.status.analyser == "") == silent

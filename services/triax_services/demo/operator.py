@@ -100,7 +100,8 @@ class Operator:
     def calibrate(self) -> None:
         """Calibrates between batches, unless somebody else is at work on the station."""
         link = self.link
-        if link.view.task:
+        is_in_use = bool(link.view.task)
+        if is_in_use:
             return
         link.ask(StartCalibration, recipe=self._recipe)
         while link.view.task == "calibration" and not self._stopping():
