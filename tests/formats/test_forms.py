@@ -62,11 +62,13 @@ def test_a_known_heading_is_the_leakage(heading):
         "Impedance;50 Ohm\nPower;0 dBm\nLimit;-60 dB\nNormalisation;off",
         "Impedance 50 Ohm\nOffset 0 dB\nMěří se s vzorkem",
         "Messprotokoll",
+        "sep=;",
         "Acme GmbH\nReference sample",
         "% Saved as CSV at 23 °C",
     ],
 )
 def test_an_ordinary_title_changes_nothing(title):
+    assert level_db(sweep_table("Level (dB);Who", title, "Bye", beside=";Eva")) == S21_DB
     assert level_db(sweep_table("Level (dB)", title)) == S21_DB
 
 

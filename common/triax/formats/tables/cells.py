@@ -18,12 +18,14 @@ _MAX_LINE_LENGTH = 50_000
 _WEIGHT_OF_TEXT = {",": 0.25, " ": 0.05}
 """Commas and spaces also occur in sentences."""
 _CELL_ERROR = re.compile(r"#[A-Z/]{3,}\d?[!?]?(?:[\s,;|\"]+[-+.\d]|[,;\t\"]*$)")
+_NO_PART_OF_TABLE = re.compile(r'^"?(?:sep=|```).*', re.IGNORECASE | re.MULTILINE)
+"""A spreadsheet's hint at the separator, or the fence around a table that was pasted."""
 _T = TypeVar("_T")
 _WRAPPED = re.compile(r'"((?:[^"]|"")*)"[,;\t]*')
 
 
 def text_lines(text: str) -> list[str]:
-    lines = text.split("\n")
+    lines = _NO_PART_OF_TABLE.sub("", text).split("\n")
     if max(map(len, lines)) > _MAX_LINE_LENGTH:
         raise TriaxError(f"this is no table: a line is longer than {_MAX_LINE_LENGTH:,} characters")
     # A spreadsheet that took the wrong separator saves each line as one quoted cell.

@@ -49,6 +49,8 @@ def read_gauge_study(
     notes: list[str] = []
     with naming(path):
         table = parse_table(data, _EXPECTED, chosen)
+        if not table.lines:
+            raise TriaxError("there is no row of readings under the headings")
         named_by = [role for role in (_PART, _OPERATOR, _TRIAL) if _is_in_rows(table, role)]
         table = records.without_summaries(_unmerged(table), named_by or [_PART], notes)
         table = _in_rows(table, named_by)

@@ -230,9 +230,7 @@ def _with_unit(heading: str, unit: str) -> str:
 def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = ((reader.line_num, trimmed(row)) for row in reader)
-    return [
-        (line, row) for line, row in rows if row and not row[0].lower().startswith(("sep=", "```"))
-    ]
+    return [(line, row) for line, row in rows if row]
 
 
 def _is_comment(row: Sequence[str], width: int) -> bool:

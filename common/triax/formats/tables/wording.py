@@ -1,7 +1,7 @@
 """Reads a heading, a title or a cell word by word, against the vocabulary."""
 
 import re
-from collections.abc import Iterable, Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -96,8 +96,8 @@ def read_wording(text: str) -> Wording:
     return Wording(frozenset(terms - {Term.FILLER}), tuple(unknown))
 
 
-def read_titles(lines: Iterable[str]) -> Wording:
-    """Reads what the lines around a table say about its values.
+def read_titles(titles: Sequence[str], other_text: Sequence[str] = ()) -> Wording:
+    """Reads what a table's titles, and the text below or beside it, say about its values.
 
     A title is free text. Its unknown words count where they stand for a quantity: beside a unit,
     after a key such as "Quantity:", or where no title has a known word or a number. Of another
@@ -105,8 +105,7 @@ def read_titles(lines: Iterable[str]) -> Wording:
     """
     terms: set[Term] = set()
     unknown: list[str] = []
-    free_lines = []
-    for title in lines:
+    for title in (*titles, *other_text):
         line = _NOT_OF_VALUES.sub(" ", title[:_LONGEST_TEXT])
         whole = read_wording(line)
         if not whole.has(Term.OFF):
@@ -121,10 +120,10 @@ def read_titles(lines: Iterable[str]) -> Wording:
             key = read_wording(setting[0])
             names_quantity = key.has(Term.QUANTITY, Term.UNIT) and not key.unknown
         else:
-            free_lines.append(title[:_LONGEST_TEXT])
             names_quantity = said.has(Term.DB) and not re.search(r"(?i)\d ?db", line)
         if names_quantity:
             unknown += said.unknown
+    free_lines = [title[:_LONGEST_TEXT] for title in titles if not _SETTING.match(title)]
     if all(map(_is_all_unknown, free_lines)):
         unknown += [word for line in free_lines for word in read_wording(line).unknown]
     return Wording(frozenset(terms), tuple(unknown))

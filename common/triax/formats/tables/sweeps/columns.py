@@ -37,10 +37,12 @@ class Column:
     fault: str = ""
 
 
-def under_titles(columns: list[Column], titles: Sequence[str]) -> list[Column]:
+def under_titles(
+    columns: list[Column], titles: Sequence[str], other_text: Sequence[str]
+) -> list[Column]:
     """Lets titles such as "S11 of sample 3" or "Phase" say what the headings leave unsaid."""
-    said = read_titles(titles)
-    named = {name for title in titles for name in parameters_in(title[:200])}
+    said = read_titles(titles, other_text)
+    named = {name for title in (*titles, *other_text) for name in parameters_in(title[:200])}
     is_silent = not any(column.heading.parameter for column in columns)
     parameter = named.pop() if len(named) == 1 and is_silent and named != {"S21"} else None
     is_of_sample = said.has(Term.MEASURED, Term.PART, Term.CABLE) and not said.has(Term.LINE)

@@ -48,9 +48,9 @@ def parse_delimited(text: str) -> Contents:
     for block, header in headed:
         header = _two_columns_each(header, block, dialect)
         check_block(block, header, layout)
-        titles = _titles(block, header, layout) if dialect == _PLAIN else []
+        titles = [line for _, line in block.above[: len(block.above) - header.height][-100:]]
         parts = _side_by_side(header)
-        traces = [one for part in parts for one in _traces(block, *part, dialect, titles)]
+        traces = [one for part in parts for one in _traces(block, *part, dialect, titles, layout)]
         off = uncorrected(block.remarks + for_all, [trace.parameter or "" for trace in traces])
         contents.traces += [
             replace(one, uncorrected=(one.parameter or "") in off) for one in traces
@@ -135,15 +135,14 @@ def _unnamed(block: Block, notes: list[str]) -> Header:
     return Header(column, None, ())
 
 
-def _titles(block: Block, header: Header, layout: Layout) -> list[str]:
-    """Gives the text above and below a table, and that which stands beside all of its rows."""
-    around = block.above[: len(block.above) - header.height] + layout.below
+def _other_text(block: Block, layout: Layout) -> list[str]:
+    """Gives the text below a table, and that which stands beside all of its rows."""
     beside = set.intersection(*(set(row[:50]) for row in spread(block.rows)))
-    return [line for _, line in around[-100:]] + [cell for cell in beside if not is_number(cell)]
+    return [line for _, line in layout.below[-100:]] + [one for one in beside if not is_number(one)]
 
 
 def _traces(
-    block: Block, header: Header, own: range, dialect: str, titles: list[str]
+    block: Block, header: Header, own: range, dialect: str, titles: list[str], layout: Layout
 ) -> list[Trace]:
     width = min(max(block.width, len(header.headings)), _MAX_TRACES)
     if width * len(block.rows) > 2 * MAX_CELLS:
@@ -163,7 +162,7 @@ def _traces(
     columns = [column for column in found if column]
     if dialect == _PLAIN:
         columns = as_own_curves(columns, header.headings)
-        columns = under_titles(columns, titles)
+        columns = under_titles(columns, titles, _other_text(block, layout))
     return pair_columns(columns, frequency, 1.0 if units else scale, plain=dialect == _PLAIN)
 
 
