@@ -200,6 +200,18 @@ def test_operators_or_parts_in_columns(saved, text):
     assert [part + who for part, who, _ in readings[::2]] == ["1A", "1C", "2A", "2C"]
 
 
+def test_a_column_keeps_its_number_beside_columns_of_trials(saved):
+    rows = [f"{part}1;{part}2;{part};{who}" for part in "12" for who in "AB"]
+    path = saved("Trial 1;Trial 2;part;Who", *rows)
+    assert sorted(read_gauge_study(path, ["operator=4"])[0]) == STUDY
+
+
+@pytest.mark.parametrize("headings", ["Value 1 GHz;Value 2 GHz", "Band 1;Band 2", "Low;High"])
+def test_columns_of_different_things_are_no_trials(saved, headings):
+    with pytest.raises(TriaxError, match="--column"):
+        read_gauge_study(saved(f"part;operator;{headings};Average", *WIDE))
+
+
 def test_a_forgotten_operator_is_not_taken_for_a_merged_cell(saved):
     with pytest.raises(TriaxError, match="line 4 names no operator"):
         read_gauge_study(saved("part;operator;value", *LONG[:2], "1;;11", *LONG[3:]))

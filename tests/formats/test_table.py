@@ -86,8 +86,8 @@ def test_a_row_of_units_joins_the_headings():
     table = parse_table("Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode())
     assert {one.heading: one.cells for one in table.columns} == {
         "Band": ("A",),
-        "Start (GHz)": ("1",),
+        "Start [GHz]": ("1",),
         "Stop (MHz)": ("2000",),
-        "Limit (mΩ/m)": ("50",),
+        "Limit [mΩ/m]": ("50",),
     }
     assert table.lines == (3,)

@@ -69,8 +69,9 @@ def stacked(names: Sequence[str], below: Sequence[str]) -> list[str]:
     headings, name = [], ""
     for own_name, lower in zip_longest(names, below, fillvalue=""):
         name = own_name or name
-        lower = lower.strip("()[]")
-        headings.append(f"{name} [{lower}]" if name and lower else name or lower)
+        lower = lower.strip("()[]-")
+        is_new = name and lower and not re.search(rf"[(\[]{re.escape(lower)}[)\]]", name)
+        headings.append(f"{name} [{lower}]" if is_new else name or lower)
     return headings
 
 

@@ -104,8 +104,13 @@ def _in_rows(table: Table, named_by: list[Role]) -> Table:
     if len({column.heading for column in spread}) < len(spread):
         raise TriaxError("headings are repeated; name each column's operator in the row above")
     lines = table.lines * len(spread)
-    kept = [one for one in table.columns if one not in spread and not one.wording.has(*_QUANTITIES)]
-    columns = [replace(one, cells=one.cells * len(spread), lines=lines) for one in kept]
+    # The old columns of readings stay as blanks, since --column may give a column's number.
+    columns = [
+        Column("", ("",) * len(lines), lines)
+        if one in spread or one.wording.has(*_QUANTITIES)
+        else replace(one, cells=one.cells * len(spread), lines=lines)
+        for one in table.columns
+    ]
     if len(set(spread.values())) > 1:
         role = _OPERATOR if _PART in named_by else _PART
         cells = tuple(label for label in spread.values() for _ in table.lines)
@@ -134,11 +139,8 @@ def _label(column: Column, named_by: list[Role]) -> str | None:
     counts_trials = names[-1].isdigit() and _TRIAL not in named_by
     if counts_trials and _PART in named_by and (len(names) > 1 or wanted not in said):
         names.pop()
-    is_name = (
-        wanted in said
-        or Term.TRIAL in said
-        or all(len(name) == 1 or name.isdigit() for name in names)
-    )
+    bare_name = r"\d+" if wanted is Term.PART else r"\D?"
+    is_name = said & {wanted, Term.TRIAL} or re.fullmatch(bare_name, "".join(names))
     return " ".join(names) if is_name else None
 
 

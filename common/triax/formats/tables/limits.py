@@ -81,9 +81,9 @@ def _bands(table: Table, heading: str | None, lowest_hz: float) -> list[dict[str
     beside = [one for one in others if one not in limits and not _holds_figures(one)]
     for column in beside:
         _check_kinds_of_row(column, is_named=bool(heading))
-    titles = read_titles(table.titles)
     if not heading:
         _check_titles(table.titles, limits[0])
+    titles = read_titles(table.titles)
     figures = [_figures(column, beside, titles, is_named=bool(heading)) for column in limits]
     edges_hz = [_frequencies_hz(column) for column in edges]
     edges_hz[0] = [start_hz or lowest_hz for start_hz in edges_hz[0]]

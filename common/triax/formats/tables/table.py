@@ -194,7 +194,7 @@ def parse_table(
     while body and len(body[-1][1]) == 1 < len(header) and _FOOTER.match(body[-1][1][0]):
         titles.append(body.pop()[1])
     if body and len(body[0][1]) <= len(header) and all(map(is_unit, body[0][1])):
-        header = [_with_unit(*pair) for pair in zip_longest(header, body.pop(0)[1], fillvalue="")]
+        header = stacked(header, body.pop(0)[1])
     joined = tuple(separator.join(filter(None, row)) for row in titles[:_MOST_TITLE_ROWS])
     return Table(_columns(header, body, separator), joined, chosen or {})
 
@@ -221,12 +221,6 @@ def _key(heading: str) -> str:
     return "".join(filter(str.isalnum, fold(heading)))
 
 
-def _with_unit(heading: str, unit: str) -> str:
-    if read_wording(unit).terms <= read_wording(heading).terms:
-        return heading
-    return f"{heading} ({unit.strip('[]()')})"
-
-
 def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = ((reader.line_num, trimmed(row)) for row in reader)
@@ -246,17 +240,10 @@ def _matches(row: Sequence[str], expect: Set[Term]) -> int:
 
 
 def _header_index(rows: Sequence[_Row], expect: Set[Term]) -> int:
-    """Finds the row with most of the expected headings, or else a row of words above the data."""
+    """Finds the row with most of the expected headings, or else the first as wide as the data."""
     top = [row for _, row in rows[:_MOST_TITLE_ROWS]]
     matches = [_matches(row, expect) if len(row) > 1 else 0 for row in top]
     if max(matches):
         return max(range(len(top)), key=lambda index: (matches[index], len(top[index])))
     width = Counter(len(row) for _, row in reversed(spread(rows))).most_common(1)[0][0]
-    header = None
-    for index, row in enumerate(top):
-        has_numbers = any(map(is_number, row))
-        if len(row) >= width and has_numbers and header is not None:
-            break
-        if len(row) >= width and not has_numbers and not all(map(is_unit, row)):
-            header = index
-    return header or 0
+    return next((index for index, row in enumerate(top) if len(row) >= width), 0)
