@@ -58,7 +58,7 @@ def noise_ceiling_db(
     turning = None if values is None else values[1:] * values[:-1].conj()
     is_delayed = turning is not None and fraction(turning.imag < 0) > _DELAYED_SHARE
     is_random = turning is not None and not is_delayed and has_random_phase(turning)
-    if is_random or (not is_delayed and wanders(frequency_hz, trace_db)):
+    if is_random or (not is_delayed and wanders(frequency_hz, trace_db, ripple_hz)):
         return np.full(trace_db.shape, trace_db.max())
     # A window holds enough points for statistics, and one whole ripple.
     ripples = max(float(frequency_hz[-1] - frequency_hz[0]) / ripple_hz, 12)
@@ -104,13 +104,16 @@ def has_random_phase(turning: ComplexArray) -> bool:
     return bool(pace.mean() < _STEADY_PACE and pace.max() < 1 - _STEADY_PACE)
 
 
-def wanders(frequency_hz: FloatArray, trace_db: FloatArray) -> bool:
+def wanders(frequency_hz: FloatArray, trace_db: FloatArray, ripple_hz: float) -> bool:
     """Says whether a trace moves as averaged noise does, and neither grows nor has a ripple."""
     # A ripple repeats only over even steps, so a log sweep is thinned to its widest.
     span_hz, widest_hz = frequency_hz[-1] - frequency_hz[0], np.diff(frequency_hz).max()
     size = round(span_hz / widest_hz) + 1 if widest_hz else 0
     top_db = trace_db.max()
     if size < 3 * WINDOW_POINTS or top_db > _LOUDEST_NOISE_DB:
+        return False
+    is_faint = top_db < _FAINT_DB
+    if span_hz < _FEWEST_MAXIMA * ripple_hz and not is_faint:  # No ripple could have repeated.
         return False
     even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], size)
     nearest = np.interp(even_hz, frequency_hz, np.arange(trace_db.size)).round().astype(np.intp)
@@ -124,7 +127,7 @@ def wanders(frequency_hz: FloatArray, trace_db: FloatArray) -> bool:
     lags = [lag for lag in (1, 2, 4, 8, 16) if lag < size / 16]
     change = np.array([np.mean((wander_db[lag:] - wander_db[:-lag]) ** 2) for lag in lags])
     growth = change[1:] / change[:-1]
-    is_faint, is_deep = top_db < _FAINT_DB, wander_db.std() > _DEEP_WANDER_DB
+    is_deep = wander_db.std() > _DEEP_WANDER_DB
     if growth[0] < _WHITE_GROWTH:  # Jitter is noise unless it rides on a curve.
         return bool(growth.max() < _WHITE_GROWTH and (is_faint or is_deep))
     if wander_db.var() < _UNSMOOTHED_DB * steps_db.std():

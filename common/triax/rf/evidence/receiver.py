@@ -46,8 +46,11 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     known_db = setup.receiver_pad_db + (reading.raw_lead_loss_db + _RAW_TRACKING_DB) * is_raw
     relaxed_db = setup.checks.receiver_loss_db - Checks().receiver_loss_db
     due = 10 ** (-known_db / 10)
+    top = size.max()
     if frequency_hz[-1] - frequency_hz[0] < tube.longest_period_hz:
-        due *= abs(tube.reflection_of(0))  # The sweep may hold no top, and this is the bottom.
+        # The sweep may hold no top, and must reach only what is due at the bottom.
+        top = max(top, due)
+        due *= abs(tube.reflection_of(0))
     if due < _DIRECTIVITY:
         return NOTHING
 
@@ -71,7 +74,7 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
             return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=at_hz[worst])
     if is_raw or due < _SMALLEST_TOP:
         return NOTHING
-    contact_db = _contact_loss_db(frequency_hz, reflection, size.max(), tube) - max(relaxed_db, 0)
+    contact_db = _contact_loss_db(frequency_hz, reflection, top, tube) - max(relaxed_db, 0)
     hides_margin = contact_db > _OWN_CONTACT_LOSS_DB and 0 <= margin_db < contact_db
     if contact_db > _MOST_CONTACT_LOSS_DB or hides_margin:
         return finds("tube-contact")
