@@ -293,3 +293,9 @@ def test_sound_benches_get_their_parts_true_verdicts():
         margin_db, judgement = campaign.sound_trial(seed)
         assert set(codes(judgement)) <= {"limit-close", "limit-broken"}
         assert (judgement.verdict == "fail") == (margin_db < 0)
+
+
+@pytest.mark.parametrize("seed", [1780, 3782, 14185, 14550])
+def test_the_mishaps_that_come_closest_to_passing(seed):
+    """A second damping resistor, and a load where a matching pad would weaken a cable's echoes."""
+    assert campaign.faulty_trial(seed)[1].verdict == "invalid"

@@ -1,4 +1,4 @@
-"""From a recipe's name or file, and the user's changes, to a Recipe that stands alone."""
+"""Loads a recipe by its name or its file, with the user's changes, so that it stands alone."""
 
 import copy
 import re
@@ -20,6 +20,7 @@ _LOSS_READERS = {
     "clamp.calibration": losses.clamp_loss,
     "clamp.absorber": losses.insertion_loss,
 }
+_LONGEST_NAME = 300
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
 
 
@@ -44,7 +45,7 @@ def load_recipe(
 
 
 def change_recipe(recipe: Recipe, overrides: Sequence[str]) -> Recipe:
-    """A loaded recipe with `key=value` changes."""
+    """Returns a loaded recipe with `key=value` changes."""
     return _build(recipe.model_dump(), f"recipe {recipe.name}", Path(), overrides)
 
 
@@ -79,16 +80,13 @@ def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any]
     name = str(name_or_path)
     path = _own_recipes(folder).get(name)
     if path is None and isinstance(name_or_path, str) and name.lower() in RECIPES:
-        return (
-            {"name": name.lower(), **copy.deepcopy(RECIPES[name.lower()])},
-            f"recipe {name}",
-            Path(),
-        )
+        built_in = copy.deepcopy(RECIPES[name.lower()])
+        return {"name": name.lower(), **built_in}, f"recipe {name}", Path()
     path = path or Path(name)
     if not is_file(path):
         names = recipe_names(folder)
         hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
-        shown = excerpt(name) if len(name) > 300 else repr(name)
+        shown = excerpt(name) if len(name) > _LONGEST_NAME else repr(name)
         raise TriaxError(f"{shown} is neither a recipe nor a file{hint}")
     data = read_toml(path)
     if not data:
@@ -138,12 +136,10 @@ def _inlined(key: str, value: Any, folder: Path, recipe: dict[str, Any]) -> Any:
     if isinstance(value, str) and value.strip().lower() == "none":
         return None
     if key == "limit":
+        if isinstance(value, dict) and "segments" in value:
+            return value
         if isinstance(value, dict):
-            return (
-                value
-                if "segments" in value
-                else typed_limit(value, str(recipe["name"]), "the table")
-            )
+            return typed_limit(value, str(recipe["name"]), "the table")
         if not isinstance(value, str):
             raise TriaxError(
                 'should be the name of a built-in limit, a file, "none", or [[limit.bands]]'

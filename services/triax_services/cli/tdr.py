@@ -9,7 +9,7 @@ import typer
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
-from triax.rf.diagnostics.tdr import Profile, compare_tension, echoes, time_domain
+from triax.rf.diagnostics.tdr import Profile, Tension, compare_tension, echoes, time_domain
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
@@ -47,33 +47,13 @@ def command(
     if reference:
         stored, profiles["reference"] = _look(reference, parameter, setup)
     for path in sweep_files(files):
-        row: dict[str, Any] = {
-            "file": str(path),
-            "echoes": [],
-            "passed": None,
-            "difference": None,
-            "distance_m": None,
-        }
+        row: dict[str, Any] = {"file": str(path), "echoes": []}
+        row |= dict.fromkeys(("passed", "difference", "distance_m"))
         try:
-            sweep, profile = _look(path, parameter, setup)
-            profiles[str(path)] = profile
-            row["echoes"] = _strongest(profile, setup)
+            sweep, profiles[str(path)] = _look(path, parameter, setup)
+            row["echoes"] = _strongest(profiles[str(path)], setup)
             if stored is not None:
-                tolerance, length_m = (
-                    setup.checks.tension_reflection,
-                    setup.fixture.coupling_length_m,
-                )
-                medium = _permittivity(parameter, setup)
-                row |= vars(
-                    compare_tension(
-                        sweep,
-                        stored,
-                        tolerance,
-                        length_m=length_m,
-                        permittivity=medium,
-                        parameter=parameter,
-                    )
-                )
+                row |= vars(_compare(sweep, stored, parameter, setup))
         except TriaxError as error:
             row["error"] = str(error).removeprefix(f"{path}: ")
         rows.append(row)
@@ -83,24 +63,31 @@ def command(
     else:
         _print(rows, compared=stored is not None)
     if plot and profiles:
-        distance_m = np.linspace(-0.05, _LENGTHS_SHOWN * setup.fixture.coupling_length_m, 2000)
-        lines = {
-            name: np.interp(distance_m, one.distance_m, one.reflection, np.nan, np.nan)
-            for name, one in profiles.items()
-        }
-        plot_lines(
-            plot,
-            f"{parameter} in the time domain",
-            distance_m,
-            lines,
-            "Reflection",
-            x_label="Distance (m)",
-        )
-    raise typer.Exit(
-        2
-        if any("error" in row for row in rows)
-        else int(any(row["passed"] is False for row in rows))
+        _plot(plot, profiles, parameter, setup)
+    if any("error" in row for row in rows):
+        raise typer.Exit(2)
+    raise typer.Exit(1 if any(row["passed"] is False for row in rows) else 0)
+
+
+def _compare(sweep: Sweep, reference: Sweep, parameter: str, setup: Setup) -> Tension:
+    return compare_tension(
+        sweep,
+        reference,
+        setup.checks.tension_reflection,
+        length_m=setup.fixture.coupling_length_m,
+        permittivity=_permittivity(parameter, setup),
+        parameter=parameter,
     )
+
+
+def _plot(path: Path, profiles: dict[str, Profile], parameter: str, setup: Setup) -> None:
+    distance_m = np.linspace(-0.05, _LENGTHS_SHOWN * setup.fixture.coupling_length_m, 2000)
+    lines = {
+        name: np.interp(distance_m, one.distance_m, one.reflection, np.nan, np.nan)
+        for name, one in profiles.items()
+    }
+    title = f"{parameter} in the time domain"
+    plot_lines(path, title, distance_m, lines, "Reflection", x_label="Distance (m)")
 
 
 def _permittivity(parameter: str, setup: Setup) -> float:
@@ -126,21 +113,14 @@ def _strongest(profile: Profile, setup: Setup) -> list[dict[str, float]]:
 def _print(rows: list[dict[str, Any]], *, compared: bool) -> None:
     table = []
     for row in rows:
-        cells = [
-            row["file"],
-            ", ".join(
-                f"{one['reflection']:.2f} at {one['distance_m']:z.2f} m" for one in row["echoes"]
-            ),
-        ]
+        found = [f"{one['reflection']:.2f} at {one['distance_m']:z.2f} m" for one in row["echoes"]]
+        cells = [row["file"], ", ".join(found)]
         if row["passed"] is not None:
-            cells += [
-                f"{row['difference']:+z.3f} at {row['distance_m']:z.2f} m",
-                "same" if row["passed"] else "differs",
-            ]
+            cells.append(f"{row['difference']:+z.3f} at {row['distance_m']:z.2f} m")
+            cells.append("same" if row["passed"] else "differs")
         table.append(cells)
-    print_table(
-        ["File", "Echoes", *([">Largest difference", "Tension"] if compared else [])], table
-    )
+    comparison = [">Largest difference", "Tension"] if compared else []
+    print_table(["File", "Echoes", *comparison], table)
     for row in rows:
         if "error" in row:
             terminal().print(plain(f"{row['file']}: {row['error']}"), soft_wrap=True)

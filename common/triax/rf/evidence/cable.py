@@ -30,6 +30,7 @@ _FAINTEST_ECHO = 0.005
 _FAINTEST_ECHO_AT_HZ = 3e9
 _UNRESOLVED_ECHO = 0.002
 """Below this, an echo may as well be what the calibration left over."""
+_ECHOES_COUNTED = 3
 _GOOD_LOAD = 0.03
 
 
@@ -105,6 +106,8 @@ def _has_late_echo(
     # A joint is a small capacitance, so its echo grows with the frequency.
     middle_hz = (frequency_hz[0] + frequency_hz[-1]) / 2
     least = _FAINTEST_ECHO * min(middle_hz / _FAINTEST_ECHO_AT_HZ, 1) * 10 ** (-loss_db / 10)
+    if least > _UNRESOLVED_ECHO / 2:  # A cable that is nearly sure to show must do so.
+        least = max(least, _UNRESOLVED_ECHO)
     if not cable.has_phase:  # No echo is larger than the reflection's top.
         return False if np.abs(values).max() < least else None
     if (values == values[0]).all():
@@ -116,7 +119,9 @@ def _has_late_echo(
     echoes = find_echoes(frequency_hz, values, far_end_s + _LOAD_DELAY_S)
     if echoes is None or echoes.resolution_s > far_end_s:
         return None
-    _, size = echoes.strongest(max(_LOAD_DELAY_S, echoes.resolution_s / 2))
+    late = echoes.size[echoes.delay_s > max(_LOAD_DELAY_S, echoes.resolution_s / 2)]
+    # Two joints close together cancel in part, and then show as several smaller echoes.
+    size = np.linalg.norm(np.sort(late)[-_ECHOES_COUNTED:])
     if size < least:
         return False
     return True if size >= _UNRESOLVED_ECHO else None

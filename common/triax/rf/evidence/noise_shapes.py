@@ -9,10 +9,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from triax.rf.sweep import ComplexArray, FloatArray, Mask, fraction
+from triax.rf.sweep import ComplexArray, FloatArray, Mask
 
 WINDOW_POINTS = 32
 _FEWEST_POINTS = 16
+_FEWEST_WINDOWS = 12
 _CREST_DB = 10.0
 """The highest of a thousand noise readings lies this far over their median."""
 
@@ -23,7 +24,7 @@ _NEIGHBOUR_LIKENESS, _RIPPLE_LIKENESS = 0.45, 0.6
 """Noise is less like itself than this one point on, and than this up to six points on."""
 _INCOHERENT, _COHERENT = 0.4, 0.95
 _DELAYED_SHARE = 0.75
-"""What came through a fixture came late, so its phase falls at most of its steps."""
+"""What came through a fixture came late, so its phase falls over most of the span."""
 _STEADY_PACE = 0.25
 
 _FEWEST_MAXIMA = 8
@@ -56,12 +57,14 @@ def noise_ceiling_db(
     if trace_db.size < _FEWEST_POINTS:
         return ceiling_db
     turning = None if values is None else values[1:] * values[:-1].conj()
-    is_delayed = turning is not None and fraction(turning.imag < 0) > _DELAYED_SHARE
+    span_hz = float(frequency_hz[-1] - frequency_hz[0])
+    falling_hz = 0.0 if turning is None else np.diff(frequency_hz)[turning.imag < 0].sum()
+    is_delayed = falling_hz > _DELAYED_SHARE * span_hz
     is_random = turning is not None and not is_delayed and has_random_phase(turning)
     if is_random or (not is_delayed and wanders(frequency_hz, trace_db, ripple_hz)):
         return np.full(trace_db.shape, trace_db.max())
     # A window holds enough points for statistics, and one whole ripple.
-    ripples = max(float(frequency_hz[-1] - frequency_hz[0]) / ripple_hz, 12)
+    ripples = max(span_hz / ripple_hz, _FEWEST_WINDOWS)
     width = min(max(WINDOW_POINTS, round(trace_db.size / ripples)), trace_db.size)
     points = _windows(trace_db.size, width)
     noisy = is_rough(trace_db[points], None if values is None else values[points])
