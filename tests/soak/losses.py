@@ -17,6 +17,7 @@ from triax.bus.outbox import SCHEMA
 from triax.messages.measuring import Result
 from triax.storage.database import Database
 from triax_services.demo.operator import Operator
+from triax_services.demo.production import ProducedBatch
 
 STATION = "far"
 _RECIPE = recipe_text(f"samples={LOSS_SAMPLES}", f"repeats={LOSS_REPEATS}")
@@ -48,7 +49,7 @@ def _work(plant, hands, batch, until):
     stopping = until or failed.is_set
     operator = Operator(plant.settings["server"], STATION, hands, _RECIPE, see, stopping)
     with operator.link.connection:
-        operator.work_through(batch, 1)
+        operator.work_through(ProducedBatch(batch, 1))
 
 
 def _remove(folder, *patterns):
