@@ -77,7 +77,7 @@ class OnceLeakyBench(BenchControl):
     _leak_db = 25.0
 
     def mount(self, batch, sample, **how):
-        super().mount(batch, sample, leak_db=self._leak_db, **how)
+        super().mount(batch, sample, **how | {"leak_db": self._leak_db})
         self._leak_db = 0.0
 
 
