@@ -1,8 +1,8 @@
 """The time and memory of `triax rejudge`: `python -m tests.benchmarks.rejudge [SWEEPS]`.
 
-A simulated bench calibrates and measures one batch, with 1601 points and three parameters a sweep. The archive is then
-filled with copies of that batch. The command judges every sweep from its raw values, so a copy costs what a new one
-would. It takes 90 kB of disk a sweep.
+A simulated bench calibrates and measures one batch, with 1601 points and three parameters a sweep.
+The archive is then filled with copies of that batch. The command judges every sweep from its raw
+values, so a copy costs what a new one would. It takes 90 kB of disk a sweep.
 """
 
 import json
@@ -106,6 +106,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         found = measure(scratch, int(sys.argv[1]) if len(sys.argv) > 1 else 20_000)
     each_ms, megabytes = 1e3 * found["seconds"] / found["sweeps"], found["peak_rss_bytes"] / 1e6
-    print(
-        f"{found['sweeps']} sweeps in {found['seconds']:.2f} s: {each_ms:.3f} ms each, {megabytes:.0f} MB at most"
-    )
+    print(f"{found['sweeps']} sweeps: {each_ms:.3f} ms each, {megabytes:.0f} MB at most")

@@ -95,6 +95,7 @@ def test_curves_are_empty_where_they_do_not_hold(triax, tmp_path):
         "zt_model_ohm_per_m",
     ]
     assert list(rows[0])[:5] == headings
+    assert all(row["level_db"] == row["normalised_level_db"] != "" for row in rows)
     assert float(rows[0]["zt_model_ohm_per_m"]) == pytest.approx(0.18901, rel=0.001)
     assert [bool(row["zt_ohm_per_m"]) for row in rows[:2]] == [True, False]
     assert "dB low" in run.err
@@ -116,7 +117,7 @@ def test_no_column_copied_out_of_a_failing_curve_passes(
     assert triax(command, *files, option, tmp_path / "out" / out).status == 1
     rows = table(tmp_path / "out" / written)
     levels = [name for name in rows[0] if name.endswith("_db")]
-    assert len(levels) == 3
+    assert len(levels) == (4 if command == "analyze" else 3)
     for name in levels:
         copied = tmp_path / f"{name}.csv"
         copied.write_text(

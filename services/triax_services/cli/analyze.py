@@ -169,9 +169,10 @@ def _write_curves(path: Path, curves: Curves, result: FileResult) -> None:
     from triax_services.reports.sheets import write_csv
 
     columns = (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
-    # The heading keeps a column that is copied out and read again from being normalised twice.
+    # Programs rely on the level under both of its names, and on the places of the other columns.
     headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
-    rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
+    headings.append("level_db")
+    rows = zip(*(getattr(curves, name).tolist() for name in (*columns, "level_db")), strict=True)
     cells = ([value if math.isfinite(value) else None for value in row] for row in rows)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_csv(path, headings, cells)
