@@ -24,7 +24,7 @@ _PARTNERS: dict[Form, Form] = {
     "linear": "phase",
     "": "phase",
 }
-_OWN_CURVES = ("envelope_db", "zt_ohm_per_m", "zt_model_ohm_per_m", "limit_db")
+_OWN_CURVES = ("frequency_hz", "envelope_db", "zt_ohm_per_m", "zt_model_ohm_per_m", "limit_db")
 
 
 @dataclass(frozen=True, eq=False)

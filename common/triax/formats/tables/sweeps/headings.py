@@ -18,8 +18,6 @@ _PREFIX_FORMS: dict[str, Form] = {
     "mag": "linear",
     "ang": "phase",
 }
-_OUR_LEVEL = "level_db"
-"""Triax's own curves give the normalised level under this heading."""
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
 _CONVERTED = re.compile(r"(?<![a-z])[zy] ?(?:<?-|←) ?s")
 _DB_AND_ANGLE = re.compile(r"(?<![a-z])db[ /-]?(?:angle|ang|phase|deg)(?=[)\]]|$)")
@@ -114,9 +112,7 @@ def parse_heading(text: str) -> Heading:
     form = _form(body, prefix[1] if prefix else "")
     # The trace of an analyser may be given any name, and is what its parameter says all the same.
     is_analysers = parameter and (prefix or re.search(r"_s\w+\[.*\]$", body))
-    if text.strip() == _OUR_LEVEL:
-        form = as_normalised(form)
-    elif not is_analysers:
+    if not is_analysers:
         form = _kind_of_level(form, said, is_parameter=bool(parameter))
     known = {*_LEAKAGE, Term.MAX, Term.MEAN, Term.STOP} if parameter else _LEAKAGE
     is_other = said.has(Term.LIMIT, *OTHER_QUANTITIES) or _WAVE_OR_MATRIX.search(body)
