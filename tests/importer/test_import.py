@@ -102,6 +102,15 @@ def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
     assert [row["repeat"] for row in line("results").rows] == [3]
 
 
+def test_an_unreadable_file_holds_a_named_batch_whose_sound_files_come_later(line, tmp_path):
+    line("import", write(tmp_path / "a/sample1_repeat3.s2p", ""), "--batch", "L", *ONE_BY_TWO)
+    for repeat in (1, 2):
+        write(tmp_path / f"b/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
+    line("import", tmp_path / "b", "--batch", "L", *ONE_BY_TWO)
+    (shown,) = line("batch", "show", "L").rows
+    assert shown["reasons"] == ["could not be read, and may hide a failure: sample1_repeat3.s2p"]
+
+
 def test_an_unreadable_file_holds_its_batch_until_it_is_read_and_not_if_it_is_removed(
     triax, tmp_path
 ):

@@ -3,6 +3,7 @@
 The archive says what is done, so an import that was interrupted can be taken up again.
 """
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -79,6 +80,8 @@ class Imported:
     """The files that were read, and their folders."""
     undated: int = 0
     """Files whose header gives no sure date."""
+    first_s: float = math.inf
+    """The earliest date of a file, whether or not it held a sweep."""
     warnings: set[str] = field(default_factory=set)
 
     @property
@@ -162,7 +165,12 @@ class Import:
             imported.warnings.update(name_conflicts(measurement.name, options.recipe))
             imported.new += len(sweeps)
             imported.known -= len(sweeps)
-        if imported.new:
+        if opened is None and options.batch and imported.still_unreadable(()):
+            # A later import may add sound files under this name, and these must hold it then.
+            now_s = self.connection.client.now_s()
+            opened = batch_opened(batch, options.recipe, min(imported.first_s, now_s), options.by)
+            self._unsent.append(opened)
+        if imported.new or self._unsent:
             self._flush()
             wait_until_caught_up(self.connection)
         if opened:
@@ -189,6 +197,7 @@ class Import:
                 data = read_bytes(path)
                 dated_s = header_time_s(data, time.time())
                 at_s = dated_s or path.stat().st_mtime
+                imported.first_s = min(imported.first_s, at_s)
                 file = file_sweep(path, data, at_s, options.recipe, options.parameter, options.unit)
             except (TriaxError, OSError) as error:
                 imported.unreadable.append(path)
