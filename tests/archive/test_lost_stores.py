@@ -17,6 +17,7 @@ from triax.messages.measuring import Result
 from triax.operations.starting import prepare_stores
 from triax_services.archiver.service import Archiver
 from triax_services.bus.service import Bus
+from triax_services.console.live import open_archive
 
 HARMS = {
     "missing": lambda path, earlier: path.unlink(),
@@ -50,6 +51,11 @@ def test_an_archive_that_lost_records_shows_and_is_rebuilt_from_the_journal(
         run = triax(*command, "--data-dir", data)
         assert run.status == 2
         assert "the other stores know that it had" in run.out + run.err
+    for command in ("batch show B-1", "batch list", "results", "report B-1", "rejudge"):
+        run = triax(*command.split(), "--data-dir", data)
+        assert (run.status, run.out, "the other stores know" in run.err) == (2, "", True)
+    with pytest.raises(StoresDisagreeError):
+        open_archive(make_settings(tmp_path))
     assert not list(tmp_path.rglob("backup.json"))
     prepare_stores(make_settings(tmp_path))
     assert tables(data) == before

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from triax.archive import schema
+from triax.archive.reader import Archive
 from triax.archive.writer import ARCHIVED, ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
@@ -21,7 +22,14 @@ from triax.bus.recovery import is_outdated
 from triax.messages.batches import BatchChanged
 from triax.messages.measuring import StationChanged
 from triax.settings.line import Settings
-from triax.storage.database import DamagedStoreError, Database, EmptyStoreError, Schema, peek
+from triax.storage.database import (
+    DamagedStoreError,
+    Database,
+    EmptyStoreError,
+    Schema,
+    StoreError,
+    peek,
+)
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +41,7 @@ _RESTORE_OR_ACCEPT = (
 )
 
 
-class StoresDisagreeError(TriaxError):
+class StoresDisagreeError(StoreError):
     """A store lacks data that the others know of, and cannot give back."""
 
 
@@ -136,6 +144,12 @@ def archive_loss(settings: Settings, archive: Database | None = None) -> str:
 def demand_whole_archive(settings: Settings) -> None:
     if loss := archive_loss(settings):
         raise StoresDisagreeError(f"{loss}. {_RESTORE_OR_ACCEPT}")
+
+
+def whole_archive(settings: Settings) -> Archive:
+    """Opens the archive for reading, unless it lacks records: one of them may have been a hold."""
+    demand_whole_archive(settings)
+    return Archive(settings.archive_path)
 
 
 def catch_up_archive(settings: Settings) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
+from triax.archive.agreement import whole_archive
 from triax.archive.baselines import chart_states, closed_batches
 from triax.archive.reader import Archive
 from triax.base.context import STANDARD_KEYS
@@ -38,7 +39,7 @@ def show(
     settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show each chart as it stands after its latest batch."""
-    with Archive(find_settings(settings, data_dir).archive_path) as archive:
+    with whole_archive(find_settings(settings, data_dir)) as archive:
         states = chart_states(archive)
     rows: list[tuple[str | Text, ...]] = []
     for state in states:
@@ -125,7 +126,7 @@ def history(
     data_dir: DataDirOption = None,
 ) -> None:
     """Write the margins and context of the closed batches, as `triax drift` reads them."""
-    with Archive(find_settings(settings, data_dir).archive_path) as archive:
+    with whole_archive(find_settings(settings, data_dir)) as archive:
         batches = list(closed_batches(archive, product, imported=imported))
     own_keys = sorted({key for _, context, _ in batches for key in context} - set(STANDARD_KEYS))
     rows = []

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from triax.archive.reader import Archive
+from triax.archive.agreement import whole_archive
 from triax.archive.status import (
     BatchFilter,
     BatchState,
@@ -87,7 +87,7 @@ def open_batch(
     link = None
     if wanted := typed_link(retest_of, rework_of):
         kind, first = wanted
-        with Archive(settings.archive_path) as archive:
+        with whole_archive(settings) as archive:
             link = link_to(archive, first, kind, time.time())
     command = typed(
         OpenBatch,
@@ -160,7 +160,7 @@ def list_batches(
         since_s=since_s,
         before_s=before_s,
     )
-    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+    with whole_archive(find_settings(settings_file, data_dir)) as archive:
         print_batches(reversed(find_batches(archive, wanted, time.time(), last)), as_json)
 
 
@@ -169,7 +169,7 @@ def waiting(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the batches that wait for a decision, oldest first."""
-    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+    with whole_archive(find_settings(settings_file, data_dir)) as archive:
         print_batches(waiting_batches(archive, time.time(), waiting_count(archive)), as_json)
 
 
@@ -181,7 +181,7 @@ def show(
     as_json: JsonFlag = False,
 ) -> None:
     """Show one batch with its decisions. Exit status: 1 if it is held, 2 while it is open."""
-    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+    with whole_archive(find_settings(settings_file, data_dir)) as archive:
         status = batch_status(archive, batch, time.time())
     print_batch(status, as_json)
     if status.disposition is None:
@@ -195,7 +195,7 @@ def due(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the samples that are due, the most urgent first."""
-    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+    with whole_archive(find_settings(settings_file, data_dir)) as archive:
         owed = [(each, batch) for batch in archive.latest(BatchChanged) for each in batch.due]
     rows = []
     for each, batch in sorted(owed, key=lambda pair: pair[0].overdue_at_s):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
+from triax.archive.agreement import whole_archive
 from triax.archive.reader import Archive
 from triax.archive.suspects import Suspects, suspects_of_batch, suspects_of_station
 from triax.base.context import parse_context
@@ -124,7 +125,7 @@ def suspects(
     if reason is not None and not hold_all:
         raise TriaxError("--reason is for --hold")
     if not hold_all:
-        with Archive(settings.archive_path) as archive:
+        with whole_archive(settings) as archive:
             _print_suspects(_find_suspects(archive, batch, station), as_json)
         return
     with changing_record(settings) as (archive, connection):

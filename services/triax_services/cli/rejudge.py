@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.reader import Archive
+from triax.archive.agreement import whole_archive
 from triax.base.errors import TriaxError
 from triax.operations.bulk_rejudging import Outcome, Rejudging
 from triax.operations.rejudging import RecipeChange, Selection
@@ -77,7 +77,7 @@ def command(
         raise TriaxError("say what --store may change: --batch, --product or --all")
     if store and reason is None:
         raise TriaxError("--store needs a --reason, which the reports will show")
-    with Archive(found.archive_path) as archive:
+    with whole_archive(found) as archive:
         batch_ids = tuple(archive.find_batch(name).batch_id for name in batches or ())
         selection = Selection(batch_ids, product, line, *span_s(since, until))
         if store:

@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 
 import typer
 
+from triax.archive.agreement import whole_archive
 from triax.archive.reader import Archive, StoredBatch
 from triax.archive.status import BatchFilter, find_batches
 from triax.base.errors import TriaxError
@@ -88,7 +89,7 @@ def command(
     form = form or (Format.DFQ if is_span else Format.PDF)
     if is_span and form is not Format.DFQ:
         raise TriaxError("a span of days can be written only with --format dfq")
-    with Archive(found.archive_path) as archive:
+    with whole_archive(found) as archive:
         if batch is None:
             name, about, content = _of_span(archive, since, until, product)
         else:

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 
+from triax.archive.agreement import demand_whole_archive
 from triax.archive.browsing import last_progress
 from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
@@ -36,6 +37,7 @@ _NEW_ARCHIVE_WAIT_S = 0.3
 
 def open_archive(settings: Settings) -> Archive:
     """Opens the line's archive, or an empty one until the archiver has made it."""
+    demand_whole_archive(settings)
     if not settings.archive_path.is_file():
         return Archive(None)
     try:
@@ -174,11 +176,14 @@ class LiveLine(RecentMessages):
     def _archive_version(self) -> int | None:
         """Gives a number that changes with the archive, and notes why it cannot be read."""
         try:
+            is_due = time.monotonic() >= self._next_refresh_s
+            if is_due:
+                demand_whole_archive(self._settings)
             if self._archive is None:
                 if not self._settings.archive_path.is_file():
                     return None
                 self._archive = Archive(self._settings.archive_path)
-            if time.monotonic() >= self._next_refresh_s:
+            if is_due:
                 self._refresh_from(self._archive)
             self._archive_problem = ""
             return self._archive.data_version()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from triax.archive.agreement import demand_whole_archive
 from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
@@ -118,6 +119,7 @@ def _demand_none(problems: list[Problem]) -> None:
 
 
 def _archive(settings: Settings) -> str:
+    demand_whole_archive(settings)
     if not settings.archive_path.exists():
         return "none yet; `triax up` makes it"
     patrol = Patrol(settings.archive_path)
