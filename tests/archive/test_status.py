@@ -10,6 +10,7 @@ from triax.archive.reader import Archive
 from triax.archive.status import BatchFilter, batch_status, find_batches, waiting_batches
 from triax.archive.suspects import suspects_of_batch, suspects_of_station
 from triax.archive.writer import ArchiveWriter
+from triax.base.errors import TriaxError
 from triax.messages.calibration import CalibrationRecorded, CalibrationValidity, CheckRecorded
 from triax.rf.analyser import AnalyserState, SweepSettings
 from triax.rf.sweep import Sweep
@@ -124,6 +125,27 @@ def test_a_failure_stops_shipping_before_any_process_has_counted_it(plant, verdi
     assert not batch_status(plant.archive, "A", NOW_S).release.releasable
 
 
+def test_a_hold_stops_shipping_before_any_process_has_counted_it(plant):
+    plant.make("A", 1).hold()
+    assert not batch_status(plant.archive, "A", NOW_S).release.releasable
+
+
+def test_an_edited_index_or_summary_lets_no_held_batch_ship(plant):
+    held = plant.make("A", 1)
+    edit = plant.writer.database.execute
+    accepted_n = plant.writer.last_record()
+    held.hold()
+    held.revise()
+    plant.make("B", 2)
+    edit("UPDATE batches SET summary_n = ?, disposition = 'accepted'", (accepted_n,))
+    assert not batch_status(plant.archive, "A", NOW_S).release.releasable
+    with pytest.raises(TriaxError, match="is not the summary of the batch"):
+        batch_status(plant.archive, "B", NOW_S)
+    edit("UPDATE records SET sha256 = x'00' WHERE n = ?", (accepted_n,))
+    with pytest.raises(TriaxError, match="does not match its checksum"):
+        batch_status(plant.archive, "A", NOW_S)
+
+
 def test_a_disposition_that_contradicts_its_results_is_named(plant):
     batch = plant.make("A", 1)
     assert disposition_problem(plant.archive, batch.opened.batch_id) is None
@@ -147,6 +169,9 @@ def test_a_retest_that_passes_does_not_ship_until_its_first_batch_may(plant):
         "B",
         "C",
     ]
+    retest.decide("release")
+    first.decide("scrap")
+    assert shipping() == ["C"]
 
 
 def test_suspects_share_the_tool_or_lot_since_the_last_good_batch(plant):

@@ -99,6 +99,21 @@ def test_a_mistake_is_named_and_changes_nothing(batch, words, cause):
     assert (states["good"], states["bad"]) == (("accepted", []), ("held", []))
 
 
+def test_a_concessions_quantity_covers_all_batches_under_its_number(line, batch):
+    def concede(name, number, quantity):
+        terms = ("--number", number, "--quantity", quantity, "--last-day", LAST_DAY)
+        return batch("decide", name, "concession", *terms, *QE)
+
+    for name in ("lot-1", "lot-2"):
+        line.ask(OpenBatch, batch=name, recipe=ONE)
+        line.ask(ReportParts, batch=name, parts=300)
+        measure(line, name, leak_db=25)
+    assert concede("lot-1", "C-9", 599).status == 0
+    assert "other batches have used 300" in concede("lot-2", "C-9", 599).err
+    assert concede("lot-2", "C-10", 599).status == 0
+    assert concede("lot-2", "C-9", 600).status == 0
+
+
 def test_a_decision_on_a_revision_that_was_not_seen_is_refused(line, batch):
     measure(line, "stale", leak_db=25)
     batch("hold", "stale", *QE)

@@ -136,7 +136,7 @@ def test_a_later_revision_puts_a_release_in_question():
     decision = batch.decide("release")
     batch.at_s = 2000
     batch.result("fail", sample="2")
-    assert not release_of(batch.facts.summary, decision, 3000, new_failure=True).releasable
+    assert not release_of(batch.facts.summary, decision, 3000, uncounted="a failure").releasable
     release = release_of(batch.revise(), decision, 3000)
     assert (release.releasable, release.decision, release.waiting_since_s) == (False, None, 2000)
 

@@ -6,6 +6,7 @@ from triax.archive.reader import Archive
 from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.messages.decisions import BatchHeld, BatchLinked, VoidsConfirmed
 from triax.messages.measuring import Result, Voided
+from triax.production.changes import LATE_FAILURE
 from triax.production.disposition import disposition
 from triax.production.facts import BatchFacts
 
@@ -37,6 +38,17 @@ def disposition_problem(archive: Archive, batch_id: str) -> str | None:
         f"the batch {facts.summary.batch} stands as {facts.summary.disposition}, but its results "
         f"make it {derived}{because}; run `triax batch review {batch_id}`"
     )
+
+
+def uncounted_change(archive: Archive, batch_id: str) -> str:
+    """Names what a closed batch's record holds and its summary does not count, if anything."""
+    if batches_with_new_failures(archive, batch_id):
+        return LATE_FAILURE.cause
+    sql = """
+        SELECT 1 FROM batches CROSS JOIN records USING (batch_id)
+        WHERE batch_id = ? AND type IN (?, ?, ?) AND records.n > summary_n"""
+    values = (batch_id, BatchHeld.TYPE, BatchClosed.TYPE, BatchSummary.TYPE)
+    return "its record is newer than its disposition" if archive.database.row(sql, values) else ""
 
 
 def batches_with_new_failures(archive: Archive, batch_id: str | None = None) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from triax.archive.records import RECORDS, Record
+from triax.archive.records import RECORDS, Record, read_record
 from triax.archive.schema import SCHEMA
 from triax.archive.volumes import Volumes
 from triax.base.errors import TriaxError
@@ -169,7 +169,7 @@ class Archive:
         """Yields batches in the order of their opening."""
         where, values = _where(
             {
-                "batches.batch_id = ?": batch_id,
+                "batch_id = ?": batch_id,
                 "batch = ?": batch,
                 "product = ?": product,
                 "line = ?": line,
@@ -177,10 +177,11 @@ class Archive:
             }
         )
         sql = f"""
-            SELECT batches.batch_id, batch, product, line, source, opened_at_s, closed_at_s, body
-            FROM batches LEFT JOIN records ON records.n = summary_n {where} ORDER BY opened_at_s"""
-        for *columns, body in self._rows(sql, values, last):
-            yield StoredBatch(*columns, summary=body and read_body(BatchSummary, body))  # type: ignore[misc]
+            SELECT batch_id, batch, product, line, source, opened_at_s, closed_at_s, summary_n
+            FROM batches {where} ORDER BY opened_at_s"""
+        for *columns, summary_n in self._rows(sql, values, last):
+            summary = self._summary(columns[0], summary_n) if summary_n else None
+            yield StoredBatch(*columns, summary=summary)  # type: ignore[misc]
 
     def find_batch(self, name_or_id: str) -> StoredBatch:
         found = list(self.batches(batch_id=name_or_id)) or list(self.batches(batch=name_or_id))
@@ -207,6 +208,12 @@ class Archive:
             {where} ORDER BY raised_at_s"""
         for (body,) in self._rows(sql, values, last):
             yield read_body(AlertChanged, body)
+
+    def _summary(self, batch_id: str, n: int) -> BatchSummary:
+        record = read_record(self.database, n)
+        if record is None or record.subject != batch_id:
+            raise self.database.damaged(f"record {n} is not the summary of the batch {batch_id}")
+        return self._read(BatchSummary, record)
 
     def _read(self, kind: type[M], record: Record) -> M:
         if record.lies_elsewhere:

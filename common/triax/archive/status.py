@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Literal
 
 from triax.archive.browsing import last_progress
-from triax.archive.facts import batches_with_new_failures
+from triax.archive.facts import uncounted_change
 from triax.archive.reader import Archive, StoredBatch
 from triax.messages.batches import BatchChanged, Disposition
 from triax.messages.decisions import BatchDecided, BatchHeld, BatchLinked, VoidsConfirmed
@@ -58,6 +58,15 @@ class BatchStatus:
         return self.stored.summary.disposition if self.stored.summary else None
 
     @property
+    def parts(self) -> int:
+        """How many parts were reported as made."""
+        return self.progress.parts if self.progress else 0
+
+    @property
+    def is_retest(self) -> bool:
+        return self.follows is not None and self.follows.kind == "retest"
+
+    @property
     def state(self) -> BatchState:
         """A batch counts as closed only once it has its disposition."""
         if self.stored.summary:
@@ -90,7 +99,7 @@ def batch_status(archive: Archive, name_or_id: str, now_s: float) -> BatchStatus
         stored.summary,
         decisions[-1] if decisions else None,
         now_s,
-        new_failure=bool(batches_with_new_failures(archive, batch_id)),
+        uncounted=uncounted_change(archive, batch_id),
         retest_of_blocked=_blocked_first(archive, follows, now_s),
     )
     return BatchStatus(
@@ -141,6 +150,15 @@ def waiting_batches(archive: Archive, now_s: float, limit: int = 100) -> list[Ba
 
 def waiting_count(archive: Archive) -> int:
     return int(archive.database.value(f"SELECT count(*) FROM ({_WAITING})"))
+
+
+def batches_under_concession(archive: Archive, number: str, now_s: float) -> Iterator[BatchStatus]:
+    """Yields the batches whose latest decision is the concession with that number."""
+    sql = "SELECT batch_id FROM decisions WHERE kind = 'concession'"
+    for (batch_id,) in archive.database.rows(sql):
+        decision = archive.last_message(BatchDecided, batch_id)
+        if decision and decision.concession and decision.concession.number == number:
+            yield batch_status(archive, batch_id, now_s)
 
 
 def _matching(archive: Archive, wanted: BatchFilter, before_id: str | None) -> Iterator[str]:

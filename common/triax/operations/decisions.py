@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
 from triax.archive.reader import Archive
-from triax.archive.status import BatchStatus, batch_status
+from triax.archive.status import BatchStatus, batch_status, batches_under_concession
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection, RefusedError
 from triax.messages.base import derive_id
@@ -61,6 +61,8 @@ def decide(
     asked_for = (kind, reason, by, concession)
     if standing and (standing.kind, standing.reason, standing.by, standing.concession) == asked_for:
         return status  # a request that is sent twice counts once
+    if concession:
+        _demand_covered(archive, concession, status, now_s)
     decision = BatchDecided(
         id=derive_id("decision", batch_id, len(status.decisions) + 1),
         at_s=now_s,
@@ -70,7 +72,7 @@ def decide(
         by=by,
         revision=summary.revision,
         concession=concession,
-        until_s=_end_of(concession, status, now_s) if concession else None,
+        until_s=_end_of(concession, now_s) if concession else None,
     )
     _record(archive, connection, decision)
     return batch_status(archive, batch_id, now_s)
@@ -149,14 +151,28 @@ def _with_predecessors(archive: Archive, batch_id: str, now_s: float) -> list[st
     return chain
 
 
-def _end_of(concession: Concession, status: BatchStatus, now_s: float) -> float:
-    """Returns when a concession ends. One that does not cover the batch today is refused."""
-    parts = status.progress.parts if status.progress else 0
-    if parts > concession.quantity:
+def _demand_covered(
+    archive: Archive, concession: Concession, status: BatchStatus, now_s: float
+) -> None:
+    """Refuses a concession whose quantity is too small for all the batches under its number."""
+    others = [
+        other
+        for other in batches_under_concession(archive, concession.number, now_s)
+        if other.stored.batch_id != status.stored.batch_id
+    ]
+    # A retest's parts are those of its first batch, so they count once.
+    used = sum(other.parts for other in others if not other.is_retest)
+    left = concession.quantity - (0 if status.is_retest else used)
+    if status.parts > left:
+        elsewhere = f", of which other batches have used {used}" if used else ""
         raise RefusedError(
-            f"the concession covers {concession.quantity} parts, and the batch has {parts}; "
-            "a batch ships only as a whole"
+            f"the concession covers {concession.quantity} parts{elsewhere}, "
+            f"and the batch has {status.parts}; a batch ships only as a whole"
         )
+
+
+def _end_of(concession: Concession, now_s: float) -> float:
+    """Returns when a concession ends. One that has ended already is refused."""
     try:
         next_day = date.fromisoformat(concession.last_day) + timedelta(days=1)
         until_s = datetime.combine(next_day, time.min).timestamp()

@@ -34,18 +34,26 @@ def release_of(
     latest: BatchDecided | None,
     now_s: float,
     *,
-    new_failure: bool = False,
+    uncounted: str = "",
     retest_of_blocked: str = "",
 ) -> Release:
     """Applies the rule to a batch's latest summary and latest decision.
 
-    `new_failure` says that the record holds a failure which the summary does not count yet.
+    `uncounted` names what the record holds and the summary does not count yet, such as a failure.
     `retest_of_blocked` names the first batch of a retest, if that one may not ship.
     """
     if summary is None:
         return Release(False, "it is still open")
-    if new_failure:
-        return Release(False, "a failure has arrived since it was closed")
+    if uncounted:
+        return Release(False, uncounted)
+    own = _by_own_record(summary, latest, now_s)
+    if own.releasable and retest_of_blocked:
+        why = f"it is a retest of {retest_of_blocked}, whose parts may not ship"
+        return Release(False, why, own.decision)
+    return own
+
+
+def _by_own_record(summary: BatchSummary, latest: BatchDecided | None, now_s: float) -> Release:
     if latest and latest.revision >= summary.revision:
         return _decided(latest, now_s)
     held = summary.disposition == "held"
@@ -58,8 +66,6 @@ def release_of(
         return Release(False, "it is held, and waits for a decision", waiting_since_s=since_s)
     if summary.disposition == "no-limit":
         return Release(False, "it was judged against no limit, and nobody has released it")
-    if retest_of_blocked:
-        return Release(False, f"it is a retest of {retest_of_blocked}, whose parts may not ship")
     return Release(True, "it is accepted")
 
 
