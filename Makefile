@@ -20,7 +20,7 @@ demo: .venv/installed
 	$(BIN)/triax demo $$(test -t 0 || echo --exit) $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # Skips each test that would start a process, a browser or a server.
 test-fast: .venv/installed-dev

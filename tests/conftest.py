@@ -19,12 +19,18 @@ settings.load_profile("seeded")
 
 
 _STARTS_SOMETHING = {"os.fork", "socket.bind", "subprocess.Popen"}
+_SLOW_FOLDERS = {"tests", "console", "grafana", "soak", "system"}
 
 
 def pytest_addoption(parser):
     parser.addoption(
         "--fast", action="store_true", help="skip tests that start a process, browser or server"
     )
+
+
+def pytest_collection_modifyitems(items):
+    """Puts the slow files first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in _SLOW_FOLDERS)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -65,7 +65,7 @@ def test_every_route_demands_a_login(settings):
             "/\t/other.example",
             "https://other.example",
         ):
-            assert 'data-then="/"' in http.get("/login", params={"then": elsewhere}).text
+            assert 'data-then="/home"' in http.get("/login", params={"then": elsewhere}).text
 
 
 def test_a_session_outlives_a_restart_and_ends_with_logout_or_a_new_password(settings):
