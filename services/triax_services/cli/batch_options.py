@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from triax.archive.agreement import whole_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
@@ -65,7 +66,7 @@ def changing_record(settings: Settings) -> Iterator[tuple[Archive, LineConnectio
     with (
         running_line(settings) as line,
         LineConnection(line) as connection,
-        Archive(settings.archive_path) as archive,  # opened last, once it has been migrated
+        whole_archive(settings) as archive,  # opened last, once it has been migrated
     ):
         yield archive, connection
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from triax.archive.reader import Archive
+from triax.archive.agreement import whole_archive
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.processes import ANALYSIS, ORCHESTRATOR, instrument_name
@@ -274,5 +274,5 @@ def reference(
 ) -> None:
     """Check the mounting and tension of later samples against this one."""
     settings = find_settings(settings_file, data_dir)
-    with Archive(settings.archive_path) as archive, LineConnection(settings) as connection:
+    with whole_archive(settings) as archive, LineConnection(settings) as connection:
         terminal().print(plain(set_reference(archive, connection, sweep_id, who(by), end=end)))
