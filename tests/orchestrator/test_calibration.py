@@ -119,6 +119,17 @@ def test_a_calibration_that_was_changed_by_hand_stops_the_station_before_it_swee
     assert bench.sweep().result.judgement.verdict == "pass"
 
 
+def test_a_sweep_that_contradicts_the_calibration_ends_it_though_the_bench_pc_saw_nothing(
+    bench, monkeypatch
+):
+    monkeypatch.setattr("triax_services.instrument.worker._check_calibration", lambda *_: None)
+    bench.start("A", 1)
+    bench.hands.fault("correction-off")
+    view = bench.sweep()
+    assert (view.result.judgement.verdict, view.seal) == ("invalid", None)
+    assert "error correction is off" in view.calibration_problem
+
+
 def test_settings_that_were_changed_by_hand_are_noticed_and_set_back(line, bench):
     bench.start("A", 1)
     bench.hands.front_panel("SENS1:SWE:POIN 201")
