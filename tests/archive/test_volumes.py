@@ -47,7 +47,7 @@ def test_only_old_sweeps_move_and_no_bit_changes(triax, data, measure_on, monkey
 
 
 def test_commands_reach_through_and_name_a_volume_that_is_away(triax, data, volume, tmp_path):
-    commands = [("verify",), ("rejudge",), ("report", "B-1", "-o", tmp_path / "report.csv")]
+    commands = [("verify",), ("rejudge",), ("report", "B-1", "-o", tmp_path / "report.zip")]
     assert [triax(*command, "--data-dir", data).status for command in commands] == [0, 1, 0]
     moved = volume.parent.rename(tmp_path / "shelf")
     for command in commands:
@@ -55,6 +55,8 @@ def test_commands_reach_through_and_name_a_volume_that_is_away(triax, data, volu
         assert run.status == 2
         assert volume.name in run.out + run.err
         assert "is away" in run.out + run.err
+    for table in ("verdicts.csv", "verdicts.dfq"):
+        assert triax("report", "B-1", "-o", tmp_path / table, "--data-dir", data).status == 0
     patrol = Patrol(data / "archive.sqlite")
     patrol.look()
     assert (patrol.problem, volume.name in patrol.volume_problem) == ("", True)

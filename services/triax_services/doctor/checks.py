@@ -124,8 +124,8 @@ def _archive(settings: Settings) -> str:
         return "none yet; `triax up` makes it"
     patrol = Patrol(settings.archive_path)
     patrol.look()
-    if patrol.problem:
-        raise TriaxError(patrol.problem)
+    if problem := patrol.problem or patrol.volume_problem:
+        raise TriaxError(problem)
     with Archive(settings.archive_path) as archive:
         return f"opens, with {archive.count(Result)} results; `triax verify` checks every record"
 

@@ -125,13 +125,15 @@ def _order(stored: StoredResult) -> tuple[object, ...]:
 def _recipes(
     archive: Archive, batch: StoredBatch, results: list[StoredResult]
 ) -> dict[str, Recipe]:
+    # The opening's recipe spares a table of verdicts the sweeps, whose volume may be gone.
+    openings = archive.messages(BatchOpened, subject=batch.batch_id)
+    opened = {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in openings}
     if not results:
-        opened = archive.messages(BatchOpened, subject=batch.batch_id)
-        return {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in opened}
+        return opened
     shown = [stored for stored in results if not stored.void] or results
     examples = {stored.result.recipe_version: stored.result for stored in shown}
     return {
-        version: recipe_from_text(_recipe_text(archive, result))
+        version: opened.get(version) or recipe_from_text(_recipe_text(archive, result))
         for version, result in examples.items()
     }
 
