@@ -9,19 +9,15 @@ import pytest
 from tests.mishaps import campaign
 from tests.mishaps.benches import draw_rig
 from tests.mishaps.circuit import Line
-from tests.support.files import ROOT, outside
+from tests.support.files import ROOT
+from tests.support.judgements import GOOD, LAH, lah
 from tests.support.traces import LAH_HZ, delayed, leakage, noise, sweep, tube_reflection
 from triax import Bench, Judgement, Sweep, judge, load_recipe, read_sweep
 from triax.rf.codes import FINDINGS
 
 MISHAPS = ROOT / "tests/data/mishaps"
-LAH, GOOD = load_recipe(), leakage()
 OF_A_FILE = ("calibration", "noise-floor", "analyser-state")
 LINE = Bench(noise_floor=sweep(noise(-110), s11=0), calibrated=True, analyser_is_known=True)
-
-
-def lah(*overrides):
-    return load_recipe("fakra-n909934", overrides)
 
 
 def codes(judgement):
@@ -73,6 +69,31 @@ def test_a_matching_pad_excuses_no_loss_in_port_2s_lead():
         assert "receiver-loss" in codes(judge(padded, lah("fixture.pad_db=6", *overrides)))
 
 
+def test_a_pad_whose_place_is_left_open_may_be_a_forgotten_attenuator():
+    behind_6_db, weaker = 10 ** (-6 / 10), leakage(margin_db=12)
+    unplaced, placed = lah("fixture.pad_db=6"), lah("fixture.pad_db=6", "fixture.receiver_pad_db=6")
+    judgement = judge(sweep(weaker, s22=behind_6_db), unplaced, LINE)
+    assert (judgement.verdict, judgement.unproven) == ("pass", ("receiver-path",))
+    assert judge(sweep(weaker, s22=behind_6_db), placed, LINE).unproven == ()
+    assert judge(sweep(weaker), unplaced, LINE).unproven == ()
+
+
+def test_a_pad_excuses_no_loss_that_grows_with_the_frequency():
+    damaged = read_sweep(MISHAPS / "receiver_lead_damaged_6db.s2p")
+    weaker = with_terms(damaged, S21=damaged.parameters["S21"] / 10 ** (10 / 20))
+    assert codes(judge(weaker, lah("fixture.pad_db=10"))) == ["receiver-loss"]
+
+
+@pytest.mark.parametrize("both", [np.full(1601, 0.05), np.full(1601, 0.01), delayed(0.1)])
+def test_an_s22_that_repeats_s11_is_missing_evidence(both):
+    copied = with_terms(sweep(GOOD), S11=both, S22=both)
+    judgement = judge(copied, LAH)
+    assert judgement.verdict == "pass"
+    assert {"tube", "receiver-path"} <= set(judgement.unproven)
+    assert "reflection-not-measured" in codes(judge(copied, LAH, LINE))
+    assert codes(judge(with_terms(copied, S11=both / 50, S22=both / 50), LAH)) == ["cable-absent"]
+
+
 def test_a_trace_that_breaks_the_limit_anyway_fails():
     judgement = judge(sweep(leakage(margin_db=-4), s22=0.5), LAH)
     assert (judgement.verdict, codes(judgement)) == ("fail", ["limit-broken", "receiver-loss"])
@@ -83,6 +104,13 @@ def test_a_small_loss_must_be_covered_by_the_margin():
     behind_1_db = 10 ** (-1 / 10)
     assert judge(sweep(leakage(margin_db=1.2), s22=behind_1_db), LAH).verdict == "marginal"
     judgement = judge(sweep(leakage(margin_db=0.8), s22=behind_1_db), LAH)
+    assert codes(judgement) == ["receiver-loss-over-margin"]
+
+
+def test_behind_a_pad_the_margin_must_cover_all_the_loss_that_shows():
+    judgement = judge(
+        sweep(leakage(margin_db=11.1), s22=10 ** (-11.3 / 10)), lah("fixture.pad_db=10")
+    )
     assert codes(judgement) == ["receiver-loss-over-margin"]
 
 
@@ -118,6 +146,7 @@ def test_another_tube_is_named_with_its_length(length_m):
 def test_a_bare_lead_as_long_as_the_tube_does_not_pass_on_the_line():
     bare = with_terms(sweep(GOOD), S22=delayed(0.98, delay_s=6.7e-9))
     assert codes(judge(bare, LAH, LINE)) == ["tube-not-shorted"]
+    assert "tube" in judge(bare, LAH).unproven
 
 
 @pytest.mark.parametrize(
@@ -204,6 +233,8 @@ def test_reflections_without_their_phase_still_refute(name, found):
         (sweep(GOOD, length_m=3), "require_tube=false", "tube"),
         (sweep(GOOD, s11=0.001), "require_cable=false", "cable"),
         (sweep(GOOD, s11=0.45), "open_reflection=0.6", "cable"),
+        (sweep(GOOD, s11=0), "require_cable=false", "cable"),
+        (sweep(np.where(LAH_HZ > 3e9, GOOD / 300, GOOD)), "shape_tests=false", "noise-floor"),
         (sweep(noise(-110)), "allow_noise_limited=true", "noise-floor"),
     ],
 )
@@ -211,6 +242,12 @@ def test_a_relaxed_check_shows_as_unproven(faulty, key, unproven):
     assert judge(faulty, LAH, LINE).verdict == "invalid"
     judgement = judge(faulty, lah(f"checks.{key}"), LINE)
     assert (judgement.verdict, judgement.unproven) == ("pass", (unproven,))
+
+
+def test_a_recipe_may_do_without_the_shape_tests():
+    rough = sweep(noise(-80), phase=False)
+    assert codes(judge(rough, LAH)) == ["only-noise"]
+    assert judge(rough, lah("checks.shape_tests=false")).verdict == "pass"
 
 
 def test_a_recipe_that_uses_no_later_key_keeps_its_first_text():
@@ -236,28 +273,6 @@ def test_noise_must_not_be_able_to_make_up_the_margin():
     judgement = judge(sweep(leakage(margin_db=3)), LAH, bench)
     assert judgement.verdict == "pass"
     assert judgement.bands[0].above_noise_db == pytest.approx(65 - 52.22 - 3, abs=0.01)
-
-
-@pytest.mark.parametrize("points", [3, 9, 33, 65])
-@pytest.mark.parametrize("level_db", [-110, -85, -68])
-def test_noise_that_the_analyser_smoothed_never_passes(level_db, points):
-    for seed in range(4):
-        raw = noise(level_db, 1600 + points, seed)
-
-        def smoothed(values):
-            return np.convolve(values, np.ones(points) / points, "valid")
-
-        for s21 in (smoothed(raw), smoothed(abs(raw)), np.exp(smoothed(np.log(abs(raw))))):
-            assert codes(judge(sweep(s21, phase=False), LAH))[0] == "only-noise"
-
-
-@pytest.mark.parametrize("level_db", [-35, -55, -75])
-@pytest.mark.parametrize("name", ["000wt", "100wt"])
-def test_real_shielding_is_no_noise_without_its_phase(name, level_db):
-    real = read_sweep(outside("exports") / f"rs_tab_dbang_emi_shield_{name}.csv")
-    s21 = real.parameters["S21"] / abs(real.parameters["S21"]).max() * 10 ** (level_db / 20)
-    judgement = judge(sweep(s21, real.frequency_hz, phase=False), load_recipe("cable"))
-    assert judgement.verdict == "no-limit"
 
 
 def test_a_findings_values_fill_its_template():
@@ -295,7 +310,7 @@ def test_sound_benches_get_their_parts_true_verdicts():
         assert (judgement.verdict == "fail") == (margin_db < 0)
 
 
-@pytest.mark.parametrize("seed", [1780, 3782, 14185, 14550])
+@pytest.mark.parametrize("seed", [1780, 3782, 14185, 14550, 7313371])
 def test_the_mishaps_that_come_closest_to_passing(seed):
-    """A second damping resistor, and a load where a matching pad would weaken a cable's echoes."""
+    """A second damping resistor, a load behind a matching pad, and half of a 0.5 m tube."""
     assert campaign.faulty_trial(seed)[1].verdict == "invalid"

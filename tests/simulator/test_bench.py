@@ -16,7 +16,7 @@ BUILT_OTHERWISE = [
     ("absorbing-clamp", "clamp.calibration=17", "clamp.absorber=20"),
     ("fakra-n909934", "fixture.coupling_length_m=0.5"),
     ("fakra-n909934", "fixture.coupling_length_m=3"),
-    ("fakra-n909934", "fixture.pad_db=6"),
+    ("fakra-n909934", "fixture.pad_db=6", "fixture.receiver_pad_db=6"),
     ("fakra-n909934", "fixture.damping_ohm=100"),
     ("fakra-n909934", "fixture.impedance_ohm=90", "fixture.permittivity=1.2"),
     ("cable", "cable.impedance_ohm=75"),

@@ -28,6 +28,7 @@ _LATER_KEYS = (
     "checks.receiver_loss_db",
     "checks.require_cable",
     "checks.require_tube",
+    "checks.shape_tests",
     "fixture.receiver_pad_db",
     "context",
     "uncertainty",

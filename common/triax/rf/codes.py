@@ -75,7 +75,7 @@ FINDINGS: dict[str, FindingKind] = {
         "agree; only S21 is judged, so check the calibration and the contacts"
     ),
     # What is connected
-    "cable-open": _untrusted(
+    "cable-open": _incomplete(
         "port 1 sees an open or shorted cable (reflection {reflection}); "
         "check the lead, the sample and its load"
     ),

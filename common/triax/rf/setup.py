@@ -133,6 +133,7 @@ class Checks(InputModel):
     receiver_loss_db: float = Field(1.5, gt=0)
     require_cable: bool = True
     require_tube: bool = True
+    shape_tests: bool = True
     mounting_db: float = Field(7.0, gt=0)
     tension_reflection: float = Field(0.02, gt=0)
 

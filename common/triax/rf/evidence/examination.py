@@ -52,9 +52,9 @@ def examine(reading: Reading, bench: Bench) -> Evidence:
         findings += coverage.check_band(reading, band)
         floor_findings += noise.check_room(reading, band, noise_db)
     findings += floor_findings
-    is_relaxed = setup.checks.noise_margin_db < Checks().noise_margin_db
-    is_noise_limited = any(one.code == "noise-limited" for one in findings)
-    if floor_db is not None and not (floor_findings or is_relaxed or is_noise_limited):
+    checks = setup.checks
+    is_strict = checks.noise_margin_db >= Checks().noise_margin_db and checks.shape_tests
+    if floor_db is not None and is_strict and not (floor_findings or checks.allow_noise_limited):
         shown |= {"noise-floor"}
     return Evidence(findings, shown, floor_db, noise_db)
 
@@ -81,8 +81,9 @@ def _examine_channel(
     findings = list(trace.check_fillers(channel, reading))
     connections = _check_connections(channel, reading, bench)
     # The line's floor was swept as this sweep was. A file's holds only if the bench is shown.
-    floor_holds = bench.calibrated or {"cable", "tube"} <= connections.shown
-    if floor_db is None or not floor_holds:
+    shown, shape_tests = connections.shown, reading.setup.checks.shape_tests
+    floor_holds = bench.calibrated or ("cable" in shown and shown & {"tube", "receiver-path"})
+    if shape_tests and (floor_db is None or not floor_holds):
         noise_db = noise.noise_by_shape_db(channel, reading)
     noisy = ~np.isnan(noise_db)
 
@@ -96,15 +97,18 @@ def _examine_channel(
         is_filter = not reading.setup.limit and np.nanmax(channel.leak_db) > trace.THROUGH_DB
         findings += [one.as_warning() if is_filter else one for one in connections.findings]
         findings += trace.check_reciprocity(channel, reading)
-        findings += trace.check_dropouts(channel, reading)
+        findings += trace.check_dropouts(channel, reading) if shape_tests else ()
         findings += noise.check_noisy_stretches(channel, reading, noisy)
-    return Observation(tuple(findings), connections.shown), noise_db
+    return Observation(tuple(findings), shown), noise_db
 
 
 def _check_connections(channel: Channel, reading: Reading, bench: Bench) -> Observation:
     """Reads from the reflections what was connected to each port."""
-    seen = NOTHING
-    for reflection in (channel.cable, channel.tube):
+    seen, checks = NOTHING, reading.setup.checks
+    for reflection in (
+        checks.require_cable and channel.cable,
+        checks.require_tube and channel.tube,
+    ):
         # A file may lack a reflection. The line has asked for it.
         if bench.calibrated and reflection and not reflection.is_whole:
             seen |= finds("reflection-not-measured", parameter=reflection.name)

@@ -31,12 +31,16 @@ _FEWEST_MAXIMA = 8
 _WHITE_GROWTH, _SMOOTH_GROWTH = 1.3, 2.7
 """Over twice the distance, the squared change stays in white jitter, doubles in a moving average
 of noise, and grows fourfold along a smooth curve."""
-_UNSMOOTHED_DB = 1.2
-"""However noise was averaged, its variance over its step is 3 to 4 dB. A steady trace's is less."""
-_LEAKAGE_RISE_DB = 18.0
-"""A leak's inductance raises it by some 27 dB over a wide sweep. A noise floor rises less."""
-_DEEP_WANDER_DB = 0.8
+_DEEP_JITTER_DB = 0.8
 """Noise that was averaged up to fifty times scatters by more than this."""
+_SLOW_POWER_DB2 = (1.0, 80.0)
+"""Smoothing leaves the slow waves of a noise level as they were, with 19 to 31 dB² in each."""
+_SLOW_WAVES = slice(5, 25)
+"""These are counted in half periods over the sweep. Slower ones are the floor's own shape."""
+_RAYLEIGH_DB = 3.5
+"""Noise that was smoothed with its phase still scatters by 5.6 dB, and surely by this much."""
+_FLOOR_RISE_DB, _LEAKAGE_RISE_DB = 12.0, 18.0
+"""A leak's inductance raises it by some 27 dB over a wide sweep. A noise floor rises less."""
 _FAINT_DB = -80.0
 """Below this, noise is so likely that a trace must show a ripple or a rise."""
 LOUD_DB = -60.0
@@ -124,33 +128,37 @@ def wanders(frequency_hz: FloatArray, trace_db: FloatArray, ripple_hz: float) ->
     rise_db = even_db[size // 2 :].mean() - even_db[: size // 16].mean()
     steps_db = np.diff(even_db)
     maxima = np.count_nonzero((steps_db[:-1] > 0) & (steps_db[1:] < 0))
-    if rise_db > _LEAKAGE_RISE_DB or maxima < _FEWEST_MAXIMA or _repeats(steps_db):
+    if rise_db > _LEAKAGE_RISE_DB or maxima < _FEWEST_MAXIMA:
         return False
     wander_db = even_db - np.polyval(np.polyfit(along, even_db, 2), along)
+    if _repeats(steps_db) or _repeats(wander_db):
+        return False
     lags = [lag for lag in (1, 2, 4, 8, 16) if lag < size / 16]
     change = np.array([np.mean((wander_db[lag:] - wander_db[:-lag]) ** 2) for lag in lags])
-    growth = change[1:] / change[:-1]
-    is_deep = wander_db.std() > _DEEP_WANDER_DB
+    growth, scatter_db = change[1:] / change[:-1], wander_db.std()
     if growth[0] < _WHITE_GROWTH:  # Jitter is noise unless it rides on a curve.
-        return bool(growth.max() < _WHITE_GROWTH and (is_faint or is_deep))
-    if wander_db.var() < _UNSMOOTHED_DB * steps_db.std():
-        return False
-    if growth.max() < _SMOOTH_GROWTH:
-        return bool(top_db < LOUD_DB or is_deep)
-    return bool(is_faint or (top_db < LOUD_DB and is_deep))
+        return bool(growth.max() < _WHITE_GROWTH and (is_faint or scatter_db > _DEEP_JITTER_DB))
+    if scatter_db > _RAYLEIGH_DB:
+        is_kinked = growth.max() < _SMOOTH_GROWTH
+        return bool(is_faint or (rise_db < _FLOOR_RISE_DB and (is_kinked or top_db < LOUD_DB)))
+    # The mirror keeps the trace's two ends from making waves of their own.
+    spectrum = np.fft.rfft(np.concatenate((wander_db, wander_db[::-1])))[_SLOW_WAVES]
+    power_db2 = np.mean(np.abs(spectrum) ** 2) / (2 * size)
+    least_db2, most_db2 = _SLOW_POWER_DB2
+    return bool(power_db2 > least_db2 and (is_faint or power_db2 < most_db2))
 
 
-def _repeats(steps_db: FloatArray) -> bool:
-    """Says whether the rises and falls come round again more surely than chance would have it."""
-    size = steps_db.size
-    side = np.sign(steps_db)
+def _repeats(swings_db: FloatArray) -> bool:
+    """Says whether the ups and downs come round again more surely than chance would have it."""
+    size = swings_db.size
+    side = np.sign(swings_db)
     side -= side.mean()
     likeness = np.fft.irfft(np.abs(np.fft.rfft(side, 2 * size)) ** 2)[: size // 4]
     likeness /= likeness[0]
     unlike = int(np.argmax(likeness < 0))
     # What chance alone gives grows as the trace has fewer independent values.
     chance = np.sqrt((2 * (likeness[:unlike] ** 2).sum() - 1) / size)
-    return bool(likeness[unlike:].max() > min(5 * chance, 0.5))
+    return bool(likeness[unlike:].max() > min(5.5 * chance, 0.65))
 
 
 def plainly_fails(trace_db: FloatArray, excess_db: FloatArray) -> bool:

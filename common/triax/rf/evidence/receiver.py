@@ -46,7 +46,12 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     known_db = setup.receiver_pad_db + (reading.raw_lead_loss_db + _RAW_TRACKING_DB) * is_raw
     relaxed_db = setup.checks.receiver_loss_db - Checks().receiver_loss_db
     due = 10 ** (-known_db / 10)
-    top = size.max()
+    starts = stretch_starts(frequency_hz, tube.longest_period_hz / _STRETCHES_PER_PERIOD)
+    top, tops = size.max(), _period_tops(size, starts)
+    # A pad takes as much at the lowest frequencies as at any, so it excuses no loss that grows.
+    due = due if is_raw else min(max(due, tops[0] - 2 * _DIRECTIVITY), 1)
+    # A pad whose place the recipe leaves open may lie at port 1, and an attenuator here.
+    is_assumed = setup.fixture.receiver_pad_db is None and -10 * np.log10(due) > _TUBES_OWN_LOSS_DB
     if frequency_hz[-1] - frequency_hz[0] < tube.longest_period_hz:
         # The sweep may hold no top, and must reach only what is due at the bottom.
         top = max(top, due)
@@ -54,21 +59,23 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     if due < _DIRECTIVITY:
         return NOTHING
 
-    starts = stretch_starts(frequency_hz, tube.longest_period_hz / _STRETCHES_PER_PERIOD)
-    tops = _period_tops(size, starts)
-    loss_db = -10 * np.log10((tops + _DIRECTIVITY) / due)
+    least_db = -10 * np.log10((tops + _DIRECTIVITY) / due)
     at_hz = frequency_hz[starts]
     most_db = setup.checks.receiver_loss_db + _RISE_DB * np.sqrt(np.abs(at_hz) / _RISE_AT_HZ)
     most_db[at_hz > (bounds(setup).higher_modes_hz or _USUAL_MODES_HZ)] = np.inf
     margins_db = np.fmin.reduceat(reading.allowed_db - channel.leak_db, starts)
-    # A loss within the bound may still be all that there is of the margin.
-    unknown_db = loss_db - max(relaxed_db, 0)
+    # A loss within the bound may be all that there is of the margin, so it gets no allowance.
+    seen_db = -10 * np.log10(tops / due)
+    unknown_db = seen_db - max(relaxed_db, 0)
     margin_db = np.fmin.reduce(margins_db)
     hides = (unknown_db > np.maximum(margins_db, _TUBES_OWN_LOSS_DB)) & (margin_db >= 0)
-    too_high = (loss_db > most_db) & np.logical_or.reduceat(reading.judged, starts)
+    too_high = (least_db > most_db) & np.logical_or.reduceat(reading.judged, starts)
     if too_high.any() and size.max() < _ON_LOAD:
         return finds("receiver-on-load")
-    for code, where in (("receiver-loss", too_high), ("receiver-loss-over-margin", hides)):
+    for code, where, loss_db in (
+        ("receiver-loss", too_high, least_db),
+        ("receiver-loss-over-margin", hides, seen_db),
+    ):
         if where.any():
             worst = int(np.where(where, loss_db, -np.inf).argmax())
             return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=at_hz[worst])
@@ -78,7 +85,7 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     hides_margin = contact_db > _OWN_CONTACT_LOSS_DB and 0 <= margin_db < contact_db
     if contact_db > _MOST_CONTACT_LOSS_DB or hides_margin:
         return finds("tube-contact")
-    return NOTHING if relaxed_db > 0 else shows("receiver-path")
+    return NOTHING if relaxed_db > 0 or is_assumed else shows("receiver-path")
 
 
 def _period_tops(size: FloatArray, starts: NDArray[np.intp]) -> FloatArray:

@@ -22,6 +22,8 @@ _HEAD_DELAY_S = 1.5e-9
 """The measuring head and its adapters add up to this much to every echo."""
 _HEAD_ZONE_S, _HEAD_ZONE_SHARE = 2.5e-9, 0.75
 """An echo before both this time and this share of the tube's delay is the head's own."""
+_FIRST_ECHO_SHARE = 0.3
+"""The short's second or third echo follows a stronger one, which came after this share of it."""
 _FEWEST_RESONANCES = 4
 """A sweep over fewer cannot part the short's echo from the head's."""
 _FAINTEST_SHARE = 0.15
@@ -98,7 +100,9 @@ def check_tube(channel: Channel, reading: Reading, bench: Bench) -> Observation:
     else:
         _, size = echoes.strongest(EARLIEST * tube.delay_s, _latest_s(tube))
         seen = finds("tube-absent") if size < _FAINTEST_SHARE * tube.short else NOTHING
-    return _check_interruptions(frequency_hz, s22, tube, reading) if seen.shown else seen
+    if seen.findings or not is_resolved or not (echoes or seen.shown):
+        return seen
+    return _check_interruptions(frequency_hz, s22, tube, reading) or seen
 
 
 def _latest_s(tube: Tube) -> float:
@@ -129,6 +133,8 @@ def _check_echoes(
         return finds("tube-absent")
     step_s, step_size = echoes.strongest(-np.inf, head_zone_s)
     has_step = step_size >= _CLEAR_STEP
+    if has_step:  # A much shorter tube has its short in the head's zone, and repeats it beyond.
+        delay_s, _ = echoes.strongest(step_s + _FIRST_ECHO_SHARE * (delay_s - step_s))
     inside_s = delay_s - step_s if has_step else delay_s
     latest_s = LATEST * tube.delay_s if has_step else _latest_s(tube)
     if not EARLIEST * tube.delay_s <= inside_s <= latest_s:
@@ -140,9 +146,9 @@ def _check_echoes(
         return shows("tube")
     if abs(low_echo) < _WEAKEST_LOW_ECHO * tube.short:
         return finds("tube-contact")
-    # The sign is read against the step. A file may have been turned by a port extension.
-    if low_echo.real > abs(low_echo) / 2 and (has_step or bench.calibrated):
-        return finds("tube-not-shorted")
+    if low_echo.real > abs(low_echo) / 2:
+        # A file's lone echo may be a bare lead's, or a short's that a port extension has turned.
+        return finds("tube-not-shorted") if has_step or bench.calibrated else NOTHING
     return shows("tube")
 
 
@@ -177,7 +183,7 @@ def _check_few_resonances(frequency_hz: FloatArray, s22: ComplexArray, tube: Tub
 
 def _check_interruptions(
     frequency_hz: FloatArray, s22: ComplexArray, tube: Tube, reading: Reading
-) -> Observation:
+) -> Observation | None:
     """Looks for a whole period in which everything is reflected and S22 hardly moves."""
     lasts = frequency_hz.searchsorted(frequency_hz + tube.longest_period_hz)
     lasts = lasts[: lasts.searchsorted(frequency_hz.size)]
@@ -190,7 +196,7 @@ def _check_interruptions(
         mean = (reflected[lasts[firsts]] - reflected[firsts]) / (lasts[firsts] - firsts)
         firsts = firsts[(mean > _TOTAL_REFLECTION) & reading.judged[firsts]]
     if not firsts.size:
-        return shows("tube")
+        return None
     start_hz, stop_hz = frequency_hz[[firsts[0], lasts[firsts[-1]]]]
     return finds("tube-interrupted", start_hz=start_hz, stop_hz=stop_hz)
 

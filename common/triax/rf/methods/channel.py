@@ -63,6 +63,8 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
     elif "S21" in terms:
         name, leak, sources = "S21", terms["S21"], ("S21",)
         cable, tube = _reflection(sweep, "S11"), _reflection(sweep, "S22")
+        if tube and np.array_equal(terms["S22"], terms.get("S11", ())):
+            tube = Reflection("S22", None)  # An export that lacks S22 may repeat S11 in its place.
         reverse = terms.get("S12")
     else:
         raise TriaxError(f"the sweep holds no S21, only {', '.join(terms) or 'frequencies'}")
