@@ -108,7 +108,7 @@ def _describe(
         return "reopened", f"has changed since {decision.by} decided on {decision.kind}"
     if before == "held" and now != "held":
         return "hold-lifted", f"was held, and is now {now}"
-    if before not in (None, "held") and now == "held" and summary.source != "import":
+    if before not in (None, "held") and now == "held":
         return "reopened", f"was {before}, and is now held"
     return None
 
