@@ -38,7 +38,7 @@ class Sweep(DataModel):
     def _check_shapes(self) -> Self:
         if self.frequency_hz.ndim != 1 or not self.frequency_hz.size:
             raise ValueError("a sweep needs a list of frequencies")
-        if not np.isfinite(self.frequency_hz).all() or (np.diff(self.frequency_hz) < 0).any():
+        if not np.isfinite(self.frequency_hz).all() or (steps(self.frequency_hz) < 0).any():
             raise ValueError("the frequencies must be finite and rising")
         for name, values in self.parameters.items():
             if values.shape != self.frequency_hz.shape:
@@ -59,6 +59,11 @@ def resample(frequency_hz: FloatArray, known_hz: FloatArray, values: FloatArray)
     return np.where(beyond, np.nan, np.interp(frequency_hz, known_hz, values))
 
 
+def steps(values: NDArray[Any]) -> NDArray[Any]:
+    """Returns the differences between neighbours, several times more quickly than `np.diff`."""
+    return np.asarray(values[1:] - values[:-1])
+
+
 def fraction(mask: Mask) -> float:
     """Returns the share of true values, several times more quickly than `mean`."""
     return int(np.count_nonzero(mask)) / mask.size
@@ -75,7 +80,9 @@ def stretch_starts(frequency_hz: FloatArray, width_hz: float) -> NDArray[np.intp
 
     None is narrower, unless the sweep is, and none is empty.
     """
-    count = min(int((frequency_hz[-1] - frequency_hz[0]) / width_hz), frequency_hz.size)
-    edges_hz = np.linspace(frequency_hz[0], frequency_hz[-1], max(count, 1), endpoint=False)
-    starts = frequency_hz.searchsorted(edges_hz)
-    return starts[np.diff(starts, prepend=-1) > 0]
+    span_hz = float(frequency_hz[-1] - frequency_hz[0])
+    count = max(min(int(span_hz / width_hz), frequency_hz.size), 1)
+    starts = frequency_hz.searchsorted(frequency_hz[0] + np.arange(count) * (span_hz / count))
+    is_new = np.ones(count, dtype=bool)
+    is_new[1:] = starts[1:] > starts[:-1]
+    return np.asarray(starts[is_new])

@@ -11,7 +11,7 @@ from triax.rf.methods.transfer import top_hz
 from triax.rf.methods.zones import bounds, method_range_hz
 from triax.rf.models.line import round_trip_s
 from triax.rf.setup import Setup
-from triax.rf.sweep import FloatArray
+from triax.rf.sweep import FloatArray, steps
 
 _POINTS_PER_RIPPLE = 5
 """With fewer, a resonance can hide between two points, and the ripple looks like noise."""
@@ -64,7 +64,7 @@ def _check_steps(reading: Reading, band: Segment, points: slice) -> Iterator[Fin
     before = int(frequency_hz[points.start] > band.start_hz * (1 + REACHES_EDGE))
     after = int(frequency_hz[points.stop - 1] < band.stop_hz * (1 - REACHES_EDGE))
     around_hz = frequency_hz[points.start - before : points.stop + after]
-    steps_hz = np.diff(around_hz)
+    steps_hz = steps(around_hz)
     if not steps_hz.size:
         return
     decade_hz = (_WIDEST_RATIO - 1) * np.maximum(around_hz[:-1], band.start_hz)

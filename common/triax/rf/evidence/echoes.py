@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from triax.rf.sweep import ComplexArray, FloatArray
+from triax.rf.sweep import ComplexArray, FloatArray, steps
 
 _FEWEST_POINTS = 16
 _MOST_POINTS = 1 << 14
@@ -26,7 +26,7 @@ class Echoes:
 
     def strongest(self, after_s: float, before_s: float = np.inf) -> tuple[float, float]:
         """Returns the delay and the size of the strongest echo in a gate, or two zeros."""
-        inside = np.flatnonzero((self.delay_s > after_s) & (self.delay_s < before_s))
+        inside = ((self.delay_s > after_s) & (self.delay_s < before_s)).nonzero()[0]
         if not inside.size:
             return 0.0, 0.0
         at = inside[self.size[inside].argmax()]
@@ -38,9 +38,9 @@ def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) 
 
     Returns None where too little of the sweep is.
     """
-    steps_hz = np.diff(frequency_hz)
-    too_wide = np.flatnonzero(steps_hz * reach_s > 1)
-    points = int(too_wide[0]) + 1 if too_wide.size else frequency_hz.size
+    steps_hz = steps(frequency_hz)
+    too_wide = steps_hz * reach_s > 1
+    points = int(too_wide.argmax()) + 1 if too_wide.any() else frequency_hz.size
     span_hz = frequency_hz[points - 1] - frequency_hz[0]
     if points < _FEWEST_POINTS or span_hz <= 0:
         return None
@@ -51,7 +51,7 @@ def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) 
     length = 1 << int(_OVERSAMPLING * values.size).bit_length()
     response = np.abs(np.fft.ifft(values * window(values.size), length, norm="forward"))
     around = np.concatenate((response[-1:], response, response[:1]))
-    peaks = np.flatnonzero((response > around[:-2]) & (response >= around[2:]))
+    peaks = ((response > around[:-2]) & (response >= around[2:])).nonzero()[0]
     period_s = (values.size - 1) / span_hz
     resolution_s = _LOBE_WIDTHS / span_hz
     # The transform is periodic: its last few values lie just before the port.

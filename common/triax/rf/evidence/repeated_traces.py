@@ -60,9 +60,9 @@ def repeated_stretch(sweep: Sweep, earlier: Sequence[Fingerprint]) -> RepeatedSt
     """Gives a stretch that the sweep shares with one of the earlier ones, if there is any."""
     for name in sorted(sweep.parameters, key=_is_reflection):
         values = sweep.parameters[name]
-        # A run of equal values, such as zeros below the last digit, says nothing of its age.
-        telling = np.flatnonzero(values != np.roll(values, 1))
         for agrees in _agreements(name, values, earlier):
+            # A run of equal values, such as zeros below the last digit, says nothing of its age.
+            telling = np.flatnonzero(values != np.roll(values, 1))
             # A reflection is so large that few digits can hide all of its noise. Only a stretch
             # beside points that did change is known to be old.
             if _is_reflection(name) and np.count_nonzero(~agrees) < _NEIGHBOURS:
@@ -79,13 +79,12 @@ def _is_reflection(parameter: str) -> bool:
 
 def _agreements(
     parameter: str, values: ComplexArray, earlier: Sequence[Fingerprint]
-) -> NDArray[np.bool_]:
+) -> list[NDArray[np.bool_]]:
     """Gives a row of flags, point by point, for each earlier trace that shares several points."""
     hashes = _hash(values)
     stored = (each.hashes.get(parameter, b"") for each in earlier)
-    comparable = b"".join(each for each in stored if len(each) == hashes.nbytes)
-    agrees = np.frombuffer(comparable, dtype="<u2").reshape(-1, hashes.size) == hashes
-    return np.asarray(agrees[np.count_nonzero(agrees, axis=1) >= min(_SHORTEST, hashes.size)])
+    rows = (np.frombuffer(each, "<u2") == hashes for each in stored if len(each) == hashes.nbytes)
+    return [agrees for agrees in rows if np.count_nonzero(agrees) >= min(_SHORTEST, hashes.size)]
 
 
 def _hash(values: ComplexArray) -> Hashes:

@@ -9,7 +9,7 @@ from triax.rf.judgement import Finding
 from triax.rf.methods.channel import Channel
 from triax.rf.methods.reading import Reading
 from triax.rf.methods.zones import bounds
-from triax.rf.sweep import fraction, stretch_starts, to_db
+from triax.rf.sweep import fraction, steps, stretch_starts, to_db
 
 THROUGH_DB = -10.0
 """No screen leaks as much."""
@@ -65,7 +65,8 @@ def check_dropouts(channel: Channel, reading: Reading) -> Iterator[Finding]:
     if count <= apart:
         return
     tops_db = np.maximum.reduceat(channel.leak_db, starts)
-    means_db = np.add.reduceat(channel.leak_db, starts) / np.diff(starts, append=frequency_hz.size)
+    sizes = steps(np.concatenate((starts, [frequency_hz.size])))
+    means_db = np.add.reduceat(channel.leak_db, starts) / sizes
     top_db = np.maximum.reduce([tops_db[first : first + count] for first in range(width)])
     mean_db = np.add.reduce([means_db[first : first + count] for first in range(width)]) / width
     dropped = np.zeros(count, dtype=bool)

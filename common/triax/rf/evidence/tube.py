@@ -14,7 +14,7 @@ from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
 from triax.rf.methods.channel import Channel, receiver_pad_db
 from triax.rf.methods.reading import Reading
 from triax.rf.models.line import round_trip_s
-from triax.rf.sweep import ComplexArray, FloatArray
+from triax.rf.sweep import ComplexArray, FloatArray, steps
 
 EARLIEST, LATEST = 0.8, 1.3
 """The tube's true delay lies between these multiples of the recipe's. A jacket slows the wave."""
@@ -33,6 +33,7 @@ _RESIDUAL = 0.02
 _CLEAR_STEP = 0.15
 _LOW_RESONANCES = 4
 """The tube's own loss and the head's capacitance are still small over so many resonances."""
+_LOW_GRID = np.linspace(0, 1, 16 * _LOW_RESONANCES)
 _WEAKEST_LOW_ECHO = 0.3
 _LEAST_TRAVEL = 0.3
 """S22 covers at least this share of the way that it would in the recipe's ideal tube."""
@@ -159,7 +160,7 @@ def _low_echo(
     span_hz = _LOW_RESONANCES / tube.delay_s
     if frequency_hz[0] > span_hz:
         return None
-    even_hz = np.linspace(frequency_hz[0], frequency_hz[0] + span_hz, 16 * _LOW_RESONANCES)
+    even_hz = frequency_hz[0] + span_hz * _LOW_GRID
     turned = np.interp(even_hz, frequency_hz, s22) * np.exp(2j * np.pi * even_hz * delay_s)
     return complex(turned @ window(turned.size))
 
@@ -187,7 +188,7 @@ def _check_interruptions(
     """Looks for a whole period in which everything is reflected and S22 hardly moves."""
     lasts = frequency_hz.searchsorted(frequency_hz + tube.longest_period_hz)
     lasts = lasts[: lasts.searchsorted(frequency_hz.size)]
-    travelled = np.concatenate(([0.0], np.abs(np.diff(s22)).cumsum()))
+    travelled = np.concatenate(([0.0], np.abs(steps(s22)).cumsum()))
     circle = np.pi * (1 - tube.reflection_of(0))
     firsts = np.flatnonzero(travelled[lasts] - travelled[: lasts.size] < _LEAST_TRAVEL * circle)
     if firsts.size:
