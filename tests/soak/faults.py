@@ -15,7 +15,7 @@ from tests.support.processes import gone
 from tests.support.receivers import Webhook
 from tests.support.waiting import wait_for
 from triax.base.processes import instrument_name
-from triax.bus.protocol import MAX_FRAME_BYTES, Hello, Publish
+from triax.bus.protocol import MAX_FRAME_BYTES, SILENT_S, Hello, Publish
 from triax_services.simulator.bench_control import BenchControl
 
 GARBAGE_ID = "garbage"
@@ -95,6 +95,8 @@ def analyser_falls_silent(plant, rng, seconds):
 
 def bench_pc_cloned(plant, rng, seconds):
     with plant.no_kills:
+        # The original has to be running, and one that was just killed still counts as alive.
+        time.sleep(SILENT_S)
         plant.wait_until_sound()
         shutil.copytree(plant.folder / "bench", plant.folder / "clone")
         assert "refused" in plant.triax("service", "instrument", status=2, machine="clone")
