@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
+# Several processes share the cores, so numpy's own threads would only spin.
+test test-fast coverage: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: install demo test test-fast coverage lint soak bench clean
 
 install: .venv/installed

@@ -1,6 +1,7 @@
 """Walks the demo in a browser, from a failure to its cause, the decision and the report.
 
-With TRIAX_SCREENSHOTS=FOLDER each page of the walk is saved there. The manual's pictures are those.
+It walks at a phone's width, since the other tests of the pages use a desktop's. With
+TRIAX_SCREENSHOTS=FOLDER it walks at both, and saves each page there for the manual's pictures.
 """
 
 import os
@@ -165,7 +166,7 @@ def decide_and_report(walk):
 
 
 @pytest.mark.timeout(700)
-@pytest.mark.parametrize("screen", SCREENS)
+@pytest.mark.parametrize("screen", SCREENS if "TRIAX_SCREENSHOTS" in os.environ else ["phone"])
 def test_the_demo_leads_from_a_failure_to_its_cause_the_decision_and_the_report(
     browser, demo_url, screen
 ):

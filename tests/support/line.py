@@ -4,6 +4,7 @@ from contextlib import ExitStack
 
 from triax.archive.reader import Archive
 from triax.base.processes import PIPELINE, instrument_name
+from triax.bus.connection import RefusedError
 from triax.messages.commands import StartCalibration, StartSample
 from triax.operations.signing import signed_command
 from triax.operations.station_link import StationLink
@@ -49,9 +50,19 @@ class Bench:
 
     def press(self):
         """The one key. Gives the view once the station asks again."""
-        self.link.proceed()
+        wait_for(self._key_is_taken, "the analyser to answer")
         assert self.link.wait_while_busy(60), "the station stayed busy"
         return self.view
+
+    def _key_is_taken(self):
+        """An instrument service that has just started says to try again."""
+        try:
+            self.link.proceed()
+        except RefusedError as refusal:
+            if "has not answered yet" in str(refusal):
+                return False
+            raise
+        return True
 
     def calibrate(self, recipe="", **fields):
         self.link.ask(StartCalibration, recipe=recipe, **fields)

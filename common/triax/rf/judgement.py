@@ -17,7 +17,8 @@ WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "marginal", "no-limit", "
 PASSING: tuple[Verdict, ...] = ("pass", "marginal")
 """The verdicts of a sample that keeps its limit."""
 
-_MOST_TELLING_FIRST: tuple[Effect, ...] = ("limit", "untrusted", "incomplete", "warning")
+_RANKS: dict[Effect, int] = {"limit": 0, "untrusted": 1, "incomplete": 1, "warning": 2}
+"""Findings of one rank stay in the order of the checks, which puts a cause before its effects."""
 
 
 def worst_verdict(verdicts: Iterable[Verdict]) -> Verdict:
@@ -108,7 +109,7 @@ class Judgement(DataModel):
     def of(cls, verdict: Verdict, findings: Iterable[Finding], **figures: Any) -> Self:
         """Builds a judgement whose reasons and warnings are the texts of its findings."""
         once = {one.text: one for one in findings}.values()
-        ordered = sorted(once, key=lambda one: _MOST_TELLING_FIRST.index(one.effect))
+        ordered = sorted(once, key=lambda one: _RANKS[one.effect])
         return cls(
             verdict=verdict,
             reasons=tuple(one.text for one in ordered if one.effect != "warning"),
