@@ -30,7 +30,7 @@ test-fast: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --fast -rfE $(ARGS)
 
 coverage: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --cov $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --cov --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
