@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.influx import influxd_path, query
 from tests.support.line import make_settings
-from triax_services.archiver.influx import check, feeder
+from triax_services.influx import check, feeder
 from triax_services.launcher.private_influx import PrivateInflux
 
 _NUMBERS = itertools.count()

@@ -16,13 +16,13 @@ from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.messages.measuring import StationChanged
 from triax.settings.influx import InfluxSettings
-from triax_services.archiver.influx import feeder, transfer
-from triax_services.archiver.influx.check import check_influx, compare
-from triax_services.archiver.influx.feeder import Feeder
-from triax_services.archiver.influx.rows import Row
-from triax_services.archiver.influx.sync import sync
 from triax_services.archiver.service import Archiver
 from triax_services.bus.service import Bus
+from triax_services.influx import feeder, transfer
+from triax_services.influx.check import check_influx, compare
+from triax_services.influx.feeder import Feeder
+from triax_services.influx.rows import Row
+from triax_services.influx.sync import sync
 from triax_services.launcher.private_influx import PrivateInflux
 
 

@@ -18,11 +18,11 @@ from triax.bus.outbox import Outbox
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import BaselineReset
 from triax_services.analysis.drift import DriftWatch
-from triax_services.archiver.influx import transfer, view
-from triax_services.archiver.influx.check import compare
-from triax_services.archiver.influx.rows import Row, tag_text
-from triax_services.archiver.influx.server import InfluxServer, literal
-from triax_services.archiver.influx.sync import sync
+from triax_services.influx import transfer, view
+from triax_services.influx.check import compare
+from triax_services.influx.rows import Row, tag_text
+from triax_services.influx.server import InfluxServer, literal
+from triax_services.influx.sync import sync
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import pytest
 
 from tests.support.http_stub import http_stub
 from triax.settings.influx import InfluxSettings
-from triax_services.archiver.influx.rows import Row
-from triax_services.archiver.influx.server import InfluxError, InfluxServer
+from triax_services.influx.rows import Row
+from triax_services.influx.server import InfluxError, InfluxServer
 
 TOKEN = {"token": {"env": "SECRET"}}
 ROWS = [

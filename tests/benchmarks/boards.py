@@ -23,11 +23,11 @@ from triax.archive.reader import Archive
 from triax.bus.outbox import Outbox
 from triax.messages.roster import ProcessState
 from triax_services.analysis.drift import DriftWatch
-from triax_services.archiver.influx import transfer
-from triax_services.archiver.influx.measurements import process_row, span_row
-from triax_services.archiver.influx.server import _line
-from triax_services.archiver.influx.view import read_page
 from triax_services.grafana.boards import boards
+from triax_services.influx import transfer
+from triax_services.influx.measurements import process_row, span_row
+from triax_services.influx.server import _line
+from triax_services.influx.view import read_page
 from triax_services.launcher.private_influx import PrivateInflux
 
 RESULTS, PER_BATCH, PRODUCTS, PROCESSES = 500_000, 15, 12, 6

@@ -17,9 +17,9 @@ from triax.messages.drift import ResetBaseline
 from triax.messages.roster import ProcessState
 from triax.rf.judgement import Judgement
 from triax_services.analysis.drift import DriftWatch
-from triax_services.archiver.influx import transfer
-from triax_services.archiver.influx.measurements import process_row
-from triax_services.archiver.influx.sync import sync
+from triax_services.influx import transfer
+from triax_services.influx.measurements import process_row
+from triax_services.influx.sync import sync
 
 NOW_S, HOUR_S = 1_790_000_000, 3600
 SITE, DEAD_SITE, LINE = "Brno", "Zlín", "line-1"

@@ -10,7 +10,7 @@ from tests.grafana.stand_in import StandIn
 from tests.support.http_stub import http_stub
 from tests.support.waiting import lacking
 from triax.settings.influx import InfluxSettings
-from triax_services.archiver.influx.server import InfluxError, InfluxServer
+from triax_services.influx.server import InfluxError, InfluxServer
 
 
 @pytest.fixture(scope="module")

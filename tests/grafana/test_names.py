@@ -8,9 +8,9 @@ from tests.grafana.viewer import Viewer
 from tests.support.influx import influxd_path, query
 from tests.support.influx_records import archive, result
 from tests.support.line import make_settings
-from triax_services.archiver.influx.check import compare
-from triax_services.archiver.influx.sync import sync
 from triax_services.grafana.boards import boards
+from triax_services.influx.check import compare
+from triax_services.influx.sync import sync
 from triax_services.launcher.private_influx import PrivateInflux
 
 NAMES = [

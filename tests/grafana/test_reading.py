@@ -14,9 +14,9 @@ from tests.grafana.viewer import Viewer, filters_in, firing
 from tests.support.files import ROOT
 from tests.support.influx import influxd_path, query
 from tests.support.line import make_settings
-from triax_services.archiver.influx.check import compare
 from triax_services.grafana.boards import boards
 from triax_services.grafana.rules import rule_group
+from triax_services.influx.check import compare
 from triax_services.launcher.private_influx import PrivateInflux
 
 pytestmark = pytest.mark.timeout(INSTALL_S + 120)

@@ -14,7 +14,7 @@ from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 
 if TYPE_CHECKING:
-    from triax_services.archiver.influx.feeder import Feeder
+    from triax_services.influx.feeder import Feeder
 
 
 class Archiver(Service):
@@ -94,6 +94,6 @@ def _make_feeder(settings: Settings) -> "Feeder | None":
     if settings.influx is None:
         return None
     # influxdb-client costs time and memory, so only a line that uses it imports it.
-    from triax_services.archiver.influx.feeder import Feeder
+    from triax_services.influx.feeder import Feeder
 
     return Feeder(settings)

@@ -48,7 +48,7 @@ def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = Non
     every query.
     """
     # Imported here, since only this command needs influxdb-client.
-    from triax_services.archiver.influx.probe import probing
+    from triax_services.influx.probe import probing
 
     found = find_settings(settings, data_dir)
     with probing(found) as probe:

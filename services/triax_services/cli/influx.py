@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from triax.base.errors import TriaxError
-from triax_services.archiver.influx.check import compare
-from triax_services.archiver.influx.probe import probing
-from triax_services.archiver.influx.sync import sync
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.progress import progress_bar
+from triax_services.influx.check import compare
+from triax_services.influx.probe import probing
+from triax_services.influx.sync import sync
 
 app = typer.Typer(
     help="Rebuild, check or try the InfluxDB view of the archive. All work while the line runs."

@@ -133,7 +133,7 @@ def _archive(settings: Settings) -> str:
 def _influx(settings: Settings) -> str:
     if settings.influx is None:
         return "not configured; the archive needs no server"
-    from triax_services.archiver.influx.check import check_influx
+    from triax_services.influx.check import check_influx
 
     return check_influx(settings)
 

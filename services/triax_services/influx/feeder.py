@@ -13,11 +13,11 @@ from triax.base.errors import TriaxError
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState
 from triax.settings.line import Settings
-from triax_services.archiver.influx import transfer
-from triax_services.archiver.influx.cursor import Cursor, CursorStore
-from triax_services.archiver.influx.measurements import SCHEMA_VERSION, process_row, station_row
-from triax_services.archiver.influx.server import InfluxError, InfluxServer
-from triax_services.archiver.influx.view import PAGE_RECORDS, read_page
+from triax_services.influx import transfer
+from triax_services.influx.cursor import Cursor, CursorStore
+from triax_services.influx.measurements import SCHEMA_VERSION, process_row, station_row
+from triax_services.influx.server import InfluxError, InfluxServer
+from triax_services.influx.view import PAGE_RECORDS, read_page
 
 log = logging.getLogger(__name__)
 

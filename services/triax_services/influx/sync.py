@@ -8,11 +8,11 @@ from triax.archive.history import last_record
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
-from triax_services.archiver.influx import transfer
-from triax_services.archiver.influx.cursor import CursorStore, cursor_path
-from triax_services.archiver.influx.measurements import FROM_ARCHIVE
-from triax_services.archiver.influx.server import InfluxServer
-from triax_services.archiver.influx.view import pages, read_page
+from triax_services.influx import transfer
+from triax_services.influx.cursor import CursorStore, cursor_path
+from triax_services.influx.measurements import FROM_ARCHIVE
+from triax_services.influx.server import InfluxServer
+from triax_services.influx.view import pages, read_page
 
 _REASONS_KEPT = 5
 

@@ -22,7 +22,7 @@ from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.roster import ProcessState
 from triax.production.release import Release
 from triax.rf.judgement import BandMargin, SpectrumBin
-from triax_services.archiver.influx.rows import Row
+from triax_services.influx.rows import Row
 
 Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
 Slice = TypeVar("Slice", SpectrumBin, SpectrumChange)

@@ -20,8 +20,8 @@ from triax.messages.decisions import BatchDecided, ContextChanged
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, Voided
 from triax.production.release import Release, release_of
-from triax_services.archiver.influx import measurements
-from triax_services.archiver.influx.rows import Row, merged
+from triax_services.influx import measurements
+from triax_services.influx.rows import Row, merged
 
 PAGE_RECORDS = 1000
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
-from triax_services.archiver.influx import transfer
-from triax_services.archiver.influx.rows import Row
-from triax_services.archiver.influx.server import InfluxServer
+from triax_services.influx import transfer
+from triax_services.influx.rows import Row
+from triax_services.influx.server import InfluxServer
 
 
 @dataclass

@@ -10,12 +10,12 @@ from triax.archive.history import last_record
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
-from triax_services.archiver.influx import transfer
-from triax_services.archiver.influx.feeder import GATHER_S
-from triax_services.archiver.influx.measurements import FROM_ARCHIVE, TAGS
-from triax_services.archiver.influx.rows import Row
-from triax_services.archiver.influx.server import InfluxError, InfluxServer
-from triax_services.archiver.influx.view import pages, read_page
+from triax_services.influx import transfer
+from triax_services.influx.feeder import GATHER_S
+from triax_services.influx.measurements import FROM_ARCHIVE, TAGS
+from triax_services.influx.rows import Row
+from triax_services.influx.server import InfluxError, InfluxServer
+from triax_services.influx.view import pages, read_page
 
 _SETTLE_S = 4 * GATHER_S
 

@@ -5,10 +5,10 @@ import time
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax.version import VERSION
-from triax_services.archiver.influx.measurements import SCHEMA_VERSION
-from triax_services.archiver.influx.rows import Row, merged, tag_text
-from triax_services.archiver.influx.server import InfluxError, InfluxServer, literal
-from triax_services.archiver.influx.view import RowPage
+from triax_services.influx.measurements import SCHEMA_VERSION
+from triax_services.influx.rows import Row, merged, tag_text
+from triax_services.influx.server import InfluxError, InfluxServer, literal
+from triax_services.influx.view import RowPage
 
 
 def connect(settings: Settings) -> InfluxServer:

@@ -13,7 +13,7 @@ from urllib3.exceptions import HTTPError, SSLError
 
 from triax.base.errors import TriaxError
 from triax.settings.influx import InfluxSettings
-from triax_services.archiver.influx.rows import Row
+from triax_services.influx.rows import Row
 
 _BAD_ROWS = (400, 413, 422)  # the statuses that blame what was sent, and not the server
 _ROWS_PER_REQUEST = 5000
