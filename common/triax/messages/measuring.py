@@ -101,6 +101,8 @@ class SweepTaken(Message):
     seal: CalibrationValidity | None = None
     file: str = ""
     software: str
+    repeated_trace: str = ""
+    """What it repeats of the station's latest sweeps, in words."""
 
     @property
     def subject(self) -> str:

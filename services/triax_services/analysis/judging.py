@@ -5,7 +5,6 @@ from triax.messages.calibration import CalibrationRecorded
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken, reference_subject
 from triax.production.results import Measurement
 from triax.recipes.model import recipe_from_text
-from triax_services.analysis.recent_traces import RecentTraces
 
 _CALIBRATIONS_KEPT = 5
 """For each station. A sweep that waited in a cut-off bench's outbox may name an earlier one."""
@@ -14,7 +13,6 @@ _CALIBRATIONS_KEPT = 5
 class Judge:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._traces = RecentTraces(state)
 
     def note_calibration(self, calibration: CalibrationRecorded) -> None:
         if calibration.seal is not None:
@@ -31,7 +29,6 @@ class Judge:
 
     def take(self, taken: SweepTaken) -> list[Result]:
         """Gives the result once this sweep completes its measurement."""
-        self._traces.note(taken)
         positions = recipe_from_text(taken.slot.recipe).positions
         if len(positions) == 1:
             return [self._result([taken])]
@@ -59,7 +56,7 @@ class Judge:
             reference = self._state.get(
                 f"reference/{reference_subject(labels.station, labels.product)}", ReferenceStored
             )
-        repeated_trace = self._traces.repeated_by(first.slot.measurement_id)
+        repeated_trace = next((each.repeated_trace for each in sweeps if each.repeated_trace), "")
         return Measurement(
             tuple(sweeps), first.slot.recipe, calibration, reference, repeated_trace
         ).result()

@@ -16,6 +16,7 @@ from triax.messages.measuring import Order, OrderDone, SweepTaken, order_topic
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
+from triax_services.instrument.recent_sweeps import compared_with_recent
 from triax_services.instrument.worker import LastSetup, Worker, order_done
 
 _INSPECT_EVERY_S = 2.0
@@ -84,7 +85,10 @@ class Instrument(Service):
         # A reply stays in the list until it is committed, so a full disk only delays a sweep.
         self._collected = len(self._replies)
         for order_id, message in self._replies[: self._collected]:
-            self.publish(message)
+            if isinstance(message, SweepTaken):
+                self.publish(compared_with_recent(message, self.state))
+            else:
+                self.publish(message)
             self.state.delete(f"order/{order_id}")
         setup = self._worker.last_setup
         if self._collected and setup and setup != self.state.get("as-left", LastSetup):
