@@ -2,7 +2,7 @@
 
 from tests.support.drifting import summary
 from tests.support.line import make_settings
-from triax.bus import codec
+from triax.messages import codec
 from triax.bus.outbox import Outbox
 from triax.messages.alerts import Acknowledge
 from triax.messages.roster import ProcessState

@@ -5,7 +5,7 @@ import pytest
 from tests.support.influx_records import result
 from triax.archive import patrol
 from triax.archive.writer import ArchiveWriter
-from triax.bus import codec
+from triax.messages import codec
 
 
 @pytest.fixture

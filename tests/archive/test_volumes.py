@@ -9,7 +9,7 @@ from triax.archive import sealing
 from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.measuring import SweepTaken
 
 SEAL = ("volumes", "seal", "--older-than-days=0")

@@ -16,7 +16,7 @@ from statistics import median
 from tests.support.line import SimulatedLine
 from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.base import derive_id
 from triax.messages.measuring import Result, SweepTaken
 from triax_services.cli import backup

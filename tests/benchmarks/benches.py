@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 from tests.support.line import running
 from tests.support.simulated import LAH, PARAMETERS
-from triax.bus import codec
+from triax.messages import codec
 from triax.bus.client import Client
 from triax.bus.outbox import Outbox
 from triax.messages.base import Answer, derive_id

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.support.events import note
 from triax.base.errors import TriaxError
 from triax.base.names import clean_name
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.base import derive_id
 from triax.messages.commands import Abort, VoidResult
 from triax.messages.measuring import OrderDone

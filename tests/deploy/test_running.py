@@ -16,7 +16,7 @@ from tests.support.influx import influxd_path, query
 from tests.support.line import Bench, free_port, recipe_text, running
 from tests.support.waiting import lacking, wait_for
 from triax.bus.connection import LineConnection
-from triax.operations.station_link import StationLink
+from triax.bus.station_link import StationLink
 from triax.settings.line import load_settings
 from triax_services.launcher.private_influx import PrivateInflux
 from triax_services.launcher.processes import create

@@ -4,15 +4,15 @@ from contextlib import ExitStack
 
 from triax.archive.reader import Archive
 from triax.base.processes import PIPELINE, instrument_name
-from triax.bus.connection import RefusedError
+from triax.base.errors import RefusedError
 from triax.messages.commands import StartCalibration, StartSample
 from triax.operations.signing import signed_command
-from triax.operations.station_link import StationLink
+from triax.bus.station_link import StationLink
 from triax.recipes.load import load_recipe
 from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax_services.demo.operator import connect_standard
-from triax_services.launcher.embedded import on_thread as running
+from triax_services.launcher.processes import on_thread as running
 from triax_services.launcher.ports import free_port
 from triax_services.launcher.processes import create
 from triax_services.simulator.bench_control import BenchControl
@@ -106,7 +106,6 @@ class SimulatedLine:
     ):
         self._stack, self._running = ExitStack(), {}
         self._names = [
-            "bus",
             "archiver",
             "analysis",
             "orchestrator",
@@ -148,9 +147,9 @@ class SimulatedLine:
             self._running[name].enter_context(running(process))
             if name == "orchestrator":
                 self._orchestrator = process
-        if "bus" in self._running:
+        if "archiver" in self._running:
             assert self.remote.wait_for_members(list(self._running), 60)
-        if {"bus", "orchestrator"} <= self._running.keys():
+        if {"archiver", "orchestrator"} <= self._running.keys():
             wait_for(self._instruments_are_known, "the orchestrator to hear of the analysers")
 
     def roster_of_orchestrator(self):
@@ -170,8 +169,8 @@ class SimulatedLine:
     def stop(self, name):
         self._running.pop(name).close()
 
-    def ask(self, kind, **fields):
-        return self.remote.ask(signed_command(kind, OPERATOR, **fields))
+    def ask(self, kind, /, **fields):
+        return self.remote.ask(signed_command(kind, **{"by": OPERATOR, **fields})).text
 
     def archive(self):
         """Opens the archive once it has all that has happened so far."""

@@ -11,7 +11,7 @@ from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
 from triax.bus.connection import RefusedError
 from triax.messages.commands import Abort, Describe, StartCalibration, VoidResult
-from triax.operations.station_link import StationLink
+from triax.bus.station_link import StationLink
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 

@@ -16,7 +16,7 @@ import zmq
 from tests.support.files import DATA
 from tests.support.line import SimulatedLine, running
 from tests.support.waiting import wait_for
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.base import derive_id
 from triax.messages.commands import StartCalibration
 from triax.messages.measuring import Result, SweepTaken

@@ -8,7 +8,7 @@ import pytest
 from tests.support.files import DATA
 from tests.support.line import SimulatedLine
 from triax.archive.compression import expand
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.drift import DriftAssessed
 from triax.recipes.load import load_recipe
 from triax.settings.line import load_settings

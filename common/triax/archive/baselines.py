@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive, read_body
-from triax.archive.status import batch_context
 from triax.messages.batches import BatchSummary
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result
+from triax.views.batch import Batch
 
 
 def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
@@ -39,13 +40,10 @@ def charted_batches(archive: Archive, subject: str) -> list[tuple[BatchSummary, 
 
 def closed_batches(
     archive: Archive, product: str | None, *, imported: bool
-) -> Iterator[tuple[float, dict[str, str], list[Result]]]:
-    """Yields each batch's time of closing, context and results that are not void, oldest first."""
-    closed = [
-        (batch.closed_at_s, batch.batch_id)
-        for batch in archive.batches(product=product)
-        if batch.closed_at_s is not None and (batch.source == "import") == imported
-    ]
-    for closed_at_s, batch_id in sorted(closed, key=lambda pair: pair[0]):
-        results = [each.result for each in archive.results(batch_id=batch_id) if not each.void]
-        yield closed_at_s, batch_context(archive, batch_id), results
+) -> Iterator[tuple[Batch, list[Result]]]:
+    """Yields each closed batch with its results that are not void, oldest first."""
+    closed = find_batches(archive, BatchFilter(product=product, state="closed"))
+    for batch in sorted(closed, key=lambda each: each.closed_at_s or 0):
+        if (batch.source == "import") == imported:
+            stored = archive.results(batch_id=batch.batch_id)
+            yield batch, [each.result for each in stored if not each.void]

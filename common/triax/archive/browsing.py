@@ -9,7 +9,6 @@ from triax.archive.reader import (
     read_body,
     read_result,
 )
-from triax.messages.batches import BatchChanged
 from triax.messages.drift import DriftAssessed, chart_subject
 from triax.storage.database import prefix_range
 
@@ -65,14 +64,6 @@ def batch_results(
         ORDER BY results.n LIMIT ?4"""
     rows = archive.database.rows(sql, (batch_id, sample, after_id, limit))
     return [read_result(*row) for row in rows]
-
-
-def last_progress(archive: Archive, batch_id: str) -> BatchChanged | None:
-    """Returns the latest progress of a batch at the benches, also after it has closed."""
-    body = archive.database.value(
-        "SELECT body FROM latest WHERE type = ? AND subject = ?", (BatchChanged.TYPE, batch_id)
-    )
-    return None if body is None else read_body(BatchChanged, body)
 
 
 def open_alert_count(archive: Archive, limit: int) -> int:

@@ -12,8 +12,7 @@ import numpy as np
 import zstandard
 
 from triax.base.errors import TriaxError
-from triax.bus import codec
-from triax.bus.protocol import MAX_EVENT_BYTES
+from triax.messages import codec
 
 _MARK = b"\xc1\x01"
 """A byte with which no msgpack starts, and then the version of this form."""
@@ -82,7 +81,7 @@ def _array_spans(body: bytes) -> list[tuple[int, int, bool]]:
 
 
 def _expand(frames: list[bytes]) -> bytes:
-    if any(zstandard.frame_content_size(frame) > MAX_EVENT_BYTES for frame in frames):
+    if any(zstandard.frame_content_size(frame) > codec.MAX_EVENT_BYTES for frame in frames):
         raise ValueError("it claims to be larger than any message")
     head, *planes = map(_ZSTANDARD.decompress, frames)
     (*between, tail), places = msgpack.unpackb(head)

@@ -3,9 +3,8 @@
 import re
 from typing import NamedTuple
 
-from triax.archive.history import fingerprint, last_record
+from triax.archive.history import fingerprint
 from triax.archive.reader import Archive, read_body
-from triax.archive.snapshot import as_of_now
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import REGISTRY, Message
@@ -61,7 +60,7 @@ def events_after(archive: Archive, cursor: str, limit: int) -> EventPage:
             SELECT n FROM records INDEXED BY records_by_type
             WHERE type IN ({", ".join("?" * len(KINDS))}) AND n > ? ORDER BY n LIMIT ?)
         ORDER BY n"""
-    with as_of_now(archive):
+    with archive.snapshot():
         values = (*(kind.TYPE for kind in KINDS), _record_at(archive, cursor), limit)
         events = [
             ArchivedEvent(_cursor(n, sha256), read_body(REGISTRY[kind], body))
@@ -72,7 +71,7 @@ def events_after(archive: Archive, cursor: str, limit: int) -> EventPage:
 
 def newest_cursor(archive: Archive) -> str:
     """Returns the cursor from which only the changes from now on follow."""
-    n = last_record(archive)
+    n = archive.head()
     return _cursor(n, fingerprint(archive, n)) if n else START
 
 

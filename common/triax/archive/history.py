@@ -19,11 +19,6 @@ class Entry(NamedTuple):
     batch_id: str
 
 
-def last_record(archive: Archive) -> int:
-    """Returns the number of the newest record, or 0 for an empty archive."""
-    return int(archive.database.value("SELECT max(n) FROM records") or 0)
-
-
 def fingerprint(archive: Archive, n: int) -> bytes:
     """Returns a record's checksum, which tells this archive from another or a restored copy."""
     return bytes(archive.database.value("SELECT sha256 FROM records WHERE n = ?", (n,)) or b"")

@@ -1,25 +1,12 @@
 """The archive's index tables, which follow from its records alone."""
 
-from typing import Literal
-
+from triax.base.processes import ANALYSIS
 from triax.messages.alerts import AlertChanged
 from triax.messages.archiving import VolumeChanged
 from triax.messages.base import Message
-from triax.messages.batches import AboutBatch, BatchOpened, BatchSummary
-from triax.messages.decisions import BatchDecided, ContextChanged
 from triax.messages.measuring import Result, Voided
+from triax.messages.parking import Parked, Unparked
 from triax.storage.database import Database
-
-INDEX_KEYS = {
-    "results": "measurement_id",
-    "voids": "measurement_id",
-    "batches": "batch_id",
-    "batch_context": "batch_id",
-    "decisions": "batch_id",
-    "alerts": "alert_id",
-    "volumes": "last_n",
-}
-"""Each index table, with the column by which its rows are found."""
 
 
 class Index:
@@ -36,44 +23,26 @@ class Index:
             case Voided():
                 sql = "INSERT OR IGNORE INTO voids VALUES (?, ?)"
                 self.database.execute(sql, (message.measurement_id, n))
-            case BatchOpened():
-                self._add_batch(message)
-                self._add_context(message, "IGNORE")
-            case ContextChanged():
-                self._add_context(message, "REPLACE")
-            case BatchDecided():
-                sql = "INSERT OR REPLACE INTO decisions VALUES (?, ?, ?, ?)"
-                self.database.execute(sql, (message.batch_id, n, message.kind, message.revision))
-            case BatchSummary():
-                self._add_batch(message)
-                self._add_summary(message, n)
+            case Parked():
+                self.database.execute("INSERT INTO parked VALUES (?, ?)", (n, message.consumer))
+                sql = "UPDATE unjudged SET parked = 1 WHERE batch_id = ? AND measurement_id = ?"
+                self.database.execute(sql, (message.batch_id, message.measurement_id))
+            case Unparked():
+                self.database.execute("DELETE FROM parked WHERE consumer = ?", (message.consumer,))
+                if (message.consumer, message.action) == (ANALYSIS, "retry"):
+                    self.database.execute("UPDATE unjudged SET parked = 0")
             case VolumeChanged():
                 sql = "INSERT OR REPLACE INTO volumes VALUES (?, ?)"
                 self.database.execute(sql, (message.last_n, n))
             case AlertChanged():
                 self._add_alert(message, n)
 
-    def _add_batch(self, about: AboutBatch) -> None:
+    def add_sweep(self, measurement_id: str, batch_id: str, n: int) -> None:
+        """Enters a sweep by its record's keys, since its body may lie in a volume."""
         sql = """
-            INSERT INTO batches (batch_id, batch, product, line, source, opened_at_s)
-            VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (batch_id) DO NOTHING"""
-        self.database.execute(
-            sql, (about.batch_id, about.batch, about.product, about.line, about.source, about.at_s)
-        )
-
-    def _add_context(self, about: AboutBatch, on_conflict: Literal["IGNORE", "REPLACE"]) -> None:
-        sql = f"INSERT OR {on_conflict} INTO batch_context VALUES (?, ?, ?)"
-        for key, value in about.context.items():
-            self.database.execute(sql, (about.batch_id, key, value))
-
-    def _add_summary(self, summary: BatchSummary, n: int) -> None:
-        sql = """
-            UPDATE batches SET closed_at_s = coalesce(closed_at_s, ?1), disposition = ?2,
-                revision = ?3, summary_n = ?4
-            WHERE batch_id = ?5 AND revision < ?3"""
-        self.database.execute(
-            sql, (summary.at_s, summary.disposition, summary.revision, n, summary.batch_id)
-        )
+            INSERT OR IGNORE INTO unjudged (batch_id, measurement_id, record_n) SELECT ?1, ?2, ?3
+            WHERE NOT EXISTS (SELECT 1 FROM results WHERE measurement_id = ?2)"""
+        self.database.execute(sql, (batch_id, measurement_id, n))
 
     def _add_alert(self, alert: AlertChanged, n: int) -> None:
         sql = """
@@ -98,3 +67,5 @@ class Index:
         sample = (labels.station, labels.sample, labels.repeat)
         outcome = (judgement.verdict, judgement.margin_db, judgement.peak_db)
         self.database.execute(sql, (*record, *batch, *sample, *outcome))
+        sql = "DELETE FROM unjudged WHERE batch_id = ? AND measurement_id = ?"
+        self.database.execute(sql, (labels.batch_id, result.measurement_id))

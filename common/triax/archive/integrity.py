@@ -8,14 +8,13 @@ from pathlib import Path
 from triax.archive.facts import disposition_problem
 from triax.archive.history import last_record
 from triax.archive.index import INDEX_KEYS, Index
-from triax.archive.reader import Archive, demand_sound
-from triax.archive.records import RECORDS, Record, read_record
+from triax.archive.reader import Archive
+from triax.archive.records import Record, read_record
 from triax.archive.schema import SCHEMA, checksum
-from triax.archive.snapshot import as_of_now
 from triax.archive.volumes import VolumeError
 from triax.archive.writer import filing_keys, view_keys
 from triax.base.errors import TriaxError
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.archiving import LossAccepted
 from triax.messages.base import Message
 from triax.messages.batches import BatchChanged
@@ -30,17 +29,6 @@ _RECORDS_AT_ONCE = 200
 _VIEWS = """
     SELECT type, subject, revision, current, CAST(body AS BLOB), sha256
     FROM latest LEFT JOIN view_changes USING (type, subject)"""
-
-
-def demand_intact(archive: Archive, batch_id: str) -> None:
-    """Checks a batch's records before a report or a verdict is issued on it.
-
-    A sweep in a volume is checked when it is read.
-    """
-    for row in archive.database.stream(f"{RECORDS} WHERE batch_id = ?", (batch_id,)):
-        record = Record(*row)
-        if not record.lies_elsewhere:
-            demand_sound(record)
 
 
 def faults(archive: Archive, advance: Advance = lambda records: None) -> Iterator[str]:
@@ -60,11 +48,11 @@ def damage(archive: Archive, advance: Advance = lambda records: None) -> Iterato
         try:
             check = _RecordCheck(archive, Index(expected))
             while check.n + _RECORDS_AT_ONCE < last_record(archive):
-                with as_of_now(archive):
+                with archive.snapshot():
                     found = check.up_to(check.n + _RECORDS_AT_ONCE)
                 yield from found
                 advance(_RECORDS_AT_ONCE)
-            with as_of_now(archive):
+            with archive.snapshot():
                 yield from check.up_to(last_record(archive))
                 yield from _index_faults(archive.database, expected, check.all_sound)
                 yield from _view_faults(archive.database)
@@ -95,7 +83,7 @@ def disposition_faults(archive: Archive) -> Iterator[str]:
     while row := archive.database.row(sql, (n,)):
         n, batch_id = row
         try:
-            with as_of_now(archive):
+            with archive.snapshot():
                 problem = disposition_problem(archive, batch_id)
         except TriaxError as error:
             problem = f"the disposition of the batch {batch_id} cannot be checked: {error}"

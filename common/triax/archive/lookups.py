@@ -2,34 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from triax.archive.reader import Archive, read_body
-from triax.messages.batches import Disposition
+from triax.messages.base import Message
 from triax.messages.calibration import CheckRecorded
 from triax.messages.measuring import SweepTaken
+from triax.messages.parking import Parked
 
 _BATCHES_AT_ONCE = 500
-
-
-class BatchStanding(NamedTuple):
-    """A batch's name and latest disposition. While it is open, that is None at revision 0."""
-
-    batch: str
-    disposition: Disposition | None
-    revision: int
-
-
-def batch_standing(archive: Archive, batch_id: str) -> BatchStanding | None:
-    """Returns how the batch stands, without decoding a record, or None for an unknown batch."""
-    sql = "SELECT batch, disposition, revision FROM batches WHERE batch_id = ?"
-    row = archive.database.row(sql, (batch_id,))
-    return BatchStanding(*row) if row else None
-
-
-def position(archive: Archive, message_id: str) -> int:
-    """Returns a record's place in the order of arrival, or 0 where the archive lacks it."""
-    return int(archive.database.value("SELECT n FROM records WHERE id = ?", (message_id,)) or 0)
 
 
 def batch_sizes(
@@ -66,13 +46,48 @@ def measurement_in_other_batch(archive: Archive, sweep_id: str, batch_id: str) -
     return measurement_id
 
 
-def has_unjudged_sweeps(archive: Archive, batch_id: str) -> bool:
-    """Says whether the batch has a sweep for which the archive holds no result."""
+def unjudged(archive: Archive, batch_id: str | None = None) -> list[tuple[str, str]]:
+    """Returns the batch and the id of the oldest measurements that wait for their results."""
     sql = """
-        SELECT 1 FROM records WHERE batch_id = ? AND type = ?
-            AND NOT EXISTS (SELECT 1 FROM results WHERE measurement_id = subject)
-        LIMIT 1"""
-    return bool(archive.database.value(sql, (batch_id, SweepTaken.TYPE)))
+        SELECT batch_id, measurement_id FROM unjudged
+        WHERE NOT parked AND batch_id = coalesce(?, batch_id) ORDER BY record_n LIMIT 1000"""
+    return archive.database.rows(sql, (batch_id,))
+
+
+def last_id(archive: Archive, kind: type[Message], subject: str) -> str:
+    sql = "SELECT id FROM records WHERE type = ? AND subject = ? ORDER BY n DESC LIMIT 1"
+    return str(archive.database.value(sql, (kind.TYPE, subject)) or "")
+
+
+def filled_repeats(archive: Archive, batch_id: str, sample: str) -> list[int]:
+    """Returns the repeat of each of a sample's results that is valid and not void."""
+    sql = """
+        SELECT repeat FROM results INDEXED BY results_by_sample
+        WHERE sample = ? AND batch_id = ? AND verdict != 'invalid'
+            AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = results.measurement_id)"""
+    return [repeat for (repeat,) in archive.database.rows(sql, (sample, batch_id))]
+
+
+def is_void(archive: Archive, measurement_id: str) -> bool:
+    sql = "SELECT 1 FROM voids WHERE measurement_id = ?"
+    return bool(archive.database.value(sql, (measurement_id,)))
+
+
+def is_parked(archive: Archive, batch_id: str, measurement_id: str) -> bool:
+    sql = "SELECT parked FROM unjudged WHERE batch_id = ? AND measurement_id = ?"
+    return bool(archive.database.value(sql, (batch_id, measurement_id)))
+
+
+def parked(archive: Archive, consumer: str | None = None) -> list[Parked]:
+    """Returns the reports of the events that are parked now, oldest first."""
+    sql = """
+        SELECT body FROM parked CROSS JOIN records ON n = record_n
+        WHERE consumer = coalesce(?, consumer) ORDER BY record_n"""
+    return [read_body(Parked, body) for (body,) in archive.database.rows(sql, (consumer,))]
+
+
+def parked_counts(archive: Archive) -> dict[str, int]:
+    return dict(archive.database.rows("SELECT consumer, count(*) FROM parked GROUP BY consumer"))
 
 
 def last_sweep_at_s(archive: Archive, batch_id: str) -> float | None:

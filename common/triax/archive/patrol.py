@@ -6,7 +6,6 @@ from pathlib import Path
 
 from triax.archive.reader import Archive
 from triax.archive.records import RECORDS, Record
-from triax.archive.snapshot import as_of_now
 from triax.base.errors import TriaxError
 
 _SHORTEST_PAUSE_S = 10.0
@@ -45,7 +44,7 @@ class Patrol:
             with Archive(self._path) as archive:
                 if self._path.stat().st_size <= _CHECKED_WHOLE_BYTES:
                     _check_structure(archive)
-                with as_of_now(archive):
+                with archive.snapshot():
                     self._below_n = _check_records(archive, self._below_n)
                 self.volume_problem = _away_volumes(archive)
             self.problem = ""

@@ -1,24 +1,26 @@
 """Reads the archive, also while the line runs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from triax.archive.records import RECORDS, Record, read_record
+from triax.archive.records import RECORDS, Record
 from triax.archive.schema import SCHEMA
 from triax.archive.volumes import Volumes
+from triax.base.clock import line_time_s
 from triax.base.errors import TriaxError
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.alerts import AlertChanged
-from triax.messages.base import Message, Source
-from triax.messages.batches import BatchSummary
+from triax.messages.base import Answer, Message, State
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
 from triax.production.results import Measurement
 from triax.storage.database import Database
 
 M = TypeVar("M", bound=Message)
+S = TypeVar("S", bound=State)
 
 RESULTS_AND_VOIDS = """
     SELECT result.body, void.body
@@ -35,35 +37,23 @@ class StoredResult:
     void: Voided | None
 
 
-@dataclass(frozen=True)
-class StoredBatch:
-    """A batch as the archive lists it."""
-
-    batch_id: str
-    batch: str
-    product: str
-    line: str
-    source: Source
-    opened_at_s: float
-    closed_at_s: float | None
-    summary: BatchSummary | None
-    """The latest revision; None while the batch is open."""
-
-
 class Archive:
     """A read-only connection to the archive, for one thread at a time. Opening one is cheap.
 
     Without a path it is an empty archive in memory.
     """
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, now_s: Callable[[], float] = line_time_s) -> None:
         if path is not None and not path.is_file():
             raise TriaxError(
                 f"there is no archive at {path}; name the line's folder with --data-dir"
             )
-        self.path = path
+        self.path, self.now_s = path, now_s
         self.database = Database(path, SCHEMA, read_only=path is not None)
-        self.volumes = Volumes(self.database)
+
+    @property
+    def volumes(self) -> Volumes:
+        return Volumes(self.database)
 
     def __enter__(self) -> Self:
         return self
@@ -74,9 +64,22 @@ class Archive:
     def close(self) -> None:
         self.database.close()
 
-    def data_version(self) -> int:
-        """Returns a number that changes whenever the archiver has written something."""
-        return int(self.database.value("PRAGMA data_version"))
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Has all queries in the block see one moment, whatever the line does meanwhile."""
+        self.database.execute("SAVEPOINT moment")
+        try:
+            yield
+        finally:
+            if self.database.connection.in_transaction:  # an error may have ended it
+                self.database.execute("RELEASE moment")
+
+    def head(self) -> int:
+        """Returns the number of the newest record, or 0 for an empty archive."""
+        return int(self.database.value("SELECT max(n) FROM records") or 0)
+
+    def has(self, message_id: str) -> bool:
+        return bool(self.database.value("SELECT 1 FROM records WHERE id = ?", (message_id,)))
 
     def message(self, kind: type[M], message_id: str) -> M | None:
         row = self.database.row(f"{RECORDS} WHERE id = ? AND type = ?", (message_id, kind.TYPE))
@@ -100,12 +103,36 @@ class Archive:
     def last_message(self, kind: type[M], subject: str) -> M | None:
         return next(self.messages(kind, subject=subject, last=1), None)
 
-    def latest(self, kind: type[M]) -> list[M]:
-        """Returns each station's `StationChanged`, or the `BatchChanged` of each unclosed batch."""
-        rows = self.database.rows(
-            "SELECT body FROM latest WHERE type = ? AND current", (kind.TYPE,)
-        )
-        return [read_body(kind, body) for (body,) in rows]
+    def require_intact(self, batch_id: str) -> None:
+        """Checks a batch's records before a report or a verdict is issued on it.
+
+        A sweep in a volume is checked when it is read.
+        """
+        for row in self.database.stream(f"{RECORDS} WHERE batch_id = ?", (batch_id,)):
+            if not (record := Record(*row)).lies_elsewhere:
+                require_sound(record)
+
+    def state(self, kind: type[S], subject: str) -> S | None:
+        sql = "SELECT body FROM states WHERE type = ? AND subject = ?"
+        body = self.database.value(sql, (kind.TYPE, subject))
+        return None if body is None else read_body(kind, body)
+
+    def states(self, kind: type[S]) -> list[S]:
+        sql = "SELECT body FROM states WHERE type = ? ORDER BY subject"
+        return [read_body(kind, body) for (body,) in self.database.rows(sql, (kind.TYPE,))]
+
+    def answer(self, command_id: str) -> Answer | None:
+        """Returns the answer to a recent command, so that one which comes again counts once."""
+        body = self.database.value("SELECT body FROM answers WHERE command_id = ?", (command_id,))
+        return None if body is None else read_body(Answer, body)
+
+    def records_of_batch(self, batch_id: str, kinds: Sequence[type[Message]]) -> Iterator[Message]:
+        sql = f"""
+            {RECORDS} WHERE n IN (
+                SELECT n FROM records WHERE batch_id = ? AND type IN ({marks(kinds)}))
+            ORDER BY n"""
+        for row in self.database.stream(sql, (batch_id, *(kind.TYPE for kind in kinds))):
+            yield self._read(Message, Record(*row))
 
     def count(self, kind: type[Message]) -> int:
         return int(self.database.value("SELECT count(*) FROM records WHERE type = ?", (kind.TYPE,)))
@@ -115,6 +142,7 @@ class Archive:
         *,
         measurement_id: str | None = None,
         batch_id: str | None = None,
+        sample: str | None = None,
         product: str | None = None,
         station: str | None = None,
         verdict: str | None = None,
@@ -126,6 +154,7 @@ class Archive:
             {
                 "results.measurement_id = ?": measurement_id,
                 "results.batch_id = ?": batch_id,
+                "sample = ?": sample,
                 "product = ?": product,
                 "station = ?": station,
                 "verdict = ?": verdict,
@@ -156,48 +185,6 @@ class Archive:
             result.repeated_trace,
         )
 
-    def batches(
-        self,
-        *,
-        batch_id: str | None = None,
-        batch: str | None = None,
-        product: str | None = None,
-        line: str | None = None,
-        before_s: float | None = None,
-        last: int | None = None,
-    ) -> Iterator[StoredBatch]:
-        """Yields batches in the order of their opening."""
-        where, values = _where(
-            {
-                "batch_id = ?": batch_id,
-                "batch = ?": batch,
-                "product = ?": product,
-                "line = ?": line,
-                "opened_at_s < ?": before_s,
-            }
-        )
-        sql = f"""
-            SELECT batch_id, batch, product, line, source, opened_at_s, closed_at_s, summary_n
-            FROM batches {where} ORDER BY opened_at_s"""
-        for *columns, summary_n in self._rows(sql, values, last):
-            summary = self._summary(columns[0], summary_n) if summary_n else None
-            yield StoredBatch(*columns, summary=summary)  # type: ignore[misc]
-
-    def find_batch(self, name_or_id: str) -> StoredBatch:
-        found = list(self.batches(batch_id=name_or_id)) or list(self.batches(batch=name_or_id))
-        if not found:
-            raise TriaxError(
-                f"the archive has no batch {name_or_id!r}; `triax batch list` shows them"
-            )
-        if len(found) > 1:
-            choices = ", ".join(
-                f"{each.batch_id} ({each.product}, {each.source})" for each in found
-            )
-            raise TriaxError(
-                f"several batches are called {name_or_id!r}; give one of these ids: {choices}"
-            )
-        return found[0]
-
     def alerts(
         self, *, state: str | None = None, last: int | None = None
     ) -> Iterator[AlertChanged]:
@@ -209,16 +196,10 @@ class Archive:
         for (body,) in self._rows(sql, values, last):
             yield read_body(AlertChanged, body)
 
-    def _summary(self, batch_id: str, n: int) -> BatchSummary:
-        record = read_record(self.database, n)
-        if record is None or record.subject != batch_id:
-            raise self.database.damaged(f"record {n} is not the summary of the batch {batch_id}")
-        return self._read(BatchSummary, record)
-
     def _read(self, kind: type[M], record: Record) -> M:
         if record.lies_elsewhere:
             record = self.volumes.fetch(record)
-        return read_body(kind, demand_sound(record))
+        return read_body(kind, require_sound(record))
 
     def _rows(self, ordered_sql: str, values: list[object], last: int | None) -> Iterable[Any]:
         if last is None:
@@ -227,7 +208,7 @@ class Archive:
         return newest_first[::-1]
 
 
-def demand_sound(record: Record) -> bytes:
+def require_sound(record: Record) -> bytes:
     """Returns the bytes of the record's message, which must match its checksum."""
     body = record.sound_body()
     if body is None:
@@ -242,9 +223,7 @@ def read_body(kind: type[M], body: bytes) -> M:
     try:
         message = codec.decode(body)
     except TriaxError as error:
-        raise TriaxError(
-            f"a stored {kind.TYPE} is unreadable ({error}); run `triax verify`"
-        ) from None
+        raise TriaxError(f"a stored record is unreadable ({error}); run `triax verify`") from None
     if not isinstance(message, kind):
         raise TriaxError(
             f"the archive holds a {message.TYPE} in place of a {kind.TYPE}; run `triax verify`"
@@ -254,6 +233,11 @@ def read_body(kind: type[M], body: bytes) -> M:
 
 def read_result(result: bytes, void: bytes | None) -> StoredResult:
     return StoredResult(read_body(Result, result), read_body(Voided, void) if void else None)
+
+
+def marks(values: Sized) -> str:
+    """Returns the placeholders for a list in SQL."""
+    return ", ".join("?" * len(values))
 
 
 def _where(conditions: dict[str, object]) -> tuple[str, list[object]]:

@@ -17,8 +17,6 @@ from triax.storage.files import file_sha256, sync
 _BLOBS = "coalesce(CAST(sha256 AS BLOB), x''), coalesce(CAST(body AS BLOB), x'')"
 RECORDS = f"SELECT n, id, type, at_s, subject, batch_id, {_BLOBS} FROM records"
 """The start of a query whose rows make a `Record`."""
-VIEWS = "SELECT CAST(body AS BLOB) FROM latest"
-"""The start of a query for the views of stations and batches, which are no records."""
 
 RECORD_FILE = Schema(
     "file of records",
@@ -81,10 +79,6 @@ def read_records(database: Database, where: str = "TRUE", *values: object) -> It
     sql = f"{RECORDS} NOT INDEXED WHERE {where} ORDER BY n"
     with closing(database.stream(sql, values)) as rows:
         yield from (Record(*row) for row in rows)
-
-
-def read_views(database: Database) -> Iterator[bytes]:
-    return (body for (body,) in database.stream(VIEWS))
 
 
 def open_record_file(path: Path) -> Database:

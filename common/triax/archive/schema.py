@@ -1,10 +1,8 @@
 """The archive's tables.
 
 `records` is the truth: every message as it crossed the bus, never changed. A sweep is stored
-compressed, and its body is empty once it lies in a volume. `latest` holds the current view of each
-station and batch, and `view_changes` that view's checksum and the last record before it. The other
-tables are indexes over the records. A reader may meet a store of format 1, so a migration adds
-tables and changes none.
+compressed, and its body is empty once it lies in a volume. `states` holds what each process has to
+remember, and `answers` the latest replies to commands. All other tables follow from the records.
 """
 
 import hashlib
@@ -73,6 +71,49 @@ SCHEMA = Schema(
         CREATE INDEX view_changes_in_order ON view_changes (after_n);
         INSERT INTO view_changes
         SELECT type, subject, (SELECT coalesce(max(n), 0) FROM records), NULL FROM latest
+        """,
+        # `migration.py` fills the new tables in the same transaction, and then drops `latest`.
+        """
+        DROP TABLE view_changes;
+        DROP TABLE decisions;
+        DROP TABLE batches;
+        DELETE FROM batch_context;
+
+        CREATE TABLE states (
+            version INTEGER PRIMARY KEY, type TEXT NOT NULL, subject TEXT NOT NULL,
+            batch_id TEXT NOT NULL, sha256 BLOB NOT NULL, body BLOB NOT NULL,
+            UNIQUE (type, subject));
+
+        CREATE TABLE answers (
+            command_id TEXT PRIMARY KEY, at_s REAL NOT NULL, body BLOB NOT NULL) WITHOUT ROWID;
+
+        CREATE TABLE batches (
+            n INTEGER PRIMARY KEY, batch_id TEXT NOT NULL UNIQUE, batch TEXT NOT NULL,
+            product TEXT NOT NULL, line TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL,
+            opened_at_s REAL NOT NULL, closed_at_s REAL, disposition TEXT,
+            releasable INTEGER NOT NULL, waiting_since_s REAL, changes_at_s REAL, concession TEXT,
+            changed_n INTEGER NOT NULL, body BLOB NOT NULL);
+        CREATE INDEX batches_by_name ON batches (batch);
+        CREATE INDEX batches_by_time ON batches (opened_at_s);
+        CREATE INDEX batches_by_product ON batches (product, line, opened_at_s);
+        CREATE INDEX batches_by_change ON batches (changed_n);
+        CREATE INDEX unclosed_batches ON batches (opened_at_s) WHERE state != 'closed';
+        CREATE INDEX waiting_batches ON batches (closed_at_s) WHERE waiting_since_s IS NOT NULL;
+        CREATE INDEX timed_batches ON batches (changes_at_s) WHERE changes_at_s IS NOT NULL;
+        CREATE INDEX conceded_batches ON batches (concession) WHERE concession IS NOT NULL;
+
+        CREATE TABLE dependencies (
+            cause TEXT NOT NULL, batch_id TEXT NOT NULL, PRIMARY KEY (cause, batch_id))
+            WITHOUT ROWID;
+
+        CREATE INDEX results_by_sample ON results (sample, batch_id);
+
+        CREATE TABLE unjudged (
+            batch_id TEXT NOT NULL, measurement_id TEXT NOT NULL, record_n INTEGER NOT NULL,
+            parked INTEGER NOT NULL DEFAULT 0, PRIMARY KEY (batch_id, measurement_id))
+            WITHOUT ROWID;
+
+        CREATE TABLE parked (record_n INTEGER PRIMARY KEY, consumer TEXT NOT NULL)
         """,
     ),
     if_damaged="stop the line and run `triax repair BACKUP` with your latest backup",

@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
-from triax.archive.status import BatchStatus, batch_status
 from triax.base.times import format_time
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.views.batch import Batch
 
 SHARED_CAUSES = ("tool", "cable_lot")
 """The context keys through which one batch's fault can be in others."""
@@ -20,7 +21,7 @@ _MOST_LOOKED_BACK = 50
 class Suspect:
     """A batch in doubt, and what it shares with the cause."""
 
-    status: BatchStatus
+    batch: Batch
     why: str
 
 
@@ -32,13 +33,13 @@ class Suspects:
     batches: tuple[Suspect, ...]
 
 
-def suspects_of_batch(archive: Archive, name_or_id: str, now_s: float) -> Suspects:
+def suspects_of_batch(archive: Archive, name_or_id: str) -> Suspects:
     """Returns the batches with this one's tool or lot, since the last good one before it.
 
     The doubt ends with the decision that stands on the batch, if there is one.
     """
-    status = batch_status(archive, name_or_id, now_s)
-    batch, context, decision = status.stored, status.context, status.release.decision
+    batch = find_batch(archive, name_or_id)
+    context, decision = batch.context, batch.decision
     until_s = decision.at_s if decision else math.inf
     shared = {key: context[key] for key in SHARED_CAUSES if key in context}
     same = "FROM batch_context CROSS JOIN batches USING (batch_id) WHERE key = ? AND value = ?"
@@ -62,10 +63,10 @@ def suspects_of_batch(archive: Archive, name_or_id: str, now_s: float) -> Suspec
     else:
         cause = f"the batch {batch.batch} has no tool and no cable_lot in its context"
     reasons = {batch_id: f"same {' and '.join(each)}" for batch_id, each in why.items()}
-    return _ordered(archive, cause, reasons, now_s)
+    return _ordered(archive, cause, reasons)
 
 
-def suspects_of_station(archive: Archive, station: str, now_s: float) -> Suspects:
+def suspects_of_station(archive: Archive, station: str) -> Suspects:
     """Returns the batches measured at a station between its last good check and its last failure.
 
     A calibration that passes its verification answers a failed verification. It does not answer a
@@ -96,7 +97,7 @@ def suspects_of_station(archive: Archive, station: str, now_s: float) -> Suspect
     if math.isfinite(good_s):
         why = f"measured at {station} after its good check of {format_time(good_s)}"
     cause = f"{what} failed at {station} on {format_time(failed_s)}"
-    return _ordered(archive, cause, {batch_id: why for (batch_id,) in rows}, now_s)
+    return _ordered(archive, cause, {batch_id: why for (batch_id,) in rows})
 
 
 def _outcomes(
@@ -122,9 +123,7 @@ def _next_good(outcomes: list[tuple[float, bool]], after_s: float) -> float:
     return min((at_s for at_s, passed in outcomes if passed and at_s > after_s), default=math.inf)
 
 
-def _ordered(archive: Archive, cause: str, reasons: dict[str, str], now_s: float) -> Suspects:
-    found = [Suspect(batch_status(archive, key, now_s), why) for key, why in reasons.items()]
-    found.sort(
-        key=lambda each: (not each.status.release.releasable, each.status.stored.opened_at_s)
-    )
+def _ordered(archive: Archive, cause: str, reasons: dict[str, str]) -> Suspects:
+    found = [Suspect(find_batch(archive, key), why) for key, why in reasons.items()]
+    found.sort(key=lambda each: (not each.batch.releasable, each.batch.opened_at_s))
     return Suspects(cause, tuple(found))

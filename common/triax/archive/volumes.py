@@ -5,7 +5,7 @@ from pathlib import Path
 from triax.archive.records import Record, open_record_file, read_record
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
-from triax.bus import codec
+from triax.messages import codec
 from triax.messages.archiving import VolumeChanged
 from triax.storage.database import Database
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 class DataModel(BaseModel):
     """The base of data that Triax made.
 
-    Unknown keys are dropped, so that a newer process can talk to an older one.
+    Unknown keys are dropped, since an old record may have fields that have gone.
     """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)

@@ -1,6 +1,5 @@
 """The names of the line's processes."""
 
-BUS = "bus"
 ARCHIVER = "archiver"
 ANALYSIS = "analysis"
 ORCHESTRATOR = "orchestrator"
@@ -8,11 +7,11 @@ ALERTER = "alerter"
 CONSOLE = "console"
 IMPORTER = "importer"
 
-SERVER_PROCESSES = (BUS, ARCHIVER, ANALYSIS, ORCHESTRATOR, ALERTER, CONSOLE)
+SERVER_PROCESSES = (ARCHIVER, ANALYSIS, ORCHESTRATOR, ALERTER, CONSOLE)
 """The processes that every line server runs."""
 
-PIPELINE = (ORCHESTRATOR, ANALYSIS, ALERTER, ARCHIVER)
-"""The consumers that should have caught up before the line stops."""
+PIPELINE = (ORCHESTRATOR, ANALYSIS, ALERTER)
+"""The processes that should have caught up before the line stops."""
 
 
 def instrument_name(station: str) -> str:

@@ -1,1 +1,1 @@
-"""The transport: how messages travel between processes, and wait on disk on their way."""
+"""The transport: how messages travel between processes, and the loop that feeds a service."""

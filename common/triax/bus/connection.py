@@ -1,53 +1,53 @@
-"""The connection of a command or a page to the line: it asks, waits, and stores nothing."""
+"""How a command or a page reaches the line: over the bus, or as the writer of a stopped one."""
 
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
-from typing import Literal, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Protocol, Self
 
-from triax.base.errors import TriaxError
-from triax.bus import codec
+from triax.archive.opening import open_writer
+from triax.archive.writer import ArchiveWriter
+from triax.base.errors import LineDownError, RefusedError
 from triax.bus.client import Client
 from triax.messages.base import Answer, Command, Message
 from triax.messages.roster import ProcessState
+from triax.operations.dispatch import perform
+from triax.operations.judging import Judge
 from triax.settings.line import Settings
+from triax.storage.locks import LINE_LOCK, AlreadyRunningError, exclusive_lock
 
 CONNECT_TIMEOUT_S = 3.0
 _LOOK_S = 0.05
 _QUIET_LOOKS = 3
 """One look at the roster could fall between a process's reading and its publishing."""
+_LOCKED_S = 20.0
+"""So long a command waits for a line that is starting, or for another command that writes."""
 
 
-class LineDownError(TriaxError):
-    """The bus, or the process that should answer, cannot be reached."""
+class Line(Protocol):
+    """Changes the record. When a method returns, the archive holds all that follows from it."""
 
+    def ask(self, command: Command) -> Answer:
+        """Has a command carried out. A refusal is raised as `RefusedError`."""
 
-class RefusedError(TriaxError):
-    """The command arrived, and the answer was no."""
+    def publish(self, messages: Iterable[Message]) -> None: ...
 
 
 class LineConnection:
-    """Reaches the line of the settings' data folder, and no other at the same address.
+    """Reaches the running line of the settings' data folder, and no other at the same address.
 
-    It is for one thread. Messages of the given `kinds` go to `on_message` whenever it waits for
-    anything. With `start="oldest"` they begin with what the journal still holds, which includes
-    all that the archive lacks.
+    It is for one thread. Messages on the `topics` go to `on_message` whenever it waits.
     """
 
     def __init__(
         self,
         settings: Settings,
-        kinds: Sequence[type[Message]] = (),
+        topics: Sequence[str] = (),
         on_message: Callable[[Message], None] = lambda message: None,
-        *,
-        start: Literal["oldest", "now"] = "now",
-        name: str = "",
     ) -> None:
-        topics = [Answer.TYPE, *(kind.TYPE for kind in kinds)]
-        name = name or f"visitor-{uuid.uuid4().hex[:8]}"
-        self.client = Client(settings, name, topics, start=start, wants_roster=True)
+        self.client = Client(settings, f"visitor-{uuid.uuid4().hex[:8]}", topics, wants_roster=True)
         self._on_message = on_message
-        self._answers: dict[str, Answer | None] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -57,22 +57,19 @@ class LineConnection:
 
     def wait(self, condition: Callable[[], object], timeout_s: float) -> bool:
         """Listens until the condition holds, and says whether it did in time."""
-        deadline_s = time.monotonic() + timeout_s
-        while not condition():
-            left_s = deadline_s - time.monotonic()
-            if left_s <= 0:
-                return False
-            events = self.client.receive(left_s, until=condition)
-            with self.client.handled():
-                pass
-            for event in events:
-                self._deliver(event.body)
-        return True
+
+        def holds() -> object:
+            for message in self.client.take():
+                self._on_message(message)
+            self.client.ready()
+            return condition()
+
+        return self.client.work(timeout_s, holds)
 
     def connect(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
         if not self.wait(lambda: self.client.connected, timeout_s):
             raise LineDownError(
-                f"no bus answers at {self.client.address}: start the line with `triax up`, "
+                f"no line answers at {self.client.address}: start it with `triax up`, "
                 "or check address and keys"
             )
 
@@ -82,7 +79,7 @@ class LineConnection:
         stale = self.client.roster
         self.client.heartbeat_soon()
         if not self.wait(lambda: self.client.roster is not stale, CONNECT_TIMEOUT_S):
-            raise LineDownError(f"the bus at {self.client.address} has stopped answering")
+            raise LineDownError(f"the line at {self.client.address} has stopped answering")
         return self.client.roster
 
     def wait_for_members(self, names: Sequence[str], timeout_s: float) -> bool:
@@ -105,42 +102,70 @@ class LineConnection:
             self.wait(lambda: False, _LOOK_S)
         return quiet == _QUIET_LOOKS
 
-    def ask(self, command: Command) -> str:
-        """Sends a command, and returns the answer's text. A refusal is raised."""
+    def ask(self, command: Command) -> Answer:
         self.connect()
-        self._answers[command.id] = None
-        try:
-            self.client.publish(command.model_copy(update={"at_s": self.client.now_s()}))
-            self.wait(lambda: self._answers[command.id], command.life_s + 1)
-        finally:
-            answer = self._answers.pop(command.id)
-        if answer is None:
-            raise LineDownError(
-                "the line did not answer in time, and the command has expired; see `triax status`"
-            )
-        if not answer.ok:
-            raise RefusedError(answer.text)
-        return answer.text
+        return self.client.ask(command)
 
     def publish(self, messages: Iterable[Message], timeout_s: float = 30.0) -> None:
-        """Publishes the messages, and returns once the bus has them all on disk."""
         self.connect()
         for message in messages:
-            self.client.publish(message)
+            self.client.outbox.add(message)
         if not self.wait(lambda: not self.client.outbox.waiting(), timeout_s):
             raise LineDownError(
-                f"the bus at {self.client.address} did not confirm in time; see `triax status`"
+                f"the line at {self.client.address} did not confirm in time; see `triax status`"
             )
 
     def _running(self, names: Sequence[str]) -> list[ProcessState]:
         return [each for each in self.members().values() if each.name in names and each.alive]
 
-    def _deliver(self, body: bytes) -> None:
-        try:
-            message = codec.decode(body)
-        except TriaxError:
-            return  # the durable consumers park and report it
-        if not isinstance(message, Answer):
-            self._on_message(message)
-        elif message.command_id in self._answers:
-            self._answers[message.command_id] = message
+
+class StoppedLine:
+    """Calls the operations directly, and judges what the analysis would."""
+
+    def __init__(self, archive: ArchiveWriter, settings: Settings) -> None:
+        self._archive, self._settings, self._judge = archive, settings, Judge(archive)
+        self.publish(())
+
+    def ask(self, command: Command) -> Answer:
+        command = command.model_copy(update={"at_s": self._archive.now_s()})
+        answer = perform(self._archive, command, self._settings)
+        if not answer.ok:
+            raise RefusedError(answer.text)
+        self.publish(())
+        return answer
+
+    def publish(self, messages: Iterable[Message]) -> None:
+        self._append(messages)
+        while results := self._judge.next_results():
+            self._append(results)
+
+    def _append(self, messages: Iterable[Message]) -> None:
+        with self._archive.transaction():
+            for message in messages:
+                self._archive.append(message)
+
+
+@contextmanager
+def open_line(settings: Settings) -> Iterator[Line]:
+    """Reaches the line if it runs, and otherwise takes the folder's lock and is its writer."""
+    deadline_s = time.monotonic() + _LOCKED_S
+    with ExitStack() as stack:
+        connection = stack.enter_context(LineConnection(settings))
+        while settings.role == "server" and time.monotonic() < deadline_s:
+            if writer := _claim_writer(settings, stack):
+                yield StoppedLine(writer, settings)
+                return
+            if connection.wait(lambda: connection.client.connected, 10 * _LOOK_S):
+                break
+        yield connection
+
+
+def _claim_writer(settings: Settings, stack: ExitStack) -> ArchiveWriter | None:
+    try:
+        with ExitStack() as locks:
+            locks.enter_context(exclusive_lock(settings.data_dir, LINE_LOCK))
+            writer = locks.enter_context(open_writer(settings, wait_s=0))
+            stack.push(locks.pop_all())
+    except AlreadyRunningError:
+        return None
+    return writer

@@ -1,15 +1,14 @@
-"""A process's own store, whose outbox, cursor, state and parked events change together."""
+"""Keeps what a process has published until the archiver has it on disk."""
 
-import secrets
+from collections import deque
+from contextlib import closing
 from pathlib import Path
 from typing import TypeVar
 
-from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.bus import codec
-from triax.bus.journal import StoreMark
-from triax.bus.protocol import MAX_EVENT_BYTES, Event, take_batch
-from triax.messages.base import Command, Message
+from triax.bus.protocol import Event, take_frame
+from triax.messages import codec
+from triax.messages.base import Message
 from triax.storage.database import Database, Schema, prefix_range
 
 R = TypeVar("R", bound=DataModel)
@@ -28,18 +27,22 @@ SCHEMA = Schema(
         CREATE TABLE parked (id TEXT PRIMARY KEY, seq INTEGER NOT NULL, topic TEXT NOT NULL, error TEXT NOT NULL,
                              dismissed INTEGER NOT NULL DEFAULT 0, body BLOB NOT NULL)
         """,  # noqa: E501 (a released migration is never rewritten)
+        # A parked event is sent on, and the archiver takes it or parks it in its turn.
+        """
+        INSERT INTO outbox (id, topic, body) SELECT id, topic, body FROM parked
+        WHERE NOT dismissed AND topic NOT LIKE '%/%' ORDER BY seq;
+        DROP TABLE parked;
+        DROP TABLE obeyed;
+        CREATE TABLE identity AS SELECT store FROM cursor;
+        DROP TABLE cursor
+        """,
     ),
 )
 _CACHED_RECORDS = 512
-_COMMANDS_KEPT_S = 60.0
-"""Commands are remembered for so long that one which is forgotten has expired."""
 
 
-class State:
-    """A process's records, by key.
-
-    A process keeps nothing else in memory, so a rollback or a restart cannot mislead it.
-    """
+class Notes:
+    """What a process must remember while it is cut off, by key. It commits with the outbox."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -89,122 +92,58 @@ class State:
 
 
 class Outbox:
-    """Keeps what a process publishes until the bus has it, with the process's cursor and state.
+    """An outbox on disk, for a process that can be cut off from the archiver."""
 
-    Without a path it lives in memory, for a caller that waits until the bus has what it sent.
-    """
-
-    def __init__(self, path: Path | None = None) -> None:
+    def __init__(self, path: Path) -> None:
         self.database = Database(path, SCHEMA)
-        self.state = State(self.database)
-        self.store_id = self.mark().identity
+        self.notes = Notes(self.database)
+        self.store_id = str(self.database.value("SELECT store FROM identity"))
         self._acknowledged = 0
 
-    def mark(self) -> StoreMark:
-        return read_mark(self.database)
-
-    def is_unused(self) -> bool:
-        """Says whether no process has yet read an event or kept a record with this store."""
-        return self.cursor() == ("", 0) and not self.database.value("SELECT 1 FROM state")
-
-    def start_anew(self, *, drop_unsent: bool) -> None:
-        """Forgets the state and the cursor, and takes a new id. Parked events stay."""
-        self.store_id = secrets.token_hex(12)
-        self.database.execute("UPDATE cursor SET store = ?, epoch = '', seq = 0", (self.store_id,))
-        self.database.execute("DELETE FROM state")
-        if drop_unsent:
-            self.database.execute("DELETE FROM outbox")
-
     def add(self, message: Message) -> None:
-        body = codec.encode(message)
-        if len(body) > MAX_EVENT_BYTES:
-            raise TriaxError(
-                f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, "
-                f"and this {message.TYPE} has more"
-            )
+        """Adds the message, within any open transaction."""
         self.database.execute(
             "INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)",
-            (message.id, message.topic, body),
+            (message.id, message.TYPE, codec.encode(message)),
         )
 
     def unsent(self) -> list[Event]:
-        """Returns the oldest events that the bus has not acknowledged, up to a frame's worth."""
+        """Returns the oldest events that are not acknowledged, up to a frame's worth."""
         sql = "SELECT * FROM outbox WHERE n > ? ORDER BY n"
-        return take_batch(self.database.stream(sql, (self._acknowledged,)))
+        with closing(self.database.stream(sql, (self._acknowledged,))) as rows:
+            return take_frame(Event(*row) for row in rows)
 
     def waiting(self) -> int:
-        """Counts the events that the bus has not acknowledged."""
         sql = "SELECT count(*) FROM outbox WHERE n > ?"
         return int(self.database.value(sql, (self._acknowledged,)))
 
-    def acknowledge(self, n: int) -> None:
-        # The rows go with the next commit, which saves a sync. A crash only sends them again.
-        self._acknowledged = n
+    def acknowledge(self, number: int) -> None:
+        # The rows go with a later commit, which saves a sync. A crash only sends them again.
+        self._acknowledged = number
 
     def drop_acknowledged(self) -> None:
         self.database.execute("DELETE FROM outbox WHERE n <= ?", (self._acknowledged,))
 
-    def cursor(self) -> tuple[str, int]:
-        return read_cursor(self.database)
 
-    def move_cursor(self, epoch: str, seq: int) -> None:
-        self.database.execute(
-            "UPDATE cursor SET epoch = ?1, seq = ?2 WHERE (epoch, seq) != (?1, ?2)", (epoch, seq)
-        )
+class MemoryOutbox:
+    """An outbox for a process that can work its events out again from the archive."""
 
-    def first_sight(self, command: Command) -> bool:
-        """Notes the command, and says whether it is new."""
-        added = self.database.execute(
-            "INSERT OR IGNORE INTO obeyed VALUES (?, ?)", (command.at_s, command.id)
-        )
-        self.database.execute(
-            "DELETE FROM obeyed WHERE at_s < ?", (command.at_s - _COMMANDS_KEPT_S,)
-        )
-        return bool(added.rowcount)
+    store_id = ""
 
-    def park(self, event: Event, error: str) -> None:
-        self.database.execute(
-            "INSERT OR REPLACE INTO parked (id, seq, topic, error, body) VALUES (?, ?, ?, ?, ?)",
-            (event.id, event.seq, event.topic, error, event.body),
-        )
+    def __init__(self) -> None:
+        self._events: deque[Event] = deque()
+        self._added = 0
 
-    def take_parked(self) -> list[Event]:
-        """Removes and returns the parked events that nobody has dismissed."""
-        sql = "SELECT seq, id, topic, body FROM parked WHERE NOT dismissed ORDER BY seq"
-        events = [Event(*row) for row in self.database.rows(sql)]
-        self.database.execute("DELETE FROM parked WHERE NOT dismissed")
-        return events
+    def add(self, message: Message) -> None:
+        self._added += 1
+        self._events.append(Event(self._added, message.id, message.TYPE, codec.encode(message)))
 
-    def dismiss_parked(self) -> None:
-        self.database.execute("UPDATE parked SET dismissed = 1")
+    def unsent(self) -> list[Event]:
+        return take_frame(self._events)
 
-    def parked_count(self) -> int:
-        return int(self.database.value("SELECT count(*) FROM parked WHERE NOT dismissed"))
+    def waiting(self) -> int:
+        return len(self._events)
 
-
-def read_cursor(database: Database) -> tuple[str, int]:
-    """Returns the journal's epoch, and the last event in it that the process has handled."""
-    _, epoch, seq = _cursor_row(database)
-    return epoch, seq
-
-
-def read_mark(database: Database) -> StoreMark:
-    published = database.value("SELECT seq FROM sqlite_sequence WHERE name = 'outbox'")
-    return StoreMark(_cursor_row(database)[0], published or 0)
-
-
-def demand_readable(database: Database) -> None:
-    """Raises the error that the process would meet in its cursor or its state."""
-    read_mark(database)
-    for key, body in database.stream("SELECT key, body FROM state"):
-        try:
-            codec.unpack(body)["data"]
-        except codec.UNREADABLE:
-            raise database.damaged(f"its record {key!r} is unreadable") from None
-
-
-def _cursor_row(database: Database) -> tuple[str, str, int]:
-    match database.row("SELECT store, epoch, seq FROM cursor"):
-        case (str(store), str(epoch), int(seq)):
-            return store, epoch, seq
-    raise database.damaged("it has no cursor")
+    def acknowledge(self, number: int) -> None:
+        while self._events and self._events[0].number <= number:
+            self._events.popleft()

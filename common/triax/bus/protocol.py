@@ -1,21 +1,20 @@
-"""The frames between a client and the bus. Each is a msgpack map whose `kind` says what it is.
+"""The frames between a client and the archiver. Each is a msgpack map with its `kind`.
 
-The client leads. It says `ready` with its position, and the bus answers with `events` as soon as it
-has any. Whatever a lost frame or a restart breaks, the next `ready` or `publish` mends, so neither
+The client leads. It says `ready` with its position, and the archiver answers with `events` as soon
+as it has any. Whatever a lost frame or a restart breaks, the client's next request mends, so neither
 side keeps a session on disk.
 """
 
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, NamedTuple
 
 import zmq
 from pydantic import Field
 
 from triax.base.models import DataModel
+from triax.messages.codec import MAX_EVENT_BYTES
+from triax.messages.roster import ProcessStatus
 
-PROTOCOL = 1
-MAX_EVENT_BYTES = 32 * 2**20
 BATCH_EVENTS = 64
 BATCH_BYTES = 4 * 2**20
 MAX_FRAME_BYTES = MAX_EVENT_BYTES + BATCH_BYTES + 2**20
@@ -23,62 +22,70 @@ QUEUED_REQUESTS = 16
 """How many of a client's frames may wait in memory, at either end."""
 HEARTBEAT_S = 1.0
 SILENT_S = 4.0
-"""A process that the bus has not heard for this long counts as down."""
-EVERY_TOPIC = "*"
+"""A process that the archiver has not heard for this long counts as down."""
+ANY_CHANGE = "*"
+"""The topic of a process that reads the archive itself. It is woken, and is sent no events."""
 
 Word = Annotated[str, Field(min_length=1, max_length=200)]
-Position = Annotated[int, Field(ge=0, lt=2**63)]
-EventBody = Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]
+Number = Annotated[int, Field(ge=0, lt=2**63)]
+Body = Annotated[bytes, Field(max_length=MAX_EVENT_BYTES)]
 
 
 class Event(NamedTuple):
-    """An encoded message, with its number in the journal or in an outbox."""
+    """An encoded message, with its number in an outbox."""
 
-    seq: int
+    number: int
     id: str
     topic: str
     body: bytes
 
 
+class Position(NamedTuple):
+    """A place in the archive: the number of a record, and the version of the states."""
+
+    record: Number
+    state: Number
+
+
 class Hello(DataModel):
-    """The heartbeat, which also subscribes. The bus answers with `welcome`."""
+    """The heartbeat, which also subscribes. The archiver answers with `welcome`."""
 
     kind: Literal["hello"] = "hello"
-    protocol: int = PROTOCOL
+    software: str
     name: Word
-    store: Word
+    store: str = Field(max_length=200)
+    """The id of the client's outbox on disk, if it has one."""
     topics: tuple[Word, ...] = Field(max_length=200)
-    durable: bool
+    """Each is a message's type, or for a state also `TYPE/SUBJECT`."""
+    status: ProcessStatus | None
+    """None from a visitor, which is not on the roster."""
     wants_roster: bool
-    status: dict[str, str | float | int | bool | None] = Field(max_length=100)
     sent_s: float
     folder: str = Field("", max_length=200)
-    """On the line server: the data folder that the client works on, which must be the bus's own."""
-    archive_mark: tuple[Annotated[str, Field(max_length=64)], Position] | None = None
-    """From the archiver: the checksum and the number of the archive's newest record."""
+    """On the line server: the client's data folder, which must be the archiver's own."""
 
 
 class Ready(DataModel):
-    """A request for the events after `cursor`. All up to it are handled and on disk."""
+    """A request for the events after a position. All up to it are handled."""
 
     kind: Literal["ready"] = "ready"
-    epoch: str
-    cursor: Position
+    boot: str
+    position: Position
 
 
 class Publish(DataModel):
-    """Events as (id, topic, body). The bus answers with `stored` once they are on disk."""
+    """Events as (id, topic, body). The archiver answers with `stored` once they are on disk."""
 
     kind: Literal["publish"] = "publish"
-    number: Position
-    events: tuple[tuple[Word, Word, EventBody], ...] = Field(max_length=BATCH_EVENTS)
+    number: Number
+    events: tuple[tuple[Word, Word, Body], ...] = Field(max_length=BATCH_EVENTS)
 
 
-class Forget(DataModel):
-    """A request to keep no more events for a consumer that is retired."""
+class Ask(DataModel):
+    """A command. It may be sent until its `answer` comes, and is carried out once."""
 
-    kind: Literal["forget"] = "forget"
-    name: Word
+    kind: Literal["ask"] = "ask"
+    body: Body
 
 
 class Bye(DataModel):
@@ -87,22 +94,23 @@ class Bye(DataModel):
     kind: Literal["bye"] = "bye"
 
 
+Request = Hello | Ready | Publish | Ask | Bye
+
+
 def configure(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
     """Sets the options that both ends share. They apply to connections made afterwards."""
-    socket.linger = 0  # a client sends again what the bus lacks
+    socket.linger = 0  # a client sends again what the archiver lacks
     socket.maxmsgsize = MAX_FRAME_BYTES
     socket.heartbeat_ivl, socket.heartbeat_timeout = 5000, 10000  # in ms; notices a pulled cable
     socket.ipv6 = "[" in endpoint
 
 
-def take_batch(rows: Generator[Any, None, None]) -> list[Event]:
-    """Returns as many of the rows as go into one frame."""
-    events: list[Event] = []
-    size = 0
-    with closing(rows):
-        for row in rows:
-            events.append(Event(*row))
-            size += len(events[-1].body)
-            if len(events) == BATCH_EVENTS or size >= BATCH_BYTES:
-                break
-    return events
+def take_frame(rows: Iterable[Any]) -> list[Any]:
+    """Returns as many of the rows as go into one frame. Each ends with a body."""
+    taken, size = [], 0
+    for row in rows:
+        taken.append(row)
+        size += len(row[-1])
+        if len(taken) == BATCH_EVENTS or size >= BATCH_BYTES:
+            break
+    return taken

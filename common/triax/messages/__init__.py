@@ -9,8 +9,11 @@ from triax.messages import (
     commands,
     decisions,
     drift,
+    files,
     measuring,
     parking,
+    roster,
+    stations,
 )
 
 __all__ = [
@@ -22,6 +25,9 @@ __all__ = [
     "commands",
     "decisions",
     "drift",
+    "files",
     "measuring",
     "parking",
+    "roster",
+    "stations",
 ]

@@ -3,16 +3,19 @@
 import hashlib
 import time
 import uuid
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field
 
+from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.names import Name
 
 Source = Literal["bench", "watch", "import"]
 """Where a sweep came from. `import` is history, which raises no alerts."""
 
+PROGRAM = "Triax"
+"""The author of what no person has done."""
 MAX_REASON = 1000
 COMMAND_LIFE_S = 10.0
 _CLOCK_SLACK_S = 5.0
@@ -29,7 +32,7 @@ def derive_id(*parts: object) -> str:
 def clean_reason(text: str) -> str:
     if not 0 < len(text.strip()) <= MAX_REASON:
         raise ValueError(f"give a reason, in at most {MAX_REASON} characters")
-    return text.strip()
+    return text.strip().encode(errors="replace").decode()
 
 
 Reason = Annotated[
@@ -40,9 +43,9 @@ Reason = Annotated[
 
 
 class Message(DataModel):
-    """An event or a command on the bus.
+    """Anything that crosses the bus. Unless it is a state or a command, it is kept as a record.
 
-    A field with a default may be added within a version. Any other change takes a new version.
+    A stored message must decode for ever, so a new field needs a default that is true of old ones.
     """
 
     TYPE: ClassVar[str]
@@ -58,10 +61,6 @@ class Message(DataModel):
             REGISTRY[cls.TYPE] = cls
 
     @property
-    def topic(self) -> str:
-        return self.TYPE
-
-    @property
     def subject(self) -> str:
         """What the message is about: the key under which the archive finds it."""
         return ""
@@ -70,6 +69,10 @@ class Message(DataModel):
     def in_batch(self) -> str:
         """The id of the batch that the message belongs to, or an empty text."""
         return str(getattr(self, "batch_id", ""))
+
+
+class State(Message):
+    """What a process has to remember. The archive keeps the latest of each type and subject."""
 
 
 class Expiring(Message):
@@ -89,6 +92,10 @@ class Command(Expiring):
     at_s: float = Field(default_factory=time.time, allow_inf_nan=False)
     by: Name
 
+    def require_fresh(self, now_s: float) -> None:
+        if self.expired(now_s):
+            raise TriaxError("the command expired before it could be carried out; give it again")
+
 
 class Answer(Message):
     """The reply to a command: carried out, or refused with the cause."""
@@ -98,3 +105,17 @@ class Answer(Message):
     command_id: str
     ok: bool
     text: str = ""
+    data: dict[str, Any] = Field(default_factory=dict)
+    """What a program has asked for, where a sentence does not do."""
+
+    @classmethod
+    def to(cls, command: Command, at_s: float, reply: str | DataModel | Exception) -> Self:
+        """Builds the answer from what carrying the command out has returned or raised."""
+        return cls(
+            id=derive_id("answer", command.id),
+            at_s=at_s,
+            command_id=command.id,
+            ok=not isinstance(reply, Exception),
+            text="" if isinstance(reply, DataModel) else str(reply),
+            data=reply.model_dump() if isinstance(reply, DataModel) else {},
+        )

@@ -1,11 +1,10 @@
 """A batch, from opening to disposition."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
 from triax.base.models import DataModel
 from triax.messages.base import Message, derive_id
 from triax.messages.identity import BatchIdentity
-from triax.messages.measuring import Result
 from triax.rf.judgement import SpectrumBin, Verdict
 
 Disposition = Literal["accepted", "held", "no-limit"]
@@ -18,6 +17,12 @@ def bench_batch_id(batch: str) -> str:
 
 class AboutBatch(BatchIdentity, Message):
     """A message about one batch."""
+
+    @classmethod
+    def about(cls, batch: BatchIdentity, at_s: float, *cause: object, **fields: Any) -> Self:
+        """Builds the message. Its id follows from the batch and the cause, so it is stored once."""
+        message_id = derive_id(cls.TYPE, batch.batch_id, *cause)
+        return cls(id=message_id, at_s=at_s, **(batch.batch_fields | fields))
 
     @property
     def subject(self) -> str:
@@ -33,60 +38,35 @@ class BatchOpened(AboutBatch):
     by: str
 
 
-class DueSample(DataModel):
-    """A sample that the sampling plan asks for."""
+class PartsReported(AboutBatch):
+    """How many parts of a batch have been made in all."""
 
-    cause: str
-    due_at_s: float
-    overdue_at_s: float
+    TYPE = "batch-parts"
 
-
-class SampleProgress(DataModel):
-    """How far the measuring of one sample has come."""
-
-    sample: str
-    repeats_done: int
-    station: str = ""
-    """Where it is mounted now."""
-
-
-class BatchChanged(AboutBatch):
-    """The progress of a batch at the benches. Each one replaces the one before."""
-
-    TYPE = "batch-progress"
-
-    revision: int
-    state: Literal["open", "closing", "closed"]
-    """`closing`: production has ended, and the batch closes with its last due sample."""
     parts: int
-    repeats: int
-    samples_required: int
-    samples: tuple[SampleProgress, ...]
-    due: tuple[DueSample, ...]
-    """The samples that are still owed, oldest first."""
+    by: str
+
+
+class ProductionEnded(AboutBatch):
+    """Says that no further sample falls due, and no further file is expected."""
+
+    TYPE = "batch-ended"
+
+    by: str
 
 
 class BatchClosed(AboutBatch):
-    """The results on which a batch gets its disposition.
-
-    A later change to them closes the batch again, as a new revision.
-    """
+    """The end of a batch's measuring. From here on it has a disposition."""
 
     TYPE = "batch-closed"
 
-    revision: int = 1
-    results: tuple[Result, ...]
-    """All that are not void, the invalid ones too."""
-    voided: int = 0
     samples_required: int
     repeats_required: int
     aborted: str = ""
     """Why the batch is held whatever its results say, such as a person's reason to end it early."""
     unreadable_files: tuple[str, ...] = ()
-    """The paths of the batch's files that could not be read. Any of them may hide a failure."""
+    """The paths of the files that could not be read by then. Any of them may hide a failure."""
     by: str = ""
-    cause: str = ""
-    """What has changed since the revision before."""
 
 
 class BandSummary(DataModel):
@@ -103,7 +83,10 @@ class BandSummary(DataModel):
 
 
 class BatchSummary(AboutBatch):
-    """A batch's disposition and figures. Means are over the results that could be judged."""
+    """A batch's disposition and figures. Means are over the results that could be judged.
+
+    Each later change of the batch's record comes with the next revision.
+    """
 
     TYPE = "batch-summary"
 
@@ -130,5 +113,5 @@ class BatchSummary(AboutBatch):
     changed_by: str = ""
     change: str = ""
     """What has changed since the revision before."""
-    basis: str = ""
-    """The fingerprint of the facts that it rests on. Format 1 has none."""
+    copied_failure: str = ""
+    """The reason that rests on another batch's record, if there is one."""

@@ -1,12 +1,21 @@
-"""What people and plant systems ask of the orchestrator."""
+"""What people and plant systems ask for. The orchestrator answers for the stations."""
 
 from pydantic import Field
 
 from triax.base.context import Context
+from triax.base.models import DataModel
 from triax.base.names import Name
 from triax.messages.base import Command, Reason
-from triax.messages.decisions import Link
+from triax.messages.decisions import Concession, DecisionKind, LinkKind
+from triax.messages.measuring import Result
 from triax.rf.analyser import CalibrationMethod
+
+
+class Follows(DataModel):
+    """The earlier batch, by name or id, whose parts another one tests again."""
+
+    kind: LinkKind
+    first: str
 
 
 class OpenBatch(Command):
@@ -20,12 +29,11 @@ class OpenBatch(Command):
     line: Name | None = None
     context: Context = Field(default_factory=dict)
     """It is added to an open batch's. A value that contradicts that is refused."""
-    link: Link | None = None
-    """Set for a retest or a reworked batch, as `operations.decisions.link_to` gives it."""
+    follows: Follows | None = None
 
 
 class SetContext(Command):
-    """Adds to the context of an open batch, or corrects it."""
+    """Adds to the context of a batch, or corrects it."""
 
     TYPE = "set-context"
 
@@ -56,15 +64,81 @@ class CloseBatch(Command):
 
 
 class VoidResult(Command):
-    """Voids a result in an open batch. Its repeat is asked for again."""
+    """Voids a result. In a batch that is open at the bench, its repeat is asked for again."""
 
     TYPE = "void-result"
 
-    batch: Name
     measurement_id: str
     reason: Reason
-    by_supervisor: bool = False
-    """Without this, and always from a station, the void of a failure has to be confirmed."""
+    supervisor: bool = False
+    at_station: bool = False
+    """It may come from whoever works at the station, which no supervisor's word covers."""
+
+
+class ConfirmVoids(Command):
+    """Confirms that failures were rightly voided: those named, or else all that wait."""
+
+    TYPE = "confirm-voids"
+
+    batch: Name
+    reason: Reason
+    measurement_ids: tuple[str, ...] = ()
+
+
+class Decide(Command):
+    """Says what becomes of a batch's parts."""
+
+    TYPE = "decide"
+
+    batch: Name
+    kind: DecisionKind
+    reason: Reason
+    concession: Concession | None = None
+    revision: int | None = None
+    """The revision that the supervisor has seen. The decision is refused if there is a later."""
+
+
+class HoldBatches(Command):
+    """Holds all these batches for one cause, or none if one is unknown."""
+
+    TYPE = "hold-batches"
+
+    batches: tuple[Name, ...]
+    reason: Reason
+
+
+class LinkBatch(Command):
+    """Says that a batch which exists already is a retest or a rework."""
+
+    TYPE = "link-batch"
+
+    batch: Name
+    follows: Follows
+
+
+class ReviewBatch(Command):
+    """Has a batch's disposition worked out again from its records."""
+
+    TYPE = "review-batch"
+
+    batch: Name
+
+
+class StoreRevisions(Command):
+    """Stores results that were judged again, unless one of them has been revised meanwhile."""
+
+    TYPE = "store-revisions"
+
+    results: tuple[Result, ...]
+
+
+class SetReference(Command):
+    """Makes a result's sweep the reference for mounting and tension, or ends those checks."""
+
+    TYPE = "set-reference"
+
+    measurement_id: str
+    end: bool = False
 
 
 class StationCommand(Command):
@@ -74,7 +148,7 @@ class StationCommand(Command):
 
 
 class Describe(StationCommand):
-    """Has the station's `StationChanged` sent again, ahead of the answer."""
+    """Changes nothing. Like each command for a station, it is answered with the station."""
 
     TYPE = "describe"
 

@@ -1,13 +1,12 @@
 """What people add to a batch's record: decisions, holds, confirmations, links and context."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
 from triax.base.models import DataModel
 from triax.base.names import Name
-from triax.messages.base import derive_id
 from triax.messages.batches import AboutBatch
 from triax.messages.identity import BatchIdentity
 
@@ -65,31 +64,14 @@ class VoidsConfirmed(AboutBatch):
     by: str
 
 
-class Link(DataModel):
+class BatchLinked(AboutBatch):
     """Says that a batch tests the parts of an earlier one again, as they are or after rework."""
-
-    kind: LinkKind
-    first: BatchIdentity
-
-
-class BatchLinked(Link, AboutBatch):
-    """A link on record. The archive finds it by the first batch as well as by the new one."""
 
     TYPE = "batch-linked"
 
+    kind: LinkKind
+    first: BatchIdentity
     by: str
-
-    @classmethod
-    def of(cls, batch: BatchIdentity, link: Link, by: str, at_s: float) -> Self:
-        """Builds a batch's link. Its id follows from the batch, so there is only ever one."""
-        return cls(
-            id=derive_id("link", batch.batch_id),
-            at_s=at_s,
-            **batch.batch_fields,
-            kind=link.kind,
-            first=link.first,
-            by=by,
-        )
 
     @property
     def subject(self) -> str:

@@ -9,11 +9,11 @@ from triax.messages.base import Source
 
 
 class BatchName(DataModel):
-    """The part of a batch's identity that labels each sweep. The product is the recipe's name."""
+    """The part of a batch's identity that labels each sweep."""
 
-    batch_id: str
+    batch_id: str = Field(description="Stands for the batch in paths.")
     batch: str
-    product: str
+    product: str = Field(description="The recipe's name.")
     line: str
 
 
@@ -21,8 +21,9 @@ class BatchIdentity(BatchName):
     """The facts about a batch. One that is added here travels in every message about it."""
 
     source: Source = "bench"
-    context: dict[str, str] = Field(default_factory=dict)
-    """How it was made, such as its `tool` and `cable_lot`."""
+    context: dict[str, str] = Field(
+        default_factory=dict, description="How it was made, such as its `tool` and `cable_lot`."
+    )
 
     @property
     def batch_fields(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from triax.base.models import DataModel
 from triax.base.phrases import phrase
-from triax.messages.base import Expiring, Message, Source, derive_id
+from triax.messages.base import Expiring, Message, Source, State, derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.identity import BatchName
 from triax.rf.analyser import AnalyserState, CalibrationStep, SweepSettings
@@ -42,7 +42,7 @@ class SweepContext(DataModel):
     """The station's check standard was overdue when the sweep was ordered."""
 
 
-class Order(Expiring):
+class Order(Expiring, State):
     """Work for one analyser. Its service replies once, with `SweepTaken` or `OrderDone`."""
 
     TYPE = "order"
@@ -60,12 +60,12 @@ class Order(Expiring):
     """Only set the analyser up, and leave its front panel to a person until the next order."""
 
     @property
-    def topic(self) -> str:
-        return order_topic(self.station)
+    def subject(self) -> str:
+        return self.station
 
 
-def order_topic(station: str) -> str:
-    return f"{Order.TYPE}/{station}"
+def order_done_id(order_id: str) -> str:
+    return derive_id("done", order_id)
 
 
 def ordered_sweep_id(order_id: str) -> str:
@@ -185,6 +185,12 @@ class Voided(Message):
             needs_confirmation=needs_confirmation,
         )
 
+    @classmethod
+    def under_way(cls, station: "StationChanged", reason: str, by: str, at_s: float) -> Self:
+        """Voids a measurement that is broken off. Its sweep may still come, of another sample."""
+        ids = station.measurement_id, station.batch_id
+        return cls.of(*ids, reason=reason, by=by, at_s=at_s, needs_confirmation=True)
+
     @property
     def subject(self) -> str:
         return self.measurement_id
@@ -219,8 +225,8 @@ Connect = Literal[
 """What a prompt asks the operator to connect."""
 
 
-class StationChanged(Message):
-    """All that an operator needs to see of a station. Each one replaces the one before."""
+class StationChanged(State):
+    """All that an operator needs to see of a station."""
 
     TYPE = "station"
 
@@ -240,6 +246,9 @@ class StationChanged(Message):
     position: str = ""
     operator: str = ""
     batch_id: str = ""
+    """The batch of the sample that is mounted."""
+    measurement_id: str = ""
+    """The measurement under way: one with a sweep ordered or taken, and no result yet."""
     batch: str = ""
     sample: str = ""
     product: str = ""

@@ -1,10 +1,9 @@
-"""The roster: the processes of a line as the bus reports them, each with its own status."""
+"""The roster: the processes of a line as the archiver reports them, each with its own status."""
 
-from typing import Any, Self
-
-from pydantic import ValidationError, ValidatorFunctionWrapHandler, model_validator
+from typing import Self
 
 from triax.base.models import DataModel
+from triax.messages.base import Command, State
 
 
 class ProcessStatus(DataModel):
@@ -15,8 +14,9 @@ class ProcessStatus(DataModel):
     disk_free_bytes: int | None = None
     disk_total_bytes: int | None = None
     outbox: int = 0
-    """The events that the bus has not yet acknowledged."""
+    """The events that the archiver has not yet acknowledged."""
     parked: int = 0
+    """The events that it could not handle. The archiver fills this in."""
     problem: str = ""
     """What is wrong, and what to do."""
     work_problem: str = ""
@@ -24,11 +24,11 @@ class ProcessStatus(DataModel):
     store_problem: str = ""
     """Why a store cannot be read or written, and what to do."""
 
-    # The bus
-    journal_bytes: int | None = None
-    rejected_frames: int = 0
+    refusal: str = ""
+    """Why the archiver does not admit it, and what to do."""
 
     # The archiver
+    rejected_frames: int = 0
     influx_backlog: int = 0
     influx_problem: str = ""
     backup_problem: str = ""
@@ -39,8 +39,8 @@ class ProcessStatus(DataModel):
     """Which volumes of old sweeps are away, and what to do."""
 
     # The orchestrator
-    stations_in_sample: str = ""
-    """The stations at which a sample is being measured, separated by commas."""
+    stations_in_sample: tuple[str, ...] = ()
+    """The stations at which a sample is being measured."""
 
     # The alerter
     undelivered: int = 0
@@ -50,35 +50,23 @@ class ProcessStatus(DataModel):
     # An instrument service
     analyser: str = ""
     """The analyser's identity, which is empty while it does not answer."""
-    calibration_methods: str = ""
-    """The methods that the analyser offers, separated by commas."""
+    calibration_methods: tuple[str, ...] = ()
+    """The methods that the analyser offers."""
     changed_by_hand: str = ""
     sweep_started_at_s: float | None = None
     sweep_expected_s: float | None = None
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _drop_unreadable(cls, data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        # One odd value from another version must not stop every reader of the roster.
-        try:
-            return validate(data)
-        except ValidationError as error:
-            if not isinstance(data, dict):
-                raise
-            unreadable = {mistake["loc"][0] for mistake in error.errors()}
-            return validate({key: value for key, value in data.items() if key not in unreadable})
 
     def __or__(self, other: "ProcessStatus") -> Self:
         """Returns this status with the fields added that the other has set."""
         return self.model_copy(update=other.reported())
 
-    def reported(self) -> dict[str, str | float | int | bool | None]:
+    def reported(self) -> dict[str, object]:
         """Returns the fields that the process has set, as they travel in a heartbeat."""
         return self.model_dump(exclude_unset=True)
 
 
 class ProcessState(DataModel):
-    """A process as the bus sees it."""
+    """A process as the archiver sees it."""
 
     name: str
     alive: bool
@@ -88,3 +76,24 @@ class ProcessState(DataModel):
     stalled_s: float = 0.0
     """How long events have waited without its handling any."""
     status: ProcessStatus = ProcessStatus()
+
+
+class Member(State):
+    """A process that has been on this line, so that it is missed after a restart too."""
+
+    TYPE = "member"
+
+    name: str
+    retired: bool = False
+
+    @property
+    def subject(self) -> str:
+        return self.name
+
+
+class Forget(Command):
+    """Takes a process that is gone for good off the roster."""
+
+    TYPE = "forget"
+
+    name: str

@@ -1,1 +1,1 @@
-"""What people do to a line. The command line, the pages and the API all call these functions."""
+"""What people do to a line. Each operation reads, checks and appends in one transaction."""

@@ -16,15 +16,12 @@ from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
-from triax.archive.facts import batch_facts
-from triax.archive.lookups import batch_standing
+from triax.archive.batches import facts_of, find_batch, surroundings
 from triax.archive.reader import Archive
-from triax.archive.snapshot import as_of_now
-from triax.base.errors import TriaxError
-from triax.bus.connection import LineConnection, LineDownError
+from triax.base.errors import LineDownError, TriaxError
+from triax.messages.base import Command
 from triax.operations.rejudging import RecipeChange, Rejudger, Revision, Selection
 from triax.operations.signing import signed
-from triax.operations.waiting import wait_until_caught_up
 from triax.production.disposition import disposition
 
 _RESULTS_PER_TASK = 200
@@ -67,13 +64,12 @@ class Rejudging:
         first_id, _ = next(selection.batches(archive))
         self._rejudger.check(first_id)
 
-    def store(self, connection: LineConnection, reason: str, by: str) -> Iterator[Outcome]:
+    def store(self, ask: Callable[[Command], object], reason: str, by: str) -> Iterator[Outcome]:
         """Stores the outcomes as new revisions, once the change is known to suit every batch."""
         reason, by = signed(reason, by)
         for batch_id, _ in self._selection.batches(self._archive):
             self._rejudger.check(batch_id)
-        wait_until_caught_up(connection)
-        store = partial(self._rejudger.store, connection, reason=reason, by=by)
+        store = partial(self._rejudger.store, ask, reason=reason, by=by)
         for batch in self._selection.batches(self._archive):
             yield _outcome(self._archive, batch, store, storing=True)
 
@@ -128,19 +124,20 @@ def _work(path: Path, change: RecipeChange, task: list[Sized]) -> list[Outcome]:
 
 
 def _preview(rejudger: Rejudger, batch: Sized) -> Outcome:
-    with as_of_now(rejudger.archive):
+    with rejudger.archive.snapshot():
         return _outcome(rejudger.archive, batch, rejudger.preview, storing=False)
 
 
 def _disposition_after(archive: Archive, batch_id: str, revisions: list[Revision]) -> str:
-    facts = batch_facts(archive, batch_id, known=[new for _, new in revisions])
-    return disposition(facts)[0]
+    facts = facts_of(archive, batch_id)
+    for _, new in revisions:
+        facts.add(new)
+    return disposition(facts, surroundings(archive, batch_id, facts).copied_failure)[0]
 
 
 def _name_and_disposition(archive: Archive, batch_id: str) -> tuple[str, str]:
-    standing = batch_standing(archive, batch_id)
-    assert standing is not None
-    return standing.batch, standing.disposition or "open"
+    batch = find_batch(archive, batch_id)
+    return batch.batch, batch.disposition or "open"
 
 
 def _outcome(

@@ -1,26 +1,29 @@
 """Judging stored sweeps again. Each goes through the whole evaluation, from its raw values."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache, partial
 from itertools import islice
 
 from triax.archive import lookups
-from triax.archive.integrity import demand_intact
+from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
+from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
-from triax.bus.connection import LineConnection
+from triax.messages.base import Command
 from triax.messages.batches import BatchOpened
 from triax.messages.calibration import CalibrationRecorded
+from triax.messages.commands import StoreRevisions
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken
-from triax.operations import closing
-from triax.operations.waiting import wait_until_archived
 from triax.production.results import Measurement
 from triax.recipes.load import change_recipe
 from triax.recipes.model import recipe_from_text
+from triax.settings.line import Settings
 
 _KEPT = 16
 """So many recipes, calibrations and references stay decoded, as neighbouring results share them."""
+_STORED_AT_ONCE = 2000
+"""So many results fit into one message."""
 _READ_AHEAD = 16
 """Reading a few sweeps and then judging them suits the processor's caches best."""
 
@@ -87,30 +90,22 @@ class Rejudger:
         return revisions
 
     def store(
-        self, connection: LineConnection, batch_id: str, reason: str, by: str
+        self, ask: Callable[[Command], object], batch_id: str, reason: str, by: str
     ) -> list[Revision]:
-        """Stores the results that change, and closes the batch again. A repeat changes nothing."""
+        """Has the results stored that change. A repeat changes nothing."""
         archive = self.archive
-        if closing.last_closing(archive, batch_id) is None:
+        if find_batch(archive, batch_id).state != "closed":
             raise TriaxError("it is still open; give this command again once it has closed")
-        demand_intact(archive, batch_id)
-        now_s = connection.client.now_s()
+        archive.require_intact(batch_id)
+        now_s = archive.now_s()
         revisions = []
         for old, measurement in self._measurements(batch_id):
             whole = replace(measurement, reference=self._reference(old.reference_id))
             new = whole.result(old.revision + 1, at_s=now_s, revised_by=by, revision_reason=reason)
             revisions.append((old, old if _same_outcome(old, new) else new))
         changed = [new for old, new in revisions if new is not old]
-        connection.publish(changed)
-        for result in changed:
-            wait_until_archived(archive, connection, result.id)
-        cause = f"its results were judged again: {reason}"
-        closing.bring_up_to_date(archive, connection, batch_id, by, cause)
-        for _, new in revisions:
-            if not _same_outcome(new, archive.result(new.measurement_id).result):
-                raise TriaxError(
-                    "somebody else judged it again at the same time; see its report, then try again"
-                )
+        for start in range(0, len(changed), _STORED_AT_ONCE):
+            ask(StoreRevisions(by=by, results=tuple(changed[start : start + _STORED_AT_ONCE])))
         return revisions
 
     def _measurements(self, batch_id: str) -> Iterator[tuple[Result, Measurement]]:
@@ -132,6 +127,15 @@ class Rejudger:
                 )
             calibration = self._calibration(old.calibration_id)
             yield old, Measurement(sweeps, text, calibration, repeated_trace=old.repeated_trace)
+
+
+def store_revisions(archive: ArchiveWriter, command: StoreRevisions, _: Settings) -> str:
+    for result in command.results:
+        if not archive.append(result):
+            raise TriaxError(
+                "somebody else judged it again at the same time; see its report, then try again"
+            )
+    return ""
 
 
 def _same_outcome(one: Result, other: Result) -> bool:

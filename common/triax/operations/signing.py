@@ -5,6 +5,7 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from triax.base.errors import TriaxError
+from triax.base.models import describe_mistakes
 from triax.base.names import clean_name
 from triax.messages.base import Command, clean_reason
 
@@ -14,27 +15,18 @@ C = TypeVar("C", bound=Command)
 def signed(reason: str, by: str) -> tuple[str, str]:
     """Returns the reason for a change and its author, as they are stored."""
     try:
-        reason = clean_reason(reason).encode(errors="replace").decode()
+        reason = clean_reason(reason)
     except ValueError as error:
         raise TriaxError(str(error)) from None
-    return reason, signer(by)
-
-
-def signer(by: str) -> str:
-    """Returns the name of a change's author, as it is stored."""
     try:
-        return clean_name(by)
+        return reason, clean_name(by)
     except ValueError as error:
         raise TriaxError(f"by: {error}") from None
 
 
-def signed_command(kind: type[C], by: str, **fields: object) -> C:
+def signed_command(kind: type[C], /, by: str, **fields: object) -> C:
     """Builds a command from what a person typed. A mistake is named with its field."""
     try:
         return kind.model_validate({"by": by, **fields})
     except ValidationError as error:
-        mistakes = (
-            f"{each['loc'][0]}: {each['msg'].removeprefix('Value error, ')}"
-            for each in error.errors()
-        )
-        raise TriaxError("; ".join(mistakes)) from None
+        raise TriaxError(describe_mistakes(error.errors())) from None

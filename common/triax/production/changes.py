@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-from triax.messages.base import Message
+from triax.messages.base import PROGRAM, Message
 from triax.messages.decisions import BatchHeld, VoidsConfirmed
+from triax.messages.files import FileRead
 from triax.messages.measuring import Result, Voided
 from triax.production.samples import is_failure
-
-PROGRAM = "Triax"
-"""The author of what no person has done."""
 
 
 class Change(NamedTuple):
@@ -18,16 +16,23 @@ class Change(NamedTuple):
     cause: str = "its results have changed"
 
 
-LATE_FAILURE = Change(PROGRAM, "a failure has arrived since it was closed")
+LATE_RESULT = Change(PROGRAM, "a result has arrived since it was closed")
 
 
 def change_by(message: Message) -> Change:
     """Describes what a message changes in the record of a batch that is closed already."""
     match message:
+        case Result() if message.revision > 1:
+            cause = f"its results were judged again: {message.revision_reason}"
+            return Change(message.revised_by, cause)
         case Result() if is_failure(message):
-            return LATE_FAILURE
+            return Change(PROGRAM, "a failure has arrived since it was closed")
         case Result():
-            return Change(PROGRAM, "a result has arrived since it was closed")
+            return LATE_RESULT
+        case FileRead() if message.problem:
+            return Change(PROGRAM, "one of its files could not be read")
+        case FileRead():
+            return Change(PROGRAM, "a file that was unreadable has been read")
         case Voided():
             return Change(message.by, f"a result was voided: {message.reason}")
         case VoidsConfirmed():

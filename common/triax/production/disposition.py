@@ -1,36 +1,40 @@
 """The one rule that accepts or holds a batch."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 
 from triax.base.phrases import phrase
 from triax.messages.batches import Disposition
-from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts
-from triax.production.file_holds import unreadable_reason
-from triax.production.samples import complete_samples, inside_guard_band, is_failure
+
+_MOST_NAMED = 3
 
 
-def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
+def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Disposition, tuple[str, ...]]:
     """Returns a closed batch's disposition, with the reasons for a hold.
 
     It is accepted only if enough samples have all their repeats, no result failed, every sample
     clears the recipe's guard band, no failure was voided without a supervisor, all its files could
-    be read, and nobody has put it on hold.
+    be read and all its sweeps judged, and nobody has put it on hold.
     """
     assert facts.closed is not None
-    results, plan = facts.counting, facts.plan
-    reasons = []
+    tally, plan = facts.tally, facts.plan
+    reasons = [copied_failure] if copied_failure else []
     if facts.closed.aborted:
         reasons.append(phrase("aborted: {reason}", reason=facts.closed.aborted))
-    if facts.closed.unreadable_files:
-        reasons.append(unreadable_reason(facts.closed.unreadable_files))
-    if failures := [result for result in results if is_failure(result)]:
-        reasons.append(phrase("below the limit: sample {samples}", samples=_samples(failures)))
-    elif too_close := inside_guard_band(results):
-        samples = _samples(too_close)
+    if facts.unreadable:
+        reasons.append(f"could not be read, and may hide a failure: {_files(facts.unreadable)}")
+    if facts.parked:
+        reasons.append(phrase("a sweep could not be judged, and may hide a failure"))
+    if tally.failed_samples:
+        samples = _listed(tally.failed_samples)
+        reasons.append(phrase("below the limit: sample {samples}", samples=samples))
+    elif tally.inside_guard_band:
+        samples = _listed(tally.inside_guard_band)
         reasons.append(phrase("inside the guard band: sample {samples}", samples=samples))
-    if not plan.is_met_by(results):
-        complete = complete_samples(results, plan.repeats)
+    complete = tally.complete_samples(plan.repeats)
+    # A batch with no sample shows nothing, whatever its plan asks for.
+    if complete < max(plan.samples, 1):
         reasons.append(
             phrase(
                 "{complete} of {samples} samples have {repeats} valid repeats",
@@ -39,22 +43,30 @@ def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
                 repeats=plan.repeats,
             )
         )
-    if facts.unconfirmed:
-        samples = _samples(facts.unconfirmed)
+    if unconfirmed := list(filter(facts.is_unconfirmed, facts.voided_failures)):
         reasons.append(
             phrase(
                 "a supervisor has to confirm the void of a failure: sample {samples}",
-                samples=samples,
+                samples=_listed(result.labels.sample for result in unconfirmed),
             )
         )
-    for hold in facts.holds.values():
+    for hold in facts.holds:
         reasons.append(phrase("put on hold by {person}: {cause}", person=hold.by, cause=hold.cause))
     if reasons:
         return "held", tuple(reasons)
-    if any(result.judgement.verdict == "no-limit" for result in results):
-        return "no-limit", ()
-    return "accepted", ()
+    return ("no-limit" if tally.verdicts["no-limit"] else "accepted"), ()
 
 
-def _samples(results: Iterable[Result]) -> str:
-    return ", ".join(sorted({result.labels.sample for result in results}))
+def copied_failure_reason(path: str, other_batch: str) -> str:
+    """A sweep counts only in the batch that it first came with, and a copy must not hide it."""
+    return f"{_files([path])} has failed, and counts in the batch {other_batch}"
+
+
+def _listed(samples: Iterable[str]) -> str:
+    return ", ".join(sorted(set(samples)))
+
+
+def _files(paths: Collection[str]) -> str:
+    # A path may come from a Windows bench PC, so either separator counts.
+    names = ", ".join(re.split(r"[/\\]", path)[-1] for path in sorted(paths)[:_MOST_NAMED])
+    return names + (f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else "")

@@ -1,132 +1,230 @@
-"""All that a batch's disposition follows from, gathered from the messages about the batch."""
+"""All that is known of a batch: the fold over its own records, and what lies around it."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from triax.messages.base import Message, derive_id
-from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
-from triax.messages.decisions import BatchHeld, BatchLinked, VoidsConfirmed
+from triax.messages.base import PROGRAM, Message
+from triax.messages.batches import (
+    BatchClosed,
+    BatchOpened,
+    BatchSummary,
+    PartsReported,
+    ProductionEnded,
+)
+from triax.messages.decisions import (
+    BatchDecided,
+    BatchHeld,
+    BatchLinked,
+    ContextChanged,
+    VoidsConfirmed,
+)
+from triax.messages.files import FileRead
+from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result, Voided
-from triax.production.changes import Change
-from triax.production.closing import Plan, close_batch, revised_plan
-from triax.production.samples import is_failure, is_valid
+from triax.messages.parking import Parked
+from triax.production.changes import LATE_RESULT, Change, change_by
+from triax.production.samples import is_failure
+from triax.production.sampling import Sampling
+from triax.production.tally import Tally
+from triax.recipes.model import recipe_from_text
+from triax.views.batch import Batch, Link
+
+FACTS: tuple[type[Message], ...] = (
+    *(BatchOpened, ContextChanged, BatchLinked, PartsReported, ProductionEnded, FileRead),
+    *(Result, Parked, Voided, VoidsConfirmed, BatchHeld, BatchClosed, BatchSummary, BatchDecided),
+)
+"""The records that `BatchFacts` takes."""
+
+
+class Plan(NamedTuple):
+    """How many samples a batch needs, and how many valid repeats of each."""
+
+    samples: int
+    repeats: int
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What bears on a batch from outside its own records."""
+
+    awaits_verdict: bool = False
+    """One of its sweeps has no result yet."""
+    is_mounted: bool = False
+    """One of its samples is at a station."""
+    copied_failure: str = ""
+    """Says which of its files repeats a failure that counts in another batch."""
+    first: Batch | None = None
+    """The batch of which it is a retest or a rework."""
+    followed_by: tuple[Link, ...] = ()
 
 
 class BatchFacts:
-    """A batch's results, voids, holds and latest closing.
-
-    The messages may come from several stores, in any order and more than once. So a result counts
-    even where the process that closed the batch has never heard of it. Of two messages with
-    one id the first counts, as it does in the archive.
-    """
+    """A batch's records, taken in the archive's order."""
 
     def __init__(self, messages: Iterable[Message] = ()) -> None:
-        self.opened: BatchOpened | None = None
+        self.identity: BatchIdentity | None = None
+        """With the context as it is now. It is None until the batch has been opened."""
+        self.opened_at_s = 0.0
+        self.recipe = ""
+        self.sampling: Sampling | None = None
+        """Set for a batch that is measured at the stations."""
+        self.parts: int | None = None
+        self.ended: ProductionEnded | None = None
         self.closed: BatchClosed | None = None
+        self.closed_at_s: float | None = None
         self.summary: BatchSummary | None = None
+        self.change: Change | None = None
+        """What has happened that the latest summary does not count."""
+        self.last_actor = PROGRAM
         self.link: BatchLinked | None = None
-        self.holds: dict[str, BatchHeld] = {}
+        self.holds: list[BatchHeld] = []
+        self.decisions: list[BatchDecided] = []
         self.results: dict[str, Result] = {}
         """The latest revision of each result, void or not, by its measurement's id."""
         self.voids: dict[str, Voided] = {}
-        self.confirmed: set[str] = set()
-        self.add(messages)
-
-    def add(self, messages: Iterable[Message]) -> None:
+        self.confirmations: dict[str, VoidsConfirmed] = {}
+        self.parked: set[str] = set()
+        """The measurements that could not be judged."""
+        self.unreadable: set[str] = set()
+        self.copies: dict[str, str] = {}
+        """For each measurement of another batch that one of its files repeats: that file's path."""
+        self._extra_samples = 0
+        self._tally: Tally | None = Tally()
         for message in messages:
-            match message:
-                case BatchOpened():
-                    self.opened = self.opened or message
-                case BatchClosed():
-                    self.add(message.results)
-                    if self.closed is None or message.revision > self.closed.revision:
-                        self.closed = message
-                case BatchSummary():
-                    if self.summary is None or message.revision > self.summary.revision:
-                        self.summary = message
-                case Result():
-                    known = self.results.get(message.measurement_id)
-                    if known is None or message.revision > known.revision:
-                        self.results[message.measurement_id] = message
-                case Voided():
-                    self.voids.setdefault(message.measurement_id, message)
-                case VoidsConfirmed():
-                    self.confirmed.update(message.measurement_ids)
-                case BatchHeld():
-                    self.holds.setdefault(message.id, message)
-                case BatchLinked():
-                    self.link = self.link or message
+            self.add(message)
+
+    def add(self, message: Message) -> None:
+        if isinstance(message, BatchOpened | BatchClosed | BatchSummary) and not self.identity:
+            self.identity, self.opened_at_s = BatchIdentity(**message.batch_fields), message.at_s
+        self.pass_time(message.at_s)
+        match message:
+            case Result():
+                self._add_result(message)
+            case Voided():
+                self._add_void(message)
+            case BatchOpened():
+                self.recipe = message.recipe
+                if message.source == "bench":
+                    self.sampling = Sampling(recipe_from_text(self.recipe), message.at_s)
+                    self.parts = 0
+            case ContextChanged() if self.identity:
+                context = dict(sorted((self.identity.context | message.context).items()))
+                self.identity = self.identity.model_copy(update={"context": context})
+            case BatchLinked():
+                self.link = self.link or message
+            case PartsReported():
+                self.parts = message.parts
+                if self.sampling:
+                    self.sampling.report_parts(message.parts, message.at_s)
+            case ProductionEnded():
+                self.ended, self.last_actor = message, message.by
+                if self.sampling:
+                    self.sampling.has_ended = True
+            case FileRead():
+                self._add_file(message)
+            case Parked() if message.measurement_id not in ("", *self.parked):
+                self.parked.add(message.measurement_id)
+                self._note(Change(PROGRAM, "a sweep could not be judged"))
+            case VoidsConfirmed():
+                self.confirmations |= dict.fromkeys(message.measurement_ids, message)
+                self._note(change_by(message))
+            case BatchHeld():
+                self.holds.append(message)
+                self._note(change_by(message))
+            case BatchClosed():
+                self.closed, self.sampling = message, None
+                self.unreadable = set(message.unreadable_files)
+                self._extra_samples = max(message.samples_required - self.recipe_plan.samples, 0)
+                self.change = Change(message.by, "")
+            case BatchSummary():
+                self.summary, self.change = message, None
+                self.closed_at_s = self.closed_at_s or message.at_s
+            case BatchDecided():
+                self.decisions.append(message)
+
+    def pass_time(self, now_s: float) -> None:
+        if self.sampling:
+            self.sampling.pass_time(now_s)
 
     @property
-    def counting(self) -> list[Result]:
-        """The results that are not void, the invalid ones too."""
-        return [result for key, result in self.results.items() if key not in self.voids]
+    def tally(self) -> Tally:
+        """The totals of the results that are not void, the invalid ones too."""
+        if self._tally is None:
+            self._tally = Tally(each for key, each in self.results.items() if key not in self.voids)
+        return self._tally
 
     @property
     def voided(self) -> list[Result]:
-        return [result for key, result in self.results.items() if key in self.voids]
+        return [self.results[key] for key in self.voids if key in self.results]
 
     @property
     def voided_failures(self) -> list[Result]:
         return [result for result in self.voided if is_failure(result)]
 
+    def is_unconfirmed(self, failure: Result) -> bool:
+        """Says whether a voided failure holds the batch until a supervisor confirms its void."""
+        key = failure.measurement_id
+        return self.voids[key].needs_confirmation and key not in self.confirmations
+
     @property
-    def unconfirmed(self) -> list[Result]:
-        """The voided failures that hold the batch until a supervisor confirms their voids."""
-        return [
-            result
-            for result in self.voided_failures
-            if self.voids[result.measurement_id].needs_confirmation
-            and result.measurement_id not in self.confirmed
-        ]
+    def recipe_plan(self) -> Plan:
+        """What the results' recipes ask for, and the most where they differ."""
+        texts = {text or self.recipe for text in self.tally.recipes or {""}} - {""}
+        recipes = [recipe_from_text(text) for text in texts]
+        repeats = self.closed.repeats_required if self.closed else 1
+        return Plan(
+            max((each.samples for each in recipes), default=0),
+            max((each.repeats for each in recipes), default=repeats),
+        )
 
     @property
     def plan(self) -> Plan:
-        assert self.closed is not None
-        return revised_plan(self.closed, self.opened, self.counting)
+        """The recipe's plan, with the samples that fell due on top of it by parts or by time.
 
-    @property
-    def basis(self) -> str:
-        """A fingerprint that changes with anything that could change the disposition."""
-        assert self.closed is not None
-        groups = (self.counting, self.voided_failures, self.unconfirmed, self.holds.values())
-        ids = [sorted(message.id for message in group) for group in groups]
-        return derive_id(*ids, self.closed.aborted, *self.closed.unreadable_files)
+        If the results were judged again by a recipe with another plan, that plan holds.
+        """
+        samples, repeats = self.recipe_plan
+        if self.sampling:
+            return Plan(self.sampling.samples_required, repeats)
+        return Plan(samples + self._extra_samples, repeats)
 
-    @property
-    def awaits_summary(self) -> bool:
-        """Whether the latest closing has no summary yet."""
-        summarised = self.summary.revision if self.summary else 0
-        return self.closed is not None and self.closed.revision > summarised
+    def _add_result(self, result: Result) -> None:
+        key = result.measurement_id
+        known = self.results.get(key)
+        if known and known.revision >= result.revision:
+            return
+        self.results[key] = result
+        was_parked = key in self.parked
+        self.parked.discard(key)
+        if key not in self.voids:
+            if known:
+                self._tally = None
+            elif self._tally:
+                self._tally.add(result)
+            self.last_actor = result.labels.operator
+            self._count_repeats(result.labels.sample, result.at_s)
+        if key not in self.voids or is_failure(result) or was_parked:
+            self._note(change_by(result))
 
-    @property
-    def is_outdated(self) -> bool:
-        """Whether the batch is closed, and its latest summary does not rest on these facts."""
-        if self.closed is None:
-            return False
-        if self.summary is None or self.awaits_summary:
-            return True
-        if self.summary.basis:
-            return self.summary.basis != self.basis
-        # A summary of format 1 rests on what its closing lists, and on the invalid results that
-        # the closing itself gave to sets that lacked positions.
-        listed = {result.id for result in self.closed.results}
-        counting = {result.id for result in self.counting}
-        unlisted = [result for result in self.counting if result.id not in listed]
-        added = any(map(is_valid, unlisted))
-        return added or not listed <= counting or bool(self.holds or self.unconfirmed)
+    def _add_void(self, void: Voided) -> None:
+        self.voids.setdefault(void.measurement_id, void)
+        if result := self.results.get(void.measurement_id):
+            self._tally = None
+            self._count_repeats(result.labels.sample, void.at_s)
+            self._note(change_by(void))
 
-    def next_closing(self, change: Change, at_s: float) -> BatchClosed:
-        """Builds the closing that follows the latest one, on these facts."""
-        assert self.closed is not None
-        return close_batch(
-            self.closed,
-            self.counting,
-            self.plan,
-            revision=self.closed.revision + 1,
-            voided=len(self.voided),
-            aborted=self.closed.aborted,
-            unreadable_files=self.closed.unreadable_files,
-            at_s=at_s,
-            by=change.by,
-            cause=change.cause,
-        )
+    def _add_file(self, file: FileRead) -> None:
+        self.copies |= dict.fromkeys(file.copy_of, file.path)
+        if bool(file.problem) != (file.path in self.unreadable):
+            self.unreadable ^= {file.path}
+            self._note(change_by(file))
+
+    def _count_repeats(self, sample: str, at_s: float) -> None:
+        if self.sampling:
+            self.sampling.note_sample(sample, len(self.tally.repeats.get(sample, ())), at_s)
+
+    def _note(self, change: Change) -> None:
+        # Of several changes that one revision counts, a sound result is the least worth telling.
+        if self.summary and not (self.change and change == LATE_RESULT):
+            self.change = change

@@ -43,13 +43,13 @@ class Health:
 
 
 def assess(settings: Settings, roster: Roster | None, running: Collection[str] = ()) -> Health:
-    """Returns the line's health. The roster is None while the bus is away.
+    """Returns the line's health. The roster is None while the archiver is away.
 
     `running` names processes that are known to exist, which tells a hung one from a dead one.
     """
     if roster is None:
-        # Nothing is known of the other processes then, so only the bus is named.
-        states = [ProcessState(name=processes.BUS, alive=False)]
+        # Nothing is known of the other processes then, so only the archiver is named.
+        states = [ProcessState(name=processes.ARCHIVER, alive=False)]
     else:
         states = _with_expected(settings, roster)
     measuring = _stations_in_sample(states)
@@ -83,7 +83,7 @@ def machine_of(settings: Settings, name: str) -> str:
 
 
 def _with_expected(settings: Settings, roster: Roster) -> list[ProcessState]:
-    """Adds the processes that the settings call for and that the bus has never heard of."""
+    """Adds the processes that the settings call for and that the archiver has never heard of."""
     expected = list(processes.SERVER_PROCESSES) if settings.role == "server" else []
     expected += [processes.instrument_name(station.name) for station in settings.stations]
     if settings.watch:
@@ -95,7 +95,7 @@ def _with_expected(settings: Settings, roster: Roster) -> list[ProcessState]:
 def _stations_in_sample(states: list[ProcessState]) -> list[str]:
     for state in states:
         if state.name == processes.ORCHESTRATOR:
-            return state.status.stations_in_sample.split(",")
+            return list(state.status.stations_in_sample)
     return []
 
 

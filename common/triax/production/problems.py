@@ -23,7 +23,7 @@ ProblemCode = Literal[
 ]
 
 SERVER = "the line server"
-_NEEDED_TO_MEASURE = (processes.BUS, processes.ORCHESTRATOR, processes.ANALYSIS)
+_NEEDED_TO_MEASURE = (processes.ARCHIVER, processes.ORCHESTRATOR, processes.ANALYSIS)
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,14 @@ def down(reporter: Reporter, *, hangs: bool) -> Problem:
         )
     else:
         title = phrase("The {name} service is not running", name=name)
-        if name == processes.BUS:
-            title = phrase("The line's bus is not answering")
         restart = phrase(
             "It normally restarts within seconds. "
             "If this stays, call whoever looks after the line server."
         )
         advice = f"{_meanwhile(name)} {restart}"
-    if hangs:
+    if reporter.status.refusal:
+        remark = f"it is refused: {reporter.status.refusal}"
+    elif hangs:
         remark = (
             "it runs but does not answer, so it hangs or is still starting: `triax up` restarts "
             "a hung process by itself, and one that you started yourself has to be killed"
@@ -213,7 +213,7 @@ def _call_for_help() -> str:
 def _meanwhile(name: str) -> str:
     """Returns what an operator should do while that process does not work."""
     match name:
-        case processes.BUS:
+        case processes.ARCHIVER:
             return phrase("Wait: nothing that was measured is lost.")
         case processes.ORCHESTRATOR:
             return phrase("Leave the sample in place: the station goes on where it stopped.")
@@ -221,10 +221,6 @@ def _meanwhile(name: str) -> str:
             return phrase(
                 "Leave the sample in place: a sweep that was taken is kept, "
                 "and judged when it is back."
-            )
-        case processes.ARCHIVER:
-            return phrase(
-                "Carry on: results are kept, and their plots and records appear when it is back."
             )
         case processes.ALERTER:
             return phrase(

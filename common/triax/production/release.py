@@ -1,13 +1,10 @@
 """The one rule that says whether a batch's parts may ship, and whether it waits for a decision."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from triax.messages.base import derive_id
 from triax.messages.batches import BatchSummary
-from triax.messages.decisions import BatchDecided, BatchHeld
-from triax.production.changes import PROGRAM
-from triax.production.facts import BatchFacts
-from triax.production.samples import is_failure
+from triax.messages.decisions import BatchDecided
+from triax.production.facts import BatchFacts, Surroundings
 
 _SHIPPING = ("release", "concession")
 
@@ -22,34 +19,23 @@ class Release:
     """The decision that stands. One that a later change has put in question does not."""
     waiting_since_s: float | None = None
     """Set while the batch waits for a supervisor's decision."""
-
-    @property
-    def is_rejected(self) -> bool:
-        """Whether the decision that stands has sent the parts to be scrapped or reworked."""
-        return self.decision is not None and self.decision.kind not in _SHIPPING
+    until_s: float | None = None
+    """When time alone will change the answer."""
 
 
-def release_of(
-    summary: BatchSummary | None,
-    latest: BatchDecided | None,
-    now_s: float,
-    *,
-    uncounted: str = "",
-    retest_of_blocked: str = "",
-) -> Release:
-    """Applies the rule to a batch's latest summary and latest decision.
-
-    `uncounted` names what the record holds and the summary does not count yet, such as a failure.
-    `retest_of_blocked` names the first batch of a retest, if that one may not ship.
-    """
-    if summary is None:
+def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release:
+    if facts.summary is None:
         return Release(False, "it is still open")
-    if uncounted:
-        return Release(False, uncounted)
-    own = _by_own_record(summary, latest, now_s)
-    if own.releasable and retest_of_blocked:
-        why = f"it is a retest of {retest_of_blocked}, whose parts may not ship"
-        return Release(False, why, own.decision)
+    own = _by_own_record(facts.summary, facts.decisions[-1] if facts.decisions else None, now_s)
+    if own.releasable and around.awaits_verdict:
+        return replace(own, releasable=False, why="one of its sweeps has no verdict yet")
+    first = around.first
+    if own.releasable and first and facts.link and facts.link.kind == "retest":
+        if not first.releasable:
+            why = f"it is a retest of {first.batch}, whose parts may not ship"
+            return replace(own, releasable=False, why=why)
+        ends_s = filter(None, (own.until_s, first.changes_at_s))
+        return replace(own, until_s=min(ends_s, default=None))
     return own
 
 
@@ -69,23 +55,6 @@ def _by_own_record(summary: BatchSummary, latest: BatchDecided | None, now_s: fl
     return Release(True, "it is accepted")
 
 
-def hold_after_failed_retest(retest: BatchFacts, at_s: float) -> BatchHeld | None:
-    """Returns the hold of a retest's first batch, if the retest has a failure.
-
-    The parts are the same ones, so it is a later failure of the first batch too.
-    """
-    link = retest.link
-    if link is None or link.kind != "retest" or not any(map(is_failure, retest.counting)):
-        return None
-    return BatchHeld(
-        id=derive_id("hold", link.id),
-        at_s=at_s,
-        **link.first.batch_fields,
-        cause=f"its retest {link.batch} has failed",
-        by=PROGRAM,
-    )
-
-
 def _decided(decision: BatchDecided, now_s: float) -> Release:
     concession = decision.concession
     if concession is None or decision.until_s is None:
@@ -98,4 +67,4 @@ def _decided(decision: BatchDecided, now_s: float) -> Release:
         f"the concession {concession.number} covers {concession.quantity} parts "
         f"up to {concession.last_day}"
     )
-    return Release(True, why, decision)
+    return Release(True, why, decision, until_s=decision.until_s)

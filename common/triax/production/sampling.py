@@ -1,207 +1,102 @@
 """The sampling plan: which samples an open batch owes, and which sample answers which demand."""
 
-from typing import Literal, Self
-
-from pydantic import ConfigDict, Field
+import bisect
 
 from triax.base.errors import TriaxError
-from triax.base.models import DataModel
 from triax.base.phrases import phrase
-from triax.messages.base import derive_id
-from triax.messages.batches import BatchChanged, BatchOpened, DueSample, SampleProgress
-from triax.messages.decisions import Link
-from triax.messages.measuring import Result
-from triax.production.closing import Plan
-from triax.production.samples import has_all_repeats
-from triax.recipes.model import Recipe, recipe_from_text
+from triax.recipes.model import Recipe
+from triax.views.batch import DueSample
 
 MAX_RESULTS = 10_000
-"""The most results of one batch, so that its closing fits in one message."""
-
-Urgency = Literal["overdue", "due"]
+"""The most results of one batch at the benches, which bounds the memory that it takes."""
 
 
-def urgency(sample: DueSample, now_s: float) -> Urgency:
-    return "overdue" if now_s >= sample.overdue_at_s else "due"
+def most_samples(recipe: Recipe) -> int:
+    return MAX_RESULTS // recipe.repeats
 
 
-class Sample(DataModel):
-    """One sample of an open batch."""
+class Sampling:
+    """The demands of a batch's plan. A sample answers the oldest when it has all its repeats."""
 
-    model_config = ConfigDict(frozen=False)
-
-    counted: dict[str, int] = Field(default_factory=dict)
-    """The repeat that each counting measurement fills."""
-    wanted: int
-    """The recipe's repeats, or more where the operator has asked for them."""
-    station: str = ""
-    """Where it is mounted now."""
-
-    @property
-    def next_repeat(self) -> int | None:
-        missing = set(range(1, self.wanted + 1)) - set(self.counted.values())
-        return min(missing, default=None)
-
-
-class OwedSample(DueSample):
-    """A demand of the sampling plan, and the sample that has answered it."""
-
-    model_config = ConfigDict(frozen=False)
-
-    paid_by: str = ""
-
-
-class BenchBatch(DataModel):
-    """A batch that is open at the stations."""
-
-    model_config = ConfigDict(frozen=False)
-
-    opened: BatchOpened
-    link: Link | None = None
-    revision: int = 0
-    closing: bool = False
-    """Production has ended, so no further sample falls due."""
-    parts: int = 0
-    intervals: int = 0
-    """How many of the plan's time intervals have made a sample due."""
-    voided: int = 0
-    samples: dict[str, Sample] = Field(default_factory=dict)
-    owed: list[OwedSample] = Field(default_factory=list)
-
-    @classmethod
-    def at_opening(cls, opened: BatchOpened) -> Self:
-        batch = cls(opened=opened)
-        count = batch.recipe.samples
-        if count > batch.most_samples:
-            raise TriaxError(
-                f"a batch holds at most {MAX_RESULTS} results; "
-                "lower the recipe's samples or repeats"
-            )
+    def __init__(self, recipe: Recipe, opened_at_s: float) -> None:
+        self._recipe, self._opened_at_s = recipe, opened_at_s
+        self._intervals = 0
+        self._answered: dict[str, DueSample] = {}
+        self._spare: dict[str, float] = {}
+        """When each sample was complete that found nothing owed. It answers no later demand."""
+        self.due: list[DueSample] = []
+        """Oldest first."""
+        self.parts = 0
+        self.has_ended = False
+        count = recipe.samples
         for number in range(1, count + 1):
-            batch._owe(
-                phrase("sample {number} of {count}", number=number, count=count), opened.at_s
-            )
-        return batch
+            self._owe(phrase("sample {number} of {count}", number=number, count=count), opened_at_s)
 
     @property
-    def recipe(self) -> Recipe:
-        return recipe_from_text(self.opened.recipe)
+    def samples_required(self) -> int:
+        return len(self.due) + len(self._answered)
 
     @property
-    def plan(self) -> Plan:
-        return Plan(len(self.owed), self.recipe.repeats)
+    def is_complete(self) -> bool:
+        """Whether no sample is owed, and none can fall due any more."""
+        return not self.due and (self.has_ended or not self._recipe.sampling.runs_on)
 
     @property
-    def most_samples(self) -> int:
-        return MAX_RESULTS // self.recipe.repeats
+    def next_due_s(self) -> float | None:
+        """When the plan's next interval of time ends."""
+        minutes = self._recipe.sampling.every_minutes
+        if minutes is None or self.has_ended or self.samples_required >= most_samples(self._recipe):
+            return None
+        return self._opened_at_s + (self._intervals + 1) * minutes * 60
 
-    @property
-    def due(self) -> list[OwedSample]:
-        return [owed for owed in self.owed if not owed.paid_by]
-
-    @property
-    def stations(self) -> list[str]:
-        """The stations at which one of its samples is mounted."""
-        return [sample.station for sample in self.samples.values() if sample.station]
-
-    @property
-    def can_close(self) -> bool:
-        """Whether no sample is owed or mounted, and none can fall due any more."""
-        sampling = self.recipe.sampling
-        runs_on = not self.closing and (sampling.every_parts or sampling.every_minutes)
-        return not (self.due or self.stations or runs_on)
-
-    @property
-    def context_wanted(self) -> tuple[str, ...]:
-        """The keys that the recipe asks for, and that nobody has given yet."""
-        return tuple(key for key in self.recipe.context if key not in self.opened.context)
-
-    def sample(self, name: str) -> Sample:
-        """Returns the sample of that name, which is added if it is new."""
-        return self.samples.setdefault(name, Sample(wanted=self.recipe.repeats))
-
-    def count(self, result: Result) -> None:
-        """Lets a valid result fill its repeat."""
-        self.sample(result.labels.sample).counted[result.measurement_id] = result.labels.repeat
-
-    def resume(self, progress: BatchChanged) -> None:
-        """Makes a batch that was just opened owe what it did at the time of that message."""
-        self.revision = progress.revision
-        self.report_parts(progress.parts, progress.at_s)
-        self.pass_time(progress.at_s)
-        self.closing = progress.state != "open"
-        if self.closing:  # the intervals after the end of production made nothing due
-            del self.owed[progress.samples_required :]
-
-    def report_parts(self, parts: int, now_s: float) -> None:
-        """Takes the total of parts made, and makes the samples due that it calls for."""
+    def check_parts(self, parts: int) -> None:
+        """Refuses a count that cannot be the batch's total."""
         if parts < self.parts:
             raise TriaxError(
                 f"{self.parts} parts were reported before; "
                 "report the batch's total, which cannot fall"
             )
-        if every := self.recipe.sampling.every_parts:
-            first = (self.parts // every + 1) * every
-            counts = range(first, parts + 1, every)
-            if len(self.owed) + len(counts) > self.most_samples:
-                raise TriaxError(
-                    f"{parts} parts would make more than {self.most_samples} samples due; "
-                    "check the count"
-                )
-            for count in counts:
-                self._owe(phrase("after {count} parts", count=count), now_s)
+        most = most_samples(self._recipe)
+        if self.samples_required + len(self._sampled_counts(parts)) > most:
+            raise TriaxError(
+                f"{parts} parts would make more than {most} samples due; check the count"
+            )
+
+    def report_parts(self, parts: int, at_s: float) -> None:
+        for count in self._sampled_counts(parts):
+            self._owe(phrase("after {count} parts", count=count), at_s)
         self.parts = parts
 
-    def pass_time(self, now_s: float) -> bool:
-        """Makes a sample due for each interval that has ended, and says whether any has."""
-        minutes = self.recipe.sampling.every_minutes
-        if minutes is None or self.closing:
-            return False
-        before = self.intervals
-        elapsed = (now_s - self.opened.at_s) // (minutes * 60)
-        while self.intervals < elapsed and len(self.owed) < self.most_samples:
-            self.intervals += 1
-            after_minutes = self.intervals * minutes
-            self._owe(
-                phrase("after {minutes:g} minutes", minutes=after_minutes),
-                self.opened.at_s + after_minutes * 60,
-            )
-        return self.intervals > before
+    def pass_time(self, now_s: float) -> None:
+        while (due_s := self.next_due_s) is not None and due_s <= now_s:
+            self._intervals += 1
+            minutes = self._intervals * (self._recipe.sampling.every_minutes or 0)
+            self._owe(phrase("after {minutes:g} minutes", minutes=minutes), due_s)
 
-    def settle(self, name: str) -> None:
-        """Lets a sample that is not mounted answer the oldest demand, if it has all its repeats.
+    def note_sample(self, sample: str, valid_repeats: int, at_s: float) -> None:
+        """Takes a sample's new number of repeats, which a void may have left short."""
+        if valid_repeats < self._recipe.repeats:
+            self._spare.pop(sample, None)
+            if demand := self._answered.pop(sample, None):
+                bisect.insort_left(self.due, demand, key=lambda each: each.due_at_s)
+        elif sample not in self._answered:
+            if self.due:
+                self._spare.pop(sample, None)
+                self._answered[sample] = self.due.pop(0)
+            else:
+                self._spare[sample] = at_s
 
-        It cannot answer a demand in advance, nor keep one once a void has left it short.
-        """
-        sample = self.sample(name)
-        answered = next((owed for owed in self.owed if owed.paid_by == name), None)
-        complete = has_all_repeats(len(sample.counted), self.recipe.repeats)
-        if complete and not answered and self.due:
-            self.due[0].paid_by = name
-        elif answered and not complete:
-            answered.paid_by = ""
-        if not sample.counted:
-            del self.samples[name]  # a name that was mistyped leaves no trace
-
-    def progress(self, at_s: float, *, closed: bool = False) -> BatchChanged:
-        """Builds the message that tells of the batch as it stands."""
-        state: Literal["open", "closing"] = "closing" if self.closing else "open"
-        return BatchChanged(
-            id=derive_id("progress", self.opened.batch_id, self.revision),
-            at_s=at_s,
-            **self.opened.batch_fields,
-            revision=self.revision,
-            state="closed" if closed else state,
-            parts=self.parts,
-            repeats=self.plan.repeats,
-            samples_required=self.plan.samples,
-            samples=tuple(
-                SampleProgress(sample=name, repeats_done=len(each.counted), station=each.station)
-                for name, each in self.samples.items()
-            ),
-            due=tuple(owed.model_copy() for owed in self.due),
-        )
+    def _sampled_counts(self, parts: int) -> range:
+        every = self._recipe.sampling.every_parts
+        return range((self.parts // every + 1) * every, parts + 1, every) if every else range(0)
 
     def _owe(self, cause: str, at_s: float) -> None:
-        overdue_at_s = at_s + self.recipe.sampling.overdue_minutes * 60
-        self.owed.append(OwedSample(cause=cause, due_at_s=at_s, overdue_at_s=overdue_at_s))
+        overdue_at_s = at_s + self._recipe.sampling.overdue_minutes * 60
+        demand = DueSample(cause=cause, due_at_s=at_s, overdue_at_s=overdue_at_s)
+        # A count may go on record after the sample that it has called for.
+        sample = next((name for name, done_s in self._spare.items() if done_s > at_s), None)
+        if sample is None:
+            self.due.append(demand)
+        else:
+            del self._spare[sample]
+            self._answered[sample] = demand

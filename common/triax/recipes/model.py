@@ -88,6 +88,11 @@ class SamplingPlan(InputModel):
     every_minutes: float | None = Field(None, gt=0)
     overdue_minutes: float = Field(30.0, gt=0)
 
+    @property
+    def runs_on(self) -> bool:
+        """Whether samples fall due until production ends."""
+        return bool(self.every_parts or self.every_minutes)
+
 
 class Recipe(Setup):
     """A set-up, with the sweep, the calibration and the samples that the line takes for it."""

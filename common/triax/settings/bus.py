@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, model_validator
 
 from triax.base.models import InputModel
 from triax.settings.values import SettingsPath, is_loopback
@@ -38,8 +38,14 @@ class BusSettings(InputModel):
     """On a bench PC: the line server's public key."""
     allowed_keys_dir: SettingsPath | None = None
     """On the line server: the public keys of the bench PCs."""
-    keep_events: int = Field(1000, ge=1)
-    """The journal keeps this many of its latest events even when every consumer has them."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_keep_events(cls, data: object) -> object:
+        """Stored settings may size the journal, which the archive has replaced."""
+        if isinstance(data, dict):
+            return {key: value for key, value in data.items() if key != "keep_events"}
+        return data
 
     @model_validator(mode="after")
     def _demand_keys(self) -> Self:

@@ -98,10 +98,6 @@ class Settings(InputModel):
     def archive_path(self) -> Path:
         return self.data_dir / "archive.sqlite"
 
-    @property
-    def journal_path(self) -> Path:
-        return self.data_dir / "journal.sqlite"
-
     def folder_id(self) -> str:
         """Returns an id that is the same under each path of the data folder, but not in a copy."""
         if self.role != "server" or not self.data_dir.is_dir():

@@ -5,11 +5,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from triax.base.errors import TriaxError
-
-T = TypeVar("T")
 
 _LOCK_TIMEOUT_S = 30.0
 _WRITER_PRAGMAS = """
@@ -44,6 +42,10 @@ class EmptyStoreError(DamagedStoreError):
     """A store's file has no tables: it is just being made, or was cut to nothing."""
 
 
+class OlderStoreError(StoreError):
+    """A store has to be migrated before it can be read."""
+
+
 @dataclass(frozen=True)
 class Schema:
     """A kind of store, and how its tables are made.
@@ -64,8 +66,8 @@ class Schema:
 class Database:
     """A connection to a store, for one thread at a time. With no path, it lives in memory.
 
-    A reader leaves an older store as it is, and sees the tables that it lacks as empty ones. With
-    `despite_cut` it reads what is left of a file whose end is missing.
+    With `despite_cut` it reads what is left of a file whose end is missing. `migrate=False` leaves
+    an older store as it is, and its `version` says what the caller has before it.
     """
 
     def __init__(
@@ -75,16 +77,16 @@ class Database:
         *,
         read_only: bool = False,
         despite_cut: bool = False,
+        migrate: bool = True,
     ) -> None:
         self.path = path
         self._despite_cut = despite_cut
         self.schema = schema
         self.on_rollback: Callable[[], None] = lambda: None
         self._depth = 0
-        self._older_version: int | None = None
         if path is not None and not read_only:
             path.parent.mkdir(parents=True, exist_ok=True)
-        self._open(read_only)
+        self._open(read_only, migrate)
 
     def __enter__(self) -> Self:
         return self
@@ -92,17 +94,19 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self, read_only: bool) -> None:
+    def _open(self, read_only: bool, migrate: bool) -> None:
         with self.explaining_errors():
             self.connection = connect(self.path, "ro" if read_only else "rwc")
             try:
                 if self._despite_cut:  # this makes SQLite go by the file's real size
                     self.connection.execute("PRAGMA writable_schema = ON")
-                version = self._checked_version()
+                self.version = self._checked_version()
                 if read_only:
-                    self._stand_in_for_later_tables(version)
+                    self._require_tables(current=migrate)
                 else:
-                    self._migrate(version)
+                    self._prepare_for_writing()
+                    if migrate:
+                        self.migrate()
             except BaseException:
                 self.connection.close()
                 raise
@@ -122,75 +126,64 @@ class Database:
             )
         return int(version)
 
-    def _migrate(self, version: int) -> None:
-        if self.schema.shrinks and version == 0:
+    def _prepare_for_writing(self) -> None:
+        if self.schema.shrinks and self.version == 0:
             self.connection.executescript(
                 "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL"
             )
         once = self.schema.written_once
         self.connection.executescript(_WRITE_ONCE_PRAGMAS if once else _WRITER_PRAGMAS)
-        for number, script in enumerate(self.schema.migrations[version:], start=version + 1):
-            try:
-                self.connection.executescript(
-                    f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number};"
-                    f" PRAGMA application_id = {self.schema.application_id}; COMMIT"
-                )
-            except sqlite3.OperationalError:
-                self.connection.rollback()
-                if self._checked_version() < number:  # or else another process has just done it
-                    raise
 
-    def _stand_in_for_later_tables(self, version: int) -> None:
-        if version == 0:
+    def _require_tables(self, *, current: bool) -> None:
+        if self.version == 0:
             raise EmptyStoreError(
                 f"the {self.schema.name} {self.path} is empty. If the line has run before, "
                 f"{self.schema.if_damaged}"
             )
-        if version == len(self.schema.migrations):
+        if current and self.version < len(self.schema.migrations):
+            raise OlderStoreError(
+                f"the {self.schema.name} {self.path} has format {self.version}: "
+                "start the line once, which migrates it"
+            )
+
+    def migrate(self, then: Callable[[], None] = lambda: None) -> None:
+        """Brings the tables up to date and calls `then`, all in one transaction."""
+        latest = len(self.schema.migrations)
+        if self.version == latest:
             return
-        self.connection.execute("PRAGMA temp_store = MEMORY")
-        for script in self.schema.migrations[version:]:
-            for statement in map(str.strip, script.split(";")):
-                if statement.startswith("CREATE TABLE"):
-                    self.connection.execute(statement.replace("TABLE", "TEMP TABLE", 1))
-        self._older_version = version
-
-    def _follow_migration(self) -> None:
-        """Connects again once the line has migrated the store, whose tables the stand-ins hide."""
-        (version,) = self.connection.execute("PRAGMA user_version").fetchone()
-        if version != self._older_version:
-            self._older_version = None
-            self._open(read_only=True)
-
-    def _execute(self, sql: str, values: Sequence[Any]) -> sqlite3.Cursor:
-        if self._older_version and not self.connection.in_transaction:
-            self._follow_migration()
-        return self.connection.execute(sql, values)
+        scripts = ";".join(self.schema.migrations[self.version :])
+        marks = (
+            f"PRAGMA user_version = {latest}; PRAGMA application_id = {self.schema.application_id}"
+        )
+        with self.explaining_errors(), self._until_commit("COMMIT", "ROLLBACK"):
+            self.connection.executescript(f"BEGIN IMMEDIATE; {scripts}; {marks}")
+            then()
+        self.version = latest
 
     def execute(self, sql: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
         try:
-            return self._execute(sql, values)
+            return self.connection.execute(sql, values)
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from None
 
     def stream(self, sql: str, values: Sequence[Any] = ()) -> Generator[Any, None, None]:
         """Yields the rows one by one, for a query whose rows may be many or large."""
         try:
-            for row in self._execute(sql, values):  # noqa: UP028 (the connection may be closed)
+            for row in self.connection.execute(sql, values):  # noqa: UP028 (the connection may be closed)
                 yield row
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from None
 
     def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Any]:
         try:
-            return self._execute(sql, values).fetchall()
+            return self.connection.execute(sql, values).fetchall()
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from None
 
     def row(self, sql: str, values: Sequence[Any] = ()) -> Any:
         """Returns the first row, or None."""
         try:
-            return self._execute(sql, values).fetchone()
+            return self.connection.execute(sql, values).fetchone()
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from None
 
@@ -202,19 +195,26 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Commits all of the block or none. An inner one that fails leaves the outer one open."""
-        inner = self._depth > 0
-        self.execute("SAVEPOINT inner" if inner else "BEGIN IMMEDIATE")
+        if self._depth:
+            self.execute("SAVEPOINT inner")
+            ending = self._until_commit("RELEASE inner", "ROLLBACK TO inner", "RELEASE inner")
+        else:
+            self.execute("BEGIN IMMEDIATE")
+            ending = self._until_commit("COMMIT", "ROLLBACK")
+        with ending:
+            yield
+
+    @contextmanager
+    def _until_commit(self, commit: str, *rollback: str) -> Iterator[None]:
         self._depth += 1
         try:
             yield
-            self.execute("RELEASE inner" if inner else "COMMIT")
+            self.execute(commit)
         except BaseException:
             self.on_rollback()
             # On a full disk SQLite may have rolled back by itself.
-            if self.connection.in_transaction:
-                self.execute("ROLLBACK TO inner" if inner else "ROLLBACK")
-                if inner:
-                    self.execute("RELEASE inner")
+            for statement in rollback if self.connection.in_transaction else ():
+                self.execute(statement)
             raise
         finally:
             self._depth -= 1
@@ -258,17 +258,6 @@ class Database:
 
     def close(self) -> None:
         self.connection.close()
-
-
-def peek(path: Path, schema: Schema, read: Callable[[Database], T]) -> T | None:
-    """Reads from another process's store. One that is missing, empty or damaged gives None."""
-    if not path.is_file():
-        return None
-    try:
-        with Database(path, schema, read_only=True) as database:
-            return read(database)
-    except DamagedStoreError:
-        return None
 
 
 def connect(path: Path | None, mode: str, timeout_s: float = _LOCK_TIMEOUT_S) -> sqlite3.Connection:

@@ -1,8 +1,9 @@
 """Alerts on what a supervisor has to settle: voids, held batches, and batches in doubt."""
 
+from triax.archive.status import BatchStatus, batch_status, waiting_batches
+
 from triax.archive import lookups
 from triax.archive.reader import Archive
-from triax.archive.status import BatchStatus, batch_status, waiting_batches
 from triax.archive.suspects import Suspects, suspects_of_batch, suspects_of_station
 from triax.base.models import DataModel
 from triax.base.times import format_time

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from triax.archive.reader import Archive
 from triax.archive.recovering import archive_so_far
+
+from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.processes import ALERTER
 from triax.bus.service import TICK_S, Service

@@ -1,99 +1,91 @@
-"""The archiver's loop."""
+"""The archiver's loop. It holds the bus's socket, and is the archive's one writer."""
 
+import contextlib
+import threading
 import time
-from typing import TYPE_CHECKING
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
-from triax.archive import agreement
-from triax.archive.last_backup import last_backup
-from triax.archive.patrol import Patrol
-from triax.archive.writer import ARCHIVED, ArchiveWriter
-from triax.base import processes
-from triax.bus.service import Service
+from triax.archive.opening import open_writer
+from triax.bus.service import TICK_S, process_status
 from triax.messages.base import Message
-from triax.messages.roster import ProcessStatus
+from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
+from triax_services.archiver.broker import Broker
+from triax_services.archiver.listener import Listener
+from triax_services.archiver.patrolling import Patrolling
 
-if TYPE_CHECKING:
-    from triax_services.influx.feeder import Feeder
+_STOP_CHECK_S = 0.25
 
 
-class Archiver(Service):
-    """Writes every message into the archive, and has InfluxDB fed from there."""
+class Chore(Protocol):
+    """Slow work that only reads the archive, on a thread of its own, so that no commit waits."""
 
-    WANTS_ROSTER = UNHURRIED = True
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
+        """Is told of the newest record about once a second, on the archiver's own thread."""
+
+    def status(self) -> ProcessStatus: ...
+
+
+class Archiver:
+    """Passes frames between its socket and the broker, and keeps its chores going."""
 
     def __init__(self, settings: Settings) -> None:
-        agreement.catch_up_archive(settings)
-        self._writer = ArchiveWriter(settings.archive_path)
-        super().__init__(settings, processes.ARCHIVER, [kind.TYPE for kind in ARCHIVED])
-        self.databases.append(self._writer.database)
-        self._feeder = _make_feeder(settings)
-        self._patrol = Patrol(settings.archive_path)
-        self._report_at_s = 0.0
-        self._started_at_s = time.time()
-        self._mark = agreement.archive_mark(self._writer.database)
+        self._settings = settings
+        self._stopping = threading.Event()
+        self._unstored: deque[Message] = deque()
+        self.turns = 0
+        """Rises with each turn of the loop, so that a process that hangs can be told."""
+        with contextlib.ExitStack() as stack:
+            self._archive = stack.enter_context(open_writer(settings))
+            self._listener = Listener(settings.bus, stack)
+            self._broker = Broker(settings, self._archive, self._listener.send, self._status)
+            self._chores = _chores(settings, self._unstored.append)
+            self._resources = stack.pop_all()
+
+    def stop(self) -> None:
+        self._stopping.set()
 
     def run(self) -> None:
-        self._patrol.start()
-        if self._feeder:
-            self._feeder.start()
-        super().run()
+        tick_at_s = 0.0
+        with self._resources as stack:
+            stack.callback(self._tick)  # stores how far the chores have come
+            for chore in self._chores:
+                chore.start()
+                stack.callback(chore.stop)
+            while not self._stopping.is_set():
+                self.turns += 1
+                self._broker.take(self._listener.receive(_STOP_CHECK_S))
+                if time.monotonic() >= tick_at_s:
+                    self._tick()
+                    for chore in self._chores:
+                        chore.tick(self._broker.head.record, self._broker.roster)
+                    tick_at_s = time.monotonic() + TICK_S
 
-    def before_step(self) -> None:
-        # Writing on would give the lost records' numbers to others, and so hide the loss.
-        committed = self.client.archive_mark
-        if committed and self._writer.last_record() < committed[1]:
-            raise self._writer.database.damaged("its newest records have gone")
+    def _tick(self) -> None:
+        messages = list(self._unstored.copy())
+        if self._broker.tick(messages, self._listener.allowed_keys()):
+            for _ in messages:
+                self._unstored.popleft()
 
-    def handle(self, message: Message) -> None:
-        self._writer.write(message, self.event.body)
-
-    def collect(self) -> None:
-        # The outbox commits after the archive, so the mark is never ahead of it.
-        self._mark = agreement.archive_mark(self._writer.database)
-        agreement.keep_archive_mark(self.state, self._mark)
-
-    def committed(self) -> None:
-        self.client.archive_mark = self._mark
-        if self._feeder and self._backlog(self._feeder):
-            self._feeder.wake()
-
-    def tick(self) -> None:
-        if self._feeder and self.settings.influx and time.monotonic() >= self._report_at_s:
-            self._report_at_s = time.monotonic() + self.settings.influx.health_s
-            self._feeder.report(self.client.roster.values())
-
-    def status(self) -> ProcessStatus:
-        backup = last_backup(self.settings.data_dir)
-        status = ProcessStatus(
-            store_problem=self._patrol.problem,
-            volume_problem=self._patrol.volume_problem,
-            backup_problem=backup.problem,
-            backup_age_s=max(0.0, time.time() - (backup.good_at_s or self._started_at_s)),
-        )
-        if not self._feeder:
-            return status
-        return status | ProcessStatus(
-            influx_backlog=self._backlog(self._feeder), influx_problem=self._feeder.problem
-        )
-
-    def close(self) -> None:
-        self.client.heartbeat_soon()  # so that the journal gets the archive's last mark
-        self.client.idle(0.0)
-        self._patrol.stop()
-        if self._feeder:
-            self._feeder.stop()
-        self._writer.database.close()
-        super().close()
-
-    def _backlog(self, feeder: "Feeder") -> int:
-        return max(0, self._writer.last_record() - feeder.record_n)
+    def _status(self) -> ProcessStatus:
+        status = process_status(self._settings)
+        for chore in self._chores:
+            status |= chore.status()
+        return status
 
 
-def _make_feeder(settings: Settings) -> "Feeder | None":
-    if settings.influx is None:
-        return None
-    # influxdb-client costs time and memory, so only a line that uses it imports it.
-    from triax_services.influx.feeder import Feeder
+def _chores(settings: Settings, publish: Callable[[Message], None]) -> list[Chore]:
+    """Any thread may call `publish`, and the message is stored within about a second."""
+    chores: list[Chore] = [Patrolling(settings)]
+    if settings.influx:
+        # influxdb-client costs time and memory, so only a line that uses it imports it.
+        from triax_services.influx.feeder import Feeder
 
-    return Feeder(settings)
+        chores.append(Feeder(settings, publish))
+    return chores

@@ -8,25 +8,22 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from triax.archive.agreement import whole_archive
 from triax.archive.baselines import chart_states, closed_batches
-from triax.archive.reader import Archive
+from triax.archive.opening import open_archive
 from triax.base.context import STANDARD_KEYS
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_margin
-from triax.bus.connection import LineConnection
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, ResetBaseline
 from triax.messages.measuring import Result
-from triax.operations.baselines import reset_baseline
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
     SettingsOption,
+    change_record,
     find_settings,
     typed,
 )
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
-from triax_services.launcher.embedded import running_line
 from triax_services.reports.sheets import write_csv
 
 _RESULT_HEADINGS = ("product", "line", "band", "batch", "sample", "repeat", "margin_db", "station")
@@ -39,7 +36,7 @@ def show(
     settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show each chart as it stands after its latest batch."""
-    with whole_archive(find_settings(settings, data_dir)) as archive:
+    with open_archive(find_settings(settings, data_dir)) as archive:
         states = chart_states(archive)
     rows: list[tuple[str | Text, ...]] = []
     for state in states:
@@ -107,12 +104,7 @@ def reset(
     """Learn a product's baseline anew, from its next batch on. This clears its drift alerts."""
     found = find_settings(settings, data_dir)
     command = typed(ResetBaseline, by, product=product, line=line or found.line, reason=reason)
-    with (
-        Archive(found.archive_path),  # refuses a folder that holds no line
-        running_line(found) as reached,
-        LineConnection(reached) as connection,
-    ):
-        terminal().print(plain(reset_baseline(connection, command)))
+    terminal().print(plain(change_record(found, command)))
 
 
 @app.command()
@@ -126,11 +118,12 @@ def history(
     data_dir: DataDirOption = None,
 ) -> None:
     """Write the margins and context of the closed batches, as `triax drift` reads them."""
-    with whole_archive(find_settings(settings, data_dir)) as archive:
+    with open_archive(find_settings(settings, data_dir)) as archive:
         batches = list(closed_batches(archive, product, imported=imported))
-    own_keys = sorted({key for _, context, _ in batches for key in context} - set(STANDARD_KEYS))
+    own_keys = sorted({key for batch, _ in batches for key in batch.context} - set(STANDARD_KEYS))
     rows = []
-    for closed_at_s, context, results in batches:
+    for batch, results in batches:
+        closed_at_s, context = batch.closed_at_s or 0, batch.context
         closed = datetime.fromtimestamp(closed_at_s, UTC).isoformat(timespec="milliseconds")
         about_batch = (closed, *(context.get(key, "") for key in (*STANDARD_KEYS, *own_keys)))
         # A row for each result: the batches' means would hide failed parts from the yield.

@@ -1,30 +1,25 @@
 """The commands `triax batch`."""
 
-import time
 from typing import Annotated
 
 import typer
 from rich.text import Text
 
-from triax.archive.agreement import whole_archive
-from triax.archive.status import (
+from triax.archive.batches import (
     BatchFilter,
-    BatchState,
-    batch_status,
+    find_batch,
     find_batches,
+    unclosed_batches,
     waiting_batches,
-    waiting_count,
 )
+from triax.archive.opening import open_archive
 from triax.base.context import parse_context
-from triax.base.processes import ANALYSIS, ARCHIVER
 from triax.base.times import format_time, iso_time
-from triax.bus.connection import LineConnection
 from triax.messages.base import Command
-from triax.messages.batches import BatchChanged, Disposition
+from triax.messages.batches import Disposition
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
-from triax.operations.decisions import link_to
-from triax.production.sampling import urgency
 from triax.settings.line import Settings
+from triax.views.batch import BatchState
 from triax_services.cli import batch_decisions
 from triax_services.cli.batch_options import (
     ContextOption,
@@ -41,6 +36,7 @@ from triax_services.cli.line_options import (
     DataDirOption,
     LineRecipeOption,
     SettingsOption,
+    change_record,
     find_settings,
     recipe_text,
     typed,
@@ -57,15 +53,9 @@ from triax_services.cli.output import (
 app = typer.Typer(help="Open, close and list batches, and decide on those that are held.")
 app.add_typer(batch_decisions.app)
 
-_SETTLE_S = 2.0
-"""So long a command waits for the archive, so that the next one finds its effect there."""
-
 
 def _send(settings: Settings, command: Command) -> None:
-    with LineConnection(settings) as connection:
-        answer = connection.ask(command)
-        connection.settle([ANALYSIS, ARCHIVER], _SETTLE_S)
-    terminal().print(plain(answer))
+    terminal().print(plain(change_record(settings, command)))
 
 
 @app.command("open")
@@ -84,11 +74,6 @@ def open_batch(
 ) -> None:
     """Open a batch, which makes its first samples due."""
     settings = find_settings(settings_file, data_dir)
-    link = None
-    if wanted := typed_link(retest_of, rework_of):
-        kind, first = wanted
-        with whole_archive(settings) as archive:
-            link = link_to(archive, first, kind, time.time())
     command = typed(
         OpenBatch,
         by,
@@ -96,7 +81,7 @@ def open_batch(
         recipe=recipe_text(recipe, settings),
         line=line,
         context=parse_context(context or ()),
-        link=link,
+        follows=typed_link(retest_of, rework_of),
     )
     _send(settings, command)
 
@@ -160,8 +145,8 @@ def list_batches(
         since_s=since_s,
         before_s=before_s,
     )
-    with whole_archive(find_settings(settings_file, data_dir)) as archive:
-        print_batches(reversed(find_batches(archive, wanted, time.time(), last)), as_json)
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
+        print_batches(reversed(find_batches(archive, wanted, last)), as_json)
 
 
 @app.command()
@@ -169,8 +154,8 @@ def waiting(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the batches that wait for a decision, oldest first."""
-    with whole_archive(find_settings(settings_file, data_dir)) as archive:
-        print_batches(waiting_batches(archive, time.time(), waiting_count(archive)), as_json)
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
+        print_batches(waiting_batches(archive), as_json)
 
 
 @app.command()
@@ -181,12 +166,12 @@ def show(
     as_json: JsonFlag = False,
 ) -> None:
     """Show one batch with its decisions. Exit status: 1 if it is held, 2 while it is open."""
-    with whole_archive(find_settings(settings_file, data_dir)) as archive:
-        status = batch_status(archive, batch, time.time())
-    print_batch(status, as_json)
-    if status.disposition is None:
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
+        found = find_batch(archive, batch)
+    print_batch(found, as_json)
+    if found.disposition is None:
         raise typer.Exit(EXIT_ERROR)
-    if status.disposition == "held":
+    if found.disposition == "held":
         raise typer.Exit(EXIT_FAILED)
 
 
@@ -195,11 +180,12 @@ def due(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the samples that are due, the most urgent first."""
-    with whole_archive(find_settings(settings_file, data_dir)) as archive:
-        owed = [(each, batch) for batch in archive.latest(BatchChanged) for each in batch.due]
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
+        owed = [(each, batch) for batch in unclosed_batches(archive) for each in batch.due]
+        now_s = archive.now_s()
     rows = []
     for each, batch in sorted(owed, key=lambda pair: pair[0].overdue_at_s):
-        overdue = urgency(each, time.time()) == "overdue"
+        overdue = each.urgency(now_s) == "overdue"
         if as_json:
             times = {"due": iso_time(each.due_at_s), "overdue": overdue}
             print_json(

@@ -1,27 +1,34 @@
 """The `triax batch` commands of a supervisor. They work whether or not the line is running."""
 
-import time
 from typing import Annotated
 
 import typer
 from pydantic import ValidationError
 
-from triax.archive.agreement import whole_archive
+from triax.archive.batches import find_batch
+from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.archive.suspects import Suspects, suspects_of_batch, suspects_of_station
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.models import describe_mistakes
 from triax.base.times import format_time
+from triax.messages.base import Command
+from triax.messages.commands import (
+    ConfirmVoids,
+    Decide,
+    HoldBatches,
+    LinkBatch,
+    ReviewBatch,
+    SetContext,
+)
 from triax.messages.decisions import Concession, DecisionKind
 from triax.messages.measuring import StationChanged
-from triax.operations import closing, decisions, voiding
-from triax.operations.context import set_context
-from triax.operations.waiting import wait_until_caught_up
+from triax.settings.line import Settings
+from triax.views.batch import Batch
 from triax_services.cli.batch_options import (
     RetestOfOption,
     ReworkOfOption,
-    changing_record,
     typed_link,
 )
 from triax_services.cli.batch_output import (
@@ -35,8 +42,9 @@ from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
     SettingsOption,
+    change_record,
     find_settings,
-    who,
+    typed,
 )
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 
@@ -64,11 +72,8 @@ def decide(
 ) -> None:
     """Decide what becomes of a held batch."""
     concession = _concession(kind, number=number, quantity=quantity, last_day=last_day)
-    with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
-        status = decisions.decide(
-            archive, connection, batch, kind, reason, who(by), concession=concession
-        )
-    print_batch(status, as_json)
+    command = typed(Decide, by, batch=batch, kind=kind, reason=reason, concession=concession)
+    print_batch(_changed(find_settings(settings_file, data_dir), command, batch)[0], as_json)
 
 
 @app.command("confirm-voids")
@@ -84,9 +89,8 @@ def confirm_voids(
     data_dir: DataDirOption = None,
 ) -> None:
     """Confirm an operator's voids of a batch's failures."""
-    with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
-        text = voiding.confirm_voids(archive, connection, batch, reason, who(by), sweep_ids or ())
-    terminal().print(plain(text))
+    command = typed(ConfirmVoids, by, batch=batch, reason=reason, measurement_ids=sweep_ids or ())
+    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))
 
 
 @app.command()
@@ -99,9 +103,8 @@ def hold(
     as_json: JsonFlag = False,
 ) -> None:
     """Hold batches, whatever their own results say."""
-    with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
-        statuses = decisions.hold_batches(archive, connection, batches, reason, who(by))
-    print_batches(statuses, as_json)
+    command = typed(HoldBatches, by, batches=batches, reason=reason)
+    print_batches(_changed(find_settings(settings_file, data_dir), command, *batches), as_json)
 
 
 @app.command()
@@ -124,18 +127,14 @@ def suspects(
     settings = find_settings(settings_file, data_dir)
     if reason is not None and not hold_all:
         raise TriaxError("--reason is for --hold")
-    if not hold_all:
-        with whole_archive(settings) as archive:
-            _print_suspects(_find_suspects(archive, batch, station), as_json)
-        return
-    with changing_record(settings) as (archive, connection):
-        wait_until_caught_up(connection)
+    with open_archive(settings) as archive:
         found = _find_suspects(archive, batch, station)
-        ids = [suspect.status.stored.batch_id for suspect in found.batches]
-        cause = found.cause if reason is None else reason
-        statuses = decisions.hold_batches(archive, connection, ids, cause, who(by))
-    if statuses:
-        print_batches(statuses, as_json)
+    ids = [suspect.batch.batch_id for suspect in found.batches]
+    if hold_all and ids:
+        command = typed(
+            HoldBatches, by, batches=ids, reason=found.cause if reason is None else reason
+        )
+        print_batches(_changed(settings, command, *ids), as_json)
     else:
         _print_suspects(found, as_json)
 
@@ -154,9 +153,8 @@ def link(
     wanted = typed_link(retest_of, rework_of)
     if wanted is None:
         raise TriaxError("name the earlier batch with --retest-of or --rework-of")
-    with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
-        status = decisions.link_batch(archive, connection, batch, *wanted, who(by))
-    print_batch(status, as_json)
+    command = typed(LinkBatch, by, batch=batch, follows=wanted)
+    print_batch(_changed(find_settings(settings_file, data_dir), command, batch)[0], as_json)
 
 
 @app.command()
@@ -169,10 +167,8 @@ def context(
     as_json: JsonFlag = False,
 ) -> None:
     """Add to a batch's context, or correct it."""
-    changes = parse_context(pairs)
-    with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
-        status = set_context(archive, connection, batch, changes, who(by))
-    print_batches([status], as_json)
+    command = typed(SetContext, by, batch=batch, context=parse_context(pairs))
+    print_batches(_changed(find_settings(settings_file, data_dir), command, batch), as_json)
 
 
 @app.command()
@@ -183,9 +179,16 @@ def review(
     data_dir: DataDirOption = None,
 ) -> None:
     """Work a closed batch's disposition out again, from its stored results."""
-    with changing_record(find_settings(settings_file, data_dir)) as (archive, connection):
-        text = closing.review_batch(archive, connection, batch, who(by))
-    terminal().print(plain(text))
+    command = typed(ReviewBatch, by, batch=batch)
+    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))
+
+
+def _changed(settings: Settings, command: Command, *names: str) -> list[Batch]:
+    """Has a command carried out, and returns how these batches stand after it."""
+    change_record(settings, command)
+    with open_archive(settings) as archive:
+        batches = [find_batch(archive, name) for name in names]
+    return list({batch.batch_id: batch for batch in batches}.values())
 
 
 def _concession(kind: DecisionKind, **terms: object) -> Concession | None:
@@ -204,29 +207,29 @@ def _concession(kind: DecisionKind, **terms: object) -> Concession | None:
 
 def _find_suspects(archive: Archive, batch: str | None, station: str | None) -> Suspects:
     if batch is not None and station is None:
-        return suspects_of_batch(archive, batch, time.time())
+        return suspects_of_batch(archive, batch)
     if station is not None and batch is None:
-        known = sorted(view.station for view in archive.latest(StationChanged))
+        known = sorted(view.station for view in archive.states(StationChanged))
         if station not in known:
             raise TriaxError(f"the line has no station {station!r}, only: {', '.join(known)}")
-        return suspects_of_station(archive, station, time.time())
+        return suspects_of_station(archive, station)
     raise TriaxError("name either a batch or, with --station, a station")
 
 
 def _print_suspects(found: Suspects, as_json: bool) -> None:
     if as_json:
         for suspect in found.batches:
-            print_json({**batch_json(suspect.status), "why": suspect.why, "cause": found.cause})
+            print_json({**batch_json(suspect.batch), "why": suspect.why, "cause": found.cause})
         return
     if not found.batches:
         terminal().print(plain(f"No batch is found to be in doubt: {found.cause}."))
         return
     rows = [
         (
-            format_time(each.status.stored.opened_at_s),
-            each.status.stored.batch,
-            state_text(each.status),
-            shipping_text(each.status),
+            format_time(each.batch.opened_at_s),
+            each.batch.batch,
+            state_text(each.batch),
+            shipping_text(each.batch),
             each.why,
         )
         for each in found.batches

@@ -1,19 +1,12 @@
-"""The options that describe or choose batches, and the way to the line that changes them."""
+"""The options that describe or choose batches."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Annotated
 
 import typer
 
-from triax.archive.agreement import whole_archive
-from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.bus.connection import LineConnection
-from triax.messages.decisions import LinkKind
-from triax.settings.line import Settings
-from triax_services.launcher.embedded import running_line
+from triax.messages.commands import Follows
 
 _DAY = ["%Y-%m-%d"]
 
@@ -48,27 +41,15 @@ def span_s(since: datetime | None, until: datetime | None) -> tuple[float | None
     return _start_s(since), _start_s(until, days_later=1)
 
 
-def typed_link(retest_of: str | None, rework_of: str | None) -> tuple[LinkKind, str] | None:
-    """Returns the kind of link that the options ask for, and the first batch."""
+def typed_link(retest_of: str | None, rework_of: str | None) -> Follows | None:
+    """Returns the link that the options ask for."""
     if retest_of is not None and rework_of is not None:
         raise TriaxError("give either --retest-of or --rework-of")
     if retest_of is not None:
-        return "retest", retest_of
+        return Follows(kind="retest", first=retest_of)
     if rework_of is not None:
-        return "rework", rework_of
+        return Follows(kind="rework", first=rework_of)
     return None
-
-
-@contextmanager
-def changing_record(settings: Settings) -> Iterator[tuple[Archive, LineConnection]]:
-    """Gives the archive and a connection for an operation, whether or not the line is running."""
-    Archive(settings.archive_path).close()  # a mistyped folder must not become a new line
-    with (
-        running_line(settings) as line,
-        LineConnection(line) as connection,
-        whole_archive(settings) as archive,  # opened last, once it has been migrated
-    ):
-        yield archive, connection
 
 
 def _start_s(day: datetime | None, days_later: int = 0) -> float | None:

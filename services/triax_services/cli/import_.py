@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from triax.archive.agreement import whole_archive
+from triax.archive.opening import open_archive
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.names import clean_name
@@ -117,7 +117,7 @@ def command(
         task = progress.add_task("Importing", total=sum(one.count for one in batches))
         with (
             running_line(found) as reached,
-            whole_archive(reached) as archive,
+            open_archive(reached) as archive,
             LineConnection(reached) as connection,
         ):
             work = Import(archive, connection, options, partial(progress.advance, task), complain)

@@ -1,24 +1,25 @@
-"""`triax journal`: handles parked events and retired consumers."""
+"""`triax journal`: handles parked events and retired processes."""
 
 from typing import Annotated
 
 import typer
 
-from triax.archive.reader import Archive
-from triax.base.errors import TriaxError
+from triax.archive.opening import open_archive
 from triax.base.times import format_time
 from triax.bus.connection import LineConnection
 from triax.messages.parking import Parked, Unpark
+from triax.messages.roster import Forget
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
     SettingsOption,
+    change_record,
     find_settings,
     typed,
 )
 from triax_services.cli.output import JsonFlag, print_json, print_table
 
-app = typer.Typer(help="Handle parked events and retired consumers.")
+app = typer.Typer(help="Handle parked events and retired processes.")
 
 ConsumerArgument = Annotated[str, typer.Argument(help="A process, as `triax status` names it.")]
 
@@ -28,11 +29,11 @@ def parked(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the last 100 reports of an event that a process could not handle."""
-    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
         reports = list(archive.messages(Parked, last=100))
     if as_json:
         for report in reports:
-            print_json(report.model_dump(exclude={"id"}))
+            print_json(report.model_dump(exclude={"id", "body"}))
     else:
         rows = [
             (format_time(each.at_s), each.consumer, each.event_topic, each.error)
@@ -52,22 +53,14 @@ def unpark(
     data_dir: DataDirOption = None,
 ) -> None:
     """Have a process try its parked events again, as after an upgrade."""
-    with LineConnection(find_settings(settings_file, data_dir)) as connection:
-        if not connection.wait_for_members([consumer], timeout_s=2.0):
-            raise TriaxError(f"no process {consumer!r} is running; see `triax status`")
-        action = "dismiss" if dismiss else "retry"
-        print(connection.ask(typed(Unpark, by, consumer=consumer, action=action)))
+    command = typed(Unpark, by, consumer=consumer, action="dismiss" if dismiss else "retry")
+    print(change_record(find_settings(settings_file, data_dir), command))
 
 
 @app.command()
 def forget(
     consumer: ConsumerArgument, settings_file: SettingsOption = None, data_dir: DataDirOption = None
 ) -> None:
-    """Stop keeping events for a consumer that is gone for good."""
+    """Stop expecting a process that is gone for good."""
     with LineConnection(find_settings(settings_file, data_dir)) as connection:
-        if consumer not in connection.members():
-            raise TriaxError(f"the bus knows no consumer {consumer!r}; see `triax status`")
-        connection.client.forget(consumer)
-        if consumer in connection.members():
-            raise TriaxError(f"{consumer} is running, or is one that no line can do without")
-    print(f"The journal no longer waits for {consumer}.")
+        print(connection.ask(typed(Forget, None, name=consumer)).text)

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Annotated, TypeVar
 
 import typer
-from pydantic import ValidationError
 
+from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
-from triax.base.models import describe_mistakes
+from triax.bus.connection import open_line
 from triax.messages.base import Command
+from triax.operations.signing import signed_command
 from triax.recipes.load import load_recipe
 from triax.settings.line import FILE_NAME, Settings, load_settings
 
@@ -79,9 +80,14 @@ def who(by: str | None) -> str:
         raise TriaxError("say who you are with --by") from None
 
 
-def typed(kind: type[C], by: str | None, **fields: object) -> C:
+def typed(kind: type[C], by: str | None, /, **fields: object) -> C:
     """Makes a command from what a person typed, and names each mistake in it."""
-    try:
-        return kind.model_validate({"by": who(by), **fields})
-    except ValidationError as error:
-        raise TriaxError(describe_mistakes(error.errors())) from None
+    return signed_command(kind, who(by), **fields)
+
+
+def change_record(settings: Settings, command: Command) -> str:
+    """Has a command carried out, whether or not the line is running, and returns the answer."""
+    if settings.role == "server":
+        open_archive(settings).close()  # a mistyped folder must not become a new line
+    with open_line(settings) as line:
+        return line.ask(command).text

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.agreement import whole_archive
+from triax.archive.batches import find_batch
+from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
+from triax.bus.connection import open_line
 from triax.operations.bulk_rejudging import Outcome, Rejudging
 from triax.operations.rejudging import RecipeChange, Selection
 from triax.recipes.load import load_recipe
-from triax_services.cli.batch_options import SinceOption, UntilOption, changing_record, span_s
+from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -77,16 +79,15 @@ def command(
         raise TriaxError("say what --store may change: --batch, --product or --all")
     if store and reason is None:
         raise TriaxError("--store needs a --reason, which the reports will show")
-    with whole_archive(found) as archive:
-        batch_ids = tuple(archive.find_batch(name).batch_id for name in batches or ())
+    with open_archive(found) as archive:
+        batch_ids = tuple(find_batch(archive, name).batch_id for name in batches or ())
         selection = Selection(batch_ids, product, line, *span_s(since, until))
+        rejudging = Rejudging(archive, change, selection)
         if store:
-            with changing_record(found) as (current, connection):
-                rejudging = Rejudging(current, change, selection)
-                outcomes = rejudging.store(connection, reason or "", who(by))
+            with open_line(found) as reached:
+                outcomes = rejudging.store(reached.ask, reason or "", who(by))
                 tally = _follow(outcomes, rejudging.total, as_json)
         else:
-            rejudging = Rejudging(archive, change, selection)
             tally = _follow(rejudging.preview(), rejudging.total, as_json)
     if not as_json:
         tally.print(storing=store)

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import typer
-
-from triax.archive.agreement import whole_archive
-from triax.archive.reader import Archive, StoredBatch
 from triax.archive.status import BatchFilter, find_batches
-from triax.base.errors import TriaxError
 from triax.operations.closing import is_outdated, last_closing
+
+from triax.archive.opening import open_archive
+from triax.archive.reader import Archive, StoredBatch
+from triax.base.errors import TriaxError
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
@@ -89,7 +89,7 @@ def command(
     form = form or (Format.DFQ if is_span else Format.PDF)
     if is_span and form is not Format.DFQ:
         raise TriaxError("a span of days can be written only with --format dfq")
-    with whole_archive(found) as archive:
+    with open_archive(found) as archive:
         if batch is None:
             name, about, content = _of_span(archive, since, until, product)
         else:

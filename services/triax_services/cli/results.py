@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import typer
 from rich.text import Text
 
-from triax.archive.agreement import whole_archive
+from triax.archive.batches import find_batch
+from triax.archive.opening import open_archive
 from triax.archive.reader import StoredResult
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
@@ -42,8 +43,8 @@ def command(
 
     The line need not be running.
     """
-    with whole_archive(find_settings(settings_file, data_dir)) as archive:
-        batch_id = None if batch is None else archive.find_batch(batch).batch_id
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
+        batch_id = None if batch is None else find_batch(archive, batch).batch_id
         most = last if as_json or last or batch else _TABLE_ROWS
         results = archive.results(
             batch_id=batch_id, product=product, station=station, verdict=verdict, last=most

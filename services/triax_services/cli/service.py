@@ -1,12 +1,14 @@
 """`triax service` runs one process."""
 
 import gc
+import sys
 from typing import Annotated
 
 import typer
 
+from triax.storage.locks import exclusive_lock
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
-from triax_services.launcher.processes import NAMED_PROCESSES, create, exclusive_lock, resolve
+from triax_services.launcher.processes import NAMED_PROCESSES, create, resolve
 from triax_services.launcher.supervisor import log_as, on_stop_signal
 from triax_services.launcher.watchdog import signs_of_life, tell_systemd
 
@@ -31,6 +33,8 @@ def command(
     signs_of_life.start(lambda: tell_systemd("WATCHDOG=1"))
     with exclusive_lock(settings.data_dir, name, _PREDECESSOR_S):
         process = create(name, settings)
+        # A thread at slow work must soon give way to the one that the bus has woken.
+        sys.setswitchinterval(0.0005)
         gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
         signs_of_life.watch(lambda: process.turns, _SLOW_TURN * settings.hung_s)
         tell_systemd("READY=1")

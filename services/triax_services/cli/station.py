@@ -6,17 +6,21 @@ from typing import Annotated, Any
 
 import typer
 
-from triax.archive.agreement import whole_archive
 from triax.base.context import parse_context
-from triax.base.errors import TriaxError
+from triax.base.errors import LineDownError, TriaxError
 from triax.base.processes import ANALYSIS, ORCHESTRATOR, instrument_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
-from triax.bus.connection import LineConnection, LineDownError
-from triax.messages.commands import Abort, Repeat, StartCalibration, StartCheck, StartSample
+from triax.bus.station_link import StationLink
+from triax.messages.commands import (
+    Abort,
+    Repeat,
+    SetReference,
+    StartCalibration,
+    StartCheck,
+    StartSample,
+)
 from triax.messages.measuring import StationChanged
-from triax.operations.references import set_reference
-from triax.operations.station_link import StationLink
 from triax.production.samples import is_failure
 from triax.rf.analyser import CalibrationMethod
 from triax.settings.line import Settings
@@ -26,8 +30,10 @@ from triax_services.cli.line_options import (
     DataDirOption,
     LineRecipeOption,
     SettingsOption,
+    change_record,
     find_settings,
     recipe_text,
+    typed,
     who,
 )
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
@@ -273,6 +279,5 @@ def reference(
     data_dir: DataDirOption = None,
 ) -> None:
     """Check the mounting and tension of later samples against this one."""
-    settings = find_settings(settings_file, data_dir)
-    with whole_archive(settings) as archive, LineConnection(settings) as connection:
-        terminal().print(plain(set_reference(archive, connection, sweep_id, who(by), end=end)))
+    command = typed(SetReference, by, measurement_id=sweep_id, end=end)
+    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))

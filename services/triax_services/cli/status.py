@@ -3,7 +3,7 @@
 import typer
 from rich.text import Text
 
-from triax.archive.reader import Archive
+from triax.archive.opening import open_archive
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState
 from triax.production.problems import Problem
@@ -56,7 +56,7 @@ def _row(process: ProcessState, problems: list[Problem]) -> list[str | Text]:
 def _print_stations(settings: Settings) -> None:
     if settings.stations and settings.archive_path.exists():
         names = [station.name for station in settings.stations]
-        with Archive(settings.archive_path) as archive:
-            views = [view for view in archive.latest(StationChanged) if view.station in names]
+        with open_archive(settings) as archive:
+            views = [view for view in archive.states(StationChanged) if view.station in names]
         rows = [(view.station, doing_text(view), calibration_text(view)) for view in views]
         print_table(("Station", "Doing", "Calibration"), sorted(rows))

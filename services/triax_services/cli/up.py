@@ -2,11 +2,11 @@
 
 from contextlib import ExitStack
 
+from triax.archive.opening import open_writer
 from triax.base.errors import TriaxError
-from triax.operations.starting import prepare_stores
+from triax.storage.locks import LINE_LOCK, exclusive_lock
 from triax_services.cli import line_options
 from triax_services.cli.line_options import DataDirOption, SettingsOption
-from triax_services.launcher.processes import LINE_LOCK, exclusive_lock
 from triax_services.launcher.supervisor import Supervisor, log_as, on_stop_signal
 
 
@@ -23,7 +23,10 @@ def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None
     with ExitStack() as stack:
         stack.enter_context(exclusive_lock(settings.data_dir, LINE_LOCK))
         stack.enter_context(on_stop_signal(supervisor.stopping.set))
-        prepare_stores(settings)
+        if settings.role == "server":
+            # A migration or a refusal comes before any process could work on the folder.
+            with open_writer(settings):
+                pass
         stack.enter_context(supervisor)
         print(f"Running {', '.join(names)}\nData: {settings.data_dir}", flush=True)
         if settings.role == "server":

@@ -4,15 +4,14 @@ from typing import Annotated
 
 import typer
 
-from triax.operations.signing import signed
-from triax.operations.voiding import void_result
-from triax_services.cli.batch_options import changing_record
+from triax.messages.commands import VoidResult
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
     SettingsOption,
+    change_record,
     find_settings,
-    who,
+    typed,
 )
 from triax_services.cli.output import plain, terminal
 
@@ -34,10 +33,8 @@ def command(
     A closed batch gets its disposition again.
     In a batch that is open at the bench, another person has to confirm the void of a failure.
     """
-    reason, by = signed(reason, who(by))
-    with changing_record(find_settings(settings, data_dir)) as (archive, connection):
-        # The terminal has no logins, and is also where `triax station` is worked.
-        outcome = void_result(
-            archive, connection, sweep_id, reason, by, supervisor=True, at_station=True
-        )
-    terminal().print(plain(outcome))
+    # The terminal has no logins, and is also where `triax station` is worked.
+    void = typed(
+        VoidResult, by, measurement_id=sweep_id, reason=reason, supervisor=True, at_station=True
+    )
+    terminal().print(plain(change_record(find_settings(settings, data_dir), void)))

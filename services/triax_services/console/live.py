@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from triax.archive.agreement import demand_whole_archive
+
 from triax.archive.browsing import last_progress
 from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive

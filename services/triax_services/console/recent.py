@@ -7,8 +7,9 @@ import dataclasses
 import threading
 from typing import TypeVar
 
-from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.archive.status import BatchStatus, batch_status
+
+from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.messages.base import Message
 from triax.messages.batches import BatchChanged, BatchOpened, BatchSummary
 from triax.messages.measuring import Result, StationChanged, Voided

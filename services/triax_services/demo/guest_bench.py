@@ -31,7 +31,8 @@ class GuestBench:
 
     def __init__(self, settings: Settings, station: str, hands: BenchControl) -> None:
         self._station, self._hands = station, hands
-        self._line = LineConnection(settings, [BatchOpened, StationChanged, SweepTaken], self._take)
+        topics = [kind.TYPE for kind in (BatchOpened, StationChanged, SweepTaken)]
+        self._line = LineConnection(settings, topics, self._take)
         self._stopping = threading.Event()
         self._tried = ("", "")
         self._well_mounted = False
@@ -60,7 +61,7 @@ class GuestBench:
         product = taken.slot.labels.product
         if self._well_mounted and not taken.slot.position and product not in self._referenced:
             self._referenced.add(product)
-            self._line.client.publish(
+            self._line.client.outbox.add(
                 ReferenceStored(
                     id=derive_id("reference", taken.id),
                     at_s=taken.at_s,

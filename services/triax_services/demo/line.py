@@ -7,25 +7,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from triax.archive.batches import BatchFilter, find_batches, waiting_batches
 from triax.archive.reader import Archive
-from triax.archive.status import waiting_batches
-from triax.base.errors import TriaxError
+from triax.base.errors import LineDownError, TriaxError
 from triax.base.processes import ALERTER, ANALYSIS, ARCHIVER, PIPELINE, instrument_name
-from triax.bus.connection import LineConnection, LineDownError
+from triax.bus.connection import LineConnection
 from triax.messages.base import Message
 from triax.messages.measuring import SweepTaken
 from triax.messages.roster import ProcessState
 from triax.recipes.model import Recipe
 from triax.settings.line import FILE_NAME, Settings
+from triax.storage.locks import LINE_LOCK, exclusive_lock
 from triax_services.demo import folder as demo_folder
 from triax_services.demo.guest_bench import GuestBench
 from triax_services.demo.operator import Operator
 from triax_services.demo.past import BATCH_EVERY_S, Past
 from triax_services.demo.production import demo_batch
-from triax_services.launcher.embedded import on_thread
 from triax_services.launcher.ports import free_port
 from triax_services.launcher.private_influx import PrivateInflux, find_influxd
-from triax_services.launcher.processes import exclusive_lock
+from triax_services.launcher.processes import on_thread
 from triax_services.launcher.supervisor import Supervisor, log_as, on_stop_signal
 from triax_services.simulator.bench_control import BenchControl
 
@@ -86,7 +86,7 @@ def run_demo(plan: DemoPlan, watcher: Watcher) -> DemoTotals:
     if plan.visited:
         ports[GUEST_STATION] = free_port()
     with ExitStack() as stack:
-        stack.enter_context(exclusive_lock(plan.folder, "line"))
+        stack.enter_context(exclusive_lock(plan.folder, LINE_LOCK))
         if plan.afresh:
             demo_folder.clear(plan.folder)
         influxd = None if "influx" in base else find_influxd()
@@ -188,24 +188,22 @@ def _is_stored(line: LineConnection, settings: Settings, stopping: Callable[[], 
     try:
         if not (line.wait_for_members(PIPELINE, 1.0) and line.settle(PIPELINE, 1.0)):
             return False
-        if line.members()[ARCHIVER].behind:
-            return False
         # The backlog is known from a status, which must be newer than the last record.
         line.wait(stopping, _HEARTBEAT_S if settings.influx else 0)
         archiver = line.members()[ARCHIVER]
     except LineDownError:
         return False
-    return archiver.silent_s < _HEARTBEAT_S and not archiver.status.influx_backlog
+    return not archiver.status.influx_backlog
 
 
 def _waiting_for_a_decision(settings: Settings) -> list[str]:
     with Archive(settings.archive_path) as archive:
-        return [status.stored.batch for status in waiting_batches(archive, time.time())]
+        return [batch.batch for batch in waiting_batches(archive)]
 
 
 def _totals(settings: Settings) -> DemoTotals:
     if not settings.archive_path.exists():
         return DemoTotals(batches=0, sweeps=0)
     with Archive(settings.archive_path) as archive:
-        closed = sum(batch.summary is not None for batch in archive.batches())
+        closed = len(find_batches(archive, BatchFilter(state="closed")))
         return DemoTotals(batches=closed, sweeps=archive.count(SweepTaken))

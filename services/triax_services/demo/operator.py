@@ -5,11 +5,14 @@ import math
 import time
 from collections.abc import Callable
 
+from triax.archive.batches import batch_by_id
+from triax.archive.lookups import filled_repeats
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.bus.station_link import StationLink
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import Message
-from triax.messages.batches import BatchChanged, BatchSummary, bench_batch_id
+from triax.messages.batches import BatchSummary, bench_batch_id
 from triax.messages.commands import (
     Abort,
     CloseBatch,
@@ -21,10 +24,9 @@ from triax.messages.commands import (
 )
 from triax.messages.drift import DriftAssessed
 from triax.messages.measuring import Result, StationChanged
-from triax.operations.station_link import StationLink
-from triax.production.samples import has_all_repeats
 from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
+from triax.views.batch import Batch
 from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.samples import method_of
@@ -65,13 +67,12 @@ class Operator:
             settings,
             station,
             NAME,
-            (BatchChanged, BatchSummary, Result, AlertChanged, DriftAssessed),
+            (BatchSummary, Result, AlertChanged, DriftAssessed),
             self._take,
         )
         self.away_after_s = 0.0
         """For how long the operator leaves the bench after the batch in hand."""
         self._batch = ProducedBatch("", 0)
-        self._progress: BatchChanged | None = None
         self._last_result_s = 0.0
         self._invalid_in_a_row = 0
         self._failed_steps = 0
@@ -79,14 +80,18 @@ class Operator:
 
     def work_through(self, batch: ProducedBatch) -> None:
         """Measures a batch until it is closed."""
-        self._batch, self._progress = batch, None
+        self._batch = batch
         self._last_result_s, self._invalid_in_a_row = time.monotonic(), 0
         trouble = ""
-        while not self._stopping() and not self._closed():
+        while not self._stopping():
             try:
+                with Archive(self._settings.archive_path) as archive:
+                    progress = batch_by_id(archive, bench_batch_id(batch.name))
+                if progress and progress.state == "closed":
+                    return
                 if trouble:
                     self.link.ask(Describe)
-                self._next_move()
+                self._next_move(progress)
                 trouble = ""
             except _GivenUpError:
                 raise
@@ -109,30 +114,15 @@ class Operator:
                 self._follow_prompt(link.view)
             link.wait_while_busy(0.2)
 
-    def _closed(self) -> bool:
-        if self._progress is not None:
-            return self._progress.state == "closed"
-        try:
-            with Archive(self._settings.archive_path) as archive:
-                return any(
-                    batch.summary
-                    for batch in archive.batches(batch_id=bench_batch_id(self._batch.name))
-                )
-        except TriaxError:
-            return False  # the archiver has yet to make it
-
     def _take(self, message: Message) -> None:
-        if isinstance(message, BatchChanged) and message.batch == self._batch.name:
-            self._progress = message
-        elif isinstance(message, Result) and message.labels.station == self.link.station:
+        if isinstance(message, Result) and message.labels.station == self.link.station:
             self._last_result_s = time.monotonic()
             is_invalid = message.judgement.verdict == "invalid"
             self._invalid_in_a_row = self._invalid_in_a_row + 1 if is_invalid else 0
         self._on_message(message)
 
-    def _next_move(self) -> None:
-        link, progress = self.link, self._progress
-        view = link.view
+    def _next_move(self, progress: Batch | None) -> None:
+        link, view = self.link, self.link.view
         check_is_due = (view.check_due_at_s or math.inf) <= link.connection.client.now_s()
         if progress is None:
             self._open_batch()
@@ -152,7 +142,7 @@ class Operator:
         elif view.check_problem or check_is_due:
             link.ask(StartCheck)
         elif progress.due:
-            link.ask(StartSample, batch=self._batch.name, sample=_next_sample(progress))
+            link.ask(StartSample, batch=self._batch.name, sample=self._next_sample(progress))
         else:
             link.connection.ask(CloseBatch(by=NAME, batch=self._batch.name))
 
@@ -200,15 +190,14 @@ class Operator:
             raise _GivenUpError(f"the simulated operator cannot calibrate. {cause}")
         self.link.ask(Abort)
 
-
-def _next_sample(progress: BatchChanged) -> str:
-    """Gives the lowest number whose sample still lacks repeats."""
-    whole = {
-        each.sample
-        for each in progress.samples
-        if has_all_repeats(each.repeats_done, progress.repeats)
-    }
-    return next(name for name in map(str, itertools.count(1)) if name not in whole)
+    def _next_sample(self, batch: Batch) -> str:
+        """Gives the lowest number whose sample still lacks repeats."""
+        with Archive(self._settings.archive_path) as archive:
+            return next(
+                name
+                for name in map(str, itertools.count(1))
+                if len(filled_repeats(archive, batch.batch_id, name)) < batch.repeats
+            )
 
 
 def connect_standard(hands: BenchControl, view: StationChanged) -> None:

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Self
 
-from triax.bus.clock import LAG, LAG_FILE_VARIABLE
+from triax.base.clock import LAG, LAG_FILE_VARIABLE
 
 BATCH_EVERY_S = 7.5 * 3600
 """About one batch a shift. Three such steps fit into the day for which a calibration holds."""
@@ -14,7 +14,7 @@ _FILE_NAME = "demo.lag"
 
 
 class Past(AbstractContextManager["Past"]):
-    """Sets back the clock of a bus that is started inside its `with` block."""
+    """Sets back the clock of a line that is started inside its `with` block."""
 
     def __init__(self, folder: Path, leaps: int) -> None:
         self._file = folder / _FILE_NAME
@@ -40,7 +40,7 @@ class Past(AbstractContextManager["Past"]):
     def leap(self) -> None:
         """Moves the clock on to the next batch's time."""
         self._leaps_left -= 1
-        with self._file.open("r+b") as file:  # in place, so that the bus never finds it empty
+        with self._file.open("r+b") as file:  # in place, so that the line never finds it empty
             file.write(LAG.pack(self._lag_s))
 
     @property

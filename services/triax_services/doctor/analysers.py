@@ -6,9 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from triax.archive.reader import Archive
-from triax.base.errors import TriaxError
+from triax.base.errors import LineDownError, TriaxError
 from triax.base.processes import instrument_name
-from triax.bus.connection import LineDownError
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.roster import ProcessState
 from triax.recipes.bandwidth import BandwidthAdvice, advise_bandwidth

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from triax.archive.agreement import demand_whole_archive
+from triax.archive.opening import open_archive
 from triax.archive.patrol import Patrol
-from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.base.processes import BUS, instrument_name
+from triax.base.processes import ARCHIVER, instrument_name
 from triax.messages.measuring import Result
 from triax.messages.roster import ProcessState
 from triax.production.health import Health
@@ -51,14 +50,14 @@ def check_line(
 def _checks(
     settings: Settings, transcript: Path | None, sweep: bool
 ) -> Iterator[tuple[str, Callable[[], str]]]:
-    """Gives each check with its name. The bus's check fills in the health for those after it."""
+    """Gives each check with its name. The archiver's check fills in the health for those after it."""
     health = Health([], [])
     yield "recipes", partial(_recipes, settings)
     yield "data folder", partial(_data_folder, settings)
-    yield BUS, partial(_bus, settings, health)
+    yield ARCHIVER, partial(_archiver, settings, health)
     roster = {process.name: process for process in health.processes}
     for name, process in roster.items():
-        if name != BUS:
+        if name != ARCHIVER:
             yield name, partial(_process, process, health.of_process(name))
     analysers = AnalyserChecks(settings, sweep=sweep, must_talk=sweep or transcript is not None)
     for station in settings.stations:
@@ -100,11 +99,11 @@ def _data_folder(settings: Settings) -> str:
     return f"{settings.data_dir}, {free_bytes / 1e9:.0f} GB free"
 
 
-def _bus(settings: Settings, health: Health) -> str:
+def _archiver(settings: Settings, health: Health) -> str:
     found = look_at_line(settings)
     health.processes.extend(found.processes)
     health.problems.extend(found.problems)
-    _demand_none(health.of_process(BUS))
+    _demand_none(health.of_process(ARCHIVER))
     return f"answers at {settings.bus.address}"
 
 
@@ -119,15 +118,15 @@ def _demand_none(problems: list[Problem]) -> None:
 
 
 def _archive(settings: Settings) -> str:
-    demand_whole_archive(settings)
+    with open_archive(settings, or_empty=True) as archive:
+        results = archive.count(Result)
     if not settings.archive_path.exists():
         return "none yet; `triax up` makes it"
     patrol = Patrol(settings.archive_path)
     patrol.look()
     if problem := patrol.problem or patrol.volume_problem:
         raise TriaxError(problem)
-    with Archive(settings.archive_path) as archive:
-        return f"opens, with {archive.count(Result)} results; `triax verify` checks every record"
+    return f"opens, with {results} results; `triax verify` checks every record"
 
 
 def _influx(settings: Settings) -> str:

@@ -11,6 +11,10 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
+from triax.operations.context import set_context
+from triax.operations.waiting import wait_until_caught_up
+from triax.production.file_holds import Failure, hold_reason, standing_failure
+
 from triax.archive import lookups
 from triax.archive.reader import Archive, StoredBatch
 from triax.base.errors import TriaxError
@@ -26,10 +30,7 @@ from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, SweepTaken
 from triax.offline.analysis import name_conflicts
 from triax.operations import closing
-from triax.operations.context import set_context
 from triax.operations.decisions import link_batch, link_to
-from triax.operations.waiting import wait_until_caught_up
-from triax.production.file_holds import Failure, hold_reason, standing_failure
 from triax.recipes.model import Recipe
 from triax_services.importer import folders
 from triax_services.importer.intake import (

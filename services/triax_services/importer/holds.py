@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pydantic import Field
+from triax.production.file_holds import Failure, hold_reason, standing_failure
 
 from triax.base.models import DataModel
 from triax.bus.outbox import State
 from triax.messages.base import derive_id
 from triax.messages.measuring import Result
-from triax.production.file_holds import Failure, hold_reason, standing_failure
 from triax_services.importer.intake import FileSweep, storable
 
 

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import ConfigDict, Field
+from triax.production.closing import close_batch, recipe_plan
 
 from triax.base.models import DataModel
 from triax.bus.outbox import State
@@ -16,7 +17,6 @@ from triax.messages.base import Message, derive_id
 from triax.messages.batches import BatchClosed, BatchOpened
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, Result, Voided
-from triax.production.closing import close_batch, recipe_plan
 from triax.production.samples import is_failure
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.settings.watch import WatchSettings

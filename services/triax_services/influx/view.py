@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from triax.archive.status import batch_context
+
 from triax.archive.history import Entry, entries, last_before, numbered, result_span
 from triax.archive.reader import Archive
-from triax.archive.status import batch_context
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import Message

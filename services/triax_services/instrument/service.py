@@ -10,9 +10,10 @@ from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.phrases import phrase
 from triax.base.processes import instrument_name
+from triax.bus.outbox import Outbox
 from triax.bus.service import Service
 from triax.messages.base import Message
-from triax.messages.measuring import Order, OrderDone, SweepTaken, order_topic
+from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
@@ -37,24 +38,26 @@ class Instrument(Service):
     An order is on disk before the analyser hears of it, so none is carried out twice.
     """
 
-    START = "now"
-
     def __init__(
         self, settings: Settings, station: str, connect: Callable[[], drivers.Driver] | None = None
     ) -> None:
         plan = settings.station(station)
         if plan.resource is None:
             raise TriaxError(f"the station {station} has no resource in these settings")
-        super().__init__(settings, instrument_name(station), [order_topic(station)])
+        name = instrument_name(station)
+        self._outbox = Outbox(settings.outbox_path(name))
+        self._notes = self._outbox.notes
+        super().__init__(settings, name, [f"{Order.TYPE}/{station}"], self._outbox)
         connect = connect or partial(
             drivers.connect, plan.resource, timeout_s=plan.timeout_s, visa_library=plan.visa_library
         )
-        last_setup = self.state.get("as-left", LastSetup)
+        last_setup = self._notes.get("as-left", LastSetup)
         self._worker = Worker(connect, self.now_s, self.client.wake, last_setup)
         self._orders: queue.SimpleQueue[Order | None] = queue.SimpleQueue()
         self._replies: list[tuple[str, SweepTaken | OrderDone]] = []
         self._collected = 0
-        self._interrupted = list(self.state.under("order/", Order).values())
+        self._new_orders: list[tuple[Message, bool]] = []
+        self._interrupted = list(self._notes.under("order/", Order).values())
         self._handed_on = {order.id for order in self._interrupted}
         self._reported = ProcessStatus()
         self._thread = threading.Thread(target=self._work, name="analyser", daemon=True)
@@ -63,21 +66,33 @@ class Instrument(Service):
         self._thread.start()
         super().run()
 
-    def handle(self, message: Message) -> None:
-        seen = self.state.get("seen", _SeenOrders) or _SeenOrders()
+    def step(self, messages: list[Message]) -> None:
+        # An order stays in the list until it is committed, so a full disk only delays it.
+        self._new_orders += [(each, self.client.has_only_old_states) for each in messages]
+        if self._new_orders or self._replies or self._interrupted:
+            with self._outbox.database.transaction():
+                for message, is_old in self._new_orders:
+                    self._take(message, is_old)
+                self._collect()
+            self._new_orders.clear()
+        self._hand_on()
+
+    def _take(self, message: Message, is_old: bool) -> None:
+        seen = self._notes.get("seen", _SeenOrders) or _SeenOrders()
         if not isinstance(message, Order) or message.id in seen.order_ids:
             return
-        self.state.put(
+        self._notes.put(
             "seen", _SeenOrders(order_ids=(*seen.order_ids, message.id)[-_ORDERS_REMEMBERED:])
         )
-        if self.event.seq <= (self.client.head_at_start or 0):
-            self.publish(
+        if is_old:
+            self._outbox.add(
                 order_done(message, self.now_s(), phrase("the instrument service was not running"))
             )
         else:
-            self.state.put(f"order/{message.id}", message)
+            self._notes.put(f"order/{message.id}", message)
 
-    def collect(self) -> None:
+    def _collect(self) -> None:
+        self._outbox.drop_acknowledged()
         while self._interrupted:
             order = self._interrupted.pop()
             reply = order_done(order, self.now_s(), phrase("the instrument service was restarted"))
@@ -86,18 +101,19 @@ class Instrument(Service):
         self._collected = len(self._replies)
         for order_id, message in self._replies[: self._collected]:
             if isinstance(message, SweepTaken):
-                self.publish(compared_with_recent(message, self.state))
+                self._outbox.add(compared_with_recent(message, self._notes))
             else:
-                self.publish(message)
-            self.state.delete(f"order/{order_id}")
+                self._outbox.add(message)
+            self._notes.delete(f"order/{order_id}")
         setup = self._worker.last_setup
-        if self._collected and setup and setup != self.state.get("as-left", LastSetup):
-            self.state.put("as-left", setup)
+        if self._collected and setup and setup != self._notes.get("as-left", LastSetup):
+            self._notes.put("as-left", setup)
 
-    def committed(self) -> None:
+    def _hand_on(self) -> None:
         self._handed_on -= {order_id for order_id, _ in self._replies[: self._collected]}
         del self._replies[: self._collected]
-        for order in self.state.under("order/", Order).values():
+        self._collected = 0
+        for order in self._notes.under("order/", Order).values():
             if order.id not in self._handed_on:
                 self._handed_on.add(order.id)
                 self._orders.put(order)
@@ -114,10 +130,11 @@ class Instrument(Service):
         try:
             if self._thread.is_alive():
                 self._thread.join(_FINISH_S if self._handed_on else 1.0)
-            with self.client.outbox.database.transaction():
-                self.collect()
+            with self._outbox.database.transaction():
+                self._collect()
         finally:
             super().close()
+            self._outbox.database.close()
 
     def _work(self) -> None:
         inspect_at_s = 0.0

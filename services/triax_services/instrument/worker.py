@@ -6,9 +6,8 @@ from collections.abc import Callable
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.phrases import phrase
-from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationValidity
-from triax.messages.measuring import Order, OrderDone, SweepTaken, ordered_sweep_id
+from triax.messages.measuring import Order, OrderDone, SweepTaken, order_done_id, ordered_sweep_id
 from triax.messages.roster import ProcessStatus
 from triax.production.calibration import state_problems
 from triax.rf.analyser import AnalyserState, SweepSettings
@@ -54,7 +53,7 @@ class Worker:
         self._driver: Driver | None = None
         self.last_setup = last_setup
         self.status = ProcessStatus(
-            analyser="", calibration_methods="", changed_by_hand="", problem=""
+            analyser="", calibration_methods=(), changed_by_hand="", problem=""
         )
 
     def carry_out(self, order: Order) -> SweepTaken | OrderDone:
@@ -93,7 +92,7 @@ class Worker:
             self._driver = self._connect()
             self.status |= ProcessStatus(
                 analyser=self._driver.identity,
-                calibration_methods=",".join(self._driver.calibration_methods),
+                calibration_methods=tuple(self._driver.calibration_methods),
             )
         return self._driver
 
@@ -200,7 +199,7 @@ def order_done(
 ) -> OrderDone:
     """Gives the reply to an order that took no sample's sweep."""
     return OrderDone(
-        id=derive_id("done", order.id),
+        id=order_done_id(order.id),
         at_s=at_s,
         order_id=order.id,
         station=order.station,

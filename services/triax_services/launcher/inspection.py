@@ -1,13 +1,14 @@
 """Looks at a line from outside, for `triax status` and `triax doctor`."""
 
-from triax.bus.connection import LineConnection, LineDownError
+from triax.base.errors import LineDownError
+from triax.bus.connection import LineConnection
 from triax.production.health import Health, assess
 from triax.settings.line import Settings
 from triax_services.launcher.processes import running_here
 
 
 def look_at_line(settings: Settings) -> Health:
-    """Returns the line's health. It raises if there is no line, and not if its bus hangs."""
+    """Returns the line's health. It raises if there is no line, and not if its archiver hangs."""
     try:
         with LineConnection(settings) as line:
             roster = line.members()
@@ -17,7 +18,7 @@ def look_at_line(settings: Settings) -> Health:
             return assess(settings, None, running)
         if running:
             raise LineDownError(
-                f"Triax runs on this PC, but no bus answers at {settings.bus.address}: "
+                f"Triax runs on this PC, but no line answers at {settings.bus.address}: "
                 "check the line server, the network and the keys"
             ) from error
         raise

@@ -1,21 +1,18 @@
-"""Creates a process of the line by its name, and locks that name for a data folder."""
+"""Creates a process of the line by its name."""
 
 import importlib
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Protocol
-
-from filelock import FileLock, Timeout
 
 from triax.base.errors import TriaxError
 from triax.base.processes import IMPORTER, SERVER_PROCESSES
 from triax.settings.line import Settings
+from triax.storage.locks import is_locked
 
 NAMED_PROCESSES = (*SERVER_PROCESSES, IMPORTER)
 """Each is a folder of `triax_services`, whose `service` module has a class of the same name."""
-LINE_LOCK = "line"
-"""Held by whatever runs the whole line on a data folder."""
 
 
 class Process(Protocol):
@@ -32,10 +29,6 @@ class LineProcess(Process, Protocol):
     @property
     def turns(self) -> int:
         """A count that rises for as long as the process works."""
-
-
-class AlreadyRunningError(TriaxError):
-    """Another process holds the lock."""
 
 
 def resolve(name: str, settings: Settings) -> str:
@@ -64,41 +57,28 @@ def create(name: str, settings: Settings) -> LineProcess:
 
 
 def running_here(settings: Settings) -> list[str]:
-    """Returns the bus's names of this machine's processes that exist, whether they work or hang."""
-    names = [name for name in settings.local_processes if _is_locked(settings.data_dir, name)]
+    """Returns the roster's names of this machine's processes that exist, whether they work or hang."""
+    names = [name for name in settings.local_processes if is_locked(settings.data_dir, name)]
     return [settings.importer_name if name == IMPORTER else name for name in names]
 
 
-def _is_locked(data_dir: Path, name: str) -> bool:
-    if not _lock_path(data_dir, name).exists():
-        return False
-    try:
-        with exclusive_lock(data_dir, name):
-            return False
-    except AlreadyRunningError:
-        return True
-    except OSError:
-        return False  # this user may not look
-
-
-def _lock_path(data_dir: Path, name: str) -> Path:
-    return data_dir / "locks" / f"{name}.lock"
-
-
 @contextmanager
-def exclusive_lock(data_dir: Path, name: str, wait_s: float = 0.0) -> Iterator[None]:
-    """Holds the name for this folder. The system frees it however the process ends."""
-    path = _lock_path(data_dir, name)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path)
+def on_thread(process: Process) -> Iterator[Process]:
+    """Runs a process on a thread, and raises at the end what the process raised."""
+    crashes: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            process.run()
+        except BaseException as error:
+            crashes.append(error)
+
+    thread = threading.Thread(target=run, name=type(process).__name__, daemon=True)
+    thread.start()
     try:
-        lock.acquire(timeout=wait_s)
-    except Timeout:
-        what = "a line" if name == LINE_LOCK else f"the service {name}"
-        raise AlreadyRunningError(
-            f"{what} is already running on {data_dir}; see `triax status`"
-        ) from None
-    try:
-        yield
+        yield process
     finally:
-        lock.release()
+        process.stop()
+        thread.join()
+        if crashes:
+            raise crashes[0]

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from triax.base.errors import TriaxError
-from triax.base.processes import BUS, PIPELINE
+from triax.base.processes import ARCHIVER, PIPELINE
 from triax.bus.connection import LineConnection
 from triax.settings.line import Settings
 from triax_services.launcher.watchdog import SYSTEMD_SOCKET, tell_systemd
@@ -173,11 +173,11 @@ class Supervisor:
 
     def __exit__(self, *_: object) -> None:
         tell_systemd("STOPPING=1")
-        self._stop(lambda name: name not in (*PIPELINE, BUS, *self._extras))
-        if BUS in self._commands and not self.failure:
+        self._stop(lambda name: name not in (*PIPELINE, ARCHIVER, *self._extras))
+        if ARCHIVER in self._commands and not self.failure:
             with contextlib.suppress(TriaxError), LineConnection(self._settings) as line:
                 line.settle(PIPELINE, _SETTLE_S)
-        self._stop(lambda name: name != BUS)
+        self._stop(lambda name: name != ARCHIVER)
         self._stop(lambda name: True)
         self._ended.set()
 

@@ -6,13 +6,15 @@ from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationRecorded, CalibrationValidity, Verification
 from triax.messages.commands import Proceed, StartCalibration
 from triax.messages.measuring import OrderDone
+from triax.messages.stations import Calibrated, CalibrationTask
+from triax.operations.batches import recipe_text
 from triax.production.calibration import valid_until_s
 from triax.recipes.bandwidth import advise_bandwidth
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.rf.analyser import AnalyserState, CalibrationStep
 from triax_services.orchestrator.calibration_steps import Step, parameters_of, ports_of, steps_of
-from triax_services.orchestrator.station import Calibrated, CalibrationTask, Station
-from triax_services.orchestrator.store import OrchestratorStore
+from triax_services.orchestrator.station import Station
+from triax_services.orchestrator.turn import Turn
 from triax_services.orchestrator.verifying import verification_of, with_verification
 
 
@@ -25,11 +27,9 @@ def in_force(station: Station) -> tuple[CalibrationValidity, Calibrated]:
     return station.view.seal, station.calibrated
 
 
-def start(
-    store: OrchestratorStore, station: Station, command: StartCalibration, offered: list[str]
-) -> None:
+def start(turn: Turn, command: StartCalibration, offered: tuple[str, ...]) -> None:
     """Begins a calibration by one of the `offered` methods, which the analyser can do."""
-    text = store.recipe_text(command.recipe)
+    station, text = turn.station, recipe_text(command.recipe, turn.settings)
     recipe = recipe_from_text(text)
     usable = [method for method in recipe.calibration.methods if method in offered]
     method = command.method or next(iter(usable), None)
@@ -58,14 +58,11 @@ def start(
     station.view.method = method
     task = CalibrationTask(method=method, recipe=text, connector=command.connector)
     _ask_for_next_step(station, task)
-    store.save_station(station)
 
 
-def proceed(
-    store: OrchestratorStore, station: Station, task: CalibrationTask, command: Proceed
-) -> None:
+def proceed(turn: Turn, task: CalibrationTask, command: Proceed) -> None:
     """Orders what the present step asks of the analyser."""
-    recipe = recipe_from_text(task.recipe)
+    station, recipe = turn.station, recipe_from_text(task.recipe)
     step, *later = _steps(task)[station.view.step - 1 :]
     standard = None
     if step.action not in ("hand-over", "normalise", "verify"):
@@ -78,8 +75,7 @@ def proceed(
             connector=task.connector,
         )
     station.lose_calibration(phrase("a calibration was begun and not finished"))
-    store.send_order(
-        station,
+    turn.send_order(
         command,
         recipe.sweep,
         parameters_of(recipe),
@@ -88,11 +84,9 @@ def proceed(
     )
 
 
-def order_done(
-    store: OrchestratorStore, station: Station, task: CalibrationTask, done: OrderDone
-) -> None:
-    """Takes what the analyser has measured for the present step, and goes on. The caller saves."""
-    view = station.view
+def order_done(turn: Turn, task: CalibrationTask, done: OrderDone) -> None:
+    """Takes what the analyser has measured for the present step, and goes on."""
+    station, view = turn.station, turn.station.view
     step = _steps(task)[view.step - 1]
     if done.sweep is None or done.analyser is None:
         _ask_for_next_step(station, task)
@@ -102,18 +96,16 @@ def order_done(
             phrase("{problem}. Calibrate again.", problem=problem.capitalize()), problem=True
         )
     elif step.verifies is None:
-        task.normalisation = done.sweep
-        task.analyser = done.analyser
-        _ask_for_next_step(station, task)
+        measured = {"normalisation": done.sweep, "analyser": done.analyser}
+        _ask_for_next_step(station, task.model_copy(update=measured))
     else:
         latest = verification_of(step.verifies, step.ports, done.sweep, task)
         verifications = with_verification(task.verifications, latest)
         if latest.failed or view.step == view.steps:
-            _record(store, station, task, verifications, done.analyser)
+            _record(turn, task, verifications, done.analyser)
         else:
-            task.verifications = verifications
-            task.analyser = done.analyser
-            _ask_for_next_step(station, task)
+            verified = {"verifications": verifications, "analyser": done.analyser}
+            _ask_for_next_step(station, task.model_copy(update=verified))
             station.tell(latest.text)
 
 
@@ -143,14 +135,14 @@ def _state_problem(task: CalibrationTask, analyser: AnalyserState) -> str | None
 
 
 def _record(
-    store: OrchestratorStore,
-    station: Station,
+    turn: Turn,
     task: CalibrationTask,
     verifications: tuple[Verification, ...],
     analyser: AnalyserState,
 ) -> None:
     """Publishes a calibration whose last step has passed, or one of whose steps has failed."""
-    view, recipe, now_s = station.view, recipe_from_text(task.recipe), store.now_s()
+    station = turn.station
+    view, recipe, now_s = station.view, recipe_from_text(task.recipe), turn.now_s()
     latest = verifications[-1]
     validity = CalibrationValidity(
         calibration_id=derive_id("calibration", station.order_id),
@@ -171,7 +163,7 @@ def _record(
         verifications=verifications,
         normalisation=task.normalisation,
     )
-    store.publish(record)
+    turn.publish(record)
     if latest.failed:
         station.ask_again(
             phrase(

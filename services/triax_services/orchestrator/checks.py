@@ -1,5 +1,7 @@
 """Measuring the check standard, a known leak that tells the bench's drift from the product's."""
 
+import numpy as np
+
 from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CheckRecorded
@@ -7,14 +9,14 @@ from triax.messages.commands import Proceed, StartCheck
 from triax.rf.diagnostics.verification import compare_standard
 from triax.rf.sweep import Sweep, to_db
 from triax_services.orchestrator import calibration
-from triax_services.orchestrator.station import Station
-from triax_services.orchestrator.store import OrchestratorStore
+from triax_services.orchestrator.turn import Turn
 
 _ABOVE_FLOOR_DB = 20.0
 """A reference's peak must stand so far above the noise, where noise moves it by under 1 dB."""
 
 
-def start(store: OrchestratorStore, station: Station, command: StartCheck) -> None:
+def start(turn: Turn, command: StartCheck) -> None:
+    station = turn.station
     calibration.in_force(station)
     station.become_idle()
     station.renew_check = command.renew
@@ -22,30 +24,27 @@ def start(store: OrchestratorStore, station: Station, command: StartCheck) -> No
     station.view.operator = command.by
     station.view.step = station.view.steps = 1
     station.ask(phrase("Mount the check standard in the tube."), "check-standard")
-    store.save_station(station)
 
 
-def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> None:
-    validity, calibrated = calibration.in_force(station)
-    store.send_order(
-        station, command, calibrated.settings, calibrated.parameters, validity=validity
-    )
+def proceed(turn: Turn, command: Proceed) -> None:
+    validity, calibrated = calibration.in_force(turn.station)
+    turn.send_order(command, calibrated.settings, calibrated.parameters, validity=validity)
 
 
-def swept(store: OrchestratorStore, station: Station, sweep: Sweep) -> None:
-    """Compares the sweep with the station's reference, or makes it that. The caller saves."""
+def swept(turn: Turn, sweep: Sweep) -> None:
+    """Compares the sweep with the station's reference, or makes it that."""
+    station = turn.station
     view, calibrated = station.view, station.calibrated
     if view.seal is None or calibrated is None:
         problem = view.calibration_problem.capitalize()
         station.ask_again(phrase("{problem}: calibrate first.", problem=problem))
         return
-    plan = store.settings.station(view.station)
-    reference = store.check_reference(view.station, calibrated.settings)
+    plan = turn.settings.station(view.station)
+    reference = _reference(turn, sweep)
     if reference is not None and not station.renew_check:
         found = compare_standard(sweep, reference, plan.check_standard_db)
         passed, deviation_db, text = found.passed, found.worst_db, found.text
     elif to_db(sweep.parameters["S21"]).max() > calibrated.worst_db["isolation"] + _ABOVE_FLOOR_DB:
-        store.save_check_reference(view.station, calibrated.settings, sweep)
         passed, deviation_db = True, None
         text = phrase("this trace is the reference for later checks")
     else:
@@ -55,7 +54,7 @@ def swept(store: OrchestratorStore, station: Station, sweep: Sweep) -> None:
         return
     check = CheckRecorded(
         id=derive_id("check", station.order_id),
-        at_s=store.now_s(),
+        at_s=turn.now_s(),
         station=view.station,
         line=view.line,
         operator=view.operator,
@@ -67,18 +66,22 @@ def swept(store: OrchestratorStore, station: Station, sweep: Sweep) -> None:
         text=text,
         sweep=sweep,
     )
-    store.publish(check)
-    take_outcome(station, check, plan.check_standard_hours)
+    turn.publish(check)
     if passed:
+        hours = plan.check_standard_hours
+        view.check_problem, view.check_due_at_s = "", hours and check.at_s + hours * 3600
         station.become_idle(phrase("The check passed: {problem}.", problem=text))
     else:
+        view.check_problem = phrase("the check standard has failed")
         station.become_idle(phrase("The check failed: {problem}.", problem=text), problem=True)
 
 
-def take_outcome(station: Station, check: CheckRecorded, interval_hours: float | None) -> None:
-    """Stops the station after a failed check, and sets the next one's time after a good one."""
-    if not check.passed:
-        station.view.check_problem = phrase("the check standard has failed")
-        return
-    station.view.check_problem = ""
-    station.view.check_due_at_s = interval_hours and check.at_s + interval_hours * 3600
+def _reference(turn: Turn, sweep: Sweep) -> Sweep | None:
+    """Returns the station's latest reference on the sweep's grid."""
+    reference = None
+    for check in turn.archive.messages(CheckRecorded, subject=turn.station.view.station):
+        grid_hz = check.sweep.frequency_hz
+        same_size = grid_hz.size == sweep.frequency_hz.size
+        if check.is_reference and same_size and np.allclose(grid_hz, sweep.frequency_hz):
+            reference = check.sweep
+    return reference

@@ -1,212 +1,139 @@
 """A sample at a station: its repeats, their positions, and what counts."""
 
+from triax.archive import lookups
+from triax.archive.batches import batch_by_id, find_batch
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
+from triax.messages.base import derive_id
+from triax.messages.batches import BatchClosed, BatchOpened, bench_batch_id
 from triax.messages.calibration import CalibrationValidity
-from triax.messages.commands import Proceed, StartSample, VoidResult
+from triax.messages.commands import OpenBatch, Proceed, StartSample
 from triax.messages.measuring import (
     Labels,
     Result,
+    StationChanged,
     SweepContext,
     SweepTaken,
     Voided,
     ordered_sweep_id,
 )
+from triax.operations.batches import bench_batch, opening
 from triax.production.calibration import has_expired, state_problems, under_plan
 from triax.production.samples import has_all_repeats, is_valid
-from triax.production.sampling import BenchBatch
-from triax.recipes.model import Recipe
-from triax_services.orchestrator import batches, calibration
+from triax.production.sampling import most_samples
+from triax.recipes.model import Recipe, recipe_from_text
+from triax_services.orchestrator import calibration
 from triax_services.orchestrator.station import Station
-from triax_services.orchestrator.store import OrchestratorStore, order_id
+from triax_services.orchestrator.turn import Turn, order_id
 
 
-def start(store: OrchestratorStore, station: Station, command: StartSample) -> None:
-    """Mounts a new sample at an idle station, or one that was put down."""
-    if not store.settings.open_batch_on_scan:
-        store.open_batch(command.batch)
-    batch = batches.ensure_open(store, command, station.view.line)
-    _validity_for(station, batch.recipe, store.now_s())
-    sample = batch.sample(command.sample)
-    if sample.station:
-        raise TriaxError(
-            phrase(
-                "the sample {sample!r} is mounted at {station}; put it down there first",
-                sample=command.sample,
-                station=sample.station,
-            )
-        )
-    if has_all_repeats(len(sample.counted), batch.recipe.repeats):
-        raise TriaxError(
-            phrase(
-                "the sample {sample!r} has all its repeats; void one to measure it again",
-                sample=command.sample,
-            )
-        )
-    if len(batch.samples) > batch.most_samples:
-        raise TriaxError(
-            phrase(
-                "this batch holds at most {count} samples; close it and open another",
-                count=batch.most_samples,
-            )
-        )
-    sample.station = command.station
-    store.save_batch(batch)
+def start(turn: Turn, command: StartSample) -> None:
+    """Mounts a new sample or one that was put down, in place of any that is finished."""
+    station = turn.station
+    if not turn.settings.open_batch_on_scan:
+        bench_batch(turn.archive, command.batch)
+    opened = opening(turn.archive, _batch_of(turn, command), turn.settings)
+    recipe = recipe_from_text(opened.recipe)
+    _validity_for(station, recipe, turn.now_s())
+    _require_room(turn, opened, command.sample)
+    _open(turn, command, opened)
 
     station.become_idle()
     view = station.view
     view.task = "sample"
     view.operator = command.by
-    view.batch_id = batch.opened.batch_id
+    view.batch_id = opened.batch_id
     view.batch = command.batch
     view.sample = command.sample
-    view.product = batch.opened.product
-    view.method = batch.recipe.method
-    _ask_for_next_repeat(station, batch)
-    store.save_station(station)
-    show_context(store, batch)
+    view.product = opened.product
+    view.method = recipe.method
+    view.steps = recipe.repeats
+    _ask_for_next_repeat(turn)
 
 
-def proceed(store: OrchestratorStore, station: Station, command: Proceed) -> None:
+def scan_again(turn: Turn, command: StartSample) -> None:
+    """Takes the mounted sample's second scan, which may add the context that it waits for."""
+    _open(turn, command, opening(turn.archive, _batch_of(turn, command), turn.settings))
+    follow_batch(turn)
+
+
+def proceed(turn: Turn, command: Proceed) -> None:
     """Orders the sweep that the prompt has asked for."""
-    view = station.view
-    batch = store.open_batch(view.batch)
-    recipe = batch.recipe
-    if batch.context_wanted:
+    view = turn.station.view
+    opened = turn.opening(view.batch_id)
+    recipe = recipe_from_text(opened.recipe)
+    if view.context_wanted:
         raise TriaxError(
             phrase(
-                "the recipe asks for the batch's {key}; scan it first", key=batch.context_wanted[0]
+                "the recipe asks for the batch's {key}; scan it first", key=view.context_wanted[0]
             )
         )
-    validity = _validity_for(station, recipe, store.now_s())
+    validity = _validity_for(turn.station, recipe, turn.now_s())
     if view.position == recipe.positions[0]:
-        station.measurement_id = ordered_sweep_id(order_id(command))
+        view.measurement_id = ordered_sweep_id(order_id(command))
     labels = Labels.of(
-        batch.opened,
-        station=view.station,
-        sample=view.sample,
-        repeat=view.step,
-        operator=command.by,
+        opened, station=view.station, sample=view.sample, repeat=view.step, operator=command.by
     )
     context = SweepContext(
         labels=labels,
-        measurement_id=station.measurement_id,
+        measurement_id=view.measurement_id,
         position=view.position,
-        recipe=batch.opened.recipe,
-        check_overdue=view.check_due_at_s is not None and store.now_s() >= view.check_due_at_s,
+        recipe=opened.recipe,
+        check_overdue=view.check_due_at_s is not None and turn.now_s() >= view.check_due_at_s,
     )
-    store.send_order(
-        station, command, recipe.sweep, recipe.parameters, context=context, validity=validity
-    )
+    turn.send_order(command, recipe.sweep, recipe.parameters, context=context, validity=validity)
 
 
-def sweep_taken(store: OrchestratorStore, station: Station, taken: SweepTaken) -> None:
+def sweep_taken(turn: Turn, taken: SweepTaken) -> None:
     """Asks for the measurement's next position, or waits for its result after the last."""
+    station = turn.station
     if taken.seal and taken.analyser:
         problems = state_problems(taken.seal, taken.analyser, taken.at_s)
         if problems:
             station.lose_calibration(problems[0])
-    positions = store.open_batch(station.view.batch).recipe.positions
+    positions = recipe_from_text(taken.slot.recipe).positions
     following = positions[positions.index(taken.slot.position) + 1 :]
+    station.order_id = ""
     if following:
         _ask_for_position(station, following[0])
-    station.swept = not following
-    store.save_station(station)
 
 
-def judged(store: OrchestratorStore, station: Station, result: Result) -> None:
-    """Shows the result of the station's measurement, and counts it if it is valid."""
-    batch = store.open_batch(station.view.batch)
-    store.save_result(result)
-    if is_valid(result):
-        batch.count(result)
-        store.save_batch(batch)
-        station.tell("")
-    else:
-        station.tell(
-            phrase(
-                "That sweep cannot be judged and does not count. Mend the cause and measure again."
-            ),
-            problem=True,
-        )
-    # Each view carries the result again, and the spectrum would be most of it.
-    judgement = result.judgement.model_copy(update={"spectrum": ()})
-    station.view.result = result.model_copy(update={"judgement": judgement})
-    _ask_for_next_repeat(station, batch)
-    store.save_station(station)
+def follow_batch(turn: Turn) -> None:
+    """Shows what has become of the mounted sample: its result, a void, or its batch's end."""
+    station, view, archive = turn.station, turn.station.view, turn.archive
+    if closed := archive.last_message(BatchClosed, view.batch_id):
+        notice = phrase("The batch {batch} is complete.", batch=view.batch)
+        if closed.aborted:
+            notice = phrase(
+                "The batch {name} was aborted by {person}.", name=view.batch, person=closed.by
+            )
+        release(turn, closed.by)
+        station.become_idle(notice, problem=bool(closed.aborted))
+        return
+    if view.measurement_id and (result := archive.last_message(Result, view.measurement_id)):
+        _show_result(station, result)
+    elif station.is_swept and lookups.is_parked(archive, view.batch_id, view.measurement_id):
+        _show_result(station, None)
+    if view.result and lookups.is_void(archive, view.result.measurement_id):
+        station.tell(phrase("Repeat {repeat} is void.", repeat=view.result.labels.repeat))
+        view.result = None
+    if not view.measurement_id:
+        _ask_for_next_repeat(turn)
 
 
-def show_context(store: OrchestratorStore, batch: BenchBatch) -> None:
-    """Moves on each station that has been asking for the batch's context."""
-    for name in batch.stations:
-        station = store.station(name)
-        if station.view.context_wanted:
-            _ask_for_next_repeat(station, batch)
-            store.save_station(station)
-
-
-def add_repeat(store: OrchestratorStore, station: Station) -> None:
-    view = station.view
+def add_repeat(turn: Turn) -> None:
+    view = turn.station.view
     if view.phase != "finished":
         raise TriaxError(phrase("a further repeat can be added once the sample's repeats are done"))
-    batch = store.open_batch(view.batch)
-    batch.sample(view.sample).wanted = view.steps + 1
-    store.save_batch(batch)
-    _ask_for_next_repeat(station, batch)
-    store.save_station(station)
+    view.steps += 1
+    _ask_for_next_repeat(turn)
 
 
-def void(store: OrchestratorStore, command: VoidResult) -> None:
-    """Voids a result of an open batch, so that its repeat is owed again."""
-    batch = store.open_batch(command.batch)
-    batch_id, measurement_id = batch.opened.batch_id, command.measurement_id
-    result = store.take_result(batch_id, measurement_id)
-    if result is None:
-        raise TriaxError(
-            phrase(
-                "the batch {batch!r} has no such result, or it is void already", batch=command.batch
-            )
-        )
-    store.publish(
-        Voided.of(
-            measurement_id,
-            batch_id,
-            reason=command.reason,
-            by=command.by,
-            at_s=store.now_s(),
-            needs_confirmation=not command.by_supervisor,
-        )
-    )
-    batch.voided += 1
-    sample = batch.sample(result.labels.sample)
-    sample.counted.pop(measurement_id, None)
-    if sample.station:
-        _show_void(store, store.station(sample.station), batch, result)
-    else:
-        batch.settle(result.labels.sample)
-    store.save_batch(batch)
-
-
-def release(store: OrchestratorStore, station: Station, batch: BenchBatch, by: str) -> None:
-    """Takes the sample off the station, finished or not. The caller saves station and batch."""
-    view = station.view
-    if _is_under_way(station, batch):
-        # The sweep may still arrive, and by then the tube may hold something else.
-        reason = "its batch was aborted" if station.swept else "aborted before it was complete"
-        store.publish(
-            Voided.of(
-                station.measurement_id,
-                view.batch_id,
-                reason=reason,
-                by=by,
-                at_s=store.now_s(),
-                needs_confirmation=True,
-            )
-        )
-    sample = batch.sample(view.sample)
-    sample.station = ""
-    sample.wanted = batch.recipe.repeats
-    batch.settle(view.sample)
+def release(turn: Turn, by: str) -> None:
+    """Takes the sample off the station, finished or not."""
+    station, view = turn.station, turn.station.view
+    if view.measurement_id:
+        turn.publish(Voided.under_way(view, "aborted before it was complete", by, turn.now_s()))
     if view.phase == "finished":
         station.become_idle(phrase("Sample {sample} is done.", sample=view.sample))
         station.view.result = view.result
@@ -214,6 +141,79 @@ def release(store: OrchestratorStore, station: Station, batch: BenchBatch, by: s
         station.become_idle(
             phrase("Sample {sample} is put down. Scan it to resume.", sample=view.sample)
         )
+    if _completes_batch(turn, view):
+        station.tell(phrase("The batch {batch} is complete.", batch=view.batch))
+
+
+def _completes_batch(turn: Turn, view: StationChanged) -> bool:
+    batch = find_batch(turn.archive, view.batch_id)
+    plan = recipe_from_text(turn.opening(view.batch_id).recipe).sampling
+    others = [each for each in turn.archive.states(StationChanged) if each.station != view.station]
+    in_use = any(each.batch_id == view.batch_id for each in others)
+    return not (batch.samples_owed or in_use or (plan.runs_on and batch.state == "open"))
+
+
+def _batch_of(turn: Turn, command: StartSample) -> OpenBatch:
+    is_new = batch_by_id(turn.archive, bench_batch_id(command.batch)) is None
+    return OpenBatch(
+        id=derive_id("open", command.id),
+        by=command.by,
+        batch=command.batch,
+        recipe=command.recipe,
+        line=turn.station.view.line if is_new else None,
+        context=command.context,
+    )
+
+
+def _open(turn: Turn, command: StartSample, opened: BatchOpened) -> None:
+    """Has the batch opened or its context added to. Nothing may be refused after this."""
+    if command.context or not turn.archive.has(opened.id):
+        turn.client.ask(_batch_of(turn, command))
+
+
+def _require_room(turn: Turn, opened: BatchOpened, sample: str) -> None:
+    archive, recipe = turn.archive, recipe_from_text(opened.recipe)
+    for other in archive.states(StationChanged):
+        if (other.batch_id, other.sample) == (opened.batch_id, sample):
+            raise TriaxError(
+                phrase(
+                    "the sample {sample!r} is mounted at {station}; put it down there first",
+                    sample=sample,
+                    station=other.station,
+                )
+            )
+    repeats = lookups.filled_repeats(archive, opened.batch_id, sample)
+    if has_all_repeats(len(repeats), recipe.repeats):
+        raise TriaxError(
+            phrase(
+                "the sample {sample!r} has all its repeats; void one to measure it again",
+                sample=sample,
+            )
+        )
+    batch = batch_by_id(archive, opened.batch_id)
+    if batch and batch.samples >= most_samples(recipe):
+        raise TriaxError(
+            phrase(
+                "this batch holds at most {count} samples; close it and open another",
+                count=most_samples(recipe),
+            )
+        )
+
+
+def _show_result(station: Station, result: Result | None) -> None:
+    station.view.measurement_id = station.order_id = ""
+    station.tell("")
+    if result is None or not is_valid(result):
+        station.tell(
+            phrase(
+                "That sweep cannot be judged and does not count. Mend the cause and measure again."
+            ),
+            problem=True,
+        )
+    # Each view carries the result again, and the spectrum would be most of it.
+    station.view.result = result and result.model_copy(
+        update={"judgement": result.judgement.model_copy(update={"spectrum": ()})}
+    )
 
 
 def _validity_for(station: Station, recipe: Recipe, now_s: float) -> CalibrationValidity:
@@ -253,13 +253,14 @@ def _validity_for(station: Station, recipe: Recipe, now_s: float) -> Calibration
     return validity
 
 
-def _ask_for_next_repeat(station: Station, batch: BenchBatch) -> None:
-    view = station.view
-    sample = batch.samples[view.sample]
-    station.end_measurement()
-    view.steps = sample.wanted
-    view.step = sample.next_repeat or sample.wanted
-    view.context_wanted = batch.context_wanted
+def _ask_for_next_repeat(turn: Turn) -> None:
+    station, view = turn.station, turn.station.view
+    recipe = recipe_from_text(turn.opening(view.batch_id).recipe)
+    filled = lookups.filled_repeats(turn.archive, view.batch_id, view.sample)
+    missing = min(set(range(1, view.steps + 1)).difference(filled), default=None)
+    view.step = missing or view.steps
+    context = find_batch(turn.archive, view.batch_id).context if recipe.context else {}
+    view.context_wanted = tuple(key for key in recipe.context if key not in context)
     if view.context_wanted:
         station.ask(
             phrase(
@@ -268,8 +269,8 @@ def _ask_for_next_repeat(station: Station, batch: BenchBatch) -> None:
             "",
         )
         return
-    if sample.next_repeat:
-        _ask_for_position(station, batch.recipe.positions[0])
+    if missing:
+        _ask_for_position(station, recipe.positions[0])
         return
     station.ask(phrase("All repeats are done. Take the sample out."), "")
     view.phase = "finished"
@@ -296,21 +297,3 @@ def _ask_for_position(station: Station, position: str) -> None:
             **values,
         )
     station.ask(prompt, "sample")
-
-
-def _is_under_way(station: Station, batch: BenchBatch) -> bool:
-    """Says whether a sweep of the present measurement is ordered or taken."""
-    past_first_position = station.view.position not in ("", batch.recipe.positions[0])
-    return station.view.phase == "busy" or past_first_position
-
-
-def _show_void(
-    store: OrchestratorStore, station: Station, batch: BenchBatch, result: Result
-) -> None:
-    view = station.view
-    if view.result and view.result.measurement_id == result.measurement_id:
-        view.result = None
-    if not _is_under_way(station, batch):
-        _ask_for_next_repeat(station, batch)
-    station.tell(phrase("Repeat {repeat} is void.", repeat=result.labels.repeat))
-    store.save_station(station)

@@ -1,40 +1,111 @@
 """The orchestrator's loop."""
 
-from triax.archive.recovering import archive_so_far
+import logging
+import time
+from collections.abc import Callable
+from functools import partial
+
+from triax.base.errors import TriaxError
 from triax.base.processes import ORCHESTRATOR
 from triax.bus.service import Service
-from triax.messages.base import Message
+from triax.messages.base import Answer, Message
+from triax.messages.batches import BatchClosed
+from triax.messages.commands import StationCommand
+from triax.messages.decisions import ContextChanged
+from triax.messages.measuring import OrderDone, Result, StationChanged, SweepTaken, Voided
+from triax.messages.parking import Parked
 from triax.messages.roster import ProcessStatus
 from triax.recipes.load import load_recipe
 from triax.settings.line import Settings
-from triax_services.orchestrator import recovery
-from triax_services.orchestrator.dispatch import HANDLED, Dispatcher
-from triax_services.orchestrator.store import OrchestratorStore
+from triax.storage.database import StoreError
+from triax_services.orchestrator import dispatch, following
+from triax_services.orchestrator.turn import Turn
+
+log = logging.getLogger(__name__)
+
+_HEARD = (SweepTaken, OrderDone, Result, Voided, ContextChanged, BatchClosed, Parked)
+_LOOK_S = 1.0
 
 
 class Orchestrator(Service):
-    """Feeds the dispatcher with commands, sweeps and results."""
+    """Leads each station by the operator's commands, and keeps it in step with the record."""
 
     WANTS_ROSTER = True
 
     def __init__(self, settings: Settings) -> None:
         # A mistake in the default recipe should stop the start, not the first scan.
         load_recipe(settings.default_recipe, folder=settings.recipe_dir)
-        super().__init__(settings, ORCHESTRATOR, [kind.TYPE for kind in HANDLED])
-        self._store = OrchestratorStore(settings, self.state, self.publish, self.now_s)
-        self._dispatcher = Dispatcher(self._store, lambda: self.client.roster)
+        super().__init__(settings, ORCHESTRATOR, [kind.TYPE for kind in _HEARD])
+        self._views: dict[str, StationChanged] = {}
+        """The stations as last seen, which tells whom an event may concern."""
+        self._look_at_s = 0.0
 
-    def recover(self) -> None:
-        with archive_so_far(self.settings.archive_path) as archive:
-            recovery.rebuild(self._store, archive)
-
-    def handle(self, message: Message) -> str:
-        return self._dispatcher.handle(message)
-
-    def tick(self) -> None:
-        self._dispatcher.tick()
+    def step(self, messages: list[Message]) -> None:
+        if not self.client.connected:
+            return
+        for name in self._concerned(messages):
+            self._follow(name)
+        for message in messages:
+            if isinstance(message, StationCommand) and not self.archive.answer(message.id):
+                self._obey(message)
 
     def status(self) -> ProcessStatus:
-        views = [self._store.station(plan.name).view for plan in self.settings.stations]
-        names = [v.station for v in views if v.task == "sample" and v.phase != "finished"]
-        return ProcessStatus(stations_in_sample=",".join(names))
+        measuring = (
+            v for v in self._views.values() if v.task == "sample" and v.phase != "finished"
+        )
+        return ProcessStatus(stations_in_sample=tuple(view.station for view in measuring))
+
+    def _concerned(self, messages: list[Message]) -> list[str]:
+        """Returns the stations that these events are about, and once a second all."""
+        if time.monotonic() >= self._look_at_s:
+            self._look_at_s = time.monotonic() + _LOOK_S
+            self._views = {view.station: view for view in self.archive.states(StationChanged)}
+            return list({**self._views, **{plan.name: 0 for plan in self.settings.stations}})
+        about = {message.in_batch or message.subject for message in messages} - {""}
+        return [name for name, view in self._views.items() if about & {name, view.batch_id}]
+
+    def _follow(self, name: str) -> None:
+        turn, error = self._attempt(name, following.follow_record)
+        if error:
+            # The operator must not be left before a station that waits for ever.
+            order_id = turn.station.order_id
+            turn.publish(Parked.of(ORCHESTRATOR, order_id or name, "order", error, self.now_s()))
+            following.give_up(turn, str(error))
+        self._commit(turn)
+
+    def _obey(self, command: StationCommand) -> None:
+        try:
+            command.require_fresh(self.now_s())
+            self.settings.station(command.station)
+        except TriaxError as refusal:
+            self.publish([Answer.to(command, self.now_s(), refusal)])
+            return
+        self._follow(command.station)
+        turn, error = self._attempt(command.station, partial(dispatch.obey, command=command))
+        self._commit(turn, partial(Answer.to, command, self.now_s()), error)
+
+    def _attempt(self, name: str, work: Callable[[Turn], None]) -> tuple[Turn, Exception | None]:
+        """Does all of the work, or else gives an untouched turn and the reason."""
+        turn = Turn(self.settings, self.archive, self.client, name)
+        try:
+            work(turn)
+        except StoreError:
+            raise
+        except Exception as error:
+            if not isinstance(error, TriaxError):
+                log.exception("could not lead the station %s", name)
+            return Turn(self.settings, self.archive, self.client, name), error
+        return turn, None
+
+    def _commit(
+        self,
+        turn: Turn,
+        answer: Callable[[StationChanged | Exception], Answer] | None = None,
+        error: Exception | None = None,
+    ) -> None:
+        messages = turn.outcome()
+        view = self._views[turn.station.view.station] = turn.station.view
+        if answer:
+            messages.append(answer(error or view))
+        if messages:
+            self.publish(messages)

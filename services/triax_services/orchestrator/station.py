@@ -1,14 +1,14 @@
-"""What the orchestrator remembers of a station, and the changes that every task makes to it."""
+"""A station while the orchestrator works on it, and the changes that every task makes to it."""
 
+from dataclasses import dataclass
 from typing import Self
 
 from pydantic import ConfigDict
 
-from triax.base.models import DataModel
-from triax.messages.calibration import Verification
 from triax.messages.measuring import Connect, StationChanged
-from triax.rf.analyser import AnalyserState, CalibrationMethod, SweepSettings
-from triax.rf.sweep import Sweep
+from triax.messages.stations import Calibrated, CalibrationTask, StationMemory
+
+_REMEMBERED = ("order_id", "calibrating", "calibrated", "renew_check")
 
 
 class StationView(StationChanged):
@@ -17,49 +17,32 @@ class StationView(StationChanged):
     model_config = ConfigDict(frozen=False)
 
 
-class CalibrationTask(DataModel):
-    """A calibration that is under way."""
-
-    model_config = ConfigDict(frozen=False)
-
-    method: CalibrationMethod
-    recipe: str
-    connector: str
-    analyser: AnalyserState | None = None
-    normalisation: Sweep | None = None
-    verifications: tuple[Verification, ...] = ()
-
-
-class Calibrated(DataModel):
-    """What the station's calibration was asked to cover. Its validity holds what was read back."""
-
-    settings: SweepSettings
-    parameters: tuple[str, ...]
-    worst_db: dict[str, float]
-    """The worst level of each step of the verification."""
-
-
-class Station(DataModel):
-    """A station's view, and what lies behind it. A change takes effect when the store saves it."""
-
-    model_config = ConfigDict(frozen=False)
+@dataclass
+class Station:
+    """A station's view, and the `StationMemory` behind it."""
 
     view: StationView
-    order_id: str = ""
-    measurement_id: str = ""
-    """The measurement under way: one with a sweep ordered or taken, and no result yet."""
-    swept: bool = False
-    """All its sweeps have arrived, so it counts whatever the operator does next."""
-    calibrating: CalibrationTask | None = None
-    calibrated: Calibrated | None = None
-    renew_check: bool = False
+    order_id: str
+    calibrating: CalibrationTask | None
+    calibrated: Calibrated | None
+    renew_check: bool
 
-    def working_copy(self) -> Self:
-        """Returns a copy that can be changed. It shares the sweeps, which never change."""
-        station = self.model_copy()
-        station.view = self.view.model_copy()
-        station.calibrating = self.calibrating and self.calibrating.model_copy()
-        return station
+    @classmethod
+    def of(cls, view: StationView, memory: StationMemory) -> Self:
+        return cls(view.model_copy(), *(getattr(memory, name) for name in _REMEMBERED))
+
+    def memory(self) -> StationMemory:
+        remembered = {name: getattr(self, name) for name in _REMEMBERED}
+        return StationMemory(id=self.view.station, at_s=self.view.at_s, **remembered)
+
+    def differs_from(self, memory: StationMemory) -> bool:
+        """Its parts are never changed in place, which spares comparing their sweeps."""
+        return any(getattr(self, name) is not getattr(memory, name) for name in _REMEMBERED)
+
+    @property
+    def is_swept(self) -> bool:
+        """Whether all sweeps of its measurement have come, so that it counts whatever follows."""
+        return self.view.phase == "busy" and not self.order_id
 
     def tell(self, notice: str, *, problem: bool = False) -> None:
         self.view.notice = notice
@@ -77,10 +60,6 @@ class Station(DataModel):
         self.ask(self.view.prompt, self.view.connect)
         self.tell(problem, problem=True)
 
-    def end_measurement(self) -> None:
-        self.order_id = self.measurement_id = ""
-        self.swept = False
-
     def become_idle(self, notice: str = "", *, problem: bool = False) -> None:
         """Drops the task, and keeps the calibration and the state of the check standard."""
         view = self.view
@@ -97,7 +76,7 @@ class Station(DataModel):
             check_due_at_s=view.check_due_at_s,
             check_problem=view.check_problem,
         )
-        self.end_measurement()
+        self.order_id = ""
         self.calibrating = None
         self.renew_check = False
         self.tell(notice, problem=problem)

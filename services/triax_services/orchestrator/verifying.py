@@ -4,10 +4,10 @@ import math
 
 from triax.base.phrases import phrase
 from triax.messages.calibration import Verification, VerificationName
+from triax.messages.stations import CalibrationTask
 from triax.recipes.model import recipe_from_text
 from triax.rf.diagnostics.verification import verify
 from triax.rf.sweep import Sweep
-from triax_services.orchestrator.station import CalibrationTask
 
 
 def verification_of(

@@ -6,17 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from triax.archive import lookups
-from triax.archive.integrity import demand_intact
-from triax.archive.reader import Archive, StoredBatch, StoredResult
-from triax.archive.snapshot import as_of_now
 from triax.archive.status import BatchStatus, batch_status
+from triax.operations.closing import is_outdated
+
+from triax.archive import lookups
+from triax.archive.reader import Archive, StoredBatch, StoredResult
 from triax.base.errors import TriaxError
 from triax.formats.text import natural_key
 from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import Result, SweepTaken
-from triax.operations.closing import is_outdated
 from triax.production.samples import is_valid
 from triax.recipes.model import Recipe, recipe_from_text, recipe_version
 
@@ -66,8 +65,8 @@ def counts(stored: StoredResult) -> bool:
 @contextmanager
 def open_batch_record(archive: Archive, batch_id: str) -> Iterator[BatchRecord]:
     """Gives a batch's record. Within the block the archive shows one moment, whatever happens."""
-    with as_of_now(archive):
-        demand_intact(archive, batch_id)
+    with archive.snapshot():
+        archive.require_intact(batch_id)
         yield _gather(archive, batch_status(archive, batch_id, time.time()))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from triax.archive.status import BatchStatus
+
 from triax.messages.decisions import BatchDecided
 from triax_services.reports.batch_record import RelatedBatch
 

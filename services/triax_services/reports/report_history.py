@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PureWindowsPath
 
-from triax.archive.reader import Archive, StoredResult
 from triax.archive.status import VoidedFailure
+
+from triax.archive.reader import Archive, StoredResult
 from triax.base.times import format_time
 from triax.base.units import format_margin
 from triax.messages.batches import BatchClosed, BatchSummary

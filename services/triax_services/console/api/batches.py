@@ -5,10 +5,11 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query
 from pydantic import AwareDatetime
+from triax.archive.status import BatchFilter, BatchState, find_batches
+from triax.operations.context import set_context
 
 from triax.archive import browsing
 from triax.archive.reader import Archive, StoredBatch
-from triax.archive.status import BatchFilter, BatchState, find_batches
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.names import Name
@@ -17,7 +18,6 @@ from triax.bus.connection import RefusedError
 from triax.messages.batches import Disposition, bench_batch_id
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
 from triax.messages.decisions import BatchLinked, Link
-from triax.operations.context import set_context
 from triax.operations.decisions import link_to
 from triax_services.console.api import models, requests
 from triax_services.console.api.routing import (

@@ -1,10 +1,10 @@
 """The API's routes for held batches: what waits, the decision, and what else is in doubt."""
 
 from fastapi import HTTPException
+from triax.archive.status import waiting_batches
 
 from triax.archive import suspects
 from triax.archive.reader import Archive
-from triax.archive.status import waiting_batches
 from triax.base.processes import ARCHIVER
 from triax.messages.decisions import Concession
 from triax.operations import decisions, voiding

@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
+from triax.archive.status import BatchState, BatchStatus
 
 from triax.archive.reader import StoredBatch, StoredResult
-from triax.archive.status import BatchState, BatchStatus
 from triax.messages.base import Source
 from triax.messages.batches import BatchChanged, Disposition
 from triax.messages.decisions import BatchDecided, DecisionKind, LinkKind

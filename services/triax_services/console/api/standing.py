@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 
 from fastapi import HTTPException
+from triax.archive.status import BatchStatus, batch_status
 
 from triax.archive.reader import Archive, StoredBatch
-from triax.archive.status import BatchStatus, batch_status
 from triax.messages.batches import BatchSummary
 from triax_services.console.api import models
 from triax_services.console.context import Context

@@ -6,6 +6,7 @@ These routes are not part of the API, and change with the pages.
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Body
+from triax.operations.references import set_reference
 
 from triax.base.context import ContextKey
 from triax.base.errors import TriaxError
@@ -18,7 +19,6 @@ from triax.messages.base import MAX_REASON, Reason
 from triax.messages.batches import bench_batch_id
 from triax.messages.drift import ResetBaseline
 from triax.operations import baselines
-from triax.operations.references import set_reference
 from triax.operations.voiding import void_result
 from triax.rf.analyser import CalibrationMethod
 from triax_services.console.auth.access import Anyone, Supervisor, demand_supervisor

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body
 from fastapi.responses import HTMLResponse
+from triax.operations.context import set_context
 
 from triax.archive.suspects import Suspects, suspects_of_batch, suspects_of_station
 from triax.base.context import ContextKey
@@ -13,7 +14,6 @@ from triax.messages.base import Reason
 from triax.messages.commands import OpenBatch
 from triax.messages.decisions import Concession, DecisionKind, LinkKind
 from triax.operations import decisions
-from triax.operations.context import set_context
 from triax.operations.voiding import confirm_voids
 from triax_services.console.auth.access import Supervisor
 from triax_services.console.context import BatchInPath, LineContext, OpenArchive, StationInPath

@@ -8,9 +8,9 @@ from urllib.parse import quote
 from fastapi import APIRouter, HTTPException, Path, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
+from triax.archive.status import BatchFilter, batch_status, find_batches
 
 from triax.archive import browsing
-from triax.archive.status import BatchFilter, batch_status, find_batches
 from triax.base.errors import TriaxError
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages.measuring import ReferenceStored, Result, reference_subject

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, RedirectResponse
+from triax.archive.status import BatchFilter, find_batches, waiting_batches, waiting_count
 
 from triax.archive import browsing
 from triax.archive.reader import Archive
-from triax.archive.status import BatchFilter, find_batches, waiting_batches, waiting_count
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed, chart_subject
 from triax.stats.capability import Capability, capability

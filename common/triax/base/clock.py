@@ -1,4 +1,4 @@
-"""The clock of the bus, from which every process of the line takes its time.
+"""The clock of the archiver, from which every process of the line takes its time.
 
 Only the demo sets it back, so that a run of one minute can play some weeks of production.
 """
@@ -15,7 +15,7 @@ LAG = struct.Struct("<d")
 
 
 def line_time_s() -> float:
-    """Returns the line's time, as the bus tells it to its clients."""
+    """Returns the line's time, as the archiver tells it to the other processes."""
     lag_file = os.environ.get(LAG_FILE_VARIABLE)
     if not lag_file:
         return time.time()

@@ -9,8 +9,11 @@ from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.messages.base import REGISTRY, Message
 
+MAX_EVENT_BYTES = 32 * 2**20
 FLOATS, COMPLEXES = 1, 2
 _DTYPES = {FLOATS: "<f8", COMPLEXES: "<c16"}
+_FIRST_BUFFER_BYTES = 2**14
+"""msgpack's own choice is so large that taking it from the system shows in the throughput."""
 UNREADABLE = (ValueError, TypeError, KeyError, msgpack.UnpackException)
 """What unpacking and validating raise for bytes that hold something else."""
 
@@ -26,11 +29,15 @@ def _unpack_array(code: int, data: bytes) -> object:
     return np.frombuffer(data, dtype=_DTYPES[code])
 
 
+def pack_plain(content: object) -> bytes:
+    # A byte of an argument or a file's name that is not UTF-8 reaches us as a lone surrogate.
+    options = {"default": _pack_array, "unicode_errors": "replace", "buf_size": _FIRST_BUFFER_BYTES}
+    return bytes(msgpack.packb(content, **options))
+
+
 def pack(record: DataModel, **envelope: object) -> bytes:
     """Encodes any record under the key `data`, beside the keys of the envelope."""
-    # A byte of an argument or a file's name that is not UTF-8 reaches us as a lone surrogate.
-    content = {**envelope, "data": record.model_dump()}
-    return bytes(msgpack.packb(content, default=_pack_array, unicode_errors="replace"))
+    return pack_plain({**envelope, "data": record.model_dump()})
 
 
 def unpack(body: bytes) -> Any:
@@ -38,7 +45,12 @@ def unpack(body: bytes) -> Any:
 
 
 def encode(message: Message) -> bytes:
-    return pack(message, type=message.TYPE, version=message.VERSION)
+    body = pack(message, type=message.TYPE, version=message.VERSION)
+    if len(body) > MAX_EVENT_BYTES:
+        raise TriaxError(
+            f"a message has at most {MAX_EVENT_BYTES // 2**20} MB, and this {message.TYPE} has more"
+        )
+    return body
 
 
 def decode(body: bytes) -> Message:

@@ -25,7 +25,8 @@ class StationLink:
         on_message: Callable[[Message], None] = lambda message: None,
     ) -> None:
         self.station, self.by, self._on_message = station, by, on_message
-        self.connection = LineConnection(settings, [StationChanged, *kinds], self._take)
+        topics = [f"{StationChanged.TYPE}/{station}", *(kind.TYPE for kind in kinds)]
+        self.connection = LineConnection(settings, topics, self._take)
         self._view: StationChanged | None = None
 
     @property
@@ -35,7 +36,8 @@ class StationLink:
         return self._view
 
     def ask(self, kind: type[StationCommand], **fields: object) -> None:
-        self.connection.ask(signed_command(kind, self.by, station=self.station, **fields))
+        answer = self.connection.ask(signed_command(kind, self.by, station=self.station, **fields))
+        self._take(StationChanged.model_validate(answer.data))
 
     def proceed(self) -> None:
         self.ask(Proceed, revision=self.view.revision)
@@ -49,5 +51,5 @@ class StationLink:
     def _take(self, message: Message) -> None:
         if not isinstance(message, StationChanged):
             self._on_message(message)
-        elif message.station == self.station:
+        elif self._view is None or message.revision >= self._view.revision:
             self._view = message

@@ -1,0 +1,226 @@
+"""Opening, describing and closing batches."""
+
+from collections.abc import Mapping
+
+from triax.archive.batches import batch_by_id, find_batch, surroundings
+from triax.archive.reader import Archive
+from triax.archive.writer import ArchiveWriter
+from triax.base.context import format_context, merged_context
+from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
+from triax.messages.batches import BatchOpened, PartsReported, ProductionEnded, bench_batch_id
+from triax.messages.commands import (
+    CloseBatch,
+    Follows,
+    LinkBatch,
+    OpenBatch,
+    ReportParts,
+    ReviewBatch,
+    SetContext,
+)
+from triax.messages.decisions import BatchLinked, ContextChanged
+from triax.messages.identity import BatchIdentity
+from triax.messages.measuring import StationChanged, Voided
+from triax.production.changes import Change
+from triax.production.consequences import closing, summarise
+from triax.production.disposition import disposition
+from triax.production.sampling import MAX_RESULTS, most_samples
+from triax.recipes.load import load_recipe
+from triax.recipes.model import recipe_from_text
+from triax.settings.line import Settings
+from triax.views.batch import Batch
+
+
+def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> str:
+    lines = {settings.line, *(station.line or settings.line for station in settings.stations)}
+    line = command.line or settings.line
+    # A mistyped line would start a drift chart of its own, and no station would list its samples.
+    if line not in lines:
+        raise TriaxError(f"the settings name no line {line!r}, only {', '.join(sorted(lines))}")
+    opened = opening(archive, command, settings)
+    archive.append(opened)
+    batch = standing_batch(archive, opened.batch_id)
+    if command.line not in (None, batch.line):
+        raise TriaxError(f"the batch {batch.batch!r} is open for the line {batch.line}, not {line}")
+    for key, value in command.context.items():
+        # Another value than the known one may mean the wrong parts.
+        if (known := batch.context.get(key, value)) != value:
+            raise TriaxError(f"the batch {batch.batch!r} has the {key} {known}, not {value}")
+    change_context(archive, batch, command.context, command.by)
+    if command.follows:
+        link(archive, batch, command.follows, command.by)
+    return f"The batch {batch.batch} is open."
+
+
+def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOpened:
+    """Returns the record that has opened the batch, or else the one that would."""
+    name, batch_id = command.batch, bench_batch_id(command.batch)
+    batch = batch_by_id(archive, batch_id)
+    if batch and batch.state == "closed":
+        raise TriaxError(
+            phrase(
+                "the batch {batch!r} is closed; to test it again, open it under a new name",
+                batch=name,
+            )
+        )
+    opened = archive.last_message(BatchOpened, batch_id)
+    if opened and not command.recipe:
+        return opened
+    text = recipe_text(command.recipe, settings)
+    recipe = recipe_from_text(text)
+    if opened and recipe.name != opened.product:
+        raise TriaxError(
+            phrase(
+                "the batch {batch!r} is of the product {known}, not {product}",
+                batch=name,
+                known=opened.product,
+                product=recipe.name,
+            )
+        )
+    if recipe.samples > most_samples(recipe):
+        raise TriaxError(
+            f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats"
+        )
+    identity = BatchIdentity(
+        batch_id=batch_id,
+        batch=name,
+        product=recipe.name,
+        line=command.line or settings.line,
+        context=command.context,
+    )
+    return opened or BatchOpened.about(identity, archive.now_s(), recipe=text, by=command.by)
+
+
+def recipe_text(given: str, settings: Settings) -> str:
+    """Returns the recipe that a command carries, or else the line's default."""
+    if not given:
+        return load_recipe(settings.default_recipe, folder=settings.recipe_dir).to_text()
+    try:
+        recipe_from_text(given)
+    except ValueError as error:
+        raise TriaxError(f"the command's recipe cannot be read: {error!s:.300}") from error
+    return given
+
+
+def set_context(archive: ArchiveWriter, command: SetContext, _: Settings) -> str:
+    """The earlier values stay on record. The disposition and the decision stay as they are."""
+    batch = find_batch(archive, command.batch)
+    context = change_context(archive, batch, command.context, command.by)
+    return f"The batch {batch.batch} has {format_context(context)}."
+
+
+def change_context(
+    archive: ArchiveWriter, batch: Batch, changes: Mapping[str, str], by: str
+) -> dict[str, str]:
+    context = merged_context(batch.context, changes)
+    if context != batch.context:
+        now_s = archive.now_s()
+        archive.append(ContextChanged.about(batch, now_s, archive.head(), context=context, by=by))
+    return context
+
+
+def report_parts(archive: ArchiveWriter, command: ReportParts, _: Settings) -> str:
+    batch = bench_batch(archive, command.batch)
+    sampling = archive.facts(batch.batch_id).sampling
+    if sampling is None:
+        raise TriaxError(phrase("the batch {batch!r} is closed", batch=batch.batch))
+    sampling.check_parts(command.parts)
+    if command.parts != batch.parts:
+        parts, now_s = command.parts, archive.now_s()
+        archive.append(PartsReported.about(batch, now_s, parts, parts=parts, by=command.by))
+    return f"Samples due: {standing_batch(archive, batch.batch_id).samples_owed}."
+
+
+def close_batch(archive: ArchiveWriter, command: CloseBatch, _: Settings) -> str:
+    batch, now_s = bench_batch(archive, command.batch), archive.now_s()
+    name, facts = batch.batch, archive.facts(batch.batch_id)
+    if facts.closed:
+        if command.abort_reason not in (None, facts.closed.aborted):
+            raise TriaxError(
+                f"the batch {name!r} is closed already; an abort cannot change its disposition"
+            )
+        return f"The batch {name} is closed already."
+    if command.abort_reason is None:
+        archive.append(ProductionEnded.about(batch, now_s, by=command.by))
+        if standing_batch(archive, batch.batch_id).state == "closed":
+            return f"The batch {name} is closed."
+        return f"The batch {name} closes with its last due sample."
+    for station in archive.states(StationChanged):
+        if station.batch_id == batch.batch_id and station.measurement_id:
+            archive.append(Voided.under_way(station, "its batch was aborted", command.by, now_s))
+    archive.append(closing(facts, now_s, command.by, command.abort_reason))
+    return f"The batch {name} is aborted and held."
+
+
+def link_batch(archive: ArchiveWriter, command: LinkBatch, _: Settings) -> str:
+    batch = find_batch(archive, command.batch)
+    link(archive, batch, command.follows, command.by)
+    return standing_text(archive, batch.batch_id)
+
+
+def link(archive: ArchiveWriter, batch: Batch, follows: Follows, by: str) -> None:
+    """Records that a batch is a retest or the rework of another."""
+    if known := batch.follows:
+        if (known.kind, known.batch_id) == (
+            follows.kind,
+            find_batch(archive, follows.first).batch_id,
+        ):
+            return
+        raise TriaxError(f"the batch {batch.batch} is a {known.kind} of {known.batch} already")
+    first = earlier = first_batch(archive, follows)
+    while earlier.batch_id != batch.batch_id and earlier.follows:
+        earlier = find_batch(archive, earlier.follows.batch_id)
+    if earlier.batch_id == batch.batch_id:
+        raise TriaxError(
+            f"the batch {batch.batch} cannot follow itself, or a batch that follows it"
+        )
+    now_s = archive.now_s()
+    archive.append(
+        BatchLinked.about(batch, now_s, kind=follows.kind, first=first.batch_fields, by=by)
+    )
+
+
+def first_batch(archive: Archive, follows: Follows) -> Batch:
+    """Returns the batch that another is to follow, or refuses one that cannot be followed."""
+    first = find_batch(archive, follows.first)
+    if first.state != "closed":
+        raise TriaxError(f"the batch {first.batch} is still open; close it first")
+    # A reworked batch stands on its own results, so only a supervisor can call for one.
+    if follows.kind == "rework" and not (first.decision and first.decision.kind == "rework"):
+        raise TriaxError(f"nobody has decided on rework for the batch {first.batch}; do that first")
+    return first
+
+
+def review_batch(archive: ArchiveWriter, command: ReviewBatch, _: Settings) -> str:
+    batch_id = find_batch(archive, command.batch).batch_id
+    archive.batches.forget(batch_id)
+    archive.batches.touch(batch_id)
+    facts = archive.facts(batch_id)
+    around = surroundings(archive, batch_id, facts)
+    if facts.summary and disposition(facts, around.copied_failure)[0] != facts.summary.disposition:
+        archive.append(summarise(facts, around, Change(command.by), archive.now_s()))
+    return standing_text(archive, batch_id)
+
+
+def bench_batch(archive: Archive, name: str) -> Batch:
+    """Returns the batch of that name that is measured at the stations."""
+    batch = batch_by_id(archive, bench_batch_id(name))
+    if batch is None:
+        raise TriaxError(phrase("no batch {batch!r} is open", batch=name))
+    return batch
+
+
+def standing_batch(archive: ArchiveWriter, batch_id: str) -> Batch:
+    """Returns a batch with the consequences of all that the operation has appended."""
+    archive.batches.settle()
+    return find_batch(archive, batch_id)
+
+
+def standing_text(archive: ArchiveWriter, batch_id: str) -> str:
+    """Returns a sentence that gives a batch's disposition after a change."""
+    batch = standing_batch(archive, batch_id)
+    if batch.state != "closed":
+        return f"The batch {batch.batch} is open."
+    reasons = f": {'; '.join(batch.reasons)}" if batch.reasons else ""
+    state = f"at revision {batch.revision}, {batch.disposition}{reasons}"
+    return f"The batch {batch.batch} is now {state}."

@@ -1,0 +1,92 @@
+"""Judges the sweeps that have no result, for the analysis and on a stopped line alike."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, partial
+
+from triax.archive import lookups
+from triax.archive.reader import Archive
+from triax.base.errors import TriaxError
+from triax.base.processes import ANALYSIS
+from triax.messages.calibration import CalibrationRecorded
+from triax.messages.measuring import (
+    ReferenceStored,
+    Result,
+    StationChanged,
+    SweepTaken,
+    reference_subject,
+)
+from triax.messages.parking import Parked
+from triax.production.results import Measurement
+from triax.recipes.model import recipe_from_text
+from triax.storage.database import StoreError
+
+log = logging.getLogger(__name__)
+
+_AT_ONCE = 64
+_KEPT = 32
+"""So many calibrations and references stay decoded. A record never changes, so none goes stale."""
+
+
+class Judge:
+    """Turns measurements into results. One that cannot be judged is parked, and holds its batch."""
+
+    def __init__(self, archive: Archive) -> None:
+        self.archive = archive
+        self._calibration = lru_cache(_KEPT)(partial(archive.message, CalibrationRecorded))
+        self._reference = lru_cache(_KEPT)(partial(archive.message, ReferenceStored))
+
+    def next_results(
+        self, at_hand: Iterable[SweepTaken] = (), batch_id: str | None = None
+    ) -> list[Result | Parked]:
+        """Judges the oldest measurements that wait. Sweeps `at_hand` need not be read again."""
+        known = {taken.id: taken for taken in at_hand}
+        outcomes: list[Result | Parked] = []
+        for in_batch, measurement_id in lookups.unjudged(self.archive, batch_id):
+            try:
+                sweeps = self._sweeps(measurement_id, known.get(measurement_id))
+                if self._is_over(sweeps):
+                    outcomes.append(self._result(sweeps))
+            except Exception as error:
+                if isinstance(error, StoreError):
+                    raise
+                trace = not isinstance(error, TriaxError)
+                log.error("parked the sweep %r: %s", measurement_id, error, exc_info=trace)
+                about = {"batch_id": in_batch, "measurement_id": measurement_id}
+                now_s = self.archive.now_s()
+                outcomes.append(Parked.of(ANALYSIS, measurement_id, "sweep", error, now_s, **about))
+            if len(outcomes) == _AT_ONCE:
+                break
+        return outcomes
+
+    def _sweeps(self, measurement_id: str, first: SweepTaken | None) -> Sequence[SweepTaken]:
+        if first and len(recipe_from_text(first.slot.recipe).positions) == 1:
+            return [first]
+        return list(self.archive.messages(SweepTaken, subject=measurement_id))
+
+    def _is_over(self, sweeps: Sequence[SweepTaken]) -> bool:
+        """Says whether no further sweep will come. A set that lacks positions is then invalid."""
+        slot = sweeps[0].slot
+        if {taken.slot.position for taken in sweeps} >= set(
+            recipe_from_text(slot.recipe).positions
+        ):
+            return True
+        station = self.archive.state(StationChanged, slot.labels.station)
+        if station and station.measurement_id == slot.measurement_id:
+            return False
+        return len(sweeps) == len(self._sweeps(slot.measurement_id, None))
+
+    def _result(self, sweeps: Sequence[SweepTaken]) -> Result:
+        first = sweeps[0]
+        labels, calibration, reference = first.slot.labels, None, None
+        if first.seal:
+            calibration = self._calibration(first.seal.calibration_id)
+            subject = reference_subject(labels.station, labels.product)
+            reference = self._reference(lookups.last_id(self.archive, ReferenceStored, subject))
+        return Measurement(
+            tuple(sweeps),
+            first.slot.recipe,
+            calibration,
+            reference if reference and reference.sweep else None,
+            next((taken.repeated_trace for taken in sweeps if taken.repeated_trace), ""),
+        ).result()

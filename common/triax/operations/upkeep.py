@@ -1,0 +1,110 @@
+"""What people do to the line apart from its batches: references, baselines, alerts, parking."""
+
+import logging
+
+from triax.archive import lookups
+from triax.archive.baselines import chart_states
+from triax.archive.writer import ArchiveWriter
+from triax.base.errors import TriaxError
+from triax.base.processes import ARCHIVER
+from triax.messages import codec
+from triax.messages.alerts import Acknowledge, AlertChanged
+from triax.messages.base import derive_id
+from triax.messages.commands import SetReference
+from triax.messages.drift import BaselineReset, ResetBaseline
+from triax.messages.measuring import ReferenceStored
+from triax.messages.parking import Parked, Unpark, Unparked
+from triax.production.samples import is_valid
+from triax.settings.line import Settings
+from triax.storage.database import StoreError
+
+log = logging.getLogger(__name__)
+
+
+def set_reference(archive: ArchiveWriter, command: SetReference, _: Settings) -> str:
+    stored, end = archive.result(command.measurement_id), command.end
+    result, sweeps = stored.result, archive.measurement(stored.result).sweeps
+    if not end and (stored.void or not is_valid(result)):
+        raise TriaxError("a void or invalid result cannot be the reference")
+    if not end and (result.source != "bench" or len(sweeps) != 1):
+        raise TriaxError("the reference has to be a single sweep that a station took in its tube")
+    reference = ReferenceStored(
+        id=derive_id("reference", command.id),
+        at_s=archive.now_s(),
+        station=result.labels.station,
+        product=result.labels.product,
+        measurement_id="" if end else command.measurement_id,
+        sweep=None if end else sweeps[0].sweep,
+        by=command.by,
+    )
+    archive.append(reference)
+    return f"{reference.station} has {'no' if end else 'a new'} reference for {reference.product}."
+
+
+def reset_baseline(archive: ArchiveWriter, command: ResetBaseline, _: Settings) -> str:
+    charts = [(state.product, state.line) for state in chart_states(archive)]
+    if (command.product, command.line) not in charts:
+        names = ", ".join(f"{product} on {line}" for product, line in charts) or "none yet"
+        raise TriaxError(
+            f"there is no chart for {command.product!r} on {command.line!r}; "
+            f"the charts are: {names}"
+        )
+    archive.append(
+        BaselineReset(
+            id=derive_id("baseline-reset", command.id),
+            at_s=archive.now_s(),
+            **command.model_dump(include={"product", "line", "reason", "by"}),
+        )
+    )
+    return f"the baseline of {command.product} on {command.line} is learnt anew from the next batch"
+
+
+def acknowledge(archive: ArchiveWriter, command: Acknowledge, _: Settings) -> str:
+    alert = archive.last_message(AlertChanged, command.alert_id)
+    if alert is None or alert.state == "cleared":
+        raise TriaxError(
+            f"no alert with the id {command.alert_id!r:.60} is open; it may have cleared meanwhile"
+        )
+    if alert.state == "acknowledged":
+        return f"{alert.by} has already acknowledged it"
+    seen = alert.acknowledged(command)
+    if alert.kind in ("limit", "reopened", "hold-lifted", "suspects"):
+        archive.append(seen.cleared().next_revision(archive.now_s()))
+        return "acknowledged and closed"
+    archive.append(seen.next_revision(archive.now_s()))
+    return "acknowledged; it clears when its cause ends"
+
+
+def unpark(archive: ArchiveWriter, command: Unpark, _: Settings) -> str:
+    reports = lookups.parked(archive, command.consumer)
+    if not reports:
+        raise TriaxError(f"{command.consumer!r} has no parked event; see `triax status`")
+    archive.append(
+        Unparked(
+            id=derive_id("unparked", command.id),
+            at_s=archive.now_s(),
+            **command.model_dump(include={"consumer", "action", "by"}),
+        )
+    )
+    if command.action == "dismiss":
+        return f"{len(reports)} dismissed"
+    for report in reports:
+        if report.body:
+            append_or_park(archive, report.event_id, report.event_topic, report.body)
+    return f"{len(reports)} tried again; `triax status` shows any that are parked anew"
+
+
+def append_or_park(archive: ArchiveWriter, event_id: str, topic: str, body: bytes) -> None:
+    """Appends an event. One that the archive cannot take is kept whole in a report."""
+    try:
+        with archive.transaction():
+            archive.append(codec.decode(body), body)
+    except StoreError:
+        raise
+    except Exception as error:
+        trace = not isinstance(error, TriaxError)
+        log.error("parked the %r event %r: %s", topic, event_id, error, exc_info=trace)
+        if all(report.event_id != event_id for report in lookups.parked(archive, ARCHIVER)):
+            report = Parked.of(ARCHIVER, event_id, topic, error, archive.now_s(), body=body)
+            # It may be larger than any message that can be sent.
+            archive.append(report, codec.pack(report, type=report.TYPE, version=report.VERSION))

@@ -1,0 +1,97 @@
+"""The records that follow from a batch's facts: its closing, its summaries, a hold on another."""
+
+from collections.abc import Iterator
+
+from triax.messages.base import PROGRAM, Message, derive_id
+from triax.messages.batches import BatchClosed, BatchSummary
+from triax.messages.decisions import BatchHeld
+from triax.production.changes import LATE_RESULT, Change
+from triax.production.disposition import disposition
+from triax.production.facts import BatchFacts, Surroundings
+
+
+def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Message]:
+    """Yields what has to go on record. The caller adds each to the facts before taking the next."""
+    if facts.identity is None:
+        return
+    if facts.closed is None and _is_complete(facts, around):
+        # Files that are history close at their own time.
+        is_history = facts.ended and facts.identity.source == "import"
+        at_s = facts.ended.at_s if facts.ended and is_history else now_s
+        yield closing(facts, at_s, facts.last_actor)
+    if facts.closed and (change := _uncounted_change(facts, around)):
+        yield summarise(facts, around, change, now_s if facts.summary else facts.closed.at_s)
+    link = facts.link
+    if link and link.kind == "retest" and facts.tally.failed_samples:
+        # The parts are the same ones, so it is a later failure of the first batch too.
+        yield BatchHeld(
+            id=derive_id("hold", link.id),
+            at_s=now_s,
+            **link.first.batch_fields,
+            cause=f"its retest {link.batch} has failed",
+            by=PROGRAM,
+        )
+
+
+def closing(facts: BatchFacts, at_s: float, by: str, aborted: str = "") -> BatchClosed:
+    assert facts.identity is not None
+    plan = facts.plan
+    return BatchClosed.about(
+        facts.identity,
+        at_s,
+        samples_required=plan.samples,
+        repeats_required=plan.repeats,
+        aborted=aborted,
+        unreadable_files=sorted(facts.unreadable),
+        by=by,
+    )
+
+
+def summarise(facts: BatchFacts, around: Surroundings, change: Change, at_s: float) -> BatchSummary:
+    """Builds a closed batch's next revision."""
+    assert facts.identity is not None
+    previous, tally, failures = facts.summary, facts.tally, facts.voided_failures
+    revision = previous.revision + 1 if previous else 1
+    outcome, reasons = disposition(facts, around.copied_failure)
+    held_since_s = at_s
+    if previous and previous.disposition == "held":
+        held_since_s = previous.held_since_s or previous.at_s
+    return BatchSummary.about(
+        facts.identity,
+        at_s,
+        revision,
+        revision=revision,
+        disposition=outcome,
+        reasons=reasons,
+        stations=sorted(tally.stations),
+        samples=len(tally.repeats),
+        failed_samples=len(tally.failed_samples),
+        verdicts=tally.verdicts,
+        voided=len(facts.voided),
+        limit=", ".join(sorted(tally.limits - {""})),
+        limit_version=",".join(sorted(tally.limit_versions)),
+        mean_peak_db=tally.peak_db.value,
+        worst_margin_db=tally.worst.margin_db if tally.worst else None,
+        worst_hz=tally.worst.margin_hz if tally.worst else None,
+        bands=tally.bands(),
+        spectrum=tally.spectrum(),
+        voided_failures=len(failures),
+        unconfirmed_voids=sum(map(facts.is_unconfirmed, failures)),
+        previous_disposition=previous.disposition if previous else None,
+        held_since_s=held_since_s if outcome == "held" else None,
+        changed_by=change.by,
+        change=change.cause,
+        copied_failure=around.copied_failure,
+    )
+
+
+def _is_complete(facts: BatchFacts, around: Surroundings) -> bool:
+    nothing_owed = facts.sampling.is_complete if facts.sampling else facts.ended is not None
+    return nothing_owed and not (around.is_mounted or around.awaits_verdict)
+
+
+def _uncounted_change(facts: BatchFacts, around: Surroundings) -> Change | None:
+    if facts.summary and facts.summary.copied_failure != around.copied_failure:
+        return Change(PROGRAM, "a file of it repeats a failure in another batch, or no longer does")
+    # Sound results that come together make one revision. Until then the batch does not ship.
+    return None if facts.change == LATE_RESULT and around.awaits_verdict else facts.change

@@ -1,0 +1,125 @@
+"""Running totals over a batch's results, so that one more costs the same in a batch of any size."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from triax.messages.batches import BandSummary
+from triax.messages.measuring import Result
+from triax.production.samples import inside_guard_band, is_valid
+from triax.rf.judgement import Judgement, SpectrumBin, Verdict
+
+
+@dataclass(slots=True)
+class _Mean:
+    """A mean and its scatter, by Welford's method."""
+
+    count: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+
+    def add(self, value: float | None) -> None:
+        if value is not None:
+            self.count += 1
+            step = value - self.mean
+            self.mean += step / self.count
+            self.squares += step * (value - self.mean)
+
+    @property
+    def value(self) -> float | None:
+        return self.mean if self.count else None
+
+    @property
+    def deviation(self) -> float | None:
+        return math.sqrt(self.squares / (self.count - 1)) if self.count > 1 else None
+
+
+class Tally:
+    """The figures of the results that count. Means are over those that could be judged."""
+
+    def __init__(self, results: Iterable[Result] = ()) -> None:
+        self.verdicts = Counter[Verdict]()
+        self.samples_with: dict[Verdict, set[str]] = defaultdict(set)
+        self.repeats: dict[str, list[Result]] = {}
+        """The valid results of each sample."""
+        self.inside_guard_band: set[str] = set()
+        self.stations: set[str] = set()
+        self.limits: set[str] = set()
+        self.limit_versions: set[str] = set()
+        self.recipes: set[str] = set()
+        """The texts by which they were judged. An empty one stands for the batch's own."""
+        self.peak_db = _Mean()
+        self.worst: Judgement | None = None
+        self._samples_reaching = Counter[int]()
+        self._margins: dict[tuple[float, float, str], _Mean] = defaultdict(_Mean)
+        self._worst_in_band: dict[tuple[float, float, str], tuple[float, float]] = {}
+        self._spectrum: dict[tuple[float, float], tuple[_Mean, _Mean]] = defaultdict(
+            lambda: (_Mean(), _Mean())
+        )
+        for result in results:
+            self.add(result)
+
+    def add(self, result: Result) -> None:
+        sample, judgement = result.labels.sample, result.judgement
+        self.verdicts[judgement.verdict] += 1
+        self.samples_with[judgement.verdict].add(sample)
+        self.stations.add(result.labels.station)
+        self.limits.add(result.limit)
+        self.limit_versions.add(result.limit_version)
+        self.recipes.add(result.recipe)
+        if not is_valid(result):
+            return
+        repeats = self.repeats.setdefault(sample, [])
+        repeats.append(result)
+        self._samples_reaching[len(repeats)] += 1
+        if result.guard_band:
+            self.inside_guard_band.discard(sample)
+            self.inside_guard_band.update(each.labels.sample for each in inside_guard_band(repeats))
+        self._add_figures(judgement)
+
+    def complete_samples(self, repeats_required: int) -> int:
+        """Counts the samples that have all their repeats."""
+        return self._samples_reaching[repeats_required]
+
+    @property
+    def failed_samples(self) -> set[str]:
+        return self.samples_with["fail"]
+
+    def bands(self) -> tuple[BandSummary, ...]:
+        return tuple(
+            BandSummary(
+                start_hz=band[0],
+                stop_hz=band[1],
+                quantity=band[2],
+                limit_db=limit_db,
+                mean_margin_db=self._margins[band].mean,
+                worst_margin_db=worst_db,
+                deviation_db=self._margins[band].deviation,
+            )
+            for band, (worst_db, limit_db) in self._worst_in_band.items()
+        )
+
+    def spectrum(self) -> tuple[SpectrumBin, ...]:
+        return tuple(
+            SpectrumBin(
+                start_hz=start_hz, stop_hz=stop_hz, level_db=level.mean, margin_db=margin.value
+            )
+            for (start_hz, stop_hz), (level, margin) in sorted(self._spectrum.items())
+        )
+
+    def _add_figures(self, judgement: Judgement) -> None:
+        self.peak_db.add(judgement.peak_db)
+        least_db = self.worst.margin_db if self.worst else None
+        if judgement.margin_db is not None and (least_db is None or judgement.margin_db < least_db):
+            self.worst = judgement
+        for band in judgement.bands:
+            if band.margin_db is not None:
+                key = (band.start_hz, band.stop_hz, band.quantity)
+                self._margins[key].add(band.margin_db)
+                if key not in self._worst_in_band or band.margin_db < self._worst_in_band[key][0]:
+                    self._worst_in_band[key] = band.margin_db, band.limit_db
+        for part in judgement.spectrum:
+            level, margin = self._spectrum[part.start_hz, part.stop_hz]
+            level.add(part.level_db)
+            margin.add(part.margin_db)

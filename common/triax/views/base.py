@@ -1,0 +1,15 @@
+"""What the public forms share."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from pydantic import PlainSerializer
+
+
+def moment(at_s: float) -> datetime:
+    """Turns a Unix time into a date and time in UTC, to the millisecond."""
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(at_s * 1000))
+
+
+Moment = Annotated[float, PlainSerializer(moment, datetime, when_used="json")]
+"""A Unix time, which JSON gives as ISO 8601. Its key there lacks the `_s`."""

@@ -1,0 +1,133 @@
+"""A batch, as everyone sees it. The archive keeps it up to date with each record."""
+
+from typing import Literal, Self
+
+from pydantic import Field
+
+from triax.base.models import DataModel
+from triax.messages.batches import BandSummary, Disposition
+from triax.messages.decisions import BatchDecided, Concession, DecisionKind, LinkKind
+from triax.messages.identity import BatchIdentity
+from triax.rf.judgement import Verdict
+from triax.views.base import Moment
+
+BatchState = Literal["open", "closing", "closed"]
+
+MOST_DUE_LISTED = 50
+"""A batch lists so many of the samples that it owes, so that its size does not grow with them."""
+
+
+class DueSample(DataModel):
+    """A sample that the sampling plan asks for."""
+
+    cause: str = Field(description="Which rule of the sampling plan asks for it.")
+    due_at_s: Moment = Field(serialization_alias="due_at")
+    overdue_at_s: Moment = Field(serialization_alias="overdue_at")
+
+    def urgency(self, now_s: float) -> Literal["overdue", "due"]:
+        return "overdue" if now_s >= self.overdue_at_s else "due"
+
+
+class Signed(DataModel):
+    """Something that a person has done to a batch."""
+
+    by: str
+    reason: str
+    at_s: Moment = Field(serialization_alias="at")
+
+
+class Decision(Signed):
+    """A supervisor's decision on a batch."""
+
+    kind: DecisionKind
+    revision: int = Field(description="Of the disposition that was decided on.")
+    concession: Concession | None
+
+    @classmethod
+    def of(cls, decided: BatchDecided) -> Self:
+        return cls.model_validate(decided, from_attributes=True)
+
+    @property
+    def rejects(self) -> bool:
+        """Whether it sends the parts to be scrapped or reworked."""
+        return self.kind in ("scrap", "rework")
+
+
+class VoidedFailure(Signed):
+    """The void of a result that had failed."""
+
+    sweep_id: str
+    sample: str
+    repeat: int
+    margin_db: float | None
+    confirmation: Signed | None
+    waits: bool = Field(description="It holds the batch until a supervisor confirms it.")
+
+
+class Link(DataModel):
+    """The other batch of a retest or a rework."""
+
+    kind: LinkKind
+    batch_id: str
+    batch: str
+
+
+class Batch(BatchIdentity):
+    """A batch, with its disposition once it is closed."""
+
+    state: BatchState = Field(
+        description="`closing`: production has ended, and a sample or a verdict is to come."
+    )
+    opened_at_s: Moment = Field(serialization_alias="opened_at")
+    closed_at_s: Moment | None = Field(serialization_alias="closed_at")
+    parts: int | None = Field(description="The last count reported.")
+    samples: int = Field(description="Samples measured so far.")
+    samples_required: int
+    repeats: int = Field(description="The valid repeats that each sample needs.")
+    samples_owed: int
+    due: tuple[DueSample, ...] = Field(description=f"The oldest {MOST_DUE_LISTED} that are owed.")
+
+    disposition: Disposition | None = Field(
+        None, description="What the results say. Null until closed. A decision does not change it."
+    )
+    reasons: tuple[str, ...] = Field((), description="Why the batch has this disposition.")
+    revision: int | None = Field(
+        None, description="Of the disposition. It rises with each change after the closing."
+    )
+    verdicts: dict[Verdict, int] | None = Field(None, description="Null until closed.")
+    failed_samples: int = 0
+    limit: str = ""
+    worst_margin_db: float | None = Field(
+        None, description="Negative is a failure. Null until closed, and with no limit."
+    )
+    worst_hz: float | None = None
+    bands: tuple[BandSummary, ...] | None = None
+
+    releasable: bool = Field(description="Whether its parts may ship now. Ship on nothing else.")
+    releasable_reason: str = Field(description="Why they may, or may not.")
+    waiting_since_s: Moment | None = Field(
+        serialization_alias="waiting_since", description="Set while it waits for a decision."
+    )
+    changes_at_s: Moment | None = Field(
+        serialization_alias="changes_at",
+        description="When time alone will change this answer, as at the end of a concession.",
+    )
+    decision: Decision | None = Field(
+        description="The one that stands. Null again if a later change has put it in question."
+    )
+    decisions: tuple[Decision, ...] = Field(description="All that were ever made, oldest first.")
+    holds: tuple[Signed, ...]
+    voids: tuple[VoidedFailure, ...] = Field(description="The failures that were voided.")
+    voided_failures: int = Field(description="How many those are.")
+    unconfirmed_voids: int = Field(description="How many of them wait for a supervisor.")
+    follows: Link | None = Field(description="The batch of which it is a retest or a rework.")
+    followed_by: tuple[Link, ...]
+
+    @property
+    def is_retest(self) -> bool:
+        return self.follows is not None and self.follows.kind == "retest"
+
+    @property
+    def is_rejected(self) -> bool:
+        """Whether the decision that stands has sent the parts to be scrapped or reworked."""
+        return self.decision is not None and self.decision.rejects

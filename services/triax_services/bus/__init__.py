@@ -1,1 +1,0 @@
-"""The process that journals every event and passes it on."""
