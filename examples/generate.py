@@ -51,7 +51,8 @@ def write(name, at_hz, *rows):
 
 def two_port(name, at_hz, s21, s11=0.04, s22=None):
     s22 = shorted_tube(at_hz) if s22 is None else s22
-    write(name, at_hz, [echo(at_hz, s11), s21 + noise(at_hz), 0 * at_hz, s22])
+    s21 = s21 + noise(at_hz)
+    write(name, at_hz, [echo(at_hz, s11), s21, s21, s22])
 
 
 def connectors():

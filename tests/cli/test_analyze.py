@@ -26,7 +26,7 @@ def table(path, delimiter=","):
 def test_every_trap_gets_its_verdict_margin_and_status(triax, expected):
     run = triax("analyze", TRAPS / expected["file"], "--json")
     (row,) = run.rows
-    assert row["verdict"] == expected["verdict"]
+    assert row["verdict"] in expected["verdict"].split("|")
     assert row["margin_db"] == (
         pytest.approx(float(expected["margin_db"]), abs=0.001) if expected["margin_db"] else None
     )
@@ -35,7 +35,7 @@ def test_every_trap_gets_its_verdict_margin_and_status(triax, expected):
         (4e9, -60),
         (6e9, -50),
     ]
-    assert run.status == {"fail": 1, "invalid": 2}.get(row["verdict"], 0)
+    assert run.status == {"fail": 1, "invalid": 2, "unproven": 2}.get(row["verdict"], 0)
 
 
 def test_real_exports_get_their_peak(triax):

@@ -34,4 +34,4 @@ def test_a_result_is_unproven_while_the_check_standard_is_overdue(triax, tmp_pat
         ("pass", ["check-standard"]),
         ("pass", []),
     ]
-    assert "unproven: check-standard" in triax("results", *here).out
+    assert "not shown: check-standard" in triax("results", *here).out

@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 from collections import defaultdict
 from functools import cache
@@ -8,6 +9,7 @@ import openpyxl
 import pytest
 
 from tests.support.files import DATA, ROOT
+from tests.support.traces import tube_reflection
 from triax.formats.read import read_sweep
 from triax.formats.touchstone.writer import touchstone_text
 from triax.offline.campaign import read_campaign
@@ -31,10 +33,13 @@ def write_sweep(path, low_db, high_db=None):
         (at_hz > 4e9, low_db if high_db is None else high_db),
     ):
         s21[band] *= 10 ** ((peak_db + NORMALISATION_DB - to_db(s21[band]).max()) / 20)
+    tube = re.match(r"([\d,]+)m", path.name)
+    length_m = float(tube[1].replace(",", ".")) if tube else 1.0
+    s11, s22 = good().parameters["S11"], 0.98 * tube_reflection(at_hz, length_m)
     path.parent.mkdir(parents=True, exist_ok=True)
     lines = (
-        f"{hz:.0f} 0.05 0 {one.real:.7e} {one.imag:.7e} 0 0 0 0"
-        for hz, one in zip(at_hz, s21, strict=True)
+        f"{hz:.0f} " + " ".join(f"{one.real:.7e} {one.imag:.7e}" for one in terms)
+        for hz, *terms in zip(at_hz, s11, s21, s21, s22, strict=True)
     )
     path.write_text("# HZ S RI R 50\n" + "\n".join(lines) + "\n", encoding="utf-8")
 

@@ -19,9 +19,11 @@ def touchstone(margin_db, date="", s11=0.05):
 
 
 def table(margin_db):
-    rows = zip(AT_HZ, db(leakage(AT_HZ, margin_db)), strict=True)
-    return "Frequency (Hz),S21 (dB)\n" + "".join(
-        f"{at_hz:.0f},{level_db:.2f}\n" for at_hz, level_db in rows
+    terms = sweep(leakage(AT_HZ, margin_db), AT_HZ).parameters
+    headings = ",".join(f"{name} (dB),{name} (deg)" for name in terms)
+    return f"Frequency (Hz),{headings}\n" + "".join(
+        f"{at_hz:.0f}," + ",".join(f"{db(one):.2f},{np.angle(one, True):.2f}" for one in row) + "\n"
+        for at_hz, *row in zip(AT_HZ, *terms.values(), strict=True)
     )
 
 

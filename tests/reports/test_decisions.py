@@ -13,6 +13,9 @@ from tests.support.pdf import pages
 RECIPE = """
 limit = "LAH.V03.825/N.909.934"
 samples = 1
+[checks]
+require_cable = false
+require_tube = false
 [uncertainty]
 laboratory_db = 2
 [[uncertainty.type_b]]

@@ -88,7 +88,7 @@ def test_a_pad_excuses_no_loss_that_grows_with_the_frequency():
 def test_an_s22_that_repeats_s11_is_missing_evidence(both):
     copied = with_terms(sweep(GOOD), S11=both, S22=both)
     judgement = judge(copied, LAH)
-    assert judgement.verdict == "pass"
+    assert judgement.verdict == "unproven"
     assert {"tube", "receiver-path"} <= set(judgement.unproven)
     assert "reflection-not-measured" in codes(judge(copied, LAH, LINE))
     assert codes(judge(with_terms(copied, S11=both / 50, S22=both / 50), LAH)) == ["cable-absent"]
@@ -194,9 +194,8 @@ def test_a_lead_off_the_cable_of_line_injection():
     assert (finding.code, finding.position) == ("receiver-open", "far-90")
 
 
-def test_missing_evidence_keeps_the_verdict_and_is_listed():
+def test_all_missing_evidence_is_listed():
     judgement = judge(sweep(GOOD, phase=False), LAH)
-    assert judgement.verdict == "pass"
     assert judgement.unproven == ("cable", "tube", "receiver-path", *OF_A_FILE)
     assert judge(sweep(GOOD), LAH, LINE).unproven == ()
     overdue = replace(LINE, check_overdue=True)
@@ -204,7 +203,7 @@ def test_missing_evidence_keeps_the_verdict_and_is_listed():
 
 
 def test_the_line_does_not_do_without_a_reflection_that_it_asked_for():
-    assert judge(sweep(GOOD, s22=0), LAH).verdict == "pass"
+    assert judge(sweep(GOOD, s22=0), LAH).verdict == "unproven"
     assert codes(judge(sweep(GOOD, s22=0), LAH, LINE)) == ["reflection-not-measured"]
     with_a_gap = sweep(GOOD, s22=np.where(LAH_HZ > 5e9, np.nan, 0.98))
     assert codes(judge(with_a_gap, LAH, LINE)) == ["reflection-not-measured"]
@@ -213,7 +212,7 @@ def test_the_line_does_not_do_without_a_reflection_that_it_asked_for():
 @pytest.mark.parametrize(
     ("name", "found"),
     [
-        ("sound_2", []),
+        ("sound_2", ["cable-unproven", "tube-unproven"]),
         ("receiver_pad_6db", ["receiver-loss"]),
         ("source_on_load", ["cable-absent"]),
     ],
@@ -247,12 +246,7 @@ def test_a_relaxed_check_shows_as_unproven(faulty, key, unproven):
 def test_a_recipe_may_do_without_the_shape_tests():
     rough = sweep(noise(-80), phase=False)
     assert codes(judge(rough, LAH)) == ["only-noise"]
-    assert judge(rough, lah("checks.shape_tests=false")).verdict == "pass"
-
-
-def test_a_recipe_that_uses_no_later_key_keeps_its_first_text():
-    assert "require_tube" not in LAH.to_text()
-    assert '"require_tube":false' in lah("checks.require_tube=false").to_text()
+    assert judge(rough, lah("checks.shape_tests=false")).verdict == "unproven"
 
 
 def test_a_result_from_before_these_checks_does_not_read_as_proven():

@@ -24,9 +24,7 @@ def test_an_open_or_shorted_cable_is_invalid(s11):
         assert_invalid(judge(sweep(GOOD, s11=s11), recipe), "open or shorted")
 
 
-@pytest.mark.parametrize(
-    "s11", [0, 0.3, 0.05 + 0.5 * LAH_HZ / 6e9], ids=["not measured", "poor", "rising"]
-)
+@pytest.mark.parametrize("s11", [0.3, 0.05 + 0.5 * LAH_HZ / 6e9], ids=["poor", "rising"])
 def test_a_poor_match_is_no_open_cable(s11):
     assert judge(sweep(GOOD, s11=s11), LAH).verdict == "pass"
 
@@ -41,7 +39,7 @@ def test_a_reflection_of_exactly_one_is_an_open_unless_s12_is_a_filler_too():
         judge(
             Sweep(frequency_hz=LAH_HZ, parameters={"S21": GOOD, "S11": ones, "S12": ones}), LAH
         ).verdict
-        == "pass"
+        == "unproven"
     )
 
 

@@ -17,9 +17,8 @@ def test_samples_give_the_files_in_turn_and_standards_do_not(rig):
         assert to_db(bench.measure("through").parameters["S21"]) == pytest.approx(0, abs=0.1)
         sweep, recorded = bench.mounted(), read_sweep(path)
         assert np.array_equal(sweep.frequency_hz, recorded.frequency_hz)
-        # These files were written by a program, whose S22 has the sign of an open tube.
-        for name, sign in (("S11", 1), ("S21", 1), ("S22", -1)):
-            expected = sign * recorded.parameters[name]
+        for name in ("S11", "S21", "S22"):
+            expected = recorded.parameters[name]
             assert sweep.parameters[name] == pytest.approx(expected, rel=1e-8, abs=0)
 
 

@@ -6,6 +6,8 @@ from tests.support.traces import LAH_HZ, leakage, sweep
 from triax import load_recipe
 
 LAH, CABLE = load_recipe(), load_recipe("cable")
+VOUCHED = ("checks.require_cable=false", "checks.require_tube=false")
+"""What a laboratory sets whose files hold S21 alone."""
 GOOD = leakage()
 with_and_without_phase = pytest.mark.parametrize("phase", [True, False])
 

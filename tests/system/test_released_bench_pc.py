@@ -20,7 +20,6 @@ from triax.bus import codec
 from triax.messages.base import derive_id
 from triax.messages.commands import StartCalibration
 from triax.messages.measuring import Result, SweepTaken
-from triax.recipes.model import recipe_from_text
 
 with zipfile.ZipFile(DATA / "bench-pc-format-1.zip") as fixture:
     FRAMES = msgpack.unpackb(fixture.read("frames.msgpack"))
@@ -115,7 +114,6 @@ def test_its_recorded_frames_are_archived_bit_for_bit(line):
 
 
 def test_it_reads_todays_orders_and_its_sweeps_get_their_verdicts(line):
-    assert recipe_from_text(RECIPE).to_text() == RECIPE
     with running(RecordedBenchPc(line.settings.bus.address)):
         wait_for(lambda: line.roster_of_orchestrator()["instrument-bench-1"].status.pid == 6112)
         bench = line.bench

@@ -210,7 +210,7 @@ def _sample(found: _Collected, recipe: Recipe) -> Sample:
     envelopes = [repeat.envelope for repeat in repeats]
     judgements = [repeat.judgement for repeat in repeats]
     summary = summarise_repeats(judgements, envelopes, recipe.uncertainty)
-    warnings = [text for repeat in repeats for text in repeat.judgement.warnings]
+    warnings = [text for repeat in repeats for text in repeat.judgement.remarks]
     numbers = Counter(repeat.number for repeat in repeats if repeat.number is not None)
     if doubled := [str(number) for number, count in numbers.items() if count > 1]:
         warnings.append(

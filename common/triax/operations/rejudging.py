@@ -131,7 +131,8 @@ class Rejudger:
                     f"and the new recipe asks for {len(after.positions)} ({after.method})"
                 )
             calibration = self._calibration(old.calibration_id)
-            yield old, Measurement(sweeps, text, calibration, repeated_trace=old.repeated_trace)
+            known = (old.repeated_trace, old.judgement.is_only_noise)
+            yield old, Measurement(sweeps, text, calibration, None, *known)
 
 
 def _same_outcome(one: Result, other: Result) -> bool:

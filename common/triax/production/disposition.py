@@ -13,9 +13,9 @@ from triax.production.samples import complete_samples, inside_guard_band, is_fai
 def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
     """Returns a closed batch's disposition, with the reasons for a hold.
 
-    It is accepted only if enough samples have all their repeats, no result failed, every sample
-    clears the recipe's guard band, no failure was voided without a supervisor, all its files could
-    be read, and nobody has put it on hold.
+    It is accepted only if enough samples have all their repeats, no result failed or is unproven,
+    every sample clears the recipe's guard band, no failure was voided without a supervisor, all its
+    files could be read, and nobody has put it on hold.
     """
     assert facts.closed is not None
     results, plan = facts.counting, facts.plan
@@ -29,6 +29,9 @@ def disposition(facts: BatchFacts) -> tuple[Disposition, tuple[str, ...]]:
     elif too_close := inside_guard_band(results):
         samples = _samples(too_close)
         reasons.append(phrase("inside the guard band: sample {samples}", samples=samples))
+    if unproven := [result for result in results if result.judgement.verdict == "unproven"]:
+        samples = _samples(unproven)
+        reasons.append(phrase("unproven without S11 and S22: sample {samples}", samples=samples))
     if not plan.is_met_by(results):
         complete = complete_samples(results, plan.repeats)
         reasons.append(

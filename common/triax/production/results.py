@@ -42,6 +42,7 @@ class Measurement:
     reference: ReferenceStored | None = None
     repeated_trace: str = ""
     """What the line found that a sweep repeats. The sweeps alone cannot show it."""
+    was_noise: bool = False
 
     @property
     def recipe(self) -> Recipe:
@@ -91,6 +92,7 @@ class Measurement:
             through=self.calibration.normalisation if self.calibration else None,
             reference=self.reference.sweep if self.reference else None,
             repeated_trace=self.repeated_trace,
+            was_noise=self.was_noise,
             analyser_is_known=all(map(_analyser_is_known, self.sweeps)),
             calibrated=len(on_the_line) == len(self.sweeps),
             check_overdue=any(taken.slot.check_overdue for taken in self.sweeps),

@@ -24,17 +24,21 @@ from triax.stats.uncertainty import Uncertainty
 
 FORMAT = 1
 
-_LATER_KEYS = (
-    "checks.receiver_loss_db",
-    "checks.require_cable",
-    "checks.require_tube",
-    "checks.shape_tests",
-    "fixture.receiver_pad_db",
-    "context",
-    "uncertainty",
-)
-"""The keys added since the first release. A recipe's text leaves them out while they have their
-defaults, so that a recipe which does not use them keeps its version."""
+_OMITTED: dict[str, Any] = {
+    "checks": {
+        "receiver_loss_db": 1.5,
+        "require_cable": "if-measured",
+        "require_tube": "if-measured",
+        "shape_tests": True,
+    },
+    "fixture": {"receiver_pad_db": None},
+    "context": [],
+    "uncertainty": {"confidence": 0.95, "laboratory_db": None, "guard_band": False, "type_b": []},
+}
+"""What a key means that a stored text lacks, whatever its default is today.
+
+Earlier releases left these out. A new key is added here with the value that judges as before it.
+"""
 
 
 def check_format(data: dict[str, Any], source: str) -> None:
@@ -137,13 +141,7 @@ class Recipe(Setup):
 
     def to_text(self) -> str:
         """Returns the form in which a recipe travels on the bus and lies in the archive."""
-        unused: dict[str, Any] = {}
-        for path in _LATER_KEYS:
-            section, _, key = path.rpartition(".")
-            table = getattr(self, section) if section else self
-            if getattr(table, key) == type(table).model_fields[key].default:
-                (unused.setdefault(section, {}) if section else unused)[key] = True
-        return self.model_dump_json(exclude=unused)
+        return self.model_dump_json()
 
 
 @lru_cache(maxsize=64)
@@ -151,6 +149,10 @@ def recipe_from_text(text: str) -> Recipe:
     data = json.loads(text)
     if isinstance(data, dict):
         check_format(data, "the stored recipe")
+        for key, meant in _OMITTED.items():
+            given = data.setdefault(key, meant)
+            if isinstance(given, dict):
+                data[key] = meant | given
     return Recipe.model_validate(data)
 
 

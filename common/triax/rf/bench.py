@@ -19,6 +19,8 @@ class Bench:
     """A well-mounted sample, for the mounting and tension checks."""
     repeated_trace: str = ""
     """How the sweep repeats an earlier one, so that it is not this sample's."""
+    was_noise: bool = False
+    """Whether the stored result calls the sweep only noise, perhaps by a test that is now gone."""
     analyser_is_known: bool = False
     """Whether each state of the analyser was read, at the calibration and with the sweep."""
     calibrated: bool = False

@@ -2,11 +2,12 @@
 
 from typing import Literal, NamedTuple
 
-Effect = Literal["untrusted", "incomplete", "limit", "warning"]
+Effect = Literal["untrusted", "incomplete", "unproven", "limit", "warning"]
 """What a finding does to the verdict.
 
 `untrusted`: the figures are not the sample's, so they can neither pass nor fail it.
 `incomplete`: something worse may be unseen, so the figures can fail the sample and never pass it.
+`unproven`: the figures keep the limit, but nothing shows that they are the sample's.
 `limit`: a band breaks its limit or comes close to it.
 `warning`: the verdict stays as it is.
 """
@@ -117,6 +118,28 @@ FINDINGS: dict[str, FindingKind] = {
     "receiver-open": _incomplete("port 2 sees an open end; check that its lead is connected"),
     "reflection-not-measured": _incomplete(
         "the analyser gave no values for {parameter}, so nothing shows what is connected"
+    ),
+    "cable-unproven": FindingKind(
+        "unproven",
+        "nothing shows that the cable was connected; export {parameters} too, corrected and with "
+        "phase, or vouch for the cable with checks.require_cable=false",
+    ),
+    "tube-unproven": FindingKind(
+        "unproven",
+        "nothing shows that the tube was connected; export {parameters} too, corrected and with "
+        "phase, or vouch for the tube with checks.require_tube=false",
+    ),
+    "cable-vouched": _warning(
+        "the laboratory vouches that the cable was connected, and no sweep has to show it "
+        "(checks.require_cable=false)"
+    ),
+    "tube-vouched": _warning(
+        "the laboratory vouches that the tube was connected, and no sweep has to show it "
+        "(checks.require_tube=false)"
+    ),
+    "not-passive": _untrusted(
+        "{parameter} is above 0 dB at {at_hz}, which no passive part can be; "
+        "the sweep is garbled, or its sign or unit is wrong"
     ),
     "through-connection": _untrusted(
         "{parameter} is mostly above {level_db} dB: "

@@ -9,9 +9,9 @@ from triax.rf.bench import Bench
 from triax.rf.codes import FINDINGS
 from triax.rf.diagnostics.mounting import reseat_advice
 from triax.rf.evidence.corrections import check_ports
-from triax.rf.evidence.examination import examine, unproven
+from triax.rf.evidence.examination import examine, unproven, vouched_for
 from triax.rf.evidence.noise import breaks_limit_clear_of_noise
-from triax.rf.judgement import BandMargin, Finding, Judgement, Verdict
+from triax.rf.judgement import PASSING, BandMargin, Finding, Judgement, Verdict
 from triax.rf.margins import ROUNDING_DB, band_margin, least_margin, peak, unmeasured_band
 from triax.rf.methods import rules
 from triax.rf.methods.reading import Sweeps, by_position, read
@@ -52,12 +52,15 @@ def judge(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Judgement
     )
     verdict, limit_findings = _verdict(setup, bands, findings, fails_anyway, peak_db is not None)
     findings = limit_findings + findings
+    if verdict in PASSING and evidence.missing:
+        verdict, findings = "unproven", evidence.missing + findings
 
     reseat = None
     if verdict == "invalid":
         # A band's positive margin beside `invalid` would be read as a pass.
         bands = [unmeasured_band(band) for band in setup.segments]
     else:
+        findings += vouched_for(setup)
         findings += rules.check_zones(reading, bands, peak_hz)
         if bench.reference is not None:
             first = given.get(setup.positions[0]) or next(iter(given.values()))

@@ -9,15 +9,24 @@ from triax.base.models import DataModel
 from triax.base.units import format_hz
 from triax.rf.codes import FINDINGS, Effect
 
-Verdict = Literal["pass", "marginal", "fail", "invalid", "no-limit"]
+Verdict = Literal["pass", "marginal", "fail", "unproven", "invalid", "no-limit"]
 
-WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "marginal", "no-limit", "pass")
+WORST_FIRST: tuple[Verdict, ...] = ("fail", "invalid", "unproven", "marginal", "no-limit", "pass")
 """The one order of verdicts. A whole is called `pass` only if each of its parts is."""
 
 PASSING: tuple[Verdict, ...] = ("pass", "marginal")
 """The verdicts of a sample that keeps its limit."""
 
-_RANKS: dict[Effect, int] = {"limit": 0, "untrusted": 1, "incomplete": 1, "warning": 2}
+IN_DOUBT: tuple[Verdict, ...] = ("invalid", "unproven")
+"""The verdicts that neither pass nor fail a sample, so that somebody has to look."""
+
+_RANKS = {
+    "unproven": 0,
+    "limit": 1,
+    "untrusted": 2,
+    "incomplete": 2,
+    "warning": 3,
+}
 """Findings of one rank stay in the order of the checks, which puts a cause before its effects."""
 
 
@@ -117,6 +126,16 @@ class Judgement(DataModel):
             findings=tuple(ordered),
             **figures,
         )
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a table of margins leaves unsaid: why it is unproven, and the warnings."""
+        return (*(one.text for one in self.findings if one.effect == "unproven"), *self.warnings)
+
+    @property
+    def is_only_noise(self) -> bool:
+        """Goes by the words, since results of format 1 have no codes."""
+        return any(" is only noise" in reason for reason in self.reasons)
 
     def with_warnings(self, findings: Sequence[Finding]) -> Self:
         warnings = (*self.warnings, *(one.text for one in findings))

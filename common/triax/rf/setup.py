@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, GetPydanticSchema, model_validator
 
 from triax.base.models import InputModel
 from triax.rf.limit import Limit, Segment
@@ -13,6 +13,10 @@ from triax.rf.sweep import FloatArray, resample
 
 Method = Literal["triaxial", "tube-in-tube", "line-injection", "absorbing-clamp"]
 Port = Annotated[int, Field(ge=1, le=9)]
+_AS_A_BOOLEAN = GetPydanticSchema(lambda of, make: {**make(of), "custom_error_type": "bool_type"})
+Requirement = Annotated[bool | Literal["if-measured"], _AS_A_BOOLEAN]
+"""True: a pass needs the evidence. False: the laboratory vouches for it, and it is not examined.
+"if-measured": a reflection can refute the bench, but a pass does not need one."""
 
 _PAD_ROUNDING_DB = 0.3
 
@@ -131,8 +135,8 @@ class Checks(InputModel):
     allow_noise_limited: bool = False
     open_reflection: float = Field(0.4, gt=0, lt=1)
     receiver_loss_db: float = Field(1.5, gt=0)
-    require_cable: bool = True
-    require_tube: bool = True
+    require_cable: Requirement = True
+    require_tube: Requirement = True
     shape_tests: bool = True
     mounting_db: float = Field(7.0, gt=0)
     tension_reflection: float = Field(0.02, gt=0)

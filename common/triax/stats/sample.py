@@ -49,7 +49,8 @@ def summarise_repeats(
         bands = tuple(_band(band, Scatter(n=0)) for band in judgements[0].bands)
     verdicts = [judgement.verdict for judgement in counted]
     verdict = worst_verdict(verdicts)
-    reasons = [_tally(verdicts, verdict, "sweeps")] if verdict in ("fail", "marginal") else []
+    is_plain = verdict in ("pass", "no-limit")
+    reasons = [] if is_plain else [_tally(verdicts, verdict, "sweeps")]
     too_close = guard_band_reasons(counted, uncertainty) if verdict in PASSING else []
     if too_close:
         verdict = "marginal"

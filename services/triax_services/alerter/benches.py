@@ -43,7 +43,7 @@ class BenchRules:
         self._invalid, self._valid = Streaks(state, "invalid"), Streaks(state, "valid")
 
     def on_result(self, result: Result) -> None:
-        labels, invalid = result.labels, result.judgement.verdict == "invalid"
+        labels, invalid = result.labels, result.judgement.verdict in ("invalid", "unproven")
         station = labels.station
         active = self._alerts.get("invalid-run", station) is not None
         if (invalid or active) and not self._seen.add(result.id):
@@ -54,7 +54,7 @@ class BenchRules:
         if run >= self._settings.invalid_run:
             reasons = "; ".join(result.judgement.reasons)
             content = AlertContent(
-                title=f"{station} gives invalid sweeps",
+                title=f"{station} gives {result.judgement.verdict} sweeps",
                 text=f"{run} in a row could not be judged. The last one: {reasons}.",
                 page=f"/results/{result.measurement_id}",
                 **labels.model_dump(include={"product", "line", "station", "batch", "batch_id"}),

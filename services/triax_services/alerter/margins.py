@@ -72,7 +72,7 @@ class MarginRules:
         judged = any(count for verdict, count in verdicts.items() if verdict != "invalid")
         if summary.revision > 1 or not judged or not self._alerts.get("warning-band", subject):
             return
-        clean = not (verdicts.get("marginal") or verdicts.get("fail"))
+        clean = not (verdicts.get("marginal") or verdicts.get("fail") or verdicts.get("unproven"))
         is_new = self._summed.add(summary.batch_id)
         if is_new and self._clean.count(subject, clean) >= _CLEAN_BATCHES:
             self._alerts.clear("warning-band", subject)

@@ -20,7 +20,7 @@ from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves
-from triax.rf.judgement import Judgement
+from triax.rf.judgement import IN_DOUBT, Judgement
 from triax_services.cli.output import (
     JsonFlag,
     plain,
@@ -114,7 +114,7 @@ def command(
             shown.append((_label(measurement), result.judgement))
     if not as_json:
         _print_results(shown, recipe, verdicts)
-    if verdicts["invalid"] or not all_written:
+    if verdicts.keys() & IN_DOUBT or not all_written:
         raise typer.Exit(2)
     raise typer.Exit(1 if verdicts["fail"] else 0)
 
@@ -236,7 +236,7 @@ def _print_notes(results: list[tuple[str, Judgement]]) -> None:
         for text in judged.warnings:
             remarks.setdefault(f"note: {text}", []).append(label)
         if judged.unproven and judged.verdict != "invalid":
-            remarks.setdefault(f"unproven: {', '.join(judged.unproven)}", []).append(label)
+            remarks.setdefault(f"not shown: {', '.join(judged.unproven)}", []).append(label)
     for text, labels in reasons.items():
         terminal().print(plain(f"{', '.join(labels)}: {text}"), soft_wrap=True)
     for text, labels in remarks.items():

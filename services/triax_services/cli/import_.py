@@ -130,7 +130,7 @@ def command(
     if not as_json:
         _print(done)
     verdicts = {verdict for one in done if one.summary for verdict in one.summary.verdicts}
-    if troubles or "invalid" in verdicts:
+    if troubles or verdicts & {"invalid", "unproven"}:
         raise typer.Exit(EXIT_ERROR)
     if "fail" in verdicts:
         raise typer.Exit(EXIT_FAILED)

@@ -19,6 +19,7 @@ _STYLES = {
     "marginal": "yellow",
     "fail": "bold red",
     "held": "bold red",
+    "unproven": "magenta",
     "invalid": "bold magenta",
 }
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -91,7 +91,7 @@ def command(
     if not as_json:
         tally.print(storing=store)
     verdicts = {after for _, after in tally.moves}
-    if tally.left_out or "invalid" in verdicts:
+    if tally.left_out or verdicts & {"invalid", "unproven"}:
         raise typer.Exit(EXIT_ERROR)
     if "fail" in verdicts:
         raise typer.Exit(EXIT_FAILED)

@@ -93,7 +93,7 @@ def _row(stored: StoredResult) -> list[str | Text]:
     if not is_valid(result):
         remarks += judgement.reasons
     elif judgement.unproven:
-        remarks.append(f"unproven: {', '.join(judgement.unproven)}")
+        remarks.append(f"not shown: {', '.join(judgement.unproven)}")
     return [
         format_time(result.measured_at_s),
         labels.batch,

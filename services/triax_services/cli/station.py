@@ -17,7 +17,6 @@ from triax.messages.commands import Abort, Repeat, StartCalibration, StartCheck,
 from triax.messages.measuring import StationChanged
 from triax.operations.references import set_reference
 from triax.operations.station_link import StationLink
-from triax.production.samples import is_failure
 from triax.rf.analyser import CalibrationMethod
 from triax.settings.line import Settings
 from triax_services.cli.batch_options import ContextOption
@@ -89,9 +88,10 @@ def _working(
         print_json(_json(view))
     else:
         _print(view)
-    if view.result and view.result != before.result and is_failure(view.result):
+    verdict = view.result.judgement.verdict if view.result and view.result != before.result else ""
+    if verdict == "fail":
         raise typer.Exit(EXIT_FAILED)
-    if view.notice_is_problem and view.revision != before.revision:
+    if verdict == "unproven" or (view.notice_is_problem and view.revision != before.revision):
         raise typer.Exit(EXIT_ERROR)
 
 

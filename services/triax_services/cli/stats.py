@@ -123,9 +123,10 @@ def command(
         )
     if campaign.samples:
         _write(campaign, groups, out, csv, xlsx, plots)
-    if not campaign.samples or not all(left.harmless for left in campaign.left_out):
+    verdicts = {one.summary.verdict for one in campaign.samples}
+    if not verdicts or "unproven" in verdicts or not all(one.harmless for one in campaign.left_out):
         raise typer.Exit(EXIT_ERROR)
-    if any(one.summary.verdict == "fail" for one in campaign.samples):
+    if "fail" in verdicts:
         raise typer.Exit(EXIT_FAILED)
 
 

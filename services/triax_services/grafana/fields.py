@@ -51,7 +51,8 @@ OUTCOMES = words(
     {word: (word, "green") for word in ("pass", "accepted")}
     | {word: (word, "orange") for word in ("marginal", "warning", "acknowledged")}
     | {word: (word, "red") for word in ("fail", "held", "critical", "open")}
-    | {"invalid": ("invalid", "purple"), "no-limit": ("no limit", "text")}
+    | {word: (word, "purple") for word in ("invalid", "unproven")}
+    | {"no-limit": ("no limit", "text")}
 )
 COLOURED_TEXT: Style = {"custom.cellOptions": {"type": "color-text"}}
 

@@ -54,7 +54,7 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
         batch_id=labels.batch_id,
         sample=labels.sample,
         repeat=labels.repeat,
-        counts=void is None and judgement.verdict in ("pass", "marginal", "fail"),
+        counts=void is None and judgement.verdict in ("pass", "marginal", "fail", "unproven"),
     )
     yield row.with_fields(
         **_fields(judgement, "verdict", "margin_db", "margin_hz", "peak_db", "peak_hz"),
@@ -107,6 +107,7 @@ def batch_rows(
         results=sum(summary.verdicts.values()),
         failed=summary.verdicts.get("fail", 0),
         marginal=summary.verdicts.get("marginal", 0),
+        unproven=summary.verdicts.get("unproven", 0),
         invalid=summary.verdicts.get("invalid", 0),
         reasons="; ".join(summary.reasons),
         stations=", ".join(summary.stations),

@@ -13,6 +13,7 @@ from triax.base.units import format_hz, format_margin
 from triax.production.samples import is_failure, worst_result
 from triax.recipes.describe import describe_band
 from triax.rf.codes import UNPROVEN
+from triax.rf.evidence.examination import vouched_for
 from triax.version import VERSION
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, counts, open_batch_record
@@ -188,6 +189,8 @@ def _not_shown(record: BatchRecord) -> Iterator[Flowable]:
         f"For {count} of {len(counted)} results: {UNPROVEN.get(code, code)} ({code})."
         for code, count in lacking.items()
     ]
+    stated = (one.text for recipe in record.recipes.values() for one in vouched_for(recipe))
+    lines += map(page.sentence, dict.fromkeys(stated))
     if lines:
         yield page.box("NOT SHOWN", ["\n".join(lines)], page.AMBER)
 

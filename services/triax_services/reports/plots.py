@@ -10,7 +10,7 @@ import numpy as np
 from triax.base.errors import TriaxError
 from triax.base.units import format_hz, format_margin
 from triax.rf.curves import Curves
-from triax.rf.judgement import Judgement
+from triax.rf.judgement import IN_DOUBT, Judgement
 from triax.rf.limit import Quantity
 from triax.rf.methods.zones import Zone, bounds
 from triax.rf.setup import Setup
@@ -25,7 +25,8 @@ PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _TRACE, _ENVELOPE, _LIMIT = "#7fa8cf", "#14406b", "#c62828"
 _ZONE_COLOURS = {"grey zone": "#e4e4e4", "electrically short": "#e3f0e0"}
 _OTHER_ZONE = "#fbeed7"
-_VERDICT_COLOURS = {"pass": "#1b7a33", "marginal": "#9a6700", "fail": _LIMIT, "invalid": "#8e24aa"}
+_VERDICT_COLOURS = {"pass": "#1b7a33", "marginal": "#9a6700", "fail": _LIMIT}
+_VERDICT_COLOURS |= dict.fromkeys(IN_DOUBT, "#8e24aa")
 _DEPTH_DB = 70
 """How far a plot reaches below the limit or the peak. A null may be deeper, and tells nothing."""
 _LOG_FROM_RATIO = 500

@@ -124,7 +124,7 @@ def _remarks(sample: SampleFigures) -> Iterator[Flowable]:
             )
     repeats = defaultdict(list)
     for result in sample.counted:
-        for text in filter(None, (*result.judgement.warnings, result.judgement.reseat)):
+        for text in filter(None, (*result.judgement.remarks, result.judgement.reseat)):
             repeats[text].append(str(result.labels.repeat))
     for text, numbers in repeats.items():
         which = "All repeats" if len(numbers) == summary.n > 1 else f"Repeat {', '.join(numbers)}"

@@ -40,6 +40,7 @@ VERDICT_COLOURS = {
     "marginal": AMBER,
     "fail": RED,
     "held": RED,
+    "unproven": PURPLE,
     "invalid": PURPLE,
 }
 WIDTH_MM = 174

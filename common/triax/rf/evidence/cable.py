@@ -7,7 +7,7 @@ nothing comes back late. Its joints and its far end each send back a small echo.
 import numpy as np
 
 from triax.rf.evidence.echoes import find_echoes
-from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
+from triax.rf.evidence.observation import NOTHING, Observation, cannot_show, finds, shows
 from triax.rf.methods.channel import Channel, Reflection, receiver_pad_db
 from triax.rf.methods.reading import PORT_OHM, Reading
 from triax.rf.models.line import round_trip_s
@@ -50,9 +50,11 @@ def check_cable(channel: Channel, reading: Reading, floor: Sweep | None) -> Obse
     has_cable = _has_late_echo(channel.frequency_hz, cable, setup, loss_db, floor)
     if has_cable is False:
         return finds("cable-absent")
+    if not cable.is_measured or (cable.uncorrected and not reading.has_raw_leads):
+        return NOTHING
     is_relaxed = setup.checks.open_reflection > Checks().open_reflection
-    is_raw = cable.uncorrected or reading.has_raw_leads
-    return shows("cable") if has_cable and not is_relaxed and not is_raw else NOTHING
+    is_shown = has_cable and not is_relaxed and not reading.has_raw_leads
+    return shows("cable") if is_shown else cannot_show("cable")
 
 
 def check_plain_receiver(channel: Channel, reading: Reading) -> Observation:

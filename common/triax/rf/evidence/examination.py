@@ -1,6 +1,7 @@
 """Examines whether the sweeps of a measurement may be believed, one check after the other."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Evidence:
 
     findings: list[Finding]
     shown: frozenset[str]
+    missing: list[Finding]
+    """What the recipe requires for a pass, and the sweeps could have shown but do not."""
     floor_db: FloatArray | None
     """The top of the bench's stored floor."""
     noise_db: FloatArray
@@ -38,13 +41,22 @@ def examine(reading: Reading, bench: Bench) -> Evidence:
     findings += floor_findings
     noise_db = np.full(reading.judged.shape, np.nan) if floor_db is None else floor_db
 
-    shown = frozenset(UNPROVEN)
+    shown = settled = frozenset(UNPROVEN)
     for position, channel in reading.channels.items():
         seen, own_noise_db = _examine_channel(channel, reading, bench, floor_db)
         has_several = len(reading.channels) > 1
         findings += [one.at_position(position) if has_several else one for one in seen.findings]
         shown &= seen.shown
+        settled &= seen.shown | seen.excused
         noise_db = np.fmax(noise_db, own_noise_db)
+
+    checks = setup.checks
+    if (
+        bench.was_noise
+        and checks.shape_tests
+        and "only-noise" not in {one.code for one in findings}
+    ):
+        findings.append(noise.only_noise_finding(next(iter(reading.channels.values())), reading))
 
     if not setup.limit:
         findings += coverage.check_unlimited(reading)
@@ -52,11 +64,28 @@ def examine(reading: Reading, bench: Bench) -> Evidence:
         findings += coverage.check_band(reading, band)
         floor_findings += noise.check_room(reading, band, noise_db)
     findings += floor_findings
-    checks = setup.checks
     is_strict = checks.noise_margin_db >= Checks().noise_margin_db and checks.shape_tests
     if floor_db is not None and is_strict and not (floor_findings or checks.allow_noise_limited):
         shown |= {"noise-floor"}
-    return Evidence(findings, shown, floor_db, noise_db)
+    return Evidence(findings, shown, list(_missing(setup, settled)), floor_db, noise_db)
+
+
+def vouched_for(setup: Setup) -> Iterator[Finding]:
+    """Gives the laboratory's statements that take the place of evidence."""
+    if not setup.checks.require_cable:
+        yield Finding.of("cable-vouched")
+    if not setup.checks.require_tube and setup.in_tube:
+        yield Finding.of("tube-vouched")
+
+
+def _missing(setup: Setup, settled: frozenset[str]) -> Iterator[Finding]:
+    pair = setup.balanced if setup.is_mixed_mode else None
+    if setup.checks.require_cable is True and "cable" not in settled:
+        ports = pair.pair_ports if pair else (1,)
+        terms = ", ".join(f"S{to}{source}" for to in ports for source in ports)
+        yield Finding.of("cable-unproven", parameters=terms)
+    if setup.checks.require_tube is True and "tube" not in settled and setup.in_tube:
+        yield Finding.of("tube-unproven", parameters=pair.receiver_reflection if pair else "S22")
 
 
 def unproven(setup: Setup, bench: Bench, shown: frozenset[str]) -> tuple[str, ...]:
@@ -96,10 +125,11 @@ def _examine_channel(
         # Without a limit, a trace that passes a signal somewhere is a filter's, and reflects.
         is_filter = not reading.setup.limit and np.nanmax(channel.leak_db) > trace.THROUGH_DB
         findings += [one.as_warning() if is_filter else one for one in connections.findings]
+        findings += trace.check_passive(channel, reading)
         findings += trace.check_reciprocity(channel, reading)
         findings += trace.check_dropouts(channel, reading) if shape_tests else ()
         findings += noise.check_noisy_stretches(channel, reading, noisy)
-    return Observation(tuple(findings), shown), noise_db
+    return replace(connections, findings=tuple(findings)), noise_db
 
 
 def _check_connections(channel: Channel, reading: Reading, bench: Bench) -> Observation:

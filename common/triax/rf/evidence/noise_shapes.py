@@ -1,7 +1,7 @@
 """Tells noise from leakage by the shape of a trace, for a sweep that offers nothing better.
 
-There are three tests. Plain noise `is_rough`. Noise with a phase `has_random_phase`. Noise that
-the analyser has smoothed `wanders`. None of them can tell crosstalk from leakage.
+Plain noise `is_rough`, and noise with a phase `has_random_phase`. Smoothed noise and crosstalk look
+like leakage, so a shape can refuse a trace and is never evidence for one.
 """
 
 from functools import lru_cache
@@ -27,25 +27,8 @@ _DELAYED_SHARE = 0.75
 """What came through a fixture came late, so its phase falls over most of the span."""
 _STEADY_PACE = 0.25
 
-_FEWEST_MAXIMA = 8
-_WHITE_GROWTH, _SMOOTH_GROWTH = 1.3, 2.7
-"""Over twice the distance, the squared change stays in white jitter, doubles in a moving average
-of noise, and grows fourfold along a smooth curve."""
-_DEEP_JITTER_DB = 0.8
-"""Noise that was averaged up to fifty times scatters by more than this."""
-_SLOW_POWER_DB2 = (1.0, 80.0)
-"""Smoothing leaves the slow waves of a noise level as they were, with 19 to 31 dB² in each."""
-_SLOW_WAVES = slice(5, 25)
-"""These are counted in half periods over the sweep. Slower ones are the floor's own shape."""
-_RAYLEIGH_DB = 3.5
-"""Noise that was smoothed with its phase still scatters by 5.6 dB, and surely by this much."""
-_FLOOR_RISE_DB, _LEAKAGE_RISE_DB = 12.0, 18.0
-"""A leak's inductance raises it by some 27 dB over a wide sweep. A noise floor rises less."""
-_FAINT_DB = -80.0
-"""Below this, noise is so likely that a trace must show a ripple or a rise."""
 LOUD_DB = -60.0
 """30 dB above the floor that a bench's verification allows."""
-_LOUDEST_NOISE_DB = -30.0
 _STEADY_DB = 3.0
 """Half of the steps between two readings of a receiver's noise exceed 10·lg 3 = 4.8 dB."""
 
@@ -64,8 +47,7 @@ def noise_ceiling_db(
     span_hz = float(frequency_hz[-1] - frequency_hz[0])
     falling_hz = 0.0 if turning is None else np.diff(frequency_hz)[turning.imag < 0].sum()
     is_delayed = falling_hz > _DELAYED_SHARE * span_hz
-    is_random = turning is not None and not is_delayed and has_random_phase(turning)
-    if is_random or (not is_delayed and wanders(frequency_hz, trace_db, ripple_hz)):
+    if turning is not None and not is_delayed and has_random_phase(turning):
         return np.full(trace_db.shape, trace_db.max())
     # A window holds enough points for statistics, and one whole ripple.
     ripples = max(span_hz / ripple_hz, _FEWEST_WINDOWS)
@@ -109,56 +91,6 @@ def has_random_phase(turning: ComplexArray) -> bool:
     steps = (turning / np.abs(turning))[: windows * WINDOW_POINTS].reshape(windows, -1)
     pace = np.abs(steps.mean(axis=1))
     return bool(pace.mean() < _STEADY_PACE and pace.max() < 1 - _STEADY_PACE)
-
-
-def wanders(frequency_hz: FloatArray, trace_db: FloatArray, ripple_hz: float) -> bool:
-    """Says whether a trace moves as averaged noise does, and neither grows nor has a ripple."""
-    # A ripple repeats only over even steps, so a log sweep is thinned to its widest.
-    span_hz, widest_hz = frequency_hz[-1] - frequency_hz[0], np.diff(frequency_hz).max()
-    size = round(span_hz / widest_hz) + 1 if widest_hz else 0
-    top_db = trace_db.max()
-    if size < 3 * WINDOW_POINTS or top_db > _LOUDEST_NOISE_DB:
-        return False
-    is_faint = top_db < _FAINT_DB
-    if span_hz < _FEWEST_MAXIMA * ripple_hz and not is_faint:  # No ripple could have repeated.
-        return False
-    even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], size)
-    nearest = np.interp(even_hz, frequency_hz, np.arange(trace_db.size)).round().astype(np.intp)
-    along, even_db = np.linspace(-1, 1, size), trace_db[nearest]
-    rise_db = even_db[size // 2 :].mean() - even_db[: size // 16].mean()
-    steps_db = np.diff(even_db)
-    maxima = np.count_nonzero((steps_db[:-1] > 0) & (steps_db[1:] < 0))
-    if rise_db > _LEAKAGE_RISE_DB or maxima < _FEWEST_MAXIMA:
-        return False
-    wander_db = even_db - np.polyval(np.polyfit(along, even_db, 2), along)
-    if _repeats(steps_db) or _repeats(wander_db):
-        return False
-    lags = [lag for lag in (1, 2, 4, 8, 16) if lag < size / 16]
-    change = np.array([np.mean((wander_db[lag:] - wander_db[:-lag]) ** 2) for lag in lags])
-    growth, scatter_db = change[1:] / change[:-1], wander_db.std()
-    if growth[0] < _WHITE_GROWTH:  # Jitter is noise unless it rides on a curve.
-        return bool(growth.max() < _WHITE_GROWTH and (is_faint or scatter_db > _DEEP_JITTER_DB))
-    if scatter_db > _RAYLEIGH_DB:
-        is_kinked = growth.max() < _SMOOTH_GROWTH
-        return bool(is_faint or (rise_db < _FLOOR_RISE_DB and (is_kinked or top_db < LOUD_DB)))
-    # The mirror keeps the trace's two ends from making waves of their own.
-    spectrum = np.fft.rfft(np.concatenate((wander_db, wander_db[::-1])))[_SLOW_WAVES]
-    power_db2 = np.mean(np.abs(spectrum) ** 2) / (2 * size)
-    least_db2, most_db2 = _SLOW_POWER_DB2
-    return bool(power_db2 > least_db2 and (is_faint or power_db2 < most_db2))
-
-
-def _repeats(swings_db: FloatArray) -> bool:
-    """Says whether the ups and downs come round again more surely than chance would have it."""
-    size = swings_db.size
-    side = np.sign(swings_db)
-    side -= side.mean()
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(side, 2 * size)) ** 2)[: size // 4]
-    likeness /= likeness[0]
-    unlike = int(np.argmax(likeness < 0))
-    # What chance alone gives grows as the trace has fewer independent values.
-    chance = np.sqrt((2 * (likeness[:unlike] ** 2).sum() - 1) / size)
-    return bool(likeness[unlike:].max() > min(5.5 * chance, 0.65))
 
 
 def plainly_fails(trace_db: FloatArray, excess_db: FloatArray) -> bool:

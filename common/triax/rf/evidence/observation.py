@@ -15,9 +15,12 @@ class Observation:
     findings: tuple[Finding, ...] = ()
     shown: frozenset[str] = frozenset()
     """Codes of `UNPROVEN`."""
+    excused: frozenset[str] = frozenset()
+    """What the recipe's set-up cannot show, though the sweep holds all that could refute it."""
 
     def __or__(self, other: "Observation") -> "Observation":
-        return Observation(self.findings + other.findings, self.shown | other.shown)
+        findings = self.findings + other.findings
+        return Observation(findings, self.shown | other.shown, self.excused | other.excused)
 
 
 NOTHING = Observation()
@@ -25,6 +28,10 @@ NOTHING = Observation()
 
 def shows(evidence: str) -> Observation:
     return Observation(shown=frozenset([evidence]))
+
+
+def cannot_show(evidence: str) -> Observation:
+    return Observation(excused=frozenset([evidence]))
 
 
 def finds(code: str, /, **values: str | float) -> Observation:

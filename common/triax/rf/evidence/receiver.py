@@ -3,6 +3,8 @@
 A shorted tube sends nearly everything back. Between two resonances, the top of |S22| therefore
 falls by twice the loss of port 2's lead. At a resonance, |S22| dips by what a poor contact takes.
 Either loss lowers S21, and would be taken for a better screen.
+
+A pad's own reflection shifts the circle of S22 off zero. Its width then stands in for its top.
 """
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 
 from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
 from triax.rf.evidence.tube import Tube
-from triax.rf.methods.channel import Channel, Reflection
+from triax.rf.methods.channel import Channel, Reflection, pad_reflects
 from triax.rf.methods.reading import Reading
 from triax.rf.methods.zones import bounds
 from triax.rf.setup import Checks
@@ -31,6 +33,7 @@ _ON_LOAD = 0.05
 _OWN_CONTACT_LOSS_DB = 0.8
 _MOST_CONTACT_LOSS_DB = 2.0
 _STRETCHES_PER_PERIOD = 4
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)[:, None]
 _ROUND_ZERO_RAD = 1.5 * np.pi
 """The head's delay turns S22 by less than this in one period, and a circle round zero by more."""
 
@@ -48,11 +51,22 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     due = 10 ** (-known_db / 10)
     starts = stretch_starts(frequency_hz, tube.longest_period_hz / _STRETCHES_PER_PERIOD)
     top, tops = size.max(), _period_tops(size, starts)
+    is_narrow = frequency_hz[-1] - frequency_hz[0] < tube.longest_period_hz
+    is_shifted = not is_raw and pad_reflects(channel, setup)
+    if is_shifted:
+        if is_narrow or not reflection.has_phase:
+            return NOTHING
+        # The first period's dip may be deeper by twice what its top has gained.
+        top = max(min(2 * due - tops[0], tops[0]), _DIRECTIVITY)
+        reach = _period_tops((_DIRECTIONS * reflection.values).real, starts)
+        widths = np.add(*np.split(reach, 2)).max(axis=0)
+        tops = np.minimum(tops, widths / (1 - tube.reflection_of(0)))
+    tops = _lowest_around(tops, starts.size)
     # A pad takes as much at the lowest frequencies as at any, so it excuses no loss that grows.
     due = due if is_raw else min(max(due, tops[0] - 2 * _DIRECTIVITY), 1)
     # A pad whose place the recipe leaves open may lie at port 1, and an attenuator here.
     is_assumed = setup.fixture.receiver_pad_db is None and -10 * np.log10(due) > _TUBES_OWN_LOSS_DB
-    if frequency_hz[-1] - frequency_hz[0] < tube.longest_period_hz:
+    if is_narrow:
         # The sweep may hold no top, and must reach only what is due at the bottom.
         top = max(top, due)
         due *= abs(tube.reflection_of(0))
@@ -62,6 +76,7 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     least_db = -10 * np.log10((tops + _DIRECTIVITY) / due)
     at_hz = frequency_hz[starts]
     most_db = setup.checks.receiver_loss_db + _RISE_DB * np.sqrt(np.abs(at_hz) / _RISE_AT_HZ)
+    most_db += _RISE_DB * is_shifted  # The width also holds the tube's loss at its resonances.
     most_db[at_hz > (bounds(setup).higher_modes_hz or _USUAL_MODES_HZ)] = np.inf
     margins_db = np.fmin.reduceat(reading.allowed_db - channel.leak_db, starts)
     # A loss within the bound may be all that there is of the margin, so it gets no allowance.
@@ -81,29 +96,34 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
             return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=at_hz[worst])
     if is_raw or due < _SMALLEST_TOP:
         return NOTHING
-    contact_db = _contact_loss_db(frequency_hz, reflection, top, tube) - max(relaxed_db, 0)
+    contact_db = _contact_db(frequency_hz, reflection, top, tube)
+    if is_shifted:  # A contact narrows the circle by as much as it lowers S21, and a lead twice.
+        contact_db = max(2 * seen_db[0], 0.0 if tube.damping_ohm else contact_db)
+    contact_db -= max(relaxed_db, 0)
     hides_margin = contact_db > _OWN_CONTACT_LOSS_DB and 0 <= margin_db < contact_db
     if contact_db > _MOST_CONTACT_LOSS_DB or hides_margin:
         return finds("tube-contact")
     return NOTHING if relaxed_db > 0 or is_assumed else shows("receiver-path")
 
 
-def _period_tops(size: FloatArray, starts: NDArray[np.intp]) -> FloatArray:
-    """Returns, for each stretch, the lowest top of the whole periods that hold it."""
-    tops = np.maximum.reduceat(size, starts)
-    count = min(_STRETCHES_PER_PERIOD, tops.size)
-    periods = tops.size - count + 1
-    period_tops = np.maximum.reduce([tops[first : first + periods] for first in range(count)])
-    lowest = np.full(tops.size, np.inf)
-    for first in range(count):
-        held = lowest[first : first + periods]
+def _period_tops(values: FloatArray, starts: NDArray[np.intp]) -> FloatArray:
+    """Returns the top of each whole period, of which one begins with each stretch."""
+    tops = np.maximum.reduceat(values, starts, axis=-1)
+    for _ in range(min(_STRETCHES_PER_PERIOD, starts.size) - 1):
+        tops = np.maximum(tops[..., 1:], tops[..., :-1])
+    return tops
+
+
+def _lowest_around(period_tops: FloatArray, stretches: int) -> FloatArray:
+    """Returns, for each stretch, the lowest top of the periods that hold it."""
+    lowest = np.full(stretches, np.inf)
+    for first in range(stretches - period_tops.size + 1):
+        held = lowest[first : first + period_tops.size]
         np.minimum(held, period_tops, out=held)
     return lowest
 
 
-def _contact_loss_db(
-    frequency_hz: FloatArray, reflection: Reflection, top: float, tube: Tube
-) -> float:
+def _contact_db(frequency_hz: FloatArray, reflection: Reflection, top: float, tube: Tube) -> float:
     """Returns the least loss that explains the dip at the first resonance, or at DC.
 
     There the tube is a source without an impedance of its own, so a resistance in its circuit

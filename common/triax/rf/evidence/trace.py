@@ -13,6 +13,8 @@ from triax.rf.sweep import fraction, steps, stretch_starts, to_db
 
 THROUGH_DB = -10.0
 """No screen leaks as much."""
+_FILTERS_GAIN_DB = 0.5
+"""Without a limit the trace may be a filter's, whose pass band can read a little over 0 dB."""
 _RECIPROCAL_DB = 3.0
 _DROP_DB = 20.0
 """Near a null, leakage falls by up to 15 dB from one ripple to the next."""
@@ -24,6 +26,15 @@ _LOW_END_RIPPLES = 2
 
 def is_through(channel: Channel) -> bool:
     return fraction(channel.leak_db[~np.isnan(channel.leak_db)] > THROUGH_DB) > 0.5
+
+
+def check_passive(channel: Channel, reading: Reading) -> Iterator[Finding]:
+    gains = channel.leak_db > (0.0 if reading.setup.limit else _FILTERS_GAIN_DB)
+    if gains.any():
+        in_band = gains & reading.judged
+        at_hz = channel.frequency_hz[in_band if in_band.any() else gains][0]
+        found = Finding.of("not-passive", parameter=channel.name, at_hz=at_hz)
+        yield found if in_band.any() else found.as_warning()
 
 
 def check_fillers(channel: Channel, reading: Reading) -> Iterator[Finding]:

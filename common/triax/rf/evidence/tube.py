@@ -10,8 +10,8 @@ import numpy as np
 
 from triax.rf.bench import Bench
 from triax.rf.evidence.echoes import Echoes, find_echoes, window
-from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
-from triax.rf.methods.channel import Channel, receiver_pad_db
+from triax.rf.evidence.observation import NOTHING, Observation, cannot_show, finds, shows
+from triax.rf.methods.channel import Channel, pad_reflects, receiver_pad_db
 from triax.rf.methods.reading import Reading
 from triax.rf.models.line import round_trip_s
 from triax.rf.sweep import ComplexArray, FloatArray, steps
@@ -85,23 +85,29 @@ def check_tube(channel: Channel, reading: Reading, bench: Bench) -> Observation:
     reflection, setup = channel.tube, reading.setup
     if reflection is None or reflection.values is None or not setup.checks.require_tube:
         return NOTHING
-    if not (reflection.has_phase and np.isfinite(reflection.values).all()):
+    if not (reflection.has_phase and reflection.is_whole):
         return NOTHING
     tube, frequency_hz = Tube.of(reading), channel.frequency_hz
     if reflection.uncorrected or reading.has_raw_leads:
-        return _check_behind_leads(frequency_hz, reflection.values, tube)
+        seen = _check_behind_leads(frequency_hz, reflection.values, tube)
+        is_excused = reading.has_raw_leads and reflection.is_measured
+        return seen | cannot_show("tube") if is_excused else seen
     behind_pad = 10 ** (-receiver_pad_db(channel, setup) / 10)
     is_resolved = behind_pad * tube.short > _RESIDUAL
     s22 = reflection.values / behind_pad
     echoes = _echoes(frequency_hz, s22, tube)
     if echoes is None:
-        seen = _check_few_resonances(frequency_hz, s22, tube) if is_resolved else NOTHING
+        seen = (
+            _check_few_resonances(frequency_hz, s22, tube) if is_resolved else cannot_show("tube")
+        )
     elif is_resolved:
-        seen = _check_echoes(frequency_hz, s22, echoes, tube, reading, bench)
+        seen = _check_echoes(channel, s22, echoes, tube, reading, bench)
     else:
         _, size = echoes.strongest(EARLIEST * tube.delay_s, _latest_s(tube))
-        seen = finds("tube-absent") if size < _FAINTEST_SHARE * tube.short else NOTHING
-    if seen.findings or not is_resolved or not (echoes or seen.shown):
+        seen = finds("tube-absent") if size < _FAINTEST_SHARE * tube.short else cannot_show("tube")
+    # Behind a pad that reflects, an interruption shows as a loss in the receiver's path.
+    is_plain = is_resolved and not pad_reflects(channel, setup)
+    if seen.findings or not is_plain or not (echoes or seen.shown):
         return seen
     return _check_interruptions(frequency_hz, s22, tube, reading) or seen
 
@@ -120,7 +126,7 @@ def _echoes(frequency_hz: FloatArray, s22: ComplexArray, tube: Tube) -> Echoes |
 
 
 def _check_echoes(
-    frequency_hz: FloatArray,
+    channel: Channel,
     s22: ComplexArray,
     echoes: Echoes,
     tube: Tube,
@@ -133,7 +139,7 @@ def _check_echoes(
     if size < _FAINTEST_SHARE * tube.short:
         return finds("tube-absent")
     step_s, step_size = echoes.strongest(-np.inf, head_zone_s)
-    has_step = step_size >= _CLEAR_STEP
+    has_step = step_size >= _CLEAR_STEP and not pad_reflects(channel, reading.setup)
     if has_step:  # A much shorter tube has its short in the head's zone, and repeats it beyond.
         delay_s, _ = echoes.strongest(step_s + _FIRST_ECHO_SHARE * (delay_s - step_s))
     inside_s = delay_s - step_s if has_step else delay_s
@@ -142,7 +148,7 @@ def _check_echoes(
         length_m = reading.setup.fixture.coupling_length_m
         seen_m = length_m * inside_s / tube.delay_s
         return finds("tube-length", seen_m=round(seen_m, 1), length_m=length_m)
-    low_echo = _low_echo(frequency_hz, s22, delay_s, tube)
+    low_echo = _low_echo(channel.frequency_hz, s22, delay_s, tube)
     if low_echo is None:
         return shows("tube")
     if abs(low_echo) < _WEAKEST_LOW_ECHO * tube.short:
@@ -177,7 +183,7 @@ def _check_few_resonances(frequency_hz: FloatArray, s22: ComplexArray, tube: Tub
     even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], 64)
     due = np.abs(np.diff(tube.s22(even_hz))).sum()
     if due < 10 * _RESIDUAL:
-        return NOTHING
+        return cannot_show("tube")
     travel = np.abs(np.diff(np.interp(even_hz, frequency_hz, s22))).sum()
     return finds("tube-absent") if travel < _LEAST_TRAVEL * due else shows("tube")
 

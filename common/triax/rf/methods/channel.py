@@ -17,6 +17,8 @@ Mode = dict[int, float]
 _HALF = math.sqrt(0.5)
 _FAINTEST_REFLECTION = 1e-7
 """No analyser resolves less. A simulation or an export writes less where it has no value."""
+_PADS_OWN_REFLECTION = (0.01, 0.2)
+"""Less may be what the calibration left over. More is a VSWR of over 1.5, or a pad elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,12 @@ class Reflection:
     @property
     def is_whole(self) -> bool:
         return self.values is not None and bool(np.isfinite(self.values).all())
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it has a phase and varies, as one that an analyser took does."""
+        values = self.values
+        return values is not None and self.has_phase and bool((values != values[0]).any())
 
 
 @dataclass(frozen=True)
@@ -99,9 +107,20 @@ def receiver_pad_db(picked: Channel, setup: Setup) -> float:
     """Returns how much of the recipe's pad lies in port 2's lead, as far as S22 bears that out."""
     if not setup.receiver_pad_db or picked.tube is None or picked.tube.values is None:
         return setup.fixture.receiver_pad_db or 0.0
+    if pad_reflects(picked, setup):
+        return setup.receiver_pad_db
     # The reflection passes the pad twice.
     seen_db = -to_db(np.abs(picked.tube.values).max()) / 2
     return float(np.clip(np.nan_to_num(seen_db), 0, setup.receiver_pad_db))
+
+
+def pad_reflects(picked: Channel, setup: Setup) -> bool:
+    """Says whether S22 holds a reflection of port 2's pad itself, on top of the tube's."""
+    if not setup.receiver_pad_db or picked.tube is None or picked.tube.values is None:
+        return False
+    least, most = _PADS_OWN_REFLECTION
+    excess = np.abs(picked.tube.values).max() - 10 ** (-setup.receiver_pad_db / 10)
+    return bool(least < excess < most)
 
 
 def _has_phase(sweep: Sweep, name: str, values: ComplexArray) -> bool:

@@ -258,7 +258,8 @@ class Result(BaseModel):
     operator: str
     measured_at: datetime
     verdict: Verdict = Field(
-        description="`marginal` passes, inside the warning margin. `invalid` could not be judged."
+        description="`marginal` passes, inside the warning margin. `invalid` could not be judged. "
+        "`unproven` keeps the limit but does not show the cable and the tube, and holds its batch."
     )
     reasons: list[str]
     findings: list[Finding]

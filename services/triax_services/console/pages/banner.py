@@ -17,6 +17,7 @@ _WORDS = {
     "pass": phrase("PASS"),
     "marginal": phrase("MARGINAL"),
     "fail": phrase("FAIL"),
+    "unproven": phrase("UNPROVEN"),
     "invalid": phrase("INVALID"),
     "no-limit": phrase("NO LIMIT"),
     "accepted": phrase("ACCEPTED"),
