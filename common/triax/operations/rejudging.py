@@ -126,7 +126,8 @@ class Rejudger:
                     f"and the new recipe asks for {len(after.positions)} ({after.method})"
                 )
             calibration = self._calibration(old.calibration_id)
-            yield old, Measurement(sweeps, text, calibration, repeated_trace=old.repeated_trace)
+            known = (old.repeated_trace, old.judgement.is_only_noise)
+            yield old, Measurement(sweeps, text, calibration, None, *known)
 
 
 def store_revisions(archive: ArchiveWriter, command: StoreRevisions, _: Settings) -> str:

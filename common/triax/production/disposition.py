@@ -13,9 +13,9 @@ _MOST_NAMED = 3
 def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Disposition, tuple[str, ...]]:
     """Returns a closed batch's disposition, with the reasons for a hold.
 
-    It is accepted only if enough samples have all their repeats, no result failed, every sample
-    clears the recipe's guard band, no failure was voided without a supervisor, all its files could
-    be read and all its sweeps judged, and nobody has put it on hold.
+    It is accepted only if enough samples have all their repeats, no result failed or is unproven,
+    every sample clears the recipe's guard band, no failure was voided without a supervisor, all its
+    files could be read and all its sweeps judged, and nobody has put it on hold.
     """
     assert facts.closed is not None
     tally, plan = facts.tally, facts.plan
@@ -32,6 +32,9 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
     elif tally.inside_guard_band:
         samples = _listed(tally.inside_guard_band)
         reasons.append(phrase("inside the guard band: sample {samples}", samples=samples))
+    if unproven := tally.samples_with["unproven"]:
+        samples = _listed(unproven)
+        reasons.append(phrase("unproven without S11 and S22: sample {samples}", samples=samples))
     complete = tally.complete_samples(plan.repeats)
     # A batch with no sample shows nothing, whatever its plan asks for.
     if complete < max(plan.samples, 1):
