@@ -1,38 +1,45 @@
-"""The messages about a batch, made by hand, for tests that need no line."""
+"""The records of a batch, made by hand and written to an archive, for tests that need no line."""
 
 from itertools import count
 
 from tests.support.line import recipe_text
-from triax.messages.batches import BatchOpened, bench_batch_id
-from triax.messages.decisions import BatchDecided, BatchHeld, BatchLinked, Link, VoidsConfirmed
+from triax.archive.batches import batch_by_id
+from triax.archive.writer import ArchiveWriter
+from triax.messages.batches import BatchOpened, BatchSummary, bench_batch_id
+from triax.messages.decisions import BatchDecided, BatchHeld, BatchLinked, VoidsConfirmed
 from triax.messages.measuring import Labels, Result, Voided
-from triax.production.changes import Change
-from triax.production.closing import Plan, close_batch
-from triax.production.facts import BatchFacts
-from triax.production.summary import summarise
+from triax.production.consequences import closing
 from triax.rf.judgement import Judgement
 
 _NUMBERS = count(1)
-_RECIPE = recipe_text("samples=1", "repeats=1")
+_RECIPE = recipe_text("samples=1", "repeats=1", "sampling.every_parts=1000")
 
 
 class Record:
-    """One batch of one sample with one repeat. Each message also goes to `store`."""
+    """One batch of one sample with one repeat, which stays open until it is closed."""
 
-    def __init__(self, name="A", at_s=1000, store=lambda message: None, **context):
-        self.at_s, self._store = at_s, store
-        self.facts = BatchFacts()
+    def __init__(self, name="A", at_s=1000, archive=None, **context):
+        self.at_s = at_s
+        self.archive = archive or ArchiveWriter(None, lambda: self.at_s)
         names = {"batch_id": bench_batch_id(name), "batch": name, "product": "p", "line": "l"}
         self.opened = self.add(
             BatchOpened(**self._head(), **names, context=context, recipe=_RECIPE, by="op")
         )
 
+    @property
+    def batch(self):
+        return batch_by_id(self.archive, self.opened.batch_id)
+
+    @property
+    def summary(self):
+        return self.archive.last_message(BatchSummary, self.opened.batch_id)
+
     def add(self, message):
-        self.facts.add([message])
-        self._store(message)
+        with self.archive.transaction():
+            self.archive.append(message)
         return message
 
-    def result(self, verdict="pass", sample="1", station="bench-1"):
+    def result(self, verdict="pass", sample="1", station="bench-1", **judgement):
         head = self._head()
         labels = Labels.of(self.opened, station=station, sample=sample, repeat=1, operator="op")
         made = Result(
@@ -41,7 +48,7 @@ class Record:
             measured_at_s=self.at_s,
             labels=labels,
             source="bench",
-            judgement=Judgement(verdict=verdict),
+            judgement=Judgement(verdict=verdict, **judgement),
             sweep_ids=(),
             recipe_version="v",
             limit="LAH",
@@ -61,24 +68,19 @@ class Record:
         return self._about(BatchHeld, cause=cause)
 
     def decide(self, kind, **fields):
-        revision = self.facts.summary.revision
+        revision = self.batch.revision
         return self._about(BatchDecided, kind=kind, reason="because", revision=revision, **fields)
 
     def follow(self, first, kind):
-        link = Link(kind=kind, first=first.opened)
-        return self.add(BatchLinked.of(self.opened, link, "QE", self.at_s))
+        return self._about(BatchLinked, kind=kind, first=first.opened.batch_fields)
 
-    def close(self, *listed, **fields):
-        """Closes it on the results that the closing process knows of, and gives the summary."""
-        self.add(close_batch(self.opened, listed, Plan(1, 1), at_s=self.at_s, by="op", **fields))
-        return self.add(summarise(self.facts))
-
-    def revise(self):
-        self.add(self.facts.next_closing(Change("QE", "a test"), self.at_s))
-        return self.add(summarise(self.facts))
+    def close(self, aborted=""):
+        """Closes it as it stands, and gives the summary."""
+        self.add(closing(self.archive.facts(self.opened.batch_id), self.at_s, "op", aborted))
+        return self.summary
 
     def _about(self, message_type, **fields):
         return self.add(message_type(**self._head(), **self.opened.batch_fields, by="QE", **fields))
 
     def _head(self):
-        return {"id": str(next(_NUMBERS)), "at_s": self.at_s}
+        return {"id": f"by-hand-{next(_NUMBERS)}", "at_s": self.at_s}
