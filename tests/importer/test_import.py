@@ -7,8 +7,8 @@ from tests.importer.sweep_files import ONE_BY_TWO, table, touchstone, write
 from tests.reports.history import held_by
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine
-from triax.archive.status import batch_status
-from triax.bus.connection import LineConnection
+from triax.archive.batches import find_batch
+from triax.bus.connection import StoppedLine
 from triax.messages.measuring import SweepTaken
 from triax_services.importer import campaign
 
@@ -87,9 +87,7 @@ def test_a_folder_with_a_failed_sweep_is_held_though_that_counts_in_another_batc
         "held",
     )
     (shown,) = line("batch", "show", "B").rows
-    assert shown["reasons"] == [
-        "aborted: sample1_repeat1.s2p has failed, and counts in the batch A"
-    ]
+    assert shown["reasons"] == ["sample1_repeat1.s2p has failed, and counts in the batch A"]
 
 
 def test_an_unreadable_file_is_named_and_stops_no_other(line, tmp_path):
@@ -122,7 +120,7 @@ def test_an_unreadable_file_holds_its_batch_until_it_is_read_and_not_if_it_is_re
         def reasons_after_import():
             triax("import", tmp_path / "lot", *ONE_BY_TWO, "--settings", settings)
             with running.archive() as archive:
-                return archive.find_batch("lot").summary.reasons
+                return find_batch(archive, "lot").reasons
 
         held = ("could not be read, and may hide a failure: sample1_repeat3.s2p",)
         assert reasons_after_import() == held
@@ -146,10 +144,10 @@ def test_an_import_carries_a_context_and_may_be_a_retest(triax, tmp_path):
         assert "nobody has decided on rework" in imported("again", "--rework-of", "first").err
         assert imported("again", "--retest-of", "first").status == 0
         with running.archive() as archive:
-            first, again = (batch_status(archive, name, 0) for name in ("first", "again"))
+            first, again = (find_batch(archive, name) for name in ("first", "again"))
     assert first.context == {"tool": "T2", "shift": "A"}
-    assert (again.follows.first.batch, again.disposition) == ("first", "accepted")
-    assert not again.release.releasable
+    assert (again.follows.batch, again.disposition) == ("first", "accepted")
+    assert not again.releasable
 
 
 @pytest.mark.parametrize(("tube_m", "verdict"), [(0.5, "pass"), (3, "invalid")])
@@ -205,15 +203,15 @@ def test_a_set_that_lacks_a_position_is_invalid_until_the_rest_has_come(line, tm
 def test_an_interrupted_import_is_finished_by_the_same_command(line, tmp_path, monkeypatch):
     for repeat in (1, 2, 3):
         write(tmp_path / f"lot/sample1_repeat{repeat}.s2p", touchstone(4 + repeat))
-    publish = LineConnection.publish
+    ask = StoppedLine.ask
 
-    def interrupted(remote, messages):
-        publish(remote, messages)
+    def interrupted(line, command):
+        ask(line, command)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(campaign, "BATCH_EVENTS", 4)
-        patch.setattr(LineConnection, "publish", interrupted)
+        patch.setattr(campaign, "BATCH_EVENTS", 2)
+        patch.setattr(StoppedLine, "ask", interrupted)
         assert line("import", tmp_path / "lot", *ONE_BY_TWO).status == 130
     (row,) = line("import", tmp_path / "lot", *ONE_BY_TWO).rows
     assert (row["new"], row["known"], row["verdicts"], row["disposition"]) == (

@@ -9,13 +9,12 @@ from tests.importer.sweep_files import touchstone, write
 from tests.reports.history import held_by
 from tests.support.line import SimulatedLine, make_settings
 from tests.support.waiting import wait_for
+from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.messages.batches import BatchSummary
 from triax.messages.measuring import SweepTaken
-from triax.recipes.load import load_recipe
-from triax.settings.watch import WatchSettings
 from triax_services.importer.service import Importer
-from triax_services.importer.watcher import Watcher
 
 
 def section(folder, **keys):
@@ -34,7 +33,13 @@ def watching(folder, also=(), **keys):
 
 def decided(archive, name, revision=1):
     def summary():
-        return next((one.summary for one in archive.batches(batch=name) if one.summary), None)
+        return next(
+            (
+                archive.last_message(BatchSummary, one.batch_id)
+                for one in find_batches(archive, BatchFilter(batch=name, state="closed"))
+            ),
+            None,
+        )
 
     return wait_for(
         lambda: (found := summary()) and found.revision >= revision and found, f"the batch {name}"
@@ -101,7 +106,7 @@ def test_a_renamed_folder_is_not_accepted_without_its_failure_until_that_is_void
         summary = decided(archive, "A")
         assert summary.disposition == "held"
         assert summary.reasons == (
-            "aborted: sample1_repeat1.s2p has failed, and counts in the batch New folder",
+            "sample1_repeat1.s2p has failed, and counts in the batch New folder",
         )
         assert (
             triax(
@@ -144,11 +149,11 @@ def test_a_copy_holds_an_accepted_batch_while_its_sweep_fails(triax, tmp_path):
         )
         for name in ("B/sample2_repeat1.s2p", "C/sample3_repeat1.s2p"):
             shutil.copy(drop / name, drop / "A")
-        reasons_become("aborted: sample3_repeat1.s2p has failed, and counts in the batch C")
+        reasons_become("sample3_repeat1.s2p has failed, and counts in the batch C")
         rejudge("C", -20)
         reasons_become()
         rejudge("B", -90)
-        reasons_become("aborted: sample2_repeat1.s2p has failed, and counts in the batch B")
+        reasons_become("sample2_repeat1.s2p has failed, and counts in the batch B")
 
 
 def test_a_failed_loose_file_that_is_saved_again_does_not_hold_another_day(tmp_path):
@@ -198,15 +203,28 @@ def test_an_unreadable_file_is_set_aside_and_holds_its_batch_until_it_is_mended(
 
 
 def test_a_folder_that_is_missing_is_reported_and_picked_up_later(tmp_path):
-    watcher = Watcher(WatchSettings(**section(tmp_path)), load_recipe(), {}, lambda: None)
-    watcher.start()
-    try:
-        wait_for(lambda: "cannot look into" in watcher.problem)
-        path = write(tmp_path / "drop/sample1.s2p", touchstone(5))
-        assert list(watcher.arrivals.get(timeout=60).contents) == [path]
-        wait_for(lambda: not watcher.problem)
-    finally:
-        watcher.stop()
+    with watching(tmp_path) as (line, archive):
+
+        def problem():
+            return line.remote.members()["importer"].status.work_problem
+
+        wait_for(lambda: "cannot look into" in problem())
+        write(tmp_path / "drop/sample1.s2p", touchstone(5))
+        assert wait_for(lambda: margins(archive)) == [5]
+        wait_for(lambda: not problem())
+
+
+def test_files_wait_in_their_folder_while_the_archiver_is_down(tmp_path):
+    with watching(tmp_path, patience_s=0.2) as (line, archive):
+        line.stop("archiver")
+        write(tmp_path / "drop/A/sample1_repeat1.s2p", touchstone(5))
+        write(tmp_path / "drop/A/sample1_repeat2.s2p", touchstone(6))
+        bad = write(tmp_path / "drop/A/sample1_repeat3.s2p", "no sweep")
+        line.start("archiver")
+        assert decided(archive, "A").reasons == (
+            f"could not be read, and may hide a failure: {bad.name}",
+        )
+        assert margins(archive) == [5, 6]
 
 
 def test_a_folder_inside_a_watched_one_is_refused(tmp_path):

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 from tests.support.line import SimulatedLine, recipe_text
 from triax.messages.commands import Describe, StartCheck, VoidResult
-from triax_services.launcher.processes import exclusive_lock
+from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=cmd|"<b>Žluťoučký</b>" ../../č.1 &amp;'
 REASON = "Špatně utažená matice,\n=1+1 <i>příliš</i> volná"
@@ -23,8 +23,8 @@ def make(folder):
             bench.measure("GOOD", sample, small)
         bench.start(HOSTILE, 1, small)
         slipped = bench.sweep(2, 1, leak_db=25).result
-        void = {"measurement_id": slipped.measurement_id, "reason": REASON, "by_supervisor": True}
-        line.ask(VoidResult, batch=HOSTILE, **void)
+        void = {"measurement_id": slipped.measurement_id, "reason": REASON, "supervisor": True}
+        line.ask(VoidResult, **void)
         bench.link.ask(Describe)
         while bench.view.phase == "ready":
             bench.sweep(2, 1)

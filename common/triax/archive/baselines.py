@@ -3,11 +3,18 @@
 from collections.abc import Iterator
 
 from triax.archive.batches import BatchFilter, find_batches
-from triax.archive.reader import Archive, read_body
-from triax.messages.batches import BatchSummary
-from triax.messages.drift import BaselineReset, DriftAssessed
+from triax.archive.reader import Archive, marks, read_body
+from triax.messages.drift import (
+    CHART_RECORDS,
+    BaselineReset,
+    ChartedUpTo,
+    DriftAssessed,
+    chart_subject,
+)
 from triax.messages.measuring import Result
 from triax.views.batch import Batch
+
+_TYPES = [kind.TYPE for kind in CHART_RECORDS]
 
 
 def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
@@ -26,16 +33,30 @@ def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
     return states
 
 
-def charted_batches(archive: Archive, subject: str) -> list[tuple[BatchSummary, DriftAssessed]]:
-    """Returns each batch on a chart since its last reset, with its latest assessment, in order."""
-    reset = archive.last_message(BaselineReset, subject)
-    latest = {
-        assessed.batch_id: assessed
-        for assessed in archive.messages(DriftAssessed, subject=subject)
-        if reset is None or assessed.at_s >= reset.at_s
-    }
-    found = [(archive.last_message(BatchSummary, key), each) for key, each in latest.items()]
-    return [(summary, assessed) for summary, assessed in found if summary]
+def charted_up_to(archive: Archive) -> int:
+    """Returns the number of the last record that the stored assessments take into account."""
+    if position := archive.state(ChartedUpTo, ""):
+        return position.record_n
+    sql = "SELECT max(n) FROM records WHERE type = ?"
+    return int(archive.database.value(sql, (DriftAssessed.TYPE,)) or 0)
+
+
+def chart_records_after(archive: Archive, n: int) -> list[int]:
+    """Returns the numbers of the next records that a chart may have to take."""
+    sql = f"""
+        SELECT n FROM records INDEXED BY records_by_type
+        WHERE type IN ({marks(_TYPES)}) AND n > ? ORDER BY n LIMIT 500"""
+    return [found for (found,) in archive.database.rows(sql, (*_TYPES, n))]
+
+
+def records_of_chart(archive: Archive, product: str, line: str, up_to: int) -> list[int]:
+    """Returns the numbers of all records over which one chart is a fold."""
+    sql = """
+        SELECT records.n FROM batches CROSS JOIN records USING (batch_id)
+        WHERE product = ? AND line = ? AND source != 'import' AND type IN (?, ?)
+        UNION SELECT n FROM records WHERE type = ? AND subject = ? ORDER BY 1"""
+    rows = archive.database.rows(sql, (product, line, *_TYPES, chart_subject(product, line)))
+    return [n for (n,) in rows if n <= up_to]
 
 
 def closed_batches(

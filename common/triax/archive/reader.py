@@ -85,6 +85,9 @@ class Archive:
         row = self.database.row(f"{RECORDS} WHERE id = ? AND type = ?", (message_id, kind.TYPE))
         return None if row is None else self._read(kind, Record(*row))
 
+    def record(self, n: int) -> Message:
+        return self._read(Message, Record(*self.database.row(f"{RECORDS} WHERE n = ?", (n,))))
+
     def messages(
         self,
         kind: type[M],

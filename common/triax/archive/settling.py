@@ -90,12 +90,14 @@ class Settler:
         while self._unsettled:
             batch_id = next(iter(self._unsettled))
             facts, now_s = self.facts(batch_id), self._archive.now_s()
+            if facts.identity is None:  # such as a folder that holds only copies so far
+                del self._unsettled[batch_id]
+                continue
             around = surroundings(self._archive, batch_id, facts)
             for record in consequences(facts, around, now_s):
                 self._append(record)
             del self._unsettled[batch_id]
-            if facts.identity:
-                self._store(standing(facts, around, now_s))
+            self._store(standing(facts, around, now_s))
 
     def committed(self) -> None:
         for batch_id in self._uncommitted:

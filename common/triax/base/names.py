@@ -1,5 +1,7 @@
 """Names that a person types or scans: of batches, samples, people and lines."""
 
+import hashlib
+import re
 import unicodedata
 from typing import Annotated
 
@@ -29,3 +31,12 @@ Name = Annotated[
     AfterValidator(clean_name),
     Field(json_schema_extra={"minLength": 1, "maxLength": MAX_NAME}),
 ]
+
+
+def fit_name(text: str) -> str:
+    """Makes a batch's or sample's name of a file's. Names that differ at length stay apart."""
+    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", text))
+    name = "".join(letter if letter.isprintable() else "\ufffd" for letter in spaced)
+    name = name.strip() or "unnamed"
+    digest = hashlib.sha256(ascii([text]).encode()).hexdigest()
+    return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 8]}…{digest[:7]}"

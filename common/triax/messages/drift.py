@@ -5,8 +5,9 @@ import math
 from triax.base.models import DataModel
 from triax.base.names import Name
 from triax.base.units import format_band
-from triax.messages.base import Command, Message, Reason
-from triax.messages.batches import AboutBatch
+from triax.messages.base import Command, Message, Reason, State
+from triax.messages.batches import AboutBatch, BatchSummary
+from triax.messages.decisions import ContextChanged
 from triax.stats.drift import is_learning
 from triax.stats.forecast import Forecast, first_fail_text
 
@@ -152,3 +153,15 @@ class BaselineReset(Message):
     @property
     def subject(self) -> str:
         return chart_subject(self.product, self.line)
+
+
+CHART_RECORDS = (BatchSummary, ContextChanged, BaselineReset)
+"""The records over which a chart is a fold."""
+
+
+class ChartedUpTo(State):
+    """The last of those records for which the analysis has stored its assessments."""
+
+    TYPE = "charted-up-to"
+
+    record_n: int

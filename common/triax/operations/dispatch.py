@@ -10,8 +10,9 @@ from triax.messages import commands
 from triax.messages.alerts import Acknowledge
 from triax.messages.base import Answer, Command
 from triax.messages.drift import ResetBaseline
+from triax.messages.files import CloseWatched, ListKnownFiles, TakeFiles
 from triax.messages.parking import Unpark
-from triax.operations import batches, decisions, rejudging, upkeep, voiding
+from triax.operations import batches, decisions, files, rejudging, upkeep, voiding
 from triax.settings.line import Settings
 from triax.storage.database import StoreError
 
@@ -31,6 +32,9 @@ OPERATIONS: dict[type[Command], Operation] = {
     commands.ConfirmVoids: voiding.confirm_voids,
     commands.StoreRevisions: rejudging.store_revisions,
     commands.SetReference: upkeep.set_reference,
+    TakeFiles: files.take_files,
+    CloseWatched: files.close_watched,
+    ListKnownFiles: files.list_known_files,
     ResetBaseline: upkeep.reset_baseline,
     Acknowledge: upkeep.acknowledge,
     Unpark: upkeep.unpark,

@@ -12,8 +12,7 @@ from triax.production.facts import BatchFacts, Surroundings
 
 def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Message]:
     """Yields what has to go on record. The caller adds each to the facts before taking the next."""
-    if facts.identity is None:
-        return
+    assert facts.identity is not None
     if facts.closed is None and _is_complete(facts, around):
         # Files that are history close at their own time.
         is_history = facts.ended and facts.identity.source == "import"
@@ -42,7 +41,7 @@ def closing(facts: BatchFacts, at_s: float, by: str, aborted: str = "") -> Batch
         samples_required=plan.samples,
         repeats_required=plan.repeats,
         aborted=aborted,
-        unreadable_files=sorted(facts.unreadable),
+        unreadable_files=sorted(facts.files.unreadable),
         by=by,
     )
 

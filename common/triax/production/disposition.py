@@ -22,8 +22,10 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
     reasons = [copied_failure] if copied_failure else []
     if facts.closed.aborted:
         reasons.append(phrase("aborted: {reason}", reason=facts.closed.aborted))
-    if facts.unreadable:
-        reasons.append(f"could not be read, and may hide a failure: {_files(facts.unreadable)}")
+    if facts.files.unreadable:
+        reasons.append(
+            f"could not be read, and may hide a failure: {_files(facts.files.unreadable)}"
+        )
     if facts.parked:
         reasons.append(phrase("a sweep could not be judged, and may hide a failure"))
     if tally.failed_samples:

@@ -24,6 +24,7 @@ from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked
 from triax.production.changes import LATE_RESULT, Change, change_by
+from triax.production.files import BatchFiles
 from triax.production.samples import is_failure
 from triax.production.sampling import Sampling
 from triax.production.tally import Tally
@@ -86,9 +87,7 @@ class BatchFacts:
         self.confirmations: dict[str, VoidsConfirmed] = {}
         self.parked: set[str] = set()
         """The measurements that could not be judged."""
-        self.unreadable: set[str] = set()
-        self.copies: dict[str, str] = {}
-        """For each measurement of another batch that one of its files repeats: that file's path."""
+        self.files = BatchFiles()
         self._extra_samples = 0
         self._tally: Tally | None = Tally()
         for message in messages:
@@ -121,8 +120,8 @@ class BatchFacts:
                 self.ended, self.last_actor = message, message.by
                 if self.sampling:
                     self.sampling.has_ended = True
-            case FileRead():
-                self._add_file(message)
+            case FileRead() if self.files.add(message):
+                self._note(change_by(message))
             case Parked() if message.measurement_id not in ("", *self.parked):
                 self.parked.add(message.measurement_id)
                 self._note(Change(PROGRAM, "a sweep could not be judged"))
@@ -134,7 +133,7 @@ class BatchFacts:
                 self._note(change_by(message))
             case BatchClosed():
                 self.closed, self.sampling = message, None
-                self.unreadable = set(message.unreadable_files)
+                self.files.unreadable = set(message.unreadable_files)
                 self._extra_samples = max(message.samples_required - self.recipe_plan.samples, 0)
                 self.change = Change(message.by, "")
             case BatchSummary():
@@ -213,12 +212,6 @@ class BatchFacts:
             self._tally = None
             self._count_repeats(result.labels.sample, void.at_s)
             self._note(change_by(void))
-
-    def _add_file(self, file: FileRead) -> None:
-        self.copies |= dict.fromkeys(file.copy_of, file.path)
-        if bool(file.problem) != (file.path in self.unreadable):
-            self.unreadable ^= {file.path}
-            self._note(change_by(file))
 
     def _count_repeats(self, sample: str, at_s: float) -> None:
         if self.sampling:

@@ -91,7 +91,7 @@ class ChartDesign(InputModel):
 
 @dataclass
 class ControlChart:
-    """One band's chart, as plain data of bounded size that is stored. Batches count from 0."""
+    """One band's chart, as plain data of bounded size. Batches count from 0."""
 
     count: int = 0
     recent_db: list[float] = field(default_factory=list)

@@ -58,10 +58,7 @@ class RecentBatch:
 
 @dataclass
 class ProductCharts:
-    """A chart for each band, with the latest batches. It is stored, so its fields keep their names.
-
-    The lists of batches end with the latest one. In a store of format 1, `recent` starts empty.
-    """
+    """A chart for each band, with the latest batches. Each list ends with the latest one."""
 
     charts: list[ControlChart] = field(default_factory=list)
     names: list[str] = field(default_factory=list)

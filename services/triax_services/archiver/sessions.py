@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from triax.archive import following, lookups
+from triax.archive import baselines, following, lookups
 from triax.archive.reader import Archive
 from triax.base import processes
 from triax.bus.protocol import ANY_CHANGE, SILENT_S, Hello, Position
@@ -159,8 +159,11 @@ class Sessions:
 
 def _behind(archive: Archive, name: str, session: Session | None) -> int:
     """Counts what a process has still to do. For the analysis, the record itself says that."""
+    if name == processes.ANALYSIS:
+        uncharted = baselines.chart_records_after(archive, baselines.charted_up_to(archive))
+        return len(lookups.unjudged(archive)) + len(uncharted)
     if session is None or not session.alive:
-        return len(lookups.unjudged(archive)) if name == processes.ANALYSIS else 0
+        return 0
     topics = session.hello.topics
     if session.waiting or not topics:
         return 0

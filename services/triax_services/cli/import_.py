@@ -13,7 +13,7 @@ from triax.base.errors import TriaxError
 from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_margin
-from triax.bus.connection import LineConnection
+from triax.bus.connection import open_line
 from triax.recipes.load import load_recipe
 from triax_services.cli.batch_options import (
     ContextOption,
@@ -41,9 +41,8 @@ from triax_services.cli.progress import progress_bar
 from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
 from triax_services.cli.recipe_options import SetOption
 from triax_services.importer.campaign import Import, Imported, ImportOptions
-from triax_services.importer.intake import check_options
+from triax_services.importer.reading import check_options
 from triax_services.importer.survey import survey
-from triax_services.launcher.embedded import running_line
 
 
 def command(
@@ -98,7 +97,7 @@ def command(
         parameter=parameter,
         unit=unit,
         context=parse_context(context or ()),
-        link=typed_link(retest_of, rework_of),
+        follows=typed_link(retest_of, rework_of),
     )
     done: list[Imported] = []
     troubles: list[str] = []
@@ -115,12 +114,8 @@ def command(
         if not batches:
             raise typer.Exit(EXIT_ERROR)
         task = progress.add_task("Importing", total=sum(one.count for one in batches))
-        with (
-            running_line(found) as reached,
-            open_archive(reached) as archive,
-            LineConnection(reached) as connection,
-        ):
-            work = Import(archive, connection, options, partial(progress.advance, task), complain)
+        with open_line(found) as reached, open_archive(found) as archive:
+            work = Import(archive, reached, options, partial(progress.advance, task), complain)
             for imported in work.run(batches):
                 done.append(imported)
                 for warning in sorted(imported.warnings):
@@ -129,7 +124,7 @@ def command(
                     print_json(_json_row(imported))
     if not as_json:
         _print(done)
-    verdicts = {verdict for one in done if one.summary for verdict in one.summary.verdicts}
+    verdicts = {verdict for one in done if one.batch for verdict in one.batch.verdicts or ()}
     if troubles or verdicts & {"invalid", "unproven"}:
         raise typer.Exit(EXIT_ERROR)
     if "fail" in verdicts:
@@ -144,7 +139,7 @@ def _name(option: str, text: str) -> str:
 
 
 def _json_row(imported: Imported) -> dict[str, object]:
-    batch, summary = imported.batch, imported.summary
+    batch = imported.batch
     return {
         "batch": batch.batch if batch else imported.name,
         "batch_id": batch.batch_id if batch else None,
@@ -153,21 +148,21 @@ def _json_row(imported: Imported) -> dict[str, object]:
         "known": imported.known,
         "unreadable": len(imported.unreadable),
         "undated": imported.undated,
-        "verdicts": summary.verdicts if summary else {},
-        "disposition": summary.disposition if summary else None,
-        "margin_db": summary.worst_margin_db if summary else None,
+        "verdicts": (batch and batch.verdicts) or {},
+        "disposition": batch.disposition if batch else None,
+        "margin_db": batch.worst_margin_db if batch else None,
     }
 
 
 def _table_row(imported: Imported) -> list[str | Text]:
-    batch, summary = imported.batch, imported.summary
+    batch = imported.batch
     name, measured = (batch.batch, format_time(batch.opened_at_s)) if batch else (imported.name, "")
     counts = map(str, (imported.new, imported.known, len(imported.unreadable)))
-    if summary is None:
+    if batch is None or batch.disposition is None:
         return [name, measured, *counts]
-    results = ", ".join(f"{count} {verdict}" for verdict, count in summary.verdicts.items())
-    margin, disposition = format_margin(summary.worst_margin_db), verdict_text(summary.disposition)
-    return [name, measured, *counts, results, margin, disposition, "; ".join(summary.reasons)]
+    results = ", ".join(f"{count} {verdict}" for verdict, count in (batch.verdicts or {}).items())
+    margin, disposition = format_margin(batch.worst_margin_db), verdict_text(batch.disposition)
+    return [name, measured, *counts, results, margin, disposition, "; ".join(batch.reasons)]
 
 
 def _print(done: list[Imported]) -> None:

@@ -2,15 +2,12 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from triax.base.names import MAX_NAME
 from triax.formats.names import MeasurementFiles, group_measurements, parse_name
 from triax.formats.read import is_sweep_file
 from triax.formats.text import natural_key
-from triax.messages.base import derive_id
 from triax.rf.setup import Setup
 
 SET_ASIDE = "unreadable"
@@ -19,14 +16,6 @@ SET_ASIDE = "unreadable"
 _TOUCHSTONE = re.compile(r"\.(s\d+p|ts)$", re.IGNORECASE)
 
 OnError = Callable[[OSError], None]
-
-
-def fit_name(text: str) -> str:
-    """Makes a batch's or sample's name of a file's. Names that differ at length stay apart."""
-    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", text))
-    name = "".join(letter if letter.isprintable() else "\ufffd" for letter in spaced)
-    name = name.strip() or "unnamed"
-    return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 8]}…{derive_id(text)[:7]}"
 
 
 def _within_batch(name: str) -> bool:

@@ -1,64 +1,43 @@
 """Watches one folder on a thread of its own, since a network share may hang."""
 
+import hashlib
 import logging
 import math
 import os
-import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import watchfiles
 
-from triax.formats.names import MeasurementFiles, SampleName
+from triax.base.errors import LineDownError
+from triax.bus.connection import LineConnection
+from triax.formats.names import MeasurementFiles
 from triax.formats.read import is_sweep_file
 from triax.formats.tables.workbook import is_workbook
 from triax.formats.text import check_size
+from triax.messages.files import FileSet, Stamp, SweepFile
 from triax.recipes.model import Recipe
+from triax.settings.line import Settings
 from triax.settings.watch import WatchSettings
 from triax_services.importer import folders
-from triax_services.importer.intake import FileSweep, file_sweep, storable
+from triax_services.importer.reading import storable, sweep_file
+from triax_services.importer.watched import WatchedLine
 
 log = logging.getLogger(__name__)
 
-Stamp = tuple[int, int]
-"""A file's size and time of change."""
-
-_QUEUED = 32
 _STEP_MS = 250
-_POLL_S = 0.2
 _REASON_SUFFIX = ".reason"
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """The files of one measurement, read whole."""
-
-    folder: Path
-    name: SampleName
-    files: dict[str, FileSweep]
-    contents: dict[Path, bytes]
-    stamps: dict[Path, Stamp]
-
-
-@dataclass(frozen=True)
-class Unreadable:
-    """A file that could not be read, and so holds its batch."""
-
-    folder: Path
-    path: Path
-    at_s: float
-    stored: threading.Event = field(default_factory=threading.Event)
-    """Is set once the hold is on disk. The file stays in place until then, in case of a crash."""
 
 
 @dataclass
 class _Sighting:
     """A new file, and since when it has not changed. A doubted one is waited for longer."""
 
+    folder: Path
+    """That of its batch."""
     stamp: Stamp
     since_s: float = field(default_factory=time.monotonic)
     doubted: bool = False
@@ -69,24 +48,17 @@ class _Sighting:
 
 
 class Watcher:
-    """Puts new measurements in `arrivals` and calls `wake`.
+    """Hands the folder's new measurements to the line.
 
     It changes no file, except that it sets an unreadable one aside.
     """
 
-    def __init__(
-        self,
-        watch: WatchSettings,
-        recipe: Recipe,
-        done: dict[Path, Stamp],
-        wake: Callable[[], None],
-    ) -> None:
-        self.watch, self.recipe = watch, recipe
-        self.arrivals: queue.Queue[Arrival | Unreadable] = queue.Queue(_QUEUED)
-        self._done, self._wake = done, wake
+    def __init__(self, settings: Settings, watch: WatchSettings, recipe: Recipe) -> None:
+        self._settings, self.watch, self.recipe = settings, watch, recipe
+        self._done: dict[Path, Stamp] = {}
+        self._listed: set[Path] = set()
+        """The batches' folders of whose files the line has said which it has."""
         self._sightings: dict[Path, _Sighting] = {}
-        self._unsettled: set[Path] = set()
-        self._scanning = True
         self._fault = ""
         self._stuck: dict[Path, str] = {}
         self._set_aside = 0
@@ -102,10 +74,6 @@ class Watcher:
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join(2)
-
-    def expects_more(self, folder: Path) -> bool:
-        """Says whether a file of this batch may be on its way."""
-        return self._scanning or folder in self._unsettled or not self.arrivals.empty()
 
     @property
     def fault(self) -> str:
@@ -124,20 +92,27 @@ class Watcher:
         return storable("; ".join(filter(None, texts)))
 
     def _run(self) -> None:
-        rescan_at_s = 0.0
-        for changed in self._changes():
-            try:
-                files = set(filter(is_sweep_file, changed))
-                if time.monotonic() >= rescan_at_s or any(map(Path.is_dir, changed - files)):
-                    rescan_at_s = time.monotonic() + self.watch.rescan_s
-                    self._rescan()
-                else:
-                    touched = {folders.batch_folder(self.watch.folder, one) for one in files}
-                    for folder in sorted(self._unsettled | touched):
-                        self._scan(folder)
-            except Exception as error:
-                log.exception("cannot scan %s, and will try again", self.watch.folder)
-                self._fault = f"cannot scan {self.watch.folder}: {error}"
+        watch, rescan_at_s = self.watch, 0.0
+        with LineConnection(self._settings) as connection:
+            self._line = WatchedLine(
+                connection, watch, self.recipe, watch.line or self._settings.line
+            )
+            for changed in self._changes():
+                try:
+                    files = set(filter(is_sweep_file, changed))
+                    if time.monotonic() >= rescan_at_s or any(map(Path.is_dir, changed - files)):
+                        rescan_at_s = time.monotonic() + watch.rescan_s
+                        self._rescan()
+                    self._sight({*files, *self._sightings})
+                    self._take_ripe()
+                    if watch.folder.is_dir():
+                        awaited = self._sightings.values()
+                        self._line.close_due((one.folder, one.stamp[1] / 1e9) for one in awaited)
+                except LineDownError:
+                    rescan_at_s = 0.0  # the files wait where they are
+                except Exception as error:
+                    log.exception("cannot scan %s, and will try again", watch.folder)
+                    self._fault = f"cannot scan {watch.folder}: {error}"
 
     def _changes(self) -> Iterator[set[Path]]:
         """Yields the paths that changed, or none after a pause.
@@ -167,13 +142,15 @@ class Watcher:
     def _rescan(self) -> None:
         root = self.watch.folder
         self._fault = ""
-        found = folders.batch_folders(root, self._cannot_list)
-        for folder in dict.fromkeys([*found, *self._unsettled]):
-            self._scan(folder)
+        for folder in folders.batch_folders(root, self._cannot_list):
+            files = folders.batch_files(folder, self._cannot_list)
+            if folder not in self._listed:
+                self._done |= self._line.known_stamps(files)
+                self._listed.add(folder)
+            self._sight(files)
         self._stuck = {path: text for path, text in self._stuck.items() if path.exists()}
         aside = (root / folders.SET_ASIDE).rglob("*")
         self._set_aside = sum(is_sweep_file(path) for path in aside)
-        self._scanning = not root.is_dir()
 
     def _cannot_list(self, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError) or error.filename == str(self.watch.folder):
@@ -182,28 +159,27 @@ class Watcher:
                 "check the folder and its share"
             )
 
-    def _scan(self, folder: Path) -> None:
-        stamps = {
-            path: stamp
-            for path in folders.batch_files(folder, self._cannot_list)
-            if (stamp := _stamp(path))
-        }
-        new = {path: stamp for path, stamp in stamps.items() if self._done.get(path) != stamp}
-        for path in [one for one in self._sightings if one not in new]:
-            if folders.batch_folder(self.watch.folder, path) == folder:
-                del self._sightings[path]
-        for path, stamp in new.items():
-            if path not in self._sightings or self._sightings[path].stamp != stamp:
-                self._sightings[path] = _Sighting(stamp)
-        if new:
-            self._unsettled.add(folder)
-            for measurement in folders.measurements(
-                folder, list(stamps), self.recipe, self.watch.pattern
-            ):
+    def _sight(self, paths: Iterable[Path]) -> None:
+        """Notes which of these files are new, and since when each has been as it is."""
+        for path in paths:
+            stamp, known = _stamp(path), self._sightings.get(path)
+            if stamp is None or stamp == self._done.get(path):
+                self._sightings.pop(path, None)
+            elif known is None or known.stamp != stamp:
+                self._sightings[path] = _Sighting(
+                    folders.batch_folder(self.watch.folder, path), stamp
+                )
+
+    def _take_ripe(self) -> None:
+        by_folder: dict[Path, list[Path]] = {}
+        for path, sighting in self._sightings.items():
+            by_folder.setdefault(sighting.folder, []).append(path)
+        for folder, files in sorted(by_folder.items()):
+            if len(self.recipe.positions) > 1:  # a new file may complete a set of earlier ones
+                files = folders.batch_files(folder)
+            for measurement in folders.measurements(folder, files, self.recipe, self.watch.pattern):
                 if not self._stopping.is_set() and self._is_ripe(measurement):
-                    self._take(folder, measurement, stamps)
-        if new.keys().isdisjoint(self._sightings):
-            self._unsettled.discard(folder)
+                    self._take(folder, measurement)
 
     def _is_ripe(self, measurement: MeasurementFiles) -> bool:
         watch = self.watch
@@ -215,62 +191,53 @@ class Watcher:
             for one in sightings
         )
 
-    def _take(self, folder: Path, measurement: MeasurementFiles, stamps: dict[Path, Stamp]) -> None:
-        files, contents = {}, {}
+    def _take(self, folder: Path, measurement: MeasurementFiles) -> None:
+        files = {}
         for position, path in measurement.files.items():
-            if (read := self._read(path, stamps[path])) is None:
+            if (file := self._read(folder, path)) is None:
                 return
-            files[position], contents[path] = read
-        arrival = Arrival(
-            folder, measurement.name, files, contents, {path: stamps[path] for path in contents}
-        )
-        self._hand_over(arrival)
-        for path in contents:
-            self._finish(path, stamps[path])
+            files[position] = file
+        self._line.take(folder, FileSet(name=measurement.name, files=files))
+        for position, path in measurement.files.items():
+            self._finish(path, files[position].stamp)
             self._stuck.pop(path, None)
 
-    def _hand_over(self, item: Arrival | Unreadable) -> None:
-        while not self._stopping.is_set():
-            with suppress(queue.Full):
-                self.arrivals.put(item, timeout=_POLL_S)
-                self._wake()
-                return
-
-    def _hold_batch(self, path: Path, stamp: Stamp) -> bool:
-        """Reports an unreadable file, and says whether its hold was stored."""
-        file = Unreadable(folders.batch_folder(self.watch.folder, path), path, stamp[1] / 1e9)
-        self._hand_over(file)
-        while not self._stopping.is_set():
-            if file.stored.wait(_POLL_S):
-                return True
-        return False
-
-    def _read(self, path: Path, stamp: Stamp) -> tuple[FileSweep, bytes] | None:
+    def _read(self, folder: Path, path: Path) -> SweepFile | None:
         """Reads a file. Gives None while it may still be growing, and if it is set aside."""
-        watch = self.watch
-        sighting = self._sightings.get(path) or _Sighting(stamp, since_s=-math.inf)
-        patient = sighting.age_s < watch.patience_s
+        watch, done = self.watch, self._done.get(path, (0, 0))
+        sighting = self._sightings.get(path) or _Sighting(folder, done, since_s=-math.inf)
+        stamp, patient = sighting.stamp, sighting.age_s < watch.patience_s
         try:
             check_size(stamp[0])
             data = path.read_bytes()
-            if _stamp(path) != stamp or len(data) != stamp[0]:
-                return None
-            file = file_sweep(path, data, stamp[1] / 1e9, self.recipe, watch.parameter, watch.unit)
-        except OSError as error:
-            # Its writer may have locked it, or the share stumbled, so keep trying.
-            if not patient and _stamp(path) == stamp and self._hold_batch(path, stamp):
-                self._stuck[path] = f"cannot open {path} ({error.strerror})"
-                self._sightings[path] = _Sighting(stamp, doubted=True)
-            return None
+            file = sweep_file(path, data, self.recipe, watch.parameter, watch.unit)
         except Exception as error:
-            sighting.doubted = True
-            if not patient and _stamp(path) == stamp and self._hold_batch(path, stamp):
-                self._put_aside(path, stamp, str(error).removeprefix(f"{path}: "))
+            sighting.doubted |= not isinstance(error, OSError)
+            if not patient and _stamp(path) == stamp:
+                self._give_up(path, sighting, error)
+            return None
+        if file.stamp != stamp or len(data) != stamp[0]:
             return None
         if patient and _looks_cut_off(file, data, self.recipe):
             sighting.doubted = True
             return None
-        return file, data
+        start = hashlib.sha256(data[: done[0]]).digest() if 0 < done[0] < len(data) else b""
+        return file.model_copy(update={"grown_from": start})
+
+    def _give_up(self, path: Path, sighting: _Sighting, error: Exception) -> None:
+        """Has an unreadable file hold its batch. It stays in place until that is on record."""
+        stamp, reason = sighting.stamp, storable(error) or type(error).__name__
+        reason = reason.removeprefix(f"{storable(path)}: ")
+        unreadable = SweepFile(
+            path=storable(path), at_s=stamp[1] / 1e9, stamp=stamp, problem=reason
+        )
+        self._line.take(sighting.folder, unreadable)
+        if isinstance(error, OSError):
+            # Its writer may have locked it, or the share stumbled, so keep trying.
+            self._stuck[path] = f"cannot open {path} ({error.strerror})"
+            self._sightings[path] = _Sighting(sighting.folder, stamp, doubted=True)
+        else:
+            self._put_aside(path, stamp, reason)
 
     def _finish(self, path: Path, stamp: Stamp) -> None:
         self._done[path] = stamp
@@ -305,8 +272,9 @@ def _stamp(path: Path) -> Stamp | None:
     return (status.st_size, status.st_mtime_ns) if path.is_file() else None
 
 
-def _looks_cut_off(file: FileSweep, data: bytes, recipe: Recipe) -> bool:
+def _looks_cut_off(file: SweepFile, data: bytes, recipe: Recipe) -> bool:
     """Says whether more may follow, since the first half of a file is often a valid file."""
+    assert file.sweep is not None
     top_hz = max((band.stop_hz for band in recipe.segments), default=recipe.sweep.stop_hz)
     content = data.rstrip(b"\0\x1a \t")
     ends_a_line = is_workbook(data) or content.endswith((b"\n", b"\r", b"END", b"]"))

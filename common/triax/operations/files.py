@@ -1,0 +1,232 @@
+"""Taking files in, in one way for an import and for a watched folder."""
+
+import hashlib
+from pathlib import PurePath
+from typing import Any
+
+from triax.archive import lookups
+from triax.archive.batches import unclosed_batches
+from triax.archive.writer import ArchiveWriter
+from triax.base.names import fit_name
+from triax.messages.base import derive_id
+from triax.messages.batches import BatchOpened, ProductionEnded
+from triax.messages.files import (
+    CloseWatched,
+    FileRead,
+    FileSet,
+    FilesTaken,
+    KnownFiles,
+    ListKnownFiles,
+    SweepFile,
+    TakeFiles,
+    WatchedClosed,
+)
+from triax.messages.measuring import Labels, SweepContext, SweepTaken, Voided
+from triax.offline.analysis import deciding_setup
+from triax.operations.batches import change_context, first_batch, link, standing_batch
+from triax.production.files import outline
+from triax.recipes.model import recipe_from_text
+from triax.rf.sweep import Sweep
+from triax.settings.line import Settings
+from triax.version import VERSION
+
+_VERDICTS_AWAITED_S = 0.2
+_HALF_FILE = "its file was still being written; the whole file has a result of its own"
+
+
+def take_files(archive: ArchiveWriter, command: TakeFiles, _: Settings) -> FilesTaken:
+    """Stores the sweeps that are new, and a record of each file. A repeat changes nothing."""
+    intake = _Intake(archive, command)
+    if command.follows and not intake.facts.link:
+        first_batch(archive, command.follows)
+    for file in command.unreadable:
+        intake.record(file)
+    counts = [(intake.take(files), files.name) for files in command.sets]
+    if command.open_at_s is not None and intake.facts.files.unreadable:
+        intake.open(command.open_at_s)
+    if command.batch.source == "import" and intake.facts.identity:
+        batch = standing_batch(archive, command.batch.batch_id)
+        change_context(archive, batch, command.batch.context, command.by)
+        if command.follows:
+            link(archive, batch, command.follows, command.by)
+        if command.is_last and batch.state == "open":
+            at_s = lookups.last_sweep_at_s(archive, batch.batch_id) or batch.opened_at_s
+            archive.append(ProductionEnded.about(batch, at_s, by=command.by))
+    return FilesTaken(
+        new_sweeps=sum(count for count, _ in counts),
+        new_names=tuple(name for count, name in counts if count),
+    )
+
+
+def close_watched(archive: ArchiveWriter, command: CloseWatched, _: Settings) -> WatchedClosed:
+    now_s, waits_s = archive.now_s(), []
+    for batch in unclosed_batches(archive):
+        if batch.source != "watch" or batch.state != "open" or batch.batch in command.expecting:
+            continue
+        files = archive.facts(batch.batch_id).files
+        if files.watched_at != command.station:
+            continue
+        left_s = files.changed_at_s + command.quiet_s - now_s
+        if batch.samples >= max(batch.samples_required, 1) or left_s <= 0:
+            archive.append(ProductionEnded.about(batch, now_s, by=command.by))
+        elif lookups.unjudged(archive, batch.batch_id):
+            waits_s.append(_VERDICTS_AWAITED_S)
+        else:
+            waits_s.append(left_s)
+    return WatchedClosed(ask_again_s=min(waits_s, default=None))
+
+
+def list_known_files(archive: ArchiveWriter, command: ListKnownFiles, _: Settings) -> KnownFiles:
+    found = (_last_watched(archive, command.station, path) for path in command.paths)
+    return KnownFiles(stamps={file.path: file.stamp for file in found if file and not file.problem})
+
+
+def content_id(sweep: Sweep) -> str:
+    """Follows from the values alone: it is the same under another name, encoding or line ending."""
+    content = hashlib.sha256(sweep.frequency_hz.astype("<f8").tobytes())
+    for name, values in sorted(sweep.parameters.items()):
+        content.update(name.encode() + values.astype("<c16").tobytes())
+    return derive_id("file", content.hexdigest())
+
+
+def _last_watched(archive: ArchiveWriter, station: str, path: str) -> FileRead | None:
+    records = list(archive.messages(FileRead, subject=path))
+    return next((file for file in reversed(records) if file.watched_at == station), None)
+
+
+class _Intake:
+    """One command's files on their way into the archive."""
+
+    def __init__(self, archive: ArchiveWriter, command: TakeFiles) -> None:
+        self._archive, self._command, self._batch = archive, command, command.batch
+        self._watched_at = command.station if command.batch.source == "watch" else ""
+        self.facts = archive.facts(command.batch.batch_id)
+
+    def open(self, at_s: float) -> None:
+        if self.facts.identity is None:
+            recipe, by = self._command.recipe, self._command.by
+            self._archive.append(BatchOpened.about(self._batch, at_s, recipe=recipe, by=by))
+
+    def take(self, measurement: FileSet) -> int:
+        """Takes one measurement, and returns how many sweeps it has added."""
+        files = measurement.files
+        sweeps = {position: file.sweep for position, file in files.items() if file.sweep}
+        ids = {position: content_id(sweep) for position, sweep in sweeps.items()}
+        is_twin = all(self.facts.files.has_twin(files[at].path, sweeps[at]) for at in sweeps)
+        if is_twin or all(map(self._archive.has, ids.values())):
+            for position, file in files.items():
+                elsewhere = lookups.measurement_in_other_batch(
+                    self._archive, ids[position], self._batch.batch_id
+                )
+                self.record(file, copy_of=(elsewhere,) if elsewhere else ())
+            return 0
+        self.open(min(map(self._date_s, files.values())))
+        name = measurement.name
+        key = derive_id(*name.identity)
+        sample, repeat = self.facts.files.place(key, fit_name(name.label), name.repeat)
+        taken = self._sweeps_taken(measurement, sweeps, ids, sample, repeat)
+        for position, file in files.items():
+            labels = {"sample": sample, "sample_key": key, "repeat": repeat}
+            self.record(
+                file, measurement_id=taken[0].id, outline=outline(sweeps[position]), **labels
+            )
+        return sum(map(self._archive.append, taken))
+
+    def record(self, file: SweepFile, **outcome: Any) -> None:
+        """Records what has become of a file, unless it is on record as it is."""
+        archive, batch_id = self._archive, self._batch.batch_id
+        earlier = self.facts.files.latest.get(file.path)
+        if self._watched_at:
+            earlier = _last_watched(archive, self._watched_at, file.path)
+        is_new_sweep = "measurement_id" in outcome
+        if earlier and not is_new_sweep and not (earlier.problem or file.problem):
+            if (earlier.stamp, earlier.sha256) == (file.stamp, file.sha256):
+                return
+            # A loose file that is merely saved again has a new date, and stays with its first day.
+            if earlier.sha256 == file.sha256:
+                batch_id, outcome = earlier.batch_id, {"measurement_id": earlier.measurement_id}
+        if earlier and earlier.problem:
+            if file.problem:
+                return
+            if earlier.batch_id != batch_id:
+                self._append(earlier.batch_id, file.path)
+        if (
+            earlier
+            and earlier.measurement_id
+            and is_new_sweep
+            and file.grown_from == earlier.sha256
+        ):
+            ids, by = (earlier.measurement_id, earlier.batch_id), self._command.by
+            archive.append(Voided.of(*ids, reason=_HALF_FILE, by=by, at_s=archive.now_s()))
+        read = {"stamp": file.stamp, "sha256": file.sha256, "problem": file.problem}
+        self._append(batch_id, file.path, **read, **outcome)
+        for folder in [] if file.problem else sorted(self.facts.files.unreadable):
+            if PurePath(folder) in PurePath(file.path).parents:  # it could not be listed before
+                self._append(batch_id, folder)
+
+    def _append(self, batch_id: str, path: str, **fields: Any) -> None:
+        archive = self._archive
+        archive.append(
+            FileRead(
+                id=derive_id("file-read", path, archive.head()),
+                at_s=archive.now_s(),
+                batch_id=batch_id,
+                path=path,
+                watched_at=self._watched_at,
+                **fields,
+            )
+        )
+
+    def _date_s(self, file: SweepFile) -> float:
+        """Dates a sweep now, if a share's clock was ahead or the file has no date."""
+        now_s = self._archive.now_s()
+        return file.at_s if 0 < file.at_s <= now_s else now_s
+
+    def _sweeps_taken(
+        self,
+        measurement: FileSet,
+        sweeps: dict[str, Sweep],
+        ids: dict[str, str],
+        sample: str,
+        repeat: int,
+    ) -> list[SweepTaken]:
+        """Builds the records of one new measurement.
+
+        One sweep cannot stand for two positions, so a copy is left out and the set stays
+        incomplete. A set that was taken in while it lacked positions is taken in again, whole.
+        """
+        command, known = self._command, self._archive.has
+        # A watched batch keeps the recipe with which it was opened.
+        text = self.facts.recipe if self._watched_at else command.recipe
+        recipe = recipe_from_text(text)
+        if (deciding := deciding_setup(measurement.name, sweeps, recipe)) is not recipe:
+            text = deciding.to_text()
+        labels = Labels.of(
+            self._batch, station=command.station, sample=sample, repeat=repeat, operator=command.by
+        )
+        positions: dict[str, str] = {}
+        for position in sorted(ids, key=lambda at: known(ids[at])):
+            positions.setdefault(ids[position], position)
+        measurement_id = next(iter(positions))
+        records = []
+        for sweep_id, position in positions.items():
+            file, sweep = measurement.files[position], sweeps[position]
+            if known(sweep_id):
+                note = f"the sweep of the position {position} is also part of an earlier result"
+                sweep_id = derive_id(sweep_id, measurement_id)
+                sweep = sweep.model_copy(update={"notes": (*sweep.notes, note)})
+            slot = SweepContext(
+                labels=labels, measurement_id=measurement_id, position=position, recipe=text
+            )
+            records.append(
+                SweepTaken(
+                    id=sweep_id,
+                    at_s=self._date_s(file),
+                    slot=slot,
+                    sweep=sweep,
+                    source=self._batch.source,
+                    file=file.path,
+                    software=VERSION,
+                )
+            )
+        return records
