@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+from tests.support.lan import bridged
 from triax.rf.analyser import SweepSettings
 from triax_services.instrument.drivers import connect
 from triax_services.simulator.bench_control import BenchControl
@@ -47,9 +48,12 @@ class RawClient:
 
 
 class Rig:
-    def __init__(self, stack, **options):
+    def __init__(self, stack, protocol="socket", **options):
         self._stack = stack
         self.simulator = stack.enter_context(Simulator(**{"speed": 0, **options}))
+        self.resource = self.simulator.resource
+        if protocol != "socket":
+            self.resource = stack.enter_context(bridged(self.simulator, protocol))
         self.hands = stack.enter_context(BenchControl(self.simulator.port))
         self.raw = RawClient(self.simulator.port)
         stack.callback(self.raw.close)
@@ -58,7 +62,7 @@ class Rig:
     def reconnect(self, timeout_s=30):
         if hasattr(self, "driver"):
             self.driver.close()
-        self.driver = connect(self.simulator.resource, timeout_s=timeout_s)
+        self.driver = connect(self.resource, timeout_s=timeout_s)
         self._stack.callback(self.driver.close)
         return self.driver
 

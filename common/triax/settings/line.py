@@ -31,12 +31,17 @@ def _check_station_name(name: str) -> str:
     return name
 
 
+DriverName = Literal["znb", "pna", "ena", "cmt"]
+
+
 class StationSettings(InputModel):
     """A bench with its analyser."""
 
     name: Annotated[str, AfterValidator(_check_station_name)]
     resource: str | None = None
     """The analyser's VISA resource. Without one, the station's service runs on another PC."""
+    driver: DriverName | None = None
+    """Without one, the analyser's answer to *IDN? picks it."""
     visa_library: str = "@py"
     timeout_s: float = Field(5.0, gt=0)
     line: Name | None = None

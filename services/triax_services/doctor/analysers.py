@@ -17,7 +17,7 @@ from triax.recipes.load import load_recipe, recipe_names
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings, StationSettings
 from triax.version import VERSION
-from triax_services.instrument.drivers import Driver, connect
+from triax_services.instrument.drivers import Driver, connector
 from triax_services.instrument.drivers.transcript import Transcript
 from triax_services.launcher.processes import running_here
 
@@ -72,13 +72,7 @@ class AnalyserChecks:
         transcript = Transcript(resource, station.visa_library)
         self._transcripts.append(transcript)
         try:
-            driver = connect(
-                resource,
-                timeout_s=station.timeout_s,
-                visa_library=station.visa_library,
-                transcript=transcript,
-            )
-            with closing(driver):
+            with closing(connector(station, transcript)()) as driver:
                 return self._examine(driver)
         except TriaxError as error:
             transcript.remark(f"failed: {error}")

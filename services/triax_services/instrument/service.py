@@ -4,9 +4,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 
-from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.phrases import phrase
 from triax.base.processes import instrument_name
@@ -17,7 +15,8 @@ from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
 from triax_services.instrument.recent_sweeps import compared_with_recent
-from triax_services.instrument.worker import LastSetup, Worker, order_done
+from triax_services.instrument.watched_worker import WatchedWorker
+from triax_services.instrument.worker import LastSetup, order_done
 
 _INSPECT_EVERY_S = 2.0
 _FINISH_S = 60.0
@@ -42,15 +41,10 @@ class Instrument(Service):
     def __init__(
         self, settings: Settings, station: str, connect: Callable[[], drivers.Driver] | None = None
     ) -> None:
-        plan = settings.station(station)
-        if plan.resource is None:
-            raise TriaxError(f"the station {station} has no resource in these settings")
+        connect = connect or drivers.connector(settings.station(station))
         super().__init__(settings, instrument_name(station), [order_topic(station)])
-        connect = connect or partial(
-            drivers.connect, plan.resource, timeout_s=plan.timeout_s, visa_library=plan.visa_library
-        )
         last_setup = self.state.get("as-left", LastSetup)
-        self._worker = Worker(connect, self.now_s, self.client.wake, last_setup)
+        self._worker = WatchedWorker(connect, self.now_s, self.client.wake, last_setup)
         self._orders: queue.SimpleQueue[Order | None] = queue.SimpleQueue()
         self._replies: list[tuple[str, SweepTaken | OrderDone]] = []
         self._collected = 0
@@ -104,6 +98,7 @@ class Instrument(Service):
         if self.status() != self._reported:
             self._reported = self.status()
             self.client.heartbeat_soon()
+        self._worker.demand_usable()
 
     def status(self) -> ProcessStatus:
         return self._worker.status

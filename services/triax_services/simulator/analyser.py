@@ -145,7 +145,7 @@ class Analyser:
         power_dbm = np.array(
             [[port.power_offset_db - port.source_attenuation_db] for port in ports]
         )
-        power_dbm += channel.power_dbm
+        power_dbm += [[channel.power_dbm * (port.power_mode == "CPAD")] for port in ports]
         if channel.sloped:
             power_dbm = power_dbm + channel.slope_db_per_ghz * frequency_hz / 1e9
         # An attenuator that is compensated raises the noise, and one that is not lowers the signal.

@@ -25,6 +25,8 @@ class PortSettings:
 
     source_mode: str = "AUTO"
     power_offset_db: float = 0.0
+    power_mode: str = "CPAD"
+    """CPAD adds the offset to the channel's power. With ONLY, it is the port's power in dBm."""
     source_attenuation_db: float = 0.0
     receiver_attenuation_db: float = 0.0
     loss_db: float = 0.0

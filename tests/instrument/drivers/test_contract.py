@@ -1,24 +1,44 @@
 """What every driver must do, each against its simulated dialect."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
 
+from tests.support.lan import BRIDGES
 from tests.support.simulated import LAH, PARAMETERS, SHORT
 from triax.rf.analyser import CalibrationStep, SweepSettings
 from triax.rf.sweep import to_db
 from triax_services.instrument.drivers import AnalyserError
 from triax_services.instrument.drivers.link import Link
 from triax_services.simulator.acquisition import Acquisition
+from triax_services.simulator.commands import Commands
+from triax_services.simulator.dialects import DIALECTS, ena
 from triax_services.simulator.makes import MAKES
 
 IMPATIENT_S = 0.4
+over_each_protocol = pytest.mark.parametrize("protocol", ["socket", *BRIDGES])
 
 
 @pytest.fixture(params=MAKES)
 def make(request):
     return request.param
+
+
+@pytest.fixture
+def protocol():
+    return "socket"
+
+
+@pytest.fixture
+def rig(rig, protocol, monkeypatch):
+    if protocol == "hislip":  # the only protocol over which S2VNA sends binary data
+        with_blocks = Commands(ena.CMT)
+        with_blocks.add("FORMat:DATA", ena.set_format, takes=1)
+        monkeypatch.setitem(DIALECTS, "cmt", with_blocks)
+    return partial(rig, protocol=protocol)
 
 
 @pytest.fixture
@@ -42,6 +62,7 @@ def shows_the_through(sweep):
     return np.allclose(sweep.parameters["S21"], expected, atol=1e-3) and reflects_db < -40
 
 
+@over_each_protocol
 def test_prepare_names_and_mends_the_differences(rig, make):
     bench = rig(make=make)
     untouched = bench.driver.state()
@@ -58,6 +79,7 @@ def test_prepare_names_and_mends_the_differences(rig, make):
     assert {"through", "front-panel"} <= set(bench.driver.calibration_methods)
 
 
+@over_each_protocol
 def test_a_sweep_is_fresh_and_comes_with_its_state(bench):
     announced = []
     sweep, state = bench.driver.sweep(PARAMETERS, announced.append)
@@ -69,6 +91,7 @@ def test_a_sweep_is_fresh_and_comes_with_its_state(bench):
     assert announced == [state.sweep_time_s]
 
 
+@over_each_protocol
 def test_the_sweep_may_take_longer_than_the_time_out(rig, make):
     bench = rig(make=make, speed=8).calibrated()
     bench.hands.connect("through")
@@ -77,6 +100,7 @@ def test_the_sweep_may_take_longer_than_the_time_out(rig, make):
     assert shows_the_through(sweep)
 
 
+@over_each_protocol
 def test_a_log_sweep_with_averaging_holds_nothing_of_the_sample_before(rig, make):
     settings = SweepSettings(
         start_hz=10e6, stop_hz=1e9, points=3, spacing="log", power_dbm=-2.5, averages=4
@@ -89,6 +113,7 @@ def test_a_log_sweep_with_averaging_holds_nothing_of_the_sample_before(rig, make
     assert state.settings == settings
 
 
+@over_each_protocol
 def test_a_new_connection_keeps_the_calibration(bench):
     before = bench.driver.state()
     assert bench.reconnect().prepare(SHORT, PARAMETERS) == []
@@ -123,6 +148,7 @@ def test_a_calibration_that_it_cannot_run_is_refused(bench):
 
 
 @pytest.mark.parametrize("fault", ["line-feeds", "old-error", "no-terminator"])
+@over_each_protocol
 def test_a_harmless_fault_gives_the_right_sweep(bench, fault):
     bench.hands.fault(fault)
     assert shows_the_through(bench.sweep())
@@ -143,6 +169,9 @@ def test_replies_in_pieces_give_the_right_sweep(bench):
         ("drop", "was lost"),
         ("error", "error in the sweep: Hardware error;source unlevelled"),
     ],
+)
+@pytest.mark.parametrize(
+    ("make", "protocol"), [*product(MAKES, ["socket"]), *product(["znb"], BRIDGES)]
 )
 def test_after_a_failed_sweep_the_next_is_never_stale(rig, make, fault, words):
     bench = rig(make=make).calibrated(SweepSettings(points=21, if_bandwidth_hz=1000))
@@ -191,6 +220,7 @@ def test_a_hidden_change_to_the_data_is_a_difference(bench, make):
     assert bench.driver.differences(SHORT, PARAMETERS) == []
 
 
+@over_each_protocol
 def test_an_analyser_without_the_time_domain_option_measures(bench, make):
     bench.hands.fault("no-time-domain")
     bench.reconnect(IMPATIENT_S if make == "cmt" else 30)
@@ -242,6 +272,7 @@ def test_a_preset_by_hand_is_mended_and_shows_as_no_correction(bench):
     assert bench.driver.sweep(PARAMETERS)[1].correction == "off"
 
 
+@over_each_protocol
 def test_a_sweep_left_running_by_an_earlier_connection_is_not_taken(rig, make):
     bench = rig(make=make, speed=100).calibrated()
     trigger = {"znb": "INIT1:IMM", "pna": "SENS1:SWE:MODE SING"}.get(make, "TRIG:SING")

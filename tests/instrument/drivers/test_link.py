@@ -36,6 +36,10 @@ def scripted(*replies):
         ("Agilent Technologies,E8364B,MY1,A.07.50", "Pna"),
         ("Keysight Technologies,E5080B,MY1,A.14", "Pna"),
         ("Agilent Technologies,E5071C,MY46108981,A.11.08", "Ena"),
+        ("Rohde-Schwarz,ZNA26-4Port,1332450064101234,2.60", "Znb"),
+        ("Rohde-Schwarz,ZNLE6-2Port,1323001262101234,1.41", "Znb"),
+        ("Keysight Technologies,P5004B,MY1,A.15.20.07", "Pna"),
+        ("Keysight Technologies,P9374A,MY1,A.13.30", "Pna"),
         ("CMT, M5065, 23047001, 25.3.1/2", "CopperMountain"),
     ],
 )
@@ -48,6 +52,7 @@ def test_the_identity_picks_the_driver(identity, name):
     [
         (b"Keysight Technologies,34465A,MY1,A.02\n", "no driver for 'Keysight Technologies,34465A"),
         (b"Rohde&Schwarz,FSV-7,1,3.40\n", "no driver for"),
+        (b"Rohde-Schwarz,ZND-2Port,1,3.10\n", "key driver with one of znb, pna, ena, cmt"),
         (b"Bench 3\n", "'Bench 3' is not maker, model"),
         (b"", "did not answer within 0.3 s"),
     ],

@@ -62,6 +62,24 @@ def test_a_state_that_changes_the_data_is_refused_set_back_and_stored(
     assert state.changes_since(calibrated) == []
 
 
+def test_a_port_that_ignores_the_recipe_s_power_is_set_back(rig, monkeypatch):
+    quiet = SHORT.model_copy(update={"power_dbm": -30.0})
+    bench = rig().calibrated(quiet)
+    bench.hands.connect("loads")
+    bench.hands.front_panel("SOUR1:POW1:OFFS 0,ONLY")
+    at_0_dbm = to_db(blind_sweep(bench, monkeypatch).parameters["S21"]).mean()
+    assert bench.driver.prepare(quiet, PARAMETERS) == ["power offset at port 1: 0,ONLY, not 0,CPAD"]
+    assert to_db(bench.sweep().parameters["S21"]).mean() - at_0_dbm == pytest.approx(30, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("reply", "right"),
+    [("0,CPAD", True), ("+0.0E0, CPADd", True), ("0", True), ("0,ONLY", False), ("3,CPAD", False)],
+)
+def test_each_field_of_a_reply_counts(reply, right):
+    assert Switch("SOUR1:POW1:OFFS", "0,CPAD").is_right(reply) == right
+
+
 def test_embedding_at_the_third_port_of_a_znb_is_set_back(rig, monkeypatch):
     bench = rig().calibrated(parameters=["S31"], ports=(1, 2, 3))
     bench.hands.connect("through", (1, 3))

@@ -4,7 +4,7 @@ After an AnalyserError, close the driver and connect anew.
 """
 
 from triax_services.instrument.drivers.driver import Driver
-from triax_services.instrument.drivers.identify import connect
+from triax_services.instrument.drivers.identify import connect, connector
 from triax_services.instrument.drivers.link import AnalyserError
 
-__all__ = ["AnalyserError", "Driver", "connect"]
+__all__ = ["AnalyserError", "Driver", "connect", "connector"]

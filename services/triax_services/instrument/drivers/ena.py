@@ -1,5 +1,6 @@
 """Drivers for Keysight's E5071C and its kin, and for Copper Mountain, which follows it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
@@ -75,5 +76,5 @@ class CopperMountain(Ena):
 
     def __init__(self, link: Link, identity: str) -> None:
         super().__init__(link, identity)
-        self._binary = "hislip" in link.name.lower()
+        self._binary = bool(re.search(r"(?i)::hislip\d*(,\d+)?(::INSTR)?$", link.name))
         link.chains = False

@@ -17,13 +17,18 @@ from pyvisa.resources import MessageBasedResource
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.rf.sweep import FloatArray
+from triax_services.instrument.drivers.errand import next_step_within
 from triax_services.instrument.drivers.transcript import Transcript
 
 _IDENTITY = re.compile(r"[A-Za-z][ -~]{1,60}?,[ -~]{1,60}?,[ -~]{0,60}?,[ -~]{0,80}")
 _FIELD = re.compile(r"""(?:'[^']*'|"[^"]*"|[^;])+""")
 _ERROR = re.compile(r"([+-]?\d+)\s*,\s*(.*)")
 _MOST_ERRORS = 200
+_REJECTED_IN_THIS_STATE = re.compile(r"\([+-]?2[0-3]\d\)$")
+"""SCPI's execution errors, but for those of hardware: the analyser does know such a query."""
 _CHUNK_BYTES = 1 << 16
+_TIME_OUTS_PER_EXCHANGE = 4
+"""An exchange may read several times, each with its own time-out."""
 
 _TERMINATOR_WAIT_MS = 200
 _REMEDY = phrase(
@@ -59,6 +64,9 @@ class Link:
         """Whether several commands may share a line."""
         self.rejects_at_once = False
         """Whether the last query that was rejected cost no time-out."""
+        self.lacking: set[str] = set()
+        """The queries that the analyser does not have, and that cost a time-out to ask."""
+        next_step_within(_TIME_OUTS_PER_EXCHANGE * timeout_s)
         try:
             # The manager is shared by all sessions of the process, so it is never closed.
             manager = pyvisa.ResourceManager(visa_library)
@@ -168,6 +176,8 @@ class Link:
 
         One that it rejects gets no reply, only an error in the queue.
         """
+        if query in self.lacking:
+            return False
         # A second query saves the time-out, unless an error drops the rest of the line.
         queries = [query, "*ESE?"] if self.chains else [query]
         with self._exchange(query):
@@ -179,8 +189,10 @@ class Link:
                 return True
             self.rejects_at_once = bool(replies)
             # A mere delay puts the late reply here, where it cannot pass for an error.
-            if not self.take_errors():
+            if not (errors := self.take_errors()):
                 raise TimeoutError
+            if not replies and not _REJECTED_IN_THIS_STATE.search(errors[-1]):
+                self.lacking.add(query)
             return False
 
     def values(self, commands: Sequence[str], count: int, *, binary: bool) -> FloatArray:
@@ -269,6 +281,7 @@ class Link:
         if not self.is_open:
             raise AnalyserError(f"the connection to the analyser at {self.name} is closed")
         try:
+            next_step_within(_TIME_OUTS_PER_EXCHANGE * self.timeout_s + 2 * wait_s)
             yield
         except BaseException as error:
             message = self._explain(error, what, wait_s) if self.is_open else ""

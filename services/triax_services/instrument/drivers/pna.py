@@ -19,7 +19,7 @@ _RECEIVERS = ("AREC", "BREC", "CREC", "DREC")
 
 
 class Pna(Driver):
-    """Drives a PNA, or an E508x, which shares its commands."""
+    """Drives a PNA, or an E508x or Streamline, which share its commands."""
 
     _switches = (
         Switch("TRIG:SOUR", "IMM"),

@@ -33,13 +33,9 @@ class Switch:
         return f"{self.header}? {self.argument}".strip()
 
     def is_right(self, reply: str) -> bool:
-        value = unquote(reply).upper()
-        if not self.wanted or value == self.wanted:
-            return True
-        if self.wanted in ("ON", "OFF") or self.wanted[0].isdigit():
-            pairs = zip(value.split(","), self.wanted.split(","), strict=False)
-            return all(number(found.strip()) == number(wanted) for found, wanted in pairs)
-        return value.startswith(self.wanted)
+        # A model may leave out the later fields of its reply.
+        fields = zip(unquote(reply).upper().split(","), self.wanted.split(","), strict=False)
+        return not self.wanted or all(_agree(found.strip(), wanted) for found, wanted in fields)
 
     def change(self, reply: str, select: Sequence[str]) -> SettingChange:
         """Gives the change that sets it right, after the commands that `select` its trace."""
@@ -104,6 +100,13 @@ class SwitchReader:
             log.warning("the analyser does not tell its %s, so that is not checked", name)
             self._logged.add(name)
         return states
+
+
+def _agree(found: str, wanted: str) -> bool:
+    """Compares numbers by their value, and keywords in their short or long form."""
+    if wanted in ("ON", "OFF") or wanted[0].isdigit():
+        return number(found) == number(wanted)
+    return found.startswith(wanted)
 
 
 def _short(reply: str) -> str:

@@ -23,7 +23,7 @@ _NETWORKS = "CALC1:TRAN:VNET"
 
 
 class Znb(Driver):
-    """Drives a ZNB or ZNBT, and runs its calibrations."""
+    """Drives a ZNB or one of its sister models, and runs its calibrations."""
 
     calibration_methods = ("auto", "uosm", "tosm", "front-panel", "through")
 
@@ -54,7 +54,8 @@ class Znb(Driver):
         switches = [
             Switch(f"{source}:STAT", "ON", f"source {at}"),
             Switch(f"{source}:SLOP", "0", f"power slope {at}"),
-            Switch(f"{source}:OFFS", "0", f"power offset {at}", remedy=f"{source}:OFFS 0,CPAD"),
+            # With ONLY in place of CPAD, the port sends that level and ignores the channel's power.
+            Switch(f"{source}:OFFS", "0,CPAD", f"power offset {at}"),
             Switch(f"{source}:ATT", name=f"source attenuator {at}"),
             Switch("SENS1:POW:ATT", name=f"receiver attenuator {at}", argument=str(port)),
             Switch(f"SENS1:PORT{port}:ZREF", "50,0", f"reference impedance {at}"),

@@ -61,7 +61,7 @@ def _formatted_data(call: Call) -> Reply:
 
 
 @ENA.on("FORMat:DATA", takes=1)
-def _set_format(call: Call) -> None:
+def set_format(call: Call) -> None:
     call.analyser.value_bits = _FORMATS[call.arguments.keyword(("ASCii", "REAL", "REAL32"))]
 
 

@@ -25,7 +25,8 @@ def _switch_source(call: Call) -> None:
 
 @ZNB_PORTS.on(f"{_LEVEL}:OFFSet", takes=2)
 def _offset_power(call: Call) -> None:
-    call.port.power_offset_db = DECIBELS(call)
+    mode = call.arguments.keyword(("ONLY", "CPADd"), 1)
+    call.port.power_offset_db, call.port.power_mode = DECIBELS(call), mode
 
 
 @ZNB_PORTS.on(f"{_LEVEL}:SLOPe", takes=1)
@@ -55,7 +56,9 @@ ZNB_PORTS.add(
     "[SENSe#]:POWer:ATTenuation?", lambda call: _named_port(call).receiver_attenuation_db, takes=1
 )
 ZNB_PORTS.add("SOURce#:POWer#:STATe?", lambda call: call.port.source_mode != "OFF")
-ZNB_PORTS.add(f"{_LEVEL}:OFFSet?", lambda call: f"{call.port.power_offset_db:g},CPAD")
+ZNB_PORTS.add(
+    f"{_LEVEL}:OFFSet?", lambda call: f"{call.port.power_offset_db:g},{call.port.power_mode}"
+)
 ZNB_PORTS.add(f"{_LEVEL}:SLOPe?", lambda call: call.channel.slope_db_per_ghz)
 ZNB_PORTS.add(
     "[SENSe#]:FREQuency:CONVersion?",

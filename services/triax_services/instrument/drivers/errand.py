@@ -1,0 +1,53 @@
+"""Work with an analyser that can be given up.
+
+A VISA call may ignore its time-out and never return, and no thread can be stopped from outside.
+So the work runs on a thread of its own, and says before each exchange how long that may take.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from triax.base.errors import TriaxError
+
+T = TypeVar("T")
+
+_GRACE_S = 10.0
+"""What a busy machine, or the loading of a VISA library, may add to any step."""
+_LOOK_S = 0.5
+
+
+class Errand(threading.Thread, Generic[T]):
+    """Runs some work, and keeps its result."""
+
+    result: T | None = None
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        super().__init__(name="errand", daemon=True)
+        self._work = work
+        self.due_s = time.monotonic() + _GRACE_S
+        self.given_up = False
+
+    def run(self) -> None:
+        self.result = self._work()
+
+    def finishes(self) -> bool:
+        """Starts the work, and waits until it is done or one of its steps is overdue."""
+        self.start()
+        while self.is_alive() and not self.given_up:
+            self.given_up = time.monotonic() > self.due_s
+            self.join(_LOOK_S)
+        return not self.given_up
+
+
+def next_step_within(seconds: float) -> None:
+    """Sets the time for the next step of this thread's errand, if it runs one.
+
+    An errand that was given up ends here, since its successor has the analyser by now.
+    """
+    errand = threading.current_thread()
+    if isinstance(errand, Errand):
+        if errand.given_up:
+            raise TriaxError("an exchange with the analyser has ended after it was given up")
+        errand.due_s = time.monotonic() + seconds + _GRACE_S
