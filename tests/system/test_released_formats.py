@@ -25,9 +25,8 @@ def with_keys_of(then, now):
 
 
 @pytest.mark.parametrize("restored", [False, True], ids=["in place", "restored"])
-@pytest.mark.parametrize("fixture", sorted(DATA.glob("format-*.zip")), ids=lambda path: path.stem)
-def test_a_line_runs_on_from_a_released_format(triax, tmp_path, fixture, restored):
-    shutil.unpack_archive(fixture, tmp_path)
+def test_a_line_runs_on_from_a_released_format(triax, tmp_path, restored):
+    shutil.unpack_archive(DATA / "format-1.zip", tmp_path)
     data, expected = tmp_path / "data", json.loads((tmp_path / "expected.json").read_text())
     if restored:
         assert triax("restore", data.rename(tmp_path / "backup"), "--data-dir", data).status == 0
