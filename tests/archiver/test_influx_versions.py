@@ -1,13 +1,16 @@
 """InfluxDB 1.8, 2 and 3, against a stub that answers as their documentation says.
 
-No real server of these is run.
+No real server of these is run. The test that takes `settings` runs on the real 1.6.
 """
 
 import base64
+import time
 
 import pytest
 
 from tests.support.http_stub import http_stub
+from tests.support.influx import query
+from triax.base.errors import TriaxError
 from triax.settings.influx import InfluxSettings
 from triax_services.influx.rows import Row
 from triax_services.influx.server import InfluxError, InfluxServer
@@ -100,6 +103,62 @@ def test_where_one_row_spoils_the_request_the_others_still_arrive(status):
     assert [int(line[-1]) for line in influx.lines] == [1, 2, 3, 4, 5, 7, 8]
 
 
+CONFLICT = 'field type conflict: input field "repeat" is type integer, already exists as type float'
+PLACE = " for database: triax for retention policy: autogen"
+
+
+@pytest.mark.parametrize(
+    ("version", "status", "wording", "is_refusal"),
+    [
+        # The texts of tsdb/shard.go and coordinator/points_writer.go.
+        ("1.8.10", 400, CONFLICT + " dropped={n}", True),
+        ("1.12.4", 400, CONFLICT + " dropped={n}" + PLACE, True),
+        ("v2.9.1", 422, CONFLICT + " dropped={n}" + PLACE, True),
+        (
+            "1.12.4",
+            400,
+            "dropped 0 points outside retention policy and {n} points outside write window: a to b"
+            " dropped={n}" + PLACE,
+            True,
+        ),
+        ("1.8.10", 400, "points beyond retention policy dropped={n}", False),
+        (
+            "v2.9.1",
+            422,
+            "dropped {n} points outside retention policy of duration 24h0m0s dropped={n}" + PLACE,
+            False,
+        ),
+    ],
+)
+def test_of_the_rows_that_a_partial_write_drops_only_expired_ones_go_unreported(
+    version, status, wording, is_refusal
+):
+    def refusal(lines):
+        n = sum(line[-1] in "237" for line in lines)
+        return n and (status, {"error": "partial write: " + wording.format(n=n)})
+
+    with (
+        http_stub(Influx(version, refusal, True)) as url,
+        InfluxServer(InfluxSettings(url=url, org="plant")) as server,
+    ):
+        assert len(server.write(ROWS)) == 3 * is_refusal
+
+
+def test_neither_an_expired_row_nor_another_shard_hides_a_refusal(settings):
+    def row(days_ago, value):
+        return Row.at("m", now_ns - days_ago * 86400 * 10**9, {}).with_fields(value=value)
+
+    now_ns, influx = time.time_ns(), settings.influx
+    query(influx.url, "", f'CREATE DATABASE "{influx.database}" WITH DURATION 30d')
+    with InfluxServer(influx) as server:
+        assert server.write([row(1, 1), row(10, 1)]) == []
+        (too_large,) = server.write([row(99, 1), row(2, 2**70), row(3, 3)])
+        assert "unable to parse" in too_large
+        assert len(server.write([row(1, "text"), row(10, "text"), row(4, 4)])) == 2
+    stored = query(influx.url, influx.database, "SELECT value FROM m")
+    assert [point["value"] for point in stored] == [1, 4, 3, 1]
+
+
 def test_a_request_that_is_too_large_is_split():
     influx = Influx("3.10.1", lambda lines: len(lines) > 3 and (413, b"too large"), True)
     with http_stub(influx) as url, InfluxServer(InfluxSettings(url=url)) as server:
@@ -137,7 +196,7 @@ def test_a_token_with_a_line_break_is_refused_unshown(monkeypatch):
     monkeypatch.setenv("SECRET", "hunter2\nsecond line")
     with (
         http_stub(Influx("1.8.10")) as url,
-        pytest.raises(InfluxError, match="line break") as refusal,
+        pytest.raises(TriaxError, match="line break") as refusal,
     ):
         InfluxServer(InfluxSettings(url=url, **TOKEN))
     assert "hunter2" not in str(refusal.value)

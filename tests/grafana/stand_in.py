@@ -17,7 +17,7 @@ class StandIn:
     def __init__(self, prefix=""):
         self.prefix = f"{prefix}/api/"
         self.datasources, self.folders, self.dashboards, self.rules = {}, {}, {}, {}
-        self.requests, self.overrides = [], {}
+        self.users, self.requests, self.overrides = [], [], {}
 
     @property
     def state(self):
@@ -38,6 +38,14 @@ class StandIn:
         match method, *path:
             case "GET", "org":
                 return 200, {"id": 3, "name": "Plant"}
+            case "POST", "admin", "users":
+                if any(user["login"] == body["login"] for user in self.users):
+                    return 412, {"message": f"User with username '{body['login']}' already exists"}
+                self.users.append(body | {"role": "Editor"})  # as auto_assign_org_role may say
+                return 200, {"id": len(self.users), "message": "User created"}
+            case "PATCH", "org", "users", user_id:
+                self.users[int(user_id) - 1] |= body
+                return 200, {"message": "Organization user updated"}
             case "POST", "datasources":
                 return _create(self.datasources, body)
             case "PUT", "datasources", "uid", uid if uid in self.datasources:

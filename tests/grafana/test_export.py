@@ -63,3 +63,13 @@ def test_each_rule_links_to_a_panel_that_exists():
             rule["annotations"]["__dashboardUid__"],
             rule["annotations"]["__panelId__"],
         ) in panels
+
+
+def test_an_influxdb_that_is_down_is_mailed_as_silence_and_never_as_a_failed_part():
+    """In the state Error, Grafana sends the rule's own summary (ngalert/state/compat.go)."""
+    (group,) = provisioned(SHIPPED, "alerting")["groups"]
+    assert {rule["uid"]: rule["execErrState"] for rule in group["rules"]} == {
+        "triax-limit": "KeepLast",
+        "triax-drift": "KeepLast",
+        "triax-silent": "Alerting",
+    }

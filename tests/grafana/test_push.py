@@ -7,6 +7,7 @@ import logging
 import pytest
 
 from tests.grafana.stand_in import TOKEN
+from tests.support.http_stub import http_stub
 from tests.support.influx import influxd_path, query
 from tests.support.influx_records import archive, result
 from tests.support.line import free_port
@@ -200,3 +201,31 @@ def test_influxdb_can_be_tried_without_a_grafana(command, influx):
     run = command("influx", "smoke", influx=influx, grafana=None)
     assert run.status == 0 and "takes a point, and its revision" in run.out
     assert "cannot reach InfluxDB" in command("influx", "smoke").err
+
+
+@pytest.mark.parametrize("arguments", [PUSH, SMOKE, ("influx", "smoke"), ("doctor",)], ids=" ".join)
+def test_influxdb_3_is_refused_for_the_boards_with_the_version_to_use(command, grafana, arguments):
+    bus = {"address": f"tcp://127.0.0.1:{free_port()}"}
+    with http_stub(lambda request: (200, {}, {"X-Influxdb-Version": "3.11.2"})) as url:
+        run = command(*arguments, influx={"url": url}, bus=bus)
+    said = " ".join((run.out + run.err).split())
+    assert run.status == 2 and "a void result could still count. Use InfluxDB 2" in said
+    assert not any(grafana.state)
+
+
+def test_a_push_says_so_when_it_cannot_learn_influxdbs_version(command, influx):
+    assert "version is unchecked" in command(*PUSH).out
+    assert "unchecked" not in command(*PUSH, influx=influx).out
+
+
+def test_a_viewer_gets_a_password_of_their_own_and_no_higher_role(command, grafana):
+    shown = [command("grafana", "viewer", name).out.split()[-1] for name in ("Čeněk", "anna")]
+    assert [(each["login"], each["password"], each["role"]) for each in grafana.users] == [
+        ("Čeněk", shown[0], "Viewer"),
+        ("anna", shown[1], "Viewer"),
+    ]
+    assert shown[0] != shown[1]
+    again = command("grafana", "viewer", "anna")
+    assert again.status == 2 and "already exists" in again.err
+    grafana.overrides["admin/users"] = lambda request: (403, {"message": "Permission denied"})
+    assert "username and password, not a token" in command("grafana", "viewer", "bert").err

@@ -22,7 +22,10 @@ def load(name):
     if name == "grafana-http-api.swagger.json":
         # Typed as a number there. Grafana reads only a text such as "0s", which the rules' own
         # schema asks for too.
-        schema["definitions"]["ProvisionedAlertRule"]["properties"]["for"] = {"type": "string"}
+        rule = schema["definitions"]["ProvisionedAlertRule"]["properties"]
+        rule["for"] = {"type": "string"}
+        # Missing there, though the server takes it (grafana-foundation-sdk, issue 812).
+        rule["execErrState"]["enum"].append("KeepLast")
     return schema
 
 
@@ -68,6 +71,7 @@ def test_every_request_has_a_published_route_and_a_valid_body(command, grafana, 
     with PrivateInflux(influxd_path(), tmp_path / "influx") as influx:
         for action in ("push", "push", "smoke"):
             assert command("grafana", action, influx={"url": influx.url}).status == 0
+    assert command("grafana", "viewer", "anna").status == 0
     api = load("grafana-http-api.swagger.json")
     routes = {re.sub(r"\{\w+\}", "[^/]+", path): methods for path, methods in api["paths"].items()}
     bodies = set()
@@ -84,4 +88,4 @@ def test_every_request_has_a_published_route_and_a_valid_body(command, grafana, 
                     request.json
                 )
                 bodies.add(parameter["schema"]["$ref"])
-    assert len(bodies) == 7
+    assert len(bodies) == 9

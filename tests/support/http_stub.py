@@ -23,7 +23,7 @@ class Request:
 
 
 @contextmanager
-def http_stub(answer, tls=None):
+def http_stub(answer, tls=None, port=0):
     """Gives its address. `answer(request)` returns a status, bytes or JSON, and perhaps headers."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -42,12 +42,12 @@ def http_stub(answer, tls=None):
             self.end_headers()
             self.wfile.write(reply)
 
-        do_GET = do_POST = do_PUT = serve
+        do_GET = do_POST = do_PUT = do_PATCH = serve
 
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", port), Handler) as server:
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()

@@ -2,11 +2,13 @@
 
 import base64
 import re
+from contextlib import suppress
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from triax.base.errors import TriaxError
 from triax.base.models import InputModel
 from triax.settings.values import Secret, SettingsPath
 
@@ -58,12 +60,24 @@ class HttpServer(InputModel):
             raise ValueError("give either a token, or username and password")
         return self
 
-    def secret_texts(self) -> list[str]:
-        """Returns the forms in which the secret travels, and in which an error may quote it."""
-        if self.password:
-            password = self.password.reveal()
-            return [base64.b64encode(f"{self.username}:{password}".encode()).decode(), password]
-        return [self.token.reveal()] if self.token else []
+    def secret(self) -> str:
+        """Returns the token or the password, or nothing where there is no login."""
+        place = self.token or self.password
+        text = place.reveal() if place else ""
+        if self.token and not (text.isascii() and text.isprintable()):
+            raise TriaxError(
+                f"the token for {self.url} holds a line break or another character that no token "
+                "has"
+            )
+        return text
+
+    def without_secret(self, text: str) -> str:
+        """Hides the secret in a server's answer, in both forms in which it travels."""
+        with suppress(TriaxError, OSError):  # what cannot be read here is not sent from here
+            if secret := self.secret():
+                basic = base64.b64encode(f"{self.username}:{secret}".encode()).decode()
+                return text.replace(basic, "***").replace(secret, "***")
+        return text
 
 
 class InfluxSettings(HttpServer):

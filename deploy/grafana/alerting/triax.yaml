@@ -67,7 +67,7 @@
        }
       }
      ],
-     "execErrState": "Error",
+     "execErrState": "KeepLast",
      "for": "0s",
      "noDataState": "OK",
      "title": "Margin below the limit",
@@ -142,7 +142,7 @@
        }
       }
      ],
-     "execErrState": "Error",
+     "execErrState": "KeepLast",
      "for": "0s",
      "noDataState": "OK",
      "title": "Drift towards the limit",
@@ -217,12 +217,12 @@
        }
       }
      ],
-     "execErrState": "Error",
+     "execErrState": "Alerting",
      "for": "0s",
      "noDataState": "Alerting",
      "title": "Silent line",
      "annotations": {
-      "summary": "Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}for four minutes: its server, its archiver or its link to InfluxDB is down.",
+      "summary": "Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}for four minutes, or Grafana cannot read InfluxDB. Check the line server and InfluxDB.",
       "link": "{{ externalURL }}d/triax-line",
       "__dashboardUid__": "triax-line",
       "__panelId__": "1"

@@ -8,9 +8,10 @@ import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
-from triax_services.grafana.check import smoke_test
+from triax_services.grafana.check import try_queries
 from triax_services.grafana.provisioning import USUAL_FOLDER, export
-from triax_services.grafana.push import push
+from triax_services.grafana.push import add_viewer, push
+from triax_services.influx.probe import probe
 
 app = typer.Typer(
     help="Set up Grafana with Triax's data source, boards and alert rules, and try them."
@@ -47,14 +48,18 @@ def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = Non
     """Try your InfluxDB and Grafana: write a point, read it through Grafana, and have Grafana run
     every query.
     """
-    # Imported here, since only this command needs influxdb-client.
-    from triax_services.influx.probe import probing
+    _print_lines(probe(find_settings(settings, data_dir), try_queries))
 
-    found = find_settings(settings, data_dir)
-    with probing(found) as probe:
-        _print_lines([probe.outcome])
-        _print_lines(smoke_test(found, probe.query, probe.text))
-    _print_lines(["The smoke test passed."])
+
+@app.command("viewer")
+def viewer_command(
+    name: Annotated[str, typer.Argument(help="The name to log in with.")],
+    settings: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Make a login that may see the boards and change nothing, and show its password once."""
+    password = add_viewer(find_settings(settings, data_dir), name)
+    _print_lines([f"{name} can see the boards with the password {password}"])
 
 
 def _print_lines(lines: Iterable[str]) -> None:

@@ -11,7 +11,7 @@ from triax_services.cli.line_options import DataDirOption, SettingsOption, find_
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.progress import progress_bar
 from triax_services.influx.check import compare
-from triax_services.influx.probe import probing
+from triax_services.influx.probe import probe
 from triax_services.influx.sync import sync
 
 app = typer.Typer(
@@ -86,6 +86,4 @@ def check_command(
 @app.command("smoke")
 def smoke_command(settings: SettingsOption = None, data_dir: DataDirOption = None) -> None:
     """Try your InfluxDB: write a point, revise it, read it back and delete it."""
-    with probing(find_settings(settings, data_dir)) as probe:
-        print(probe.outcome)
-    print("The smoke test passed.")
+    print(*probe(find_settings(settings, data_dir)), sep="\n")

@@ -4,7 +4,6 @@ It uses grafana-api's raw requests, since that library's own methods use routes 
 dropped.
 """
 
-from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -12,7 +11,6 @@ import requests
 from grafana_api.grafana_api import GrafanaAPI
 
 from triax.base.errors import TriaxError
-from triax.settings.influx import HttpServer
 from triax.settings.line import Settings
 from triax.settings.values import is_loopback
 
@@ -34,22 +32,15 @@ class Grafana:
                 "the settings name no Grafana: add a section [grafana] with its url and a token"
             )
         self.settings = own = settings.grafana
-        secret = own.token or own.password
-        revealed = secret.reveal() if secret else ""
-        if own.token and not (revealed.isascii() and revealed.isprintable()):
-            raise TriaxError(
-                "the Grafana token holds a line break or another character that no token has"
-            )
+        secret = own.secret()
         if own.ca_file and not own.ca_file.is_file():
             raise TriaxError(f"there is no file {own.ca_file}: check ca_file under [grafana]")
         # Grafana holds InfluxDB's login too, and may quote it.
-        self._secrets = [
-            text for server in (own, own.influx, settings.influx) for text in _secrets(server)
-        ]
+        self._logins = [each for each in (own, own.influx, settings.influx) if each]
         url = urlsplit(own.url)
         self._api = GrafanaAPI(
             # As bytes, because requests would encode text as Latin-1.
-            (own.username.encode(), revealed.encode()) if own.username else revealed,
+            (own.username.encode(), secret.encode()) if own.username else secret,
             host=url.netloc,
             protocol=url.scheme,
             url_path_prefix=f"{url.path}/".lstrip("/"),
@@ -93,8 +84,8 @@ class Grafana:
 
     def without_secrets(self, text: str) -> str:
         """Hides the logins in a text of Grafana's, before it is shown."""
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
+        for login in self._logins:
+            text = login.without_secret(text)
         return text
 
     def find(self, path: str) -> Any:
@@ -127,20 +118,17 @@ class Grafana:
             said = self.without_secrets(_error_text(answer) or str(reply.reason))
             text = f"Grafana refused {where}: {said!r:.300} (HTTP {reply.status_code})"
             if reply.status_code in (401, 403):
-                text += "; the login under [grafana] must be valid and have the role Admin"
+                text += "; the login under [grafana] must be valid and " + (
+                    "be a Grafana administrator's username and password, not a token"
+                    if "/api/admin/" in where
+                    else "have the role Admin"
+                )
             raise GrafanaError(text, reply.status_code)
 
     def _not_grafana(self) -> GrafanaError:
         return GrafanaError(
             f"what answers at {self.settings.url} is not Grafana: check url under [grafana]"
         )
-
-
-def _secrets(server: HttpServer | None) -> list[str]:
-    with suppress(TriaxError, OSError):  # a secret that cannot be read here is not sent from here
-        if server:
-            return server.secret_texts()
-    return []
 
 
 def query_errors(answer: Any) -> list[str]:

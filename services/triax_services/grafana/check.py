@@ -51,11 +51,8 @@ def check_grafana(settings: Settings) -> str:
         )
 
 
-def smoke_test(settings: Settings, probe_query: str, probe_text: str) -> Iterator[str]:
-    """Has Grafana itself run every query.
-
-    `probe_query` should give `probe_text`, which was just written.
-    """
+def try_queries(settings: Settings, probe_query: str, probe_text: str) -> Iterator[str]:
+    """Has Grafana read the point of `influx.probe`, and then run every query of ours."""
     yield check_grafana(settings)
     with Grafana(settings) as grafana:
         if _first_text(_run(grafana, "the probe", [plain_data(Target(probe_query))])) != probe_text:

@@ -1,5 +1,6 @@
 """Sets up a running Grafana. All goes by fixed uids, so a second run replaces the first's."""
 
+import secrets
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from triax_services.grafana.boards import boards
 from triax_services.grafana.provisioning import datasource
 from triax_services.grafana.queries import DATASOURCE_UID
 from triax_services.grafana.rules import FOLDER_TITLE, FOLDER_UID, GROUP, rule_group
+from triax_services.influx import transfer
 
 # Without it nobody could pause a rule in Grafana's own pages.
 _EDITABLE = {"X-Disable-Provenance": "true"}
@@ -20,6 +22,13 @@ def push(settings: Settings) -> Iterator[str]:
     """Sends the data source, the boards and the rules, and yields a line for each step."""
     with Grafana(settings) as grafana:
         source = _datasource(settings, grafana)
+        try:
+            influx = transfer.connect(settings)
+        except (TriaxError, OSError) as error:  # Grafana may have a way there that we lack
+            yield f"InfluxDB's version is unchecked, and must be 1 or 2: {error}"
+        else:
+            with influx:
+                influx.require_fit_for_boards()
         grafana.version()  # InfluxDB's login goes to nobody but a Grafana
         org_id = grafana.call("GET", "/org")["id"]
         path = f"/datasources/uid/{DATASOURCE_UID}"
@@ -57,6 +66,19 @@ def push(settings: Settings) -> Iterator[str]:
             "PUT", f"/v1/provisioning/folder/{FOLDER_UID}/rule-groups/{GROUP}", group, _EDITABLE
         )
         yield "rules: " + ", ".join(rule["title"] for rule in group["rules"])
+
+
+def add_viewer(settings: Settings, name: str) -> str:
+    """Makes a login with the role Viewer, and returns its password."""
+    password = secrets.token_urlsafe(12)
+    with Grafana(settings) as grafana:
+        grafana.version()
+        org_id = grafana.call("GET", "/org")["id"]
+        user = {"login": name, "name": name, "password": password, "orgId": org_id}
+        user_id = grafana.call("POST", "/admin/users", user)["id"]
+        # A Grafana may be set to give new users a higher role.
+        grafana.call("PATCH", f"/org/users/{user_id}", {"role": "Viewer"})
+    return password
 
 
 def _datasource(settings: Settings, grafana: Grafana) -> dict[str, Any]:

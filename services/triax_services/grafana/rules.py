@@ -1,6 +1,6 @@
 """Grafana's alert rules.
 
-They stand beside the line's own alerter, and still fire when the whole line is down.
+They stand beside the line's own alerter, and need none of its processes.
 """
 
 from dataclasses import dataclass
@@ -48,6 +48,10 @@ class _Rule:
     """The board to open, with the filters of the series that fired."""
     severity: str = "critical"
     no_data: Literal["OK", "Alerting"] = "OK"
+    on_error: Literal["KeepLast", "Alerting"] = "KeepLast"
+    """Never Error, which mails the rule's summary: a restart of InfluxDB would read as a failed
+    part.
+    """
 
 
 def _link(board: str, *labels: str) -> str:
@@ -87,8 +91,9 @@ _RULES = (
         window_s=30 * _DAY_S,
         fires="lt",
         no_data="Alerting",
+        on_error="Alerting",
         summary="Nothing has come from the line {{ with .Labels.site }}at {{ . }} {{ end }}"
-        "for four minutes: its server, its archiver or its link to InfluxDB is down.",
+        "for four minutes, or Grafana cannot read InfluxDB. Check the line server and InfluxDB.",
         panel=line.STATE_PANEL,
         link="{{ externalURL }}d/triax-line",
     ),
@@ -132,7 +137,7 @@ def _build(rule: _Rule) -> alerting.Rule:
         .condition("C")
         .for_val("0s")
         .no_data_state(rule.no_data)
-        .exec_err_state("Error")
+        .exec_err_state(rule.on_error)
         .labels({"app": "triax", "severity": rule.severity})
         .annotations(annotations)
     )

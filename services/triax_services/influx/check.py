@@ -23,6 +23,7 @@ _SETTLE_S = 4 * GATHER_S
 def check_influx(settings: Settings) -> str:
     """Says which InfluxDB holds the site, or raises what is wrong. It only reads."""
     with transfer.connect(settings) as server:
+        server.require_fit_for_boards()
         transfer.refuse_newer_schema(server, settings)
         marks = _query(
             server, f'SELECT last("record_n") FROM "feed" WHERE {transfer.of_site(settings)}'

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from typing import Any, Self
 
 from influxdb_client import InfluxDBClient, Point
@@ -18,6 +19,11 @@ from triax_services.influx.rows import Row
 _BAD_ROWS = (400, 413, 422)  # the statuses that blame what was sent, and not the server
 _ROWS_PER_REQUEST = 5000
 _DELETES_PER_REQUEST = 50
+# The older wording and the newer. The words "retention policy" alone end every refusal of 1.12.
+_EXPIRED = (
+    r"partial write: (points beyond retention policy dropped={count}\b"
+    r"|dropped {count} points outside retention policy)"
+)
 
 
 class InfluxError(TriaxError):
@@ -46,14 +52,8 @@ class InfluxServer:
 
     def __init__(self, settings: InfluxSettings) -> None:
         self.url, self.database, self._org = settings.url, settings.database, settings.org
-        secret = settings.token or settings.password
-        revealed = secret.reveal() if secret else ""
-        if settings.token and not (revealed.isascii() and revealed.isprintable()):
-            raise InfluxError(
-                "the InfluxDB token holds a line break or another character that no token has"
-            )
-        login = f"{settings.username}:{revealed}" if settings.username else revealed
-        self._secrets = settings.secret_texts()
+        secret, self._without_secrets = settings.secret(), settings.without_secret
+        login = f"{settings.username}:{secret}" if settings.username else secret
         self._client = InfluxDBClient(
             self.url,
             token=login or None,
@@ -65,31 +65,36 @@ class InfluxServer:
         try:
             self.version, self.release = self._ping()
         except InfluxError:
-            self.close()
+            self._client.close()
             raise
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
         self._client.close()
 
     @property
     def can_delete(self) -> bool:
         return self.release < (3, 0)
 
+    def require_fit_for_boards(self) -> None:
+        if self.release >= (3, 0):
+            raise TriaxError(
+                f"InfluxDB {self.version} at {self.url} cannot carry the boards: version 3 may "
+                "keep either revision of a point, so a void result could still count. Use "
+                "InfluxDB 2 (the image influxdb:2.9.1) or 1.x, which the line fills by itself"
+            )
+
     def write(self, rows: Sequence[Row]) -> list[str]:
         """Stores all that the server will take, and gives the reason for each row that it
-        refused.
+        refused. A row that is older than the database's owner wants to keep is no refusal.
         """
-        lines = [_line(row) for row in rows]
-        starts = range(0, len(lines), _ROWS_PER_REQUEST)
+        # Rows that share a fate then lie together, and a few halvings find them.
+        lines = [_line(row) for row in sorted(rows, key=attrgetter("measurement", "time_ns"))]
         return [
             reason
-            for start in starts
+            for start in range(0, len(lines), _ROWS_PER_REQUEST)
             for reason in self._send_valid(lines[start : start + _ROWS_PER_REQUEST])
         ]
 
@@ -143,20 +148,21 @@ class InfluxServer:
         return self._without_secrets(version), release
 
     def _send_valid(self, lines: list[str]) -> list[str]:
-        """Sends the lines, halving them until those that the server refuses stand alone."""
+        """Sends the lines, halving them until an answer accounts for every one.
+
+        An answer gives one reason and one shard's count, so it can hide other refusals.
+        """
+        count = len(lines)
         try:
             self._send_creating(lines)
         except InfluxError as error:
             if error.status not in _BAD_ROWS:
                 raise
-            if "partial write" in error.said and "retention policy" in error.said:
-                return []  # older than the database's owner wants to keep
-            dropped = re.search(r"partial write.*dropped=([1-9]\d*)", error.said, re.DOTALL)
-            if dropped or len(lines) == 1:  # the others are stored
-                return [error.said[:300]] * min(len(lines), int(dropped[1]) if dropped else 1)
-            return self._send_valid(lines[: len(lines) // 2]) + self._send_valid(
-                lines[len(lines) // 2 :]
-            )
+            if re.search(_EXPIRED.format(count=count), error.said):
+                return []
+            if count == 1 or re.search(rf"partial write: .* dropped={count}\b", error.said):
+                return [error.said[:300]] * count
+            return self._send_valid(lines[: count // 2]) + self._send_valid(lines[count // 2 :])
         return []
 
     def _send_creating(self, lines: list[str]) -> None:
@@ -257,11 +263,6 @@ class InfluxServer:
         if status in (401, 403):
             text += ": check the login under [influx], and that it may read and write the database"
         return InfluxError(text, status, said)
-
-    def _without_secrets(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
-        return text
 
 
 def _error_text(body: bytes | str) -> str:

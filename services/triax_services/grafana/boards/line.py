@@ -26,8 +26,8 @@ _PRODUCTS = f"WHERE {chosen(*CHART_FILTERS)}"
 # filter. A product's alert shows for every station, since it names only one of the batch's.
 _ALERTS = f"""FROM "alert" WHERE {chosen("site")} AND {chosen_or_none("line", "product")}
     AND ({chosen_or_none("station")} OR "product" != '') AND "state" != 'cleared'"""
-# A point of schema 1 has neither `waiting` nor `decided`. Any test of a missing field fails,
-# even `= false`, so the test for true is turned round.
+# A stored point of schema 1 has neither `waiting` nor `decided` until its archive is written
+# again. Any test of a missing field fails, even `= false`, so the test for true is turned round.
 _WAITING = f"""FROM "batch" {_PRODUCTS}
     AND ("waiting" = true OR ("disposition" = 'held' AND ("decided" = true) = false))"""
 
