@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Several processes share the cores, so numpy's own threads would only spin.
 test test-fast coverage: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo test test-fast coverage lint soak bench clean
+.PHONY: install demo boards boards-down test test-fast coverage lint soak bench clean
 
 install: .venv/installed
 
@@ -21,6 +21,15 @@ install: .venv/installed
 # At a terminal the line stays up for the browser; in a script the demo ends by itself.
 demo: .venv/installed
 	$(BIN)/triax demo $$(test -t 0 || echo --exit) $(ARGS)
+
+# The demo with InfluxDB and Grafana. It looks for Docker before it installs anything.
+boards:
+	@$(PYTHON) deploy/boards.py check
+	@$(MAKE) --no-print-directory install
+	$(BIN)/python deploy/boards.py up $$(test -t 0 || echo --exit) $(ARGS)
+
+boards-down:
+	$(PYTHON) deploy/boards.py down
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)

@@ -170,3 +170,13 @@ def verify(folder, change=lambda text: text):
 def test_systemd_has_nothing_to_say_about_the_units(tmp_path):
     assert verify(tmp_path) == (0, [])
     assert verify(tmp_path, lambda text: text.replace("KillMode=", "KilMode="))[1]
+
+
+def test_the_unit_lets_the_line_write_in_watched_folders_and_migrate_for_as_long_as_it_takes():
+    """By systemd.exec(5), ProtectSystem=strict makes every mount read-only, and ProtectHome the
+    home folders. By systemd.service(5), a start of Type=notify is killed after 90 s.
+    """
+    text = (DEPLOY / "systemd/triax.service").read_text(encoding="utf-8")
+    keys = dict(re.findall(r"(?m)^(\w+)=(.*)$", text))
+    assert keys["ProtectSystem"] == "full" and not {"ProtectHome", "ReadOnlyPaths"} & keys.keys()
+    assert keys["TimeoutStartSec"] == "infinity"

@@ -21,6 +21,16 @@ from triax_services.demo.line import GUEST_STATION, OPERATED_STATION, DemoTotals
 _ALERTS_RECAPPED = 6
 
 
+def _servers(settings: Settings) -> str:
+    """Says whether InfluxDB and Grafana take part, and how to get them."""
+    influx = "takes no part, as no influxd 1.x was found (Debian's package influxdb has one)"
+    grafana = "takes no part; with Docker, `make boards` runs the demo into InfluxDB and Grafana"
+    return (
+        f"InfluxDB: {settings.influx.url if settings.influx else influx}\n"
+        f"Grafana:  {settings.grafana.url if settings.grafana else grafana}"
+    )
+
+
 class DemoDisplay:
     """Prints the demo's progress, unless it is `quiet`."""
 
@@ -33,12 +43,11 @@ class DemoDisplay:
         self._has_named_suspect = False
 
     def started(self, settings: Settings) -> None:
-        influx = "none, as no influxd was found; the archive needs no server"
         self._say(
             f"A simulated line tests {self._recipe.name}. "
             "The figures are margins to the limit, in dB.\n"
             f"Console:  {settings.console.url}\n"
-            f"InfluxDB: {settings.influx.url if settings.influx else influx}\n"
+            f"{_servers(settings)}\n"
             f"Data:     {settings.data_dir}\n"
         )
 
@@ -72,7 +81,8 @@ class DemoDisplay:
     def invite(self, settings: Settings) -> None:
         self._say(
             "\nThe line keeps running until Ctrl-C. "
-            f"Take over {GUEST_STATION} at {settings.console.url}\n{HINT}"
+            f"Take over {GUEST_STATION} at {settings.console.url}\n{HINT}\n"
+            f"{_servers(settings)}"
         )
 
     def ended(self, totals: DemoTotals, folder: Path) -> None:
