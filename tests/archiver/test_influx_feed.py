@@ -1,5 +1,6 @@
 """The archiver against a real InfluxDB."""
 
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -15,9 +16,9 @@ from tests.support.waiting import wait_for
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.messages.measuring import StationChanged
+from triax.messages.roster import ProcessState
 from triax.settings.influx import InfluxSettings
 from triax_services.archiver.service import Archiver
-from triax_services.bus.service import Bus
 from triax_services.influx import feeder, transfer
 from triax_services.influx.check import check_influx, compare
 from triax_services.influx.feeder import Feeder
@@ -28,7 +29,7 @@ from triax_services.launcher.private_influx import PrivateInflux
 
 @contextmanager
 def feeding(settings):
-    thread = Feeder(settings)
+    thread = Feeder(settings, lambda state: archive(settings, state))
     thread.start()
     try:
         yield thread
@@ -62,7 +63,6 @@ def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, setti
         return remote.members()["archiver"].status
 
     with (
-        running(Bus(settings)),
         running(Archiver(settings)),
         LineConnection(settings) as remote,
     ):
@@ -79,7 +79,6 @@ def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, setti
     assert ids(ask) == ["a", "b", "c"]
     assert {(row["process"], row["alive"]) for row in ask("SELECT * FROM process")} >= {
         ("archiver", 1),
-        ("analysis", 0),
     }
     assert (
         ask("SELECT station, phase, batch FROM station")[-1].items()
@@ -110,7 +109,7 @@ def test_a_database_wiped_under_an_idle_line_is_filled_again(settings, ask, recr
     with feeding(settings) as thread:
         wait_for(lambda: thread.record_n == 2)
         ask(f'DROP DATABASE "{name}"' + (f'; CREATE DATABASE "{name}"' if recreated else ""))
-        thread.report([])
+        thread.tick(2, lambda: [ProcessState(name="archiver", alive=True)])
         wait_for(lambda: ids(ask) == ["a", "b"])
 
 
@@ -129,9 +128,9 @@ def test_another_database_or_site_gets_the_whole_archive(settings, ask):
     assert len(query(settings.influx.url, "other", "SELECT * FROM result")) == 1
 
 
-def test_another_archive_under_the_same_cursor_is_written_whole(settings, ask):
+def test_another_archive_for_the_same_database_is_written_whole(settings, ask):
     feed(settings, result("a"))
-    settings.archive_path.unlink()
+    shutil.rmtree(settings.data_dir)
     feed(settings, result("x", at_s=1.7e9), result("y", at_s=1.7e9))
     assert ids(ask) == ["a", "x", "y"]
 
@@ -230,7 +229,7 @@ def test_without_influxdb_its_client_is_not_imported(tmp_path):
     program = (
         "import sys; from triax.settings.line import Settings; from "
         "triax_services.archiver.service import Archiver;"
-        "Archiver(Settings()).close(); sys.exit('influxdb_client' in sys.modules)"
+        "Archiver(Settings()); sys.exit('influxdb_client' in sys.modules)"
     )
     assert (
         subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=False).returncode == 0

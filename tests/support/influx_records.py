@@ -2,8 +2,6 @@
 Grafana.
 """
 
-from contextlib import closing
-
 from triax.archive.writer import ArchiveWriter
 from triax.messages.base import derive_id
 from triax.messages.measuring import Labels, Result, Voided
@@ -74,7 +72,6 @@ def void(name, reason="loose nut"):
 
 
 def archive(settings, *messages):
-    writer = ArchiveWriter(settings.archive_path)
-    with closing(writer.database), writer.database.transaction():
+    with ArchiveWriter(settings.archive_path) as writer, writer.transaction():
         for message in messages:
-            writer.write(message)
+            writer.append(message)

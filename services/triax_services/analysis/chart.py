@@ -62,7 +62,7 @@ class Chart:
         return None
 
     def changes(self) -> Iterator[tuple[BatchSummary, ProductCharts] | None]:
-        """Yields each batch to be assessed with the charts after it, and None between slow steps."""
+        """Yields each batch to be assessed with the charts after it, or None after a slow step."""
         batches = list(self._open.values())
         charted = [batch.batch_id for batch in batches if charted_bands(batch)]
         first = next(

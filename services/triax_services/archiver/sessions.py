@@ -10,6 +10,7 @@ from triax.archive import baselines, following, lookups
 from triax.archive.reader import Archive
 from triax.base import processes
 from triax.bus.protocol import ANY_CHANGE, SILENT_S, Hello, Position
+from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
 from triax.version import VERSION
@@ -161,7 +162,10 @@ def _behind(archive: Archive, name: str, session: Session | None) -> int:
     """Counts what a process has still to do. For the analysis, the record itself says that."""
     if name == processes.ANALYSIS:
         uncharted = baselines.chart_records_after(archive, baselines.charted_up_to(archive))
-        return len(lookups.unjudged(archive)) + len(uncharted)
+        unjudged = {measurement_id for _, measurement_id in lookups.unjudged(archive)}
+        if unjudged and session and session.waiting:  # it has seen these, and awaits their rest
+            unjudged -= {station.measurement_id for station in archive.states(StationChanged)}
+        return len(unjudged) + len(uncharted)
     if session is None or not session.alive:
         return 0
     topics = session.hello.topics

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from triax.archive.history import last_record
+from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
@@ -23,6 +23,7 @@ _SETTLE_S = 4 * GATHER_S
 def check_influx(settings: Settings) -> str:
     """Says which InfluxDB holds the site, or raises what is wrong. It only reads."""
     with transfer.connect(settings) as server:
+        server.require_fit_for_boards()
         transfer.refuse_newer_schema(server, settings)
         marks = _query(
             server, f'SELECT last("record_n") FROM "feed" WHERE {transfer.of_site(settings)}'
@@ -62,8 +63,8 @@ class Comparison:
 def compare(settings: Settings, progress: Callable[[int, int], None] | None = None) -> Comparison:
     """Compares every field of every point. What the archive gains meanwhile is left out."""
     total = Comparison()
-    with transfer.connect(settings) as server, Archive(settings.archive_path) as archive:
-        head = last_record(archive)
+    with transfer.connect(settings) as server, open_archive(settings) as archive:
+        head = archive.head()
         site = transfer.of_site(settings)
         waiting_helps = True
         for after, upto in pages(0, head):
@@ -82,7 +83,7 @@ def compare(settings: Settings, progress: Callable[[int, int], None] | None = No
             # Beyond the archive's end: it was restored from a backup, or another line server has
             # the same site.
             beyond = _query(server, f'SELECT max("record_n") FROM "{name}" WHERE {site}')
-            end = last_record(archive)
+            end = archive.head()
             if beyond and beyond[0]["max"] > end:
                 total.extra[name] += _count(server, name, f'{site} AND "record_n" > {end}')
     return total

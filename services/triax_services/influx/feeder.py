@@ -4,17 +4,16 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Callable, Sequence
 
-from triax.archive.history import fingerprint, last_record
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.messages.base import Message
+from triax.messages.influx import InfluxCursor, InfluxSynced
 from triax.messages.measuring import StationChanged
-from triax.messages.roster import ProcessState
+from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
 from triax_services.influx import transfer
-from triax_services.influx.cursor import Cursor, CursorStore
 from triax_services.influx.measurements import SCHEMA_VERSION, process_row, station_row
 from triax_services.influx.server import InfluxError, InfluxServer
 from triax_services.influx.view import PAGE_RECORDS, read_page
@@ -26,6 +25,7 @@ GATHER_S = 0.25
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 5.0
 """How long a line that is stopping waits for InfluxDB."""
+_START = InfluxCursor(id="influx", at_s=0, schema_version=SCHEMA_VERSION)
 
 
 class Feeder:
@@ -35,8 +35,10 @@ class Feeder:
     more.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, publish: Callable[[Message], None]) -> None:
+        self._settings, self._publish = settings, publish
+        self._cursor: InfluxCursor | None = None
+        self._head, self._report_at_s = 0, 0.0
         self.record_n = 0
         self.problem = ""
         self._processes: list[ProcessState] | None = None
@@ -49,14 +51,19 @@ class Feeder:
     def start(self) -> None:
         self._thread.start()
 
-    def wake(self) -> None:
-        """Tells the thread that the archive has grown."""
-        self._work.set()
+    def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
+        """Has new records written, and now and then the health. An outage leaves a gap in that."""
+        assert self._settings.influx is not None
+        self._head = head
+        if time.monotonic() >= self._report_at_s:
+            self._report_at_s = time.monotonic() + self._settings.influx.health_s
+            self._processes = list(roster())
+        if self._processes or head > self.record_n:
+            self._work.set()
 
-    def report(self, processes: Iterable[ProcessState]) -> None:
-        """Has the state of processes and stations written. An outage leaves a gap in those."""
-        self._processes = list(processes)
-        self._work.set()
+    def status(self) -> ProcessStatus:
+        backlog = max(0, self._head - self.record_n)
+        return ProcessStatus(influx_backlog=backlog, influx_problem=self.problem)
 
     def stop(self) -> None:
         """Writes what is left, for a few seconds at most. The next start takes care of the rest."""
@@ -70,11 +77,8 @@ class Feeder:
         while True:
             last_try = self._stopping.is_set()
             try:
-                with (
-                    Archive(self._settings.archive_path) as archive,
-                    closing(CursorStore(self._settings)) as store,
-                ):
-                    self._feed(archive, store)
+                with Archive(self._settings.archive_path) as archive:
+                    self._feed(archive)
                 return
             except (TriaxError, sqlite3.Error, OSError) as error:
                 self._set_problem(str(error))
@@ -85,36 +89,38 @@ class Feeder:
             self._stopping.wait(self._retry_s)
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
-    def _feed(self, archive: Archive, store: CursorStore) -> None:
-        cursor = store.load()
-        same_archive = cursor.fingerprint == fingerprint(archive, cursor.record_n)
-        if cursor.schema_version != SCHEMA_VERSION or not same_archive:
-            cursor = self._start_over(store)
+    def _feed(self, archive: Archive) -> None:
+        cursor = self._cursor or archive.state(InfluxCursor, "") or _START
+        # A repaired archive may have fewer records than the cursor from before says.
+        if cursor.schema_version != SCHEMA_VERSION or cursor.record_n > archive.head():
+            cursor = _START
         self.record_n = cursor.record_n
         with transfer.connect(self._settings) as server:
             transfer.refuse_newer_schema(server, self._settings)
             while time.monotonic() < self._flush_until_s:
                 self._work.clear()
-                last_round = self._stopping.is_set()
-                head = last_record(archive)
+                last_round, head = self._stopping.is_set(), archive.head()
                 upto = min(head, cursor.record_n + PAGE_RECORDS)
-                cursor = self._write(archive, store, server, cursor, upto)
-                self._set_problem(self._lasting_problem(store))
+                self._cursor = cursor = self._write(archive, server, cursor, upto)
+                self._publish(cursor)
+                self._set_problem(self._lasting_problem(cursor))
                 self.record_n, self._retry_s = cursor.record_n, GATHER_S
                 if cursor.record_n < head:
                     continue
                 if last_round:
                     return
-                if not self._stopping.wait(GATHER_S):
+                if not self._stopping.wait(GATHER_S) and archive.head() == head:
                     self._work.wait()
 
     def _write(
-        self, archive: Archive, store: CursorStore, server: InfluxServer, cursor: Cursor, upto: int
-    ) -> Cursor:
+        self, archive: Archive, server: InfluxServer, cursor: InfluxCursor, upto: int
+    ) -> InfluxCursor:
+        synced = archive.state(InfluxSynced, "")
+        if synced and synced.id != cursor.sync_id:
+            cursor = cursor.model_copy(update={"refused": 0, "sync_id": synced.id})
         page = read_page(archive, self._settings.site, cursor.record_n, upto)
         mark_ns = transfer.write_mark(server, self._settings, upto)
-        refusals = transfer.write_page(server, page)
-        self._write_health(archive, server)
+        refusals = transfer.write_page(server, page) + self._write_health(archive, server)
         # Each round leaves a mark before its rows and then looks for the last round's, so no wipe
         # can slip between.
         self._cannot_read = False
@@ -126,19 +132,21 @@ class Feeder:
                 log.warning(
                     "InfluxDB lacks what was written to it, so the whole archive is written again"
                 )
-                return self._start_over(store)
-        cursor = Cursor(SCHEMA_VERSION, upto, fingerprint(archive, upto), mark_ns)
-        store.save(cursor, refusals)
-        return cursor
+                return _START
+        refused = {
+            "refused": cursor.refused + len(refusals),
+            "refusal": [cursor.refusal, *refusals][-1],
+        }
+        return cursor.model_copy(update={"record_n": upto, "mark_ns": mark_ns, **refused})
 
-    def _write_health(self, archive: Archive, server: InfluxServer) -> None:
+    def _write_health(self, archive: Archive, server: InfluxServer) -> list[str]:
         processes, self._processes = self._processes, None
         if processes is None and not self._stopping.is_set():
-            return
+            return []
         site, now_ns = self._settings.site, time.time_ns()
         rows = [process_row(site, now_ns, process) for process in processes or ()]
-        server.write(
-            rows + [station_row(site, now_ns, view) for view in archive.latest(StationChanged)]
+        return server.write(
+            rows + [station_row(site, now_ns, view) for view in archive.states(StationChanged)]
         )
 
     def _has_mark(self, server: InfluxServer, mark_ns: int) -> bool:
@@ -149,17 +157,10 @@ class Feeder:
                 raise
             return False
 
-    def _start_over(self, store: CursorStore) -> Cursor:
-        cursor = Cursor(SCHEMA_VERSION)
-        store.save(cursor, [])
-        store.forget_refused()
-        return cursor
-
-    def _lasting_problem(self, store: CursorStore) -> str:
-        count, reason = store.refused()
-        if count:
+    def _lasting_problem(self, cursor: InfluxCursor) -> str:
+        if cursor.refused:
             return (
-                f"{count} rows were left out of InfluxDB ({reason}): "
+                f"{cursor.refused} rows were left out of InfluxDB ({cursor.refusal}): "
                 "mend that, then run `triax influx sync`"
             )
         if self._cannot_read:

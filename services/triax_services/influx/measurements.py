@@ -20,8 +20,8 @@ from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, SpectrumChange
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.roster import ProcessState
-from triax.production.release import Release
 from triax.rf.judgement import BandMargin, SpectrumBin
+from triax.views.batch import Batch
 from triax_services.influx.rows import Row
 
 Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
@@ -85,16 +85,14 @@ def span_row(site: str, span: ResultSpan) -> Row:
     )
 
 
-def batch_rows(
-    row: Row, summary: BatchSummary, context: Mapping[str, str], release: Release
-) -> Iterator[Row]:
+def batch_rows(row: Row, summary: BatchSummary, batch: Batch) -> Iterator[Row]:
     row = row.with_fields(batch=summary.batch, batch_id=summary.batch_id, counts=True)
-    context_fields = {f"context_{key}": value for key, value in context.items()}
-    decision = release.decision
+    context_fields = {f"context_{key}": value for key, value in batch.context.items()}
+    decision = batch.decision
     yield row.with_fields(
         **context_fields,
-        context=format_context(context),
-        waiting=release.waiting_since_s is not None,
+        context=format_context(batch.context),
+        waiting=batch.waiting_since_s is not None,
         decided=decision is not None,
         decision=decision.kind if decision else "",
         decided_by=decision.by if decision else "",

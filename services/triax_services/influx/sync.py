@@ -1,15 +1,16 @@
 """Writes the whole archive to InfluxDB, also while the archiver does its own writing."""
 
+import time
+import uuid
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, field
 
-from triax.archive.history import last_record
-from triax.archive.reader import Archive
+from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
+from triax.bus.connection import open_line
+from triax.messages.influx import InfluxCursor, InfluxSynced
 from triax.settings.line import Settings
 from triax_services.influx import transfer
-from triax_services.influx.cursor import CursorStore, cursor_path
 from triax_services.influx.measurements import FROM_ARCHIVE
 from triax_services.influx.server import InfluxServer
 from triax_services.influx.view import pages, read_page
@@ -36,14 +37,14 @@ def sync(
     not have.
     """
     done = Synced()
-    with transfer.connect(settings) as server, Archive(settings.archive_path) as archive:
+    with transfer.connect(settings) as server, open_archive(settings) as archive:
         transfer.refuse_newer_schema(server, settings)
         transfer.write_mark(server, settings, 0)
         if replace:
             _delete_site(server, settings)
         # It ends only when nothing has arrived since its last write: that write may have undone a
         # newer revision.
-        while (head := last_record(archive)) > done.records:
+        while (head := archive.head()) > done.records:
             for after, upto in pages(done.records, head):
                 page = read_page(archive, settings.site, after, upto)
                 refusals = transfer.write_page(server, page)
@@ -52,9 +53,10 @@ def sync(
                 done.reasons = list(dict.fromkeys(done.reasons + refusals))[:_REASONS_KEPT]
                 if progress:
                     progress(upto, head)
-    if not done.refused and cursor_path(settings).is_file():
-        with closing(CursorStore(settings)) as store:
-            store.forget_refused()
+        cursor = archive.state(InfluxCursor, "")
+    if cursor and cursor.refused and not done.refused:
+        with open_line(settings) as line:
+            line.publish([InfluxSynced(id=uuid.uuid4().hex, at_s=time.time())])
     return done
 
 

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from triax.archive.status import batch_context
-
+from triax.archive.batches import find_batch
 from triax.archive.history import Entry, entries, last_before, numbered, result_span
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
@@ -20,7 +19,7 @@ from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.decisions import BatchDecided, ContextChanged
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, Voided
-from triax.production.release import Release, release_of
+from triax.views.batch import Batch
 from triax_services.influx import measurements
 from triax_services.influx.rows import Row, merged
 
@@ -47,10 +46,8 @@ def _void_of(archive: Archive, _n: int, result: Result) -> tuple[Voided | None]:
     return (voids[0][1] if voids else None,)
 
 
-def _standing_of(archive: Archive, _n: int, summary: BatchSummary) -> tuple[object, Release]:
-    context = summary.context | batch_context(archive, summary.batch_id)
-    decision = archive.last_message(BatchDecided, summary.batch_id)
-    return context, release_of(summary, decision, summary.at_s)
+def _standing_of(archive: Archive, _n: int, summary: BatchSummary) -> tuple[Batch]:
+    return (find_batch(archive, summary.batch_id),)
 
 
 def _chart_before(archive: Archive, n: int, reset: BaselineReset) -> tuple[DriftAssessed | None]:

@@ -1,23 +1,22 @@
 """Gathers all that the archive holds on one batch, as of one moment."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from triax.archive.status import BatchStatus, batch_status
-from triax.operations.closing import is_outdated
-
 from triax.archive import lookups
-from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.archive.batches import find_batch
+from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import TriaxError
 from triax.formats.text import natural_key
-from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
+from triax.messages.batches import BatchOpened, BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.decisions import BatchLinked
 from triax.messages.measuring import Result, SweepTaken
 from triax.production.samples import is_valid
 from triax.recipes.model import Recipe, recipe_from_text, recipe_version
+from triax.views.batch import Batch
 
 
 @dataclass(frozen=True)
@@ -26,14 +25,14 @@ class RelatedBatch:
 
     relation: str
     """The words that lead up to its name, such as "This batch is a retest of"."""
-    status: BatchStatus
+    batch: Batch
 
 
 @dataclass(frozen=True)
 class BatchRecord:
     """All that a report needs of a batch, but for its sweeps, of which there may be thousands."""
 
-    status: BatchStatus
+    batch: Batch
     related: list[RelatedBatch]
     results: list[StoredResult]
     """By sample, then repeat, then time."""
@@ -44,13 +43,9 @@ class BatchRecord:
     calibrations: list[CalibrationRecorded]
     checks: dict[str, CheckRecorded]
     """For each station, its last sweep of the check standard before the batch ended there."""
-    closings: list[tuple[BatchClosed, BatchSummary | None]]
-    outdated: bool
-    """The results have changed since the batch got its disposition."""
-
-    @property
-    def batch(self) -> StoredBatch:
-        return self.status.stored
+    revisions: list[BatchSummary]
+    """Each disposition that the batch has had, oldest first."""
+    links: list[BatchLinked]
 
     @property
     def analysers(self) -> list[str]:
@@ -67,52 +62,46 @@ def open_batch_record(archive: Archive, batch_id: str) -> Iterator[BatchRecord]:
     """Gives a batch's record. Within the block the archive shows one moment, whatever happens."""
     with archive.snapshot():
         archive.require_intact(batch_id)
-        yield _gather(archive, batch_status(archive, batch_id, time.time()))
+        yield _gather(archive, find_batch(archive, batch_id))
 
 
-def _gather(archive: Archive, status: BatchStatus) -> BatchRecord:
-    batch = status.stored
+def _gather(archive: Archive, batch: Batch) -> BatchRecord:
     results = sorted(archive.results(batch_id=batch.batch_id), key=_order)
     history = defaultdict(list)
     for result in archive.messages(Result, batch_id=batch.batch_id):
         history[result.measurement_id].append(result)
     calibration_ids = dict.fromkeys(stored.result.calibration_id for stored in results)
     calibrations = (archive.message(CalibrationRecorded, one) for one in calibration_ids)
-    summaries = {
-        one.revision: one for one in archive.messages(BatchSummary, subject=batch.batch_id)
-    }
-    closings = list(archive.messages(BatchClosed, subject=batch.batch_id))
-    outdated = any(
-        last.revision not in summaries or is_outdated(archive, last) for last in closings[-1:]
-    )
     return BatchRecord(
-        status=status,
-        related=list(_related(archive, status)),
+        batch=batch,
+        related=list(_related(archive, batch)),
         results=results,
         history=history,
         recipes=_recipes(archive, batch, results),
         calibrations=sorted(filter(None, calibrations), key=lambda one: one.at_s),
         checks=_checks(archive, results),
-        closings=[(closing, summaries.get(closing.revision)) for closing in closings],
-        outdated=outdated,
+        revisions=list(archive.messages(BatchSummary, subject=batch.batch_id)),
+        links=[
+            *archive.messages(BatchLinked, batch_id=batch.batch_id),
+            *archive.messages(BatchLinked, subject=batch.batch_id),
+        ],
     )
 
 
-def _related(archive: Archive, status: BatchStatus) -> Iterator[RelatedBatch]:
+def _related(archive: Archive, batch: Batch) -> Iterator[RelatedBatch]:
     """Yields every other batch of a chain of retests, so that no attempt stays unseen."""
-    now_s = time.time()
-    seen = {status.stored.batch_id}
-    unvisited = [status]
+    seen = {batch.batch_id}
+    unvisited = [batch]
     while unvisited:
         here = unvisited.pop(0)
-        name = "This batch" if here is status else here.stored.batch
+        name = "This batch" if here is batch else here.batch
         others = {link.batch_id: f"{name} has as its {link.kind}" for link in here.followed_by}
         if link := here.follows:
-            others = {link.first.batch_id: f"{name} is a {link.kind} of"} | others
+            others = {link.batch_id: f"{name} is a {link.kind} of"} | others
         for batch_id, relation in others.items():
             if batch_id not in seen:
                 seen.add(batch_id)
-                unvisited.append(batch_status(archive, batch_id, now_s))
+                unvisited.append(find_batch(archive, batch_id))
                 yield RelatedBatch(relation, unvisited[-1])
 
 
@@ -121,9 +110,7 @@ def _order(stored: StoredResult) -> tuple[object, ...]:
     return natural_key(labels.sample), labels.sample, labels.repeat, stored.result.measured_at_s
 
 
-def _recipes(
-    archive: Archive, batch: StoredBatch, results: list[StoredResult]
-) -> dict[str, Recipe]:
+def _recipes(archive: Archive, batch: Batch, results: list[StoredResult]) -> dict[str, Recipe]:
     # The opening's recipe spares a table of verdicts the sweeps, whose volume may be gone.
     openings = archive.messages(BatchOpened, subject=batch.batch_id)
     opened = {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in openings}

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from reportlab.platypus import PageBreak, Spacer
 
-from triax.archive.reader import Archive, StoredBatch
+from triax.archive.reader import Archive
 from triax.base.context import format_context
 from triax.base.times import format_time
 from triax.base.units import format_hz, format_margin
@@ -15,6 +15,7 @@ from triax.recipes.describe import describe_band
 from triax.rf.codes import UNPROVEN
 from triax.rf.evidence.examination import vouched_for
 from triax.version import VERSION
+from triax.views.batch import Batch
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, counts, open_batch_record
 from triax_services.reports.report_decisions import decisions_section, release_box
@@ -59,7 +60,7 @@ _SAMPLE_COLUMNS = (
 )
 
 
-def batch_pdf(archive: Archive, batch: StoredBatch, site: str) -> bytes:
+def batch_pdf(archive: Archive, batch: Batch, site: str) -> bytes:
     """Returns the report of the batch as the archive holds it now, whether open or closed."""
     with open_batch_record(archive, batch.batch_id) as record:
         batch, samples = record.batch, list(sample_figures(archive, record))
@@ -79,7 +80,7 @@ def batch_pdf(archive: Archive, batch: StoredBatch, site: str) -> bytes:
             parts = list(flowables) or [page.para("There is no result yet.")]
             story += page.section(f"{number}  {title}", parts)
     story.append(page.note("End of the report."))
-    revision = f"revision {batch.summary.revision}" if batch.summary else "open"
+    revision = f"revision {batch.revision}" if batch.revision else "open"
     return page.typeset(
         story,
         title=f"Screening test report: batch {batch.batch}",
@@ -97,9 +98,7 @@ def _marks(record: BatchRecord) -> dict[str, str]:
         marks["SIMULATED ANALYSER"] = (
             "These sweeps come from a simulator. They say nothing of any real product."
         )
-    if record.outdated:
-        marks["PRELIMINARY"] = "Results have changed since the batch got its disposition."
-    elif record.batch.summary is None:
+    if record.batch.state != "closed":
         marks["PRELIMINARY"] = "The batch is still open: results may be added or voided."
     if record.batch.source != "bench":
         marks["FROM FILES"] = (
@@ -122,7 +121,7 @@ def _front_page(
         [
             ("Batch", batch.batch),
             ("Product", batch.product),
-            ("Context", format_context(record.status.context)),
+            ("Context", format_context(record.batch.context)),
             ("Site and line", f"{site}, {batch.line}"),
             ("Method", "\n".join(dict.fromkeys(map(method_name, recipes)))),
             ("Limit", ", ".join(limits)),
@@ -165,8 +164,8 @@ def _period(times: Sequence[float], *, from_files: bool) -> str:
 
 
 def _verdict(record: BatchRecord) -> Flowable:
-    summary, lines = record.batch.summary, list(_result_lines(record))
-    if summary is None or record.outdated:
+    summary, lines = next(reversed(record.revisions), None), list(_result_lines(record))
+    if summary is None:
         return page.box("NOT DECIDED", lines, page.GREY, "verdict")
     reasons = [page.sentence(reason) for reason in summary.reasons]
     if summary.revision > 1:
@@ -174,7 +173,7 @@ def _verdict(record: BatchRecord) -> Flowable:
             f"This is revision {summary.revision} of the disposition, "
             "and replaces the earlier ones (section 5)."
         )
-    held = [one.revision for _, one in record.closings if one and one.disposition == "held"]
+    held = [one.revision for one in record.revisions if one.disposition == "held"]
     if held and summary.disposition != "held":
         lines.append(f"The batch was held in revision {', '.join(map(str, held))}.")
     colour = page.VERDICT_COLOURS.get(summary.disposition, page.BLUE)

@@ -67,7 +67,7 @@ def results(record: BatchRecord) -> Table:
 
 def _context_cells(record: BatchRecord) -> dict[str, object]:
     """Returns the batch's context, under a prefix that keeps a plant's keys apart from ours."""
-    return {f"context_{key}": value for key, value in record.status.context.items()}
+    return {f"context_{key}": value for key, value in record.batch.context.items()}
 
 
 def _result_cells(result: Result) -> dict[str, object]:
@@ -130,11 +130,10 @@ def _batch(record: BatchRecord) -> Table:
         names = ("revision", "limit", "worst_margin_db", "worst_hz")
         rows += [(name, getattr(summary, name)) for name in names]
         rows += [("reason", reason) for reason in summary.reasons]
-    release = record.status.release
     rows += [
-        ("releasable", "yes" if release.releasable and not record.outdated else "no"),
+        ("releasable", "yes" if release.releasable else "no"),
         ("decision", release.decision.kind if release.decision else None),
-        ("voided_failures", len(record.status.voided_failures)),
+        ("voided_failures", batch.voided_failures),
         *(("related", related_text(related)) for related in record.related),
         *_context_cells(record).items(),
     ]
@@ -142,7 +141,7 @@ def _batch(record: BatchRecord) -> Table:
 
 
 def _decisions(record: BatchRecord) -> Table:
-    entries = sorted(record_entries(record.status))
+    entries = sorted(record_entries(record))
     return ("at", "by", "action", "reason"), [(_time(at_s), *cells) for at_s, *cells in entries]
 
 

@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import TriaxError
 from triax.base.times import iso_time
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages.measuring import SweepTaken
 from triax.rf.sweep import Sweep
+from triax.views.batch import Batch
 from triax_services.reports import export_tables
 from triax_services.reports.batch_record import BatchRecord, counts, open_batch_record
 from triax_services.reports.file_names import safe_file_name, unused_name
@@ -22,7 +23,7 @@ from triax_services.reports.qdas import dfq_file
 from triax_services.reports.sheets import write_csv, write_xlsx
 
 
-def export_batch(archive: Archive, batch: StoredBatch, format: str) -> bytes:
+def export_batch(archive: Archive, batch: Batch, format: str) -> bytes:
     """Returns the content of the export. Voided and invalid results are in it too, and marked."""
     with (
         open_batch_record(archive, batch.batch_id) as record,
@@ -45,7 +46,7 @@ def export_batch(archive: Archive, batch: StoredBatch, format: str) -> bytes:
         return path.read_bytes()
 
 
-def export_batches_dfq(archive: Archive, batches: Sequence[StoredBatch]) -> bytes:
+def export_batches_dfq(archive: Archive, batches: Sequence[Batch]) -> bytes:
     """Returns one Q-DAS file with the results of all these batches."""
 
     def records() -> Iterator[BatchRecord]:

@@ -63,7 +63,7 @@ def _rows(record: BatchRecord) -> Iterator[_Row]:
         fields = {
             "K0004": f"{local_time:%d.%m.%Y/%H:%M:%S}",
             "K0006": labels.batch,
-            "K0009": "; ".join(filter(None, (about, format_context(record.status.context)))),
+            "K0009": "; ".join(filter(None, (about, format_context(record.batch.context)))),
             "K0014": labels.sample,
         }
         # The figure of an invalid sweep may look good, and not every reader heeds the attribute.

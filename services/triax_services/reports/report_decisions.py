@@ -13,20 +13,18 @@ _RECORD_COLUMNS = (("When", 3.2), ("By", 2.8), ("What", 4.4), ("Reason", 7))
 
 def release_box(record: BatchRecord) -> Flowable:
     """Returns the first page's answer to the question whether the parts may ship."""
-    release = record.status.release
-    if record.outdated:
-        return page.box("NOT RELEASABLE", ["Its results have changed."], page.RED)
-    lines = [page.sentence(release.why)]
-    if decision := release.decision:
+    batch = record.batch
+    lines = [page.sentence(batch.releasable_reason)]
+    if decision := batch.decision:
         lines.append(f"Decided {format_time(decision.at_s)}: {decision.reason}")
     lines += map(related_text, record.related)
-    if release.releasable:
+    if batch.releasable:
         return page.box("RELEASABLE when this report was issued", lines, page.GREEN)
     return page.box("NOT RELEASABLE", lines, page.RED)
 
 
 def decisions_section(record: BatchRecord) -> Iterator[Flowable]:
-    entries = sorted(record_entries(record.status))
+    entries = sorted(record_entries(record))
     if entries:
         rows = [(format_time(at_s), *cells) for at_s, *cells in entries]
         yield page.table(_RECORD_COLUMNS, rows)

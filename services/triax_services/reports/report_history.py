@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PureWindowsPath
 
-from triax.archive.status import VoidedFailure
-
 from triax.archive.reader import Archive, StoredResult
 from triax.base.times import format_time
 from triax.base.units import format_margin
-from triax.messages.batches import BatchClosed, BatchSummary
+from triax.messages.batches import BatchSummary
 from triax.messages.measuring import Result
+from triax.views.batch import VoidedFailure
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, counts
 from triax_services.reports.typesetting import Cell, Flowable
@@ -34,7 +33,7 @@ _CLOSING_COLUMNS = (
 
 
 def excluded_section(record: BatchRecord) -> Iterator[Flowable]:
-    voided_failures = {each.result.measurement_id: each for each in record.status.voided_failures}
+    voided_failures = {each.sweep_id: each for each in record.batch.voids}
     rows = [
         _excluded_row(stored, voided_failures.get(stored.result.measurement_id))
         for stored in record.results
@@ -69,23 +68,23 @@ def revisions_section(record: BatchRecord) -> Iterator[Flowable]:
         for old, new in pairwise(revisions):
             key = new.revised_by, new.revision_reason, old.recipe_version, new.recipe_version
             rejudgings[key].append((old, new))
-    if len(record.closings) < 2 and not rejudgings:
+    if len(record.revisions) < 2 and not rejudgings:
         yield page.para("No result was judged again, and the batch was not closed a second time.")
-    elif record.closings:
-        yield page.table(_CLOSING_COLUMNS, [_closing_row(*pair) for pair in record.closings])
+    elif record.revisions:
+        yield page.table(_CLOSING_COLUMNS, list(map(_closing_row, record.revisions)))
     for pairs in rejudgings.values():
         yield from _rejudging(pairs)
 
 
-def _closing_row(closed: BatchClosed, summary: BatchSummary | None) -> list[str | Cell]:
-    voided = f", and {closed.voided} void" if closed.voided else ""
+def _closing_row(summary: BatchSummary) -> list[str | Cell]:
+    voided = f", and {summary.voided} void" if summary.voided else ""
     return [
-        str(closed.revision),
-        format_time(closed.at_s),
-        "\n".join(filter(None, (closed.by, closed.cause))),
-        f"{len(closed.results)}{voided}",
-        format_margin(summary.worst_margin_db if summary else None),
-        page.verdict_cell(summary.disposition if summary else "pending"),
+        str(summary.revision),
+        format_time(summary.at_s),
+        "\n".join(filter(None, (summary.changed_by, summary.change))),
+        f"{sum(summary.verdicts.values())}{voided}",
+        format_margin(summary.worst_margin_db),
+        page.verdict_cell(summary.disposition),
     ]
 
 
