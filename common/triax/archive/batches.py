@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 from triax.archive.reader import Archive
+from triax.archive.schema import checksum
 from triax.base.errors import TriaxError
 from triax.messages import codec
 from triax.messages.batches import Disposition
@@ -125,15 +125,16 @@ def _copied_failure(archive: Archive, facts: BatchFacts) -> str:
 
 
 def _batches(archive: Archive, where: str, *values: object) -> list[Batch]:
-    rows = archive.database.rows(f"SELECT batch_id, body FROM batches WHERE {where}", values)
+    rows = archive.database.rows(
+        f"SELECT batch_id, sha256, CAST(body AS BLOB) FROM batches WHERE {where}", values
+    )
     return [_current(archive, *row) for row in rows]
 
 
-def _current(archive: Archive, batch_id: str, body: Any) -> Batch:
-    try:
-        batch = Batch.model_validate(codec.unpack(body)["data"])
-    except codec.UNREADABLE:
-        raise archive.database.damaged(f"the batch {batch_id} is unreadable") from None
+def _current(archive: Archive, batch_id: str, sha256: bytes, body: bytes) -> Batch:
+    if checksum(body) != sha256:
+        return derived_batch(archive, batch_id)
+    batch = Batch.model_validate(codec.unpack(body)["data"])
     # On a stopped line nobody stores what time alone changes.
     is_outdated = batch.changes_at_s is not None and archive.now_s() >= batch.changes_at_s
     return derived_batch(archive, batch_id) if is_outdated else batch

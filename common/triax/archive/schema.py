@@ -92,7 +92,7 @@ SCHEMA = Schema(
             product TEXT NOT NULL, line TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL,
             opened_at_s REAL NOT NULL, closed_at_s REAL, disposition TEXT,
             releasable INTEGER NOT NULL, waiting_since_s REAL, changes_at_s REAL, concession TEXT,
-            changed_n INTEGER NOT NULL, body BLOB NOT NULL);
+            changed_n INTEGER NOT NULL, sha256 BLOB NOT NULL, body BLOB NOT NULL);
         CREATE INDEX batches_by_name ON batches (batch);
         CREATE INDEX batches_by_time ON batches (opened_at_s);
         CREATE INDEX batches_by_product ON batches (product, line, opened_at_s);

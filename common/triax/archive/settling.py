@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from triax.archive.batches import facts_of, surroundings
 from triax.archive.reader import Archive
+from triax.archive.schema import checksum
 from triax.messages import codec
 from triax.messages.base import Message
 from triax.messages.decisions import BatchLinked
@@ -19,7 +20,7 @@ _COLUMNS = (
     *("batch_id", "batch", "product", "line", "source", "state", "opened_at_s", "closed_at_s"),
     *("disposition", "releasable", "waiting_since_s", "changes_at_s"),
 )
-_CHANGING = (*_COLUMNS[2:], "concession", "changed_n", "body")
+_CHANGING = (*_COLUMNS[2:], "concession", "changed_n", "sha256", "body")
 _STORE = f"""
     INSERT INTO batches (batch_id, batch, {", ".join(_CHANGING)})
     VALUES (?, ?, {", ".join("?" * len(_CHANGING))})
@@ -118,12 +119,13 @@ class Settler:
 
     def _store(self, batch: Batch) -> None:
         database, body = self._archive.database, codec.pack(batch)
-        if body == database.value("SELECT body FROM batches WHERE batch_id = ?", (batch.batch_id,)):
+        sha256, sql = checksum(body), "SELECT sha256, body FROM batches WHERE batch_id = ?"
+        if (sha256, body) == database.row(sql, (batch.batch_id,)):
             return
         concession = batch.decisions[-1].concession if batch.decisions else None
         columns = [getattr(batch, name) for name in _COLUMNS]
         database.execute(
-            _STORE, (*columns, concession and concession.number, self._archive.head(), body)
+            _STORE, (*columns, concession and concession.number, self._archive.head(), sha256, body)
         )
         for key, value in batch.context.items():
             sql = """

@@ -47,6 +47,14 @@ class Chart:
         self._own_resets: set[str] = set()
         self._start_anew()
 
+    def _start_anew(self) -> None:
+        self._settled, self._settled_ids = ProductCharts(), set[str]()
+        self._open: dict[str, BatchSummary] = {}
+        """The batches after the settled ones, in order, each with the time of its first closing."""
+        self._current: ProductCharts | None = None
+        self._in_current: set[str] = set()
+        self._changed: set[str] = set()
+
     def take(self, record: ChartRecord, *, is_new: bool) -> BaselineReset | None:
         """Takes a record, and returns the reset that a change of the limit calls for."""
         if isinstance(record, BaselineReset):
@@ -85,14 +93,6 @@ class Chart:
                 if first is not None and place >= first:
                     yield batch, self._current
         self._changed.clear()
-
-    def _start_anew(self) -> None:
-        self._settled, self._settled_ids = ProductCharts(), set[str]()
-        self._open: dict[str, BatchSummary] = {}
-        """The batches after the settled ones, in order, each with the time of its first closing."""
-        self._current: ProductCharts | None = None
-        self._in_current: set[str] = set()
-        self._changed: set[str] = set()
 
     def _settle(self, batch: BatchSummary) -> None:
         if charted_bands(batch):

@@ -1,19 +1,17 @@
 """`triax report` writes a batch's test report or exports it."""
 
-import sys
-import time
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import typer
-from triax.archive.status import BatchFilter, find_batches
-from triax.operations.closing import is_outdated, last_closing
 
+from triax.archive.batches import BatchFilter, find_batch, find_batches
 from triax.archive.opening import open_archive
-from triax.archive.reader import Archive, StoredBatch
+from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.views.batch import Batch
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
@@ -93,7 +91,7 @@ def command(
         if batch is None:
             name, about, content = _of_span(archive, since, until, product)
         else:
-            name, about, content = _of_batch(archive, archive.find_batch(batch), form, found.site)
+            name, about, content = _of_batch(archive, find_batch(archive, batch), form, found.site)
     if file is None:
         # Two batches may share a file name, and an earlier report may have been signed.
         folder, stem = output or Path(), safe_file_name(name)
@@ -103,8 +101,8 @@ def command(
     terminal().print(plain(f"Wrote {file}: {about}."), soft_wrap=True)
 
 
-def _of_batch(archive: Archive, batch: StoredBatch, form: Format, site: str) -> _Export:
-    about = f"batch {batch.batch}, {_state(archive, batch)}"
+def _of_batch(archive: Archive, batch: Batch, form: Format, site: str) -> _Export:
+    about = f"batch {batch.batch}, {batch.disposition or 'still open'}"
     if form is not Format.PDF:
         return _Export(batch.batch, about, export_batch(archive, batch, form.value))
     from triax_services.reports.batch_report import batch_pdf
@@ -117,19 +115,9 @@ def _of_span(
 ) -> _Export:
     since_s, before_s = span_s(since, until)
     wanted = BatchFilter(product=product, since_s=since_s, before_s=before_s)
-    batches = [one.stored for one in find_batches(archive, wanted, time.time(), sys.maxsize)]
+    batches = find_batches(archive, wanted)
     if not batches:
         raise TriaxError(f"no batch of {product or 'any product'} was opened in that span")
     name = "_".join([product or "batches", *(f"{day:%Y-%m-%d}" for day in (since, until) if day)])
     about = f"{len(batches)} batch{'es' * (len(batches) > 1)}"
     return _Export(name, about, export_batches_dfq(archive, batches[::-1]))
-
-
-def _state(archive: Archive, batch: StoredBatch) -> str:
-    if batch.summary is None:
-        return "still open"
-    last = last_closing(archive, batch.batch_id)
-    decided = last is None or (
-        last.revision == batch.summary.revision and not is_outdated(archive, last)
-    )
-    return batch.summary.disposition if decided else "not decided on its latest results"

@@ -110,10 +110,10 @@ def workbook(archive: Archive, record: BatchRecord) -> dict[str, Table]:
 
 
 def _batch(record: BatchRecord) -> Table:
-    batch, summary = record.batch, record.batch.summary
+    batch, summary = record.batch, next(reversed(record.revisions), None)
     disposition = "open"
     if summary:
-        disposition = "undecided" if record.outdated else summary.disposition
+        disposition = summary.disposition
     rows: list[Sequence[object]] = [
         ("batch", batch.batch),
         ("batch_id", batch.batch_id),
@@ -131,8 +131,8 @@ def _batch(record: BatchRecord) -> Table:
         rows += [(name, getattr(summary, name)) for name in names]
         rows += [("reason", reason) for reason in summary.reasons]
     rows += [
-        ("releasable", "yes" if release.releasable else "no"),
-        ("decision", release.decision.kind if release.decision else None),
+        ("releasable", "yes" if batch.releasable else "no"),
+        ("decision", batch.decision.kind if batch.decision else None),
         ("voided_failures", batch.voided_failures),
         *(("related", related_text(related)) for related in record.related),
         *_context_cells(record).items(),
