@@ -2,20 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
+from triax.archive.surroundings import surroundings
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.messages import codec
 from triax.messages.batches import Disposition
-from triax.messages.decisions import BatchLinked
-from triax.production.disposition import copied_failure_reason
-from triax.production.facts import FACTS, BatchFacts, Surroundings
+from triax.production.bracketing import BenchState
+from triax.production.facts import FACTS, BatchFacts
 from triax.production.standing import standing
-from triax.views.batch import Batch, BatchState, Link
+from triax.views.batch import Batch, BatchState
 
+_BATCHES = "SELECT batch_id, sha256, CAST(body AS BLOB) FROM batches WHERE"
 _BATCHES_AT_ONCE = 200
+_MAY_WAIT = """
+    SELECT n FROM batches WHERE waiting_since_s IS NOT NULL
+    UNION SELECT n FROM batches WHERE changes_at_s <= ?"""
 _HAS_CONTEXT = "batch_id IN (SELECT batch_id FROM batch_context WHERE key = ? AND value = ?)"
 
 
@@ -38,10 +45,18 @@ def batch_by_id(archive: Archive, batch_id: str) -> Batch | None:
     return next(iter(_batches(archive, "batch_id = ?", batch_id)), None)
 
 
+def batches_named(archive: Archive, name: str) -> list[Batch]:
+    """Returns the batch of that name, however it is spelt. Earlier formats may hold several."""
+    return _batches(archive, "name_key = ? ORDER BY opened_at_s", name_key(name))
+
+
 def find_batch(archive: Archive, name_or_id: str) -> Batch:
     """Returns the one batch of that name or id, or raises TriaxError."""
     found = _batches(archive, "batch_id = ?", name_or_id)
-    found = found or _batches(archive, "batch = ? ORDER BY opened_at_s", name_or_id)
+    if not found:
+        namesakes = batches_named(archive, name_or_id)
+        # Earlier formats allowed names that differ only in their case.
+        found = [each for each in namesakes if each.batch == name_or_id] or namesakes
     if not found:
         raise TriaxError(f"the archive has no batch {name_or_id!r}; `triax batch list` shows them")
     if len(found) > 1:
@@ -65,9 +80,12 @@ def unclosed_batches(archive: Archive) -> list[Batch]:
     return _batches(archive, "state != 'closed' ORDER BY opened_at_s")
 
 
-def waiting_batches(archive: Archive, limit: int = -1) -> list[Batch]:
-    """Returns the batches that wait for a decision, oldest first."""
-    return _batches(archive, "waiting_since_s IS NOT NULL ORDER BY closed_at_s, n LIMIT ?", limit)
+def waiting_batches(archive: Archive, limit: int | None = None) -> list[Batch]:
+    """Returns the batches that wait for a supervisor, oldest first."""
+    where = f"n IN ({_MAY_WAIT}) ORDER BY coalesce(closed_at_s, opened_at_s), n"
+    rows = archive.database.rows(f"{_BATCHES} {where}", (archive.now_s(),))
+    batches = (_current(archive, *row) for row in rows)
+    return list(islice((each for each in batches if each.waiting_since_s is not None), limit))
 
 
 def waiting_count(archive: Archive) -> int:
@@ -75,9 +93,29 @@ def waiting_count(archive: Archive) -> int:
     return int(archive.database.value(sql))
 
 
+class AwaitingCheck(NamedTuple):
+    """The closed batches that a station's next check would prove."""
+
+    since_s: float
+    latest_batch_id: str
+
+
+def awaiting_check(archive: Archive, station: str) -> AwaitingCheck | None:
+    sql = """
+        SELECT closed_at_s, batch_id FROM dependencies CROSS JOIN batches USING (batch_id)
+        WHERE cause = ? ORDER BY closed_at_s"""
+    rows = archive.database.rows(sql, (bench_cause(station, "pending"),))
+    return AwaitingCheck(rows[0][0], rows[-1][1]) if rows else None
+
+
+def bench_cause(station: str, state: BenchState) -> str:
+    """Returns the key under which batches in that state depend on a station's next check."""
+    return f"bench/{station}/{state}"
+
+
 def batches_under_concession(archive: Archive, number: str) -> list[Batch]:
-    """Returns the batches whose latest decision is the concession with that number."""
-    return _batches(archive, "concession = ?", number)
+    """Returns the batches that have had that concession, unless they were rejected since."""
+    return _batches(archive, "concession = ?", name_key(number))
 
 
 def batches_changed_since(archive: Archive, n: int) -> list[Batch]:
@@ -90,61 +128,41 @@ def facts_of(archive: Archive, batch_id: str) -> BatchFacts:
     return BatchFacts(archive.records_of_batch(batch_id, FACTS))
 
 
-def surroundings(archive: Archive, batch_id: str, facts: BatchFacts) -> Surroundings:
-    awaits_verdict, is_mounted = archive.database.row(
-        """SELECT EXISTS (SELECT 1 FROM unjudged WHERE batch_id = ?1 AND NOT parked),
-            EXISTS (SELECT 1 FROM states WHERE type = 'station' AND batch_id = ?1)""",
-        (batch_id,),
-    )
-    followers = archive.messages(BatchLinked, subject=batch_id)
-    return Surroundings(
-        awaits_verdict=bool(awaits_verdict),
-        is_mounted=bool(is_mounted),
-        copied_failure=_copied_failure(archive, facts),
-        first=batch_by_id(archive, facts.link.first.batch_id) if facts.link else None,
-        followed_by=tuple(Link.model_validate(each, from_attributes=True) for each in followers),
-    )
-
-
-def derived_batch(archive: Archive, batch_id: str) -> Batch:
-    """Works out how a batch stands from its records, with no help from the stored answer."""
+def derived_batch(archive: Archive, batch_id: str, *, alone: bool = False) -> Batch:
+    """Works out how a batch stands from its records. `alone` leaves the linked batches out."""
     with archive.snapshot():
         facts, now_s = facts_of(archive, batch_id), archive.now_s()
         facts.pass_time(now_s)
-        return standing(facts, surroundings(archive, batch_id, facts), now_s)
+        other = None if alone else partial(own_standing, archive)
+        return standing(facts, surroundings(archive, batch_id, facts, other), now_s)
 
 
-def _copied_failure(archive: Archive, facts: BatchFacts) -> str:
-    sql = """
-        SELECT batch FROM results WHERE measurement_id = ?1 AND verdict = 'fail'
-            AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = ?1)"""
-    for measurement_id, path in facts.files.copies.items():
-        if other_batch := archive.database.value(sql, (measurement_id,)):
-            return copied_failure_reason(path, other_batch)
-    return ""
+def own_standing(archive: Archive, batch_id: str) -> Batch | None:
+    row = archive.database.row(f"{_BATCHES} batch_id = ?", (batch_id,))
+    return _current(archive, *row, alone=True) if row else None
 
 
 def _batches(archive: Archive, where: str, *values: object) -> list[Batch]:
-    rows = archive.database.rows(
-        f"SELECT batch_id, sha256, CAST(body AS BLOB) FROM batches WHERE {where}", values
-    )
+    rows = archive.database.rows(f"{_BATCHES} {where}", values)
     return [_current(archive, *row) for row in rows]
 
 
-def _current(archive: Archive, batch_id: str, sha256: bytes, body: bytes) -> Batch:
+def _current(
+    archive: Archive, batch_id: str, sha256: bytes, body: bytes, *, alone: bool = False
+) -> Batch:
     if checksum(body) != sha256:
-        return derived_batch(archive, batch_id)
+        return derived_batch(archive, batch_id, alone=alone)
     batch = Batch.model_validate(codec.unpack(body)["data"])
     # On a stopped line nobody stores what time alone changes.
     is_outdated = batch.changes_at_s is not None and archive.now_s() >= batch.changes_at_s
-    return derived_batch(archive, batch_id) if is_outdated else batch
+    return derived_batch(archive, batch_id, alone=alone) if is_outdated else batch
 
 
 def _matching(
     archive: Archive, wanted: BatchFilter, before_id: str | None, at_once: int
 ) -> Iterator[Batch]:
     comparisons = {
-        "batch = ?": wanted.batch,
+        "name_key = ?": wanted.batch and name_key(wanted.batch),
         "product = ?": wanted.product,
         "line = ?": wanted.line,
         "state = ?": wanted.state,

@@ -4,8 +4,10 @@ from triax.base.processes import ANALYSIS
 from triax.messages.alerts import AlertChanged
 from triax.messages.archiving import VolumeChanged
 from triax.messages.base import Message
+from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked, Unparked
+from triax.production.bracketing import proof_outcome
 from triax.storage.database import Database
 
 
@@ -23,6 +25,10 @@ class Index:
             case Voided():
                 sql = "INSERT OR IGNORE INTO voids VALUES (?, ?)"
                 self.database.execute(sql, (message.measurement_id, n))
+            case CheckRecorded() | CalibrationRecorded() | CalibrationEnded():
+                if outcome := proof_outcome(message):
+                    sql = "INSERT INTO proofs VALUES (?, ?, ?)"
+                    self.database.execute(sql, (message.station, n, outcome))
             case Parked():
                 self.database.execute("INSERT INTO parked VALUES (?, ?)", (n, message.consumer))
                 sql = "UPDATE unjudged SET parked = 1 WHERE batch_id = ? AND measurement_id = ?"

@@ -97,6 +97,15 @@ def last_sweep_at_s(archive: Archive, batch_id: str) -> float | None:
     return at_s
 
 
+def check_references(archive: Archive, station: str) -> list[CheckRecorded]:
+    """Returns the sweeps that a station has taken as its check standard's reference."""
+    sql = """
+        SELECT body FROM records WHERE type = ?1 AND subject = ?2
+            AND n NOT IN (SELECT record_n FROM proofs WHERE station = ?2) ORDER BY n"""
+    rows = archive.database.rows(sql, (CheckRecorded.TYPE, station))
+    return [read_body(CheckRecorded, body) for (body,) in rows]
+
+
 def last_check(archive: Archive, station: str, until_s: float) -> CheckRecorded | None:
     """Returns the station's last sweep of its check standard, up to that time."""
     sql = """

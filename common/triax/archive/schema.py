@@ -89,6 +89,7 @@ SCHEMA = Schema(
 
         CREATE TABLE batches (
             n INTEGER PRIMARY KEY, batch_id TEXT NOT NULL UNIQUE, batch TEXT NOT NULL,
+            name_key TEXT NOT NULL,
             product TEXT NOT NULL, line TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL,
             opened_at_s REAL NOT NULL, closed_at_s REAL, disposition TEXT,
             releasable INTEGER NOT NULL, waiting_since_s REAL, changes_at_s REAL, concession TEXT,
@@ -96,6 +97,7 @@ SCHEMA = Schema(
         CREATE INDEX batches_by_name ON batches (batch);
         CREATE INDEX batches_by_time ON batches (opened_at_s);
         CREATE INDEX batches_by_product ON batches (product, line, opened_at_s);
+        CREATE INDEX batches_by_key ON batches (name_key);
         CREATE INDEX batches_by_change ON batches (changed_n);
         CREATE INDEX unclosed_batches ON batches (opened_at_s) WHERE state != 'closed';
         CREATE INDEX waiting_batches ON batches (closed_at_s) WHERE waiting_since_s IS NOT NULL;
@@ -105,6 +107,10 @@ SCHEMA = Schema(
         CREATE TABLE dependencies (
             cause TEXT NOT NULL, batch_id TEXT NOT NULL, PRIMARY KEY (cause, batch_id))
             WITHOUT ROWID;
+
+        CREATE TABLE proofs (
+            station TEXT NOT NULL, record_n INTEGER NOT NULL, outcome TEXT NOT NULL,
+            PRIMARY KEY (station, record_n)) WITHOUT ROWID;
 
         CREATE INDEX results_by_sample ON results (sample, batch_id);
 

@@ -1,18 +1,28 @@
 """Appends all that follows from a batch's new records, and stores how the batch then stands."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import get_args
 
-from triax.archive.batches import facts_of, surroundings
+from triax.archive.batches import bench_cause, facts_of, own_standing
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
+from triax.archive.surroundings import surroundings
+from triax.base.names import name_key
 from triax.messages import codec
+from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import Message
+from triax.messages.batches import ReleaseChanged
+from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
 from triax.messages.decisions import BatchLinked
 from triax.messages.files import FileRead
 from triax.messages.measuring import Result, Voided
+from triax.production.bracketing import BenchState
 from triax.production.consequences import consequences
-from triax.production.facts import FACTS, BatchFacts
-from triax.production.standing import standing
+from triax.production.facts import FACTS, BatchFacts, Surroundings
+from triax.production.release import GAP
+from triax.production.standing import answer, standing
 from triax.views.batch import Batch
 
 _FOLDS_KEPT = 64
@@ -20,7 +30,7 @@ _COLUMNS = (
     *("batch_id", "batch", "product", "line", "source", "state", "opened_at_s", "closed_at_s"),
     *("disposition", "releasable", "waiting_since_s", "changes_at_s"),
 )
-_CHANGING = (*_COLUMNS[2:], "concession", "changed_n", "sha256", "body")
+_CHANGING = (*_COLUMNS[2:], "name_key", "concession", "changed_n", "sha256", "body")
 _STORE = f"""
     INSERT INTO batches (batch_id, batch, {", ".join(_CHANGING)})
     VALUES (?, ?, {", ".join("?" * len(_CHANGING))})
@@ -34,11 +44,13 @@ class Settler:
     size. They cannot go stale, since every record passes here and a rollback drops them.
     """
 
-    def __init__(self, archive: Archive, append: Callable[[Message], object]) -> None:
+    def __init__(self, archive: Archive, append: Callable[[Message], bool]) -> None:
         self._archive, self._append = archive, append
         self._folds: dict[str, BatchFacts] = {}
         self._unsettled: dict[str, None] = {}
         self._uncommitted: set[str] = set()
+        self._answers: dict[str, tuple[bool, Batch]] = {}
+        """For each batch that has changed: whether it was releasable before, and the batch now."""
 
     def facts(self, batch_id: str) -> BatchFacts:
         facts = self._folds.pop(batch_id, None) or facts_of(self._archive, batch_id)
@@ -51,6 +63,11 @@ class Settler:
     def note(self, record: Message) -> None:
         """Takes a record that has just been appended."""
         batch_id = record.in_batch
+        if isinstance(record, CheckRecorded | CalibrationRecorded | CalibrationEnded):
+            for state in get_args(BenchState):
+                self.touch_dependents(bench_cause(record.station, state))
+        elif isinstance(record, GapRecorded | GapReviewed):
+            self._mark_gap(is_open=isinstance(record, GapRecorded))
         if not isinstance(record, FACTS) or not batch_id:
             return
         self.touch(batch_id)
@@ -61,7 +78,6 @@ class Settler:
                 self.touch_dependents(record.measurement_id)
             case BatchLinked():
                 self.touch(record.first.batch_id)
-                self._depend(batch_id, record.first.batch_id)
             case FileRead():
                 for measurement_id in record.copy_of:
                     self._depend(batch_id, measurement_id)
@@ -88,17 +104,23 @@ class Settler:
         self._folds.pop(batch_id, None)
 
     def settle(self) -> None:
+        archive = self._archive
         while self._unsettled:
             batch_id = next(iter(self._unsettled))
-            facts, now_s = self.facts(batch_id), self._archive.now_s()
+            facts, now_s = self.facts(batch_id), archive.now_s()
             if facts.identity is None:  # such as a folder that holds only copies so far
                 del self._unsettled[batch_id]
                 continue
-            around = surroundings(self._archive, batch_id, facts)
-            for record in consequences(facts, around, now_s):
-                self._append(record)
-            del self._unsettled[batch_id]
-            self._store(standing(facts, around, now_s))
+            around = surroundings(archive, batch_id, facts, partial(own_standing, archive))
+            if not any(map(self._append, consequences(facts, around, now_s))):
+                del self._unsettled[batch_id]
+                self._follow(batch_id, around)
+                self._store(standing(facts, around, now_s))
+        answers, self._answers = self._answers, {}
+        for was_releasable, batch in answers.values():
+            if batch.releasable != was_releasable:
+                now = {"releasable": batch.releasable, "reason": batch.releasable_reason}
+                self._append(ReleaseChanged.about(batch, archive.now_s(), archive.head(), **now))
 
     def committed(self) -> None:
         for batch_id in self._uncommitted:
@@ -112,6 +134,31 @@ class Settler:
         for batch_id in self._uncommitted:
             self.forget(batch_id)
         self._unsettled.clear()
+        self._answers.clear()
+
+    def _follow(self, batch_id: str, around: Surroundings) -> None:
+        """Has the batch looked at again when a linked one changes, or its bench is checked."""
+        for relative in around.relatives:
+            self._depend(batch_id, relative.batch.batch_id)
+        sql = "DELETE FROM dependencies WHERE cause = ? AND batch_id = ?"
+        for station, state in product(
+            {each.station for each in around.brackets}, get_args(BenchState)
+        ):
+            self._archive.database.execute(sql, (bench_cause(station, state), batch_id))
+        for bracket in around.brackets:
+            if not bracket.is_final:
+                self._depend(batch_id, bench_cause(bracket.station, bracket.state))
+
+    def _mark_gap(self, *, is_open: bool) -> None:
+        """Sets or lifts one condition in every batch, where folding them all would take minutes."""
+        for (batch_id,) in self._archive.database.rows("SELECT batch_id FROM batches ORDER BY n"):
+            batch = own_standing(self._archive, batch_id)
+            assert batch is not None
+            if batch.linked or batch.changes_at_s:
+                self.touch(batch_id)
+            elif (GAP in batch.unmet) != is_open:
+                unmet = [each for each in batch.unmet if each != GAP] + [GAP] * is_open
+                self._store(batch.model_copy(update=answer(unmet, batch.decision)))
 
     def _depend(self, batch_id: str, cause: str) -> None:
         sql = "INSERT OR IGNORE INTO dependencies VALUES (?, ?)"
@@ -119,14 +166,22 @@ class Settler:
 
     def _store(self, batch: Batch) -> None:
         database, body = self._archive.database, codec.pack(batch)
-        sha256, sql = checksum(body), "SELECT sha256, body FROM batches WHERE batch_id = ?"
-        if (sha256, body) == database.row(sql, (batch.batch_id,)):
-            return
-        concession = batch.decisions[-1].concession if batch.decisions else None
-        columns = [getattr(batch, name) for name in _COLUMNS]
-        database.execute(
-            _STORE, (*columns, concession and concession.number, self._archive.head(), sha256, body)
+        sha256, sql = (
+            checksum(body),
+            "SELECT sha256, body, releasable FROM batches WHERE batch_id = ?",
         )
+        stored = database.row(sql, (batch.batch_id,))
+        if stored and stored[:2] == (sha256, body):
+            return
+        if stored:
+            was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[2]), None))
+            self._answers[batch.batch_id] = was_releasable, batch
+        # Parts may have shipped under a concession that has since been put in question.
+        numbers = [each.concession.number for each in batch.decisions if each.concession]
+        concession = name_key(numbers[-1]) if numbers and not batch.is_rejected else None
+        columns = [getattr(batch, name) for name in _COLUMNS]
+        keys = (name_key(batch.batch), concession, self._archive.head())
+        database.execute(_STORE, (*columns, *keys, sha256, body))
         for key, value in batch.context.items():
             sql = """
                 INSERT INTO batch_context VALUES (?, ?, ?) ON CONFLICT DO UPDATE

@@ -40,3 +40,8 @@ def fit_name(text: str) -> str:
     name = name.strip() or "unnamed"
     digest = hashlib.sha256(ascii([text]).encode()).hexdigest()
     return name if len(name) <= MAX_NAME else f"{name[: MAX_NAME - 8]}…{digest[:7]}"
+
+
+def name_key(name: str) -> str:
+    """Is the same for all spellings of one name, since nobody tells `K-77` from `k-77`."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

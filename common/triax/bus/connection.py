@@ -124,6 +124,7 @@ class StoppedLine:
 
     def __init__(self, archive: ArchiveWriter, settings: Settings) -> None:
         self._archive, self._settings, self._judge = archive, settings, Judge(archive)
+        archive.pass_time()
         self.publish(())
 
     def ask(self, command: Command) -> Answer:

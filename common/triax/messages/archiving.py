@@ -40,3 +40,26 @@ class LossAccepted(Message):
     """The lost records on which a result rests."""
     by: str
     reason: str
+
+
+class GapRecorded(Message):
+    """Says that records may be missing before this one, as after a restore.
+
+    Any of them may have been a failure, a hold or the removal of a login.
+    """
+
+    TYPE = "gap"
+
+    since_s: float
+    """The time of the last record before the gap."""
+    cause: str
+    by: str
+
+
+class GapReviewed(Message):
+    """A supervisor's word that all that happened in the gaps so far has been repeated."""
+
+    TYPE = "gap-reviewed"
+
+    reason: str
+    by: str

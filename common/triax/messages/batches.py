@@ -44,6 +44,8 @@ class PartsReported(AboutBatch):
     TYPE = "batch-parts"
 
     parts: int
+    samples_due: int = 0
+    """For a batch that had closed: how many more samples its plan would have asked for."""
     by: str
 
 
@@ -67,6 +69,8 @@ class BatchClosed(AboutBatch):
     unreadable_files: tuple[str, ...] = ()
     """The paths of the files that could not be read by then. Any of them may hide a failure."""
     by: str = ""
+    rules: int = 1
+    """The version of the rules under which it closed, so that it keeps its answer under later."""
 
 
 class BandSummary(DataModel):
@@ -115,3 +119,12 @@ class BatchSummary(AboutBatch):
     """What has changed since the revision before."""
     copied_failure: str = ""
     """The reason that rests on another batch's record, if there is one."""
+
+
+class ReleaseChanged(AboutBatch):
+    """Says that a batch's parts may now ship, or no longer may, whatever the cause."""
+
+    TYPE = "release"
+
+    releasable: bool
+    reason: str

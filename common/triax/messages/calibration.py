@@ -71,7 +71,7 @@ class CalibrationRecorded(Message):
 
 
 class CheckRecorded(Message):
-    """A sweep of the station's check standard, compared with the first one."""
+    """A check of the bench: its check standard against the first sweep of it, or else a through."""
 
     TYPE = "check"
 
@@ -79,12 +79,29 @@ class CheckRecorded(Message):
     line: str
     operator: str
     calibration_id: str
+    kind: Literal["standard", "through"] = "standard"
     is_reference: bool
+    """It is the sweep that later ones are compared with, and so proves nothing itself."""
+    reason: str = ""
+    """Why a supervisor has had the reference renewed."""
     passed: bool
     deviation_db: float | None
     tolerance_db: float
     text: str
     sweep: Sweep
+
+    @property
+    def subject(self) -> str:
+        return self.station
+
+
+class CalibrationEnded(Message):
+    """Says that no further check can be made under a calibration."""
+
+    TYPE = "calibration-ended"
+
+    station: str
+    cause: str
 
     @property
     def subject(self) -> str:

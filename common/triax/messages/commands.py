@@ -25,7 +25,7 @@ class OpenBatch(Command):
 
     batch: Name
     recipe: str = ""
-    """The whole recipe, as `Recipe.to_text` gives it; empty for the line's default."""
+    """As `Recipe.to_text` gives it. Empty for that of the batch followed, or the line's default."""
     line: Name | None = None
     context: Context = Field(default_factory=dict)
     """It is added to an open batch's. A value that contradicts that is refused."""
@@ -71,8 +71,7 @@ class VoidResult(Command):
     measurement_id: str
     reason: Reason
     supervisor: bool = False
-    at_station: bool = False
-    """It may come from whoever works at the station, which no supervisor's word covers."""
+    """Only a supervisor may void a result of a batch that has left the bench."""
 
 
 class ConfirmVoids(Command):
@@ -96,6 +95,8 @@ class Decide(Command):
     concession: Concession | None = None
     revision: int | None = None
     """The revision that the supervisor has seen. The decision is refused if there is a later."""
+    version: str | None = None
+    """The batch's `version` as seen. Only with it can another's decision be turned to shipping."""
 
 
 class HoldBatches(Command):
@@ -122,6 +123,14 @@ class ReviewBatch(Command):
     TYPE = "review-batch"
 
     batch: Name
+
+
+class ReviewGap(Command):
+    """Says that what happened in a gap of the record has been repeated."""
+
+    TYPE = "review-gap"
+
+    reason: Reason
 
 
 class StoreRevisions(Command):
@@ -173,15 +182,19 @@ class StartCalibration(StationCommand):
     recipe: str = ""
     method: CalibrationMethod | None = None
     connector: str = Field("", pattern=r"^\w{0,40}$")
+    without_check: bool = False
+    """Leave out the check as found. A supervisor then decides on all that it would have proven."""
 
 
 class StartCheck(StationCommand):
-    """Starts a measurement of the check standard."""
+    """Starts a check of the bench: by its check standard if it has one, else by a through."""
 
     TYPE = "start-check"
 
     renew: bool = False
     """Make this sweep the one that later checks are compared with."""
+    reason: Reason | None = None
+    """A supervisor's reason to renew the reference of a bench that is in doubt."""
 
 
 class Proceed(StationCommand):

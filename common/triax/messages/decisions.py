@@ -43,6 +43,18 @@ class BatchDecided(AboutBatch):
     concession: Concession | None = None
     until_s: float | None = None
     """The end of a concession's last day, in the line server's time zone."""
+    parts: int | None = None
+    """The batch's count, for which a concession was found large enough."""
+    seen: tuple[str, ...] | None = None
+    """The doubts and the linked batches' revisions that were known. Format 2 does not say."""
+
+
+class ConcessionEnded(AboutBatch):
+    """Says that a concession's last day has passed, which no clock set back can undo."""
+
+    TYPE = "concession-ended"
+
+    decision_id: str
 
 
 class BatchHeld(AboutBatch):

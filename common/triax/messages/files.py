@@ -1,5 +1,7 @@
 """Files that are brought into the line, and what has become of them."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from triax.base.models import DataModel
@@ -69,6 +71,7 @@ class TakeFiles(Command):
     TYPE = "take-files"
 
     batch: BatchIdentity
+    source: Literal["import", "watch"]
     recipe: str
     station: str
     sets: tuple[FileSet, ...] = ()
@@ -83,6 +86,9 @@ class TakeFiles(Command):
 class FilesTaken(DataModel):
     """The answer to `TakeFiles`."""
 
+    batch_id: str
+    judged_otherwise: int
+    """How many of the sweeps were known, and judged by another recipe than the command's."""
     new_sweeps: int
     new_names: tuple[SampleName, ...]
 

@@ -161,7 +161,7 @@ class Voided(Message):
     reason: str
     by: str
     needs_confirmation: bool = False
-    """It was made at a station or by an operator, who alone cannot make a failure vanish."""
+    """Nobody alone can make a failure vanish. In format 2, a supervisor could."""
 
     @classmethod
     def of(
@@ -172,7 +172,7 @@ class Voided(Message):
         reason: str,
         by: str,
         at_s: float,
-        needs_confirmation: bool = False,
+        needs_confirmation: bool = True,
     ) -> Self:
         """Builds the void of a measurement. Its id follows from that, so there is only ever one."""
         return cls(
@@ -189,7 +189,7 @@ class Voided(Message):
     def under_way(cls, station: "StationChanged", reason: str, by: str, at_s: float) -> Self:
         """Voids a measurement that is broken off. Its sweep may still come, of another sample."""
         ids = station.measurement_id, station.batch_id
-        return cls.of(*ids, reason=reason, by=by, at_s=at_s, needs_confirmation=True)
+        return cls.of(*ids, reason=reason, by=by, at_s=at_s)
 
     @property
     def subject(self) -> str:

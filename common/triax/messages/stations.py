@@ -2,7 +2,7 @@
 
 from triax.base.models import DataModel
 from triax.messages.base import State
-from triax.messages.calibration import Verification
+from triax.messages.calibration import CalibrationValidity, Verification
 from triax.rf.analyser import AnalyserState, CalibrationMethod, SweepSettings
 from triax.rf.sweep import Sweep
 
@@ -25,6 +25,17 @@ class Calibrated(DataModel):
     parameters: tuple[str, ...]
     worst_db: dict[str, float]
     """The worst level of each step of the verification."""
+    validity: CalibrationValidity | None = None
+    """It stays here after it has expired, for the check as found."""
+
+
+class CheckTask(DataModel):
+    """A check that is under way."""
+
+    steps: tuple[int, ...]
+    """Each is the port to which a through goes, or 0 for the check standard."""
+    takes_reference: bool = False
+    reason: str = ""
 
 
 class StationMemory(State):
@@ -36,7 +47,13 @@ class StationMemory(State):
     """The order whose reply it waits for."""
     calibrating: CalibrationTask | None = None
     calibrated: Calibrated | None = None
-    renew_check: bool = False
+    checking: CheckTask | None = None
+    is_checked: bool = False
+    """No sample has been swept since the last calibration or check."""
+    standard_failed: bool = True
+    """The view's `check_problem` comes from the check standard, which no through can clear."""
+    asked_for: str = ""
+    """The latest batch for which it has asked for a check."""
 
     @property
     def subject(self) -> str:

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from triax.archive.batches import batch_by_id, find_batch, surroundings
+from triax.archive.batches import batches_named, find_batch
 from triax.archive.reader import Archive
+from triax.archive.surroundings import surroundings
 from triax.archive.writer import ArchiveWriter
 from triax.base.context import format_context, merged_context
 from triax.base.errors import TriaxError
@@ -20,11 +21,11 @@ from triax.messages.commands import (
 )
 from triax.messages.decisions import BatchLinked, ContextChanged
 from triax.messages.identity import BatchIdentity
-from triax.messages.measuring import StationChanged, Voided
+from triax.messages.measuring import Result, StationChanged, Voided
 from triax.production.changes import Change
 from triax.production.consequences import closing, summarise
 from triax.production.disposition import disposition
-from triax.production.sampling import MAX_RESULTS, most_samples
+from triax.production.sampling import MAX_RESULTS, most_samples, sampled_counts
 from triax.recipes.load import load_recipe
 from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
@@ -38,8 +39,13 @@ def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -
     if line not in lines:
         raise TriaxError(f"the settings name no line {line!r}, only {', '.join(sorted(lines))}")
     opened = opening(archive, command, settings)
-    archive.append(opened)
+    is_new = archive.append(opened)
     batch = standing_batch(archive, opened.batch_id)
+    if command.follows and not (is_new or batch.follows):
+        raise TriaxError(
+            f"another batch {batch.batch!r} is open already; "
+            f"give the {command.follows.kind} a name of its own"
+        )
     if command.line not in (None, batch.line):
         raise TriaxError(f"the batch {batch.batch!r} is open for the line {batch.line}, not {line}")
     for key, value in command.context.items():
@@ -48,25 +54,21 @@ def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -
             raise TriaxError(f"the batch {batch.batch!r} has the {key} {known}, not {value}")
     change_context(archive, batch, command.context, command.by)
     if command.follows:
-        link(archive, batch, command.follows, command.by)
+        link(archive, standing_batch(archive, batch.batch_id), command.follows, command.by)
     return f"The batch {batch.batch} is open."
 
 
 def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOpened:
     """Returns the record that has opened the batch, or else the one that would."""
-    name, batch_id = command.batch, bench_batch_id(command.batch)
-    batch = batch_by_id(archive, batch_id)
-    if batch and batch.state == "closed":
-        raise TriaxError(
-            phrase(
-                "the batch {batch!r} is closed; to test it again, open it under a new name",
-                batch=name,
-            )
-        )
-    opened = archive.last_message(BatchOpened, batch_id)
+    name = command.batch
+    batch = open_bench_batch(archive, name)
+    opened = batch and archive.last_message(BatchOpened, batch.batch_id)
     if opened and not command.recipe:
         return opened
-    text = recipe_text(command.recipe, settings)
+    first = find_batch(archive, command.follows.first) if command.follows else None
+    text = recipe_text(
+        command.recipe or (standing_recipe(archive, first) if first else ""), settings
+    )
     recipe = recipe_from_text(text)
     if opened and recipe.name != opened.product:
         raise TriaxError(
@@ -82,13 +84,41 @@ def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOp
             f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats"
         )
     identity = BatchIdentity(
-        batch_id=batch_id,
+        batch_id=bench_batch_id(name),
         batch=name,
         product=recipe.name,
-        line=command.line or settings.line,
-        context=command.context,
+        line=command.line or (first.line if first else settings.line),
+        context=(first.context if first else {}) | command.context,
     )
     return opened or BatchOpened.about(identity, archive.now_s(), recipe=text, by=command.by)
+
+
+def open_bench_batch(archive: Archive, name: str) -> Batch | None:
+    """Returns the batch of that name if the stations may measure it. A used name is refused."""
+    namesakes = batches_named(archive, name)
+    for batch in namesakes:
+        if batch.source == "bench" and batch.state != "closed":
+            return batch
+    for batch in namesakes:
+        raise TriaxError(
+            phrase(
+                "the batch {batch!r} is closed; to test it again, open a retest of it under a new "
+                "name",
+                batch=batch.batch,
+            )
+            if batch.state == "closed"
+            else phrase("the batch {batch!r} is being made from files", batch=batch.batch)
+        )
+    return None
+
+
+def standing_recipe(archive: Archive, batch: Batch) -> str:
+    """Returns the recipe by which a batch was last judged."""
+    for result in archive.messages(Result, batch_id=batch.batch_id, last=1):
+        if result.recipe:
+            return result.recipe
+    opened = archive.last_message(BatchOpened, batch.batch_id)
+    return opened.recipe if opened else ""
 
 
 def recipe_text(given: str, settings: Settings) -> str:
@@ -120,14 +150,28 @@ def change_context(
 
 
 def report_parts(archive: ArchiveWriter, command: ReportParts, _: Settings) -> str:
-    batch = bench_batch(archive, command.batch)
-    sampling = archive.facts(batch.batch_id).sampling
-    if sampling is None:
-        raise TriaxError(phrase("the batch {batch!r} is closed", batch=batch.batch))
-    sampling.check_parts(command.parts)
-    if command.parts != batch.parts:
-        parts, now_s = command.parts, archive.now_s()
-        archive.append(PartsReported.about(batch, now_s, parts, parts=parts, by=command.by))
+    """A closed batch takes its count too, and is held if that calls for samples which it lacks."""
+    batch, parts, now_s = find_batch(archive, command.batch), command.parts, archive.now_s()
+    facts, before = archive.facts(batch.batch_id), batch.parts or 0
+    if parts < before:
+        raise TriaxError(
+            f"{before} parts were reported before; report the batch's total, which cannot fall"
+        )
+    due = 0
+    if batch.source == "bench":
+        recipe = recipe_from_text(facts.recipe)
+        due, most = len(sampled_counts(recipe, before, parts)), most_samples(recipe)
+        if batch.samples_required + due > most:
+            raise TriaxError(
+                f"{parts} parts would make more than {most} samples due; check the count"
+            )
+    if parts != batch.parts:
+        count = {"parts": parts, "samples_due": due if facts.closed else 0}
+        archive.append(PartsReported.about(batch, now_s, parts, **count, by=command.by))
+    if facts.closed:
+        return (
+            f"The batch {batch.batch} has {parts} parts. {standing_text(archive, batch.batch_id)}"
+        )
     return f"Samples due: {standing_batch(archive, batch.batch_id).samples_owed}."
 
 
@@ -174,6 +218,25 @@ def link(archive: ArchiveWriter, batch: Batch, follows: Follows, by: str) -> Non
         raise TriaxError(
             f"the batch {batch.batch} cannot follow itself, or a batch that follows it"
         )
+    if batch.product != first.product:
+        raise TriaxError(
+            f"a {follows.kind} of {first.batch} is of the product {first.product}, "
+            f"not {batch.product}"
+        )
+    for other in (
+        find_batch(archive, each.batch_id) for each in first.followed_by if each.kind == "rework"
+    ):
+        is_spent = other.disposition == "held" and not other.is_sound
+        if (
+            follows.kind == "rework"
+            and is_spent
+            and not (other.decision and other.decision.kind == "rework")
+        ):
+            raise TriaxError(
+                f"the rework {other.batch} of these parts has not passed; "
+                "decide on rework for that batch first"
+            )
+    change_context(archive, batch, first.context | batch.context, by)
     now_s = archive.now_s()
     archive.append(
         BatchLinked.about(batch, now_s, kind=follows.kind, first=first.batch_fields, by=by)
@@ -204,10 +267,10 @@ def review_batch(archive: ArchiveWriter, command: ReviewBatch, _: Settings) -> s
 
 def bench_batch(archive: Archive, name: str) -> Batch:
     """Returns the batch of that name that is measured at the stations."""
-    batch = batch_by_id(archive, bench_batch_id(name))
-    if batch is None:
-        raise TriaxError(phrase("no batch {batch!r} is open", batch=name))
-    return batch
+    for batch in reversed(batches_named(archive, name)):
+        if batch.source == "bench":
+            return batch
+    raise TriaxError(phrase("no batch {batch!r} is open", batch=name))
 
 
 def standing_batch(archive: ArchiveWriter, batch_id: str) -> Batch:

@@ -16,8 +16,9 @@ from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
-from triax.archive.batches import facts_of, find_batch, surroundings
+from triax.archive.batches import facts_of, find_batch
 from triax.archive.reader import Archive
+from triax.archive.surroundings import surroundings
 from triax.base.errors import LineDownError, TriaxError
 from triax.messages.base import Command
 from triax.operations.rejudging import RecipeChange, Rejudger, Revision, Selection

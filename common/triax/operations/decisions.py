@@ -4,12 +4,16 @@ from datetime import date, datetime, time, timedelta
 
 from triax.archive.batches import batches_under_concession, find_batch
 from triax.archive.reader import Archive
+from triax.archive.surroundings import family, unreviewed_gaps
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
-from triax.messages.commands import Decide, HoldBatches
+from triax.base.names import name_key
+from triax.messages.archiving import GapReviewed
+from triax.messages.base import derive_id
+from triax.messages.commands import Decide, HoldBatches, ReviewGap
 from triax.messages.decisions import BatchDecided, BatchHeld, Concession
 from triax.settings.line import Settings
-from triax.views.batch import Batch
+from triax.views.batch import Batch, revision_key
 
 _TERMS = ("kind", "reason", "by", "concession")
 
@@ -22,37 +26,69 @@ def decide(archive: ArchiveWriter, command: Decide, _: Settings) -> str:
     name, standing = batch.batch, batch.decision
     if batch.state != "closed":
         raise TriaxError(f"the batch {name} is still open; close it first")
-    if command.revision not in (None, batch.revision):
+    terms = {key: getattr(command, key) for key in _TERMS}
+    if (
+        standing
+        and terms == {key: getattr(standing, key) for key in _TERMS}
+        and batch.waiting_since_s is None
+    ):
+        return ""  # a request that is sent twice counts once
+    if command.revision not in (None, batch.revision) or command.version not in (
+        None,
+        batch.version,
+    ):
         raise TriaxError(f"the batch {name} has just changed; look at it again, then decide")
     if batch.releasable and standing is None:
         raise TriaxError(
             f"the batch {name} is accepted and needs no decision; if you doubt it, hold it first"
         )
-    terms = {key: getattr(command, key) for key in _TERMS}
-    if standing and terms == {key: getattr(standing, key) for key in _TERMS}:
-        return ""  # a request that is sent twice counts once
+    if command.kind in ("release", "concession"):
+        _require_may_release(batch, command)
     if concession:
         _require_covered(archive, concession, batch)
-    until_s = _end_of(concession, now_s) if concession else None
+    seen = (*batch.doubts, *(revision_key(each.batch_id, each.revision) for each in batch.linked))
     archive.append(
         BatchDecided.about(
-            batch, now_s, len(batch.decisions), **terms, revision=batch.revision, until_s=until_s
+            batch,
+            now_s,
+            len(batch.decisions),
+            **terms,
+            revision=batch.revision,
+            until_s=_end_of(concession, now_s) if concession else None,
+            parts=_parts_of(archive, batch),
+            seen=seen,
         )
     )
     return ""
 
 
+def _require_may_release(batch: Batch, command: Decide) -> None:
+    name, latest = batch.batch, batch.decisions[-1] if batch.decisions else None
+    if latest and latest.rejects and command.version is None:
+        raise TriaxError(
+            f"{latest.by} has decided on {latest.kind} for the batch {name}: {latest.reason}. To "
+            f"reverse that, name the version that you have seen, which is now {batch.version}"
+        )
+    if batch.decision is None and batch.waiting_since_s is None:
+        raise TriaxError(f"no decision can release the batch {name}: {batch.releasable_reason}")
+    if any(void.waits and name_key(void.by) == name_key(command.by) for void in batch.voids):
+        raise TriaxError(
+            f"{command.by} has voided a failure of the batch {name}, so another person has to "
+            "confirm that void or release the batch"
+        )
+
+
 def hold_batches(archive: ArchiveWriter, command: HoldBatches, _: Settings) -> str:
     """An open batch is held when it closes. A decision on a closed one is put in question.
 
-    A batch stays as it is if it waits for a decision for this very cause, or is to be scrapped or
-    reworked.
+    A batch stays as it is if it waits for a decision for this very cause, or is to be scrapped.
     """
     cause, now_s = command.reason, archive.now_s()
     for batch in [find_batch(archive, name) for name in command.batches]:
         decided_s = batch.decisions[-1].at_s if batch.decisions else 0
         is_held = any(hold.reason == cause and hold.at_s > decided_s for hold in batch.holds)
-        if not (batch.is_rejected or (is_held and batch.decision is None)):
+        is_scrapped = batch.decision and batch.decision.kind == "scrap"
+        if not (is_scrapped or (is_held and batch.decision is None)):
             archive.append(
                 BatchHeld.about(batch, now_s, len(batch.holds), cause=cause, by=command.by)
             )
@@ -61,20 +97,38 @@ def hold_batches(archive: ArchiveWriter, command: HoldBatches, _: Settings) -> s
 
 def _require_covered(archive: Archive, concession: Concession, batch: Batch) -> None:
     """Refuses a concession whose quantity is too small for all the batches under its number."""
-    others = batches_under_concession(archive, concession.number)
-    # A retest's parts are those of its first batch, so they count once.
-    used = sum(
-        other.parts or 0
-        for other in others
-        if other.batch_id != batch.batch_id and not other.is_retest
-    )
-    left = concession.quantity - (0 if batch.is_retest else used)
-    if (batch.parts or 0) > left:
+    parts = _parts_of(archive, batch)
+    if not parts:
+        raise TriaxError(
+            f"a concession covers a quantity, and nobody has counted the batch {batch.batch}; "
+            "report its parts first, as with `triax batch parts`"
+        )
+    # The same parts count once, under however many names.
+    counts = {
+        next(iter(family(archive, other.batch_id))): _parts_of(archive, other)
+        for other in batches_under_concession(archive, concession.number)
+    }
+    counts.pop(next(iter(family(archive, batch.batch_id))), None)
+    if parts > concession.quantity - (used := sum(counts.values())):
         elsewhere = f", of which other batches have used {used}" if used else ""
         raise TriaxError(
             f"the concession covers {concession.quantity} parts{elsewhere}, "
-            f"and the batch has {batch.parts or 0}; a batch ships only as a whole"
+            f"and the batch has {parts}; a batch ships only as a whole"
         )
+
+
+def _parts_of(archive: Archive, batch: Batch) -> int:
+    """Returns the largest count that was reported of these parts, under any of their names."""
+    others = (find_batch(archive, each.batch_id) for each in batch.linked)
+    return max(each.parts or 0 for each in (batch, *others))
+
+
+def review_gap(archive: ArchiveWriter, command: ReviewGap, _: Settings) -> str:
+    if not unreviewed_gaps(archive):
+        raise TriaxError("the record has no gap that waits for a review")
+    signed = command.model_dump(include={"reason", "by"})
+    archive.append(GapReviewed(id=derive_id("gap", command.id), at_s=archive.now_s(), **signed))
+    return "The gap is reviewed. Batches ship by their records again, and restored logins work."
 
 
 def _end_of(concession: Concession, now_s: float) -> float:

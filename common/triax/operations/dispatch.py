@@ -28,6 +28,7 @@ OPERATIONS: dict[type[Command], Operation] = {
     commands.ReviewBatch: batches.review_batch,
     commands.Decide: decisions.decide,
     commands.HoldBatches: decisions.hold_batches,
+    commands.ReviewGap: decisions.review_gap,
     commands.VoidResult: voiding.void_result,
     commands.ConfirmVoids: voiding.confirm_voids,
     commands.StoreRevisions: rejudging.store_revisions,

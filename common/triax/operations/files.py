@@ -1,12 +1,14 @@
 """Taking files in, in one way for an import and for a watched folder."""
 
 import hashlib
+import operator
 from pathlib import PurePath
 from typing import Any
 
 from triax.archive import lookups
-from triax.archive.batches import unclosed_batches
+from triax.archive.batches import batches_named, unclosed_batches
 from triax.archive.writer import ArchiveWriter
+from triax.base.errors import TriaxError
 from triax.base.names import fit_name
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchOpened, ProductionEnded
@@ -21,10 +23,18 @@ from triax.messages.files import (
     TakeFiles,
     WatchedClosed,
 )
+from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, SweepContext, SweepTaken, Voided
 from triax.offline.analysis import deciding_setup
-from triax.operations.batches import change_context, first_batch, link, standing_batch
+from triax.operations.batches import (
+    change_context,
+    first_batch,
+    link,
+    standing_batch,
+    standing_recipe,
+)
 from triax.production.files import outline
+from triax.production.results import limit_version
 from triax.recipes.model import recipe_from_text
 from triax.rf.sweep import Sweep
 from triax.settings.line import Settings
@@ -36,6 +46,7 @@ _HALF_FILE = "its file was still being written; the whole file has a result of i
 
 def take_files(archive: ArchiveWriter, command: TakeFiles, _: Settings) -> FilesTaken:
     """Stores the sweeps that are new, and a record of each file. A repeat changes nothing."""
+    command = command.model_copy(update={"batch": _named_batch(archive, command)})
     intake = _Intake(archive, command)
     if command.follows and not intake.facts.link:
         first_batch(archive, command.follows)
@@ -44,15 +55,17 @@ def take_files(archive: ArchiveWriter, command: TakeFiles, _: Settings) -> Files
     counts = [(intake.take(files), files.name) for files in command.sets]
     if command.open_at_s is not None and intake.facts.files.unreadable:
         intake.open(command.open_at_s)
-    if command.batch.source == "import" and intake.facts.identity:
+    if command.source == "import" and intake.facts.identity:
         batch = standing_batch(archive, command.batch.batch_id)
         change_context(archive, batch, command.batch.context, command.by)
         if command.follows:
-            link(archive, batch, command.follows, command.by)
-        if command.is_last and batch.state == "open":
+            link(archive, standing_batch(archive, batch.batch_id), command.follows, command.by)
+        if command.is_last and (batch.source, batch.state) == ("import", "open"):
             at_s = lookups.last_sweep_at_s(archive, batch.batch_id) or batch.opened_at_s
             archive.append(ProductionEnded.about(batch, at_s, by=command.by))
     return FilesTaken(
+        batch_id=command.batch.batch_id,
+        judged_otherwise=intake.judged_otherwise,
         new_sweeps=sum(count for count, _ in counts),
         new_names=tuple(name for count, name in counts if count),
     )
@@ -89,6 +102,31 @@ def content_id(sweep: Sweep) -> str:
     return derive_id("file", content.hexdigest())
 
 
+def _named_batch(archive: ArchiveWriter, command: TakeFiles) -> BatchIdentity:
+    """Returns the batch that the files belong to: a name is one batch, wherever its files lie."""
+    wanted = command.batch
+    namesakes = batches_named(archive, wanted.batch)
+    if not namesakes or any(each.batch_id == wanted.batch_id for each in namesakes):
+        return wanted
+    for known in namesakes:
+        # A file that cannot be taken into a batch of its name still holds that batch.
+        if (known.source != "bench" and known.product == wanted.product) or not command.sets:
+            return BatchIdentity(**known.batch_fields | {"context": wanted.context})
+    known = namesakes[0]
+    how = "at the stations" if known.source == "bench" else f"as {known.product}"
+    raise TriaxError(
+        f"the batch {known.batch!r} was measured {how}. Give these files another batch's name, "
+        "and link that as its retest if they show the same parts"
+    )
+
+
+def _judges_alike(one: str, other: str) -> bool:
+    # Which evidence is required has changed its spelling, and can only make a result unproven.
+    spelling = {"checks": {"require_cable", "require_tube"}}
+    recipes = (recipe_from_text(text).model_dump(exclude=spelling) for text in (one, other))
+    return one == other or operator.eq(*recipes)
+
+
 def _last_watched(archive: ArchiveWriter, station: str, path: str) -> FileRead | None:
     records = list(archive.messages(FileRead, subject=path))
     return next((file for file in reversed(records) if file.watched_at == station), None)
@@ -99,8 +137,19 @@ class _Intake:
 
     def __init__(self, archive: ArchiveWriter, command: TakeFiles) -> None:
         self._archive, self._command, self._batch = archive, command, command.batch
-        self._watched_at = command.station if command.batch.source == "watch" else ""
+        self._watched_at = command.station if command.source == "watch" else ""
         self.facts = archive.facts(command.batch.batch_id)
+        self.judged_otherwise = 0
+        if self.facts.identity and command.sets and not self._watched_at:
+            batch = standing_batch(archive, command.batch.batch_id)
+            if not any(
+                _judges_alike(text, command.recipe)
+                for text in (self.facts.recipe, standing_recipe(archive, batch))
+            ):
+                raise TriaxError(
+                    f"the batch {batch.batch!r} was judged by another recipe, and a batch has one. "
+                    "Import with that recipe; `triax rejudge` judges it by another"
+                )
 
     def open(self, at_s: float) -> None:
         if self.facts.identity is None:
@@ -118,6 +167,8 @@ class _Intake:
                 elsewhere = lookups.measurement_in_other_batch(
                     self._archive, ids[position], self._batch.batch_id
                 )
+                if elsewhere and not self._watched_at:
+                    self.judged_otherwise += self._is_judged_otherwise(elsewhere)
                 self.record(file, copy_of=(elsewhere,) if elsewhere else ())
             return 0
         self.open(min(map(self._date_s, files.values())))
@@ -163,6 +214,12 @@ class _Intake:
         for folder in [] if file.problem else sorted(self.facts.files.unreadable):
             if PurePath(folder) in PurePath(file.path).parents:  # it could not be listed before
                 self._append(batch_id, folder)
+
+    def _is_judged_otherwise(self, measurement_id: str) -> bool:
+        return any(
+            stored.result.limit_version != limit_version(self._command.recipe)
+            for stored in self._archive.results(measurement_id=measurement_id)
+        )
 
     def _append(self, batch_id: str, path: str, **fields: Any) -> None:
         archive = self._archive
@@ -224,7 +281,7 @@ class _Intake:
                     at_s=self._date_s(file),
                     slot=slot,
                     sweep=sweep,
-                    source=self._batch.source,
+                    source=command.source,
                     file=file.path,
                     software=VERSION,
                 )

@@ -3,6 +3,7 @@
 from triax.archive.batches import find_batch
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.messages.commands import ConfirmVoids, VoidResult
 from triax.messages.decisions import VoidsConfirmed
 from triax.messages.measuring import Voided
@@ -12,10 +13,7 @@ from triax.settings.line import Settings
 
 
 def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str:
-    """A failure's void has to be confirmed unless a supervisor makes it.
-
-    In a batch that is open at the bench, it also has to be if it may come from the station.
-    """
+    """The void of a failure holds its batch until another person has confirmed it."""
     stored = archive.result(command.measurement_id)
     labels = stored.result.labels
     what = f"sample {labels.sample}, repeat {labels.repeat}"
@@ -30,7 +28,6 @@ def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str
         reason=command.reason,
         by=command.by,
         at_s=archive.now_s(),
-        needs_confirmation=at_the_bench and (command.at_station or not command.supervisor),
     )
     archive.append(void)
     if not at_the_bench:
@@ -38,7 +35,7 @@ def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str
     text = (
         f"Voided {what}. The batch {labels.batch} is open, so the bench asks for this repeat again."
     )
-    if is_failure(stored.result) and void.needs_confirmation:
+    if is_failure(stored.result):
         text += " It was a failure, and holds the batch until a supervisor confirms the void."
     return text
 
@@ -52,7 +49,7 @@ def confirm_voids(archive: ArchiveWriter, command: ConfirmVoids, _: Settings) ->
     for measurement_id in chosen:
         if measurement_id not in waiting:
             raise TriaxError(f"no void of {measurement_id!r} waits in the batch {batch.batch}")
-        if waiting[measurement_id].by.casefold() == by.casefold():
+        if name_key(waiting[measurement_id].by) == name_key(by):
             raise TriaxError(f"{by} has made this void, so another person has to confirm it")
     archive.append(
         VoidsConfirmed.about(

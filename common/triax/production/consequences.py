@@ -1,23 +1,29 @@
-"""The records that follow from a batch's facts: its closing, its summaries, a hold on another."""
+"""The records that follow from a batch's facts: its closing, its summaries, and holds."""
 
 from collections.abc import Iterator
 
 from triax.messages.base import PROGRAM, Message, derive_id
 from triax.messages.batches import BatchClosed, BatchSummary
-from triax.messages.decisions import BatchHeld
+from triax.messages.decisions import BatchHeld, ConcessionEnded
 from triax.production.changes import LATE_RESULT, Change
 from triax.production.disposition import disposition
-from triax.production.facts import BatchFacts, Surroundings
+from triax.production.facts import RULES, BatchFacts, Surroundings
 
 
 def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Message]:
-    """Yields what has to go on record. The caller adds each to the facts before taking the next."""
+    """Yields what has to be on record. After one that was new, the caller has to ask again."""
     assert facts.identity is not None
     if facts.closed is None and _is_complete(facts, around):
         # Files that are history close at their own time.
         is_history = facts.ended and facts.identity.source == "import"
         at_s = facts.ended.at_s if facts.ended and is_history else now_s
         yield closing(facts, at_s, facts.last_actor)
+    for failed in sorted(each for each in around.brackets if each.state == "failed"):
+        cause = f"{failed.station} has failed the check that followed its sweeps"
+        yield BatchHeld.about(facts.identity, now_s, "check", failed.n, cause=cause, by=PROGRAM)
+    for decision in facts.decisions[-1:]:
+        if facts.has_ended(decision, now_s):
+            yield ConcessionEnded.about(facts.identity, now_s, decision.id, decision_id=decision.id)
     if facts.closed and (change := _uncounted_change(facts, around)):
         yield summarise(facts, around, change, now_s if facts.summary else facts.closed.at_s)
     link = facts.link
@@ -43,6 +49,7 @@ def closing(facts: BatchFacts, at_s: float, by: str, aborted: str = "") -> Batch
         aborted=aborted,
         unreadable_files=sorted(facts.files.unreadable),
         by=by,
+        rules=RULES,
     )
 
 
@@ -75,7 +82,7 @@ def summarise(facts: BatchFacts, around: Surroundings, change: Change, at_s: flo
         bands=tally.bands(),
         spectrum=tally.spectrum(),
         voided_failures=len(failures),
-        unconfirmed_voids=sum(map(facts.is_unconfirmed, failures)),
+        unconfirmed_voids=len(facts.unconfirmed),
         previous_disposition=previous.disposition if previous else None,
         held_since_s=held_since_s if outcome == "held" else None,
         changed_by=change.by,

@@ -13,9 +13,10 @@ _MOST_NAMED = 3
 def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Disposition, tuple[str, ...]]:
     """Returns a closed batch's disposition, with the reasons for a hold.
 
-    It is accepted only if enough samples have all their repeats, no result failed or is unproven,
-    every sample clears the recipe's guard band, no failure was voided without a supervisor, all its
-    files could be read and all its sweeps judged, and nobody has put it on hold.
+    It is accepted only if enough samples have all their repeats, none was swapped after invalid
+    sweeps, no result failed or is unproven, every sample clears the recipe's guard band, no failure
+    was voided by one person alone, all its files could be read and all its sweeps judged, and
+    nobody has put it on hold.
     """
     assert facts.closed is not None
     tally, plan = facts.tally, facts.plan
@@ -48,7 +49,10 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
                 repeats=plan.repeats,
             )
         )
-    if unconfirmed := list(filter(facts.is_unconfirmed, facts.voided_failures)):
+    elif facts.is_under_new_rules and (abandoned := facts.abandoned_samples):
+        samples = _listed(abandoned)
+        reasons.append(phrase("no sweep could be judged: sample {samples}", samples=samples))
+    if unconfirmed := facts.unconfirmed:
         reasons.append(
             phrase(
                 "a supervisor has to confirm the void of a failure: sample {samples}",

@@ -1,5 +1,6 @@
 """All that is known of a batch: the fold over its own records, and what lies around it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from triax.messages.decisions import (
     BatchDecided,
     BatchHeld,
     BatchLinked,
+    ConcessionEnded,
     ContextChanged,
     VoidsConfirmed,
 )
@@ -23,9 +25,11 @@ from triax.messages.files import FileRead
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked
+from triax.production.bracketing import Bracket
 from triax.production.changes import LATE_RESULT, Change, change_by
+from triax.production.family import Relative
 from triax.production.files import BatchFiles
-from triax.production.samples import is_failure
+from triax.production.samples import is_failure, is_valid
 from triax.production.sampling import Sampling
 from triax.production.tally import Tally
 from triax.recipes.model import recipe_from_text
@@ -34,8 +38,12 @@ from triax.views.batch import Batch, Link
 FACTS: tuple[type[Message], ...] = (
     *(BatchOpened, ContextChanged, BatchLinked, PartsReported, ProductionEnded, FileRead),
     *(Result, Parked, Voided, VoidsConfirmed, BatchHeld, BatchClosed, BatchSummary, BatchDecided),
+    ConcessionEnded,
 )
 """The records that `BatchFacts` takes."""
+
+RULES = 2
+"""Version 2 asks for the check of the bench, and for a valid result of each sample tried."""
 
 
 class Plan(NamedTuple):
@@ -55,6 +63,9 @@ class Surroundings:
     """One of its samples is at a station."""
     copied_failure: str = ""
     """Says which of its files repeats a failure that counts in another batch."""
+    is_before_gap: bool = False
+    brackets: frozenset[Bracket] = frozenset()
+    relatives: tuple[Relative, ...] = ()
     first: Batch | None = None
     """The batch of which it is a retest or a rework."""
     followed_by: tuple[Link, ...] = ()
@@ -81,6 +92,7 @@ class BatchFacts:
         self.link: BatchLinked | None = None
         self.holds: list[BatchHeld] = []
         self.decisions: list[BatchDecided] = []
+        self._ended_concessions: set[str] = set()
         self.results: dict[str, Result] = {}
         """The latest revision of each result, void or not, by its measurement's id."""
         self.voids: dict[str, Voided] = {}
@@ -116,6 +128,9 @@ class BatchFacts:
                 self.parts = message.parts
                 if self.sampling:
                     self.sampling.report_parts(message.parts, message.at_s)
+                if message.samples_due:
+                    self._extra_samples += message.samples_due
+                    self._note(Change(message.by, f"{message.parts} parts were reported"))
             case ProductionEnded():
                 self.ended, self.last_actor = message, message.by
                 if self.sampling:
@@ -141,6 +156,8 @@ class BatchFacts:
                 self.closed_at_s = self.closed_at_s or message.at_s
             case BatchDecided():
                 self.decisions.append(message)
+            case ConcessionEnded():
+                self._ended_concessions.add(message.decision_id)
 
     def pass_time(self, now_s: float) -> None:
         if self.sampling:
@@ -160,6 +177,32 @@ class BatchFacts:
     @property
     def voided_failures(self) -> list[Result]:
         return [result for result in self.voided if is_failure(result)]
+
+    @property
+    def unconfirmed(self) -> list[Result]:
+        return list(filter(self.is_unconfirmed, self.voided_failures))
+
+    @property
+    def is_under_new_rules(self) -> bool:
+        return self.closed is not None and self.closed.rules >= RULES
+
+    @property
+    def is_bracketed(self) -> bool:
+        """Whether a check of its stations has to follow its sweeps."""
+        return (
+            self.is_under_new_rules
+            and self.identity is not None
+            and self.identity.source == "bench"
+        )
+
+    @property
+    def abandoned_samples(self) -> set[str]:
+        """The samples that gave only invalid sweeps, void or not, and so may be bad ones."""
+        tried = {each.labels.sample for each in self.voided if not is_valid(each)}
+        return (tried | self.tally.samples_with["invalid"]) - self.tally.repeats.keys()
+
+    def has_ended(self, concession: BatchDecided, now_s: float) -> bool:
+        return concession.id in self._ended_concessions or now_s >= (concession.until_s or math.inf)
 
     def is_unconfirmed(self, failure: Result) -> bool:
         """Says whether a voided failure holds the batch until a supervisor confirms its void."""

@@ -1,70 +1,154 @@
-"""The one rule that says whether a batch's parts may ship, and whether it waits for a decision."""
+"""The one rule that says whether a batch's parts may ship. It names each condition that is unmet.
 
-from dataclasses import dataclass, replace
+A *doubt* is a finding that only a person can settle, and a decision stands for as long as it has
+seen every doubt. The other conditions no decision can waive.
+"""
 
-from triax.messages.batches import BatchSummary
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 from triax.messages.decisions import BatchDecided
+from triax.production.bracketing import SHIFT_S
 from triax.production.facts import BatchFacts, Surroundings
+from triax.production.family import objections
+from triax.views.batch import Condition
 
-_SHIPPING = ("release", "concession")
+GAP = Condition(
+    code="gap", text="the record has a gap after it, which no supervisor has reviewed yet"
+)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something beside the disposition that a supervisor has to decide on."""
+
+    key: str
+    condition: Condition
+    since_s: float
 
 
 @dataclass(frozen=True)
 class Release:
-    """The answer to "may these parts ship?"."""
+    """The answer to "may these parts ship?". They may if nothing is `unmet`."""
 
-    releasable: bool
-    why: str
+    unmet: tuple[Condition, ...]
     decision: BatchDecided | None = None
     """The decision that stands. One that a later change has put in question does not."""
+    doubts: tuple[Doubt, ...] = ()
     waiting_since_s: float | None = None
-    """Set while the batch waits for a supervisor's decision."""
+    """Set while the batch waits for a supervisor."""
     until_s: float | None = None
     """When time alone will change the answer."""
 
 
 def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release:
+    gap = (GAP,) if around.is_before_gap else ()
     if facts.summary is None:
-        return Release(False, "it is still open")
-    own = _by_own_record(facts.summary, facts.decisions[-1] if facts.decisions else None, now_s)
-    if own.releasable and around.awaits_verdict:
-        return replace(own, releasable=False, why="one of its sweeps has no verdict yet")
+        voids = [facts.voids[each.measurement_id] for each in facts.unconfirmed]
+        still_open = Condition(code="open", text="it is still open")
+        return Release((still_open, *gap), waiting_since_s=voids[0].at_s if voids else None)
+    doubts = tuple(_doubts(facts, around, now_s))
+    decision = _standing(facts, doubts)
+    own, waiting_since_s = _by_own_record(facts, doubts, decision, now_s)
+    is_rejected = decision is not None and decision.kind in ("scrap", "rework")
+    unmet = (*own, *([] if is_rejected else _pending(facts, around, now_s)), *gap)
+    changes_s = [relative.batch.changes_at_s for relative in around.relatives]
+    if decision and not own:
+        changes_s.append(decision.until_s)
+    if _pending_stations(around):
+        changes_s.append(_check_due_s(facts))
+    until_s = min((at_s for at_s in changes_s if at_s and at_s > now_s), default=None)
+    return Release(unmet, decision, doubts, waiting_since_s, until_s)
+
+
+def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Doubt]:
+    assert facts.summary is not None
+    since_s = facts.summary.at_s
+    for station in sorted({each.station for each in around.brackets if each.state == "lost"}):
+        text = f"{station} has lost its calibration before it was checked, so nothing proves it"
+        yield Doubt(f"bench/{station}", Condition(code="bench", text=text), since_s)
+    if now_s >= (due_s := _check_due_s(facts)):
+        for station in _pending_stations(around):
+            text = f"{station} has not been checked within a shift of its closing"
+            yield Doubt(f"bench/{station}", Condition(code="check", text=text), due_s)
     first = around.first
-    if own.releasable and first and facts.link and facts.link.kind == "retest":
-        if not first.releasable:
-            why = f"it is a retest of {first.batch}, whose parts may not ship"
-            return replace(own, releasable=False, why=why)
-        ends_s = filter(None, (own.until_s, first.changes_at_s))
-        return replace(own, until_s=min(ends_s, default=None))
-    return own
+    is_rework = first and facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
+    # Format 1 has no versions of limits.
+    is_known = first and (first.limit_version or not first.limit)
+    if first and is_rework and is_known and first.limit_version != facts.summary.limit_version:
+        text = f"it was judged against another limit than {first.batch}, of which it is a rework"
+        yield Doubt(f"limit/{first.limit_version}", Condition(code="limit", text=text), since_s)
 
 
-def _by_own_record(summary: BatchSummary, latest: BatchDecided | None, now_s: float) -> Release:
-    if latest and latest.revision >= summary.revision:
-        return _decided(latest, now_s)
-    held = summary.disposition == "held"
-    # Better results do not bring back parts that somebody has sent to be scrapped or reworked.
-    if latest and (held or latest.kind not in _SHIPPING):
-        why = f"it has changed since {latest.by} decided on {latest.kind}, and needs a new decision"
-        return Release(False, why, waiting_since_s=summary.at_s)
-    if held:
-        since_s = summary.held_since_s or summary.at_s
-        return Release(False, "it is held, and waits for a decision", waiting_since_s=since_s)
-    if summary.disposition == "no-limit":
-        return Release(False, "it was judged against no limit, and nobody has released it")
-    return Release(True, "it is accepted")
+def _standing(facts: BatchFacts, doubts: tuple[Doubt, ...]) -> BatchDecided | None:
+    assert facts.summary is not None
+    latest = facts.decisions[-1] if facts.decisions else None
+    # Nothing that is found later, good or bad, brings scrapped parts back.
+    if latest is None or latest.kind == "scrap":
+        return latest
+    if latest.revision < facts.summary.revision:
+        return None
+    if latest.kind == "rework":
+        return latest
+    if latest.concession:
+        covered = latest.concession.quantity if latest.parts is None else latest.parts
+        if (facts.parts or 0) > covered:
+            return None
+    return latest if {doubt.key for doubt in doubts} <= set(latest.seen or ()) else None
 
 
-def _decided(decision: BatchDecided, now_s: float) -> Release:
-    concession = decision.concession
-    if concession is None or decision.until_s is None:
-        why = f"{decision.by} decided on {decision.kind}"
-        return Release(decision.kind == "release", why, decision)
-    if now_s >= decision.until_s:
-        why = f"the concession {concession.number} ended on {concession.last_day}"
-        return Release(False, why, decision)
-    why = (
-        f"the concession {concession.number} covers {concession.quantity} parts "
-        f"up to {concession.last_day}"
-    )
-    return Release(True, why, decision, until_s=decision.until_s)
+def _by_own_record(
+    facts: BatchFacts, doubts: tuple[Doubt, ...], decision: BatchDecided | None, now_s: float
+) -> tuple[list[Condition], float | None]:
+    """Returns what the disposition, doubts and decision leave unmet, and since when that waits."""
+    summary = facts.summary
+    assert summary is not None
+    if decision and decision.kind in ("scrap", "rework"):
+        return [Condition(code="rejected", text=f"{decision.by} decided on {decision.kind}")], None
+    if decision and decision.concession and facts.has_ended(decision, now_s):
+        terms = decision.concession
+        text = f"the concession {terms.number} ended on {terms.last_day}"
+        return [Condition(code="concession", text=text)], decision.until_s
+    if decision:
+        return [], None
+    unmet, since_s = [], [doubt.since_s for doubt in doubts]
+    latest = facts.decisions[-1] if facts.decisions else None
+    if latest and (summary.disposition != "accepted" or latest.kind == "rework"):
+        text = (
+            f"it has changed since {latest.by} decided on {latest.kind}, and needs a new decision"
+        )
+        unmet.append(Condition(code="changed", text=text))
+        since_s.append(summary.at_s)
+    elif summary.disposition == "held":
+        unmet.append(Condition(code="held", text="it is held, and waits for a decision"))
+        since_s.append(summary.held_since_s or summary.at_s)
+    elif summary.disposition == "no-limit":
+        text = "it was judged against no limit, and nobody has released it"
+        unmet.append(Condition(code="no-limit", text=text))
+        since_s.append(summary.at_s)
+    return [*unmet, *(doubt.condition for doubt in doubts)], min(since_s, default=None)
+
+
+def _pending(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Condition]:
+    """Yields what no decision on this batch can waive."""
+    if around.awaits_verdict:
+        yield Condition(code="unjudged", text="one of its sweeps has no verdict yet")
+    if now_s < _check_due_s(facts):
+        for station in _pending_stations(around):
+            yield Condition(code="check", text=f"it waits for a check of {station}")
+    for other in objections(around.relatives):
+        text = f"the same parts are in the batch {other.batch}, and {other.own_objection}"
+        if facts.link and (facts.link.kind, facts.link.first.batch_id) == (
+            "retest",
+            other.batch_id,
+        ):
+            text = f"it is a retest of {other.batch}, whose parts may not ship"
+        yield Condition(code="linked", text=text)
+
+
+def _pending_stations(around: Surroundings) -> list[str]:
+    return sorted({each.station for each in around.brackets if each.state == "pending"})
+
+
+def _check_due_s(facts: BatchFacts) -> float:
+    return (facts.closed_at_s or 0) + SHIFT_S

@@ -19,7 +19,7 @@ from triax.version import VERSION
 
 
 @lru_cache(maxsize=64)
-def _limit_version(recipe_text: str) -> str:
+def limit_version(recipe_text: str) -> str:
     if (limit := recipe_from_text(recipe_text).limit) is None:
         return ""
     # Leaving the defaults out keeps the version when a later release adds a key.
@@ -70,7 +70,7 @@ class Measurement:
             recipe_version=recipe_version(self.recipe_text),
             recipe="" if self.recipe_text == first.slot.recipe else self.recipe_text,
             limit=limit.name if limit else "",
-            limit_version=_limit_version(self.recipe_text),
+            limit_version=limit_version(self.recipe_text),
             guard_band=uncertainty if uncertainty.guard_band else None,
             calibration_id=first.seal.calibration_id if first.seal else "",
             reference_id=self.reference.id if self.reference else "",

@@ -2,7 +2,6 @@
 
 import bisect
 
-from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.recipes.model import Recipe
 from triax.views.batch import DueSample
@@ -13,6 +12,12 @@ MAX_RESULTS = 10_000
 
 def most_samples(recipe: Recipe) -> int:
     return MAX_RESULTS // recipe.repeats
+
+
+def sampled_counts(recipe: Recipe, before: int, parts: int) -> range:
+    """Returns the counts of parts, after `before`, at each of which a sample falls due."""
+    every = recipe.sampling.every_parts
+    return range((before // every + 1) * every, parts + 1, every) if every else range(0)
 
 
 class Sampling:
@@ -49,21 +54,8 @@ class Sampling:
             return None
         return self._opened_at_s + (self._intervals + 1) * minutes * 60
 
-    def check_parts(self, parts: int) -> None:
-        """Refuses a count that cannot be the batch's total."""
-        if parts < self.parts:
-            raise TriaxError(
-                f"{self.parts} parts were reported before; "
-                "report the batch's total, which cannot fall"
-            )
-        most = most_samples(self._recipe)
-        if self.samples_required + len(self._sampled_counts(parts)) > most:
-            raise TriaxError(
-                f"{parts} parts would make more than {most} samples due; check the count"
-            )
-
     def report_parts(self, parts: int, at_s: float) -> None:
-        for count in self._sampled_counts(parts):
+        for count in sampled_counts(self._recipe, self.parts, parts):
             self._owe(phrase("after {count} parts", count=count), at_s)
         self.parts = parts
 
@@ -85,10 +77,6 @@ class Sampling:
                 self._answered[sample] = self.due.pop(0)
             else:
                 self._spare[sample] = at_s
-
-    def _sampled_counts(self, parts: int) -> range:
-        every = self._recipe.sampling.every_parts
-        return range((self.parts // every + 1) * every, parts + 1, every) if every else range(0)
 
     def _owe(self, cause: str, at_s: float) -> None:
         overdue_at_s = at_s + self._recipe.sampling.overdue_minutes * 60

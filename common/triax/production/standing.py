@@ -1,13 +1,27 @@
 """How a batch stands: its public form, as a function of its facts and the time."""
 
+from collections.abc import Sequence
+from typing import Any
+
+from triax.messages.base import derive_id
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts, Surroundings
+from triax.production.family import objections
 from triax.production.release import release_of
-from triax.views.batch import MOST_DUE_LISTED, Batch, Decision, Link, Signed, VoidedFailure
+from triax.views.batch import (
+    MOST_DUE_LISTED,
+    Batch,
+    Condition,
+    Decision,
+    Link,
+    LinkedBatch,
+    Signed,
+    VoidedFailure,
+)
 
 _OF_SUMMARY = (
     *("disposition", "reasons", "revision", "samples", "failed_samples", "verdicts"),
-    *("limit", "worst_margin_db", "worst_hz", "bands"),
+    *("limit", "limit_version", "worst_margin_db", "worst_hz", "bands"),
 )
 
 
@@ -20,6 +34,14 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
     figures = {"samples": facts.tally.complete_samples(plan.repeats)}
     if summary:
         figures = {name: getattr(summary, name) for name in _OF_SUMMARY}
+    objecting = {other.batch_id for other in objections(around.relatives)}
+    linked = tuple(
+        _linked(each.batch, each.batch.batch_id in objecting) for each in around.relatives
+    )
+    doubts = tuple(doubt.key for doubt in release.doubts)
+    decision = Decision.of(release.decision) if release.decision else None
+    pending = {each.station for each in around.brackets if each.state == "pending"}
+    known = (summary and summary.revision, len(facts.decisions), doubts, facts.parts, linked)
     return Batch(
         **(facts.identity.batch_fields | figures),
         state="closed" if summary else "closing" if facts.ended else "open",
@@ -30,11 +52,13 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
         repeats=plan.repeats,
         samples_owed=len(due),
         due=tuple(due[:MOST_DUE_LISTED]),
-        releasable=release.releasable,
-        releasable_reason=release.why,
+        **answer(release.unmet, decision),
+        awaits_check=() if decision and decision.rejects else tuple(sorted(pending)),
+        doubts=doubts,
+        version=derive_id(*known)[:8],
         waiting_since_s=release.waiting_since_s,
         changes_at_s=sampling.next_due_s if sampling else release.until_s,
-        decision=Decision.of(release.decision) if release.decision else None,
+        decision=decision,
         decisions=tuple(map(Decision.of, facts.decisions)),
         holds=tuple(Signed(by=each.by, reason=each.cause, at_s=each.at_s) for each in facts.holds),
         voids=voids,
@@ -42,6 +66,31 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
         unconfirmed_voids=sum(each.waits for each in voids),
         follows=link and Link(kind=link.kind, batch_id=link.first.batch_id, batch=link.first.batch),
         followed_by=around.followed_by,
+        linked=linked,
+    )
+
+
+def answer(unmet: Sequence[Condition], decision: Decision | None) -> dict[str, Any]:
+    """Returns the fields of a batch that follow from its unmet conditions."""
+    reason = "; ".join(each.text for each in unmet) or _permission(decision)
+    return {"releasable": not unmet, "releasable_reason": reason, "unmet": tuple(unmet)}
+
+
+def _permission(decision: Decision | None) -> str:
+    if decision is None:
+        return "it is accepted"
+    if terms := decision.concession:
+        return f"the concession {terms.number} covers {terms.quantity} parts up to {terms.last_day}"
+    return f"{decision.by} decided on {decision.kind}"
+
+
+def _linked(other: Batch, objects: bool) -> LinkedBatch:
+    return LinkedBatch(
+        batch_id=other.batch_id,
+        batch=other.batch,
+        revision=other.revision,
+        outcome=other.own_objection or _permission(other.decision),
+        objects=objects,
     )
 
 

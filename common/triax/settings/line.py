@@ -47,6 +47,7 @@ class StationSettings(InputModel):
     line: Name | None = None
     check_standard_hours: float | None = Field(None, gt=0)
     check_standard_db: float = Field(1.0, gt=0)
+    check_through_db: float = Field(0.3, gt=0)
     language: Literal["en", "cs", "de"] | None = None
     """The language of the station's page. Without one, each browser's own counts."""
 

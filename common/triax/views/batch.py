@@ -12,6 +12,20 @@ from triax.rf.judgement import Verdict
 from triax.views.base import Moment
 
 BatchState = Literal["open", "closing", "closed"]
+ConditionCode = Literal[
+    "open",
+    "held",
+    "no-limit",
+    "changed",
+    "rejected",
+    "concession",
+    "unjudged",
+    "check",
+    "bench",
+    "limit",
+    "linked",
+    "gap",
+]
 
 MOST_DUE_LISTED = 50
 """A batch lists so many of the samples that it owes, so that its size does not grow with them."""
@@ -42,6 +56,7 @@ class Decision(Signed):
     kind: DecisionKind
     revision: int = Field(description="Of the disposition that was decided on.")
     concession: Concession | None
+    seen: tuple[str, ...] | None = Field(description="What its author knew beside the revision.")
 
     @classmethod
     def of(cls, decided: BatchDecided) -> Self:
@@ -72,6 +87,28 @@ class Link(DataModel):
     batch: str
 
 
+class LinkedBatch(DataModel):
+    """Another batch of the same parts, however many retests and reworks lie between."""
+
+    batch_id: str
+    batch: str
+    revision: int | None
+    outcome: str = Field(description="What its own record says, in words.")
+    objects: bool = Field(description="It keeps the parts from shipping.")
+
+
+class Condition(DataModel):
+    """Something that keeps a batch's parts from shipping."""
+
+    code: ConditionCode
+    text: str
+
+
+def revision_key(batch_id: str, revision: int | None) -> str:
+    """Names a revision of a batch among that which a decision has seen."""
+    return f"{batch_id}/{revision}"
+
+
 class Batch(BatchIdentity):
     """A batch, with its disposition once it is closed."""
 
@@ -97,6 +134,7 @@ class Batch(BatchIdentity):
     verdicts: dict[Verdict, int] | None = Field(None, description="Null until closed.")
     failed_samples: int = 0
     limit: str = ""
+    limit_version: str = Field("", description="It changes with the limit's figures.")
     worst_margin_db: float | None = Field(
         None, description="Negative is a failure. Null until closed, and with no limit."
     )
@@ -105,6 +143,12 @@ class Batch(BatchIdentity):
 
     releasable: bool = Field(description="Whether its parts may ship now. Ship on nothing else.")
     releasable_reason: str = Field(description="Why they may, or may not.")
+    unmet: tuple[Condition, ...] = Field(description="Each condition for shipping that is not met.")
+    awaits_check: tuple[str, ...] = Field(description="The stations whose check it waits for.")
+    doubts: tuple[str, ...] = Field(description="What a decision has to see beside the revision.")
+    version: str = Field(
+        description="It changes with all that bears on a decision. Name it in one."
+    )
     waiting_since_s: Moment | None = Field(
         serialization_alias="waiting_since", description="Set while it waits for a decision."
     )
@@ -122,6 +166,16 @@ class Batch(BatchIdentity):
     unconfirmed_voids: int = Field(description="How many of them wait for a supervisor.")
     follows: Link | None = Field(description="The batch of which it is a retest or a rework.")
     followed_by: tuple[Link, ...]
+    linked: tuple[LinkedBatch, ...] = Field(description="All other batches of the same parts.")
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether its own record would let the parts ship."""
+        return not self.own_objection
+
+    @property
+    def own_objection(self) -> str:
+        return next((each.text for each in self.unmet if each.code != "linked"), "")
 
     @property
     def is_retest(self) -> bool:

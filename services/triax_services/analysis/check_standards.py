@@ -40,6 +40,6 @@ class CheckStandards:
         ):
             if check.is_reference:
                 readings = [(check.at_s, 0.0)]
-            elif check.deviation_db is not None:
+            elif check.kind == "standard" and check.deviation_db is not None:
                 readings.append((check.at_s, check.deviation_db))
         return sorted(readings)

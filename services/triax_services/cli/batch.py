@@ -13,6 +13,7 @@ from triax.archive.batches import (
     waiting_batches,
 )
 from triax.archive.opening import open_archive
+from triax.archive.surroundings import unreviewed_gaps
 from triax.base.context import parse_context
 from triax.base.times import format_time, iso_time
 from triax.messages.base import Command
@@ -31,6 +32,7 @@ from triax_services.cli.batch_options import (
     typed_link,
 )
 from triax_services.cli.batch_output import print_batch, print_batches
+from triax_services.cli.gap import gap_text
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -156,6 +158,8 @@ def waiting(
     """List the batches that wait for a decision, oldest first."""
     with open_archive(find_settings(settings_file, data_dir)) as archive:
         print_batches(waiting_batches(archive), as_json)
+        for gap in unreviewed_gaps(archive):
+            terminal(stderr=True).print(plain(gap_text(gap), "bold red"))
 
 
 @app.command()
@@ -165,13 +169,13 @@ def show(
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show one batch with its decisions. Exit status: 1 if it is held, 2 while it is open."""
+    """Show one batch with its decisions. Exit status: 0 if it may ship, 2 if open, else 1."""
     with open_archive(find_settings(settings_file, data_dir)) as archive:
         found = find_batch(archive, batch)
     print_batch(found, as_json)
     if found.disposition is None:
         raise typer.Exit(EXIT_ERROR)
-    if found.disposition == "held":
+    if not found.releasable:
         raise typer.Exit(EXIT_FAILED)
 
 

@@ -65,6 +65,12 @@ def decide(
     last_day: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="The last day on which they may ship.")
     ] = None,
+    version: Annotated[
+        str | None,
+        typer.Option(
+            "--seen", metavar="VERSION", help="As `batch show` gave it. A change refuses this."
+        ),
+    ] = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
@@ -72,7 +78,9 @@ def decide(
 ) -> None:
     """Decide what becomes of a held batch."""
     concession = _concession(kind, number=number, quantity=quantity, last_day=last_day)
-    command = typed(Decide, by, batch=batch, kind=kind, reason=reason, concession=concession)
+    command = typed(
+        Decide, by, batch=batch, kind=kind, reason=reason, concession=concession, version=version
+    )
     print_batch(_changed(find_settings(settings_file, data_dir), command, batch)[0], as_json)
 
 

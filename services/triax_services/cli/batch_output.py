@@ -40,8 +40,12 @@ def print_batch(batch: Batch, as_json: bool) -> None:
     out = terminal()
     for line in _history(batch):
         out.print(plain(line))
-    may = "may" if batch.releasable else "may not"
-    out.print(plain(f"Its parts {may} ship: {batch.releasable_reason}.", "bold"))
+    if batch.releasable:
+        out.print(plain(f"Its parts may ship: {batch.releasable_reason}.", "bold"))
+    for condition in batch.unmet:
+        out.print(plain(f"Its parts may not ship: {condition.text}.", "bold"))
+    if batch.is_rejected:
+        out.print(plain(f"A decision that reverses this needs --seen {batch.version}.", "dim"))
 
 
 def state_text(batch: Batch) -> Text:
@@ -53,7 +57,9 @@ def shipping_text(batch: Batch) -> str:
     answer = "yes" if batch.releasable else "no"
     if batch.decision:
         return f"{answer}: {batch.decision.kind}"
-    return answer if batch.waiting_since_s is None else "no: undecided"
+    if batch.waiting_since_s is not None:
+        return "no: undecided"
+    return "no: check due" if batch.awaits_check else answer
 
 
 def _decision_json(decision: Decision) -> dict[str, Any]:
@@ -81,6 +87,8 @@ def _history(batch: Batch) -> Iterator[str]:
         yield f"It is a {link.kind} of the batch {link.batch}."
     for link in batch.followed_by:
         yield f"The batch {link.batch} is a {link.kind} of it."
+    for other in batch.linked:
+        yield f"The same parts, as the batch {other.batch}: {other.outcome}."
     yield from map(_void_text, batch.voids)
     for decision in batch.decisions:
         what: str = decision.kind

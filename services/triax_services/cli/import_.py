@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
+from triax.archive.batches import find_batch
 from triax.archive.opening import open_archive
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
@@ -14,7 +15,11 @@ from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_margin
 from triax.bus.connection import open_line
-from triax.recipes.load import load_recipe
+from triax.messages.commands import Follows
+from triax.operations.batches import standing_recipe
+from triax.recipes.load import change_recipe, load_recipe
+from triax.recipes.model import Recipe, recipe_from_text
+from triax.settings.line import Settings
 from triax_services.cli.batch_options import (
     ContextOption,
     RetestOfOption,
@@ -87,8 +92,9 @@ def command(
             "a bench PC can watch a folder"
         )
     check_options(pattern, unit)
+    follows = typed_link(retest_of, rework_of)
     options = ImportOptions(
-        load_recipe(recipe or found.default_recipe, overrides or (), folder=found.recipe_dir),
+        _recipe(found, recipe, overrides or [], follows),
         line=_name("--line", line or found.line),
         station=_name("--station", station),
         by=_name("--by", who(by)),
@@ -97,7 +103,7 @@ def command(
         parameter=parameter,
         unit=unit,
         context=parse_context(context or ()),
-        follows=typed_link(retest_of, rework_of),
+        follows=follows,
     )
     done: list[Imported] = []
     troubles: list[str] = []
@@ -129,6 +135,17 @@ def command(
         raise typer.Exit(EXIT_ERROR)
     if "fail" in verdicts:
         raise typer.Exit(EXIT_FAILED)
+
+
+def _recipe(
+    settings: Settings, name: str | None, overrides: list[str], follows: Follows | None
+) -> Recipe:
+    """Loads the recipe that is named, or else that of the batch followed, or the line's default."""
+    if name or follows is None:
+        return load_recipe(name or settings.default_recipe, overrides, folder=settings.recipe_dir)
+    with open_archive(settings) as archive:
+        text = standing_recipe(archive, find_batch(archive, follows.first))
+    return change_recipe(recipe_from_text(text), overrides)
 
 
 def _name(option: str, text: str) -> str:

@@ -43,6 +43,7 @@ COMMANDS = {
     "backup": "Copy the stored data while the line runs.",
     "restore": "Restore a backup into an empty folder.",
     "verify": "Check the stored data, or a backup.",
+    "gap": "Show and review a gap in the record.",
     "repair": "Rebuild damaged stores.",
     "volumes": "Move old raw sweeps into sealed volumes.",
     "journal": "Handle parked events and retired consumers.",

@@ -31,10 +31,7 @@ def command(
 
     The result no longer counts, and stays in the archive and in the report.
     A closed batch gets its disposition again.
-    In a batch that is open at the bench, another person has to confirm the void of a failure.
+    Another person has to confirm the void of a failure.
     """
-    # The terminal has no logins, and is also where `triax station` is worked.
-    void = typed(
-        VoidResult, by, measurement_id=sweep_id, reason=reason, supervisor=True, at_station=True
-    )
+    void = typed(VoidResult, by, measurement_id=sweep_id, reason=reason, supervisor=True)
     terminal().print(plain(change_record(find_settings(settings, data_dir), void)))

@@ -87,7 +87,7 @@ class Operator:
             try:
                 with Archive(self._settings.archive_path) as archive:
                     progress = batch_by_id(archive, bench_batch_id(batch.name))
-                if progress and progress.state == "closed":
+                if progress and progress.state == "closed" and not self._owes_check(progress):
                     return
                 if trouble:
                     self.link.ask(Describe)
@@ -114,6 +114,9 @@ class Operator:
                 self._follow_prompt(link.view)
             link.wait_while_busy(0.2)
 
+    def _owes_check(self, batch: Batch) -> bool:
+        return self.link.station in batch.awaits_check or self.link.view.task == "check"
+
     def _take(self, message: Message) -> None:
         if isinstance(message, Result) and message.labels.station == self.link.station:
             self._last_result_s = time.monotonic()
@@ -128,12 +131,14 @@ class Operator:
             self._open_batch()
         elif view.phase == "busy":
             link.wait_while_busy(0.2)
-        elif self._invalid_in_a_row >= _TRIES:
+        elif progress.state == "closed" and view.phase != "ready":
+            link.ask(StartCheck)
+        elif self._invalid_in_a_row >= _TRIES and progress.state != "closed":
             reason = f"{_TRIES} sweeps in a row could not be judged"
             link.connection.ask(CloseBatch(by=NAME, batch=self._batch.name, abort_reason=reason))
         elif view.phase == "finished":
             link.proceed()
-        elif view.seal is None and view.task != "calibration":
+        elif view.seal is None and view.task not in ("calibration", "check"):
             link.ask(StartCalibration, recipe=self._recipe)
         elif view.phase == "ready":
             self._follow_prompt(view)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from triax.archive.batches import batch_by_id
 from triax.archive.reader import Archive
-from triax.base.errors import TriaxError
+from triax.base.errors import RefusedError, TriaxError
 from triax.base.names import fit_name
 from triax.bus.connection import Line
 from triax.bus.protocol import BATCH_BYTES, BATCH_EVENTS
@@ -54,6 +54,8 @@ class Imported:
     name: str
     batch: Batch | None = None
     """None where no file was new."""
+    batch_id: str = ""
+    judged_otherwise: int = 0
     new: int = 0
     known: int = 0
     unreadable: list[SweepFile] = field(default_factory=list)
@@ -81,11 +83,20 @@ class Import:
             for folder in found.unlisted:
                 unlisted = SweepFile(path=storable(folder), at_s=0, problem="cannot be listed")
                 imported.unreadable.append(unlisted)
-            self._send_all(batch, found, imported)
+            try:
+                self._send_all(batch, found, imported)
+            except RefusedError as refusal:
+                self.complain(str(refusal))
+                continue
+            if imported.judged_otherwise:
+                self.complain(
+                    f"{imported.judged_otherwise} sweep(s) of {batch.batch} are known, and stay "
+                    "judged against another limit; `triax rejudge` judges them by this one"
+                )
             # It does not wait for the analysis, which may be down. Both come to the same results.
-            while results := judge.next_results(batch_id=batch.batch_id):
+            while results := judge.next_results(batch_id=imported.batch_id):
                 self.line.publish(results)
-            imported.batch = batch_by_id(self.archive, batch.batch_id)
+            imported.batch = batch_by_id(self.archive, imported.batch_id)
             yield imported
 
     def _identity(self, found: BatchFiles) -> BatchIdentity:
@@ -123,6 +134,7 @@ class Import:
         command = TakeFiles(
             by=options.by,
             batch=batch,
+            source="import",
             recipe=options.recipe.to_text(),
             station=options.station,
             sets=tuple(sets),
@@ -132,6 +144,8 @@ class Import:
             open_at_s=min([time.time(), *dates_s]) if options.batch and is_last else None,
         )
         taken = FilesTaken.model_validate(self.line.ask(command).data)
+        imported.batch_id = taken.batch_id
+        imported.judged_otherwise += taken.judged_otherwise
         imported.new += taken.new_sweeps
         imported.known += sum(len(each.files) for each in sets) - taken.new_sweeps
         for name in taken.new_names:

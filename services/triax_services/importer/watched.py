@@ -57,6 +57,7 @@ class WatchedLine:
         command = TakeFiles(
             by=OPERATOR,
             batch=self._batch(folder, min(file.at_s for file in files)),
+            source="watch",
             recipe=self._recipe_text,
             station=self._watch.station,
             sets=(found,) if isinstance(found, FileSet) else (),
@@ -67,7 +68,8 @@ class WatchedLine:
 
     def close_due(self, awaited: Iterable[tuple[Path, float]]) -> None:
         """Has batches closed, but for those of the awaited files, each a folder and a date."""
-        expected = {self._batch(*file).batch for file in awaited}
+        today = (self._watch.folder, 0.0)  # the day's batch takes files until the day is over
+        expected = {self._batch(*file).batch for file in (*awaited, today)}
         if time.monotonic() < self._close_at_s and self._expected <= expected:
             return
         command = CloseWatched(

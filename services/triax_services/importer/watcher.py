@@ -12,7 +12,7 @@ from pathlib import Path
 
 import watchfiles
 
-from triax.base.errors import LineDownError
+from triax.base.errors import LineDownError, RefusedError
 from triax.bus.connection import LineConnection
 from triax.formats.names import MeasurementFiles
 from triax.formats.read import is_sweep_file
@@ -197,7 +197,12 @@ class Watcher:
             if (file := self._read(folder, path)) is None:
                 return
             files[position] = file
-        self._line.take(folder, FileSet(name=measurement.name, files=files))
+        try:
+            self._line.take(folder, FileSet(name=measurement.name, files=files))
+        except RefusedError as refusal:
+            for position, path in measurement.files.items():
+                self._give_up(path, _Sighting(folder, files[position].stamp), refusal)
+            return
         for position, path in measurement.files.items():
             self._finish(path, files[position].stamp)
             self._stuck.pop(path, None)

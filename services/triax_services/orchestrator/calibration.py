@@ -12,6 +12,7 @@ from triax.production.calibration import valid_until_s
 from triax.recipes.bandwidth import advise_bandwidth
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.rf.analyser import AnalyserState, CalibrationStep
+from triax_services.orchestrator import checks
 from triax_services.orchestrator.calibration_steps import Step, parameters_of, ports_of, steps_of
 from triax_services.orchestrator.station import Station
 from triax_services.orchestrator.turn import Turn
@@ -55,9 +56,17 @@ def start(turn: Turn, command: StartCalibration, offered: tuple[str, ...]) -> No
     station.view.task = "calibration"
     station.view.operator = command.by
     station.view.product = recipe.name
-    station.view.method = method
-    task = CalibrationTask(method=method, recipe=text, connector=command.connector)
-    _ask_for_next_step(station, task)
+    station.calibrating = CalibrationTask(method=method, recipe=text, connector=command.connector)
+    if command.without_check or not checks.begin_as_found(turn):
+        begin(station)
+
+
+def begin(station: Station) -> None:
+    """Asks for the first step, once the bench has been checked as found."""
+    assert station.calibrating is not None
+    station.checking = None
+    station.view.step, station.view.method = 0, station.calibrating.method
+    _ask_for_next_step(station, station.calibrating)
 
 
 def proceed(turn: Turn, task: CalibrationTask, command: Proceed) -> None:
@@ -174,8 +183,12 @@ def _record(
         )
         return
     station.calibrated = Calibrated(
-        settings=recipe.sweep, parameters=parameters_of(recipe), worst_db=record.worst_db
+        settings=recipe.sweep,
+        parameters=parameters_of(recipe),
+        worst_db=record.worst_db,
+        validity=validity,
     )
+    station.is_checked = True
     view.seal = validity
     view.calibration_problem = ""
     view.bandwidth_advice = _bandwidth_advice(recipe, record)

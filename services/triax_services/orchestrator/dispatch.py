@@ -1,6 +1,7 @@
 """What each of the operator's commands leads to."""
 
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.base.phrases import phrase
 from triax.base.processes import instrument_name
 from triax.messages.commands import (
@@ -20,7 +21,7 @@ from triax_services.orchestrator.turn import Turn
 
 _ABORTED = {
     "calibration": phrase("The calibration was aborted."),
-    "check": phrase("The check was aborted."),
+    "check": phrase("The check is put off."),
 }
 
 
@@ -67,10 +68,14 @@ def leave_task(turn: Turn, by: str) -> None:
 
 def _start_sample(turn: Turn, command: StartSample) -> None:
     view = turn.station.view
-    if (view.task, view.batch, view.sample) == ("sample", command.batch, command.sample):
+    if (view.task, name_key(view.batch), view.sample) == (
+        "sample",
+        name_key(command.batch),
+        command.sample,
+    ):
         samples.scan_again(turn, command)
         return
-    if view.task and view.phase != "finished":
+    if view.task not in ("", "check") and view.phase != "finished":
         raise TriaxError(_busy_text(view))
     samples.start(turn, command)
 
@@ -85,10 +90,10 @@ def _proceed(turn: Turn, command: Proceed) -> None:
         leave_task(turn, command.by)
         return
     _instrument(turn)
-    if station.calibrating:
-        calibration.proceed(turn, station.calibrating, command)
-    elif view.task == "check":
+    if station.checking:
         checks.proceed(turn, command)
+    elif station.calibrating:
+        calibration.proceed(turn, station.calibrating, command)
     else:
         samples.proceed(turn, command)
 
@@ -114,8 +119,6 @@ def _instrument(turn: Turn) -> ProcessState:
 def _busy_text(view: StationChanged) -> str:
     if view.task == "calibration":
         return phrase("the station is busy with a calibration; finish or abort that first")
-    if view.task == "check":
-        return phrase("the station is busy with a check; finish or abort that first")
     return phrase(
         "the station is busy with the sample {sample!r}; finish or abort that first",
         sample=view.sample,

@@ -1,11 +1,11 @@
 """A sample at a station: its repeats, their positions, and what counts."""
 
 from triax.archive import lookups
-from triax.archive.batches import batch_by_id, find_batch
+from triax.archive.batches import batch_by_id, batches_named, find_batch
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.messages.base import derive_id
-from triax.messages.batches import BatchClosed, BatchOpened, bench_batch_id
+from triax.messages.batches import BatchClosed, BatchOpened
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.commands import OpenBatch, Proceed, StartSample
 from triax.messages.measuring import (
@@ -22,7 +22,7 @@ from triax.production.calibration import has_expired, state_problems, under_plan
 from triax.production.samples import has_all_repeats, is_valid
 from triax.production.sampling import most_samples
 from triax.recipes.model import Recipe, recipe_from_text
-from triax_services.orchestrator import calibration
+from triax_services.orchestrator import calibration, checks
 from triax_services.orchestrator.station import Station
 from triax_services.orchestrator.turn import Turn, order_id
 
@@ -35,6 +35,7 @@ def start(turn: Turn, command: StartSample) -> None:
     opened = opening(turn.archive, _batch_of(turn, command), turn.settings)
     recipe = recipe_from_text(opened.recipe)
     _validity_for(station, recipe, turn.now_s())
+    checks.require_not_overdue(turn)
     _require_room(turn, opened, command.sample)
     _open(turn, command, opened)
 
@@ -43,7 +44,7 @@ def start(turn: Turn, command: StartSample) -> None:
     view.task = "sample"
     view.operator = command.by
     view.batch_id = opened.batch_id
-    view.batch = command.batch
+    view.batch = opened.batch
     view.sample = command.sample
     view.product = opened.product
     view.method = recipe.method
@@ -81,6 +82,7 @@ def proceed(turn: Turn, command: Proceed) -> None:
         recipe=opened.recipe,
         check_overdue=view.check_due_at_s is not None and turn.now_s() >= view.check_due_at_s,
     )
+    turn.station.is_checked = False
     turn.send_order(command, recipe.sweep, recipe.parameters, context=context, validity=validity)
 
 
@@ -143,6 +145,7 @@ def release(turn: Turn, by: str) -> None:
         )
     if _completes_batch(turn, view):
         station.tell(phrase("The batch {batch} is complete.", batch=view.batch))
+        checks.offer(turn, view.batch_id)
 
 
 def _completes_batch(turn: Turn, view: StationChanged) -> bool:
@@ -154,7 +157,7 @@ def _completes_batch(turn: Turn, view: StationChanged) -> bool:
 
 
 def _batch_of(turn: Turn, command: StartSample) -> OpenBatch:
-    is_new = batch_by_id(turn.archive, bench_batch_id(command.batch)) is None
+    is_new = not batches_named(turn.archive, command.batch)
     return OpenBatch(
         id=derive_id("open", command.id),
         by=command.by,
@@ -246,7 +249,7 @@ def _validity_for(station: Station, recipe: Recipe, now_s: float) -> Calibration
     if station.view.check_problem:
         raise TriaxError(
             phrase(
-                "{problem}: mend the bench, then measure the check standard again",
+                "{problem}: mend the bench, then check it again",
                 problem=station.view.check_problem,
             )
         )

@@ -6,9 +6,17 @@ from typing import Self
 from pydantic import ConfigDict
 
 from triax.messages.measuring import Connect, StationChanged
-from triax.messages.stations import Calibrated, CalibrationTask, StationMemory
+from triax.messages.stations import Calibrated, CalibrationTask, CheckTask, StationMemory
 
-_REMEMBERED = ("order_id", "calibrating", "calibrated", "renew_check")
+_REMEMBERED = (
+    "order_id",
+    "calibrating",
+    "calibrated",
+    "checking",
+    "is_checked",
+    "standard_failed",
+    "asked_for",
+)
 
 
 class StationView(StationChanged):
@@ -25,11 +33,17 @@ class Station:
     order_id: str
     calibrating: CalibrationTask | None
     calibrated: Calibrated | None
-    renew_check: bool
+    checking: CheckTask | None
+    is_checked: bool
+    standard_failed: bool
+    asked_for: str
 
     @classmethod
     def of(cls, view: StationView, memory: StationMemory) -> Self:
-        return cls(view.model_copy(), *(getattr(memory, name) for name in _REMEMBERED))
+        station = cls(view.model_copy(), *(getattr(memory, name) for name in _REMEMBERED))
+        if station.calibrated and station.calibrated.validity is None:  # as in format 2
+            station.calibrated = station.calibrated.model_copy(update={"validity": view.seal})
+        return station
 
     def memory(self) -> StationMemory:
         remembered = {name: getattr(self, name) for name in _REMEMBERED}
@@ -77,11 +91,15 @@ class Station:
             check_problem=view.check_problem,
         )
         self.order_id = ""
-        self.calibrating = None
-        self.renew_check = False
+        self.calibrating = self.checking = None
         self.tell(notice, problem=problem)
 
     def lose_calibration(self, problem: str) -> None:
-        self.calibrated = self.view.seal = None
+        self.calibrated = None
+        self.stop_measuring(problem)
+
+    def stop_measuring(self, problem: str) -> None:
+        """Ends the calibration for samples. A check can still be made under it."""
+        self.view.seal = None
         self.view.calibration_problem = problem
         self.view.bandwidth_advice = ""

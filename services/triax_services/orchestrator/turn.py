@@ -4,7 +4,7 @@ from triax.archive.reader import Archive
 from triax.bus.client import Client
 from triax.messages.base import Command, Message, derive_id
 from triax.messages.batches import BatchOpened
-from triax.messages.calibration import CalibrationValidity
+from triax.messages.calibration import CalibrationEnded, CalibrationValidity
 from triax.messages.measuring import Order, StationChanged, SweepContext
 from triax.messages.stations import StationMemory
 from triax.rf.analyser import CalibrationStep, SweepSettings
@@ -70,6 +70,10 @@ class Turn:
     def outcome(self) -> list[Message]:
         """Returns all that the turn has led to, with the station's next revision if it has one."""
         messages, view = self._messages, self.station.view
+        if self._memory.calibrated and not self.station.calibrated:
+            ended = {"station": view.station, "cause": view.calibration_problem}
+            ended_id = derive_id("ended", view.station, view.revision)
+            messages.append(CalibrationEnded(id=ended_id, at_s=self.now_s(), **ended))
         if self.station.differs_from(self._memory):
             messages.append(self.station.memory())
         if view != self._view or not view.revision:
