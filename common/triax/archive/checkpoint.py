@@ -8,13 +8,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from triax.storage.database import Database, StoreError
+from triax.storage.database import DamagedStoreError, Database
 
+RUN_REPAIR = (
+    "Run `triax repair BACKUP` with your latest backup, or `triax repair` if there is none. "
+    "It brings back what it can, and names what is lost"
+)
 _TEXT = re.compile(rb"(\d{20}) ([0-9a-f]{64})\n")
 
 
-class IncompleteArchiveError(StoreError):
+class IncompleteArchiveError(DamagedStoreError):
     """The archive lacks records that it once had. One of them may have been a hold."""
+
+    def __init__(self, path: Path, evidence: str, is_empty: bool) -> None:
+        state = "damaged, cut short, or not the one that the line last used"
+        if is_empty:
+            state = "empty" if path.exists() else "missing"
+        super().__init__(f"the archive {path} is {state}: {evidence}. {RUN_REPAIR}")
 
 
 class Checkpoint(NamedTuple):
@@ -46,17 +56,15 @@ def write_checkpoint(archive_path: Path, checkpoint: Checkpoint) -> None:
         file.write(f"{checkpoint.n:020} {checkpoint.sha256.hex()}\n".encode())
 
 
+def newest_record(database: Database) -> Checkpoint | None:
+    row = database.row("SELECT n, sha256 FROM records ORDER BY n DESC LIMIT 1")
+    return Checkpoint(*row) if row else None
+
+
 def require_whole(archive_path: Path, database: Database | None) -> None:
     """Refuses an archive that lacks its checkpoint's record. None stands for one with no tables."""
     known = read_checkpoint(archive_path)
     if known is None or (database and known.is_in(database)):
         return
-    if known != read_checkpoint(archive_path):  # it was read while it was being written
-        return
-    state = "damaged, cut short, or not the one that the line last used"
-    if database is None:
-        state = "empty" if archive_path.exists() else "missing"
-    raise IncompleteArchiveError(
-        f"the archive {archive_path} is {state}: it had {known.n} records. Run `triax repair`, "
-        "with your latest backup if there is one. It brings back what it can, and names what is lost"
-    )
+    if known == read_checkpoint(archive_path):  # or else it was read while it was being written
+        raise IncompleteArchiveError(archive_path, f"it had {known.n} records", database is None)

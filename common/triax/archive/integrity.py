@@ -2,23 +2,25 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
-from triax.archive.facts import disposition_problem
-from triax.archive.history import last_record
-from triax.archive.index import INDEX_KEYS, Index
+from triax.archive.batches import facts_of, surroundings
 from triax.archive.reader import Archive
 from triax.archive.records import Record, read_record
-from triax.archive.schema import SCHEMA, checksum
-from triax.archive.volumes import VolumeError
-from triax.archive.writer import filing_keys, view_keys
+from triax.archive.schema import checksum
+from triax.archive.settling import BATCH_COLUMNS, batch_row
+from triax.archive.volumes.finding import VolumeError
+from triax.archive.writer import ArchiveWriter, filing_keys
 from triax.base.errors import TriaxError
 from triax.messages import codec
 from triax.messages.archiving import LossAccepted
 from triax.messages.base import Message
-from triax.messages.batches import BatchChanged
-from triax.messages.measuring import Result, StationChanged
+from triax.messages.batches import BatchClosed, BatchOpened
+from triax.messages.measuring import Result
+from triax.production.disposition import disposition
+from triax.production.facts import BatchFacts
+from triax.production.standing import standing
 from triax.storage.database import Database, StoreError
 from triax.storage.files import file_fault
 
@@ -26,36 +28,44 @@ Advance = Callable[[int], None]
 
 _RECORDS_AT_ONCE = 200
 """Each lot is read as of one short moment, so that the write-ahead log can be reused."""
-_VIEWS = """
-    SELECT type, subject, revision, current, CAST(body AS BLOB), sha256
-    FROM latest LEFT JOIN view_changes USING (type, subject)"""
+_TRUTH = ("records", "states", "answers")
+_OF_BATCHES = ("batches", "batch_context")
 
 
 def faults(archive: Archive, advance: Advance = lambda records: None) -> Iterator[str]:
     """Yields all that is wrong, in words. It changes nothing, and the line may run meanwhile."""
-    yield from damage(archive, advance)
+    contradictions: list[str] = []
+    yield from damage(archive, advance, contradictions.append)
     yield from volume_faults(archive)
-    yield from disposition_faults(archive)
+    yield from contradictions
 
 
-def damage(archive: Archive, advance: Advance = lambda records: None) -> Iterator[str]:
-    """Yields the faults of the archive's own file: in its records, its tables and its pages."""
+def damage(
+    archive: Archive,
+    advance: Advance = lambda records: None,
+    on_contradiction: Callable[[str], None] = lambda text: None,
+) -> Iterator[str]:
+    """Yields the faults that a repair mends: in the records, the tables and the file's pages.
+
+    `on_contradiction` hears of each disposition on record that does not follow from its results.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="triax-verify-") as scratch,
-        Database(Path(scratch, "index.sqlite"), replace(SCHEMA, written_once=True)) as expected,
-        expected.transaction(),
+        ArchiveWriter(Path(scratch, "index.sqlite")) as expected,
+        expected.database.transaction(),
     ):
         try:
-            check = _RecordCheck(archive, Index(expected))
-            while check.n + _RECORDS_AT_ONCE < last_record(archive):
+            check = _RecordCheck(archive, expected)
+            while check.n + _RECORDS_AT_ONCE < archive.head():
                 with archive.snapshot():
                     found = check.up_to(check.n + _RECORDS_AT_ONCE)
                 yield from found
                 advance(_RECORDS_AT_ONCE)
             with archive.snapshot():
-                yield from check.up_to(last_record(archive))
-                yield from _index_faults(archive.database, expected, check.all_sound)
-                yield from _view_faults(archive.database)
+                yield from check.up_to(archive.head())
+                yield from _index_faults(archive.database, expected.database, check.all_sound)
+                yield from (fault for _, fault in checked_states(archive.database) if fault)
+            yield from _batch_faults(archive, on_contradiction)
             for text in archive.database.page_faults():
                 yield f"the file is damaged: {text}"
         except StoreError as error:
@@ -65,7 +75,7 @@ def damage(archive: Archive, advance: Advance = lambda records: None) -> Iterato
 def volume_faults(archive: Archive) -> Iterator[str]:
     """Yields each volume that is away or damaged. Its sweeps were checked as it was sealed."""
     try:
-        volumes = [volume for volume in archive.volumes.all() if not volume.deleted_because]
+        volumes = archive.volumes.kept()
     except TriaxError:
         return  # `damage` names the cause
     for volume in volumes:
@@ -74,21 +84,6 @@ def volume_faults(archive: Archive) -> Iterator[str]:
             yield archive.volumes.away_text(volume)
         elif fault := file_fault(path, volume.sha256):
             yield f"the volume {path} {fault}: put a sound copy from a backup in its place"
-
-
-def disposition_faults(archive: Archive) -> Iterator[str]:
-    """Yields each closed batch whose disposition does not follow from its results."""
-    sql = "SELECT n, batch_id FROM batches WHERE n > ? ORDER BY n LIMIT 1"
-    n = 0
-    while row := archive.database.row(sql, (n,)):
-        n, batch_id = row
-        try:
-            with archive.snapshot():
-                problem = disposition_problem(archive, batch_id)
-        except TriaxError as error:
-            problem = f"the disposition of the batch {batch_id} cannot be checked: {error}"
-        if problem:
-            yield problem
 
 
 def accepted_losses(archive: Archive) -> tuple[set[int], set[str]]:
@@ -110,26 +105,20 @@ def missing_grounds(database: Database, message: Message) -> list[str]:
     return [one for one in needed if one and not database.value(sql, (one,))]
 
 
-def sound_view(body: bytes, sha256: bytes | None) -> StationChanged | BatchChanged | None:
-    """Decodes a view that is not damaged. One that was stored in format 1 has no checksum."""
-    try:
-        view = codec.decode(body)
-    except TriaxError:
-        return None
-    matches = sha256 in (None, checksum(body))
-    return view if matches and isinstance(view, StationChanged | BatchChanged) else None
-
-
-def stored_views(database: Database) -> Iterator[tuple[tuple[object, ...], bytes, bytes | None]]:
-    """Yields each view's keys as the table has them, its body and its checksum."""
-    return ((tuple(keys), body, sha256) for *keys, body, sha256 in database.stream(_VIEWS))
+def checked_states(database: Database) -> Iterator[tuple[bytes, str]]:
+    """Yields each state's body, with its fault if it has one."""
+    sql = "SELECT type, subject, batch_id, sha256, CAST(body AS BLOB) FROM states ORDER BY version"
+    for *keys, sha256, body in database.rows(sql):
+        state = codec.decode(body) if checksum(body) == sha256 else None
+        is_sound = state and [state.TYPE, state.subject, state.in_batch] == keys
+        yield body, "" if is_sound else f"the {keys[0]} state of {keys[1]} is damaged"
 
 
 class _RecordCheck:
     """Goes through the records in order, and builds the index that the sound ones give."""
 
-    def __init__(self, archive: Archive, index: Index) -> None:
-        self._archive, self._index = archive, index
+    def __init__(self, archive: Archive, expected: ArchiveWriter) -> None:
+        self._archive, self._expected = archive, expected
         self.n = 0
         self.all_sound = True
         try:
@@ -156,12 +145,13 @@ class _RecordCheck:
             try:
                 record = self._archive.volumes.fetch(record)
             except VolumeError:
+                self._expected.enter(record)
                 return self._sealed_sweep_faults(record)
         body = record.sound_body()
         if body is None:
             return [f"{self._name(record)} does not match its checksum"]
         message = codec.decode(body)
-        self._index.add(message, record.n)
+        self._expected.enter(record, message)
         if filing_keys(message) != record[1:6]:
             return [f"{self._name(record)} is filed under another id, time or batch than it holds"]
         missing = missing_grounds(self._archive.database, message)
@@ -201,29 +191,54 @@ def _index_faults(stored: Database, expected: Database, in_order: bool) -> Itera
 
     A damaged record shifts the row numbers after it, so those count only if it is `in_order`.
     """
-    for table, key in INDEX_KEYS.items():
+    for (table,) in expected.rows("SELECT name FROM sqlite_master WHERE type = 'table'"):
+        if table in (*_TRUTH, *_OF_BATCHES):
+            continue
         columns = [name for _, name, *_ in expected.rows(f"PRAGMA table_info({table})")]
         compared = ", ".join(name for name in columns if in_order or name != "n")
-        rows = f"SELECT {key}, {compared} FROM {table}"
-        differing = {
-            row[0]: None
-            for one, other in ((stored, expected), (expected, stored))
-            for row in one.stream(rows)
-            if row not in other.rows(f"{rows} WHERE {key} = ?", row[:1])
-        }
-        for subject in differing:
-            yield f"what the records say of {subject} disagrees with the table of {table}"
-    if stored.value("PRAGMA user_version") == len(SCHEMA.migrations):
-        sql = "SELECT name, sql FROM sqlite_master WHERE name NOT LIKE 'sqlite%'"
-        for name in sorted({name for name, _ in set(stored.rows(sql)) ^ set(expected.rows(sql))}):
-            yield f"the table, index or trigger {name} is not as Triax makes it"
+        sql = f"SELECT {compared} FROM {table} ORDER BY {compared}"
+        for row, due in zip_longest(stored.stream(sql), expected.stream(sql)):
+            if row != due:
+                yield f"what the records say disagrees with the table of {table}: {row or due}"
+                break
+    sql = "SELECT name, sql FROM sqlite_master WHERE name NOT LIKE 'sqlite%'"
+    for name in sorted({name for name, _ in set(stored.rows(sql)) ^ set(expected.rows(sql))}):
+        yield f"the table, index or trigger {name} is not as Triax makes it"
 
 
-def _view_faults(database: Database) -> Iterator[str]:
-    for keys, body, sha256 in stored_views(database):
-        view = sound_view(body, sha256)
-        if view is None or view_keys(view) != keys:
-            yield f"the latest {keys[0]} view of {keys[1]} is damaged"
-    sql = "SELECT type, subject FROM view_changes EXCEPT SELECT type, subject FROM latest"
-    for kind, subject in database.rows(sql):
-        yield f"the latest {kind} view of {subject} is missing"
+def _batch_faults(archive: Archive, on_contradiction: Callable[[str], None]) -> Iterator[str]:
+    sql = """
+        SELECT batch_id FROM batches UNION SELECT batch_id FROM batch_context
+        UNION SELECT subject FROM records WHERE type IN (?, ?)"""
+    for (batch_id,) in archive.database.rows(sql, (BatchOpened.TYPE, BatchClosed.TYPE)):
+        try:
+            with archive.snapshot():
+                facts = facts_of(archive, batch_id)
+                agrees = _is_stored_as_derived(archive, batch_id, facts)
+        except TriaxError as error:
+            yield f"the batch {batch_id} cannot be checked: {error}"
+            continue
+        if not agrees:
+            yield f"what the records say of {batch_id} disagrees with the table of batches"
+        if (summary := facts.summary) and facts.closed and not facts.change:
+            derived, reasons = disposition(facts, summary.copied_failure)
+            if derived != summary.disposition:
+                on_contradiction(
+                    f"the batch {summary.batch} stands as {summary.disposition}, but its results "
+                    f"make it {derived} ({'; '.join(reasons) or 'nothing holds it'}); "
+                    f"run `triax batch review {batch_id}`"
+                )
+
+
+def _is_stored_as_derived(archive: Archive, batch_id: str, facts: BatchFacts) -> bool:
+    database, now_s = archive.database, archive.now_s()
+    sql = f"SELECT changes_at_s, {', '.join(BATCH_COLUMNS)} FROM batches WHERE batch_id = ?"
+    row = database.row(sql, (batch_id,))
+    if row is None or facts.identity is None:
+        return False
+    if isinstance(row[0], float) and row[0] <= now_s:
+        return True  # time has changed it since, so every reader derives it anew
+    facts.pass_time(now_s)
+    batch = standing(facts, surroundings(archive, batch_id, facts), now_s)
+    context = database.rows("SELECT key, value FROM batch_context WHERE batch_id = ?", (batch_id,))
+    return row[1:] == batch_row(batch) and dict(context) == batch.context

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 
 from triax.archive.records import RECORDS, Record
 from triax.archive.schema import SCHEMA
-from triax.archive.volumes import Volumes
+from triax.archive.volumes.finding import Volumes
 from triax.base.clock import line_time_s
 from triax.base.errors import TriaxError
 from triax.messages import codec

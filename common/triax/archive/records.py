@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +9,12 @@ from triax.archive.compression import expand
 from triax.archive.schema import checksum
 from triax.base.errors import TriaxError
 from triax.messages.measuring import SweepTaken
-from triax.storage.database import Database, Schema
+from triax.storage.database import DamagedStoreError, Database, Schema
 from triax.storage.files import file_sha256, sync
 
+_RECORDS_AT_ONCE = 16
+_MOST_MISSES = 100_000
+"""After so many numbers in a row without a readable record, a damaged file has ended."""
 # The casts turn a value whose type is damaged into one that merely fails its check.
 _BLOBS = "coalesce(CAST(sha256 AS BLOB), x''), coalesce(CAST(body AS BLOB), x'')"
 RECORDS = f"SELECT n, id, type, at_s, subject, batch_id, {_BLOBS} FROM records"
@@ -74,11 +76,28 @@ def read_record(database: Database, n: int) -> Record | None:
     return Record(*row) if row else None
 
 
-def read_records(database: Database, where: str = "TRUE", *values: object) -> Iterator[Record]:
-    """Yields records in their order, from an archive or a file of records."""
-    sql = f"{RECORDS} NOT INDEXED WHERE {where} ORDER BY n"
-    with closing(database.stream(sql, values)) as rows:
+def read_records(database: Database, first_n: int, last_n: int) -> Iterator[Record]:
+    """Yields records in their order. No statement stays open, so a slow caller holds up nobody."""
+    sql = f"{RECORDS} WHERE n BETWEEN ? AND ? ORDER BY n LIMIT {_RECORDS_AT_ONCE}"
+    while rows := database.rows(sql, (first_n, last_n)):
         yield from (Record(*row) for row in rows)
+        first_n = rows[-1][0] + 1
+
+
+def readable_records(database: Database) -> Iterator[Record]:
+    """Yields records one by one, since a query over all would end at the first damaged page."""
+    n = misses = 0
+    while misses < _MOST_MISSES:
+        try:
+            row = database.row(f"{RECORDS} WHERE n > ? ORDER BY n LIMIT 1", (n,))
+        except DamagedStoreError:
+            n, misses = n + 1, misses + 1
+            continue
+        if row is None:
+            return
+        if row[0] > n:
+            yield Record(*row)
+        n, misses = max(row[0], n + 1), 0
 
 
 def open_record_file(path: Path) -> Database:
@@ -86,7 +105,7 @@ def open_record_file(path: Path) -> Database:
 
 
 def write_record_file(
-    folder: Path, stem: str, records: Iterable[Record], views: Iterable[bytes] = ()
+    folder: Path, stem: str, records: Iterable[Record], states: Iterable[bytes] = ()
 ) -> SealedFile:
     """Writes a new file. Its name ends in its checksum, so that it replaces no other content."""
     draft = folder / f"{uuid.uuid4().hex}.draft"
@@ -94,8 +113,8 @@ def write_record_file(
         with Database(draft, RECORD_FILE) as file, file.transaction():
             for record in records:
                 file.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)", record)
-            for view in views:
-                file.execute("INSERT INTO latest VALUES (?)", (view,))
+            for state in states:
+                file.execute("INSERT INTO latest VALUES (?)", (state,))
         sync([draft])
         sha256 = file_sha256(draft)
         path = draft.replace(folder / f"{stem}-{sha256[:8]}.sqlite")

@@ -72,11 +72,12 @@ SCHEMA = Schema(
         INSERT INTO view_changes
         SELECT type, subject, (SELECT coalesce(max(n), 0) FROM records), NULL FROM latest
         """,
-        # `migration.py` fills the new tables in the same transaction, and then drops `latest`.
+        # The migration fills the new tables in the same transaction.
         """
         DROP TABLE view_changes;
         DROP TABLE decisions;
         DROP TABLE batches;
+        DROP TABLE latest;
         DELETE FROM batch_context;
 
         CREATE TABLE states (

@@ -20,11 +20,19 @@ _COLUMNS = (
     *("batch_id", "batch", "product", "line", "source", "state", "opened_at_s", "closed_at_s"),
     *("disposition", "releasable", "waiting_since_s", "changes_at_s"),
 )
-_CHANGING = (*_COLUMNS[2:], "concession", "changed_n", "sha256", "body")
+BATCH_COLUMNS = (*_COLUMNS, "concession", "sha256", "body")
+_CHANGING = (*BATCH_COLUMNS[2:], "changed_n")
 _STORE = f"""
     INSERT INTO batches (batch_id, batch, {", ".join(_CHANGING)})
     VALUES (?, ?, {", ".join("?" * len(_CHANGING))})
     ON CONFLICT (batch_id) DO UPDATE SET {", ".join(f"{c} = excluded.{c}" for c in _CHANGING)}"""
+
+
+def batch_row(batch: Batch) -> tuple[object, ...]:
+    """Returns the values of the `BATCH_COLUMNS`."""
+    concession = batch.decisions[-1].concession if batch.decisions else None
+    columns, body = (getattr(batch, name) for name in _COLUMNS), codec.pack(batch)
+    return (*columns, concession and concession.number, checksum(body), body)
 
 
 class Settler:
@@ -118,15 +126,10 @@ class Settler:
         self._archive.database.execute(sql, (cause, batch_id))
 
     def _store(self, batch: Batch) -> None:
-        database, body = self._archive.database, codec.pack(batch)
-        sha256, sql = checksum(body), "SELECT sha256, body FROM batches WHERE batch_id = ?"
-        if (sha256, body) == database.row(sql, (batch.batch_id,)):
+        database, row = self._archive.database, batch_row(batch)
+        if row[-2:] == database.row("SELECT sha256, body FROM batches WHERE batch_id = ?", row[:1]):
             return
-        concession = batch.decisions[-1].concession if batch.decisions else None
-        columns = [getattr(batch, name) for name in _COLUMNS]
-        database.execute(
-            _STORE, (*columns, concession and concession.number, self._archive.head(), sha256, body)
-        )
+        database.execute(_STORE, (*row, self._archive.head()))
         for key, value in batch.context.items():
             sql = """
                 INSERT INTO batch_context VALUES (?, ?, ?) ON CONFLICT DO UPDATE

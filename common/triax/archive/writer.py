@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from triax.archive.checkpoint import Checkpoint, write_checkpoint
+from triax.archive.checkpoint import Checkpoint, newest_record, write_checkpoint
 from triax.archive.compression import compress
 from triax.archive.index import Index
 from triax.archive.reader import Archive
@@ -82,10 +82,14 @@ class ArchiveWriter(Archive):
     def copy(self, record: Record) -> None:
         """Stores a sound record of another copy of this archive, under its own number."""
         self.database.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)", record)
+        self.enter(record)
+
+    def enter(self, record: Record, message: Message | None = None) -> None:
+        """Fills the tables that follow from a sound record. Of a sweep, the keys are enough."""
         if record.type == SweepTaken.TYPE:
             self._enter_sweep(record.subject, record.batch_id, record.n)
         else:
-            self._enter(codec.decode(record.stored), record.n)
+            self._enter(message or codec.decode(record.stored), record.n)
 
     def facts(self, batch_id: str) -> BatchFacts:
         """Returns a batch's facts with all that was appended so far, and its consequences."""
@@ -100,10 +104,10 @@ class ArchiveWriter(Archive):
             self.database.execute(sql, (self.now_s(), _ANSWERS_KEPT_S))
 
     def save_checkpoint(self) -> None:
-        newest = self.database.row("SELECT n, sha256 FROM records ORDER BY n DESC LIMIT 1")
+        newest = newest_record(self.database)
         if self.path and newest and newest != self._checkpointed:
-            self._checkpointed = Checkpoint(*newest)
-            write_checkpoint(self.path, self._checkpointed)
+            self._checkpointed = newest
+            write_checkpoint(self.path, newest)
 
     def _enter(self, message: Message, n: int) -> None:
         self.index.add(message, n)

@@ -1,7 +1,7 @@
 """Keeps what a process has published until the archiver has it on disk."""
 
 from collections import deque
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,7 +9,13 @@ from triax.base.models import DataModel
 from triax.bus.protocol import Event, take_frame
 from triax.messages import codec
 from triax.messages.base import Message
-from triax.storage.database import Database, Schema, prefix_range
+from triax.storage.database import (
+    DamagedStoreError,
+    Database,
+    EmptyStoreError,
+    Schema,
+    prefix_range,
+)
 
 R = TypeVar("R", bound=DataModel)
 
@@ -123,6 +129,33 @@ class Outbox:
 
     def drop_acknowledged(self) -> None:
         self.database.execute("DELETE FROM outbox WHERE n <= ?", (self._acknowledged,))
+
+
+def outbox_damage(path: Path) -> str:
+    """Says how an outbox is damaged, with what to do. An empty file is none."""
+    try:
+        with Database(path, SCHEMA, read_only=True, migrate=False) as database:
+            for (body,) in database.rows("SELECT body FROM state"):
+                codec.unpack(body)["data"]
+            return next((str(database.damaged(text)) for text in database.page_faults()), "")
+    except EmptyStoreError:
+        return ""
+    except DamagedStoreError as error:
+        return str(error)
+    except codec.UNREADABLE:
+        return str(database.damaged("one of its notes is unreadable"))
+
+
+def salvage(damaged: Path, path: Path) -> int:
+    """Makes a new outbox with the events that can still be read, and returns their number."""
+    with Database(path, SCHEMA) as new, new.transaction():
+        with (
+            suppress(DamagedStoreError),
+            Database(damaged, SCHEMA, read_only=True, migrate=False, despite_cut=True) as old,
+        ):
+            for row in old.stream("SELECT id, topic, body FROM outbox ORDER BY n"):
+                new.execute("INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)", row)
+        return int(new.value("SELECT count(*) FROM outbox"))
 
 
 class MemoryOutbox:

@@ -1,6 +1,6 @@
-"""What the archive records about itself. These never cross the bus."""
+"""What the archive records about itself."""
 
-from triax.messages.base import Message
+from triax.messages.base import Command, Message
 
 
 class VolumeChanged(Message):
@@ -26,6 +26,23 @@ class VolumeChanged(Message):
     @property
     def subject(self) -> str:
         return self.name
+
+
+class RecordVolume(Command):
+    """Puts on record that a volume was sealed or found, or is to be deleted."""
+
+    TYPE = "record-volume"
+
+    volume: VolumeChanged
+
+
+class ReleaseSweeps(Command):
+    """Has the archive drop its copy of some sweeps, which have been read back from their volume."""
+
+    TYPE = "release-sweeps"
+
+    first_n: int
+    last_n: int
 
 
 class LossAccepted(Message):

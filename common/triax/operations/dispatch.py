@@ -8,11 +8,12 @@ from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.messages import commands
 from triax.messages.alerts import Acknowledge
+from triax.messages.archiving import RecordVolume, ReleaseSweeps
 from triax.messages.base import Answer, Command
 from triax.messages.drift import ResetBaseline
 from triax.messages.files import CloseWatched, ListKnownFiles, TakeFiles
 from triax.messages.parking import Unpark
-from triax.operations import batches, decisions, files, rejudging, upkeep, voiding
+from triax.operations import batches, decisions, files, rejudging, upkeep, voiding, volumes
 from triax.settings.line import Settings
 from triax.storage.database import StoreError
 
@@ -38,6 +39,8 @@ OPERATIONS: dict[type[Command], Operation] = {
     ResetBaseline: upkeep.reset_baseline,
     Acknowledge: upkeep.acknowledge,
     Unpark: upkeep.unpark,
+    RecordVolume: volumes.record_volume,
+    ReleaseSweeps: volumes.release_sweeps,
 }
 
 

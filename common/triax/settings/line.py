@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
 
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
@@ -61,6 +61,8 @@ class Settings(InputModel):
     line: Name = "line-1"
     data_dir: SettingsPath = Field(Path("triax-data"), validate_default=True)
     recipe_dir: SettingsPath | None = None
+    backup_dir: SettingsPath | None = None
+    """A folder on another disk, where the running line keeps its near copy."""
     default_recipe: str = "fakra-n909934"
     open_batch_on_scan: bool = True
     hung_s: float = Field(20.0, ge=2)
@@ -73,6 +75,7 @@ class Settings(InputModel):
     alerts: AlertSettings = AlertSettings()
     drift: DriftSettings = DriftSettings()
     watch: tuple[WatchSettings, ...] = ()
+    _file: Path | None = PrivateAttr(None)
 
     @field_validator("format")
     @classmethod
@@ -98,6 +101,11 @@ class Settings(InputModel):
                 return station
         known = ", ".join(station.name for station in self.stations) or "none"
         raise TriaxError(f"there is no station {name!r}; the settings have: {known}")
+
+    @property
+    def file(self) -> Path:
+        """Where these settings were read, or else where the data folder would have them."""
+        return self._file or self.data_dir / FILE_NAME
 
     @property
     def archive_path(self) -> Path:
@@ -132,10 +140,16 @@ class Settings(InputModel):
     def outbox_path(self, service: str) -> Path:
         return self.data_dir / "outboxes" / f"{service}.sqlite"
 
+    def outbox_paths(self) -> list[Path]:
+        """Returns the outboxes that the data folder holds."""
+        return sorted(self.data_dir.glob("outboxes/*.sqlite"))
+
 
 def load_settings(path: Path) -> Settings:
     token = SETTINGS_FOLDER.set(path.absolute().parent)
     try:
-        return validate(Settings, read_toml(path), str(path))
+        settings = validate(Settings, read_toml(path), str(path))
+        settings._file = path.absolute()
+        return settings
     finally:
         SETTINGS_FOLDER.reset(token)

@@ -229,10 +229,11 @@ class Database:
         texts = [text for (text,) in self.rows("PRAGMA integrity_check") if text != "ok"]
         return [" ".join(text.split()) for text in texts]
 
-    def give_back_free_pages(self) -> None:
+    def give_back_free_pages(self, most: int) -> None:
         """Shrinks a store that can. Any other uses its free pages for what comes next."""
-        with self.explaining_errors():
-            self.connection.executescript("PRAGMA incremental_vacuum")
+        # Python runs only the first step of this pragma, which is one page.
+        for _ in range(min(most, self.value("PRAGMA freelist_count"))):
+            self.execute("PRAGMA incremental_vacuum(1)")
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -266,6 +267,12 @@ def connect(path: Path | None, mode: str, timeout_s: float = _LOCK_TIMEOUT_S) ->
     return sqlite3.connect(
         uri, uri=True, isolation_level=None, timeout=timeout_s, check_same_thread=False
     )
+
+
+def store_files(path: Path) -> list[Path]:
+    """Returns those of a store's files that exist, with the store itself last."""
+    files = (path.with_name(path.name + suffix) for suffix in ("-shm", "-wal", "-journal", ""))
+    return [file for file in files if file.exists()]
 
 
 def prefix_range(prefix: str) -> tuple[str, str]:

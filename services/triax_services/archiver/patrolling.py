@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
-from triax.archive.last_backup import last_backup
+from triax.archive.backup.last_backup import last_backup
 from triax.archive.patrol import Patrol
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings

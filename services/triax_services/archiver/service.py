@@ -14,6 +14,7 @@ from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
 from triax_services.archiver.broker import Broker
 from triax_services.archiver.listener import Listener
+from triax_services.archiver.near_copying import NearCopying
 from triax_services.archiver.patrolling import Patrolling
 
 _STOP_CHECK_S = 0.25
@@ -83,6 +84,8 @@ class Archiver:
 def _chores(settings: Settings, publish: Callable[[Message], None]) -> list[Chore]:
     """Any thread may call `publish`, and the message is stored within about a second."""
     chores: list[Chore] = [Patrolling(settings)]
+    if settings.backup_dir:
+        chores.append(NearCopying(settings))
     if settings.influx:
         # influxdb-client costs time and memory, so only a line that uses it imports it.
         from triax_services.influx.feeder import Feeder

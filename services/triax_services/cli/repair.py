@@ -6,20 +6,22 @@ from typing import Annotated
 
 import typer
 
-from triax.archive import agreement
-from triax.archive.manifest import find_backup, read_manifest
-from triax.base.errors import TriaxError
-from triax.operations.repairing import Consent, repair
+from triax.archive.backup.repairing import Consent, aside_folder, repair_archive, set_aside
+from triax.archive.backup.sources import named_source, with_near_copies
+from triax.base.processes import instrument_name
+from triax.bus import outbox
+from triax.storage.locks import LINE_LOCK, exclusive_lock
 from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, own_settings
-from triax_services.cli.verify import say
+from triax_services.cli.verify import is_bench_pc, require_data, say
 from triax_services.cli.volumes import checked_name, checked_reason, volumes_held_still
-from triax_services.launcher.processes import LINE_LOCK, exclusive_lock
 
 
 def command(
-    backup: Annotated[
-        Path | None,
-        typer.Argument(metavar="[BACKUP]", help="A backup to take lost or damaged records from."),
+    backups: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[BACKUP]...", help="Backups, or an old data folder, to take records from."
+        ),
     ] = None,
     accept_loss: Annotated[
         str | None,
@@ -29,29 +31,31 @@ def command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Rebuild the damaged stores of a stopped line from their sound parts and from each other."""
+    """Rebuild a stopped line's damaged stores from their sound parts, backups and the near copy."""
     found = own_settings(settings, data_dir)
-    source = None
-    if backup is not None:
-        backup = find_backup(backup)
-        source = (backup, read_manifest(backup))
-    elif not agreement.stores(found):
-        raise TriaxError(
-            f"there is no stored data in {found.data_dir}; name the line's folder with --data-dir"
-        )
+    sources = with_near_copies(found, [named_source(folder) for folder in backups or ()])
+    if not sources:
+        require_data(found)
     consent = None
     if accept_loss is not None:
         consent = Consent(checked_name(by), checked_reason(accept_loss))
+    aside, repaired = aside_folder(found), False
     with ExitStack() as locks:
         for name in (LINE_LOCK, *found.local_processes):
             locks.enter_context(exclusive_lock(found.data_dir, name))
         locks.enter_context(volumes_held_still(found))
-        repaired = False
-        for sentence in repair(found, source, consent):
-            say(sentence)
-            repaired = True
+        for path in found.outbox_paths():
+            if path.name.startswith(instrument_name("")) and outbox.outbox_damage(path):
+                set_aside(path, aside)
+                saved = outbox.salvage(aside / path.name, path)
+                say(f"The outbox {path.name} lies in {aside}; {saved} unsent event(s) were saved.")
+                repaired = True
+        if sources or not is_bench_pc(found):
+            for sentence in repair_archive(found, sources, consent, aside):
+                say(sentence)
+                repaired = True
     if not repaired:
-        say("No store needs a repair. The line itself rebuilds a missing journal or outbox.")
+        say("No store needs a repair.")
     elif found.influx:
         say("Run `triax influx sync --replace`, so that InfluxDB agrees with the archive.")
     say("Start the line with `triax up`, and then run `triax verify`.")

@@ -5,16 +5,17 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.manifest import find_backup, read_manifest
-from triax.archive.restoring import demand_empty, restore
+from triax.archive.backup.manifest import finished_backups, read_manifest
+from triax.archive.backup.plant import USERS_FILE
+from triax.archive.backup.restoring import require_empty, restore
+from triax.archive.backup.sources import Source, with_near_copies
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
 from triax.settings.line import Settings
-from triax_services.cli.backup import USERS_FILE
+from triax.storage.locks import LINE_LOCK, WRITER_LOCK, exclusive_lock
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
 from triax_services.cli.verify import say
 from triax_services.console.auth.users import Users
-from triax_services.launcher.processes import LINE_LOCK, exclusive_lock
 
 
 def command(
@@ -22,7 +23,7 @@ def command(
         Path,
         typer.Argument(
             metavar="BACKUP",
-            help="A folder that `triax backup` made. Of its generations, the latest is taken.",
+            help="A backup, a folder of generations, or the `backup_dir` with its near copy.",
         ),
     ],
     settings: SettingsOption = None,
@@ -30,21 +31,23 @@ def command(
 ) -> None:
     """Restore a backup into a data folder that holds no stored data. Nothing is overwritten."""
     found = own_settings(settings, data_dir)
-    backup = find_backup(backup)
-    manifest = read_manifest(backup)
-    demand_empty(found)
-    with exclusive_lock(found.data_dir, LINE_LOCK):
-        restored, lacking_volumes = restore(backup, manifest, found)
-    say(f"Restored {backup} into {found.data_dir}, as of {format_time(manifest.made_at_s)}.")
-    for text in (*lacking_volumes, *(fault for part in manifest.parts for fault in part.faults)):
+    backup = finished_backups(backup)[-1]
+    sources = with_near_copies(found, [Source(backup, read_manifest(backup))])
+    require_empty(found)
+    with exclusive_lock(found.data_dir, LINE_LOCK), exclusive_lock(found.data_dir, WRITER_LOCK):
+        restored = restore(found, sources)
+    say(f"Restored {backup} into {found.data_dir}, as of {format_time(restored.as_of_s)}.")
+    if restored.latest != backup:
+        say(f"What came after that backup is from the near copy {restored.latest}.")
+    for text in restored.remarks:
         say(text)
-    if USERS_FILE in restored:
+    if USERS_FILE in restored.names:
         _name_restored_users(found)
     say(
         "Start the line with `triax up`. "
         "Whatever was measured or decided after that time has to be done again."
     )
-    if found.influx:
+    if own_settings(settings, found.data_dir).influx:
         say("Run `triax influx sync --replace`, so that InfluxDB agrees with the archive.")
 
 

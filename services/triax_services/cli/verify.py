@@ -7,21 +7,22 @@ from typing import Annotated
 
 import typer
 
-from triax.archive import agreement
-from triax.archive.history import last_record
-from triax.archive.integrity import damage, disposition_faults, volume_faults
-from triax.archive.manifest import (
-    MANIFEST,
+from triax.archive.backup.manifest import (
     checksums,
     file_faults,
-    generations,
+    finished_backups,
     read_manifest,
     shared_folder,
 )
+from triax.archive.checkpoint import checkpoint_path
+from triax.archive.integrity import damage, volume_faults
+from triax.archive.migration.old_stores import has_old_stores
+from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.archive.schema import SCHEMA
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
+from triax.bus.outbox import outbox_damage
 from triax.messages.archiving import LossAccepted
 from triax.messages.measuring import SweepTaken
 from triax.settings.line import Settings
@@ -41,7 +42,7 @@ def command(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Check the records, tables, volumes and dispositions, and that no store has lost data.
+    """Check the records, tables, volumes and dispositions, and that no record is lost.
 
     The line may run.
     """
@@ -53,19 +54,27 @@ def command(
 
 def check_stores(settings: Settings) -> bool:
     """Prints what it finds in a data folder, and says whether all is sound."""
-    faults = show_faults([*agreement.damaged_stores(settings), *agreement.disagreements(settings)])
-    if not settings.archive_path.exists() and (faults or _is_bench_pc(settings)):
-        if not faults:
-            say("The outboxes are sound. This machine keeps no archive.")
-        return not faults
     try:
-        with Archive(settings.archive_path) as archive:
-            if not _check_archive(archive) or faults:
-                return False
-            _describe(archive)
+        sound = is_bench_pc(settings) or _check_archive(settings)
     except DamagedStoreError as error:
-        return not show_faults([str(error)])
-    return True
+        sound = not show_faults([str(error)])
+    if show_faults(filter(None, map(outbox_damage, settings.outbox_paths()))):
+        return False
+    if is_bench_pc(settings):
+        say("The outboxes are sound. This machine keeps no archive.")
+    return sound
+
+
+def is_bench_pc(settings: Settings) -> bool:
+    return settings.role == "bench" or (bool(settings.outbox_paths()) and not _is_server(settings))
+
+
+def require_data(settings: Settings) -> None:
+    if not (settings.outbox_paths() or _is_server(settings)):
+        raise TriaxError(
+            f"there is no stored data in {settings.data_dir}; "
+            "name the line's folder with --data-dir"
+        )
 
 
 def say(text: str) -> None:
@@ -83,24 +92,28 @@ def show_faults(faults: Iterable[str]) -> int:
     return count
 
 
-def _is_bench_pc(settings: Settings) -> bool:
-    stores = agreement.stores(settings)
-    return bool(stores) and settings.journal_path not in stores
+def _is_server(settings: Settings) -> bool:
+    path = settings.archive_path
+    signs = (path, checkpoint_path(path), settings.backup_dir)
+    return any(sign and sign.exists() for sign in signs) or has_old_stores(settings.data_dir)
 
 
-def _check_archive(archive: Archive) -> bool:
-    with progress_bar() as progress:
-        task = progress.add_task("Checking", total=last_record(archive))
-        if show_faults(damage(archive, partial(progress.advance, task))):
-            say(f"The archive is damaged: {SCHEMA.if_damaged}.")
-            show_faults(volume_faults(archive))
+def _check_archive(settings: Settings) -> bool:
+    contradictions: list[str] = []
+    with open_archive(settings) as archive:
+        with progress_bar() as progress:
+            advance = partial(progress.advance, progress.add_task("Checking", total=archive.head()))
+            if damaged := show_faults(damage(archive, advance, contradictions.append)):
+                say(f"The archive is damaged: {SCHEMA.if_damaged}.")
+        if show_faults([*volume_faults(archive), *contradictions]) or damaged:
             return False
-    return not show_faults(volume_faults(archive)) + show_faults(disposition_faults(archive))
+        _describe(archive)
+    return True
 
 
 def _describe(archive: Archive) -> None:
     sweeps = archive.count(SweepTaken)
-    say(f"The archive is sound: {last_record(archive)} records, of which {sweeps} are sweeps.")
+    say(f"The archive is sound: {archive.head()} records, of which {sweeps} are sweeps.")
     volumes = archive.volumes.all()
     sealed = [volume.sweeps for volume in volumes if not volume.deleted_because]
     if sealed:
@@ -115,7 +128,7 @@ def _describe(archive: Archive) -> None:
 
 def _check_backup(folder: Path) -> None:
     """Checks one backup, or all generations in a folder."""
-    backups = [path for path in generations(folder) if (path / MANIFEST).exists()] or [folder]
+    backups = finished_backups(folder)
     manifests = {backup: read_manifest(backup) for backup in backups}
     shared = checksums([file for manifest in manifests.values() for file in manifest.shared_files])
     faults = [

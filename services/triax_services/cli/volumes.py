@@ -1,25 +1,27 @@
 """`triax volumes`: moves old raw sweeps into sealed files, and keeps track of those."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.filesize import decimal
 
-from triax.archive import agreement
+from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
-from triax.archive.sealing import delete_volume, find_volumes, seal_volumes
-from triax.archive.volumes import span_text
-from triax.archive.writer import ArchiveWriter
+from triax.archive.volumes import sealing
+from triax.archive.volumes.finding import span_text
 from triax.base.errors import TriaxError
 from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
+from triax.bus.connection import open_line
 from triax.messages.archiving import VolumeChanged
-from triax.messages.base import clean_reason
+from triax.messages.base import Command, clean_reason
 from triax.settings.line import Settings
+from triax.storage.locks import exclusive_lock
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -29,7 +31,6 @@ from triax_services.cli.line_options import (
 )
 from triax_services.cli.output import JsonFlag, print_json, print_table
 from triax_services.cli.verify import say
-from triax_services.launcher.processes import exclusive_lock
 
 app = typer.Typer(help="Move old raw sweeps into sealed volumes.")
 
@@ -73,9 +74,12 @@ def seal(
     if to is not None and not to.is_dir():
         raise TriaxError(f"there is no folder {to}; make it, or connect its disk")
     before_s = time.time() - older_than_days * _DAY_S
-    sealed = False
-    with _writing(find_settings(settings_file, data_dir)) as writer:
-        for volume in seal_volumes(writer, before_s, to, checked_name(by)):
+    found, by, sealed = find_settings(settings_file, data_dir), checked_name(by), False
+    with _changing(found) as archive:
+        for interrupted in archive.volumes.kept()[-1:]:
+            _ask(found, sealing.releases(archive, interrupted, by))
+        while volume := sealing.write_volume(archive, before_s, to, by):
+            _ask(found, chain([sealing.change(volume, by)], sealing.releases(archive, volume, by)))
             say(f"Sealed {volume.sweeps} sweep(s) in {volume.name} ({decimal(volume.size_bytes)}).")
             sealed = True
     if not sealed:
@@ -87,7 +91,7 @@ def list_volumes(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the volumes, and say which are away."""
-    with Archive(find_settings(settings_file, data_dir).archive_path) as archive:
+    with open_archive(find_settings(settings_file, data_dir)) as archive:
         found = [
             (volume, _state(archive, volume), archive.volumes.path(volume))
             for volume in archive.volumes.all()
@@ -121,8 +125,10 @@ def find(
     data_dir: DataDirOption = None,
 ) -> None:
     """Check the volumes in a folder, and read them from there from now on."""
-    with _writing(find_settings(settings_file, data_dir)) as writer:
-        found = list(find_volumes(writer, folder, checked_name(by)))
+    settings, by = find_settings(settings_file, data_dir), checked_name(by)
+    with _changing(settings) as archive:
+        found = list(sealing.found_in(archive, folder))
+        _ask(settings, (sealing.change(each, by, folder=str(folder.absolute())) for each in found))
     if not found:
         raise TriaxError(f"{folder} holds none of the volumes that `triax volumes list` shows")
     say(f"Found {len(found)} sound volume(s) in {folder}.")
@@ -137,19 +143,33 @@ def delete(
     data_dir: DataDirOption = None,
 ) -> None:
     """Delete a volume's raw sweeps for good. Their results stay, and so does your order."""
-    with _writing(find_settings(settings_file, data_dir)) as writer:
-        volume = delete_volume(writer, name, checked_name(by), checked_reason(reason))
+    found, by, reason = (
+        find_settings(settings_file, data_dir),
+        checked_name(by),
+        checked_reason(reason),
+    )
+    with _changing(found) as archive:
+        volume = next((each for each in archive.volumes.all() if each.name == name), None)
+        if volume is None:
+            raise TriaxError(f"there is no volume {name!r}; `triax volumes list` shows them")
+        if not volume.deleted_because:
+            _ask(found, [sealing.change(volume, by, deleted_because=reason)])
+        while archive.volumes.path(volume).exists():  # there may be a copy beside the archive too
+            archive.volumes.path(volume).unlink()
     say(f"Deleted {volume.name}, with {span_text(volume)}.")
 
 
 @contextmanager
-def _writing(settings: Settings) -> Iterator[ArchiveWriter]:
-    agreement.demand_whole_archive(settings)
-    Archive(settings.archive_path).close()  # a mistyped folder must not get a new one
-    with volumes_held_still(settings):
-        writer = ArchiveWriter(settings.archive_path)
-        with writer.database:
-            yield writer
+def _changing(settings: Settings) -> Iterator[Archive]:
+    with open_archive(settings) as archive, volumes_held_still(settings):
+        yield archive
+
+
+def _ask(settings: Settings, commands: Iterable[Command]) -> None:
+    """Takes the line only for these steps, so that a stopped one can start between two volumes."""
+    with open_line(settings) as line:
+        for command in commands:
+            line.ask(command.model_copy(update={"at_s": time.time()}))
 
 
 def _state(archive: Archive, volume: VolumeChanged) -> str:

@@ -3,6 +3,7 @@
 import logging
 from itertools import permutations
 
+from triax.archive.migration.files import deliver_old_outbox
 from triax.base.errors import TriaxError
 from triax.bus.service import Service
 from triax.messages.base import Message
@@ -43,9 +44,14 @@ class Importer(Service):
         logging.getLogger("watchfiles").setLevel(logging.WARNING)
 
     def run(self) -> None:
+        deliver_old_outbox(self.settings, self._is_stored)
         for watcher in self._watchers:
             watcher.start()
         super().run()
+
+    def _is_stored(self, messages: list[Message]) -> bool:
+        self.publish(messages)
+        return not self.client.outbox.waiting()
 
     def step(self, messages: list[Message]) -> None:
         """The watchers do the work."""

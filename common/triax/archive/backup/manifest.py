@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from pydantic import ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
+from triax.archive.checkpoint import Checkpoint
 from triax.archive.records import SealedFile
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.storage.files import draft_of, file_fault
 
-FULL_FORMAT, GENERATION_FORMAT = 1, 2
+FULL_FORMAT, GENERATION_FORMAT = 1, 3
+"""A generation of format 2 has the journal and the old outboxes in place of the states."""
 MANIFEST = "backup.json"
 SHARED = "shared"
 """The folder beside the generations, with the files that they have in common."""
+NEAR_COPY = "near-copy"
+"""The folder within the settings' `backup_dir`. It holds generations, like a nightly backup."""
 GENERATION_NAME = re.compile(r"generation-([0-9]{6,})-[0-9]{8}T[0-9]{6}Z")
 
 
@@ -27,7 +32,7 @@ class Part(DataModel):
 
     first_n: int
     last_n: int
-    last_sha256: str
+    last_sha256: str = Field(pattern="^([0-9a-f]{2})*$")
     """The checksum of the last record, which tells this history from a restored line's."""
     records: SealedFile
     sweeps: SealedFile | None
@@ -35,6 +40,10 @@ class Part(DataModel):
     last_sweep_n: int
     faults: tuple[str, ...]
     """The records that were damaged or missing. Each later backup tries such a part again."""
+
+    @property
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.last_n, bytes.fromhex(self.last_sha256))
 
 
 class _Format(DataModel):
@@ -54,10 +63,16 @@ class Manifest(_Format):
     volumes: tuple[SealedFile, ...] = ()
     sealed_up_to: int = 0
     """The sweeps up to this record are in `volumes`, or were deleted by order."""
+    settings_dir: str = ""
+    """Where the settings lay, if not in the data folder."""
+    copies: dict[str, str] = Field(default_factory=dict)
+    """For each recipe's file or folder as the settings name it: its copy within the backup."""
+    near_copy: str = ""
+    """The folder that may hold what the line has recorded since."""
 
     @model_validator(mode="after")
     def _within_the_folder(self) -> "Manifest":
-        for name in (*self.sha256, *(file.name for file in self.shared_files)):
+        for name in (*self.sha256, *self.copies.values(), *checksums(self.shared_files)):
             path = PurePosixPath(name)
             if path.is_absolute() or ".." in path.parts or set(name) & set("\\:"):
                 raise ValueError(f"{name!r} lies outside the backup")
@@ -65,7 +80,7 @@ class Manifest(_Format):
 
     @property
     def is_generation(self) -> bool:
-        return self.format == GENERATION_FORMAT
+        return self.format != FULL_FORMAT
 
     @property
     def part_files(self) -> list[SealedFile]:
@@ -90,10 +105,22 @@ def generation_number(generation: Path) -> int:
     return int(generation.name.split("-")[1])
 
 
-def find_backup(folder: Path) -> Path:
-    """Returns the folder itself or, if it holds generations, the latest finished one."""
-    finished = [path for path in generations(folder) if (path / MANIFEST).is_file()]
-    return finished[-1] if finished else folder
+def latest_generation(folder: Path) -> tuple[Path, Manifest] | None:
+    """Returns the latest one whose manifest can be read."""
+    for generation in reversed(generations(folder)):
+        with suppress(NoBackupError):
+            return generation, read_manifest(generation)
+    return None
+
+
+def finished_backups(folder: Path) -> list[Path]:
+    """Returns a folder's finished generations, or those of its near copy, or else the folder."""
+    found = generations(folder) or generations(folder / NEAR_COPY)
+    return [path for path in found if is_backup(path)] or [folder]
+
+
+def is_backup(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file()
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -29,10 +29,8 @@ class Volumes:
         """Returns the latest state of each, oldest first, the deleted ones too."""
         return [_decode(body) for (body,) in self._database.rows(f"{_VOLUMES} ORDER BY last_n")]
 
-    def recorded(self) -> list[VolumeChanged]:
-        """Returns every state of each, with no help from the index table."""
-        sql = "SELECT body FROM records WHERE type = ? ORDER BY n"
-        return [_decode(body) for (body,) in self._database.rows(sql, (VolumeChanged.TYPE,))]
+    def kept(self) -> list[VolumeChanged]:
+        return [volume for volume in self.all() if not volume.deleted_because]
 
     def sealed_up_to(self) -> int:
         """Returns the number of the last record that lies in a volume, or 0."""
@@ -58,7 +56,7 @@ class Volumes:
 
     def fetch(self, record: Record) -> Record:
         """Returns the record of a sealed sweep with its body."""
-        volume = self._holding(record)
+        volume = self.holding(record.n)
         if volume is None:
             return record  # and its empty body then fails the checksum
         if volume.deleted_because:
@@ -78,7 +76,7 @@ class Volumes:
 
     def sealed_copy(self, record: Record) -> Record | None:
         """Returns what a volume holds under the record's number, if that can be read."""
-        volume = self._holding(record)
+        volume = self.holding(record.n)
         if volume is None or not self.path(volume).is_file():
             return None
         try:
@@ -87,9 +85,9 @@ class Volumes:
         except TriaxError:
             return None
 
-    def _holding(self, record: Record) -> VolumeChanged | None:
+    def holding(self, n: int) -> VolumeChanged | None:
         sql = f"{_VOLUMES} WHERE last_n >= ? ORDER BY last_n LIMIT 1"
-        body = self._database.value(sql, (record.n,))
+        body = self._database.value(sql, (n,))
         return None if body is None else _decode(body)
 
 

@@ -1,0 +1,1 @@
+"""Sealed files that hold old raw sweeps."""
