@@ -162,5 +162,5 @@ class Operator:
         self.touched()
 
     def enter(self, field, text):
-        expect(self.page.locator(f"body:not(.sending) input[name={field}]:focus")).to_be_visible()
+        expect(self.page.locator(f'body:not(.sending) input[name="{field}"]:focus')).to_be_visible()
         self._burst([*text, "Enter"])

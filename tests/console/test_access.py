@@ -23,7 +23,7 @@ def settings(tmp_path):
 
 
 def log_in(http, password=PASSWORD):
-    return http.post("/actions/login", json={"name": "Eva", "password": password})
+    return http.post("/login", json={"name": "Eva", "password": password})
 
 
 def routes_of(routers):
@@ -35,16 +35,18 @@ def routes_of(routers):
     ]
 
 
-def test_a_viewer_only_reads_and_a_plant_system_uses_no_control_of_the_pages(settings):
+def test_a_viewer_only_reads_and_a_plant_system_only_opens_counts_and_closes(settings):
     users = Users(settings)
     viewer, plant = (
         {"authorization": f"Bearer {users.add_token(role, role)}"} for role in ("viewer", "plant")
     )
-    controls = [route for route in routes_of(PAGE_ROUTERS) if route[0] != "GET"]
+    assert {method for method, _ in routes_of(PAGE_ROUTERS)} == {"GET"}
     commands = [route for route in routes_of(API_ROUTERS) if route[0] != "GET"]
-    assert ("POST", "/actions/results/x/void") in controls
+    plants = {f"/api/v1/batches{rest}" for rest in ("", "/x/parts", "/x/close", "/x/context")}
+    controls = [route for route in commands if route[1] not in plants]
+    assert ("POST", "/api/v1/results/x/void") in controls
     with console_alone(settings) as http:
-        for token, refused in ((viewer, controls + commands), (plant, controls)):
+        for token, refused in ((viewer, commands), (plant, controls)):
             assert http.get("/api/v1/batches", headers=token).json() == []
             for method, path in refused:
                 answer = http.request(method, path, headers=token, json={})
@@ -74,7 +76,7 @@ def test_a_session_outlives_a_restart_and_ends_with_logout_or_a_new_password(set
         cookies = dict(http.cookies)
     with console_alone(settings, cookies=cookies) as http:
         assert "Eva · operator" in http.get("/").text
-        http.post("/actions/logout")
+        http.post("/logout")
         http.cookies = cookies
         assert http.get("/").status_code == 401
         http.cookies = {}
@@ -97,7 +99,7 @@ def test_a_session_expires(tmp_path):
 def test_guessing_is_slowed_and_no_answer_or_log_holds_a_password(settings, caplog):
     with console_alone(settings) as http:
         assert [log_in(http, f"guess {n}").status_code for n in range(6)] == [403] * 5 + [429]
-        assert "guess" not in http.post("/actions/login", json={"password": "guess"}).text
+        assert "guess" not in http.post("/login", json={"password": "guess"}).text
     assert "refused a login" in caplog.text
     assert "guess" not in caplog.text
 

@@ -137,7 +137,7 @@ def test_a_mistake_is_named(line, body, message):
 def test_a_recipe_cannot_be_given_by_its_path(line):
     path = str(line.settings.recipe_dir / "short.toml")
     assert line.http.post("/api/v1/batches", json={"batch": "x", "recipe": path}).status_code == 422
-    calibration = line.http.post("/actions/stations/bench-2/calibrate", json={"recipe": path})
+    calibration = line.http.post("/api/v1/stations/bench-2/calibrate", json={"recipe": path})
     assert "choose one of" in calibration.text
 
 
@@ -153,16 +153,16 @@ def test_an_operator_cannot_do_a_supervisors_work(line):
     (result,) = line.results_when(done["batch_id"], 1)
     abort = (f"/api/v1/batches/{running['batch_id']}/close", {"abort_reason": "tool broke"})
     void = (
-        f"/actions/results/{result['sweep_id']}/void",
+        f"/api/v1/results/{result['sweep_id']}/void",
         {"reason": "wrong part", "by": "Somebody Else"},
     )
     for path, body in (
         abort,
         void,
-        (f"/actions/results/{result['sweep_id']}/reference/set", {}),
-        ("/actions/alerts/acknowledge", {"alert_id": "x"}),
-        ("/actions/baseline/reset", {"product": "single", "line": "line-1", "reason": "x"}),
-        ("/actions/stations/bench-1/check", {"renew": True}),
+        (f"/api/v1/results/{result['sweep_id']}/reference", {}),
+        ("/api/v1/alerts/x/acknowledge", {}),
+        ("/api/v1/baseline-resets", {"product": "single", "line": "line-1", "reason": "x"}),
+        ("/api/v1/stations/bench-1/check", {"renew": True}),
     ):
         assert http.post(path, json=body, headers=operator).status_code == 403, path
     for path, body in (abort, void):
@@ -171,15 +171,6 @@ def test_an_operator_cannot_do_a_supervisors_work(line):
     revised = line.batch_when(done["batch_id"], "closed")
     assert (revised["disposition"], revised["revision"]) == ("held", 2)
     assert "Voided by supervisor" in http.get(result["url"]).text
-
-
-def test_a_closed_batchs_results_come_whole_or_not_at_all(line):
-    batch_id = opened(line, "W-1")["batch_id"]
-    with line.without("archiver"):
-        line.bench.measure("W-1", 1)
-        line.batch_when(batch_id, "closed")
-        assert line.http.get(f"/api/v1/batches/{batch_id}/results").status_code == 503
-    assert line.results_when(batch_id, 1)[0]["verdict"] == "pass"
 
 
 def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
@@ -234,17 +225,56 @@ def test_a_line_feed_in_the_archive_reaches_no_header(line):
     assert "made from files" in line.http.post("/api/v1/batches/old/close").text
 
 
-def test_without_the_archiver_a_batch_is_still_decided_and_without_the_orchestrator_refused(line):
+def test_without_the_archiver_the_record_is_read_and_nothing_is_changed(line):
+    path = f"/api/v1/batches/{opened(line, 'A-1')['batch_id']}"
+    line.bench.measure("A-1", 1)
+    before = [line.http.get(each).json() for each in (path, f"{path}/results")]
+    assert (before[0]["releasable"], len(before[1])) == (True, 1)
     with line.without("archiver"):
-        batch = opened(line, "A-1")
-        line.bench.measure("A-1", 1, leak_db=25)
-        assert line.batch_when(batch["batch_id"], "closed")["disposition"] == "held"
-        wait_for(
-            lambda: "archiver service is not running" in line.http.get("/station/bench-1").text
-        )
+        assert [line.http.get(each).json() for each in (path, f"{path}/results")] == before
+        assert line.http.post("/api/v1/batches", json={"batch": "A-2"}).status_code == 503
+        shows(line, "archiver service is not running")
+    assert line.http.get("/api/v1/batches", params={"batch": "A-2"}).json() == []
+
+
+def test_without_the_orchestrator_only_the_stations_refuse(line):
     with line.without("orchestrator"):
-        answer = line.http.post("/api/v1/batches", json={"batch": "A-2"})
+        assert opened(line, "A-3")["state"] == "open"
+        answer = line.http.post("/api/v1/stations/bench-1/abort", json={"by": "Eva"})
     assert (answer.status_code, "orchestrator is not running" in answer.text) == (503, True)
+
+
+def test_a_sample_is_measured_through_the_api_and_a_second_scan_replaces_nothing(line):
+    def send(command, **body):
+        return line.http.post(f"/api/v1/stations/bench-1/{command}", json={"by": "Eva", **body})
+
+    station = send("start", batch="M-1", sample="1", recipe="traced").json()
+    assert (station["task"], station["context_wanted"]) == ("sample", ["tool", "cable_lot"])
+    assert send("context", batch="M-1", context={"tool": "T1"}).status_code == 200
+    assert send("context", batch="M-1", context={"tool": "T2"}).status_code == 409
+    station = send("context", batch="M-1", context={"cable_lot": "L1"}).json()
+    assert (station["context_wanted"], station["connect"]) == ([], "sample")
+    line.bench.hands.mount(1, 1)
+    assert send("proceed", revision=station["revision"] - 1).status_code == 409
+    assert send("proceed", revision=station["revision"]).json()["phase"] == "busy"
+    result = wait_for(lambda: line.http.get("/api/v1/stations").json()[0]["result"])
+    assert (result["verdict"], result["operator"]) == ("pass", "Eva")
+    idle = send("abort").json()
+    assert (idle["task"], idle["batch"], idle["sample"]) == (None, None, None)
+    assert line.batch_when(result["batch_id"], "closed")["context"]["tool"] == "T1"
+
+
+def test_the_queue_lists_every_sample_that_is_owed(line):
+    path = f"/api/v1/batches/{opened(line, 'N-1', 'planned')['batch_id']}"
+    line.http.put(f"{path}/parts", json={"parts": 7000})
+    assert sum(due["batch"] == "N-1" for due in line.http.get("/api/v1/queue").json()) == 71
+    line.http.post(f"{path}/close", json={"abort_reason": "enough"})
+
+
+def test_without_logins_the_name_that_a_person_has_given_goes_on_record(line):
+    batch_id = opened(line, "E-1", headers={"cookie": "triax_name=Eva"})["batch_id"]
+    with line.archive() as archive:
+        assert archive.last_message(BatchOpened, batch_id).by == "Eva"
 
 
 def shows(line, text):
@@ -274,7 +304,7 @@ def test_a_released_sample_does_not_pass_on_the_repeats_that_a_void_has_left(lin
     line.bench.press()
     shows(line, "V 1: fail")
     line.http.post(
-        f"/actions/results/{failed.measurement_id}/void", json={"reason": "x", "by": "y"}
+        f"/api/v1/results/{failed.measurement_id}/void", json={"reason": "x", "by": "y"}
     ).raise_for_status()
     assert "V 1: pass" not in shows(line, "1 of 2 repeats")
 
@@ -284,7 +314,7 @@ def test_a_sag_is_drawn_in_the_tubes_middle_third_and_only_a_pass_is_voided_by_o
     line.bench.start("T-1", 1, recipe_text("repeats=3"))
     first = line.bench.sweep().result
     line.results_when(first.labels.batch_id, 1)
-    line.http.post(f"/actions/results/{first.measurement_id}/reference/set").raise_for_status()
+    line.http.post(f"/api/v1/results/{first.measurement_id}/reference", json={}).raise_for_status()
     sagging = line.bench.sweep(seating="sagging").result
     assert 'type="hidden" name="reason"' in shows(line, "SEAT AGAIN")
     line.results_when(first.labels.batch_id, 2)

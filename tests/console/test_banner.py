@@ -1,12 +1,21 @@
 import pytest
 
-from tests.console.history import result, summary
+from tests.console.history import result
+from tests.support.batch_records import Record
 from triax.archive.reader import StoredResult
 from triax.messages.measuring import StationChanged, Voided
 from triax.production.problems import Problem
 from triax_services.console.pages.banner import banner
 
 LOOSE = {"reseat": "Seat it again."}
+
+
+def accepted():
+    record = Record()
+    with record.archive:
+        record.result()
+        record.close()
+        return record.batch
 
 
 def shown(results, voided=(), problems=(), closed=None, first_position="", **fields):
@@ -34,7 +43,7 @@ def shown(results, voided=(), problems=(), closed=None, first_position="", **fie
         ({}, "PASS"),
         ({"phase": "busy"}, "MEASURING"),
         ({"task": "", "phase": "idle"}, "SCAN"),
-        ({"task": "", "phase": "idle", "closed": summary(0, 9)}, "ACCEPTED"),
+        ({"task": "", "phase": "idle", "closed": accepted()}, "ACCEPTED"),
         ({"notice": "Nothing was measured.", "notice_is_problem": True}, "TRY AGAIN"),
         ({"position": "far", "first_position": "near"}, "MOUNT"),
         ({"position": "near", "first_position": "near"}, "PASS"),
@@ -82,4 +91,4 @@ def test_a_position_is_given_in_words():
 
 def test_a_failed_check_standard_hides_the_last_batchs_acceptance():
     idle = {"task": "", "phase": "idle", "check_problem": "the check standard has failed"}
-    assert shown([result(9)], closed=summary(0, 9), **idle).word == "CHECK"
+    assert shown([result(9)], closed=accepted(), **idle).word == "CHECK"

@@ -1,4 +1,5 @@
 import re
+import time
 from contextlib import contextmanager
 from datetime import date, timedelta
 
@@ -9,9 +10,9 @@ from playwright.sync_api import expect
 from tests.console.served import AWKWARD, Operator, ServedLine
 from tests.support.browser import watched_page
 from tests.support.line import free_port, recipe_text
-from triax.archive.status import batch_status
+from triax.archive.batches import find_batch
 from triax.messages.batches import bench_batch_id
-from triax.messages.commands import OpenBatch, StartCheck
+from triax.messages.commands import Decide, OpenBatch, StartCheck
 from triax_services.console.auth.users import Users
 
 LOGINS = {"Petr": "supervisor", "Jana": "supervisor", "Eva": "operator", "Max": "viewer"}
@@ -49,7 +50,7 @@ def make_batch(line, name, leak_db=0, **context):
 
 def status_of(line, name):
     with line.archive() as archive:
-        return batch_status(archive, name, line.remote.client.now_s())
+        return find_batch(archive, name)
 
 
 def fill_in(page, button, **fields):
@@ -78,9 +79,9 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         page.focus("#scan [name=batch]")
         operator.enter("batch", "V-1")
         operator.enter("sample", "1")
-        for prompt, value in (("Werkzeug", AWKWARD), ("Kabellos", "L 7")):
+        for prompt, key, value in (("Werkzeug", "tool", AWKWARD), ("Kabellos", "cable_lot", "L 7")):
             expect(page.locator(".prompt")).to_contain_text(prompt)
-            operator.enter("value", value)
+            operator.enter(f"context.{key}", value)
         operator.sees("EINSPANNEN")
         line.bench.hands.mount(1, 1, leak_db=25)
         operator.step()
@@ -103,7 +104,9 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         expect(dialog).to_contain_text("another person has to confirm it")
     status = status_of(line, "V-1")
     assert status.context == {"tool": AWKWARD, "cable_lot": "L 7"}
-    assert "breaks the limit" in status.voided_failures[0].result.judgement.reasons[0]
+    with line.archive() as archive:
+        failure = archive.result(status.voids[0].sweep_id).result
+    assert "breaks the limit" in failure.judgement.reasons[0]
 
     with logged_in(browser, line, "Jana") as page:
         page.locator("#waiting").get_by_role("link", name=AWKWARD).click()
@@ -136,7 +139,7 @@ def test_a_concession_a_rework_and_a_retest_are_on_record(browser, line):
         page.locator("#decisions").get_by_role("link", name="C-1R").click()
         expect(page.locator("#decisions")).to_contain_text("This batch is a rework of C-1")
         expect(page.locator("#summary")).to_contain_text("ToolT9")
-        fill_in(page, "Set context", key="tool", value="T10")
+        fill_in(page, "Set context", **{"_key": "tool", "context._key": "T10"})
         expect(page.locator("#summary")).to_contain_text("ToolT10")
         page.goto("/supervisor")
         expect(waiting).to_have_text(["C-2"])
@@ -147,6 +150,48 @@ def test_a_concession_a_rework_and_a_retest_are_on_record(browser, line):
         line.bench.measure("C-2T", 1)
         page.goto("/station/bench-1")
         Operator(page).sees("ACCEPTED", "These parts may not ship")
+
+
+def test_a_press_before_the_scripts_have_loaded_is_not_lost(browser, line):
+    path, waiting = make_batch(line, "E-1", leak_db=25), []
+    with logged_in(browser, line, "Petr") as page:
+        page.route("**/forms.js", lambda route: waiting.append(route))
+        for button, outcome in (("Open a retest", "#follow"), ("Log out", "[name=password]")):
+            page.goto(path, wait_until="commit")
+            page.get_by_role("button", name=button).click()
+            expect(page.locator(outcome)).to_be_hidden()
+            waiting.pop().continue_()
+            expect(page.locator(outcome)).to_be_visible()
+
+
+def test_a_press_during_a_redraw_is_not_lost(browser, line):
+    path = make_batch(line, "E-2", leak_db=25)
+    with logged_in(browser, line, "Petr") as page:
+        page.clock.install()
+        page.goto(path)
+        page.get_by_role("button", name="Open a retest").hover()
+        page.clock.pause_at(time.time() + 60)
+        page.mouse.down()
+        line.ask(Decide, batch="E-2", kind="scrap", reason="cut")
+        with page.expect_response(line.url + path) as redraw:
+            page.evaluate("void import('/static/live.js').then((live) => live.redraw())")
+        redraw.value.finished()
+        page.wait_for_timeout(200)  # long enough for a redraw that does not wait
+        page.mouse.up()
+        page.clock.resume()
+        expect(page.locator("#follow")).to_be_visible()
+        expect(page.locator("#release")).to_contain_text("decided on scrap")
+
+
+def test_a_dialog_is_sent_while_the_page_still_redraws_for_the_one_before(browser, line):
+    path, waiting = make_batch(line, "E-3", leak_db=25), []
+    with logged_in(browser, line, "Petr") as page:
+        page.goto(path)
+        page.route(line.url + path, lambda route: waiting.append(route))
+        for key in ("tool", "shift"):
+            fill_in(page, "Set context", **{"_key": key, "context._key": "A"})
+            expect(page.locator("dialog[open]")).to_have_count(0)
+    assert status_of(line, "E-3").context == {"tool": "A", "shift": "A"}
 
 
 def test_a_failed_check_leads_to_the_batches_measured_since_the_last_good_one(browser, line):
@@ -167,15 +212,15 @@ def test_a_failed_check_leads_to_the_batches_measured_since_the_last_good_one(br
         fill_in(page, "Hold them all")
         expect(page.locator("#suspects .tag.held")).to_have_count(2)
     check(-3)
-    assert status_of(line, "S-0").release.releasable
-    assert "check standard failed at bench-1" in status_of(line, "S-2").holds[0].cause
+    assert status_of(line, "S-0").releasable
+    assert "check standard failed at bench-1" in status_of(line, "S-2").holds[0].reason
 
 
 @pytest.mark.parametrize("name", ["Max", "Eva"])
 def test_nobody_is_shown_a_control_that_their_role_cannot_use(line, name):
     held = make_batch(line, f"R-{name}", leak_db=25, tool="T5")
     with httpx.Client(base_url=line.url, headers={"origin": line.url}, trust_env=False) as http:
-        http.post("/actions/login", json={"name": name, "password": PASSWORD}).raise_for_status()
+        http.post("/login", json={"name": name, "password": PASSWORD}).raise_for_status()
         result = re.search(r'href="(/results/\w+)"', http.get(held).text)[1]
         paths = ["/supervisor", held, f"{held}/suspects", result, "/station/bench-1/history"]
         if name == "Max":
@@ -183,7 +228,7 @@ def test_nobody_is_shown_a_control_that_their_role_cannot_use(line, name):
         for path in paths:
             html = http.get(path).raise_for_status().text
             assert re.findall(r'data-(?:opens|key)="\w+"', html) == [], path
-        for action in (f"{held}/decide", f"{held}/confirm-void", f"{held}/follow", "/batches/hold"):
-            refusal = http.post(f"/actions{action}", json={})
+        for action in (f"{held}/decisions", f"{held}/confirm-voids", f"{held}/follow", "/holds"):
+            refusal = http.post(f"/api/v1{action}", json={})
             assert refusal.status_code == 403
             assert LOGINS[name] in refusal.json()["detail"]

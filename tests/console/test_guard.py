@@ -50,10 +50,10 @@ def status_of_unfinished(http, head, body=b""):
         "/api",
     ],
 )
-def test_pages_open_with_no_bus_and_no_archive_and_say_so(http, path):
+def test_pages_open_with_no_archiver_and_no_archive_and_say_so(http, path):
     answer = http.get(path)
     assert answer.status_code == 200
-    assert "bus is not answering" in answer.text
+    assert "archiver service is not running" in answer.text
     policy = answer.headers["content-security-policy"]
     assert "default-src 'none'" in policy
     assert "frame-ancestors 'none'" in policy
@@ -93,16 +93,16 @@ def test_only_our_own_host_names_are_served(http, host, status):
     ],
 )
 def test_other_sites_and_undeclared_proxies_are_refused(http, headers):
-    assert http.post("/actions/login", json={"name": "Eva"}, headers=headers).status_code == 403
+    assert http.post("/login", json={"name": "Eva"}, headers=headers).status_code == 403
     assert http.get("/api/v1/batches", headers=headers).status_code == 403
 
 
 def test_a_link_in_a_mail_opens_a_page_but_a_foreign_form_posts_nothing(http):
     followed = {"sec-fetch-site": "cross-site", "sec-fetch-dest": "document"}
     assert http.get("/alerts", headers=followed).status_code == 200
-    assert http.post("/actions/logout", headers=followed).status_code == 403
+    assert http.post("/logout", headers=followed).status_code == 403
     as_form = http.post(
-        "/actions/login", content='{"name": "Eva"}', headers={"content-type": "text/plain"}
+        "/login", content='{"name": "Eva"}', headers={"content-type": "text/plain"}
     )
     assert as_form.status_code == 415
 
@@ -219,7 +219,7 @@ def test_tls_is_served_with_a_secure_cookie(tmp_path):
     with console_alone(settings, verify=ssl.create_default_context(cafile=certificate)) as http:
         assert http.base_url.scheme == "https"
         cookie = http.post(
-            "/actions/login", json={"name": "Eva", "password": "long enough"}
+            "/login", json={"name": "Eva", "password": "long enough"}
         ).headers["set-cookie"]
     assert {"Secure", "HttpOnly", "SameSite=lax"} <= set(cookie.split("; "))
 

@@ -52,7 +52,7 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
             ["Trace", "Envelope", "Limit", "Worst point", "Grey zone"]
         )
         first = page.get_attribute(".repeats a", "href")
-        line.http.post(f"/actions{first}/reference/set", json={"by": "Petr"}).raise_for_status()
+        line.http.post(f"/api/v1{first}/reference", json={"by": "Petr"}).raise_for_status()
 
         hands.mount(1, 1, seating="bad")
         operator.step()
@@ -120,7 +120,7 @@ def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operat
     page, commands = without_plots(operator.page), []
     page.on(
         "request",
-        lambda request: request.method == "POST" and commands.append(request.url.split("/")[6]),
+        lambda request: request.method == "POST" and commands.append(request.url.split("/")[-1]),
     )
     operator.enter("batch", "K-1")
     operator.enter("sample", "K-1")

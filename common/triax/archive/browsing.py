@@ -1,7 +1,9 @@
 """Queries for pages. Each walks an index and stops at a limit, whatever the archive's size."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from triax.archive.batches import facts_of
 from triax.archive.reader import (
     RESULTS_AND_VOIDS,
     Archive,
@@ -9,8 +11,13 @@ from triax.archive.reader import (
     read_body,
     read_result,
 )
-from triax.messages.drift import DriftAssessed, chart_subject
+from triax.messages.batches import BatchOpened
+from triax.messages.drift import BaselineReset, DriftAssessed, chart_subject
+from triax.messages.measuring import StationChanged
+from triax.recipes.model import Recipe, recipe_from_text
 from triax.storage.database import prefix_range
+from triax.views.batch import Batch, DueSample
+from triax.views.chart import Chart
 
 _MAX_PRODUCTS = 2000
 _MAX_RESULTS_OF_BATCH = 10_000
@@ -48,22 +55,66 @@ def batches_starting_with(archive: Archive, text: str, limit: int) -> list[str]:
     return [batch_id for (batch_id,) in archive.database.rows(sql, [*prefix_range(text), limit])]
 
 
+def last_worked_on(archive: Archive, line: str) -> str:
+    """Returns the id of the line's open bench batch that has changed last, or nothing."""
+    sql = """
+        SELECT batch_id FROM batches INDEXED BY unclosed_batches
+        WHERE state != 'closed' AND source = 'bench' AND line = ? ORDER BY changed_n DESC LIMIT 1"""
+    return str(archive.database.value(sql, (line,)) or "")
+
+
+def recipe_text(archive: Archive, batch_id: str) -> str:
+    """Returns the recipe with which a batch was opened, or nothing if there is no such batch."""
+    opened = archive.last_message(BatchOpened, batch_id)
+    return opened.recipe if opened else ""
+
+
+def recipe(archive: Archive, batch_id: str) -> Recipe | None:
+    text = recipe_text(archive, batch_id)
+    return recipe_from_text(text) if text else None
+
+
+def due_samples(archive: Archive, batches: Iterable[Batch]) -> list[tuple[Batch, DueSample]]:
+    """Returns all samples that these batches owe, the most pressing first."""
+    found = []
+    for batch in batches:
+        due = list(batch.due)
+        if batch.samples_owed > len(due) and (plan := facts_of(archive, batch.batch_id).sampling):
+            plan.pass_time(archive.now_s())
+            due = plan.due
+        found += [(batch, each) for each in due]
+    return sorted(found, key=lambda pair: pair[1].overdue_at_s)
+
+
 def batch_results(
-    archive: Archive,
-    batch_id: str,
-    limit: int,
-    *,
-    sample: str | None = None,
-    after_id: str | None = None,
+    archive: Archive, batch_id: str, limit: int, after_id: str | None = None
 ) -> list[StoredResult]:
     """Returns results as they arrived. `after_id` is the last measurement of the page before."""
     sql = f"""
-        {RESULTS_AND_VOIDS}
-        WHERE results.batch_id = ?1 AND (?2 IS NULL OR sample = ?2)
-        AND results.n > coalesce((SELECT n FROM results WHERE measurement_id = ?3), 0)
-        ORDER BY results.n LIMIT ?4"""
-    rows = archive.database.rows(sql, (batch_id, sample, after_id, limit))
-    return [read_result(*row) for row in rows]
+        {RESULTS_AND_VOIDS} WHERE results.batch_id = ?
+        AND results.n > coalesce((SELECT n FROM results WHERE measurement_id = ?), 0)
+        ORDER BY results.n LIMIT ?"""
+    return [read_result(*row) for row in archive.database.rows(sql, (batch_id, after_id, limit))]
+
+
+def latest_samples(archive: Archive, batch_id: str, limit: int) -> list[str]:
+    """Returns the names of the samples that a batch has begun last, oldest first."""
+    sql = """
+        SELECT sample FROM results INDEXED BY results_by_batch WHERE batch_id = ?
+        GROUP BY sample ORDER BY min(n) DESC LIMIT ?"""
+    return [name for (name,) in reversed(archive.database.rows(sql, (batch_id, limit)))]
+
+
+def station_versions(archive: Archive) -> dict[str, int]:
+    """Returns a number for each station that changes with its state."""
+    sql = "SELECT subject, version FROM states WHERE type = ?"
+    return dict(archive.database.rows(sql, (StationChanged.TYPE,)))
+
+
+def chart(archive: Archive, product: str, line: str) -> Chart:
+    subject = chart_subject(product, line)
+    latest = archive.last_message(DriftAssessed, subject)
+    return Chart.of(product, line, latest, archive.last_message(BaselineReset, subject))
 
 
 def open_alert_count(archive: Archive, limit: int) -> int:

@@ -12,7 +12,12 @@ class DataModel(BaseModel):
     Unknown keys are dropped, since an old record may have fields that have gone.
     """
 
-    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+        json_schema_serialization_defaults_required=True,
+    )
 
 
 class InputModel(BaseModel):

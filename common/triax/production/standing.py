@@ -7,7 +7,7 @@ from triax.views.batch import MOST_DUE_LISTED, Batch, Decision, Link, Signed, Vo
 
 _OF_SUMMARY = (
     *("disposition", "reasons", "revision", "samples", "failed_samples", "verdicts"),
-    *("limit", "worst_margin_db", "worst_hz", "bands"),
+    *("limit", "worst_margin_db", "worst_hz", "bands", "voided", "stations", "mean_peak_db"),
 )
 
 
@@ -25,6 +25,7 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
         state="closed" if summary else "closing" if facts.ended else "open",
         opened_at_s=facts.opened_at_s,
         closed_at_s=facts.closed_at_s,
+        revised_at_s=summary.at_s if summary else None,
         parts=facts.parts,
         samples_required=plan.samples,
         repeats=plan.repeats,
@@ -40,7 +41,7 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
         voids=voids,
         voided_failures=len(voids),
         unconfirmed_voids=sum(each.waits for each in voids),
-        follows=link and Link(kind=link.kind, batch_id=link.first.batch_id, batch=link.first.batch),
+        follows=link and Link.first_of(link),
         followed_by=around.followed_by,
     )
 

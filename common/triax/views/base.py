@@ -1,9 +1,11 @@
 """What the public forms share."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import PlainSerializer
+
+from triax.base.models import DataModel
 
 
 def moment(at_s: float) -> datetime:
@@ -13,3 +15,8 @@ def moment(at_s: float) -> datetime:
 
 Moment = Annotated[float, PlainSerializer(moment, datetime, when_used="json")]
 """A Unix time, which JSON gives as ISO 8601. Its key there lacks the `_s`."""
+
+
+def as_json(form: DataModel) -> dict[str, Any]:
+    """Returns a public form with the keys and values that programs get."""
+    return form.model_dump(mode="json", by_alias=True)

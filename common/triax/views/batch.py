@@ -6,7 +6,7 @@ from pydantic import Field
 
 from triax.base.models import DataModel
 from triax.messages.batches import BandSummary, Disposition
-from triax.messages.decisions import BatchDecided, Concession, DecisionKind, LinkKind
+from triax.messages.decisions import BatchDecided, BatchLinked, Concession, DecisionKind, LinkKind
 from triax.messages.identity import BatchIdentity
 from triax.rf.judgement import Verdict
 from triax.views.base import Moment
@@ -70,6 +70,12 @@ class Link(DataModel):
     kind: LinkKind
     batch_id: str
     batch: str
+    by: str
+    at_s: Moment = Field(serialization_alias="at")
+
+    @classmethod
+    def first_of(cls, linked: BatchLinked) -> Self:
+        return cls.model_validate(vars(linked) | vars(linked.first))
 
 
 class Batch(BatchIdentity):
@@ -94,8 +100,14 @@ class Batch(BatchIdentity):
     revision: int | None = Field(
         None, description="Of the disposition. It rises with each change after the closing."
     )
+    revised_at_s: Moment | None = Field(
+        None, serialization_alias="revised_at", description="The time of that revision."
+    )
     verdicts: dict[Verdict, int] | None = Field(None, description="Null until closed.")
     failed_samples: int = 0
+    voided: int = Field(0, description="How many results are void, once it is closed.")
+    stations: tuple[str, ...] = ()
+    mean_peak_db: float | None = None
     limit: str = ""
     worst_margin_db: float | None = Field(
         None, description="Negative is a failure. Null until closed, and with no limit."
@@ -122,6 +134,10 @@ class Batch(BatchIdentity):
     unconfirmed_voids: int = Field(description="How many of them wait for a supervisor.")
     follows: Link | None = Field(description="The batch of which it is a retest or a rework.")
     followed_by: tuple[Link, ...]
+
+    @property
+    def is_at_the_bench(self) -> bool:
+        return self.source == "bench" and self.state != "closed"
 
     @property
     def is_retest(self) -> bool:

@@ -12,6 +12,8 @@ from triax.base.times import format_time
 from triax.base.units import format_margin
 from triax.bus.connection import LineConnection
 from triax.messages.alerts import Acknowledge, AlertChanged
+from triax.views import base as views
+from triax.views.alert import Alert
 from triax_services.alerter.notifications import trial_notification
 from triax_services.alerter.sending import send
 from triax_services.cli.line_options import (
@@ -48,8 +50,8 @@ def list_(
     if last:
         alerts = alerts[-last:]
     if as_json:
-        for alert in alerts:
-            print_json(alert.model_dump(exclude={"id", "cause"}))
+        for form in map(Alert.of, alerts):
+            print_json(form.model_dump() | views.as_json(form))  # with both kinds of time
     elif alerts:
         columns = ("Id", "Raised", "Kind", "State", "Batch", ">Margin", "Alert")
         print_table(columns, map(_row, alerts))

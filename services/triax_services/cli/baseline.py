@@ -8,13 +8,16 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
+from triax.archive import browsing
 from triax.archive.baselines import chart_states, closed_batches
 from triax.archive.opening import open_archive
 from triax.base.context import STANDARD_KEYS
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_margin
-from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, ResetBaseline
+from triax.messages.drift import PEAK, BandDrift, ResetBaseline
 from triax.messages.measuring import Result
+from triax.views import base as views
+from triax.views.chart import Chart
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -37,36 +40,33 @@ def show(
 ) -> None:
     """Show each chart as it stands after its latest batch."""
     with open_archive(find_settings(settings, data_dir)) as archive:
-        states = chart_states(archive)
+        charts = [
+            browsing.chart(archive, each.product, each.line) for each in chart_states(archive)
+        ]
     rows: list[tuple[str | Text, ...]] = []
-    for state in states:
+    for chart in charts:
+        names = (chart.product, chart.line, chart.batch or "")
         if as_json:
-            keys = ("product", "line", "batch", "bands", "by", "reason")
-            print_json({**dict.fromkeys(keys), "bands": [], **state.model_dump(include=set(keys))})
-        elif isinstance(state, BaselineReset):
-            rows.append(
-                (state.product, state.line, *[""] * 5, f"reset by {state.by}: {state.reason}")
-            )
+            print_json(views.as_json(chart))
+        elif chart.was_just_reset:
+            rows.append((*names, *[""] * 4, f"reset by {chart.by}: {chart.reason}"))
         else:
-            rows += [
-                (state.product, state.line, state.batch, *_cells(band)) for band in state.bands
-            ]
+            rows += [(*names, *_cells(band)) for band in chart.bands]
     if rows:
         headings = ("Product", "Line", "Batch", "Band", ">Baseline", ">Sigma", ">EWMA", "State")
         print_table(headings, rows)
-        for state in states:
-            if isinstance(state, DriftAssessed):
-                _print_outlook(state)
+        for chart in charts:
+            _print_outlook(chart)
     elif not as_json:
         terminal().print(
             "There is no chart yet: the first batch that closes on the line starts one."
         )
 
 
-def _print_outlook(assessed: DriftAssessed) -> None:
-    band = assessed.leading
-    if said := f"{band.outlook} {band.evidence}".strip():
-        terminal().print(plain(f"{assessed.product} on {assessed.line}: {said}"))
+def _print_outlook(chart: Chart) -> None:
+    band = chart.leading
+    if chart.bands and band and (said := f"{band.outlook} {band.evidence}".strip()):
+        terminal().print(plain(f"{chart.product} on {chart.line}: {said}"))
 
 
 def _cells(band: BandDrift) -> tuple[str | Text, ...]:

@@ -7,19 +7,15 @@ from rich.text import Text
 
 from triax.archive.batches import find_batch
 from triax.archive.opening import open_archive
-from triax.archive.reader import StoredResult
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
-from triax.production.samples import is_valid
 from triax.rf.judgement import Verdict
+from triax.views import base as views
+from triax.views.result import Result
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import JsonFlag, print_json, print_table, verdict_text
 
 _TABLE_ROWS = 100
-_RESULT_KEYS = {
-    *("revision", "source", "recipe_version", "limit"),
-    *("calibration_id", "analyser", "software"),
-}
 
 
 def command(
@@ -46,14 +42,15 @@ def command(
     with open_archive(find_settings(settings_file, data_dir)) as archive:
         batch_id = None if batch is None else find_batch(archive, batch).batch_id
         most = last if as_json or last or batch else _TABLE_ROWS
-        results = archive.results(
+        stored = archive.results(
             batch_id=batch_id, product=product, station=station, verdict=verdict, last=most
         )
+        results = (Result.from_record(each.result, each.void) for each in stored)
         if as_json:
-            for stored in results:
-                print_json(_json(stored))
+            for result in results:
+                print_json(_json(result))
             return
-        rows = [_row(stored) for stored in results]
+        rows = [_row(result) for result in results]
     columns = (
         "Time",
         "Batch",
@@ -71,38 +68,28 @@ def command(
     )
 
 
-def _json(stored: StoredResult) -> dict[str, Any]:
-    result = stored.result
-    return {
-        "sweep_id": result.measurement_id,
-        "time": iso_time(result.measured_at_s),
-        **result.labels.model_dump(),
-        **result.judgement.model_dump(exclude={"spectrum", "reseat", "findings"}),
-        "findings": [{"code": one.code, "text": one.text} for one in result.judgement.findings],
-        **result.model_dump(include=_RESULT_KEYS),
-        "void_reason": stored.void.reason if stored.void else None,
-    }
+def _json(result: Result) -> dict[str, Any]:
+    return views.as_json(result) | {"time": iso_time(result.measured_at_s)}
 
 
-def _row(stored: StoredResult) -> list[str | Text]:
-    result, labels, judgement = stored.result, stored.result.labels, stored.result.judgement
+def _row(result: Result) -> list[str | Text]:
     remarks = []
-    if stored.void:
-        remarks.append(f"void: {stored.void.reason}")
+    if result.void_reason:
+        remarks.append(f"void: {result.void_reason}")
     if result.revision > 1:
         remarks.append(f"revision {result.revision}")
-    if not is_valid(result):
-        remarks += judgement.reasons
-    elif judgement.unproven:
-        remarks.append(f"not shown: {', '.join(judgement.unproven)}")
+    if result.verdict == "invalid":
+        remarks += result.reasons
+    elif result.unproven:
+        remarks.append(f"not shown: {', '.join(result.unproven)}")
     return [
         format_time(result.measured_at_s),
-        labels.batch,
-        labels.sample,
-        str(labels.repeat),
-        verdict_text(judgement.verdict),
-        format_margin(judgement.margin_db),
-        format_hz(judgement.margin_hz),
-        result.measurement_id,
+        result.batch,
+        result.sample,
+        str(result.repeat),
+        verdict_text(result.verdict),
+        format_margin(result.margin_db),
+        format_hz(result.margin_hz),
+        result.sweep_id,
         "; ".join(remarks),
     ]

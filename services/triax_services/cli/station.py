@@ -21,8 +21,11 @@ from triax.messages.commands import (
     StartSample,
 )
 from triax.messages.measuring import StationChanged
+from triax.production.health import assess
 from triax.rf.analyser import CalibrationMethod
 from triax.settings.line import Settings
+from triax.views import base as views
+from triax.views.station import Station
 from triax_services.cli.batch_options import ContextOption
 from triax_services.cli.line_options import (
     ByOption,
@@ -42,12 +45,6 @@ app = typer.Typer(
     help="Calibrate and measure from the terminal. Each command ends with the next prompt."
 )
 
-_VIEW_KEYS = {
-    *("station", "task", "phase", "step", "steps", "position", "prompt"),
-    *("batch", "sample", "product", "notice", "notice_is_problem"),
-    *("context_wanted", "bandwidth_advice"),
-}
-_JUDGEMENT_KEYS = {"verdict", "reasons", "reseat", "margin_db", "margin_hz"}
 _LOOK_S = 5.0
 """During a sweep, so often we look whether its processes still run."""
 _RESTART_S = 10.0
@@ -91,7 +88,8 @@ def _working(
         yield link
         view = link.view
     if as_json:
-        print_json(_json(view))
+        problems = assess(settings, link.connection.client.roster).at_stations([view.station])
+        print_json(_json(Station.of(view, (each.title for each in problems if each.blocks))))
     else:
         _print(view)
     verdict = view.result.judgement.verdict if view.result and view.result != before.result else ""
@@ -101,19 +99,9 @@ def _working(
         raise typer.Exit(EXIT_ERROR)
 
 
-def _json(view: StationChanged) -> dict[str, Any]:
-    result = None
-    if view.result:
-        result = {
-            "sweep_id": view.result.measurement_id,
-            **view.result.labels.model_dump(include={"batch", "sample", "repeat"}),
-            **view.result.judgement.model_dump(include=_JUDGEMENT_KEYS),
-        }
-    return {
-        **view.model_dump(include=_VIEW_KEYS),
-        "calibrated_until": iso_time(view.seal.valid_until_s) if view.seal else None,
-        "result": result,
-    }
+def _json(station: Station) -> dict[str, Any]:
+    until_s = station.calibrated_until_s
+    return views.as_json(station) | {"calibrated_until": until_s and iso_time(until_s)}
 
 
 def _print(view: StationChanged) -> None:

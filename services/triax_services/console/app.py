@@ -9,35 +9,30 @@ from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from triax.base.errors import TriaxError
+from triax.base.errors import LineDownError, TriaxError
 from triax.base.models import describe_mistakes
-from triax.bus.connection import LineDownError
 from triax.storage.database import StoreError
-from triax_services.console.api import batches, decisions, events, line
+from triax.storage.locks import AlreadyRunningError
+from triax_services.console.api import batches, decisions, events, line, results, stations
 from triax_services.console.api import reference as api_reference
 from triax_services.console.auth import login
 from triax_services.console.auth.access import API_PREFIX, admitted
 from triax_services.console.auth.guard import Guard
 from triax_services.console.charts import routes as charts
 from triax_services.console.context import Context
-from triax_services.console.pages import (
-    actions,
-    benches,
-    dispositions,
-    records,
-    static_files,
-    supervisor,
-)
+from triax_services.console.pages import benches, records, static_files, supervisor
 from triax_services.console.pages.formatting import link
 from triax_services.console.pages.languages import translator
 from triax_services.console.pages.rendering import render
 
 _LONG_POLL_S = 2.0
 
-API_ROUTERS = (batches.router, decisions.router, events.router, line.router)
+API_ROUTERS = (
+    *(module.reads for module in (batches, results, decisions, stations, events, line)),
+    *(module.commands for module in (batches, results, decisions, stations)),
+)
 PAGE_ROUTERS = tuple(
-    module.router
-    for module in (actions, api_reference, benches, charts, dispositions, records, supervisor)
+    module.router for module in (api_reference, benches, charts, records, supervisor)
 )
 
 
@@ -54,8 +49,8 @@ def build_app(context: Context) -> ASGIApp:
     app.state.context = context
     for router in (*API_ROUTERS, line.public):
         app.include_router(router)
-    for module in (login, static_files):
-        app.include_router(module.router, include_in_schema=False)
+    app.include_router(login.router, include_in_schema=False)
+    app.mount("/static", static_files.FILES)
     for router in PAGE_ROUTERS:
         app.include_router(router, include_in_schema=False, dependencies=[admitted])
     for kind in (HTTPException, RequestValidationError, ValidationError, TriaxError, sqlite3.Error):
@@ -75,8 +70,7 @@ def _refuse(request: Request, error: Exception) -> Response:
     """Answers an error with JSON for a program, and with a page for a person."""
     status, text = _status_and_cause(error)
     text = text.encode(errors="replace").decode()  # JSON can carry half a character
-    if request.url.path.startswith("/actions/"):
-        text = translator(request.headers.get("content-language", "")).phrase(text)
+    text = translator(request.headers.get("page-language", "")).phrase(text)
     wants_page = "text/html" in request.headers.get("accept", "")
     if not wants_page or request.url.path.startswith(API_PREFIX):
         return JSONResponse({"detail": text}, status, getattr(error, "headers", None))
@@ -92,7 +86,7 @@ def _status_and_cause(error: Exception) -> tuple[int, str]:
             return error.status_code, str(error.detail)
         case RequestValidationError() | ValidationError():
             return 422, describe_mistakes(error.errors())
-        case StoreError() | LineDownError():
+        case StoreError() | LineDownError() | AlreadyRunningError():
             return 503, str(error)
         case sqlite3.Error():
             return 503, f"a store on the line server cannot be used ({error}); see `triax doctor`"

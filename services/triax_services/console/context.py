@@ -6,20 +6,24 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
-from triax.archive.reader import Archive, StoredBatch, StoredResult
-from triax.base.errors import TriaxError
+from triax.archive.batches import batch_by_id
+from triax.archive.opening import open_archive
+from triax.archive.reader import Archive, StoredResult
+from triax.base.errors import LineDownError, TriaxError
 from triax.base.processes import ORCHESTRATOR
-from triax.bus.connection import LineConnection, LineDownError
-from triax.messages.base import Command
+from triax.bus.connection import CONNECT_TIMEOUT_S, LineConnection
+from triax.messages.base import Answer, Command
+from triax.messages.commands import StationCommand
 from triax.messages.measuring import StationChanged
 from triax.recipes.load import load_recipe, recipe_names
-from triax.recipes.model import Recipe
 from triax.settings.line import Settings
+from triax.views.batch import Batch
 from triax_services.console.auth.sessions import Sessions, Throttle
 from triax_services.console.auth.users import Users
-from triax_services.console.live import LiveLine, open_archive
-from triax_services.console.recent import KINDS
+from triax_services.console.live import LiveLine
 
+_LAST_TRY_S = 0.5
+"""So long a command looks for an archiver that is known to be away, in case it is just back."""
 _DOWNLOADS_AT_ONCE = 2
 
 
@@ -45,44 +49,60 @@ class Context:
         if self.sessions:
             self.sessions.close()
 
-    def ask(self, command: Command, of: str = ORCHESTRATOR) -> None:
-        """Sends a command, and raises its refusal.
-
-        Its effects precede its answer on the bus, so `live` shows them when this returns.
-        """
-        with self.remote(of) as remote:
-            remote.ask(command)
-
-    def remote(self, needs: str) -> LineConnection:
-        """Connects to the line, and refuses at once if the process that is needed is down."""
-        remote = LineConnection(self.settings, KINDS, self.live.take)
-        try:
-            remote.connect()
-            process = remote.client.roster.get(needs)
-            if not (process and process.alive):
-                raise LineDownError(
-                    f"the {needs} is not running, so nothing was done; see `triax status`"
-                )
-        except BaseException:
-            remote.client.close()
-            raise
-        return remote
-
     def recipe_names(self) -> list[str]:
         return recipe_names(self.settings.recipe_dir)
 
-    def recipe(self, name: str) -> Recipe:
-        """Loads a recipe by name alone. A path would let a request read this machine's files."""
-        known = self.recipe_names()
-        if name not in known:
+
+class LineAccess:
+    """One request's way to the line: it reads the archive, and sends commands."""
+
+    def __init__(self, context: Context, archive: Archive) -> None:
+        self.settings, self.live, self.archive = context.settings, context.live, archive
+        self.recipe_names = context.recipe_names
+
+    def ask(self, command: Command) -> Answer:
+        """Sends a command, and raises its refusal. The archive then holds all that follows."""
+        with LineConnection(self.settings) as connection:
+            connection.connect(CONNECT_TIMEOUT_S if self.live.client.connected else _LAST_TRY_S)
+            leader = connection.client.roster.get(ORCHESTRATOR)
+            if isinstance(command, StationCommand) and not (leader and leader.alive):
+                raise LineDownError(
+                    "the orchestrator is not running, so nothing was done; see `triax status`"
+                )
+            return connection.ask(command)
+
+    def recipe_text(self, name: str | None) -> str:
+        """Gives a recipe as a command carries it. No text leaves the choice to the line.
+
+        It goes by name alone, since a path would let a request read this machine's files.
+        """
+        if name and name not in (known := self.recipe_names()):
             raise HTTPException(
                 422, f"there is no recipe {name!r:.130}; choose one of: {', '.join(known)}"
             )
-        return load_recipe(name, folder=self.settings.recipe_dir)
+        return load_recipe(name, folder=self.settings.recipe_dir).to_text() if name else ""
 
-    def recipe_text(self, name: str | None) -> str:
-        """Gives a recipe as a command carries it. No text leaves the choice to the line."""
-        return self.recipe(name).to_text() if name else ""
+    def batch(self, batch_id: str) -> Batch:
+        if batch := batch_by_id(self.archive, batch_id):
+            return batch
+        raise HTTPException(404, f"there is no batch with the id {batch_id!r:.130}")
+
+    def result(self, sweep_id: str) -> StoredResult:
+        for stored in list(self.archive.results(measurement_id=sweep_id)):
+            return stored
+        raise HTTPException(404, "there is no result with this sweep id")
+
+    def station(self, name: str) -> StationChanged:
+        """Gives a station's state, which is an idle one until the orchestrator has told of it."""
+        try:
+            line = self.settings.station(name).line or self.settings.line
+        except TriaxError as error:
+            raise HTTPException(404, str(error)) from None
+        unheard = StationChanged(id=name, at_s=0, station=name, line=line, revision=0)
+        return self.archive.state(StationChanged, name) or unheard
+
+    def stations(self) -> list[StationChanged]:
+        return [self.station(each.name) for each in self.settings.stations]
 
 
 async def _context(request: Request) -> Context:
@@ -93,37 +113,26 @@ async def _context(request: Request) -> Context:
 LineContext = Annotated[Context, Depends(_context)]
 
 
-def _archive(context: LineContext) -> Iterator[Archive]:
-    with open_archive(context.settings) as archive:
-        yield archive
+def _line(context: LineContext) -> Iterator[LineAccess]:
+    with open_archive(context.settings, or_empty=True) as archive:
+        yield LineAccess(context, archive)
 
 
-OpenArchive = Annotated[Archive, Depends(_archive)]
+Line = Annotated[LineAccess, Depends(_line)]
 
 
-def _batch(batch_id: str, context: LineContext, archive: OpenArchive) -> StoredBatch:
-    if batch := context.live.batch(archive, batch_id):
-        return batch
-    raise HTTPException(404, "there is no batch with this id")
+def _batch(batch_id: str, line: Line) -> Batch:
+    return line.batch(batch_id)
 
 
-BatchInPath = Annotated[StoredBatch, Depends(_batch)]
+def _result(sweep_id: str, line: Line) -> StoredResult:
+    return line.result(sweep_id)
 
 
-def _result(sweep_id: str, context: LineContext, archive: OpenArchive) -> StoredResult:
-    if stored := context.live.result(archive, sweep_id):
-        return stored
-    raise HTTPException(404, "there is no result with this sweep id")
+def _station(station: str, line: Line) -> StationChanged:
+    return line.station(station)
 
 
+BatchInPath = Annotated[Batch, Depends(_batch)]
 ResultInPath = Annotated[StoredResult, Depends(_result)]
-
-
-async def _station(station: str, context: LineContext) -> StationChanged:
-    try:
-        return context.live.station(station)
-    except TriaxError as error:
-        raise HTTPException(404, str(error)) from None
-
-
 StationInPath = Annotated[StationChanged, Depends(_station)]

@@ -1,4 +1,4 @@
-"""The console's process: a web server, and a thread that follows the bus."""
+"""The console's process: a web server, and a thread that follows the archiver."""
 
 import asyncio
 import os
@@ -68,12 +68,14 @@ class Console:
         return self._server.turns
 
     def run(self) -> None:
+        try:
+            listener = _listen(self._settings)
+        except TriaxError:
+            self._context.live.close()
+            self._context.close()
+            raise
         # uvicorn would take over the main thread's signals, and `stop` must stay the one way out.
-        with (
-            closing(self._context),
-            _listen(self._settings) as listener,
-            ThreadPoolExecutor(1) as thread,
-        ):
+        with closing(self._context), listener, ThreadPoolExecutor(1) as thread:
             serving = thread.submit(self._server.run, [listener])
             serving.add_done_callback(lambda _: self.stop())
             try:

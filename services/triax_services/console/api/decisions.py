@@ -1,119 +1,102 @@
-"""The API's routes for held batches: what waits, the decision, and what else is in doubt."""
+"""The API's routes for supervisors: held batches, what else is in doubt, alerts and baselines."""
 
 from fastapi import HTTPException
-from triax.archive.status import waiting_batches
 
-from triax.archive import suspects
-from triax.archive.reader import Archive
-from triax.base.processes import ARCHIVER
-from triax.messages.decisions import Concession
-from triax.operations import decisions, voiding
+from triax.archive import browsing, suspects
+from triax.archive.batches import waiting_batches
+from triax.messages.alerts import Acknowledge, AlertChanged
+from triax.messages.batches import bench_batch_id
+from triax.messages.commands import ConfirmVoids, Decide, Follows, HoldBatches, OpenBatch
+from triax.messages.drift import ResetBaseline
+from triax.views.alert import Alert
+from triax.views.chart import Chart
 from triax_services.console.api import models, requests
-from triax_services.console.api.routing import (
-    COMMAND_REFUSALS,
-    UNKNOWN_ID,
-    Limit,
-    api_router,
-)
-from triax_services.console.api.standing import batch_body, body_of, known_batch, wait_for_archive
-from triax_services.console.auth.access import Supervisor
-from triax_services.console.context import (
-    BatchInPath,
-    Context,
-    LineContext,
-    OpenArchive,
-    StationInPath,
-)
+from triax_services.console.api.routing import UNKNOWN_ID, Limit, api_routers
+from triax_services.console.auth.access import Anyone
+from triax_services.console.context import BatchInPath, Line, StationInPath
 
-router = api_router()
+reads, commands = api_routers("supervisor")
 
 
-@router.get("/waiting")
-def list_waiting_batches(
-    context: LineContext, archive: OpenArchive, limit: Limit = 100
-) -> list[models.Batch]:
+@reads.get("/waiting")
+def list_waiting_batches(line: Line, limit: Limit = 100) -> list[models.Batch]:
     """Lists the batches that wait for a decision, oldest first."""
-    waiting = waiting_batches(archive, context.live.now_s(), limit)
-    return [body_of(context, archive, status.stored.batch_id, status) for status in waiting]
+    return [models.Batch.of(line, each) for each in waiting_batches(line.archive, limit)]
 
 
-@router.post("/batches/{batch_id}/decisions", responses=UNKNOWN_ID | COMMAND_REFUSALS)
+@commands.post("/batches/{batch_id}/decisions")
 def decide_batch(
-    body: requests.NewDecision,
-    caller: Supervisor,
-    batch: BatchInPath,
-    context: LineContext,
-    archive: OpenArchive,
+    body: requests.NewDecision, caller: Anyone, batch: BatchInPath, line: Line
 ) -> models.Batch:
     """Records a supervisor's decision on a held batch. Earlier decisions stay on record."""
-    by = caller.signature(body.by)
-    concession = Concession(**body.concession.model_dump(mode="json")) if body.concession else None
-    with context.remote(ARCHIVER) as connection:
-        decisions.decide(
-            archive,
-            connection,
-            batch.batch_id,
-            body.kind,
-            body.reason,
-            by,
-            concession=concession,
-            revision=body.revision,
-        )
-    return batch_body(context, archive, batch.batch_id)
+    terms = body.model_dump(mode="json", exclude={"by"})
+    line.ask(Decide(by=caller.signature(body.by), batch=batch.batch_id, **terms))
+    return models.Batch.read(line, batch.batch_id)
 
 
-@router.post("/batches/{batch_id}/confirm-voids", responses=UNKNOWN_ID | COMMAND_REFUSALS)
+@commands.post("/batches/{batch_id}/confirm-voids")
 def confirm_voids(
-    body: requests.Confirmation,
-    caller: Supervisor,
-    batch: BatchInPath,
-    context: LineContext,
-    archive: OpenArchive,
+    body: requests.Confirmation, caller: Anyone, batch: BatchInPath, line: Line
 ) -> models.Batch:
     """Records a supervisor's confirmation of failures that an operator has voided."""
-    by = caller.signature(body.by)
-    with context.remote(ARCHIVER) as connection:
-        voiding.confirm_voids(archive, connection, batch.batch_id, body.reason, by, body.sweep_ids)
-    return batch_body(context, archive, batch.batch_id)
+    by, ids = caller.signature(body.by), tuple(body.sweep_ids)
+    line.ask(ConfirmVoids(by=by, batch=batch.batch_id, reason=body.reason, measurement_ids=ids))
+    return models.Batch.read(line, batch.batch_id)
 
 
-def _suspects_body(context: Context, archive: Archive, found: suspects.Suspects) -> models.Suspects:
-    batches = [
-        models.Suspect(
-            why=each.why, batch=body_of(context, archive, each.status.stored.batch_id, each.status)
+@commands.post("/batches/{batch_id}/follow")
+def follow_batch(
+    body: requests.Follower, caller: Anyone, first: BatchInPath, line: Line
+) -> models.Batch:
+    """Opens a retest or a rework with this batch's recipe and context. It takes a supervisor."""
+    line.ask(
+        OpenBatch(
+            by=caller.signature(body.by),
+            batch=body.batch,
+            recipe=browsing.recipe_text(line.archive, first.batch_id),
+            line=first.line,
+            context=first.context,
+            follows=Follows(kind=body.kind, first=first.batch_id),
         )
-        for each in found.batches
-    ]
-    return models.Suspects(cause=found.cause, batches=batches)
+    )
+    return models.Batch.read(line, bench_batch_id(body.batch))
 
 
-@router.get("/batches/{batch_id}/suspects", responses=UNKNOWN_ID)
-def list_suspects_of_batch(
-    batch: BatchInPath, context: LineContext, archive: OpenArchive
-) -> models.Suspects:
+@reads.get("/batches/{batch_id}/suspects", responses=UNKNOWN_ID)
+def list_suspects_of_batch(batch: BatchInPath, line: Line) -> models.Suspects:
     """Lists the batches made with this one's tool or cable lot since the last good one."""
-    if not wait_for_archive(lambda: any(archive.batches(batch_id=batch.batch_id))):
-        raise HTTPException(503, "the archive has not caught up with this batch; ask again")
-    found = suspects.suspects_of_batch(archive, batch.batch_id, context.live.now_s())
-    return _suspects_body(context, archive, found)
+    return models.Suspects.of(line, suspects.suspects_of_batch(line.archive, batch.batch_id))
 
 
-@router.get("/stations/{station}/suspects", responses=UNKNOWN_ID)
-def list_suspects_of_station(
-    view: StationInPath, context: LineContext, archive: OpenArchive
-) -> models.Suspects:
+@reads.get("/stations/{station}/suspects", responses=UNKNOWN_ID)
+def list_suspects_of_station(state: StationInPath, line: Line) -> models.Suspects:
     """Lists the batches measured at a station between its last good check and a failed one."""
-    found = suspects.suspects_of_station(archive, view.station, context.live.now_s())
-    return _suspects_body(context, archive, found)
+    return models.Suspects.of(line, suspects.suspects_of_station(line.archive, state.station))
 
 
-@router.post("/holds", responses=UNKNOWN_ID | COMMAND_REFUSALS)
-def hold_batches(
-    body: requests.NewHold, caller: Supervisor, context: LineContext, archive: OpenArchive
-) -> list[models.Batch]:
+@commands.post("/holds")
+def hold_batches(body: requests.NewHold, caller: Anyone, line: Line) -> list[models.Batch]:
     """Holds all these batches for one cause, or none if an id is unknown. It takes a supervisor."""
     by = caller.signature(body.by)
-    ids = [known_batch(context, archive, batch_id).batch_id for batch_id in body.batch_ids]
-    with context.remote(ARCHIVER) as connection:
-        held = decisions.hold_batches(archive, connection, ids, body.cause, by)
-    return [body_of(context, archive, status.stored.batch_id, status) for status in held]
+    ids = tuple(line.batch(batch_id).batch_id for batch_id in dict.fromkeys(body.batch_ids))
+    line.ask(HoldBatches(by=by, batches=ids, reason=body.cause))
+    return [models.Batch.read(line, batch_id) for batch_id in ids]
+
+
+@commands.post("/alerts/{alert_id}/acknowledge")
+def acknowledge_alert(
+    alert_id: str, body: requests.Acknowledgement, caller: Anyone, line: Line
+) -> Alert:
+    """Records that a supervisor has seen an alert."""
+    known = line.archive.last_message(AlertChanged, alert_id)
+    if known is None:
+        raise HTTPException(404, "there is no alert with this id")
+    line.ask(Acknowledge(by=caller.signature(body.by), alert_id=alert_id, comment=body.comment))
+    return Alert.of(line.archive.last_message(AlertChanged, alert_id) or known)
+
+
+@commands.post("/baseline-resets")
+def reset_baseline(body: requests.NewBaseline, caller: Anyone, line: Line) -> Chart:
+    """Has a product's baseline learnt anew from its next batch. It takes a supervisor."""
+    line.ask(ResetBaseline(by=caller.signature(body.by), **body.model_dump(exclude={"by"})))
+    return browsing.chart(line.archive, body.product, body.line)

@@ -2,14 +2,16 @@
 
 import time
 from datetime import datetime
-from functools import cache
-from typing import Annotated, Any, Literal
+from functools import cache, partial
+from typing import Annotated, Any
 
 from fastapi import HTTPException, Query
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
 from triax.archive import events
+from triax.archive.batches import batch_by_id
+from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
@@ -24,32 +26,16 @@ from triax.messages.decisions import (
 )
 from triax.messages.measuring import Voided
 from triax.storage.database import StoreError
-from triax_services.console.api import models
+from triax.views.alert import Alert
+from triax.views.base import moment
+from triax.views.batch import Decision, Link
 from triax_services.console.api.routing import Limit, api_router, refusals
-from triax_services.console.api.standing import batch_body
 from triax_services.console.context import Context, LineContext
-from triax_services.console.live import open_archive
 
 _NOW = "now"
 _MAX_WAIT_S = 60
-_LOOK_AGAIN_S = 1.0
-"""The archive tells nobody when it changes, so it is read again at least this often."""
 
-router = api_router()
-
-
-class Alert(BaseModel):
-    """An alert, as it stood after this change."""
-
-    alert_id: str
-    kind: str
-    severity: Literal["warning", "critical"]
-    state: Literal["open", "acknowledged", "cleared"]
-    title: str
-    text: str
-    product: str
-    line: str
-    station: str
+reads = api_router()
 
 
 class Event(BaseModel):
@@ -70,9 +56,9 @@ class Event(BaseModel):
     reason: str | None = None
     disposition: Disposition | None = Field(None, description="Of the type `disposition`.")
     revision: int | None = Field(None, description="Of the disposition that it gives or decides.")
-    decision: models.Decision | None = None
+    decision: Decision | None = None
     context: dict[str, str] | None = Field(None, description="Of `opened` and `context`.")
-    follows: models.Link | None = Field(None, description="Of the type `linked`.")
+    follows: Link | None = Field(None, description="Of the type `linked`.")
     sweep_ids: list[str] | None = Field(None, description="Of `void` and `voids-confirmed`.")
     alert: Alert | None = None
 
@@ -92,7 +78,7 @@ def _details(message: Message) -> dict[str, Any]:
         case ContextChanged():
             return {"type": "context", "context": message.context}
         case BatchLinked():
-            return {"type": "linked", "follows": models.Link.of(message.kind, message.first)}
+            return {"type": "linked", "follows": Link.first_of(message)}
         case Voided():
             return {"type": "void", "sweep_ids": [message.measurement_id]}
         case VoidsConfirmed():
@@ -108,10 +94,10 @@ def _details(message: Message) -> dict[str, Any]:
                 "reason": "; ".join(message.reasons) or message.change or None,
             }
         case BatchDecided():
-            decision = models.Decision.of(message)
+            decision = Decision.of(message)
             return {"type": "decision", "decision": decision, "revision": message.revision}
     assert isinstance(message, AlertChanged)
-    return {"type": "alert", "alert": message.model_dump(), "reason": message.comment or None}
+    return {"type": "alert", "alert": Alert.of(message), "reason": message.comment or None}
 
 
 def _page(archive: Archive, cursor: str, limit: int) -> events.EventPage:
@@ -127,20 +113,15 @@ def _page(archive: Archive, cursor: str, limit: int) -> events.EventPage:
 
 
 def _read_events(context: Context, cursor: str, limit: int) -> Events:
-    with open_archive(context.settings) as archive:
-
-        @cache
-        def batch_now(batch_id: str) -> models.Batch | None:
-            is_known = batch_id and context.live.batch(archive, batch_id)
-            return batch_body(context, archive, batch_id) if is_known else None
-
+    with open_archive(context.settings, or_empty=True) as archive:
+        batch_now = cache(partial(batch_by_id, archive))
         page = _page(archive, cursor, limit)
         found = []
         for after, message in page.events:
             batch = batch_now(message.in_batch)
             shared = {
                 "cursor": after,
-                "at": models.moment(message.at_s),
+                "at": moment(message.at_s),
                 "batch_id": message.in_batch or None,
                 "batch": batch.batch if batch else None,
                 "releasable": batch.releasable if batch else None,
@@ -151,7 +132,7 @@ def _read_events(context: Context, cursor: str, limit: int) -> Events:
     return Events(events=found, cursor=page.cursor)
 
 
-@router.get(
+@reads.get(
     "/events",
     responses=refusals({410: "The archive was restored since this cursor. Read all again."}),
 )
@@ -177,4 +158,4 @@ async def list_events(
         if page.events or left_s <= 0 or context.live.stopping.is_set():
             return page
         after = page.cursor
-        await context.live.changed(mark, "", min(left_s, _LOOK_AGAIN_S))
+        await context.live.changed(mark, "", left_s)

@@ -3,12 +3,13 @@
 from datetime import date
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictBool
 
 from triax.base.context import MAX_KEYS, Context
 from triax.base.names import Name
-from triax.messages.base import Reason
+from triax.messages.base import MAX_REASON, Reason
 from triax.messages.decisions import DecisionKind, LinkKind
+from triax.rf.analyser import CalibrationMethod
 
 _MOST_HELD_AT_ONCE = 500
 
@@ -74,7 +75,7 @@ class Closing(Signed):
     )
 
 
-class Concession(_Body):
+class NewConcession(_Body):
     """A customer's permission to ship parts that do not conform."""
 
     number: Name
@@ -87,7 +88,7 @@ class NewDecision(Signed):
 
     kind: DecisionKind
     reason: Reason
-    concession: Concession | None = Field(None, description="Goes with the kind `concession`.")
+    concession: NewConcession | None = Field(None, description="Goes with the kind `concession`.")
     revision: int | None = Field(
         None,
         ge=1,
@@ -108,3 +109,77 @@ class NewHold(Signed):
 
     batch_ids: list[_Id] = Field(min_length=1, max_length=_MOST_HELD_AT_ONCE)
     cause: Reason
+
+
+class Follower(Signed):
+    """A request to open a batch that tests another's parts again."""
+
+    kind: LinkKind
+    batch: Name = Field(description="The new batch's name.")
+
+
+class NewVoid(Signed):
+    """A request that a result no longer counts."""
+
+    reason: Reason
+    at_station: StrictBool = Field(
+        False, description="It is made at the station, so a failure's void needs a confirmation."
+    )
+
+
+class NewReference(Signed):
+    """A request to set the reference trace of a result's station and product."""
+
+    end: StrictBool = Field(False, description="Ends the checks of mounting and tension instead.")
+
+
+class Acknowledgement(Signed):
+    """A supervisor's word that they have seen an alert."""
+
+    comment: str = Field("", max_length=MAX_REASON, description="What was done about it.")
+
+
+class NewBaseline(Signed):
+    """A request to learn a product's baseline anew."""
+
+    product: str
+    line: Name
+    reason: Reason
+
+
+class NewSample(Signed):
+    """A request to mount a sample."""
+
+    batch: Name
+    sample: Name
+    recipe: str = Field("", description="For a new batch. An open one keeps its own.")
+
+
+class Scan(NewContext):
+    """What a station has asked for, of the batch that it has named."""
+
+    batch: Name
+
+
+class Step(Signed):
+    """The operator's one key."""
+
+    revision: int = Field(
+        ge=0, le=2**53, strict=True, description="The station's `revision`, as the operator saw it."
+    )
+
+
+class NewCalibration(Signed):
+    """A request to calibrate."""
+
+    recipe: str = Field("", description="A name from `/recipes`, or a batch's id for its recipe.")
+    method: CalibrationMethod | None = Field(None, description="Default: the recipe's first.")
+    connector: str = Field("", pattern=r"^[A-Za-z0-9_]{0,40}$", description="Of a manual kit.")
+
+
+class NewCheck(Signed):
+    """A request to measure the check standard."""
+
+    renew: StrictBool = Field(
+        False, description="Later checks are compared with this one. It takes a supervisor."
+    )

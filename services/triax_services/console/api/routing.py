@@ -10,7 +10,8 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.dependencies.models import Dependant
 
 from triax_services.console.api.models import Refusal
-from triax_services.console.auth.access import API_PREFIX, admitted
+from triax_services.console.auth.access import API_PREFIX, Anyone, admitted
+from triax_services.console.auth.users import Role
 
 MAX_PAGE = 1000
 _REPEATABLE = ("context",)
@@ -24,7 +25,7 @@ def refusals(causes: dict[int, str]) -> dict[int | str, dict[str, Any]]:
 
 
 UNKNOWN_ID = refusals({404: "There is nothing with this id."})
-COMMAND_REFUSALS = refusals(
+_COMMAND_REFUSALS = UNKNOWN_ID | refusals(
     {
         403: "The caller's role may not do this.",
         408: "The body came too slowly.",
@@ -64,10 +65,22 @@ def api_router() -> APIRouter:
     causes = {
         401: "A token is needed, or this one is unknown.",
         422: "The request has a mistake.",
-        503: "The line is down or behind. It is safe to send the request again.",
+        503: "The line is down. It is safe to send the request again.",
     }
     return APIRouter(
         prefix=API_PREFIX,
         dependencies=[admitted, Depends(_refuse_unknown_filters)],
         responses=GUARD_REFUSALS | refusals(causes),
     )
+
+
+def api_routers(role: Role) -> tuple[APIRouter, APIRouter]:
+    """Makes a router for reading, and one for the commands that take at least this role."""
+
+    async def demand_role(caller: Anyone) -> None:
+        caller.demand(role)
+
+    commands = api_router()
+    commands.dependencies.append(Depends(demand_role))
+    commands.responses |= _COMMAND_REFUSALS
+    return api_router(), commands

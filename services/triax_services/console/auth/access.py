@@ -13,6 +13,8 @@ from triax_services.console.context import Context, LineContext
 
 API_PREFIX = "/api/v1"
 NAME_COOKIE = "triax_name"
+_RIGHTS: tuple[Role, ...] = ("viewer", "plant", "operator", "supervisor")
+"""Each role may do all that those before it may."""
 
 _bearer = HTTPBearer(
     auto_error=False,
@@ -41,15 +43,16 @@ class Caller:
         """Whether the caller may use the controls of the pages, such as a station's."""
         return self.role in ("operator", "supervisor")
 
-    def may_send(self, method: str, path: str) -> bool:
-        """Everyone may read. A plant system may change things only through the API."""
-        if method == "GET" or self.operates:
-            return True
-        return self.role == "plant" and path.startswith(f"{API_PREFIX}/")
+    def demand(self, role: Role) -> None:
+        """Refuses a caller who lacks the rights of this role."""
+        if _RIGHTS.index(self.role) < _RIGHTS.index(role):
+            raise HTTPException(
+                403, f"this takes the role {role}, and {self.name} has the role {self.role}"
+            )
 
-    def signature(self, claimed: str | None = None) -> str:
+    def signature(self, claimed: str | None, anonymous: str = "") -> str:
         """Gives the name that goes on record. A proven name counts before a claimed one."""
-        name = self.name if self.proven else claimed or self.name
+        name = self.name if self.proven else claimed or self.name or anonymous
         if name:
             return name
         raise HTTPException(422, "give your name: it goes on record")
@@ -85,22 +88,8 @@ def _caller(
     if found is None:
         raise HTTPException(401, refusal, {"www-authenticate": "Bearer"})
     name, credential = found
-    caller = Caller(name, credential.role, proven=True)
-    if not caller.may_send(request.method, request.scope["path"]):
-        raise HTTPException(403, f"{name} has the role {caller.role}, which may not do this")
-    return caller
+    return Caller(name, credential.role, proven=True)
 
 
 admitted = Depends(_caller)
 Anyone = Annotated[Caller, admitted]
-
-
-def demand_supervisor(caller: Anyone) -> Caller:
-    if not caller.supervises:
-        raise HTTPException(
-            403, f"this takes a supervisor, and {caller.name} has the role {caller.role}"
-        )
-    return caller
-
-
-Supervisor = Annotated[Caller, Depends(demand_supervisor)]

@@ -47,6 +47,8 @@ class Guard:
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
                 outgoing = MutableHeaders(scope=message)
+                if scope["raw_path"].startswith(b"/static/"):
+                    outgoing["cache-control"] = "no-cache"
                 for name, value in (*_HEADERS.items(), ("date", formatdate(usegmt=True))):
                     outgoing.setdefault(name, value)
             await send(message)

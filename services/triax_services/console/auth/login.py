@@ -43,7 +43,7 @@ def login_page(context: LineContext, then: str = "/") -> Response:
     return render("login.html", then=then) if context.sessions else RedirectResponse(then, 303)
 
 
-@router.post("/actions/login")
+@router.post("/login")
 def log_in(
     name: Annotated[Name, Body()],
     request: Request,
@@ -69,7 +69,7 @@ def log_in(
     _set_cookie(context, response, session_cookie(context), secret)
 
 
-@router.post("/actions/logout")
+@router.post("/logout")
 def log_out(request: Request, response: Response, context: LineContext) -> None:
     if context.sessions:
         context.sessions.end(request.cookies.get(session_cookie(context), ""))

@@ -5,7 +5,7 @@ from bisect import bisect_left
 
 from triax.base.context import format_context
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
-from triax_services.console.charts.model import Chart, Series, Span, drawn, series
+from triax_services.console.charts.model import Figure, Series, Span, drawn, series
 from triax_services.console.pages.formatting import charted_value, local_time
 
 _TICKS = 6
@@ -13,7 +13,7 @@ _TICK_LETTERS = 16
 _FEWEST_BATCHES_AHEAD = 5
 
 
-def control_chart(history: list[DriftAssessed], place: int, resets: list[BaselineReset]) -> Chart:
+def control_chart(history: list[DriftAssessed], place: int, resets: list[BaselineReset]) -> Figure:
     """Builds the chart of the band at this place in the latest batch.
 
     Batches that were judged in other bands are left out.
@@ -60,7 +60,7 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
     marks += [
         ("drift began", x) for x in at if latest.alarm and batches[x].batch == latest.began_batch
     ]
-    return Chart(
+    return Figure(
         y_title=f"{title}, dB",
         y_range=_y_range(lines),
         series=drawn(lines),

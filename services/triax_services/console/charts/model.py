@@ -38,7 +38,7 @@ class Span(DataModel):
     stop: float
 
 
-class Chart(DataModel):
+class Figure(DataModel):
     """All that the browser needs to draw one chart."""
 
     x_title: str = ""

@@ -6,14 +6,14 @@ from statistics import fmean
 import numpy as np
 
 from triax.messages.drift import DriftAssessed
-from triax_services.console.charts.model import Chart, Series, series
+from triax_services.console.charts.model import Figure, Series, series
 from triax_services.console.charts.traces import over_frequency
 
 BATCHES_AVERAGED = 10
 """One batch scatters too much to show where a slow drift lies."""
 
 
-def spectrum_change_chart(history: list[DriftAssessed]) -> Chart:
+def spectrum_change_chart(history: list[DriftAssessed]) -> Figure:
     """Charts the last batch and the mean of these batches, each against the baseline.
 
     Where there is a suspect, the mean is of its batches alone, since the others would dilute it.

@@ -11,7 +11,7 @@ from triax.rf.curves import Curves
 from triax.rf.diagnostics.tdr import time_domain
 from triax.rf.judgement import Judgement
 from triax.rf.sweep import FloatArray, resample, to_db
-from triax_services.console.charts.model import Chart, Series, Span, drawn, series
+from triax_services.console.charts.model import Figure, Series, Span, drawn, series
 from triax_services.console.pages.formatting import local_time
 
 # A sweep that ends below this is easier to read in MHz.
@@ -25,7 +25,7 @@ _CHECK_TICKS = 4
 
 def over_frequency(
     frequency_hz: FloatArray, y_title: str, lines: list[Series], curves: Curves | None = None
-) -> Chart:
+) -> Figure:
     """Puts series, whose x is in Hz, on an axis that suits the sweep."""
     scale, unit = (1e9, "GHz") if frequency_hz[-1] >= _GHZ_AXIS_FROM_HZ else (1e6, "MHz")
     steps_hz = np.diff(frequency_hz)
@@ -37,7 +37,7 @@ def over_frequency(
         Span(name=zone.name, role=zone.name, start=zone.start_hz / scale, stop=zone.stop_hz / scale)
         for zone in (curves.zones if curves else ())
     )
-    return Chart(
+    return Figure(
         x_title=phrase("Frequency, {unit}", unit=unit),
         y_title=y_title,
         log_x=bool(steps_grow and frequency_hz[0] > 0),
@@ -46,7 +46,7 @@ def over_frequency(
     )
 
 
-def level_chart(measurement: Measurement, judgement: Judgement) -> Chart:
+def level_chart(measurement: Measurement, judgement: Judgement) -> Figure:
     """Charts the trace, its envelope and the limit, and the reference where the two differ."""
     curves = measurement.curves()
     sign = measurement.recipe.shown_db(1.0)
@@ -78,7 +78,7 @@ def level_chart(measurement: Measurement, judgement: Judgement) -> Chart:
     )
 
 
-def impedance_chart(measurement: Measurement) -> Chart:
+def impedance_chart(measurement: Measurement) -> Figure:
     curves = measurement.curves()
     at_hz = curves.frequency_hz
     lines = [
@@ -91,7 +91,7 @@ def impedance_chart(measurement: Measurement) -> Chart:
     return chart.model_copy(update={"log_y": True, "log_x": bool(at_hz[0] > 0)})
 
 
-def tension_chart(measurement: Measurement) -> Chart:
+def tension_chart(measurement: Measurement) -> Figure:
     """Charts the echoes from inside the tube. A sagging cable adds one that the reference lacks."""
     fixture = measurement.recipe.fixture
     sweeps = [(phrase("Echoes"), "envelope", measurement.sweeps[0].sweep)]
@@ -102,12 +102,12 @@ def tension_chart(measurement: Measurement) -> Chart:
         profile = time_domain(sweep, "S22", fixture.permittivity)
         inside = profile.distance_m <= _TUBE_LENGTHS_SHOWN * fixture.coupling_length_m
         lines.append(series(name, role, profile.distance_m[inside], profile.reflection[inside]))
-    return Chart(
+    return Figure(
         x_title=phrase("Distance from the head, m"), y_title=phrase("Reflection"), series=lines
     )
 
 
-def verification_chart(calibration: CalibrationRecorded, step: Verification) -> Chart:
+def verification_chart(calibration: CalibrationRecorded, step: Verification) -> Figure:
     """Charts the terms that one step of a verification looked at, with their bounds."""
     at_hz = step.sweep.frequency_hz
     if step.name == "match":
@@ -132,7 +132,7 @@ def verification_chart(calibration: CalibrationRecorded, step: Verification) -> 
     return over_frequency(at_hz, "dB", lines)
 
 
-def standard_chart(checks: list[CheckRecorded]) -> Chart:
+def standard_chart(checks: list[CheckRecorded]) -> Figure:
     """Charts the last of these checks beside the first trace at the same sweep settings."""
     latest = checks[-1].sweep
     firsts = [
@@ -151,7 +151,7 @@ def standard_chart(checks: list[CheckRecorded]) -> Chart:
     return over_frequency(latest.frequency_hz, "S21, dB", lines)
 
 
-def checks_chart(checks: list[CheckRecorded]) -> Chart:
+def checks_chart(checks: list[CheckRecorded]) -> Figure:
     """Charts how far the check standard lay from its first trace, check by check."""
     places = list(range(len(checks)))
     deviations_db = np.array(
@@ -168,7 +168,7 @@ def checks_chart(checks: list[CheckRecorded]) -> Chart:
     ]
     labelled = places[:: -max(1, len(places) // _CHECK_TICKS)]
     ticks = tuple((place, local_time(checks[place].at_s)) for place in labelled)
-    return Chart(y_title="Deviation, dB", series=drawn(lines), ticks=ticks)
+    return Figure(y_title="Deviation, dB", series=drawn(lines), ticks=ticks)
 
 
 def _either_side(name: str, x: list[float], bounds_db: list[float]) -> Series:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 from triax.archive.reader import StoredResult
 from triax.base.phrases import phrase
-from triax.messages.batches import BatchSummary
 from triax.messages.measuring import Result, StationChanged
 from triax.production.problems import Problem
 from triax.production.samples import deciding_result, is_failure, is_valid, worst_result
 from triax.rf.judgement import PASSING
+from triax.views.batch import Batch
 
 _WORDS = {
     "pass": phrase("PASS"),
@@ -47,12 +47,12 @@ def banner(
     view: StationChanged,
     problems: list[Problem],
     results: list[StoredResult],
-    summary: BatchSummary | None,
+    completed: Batch | None,
     first_position: str = "",
 ) -> Banner:
     """Gives a station's banner.
 
-    `results` are the sample's. `summary` is that of the batch which the last sample completed.
+    `results` are the sample's. `completed` is the batch of the sample that was just released.
     """
     for problem in problems:
         if problem.blocks:
@@ -85,15 +85,19 @@ def banner(
     if view.check_problem:
         advice = phrase("mend it, then measure the check standard")
         return Banner("attention", phrase("CHECK"), phrase("The bench has drifted"), (advice,))
-    if summary:
-        return Banner(
-            summary.disposition,
-            _WORDS[summary.disposition],
-            phrase("Batch {batch}", batch=summary.batch),
-            summary.reasons,
-            margin_db=summary.worst_margin_db,
-        )
+    if completed and completed.disposition:
+        return _disposition(completed, completed.disposition)
     return Banner("idle", phrase("SCAN"), phrase("Ready for the next sample"))
+
+
+def _disposition(batch: Batch, disposition: str) -> Banner:
+    caption = phrase("Batch {batch}", batch=batch.batch)
+    word, margin_db = _WORDS[disposition], batch.worst_margin_db
+    if disposition == "accepted" and not batch.releasable:
+        # A retest can be accepted while its parts still wait for a decision.
+        detail = phrase("these parts may not ship; ask the supervisor")
+        return Banner("attention", word, caption, (detail,), margin_db=margin_db)
+    return Banner(disposition, word, caption, batch.reasons, margin_db=margin_db)
 
 
 def _step(view: StationChanged, request: str, caption: str) -> Banner:

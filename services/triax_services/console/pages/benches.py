@@ -1,25 +1,29 @@
 """Serves the pages of the benches: all stations, one station, and its calibrations and checks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
-from triax.archive.reader import Archive, StoredBatch, StoredResult
+from triax.archive.batches import batch_by_id, unclosed_batches
+from triax.archive.reader import Archive, StoredResult
+from triax.archive.suspects import suspects_of_station
 from triax.base.phrases import phrase
+from triax.messages import measuring
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.measuring import ReferenceStored, Result, StationChanged, reference_subject
+from triax.messages.measuring import ReferenceStored, StationChanged, reference_subject
 from triax.production.samples import deciding_result, has_all_repeats
 from triax.recipes.model import Recipe
-from triax_services.console.context import LineContext, OpenArchive, StationInPath
-from triax_services.console.live import LiveLine
+from triax.views.batch import Batch
+from triax.views.result import Result
+from triax.views.station import Station
+from triax_services.console.context import Line, LineAccess, StationInPath
 from triax_services.console.pages import mounting
 from triax_services.console.pages.banner import Banner, banner, counted_results
 from triax_services.console.pages.languages import OperatorsLanguage
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
-from triax_services.console.recent import current_status
 
 router = APIRouter()
 
@@ -35,9 +39,10 @@ _SAME_MOMENT_S = 1.0
 class StationDisplay:
     """What a station shows of the sample in hand, or of the one just released."""
 
-    view: StationChanged
+    view: Station
     banner: Banner
-    batch: StoredBatch | None
+    shown: Result | None
+    batch: Batch | None
     recipe: Recipe | None
     by_repeat: dict[int, Result]
     released: Result | None
@@ -54,55 +59,51 @@ class SampleRow:
     deciding: Result | None
 
 
-def _sample_results(
-    batch_id: str, sample: str, live: LiveLine, archive: Archive
-) -> list[StoredResult]:
-    archived = browsing.batch_results(archive, batch_id, _MAX_RESULTS_OF_SAMPLE, sample=sample)
-    return live.with_recent(archived, batch_id, sample)
+def _form(result: measuring.Result | None) -> Result | None:
+    return Result.from_record(result) if result else None
 
 
-def _display(view: StationChanged, live: LiveLine, archive: Archive) -> StationDisplay:
-    labels = view.result.labels if view.result else view
-    results = _sample_results(labels.batch_id, labels.sample, live, archive)
+def _sample_results(archive: Archive, batch_id: str, sample: str) -> list[StoredResult]:
+    return list(archive.results(batch_id=batch_id, sample=sample, last=_MAX_RESULTS_OF_SAMPLE))
+
+
+def _display(line: LineAccess, state: StationChanged) -> StationDisplay:
+    labels = state.result.labels if state.result else state
+    results = _sample_results(line.archive, labels.batch_id, labels.sample)
     counted = counted_results(results)
-    batch = live.batch(archive, labels.batch_id)
-    recipe = live.recipe(archive, labels.batch_id)
-    summary = batch.summary if batch and not view.task else None
-    first_position = recipe.positions[0] if recipe else ""
-    shown = banner(view, live.problems([view.station]), results, summary, first_position)
-    if batch and shown.tone == "accepted":
-        status = current_status(archive, batch, live.now_s())
-        if status and not status.release.releasable:
-            # A retest can be accepted while its parts still wait for a decision.
-            detail = phrase("these parts may not ship; ask the supervisor")
-            shown = replace(shown, tone="attention", details=(detail,))
+    batch = batch_by_id(line.archive, labels.batch_id)
+    recipe = browsing.recipe(line.archive, labels.batch_id)
+    problems = line.live.health().at_stations([state.station])
+    shown = banner(state, problems, results, batch, recipe.positions[0] if recipe else "")
+    released = deciding_result(counted, recipe.repeats) if recipe and not state.task else None
     return StationDisplay(
-        view=view,
+        view=Station.of(state),
         banner=shown,
+        shown=_form(shown.result),
         batch=batch,
         recipe=recipe,
-        by_repeat={result.labels.repeat: result for result in counted},
-        released=deciding_result(counted, recipe.repeats) if recipe and not view.task else None,
+        by_repeat={result.labels.repeat: Result.from_record(result) for result in counted},
+        released=_form(released),
     )
 
 
-def _latest_samples(batch_id: str, live: LiveLine, archive: Archive) -> list[SampleRow]:
-    batch = live.progress(batch_id)
-    if batch is None:
-        return []
+def _latest_samples(line: LineAccess, batch: Batch) -> list[SampleRow]:
+    mounted = {
+        each.sample: each.station for each in line.stations() if each.batch_id == batch.batch_id
+    }
+    measured = browsing.latest_samples(line.archive, batch.batch_id, _SAMPLES_SHOWN)
     rows = []
-    for sample in batch.samples[-_SAMPLES_SHOWN:]:
-        counted = counted_results(_sample_results(batch_id, sample.sample, live, archive))
-        repeats = max(sample.repeats_done, batch.repeats)
+    for name in dict.fromkeys([*measured, *mounted]):
+        counted = counted_results(_sample_results(line.archive, batch.batch_id, name))
         progress = ""
-        if sample.station:
-            progress = phrase("at {station}", station=sample.station)
-        elif not has_all_repeats(len(counted), repeats):
+        if name in mounted:
+            progress = phrase("at {station}", station=mounted[name])
+        elif not has_all_repeats(len(counted), batch.repeats):
             progress = phrase(
-                "{done} of {repeats} repeats", done=sample.repeats_done, repeats=batch.repeats
+                "{done} of {repeats} repeats", done=len(counted), repeats=batch.repeats
             )
-        rows.append(SampleRow(sample.sample, progress, deciding_result(counted, repeats)))
-    return rows
+        rows.append(SampleRow(name, progress, _form(deciding_result(counted, batch.repeats))))
+    return rows[-_SAMPLES_SHOWN:]
 
 
 def _bench_record(
@@ -125,48 +126,48 @@ def _bench_record(
 
 
 @router.get("/")
-def stations(
-    page: Page, language: OperatorsLanguage, context: LineContext, archive: OpenArchive
-) -> HTMLResponse:
-    live = context.live
-    displays = [_display(live.station(name), live, archive) for name in live.station_names()]
-    owed = queued_samples(live.open_batches(), live.now_s())
+def stations(page: Page, language: OperatorsLanguage, line: Line) -> HTMLResponse:
+    displays = [_display(line, state) for state in line.stations()]
+    owed = queued_samples(line.archive, unclosed_batches(line.archive))
     return page("stations.html", language=language, displays=displays, owed=owed)
 
 
 @router.get("/station/{station}")
 def station(
-    view: StationInPath,
-    page: Page,
-    language: OperatorsLanguage,
-    context: LineContext,
-    archive: OpenArchive,
+    page: Page, state: StationInPath, language: OperatorsLanguage, line: Line
 ) -> HTMLResponse:
-    live = context.live
-    display = _display(view, live, archive)
-    batches = [batch for batch in live.open_batches() if batch.line == view.line]
-    listed = display.batch or max(batches, key=lambda batch: batch.at_s, default=None)
+    archive, display = line.archive, _display(line, state)
+    unclosed = unclosed_batches(archive)
+    batches = [each for each in unclosed if each.is_at_the_bench and each.line == state.line]
+    listed = display.batch or batch_by_id(archive, browsing.last_worked_on(archive, state.line))
     return page(
         "station.html",
         language=language,
         **vars(display),
         listed=listed,
-        samples=_latest_samples(listed.batch_id, live, archive) if listed and not view.task else [],
+        samples=_latest_samples(line, listed) if listed and not state.task else [],
         open_batches=batches,
-        owed=queued_samples(batches, live.now_s()),
-        bench_record=_bench_record(view, archive),
-        instrument=live.instrument_status(view.station),
-        recipes=context.recipe_names(),
-        context_key=next(iter(view.context_wanted), ""),
+        owed=queued_samples(archive, batches),
+        bench_record=_bench_record(state, archive),
+        instrument=line.live.instrument_status(state.station),
+        recipes=line.recipe_names(),
+        context_key=next(iter(state.context_wanted), ""),
         mounting=mounting.steps(display.recipe) if display.recipe else (),
     )
 
 
+@router.get("/station/{station}/suspects")
+def suspects(page: Page, state: StationInPath, line: Line) -> HTMLResponse:
+    name = state.station
+    found = suspects_of_station(line.archive, name)
+    return page(
+        "suspects.html", suspects=found, origin=name, origin_path=f"/station/{name}/history"
+    )
+
+
 @router.get("/station/{station}/history")
-def history(
-    view: StationInPath, page: Page, context: LineContext, archive: OpenArchive
-) -> HTMLResponse:
-    name = view.station
+def history(page: Page, state: StationInPath, line: Line) -> HTMLResponse:
+    name, archive = state.station, line.archive
     references: list[ReferenceStored] = []
     for product in dict.fromkeys(each.product for each in browsing.products(archive)):
         subject = reference_subject(name, product)
@@ -175,8 +176,8 @@ def history(
     checks = archive.messages(CheckRecorded, subject=name, last=_RECORDS_SHOWN)
     return page(
         "history.html",
-        view=view,
-        analyser=context.live.instrument_status(name).analyser,
+        view=Station.of(state),
+        analyser=line.live.instrument_status(name).analyser,
         calibrations=list(calibrations)[::-1],
         checks=list(checks)[::-1],
         references=[reference for reference in references if reference.sweep],
@@ -184,8 +185,8 @@ def history(
 
 
 @router.get("/calibrations/{calibration_id}")
-def calibration(calibration_id: str, page: Page, archive: OpenArchive) -> HTMLResponse:
-    found = archive.message(CalibrationRecorded, calibration_id)
+def calibration(page: Page, calibration_id: str, line: Line) -> HTMLResponse:
+    found = line.archive.message(CalibrationRecorded, calibration_id)
     if found is None:
         raise HTTPException(404, "there is no calibration with this id")
     return page("calibration.html", calibration=found)

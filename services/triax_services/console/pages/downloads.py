@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import Literal
 
+from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 
@@ -38,7 +39,7 @@ def make_file(archive_path: Path, batch_id: str, file_format: FileFormat, site: 
 
 def _content(archive_path: str, batch_id: str, file_format: FileFormat, site: str) -> bytes:
     with Archive(Path(archive_path)) as archive:
-        batch = archive.find_batch(batch_id)
+        batch = find_batch(archive, batch_id)
         if file_format == "pdf":
             from triax_services.reports.batch_report import batch_pdf
 

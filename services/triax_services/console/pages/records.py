@@ -8,17 +8,19 @@ from urllib.parse import quote
 from fastapi import APIRouter, HTTPException, Path, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
-from triax.archive.status import BatchFilter, batch_status, find_batches
 
 from triax.archive import browsing
+from triax.archive.batches import BatchFilter, batch_by_id, find_batches
+from triax.archive.suspects import suspects_of_batch
 from triax.base.errors import TriaxError
 from triax.formats.touchstone.writer import port_count, touchstone_text
-from triax.messages.measuring import ReferenceStored, Result, reference_subject
-from triax_services.console.context import BatchInPath, LineContext, OpenArchive, ResultInPath
+from triax.messages import measuring
+from triax.messages.measuring import ReferenceStored, reference_subject
+from triax.views.result import Result
+from triax_services.console.context import BatchInPath, Line, LineContext, ResultInPath
 from triax_services.console.pages import downloads
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
-from triax_services.console.recent import current_status
 
 router = APIRouter()
 
@@ -37,8 +39,7 @@ _FILE_TYPES = {
 @router.get("/batches")
 def batches(
     page: Page,
-    context: LineContext,
-    archive: OpenArchive,
+    access: Line,
     name: str = "",
     product: str | None = None,
     line: str | None = None,
@@ -48,15 +49,15 @@ def batches(
 ) -> HTMLResponse:
     """Lists the batches whose name begins in this way, or else those of a product or context."""
     name, key, value = (unicodedata.normalize("NFC", text).strip() for text in (name, key, value))
-    now_s = context.live.now_s()
+    archive = access.archive
     if product:
-        line = line or context.settings.line
+        line = line or access.settings.line
     if name:
         named = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
-        found = [batch_status(archive, batch_id, now_s) for batch_id in named]
+        found = [access.batch(batch_id) for batch_id in named]
     else:
         wanted = BatchFilter(product=product, line=line, context={key: value} if value else {})
-        found = find_batches(archive, wanted, now_s, BATCHES_A_PAGE + 1, before)
+        found = find_batches(archive, wanted, BATCHES_A_PAGE + 1, before)
     return page(
         "batches.html",
         batches=found[:BATCHES_A_PAGE],
@@ -66,32 +67,31 @@ def batches(
         line=line,
         key=key,
         value=value,
-        recipes=context.recipe_names(),
+        recipes=access.recipe_names(),
     )
 
 
 @router.get("/batches/{batch_id}")
-def batch(
-    batch: BatchInPath,
-    page: Page,
-    context: LineContext,
-    archive: OpenArchive,
-    after: str | None = None,
-) -> HTMLResponse:
-    live = context.live
-    results = browsing.batch_results(archive, batch.batch_id, RESULTS_A_PAGE + 1, after_id=after)
-    progress = live.progress(batch.batch_id) if live.is_open(batch.batch_id) else None
+def batch(page: Page, batch: BatchInPath, line: Line, after: str | None = None) -> HTMLResponse:
+    stored = browsing.batch_results(line.archive, batch.batch_id, RESULTS_A_PAGE + 1, after)
     return page(
         "batch.html",
         batch=batch,
-        summary=batch.summary,
-        status=current_status(archive, batch, live.now_s()),
-        progress=progress,
-        owed=queued_samples([progress] if progress else [], live.now_s()),
-        recipe=live.recipe(archive, batch.batch_id),
-        results=results[:RESULTS_A_PAGE],
-        more=len(results) > RESULTS_A_PAGE,
+        owed=queued_samples(line.archive, [batch]),
+        recipe=browsing.recipe(line.archive, batch.batch_id),
+        results=[Result.from_record(each.result, each.void) for each in stored[:RESULTS_A_PAGE]],
+        more=len(stored) > RESULTS_A_PAGE,
         after=after,
+    )
+
+
+@router.get("/batches/{batch_id}/suspects")
+def suspects(page: Page, batch: BatchInPath, line: Line) -> HTMLResponse:
+    return page(
+        "suspects.html",
+        suspects=suspects_of_batch(line.archive, batch.batch_id),
+        origin=f"batch {batch.batch}",
+        origin_path=f"/batches/{batch.batch_id}",
     )
 
 
@@ -108,34 +108,33 @@ async def download_batch(
 
 
 @router.get("/results/{sweep_id}")
-def result(
-    stored: ResultInPath, page: Page, context: LineContext, archive: OpenArchive
-) -> HTMLResponse:
-    labels = stored.result.labels
-    measurement_id = stored.result.measurement_id
+def result(page: Page, stored: ResultInPath, line: Line) -> HTMLResponse:
+    archive, shown = line.archive, Result.from_record(stored.result, stored.void)
     try:
         measurement = archive.measurement(stored.result)
     except TriaxError:
-        measurement = None  # the verdict has come over the bus, ahead of the archiver
-    subject = reference_subject(labels.station, labels.product)
-    reference = next(archive.messages(ReferenceStored, subject=subject, last=1), None)
+        measurement = None  # its sweeps lie in a volume that is away
+    subject = reference_subject(shown.station, shown.product)
+    reference = archive.last_message(ReferenceStored, subject)
+    revisions = archive.messages(measuring.Result, subject=shown.sweep_id, last=_REVISIONS_SHOWN)
+    batch = batch_by_id(archive, shown.batch_id)
     return page(
         "result.html",
-        result=stored.result,
+        result=shown,
         void=stored.void,
         measurement=measurement,
         recipe=measurement.recipe if measurement else None,
-        revisions=list(archive.messages(Result, subject=measurement_id, last=_REVISIONS_SHOWN)),
-        is_reference=reference is not None and reference.measurement_id == measurement_id,
-        is_open=context.live.is_open(labels.batch_id),
+        revisions=list(revisions),
+        is_reference=reference is not None and reference.measurement_id == shown.sweep_id,
+        is_open=batch is not None and batch.is_at_the_bench,
     )
 
 
 @router.get("/results/{sweep_id}/sweeps/{number}")
 def download_sweep(
-    stored: ResultInPath, number: Annotated[int, Path(ge=1)], archive: OpenArchive
+    stored: ResultInPath, number: Annotated[int, Path(ge=1)], line: Line
 ) -> Response:
-    sweeps = archive.measurement(stored.result).sweeps
+    sweeps = line.archive.measurement(stored.result).sweeps
     if number > len(sweeps):
         raise HTTPException(404, "the result has no such sweep")
     taken = sweeps[number - 1]

@@ -3,7 +3,7 @@
 Jinja escapes all that it inserts, and nothing here marks a user's text as safe.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,7 +15,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from triax.archive.browsing import open_alert_count
 from triax.base.context import STANDARD_KEYS
 from triax_services.console.auth.access import Anyone
-from triax_services.console.context import LineContext, OpenArchive
+from triax_services.console.context import Line
 from triax_services.console.pages import formatting
 from triax_services.console.pages.formatting import link
 from triax_services.console.pages.languages import ENGLISH, LANGUAGES, translator
@@ -70,24 +70,26 @@ def render(
     return HTMLResponse(_environment(language).get_template(template).render(values), status)
 
 
-def _page(
-    request: Request, caller: Anyone, context: LineContext, archive: OpenArchive
-) -> Callable[..., HTMLResponse]:
-    live = context.live
+def _page(request: Request, caller: Anyone, line: Line) -> Iterator[Callable[..., HTMLResponse]]:
     station = request.path_params.get("station", "")
-    frame = {
-        # Taken before anything is read, so that no change falls between the page and its mark.
-        "mark": live.mark(station),
-        "watched_station": station,
-        "caller": caller,
-        "settings": context.settings,
-        "path": request.url.path,
-        "now_s": live.now_s(),
-        "problems": live.problems([station] if station in live.station_names() else []),
-        "open_alerts": open_alert_count(archive, _MAX_ALERTS_COUNTED),
-    }
-    return lambda template, **values: render(template, **frame | values)
+    # Taken before anything is read, so that no change falls between the page and its mark.
+    mark = line.live.mark(station)
+    with line.archive.snapshot():
+        frame = {
+            "mark": mark,
+            "watched_station": station,
+            "caller": caller,
+            "settings": line.settings,
+            "path": request.url.path,
+            "now_s": line.live.now_s(),
+            "problems": line.live.health().at_stations([station]),
+            "open_alerts": open_alert_count(line.archive, _MAX_ALERTS_COUNTED),
+        }
+        yield lambda template, **values: render(template, **frame | values)
 
 
 Page = Annotated[Callable[..., HTMLResponse], Depends(_page)]
-"""A function that renders a template inside the frame that all pages share."""
+"""Renders a template inside the frame that all pages share, from one moment of the archive.
+
+It has to be a route's first parameter, since that moment begins with it.
+"""

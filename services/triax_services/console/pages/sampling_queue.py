@@ -1,29 +1,26 @@
 """Groups the samples that the open batches still owe into the rows of a page."""
 
 from dataclasses import dataclass
-from functools import partial
-from itertools import groupby
 
-from triax.messages.batches import BatchChanged, DueSample
-from triax.production.sampling import Urgency, urgency
+from triax.archive.browsing import due_samples
+from triax.archive.reader import Archive
+from triax.views.batch import Batch, DueSample
 
 
-@dataclass(frozen=True)
-class QueuedSample:
+@dataclass
+class QueueRow:
     """The oldest of a batch's samples that are equally urgent, and how many those are."""
 
-    batch: BatchChanged
+    batch: Batch
     sample: DueSample
-    urgency: Urgency
-    count: int
+    urgency: str
+    count: int = 0
 
 
-def queued_samples(batches: list[BatchChanged], now_s: float) -> list[QueuedSample]:
+def queued_samples(archive: Archive, batches: list[Batch]) -> list[QueueRow]:
     """Gives the rows, the most pressing first."""
-    rows = []
-    for batch in batches:
-        oldest_first = sorted(batch.due, key=lambda sample: sample.overdue_at_s)
-        for level, group in groupby(oldest_first, partial(urgency, now_s=now_s)):
-            samples = list(group)
-            rows.append(QueuedSample(batch, samples[0], level, len(samples)))
-    return sorted(rows, key=lambda row: row.sample.overdue_at_s)
+    rows: dict[tuple[str, str], QueueRow] = {}
+    for batch, due in due_samples(archive, batches):
+        urgency = due.urgency(archive.now_s())
+        rows.setdefault((batch.batch_id, urgency), QueueRow(batch, due, urgency)).count += 1
+    return list(rows.values())

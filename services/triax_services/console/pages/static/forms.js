@@ -5,6 +5,7 @@ import { texts } from "./texts.js";
 
 const TOAST_MS = 7000;
 const { body } = document;
+const unanswered = new Set();
 let toastTimer;
 
 export function toast(text) {
@@ -15,13 +16,16 @@ export function toast(text) {
   toastTimer = setTimeout(() => (box.hidden = true), TOAST_MS);
 }
 
-// A field named "concession.number" goes into the object "concession".
+// A field named "concession.number" goes into the object "concession", and the field "_key" names the key of
+// "context._key". One with data-json holds JSON.
 function filledFields(form) {
   const fields = {};
   for (const [name, text] of new FormData(form)) {
-    if (text === "") continue;
-    const value = form.elements[name].type === "number" ? Number(text) : text;
-    const [outer, inner] = name.split(".");
+    if (text === "" || name === "_key") continue;
+    const { type, dataset = {} } = form.elements[name];
+    const value = type === "number" ? Number(text) : "json" in dataset ? JSON.parse(text) : text;
+    const [outer, key] = name.split(".");
+    const inner = key === "_key" ? form.elements._key.value : key;
     fields[outer] = inner ? { ...fields[outer], [inner]: value } : value;
   }
   return fields;
@@ -37,7 +41,7 @@ async function send(form) {
   try {
     const answer = await fetch(form.getAttribute("action"), {
       method,
-      headers: { "content-type": "application/json", "content-language": document.documentElement.lang },
+      headers: { "content-type": "application/json", "page-language": document.documentElement.lang },
       body: JSON.stringify(fields),
       signal: AbortSignal.timeout(20000),
     });
@@ -51,10 +55,13 @@ document.addEventListener("submit", async (event) => {
   const form = event.target;
   if (form.getAttribute("method") !== "post") return;
   event.preventDefault();
-  if (body.classList.contains("sending")) return;
+  // A station's key must not act on a prompt that is about to go. A dialog says itself what it is about.
+  if (unanswered.has(form) || (body.classList.contains("sending") && !form.closest("dialog"))) return;
+  unanswered.add(form);
   body.classList.add("sending");
   toast("");
   const refusal = await send(form);
+  unanswered.delete(form);
   if (refusal) {
     const text = refusal.replace(/^\p{Ll}(?=[\p{Ll}']*[ :,])/u, (letter) => letter.toUpperCase()) + (refusal.endsWith(".") ? "" : ".");
     const output = form.querySelector("output");
@@ -69,7 +76,7 @@ document.addEventListener("submit", async (event) => {
   }
   form.dispatchEvent(new Event(refusal ? "refused" : "sent"));
   if (body.dataset.mark) await redraw().catch(() => body.classList.add("offline"));
-  body.classList.remove("sending");
+  body.classList.toggle("sending", unanswered.size > 0);
 });
 
 // The button that opens a dialog says what it is about, so a redrawn page cannot change that behind the person's back.
@@ -103,3 +110,5 @@ document.addEventListener("keydown", (event) => {
     event.target.form.requestSubmit();
   }
 });
+
+document.dispatchEvent(new Event("listening"));

@@ -4,12 +4,14 @@
 const TIMEOUT_MS = 5000;
 const SECOND_TIMEOUT_MS = 3000;
 const RETRY_MS = 500;
+const LONGEST_PRESS_MS = 1500;
 const { body } = document;
 const served = new Map(parts(document).map((part) => [part.id, part.outerHTML]));
 let mark = body.dataset.mark;
 let clockOffsetMs = body.dataset.now * 1000 - Date.now();
 let lastRequested = 0;
 let lastDrawn = 0;
+let press = null;
 
 export const serverNowS = () => (Date.now() + clockOffsetMs) / 1000;
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
@@ -28,9 +30,18 @@ async function getOnce(address, timeoutMs) {
 // A slow PC that is busy with a plot lets a request time out. Only a second loss is an outage.
 const get = (address) => getOnce(address, TIMEOUT_MS).catch(() => getOnce(address, SECOND_TIMEOUT_MS));
 
+// A button that is replaced while it is held down gets no click, so a redraw waits for the release.
+addEventListener("pointerdown", () => {
+  const released = new Promise((resume) => {
+    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, resume, { once: true, capture: true });
+  });
+  press = Promise.race([released.then(() => pause(0)), pause(LONGEST_PRESS_MS)]);
+}, { capture: true });
+
 export async function redraw() {
   const turn = ++lastRequested;
   const page = new DOMParser().parseFromString(await get(location.href), "text/html");
+  await press;
   if (turn < lastDrawn) return;
   lastDrawn = turn;
   mark = page.body.dataset.mark;

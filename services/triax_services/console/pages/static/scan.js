@@ -6,6 +6,7 @@ import { texts } from "./texts.js";
 const form = document.getElementById("scan");
 const nameField = document.getElementById("name").elements.name;
 const contextForm = document.getElementById("context");
+const scanned = document.getElementById("scanned");
 const { batch, sample, recipe } = form.elements;
 const KEY = `scan/${document.body.dataset.station}`;
 
@@ -35,17 +36,18 @@ function takeFocus() {
   if (document.querySelector("dialog[open]") || form.contains(document.activeElement)) return;
   if (controls().mode === "name" && document.activeElement !== nameField) enter(nameField);
   if (controls().mode === "idle") enter(batch.value ? sample : batch);
-  if (controls().mode === "context") contextForm.elements.value.focus();
+  if (controls().mode === "context") scanned.focus();
 }
 
 // What was typed for one key or batch must not be sent for another.
 function showWantedContext() {
   const { contextKey, sampleBatch } = controls();
-  const { key, value, batch: ofBatch } = contextForm.elements;
-  if (key.value !== contextKey || ofBatch.value !== sampleBatch) value.value = "";
-  key.value = contextKey;
+  const ofBatch = contextForm.elements.batch;
+  const name = `context.${contextKey}`;
+  if (scanned.name !== name || ofBatch.value !== sampleBatch) scanned.value = "";
+  scanned.name = name;
   ofBatch.value = sampleBatch;
-  if (controls().mode !== "context") value.blur();
+  if (controls().mode !== "context") scanned.blur();
 }
 
 function showStation() {
@@ -96,7 +98,7 @@ form.addEventListener("refused", () => {
   sample.value = "";
   enter(isOpen(batch.value) ? sample : batch);
 });
-contextForm.addEventListener("refused", () => contextForm.elements.value.select());
+contextForm.addEventListener("refused", () => scanned.select());
 recipe.addEventListener("change", save);
 document.addEventListener("redrawn", showStation);
 document.addEventListener("close", takeFocus, { capture: true });
