@@ -12,10 +12,9 @@ BATCH = {"batch_id": "b", "batch": "B", "product": "P", "line": "L", "by": "Eva"
 
 
 def write(path, *messages):
-    writer = ArchiveWriter(path)
-    with writer.database, writer.database.transaction():
+    with ArchiveWriter(path) as writer, writer.transaction():
         for message in messages:
-            writer.write(message)
+            writer.append(message)
 
 
 def decision(kind):

@@ -22,8 +22,9 @@ from tests.support.line import free_port
 from tests.support.processes import TRIAX
 from tests.support.waiting import wait_for
 from triax.archive.writer import ArchiveWriter
+from triax.bus.connection import LineConnection
 from triax.messages.alerts import AlertChanged
-from triax.messages.batches import BatchChanged, BatchSummary
+from triax.messages.batches import BatchSummary
 from triax.messages.drift import BandDrift, DriftAssessed, chart_subject
 from triax.messages.measuring import Result
 from triax.settings.line import load_settings
@@ -41,11 +42,11 @@ def fill(path, results):
     writer, scatter = ArchiveWriter(path), random.Random(0)
     for pragma in ("journal_mode = OFF", "synchronous = OFF", "cache_size = -400000"):
         writer.database.execute(f"PRAGMA {pragma}")
-    with writer.database.transaction():
+    with writer.transaction():
         _old_batches(writer.database, old)
         for number in range(old, batches):
             for message in _batch(number, scatter):
-                writer.write(message)
+                writer.append(message)
     writer.database.execute("PRAGMA journal_mode = WAL")
     writer.database.close()
 
@@ -83,16 +84,14 @@ def _old_batches(database, count):
             "batches",
             count,
             f"NULL, 'b' || i, 'B-' || i, 'p' || (i % {PRODUCTS}), 'line-1', 'bench',"
-            f" {at_s} i, {at_s} i, 'accepted', 1, {count * each} + i + 1",
+            f" 'closed', {at_s} i, {at_s} i, 'accepted', 1, NULL, NULL, NULL, i, x''",
         ),
-        ("latest", count, ":progress, 'b' || i, 1, 0, x''"),
         ("alerts", count // 10, f"'old-' || i, 1, 1, 'cleared', {at_s} 10 * i"),
     ):
         kinds = {
             "result": Result,
             "summary": BatchSummary,
             "drift": DriftAssessed,
-            "progress": BatchChanged,
         }
         values = {"rows": rows, "chart": chart_subject("p", "line-1")} | {
             key: kinds[key].TYPE for key in kinds
@@ -181,10 +180,11 @@ def measure(folder, results):
     fill(settings.archive_path, results)
     starts_s, loads_s = [], []
     with (
-        _process("bus", settings_file),
+        _process("archiver", settings_file),
         httpx.Client(base_url=settings.console.url, trust_env=False) as http,
     ):
-        wait_for(settings.journal_path.exists, "the bus")
+        with LineConnection(settings) as line:
+            line.connect(60)
         for _ in range(STARTS):
             started_s = time.perf_counter()
             with _process("console", settings_file):

@@ -1,8 +1,9 @@
 """Records of a product's history, with figures that a test chooses."""
 
-from triax.messages.batches import BandSummary, BatchClosed, BatchSummary
+from triax.archive.writer import ArchiveWriter
+from triax.messages.batches import BandSummary, BatchSummary
 from triax.messages.measuring import Labels, Result
-from triax.rf.judgement import BandMargin, Judgement
+from triax.rf.judgement import Judgement
 
 START_S = 1.7e9
 BANDS = ((30e6, 4e9, -60), (4e9, 6e9, -50))
@@ -72,17 +73,8 @@ def result(margin_db, repeat=1, sample="1", number=0, product="single", **judged
     )
 
 
-def closed(number, margin_db, product="single", name=None):
-    """A batch of one result, for the analysis service to decide and chart."""
-    bands = [
-        BandMargin(start_hz=start_hz, stop_hz=stop_hz, limit_db=limit_db, margin_db=margin_db)
-        for start_hz, stop_hz, limit_db in BANDS
-    ]
-    return BatchClosed(
-        id=f"closed-{number}",
-        at_s=START_S + 3600 * number,
-        **summary(number, margin_db, product, name).batch_fields,
-        results=[result(margin_db, number=number, product=product, bands=bands)],
-        samples_required=1,
-        repeats_required=1,
-    )
+def write(path, messages):
+    with ArchiveWriter(path) as writer, writer.transaction():
+        for message in messages:
+            writer.append(message)
+    return path

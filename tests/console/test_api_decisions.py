@@ -83,7 +83,10 @@ def test_a_retest_that_passes_shows_its_first_batch_and_does_not_ship_alone(line
     first = made(line, "T-1", leak_db=25)
     retest = made(line, "T-1b", follows={"kind": "retest", "batch_id": first["batch_id"]})
     assert (retest["disposition"], retest["releasable"]) == ("accepted", False)
-    assert retest["follows"].items() >= {"kind": "retest", "batch_id": first["batch_id"], "batch": "T-1"}.items()
+    assert (
+        retest["follows"].items()
+        >= {"kind": "retest", "batch_id": first["batch_id"], "batch": "T-1"}.items()
+    )
     assert line.batch_when(first["batch_id"], "closed")["followed_by"][0]["batch"] == "T-1b"
 
 

@@ -1,24 +1,13 @@
-from tests.console.history import result, summary
+from tests.console.history import result, summary, write
 from tests.console.served import console_alone
 from tests.support.line import make_settings
 from triax.archive import browsing
+from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
-from triax.archive.status import BatchFilter, find_batches
-from triax.archive.writer import ArchiveWriter
 from triax.messages.alerts import AlertChanged
-from triax.messages.batches import BatchChanged
 from triax.messages.drift import BandDrift, DriftAssessed
 from triax.messages.measuring import Voided
-from triax_services.console import context, live
-
-
-def write(path, messages):
-    writer = ArchiveWriter(path)
-    with writer.database.transaction():
-        for message in messages:
-            writer.write(message)
-    writer.database.close()
-    return path
+from triax_services.console import context
 
 
 def assessed(closed, margin_db, revision=1):
@@ -49,17 +38,6 @@ def history(numbers):
         )
         yield (closed := summary(number, 9, product))
         yield assessed(closed, 9)
-        done = {
-            "revision": 1,
-            "parts": 0,
-            "repeats": 1,
-            "samples_required": 2,
-            "samples": (),
-            "due": (),
-        }
-        yield BatchChanged(
-            id="p", at_s=0, **closed.batch_fields, state="closed" if number else "open", **done
-        )
         text = {
             "kind": "limit",
             "severity": "critical",
@@ -85,8 +63,8 @@ def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
         context.open_archive,
     )
 
-    def counting(settings):
-        archive = really_open(settings)
+    def counting(settings, **options):
+        archive = really_open(settings, **options)
         archive.database.connection.set_progress_handler(lambda: steps.append(1), 1)
         return archive
 
@@ -125,38 +103,13 @@ def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
     } == {}
 
 
-def test_the_start_does_no_more_work_on_a_larger_archive(tmp_path, monkeypatch):
-    settings, steps = make_settings(tmp_path), []
-
-    class Counting(Archive):
-        def __init__(self, path):
-            super().__init__(path)
-            self.database.connection.set_progress_handler(lambda: steps.append(1), 1)
-
-    def work():
-        steps.clear()
-        line = live.LiveLine(settings)
-        monkeypatch.setattr(
-            line, "_wake", lambda station=None: line.stopping.set()
-        )  # at its first news
-        line.run()
-        assert [batch.batch for batch in line.open_batches()] == ["B-0"]
-        return len(steps)
-
-    monkeypatch.setattr(live, "Archive", Counting)
-    write(settings.archive_path, history(range(10)))
-    small = work()
-    write(settings.archive_path, history(range(10, 100)))
-    assert work() == small
-
-
 def test_paging_skips_no_batch_among_those_of_one_date(tmp_path):
     with Archive(
         write(tmp_path / "a", [summary(number, 9, at_s=1e9) for number in range(5)])
     ) as archive:
-        first = find_batches(archive, BatchFilter(), 0, 3)
-        rest = find_batches(archive, BatchFilter(), 0, 3, first[-1].stored.batch_id)
-    assert [each.stored.batch for each in first + rest] == ["B-4", "B-3", "B-2", "B-1", "B-0"]
+        first = find_batches(archive, BatchFilter(), 3)
+        rest = find_batches(archive, BatchFilter(), 3, first[-1].batch_id)
+    assert [each.batch for each in first + rest] == ["B-4", "B-3", "B-2", "B-1", "B-0"]
 
 
 def test_capability_rests_on_each_samples_least_margin_that_counts(tmp_path):

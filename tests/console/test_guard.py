@@ -101,9 +101,7 @@ def test_a_link_in_a_mail_opens_a_page_but_a_foreign_form_posts_nothing(http):
     followed = {"sec-fetch-site": "cross-site", "sec-fetch-dest": "document"}
     assert http.get("/alerts", headers=followed).status_code == 200
     assert http.post("/logout", headers=followed).status_code == 403
-    as_form = http.post(
-        "/login", content='{"name": "Eva"}', headers={"content-type": "text/plain"}
-    )
+    as_form = http.post("/login", content='{"name": "Eva"}', headers={"content-type": "text/plain"})
     assert as_form.status_code == 415
 
 
@@ -218,9 +216,9 @@ def test_tls_is_served_with_a_secure_cookie(tmp_path):
     Users(settings).add_login("Eva", "operator", "long enough")
     with console_alone(settings, verify=ssl.create_default_context(cafile=certificate)) as http:
         assert http.base_url.scheme == "https"
-        cookie = http.post(
-            "/login", json={"name": "Eva", "password": "long enough"}
-        ).headers["set-cookie"]
+        cookie = http.post("/login", json={"name": "Eva", "password": "long enough"}).headers[
+            "set-cookie"
+        ]
     assert {"Secure", "HttpOnly", "SameSite=lax"} <= set(cookie.split("; "))
 
 

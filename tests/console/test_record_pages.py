@@ -2,9 +2,8 @@ import re
 
 import pytest
 
-from tests.console.history import result, summary
+from tests.console.history import result, summary, write
 from tests.console.served import console_alone
-from tests.console.test_browsing import write
 from tests.support.line import make_settings
 from triax.messages.drift import BandDrift, DriftAssessed
 from triax.rf.judgement import Finding

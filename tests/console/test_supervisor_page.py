@@ -3,7 +3,7 @@ import random
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
-from tests.console.history import closed, result
+from tests.console.history import result, summary
 from tests.console.served import AWKWARD, ServedLine
 from tests.support.browser import watched_page
 from tests.support.line import free_port
@@ -18,7 +18,7 @@ def wearing_history():
     scatter = random.Random(1)
     for number in range(42):
         margin_db = 10 + scatter.gauss(0, 0.3) - 0.4 * max(0, number - 29)
-        yield closed(number, margin_db, "short", name=LINKED if number == 41 else None)
+        yield summary(number, margin_db, "short", name=LINKED if number == 41 else None)
     # Two batches of two samples: the mean is 9, the mean range 2, and the standard deviation of
     # all four 1.633.
     for number, margins_db in ((40, (7, 9)), (41, (9, 11))):

@@ -37,7 +37,7 @@ class Station(DataModel):
     notice: str = Field(description="How the last step ended, where the operator should know.")
     notice_is_problem: bool
     result: Result | None = Field(
-        description="The last one of the sample in hand or just released."
+        description="The last of the sample in hand or just released."
     )
     calibration_id: str
     calibrated_until_s: Moment | None = Field(

@@ -74,6 +74,8 @@ class Result(result.Result):
 class Station(station.Station):
     """What a station is doing, and whether it can measure. An idle one's `task` is null."""
 
+    result: Result | None = Field(description="The last of the sample in hand or just released.")
+
     @field_serializer("task")
     def _task_or_null(self, task: Task) -> Task | None:
         return task or None

@@ -2,6 +2,7 @@
 
 from triax.archive import browsing
 from triax.archive.batches import batch_by_id
+from triax.archive.reader import StoredResult
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.messages.batches import bench_batch_id
@@ -17,6 +18,7 @@ from triax.messages.commands import (
     StationCommand,
 )
 from triax.messages.measuring import StationChanged
+from triax.views.station import Station
 from triax_services.console.api import models, requests
 from triax_services.console.api.routing import api_routers
 from triax_services.console.auth.access import Anyone
@@ -27,7 +29,9 @@ reads, commands = api_routers("operator")
 
 def _body(line: LineAccess, state: StationChanged) -> models.Station:
     problems = line.live.health().at_stations([state.station])
-    return models.Station.of(state, (each.title for each in problems if each.blocks))
+    form = Station.of(state, (each.title for each in problems if each.blocks))
+    result = state.result and models.Result.with_url(line, StoredResult(state.result, None))
+    return models.Station(**vars(form) | {"result": result})
 
 
 def _ask(line: LineAccess, command: StationCommand) -> models.Station:
