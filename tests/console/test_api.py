@@ -137,7 +137,9 @@ def test_a_mistake_is_named(line, body, message):
 def test_a_recipe_cannot_be_given_by_its_path(line):
     path = str(line.settings.recipe_dir / "short.toml")
     assert line.http.post("/api/v1/batches", json={"batch": "x", "recipe": path}).status_code == 422
-    calibration = line.http.post("/api/v1/stations/bench-2/calibrate", json={"recipe": path, "by": "Eva"})
+    calibration = line.http.post(
+        "/api/v1/stations/bench-2/calibrate", json={"recipe": path, "by": "Eva"}
+    )
     assert "choose one of" in calibration.text
 
 

@@ -21,10 +21,19 @@ def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str
     labels = stored.result.labels
     what = f"sample {labels.sample}, repeat {labels.repeat}"
     if stored.void:
-        raise TriaxError(phrase("sample {sample}, repeat {repeat} is void already: {reason} ({by})", **vars(labels), reason=stored.void.reason, by=stored.void.by))
+        raise TriaxError(
+            phrase(
+                "sample {sample}, repeat {repeat} is void already: {reason} ({by})",
+                **vars(labels),
+                reason=stored.void.reason,
+                by=stored.void.by,
+            )
+        )
     at_the_bench = archive.facts(labels.batch_id).sampling is not None
     if not (at_the_bench or command.supervisor):
-        raise TriaxError(phrase("only a supervisor may void a result of a batch that has left the bench"))
+        raise TriaxError(
+            phrase("only a supervisor may void a result of a batch that has left the bench")
+        )
     void = Voided.of(
         command.measurement_id,
         labels.batch_id,

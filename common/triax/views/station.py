@@ -36,9 +36,7 @@ class Station(DataModel):
     context_wanted: tuple[str, ...] = Field(description="The keys that the batch still lacks.")
     notice: str = Field(description="How the last step ended, where the operator should know.")
     notice_is_problem: bool
-    result: Result | None = Field(
-        description="The last of the sample in hand or just released."
-    )
+    result: Result | None = Field(description="The last of the sample in hand or just released.")
     calibration_id: str
     calibrated_until_s: Moment | None = Field(
         serialization_alias="calibrated_until", description="Null without a valid calibration."
