@@ -30,11 +30,21 @@ _COLUMNS = (
     *("batch_id", "batch", "product", "line", "source", "state", "opened_at_s", "closed_at_s"),
     *("disposition", "releasable", "waiting_since_s", "changes_at_s"),
 )
-_CHANGING = (*_COLUMNS[2:], "name_key", "concession", "changed_n", "sha256", "body")
+BATCH_COLUMNS = (*_COLUMNS, "name_key", "concession", "sha256", "body")
+_CHANGING = (*BATCH_COLUMNS[2:], "changed_n")
 _STORE = f"""
     INSERT INTO batches (batch_id, batch, {", ".join(_CHANGING)})
     VALUES (?, ?, {", ".join("?" * len(_CHANGING))})
     ON CONFLICT (batch_id) DO UPDATE SET {", ".join(f"{c} = excluded.{c}" for c in _CHANGING)}"""
+
+
+def batch_row(batch: Batch) -> tuple[object, ...]:
+    """Returns the values of the `BATCH_COLUMNS`."""
+    # Parts may have shipped under a concession that has since been put in question.
+    numbers = [each.concession.number for each in batch.decisions if each.concession]
+    concession = name_key(numbers[-1]) if numbers and not batch.is_rejected else None
+    columns, body = (getattr(batch, name) for name in _COLUMNS), codec.pack(batch)
+    return (*columns, name_key(batch.batch), concession, checksum(body), body)
 
 
 class Settler:
@@ -165,23 +175,14 @@ class Settler:
         self._archive.database.execute(sql, (cause, batch_id))
 
     def _store(self, batch: Batch) -> None:
-        database, body = self._archive.database, codec.pack(batch)
-        sha256, sql = (
-            checksum(body),
-            "SELECT sha256, body, releasable FROM batches WHERE batch_id = ?",
-        )
-        stored = database.row(sql, (batch.batch_id,))
-        if stored and stored[:2] == (sha256, body):
-            return
-        if stored:
-            was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[2]), None))
+        database, row = self._archive.database, batch_row(batch)
+        sql = "SELECT releasable, sha256, body FROM batches WHERE batch_id = ?"
+        if stored := database.row(sql, row[:1]):
+            if stored[1:] == row[-2:]:
+                return
+            was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[0]), None))
             self._answers[batch.batch_id] = was_releasable, batch
-        # Parts may have shipped under a concession that has since been put in question.
-        numbers = [each.concession.number for each in batch.decisions if each.concession]
-        concession = name_key(numbers[-1]) if numbers and not batch.is_rejected else None
-        columns = [getattr(batch, name) for name in _COLUMNS]
-        keys = (name_key(batch.batch), concession, self._archive.head())
-        database.execute(_STORE, (*columns, *keys, sha256, body))
+        database.execute(_STORE, (*row, self._archive.head()))
         for key, value in batch.context.items():
             sql = """
                 INSERT INTO batch_context VALUES (?, ?, ?) ON CONFLICT DO UPDATE

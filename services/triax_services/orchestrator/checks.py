@@ -19,7 +19,7 @@ from triax_services.orchestrator.station import Station
 from triax_services.orchestrator.turn import Turn
 
 _STANDARD = 0
-"""The step that measures the check standard. Each other step is the port to which a through goes."""
+"""The step that measures the check standard. Any other is the port to which a through goes."""
 
 
 def start(turn: Turn, command: StartCheck) -> None:

@@ -21,9 +21,9 @@ def follow_record(turn: Turn) -> None:
         samples.follow_batch(turn)
     if station.view.task == "check" and not station.checking:  # as format 2 may have left it
         station.become_idle()
-    if _follow_settings(turn) and not station.view.task and not station.is_checked:
-        if waiting := awaiting_check(archive, station.view.station):
-            checks.offer(turn, waiting.latest_batch_id)
+    may_ask = _follow_settings(turn) and not (station.view.task or station.is_checked)
+    if may_ask and (waiting := awaiting_check(archive, station.view.station)):
+        checks.offer(turn, waiting.latest_batch_id)
 
 
 def give_up(turn: Turn, problem: str) -> None:
