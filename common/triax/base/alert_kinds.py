@@ -24,3 +24,10 @@ AlertKind = Literal[
     "volume",
     "delivery",
 ]
+
+CRITICAL: tuple[AlertKind, ...] = (
+    *("limit", "check-standard", "reopened", "suspects"),
+    *("silent-service", "parked", "disk", "backup"),
+)
+EVENTS: tuple[AlertKind, ...] = ("limit", "reopened", "hold-lifted", "suspects")
+"""These tell of an event. No condition can end to clear them, so acknowledging does."""

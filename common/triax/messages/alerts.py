@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from triax.base.alert_kinds import AlertKind
-from triax.messages.base import MAX_REASON, Command, Message, derive_id
+from triax.messages.base import MAX_REASON, Command, Message, State, derive_id
 
 
 class AlertChanged(Message):
@@ -32,23 +32,66 @@ class AlertChanged(Message):
     by: str = ""
     comment: str = ""
     cause: str | None = None
-    """What the alerter files it under, by which it finds the alert again after losing its store."""
+    """What it is about among the alerts of its kind, such as a batch's id. Format 1 had none."""
+    notifies: bool = False
+    """Whether this change is sent to the destinations."""
+    named: tuple[str, ...] = ()
+    """What it has named so far, where it gathers batches or suspects."""
+    count: int = 0
+    """How many it has gathered, named or not."""
 
     @property
     def subject(self) -> str:
         return self.alert_id
 
-    def acknowledged(self, command: "Acknowledge") -> Self:
-        update = {"state": "acknowledged", "by": command.by, "comment": command.comment}
-        return self.model_copy(update=update)
-
-    def cleared(self) -> Self:
-        return self.model_copy(update={"state": "cleared"})
-
-    def next_revision(self, at_s: float) -> Self:
+    def revised(self, at_s: float, **changes: object) -> Self:
+        """Returns the next revision, which is sent to nobody unless the changes say so."""
         revision = self.revision + 1
-        event_id = derive_id("alert", self.alert_id, revision)
-        return self.model_copy(update={"id": event_id, "at_s": at_s, "revision": revision})
+        head = {"id": change_id(self.alert_id, revision), "at_s": at_s, "revision": revision}
+        return self.model_copy(update=head | {"notifies": False} | changes)
+
+
+def change_id(alert_id: str, revision: int) -> str:
+    return derive_id("alert", alert_id, revision)
+
+
+class AlertProgress(State):
+    """How far the alerter's rules have read the records."""
+
+    TYPE = "alert-progress"
+
+    after_n: int
+    behind: dict[str, int] = Field(default_factory=dict)
+    """The rules that have not come so far, each with its own record number."""
+
+
+class Delivered(State):
+    """How far a destination has got through the alerts' records. Its id is its name."""
+
+    TYPE = "delivered"
+
+    after_n: int | None
+    """None while the settings lack it, since what is raised meanwhile is not meant for it."""
+    owed: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """The ids of the earlier changes that it lacks, each with the recipients who have it."""
+    ahead: tuple[str, ...] = ()
+    """The ids of the later changes that it has had from memory, or that are among the owed."""
+
+    @property
+    def subject(self) -> str:
+        return self.id
+
+
+class ChangeAlerts(Command):
+    """The alerter's changes with its new positions, of which all are stored or none."""
+
+    TYPE = "change-alerts"
+
+    seen_n: int
+    """The last alert record that it knows. A later one, such as an acknowledgement, refuses it."""
+    changes: tuple[AlertChanged, ...]
+    states: tuple[Delivered, ...]
+    progress: AlertProgress
 
 
 class Acknowledge(Command):

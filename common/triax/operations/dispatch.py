@@ -7,7 +7,7 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.messages import commands
-from triax.messages.alerts import Acknowledge
+from triax.messages.alerts import Acknowledge, ChangeAlerts
 from triax.messages.archiving import RecordVolume, ReleaseSweeps
 from triax.messages.base import Answer, Command
 from triax.messages.drift import ResetBaseline
@@ -38,6 +38,7 @@ OPERATIONS: dict[type[Command], Operation] = {
     ListKnownFiles: files.list_known_files,
     ResetBaseline: upkeep.reset_baseline,
     Acknowledge: upkeep.acknowledge,
+    ChangeAlerts: upkeep.change_alerts,
     Unpark: upkeep.unpark,
     RecordVolume: volumes.record_volume,
     ReleaseSweeps: volumes.release_sweeps,

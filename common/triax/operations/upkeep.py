@@ -3,12 +3,14 @@
 import logging
 
 from triax.archive import lookups
+from triax.archive.alerts import newest_n
 from triax.archive.baselines import chart_states
 from triax.archive.writer import ArchiveWriter
+from triax.base.alert_kinds import EVENTS
 from triax.base.errors import TriaxError
 from triax.base.processes import ARCHIVER
 from triax.messages import codec
-from triax.messages.alerts import Acknowledge, AlertChanged
+from triax.messages.alerts import Acknowledge, AlertChanged, ChangeAlerts
 from triax.messages.base import derive_id
 from triax.messages.commands import SetReference
 from triax.messages.drift import BaselineReset, ResetBaseline
@@ -67,12 +69,20 @@ def acknowledge(archive: ArchiveWriter, command: Acknowledge, _: Settings) -> st
         )
     if alert.state == "acknowledged":
         return f"{alert.by} has already acknowledged it"
-    seen = alert.acknowledged(command)
-    if alert.kind in ("limit", "reopened", "hold-lifted", "suspects"):
-        archive.append(seen.cleared().next_revision(archive.now_s()))
-        return "acknowledged and closed"
-    archive.append(seen.next_revision(archive.now_s()))
-    return "acknowledged; it clears when its cause ends"
+    closes = alert.kind in EVENTS
+    state = "cleared" if closes else "acknowledged"
+    archive.append(
+        alert.revised(archive.now_s(), state=state, by=command.by, comment=command.comment)
+    )
+    return "acknowledged and closed" if closes else "acknowledged; it clears when its cause ends"
+
+
+def change_alerts(archive: ArchiveWriter, command: ChangeAlerts, _: Settings) -> str:
+    if newest_n(archive, AlertChanged) != command.seen_n:
+        raise TriaxError("the alerts have changed meanwhile")
+    for message in (*command.changes, *command.states, command.progress):
+        archive.append(message)
+    return "stored"
 
 
 def unpark(archive: ArchiveWriter, command: Unpark, _: Settings) -> str:

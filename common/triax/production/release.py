@@ -26,7 +26,7 @@ class Release:
 def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release:
     if facts.summary is None:
         return Release(False, "it is still open")
-    own = _by_own_record(facts.summary, facts.decisions[-1] if facts.decisions else None, now_s)
+    own = by_own_record(facts.summary, facts.decisions[-1] if facts.decisions else None, now_s)
     if own.releasable and around.awaits_verdict:
         return replace(own, releasable=False, why="one of its sweeps has no verdict yet")
     first = around.first
@@ -39,7 +39,7 @@ def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release
     return own
 
 
-def _by_own_record(summary: BatchSummary, latest: BatchDecided | None, now_s: float) -> Release:
+def by_own_record(summary: BatchSummary, latest: BatchDecided | None, now_s: float) -> Release:
     if latest and latest.revision >= summary.revision:
         return _decided(latest, now_s)
     held = summary.disposition == "held"

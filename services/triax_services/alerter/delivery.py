@@ -1,273 +1,244 @@
-"""Delivery of notifications, with a stored queue for each destination so that none waits."""
+"""Delivery. Each destination has its own queue: the alerts' records after its stored position."""
 
 import logging
-import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
 
-from triax.base.errors import TriaxError
-from triax.base.models import DataModel
-from triax.bus.outbox import State
-from triax.messages.alerts import AlertChanged
+from triax.archive.alerts import newest_n, notable_records
+from triax.archive.reader import Archive
+from triax.messages.alerts import AlertChanged, Delivered
 from triax.messages.roster import ProcessStatus
-from triax.settings.alerts import AlertSettings, Destination
-from triax_services.alerter import sending
-from triax_services.alerter.notifications import Notification, notification_for
+from triax.settings.alerts import Destination
+from triax.settings.line import Settings
+from triax_services.alerter.notifications import notification_for
+from triax_services.alerter.sending import Outcome, Sender
 
 log = logging.getLogger(__name__)
 
 MAX_WAITING = 5000
 LONGEST_WAIT_S = 300.0
 _FAILURES_BEFORE_PASSING = 5
-_ONLY_CHECK = -1
-_QUEUE = "queue/"
+_FINISH_SENDING_S = 2.0
+_SENDER_KEPT_S = 60.0
 
 
-class _Queue(DataModel):
-    """The numbers of a destination's notifications."""
+@dataclass(eq=False)
+class _Letter:
+    """A change that a destination lacks."""
 
-    waiting: tuple[int, ...] = ()
-    partly_sent: tuple[int, ...] = ()
-    """Mails that some recipients lack. They wait apart, so that they hold up no new one."""
-    issued: int = 0
+    alert: AlertChanged
+    n: int
+    """Its record's number, or 0 if it is owed whatever the position, or is only in memory."""
+    reached: tuple[str, ...] = ()
+    """The ids of a mail's recipients who have it already."""
+
+
+@dataclass
+class _Retries:
+    """The failures in a row, the last one's cause, and when the next try is due."""
+
     failures: int = 0
+    problem: str = ""
+    next_try_s: float = 0.0
 
 
 def retry_wait_s(first_s: float, failures: int) -> float:
     return min(first_s * 2.0 ** min(failures - 1, 30), max(first_s, LONGEST_WAIT_S))
 
 
-class _Attempt(threading.Thread):
-    """Sends one notification; without one, it only checks the destination's URL."""
-
-    def __init__(
-        self,
-        destination: Destination,
-        number: int,
-        notification: Notification | None,
-        timeout_s: float,
-        wake: Callable[[], None],
-    ) -> None:
-        super().__init__(daemon=True)
-        self.number, self.notification = number, notification
-        self._destination, self._timeout_s, self._wake = destination, timeout_s, wake
-        self.is_for_the_rest = bool(notification and notification.reached)
-        """Whether it is for the recipients who lack a mail that others have."""
-        self.reached = notification.reached if notification else ()
-        self.problem: str | None = None
-        """None until it is done, then empty for a success."""
-
-    def run(self) -> None:
-        problem = ""
-        try:
-            if self.notification:
-                sending.send(self._destination, self.notification, self._timeout_s)
-            else:
-                sending.check(self._destination)
-        except sending.PartlySentError as error:
-            problem, self.reached = str(error), error.reached
-        except (TriaxError, OSError) as error:
-            problem = str(error)
-        except Exception as error:
-            problem = type(error).__name__
-        self.problem = problem
-        self._wake()
-
-
-class _DestinationQueue:
+class _Queue:
     """Sends one destination's notifications in order, and retries those that fail."""
 
-    def __init__(
-        self,
-        state: State,
-        destination: Destination,
-        settings: AlertSettings,
-        wake: Callable[[], None],
-    ) -> None:
-        self._state, self.destination = state, destination
-        self._settings, self._wake = settings, wake
-        self.problem = ""
-        """Why the destination takes nothing."""
-        self.recipient_problem = ""
-        """Why some recipients lack a mail."""
-        self.attempt: _Attempt | None = None
-        self._checked = self._recorded = False
-        self._next_try_s = self._next_try_for_the_rest_s = 0.0
-        self._failures_for_the_rest = 0
+    def __init__(self, destination: Destination, settings: Settings) -> None:
+        self.destination, self._settings = destination, settings
+        self.sender = Sender(settings.alerts.timeout_s)
+        self.letters: dict[str, _Letter] = {}
+        self.stored: Delivered | None = None
+        self.whole, self.rest = _Retries(), _Retries()
+        """For mails that some recipients lack, `rest` counts apart, so that no new one waits."""
+        self.attempt: Future[Outcome] | None = None
+        self._letter: _Letter | None = None
+        self._read_n: int | None = None
+        self._passed_n = 0
+        """The latest record that has left, or has been given up."""
+        self._from_memory: set[str] = set()
+        """The changes that were queued before they were on record."""
+        self._is_checked, self._used_s = False, 0.0
 
-    @property
-    def queue(self) -> _Queue:
-        return self._state.get(_QUEUE + self.destination.name, _Queue) or _Queue()
+    def read(self, archive: Archive) -> None:
+        head = newest_n(archive, AlertChanged)
+        if self._read_n is None:
+            self._resume(archive, head)
+        for n, alert in notable_records(archive, [AlertChanged], self._read_n or 0, head):
+            if alert.id in self._from_memory:
+                self._from_memory.remove(alert.id)
+                self._passed_n = n
+            elif alert.notifies:
+                self._add(_Letter(alert, n))
+            self._read_n = n
 
-    def add(self, notification: Notification) -> None:
-        queue = self.queue
-        self._state.put(_notification_key(self.destination.name, queue.issued), notification)
-        self._store(waiting=(*queue.waiting, queue.issued), issued=queue.issued + 1)
-        numbers = (*queue.waiting, *queue.partly_sent)
-        if len(numbers) >= MAX_WAITING:
-            log.error(
-                "%d alerts wait for %r; the oldest is given up", MAX_WAITING, self.destination.name
-            )
-            self._remove(min(numbers))
+    def state(self) -> Delivered:
+        owed = {key: each.reached for key, each in self.letters.items() if each.n <= self._passed_n}
+        if len(owed) == len(self.letters):
+            self._passed_n = self._read_n or 0
+        name, ahead = self.destination.name, tuple(sorted(self._from_memory))
+        return Delivered(id=name, at_s=0, after_n=self._passed_n, owed=owed, ahead=ahead)
 
-    def record(self) -> None:
-        """Stores a finished attempt's outcome. If the transaction is undone, it is stored again."""
-        attempt = self.attempt
-        if attempt is None or attempt.problem is None:
+    def collect(self) -> None:
+        """Takes the outcome of the attempt, if it has ended."""
+        if self.attempt is None or not self.attempt.done():
             return
-        self._recorded = True
-        if attempt.notification is None:
-            return
-        if attempt.problem and not attempt.reached:
-            self._store(failures=self.queue.failures + 1)
-            return
-        if attempt.number in self.queue.waiting:
-            passed_by = attempt.number != self.queue.waiting[0]
-            self._store(failures=_FAILURES_BEFORE_PASSING - 1 if passed_by else 0)
-        self._remove(attempt.number)
-        if attempt.problem:
-            notification = attempt.notification.model_copy(update={"reached": attempt.reached})
-            self._state.put(_notification_key(self.destination.name, attempt.number), notification)
-            self._store(partly_sent=(*self.queue.partly_sent, attempt.number))
-
-    def dispatch(self) -> None:
-        """Starts the next attempt. It follows a commit, so nobody hears of an undone alert."""
-        if self.attempt and self._recorded:
-            self._conclude(self.attempt)
-        now_s, queue = time.monotonic(), self.queue
-        if self.attempt or now_s < self._next_try_s:
-            return
-        if queue.waiting:
-            self._start(self._choose(queue))
-        elif queue.partly_sent and now_s >= self._next_try_for_the_rest_s:
-            self._start(queue.partly_sent[0])
-        elif not self._checked:
-            self._start(_ONLY_CHECK)
-
-    def _start(self, number: int) -> None:
-        notification = None if number == _ONLY_CHECK else self._notification(number)
-        timeout_s = self._settings.timeout_s
-        self.attempt = _Attempt(self.destination, number, notification, timeout_s, self._wake)
-        self.attempt.start()
-
-    def _conclude(self, attempt: _Attempt) -> None:
-        problem, name = attempt.problem or "", self.destination.name
-        if problem and problem not in (self.problem, self.recipient_problem):
+        (problem, reached), letter, name = self.attempt.result(), self._letter, self.destination.name
+        self.attempt, self._used_s = None, time.monotonic()
+        if problem and problem not in (self.whole.problem, self.rest.problem):
             log.error("cannot deliver alerts to %r, and will keep trying: %s", name, problem)
-        elif self.problem and not problem:
+        elif self.whole.problem and not problem:
             log.info("alerts reach %r again", name)
-        self.attempt, self._recorded = None, False
-        self.problem = "" if attempt.reached else problem
-        self._checked = not self.problem
-        if self.problem:
-            self._next_try_s = self._retry_at_s(self.queue.failures)
-        elif problem:
-            self.recipient_problem = problem
-            self._failures_for_the_rest += attempt.is_for_the_rest
-            self._next_try_for_the_rest_s = self._retry_at_s(self._failures_for_the_rest)
-        if not self.queue.partly_sent:
-            self.recipient_problem, self._failures_for_the_rest = "", 0
+        self._is_checked = bool(reached) or not problem
+        if not self._is_checked:
+            self.whole = self._failed(self.whole.failures + 1, problem)
+            return
+        # After one has overtaken the oldest, the next may do so at once.
+        has_overtaken = letter and not letter.reached and letter not in self._unsent()[:1]
+        self.whole = _Retries(_FAILURES_BEFORE_PASSING - 1 if has_overtaken else 0)
+        if letter:
+            self._remove(letter)
+        if letter and problem:
+            self.rest = self._failed(self.rest.failures + bool(letter.reached), problem)
+            self.letters[letter.alert.id] = _Letter(letter.alert, letter.n, reached)
+        elif not any(each.reached for each in self.letters.values()):
+            self.rest = _Retries()
 
-    def _retry_at_s(self, failures: int) -> float:
-        return time.monotonic() + retry_wait_s(self._settings.retry_s, max(failures, 1))
+    def dispatch(self, unstored: Iterable[AlertChanged], wake: Callable[[], None]) -> None:
+        """Starts the next attempt. Without a letter, that only checks the destination's URL."""
+        for alert in unstored:
+            if alert.notifies and alert.id not in self._from_memory:
+                self._from_memory.add(alert.id)
+                self._add(_Letter(alert, 0))
+        now_s = time.monotonic()
+        if self.attempt or now_s < self.whole.next_try_s:
+            return
+        self._letter = letter = self._choose(now_s)
+        if letter or not self._is_checked:
+            notification = letter and notification_for(letter.alert, self._settings.site)
+            reached = letter.reached if letter else ()
+            self.attempt = self.sender.send(self.destination, notification, reached)
+            self.attempt.add_done_callback(lambda _: wake())
+        elif now_s > self._used_s + _SENDER_KEPT_S:
+            self.sender.rest()
 
-    def _choose(self, queue: _Queue) -> int:
+    def _resume(self, archive: Archive, head: int) -> None:
+        self.stored = stored = archive.state(Delivered, self.destination.name)
+        if stored:
+            for key, reached in stored.owed.items():
+                if alert := archive.message(AlertChanged, key):
+                    self._add(_Letter(alert, 0, reached))
+            self._from_memory.update(stored.ahead)
+        after_n = None if stored is None else stored.after_n
+        self._read_n = self._passed_n = head if after_n is None else after_n
+
+    def _choose(self, now_s: float) -> _Letter | None:
         """Returns the oldest, or in turn another if the server keeps refusing just that one."""
-        oldest = queue.waiting[0]
-        if (
-            queue.failures < _FAILURES_BEFORE_PASSING
-            or queue.failures % 2 != _FAILURES_BEFORE_PASSING % 2
-        ):
-            return oldest
-        firsts: dict[str, int] = {}
-        for number in queue.waiting[:50]:
-            firsts.setdefault(self._notification(number).alert_id, number)
-        others = list(firsts.values())[1:] or [oldest]
-        return others[(queue.failures - _FAILURES_BEFORE_PASSING) // 2 % len(others)]
+        unsent = self._unsent()
+        if not unsent:
+            return next(iter(self.letters.values()), None) if now_s >= self.rest.next_try_s else None
+        firsts = {each.alert.alert_id: each for each in reversed(unsent[:50])}
+        others = [each for each in unsent[1:50] if firsts[each.alert.alert_id] is each]
+        turn, is_odd = divmod(self.whole.failures - _FAILURES_BEFORE_PASSING, 2)
+        return unsent[0] if turn < 0 or is_odd or not others else others[turn % len(others)]
 
-    def _notification(self, number: int) -> Notification:
-        notification = self._state.get(
-            _notification_key(self.destination.name, number), Notification
-        )
-        assert notification is not None, (
-            "a notification and its place in the queue are stored together"
-        )
-        return notification
+    def _unsent(self) -> list[_Letter]:
+        return [each for each in self.letters.values() if not each.reached]
 
-    def _remove(self, number: int) -> None:
-        self._state.delete(_notification_key(self.destination.name, number))
-        self._store(
-            waiting=tuple(each for each in self.queue.waiting if each != number),
-            partly_sent=tuple(each for each in self.queue.partly_sent if each != number),
-        )
+    def _failed(self, failures: int, problem: str) -> _Retries:
+        wait_s = retry_wait_s(self._settings.alerts.retry_s, max(failures, 1))
+        return _Retries(failures, problem, time.monotonic() + wait_s)
 
-    def _store(self, **changes: object) -> None:
-        self._state.put(_QUEUE + self.destination.name, self.queue.model_copy(update=changes))
+    def _add(self, letter: _Letter) -> None:
+        alert, destination = letter.alert, self.destination
+        if destination.takes(alert.kind) and (destination.cleared or alert.state != "cleared"):
+            self.letters.setdefault(alert.id, letter)
+        if len(self.letters) > MAX_WAITING:
+            log.error("%d alerts wait for %r; the oldest is given up", MAX_WAITING, destination.name)
+            self._remove(min(self.letters.values(), key=lambda each: each.alert.at_s))
+
+    def _remove(self, letter: _Letter) -> None:
+        self.letters.pop(letter.alert.id, None)
+        self._passed_n = max(self._passed_n, letter.n)
 
 
 class Deliveries:
-    """Queues and sends notifications.
+    """Sends the alerts' changes to all destinations.
 
     One leaves its queue only after the server has taken it, so a crash in between sends it twice.
     """
 
-    def __init__(
-        self, state: State, settings: AlertSettings, site: str, wake: Callable[[], None]
-    ) -> None:
-        self._state, self._site = state, site
-        self._queues = [
-            _DestinationQueue(state, each, settings, wake) for each in settings.destinations
-        ]
-        if settings.unsent_kinds:
-            log.warning("no destination takes these alerts: %s", ", ".join(settings.unsent_kinds))
-        known = {each.name for each in settings.destinations}
-        for key, queue in state.under(_QUEUE, _Queue).items():
-            if queue.waiting and (name := key.removeprefix(_QUEUE)) not in known:
-                log.warning(
-                    "%d alerts wait for %r, which is no longer in the settings",
-                    len(queue.waiting),
-                    name,
-                )
+    def __init__(self, settings: Settings, wake: Callable[[], None]) -> None:
+        self._queues = {each.name: _Queue(each, settings) for each in settings.alerts.destinations}
+        self._wake = wake
+        self._removed: list[Delivered] | None = None
+        """The queues to be closed, of destinations that the settings no longer have."""
+        if unsent := settings.alerts.unsent_kinds:
+            log.warning("no destination takes these alerts: %s", ", ".join(unsent))
 
-    def add(self, alert: AlertChanged) -> None:
-        for queue in self._queues:
-            destination = queue.destination
-            if destination.takes(alert.kind) and (destination.cleared or alert.state != "cleared"):
-                queue.add(notification_for(alert, self._site))
+    def read(self, archive: Archive) -> None:
+        if self._removed is None:
+            gone = [each for each in archive.states(Delivered) if each.id not in self._queues]
+            self._removed = [_closed(archive, each) for each in gone]
+        for queue in self._queues.values():
+            queue.read(archive)
 
-    def record(self) -> None:
-        for queue in self._queues:
-            queue.record()
+    def collect(self) -> None:
+        for queue in self._queues.values():
+            queue.collect()
 
-    def dispatch(self) -> None:
-        for queue in self._queues:
-            queue.dispatch()
+    def dispatch(self, unstored: Iterable[AlertChanged]) -> None:
+        """Sends what is due. The changes that could not be stored leave from memory."""
+        for queue in self._queues.values():
+            queue.dispatch(unstored, self._wake)
 
-    def wait(self, timeout_s: float) -> None:
-        """Waits for the notifications that are on their way."""
-        deadline_s = time.monotonic() + timeout_s
-        for queue in self._queues:
-            if queue.attempt and queue.attempt.notification:
-                queue.attempt.join(max(deadline_s - time.monotonic(), 0))
+    def unstored_states(self) -> list[Delivered]:
+        states = [state for each in self._queues.values() if (state := each.state()) != each.stored]
+        return states + (self._removed or [])
+
+    def mark_stored(self, states: list[Delivered]) -> None:
+        self._removed = []
+        for state in states:
+            if queue := self._queues.get(state.id):
+                queue.stored = state
+
+    def close(self) -> None:
+        """Gives the notifications that are on their way a moment to arrive."""
+        queues = self._queues.values()
+        wait([each.attempt for each in queues if each.attempt and each.letters], _FINISH_SENDING_S)
+        self.collect()
+        for queue in queues:
+            queue.sender.close()
 
     def status(self) -> ProcessStatus:
         """Returns how many notifications wait, and why."""
-        queues = [each.queue for each in self._queues]
-        failing = {each.destination.name: each.problem for each in self._queues}
-        lacking = {
-            each.destination.name: each.problem or each.recipient_problem for each in self._queues
-        }
+        queues = self._queues.items()
         return ProcessStatus(
-            undelivered=sum(len(each.waiting) + len(each.partly_sent) for each in queues),
-            problem=_describe(lacking),
-            delivery_problem=_describe(failing),
+            undelivered=sum(len(each.letters) for _, each in queues),
+            problem=_describe({name: q.whole.problem or q.rest.problem for name, q in queues}),
+            delivery_problem=_describe({name: each.whole.problem for name, each in queues}),
         )
+
+
+def _closed(archive: Archive, state: Delivered) -> Delivered:
+    """Keeps what waits for a destination, in case it comes back, and lets nothing more join."""
+    owed, head = dict(state.owed), archive.head()
+    after_n = head if state.after_n is None else state.after_n
+    for _, alert in notable_records(archive, [AlertChanged], after_n, head):
+        if alert.notifies and alert.id not in state.ahead:
+            owed[alert.id] = ()
+    if owed:
+        log.warning("%d alerts wait for %r, which is no longer in the settings", len(owed), state.id)
+    return Delivered(id=state.id, at_s=0, after_n=None, owed=owed)
 
 
 def _describe(problems: dict[str, str]) -> str:
     named = ", ".join(f"{name} ({problem})" for name, problem in problems.items() if problem)
     return named and f"cannot deliver alerts to {named}; try `triax alerts test`"
-
-
-def _notification_key(destination: str, number: int) -> str:
-    return f"letter/{number}/{destination}"

@@ -17,9 +17,6 @@ class Notification(DataModel):
     title: str
     body: str
     tone: Tone
-    alert_id: str = ""
-    reached: tuple[str, ...] = ()
-    """The ids of a mail's recipients who have it already."""
 
 
 def notification_for(alert: AlertChanged, site: str) -> Notification:
@@ -41,7 +38,7 @@ def notification_for(alert: AlertChanged, site: str) -> Notification:
         title, text, tone = f"Cleared: {title}", f"This has ended. The alert was: {text}", "success"
     fact_lines = [f"{name}: {value}" for name, value in facts.items() if value]
     body = "\n".join(map(_one_line, [text, "", *fact_lines, "", alert.link]))
-    return Notification(title=_title(site, title), body=body, tone=tone, alert_id=alert.alert_id)
+    return Notification(title=_title(site, title), body=body, tone=tone)
 
 
 def trial_notification(site: str, console_url: str, by: str) -> Notification:

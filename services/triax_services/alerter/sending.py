@@ -1,154 +1,98 @@
-"""Sends one notification to one destination, through Apprise.
+"""Sends notifications and heartbeats through a courier, and never makes its caller wait."""
 
-The destination's URL is a secret, so nothing that Apprise says is passed on.
-"""
-
-import logging
-import re
-import threading
-from typing import TYPE_CHECKING, Any
+import contextlib
+import json
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 from triax.base.errors import TriaxError
 from triax.messages.base import derive_id
 from triax.settings.alerts import Destination
-from triax_services.alerter.connections import bounded
+from triax.settings.values import Secret
 from triax_services.alerter.notifications import Notification
 
-if TYPE_CHECKING:
-    import apprise
-
-_TALKATIVE_LOGGERS = ("apprise", "urllib3", "requests_oauthlib", "oauthlib")
-_HTTP_STATUS = re.compile(r"\berror=([1-5]\d\d)\b")
-_CAUSES = (
-    (
-        r"connection refused|actively refused",
-        "the server refused the connection; check host and port",
-    ),
-    (r"timed out|timeout", "the server did not answer in time"),
-    (r"name or service|getaddrinfo|name resolution|nodename", "the server's name is unknown"),
-    (
-        r"certificate|\[ssl|starttls",
-        "the TLS connection failed; check the scheme, the port and the certificate",
-    ),
-    (r"\(53[045],|auth extension", "the mail server refused the login"),
-    (r"\([45]\d\d, b", "the mail server refused the sender, a recipient or the message"),
-)
-_NOWHERE = logging.NullHandler()
-_loading = threading.Lock()
+_COURIER = (sys.executable, "-P", "-m", "triax_services.alerter.courier")
 
 
-class PartlySentError(TriaxError):
-    """A mail has reached some of its recipients, whose ids are in `reached`."""
+class Outcome(NamedTuple):
+    """Why a notification has not arrived everywhere, if so, and the ids of those who have it."""
 
-    def __init__(self, text: str, reached: tuple[str, ...]) -> None:
-        super().__init__(text)
-        self.reached = reached
-
-
-def check(destination: Destination) -> None:
-    """Raises if the secret is missing or is no URL that Apprise knows. Sends nothing."""
-    _open(destination)
+    problem: str = ""
+    reached: tuple[str, ...] = ()
 
 
-def send(destination: Destination, notification: Notification, timeout_s: float) -> None:
-    """Blocks until the server has taken the notification for every recipient, or raises."""
-    sender = _open(destination)
-    reached = set(notification.reached)
-    recipients = _track_recipients(sender, reached)
-    if recipients and reached.issuperset(recipients):
-        return
-    try:
-        bounded(lambda: _notify(sender, notification), timeout_s)
-    except TriaxError as error:
-        missing = [str(n) for n, each in enumerate(recipients, start=1) if each not in reached]
-        if recipients and not missing:
-            return  # only the server's goodbye is lacking
-        if len(missing) == len(recipients):
-            raise
-        text = f"recipient {', '.join(missing)} of {len(recipients)} was not reached: {error}"
-        raise PartlySentError(text, tuple(reached)) from None
+class Sender:
+    """Has one courier do one job at a time. It is kept between jobs, since it is slow to start."""
 
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._thread = ThreadPoolExecutor(1)
+        self._courier: subprocess.Popen[bytes] | None = None
+        self._is_closed = False
 
-def _notify(sender: "apprise.Apprise", notification: Notification) -> None:
-    try:
-        result = sender.notify(
-            notification.body,
-            notification.title,
-            notification.tone,
-            body_format="text",
-            log_level=logging.DEBUG,
-        )
-        with result:
-            if result:
-                return
-            said = " ".join(entry.message for entry in result.logs() if _tells_cause(entry.message))
-    except Exception as error:
-        raise TriaxError(f"Apprise failed with {type(error).__name__}") from None
-    raise TriaxError(describe_failure(said))
+    def send(
+        self,
+        destination: Destination,
+        notification: Notification | None,
+        reached: tuple[str, ...] = (),
+    ) -> Future[Outcome]:
+        """Sends to the recipients who are not in `reached`. With None, it only checks the URL."""
+        return self._thread.submit(self._send, destination.url, notification, reached)
 
+    def call(self, monitor: Secret) -> Future[Outcome]:
+        return self._thread.submit(lambda: Outcome(self._ask(monitor, is_heartbeat=True)[0]))
 
-def _track_recipients(sender: "apprise.Apprise", reached: set[str]) -> list[str]:
-    """Makes a mail skip the recipients in `reached`, and adds those that it reaches.
+    def rest(self) -> None:
+        """Ends the courier. The next job starts another."""
+        courier, self._courier = self._courier, None
+        if courier:
+            with contextlib.suppress(OSError), courier:
+                courier.kill()
 
-    It returns the ids of all recipients, which are none for another kind of destination.
-    """
-    from apprise.plugins.email import NotifyEmail
+    def close(self) -> None:
+        self._is_closed = True
+        if courier := self._courier:
+            courier.kill()
+        self._thread.shutdown(cancel_futures=True)
+        self.rest()
 
-    mail = sender[0]
-    if not isinstance(mail, NotifyEmail):
-        return []
-    # A copy would share its fate with the mail that it is a copy of, so each gets its own.
-    addresses = [address for _, address in mail.targets]
-    copies = sorted((mail.cc | mail.bcc).difference(addresses))
-    tracked: Any = mail
-    tracked.targets += [(False, address) for address in copies]
-    tracked.cc, tracked.bcc = set(), set()
-    tracked.is_delivered = lambda address: derive_id(address) in reached
-    tracked.mark_delivered = lambda address: reached.add(derive_id(address))
-    return [derive_id(address) for address in (*addresses, *copies)]
+    def _send(
+        self, url: Secret, notification: Notification | None, reached: tuple[str, ...]
+    ) -> Outcome:
+        problem, everyone = self._ask(url)
+        lacking = [each for each in everyone if derive_id(each) not in reached]
+        if problem or notification is None or (everyone and not lacking):
+            return Outcome(problem)
+        problem, served = self._ask(url, notification=notification.model_dump(), to=lacking)
+        missing = [str(everyone.index(each) + 1) for each in lacking if each not in served]
+        if not problem or (everyone and not missing):  # only the server's goodbye may be lacking
+            return Outcome()
+        if len(missing) == len(everyone):
+            return Outcome(problem)
+        text = f"recipient {', '.join(missing)} of {len(everyone)} was not reached: {problem}"
+        return Outcome(text, (*reached, *map(derive_id, served)))
 
-
-def _open(destination: Destination) -> "apprise.Apprise":
-    url = destination.url.reveal()
-    if len(re.findall(r"(?:^|[\s,])\w+://", url)) > 1:
-        raise TriaxError("its secret holds several URLs; give each a destination of its own")
-    with _loading:
-        silence_libraries()
-        # Apprise tells the cause of a failure only at this level.
-        logging.getLogger("apprise").setLevel(logging.DEBUG)
-        import apprise
-
-        # This makes Apprise send on our thread. The interpreter would wait for its pool at exit.
-        asset = apprise.AppriseAsset(
-            app_id="Triax", app_desc="Triax", async_mode=False, service_timeout=0
-        )
-        sender = apprise.Apprise(asset=asset)
+    def _ask(self, url: Secret, **job: object) -> tuple[str, list[str]]:
+        """Returns the courier's answer: a problem or an empty text, and mail addresses."""
         try:
-            known = sender.add(url)
-        except Exception:
-            known = False
-    if not known:
-        raise TriaxError(
-            "its secret is no URL that Apprise accepts; a webhook's starts with json:// or jsons://"
-        )
-    return sender
-
-
-def silence_libraries() -> None:
-    """Keeps the libraries that see a secret URL out of the log."""
-    for logger in map(logging.getLogger, _TALKATIVE_LOGGERS):
-        logger.addHandler(_NOWHERE)
-        logger.propagate = False
-
-
-def _tells_cause(message: str) -> bool:
-    """Picks the lines with the cause. Others repeat the URL or the text, which could mislead."""
-    return message.startswith(("Socket Exception", "Failed to send"))
-
-
-def describe_failure(said: str) -> str:
-    """Puts a library's account of a failure into our own words, which hold no secret."""
-    if status := _HTTP_STATUS.search(said):
-        return f"the server answered with HTTP status {status[1]}"
-    known = (text for pattern, text in _CAUSES if re.search(pattern, said, re.IGNORECASE))
-    return next(known, "the server did not take the message")
+            order = json.dumps({"url": url.reveal(), "timeout_s": self._timeout_s, **job})
+            pipe = subprocess.PIPE
+            self._courier = courier = self._courier or subprocess.Popen(
+                _COURIER, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL
+            )
+            assert courier.stdin is not None
+            assert courier.stdout is not None
+            if self._is_closed:
+                raise TriaxError("the alerter is stopping")
+            courier.stdin.write(order.encode() + b"\n")
+            courier.stdin.flush()
+            problem, addresses, is_last = json.loads(courier.stdout.readline())
+        except (BrokenPipeError, json.JSONDecodeError):
+            problem, addresses, is_last = "the process that sends has ended", [], True
+        except (TriaxError, OSError) as error:
+            problem, addresses, is_last = str(error), [], True
+        if is_last:
+            self.rest()
+        return problem, addresses

@@ -1,212 +1,150 @@
-"""The alerter's service, which hands each event to the rules."""
+"""The alerter's loop: it reads the record and the health, and stores and sends what differs."""
 
 import contextlib
 import time
-from collections.abc import Callable
-from functools import partial
 
-from triax.archive.recovering import archive_so_far
-
-from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.processes import ALERTER
+from triax.bus.protocol import ANY_CHANGE
 from triax.bus.service import TICK_S, Service
-from triax.messages.alerts import Acknowledge
-from triax.messages.base import Message
-from triax.messages.batches import BatchChanged, BatchSummary
-from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.decisions import BatchDecided, VoidsConfirmed
-from triax.messages.drift import BaselineReset, DriftAssessed
-from triax.messages.measuring import Result, StationChanged, Voided
+from triax.messages.alerts import ChangeAlerts
+from triax.messages.base import PROGRAM, Message
 from triax.messages.parking import Parked
-from triax.messages.roster import ProcessStatus
-from triax.production.health import Health
+from triax.messages.roster import ProcessState, ProcessStatus
+from triax.production.health import Health, assess
 from triax.settings.line import Settings
-from triax.storage.database import StoreError
-from triax_services.alerter.active import ActiveAlerts
-from triax_services.alerter.benches import BenchRules
-from triax_services.alerter.buffered_state import BufferedState
-from triax_services.alerter.decisions import DecisionRules
+from triax.storage.locks import AlreadyRunningError
 from triax_services.alerter.delivery import Deliveries
-from triax_services.alerter.health import HealthRules
+from triax_services.alerter.health import HealthRule
 from triax_services.alerter.heartbeat import Heartbeat
-from triax_services.alerter.margins import MarginRules
-from triax_services.alerter.rejudged import RejudgingRules
-from triax_services.alerter.revisions import RevisionRules
-from triax_services.alerter.trends import TrendRules
+from triax_services.alerter.ledger import Ledger
+from triax_services.alerter.reading import Places, follow_rules, progress_at
+from triax_services.alerter.rules import RULES
 
-_HEARD: tuple[type[Message], ...] = (
-    Result,
-    Voided,
-    BatchSummary,
-    BatchChanged,
-    DriftAssessed,
-    BaselineReset,
-    CheckRecorded,
-    StationChanged,
-    CalibrationRecorded,
-    BatchDecided,
-    VoidsConfirmed,
-    Parked,
-    Acknowledge,
-)
-_FINISH_SENDING_S = 2.0
+_STORE_PATIENCE_S = 3.0
+"""How long it waits for the archiver, before it goes on from memory."""
+_PROGRESS_EVERY_S = 10.0
+"""A stretch of records that has called for nothing is merely read again after a crash."""
 
 
 class Alerter(Service):
-    """The process that raises alerts from what happens on the line, and delivers them."""
+    """The process that keeps the alerts in step with the line, and delivers them.
 
-    WANTS_ROSTER = UNHURRIED = True
+    Without an archive that it can read and have written, it still tells of the line's health.
+    """
+
+    WANTS_ROSTER = True
+    PAUSE_S = 0.25
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, ALERTER, [kind.TYPE for kind in _HEARD])
-        self._buffered = state = BufferedState(self.client.outbox)
-        self._deliveries = Deliveries(state, settings.alerts, settings.site, self.client.wake)
-        self._alerts = alerts = ActiveAlerts(
-            state, settings.console.url, self.now_s, state.publish, self._deliveries.add
-        )
-        self._margins = MarginRules(state, alerts)
-        self._rejudgings = RejudgingRules(state, alerts, self._margins.has_failed)
-        self._revisions = RevisionRules(state, alerts)
-        self._decisions = DecisionRules(state, alerts, settings.alerts)
-        self._trends = TrendRules(state, alerts, settings.alerts)
-        self._benches = BenchRules(
-            state, alerts, settings.alerts, [station.name for station in settings.stations]
-        )
-        self._health = HealthRules(state, alerts, settings)
+        super().__init__(settings, ALERTER, [ANY_CHANGE])
+        self._ledger = Ledger(settings.console.url)
+        self._health = HealthRule(settings, self._ledger, self._last_parked)
+        self._deliveries = Deliveries(settings, self.client.wake)
         self._heartbeat = Heartbeat(settings.alerts)
-        self._found_sound = False
+        self._places: Places = {}
         self._archive_problem = ""
-        self._watched_s = time.monotonic()
-        self._caught_up = False
+        self._watched_s = self._stored_s = time.monotonic()
+        self._stored_n = 0
 
-    def recover(self) -> None:
-        self._with_archive(self._recover_from)
-
-    def handle(self, message: Message) -> str | None:
-        self._follow_record(message)
-        if getattr(message, "source", None) == "import":
-            return None
-        match message:
-            case Result(revision=1):
-                self._margins.on_result(message)
-                self._benches.on_result(message)
-            case Result():
-                self._rejudgings.on_result(message)
-            case Voided():
-                self._margins.on_void(message)
-            case BatchSummary():
-                self._margins.on_summary(message)
-                self._rejudgings.on_summary(message)
-            case DriftAssessed():
-                self._trends.on_assessed(message)
-            case BaselineReset():
-                self._trends.on_reset(message)
-            case BatchChanged():
-                self._benches.on_batch(message)
-            case CheckRecorded():
-                self._benches.on_check(message)
-            case StationChanged():
-                self._benches.on_station(message)
-            case Parked():
-                self._health.on_parked(message)
-            case Acknowledge():
-                return self._alerts.acknowledge(message)
-        return None
-
-    def tick(self) -> None:
-        # After a pause, a deadline may have been met by an event that is still to be read.
-        own = self.client.roster.get(self.client.name)
-        if (own and not own.behind) or self.event.seq >= (self.client.head_at_start or 1):
-            self._caught_up = True
-        if self._caught_up:
-            self._benches.on_time(self.now_s())
-        if self._decisions.has_reviews:
-            self._with_archive(lambda archive: self._decisions.review(archive, self.now_s()))
-        if self._caught_up:
-            self._decisions.on_time(self.now_s())
-            self._revisions.on_time(self.now_s())
-
-    def collect(self) -> None:
-        """Records deliveries and watches the line. Unlike `tick`, it goes on without the bus."""
-        self._deliveries.record()
-        self._found_sound = False
-        if time.monotonic() - self._watched_s >= TICK_S / 2:
-            self._found_sound = self._watch().ok
-
-    def committed(self) -> None:
-        self._deliveries.dispatch()
-        if self._found_sound:
-            self._heartbeat.beat()
-
-    def stalled(self) -> None:
-        """Goes on watching and delivering without the store, since a full disk must be told."""
-        with self._buffered.in_memory():
-            self._deliveries.record()
-            self._watch()
-            self._deliveries.dispatch()
-
-    def before_step(self) -> None:
-        self._buffered.write_back()
+    def step(self, messages: list[Message]) -> None:
+        self._deliveries.collect()
+        is_readable = self._read()
+        self._watch()
+        if is_readable and self.client.connected:
+            self._follow_record()
+        self._deliveries.dispatch(self._ledger.unstored)
 
     def status(self) -> ProcessStatus:
         status = self._deliveries.status()
-        problems = filter(None, (status.problem, self._heartbeat.problem))
-        status |= ProcessStatus(problem="; ".join(problems))
-        if self._archive_problem and self._decisions.has_reviews:
-            status |= ProcessStatus(store_problem=self._archive_problem)
-        return status
+        return status | ProcessStatus(
+            problem="; ".join(filter(None, (status.problem, self._heartbeat.problem))),
+            work_problem="; ".join(each.problem for each in self._places.values() if each.problem),
+            store_problem=self._archive_problem,
+        )
 
     def close(self) -> None:
-        self._deliveries.wait(_FINISH_SENDING_S)
-        with contextlib.suppress(StoreError):
-            self._buffered.write_back()
-            with self.client.outbox.database.transaction():
-                self._deliveries.record()
+        self._heartbeat.close()
+        self._deliveries.close()
+        self._stored_s = -_PROGRESS_EVERY_S
+        if self._places and self.client.connected and self._read():
+            self._store(self._places)
         super().close()
 
-    def _follow_record(self, message: Message) -> None:
-        """Follows what people do to a batch's record, which counts for an imported one too."""
-        match message:
-            case BatchSummary():
-                self._decisions.on_summary(message)
-                if message.revision > 1:
-                    self._with_archive(partial(self._revisions.recall_decision, message))
-                    self._revisions.on_summary(message, self.now_s())
-            case BatchDecided():
-                self._revisions.on_decision(message)
-                self._decisions.on_batch_event(message)
-            case Voided(needs_confirmation=True) | VoidsConfirmed():
-                self._decisions.on_batch_event(message)
-            case CheckRecorded() | CalibrationRecorded():
-                self._decisions.on_bench_proof(message)
-
-    def _recover_from(self, archive: Archive) -> None:
-        for view in archive.latest(StationChanged):
-            self._benches.on_station(view)
-        for progress in archive.latest(BatchChanged):
-            self._benches.on_batch(progress)
-        for state in ("open", "acknowledged"):
-            for alert in archive.alerts(state=state):
-                self._alerts.restore(alert)
-        self._decisions.recover(archive, self.now_s())
-
-    def _with_archive(self, work: Callable[[Archive], None]) -> None:
-        """Does all of the work or none. A fault of the archive must not hold up other alerts."""
-        store = self.client.outbox.database
-        was_in_transaction = store.connection.in_transaction
+    def _read(self) -> bool:
+        """Reads the alerts on record and the destinations' queues, and says whether it could."""
+        if not self.client.connected or self._archive_problem:
+            self._close_archive()  # it may be damaged, or be replaced, while nobody writes it
         try:
-            with archive_so_far(self.settings.archive_path) as archive, store.transaction():
-                work(archive)
-            self._archive_problem = ""
-        except TriaxError as error:
-            if was_in_transaction and not store.connection.in_transaction:
-                raise  # our own store has failed, and has undone the whole step
-            self._archive_problem = str(error)
+            with self.archive.snapshot():
+                self._ledger.read(self.archive)
+                self._deliveries.read(self.archive)
+        except (TriaxError, OSError) as error:
+            # On a line that starts, the archiver has yet to make or to migrate it.
+            is_early = isinstance(error, AlreadyRunningError) or not self.settings.archive_path.exists()
+            self._archive_problem = "" if is_early and not self.client.connected else str(error)
+            return False
+        self._archive_problem = ""
+        return True
 
-    def _watch(self) -> Health:
+    def _watch(self) -> None:
         elapsed_s = time.monotonic() - self._watched_s
+        if elapsed_s < TICK_S / 2:
+            return
         self._watched_s += elapsed_s
-        roster = self.client.roster if self.client.connected else None
+        health = assess(self.settings, self.client.roster if self.client.connected else None)
+        if not self.client.connected:  # it still knows how it is itself, on the archiver's machine
+            own = ProcessState(name=ALERTER, alive=True, status=self._whole_status())
+            problems = assess(self.settings, {ALERTER: own}).of_process(ALERTER)
+            health = Health([*health.processes, own], health.problems + problems)
         # Time in which this process stood still is not time in which it watched.
-        return self._health.watch(roster, min(elapsed_s, 2 * TICK_S))
+        watched_s, now_s = min(elapsed_s, 2 * TICK_S + _STORE_PATIENCE_S), self.now_s()
+        self._ledger.reconcile(self._health.watch(health, watched_s, now_s), now_s)
+        if health.ok:
+            self._heartbeat.beat()
+
+    def _follow_record(self) -> None:
+        """What the record calls for counts only once it is stored. Else it is found again."""
+        ledger, archive, kept = self._ledger, self.archive, len(self._ledger.unstored)
+        is_stored = False
+        try:
+            with archive.snapshot():
+                ledger.read(archive)
+                head, places = archive.head(), self._places
+                places = follow_rules(RULES, places, archive, self.settings, ledger)
+            is_stored = self._store(places)
+        finally:
+            if not is_stored:
+                ledger.take_back(kept)
+        if is_stored:
+            self._places = places
+            if any(each.after_n < head and not each.rests for each in places.values()):
+                self.client.wake()
+
+    def _store(self, places: Places) -> bool:
+        """Stores the changes with how far the rules and the destinations have come, as one."""
+        ledger, states = self._ledger, self._deliveries.unstored_states()
+        after_n = max(each.after_n for each in places.values())
+        is_due = after_n != self._stored_n and time.monotonic() > self._stored_s + _PROGRESS_EVERY_S
+        if not (ledger.unstored or states or is_due):
+            return True
+        command = ChangeAlerts(
+            by=PROGRAM,
+            life_s=_STORE_PATIENCE_S,
+            seen_n=ledger.seen_n or 0,
+            changes=ledger.unstored,
+            states=states,
+            progress=progress_at(after_n, places),
+        )
+        try:
+            self.client.ask(command)
+        except TriaxError:
+            return False  # if that lasts, the health says why
+        ledger.unstored, self._stored_n, self._stored_s = [], after_n, time.monotonic()
+        self._deliveries.mark_stored(states)
+        return True
+
+    def _last_parked(self, consumer: str) -> Parked | None:
+        with contextlib.suppress(TriaxError):
+            return self.archive.last_message(Parked, consumer)
+        return None

@@ -1,21 +1,22 @@
 """`triax alerts` lists and acknowledges alerts, and tests their delivery."""
 
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from typing import Annotated
 
 import typer
 from rich.text import Text
 
-from triax.archive.reader import Archive
+from triax.archive.alerts import standing_alerts
+from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
 from triax.base.units import format_margin
-from triax.bus.connection import LineConnection
+from triax.bus.connection import open_line
 from triax.messages.alerts import Acknowledge, AlertChanged
 from triax.views import base as views
 from triax.views.alert import Alert
 from triax_services.alerter.notifications import trial_notification
-from triax_services.alerter.sending import send
+from triax_services.alerter.sending import Sender
 from triax_services.cli.line_options import (
     ByOption,
     DataDirOption,
@@ -45,8 +46,8 @@ def list_(
     as_json: JsonFlag = False,
 ) -> None:
     """List the alerts that stand, oldest first."""
-    with Archive(find_settings(settings, data_dir).archive_path) as archive:
-        alerts = list(archive.alerts(last=last)) if everything else _active(archive)
+    with open_archive(find_settings(settings, data_dir)) as archive:
+        alerts = list(archive.alerts(last=last)) if everything else standing_alerts(archive)
     if last:
         alerts = alerts[-last:]
     if as_json:
@@ -69,15 +70,15 @@ def ack(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Acknowledge alerts. The line has to be running."""
+    """Acknowledge alerts."""
     found = find_settings(settings, data_dir)
-    with Archive(found.archive_path) as archive:
-        active = _active(archive)
+    with open_archive(found) as archive:
+        active = standing_alerts(archive)
     chosen = {alert.alert_id: alert for alert in (_find(active, each) for each in ids)}
-    with LineConnection(found) as line:
+    with open_line(found) as line:
         for alert in chosen.values():
             answer = line.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
-            terminal().print(plain(f"{alert.title}: {answer}"))
+            terminal().print(plain(f"{alert.title}: {answer.text}"))
 
 
 @app.command("test")
@@ -101,15 +102,14 @@ def try_delivery(
         raise TriaxError(f"there is no destination {to!r}; the settings have: {names}")
     notification = trial_notification(found.site, found.console.url, who(by))
     failures = []
-    with ThreadPoolExecutor(len(chosen)) as pool:
-        timeout_s = found.alerts.timeout_s
-        sendings = {each.name: pool.submit(send, each, notification, timeout_s) for each in chosen}
+    with ExitStack() as stack:
+        senders = (stack.enter_context(closing(Sender(found.alerts.timeout_s))) for _ in chosen)
+        sendings = {each.name: next(senders).send(each, notification) for each in chosen}
         for name, sending in sendings.items():
-            try:
-                sending.result()
+            if problem := sending.result().problem:
+                failures.append(f"{name} ({problem})")
+            else:
                 terminal().print(plain(f"{name}: sent"))
-            except (TriaxError, OSError) as error:
-                failures.append(f"{name} ({error})")
     if unsent := found.alerts.unsent_kinds:
         terminal().print(f"No destination takes these alerts: {', '.join(unsent)}.")
     if failures:
@@ -126,11 +126,6 @@ def _row(alert: AlertChanged) -> list[str | Text]:
         format_margin(alert.margin_db),
         alert.title,
     ]
-
-
-def _active(archive: Archive) -> list[AlertChanged]:
-    alerts = [*archive.alerts(state="open"), *archive.alerts(state="acknowledged")]
-    return sorted(alerts, key=lambda alert: alert.raised_at_s)
 
 
 def _find(active: list[AlertChanged], start: str) -> AlertChanged:
