@@ -1,10 +1,11 @@
+from contextlib import closing
+
 import pytest
 
 from tests.alerter.rig import AlerterRig
 
 
-@pytest.fixture
-def rig(tmp_path):
-    rig = AlerterRig(tmp_path)
-    yield rig
-    rig.alerter.close()
+@pytest.fixture(params=["running", "restarted at each step"])
+def rig(tmp_path, request):
+    with closing(AlerterRig(tmp_path, forgetful=request.param != "running")) as rig:
+        yield rig

@@ -1,59 +1,84 @@
-"""The alerter without its loop, to which a test hands events and time."""
+"""The alerter without its loop and its socket, on a real archive. A test gives records and time."""
 
-from tests.support.drifting import summary
+import math
+
 from tests.support.line import make_settings
-from triax.messages import codec
-from triax.bus.outbox import Outbox
-from triax.messages.alerts import Acknowledge
+from triax.archive.writer import ArchiveWriter
+from triax.base.errors import RefusedError
+from triax.messages.alerts import Acknowledge, AlertChanged
 from triax.messages.roster import ProcessState
+from triax.operations.dispatch import perform
 from triax_services.alerter.service import Alerter
-from triax_services.analysis.drift import DriftWatch
 
 
 class AlerterRig:
-    """The alerter without its loop, and the drift charts that feed it."""
+    """With `forgetful`, each step is taken by an alerter that has just been started."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, forgetful=False):
         self.settings = make_settings(
-            folder, stations=[{"name": "bench-1"}], drift={"baseline_batches": 20}
+            folder, stations=[{"name": "bench-1"}], alerts={"silent_s": 1e9, "disk_free_gb": 0}
         )
-        self.alerter, self.changes = Alerter(self.settings), []
-        self.charts = DriftWatch(Outbox().state, self.settings.drift, self.hear)
+        self.settings.data_dir.mkdir(exist_ok=True)
+        self.now_s, self.changes, self._forgetful = 1000.0, [], forgetful
+        self.archive = ArchiveWriter(self.settings.archive_path, lambda: self.now_s)
+        self.before_storing = lambda: None
+        self._start()
+
+    def add(self, *messages):
+        with self.archive.transaction():
+            for message in messages:
+                self.archive.append(message)
 
     def hear(self, *messages):
-        """Each comes twice, as it may on the bus. Gives the changes as (kind, state)."""
+        """The alerter looks after each. Gives the changes as (kind, state)."""
+        news = []
         for message in messages:
-            self.alerter.handle(message)
-            self.alerter.handle(message)
+            self.add(message)
+            news += self.tick()
+        return news
+
+    def tick(self, seconds=0):
+        self.now_s += seconds
+        self.archive.pass_time()
+        if self._forgetful:
+            self.restart()
+        for _ in range(2):  # a second look must change nothing
+            self.alerter.step([])
         return self._news()
 
     def acknowledge(self, alert, by="supervisor"):
-        answer = self.alerter.handle(Acknowledge(by=by, alert_id=alert.alert_id, comment="sorted"))
+        answer = self._perform(Acknowledge(by=by, alert_id=alert.alert_id, comment="sorted"))
         self._news()
-        return answer
-
-    def tick(self, behind=0):
-        self.alerter.client.roster = {"alerter": member("alerter", behind=behind)}
-        self.alerter.tick()
-        return self._news()
+        return answer.text
 
     def restart(self):
-        self.alerter.client.outbox.drop_acknowledged()
+        """As after a kill."""
+        self.alerter.client._heard_s = -math.inf
         self.alerter.close()
-        self.alerter = Alerter(self.settings)
+        self._start()
 
-    def batches(self, margins_db, first=1):
-        before = len(self.changes)
-        for number, margin_db in enumerate(margins_db, first):
-            self.charts.on_summary(summary(number, margin_db, rises_db={2: 10 - margin_db}))
-        return states(self.changes[before:])
+    def close(self):
+        self.alerter.close()
+        self.archive.close()
+
+    def _start(self):
+        def ask(command):
+            self.before_storing()
+            return self._perform(command)
+
+        self.alerter = Alerter(self.settings)
+        self.alerter.now_s = lambda: self.now_s
+        self.alerter.client._heard_s, self.alerter.client.ask = math.inf, ask
+
+    def _perform(self, command):
+        dated = command.model_copy(update={"at_s": self.now_s})
+        answer = perform(self.archive, dated, self.settings)
+        if not answer.ok:
+            raise RefusedError(answer.text)
+        return answer
 
     def _news(self):
-        outbox = self.alerter.client.outbox
-        events = outbox.unsent()
-        if events:
-            outbox.acknowledge(events[-1].seq)
-        news = [codec.decode(event.body) for event in events]
+        news = list(self.archive.messages(AlertChanged))[len(self.changes) :]
         self.changes += news
         return states(news)
 

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 import tomli_w
@@ -13,6 +13,7 @@ from tests.support.line import make_settings, running
 from tests.support.processes import started
 from tests.support.receivers import PASSWORD, MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
+from triax.archive.reader import Archive
 from triax.bus.connection import LineConnection
 from triax.messages.alerts import AlertChanged
 from triax.messages.roster import ProcessStatus
@@ -35,12 +36,16 @@ def batches(notifications):
     ]
 
 
-@contextmanager
-def bus(folder, entries, **keys):
-    settings = make_settings(
+def line_settings(folder, entries, **keys):
+    return make_settings(
         folder, alerts={"destinations": entries, "retry_s": 0.01, "disk_free_gb": 0, **keys}
     )
-    with running(create("bus", settings)), LineConnection(settings) as remote:
+
+
+@contextmanager
+def bus(folder, entries, **keys):
+    settings = line_settings(folder, entries, **keys)
+    with running(create("archiver", settings)), LineConnection(settings) as remote:
         remote.connect(60)
         yield settings, remote
 
@@ -118,13 +123,35 @@ def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
     assert (len(limits.notifications), len(openings.notifications)) == (1, 2)
 
 
-def test_notifications_for_a_destination_that_was_renamed_are_reported(tmp_path, caplog):
+def test_notifications_for_a_renamed_destination_are_reported_and_a_new_one_gets_no_past(tmp_path, caplog):
     entries = destinations(tmp_path, old=MailServer().url)
     with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
         remote.publish(fails("A"))
         wait_for(lambda: status(remote).undelivered)
-    create("alerter", make_settings(tmp_path)).close()
+    with Webhook() as old, Webhook() as new:
+        for names, batch in (({"new": new.url}, "B"), ({"new": new.url, "old": old.url}, "C")):
+            with (
+                bus(tmp_path, destinations(tmp_path, **names)) as (settings, remote),
+                running(create("alerter", settings)),
+            ):
+                remote.publish(fails(batch))
+                wait_for(lambda batch=batch: batch in batches(new.notifications))
+                wait_for(lambda: len(names) == 1 or "C" in batches(old.notifications))  # noqa: B023
     assert "1 alerts wait for 'old', which is no longer in the settings" in caplog.text
+    assert (batches(new.notifications), batches(old.notifications)) == (["B", "C"], ["A", "C"])
+
+
+def test_a_full_queue_gives_up_the_oldest(tmp_path, monkeypatch):
+    monkeypatch.setattr("triax_services.alerter.delivery.MAX_WAITING", 2)
+    with Webhook(lambda notification: 503) as hook:
+        with bus(tmp_path, destinations(tmp_path, hook=hook.url)) as (settings, remote):
+            with running(create("alerter", settings)):
+                remote.publish(fails("A", "B", "C"))
+                wait_for(lambda: status(remote).problem and status(remote).undelivered == 2)
+            hook.status_for = lambda notification: 200
+            with running(create("alerter", settings)):
+                wait_for(lambda: len(hook.notifications) == 2)
+    assert batches(hook.notifications) == ["B", "C"]
 
 
 def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path):
@@ -166,7 +193,7 @@ def test_every_alert_is_delivered_across_kills_and_no_secret_is_written(tmp_path
             wait_for(lambda: len(set(batches(hook.notifications))) == 4, "all notifications")
     assert sorted(batches(hook.notifications)) == ["A", "B", "C", "D"]
     written = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert settings.outbox_path("alerter") in written
+    assert settings.archive_path in written
     assert [path.name for path in written if PASSWORD.encode() in path.read_bytes()] == []
 
 
@@ -188,29 +215,48 @@ def test_a_refused_recipient_neither_delays_nor_repeats_the_others_mails(tmp_pat
     assert Counter(mail.envelopes) == {f"{name}@example.com": 2 for name in "abc"}
 
 
+def told_of(hook, words):
+    return [each["type"] for each in hook.notifications if words in each["title"]]
+
+
+def recorded(settings, words):
+    with Archive(settings.archive_path) as archive:
+        return [each.state for each in archive.messages(AlertChanged) if words in each.title]
+
+
 def test_an_alert_leaves_while_nothing_can_be_written_and_is_recorded_once_afterwards(tmp_path):
-    published = []
-
-    def about_the_store():
-        return [each for each in hook.notifications if "stored data" in each["title"]]
-
     with Webhook() as hook:
-        entries = destinations(tmp_path, hook=hook.url)
-        with (
-            bus(tmp_path, entries, silent_s=0.2) as (settings, _),
-            LineConnection(settings, [AlertChanged], published.append) as remote,
-            running(create("alerter", settings)) as alerter,
-        ):
-            assert remote.wait_for_members(["alerter"], 60)
-            store = alerter.client.outbox.database.connection
-            store.execute("PRAGMA query_only = ON")
+        settings = line_settings(tmp_path, destinations(tmp_path, hook=hook.url), silent_s=0.2)
+        with running(create("archiver", settings)) as archiver, LineConnection(settings) as remote:
             remote.publish(fails("A"))
-            (told,) = wait_for(about_the_store, "the alert about the store")
-            assert "alerter.sqlite" in told["message"]
-            assert "alerter.sqlite" in status(remote).store_problem
-            store.execute("PRAGMA query_only = OFF")
-            wait_for(lambda: len(about_the_store()) == 2, "its end")
-            assert remote.wait(lambda: sum(each.kind == "disk" for each in published) == 2, 60)
-    assert [each["type"] for each in about_the_store()] == ["failure", "success"]
-    assert [each.state for each in published if each.kind == "disk"] == ["open", "cleared"]
-    assert "Batch A" in str(hook.notifications)
+            store = archiver._archive.database.connection
+            store.execute("PRAGMA query_only = ON")
+            with running(create("alerter", settings)):
+                wait_for(lambda: told_of(hook, "stored data"), "the alert about the store")
+                assert recorded(settings, "") == []
+                store.execute("PRAGMA query_only = OFF")
+                wait_for(lambda: len(told_of(hook, "stored data")) == 2, "its end")
+            with running(create("alerter", settings)):
+                remote.publish(fails("B"))
+                wait_for(lambda: told_of(hook, "Batch B"))
+    assert told_of(hook, "stored data") == ["failure", "success"]
+    assert "archive.sqlite" in str(hook.notifications)
+    assert recorded(settings, "stored data") == ["open", "cleared"]
+    assert told_of(hook, "Batch A") == ["failure"]
+
+
+def test_a_dead_archiver_is_told_from_memory_and_recorded_once_it_is_back(tmp_path):
+    mail, words = MailServer(), "archiver service is silent"
+    with Webhook() as hook:
+        entries = destinations(tmp_path, hook=hook.url, mail=mail.url)
+        settings = line_settings(tmp_path, entries, silent_s=0.2)
+        with ExitStack() as alerter:
+            alerter.enter_context(running(create("alerter", settings)))
+            wait_for(lambda: told_of(hook, words), "the alert")
+            with running(create("archiver", settings)):
+                wait_for(lambda: len(told_of(hook, words)) == 2, "its end")
+                alerter.close()
+                with mail, running(create("alerter", settings)):
+                    wait_for(lambda: str(mail.notifications).count(words) == 2, "the mails")
+    assert told_of(hook, words) == ["failure", "success"]
+    assert recorded(settings, words) == ["open", "cleared"]

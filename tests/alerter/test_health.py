@@ -5,28 +5,30 @@ import pytest
 from tests.alerter.rig import member, states
 from tests.support.line import make_settings
 from triax.base.processes import SERVER_PROCESSES
-from triax.bus.outbox import Outbox
-from triax_services.alerter.active import ActiveAlerts
-from triax_services.alerter.health import HealthRules
+from triax.production.health import assess
+from triax_services.alerter.health import HealthRule
+from triax_services.alerter.ledger import Ledger
 
 
 class Watch:
     """The rules on the line's health, with the default patience of 30 s and 300 s."""
 
     def __init__(self, folder):
-        self.settings, self.changes = make_settings(folder, stations=[{"name": "far"}]), []
-        state = Outbox().state
-        alerts = ActiveAlerts(
-            state, "", lambda: float(len(self.changes)), self.changes.append, lambda alert: None
-        )
-        self.rules = HealthRules(state, alerts, self.settings)
+        self.settings = make_settings(folder, stations=[{"name": "far"}])
+        self._ledger = Ledger("")
+        self._rule = HealthRule(self.settings, self._ledger, lambda consumer: None)
+        self.changes = self._ledger.unstored
+
+    def look(self, roster):
+        now_s = float(len(self.changes))
+        self._ledger.reconcile(self._rule.watch(assess(self.settings, roster), 1.0, now_s), now_s)
 
     def spend(self, seconds, *members, bus=True):
         before = len(self.changes)
         sound = map(member, (*SERVER_PROCESSES, "instrument-far"))
         roster = {each.name: each for each in (*sound, *members)}
         for _ in range(seconds):
-            self.rules.watch(roster if bus else None, 1.0)
+            self.look(roster if bus else None)
         return states(self.changes[before:])
 
 
@@ -47,19 +49,19 @@ def test_a_restart_is_no_silence_and_a_service_that_comes_and_goes_is_one_alert(
     assert watch.spend(1, up) == [("silent-service", "cleared")]
 
 
-def test_a_silent_bus_is_the_only_service_named(watch):
+def test_a_silent_archiver_is_the_only_service_named(watch):
     watch.spend(1, member("analysis"))
     assert watch.spend(100, bus=False) + watch.spend(30, member("analysis")) == [
         ("silent-service", "open"),
         ("silent-service", "cleared"),
     ]
-    assert watch.changes[0].title == "The bus service is silent"
+    assert watch.changes[0].title == "The archiver service is silent"
 
 
 def test_a_bench_that_never_came_is_silent_and_a_retired_consumer_is_not(watch):
     roster = {name: member(name) for name in SERVER_PROCESSES} | {"old": member("old", alive=False)}
     for _ in range(30):
-        watch.rules.watch(roster, 1.0)
+        watch.look(roster)
     assert [each.station for each in watch.changes] == ["far", ""]
     assert watch.spend(30) == [("silent-service", "cleared")] * 2
 
@@ -95,20 +97,20 @@ def test_parked_events_are_one_alert_for_each_service(watch):
 
 
 def test_a_full_disk_is_one_alert_for_each_machine(watch):
-    assert watch.spend(5, disk("bus", 5.1), disk("instrument-far", 0.9, total_gb=8)) == []
-    server = [disk("bus", 4.9), disk("archiver", 4.9), member("console", pid=1)]
+    assert watch.spend(5, disk("analysis", 5.1), disk("instrument-far", 0.9, total_gb=8)) == []
+    server = [disk("analysis", 4.9), disk("archiver", 4.9), member("console", pid=1)]
     assert watch.spend(5, *server) == [("disk", "open")]
-    assert watch.spend(60, disk("bus", 5.1), disk("instrument-far", 1)) == [("disk", "open")]
+    assert watch.spend(60, disk("analysis", 5.1), disk("instrument-far", 1)) == [("disk", "open")]
     assert [each.title.split()[3:-3] for each in watch.changes] == [
         ["the", "line", "server"],
         ["instrument-far"],
     ]
-    assert watch.spend(30, disk("bus", 7), disk("instrument-far", 7)) == [("disk", "cleared")] * 2
+    assert watch.spend(30, disk("analysis", 7), disk("instrument-far", 7)) == [("disk", "cleared")] * 2
 
 
 def test_an_analyser_that_falls_silent_alerts_in_mid_sample_and_until_it_answers(watch):
     silent = member("instrument-far", analyser="", problem="no answer within 5 s")
-    measuring = member("orchestrator", stations_in_sample="near,far")
+    measuring = member("orchestrator", stations_in_sample=("near", "far"))
     assert watch.spend(100, silent) == []
     assert watch.spend(30, silent, measuring) == [("silent-service", "open")]
     assert (watch.changes[0].station, "within 5 s" in watch.changes[0].text) == ("far", True)

@@ -1,5 +1,7 @@
 """A heartbeat that does not arrive is reported. tests/system shows when one is sent."""
 
+from contextlib import closing
+
 import pytest
 
 from tests.support.http_stub import http_stub
@@ -26,7 +28,7 @@ def test_a_failure_names_its_cause_and_never_the_address(monkeypatch, url, cause
         return int(request.path.split("/")[1]), b"", {"Location": "/200/login"}
 
     heartbeat = Heartbeat(AlertSettings(heartbeat={"url": {"env": "MONITOR"}}))
-    with http_stub(answer) as monitor:
+    with http_stub(answer) as monitor, closing(heartbeat):
         monkeypatch.setenv(
             "MONITOR", url.format(monitor=monitor, closed=free_port(), secret=PASSWORD)
         )

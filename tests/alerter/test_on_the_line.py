@@ -17,7 +17,7 @@ from triax.archive.reader import Archive
 from triax.messages.batches import BatchClosed
 from triax.messages.commands import CloseBatch, OpenBatch, StartCheck, VoidResult
 from triax.messages.measuring import Voided
-from triax_services.launcher.processes import exclusive_lock
+from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=<b>"2026/07"</b> ../č.1'
 SHORT = ("samples=1", "repeats=1")
@@ -241,9 +241,8 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
 
 
 def test_people_hear_of_all_that_follows_a_failure(plant, triax, monkeypatch):
-    monkeypatch.setattr("triax_services.alerter.revisions._QUIET_S", 0.5)
+    monkeypatch.setattr("triax_services.alerter.rules.batches._QUIET_S", 0.5)
     monkeypatch.setattr("triax.bus.service.TICK_S", 0.1)
-    monkeypatch.setattr("triax_services.analysis.dispositions._AUDIT_S", 0.5)
 
     def run(*arguments):
         ran = triax(*arguments, "--reason", "see the log book", "--by", "engineer")
@@ -268,8 +267,6 @@ def test_people_hear_of_all_that_follows_a_failure(plant, triax, monkeypatch):
         assert supervisor.sees("undecided", "open")["batch"] == "B"
 
         line.stop("alerter")
-        for path in line.settings.outbox_path("alerter").parent.glob("alerter.sqlite*"):
-            path.unlink()
         line.start("alerter")
         run("batch", "decide", "B", "release")
         supervisor.sees("undecided", "cleared")

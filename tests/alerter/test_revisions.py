@@ -2,20 +2,18 @@
 
 import pytest
 
+from tests.support.batch_records import Record
 from tests.support.drifting import summary
 
 
 def revised(number, before, now, **fields):
     defaults = {"changed_by": "engineer", "change": "its results were judged again: new limit"}
-    return summary(
-        number, 5, revision=2, previous_disposition=before, disposition=now, **defaults | fields
-    )
+    dispositions = {"previous_disposition": before, "disposition": now}
+    return summary(number, 5, revision=2, **dispositions, **defaults | {"at_s": 1000} | fields)
 
 
-def later(rig, seconds=3):
-    now_s = rig.alerter.now_s() + seconds
-    rig.alerter.now_s = lambda: now_s
-    return rig.tick()
+def later(rig):
+    return rig.tick(3)
 
 
 @pytest.mark.parametrize(
@@ -47,5 +45,17 @@ def test_one_action_on_many_batches_is_one_alert_even_across_a_restart(rig):
 def test_a_batch_that_turns_again_is_told_again_before_anyone_has_acknowledged(rig):
     rig.hear(revised(1, "accepted", "held"))
     assert later(rig) == [("reopened", "open")]
-    rig.hear(revised(1, "accepted", "held", id="again"))
+    rig.hear(revised(1, "accepted", "held", id="again", at_s=rig.now_s))
     assert later(rig) == [("reopened", "open")]
+
+
+def test_a_decision_closes_the_alert_even_if_the_alerter_was_away_for_both(rig):
+    record = Record("A", rig.now_s, rig.archive)
+    record.result()
+    record.close()
+    record.hold()
+    record.decide("release")
+    assert later(rig) == [("reopened", "open"), ("reopened", "cleared")]
+    record.hold("again")
+    assert later(rig) == [("reopened", "open")]
+    assert rig.changes[-1].title == "Batch A of p has changed since QE decided on release"

@@ -1,14 +1,19 @@
 """The alerts on batches and benches: each is raised once for its cause, and cleared."""
 
 import re
+from contextlib import closing
 
 import pytest
 
+from tests.alerter.rig import AlerterRig
+from tests.support.batch_records import Record
 from tests.support.drifting import summary
 from tests.support.influx_records import result, void
+from tests.support.line import recipe_text
 from triax.base.errors import TriaxError
-from triax.messages.batches import BatchChanged, DueSample
-from triax_services.alerter import memory
+from triax.messages.batches import BatchOpened, PartsReported
+from triax_services.alerter import reading
+from triax_services.alerter.rules import margins
 
 
 def marginal(name, **labels):
@@ -18,25 +23,13 @@ def marginal(name, **labels):
     )
 
 
-def progress(revision, *overdue_at_s, state="open"):
-    return BatchChanged(
-        id=f"progress-{revision}",
-        at_s=1000,
-        batch_id="b1",
-        batch="B1",
-        product="fakra",
-        line="line-1",
-        revision=revision,
-        state=state,
-        parts=0,
-        repeats=5,
-        samples_required=3,
-        samples=(),
-        due=[
-            DueSample(cause="after 500 parts", due_at_s=each - 1800, overdue_at_s=each)
-            for each in overdue_at_s
-        ],
-    )
+def close(rig, name, verdict="pass"):
+    """A batch of one result, which the alerter sees closed."""
+    rig.now_s += 1
+    record = Record(name, rig.now_s, rig.archive)
+    record.result(verdict, margin_db=1, margin_hz=1e9)
+    record.close()
+    return rig.tick()
 
 
 def test_a_failed_batch_has_one_alert_which_follows_its_worst_margin(rig):
@@ -127,31 +120,34 @@ def test_a_rejudging_that_fails_many_batches_has_one_alert_which_counts_them(rig
 def test_a_rejudging_calls_for_a_failed_batch_only_if_it_had_been_accepted_meanwhile(rig):
     rig.hear(result("a1", -1))
     rig.acknowledge(rig.changes[0])
-    assert rig.hear(rejudged(1, -2), summary(1, -2, revision=2, failed_samples=1)) == []
-    assert rig.hear(rejudged(1, 9, revision=3), summary(1, 9, revision=3)) == []
+    assert rig.hear(rejudged(1, -2)) == []
+    assert rig.hear(rejudged(1, 9, revision=3)) == []
     assert rig.hear(rejudged(1, -1, revision=4)) == [("limit", "open")]
 
 
+def test_a_rejudging_that_only_moves_a_batchs_failure_to_another_sample_is_no_news(rig):
+    rig.hear(result("a1", -1), result("b1", 5))
+    assert rig.hear(rejudged(1, 5, "a"), rejudged(1, -1, "b")) == []
+
+
 def test_a_product_near_its_limit_has_one_alert_until_three_batches_in_a_row_are_clear_of_it(rig):
-    assert rig.hear(marginal("a"), marginal("b"), marginal("c", batch_id="b2")) == [
-        ("warning-band", "open")
-    ]
-    assert (
-        rig.hear(
-            summary(3, 9), summary(4, 9), marginal("d", batch_id="b5"), summary(6, 9), summary(7, 9)
-        )
-        == []
-    )
-    assert rig.hear(summary(8, 9, verdicts={"invalid": 5}), summary(9, 9, product="sma")) == []
-    assert rig.hear(summary(10, 9)) == [("warning-band", "cleared")]
-    assert rig.hear(marginal("e", batch_id="b11")) == [("warning-band", "open")]
+    assert close(rig, "A", "marginal") + close(rig, "B", "marginal") == [("warning-band", "open")]
+    assert close(rig, "C") + close(rig, "D") == []
+    rig.now_s += 1
+    Record("still open", rig.now_s, rig.archive).result("marginal")
+    assert close(rig, "E") + close(rig, "F") + close(rig, "G", "invalid") == []
+    assert rig.hear(summary(9, 9, product="sma", at_s=rig.now_s + 0.5)) == []
+    assert close(rig, "H") == [("warning-band", "cleared")]
+    assert close(rig, "I", "marginal") == [("warning-band", "open")]
 
 
 def test_an_acknowledged_condition_stands_until_it_ends(rig):
-    rig.hear(marginal("a"))
+    close(rig, "A", "marginal")
     assert "clears when its cause ends" in rig.acknowledge(rig.changes[0])
     assert rig.acknowledge(rig.changes[0], by="another") == "supervisor has already acknowledged it"
-    rig.hear(marginal("b", batch_id="b2"), *(summary(number, 9) for number in (3, 4, 5)))
+    close(rig, "B", "marginal")
+    for name in "CDE":
+        close(rig, name)
     assert [each.state for each in rig.changes] == ["open", "acknowledged", "cleared"]
 
 
@@ -174,26 +170,88 @@ def test_a_run_of_invalid_sweeps_counts_at_each_station(rig):
 
 
 def test_an_overdue_sample_alerts_until_none_is_overdue(rig):
-    never_s = 1e11
-    assert rig.hear(progress(1, never_s)) + rig.tick() == []
-    assert rig.hear(progress(2, 500, 900, never_s)) + rig.tick() + rig.tick() == [
-        ("overdue", "open")
-    ]
-    assert "(after 500 parts) more than 30 minutes ago" in rig.changes[0].text
-    assert rig.hear(progress(3, 900, never_s)) + rig.tick() == []
-    assert rig.hear(progress(4, never_s), progress(2, 500)) + rig.tick() == [("overdue", "cleared")]
+    record = Record("A", rig.now_s, rig.archive)
+    record.result()
+    assert rig.tick(5000) == []
+    record.add(PartsReported.about(record.opened, rig.now_s, parts=2000, by="op"))
+    assert rig.tick() + rig.tick(1799) == []
+    assert rig.tick(2) == [("overdue", "open")]
+    assert "(after 1000 parts) more than 30 minutes ago" in rig.changes[0].text
+    assert rig.tick(-600) == []  # the clock was put back
+    record.result(sample="2")
+    assert rig.tick() == []
+    record.result(sample="3")
+    assert rig.tick() == [("overdue", "cleared")]
+
+
+def test_a_sample_that_time_alone_calls_for_becomes_overdue(rig):
+    recipe = recipe_text("samples=1", "repeats=1", "sampling.every_minutes=60")
+    names = {"batch_id": "b1", "batch": "B1", "product": "fakra", "line": "line-1"}
+    opened = BatchOpened(id="o", at_s=rig.now_s, recipe=recipe, by="op", **names)
+    assert rig.hear(opened, result("a", at_s=rig.now_s)) + rig.tick(3601) + rig.tick(1790) == []
+    assert rig.tick(10) == [("overdue", "open")]
 
 
 def test_a_deadline_that_was_met_while_the_alerter_was_away_raises_nothing(rig):
-    assert rig.hear(progress(1, 500)) + rig.tick(behind=1) == []
-    assert rig.hear(progress(2, state="closed")) + rig.tick() == []
+    record = Record("A", rig.now_s, rig.archive)
+    assert rig.tick() == []
+    rig.now_s += 5000
+    record.result()
+    assert rig.tick() == []
 
 
-def test_the_memory_of_old_batches_is_bounded(rig, monkeypatch):
-    monkeypatch.setattr(memory, "KEPT", 10)
-    sizes = []
-    for number in range(40):
-        rig.hear(result(f"f{number}", -1, batch_id=f"f{number}"))
-        rig.acknowledge(rig.changes[-1])
-        sizes.append(rig.alerter.client.outbox.database.value("SELECT count(*) FROM state"))
-    assert sizes[-1] == sizes[10]
+def test_a_held_batch_is_told_once_it_has_waited_a_day(rig):
+    record = Record("A", rig.now_s, rig.archive)
+    record.close("no parts")
+    assert rig.tick() + rig.tick(86_399) == []
+    assert rig.tick(2) + rig.tick(2) == [("undecided", "open")]
+    record.decide("scrap")
+    assert rig.tick() == [("undecided", "cleared")]
+
+
+def test_a_failure_that_was_lifted_while_the_alerter_was_away_is_still_told(rig, monkeypatch):
+    monkeypatch.setattr(reading, "_RECORDS_AT_ONCE", 3)
+    rig.add(result("a1", -1), void("a1"), result("b1", -2), rejudged(1, 5, "b"))
+    rig.add(*(result(f"p{n}", batch_id="b2") for n in range(5)), result("c", -1, batch_id="b2"))
+    for _ in range(3):
+        rig.tick()
+    assert [each.batch_id for each in rig.changes if each.notifies] == ["b1", "b2"]
+
+
+def test_an_acknowledgement_that_crosses_a_change_neither_is_undone_nor_hides_the_change(rig):
+    rig.hear(rejudged(1, -1))
+
+    def acknowledge_once():
+        rig.before_storing = lambda: None
+        rig.acknowledge(rig.changes[0])
+
+    rig.before_storing = acknowledge_once
+    rig.hear(rejudged(2, -1))
+    first, second = rig.archive.alerts()
+    assert (first.state, first.by, first.named) == ("cleared", "supervisor", ("B1",))
+    assert (second.state, second.named) == ("open", ("B2",))
+
+
+def test_a_rule_that_fails_says_so_holds_up_no_other_and_loses_nothing(rig, monkeypatch):
+    with monkeypatch.context() as broken:
+        broken.setattr(margins, "_below_limit", lambda *_: 1 / 0)
+        news = rig.hear(result("a", -1), *(result(name, None) for name in "bcd"))
+        assert news == [("invalid-run", "open")]
+        assert "division by zero" in rig.alerter.status().work_problem
+    assert rig.tick(6) == [("limit", "open")]
+    assert not rig.alerter.status().work_problem
+
+
+def test_the_work_for_a_failure_does_not_grow_with_the_archive(tmp_path):
+    def steps_of_sqlite(folder, batches):
+        folder.mkdir()
+        with closing(AlerterRig(folder)) as rig:
+            for n in range(batches):
+                rig.add(result(f"old{n}", -1, batch_id=f"b{n}"), summary(n, 9))
+            rig.tick()
+            steps = []
+            rig.alerter.archive.database.connection.set_progress_handler(lambda: steps.append(1), 1)
+            assert close(rig, "new", "fail") == [("limit", "open")]
+            return len(steps)
+
+    assert steps_of_sqlite(tmp_path / "large", 300) < 1.1 * steps_of_sqlite(tmp_path / "small", 3)

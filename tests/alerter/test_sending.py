@@ -2,6 +2,7 @@
 
 import io
 import logging
+from contextlib import closing
 
 import pytest
 import tomli_w
@@ -13,7 +14,7 @@ from tests.support.waiting import wait_for
 from triax.messages.alerts import AlertChanged
 from triax.settings.alerts import Destination
 from triax_services.alerter.notifications import notification_for
-from triax_services.alerter.sending import send
+from triax_services.alerter.sending import Sender
 
 NAMES = {
     '<script>alert("1")</script> <b>&amp;': None,
@@ -34,7 +35,13 @@ def receivers():
         yield mail, hook
 
 
-def deliver(folder, receiver, batch):
+@pytest.fixture(scope="module")
+def sender():
+    with closing(Sender(60)) as sender:
+        yield sender
+
+
+def deliver(sender, folder, receiver, batch):
     alert = AlertChanged(
         id="e",
         at_s=0,
@@ -53,15 +60,16 @@ def deliver(folder, receiver, batch):
         frequency_hz=3.2e9,
     )
     (destination,) = destinations(folder, one=receiver.url)
-    send(Destination.model_validate(destination), notification_for(alert, "plant"), 60)
+    sent = sender.send(Destination.model_validate(destination), notification_for(alert, "plant"))
+    assert not sent.result().problem
     return receiver.notifications[-1]
 
 
 @pytest.mark.parametrize("batch", NAMES)
-def test_any_batch_name_stays_text(receivers, tmp_path, batch):
+def test_any_batch_name_stays_text(receivers, sender, tmp_path, batch):
     shown = NAMES[batch] or batch
     for receiver in receivers:
-        notification = deliver(tmp_path, receiver, batch)
+        notification = deliver(sender, tmp_path, receiver, batch)
         assert notification["title"] == f"[Triax plant] Batch {shown} fails"
         lines = notification["message"].splitlines()
         assert lines[2:6] == [
@@ -80,16 +88,16 @@ def test_any_batch_name_stays_text(receivers, tmp_path, batch):
 
 
 @pytest.mark.parametrize("batch", ["=?utf-8?b?QWxsIGlzIHdlbGw=?=", "[click](page)"])
-def test_a_name_that_a_reader_would_decode_in_a_title_is_broken_up(receivers, tmp_path, batch):
-    title = deliver(tmp_path, receivers[0], batch)["title"]
+def test_a_name_that_a_reader_would_decode_in_a_title_is_broken_up(receivers, sender, tmp_path, batch):
+    title = deliver(sender, tmp_path, receivers[0], batch)["title"]
     assert batch not in title
     assert batch in title.replace("\u200b", "")
 
 
-@pytest.fixture(params=[logging.WARNING, logging.DEBUG])
-def log(request, caplog):
-    """What reaches the process's log. `caplog` would also tap the loggers that are cut off."""
-    caplog.set_level(request.param)
+@pytest.fixture
+def log(caplog):
+    """What reaches the process's log."""
+    caplog.set_level(logging.DEBUG)
     handler = logging.StreamHandler(io.StringIO())
     logging.root.addHandler(handler)
     yield handler.stream

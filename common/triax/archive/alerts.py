@@ -64,7 +64,9 @@ def had_failed(archive: Archive, batch_id: str, before_n: int) -> bool:
     if archive.database.value(f"{of_batch} AND verdict = 'fail' AND record_n < ?2", values):
         return True
     revised_since = archive.database.rows(f"{of_batch} AND revision > 1 AND record_n >= ?2", values)
-    then = (next(newest_first(archive, Result, key, before_n - 1), None) for (key,) in revised_since)
+    then = (
+        next(newest_first(archive, Result, key, before_n - 1), None) for (key,) in revised_since
+    )
     return any(each and each.judgement.verdict == "fail" for each in then)
 
 

@@ -90,7 +90,11 @@ class _Queue:
         """Takes the outcome of the attempt, if it has ended."""
         if self.attempt is None or not self.attempt.done():
             return
-        (problem, reached), letter, name = self.attempt.result(), self._letter, self.destination.name
+        (problem, reached), letter, name = (
+            self.attempt.result(),
+            self._letter,
+            self.destination.name,
+        )
         self.attempt, self._used_s = None, time.monotonic()
         if problem and problem not in (self.whole.problem, self.rest.problem):
             log.error("cannot deliver alerts to %r, and will keep trying: %s", name, problem)
@@ -122,7 +126,7 @@ class _Queue:
             return
         self._letter = letter = self._choose(now_s)
         if letter or not self._is_checked:
-            notification = letter and notification_for(letter.alert, self._settings.site)
+            notification = notification_for(letter.alert, self._settings.site) if letter else None
             reached = letter.reached if letter else ()
             self.attempt = self.sender.send(self.destination, notification, reached)
             self.attempt.add_done_callback(lambda _: wake())
@@ -143,7 +147,9 @@ class _Queue:
         """Returns the oldest, or in turn another if the server keeps refusing just that one."""
         unsent = self._unsent()
         if not unsent:
-            return next(iter(self.letters.values()), None) if now_s >= self.rest.next_try_s else None
+            return (
+                next(iter(self.letters.values()), None) if now_s >= self.rest.next_try_s else None
+            )
         firsts = {each.alert.alert_id: each for each in reversed(unsent[:50])}
         others = [each for each in unsent[1:50] if firsts[each.alert.alert_id] is each]
         turn, is_odd = divmod(self.whole.failures - _FAILURES_BEFORE_PASSING, 2)
@@ -161,7 +167,9 @@ class _Queue:
         if destination.takes(alert.kind) and (destination.cleared or alert.state != "cleared"):
             self.letters.setdefault(alert.id, letter)
         if len(self.letters) > MAX_WAITING:
-            log.error("%d alerts wait for %r; the oldest is given up", MAX_WAITING, destination.name)
+            log.error(
+                "%d alerts wait for %r; the oldest is given up", MAX_WAITING, destination.name
+            )
             self._remove(min(self.letters.values(), key=lambda each: each.alert.at_s))
 
     def _remove(self, letter: _Letter) -> None:
@@ -235,7 +243,9 @@ def _closed(archive: Archive, state: Delivered) -> Delivered:
         if alert.notifies and alert.id not in state.ahead:
             owed[alert.id] = ()
     if owed:
-        log.warning("%d alerts wait for %r, which is no longer in the settings", len(owed), state.id)
+        log.warning(
+            "%d alerts wait for %r, which is no longer in the settings", len(owed), state.id
+        )
     return Delivered(id=state.id, at_s=0, after_n=None, owed=owed)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Callable
 
 from triax.base.errors import TriaxError
 from triax.base.processes import ALERTER
@@ -13,6 +14,7 @@ from triax.messages.parking import Parked
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.production.health import Health, assess
 from triax.settings.line import Settings
+from triax.storage.database import EmptyStoreError
 from triax.storage.locks import AlreadyRunningError
 from triax_services.alerter.delivery import Deliveries
 from triax_services.alerter.health import HealthRule
@@ -49,10 +51,11 @@ class Alerter(Service):
 
     def step(self, messages: list[Message]) -> None:
         self._deliveries.collect()
-        is_readable = self._read()
+        problem = self._try(self._read)
         self._watch()
-        if is_readable and self.client.connected:
-            self._follow_record()
+        if problem is None and self.client.connected:
+            problem = self._try(self._follow_record)
+        self._archive_problem = problem or ""
         self._deliveries.dispatch(self._ledger.unstored)
 
     def status(self) -> ProcessStatus:
@@ -67,25 +70,28 @@ class Alerter(Service):
         self._heartbeat.close()
         self._deliveries.close()
         self._stored_s = -_PROGRESS_EVERY_S
-        if self._places and self.client.connected and self._read():
+        if self._places and self.client.connected and self._try(self._read) is None:
             self._store(self._places)
         super().close()
 
-    def _read(self) -> bool:
-        """Reads the alerts on record and the destinations' queues, and says whether it could."""
-        if not self.client.connected or self._archive_problem:
-            self._close_archive()  # it may be damaged, or be replaced, while nobody writes it
+    def _try(self, work: Callable[[], None]) -> str | None:
+        """Returns None if the work on the archive is done, and else the fault, if it is one."""
         try:
-            with self.archive.snapshot():
-                self._ledger.read(self.archive)
-                self._deliveries.read(self.archive)
+            work()
         except (TriaxError, OSError) as error:
-            # On a line that starts, the archiver has yet to make or to migrate it.
-            is_early = isinstance(error, AlreadyRunningError) or not self.settings.archive_path.exists()
-            self._archive_problem = "" if is_early and not self.client.connected else str(error)
-            return False
-        self._archive_problem = ""
-        return True
+            self._close_archive()
+            # On a line that starts, the archiver has yet to make it or to migrate it.
+            is_early = isinstance(error, AlreadyRunningError | EmptyStoreError)
+            is_early |= not self.settings.archive_path.exists()
+            return "" if is_early and not self.client.connected else str(error)
+        return None
+
+    def _read(self) -> None:
+        if not self.client.connected:
+            self._close_archive()  # it may be damaged, or be replaced, while nobody writes it
+        with self.archive.snapshot():
+            self._ledger.read(self.archive)
+            self._deliveries.read(self.archive)
 
     def _watch(self) -> None:
         elapsed_s = time.monotonic() - self._watched_s
@@ -98,7 +104,7 @@ class Alerter(Service):
             problems = assess(self.settings, {ALERTER: own}).of_process(ALERTER)
             health = Health([*health.processes, own], health.problems + problems)
         # Time in which this process stood still is not time in which it watched.
-        watched_s, now_s = min(elapsed_s, 2 * TICK_S + _STORE_PATIENCE_S), self.now_s()
+        watched_s, now_s = min(elapsed_s, 2 * TICK_S), self.now_s()
         self._ledger.reconcile(self._health.watch(health, watched_s, now_s), now_s)
         if health.ok:
             self._heartbeat.beat()
@@ -110,8 +116,8 @@ class Alerter(Service):
         try:
             with archive.snapshot():
                 ledger.read(archive)
-                head, places = archive.head(), self._places
-                places = follow_rules(RULES, places, archive, self.settings, ledger)
+                head = archive.head()
+                places = follow_rules(RULES, self._places, archive, self.settings, ledger)
             is_stored = self._store(places)
         finally:
             if not is_stored:

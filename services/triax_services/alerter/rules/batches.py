@@ -90,7 +90,8 @@ def _overdue(look: Look, batch: Batch) -> Content | None:
         batch,
         f"A sample of batch {batch.batch} is overdue",
         f"The sampling plan asked for it ({due.cause}) more than "
-        f"{(due.overdue_at_s - due.due_at_s) / 60:.0f} minutes ago. Measure it, or close the batch.",
+        f"{(due.overdue_at_s - due.due_at_s) / 60:.0f} minutes ago. "
+        "Measure it, or close the batch.",
     )
 
 

@@ -23,11 +23,13 @@ def invalid_runs(look: Look) -> Iterator[Finding]:
         station, judgement, key = result.labels.station, result.judgement, result.measurement_id
         if judgement.verdict not in IN_DOUBT or result.revision > 1 or result.source == "import":
             continue
-        if sum(each in IN_DOUBT for each in alerts.last_verdicts(look.archive, station, run, key)) == run:
+        verdicts = alerts.last_verdicts(look.archive, station, run, key)
+        if sum(each in IN_DOUBT for each in verdicts) == run:
+            reasons = "; ".join(judgement.reasons)
             content = Content.about(
                 result.labels,
                 f"{station} gives {judgement.verdict} sweeps",
-                f"{run} in a row could not be judged. The last one: {'; '.join(judgement.reasons)}.",
+                f"{run} in a row could not be judged. The last one: {reasons}.",
                 page=f"/results/{key}",
             )
             yield Stands("invalid-run", station, content, result.id)

@@ -33,7 +33,10 @@ def drifts(look: Look) -> Iterator[Finding]:
 def _drift(look: Look, assessed: DriftAssessed) -> Stands:
     """The suspect often shows only some batches after the alarm. People hear of each one once."""
     alert, suspect = look.standing.get("drift", assessed.subject), assessed.leading.suspect
-    title, named = f"{assessed.product} is drifting on {assessed.line}", alert.named if alert else ()
+    title, named = (
+        f"{assessed.product} is drifting on {assessed.line}",
+        alert.named if alert else (),
+    )
     is_new = False
     if suspect:
         name = name_of(suspect.context, suspect.value)
@@ -45,7 +48,11 @@ def _drift(look: Look, assessed: DriftAssessed) -> Stands:
 
 
 def _forecast(look: Look, assessed: DriftAssessed, n: int) -> Iterator[Finding]:
-    subject, ahead, horizon = assessed.subject, _ahead(assessed), look.settings.alerts.forecast_batches
+    subject, ahead, horizon = (
+        assessed.subject,
+        _ahead(assessed),
+        look.settings.alerts.forecast_batches,
+    )
     if ahead == math.inf:
         outlook = "has no failing part in sight"
     elif ahead:
