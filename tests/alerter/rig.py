@@ -2,6 +2,7 @@
 
 import math
 
+from tests.support.drifting import summary
 from tests.support.line import make_settings
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import RefusedError
@@ -9,6 +10,7 @@ from triax.messages.alerts import Acknowledge, AlertChanged
 from triax.messages.roster import ProcessState
 from triax.operations.dispatch import perform
 from triax_services.alerter.service import Alerter
+from triax_services.analysis.drift import DriftWatch
 
 
 class AlerterRig:
@@ -16,12 +18,16 @@ class AlerterRig:
 
     def __init__(self, folder, forgetful=False):
         self.settings = make_settings(
-            folder, stations=[{"name": "bench-1"}], alerts={"silent_s": 1e9, "disk_free_gb": 0}
+            folder,
+            stations=[{"name": "bench-1"}],
+            alerts={"silent_s": 1e9, "disk_free_gb": 0},
+            drift={"baseline_batches": 20},
         )
         self.settings.data_dir.mkdir(exist_ok=True)
         self.now_s, self.changes, self._forgetful = 1000.0, [], forgetful
         self.archive = ArchiveWriter(self.settings.archive_path, lambda: self.now_s)
         self.before_storing = lambda: None
+        self._charts = DriftWatch(self.archive, self.settings.drift)
         self._start()
 
     def add(self, *messages):
@@ -45,6 +51,20 @@ class AlerterRig:
         for _ in range(2):  # a second look must change nothing
             self.alerter.step([])
         return self._news()
+
+    def chart(self, *records):
+        """Has the analysis assess each, and the alerter look after that."""
+        news = []
+        for record in records:
+            self.add(record)
+            for messages in self._charts.catch_up():
+                self.add(*messages)
+            news += self.tick()
+        return news
+
+    def batches(self, margins_db, first=1):
+        numbered = enumerate(margins_db, first)
+        return self.chart(*(summary(n, each, rises_db={2: 10 - each}) for n, each in numbered))
 
     def acknowledge(self, alert, by="supervisor"):
         answer = self._perform(Acknowledge(by=by, alert_id=alert.alert_id, comment="sorted"))

@@ -105,7 +105,9 @@ def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
         entries = destinations(tmp_path, a=everything.url, b=limits.url, c=openings.url)
         entries[1]["kinds"], entries[2]["cleared"] = ["limit"], False
         with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
-            remote.publish([*invalid, *valid, *fails("A")])
+            remote.publish([*invalid, *valid])
+            wait_for(lambda: everything.notifications)
+            remote.publish(fails("A"))
             wait_for(
                 lambda: all(
                     "Batch A" in str(hook.notifications) for hook in (everything, limits, openings)
@@ -123,7 +125,9 @@ def test_a_destination_gets_only_the_kinds_that_it_asks_for(tmp_path):
     assert (len(limits.notifications), len(openings.notifications)) == (1, 2)
 
 
-def test_notifications_for_a_renamed_destination_are_reported_and_a_new_one_gets_no_past(tmp_path, caplog):
+def test_notifications_for_a_renamed_destination_are_reported_and_a_new_one_gets_no_past(
+    tmp_path, caplog
+):
     entries = destinations(tmp_path, old=MailServer().url)
     with bus(tmp_path, entries) as (settings, remote), running(create("alerter", settings)):
         remote.publish(fails("A"))
@@ -250,6 +254,7 @@ def test_a_dead_archiver_is_told_from_memory_and_recorded_once_it_is_back(tmp_pa
     with Webhook() as hook:
         entries = destinations(tmp_path, hook=hook.url, mail=mail.url)
         settings = line_settings(tmp_path, entries, silent_s=0.2)
+        settings.data_dir.mkdir()
         with ExitStack() as alerter:
             alerter.enter_context(running(create("alerter", settings)))
             wait_for(lambda: told_of(hook, words), "the alert")

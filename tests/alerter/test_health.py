@@ -105,7 +105,9 @@ def test_a_full_disk_is_one_alert_for_each_machine(watch):
         ["the", "line", "server"],
         ["instrument-far"],
     ]
-    assert watch.spend(30, disk("analysis", 7), disk("instrument-far", 7)) == [("disk", "cleared")] * 2
+    assert (
+        watch.spend(30, disk("analysis", 7), disk("instrument-far", 7)) == [("disk", "cleared")] * 2
+    )
 
 
 def test_an_analyser_that_falls_silent_alerts_in_mid_sample_and_until_it_answers(watch):

@@ -54,7 +54,8 @@ def test_only_a_person_closes_a_failed_batch(rig):
     rig.hear(result("a", -1))
     rig.restart()
     assert (
-        rig.hear(*(summary(number, 10) for number in range(2, 9)), result("a", 5, revision=2)) == []
+        rig.hear(*(summary(number, 10) for number in range(2, 9)), result("a", -2, revision=2))
+        == []
     )
     assert rig.acknowledge(rig.changes[0]) == "acknowledged and closed"
     closed = rig.changes[-1]
@@ -67,6 +68,12 @@ def test_only_a_person_closes_a_failed_batch(rig):
     assert rig.hear(result("a", -1), result("b", -9)) == []
     with pytest.raises(TriaxError, match="no alert with the id"):
         rig.acknowledge(closed)
+
+
+def test_a_batch_that_a_rejudging_has_let_pass_calls_again_when_it_fails_anew(rig):
+    rig.hear(result("a", -1))
+    rig.acknowledge(rig.changes[0])
+    assert rig.hear(result("a", 5, revision=2), result("b", -9)) == [("limit", "open")]
 
 
 def test_a_voided_fail_still_needs_acknowledging_and_a_real_one_then_calls_again(rig):
@@ -88,7 +95,7 @@ def test_imported_history_raises_nothing(rig):
         )
         == []
     )
-    assert rig.hear(result("w", -9, source="watch")) == [("limit", "open")]
+    assert rig.hear(result("w", -9, source="watch", batch_id="b2")) == [("limit", "open")]
 
 
 def rejudged(number, margin_db, name="a", revision=2):
@@ -210,7 +217,7 @@ def test_a_held_batch_is_told_once_it_has_waited_a_day(rig):
 
 
 def test_a_failure_that_was_lifted_while_the_alerter_was_away_is_still_told(rig, monkeypatch):
-    monkeypatch.setattr(reading, "_RECORDS_AT_ONCE", 3)
+    monkeypatch.setattr(reading, "_RECORDS_AT_ONCE", 4)
     rig.add(result("a1", -1), void("a1"), result("b1", -2), rejudged(1, 5, "b"))
     rig.add(*(result(f"p{n}", batch_id="b2") for n in range(5)), result("c", -1, batch_id="b2"))
     for _ in range(3):

@@ -88,7 +88,9 @@ def test_any_batch_name_stays_text(receivers, sender, tmp_path, batch):
 
 
 @pytest.mark.parametrize("batch", ["=?utf-8?b?QWxsIGlzIHdlbGw=?=", "[click](page)"])
-def test_a_name_that_a_reader_would_decode_in_a_title_is_broken_up(receivers, sender, tmp_path, batch):
+def test_a_name_that_a_reader_would_decode_in_a_title_is_broken_up(
+    receivers, sender, tmp_path, batch
+):
     title = deliver(sender, tmp_path, receivers[0], batch)["title"]
     assert batch not in title
     assert batch in title.replace("\u200b", "")

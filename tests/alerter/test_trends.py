@@ -4,7 +4,8 @@ import re
 
 from tests.alerter.rig import states
 from tests.support.drifting import steady, summary
-from triax.messages.drift import ResetBaseline
+from triax.messages.decisions import ContextChanged
+from triax.messages.drift import BaselineReset
 
 
 def test_a_wearing_tool_gives_one_drift_alert_then_one_forecast_and_a_new_tool_clears_both(rig):
@@ -35,7 +36,7 @@ def test_a_standing_alert_names_the_suspect_once_there_is_one(rig):
     for number, margin_db in enumerate(steady(50), 1):
         tool = f"T{number % 3 + 1}"
         fall_db = 5 * (number > 30 and tool == "T2")
-        rig.charts.on_summary(summary(number, margin_db - fall_db, context={"tool": tool}))
+        rig.chart(summary(number, margin_db - fall_db, context={"tool": tool}))
     first, *_, last = (each for each in rig.changes if each.kind == "drift")
     assert first.alert_id == last.alert_id
     assert last.title == "fakra is drifting on line-1: suspect tool T2"
@@ -44,10 +45,30 @@ def test_a_standing_alert_names_the_suspect_once_there_is_one(rig):
     )
 
 
+def test_a_corrected_tool_reaches_the_alert_and_people_hear_of_each_suspect_once(rig):
+    batches = [
+        summary(
+            number,
+            margin_db - 5 * (number > 30 and number % 3 == 1),
+            context={"tool": f"T{number % 3 + 1}"},
+        )
+        for number, margin_db in enumerate(steady(44), 1)
+    ]
+    rig.chart(*batches)
+    for batch in batches[::3]:
+        rig.add(ContextChanged.about(batch, 50, "corrected", context={"tool": "T9"}, by="QE"))
+    rig.chart(summary(45, 10, context={"tool": "T1"}))
+    sent = [each for each in rig.changes if each.kind == "drift" and each.notifies]
+    assert [each.title.partition(": ")[2] for each in sent if "suspect" in each.title] == [
+        "suspect tool T2",
+        "suspect tool T9",
+    ]
+    assert len({each.alert_id for each in sent}) == 1
+
+
 def test_a_baseline_reset_clears_the_drift(rig):
     assert rig.batches([*steady(25), 5]) == [("drift", "open")]
-    rig.charts.reset(
-        ResetBaseline(by="engineer", product="fakra", line="line-1", reason="new cable"), 1.0
-    )
+    chart = {"product": "fakra", "line": "line-1"}
+    rig.chart(BaselineReset(id="reset", at_s=27, by="engineer", reason="new cable", **chart))
     assert rig.batches(steady(25, 6), 31) == []
     assert states(rig.changes) == [("drift", "open"), ("drift", "cleared")]

@@ -77,8 +77,6 @@ def failed_before_rejudging(archive: Archive, n: int, result: Result) -> bool:
     """
     sql = "SELECT n, body FROM records WHERE batch_id = ? AND type = ? AND n < ? ORDER BY n DESC"
     batch_id, why = result.in_batch, (result.revised_by, result.revision_reason)
-    if had_failed(archive, batch_id, n):
-        return True
     seen = {result.measurement_id}
     with closing(archive.database.stream(sql, (batch_id, Result.TYPE, n))) as rows:
         for earlier_n, each in _readable(rows):

@@ -37,21 +37,23 @@ def failures(look: Look) -> Iterator[Finding]:
 
 def rejudgings(look: Look) -> Iterator[Finding]:
     """One alert for each rejudging, product and line lists the batches that it has made fail."""
-    by_cause: dict[str, dict[str, list[tuple[int, Result]]]] = {}
+    by_cause: dict[str, dict[tuple[str, int], list[tuple[int, Result]]]] = {}
     for n, result in look.news(Result):
         labels, why = result.labels, (result.revised_by, result.revision_reason)
         counts = is_failure(result) and result.revision > 1 and result.source != "import"
         if counts and not lookups.is_void(look.archive, result.measurement_id):
-            cause = derive_id("rejudging", labels.product, labels.line, *why)
-            by_cause.setdefault(cause, {}).setdefault(labels.batch_id, []).append((n, result))
+            batches = by_cause.setdefault(
+                derive_id("rejudging", labels.product, labels.line, *why), {}
+            )
+            batches.setdefault((labels.batch_id, result.revision), []).append((n, result))
     for cause, batches in by_cause.items():
-        turned = [
-            [result for _, result in results]
-            for results in batches.values()
-            if not alerts.failed_before_rejudging(look.archive, *results[0])
-        ]
-        if turned:
-            yield _rejudging(look, cause, turned)
+        found, turning = [], []
+        for results in batches.values():
+            n, first = results[0]
+            if not alerts.failed_before_rejudging(look.archive, n, first):
+                found += [result for _, result in results]
+                turning += [] if alerts.had_failed(look.archive, first.in_batch, n) else [first]
+        yield from _rejudging(look, cause, found, turning)
 
 
 def warning_band(look: Look) -> Iterator[Finding]:
@@ -90,16 +92,20 @@ def _voided_failure(look: Look, void: Voided, n: int) -> Iterator[Finding]:
     yield Stands("limit", void.batch_id, content, None, "reword")
 
 
-def _rejudging(look: Look, cause: str, turned: list[list[Result]]) -> Stands:
-    """Adds the batches, each given by its failures, to those that the open alert has."""
-    first, found = turned[0][0], [each for batch in turned for each in batch]
-    named, count = [batch[0].labels.batch for batch in turned], len(turned)
-    before = look.standing.get("limit", cause)
-    if before and before.count:  # one that format 2 has raised cannot be added to
+def _rejudging(
+    look: Look, cause: str, found: list[Result], turning: list[Result]
+) -> Iterator[Finding]:
+    """Adds failures to the open alert. Those in `turning` are each the first of their batch."""
+    named, count = [each.labels.batch for each in turning], len(turning)
+    before, candidates = look.standing.get("limit", cause), found
+    if before and before.count and found:  # one that format 2 has raised cannot be added to
         named, count = [*before.named, *named], before.count + count
         earlier = alerts.failures(look.archive, before.batch_id, look.until_n)[:1]
-        found = [*(look.archive.result(key).result for key, _ in earlier), *found]
-    worst = min(found, key=lambda each: each.judgement.margin_db or 0)
+        candidates = [*(look.archive.result(key).result for key, _ in earlier), *found]
+    if not count:
+        return
+    first = (turning or found)[0]
+    worst = min(candidates, key=lambda each: each.judgement.margin_db or 0)
     content = _margin(worst, "", f"in batch {worst.labels.batch}, fails the limit")
     names, product = name_some(named, count), worst.labels.product
     title = f"{count} batches of {product} are" if count > 1 else f"Batch {names} of {product} is"
@@ -111,7 +117,7 @@ def _rejudging(look: Look, cause: str, turned: list[list[Result]]) -> Stands:
     }
     gathered = {"named": tuple(named[:NAMED_BATCHES]), "count": count}
     content = content.model_copy(update=words | gathered)
-    return Stands("limit", cause, content, first.id, "reword" if count > len(turned) else "add")
+    yield Stands("limit", cause, content, first.id, "reword" if count > len(turning) else "add")
 
 
 def _has_run_clean(look: Look, product: str, line: str) -> bool:
