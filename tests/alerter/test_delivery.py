@@ -147,14 +147,16 @@ def test_notifications_for_a_renamed_destination_are_reported_and_a_new_one_gets
 
 def test_a_full_queue_gives_up_the_oldest(tmp_path, monkeypatch):
     monkeypatch.setattr("triax_services.alerter.delivery.MAX_WAITING", 2)
-    with Webhook(lambda notification: 503) as hook:
-        with bus(tmp_path, destinations(tmp_path, hook=hook.url)) as (settings, remote):
-            with running(create("alerter", settings)):
-                remote.publish(fails("A", "B", "C"))
-                wait_for(lambda: status(remote).problem and status(remote).undelivered == 2)
-            hook.status_for = lambda notification: 200
-            with running(create("alerter", settings)):
-                wait_for(lambda: len(hook.notifications) == 2)
+    with (
+        Webhook(lambda notification: 503) as hook,
+        bus(tmp_path, destinations(tmp_path, hook=hook.url)) as (settings, remote),
+    ):
+        with running(create("alerter", settings)):
+            remote.publish(fails("A", "B", "C"))
+            wait_for(lambda: status(remote).problem and status(remote).undelivered == 2)
+        hook.status_for = lambda notification: 200
+        with running(create("alerter", settings)):
+            wait_for(lambda: len(hook.notifications) == 2)
     assert batches(hook.notifications) == ["B", "C"]
 
 
