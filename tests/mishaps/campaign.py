@@ -8,6 +8,7 @@ import numpy as np
 from tests.mishaps.benches import draw_rig, skin_loss_db
 from tests.mishaps.circuit import OPEN_OHM, PORT_OHM, Line, Series, Shunt
 from triax import Bench, Sweep, judge
+from triax.rf.judgement import IN_DOUBT
 
 FAILS_BY_DB = (1.0, 8.0)
 SOUND_MARGINS_DB = (1.0, 25.0)
@@ -215,6 +216,6 @@ def false_passes(sweeps):
 
 
 def false_alarms(sweeps):
-    """Counts the sound benches that were refused, by the code of the first finding."""
+    """Counts the sound benches that were refused or unproven, by the code of the first finding."""
     trials = map(sound_trial, range(sweeps))
-    return Counter(judged.findings[0].code for _, judged in trials if judged.verdict == "invalid")
+    return Counter(judged.findings[0].code for _, judged in trials if judged.verdict in IN_DOUBT)

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 
 from tests.support.traces import LAH_HZ, leakage, noise, sweep
 from triax.recipes.load import load_recipe
+from triax.rf.curves import curves
 from triax.rf.evaluation import Bench, judge
 
 RECIPE = load_recipe()
@@ -27,3 +29,17 @@ def test_a_callers_floor_may_change_between_calls():
     assert judge(sweep(leakage()), RECIPE, bench).verdict == "pass"
     bench.noise_floor.parameters["S21"][:] = noise(-58)
     assert judge(sweep(leakage()), RECIPE, bench).verdict == "invalid"
+
+
+def test_what_is_prepared_for_one_sweep_serves_no_other_frequencies_leads_or_ports():
+    at_hz, through = LAH_HZ.copy(), sweep(np.full(1601, 10 ** (-1 / 20)))
+    taken, bench = sweep(leakage(), at_hz), Bench(through=through)
+    assert judge(taken, RECIPE, bench).margin_db == pytest.approx(5)
+    through.parameters["S21"][:] = 10 ** (-2 / 20)
+    assert judge(taken, RECIPE, bench).margin_db == pytest.approx(4)
+    assert judge(taken, RECIPE).margin_db == pytest.approx(6)
+    assert judge(sweep(leakage(), reference_ohm=75), RECIPE).verdict == "invalid"
+    curves(taken, RECIPE).frequency_hz[:] = 0
+    at_hz[-1] -= 1e6
+    assert "does not cover" in judge(taken, RECIPE).reasons[0]
+    assert judge(sweep(leakage()), RECIPE).margin_db == pytest.approx(6)

@@ -118,7 +118,7 @@ def test_a_real_pad_is_sound():
 def test_a_point_above_0_db_is_no_failure(recipe):
     garbled = GOOD.copy()
     garbled[800] = 2
-    assert_invalid(judge(sweep(garbled), recipe), "above 0 dB at 3.015 GHz")
+    assert_invalid(judge(sweep(garbled), recipe), "above 0 dB from 3.015 GHz")
 
 
 def as_released(recipe):

@@ -112,16 +112,16 @@ def _room_db(recipe: Recipe, floor: Sweep, through: Sweep | None) -> tuple[float
         reading = read_floor(floor, recipe, Bench(through=through))
     except TriaxError:
         return None
-    frequency_hz = reading.frequency_hz
+    frequency_hz = reading.grid.frequency_hz
     if not all(band.within(frequency_hz[0], frequency_hz[-1]) for band in recipe.segments):
         return None
-    room_db = reading.allowed_db - reading.leak_db
+    room_db = reading.grid.allowed_db - reading.leak_db
     if np.isnan(room_db).all():
         return None
     # The verification puts back the loss of a normalisation, and no other.
     verified_db = reading.leak_db
     if through is not None:
-        verified_db = verified_db + reading.loss_db - recipe.fixture.pad_db
+        verified_db = verified_db + reading.grid.loss_db - recipe.fixture.pad_db
     top_db = float(np.fmax.reduce(verified_db))
     return float(np.nanmin(room_db)), recipe.calibration.isolation_db - top_db
 

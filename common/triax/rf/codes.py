@@ -138,7 +138,7 @@ FINDINGS: dict[str, FindingKind] = {
         "(checks.require_tube=false)"
     ),
     "not-passive": _untrusted(
-        "{parameter} is above 0 dB at {at_hz}, which no passive part can be; "
+        "{parameter} is above 0 dB from {start_hz} to {stop_hz}, which no passive part can be; "
         "the sweep is garbled, or its sign or unit is wrong"
     ),
     "through-connection": _untrusted(

@@ -52,8 +52,8 @@ def curves(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Curves:
         at_hz = next((one.frequency_hz for one in by_position(sweeps).values()), np.empty(0))
         blank, limit_db = np.full(at_hz.shape, np.nan), _limit_db(setup, at_hz, "level")
         return Curves(at_hz, blank, blank, limit_db, blank, blank, blank, blank, (), (str(error),))
-    at_hz, converted = reading.frequency_hz, reading.conversion
-    corrected_db = reading.leak_db + reading.loss_db
+    at_hz, converted = reading.grid.frequency_hz.copy(), reading.grid.conversion
+    corrected_db = reading.leak_db + reading.grid.loss_db
     return Curves(
         frequency_hz=at_hz,
         level_db=reading.level_db,
@@ -71,10 +71,11 @@ def curves(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Curves:
 def _with_frozen_values(reading: Reading) -> Reading:
     """Puts back the frozen values. They count for no verdict, but they show its reason."""
     shown_db = [
-        np.where(fillers(reading.frequency_hz, one.leak), np.nan, to_db(one.leak))
+        np.where(fillers(reading.grid.frequency_hz, one.leak), np.nan, to_db(one.leak))
         for one in reading.channels.values()
     ]
-    return replace(reading, leak_db=np.fmax.reduce(shown_db))
+    leak_db = np.fmax.reduce(shown_db)
+    return replace(reading, leak_db=leak_db, level_db=leak_db + reading.grid.level_gain_db)
 
 
 def _limit_db(setup: Setup, frequency_hz: FloatArray, quantity: Quantity) -> FloatArray:
@@ -85,8 +86,8 @@ def _limit_db(setup: Setup, frequency_hz: FloatArray, quantity: Quantity) -> Flo
 
 def _unbalance_db(reading: Reading) -> FloatArray:
     """Returns the unbalance beside a coupling attenuation, with NaN where it is an ideal zero."""
-    unbalance_db = np.full(reading.frequency_hz.shape, np.nan)
+    unbalance_db = np.full(reading.grid.frequency_hz.shape, np.nan)
     for one in reading.channels.values():
-        if one.unbalance is not None and not reading.setup.measures_unbalance:
+        if one.unbalance is not None and not reading.grid.setup.measures_unbalance:
             unbalance_db = np.fmax(unbalance_db, to_db(one.unbalance))
     return np.where(unbalance_db > _ZERO_DB, unbalance_db, np.nan)

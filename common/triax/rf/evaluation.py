@@ -39,16 +39,16 @@ def judge(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Judgement
     evidence = examine(reading, bench)
     findings += evidence.findings
 
-    bands = [band_margin(reading, band, evidence.floor_db) for band in setup.segments]
+    bands = [band_margin(reading, band, evidence.floor_db) for band in reading.grid.bands]
     peak_db, peak_hz = peak(reading)
     least_level = least_margin(one for one in bands if one.quantity == "level")
-    findings += check_ports(reading, least_level.margin_db if least_level else None)
+    findings += check_ports(reading.grid, least_level.margin_db if least_level else None)
     findings = _in_effect(findings, setup)
 
     fails_anyway = any(
         (margin.margin_db or 0) < 0
         and breaks_limit_clear_of_noise(reading, band, evidence.noise_db)
-        for band, margin in zip(setup.segments, bands, strict=True)
+        for band, margin in zip(reading.grid.bands, bands, strict=True)
     )
     verdict, limit_findings = _verdict(setup, bands, findings, fails_anyway, peak_db is not None)
     findings = limit_findings + findings
@@ -61,7 +61,7 @@ def judge(sweeps: Sweeps, setup: Setup, bench: Bench | None = None) -> Judgement
         bands = [unmeasured_band(band) for band in setup.segments]
     else:
         findings += vouched_for(setup)
-        findings += rules.check_zones(reading, bands, peak_hz)
+        findings += rules.check_zones(reading.grid, bands, peak_hz)
         if bench.reference is not None:
             first = given.get(setup.positions[0]) or next(iter(given.values()))
             reseat, skipped = reseat_advice(first, bench.reference, setup)

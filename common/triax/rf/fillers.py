@@ -32,7 +32,7 @@ def fillers(frequency_hz: FloatArray, values: ComplexArray, frozen_hz: float | N
     size = np.abs(values)
     found: Mask = ~np.isfinite(size) | (values == 1)
     faint = size < _BELOW_ANY_RECEIVER
-    if faint.any():
+    if np.count_nonzero(faint):
         # A simulation without noise may reach such a depth in a null, but for one point only.
         found |= faint & (np.r_[False, faint[:-1]] | np.r_[faint[1:], False])
         found |= size < _BELOW_ANY_NULL
@@ -47,7 +47,7 @@ def _frozen_stretches(
     frequency_hz: FloatArray, values: ComplexArray, frozen_hz: float
 ) -> list[Stretch]:
     repeated = values[1:] == values[:-1]
-    if not repeated.any():
+    if not np.count_nonzero(repeated):
         return []
 
     def is_long(first: int, last: int) -> bool:

@@ -142,6 +142,9 @@ class Checks(InputModel):
     tension_reflection: float = Field(0.02, gt=0)
 
 
+DEFAULT_CHECKS = Checks()
+
+
 class Setup(InputModel):
     """The method, the limit, and the bench on which a product is judged."""
 
@@ -155,7 +158,7 @@ class Setup(InputModel):
     balanced: Balanced | None = None
     injection: Injection = Injection()
     clamp: Clamp = Clamp()
-    checks: Checks = Checks()
+    checks: Checks = DEFAULT_CHECKS
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -179,8 +182,8 @@ class Setup(InputModel):
         Unless the recipe says, that is all of it but a balun, or the pad that matches the cable.
         """
         fixture = self.fixture
-        if fixture.receiver_pad_db is not None:
-            return fixture.receiver_pad_db
+        if fixture.receiver_pad_db is not None or not fixture.pad_db:
+            return fixture.receiver_pad_db or 0.0
         if self.balanced and self.balanced.feed == "balun":
             return 0.0
         ratio = max(self.cable.impedance_ohm / 50, 50 / self.cable.impedance_ohm)

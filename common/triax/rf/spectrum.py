@@ -1,54 +1,61 @@
 """Boils a measurement down to a dozen slices, which can be charted over thousands of batches."""
 
 import math
-from functools import lru_cache
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from triax.rf.judgement import SpectrumBin
 from triax.rf.limit import ON_EDGE
-from triax.rf.margins import margins_db
+from triax.rf.margins import rounded_db
+from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.methods.reading import Reading
 
 _BINS = 12
 _LOG_FROM_RATIO = 500
 """The slices are even in the logarithm if the highest frequency is this many times the lowest."""
+_PAST_END = np.array([np.nan])
 
 Spans = tuple[tuple[float, float], ...]
 
 
-def spectrum(reading: Reading, *, with_margins: bool) -> tuple[SpectrumBin, ...]:
-    """Returns the highest level and the least margin of each slice.
+def spectrum(reading: Reading, *, with_margins: bool) -> list[dict[str, float | None]]:
+    """Returns the highest level and the least margin of each slice, as fields of `SpectrumBin`.
 
     With a limit, the slices' edges depend on it alone.
     """
-    frequency_hz = reading.frequency_hz
-    spans = tuple((band.start_hz, band.stop_hz) for band in reading.setup.segments)
-    edges = _edges(spans or ((float(frequency_hz[0]), float(frequency_hz[-1])),))
+    edges, cuts = _slices(reading.grid)
     if not edges:
-        return ()
-    # A point on an edge counts on both sides.
-    cuts = frequency_hz.searchsorted(np.multiply(edges, (1 - ON_EDGE, 1 + ON_EDGE)).ravel())
+        return []
     # Every second reduction is a slice's. The last slice may end one past the last point.
-    tops_db = np.fmax.reduceat(np.append(reading.level_db, np.nan), cuts)[::2]
-    tops_db[cuts[::2] == cuts[1::2]] = np.nan
-    all_margins_db = np.append(margins_db(reading.allowed_db, reading.leak_db), np.nan)
-    leasts_db = np.fmin.reduceat(all_margins_db, cuts)[::2]
+    tops_db = np.fmax.reduceat(np.concatenate((reading.level_db, _PAST_END)), cuts)[::2]
+    all_margins_db = np.concatenate((reading.grid.allowed_db - reading.leak_db, _PAST_END))
+    leasts_db = rounded_db(np.fmin.reduceat(all_margins_db, cuts)[::2])
     slices = zip(edges, tops_db.tolist(), leasts_db.tolist(), strict=True)
-    return tuple(
-        SpectrumBin(
-            start_hz=start_hz,
-            stop_hz=stop_hz,
-            level_db=top_db,
-            margin_db=least_db if with_margins and not math.isnan(least_db) else None,
-        )
+    return [
+        {
+            "start_hz": start_hz,
+            "stop_hz": stop_hz,
+            "level_db": top_db,
+            "margin_db": least_db if with_margins and not math.isnan(least_db) else None,
+        }
         for (start_hz, stop_hz), top_db, least_db in slices
         if not math.isnan(top_db)
-    )
+    ]
 
 
-@lru_cache(maxsize=64)
+@per_grid
+def _slices(grid: Grid) -> tuple[Spans, NDArray[np.intp]]:
+    """Returns the slices that hold a point, and in turn the first and the end of their points."""
+    frequency_hz = grid.frequency_hz
+    spans = tuple((band.start_hz, band.stop_hz) for band in grid.setup.segments)
+    edges = _edges(spans or ((float(frequency_hz[0]), float(frequency_hz[-1])),))
+    # A point on an edge counts on both sides.
+    cuts = frequency_hz.searchsorted(np.reshape(edges, (-1, 2)) * (1 - ON_EDGE, 1 + ON_EDGE))
+    has_points = cuts[:, 0] != cuts[:, 1]
+    return tuple(compress(edges, has_points)), cuts[has_points].ravel()
+
+
 def _edges(spans: Spans) -> Spans:
     corners = sorted({edge for span in spans for edge in span})
     pieces = [

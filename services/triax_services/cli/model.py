@@ -13,7 +13,7 @@ from triax.base.units import format_hz
 from triax.recipes.load import load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.evidence.coverage import widest_step_hz
-from triax.rf.methods.reading import normalisation_db
+from triax.rf.methods.grid import normalisation_db
 from triax.rf.methods.zones import Zone, bounds, zones
 from triax.rf.models.matched import Part, matched_coupling
 from triax.rf.models.shield import plane_shield, shield_class

@@ -148,10 +148,13 @@ def plot_result(path: Path, title: str, curves: Curves, judgement: Judgement, se
         verdict += f": {judgement.reasons[0].partition(';')[0][:110]}"
     if setup.limit and judgement.verdict != "invalid":
         verdict += f" ({setup.limit.name[:50]})"
+    verdict = _printable(verdict)
+    if judgement.verdict == "unproven":
+        verdict += "\nS11 and S22 do not show both the cable and the tube."
+    elif any(one.code.endswith("-vouched") for one in judgement.findings):
+        verdict += "\nThe laboratory vouches for what was connected."
     colour = _VERDICT_COLOURS.get(judgement.verdict, "#444444")
-    panels[0].set_title(
-        _printable(verdict), color=colour, fontsize=11, loc="left", parse_math=False
-    )
+    panels[0].set_title(verdict, color=colour, fontsize=11, loc="left", parse_math=False)
     save(figure, path)
 
 

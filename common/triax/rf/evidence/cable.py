@@ -4,15 +4,19 @@ A cable is neither an open end, which reflects everything, nor a calibration loa
 nothing comes back late. Its joints and its far end each send back a small echo.
 """
 
+import math
+
 import numpy as np
 
 from triax.rf.evidence.echoes import find_echoes
+from triax.rf.evidence.floor import GOOD_LOAD, Floor
 from triax.rf.evidence.observation import NOTHING, Observation, cannot_show, finds, shows
-from triax.rf.methods.channel import Channel, Reflection, receiver_pad_db
-from triax.rf.methods.reading import PORT_OHM, Reading
+from triax.rf.methods.channel import Channel, Reflection, receiver_pad_db, varies
+from triax.rf.methods.grid import Grid
+from triax.rf.methods.reading import PORT_OHM
 from triax.rf.models.line import round_trip_s
-from triax.rf.setup import Checks, Setup
-from triax.rf.sweep import ComplexArray, FloatArray, Sweep, fraction, runs
+from triax.rf.setup import DEFAULT_CHECKS, Setup
+from triax.rf.sweep import FloatArray, fraction, runs
 
 _LOW_END_SHARE = 0.05
 """Lossy leads hide an open at high frequencies, so this share of the sweep is held tighter."""
@@ -31,45 +35,42 @@ _FAINTEST_ECHO_AT_HZ = 3e9
 _UNRESOLVED_ECHO = 0.002
 """Below this, an echo may as well be what the calibration left over."""
 _ECHOES_COUNTED = 3
-_GOOD_LOAD = 0.03
 
 
-def check_cable(channel: Channel, reading: Reading, floor: Sweep | None) -> Observation:
-    """Checks port 1. `floor` is the bench's sweep on loads, if one is stored."""
-    setup, cable = reading.setup, channel.cable
+def check_cable(channel: Channel, grid: Grid, floor: Floor) -> Observation:
+    setup, cable = grid.setup, channel.cable
     if cable is None or cable.values is None:
         return NOTHING
-    size = np.abs(cable.values)
     pad_db = setup.fixture.pad_db - receiver_pad_db(channel, setup)
-    if reflection := _open_reflection(size[reading.judged], setup, pad_db):
+    if reflection := _open_reflection(cable.size[grid.judged], setup, pad_db):
         return finds("cable-open", reflection=f"{reflection:.2f}")
-    if not setup.checks.require_cable or not np.isfinite(size).all():
+    if not setup.checks.require_cable or not cable.is_whole:
         return NOTHING
     # A pad's loss counts twice for a reflection, and so does about half of the leads'.
-    loss_db = pad_db + reading.raw_lead_loss_db
-    has_cable = _has_late_echo(channel.frequency_hz, cable, setup, loss_db, floor)
+    loss_db = pad_db + grid.raw_lead_loss_db
+    has_cable = _has_late_echo(grid, cable, loss_db, floor)
     if has_cable is False:
         return finds("cable-absent")
-    if not cable.is_measured or (cable.uncorrected and not reading.has_raw_leads):
+    if not cable.is_measured or (cable.uncorrected and not grid.has_raw_leads):
         return NOTHING
-    is_relaxed = setup.checks.open_reflection > Checks().open_reflection
-    is_shown = has_cable and not is_relaxed and not reading.has_raw_leads
+    is_relaxed = setup.checks.open_reflection > DEFAULT_CHECKS.open_reflection
+    is_shown = has_cable and not is_relaxed and not grid.has_raw_leads
     return shows("cable") if is_shown else cannot_show("cable")
 
 
-def check_plain_receiver(channel: Channel, reading: Reading) -> Observation:
+def check_plain_receiver(channel: Channel, grid: Grid) -> Observation:
     """Checks port 2 of a method without a tube, where it can only tell that a lead is bare."""
-    setup, receiver = reading.setup, channel.tube
+    setup, receiver = grid.setup, channel.tube
     if receiver is None or receiver.values is None or not setup.checks.require_tube:
         return NOTHING
-    is_open = fraction(np.abs(receiver.values) > _BARE_END) > 0.5
+    is_open = fraction(receiver.size > _BARE_END) > 0.5
     return finds("receiver-open") if is_open else NOTHING
 
 
 def _open_reflection(size: FloatArray, setup: Setup, pad_db: float) -> float:
     """Returns the reflection where it shows an open or a short, and zero where it shows none."""
     allowed = _allowed_reflection(setup, pad_db)
-    if not (size > allowed).any():
+    if not np.count_nonzero(size > allowed):
         return 0.0
     low_end = size[: max(round(_LOW_END_SHARE * size.size), 1)]
     if fraction(low_end > allowed) > 0.5:
@@ -98,11 +99,9 @@ def _allowed_reflection(setup: Setup, pad_db: float) -> float:
     return max(allowed, min(mismatch + allowed / 2, _MOST_MISMATCH))
 
 
-def _has_late_echo(
-    frequency_hz: FloatArray, cable: Reflection, setup: Setup, loss_db: float, floor: Sweep | None
-) -> bool | None:
+def _has_late_echo(grid: Grid, cable: Reflection, loss_db: float, floor: Floor) -> bool | None:
     """Says whether anything came back later than from a load. None where the sweep cannot tell."""
-    values = cable.values
+    values, frequency_hz, setup = cable.values, grid.frequency_hz, grid.setup
     if values is None:
         return None
     # A joint is a small capacitance, so its echo grows with the frequency.
@@ -111,28 +110,20 @@ def _has_late_echo(
     if least > _UNRESOLVED_ECHO / 2:  # A cable that is nearly sure to show must do so.
         least = max(least, _UNRESOLVED_ECHO)
     if not cable.has_phase:  # No echo is larger than the reflection's top.
-        return False if np.abs(values).max() < least else None
-    if (values == values[0]).all():
+        return False if cable.size.max() < least else None
+    if not varies(values):
         # No analyser repeats a value. A simulation writes one for a load, or for want of any.
-        return False if abs(values[0]) < _GOOD_LOAD else None
+        return False if abs(values[0]) < GOOD_LOAD else None
     far_end_s = round_trip_s(setup.fixture.coupling_length_m, setup.cable.permittivity)
     # What the calibration left over is the same on a load, and drops out of the difference.
-    values = values - _left_over(floor, cable.name, frequency_hz)
-    echoes = find_echoes(frequency_hz, values, far_end_s + _LOAD_DELAY_S)
+    values = values - floor.left_over.get(cable.name, 0.0)
+    echoes = find_echoes(grid, values, far_end_s + _LOAD_DELAY_S)
     if echoes is None or echoes.resolution_s > far_end_s:
         return None
     late = echoes.size[echoes.delay_s > max(_LOAD_DELAY_S, echoes.resolution_s / 2)]
     # Two joints close together cancel in part, and then show as several smaller echoes.
-    size = np.linalg.norm(np.sort(late)[-_ECHOES_COUNTED:])
+    late.sort()
+    size = math.hypot(*late[-_ECHOES_COUNTED:].tolist())
     if size < least:
         return False
     return True if size >= _UNRESOLVED_ECHO else None
-
-
-def _left_over(floor: Sweep | None, name: str, frequency_hz: FloatArray) -> ComplexArray | float:
-    """Returns what a port read on a load at the verification, or zero where that is not known."""
-    if floor is None or name not in floor.parameters or name in floor.magnitude_only:
-        return 0.0
-    values = floor.parameters[name]
-    is_load = np.abs(values).max() < _GOOD_LOAD
-    return values if is_load and np.array_equal(floor.frequency_hz, frequency_hz) else 0.0

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from triax.rf.judgement import Finding
+from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.methods.reading import PORT_OHM, Reading
 
 _SAME_PORT = 0.01
@@ -14,18 +15,23 @@ _MATCHED_CABLE = 0.1
 
 def check_losses(reading: Reading) -> Iterator[Finding]:
     raw = [one.name for one in reading.channels.values() if one.uncorrected]
-    if raw and not reading.normalised:
+    if raw and not reading.grid.normalised:
         yield Finding.of("uncorrected", parameter=raw[0])
-    unknown_hz = reading.frequency_hz[np.isnan(reading.loss_db) & reading.judged]
-    if unknown_hz.size:
-        is_clamp = reading.setup.method == "absorbing-clamp"
-        code = "clamp-calibration-gap" if is_clamp else "through-gap"
-        yield Finding.of(code, start_hz=unknown_hz[0], stop_hz=unknown_hz[-1])
+    yield from _check_gaps(reading.grid)
 
 
-def check_ports(reading: Reading, level_margin_db: float | None) -> Iterator[Finding]:
+@per_grid
+def _check_gaps(grid: Grid) -> tuple[Finding, ...]:
+    unknown_hz = grid.frequency_hz[np.isnan(grid.loss_db) & grid.judged]
+    if not unknown_hz.size:
+        return ()
+    code = "clamp-calibration-gap" if grid.setup.method == "absorbing-clamp" else "through-gap"
+    return (Finding.of(code, start_hz=unknown_hz[0], stop_hz=unknown_hz[-1]),)
+
+
+def check_ports(grid: Grid, level_margin_db: float | None) -> Iterator[Finding]:
     """Checks the sweep's reference impedance. `level_margin_db` is the least margin of a level."""
-    setup, port_ohm = reading.setup, reading.port_ohm
+    setup, port_ohm = grid.setup, grid.port_ohm
     cable_ohm = setup.cable.impedance_ohm
     if math.isclose(port_ohm, PORT_OHM, rel_tol=_SAME_PORT):
         is_matched = math.isclose(cable_ohm, port_ohm, rel_tol=_MATCHED_CABLE)

@@ -1,11 +1,13 @@
 """Checks that a sweep saw all that its limit asks about."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from triax.rf.judgement import Finding
-from triax.rf.limit import REACHES_EDGE, Segment
+from triax.rf.limit import REACHES_EDGE
+from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.methods.reading import Reading
 from triax.rf.methods.transfer import top_hz
 from triax.rf.methods.zones import bounds, method_range_hz
@@ -25,77 +27,95 @@ def widest_step_hz(setup: Setup) -> float:
     return bounds(setup).ripple_hz / _POINTS_PER_RIPPLE
 
 
-def check_band(reading: Reading, band: Segment) -> Iterator[Finding]:
-    frequency_hz, setup = reading.frequency_hz, reading.setup
-    edges = {"start_hz": band.start_hz, "stop_hz": band.stop_hz}
-    is_level = band.quantity == "level"
-    low_hz, high_hz = method_range_hz(setup)
-    if not is_level:
-        high_hz, near_end_hz = top_hz(setup), bounds(setup).near_end_hz
-        if setup.method == "line-injection" and band.stop_hz > near_end_hz:
-            yield Finding.of("near-end-reads-low", bound_hz=near_end_hz)
-    if not band.within(low_hz, np.inf):
-        yield Finding.of("band-below-method", bound_hz=low_hz, **edges)
-    if not band.within(0, high_hz):
-        yield Finding.of("band-above-method", bound_hz=high_hz, **edges)
-    points = band.points(frequency_hz)
-    first_hz, last_hz = frequency_hz[0], frequency_hz[-1]
-    if not band.within(first_hz, last_hz):
+class _Steps(NamedTuple):
+    """The steps of a sweep over one band. Those across its edges count whole."""
+
+    around_hz: FloatArray
+    beyond: tuple[int, int]
+    """How many of these points lie below the band, and how many above."""
+    too_coarse: Finding | None
+    hidden_db: FloatArray | None
+    """How far a resonance may rise between each two points; None where none rises far."""
+
+
+def check_band(reading: Reading, number: int) -> Iterator[Finding]:
+    grid, band = reading.grid, reading.grid.bands[number]
+    segment = band.segment
+    edges = {"start_hz": segment.start_hz, "stop_hz": segment.stop_hz}
+    yield from _check_range(grid, number)
+    first_hz, last_hz = grid.frequency_hz[0], grid.frequency_hz[-1]
+    level_db = reading.level_db[band.points]
+    if not segment.within(first_hz, last_hz):
         yield Finding.of("band-not-covered", first_hz=first_hz, last_hz=last_hz, **edges)
-    elif np.isnan(reading.level_db[points]).all():
+    elif np.count_nonzero(np.isnan(level_db)) == level_db.size:
         yield Finding.of("band-empty", **edges)
-    elif not is_level and not reading.conversion.holds[points].any():
+    elif segment.quantity != "level" and not grid.conversion.holds[band.points].any():
         yield Finding.of("no-transfer-impedance", **edges)
-    else:
-        yield from _check_steps(reading, band, points)
+    elif (found := _steps(grid, number)).too_coarse:
+        yield found.too_coarse
+    elif (hidden_db := found.hidden_db) is not None:
+        margins_db = np.pad(band.allowed_db - reading.leak_db[band.points], found.beyond, "edge")
+        least_db = np.minimum(margins_db[1:], margins_db[:-1])
+        unsure = hidden_db > np.maximum(least_db, _HIDDEN_PEAK_DB)
+        if unsure.any():
+            at = int(unsure.argmax())
+            hidden = f"{hidden_db[at]:.1f}"
+            yield Finding.of("too-coarse-for-margin", at_hz=found.around_hz[at], hidden_db=hidden)
+        else:
+            hidden = f"{hidden_db.max():.1f}"
+            yield Finding.of("resonance-between-points", hidden_db=hidden, **edges)
 
 
-def check_unlimited(reading: Reading) -> Iterator[Finding]:
+def check_unlimited(grid: Grid) -> Iterator[Finding]:
     """Checks a sweep that has no limit, and so only a peak to get right."""
-    step_hz = np.diff(reading.frequency_hz).max(initial=0)
-    needed_hz = widest_step_hz(reading.setup)
+    step_hz = steps(grid.frequency_hz).max(initial=0)
+    needed_hz = widest_step_hz(grid.setup)
     if step_hz > needed_hz:
         yield Finding.of("peak-between-points", step_hz=step_hz, needed_hz=needed_hz)
 
 
-def _check_steps(reading: Reading, band: Segment, points: slice) -> Iterator[Finding]:
-    frequency_hz = reading.frequency_hz
-    # A step across the band's edge counts whole, unless a point sits on the edge.
+@per_grid
+def _check_range(grid: Grid, number: int) -> list[Finding]:
+    """Checks that the method gives a result all over a band."""
+    setup, band, findings = grid.setup, grid.bands[number].segment, []
+    edges = {"start_hz": band.start_hz, "stop_hz": band.stop_hz}
+    low_hz, high_hz = method_range_hz(setup)
+    if band.quantity != "level":
+        high_hz, near_end_hz = top_hz(setup), grid.bounds.near_end_hz
+        if setup.method == "line-injection" and band.stop_hz > near_end_hz:
+            findings.append(Finding.of("near-end-reads-low", bound_hz=near_end_hz))
+    if not band.within(low_hz, np.inf):
+        findings.append(Finding.of("band-below-method", bound_hz=low_hz, **edges))
+    if not band.within(0, high_hz):
+        findings.append(Finding.of("band-above-method", bound_hz=high_hz, **edges))
+    return findings
+
+
+@per_grid
+def _steps(grid: Grid, number: int) -> _Steps:
+    frequency_hz, (band, points, *_) = grid.frequency_hz, grid.bands[number]
     before = int(frequency_hz[points.start] > band.start_hz * (1 + REACHES_EDGE))
     after = int(frequency_hz[points.stop - 1] < band.stop_hz * (1 - REACHES_EDGE))
     around_hz = frequency_hz[points.start - before : points.stop + after]
-    steps_hz = steps(around_hz)
-    if not steps_hz.size:
-        return
+    steps_hz, too_coarse = steps(around_hz), None
     decade_hz = (_WIDEST_RATIO - 1) * np.maximum(around_hz[:-1], band.start_hz)
-    allowed_hz = np.minimum(widest_step_hz(reading.setup), decade_hz)
-    at = int((steps_hz / allowed_hz).argmax())
-    if steps_hz[at] > allowed_hz[at]:
-        start_hz, stop_hz = around_hz[at : at + 2]
-        yield Finding.of("too-coarse", start_hz=start_hz, stop_hz=stop_hz, needed_hz=allowed_hz[at])
-        return
-    if band.quantity != "level" or _hidden_db(reading, steps_hz.max()) <= _HIDDEN_PEAK_DB:
-        return
-    hidden_db = _hidden_db(reading, steps_hz)
-    margins_db = reading.allowed_in_db(band) - reading.leak_db[points]
-    margins_db = np.pad(margins_db, (before, after), mode="edge")
-    unsure = hidden_db > np.maximum(np.minimum(margins_db[1:], margins_db[:-1]), _HIDDEN_PEAK_DB)
-    if unsure.any():
-        at = int(unsure.argmax())
-        hidden = f"{hidden_db[at]:.1f}"
-        yield Finding.of("too-coarse-for-margin", at_hz=around_hz[at], hidden_db=hidden)
-    else:
-        edges = {"start_hz": band.start_hz, "stop_hz": band.stop_hz}
-        yield Finding.of("resonance-between-points", hidden_db=f"{hidden_db.max():.1f}", **edges)
+    allowed_hz = np.minimum(widest_step_hz(grid.setup), decade_hz)
+    if (steps_hz > allowed_hz).any():
+        at = int((steps_hz / allowed_hz).argmax())
+        edges = {"start_hz": around_hz[at], "stop_hz": around_hz[at + 1]}
+        too_coarse = Finding.of("too-coarse", **edges, needed_hz=allowed_hz[at])
+    hidden_db = _hidden_db(grid, steps_hz)
+    may_hide = band.quantity == "level" and (hidden_db > _HIDDEN_PEAK_DB).any()
+    return _Steps(around_hz, (before, after), too_coarse, hidden_db if may_hide else None)
 
 
-def _hidden_db(reading: Reading, steps_hz: FloatArray | float) -> FloatArray:
+def _hidden_db(grid: Grid, steps_hz: FloatArray) -> FloatArray:
     """Returns how far a resonance midway between two points rises above them."""
-    fixture = reading.setup.fixture
+    fixture = grid.setup.fixture
     # A mismatched tube has the sharpest resonances.
     mismatch = 1.0
-    if reading.setup.in_tube:
-        ratio = fixture.impedance_ohm / (reading.port_ohm + fixture.damping_ohm)
+    if grid.setup.in_tube:
+        ratio = fixture.impedance_ohm / (grid.port_ohm + fixture.damping_ohm)
         mismatch = max(ratio, 1 / ratio)
     detuning = np.pi / 2 * steps_hz * round_trip_s(fixture.coupling_length_m, fixture.permittivity)
     return np.asarray(10 * np.log10(1 + (mismatch * np.tan(detuning)) ** 2))

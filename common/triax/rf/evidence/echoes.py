@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.sweep import ComplexArray, FloatArray, steps
 
 _FEWEST_POINTS = 16
@@ -33,21 +34,30 @@ class Echoes:
         return float(self.delay_s[at]), float(self.size[at])
 
 
-def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) -> Echoes | None:
+@per_grid
+def _fine_part(grid: Grid, reach_s: float) -> tuple[FloatArray, FloatArray | None]:
+    """Returns the frequencies whose steps see `reach_s` far, and even ones if those are not."""
+    steps_hz = steps(grid.frequency_hz)
+    too_wide = steps_hz * reach_s > 1
+    points = int(too_wide.argmax()) + 1 if too_wide.any() else grid.frequency_hz.size
+    fine_hz, steps_hz = grid.frequency_hz[:points], steps_hz[: points - 1]
+    if points < _FEWEST_POINTS or steps_hz.max() <= 1.01 * steps_hz.min():
+        return fine_hz, None
+    return fine_hz, np.linspace(fine_hz[0], fine_hz[-1], min(points, _MOST_POINTS))
+
+
+def find_echoes(grid: Grid, values: ComplexArray, reach_s: float) -> Echoes | None:
     """Finds the echoes in the part of a sweep whose steps are fine enough to see `reach_s` far.
 
     Returns None where too little of the sweep is.
     """
-    steps_hz = steps(frequency_hz)
-    too_wide = steps_hz * reach_s > 1
-    points = int(too_wide.argmax()) + 1 if too_wide.any() else frequency_hz.size
-    span_hz = frequency_hz[points - 1] - frequency_hz[0]
-    if points < _FEWEST_POINTS or span_hz <= 0:
+    fine_hz, even_hz = _fine_part(grid, reach_s)
+    span_hz = float(fine_hz[-1] - fine_hz[0])
+    if fine_hz.size < _FEWEST_POINTS or span_hz <= 0:
         return None
-    values, steps_hz = values[:points], steps_hz[: points - 1]
-    if steps_hz.max() > 1.01 * steps_hz.min():
-        even_hz = np.linspace(frequency_hz[0], frequency_hz[points - 1], min(points, _MOST_POINTS))
-        values = np.interp(even_hz, frequency_hz[:points], values)
+    values = values[: fine_hz.size]
+    if even_hz is not None:
+        values = np.interp(even_hz, fine_hz, values)
     length = 1 << int(_OVERSAMPLING * values.size).bit_length()
     response = np.abs(np.fft.ifft(values * window(values.size), length, norm="forward"))
     around = np.concatenate((response[-1:], response, response[:1]))
@@ -55,13 +65,13 @@ def find_echoes(frequency_hz: FloatArray, values: ComplexArray, reach_s: float) 
     period_s = (values.size - 1) / span_hz
     resolution_s = _LOBE_WIDTHS / span_hz
     # The transform is periodic: its last few values lie just before the port.
-    delay_s = peaks * (period_s / length)
+    delay_s: FloatArray = np.multiply(peaks, period_s / length)
     delay_s[delay_s > period_s - resolution_s] -= period_s
-    return Echoes(delay_s, response[peaks], float(resolution_s), float(period_s))
+    return Echoes(delay_s, response[peaks], resolution_s, period_s)
 
 
 @lru_cache(maxsize=64)
-def window(points: int) -> FloatArray:
+def window(points: int) -> ComplexArray:
     """Returns Blackman's window, scaled to sum to 1. Its side lobes lie 58 dB down."""
     weights = np.blackman(points + 2)[1:-1]
-    return np.asarray(weights / weights.sum())
+    return np.asarray(weights / weights.sum(), complex)  # This spares each product a conversion.

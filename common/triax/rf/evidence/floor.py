@@ -1,60 +1,62 @@
 """Gives a bench's stored noise floor at the frequencies of a sweep."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.rf.judgement import Finding
 from triax.rf.methods.channel import floor_channel
-from triax.rf.methods.reading import Reading
+from triax.rf.methods.grid import Grid, Same, per_grid
 from triax.rf.setup import Setup
-from triax.rf.sweep import FloatArray, Sweep, resample
+from triax.rf.sweep import ComplexArray, FloatArray, Sweep, resample
 
+GOOD_LOAD = 0.03
 _FLOOR_POINTS = 32
 """The floor's top is the highest of so many neighbours."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Key:
-    """The very same floor and set-up. Comparing their values would cost more than it saves."""
+@dataclass(frozen=True)
+class Floor:
+    """What a bench's sweep on loads says of the sweeps that follow it."""
 
-    floor: Sweep
-    setup: Setup
-
-    def __hash__(self) -> int:
-        return hash((id(self.floor), id(self.setup)))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Key) and self.floor is other.floor and self.setup is other.setup
+    top_db: FloatArray | None = None
+    """NaN where the floor does not reach."""
+    findings: tuple[Finding, ...] = ()
+    left_over: dict[str, ComplexArray] = field(default_factory=dict)
+    """What each port read on a good load, by the name of its reflection."""
 
 
-def stored_floor_db(
-    floor: Sweep | None, reading: Reading
-) -> tuple[FloatArray | None, list[Finding]]:
-    """Returns the floor's top, with NaN where it does not reach, and what is wrong with it."""
-    if floor is None:
-        return None, []
+def stored_floor(grid: Grid, sweep: Sweep | None) -> Floor:
+    if sweep is None:
+        return Floor()
+    # A floor from the bus or the archive cannot change, and serves a shift. A caller's own can.
+    if any(one.flags.writeable for one in (sweep.frequency_hz, *sweep.parameters.values())):
+        return _floor(grid, sweep)
+    return _kept_floor(grid, Same(sweep))
+
+
+@per_grid
+def _kept_floor(grid: Grid, sweep: Same[Sweep]) -> Floor:
+    return _floor(grid, sweep.value)
+
+
+def _floor(grid: Grid, sweep: Sweep) -> Floor:
+    is_alike = np.array_equal(sweep.frequency_hz, grid.frequency_hz)
+    left_over = {
+        name: values
+        for name, values in sweep.parameters.items()
+        if is_alike and name not in sweep.magnitude_only and np.abs(values).max() < GOOD_LOAD
+    }
     try:
-        # A floor from the bus or the archive cannot change, and serves a shift. A caller's own can.
-        if any(one.flags.writeable for one in (floor.frequency_hz, *floor.parameters.values())):
-            top_db = _top_db(floor, reading.setup, reading.frequency_hz)
-        else:
-            top_db = _remembered(_Key(floor, reading.setup), reading.frequency_hz.tobytes())
+        top_db = _top_db(sweep, grid.setup, grid.frequency_hz)
     except TriaxError as error:
-        return None, [Finding.of("floor-unusable", problem=str(error))]
-    unknown_hz = reading.frequency_hz[np.isnan(top_db) & reading.judged]
-    if unknown_hz.size:
-        return top_db, [Finding.of("floor-gap", start_hz=unknown_hz[0], stop_hz=unknown_hz[-1])]
-    return top_db, []
-
-
-@lru_cache(maxsize=64)
-def _remembered(key: _Key, grid: bytes) -> FloatArray:
-    top_db = _top_db(key.floor, key.setup, np.frombuffer(grid))
-    top_db.flags.writeable = False
-    return top_db
+        return Floor(None, (Finding.of("floor-unusable", problem=str(error)),), left_over)
+    unknown_hz = grid.frequency_hz[np.isnan(top_db) & grid.judged]
+    if not unknown_hz.size:
+        return Floor(top_db, (), left_over)
+    gap = Finding.of("floor-gap", start_hz=unknown_hz[0], stop_hz=unknown_hz[-1])
+    return Floor(top_db, (gap,), left_over)
 
 
 def _top_db(sweep: Sweep, setup: Setup, frequency_hz: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from triax.rf.sweep import ComplexArray, FloatArray, Mask
+from triax.rf.sweep import ComplexArray, FloatArray, Mask, steps
 
 WINDOW_POINTS = 32
 _FEWEST_POINTS = 16
@@ -45,7 +45,7 @@ def noise_ceiling_db(
         return ceiling_db
     turning = None if values is None else values[1:] * values[:-1].conj()
     span_hz = float(frequency_hz[-1] - frequency_hz[0])
-    falling_hz = 0.0 if turning is None else np.diff(frequency_hz)[turning.imag < 0].sum()
+    falling_hz = 0.0 if turning is None else steps(frequency_hz) @ (turning.imag < 0)
     is_delayed = falling_hz > _DELAYED_SHARE * span_hz
     if turning is not None and not is_delayed and has_random_phase(turning):
         return np.full(trace_db.shape, trace_db.max())
@@ -64,9 +64,10 @@ def noise_ceiling_db(
 
 def is_rough(windows_db: FloatArray, values: ComplexArray | None) -> Mask:
     """Says for each window, a row, whether it zigzags so that no point foretells a later one."""
-    steps_db = np.diff(windows_db)
-    rough: Mask = (steps_db[:, 1:] * steps_db[:, :-1] < 0).mean(axis=1) >= _NOISE_TURNS
-    if not rough.any():
+    steps_db = windows_db[:, 1:] - windows_db[:, :-1]
+    turns = steps_db[:, 1:] * steps_db[:, :-1] < 0
+    rough: Mask = turns.sum(axis=1) / turns.shape[1] >= _NOISE_TURNS
+    if not np.count_nonzero(rough):
         return rough
     size = 10 ** ((windows_db - windows_db.max(axis=1, keepdims=True)) / 20)
     size -= size.mean(axis=1, keepdims=True)
@@ -88,8 +89,8 @@ def has_random_phase(turning: ComplexArray) -> bool:
     windows = turning.size // WINDOW_POINTS
     if windows < 3:
         return False
-    steps = (turning / np.abs(turning))[: windows * WINDOW_POINTS].reshape(windows, -1)
-    pace = np.abs(steps.mean(axis=1))
+    turns = (turning / np.abs(turning))[: windows * WINDOW_POINTS].reshape(windows, -1)
+    pace = np.abs(turns.mean(axis=1))
     return bool(pace.mean() < _STEADY_PACE and pace.max() < 1 - _STEADY_PACE)
 
 

@@ -7,15 +7,16 @@ Either loss lowers S21, and would be taken for a better screen.
 A pad's own reflection shifts the circle of S22 off zero. Its width then stands in for its top.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from triax.rf.evidence.observation import NOTHING, Observation, finds, shows
-from triax.rf.evidence.tube import Tube
+from triax.rf.evidence.tube import Tube, tube_of
 from triax.rf.methods.channel import Channel, Reflection, pad_reflects
-from triax.rf.methods.reading import Reading
-from triax.rf.methods.zones import bounds
-from triax.rf.setup import Checks
+from triax.rf.methods.grid import Grid, per_grid
+from triax.rf.setup import DEFAULT_CHECKS
 from triax.rf.sweep import ComplexArray, FloatArray, stretch_starts, to_db
 
 _TUBES_OWN_LOSS_DB = 0.5
@@ -38,21 +39,20 @@ _ROUND_ZERO_RAD = 1.5 * np.pi
 """The head's delay turns S22 by less than this in one period, and a circle round zero by more."""
 
 
-def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
-    reflection, setup = channel.tube, reading.setup
-    if reflection is None or reflection.values is None:
+def check_receiver_path(channel: Channel, grid: Grid) -> Observation:
+    reflection, setup = channel.tube, grid.setup
+    if reflection is None or reflection.values is None or not reflection.is_whole:
         return NOTHING
-    size, frequency_hz, tube = np.abs(reflection.values), channel.frequency_hz, Tube.of(reading)
-    if not np.isfinite(size).all():
-        return NOTHING
-    is_raw = reflection.uncorrected or reading.has_raw_leads
-    known_db = setup.receiver_pad_db + (reading.raw_lead_loss_db + _RAW_TRACKING_DB) * is_raw
-    relaxed_db = setup.checks.receiver_loss_db - Checks().receiver_loss_db
+    size, frequency_hz, tube = reflection.size, channel.frequency_hz, tube_of(grid)
+    is_raw = reflection.uncorrected or grid.has_raw_leads
+    known_db = setup.receiver_pad_db + (grid.raw_lead_loss_db + _RAW_TRACKING_DB) * is_raw
+    relaxed_db = setup.checks.receiver_loss_db - DEFAULT_CHECKS.receiver_loss_db
     due = 10 ** (-known_db / 10)
-    starts = stretch_starts(frequency_hz, tube.longest_period_hz / _STRETCHES_PER_PERIOD)
-    top, tops = size.max(), _period_tops(size, starts)
     is_narrow = frequency_hz[-1] - frequency_hz[0] < tube.longest_period_hz
     is_shifted = not is_raw and pad_reflects(channel, setup)
+    starts, most_db = _stretches(grid, is_shifted)
+    tops = _period_tops(size, starts)
+    top = tops.max()
     if is_shifted:
         if is_narrow or not reflection.has_phase:
             return NOTHING
@@ -65,7 +65,9 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     # A pad takes as much at the lowest frequencies as at any, so it excuses no loss that grows.
     due = due if is_raw else min(max(due, tops[0] - 2 * _DIRECTIVITY), 1)
     # A pad whose place the recipe leaves open may lie at port 1, and an attenuator here.
-    is_assumed = setup.fixture.receiver_pad_db is None and -10 * np.log10(due) > _TUBES_OWN_LOSS_DB
+    is_assumed = (
+        setup.fixture.receiver_pad_db is None and -10 * math.log10(due) > _TUBES_OWN_LOSS_DB
+    )
     if is_narrow:
         # The sweep may hold no top, and must reach only what is due at the bottom.
         top = max(top, due)
@@ -74,26 +76,22 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
         return NOTHING
 
     least_db = -10 * np.log10((tops + _DIRECTIVITY) / due)
-    at_hz = frequency_hz[starts]
-    most_db = setup.checks.receiver_loss_db + _RISE_DB * np.sqrt(np.abs(at_hz) / _RISE_AT_HZ)
-    most_db += _RISE_DB * is_shifted  # The width also holds the tube's loss at its resonances.
-    most_db[at_hz > (bounds(setup).higher_modes_hz or _USUAL_MODES_HZ)] = np.inf
-    margins_db = np.fmin.reduceat(reading.allowed_db - channel.leak_db, starts)
+    margins_db = np.fmin.reduceat(grid.allowed_db - channel.leak_db, starts)
     # A loss within the bound may be all that there is of the margin, so it gets no allowance.
     seen_db = -10 * np.log10(tops / due)
     unknown_db = seen_db - max(relaxed_db, 0)
     margin_db = np.fmin.reduce(margins_db)
     hides = (unknown_db > np.maximum(margins_db, _TUBES_OWN_LOSS_DB)) & (margin_db >= 0)
-    too_high = (least_db > most_db) & np.logical_or.reduceat(reading.judged, starts)
-    if too_high.any() and size.max() < _ON_LOAD:
-        return finds("receiver-on-load")
+    too_high = least_db > most_db
     for code, where, loss_db in (
         ("receiver-loss", too_high, least_db),
         ("receiver-loss-over-margin", hides, seen_db),
     ):
-        if where.any():
+        if np.count_nonzero(where):
+            if where is too_high and size.max() < _ON_LOAD:
+                return finds("receiver-on-load")
             worst = int(np.where(where, loss_db, -np.inf).argmax())
-            return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=at_hz[worst])
+            return finds(code, loss_db=f"{loss_db[worst]:.1f}", at_hz=frequency_hz[starts[worst]])
     if is_raw or due < _SMALLEST_TOP:
         return NOTHING
     contact_db = _contact_db(frequency_hz, reflection, top, tube)
@@ -106,6 +104,19 @@ def check_receiver_path(channel: Channel, reading: Reading) -> Observation:
     return NOTHING if relaxed_db > 0 or is_assumed else shows("receiver-path")
 
 
+@per_grid
+def _stretches(grid: Grid, is_shifted: bool) -> tuple[NDArray[np.intp], FloatArray]:
+    """Returns the first point of each stretch, and the most that the path may lose in it."""
+    width_hz = tube_of(grid).longest_period_hz / _STRETCHES_PER_PERIOD
+    starts = stretch_starts(grid.frequency_hz, width_hz)
+    at_hz = grid.frequency_hz[starts]
+    most_db = grid.setup.checks.receiver_loss_db + _RISE_DB * np.sqrt(np.abs(at_hz) / _RISE_AT_HZ)
+    most_db += _RISE_DB * is_shifted  # The width also holds the tube's loss at its resonances.
+    most_db[at_hz > (grid.bounds.higher_modes_hz or _USUAL_MODES_HZ)] = np.inf
+    most_db[~np.logical_or.reduceat(grid.judged, starts)] = np.inf
+    return starts, most_db
+
+
 def _period_tops(values: FloatArray, starts: NDArray[np.intp]) -> FloatArray:
     """Returns the top of each whole period, of which one begins with each stretch."""
     tops = np.maximum.reduceat(values, starts, axis=-1)
@@ -116,10 +127,9 @@ def _period_tops(values: FloatArray, starts: NDArray[np.intp]) -> FloatArray:
 
 def _lowest_around(period_tops: FloatArray, stretches: int) -> FloatArray:
     """Returns, for each stretch, the lowest top of the periods that hold it."""
-    lowest = np.full(stretches, np.inf)
-    for first in range(stretches - period_tops.size + 1):
-        held = lowest[first : first + period_tops.size]
-        np.minimum(held, period_tops, out=held)
+    lowest = period_tops
+    while lowest.size < stretches:
+        lowest = np.concatenate((lowest[:1], np.minimum(lowest[1:], lowest[:-1]), lowest[-1:]))
     return lowest
 
 
@@ -133,7 +143,7 @@ def _contact_db(frequency_hz: FloatArray, reflection: Reflection, top: float, tu
         return 0.0
     last = frequency_hz.searchsorted(frequency_hz[0] + tube.longest_period_hz)
     s22 = reflection.values[: last + 1]
-    dip, doubt = np.abs(s22).min() / top, 2 * _DIRECTIVITY / top
+    dip, doubt = reflection.size[: last + 1].min() / top, 2 * _DIRECTIVITY / top
     # A resistance above the port's dips as deep as one below it, but S22 then stays clear of zero.
     if tube.damping_ohm and reflection.has_phase and _stays_clear(s22, last < frequency_hz.size):
         # The dip's true bottom may lie between two points.

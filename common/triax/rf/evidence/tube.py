@@ -7,12 +7,13 @@ short. Between the two, S22 goes once round a circle from each of the tube's res
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from triax.rf.bench import Bench
 from triax.rf.evidence.echoes import Echoes, find_echoes, window
 from triax.rf.evidence.observation import NOTHING, Observation, cannot_show, finds, shows
 from triax.rf.methods.channel import Channel, pad_reflects, receiver_pad_db
-from triax.rf.methods.reading import Reading
+from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.models.line import round_trip_s
 from triax.rf.sweep import ComplexArray, FloatArray, steps
 
@@ -51,12 +52,6 @@ class Tube:
     damping_ohm: float
     port_ohm: float
 
-    @classmethod
-    def of(cls, reading: Reading) -> "Tube":
-        fixture = reading.setup.fixture
-        delay_s = round_trip_s(fixture.coupling_length_m, fixture.permittivity)
-        return cls(delay_s, fixture.impedance_ohm, fixture.damping_ohm, reading.port_ohm)
-
     @property
     def longest_period_hz(self) -> float:
         """A stretch this wide holds a whole period of the resonances, also of a shorter tube."""
@@ -81,27 +76,34 @@ class Tube:
         return np.asarray((ohm - self.port_ohm) / (ohm + self.port_ohm))
 
 
-def check_tube(channel: Channel, reading: Reading, bench: Bench) -> Observation:
-    reflection, setup = channel.tube, reading.setup
+@per_grid
+def tube_of(grid: Grid) -> Tube:
+    fixture = grid.setup.fixture
+    delay_s = round_trip_s(fixture.coupling_length_m, fixture.permittivity)
+    return Tube(delay_s, fixture.impedance_ohm, fixture.damping_ohm, grid.port_ohm)
+
+
+def check_tube(channel: Channel, grid: Grid, bench: Bench) -> Observation:
+    reflection, setup = channel.tube, grid.setup
     if reflection is None or reflection.values is None or not setup.checks.require_tube:
         return NOTHING
     if not (reflection.has_phase and reflection.is_whole):
         return NOTHING
-    tube, frequency_hz = Tube.of(reading), channel.frequency_hz
-    if reflection.uncorrected or reading.has_raw_leads:
-        seen = _check_behind_leads(frequency_hz, reflection.values, tube)
-        is_excused = reading.has_raw_leads and reflection.is_measured
+    tube, frequency_hz = tube_of(grid), channel.frequency_hz
+    if reflection.uncorrected or grid.has_raw_leads:
+        seen = _check_behind_leads(grid, reflection.values, tube)
+        is_excused = grid.has_raw_leads and reflection.is_measured
         return seen | cannot_show("tube") if is_excused else seen
     behind_pad = 10 ** (-receiver_pad_db(channel, setup) / 10)
     is_resolved = behind_pad * tube.short > _RESIDUAL
-    s22 = reflection.values / behind_pad
-    echoes = _echoes(frequency_hz, s22, tube)
+    s22 = reflection.values / behind_pad if behind_pad < 1 else reflection.values
+    echoes = _echoes(grid, s22, tube)
     if echoes is None:
         seen = (
             _check_few_resonances(frequency_hz, s22, tube) if is_resolved else cannot_show("tube")
         )
     elif is_resolved:
-        seen = _check_echoes(channel, s22, echoes, tube, reading, bench)
+        seen = _check_echoes(channel, s22, echoes, tube, grid, bench)
     else:
         _, size = echoes.strongest(EARLIEST * tube.delay_s, _latest_s(tube))
         seen = finds("tube-absent") if size < _FAINTEST_SHARE * tube.short else cannot_show("tube")
@@ -109,17 +111,17 @@ def check_tube(channel: Channel, reading: Reading, bench: Bench) -> Observation:
     is_plain = is_resolved and not pad_reflects(channel, setup)
     if seen.findings or not is_plain or not (echoes or seen.shown):
         return seen
-    return _check_interruptions(frequency_hz, s22, tube, reading) or seen
+    return _check_interruptions(frequency_hz, s22, tube, grid) or seen
 
 
 def _latest_s(tube: Tube) -> float:
     return LATEST * tube.delay_s + _HEAD_DELAY_S
 
 
-def _echoes(frequency_hz: FloatArray, s22: ComplexArray, tube: Tube) -> Echoes | None:
-    if (frequency_hz[-1] - frequency_hz[0]) * tube.delay_s < _FEWEST_RESONANCES:
+def _echoes(grid: Grid, s22: ComplexArray, tube: Tube) -> Echoes | None:
+    if (grid.frequency_hz[-1] - grid.frequency_hz[0]) * tube.delay_s < _FEWEST_RESONANCES:
         return None
-    echoes = find_echoes(frequency_hz, s22, 1.5 * _latest_s(tube))
+    echoes = find_echoes(grid, s22, 1.5 * _latest_s(tube))
     if echoes is None or echoes.resolution_s > EARLIEST * tube.delay_s:
         return None
     return echoes
@@ -130,7 +132,7 @@ def _check_echoes(
     s22: ComplexArray,
     echoes: Echoes,
     tube: Tube,
-    reading: Reading,
+    grid: Grid,
     bench: Bench,
 ) -> Observation:
     """Finds the short as the strongest echo from beyond the head, and checks its delay and sign."""
@@ -139,13 +141,13 @@ def _check_echoes(
     if size < _FAINTEST_SHARE * tube.short:
         return finds("tube-absent")
     step_s, step_size = echoes.strongest(-np.inf, head_zone_s)
-    has_step = step_size >= _CLEAR_STEP and not pad_reflects(channel, reading.setup)
+    has_step = step_size >= _CLEAR_STEP and not pad_reflects(channel, grid.setup)
     if has_step:  # A much shorter tube has its short in the head's zone, and repeats it beyond.
         delay_s, _ = echoes.strongest(step_s + _FIRST_ECHO_SHARE * (delay_s - step_s))
     inside_s = delay_s - step_s if has_step else delay_s
     latest_s = LATEST * tube.delay_s if has_step else _latest_s(tube)
     if not EARLIEST * tube.delay_s <= inside_s <= latest_s:
-        length_m = reading.setup.fixture.coupling_length_m
+        length_m = grid.setup.fixture.coupling_length_m
         seen_m = length_m * inside_s / tube.delay_s
         return finds("tube-length", seen_m=round(seen_m, 1), length_m=length_m)
     low_echo = _low_echo(channel.frequency_hz, s22, delay_s, tube)
@@ -188,32 +190,38 @@ def _check_few_resonances(frequency_hz: FloatArray, s22: ComplexArray, tube: Tub
     return finds("tube-absent") if travel < _LEAST_TRAVEL * due else shows("tube")
 
 
+@per_grid
+def _period_ends(grid: Grid) -> NDArray[np.intp]:
+    """Returns the point that lies one period after each, as far as there is one."""
+    lasts = grid.frequency_hz.searchsorted(grid.frequency_hz + tube_of(grid).longest_period_hz)
+    return np.asarray(lasts[: lasts.searchsorted(grid.frequency_hz.size)])
+
+
 def _check_interruptions(
-    frequency_hz: FloatArray, s22: ComplexArray, tube: Tube, reading: Reading
+    frequency_hz: FloatArray, s22: ComplexArray, tube: Tube, grid: Grid
 ) -> Observation | None:
     """Looks for a whole period in which everything is reflected and S22 hardly moves."""
-    lasts = frequency_hz.searchsorted(frequency_hz + tube.longest_period_hz)
-    lasts = lasts[: lasts.searchsorted(frequency_hz.size)]
+    lasts = _period_ends(grid)
     travelled = np.concatenate(([0.0], np.abs(steps(s22)).cumsum()))
     circle = np.pi * (1 - tube.reflection_of(0))
-    firsts = np.flatnonzero(travelled[lasts] - travelled[: lasts.size] < _LEAST_TRAVEL * circle)
+    firsts = (travelled[lasts] - travelled[: lasts.size] < _LEAST_TRAVEL * circle).nonzero()[0]
     if firsts.size:
         # A tube that loses much also moves little, but it does not reflect everything.
         reflected = np.concatenate(([0.0], np.abs(s22).cumsum()))
         mean = (reflected[lasts[firsts]] - reflected[firsts]) / (lasts[firsts] - firsts)
-        firsts = firsts[(mean > _TOTAL_REFLECTION) & reading.judged[firsts]]
+        firsts = firsts[(mean > _TOTAL_REFLECTION) & grid.judged[firsts]]
     if not firsts.size:
         return None
     start_hz, stop_hz = frequency_hz[[firsts[0], lasts[firsts[-1]]]]
     return finds("tube-interrupted", start_hz=start_hz, stop_hz=stop_hz)
 
 
-def _check_behind_leads(frequency_hz: FloatArray, s22: ComplexArray, tube: Tube) -> Observation:
+def _check_behind_leads(grid: Grid, s22: ComplexArray, tube: Tube) -> Observation:
     """Checks a tube behind leads of unknown length, by the time between its echoes.
 
     An uncorrected analyser has echoes of its own, so this can refute a tube and never show one.
     """
-    echoes = _echoes(frequency_hz, s22, tube)
+    echoes = _echoes(grid, s22, tube)
     if echoes is None or abs(tube.step) < _CLEAR_STEP:
         return NOTHING
     first_s, size = echoes.strongest(-np.inf)

@@ -1,7 +1,7 @@
 """Picks out of a sweep the terms that a method reads, single-ended or mixed-mode."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _PADS_OWN_REFLECTION = (0.01, 0.2)
 """Less may be what the calibration left over. More is a VSWR of over 1.5, or a pad elsewhere."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reflection:
     """What one port saw of the thing that was connected to it."""
 
@@ -30,16 +30,17 @@ class Reflection:
     """None where the sweep holds only fillers under this name."""
     has_phase: bool = True
     uncorrected: bool = False
+    size: FloatArray = field(init=False)
+    is_whole: bool = field(init=False)
 
-    @property
-    def is_whole(self) -> bool:
-        return self.values is not None and bool(np.isfinite(self.values).all())
+    def __post_init__(self) -> None:
+        self.size = np.empty(0) if self.values is None else np.abs(self.values)
+        self.is_whole = self.values is not None and math.isfinite(self.size.max())
 
     @property
     def is_measured(self) -> bool:
         """Whether it has a phase and varies, as one that an analyser took does."""
-        values = self.values
-        return values is not None and self.has_phase and bool((values != values[0]).any())
+        return self.has_phase and self.values is not None and varies(self.values)
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Channel:
     leak: ComplexArray
     leak_db: FloatArray
     """As the analyser read it; NaN for a filler."""
+    measured_points: int
+    """How many are no fillers."""
     has_phase: bool
     uncorrected: bool
     cable: Reflection | None
@@ -71,7 +74,7 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
     elif "S21" in terms:
         name, leak, sources = "S21", terms["S21"], ("S21",)
         cable, tube = _reflection(sweep, "S11"), _reflection(sweep, "S22")
-        if tube and np.array_equal(terms["S22"], terms.get("S11", ())):
+        if tube and cable and _are_equal(terms["S22"], terms["S11"]):
             tube = Reflection("S22", None)  # An export that lacks S22 may repeat S11 in its place.
         reverse = terms.get("S12")
     else:
@@ -80,12 +83,14 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
     # Below the first resonance a resistive screen is level, and without a limit nothing can pass.
     may_be_level = not setup.limit and sweep.frequency_hz[-1] < ripple_hz
     leak_db = to_db(leak)
-    leak_db[fillers(sweep.frequency_hz, leak, None if may_be_level else ripple_hz / 2)] = np.nan
+    unmeasured = fillers(sweep.frequency_hz, leak, None if may_be_level else ripple_hz / 2)
+    leak_db[unmeasured] = np.nan
     return Channel(
         name=name,
         frequency_hz=sweep.frequency_hz,
         leak=leak,
         leak_db=leak_db,
+        measured_points=leak_db.size - int(np.count_nonzero(unmeasured)),
         has_phase=_has_phase(sweep, name, leak),
         uncorrected=any(source in sweep.uncorrected for source in sources),
         cable=cable,
@@ -110,7 +115,7 @@ def receiver_pad_db(picked: Channel, setup: Setup) -> float:
     if pad_reflects(picked, setup):
         return setup.receiver_pad_db
     # The reflection passes the pad twice.
-    seen_db = -to_db(np.abs(picked.tube.values).max()) / 2
+    seen_db = -to_db(picked.tube.size.max()) / 2
     return float(np.clip(np.nan_to_num(seen_db), 0, setup.receiver_pad_db))
 
 
@@ -119,8 +124,16 @@ def pad_reflects(picked: Channel, setup: Setup) -> bool:
     if not setup.receiver_pad_db or picked.tube is None or picked.tube.values is None:
         return False
     least, most = _PADS_OWN_REFLECTION
-    excess = np.abs(picked.tube.values).max() - 10 ** (-setup.receiver_pad_db / 10)
+    excess = picked.tube.size.max() - 10 ** (-setup.receiver_pad_db / 10)
     return bool(least < excess < most)
+
+
+def varies(values: ComplexArray) -> bool:
+    return bool(values[-1] != values[0] or (values != values[0]).any())
+
+
+def _are_equal(values: ComplexArray, others: ComplexArray) -> bool:
+    return bool(values[0] == others[0] and (values == others).all())
 
 
 def _has_phase(sweep: Sweep, name: str, values: ComplexArray) -> bool:

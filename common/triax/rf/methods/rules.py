@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from triax.rf.judgement import BandMargin, Finding
-from triax.rf.methods.reading import Reading
+from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.methods.transfer import check_plain_formula
-from triax.rf.methods.zones import bounds, method_range_hz, zones
+from triax.rf.methods.zones import Zone, method_range_hz, zones
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 
@@ -68,17 +68,22 @@ def _check_clamp(setup: Setup) -> Iterator[Finding]:
         yield Finding.of("absorber-weak", loss_db=f"{least_db:.1f}", needed_db=_ABSORBER_DB)
 
 
+@per_grid
+def _zones(grid: Grid) -> tuple[Zone, ...]:
+    return zones(grid.setup, 0.0, math.inf)
+
+
 def check_zones(
-    reading: Reading, bands: Sequence[BandMargin], peak_hz: float | None
+    grid: Grid, bands: Sequence[BandMargin], peak_hz: float | None
 ) -> Iterator[Finding]:
     """Warns of a worst point, or else a peak, that lies where the method's result may mislead."""
-    setup, frequency_hz = reading.setup, reading.frequency_hz
+    setup, frequency_hz = grid.setup, grid.frequency_hz
     worst_hz = [one.worst_hz for one in bands if one.quantity == "level"]
     code = "worst-point-in-zone" if worst_hz else "peak-in-zone"
-    for zone in zones(setup, 0.0, math.inf):
+    for zone in _zones(grid):
         for at_hz in worst_hz or [peak_hz]:
             if at_hz is not None and zone.start_hz < at_hz < zone.stop_hz:
                 yield Finding.of(code, at_hz=at_hz, zone=zone.name)
-    starts_low = frequency_hz[0] < _WELL_INSIDE * bounds(setup).transfer_impedance_hz
+    starts_low = frequency_hz[0] < _WELL_INSIDE * grid.bounds.transfer_impedance_hz
     if setup.in_tube and (starts_low or len(worst_hz) < len(bands)):
-        yield from check_plain_formula(frequency_hz, reading.conversion)
+        yield from check_plain_formula(frequency_hz, grid.conversion)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 from triax.base.phrases import phrase
 from triax.rf.models.line import LIGHT_M_PER_S
@@ -39,16 +38,8 @@ def bounds(setup: Setup) -> Bounds:
     """Returns the frequency bounds of a recipe's cable in its fixture."""
     cable, fixture = setup.cable, setup.fixture
     n1, n2 = math.sqrt(cable.permittivity), math.sqrt(fixture.permittivity)
-    return _bounds(
-        n1, n2, fixture.coupling_length_m, fixture.tube_diameter_mm, cable.screen_diameter_mm
-    )
-
-
-@lru_cache(maxsize=64)
-def _bounds(
-    n1: float, n2: float, length_m: float, tube_mm: float | None, screen_mm: float | None
-) -> Bounds:
-    crossing_hz = LIGHT_M_PER_S / length_m
+    tube_mm, screen_mm = fixture.tube_diameter_mm, cable.screen_diameter_mm
+    crossing_hz = LIGHT_M_PER_S / fixture.coupling_length_m
     beat_hz = crossing_hz / abs(n1 - n2) if n1 != n2 else math.inf
     higher_modes_hz = None
     if tube_mm and screen_mm:
