@@ -20,7 +20,7 @@ from tests.support.files import DATA
 from tests.support.line import free_port
 from tests.support.receivers import MailServer
 from tests.support.waiting import wait_for
-from tests.system.user import Bench, Line, save_sweep, simulator
+from tests.system.user import Bench, Line, save_sweep, simulator, with_keys_of
 
 HOME = Path("/tmp/triax-fixture")
 """The stores name watched files and volumes by their whole paths, so the line runs where it ran."""
@@ -82,15 +82,6 @@ def comparable(value, expected):
     cut = expected["frozen_at"]
     text = _TIME.sub(lambda time: "later" if cut <= time[0] < _DEADLINES else time[0], text)
     return json.loads(text, parse_float=lambda number: round(float(number), 6))
-
-
-def with_keys_of(then, now):
-    """Leaves out the keys that have been added since, at any depth."""
-    if isinstance(then, dict) and isinstance(now, dict):
-        return {key: with_keys_of(then[key], now[key]) for key in then if key in now}
-    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        return [with_keys_of(*pair) for pair in zip(then, now, strict=True)]
-    return now
 
 
 def assert_same(now, then, expected):

@@ -6,6 +6,7 @@ import io
 import json
 import os
 import random
+import re
 import socket
 from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -50,7 +51,15 @@ class Line:
         self.folder, self.port, self.token = folder, port, token
 
     def run(self, *words):
-        return terminal(*words, "--data-dir", self.folder)
+        def taken():
+            """A line that has only just started tells the operator to try again."""
+            said = terminal(*words, "--data-dir", self.folder)
+            return (
+                not re.search("has not answered yet|instrument-\\S+ is not running", said.err)
+                and said
+            )
+
+        return wait_for(taken, "the analyser to answer")
 
     def do(self, *words):
         said = self.run(*words)
@@ -186,3 +195,12 @@ def save(path, text, time_s=None):
     if time_s:
         os.utime(part, (time_s, time_s))
     part.replace(path)
+
+
+def with_keys_of(then, now):
+    """Leaves out the keys that have been added since, at any depth."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        return {key: with_keys_of(then[key], now[key]) for key in then if key in now}
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        return [with_keys_of(*pair) for pair in zip(then, now, strict=True)]
+    return now
