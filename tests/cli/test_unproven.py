@@ -31,3 +31,11 @@ def test_they_hold_their_batch(triax, tmp_path, recipe, status, disposition):
     options = ("--batch", "B", "--set", "samples=1", "--data-dir", tmp_path, "--json")
     run = triax("import", *SAMPLE, *recipe, *options)
     assert (run.status, run.rows[0]["disposition"]) == (status, disposition)
+
+
+def test_what_was_stored_as_noise_does_not_pass_when_judged_again(triax, tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("triax.rf.evidence.noise.is_only_noise", lambda *_: True)
+        triax("import", SAMPLE[0], *VOUCHING, "--batch", "B", "--data-dir", tmp_path)
+    (row,) = triax("rejudge", "--data-dir", tmp_path, "--json").rows
+    assert (row["verdict_before"], row["verdict"]) == ("invalid", "invalid")
