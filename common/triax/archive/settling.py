@@ -113,7 +113,8 @@ class Settler:
         """Has the batch folded from its records again."""
         self._folds.pop(batch_id, None)
 
-    def settle(self) -> None:
+    def settle(self, *, announce: bool = True) -> None:
+        """Without `announce`, no change of `releasable` is recorded: old answers are not news."""
         archive = self._archive
         while self._unsettled:
             batch_id = next(iter(self._unsettled))
@@ -128,7 +129,7 @@ class Settler:
                 self._store(standing(facts, around, now_s))
         answers, self._answers = self._answers, {}
         for was_releasable, batch in answers.values():
-            if batch.releasable != was_releasable:
+            if announce and batch.releasable != was_releasable:
                 now = {"releasable": batch.releasable, "reason": batch.releasable_reason}
                 self._append(ReleaseChanged.about(batch, archive.now_s(), archive.head(), **now))
 
@@ -177,11 +178,11 @@ class Settler:
     def _store(self, batch: Batch) -> None:
         database, row = self._archive.database, batch_row(batch)
         sql = "SELECT releasable, sha256, body FROM batches WHERE batch_id = ?"
-        if stored := database.row(sql, row[:1]):
-            if stored[1:] == row[-2:]:
-                return
-            was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[0]), None))
-            self._answers[batch.batch_id] = was_releasable, batch
+        stored = database.row(sql, row[:1]) or (False,)
+        if stored[1:] == row[-2:]:
+            return
+        was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[0]), None))
+        self._answers[batch.batch_id] = was_releasable, batch
         database.execute(_STORE, (*row, self._archive.head()))
         for key, value in batch.context.items():
             sql = """

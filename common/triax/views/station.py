@@ -43,7 +43,7 @@ class Station(DataModel):
     )
     bandwidth_advice: str
     check_due_at_s: Moment | None = Field(serialization_alias="check_due_at")
-    check_problem: str = Field(description="Set after a failed check standard.")
+    check_problem: str = Field(description="Set after a failed check.")
     problems: tuple[str, ...] = Field(description="What keeps the station from measuring.")
 
     @classmethod

@@ -154,6 +154,13 @@ def calibrate(
     connector: Annotated[
         str, typer.Option(help="A manual kit's connector type, such as PC292MALE.")
     ] = "",
+    no_check: Annotated[
+        bool,
+        typer.Option(
+            "--no-check",
+            help="Leave out the check as found. Batches that wait for it then need a decision.",
+        ),
+    ] = False,
     station: StationOption = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
@@ -168,6 +175,7 @@ def calibrate(
             recipe=recipe_text(recipe, settings),
             method=method,
             connector=connector,
+            without_check=no_check,
         )
 
 
@@ -176,15 +184,18 @@ def check(
     renew: Annotated[
         bool, typer.Option("--renew", help="Compare later checks with this one.")
     ] = False,
+    reason: Annotated[
+        str | None, typer.Option(help="A supervisor's reason to renew on a bench that is in doubt.")
+    ] = None,
     station: StationOption = None,
     by: ByOption = None,
     settings_file: SettingsOption = None,
     data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Begin a measurement of the check standard."""
+    """Check the bench: by its check standard if it has one, or else by the leads' through."""
     with _working(find_settings(settings_file, data_dir), station, by, as_json) as link:
-        link.ask(StartCheck, renew=renew)
+        link.ask(StartCheck, renew=renew, reason=reason)
 
 
 @app.command()

@@ -19,7 +19,7 @@ from triax.archive.volumes.finding import FOLDER
 from triax.archive.writer import ArchiveWriter, filing_keys
 from triax.base.errors import TriaxError
 from triax.messages import codec
-from triax.messages.archiving import LossAccepted
+from triax.messages.archiving import GapRecorded, LossAccepted
 from triax.messages.base import PROGRAM
 from triax.messages.measuring import Result
 from triax.settings.line import Settings
@@ -64,13 +64,17 @@ def rebuild(
         # Nothing may follow for a batch before the stations say which samples are mounted.
         with database.transaction():
             losses = _take_states(writer, sources, settings)
-            writer.batches.settle()
+            writer.batches.settle(announce=False)
         near = near_checkpoint(settings)
         lacking = [each.n for each in (known, near) if each and not each.is_in(database)]
         if lacking:
             losses.append(f"some of the newest records, up to record {max(lacking)}")
         with writer.transaction():
-            conclude(writer, _loss(writer, losses))
+            loss = _loss(writer, losses)
+            # Only the line's own checkpoint can show that nothing came after the newest record.
+            if loss.losses or known is None or known != newest_record(database):
+                writer.append(_gap(writer, loss))
+            conclude(writer, loss)
         if near and not near.is_in(database) and (folder := near_folder(settings)):
             folder.rename(f"{folder}-damaged-{uuid.uuid4().hex[:8]}")  # it would refuse the archive
         if newest := newest_record(database):
@@ -136,6 +140,15 @@ def _loss(writer: ArchiveWriter, others: list[str]) -> LossAccepted:
         missing_ids=tuple(ids),
         by=PROGRAM,
         reason="",
+    )
+
+
+def _gap(writer: ArchiveWriter, loss: LossAccepted) -> GapRecorded:
+    sql = "SELECT at_s FROM records WHERE n < ? ORDER BY n DESC LIMIT 1"
+    since_s = writer.database.value(sql, (min(loss.gaps, default=writer.head() + 1),))
+    cause = f"it lacks {'; '.join(loss.losses)}" if loss.losses else "it was restored from a backup"
+    return GapRecorded(
+        id=uuid.uuid4().hex, at_s=loss.at_s, since_s=since_s or 0, cause=cause, by=PROGRAM
     )
 
 

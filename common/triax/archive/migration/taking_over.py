@@ -49,7 +49,7 @@ def migrate(writer: ArchiveWriter, settings: Settings) -> None:
                 f"the data folder {folder} cannot be upgraded, since it lacks {'; '.join(losses)}. "
                 f"{RUN_REPAIR}"
             )
-        writer.batches.settle()
+        writer.batches.settle(announce=False)
 
     database.migrate(then=fill)
     old_stores.remove(folder, *old_stores.OLD_FILES)
