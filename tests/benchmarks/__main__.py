@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean, median, quantiles
 
-from tests.benchmarks import backup, commands, line, rejudge, run_length, supervisor_page
+from tests.benchmarks import backup, commands, line, rejudge, run_length, stories, supervisor_page
 from tests.benchmarks import boards as board_queries
 from tests.benchmarks.bandwidth import bandwidth
 from tests.mishaps.campaign import MISHAPS, false_alarms, false_passes
@@ -197,8 +197,30 @@ def drift():
     )
 
 
+def shipping():
+    tally, problems = stories.disagreements(stories.STORIES)
+    return (
+        f"{len(problems)} disagreements with the model in {tally['stories']} stories of "
+        f"{tally['steps']} steps, in which a batch might ship {tally['may ship']} times, and might "
+        f"not {tally['may not']} times" + "".join(f"\n{each}" for each in problems),
+        "none",
+        "no disagreement",
+        not problems,
+    )
+
+
+def faults():
+    found = stories.faults_found()
+    return (
+        "".join(f"\n    {fault}: {outcome or 'NOT FOUND'}" for fault, outcome in found.items()),
+        "none",
+        f"the stories find each fault that is put back, within {stories.MOST_FOR_A_FAULT}",
+        all(found.values()),
+    )
+
+
 _SPEED = (latency, sustained, keyed, analyze, rejudging, page, idle, start, nightly, boards)
-FIGURES = {each.__name__: each for each in (*_SPEED, mishaps, bandwidth, drift)}
+FIGURES = {each.__name__: each for each in (*_SPEED, mishaps, bandwidth, drift, shipping, faults)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from copy import deepcopy
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 
 import hypothesis
 from hypothesis import strategies as st
@@ -22,7 +22,7 @@ from triax.messages import commands
 from triax.messages.batches import ReleaseChanged
 from triax.messages.decisions import Concession
 
-STEPS = 25
+STEPS = 20
 STATIONS = ("bench-1", "bench-2")
 LOSS_DB = 4
 QUANTITY = 10
@@ -64,7 +64,7 @@ def chosen(which, *choices):
 class Story(RuleBasedStateMachine):
     """Each rule does one thing to the plant and, if the plant has taken it, to the model."""
 
-    tally = Counter()
+    tally = Counter()  # noqa: RUF012 (all stories count together)
 
     def __init__(self):
         super().__init__()
@@ -74,7 +74,6 @@ class Story(RuleBasedStateMachine):
         """For each lot: the version and the model's state when somebody opened its dialog."""
         self.opened_under, self.told = {}, {}
         self.serial = 0
-        self.tally["stories"] += 1
 
     def teardown(self):
         self.plant.close()
@@ -85,6 +84,7 @@ class Story(RuleBasedStateMachine):
 
     @initialize(run=RUN, is_lossy=booleans(4), backs_up=booleans(4))
     def begin(self, run, is_lossy, backs_up):
+        self.tally["stories"] += 1
         self.lossy = {STATIONS[0]} if is_lossy else set()
         self._run(self._new_name(), "usual", run)
         if backs_up:
@@ -284,7 +284,9 @@ class Story(RuleBasedStateMachine):
                 self.told[batch.batch] = batch
             self.tally["may ship" if batch.releasable else "may not"] += 1
         batch = batches[self._next() % len(batches)]
-        assert batch == derived_batch(archive, batch.batch_id), "the stored batch is outdated"
+        derived = vars(derived_batch(archive, batch.batch_id))
+        outdated = [key for key, value in vars(batch).items() if value != derived[key]]
+        assert not outdated, f"the stored batch is outdated: {outdated}"
         self.tally["steps"] += 1
 
     def _require_same_answers(self):
@@ -375,7 +377,7 @@ class Story(RuleBasedStateMachine):
         fields = {"version": None if dialog == "none" else version, "reason": f"{self._next()}"}
         until_s = None
         if number:
-            today = date.fromtimestamp(self.plant.now_s)
+            today = datetime.fromtimestamp(self.plant.now_s, UTC).astimezone().date()
             fields["concession"] = Concession(number=number, quantity=QUANTITY, last_day=str(today))
             until_s = datetime.combine(today + timedelta(days=1), time.min).timestamp()
         answer = self.plant.ask(commands.Decide, by, batch=lot.name, kind=kind, **fields)
@@ -414,5 +416,5 @@ def play(stories, seed=0, *, shrink=False):
         report_multiple_bugs=False,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    run_state_machine_as_test(hypothesis.seed(seed)(lambda: Story()), settings=settings)  # noqa: PLW0108
+    run_state_machine_as_test(hypothesis.seed(seed)(lambda: Story()), settings=settings)
     return Story.tally

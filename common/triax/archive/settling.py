@@ -114,7 +114,7 @@ class Settler:
         self._folds.pop(batch_id, None)
 
     def settle(self, *, announce: bool = True) -> None:
-        """Without `announce`, no change of `releasable` is recorded: old answers are not news."""
+        """Without `announce`, as in a rebuilt table, only what was once told can have changed."""
         archive = self._archive
         while self._unsettled:
             batch_id = next(iter(self._unsettled))
@@ -126,10 +126,14 @@ class Settler:
             if not any(map(self._append, consequences(facts, around, now_s))):
                 del self._unsettled[batch_id]
                 self._follow(batch_id, around)
-                self._store(standing(facts, around, now_s))
+                if self._store(standing(facts, around, now_s)):
+                    for relative in around.relatives:
+                        self.touch(relative.batch.batch_id)
         answers, self._answers = self._answers, {}
         for was_releasable, batch in answers.values():
-            if announce and batch.releasable != was_releasable:
+            told = None if announce else archive.last_message(ReleaseChanged, batch.batch_id)
+            before = told.releasable if told else was_releasable
+            if (announce or told) and batch.releasable != before:
                 now = {"releasable": batch.releasable, "reason": batch.releasable_reason}
                 self._append(ReleaseChanged.about(batch, archive.now_s(), archive.head(), **now))
 
@@ -148,9 +152,7 @@ class Settler:
         self._answers.clear()
 
     def _follow(self, batch_id: str, around: Surroundings) -> None:
-        """Has the batch looked at again when a linked one changes, or its bench is checked."""
-        for relative in around.relatives:
-            self._depend(batch_id, relative.batch.batch_id)
+        """Has the batch looked at again when its bench is checked."""
         sql = "DELETE FROM dependencies WHERE cause = ? AND batch_id = ?"
         for station, state in product(
             {each.station for each in around.brackets}, get_args(BenchState)
@@ -162,10 +164,11 @@ class Settler:
 
     def _mark_gap(self, *, is_open: bool) -> None:
         """Sets or lifts one condition in every batch, where folding them all would take minutes."""
-        for (batch_id,) in self._archive.database.rows("SELECT batch_id FROM batches ORDER BY n"):
+        sql = "SELECT batch_id, changes_at_s FROM batches ORDER BY n"
+        for batch_id, changes_at_s in self._archive.database.rows(sql):
             batch = own_standing(self._archive, batch_id)
             assert batch is not None
-            if batch.linked or batch.changes_at_s:
+            if batch.linked or changes_at_s:
                 self.touch(batch_id)
             elif (GAP in batch.unmet) != is_open:
                 unmet = [each for each in batch.unmet if each != GAP] + [GAP] * is_open
@@ -175,12 +178,13 @@ class Settler:
         sql = "INSERT OR IGNORE INTO dependencies VALUES (?, ?)"
         self._archive.database.execute(sql, (cause, batch_id))
 
-    def _store(self, batch: Batch) -> None:
+    def _store(self, batch: Batch) -> bool:
+        """Says whether the batch has changed."""
         database, row = self._archive.database, batch_row(batch)
         sql = "SELECT releasable, sha256, body FROM batches WHERE batch_id = ?"
         stored = database.row(sql, row[:1]) or (False,)
         if stored[1:] == row[-2:]:
-            return
+            return False
         was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[0]), None))
         self._answers[batch.batch_id] = was_releasable, batch
         database.execute(_STORE, (*row, self._archive.head()))
@@ -189,4 +193,4 @@ class Settler:
                 INSERT INTO batch_context VALUES (?, ?, ?) ON CONFLICT DO UPDATE
                 SET value = excluded.value WHERE value != excluded.value"""
             database.execute(sql, (batch.batch_id, key, value))
-        self.touch_dependents(batch.batch_id)
+        return True

@@ -1,10 +1,11 @@
 """Gathers what bears on a batch from outside its own records."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from triax.archive.reader import Archive, read_body
 from triax.messages.archiving import GapRecorded, GapReviewed
+from triax.messages.batches import BatchSummary, PartsReported
 from triax.messages.decisions import BatchLinked
 from triax.production.bracketing import Bracket, Proof, brackets
 from triax.production.disposition import copied_failure_reason
@@ -28,8 +29,7 @@ def surroundings(
         (batch_id,),
     )
     followers = list(archive.messages(BatchLinked, subject=batch_id))
-    is_linked = other and (followers or facts.link)
-    generations = family(archive, batch_id) if is_linked else {}
+    generations = family(archive, batch_id) if followers or facts.link else {}
     batches = {key: other(key) for key in generations if other and key != batch_id}
     return Surroundings(
         awaits_verdict=bool(awaits_verdict),
@@ -37,7 +37,10 @@ def surroundings(
         is_before_gap=bool(is_before_gap),
         copied_failure=_copied_failure(archive, facts),
         brackets=_brackets(archive, batch_id) if facts.is_bracketed else frozenset(),
-        first=batches.get(facts.link.first.batch_id) if facts.link else None,
+        original=archive.last_message(BatchSummary, next(iter(generations)))
+        if facts.link
+        else None,
+        parts=counted_parts(archive, generations) if generations else facts.parts or 0,
         relatives=tuple(
             Relative(batch, generations[key] - generations[batch_id])
             for key, batch in batches.items()
@@ -64,24 +67,32 @@ def unreviewed_gaps(archive: Archive) -> list[GapRecorded]:
 def family(archive: Archive, batch_id: str) -> dict[str, int]:
     """Returns the ids of all batches of the same parts, from the first on, with their generations.
 
-    A retest has its first batch's. A rework has the number of its link's record, so a later
-    rework has a higher one.
+    A retest has its first batch's. A rework has a higher one than each batch that it follows, and
+    than each that was linked before it.
     """
     root, passed = batch_id, set[str]()
     sql = "SELECT subject FROM records WHERE batch_id = ? AND type = ? ORDER BY n"
     while root not in passed:
         passed.add(root)
         root = archive.database.value(sql, (root, BatchLinked.TYPE)) or root
-    generations, unvisited = {root: 0}, [root]
+    reworks: dict[str, list[int]] = {root: []}
+    unvisited = [root]
     sql = "SELECT n, body FROM records WHERE type = ? AND subject = ? ORDER BY n"
     for first in unvisited:
         for n, body in archive.database.rows(sql, (BatchLinked.TYPE, first)):
             link = read_body(BatchLinked, body)
-            if link.batch_id not in generations:
-                own = generations[first]
-                generations[link.batch_id] = max(own + 1, n) if link.kind == "rework" else own
+            if link.batch_id not in reworks:
+                own = [n] if link.kind == "rework" else []
+                reworks[link.batch_id] = sorted(reworks[first] + own, reverse=True)
                 unvisited.append(link.batch_id)
-    return generations
+    in_order = sorted(reworks.values())
+    return {key: in_order.index(links_n) for key, links_n in reworks.items()}
+
+
+def counted_parts(archive: Archive, batch_ids: Iterable[str]) -> int:
+    """Returns the largest count that was reported of any of these batches."""
+    counts = (archive.last_message(PartsReported, each) for each in batch_ids)
+    return max((each.parts for each in counts if each), default=0)
 
 
 def _brackets(archive: Archive, batch_id: str) -> frozenset[Bracket]:

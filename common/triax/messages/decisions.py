@@ -57,6 +57,12 @@ class ConcessionEnded(AboutBatch):
     decision_id: str
 
 
+class CheckOverdue(AboutBatch):
+    """Says that a batch has waited a whole shift for a check, which no clock set back can undo."""
+
+    TYPE = "check-overdue"
+
+
 class BatchHeld(AboutBatch):
     """Holds a batch whatever its own results say, because something else casts doubt on it."""
 

@@ -21,7 +21,7 @@ from triax.messages.commands import (
 )
 from triax.messages.decisions import BatchLinked, ContextChanged
 from triax.messages.identity import BatchIdentity
-from triax.messages.measuring import Result, StationChanged, Voided
+from triax.messages.measuring import StationChanged, Voided
 from triax.production.changes import Change
 from triax.production.consequences import closing, summarise
 from triax.production.disposition import disposition
@@ -113,10 +113,13 @@ def open_bench_batch(archive: Archive, name: str) -> Batch | None:
 
 
 def standing_recipe(archive: Archive, batch: Batch) -> str:
-    """Returns the recipe by which a batch was last judged."""
-    for result in archive.messages(Result, batch_id=batch.batch_id, last=1):
-        if result.recipe:
-            return result.recipe
+    """Returns the recipe of a batch, or that by which it was last judged again."""
+    sql = """
+        SELECT measurement_id FROM results WHERE batch_id = ? AND revision > 1
+        ORDER BY record_n DESC LIMIT 1"""
+    for (rejudged,) in archive.database.rows(sql, (batch.batch_id,)):
+        if text := archive.result(rejudged).result.recipe:
+            return text
     opened = archive.last_message(BatchOpened, batch.batch_id)
     return opened.recipe if opened else ""
 

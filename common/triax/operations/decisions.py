@@ -1,10 +1,11 @@
 """Deciding on a held batch, and holding batches that are in doubt."""
 
+from collections.abc import Container
 from datetime import date, datetime, time, timedelta
 
 from triax.archive.batches import batches_under_concession, find_batch
 from triax.archive.reader import Archive
-from triax.archive.surroundings import family, unreviewed_gaps
+from triax.archive.surroundings import counted_parts, family, unreviewed_gaps
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
@@ -33,19 +34,21 @@ def decide(archive: ArchiveWriter, command: Decide, _: Settings) -> str:
         and batch.waiting_since_s is None
     ):
         return ""  # a request that is sent twice counts once
-    if command.revision not in (None, batch.revision) or command.version not in (
-        None,
-        batch.version,
-    ):
+    is_current = command.version in (None, batch.version)
+    if not is_current or command.revision not in (None, batch.revision):
         raise TriaxError(f"the batch {name} has just changed; look at it again, then decide")
     if batch.releasable and standing is None:
         raise TriaxError(
             f"the batch {name} is accepted and needs no decision; if you doubt it, hold it first"
         )
+    if command.version is None:
+        _require_no_reversal(batch, command)
     if command.kind in ("release", "concession"):
         _require_may_release(batch, command)
+    same_parts = family(archive, batch.batch_id)
+    parts = counted_parts(archive, same_parts)
     if concession:
-        _require_covered(archive, concession, batch)
+        _require_covered(archive, concession, parts, same_parts)
     seen = (*batch.doubts, *(revision_key(each.batch_id, each.revision) for each in batch.linked))
     archive.append(
         BatchDecided.about(
@@ -55,20 +58,26 @@ def decide(archive: ArchiveWriter, command: Decide, _: Settings) -> str:
             **terms,
             revision=batch.revision,
             until_s=_end_of(concession, now_s) if concession else None,
-            parts=_parts_of(archive, batch),
+            parts=parts,
             seen=seen,
         )
     )
     return ""
 
 
+def _require_no_reversal(batch: Batch, command: Decide) -> None:
+    """Rework is a way to ship too, so it reverses a scrap."""
+    for latest in batch.decisions[-1:]:
+        if latest.rejects and command.kind not in ("scrap", latest.kind):
+            raise TriaxError(
+                f"{latest.by} has decided on {latest.kind} for the batch {batch.batch}: "
+                f"{latest.reason}. To reverse that, name the version that you have seen, which is "
+                f"now {batch.version}"
+            )
+
+
 def _require_may_release(batch: Batch, command: Decide) -> None:
-    name, latest = batch.batch, batch.decisions[-1] if batch.decisions else None
-    if latest and latest.rejects and command.version is None:
-        raise TriaxError(
-            f"{latest.by} has decided on {latest.kind} for the batch {name}: {latest.reason}. To "
-            f"reverse that, name the version that you have seen, which is now {batch.version}"
-        )
+    name = batch.batch
     if batch.decision is None and batch.waiting_since_s is None:
         raise TriaxError(f"no decision can release the batch {name}: {batch.releasable_reason}")
     if any(void.waits and name_key(void.by) == name_key(command.by) for void in batch.voids):
@@ -81,46 +90,39 @@ def _require_may_release(batch: Batch, command: Decide) -> None:
 def hold_batches(archive: ArchiveWriter, command: HoldBatches, _: Settings) -> str:
     """An open batch is held when it closes. A decision on a closed one is put in question.
 
-    A batch stays as it is if it waits for a decision for this very cause, or is to be scrapped.
+    A batch stays as it is if it waits for a decision for this very cause.
     """
     cause, now_s = command.reason, archive.now_s()
     for batch in [find_batch(archive, name) for name in command.batches]:
-        decided_s = batch.decisions[-1].at_s if batch.decisions else 0
-        is_held = any(hold.reason == cause and hold.at_s > decided_s for hold in batch.holds)
-        is_scrapped = batch.decision and batch.decision.kind == "scrap"
-        if not (is_scrapped or (is_held and batch.decision is None)):
+        if batch.decision or all(hold.reason != cause for hold in batch.holds):
             archive.append(
                 BatchHeld.about(batch, now_s, len(batch.holds), cause=cause, by=command.by)
             )
     return ""
 
 
-def _require_covered(archive: Archive, concession: Concession, batch: Batch) -> None:
+def _require_covered(
+    archive: Archive, concession: Concession, parts: int, same_parts: Container[str]
+) -> None:
     """Refuses a concession whose quantity is too small for all the batches under its number."""
-    parts = _parts_of(archive, batch)
     if not parts:
         raise TriaxError(
-            f"a concession covers a quantity, and nobody has counted the batch {batch.batch}; "
+            "a concession covers a quantity, and nobody has counted the batch; "
             "report its parts first, as with `triax batch parts`"
         )
     # The same parts count once, under however many names.
-    counts = {
-        next(iter(family(archive, other.batch_id))): _parts_of(archive, other)
+    others = {
+        frozenset(family(archive, other.batch_id))
         for other in batches_under_concession(archive, concession.number)
+        if other.batch_id not in same_parts
     }
-    counts.pop(next(iter(family(archive, batch.batch_id))), None)
-    if parts > concession.quantity - (used := sum(counts.values())):
+    used = sum(counted_parts(archive, each) for each in others)
+    if parts > concession.quantity - used:
         elsewhere = f", of which other batches have used {used}" if used else ""
         raise TriaxError(
             f"the concession covers {concession.quantity} parts{elsewhere}, "
             f"and the batch has {parts}; a batch ships only as a whole"
         )
-
-
-def _parts_of(archive: Archive, batch: Batch) -> int:
-    """Returns the largest count that was reported of these parts, under any of their names."""
-    others = (find_batch(archive, each.batch_id) for each in batch.linked)
-    return max(each.parts or 0 for each in (batch, *others))
 
 
 def review_gap(archive: ArchiveWriter, command: ReviewGap, _: Settings) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from triax.messages.base import PROGRAM, Message, derive_id
 from triax.messages.batches import BatchClosed, BatchSummary
-from triax.messages.decisions import BatchHeld, ConcessionEnded
+from triax.messages.decisions import BatchHeld, CheckOverdue, ConcessionEnded
 from triax.production.changes import LATE_RESULT, Change
 from triax.production.disposition import disposition
 from triax.production.facts import RULES, BatchFacts, Surroundings
@@ -24,6 +24,8 @@ def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Itera
     for decision in facts.decisions[-1:]:
         if facts.has_ended(decision, now_s):
             yield ConcessionEnded.about(facts.identity, now_s, decision.id, decision_id=decision.id)
+    if around.stations("pending") and facts.is_overdue(now_s):
+        yield CheckOverdue.about(facts.identity, now_s)
     if facts.closed and (change := _uncounted_change(facts, around)):
         yield summarise(facts, around, change, now_s if facts.summary else facts.closed.at_s)
     link = facts.link

@@ -15,8 +15,8 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
 
     It is accepted only if enough samples have all their repeats, none was swapped after invalid
     sweeps, no result failed or is unproven, every sample clears the recipe's guard band, no failure
-    was voided by one person alone, all its files could be read and all its sweeps judged, and
-    nobody has put it on hold.
+    was voided by one person alone, all its files could be read and all its sweeps judged against
+    one limit, and nobody has put it on hold.
     """
     assert facts.closed is not None
     tally, plan = facts.tally, facts.plan
@@ -52,6 +52,8 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
     elif facts.is_under_new_rules and (abandoned := facts.abandoned_samples):
         samples = _listed(abandoned)
         reasons.append(phrase("no sweep could be judged: sample {samples}", samples=samples))
+    if facts.is_under_new_rules and len(tally.limit_versions) > 1:
+        reasons.append("its results were judged against several limits; judge them all again")
     if unconfirmed := facts.unconfirmed:
         reasons.append(
             phrase(

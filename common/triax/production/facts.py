@@ -17,6 +17,7 @@ from triax.messages.decisions import (
     BatchDecided,
     BatchHeld,
     BatchLinked,
+    CheckOverdue,
     ConcessionEnded,
     ContextChanged,
     VoidsConfirmed,
@@ -25,7 +26,7 @@ from triax.messages.files import FileRead
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked
-from triax.production.bracketing import Bracket
+from triax.production.bracketing import SHIFT_S, BenchState, Bracket
 from triax.production.changes import LATE_RESULT, Change, change_by
 from triax.production.family import Relative
 from triax.production.files import BatchFiles
@@ -33,12 +34,12 @@ from triax.production.samples import is_failure, is_valid
 from triax.production.sampling import Sampling
 from triax.production.tally import Tally
 from triax.recipes.model import recipe_from_text
-from triax.views.batch import Batch, Link
+from triax.views.batch import Link
 
 FACTS: tuple[type[Message], ...] = (
     *(BatchOpened, ContextChanged, BatchLinked, PartsReported, ProductionEnded, FileRead),
     *(Result, Parked, Voided, VoidsConfirmed, BatchHeld, BatchClosed, BatchSummary, BatchDecided),
-    ConcessionEnded,
+    *(ConcessionEnded, CheckOverdue),
 )
 """The records that `BatchFacts` takes."""
 
@@ -66,9 +67,14 @@ class Surroundings:
     is_before_gap: bool = False
     brackets: frozenset[Bracket] = frozenset()
     relatives: tuple[Relative, ...] = ()
-    first: Batch | None = None
-    """The batch of which it is a retest or a rework."""
+    original: BatchSummary | None = None
+    """Of the batch in which its parts were first tested, if it is linked to any."""
+    parts: int = 0
+    """The largest count of its parts, under any of their names."""
     followed_by: tuple[Link, ...] = ()
+
+    def stations(self, state: BenchState) -> list[str]:
+        return sorted({each.station for each in self.brackets if each.state == state})
 
 
 class BatchFacts:
@@ -85,6 +91,9 @@ class BatchFacts:
         self.ended: ProductionEnded | None = None
         self.closed: BatchClosed | None = None
         self.closed_at_s: float | None = None
+        self.check_due_s = math.inf
+        """When its shift of waiting for a check ends, or has ended."""
+        self._was_overdue = False
         self.summary: BatchSummary | None = None
         self.change: Change | None = None
         """What has happened that the latest summary does not count."""
@@ -154,10 +163,13 @@ class BatchFacts:
             case BatchSummary():
                 self.summary, self.change = message, None
                 self.closed_at_s = self.closed_at_s or message.at_s
+                self.check_due_s = self.closed_at_s + SHIFT_S
             case BatchDecided():
                 self.decisions.append(message)
             case ConcessionEnded():
                 self._ended_concessions.add(message.decision_id)
+            case CheckOverdue():
+                self._was_overdue = True
 
     def pass_time(self, now_s: float) -> None:
         if self.sampling:
@@ -203,6 +215,9 @@ class BatchFacts:
 
     def has_ended(self, concession: BatchDecided, now_s: float) -> bool:
         return concession.id in self._ended_concessions or now_s >= (concession.until_s or math.inf)
+
+    def is_overdue(self, now_s: float) -> bool:
+        return self._was_overdue or now_s >= self.check_due_s
 
     def is_unconfirmed(self, failure: Result) -> bool:
         """Says whether a voided failure holds the batch until a supervisor confirms its void."""

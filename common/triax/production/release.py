@@ -11,7 +11,7 @@ from triax.messages.decisions import BatchDecided
 from triax.production.bracketing import SHIFT_S
 from triax.production.facts import BatchFacts, Surroundings
 from triax.production.family import objections
-from triax.views.batch import Condition
+from triax.views.batch import Batch, Condition, Decision
 
 GAP = Condition(
     code="gap", text="the record has a gap after it, which no supervisor has reviewed yet"
@@ -32,9 +32,11 @@ class Release:
     """The answer to "may these parts ship?". They may if nothing is `unmet`."""
 
     unmet: tuple[Condition, ...]
-    decision: BatchDecided | None = None
+    decision: Decision | None = None
     """The decision that stands. One that a later change has put in question does not."""
     doubts: tuple[Doubt, ...] = ()
+    objecting: tuple[Batch, ...] = ()
+    """The other batches of the same parts that keep them from shipping."""
     waiting_since_s: float | None = None
     """Set while the batch waits for a supervisor."""
     until_s: float | None = None
@@ -48,39 +50,47 @@ def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release
         still_open = Condition(code="open", text="it is still open")
         return Release((still_open, *gap), waiting_since_s=voids[0].at_s if voids else None)
     doubts = tuple(_doubts(facts, around, now_s))
-    decision = _standing(facts, doubts)
+    decision = _standing(facts, doubts, around.parts)
     own, waiting_since_s = _by_own_record(facts, doubts, decision, now_s)
-    is_rejected = decision is not None and decision.kind in ("scrap", "rework")
-    unmet = (*own, *([] if is_rejected else _pending(facts, around, now_s)), *gap)
-    changes_s = [relative.batch.changes_at_s for relative in around.relatives]
-    if decision and not own:
-        changes_s.append(decision.until_s)
-    if _pending_stations(around):
-        changes_s.append(_check_due_s(facts))
+    is_first = facts.link is None or facts.link.kind == "rework"
+    view = Decision.of(decision) if decision else None
+    objecting = objections(around.relatives, view if is_first else None)
+    pending = () if view and view.rejects else _pending(facts, around, objecting, now_s)
+    unmet = (*own, *pending, *gap)
+    changes_s = [decision.until_s if decision and not own else None]
+    if around.stations("pending") and not facts.is_overdue(now_s):
+        changes_s.append(facts.check_due_s)
+    changes_s += (_changes_at_s(other) for other, _ in around.relatives)
     until_s = min((at_s for at_s in changes_s if at_s and at_s > now_s), default=None)
-    return Release(unmet, decision, doubts, waiting_since_s, until_s)
+    return Release(unmet, view, doubts, objecting, waiting_since_s, until_s)
+
+
+def _changes_at_s(other: Batch) -> float | None:
+    """Returns when time alone may change whether a linked batch is sound."""
+    if other.waiting_since_s is None and any(each.code == "check" for each in other.unmet):
+        return (other.closed_at_s or 0) + SHIFT_S
+    return other.decision.until_s if other.decision and other.is_sound else None
 
 
 def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Doubt]:
     assert facts.summary is not None
     since_s = facts.summary.at_s
-    for station in sorted({each.station for each in around.brackets if each.state == "lost"}):
+    for station in around.stations("lost"):
         text = f"{station} has lost its calibration before it was checked, so nothing proves it"
         yield Doubt(f"bench/{station}", Condition(code="bench", text=text), since_s)
-    if now_s >= (due_s := _check_due_s(facts)):
-        for station in _pending_stations(around):
-            text = f"{station} has not been checked within a shift of its closing"
-            yield Doubt(f"bench/{station}", Condition(code="check", text=text), due_s)
-    first = around.first
-    is_rework = first and facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
+    for station in around.stations("pending") if facts.is_overdue(now_s) else ():
+        text = f"{station} has not been checked within a shift of its closing"
+        yield Doubt(f"bench/{station}", Condition(code="check", text=text), facts.check_due_s)
+    first = around.original
+    is_rework = facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
     # Format 1 has no versions of limits.
     is_known = first and (first.limit_version or not first.limit)
     if first and is_rework and is_known and first.limit_version != facts.summary.limit_version:
-        text = f"it was judged against another limit than {first.batch}, of which it is a rework"
+        text = f"it was judged against another limit than {first.batch}, whose parts it has"
         yield Doubt(f"limit/{first.limit_version}", Condition(code="limit", text=text), since_s)
 
 
-def _standing(facts: BatchFacts, doubts: tuple[Doubt, ...]) -> BatchDecided | None:
+def _standing(facts: BatchFacts, doubts: tuple[Doubt, ...], parts: int) -> BatchDecided | None:
     assert facts.summary is not None
     latest = facts.decisions[-1] if facts.decisions else None
     # Nothing that is found later, good or bad, brings scrapped parts back.
@@ -90,10 +100,8 @@ def _standing(facts: BatchFacts, doubts: tuple[Doubt, ...]) -> BatchDecided | No
         return None
     if latest.kind == "rework":
         return latest
-    if latest.concession:
-        covered = latest.concession.quantity if latest.parts is None else latest.parts
-        if (facts.parts or 0) > covered:
-            return None
+    if latest.concession and parts > (latest.parts or latest.concession.quantity):
+        return None
     return latest if {doubt.key for doubt in doubts} <= set(latest.seen or ()) else None
 
 
@@ -129,14 +137,15 @@ def _by_own_record(
     return [*unmet, *(doubt.condition for doubt in doubts)], min(since_s, default=None)
 
 
-def _pending(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Condition]:
+def _pending(
+    facts: BatchFacts, around: Surroundings, objecting: tuple[Batch, ...], now_s: float
+) -> Iterator[Condition]:
     """Yields what no decision on this batch can waive."""
     if around.awaits_verdict:
         yield Condition(code="unjudged", text="one of its sweeps has no verdict yet")
-    if now_s < _check_due_s(facts):
-        for station in _pending_stations(around):
-            yield Condition(code="check", text=f"it waits for a check of {station}")
-    for other in objections(around.relatives):
+    for station in () if facts.is_overdue(now_s) else around.stations("pending"):
+        yield Condition(code="check", text=f"it waits for a check of {station}")
+    for other in objecting:
         text = f"the same parts are in the batch {other.batch}, and {other.own_objection}"
         if facts.link and (facts.link.kind, facts.link.first.batch_id) == (
             "retest",
@@ -144,11 +153,3 @@ def _pending(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[
         ):
             text = f"it is a retest of {other.batch}, whose parts may not ship"
         yield Condition(code="linked", text=text)
-
-
-def _pending_stations(around: Surroundings) -> list[str]:
-    return sorted({each.station for each in around.brackets if each.state == "pending"})
-
-
-def _check_due_s(facts: BatchFacts) -> float:
-    return (facts.closed_at_s or 0) + SHIFT_S

@@ -6,7 +6,6 @@ from typing import Any
 from triax.messages.base import derive_id
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts, Surroundings
-from triax.production.family import objections
 from triax.production.release import release_of
 from triax.views.batch import (
     MOST_DUE_LISTED,
@@ -35,14 +34,12 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
     figures = {"samples": facts.tally.complete_samples(plan.repeats)}
     if summary:
         figures = {name: getattr(summary, name) for name in _OF_SUMMARY}
-    objecting = {other.batch_id for other in objections(around.relatives)}
-    linked = tuple(
-        _linked(each.batch, each.batch.batch_id in objecting) for each in around.relatives
-    )
+    linked = tuple(_linked(other, other in release.objecting) for other, _ in around.relatives)
     doubts = tuple(doubt.key for doubt in release.doubts)
-    decision = Decision.of(release.decision) if release.decision else None
-    pending = {each.station for each in around.brackets if each.state == "pending"}
-    known = (summary and summary.revision, len(facts.decisions), doubts, facts.parts, linked)
+    decision = release.decision
+    # After a restore the numbers of revisions come again, for other changes.
+    revision = summary and (summary.revision, summary.at_s, summary.reasons)
+    known = (revision, [each.at_s for each in facts.decisions], doubts, around.parts, linked)
     return Batch(
         **(facts.identity.batch_fields | figures),
         state="closed" if summary else "closing" if facts.ended else "open",
@@ -55,7 +52,7 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
         samples_owed=len(due),
         due=tuple(due[:MOST_DUE_LISTED]),
         **answer(release.unmet, decision),
-        awaits_check=() if decision and decision.rejects else tuple(sorted(pending)),
+        awaits_check=() if decision and decision.rejects else tuple(around.stations("pending")),
         doubts=doubts,
         version=derive_id(*known)[:8],
         waiting_since_s=release.waiting_since_s,

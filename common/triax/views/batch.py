@@ -56,6 +56,7 @@ class Decision(Signed):
     kind: DecisionKind
     revision: int = Field(description="Of the disposition that was decided on.")
     concession: Concession | None
+    until_s: Moment | None = Field(serialization_alias="until", description="A concession's end.")
     seen: tuple[str, ...] | None = Field(description="What its author knew beside the revision.")
 
     @classmethod
