@@ -20,11 +20,19 @@ from triax_services.orchestrator.turn import Turn
 
 _STANDARD = 0
 """The step that measures the check standard. Any other is the port to which a through goes."""
+_FRESH_S = 900.0
+"""For so long a calibration's own verification speaks for the leads."""
+_NEW_REFERENCE = CheckOutcome(
+    passed=True,
+    worst_db=None,
+    worst_hz=None,
+    text=phrase("this trace is the reference for later checks"),
+)
 
 
 def start(turn: Turn, command: StartCheck) -> None:
     _standing(turn.station)
-    task = _task(turn, renew=command.renew)
+    task = _task(turn, renew=command.renew, reason=command.reason or "")
     if task.takes_reference and _would_hide_a_fault(turn, renew=command.renew):
         last = turn.archive.last_message(CheckRecorded, command.station)
         if command.reason is None or (last and name_key(last.operator) == name_key(command.by)):
@@ -37,7 +45,7 @@ def start(turn: Turn, command: StartCheck) -> None:
             )
     turn.station.become_idle()
     turn.station.view.operator = command.by
-    _begin(turn.station, task.model_copy(update={"reason": command.reason or ""}))
+    _begin(turn.station, task)
 
 
 def offer(turn: Turn, batch_id: str) -> None:
@@ -62,7 +70,7 @@ def begin_as_found(turn: Turn) -> bool:
 
 def require_not_overdue(turn: Turn) -> None:
     waiting = awaiting_check(turn.archive, turn.station.view.station)
-    if waiting and turn.now_s() >= waiting.since_s + SHIFT_S:
+    if waiting and abs(turn.now_s() - waiting.since_s) >= SHIFT_S:  # or the clock was ahead
         raise TriaxError(phrase("a batch has waited a whole shift for its check: check first"))
 
 
@@ -85,19 +93,24 @@ def swept(turn: Turn, task: CheckTask, sweep: Sweep) -> None:
     if problem:
         station.ask_again(phrase("Nothing was checked: {problem}.", problem=problem))
         return
-    reference = None if port or task.takes_reference else _reference(turn, calibrated)
+    tolerance_db = plan.check_through_db if port else plan.check_standard_db
     if port:
-        tolerance_db = plan.check_through_db
         found = check_through(sweep, port, tolerance_db, _normalisation(turn, calibrated))
-    elif reference:
-        tolerance_db = plan.check_standard_db
-        found = compare_standard(sweep, reference, tolerance_db)
     else:
-        tolerance_db, text = (
-            plan.check_standard_db,
-            phrase("this trace is the reference for later checks"),
-        )
-        found = CheckOutcome(passed=True, worst_db=None, worst_hz=None, text=text)
+        reference = _reference(turn, calibrated)
+        found = compare_standard(sweep, reference, tolerance_db) if reference else _NEW_REFERENCE
+    if task.takes_reference and not port:
+        if not (found.passed or task.reason):
+            station.become_idle(
+                phrase(
+                    "The reference stays: {problem}. Check the bench against it, or let a supervisor "
+                    "renew it, with a reason.",
+                    problem=found.text,
+                ),
+                problem=True,
+            )
+            return
+        found = _NEW_REFERENCE
     following = task.steps[station.view.step :] if found.passed else ()
     if not any(following):  # the throughs to several ports make one check
         _record(turn, task, sweep, found, tolerance_db)
@@ -107,7 +120,7 @@ def swept(turn: Turn, task: CheckTask, sweep: Sweep) -> None:
         _end(turn, found, is_standard=not port)
 
 
-def _task(turn: Turn, *, renew: bool) -> CheckTask:
+def _task(turn: Turn, *, renew: bool, reason: str = "") -> CheckTask:
     station, calibrated = turn.station, _standing(turn.station)
     if not renew and _reference(turn, calibrated):
         return CheckTask(steps=(_STANDARD,))
@@ -115,10 +128,10 @@ def _task(turn: Turn, *, renew: bool) -> CheckTask:
     if not (renew or plan.check_standard_hours or _references(turn)):
         return CheckTask(steps=_ports(calibrated))
     # A reference is compared with nothing, so the leads have to be proven before it is taken.
-    is_proven = station.is_checked and not station.view.check_problem
-    return CheckTask(
-        steps=(*(() if is_proven else _ports(calibrated)), _STANDARD), takes_reference=True
-    )
+    is_fresh = calibrated.validity and abs(turn.now_s() - calibrated.validity.made_at_s) < _FRESH_S
+    is_proven = is_fresh and station.is_checked and not (station.view.check_problem or reason)
+    steps = (*(() if is_proven else _ports(calibrated)), _STANDARD)
+    return CheckTask(steps=steps, takes_reference=True, reason=reason)
 
 
 def _would_hide_a_fault(turn: Turn, *, renew: bool) -> bool:
