@@ -5,15 +5,13 @@ import pytest
 
 from triax.archive import schema as archive
 from triax.base.errors import TriaxError
-from triax.bus import journal, outbox
+from triax.bus import outbox
 from triax.storage.database import Database, Schema, StoreError
 
 FIRST = Schema("store", 7, ("CREATE TABLE parts (name TEXT)",))
 
 
-@pytest.mark.parametrize(
-    "schema", [archive.SCHEMA, outbox.SCHEMA, journal.SCHEMA], ids=lambda schema: schema.name
-)
+@pytest.mark.parametrize("schema", [archive.SCHEMA, outbox.SCHEMA], ids=lambda schema: schema.name)
 @pytest.mark.parametrize("read_only", [False, True])
 def test_a_store_from_a_newer_version_is_refused_untouched(tmp_path, schema, read_only):
     path = tmp_path / "store.sqlite"
@@ -54,17 +52,14 @@ def test_a_migration_keeps_the_data_and_one_that_fails_changes_nothing(tmp_path)
         assert later.execute("SELECT * FROM parts").fetchall() == [("crimp", 1)]
 
 
-def test_a_reader_leaves_an_older_store_as_it_is_and_follows_its_migration(tmp_path):
+def test_a_reader_refuses_an_older_store_and_leaves_it_as_it_is(tmp_path):
     path = tmp_path / "store.sqlite"
     second = Schema("store", 7, (*FIRST.migrations, "CREATE TABLE tools (name TEXT)"))
     Database(path, FIRST).close()
     before = path.read_bytes()
-    with Database(path, second, read_only=True) as reader:
-        assert reader.rows("SELECT * FROM tools") == []
-        assert path.read_bytes() == before
-        with Database(path, second) as writer:
-            writer.execute("INSERT INTO tools VALUES ('T7')")
-        assert reader.rows("SELECT * FROM tools") == [("T7",)]
+    with pytest.raises(StoreError, match="start the line once"):
+        Database(path, second, read_only=True)
+    assert path.read_bytes() == before
 
 
 @pytest.mark.parametrize("read", ["rows", "stream"])

@@ -1,38 +1,59 @@
-"""The line's charts, fed with summaries as the analysis service feeds them."""
+"""The line's charts, folded from an archive of summaries."""
 
-import msgpack
 import pytest
 
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
-from tests.support.influx_records import archive
-from tests.support.line import make_settings
-from triax.archive.reader import Archive
-from triax.base.errors import TriaxError
-from triax.bus.outbox import Outbox, State
+from triax.archive.writer import ArchiveWriter
+from triax.messages.base import State
 from triax.messages.calibration import CheckRecorded
+from triax.messages.decisions import ContextChanged
 from triax.messages.drift import PEAK, BaselineReset, DriftAssessed, ResetBaseline
+from triax.operations.dispatch import perform
+from triax.rf.sweep import Sweep
 from triax.settings.drift import DriftSettings
+from triax.settings.line import Settings
 from triax.stats.history import review
-from triax_services.analysis import drift
 from triax_services.analysis.drift import DriftWatch
 
 SETTINGS = DriftSettings(baseline_batches=20)
+CHECK = {
+    "station": "bench-1",
+    "line": "line-1",
+    "operator": "op",
+    "calibration_id": "",
+    "passed": True,
+    "tolerance_db": 5,
+    "text": "",
+    "sweep": Sweep(frequency_hz=[1.0, 2.0], parameters={"S21": [1j, 1j]}),
+}
 
 
 class Charts:
     def __init__(self):
-        self.database, self.published = Outbox().database, []
+        self.archive, self.published = ArchiveWriter(None, lambda: 5.0), []
         self.restart()
 
     def restart(self):
-        self.watch = DriftWatch(State(self.database), SETTINGS, self.published.append)
+        self.watch = DriftWatch(self.archive, SETTINGS)
 
-    def take(self, *summaries):
+    def store(self, *messages):
+        with self.archive.transaction():
+            for message in messages:
+                self.archive.append(message)
+
+    def take(self, *records):
         """Gives what that published."""
         before = len(self.published)
-        for each in summaries:
-            self.watch.on_summary(each)
+        for record in records:
+            self.store(record)
+            for messages in self.watch.catch_up():
+                self.store(*messages)
+                self.published += [each for each in messages if not isinstance(each, State)]
         return self.published[before:]
+
+    def reset(self, product="fakra"):
+        about = {"product": product, "line": "line-1", "reason": "new tool"}
+        return perform(self.archive, ResetBaseline(at_s=5, by="engineer", **about), Settings())
 
     def feed(self, margins_db, first=1, **fields):
         return self.take(
@@ -90,11 +111,9 @@ def test_each_product_and_line_has_its_own_charts(charts):
 
 def test_a_reset_names_its_person_and_reason_and_learns_the_new_level(charts):
     assert charts.feed([*steady(25), *steady(5, 7)])[-1].bands[0].alarm
-    charts.watch.reset(
-        ResetBaseline(by="engineer", product="fakra", line="line-1", reason="new tool"), 5.0
-    )
-    reset = charts.published[-1]
-    assert (type(reset), reset.by, reset.reason) == (BaselineReset, "engineer", "new tool")
+    charts.reset()
+    (reset,) = charts.archive.messages(BaselineReset)
+    assert (reset.by, reset.reason) == ("engineer", "new tool")
     assert charts.take(summary(30, 7)) == []
     low, _ = charts.feed(steady(5, 7), 31)[-1].bands
     assert (low.alarm, low.frozen, low.baseline_batches, low.centre_db) == (
@@ -107,10 +126,7 @@ def test_a_reset_names_its_person_and_reason_and_learns_the_new_level(charts):
 
 def test_a_reset_of_an_unknown_chart_lists_the_known_ones(charts):
     charts.feed(steady(1))
-    with pytest.raises(TriaxError, match="the charts are: fakra on line-1"):
-        charts.watch.reset(
-            ResetBaseline(by="engineer", product="fakar", line="line-1", reason="new tool"), 5.0
-        )
+    assert "the charts are: fakra on line-1" in charts.reset("fakar").text
 
 
 def test_a_new_limit_starts_a_new_baseline(charts):
@@ -151,8 +167,7 @@ def test_imported_history_is_not_charted(charts):
     assert charts.feed([*steady(25), 1], source="import") == []
 
 
-def test_a_replay_charts_nothing_twice(charts, monkeypatch):
-    monkeypatch.setattr(drift, "KNOWN_BATCHES", 25)
+def test_a_replay_charts_nothing_twice(charts):
     assert len(charts.feed(steady(60))) == 60
     assert charts.feed(steady(60)) == []
     assert len(charts.feed(steady(1), 61)) == 1
@@ -161,7 +176,7 @@ def test_a_replay_charts_nothing_twice(charts, monkeypatch):
 def test_voiding_a_wild_result_takes_its_alarm_back(charts):
     good = steady(28)
     assert charts.feed([*good[:25], 2, *good[26:]])[-1].bands[0].alarm
-    again = charts.take(summary(26, good[25], revision=2, at_s=9999))
+    again = charts.take(summary(26, good[25], id="again", revision=2, at_s=9999))
     assert [(each.batch, each.at_s, each.revision, each.latest) for each in again] == [
         ("B26", 26, 2, False),
         ("B27", 27, 2, False),
@@ -170,9 +185,12 @@ def test_voiding_a_wild_result_takes_its_alarm_back(charts):
     assert again[-1].bands == Charts().feed(good)[-1].bands
 
 
-def test_a_revision_of_an_old_batch_changes_no_chart(charts):
-    charts.feed(steady(25))
-    assert charts.take(summary(2, 0, revision=2)) == []
+def test_a_revision_of_an_old_batch_counts_and_the_latest_are_assessed_anew(charts):
+    margins_db = steady(25)
+    charts.feed(margins_db)
+    again = charts.take(summary(2, 9, id="again", revision=2))
+    assert [each.batch for each in again] == [f"B{number}" for number in range(6, 26)]
+    assert again[-1].bands == Charts().feed([margins_db[0], 9, *margins_db[2:]])[-1].bands
 
 
 def test_a_product_with_no_limit_is_charted_by_its_attenuation(charts):
@@ -224,7 +242,7 @@ def test_the_check_standard_tells_the_bench_from_the_product(charts, later_check
     charts.feed([*steady(25), *steady(4, 7)])
     for at_s, deviation_db in [(0.5, None), (10.5, 0.1), (20.5, -0.1), *later_checks]:
         keys = {"at_s": at_s, "deviation_db": deviation_db, "is_reference": deviation_db is None}
-        charts.watch.on_check(CheckRecorded.model_construct(station="bench-1", **keys))
+        charts.store(CheckRecorded(id=f"check-{at_s}", **CHECK, **keys))
     charts.restart()
     band = charts.feed([7], 30)[-1].leading
     assert words in band.evidence
@@ -250,35 +268,40 @@ def test_each_batch_has_its_spectrum_against_the_usual_one(charts):
     assert [each.rise_db for each in changes] == [0, 0, 3, 0, 0, 0]
 
 
-def test_an_alarm_that_was_stored_in_format_1_goes_on_and_gains_its_forecast(charts):
-    falling = [10 - 0.25 * number for number in range(1, 21)]
-    began = charts.feed([*steady(25), *falling[:-1]])[-1].leading.began_batch
-    key, body = charts.database.rows("SELECT key, body FROM state")[0]
-    stored = msgpack.unpackb(body)
-    for product in (stored["data"]["settled"], stored["data"]["current"]):
-        del product["recent"], product["began_at_s"]
-        for chart in product["charts"]:
-            del chart["waiting_db"], chart["on_reels"], chart["baseline"]["correlation"]
-    charts.database.execute("UPDATE state SET body = ? WHERE key = ?", (msgpack.packb(stored), key))
-    charts.restart()
-    band = charts.feed(falling[-1:], 45)[-1].leading
-    assert (band.alarm, band.began_batch) == (True, began)
-    assert band.batches_to_first_fail_low <= 19 <= band.batches_to_first_fail_high
+def corrected(number, tool):
+    batch = summary(number, 0)
+    return ContextChanged.about(batch, 9999, tool, context={"tool": tool}, by="QE")
 
 
-def test_charts_whose_state_was_lost_go_on_from_the_archive_after_their_last_reset(
-    charts, tmp_path
-):
-    summaries = [summary(n, each) for n, each in enumerate([3, 4, *steady(30), *steady(6, 7)], 1)]
-    charts.take(*summaries[:2])
-    charts.watch.reset(ResetBaseline(by="eva", product="fakra", line="line-1", reason="tool"), 2.5)
-    charts.take(*summaries[2:])
-    settings = make_settings(tmp_path)
-    archive(settings, *summaries, *charts.published)
-    recovered = Charts()
-    with Archive(settings.archive_path) as opened:
-        recovered.watch.recover(opened)
-    assert recovered.published == []
-    (assessed,) = recovered.feed([7], 39)
-    assert assessed.leading.alarm
-    assert [assessed] == charts.feed([7], 39)
+@pytest.mark.parametrize("count", [49, 70], ids=["recent", "old"])
+def test_correcting_the_batches_tool_changes_the_suspect(charts, count):
+    worn, rightly_told = range(31, count + 1, 3), Charts()
+    for number, margin_db in enumerate(steady(count), 1):
+        tool, margin_db = f"T{number % 3 + 1}", margin_db - 5 * (number in worn)
+        charts.take(summary(number, margin_db, context={"tool": tool}))
+        tool = "T9" if number in worn else tool
+        rightly_told.take(summary(number, margin_db, context={"tool": tool}))
+    assert charts.published[-1].leading.suspect.value == "T2"
+    latest = charts.take(*(corrected(number, "T9") for number in reversed(worn)))[-1]
+    assert (latest.latest, latest.leading.suspect.value) == (True, "T9")
+    assert latest.bands == rightly_told.published[-1].bands
+
+
+def test_the_charts_after_each_restart_equal_those_without_one(charts):
+    restarted = Charts()
+    margins_db = [3, 4, *steady(30), *steady(6, 7)]
+    story = [
+        *(summary(n, each, context={"tool": f"T{n % 2}"}) for n, each in enumerate(margins_db, 1)),
+        corrected(36, "T5"),
+        summary(4, 8, id="again", revision=2),
+        corrected(5, "T5"),
+        summary(39, 7),
+        *(summary(n, each, limit="stricter") for n, each in enumerate(steady(3, 2), 40)),
+    ]
+    story.insert(
+        2, BaselineReset(id="r", at_s=2.5, product="fakra", line="line-1", reason="tool", by="eva")
+    )
+    for record in story:
+        restarted.restart()
+        assert restarted.take(record) == charts.take(record)
+    assert any(each.leading.alarm for each in charts.published[2:38])

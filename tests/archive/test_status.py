@@ -1,16 +1,14 @@
-"""How batches stand, which of them are suspect, and whether a disposition fits its record."""
+"""How batches stand, and which of them are suspect."""
 
 import numpy as np
 import pytest
 
 from tests.support.batch_records import Record
-from triax.archive import status
-from triax.archive.facts import disposition_problem
+from triax.archive import batches
+from triax.archive.batches import BatchFilter, find_batch, find_batches, waiting_batches
 from triax.archive.reader import Archive
-from triax.archive.status import BatchFilter, batch_status, find_batches, waiting_batches
 from triax.archive.suspects import suspects_of_batch, suspects_of_station
 from triax.archive.writer import ArchiveWriter
-from triax.base.errors import TriaxError
 from triax.messages.calibration import CalibrationRecorded, CalibrationValidity, CheckRecorded
 from triax.rf.analyser import AnalyserState, SweepSettings
 from triax.rf.sweep import Sweep
@@ -20,30 +18,35 @@ NOW_S = 10_000
 
 class Plant:
     def __init__(self, path):
-        self.writer = ArchiveWriter(path)
+        self.writer = ArchiveWriter(path, lambda: NOW_S)
         self.writer.database.execute("PRAGMA synchronous = OFF")
         self.archive = Archive(path)
 
     def open(self, name, at_s, **context):
-        return Record(name, at_s, self.writer.write, **context)
+        return Record(name, at_s, self.writer, **context)
 
     def make(self, name, at_s, verdict="pass", station="bench-1", **context):
         batch = self.open(name, at_s, **context)
-        batch.close(batch.result(verdict, station=station))
+        batch.result(verdict, station=station)
+        batch.close()
         return batch
 
     def check(self, at_s, passed):
         sweep = Sweep(frequency_hz=np.array([1.0, 2.0]), parameters={"S21": np.ones(2, complex)})
         figures = {"deviation_db": 0, "tolerance_db": 1, "text": "", "sweep": sweep}
         outcome = {"calibration_id": "", "is_reference": False, "passed": passed}
-        self.writer.write(CheckRecorded(**self._at_station(at_s), **outcome, **figures))
+        self._write(CheckRecorded(**self._at_station(at_s), **outcome, **figures))
 
     def calibrate(self, at_s, passed):
         state = AnalyserState(identity="x", settings=SweepSettings(), correction="applied")
         how = {"method": "auto", "analyser": state}
         seal = CalibrationValidity(calibration_id="c", made_at_s=0, valid_until_s=0, **how)
         outcome = {"seal": seal if passed else None, "verifications": ()}
-        self.writer.write(CalibrationRecorded(**self._at_station(at_s), **how, **outcome))
+        self._write(CalibrationRecorded(**self._at_station(at_s), **how, **outcome))
+
+    def _write(self, message):
+        with self.writer.transaction():
+            self.writer.append(message)
 
     def _at_station(self, at_s):
         return {
@@ -62,12 +65,12 @@ def plant(tmp_path):
         yield plant
 
 
-def names(statuses):
-    return [each.stored.batch for each in statuses]
+def names(found):
+    return [each.batch for each in found]
 
 
 def suspected(found):
-    return names(each.status for each in found.batches)
+    return names(each.batch for each in found.batches)
 
 
 @pytest.mark.parametrize(
@@ -86,12 +89,12 @@ def suspected(found):
     ],
 )
 def test_batches_are_found_newest_first(plant, monkeypatch, wanted, expected):
-    monkeypatch.setattr(status, "_BATCHES_AT_ONCE", 2)
+    monkeypatch.setattr(batches, "_BATCHES_AT_ONCE", 2)
     plant.make("A", 1, tool="T1")
     plant.make("B", 2, "fail", tool="T1", shift="late")
     plant.make("C", 3, "fail", tool="T2", shift="late").decide("release")
     plant.open("D", 4, tool="T1")
-    assert names(find_batches(plant.archive, BatchFilter(**wanted), NOW_S, 10)) == list(expected)
+    assert names(find_batches(plant.archive, BatchFilter(**wanted), 10)) == list(expected)
 
 
 def test_the_list_of_waiting_batches_agrees_with_the_rule(plant):
@@ -102,56 +105,41 @@ def test_the_list_of_waiting_batches_agrees_with_the_rule(plant):
     for at_s, kind in enumerate(("release", "scrap"), 4):
         batch = plant.open(f"mended after {kind}", at_s)
         failure = batch.result("fail")
-        batch.close(failure, batch.result())
+        batch.result()
+        batch.close()
         batch.decide(kind)
         batch.void(failure)
-        batch.revise()
     again = plant.make("held again", 6, "fail")
     again.decide("release")
     again.hold()
-    again.revise()
-    waiting = names(waiting_batches(plant.archive, NOW_S))
+    waiting = names(waiting_batches(plant.archive))
     assert waiting == ["older", "mended after scrap", "held again", "newer"]
-    everything = find_batches(plant.archive, BatchFilter(), NOW_S, 10)
-    assert set(names(one for one in everything if one.release.waiting_since_s)) == set(waiting)
+    everything = find_batches(plant.archive, BatchFilter(), 10)
+    assert set(names(one for one in everything if one.waiting_since_s)) == set(waiting)
 
 
 @pytest.mark.parametrize("verdict", ["pass", "fail"])
-def test_a_failure_stops_shipping_before_any_process_has_counted_it(plant, verdict):
+def test_a_failure_stops_shipping_at_once(plant, verdict):
     batch = plant.make("A", 1, verdict)
     batch.decide("release")
-    assert batch_status(plant.archive, "A", NOW_S).release.releasable
+    assert find_batch(plant.archive, "A").releasable
     batch.result("fail", sample="2")
-    assert not batch_status(plant.archive, "A", NOW_S).release.releasable
+    assert not find_batch(plant.archive, "A").releasable
 
 
-def test_a_hold_stops_shipping_before_any_process_has_counted_it(plant):
+def test_a_hold_stops_shipping_at_once(plant):
     plant.make("A", 1).hold()
-    assert not batch_status(plant.archive, "A", NOW_S).release.releasable
+    assert not find_batch(plant.archive, "A").releasable
 
 
-def test_an_edited_index_or_summary_lets_no_held_batch_ship(plant):
-    held = plant.make("A", 1)
-    edit = plant.writer.database.execute
-    accepted_n = plant.writer.last_record()
+def test_an_edited_table_of_batches_lets_no_held_batch_ship(plant):
+    held, database = plant.make("A", 1), plant.writer.database
+    accepted = database.value("SELECT body FROM batches")
     held.hold()
-    held.revise()
-    plant.make("B", 2)
-    edit("UPDATE batches SET summary_n = ?, disposition = 'accepted'", (accepted_n,))
-    assert not batch_status(plant.archive, "A", NOW_S).release.releasable
-    with pytest.raises(TriaxError, match="is not the summary of the batch"):
-        batch_status(plant.archive, "B", NOW_S)
-    edit("UPDATE records SET sha256 = x'00' WHERE n = ?", (accepted_n,))
-    with pytest.raises(TriaxError, match="does not match its checksum"):
-        batch_status(plant.archive, "A", NOW_S)
-
-
-def test_a_disposition_that_contradicts_its_results_is_named(plant):
-    batch = plant.make("A", 1)
-    assert disposition_problem(plant.archive, batch.opened.batch_id) is None
-    batch.result("fail", sample="2")
-    problem = disposition_problem(plant.archive, batch.opened.batch_id)
-    assert "stands as accepted, but its results make it held (below the limit: sample 2)" in problem
+    sql = "UPDATE batches SET body = ?, disposition = 'accepted', releasable = 1"
+    database.execute(sql, (accepted,))
+    assert not find_batch(plant.archive, "A").releasable
+    assert find_batches(plant.archive, BatchFilter(releasable=True)) == []
 
 
 def test_a_retest_that_passes_does_not_ship_until_its_first_batch_may(plant):
@@ -160,12 +148,12 @@ def test_a_retest_that_passes_does_not_ship_until_its_first_batch_may(plant):
     reworked.follow(first, "rework")
 
     def shipping():
-        return names(find_batches(plant.archive, BatchFilter(releasable=True), NOW_S, 10))
+        return names(find_batches(plant.archive, BatchFilter(releasable=True), 10))
 
     assert shipping() == ["C"]
     first.decide("release")
     assert shipping() == ["C", "B", "A"]
-    assert [link.batch for link in batch_status(plant.archive, "A", NOW_S).followed_by] == [
+    assert [link.batch for link in find_batch(plant.archive, "A").followed_by] == [
         "B",
         "C",
     ]
@@ -186,11 +174,11 @@ def test_suspects_share_the_tool_or_lot_since_the_last_good_batch(plant):
     failed.at_s = 9
     failed.decide("scrap")
     plant.make("after the decision", 10, tool="T1")
-    found = suspects_of_batch(plant.archive, "failed", NOW_S)
+    found = suspects_of_batch(plant.archive, "failed")
     assert suspected(found) == ["released", "accepted after", "held", "open"]
     assert found.batches[1].why == "same tool T1 and cable_lot L7"
     plant.make("bare", 11, "fail")
-    assert "has no tool and no cable_lot" in suspects_of_batch(plant.archive, "bare", NOW_S).cause
+    assert "has no tool and no cable_lot" in suspects_of_batch(plant.archive, "bare").cause
 
 
 @pytest.mark.parametrize(
@@ -213,4 +201,4 @@ def test_suspects_of_a_station_were_measured_since_its_last_good_check(plant, ev
         plant.make(str(number), 10 * number + 1)
         plant.make(f"elsewhere {number}", 10 * number + 2, station="bench-2")
         getattr(plant, event[:-1])(10 * number + 5, passed=event.endswith("+"))
-    assert suspected(suspects_of_station(plant.archive, "bench-1", NOW_S)) == list(expected)
+    assert suspected(suspects_of_station(plant.archive, "bench-1")) == list(expected)

@@ -13,8 +13,10 @@ from tests.support.influx import influxd_path, query
 from tests.support.influx_records import AT_S, archive, result, void
 from tests.support.line import make_settings, running
 from tests.support.waiting import wait_for
+from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
+from triax.messages.influx import InfluxCursor
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState
 from triax.settings.influx import InfluxSettings
@@ -100,6 +102,27 @@ def test_a_restart_goes_on_from_the_cursor(settings, ask):
     ask("DROP MEASUREMENT result")
     feed(settings, result("b"))
     assert ids(ask) == ["b"]
+
+
+@pytest.mark.parametrize("mishap", ["lost", "of schema 1"])
+def test_all_is_written_again_if_the_cursor_is_lost_or_of_an_earlier_schema(settings, ask, mishap):
+    feed(settings, result("a"))
+    ask("DROP MEASUREMENT result")
+    with ArchiveWriter(settings.archive_path) as writer, writer.transaction():
+        cursor = writer.state(InfluxCursor, "")
+        writer.database.execute("DELETE FROM states")
+        if mishap != "lost":
+            writer.append(cursor.model_copy(update={"schema_version": 1}))
+    feed(settings, result("b"))
+    assert ids(ask) == ["a", "b"]
+
+
+def test_a_refused_row_of_the_health_is_reported(settings):
+    put(settings, Row.at("process", time.time_ns(), {"site": "x"}).with_fields(alive="text"))
+    archive(settings, result("a"))
+    with feeding(settings) as thread:
+        thread.tick(1, lambda: [ProcessState(name="archiver", alive=True)])
+        assert "field type conflict" in wait_for(lambda: thread.status().influx_problem)
 
 
 @pytest.mark.parametrize("recreated", [False, True])

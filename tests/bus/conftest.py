@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.line import make_settings, running
-from triax_services.bus.service import Bus
+from triax_services.archiver.service import Archiver
 
 
 @pytest.fixture
@@ -10,6 +10,6 @@ def settings(tmp_path):
 
 
 @pytest.fixture
-def bus(settings):
-    with running(Bus(settings)) as process:
+def archiver(settings):
+    with running(Archiver(settings)) as process:
         yield process

@@ -1,54 +1,67 @@
-"""The bus's promises, frame by frame."""
+"""The archiver's promises, frame by frame."""
 
 import time
-from contextlib import closing
 from types import SimpleNamespace
 
 import msgpack
 import pytest
 
-from triax.bus.journal import Journal
-from triax.bus.protocol import SILENT_S, Bye, Hello, Publish, Ready
-from triax.messages.roster import ProcessStatus
-from triax_services.bus import broker
+from tests.support.events import note
+from triax.archive.batches import find_batch
+from triax.archive.reader import Archive
+from triax.archive.writer import ArchiveWriter
+from triax.bus.protocol import SILENT_S, Ask, Hello, Publish, Ready
+from triax.messages import codec
+from triax.messages.commands import OpenBatch, SetContext
+from triax.messages.measuring import Voided
+from triax.messages.roster import Forget, ProcessStatus
+from triax.version import VERSION
+from triax_services.archiver import broker, sessions
+from triax_services.archiver.broker import Broker, Frame
 
 
 class Line:
-    """A broker with a real journal, whose replies are kept with the journal's events on disk."""
+    """A broker with a real archive, whose replies are kept with the notes that are on disk."""
 
     def __init__(self, settings):
-        self.settings, self.replies = settings, []
-        self.journal = Journal(settings.journal_path)
+        self.settings, self.replies, self.now_s = settings, [], 1000.0
+        self.archive = ArchiveWriter(settings.archive_path, lambda: self.now_s)
         self.restart()
 
     def restart(self):
-        self.broker = broker.Broker(self.settings, self.journal, self.keep, ProcessStatus)
-        self.broker._started_s -= 60  # past the pause before the first trim
+        self.broker = Broker(self.settings, self.archive, self.keep, ProcessStatus)
 
     def keep(self, peer, reply):
         self.replies.append((peer.decode(), reply, self.on_disk()))
 
     def on_disk(self):
-        with closing(Journal(self.settings.journal_path).database) as other:
-            return [seq for (seq,) in other.rows("SELECT seq FROM events")]
+        with Archive(self.settings.archive_path) as other:
+            return [int(each.measurement_id) for each in other.messages(Voided)]
 
     def say(self, name, request):
-        self.broker.take([[name.encode(), msgpack.packb(request.model_dump())]])
+        self.broker.take([Frame(name.encode(), b"", msgpack.packb(request.model_dump()))])
 
-    def greet(self, name, topics=("void",), durable=True, peer=""):
-        plain = {"wants_roster": True, "status": {}, "sent_s": 0}
-        self.say(
-            peer or name, Hello(name=name, store=name, topics=topics, durable=durable, **plain)
-        )
+    def greet(self, name, peer=""):
+        plain = {"software": VERSION, "wants_roster": True, "status": {}, "sent_s": 0}
+        self.say(peer or name, Hello(name=name, store=name, topics=["void"], **plain))
 
-    def publish(self, numbers, body=b""):
-        self.greet("writer", topics=())
-        events = [(str(number), "void", body) for number in numbers]
+    def roster(self):
+        return {each.name: each for each in self.broker.roster()}
+
+    def publish(self, numbers, reason="a test"):
+        self.greet("writer")
+        notes = [note(number, reason) for number in numbers]
+        events = [(each.id, each.TYPE, codec.encode(each)) for each in notes]
         self.say("writer", Publish(number=numbers[-1], events=events))
 
-    def read_to(self, name, cursor, durable=True):
-        self.greet(name, durable=durable)
-        self.say(name, Ready(epoch=self.journal.epoch, cursor=cursor))
+    def read_to(self, name, record, peer=""):
+        self.greet(name, peer)
+        self.say(peer or name, Ready(boot=self.broker._boot, position=(record, 0)))
+
+    def ask(self, command):
+        self.greet("asker")
+        self.say("asker", Ask(body=codec.encode(command)))
+        return codec.decode(self.replies[-1][1]["body"])
 
     def told(self, kind):
         return [(name, on_disk) for name, reply, on_disk in self.replies if reply["kind"] == kind]
@@ -57,75 +70,64 @@ class Line:
 @pytest.fixture
 def line(settings):
     line = Line(settings)
-    yield line
-    line.journal.database.close()
+    with line.archive:
+        yield line
 
 
-def test_nobody_hears_of_an_event_before_it_is_on_disk(line):
+def test_nobody_hears_of_a_record_before_it_is_on_disk(line):
     line.read_to("reader", 0)
     line.publish([1, 2])
     assert line.told("stored") == [("writer", [1, 2])]
     assert line.told("events") == [("reader", [1, 2])]
 
 
-def test_events_that_cannot_be_written_are_not_acknowledged(line):
-    database = line.journal.database
+def test_a_full_disk_is_reported_acknowledges_nothing_and_parks_nothing(line):
+    database = line.archive.database
     line.read_to("reader", 0)
     database.execute(f"PRAGMA max_page_count = {database.value('PRAGMA page_count')}")
-    line.publish([1], bytes(100_000))
+    line.publish([1], "x" * 100_000)
     assert line.told("stored") == line.told("events") == []
-    line.greet("reader")
-    assert "disk is full" in line.replies[-1][1]["roster"][0]["status"]["store_problem"]
+    assert "disk is full" in line.roster()["archiver"].status.store_problem
     database.execute("PRAGMA max_page_count = 100000")
-    line.publish([1], bytes(100_000))
+    line.publish([1], "x" * 100_000)
     assert line.told("stored") == [("writer", [1])]
+    assert line.roster()["archiver"].status.parked == 0
 
 
-@pytest.mark.parametrize("slowest", ["away", "away across a restart", "a visitor"])
-def test_the_trim_stops_at_the_slowest_cursor(line, slowest):
-    line.publish(range(1, 11))
-    for name in broker.STANDING_CONSUMERS:
-        line.read_to(name, 10)
-    line.read_to("slow", 4, durable=slowest != "a visitor")
-    if slowest != "a visitor":
-        line.say("slow", Bye())
-    line.broker.tidy(keep_events=1)
-    if slowest == "away across a restart":
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_command_that_comes_twice_counts_once_and_gets_its_first_answer(line, restarts):
+    assert line.ask(OpenBatch(at_s=1000, by="op", batch="A")).ok
+    first, second = (SetContext(at_s=1000, by="op", batch="A", context={"tool": t}) for t in "12")
+    answer = line.ask(first)
+    line.ask(second)
+    line.now_s += 5
+    line.broker.tick([], None)
+    if restarts:
         line.restart()
-        line.broker.tidy(keep_events=1)
-    assert line.on_disk() == [5, 6, 7, 8, 9, 10]
+    assert line.ask(first) == answer
+    assert find_batch(line.archive, "A").context == {"tool": "2"}
 
 
-@pytest.mark.parametrize("absent", ["archiver", "analysis", "orchestrator", "alerter"])
-def test_nothing_is_trimmed_before_each_of_the_servers_consumers_has_first_read_it(line, absent):
-    line.publish([1, 2, 3])
-    for name in broker.STANDING_CONSUMERS.keys() - {absent}:
-        line.read_to(name, 3)
-    line.broker.tidy(keep_events=1)
-    assert line.on_disk() == [1, 2, 3]
-
-
-def test_a_cursor_from_another_journal_frees_nothing(line):
-    line.publish([1, 2, 3])
-    for name in broker.STANDING_CONSUMERS:
-        line.greet(name)
-        line.say(name, Ready(epoch="another", cursor=3))
-    line.broker.tidy(keep_events=1)
-    assert line.on_disk() == [1, 2, 3]
+@pytest.mark.parametrize(
+    "command", [OpenBatch(at_s=989, by="op", batch="A"), Forget(at_s=989, by="op", name="gone")]
+)
+def test_an_expired_command_is_not_carried_out(line, command):
+    answer = line.ask(command)
+    assert (answer.ok, "expired" in answer.text, line.archive.head()) == (False, True, 0)
 
 
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now_s=time.monotonic())
-    monkeypatch.setattr(broker, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    for module in (sessions, broker):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
     return clock
 
 
 def test_a_clone_is_never_admitted_beside_its_original(line, clock):
     line.read_to("bench", 0)
     for _ in range(2):
-        line.greet("bench", peer="clone")
-        line.say("clone", Ready(epoch=line.journal.epoch, cursor=0))
+        line.read_to("bench", 0, peer="clone")
         clock.now_s += 1
         line.greet("bench")
     line.publish([1])
@@ -139,22 +141,18 @@ def test_a_bench_pc_that_crashed_is_admitted_once_its_old_session_is_silent(line
     line.read_to("bench", 0)
     line.greet("bench", peer="restarted")
     clock.now_s += SILENT_S + 1
-    line.greet("bench", peer="restarted")
-    line.say("restarted", Ready(epoch=line.journal.epoch, cursor=0))
+    line.read_to("bench", 0, peer="restarted")
     line.publish([1])
     assert [name for name, _ in line.told("events")] == ["restarted"]
     assert not line.told("refused")
 
 
 def test_the_roster_says_how_long_a_consumer_has_stood_still(line, clock):
-    def stalled_s():
-        line.greet("watcher", durable=False)
-        return {each["name"]: each for each in line.replies[-1][1]["roster"]}["slow"]["stalled_s"]
-
     line.read_to("slow", 0)
     line.publish([1, 2])
-    assert stalled_s() == 0
+    assert line.roster()["slow"].stalled_s == 0
     clock.now_s += 7
-    assert stalled_s() == pytest.approx(7)
-    line.read_to("slow", 1)
-    assert stalled_s() == 0
+    line.greet("slow")
+    assert (line.roster()["slow"].behind, line.roster()["slow"].stalled_s) == (2, pytest.approx(7))
+    line.read_to("slow", 2)
+    assert line.roster()["slow"].stalled_s == 0

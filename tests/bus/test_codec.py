@@ -64,5 +64,5 @@ def test_a_name_is_trimmed_and_has_one_spelling():
 
 def test_text_typed_in_another_code_page_travels_with_a_question_mark():
     reason = "voln\xfd kontakt".encode("cp1250").decode(errors="surrogateescape")
-    command = VoidResult(by="QE 1", batch="B1", measurement_id="m", reason=reason)
+    command = VoidResult(by="QE 1", measurement_id="m", reason=reason)
     assert codec.decode(codec.encode(command)).reason == "voln? kontakt"

@@ -6,9 +6,12 @@ from pydantic import ValidationError
 
 from tests.support.events import note
 from tests.support.line import free_port, make_settings, running
-from triax.bus.connection import LineConnection, LineDownError
+from triax.archive.reader import Archive
+from triax.base.errors import LineDownError, TriaxError
+from triax.bus.connection import LineConnection
+from triax.messages.measuring import Voided
 from triax.settings.bus import BusSettings
-from triax_services.bus.service import Bus
+from triax_services.archiver.service import Archiver
 
 
 @pytest.mark.parametrize(
@@ -25,7 +28,9 @@ def test_off_loopback_the_settings_demand_keys(keys):
         BusSettings(**keys)
 
 
-def test_only_an_allowed_key_gets_in_and_allowing_needs_no_restart(tmp_path, triax, monkeypatch):
+def test_only_an_allowed_key_gets_in_and_allowing_or_revoking_needs_no_restart(
+    tmp_path, triax, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     for name in ("server", "bench"):
         assert triax("keys", "new", f"{name}.secret").status == 0
@@ -46,7 +51,7 @@ def test_only_an_allowed_key_gets_in_and_allowing_needs_no_restart(tmp_path, tri
         with LineConnection(settings) as connection, pytest.raises(LineDownError, match="keys"):
             connection.connect(0.5)
 
-    with running(Bus(server)), LineConnection(server) as own:
+    with running(Archiver(server)), LineConnection(server) as own:
         own.connect(30)
         turned_away(make_settings(tmp_path, bus={"address": address}))
         turned_away(bench)
@@ -58,6 +63,16 @@ def test_only_an_allowed_key_gets_in_and_allowing_needs_no_restart(tmp_path, tri
         listed = triax("keys", "list").out
         assert (tmp_path / "bench.public").read_text().strip() in listed
         assert (tmp_path / "server.secret").read_text().strip() not in listed
-        assert triax("keys", "revoke", "bench").status == 0
+        heard = []
+        with LineConnection(bench, [Voided.TYPE], heard.append) as connected:
+            connected.connect(30)
+            assert triax("keys", "revoke", "bench").status == 0
+            with pytest.raises(TriaxError, match="its key is no longer allowed"):
+                connected.wait(lambda: False, 30)
+            own.publish([note(3)])
+            with pytest.raises(TriaxError, match="its key is no longer allowed"):
+                connected.publish([note(2)])
+        assert heard == []
         turned_away(bench)
-        assert own.members()["archiver"].behind == 1
+    with Archive(server.archive_path) as archive:
+        assert [each.id for each in archive.messages(Voided)] == ["note-1", "note-3"]

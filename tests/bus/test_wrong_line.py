@@ -7,7 +7,7 @@ import pytest
 from tests.support.line import SimulatedLine, recipe_text
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
-from triax_services.launcher.processes import exclusive_lock
+from triax.storage.locks import exclusive_lock
 
 
 @pytest.fixture(scope="module")

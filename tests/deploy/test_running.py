@@ -25,7 +25,7 @@ from triax_services.simulator.server import Simulator
 
 DEPLOY = ROOT / "deploy"
 BIN = Path(sys.executable).parent
-SERVER = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
+SERVER = ["archiver", "analysis", "orchestrator", "alerter", "console"]
 
 
 def moved(example, folder, simulator, more="", **addresses):
@@ -86,7 +86,7 @@ def test_the_plants_bench_pc_measures_for_its_server_with_keys_made_as_the_manua
         settings = load_settings(server)
         assert settings.bus.listen == address
         # Not the processes that would call the example's servers, or listen off loopback.
-        for name in ("bus", "analysis", "orchestrator"):
+        for name in ("archiver", "analysis", "orchestrator"):
             stack.enter_context(running(process := create(name, settings)))
         stack.enter_context(running(create("instrument-bench-1", load_settings(bench))))
         wait_for(

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from tests.support.influx import query
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
+from triax.archive.batches import BatchFilter, find_batches, waiting_batches
 from triax.archive.reader import Archive
-from triax.archive.status import waiting_batches
+from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.commands import CloseBatch, Describe, StartCheck, VoidResult
 from triax.messages.drift import DriftAssessed, ResetBaseline
@@ -35,7 +36,8 @@ class Plant:
 
 
 def read_plant(archive: Archive, site, now_s):
-    summaries = [batch.summary for batch in archive.batches() if batch.summary]
+    closed = reversed(find_batches(archive, BatchFilter(state="closed")))
+    summaries = [archive.last_message(BatchSummary, batch.batch_id) for batch in closed]
     drifts = list({each.batch_id: each for each in archive.messages(DriftAssessed)}.values())
     kept = (
         archive.alerts(),
@@ -49,8 +51,8 @@ def read_plant(archive: Archive, site, now_s):
         summaries,
         drifts,
         *map(list, kept),
-        archive.latest(StationChanged),
-        {status.stored.batch_id for status in waiting_batches(archive, now_s)},
+        archive.states(StationChanged),
+        {batch.batch_id for batch in waiting_batches(archive)},
     )
 
 
@@ -94,7 +96,7 @@ def _work(line):
     first.hands.unplug(2)
     assert first.press().result.judgement.verdict == "invalid"
     worst = first.sweep(leak_db=40).result
-    line.ask(VoidResult, batch=BATCH, measurement_id=worst.measurement_id, reason="loose nut")
+    line.ask(VoidResult, measurement_id=worst.measurement_id, reason="loose nut")
     first.link.ask(Describe)
     while first.view.phase == "ready":
         first.sweep()

@@ -7,7 +7,7 @@ import pytest
 
 from tests.importer.sweep_files import touchstone, write
 from tests.reports.history import held_by
-from tests.support.line import SimulatedLine, make_settings
+from tests.support.line import SimulatedLine, make_settings, running
 from tests.support.waiting import wait_for
 from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
@@ -200,6 +200,34 @@ def test_an_unreadable_file_is_set_aside_and_holds_its_batch_until_it_is_mended(
 
         write(aside, touchstone(7)).rename(bad)
         wait_for(lambda: decided(archive, "A").disposition == "accepted")
+
+
+@pytest.mark.parametrize("role", ["server", "bench"])
+def test_the_hold_for_an_unreadable_file_outlives_all_but_the_archive(tmp_path, role):
+    write(tmp_path / "drop/A/sample1_repeat1.s2p", "no sweep")
+    with SimulatedLine(tmp_path) as line:
+        keys = {"data_dir": tmp_path / "pc", "role": role} if role == "bench" else {}
+        watch = [section(tmp_path, patience_s=0.2)]
+        settings = make_settings(tmp_path, bus=line.settings.bus, watch=watch, **keys)
+        with running(Importer(settings)):
+            wait_for((tmp_path / "drop/unreadable/A/sample1_repeat1.s2p").exists)
+    shutil.rmtree(tmp_path / "drop")
+    assert not list(tmp_path.glob("pc/**/*.sqlite"))
+    archive_alone = line.settings.archive_path.rename(tmp_path / "kept")
+    shutil.rmtree(line.settings.data_dir)
+    line.settings.data_dir.mkdir()
+    archive_alone.rename(line.settings.archive_path)
+    for repeat in (2, 3):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(3 + repeat))
+    with (
+        SimulatedLine(tmp_path, bus=settings.bus) as line,
+        running(Importer(settings)),
+        line.archive() as archive,
+    ):
+        assert decided(archive, "A").reasons == (
+            "could not be read, and may hide a failure: sample1_repeat1.s2p",
+        )
+        assert margins(archive) == [5, 6]
 
 
 def test_a_folder_that_is_missing_is_reported_and_picked_up_later(tmp_path):

@@ -1,13 +1,11 @@
 import threading
-from contextlib import closing
 
 import pytest
 
-from tests.support.line import SimulatedLine, make_settings, running
+from tests.support.line import SimulatedLine, running
 from tests.support.waiting import wait_for
 from triax.bus.connection import LineConnection, RefusedError
 from triax.bus.outbox import Outbox
-from triax.bus.protocol import Event
 from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.rf.analyser import SweepSettings
 from triax_services.instrument import drivers
@@ -34,21 +32,18 @@ def order(name, at_s):
 
 def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(line):
     replies = []
-    with LineConnection(line.settings, [OrderDone], replies.append) as remote:
+    with LineConnection(line.settings, [OrderDone.TYPE], replies.append) as remote:
         line.stop(NAME)
         outbox = Outbox(line.settings.outbox_path(NAME))
-        outbox.state.put("order/interrupted", order("interrupted", remote.client.now_s()))
+        outbox.notes.put("order/interrupted", order("interrupted", remote.client.now_s()))
         outbox.database.close()
         remote.publish([order("missed", remote.client.now_s())])
         line.start(NAME)
-        now_s = remote.client.now_s()
-        remote.publish(
-            [
-                order("old", now_s - 11),
-                order("from the future", now_s + 3600),
-                order("fresh", now_s),
-            ]
-        )
+        for count, (name, ahead_s) in enumerate(
+            [("old", -11), ("from the future", 3600), ("fresh", 0)], 2
+        ):
+            assert remote.wait(lambda count=count: len(replies) == count, 30)
+            remote.publish([order(name, remote.client.now_s() + ahead_s)])
         assert remote.wait(lambda: len(replies) == 5, 30)
     assert {each.order_id: each.problem for each in replies} == {
         "interrupted": "the instrument service was restarted",
@@ -60,15 +55,18 @@ def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(
     assert [each.order_id for each in replies if each.sweep] == ["fresh"]
 
 
-def test_an_order_that_is_delivered_twice_is_kept_once(tmp_path):
-    settings = make_settings(tmp_path, stations=[{"name": "bench-1", "resource": "unused"}])
-    with closing(Instrument(settings, "bench-1")) as instrument:
-        instrument.event = Event(1, "", "", b"")
-        instrument.handle(order("once", 0))
-        assert list(instrument.state.under("order/", Order)) == ["order/once"]
-        instrument.state.delete("order/once")  # as when its reply has been published
-        instrument.handle(order("once", 0))
-        assert not instrument.state.under("order/", Order)
+def test_an_order_that_comes_again_after_a_restart_is_neither_swept_nor_answered_again(line):
+    line.bench.calibrate()
+    line.bench.start("A", 1)
+    line.bench.sweep()
+    with line.archive() as archive:
+        before = archive.count(OrderDone)
+    for name in ("archiver", NAME):
+        line.stop(name)
+        line.start(name)
+    line.bench.sweep()
+    with line.archive() as archive:
+        assert (archive.count(SweepTaken), archive.count(OrderDone)) == (2, before)
 
 
 @pytest.mark.parametrize("fault", ["drop", "error"])
@@ -91,7 +89,7 @@ def test_a_stopped_service_is_named_when_the_key_is_pressed(line):
         line.bench.sweep()
 
 
-def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
+def test_a_sweep_taken_while_the_archiver_is_away_waits_in_the_outbox(line):
     line.bench.calibrate()
     line.bench.start("A", 1)
     line.stop(NAME)
@@ -102,13 +100,13 @@ def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
         driver = drivers.connect(line.simulators["bench-1"].resource)
         sweep = driver.sweep
 
-        def sweep_without_a_bus(*arguments):
+        def sweep_without_an_archiver(*arguments):
             assert answered.wait(60)
-            line.stop("bus")
+            line.stop("archiver")
             swept.append(sweep(*arguments))
             return swept[0]
 
-        driver.sweep = sweep_without_a_bus
+        driver.sweep = sweep_without_an_archiver
         return driver
 
     with running(Instrument(line.settings, "bench-1", connect)):
@@ -118,7 +116,7 @@ def test_a_sweep_taken_while_the_bus_is_away_waits_in_the_outbox(line):
         line.bench.link.proceed()
         answered.set()
         wait_for(lambda: swept)
-    line.start("bus", NAME)
+    line.start("archiver", NAME)
     assert line.bench.link.wait_while_busy(60)
     with line.archive() as archive:
         (taken,) = archive.messages(SweepTaken)

@@ -1,19 +1,30 @@
 """Decisions, holds, links and context from the terminal, on a running line and without one."""
 
 import shutil
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import zmq
 
 from tests.reports.history import held_by
 from tests.support.files import DATA
-from tests.support.line import SimulatedLine, recipe_text
+from tests.support.line import SimulatedLine, free_port, recipe_text
+from tests.support.processes import write_settings
 from tests.support.waiting import wait_for
-from triax.archive.status import batch_status
-from triax.bus.connection import RefusedError
-from triax.messages.commands import Abort, Describe, OpenBatch, ReportParts, StartSample
-from triax.operations.decisions import decide
-from triax.operations.voiding import void_result
-from triax.operations.waiting import wait_until_caught_up
+from triax.base.errors import RefusedError
+from triax.bus.connection import LineConnection, open_line
+from triax.messages.commands import (
+    Abort,
+    Decide,
+    Describe,
+    HoldBatches,
+    OpenBatch,
+    ReportParts,
+    StartSample,
+    VoidResult,
+)
 
 ONE = recipe_text("samples=1", "repeats=1")
 QE = ("--by", "QE 1", "--reason", "seen")
@@ -29,13 +40,7 @@ def line(tmp_path_factory):
 
 @pytest.fixture
 def batch(triax, line):
-    """Runs `triax batch ...` once the archive has caught up."""
-
-    def run(*words):
-        wait_until_caught_up(line.remote)
-        return triax("batch", *words, "--data-dir", line.settings.data_dir)
-
-    return run
+    return lambda *words: triax("batch", *words, "--data-dir", line.settings.data_dir)
 
 
 @pytest.fixture
@@ -117,25 +122,29 @@ def test_a_concessions_quantity_covers_all_batches_under_its_number(line, batch)
 def test_a_decision_on_a_revision_that_was_not_seen_is_refused(line, batch):
     measure(line, "stale", leak_db=25)
     batch("hold", "stale", *QE)
-    with line.archive() as archive, pytest.raises(RefusedError, match="has just changed"):
-        decide(archive, line.remote, "stale", "release", "seen", "QE 1", revision=1)
+    with pytest.raises(RefusedError, match="has just changed"):
+        line.ask(Decide, batch="stale", kind="release", reason="seen", revision=1)
 
 
-def test_of_two_decisions_at_one_moment_the_second_is_refused(line, shown, monkeypatch):
-    measure(line, "twice", leak_db=25)
-    with line.archive() as archive:
-        before = batch_status(archive, "twice", 0)
-        decide(archive, line.remote, "twice", "scrap", "seen", "QE 1")
-        with monkeypatch.context() as patch, pytest.raises(RefusedError, match="somebody else"):
-            patch.setattr("triax.operations.decisions.batch_status", lambda *_: before)
-            decide(archive, line.remote, "twice", "release", "seen", "QE 2")
-    assert shown("twice", "releasable") == [False]
+def test_a_decision_a_hold_and_a_void_need_no_analysis(triax, line, batch, shown):
+    measure(line, "alone", leak_db=25)
+    here = ("--data-dir", line.settings.data_dir)
+    (failure,) = triax("results", "--batch", "alone", "--json", *here).rows
+    line.stop("analysis")
+    try:
+        assert batch("decide", "alone", "release", *QE).status == 0
+        assert shown("alone", "releasable") == [True]
+        assert batch("hold", "alone", *QE).status == 0
+        assert shown("alone", "releasable", "revision") == [False, 2]
+        assert triax("void", failure["sweep_id"], *QE, *here).status == 0
+        assert shown("alone", "voided_failures", "revision") == [1, 3]
+    finally:
+        line.start("analysis")
 
 
 def test_a_void_from_the_terminal_at_the_bench_takes_a_second_person(triax, line, batch, shown):
     line.bench.start("voided", 1, ONE)
     failure = line.bench.sweep(leak_db=25).result
-    wait_until_caught_up(line.remote)
     why = ("--reason", ".", "--by", "op", "--data-dir", line.settings.data_dir)
     assert "until a supervisor confirms" in triax("void", failure.measurement_id, *why).out
     line.bench.link.ask(Describe)
@@ -152,13 +161,12 @@ def test_a_supervisors_own_void_needs_no_confirmation_and_an_operator_voids_noth
 ):
     line.bench.start("vouched", 1, ONE)
     failure = line.bench.sweep(leak_db=25).result
-    with line.archive() as archive:
-        void_result(archive, line.remote, failure.measurement_id, "x", "QE 1", supervisor=True)
-        line.bench.link.ask(Describe)
-        good = line.bench.sweep().result
-        line.bench.press()
-        with pytest.raises(RefusedError, match="only a supervisor"):
-            void_result(archive, line.remote, good.measurement_id, "x", "op", supervisor=False)
+    line.ask(VoidResult, measurement_id=failure.measurement_id, reason="x", supervisor=True)
+    line.bench.link.ask(Describe)
+    good = line.bench.sweep().result
+    line.bench.press()
+    with pytest.raises(RefusedError, match="only a supervisor"):
+        line.ask(VoidResult, measurement_id=good.measurement_id, reason="x")
     assert shown("vouched", "disposition", "voided_failures") == ["accepted", 1]
 
 
@@ -241,3 +249,26 @@ def test_a_mistyped_folder_does_not_become_a_line(triax, tmp_path):
     run = triax("batch", "decide", "A", "scrap", *QE, "--data-dir", tmp_path / "typo")
     assert "there is no archive" in run.err
     assert not (tmp_path / "typo").exists()
+
+
+def test_a_command_on_a_stopped_line_starts_no_thread_and_opens_no_socket(triax, data, monkeypatch):
+    for owner, name in ((threading.Thread, "start"), (socket, "socket"), (zmq.Context, "socket")):
+        monkeypatch.setattr(owner, name, lambda *_, name=name: pytest.fail(f"it called {name}"))
+    assert triax("batch", "hold", "GOOD", *QE, "--data-dir", data).status == 0
+    assert not triax("batch", "show", "GOOD", "--json", "--data-dir", data).rows[0]["releasable"]
+
+
+def test_two_commands_at_once_on_a_stopped_line_both_succeed(triax, data, monkeypatch):
+    settings = write_settings(data, bus={"address": f"tcp://127.0.0.1:{free_port()}"})
+    waits, wait = threading.Event(), LineConnection.wait
+    monkeypatch.setattr(LineConnection, "wait", lambda *given: waits.set() or wait(*given))
+    with ThreadPoolExecutor() as pool:
+        with open_line(settings) as first:
+            second = pool.submit(triax, "batch", "hold", "GOOD", *QE, "--data-dir", data)
+            assert waits.wait(60)
+            first.ask(HoldBatches(batches=["GOOD"], reason="a complaint", by="QE 2"))
+        assert second.result().status == 0
+    assert triax("batch", "show", "GOOD", "--json", "--data-dir", data).rows[0]["reasons"] == [
+        "put on hold by QE 2: a complaint",
+        "put on hold by QE 1: seen",
+    ]

@@ -4,11 +4,11 @@ from contextlib import closing
 import pytest
 
 from tests.reports.history import HOSTILE
+from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
+from triax.archive.settling import Settler
 from triax.messages.measuring import Result
 from triax.operations import bulk_rejudging as outcomes
-from triax.operations import closing as closings
-from triax_services.analysis.dispositions import Dispositions
 
 STORE = ("--store", "--reason", "new drawing", "--by", "QE")
 FAKRA = ("--product", "fakra-n909934")
@@ -101,12 +101,12 @@ def test_storing_adds_what_the_preview_showed_once_and_leaves_open_batches(
             expected["margin_db"],
         )
     with Archive(data / "archive.sqlite") as archive:
-        good = archive.find_batch("GOOD")
+        good = find_batch(archive, "GOOD")
         history = [
             (one.judgement.verdict, one.revised_by)
             for one in archive.messages(Result, batch_id=good.batch_id)
         ]
-    assert (good.summary.revision, good.summary.disposition) == (2, "held")
+    assert (good.revision, good.disposition) == (2, "held")
     assert history == [("pass", "")] * 4 + [("fail", "QE")] * 4
     assert triax("verify", "--data-dir", data).status == 0
 
@@ -127,23 +127,17 @@ def test_a_plan_that_asks_for_more_holds_the_batch_until_it_is_taken_back(line):
         )
 
 
-def test_a_store_that_was_cut_short_shows_as_undecided_and_is_finished(
-    line, triax, data, tmp_path, monkeypatch
-):
+def test_a_store_that_was_cut_short_changes_nothing_and_is_finished(line, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
     command = ("rejudge", "--batch", "GOOD", *lowered(tmp_path, 18), *STORE)
     with monkeypatch.context() as patch:
-        patch.setattr(Dispositions, "tick", lambda self: None)  # or the line finds the failures
-        patch.setattr(closings, "bring_up_to_date", interrupt)
+        patch.setattr(Settler, "_store", interrupt)
         line(*command)
-    assert (
-        "not decided" in triax("report", "GOOD", "-o", tmp_path / "r.csv", "--data-dir", data).out
-    )
-    assert {(row["disposition"], row["stored_revision"]) for row in line(*command).rows} == {
-        ("held", None)
-    }
+    assert {row["revision"] for row in line("results").rows} == {1}
+    rows = line(*command).rows
+    assert {(row["disposition"], row["stored_revision"]) for row in rows} == {("held", 2)}
 
 
 def test_a_damaged_sweep_makes_no_revision_and_no_report(line, triax, data, tmp_path):

@@ -5,9 +5,8 @@ import pytest
 from tests.support.line import SimulatedLine, recipe_text
 from triax.bus.connection import RefusedError
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.commands import Abort, StartCalibration, StartCheck
+from triax.messages.commands import Abort, SetReference, StartCalibration, StartCheck
 from triax.messages.measuring import ReferenceStored, SweepTaken
-from triax.operations.references import set_reference
 from triax_services.demo.operator import connect_standard
 
 
@@ -182,8 +181,7 @@ def test_the_check_standard_shows_the_benchs_drift_and_stops_samples_until_it_pa
 def test_a_reference_trace_tells_the_operator_to_seat_the_sample_again(line, bench):
     bench.start("A", 1)
     good = bench.sweep().result
-    with line.archive() as archive:
-        set_reference(archive, line.remote, good.measurement_id, "engineer")
+    line.ask(SetReference, measurement_id=good.measurement_id)
     (reference,) = stored(line, ReferenceStored)
     results = [bench.sweep(seating=seating).result for seating in ("good", "bad", "sagging")]
     assert [bool(each.judgement.reseat) for each in results] == [False, True, True]

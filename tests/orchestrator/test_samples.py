@@ -2,8 +2,9 @@ import pytest
 
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
+from triax.archive.batches import find_batch
 from triax.bus.connection import RefusedError
-from triax.messages.batches import BatchClosed
+from triax.messages.batches import BatchClosed, BatchSummary
 from triax.messages.commands import (
     Abort,
     CloseBatch,
@@ -36,7 +37,7 @@ def filed(line):
 
 def summary(line, batch):
     with line.archive() as archive:
-        return archive.find_batch(batch).summary
+        return archive.last_message(BatchSummary, find_batch(archive, batch).batch_id)
 
 
 def test_a_batch_is_accepted_and_each_result_can_be_traced(line, bench):
@@ -88,10 +89,10 @@ def test_a_void_keeps_the_sweep_and_asks_for_that_repeat_again(line, bench):
     bench.start("A", 1, SMALL)
     first = bench.sweep(leak_db=25).result
     assert bench.sweep().phase == "finished"
-    line.ask(VoidResult, batch="A", measurement_id=first.measurement_id, reason="clamp was loose")
-    assert (bench.view.phase, bench.view.step) == ("ready", 1)
+    line.ask(VoidResult, measurement_id=first.measurement_id, reason="clamp was loose")
+    assert line.remote.wait(lambda: (bench.view.phase, bench.view.step) == ("ready", 1), 60)
     with pytest.raises(RefusedError, match="void already"):
-        line.ask(VoidResult, batch="A", measurement_id=first.measurement_id, reason="again")
+        line.ask(VoidResult, measurement_id=first.measurement_id, reason="again")
     bench.sweep()
     bench.link.ask(Repeat)
     assert (bench.view.step, bench.view.steps) == (3, 3)
@@ -119,7 +120,7 @@ def test_a_sample_resumes_after_an_abort_and_after_every_process_restarts(line, 
     bench.link.ask(Abort)
     assert bench.start("A", 1).step == 2
     bench.sweep()
-    names = ["bus", "archiver", "analysis", "orchestrator", "instrument-bench-1"]
+    names = ["archiver", "analysis", "orchestrator", "instrument-bench-1"]
     for name in reversed(names):
         line.stop(name)
     line.start(*names)
@@ -237,7 +238,7 @@ def test_an_aborted_batch_is_held_and_frees_its_station(line, bench):
     bench.start("A", 1, SMALL)
     bench.sweep()
     line.ask(CloseBatch, batch="A", abort_reason="wrong reel")
-    assert bench.view.phase == "idle"
+    assert line.remote.wait(lambda: bench.view.phase == "idle", 60)
     assert summary(line, "A").reasons == (
         "aborted: wrong reel",
         "0 of 2 samples have 2 valid repeats",

@@ -4,33 +4,40 @@ import pytest
 
 from tests.support.batch_records import Record
 from tests.support.line import recipe_text
+from triax.archive.batches import derived_batch
+from triax.messages.commands import CloseBatch, ReportParts
 from triax.messages.decisions import Concession
-from triax.production.closing import Plan, close_batch
-from triax.production.disposition import disposition
-from triax.production.facts import BatchFacts
-from triax.production.release import hold_after_failed_retest, release_of
 
 
-def test_a_failure_that_the_closing_does_not_list_holds_the_batch():
+def closed(*verdicts, **keys):
+    batch = Record(**keys)
+    for verdict in verdicts:
+        batch.result(verdict)
+    batch.close()
+    return batch
+
+
+def test_a_failure_of_a_further_sample_holds_the_batch():
     batch = Record()
     batch.result("fail", sample="7")
-    assert batch.close(batch.result()).reasons == ("below the limit: sample 7",)
+    batch.result()
+    assert batch.close().reasons == ("below the limit: sample 7",)
 
 
-def test_a_late_failure_outdates_the_summary_and_the_next_tells_of_the_turn():
-    batch = Record()
-    assert batch.close(batch.result()).disposition == "accepted"
-    assert not batch.facts.is_outdated
+def test_a_late_failure_makes_a_revision_that_tells_of_the_turn():
+    batch = closed("pass")
+    assert batch.summary.disposition == "accepted"
     batch.result("fail")
-    assert batch.facts.is_outdated
-    later = batch.revise()
+    later = batch.summary
     assert (later.revision, later.previous_disposition, later.disposition) == (
         2,
         "accepted",
         "held",
     )
-    assert (later.changed_by, later.change) == ("QE", "a test")
-    assert not batch.facts.is_outdated
+    assert (later.changed_by, later.change) == (
+        "Triax",
+        "a failure has arrived since it was closed",
+    )
 
 
 @pytest.mark.parametrize(
@@ -45,7 +52,8 @@ def test_a_late_failure_outdates_the_summary_and_the_next_tells_of_the_turn():
 def test_only_an_operators_void_of_a_failure_holds_the_batch(verdict, needs_confirmation, expected):
     batch = Record()
     batch.void(batch.result(verdict), needs_confirmation=needs_confirmation)
-    found = batch.close(batch.result())
+    batch.result()
+    found = batch.close()
     assert (found.disposition, found.voided_failures, found.unconfirmed_voids) == expected
 
 
@@ -54,49 +62,31 @@ def test_each_void_takes_its_own_confirmation_and_the_wait_counts_from_the_first
     failures = [batch.result("fail"), batch.result("fail")]
     for failure in failures:
         batch.void(failure, needs_confirmation=True)
-    batch.close(batch.result())
+    batch.result()
+    batch.close()
     batch.at_s = 2000
     batch.confirm(failures[0])
-    assert batch.facts.is_outdated
-    assert release_of(batch.revise(), None, 3000).waiting_since_s == 1000
+    assert (batch.batch.revision, batch.batch.waiting_since_s) == (2, 1000)
     batch.confirm(failures[1])
-    found = batch.revise()
+    found = batch.summary
     assert (found.disposition, found.voided_failures, found.held_since_s) == ("accepted", 2, None)
 
 
-def test_a_second_closing_with_the_same_revision_cannot_lift_an_abort():
+def test_a_second_closing_cannot_lift_an_abort():
     batch = Record()
+    batch.result()
     batch.close(aborted="the tool broke")
-    batch.add(close_batch(batch.opened, [batch.result()], Plan(1, 1), at_s=2000, by="op"))
-    assert disposition(batch.facts) == ("held", ("aborted: the tool broke",))
+    assert batch.close().reasons == ("aborted: the tool broke",)
 
 
 def test_the_latest_revision_of_a_result_counts_in_whatever_order_they_come():
     batch = Record()
     passed = batch.result()
-    batch.close(passed)
+    batch.close()
     judgement = passed.judgement.model_copy(update={"verdict": "fail"})
-    failed = passed.model_copy(update={"id": "again", "revision": 2, "judgement": judgement})
-    for messages in ([failed, batch.facts.closed], [batch.facts.closed, failed]):
-        assert disposition(BatchFacts(messages))[0] == "held"
-
-
-@pytest.mark.parametrize(
-    ("change", "is_outdated"),
-    [
-        (lambda batch, listed: None, False),
-        (lambda batch, listed: batch.result("invalid"), False),
-        (lambda batch, listed: batch.result("fail"), True),
-        (lambda batch, listed: batch.void(listed), True),
-        (lambda batch, listed: batch.hold(), True),
-    ],
-)
-def test_a_summary_of_format_1_rests_on_what_its_closing_lists(change, is_outdated):
-    batch = Record()
-    listed = batch.result()
-    batch.facts.summary = batch.close(listed).model_copy(update={"basis": ""})
-    change(batch, listed)
-    assert batch.facts.is_outdated == is_outdated
+    batch.add(passed.model_copy(update={"id": "third", "revision": 3, "judgement": judgement}))
+    batch.add(passed.model_copy(update={"id": "second", "revision": 2}))
+    assert batch.batch.disposition == "held"
 
 
 @pytest.mark.parametrize(
@@ -112,44 +102,40 @@ def test_a_summary_of_format_1_rests_on_what_its_closing_lists(change, is_outdat
     ],
 )
 def test_who_may_ship(verdict, kind, releasable, waits):
-    batch = Record()
-    summary = batch.close(batch.result(verdict))
-    release = release_of(summary, kind and batch.decide(kind), 2000)
-    assert (release.releasable, release.waiting_since_s is not None) == (releasable, waits)
-    assert not release_of(None, None, 2000).releasable
+    assert not Record().batch.releasable
+    batch = closed(verdict)
+    if kind:
+        batch.decide(kind)
+    assert (batch.batch.releasable, batch.batch.waiting_since_s is not None) == (releasable, waits)
 
 
-def test_a_concession_ends_with_its_last_day():
-    batch = Record()
-    summary = batch.close(batch.result("fail"))
+def test_a_concession_ends_with_its_last_day_for_a_retest_too():
+    batch = closed("fail")
     terms = Concession(number="C-7", quantity=500, last_day="2030-01-31")
-    decision = batch.decide("concession", concession=terms, until_s=5000)
-    assert [release_of(summary, decision, now_s).releasable for now_s in (4999, 5000)] == [
-        True,
-        False,
-    ]
+    batch.decide("concession", concession=terms, until_s=5000)
+    retest = closed("pass", name="B", archive=batch.archive)
+    retest.follow(batch, "retest")
+    for batch.at_s, releasable in ((4999, True), (5000, False)):
+        assert batch.batch.releasable == retest.batch.releasable == releasable
 
 
 def test_a_later_revision_puts_a_release_in_question():
-    batch = Record()
-    batch.close(batch.result("fail"))
-    decision = batch.decide("release")
+    batch = closed("fail")
+    batch.decide("release")
     batch.at_s = 2000
     batch.result("fail", sample="2")
-    assert not release_of(batch.facts.summary, decision, 3000, uncounted="a failure").releasable
-    release = release_of(batch.revise(), decision, 3000)
-    assert (release.releasable, release.decision, release.waiting_since_s) == (False, None, 2000)
+    now = batch.batch
+    assert (now.releasable, now.decision, now.waiting_since_s) == (False, None, 2000)
 
 
 def test_better_results_do_not_bring_scrapped_parts_back():
     batch = Record()
     failure = batch.result("fail")
-    batch.close(failure, batch.result())
-    decision = batch.decide("scrap")
+    batch.result()
+    batch.close()
+    batch.decide("scrap")
     batch.void(failure)
-    summary = batch.revise()
-    assert summary.disposition == "accepted"
-    assert not release_of(summary, decision, 2000).releasable
+    assert (batch.batch.disposition, batch.batch.releasable) == ("accepted", False)
 
 
 @pytest.mark.parametrize(
@@ -157,46 +143,67 @@ def test_better_results_do_not_bring_scrapped_parts_back():
     [("retest", "fail", True), ("retest", "pass", False), ("rework", "fail", False)],
 )
 def test_a_failed_retest_holds_its_first_batch(kind, verdict, is_held):
-    first, second = Record("first"), Record("second")
+    first = closed("pass", name="first")
+    second = Record("second", archive=first.archive)
     second.follow(first, kind)
     second.result(verdict)
-    hold = hold_after_failed_retest(second.facts, 2000)
-    assert (hold and hold.batch) == ("first" if is_held else None)
+    assert first.batch.disposition == ("held" if is_held else "accepted")
 
 
-def test_a_hold_outdates_the_summary():
-    batch = Record()
-    batch.close(batch.result())
+def test_a_hold_makes_a_revision():
+    batch = closed("pass")
     batch.hold("a complaint")
-    assert batch.facts.is_outdated
-    assert batch.revise().reasons == ("put on hold by QE: a complaint",)
+    assert batch.summary.reasons == ("put on hold by QE: a complaint",)
 
 
 def test_an_abort_outlasts_every_revision():
     batch = Record()
-    batch.close(batch.result(), aborted="the tool broke")
+    batch.result()
+    batch.close(aborted="the tool broke")
     batch.result(sample="2")
-    assert batch.revise().reasons == ("aborted: the tool broke",)
-
-
-def test_an_abort_that_another_process_has_put_in_the_same_revision_is_noticed():
-    batch = Record()
-    passed = batch.result()
-    summary = batch.close(passed)
-    winner = close_batch(batch.opened, [passed], Plan(1, 1), aborted="a copy", at_s=0, by="op")
-    assert BatchFacts([winner, summary]).is_outdated
+    assert batch.summary.reasons == ("aborted: the tool broke",)
 
 
 def test_samples_that_fell_due_on_top_of_the_recipes_stay_due():
     batch = Record()
-    batch.add(close_batch(batch.opened, [batch.result()], Plan(2, 1), at_s=0, by="op"))
-    assert disposition(batch.facts)[1] == ("1 of 2 samples have 1 valid repeats",)
+    batch.result()
+    batch.ask(ReportParts, parts=1000)
+    assert batch.close().reasons == ("1 of 2 samples have 1 valid repeats",)
 
 
 def test_results_of_two_recipes_need_the_larger_plan():
     batch = Record()
     passed = batch.result()
-    batch.close(passed, batch.result(sample="2"))
+    batch.result(sample="2")
+    batch.close()
     recipe = recipe_text("samples=3", "repeats=2")
     batch.add(passed.model_copy(update={"id": "again", "revision": 2, "recipe": recipe}))
-    assert batch.facts.plan == Plan(3, 2)
+    assert (batch.batch.samples_required, batch.batch.repeats) == (3, 2)
+
+
+def damage(batch, result):
+    batch.archive.database.execute("UPDATE records SET body = x'c1' WHERE id = ?", (result.id,))
+    batch.archive.batches.forget(batch.opened.batch_id)  # as after a restart
+
+
+def test_a_damaged_record_does_not_keep_a_late_failure_from_stopping_its_batch():
+    batch = Record()
+    passed = batch.result()
+    batch.close()
+    damage(batch, passed)
+    batch.result("fail", sample="2")
+    assert not batch.batch.releasable
+    assert "run `triax verify`" in batch.batch.releasable_reason
+
+
+def test_an_open_batch_with_a_damaged_record_gets_no_disposition_and_stops_no_other():
+    batch = Record(recipe=recipe_text("samples=1", "repeats=1", "sampling.every_minutes=10"))
+    damage(batch, batch.result("fail"))
+    batch.at_s += 600
+    batch.archive.pass_time()
+    for sample in "23":
+        batch.result(sample=sample)
+    assert batch.ask(CloseBatch).ok
+    assert (batch.batch.disposition, batch.batch.releasable) == (None, False)
+    assert batch.batch == derived_batch(batch.archive, batch.opened.batch_id)
+    assert closed("pass", name="B", archive=batch.archive).batch.releasable

@@ -38,7 +38,7 @@ def test_a_line_needs_each_server_process(name):
 
 def test_the_processes_that_measuring_needs_come_first():
     problems = assess(Settings(stations=BENCH), {}).problems
-    assert [problem.blocks for problem in problems] == [True] * 4 + [False] * 3
+    assert [problem.blocks for problem in problems] == [True] * 4 + [False] * 2
     assert "bench-1" in problems[0].title
 
 
@@ -48,23 +48,17 @@ def test_a_station_sees_its_own_problems_and_the_lines():
     assert [problem.code for problem in health.at_stations(["bench-2"])] == ["parked"]
 
 
-def test_without_the_bus_nothing_is_said_of_the_others():
+def test_without_the_archiver_nothing_is_said_of_the_others():
     health = assess(Settings(stations=BENCH), None)
-    assert (health.ok, [problem.process for problem in health.problems]) == (False, ["bus"])
-
-
-def test_an_odd_value_in_a_status_spoils_no_other():
-    status = running("analysis", pid="many", problem=None, parked=2, unknown=1).status
-    assert status.reported() == {"parked": 2}
+    assert (health.ok, [problem.process for problem in health.problems]) == (False, ["archiver"])
 
 
 @pytest.mark.parametrize(
     ("state", "ok", "blocks"),
     [
-        (running("bus", store_problem="the disk is full"), False, True),
-        (running("archiver", store_problem="it is damaged"), False, False),
-        (running("bus", disk_free_bytes=0, disk_total_bytes=10**12), False, False),
-        (running("bus", disk_free_bytes=10**9, disk_total_bytes=10**12), True, False),
+        (running("archiver", store_problem="the disk is full"), False, True),
+        (running("archiver", disk_free_bytes=0, disk_total_bytes=10**12), False, False),
+        (running("archiver", disk_free_bytes=10**9, disk_total_bytes=10**12), True, False),
         (ProcessState(name="analysis", alive=True, behind=3, stalled_s=61), False, True),
         (running("analysis", work_problem="no batch gets its disposition"), False, False),
         (running("analysis", parked=1), False, False),
@@ -80,7 +74,9 @@ def test_a_line_is_sound_only_while_its_work_gets_done(state, ok, blocks):
     assert (health.ok, problem.blocks, problem.process) == (ok, blocks, state.name)
 
 
-@pytest.mark.parametrize(("measuring", "ok"), [("", True), ("bench-10", True), ("bench-1", False)])
+@pytest.mark.parametrize(
+    ("measuring", "ok"), [([], True), (["bench-10"], True), (["bench-1"], False)]
+)
 def test_a_silent_analyser_is_a_fault_only_in_mid_sample(measuring, ok):
     states = [running("instrument-bench-1"), running("orchestrator", stations_in_sample=measuring)]
     health = assess(Settings(stations=BENCH), roster(*states))

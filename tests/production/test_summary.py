@@ -2,11 +2,11 @@ from uuid import uuid4
 
 import pytest
 
-from triax.messages.batches import BatchClosed
+from tests.support.line import recipe_text
+from triax.archive.writer import ArchiveWriter
+from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
 from triax.messages.measuring import Labels, Result
-from triax.production.facts import BatchFacts
 from triax.production.samples import deciding_result
-from triax.production.summary import summarise
 from triax.rf.judgement import BandMargin, Judgement
 
 BATCH = {"batch_id": "b", "batch": "A", "product": "p", "line": "l"}
@@ -19,7 +19,7 @@ def result(sample, verdict, margin_db=None):
         else (BandMargin(start_hz=1, stop_hz=2, limit_db=-60, margin_db=margin_db),)
     )
     return Result(
-        id="r",
+        id=uuid4().hex,
         at_s=0,
         measurement_id=uuid4().hex,
         measured_at_s=0,
@@ -33,16 +33,15 @@ def result(sample, verdict, margin_db=None):
     )
 
 
-def summary(*results, samples=1, repeats=2):
-    closed = BatchClosed(
-        id="c",
-        at_s=0,
-        **BATCH,
-        results=results,
-        samples_required=samples,
-        repeats_required=repeats,
-    )
-    return summarise(BatchFacts([closed]))
+def summary(*results, samples=1):
+    recipe = recipe_text(f"samples={samples}", "repeats=2") if samples else ""
+    opened = [BatchOpened(id="o", at_s=0, **BATCH, recipe=recipe, by="op")] if samples else []
+    closed = BatchClosed(id="c", at_s=0, **BATCH, samples_required=samples, repeats_required=2)
+    with ArchiveWriter(None) as archive:
+        with archive.transaction():
+            for message in (*opened, *results, closed):
+                archive.append(message)
+        return archive.last_message(BatchSummary, "b")
 
 
 def test_means_leave_invalid_results_out():

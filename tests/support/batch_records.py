@@ -8,22 +8,24 @@ from triax.archive.writer import ArchiveWriter
 from triax.messages.batches import BatchOpened, BatchSummary, bench_batch_id
 from triax.messages.decisions import BatchDecided, BatchHeld, BatchLinked, VoidsConfirmed
 from triax.messages.measuring import Labels, Result, Voided
+from triax.operations.dispatch import perform
 from triax.production.consequences import closing
 from triax.rf.judgement import Judgement
+from triax.settings.line import Settings
 
 _NUMBERS = count(1)
 _RECIPE = recipe_text("samples=1", "repeats=1", "sampling.every_parts=1000")
 
 
 class Record:
-    """One batch of one sample with one repeat, which stays open until it is closed."""
+    """A batch. By default it has one sample with one repeat, and is open until it is closed."""
 
-    def __init__(self, name="A", at_s=1000, archive=None, **context):
+    def __init__(self, name="A", at_s=1000, archive=None, recipe=_RECIPE, **context):
         self.at_s = at_s
         self.archive = archive or ArchiveWriter(None, lambda: self.at_s)
         names = {"batch_id": bench_batch_id(name), "batch": name, "product": "p", "line": "l"}
         self.opened = self.add(
-            BatchOpened(**self._head(), **names, context=context, recipe=_RECIPE, by="op")
+            BatchOpened(**self._head(), **names, context=context, recipe=recipe, by="op")
         )
 
     @property
@@ -73,6 +75,11 @@ class Record:
 
     def follow(self, first, kind):
         return self._about(BatchLinked, kind=kind, first=first.opened.batch_fields)
+
+    def ask(self, kind, **fields):
+        """Gives the answer to a command about it."""
+        command = kind(by="op", at_s=self.archive.now_s(), batch=self.opened.batch, **fields)
+        return perform(self.archive, command, Settings())
 
     def close(self, aborted=""):
         """Closes it as it stands, and gives the summary."""

@@ -3,18 +3,18 @@
 from contextlib import ExitStack
 
 from triax.archive.reader import Archive
-from triax.base.processes import PIPELINE, instrument_name
 from triax.base.errors import RefusedError
+from triax.base.processes import PIPELINE, instrument_name
+from triax.bus.station_link import StationLink
 from triax.messages.commands import StartCalibration, StartSample
 from triax.operations.signing import signed_command
-from triax.bus.station_link import StationLink
 from triax.recipes.load import load_recipe
 from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax_services.demo.operator import connect_standard
-from triax_services.launcher.processes import on_thread as running
 from triax_services.launcher.ports import free_port
 from triax_services.launcher.processes import create
+from triax_services.launcher.processes import on_thread as running
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
@@ -104,7 +104,7 @@ class SimulatedLine:
     def __init__(
         self, folder, stations=("bench-1",), also=(), simulator=None, station=None, **keys
     ):
-        self._stack, self._running = ExitStack(), {}
+        self._stack, self._running, self.processes = ExitStack(), {}, {}
         self._names = [
             "archiver",
             "analysis",
@@ -142,18 +142,20 @@ class SimulatedLine:
     def start(self, *names):
         """Returns once the orchestrator would take them for running."""
         for name in names:
-            self._running[name] = ExitStack()
-            process = create(name, self.settings)
-            self._running[name].enter_context(running(process))
-            if name == "orchestrator":
-                self._orchestrator = process
+            self.launch(name)
         if "archiver" in self._running:
             assert self.remote.wait_for_members(list(self._running), 60)
         if {"archiver", "orchestrator"} <= self._running.keys():
             wait_for(self._instruments_are_known, "the orchestrator to hear of the analysers")
 
+    def launch(self, name):
+        self._running[name] = ExitStack()
+        self.processes[name] = self._running[name].enter_context(
+            running(create(name, self.settings))
+        )
+
     def roster_of_orchestrator(self):
-        client = self._orchestrator.client
+        client = self.processes["orchestrator"].client
         client.heartbeat_soon()
         client.wake()
         return client.roster

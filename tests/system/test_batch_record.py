@@ -1,5 +1,6 @@
 """No batch is accepted against its record, whatever befalls the line's real processes."""
 
+import shutil
 import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 
@@ -10,8 +11,8 @@ from tests.support.line import OPERATOR, Bench, free_port, recipe_text
 from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
 from triax.bus.connection import RefusedError
-from triax.messages.commands import Abort, Describe, StartCalibration, VoidResult
 from triax.bus.station_link import StationLink
+from triax.messages.commands import Abort, Describe, StartCalibration, VoidResult
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
@@ -98,14 +99,14 @@ def test_no_failure_vanishes_through_a_restore_a_lost_outbox_or_voids(triax, pla
         backup = plant.folder / "backup"
         assert triax("backup", backup, "--data-dir", plant.settings.data_dir).status == 0
         far.hands.mount(1, 9, leak_db=25)
-        bus = children(server)["bus"]
+        archiver = children(server)["archiver"]
         with plant.simulators["far"]._analyser.lock:
             far.link.proceed()
             far.link.connection.settle(["instrument-far"], 60)
-            bus.suspend()
+            archiver.suspend()
         wait_for(lambda: sweeps_in_outbox(pc), "the bench PC to hold the failing sweep")
         stack.close()
-        bus.kill()
+        archiver.kill()
 
     assert triax("restore", backup, "--data-dir", restored).status == 0
     with plant.server("restored"), plant.calibrated("near") as near:
@@ -119,8 +120,7 @@ def test_no_failure_vanishes_through_a_restore_a_lost_outbox_or_voids(triax, pla
         near.start("lost", 9, THREE)
         near.sweep(2, 9, leak_db=25)
 
-    for path in restored.glob("outboxes/orchestrator.sqlite*"):
-        path.unlink()
+    shutil.rmtree(restored / "outboxes")
     with plant.server("restored"), plant.calibrated("near") as near:
         for sample in (1, 2):
             near.measure("lost", sample, number=2)
@@ -129,7 +129,7 @@ def test_no_failure_vanishes_through_a_restore_a_lost_outbox_or_voids(triax, pla
         near.start("voided", 9, THREE)
         for _ in range(5):
             failure = near.sweep(3, 9, leak_db=25).result
-            void = {"batch": "voided", "measurement_id": failure.measurement_id, "reason": "."}
+            void = {"measurement_id": failure.measurement_id, "reason": "."}
             near.link.connection.ask(VoidResult(by=OPERATOR, **void))
             near.link.ask(Describe)
         near.link.ask(Abort)

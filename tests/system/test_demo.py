@@ -57,7 +57,6 @@ def test_the_demo_finishes_although_each_child_is_killed(triax, tmp_path):
         victims = children(process)
         assert victims.keys() == {
             *(
-                "bus",
                 "archiver",
                 "analysis",
                 "orchestrator",

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from tests.support.long_demo import BATCHES, TIMEOUT_S, long_demo  # noqa: F401
-from triax.archive.status import waiting_batches
+from triax.archive.batches import BatchFilter, find_batches, waiting_batches
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import DriftAssessed
 from triax_services.simulator.plant import WEAR_FROM_BATCH
@@ -72,21 +72,21 @@ def test_the_worn_tool_and_no_other_is_named_before_the_first_failing_part(demo,
 
 
 def test_the_batches_span_weeks_and_have_tools_lots_and_shifts(archive):
-    summaries = [batch.summary for batch in archive.batches()]
-    times_s = [each.at_s for each in sorted(summaries, key=lambda each: each.batch)]
+    batches = find_batches(archive, BatchFilter())
+    times_s = [each.closed_at_s for each in sorted(batches, key=lambda each: each.batch)]
     assert times_s == sorted(times_s)
     assert 21 < (times_s[-1] - times_s[0]) / 86400 < 30
     assert 0 < time.time() - times_s[-1] < 3600
-    counts = {key: len({each.context[key] for each in summaries}) for key in summaries[0].context}
+    counts = {key: len({each.context[key] for each in batches}) for key in batches[0].context}
     assert counts == {"tool": 3, "cable_lot": 10, "shift": 3}
     assert not list(archive.results(verdict="invalid"))
 
 
 def test_it_ends_with_held_batches_of_the_worn_tool_that_wait(demo, archive):
-    waiting = waiting_batches(archive, time.time())
+    waiting = waiting_batches(archive)
     assert len(waiting) >= 2
-    assert {status.context["tool"] for status in waiting} == {"T2"}
-    names = ", ".join(status.stored.batch for status in waiting)
+    assert {batch.context["tool"] for batch in waiting} == {"T2"}
+    names = ", ".join(batch.batch for batch in waiting)
     assert f"waiting for a decision: {names}" in demo.output
 
 

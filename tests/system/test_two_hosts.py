@@ -107,9 +107,9 @@ def test_a_bench_is_turned_away_with_a_wrong_key_and_measures_with_the_right_one
         with started("up", "--data-dir", bench_with("stranger"), before=on_bench, log=bench_log):
             refusal = f"refused the public key {(tmp_path / 'stranger.public').read_text().strip()}"
             wait_for(lambda: refusal in server_log.read_text(), "the refusal")
-            wait_for(lambda: "no bus answers" in bench_log.read_text(), "the bench to say so")
+            wait_for(lambda: "no line answers" in bench_log.read_text(), "the bench to say so")
             members = alive(on_server, server.data_dir)
-            assert "bus" in members
+            assert "archiver" in members
             assert "instrument-far" not in members
         with started(
             "up", "--data-dir", bench := bench_with("bench"), before=on_bench, log=bench_log

@@ -13,7 +13,7 @@ from triax.bus.connection import LineConnection
 from triax.settings.line import load_settings
 from triax_services.launcher.processes import create
 
-NAMES = ["bus", "archiver", "analysis", "orchestrator", "alerter", "console"]
+NAMES = ["archiver", "analysis", "orchestrator", "alerter", "console"]
 
 
 def line_in(folder, bus_port=None, **keys):
@@ -83,16 +83,15 @@ def test_an_archive_of_a_newer_version_stops_the_line_and_stays_untouched(tmp_pa
 
 def test_a_restored_copy_cannot_join_or_command_the_running_line(triax, tmp_path):
     live = line_in(tmp_path / "live")
-    with running(create("bus", live)):
-        with running(create("archiver", live)):
-            assert triax("backup", tmp_path / "backup", "--data-dir", live.data_dir).status == 0
+    with running(create("archiver", live)):
+        assert triax("backup", tmp_path / "backup", "--data-dir", live.data_dir).status == 0
         assert triax("restore", tmp_path / "backup", "--data-dir", tmp_path / "copy").status == 0
         copy = load_settings(tmp_path / "copy" / "triax.toml")
         assert (copy.bus, copy.data_dir) == (live.bus, tmp_path / "copy")
 
-        # It would take the sweeps that wait for the line's own archiver.
+        # It would lead the line's stations by the copy's record.
         with started(
-            "service", "archiver", "--data-dir", copy.data_dir, log=tmp_path / "log"
+            "service", "orchestrator", "--data-dir", copy.data_dir, log=tmp_path / "log"
         ) as intruder:
             assert intruder.wait(90) == 2
         assert f"serves the line in {live.data_dir}" in (tmp_path / "log").read_text()
@@ -101,4 +100,6 @@ def test_a_restored_copy_cannot_join_or_command_the_running_line(triax, tmp_path
             assert (refused.status, "serves the line in" in refused.err) == (2, True)
 
         (tmp_path / "link").symlink_to(live.data_dir)
-        assert triax("status", "--json", "--data-dir", tmp_path / "link").rows[0]["name"] == "bus"
+        assert (
+            triax("status", "--json", "--data-dir", tmp_path / "link").rows[0]["name"] == "archiver"
+        )

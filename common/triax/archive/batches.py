@@ -87,7 +87,10 @@ def batches_changed_since(archive: Archive, n: int) -> list[Batch]:
 
 def facts_of(archive: Archive, batch_id: str) -> BatchFacts:
     """Folds all of a batch's records, which takes time in proportion to its results."""
-    return BatchFacts(archive.records_of_batch(batch_id, FACTS))
+    facts = BatchFacts()
+    for message in archive.records_of_batch(batch_id, FACTS, facts.damage.append):
+        facts.add(message)
+    return facts
 
 
 def surroundings(archive: Archive, batch_id: str, facts: BatchFacts) -> Surroundings:
@@ -110,6 +113,8 @@ def derived_batch(archive: Archive, batch_id: str) -> Batch:
     """Works out how a batch stands from its records, with no help from the stored answer."""
     with archive.snapshot():
         facts, now_s = facts_of(archive, batch_id), archive.now_s()
+        if facts.identity is None and facts.damage:
+            raise TriaxError(facts.damage[0])
         facts.pass_time(now_s)
         return standing(facts, surroundings(archive, batch_id, facts), now_s)
 

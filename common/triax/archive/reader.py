@@ -129,13 +129,18 @@ class Archive:
         body = self.database.value("SELECT body FROM answers WHERE command_id = ?", (command_id,))
         return None if body is None else read_body(Answer, body)
 
-    def records_of_batch(self, batch_id: str, kinds: Sequence[type[Message]]) -> Iterator[Message]:
+    def records_of_batch(
+        self, batch_id: str, kinds: Sequence[type[Message]], on_damage: Callable[[str], None]
+    ) -> Iterator[Message]:
         sql = f"""
             {RECORDS} WHERE n IN (
                 SELECT n FROM records WHERE batch_id = ? AND type IN ({marks(kinds)}))
             ORDER BY n"""
         for row in self.database.stream(sql, (batch_id, *(kind.TYPE for kind in kinds))):
-            yield self._read(Message, Record(*row))
+            try:
+                yield self._read(Message, Record(*row))
+            except TriaxError as error:
+                on_damage(str(error))
 
     def count(self, kind: type[Message]) -> int:
         return int(self.database.value("SELECT count(*) FROM records WHERE type = ?", (kind.TYPE,)))

@@ -150,14 +150,14 @@ def open_line(settings: Settings) -> Iterator[Line]:
     """Reaches the line if it runs, and otherwise takes the folder's lock and is its writer."""
     deadline_s = time.monotonic() + _LOCKED_S
     with ExitStack() as stack:
-        connection = stack.enter_context(LineConnection(settings))
-        while settings.role == "server" and time.monotonic() < deadline_s:
-            if writer := _claim_writer(settings, stack):
-                yield StoppedLine(writer, settings)
-                return
-            if connection.wait(lambda: connection.client.connected, 10 * _LOOK_S):
-                break
-        yield connection
+        writer = _claim_writer(settings, stack) if settings.role == "server" else None
+        if writer is None:
+            connection = stack.enter_context(LineConnection(settings))
+            while settings.role == "server" and not writer and time.monotonic() < deadline_s:
+                if connection.wait(lambda: connection.client.connected, 10 * _LOOK_S):
+                    break
+                writer = _claim_writer(settings, stack)
+        yield StoppedLine(writer, settings) if writer else connection
 
 
 def _claim_writer(settings: Settings, stack: ExitStack) -> ArchiveWriter | None:

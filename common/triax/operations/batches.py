@@ -196,6 +196,8 @@ def review_batch(archive: ArchiveWriter, command: ReviewBatch, _: Settings) -> s
     archive.batches.forget(batch_id)
     archive.batches.touch(batch_id)
     facts = archive.facts(batch_id)
+    if facts.damage:
+        raise TriaxError(facts.damage[0])
     around = surroundings(archive, batch_id, facts)
     if facts.summary and disposition(facts, around.copied_failure)[0] != facts.summary.disposition:
         archive.append(summarise(facts, around, Change(command.by), archive.now_s()))

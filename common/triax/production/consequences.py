@@ -13,12 +13,12 @@ from triax.production.facts import BatchFacts, Surroundings
 def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Message]:
     """Yields what has to go on record. The caller adds each to the facts before taking the next."""
     assert facts.identity is not None
-    if facts.closed is None and _is_complete(facts, around):
+    if facts.closed is None and not facts.damage and _is_complete(facts, around):
         # Files that are history close at their own time.
         is_history = facts.ended and facts.identity.source == "import"
         at_s = facts.ended.at_s if facts.ended and is_history else now_s
         yield closing(facts, at_s, facts.last_actor)
-    if facts.closed and (change := _uncounted_change(facts, around)):
+    if facts.closed and not facts.damage and (change := _uncounted_change(facts, around)):
         yield summarise(facts, around, change, now_s if facts.summary else facts.closed.at_s)
     link = facts.link
     if link and link.kind == "retest" and facts.tally.failed_samples:

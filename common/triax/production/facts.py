@@ -1,6 +1,5 @@
 """All that is known of a batch: the fold over its own records, and what lies around it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,7 +62,9 @@ class Surroundings:
 class BatchFacts:
     """A batch's records, taken in the archive's order."""
 
-    def __init__(self, messages: Iterable[Message] = ()) -> None:
+    def __init__(self) -> None:
+        self.damage: list[str] = []
+        """What is wrong with the records that are left out. Any of them may be a failure."""
         self.identity: BatchIdentity | None = None
         """With the context as it is now. It is None until the batch has been opened."""
         self.opened_at_s = 0.0
@@ -90,8 +91,6 @@ class BatchFacts:
         self.files = BatchFiles()
         self._extra_samples = 0
         self._tally: Tally | None = Tally()
-        for message in messages:
-            self.add(message)
 
     def add(self, message: Message) -> None:
         if isinstance(message, BatchOpened | BatchClosed | BatchSummary) and not self.identity:

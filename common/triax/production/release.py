@@ -24,6 +24,8 @@ class Release:
 
 
 def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release:
+    if facts.damage:
+        return Release(False, facts.damage[0])
     if facts.summary is None:
         return Release(False, "it is still open")
     own = by_own_record(facts.summary, facts.decisions[-1] if facts.decisions else None, now_s)

@@ -97,7 +97,7 @@ class Broker:
                 archive.pass_time()
             self._stored_members |= names
             self._announce()
-        except StoreError as error:
+        except TriaxError as error:
             self._note_problem(error)
             return False
         return True
@@ -217,6 +217,7 @@ class Broker:
         now_s = self._archive.now_s()
         try:
             if isinstance(command, Forget):
+                command.require_fresh(now_s)
                 return Answer.to(command, now_s, self._forget(command.name))
             return perform(self._archive, command, self._settings)
         except StoreError:
