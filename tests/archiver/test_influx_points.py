@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from tests.support.drifting import steady, summary
 from tests.support.influx_records import AT_S, HIGH, LOW, archive, result, void
 from triax.archive.reader import Archive
-from triax.bus.outbox import Outbox
+from triax.archive.writer import ArchiveWriter
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import BaselineReset
 from triax_services.analysis.drift import DriftWatch
@@ -163,11 +163,14 @@ def test_an_alert_is_one_point_with_its_latest_state(settings, ask):
 
 
 def test_a_drift_has_both_forecasts(settings, ask):
-    assessed = []
-    charts = DriftWatch(Outbox().state, settings.drift, assessed.append)
-    for number, margin_db in enumerate([*steady(55), *(10 - 0.5 * n for n in range(1, 11))]):
-        charts.on_summary(summary(number, margin_db))
-    arrive(settings, assessed[-1])
+    with ArchiveWriter(None) as charted:
+        with charted.transaction():
+            for number, margin_db in enumerate(
+                [*steady(55), *(10 - 0.5 * n for n in range(1, 11))]
+            ):
+                charted.append(summary(number, margin_db))
+        *_, (*_, latest, _) = DriftWatch(charted, settings.drift).catch_up()
+    arrive(settings, latest)
     (point,) = ask("SELECT * FROM drift WHERE alarm = 1")
     # 5 dB are left, at 0.5 dB a batch.
     assert point["batches_to_zero"] == pytest.approx(10)

@@ -116,6 +116,12 @@ def test_an_expired_command_is_not_carried_out(line, command):
     assert (answer.ok, "expired" in answer.text, line.archive.head()) == (False, True, 0)
 
 
+def test_an_archiver_of_an_earlier_version_that_still_runs_is_not_taken_for_this_one(line):
+    line.broker.take([Frame(b"old", b"", msgpack.packb({"kind": "hello", "name": "archiver"}))])
+    assert line.told("refused") == [("old", [])]
+    assert line.roster()["archiver"].alive
+
+
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now_s=time.monotonic())

@@ -101,7 +101,7 @@ def test_doctor_with_nothing_running(tmp_path, triax, monkeypatch):
     )
     run = triax("doctor", "--json")
     assert {row["check"] for row in run.rows if not row["ok"]} - {"data folder"} == {
-        "bus",
+        "archiver",
         "analyser of a",
         "InfluxDB",
     }

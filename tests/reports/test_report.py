@@ -13,6 +13,7 @@ from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.pdf import pages
 from tests.support.waiting import wait_for
+from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
 from triax.formats.read import parse_sweep
 from triax.messages.commands import Abort
@@ -211,7 +212,7 @@ def test_touchstone_files_give_scikit_rf_every_digit_and_keep_void_sweeps_apart(
             bundle.extract("void/1_repeat1.s2p", tmp_path)
         ).get_sparameter_arrays()
     with Archive(stored / "archive.sqlite") as archive:
-        taken = next(archive.messages(SweepTaken, batch_id=archive.find_batch(HOSTILE).batch_id))
+        taken = next(archive.messages(SweepTaken, batch_id=find_batch(archive, HOSTILE).batch_id))
     assert np.array_equal(at_hz, taken.sweep.frequency_hz)
     assert np.array_equal(matrices[:, 1, 0], taken.sweep.parameters["S21"])
     with zipfile.ZipFile(

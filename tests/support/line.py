@@ -64,6 +64,13 @@ class Bench:
             raise
         return True
 
+    def takes_a_calibration(self):
+        try:
+            self.link.ask(StartCalibration)
+        except RefusedError:
+            return False
+        return True
+
     def calibrate(self, recipe="", **fields):
         self.link.ask(StartCalibration, recipe=recipe, **fields)
         while self.view.task == "calibration":

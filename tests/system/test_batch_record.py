@@ -10,9 +10,8 @@ import pytest
 from tests.support.line import OPERATOR, Bench, free_port, recipe_text
 from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
-from triax.bus.connection import RefusedError
 from triax.bus.station_link import StationLink
-from triax.messages.commands import Abort, Describe, StartCalibration, VoidResult
+from triax.messages.commands import Abort, Describe, VoidResult
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
@@ -47,8 +46,8 @@ class Plant:
         with link.connection, BenchControl(self.simulators[station].port) as hands:
             needed = ["archiver", "analysis", "orchestrator", "console", f"instrument-{station}"]
             assert link.connection.wait_for_members(needed, 90)
-            wait_for(lambda: _takes_a_calibration(link), "the analyser to be known")
             bench = Bench(link, hands)
+            wait_for(bench.takes_a_calibration, "the analyser to be known")
             bench.calibrate()
             yield bench
 
@@ -67,14 +66,6 @@ class Plant:
 
     def _up(self, settings):
         return started("up", "--data-dir", settings.data_dir, log=self.folder / "log")
-
-
-def _takes_a_calibration(link):
-    try:
-        link.ask(StartCalibration)
-    except RefusedError:
-        return False
-    return True
 
 
 def sweeps_in_outbox(settings):

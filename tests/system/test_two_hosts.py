@@ -17,15 +17,18 @@ _HOLD = ["sh", "-c", "echo ready; read line"]
 _ONE_BATCH = """
 import sys
 from pathlib import Path
-from tests.support.line import recipe_text
+from tests.support.line import OPERATOR, Bench, recipe_text
+from tests.support.waiting import wait_for
+from triax.bus.station_link import StationLink
 from triax.settings.line import load_settings
-from triax_services.demo.operator import Operator
-from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
 
-recipe = recipe_text("samples=1", "repeats=2")
-operator = Operator(load_settings(Path(sys.argv[1])), "far", BenchControl(5025), recipe)
-operator.work_through(ProducedBatch("A", 1))
+link = StationLink(load_settings(Path(sys.argv[1])), "far", OPERATOR)
+assert link.connection.wait_for_members(["analysis", "orchestrator", "instrument-far"], 90)
+bench = Bench(link, BenchControl(5025))
+wait_for(bench.takes_a_calibration)
+bench.calibrate()
+bench.measure("A", 1, recipe_text("samples=1", "repeats=2"))
 """
 
 

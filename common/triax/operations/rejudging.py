@@ -18,6 +18,7 @@ from triax.messages.measuring import ReferenceStored, Result, SweepTaken
 from triax.production.results import Measurement
 from triax.recipes.load import change_recipe
 from triax.recipes.model import recipe_from_text
+from triax.rf.judgement import WORST_FIRST
 from triax.settings.line import Settings
 
 _KEPT = 16
@@ -104,6 +105,8 @@ class Rejudger:
             new = whole.result(old.revision + 1, at_s=now_s, revised_by=by, revision_reason=reason)
             revisions.append((old, old if _same_outcome(old, new) else new))
         changed = [new for old, new in revisions if new is not old]
+        # The worst go first, or a large batch could ship between two of these transactions.
+        changed.sort(key=lambda new: WORST_FIRST.index(new.judgement.verdict))
         for start in range(0, len(changed), _STORED_AT_ONCE):
             ask(StoreRevisions(by=by, results=tuple(changed[start : start + _STORED_AT_ONCE])))
         return revisions

@@ -107,7 +107,7 @@ class Broker:
         members = self._stored_members | self._sessions.by_name.keys()
         try:
             self._roster = self._sessions.roster(self._archive, members, own)
-        except StoreError as error:
+        except TriaxError as error:
             self._note_problem(error)
             self._roster = self._roster or [ProcessState(name=processes.ARCHIVER, alive=True)]
         if self._problem:

@@ -126,7 +126,8 @@ class Sessions:
     def roster(self, archive: Archive, members: set[str], own: ProcessStatus) -> list[ProcessState]:
         """Describes the archiver, and then each process that is or has been on the line."""
         parked = lookups.parked_counts(archive)
-        refused = (name for name in self._refused if not name.startswith("visitor"))
+        no_members = ("visitor", processes.ARCHIVER)
+        refused = (name for name in self._refused if not name.startswith(no_members))
         states = [ProcessState(name=processes.ARCHIVER, alive=True, status=own)]
         states += [self._state(archive, name) for name in sorted({*members, *refused})]
         return [
