@@ -43,7 +43,7 @@ class Record:
 
     def result(self, verdict="pass", sample="1", station="bench-1", **judgement):
         head = self._head()
-        labels = Labels.of(self.opened, station=station, sample=sample, repeat=1, operator="op")
+        labels = Labels.within(self.opened, station=station, sample=sample, repeat=1, operator="op")
         made = Result(
             **head,
             measurement_id=f"sweep-{head['id']}",

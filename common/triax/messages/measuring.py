@@ -22,7 +22,9 @@ class Labels(BatchName):
     operator: str
 
     @classmethod
-    def of(cls, batch: BatchName, *, station: str, sample: str, repeat: int, operator: str) -> Self:
+    def within(
+        cls, batch: BatchName, *, station: str, sample: str, repeat: int, operator: str
+    ) -> Self:
         name = {field: getattr(batch, field) for field in BatchName.model_fields}
         return cls(**name, station=station, sample=sample, repeat=repeat, operator=operator)
 

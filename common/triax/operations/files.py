@@ -201,7 +201,7 @@ class _Intake:
         recipe = recipe_from_text(text)
         if (deciding := deciding_setup(measurement.name, sweeps, recipe)) is not recipe:
             text = deciding.to_text()
-        labels = Labels.of(
+        labels = Labels.within(
             self._batch, station=command.station, sample=sample, repeat=repeat, operator=command.by
         )
         positions: dict[str, str] = {}

@@ -71,7 +71,7 @@ def proceed(turn: Turn, command: Proceed) -> None:
     validity = _validity_for(turn.station, recipe, turn.now_s())
     if view.position == recipe.positions[0]:
         view.measurement_id = ordered_sweep_id(order_id(command))
-    labels = Labels.of(
+    labels = Labels.within(
         opened, station=view.station, sample=view.sample, repeat=view.step, operator=command.by
     )
     context = SweepContext(
