@@ -16,7 +16,6 @@ from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
 from triax.messages.batches import BatchClosed
 from triax.messages.commands import CloseBatch, OpenBatch, StartCheck, VoidResult
-from triax.messages.measuring import Voided
 from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=<b>"2026/07"</b> ../č.1'
@@ -105,6 +104,18 @@ def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(pl
         assert len(supervisor.alerts()) == len(supervisor.mail.raw) == 1
 
 
+def test_an_alert_is_acknowledged_on_a_stopped_line_and_never_comes_back(plant, triax):
+    with plant() as supervisor:
+        supervisor.line.remote.publish([result("a", -1)])
+        alert = supervisor.sees("limit", "open")
+        supervisor.mails(1)
+    assert "acknowledged and closed" in triax("alerts", "ack", alert["alert_id"], "--by", "QE").out
+    with plant() as supervisor:
+        supervisor.line.remote.publish([result("b", -2), result("c", -1, batch_id="2", batch="C")])
+        assert "Batch C" in supervisor.mails(1)[0]["title"]
+        assert [each["state"] for each in supervisor.alerts("limit")] == ["cleared", "open"]
+
+
 def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
     with plant() as supervisor:
         line, bench = supervisor.line, supervisor.line.bench
@@ -168,13 +179,8 @@ def test_the_lines_own_faults_are_raised_and_clear_by_themselves(plant, triax, m
     with http_stub(influx) as url, plant(patience, ["console"], influx={"url": url}) as supervisor:
         line = supervisor.line
         with monkeypatch.context() as broken:
-            broken.setattr("triax_services.analysis.judging.Judge.flush", break_down)
-            line.remote.publish(
-                [
-                    result("a"),
-                    Voided(id="v", at_s=1, measurement_id="a", batch_id="b", reason="r", by="o"),
-                ]
-            )
+            broken.setattr("triax.operations.judging.Judge._result", break_down)
+            triax("import", ROOT / "examples" / "sweeps" / "leaky.s2p", "--batch", "A")
             assert "RuntimeError: a bug" in supervisor.sees("parked", "open")["text"]
         line.stop("instrument-bench-1")
         wait_for(
@@ -215,7 +221,8 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
         assert "no chart yet" in triax("baseline", "show").out
         for each in enumerate([*steady(30), *steady(3, 5)], 1):
             supervisor.line.remote.publish(closed(*each))
-        supervisor.sees("drift", "open")
+            if each[0] == 31:  # batches that close at one moment are charted in one go
+                supervisor.sees("drift", "open")
         assert "Batch: B31" in supervisor.mails(1)[0]["message"]
         assert "drifting since B31" in triax("baseline", "show").out
         with supervisor.line.archive():
