@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from tests.archive.stored import sql
 from tests.support.line import SimulatedLine, recipe_text
 
 
@@ -15,6 +16,7 @@ def history(tmp_path_factory):
             recipe = recipe_text("samples=1", "repeats=2")
             line.bench.measure(batch, 1, recipe, number=int(batch[-1]), leak_db=leak_db)
             line.archive().close()
+        sql(line.settings.archive_path, "PRAGMA wal_checkpoint(TRUNCATE)")
         shutil.copytree(line.settings.data_dir, folder / copy)
     return folder
 

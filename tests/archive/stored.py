@@ -3,7 +3,7 @@
 import sqlite3
 from contextlib import closing
 
-from triax.archive.index import INDEX_KEYS
+_TABLES = ("records", "results", "voids", "alerts", "volumes", "unjudged", "batch_context")
 
 
 def sql(path, statement):
@@ -13,15 +13,15 @@ def sql(path, statement):
 
 def tables(data):
     """Returns all that an archive holds, to compare it with another."""
-    names = ("records", "latest", *INDEX_KEYS)
-    return {
-        name: sql(data / "archive.sqlite", f"SELECT * FROM {name} ORDER BY 1, 2") for name in names
+    queries = {name: f"SELECT * FROM {name}" for name in _TABLES} | {
+        "states": "SELECT type, subject, body FROM states",
+        "batches": "SELECT n, body FROM batches",
     }
+    return {name: sorted(sql(data / "archive.sqlite", query)) for name, query in queries.items()}
 
 
-def trim_journal(data):
-    """Leaves the journal as it is on a line that has run for long."""
-    sql(data / "journal.sqlite", "DELETE FROM events WHERE topic IN ('sweep', 'result')")
+def contents(folder, pattern="*"):
+    return {path: path.read_bytes() for path in folder.rglob(pattern) if path.is_file()}
 
 
 def flip_a_bit(path):

@@ -6,48 +6,52 @@ from contextlib import closing
 
 import pytest
 
+from tests.archive import stored
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
-from triax.archive import backup
+from triax.archive.backup import full
+from triax.archive.batches import find_batch
 from triax.archive.integrity import faults
-from triax.messages.commands import Abort, Describe
+from triax.archive.reader import Archive
+from triax.messages.commands import Abort
 from triax.messages.measuring import Result, SweepTaken
+from triax.storage.files import file_sha256
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*.sqlite")}
+    return stored.contents(folder, "*.sqlite")
 
 
-def test_a_restored_line_finishes_what_was_on_its_way_and_runs_on(triax, tmp_path):
-    recipe = recipe_text("samples=1", "repeats=4")
-    with SimulatedLine(tmp_path / "old") as line:
+@pytest.mark.parametrize("kind", [[], ["--keep=1"]], ids=["full", "generation"])
+def test_a_restored_line_finishes_what_was_on_its_way_and_runs_on(triax, tmp_path, kind):
+    recipe = recipe_text("samples=1", "repeats=3")
+    with SimulatedLine(tmp_path / "old") as line, Archive(line.settings.archive_path) as archive:
         bench = line.bench
         bench.calibrate()
         bench.start("A", 1, recipe)
-        archived = bench.sweep().result.measurement_id
-        line.archive().database.close()
-        line.stop("archiver")
-        journalled = bench.sweep().result.measurement_id
+        judged = bench.sweep().result.measurement_id
         line.stop("analysis")
+        bench.hands.mount(1, 1)
         bench.link.proceed()
-        wait_for(lambda: line.remote.members()["analysis"].behind, "a sweep that is not judged yet")
-        assert triax("backup", tmp_path / "copy", "--data-dir", line.settings.data_dir).status == 0
+        wait_for(lambda: archive.count(SweepTaken) == 2, "a sweep that is not judged yet")
+        run = triax("backup", tmp_path / "copy", *kind, "--data-dir", line.settings.data_dir)
+        assert run.status == 0
 
     assert triax("restore", tmp_path / "copy", "--data-dir", tmp_path / "new/data").status == 0
     with SimulatedLine(tmp_path / "new") as line:
-        line.archive().database.close()
-        line.bench.link.ask(Describe)
-        assert (line.bench.view.batch, line.bench.view.step) == ("A", 4)
+        line.archive().close()
+        line.remote.wait(lambda: line.bench.view.step == 3, 60)
+        assert (line.bench.view.batch, line.bench.view.step) == ("A", 3)
         line.bench.link.ask(Abort)
         line.bench.calibrate()  # another analyser
         line.bench.measure("A", 1)
         with line.archive() as archive:
             results = list(archive.messages(Result))
-            assert [one.labels.repeat for one in results] == [1, 2, 3, 4]
-            assert [one.measurement_id for one in results[:2]] == [archived, journalled]
-            assert archive.count(SweepTaken) == 4
-            assert archive.find_batch("A").summary.disposition == "accepted"
+            assert [one.labels.repeat for one in results] == [1, 2, 3]
+            assert results[0].measurement_id == judged
+            assert archive.count(SweepTaken) == 3
+            assert find_batch(archive, "A").disposition == "accepted"
             assert list(faults(archive)) == []
 
 
@@ -84,39 +88,10 @@ def test_a_backup_in_the_middle_of_a_shift_restores_with_no_sweep_lost_or_double
         assert list(faults(archive)) == []
 
 
-def test_the_copies_are_of_one_moment(tmp_path):
-    """A counter goes round three stores, as an event does, so they differ by one at most."""
-    stores = {name: tmp_path / name for name in "abc"}
-    for path in stores.values():
-        with closing(sqlite3.connect(path)) as database:
-            database.executescript(
-                "PRAGMA journal_mode = WAL; CREATE TABLE counter AS SELECT 0 AS n"
-            )
-
-    def count(path, step=0):
-        with closing(sqlite3.connect(path, timeout=60)) as database, database:
-            database.execute("PRAGMA synchronous = OFF")
-            return database.execute("UPDATE counter SET n = n + ? RETURNING n", (step,)).fetchall()[
-                0
-            ][0]
-
-    def go_round():
-        while not stop.is_set():
-            for path in stores.values():
-                count(path, 1)
-
-    stop = threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-        rounds = pool.submit(go_round)
-        try:
-            for number in range(8):
-                backup.back_up(stores, {}, tmp_path / str(number), lambda _: count(stores["c"]))
-                a, b, c = (count(tmp_path / str(number) / name) for name in stores)
-                assert a >= b >= c >= a - 1
-        finally:
-            stop.set()
-        rounds.result()
-    assert a > 0
+def test_a_backup_needs_no_writer_to_pause(triax, data, tmp_path):
+    with closing(sqlite3.connect(data / "archive.sqlite")) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        assert triax("backup", tmp_path / "copy", "--data-dir", data).status == 0
 
 
 def test_a_backup_can_be_verified_and_read_where_it_lies(triax, data, tmp_path):
@@ -124,6 +99,7 @@ def test_a_backup_can_be_verified_and_read_where_it_lies(triax, data, tmp_path):
     assert triax("backup", tmp_path / "nightly", "--dated", "--data-dir", data).status == 0
     (copy,) = (tmp_path / "nightly").iterdir()
     assert len(triax("results", "--data-dir", copy, "--json").rows) == 2
+    assert "is a backup" in triax("batch", "hold", "B-1", "--reason=x", "--data-dir", copy).err
     assert triax("verify", copy).status == 0
     assert triax("restore", copy, "--data-dir", tmp_path / "new").status == 0
     assert (tmp_path / "new/users.json").read_text() == "{}"
@@ -142,11 +118,11 @@ def test_nothing_is_overwritten(triax, data, tmp_path):
 @pytest.mark.parametrize(
     ("harm", "cause"),
     [
-        (lambda copy: (copy / "journal.sqlite").unlink(), "journal.sqlite is missing"),
+        (lambda copy: (copy / "archive.sqlite").unlink(), "archive.sqlite is missing"),
         (lambda copy: (copy / "archive.sqlite").write_bytes(b"x"), "archive.sqlite does not match"),
         (lambda copy: (copy / "backup.json").unlink(), "cut short"),
         (lambda copy: (copy / "backup.json").write_text('{"format": 1, "sha'), "damaged"),
-        (lambda copy: (copy / "backup.json").write_text('{"format": 3}'), "newer Triax"),
+        (lambda copy: (copy / "backup.json").write_text('{"format": 4}'), "newer Triax"),
         (
             lambda copy: (copy / "backup.json").write_text(
                 json.dumps({"format": 1, "software": "", "made_at_s": 0, "sha256": {"../x": ""}})
@@ -168,25 +144,23 @@ def test_a_harmed_backup_is_refused_whole(triax, data, tmp_path, harm, cause):
 
 
 def test_a_backup_that_fails_leaves_nothing_that_looks_like_one(triax, data, tmp_path, monkeypatch):
-    monkeypatch.setattr(backup, "_HOLD_S", 0.01)
-    with closing(sqlite3.connect(data / "archive.sqlite")) as other:
-        other.execute("BEGIN IMMEDIATE")
-        assert "locked" in triax("backup", tmp_path / "copy", "--data-dir", data).err
+    def fail(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(full, "write_manifest", fail)
+    assert "No space left" in triax("backup", tmp_path / "copy", "--data-dir", data).err
     assert not (tmp_path / "copy").exists()
 
 
-@pytest.mark.parametrize("store", ["archive.sqlite", "journal.sqlite", "outboxes/analysis.sqlite"])
+@pytest.mark.parametrize("store", ["archive.sqlite", "outboxes/instrument-bench-1.sqlite"])
 def test_a_store_from_a_newer_version_is_refused_untouched(triax, data, tmp_path, store):
     with closing(sqlite3.connect(data / store)) as database:
         database.execute("PRAGMA user_version = 99")
     before = (data / store).read_bytes()
-    commands = [
-        ("backup", tmp_path / "copy"),
-        ("import", ROOT / "examples/sweeps"),
-        ("void", "x", "--reason", "x"),
-    ]
+    commands = [("backup", tmp_path / "copy"), ("verify",), ("repair",)]
     if store == "archive.sqlite":
-        commands += [("verify",), ("rejudge",), ("report", "B-1", "-o", tmp_path)]
+        commands += [("import", ROOT / "examples/sweeps"), ("void", "x", "--reason", "x")]
+        commands += [("rejudge",), ("report", "B-1", "-o", tmp_path)]
     for command in commands:
         run = triax(*command, "--data-dir", data)
         assert run.status == 2
@@ -195,11 +169,11 @@ def test_a_store_from_a_newer_version_is_refused_untouched(triax, data, tmp_path
 
 
 def test_a_backup_that_holds_a_newer_store_is_not_restored(triax, data, tmp_path):
-    with closing(sqlite3.connect(data / "archive.sqlite")) as database:
-        database.execute("PRAGMA user_version = 99")
-    backup.back_up(
-        {"archive.sqlite": data / "archive.sqlite"}, {}, tmp_path / "copy", lambda _: None
-    )
+    triax("backup", tmp_path / "copy", "--data-dir", data)
+    path, listed = tmp_path / "copy/archive.sqlite", tmp_path / "copy/backup.json"
+    before = file_sha256(path)
+    stored.sql(path, "PRAGMA user_version = 99")
+    listed.write_text(listed.read_text().replace(before, file_sha256(path)))
     assert (
         "from a newer Triax"
         in triax("restore", tmp_path / "copy", "--data-dir", tmp_path / "new").err

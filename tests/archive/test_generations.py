@@ -5,8 +5,8 @@ import pytest
 from tests.archive.stored import flip_a_bit, sql, tables
 from tests.support.files import DATA
 from tests.support.line import make_settings
-from triax.archive import generations
-from triax_services.archiver.service import Archiver
+from triax.archive.backup import generations
+from triax_services.archiver.patrolling import Patrolling
 
 
 @pytest.fixture
@@ -98,10 +98,11 @@ def test_a_damaged_record_fails_each_backup_until_it_is_repaired(
     triax, data, back_up, restored, nightly
 ):
     before = tables(data)
+    shutil.copytree(data, data.with_name("sound"))
     sql(data / "archive.sqlite", "UPDATE records SET body = x'01' WHERE type = 'sweep'")
     for _ in range(2):
         assert "lacks 2 record(s)" in back_up(keep=1).err
-    assert triax("repair", "--data-dir", data).status == 0
+    assert triax("repair", data.with_name("sound"), "--data-dir", data).status == 0
     assert back_up(keep=1).status == 0
     assert restored(nightly) == before
 
@@ -125,27 +126,22 @@ def test_format_1_is_backed_up_whole_and_not_into_another_lines_folder(
 ):
     shutil.unpack_archive(DATA / "format-1.zip", tmp_path / "old")
     old = tmp_path / "old/data"
+    (old / "backup.json").unlink()
     assert back_up(data=old).status == 0
-    assert sql(old / "archive.sqlite", "PRAGMA user_version") == [(1,)]
-    copy = restored(nightly)
-    for table in ("records", "latest", "results", "batches", "alerts", "voids"):
-        assert copy[table] == sql(old / "archive.sqlite", f"SELECT * FROM {table} ORDER BY 1, 2")
+    assert restored(nightly) == tables(old)
     assert "backups of another line" in back_up(keep=1).err
 
 
 def test_the_archiver_reports_the_last_backups_outcome(triax, data, back_up, tmp_path):
-    archiver = Archiver(make_settings(tmp_path))
-    archiver._started_at_s -= 5000
-    try:
-        (tmp_path / "file").touch()
-        assert triax("backup", tmp_path / "file/x", "--keep=1", "--data-dir", data).status == 2
-        assert "Not a directory" in archiver.status().backup_problem
-        assert archiver.status().backup_age_s >= 5000
-        back_up()
-        assert archiver.status().backup_problem == ""
-        assert archiver.status().backup_age_s < 5000
-    finally:
-        archiver.close()
+    chore = Patrolling(make_settings(tmp_path))
+    chore._started_at_s -= 5000
+    (tmp_path / "file").touch()
+    assert triax("backup", tmp_path / "file/x", "--keep=1", "--data-dir", data).status == 2
+    assert "Not a directory" in chore.status()["backup_problem"]
+    assert chore.status()["backup_age_s"] >= 5000
+    back_up()
+    assert chore.status()["backup_problem"] == ""
+    assert chore.status()["backup_age_s"] < 5000
 
 
 def test_a_restore_names_each_login_and_token_that_it_brings_back(

@@ -5,16 +5,15 @@ import pytest
 from tests.support.influx_records import result
 from triax.archive import patrol
 from triax.archive.writer import ArchiveWriter
-from triax.messages import codec
 
 
 @pytest.fixture
 def path(tmp_path):
     writer = ArchiveWriter(tmp_path / "archive.sqlite")
-    with writer.database.transaction():
+    with writer.transaction():
         for number in range(25):
             message = result(f"r{number}", 5, batch=f"batch-{number:03}")
-            writer.write(message, codec.encode(message))
+            writer.append(message)
     writer.database.close()
     return tmp_path / "archive.sqlite"
 

@@ -20,10 +20,7 @@ def test_a_sound_archive(triax, data):
         ("UPDATE records SET body = 7 WHERE type = 'result'", "does not match its checksum"),
         ("DELETE FROM records WHERE type = 'sweep'", "rests on the record"),
         ("DELETE FROM records WHERE n = 1", "record 1 is missing"),
-        (
-            "DELETE FROM records WHERE n >= (SELECT summary_n FROM batches)",
-            "disagrees with the table of batches",
-        ),
+        ("DELETE FROM records WHERE type = 'batch-summary'", "disagrees with the table of batches"),
         ("UPDATE records SET batch_id = 'other' WHERE type = 'sweep'", "filed under another"),
         ("UPDATE results SET verdict = 'pass'", "disagrees with the table of results"),
         (
@@ -37,14 +34,19 @@ def test_a_sound_archive(triax, data):
         ("UPDATE results SET n = -n", "table of results"),
         ("UPDATE batches SET product = 'other'", "table of batches"),
         ("UPDATE batches SET closed_at_s = NULL", "table of batches"),
-        ("INSERT INTO decisions SELECT batch_id, 1, 'release', 1 FROM batches", "of decisions"),
-        ("INSERT INTO batch_context SELECT batch_id, 'tool', 'T' FROM batches", "batch_context"),
+        ("UPDATE batches SET releasable = 1", "table of batches"),
+        ("UPDATE batches SET body = x'01'", "table of batches"),
+        ("DELETE FROM batches", "table of batches"),
+        ("INSERT INTO unjudged VALUES ('a', 'b', 1, 0)", "table of unjudged"),
+        ("INSERT INTO parked VALUES (1, 'analysis')", "table of parked"),
+        ("INSERT INTO dependencies VALUES ('a', 'b')", "table of dependencies"),
+        ("INSERT INTO batch_context SELECT batch_id, 'tool', 'T' FROM batches", "of batches"),
         ("INSERT INTO alerts VALUES ('a', 1, 1, 'open', 0)", "table of alerts"),
         ("INSERT INTO volumes VALUES (99, 1)", "table of volumes"),
         ("UPDATE records SET body = x'' WHERE type = 'sweep'", "does not match its checksum"),
         ("UPDATE records SET at_s = 0 WHERE type = 'sweep'", "filed under another"),
-        ("UPDATE latest SET current = NOT current", "view of bench-1 is damaged"),
-        ("DELETE FROM latest", "view of bench-1 is missing"),
+        ("UPDATE states SET body = body || x'00'", "state of bench-1 is damaged"),
+        ("UPDATE states SET batch_id = 'other'", "state of bench-1 is damaged"),
         ("DROP INDEX failed_results", "failed_results is not as Triax makes it"),
         ("DROP TABLE voids", "no such table"),
         (
@@ -53,7 +55,7 @@ def test_a_sound_archive(triax, data):
         ),
     ],
 )
-def test_each_kind_of_damage_is_found(triax, data, damage, finding):
+def test_each_kind_of_damage_is_found(triax, data, history, damage, finding):
     with closing(sqlite3.connect(data / "archive.sqlite")) as database, database:
         database.execute(damage)
     run = triax("verify", "--data-dir", data)
@@ -61,7 +63,7 @@ def test_each_kind_of_damage_is_found(triax, data, damage, finding):
     assert finding in run.out
     assert "triax repair" in run.out
 
-    assert triax("repair", "--data-dir", data).status == 0
+    assert triax("repair", history / "first", "--data-dir", data).status == 0
     assert triax("verify", "--data-dir", data).status == 0
     assert [row["verdict"] for row in triax("results", "--data-dir", data, "--json").rows] == [
         "fail"
@@ -69,7 +71,7 @@ def test_each_kind_of_damage_is_found(triax, data, damage, finding):
 
 
 @pytest.mark.parametrize("damage", ["bit", "page", "index", "cut"])
-def test_damage_to_the_file_is_a_message_and_no_crash(triax, data, damage):
+def test_damage_to_the_file_is_a_message_and_no_crash(triax, data, history, damage):
     path, page = data / "archive.sqlite", 8192
     with closing(sqlite3.connect(path)) as database:
         (body,) = database.execute("SELECT body FROM records WHERE type = 'sweep'").fetchone()
@@ -90,7 +92,7 @@ def test_damage_to_the_file_is_a_message_and_no_crash(triax, data, damage):
     assert run.status == 2
     assert "damaged" in run.err or "malformed" in run.err
     assert "triax repair" in run.out
-    assert triax("repair", "--data-dir", data).status == 0
+    assert triax("repair", history / "first", "--data-dir", data).status == 0
     assert "of which 2 are sweeps" in triax("verify", "--data-dir", data).out
     (kept,) = data.glob("damaged-*/archive.sqlite")
     assert kept.read_bytes() == content

@@ -1,15 +1,16 @@
 import hashlib
 import shutil
-import time
 
 import pytest
 
 from tests.archive.stored import flip_a_bit, sql, tables
-from triax.archive import sealing
+from tests.support.line import SimulatedLine, recipe_text
 from triax.archive.patrol import Patrol
 from triax.archive.reader import Archive
-from triax.archive.writer import ArchiveWriter
+from triax.archive.volumes import sealing
+from triax.base.errors import RefusedError
 from triax.messages import codec
+from triax.messages.archiving import ReleaseSweeps
 from triax.messages.measuring import SweepTaken
 
 SEAL = ("volumes", "seal", "--older-than-days=0")
@@ -34,10 +35,11 @@ def test_only_old_sweeps_move_and_no_bit_changes(triax, data, measure_on, monkey
     before, size = sweeps(data), (data / "archive.sqlite").stat().st_size
     assert "No sweep" in triax("volumes", "seal", "--data-dir", data).out
     monkeypatch.setattr(sealing, "SWEEPS_PER_VOLUME", 2)
-    writer = ArchiveWriter(data / "archive.sqlite")
-    with writer.database:
-        sealed = sealing.seal_volumes(writer, codec.decode(before[3]).at_s, None, "Eva")
-        assert [volume.sweeps for volume in sealed] == [2, 1]
+    younger = f"UPDATE records SET at_s = at_s + {{}} WHERE id = '{codec.decode(before[3]).id}'"
+    sql(data / "archive.sqlite", younger.format(4096))
+    sealed = triax(*SEAL, "--data-dir", data).out.splitlines()
+    sql(data / "archive.sqlite", younger.format(-4096))
+    assert [row[:8] for row in sealed] == ["Sealed 2", "Sealed 1"]
     assert sweeps(data) == before
     assert (data / "archive.sqlite").stat().st_size < size - 150_000
     for row in triax("volumes", "list", "--json", "--data-dir", data).rows:
@@ -91,13 +93,26 @@ def test_a_damaged_sweep_is_not_sealed(triax, data):
 
 def test_sealing_that_was_cut_short_is_finished_by_the_next(triax, data, monkeypatch):
     before = sweeps(data)
-    writer = ArchiveWriter(data / "archive.sqlite")
-    with writer.database, monkeypatch.context() as patch:
-        patch.setattr(sealing, "_release_sweeps", lambda *_: None)
-        assert list(sealing.seal_volumes(writer, time.time(), None, "Eva"))
+    with monkeypatch.context() as patch:
+        patch.setattr(sealing, "releases", lambda *_: ())
+        assert "Sealed 2" in triax(*SEAL, "--data-dir", data).out
     assert triax(*SEAL, "--data-dir", data).status == 0
     assert sql(data / "archive.sqlite", "SELECT count(*) FROM records WHERE body = x''") == [(2,)]
     assert sweeps(data) == before
+
+
+def test_a_running_line_seals_through_its_one_writer_and_measures_on(triax, data, tmp_path):
+    with SimulatedLine(tmp_path) as line:
+        with pytest.raises(RefusedError, match="no volume holds"):
+            line.ask(ReleaseSweeps, first_n=1, last_n=99)
+        settings = tmp_path / "line.toml"
+        settings.write_text(f'data_dir = "data"\n[bus]\naddress = "{line.settings.bus.address}"')
+        before = sweeps(data)
+        assert "Sealed 2 sweep(s)" in triax(*SEAL, "--settings", settings).out
+        line.bench.calibrate()
+        line.bench.measure("B-2", 1, recipe_text("samples=1", "repeats=1"))
+        assert sweeps(data)[:-1] == before
+        assert "2 of the sweeps lie in" in triax("verify", "--settings", settings).out
 
 
 def test_a_volume_is_deleted_only_by_an_order_that_stays_on_record(triax, data, volume):
