@@ -137,11 +137,11 @@ def test_the_archiver_reports_the_last_backups_outcome(triax, data, back_up, tmp
     chore._started_at_s -= 5000
     (tmp_path / "file").touch()
     assert triax("backup", tmp_path / "file/x", "--keep=1", "--data-dir", data).status == 2
-    assert "Not a directory" in chore.status()["backup_problem"]
-    assert chore.status()["backup_age_s"] >= 5000
+    assert "Not a directory" in chore.status().backup_problem
+    assert chore.status().backup_age_s >= 5000
     back_up()
-    assert chore.status()["backup_problem"] == ""
-    assert chore.status()["backup_age_s"] < 5000
+    assert chore.status().backup_problem == ""
+    assert chore.status().backup_age_s < 5000
 
 
 def test_a_restore_names_each_login_and_token_that_it_brings_back(

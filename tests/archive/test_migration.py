@@ -122,7 +122,7 @@ def _migrate_until_killed(folder, owner, method, calls):
     "moment",
     [
         (Database, "execute", 1),
-        (Database, "execute", 450),
+        (Database, "execute", 300),
         (Path, "unlink", 1),
         (Path, "unlink", 8),
     ],
@@ -149,14 +149,23 @@ def test_it_waits_for_the_old_line_to_stop(triax, old):
 
 
 @pytest.mark.parametrize("backup", ["backup-full", "backup-incremental"])
-def test_a_lost_archive_is_refused_and_comes_back_from_a_backup_and_the_journal(
+def test_an_archive_that_lacks_records_is_refused_and_filled_from_a_backup(
     triax, old, frozen, assert_answers_are_kept, backup
 ):
-    remove(old / "archive.sqlite")
-    for command in ("results", "up", "repair"):
-        assert "some of the newest records" in triax(command, "--data-dir", old).err
+    sql(old / "archive.sqlite", "DELETE FROM records WHERE n < 20")
+    for command in ("results", "up"):
+        assert "some of its records are missing" in triax(command, "--data-dir", old).err
     assert triax("repair", frozen / backup, "--data-dir", old).status == 0
     assert_answers_are_kept(old)
+
+
+def test_an_archive_is_refused_whose_end_the_journal_cannot_give_back(triax, old):
+    sql(old / "archive.sqlite", "DELETE FROM records WHERE n > 300")
+    for command in ("results", "up", "repair"):
+        assert "the newest records, up to record 365" in triax(command, "--data-dir", old).err
+    assert sql(old / "archive.sqlite", "PRAGMA user_version") == [(2,)]
+    assert triax("repair", "--accept-loss", "gone", "--data-dir", old).status == 0
+    assert batch(old, "journal only").disposition == "held"
 
 
 def test_the_journal_gives_back_the_newest_records_and_a_damaged_one(
@@ -214,15 +223,25 @@ def test_a_decision_stands_though_a_result_was_archived_after_the_summary_that_c
     assert_answers_are_kept(old)
 
 
-def test_a_hold_counts_though_it_was_archived_before_a_summary_that_missed_it(old):
+def test_a_hold_counts_though_it_was_archived_before_a_summary_that_missed_it(triax, old):
     (hold_n,), (first_n, second_n) = (
         numbers(old, "on hold", t) for t in ("batch-held", "batch-summary")
     )
     later = f"({numbers(old, 'on hold', 'batch-closed')[1]}, {second_n})"
     sql(old / "archive.sqlite", f"DELETE FROM records WHERE n IN {later}")
     swap(old, hold_n, first_n)
+    assert triax("repair", "--accept-loss", "never made", "--data-dir", old).status == 0
     found = batch(old, "on hold")
     assert (found.disposition, found.revision, found.releasable) == ("held", 2, False)
+
+
+def test_no_hold_ends_because_its_record_is_lost(triax, old):
+    sql(
+        old / "archive.sqlite",
+        f"DELETE FROM records WHERE n = {numbers(old, 'on hold', 'batch-held')[0]}",
+    )
+    assert triax("repair", "--accept-loss", "gone", "--data-dir", old).status == 0
+    assert not batch(old, "on hold").releasable
 
 
 def test_an_old_backup_is_read_where_it_lies_and_stays_untouched(triax, frozen):

@@ -57,13 +57,14 @@ def measure(folder, sweeps_a_night=300):
 
 def _add_a_day(path, sweep, result, night, sweeps):
     writer = ArchiveWriter(path)
-    with writer.database, writer.database.transaction():
+    with writer, writer.transaction():
         for number in range(sweeps):
             sweep_id = derive_id("sweep", night, number)
-            slot = sweep.slot.model_copy(update={"measurement_id": sweep_id})
-            writer.write(sweep.model_copy(update={"id": sweep_id, "slot": slot}))
+            labels = result.labels.model_copy(update={"batch_id": f"{night}-{number // 15}"})
+            slot = sweep.slot.model_copy(update={"measurement_id": sweep_id, "labels": labels})
+            writer.append(sweep.model_copy(update={"id": sweep_id, "slot": slot}))
             ids = {"id": derive_id(sweep_id), "measurement_id": sweep_id, "sweep_ids": (sweep_id,)}
-            writer.write(result.model_copy(update=ids))
+            writer.append(result.model_copy(update=ids | {"labels": labels}))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.files import DATA
 from tests.support.line import SimulatedLine
+from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.compression import expand
 from triax.messages import codec
 from triax.messages.drift import DriftAssessed
@@ -42,7 +43,9 @@ def test_a_line_runs_on_from_a_released_format(triax, tmp_path, restored):
         line.bench.calibrate(recipe.to_text())
         line.bench.measure("open", 1)
         with line.archive() as archive:
-            assert {batch.batch: batch.summary.disposition for batch in archive.batches()} == {
+            assert {
+                batch.batch: batch.disposition for batch in find_batches(archive, BatchFilter())
+            } == {
                 "old": "accepted",
                 "good č.1": "accepted",
                 "leaky": "held",

@@ -19,7 +19,14 @@ from triax.base.times import format_time
 from triax.settings.line import Settings
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.progress import progress_bar
-from triax_services.cli.verify import check_stores, is_bench_pc, require_data, say, show_faults
+from triax_services.cli.verify import (
+    check_stores,
+    damaged_outboxes,
+    is_bench_pc,
+    require_data,
+    say,
+    show_faults,
+)
 from triax_services.cli.volumes import volumes_held_still
 
 
@@ -70,7 +77,9 @@ def _copy_all(settings: Settings, folder: Path) -> None:
     with _copying() as advance:
         manifest = back_up(settings, folder, advance)
     say(f"Backed up {settings.data_dir} to {folder}, as of {format_time(manifest.made_at_s)}.")
-    if not check_stores(Settings(data_dir=folder.absolute())):
+    if show_faults(damaged_outboxes(settings)) or not check_stores(
+        Settings(data_dir=folder.absolute())
+    ):
         raise TriaxError(
             "the backup is a true copy of damaged or incomplete stores; keep your earlier backups, "
             "and run `triax verify`"
@@ -82,7 +91,7 @@ def _add_generation(settings: Settings, folder: Path, keep: int) -> None:
         generations = Generations(archive, folder, advance)
         made, manifest = generations.add(settings)
     say(f"Backed up {settings.data_dir} to {made}, as of {format_time(manifest.made_at_s)}.")
-    if show_faults(faults := generations.faults):
+    if show_faults(faults := generations.faults + damaged_outboxes(settings)):
         raise TriaxError(f"the backup is incomplete, so no earlier one was removed: {faults[0]}")
     left = generations.keep_latest(keep)
     say(f"It copied {decimal(generations.copied_bytes)}. {folder} now holds {left} generation(s).")

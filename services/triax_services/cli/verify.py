@@ -58,11 +58,15 @@ def check_stores(settings: Settings) -> bool:
         sound = is_bench_pc(settings) or _check_archive(settings)
     except DamagedStoreError as error:
         sound = not show_faults([str(error)])
-    if show_faults(filter(None, map(outbox_damage, settings.outbox_paths()))):
+    if show_faults(damaged_outboxes(settings)):
         return False
     if is_bench_pc(settings):
         say("The outboxes are sound. This machine keeps no archive.")
     return sound
+
+
+def damaged_outboxes(settings: Settings) -> list[str]:
+    return list(filter(None, map(outbox_damage, settings.outbox_paths())))
 
 
 def is_bench_pc(settings: Settings) -> bool:

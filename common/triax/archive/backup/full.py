@@ -13,7 +13,7 @@ from triax.archive.reader import Archive
 from triax.archive.volumes.finding import FOLDER
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
-from triax.storage.database import connect
+from triax.storage.database import DamagedStoreError, connect
 from triax.storage.files import file_sha256, sync
 
 Advance = Callable[[int], None]
@@ -45,7 +45,11 @@ def back_up(settings: Settings, target: Path, advance: Advance) -> Manifest:
 def copy_outboxes(settings: Settings, target: Path, advance: Advance) -> None:
     """This comes before the archive is read, since a sweep leaves its outbox only for there."""
     for path in settings.outbox_paths():
-        _copy_store(path, target / path.relative_to(settings.data_dir), advance)
+        copy = target / path.relative_to(settings.data_dir)
+        try:
+            _copy_store(path, copy, advance)
+        except DamagedStoreError:  # the caller names it, and the archive is backed up all the same
+            copy.unlink(missing_ok=True)
 
 
 def finish(target: Path, manifest: Manifest) -> Manifest:
@@ -83,6 +87,7 @@ def _copy_store(source: Path, target: Path, advance: Advance) -> None:
             # As one file, it can be read from a share or a read-only disk.
             copy.execute("PRAGMA journal_mode = DELETE")
     except sqlite3.Error as error:
-        raise TriaxError(
+        is_damage = error.sqlite_errorcode in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        raise (DamagedStoreError if is_damage else TriaxError)(
             f"cannot copy {source} to {target} ({error}): check that disk, and run `triax verify`"
         ) from error

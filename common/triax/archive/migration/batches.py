@@ -13,6 +13,7 @@ from triax.messages.batches import BatchClosed, BatchSummary, PartsReported, Pro
 from triax.messages.files import FileRead
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result, SweepTaken
+from triax.production.disposition import disposition
 from triax.production.facts import BatchFacts
 from triax.production.files import outline
 from triax.production.samples import is_valid
@@ -60,6 +61,9 @@ def _keep_answer(writer: ArchiveWriter, closing: Any, summary: Any) -> None:
     facts = facts_of(writer, closed.batch_id)
     copied = _copied_failure(writer, closed, facts)
     stands = summary and _stands(closing, summary, facts)
+    if summary and summary["disposition"] == "held" and not facts.change:
+        # What it rests on may have been lost. No hold ends for that reason alone.
+        stands = stands or disposition(facts)[0] != "held"
     is_latest = facts.closed == closed and not copied
     if not is_latest or not (stands or facts.change):
         aborted, unreadable = (

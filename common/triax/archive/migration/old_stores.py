@@ -86,6 +86,11 @@ class OldStores:
                 self.damaged[store] = None
         return found
 
+    def last_handled(self, store: str) -> list[str]:
+        """Returns the ids of the latest events that a process has read. Some may be repeats."""
+        sql = "SELECT id FROM events, journal WHERE epoch = ? AND seq <= ? ORDER BY seq DESC"
+        return [each for (each,) in self._rows(JOURNAL, f"{sql} LIMIT 1000", *self._cursor(store))]
+
     def lacking_in(self, archive: Database, had_up_to: str) -> list[str]:
         """Names what these stores know to be lost, once the journal has been played again.
 

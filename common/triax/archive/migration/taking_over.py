@@ -6,11 +6,11 @@ archive whole. Ids and times follow from the old data, so a second try gives the
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import chain
 from typing import Any
 
 from triax.archive.checkpoint import RUN_REPAIR
-from triax.archive.migration import batches, files, old_stores
+from triax.archive.integrity import accepted_losses
+from triax.archive.migration import alerter, batches, files, old_stores
 from triax.archive.migration.old_stores import ORCHESTRATOR, RECORDED, Event, OldStores
 from triax.archive.records import readable_records
 from triax.archive.writer import ArchiveWriter
@@ -51,7 +51,7 @@ def migrate(writer: ArchiveWriter, settings: Settings) -> None:
             )
         writer.batches.settle()
 
-    database.migrate(then=fill)
+    database.migrate(then=fill if is_older or old_stores.has_old_stores(folder) else lambda: None)
     old_stores.remove(folder, *old_stores.OLD_FILES)
 
 
@@ -62,7 +62,7 @@ def take_over(
 
     The caller settles the batches afterwards. Nothing may follow for one before all has arrived.
     """
-    newest, drain = folders[-1], _Drain(writer)
+    newest, drain, archived_n = folders[-1], _Drain(writer), writer.head()
     had_up_to = writer.database.value("SELECT id FROM records ORDER BY n DESC LIMIT 1") or ""
     drain.take(Event("", "view", body) for body in views)
     # The journals come first, so that a record which the archive had lost gets its old number.
@@ -76,9 +76,9 @@ def take_over(
     for file in files.watched_files(newest, old_stores.IMPORTER, settings, drain.labels):
         writer.append(file)
     batches.keep_answers(writer)
-    return list(
-        dict.fromkeys(chain(*(each.lacking_in(writer.database, had_up_to) for each in folders)))
-    )
+    alerter.carry_over_alerter(writer, newest, archived_n)
+    losses = (loss for each in folders for loss in each.lacking_in(writer.database, had_up_to))
+    return list(dict.fromkeys(losses))
 
 
 class _Drain:
@@ -128,8 +128,8 @@ def _index_again(writer: ArchiveWriter) -> None:
             raise writer.database.damaged(f"record {record.n} does not match its checksum")
         writer.enter(record)
         count += 1
-    if count != writer.database.value("SELECT count(*) FROM records"):
-        raise writer.database.damaged("some of its records cannot be read")
+    if count + len(accepted_losses(writer)[0]) < writer.head():
+        raise writer.database.damaged("some of its records are missing")
 
 
 def _carry_parked(drain: _Drain, stores: OldStores) -> None:
