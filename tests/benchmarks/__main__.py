@@ -17,7 +17,7 @@ from tests.support.files import ROOT
 from tests.support.line import free_port
 
 _PEERS = ROOT / ".venv-bench"
-_FILES, _SWEEPS = 1000, 20_000
+_FILES, _SWEEPS, _BATCH_SWEEPS = 1000, 20_000, 1000
 
 
 @contextmanager
@@ -63,8 +63,8 @@ def latency():
     return (
         f"median {_ms(ours_s)}, 99th percentile {quantiles(ours_s, n=100)[-1] * 1e3:.1f} ms",
         f"OpenHTF {_ms(openhtf_s)}, Bluesky {_ms(bluesky_s)}",
-        "a quarter of OpenHTF's",
-        openhtf_s and median(ours_s) <= median(openhtf_s) / 4,
+        "no more than Bluesky's",
+        bluesky_s and median(ours_s) <= median(bluesky_s),
     )
 
 
@@ -77,13 +77,14 @@ def _throughput(run, least_per_s):
         f"OpenHTF {1 / fmean(_openhtf_s()):.0f} units/s"
         if _openhtf_s()
         else "OpenHTF not installed",
-        f"{least_per_s} sweeps/s, and a backlog that grows by less than a second's sweeps",
+        f"{least_per_s:.0f} sweeps/s, and a backlog that grows by less than a second's sweeps",
         rate >= least_per_s and backlog[-1] < backlog[0] + rate,
     )
 
 
 def sustained():
-    return _throughput(line.sustained, 200)
+    """The target is nine times OpenHTF's rate."""
+    return _throughput(line.sustained, 9 / fmean(_openhtf_s() or [1 / 30]))
 
 
 def keyed():
@@ -96,8 +97,8 @@ def analyze():
     return (
         f"{ours_s:.2f} s for {_FILES} files, {ours_s / theirs_s:.2f} of the baseline",
         f"scikit-rf reads them in {theirs_s:.2f} s",
-        "0.8 of the baseline",
-        ours_s <= 0.8 * theirs_s,
+        "0.6 of the baseline",
+        ours_s <= 0.6 * theirs_s,
     )
 
 
@@ -114,6 +115,22 @@ def rejudging():
         f"scikit-rf reads {their_rate:.0f} files/s",
         "15 times the baseline, in constant memory",
         rate >= 15 * their_rate and many_mb < 1.1 * few_mb,
+    )
+
+
+def growth():
+    ours, baseline, ratios = [], [], []
+    for name, run in (("watched", line.watched_batch), ("open", line.open_batch)):
+        with _scratch() as folder:
+            few, many = run(folder, (_BATCH_SWEEPS // 10, _BATCH_SWEEPS))
+        ratios += (times := [large / small for small, large in zip(few, many, strict=True)])
+        ours.append(f"{name} batch: {times[0]:.1f} times the CPU and {times[1]:.1f} times the disk")
+        baseline.append(f"{name} batch: {few[0]:.2f} s and {few[1] / 1e6:.1f} MB")
+    return (
+        f"with {_BATCH_SWEEPS} sweeps, {'; '.join(ours)}",
+        f"with {_BATCH_SWEEPS // 10} sweeps, {'; '.join(baseline)}",
+        "12 times each",
+        max(ratios) <= 12,
     )
 
 
@@ -197,8 +214,9 @@ def drift():
     )
 
 
-_SPEED = (latency, sustained, keyed, analyze, rejudging, page, idle, start, nightly, boards)
-FIGURES = {each.__name__: each for each in (*_SPEED, mishaps, bandwidth, drift)}
+_LINE = (latency, sustained, keyed, growth, page, idle)
+_COMMANDS = (analyze, rejudging, start, nightly, boards)
+FIGURES = {each.__name__: each for each in (*_LINE, *_COMMANDS, mishaps, bandwidth, drift)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(FIGURES):

@@ -9,11 +9,12 @@ from contextlib import ExitStack, closing, contextmanager
 
 from tests.support.line import running
 from tests.support.simulated import LAH, PARAMETERS
-from triax.messages import codec
 from triax.bus.client import Client
 from triax.bus.outbox import Outbox
-from triax.messages.base import Answer, derive_id
-from triax.messages.commands import Describe, Proceed, StartCalibration, StartSample
+from triax.bus.protocol import Ask
+from triax.messages import codec
+from triax.messages.base import derive_id
+from triax.messages.commands import Proceed, StartCalibration, StartSample
 from triax.messages.measuring import Result, StationChanged
 from triax_services.instrument.drivers import connect
 from triax_services.instrument.service import Instrument
@@ -88,15 +89,17 @@ def instruments(settings, sweep_s):
 
 
 def _send(settings, name, sweep, credit, stopping):
-    with Client(settings, name, outbox=Outbox(settings.outbox_path(name))) as client:
+    outbox = Outbox(settings.outbox_path(name))
+    with Client(settings, name, outbox=outbox) as client:
         for number in itertools.takewhile(lambda _: not stopping.is_set(), itertools.count()):
             if credit.acquire(timeout=0.5):
                 sweep_id = derive_id(name, number)
                 slot = sweep.slot.model_copy(update={"measurement_id": sweep_id})
                 anew = {"id": sweep_id, "at_s": client.now_s(), "sweep": dithered(sweep.sweep)}
-                with client.handled():
-                    client.publish(sweep.model_copy(update={**anew, "slot": slot}))
-            client.receive(30, until=lambda: not client.outbox.waiting())
+                with outbox.database.transaction():
+                    outbox.drop_acknowledged()
+                    outbox.add(sweep.model_copy(update={**anew, "slot": slot}))
+            client.work(30, until=lambda: not outbox.waiting())
 
 
 @contextmanager
@@ -119,15 +122,10 @@ def senders(settings, sweep, stations):
 class Crew:
     """An operator at each station, who calibrates, scans and presses the key without delay."""
 
-    def __init__(self, settings):
-        self._client = Client(
-            settings, "crew", [StationChanged.TYPE, Result.TYPE, Answer.TYPE], start="now"
-        )
+    def __init__(self, settings, samples_a_batch=3):
+        self._client = Client(settings, "crew", [StationChanged.TYPE, Result.TYPE])
         self._samples = {plan.name: itertools.count() for plan in settings.stations}
-        self._ready = {}
-        self._client.receive(30, until=lambda: self._client.connected)
-        for name in self._samples:
-            self._client.publish(Describe(by="crew", station=name))
+        self._samples_a_batch, self._ready = samples_a_batch, {}
         while len(self._ready) < len(self._samples):
             self.listen(1)
 
@@ -138,34 +136,36 @@ class Crew:
         """Starts a sweep at every station that waits for one."""
         while self._ready:
             name, view = self._ready.popitem()
-            self._client.publish(Proceed(by="crew", station=name, revision=view.revision))
+            self._tell(Proceed, name, revision=view.revision)
 
     def listen(self, timeout_s):
         """Gives the time at which each verdict arrived."""
-        events, arrivals = self._client.receive(timeout_s), []
+        client, arrivals = self._client, []
+        client.work(timeout_s, lambda: client.has_news)
         arrived_s = time.monotonic()
-        with self._client.handled():
-            for message in (codec.decode(event.body) for event in events):
-                if isinstance(message, Result):
-                    assert message.judgement.verdict == "pass", message.judgement
-                    arrivals.append(arrived_s)
-                elif isinstance(message, Answer):
-                    assert message.ok, message.text
-                else:
-                    self._follow(message)
+        for message in client.take():
+            if isinstance(message, Result):
+                assert message.judgement.verdict == "pass", message.judgement
+                arrivals.append(arrived_s)
+            else:
+                self._follow(message)
+        client.ready()
         return arrivals
+
+    def _tell(self, kind, station, **fields):
+        """Does not wait for the answer, since twenty people do not wait for one another."""
+        command = kind(by="crew", station=station, at_s=self._client.now_s(), **fields)
+        self._client._send(Ask(body=codec.encode(command)))
 
     def _follow(self, view):
         assert not view.notice_is_problem, view.notice
-        here = {"by": "crew", "station": view.station}
         if view.phase == "ready" and view.task == "sample":
             self._ready[view.station] = view
-        elif view.phase == "ready":
-            self._client.publish(Proceed(**here, revision=view.revision))
+        elif view.phase == "ready" and view.task == "calibration":
+            self._tell(Proceed, view.station, revision=view.revision)
         elif view.phase != "busy" and view.seal is None:
-            self._client.publish(StartCalibration(**here))
+            self._tell(StartCalibration, view.station)
         elif view.phase != "busy":
-            batch, sample = divmod(next(self._samples[view.station]), 3)
-            self._client.publish(
-                StartSample(**here, batch=f"{view.station}-{batch}", sample=str(sample + 1))
-            )
+            batch, sample = divmod(next(self._samples[view.station]), self._samples_a_batch)
+            names = {"batch": f"{view.station}-{batch}", "sample": str(sample + 1)}
+            self._tell(StartSample, view.station, **names)

@@ -18,9 +18,9 @@ from tests.support.drifting import summary
 from tests.support.influx import influxd_path
 from tests.support.influx_records import archive, result
 from tests.support.line import make_settings
-from triax.archive.history import ResultSpan, last_record
+from triax.archive.history import ResultSpan
 from triax.archive.reader import Archive
-from triax.bus.outbox import Outbox
+from triax.archive.writer import ArchiveWriter
 from triax.messages.roster import ProcessState
 from triax_services.analysis.drift import DriftWatch
 from triax_services.grafana.boards import boards
@@ -40,16 +40,16 @@ RUNS = 5
 def _template(settings):
     """Returns the lines of one batch with a baseline behind it, without their times."""
     names = {"batch": "@batch", "batch_id": "@batch", "product": "@product"}
-    assessed = []
-    charts = DriftWatch(Outbox().state, settings.drift, assessed.append)
-    for number in range(9):
-        charts.on_summary(summary(number, 10, product="@product"))
+    earlier = [summary(number, 10, product="@product") for number in range(9)]
     last = summary(9, 10, **names, context={"tool": "T1", "cable_lot": "L7"})
-    charts.on_summary(last)
     results = [result(f"@batch-{n}", sample=str(n // 5), **names) for n in range(PER_BATCH)]
-    archive(settings, *results, last, assessed[-1])
+    with ArchiveWriter(None) as history, history.transaction():
+        for message in (*earlier, last):
+            history.append(message)
+        *_, (*_, assessed, _) = DriftWatch(history, settings.drift).catch_up()
+    archive(settings, *results, last, assessed)
     with Archive(settings.archive_path) as stored:
-        rows = read_page(stored, settings.site, 0, last_record(stored)).rows
+        rows = read_page(stored, settings.site, 0, stored.head()).rows
     return [_line(row).rpartition(" ")[0] for row in rows if row.measurement != "batch_span"]
 
 

@@ -20,7 +20,7 @@ from tests.support.processes import TRIAX
 from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
 from triax.messages.base import derive_id
-from triax.messages.batches import BatchClosed, BatchOpened, BatchSummary
+from triax.messages.batches import BatchClosed, BatchOpened
 from triax.messages.measuring import Result, SweepTaken
 
 LIMIT = "Start (MHz),Stop (MHz),Limit (dB)\n30,3000,-66\n3000,6000,-54\n"
@@ -35,9 +35,7 @@ def fill(folder, sweeps):
         line.archive().database.close()
     with Archive(line.settings.archive_path) as archive:
         taken, results = list(archive.messages(SweepTaken)), list(archive.messages(Result))
-        (opened,), (closed,), (summary,) = (
-            archive.messages(one) for one in (BatchOpened, BatchClosed, BatchSummary)
-        )
+        (opened,), (closed,) = (archive.messages(one) for one in (BatchOpened, BatchClosed))
     writer = ArchiveWriter(line.settings.archive_path)
     with closing(writer.database):
         writer.database.execute("PRAGMA synchronous = OFF")
@@ -47,22 +45,18 @@ def fill(folder, sweeps):
             def copy(message, number=number, **changes):
                 return message.model_copy(update={"id": derive_id(message.id, number), **changes})
 
-            messages, copied = [copy(opened, **batch)], []
+            messages = [copy(opened, **batch)]
             for sweep, result in list(zip(taken, results, strict=True))[: sweeps - done]:
                 sweep_id = derive_id(sweep.id, number)
                 place = {
                     "labels": result.labels.model_copy(update=batch),
                     "measurement_id": sweep_id,
                 }
-                copied.append(copy(result, sweep_ids=(sweep_id,), **place))
-                messages += [copy(sweep, slot=sweep.slot.model_copy(update=place)), copied[-1]]
-            with writer.database.transaction():
-                for message in (
-                    *messages,
-                    copy(closed, results=tuple(copied), **batch),
-                    copy(summary, **batch),
-                ):
-                    writer.write(message)
+                messages.append(copy(sweep, slot=sweep.slot.model_copy(update=place)))
+                messages.append(copy(result, sweep_ids=(sweep_id,), **place))
+            with writer.transaction():
+                for message in (*messages, copy(closed, **batch)):
+                    writer.append(message)
     return line.settings.data_dir
 
 
