@@ -7,7 +7,6 @@ from tests.reports.history import HOSTILE
 from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
 from triax.archive.settling import Settler
-from triax.messages.batches import BatchSummary
 from triax.messages.measuring import Result
 from triax.operations import bulk_rejudging as outcomes
 from triax.operations import rejudging
@@ -142,14 +141,12 @@ def test_a_store_that_was_cut_short_changes_nothing_and_is_finished(line, tmp_pa
     assert {(row["disposition"], row["stored_revision"]) for row in rows} == {("held", 2)}
 
 
-def test_a_batch_that_is_stored_in_pieces_is_held_from_the_first(line, data, tmp_path, monkeypatch):
+def test_of_a_batch_that_is_stored_in_pieces_the_worst_go_first(line, data, tmp_path, monkeypatch):
     monkeypatch.setattr(rejudging, "_STORED_AT_ONCE", 1)
-    margins_db = [row["margin_db"] for row in line("results", "--batch", "GOOD").rows]
-    assert margins_db[0] > min(margins_db) + 0.02
-    line("rejudge", "--batch", "GOOD", *lowered(tmp_path, min(margins_db) + 0.01), *STORE)
+    line("rejudge", "--batch", HOSTILE, *lowered(tmp_path, 1), *STORE)
     with Archive(data / "archive.sqlite") as archive:
-        summaries = archive.messages(BatchSummary, subject=find_batch(archive, "GOOD").batch_id)
-        assert [each.disposition for each in summaries] == ["accepted", *["held"] * 4]
+        verdicts = [one.judgement.verdict for one in archive.messages(Result) if one.revision == 2]
+    assert verdicts == ["fail", "invalid", "pass", "pass", "pass"]
 
 
 def test_a_damaged_sweep_makes_no_revision_and_no_report(line, triax, data, tmp_path):
