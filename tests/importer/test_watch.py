@@ -70,6 +70,21 @@ def test_files_become_a_batch_count_once_across_a_restart_and_raise_alerts(tmp_p
         wait_for(lambda: [alert for alert in archive.alerts() if alert.batch == "L 7"], "the alert")
 
 
+def test_files_that_a_restored_archive_lacks_are_taken_again_by_a_watcher_that_ran_on(tmp_path):
+    for repeat in (1, 2):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(11 - 6 * repeat))
+    with SimulatedLine(tmp_path, also=["importer"], watch=[section(tmp_path)]) as line:
+        with Archive(line.settings.archive_path) as archive:
+            decided(archive, "A")
+        for name in ("orchestrator", "analysis", "archiver"):
+            line.stop(name)
+        for path in line.settings.data_dir.glob("archive.*"):
+            path.unlink()
+        line.start("archiver", "analysis")
+        with Archive(line.settings.archive_path) as archive:
+            assert decided(archive, "A").verdicts == {"fail": 1, "pass": 1}
+
+
 def test_half_a_file_is_waited_for_though_it_is_a_valid_one(tmp_path):
     whole = touchstone(-3)
     slow = write(

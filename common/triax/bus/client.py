@@ -57,7 +57,9 @@ class Client:
         self._settings, self._topics, self._wants_roster = settings, tuple(topics), wants_roster
         self._inbox: list[bytes] = []
         self._answers: dict[str, Answer | None] = {}
-        self._boot, self._position, self._is_ready = "", Position(0, 0), True
+        self.boot = ""
+        """Changes with each start of the archiver, whose archive may have been restored."""
+        self._position, self._is_ready = Position(0, 0), True
         self._first_version = 0
         self._in_flight = 0
         """The number of the last event in the frame that awaits its acknowledgement, or 0."""
@@ -191,7 +193,7 @@ class Client:
 
     def _send_ready(self) -> None:
         if self._topics and self._is_ready:
-            self._send(Ready(boot=self._boot, position=self._position))
+            self._send(Ready(boot=self.boot, position=self._position))
 
     def _send(self, request: Request) -> bool:
         content = {"kind": request.kind, **request.model_dump(exclude_unset=True)}
@@ -241,14 +243,14 @@ class Client:
         round_trip_s = self._heard_s - reply["sent_s"]
         if self._clock_offset_s is None or round_trip_s < _TRUSTED_ROUND_TRIP_S:
             self._clock_offset_s = reply["now_s"] - reply["sent_s"]
-        if reply["boot"] != self._boot:
+        if reply["boot"] != self.boot:
             head = Position(*reply["head"])
-            if not self._boot:
+            if not self.boot:
                 self._position, self._first_version = head, head.state
             # The archive may have been restored, so all states come again.
             self._position = Position(min(self._position.record, head.record), 0)
             self._first_version = min(self._first_version, head.state)
-            self._boot, self._resend_at_s = reply["boot"], 0.0
+            self.boot, self._resend_at_s = reply["boot"], 0.0
             self.has_news = True
         self.roster = {each["name"]: ProcessState.model_validate(each) for each in reply["roster"]}
         self._send_ready()

@@ -54,7 +54,8 @@ class Importer(Service):
         return not self.client.outbox.waiting()
 
     def step(self, messages: list[Message]) -> None:
-        """The watchers do the work."""
+        for watcher in self._watchers:
+            watcher.line_boot = self.client.boot
 
     def close(self) -> None:
         for watcher in self._watchers:

@@ -55,6 +55,8 @@ class Watcher:
 
     def __init__(self, settings: Settings, watch: WatchSettings, recipe: Recipe) -> None:
         self._settings, self.watch, self.recipe = settings, watch, recipe
+        self.line_boot = ""
+        """A line that has started anew may be restored, so it is asked again what it has."""
         self._done: dict[Path, Stamp] = {}
         self._listed: set[Path] = set()
         """The batches' folders of whose files the line has said which it has."""
@@ -92,12 +94,13 @@ class Watcher:
         return storable("; ".join(filter(None, texts)))
 
     def _run(self) -> None:
-        watch, rescan_at_s = self.watch, 0.0
+        watch, rescan_at_s, boot = self.watch, 0.0, None
         with LineConnection(self._settings) as connection:
-            self._line = WatchedLine(
-                connection, watch, self.recipe, watch.line or self._settings.line
-            )
             for changed in self._changes():
+                if boot != self.line_boot:
+                    boot, rescan_at_s, self._done, self._listed = self.line_boot, 0.0, {}, set()
+                    line = watch.line or self._settings.line
+                    self._line = WatchedLine(connection, watch, self.recipe, line)
                 try:
                     files = set(filter(is_sweep_file, changed))
                     if time.monotonic() >= rescan_at_s or any(map(Path.is_dir, changed - files)):
