@@ -12,19 +12,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tests.soak import faults, losses
-from tests.soak.audit import audit, audit_record, journal_events, undelivered
+from tests.soak import faults, growth, losses
+from tests.soak.audit import audit, audit_record, undelivered
 from tests.soak.plant import Plant
 from tests.support.influx import influxd_path
 from tests.support.namespaces import UNSHARE
 from tests.support.waiting import wait_for
-from triax.archive.reader import Archive
 from triax.base.processes import PIPELINE
 from triax.bus.connection import LineConnection
 
 _PATIENCE_S = 180
 _IN_NAMESPACE = "TRIAX_SOAK_NAMESPACE"
-_GROWTH_MB = 10
 
 
 def say(text):
@@ -71,31 +69,26 @@ def watch_growth(plant, sweeps):
     start, looks = plant.sweeps, []
     for share in (0.4, 1.0):
         reach(plant, start + sweeps * share)
-        memory_mb = {
-            name: round(each.memory_info().rss / 1e6) for name, each in plant.processes().items()
-        }
-        journal_mb = (
-            sum(path.stat().st_size for path in (plant.folder / "server").glob("journal.sqlite*"))
-            / 1e6
-        )
-        looks.append({"sweeps": plant.sweeps, "journal file": round(journal_mb), **memory_mb})
+        looks.append({"sweeps": plant.sweeps, **growth.megabytes(plant)})
     grown = [
         name
         for name in looks[1]
-        if name != "sweeps" and looks[1][name] > looks[0].get(name, 0) + _GROWTH_MB
+        if name != "sweeps" and looks[1][name] > looks[0].get(name, 0) + growth.GROWTH_MB
     ]
-    return {f"grown by over {_GROWTH_MB} MB": grown}, {"megabytes": looks}
+    return {f"grown by over {growth.GROWTH_MB} MB": grown}, {"megabytes": looks}
 
 
 def come_to_rest(plant):
+    say("coming to rest")
     plant.ending.set()
     wait_for(
-        lambda: plant.sweeps and not any(shift.is_alive() for shift in plant.shifts),
+        lambda: plant.sweeps and not any(each.is_alive() for each in plant.workers),
         "the last batches",
         300,
     )
-    settings = plant.settings["server"]
-    with LineConnection(settings) as remote, Archive(settings.archive_path) as archive:
+    plant.wait_for_files()
+    plant.wait_until_sound()
+    with LineConnection(plant.settings["server"]) as remote, plant.archive() as archive:
 
         def at_rest():
             if not (
@@ -108,26 +101,27 @@ def come_to_rest(plant):
             )
 
         wait_for(at_rest, "InfluxDB and the alerts to catch up", _PATIENCE_S)
-    wait_for(lambda: journal_events(plant) <= settings.bus.keep_events, "the journal to be trimmed")
+    say("the audit")
 
 
-def lose_stores(plant, count):
-    """Plays the losses in turn. Unlike the other faults they may lose data, so they come last."""
+def lose_stores(plant, chosen):
+    """Plays the losses in turn. They come last, since a restore may repeat or forget an alert."""
     not_held = []
-    for number, loss in zip(range(count), itertools.cycle(losses.LOSSES), strict=False):
+    for number, loss in enumerate(chosen, start=1):
         say(loss.__name__)
-        if not losses.play(plant, loss, f"loss {number + 1}"):
+        if not losses.play(plant, loss, number):
             not_held.append(loss.__name__)
-    found = audit_record(plant) | {"batches not held": not_held}
+    come_to_rest(plant)
+    found = audit_record(plant)[0] | {"batches not held": not_held}
     return {f"after the losses: {name}": value for name, value in found.items()}
 
 
 def run(options, folder):
-    started_s, growth = time.monotonic(), ({}, {})
+    started_s, grown, sizes = time.monotonic(), {}, {}
     disk_bytes = 2**30 + (options.sweeps + options.calm_sweeps) * 400_000
     with ThreadPoolExecutor() as pool, Plant(folder, options.seed, disk_bytes) as plant:
-        for shift in plant.shifts:
-            shift.start()
+        for worker in plant.workers:
+            worker.start()
         outages = pool.submit(
             cause_outages, plant, random.Random(f"outages {options.seed}"), options
         )
@@ -135,19 +129,20 @@ def run(options, folder):
         outages.result()
         reach(plant, options.sweeps)
         if options.calm_sweeps:
-            growth = watch_growth(plant, options.calm_sweeps)
+            say("the stretch without faults")
+            grown, sizes = watch_growth(plant, options.calm_sweeps)
         come_to_rest(plant)
-        plant.wait_until_sound()
         broken, figures = audit(plant)
+        say(f"broken so far: { {name: found for name, found in broken.items() if found} }")
         if options.losses:
-            broken |= lose_stores(plant, options.losses)
+            broken |= lose_stores(plant, [losses.LOSSES[name] for name in options.losses])
     figures |= {
         "kills": dict(plant.deaths),
         "losses": options.losses,
         "seconds": round(time.monotonic() - started_s),
-        **growth[1],
+        **sizes,
     }
-    return {"seed": options.seed, "broken": broken | growth[0], **figures}
+    return {"seed": options.seed, "broken": broken | grown, **figures}
 
 
 def main():
@@ -155,12 +150,19 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sweeps", type=int, default=10_000, help="under faults")
     parser.add_argument(
-        "--calm-sweeps", type=int, default=5000, help="after them, to watch memory and journal"
+        "--calm-sweeps", type=int, default=5000, help="after them, to watch what grows"
     )
     parser.add_argument("--kills", type=int, default=240)
     parser.add_argument("--outages", type=int, default=4, help="of each kind")
     parser.add_argument("--outage-s", type=float, default=25.0, help="the longest")
-    parser.add_argument("--losses", type=int, default=len(losses.LOSSES), help="of stores")
+    parser.add_argument(
+        "--losses",
+        nargs="*",
+        choices=losses.LOSSES,
+        default=list(losses.LOSSES),
+        metavar="NAME",
+        help="of stores: %(choices)s",
+    )
     parser.add_argument("--folder", type=Path, help="keep the logs here")
     options = parser.parse_args()
     if _IN_NAMESPACE not in os.environ:

@@ -1,18 +1,18 @@
 """Holds what the line stored against what the analysers, operators and webhook saw."""
 
 import re
-import sqlite3
 import subprocess
 from collections import Counter
-from contextlib import closing
 
+from tests.soak import exports
 from tests.soak.benches import LEAKY_EVERY, REPEATS, SAMPLES, digest, plan_of
 from tests.soak.faults import GARBAGE_ID
+from tests.soak.growth import leftovers
 from tests.soak.plant import RECIPIENTS
 from tests.soak.record import accepted_against_the_record
 from tests.support.influx import query
 from tests.support.processes import TRIAX
-from triax.archive.reader import Archive
+from triax.archive.batches import BatchFilter, find_batches
 from triax.base.processes import instrument_name
 from triax.messages.measuring import SweepTaken
 from triax.messages.parking import Parked
@@ -20,30 +20,31 @@ from triax.messages.parking import Parked
 
 def audit(plant):
     """Gives the counts of what must not happen, and some figures."""
-    with Archive(plant.settings["server"].archive_path) as archive:
-        results = {each.result.measurement_id: each.result for each in archive.results()}
-        sweeps, figures = _sweeps(plant, archive, results)
-        faults = (
-            sweeps
-            | _batches(plant, archive, results)
-            | _influx(plant, results)
-            | _alerts(plant, archive)
-        )
-        faults["sound events parked"] = sum(
-            not each.event_id.startswith(GARBAGE_ID) for each in archive.messages(Parked)
-        )
+    faults, figures = audit_record(plant)
+    with plant.archive() as archive:
+        faults |= _releases(plant, archive) | _alerts(plant, archive) | leftovers(plant)
         figures["alerts"] = dict(Counter(alert.kind for alert in archive.alerts()))
-    return faults | _objections(plant, "influx", "check") | audit_record(plant), figures
+    return faults, figures
 
 
 def audit_record(plant):
     """Gives the part of the audit that also holds after stores were lost."""
+    with plant.archive() as archive:
+        results = {each.result.measurement_id: each.result for each in archive.results()}
+        faults, figures = _sweeps(plant, archive, results)
+        faults |= _files(plant, archive, results) | _batches(plant, archive, results)
+        faults |= _influx(plant, results)
+        faults["alerts not delivered"] = len(undelivered(plant, archive))
+        faults["sound events parked"] = sum(
+            not each.event_id.startswith(GARBAGE_ID) for each in archive.messages(Parked)
+        )
     logs = "".join(
         (plant.folder / f"{machine}.log").read_text(errors="replace") for machine in plant.settings
     )
     against = accepted_against_the_record(plant.settings["server"], plan_of)
-    faults = {"accepted against the record": against, "tracebacks": logs.count("Traceback")}
-    return faults | _objections(plant, "verify")
+    faults |= {"accepted against the record": against, "tracebacks": logs.count("Traceback")}
+    faults |= _objections(plant, "influx", "check") | _objections(plant, "verify")
+    return faults, figures | {"files": len(plant.exporter.margins_db)}
 
 
 def _objections(plant, *command):
@@ -56,11 +57,13 @@ def _objections(plant, *command):
 def _sweeps(plant, archive, results):
     stored, misfiled, unjudged = Counter(), 0, 0
     for taken in archive.messages(SweepTaken):
+        unjudged += taken.id not in results
+        if taken.source == "watch":
+            continue
         labels, trace = taken.slot.labels, digest(taken.sweep.parameters["S21"])
         stored[trace] += 1
         filed_as = (int(labels.batch.partition("/")[2]), int(labels.sample))
         misfiled += plant.simulators[labels.station].given.get(trace) != filed_as
-        unjudged += taken.id not in results
     # A sweep that is leaving the analyser when its process dies is asked of the operator again.
     retaken = {
         name: len(each.given.keys() - stored.keys()) for name, each in plant.simulators.items()
@@ -87,26 +90,57 @@ def _sweeps(plant, archive, results):
     }
 
 
-def _batches(plant, archive, results):
-    names = {
-        f"{shift.operator.link.station}/{n}": n
-        for shift in plant.shifts
-        for n in range(1, shift.batches + 1)
+def _files(plant, archive, results):
+    written = Counter(plant.exporter.margins_db.items())
+    judged = Counter(
+        ((labels.batch, labels.sample, labels.repeat), round(each.judgement.margin_db or 0, 3))
+        for each in results.values()
+        if (labels := each.labels).station == exports.STATION
+    )
+    return {
+        "files lost": sorted(written - judged),
+        "files doubled, cut or under the wrong sample": sorted(judged - written),
     }
+
+
+def _bench_batches(plant):
+    """Gives the disposition that each must have."""
+    return {
+        f"{shift.operator.link.station}/{number}": "accepted" if number % LEAKY_EVERY else "held"
+        for shift in plant.shifts
+        for number in range(1, shift.batches + 1)
+    }
+
+
+def _stored_batches(archive):
+    """Leaves out those of the losses, each of which is checked as it is played."""
+    found = find_batches(archive, BatchFilter())
+    return [each for each in found if not each.batch.startswith("loss")]
+
+
+def _batches(plant, archive, results):
+    right = _bench_batches(plant)
     wanted = Counter(
-        (name, str(s + 1), r + 1) for name in names for s in range(SAMPLES) for r in range(REPEATS)
+        (name, str(s + 1), r + 1) for name in right for s in range(SAMPLES) for r in range(REPEATS)
     )
     filled = Counter(
-        (each.labels.batch, each.labels.sample, each.labels.repeat) for each in results.values()
+        (each.labels.batch, each.labels.sample, each.labels.repeat)
+        for each in results.values()
+        if not each.labels.batch.startswith(("loss", exports.STATION))
     )
-    decided = {
-        batch.batch: batch.summary and batch.summary.disposition for batch in archive.batches()
-    }
-    right = {name: "accepted" if number % LEAKY_EVERY else "held" for name, number in names.items()}
+    decided = {each.batch: each.disposition for each in _stored_batches(archive)}
+    right |= plant.exporter.dispositions
     return {
         "repeats missing or filled twice": (wanted - filled).total() + (filled - wanted).total(),
-        "batches decided wrongly": len(right.items() ^ decided.items()),
+        "batches decided wrongly": sorted({name for name, _ in right.items() ^ decided.items()}),
     }
+
+
+def _releases(plant, archive):
+    right = _bench_batches(plant) | plant.exporter.dispositions
+    sound = {name for name, disposition in right.items() if disposition == "accepted"}
+    released = {each.batch for each in _stored_batches(archive) if each.releasable}
+    return {"batches wrongly released or kept back": sorted(sound ^ released)}
 
 
 def _influx(plant, results):
@@ -137,11 +171,8 @@ def undelivered(plant, archive):
 
 
 def _alerts(plant, archive):
-    held = Counter(
-        batch.batch
-        for batch in archive.batches()
-        if batch.summary and batch.summary.disposition == "held"
-    )
+    held = Counter(name for name, right in _bench_batches(plant).items() if right == "held")
+    held.update(plant.exporter.failing)
     alerted = Counter(alert.batch for alert in archive.alerts() if alert.kind == "limit")
     # A mail that is on its way when the alerter dies is sent again.
     mailed = _mailed_ids(plant, RECIPIENTS[0])
@@ -150,12 +181,4 @@ def _alerts(plant, archive):
         "mails repeated": max(0, mailed.total() - len(mailed) - deaths),
         "failed batches without exactly one alert": (held - alerted).total()
         + (alerted - held).total(),
-        "alerts not delivered": len(undelivered(plant, archive)),
     }
-
-
-def journal_events(plant):
-    with closing(
-        sqlite3.connect(f"{plant.settings['server'].journal_path.as_uri()}?mode=ro", uri=True)
-    ) as journal:
-        return journal.execute("SELECT count(*) FROM events").fetchone()[0]

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from tests.soak import exports
 from tests.support.line import recipe_text
 from triax.messages.base import COMMAND_LIFE_S
 from triax.messages.measuring import Result
@@ -83,6 +84,8 @@ class OnceLeakyBench(BenchControl):
 
 def plan_of(batch):
     """Gives the samples and repeats that a batch needs."""
+    if batch.startswith(exports.STATION):
+        return exports.SAMPLES, exports.REPEATS
     return (LOSS_SAMPLES, LOSS_REPEATS) if batch.startswith("loss") else (SAMPLES, REPEATS)
 
 
@@ -107,14 +110,14 @@ class SwappingOperator(Operator):
         if view.connect == "sample":
             self._ordered_s = time.monotonic()
 
-    def _next_move(self):
+    def _next_move(self, progress):
         waiting = self._ordered_s and self.link.view.phase == "busy"
         if waiting and (
             self._simulator.order_is_dead or time.monotonic() - self._ordered_s > COMMAND_LIFE_S + 3
         ):
             self.hands.mount(OTHER_SAMPLE, OTHER_SAMPLE)
             self._ordered_s, self.swaps = None, self.swaps + 1
-        super()._next_move()
+        super()._next_move(progress)
 
 
 class Shift(threading.Thread):

@@ -16,6 +16,7 @@ from tests.support.receivers import Webhook
 from tests.support.waiting import wait_for
 from triax.base.processes import instrument_name
 from triax.bus.protocol import MAX_FRAME_BYTES, SILENT_S, Hello, Publish
+from triax.version import VERSION
 from triax_services.simulator.bench_control import BenchControl
 
 GARBAGE_ID = "garbage"
@@ -130,12 +131,12 @@ def garbage(plant, rng, seconds):
     with suppress(OSError), socket.create_connection(("127.0.0.1", plant.bus_port)) as raw:
         raw.sendall(rng.randbytes(5000))
     hello = Hello(
+        software=VERSION,
         name="noise",
-        store="noise",
+        store="",
         topics=(),
-        durable=False,
+        status=None,
         wants_roster=False,
-        status={},
         sent_s=0,
     )
     event = Publish(
@@ -161,7 +162,7 @@ def garbage(plant, rng, seconds):
                     return True
             return False
 
-        wait_for(stored, "the bus to take the unreadable event", 120)
+        wait_for(stored, "the archiver to take the unreadable event", 120)
         dealer.send(bytes(MAX_FRAME_BYTES + 1))
 
 

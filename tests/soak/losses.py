@@ -1,41 +1,40 @@
-"""The last part of the fault run, in which the line server's stores are lost, damaged or restored.
+"""The last part of the fault run, in which the stores are lost, damaged or restored.
 
 Each loss strikes while a batch is open and has a failure, and all later samples of it are good. So
 a line that forgets the failure accepts the batch.
 """
 
+import os
 import shutil
 import sqlite3
 import threading
 from contextlib import closing
 
 from tests.soak.benches import LOSS_REPEATS, LOSS_SAMPLES, OnceLeakyBench
+from tests.soak.growth import value
 from tests.support.line import recipe_text
 from tests.support.waiting import wait_for
-from triax.archive.reader import Archive
-from triax.bus.outbox import SCHEMA
+from triax.archive.batches import find_batch
 from triax.messages.measuring import Result
-from triax.storage.database import Database
 from triax_services.demo.operator import Operator
 from triax_services.demo.production import ProducedBatch
 
 STATION = "far"
+_OUTBOX = f"outboxes/instrument-{STATION}.sqlite"
 _RECIPE = recipe_text(f"samples={LOSS_SAMPLES}", f"repeats={LOSS_REPEATS}")
+_PAGE_BYTES = 8192
 
 
-def play(plant, loss, batch):
+def play(plant, loss, number):
     """Returns whether the batch was held, as it must be."""
+    batch = ProducedBatch(f"loss/{number}", number)
     with OnceLeakyBench(plant.simulators[STATION].port) as hands:
         loss(plant, lambda until=None: _work(plant, hands, batch, until))
         _work(plant, hands, batch, lambda: False)
     plant.wait_until_sound()
-
-    def disposition():
-        with Archive(plant.settings["server"].archive_path) as archive:
-            summaries = [each.summary for each in archive.batches(batch=batch)]
-        return summaries[0] and summaries[0].failed_samples and summaries[0].disposition
-
-    return wait_for(disposition, f"the failure of {batch} to be counted", 120) == "held"
+    with plant.archive() as archive:
+        found = find_batch(archive, batch.name)
+    return (found.failed_samples, found.disposition, found.releasable) == (1, "held", False)
 
 
 def _work(plant, hands, batch, until):
@@ -49,35 +48,51 @@ def _work(plant, hands, batch, until):
     stopping = until or failed.is_set
     operator = Operator(plant.settings["server"], STATION, hands, _RECIPE, see, stopping)
     with operator.link.connection:
-        operator.work_through(ProducedBatch(batch, 1))
+        operator.work_through(batch)
+
+
+def _strand_the_failure(plant, work):
+    """Cuts the link while the failure is measured, so that only the bench PC has it."""
+    plant.simulators[STATION].mid_sweep.append(plant.link.whole.clear)
+    work(until=lambda: not plant.link.whole.is_set())
+    path = plant.folder / "bench" / _OUTBOX
+    sql = "SELECT id FROM outbox WHERE topic = 'sweep' ORDER BY n DESC"
+
+    def is_stranded():
+        with plant.archive() as archive:
+            newest = value(path, f"SELECT ({sql})")
+            return newest and not archive.has(newest)
+
+    wait_for(is_stranded, "the bench PC to store its sweep")
 
 
 def _remove(folder, *patterns):
     paths = [path for pattern in patterns for path in folder.glob(pattern)]
     assert paths, patterns
     for path in paths:
-        path.unlink()
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
-def _lost(name, *patterns):
-    def loss(plant, work):
-        work()
-        with plant.stopped() as folder:
-            _remove(folder, *patterns)
-
-    loss.__name__ = name
-    return loss
+def _copy_of(plant, store):
+    copy = plant.folder / "older.sqlite"
+    with closing(sqlite3.connect(store)) as source, closing(sqlite3.connect(copy)) as target:
+        source.backup(target)
+    return copy
 
 
-def orchestrator_put_back(plant, work):
-    """Its outbox is replaced by a copy from before the failure."""
-    older = plant.folder / "older.sqlite"
-    with plant.stopped() as folder:
-        shutil.copy(folder / "outboxes/orchestrator.sqlite", older)
-    work()
-    with plant.stopped() as folder:
-        _remove(folder, "outboxes/orchestrator.sqlite*")
-        shutil.move(older, folder / "outboxes/orchestrator.sqlite")
+def _put_back(copy, store):
+    _remove(store.parent, f"{store.name}*")
+    shutil.move(copy, store)
+
+
+def _edit(folder, sql):
+    with closing(sqlite3.connect(folder / "archive.sqlite")) as archive, archive:
+        assert archive.execute(sql).rowcount, sql
+
+
+def _refused_and_repaired(plant, *backup):
+    assert "triax repair" in plant.triax("service", "archiver", status=2)
+    assert "built anew" in plant.triax("repair", *backup)
 
 
 def archive_emptied(plant, work):
@@ -87,7 +102,29 @@ def archive_emptied(plant, work):
         _remove(folder, "archive.sqlite*")
         (folder / "archive.sqlite").touch()
         plant.triax("verify", status=2)
-        plant.triax("repair", backup)
+        _refused_and_repaired(plant, backup)
+
+
+def archive_cut(plant, work):
+    work()
+    with plant.stopped() as folder:
+        _edit(folder, "PRAGMA wal_checkpoint(TRUNCATE)")
+        path = folder / "archive.sqlite"
+        os.truncate(path, path.stat().st_size * 3 // 4)
+        _refused_and_repaired(plant)
+
+
+def archive_put_back(plant, work):
+    """The disk is rolled back to before the failure, so only the near copy knows better."""
+    path = plant.settings["server"].archive_path
+    checkpoint = path.with_suffix(".checkpoint").read_bytes()
+    older = _copy_of(plant, path)
+    work()
+    with plant.stopped():
+        _put_back(older, path)
+        assert "it had" in plant.triax("service", "archiver", status=2)
+        path.with_suffix(".checkpoint").write_bytes(checkpoint)
+        _refused_and_repaired(plant)
 
 
 def archive_damaged(plant, work):
@@ -95,56 +132,107 @@ def archive_damaged(plant, work):
     work()
     path = plant.settings["server"].archive_path
     with plant.showing_as_fault("cannot use its stored data"):
+        page = value(path, "SELECT rootpage FROM sqlite_master WHERE name = 'batches'")
         with closing(sqlite3.connect(path)) as archive:
             wait_for(lambda: not archive.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
-            (page,) = archive.execute("SELECT rootpage FROM sqlite_master WHERE name = 'latest'")
         with path.open("r+b") as file:
-            file.seek((page[0] - 1) * 8192)
-            file.write(b"\xa5" * 8192)
+            file.seek((page - 1) * _PAGE_BYTES)
+            file.write(b"\xa5" * _PAGE_BYTES)
         plant.processes()["console"].kill()  # or it would read the page from its cache
     assert "damaged" in plant.triax("status", status=2)
-    with plant.stopped():
+    with plant.stopped(copied=False):
         plant.triax("repair", backup)
 
 
-def index_edited(plant, work):
-    """Someone turns the failure into a pass in the table of results."""
+def _edited(name, sql):
+    def loss(plant, work):
+        work()
+        with plant.stopped() as folder:
+            _edit(folder, sql)
+            assert "disagrees" in plant.triax("verify", status=2)
+            assert "built anew" in plant.triax("repair")
+
+    loss.__name__ = name
+    return loss
+
+
+def checkpoint_lost(plant, work):
     work()
     with plant.stopped() as folder:
-        with closing(sqlite3.connect(folder / "archive.sqlite")) as archive, archive:
-            archive.execute("UPDATE results SET verdict = 'pass' WHERE verdict = 'fail'")
-        plant.triax("verify", status=2)
-        plant.triax("repair")
+        _remove(folder, "archive.checkpoint")
+    wait_for((folder / "archive.checkpoint").exists, "a new checkpoint", 120)
+
+
+def outboxes_lost(plant, work):
+    work()
+    for machine in plant.settings:
+        with plant.stopped(machine) as folder:
+            _remove(folder, "outboxes")
+        plant.wait_until_sound()
+
+
+def outbox_put_back(plant, work):
+    """The older copy has the failure as unsent, so the bench PC sends it twice."""
+    _strand_the_failure(plant, work)
+    older = _copy_of(plant, plant.folder / "bench" / _OUTBOX)
+    plant.link.whole.set()
+    plant.simulators[STATION].mid_sweep.append((next_sweep := threading.Event()).set)
+    work(until=next_sweep.is_set)
+    with plant.stopped("bench") as folder:
+        _put_back(older, folder / _OUTBOX)
+
+
+def data_folder_lost(plant, work):
+    """The settings go with it, and there is no backup but the near copy."""
+    work()
+    with plant.stopped() as folder:
+        _remove(folder, "*")
+        plant.restore(plant.settings["server"].backup_dir)
+        plant.exporter.export_batch()
 
 
 def restored_while_the_bench_holds_a_failure(plant, work):
+    """The near copy is lost too, so the line goes back to its backup."""
     plant.triax("users", "token", "leaver")
-    plant.simulators[STATION].mid_sweep.append(plant.link.whole.clear)
-    work(until=lambda: not plant.link.whole.is_set())
-    wait_for(lambda: _unsent_sweeps(plant), "the bench PC to store its sweep")
+    _strand_the_failure(plant, work)
     backup = plant.back_up()
     plant.triax("users", "remove", "leaver")
-    with plant.stopped() as folder:
-        _remove(folder, "*.sqlite*", "outboxes/*", "users.*")
-        assert "leaver" in plant.triax("restore", backup)
+    with plant.stopped(copied=False) as folder:
+        _remove(folder, "*")
+        _remove(plant.settings["server"].backup_dir, "*")
+        assert "leaver" in plant.restore(backup)
         plant.triax("users", "remove", "leaver")
     plant.link.whole.set()
 
 
-def _unsent_sweeps(plant):
-    path = plant.settings["bench"].outbox_path(f"instrument-{STATION}")
-    with Database(path, SCHEMA, read_only=True) as outbox:
-        return outbox.value("SELECT count(*) FROM outbox WHERE topic = 'sweep'")
+def restored_from_before_some_files(plant, work):
+    """They still lie in the watched folder of a bench PC that has run on, and must come again."""
+    work()
+    backup = plant.back_up()
+    plant.exporter.export_batch()
+    plant.wait_for_files()
+    with plant.stopped(copied=False) as folder:
+        _remove(folder, "*")
+        _remove(plant.settings["server"].backup_dir, "*")
+        plant.restore(backup)
+        plant.triax("influx", "sync", "--replace")
 
 
-LOSSES = (
+_IN_TURN = (
     restored_while_the_bench_holds_a_failure,
-    _lost("orchestrator_lost", "outboxes/orchestrator.sqlite*"),
+    data_folder_lost,
     archive_damaged,
-    _lost("every_outbox_lost", "outboxes/*"),
-    _lost("journal_lost", "journal.sqlite*"),
-    _lost("analysis_lost", "outboxes/analysis.sqlite*"),
-    orchestrator_put_back,
+    outboxes_lost,
     archive_emptied,
-    index_edited,
+    outbox_put_back,
+    archive_cut,
+    checkpoint_lost,
+    archive_put_back,
+    _edited("index_edited", "UPDATE results SET verdict = 'pass' WHERE verdict = 'fail'"),
+    _edited(
+        "stored_batch_edited",
+        "UPDATE batches SET state = 'closed', disposition = 'accepted', releasable = 1",
+    ),
+    restored_from_before_some_files,
 )
+LOSSES = {each.__name__: each for each in _IN_TURN}

@@ -1,15 +1,21 @@
-"""A line server and a bench PC under `triax up`, each with an analyser and an operator."""
+"""A line server and a bench PC under `triax up`, each with an analyser and an operator.
+
+The server keeps a near copy, and the bench PC watches a folder.
+"""
 
 import os
+import shutil
 import struct
 import subprocess
 import threading
+import time
 from collections import Counter
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
 
+from tests.soak import exports
 from tests.soak.benches import RecordingSimulator, Shift, SwappingOperator
 from tests.soak.link import Link
 from tests.support.http_stub import http_stub
@@ -18,6 +24,8 @@ from tests.support.line import free_port
 from tests.support.processes import TRIAX, children, started, write_settings
 from tests.support.receivers import MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
+from triax.archive.backup.near import near_checkpoint
+from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
@@ -76,6 +84,7 @@ class Plant:
         self.settings["server"] = write_settings(
             self.folder / "server",
             bus={"address": f"tcp://127.0.0.1:{self.bus_port}"},
+            backup_dir=str(self.folder / "near"),
             console={"port": free_port()},
             influx={"url": self.influx.url},
             alerts={
@@ -89,13 +98,22 @@ class Plant:
             stations=[plans["near"], {"name": "far"}],
         )
         (self.folder / "drop").mkdir()
+        self.exporter = exports.Exporter(self.folder / "drop", lambda: self.sweeps, self.ending)
+        watch = {
+            "folder": str(self.exporter.folder),
+            "station": exports.STATION,
+            "line": "line-2",
+            "set": [f"samples={exports.SAMPLES}", f"repeats={exports.REPEATS}"],
+            "settle_s": 0.2,
+            "patience_s": 8,
+        }
         self.settings["bench"] = write_settings(
             self.folder / "bench",
             role="bench",
             hung_s=8,
             bus={"address": f"tcp://127.0.0.1:{self.link.port}"},
             stations=[plans["far"]],
-            watch=[{"folder": str(self.folder / "drop"), "station": "far"}],
+            watch=[watch],
         )
         for machine in STATIONS:
             self.start(machine)
@@ -134,13 +152,38 @@ class Plant:
             )
         )
 
+    def archive(self):
+        return Archive(self.settings["server"].archive_path)
+
     @contextmanager
-    def stopped(self):
-        """Stops the line server for the block, and gives its data folder."""
-        self.supervisors["server"].terminate()
-        self.supervisors["server"].wait(180)
-        yield self.folder / "server"
-        self.start("server")
+    def stopped(self, machine="server", copied=True):
+        """Stops a machine for the block, and gives its data folder.
+
+        A line that stops waits only briefly for its last copy, so `copied` may take a second try.
+        """
+        self._stop(machine)
+        if machine == "server" and copied and not self._is_copied(head := self._head()):
+            self.start(machine)
+            wait_for(lambda: self._is_copied(head), "the near copy to catch up", 300)
+            self.wait_until_sound()
+            self._stop(machine)
+            assert self._is_copied(self._head()), "the line stopped without its last copy"
+        yield self.folder / machine
+        for aside in (self.folder / machine).glob("damaged-*"):  # the disk is made of memory
+            shutil.rmtree(aside)
+        self.start(machine)
+
+    def _stop(self, machine):
+        self.supervisors[machine].terminate()
+        self.supervisors[machine].wait(180)
+
+    def _head(self):
+        with self.archive() as archive:
+            return archive.head()
+
+    def _is_copied(self, head):
+        known = near_checkpoint(self.settings["server"])
+        return known is not None and known.n >= head
 
     def triax(self, *arguments, status=0, machine="server"):
         """Runs a command, and gives what it has printed."""
@@ -153,6 +196,19 @@ class Plant:
     def back_up(self):
         self.triax("backup", "--keep", 1, self.folder / "backups")
         return self.folder / "backups"
+
+    def restore(self, backup):
+        """Does all that a restore asks of people, and gives what it has printed."""
+        return self.triax("restore", backup)
+
+    def wait_for_files(self):
+        def are_decided():
+            with self.archive() as archive:
+                closed = find_batches(archive, BatchFilter(state="closed"))
+            time.sleep(0.2)
+            return self.exporter.dispositions.keys() <= {each.batch for each in closed}
+
+        wait_for(are_decided, "the batches of the watched folder to close", 120)
 
     def health(self):
         """Gives the status with which the API answers, if it does."""
@@ -180,7 +236,7 @@ class Plant:
         """The block causes a fault. While that lasts, the API and an alert must tell of it."""
 
         def stands():
-            with Archive(self.settings["server"].archive_path) as archive:
+            with self.archive() as archive:
                 return any(words in alert.title for alert in archive.alerts(state="open"))
 
         def told():
@@ -209,11 +265,15 @@ class Plant:
         }
 
     @property
+    def workers(self):
+        return [*self.shifts, self.exporter]
+
+    @property
     def sweeps(self):
         """How many verdicts the operators have seen."""
-        for shift in self.shifts:
-            if shift.error:
-                raise shift.error
+        for worker in self.workers:
+            if worker.error:
+                raise worker.error
         return sum(len(shift.operator.seen) for shift in self.shifts)
 
     def shift_clock(self, seconds):

@@ -8,7 +8,6 @@ from collections import defaultdict
 
 import httpx
 
-from triax.archive.lookups import position
 from triax.archive.reader import Archive
 from triax.messages.batches import BatchSummary
 from triax.messages.measuring import Result
@@ -22,6 +21,10 @@ def may_be_accepted(results, samples, repeats):
         if result.judgement.verdict in ("pass", "marginal"):
             passed[result.labels.sample].add(result.labels.repeat)
     return sum(len(each) >= repeats for each in passed.values()) >= samples
+
+
+def position(archive, message_id):
+    return archive.database.value("SELECT n FROM records WHERE id = ?", (message_id,))
 
 
 def accepted_against_the_record(settings, plan_of):

@@ -16,10 +16,10 @@ def test_every_process_is_killed_and_every_fault_played_and_no_promise_breaks(tm
     options = [
         "--sweeps=300",
         "--calm-sweeps=0",
-        "--kills=12",
+        "--kills=11",
         "--outages=1",
         "--outage-s=3",
-        "--losses=2",
+        *("--losses", "restored_while_the_bench_holds_a_failure", "data_folder_lost"),
         f"--folder={tmp_path}",
     ]
     ran = subprocess.run(
@@ -28,5 +28,6 @@ def test_every_process_is_killed_and_every_fault_played_and_no_promise_breaks(tm
     assert ran.returncode == 0, ran.stdout + ran.stderr
     report = json.loads(ran.stdout)
     assert report["sweeps"] >= 300
-    assert len(report["kills"]) == 12
+    assert report["files"] >= 20
+    assert len(report["kills"]) == 11
     assert report["alerts"].keys() >= {"limit", "parked"}
