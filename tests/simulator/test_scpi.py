@@ -34,10 +34,7 @@ def test_long_and_short_forms_mean_the_same(raw, command):
 
 def test_a_chained_command_continues_in_its_branch_past_common_commands(raw):
     raw.write("SENS1:FREQ:STAR 1e9;*WAI;STOP 2e9;:SENS1:SWE:POIN 1601.0000000;TYPE LOGarithmic")
-    assert (
-        raw.ask("FREQ:STAR?;STOP?;CENT?;:SWE:POIN?;TYPE?")
-        == "1000000000;2000000000;1500000000;1601;LOG"
-    )
+    assert raw.ask("FREQ:STAR?;STOP?;:SWE:POIN?;TYPE?") == "1000000000;2000000000;1601;LOG"
 
 
 def test_separators_inside_quotes_are_text(raw):
@@ -141,12 +138,11 @@ def test_the_sweep_time_follows_the_settings_and_the_clock(rig):
     assert float(bench.raw.ask("SWE:TIME?")) == pytest.approx(2 * 16.01 / 4, rel=0.01)
 
 
-HEADERS = """*RST INIT INIT:ALL TRIG:SING SWE:POIN SWE:TYPE SWE:STEP SWE:MODE FREQ:STAR FREQ:STOP
-    FREQ:SPAN FREQ:CENT AVER OUTP FORM CALC:FORM CALC:DATA? CALC:DATA:FDAT? CALC:DATA:STIM?
-    CALC:DATA:SGR? CALC:PAR:DEF:SGR CALC:PAR:DEL:ALL CALC:PAR:COUN CALC2:PAR:SDEF
-    CALC:TRAN:TIME:STAT CALC:FILT:TIME:STAT CONF:CHAN1 CONF:CHAN2 CORR:SST? CORR:COLL:SEL
-    CORR:COLL:METH:DEF CORR:COLL:SAVE:SEL CALC:DATA:SNP:PORT? SYST:ACT:MEAS?"""
-WORDS = """0 1 2 3 -1 MIN 1e9 ON OFF LOG CW SING FDAT SDAT GDEL SWR OPEN UTHR UOSM
+HEADERS = """*RST INIT TRIG:SING SWE:POIN SWE:TYPE SWE:MODE FREQ:STAR FREQ:STOP AVER OUTP FORM
+    CALC:DATA? CALC:DATA:SDAT? CALC:DATA:STIM? CALC:PAR:DEL:ALL CALC:PAR:COUN CALC2:PAR:SDEF
+    CALC:TRAN:TIME:STAT CALC:FILT:TIME:STAT DISP:WIND2:ACT SOUR:POW:OFFS CORR:SST? CORR:COLL:SEL
+    CORR:COLL:METH:DEF CORR:COLL:SAVE:SEL CALC:DATA:SNP:PORT?"""
+WORDS = """0 1 2 3 -1 MIN 1e9 ON OFF LOG CW SING FDAT SDAT ONLY OPEN UTHR UOSM
     'a' 'S21' '1,2' '' ' , ;"""
 COMMANDS = st.builds(
     lambda header, words: f":{header} {','.join(words)}".replace(":*", "*"),

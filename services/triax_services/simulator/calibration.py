@@ -46,7 +46,6 @@ def apply(analyser: Analyser, channel: Channel, collection: Collection) -> None:
         terms,
         grid,
         channel.if_bandwidth_hz,
-        channel.power_dbm,
         channel.generation,
         channel.attenuation_db,
         date,

@@ -14,6 +14,7 @@ from triax_services.simulator.scpi import ScpiError
 
 CorrectionState = Literal["none", "off", "applied", "interpolated", "doubtful"]
 _SETTLING_S = 5e-6
+_CW_HZ = 1e9
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,6 @@ class Calibration:
     terms: ErrorTerms
     grid: Grid
     if_bandwidth_hz: float
-    power_dbm: float
     generation: str
     attenuation_db: tuple[float, ...]
     date: datetime
@@ -48,7 +48,7 @@ class Channel:
         self.make, self.name = make, name
         self.sweep_type, self.generation = "LIN", "STEP"
         self.start_hz, self.stop_hz = make.lowest_hz, make.highest_hz
-        self.cw_hz, self.points = 1e9, 201
+        self.points = 201
         self.if_bandwidth_hz, self.power_dbm = 10e3, -10.0
         self.averaging, self.average_count, self.average_mode = False, 10, "AUTO"
         self.continuous, self.sweep_count, self.least_sweep_time_s = True, 1, 0.0
@@ -61,8 +61,9 @@ class Channel:
         """The virtual networks at ports 1 and 2 together: 1 if embedded, -1 if de-embedded."""
         self.traces: dict[str, Trace] = {}
         self.selected = ""
-        self.group_ports: tuple[int, ...] = ()
-        self.correction_on, self.interpolation = False, True
+        self.group: list[tuple[int, int]] = []
+        """The ports of the S-parameters that a ZNB gives in one reply."""
+        self.correction_on = False
         self.calibration: Calibration | None = None
         self.collection: Collection | None = None
         self.acquired: tuple[Grid, Acquisition] | None = None
@@ -74,7 +75,7 @@ class Channel:
     def grid(self) -> Grid:
         if self.sweep_type in ("LIN", "LOG", "SEGM"):
             return Grid(self.sweep_type, self.start_hz, self.stop_hz, self.points)
-        return Grid(self.sweep_type, self.cw_hz, self.cw_hz, self.points)
+        return Grid(self.sweep_type, _CW_HZ, _CW_HZ, self.points)
 
     @property
     def attenuation_db(self) -> tuple[float, ...]:
@@ -84,11 +85,6 @@ class Channel:
             for port in self.ports.values()
             for setting_db in (port.source_attenuation_db, port.receiver_attenuation_db)
         )
-
-    def set_range(self, start_hz: float, stop_hz: float) -> None:
-        if not self.make.lowest_hz <= start_hz <= stop_hz <= self.make.highest_hz:
-            raise ScpiError(-222)
-        self.start_hz, self.stop_hz = start_hz, stop_hz
 
     def trace_name(self, name: str) -> str | None:
         """Gives the name under which the channel holds a trace, whatever its case."""
@@ -139,7 +135,7 @@ class Channel:
         if not (self.correction_on and covers_range and covers_ports and same_mode):
             return "off"
         if grid != made.grid:
-            return "interpolated" if self.interpolation else "off"
+            return "interpolated"
         same_bandwidth = self.if_bandwidth_hz == made.if_bandwidth_hz
         same_attenuation = self.attenuation_db == made.attenuation_db
         return "applied" if same_bandwidth and same_attenuation else "doubtful"

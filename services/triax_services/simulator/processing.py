@@ -15,7 +15,6 @@ from triax_services.simulator.standards import delay
 NETWORK_LOSS_DB = 10.0
 """Every virtual network is a matched attenuator of this size."""
 _GATE_FRACTION = 0.02
-_SMOOTHED_POINTS = 25
 _MATHS = {"ADD": np.add, "SUBT": np.subtract, "MULT": np.multiply, "DIV": np.divide}
 
 
@@ -84,8 +83,6 @@ class Trace:
     maths: str = "NORM"
     memory: ComplexArray | None = None
     offset_db: float = 0.0
-    smoothed: bool = False
-    display_format: str = "MLOG"
 
     def transformed(self, values: ComplexArray) -> ComplexArray:
         """Applies the gate and the time domain."""
@@ -101,10 +98,3 @@ class Trace:
         if self.maths in _MATHS and self.memory is not None and self.memory.shape == values.shape:
             values = _MATHS[self.maths](values, self.memory)
         return values * 10 ** (self.offset_db / 20) if self.offset_db else values
-
-    def smooth(self, values: FloatArray) -> FloatArray:
-        """Applies the smoothing, which works on the formatted values."""
-        if not self.smoothed:
-            return values
-        padded = np.pad(values, _SMOOTHED_POINTS // 2, mode="edge")
-        return np.convolve(padded, np.ones(_SMOOTHED_POINTS) / _SMOOTHED_POINTS, mode="valid")

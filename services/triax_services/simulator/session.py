@@ -13,8 +13,6 @@ from triax_services.simulator.commands import Commands, Reply, encode
 from triax_services.simulator.scpi import Command, ScpiError, parse
 
 _LONGEST_LINE = 65_536
-_REMOTE_AND_LOCAL = ("@LOC", "@REM", "&GTL", "&GTR")
-"""What stands in for the GPIB bus messages on an R&S socket."""
 _PIECES = 12
 _PAUSE_S = 0.001
 
@@ -43,8 +41,6 @@ class Session:
                     self._receive(line.decode("latin-1").strip())
 
     def _receive(self, message: str) -> None:
-        if message in _REMOTE_AND_LOCAL:
-            return
         if message.lstrip(":").upper().startswith("SIM:"):
             self._connection.sendall(self._work_bench(message))
             return

@@ -1,7 +1,7 @@
 """The commands that all makes share: IEEE 488.2, the error queue and the sweep settings."""
 
 from triax_services.simulator.commands import Call, Commands, boolean, one_of, quantity, whole
-from triax_services.simulator.dialects.readout import DISPLAY_FORMATS, complex_data
+from triax_services.simulator.dialects.readout import complex_data
 from triax_services.simulator.processing import Trace
 
 COMMON = Commands()
@@ -11,8 +11,6 @@ DECIBELS = quantity(-200, 200, "DB")
 ATTENUATION = quantity(0, 70, "DB")
 
 COMMON.add("*IDN?", lambda call: call.analyser.make.identity)
-COMMON.add("*OPT?", lambda call: "0")
-COMMON.add("*TST?", lambda call: 0)
 COMMON.add("*RST", lambda call: call.analyser.reset())
 COMMON.add("SYSTem:PRESet", lambda call: call.analyser.reset())
 COMMON.add("*CLS", lambda call: call.analyser.status.clear())
@@ -22,13 +20,6 @@ COMMON.add("*STB?", lambda call: call.analyser.status.status_byte())
 COMMON.setting("*ESE", "analyser.status.event_enable", whole(0, 255))
 COMMON.setting("*SRE", "analyser.status.service_enable", whole(0, 255))
 COMMON.add("ABORt", lambda call: call.analyser.abort())
-COMMON.add("SYSTem:VERSion?", lambda call: "1999.0")
-COMMON.add("SYSTem:ERRor:COUNt?", lambda call: len(call.analyser.status.errors))
-COMMON.accept("STATus:PRESet")
-for _register in ("OPERation", "QUEStionable"):
-    COMMON.add(f"STATus:{_register}[:EVENt]?", lambda call: 0)
-    COMMON.add(f"STATus:{_register}:CONDition?", lambda call: 0)
-    COMMON.remember(f"STATus:{_register}:ENABle", 0, whole(0, 65535))
 
 
 @COMMON.on("*OPC")
@@ -62,37 +53,13 @@ def _frequency(call: Call) -> float:
 @COMMON.on("[SENSe#]:FREQuency:STARt", takes=1)
 def _set_start(call: Call) -> None:
     start_hz = _frequency(call)
-    call.channel.set_range(start_hz, max(start_hz, call.channel.stop_hz))
+    call.channel.start_hz, call.channel.stop_hz = start_hz, max(start_hz, call.channel.stop_hz)
 
 
 @COMMON.on("[SENSe#]:FREQuency:STOP", takes=1)
 def _set_stop(call: Call) -> None:
     stop_hz = _frequency(call)
-    call.channel.set_range(min(stop_hz, call.channel.start_hz), stop_hz)
-
-
-def _centre_hz(call: Call) -> float:
-    return (call.channel.start_hz + call.channel.stop_hz) / 2
-
-
-def span_hz(call: Call) -> float:
-    return call.channel.stop_hz - call.channel.start_hz
-
-
-def _set_around(call: Call, centre_hz: float, wanted_span_hz: float) -> None:
-    make = call.analyser.make
-    half_hz = min(wanted_span_hz / 2, centre_hz - make.lowest_hz, make.highest_hz - centre_hz)
-    call.channel.set_range(
-        max(centre_hz - half_hz, make.lowest_hz), min(centre_hz + half_hz, make.highest_hz)
-    )
-
-
-@COMMON.on("[SENSe#]:FREQuency:SPAN", takes=1)
-def _set_span(call: Call) -> None:
-    make = call.analyser.make
-    _set_around(
-        call, _centre_hz(call), call.arguments.number(0, make.highest_hz - make.lowest_hz, "HZ")
-    )
+    call.channel.start_hz, call.channel.stop_hz = min(stop_hz, call.channel.start_hz), stop_hz
 
 
 def _bandwidth(call: Call) -> float:
@@ -103,11 +70,6 @@ def _bandwidth(call: Call) -> float:
 @COMMON.on("[SENSe#]:SWEep:TIME", takes=1)
 def _set_sweep_time(call: Call) -> None:
     call.channel.least_sweep_time_s = call.arguments.number(0, 1e5, "S")
-
-
-@COMMON.on("[SENSe#]:SWEep:TIME:AUTO", takes=1)
-def _set_automatic_sweep_time(call: Call) -> None:
-    call.channel.least_sweep_time_s = 0.0 if boolean(call) else call.channel.sweep_time_s()
 
 
 @COMMON.on("[SENSe#]:AVERage:CLEar")
@@ -145,14 +107,6 @@ def _format(call: Call) -> str:
 COMMON.add("FORMat:BORDer?", lambda call: "SWAP" if call.analyser.little_endian else "NORM")
 COMMON.add("[SENSe#]:FREQuency:STARt?", lambda call: call.channel.start_hz)
 COMMON.add("[SENSe#]:FREQuency:STOP?", lambda call: call.channel.stop_hz)
-COMMON.add(
-    "[SENSe#]:FREQuency:CENTer",
-    lambda call: _set_around(call, _frequency(call), span_hz(call)),
-    takes=1,
-)
-COMMON.add("[SENSe#]:FREQuency:CENTer?", _centre_hz)
-COMMON.add("[SENSe#]:FREQuency:SPAN?", span_hz)
-COMMON.setting("[SENSe#]:FREQuency[:CW|FIXed]", "channel.cw_hz", _frequency)
 COMMON.setting(
     "[SENSe#]:SWEep:POINts",
     "channel.points",
@@ -168,7 +122,6 @@ COMMON.setting("[SENSe#]:SWEep:GENeration", "channel.generation", one_of("STEPpe
 COMMON.add(
     "[SENSe#]:SWEep:TIME?", lambda call: call.analyser.real_seconds(call.channel.sweep_time_s())
 )
-COMMON.add("[SENSe#]:SWEep:TIME:AUTO?", lambda call: not call.channel.least_sweep_time_s)
 COMMON.setting("[SENSe#]:BANDwidth|BWIDth[:RESolution]", "channel.if_bandwidth_hz", _bandwidth)
 COMMON.setting("[SENSe#]:AVERage[:STATe]", "channel.averaging", boolean)
 COMMON.setting("[SENSe#]:AVERage:COUNt", "channel.average_count", whole(1, 1000))
@@ -178,14 +131,8 @@ COMMON.setting(
 )
 COMMON.setting("OUTPut#[:STATe]", "analyser.output_on", boolean)
 COMMON.setting("INITiate#:CONTinuous", "channel.continuous", boolean)
-COMMON.setting(
-    "CALCulate#[:SELected]:FORMat", "channel.trace.display_format", one_of(*DISPLAY_FORMATS)
-)
 COMMON.setting("CALCulate#[:SELected]:TRANsform:TIME:STATe", "channel.trace.time_domain", boolean)
 COMMON.setting("CALCulate#[:SELected]:FILTer[:GATE]:TIME:STATe", "channel.trace.gated", boolean)
-COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME[:TYPE]", "BPAS", one_of("BPASs", "LPASs"))
-COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME:STARt", 0.0, quantity(-100, 100, "S"))
-COMMON.remember("CALCulate#[:SELected]:TRANsform:TIME:STOP", 1e-8, quantity(-100, 100, "S"))
 
 
 COMMON.setting(
@@ -193,7 +140,7 @@ COMMON.setting(
     "channel.trace.maths",
     one_of("NORMal", "ADD", "SUBTract", "MULTiply", "DIVide"),
 )
-COMMON.setting("CALCulate#[:SELected]:SMOothing[:STATe]", "channel.trace.smoothed", boolean)
+COMMON.remember("CALCulate#[:SELected]:SMOothing[:STATe]", False, boolean)
 
 KEYSIGHT = Commands(COMMON)
 """What Keysight's analysers share, and Copper Mountain's with them."""
@@ -202,9 +149,6 @@ KEYSIGHT.add(
     lambda call: call.channel.correction_state() not in ("none", "off"),
 )
 KEYSIGHT.setting("[SENSe#]:CORRection:EXTension[:STATe]", "channel.extended", boolean)
-KEYSIGHT.setting(
-    "[SENSe#]:CORRection:EXTension:PORT#[:TIME]", "port.delay_s", quantity(-10, 10, "S")
-)
 KEYSIGHT.setting("[SENSe#]:CORRection:EXTension:PORT#:LDC", "port.dc_loss_db", DECIBELS)
 KEYSIGHT.network("CALCulate#:FSIMulator:STATe", 1)
 KEYSIGHT.setting(

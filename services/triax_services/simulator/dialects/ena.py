@@ -1,9 +1,6 @@
 """Keysight's E5071C, and Copper Mountain's S2VNA, which follows it."""
 
-import numpy as np
-
-from triax_services.simulator import calibration
-from triax_services.simulator.commands import Call, Commands, Reply, boolean, one_of, whole
+from triax_services.simulator.commands import Call, Commands, Reply, boolean, one_of
 from triax_services.simulator.dialects import readout
 from triax_services.simulator.dialects.common import DECIBELS, KEYSIGHT
 from triax_services.simulator.processing import Trace
@@ -53,27 +50,11 @@ def _error_term(call: Call) -> Reply:
     return readout.error_term(call.channel, *call.ports(1, least=2))
 
 
-@ENA.on("CALCulate#[:SELected]:DATA:FDATa?")
-def _formatted_data(call: Call) -> Reply:
-    """Gives two numbers a point in every format."""
-    values = readout.formatted_data(call.analyser, call.channel, call.channel.trace)
-    return values.astype(np.complex128)
-
-
 @ENA.on("FORMat:DATA", takes=1)
 def set_format(call: Call) -> None:
     call.analyser.value_bits = _FORMATS[call.arguments.keyword(("ASCii", "REAL", "REAL32"))]
 
 
-@ENA.on("[SENSe#]:CORRection:COLLect:ECAL:SOLT2", takes=2)
-def _calibrate(call: Call) -> None:
-    calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(least=2))
-
-
-ENA.add(
-    "FORMat:DATA?",
-    lambda call: next(name for name, bits in _FORMATS.items() if bits == call.analyser.value_bits),
-)
 ENA.add("CALCulate#:PARameter:COUNt?", lambda call: len(call.channel.traces))
 ENA.add("CALCulate#:PARameter#:DEFine?", lambda call: _numbered_trace(call).parameter)
 ENA.add("CALCulate#:PARameter#:SELect", lambda call: call.channel.select(str(call.suffixes[1])))
@@ -83,9 +64,6 @@ ENA.add(
 )
 ENA.add("[SENSe#]:FREQuency:DATA?", lambda call: call.analyser.latest(call.channel).stimulus_hz)
 
-ENA.add("SERVice:CHANnel#:TRACe:ACTive?", lambda call: int(call.channel.selected))
-ENA.add("SERVice:CHANnel:ACTive?", lambda call: call.analyser.active_channel)
-ENA.add("SERVice:PORT:COUNt?", lambda call: call.analyser.make.ports)
 ENA.setting(
     "TRIGger[:SEQuence]:SOURce",
     "analyser.trigger_source",
@@ -93,7 +71,6 @@ ENA.setting(
 )
 ENA.add("TRIGger[:SEQuence]:SOURce?", lambda call: call.analyser.trigger_source or "INT")
 ENA.setting("TRIGger[:SEQuence]:AVERage", "analyser.averaging_trigger", boolean)
-ENA.remember("CALCulate#:PARameter#:SPORt", 1, whole(1, 4))
 ENA.setting("TRIGger[:SEQuence]:SCOPe", "analyser.trigger_scope", one_of("ALL", "ACTive"))
 ENA.setting("TRIGger[:SEQuence]:POINt", "analyser.point_trigger", boolean)
 ENA.setting("[SENSe#]:OFFSet[:STATe]", "channel.frequency_offset", boolean)
@@ -120,4 +97,3 @@ CMT.add("[SENSe#]:SWEep:TIME?", _unknown)
 CMT.setting(
     "CALCulate#[:SELected]:CORRection:OFFSet:MAGNitude", "channel.trace.offset_db", DECIBELS
 )
-CMT.remember("[SENSe#]:CORRection:COLLect:ECAL:UTHRu:STATe", False, boolean)

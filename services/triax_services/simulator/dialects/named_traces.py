@@ -18,7 +18,7 @@ def define_trace(call: Call) -> None:
 @NAMED_TRACES.on("CALCulate#:PARameter:DELete:ALL")
 def _delete_all(call: Call) -> None:
     for channel in call.analyser.channels.values():
-        channel.traces, channel.selected, channel.group_ports = {}, "", ()
+        channel.traces, channel.selected, channel.group = {}, "", []
 
 
 @NAMED_TRACES.on("CALCulate#:PARameter:CATalog[:EXTended]?")

@@ -39,8 +39,7 @@ def _set_mode(call: Call) -> None:
 
 @PNA.on("CALCulate#:DATA?", takes=1)
 def _data(call: Call) -> Reply:
-    if call.arguments.keyword(("FDATA", "SDATA")) == "FDATA":
-        return readout.formatted_data(call.analyser, call.channel, call.channel.trace)
+    call.arguments.keyword(("SDATA",))
     return readout.complex_data(call.analyser, call.channel, call.channel.trace)
 
 
@@ -90,18 +89,13 @@ def _trace_numbers(call: Call) -> Quoted:
 
 
 PNA.add("CALCulate#:PARameter[:DEFine]:EXTended", _define, takes=2)
-PNA.add("CALCulate#:PARameter:DEFine", _define, takes=2)
 PNA.add("[SENSe#]:SWEep:MODE?", lambda call: "CONT" if call.channel.continuous else "HOLD")
 PNA.add("[SENSe#]:X[:VALues]?", lambda call: readout.stimulus(call.analyser, call.channel))
 
-PNA.add("INITiate#[:IMMediate]", lambda call: call.analyser.trigger(call.channel, 1))
-PNA.add("SYSTem:CHANnels:CATalog?", lambda call: Quoted(",".join(map(str, call.analyser.channels))))
 PNA.add("SYSTem:ACTive:CHANnel?", lambda call: call.analyser.active_channel)
-PNA.add("SYSTem:ACTive:MEASurement?", lambda call: Quoted(call.analyser.channel(1).selected))
 PNA.add("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda call: call.analyser.make.ports)
 PNA.add("DISPlay:WINDow#:CATalog?", _trace_numbers)
 PNA.setting("[SENSe#]:SWEep:GROups:COUNt", "channel.sweep_count", whole(1, 2_000_000))
-PNA.setting("[SENSe#]:CORRection:INTerpolate[:STATe]", "channel.interpolation", boolean)
 PNA.remember("[SENSe#]:AVERage:MODE", "SWE", one_of("POINt", "SWEep"))
 PNA.remember("TRIGger[:SEQuence]:SOURce", "IMM", one_of("IMMediate", "EXTernal", "MANual"))
 PNA.remember("MMEMory:STORe:TRACe:FORMat:SNP", "RI", one_of("RI"))

@@ -11,11 +11,6 @@ from triax_services.simulator.channel import Channel
 from triax_services.simulator.processing import Trace, virtual_fixture
 from triax_services.simulator.scpi import ScpiError
 
-DISPLAY_FORMATS = (
-    *("MLOGarithmic", "MLINear", "PHASe", "UPHase", "REAL", "IMAGinary", "SWR", "GDELay"),
-    *("POLar", "SMITh", "ISMith", "COMPlex"),
-)
-
 
 def stimulus(analyser: Analyser, channel: Channel) -> FloatArray:
     """Gives the sweep's axis: hertz, but seconds in the time domain and in CW mode."""
@@ -57,24 +52,9 @@ def matrix_data(
     return np.array([_read(acquisition, channel, f"S{i}{j}", offsets=True) for i, j in pairs])
 
 
-def formatted_data(analyser: Analyser, channel: Channel, trace: Trace) -> FloatArray | ComplexArray:
-    """Gives a trace's values in its display format."""
-    values = complex_data(analyser, channel, trace, fully_processed=True)
-    magnitude, phase = np.abs(values), np.unwrap(np.angle(values))
-    step_hz = max(channel.stop_hz - channel.start_hz, 1.0) / max(channel.points - 1, 1)
-    formats: dict[str, FloatArray] = {
-        "MLOG": to_db(values),
-        "MLIN": magnitude,
-        "PHAS": np.degrees(np.angle(values)),
-        "UPH": np.degrees(phase),
-        "REAL": values.real,
-        "IMAG": values.imag,
-        "SWR": (1 + magnitude) / np.maximum(1 - magnitude, 1e-9),
-        "GDEL": -np.diff(phase, prepend=phase[0]) / (2 * np.pi * step_hz),
-    }
-    if trace.display_format not in formats:
-        return values
-    return trace.smooth(formats[trace.display_format])
+def formatted_data(analyser: Analyser, channel: Channel, trace: Trace) -> FloatArray:
+    """Gives a trace's magnitude in dB, as the screen shows it."""
+    return to_db(complex_data(analyser, channel, trace, fully_processed=True))
 
 
 def error_term(channel: Channel, receiving: int, driven: int) -> ComplexArray:

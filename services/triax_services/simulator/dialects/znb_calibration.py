@@ -35,20 +35,8 @@ def _state(call: Call) -> Quoted:
 
 @ZNB_CALIBRATION.on("[SENSe#]:CORRection:DATA:PARameter#?", takes=1)
 def _describe(call: Call) -> Reply:
-    made = _calibration(call)
-    facts: dict[str, Reply] = {
-        "TYPE": made.method,
-        "STAR": made.grid.start_hz,
-        "STOP": made.grid.stop_hz,
-        "POIN": made.grid.points,
-        "STYP": made.grid.sweep_type,
-        "SPOW": made.power_dbm,
-        "BAND": made.if_bandwidth_hz,
-        "PORT": ",".join(map(str, made.ports)),
-        "TST": _date(call),
-    }
-    keys = ("TYPE", "STARt", "STOP", "POINts", "STYPe", "SPOWer", "BANDwidth", "PORTs", "TSTamp")
-    return facts[call.arguments.keyword(keys)]
+    call.arguments.keyword(("TYPE",))
+    return _calibration(call).method
 
 
 def _unit(call: Call) -> Quoted:
@@ -66,21 +54,6 @@ def _calibrate_automatically(call: Call) -> None:
     call.arguments.keyword(("FNPort",))
     call.arguments.text(1)
     calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(2))
-
-
-@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:AUTO", takes=MANY)
-def _calibrate_all_terms(call: Call) -> None:
-    call.arguments.text()
-    calibration.calibrate_with_unit(call.analyser, call.channel, call.ports(1))
-
-
-@ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:AUTO:PORTs:CONNection?")
-def _unit_connections(call: Call) -> str:
-    connected = call.analyser.bench.unit_ports
-    return ",".join(
-        f"{port},{port if port in connected else 0}"
-        for port in range(1, call.analyser.make.ports + 1)
-    )
 
 
 @ZNB_CALIBRATION.on("[SENSe#]:CORRection:COLLect:METHod:DEFine", takes=MANY)
