@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from triax.base.errors import TriaxError
+from triax.storage.uri import sqlite_uri
 
 T = TypeVar("T")
 
@@ -273,7 +274,7 @@ def peek(path: Path, schema: Schema, read: Callable[[Database], T]) -> T | None:
 
 def connect(path: Path | None, mode: str, timeout_s: float = _LOCK_TIMEOUT_S) -> sqlite3.Connection:
     """Opens a bare connection, in SQLite's mode "ro", "rw" or "rwc"."""
-    uri = ":memory:" if path is None else f"{path.resolve().as_uri()}?mode={mode}"
+    uri = ":memory:" if path is None else sqlite_uri(path.resolve(), mode)
     return sqlite3.connect(
         uri, uri=True, isolation_level=None, timeout=timeout_s, check_same_thread=False
     )

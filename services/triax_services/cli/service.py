@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
+from triax_services.launcher.log_file import logged_to_file
 from triax_services.launcher.processes import NAMED_PROCESSES, create, exclusive_lock, resolve
 from triax_services.launcher.supervisor import log_as, on_stop_signal
 from triax_services.launcher.watchdog import signs_of_life, tell_systemd
@@ -29,7 +30,10 @@ def command(
     name = resolve(name, settings)
     log_as(name)
     signs_of_life.start(lambda: tell_systemd("WATCHDOG=1"))
-    with exclusive_lock(settings.data_dir, name, _PREDECESSOR_S):
+    with (
+        exclusive_lock(settings.data_dir, name, _PREDECESSOR_S),
+        logged_to_file(settings.data_dir, name),
+    ):
         process = create(name, settings)
         gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
         signs_of_life.watch(lambda: process.turns, _SLOW_TURN * settings.hung_s)

@@ -6,6 +6,7 @@ from triax.base.errors import TriaxError
 from triax.operations.starting import prepare_stores
 from triax_services.cli import line_options
 from triax_services.cli.line_options import DataDirOption, SettingsOption
+from triax_services.launcher.log_file import logged_to_file
 from triax_services.launcher.processes import LINE_LOCK, exclusive_lock
 from triax_services.launcher.supervisor import Supervisor, log_as, on_stop_signal
 
@@ -22,6 +23,7 @@ def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None
     supervisor = Supervisor(settings, line_options.settings_file(settings_file, data_dir))
     with ExitStack() as stack:
         stack.enter_context(exclusive_lock(settings.data_dir, LINE_LOCK))
+        stack.enter_context(logged_to_file(settings.data_dir, "up"))
         stack.enter_context(on_stop_signal(supervisor.stopping.set))
         prepare_stores(settings)
         stack.enter_context(supervisor)

@@ -36,7 +36,7 @@ def clear(folder: Path) -> None:
     """Removes what an earlier demo stored, and nothing that a person put beside it."""
     for path in (*folder.glob("*.sqlite*"), folder / LOG_NAME):
         path.unlink(missing_ok=True)
-    for name in ("outboxes", "influxdb"):
+    for name in ("outboxes", "influxdb", "logs"):
         shutil.rmtree(folder / name, ignore_errors=True)
 
 

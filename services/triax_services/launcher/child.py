@@ -4,7 +4,6 @@ It runs a `triax` command until its standard input closes, so that it stops with
 even a killed one. Its standard output carries its signs of life to the supervisor.
 """
 
-import _thread
 import os
 import runpy
 import signal
@@ -18,7 +17,7 @@ def _stop_at_end_of(descriptor: int) -> None:
     while os.read(descriptor, 1):
         pass
     if sys.platform == "win32":
-        _thread.interrupt_main()
+        signal.raise_signal(signal.SIGINT)  # unlike interrupt_main, it also ends a sleep
     else:
         os.kill(os.getpid(), signal.SIGTERM)
 
