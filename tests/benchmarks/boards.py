@@ -43,7 +43,7 @@ def _template(settings):
     earlier = [summary(number, 10, product="@product") for number in range(9)]
     last = summary(9, 10, **names, context={"tool": "T1", "cable_lot": "L7"})
     results = [result(f"@batch-{n}", sample=str(n // 5), **names) for n in range(PER_BATCH)]
-    with ArchiveWriter(None) as history, history.transaction():
+    with ArchiveWriter(None) as history:
         for message in (*earlier, last):
             history.append(message)
         *_, (*_, assessed, _) = DriftWatch(history, settings.drift).catch_up()

@@ -8,7 +8,7 @@ import psutil
 from tests.benchmarks.benches import Crew, instruments, senders
 from tests.importer.sweep_files import touchstone
 from tests.support.influx import influxd_path, query
-from tests.support.line import free_port
+from tests.support.line import free_port, recipe_text
 from tests.support.processes import started, write_settings
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
@@ -50,7 +50,9 @@ def _crewed_line(folder, stations, sweep_s=0.0, **crew):
             assert remote.wait_for_members([instrument_name(name) for name in names], 60)
             remote.wait(lambda: False, 2.5)  # by then the orchestrator knows the analysers
             if crew:
-                remote.ask(OpenBatch(by="crew", batch="bench-1-0"))
+                remote.ask(
+                    OpenBatch(by="crew", batch="bench-1-0", recipe=recipe_text("samples=1000"))
+                )
         yield settings, stack.enter_context(closing(Crew(settings, **crew))), in_hand_s, up
 
 

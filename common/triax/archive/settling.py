@@ -91,6 +91,12 @@ class Settler:
         for (batch_id,) in self._archive.database.rows(sql, (self._archive.now_s(),)):
             self.touch(batch_id)
 
+    def forget_closed(self) -> None:
+        """Frees the folds of closed batches. Only those of a watched folder go on growing."""
+        for batch_id, facts in list(self._folds.items()):
+            if facts.summary and facts.summary.source != "watch":
+                self.forget(batch_id)
+
     def forget(self, batch_id: str) -> None:
         """Has the batch folded from its records again."""
         self._folds.pop(batch_id, None)
@@ -109,11 +115,6 @@ class Settler:
             self._store(standing(facts, around, now_s))
 
     def committed(self) -> None:
-        for batch_id in self._uncommitted:
-            facts = self._folds.get(batch_id)
-            # Of the closed batches, only those of a watched folder go on growing.
-            if facts and facts.summary and facts.summary.source != "watch":
-                del self._folds[batch_id]
         self._uncommitted.clear()
 
     def rolled_back(self) -> None:

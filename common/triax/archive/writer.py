@@ -99,6 +99,7 @@ class ArchiveWriter(Archive):
     def pass_time(self) -> None:
         """Stores what time alone has changed, such as a sample that has fallen due."""
         with self.transaction():
+            self.batches.forget_closed()
             self.batches.touch_timed()
             sql = "DELETE FROM answers WHERE abs(at_s - ?) > ?"
             self.database.execute(sql, (self.now_s(), _ANSWERS_KEPT_S))

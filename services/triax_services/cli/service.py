@@ -8,6 +8,7 @@ import typer
 
 from triax.storage.locks import exclusive_lock
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
+from triax_services.launcher.log_file import logged_to_file
 from triax_services.launcher.processes import NAMED_PROCESSES, create, resolve
 from triax_services.launcher.supervisor import log_as, on_stop_signal
 from triax_services.launcher.watchdog import signs_of_life, tell_systemd
@@ -31,7 +32,10 @@ def command(
     name = resolve(name, settings)
     log_as(name)
     signs_of_life.start(lambda: tell_systemd("WATCHDOG=1"))
-    with exclusive_lock(settings.data_dir, name, _PREDECESSOR_S):
+    with (
+        exclusive_lock(settings.data_dir, name, _PREDECESSOR_S),
+        logged_to_file(settings.data_dir, name),
+    ):
         process = create(name, settings)
         # A thread at slow work must soon give way to the one that the bus has woken.
         sys.setswitchinterval(0.0005)
