@@ -13,6 +13,7 @@ from statistics import median
 
 import httpx
 
+from tests.analysis.test_drift import Charts
 from tests.grafana.viewer import Viewer
 from tests.support.drifting import summary
 from tests.support.influx import influxd_path
@@ -20,9 +21,7 @@ from tests.support.influx_records import archive, result
 from tests.support.line import make_settings
 from triax.archive.history import ResultSpan
 from triax.archive.reader import Archive
-from triax.archive.writer import ArchiveWriter
 from triax.messages.roster import ProcessState
-from triax_services.analysis.drift import DriftWatch
 from triax_services.grafana.boards import boards
 from triax_services.influx import transfer
 from triax_services.influx.measurements import process_row, span_row
@@ -43,10 +42,8 @@ def _template(settings):
     earlier = [summary(number, 10, product="@product") for number in range(9)]
     last = summary(9, 10, **names, context={"tool": "T1", "cable_lot": "L7"})
     results = [result(f"@batch-{n}", sample=str(n // 5), **names) for n in range(PER_BATCH)]
-    with ArchiveWriter(None) as history:
-        for message in (*earlier, last):
-            history.append(message)
-        *_, (*_, assessed, _) = DriftWatch(history, settings.drift).catch_up()
+    charts = Charts()
+    assessed = charts.take(*earlier, last)[-1]
     archive(settings, *results, last, assessed)
     with Archive(settings.archive_path) as stored:
         rows = read_page(stored, settings.site, 0, stored.head()).rows
