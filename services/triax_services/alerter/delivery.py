@@ -71,7 +71,9 @@ class _Queue:
         head = newest_n(archive, AlertChanged)
         if self._read_n is None:
             self._resume(archive, head)
-        for n, alert in notable_records(archive, [AlertChanged], self._read_n or 0, head):
+        # A repair may have left the archive with fewer records.
+        self._read_n, self._passed_n = min(self._read_n or 0, head), min(self._passed_n, head)
+        for n, alert in notable_records(archive, [AlertChanged], self._read_n, head):
             if alert.id in self._from_memory:
                 self._from_memory.remove(alert.id)
                 self._passed_n = n

@@ -1,6 +1,7 @@
 """The alerter's loop: it reads the record and the health, and stores and sends what differs."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 
@@ -46,8 +47,8 @@ class Alerter(Service):
         self._heartbeat = Heartbeat(settings.alerts)
         self._places: Places = {}
         self._archive_problem = ""
-        self._watched_s = self._stored_s = time.monotonic()
-        self._stored_n = 0
+        self._watched_s = time.monotonic()
+        self._stored_n, self._stored_s = 0, -math.inf
 
     def step(self, messages: list[Message]) -> None:
         self._deliveries.collect()
@@ -69,7 +70,7 @@ class Alerter(Service):
     def close(self) -> None:
         self._heartbeat.close()
         self._deliveries.close()
-        self._stored_s = -_PROGRESS_EVERY_S
+        self._stored_s = -math.inf
         if self._places and self.client.connected and self._try(self._read) is None:
             self._store(self._places)
         super().close()

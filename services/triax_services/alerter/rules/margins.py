@@ -129,7 +129,8 @@ def _has_run_clean(look: Look, product: str, line: str) -> bool:
             continue
         if batch.closed_at_s and verdicts - {"invalid"}:
             outcomes.append((batch.closed_at_s, not verdicts & {"marginal", "fail", "unproven"}))
-        elif at_s := alerts.last_marginal_at_s(look.archive, batch.batch_id):
+        # One that is still open counts too, and so does a watched one that grows after closing.
+        if at_s := alerts.last_marginal_at_s(look.archive, batch.batch_id):
             outcomes.append((at_s, False))
     return sum(is_clean for _, is_clean in sorted(outcomes)[-_CLEAN_BATCHES:]) == _CLEAN_BATCHES
 
