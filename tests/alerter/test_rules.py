@@ -11,6 +11,8 @@ from tests.support.drifting import summary
 from tests.support.influx_records import result, void
 from tests.support.line import recipe_text
 from triax.base.errors import TriaxError
+from triax.messages.alerts import AlertProgress
+from triax.messages.archiving import LossAccepted
 from triax.messages.batches import BatchOpened, PartsReported
 from triax_services.alerter import reading
 from triax_services.alerter.rules import margins
@@ -247,6 +249,22 @@ def test_a_rule_that_fails_says_so_holds_up_no_other_and_loses_nothing(rig, monk
         assert "division by zero" in rig.alerter.status().work_problem
     assert rig.tick(6) == [("limit", "open")]
     assert not rig.alerter.status().work_problem
+
+
+def test_what_follows_a_repair_is_told_though_the_alerter_had_read_further(rig):
+    rig.add(
+        AlertProgress(id="alerter", at_s=rig.now_s - 1, after_n=500),
+        LossAccepted(
+            id="loss",
+            at_s=rig.now_s,
+            losses=("the newest records",),
+            gaps=(),
+            missing_ids=(),
+            reason=".",
+            by="QE",
+        ),
+    )
+    assert rig.hear(result("a", -1)) == [("limit", "open")]
 
 
 def test_the_work_for_a_failure_does_not_grow_with_the_archive(tmp_path):

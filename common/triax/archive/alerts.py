@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from triax.archive.reader import Archive, marks, read_body
 from triax.base.errors import TriaxError
-from triax.messages.alerts import AlertChanged
+from triax.messages.alerts import AlertChanged, AlertProgress
+from triax.messages.archiving import LossAccepted
 from triax.messages.base import Message
 from triax.messages.measuring import Result
 
@@ -30,6 +31,17 @@ def standing_alerts(archive: Archive) -> list[AlertChanged]:
 def newest_n(archive: Archive, kind: type[Message]) -> int:
     sql = "SELECT max(n) FROM records WHERE type = ?"
     return int(archive.database.value(sql, (kind.TYPE,)) or 0)
+
+
+def progress(archive: Archive) -> AlertProgress:
+    """Returns how far the alerter has read, which is never past the end that a repair has left."""
+    stored = archive.state(AlertProgress, "")
+    if stored is None:
+        return AlertProgress(id="alerter", at_s=0, after_n=newest_n(archive, AlertChanged))
+    sql = "SELECT min(n) FROM records WHERE type = ? AND at_s > ?"
+    end_n = archive.database.value(sql, (LossAccepted.TYPE, stored.at_s)) or archive.head()
+    behind = {rule: min(n, end_n) for rule, n in stored.behind.items()}
+    return stored.model_copy(update={"after_n": min(stored.after_n, end_n), "behind": behind})
 
 
 def notable_records(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from triax.archive.alerts import notable_records
+from triax.archive.alerts import notable_records, progress
 from triax.archive.reader import Archive
 from triax.base.alert_kinds import AlertKind
 from triax.base.errors import TriaxError
@@ -83,7 +83,7 @@ def follow_rules(
 ) -> Places:
     """Has the ledger take the findings of the rules that are due, and returns their new places."""
     head, now_s, reached = archive.head(), archive.now_s(), {}
-    stored = archive.state(AlertProgress, "") or progress_at(ledger.seen_n or 0)
+    stored = progress(archive)
     for rule in rules:
         place = places.get(rule.__name__, Place())
         after_n = min(max(place.after_n, stored.behind.get(rule.__name__, stored.after_n)), head)
@@ -98,9 +98,10 @@ def follow_rules(
     return reached
 
 
-def progress_at(after_n: int, places: Places | None = None) -> AlertProgress:
-    behind = {name: each.after_n for name, each in (places or {}).items() if each.after_n < after_n}
-    return AlertProgress(id="alerter", at_s=0, after_n=after_n, behind=behind)
+def progress_of(places: Places, now_s: float) -> AlertProgress:
+    after_n = max(each.after_n for each in places.values())
+    behind = {name: each.after_n for name, each in places.items() if each.after_n < after_n}
+    return AlertProgress(id="alerter", at_s=now_s, after_n=after_n, behind=behind)
 
 
 def _follow(rule: Rule, look: Look, place: Place) -> Place:

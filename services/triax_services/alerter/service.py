@@ -21,7 +21,7 @@ from triax_services.alerter.delivery import Deliveries
 from triax_services.alerter.health import HealthRule
 from triax_services.alerter.heartbeat import Heartbeat
 from triax_services.alerter.ledger import Ledger
-from triax_services.alerter.reading import Places, follow_rules, progress_at
+from triax_services.alerter.reading import Places, follow_rules, progress_of
 from triax_services.alerter.rules import RULES
 
 _STORE_PATIENCE_S = 3.0
@@ -131,7 +131,8 @@ class Alerter(Service):
     def _store(self, places: Places) -> bool:
         """Stores the changes with how far the rules and the destinations have come, as one."""
         ledger, states = self._ledger, self._deliveries.unstored_states()
-        after_n = max(each.after_n for each in places.values())
+        progress = progress_of(places, self.now_s())
+        after_n = progress.after_n
         is_due = after_n != self._stored_n and time.monotonic() > self._stored_s + _PROGRESS_EVERY_S
         if not (ledger.unstored or states or is_due):
             return True
@@ -141,7 +142,7 @@ class Alerter(Service):
             seen_n=ledger.seen_n or 0,
             changes=ledger.unstored,
             states=states,
-            progress=progress_at(after_n, places),
+            progress=progress,
         )
         try:
             self.client.ask(command)
