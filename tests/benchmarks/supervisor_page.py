@@ -84,7 +84,7 @@ def _old_batches(database, count):
             "batches",
             count,
             f"NULL, 'b' || i, 'B-' || i, 'p' || (i % {PRODUCTS}), 'line-1', 'bench',"
-            f" 'closed', {at_s} i, {at_s} i, 'accepted', 1, NULL, NULL, NULL, i, x''",
+            f" 'closed', {at_s} i, {at_s} i, 'accepted', 1, NULL, NULL, NULL, i, x'', x''",
         ),
         ("alerts", count // 10, f"'old-' || i, 1, 1, 'cleared', {at_s} 10 * i"),
     ):

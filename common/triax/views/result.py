@@ -11,7 +11,7 @@ from triax.rf import judgement
 from triax.views.base import Moment
 
 
-class Finding(DataModel):
+class CodedFinding(DataModel):
     """One thing that judging found."""
 
     code: str = Field(description="It stays the same in every release.")
@@ -47,5 +47,5 @@ class Result(judgement.Judgement, measuring.Labels):
         return cls.model_validate(vars(record) | vars(record.labels) | vars(record.judgement) | own)
 
     @field_serializer("findings")
-    def _public_findings(self, findings: tuple[judgement.Finding, ...]) -> list[Finding]:
-        return [Finding(code=each.code, text=each.text) for each in findings]
+    def _public_findings(self, findings: tuple[judgement.Finding, ...]) -> list[CodedFinding]:
+        return [CodedFinding(code=each.code, text=each.text) for each in findings]

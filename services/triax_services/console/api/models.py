@@ -41,7 +41,7 @@ class Batch(BatchForm):
         return cls.of(line, line.batch(batch_id))
 
 
-class Suspect(BaseModel):
+class BatchInDoubt(BaseModel):
     """A batch in doubt."""
 
     why: str = Field(description="What it shares with the cause.")
@@ -52,11 +52,13 @@ class Suspects(BaseModel):
     """The batches that one cause puts in doubt: those that may ship first, then the oldest."""
 
     cause: str = Field(description="In words, as `POST /holds` takes it.")
-    batches: list[Suspect]
+    batches: list[BatchInDoubt]
 
     @classmethod
     def of(cls, line: LineAccess, found: suspects.Suspects) -> Self:
-        rows = [Suspect(why=each.why, batch=Batch.of(line, each.batch)) for each in found.batches]
+        rows = [
+            BatchInDoubt(why=each.why, batch=Batch.of(line, each.batch)) for each in found.batches
+        ]
         return cls(cause=found.cause, batches=rows)
 
 

@@ -21,7 +21,7 @@ class _Body(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class Signed(_Body):
+class SignedRequest(_Body):
     """A request that goes on record under a name."""
 
     by: Name | None = Field(
@@ -36,7 +36,7 @@ class NewLink(_Body):
     batch_id: _Id
 
 
-class NewBatch(Signed):
+class NewBatch(SignedRequest):
     """A request to open a batch."""
 
     batch: Name = Field(
@@ -50,7 +50,7 @@ class NewBatch(Signed):
     follows: NewLink | None = Field(None, description="Set for a retest or a reworked batch.")
 
 
-class NewContext(Signed):
+class NewContext(SignedRequest):
     """A request to add to a batch's context, or to correct it."""
 
     context: Context = Field(
@@ -58,7 +58,7 @@ class NewContext(Signed):
     )
 
 
-class PartCount(Signed):
+class PartCount(SignedRequest):
     """A report of how many parts have been made."""
 
     parts: int = Field(
@@ -66,7 +66,7 @@ class PartCount(Signed):
     )
 
 
-class Closing(Signed):
+class Closing(SignedRequest):
     """A request to close a batch."""
 
     abort_reason: Reason | None = Field(
@@ -83,7 +83,7 @@ class NewConcession(_Body):
     last_day: date = Field(description="The last day on which they may ship, at the line server.")
 
 
-class NewDecision(Signed):
+class NewDecision(SignedRequest):
     """A supervisor's decision on a batch."""
 
     kind: DecisionKind
@@ -97,28 +97,28 @@ class NewDecision(Signed):
     )
 
 
-class Confirmation(Signed):
+class Confirmation(SignedRequest):
     """A supervisor's word that a batch's failures were rightly voided."""
 
     reason: Reason
     sweep_ids: list[_Id] = Field([], description="Default: all voids that wait in the batch.")
 
 
-class NewHold(Signed):
+class NewHold(SignedRequest):
     """A request to hold batches that are in doubt."""
 
     batch_ids: list[_Id] = Field(min_length=1, max_length=_MOST_HELD_AT_ONCE)
     cause: Reason
 
 
-class Follower(Signed):
+class Follower(SignedRequest):
     """A request to open a batch that tests another's parts again."""
 
     kind: LinkKind
     batch: Name = Field(description="The new batch's name.")
 
 
-class NewVoid(Signed):
+class NewVoid(SignedRequest):
     """A request that a result no longer counts."""
 
     reason: Reason
@@ -127,19 +127,19 @@ class NewVoid(Signed):
     )
 
 
-class NewReference(Signed):
+class NewReference(SignedRequest):
     """A request to set the reference trace of a result's station and product."""
 
     end: StrictBool = Field(False, description="Ends the checks of mounting and tension instead.")
 
 
-class Acknowledgement(Signed):
+class Acknowledgement(SignedRequest):
     """A supervisor's word that they have seen an alert."""
 
     comment: str = Field("", max_length=MAX_REASON, description="What was done about it.")
 
 
-class NewBaseline(Signed):
+class NewBaseline(SignedRequest):
     """A request to learn a product's baseline anew."""
 
     product: str
@@ -147,7 +147,7 @@ class NewBaseline(Signed):
     reason: Reason
 
 
-class NewSample(Signed):
+class NewSample(SignedRequest):
     """A request to mount a sample."""
 
     batch: Name
@@ -161,7 +161,7 @@ class Scan(NewContext):
     batch: Name
 
 
-class Step(Signed):
+class Step(SignedRequest):
     """The operator's one key."""
 
     revision: int = Field(
@@ -169,7 +169,7 @@ class Step(Signed):
     )
 
 
-class NewCalibration(Signed):
+class NewCalibration(SignedRequest):
     """A request to calibrate."""
 
     recipe: str = Field("", description="A name from `/recipes`, or a batch's id for its recipe.")
@@ -177,7 +177,7 @@ class NewCalibration(Signed):
     connector: str = Field("", pattern=r"^[A-Za-z0-9_]{0,40}$", description="Of a manual kit.")
 
 
-class NewCheck(Signed):
+class NewCheck(SignedRequest):
     """A request to measure the check standard."""
 
     renew: StrictBool = Field(

@@ -83,7 +83,7 @@ def proceed(
 
 @commands.post("/stations/{station}/repeat")
 def add_repeat(
-    body: requests.Signed, state: StationInPath, caller: Anyone, line: Line
+    body: requests.SignedRequest, state: StationInPath, caller: Anyone, line: Line
 ) -> models.Station:
     """Adds a repeat to a finished sample."""
     return _ask(line, Repeat(by=caller.signature(body.by), station=state.station))
@@ -91,7 +91,7 @@ def add_repeat(
 
 @commands.post("/stations/{station}/abort")
 def abort_task(
-    body: requests.Signed, state: StationInPath, caller: Anyone, line: Line
+    body: requests.SignedRequest, state: StationInPath, caller: Anyone, line: Line
 ) -> models.Station:
     """Puts the sample down, or leaves the calibration or check."""
     return _ask(line, Abort(by=caller.signature(body.by), station=state.station))
