@@ -250,6 +250,8 @@ def test_an_old_backup_is_read_where_it_lies_and_stays_untouched(triax, frozen):
     run = triax("batch", "show", "released", "--json", "--data-dir", backup)
     assert run.rows[0]["releasable"]
     assert "32 of the sweeps lie in 1 volume(s)" in triax("verify", backup).out
+    for command in (["repair"], ["volumes", "seal"], ["backup", backup / "x"]):
+        assert "is a backup" in triax(*command, "--data-dir", backup).err
     assert contents(backup) == before
 
 

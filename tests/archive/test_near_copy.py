@@ -39,7 +39,8 @@ def test_a_running_line_is_restored_from_its_near_copy_alone(triax, data, tmp_pa
         line.bench.calibrate()
         line.bench.measure("B-2", 1, recipe_text("samples=1", "repeats=1"))
         with line.archive() as archive:
-            wait_for(lambda: (near.near_checkpoint(line.settings) or [0])[0] == archive.head())
+            wait_for(lambda: near.near_manifest(line.settings))
+            wait_for(lambda: near.near_manifest(line.settings).checkpoint.n == archive.head())
         assert not backup_problem(line)
     assert triax("verify", tmp_path / "share").status == 0
     assert triax("restore", tmp_path / "share", "--data-dir", tmp_path / "new").status == 0
@@ -77,6 +78,18 @@ def test_a_folder_that_is_older_than_its_near_copy_is_refused_and_repaired(
     assert contents(settings.backup_dir) == copied
     assert triax("repair", "--settings", settings.file).status == 0
     assert tables(data) == before
+
+
+def test_a_trial_restore_can_be_read_and_never_replaces_the_near_copy(
+    triax, settings, measure_on, tmp_path
+):
+    copy(settings)
+    assert triax("restore", settings.backup_dir, "--data-dir", tmp_path / "trial").status == 0
+    measure_on()
+    copy(settings)
+    assert triax("verify", "--data-dir", tmp_path / "trial").status == 0
+    with pytest.raises(IncompleteArchiveError, match="its near copy"):
+        copy(load_settings(tmp_path / "trial/triax.toml"))
 
 
 def test_its_files_do_not_pile_up(triax, settings, data, tmp_path):

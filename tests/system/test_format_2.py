@@ -28,6 +28,9 @@ BACKUPS = ["backup-full", "backup-incremental"]
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|\+00:00)")
 _DEADLINES = "2090"
 """The fixture's calibrations and its concession hold until after this year."""
+_FILLED_IN = ("parts", "samples", "reasons")
+"""The release gave null for these in some states of a batch, where there is now a value."""
+_STILL_MOUNTED = ("far failing", "far passing")
 
 pytestmark = pytest.mark.timeout(400)
 
@@ -88,7 +91,8 @@ def assert_same(now, then, expected):
     now = comparable(now, expected)
     assert sorted(now) == sorted(then)
     for name in then:
-        assert with_keys_of(then[name], now[name]) == then[name], name
+        was_null = {key: None for key in _FILLED_IN if then[name].get(key, "") is None}
+        assert with_keys_of(then[name], now[name]) | was_null == then[name], name
 
 
 def shown_batches(line):
@@ -173,7 +177,9 @@ def _all_that_was_under_way_arrives(server, mail, expected):
 
 
 def _each_batch_keeps_its_answer(server, expected):
-    assert_same(server.batches(), expected["batches"], expected)
+    # A sample that has all its repeats is no longer owed, though it is still mounted.
+    mounted = {name: expected["batches"][name] | {"samples_owed": 0} for name in _STILL_MOUNTED}
+    assert_same(server.batches(), expected["batches"] | mounted, expected)
     assert_same(shown_batches(server), expected["shown_batches"], expected)
 
 

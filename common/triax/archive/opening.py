@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-from triax.archive.backup.manifest import MANIFEST, is_backup
+from triax.archive.backup.manifest import is_backup, require_no_backup
 from triax.archive.backup.near import require_not_older
 from triax.archive.checkpoint import require_whole
 from triax.archive.migration.old_stores import has_old_stores, require_stopped
@@ -15,7 +15,6 @@ from triax.archive.migration.taking_over import migrate
 from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
 from triax.base.clock import line_time_s
-from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax.storage.database import Database, EmptyStoreError, OlderStoreError
 from triax.storage.locks import WRITER_LOCK, AlreadyRunningError, exclusive_lock, is_locked
@@ -48,11 +47,7 @@ def open_writer(
 ) -> Iterator[ArchiveWriter]:
     """Makes this process the one writer, or raises `AlreadyRunningError`."""
     path = settings.archive_path
-    if is_backup(settings.data_dir):
-        raise TriaxError(
-            f"{settings.data_dir} is a backup, and was left untouched. Restore it with "
-            f"`triax restore` or, to run a line on it, remove its {MANIFEST}"
-        )
+    require_no_backup(settings.data_dir)
     with exclusive_lock(settings.data_dir, WRITER_LOCK, wait_s):
         require_stopped(settings.data_dir)
         if not path.is_file() or not path.stat().st_size:

@@ -13,6 +13,7 @@ from rich.filesize import decimal
 from triax.archive.backup.full import Advance, back_up
 from triax.archive.backup.generations import Generations
 from triax.archive.backup.last_backup import noting_outcome
+from triax.archive.backup.manifest import require_no_backup
 from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
@@ -56,6 +57,7 @@ def command(
         raise TriaxError("give --keep or --dated, not both; generations are dated anyway")
     found = find_settings(settings, data_dir)
     require_data(found)
+    require_no_backup(found.data_dir)
     with noting_outcome(found.data_dir), volumes_held_still(found):
         if keep:
             _add_generation(found, folder, keep)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from triax.archive.backup.manifest import require_no_backup
 from triax.archive.backup.repairing import Consent, aside_folder, repair_archive, set_aside
 from triax.archive.backup.sources import named_source, with_near_copies
 from triax.base.processes import instrument_name
@@ -33,6 +34,7 @@ def command(
 ) -> None:
     """Rebuild a stopped line's damaged stores from their sound parts, backups and the near copy."""
     found = own_settings(settings, data_dir)
+    require_no_backup(found.data_dir)
     sources = with_near_copies(found, [named_source(folder) for folder in backups or ()])
     if not sources:
         require_data(found)

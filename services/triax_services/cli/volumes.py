@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 from rich.filesize import decimal
 
+from triax.archive.backup.manifest import require_no_backup
 from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.archive.volumes import sealing
@@ -161,6 +162,7 @@ def delete(
 
 @contextmanager
 def _changing(settings: Settings) -> Iterator[Archive]:
+    require_no_backup(settings.data_dir)
     with open_archive(settings) as archive, volumes_held_still(settings):
         yield archive
 

@@ -63,6 +63,7 @@ class Manifest(_Format):
     volumes: tuple[SealedFile, ...] = ()
     sealed_up_to: int = 0
     """The sweeps up to this record are in `volumes`, or were deleted by order."""
+    data_dir: str = ""
     settings_dir: str = ""
     """Where the settings lay, if not in the data folder."""
     copies: dict[str, str] = Field(default_factory=dict)
@@ -81,6 +82,11 @@ class Manifest(_Format):
     @property
     def is_generation(self) -> bool:
         return self.format != FULL_FORMAT
+
+    @property
+    def checkpoint(self) -> Checkpoint | None:
+        """The newest record of a generation."""
+        return self.parts[-1].checkpoint if self.parts else None
 
     @property
     def part_files(self) -> list[SealedFile]:
@@ -121,6 +127,14 @@ def finished_backups(folder: Path) -> list[Path]:
 
 def is_backup(folder: Path) -> bool:
     return (folder / MANIFEST).is_file()
+
+
+def require_no_backup(folder: Path) -> None:
+    if is_backup(folder):
+        raise TriaxError(
+            f"{folder} is a backup, and was left untouched. Restore it with `triax restore` or, "
+            f"to run a line on it, remove its {MANIFEST}"
+        )
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -57,6 +57,7 @@ def copy_plant(settings: Settings, target: Path, made_at_s: float) -> Manifest:
         software=VERSION,
         made_at_s=made_at_s,
         sha256={},
+        data_dir=str(settings.data_dir.resolve()),
         settings_dir="" if home.resolve() == settings.data_dir.resolve() else str(home),
         copies=copies,
         near_copy=str(settings.backup_dir / NEAR_COPY) if settings.backup_dir else "",

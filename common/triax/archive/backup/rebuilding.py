@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from itertools import groupby, islice
 from pathlib import Path
 
-from triax.archive.backup.near import near_checkpoint, near_folder
 from triax.archive.backup.sources import Source
 from triax.archive.checkpoint import Checkpoint, newest_record, write_checkpoint
 from triax.archive.integrity import accepted_losses, missing_grounds
@@ -65,14 +64,12 @@ def rebuild(
         with database.transaction():
             losses = _take_states(writer, sources, settings)
             writer.batches.settle()
-        near = near_checkpoint(settings)
-        lacking = [each.n for each in (known, near) if each and not each.is_in(database)]
+        marks = (known, *(source.manifest.checkpoint for source in sources if source.manifest))
+        lacking = [each.n for each in marks if each and not each.is_in(database)]
         if lacking:
             losses.append(f"some of the newest records, up to record {max(lacking)}")
         with writer.transaction():
             conclude(writer, _loss(writer, losses))
-        if near and not near.is_in(database) and (folder := near_folder(settings)):
-            folder.rename(f"{folder}-damaged-{uuid.uuid4().hex[:8]}")  # it would refuse the archive
         if newest := newest_record(database):
             write_checkpoint(settings.archive_path, newest)
         return list(_bring_volumes_back(writer, sources, settings.data_dir / FOLDER))

@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from triax.archive.backup.near import near_folder, require_not_older
 from triax.archive.backup.rebuilding import move_into_place, rebuild, staging_folder
 from triax.archive.backup.sources import Source
-from triax.archive.checkpoint import read_checkpoint
+from triax.archive.checkpoint import IncompleteArchiveError, read_checkpoint
 from triax.archive.integrity import damage
 from triax.archive.migration.old_stores import OLD_FILES
 from triax.archive.opening import open_archive
@@ -54,6 +55,12 @@ def repair_archive(
         if what and consent:
             writer.append(loss.model_copy(update=consent._asdict()))
             told.append(f"The archive has this loss on record: {what}.")
+            try:
+                require_not_older(settings, writer.database)
+            except IncompleteArchiveError:  # the near copy has lost its end too
+                near = near_folder(settings)
+                assert near is not None
+                told.append(f"The near copy now lies in {near.rename(f'{near}-{aside.name}')}.")
         told.insert(0, f"The archive was built anew, with {writer.head()} records.")
 
     with exclusive_lock(settings.data_dir, WRITER_LOCK), staging_folder(settings) as staging:
