@@ -8,12 +8,13 @@
 """
 
 from datetime import UTC, datetime
+from itertools import chain
 
 from tests.support.drifting import steady, summary
 from tests.support.influx_records import archive, result
-from triax.bus.outbox import Outbox
+from triax.archive.writer import ArchiveWriter
 from triax.messages.decisions import BatchDecided, ContextChanged
-from triax.messages.drift import ResetBaseline
+from triax.messages.drift import BaselineReset
 from triax.messages.roster import ProcessState
 from triax.rf.judgement import Judgement
 from triax_services.analysis.drift import DriftWatch
@@ -75,15 +76,16 @@ def _results():
 
 def tell(settings):
     """Writes the story into an archive and from there into InfluxDB, beside a site that died."""
-    messages = [*_results(), *_held()]
-    charts = DriftWatch(Outbox().state, settings.drift, messages.append)
-    for each in _charted():
-        messages.append(each)
-        charts.on_summary(each)
-    reset = ResetBaseline(by="Eva", product="renewed", line=LINE, reason="new cable")
-    charts.reset(reset, NOW_S - 600)
-    messages.append(batch("imported", 0.1, 9.58, "worn", source="import", rises_db={2: -9}))
-    archive(settings, *messages)
+    with ArchiveWriter(settings.archive_path) as writer, writer.transaction():
+        charts = DriftWatch(writer, settings.drift)
+        for each in _charted():
+            writer.append(each)
+            for message in chain.from_iterable(charts.catch_up()):
+                writer.append(message)
+    said = {"product": "renewed", "line": LINE, "reason": "new cable", "by": "Eva"}
+    reset = BaselineReset(id="reset", at_s=NOW_S - 600, **said)
+    imported = batch("imported", 0.1, 9.58, "worn", source="import", rises_db={2: -9})
+    archive(settings, *_results(), *_held(), reset, imported)
     assert sync(settings).refused == 0
     archiver = ProcessState(name="archiver", alive=True, silent_s=0, behind=0, status={})
     reports = ((SITE, NOW_S - 5), (DEAD_SITE, NOW_S - 72 * HOUR_S))

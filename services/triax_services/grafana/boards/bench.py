@@ -93,7 +93,7 @@ def _invalid_results() -> Panel:
 def _processes() -> Panel:
     return panels.rows(
         "Processes now",
-        "As the bus sees them. An instrument's analyser is empty while it cannot be reached.",
+        "As the archiver sees them. An instrument's analyser is empty while it cannot be reached.",
         f"""SELECT "alive", "problem", "analyser", "behind", "outbox", "parked",
             "disk_free_bytes" AS "free disk", "software" {_PROCESSES} AND {NOW}
             GROUP BY "site", "process" {LATEST}""",
