@@ -16,9 +16,9 @@ SERIAL = "1311601044103158"
 
 
 @pytest.fixture(autouse=True)
-def _without_waiting_for_a_bus(monkeypatch, request):
+def _without_waiting_for_a_line(monkeypatch, request):
     if "running_line" not in request.node.name:
-        monkeypatch.setattr(checks, "_bus", lambda *_: "")
+        monkeypatch.setattr(checks, "_archiver", lambda *_: "")
 
 
 def outcomes(settings, *arguments, **options):
