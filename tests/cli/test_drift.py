@@ -121,13 +121,16 @@ def test_a_table_from_a_czech_spreadsheet(drift, encoding):
     assert first_alarms(run) == {"úhlový": "061"}
 
 
-def test_a_table_with_the_newest_batch_first_is_remarked_on(drift):
-    assert "sort the table oldest first" in drift([HEADER, *reversed(rows_of(STEP))]).err
+def test_a_table_with_the_newest_batch_first_is_turned_round(drift):
+    run = drift([HEADER, *reversed(rows_of(STEP))], "--json")
+    assert (first_alarms(run), "order of their batch numbers" in run.err) == ({"p": "061"}, True)
     assert drift([HEADER, *rows_of(STEP)]).err == ""
 
 
 def test_a_name_that_comes_again_much_later_is_a_new_batch(drift):
-    run = drift([HEADER, *rows_of(steady(52)), *rows_of([5])], "--json")
+    lines = [HEADER, *rows_of(steady(52)), *rows_of([5])]
+    assert "--order file" in drift(lines).err
+    run = drift(lines, "--json", "--order", "file")
     assert (first_alarms(run), run.rows[0]["charts"][0]["batches"]) == ({"p": "001"}, 53)
     assert "count as new batches" in run.err
 

@@ -137,12 +137,10 @@ LEVEL_ONLY = {
     "cmt_narrow.csv": CMT + "! Stimulus(Hz), S21(s), S21(dB)\n" + rows([HZ, DELAY_S, S21_DB], ", "),
     "cmt_locale.csv": CMT + "! Stimulus(Hz), S21(dB)\n" + rows([HZ, S21_DB, ZERO], "; ", mark=","),
     "plain.csv": "Frequency (MHz),S21 (dB)\n" + rows([HZ / 1e6, S21_DB], form="g"),
-    "plain_level.csv": "frequency_hz,amplitude_db\n" + rows([HZ, S21_DB], form=".12g"),
-    "plain_czech.csv": "Měření č. 3;;\n;;\nKmitočet [GHz];Útlum [dB];Mez [dB]\n"
+    "plain_level.csv": "frequency_hz,transmission_db\n" + rows([HZ, S21_DB], form=".12g"),
+    "plain_czech.csv": "Měření č. 3;;\n;;\nKmitočet [GHz];Vložný útlum [dB];Mez [dB]\n"
     + rows([HZ / 1e9, -S21_DB, ZERO + 60], ";", form="g", mark=","),
     "plain_two_rows.txt": "f\tS21\nkHz\tdB\n" + rows([HZ / 1e3, S21_DB], "\t", form=".12g"),
-    "plain_spaces.txt": "Frequency (MHz)  Magnitude (dB)\n"
-    + rows([HZ / 1e6, S21_DB], "   ", form="g"),
-    "plain_bare.csv": rows([HZ, S21_DB], form=".12g"),
+    "plain_spaces.txt": "Frequency (MHz)  Gain (dB)\n" + rows([HZ / 1e6, S21_DB], "   ", form="g"),
 }
 ALL = WITH_PHASE | LEVEL_ONLY

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from tests.formats.dialects import ALL
 from tests.support.files import DATA
 from triax.base.errors import TriaxError
+from triax.formats.layout import Layout
 from triax.formats.names import parse_name
 from triax.formats.read import parse_sweep, read_sweep
 from triax.formats.tables.gauge import read_gauge_study
 from triax.formats.tables.history import read_history
-from triax.formats.tables.table import parse_table
 from triax.formats.text import MAX_BYTES, decode
 from triax.recipes.limits import load_limit
 
@@ -58,6 +58,7 @@ OPTIONS = [
     {"parameter": "1"},
     {"parameter": "S12", "unit": "re-im,MHz"},
     {"transmission": False},
+    {"layout": Layout(first_row=3, columns={"frequency": "A", "S21": "B:C"})},
 ]
 
 
@@ -66,12 +67,6 @@ def read_every_way(data, name, options):
         sweep = parse_sweep(data, name, **options)
         assert sweep.parameters
         assert (np.diff(sweep.frequency_hz) > 0).all()
-
-
-def read_as_table(data):
-    with suppress(TriaxError):
-        table = parse_table(data)
-        assert len(table.columns[0].numbers()) == len(table.lines)
 
 
 def mutate(text, chance):
@@ -92,7 +87,6 @@ def test_damaged_files(name):
     for _ in range(30):
         data = mutate(ALL[name], chance)
         read_every_way(data, name, chance.choice(OPTIONS))
-        read_as_table(data)
 
 
 @pytest.mark.filterwarnings("error")
@@ -120,7 +114,6 @@ def test_damaged_limits_histories_and_studies(pattern, read, tmp_path):
 )
 def test_arbitrary_bytes_and_names(start, data, name):
     read_every_way(start + data, f"{name}.s2p", {"parameter": name})
-    read_as_table(start + data)
     assert parse_name(name).label
 
 

@@ -8,16 +8,20 @@ from tests.formats.dialects import ALL, HZ, S21_DB, db, rows
 from tests.support.files import DATA
 from triax.base.errors import TriaxError
 from triax.formats.read import parse_sweep
-from triax.recipes.losses import insertion_loss
+from triax.recipes.load import load_recipe
 
-FORMS = DATA / "forms"
-with (FORMS / "expected.tsv").open(encoding="utf-8") as file:
-    EXPECTED = list(csv.DictReader(file, delimiter="\t"))
+EXPECTED = [
+    (folder, row)
+    for folder in (DATA / "forms", DATA / "typed")
+    for row in csv.DictReader(
+        (folder / "expected.tsv").read_text("utf-8").splitlines(), delimiter="\t"
+    )
+]
 
 
-@pytest.mark.parametrize("row", EXPECTED, ids=lambda row: row["file"])
-def test_the_forms(row, triax, monkeypatch):
-    monkeypatch.chdir(FORMS)
+@pytest.mark.parametrize(("folder", "row"), EXPECTED, ids=[row["file"] for _, row in EXPECTED])
+def test_the_forms(folder, row, triax, monkeypatch):
+    monkeypatch.chdir(folder)
     run = triax(*row["command"].replace("FILE", row["file"]).split(), "--json")
     if run.status == 2:
         assert "refuse" in row["right"], run.err
@@ -42,15 +46,28 @@ def level_db(data, name="t.csv", **options):
 @pytest.mark.parametrize(
     "heading",
     [
-        *("Value", "Level", "dB", "Y", "Amplitude [dB]", "Log Mag", "Trace 1 (dB)", "Gain (dB)"),
-        *("Hodnota [dB]", "Naměřená úroveň", "Přenos (dB)", "Vložný útlum [dB]"),
-        *("Messwert", "Pegel/dB", "Uebertragung in dB", "Einfügedämpfung (dB)", "Betrag (dB)"),
-        *("S21 FAKRA (dB)", "S21 RG58 1 m (dB)", "Sample B (dB)", "S21 shield A", "|S21| max"),
-        *("Istwert [dB]", "S21 Dacar 302 (dB)"),
+        *("S21 (dB)", "|S21| / dB", "dB(S(2,1))", "S21 Log Mag", "Gain (dB)", "S21 measured"),
+        *("Přenos (dB)", "Vložný útlum [dB]", "Uebertragung in dB", "Einfügedämpfung (dB)"),
     ],
 )
 def test_a_known_heading_is_the_leakage(heading):
     assert level_db(sweep_table(heading)) == S21_DB
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("Value", "Level", "dB", "Y", "Amplitude [dB]", "Log Mag", "Trace 1 (dB)", "Betrag (dB)"),
+        *("Hodnota [dB]", "Naměřená úroveň", "Messwert", "Pegel/dB", "Útlum [dB]", "Loss (dB)"),
+    ],
+)
+def test_a_neutral_heading_needs_a_word_on_its_normalisation(heading):
+    table = sweep_table(heading, "S21 of sample 1")
+    with pytest.raises(TriaxError, match=r'(?s)--unit normalised.*normalised = "\?"'):
+        parse_sweep(table, "S21.csv")
+    assert level_db(table, unit="dB") == S21_DB
+    assert level_db(table, parameter="S21") == S21_DB
+    assert level_db(table, unit="normalised") == S21_DB + 7.7815
 
 
 @pytest.mark.parametrize(
@@ -62,28 +79,38 @@ def test_a_known_heading_is_the_leakage(heading):
         "Impedance;50 Ohm\nPower;0 dBm\nLimit;-60 dB\nNormalisation;off",
         "Impedance 50 Ohm\nOffset 0 dB\nMěří se s vzorkem",
         "Messprotokoll",
+        "Phase 2 of the screening attenuation tests, S11 to follow",
         "sep=;",
         "Acme GmbH\nReference sample",
         "% Saved as CSV at 23 °C",
     ],
 )
 def test_an_ordinary_title_changes_nothing(title):
-    assert level_db(sweep_table("Level (dB);Who", title, "Bye", beside=";Eva")) == S21_DB
-    assert level_db(sweep_table("Level (dB)", title)) == S21_DB
+    assert level_db(sweep_table("S21 (dB);Who", title, "Bye", beside=";Eva")) == S21_DB
+    assert level_db(sweep_table("S21 (dB)", title)) == S21_DB
 
 
 @pytest.mark.parametrize(
     "table",
     [
         *map(sweep_table, ("Schirmdaempfung", "Účinnost stínění [dB]", "SE (dB)", "a_c / dB")),
-        *map(sweep_table, ("Coupling (dB)", "Pegel normiert", "S21 norm. (dB)", "S21 @ 150 Ω")),
+        *map(
+            sweep_table,
+            (
+                "Coupling (dB)",
+                "Pegel normiert",
+                "S21 norm. (dB)",
+                "normalised_S21[dB]",
+                "S21 normiert auf 150 Ω",
+            ),
+        ),
         sweep_table("Wert [dB]", "Schirmdämpfung, Probe 3"),
         sweep_table("S21 [dB]", "Normováno na 150 Ω"),
         sweep_table("dB", "Quantity: a_s"),
         sweep_table("Level", footer="All values normalised"),
         sweep_table("Level;Note", beside=";normalised"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_may_be_normalised_is_asked_about(table):
     with pytest.raises(TriaxError, match="--unit normalised"):
@@ -96,6 +123,8 @@ def test_what_may_be_normalised_is_asked_about(table):
     [
         (sweep_table("Wibble (dB)"), "S21"),
         (sweep_table("S21 smoothed and shifted (dB)"), "S21"),
+        (sweep_table("S21 @ 150 Ω"), "S21"),
+        (sweep_table("S21 FAKRA (dB)"), "S21"),
         (sweep_table("Mean (dB)"), "S21"),
         (sweep_table("dB", "Wibble in dB"), "S21"),
         (sweep_table("Value", "Noise floor"), "S21"),
@@ -112,7 +141,7 @@ def test_what_may_be_normalised_is_asked_about(table):
         (sweep_table("S21 limit (dB)"), "1"),
         (sweep_table("Odchylka S21 [dB]"), "1"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_what_is_not_known_as_the_leakage_is_asked_about(table, parameter):
     with pytest.raises(TriaxError, match="--parameter"):
@@ -182,4 +211,5 @@ def test_a_comment_says_whether_correction_was_off(comment, is_off):
 
 def test_a_cables_loss_is_read_where_a_recipe_asks_for_a_loss(tmp_path):
     (tmp_path / "lead.csv").write_text("f (MHz);Cable loss (dB)\n30;0,5\n6000;1,5\n")
-    assert insertion_loss(tmp_path / "lead.csv").loss_db == (0.5, 1.5)
+    recipe = load_recipe("cable", [f"fixture.through={tmp_path / 'lead.csv'}"])
+    assert recipe.fixture.through.loss_db == (0.5, 1.5)

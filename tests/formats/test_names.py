@@ -32,7 +32,15 @@ def facts(name):
         ("1m_tube-in-tube_1.5m_FAKRA_sample2_measurement4", (TIT, 1, 1.5, "FAKRA", "2", 4)),
         ("50cm 900mm sample-B repeat #5", ("triaxial", 0.5, 0.9, None, "B", 5)),
         ("vzorek č. 7 měření č. 2", (None, None, None, None, "7", 2)),
-        ("3m_SMA_sample12_run3", (None, 3, None, "SMA", "12", 3)),
+        ("3m_SMA_sample12_run3", (None, None, None, "SMA", "12", 3)),
+        ("SMA 3m-TIT sample12", (TIT, 3, None, "SMA", "12", None)),
+        ("TIT 3m 3,5m sample12", (TIT, 3, 3.5, None, "12", None)),
+        ("FAKRA_CH1.45mm_sample1", (None, None, None, "FAKRA", "1", None)),
+        ("FAKRA_1.45mm_TIT_sample1", (TIT, None, None, "FAKRA", "1", None)),
+        ("FAKRA_3.2mm_4.1mm_sample1", (None, None, None, "FAKRA", "1", None)),
+        ("CH1.450mm_1m-TIT_1,5m_sample1", (TIT, 1, 1.5, None, "1", None)),
+        ("reel_500m_cut_2m", (None, None, None, None, None, None)),
+        ("1,000m-TIT", (TIT, None, None, None, None, None)),
         ("sampleA_rep2", (None, None, None, None, "A", 2)),
         ("s1_r2", (None, None, None, None, "1", 2)),
         ("vzorek1_3", (None, None, None, None, "1", 3)),
@@ -76,6 +84,7 @@ def test_spelling_does_not_split_a_sample_and_facts_do():
         "3m-TIT 3,5m SMA vzorek1 mereni1 old",
     ]
     assert len({parse_name(stem).identity for stem in same}) == 1
+    assert parse_name("CH1.45mm_sample1").identity != parse_name("CH1.50mm_sample1").identity
     assert len({parse_name(stem).identity for stem in same + others}) == 4
 
 

@@ -67,44 +67,49 @@ def test_dates_give_the_order(saved, dated, order):
 
 
 @pytest.mark.parametrize(
-    ("order", "words"),
+    "order",
     [
-        (range(13, -1, -1), "counts? down"),
-        (BY_VALUE, "sorted by their margins"),
-        ([*range(0, 14, 2), *range(1, 14, 2)], "sorted by another column"),
-        (sorted(range(14), key=NAMES.__getitem__), "sorted as text"),
+        range(13, -1, -1),
+        BY_VALUE,
+        [*range(0, 14, 2), *range(1, 14, 2)],
+        sorted(range(14), key=NAMES.__getitem__),
     ],
 )
-def test_without_dates_a_doubtful_order_is_asked_about(saved, order, words):
+def test_names_that_count_up_by_one_give_the_order(saved, order):
     path = saved("product;batch;margin", *batches(order))
-    with pytest.raises(TriaxError, match=f"{words}.*--order batch"):
-        read_history(path)
-    assert series_of(path, order="batch").names == NAMES
+    assert (series_of(path).names, series_of(path).margins_db) == (NAMES, [[m] for m in MARGINS])
+    assert "order of their batch numbers" in read_history(path).notes[0]
     assert series_of(path, order="file").names == [NAMES[n] for n in order]
 
 
-@pytest.mark.parametrize(
-    "numbers", [[3, 1, 2, 5, 4, 7, 6], [*range(95, 100), *range(9)], [8, 2, 6, 1, 9, 4, 7, 3]]
-)
-def test_names_out_of_order_do_not_overrule_oldest_first(saved, numbers):
-    rows = [f"P;B{number};{margin}" for number, margin in zip(numbers, MARGINS, strict=False)]
-    path = saved("product;batch;margin", *rows)
-    assert series_of(path).names == [f"B{number}" for number in numbers]
-    assert "taken to be oldest first" in read_history(path).notes[0]
+def test_products_may_share_one_count_and_a_batch_may_be_scrapped(saved):
+    rows = [f"{'PQ'[n % 2]};B{n};5" for n in range(20, 0, -1) if n != 7]
+    (odd,) = read_history(saved("product;batch;margin", *rows)).products["Q"]
+    assert odd.names == [f"B{n}" for n in range(1, 20, 2) if n != 7]
 
 
 @pytest.mark.parametrize(
-    ("top", "cell"),
+    "names",
     [
-        ("product;batch;margin;No.", "{}"),
-        ("product;batch;margin;Week", "2026-W{:02}"),
-        ("Newest first\nproduct;batch;margin", ""),
+        [f"B{n}" for n in (*range(95, 100), *range(9))],
+        [f"W{n}" for n in (*range(7, 13), *range(1, 7))],
+        [f"{day:02}{month:02}" for day in range(1, 4) for month in range(1, 13)],
+        [f"B{n}" for n in range(10, 100, 10)],
+        ["3F2A1", "ACDAC", "9B0E7", "C41D2", "77AF0", "0DE5B"],
     ],
+    ids=["gap", "weeks of two years", "day and month", "tens", "hexadecimal"],
 )
-def test_other_signs_of_newest_first_are_heeded(saved, top, cell):
-    rows = [f"P;X{MARGINS[n]};{MARGINS[n]};{cell.format(14 - n)}" for n in range(14)]
-    with pytest.raises(TriaxError, match="--order file"):
-        read_history(saved(top, *rows))
+def test_other_names_need_a_word_on_the_order(saved, names):
+    path = saved("product;batch;margin", *(f"P;{name};5" for name in names))
+    with pytest.raises(TriaxError, match=r'(?s)--order file.*--order batch.*order = "\?"'):
+        read_history(path)
+    assert series_of(path, order="file").names == names
+
+
+def test_a_batch_may_be_named_by_letters_alone_among_hexadecimal_ones(saved):
+    names = ["3F2A1", "ACDAC", "9B0E7", "C41D2", "77AF0", "0DE5B"]
+    rows = (f"P;{name};5;2026-03-0{day}" for day, name in enumerate(names, 1))
+    assert series_of(saved("product;batch;margin;date", *rows)).names == names
 
 
 @pytest.mark.parametrize("dated", ["2026-W{:02}", "week {}", "{}.3."])
@@ -123,10 +128,12 @@ def test_a_name_may_stand_beside_the_product(saved):
 
 
 def test_dates_under_an_unknown_heading_are_not_passed_over(saved):
-    path = saved("product;batch;margin;Made", *batches(BY_VALUE, "2026-03-{:02}"))
-    with pytest.raises(TriaxError, match="--column 'date=Made'"):
+    rows = [f"P;{name};5;2026-03-{28 - day}" for day, name in enumerate(NAMES)]
+    path = saved("product;batch;margin;Made", *rows)
+    with pytest.raises(TriaxError, match="the dates in D 'Made' are out of order"):
         read_history(path)
-    assert series_of(path, ["date=Made"]).names == NAMES
+    assert series_of(path, ["date=Made"]).names == NAMES[::-1]
+    assert series_of(path, ["date=none"]).names == NAMES
 
 
 @pytest.mark.parametrize("row", ["P;Průměr;7", "Gesamt;;7", "P;Total 2026;98", ";Std. dev.;4"])
@@ -144,14 +151,13 @@ def test_a_batch_may_be_named_like_a_summary(saved):
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        (["product;batch;margin", *batches(), "P;Altogether;7"], "line 16: 'Altogether' has no"),
+        (["product;batch;margin", *batches(), "P;Altogether;7"], "to 'Altogether' do not count"),
         (["product;batch;margin;date", *batches(range(9), "{}/3/2026")], "day or the month"),
         (
-            ["product;batch;margin;date", *batches(BY_VALUE, "week {}")],
-            "line 2: .week 14. is no date",
+            ["product;batch;margin;date", *batches(dated="2026-03-{:02}"), "P;B15;5;soon"],
+            "line 16: 'soon' is no date",
         ),
-        (["product;batch;margin (%)", *batches()], "--column margin_db=HEADING"),
-        (["Margins in %", "product;batch;margin", *batches()], "another unit"),
+        (["product;batch;margin (%)", *batches()], "no column 'margin_db'"),
         (["product;batch;margin;Rezerva", *batches(dated="1")], "more than one column"),
     ],
 )
@@ -191,8 +197,11 @@ def test_a_gauge_study_in_either_layout(saved, lines):
         "Operator;Trial;Part 1;Part 2|A;1;11;21|;2;12;22|C;1;13;23|;2;14;24",
         "Appraiser;Trial;1;2;Average|A;1;11;21;16|;2;12;22;17|;Average;11,5;21,5;16,5|;Range;1;1;1"
         "|C;1;13;23;18|;2;14;24;19|;Average;13,5;23,5;18,5|;Range;1;1;1",
+        "Gage R&R|Part No.;4711;Date;3.4.2026|Appraiser/Trial #;Part;;Average|;1;2|A 1;11;21;16"
+        "|2;12;22;17|Average;11,5;21,5|Range;1;1|C 1;13;23;18|2;14;24;19|Average;13,5;23,5"
+        "|Range;1;1|Part average;12,5;22,5",
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_operators_or_parts_in_columns(saved, text):
     readings = sorted(read_gauge_study(saved(*text.split("|")))[0])
@@ -220,7 +229,7 @@ def test_a_forgotten_operator_is_not_taken_for_a_merged_cell(saved):
 def test_operators_under_an_unknown_heading_are_not_pooled(saved):
     for heading in ("Name", "Comment", "Who"):
         path = saved(f"part;{heading};value", *LONG)
-        with pytest.raises(TriaxError, match=f"--column 'operator={heading}'"):
+        with pytest.raises(TriaxError, match=f"B '{heading}' divides the readings"):
             read_gauge_study(path)
     assert read_gauge_study(path, ["operator=Who"])[0] == STUDY
     assert {who for _, who, _ in read_gauge_study(path, ["trial=Who"])[0]} == {""}
@@ -228,6 +237,6 @@ def test_operators_under_an_unknown_heading_are_not_pooled(saved):
 
 def test_a_second_column_of_values_is_asked_about(saved):
     path = saved("part;operator;peak_db;margin_db", *(f"{row};0" for row in LONG))
-    with pytest.raises(TriaxError, match="--column HEADING"):
+    with pytest.raises(TriaxError, match="more than one column could be the value"):
         read_gauge_study(path)
     assert read_gauge_study(path, ["peak_db"])[0] == STUDY

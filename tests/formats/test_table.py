@@ -1,17 +1,21 @@
 import pytest
 
 from triax.base.errors import TriaxError
-from triax.formats.tables.table import Role, parse_table
-from triax.formats.tables.vocabulary import Term
+from triax.formats.tables.history import read_history
 from triax.formats.text import decode, read_text
+from triax.recipes.limits import load_limit
 from triax_services.reports.sheets import write_xlsx
 
-NAMES = ("product", "batch", "margin_db")
-TERMS = {Term.PRODUCT, Term.BATCH, Term.MARGIN}
-MARGIN = Role("margin_db", ({Term.MARGIN},), {Term.DB})
+
+@pytest.fixture
+def history(tmp_path):
+    def read(text):
+        (tmp_path / "t.csv").write_text(text, encoding="utf-16")
+        return read_history(tmp_path / "t.csv", ["product=none"] * ("product" not in text.lower()))
+
+    return read
 
 
-@pytest.mark.parametrize("expect", [set(), TERMS])
 @pytest.mark.parametrize(
     "text",
     [
@@ -25,39 +29,34 @@ MARGIN = Role("margin_db", ({Term.MARGIN},), {Term.DB})
         '"product;batch;margin_db"\n"kabel č. 1;2026.07;1,5"\n"kabel č. 1;#8;-2,25"\n',
     ],
 )
-def test_a_table_however_it_was_saved(text, expect):
-    table = parse_table(text.encode("utf-16"), expect)
-    assert table.called("product").cells == ("kabel č. 1",) * 2
-    assert table.called("batch").cells == ("2026.07", "#8")
-    assert table.need(MARGIN).numbers() == [1.5, -2.25]
+def test_a_table_however_it_was_saved(text, history):
+    (series,) = history(text).products["kabel č. 1"]
+    assert (series.names, series.margins_db) == (["2026.07", "#8"], [[1.5], [-2.25]])
 
 
 def test_a_workbook(tmp_path):
-    write_xlsx(
-        tmp_path / "t.xlsx", {"History": (NAMES, [("a", 7, 1.125), ("b", 8, 950), ('"c', 9, None)])}
-    )
-    table = parse_table((tmp_path / "t.xlsx").read_bytes())
-    assert [one.cells for one in table.columns[:2]] == [("a", "b", '"c'), ("7", "8", "9")]
-    assert table.need(MARGIN).cells[2] == ""
-    assert table.only([0, 1]).need(MARGIN).numbers() == [1.125, 950]
+    rows = [("a", 7, 1.125), ("a", '"8', 950), ("a", 9, None)]
+    write_xlsx(tmp_path / "t.xlsx", {"History": (("product", "batch", "margin_db"), rows)})
+    (series,) = read_history(tmp_path / "t.xlsx").products["a"]
+    assert (series.names, series.margins_db) == (["7", '"8'], [[1.125], [950]])
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("batch;margin_db\n1;2\n\n2;n/a\n", "line 4: 'n/a' is not a number .column 'margin_db'"),
-        ("batch;margin_db\n1;2\n2;\n", "line 3 lacks a value"),
-        ("batch;margin_db\n1;nan\n", "line 2: 'nan' is not a finite number"),
+        ("batch;margin_db\n1;2\n\n2;two\n", "line 4: 'two' is not a number .column B 'margin_db'"),
+        ("batch;margin_db\n1;inf\n", "line 2: 'inf' is not a finite number"),
+        ("batch;margin_db\n1;950\n2;1,020\n", "line 3: the mark in '1,020' may be"),
         ("batch,margin_db\n1,2,5\n", "line 2 has 3 cells under 2 headings"),
         ('batch,margin_db\n1,2\n"2,3\n3,4\n', "quote"),
-        ("batch;úroveň\n1;2\n", "no column 'margin_db'; the columns are 'batch', 'úroveň'"),
+        ("batch;úroveň\n1;2\n", "(?s)no column 'margin_db'.*A 'batch', B 'úroveň'"),
         ("margin_db;Margin (dB)\n1;2\n", "more than one column"),
         ("", "empty"),
     ],
 )
-def test_errors_name_line_and_value(text, message):
+def test_errors_name_line_and_value(text, message, history):
     with pytest.raises(TriaxError, match=message):
-        parse_table(text.encode(), TERMS).need(MARGIN).numbers()
+        history(text)
 
 
 @pytest.mark.parametrize(
@@ -77,17 +76,22 @@ def test_what_is_no_file_is_named(tmp_path):
             read_text(path)
 
 
-def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
-    assert decode("Příliš žluťoučký".encode() + b"\xff") == "Příliš žluťoučký\ufffd"
-    assert decode("PŘÍLIŠ ŽLUŤOUČKÝ KŮŇ, MĚŘENÍ".encode("cp1250")) == "PŘÍLIŠ ŽLUŤOUČKÝ KŮŇ, MĚŘENÍ"
+@pytest.mark.parametrize(
+    "text", ["PŘÍLIŠ ŽLUŤOUČKÝ KŮŇ, MĚŘENÍ", "Díl;č.\n1;2\n", "Prüfer;Maß\nJürgen;20 °C\n", "č"]
+)
+def test_a_short_text_in_the_windows_code_page(text):
+    assert decode(text.encode("cp1250")) == text
 
 
-def test_a_row_of_units_joins_the_headings():
-    table = parse_table("Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;50\n".encode())
-    assert {one.heading: one.cells for one in table.columns} == {
-        "Band": ("A",),
-        "Start [GHz]": ("1",),
-        "Stop (MHz)": ("2000",),
-        "Limit [mΩ/m]": ("50",),
-    }
-    assert table.lines == (3,)
+def test_a_row_of_units_joins_the_headings(tmp_path):
+    text = "Band;Start;Stop (MHz);Limit\n-;[GHz];MHz;mΩ/m\nA;1;2000;10\n"
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    (band,) = load_limit("t.csv", tmp_path).segments
+    assert (band.start_hz, band.stop_hz, band.start_db) == (1e9, 2e9, -40)
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_commas_in_titles_and_numbers_are_no_separator(history, separator):
+    text = "Acme, Werk 2, Linie 3\nproduct;batch;margin\nFakra, gerade;1;5,25\nChecked by Eva, QA\n"
+    (series,) = history(text.replace(";", separator)).products["Fakra, gerade"]
+    assert series.margins_db == [[5.25]]

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -13,9 +14,9 @@ from skrf.io.touchstone import Touchstone
 from tests.formats.dialects import ALL, HZ, S11, S12, S21, S21_DB, S22, db, db_deg, ri, rows
 from tests.support.files import DATA
 from triax.base.errors import TriaxError
+from triax.formats.numbers import parse_numbers
 from triax.formats.read import parse_sweep, read_sweep
 from triax.formats.touchstone.conversion import to_scattering
-from triax.formats.touchstone.data import plain_records
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.rf.sweep import Sweep
 
@@ -45,16 +46,15 @@ def network(ports):
 
 
 @pytest.mark.parametrize("path", sorted(DATA.glob("circuit/*.s2p")), ids=lambda path: path.name)
-def test_the_quick_path_agrees_with_scikit_rf(path):
+def test_a_tubes_sweep_agrees_with_scikit_rf(path):
     text = path.read_text(encoding="utf-8")
-    assert plain_records(text[text.index("\n", text.index("#")) :], 9) is not None
     assert_agrees_with_scikit_rf(text, path.name)
 
 
 @given(st.lists(st.text("0123456789.eE+-", min_size=1, max_size=6), min_size=2, max_size=2))
-def test_the_quick_path_reads_a_number_as_python_does_or_declines(words):
-    table = plain_records(" ".join(words) + "\n", 2)
-    assert table is None or table.tolist() == [[float(word) for word in words]]
+def test_a_number_is_read_as_python_does_or_refused(words):
+    with suppress(TriaxError):
+        assert parse_numbers(words, [1, 1], ".").tolist() == [float(word) for word in words]
 
 
 @pytest.mark.parametrize("ports", [1, 2, 3, 4, 5, 12])
@@ -162,7 +162,7 @@ def without_line(text, number):
         ("# HZ S RI R 50\n", "a.s2p", "no data"),
         (without_line(ALL["list.cti"], 30), "a.cti", "7 values for 8 frequencies"),
         (ALL["list.cti"].replace("VAR FREQ", "VAR TIME"), "a.cti", "over 'TIME'"),
-        (ALL["list.cti"].replace("NAME DATA", "NAME MEMORY"), "a.cti", "memory trace"),
+        (ALL["list.cti"].replace("NAME DATA", "NAME MEMORY"), "a.cti", "--parameter 2: .*stored"),
     ],
 )
 def test_damage_is_reported_with_its_cause(text, name, message):

@@ -79,6 +79,14 @@ def test_a_recipe_as_notepad_saves_it(tmp_path, encoding):
             "[[limit.bands]]\nstart_hz = 1\nstop_hz = 2\nlimt_db = 3",
             "bands[1].limt_db: unknown key (did you mean 'limit_db'",
         ),
+        ("[fixture]\nthrough = '1,500'", "the mark in '1,500' may be"),
+        *(
+            (
+                f"[[limit.bands]]\nstart_hz = '1 MHz'\nstop_hz = '{stop}'\nlimit_db = 60",
+                f"bands[1].stop_hz: the mark in '{stop}' may be",
+            )
+            for stop in ("3,000 MHz", "3.000 MHz", "3,000")
+        ),
         ("x = " + "[" * 5000, "nests too deeply"),
     ],
     ids=lambda value: value[:20],
@@ -211,7 +219,7 @@ def test_a_transfer_impedance_limit_from_a_spreadsheet(tmp_path):
         ("start_hz,stop_hz,limit_db\n1e6,2e6,sixty", "line 2"),
         ("start_hz,stop_hz,limit_db\n", "bands"),
         ("start,stop,limit\n30,4000,60", "Hz, MHz or GHz"),
-        ("a,b\n1,2", "needs the columns"),
+        ("a,b\n1,2", "there is no column"),
     ],
 )
 def test_doubtful_limits_are_refused(tmp_path, text, words):
@@ -243,12 +251,12 @@ def test_a_limits_headings_as_people_write_them(tmp_path, headings):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('Start (MHz),Stop (MHz),Limit (dB)\n1,"4,000",60\n', "line 2: the mark in 4,000"),
-        ("Start (MHz);Stop (MHz);Limit (dB)\n1;4.000;60\n", "line 2: the mark in 4.000"),
+        ('Start (MHz),Stop (MHz),Limit (dB)\n1,"4,000",60\n', "line 2: the mark in '4,000'"),
+        ("Start (MHz);Stop (MHz);Limit (dB)\n1;4.000;60\n", "line 2: the mark in '4.000'"),
         ("Start (MHz);Stop (MHz);Limit (dB)\n", "holds no band"),
         (
             "Start frequency (MHz);Last frequency (MHz);Limit (dB)\n30;4000;60\n",
-            "needs the columns",
+            "there is no column",
         ),
     ],
 )

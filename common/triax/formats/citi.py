@@ -122,7 +122,7 @@ def _segments(body: list[tuple[int, str]], left: int) -> FloatArray:
         words = line.split()
         if len(words) != 4 or words[0].upper() != "SEG":
             raise TriaxError(f"line {number}: {excerpt(line)} is not 'SEG start stop points'")
-        start, stop, points = parse_numbers(words[1:], [number] * 3)
+        start, stop, points = parse_numbers(words[1:], [number] * 3, decimal_mark(words) or ".")
         if not 1 <= points <= left:
             raise TriaxError(
                 f"line {number}: the file is damaged: "

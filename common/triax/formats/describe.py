@@ -7,12 +7,12 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
+from triax.formats.layout import Layout
 from triax.formats.read import parse_contents, reading
 from triax.formats.text import read_bytes
 from triax.formats.traces.contents import NoTransmissionError
 from triax.formats.traces.levels import frequency_hz
 from triax.formats.traces.sweep import to_sweep
-from triax.formats.values import parse_units
 from triax.rf.sweep import to_db
 
 
@@ -44,21 +44,22 @@ class Description(DataModel):
     traces: tuple[TraceDescription, ...]
 
 
-def describe_file(
-    path: Path | str, *, parameter: str | None = None, unit: str | None = None
-) -> Description:
+def describe_file(path: Path | str, layout: Layout) -> Description:
     """Describes a file. A damaged one raises, but a sound one without S21 does not."""
-    units, data, name = parse_units(unit), read_bytes(path), str(path)
+    data, name = read_bytes(path), str(path)
     sweep = problem = None
     with reading(name):
-        contents = parse_contents(data, name)
+        contents = parse_contents(data, name, layout)
         try:
-            sweep = to_sweep(contents, name, parameter, units, transmission=True)
+            sweep = to_sweep(contents, name, layout, transmission=True)
         except NoTransmissionError as error:
             problem = str(error)
             with suppress(TriaxError):
-                sweep = to_sweep(contents, name, parameter, units, transmission=False)
-        at_hz = sweep.frequency_hz if sweep else frequency_hz(contents.traces[0], units)
+                sweep = to_sweep(contents, name, layout, transmission=False)
+        try:
+            at_hz = sweep.frequency_hz if sweep else frequency_hz(contents.traces[0])
+        except NoTransmissionError as error:
+            raise TriaxError(problem or str(error)) from None
         s21 = sweep.parameters.get("S21") if sweep else None
         s21_db = np.empty(0) if s21 is None else to_db(s21)
     finite = np.flatnonzero(np.isfinite(s21_db))

@@ -5,13 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.formats.text import fold
+from triax.formats.numbers import is_doubtful, read_number
+from triax.formats.text import fold, naming
 from triax.rf.setup import Method, Setup
 
 
@@ -59,7 +59,13 @@ _METHODS: dict[Method, re.Pattern[str]] = {
 _CONNECTOR = _word(
     rf"(?:mini{_GAP})?fakra|h-?mtd|hfm|hsd|mate-?ax|sm[abcp]|[bt]nc|m?mcx|qma|n-?type"
 )
-_LENGTH = re.compile(r"(?<![a-z\d])(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)(?:(?![a-z\d])|(?=tit))")
+_FIGURE = r"(\d{1,4}(?:[.,]\d{1,3})?) ?(mm|cm|m)"
+_LENGTH = re.compile(rf"(?<![^\0 _/()-]){_FIGURE}(?:(?![a-z\d])|(?=tit))")
+_TUBE_WORD = (
+    rf"(?:{_METHODS['tube-in-tube'].pattern}|{_METHODS['triaxial'].pattern}|tube|trubka|rohr)"
+)
+_WITHOUT_TUBE: tuple[Method, ...] = ("line-injection", "absorbing-clamp")
+_SHORTEST_M = 0.1
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0}
 _SAMPLE = re.compile(
     rf"(?<![a-z])(?:vzorek|vzorka|vz|sample|specimen|dut|probe|muster|s(?=\d+{_GAP}[rm]\d))"
@@ -117,6 +123,31 @@ class _Name:
         if from_label:
             self.label = self.label[:start] + "\0" * (stop - start) + self.label[stop:]
 
+    def lengths_m(self) -> tuple[float | None, float | None]:
+        """Cuts the lengths of the tube and the sample. A length alone could be anything's.
+
+        The tube's stands right before the method's word, or right before a longer sample's.
+        """
+        found = [one for one in _LENGTH.finditer(self.rest) if not is_doubtful(one[1])]
+        metres = [round(read_number(one[1]) * _METRES[one[2]], 6) for one in found]
+        if any(_METHODS[method].search(self.rest) for method in _WITHOUT_TUBE):
+            is_lone = len(found) == 1 and metres[0] >= _SHORTEST_M
+            return None, metres[0] if is_lone and self.cut(_LENGTH) else None
+        for at, tube in enumerate(found):
+            after = re.match(rf"{_GAP}({_TUBE_WORD})?{_GAP}", self.rest[tube.end() :])
+            gap = self.rest[tube.end() : found[at + 1].start()] if found[at + 1 :] else None
+            is_named = bool(after and after[1])
+            is_pair = bool(
+                gap is not None
+                and re.fullmatch(rf"{_GAP}(?:{_TUBE_WORD})?{_GAP}", gap)
+                and metres[at + 1] >= (_SHORTEST_M if is_named else metres[at])
+            )
+            if metres[at] >= _SHORTEST_M and (is_named or is_pair):
+                for length in found[at : at + 1 + is_pair]:
+                    self.blank(*length.span(), from_label=False)
+                return metres[at], metres[at + 1] if is_pair else None
+        return None, None
+
     def position(self) -> str | None:
         end = _END_THEN_ANGLE.search(self.rest)
         if not end:
@@ -164,8 +195,7 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
     name = _Name(stem)
     sample = name.cut(_SAMPLE)
     repeat = name.cut(_REPEAT, from_label=True)
-    found = filter(None, (name.cut(_LENGTH), name.cut(_LENGTH)))
-    lengths = [float(length[1].replace(",", ".")) * _METRES[length[2]] for length in found]
+    tube_m, sample_length_m = name.lengths_m()
     method = next((method for method, words in _METHODS.items() if name.cut(words)), None)
     connector = name.cut(_CONNECTOR)
     position = name.position()
@@ -176,15 +206,12 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
         words_follow = re.search(r"[^\W\d_]", name.rest[repeat.end() :])
         if not words_follow:
             name.cut(_COPY_OR_DATE, from_label=True)
-    if method is None and len(lengths) == 2 and position is None:
+    if method is None and sample_length_m and position is None:
         method = "triaxial"
-    if method in ("line-injection", "absorbing-clamp"):
-        lengths = [0, *lengths]  # these have no tube
-    tube_m, sample_length_m = (*lengths, 0, 0)[:2]
     return SampleName(
         method=method,
-        tube_m=round(tube_m, 6) or None,
-        sample_length_m=round(sample_length_m, 6) or None,
+        tube_m=tube_m,
+        sample_length_m=sample_length_m,
         connector=connector[0].upper() if connector else None,
         sample=(sample[1].lstrip("0") or "0").upper() if sample else None,
         repeat=int(repeat[1]) if repeat else None,
@@ -194,58 +221,49 @@ def parse_name(stem: str, pattern: str | None = None) -> SampleName:
     )
 
 
-@lru_cache(maxsize=8)
-def _compile(pattern: str) -> re.Pattern[str]:
-    source = pattern
-    if "(?P<" not in pattern:
-        pieces = re.split(r"\{(\w*)\}", pattern)
-        source = "".join(
-            f"(?P<{piece}>{_FIELDS.get(piece, '')})"
-            if index % 2
-            else re.escape(piece).replace(r"\*", ".*?")
-            for index, piece in enumerate(pieces)
-        )
-    try:
-        compiled = re.compile(source, re.IGNORECASE)
-    except (re.error, OverflowError) as error:
-        raise TriaxError(
-            f"the pattern '{pattern}' cannot be used: {getattr(error, 'msg', error)}"
-        ) from None
-    unknown = [field for field in compiled.groupindex if field not in _FIELDS]
-    if unknown or not compiled.groupindex:
-        fault = f"has the unknown field '{unknown[0]}'" if unknown else "has no field"
-        fields = ", ".join(f"{{{field}}}" for field in _FIELDS)
-        raise TriaxError(f"the pattern '{pattern}' {fault}; the fields are {fields}")
-    return compiled
+def _spans(pattern: str, stem: str) -> dict[str, tuple[int, int]] | None:
+    """Finds where each field of a pattern, or each group of a regular expression, is in a name."""
+    if "(?P<" in pattern:
+        match = re.search(pattern, stem, re.IGNORECASE)
+        return {field: match.span(field) for field in match.re.groupindex} if match else None
+    import parse
+
+    types = {
+        field.replace("_", ""): parse.with_pattern(shape)(lambda text: text)
+        for field, shape in {**_FIELDS, "any": ".*?"}.items()
+    }
+    typed = re.sub(r"\{(\w+)\}", lambda one: f"{{{one[1]}:{one[1].replace('_', '')}}}", pattern)
+    found = parse.parse(typed.replace("*", "{:any}"), stem, types)
+    return {field: found.spans[field] for field in found.named} if found else None
 
 
 def _by_pattern(stem: str, pattern: str) -> SampleName:
     name = _Name(stem)
-    compiled = _compile(pattern)
-    find = compiled.search if "(?P<" in pattern else compiled.fullmatch
-    # People write the extension into a pattern as often as not.
-    match = find(name.stem) or _compile(_EXTENSION.sub("", pattern)).fullmatch(name.stem)
-    if not match:
-        return SampleName(group=name.stem, label=name.stem)
-    facts: dict[str, Any] = {field: text for field, text in match.groupdict().items() if text}
-    for field in facts.keys() & _NOT_IN_LABEL:
-        name.blank(*match.span(field), from_label=True)
+    fields = re.findall(r"\(\?P<(\w+)>" if "(?P<" in pattern else r"\{(\w*)\}", pattern)
+    if not fields or not set(fields) <= _FIELDS.keys() or len(set(fields)) < len(fields):
+        known = ", ".join(f"{{{field}}}" for field in _FIELDS)
+        raise TriaxError(f"the pattern '{pattern}' needs fields, each once, out of {known}")
     try:
+        # People write the extension into a pattern as often as not.
+        spans = _spans(pattern, name.stem) or _spans(_EXTENSION.sub("", pattern), name.stem)
+    except (re.error, OverflowError, ValueError, NotImplementedError) as error:
+        raise TriaxError(f"the pattern '{pattern}' cannot be used: {error}") from None
+    if not spans:
+        return SampleName(group=name.stem, label=name.stem)
+    texts = {field: name.stem[start:stop] for field, (start, stop) in spans.items() if start < stop}
+    facts: dict[str, Any] = dict(texts)
+    for field in facts.keys() & _NOT_IN_LABEL:
+        name.blank(*spans[field], from_label=True)
+    with naming(f"in '{stem}', the pattern takes a length or a repeat"):
         for field in facts.keys() & {"tube_m", "sample_length_m"}:
-            facts[field] = float(facts[field].replace(",", ".")) or None
-        if "repeat" in facts:
-            facts["repeat"] = int(facts["repeat"])
-    except ValueError:
-        raise TriaxError(
-            f"in '{stem}', the pattern takes something that is no number for a length or repeat"
-        ) from None
+            facts[field] = read_number(facts[field]) or None
+        if not texts.get("repeat", "0").isdecimal():
+            raise TriaxError(f"'{texts['repeat']}' is not a whole number")
     if "position" in facts:
         facts["position"] = _Name(facts["position"]).position()
     if "method" in facts:
         facts["method"] = parse_name(facts["method"]).method
-    label = " ".join(
-        match[field] for field in match.re.groupindex if match[field] and field not in _NOT_IN_LABEL
-    )
+    label = " ".join(text for field, text in texts.items() if field not in _NOT_IN_LABEL)
     return SampleName(**facts, label=label or name.tidy_label() or "sample")
 
 

@@ -1,4 +1,4 @@
-"""Reads numbers as instruments and spreadsheets write them.
+"""The one reader of numbers, as instruments, spreadsheets and people write them.
 
 A number may have either decimal mark, grouped digits, and a unit in its cell.
 """
@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
+from pydantic_core import SchemaValidator, core_schema
 
 from triax.base.errors import TriaxError
 from triax.formats.text import excerpt
@@ -36,6 +37,10 @@ _NUMBER = re.compile(
 )
 _MAYBE_GROUPED = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
+_PLAIN_NUMBERS = SchemaValidator(
+    core_schema.list_schema(core_schema.float_schema(), fail_fast=True)
+)
+"""Reads numbers of 15 digits twice as fast as numpy does."""
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -63,10 +68,13 @@ def _own_mark(digits: str) -> str:
     return mark if digits.count(mark) == 1 else _OTHER_MARK[mark]
 
 
-def reads_both_ways(cell: str) -> bool:
-    """Says whether the cell's mark may be a decimal mark or separate thousands, as in 4,000."""
+def is_doubtful(cell: str) -> bool:
+    """Says whether the mark may be a decimal mark or separate thousands, as in 4,000 MHz.
+
+    No coaxial line carries thousands of gigahertz.
+    """
     match = _match(cell)
-    return bool(match and _MAYBE_GROUPED.fullmatch(match["digits"]))
+    return bool(match and _MAYBE_GROUPED.fullmatch(match["digits"]) and unit_in(cell) != "ghz")
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
@@ -75,54 +83,42 @@ def decimal_mark(cells: Iterable[str]) -> str:
     return marks.pop() if len(marks) == 1 else ""
 
 
-def parse_numbers(cells: Sequence[str], lines: Sequence[int], file_mark: str = "") -> FloatArray:
-    """Reads a column of numbers. A cell that names a frequency unit comes back in hertz.
+def read_number(text: str, mark: str = "") -> float:
+    """Reads one number. One that names a frequency unit comes back in hertz.
 
-    `file_mark` is the decimal mark of the whole table, which settles a cell such as 1,000.
+    A mark in doubt is refused, unless `mark` says which is the decimal one.
     """
-    joined = "\n".join(cells)
-    doubtful_signs = "_" + _OTHER_MARK.get(file_mark, ".,")
-    if not any(sign in joined for sign in doubtful_signs):
-        with suppress(ValueError):
-            plain_cells = joined.replace(",", ".").split("\n")
-            return np.array(plain_cells, dtype=np.float64).reshape(len(cells))
-    matches = []
-    for cell, line in zip(cells, lines, strict=True):
-        match = _match(cell)
-        if not cell:
-            raise TriaxError(f"line {line} lacks a value")
-        if not match:
-            raise TriaxError(f"line {line}: {excerpt(cell)} is not a number")
-        matches.append(match)
-    mark = decimal_mark(cells) or file_mark
-    values = np.array([_value(match, mark) for match in matches])
-    if not mark:
-        _check_grouping([match["digits"] for match in matches], values, lines)
-    return values
-
-
-def _value(match: re.Match[str], column_mark: str) -> float:
+    match = _match(text.strip())
+    if not match:
+        raise TriaxError(f"{excerpt(text)} is not a number")
     digits = match["digits"]
-    mark = _own_mark(digits) or column_mark
-    if mark:
+    if not mark and is_doubtful(text.strip()):
+        raise TriaxError(
+            f"the mark in {excerpt(text)} may be a decimal mark or separate thousands; "
+            "write the number without a thousands separator, or with fewer decimals or more"
+        )
+    if mark := _own_mark(digits) or mark:
         digits = digits.replace(_OTHER_MARK[mark], "")
     value = float(digits.replace(" ", "").replace("'", "").replace(",", "."))
     hz_per_unit = HZ_PER_UNIT.get((match["unit"] or "").lower())
     return round(value * hz_per_unit, 4) if hz_per_unit else value
 
 
-def _check_grouping(digits: Sequence[str], values: FloatArray, lines: Sequence[int]) -> None:
-    """Refuses 1,234 among far larger whole numbers such as 950. Elsewhere it has a decimal mark."""
-    doubtful = np.array([bool(_MAYBE_GROUPED.fullmatch(text)) for text in digits], dtype=bool)
-    if not doubtful.any():
-        return
-    largest_sure = values[~doubtful].max(initial=0)
-    if largest_sure > max(10 * values[doubtful].min(), values[doubtful].max()):
-        first = int(doubtful.argmax())
-        raise TriaxError(
-            f"line {lines[first]}: the mark in {excerpt(digits[first])} may be a decimal mark or "
-            "separate thousands; save the numbers without a thousands separator"
-        )
+def parse_numbers(cells: Sequence[str], lines: Iterable[int], mark: str = "") -> FloatArray:
+    """Reads a column as `read_number` reads each cell, and names the line of a fault."""
+    joined = "".join(cells)
+    if not any(sign in joined for sign in "_" + _OTHER_MARK.get(mark, ".,")):
+        with suppress(ValueError):
+            plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+            return np.fromiter(_PLAIN_NUMBERS.validate_python(plain), np.float64, len(cells))
+    values = []
+    for cell, line in zip(cells, lines, strict=True):
+        try:
+            values.append(read_number(cell, mark))
+        except TriaxError as error:
+            fault = f": {error}" if cell else " lacks a value"
+            raise TriaxError(f"line {line}{fault}") from None
+    return np.array(values, dtype=np.float64)
 
 
 def check_last_number(cells: Sequence[str], line: int) -> None:

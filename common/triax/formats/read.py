@@ -10,13 +10,13 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.formats.citi import is_citi, parse_citi
-from triax.formats.tables.sweeps.reader import parse_delimited
+from triax.formats.layout import Layout
+from triax.formats.tables.sweeps import parse_delimited
 from triax.formats.tables.workbook import is_workbook, table_text
 from triax.formats.text import naming, natural_key, read_bytes
 from triax.formats.touchstone.reader import is_touchstone, parse_touchstone
 from triax.formats.traces.contents import Contents
 from triax.formats.traces.sweep import to_sweep
-from triax.formats.values import parse_units
 from triax.rf.sweep import Sweep
 
 _EXTENSION = re.compile(r"\.(?:s\d{1,2}p|ts|csv|tsv|txt|dat|prn|cti|citi?|xlsx)", re.IGNORECASE)
@@ -25,17 +25,23 @@ _EXTENSION = re.compile(r"\.(?:s\d{1,2}p|ts|csv|tsv|txt|dat|prn|cti|citi?|xlsx)"
 def read_sweep(
     path: Path | str,
     *,
+    layout: Layout | None = None,
     parameter: str | None = None,
     unit: str | None = None,
     transmission: bool = True,
 ) -> Sweep:
     """Reads the sweep in a file. Every fault is a TriaxError that starts with the path.
 
-    `parameter` and `unit` settle an ambiguous file, as --parameter and --unit do. A file without
+    `layout`, `parameter` and `unit` settle an ambiguous file, as the options do. A file without
     S21 or a mixed-mode transmission is refused, unless `transmission` is False.
     """
     return parse_sweep(
-        read_bytes(path), str(path), parameter=parameter, unit=unit, transmission=transmission
+        read_bytes(path),
+        str(path),
+        layout=layout,
+        parameter=parameter,
+        unit=unit,
+        transmission=transmission,
     )
 
 
@@ -43,15 +49,15 @@ def parse_sweep(
     data: bytes,
     name: str,
     *,
+    layout: Layout | None = None,
     parameter: str | None = None,
     unit: str | None = None,
     transmission: bool = True,
 ) -> Sweep:
     """Does what `read_sweep` does, for a file's bytes and its name."""
-    units = parse_units(unit)
+    layout = (layout or Layout()).with_options(parameter, unit)
     with reading(name):
-        contents = parse_contents(data, name)
-        return to_sweep(contents, name, parameter, units, transmission=transmission)
+        return to_sweep(parse_contents(data, name, layout), name, layout, transmission=transmission)
 
 
 @contextmanager
@@ -61,8 +67,8 @@ def reading(name: str) -> Iterator[None]:
         yield
 
 
-def parse_contents(data: bytes, name: str) -> Contents:
-    text = table_text(data)
+def parse_contents(data: bytes, name: str, layout: Layout) -> Contents:
+    text = table_text(data, layout.sheet)
     if not text or text.isspace():
         raise TriaxError("the file is empty")
     if is_touchstone(text, name) and not is_citi(text[:2000]):
@@ -70,7 +76,9 @@ def parse_contents(data: bytes, name: str) -> Contents:
     elif is_citi(text):
         contents = parse_citi(text)
     else:
-        contents = parse_delimited(text)
+        contents = parse_delimited(
+            text, layout, "\t" if is_workbook(data) and "\t" in text else None
+        )
     if is_workbook(data):
         contents.dialect += " in a workbook"
     return contents

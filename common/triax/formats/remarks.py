@@ -3,9 +3,6 @@
 import re
 from collections.abc import Iterable
 
-from triax.formats.parameters import parameters_in
-from triax.formats.tables.vocabulary import Term
-from triax.formats.tables.wording import read_wording
 from triax.formats.text import fold
 
 _OFF_FOR_ONE = re.compile(r"(s\d\d)(?:\((?:off|none)\)|:none\b|:\w{0,20}\((?:off|--)\))")
@@ -34,6 +31,10 @@ _PORT_IMPEDANCE = re.compile(
     """,
     re.VERBOSE,
 )
+_NORMALISED = re.compile(r"normali[sz]|normier|normov")
+_OF_SCREENING = re.compile(r"(?<!\d)(?:150|62153)(?!\d)|screen|shield|schirm|stine")
+_NOT_APPLIED = re.compile(r"\b(?:off|not|aus|nicht|vyp|through|thru|unnorm|nenorm)")
+_TRANSFER_IMPEDANCE = re.compile(r"\bz_?t\b|transfer ?imp|kopplungswid|prenosova imp")
 
 
 def port_impedances_ohm(remarks: Iterable[str]) -> list[float]:
@@ -47,26 +48,15 @@ def says_normalised(remarks: Iterable[str]) -> bool:
 
     The word alone is no sign, since analysers also use it for a calibration and for the ports.
     """
-    for remark in remarks:
-        said = read_wording(remark.replace("150", ""))
-        is_of_screening = said.has(Term.SCREENING) or re.search(
-            r"(?<!\d)(?:150|62153)(?!\d)", remark
-        )
-        if (
-            said.has(Term.NORMALISED)
-            and is_of_screening
-            and not said.has(Term.OFF, Term.TRANSMISSION)
-        ):
-            return True
-    return False
+    return any(
+        _NORMALISED.search(text) and _OF_SCREENING.search(text) and not _NOT_APPLIED.search(text)
+        for text in map(fold, remarks)
+    )
 
 
 def says_transfer_impedance(remarks: Iterable[str]) -> bool:
     """Says whether a remark puts a transfer impedance in the place of S21."""
-    return any(
-        "S21" in parameters_in(remark[:200]) and read_wording(remark).has(Term.TRANSFER_IMPEDANCE)
-        for remark in remarks
-    )
+    return any("s21" in text and _TRANSFER_IMPEDANCE.search(text) for text in map(fold, remarks))
 
 
 def uncorrected(remarks: Iterable[str], parameters: Iterable[str]) -> set[str]:

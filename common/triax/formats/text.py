@@ -1,12 +1,13 @@
 """The one place where users' files become text."""
 
 import codecs
-import re
 import stat
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from triax.base.errors import TriaxError
 
@@ -15,13 +16,8 @@ MAX_BYTES = 64 * 2**20
 MAX_LINES = 1_000_000
 _LONGEST_EXCERPT = 60
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1250"]
+"""Windows-1250 has the German letters where Windows-1252 has them."""
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save it as text, or unpack it",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls); save it as .xlsx or CSV",
@@ -88,25 +84,16 @@ def decode(data: bytes) -> str:
 
 
 def _characters(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    # Without a mark, UTF-16 shows in that most high bytes are zero, and hardly any low ones.
-    even, odd = data[0:400:2], data[1:400:2]
-    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # A code page hardly ever spells valid UTF-8, so where most of it is, the rest is damage.
-        text = data.decode("utf-8", errors="replace")
-        damaged = text.count("\ufffd")
-        beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
-        if beyond_ascii > 2 * damaged:
-            return text
-        # Digits are the same in every code page, and German letters in this and Windows-1252.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1250", errors="replace")
+    if b"\0" not in data[:100]:
+        with suppress(UnicodeDecodeError):
+            return data.decode()
+    from charset_normalizer import from_bytes
+
+    data = data.removeprefix(codecs.BOM_UTF8)
+    found = from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False
+    ).best()
+    return str(found) if found else data.decode("cp1250", errors="replace")
 
 
 def fold(text: str) -> str:
@@ -117,12 +104,16 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def natural_key(text: str) -> list[tuple[int, str]]:
+def natural_key(text: str) -> Any:
     """Sorts sample2 before sample10."""
-    return [
-        (int(digits or -1), other)
-        for digits, other in re.findall(r"([0-9]{1,18})|([^0-9]+)", fold(text))
-    ]
+    return _natural_keygen()(fold(text[:1000]))
+
+
+@cache
+def _natural_keygen() -> Callable[[str], Any]:
+    from natsort import natsort_keygen
+
+    return natsort_keygen()
 
 
 def excerpt(text: str) -> str:

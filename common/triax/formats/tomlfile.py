@@ -4,6 +4,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -15,17 +16,9 @@ from triax.formats.text import excerpt, naming, read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_MAX_CHARACTERS = 1_000_000
-_MAX_DEPTH = 10
-_TOKEN = re.compile(
-    r"""
-      "{3} (?: [^"\\] | \\. | "(?!"") )*+ "{0,5} | '{3} (?: [^'] | '(?!'') )*+ '{0,5}
-    | " (?: [^"\\\n] | \\. )*+ "? | ' [^'\n]*+ '? | \# [^\n]*+
-    | [.=,\n\[\]{}]
-    """,
-    re.VERBOSE | re.DOTALL,
-)
-"""A string, a comment, or one of the signs that give TOML its structure."""
+_MAX_AREA = 200_000_000
+"""Bounds a file's length times its longest line's. A dotted key costs its length squared."""
+_QUOTED_OR_PASTED = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[−–](?=\d)|\xa0""")
 _MOST_MISTAKES = 8
 _SLIP = 0.9
 """Keys as alike as this differ by a slip of the finger."""
@@ -47,14 +40,19 @@ def read_toml(path: Path | str) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Parses TOML, in time and memory that grow no faster than its length."""
-    if len(text) > _MAX_CHARACTERS:
-        raise TriaxError(f"a TOML file may hold at most {_MAX_CHARACTERS:,} characters")
+    if len(text) * max(map(len, text.split("\n"))) > _MAX_AREA:
+        raise TriaxError(
+            "this is too much TOML: its length times that of its longest line may be at most "
+            f"{_MAX_AREA:,} characters; break long lists into lines"
+        )
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
     # Text pasted from a mail or a PDF brings no-break spaces and true minus signs.
-    text = re.sub(r"(?<=[=\s\[,])[−–](?=\d)", "-", text.replace("\xa0", " "))
-    _check_depth(text)
+    text = _QUOTED_OR_PASTED.sub(lambda one: one[1] or (" " if one[0].isspace() else "-"), text)
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise TriaxError("this TOML nests too deeply") from None
     except ValueError as error:
         # The line itself is not quoted: in a settings file it may hold a secret.
         number = re.search(r"at line (\d+)", str(error))
@@ -62,23 +60,6 @@ def parse_toml(text: str) -> dict[str, Any]:
         line = lines[min(int(number[1]), len(lines)) - 1] if number else lines[-1]
         hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line[:500])), "")
         raise TriaxError(f"this is not valid TOML: {error}{hint}") from None
-
-
-def _check_depth(text: str) -> None:
-    """Refuses long dotted keys, which cost the parser their length squared, and deep brackets."""
-    dots = brackets = 0
-    for token in _TOKEN.finditer(text):
-        if token[0] == ".":
-            dots += 1
-        elif token[0] in ("[", "{"):
-            brackets += 1
-        elif token[0] in ("]", "}"):
-            brackets -= 1
-        elif token[0] in ("=", ",", "\n"):
-            dots = 0
-        if max(dots, brackets) > _MAX_DEPTH:
-            line = text.count("\n", 0, token.start()) + 1
-            raise TriaxError(f"line {line} nests too deeply: at most {_MAX_DEPTH} levels are read")
 
 
 def validate(model: type[Model], data: Any, source: str) -> Model:

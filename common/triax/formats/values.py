@@ -1,40 +1,32 @@
-"""The `--unit` option: the user's word on the units that a file leaves unsaid."""
+"""The `--unit` option, which is a short way to a layout's keys."""
 
 import re
-from dataclasses import dataclass
+from typing import Any
 
 from triax.base.errors import TriaxError
 from triax.formats.numbers import HZ_PER_UNIT
 from triax.formats.text import excerpt
-from triax.formats.traces.contents import Form
 
-_FORMS: dict[str, Form] = {
-    "db": "db",
-    "attenuation": "attenuation",
-    "normalised": "screening",
-    "normalized": "screening",
-    "linear": "linear",
-    "re-im": "re-im",
-    "ri": "re-im",
+_KEYS: dict[str, dict[str, Any]] = {
+    **{unit: {"frequency_unit": unit} for unit in HZ_PER_UNIT},
+    **{
+        unit: {"unit": unit, "normalised": False}
+        for unit in ("db", "attenuation", "linear", "re-im")
+    },
+    "ri": {"unit": "re-im", "normalised": False},
+    "normalised": {"unit": "db", "normalised": True},
+    "normalized": {"unit": "db", "normalised": True},
 }
 
 
-@dataclass(frozen=True)
-class Units:
-    """The form of the values and the unit of the frequencies, as far as the user gave them."""
-
-    form: Form = ""
-    hz_per_unit: float | None = None
-
-
-def parse_units(text: str | None) -> Units:
-    words = re.findall(r"[^\s,;/]+", (text or "").lower())
-    forms = [_FORMS[word] for word in words if word in _FORMS]
-    scales = [HZ_PER_UNIT[word] for word in words if word in HZ_PER_UNIT]
-    if len(forms) > 1 or len(scales) > 1 or len(forms) + len(scales) < len(words):
-        raise TriaxError(
-            f"--unit {excerpt(text or '')} is not understood: give one of dB, attenuation, "
-            "normalised, linear and re-im, or one of Hz, kHz, MHz and GHz, or one of each as in "
-            "MHz,dB"
-        )
-    return Units(forms[0] if forms else "", scales[0] if scales else None)
+def parse_units(text: str | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for word in re.findall(r"[^\s,;/]+", (text or "").lower()):
+        if word not in _KEYS or keys.keys() & _KEYS[word].keys():
+            raise TriaxError(
+                f"--unit {excerpt(text or '')} is not understood: give one of dB, attenuation, "
+                "normalised, linear and re-im, or one of Hz, kHz, MHz and GHz, or one of each as "
+                "in MHz,dB"
+            )
+        keys |= _KEYS[word]
+    return keys

@@ -9,6 +9,7 @@ from typing import TypeVar
 from triax.base.errors import TriaxError
 from triax.formats.names import MeasurementFiles, SampleName, group_measurements
 from triax.formats.read import read_sweep, sweep_files
+from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves, curves
 from triax.rf.evaluation import judge, refusal
@@ -84,7 +85,10 @@ def judge_files(
 
 def read_leakage(path: Path, setup: Setup, parameter: str | None, unit: str | None) -> Sweep:
     """Reads a sweep that must have S21, unless a mixed-mode method picks its own terms."""
-    return read_sweep(path, parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode)
+    layout = setup.layout if isinstance(setup, Recipe) else None
+    return read_sweep(
+        path, layout=layout, parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode
+    )
 
 
 def deciding_setup(name: SampleName, sweeps: Sweeps, setup: S, bench: Bench | None = None) -> S:

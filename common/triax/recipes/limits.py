@@ -1,7 +1,6 @@
 """Reads limits of the user's own, from TOML or from a spreadsheet."""
 
 import math
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
-from triax.formats.numbers import HZ_PER_UNIT
+from triax.formats.layout import Layout, read_layout
+from triax.formats.numbers import HZ_PER_UNIT, read_number, unit_in
 from triax.formats.tomlfile import read_toml, suggestion, validate
 from triax.recipes.builtin import LIMITS
 from triax.recipes.model import FORMAT, check_format
@@ -22,8 +22,12 @@ LAH_START_HZ = SweepSettings().start_hz
 
 def _hertz(value: Any) -> Any:
     """Reads a frequency such as "30 MHz", and leaves any other value to be validated."""
-    found = re.fullmatch(r"\s*(\d+(?:[.,]\d+)?)\s*([kmg]?hz)\s*", str(value).lower())
-    return float(found[1].replace(",", ".")) * HZ_PER_UNIT[found[2]] if found else value
+    if not isinstance(value, str):
+        return value
+    try:
+        return read_number(value) if unit_in(value.strip()) in ("", *HZ_PER_UNIT) else value
+    except TriaxError as error:
+        raise ValueError(str(error)) from None
 
 
 Hertz = Annotated[float, BeforeValidator(_hertz), Field(gt=0)]
@@ -93,7 +97,12 @@ class _LimitFile(InputModel):
         return self
 
 
-def load_limit(name_or_path: str, folder: Path = Path(), lowest_hz: float = LAH_START_HZ) -> Limit:
+def load_limit(
+    name_or_path: str,
+    folder: Path = Path(),
+    lowest_hz: float = LAH_START_HZ,
+    layout: Layout | None = None,
+) -> Limit:
     """Loads a built-in limit by its name, or a file, which is looked for in `folder`.
 
     FILE#HEADING names the column of a table that holds the limit. A table's band from DC begins
@@ -102,10 +111,7 @@ def load_limit(name_or_path: str, folder: Path = Path(), lowest_hz: float = LAH_
     for name, limit in LIMITS.items():
         if name_or_path.strip().lower() in (name.lower(), name.partition("/")[2].lower()):
             return limit
-    path, heading = folder / name_or_path, None
-    if "#" in name_or_path and not is_file(path):
-        file, _, heading = name_or_path.rpartition("#")
-        path = folder / file
+    path, layout = table_and_layout(name_or_path, folder, layout or Layout(), "limit")
     if not is_file(path):
         hint = suggestion(name_or_path, LIMITS) or f"; the built-in ones are {', '.join(LIMITS)}"
         raise TriaxError(f"'{name_or_path}' is neither a built-in limit nor a file{hint}")
@@ -113,7 +119,17 @@ def load_limit(name_or_path: str, folder: Path = Path(), lowest_hz: float = LAH_
         return typed_limit(read_toml(path), path.name.partition(".toml")[0], str(path))
     from triax.formats.tables.limits import read_limit_table
 
-    return typed_limit({"bands": read_limit_table(path, heading, lowest_hz)}, path.stem, str(path))
+    return typed_limit({"bands": read_limit_table(path, layout, lowest_hz)}, path.stem, str(path))
+
+
+def table_and_layout(text: str, folder: Path, layout: Layout, role: str) -> tuple[Path, Layout]:
+    """Reads FILE, FILE#LAYOUT.toml, or FILE#HEADING for the column that plays the role."""
+    if "#" not in text or is_file(folder / text):
+        return folder / text, layout
+    file, _, after = text.rpartition("#")
+    if after.lower().endswith(".toml"):
+        return folder / file, read_layout(folder / after)
+    return folder / file, layout.with_columns([f"{role}={after}"], role)
 
 
 def is_file(path: Path) -> bool:

@@ -1,18 +1,19 @@
 """Loads a recipe by its name or its file, with the user's changes, so that it stands alone."""
 
 import copy
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from triax.base.errors import TriaxError
-from triax.formats.text import excerpt
+from triax.formats.layout import Layout, read_layout
+from triax.formats.numbers import is_number, read_number, unit_in
+from triax.formats.text import excerpt, naming
 from triax.formats.tomlfile import parse_toml, read_toml, suggestion, validate
 from triax.recipes import losses
 from triax.recipes.builtin import DEFAULT_RECIPE as DEFAULT_RECIPE
-from triax.recipes.builtin import RECIPES
-from triax.recipes.limits import LAH_START_HZ, is_file, load_limit, typed_limit
+from triax.recipes.builtin import LIMITS, RECIPES
+from triax.recipes.limits import LAH_START_HZ, is_file, load_limit, table_and_layout, typed_limit
 from triax.recipes.model import Recipe, check_format
 
 _LOSS_READERS = {
@@ -21,12 +22,12 @@ _LOSS_READERS = {
     "clamp.absorber": losses.insertion_loss,
 }
 _LONGEST_NAME = 300
-_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
+_LAYOUTS = ("layout", "limit_layout")
 
 
 def recipe_names(folder: Path | None = None) -> list[str]:
-    """Lists the built-in recipes, then those in `folder`, without the limit files among them."""
-    own = [name for name, path in _own_recipes(folder).items() if not _is_limit(path)]
+    """Lists the built-in recipes, then those in `folder`, without its limits and layouts."""
+    own = [name for name, path in _own_recipes(folder).items() if not _is_limit_or_layout(path)]
     return list(dict.fromkeys([*RECIPES, *own]))
 
 
@@ -49,10 +50,21 @@ def change_recipe(recipe: Recipe, overrides: Sequence[str]) -> Recipe:
     return _build(recipe.model_dump(), f"recipe {recipe.name}", Path(), overrides)
 
 
+def layout_overrides(paths: Iterable[Path | None] | None) -> list[str]:
+    """Turns each --layout into a change of the recipe. One with a limit's column is the limit's."""
+    return [
+        f"{'limit_layout' if 'limit' in read_layout(path).columns else 'layout'}={path.absolute()}"
+        for path in paths or ()
+        if path
+    ]
+
+
 def _build(data: dict[str, Any], source: str, home: Path, overrides: Sequence[str]) -> Recipe:
     changed = [_override(data, override) for override in overrides]
     check_format(data, source)
-    for key in ("limit", *_LOSS_READERS):
+    if "limit" in changed and "limit_layout" not in changed:
+        data.pop("limit_layout", None)  # it describes the table that was replaced
+    for key in (*_LAYOUTS, "limit", *_LOSS_READERS):
         *sections, name = key.split(".")
         table = data.get(sections[0]) if sections else data
         if isinstance(table, dict) and table.get(name) is not None:
@@ -60,7 +72,10 @@ def _build(data: dict[str, Any], source: str, home: Path, overrides: Sequence[st
                 table[name] = _inlined(key, table[name], Path() if key in changed else home, data)
             except TriaxError as error:
                 raise TriaxError(f"{source}: {key}: {error}") from None
-    return validate(Recipe, data, source)
+    recipe = validate(Recipe, data, source)
+    if recipe.limit_layout and (not recipe.limit or recipe.limit in LIMITS.values()):
+        raise TriaxError(f"{source}: there is a limit's layout, but no table; set limit=FILE")
+    return recipe
 
 
 def _own_recipes(folder: Path | None) -> dict[str, Path]:
@@ -68,9 +83,9 @@ def _own_recipes(folder: Path | None) -> dict[str, Path]:
     return {path.stem: path for path in paths if path.suffix.lower() == ".toml" and path.is_file()}
 
 
-def _is_limit(path: Path) -> bool:
+def _is_limit_or_layout(path: Path) -> bool:
     try:
-        return "bands" in read_toml(path)
+        return bool(read_toml(path).keys() & {"bands", "columns", "first_row"})
     except TriaxError:
         return False
 
@@ -91,6 +106,8 @@ def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any]
     data = read_toml(path)
     if not data:
         raise TriaxError(f"{path}: the recipe is empty; it needs at least its method and limit")
+    if "columns" in data:
+        raise TriaxError(f"{path}: this is a layout, not a recipe; use it with --layout {path}")
     if "bands" in data:
         raise TriaxError(f"{path}: this is a limit, not a recipe; use it with --set limit={path}")
     return {"name": path.stem, **data}, str(path), path.parent
@@ -116,11 +133,11 @@ def _override(data: dict[str, Any], override: str) -> str:
             raise TriaxError(f"--set {key}: {excerpt(text)} is not a valid TOML value") from None
     elif text.lower() == "none":
         data[name] = None
+    elif key != "name" and "," in text and is_number(text) and not unit_in(text):
+        with naming(f"--set {key}"):
+            data[name] = str(read_number(text))
     else:
-        # Validation turns text into the key's own type. "1,000" may be one or a thousand, so it
-        # is left to be refused.
-        decimal_comma = key != "name" and re.fullmatch(r"[-+]?(\d+,(?!\d{3}$)|0,)\d+", text)
-        data[name] = text.replace(",", ".") if decimal_comma else text
+        data[name] = text  # validation turns it into the key's own type
     return key
 
 
@@ -135,6 +152,9 @@ def _start_hz(recipe: dict[str, Any]) -> float:
 def _inlined(key: str, value: Any, folder: Path, recipe: dict[str, Any]) -> Any:
     if isinstance(value, str) and value.strip().lower() == "none":
         return None
+    if key in _LAYOUTS:
+        is_named = isinstance(value, str)
+        return read_layout(folder / value) if is_named else validate(Layout, value, "the table")
     if key == "limit":
         if isinstance(value, dict) and "segments" in value:
             return value
@@ -144,11 +164,12 @@ def _inlined(key: str, value: Any, folder: Path, recipe: dict[str, Any]) -> Any:
             raise TriaxError(
                 'should be the name of a built-in limit, a file, "none", or [[limit.bands]]'
             )
-        return load_limit(value, folder, _start_hz(recipe))
+        return load_limit(value, folder, _start_hz(recipe), recipe.get("limit_layout"))
     if isinstance(value, dict):
         return value
-    if _NUMBER.fullmatch(str(value)):
-        if (loss_db := float(str(value).replace(",", "."))) < 0:
+    if is_number(text := str(value)) and unit_in(text) in ("", "db"):
+        # As in TOML itself, a point is a decimal point.
+        if (loss_db := read_number(text, "" if "," in text else ".")) < 0:
             raise TriaxError(f"a loss is positive, so write {-loss_db:g}")
         return {"loss_db": [loss_db]}
-    return _LOSS_READERS[key](folder / str(value))
+    return _LOSS_READERS[key](*table_and_layout(text, folder, Layout(), "S21"))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.formats.layout import Layout
 from triax.formats.text import read_bytes
 from triax.rf.fillers import fillers
 from triax.rf.methods.reading import THROUGH_LOSS_DB
@@ -12,14 +13,15 @@ from triax.rf.setup import Loss
 from triax.rf.sweep import FloatArray, Sweep, to_db
 
 
-def _read(path: Path) -> tuple[Sweep, FloatArray]:
+def _read(path: Path, layout: Layout) -> tuple[Sweep, FloatArray]:
     from triax.formats.read import parse_contents, read_sweep, reading
 
     data = read_bytes(path)
     with reading(str(path)):
-        forms = [trace.form for trace in parse_contents(data, str(path)).traces]
-    # "Cable loss" is not known as a leakage, but here a loss is just what is wanted.
-    sweep = read_sweep(path, parameter="S21" if forms == ["attenuation"] else None)
+        first, *others = parse_contents(data, str(path), layout).traces
+    # A lone "Loss" or "Level" is not known as a leakage, but no loss is ever normalised.
+    is_lone = first.plain and not (others or first.unknown)
+    sweep = read_sweep(path, layout=layout, parameter="S21" if is_lone else None)
     if "S21" not in sweep.parameters or fillers(sweep.frequency_hz, sweep.parameters["S21"]).any():
         raise TriaxError(f"{path}: S21 was not measured at every point")
     return sweep, -to_db(sweep.parameters["S21"])
@@ -31,8 +33,8 @@ def _table(sweep: Sweep, loss_db: FloatArray) -> Loss:
     )
 
 
-def through_loss(path: Path) -> Loss:
-    sweep, loss_db = _read(path)
+def through_loss(path: Path, layout: Layout) -> Loss:
+    sweep, loss_db = _read(path, layout)
     if not THROUGH_LOSS_DB[0] <= np.median(loss_db) <= THROUGH_LOSS_DB[1]:
         raise TriaxError(
             f"{path}: with S21 around {-np.median(loss_db):.0f} dB, this is no sweep of a through"
@@ -40,13 +42,13 @@ def through_loss(path: Path) -> Loss:
     return _table(sweep, loss_db)
 
 
-def insertion_loss(path: Path) -> Loss:
-    return _table(*_read(path))
+def insertion_loss(path: Path, layout: Layout) -> Loss:
+    return _table(*_read(path, layout))
 
 
-def clamp_loss(path: Path) -> Loss:
+def clamp_loss(path: Path, layout: Layout) -> Loss:
     """Reads a clamp's loss, a_cl = a_cal − a_rfl: what was reflected never reached the clamp."""
-    sweep, loss_db = _read(path)
+    sweep, loss_db = _read(path, layout)
     reflection = np.abs(sweep.parameters.get("S11", np.nan))
     if not (reflection < 1).all():
         raise TriaxError(

@@ -16,6 +16,7 @@ from triax.base.errors import TriaxError
 from triax.base.models import InputModel
 from triax.base.phrases import phrase
 from triax.base.units import format_band, format_hz
+from triax.formats.layout import Layout
 from triax.rf.analyser import CalibrationMethod, SweepSettings
 from triax.rf.diagnostics.verification import meets
 from triax.rf.evidence.coverage import widest_step_hz
@@ -106,6 +107,10 @@ class Recipe(Setup):
     context: tuple[ContextKey, ...] = Field((), max_length=MAX_KEYS)
     """The keys of a batch's context that the station asks to be scanned."""
     uncertainty: Uncertainty = Uncertainty()
+    layout: Layout | None = None
+    """How its sweeps are read, where they are tables that do not describe themselves."""
+    limit_layout: Layout | None = None
+    """How its limit was read."""
 
     @model_validator(mode="after")
     def _check_sweep(self) -> Self:

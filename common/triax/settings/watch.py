@@ -20,6 +20,7 @@ class WatchSettings(InputModel):
     context: Context = Field(default_factory=dict)
     """What every batch of this folder is made with, such as its `machine`."""
     pattern: str | None = None
+    layout: SettingsPath | None = None
     parameter: str | None = None
     unit: str | None = None
     settle_s: float = Field(2.0, gt=0)

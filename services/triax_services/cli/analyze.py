@@ -16,7 +16,7 @@ from triax.formats.names import MeasurementFiles, group_measurements
 from triax.formats.read import sweep_files
 from triax.formats.values import parse_units
 from triax.offline.analysis import FileResult, judge_files, read_leakage
-from triax.recipes.load import DEFAULT_RECIPE, load_recipe
+from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves
@@ -29,7 +29,12 @@ from triax_services.cli.output import (
     terminal,
     verdict_text,
 )
-from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
+from triax_services.cli.reader_options import (
+    LayoutsOption,
+    ParameterOption,
+    PatternOption,
+    UnitOption,
+)
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.reports.plots import check_picture_path, plot_result
 
@@ -76,6 +81,7 @@ def command(
             metavar="FILE", help="A well-mounted sample, for the mounting and tension checks."
         ),
     ] = None,
+    layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     pattern: PatternOption = None,
@@ -85,7 +91,7 @@ def command(
 
     Exit status: 2 if any file could not be read or judged, else 1 if a sample failed, else 0.
     """
-    recipe = load_recipe(recipe_name, overrides or ())
+    recipe = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
     parse_units(unit)  # A mistyped option is one mistake, not one for each file.
     bench = Bench(
         noise_floor=read_leakage(noise_floor, recipe, parameter, unit) if noise_floor else None,

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from triax.base.errors import TriaxError
 from triax.base.units import format_margin
+from triax.formats.layout import read_layout
 from triax.formats.tables.history import Series, read_history
 from triax.formats.tomlfile import suggestion, validate
 from triax.stats.baseline import FEWEST_BATCHES
@@ -17,7 +18,7 @@ from triax.stats.drift import ChartDesign, is_learning
 from triax.stats.forecast import first_fail_text, forecast_keys, mean_zero_text
 from triax.stats.history import Alarm, Review, review
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
-from triax_services.cli.reader_options import ColumnOption, OrderOption
+from triax_services.cli.reader_options import ColumnOption, LayoutOption, OrderOption
 
 _MOST_PLOTTED = 12
 _CAPABILITY_KEYS = ("yield_percent", "cpk", "cpk_low", "cpk_high", "ppk")
@@ -51,7 +52,7 @@ class _Chart:
 def command(
     file: Annotated[
         Path,
-        typer.Argument(help="A table with the columns product, batch and margin_db, oldest first."),
+        typer.Argument(help="A table with the columns product, batch and margin_db."),
     ],
     product: Annotated[str | None, typer.Option(metavar="NAME", help="Only this product.")] = None,
     overrides: Annotated[
@@ -63,8 +64,9 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the charts as PNG, SVG or PDF.")
     ] = None,
+    layout_file: LayoutOption = None,
     columns: ColumnOption = None,
-    order: OrderOption = "date",
+    order: OrderOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Look for drift in a history of batches, with the charts that the line uses.
@@ -79,7 +81,7 @@ def command(
         {key.strip().removeprefix("drift."): value.strip() for key, _, value in pairs},
         "--set",
     )
-    history = read_history(file, columns or (), order)
+    history = read_history(file, columns or (), order, read_layout(layout_file))
     if product is not None and product not in history.products:
         raise TriaxError(
             f"{file} has no product {product!r}{suggestion(product, history.products)}"

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from triax.base.errors import TriaxError
+from triax.formats.layout import read_layout
 from triax.formats.tables.gauge import read_gauge_study
 from triax.formats.text import naming
 from triax.stats.gauge import GaugeStudy, gauge_study
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
-from triax_services.cli.reader_options import ColumnOption
+from triax_services.cli.reader_options import ColumnOption, LayoutOption
 
 
 def command(
@@ -19,6 +20,7 @@ def command(
         Path,
         typer.Argument(help="A table with the columns part, operator and value or trial 1, 2…"),
     ],
+    layout_file: LayoutOption = None,
     columns: ColumnOption = None,
     tolerance: Annotated[
         float | None,
@@ -31,7 +33,7 @@ def command(
     """Run a gauge study (R&R) by ANOVA. The exit status is 0 whatever the rating."""
     if tolerance is not None and not 1e-9 < tolerance < math.inf:
         raise TriaxError("--tolerance has to be above zero")
-    readings, notes = read_gauge_study(file, columns or ())
+    readings, notes = read_gauge_study(file, columns or (), read_layout(layout_file))
     for note in notes:
         terminal(stderr=True).print(plain(note))
     with naming(file):

@@ -14,7 +14,7 @@ from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_margin
 from triax.bus.connection import LineConnection
-from triax.recipes.load import load_recipe
+from triax.recipes.load import layout_overrides, load_recipe
 from triax_services.cli.batch_options import (
     ContextOption,
     RetestOfOption,
@@ -38,7 +38,12 @@ from triax_services.cli.output import (
     verdict_text,
 )
 from triax_services.cli.progress import progress_bar
-from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
+from triax_services.cli.reader_options import (
+    LayoutsOption,
+    ParameterOption,
+    PatternOption,
+    UnitOption,
+)
 from triax_services.cli.recipe_options import SetOption
 from triax_services.importer.campaign import Import, Imported, ImportOptions
 from triax_services.importer.intake import check_options
@@ -68,6 +73,7 @@ def command(
     retest_of: RetestOfOption = None,
     rework_of: ReworkOfOption = None,
     pattern: PatternOption = None,
+    layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     by: ByOption = None,
@@ -89,7 +95,11 @@ def command(
         )
     check_options(pattern, unit)
     options = ImportOptions(
-        load_recipe(recipe or found.default_recipe, overrides or (), folder=found.recipe_dir),
+        load_recipe(
+            recipe or found.default_recipe,
+            [*(overrides or ()), *layout_overrides(layouts)],
+            folder=found.recipe_dir,
+        ),
         line=_name("--line", line or found.line),
         station=_name("--station", station),
         by=_name("--by", who(by)),

@@ -8,17 +8,18 @@ import typer
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_hz
 from triax.formats.describe import Description, describe_file
+from triax.formats.layout import read_layout
 from triax.formats.read import sweep_files
-from triax.formats.values import parse_units
 from triax_services.cli.main import EXIT_ERROR
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
-from triax_services.cli.reader_options import ParameterOption, UnitOption
+from triax_services.cli.reader_options import LayoutOption, ParameterOption, UnitOption
 
 
 def command(
     files: Annotated[
         list[Path], typer.Argument(help="Sweep files, or folders of them.", readable=False)
     ],
+    layout_file: LayoutOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -27,11 +28,11 @@ def command(
 
     Levels are as read, before any correction.
     """
-    parse_units(unit)
+    layout = read_layout(layout_file).with_options(parameter, unit)
     unread = False
     for path in sweep_files(files):
         try:
-            description = describe_file(path, parameter=parameter, unit=unit)
+            description = describe_file(path, layout)
         except TriaxError as error:
             terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
             unread = True

@@ -1,9 +1,20 @@
 """The options that settle what an ambiguous file holds, and what its name means."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+_LAYOUT = "A TOML file that says what a table's columns hold. A refusal prints a draft of it."
+LayoutOption = Annotated[Path | None, typer.Option("--layout", metavar="FILE", help=_LAYOUT)]
+LayoutsOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--layout",
+        metavar="FILE",
+        help=f"{_LAYOUT} Give one for the sweeps, one for the limit's table, or both.",
+    ),
+]
 ParameterOption = Annotated[
     str | None,
     typer.Option(
@@ -42,10 +53,10 @@ ColumnOption = Annotated[
     ),
 ]
 OrderOption = Annotated[
-    Literal["date", "file", "batch"],
+    Literal["date", "file", "batch"] | None,
     typer.Option(
         "--order",
-        help="What gives the order of the batches: their dates where the table has them, "
-        "the rows of the file, or the batch numbers.",
+        help="What gives the order of the batches: the rows of the file, or the batch names. "
+        "By default their dates do, or else names that count up by one.",
     ),
 ]

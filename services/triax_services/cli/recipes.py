@@ -10,10 +10,11 @@ from triax.base.errors import TriaxError
 from triax.base.units import format_band
 from triax.recipes.builtin import LIMITS
 from triax.recipes.describe import describe_band
-from triax.recipes.load import DEFAULT_RECIPE, load_recipe, recipe_names
+from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe, recipe_names
 from triax.recipes.model import Recipe, recipe_version
 from triax.rf.limit import Segment
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.reader_options import LayoutsOption
 from triax_services.cli.recipe_options import SetOption
 
 
@@ -22,16 +23,18 @@ def command(
         str | None, typer.Argument(metavar="[NAME|PATH]", help="Check and show this recipe.")
     ] = None,
     overrides: SetOption = None,
+    layouts: LayoutsOption = None,
     folder: Annotated[Path | None, typer.Option(help="A folder of your own recipes.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the recipes and limits, or check one recipe and show every key."""
     if folder and not folder.is_dir():
         raise TriaxError(f"{folder}: there is no such folder")
+    overrides = [*(overrides or ()), *layout_overrides(layouts)]
     if name is None and not overrides:
         _list(folder, as_json)
         return
-    recipe = load_recipe(name or DEFAULT_RECIPE, overrides or (), folder=folder)
+    recipe = load_recipe(name or DEFAULT_RECIPE, overrides, folder=folder)
     version = recipe_version(recipe.to_text())
     if as_json:
         understood = [": ".join(_band(band, recipe)) for band in recipe.segments]
@@ -41,6 +44,8 @@ def command(
         "name": recipe.name,
         **recipe.model_dump(),
         "limit": recipe.limit.name if recipe.limit else None,
+        "layout": recipe.layout and recipe.layout.describe(),
+        "limit_layout": recipe.limit_layout and recipe.limit_layout.describe(),
     }
     print_table(["Key", "Value"], [("version", version), *_flat(keys)])
     if recipe.limit:

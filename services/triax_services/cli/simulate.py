@@ -10,9 +10,9 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
-from triax.recipes.load import DEFAULT_RECIPE, load_recipe
+from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax_services.cli.output import JsonFlag, print_json
-from triax_services.cli.reader_options import ParameterOption, UnitOption
+from triax_services.cli.reader_options import LayoutsOption, ParameterOption, UnitOption
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.simulator.makes import MAKES
 from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH
@@ -42,6 +42,7 @@ def command(
     ] = False,
     recipe_name: RecipeOption = DEFAULT_RECIPE,
     overrides: SetOption = None,
+    layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -50,13 +51,16 @@ def command(
     if replay != bool(files):
         raise TriaxError("--replay and sweep files go together: triax simulate --replay FILE...")
     paths = sweep_files(files or ())
+    recipe = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
     simulator = Simulator(
         port,
         make=make,
         speed=speed,
         seed=seed,
-        replay=[read_sweep(path, parameter=parameter, unit=unit) for path in paths],
-        setup=load_recipe(recipe_name, overrides or ()),
+        replay=[
+            read_sweep(path, layout=recipe.layout, parameter=parameter, unit=unit) for path in paths
+        ],
+        setup=recipe,
         wear_from_batch=wear_from_batch,
         wear_db_per_batch=wear_db_per_batch,
     )

@@ -17,7 +17,7 @@ from triax.offline.campaign import (
     group_samples,
     read_campaign,
 )
-from triax.recipes.load import DEFAULT_RECIPE
+from triax.recipes.load import DEFAULT_RECIPE, layout_overrides
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
@@ -25,7 +25,12 @@ from triax_services.cli.output import (
     print_json,
     terminal,
 )
-from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
+from triax_services.cli.reader_options import (
+    LayoutsOption,
+    ParameterOption,
+    PatternOption,
+    UnitOption,
+)
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.cli.stats_tables import print_campaign
 from triax_services.reports import campaign_tables as tables
@@ -84,6 +89,7 @@ def command(
     plots: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write the overlay plots.")
     ] = None,
+    layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     as_json: JsonFlag = False,
@@ -98,7 +104,11 @@ def command(
     campaign = read_campaign(
         _without_results(files, out, csv, xlsx),
         recipe,
-        [*(overrides or ()), *_uncertainty_overrides(confidence, lab_uncertainty, guard_band)],
+        [
+            *(overrides or ()),
+            *layout_overrides(layouts),
+            *_uncertainty_overrides(confidence, lab_uncertainty, guard_band),
+        ],
         pattern=pattern,
         one_sample=sample,
         parameter=parameter,

@@ -8,11 +8,13 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
-from triax.recipes.load import DEFAULT_RECIPE, load_recipe
+from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
+from triax.recipes.model import Recipe
 from triax.rf.diagnostics.tdr import Profile, Tension, compare_tension, echoes, time_domain
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.reader_options import LayoutsOption
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.reports.plots import check_picture_path, plot_lines
 
@@ -33,6 +35,7 @@ def command(
     ] = "S22",
     recipe_name: RecipeOption = DEFAULT_RECIPE,
     overrides: SetOption = None,
+    layouts: LayoutsOption = None,
     plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the profiles.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -40,7 +43,8 @@ def command(
 
     Exit status: 2 if a file could not be read, else 1 if one differs from the reference, else 0.
     """
-    setup, parameter = load_recipe(recipe_name, overrides or ()), parameter.upper()
+    setup = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
+    parameter = parameter.upper()
     if plot:
         check_picture_path(plot)
     profiles, rows, stored = {}, [], None
@@ -94,8 +98,8 @@ def _permittivity(parameter: str, setup: Setup) -> float:
     return setup.cable.permittivity if parameter == "S11" else setup.fixture.permittivity
 
 
-def _look(path: Path, parameter: str, setup: Setup) -> tuple[Sweep, Profile]:
-    sweep = read_sweep(path, transmission=False)
+def _look(path: Path, parameter: str, setup: Recipe) -> tuple[Sweep, Profile]:
+    sweep = read_sweep(path, layout=setup.layout, transmission=False)
     try:
         return sweep, time_domain(sweep, parameter, _permittivity(parameter, setup))
     except TriaxError as error:

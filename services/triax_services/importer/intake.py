@@ -20,7 +20,6 @@ from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, SweepContext, SweepTaken
 from triax.offline.analysis import deciding_setup
 from triax.recipes.model import Recipe, recipe_from_text
-from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax.version import VERSION
 from triax_services.importer.folders import fit_name
@@ -70,10 +69,15 @@ def size_bytes(sweep: Sweep) -> int:
 
 
 def file_sweep(
-    path: Path, data: bytes, at_s: float, setup: Setup, parameter: str | None, unit: str | None
+    path: Path, data: bytes, at_s: float, setup: Recipe, parameter: str | None, unit: str | None
 ) -> FileSweep:
     sweep = parse_sweep(
-        data, str(path), parameter=parameter, unit=unit, transmission=not setup.is_mixed_mode
+        data,
+        str(path),
+        layout=setup.layout,
+        parameter=parameter,
+        unit=unit,
+        transmission=not setup.is_mixed_mode,
     )
     if size_bytes(sweep) > _MAX_SWEEP_BYTES:
         raise TriaxError(

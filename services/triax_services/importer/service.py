@@ -13,7 +13,7 @@ from triax.messages.base import Message
 from triax.messages.batches import BatchClosed
 from triax.messages.measuring import Result, Voided
 from triax.messages.roster import ProcessStatus
-from triax.recipes.load import load_recipe
+from triax.recipes.load import layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
 from triax.settings.watch import WatchSettings
@@ -28,7 +28,9 @@ _IDLE_TICKS = 10
 def _recipe(settings: Settings, watch: WatchSettings) -> Recipe:
     check_options(watch.pattern, watch.unit)
     return load_recipe(
-        watch.recipe or settings.default_recipe, watch.set, folder=settings.recipe_dir
+        watch.recipe or settings.default_recipe,
+        [*watch.set, *layout_overrides([watch.layout])],
+        folder=settings.recipe_dir,
     )
 
 

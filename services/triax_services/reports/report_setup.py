@@ -98,6 +98,8 @@ def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
         ("Fixture", _fixture_text(recipe)),
         ("Loss of the leads", _loss(recipe.fixture.through)),
         ("Loss of the clamp", _loss(clamp_loss)),
+        ("Layout of the sweeps", recipe.layout.describe() if recipe.layout else ""),
+        ("Layout of the limit", recipe.limit_layout.describe() if recipe.limit_layout else ""),
         ("Plan", f"{recipe.samples} sample(s), {recipe.repeats} repeat(s) of each"),
         ("Further samples", further),
         ("Noise floor", noise if recipe.limit else ""),

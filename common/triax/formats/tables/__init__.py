@@ -1,5 +1,5 @@
 """Text tables and workbooks: sweeps, limits, histories and gauge studies.
 
-`vocabulary` lists the known words, and `wording` reads every heading and title against it. `table`
-finds the columns of a limit, a history or a study. `sweeps/` finds an analyser's blocks of numbers.
+`grid` makes rows of a file, `header` finds its headings, and `aliases` says what they mean. `table`
+gives each reader its columns, by their headings or by a layout, and drafts a layout in a doubt.
 """

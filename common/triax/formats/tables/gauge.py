@@ -3,176 +3,164 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from triax.base.errors import TriaxError
-from triax.formats.numbers import is_number
+from triax.formats.layout import Layout
+from triax.formats.numbers import HZ_PER_UNIT, is_number
 from triax.formats.tables import records
-from triax.formats.tables.order import holds_dates
-from triax.formats.tables.table import Column, Role, Table, listed, parse_choices, parse_table
-from triax.formats.tables.vocabulary import HZ_PER_UNIT, UNITS, Term
-from triax.formats.tables.wording import read_wording
-from triax.formats.text import excerpt, naming, read_bytes
+from triax.formats.tables.aliases import read_heading
+from triax.formats.tables.table import Column, Table, listed, read_table
+from triax.formats.text import naming, read_bytes
 
-_QUANTITIES = {
-    Term.LEVEL,
-    Term.MARGIN,
-    Term.ATTENUATION,
-    Term.SCREENING_ATTENUATION,
-    Term.TRANSFER_IMPEDANCE,
-}
-_ABOUT_VALUES = {*_QUANTITIES, *UNITS, Term.SCREENING, Term.MEASURED, Term.TRIAL}
-_VALUE = Role("value", ({Term.MEASURED},), UNITS)
-_PART = Role("part", ({Term.PART},))
-_OPERATOR = Role("operator", ({Term.OPERATOR},))
-_TRIAL = Role("trial", ({Term.TRIAL}, {Term.MEASURED, Term.NAME}))
-_EXPECTED = {Term.PART, Term.OPERATOR, Term.TRIAL, Term.LEVEL, Term.MEASURED}
-_NO_FACTORS = {Term.TRIAL, Term.MEASURED, Term.DATE, Term.TIME}
+_ROLES = ("value", "part", "operator", "trial", "parts")
+_VALUES = ("value", "margin", "attenuation", "screening", "transfer impedance", "transmission")
+_WANTED = (*_VALUES, "part", "operator", "trial", "operator and trial")
 _LARGEST_READING = 1e12
-_LABEL = re.compile(r"\b(?:[A-Z]\d*|\d+)\b")
-_WORD_OR_NUMBER = re.compile(r"[^\W\d_]+|\d+")
+_LABEL = re.compile(r"\b(?:[A-Z]|\d+)\b(?!\.)")
+_HINT = """\
+# A column for each trial: value = "C:E". A column for each part: parts = "C:L".
+# Columns for each operator: a section [groups], with lines such as Anna = "B:D".
+# Merged cells: fill_down = ["operator"], above [columns]. One person alone: operator = "none".
+# A short way to name a column is --column ROLE=HEADING."""
 
 Reading = tuple[str, str, float]
 """The part, the operator and the value."""
+_Groups = dict[str, list[Column]]
+"""The columns of readings, under the operator or part that they share. "" stands for neither."""
 
 
 def read_gauge_study(
-    path: Path | str, columns: Sequence[str] = ()
+    path: Path | str, columns: Sequence[str] = (), layout: Layout | None = None
 ) -> tuple[list[Reading], list[str]]:
     """Gives the readings, and notes on them. `columns` is the option --column.
 
     A table without operators is one operator's.
     """
-    chosen = parse_choices(columns, (_VALUE, _PART, _OPERATOR, _TRIAL))
-    data = read_bytes(path)
-    notes: list[str] = []
+    layout, data = (layout or Layout()).with_columns(columns, "value"), read_bytes(path)
     with naming(path):
-        table = parse_table(data, _EXPECTED, chosen)
-        if not table.lines:
+        table = read_table(data, layout, _WANTED, _ROLES)
+        if not table.rows:
             raise TriaxError("there is no row of readings under the headings")
-        named_by = [role for role in (_PART, _OPERATOR, _TRIAL) if _is_in_rows(table, role)]
-        table = records.without_summaries(_unmerged(table), named_by or [_PART], notes)
-        table = _in_rows(table, named_by)
-        parts = records.names(table, _PART)
-        records.check_numbered(table, _PART, parts)
-        values = _value_column(table)
-        operators = [""] * len(parts)
-        if table.find(_OPERATOR):
-            operators = records.names(table, _OPERATOR)
-        elif _OPERATOR.name not in chosen:
-            _check_nothing_is_pooled(table, values, parts)
-        readings = zip(parts, operators, records.figures(values, _LARGEST_READING), strict=True)
-    return list(readings), [f"{path}: {note}" for note in notes]
+        _part_operator_from_trial(table)
+        part, operator, trial = (_naming(table, role) for role in ("part", "operator", "trial"))
+        if labels := part + trial + operator:
+            table.leave_out_summaries(labels[0], labels[1:])
+        for column in part + operator:
+            _fill_merged(column)
+        groups = _stated_groups(table) or _headed_groups(table, part, trial)
+        if not part and (not groups or "" in groups):
+            table.find("part", [], needed=True)
+        if part and operator and len(groups) > 1:
+            table.ask_column("value", "the columns of readings may hold different things")
+        values = [column for group in groups.values() for column in group]
+        if not operator and (not part or len(groups) < 2) and "operator" not in layout.columns:
+            _check_nothing_is_pooled(table, part, [*trial, *values])
+        table.settle(_HINT)
+
+        mark, readings = table.mark(values), list[Reading]()
+        for name, group in groups.items():
+            parts = records.names(part[0], "part") if part else [name] * len(table.rows)
+            people = [name if part and len(groups) > 1 else ""] * len(table.rows)
+            people = records.names(operator[0], "operator") if operator else people
+            for column in group:
+                figures = records.figures(column, mark, _LARGEST_READING, column.cells())
+                readings += zip(parts, people, figures, strict=True)
+    return readings, [f"{path}: {note}" for note in table.notes]
 
 
-def _is_in_rows(table: Table, role: Role) -> bool:
-    """Says whether one column names a role. "Part 1" beside "Part 2" holds readings instead."""
-    if role.name in table.chosen:
-        return table.find(role) is not None
-    return any(not _LABEL.search(column.heading) for column in role.matching(table.columns))
+def _part_operator_from_trial(table: Table) -> None:
+    """Takes the trials out of the AIAG sheet's column "Appraiser/Trial": A 1, 2, 3, B 1."""
+    for column in table.named("operator and trial")[:1]:
+        table.leave_out_summaries(column, table.columns[column.index + 1 : column.index + 2])
+        table.headings[column.index] = "Appraiser"
+        for _, cells in table.rows:
+            cells[column.index : column.index + 1] = [
+                re.sub(r"\W*\d+$", "", cell) for cell in cells[column.index : column.index + 1]
+            ]
 
 
-def _unmerged(table: Table) -> Table:
-    """Fills in merged cells: a part or an operator named at the top of equally long blocks."""
-    columns = []
-    for column in table.columns:
-        names = [cell for cell in column.cells if cell]
-        height = len(column.cells) // max(len(names), 1)
-        is_merged = height * len(names) == len(column.cells) and all(column.cells[:: height or 1])
-        if is_merged and column.wording.has(Term.PART, Term.OPERATOR):
-            column = replace(column, cells=tuple(name for name in names for _ in range(height)))
-        columns.append(column)
-    return replace(table, columns=tuple(columns))
+def _naming(table: Table, role: str) -> list[Column]:
+    """Finds the column that names a role in each row. "Part 1" holds readings instead."""
+    return table.find(role, [one for one in table.named(role) if not _LABEL.search(one.text)])
 
 
-def _in_rows(table: Table, named_by: list[Role]) -> Table:
-    """Gives a row for each reading, where several columns hold readings."""
-    naming_columns = [table.need(role) for role in named_by]
-    others = [column for column in table.columns if column not in naming_columns]
-    labels = {column: _label(column, named_by) for column in others}
-    spread = {column: label for column, label in labels.items() if label is not None}
-    quantities = {read_wording(_LABEL.sub("", one.heading)).terms - UNITS for one in spread}
-    if _VALUE.name in table.chosen or len(spread) < 2 or len(quantities) > 1:
-        return table
+def _fill_merged(column: Column) -> None:
+    """Fills in a name that stands at the top of equally long blocks."""
+    cells = column.cells()
+    count = sum(map(bool, cells))
+    if count and len(cells) % count == 0 and all(cells[:: len(cells) // count]):
+        column.table.fill_down(column)
+
+
+def _stated_groups(table: Table) -> _Groups:
+    groups = {name: table.at(place) for name, place in table.layout.groups.items()}
+    groups |= {str(one): [one] for one in table.find("parts", [], most=table.width)}
+    values = table.find("value", [], most=table.width)
+    return groups or ({"": values} if values else {})
+
+
+def _headed_groups(table: Table, part: list[Column], trial: list[Column]) -> _Groups:
+    groups: _Groups = defaultdict(list)
+    others = [column for column in table.free if any(map(is_number, column.cells()))]
     for column in others:
-        if column not in spread and column.wording.unknown and all(map(is_number, column.cells)):
-            raise TriaxError(
-                f"{excerpt(column.heading)} may hold more readings; head it as the others, "
-                "or remove it"
-            )
-    if len({column.heading for column in spread}) < len(spread):
-        raise TriaxError("headings are repeated; name each column's operator in the row above")
-    lines = table.lines * len(spread)
-    # The old columns of readings stay as blanks, since --column may give a column's number.
-    columns = [
-        Column("", ("",) * len(lines), lines)
-        if one in spread or one.wording.has(*_QUANTITIES)
-        else replace(one, cells=one.cells * len(spread), lines=lines)
-        for one in table.columns
+        name = _group_of(column.text, has_parts=bool(part), has_trials=bool(trial))
+        if name is not None:
+            groups[name].append(column)
+    spread = [column for group in groups.values() for column in group]
+    if len(spread) < 2:
+        # "Measurement No." counts the trials, and "A" is no attenuation.
+        found = [one for one in table.named(*_VALUES) if not re.fullmatch(r".\d*", one.text)]
+        found = [one for one in found if "name" not in one.heading.qualifiers]
+        found = [one for one in found if not _counts_trials(one)] or found
+        return {"": table.find("value", found, needed=True)}
+    unknown = [
+        one
+        for one in others
+        if one not in spread and not one.heading.name and all(map(is_number, one.cells()))
     ]
-    if len(set(spread.values())) > 1:
-        role = _OPERATOR if _PART in named_by else _PART
-        cells = tuple(label for label in spread.values() for _ in table.lines)
-        columns.append(Column(role.name, cells, lines))
-    readings = tuple(repr(value) for column in spread for value in column.numbers())
-    return replace(table, columns=(*columns, Column(_VALUE.name, readings, lines, ".")))
+    kinds = {re.sub(r"\d+", "", one.text) for one in spread if one.heading.name in _VALUES}
+    if unknown or len(kinds) > 1 or len({one.text for one in spread}) < len(spread):
+        table.ask_column(
+            "value" if part else "parts", f"the readings may be in {listed(spread + unknown)}"
+        )
+    return groups
 
 
-def _label(column: Column, named_by: list[Role]) -> str | None:
-    """Reads which operator or part a column of readings belongs to, as in "Operator A, trial 1".
+def _counts_trials(column: Column) -> bool:
+    return all(len(cell) == 1 for cell in column.cells()) and not column.heading.unit
+
+
+def _group_of(text: str, *, has_parts: bool, has_trials: bool) -> str | None:
+    """Reads whose readings a column holds, as in "Operator A, trial 1".
 
     Gives "" for a heading that only counts the trials, and None for any other column.
     """
-    words = _WORD_OR_NUMBER.findall(column.heading)
-    # A single letter is a name, and not the symbol of an attenuation.
-    meanings = {word: read_wording(word).terms if len(word) > 1 else set() for word in words}
-    names = [word for word in words if not meanings[word]]
-    said = set().union(*meanings.values())
-    wanted = Term.OPERATOR if _PART in named_by else Term.PART
-    if (
-        not names
-        or not said <= {*_ABOUT_VALUES, wanted} - HZ_PER_UNIT.keys()
-        or not any(map(is_number, column.cells))
-    ):
+    words = re.findall(r"[^\W\d_]+|(?<![.,])\d+", text)
+    names = [one for one in words if len(one) == 1 or one.isdigit() or not read_heading(one).name]
+    said = {read_heading(word).name for word in words if word not in names}
+    whose = "operator" if has_parts else "part"
+    is_frequency = any(word.lower() in HZ_PER_UNIT for word in words)
+    if not names or is_frequency or not said <= {*_VALUES, "trial", "name", whose}:
         return None
-    counts_trials = names[-1].isdigit() and _TRIAL not in named_by
-    if counts_trials and _PART in named_by and (len(names) > 1 or wanted not in said):
+    if has_parts and not has_trials and names[-1].isdigit() and (names[1:] or whose not in said):
         names.pop()
-    bare_name = r"\d+" if wanted is Term.PART else r"\D?"
-    is_name = said & {wanted, Term.TRIAL} or re.fullmatch(bare_name, "".join(names))
-    return " ".join(names) if is_name else None
+    is_bare_name = re.fullmatch(r"\D?" if has_parts else r"\d+", "".join(names))
+    return " ".join(names) if whose in said or "trial" in said or is_bare_name else None
 
 
-def _value_column(table: Table) -> Column:
-    if _VALUE.name in table.chosen:
-        return table.need(_VALUE)
-    known = [one for one in table.columns if one.wording.says_only(_ABOUT_VALUES)]
-    values = [one for one in known if one.wording.has(*_QUANTITIES) and len(one.heading) > 1]
-    if len(values) > 1:
-        raise TriaxError(
-            f"more than one column could be the value: {listed(values)}; say --column HEADING"
-        )
-    return values[0] if values else table.need(_VALUE)
-
-
-def _check_nothing_is_pooled(table: Table, values: Column, parts: list[str]) -> None:
-    """Refuses an unknown column that divides the readings of each part, as operators do."""
-    used = [values, table.find(_PART)]
-    if _TRIAL.name in table.chosen:
-        used.append(table.find(_TRIAL))
-    for column in table.columns:
-        said = column.wording
-        is_known = said.has(*_NO_FACTORS) and said.says_only({*_NO_FACTORS, Term.NAME})
-        if column in used or is_known or holds_dates(column):
+def _check_nothing_is_pooled(table: Table, part: list[Column], used: list[Column]) -> None:
+    """Asks about another column that divides the readings of each part, as operators do."""
+    parts = part[0].cells() if part else [""] * len(table.rows)
+    for column in table.free:
+        if column in part + used or column.heading.name in ("date", "time", "value", "trial"):
             continue
         parts_by_cell = defaultdict(set)
-        for cell, part in zip(column.cells, parts, strict=True):
-            if cell:
-                parts_by_cell[cell].add(part)
-        groups = [found for found in parts_by_cell.values() if 2 * len(found) > len(set(parts))]
-        if len(groups) > 1 and len(groups) == len(parts_by_cell):
-            raise TriaxError(
-                f"the column {excerpt(column.heading)} divides the readings of each part; say "
-                f"--column 'operator={column.heading}' or --column 'trial={column.heading}'"
-            )
+        for cell, name in zip(column.cells(), parts, strict=True):
+            parts_by_cell[cell].add(name)
+        parts_by_cell.pop("", None)
+        is_shared = all(2 * len(found) > len(set(parts)) for found in parts_by_cell.values())
+        if is_shared and 1 < len(parts_by_cell) < len(parts):
+            doubt = f"{column} divides the readings of each part, and may name the operator"
+            table.ask_column("operator", doubt)
+            return

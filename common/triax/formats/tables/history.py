@@ -1,53 +1,37 @@
 """Reads a history of batches, for the drift chart."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import pairwise
 from pathlib import Path
-from statistics import fmean
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from triax.base.errors import TriaxError
+from triax.formats.layout import Layout, Order
 from triax.formats.tables import records
 from triax.formats.tables.order import (
-    check_columns,
-    check_order,
-    counts_up,
-    holds_dates,
+    INTERLEAVED_BATCHES,
+    SETTLE_ORDER,
     read_times,
+    serial_numbers,
+    starts_again,
 )
-from triax.formats.tables.table import Role, Table, parse_choices, parse_table
-from triax.formats.tables.vocabulary import VALUE_UNITS, Term
-from triax.formats.tables.wording import read_titles
-from triax.formats.text import naming, natural_key, read_bytes
+from triax.formats.tables.table import Column, Table, counted, read_table
+from triax.formats.text import excerpt, fold, naming, natural_key, read_bytes
 
-Order = Literal["date", "file", "batch"]
-
-_MARGIN = Role(
-    "margin_db",
-    ({Term.MARGIN}, {Term.MARGIN, Term.MEAN}, {Term.MARGIN, Term.MIN}),
-    {Term.DB, Term.LEVEL, Term.SCREENING, Term.LIMIT, Term.START, Term.STOP},
-)
-_PRODUCT = Role("product", ({Term.PRODUCT}, {Term.PART, Term.NAME}))
-_BATCH = Role("batch", ({Term.BATCH}, {Term.LOT}))
-_DATE = Role("date", ({Term.DATE},), {Term.TIME, Term.MEASURED, Term.BATCH})
-_TIME = Role("time", ({Term.TIME},), {Term.MEASURED})
-_LINE = Role("line", ({Term.LINE},))
-_BAND = Role("band", ({Term.BAND}, {Term.FREQUENCY, Term.RANGE}), {Term.FREQUENCY, Term.NAME})
-_CONTEXT = (
-    Role("tool", ({Term.TOOL},)),
-    Role("cable_lot", ({Term.CABLE, Term.LOT}, {Term.CABLE, Term.BATCH})),
-    Role("machine", ({Term.MACHINE},)),
-    Role("shift", ({Term.SHIFT},)),
-    Role("order", ({Term.ORDER},)),
-    Role("station", ({Term.STATION},)),
-)
-_ROLES = (_MARGIN, _PRODUCT, _BATCH, _DATE, _TIME, _LINE, _BAND, *_CONTEXT)
-_EXPECTED = {Term.PRODUCT, Term.BATCH, Term.LOT, Term.MARGIN, Term.DATE}
+_CONTEXT = ("tool", "cable_lot", "machine", "shift", "order", "station")
+_ROLES = ("margin_db", "product", "batch", "date", "time", "line", "band", *_CONTEXT)
+_WANTED = ("product", "batch", "lot", "margin", "date")
 _LARGEST_MARGIN_DB = 1000.0
-_INTERLEAVED_BATCHES = 10
+_FEWEST_TO_CHART = 5
+_RANGE = "range|band|rozsah|pasmo|bereich"
+_HINT = """\
+# A column for each sample: margin_db = "D:F". One product alone: product = "none".
+# The other roles are date, time, line, band, tool, cable_lot, machine, shift, order and station.
+# A short way to name a column is --column ROLE=HEADING."""
 
 
 @dataclass
@@ -76,104 +60,157 @@ class _Row(NamedTuple):
     chart: tuple[str, str, str]
     """The product, the line and the band."""
     batch: str
-    margin_db: float
+    margins_db: list[float]
     context: dict[str, str]
     time: datetime | None
     file_line: int
 
 
-def read_history(path: Path | str, columns: Sequence[str] = (), order: Order = "date") -> History:
+def read_history(
+    path: Path | str,
+    columns: Sequence[str] = (),
+    order: Order | None = None,
+    layout: Layout | None = None,
+) -> History:
     """Reads a history. `columns` and `order` are the options --column and --order.
 
     Rows with the same batch name are one batch, unless the name is used again much later.
     """
-    chosen, data = parse_choices(columns, _ROLES), read_bytes(path)
-    notes: list[str] = []
+    layout, data = (layout or Layout()).with_columns(columns, "margin_db"), read_bytes(path)
+    order = order or layout.order or "date"
     with naming(path):
-        table = records.without_summaries(parse_table(data, _EXPECTED, chosen), [_BATCH], notes)
-        _check_unit(table)
-        gaps = [
-            row for row, cell in enumerate(table.need(_MARGIN).cells) if records.is_missing(cell)
-        ]
-        table = records.leave_out(table, gaps, "rows without a margin", notes)
-        if not table.lines:
+        table = read_table(data, layout, _WANTED, _ROLES)
+        rows = _rows(table, is_dated=order == "date")
+        if order == "batch":
+            rows.sort(key=lambda row: natural_key(row.batch))
+        elif order == "date":
+            rows = _by_dates(rows, table) or _by_names(rows, table)
+        table.settle(_HINT)
+        gaps = {row.file_line for row in rows if not row.margins_db}
+        table.leave_out((row.line in gaps for row in table.rows), "rows without a margin")
+        if not table.rows:
             raise TriaxError("there is no row with a margin under the headings")
-        _check_numbered(table)
-        rows = _rows(table, _times(table) if order == "date" else None)
-        charts = _charts(_in_order(rows, order, notes), notes)
-        if order == "date" and len({row.time for row in rows}) == 1:
-            check_columns(table)
-            for series in charts.values():
-                check_order(series.names, [fmean(batch) for batch in series.margins_db], notes)
+        charts = _charts([row for row in rows if row.margins_db], table.notes)
     products: dict[str, list[Series]] = {}
     for (product, _, _), series in charts.items():
-        products.setdefault(product, []).append(series)
-    return History(products, [f"{path}: {note}" for note in notes])
+        products.setdefault(product or Path(path).stem, []).append(series)
+    return History(products, [f"{path}: {note}" for note in table.notes])
 
 
-def _check_unit(table: Table) -> None:
-    is_stated = _MARGIN.name in table.chosen or table.need(_MARGIN).wording.has(Term.DB)
-    if not is_stated and read_titles(table.titles).has(*VALUE_UNITS - {Term.DB}):
-        raise TriaxError(
-            "the title gives another unit than dB; if the margins are in dB all the same, "
-            f"say --column '{table.need(_MARGIN).heading}'"
-        )
+def _margin_columns(table: Table) -> list[Column]:
+    """Finds the column of margins, or one for each sample: "Margin 1", "Margin 2"."""
+    found = [one for one in table.named("margin") if one.heading.unit in ("", "db")]
+    numbers = {one.heading.number for one in found} - {""}
+    is_group = "margin_db" in table.layout.columns or len(numbers) == len(found)
+    return table.find("margin_db", found, needed=True, most=table.width if is_group else 1)
 
 
-def _check_numbered(table: Table) -> None:
-    batches = defaultdict(list)
-    for product, batch in zip(
-        table.need(_PRODUCT).cells, records.names(table, _BATCH), strict=True
-    ):
-        batches[product].append(batch)
-    for names in batches.values():
-        records.check_numbered(table, _BATCH, names)
+def _rows(table: Table, *, is_dated: bool) -> list[_Row]:
+    """Reads every row. Gives none while the columns are in doubt."""
+    margins = _margin_columns(table)
+    part_numbers = [one for one in table.named("part") if "name" in one.heading.qualifiers]
+    is_lone = table.layout.columns.get("product") == "none"
+    product = table.find("product", table.named("product") or part_numbers, needed=not is_lone)
+    batch = table.find("batch", table.named("batch") or table.named("lot"), needed=True)
+    found = {role: table.find(role, table.named(role)) for role in ("line", *_CONTEXT)}
+    found["band"] = table.find("band", table.named("band") or _ranges(table))
+    dates = table.find("date", table.named("date")) if is_dated else []
+    clock = table.find("time", table.named("time")) if is_dated else []
+    if table.doubts:
+        return []
+    table.leave_out_summaries(batch[0])
+    is_blank = (not name and not any(cells) for name, *cells in _side_by_side(batch + margins))
+    table.leave_out(is_blank, "rows without a batch and a margin")
+    times = read_times((dates + clock)[0], clock if dates else ()) if dates + clock else None
 
-
-def _times(table: Table) -> list[datetime] | None:
-    dates, clock = table.find(_DATE), table.find(_TIME)
-    if dates is None and clock and holds_dates(clock, as_numbers=True):
-        dates, clock = clock, None
-    # Weeks or months give no dates, but bear out the file's order if they count up.
-    if dates is None or (counts_up(dates.cells) and not holds_dates(dates, as_numbers=True)):
-        return None
-    return read_times(dates, clock)
-
-
-def _rows(table: Table, times: list[datetime] | None) -> list[_Row]:
-    def cells(role: Role) -> Sequence[str]:
-        column = table.find(role)
-        return column.cells if column else [""] * len(table.lines)
-
-    charts = zip(records.names(table, _PRODUCT), cells(_LINE), cells(_BAND), strict=True)
-    batches = records.names(table, _BATCH)
-    margins_db = records.figures(table.need(_MARGIN), _LARGEST_MARGIN_DB)
-    context = {role.name: cells(role) for role in _CONTEXT if table.find(role)}
+    mark, blank = table.mark(margins), [""] * len(table.rows)
+    cells = [["0" if records.is_missing(cell) else cell for cell in one.cells()] for one in margins]
+    figures = [
+        records.figures(column, mark, _LARGEST_MARGIN_DB, own)
+        for column, own in zip(margins, cells, strict=True)
+    ]
+    names = {role: records.names(one[0]) if one else blank for role, one in found.items()}
+    products = records.names(product[0], "product") if product else blank
+    batches = records.names(batch[0], "batch")
     return [
         _Row(
-            chart,
-            batches[row],
-            margins_db[row],
-            {key: one[row] for key, one in context.items() if not records.is_missing(one[row])},
-            times[row] if times else None,
-            table.lines[row],
+            (products[at], names["line"][at], names["band"][at]),
+            batches[at],
+            [
+                one[at]
+                for one, cell in zip(figures, own, strict=True)
+                if not records.is_missing(cell)
+            ],
+            {key: names[key][at] for key in _CONTEXT if not records.is_missing(names[key][at])},
+            times[at] if times else None,
+            table.rows[at].line,
         )
-        for row, chart in enumerate(charts)
+        for at, own in enumerate(_side_by_side(margins))
     ]
 
 
-def _in_order(rows: list[_Row], order: Order, notes: list[str]) -> list[_Row]:
-    if order == "batch":
-        return sorted(rows, key=lambda row: natural_key(row.batch))
+def _ranges(table: Table) -> list[Column]:
+    """Finds a column "Frequency range". That of a margin's own frequency names no band."""
+    return [one for one in table.named("frequency") if re.search(_RANGE, fold(one.text))]
+
+
+def _side_by_side(columns: list[Column]) -> list[tuple[str, ...]]:
+    return list(zip(*(column.cells() for column in columns), strict=True))
+
+
+def _by_dates(rows: list[_Row], table: Table) -> list[_Row] | None:
+    if len({row.time for row in rows}) < 2:
+        return None
     by_chart = sorted(rows, key=lambda row: row.chart)
-    goes_back = any(
+    if not any(
         earlier.chart == later.chart and earlier.time and later.time and later.time < earlier.time
         for earlier, later in pairwise(by_chart)
-    )
-    if not goes_back:
+    ):
         return rows
-    notes.append("the rows were put in the order of their dates")
+    table.notes.append("the rows were put in the order of their dates")
     return sorted(rows, key=lambda row: (row.time, natural_key(row.batch)))
+
+
+def _by_names(rows: list[_Row], table: Table) -> list[_Row]:
+    """Sorts the rows of each product and line by a count: its own, or the whole table's."""
+    places = defaultdict(list)
+    for at, row in enumerate(rows):
+        places[row.chart[:2]].append(at)
+    shared, in_order = serial_numbers([row.batch for row in rows]), list(rows)
+    for own in places.values():
+        names = [rows[at].batch for at in own]
+        if len(set(names)) < _FEWEST_TO_CHART or table.doubts:
+            continue
+        numbers = serial_numbers(names) or shared
+        first_chart = [rows[at].batch for at in own if rows[at].chart == rows[own[0]].chart]
+        if not numbers or starts_again([numbers[name] for name in first_chart]):
+            table.ask(
+                "order",
+                f"no dates give the order, and the names from {excerpt(names[0])} to "
+                f"{excerpt(names[-1])} do not count up by one; {SETTLE_ORDER}",
+            )
+            continue
+        ranked = sorted((numbers[name], at) for name, at in zip(names, own, strict=True))
+        for place, (_, at) in zip(own, ranked, strict=True):
+            in_order[place] = rows[at]
+    if in_order != rows:
+        table.notes.append("the rows were put in the order of their batch numbers")
+    _check_other_dates(table, in_order)
+    return in_order
+
+
+def _check_other_dates(table: Table, rows: list[_Row]) -> None:
+    """Asks about dates under an unknown heading, if they speak against the order."""
+    if table.doubts or "date" in table.layout.columns:
+        return
+    places = {row.line: at for at, row in enumerate(table.rows)}
+    for column in table.named(""):
+        is_dated = all(re.match(r"\d+[./-] ?\d+[./-] ?\d+", cell) for cell in column.cells())
+        if is_dated and (times := read_times(column)):
+            dated = [row._replace(time=times[places[row.file_line]]) for row in rows]
+            if _by_dates(dated, table) not in (None, dated):
+                doubt = f"the dates in {column} are out of order, and may be those of the batches"
+                table.ask_column("date", doubt)
 
 
 def _charts(rows: list[_Row], notes: list[str]) -> dict[tuple[str, str, str], Series]:
@@ -185,7 +222,7 @@ def _charts(rows: list[_Row], notes: list[str]) -> dict[tuple[str, str, str], Se
             charts[row.chart] = Series(*row.chart[1:])
         series = charts[row.chart]
         place = places.get((row.chart, row.batch))
-        if place is not None and len(series.names) - place > _INTERLEAVED_BATCHES + 1:
+        if place is not None and len(series.names) - place > INTERLEAVED_BATCHES + 1:
             reused.append(row.file_line)
             place = None
         if place is None:
@@ -195,13 +232,13 @@ def _charts(rows: list[_Row], notes: list[str]) -> dict[tuple[str, str, str], Se
             series.contexts.append(dict(row.context))
             series.dates.append(row.time.date() if row.time else None)
             series.rows.append(number)
-        series.margins_db[place].append(row.margin_db)
+        series.margins_db[place].extend(row.margins_db)
         context = series.contexts[place]
         for key in [key for key, value in context.items() if row.context.get(key, value) != value]:
             del context[key]
             mixed.append(row.file_line)
     if reused:
-        notes.append(records.counted("names that came again count as new batches", reused))
+        notes.append(counted("names that came again count as new batches", reused))
     if mixed:
-        notes.append(records.counted("context that differs within a batch was left out", mixed))
+        notes.append(counted("context that differs within a batch was left out", mixed))
     return charts

@@ -1,342 +1,246 @@
 """Reads a limit from a table: a band in each row, or a corner of the line in each row."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from triax.base.errors import TriaxError
-from triax.formats.numbers import decimal_mark, is_number, reads_both_ways
-from triax.formats.parameters import is_reflection, parameters_in
-from triax.formats.tables.table import Column, Table, listed, parse_table
-from triax.formats.tables.vocabulary import HZ_PER_UNIT, OHM_PER_UNIT, VALUE_UNITS, Term
-from triax.formats.tables.wording import Wording, read_titles, read_wording
+from triax.formats.layout import Layout
+from triax.formats.numbers import HZ_PER_UNIT, decimal_mark, is_doubtful, is_number, unit_in
+from triax.formats.tables.aliases import OHM_PER_UNIT, Heading, read_heading
+from triax.formats.tables.table import Column, Table, read_table
 from triax.formats.text import excerpt, naming, read_bytes
 
-_SIDES = {Term.MIN, Term.MAX}
-_ENDS = {Term.START, Term.STOP}
-_FREQUENCIES = {Term.FREQUENCY, Term.RANGE, Term.BAND, Term.LIMIT, *_ENDS, *_SIDES, *HZ_PER_UNIT}
-_SCREENING = {Term.SCREENING, Term.SCREENING_ATTENUATION}
-_SURELY_LIMIT = {Term.LIMIT, Term.TRANSFER_IMPEDANCE, *_SCREENING}
-_PERHAPS_LIMIT = {Term.LEVEL, Term.MAGNITUDE, Term.ATTENUATION, Term.DB, *OHM_PER_UNIT}
-_LIMITS = {*_SURELY_LIMIT, *_PERHAPS_LIMIT, *_ENDS, *_SIDES, Term.NORMALISED, Term.PER_METRE}
-_NOT_SCREENING = (Term.REFLECTION, Term.STANDING_WAVE, Term.TRANSMISSION, Term.PHASE, Term.DELAY)
-_ROW_TYPES = {Term.TYPE, Term.ON, Term.OFF, Term.LIMIT, Term.LINE, *_SIDES}
-_ROW_NAMES = {Term.NAME, Term.BAND, Term.NOTE, Term.DATE, Term.LINE}
-
+_ROLES = ("start", "stop", "frequency", "limit", "unit", "type")
+_SURELY_LIMITS = ("limit", "screening", "transfer impedance")
+_LEVELS = ("value", "magnitude", "transmission", "attenuation")
+_WANTED = ("frequency", "start", "stop", "band", *_SURELY_LIMITS)
 _SURELY_HZ = 9e3
 """No network analyser starts below this, so a smaller figure is in another unit."""
-_WEAKEST_SCREEN_DB = 25.0
-"""A smaller figure is more likely a cable's loss, a class or milliohms, unless the table is plain
-about it."""
-_NUMBER = r"[-+−–]?(?:\d[\d.,' \xa0\u202f]*(?<=\d)|[.,]\d+)(?:e[-+]?\d+)?"
-_FIGURE = re.compile(rf"(\D*?)({_NUMBER})(\D*)", re.IGNORECASE)
-_TO = re.compile(
-    r"(?<=[\dz])\s*(?:[-–—…~÷]|\.{2,3}|to|až|az|do|bis|(?:[<≤]=? ?f ?)?[<≤]=?)\s*(?=\d)",
-    re.IGNORECASE,
-)
-_ABOVE = re.compile(r"^(?:[>≥]|from|od|von)\s*", re.IGNORECASE)
-_UP_TO = re.compile(r"^(?:f ?)?(?:[<≤]=?|up to|to|do|až|az|bis(?: zu)?)\s*(?=\d)", re.IGNORECASE)
-_DC = re.compile(r"^dc\b", re.IGNORECASE)
-_BAND_NAMES = ("low", "high")
-_NAME_THE_COLUMN = "name the limit's column after the file, as in limit=FILE#HEADING"
+_DIGITS = r"(?:\d+(?:[.,' \xa0\u202f]\d+)*|[.,]\d+)(?:e[-+]?\d+)?"
+_FIGURE = re.compile(rf"(\D*?)([-+−–]?{_DIGITS})(\D*)", re.IGNORECASE)
+_FREQUENCY = re.compile(rf"(?:(?<!\.)|(?=\d))(?:{_DIGITS})(?:\s?[kmg]?hz)?", re.IGNORECASE)
+_UP_TO = re.compile(r"(?:f ?)?(?:[<≤]=?|up to|to|do|až|az|bis(?: zu)?)\s*\d", re.IGNORECASE)
+_UNITS = '"dB", "ohm" or "mohm"'
+_HINT = """\
+# With a range such as "30 - 4000", or a corner, in each row: frequency = "A" for start and stop.
+# A sloping limit has two columns: limit = "C:D".
+# A short way to name the limit's column is limit=FILE#HEADING."""
+
+_Figure = tuple[float, str]
+"""A limit, and the ending of its key in a limit file: db or ohm."""
 
 
-class _Figure(NamedTuple):
-    value: float
-    unit: str
-    """The ending of its key in a limit file: db or ohm."""
-
-
-def read_limit_table(path: Path, heading: str | None, lowest_hz: float) -> list[dict[str, float]]:
-    """Gives the bands under the keys of a limit file. `heading` names the limit's column.
+def read_limit_table(path: Path, layout: Layout, lowest_hz: float) -> list[dict[str, float]]:
+    """Gives the bands under the keys of a limit file.
 
     No analyser measures at DC, so a band that begins there begins at `lowest_hz`.
     """
     data = read_bytes(path)
     with naming(path):
-        expected = {Term.FREQUENCY, *_ENDS, *HZ_PER_UNIT, *_SURELY_LIMIT}
-        table = _switched_on(parse_table(data, expected))
-        bands = _bands(table, heading, lowest_hz) if table.lines else []
-        if not bands:
+        table = read_table(data, layout, _WANTED, _ROLES)
+        rows = _bands(table, lowest_hz) if table.rows else []
+        if not rows:
             raise TriaxError(
                 "the table holds no bands: it needs a row with start and stop, or two corners"
             )
-    return bands
-
-
-def _bands(table: Table, heading: str | None, lowest_hz: float) -> list[dict[str, float]]:
-    frequencies = [column for column in table.columns if _is_frequency(column)]
-    others = [column for column in table.columns if column not in frequencies]
-    edges = _edges(frequencies)
-    limits = [table.called(heading)] if heading else _limit_columns(others if edges else [])
-    if not edges or not limits:
-        raise TriaxError(
-            "a limit needs the columns 'start (MHz)', 'stop (MHz)' and 'limit (dB)', or "
-            f"'frequency (MHz)' and 'limit (dB)'; this has {listed(table.columns)}; "
-            f"mend the headings, or {_NAME_THE_COLUMN}"
-        )
-    beside = [one for one in others if one not in limits and not _holds_figures(one)]
-    for column in beside:
-        _check_kinds_of_row(column, is_named=bool(heading))
-    if not heading:
-        _check_titles(table.titles, limits[0])
-    titles = read_titles(table.titles)
-    figures = [_figures(column, beside, titles, is_named=bool(heading)) for column in limits]
-    edges_hz = [_frequencies_hz(column) for column in edges]
-    edges_hz[0] = [start_hz or lowest_hz for start_hz in edges_hz[0]]
-    if len(edges) == 2:
-        rows = list(zip(*edges_hz, figures[0], figures[-1], strict=True))
-    elif len(limits) == 1:
-        corners = pairwise(zip(edges_hz[0], figures[0], strict=True))
-        rows = [(low, high, first, last) for (low, first), (high, last) in corners if low != high]
-    else:
-        raise TriaxError("a limit with a start and a stop needs two frequencies in each row")
     return [
         {
-            "start_hz": start_hz,
-            "stop_hz": stop_hz,
-            f"start_{first.unit}": first.value,
-            f"stop_{last.unit}": last.value,
+            "start_hz": low,
+            "stop_hz": high,
+            f"start_{first[1]}": first[0],
+            f"stop_{last[1]}": last[0],
         }
-        for start_hz, stop_hz, first, last in rows
+        for low, high, first, last in rows
     ]
 
 
-def _is_type(column: Column) -> bool:
-    return column.wording.has(Term.TYPE, Term.ON) and column.wording.says_only(_ROW_TYPES)
+def _bands(table: Table, lowest_hz: float) -> list[tuple[float, float, _Figure, _Figure]]:
+    edges, limits = _edge_columns(table), _limit_columns(table)
+    beside = table.find("unit", table.named("unit"))
+    beside += table.find("type", table.named("type", "on"), most=table.width)
+    _check_other_columns(table, edges + limits + beside)
+    for column in beside:
+        table.leave_out(map(_is_off, column.cells()), "rows that are off")
+    if edges:
+        table.leave_out_summaries(edges[0])
+    ends = [(column, cells) for column in edges for cells in _ends(column, len(edges))]
+    mark = table.mark(limits) or decimal_mark(cell for _, cells in ends for cell in cells)
+    edges_hz = [_frequencies_hz(column, cells, mark) for column, cells in ends]
+    figures = [list(_figures(column, beside, mark)) for column in limits]
+    if not (edges and limits):
+        _ask_ahead(table)
+    table.settle(_HINT)
+    edges_hz[0] = [start_hz or lowest_hz for start_hz in edges_hz[0]]
+    if len(edges_hz) == 2:
+        return list(zip(edges_hz[0], edges_hz[1], figures[0], figures[-1], strict=True))
+    if len(limits) > 1:
+        raise TriaxError("a limit with a start and a stop needs two frequencies in each row")
+    corners = pairwise(zip(edges_hz[0], figures[0], strict=True))
+    return [(low, high, first, last) for (low, first), (high, last) in corners if low != high]
+
+
+def _ask_ahead(table: Table) -> None:
+    """Asks what will be unclear once the columns are named, so that one layout is enough."""
+    cells = [cell for _, row in table.rows for cell in row]
+    units = {read_heading(re.sub(r"\d", " ", text)).unit for text in {*table.headings, *cells}}
+    figures = [figure for cell in cells for figure in _FREQUENCY.findall(cell)]
+    if not (table.layout.frequency_unit or units & HZ_PER_UNIT.keys()):
+        table.ask("frequency_unit", "the frequencies have no unit")
+    if not (table.layout.unit or units & {"db", *OHM_PER_UNIT}):
+        table.ask("unit", "the limits have no unit", _UNITS)
+    if not (table.layout.decimal_mark or decimal_mark(figures)) and any(map(is_doubtful, figures)):
+        table.ask("decimal_mark", "a mark in the numbers may separate thousands")
+
+
+def _is_level(said: Heading) -> bool:
+    """Tells "Start (dB)" and "Begin response" from the start of the band."""
+    is_said = said.unit or said.qualifiers & {"value", "limit"}
+    return bool(is_said) and said.unit not in HZ_PER_UNIT
+
+
+def _edge_columns(table: Table) -> list[Column]:
+    """Finds the columns of the bands' starts and stops, or the one of their ranges or corners."""
+    plain, ends = table.named("frequency"), {}
+    for role, side, number in (("start", "min", "1"), ("stop", "max", "2")):
+        sided = [
+            one for one in plain if side in one.heading.qualifiers or one.heading.number == number
+        ]
+        ends[role] = [one for one in table.named(role) if not _is_level(one.heading)] + sided
+    plain = plain or [one for one in table.named("band") if "hz" in one.cells()[0].lower()]
+    stated = table.layout.columns.keys()
+    is_lone = plain or sum(one.heading.unit in HZ_PER_UNIT for one in table.columns) == 1
+    if "frequency" in stated or (is_lone and not any(ends.values()) and not stated & ends.keys()):
+        return table.find("frequency", plain, needed=True)
+    return [one for role, found in ends.items() for one in table.find(role, found, needed=True)]
+
+
+def _limit_columns(table: Table) -> list[Column]:
+    """Finds the limit's column, or the two with its start and its stop."""
+    slope = [one for end in ("start", "stop") for one in table.named(end) if _is_level(one.heading)]
+    bounded = [
+        one for one in table.named(*_LEVELS) if one.heading.qualifiers & {"limit", "min", "max"}
+    ]
+    found = table.named(*_SURELY_LIMITS) + bounded + slope
+    found = [one for one in found if one.heading.parameter in (None, "S21")]
+    is_slope = [one.heading.name for one in found] == ["start", "stop"]
+    if not is_slope and slope == found:
+        found = []
+    most = 2 if is_slope or "limit" in table.layout.columns else 1
+    return table.find("limit", found, needed=True, most=most)
 
 
 def _is_off(cell: str) -> bool:
-    return cell.lower() in ("0", "no") or read_wording(cell) == read_wording("off")
+    return cell.lower() in ("0", "no") or read_heading(cell).name == "off"
 
 
-def _switched_on(table: Table) -> Table:
-    """Leaves out the rows that are switched off, and refuses a type of row that is not known."""
-    off = set()
-    for column in filter(_is_type, table.columns):
-        for row, cell in enumerate(column.cells):
-            said = read_wording(cell)
-            if _is_off(cell):
-                off.add(row)
-            elif cell != "1" and not (said.terms and said.says_only(_ROW_TYPES - {Term.OFF})):
-                raise column.error(row, "is no known type of row; write upper, lower, on or off")
-    return table.only([row for row in range(len(table.lines)) if row not in off])
+def _check_other_columns(table: Table, used: list[Column]) -> None:
+    """Asks about an unknown column that may hold another limit, or change what a row means."""
+    for column in (one for one in table.named("", "note") if one not in used):
+        if column.heading.unit in ("db", *OHM_PER_UNIT) and "limit" not in table.layout.columns:
+            table.ask_column("limit", f"the limit may be in {column}")
+        words = [cell for cell in set(column.cells()) if not re.search(r"\d", cell)]
+        if "type" not in table.layout.columns and any(map(_changes_row, words)):
+            table.ask_column("type", f'{column} may give the type of each row; else say "none"')
 
 
-def _is_frequency(column: Column) -> bool:
-    said = column.wording
-    if not said.terms or not said.says_only(_FREQUENCIES):
-        return False
-    if said.has(Term.FREQUENCY, *HZ_PER_UNIT) or said.terms in ({Term.START}, {Term.STOP}):
-        return True
-    return all("hz" in cell.lower() for cell in column.cells)
+def _changes_row(cell: str) -> bool:
+    said = read_heading(cell)
+    is_other = said.name in ("return loss", "insertion loss", "attenuation", "other")
+    return bool(
+        is_other or _is_off(cell) or (said.name and (said.unit or "min" in said.qualifiers))
+    )
 
 
-def _edges(columns: list[Column]) -> list[Column]:
-    """Gives the columns of the bands' starts and stops, or the one of the corners."""
-    columns = [
-        replace(one, cells=tuple(_DC.sub("0", cell) for cell in one.cells)) for one in columns
-    ]
-    starts = [one for one in columns if one.wording.has(Term.START, Term.MIN)]
-    stops = [one for one in columns if one.wording.has(Term.STOP, Term.MAX)]
-    if len(starts) == len(stops) == 1 and starts != stops:
-        return starts + stops
-    if [re.findall(r"\d+", one.heading) for one in columns] == [["1"], ["2"]]:
-        return columns
-    if len(columns) > 1:
-        raise TriaxError(
-            f"the frequencies could be any of {listed(columns)}; "
-            "head two columns 'start' and 'stop', or keep one"
-        )
-    if columns and not any(map(is_number, columns[0].cells)):
-        return _ends_of_ranges(columns[0])
-    return [] if starts or stops else columns
-
-
-def _ends_of_ranges(column: Column) -> list[Column]:
-    """Splits cells such as "30 - 4000 MHz". The start has the stop's unit unless it has its own.
+def _ends(column: Column, edges: int) -> list[list[str]]:
+    """Gives a column's cells, or the starts and the stops of cells such as "30 - 4000 MHz".
 
     A band such as "up to 6 GHz" begins where the row above ends, and the first at DC.
     """
+    cells = [re.sub(r"(?i)^dc\b", "0", cell) for cell in column.cells()]
+    if edges > 1 or any(map(is_number, cells)):
+        return [cells]
     starts: list[str] = []
     stops: list[str] = []
-    for row, cell in enumerate(column.cells):
-        ends = _TO.split(_ABOVE.sub("", cell))
-        if _UP_TO.match(cell):
-            ends = [stops[-1] if stops else "0", _UP_TO.sub("", cell)]
+    for row, cell in enumerate(cells):
+        ends = _FREQUENCY.findall(cell)
+        if len(ends) == 1 and _UP_TO.match(cell):
+            ends.insert(0, stops[-1] if stops else "0")
         if len(ends) != 2:
             raise column.error(row, "is no range with both its ends, such as '30 MHz - 4 GHz'")
-        unit = re.search(r"(?i)[kmg]?hz$", ends[1])
-        starts.append(ends[0] if not unit or "hz" in ends[0].lower() else f"{ends[0]} {unit[0]}")
+        starts.append(ends[0] if unit_in(ends[0]) else f"{ends[0]} {unit_in(ends[1])}".strip())
         stops.append(ends[1])
-    mark = decimal_mark(starts + stops) or column.table_mark
-    return [replace(column, cells=tuple(cells), table_mark=mark) for cells in (starts, stops)]
+    return [starts, stops]
 
 
-def _frequencies_hz(column: Column) -> list[float]:
-    scale = column.wording.hz_per_unit
-    frequencies_hz = []
-    for row, (cell, value) in enumerate(zip(column.cells, column.numbers(), strict=True)):
-        has_unit = "hz" in cell.lower()
-        if not scale and not has_unit and 0 < value < _SURELY_HZ:
-            raise column.error(row, "may be in Hz, MHz or GHz; name the unit in the heading")
-        in_ghz = "ghz" in cell.lower() if has_unit else column.wording.has(Term.GHZ)
-        if not column.table_mark and reads_both_ways(cell) and not in_ghz:
-            raise TriaxError(
-                f"line {column.lines[row]}: the mark in {cell} may be a decimal mark or separate "
-                "thousands; write the number without a thousands separator, "
-                "or with fewer decimals or more"
-            )
-        frequencies_hz.append(value if has_unit else value * (scale or 1.0))
-    return frequencies_hz
+def _frequencies_hz(column: Column, cells: list[str], mark: str) -> list[float]:
+    table = column.table
+    unit = (
+        column.heading.unit if column.heading.unit in HZ_PER_UNIT else table.layout.frequency_unit
+    )
+    if unit:
+        cells = [
+            cell if unit_in(cell) or not is_number(cell) else f"{cell} {unit}" for cell in cells
+        ]
+    for row in (row for row, cell in enumerate(cells) if not mark and is_doubtful(cell)):
+        cell = excerpt(column.cells()[row])
+        fault = f"line {table.rows[row].line}: the mark in {cell} may separate thousands"
+        table.ask("decimal_mark", fault)
+    values = column.numbers(mark or ("" if "decimal_mark" not in table.asked else "."), cells)
+    column.check((unit_in(cell) != "db" for cell in cells), "is no frequency")
+    if any(
+        0 < hz < _SURELY_HZ and not unit_in(cell) for cell, hz in zip(cells, values, strict=True)
+    ):
+        table.ask("frequency_unit", f"{column} may be in Hz, MHz or GHz")
+    return list(values.tolist())
 
 
-def _holds_figures(column: Column) -> bool:
-    """Says whether a column may hold limits, whatever its heading says."""
-    if _is_type(column) or (column.wording.terms and column.wording.says_only(_ROW_NAMES)):
-        return False
-    found = (_FIGURE.fullmatch(cell) for cell in column.cells)
-    return any(one and read_wording(f"{one[1]} {one[3]}").says_only(_LIMITS) for one in found)
-
-
-def _limit_columns(columns: list[Column]) -> list[Column]:
-    """Finds the limit's column, or the two with its start and its stop."""
-    candidates = list(filter(_holds_figures, columns))
-    candidates = candidates or [one for one in columns if one.wording.has(*_SURELY_LIMIT)]
-    ends = [one.wording.terms & _ENDS for one in candidates]
-    if ends == [{Term.STOP}, {Term.START}]:
-        candidates.reverse()
-    elif len(candidates) > 1 and ends != [{Term.START}, {Term.STOP}]:
-        raise TriaxError(f"the limit could be any of {listed(candidates)}; {_NAME_THE_COLUMN}")
-    for column in candidates:
-        is_known = column.wording.terms and column.wording.says_only(_LIMITS)
-        if not is_known or _is_other_quantity(column.heading):
-            raise TriaxError(
-                f"{excerpt(column.heading)} is not known as a screening limit; "
-                f"if it is one, {_NAME_THE_COLUMN}"
-            )
-    return candidates
-
-
-def _is_other_quantity(text: str) -> bool:
-    is_reflected = any(map(is_reflection, parameters_in(text)))
-    return is_reflected or read_wording(text).has(*_NOT_SCREENING)
-
-
-def _check_titles(titles: Sequence[str], limit: Column) -> None:
-    if limit.wording.has(*_SCREENING, Term.TRANSFER_IMPEDANCE):
-        return
-    said = read_titles(titles)
-    is_unknown = said.unknown and not said.has(*_SURELY_LIMIT)
-    is_other = said.has(Term.OTHER_QUANTITY) and not said.has(*_SCREENING, Term.TRANSFER_IMPEDANCE)
-    if is_unknown or is_other or any(map(_is_other_quantity, titles)):
-        raise TriaxError(
-            f"the title may speak of another quantity than screening; {_NAME_THE_COLUMN}"
-        )
-
-
-def _check_kinds_of_row(column: Column, *, is_named: bool) -> None:
-    """Refuses a column of text which says, or may say, that a row is no screening limit."""
-    cells = {row: read_wording(cell) for row, cell in enumerate(column.cells) if cell}
-    screening = [
-        row for row, said in cells.items() if said.has(*_SCREENING, Term.TRANSFER_IMPEDANCE)
-    ]
-    is_label = column.wording.has(*_ROW_NAMES, Term.UNIT)
-    lists_quantities = column.wording.has(Term.QUANTITY) or (screening and not is_label)
-    sorts_rows = len(set(column.cells)) > 1 and not is_label
-    for row, said in cells.items():
-        is_prose = column.wording.has(Term.NOTE) and said.unknown
-        is_unlisted = lists_quantities and row not in screening and "S21" not in column.cells[row]
-        if is_unlisted or (_is_other_quantity(column.cells[row]) and not is_prose):
-            raise column.error(row, "is another quantity than screening; remove the row")
-        if _is_off(column.cells[row]) and not is_label:
-            raise column.error(row, "may switch the row off; if so, head the column 'active'")
-        if not is_named and ((sorts_rows and said.unknown) or said.terms == {Term.MEAN}):
-            raise column.error(
-                row, f"is no known type of row; if every row is a limit, {_NAME_THE_COLUMN}"
-            )
-
-
-def _figures(
-    column: Column, beside: Sequence[Column], titles: Wording, *, is_named: bool
-) -> list[_Figure]:
-    """Reads each limit together with all that its heading, its row and the titles say of it."""
-    parts = [_FIGURE.fullmatch(cell) for cell in column.cells]
+def _figures(column: Column, beside: Sequence[Column], mark: str) -> Iterator[_Figure]:
+    """Reads each limit together with all that its heading and its row say of it."""
+    table, cells = column.table, column.cells()
+    parts = [_FIGURE.fullmatch(cell) for cell in cells]
     numbers = [
-        part[2] if part and is_number(part[2]) else cell
-        for part, cell in zip(parts, column.cells, strict=True)
+        part[2] if part and not is_number(cell) else cell
+        for part, cell in zip(parts, cells, strict=True)
     ]
-    figures = []
-    for row, value in enumerate(replace(column, cells=tuple(numbers)).numbers()):
-        in_cell = read_wording(column.cells[row].replace(numbers[row], " "))
-        if not in_cell.says_only(_LIMITS):
-            raise column.error(row, "is no figure such as '60 dB' or '5 mΩ/m'")
-        terms = set(column.wording.terms | in_cell.terms | _said_in_row(beside, row))
-        if not terms & VALUE_UNITS:
-            terms |= titles.terms & VALUE_UNITS
-        if not terms & _SCREENING:
-            terms |= titles.terms & {Term.TRANSFER_IMPEDANCE, *_SCREENING}
-        if is_named:
-            terms.add(Term.LIMIT)
-        elif {Term.LIMIT, Term.LINE} <= titles.terms:
-            terms |= titles.terms & _SIDES
+    in_cells = [read_heading(f"{part[1]} {part[3]}" if part else "") for part in parts]
+    column.check((one.name in ("value", "limit") for one in in_cells), "is no figure such as 60 dB")
+    in_rows = [[read_heading(cell) for cell in one.cells()] for one in beside]
+    for other, said in zip(beside, in_rows, strict=True):
+        other.check(
+            (one.name in ("value", "on", *_SURELY_LIMITS) for one in said),
+            "is no known unit or type of row; write dB, mΩ, upper, lower, on or off",
+        )
+    for row, value in enumerate(column.numbers(mark, numbers).tolist()):
+        said = [column.heading, in_cells[row], *(one[row] for one in in_rows)]
+        stated = {"attenuation": "db", None: ""}.get(table.layout.unit, table.layout.unit)
+        # Nothing but decibels can be negative.
+        units = {one.unit for one in said} - {""} or {stated or ("db" if value < 0 else "")}
+        if units == {""}:
+            table.ask("unit", f"{column} has no unit", _UNITS)
+            return
         try:
-            figures.append(_figure(value, terms))
+            yield _figure(
+                value, units, {one.name for one in said}.union(*(one.qualifiers for one in said))
+            )
         except TriaxError as fault:
             raise column.error(row, str(fault)) from None
-    # A cable's loss grows with frequency, and a demand on its screen does not.
-    is_loss = column.wording.has(Term.ATTENUATION) and abs(figures[-1].value) > abs(
-        figures[0].value
-    )
-    if is_loss and not (is_named or column.wording.has(*_SURELY_LIMIT, Term.MIN)):
-        raise TriaxError(
-            f"{excerpt(column.heading)} rises as a cable's loss does; if it is the screening "
-            f"limit, {_NAME_THE_COLUMN}"
-        )
-    return figures
 
 
-def _said_in_row(columns: Sequence[Column], row: int) -> set[Term]:
-    """Gives the unit, the quantity and the side that a row's other cells state."""
-    terms: set[Term] = set()
-    for column in columns:
-        said = read_wording(column.cells[row])
-        if column.wording.has(Term.UNIT) and not said.says_only({*VALUE_UNITS, *HZ_PER_UNIT}):
-            raise column.error(row, "is no known unit; write dB, Ω or mΩ")
-        terms |= said.terms & {*VALUE_UNITS, Term.TRANSFER_IMPEDANCE}
-        is_band_name = column.cells[row].lower() in _BAND_NAMES and column.wording.has(*_ROW_NAMES)
-        if said.says_only({*_ROW_TYPES, *_LIMITS}) and not is_band_name:
-            terms |= said.terms - _SURELY_LIMIT
-    return terms
-
-
-def _figure(value: float, terms: set[Term]) -> _Figure:
+def _figure(value: float, units: set[str], words: set[str]) -> _Figure:
     """Decides what a limit's figure is. Only an upper bound on the leakage can be judged."""
-    units = terms & VALUE_UNITS
-    in_ohm = units - {Term.PER_METRE}
-    if len(in_ohm) == 1 and in_ohm <= OHM_PER_UNIT.keys():
-        if Term.MIN in terms:
+    if len(units) == 1 and units <= OHM_PER_UNIT.keys():
+        if "min" in words:
             raise TriaxError("is a lower limit, and only a highest transfer impedance is judged")
-        return _Figure(value * OHM_PER_UNIT[in_ohm.pop()], "ohm")
-    if Term.TRANSFER_IMPEDANCE in terms or not units <= {Term.DB}:
-        raise TriaxError(
-            "has no sure unit; give a level in dB or a transfer impedance in Ω or mΩ, "
-            "and name that one unit in the heading"
-        )
+        return value * OHM_PER_UNIT[units.pop()], "ohm"
+    if "transfer impedance" in words or units != {"db"}:
+        raise TriaxError("has no sure unit; give a level in dB or a transfer impedance in Ω or mΩ")
     # The plant writes a least attenuation as a negative number, too.
-    is_attenuation = value > 0 or terms & {Term.ATTENUATION, *_SCREENING}
-    if (Term.MAX in terms and value > 0) or (Term.MIN in terms and not is_attenuation):
+    is_attenuation = value > 0 or words & {"attenuation", "screening"}
+    if ("max" in words and value > 0) or ("min" in words and not is_attenuation):
         raise TriaxError(
             "bounds the leakage from below; only a highest level, such as -60 dB, or a least "
             "attenuation, such as 60 dB, is judged, so remove the row or mend its sign"
         )
-    is_plain = Term.DB in terms and terms & _SURELY_LIMIT
-    if 0 < abs(value) < _WEAKEST_SCREEN_DB and not is_plain:
-        raise TriaxError(
-            "may be a cable's loss, a class or milliohms; if it is a screening limit, "
-            "head the column 'limit (dB)'"
-        )
-    return _Figure(value, "db")
+    return value, "db"

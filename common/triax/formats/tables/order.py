@@ -1,4 +1,4 @@
-"""Puts the rows of a history oldest first. Read in another order, a fall looks steady."""
+"""Finds the order of a history's batches. Read in another order, a fall looks steady."""
 
 import re
 from collections.abc import Sequence
@@ -6,144 +6,81 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
-import numpy as np
-
-from triax.base.errors import TriaxError
 from triax.formats.dates import parse_time
-from triax.formats.tables.cells import spread
-from triax.formats.tables.table import Column, Table
-from triax.formats.tables.vocabulary import Term
-from triax.formats.tables.wording import read_titles
-from triax.formats.text import excerpt, natural_key
+from triax.formats.tables.table import Column
+from triax.formats.text import fold
 
 SETTLE_ORDER = (
     "sort the table oldest first and say --order file, or say --order batch to go by the batch "
-    "numbers"
+    "names"
 )
-_OUT_OF_ORDER = "the batch names are out of order, and the rows were taken to be oldest first"
-_FEWEST_TO_TELL_ORDER = 5
-_FEWEST_TO_TELL_SORTING = 8
-"""Of 8 steady batches, one history in 20,000 is sorted by chance."""
-_MOST_STEPS = 0.8
-"""Names count up or down if more than this share of their steps go that way."""
-_LEAST_SKIPS = 0.25
-"""A count that merely wraps round skips no numbers. One that was split skips many."""
-_COUNT = re.compile(r"\w*\d+(?:[-/ ]\w+)*")
+INTERLEAVED_BATCHES = 10
+"""The rows of so many batches may be mixed. A name that comes again later is another batch's."""
+_MOST_MISSING = 0.1
+"""This share of a count may be missing, as scrapped batches are."""
 _SPREADSHEET_DAYS = (30_000, 80_000)
 _UNIX_SECONDS = (9e8, 5e9)
 
 
-def holds_dates(column: Column, *, as_numbers: bool = False) -> bool:
-    """Says whether most cells are dates. Only a heading can show that plain numbers are some."""
-    read = _time if as_numbers else parse_time
-    cells = [cell for cell in spread(column.cells) if cell]
-    return 2 * sum(bool(read(cell, day_first=True)) for cell in cells) > len(cells)
+def serial_numbers(names: Sequence[str]) -> dict[str, int] | None:
+    """Gives each name's number, if they differ only in a number that counts up by one."""
+    pieces = {name: re.split(r"(\d{1,18})", fold(name)) for name in names}
+    if len({len(parts) for parts in pieces.values()}) > 1:
+        return None
+    places = list(zip(*pieces.values(), strict=True))
+    varying = [at for at, place in enumerate(places) if len(set(place)) > 1]
+    if len(varying) != 1 or varying[0] % 2 == 0:
+        return None
+    numbers = dict(zip(pieces, map(int, places[varying[0]]), strict=True))
+    count, lowest = len(set(numbers.values())), min(numbers.values())
+    span = max(numbers.values()) - lowest + 1
+    return numbers if count == len(numbers) and span - count <= _MOST_MISSING * span else None
 
 
-def counts_up(names: Sequence[str], fewest_steps: int = 1) -> bool:
-    keys = map(natural_key, names)
-    rises = [earlier < later for earlier, later in pairwise(keys) if earlier != later]
-    return len(rises) >= fewest_steps and sum(rises) > _MOST_STEPS * len(rises)
+def starts_again(numbers: Sequence[int]) -> bool:
+    """Says whether a count runs on and then begins anew, as the weeks of two years do."""
+    steps = [(before, after) for before, after in pairwise(numbers) if before != after]
+    lowest, highest = min(numbers), max(numbers)
+    runs_on = 2 * sum(after == before + 1 for before, after in steps) > len(steps)
+    return runs_on and any(
+        after == lowest and before >= min(highest, lowest + INTERLEAVED_BATCHES)
+        for before, after in steps
+    )
 
 
-def read_times(column: Column, clock: Column | None) -> list[datetime]:
-    """Reads a column of dates, with the times of day that a second column may hold."""
-    cells = list(column.cells)
-    if clock:
-        cells = [
-            f"{day} {time}" if ":" in time else day
-            for day, time in zip(cells, clock.cells, strict=True)
-        ]
-    readings = []
-    for day_first in (True, False):
-        known = {cell: _time(cell, day_first=day_first) for cell in set(cells)}
-        times = [known[cell] for cell in cells]
-        if None in times:
-            raise column.error(times.index(None), f"is no date; mend it, or {SETTLE_ORDER}")
-        readings.append([time for time in times if time])
-    if readings[0] == readings[1]:
-        return readings[0]
-    # A day beyond the twelfth shows which way round the whole column is written.
-    pairs = (re.match(r"(\d+)[/-](\d+)[/-]", cell) for cell in cells)
-    shown = {int(pair[1]) > 12 for pair in pairs if pair and max(map(int, pair.groups())) > 12}
-    if len(shown) != 1:
-        row = next(row for row, time in enumerate(readings[0]) if time != readings[1][row])
-        raise column.error(
-            row, f"may have the day or the month first; write it as 2026-03-31, or {SETTLE_ORDER}"
-        )
-    return readings[0] if shown.pop() else readings[1]
+def read_times(column: Column, clock: Sequence[Column] = ()) -> list[datetime] | None:
+    """Reads a column of dates, with the times of day that a second one may hold.
 
-
-def check_order(batches: Sequence[str], means_db: Sequence[float], notes: list[str]) -> None:
-    """Refuses batches without dates that have been sorted by something other than their age.
-
-    Names that are merely out of order are no such sign: batches are not always made in turn.
+    Gives None where the cells are no dates, such as weeks, or where a doubt was noted.
     """
-    if len(batches) < _FEWEST_TO_TELL_ORDER or list(batches) == sorted(batches, key=natural_key):
-        return
-    is_sorted = list(means_db) in (sorted(means_db), sorted(means_db, reverse=True))
-    if _counts_down(batches):
-        raise _doubt(f"the batch numbers count down from {excerpt(batches[0])}")
-    if is_sorted and len(set(means_db)) >= _FEWEST_TO_TELL_SORTING:
-        raise _doubt("the rows are sorted by their margins")
-    if list(batches) in (sorted(batches), sorted(batches, reverse=True)):
-        raise _doubt("the batches are sorted as text, with 10 beside 1")
-    if _is_dealt_into_groups(batches):
-        raise _doubt("the batch numbers start again, as if the rows were sorted by another column")
-    if _OUT_OF_ORDER not in notes:
-        notes.append(_OUT_OF_ORDER)
+    table, cells = column.table, column.cells()
+    for times in (one.cells() for one in clock):
+        cells = [f"{day} {at}" if ":" in at else day for day, at in zip(cells, times, strict=True)]
+    day_first = table.layout.day_first
+    # A day beyond the twelfth shows which way round the whole column is written.
+    pairs = (re.match(r"(\d\d?)[/-](\d\d?)[/-]", cell) for cell in cells)
+    shown = {int(pair[1]) > 12 for pair in pairs if pair and max(map(int, pair.groups())) > 12}
+    if day_first is None and len(shown) == 1:
+        day_first = shown.pop()
+    known = {cell: _time(cell, day_first=day_first) for cell in set(cells)}
+    unread = [cell for cell in cells if not known[cell]]
+    if unread and _time(unread[0], day_first=True):
+        fault = f"may have the day or the month first; write it as 2026-03-31, or {SETTLE_ORDER}"
+        table.ask("day_first", str(column.error(cells.index(unread[0]), fault)))
+    elif any(known.values()):
+        column.check(map(known.get, cells), f"is no date; mend it, or {SETTLE_ORDER}")
+    return None if unread else [time for cell in cells if (time := known[cell])]
 
 
-def check_columns(table: Table) -> None:
-    """Refuses a table without dates whose title or other columns speak against its order."""
-    if read_titles(table.titles).has(Term.DESCENDING):
-        raise _doubt("the title says that the newest rows come first")
-    for column in table.columns:
-        if holds_dates(column) and "date" not in table.chosen:
-            _check_dates(column)
-        elif all(map(_COUNT.fullmatch, spread(column.cells))) and _counts_down(column.cells):
-            raise _doubt(f"the column {excerpt(column.heading)} counts down")
-
-
-def _check_dates(column: Column) -> None:
-    times = read_times(column, None)
-    if times != sorted(times):
-        raise TriaxError(
-            f"the dates under {excerpt(column.heading)} are out of order; if they date "
-            f"the batches, say --column 'date={column.heading}'; else {SETTLE_ORDER}"
-        )
-
-
-def _counts_down(names: Sequence[str]) -> bool:
-    return counts_up(names[::-1], _FEWEST_TO_TELL_ORDER - 1)
-
-
-def _is_dealt_into_groups(batches: Sequence[str]) -> bool:
-    """Says whether one count of batches was split into long runs that each pass through it."""
-    counts = [re.fullmatch(r"(\D*)(\d{1,15})", name) for name in batches]
-    numbers = [int(count[2]) for count in counts if count]
-    if len({count and count[1] for count in counts}) > 1 or len(set(numbers)) < len(batches):
-        return False
-    ranks = np.argsort(np.argsort(numbers))
-    steps = np.diff(ranks)
-    is_dense = max(numbers) - min(numbers) < 2 * len(numbers)
-    has_long_runs = np.mean(steps > 0) > _MOST_STEPS and steps.min() < -len(numbers) / 2
-    return bool(is_dense and has_long_runs and np.mean(steps > 1) > _LEAST_SKIPS)
-
-
-def _doubt(sign: str) -> TriaxError:
-    return TriaxError(f"{sign}, and no dates give the order; {SETTLE_ORDER}")
-
-
-def _time(cell: str, *, day_first: bool) -> datetime | None:
-    """Reads a date, also as 20260331, as a spreadsheet's count of days or as Unix time."""
-    time = parse_time(re.sub(r"^(20\d\d)(\d\d)(\d\d)\b", r"\1-\2-\3", cell), day_first=day_first)
-    if time:
-        return time if time.tzinfo else time.replace(tzinfo=UTC)
+def _time(cell: str, *, day_first: bool | None) -> datetime | None:
+    """Reads a date, also as a spreadsheet's count of days or as Unix time."""
     with suppress(ValueError):
         number = float(cell.replace(",", "."))
-        if _SPREADSHEET_DAYS[0] < number < _SPREADSHEET_DAYS[1]:
+        if _SPREADSHEET_DAYS[0] < number < _SPREADSHEET_DAYS[1] and not cell.startswith("0"):
             return datetime(1899, 12, 30, tzinfo=UTC) + timedelta(days=number)
         if _UNIX_SECONDS[0] < number < _UNIX_SECONDS[1]:
             return datetime.fromtimestamp(number, UTC)
-    return None
+    if re.fullmatch(r"\d{6}", cell) and not day_first:
+        return None  # it may also begin with the year
+    time = parse_time(cell, day_first=day_first)
+    return time and (time if time.tzinfo else time.replace(tzinfo=UTC))

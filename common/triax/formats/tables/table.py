@@ -1,249 +1,276 @@
-"""Reads a table with one header row, and finds its columns by what their headings mean."""
+"""Gives a reader its columns, by their headings or by a layout, and drafts a layout in a doubt."""
 
-import csv
-import io
+import json
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from string import ascii_uppercase
 
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.numbers import decimal_mark, is_number, parse_numbers
-from triax.formats.tables.cells import (
-    MAX_CELLS,
-    find_separator,
-    spread,
-    stacked,
-    text_lines,
-    trimmed,
-)
-from triax.formats.tables.vocabulary import Term
-from triax.formats.tables.wording import Wording, is_unit, read_wording
-from triax.formats.tables.workbook import table_text
+from triax.formats.layout import UNSAID, Layout
+from triax.formats.numbers import decimal_mark, parse_numbers
+from triax.formats.tables.aliases import ALIASES, Heading, read_heading, words_of
+from triax.formats.tables.grid import Grid, Row, is_comment, read_grid
+from triax.formats.tables.header import find_header, holds_values
+from triax.formats.tables.workbook import MAX_CELLS, is_workbook, table_text
 from triax.formats.text import excerpt, fold
+from triax.rf.sweep import FloatArray
 
-_Row = tuple[int, list[str]]
-_MOST_TITLE_ROWS = 100
-_MOST_LISTED = 20
-_FOOTER = re.compile(r"\W*[^\W\d]+(?::| [^\W\d]+ [^\W\d]+)")
-"""A sentence or a setting. Anything shorter may be a row that has lost its values."""
+_LETTERS = [first + second for first in ("", *ascii_uppercase) for second in ascii_uppercase]
+_MOST_LISTED = 16
+_SUMMARIES = frozenset(ALIASES["summary"].split())
+_CHOICES = {
+    "frequency_unit": '"Hz", "kHz", "MHz" or "GHz"',
+    "decimal_mark": '"." or ","',
+    "normalised": "true if the level is normalised to 150 Ω, false if it is as measured",
+    "order": '"file" if the rows are oldest first, or "batch" to sort them by name',
+    "day_first": "true or false",
+}
 
 
 @dataclass(frozen=True)
-class Role:
-    """What a reader wants a column for, and the headings that say so."""
-
-    name: str
-    needs: tuple[Set[Term], ...]
-    """A heading needs all the terms of one of these. The first that any column has counts."""
-    allows: Set[Term] = frozenset({Term.NAME})
-    """What else the heading may say."""
-
-    def matching(self, columns: Sequence["Column"]) -> list["Column"]:
-        for needed in self.needs:
-            found = [
-                column
-                for column in columns
-                if needed <= column.wording.terms
-                and column.wording.says_only({*needed, *self.allows})
-            ]
-            if found:
-                return found
-        return []
-
-
-@dataclass(frozen=True, eq=False)
 class Column:
     """The cells under one heading."""
 
-    heading: str
-    cells: tuple[str, ...]
-    lines: tuple[int, ...]
-    """Each cell's line in the file."""
-    table_mark: str = ""
-    """The decimal mark that the whole table proves."""
+    table: "Table"
+    index: int
+    text: str
 
     @property
-    def wording(self) -> Wording:
-        return read_wording(self.heading)
+    def letter(self) -> str:
+        return _LETTERS[self.index]
 
-    def numbers(self) -> list[float]:
-        """Reads every cell as a finite number."""
-        # Batch names such as 2026.07 say nothing of the decimal mark, so the column comes first.
-        mark = decimal_mark(self.cells) or self.table_mark
+    @property
+    def heading(self) -> Heading:
+        return read_heading(self.text)
+
+    def cells(self) -> list[str]:
+        index = self.index
+        return [cells[index] if index < len(cells) else "" for _, cells in self.table.rows]
+
+    def numbers(self, mark: str, cells: Sequence[str] | None = None) -> FloatArray:
+        """Reads the cells, or these in their place. `mark` settles a number such as 1,000."""
+        cells = self.cells() if cells is None else cells
         try:
-            values = parse_numbers(self.cells, self.lines, mark)
+            return parse_numbers(cells, [row.line for row in self.table.rows], mark)
         except TriaxError as error:
-            raise TriaxError(f"{error} (column {excerpt(self.heading)})") from None
-        for row in np.flatnonzero(~np.isfinite(values)):
-            raise self.error(int(row), "is not a finite number")
-        return list(values.tolist())
+            raise TriaxError(f"{error} (column {self})") from None
+
+    def check(self, is_right: Iterable[object], fault: str) -> None:
+        """Refuses the first cell that is not right."""
+        for row in np.flatnonzero([not one for one in is_right]):
+            raise self.error(int(row), fault)
 
     def error(self, row: int, fault: str) -> TriaxError:
-        cell, heading = excerpt(self.cells[row]), excerpt(self.heading)
-        return TriaxError(f"line {self.lines[row]}: {cell} {fault} (column {heading})")
+        line, cell = self.table.rows[row].line, excerpt(self.cells()[row])
+        return TriaxError(f"line {line}: {cell} {fault} (column {self})")
+
+    def __str__(self) -> str:
+        return f"{self.letter} {excerpt(self.text)}" if self.text else self.letter
 
 
-@dataclass(frozen=True)
 class Table:
-    """The columns of a table, and the text around them."""
+    """The rows below a table's headings, and all that is unclear about them so far."""
 
-    columns: tuple[Column, ...]
-    titles: tuple[str, ...]
-    chosen: Mapping[str, str] = field(default_factory=dict)
-    """The user's word on which heading plays which role. "none" says that no column does."""
+    def __init__(self, grid: Grid, layout: Layout, wanted: Collection[str]) -> None:
+        """`wanted` are the names of ALIASES that tell the headings from a title."""
+        self.layout, self.separator = layout, grid.separator
+        self.headings, start = find_header(grid.rows, grid.separator, wanted, layout.first_row)
+        self.above = grid.rows[:start]
+        header = self.above[-1].cells if self.headings else None
+        self.rows = [
+            row
+            for row in grid.rows[start:]
+            if row.line <= (layout.last_row or row.line)
+            and row.cells != header
+            # A batch may be called "#12".
+            and (
+                not is_comment(row.cells[0])
+                or (len(row.cells) >= max(len(self.headings), 2) and holds_values(row.cells))
+            )
+        ]
+        self.below: list[Row] = []
+        while self.rows and _is_footer(self.rows[-1].cells):
+            self.below.append(self.rows.pop())
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+        self.asked: dict[str, str] = {}
+        self._roles = dict(layout.columns)
+        self.width = max((len(row.cells) for row in self.rows), default=0)
+        self.width = max(self.width, len(self.headings))
+        if self.width > len(_LETTERS) or self.width * len(self.rows) > 2 * MAX_CELLS:
+            raise TriaxError(
+                f"the table is beyond the limit of {len(_LETTERS)} columns or {MAX_CELLS:,} cells"
+            )
 
     @property
-    def lines(self) -> tuple[int, ...]:
-        return self.columns[0].lines
+    def columns(self) -> list[Column]:
+        texts = self.headings + [""] * (self.width - len(self.headings))
+        return [Column(self, index, text) for index, text in enumerate(texts)]
 
-    def find(self, role: Role) -> Column | None:
-        """Finds the one column for a role. A second candidate is an error."""
-        if role.name in self.chosen:
-            heading = self.chosen[role.name]
-            return None if heading.lower() == "none" else self.called(heading)
-        taken = {self.called(one) for one in self.chosen.values() if one.lower() != "none"}
-        found = role.matching([column for column in self.columns if column not in taken])
-        if any(column.heading == role.name for column in found):
-            # "Product name" beside "product" only describes it.
-            found = [column for column in found if not column.wording.has(Term.NAME)]
-        if len(found) > 1:
-            raise TriaxError(
-                f"more than one column could be the {role.name}: {listed(found)}; "
-                f"say --column {role.name}=HEADING"
+    @property
+    def free(self) -> list[Column]:
+        """The columns that have a heading, and no role in the layout."""
+        places = (*self.layout.columns.values(), *self.layout.groups.values())
+        taken = [column for place in places for column in self.at(place)]
+        return [column for column in self.columns if column.text and column not in taken]
+
+    def named(self, *names: str) -> list[Column]:
+        return [column for column in self.free if column.heading.name in names]
+
+    def at(self, place: str) -> list[Column]:
+        """Finds the columns at a place, as a layout gives it."""
+        columns = self.columns
+        if place.startswith("#"):
+            place = place[1:]
+            found = [one for one in columns if one.text and _key(one.text) == _key(place)]
+            found = found or [one for one in columns if place == str(one.index + 1)]
+            if len(found) == 1:
+                return found
+        elif place.lower() == "none":
+            return []
+        found = []
+        for part in place.upper().replace(" ", "").split(","):
+            ends = [one.index for end in part.split(":") for one in columns if one.letter == end]
+            if len(ends) != part.count(":") + 1 or ends[0] > ends[-1]:
+                raise TriaxError(
+                    f"{excerpt(place)} is not the place of a column; they are {listed(columns)}"
+                )
+            found += columns[ends[0] : ends[-1] + 1]
+        return list(dict.fromkeys(found))
+
+    def find(
+        self, role: str, candidates: list[Column], *, needed: bool = False, most: int = 1
+    ) -> list[Column]:
+        """Gives the columns of a role: the layout's, or else the candidates. Notes any doubt."""
+        found = candidates
+        if role in self.layout.columns:
+            found = self.at(self.layout.columns[role])
+        elif len(found) > most:
+            # "Product name" beside "Product" only describes it.
+            found = [one for one in found if "name" not in one.heading.qualifiers] or found
+        if len(found) > most:
+            self.ask_column(role, f"more than one column could be the {role}: {listed(found)}")
+            return []
+        if found:
+            self._roles[role] = ",".join(column.letter for column in found)
+        elif needed:
+            self.ask_column(role, f"there is no column '{role}'")
+        if role in self.layout.fill_down:
+            for column in found:
+                self.fill_down(column)
+        return found
+
+    def fill_down(self, column: Column) -> None:
+        last = ""
+        for (_, cells), cell in zip(self.rows, column.cells(), strict=True):
+            last = cell or last
+            cells += [""] * (column.index + 1 - len(cells))
+            cells[column.index] = last
+
+    def mark(self, columns: Iterable[Column]) -> str:
+        """Gives the decimal mark that the layout states or these columns prove, or else ""."""
+        step = len(self.rows) // 50 + 1
+        cells = (cell for column in columns for cell in column.cells()[::step])
+        return self.layout.decimal_mark or decimal_mark(cells)
+
+    def check_widths(self) -> None:
+        """Refuses numbers that were cut at their own comma or space, which shifts all the rest."""
+        widths = [len(row.cells) for row in self.rows]
+        named = len(self.headings) or min(widths, default=0)
+        for row, width in zip(self.rows, widths, strict=True):
+            if self.separator in ", " and any(cell.strip("+-0.eE") for cell in row.cells[named:]):
+                raise TriaxError(
+                    f"line {row.line} has {width} cells under {named} headings; quote cells that "
+                    "hold the separator, or save the table with semicolons"
+                )
+            if self.separator == " " and width < named:
+                raise TriaxError(f"line {row.line} has {width} values under {named} headings")
+
+    def leave_out(self, is_unwanted: Iterable[object], what: str) -> None:
+        lines = {row.line for row, out in zip(self.rows, is_unwanted, strict=True) if out}
+        if lines:
+            self.notes.append(counted(f"{what} were left out", lines))
+            self.rows = [row for row in self.rows if row.line not in lines]
+
+    def leave_out_summaries(self, labels: Column, others: Sequence[Column] = ()) -> None:
+        """Leaves out rows such as "Average". Without a label, a row's first word counts."""
+        firsts = (next(filter(None, row.cells)) for row in self.rows)
+        found = [
+            _is_summary(label or first, extremes=True) or any(map(_is_summary, rest))
+            for first, label, *rest in zip(
+                firsts, *(one.cells() for one in (labels, *others)), strict=True
             )
-        return found[0] if found else None
+        ]
+        if not all(found):
+            self.leave_out(found, "rows that sum up others")
 
-    def need(self, role: Role) -> Column:
-        column = self.find(role)
-        if column is None:
-            raise TriaxError(
-                f"there is no column '{role.name}'; the columns are {listed(self.columns)}; "
-                f"if it is one of them, say --column {role.name}=HEADING"
-            )
-        return column
+    def ask(self, key: str, doubt: str, choices: str = "") -> None:
+        """Notes a doubt that a key of the layout would settle."""
+        if key not in self.asked:
+            self.doubts.append(doubt)
+        self.asked[key] = f'"{UNSAID}"  # {choices or _CHOICES[key]}'
 
-    def called(self, heading: str) -> Column:
-        """Finds a column by its heading, or else by its number."""
-        found = [one for one in self.columns if _key(one.heading) == _key(heading)]
-        found = found or [one for at, one in enumerate(self.columns, 1) if str(at) == heading]
-        if len(found) != 1:
-            raise TriaxError(
-                f"{len(found) or 'no'} columns are called {excerpt(heading)}; give a heading, "
-                f"or a column's number, of {listed(self.columns)}"
-            )
-        return found[0]
+    def ask_column(self, role: str, doubt: str) -> None:
+        self.doubts.append(doubt)
+        self._roles[role] = UNSAID
 
-    def only(self, rows: Sequence[int]) -> "Table":
-        """Gives the table with these rows, in this order."""
-        lines = tuple(self.lines[row] for row in rows)
-        columns = (
-            replace(column, cells=tuple(column.cells[row] for row in rows), lines=lines)
-            for column in self.columns
-        )
-        return replace(self, columns=tuple(columns))
+    def settle(self, hint: str = "") -> None:
+        """Refuses the table if anything is unclear, and names all of it at once."""
+        if self.doubts:
+            raise TriaxError("; ".join(filter(None, self.doubts)) + self.draft(hint))
+
+    def draft(self, hint: str = "") -> str:
+        """Gives the end of a refusal: a layout with all that is known, to be filled in."""
+        given = self.layout.model_dump(exclude_defaults=True, exclude={"columns", "groups"})
+        known = {"first_row": self.rows[0].line if self.rows else 1, **given}
+        keys = {key: json.dumps(value, ensure_ascii=False) for key, value in known.items()}
+        lines = [
+            f'\n# A draft for --layout: save it as a .toml file, and replace each "{UNSAID}".',
+            *(f"{key} = {value}" for key, value in (keys | self.asked).items()),
+            f"[columns]  # {listed(self.columns)}",
+            *(f"{role} = {json.dumps(place)}" for role, place in self._roles.items()),
+            hint,
+        ]
+        return "\n".join(lines).rstrip()
+
+
+def read_table(data: bytes, layout: Layout, wanted: Collection[str], roles: Sequence[str]) -> Table:
+    layout.check_roles(roles)
+    grid = read_grid(table_text(data, layout.sheet), "\t" if is_workbook(data) else None)
+    table = Table(grid, layout, wanted)
+    table.check_widths()
+    return table
 
 
 def listed(columns: Sequence[Column]) -> str:
-    return ", ".join(excerpt(one.heading) for one in columns[:_MOST_LISTED] if one.heading)
+    more = ", …" if len(columns) > _MOST_LISTED else ""
+    return ", ".join(map(str, columns[:_MOST_LISTED])) + more
 
 
-def parse_choices(choices: Iterable[str], roles: Sequence[Role]) -> dict[str, str]:
-    """Reads the option --column ROLE=HEADING. A heading alone is for the first role."""
-    names = [role.name for role in roles]
-    chosen = {}
-    for choice in choices:
-        name, equals, heading = choice.partition("=")
-        if not equals:
-            name, heading = names[0], choice
-        if name.strip() not in names:
-            raise TriaxError(f"--column {excerpt(choice)}: the roles are {', '.join(names)}")
-        chosen[name.strip()] = heading.strip()
-    return chosen
-
-
-def parse_table(
-    data: bytes, expect: Set[Term] = frozenset(), chosen: Mapping[str, str] | None = None
-) -> Table:
-    """Reads a CSV file or a workbook. The terms in `expect` tell the header row from titles."""
-    lines = text_lines(table_text(data))
-    text, separator = "\n".join(lines), find_separator(lines)
-    try:
-        rows = _rows(text, separator)
-    except csv.Error as error:
-        raise TriaxError(f"this is no table: {error}") from None
-    if not rows:
-        raise TriaxError("the file is empty")
-    if text.count('"') % 2:
-        for cell in (cell for _, row in rows for cell in row if "\n" in cell):
-            raise TriaxError(f"the quote before {excerpt(cell)} is never closed")
-    start = _header_index(rows, expect)
-    header = rows[start][1]
-    titles = [row for _, row in rows[:start]]
-    if titles and any(titles[-1][1:]) and len(set(header)) < len(header):
-        header = stacked(titles.pop(), header)
-    body = []
-    for line, row in rows[start + 1 :]:
-        if _is_comment(row, len(header)):
-            titles.append(row)
-        elif row != header:
-            body.append((line, row))
-    while body and len(body[-1][1]) == 1 < len(header) and _FOOTER.match(body[-1][1][0]):
-        titles.append(body.pop()[1])
-    if body and len(body[0][1]) <= len(header) and all(map(is_unit, body[0][1])):
-        header = stacked(header, body.pop(0)[1])
-    joined = tuple(separator.join(filter(None, row)) for row in titles[:_MOST_TITLE_ROWS])
-    return Table(_columns(header, body, separator), joined, chosen or {})
-
-
-def _columns(header: list[str], body: list[_Row], separator: str) -> tuple[Column, ...]:
-    """Gives a column for each heading, and one without a heading for cells beyond them."""
-    for line, row in body:
-        if len(row) > len(header) and separator in ", ":
-            raise TriaxError(
-                f"line {line} has {len(row)} cells under {len(header)} headings; "
-                "quote cells that hold the separator, or save the table with semicolons"
-            )
-    rows = [header, *(row for _, row in body)]
-    if max(map(len, rows)) * len(rows) > 5 * MAX_CELLS:
-        raise TriaxError(f"the table has more than the limit of {5 * MAX_CELLS:,} cells")
-    lines = tuple(line for line, _ in body)
-    mark = decimal_mark(cell for row in spread(rows) for cell in row)
-    return tuple(
-        Column(cells[0], cells[1:], lines, mark) for cells in zip_longest(*rows, fillvalue="")
-    )
+def counted(text: str, lines: Collection[int]) -> str:
+    return f"{text} ({len(lines)}, the first on line {min(lines)})"
 
 
 def _key(heading: str) -> str:
     return "".join(filter(str.isalnum, fold(heading)))
 
 
-def _rows(text: str, separator: str) -> list[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = ((reader.line_num, trimmed(row)) for row in reader)
-    return [(line, row) for line, row in rows if row]
+def _is_footer(cells: Sequence[str]) -> bool:
+    """Tells a sentence or an END from a row that has lost its values."""
+    text = " ".join(cells)
+    is_sentence = len(cells) == 1 and re.search(r"\w{3}:|\S+ \S+ \S+", text[:200])
+    return not holds_values(cells) and bool(is_sentence or not re.search(r"\d|#[A-Z]", text))
 
 
-def _is_comment(row: Sequence[str], width: int) -> bool:
-    # A batch may be called "#12": a row with numbers in it, and as wide as the table, is data.
-    return row[0].startswith(("#", "!")) and not (len(row) == width and any(map(is_number, row)))
-
-
-def _matches(row: Sequence[str], expect: Set[Term]) -> int:
-    """Counts the different headings in a row that are known, and that the reader expects."""
-    cells = (cell for cell in row[: 5 * _MOST_LISTED] if cell and not cell[0].isdigit())
-    known = (read_wording(cell) for cell in cells)
-    return len({one.terms for one in known if not one.unknown and one.has(*expect)})
-
-
-def _header_index(rows: Sequence[_Row], expect: Set[Term]) -> int:
-    """Finds the row with most of the expected headings, or else the first as wide as the data."""
-    top = [row for _, row in rows[:_MOST_TITLE_ROWS]]
-    matches = [_matches(row, expect) if len(row) > 1 else 0 for row in top]
-    if max(matches):
-        return max(range(len(top)), key=lambda index: (matches[index], len(top[index])))
-    width = Counter(len(row) for _, row in reversed(spread(rows))).most_common(1)[0][0]
-    return next((index for index, row in enumerate(top) if len(row) >= width), 0)
+def _is_summary(label: str, *, extremes: bool = False) -> bool:
+    """Tells "Total 2026" from a name such as "SD 17". Max may be an operator."""
+    if label[:1].isdigit():
+        return False
+    words = words_of(label)
+    if any(map(str.isdigit, words)):
+        words = [word for word in fold(label).split() if len(word) > 3]
+    is_extreme = extremes and words in (["min"], ["max"], ["minimum"], ["maximum"])
+    return is_extreme or not _SUMMARIES.isdisjoint(words)

@@ -6,16 +6,17 @@ import warnings
 import zipfile
 
 from triax.base.errors import TriaxError
-from triax.formats.tables.cells import MAX_CELLS
-from triax.formats.text import MAX_BYTES, MAX_LINES, check_size, decode
+from triax.formats.text import MAX_BYTES, MAX_LINES, check_size, decode, excerpt, fold
+
+MAX_CELLS = 4_000_000
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def table_text(data: bytes) -> str:
-    """Gives the text of a file, or of a workbook's visible sheets one below the other."""
+def table_text(data: bytes, sheet: str | None = None) -> str:
+    """Gives the text of a file, of one sheet, or of all visible sheets one below the other."""
     if not is_workbook(data):
         return decode(data)
     check_size(len(data))
@@ -32,7 +33,7 @@ def table_text(data: bytes) -> str:
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            return _values(data)
+            return _values(data, sheet)
     except TriaxError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own
@@ -41,15 +42,21 @@ def table_text(data: bytes) -> str:
         ) from None
 
 
-def _values(data: bytes) -> str:
+def _values(data: bytes, name: str | None) -> str:
     import openpyxl
 
     lines: list[str] = []
     cells = 0
     workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    for sheet in workbook.worksheets:
-        if sheet.sheet_state != "visible":
-            continue
+    sheets = [
+        sheet
+        for sheet in workbook.worksheets
+        if (fold(sheet.title) == fold(name) if name else sheet.sheet_state == "visible")
+    ]
+    if name and not sheets:
+        names = ", ".join(map(excerpt, workbook.sheetnames[:20]))
+        raise TriaxError(f"there is no sheet {excerpt(name)}; the sheets are {names}")
+    for sheet in sheets:
         if lines:
             lines.append(f"sheet {sheet.title}")
         sheet.reset_dimensions()  # some programs state too small a range

@@ -1,49 +1,20 @@
 """Reads the numbers of a Touchstone file, as one row for each frequency."""
 
 import math
-import re
+from functools import reduce
+from operator import iadd
 
 import numpy as np
-from pydantic_core import from_json
 
 from triax.base.errors import TriaxError
-from triax.formats.numbers import SHAPE_SAMPLE, check_last_number, decimal_mark, parse_numbers
-from triax.formats.tables.cells import find_separator, split_cells
+from triax.formats.numbers import SHAPE_SAMPLE, check_last_number, parse_numbers
 from triax.rf.sweep import FloatArray
 
 MAX_PORTS = 99
-TWO_PORT_WIDTH = 9
+_TWO_PORT_WIDTH = 9
 _NOISE_WIDTH = 5
 _MAX_LINE_LENGTH = 1_000_000
 _MAX_NUMBERS = 8_000_000
-
-
-def plain_records(body: str, width: int) -> FloatArray | None:
-    """Reads the usual case at speed: lines of `width` plain numbers, each with its line feed.
-
-    Gives None for anything else. With commas put in, such text is a JSON list, and pydantic's
-    parser reads that twice as fast as numpy's.
-    """
-    data = f" {body}".encode()
-    if data.translate(None, b"0123456789.eE+- \t\n"):
-        return None
-    letters = np.frombuffer(data, dtype=np.uint8).copy()
-    blank = letters <= ord(" ")
-    ends = np.flatnonzero(blank[1:] > blank[:-1]) + 1
-    line_feeds = np.flatnonzero(letters == ord("\n"))
-    counts = np.diff(np.searchsorted(ends, line_feeds, side="right"), prepend=0)
-    has_odd_line = ((counts != width) & (counts != 0)).any()
-    if has_odd_line or not 0 < ends.size == counts.sum() <= _MAX_NUMBERS:
-        return None
-    # JSON has no plus sign before a number.
-    leading_plus = (letters[1:-1] == ord("+")) & blank[:-2] & (letters[2:] >= ord("0"))
-    letters[1:-1][leading_plus] = ord(" ")
-    letters[ends] = ord(",")
-    letters[0], letters[ends[-1]] = b"[]"
-    try:
-        return np.fromiter(from_json(letters.tobytes()), np.float64, ends.size).reshape(-1, width)
-    except (ValueError, OverflowError):
-        return None
 
 
 def read_records(
@@ -59,39 +30,27 @@ def read_records(
     `pairs` is the number of values at a frequency, where the file states it; else the lines show
     it. An `unfinished` file ends without a line feed.
     """
-    cells = _cells(rows)
-    counts = np.array([len(row) for row in cells])
-    flat = [cell for row in cells for cell in row]
-    mark = decimal_mark(flat[:200]) or "."
-    numbers = parse_numbers(flat, np.repeat(lines, counts).tolist(), mark)
-    width = 1 + 2 * pairs if pairs else _record_width(counts, named_ports, lines)
-    if width == TWO_PORT_WIDTH and not pairs:
-        counts = counts[: _lines_before_noise(counts, numbers)]
-    _check_records(counts, width, lines)
-    if not pairs and counts[0] < width:
-        _check_wrapping(counts, width, lines)
+    longest = max(map(len, rows))
+    if longest > _MAX_LINE_LENGTH:
+        raise TriaxError(f"a line is longer than the limit of {_MAX_LINE_LENGTH:,} characters")
+    if longest * len(rows) > _MAX_NUMBERS and sum(len(row.split()) for row in rows) > _MAX_NUMBERS:
+        raise TriaxError(f"the file has more than the limit of {_MAX_NUMBERS:,} numbers")
+    cells = list(map(str.split, rows))
+    counts = np.fromiter(map(len, cells), int, len(cells))
+    mark = "," if "," in rows[-1] and "." not in rows[-1] else "."
+    cell_lines = (line for line, row in zip(lines, cells, strict=True) for _ in row)
+    numbers = parse_numbers(reduce(iadd, cells, []), cell_lines, mark)
+    width = 1 + 2 * pairs if pairs else int(counts[0])
+    if width != _TWO_PORT_WIDTH or (counts != width).any() or named_ports not in (None, 2):
+        width = width if pairs else _record_width(counts, named_ports, lines)
+        if width == _TWO_PORT_WIDTH and not pairs:
+            counts = counts[: _lines_before_noise(counts, numbers)]
+        _check_records(counts, width, lines)
+        if not pairs and counts[0] < width:
+            _check_wrapping(counts, width, lines)
     if unfinished:
         check_last_number([row[-1] for row in cells[-SHAPE_SAMPLE:]], lines[-1])
     return numbers[: counts.sum()].reshape(-1, width)
-
-
-def _cells(rows: list[str]) -> list[list[str]]:
-    """Splits the rows, which have other separators and stray quotes after a spreadsheet."""
-    if max(map(len, rows)) > _MAX_LINE_LENGTH:
-        raise TriaxError(f"a line is longer than the limit of {_MAX_LINE_LENGTH:,} characters")
-    if any('"' in row for row in rows[:3]):
-        rows = [re.sub(r'"[,; \t]*"|[,;]"|"[,;]', ";", row) for row in rows]
-    separator = find_separator(rows)
-    if separator == "\t":
-        separator = " "
-    cells, count = [], 0
-    for row in rows:
-        filled = [cell for cell in split_cells(row.replace('"', ""), separator) if cell]
-        cells.append(filled or [row])
-        count += len(cells[-1])
-        if count > _MAX_NUMBERS:
-            raise TriaxError(f"the file has more than the limit of {_MAX_NUMBERS:,} numbers")
-    return cells
 
 
 def _lines_before_noise(counts: np.ndarray, numbers: FloatArray) -> int:
@@ -99,10 +58,10 @@ def _lines_before_noise(counts: np.ndarray, numbers: FloatArray) -> int:
     first = int(np.argmax(counts == _NOISE_WIDTH))
     start = counts[:first].sum()
     is_noise = (
-        counts[0] == TWO_PORT_WIDTH
+        counts[0] == _TWO_PORT_WIDTH
         and (counts[first:] == _NOISE_WIDTH).all()
-        and start % TWO_PORT_WIDTH == 0
-        and numbers[start] <= numbers[start - TWO_PORT_WIDTH]
+        and start % _TWO_PORT_WIDTH == 0
+        and numbers[start] <= numbers[start - _TWO_PORT_WIDTH]
     )
     return first if is_noise else len(counts)
 
@@ -111,7 +70,7 @@ def _check_records(counts: np.ndarray, width: int, lines: list[int]) -> None:
     """Checks that each frequency starts a line, or a lost number would shift all later ones."""
     ends = np.cumsum(counts)
     boundaries = np.arange(width, ends[-1] + 1, width)
-    broken = boundaries[~np.isin(boundaries, ends)]
+    broken = boundaries[ends[np.searchsorted(ends, boundaries)] != boundaries]
     if broken.size:
         line = lines[int(np.searchsorted(ends, broken[0] - width, side="right"))]
         raise TriaxError(

@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from triax.base.errors import TriaxError
-from triax.formats.numbers import HZ_PER_UNIT
+from triax.formats.numbers import HZ_PER_UNIT, is_number, read_number
 from triax.formats.text import excerpt
 from triax.formats.traces.contents import Form
 
@@ -62,9 +63,15 @@ def split_head(text: str) -> tuple[Head, dict[int, str]]:
     head = Head()
     rows: dict[int, str] = {}
     section = ""
-    for number, raw in enumerate(text.split("\n"), 1):
+    lines = text.split("\n")
+    last_marked = text.count("\n", 0, max(0, *map(text.rfind, '!#[;,"'))) + 1
+    for number, raw in enumerate(lines, 1):
+        if rows and not section and number > last_marked:  # only numbers follow
+            rest = enumerate(map(str.strip, lines[number - 1 :]), number)
+            rows.update(filter(itemgetter(1), rest))
+            break
         line, has_comment, comment = raw.partition("!")
-        line = line.strip(' \t;,"\xa0')
+        line = line.strip().strip(' \t;,"\xa0')
         if has_comment and not rows and len(head.comments) < _MOST_COMMENTS:
             head.comments.append(comment[:2000].rstrip(' \t;,"\xa0'))
         if not line:
@@ -80,7 +87,8 @@ def split_head(text: str) -> tuple[Head, dict[int, str]]:
         elif section:
             continue
         elif rows or line[0] in _DATA_START:
-            rows[number] = line  # text amid the numbers too, which is then reported with its line
+            # Text amid the numbers is kept too, and then reported with its line.
+            rows[number] = re.sub('[;,"]' if "." in line else '[;"]', " ", line)
         elif head.has_options and len(re.findall(r"\d\.\d", line[:500])) > 1:
             raise TriaxError(f"line {number}: {excerpt(line)} is not a row of numbers")
     return head, rows
@@ -115,10 +123,7 @@ def _read_options(line: str, number: int, head: Head) -> None:
 
 
 def _ohms(text: str, where: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = 0
+    value = read_number(text, "," if "," in text else ".") if is_number(text) else 0
     if not 0 < value < 1e9:
         raise TriaxError(f"{where}: {excerpt(text)} is no reference impedance")
     return value

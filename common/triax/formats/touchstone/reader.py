@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.numbers import SHAPE_SAMPLE, check_last_number
 from triax.formats.parameters import is_reflection, parameter_name, parameters_in
 from triax.formats.remarks import (
     port_impedances_ohm,
@@ -20,14 +19,13 @@ from triax.formats.remarks import (
     uncorrected,
 )
 from triax.formats.touchstone.conversion import to_scattering
-from triax.formats.touchstone.data import MAX_PORTS, TWO_PORT_WIDTH, plain_records, read_records
+from triax.formats.touchstone.data import MAX_PORTS, read_records
 from triax.formats.touchstone.head import OPTION_LINE, Head, split_head
 from triax.formats.traces.contents import Contents, Trace
 from triax.formats.traces.levels import complex_values
 from triax.rf.sweep import ComplexArray, FloatArray, to_db
 
 _VERSION = re.compile(r"^[ \t]*\[version\]", re.IGNORECASE | re.MULTILINE)
-_FIRST_ROW = re.compile(r"^[ \t]*[0-9+]", re.MULTILINE)
 _LONGEST_HEAD = 50_000
 _MOST_COMMENTS = 50
 _SAME_IMPEDANCE = 0.02
@@ -57,7 +55,7 @@ def is_touchstone(text: str, name: str) -> bool:
 
 def parse_touchstone(text: str, name: str) -> Contents:
     named_ports = ports_in_name(name)
-    head, table, ports = _read_plain_two_port(text, named_ports) or _read_any(text, named_ports)
+    head, table, ports = _read_numbers(text, named_ports)
     dialect = f"Touchstone {head.version}, {ports} port{'s' * (ports > 1)}"
     contents = Contents(dialect, [], head.reference_ohm[0], _check_head(head, table))
     if head.version == 1 and named_ports not in (None, ports):
@@ -109,25 +107,7 @@ def _doubted(leakage: Trace, comments: list[str]) -> Trace:
     return leakage
 
 
-def _read_plain_two_port(text: str, named_ports: int | None) -> tuple[Head, FloatArray, int] | None:
-    """Reads the usual file at speed. Gives None for any other."""
-    first_row = _FIRST_ROW.search(text, 0, _LONGEST_HEAD)
-    if not first_row or named_ports not in (None, 2):
-        return None
-    head, rows = split_head(text[: first_row.start()])
-    body = text[first_row.start() :]
-    is_plain = head.has_options and not rows and not head.keywords
-    table = plain_records(body + "\n", TWO_PORT_WIDTH) if is_plain else None
-    if table is None:
-        return None
-    if not body[-1].isspace():
-        last_rows = body.rsplit("\n", SHAPE_SAMPLE)[1:]
-        last_numbers = [row.split()[-1] for row in last_rows if row.strip()]
-        check_last_number(last_numbers or ["0"], text.count("\n") + 1)
-    return head, table, 2
-
-
-def _read_any(text: str, named_ports: int | None) -> tuple[Head, FloatArray, int]:
+def _read_numbers(text: str, named_ports: int | None) -> tuple[Head, FloatArray, int]:
     """Gives the head, a row for each frequency, and the number of ports."""
     head, rows = split_head(text)
     if not rows:

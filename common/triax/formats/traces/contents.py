@@ -55,7 +55,7 @@ class Trace:
     foreign: bool = False
     """Its heading names something other than a measured leakage, such as a limit."""
     unknown: bool = False
-    """Its heading or the table's title does not show it to be the leakage."""
+    """Its heading does not show it to be the leakage."""
     fault: str = ""
     """Why the values could not be read. It matters only if this trace is wanted."""
 
@@ -78,3 +78,5 @@ class Contents:
     traces: list[Trace]
     reference_ohm: float = 50.0
     notes: list[str] = field(default_factory=list)
+    draft: str = ""
+    """For a person's table, the layout with which a refusal ends."""

@@ -1,17 +1,18 @@
 """Turns a trace's numbers into hertz and complex values, or says what the file leaves unsaid."""
 
+from typing import cast
+
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.formats.parameters import parameters_in
+from triax.formats.layout import Layout
 from triax.formats.text import excerpt
-from triax.formats.traces.contents import FORM_WORDS, NOT_LEVELS, Form, NoTransmissionError, Trace
-from triax.formats.values import Units
+from triax.formats.traces.contents import Form, NoTransmissionError, Trace
 from triax.rf.sweep import ComplexArray, FloatArray
 
 _NORMALISATION_DB = float(10 * np.log10(2 * 150 / 50))
 """What the normalisation to 150 Ω adds to the attenuation of a 50 Ω cable."""
-_SURELY_HZ = 7e7
+SURELY_HZ = 7e7
 """In kilohertz, this would be beyond any coaxial line."""
 _HIGHEST_HZ = 2e12
 """No network analyser reaches this."""
@@ -22,11 +23,8 @@ HIGHEST_PASSIVE_DB = 0.5
 _HIGHEST_MEDIAN_DB = -2.0
 
 
-def frequency_hz(trace: Trace, units: Units) -> FloatArray:
-    """Gives the frequencies in the file's order.
-
-    A unit that the file states outranks the user's, who may be reading a mixed folder.
-    """
+def frequency_hz(trace: Trace) -> FloatArray:
+    """Gives the frequencies in the file's order."""
     frequency = trace.frequency
     low, high = frequency.min(), frequency.max()
     if not 0 <= low <= high < np.inf:
@@ -38,9 +36,9 @@ def frequency_hz(trace: Trace, units: Units) -> FloatArray:
         raise TriaxError(
             "every point has the same frequency; export a frequency sweep, not a CW sweep"
         )
-    scale = trace.hz_per_unit or units.hz_per_unit
-    if scale is None and high <= _SURELY_HZ:
-        raise TriaxError(
+    scale = trace.hz_per_unit
+    if scale is None and high <= SURELY_HZ:
+        raise NoTransmissionError(
             f"the frequencies, {low:g} to {high:g}, have no unit; "
             "give it with --unit Hz, kHz, MHz or GHz"
         )
@@ -58,70 +56,48 @@ def looks_like_level(trace: Trace) -> bool:
     return bool(trace.second is None and in_range and np.median(values) < _HIGHEST_MEDIAN_DB)
 
 
-def check_is_level(trace: Trace) -> None:
-    if trace.form in NOT_LEVELS:
-        raise NoTransmissionError(
-            f"{excerpt(trace.label)} holds {FORM_WORDS[trace.form]}, not a level; "
-            "export the trace in dB or complex"
-        )
+def stated_form(layout: Layout, *, normalised: bool | None) -> Form:
+    if layout.unit in ("ohm", "mohm"):
+        raise TriaxError("a sweep is not in ohms; its unit is dB, attenuation, linear or re-im")
+    return "screening" if normalised else cast("Form", layout.unit or "")
 
 
-def settle_form(trace: Trace, units: Units, notes: list[str]) -> Form:
+def settle_form(trace: Trace, layout: Layout, notes: list[str]) -> Form:
     """Decides in which form a trace is read, from what the file and the user say."""
-    if trace.form in ("linear", "re-im"):
-        return trace.form
-    # The user may say what kind of decibels they are, unless an analyser has said it.
-    is_open_to_user = trace.plain or trace.form != "db"
-    names_decibels = units.form in ("db", "attenuation", "screening")
-    if (units.form and not trace.form) or (names_decibels and is_open_to_user):
-        return _users_form(trace, units.form, notes)
-    return _files_form(trace, notes)
-
-
-def _users_form(trace: Trace, form: Form, notes: list[str]) -> Form:
-    label = excerpt(trace.label)
-    if form == "re-im" and trace.second is None:
-        raise TriaxError(
-            f"{label} has no second column of numbers, so --unit re-im does not fit it"
-        )
-    if form == "screening":
-        notes.append(
-            f"The normalisation for a 50 Ω cable, {_NORMALISATION_DB:.2f} dB, "
-            f"was taken out of {label}."
-        )
-    return "attenuation" if form == "db" and trace.form in ("attenuation", "screening") else form
-
-
-def _files_form(trace: Trace, notes: list[str]) -> Form:
-    label = excerpt(trace.label)
-    if trace.form == "screening":
+    label, form = excerpt(trace.label), stated_form(layout, normalised=layout.normalised)
+    if trace.form == "screening" and layout.normalised is None:
         raise NoTransmissionError(
             f"{label} may be normalised to 150 Ω already, and doing so twice would flatter it by "
             f"{_NORMALISATION_DB:.2f} dB; say --unit normalised if it is, "
             "or --unit attenuation if it is as measured"
         )
-    if trace.form == "attenuation":
+    # The user may say what kind of decibels they are, unless an analyser has said it.
+    if trace.form in ("linear", "re-im") or (trace.form == "db" and not trace.plain):
+        return trace.form
+    if form == "screening":
         notes.append(
-            f"{label} was taken for the attenuation as the analyser measured it, "
-            "before normalisation."
+            f"The normalisation for a 50 Ω cable, {_NORMALISATION_DB:.2f} dB, "
+            f"was taken out of {label}."
         )
-    elif not trace.form:
-        if not looks_like_level(trace):
-            raise NoTransmissionError(
-                f"{label} has no unit, and could be a phase or a delay; if it is a level, say so "
-                "with --unit dB, --unit attenuation (positive dB), --unit linear or --unit re-im"
-            )
+        return form
+    if trace.form in ("attenuation", "screening"):
+        return "attenuation"
+    if form == "re-im" and not trace.form and trace.second is None:
+        raise TriaxError(f"{label} has no second column, so --unit re-im does not fit it")
+    if form in ("db", "attenuation") or (form and not trace.form):
+        return form
+    if not trace.form and not looks_like_level(trace):
+        raise NoTransmissionError(
+            f"{label} has no unit, and could be a phase or a delay; if it is a level, say so "
+            "with --unit dB, --unit attenuation (positive dB), --unit linear or --unit re-im"
+        )
+    if not trace.form:
         notes.append(f"{label} has no unit; it was taken to be in dB.")
-    elif trace.plain and np.median(trace.values) > 0:
-        if not parameters_in(trace.label):
-            raise NoTransmissionError(
-                f"{label} is positive; say --unit attenuation if it is a loss, "
-                "or --unit dB if it really is a gain"
-            )
+    elif np.median(trace.values) > 0:
         notes.append(
             f"{label} is positive, which is a gain; if it is a loss, say --unit attenuation."
         )
-    return trace.form or "db"
+    return "db"
 
 
 def complex_values(trace: Trace, form: Form) -> ComplexArray:

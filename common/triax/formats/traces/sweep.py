@@ -7,18 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.formats.layout import Layout
 from triax.formats.parameters import is_mixed_mode, is_reflection
-from triax.formats.text import excerpt
 from triax.formats.traces.choose import apply_choice, listing, presume_s21, why_missing
 from triax.formats.traces.contents import Contents, NoTransmissionError, Trace
 from triax.formats.traces.levels import complex_values, frequency_hz, settle_form
-from triax.formats.traces.reflections import with_reflections
-from triax.formats.values import Units
 from triax.rf.sweep import ComplexArray, FloatArray, Sweep, to_db
 
 # Two traces of one parameter differ by their rounding: a share of each value, and of the largest.
 _ROUNDING_OF_VALUE = 2e-3
 _ROUNDING_OF_LARGEST = 1e-4
+_NO_LAYOUT = Layout()
 
 
 class _Reading(NamedTuple):
@@ -26,17 +25,20 @@ class _Reading(NamedTuple):
     values: ComplexArray
 
 
-def to_sweep(
-    contents: Contents, name: str, parameter: str | None, units: Units, *, transmission: bool
-) -> Sweep:
+def to_sweep(contents: Contents, name: str, layout: Layout, *, transmission: bool) -> Sweep:
     """Builds the sweep around S21, or around another parameter where the file may lack S21."""
+    try:
+        return _to_sweep(contents, name, layout, transmission=transmission)
+    except NoTransmissionError as error:
+        raise NoTransmissionError(f"{error}{contents.draft}") from None
+
+
+def _to_sweep(contents: Contents, name: str, layout: Layout, *, transmission: bool) -> Sweep:
     notes = list(contents.notes)
-    if parameter:
-        traces = apply_choice(contents.traces, parameter.strip(), notes)
+    if layout.parameter:
+        traces = apply_choice(contents.traces, layout.parameter.strip(), notes)
     else:
-        traces = presume_s21(contents.traces, name, units, notes)
-    if any(trace.parameter == "S21" for trace in traces):
-        traces = with_reflections(traces, notes)
+        traces = presume_s21(contents.traces, name, layout, notes)
     usable: dict[str, list[Trace]] = {}
     for trace in traces:
         if trace.parameter and trace.is_live_level:
@@ -45,13 +47,13 @@ def to_sweep(
     main_name = _main_parameter(list(usable), transmission, notes)
     if main_name is None:
         raise NoTransmissionError(why_missing(contents.traces))
-    main = _agreed_reading(usable[main_name], contents.traces, units, notes)
+    main = _agreed_reading(usable[main_name], contents.traces, layout, notes)
     found = {
         key: main if key == main_name else _companion(candidates, main.trace, notes)
         for key, candidates in usable.items()
     }
     readings = {key: reading for key, reading in found.items() if reading}
-    rows, rising_hz = _rising(frequency_hz(main.trace, units), main.values, notes)
+    rows, rising_hz = _rising(frequency_hz(main.trace), main.values, notes)
     _note_oddities(main_name, readings, notes)
     return Sweep(
         frequency_hz=rising_hz,
@@ -76,21 +78,21 @@ def _main_parameter(names: list[str], transmission: bool, notes: list[str]) -> s
     return mixed
 
 
-def _read(trace: Trace, units: Units, notes: list[str]) -> _Reading:
+def _read(trace: Trace, layout: Layout, notes: list[str]) -> _Reading:
     if trace.fault:
-        raise TriaxError(f"{trace.fault} (column {excerpt(trace.label)})")
-    form = settle_form(trace, units, notes)
+        raise TriaxError(trace.fault)
+    form = settle_form(trace, layout, notes)
     if not trace.form and form != "re-im":
         trace = replace(trace, second=None)  # nothing says that it is a phase
     return _Reading(trace, complex_values(trace, form))
 
 
 def _agreed_reading(
-    candidates: list[Trace], everything: Sequence[Trace], units: Units, notes: list[str]
+    candidates: list[Trace], everything: Sequence[Trace], layout: Layout, notes: list[str]
 ) -> _Reading:
     """Reads a parameter that may be shown in several traces, as long as they agree."""
     candidates = [trace for trace in candidates if trace.form] or candidates
-    readings = [_read(trace, units, notes) for trace in candidates]
+    readings = [_read(trace, layout, notes) for trace in candidates]
     first = readings[0]
     if not all(_agree(first, other) for other in readings[1:]):
         raise NoTransmissionError(
@@ -114,7 +116,7 @@ def _companion(candidates: list[Trace], main: Trace, notes: list[str]) -> _Readi
     for trace in sorted(candidates, key=lambda trace: trace.second is None):
         if trace.frequency is main.frequency or np.array_equal(trace.frequency, main.frequency):
             try:
-                return _read(trace, Units(), [])
+                return _read(trace, _NO_LAYOUT, [])
             except TriaxError as error:
                 cause = str(error).partition(";")[0]
                 break

@@ -1,1 +1,0 @@
-"""Reads sweeps from the CSV exports of analysers, and from plain tables."""
