@@ -26,7 +26,7 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
         opened_at_s=facts.opened_at_s,
         closed_at_s=facts.closed_at_s,
         revised_at_s=summary.at_s if summary else None,
-        parts=facts.parts,
+        parts=(facts.parts or None) if summary else facts.parts,
         samples_required=plan.samples,
         repeats=plan.repeats,
         samples_owed=len(due),
