@@ -17,6 +17,7 @@ class Change(NamedTuple):
 
 
 LATE_RESULT = Change(PROGRAM, "a result has arrived since it was closed")
+MENDED_FILE = Change(PROGRAM, "a file that was unreadable has been read")
 
 
 def change_by(message: Message) -> Change:
@@ -32,7 +33,7 @@ def change_by(message: Message) -> Change:
         case FileRead() if message.problem:
             return Change(PROGRAM, "one of its files could not be read")
         case FileRead():
-            return Change(PROGRAM, "a file that was unreadable has been read")
+            return MENDED_FILE
         case Voided():
             return Change(message.by, f"a result was voided: {message.reason}")
         case VoidsConfirmed():

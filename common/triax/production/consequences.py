@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from triax.messages.base import PROGRAM, Message, derive_id
 from triax.messages.batches import BatchClosed, BatchSummary
 from triax.messages.decisions import BatchHeld
-from triax.production.changes import LATE_RESULT, Change
+from triax.production.changes import LATE_RESULT, MENDED_FILE, Change
 from triax.production.disposition import disposition
 from triax.production.facts import BatchFacts, Surroundings
 
@@ -93,4 +93,5 @@ def _uncounted_change(facts: BatchFacts, around: Surroundings) -> Change | None:
     if facts.summary and facts.summary.copied_failure != around.copied_failure:
         return Change(PROGRAM, "a file of it repeats a failure in another batch, or no longer does")
     # Sound results that come together make one revision. Until then the batch does not ship.
-    return None if facts.change == LATE_RESULT and around.awaits_verdict else facts.change
+    can_wait = facts.change in (LATE_RESULT, MENDED_FILE)
+    return None if can_wait and around.awaits_verdict else facts.change
