@@ -53,7 +53,7 @@ class Client:
         self.status: Callable[[], ProcessStatus | None] = lambda: None
         self.roster: dict[str, ProcessState] = {}
         self.has_news = False
-        """Whether there is something to `take`, or the archive has changed, or `wake` was called."""
+        """Whether there is something to `take`, the archive has changed, or `wake` was called."""
         self._settings, self._topics, self._wants_roster = settings, tuple(topics), wants_roster
         self._inbox: list[bytes] = []
         self._answers: dict[str, Answer | None] = {}
@@ -257,7 +257,7 @@ class Client:
 
 
 def _claimed_folder(settings: Settings) -> str:
-    """Returns the data folder that the archiver must serve, or "" where the address alone decides."""
+    """Returns the data folder that the archiver must serve, or "" where the address decides."""
     on_the_server = settings.role == "server" and settings.bus.server_key_file is None
     if on_the_server and "data_dir" in settings.model_fields_set:
         # No archiver serves a folder that does not exist, so a mistyped one reaches no line.

@@ -1,8 +1,8 @@
 """The frames between a client and the archiver. Each is a msgpack map with its `kind`.
 
 The client leads. It says `ready` with its position, and the archiver answers with `events` as soon
-as it has any. Whatever a lost frame or a restart breaks, the client's next request mends, so neither
-side keeps a session on disk.
+as it has any. Whatever a lost frame or a restart breaks, the client's next request mends, so
+neither side keeps a session on disk.
 """
 
 from collections.abc import Iterable
