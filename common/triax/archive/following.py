@@ -1,4 +1,4 @@
-"""What a subscriber has not seen yet: the records after a number, and the states after a version."""
+"""What a subscriber has not seen yet: the records after a number, the states after a version."""
 
 from collections.abc import Generator, Sequence
 

@@ -50,7 +50,7 @@ def check_line(
 def _checks(
     settings: Settings, transcript: Path | None, sweep: bool
 ) -> Iterator[tuple[str, Callable[[], str]]]:
-    """Gives each check with its name. The archiver's check fills in the health for those after it."""
+    """Gives each check with its name. The archiver's fills in the health for those after it."""
     health = Health([], [])
     yield "recipes", partial(_recipes, settings)
     yield "data folder", partial(_data_folder, settings)

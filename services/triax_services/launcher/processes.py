@@ -57,7 +57,7 @@ def create(name: str, settings: Settings) -> LineProcess:
 
 
 def running_here(settings: Settings) -> list[str]:
-    """Returns the roster's names of this machine's processes that exist, whether they work or hang."""
+    """Returns the roster's names of this machine's processes that exist, working or hung."""
     names = [name for name in settings.local_processes if is_locked(settings.data_dir, name)]
     return [settings.importer_name if name == IMPORTER else name for name in names]
 
