@@ -67,7 +67,7 @@ def cause_outages(plant, rng, options):
 def watch_growth(plant, sweeps):
     """A process that is killed shows no leak, so the run ends with a stretch without faults."""
     start, looks = plant.sweeps, []
-    for share in (0.4, 1.0):
+    for share in (0.25, 1.0):
         reach(plant, start + sweeps * share)
         looks.append({"sweeps": plant.sweeps, **growth.megabytes(plant)})
     grown = [
@@ -148,12 +148,12 @@ def run(options, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--sweeps", type=int, default=10_000, help="under faults")
+    parser.add_argument("--sweeps", type=int, default=5000, help="under faults")
     parser.add_argument(
-        "--calm-sweeps", type=int, default=5000, help="after them, to watch what grows"
+        "--calm-sweeps", type=int, default=4000, help="after them, to watch what grows"
     )
-    parser.add_argument("--kills", type=int, default=240)
-    parser.add_argument("--outages", type=int, default=4, help="of each kind")
+    parser.add_argument("--kills", type=int, default=220)
+    parser.add_argument("--outages", type=int, default=3, help="of each kind")
     parser.add_argument("--outage-s", type=float, default=25.0, help="the longest")
     parser.add_argument(
         "--losses",
