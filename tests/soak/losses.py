@@ -66,6 +66,10 @@ def _strand_the_failure(plant, work):
     wait_for(is_stranded, "the bench PC to store its sweep")
 
 
+def _judged_sweeps(plant):
+    return value(plant.settings["server"].archive_path, "SELECT count(*) FROM results")
+
+
 def _remove(folder, *patterns):
     paths = [path for pattern in patterns for path in folder.glob(pattern)]
     assert paths, patterns
@@ -173,11 +177,11 @@ def outboxes_lost(plant, work):
 
 def outbox_put_back(plant, work):
     """The older copy has the failure as unsent, so the bench PC sends it twice."""
+    before = _judged_sweeps(plant)
     _strand_the_failure(plant, work)
     older = _copy_of(plant, plant.folder / "bench" / _OUTBOX)
     plant.link.whole.set()
-    plant.simulators[STATION].mid_sweep.append((next_sweep := threading.Event()).set)
-    work(until=next_sweep.is_set)
+    work(until=lambda: _judged_sweeps(plant) > before + 1)
     with plant.stopped("bench") as folder:
         _put_back(older, folder / _OUTBOX)
 
