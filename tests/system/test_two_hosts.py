@@ -17,15 +17,18 @@ _HOLD = ["sh", "-c", "echo ready; read line"]
 _ONE_BATCH = """
 import sys
 from pathlib import Path
-from tests.support.line import recipe_text
+from tests.support.line import OPERATOR, Bench, recipe_text
+from tests.support.waiting import wait_for
+from triax.bus.station_link import StationLink
 from triax.settings.line import load_settings
-from triax_services.demo.operator import Operator
-from triax_services.demo.production import ProducedBatch
 from triax_services.simulator.bench_control import BenchControl
 
-recipe = recipe_text("samples=1", "repeats=2")
-operator = Operator(load_settings(Path(sys.argv[1])), "far", BenchControl(5025), recipe)
-operator.work_through(ProducedBatch("A", 1))
+link = StationLink(load_settings(Path(sys.argv[1])), "far", OPERATOR)
+assert link.connection.wait_for_members(["analysis", "orchestrator", "instrument-far"], 90)
+bench = Bench(link, BenchControl(5025))
+wait_for(bench.takes_a_calibration)
+bench.calibrate()
+bench.measure("A", 1, recipe_text("samples=1", "repeats=2"))
 """
 
 
@@ -107,9 +110,9 @@ def test_a_bench_is_turned_away_with_a_wrong_key_and_measures_with_the_right_one
         with started("up", "--data-dir", bench_with("stranger"), before=on_bench, log=bench_log):
             refusal = f"refused the public key {(tmp_path / 'stranger.public').read_text().strip()}"
             wait_for(lambda: refusal in server_log.read_text(), "the refusal")
-            wait_for(lambda: "no bus answers" in bench_log.read_text(), "the bench to say so")
+            wait_for(lambda: "no line answers" in bench_log.read_text(), "the bench to say so")
             members = alive(on_server, server.data_dir)
-            assert "bus" in members
+            assert "archiver" in members
             assert "instrument-far" not in members
         with started(
             "up", "--data-dir", bench := bench_with("bench"), before=on_bench, log=bench_log

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from triax.messages.base import PROGRAM, Message, derive_id
 from triax.messages.batches import BatchClosed, BatchSummary
 from triax.messages.decisions import BatchHeld, CheckOverdue, ConcessionEnded
-from triax.production.changes import LATE_RESULT, Change
+from triax.production.changes import LATE_RESULT, MENDED_FILE, Change
 from triax.production.disposition import disposition
 from triax.production.facts import RULES, BatchFacts, Surroundings
 
@@ -13,7 +13,7 @@ from triax.production.facts import RULES, BatchFacts, Surroundings
 def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Message]:
     """Yields what has to be on record. After one that was new, the caller has to ask again."""
     assert facts.identity is not None
-    if facts.closed is None and _is_complete(facts, around):
+    if facts.closed is None and not facts.damage and _is_complete(facts, around):
         # Files that are history close at their own time.
         is_history = facts.ended and facts.identity.source == "import"
         at_s = facts.ended.at_s if facts.ended and is_history else now_s
@@ -26,7 +26,7 @@ def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Itera
             yield ConcessionEnded.about(facts.identity, now_s, decision.id, decision_id=decision.id)
     if around.stations("pending") and facts.is_overdue(now_s):
         yield CheckOverdue.about(facts.identity, now_s)
-    if facts.closed and (change := _uncounted_change(facts, around)):
+    if facts.closed and not facts.damage and (change := _uncounted_change(facts, around)):
         yield summarise(facts, around, change, now_s if facts.summary else facts.closed.at_s)
     link = facts.link
     if link and link.kind == "retest" and facts.tally.failed_samples:
@@ -102,4 +102,5 @@ def _uncounted_change(facts: BatchFacts, around: Surroundings) -> Change | None:
     if facts.summary and facts.summary.copied_failure != around.copied_failure:
         return Change(PROGRAM, "a file of it repeats a failure in another batch, or no longer does")
     # Sound results that come together make one revision. Until then the batch does not ship.
-    return None if facts.change == LATE_RESULT and around.awaits_verdict else facts.change
+    can_wait = facts.change in (LATE_RESULT, MENDED_FILE)
+    return None if can_wait and around.awaits_verdict else facts.change

@@ -25,6 +25,7 @@ ConditionCode = Literal[
     "limit",
     "linked",
     "gap",
+    "damage",
 ]
 
 MOST_DUE_LISTED = 50
@@ -124,7 +125,7 @@ class Batch(BatchIdentity):
     )
     opened_at_s: Moment = Field(serialization_alias="opened_at")
     closed_at_s: Moment | None = Field(serialization_alias="closed_at")
-    parts: int | None = Field(description="The last count reported.")
+    parts: int | None = Field(description="The last count reported. Null if it closed without one.")
     samples: int = Field(description="Samples measured so far.")
     samples_required: int
     repeats: int = Field(description="The valid repeats that each sample needs.")

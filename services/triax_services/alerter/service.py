@@ -1,6 +1,7 @@
 """The alerter's loop: it reads the record and the health, and stores and sends what differs."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 
@@ -20,7 +21,7 @@ from triax_services.alerter.delivery import Deliveries
 from triax_services.alerter.health import HealthRule
 from triax_services.alerter.heartbeat import Heartbeat
 from triax_services.alerter.ledger import Ledger
-from triax_services.alerter.reading import Places, follow_rules, progress_at
+from triax_services.alerter.reading import Places, follow_rules, progress_of
 from triax_services.alerter.rules import RULES
 
 _STORE_PATIENCE_S = 3.0
@@ -46,8 +47,8 @@ class Alerter(Service):
         self._heartbeat = Heartbeat(settings.alerts)
         self._places: Places = {}
         self._archive_problem = ""
-        self._watched_s = self._stored_s = time.monotonic()
-        self._stored_n = 0
+        self._watched_s = time.monotonic()
+        self._stored_n, self._stored_s = 0, -math.inf
 
     def step(self, messages: list[Message]) -> None:
         self._deliveries.collect()
@@ -69,7 +70,7 @@ class Alerter(Service):
     def close(self) -> None:
         self._heartbeat.close()
         self._deliveries.close()
-        self._stored_s = -_PROGRESS_EVERY_S
+        self._stored_s = -math.inf
         if self._places and self.client.connected and self._try(self._read) is None:
             self._store(self._places)
         super().close()
@@ -130,7 +131,8 @@ class Alerter(Service):
     def _store(self, places: Places) -> bool:
         """Stores the changes with how far the rules and the destinations have come, as one."""
         ledger, states = self._ledger, self._deliveries.unstored_states()
-        after_n = max(each.after_n for each in places.values())
+        progress = progress_of(places, self.now_s())
+        after_n = progress.after_n
         is_due = after_n != self._stored_n and time.monotonic() > self._stored_s + _PROGRESS_EVERY_S
         if not (ledger.unstored or states or is_due):
             return True
@@ -140,7 +142,7 @@ class Alerter(Service):
             seen_n=ledger.seen_n or 0,
             changes=ledger.unstored,
             states=states,
-            progress=progress_at(after_n, places),
+            progress=progress,
         )
         try:
             self.client.ask(command)

@@ -17,7 +17,7 @@ from triax.base.units import format_margin
 from triax.bus.connection import open_line
 from triax.messages.commands import Follows
 from triax.operations.batches import standing_recipe
-from triax.recipes.load import change_recipe, load_recipe
+from triax.recipes.load import change_recipe, layout_overrides, load_recipe
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.settings.line import Settings
 from triax_services.cli.batch_options import (
@@ -43,7 +43,12 @@ from triax_services.cli.output import (
     verdict_text,
 )
 from triax_services.cli.progress import progress_bar
-from triax_services.cli.reader_options import ParameterOption, PatternOption, UnitOption
+from triax_services.cli.reader_options import (
+    LayoutsOption,
+    ParameterOption,
+    PatternOption,
+    UnitOption,
+)
 from triax_services.cli.recipe_options import SetOption
 from triax_services.importer.campaign import Import, Imported, ImportOptions
 from triax_services.importer.reading import check_options
@@ -72,6 +77,7 @@ def command(
     retest_of: RetestOfOption = None,
     rework_of: ReworkOfOption = None,
     pattern: PatternOption = None,
+    layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     by: ByOption = None,
@@ -94,7 +100,7 @@ def command(
     check_options(pattern, unit)
     follows = typed_link(retest_of, rework_of)
     options = ImportOptions(
-        _recipe(found, recipe, overrides or [], follows),
+        _recipe(found, recipe, [*(overrides or ()), *layout_overrides(layouts)], follows),
         line=_name("--line", line or found.line),
         station=_name("--station", station),
         by=_name("--by", who(by)),

@@ -7,6 +7,7 @@ from triax.base.errors import TriaxError
 from triax.storage.locks import LINE_LOCK, exclusive_lock
 from triax_services.cli import line_options
 from triax_services.cli.line_options import DataDirOption, SettingsOption
+from triax_services.launcher.log_file import logged_to_file
 from triax_services.launcher.supervisor import Supervisor, log_as, on_stop_signal
 
 
@@ -22,6 +23,7 @@ def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None
     supervisor = Supervisor(settings, line_options.settings_file(settings_file, data_dir))
     with ExitStack() as stack:
         stack.enter_context(exclusive_lock(settings.data_dir, LINE_LOCK))
+        stack.enter_context(logged_to_file(settings.data_dir, "up"))
         stack.enter_context(on_stop_signal(supervisor.stopping.set))
         if settings.role == "server":
             # A migration or a refusal comes before any process could work on the folder.

@@ -8,7 +8,7 @@ from triax.base.errors import TriaxError
 from triax.bus.service import Service
 from triax.messages.base import Message
 from triax.messages.roster import ProcessStatus
-from triax.recipes.load import load_recipe
+from triax.recipes.load import layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
 from triax.settings.watch import WatchSettings
@@ -19,7 +19,9 @@ from triax_services.importer.watcher import Watcher
 def _recipe(settings: Settings, watch: WatchSettings) -> Recipe:
     check_options(watch.pattern, watch.unit)
     return load_recipe(
-        watch.recipe or settings.default_recipe, watch.set, folder=settings.recipe_dir
+        watch.recipe or settings.default_recipe,
+        [*watch.set, *layout_overrides([watch.layout])],
+        folder=settings.recipe_dir,
     )
 
 
@@ -54,7 +56,8 @@ class Importer(Service):
         return not self.client.outbox.waiting()
 
     def step(self, messages: list[Message]) -> None:
-        """The watchers do the work."""
+        for watcher in self._watchers:
+            watcher.line_boot = self.client.boot
 
     def close(self) -> None:
         for watcher in self._watchers:
