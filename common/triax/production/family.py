@@ -40,7 +40,7 @@ def _answers(other: Batch, batch: Batch, *, is_reworked: bool) -> bool:
     if other.decision.kind != "rework":
         return not other.is_retest and _releases(other.decision, batch)
     is_scrapped = batch.decision and batch.decision.kind == "scrap"
-    is_known = not {each.code for each in batch.unmet} & {"open", "gap", "unjudged"}
+    is_known = not {each.code for each in batch.unmet} & {"open", "gap", "unjudged", "damage"}
     is_seen = other is batch or _has_seen(other.decision, batch)
     return is_reworked and is_known and is_seen and not is_scrapped
 
