@@ -7,7 +7,7 @@ import pytest
 
 from tests.importer.sweep_files import touchstone, write
 from tests.reports.history import held_by
-from tests.support.line import SimulatedLine, make_settings
+from tests.support.line import SimulatedLine, make_settings, running
 from tests.support.waiting import wait_for
 from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
@@ -68,6 +68,21 @@ def test_files_become_a_batch_count_once_across_a_restart_and_raise_alerts(tmp_p
         assert margins(archive) == [-1, 5, 6]
         assert archive.count(SweepTaken) == 3
         wait_for(lambda: [alert for alert in archive.alerts() if alert.batch == "L 7"], "the alert")
+
+
+def test_files_that_a_restored_archive_lacks_are_taken_again_by_a_watcher_that_ran_on(tmp_path):
+    for repeat in (1, 2):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(11 - 6 * repeat))
+    with SimulatedLine(tmp_path, also=["importer"], watch=[section(tmp_path)]) as line:
+        with Archive(line.settings.archive_path) as archive:
+            decided(archive, "A")
+        for name in ("orchestrator", "analysis", "archiver"):
+            line.stop(name)
+        for path in line.settings.data_dir.glob("archive.*"):
+            path.unlink()
+        line.start("archiver", "analysis")
+        with Archive(line.settings.archive_path) as archive:
+            assert decided(archive, "A").verdicts == {"fail": 1, "pass": 1}
 
 
 def test_half_a_file_is_waited_for_though_it_is_a_valid_one(tmp_path):
@@ -200,6 +215,34 @@ def test_an_unreadable_file_is_set_aside_and_holds_its_batch_until_it_is_mended(
 
         write(aside, touchstone(7)).rename(bad)
         wait_for(lambda: decided(archive, "A").disposition == "accepted")
+
+
+@pytest.mark.parametrize("role", ["server", "bench"])
+def test_the_hold_for_an_unreadable_file_outlives_all_but_the_archive(tmp_path, role):
+    write(tmp_path / "drop/A/sample1_repeat1.s2p", "no sweep")
+    with SimulatedLine(tmp_path) as line:
+        keys = {"data_dir": tmp_path / "pc", "role": role} if role == "bench" else {}
+        watch = [section(tmp_path, patience_s=0.2)]
+        settings = make_settings(tmp_path, bus=line.settings.bus, watch=watch, **keys)
+        with running(Importer(settings)):
+            wait_for((tmp_path / "drop/unreadable/A/sample1_repeat1.s2p").exists)
+    shutil.rmtree(tmp_path / "drop")
+    assert not list(tmp_path.glob("pc/**/*.sqlite"))
+    archive_alone = line.settings.archive_path.rename(tmp_path / "kept")
+    shutil.rmtree(line.settings.data_dir)
+    line.settings.data_dir.mkdir()
+    archive_alone.rename(line.settings.archive_path)
+    for repeat in (2, 3):
+        write(tmp_path / f"drop/A/sample1_repeat{repeat}.s2p", touchstone(3 + repeat))
+    with (
+        SimulatedLine(tmp_path, bus=settings.bus) as line,
+        running(Importer(settings)),
+        line.archive() as archive,
+    ):
+        assert decided(archive, "A").reasons == (
+            "could not be read, and may hide a failure: sample1_repeat1.s2p",
+        )
+        assert margins(archive) == [5, 6]
 
 
 def test_a_folder_that_is_missing_is_reported_and_picked_up_later(tmp_path):

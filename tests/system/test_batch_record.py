@@ -1,5 +1,6 @@
 """No batch is accepted against its record, whatever befalls the line's real processes."""
 
+import shutil
 import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 
@@ -9,9 +10,8 @@ import pytest
 from tests.support.line import OPERATOR, Bench, free_port, recipe_text
 from tests.support.processes import children, started, write_settings
 from tests.support.waiting import wait_for
-from triax.bus.connection import RefusedError
-from triax.messages.commands import Abort, Describe, StartCalibration, VoidResult
 from triax.bus.station_link import StationLink
+from triax.messages.commands import Abort, Describe, VoidResult
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.server import Simulator
 
@@ -46,8 +46,8 @@ class Plant:
         with link.connection, BenchControl(self.simulators[station].port) as hands:
             needed = ["archiver", "analysis", "orchestrator", "console", f"instrument-{station}"]
             assert link.connection.wait_for_members(needed, 90)
-            wait_for(lambda: _takes_a_calibration(link), "the analyser to be known")
             bench = Bench(link, hands)
+            wait_for(bench.takes_a_calibration, "the analyser to be known")
             bench.calibrate()
             yield bench
 
@@ -66,14 +66,6 @@ class Plant:
 
     def _up(self, settings):
         return started("up", "--data-dir", settings.data_dir, log=self.folder / "log")
-
-
-def _takes_a_calibration(link):
-    try:
-        link.ask(StartCalibration)
-    except RefusedError:
-        return False
-    return True
 
 
 def sweeps_in_outbox(settings):
@@ -98,14 +90,14 @@ def test_no_failure_vanishes_through_a_restore_a_lost_outbox_or_voids(triax, pla
         backup = plant.folder / "backup"
         assert triax("backup", backup, "--data-dir", plant.settings.data_dir).status == 0
         far.hands.mount(1, 9, leak_db=25)
-        bus = children(server)["bus"]
+        archiver = children(server)["archiver"]
         with plant.simulators["far"]._analyser.lock:
             far.link.proceed()
             far.link.connection.settle(["instrument-far"], 60)
-            bus.suspend()
+            archiver.suspend()
         wait_for(lambda: sweeps_in_outbox(pc), "the bench PC to hold the failing sweep")
         stack.close()
-        bus.kill()
+        archiver.kill()
 
     assert triax("restore", backup, "--data-dir", restored).status == 0
     with plant.server("restored"), plant.calibrated("near") as near:
@@ -119,8 +111,7 @@ def test_no_failure_vanishes_through_a_restore_a_lost_outbox_or_voids(triax, pla
         near.start("lost", 9, THREE)
         near.sweep(2, 9, leak_db=25)
 
-    for path in restored.glob("outboxes/orchestrator.sqlite*"):
-        path.unlink()
+    shutil.rmtree(restored / "outboxes")
     with plant.server("restored"), plant.calibrated("near") as near:
         for sample in (1, 2):
             near.measure("lost", sample, number=2)
@@ -129,7 +120,7 @@ def test_no_failure_vanishes_through_a_restore_a_lost_outbox_or_voids(triax, pla
         near.start("voided", 9, THREE)
         for _ in range(5):
             failure = near.sweep(3, 9, leak_db=25).result
-            void = {"batch": "voided", "measurement_id": failure.measurement_id, "reason": "."}
+            void = {"measurement_id": failure.measurement_id, "reason": "."}
             near.link.connection.ask(VoidResult(by=OPERATOR, **void))
             near.link.ask(Describe)
         near.link.ask(Abort)

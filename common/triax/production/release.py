@@ -45,6 +45,8 @@ class Release:
 
 def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release:
     gap = (GAP,) if around.is_before_gap else ()
+    if facts.damage:
+        return Release((Condition(code="damage", text=facts.damage[0]), *gap))
     if facts.summary is None:
         voids = [facts.voids[each.measurement_id] for each in facts.unconfirmed]
         still_open = Condition(code="open", text="it is still open")

@@ -31,7 +31,12 @@ def sweep_file(
 ) -> SweepFile:
     """Gives the file's sweep, dated by its last change. It raises if there is none."""
     sweep = parse_sweep(
-        data, str(path), parameter=parameter, unit=unit, transmission=not recipe.is_mixed_mode
+        data,
+        str(path),
+        layout=recipe.layout,
+        parameter=parameter,
+        unit=unit,
+        transmission=not recipe.is_mixed_mode,
     )
     if size_bytes(sweep) * len(recipe.positions) > _MAX_SWEEP_BYTES:
         raise TriaxError(
