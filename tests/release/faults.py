@@ -50,12 +50,9 @@ def _surroundings_with(**fields):
     )
 
 
-def _only_direct_links(sound, archive, batch_id, facts, other=None):
-    around = sound(archive, batch_id, facts, other)
-    near = {each.batch_id for each in around.followed_by}
-    near |= {facts.link.first.batch_id} if facts.link else set()
-    relatives = tuple(each for each in around.relatives if each.batch.batch_id in near)
-    return replace(around, relatives=relatives)
+def _follows_a_retest(batch):
+    """The first of a family's batches is listed first."""
+    return batch.follows.batch_id != batch.linked[0].batch_id
 
 
 def _decide_on_the_present_state(archive, command, settings, sound=OPERATIONS[Decide]):
@@ -92,8 +89,8 @@ FAULTS = {
         "triax.production.family._has_seen",
         lambda _, decision, batch: any(batch.batch_id in each for each in decision.seen),
     ),
-    "a retest of a retest does not count": _around(
-        "triax.archive.settling.surroundings", _only_direct_links
+    "a retest of a retest does not count": _ignoring(
+        lambda batch, _: batch.is_retest and _follows_a_retest(batch)
     ),
     "a rework ships after its first batch is held": _ignoring(
         lambda batch, generation: generation < 0 and not _is_scrapped(batch)

@@ -80,7 +80,7 @@ class Plant:
     def sweep(self, name, sample, station):
         """Stores a sweep of the batch, and gives its id."""
         head, batch = self._head(), self.batch(name)
-        labels = Labels.of(batch, station=station, sample=sample, repeat=1, operator="operator")
+        labels = Labels.within(batch, station=station, sample=sample, repeat=1, operator="operator")
         recipe = self.archive.last_message(BatchOpened, batch.batch_id).recipe
         slot = SweepContext(labels=labels, measurement_id=head["id"], recipe=recipe)
         self._publish(SweepTaken(**head, slot=slot, sweep=_trace(1), software="0"))

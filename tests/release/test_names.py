@@ -126,6 +126,7 @@ def test_a_name_is_one_batch_whatever_its_folder_or_case(office):
 
 
 def test_files_do_not_take_the_name_of_a_batch_of_the_line(office):
+    office.take_in("A", 5)
     office.must("batch", "open", "K-77")
     assert "retest" in office.refusal("import", office.files("k-77", 5), *ONE_SWEEP)
 
@@ -141,7 +142,9 @@ def test_importing_again_with_a_stricter_recipe_is_no_success(office, options):
 
 def test_a_late_file_does_not_slip_in_under_the_limit_from_before_a_rejudging(office):
     office.take_in("A", 40)
-    office.run("rejudge", "A", *limit(office, STRICT), "--store", "--reason", "a new drawing")
+    office.run(
+        "rejudge", "--batch", "A", *limit(office, STRICT), "--store", "--reason", "a new drawing"
+    )
     assert (office.show("A")["revision"], office.shipping()) == (2, {"A"})
     office.run("import", office.files("A", 5), *ONE_SWEEP)
     assert office.shipping() == set()

@@ -2,14 +2,16 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 
-from triax.archive.batches import facts_of, surroundings
+from triax.archive.batches import facts_of, own_standing
 from triax.archive.reader import Archive
 from triax.archive.records import Record, read_record
 from triax.archive.schema import checksum
 from triax.archive.settling import BATCH_COLUMNS, batch_row
+from triax.archive.surroundings import surroundings
 from triax.archive.volumes.finding import VolumeError
 from triax.archive.writer import ArchiveWriter, filing_keys
 from triax.base.errors import TriaxError
@@ -239,6 +241,7 @@ def _is_stored_as_derived(archive: Archive, batch_id: str, facts: BatchFacts) ->
     if isinstance(row[0], float) and row[0] <= now_s:
         return True  # time has changed it since, so every reader derives it anew
     facts.pass_time(now_s)
-    batch = standing(facts, surroundings(archive, batch_id, facts), now_s)
+    around = surroundings(archive, batch_id, facts, partial(own_standing, archive))
+    batch = standing(facts, around, now_s)
     context = database.rows("SELECT key, value FROM batch_context WHERE batch_id = ?", (batch_id,))
     return row[1:] == batch_row(batch) and dict(context) == batch.context

@@ -40,6 +40,9 @@ def suspects_of_batch(archive: Archive, name_or_id: str) -> Suspects:
     """
     batch = find_batch(archive, name_or_id)
     context, decision = batch.context, batch.decision
+    first = batch
+    while first.follows and first.is_retest:  # its parts were made then
+        first = find_batch(archive, first.follows.batch_id)
     until_s = decision.at_s if decision else math.inf
     shared = {key: context[key] for key in SHARED_CAUSES if key in context}
     same = "FROM batch_context CROSS JOIN batches USING (batch_id) WHERE key = ? AND value = ?"
@@ -49,7 +52,7 @@ def suspects_of_batch(archive: Archive, name_or_id: str) -> Suspects:
             f"""SELECT opened_at_s, n {same} AND disposition = 'accepted'
             AND (opened_at_s, n) < (SELECT opened_at_s, n FROM batches WHERE batch_id = ?)
             ORDER BY opened_at_s DESC, n DESC LIMIT 1""",
-            (key, value, batch.batch_id),
+            (key, value, first.batch_id),
         )
         rows = archive.database.rows(
             f"""SELECT batch_id {same}

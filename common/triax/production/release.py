@@ -62,16 +62,18 @@ def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release
     changes_s = [decision.until_s if decision and not own else None]
     if around.stations("pending") and not facts.is_overdue(now_s):
         changes_s.append(facts.check_due_s)
-    changes_s += (_changes_at_s(other) for other, _ in around.relatives)
+    changes_s += (at_s for other, _ in around.relatives for at_s in _changes_s(other))
     until_s = min((at_s for at_s in changes_s if at_s and at_s > now_s), default=None)
     return Release(unmet, view, doubts, objecting, waiting_since_s, until_s)
 
 
-def _changes_at_s(other: Batch) -> float | None:
-    """Returns when time alone may change whether a linked batch is sound."""
-    if other.waiting_since_s is None and any(each.code == "check" for each in other.unmet):
-        return (other.closed_at_s or 0) + SHIFT_S
-    return other.decision.until_s if other.decision and other.is_sound else None
+def _changes_s(other: Batch) -> Iterator[float | None]:
+    """Yields when time alone may change whether a linked batch is sound."""
+    codes = {each.code for each in other.unmet}
+    if other.decision and "concession" not in codes:
+        yield other.decision.until_s
+    if "check" in codes:
+        yield (other.closed_at_s or 0) + SHIFT_S
 
 
 def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[Doubt]:
@@ -82,7 +84,7 @@ def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[D
         yield Doubt(f"bench/{station}", Condition(code="bench", text=text), since_s)
     for station in around.stations("pending") if facts.is_overdue(now_s) else ():
         text = f"{station} has not been checked within a shift of its closing"
-        yield Doubt(f"bench/{station}", Condition(code="check", text=text), facts.check_due_s)
+        yield Doubt(f"bench/{station}", Condition(code="bench", text=text), facts.check_due_s)
     first = around.original
     is_rework = facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
     # Format 1 has no versions of limits.

@@ -103,7 +103,7 @@ def swept(turn: Turn, task: CheckTask, sweep: Sweep) -> None:
         if not (found.passed or task.reason):
             station.become_idle(
                 phrase(
-                    "The reference stays: {problem}. Check the bench against it, or let a supervisor "
+                    "The reference stays: {problem}. Check against it, or let a supervisor "
                     "renew it, with a reason.",
                     problem=found.text,
                 ),

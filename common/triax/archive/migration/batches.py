@@ -4,7 +4,8 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from triax.archive.batches import facts_of, surroundings
+from triax.archive.batches import facts_of
+from triax.archive.surroundings import surroundings
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.messages import codec
