@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -32,7 +32,7 @@ from triax.rf.sweep import Sweep
 from triax.settings.line import Settings
 
 PRODUCT = "jack"
-_IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None  # noqa: S108 (it spares the syncs)
+_IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None  # where a sync costs nothing
 _ANALYSER = AnalyserState(identity="VNA", settings=SweepSettings(), correction="applied")
 
 
@@ -57,7 +57,7 @@ class Plant:
     """A line with a clock of its own, `now_s`. Close it after use."""
 
     def __init__(self):
-        self.now_s = datetime(2030, 1, 7, 6).timestamp()
+        self.now_s = datetime(2030, 1, 7, 6, tzinfo=UTC).timestamp()
         self._numbers = count(1)
         self._stack, self._writing = ExitStack(), ExitStack()
         self._folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(dir=_IN_MEMORY)))

@@ -16,6 +16,7 @@ from triax.views.batch import Batch, Condition, Decision
 GAP = Condition(
     code="gap", text="the record has a gap after it, which no supervisor has reviewed yet"
 )
+_UNJUDGED = Condition(code="unjudged", text="one of its sweeps has no verdict yet")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release
     view = Decision.of(decision) if decision else None
     objecting = objections(around.relatives, view if is_first else None)
     pending = () if view and view.rejects else _pending(facts, around, objecting, now_s)
-    unmet = (*own, *pending, *gap)
+    unjudged = (_UNJUDGED,) if around.awaits_verdict else ()
+    unmet = (*own, *unjudged, *pending, *gap)
     changes_s = [decision.until_s if decision and not own else None]
     if around.stations("pending") and not facts.is_overdue(now_s):
         changes_s.append(facts.check_due_s)
@@ -144,9 +146,7 @@ def _by_own_record(
 def _pending(
     facts: BatchFacts, around: Surroundings, objecting: tuple[Batch, ...], now_s: float
 ) -> Iterator[Condition]:
-    """Yields what no decision on this batch can waive."""
-    if around.awaits_verdict:
-        yield Condition(code="unjudged", text="one of its sweeps has no verdict yet")
+    """Yields what stands between parts that are not rejected and their shipping."""
     for station in () if facts.is_overdue(now_s) else around.stations("pending"):
         yield Condition(code="check", text=f"it waits for a check of {station}")
     for other in objecting:
