@@ -2,19 +2,24 @@
 
 from itertools import count
 
+import numpy as np
+
 from tests.support.line import recipe_text
 from triax.archive.batches import batch_by_id
 from triax.archive.writer import ArchiveWriter
 from triax.messages.batches import BatchOpened, BatchSummary, bench_batch_id
+from triax.messages.calibration import CheckRecorded
 from triax.messages.decisions import BatchDecided, BatchHeld, BatchLinked, VoidsConfirmed
 from triax.messages.measuring import Labels, Result, Voided
 from triax.operations.dispatch import perform
 from triax.production.consequences import closing
 from triax.rf.judgement import Judgement
+from triax.rf.sweep import Sweep
 from triax.settings.line import Settings
 
 _NUMBERS = count(1)
 _RECIPE = recipe_text("samples=1", "repeats=1", "sampling.every_parts=1000")
+_THROUGH = Sweep(frequency_hz=np.array([1e6, 1e9]), parameters={"S21": np.ones(2, complex)})
 
 
 class Record:
@@ -81,10 +86,36 @@ class Record:
         command = kind(by="op", at_s=self.archive.now_s(), batch=self.opened.batch, **fields)
         return perform(self.archive, command, Settings())
 
-    def close(self, aborted=""):
-        """Closes it as it stands, and gives the summary."""
+    def check(self, passed=True, station="bench-1"):
+        return self.add(
+            CheckRecorded(
+                **self._head(),
+                station=station,
+                line="l",
+                operator="op",
+                calibration_id="calibration",
+                kind="through",
+                is_reference=False,
+                passed=passed,
+                deviation_db=0.0 if passed else 4.0,
+                tolerance_db=0.5,
+                text="the leads are as they were" if passed else "a lead loses 4 dB",
+                sweep=_THROUGH,
+            )
+        )
+
+    def close(self, aborted="", check=True):
+        """Closes it as it stands, has its stations pass a check, and gives the summary."""
         self.add(closing(self.archive.facts(self.opened.batch_id), self.at_s, "op", aborted))
+        for station in self.batch.awaits_check if check else ():
+            self.check(station=station)
         return self.summary
+
+    def shipping(self):
+        """Makes it a batch whose parts may ship, and gives itself."""
+        self.result()
+        self.close()
+        return self
 
     def _about(self, message_type, **fields):
         return self.add(message_type(**self._head(), **self.opened.batch_fields, by="QE", **fields))

@@ -6,7 +6,7 @@ from triax.archive.reader import Archive
 from triax.base.errors import RefusedError
 from triax.base.processes import PIPELINE, instrument_name
 from triax.bus.station_link import StationLink
-from triax.messages.commands import StartCalibration, StartSample
+from triax.messages.commands import StartCalibration, StartCheck, StartSample
 from triax.operations.signing import signed_command
 from triax.recipes.load import load_recipe
 from triax.recipes.model import recipe_from_text
@@ -72,10 +72,21 @@ class Bench:
         return True
 
     def calibrate(self, recipe="", **fields):
+        """It goes on whatever the check as found says. `without_check=True` leaves that out."""
         self.link.ask(StartCalibration, recipe=recipe, **fields)
         while self.view.task == "calibration":
             connect_standard(self.hands, self.view)
-            assert not self.press().notice_is_problem, self.view.notice
+            view = self.press()
+            assert not view.notice_is_problem or "The check failed" in view.notice, view.notice
+        return self.view
+
+    def check(self, **fields):
+        """Makes the check that the station asks for, or else starts one. It may fail."""
+        if fields or self.view.task != "check":
+            self.link.ask(StartCheck, **fields)
+        while self.view.task == "check":
+            connect_standard(self.hands, self.view)
+            assert "Nothing was" not in self.press().notice, self.view.notice
         return self.view
 
     def start(self, batch, sample, recipe=""):
@@ -93,12 +104,16 @@ class Bench:
         )
         return self.press()
 
-    def measure(self, batch, sample, recipe="", number=1, **mounting):
-        """A whole sample, released at the end. `number` is the simulated batch."""
+    def measure(self, batch, sample, recipe="", number=1, check=True, **mounting):
+        """A whole sample, released at the end. `number` is the simulated batch.
+
+        The check that follows a batch's last sample is made too, unless `check` is false.
+        """
         self.start(batch, sample, recipe)
         while self.view.phase == "ready":
             assert not self.sweep(number, int(sample), **mounting).notice_is_problem, self.view
-        return self.press()
+        self.press()
+        return self.check() if check and self.view.task == "check" else self.view
 
 
 class SimulatedLine:
