@@ -15,7 +15,6 @@ from triax.base.times import format_time
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.decisions import BatchDecided
-from triax.production.release import by_own_record
 from triax.views.batch import Batch
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
@@ -160,7 +159,8 @@ def _turn(look: Look, summary: BatchSummary, n: int) -> tuple[AlertKind, str] | 
     if summary.revision == 1:
         return None
     decision = next(alerts.newest_first(look.archive, BatchDecided, summary.batch_id, n), None)
-    waits = by_own_record(summary, decision, look.now_s).waiting_since_s is not None
+    batch = batch_by_id(look.archive, summary.batch_id)
+    waits = batch is not None and batch.waiting_since_s is not None
     if decision and waits and decision.revision == summary.revision - 1:
         return "reopened", f"has changed since {decision.by} decided on {decision.kind}"
     if before == "held" and now != "held":
