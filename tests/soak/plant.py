@@ -24,7 +24,7 @@ from tests.support.line import free_port
 from tests.support.processes import TRIAX, children, started, write_settings
 from tests.support.receivers import MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
-from triax.archive.backup.near import near_checkpoint
+from triax.archive.backup.near import near_manifest
 from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
@@ -182,8 +182,8 @@ class Plant:
             return archive.head()
 
     def _is_copied(self, head):
-        known = near_checkpoint(self.settings["server"])
-        return known is not None and known.n >= head
+        near = near_manifest(self.settings["server"])
+        return bool(near and near.checkpoint and near.checkpoint.n >= head)
 
     def triax(self, *arguments, status=0, machine="server"):
         """Runs a command, and gives what it has printed."""
