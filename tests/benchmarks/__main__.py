@@ -217,9 +217,9 @@ def drift():
 def shipping():
     tally, problems = stories.disagreements(stories.STORIES)
     return (
-        f"{len(problems)} disagreements with the model in {tally['stories']} stories of "
-        f"{tally['steps']} steps, in which a batch might ship {tally['may ship']} times, and might "
-        f"not {tally['may not']} times" + "".join(f"\n{each}" for each in problems),
+        f"{len(problems)} disagreements with the model in {tally['stories']} stories; it said "
+        f"{tally['may ship']} times that a batch may ship, and {tally['may not']} times that not"
+        + "".join(f"\n{each}" for each in problems),
         "none",
         "no disagreement",
         not problems,

@@ -5,17 +5,16 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from tests.release.faults import FAULTS
-from tests.release.stories import Story, play
+from tests.release.stories import PER_SEED, Story, play
 
 STORIES = 10_000
 MOST_FOR_A_FAULT = 2000
-_PER_SEED = 50
 
 
 def _play(seed):
     """Gives the counts, and the story that went wrong, if one did."""
     try:
-        play(_PER_SEED, seed)
+        play([seed])
     except AssertionError as error:
         return Story.tally, "\n".join([f"{error} (seed {seed})", *getattr(error, "__notes__", ())])
     return Story.tally, ""
@@ -23,15 +22,15 @@ def _play(seed):
 
 def disagreements(stories):
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(_play, range(stories // _PER_SEED)))
+        outcomes = list(pool.map(_play, range(stories // PER_SEED)))
     return sum((tally for tally, _ in outcomes), Counter()), [text for _, text in outcomes if text]
 
 
 def find(fault):
     """Says after how many stories the fault is found, and by what."""
-    stories = 0
+    stories = -1  # the story that finds it is told twice
     with FAULTS[fault]():
-        for seed in range(MOST_FOR_A_FAULT // _PER_SEED):
+        for seed in range(MOST_FOR_A_FAULT // PER_SEED):
             tally, problem = _play(seed)
             stories += tally["stories"]
             if problem:

@@ -1,6 +1,8 @@
 """Stories in which people do anything in any order, and the model says which parts may ship."""
 
+import sys
 from collections import Counter
+from contextlib import closing
 from copy import deepcopy
 from datetime import UTC, datetime, time, timedelta
 
@@ -23,6 +25,8 @@ from triax.messages.batches import ReleaseChanged
 from triax.messages.decisions import Concession
 
 STEPS = 20
+PER_SEED = 10
+"""After so many stories Hypothesis mostly varies those that it has told, which finds less."""
 STATIONS = ("bench-1", "bench-2")
 LOSS_DB = 4
 QUANTITY = 10
@@ -76,7 +80,9 @@ class Story(RuleBasedStateMachine):
         self.serial = 0
 
     def teardown(self):
-        self.plant.close()
+        with closing(self.plant):
+            if self.lots and not sys.exception():
+                self.clear_the_desk()
 
     @property
     def lots(self):
@@ -99,9 +105,12 @@ class Story(RuleBasedStateMachine):
         lot = chosen(which, self.lots)
         self._run(lot.name.swapcase() if which % 3 else lot.name, lot.limit, run)
 
-    @rule(which=WHICH, run=RUN, limit=st.none() | LIMIT)
-    def retest(self, which, run, limit):
-        self._run(self._new_name(), limit, run, "retest", chosen(which, self.lots))
+    @rule(which=WHICH, run=RUN, limit=st.none() | LIMIT, is_released=booleans(2))
+    def retest(self, which, run, limit, is_released):
+        first = chosen(which, self.lots)
+        self._run(self._new_name(), limit, run, "retest", first)
+        if is_released:
+            self._decide(first, "release", "Jan")
 
     @rule(which=WHICH, run=RUN, limit=st.none() | LIMIT, is_decided=one_of(True, True, False))
     def rework(self, which, run, limit, is_decided):
@@ -177,6 +186,20 @@ class Story(RuleBasedStateMachine):
     @rule(which=WHICH, by=PERSON, dialog=one_of("fresh", "fresh", "old", "none"))
     def release(self, which, by, dialog):
         self._decide(self._to_decide(which), "release", by, dialog)
+
+    @rule()
+    def clear_the_desk(self):
+        """Each story ends so, since a fault may hide behind a batch that is held anyway."""
+        self.judge()
+        for station in sorted({each for lot in self.lots for each in lot.unchecked}):
+            self.check(station)
+        if any(lot.is_before_gap for lot in self.lots):
+            self.review_the_gap()
+        self.agrees()
+        for lot in self.lots:
+            if lot.is_closed and self.model.needs_a_person(lot):
+                self._decide(lot, "release", "Ida")
+                self.agrees()
 
     @rule(which=WHICH, kind=one_of("scrap", "rework"), dialog=one_of("fresh", "old", "none"))
     def reject(self, which, kind, dialog):
@@ -287,7 +310,6 @@ class Story(RuleBasedStateMachine):
         derived = vars(derived_batch(archive, batch.batch_id))
         outdated = [key for key, value in vars(batch).items() if value != derived[key]]
         assert not outdated, f"the stored batch is outdated: {outdated}"
-        self.tally["steps"] += 1
 
     def _require_same_answers(self):
         model, batches = self.model, find_batches(self.plant.archive, BatchFilter())
@@ -402,12 +424,12 @@ class Story(RuleBasedStateMachine):
             assert wrong, f"a rightful decision is refused: {answer.text}"
 
 
-def play(stories, seed=0, *, shrink=False):
+def play(seeds, *, shrink=False):
     """Raises at the first story in which Triax and the model disagree. `Story.tally` counts."""
     Story.tally.clear()
     phases = [hypothesis.Phase.generate, *[hypothesis.Phase.shrink] * shrink]
     settings = hypothesis.settings(
-        max_examples=stories,
+        max_examples=PER_SEED,
         stateful_step_count=STEPS,
         phases=phases,
         deadline=None,
@@ -416,5 +438,6 @@ def play(stories, seed=0, *, shrink=False):
         report_multiple_bugs=False,
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    run_state_machine_as_test(hypothesis.seed(seed)(lambda: Story()), settings=settings)
+    for seed in seeds:
+        run_state_machine_as_test(hypothesis.seed(seed)(lambda: Story()), settings=settings)
     return Story.tally

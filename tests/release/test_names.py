@@ -125,6 +125,13 @@ def test_a_name_is_one_batch_whatever_its_folder_or_case(office):
     assert (batch["batch"], batch["samples"], batch["releasable"]) == ("K-77", 3, False)
 
 
+def test_a_named_batch_stays_one_however_many_files_it_has(office, monkeypatch):
+    monkeypatch.setattr("triax_services.importer.campaign.BATCH_EVENTS", 4)
+    office.run("import", office.files("share", 5, 5, 5, 5, -2), "--batch", "B", *ONE_SWEEP)
+    (batch,) = office.must("batch", "list", "--json").rows
+    assert (batch["samples"], batch["revision"], batch["releasable"]) == (5, 1, False)
+
+
 def test_files_do_not_take_the_name_of_a_batch_of_the_line(office):
     office.take_in("A", 5)
     office.must("batch", "open", "K-77")

@@ -7,11 +7,11 @@ from tests.release.stories import play
 
 
 def test_doubted_parts_never_ship_and_sound_ones_do():
-    tally = play(50, shrink=True)
+    tally = play(range(6), shrink=True)
     assert min(tally["may ship"], tally["may not"]) > 100
 
 
 @pytest.mark.parametrize("fault", ["no check is ever due", "a failed check holds nothing"])
 def test_a_fault_that_is_put_back_is_found(fault):
     with FAULTS[fault](), pytest.raises(AssertionError, match=r"parts ship|need a person"):
-        play(50)
+        play(range(6))
