@@ -3,11 +3,24 @@ from contextlib import closing
 
 import pytest
 
+from tests.support.batch_records import Record
+from triax.archive.integrity import faults
+
 
 def test_a_sound_archive(triax, data):
     run = triax("verify", "--data-dir", data)
     assert run.status == 0
     assert "of which 2 are sweeps" in run.out
+
+
+def test_a_batch_that_waits_for_its_check_is_sound_unless_the_archive_forgets_that():
+    batch = Record()
+    batch.result()
+    batch.close(check=False)
+    assert not list(faults(batch.archive))
+    batch.archive.database.execute("DELETE FROM dependencies")
+    (fault,) = faults(batch.archive)
+    assert "disagrees with the table of batches" in fault
 
 
 @pytest.mark.parametrize(
@@ -40,6 +53,10 @@ def test_a_sound_archive(triax, data):
         ("INSERT INTO unjudged VALUES ('a', 'b', 1, 0)", "table of unjudged"),
         ("INSERT INTO parked VALUES (1, 'analysis')", "table of parked"),
         ("INSERT INTO dependencies VALUES ('a', 'b')", "table of dependencies"),
+        ("INSERT INTO dependencies SELECT 'bench/b/pending', batch_id FROM batches", "of batches"),
+        ("INSERT INTO dependencies VALUES ('bench/b/pending', 'b')", "table of batches"),
+        ("DELETE FROM proofs WHERE outcome = 'passed'", "table of proofs"),
+        ("UPDATE proofs SET outcome = 'passed'", "table of proofs"),
         ("INSERT INTO batch_context SELECT batch_id, 'tool', 'T' FROM batches", "of batches"),
         ("INSERT INTO alerts VALUES ('a', 1, 1, 'open', 0)", "table of alerts"),
         ("INSERT INTO volumes VALUES (99, 1)", "table of volumes"),

@@ -2,7 +2,7 @@
 
 from tests.reports.history import held_by
 from tests.support.line import SimulatedLine, recipe_text
-from triax.messages.commands import Abort, StartCalibration, StartCheck
+from triax.messages.commands import Abort, StartCalibration
 
 
 def test_the_bandwidth_advice_comes_and_goes_with_the_calibration(triax, tmp_path):
@@ -23,9 +23,6 @@ def test_a_result_is_unproven_while_the_check_standard_is_overdue(triax, tmp_pat
         bench, one = line.bench, recipe_text("samples=1", "repeats=1")
         bench.calibrate()
         bench.measure("before the check", 1, one)
-        bench.link.ask(StartCheck)
-        bench.hands.connect("check-standard")
-        bench.press()
         bench.measure("after the check", 1, one)
         line.archive().close()
     here = ("--data-dir", line.settings.data_dir)

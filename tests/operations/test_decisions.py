@@ -51,12 +51,13 @@ def shown(batch):
 def measure(line, name, leak_db=0, **context):
     line.bench.link.ask(StartSample, batch=name, sample="1", recipe=ONE, context=context)
     line.bench.sweep(leak_db=leak_db)
-    line.bench.press()
+    line.bench.release()
 
 
 def test_decisions_are_only_added_and_a_hold_puts_the_last_in_question(line, batch, shown):
     measure(line, "A", leak_db=25)
     assert "A" in [row["batch"] for row in batch("waiting", "--json").rows]
+    batch("parts", "A", 500)
     terms = ("--number", "C-7", "--quantity", 500, "--last-day", LAST_DAY)
     run = batch("decide", "A", "concession", *terms, *QE)
     assert f"may ship: the concession C-7 covers 500 parts up to {LAST_DAY}" in run.out
@@ -149,14 +150,14 @@ def test_a_void_from_the_terminal_at_the_bench_takes_a_second_person(triax, line
     assert "until a supervisor confirms" in triax("void", failure.measurement_id, *why).out
     line.bench.link.ask(Describe)
     line.bench.sweep()
-    line.bench.press()
+    line.bench.release()
     assert "another person" in batch("confirm-voids", "voided", "--reason", "x", "--by", "OP").err
     assert "waits for `triax batch confirm-voids`" in batch("show", "voided").out
     assert "revision 2, accepted" in batch("confirm-voids", "voided", *QE).out
     assert shown("voided", "voided_failures", "unconfirmed_voids", "releasable") == [1, 0, True]
 
 
-def test_a_supervisors_own_void_needs_no_confirmation_and_an_operator_voids_nothing_closed(
+def test_a_supervisors_void_needs_confirmation_too_and_an_operator_voids_nothing_closed(
     line, shown
 ):
     line.bench.start("vouched", 1, ONE)
@@ -167,7 +168,7 @@ def test_a_supervisors_own_void_needs_no_confirmation_and_an_operator_voids_noth
     line.bench.press()
     with pytest.raises(RefusedError, match="only a supervisor"):
         line.ask(VoidResult, measurement_id=good.measurement_id, reason="x")
-    assert shown("vouched", "disposition", "voided_failures") == ["accepted", 1]
+    assert shown("vouched", "disposition", "unconfirmed_voids") == ["held", 1]
 
 
 def test_a_failing_sweep_cannot_be_escaped_by_aborting_it(line, shown):
@@ -227,7 +228,7 @@ def test_the_station_asks_for_the_recipes_context_before_it_sweeps(line, batch, 
     assert batch("context", "scanned", "cable_lot=Ž 7").status == 0
     bench.link.ask(Describe)
     bench.sweep()
-    bench.press()
+    bench.release()
     assert batch("context", "scanned", "tool=T2", "oven=3").status == 0
     context = {"tool": "T2", "cable_lot": "Ž 7", "oven": "3"}
     assert shown("scanned", "context", "revision", "releasable") == [context, 1, True]
@@ -242,7 +243,7 @@ def test_a_held_batch_of_a_released_format_is_decided_without_a_line(triax, tmp_
     assert (before["batch"], before["releasable"], before["decision"]) == ("leaky", False, None)
     assert triax("batch", "decide", "leaky", "release", *QE, *here).status == 0
     run = triax("batch", "show", "leaky", *here)
-    assert (run.status, run.rows[0]["disposition"], run.rows[0]["releasable"]) == (1, "held", True)
+    assert (run.status, run.rows[0]["disposition"], run.rows[0]["releasable"]) == (0, "held", True)
 
 
 def test_a_mistyped_folder_does_not_become_a_line(triax, tmp_path):

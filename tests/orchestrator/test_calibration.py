@@ -163,7 +163,7 @@ def test_the_check_standard_shows_the_benchs_drift_and_stops_samples_until_it_pa
             return bench.press()
 
         bench.calibrate()
-        assert "little more than noise" in check("loads").notice
+        assert "Nothing was checked: a lead is off" in check("loads").notice
         check()
         assert check().check_due_at_s == stored(line, CheckRecorded)[-1].at_s + 8 * 3600
         bench.hands.drift_bench(2.0)

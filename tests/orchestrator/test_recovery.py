@@ -26,14 +26,14 @@ TWO = recipe_text("samples=2", "repeats=1")
 
 
 def check(bench, drift_db=0):
-    bench.link.ask(StartCheck)
-    bench.hands.connect("check-standard")
     if drift_db:
         bench.hands.drift_bench(drift_db)
-    return bench.press()
+    bench.link.ask(StartCheck)
+    return bench.check()
 
 
 def test_the_orchestrator_still_knows_what_is_closed_owed_and_failed(line, bench):
+    bench.check(renew=True)
     bench.measure("closed", 1, ONE)
     by_parts = recipe_text("samples=1", "repeats=2", "sampling.every_parts=100")
     line.ask(OpenBatch, batch="open", recipe=by_parts, context={"tool": "T1"})
@@ -58,7 +58,7 @@ def test_the_orchestrator_still_knows_what_is_closed_owed_and_failed(line, bench
     bench.measure("open", 2)
     with line.archive() as archive:
         summary = find_batch(archive, "open")
-    assert (summary.disposition, summary.samples, summary.verdicts) == ("accepted", 2, {"pass": 4})
+    assert (summary.releasable, summary.samples, summary.verdicts) == (True, 2, {"pass": 4})
     assert summary.context == {"tool": "T1"}
 
 
@@ -95,11 +95,11 @@ def work_through(bench, batch):
 
         def is_done(sample=sample, leak_db=leak_db):
             with suppress(RefusedError):
-                if not bench.view.task:
+                if bench.view.task != "sample":
                     bench.link.ask(StartSample, batch=batch, sample=sample, recipe=TWO)
                 if bench.view.phase == "ready":
                     bench.sweep(leak_db=leak_db)
-                return bench.view.phase == "finished" and not bench.press().task
+                return bench.view.phase == "finished" and bench.press().task != "sample"
 
         wait_for(is_done)
 

@@ -43,7 +43,7 @@ def summary(line, batch):
 def test_a_batch_is_accepted_and_each_result_can_be_traced(line, bench):
     bench.measure("A", 1, SMALL)
     assert summary(line, "A") is None
-    assert bench.measure("A", 2).notice == "The batch A is complete."
+    assert bench.measure("A", 2, check=False).notice == "The batch A is complete."
     assert filed(line) == [(sample, repeat, "pass", False) for sample in "12" for repeat in (1, 2)]
     assert (summary(line, "A").disposition, summary(line, "A").verdicts) == (
         "accepted",

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.batch_records import Record
 from tests.support.line import recipe_text
-from triax.archive.batches import derived_batch
+from triax.archive.batches import awaiting_check, derived_batch
 from triax.messages.commands import CloseBatch, ReportParts
 from triax.messages.decisions import Concession
 
@@ -93,7 +93,7 @@ def test_the_latest_revision_of_a_result_counts_in_whatever_order_they_come():
     ("verdict", "kind", "releasable", "waits"),
     [
         ("pass", None, True, False),
-        ("no-limit", None, False, False),
+        ("no-limit", None, False, True),
         ("no-limit", "release", True, False),
         ("fail", None, False, True),
         ("fail", "release", True, False),
@@ -135,7 +135,17 @@ def test_better_results_do_not_bring_scrapped_parts_back():
     batch.close()
     batch.decide("scrap")
     batch.void(failure)
+    batch.confirm(failure)
     assert (batch.batch.disposition, batch.batch.releasable) == ("accepted", False)
+
+
+def test_a_station_owes_no_check_for_sweeps_that_are_all_void():
+    batch = Record()
+    only = batch.result()
+    batch.close(check=False)
+    assert awaiting_check(batch.archive, "bench-1")
+    batch.void(only)
+    assert not awaiting_check(batch.archive, "bench-1")
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from tests.support.influx import query
 from tests.support.processes import TRIAX
 from triax.archive.batches import BatchFilter, find_batches
 from triax.base.processes import instrument_name
+from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import SweepTaken
 from triax.messages.parking import Parked
 
@@ -139,8 +140,29 @@ def _batches(plant, archive, results):
 def _releases(plant, archive):
     right = _bench_batches(plant) | plant.exporter.dispositions
     sound = {name for name, disposition in right.items() if disposition == "accepted"}
+    sound -= _unproven(archive)
     released = {each.batch for each in _stored_batches(archive) if each.releasable}
-    return {"batches wrongly released or kept back": sorted(sound ^ released)}
+    return {
+        "batches wrongly released or kept back": sorted(sound ^ released),
+        "no bench batch was proven": not sound & _bench_batches(plant).keys(),
+    }
+
+
+def _unproven(archive):
+    """Gives the batches with a sweep that no good check has followed under its calibration."""
+    order = dict(archive.database.rows("SELECT id, n FROM records"))
+    ends = [*archive.messages(CalibrationRecorded), *archive.messages(CalibrationEnded)]
+    checks = [each for each in archive.messages(CheckRecorded) if not each.is_reference]
+    in_turn = sorted((*ends, *checks), key=lambda each: order[each.id])
+    unproven = set()
+    for result in (each.result for each in archive.results() if not each.void):
+        station, n = result.labels.station, order[result.measurement_id]
+        later = (each for each in in_turn if each.station == station and order[each.id] > n)
+        following = next(later, None)
+        is_proven = isinstance(following, CheckRecorded) and following.passed
+        if station != exports.STATION and not is_proven:
+            unproven.add(result.labels.batch)
+    return unproven
 
 
 def _influx(plant, results):

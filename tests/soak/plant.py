@@ -27,6 +27,7 @@ from tests.support.waiting import wait_for
 from triax.archive.backup.near import near_manifest
 from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
+from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.messages.parking import Unpark
@@ -171,6 +172,8 @@ class Plant:
         yield self.folder / machine
         for aside in (self.folder / machine).glob("damaged-*"):  # the disk is made of memory
             shutil.rmtree(aside)
+        if machine == "server":
+            self.review_gaps()
         self.start(machine)
 
     def _stop(self, machine):
@@ -198,8 +201,19 @@ class Plant:
         return self.folder / "backups"
 
     def restore(self, backup):
-        """Does all that a restore asks of people, and gives what it has printed."""
-        return self.triax("restore", backup)
+        """Gives what it has printed. The gap is reviewed before the line starts again."""
+        said = self.triax("restore", backup)
+        with self.archive() as archive:
+            assert unreviewed_gaps(archive)
+        return said
+
+    def review_gaps(self):
+        """Nothing may ship from before a gap. Once it is reviewed, the audit sees what does."""
+        with self.archive() as archive:
+            if not unreviewed_gaps(archive):
+                return
+            assert not find_batches(archive, BatchFilter(releasable=True))
+        self.triax("gap", "review", "--reason", "all was repeated", "--by", "QE 1")
 
     def wait_for_files(self):
         def are_decided():

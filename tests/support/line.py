@@ -112,6 +112,10 @@ class Bench:
         self.start(batch, sample, recipe)
         while self.view.phase == "ready":
             assert not self.sweep(number, int(sample), **mounting).notice_is_problem, self.view
+        return self.release(check)
+
+    def release(self, check=True):
+        """Takes a finished sample out, and makes the check if the station then asks for it."""
         self.press()
         return self.check() if check and self.view.task == "check" else self.view
 

@@ -155,6 +155,7 @@ class Story:
         bench.key("abort")
         line.run("batch", "close", "A-2", "--abort", "the tool broke", *QE)
         line.until_stored("A-2")
+        bench.check()
         self.show("A-2")
 
     def parts_and_sampling(self):
@@ -171,6 +172,7 @@ class Story:
         line.api("POST", f"{path}/close", by="MES")
         self.bench.measure("P/1", 3, sample=2)
         line.until_stored("P/1")
+        self.bench.check()
         line.api("GET", path)
         line.api("PUT", f"{path}/parts", parts=900, by="MES")
         line.api("GET", f"/batches/{'0' * 24}")
@@ -187,6 +189,7 @@ class Story:
         concession = {"number": "C-7", "quantity": 500, "last_day": "2099-01-31"}
         body = {"reason": "the customer agrees", "by": "QE 1"}
         line.api("POST", f"/batches/{conceded}/decisions", kind="concession", **body)
+        line.api("PUT", f"/batches/{conceded}/parts", parts=400, by="MES")
         line.api(
             "POST",
             f"/batches/{conceded}/decisions",
@@ -230,7 +233,7 @@ class Story:
         line.run("void", failure, "--reason", "the clamp was loose", "--by", "Operator 1")
         line.until_alert("void", "V-1")
         bench.sweep(11)
-        bench.key("next")
+        bench.release()
         line.until_stored("V-1")
         self.show("V-1")
         line.run("batch", "confirm-voids", "V-1", "--reason", "my own", "--by", "Operator 1")
@@ -322,12 +325,18 @@ class Story:
 
     def a_failed_check(self):
         line, bench = self.line, self.bench
+        bench.key("start", "C-0", "S1")
+        bench.sweep(19)
+        bench.key("next")
+        bench.key("abort")
+        self.show("C-0")
         bench.hands("DRIFT 3")
         bench.check()
         line.until_alert("check-standard")
         line.until_alert("suspects", "")
         line.run("station", "start", "C-1", "S1", *QE, "--json")
         line.run("batch", "suspects", "--station", "bench-1")
+        self.show("C-0")
         self.quick_bench.calibrate()
         bench.check()
         line.until_alert("check-standard", state="cleared")
@@ -438,6 +447,8 @@ class Story:
             line.run_for_status("verify", backup)
             line.run_for_status("restore", backup)
             line.run_for_status("verify")
+            line.run("batch", "list", "--releasable", "--json")
+            line.run("gap", "review", "--reason", "nothing happened after the backup", *QE)
             line.note("batches, results and alerts", as_before=all_of(Line(line.folder)) == before)
         line.run("rejudge", "--batch", "A-1", "--set", "warning_margin_db=20", "--json")
 

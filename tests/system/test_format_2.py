@@ -262,6 +262,9 @@ def test_a_backup_restores_with_its_volume(expected, backup):
     move_to_free_ports(line.folder, *free_ports())
 
     assert (verified := line.run("verify")).status == 0, verified
+    assert not line.rows("batch", "list", "--releasable")
+    assert line.run("gap", "review", "--reason", "all was repeated").status == 0
+    assert (verified := line.run("verify")).status == 0, verified
     assert_same(shown_batches(line), expected["backups"]["shown_batches"], expected)
     assert_same(
         results(line),

@@ -17,6 +17,7 @@ from tests.support.waiting import wait_for
 from triax_services.cli.main import main
 
 CALIBRATION_STEPS = ("unit", "loads", "through", "loads")
+CHECK_PROMPTS = {"Check the bench": "through", "Mount the check standard": "check-standard"}
 
 
 @dataclass
@@ -132,16 +133,26 @@ class Bench:
         return said.rows[0]
 
     def calibrate(self, *words):
-        self.key("calibrate", *words)
+        self._checked(self.key("calibrate", *words))
         for standard in CALIBRATION_STEPS:
             self.hands(f"CONNECT {standard}")
             view = self.key("next")
         assert view["calibrated_until"], view
 
     def check(self):
-        self.key("check")
-        self.hands("CONNECT check-standard")
-        return self.key("next")
+        return self._checked(self.key("check"))
+
+    def _checked(self, view):
+        """Follows the prompts of a check, if the station asks for one."""
+        while standard := _standard_to_check(view):
+            self.hands(f"CONNECT {standard}")
+            view = self.key("next")
+            assert "Nothing was" not in view["notice"], view
+        return view
+
+    def release(self):
+        """Takes the sample out, and makes the check that follows a batch's last."""
+        return self._checked(self.key("next"))
 
     def mount(self, number, sample=1, seating="good", leak_db=0):
         """The simulator draws a sample's leak from the batch's number and the sample's."""
@@ -157,7 +168,11 @@ class Bench:
         while view["phase"] == "ready":
             view = self.sweep(number, sample, **mounting)
             assert not view["notice_is_problem"], view
-        return self.key("next")
+        return self.release()
+
+
+def _standard_to_check(view):
+    return next((part for words, part in CHECK_PROMPTS.items() if words in view["prompt"]), None)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from triax.base.names import name_key
 from triax.messages import codec
 from triax.messages.batches import Disposition
 from triax.production.bracketing import BenchState
-from triax.production.facts import FACTS, BatchFacts
+from triax.production.facts import FACTS, BatchFacts, Surroundings
 from triax.production.standing import standing
 from triax.views.batch import Batch, BatchState
 
@@ -23,6 +23,8 @@ _BATCHES_AT_ONCE = 200
 _MAY_WAIT = """
     SELECT n FROM batches WHERE waiting_since_s IS NOT NULL
     UNION SELECT n FROM batches WHERE changes_at_s <= ?"""
+ON_A_BENCH = "cause >= 'bench/' AND cause < 'bench0'"
+"""Selects the dependencies that have a `bench_cause`, by their index."""
 _HAS_CONTEXT = "batch_id IN (SELECT batch_id FROM batch_context WHERE key = ? AND value = ?)"
 
 
@@ -111,6 +113,11 @@ def awaiting_check(archive: Archive, station: str) -> AwaitingCheck | None:
 def bench_cause(station: str, state: BenchState) -> str:
     """Returns the key under which batches in that state depend on a station's next check."""
     return f"bench/{station}/{state}"
+
+
+def awaited_checks(around: Surroundings) -> set[str]:
+    """Returns the `bench_cause` of each of a batch's brackets that a check may still change."""
+    return {bench_cause(each.station, each.state) for each in around.brackets if not each.is_final}
 
 
 def batches_under_concession(archive: Archive, number: str) -> list[Batch]:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 
-from triax.archive.batches import facts_of, own_standing
+from triax.archive.batches import ON_A_BENCH, awaited_checks, facts_of, own_standing
 from triax.archive.reader import Archive
 from triax.archive.records import Record, read_record
 from triax.archive.schema import checksum
@@ -198,7 +198,8 @@ def _index_faults(stored: Database, expected: Database, in_order: bool) -> Itera
             continue
         columns = [name for _, name, *_ in expected.rows(f"PRAGMA table_info({table})")]
         compared = ", ".join(name for name in columns if in_order or name != "n")
-        sql = f"SELECT {compared} FROM {table} ORDER BY {compared}"
+        where = f"WHERE NOT ({ON_A_BENCH})" if table == "dependencies" else ""  # with their batch
+        sql = f"SELECT {compared} FROM {table} {where} ORDER BY {compared}"
         for row, due in zip_longest(stored.stream(sql), expected.stream(sql)):
             if row != due:
                 yield f"what the records say disagrees with the table of {table}: {row or due}"
@@ -209,8 +210,9 @@ def _index_faults(stored: Database, expected: Database, in_order: bool) -> Itera
 
 
 def _batch_faults(archive: Archive, on_contradiction: Callable[[str], None]) -> Iterator[str]:
-    sql = """
+    sql = f"""
         SELECT batch_id FROM batches UNION SELECT batch_id FROM batch_context
+        UNION SELECT batch_id FROM dependencies WHERE {ON_A_BENCH}
         UNION SELECT subject FROM records WHERE type IN (?, ?)"""
     for (batch_id,) in archive.database.rows(sql, (BatchOpened.TYPE, BatchClosed.TYPE)):
         try:
@@ -238,10 +240,13 @@ def _is_stored_as_derived(archive: Archive, batch_id: str, facts: BatchFacts) ->
     row = database.row(sql, (batch_id,))
     if row is None or facts.identity is None:
         return False
-    if isinstance(row[0], float) and row[0] <= now_s:
-        return True  # time has changed it since, so every reader derives it anew
     facts.pass_time(now_s)
     around = surroundings(archive, batch_id, facts, partial(own_standing, archive))
+    sql = f"SELECT cause FROM dependencies WHERE {ON_A_BENCH} AND batch_id = ?"
+    if {cause for (cause,) in database.rows(sql, (batch_id,))} != awaited_checks(around):
+        return False
+    if isinstance(row[0], float) and row[0] <= now_s:
+        return True  # time has changed it since, so every reader derives it anew
     batch = standing(facts, around, now_s)
     context = database.rows("SELECT key, value FROM batch_context WHERE batch_id = ?", (batch_id,))
     return row[1:] == batch_row(batch) and dict(context) == batch.context

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import get_args
 
-from triax.archive.batches import bench_cause, facts_of, own_standing
+from triax.archive.batches import ON_A_BENCH, awaited_checks, bench_cause, facts_of, own_standing
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
 from triax.archive.surroundings import surroundings
@@ -154,14 +153,10 @@ class Settler:
 
     def _follow(self, batch_id: str, around: Surroundings) -> None:
         """Has the batch looked at again when its bench is checked."""
-        sql = "DELETE FROM dependencies WHERE cause = ? AND batch_id = ?"
-        for station, state in product(
-            {each.station for each in around.brackets}, get_args(BenchState)
-        ):
-            self._archive.database.execute(sql, (bench_cause(station, state), batch_id))
-        for bracket in around.brackets:
-            if not bracket.is_final:
-                self._depend(batch_id, bench_cause(bracket.station, bracket.state))
+        sql = f"DELETE FROM dependencies WHERE {ON_A_BENCH} AND batch_id = ?"
+        self._archive.database.execute(sql, (batch_id,))
+        for cause in awaited_checks(around):
+            self._depend(batch_id, cause)
 
     def _mark_gap(self, *, is_open: bool) -> None:
         """Sets or lifts one condition in every batch, where folding them all would take minutes."""

@@ -46,7 +46,6 @@ class DemoDisplay:
         self._say(
             f"A simulated line tests {self._recipe.name}. "
             "The figures are margins to the limit, in dB.\n"
-            f"Console:  {settings.console.url}\n"
             f"{_servers(settings)}\n"
             f"Data:     {settings.data_dir}\n"
         )
@@ -80,8 +79,10 @@ class DemoDisplay:
 
     def invite(self, settings: Settings) -> None:
         self._say(
-            "\nThe line keeps running until Ctrl-C. "
-            f"Take over {GUEST_STATION} at {settings.console.url}\n{HINT}\n"
+            f"\nThe line keeps running until Ctrl-C. Take over {GUEST_STATION} in the console.\n"
+            f"{HINT}\n"
+            # No sooner, since a calibration would expire at once while the clock leaps.
+            f"Console:  {settings.console.url}\n"
             f"{_servers(settings)}"
         )
 

@@ -15,8 +15,8 @@ LOG_NAME = "demo.log"
 
 _MARK = "# Written by `triax demo`, and written again each time that it runs.\n"
 _TAKEN_OVER = {"site", "line", "alerts", "influx", "grafana", "console", "drift", "recipe_dir"}
-_CHECK_STANDARD_HOURS = 7.0
-"""Less than the time between batches, so that the bench is checked before each."""
+_CHECK_STANDARD_HOURS = 8.0
+"""More than the time between batches, so that the check after one also serves the next."""
 
 
 def refuse_real_line(folder: Path) -> None:
