@@ -53,7 +53,7 @@ RUN = st.fixed_dictionaries(
     {
         "parts": st.tuples(PART, PART),
         "stations": st.tuples(STATION, STATION),
-        "source": one_of("checked", "checked", "checked", "unchecked", "half", "import"),
+        "source": one_of(*["checked"] * 4, "unchecked", "half", "import", "lost", "reference"),
     }
 )
 
@@ -105,12 +105,15 @@ class Story(RuleBasedStateMachine):
         lot = chosen(which, self.lots)
         self._run(lot.name.swapcase() if which % 3 else lot.name, lot.limit, run)
 
-    @rule(which=WHICH, run=RUN, limit=st.none() | LIMIT, is_released=booleans(2))
-    def retest(self, which, run, limit, is_released):
-        first = chosen(which, self.lots)
-        self._run(self._new_name(), limit, run, "retest", first)
-        if is_released:
+    @rule(which=WHICH, run=RUN, limit=st.none() | LIMIT, then=one_of("", "release", "repeat"))
+    def retest(self, which, run, limit, then):
+        """A supervisor may release the first lot at once, and a further repeat may follow that."""
+        name, first = self._new_name(), chosen(which, self.lots)
+        self._run(name, limit, run, "retest", first)
+        if then:
             self._decide(first, "release", "Jan")
+        if then == "repeat" and (lot := self.model.lot(name)) and not lot.is_imported:
+            self._measure(lot, "1", BAD, STATIONS[0])
 
     @rule(which=WHICH, run=RUN, limit=st.none() | LIMIT, is_decided=one_of(True, True, False))
     def rework(self, which, run, limit, is_decided):
@@ -120,6 +123,11 @@ class Story(RuleBasedStateMachine):
         else:
             first = chosen(which, [each for each in self.lots if each.decisions], self.lots)
         self._run(self._new_name(), limit, run, "rework", first)
+
+    @precondition(lambda self: any(lot.first for lot in self.lots))
+    @rule(which=WHICH)
+    def scrap_a_first_lot(self, which):
+        self._decide(chosen(which, [lot.first for lot in self.lots if lot.first]), "scrap", "Jan")
 
     @rule(which=WHICH, other=WHICH, kind=one_of("retest", "rework"))
     def link(self, which, other, kind):
@@ -360,8 +368,11 @@ class Story(RuleBasedStateMachine):
         samples = "1" if run["source"] == "half" else "12"
         for each in zip(samples, run["parts"], run["stations"], strict=False):
             self._measure(lot, *each)
-        for station in sorted(set(run["stations"])) if run["source"] == "checked" else ():
-            self.check(station)
+        for station in sorted(set(run["stations"])):
+            if run["source"] == "checked":
+                self.check(station)
+            elif run["source"] in ("lost", "reference"):
+                self.calibrate(station, run["source"])
 
     def _link(self, lot, kind, first):
         if not lot.first:
