@@ -2,20 +2,22 @@
 
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 import tomli_w
 
+from tests.importer.sweep_files import touchstone, write
 from tests.support.drifting import steady
-from tests.support.files import ROOT
 from tests.support.http_stub import http_stub
 from tests.support.influx_records import result
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.receivers import MailServer, destinations
 from tests.support.waiting import wait_for
 from triax.archive.reader import Archive
+from triax.messages.archiving import GapRecorded
 from triax.messages.batches import BatchClosed
-from triax.messages.commands import CloseBatch, OpenBatch, StartCheck, VoidResult
+from triax.messages.commands import CloseBatch, OpenBatch, VoidResult
 from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=<b>"2026/07"</b> ../č.1'
@@ -68,7 +70,12 @@ def plant(tmp_path, monkeypatch):
 def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(plant, triax):
     with plant() as supervisor:
         line = supervisor.line
-        triax("import", ROOT / "examples" / "sweeps" / "leaky.s2p", "--batch", "old")
+        triax(
+            "import",
+            write(Path("old.s2p"), touchstone(-3, "2019-03-25 10:00:00")),
+            "--batch",
+            "old",
+        )
         line.bench.calibrate()
         line.bench.measure(HOSTILE, 1, recipe_text("samples=1", "repeats=2"), leak_db=25)
         with line.archive() as archive:
@@ -120,11 +127,6 @@ def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
     with plant() as supervisor:
         line, bench = supervisor.line, supervisor.line.bench
 
-        def check():
-            bench.link.ask(StartCheck)
-            bench.hands.connect("check-standard")
-            bench.press()
-
         line.ask(OpenBatch, batch="late", recipe=recipe_text("sampling.overdue_minutes=1e-6"))
         bench.calibrate(recipe_text("calibration.valid_hours=1e-9"))
         supervisor.sees("overdue", "open")
@@ -132,13 +134,13 @@ def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
         line.ask(CloseBatch, batch="late", abort_reason="no parts")
         bench.calibrate()
 
-        check()
+        bench.check(renew=True)
         bench.hands.drift_bench(2.0)
-        check()
-        check()
+        bench.check()
+        bench.check()
         supervisor.sees("check-standard", "open")
         bench.calibrate()
-        check()
+        bench.check()
 
         bench.start("A", 1, recipe_text("samples=1", "repeats=3"))
         for _ in range(4):
@@ -180,7 +182,7 @@ def test_the_lines_own_faults_are_raised_and_clear_by_themselves(plant, triax, m
         line = supervisor.line
         with monkeypatch.context() as broken:
             broken.setattr("triax.operations.judging.Judge._result", break_down)
-            triax("import", ROOT / "examples" / "sweeps" / "leaky.s2p", "--batch", "A")
+            triax("import", write(Path("a.s2p"), touchstone(9)), "--batch", "A")
             assert "RuntimeError: a bug" in supervisor.sees("parked", "open")["text"]
         line.stop("instrument-bench-1")
         wait_for(
@@ -248,7 +250,7 @@ def test_a_drift_is_shown_exported_and_ended_by_a_reset(plant, triax):
 
 
 def test_people_hear_of_all_that_follows_a_failure(plant, triax, monkeypatch):
-    monkeypatch.setattr("triax_services.alerter.rules.batches._QUIET_S", 0.5)
+    monkeypatch.setattr("triax_services.alerter.rules.turns._QUIET_S", 0.5)
     monkeypatch.setattr("triax.bus.service.TICK_S", 0.1)
 
     def run(*arguments):
@@ -303,11 +305,20 @@ def test_a_failed_check_names_the_batches_measured_since_the_last_good_one(plant
         bench = supervisor.line.bench
         bench.calibrate()
         for name, drift_db in (("before", 0), ("between", 2)):
-            bench.measure(name, 1, recipe_text(*SHORT))
+            bench.measure(name, 1, recipe_text(*SHORT), check=False)
             bench.hands.drift_bench(drift_db)
-            bench.link.ask(StartCheck)
-            bench.hands.connect("check-standard")
-            bench.press()
-        alert = supervisor.sees("suspects", "open")
-    assert alert["title"] == "Batch between is in doubt"
-    assert alert["link"].endswith("/station/bench-1/suspects")
+            bench.check()
+        assert supervisor.sees("reopened", "open")["batch"] == "between"
+        check = supervisor.sees("check-standard", "open")
+    assert check["title"] == "The check of the leads has failed at bench-1"
+
+
+def test_a_gap_is_a_problem_of_the_line_until_it_is_reviewed(plant, triax):
+    with plant() as supervisor:
+        gap = GapRecorded(id="gap", at_s=2, since_s=1, cause="a restore", by="QE")
+        supervisor.line.remote.publish([gap])
+        assert "triax gap review" in supervisor.mails(1)[0]["message"]
+        wait_for(lambda: "(a restore)" in triax("status", "--json").out, "the gap")
+        assert triax("gap", "review", "--reason", "all repeated").status == 0
+        supervisor.sees("gap", "cleared")
+        wait_for(lambda: "(a restore)" not in triax("status", "--json").out, "the gap's end")

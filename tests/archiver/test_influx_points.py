@@ -11,11 +11,13 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.batch_records import Record
 from tests.support.drifting import steady, summary
 from tests.support.influx_records import AT_S, HIGH, LOW, archive, result, void
 from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
 from triax.messages.alerts import AlertChanged
+from triax.messages.archiving import GapRecorded
 from triax.messages.drift import BaselineReset
 from triax_services.analysis.drift import DriftWatch
 from triax_services.influx import transfer, view
@@ -320,3 +322,30 @@ def test_a_mistake_in_the_settings_is_named_without_repeating_a_secret(
     (tmp_path / "triax.toml").write_text(section, encoding="utf-8")
     run = triax("influx", "sync", "--data-dir", tmp_path)
     assert run.status == 2 and said in run.err and "hunter2" not in run.err
+
+
+def test_a_batchs_point_follows_what_changes_outside_its_own_records(settings, ask):
+    def point():
+        with transfer.connect(settings) as server:
+            heads.append(writer.head())
+            assert not transfer.write_page(
+                server, view.read_page(writer, settings.site, *heads[-2:])
+            )
+        (found,) = ask("SELECT releasable, waiting, awaits_check, releasable_reason FROM batch")
+        return tuple(found.values())[1:]
+
+    heads, record_s = [0], AT_S
+    with ArchiveWriter(settings.archive_path, lambda: record_s) as writer:
+        record = Record("A", AT_S, writer)
+        record.result()
+        record.close(check=False)
+        assert point() == (False, False, "bench-1", "it waits for a check of bench-1")
+        record_s += 8 * 3600 + 1
+        writer.pass_time()
+        assert point()[:3] == (False, True, "bench-1")
+        record.check()
+        assert point() == (True, False, "", "it is accepted")
+        record.add(GapRecorded(id="gap", at_s=record_s, since_s=AT_S, cause="restore", by="QE"))
+        assert point()[:2] == (False, False)
+    assert ask("SELECT check_kind FROM check")[0]["check_kind"] == "through"
+    assert compare(settings).agrees

@@ -96,12 +96,21 @@ def _(view, title, chosen):
     assert view.lines(title) == grouped(
         pair
         for check in chosen.at_stations(chosen.plant.checks)
+        if check.kind == "standard"
         for pair in (
             (check.station, check.deviation_db),
             ("tolerance +", check.tolerance_db),
             ("tolerance −", -check.tolerance_db),
         )
     )
+
+
+@panel("Bench health", "Checks")
+def _(view, title, chosen):
+    assert view.rows(title, "station", "passed", "by", "found") == [
+        (each.station, each.passed, each.kind, each.text)
+        for each in reversed(chosen.at_stations(chosen.plant.checks))
+    ]
 
 
 def worst_db(calibration, name):

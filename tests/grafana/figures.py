@@ -143,6 +143,15 @@ def _(view, title, chosen):
     ]
 
 
+@panel("Line", "Batches that wait for a check")
+def _(view, title, chosen):
+    assert view.rows(title, "batch", "stations") == [
+        (each.batch, ", ".join(stations))
+        for each in chosen.summaries
+        if (stations := chosen.plant.unchecked[each.batch_id])
+    ]
+
+
 @panel("Line", "Products that drift")
 def _(view, title, chosen):
     rows = view.rows(title, "band", "alarm", "batches to first failure", "since batch", "why")

@@ -33,6 +33,7 @@ class Plant:
     checks: list
     stations: list
     waiting_ids: set
+    unchecked: dict
 
 
 def read_plant(archive: Archive, site, now_s):
@@ -53,6 +54,7 @@ def read_plant(archive: Archive, site, now_s):
         *map(list, kept),
         archive.states(StationChanged),
         {batch.batch_id for batch in waiting_batches(archive)},
+        {each.batch_id: each.awaits_check for each in find_batches(archive, BatchFilter())},
     )
 
 
@@ -83,10 +85,8 @@ def _work(line):
     recipe = recipe_text("samples=2", "repeats=2")
     for bench in (first, second):
         bench.calibrate()
-        for _ in range(2):
-            bench.link.ask(StartCheck)
-            bench.hands.connect("check-standard")
-            bench.press()
+        bench.check()
+        bench.check()
     for sample in (1, 2):
         first.measure(DECOY, sample, recipe)
     line.ask(CloseBatch, batch=DECOY)
@@ -101,7 +101,7 @@ def _work(line):
     while first.view.phase == "ready":
         first.sweep()
     first.press()
-    second.measure(BATCH, 2, recipe, leak_db=25)
+    second.measure(BATCH, 2, recipe, leak_db=25, check=False)
     line.ask(CloseBatch, batch=BATCH)
     line.archive().database.close()
     line.ask(ResetBaseline, product=PRODUCT, line="line-1", reason=RESET_REASON)

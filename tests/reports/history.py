@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.messages.commands import Describe, StartCheck, VoidResult
+from triax.messages.commands import Describe, VoidResult
 from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=cmd|"<b>Žluťoučký</b>" ../../č.1 &amp;'
@@ -16,9 +16,7 @@ def make(folder):
     with SimulatedLine(folder, site="Plzeň") as line:
         bench, small = line.bench, recipe_text(*SMALL)
         bench.calibrate(small)
-        bench.link.ask(StartCheck)
-        bench.hands.connect("check-standard")
-        bench.press()
+        bench.check(renew=True)
         for sample in (1, 2):
             bench.measure("GOOD", sample, small)
         bench.start(HOSTILE, 1, small)
@@ -40,7 +38,7 @@ def make(folder):
         limit = 'limit={name="wire", bands=[{start_hz=1e6, stop_hz=1e8, limit_ohm=0.5}]}'
         wire = recipe_text("samples=1", "repeats=2", limit, name="line-injection")
         bench.calibrate(wire)
-        bench.measure("WIRE", 1, wire)
+        bench.measure("WIRE", 1, wire, check=False)
         line.archive().database.close()
     return line.settings.data_dir
 

@@ -78,9 +78,12 @@ def test_each_report_of_a_retest_shows_the_other_batch_and_the_decision(lab, tak
         row = next(csv.DictReader(file))
     assert (row["batch"], row["context_tool"], row["context_batch"]) == ("FIRST", "T2", "'=1+1")
     assert "calibration" in row["unproven"]
+    assert row["batch_releasable"] == "no"
+    assert "Lead decided on scrap" in row["batch_releasable_reason"]
     book = openpyxl.load_workbook(tmp_path / "FIRST.xlsx")
     facts = dict(book["Batch"].values)
     assert (facts["decision"], facts["releasable"], facts["context_tool"]) == ("scrap", "no", "T2")
+    assert facts["unmet"] == "Lead decided on scrap"
     assert [row[1] for row in book["Decisions"].values] == ["by", "QE", "QE", "Lead"]
 
 

@@ -49,7 +49,10 @@ def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
         "30 MHz to 4 GHz Screening attenuation level at most -60 dB",
         "1601 points",
         "below -35 dB",
-        "The check standard of station bench-1 was last measured",
+        "Before the sweeps",
+        "checked bench-1 with the check standard: taken as the reference",
+        "After the sweeps",
+        "checked bench-1 with the check standard: passed",
         "No further correction for the wave velocities",
         "No sweep was voided",
         *(row[key] for row in results for key in ("sweep_id", "calibration_id", "recipe_version")),
@@ -256,3 +259,10 @@ def test_a_mistake_is_named(triax, stored, words, cause):
 )
 def test_any_name_makes_one_ordinary_file(text, name):
     assert safe_file_name(text) == name
+
+
+def test_an_accepted_batch_that_waits_for_its_check_is_nowhere_shown_as_shipping(report):
+    first, *others = pages(report("WIRE"))
+    assert "The parts may not ship" in first
+    assert "NOT RELEASABLE It waits for a check of bench-1." in first
+    assert "After the sweeps" not in " ".join(others)

@@ -40,6 +40,14 @@ def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
     return [Entry(*row) for row in archive.database.rows(sql, (after, upto))]
 
 
+def changed_batches(archive: Archive, after: int, upto: int) -> list[Entry]:
+    """Returns an entry for each batch whose standing has last changed within those records."""
+    sql = """
+        SELECT changed_n, '', batch_id, batch_id FROM batches
+        WHERE changed_n > ? AND changed_n <= ?"""
+    return [Entry(*row) for row in archive.database.rows(sql, (after, upto))]
+
+
 def numbered(
     archive: Archive, kind: type[M], key: str, value: str | int
 ) -> Sequence[tuple[int, M]]:

@@ -106,10 +106,22 @@ def check_references(archive: Archive, station: str) -> list[CheckRecorded]:
     return [read_body(CheckRecorded, body) for (body,) in rows]
 
 
-def last_check(archive: Archive, station: str, until_s: float) -> CheckRecorded | None:
-    """Returns the station's last sweep of its check standard, up to that time."""
+def checks_around(archive: Archive, batch_id: str) -> list[tuple[str, CheckRecorded]]:
+    """Returns the checks from the last before a batch's sweeps to the first good one after them.
+
+    Each comes with its place: `before`, `between` or `after` the sweeps at its station.
+    """
     sql = """
-        SELECT body FROM records WHERE type = ? AND subject = ? AND at_s <= ?
-        ORDER BY n DESC LIMIT 1"""
-    body = archive.database.value(sql, (CheckRecorded.TYPE, station, until_s))
-    return None if body is None else read_body(CheckRecorded, body)
+        WITH spans AS (
+            SELECT station, min(records.n) AS first_n, max(records.n) AS last_n
+            FROM results JOIN records ON id = measurement_id
+            WHERE results.batch_id = ?1 GROUP BY station)
+        SELECT iif(n < first_n, 'before', iif(n < last_n, 'between', 'after')), body
+        FROM spans CROSS JOIN records ON type = ?2 AND subject = station
+        WHERE n >= coalesce((SELECT max(n) FROM records
+                WHERE type = ?2 AND subject = spans.station AND n < first_n), 0)
+            AND n <= coalesce((SELECT min(record_n) FROM proofs
+                WHERE station = spans.station AND record_n > last_n AND outcome = 'passed'), 9e18)
+        ORDER BY n"""
+    rows = archive.database.rows(sql, (batch_id, CheckRecorded.TYPE))
+    return [(place, read_body(CheckRecorded, body)) for place, body in rows]

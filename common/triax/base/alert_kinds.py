@@ -16,6 +16,7 @@ AlertKind = Literal[
     "void",
     "undecided",
     "suspects",
+    "gap",
     "silent-service",
     "influx-backlog",
     "parked",
@@ -26,7 +27,7 @@ AlertKind = Literal[
 ]
 
 CRITICAL: tuple[AlertKind, ...] = (
-    *("limit", "check-standard", "reopened", "suspects"),
+    *("limit", "check-standard", "reopened", "suspects", "gap"),
     *("silent-service", "parked", "disk", "backup"),
 )
 EVENTS: tuple[AlertKind, ...] = ("limit", "reopened", "hold-lifted", "suspects")

@@ -36,6 +36,8 @@ class BatchOpened(AboutBatch):
 
     recipe: str
     by: str
+    import_id: str = ""
+    """Equal for the batches that one import has opened, so that they share an alert."""
 
 
 class PartsReported(AboutBatch):

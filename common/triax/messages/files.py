@@ -77,6 +77,7 @@ class TakeFiles(Command):
     sets: tuple[FileSet, ...] = ()
     unreadable: tuple[SweepFile, ...] = ()
     follows: Follows | None = None
+    import_id: str = ""
     is_last: bool = False
     """No further file is expected, so the batch closes once all are judged."""
     open_at_s: float | None = None

@@ -37,6 +37,8 @@ class ProcessStatus(DataModel):
     """The time since the last good backup or, without one, since the archiver has started."""
     volume_problem: str = ""
     """Which volumes of old sweeps are away, and what to do."""
+    gap_problem: str = ""
+    """From when records may be missing, while no supervisor has reviewed that."""
 
     # The orchestrator
     stations_in_sample: tuple[str, ...] = ()

@@ -153,8 +153,8 @@ class _Intake:
 
     def open(self, at_s: float) -> None:
         if self.facts.identity is None:
-            recipe, by = self._command.recipe, self._command.by
-            self._archive.append(BatchOpened.about(self._batch, at_s, recipe=recipe, by=by))
+            fields = self._command.model_dump(include={"recipe", "by", "import_id"})
+            self._archive.append(BatchOpened.about(self._batch, at_s, **fields))
 
     def take(self, measurement: FileSet) -> int:
         """Takes one measurement, and returns how many sweeps it has added."""

@@ -156,3 +156,5 @@ def _reported_problems(reporter: Reporter, settings: Settings) -> Iterator[Probl
         )
     if status.volume_problem:
         yield problems.volume(reporter)
+    if status.gap_problem:
+        yield problems.gap(reporter)

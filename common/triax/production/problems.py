@@ -1,10 +1,13 @@
 """The problems that a line can have, each in words for the operator and for whoever mends it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from triax.base import processes
 from triax.base.phrases import phrase
+from triax.base.times import format_time
+from triax.messages.archiving import GapRecorded
 from triax.messages.roster import ProcessStatus
 
 ProblemCode = Literal[
@@ -19,10 +22,12 @@ ProblemCode = Literal[
     "influx",
     "backup",
     "volume",
+    "gap",
     "reported",
 ]
 
 SERVER = "the line server"
+GAP_TITLE = phrase("The record has a gap: nothing from before it ships")
 _NEEDED_TO_MEASURE = (processes.ARCHIVER, processes.ORCHESTRATOR, processes.ANALYSIS)
 
 
@@ -195,6 +200,20 @@ def backup(reporter: Reporter, remark: str) -> Problem:
 def volume(reporter: Reporter) -> Problem:
     title = phrase("Some old sweeps cannot be reached")
     return reporter.warning("volume", title, _call_for_help(), reporter.status.volume_problem)
+
+
+def gap(reporter: Reporter) -> Problem:
+    advice = phrase("Carry on, and tell a supervisor, who has to review it.")
+    return reporter.warning("gap", GAP_TITLE, advice, f"since {reporter.status.gap_problem}")
+
+
+def gap_remark(gaps: Sequence[GapRecorded]) -> str:
+    """Says from when records may be missing, why, and what to do."""
+    return (
+        f"{format_time(min(each.since_s for each in gaps))} records may be missing "
+        f"({gaps[-1].cause}), so no earlier batch ships. Repeat the holds, decisions and removals "
+        "of logins that were lost, then run `triax gap review`"
+    )
 
 
 def reported(reporter: Reporter) -> Problem:

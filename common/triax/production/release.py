@@ -16,7 +16,7 @@ from triax.views.batch import Batch, Condition, Decision
 GAP = Condition(
     code="gap", text="the record has a gap after it, which no supervisor has reviewed yet"
 )
-_UNJUDGED = Condition(code="unjudged", text="one of its sweeps has no verdict yet")
+UNJUDGED = Condition(code="unjudged", text="one of its sweeps has no verdict yet")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release
     view = Decision.of(decision) if decision else None
     objecting = objections(around.relatives, view if is_first else None)
     pending = () if view and view.rejects else _pending(facts, around, objecting, now_s)
-    unjudged = (_UNJUDGED,) if around.awaits_verdict else ()
+    unjudged = (UNJUDGED,) if around.awaits_verdict else ()
     unmet = (*own, *unjudged, *pending, *gap)
     changes_s = [decision.until_s if decision and not own else None]
     if around.stations("pending") and not facts.is_overdue(now_s):

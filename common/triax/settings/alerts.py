@@ -23,7 +23,10 @@ class Destination(InputModel):
     """Also tell when a condition has ended."""
 
     def takes(self, kind: AlertKind) -> bool:
-        return self.kinds is None or kind in self.kinds
+        """Whoever hears of each batch that may no longer ship hears of a gap, which stops all."""
+        return (
+            self.kinds is None or kind in self.kinds or (kind == "gap" and "reopened" in self.kinds)
+        )
 
 
 class HeartbeatSettings(InputModel):

@@ -8,9 +8,12 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from triax.archive.opening import open_writer
+from triax.archive.surroundings import unreviewed_gaps
+from triax.base.errors import TriaxError
 from triax.bus.service import TICK_S, process_status
 from triax.messages.base import Message
 from triax.messages.roster import ProcessState, ProcessStatus
+from triax.production.problems import gap_remark
 from triax.settings.line import Settings
 from triax_services.archiver.broker import Broker
 from triax_services.archiver.listener import Listener
@@ -78,6 +81,9 @@ class Archiver:
         status = process_status(self._settings)
         for chore in self._chores:
             status |= chore.status()
+        with contextlib.suppress(TriaxError):  # the patrol tells of a damaged archive
+            if gaps := unreviewed_gaps(self._archive):
+                status |= ProcessStatus(gap_problem=gap_remark(gaps))
         return status
 
 

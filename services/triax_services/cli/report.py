@@ -103,6 +103,8 @@ def command(
 
 def _of_batch(archive: Archive, batch: Batch, form: Format, site: str) -> _Export:
     about = f"batch {batch.batch}, {batch.disposition or 'still open'}"
+    if batch.disposition == "accepted" and not batch.releasable:
+        about += f", but {batch.releasable_reason}"
     if form is not Format.PDF:
         return _Export(batch.batch, about, export_batch(archive, batch, form.value))
     from triax_services.reports.batch_report import batch_pdf

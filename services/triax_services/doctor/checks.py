@@ -9,12 +9,13 @@ from pathlib import Path
 
 from triax.archive.opening import open_archive
 from triax.archive.patrol import Patrol
+from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
 from triax.base.processes import ARCHIVER, instrument_name
 from triax.messages.measuring import Result
 from triax.messages.roster import ProcessState
 from triax.production.health import Health
-from triax.production.problems import Problem
+from triax.production.problems import Problem, gap_remark
 from triax.recipes.load import load_recipe, recipe_names
 from triax.settings.line import Settings
 from triax_services.doctor.analysers import AnalyserChecks, check_bandwidth
@@ -119,12 +120,12 @@ def _demand_none(problems: list[Problem]) -> None:
 
 def _archive(settings: Settings) -> str:
     with open_archive(settings, or_empty=True) as archive:
-        results = archive.count(Result)
+        results, gaps = archive.count(Result), unreviewed_gaps(archive)
     if not settings.archive_path.exists():
         return "none yet; `triax up` makes it"
     patrol = Patrol(settings.archive_path)
     patrol.look()
-    if problem := patrol.problem or patrol.volume_problem:
+    if problem := patrol.problem or patrol.volume_problem or (gaps and f"since {gap_remark(gaps)}"):
         raise TriaxError(problem)
     return f"opens, with {results} results; `triax verify` checks every record"
 

@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from uuid import uuid4
 
 from triax.archive.batches import batch_by_id
 from triax.archive.reader import Archive
@@ -74,6 +75,7 @@ class Import:
     advance: Callable[[int], None]
     """Is told how many more files are done."""
     complain: Callable[[str], None]
+    id: str = field(default_factory=lambda: uuid4().hex)
 
     def run(self, batches: Sequence[BatchFiles]) -> Iterator[Imported]:
         judge = Judge(self.archive)
@@ -140,6 +142,7 @@ class Import:
             sets=tuple(sets),
             unreadable=tuple(imported.unreadable),
             follows=options.follows,
+            import_id=self.id,
             is_last=is_last,
             open_at_s=min([time.time(), *dates_s]) if options.batch and is_last else None,
         )

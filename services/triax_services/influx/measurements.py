@@ -27,7 +27,7 @@ from triax_services.influx.rows import Row
 Band = TypeVar("Band", BandMargin, BandSummary, BandDrift)
 Slice = TypeVar("Slice", SpectrumBin, SpectrumChange)
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 """Raising it makes every archiver write its archive again. No name may change its meaning."""
 
 FROM_ARCHIVE = (
@@ -93,6 +93,8 @@ def batch_rows(row: Row, summary: BatchSummary, batch: Batch) -> Iterator[Row]:
         **context_fields,
         context=format_context(batch.context),
         waiting=batch.waiting_since_s is not None,
+        **_fields(batch, "releasable", "releasable_reason"),
+        awaits_check=", ".join(batch.awaits_check),
         decided=decision is not None,
         decision=decision.kind if decision else "",
         decided_by=decision.by if decision else "",
@@ -192,6 +194,7 @@ def check_rows(row: Row, check: CheckRecorded) -> Iterator[Row]:
             "text",
         ),
         passed=int(check.passed),
+        check_kind=check.kind,
     )
 
 

@@ -5,18 +5,26 @@ the order of arrival does not matter, and writing a stretch again never brings b
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 from triax.archive.batches import find_batch
-from triax.archive.history import Entry, entries, last_before, numbered, result_span
+from triax.archive.history import (
+    Entry,
+    changed_batches,
+    entries,
+    last_before,
+    numbered,
+    result_span,
+)
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import Message
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.decisions import BatchDecided, ContextChanged
+from triax.messages.decisions import ContextChanged
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, Voided
 from triax.views.batch import Batch
@@ -67,6 +75,8 @@ _RESULT = _Kind(
 _BATCH = _Kind(
     BatchSummary, "batch", "subject", _OF_BATCH, measurements.batch_rows, facts=_standing_of
 )
+_STANDING = replace(_BATCH, rows=lambda *facts: islice(measurements.batch_rows(*facts), 1))
+"""A batch's own point, without its bands. It also changes with checks, gaps and other batches."""
 _ALERT = _Kind(
     AlertChanged,
     "alert",
@@ -87,7 +97,6 @@ _KINDS = {
     Result.TYPE: _RESULT,
     Voided.TYPE: _RESULT,
     BatchSummary.TYPE: _BATCH,
-    BatchDecided.TYPE: _BATCH,
     ContextChanged.TYPE: _BATCH,
     AlertChanged.TYPE: _ALERT,
     BaselineReset.TYPE: _RESET,
@@ -117,7 +126,10 @@ class RowPage:
 def read_page(archive: Archive, site: str, after: int, upto: int) -> RowPage:
     """Makes the rows of every subject that has a record in this stretch."""
     page = RowPage()
-    subjects: dict[tuple[str, object], tuple[_Kind, Entry]] = {}
+    subjects: dict[tuple[str, object], tuple[_Kind, Entry]] = {
+        ("batch", entry.subject): (_STANDING, entry)
+        for entry in changed_batches(archive, after, upto)
+    }
     for entry in entries(archive, after, upto):
         kind = _KINDS.get(entry.type)
         if kind:

@@ -41,8 +41,8 @@ class BatchRecord:
     recipes: dict[str, Recipe]
     """By version. One that judged only void results is left out, unless all are void."""
     calibrations: list[CalibrationRecorded]
-    checks: dict[str, CheckRecorded]
-    """For each station, its last sweep of the check standard before the batch ended there."""
+    checks: list[tuple[str, CheckRecorded]]
+    """Those that bracket its sweeps, each with its place among them."""
     revisions: list[BatchSummary]
     """Each disposition that the batch has had, oldest first."""
     links: list[BatchLinked]
@@ -79,7 +79,7 @@ def _gather(archive: Archive, batch: Batch) -> BatchRecord:
         history=history,
         recipes=_recipes(archive, batch, results),
         calibrations=sorted(filter(None, calibrations), key=lambda one: one.at_s),
-        checks=_checks(archive, results),
+        checks=lookups.checks_around(archive, batch.batch_id) if batch.source == "bench" else [],
         revisions=list(archive.messages(BatchSummary, subject=batch.batch_id)),
         links=[
             *archive.messages(BatchLinked, batch_id=batch.batch_id),
@@ -122,14 +122,6 @@ def _recipes(archive: Archive, batch: Batch, results: list[StoredResult]) -> dic
         version: opened.get(version) or recipe_from_text(_recipe_text(archive, result))
         for version, result in examples.items()
     }
-
-
-def _checks(archive: Archive, results: list[StoredResult]) -> dict[str, CheckRecorded]:
-    measured = [stored.result for stored in results if stored.result.source == "bench"]
-    measured.sort(key=lambda result: result.measured_at_s)
-    ends_s = {result.labels.station: result.measured_at_s for result in measured}
-    checks = (lookups.last_check(archive, station, end_s) for station, end_s in ends_s.items())
-    return {check.station: check for check in checks if check}
 
 
 def _recipe_text(archive: Archive, result: Result) -> str:

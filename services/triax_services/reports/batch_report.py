@@ -177,6 +177,8 @@ def _verdict(record: BatchRecord) -> Flowable:
     if held and summary.disposition != "held":
         lines.append(f"The batch was held in revision {', '.join(map(str, held))}.")
     colour = page.VERDICT_COLOURS.get(summary.disposition, page.BLUE)
+    if summary.disposition == "accepted" and not record.batch.releasable:
+        lines, colour = ["By its own results alone. The parts may not ship.", *lines], page.GREY
     return page.box(_DISPOSITIONS[summary.disposition], [*reasons, *lines], colour, "verdict")
 
 

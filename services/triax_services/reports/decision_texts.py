@@ -1,8 +1,9 @@
-"""What people did about a batch, in the words that the report and the workbook share."""
+"""What bears on a batch's release, in the words that the report and the workbook share."""
 
 from collections import Counter
 from collections.abc import Iterator
 
+from triax.base.times import format_time
 from triax.views.batch import Batch, Decision
 from triax_services.reports.batch_record import BatchRecord, RelatedBatch
 
@@ -13,7 +14,23 @@ def related_text(related: RelatedBatch) -> str:
     outcome: str = other.disposition or "still open"
     if other.decision:
         outcome += f", decided: {other.decision.kind}"
-    return f"{related.relation} the batch {other.batch} ({outcome})."
+    # Its results are not all: it may wait for a check, or its concession may have ended.
+    more = "" if other.is_sound or other.is_rejected else f": {other.own_objection}"
+    return f"{related.relation} the batch {other.batch} ({outcome}){more}."
+
+
+def check_texts(record: BatchRecord) -> list[str]:
+    texts, calibrations = [], {one.id for one in record.calibrations}
+    for place, check in record.checks:
+        what = "the check standard" if check.kind == "standard" else "the leads' through"
+        outcome = "taken as the reference" if check.is_reference else "passed"
+        other = "" if check.calibration_id in calibrations else ", under another calibration"
+        texts.append(
+            f"{place.capitalize()} the sweeps, {format_time(check.at_s)}, {check.operator} checked "
+            f"{check.station} with {what}{other}: {outcome if check.passed else 'FAILED'} "
+            f"({check.text}; tolerance {check.tolerance_db:g} dB)."
+        )
+    return texts
 
 
 def record_entries(record: BatchRecord) -> Iterator[tuple[float, str, str, str]]:

@@ -7,7 +7,7 @@ from triax.archive.reader import Archive, StoredResult
 from triax.messages.measuring import Result
 from triax.rf.judgement import BandMargin
 from triax_services.reports.batch_record import BatchRecord, counts
-from triax_services.reports.decision_texts import record_entries, related_text
+from triax_services.reports.decision_texts import check_texts, record_entries, related_text
 from triax_services.reports.sample_figures import band_name, sample_figures
 
 Table = tuple[Sequence[str], list[Sequence[object]]]
@@ -54,7 +54,10 @@ def results(record: BatchRecord) -> Table:
     bands = {_band_key(band) for one in record.results for band in one.result.judgement.bands}
     prefixes = {key: f"band{number}_" for number, key in enumerate(sorted(bands), 1)}
     band_columns = [prefix + name for prefix in prefixes.values() for name in _BAND_COLUMNS]
-    context = _context_cells(record)
+    context = _context_cells(record) | {
+        "batch_releasable": "yes" if record.batch.releasable else "no",
+        "batch_releasable_reason": record.batch.releasable_reason,
+    }
     rows = []
     for stored in record.results:
         row = _result_cells(stored.result) | _void_cells(stored) | context
@@ -132,6 +135,9 @@ def _batch(record: BatchRecord) -> Table:
         rows += [("reason", reason) for reason in summary.reasons]
     rows += [
         ("releasable", "yes" if batch.releasable else "no"),
+        ("releasable_reason", batch.releasable_reason),
+        *(("unmet", each.text) for each in batch.unmet),
+        *(("check", text) for text in check_texts(record)),
         ("decision", batch.decision.kind if batch.decision else None),
         ("voided_failures", batch.voided_failures),
         *(("related", related_text(related)) for related in record.related),

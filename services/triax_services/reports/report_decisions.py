@@ -14,7 +14,8 @@ _RECORD_COLUMNS = (("When", 3.2), ("By", 2.8), ("What", 4.4), ("Reason", 7))
 def release_box(record: BatchRecord) -> Flowable:
     """Returns the first page's answer to the question whether the parts may ship."""
     batch = record.batch
-    lines = [page.sentence(batch.releasable_reason)]
+    lines = [page.sentence(each.text) for each in batch.unmet]
+    lines = lines or [page.sentence(batch.releasable_reason)]
     if decision := batch.decision:
         lines.append(f"Decided {format_time(decision.at_s)}: {decision.reason}")
     lines += map(related_text, record.related)

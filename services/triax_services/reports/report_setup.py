@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from triax.archive.reader import Archive
 from triax.base.times import format_time
 from triax.base.units import format_band, format_hz
-from triax.messages.calibration import CalibrationRecorded, CheckRecorded
+from triax.messages.calibration import CalibrationRecorded
 from triax.recipes.builtin import LIMITS
 from triax.recipes.describe import describe_band
 from triax.recipes.model import Recipe
@@ -15,6 +15,7 @@ from triax.rf.setup import Loss
 from triax.rf.sweep import resample, to_db
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
+from triax_services.reports.decision_texts import check_texts
 from triax_services.reports.plots import frequency_axis, level_name
 from triax_services.reports.typesetting import Cell, Flowable
 
@@ -167,7 +168,10 @@ def calibration_section(archive: Archive, record: BatchRecord) -> Iterator[Flowa
         yield page.facts([("Sweeps, as read", _file_grids(archive, record))])
     for number, calibration in enumerate(record.calibrations, 1):
         yield _calibration(calibration, number)
-    yield from map(_check, record.checks.values())
+    if not from_files and record.results:
+        yield page.para("Checks of the bench", "subheading")
+        for line in check_texts(record) or ["No check is on record."]:
+            yield page.para(line)
 
 
 def _calibration(calibration: CalibrationRecorded, number: int) -> Flowable:
@@ -187,18 +191,6 @@ def _calibration(calibration: CalibrationRecorded, number: int) -> Flowable:
     if number <= _PLOTTED_CALIBRATIONS and calibration.verifications:
         parts.append(_verification_plot(calibration))
     return page.Block(parts)
-
-
-def _check(check: CheckRecorded) -> Flowable:
-    outcome = "passed" if check.passed else "FAILED"
-    if check.is_reference:
-        outcome = "taken as the reference"
-    if check.deviation_db is not None:
-        outcome += f", {check.deviation_db:.2f} dB from its reference"
-    return page.para(
-        f"The check standard of station {check.station} was last measured "
-        f"{format_time(check.at_s)}: {outcome} (tolerance {check.tolerance_db:g} dB)."
-    )
 
 
 def _file_grids(archive: Archive, record: BatchRecord) -> str:

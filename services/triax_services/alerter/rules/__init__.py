@@ -4,7 +4,7 @@ The archive keeps how far each has read under its name, so a rule is not renamed
 """
 
 from triax_services.alerter.reading import Rule
-from triax_services.alerter.rules import batches, benches, margins, trends
+from triax_services.alerter.rules import batches, benches, margins, trends, turns
 
 RULES: tuple[Rule, ...] = (
     margins.failures,
@@ -16,5 +16,6 @@ RULES: tuple[Rule, ...] = (
     trends.drifts,
     batches.waiting,
     batches.suspects,
-    batches.turned_batches,
+    turns.turned_batches,
+    turns.gaps,
 )

@@ -1,8 +1,7 @@
-"""Alerts on batches: those that wait for a person, are in doubt, or have changed their answer."""
+"""Alerts on batches: those that wait for a person, or are in doubt."""
 
 from collections.abc import Callable, Iterator
 
-from triax.archive import alerts
 from triax.archive.batches import (
     batch_by_id,
     batches_changed_since,
@@ -14,18 +13,13 @@ from triax.base.alert_kinds import AlertKind
 from triax.base.times import format_time
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.decisions import BatchDecided
 from triax.views.batch import Batch
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
-from triax_services.alerter.rules.wording import name_some
+from triax_services.alerter.rules.wording import is_history, name_some
 
-_QUIET_S, _LONGEST_GATHERING_S = 2.0, 60.0
-"""One action may change many batches. They are told together, once no more of them come."""
-_RECORDS_GATHERED = 200_000
-
-_Turn = tuple[int, BatchSummary, str]
-"""A summary with its record's number, and what has become of its batch."""
+_SHARED = "shared/"
+"""Begins the cause of an alert that speaks for all the batches that wait for one reason."""
 
 
 def waiting(look: Look) -> Iterator[Finding]:
@@ -40,9 +34,14 @@ def waiting(look: Look) -> Iterator[Finding]:
     for batch in batches:
         for kind, condition in _CONDITIONS.items():
             if content := condition(look, batch):
-                yield Stands(kind, batch.batch_id, content, look.now_s)
+                cause = _waiting_cause(batch) if kind == "undecided" else batch.batch_id
+                yield Stands(kind, cause, content, look.now_s)
             else:
                 yield Ended(kind, batch.batch_id)
+    shared = {cause for cause in look.standing.causes("undecided") if cause.startswith(_SHARED)}
+    if shared and (look.is_timed or any(batch.state == "closed" for batch in batches)):
+        lasting = {_waiting_cause(each) for each in waiting_batches(archive) if _waits(look, each)}
+        yield from (Ended("undecided", cause) for cause in shared - lasting)
 
 
 def suspects(look: Look) -> Iterator[Finding]:
@@ -52,31 +51,8 @@ def suspects(look: Look) -> Iterator[Finding]:
             yield from _in_doubt(found, station, record.id, f"/station/{station}", station)
         elif isinstance(record, BatchSummary) and _has_newly_failed(record):
             found, batch_id = suspects_of_batch(look.archive, record.batch_id), record.batch_id
-            if any(each.batch.releasable for each in found.batches):
+            if any(each.batch.closed_at_s and _is_at_large(each.batch) for each in found.batches):
                 yield from _in_doubt(found, batch_id, record.id, f"/batches/{batch_id}")
-
-
-def turned_batches(look: Look) -> Iterator[Finding]:
-    """Tells of closed batches whose answer has changed, which plant systems may have acted on."""
-    look.until_n = min(look.archive.head(), look.after_n + _RECORDS_GATHERED)
-    decided: dict[str, int] = {}
-    actions: dict[tuple[AlertKind, str, str, str], list[_Turn]] = {}
-    for n, record in look.news(BatchSummary, BatchDecided):
-        if not isinstance(record, BatchSummary):
-            decided[record.batch_id] = n
-        elif turn := _turn(look, record, n):
-            action = (turn[0], record.changed_by, record.change, record.product)
-            actions.setdefault(action, []).append((n, record, turn[1]))
-    ages_s = [abs(look.now_s - each.at_s) for turns in actions.values() for _, each, _ in turns]
-    if ages_s and min(ages_s) < _QUIET_S and max(ages_s) < _LONGEST_GATHERING_S:
-        look.postpone(_QUIET_S - min(ages_s))
-        return
-    yield from (Ended("reopened", batch_id) for batch_id in decided)
-    for (kind, *_), turns in actions.items():
-        yield _turned(kind, turns)
-        n, first, _ = turns[0]
-        if kind == "reopened" and len(turns) == 1 and decided.get(first.batch_id, 0) > n:
-            yield Ended(kind, first.batch_id)
 
 
 def _overdue(look: Look, batch: Batch) -> Content | None:
@@ -107,17 +83,36 @@ def _void(_: Look, batch: Batch) -> Content | None:
 
 
 def _undecided(look: Look, batch: Batch) -> Content | None:
-    since_s, patience_s = batch.waiting_since_s, look.settings.alerts.held_hours * 3600
-    if since_s is None or batch.source == "import":
+    since_s, cause = batch.waiting_since_s or 0, _waiting_cause(batch)
+    # A bench that nobody has checked has had its shift of patience.
+    is_unchecked = any(each.code == "bench" for each in batch.unmet)
+    patience_s = 0 if is_unchecked else look.settings.alerts.held_hours * 3600
+    if not (_waits(look, batch) and look.has_come(since_s + patience_s, "undecided", cause)):
         return None
-    if not look.has_come(since_s + patience_s, "undecided", batch.batch_id):
-        return None
+    advice = "Check the bench if its calibration stands, or release" if is_unchecked else "Release"
+    others = " This alert stands for all batches that wait for the same reason."
     return Content.about(
         batch,
         f"Batch {batch.batch} of {batch.product} still waits for a decision",
-        f"It has waited since {format_time(since_s)}. Release, scrap or rework it, "
-        "or record the customer's concession.",
+        f"It has waited since {format_time(since_s)}: {batch.releasable_reason}. {advice}, scrap "
+        f"or rework it, or record the customer's concession.{others * (cause != batch.batch_id)}",
     )
+
+
+def _waits(look: Look, batch: Batch) -> bool:
+    alert = look.standing.get("undecided", _waiting_cause(batch))
+    now_s = alert.raised_at_s if alert else look.now_s
+    return batch.waiting_since_s is not None and not is_history(batch, batch.opened_at_s, now_s)
+
+
+def _waiting_cause(batch: Batch) -> str:
+    """An unchecked bench, an import and a product with no limit each leave many batches waiting."""
+    code = next((each.code for each in batch.unmet), "")
+    if code == "bench":
+        return _SHARED + batch.doubts[0]
+    if code == "no-limit" or batch.source == "import":
+        return f"{_SHARED}{code}/{batch.line}/{batch.product}"
+    return batch.batch_id
 
 
 _CONDITIONS: dict[AlertKind, Callable[[Look, Batch], Content | None]] = {
@@ -132,12 +127,17 @@ def _has_newly_failed(summary: BatchSummary) -> bool:
     return bool(summary.failed_samples) and not was_held and summary.source != "import"
 
 
+def _is_at_large(batch: Batch) -> bool:
+    """One that is held or rejected needs nobody's haste. One that waits for a check does."""
+    if batch.decision:
+        return not batch.is_rejected
+    return not batch.holds and batch.disposition != "held"
+
+
 def _in_doubt(
     found: Suspects, cause: str, occasion: str, page: str, station: str = ""
 ) -> Iterator[Finding]:
-    # A batch that is held or rejected already needs nobody's haste.
-    batches = (each.batch for each in found.batches)
-    at_large = [each for each in batches if each.releasable or each.state != "closed"]
+    at_large = [each.batch for each in found.batches if _is_at_large(each.batch)]
     if not at_large:
         return
     count = len(at_large)
@@ -151,40 +151,3 @@ def _in_doubt(
         station=station,
     )
     yield Stands("suspects", cause, content, occasion, "reword")
-
-
-def _turn(look: Look, summary: BatchSummary, n: int) -> tuple[AlertKind, str] | None:
-    """Returns the kind of alert that a revision calls for, and what has become of the batch."""
-    before, now = summary.previous_disposition, summary.disposition
-    if summary.revision == 1:
-        return None
-    decision = next(alerts.newest_first(look.archive, BatchDecided, summary.batch_id, n), None)
-    batch = batch_by_id(look.archive, summary.batch_id)
-    waits = batch is not None and batch.waiting_since_s is not None
-    if decision and waits and decision.revision == summary.revision - 1:
-        return "reopened", f"has changed since {decision.by} decided on {decision.kind}"
-    if before == "held" and now != "held":
-        return "hold-lifted", f"was held, and is now {now}"
-    if before not in (None, "held") and now == "held":
-        return "reopened", f"was {before}, and is now held"
-    return None
-
-
-def _turned(kind: AlertKind, turns: list[_Turn]) -> Stands:
-    """People must hear of this change even if nobody has acknowledged the one before."""
-    _, first, what = turns[0]
-    text = f"The cause, from {first.changed_by}: {first.change.rstrip('.')}."
-    if kind == "reopened":
-        text += " Find the parts, which may have shipped, and decide again."
-    names = list({each.batch_id: each.batch for _, each, _ in turns}.values())
-    if len(names) == 1:
-        content = Content.about(first, f"Batch {first.batch} of {first.product} {what}", text)
-        return Stands(kind, first.batch_id, content, first.id, "add")
-    outcome = "need a new decision" if kind == "reopened" else "are no longer held"
-    content = Content(
-        title=f"{len(names)} batches of {first.product} {outcome}",
-        text=f"{text} They are {name_some(names, len(names))}.",
-        page="/batches",
-        product=first.product,
-    )
-    return Stands(kind, first.id, content, first.id, "add")

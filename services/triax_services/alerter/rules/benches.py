@@ -1,4 +1,4 @@
-"""Alerts on the benches: invalid sweeps, check standards and calibrations."""
+"""Alerts on the benches: invalid sweeps, checks and calibrations."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -46,11 +46,12 @@ def check_standards(look: Look) -> Iterator[Finding]:
         if check.passed:
             yield Ended("check-standard", check.station)
         else:
+            what = "check standard" if check.kind == "standard" else "check of the leads"
             content = _about_station(
                 check,
-                f"The check standard has failed at {check.station}",
-                f"The bench is in doubt, not the product: {check.text.rstrip('.')}. "
-                "Check the leads and calibrate again.",
+                f"The {what} has failed at {check.station}",
+                f"The bench is in doubt: {check.text.rstrip('.')}. All that it has measured since "
+                "its last good check is held. Inspect the leads, then calibrate and check again.",
             )
             yield Stands("check-standard", check.station, content, check.id)
 

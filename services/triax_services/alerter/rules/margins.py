@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 from triax.archive import alerts, lookups
-from triax.archive.batches import BatchFilter, find_batches
+from triax.archive.batches import BatchFilter, batch_by_id, find_batches
 from triax.base.units import format_hz, format_margin
 from triax.messages.base import derive_id
-from triax.messages.batches import BatchSummary
+from triax.messages.batches import BatchOpened, BatchSummary
 from triax.messages.drift import chart_subject
+from triax.messages.files import FileRead
 from triax.messages.measuring import Result, Voided
 from triax.production.samples import is_failure
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
-from triax_services.alerter.rules.wording import NAMED_BATCHES, name_some
+from triax_services.alerter.rules.wording import NAMED_BATCHES, is_history, name_some
 
 _CLEAN_BATCHES = 3
 """So many batches in a row must stay out of the warning band, so that its alert does not flap."""
@@ -21,11 +22,13 @@ _BATCHES_LOOKED_BACK = 30
 
 def failures(look: Look) -> Iterator[Finding]:
     """A batch's first failure raises its alert, which then follows the worst one and the voids."""
-    for n, record in look.news(Result, Voided):
+    for n, record in look.news(Result, Voided, FileRead):
         batch_id = record.in_batch
         alert = look.standing.get("limit", batch_id)
         if isinstance(record, Voided) and alert:
             yield from _voided_failure(look, record, n)
+        elif isinstance(record, FileRead):
+            yield from _failing_file(look, record)
         elif isinstance(record, Result) and is_failure(record) and _is_fresh(record):
             content = _below_limit(record)
             # Whoever acknowledged a failure that was voided has yet to hear that it really fails.
@@ -36,15 +39,12 @@ def failures(look: Look) -> Iterator[Finding]:
 
 
 def rejudgings(look: Look) -> Iterator[Finding]:
-    """One alert for each rejudging, product and line lists the batches that it has made fail."""
+    """One alert for each rejudging or import lists the batches that it has made fail."""
     by_cause: dict[str, dict[tuple[str, int], list[tuple[int, Result]]]] = {}
     for n, result in look.news(Result):
-        labels, why = result.labels, (result.revised_by, result.revision_reason)
-        counts = is_failure(result) and result.revision > 1 and result.source != "import"
-        if counts and not lookups.is_void(look.archive, result.measurement_id):
-            batches = by_cause.setdefault(
-                derive_id("rejudging", labels.product, labels.line, *why), {}
-            )
+        labels, cause = result.labels, is_failure(result) and _action(look, result)
+        if cause and not lookups.is_void(look.archive, result.measurement_id):
+            batches = by_cause.setdefault(cause, {})
             batches.setdefault((labels.batch_id, result.revision), []).append((n, result))
     for cause, batches in by_cause.items():
         found, turning = [], []
@@ -79,6 +79,29 @@ def _is_fresh(result: Result) -> bool:
     return result.revision == 1 and result.source != "import"
 
 
+def _action(look: Look, result: Result) -> str:
+    """Names the rejudging or the import that has given a result, if people are to hear of it."""
+    labels, why = result.labels, (result.revised_by, result.revision_reason)
+    if result.source != "import":
+        return derive_id("rejudging", labels.product, labels.line, *why) * (result.revision > 1)
+    batch = batch_by_id(look.archive, labels.batch_id)
+    if result.revision > 1 or not batch or is_history(batch, result.measured_at_s, look.now_s):
+        return ""
+    opened = look.archive.last_message(BatchOpened, labels.batch_id)
+    return (opened and opened.import_id) or labels.batch_id
+
+
+def _failing_file(look: Look, file: FileRead) -> Iterator[Finding]:
+    """Tells of a watched file that holds its batch without having a result of its own."""
+    batch = batch_by_id(look.archive, file.batch_id) if file.watched_at and file.copy_of else None
+    for key in file.copy_of if batch else ():
+        for stored in look.archive.results(measurement_id=key, verdict="fail"):
+            if batch and not stored.void:
+                title = f"Batch {batch.batch} of {batch.product} has a failing file"
+                text = f"{file.path} repeats a failure of the batch {stored.result.labels.batch}."
+                yield Stands("limit", file.batch_id, Content.about(batch, title, text), file.id)
+
+
 def _voided_failure(look: Look, void: Voided, n: int) -> Iterator[Finding]:
     is_void = dict(alerts.failures(look.archive, void.batch_id, n))
     if void.measurement_id not in is_void:
@@ -109,11 +132,14 @@ def _rejudging(
     content = _margin(worst, "", f"in batch {worst.labels.batch}, fails the limit")
     names, product = name_some(named, count), worst.labels.product
     title = f"{count} batches of {product} are" if count > 1 else f"Batch {names} of {product} is"
+    action, cause_text = "import", f"{first.labels.operator} has imported files"
+    if first.revision > 1:
+        action = "rejudging"
+        cause_text = f"{first.revised_by} had stored sweeps judged again: {first.revision_reason}"
     words = {
-        "title": f"{title} below the limit after rejudging",
-        "text": f"{first.revised_by} had stored sweeps judged again: "
-        f"{first.revision_reason.rstrip('.')}. Newly failed: {names}. {content.text} "
-        "Further batches that fail by this rejudging are added to the open alert.",
+        "title": f"{title} below the limit after {action}",
+        "text": f"{cause_text.rstrip('.')}. Newly failed: {names}. {content.text} "
+        f"Further batches that fail by this {action} are added to the open alert.",
     }
     gathered = {"named": tuple(named[:NAMED_BATCHES]), "count": count}
     content = content.model_copy(update=words | gathered)

@@ -76,7 +76,8 @@ def _record() -> Panel:
         "Context and decision",
         "The decision that stands. A click on the batch opens it in the console, where a "
         "supervisor decides.",
-        f"""SELECT "batch", "context", "reasons" AS "held because", "decision",
+        f"""SELECT "batch", "releasable", "releasable_reason" AS "why", "context",
+            "reasons" AS "held because", "decision",
             "decided_by" AS "by", "decision_reason" AS "reason", "batch_id" {_SUMMARY}""",
         height=4,
         when_empty="The batch is not closed",

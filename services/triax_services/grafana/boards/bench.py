@@ -18,6 +18,7 @@ def board() -> dashboard.Dashboard:
         2: _check_standard(),
         3: _noise_floor(),
         4: _calibrations(),
+        9: _checks(),
         5: _invalid_results(),
         6: _processes(),
         7: _events_waiting(),
@@ -39,7 +40,8 @@ def _calibration_now() -> Panel:
 
 
 def _check_standard() -> Panel:
-    checks = f'FROM "check" {_STATIONS} AND $timeFilter'
+    # A point of schema 2 has no kind, and any test of a missing field fails.
+    checks = f"""FROM "check" {_STATIONS} AND $timeFilter AND ("check_kind" = 'through') = false"""
     panel = panels.chart(
         "Check standard",
         "How far a known leak reads from its first trace. If this moves, the bench drifts and "
@@ -75,6 +77,15 @@ def _calibrations() -> Panel:
             "through_db" AS "through (dB)", "isolation_db" AS "isolation (dB)",
             "valid_until_ms" AS "valid until", "analyser"
             FROM "calibration" {_STATIONS} AND $timeFilter ORDER BY time DESC LIMIT 200""",
+    )
+
+
+def _checks() -> Panel:
+    return panels.rows(
+        "Checks",
+        "By the check standard, or by the leads' through. A batch ships after one that passes.",
+        f"""SELECT "station", "passed", "check_kind" AS "by", "operator", "text" AS "found"
+            FROM "check" {_STATIONS} AND $timeFilter ORDER BY time DESC LIMIT 200""",
     )
 
 

@@ -39,6 +39,7 @@ def board() -> dashboard.Dashboard:
         DRIFT_PANEL: _drifting_products(),
         12: _spectrum_changes(),
         13: _waiting_batches(),
+        15: _unchecked_batches(),
         8: _alerts(),
         MARGIN_PANEL: _margins(),
         14: _attenuations(),
@@ -165,10 +166,23 @@ def _waiting_batches() -> Panel:
     panel = panels.rows(
         "Batches that wait for a decision",
         "Oldest first. A click on a batch opens its board.",
-        f"""SELECT "batch", "product", "reasons", "context", "line", "site" {_WAITING}
-            LIMIT 200""",
+        f"""SELECT "batch", "product", "releasable_reason" AS "why", "reasons", "context",
+            "line", "site" {_WAITING} LIMIT 200""",
         width=12,
         height=9,
+        when_empty="No batch waits",
+    )
+    fields.link_to_batch(panel, ["batch"])
+    return panel
+
+
+def _unchecked_batches() -> Panel:
+    panel = panels.rows(
+        "Batches that wait for a check",
+        "They ship only once these stations have passed a check. Oldest first.",
+        f"""SELECT "batch", "product", "awaits_check" AS "stations", "disposition", "line", "site"
+            FROM "batch" {_PRODUCTS} AND "awaits_check" =~ /./ LIMIT 200""",
+        height=6,
         when_empty="No batch waits",
     )
     fields.link_to_batch(panel, ["batch"])
@@ -229,7 +243,7 @@ def _latest_batches() -> Panel:
     panel = panels.rows(
         "Latest batches",
         "A click on a batch opens its board.",
-        f"""SELECT "batch", "product", "disposition", "decision",
+        f"""SELECT "batch", "product", "disposition", "decision", "releasable",
             "worst_margin_db" AS "worst margin (dB)", "worst_hz" AS "at", "samples",
             "failed_samples" AS "failed", "context", "stations", "reasons", "line", "site"
             FROM "batch" {_PRODUCTS} AND $timeFilter ORDER BY time DESC LIMIT 100""",
