@@ -270,7 +270,8 @@ def test_people_hear_of_all_that_follows_a_failure(plant, triax, monkeypatch):
             line.ask(OpenBatch, batch=name, recipe=recipe_text(*SHORT), context={"tool": "T2"})
         for name in "ACD":
             bench.measure(name, 1)
-        good = bench.view.result
+        with line.archive() as archive:
+            *_, good = (each.result for each in archive.results())
         bench.measure("B", 1, leak_db=25)
         assert "Not held: C, D" in supervisor.sees("suspects", "open")["text"]
         assert supervisor.sees("undecided", "open")["batch"] == "B"
@@ -284,14 +285,15 @@ def test_people_hear_of_all_that_follows_a_failure(plant, triax, monkeypatch):
         line.remote.publish([result("late", -2, **labels)])
         assert titles("reopened", 1) == ["Batch D was accepted, and is now held"]
         assert triax("void", "late", "--reason", "a lead was off").status == 0
+        run("batch", "confirm-voids", "D")
         assert titles("hold-lifted", 1) == ["Batch D was held, and is now accepted"]
 
         bench.start("E", 1, recipe_text("samples=1", "repeats=2"))
         failure = bench.sweep(leak_db=25).result
         line.ask(VoidResult, batch="E", measurement_id=failure.measurement_id, reason=".")
-        assert "operator 1 has voided" in supervisor.sees("void", "open")["text"]
+        wait_for(lambda: "operator 1 has voided" in str(supervisor.alerts("void")), "the void")
         run("batch", "confirm-voids", "E")
-        supervisor.sees("void", "cleared")
+        wait_for(lambda: {each["state"] for each in supervisor.alerts("void")} == {"cleared"})
 
         run("batch", "hold", "B")
         assert titles("reopened", 2)[1] == "Batch B has changed since engineer decided on release"

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.messages.commands import Describe, VoidResult
+from triax.messages.commands import ConfirmVoids, Describe, VoidResult
 from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=cmd|"<b>Žluťoučký</b>" ../../č.1 &amp;'
@@ -23,6 +23,7 @@ def make(folder):
         slipped = bench.sweep(2, 1, leak_db=25).result
         void = {"measurement_id": slipped.measurement_id, "reason": REASON, "supervisor": True}
         line.ask(VoidResult, **void)
+        line.ask(ConfirmVoids, batch=HOSTILE, reason="seen", by="QE")
         bench.link.ask(Describe)
         while bench.view.phase == "ready":
             bench.sweep(2, 1)
