@@ -20,6 +20,17 @@ def tables(data):
     return {name: sorted(sql(data / "archive.sqlite", query)) for name, query in queries.items()}
 
 
+def tables_after_the_gap(triax, data):
+    """Reviews the gap that must keep all from shipping, and returns the tables without it."""
+    assert not triax("batch", "list", "--releasable", "--json", "--data-dir", data).rows
+    assert triax("gap", "review", "--reason", "all is there", "--data-dir", data).status == 0
+    from_gap = "FROM records WHERE n >= (SELECT max(n) FROM records WHERE type = 'gap')"
+    added = sql(data / "archive.sqlite", f"SELECT type {from_gap}")
+    assert {kind for (kind,) in added} <= {"gap", "gap-reviewed", "release"}
+    found = tables(data)
+    return found | {"records": found["records"][: -len(added)]}
+
+
 def contents(folder, pattern="*"):
     return {path: path.read_bytes() for path in folder.rglob(pattern) if path.is_file()}
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.archive.stored import flip_a_bit, sql, tables
+from tests.archive.stored import flip_a_bit, sql, tables, tables_after_the_gap
 from tests.support.files import DATA
 from tests.support.line import make_settings
 from triax.archive.backup import generations
@@ -26,7 +26,7 @@ def restored(triax, tmp_path):
         shutil.rmtree(target, ignore_errors=True)
         assert triax("restore", backup, "--data-dir", target).status == 0
         assert triax("verify", "--data-dir", target).status == 0
-        return tables(target)
+        return tables_after_the_gap(triax, target)
 
     return restored
 
@@ -115,7 +115,7 @@ def test_a_restored_line_backs_up_its_own_history(
     back_up()
     new = tmp_path / "new"
     triax("restore", min(nightly.glob("generation-*")), "--data-dir", new)
-    triax("volumes", "seal", "--older-than-days=0", "--data-dir", new)  # which adds a record
+    triax("gap", "review", "--reason", "all is there", "--data-dir", new)
     assert back_up(keep=3, data=new).status == 0
     assert restored(nightly) == tables(new)
     assert restored(sorted(nightly.glob("generation-*"))[1]) == tables(data)

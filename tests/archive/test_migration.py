@@ -22,7 +22,7 @@ from triax.archive.batches import BatchFilter, find_batch, find_batches
 from triax.archive.integrity import faults
 from triax.archive.migration.files import deliver_old_outbox
 from triax.archive.opening import open_archive, open_writer
-from triax.messages.batches import bench_batch_id
+from triax.messages.batches import ReleaseChanged, bench_batch_id
 from triax.messages.measuring import StationChanged
 from triax.settings.line import Settings, load_settings
 from triax.storage.database import Database
@@ -46,19 +46,23 @@ def old(frozen, tmp_path):
 
 
 @pytest.fixture
-def assert_answers_are_kept(frozen):
+def assert_answers_are_kept(triax, frozen):
     """Holds a folder against what the release itself answered, once it had drained all."""
     expected = json.loads((frozen / "expected.json").read_text())["batches"]
     names = expected.keys() - WAITING_FOR_THE_IMPORTER - WAITING_FOR_THE_BENCH_PC
     keys = ("state", "disposition", "revision", "releasable", "releasable_reason")
 
-    def check(folder):
+    def check(folder, is_reviewed=False):
+        if is_reviewed:
+            assert not triax("batch", "list", "--releasable", "--json", "--data-dir", folder).rows
+            assert triax("gap", "review", "--reason", "seen", "--data-dir", folder).status == 0
         with open_archive(Settings(data_dir=folder)) as archive:
             found = {each.batch: each for each in find_batches(archive, BatchFilter())}
             assert {name: [getattr(found[name], key) for key in keys] for name in names} == {
                 name: [expected[name][key] for key in keys] for name in names
             }
             assert list(faults(archive)) == []
+            assert is_reviewed or not archive.count(ReleaseChanged)
 
     return check
 
@@ -186,7 +190,7 @@ def test_an_emptied_archive_is_filled_from_the_old_folder_that_it_was_made_of(
     remove(old / "archive.sqlite")
     order = ("--accept-loss", "the disk failed")
     assert triax("repair", survivor, *order, "--data-dir", old).status == 0
-    assert_answers_are_kept(old)
+    assert_answers_are_kept(old, is_reviewed=True)
     assert sql(survivor / "archive.sqlite", "PRAGMA user_version") == [(2,)]
 
 
@@ -263,7 +267,7 @@ def test_backups_go_on_in_the_release_s_folder(
     assert triax("backup", nightly, "--keep=1", "--data-dir", old).status == 0
     assert shared < set((nightly / "shared").iterdir())
     assert triax("restore", nightly, "--data-dir", tmp_path / "new").status == 0
-    assert_answers_are_kept(tmp_path / "new")
+    assert_answers_are_kept(tmp_path / "new", is_reviewed=True)
 
 
 @pytest.mark.parametrize("is_trimmed", [False, True])

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from tests.archive.stored import contents, sql, tables
+from tests.archive.stored import contents, sql, tables, tables_after_the_gap
 from tests.support.batch_records import Record
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
@@ -44,7 +44,7 @@ def test_a_running_line_is_restored_from_its_near_copy_alone(triax, data, tmp_pa
         assert not backup_problem(line)
     assert triax("verify", tmp_path / "share").status == 0
     assert triax("restore", tmp_path / "share", "--data-dir", tmp_path / "new").status == 0
-    assert tables(tmp_path / "new") == tables(data)
+    assert tables_after_the_gap(triax, tmp_path / "new") == tables(data)
 
 
 @pytest.mark.parametrize("kind", [[], ["--keep=1"]], ids=["full", "generation"])
@@ -56,7 +56,7 @@ def test_a_restore_goes_on_from_the_night_s_backup_with_the_near_copy(
     copy(settings)
     run = triax("restore", tmp_path / "nightly", "--data-dir", tmp_path / "new")
     assert "is from the near copy" in run.out
-    assert tables(tmp_path / "new") == tables(data)
+    assert tables_after_the_gap(triax, tmp_path / "new") == tables(data)
     assert triax("verify", "--data-dir", tmp_path / "new").status == 0
 
 
@@ -99,7 +99,7 @@ def test_its_files_do_not_pile_up(triax, settings, data, tmp_path):
             copy(settings)
     assert len(contents(settings.backup_dir)) <= 20
     assert triax("restore", settings.backup_dir, "--data-dir", tmp_path / "new").status == 0
-    assert tables(tmp_path / "new") == tables(data)
+    assert tables_after_the_gap(triax, tmp_path / "new") == tables(data)
 
 
 def test_a_record_that_is_damaged_later_keeps_its_sound_copy(triax, settings, data, measure_on):

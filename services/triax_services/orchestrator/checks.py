@@ -112,12 +112,13 @@ def swept(turn: Turn, task: CheckTask, sweep: Sweep) -> None:
             return
         found = _NEW_REFERENCE
     following = task.steps[station.view.step :] if found.passed else ()
+    now_s = turn.now_s()
     if not any(following):  # the throughs to several ports make one check
-        _record(turn, task, sweep, found, tolerance_db)
+        _record(turn, task, sweep, found, tolerance_db, now_s)
     if following:
         _ask(station, task, station.view.step + 1)
     else:
-        _end(turn, found, is_standard=not port)
+        _end(turn, found, now_s, is_standard=not port)
 
 
 def _task(turn: Turn, *, renew: bool, reason: str = "") -> CheckTask:
@@ -159,7 +160,12 @@ def _ask(station: Station, task: CheckTask, step: int) -> None:
 
 
 def _record(
-    turn: Turn, task: CheckTask, sweep: Sweep, found: CheckOutcome, tolerance_db: float
+    turn: Turn,
+    task: CheckTask,
+    sweep: Sweep,
+    found: CheckOutcome,
+    tolerance_db: float,
+    now_s: float,
 ) -> None:
     station, view = turn.station, turn.station.view
     validity, is_standard = _standing(station).validity, task.steps[view.step - 1] == _STANDARD
@@ -167,7 +173,7 @@ def _record(
     turn.publish(
         CheckRecorded(
             id=derive_id("check", station.order_id),
-            at_s=turn.now_s(),
+            at_s=now_s,
             station=view.station,
             line=view.line,
             operator=view.operator,
@@ -185,11 +191,11 @@ def _record(
     station.is_checked = True
 
 
-def _end(turn: Turn, found: CheckOutcome, *, is_standard: bool) -> None:
+def _end(turn: Turn, found: CheckOutcome, now_s: float, *, is_standard: bool) -> None:
     station, view = turn.station, turn.station.view
     if found.passed:
         hours = turn.settings.station(view.station).check_standard_hours
-        view.check_problem, view.check_due_at_s = "", hours and turn.now_s() + hours * 3600
+        view.check_problem, view.check_due_at_s = "", hours and now_s + hours * 3600
         notice = phrase("The check passed: {problem}.", problem=found.text)
     else:
         station.standard_failed = is_standard or bool(
