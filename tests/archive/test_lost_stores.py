@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.archive.stored import sql, tables
+from tests.archive.stored import sql, tables, tables_after_the_gap
 from tests.support.line import make_settings
 from triax.archive.checkpoint import IncompleteArchiveError
 from triax.archive.writer import ArchiveWriter
@@ -75,7 +75,7 @@ def test_an_archive_comes_back_whole_from_its_sound_records_and_a_backup(
 
 def test_a_backup_shows_the_loss_where_the_whole_folder_is_older(triax, data, history):
     assert triax("repair", history / "second", "--data-dir", data).status == 0
-    assert tables(data) == tables(history / "second")
+    assert tables_after_the_gap(triax, data) == tables(history / "second")
 
 
 def test_the_records_of_another_history_are_never_mixed_in(triax, data, history):

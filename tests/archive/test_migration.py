@@ -160,7 +160,7 @@ def test_an_archive_that_lacks_records_is_refused_and_filled_from_a_backup(
     for command in ("results", "up"):
         assert "some of its records are missing" in triax(command, "--data-dir", old).err
     assert triax("repair", frozen / backup, "--data-dir", old).status == 0
-    assert_answers_are_kept(old)
+    assert_answers_are_kept(old, is_reviewed=True)
 
 
 def test_an_archive_is_refused_whose_end_the_journal_cannot_give_back(triax, old):
@@ -179,7 +179,7 @@ def test_the_journal_gives_back_the_newest_records_and_a_damaged_one(
     sql(old / "archive.sqlite", "UPDATE records SET body = x'01' WHERE n = 360")
     assert "triax repair" in triax("results", "--data-dir", old).err
     assert triax("repair", "--data-dir", old).status == 0
-    assert_answers_are_kept(old)
+    assert_answers_are_kept(old, is_reviewed=True)
 
 
 def test_an_emptied_archive_is_filled_from_the_old_folder_that_it_was_made_of(

@@ -77,7 +77,7 @@ def test_a_folder_that_is_older_than_its_near_copy_is_refused_and_repaired(
         assert (run.status, "its near copy" in run.err) == (2, True)
     assert contents(settings.backup_dir) == copied
     assert triax("repair", "--settings", settings.file).status == 0
-    assert tables(data) == before
+    assert tables_after_the_gap(triax, data) == before
 
 
 def test_a_trial_restore_can_be_read_and_never_replaces_the_near_copy(

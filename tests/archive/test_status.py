@@ -25,10 +25,10 @@ class Plant:
     def open(self, name, at_s, **context):
         return Record(name, at_s, self.writer, **context)
 
-    def make(self, name, at_s, verdict="pass", station="bench-1", **context):
+    def make(self, name, at_s, verdict="pass", station="bench-1", check=True, **context):
         batch = self.open(name, at_s, **context)
         batch.result(verdict, station=station)
-        batch.close()
+        batch.close(check=check)
         return batch
 
     def check(self, at_s, passed):
@@ -113,7 +113,7 @@ def test_the_list_of_waiting_batches_agrees_with_the_rule(plant):
     again.decide("release")
     again.hold()
     waiting = names(waiting_batches(plant.archive))
-    assert waiting == ["older", "mended after scrap", "held again", "newer"]
+    assert waiting == ["older", "mended after release", "held again", "newer"]
     everything = find_batches(plant.archive, BatchFilter(), 10)
     assert set(names(one for one in everything if one.waiting_since_s)) == set(waiting)
 
@@ -150,6 +150,8 @@ def test_a_retest_that_passes_does_not_ship_until_its_first_batch_may(plant):
     def shipping():
         return names(find_batches(plant.archive, BatchFilter(releasable=True), 10))
 
+    assert shipping() == []
+    first.decide("rework")
     assert shipping() == ["C"]
     first.decide("release")
     assert shipping() == ["C", "B", "A"]
@@ -159,7 +161,7 @@ def test_a_retest_that_passes_does_not_ship_until_its_first_batch_may(plant):
     ]
     retest.decide("release")
     first.decide("scrap")
-    assert shipping() == ["C"]
+    assert shipping() == []
 
 
 def test_suspects_share_the_tool_or_lot_since_the_last_good_batch(plant):
@@ -198,7 +200,7 @@ def test_suspects_share_the_tool_or_lot_since_the_last_good_batch(plant):
 def test_suspects_of_a_station_were_measured_since_its_last_good_check(plant, events, expected):
     """The batch 0 is measured before the first event, 1 after it, and so on."""
     for number, event in enumerate(events.split()):
-        plant.make(str(number), 10 * number + 1)
+        plant.make(str(number), 10 * number + 1, check=False)
         plant.make(f"elsewhere {number}", 10 * number + 2, station="bench-2")
         getattr(plant, event[:-1])(10 * number + 5, passed=event.endswith("+"))
     assert suspected(suspects_of_station(plant.archive, "bench-1")) == list(expected)

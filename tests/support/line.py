@@ -38,6 +38,10 @@ def recipe_text(*overrides, name="fakra-n909934"):
     return load_recipe(name, overrides).to_text()
 
 
+def _asks_for_check(view):
+    return "check" in view.prompt.lower()
+
+
 class Bench:
     """A station with its operator. `link.ask` sends commands, and `hands` work the simulator."""
 
@@ -76,8 +80,9 @@ class Bench:
         self.link.ask(StartCalibration, recipe=recipe, **fields)
         while self.view.task == "calibration":
             connect_standard(self.hands, self.view)
-            view = self.press()
-            assert not view.notice_is_problem or "The check failed" in view.notice, view.notice
+            was_check, view = _asks_for_check(self.view), self.press()
+            has_moved_on = was_check and not _asks_for_check(view)
+            assert has_moved_on or not view.notice_is_problem, view.notice
         return self.view
 
     def check(self, **fields):
