@@ -215,13 +215,21 @@ def _the_open_batch_can_be_finished(server, bench, expected):
     # This simulator is another analyser than the one that was calibrated.
     bench.key("abort")
     bench.calibrate("--recipe", "pair")
-    assert not bench.check()["notice_is_problem"]
+    checked = bench.check()
+    assert not checked["notice_is_problem"]
+    assert "is the reference" not in checked["notice"], "it should be held against the kept one"
     bench.key("start", "half", "S2")
     slack = bench.sweep(40, 2, seating="sagging")["result"]
     assert slack["reseat"], "the reference should show a slack cable"
     server.do("void", slack["sweep_id"], "--reason", "slack")
     bench.measure("half", 40, sample=2)
-    wait_for(lambda: server.batches()["half"]["releasable"], "the batch to be accepted")
+    half = server.batches()["half"]  # no check can prove what the other analyser has measured
+    assert (half["disposition"], [each["code"] for each in half["unmet"]]) == (
+        "accepted",
+        ["bench"],
+    )
+    server.do("batch", "decide", "half", "release", "--reason", "the leads were sound")
+    assert server.batches()["half"]["releasable"]
 
 
 def _unreadable_files_hold_until_they_are_mended(server):

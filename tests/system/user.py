@@ -17,7 +17,6 @@ from tests.support.waiting import wait_for
 from triax_services.cli.main import main
 
 CALIBRATION_STEPS = ("unit", "loads", "through", "loads")
-CHECK_PROMPTS = {"Check the bench": "through", "Mount the check standard": "check-standard"}
 
 
 @dataclass
@@ -144,10 +143,10 @@ class Bench:
 
     def _checked(self, view):
         """Follows the prompts of a check, if the station asks for one."""
-        while standard := _standard_to_check(view):
-            self.hands(f"CONNECT {standard}")
+        while _asks_for_check(view):
+            self.hands(f"CONNECT {view['connect']}")
             view = self.key("next")
-            assert "Nothing was" not in view["notice"], view
+            assert not (_asks_for_check(view) and view["notice_is_problem"]), view
         return view
 
     def release(self):
@@ -171,8 +170,8 @@ class Bench:
         return self.release()
 
 
-def _standard_to_check(view):
-    return next((part for words, part in CHECK_PROMPTS.items() if words in view["prompt"]), None)
+def _asks_for_check(view):
+    return "check" in view["prompt"].lower()
 
 
 @contextmanager
