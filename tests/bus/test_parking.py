@@ -102,4 +102,6 @@ def test_a_closed_batch_does_not_ship_while_one_of_its_sweeps_has_no_verdict(lin
         "one of its sweeps has no verdict yet",
     )
     line.start("analysis")
-    wait_for(lambda: batch(line, "A").releasable)
+    wait_for(lambda: batch(line, "A").awaits_check)  # nothing shows that it came before the check
+    line.bench.check()
+    assert batch(line, "A").releasable

@@ -7,7 +7,7 @@ import pytest
 from tests.support.drifting import steady, summary
 from tests.support.files import ROOT
 from tests.support.influx_records import AT_S, archive, result
-from tests.support.line import make_settings
+from tests.support.line import make_settings, recipe_text
 from triax.messages.batches import BatchOpened
 
 EXAMPLES = ROOT / "examples" / "history"
@@ -190,14 +190,16 @@ def test_a_gauge_study_takes_another_column_and_names_a_missing_reading(triax, t
 
 
 def test_the_lines_history_carries_each_batchs_context_into_triax_drift(triax, tmp_path):
-    messages = []
+    messages, recipe = [], recipe_text()
     for number, margin_db in enumerate(steady(80), 1):
         context = {"tool": f"T{number % 3 + 1}", "line": "own key"}
         margin_db -= 3 * (number > 55 and context["tool"] == "T2")
         names = {"batch": f"B{number}", "batch_id": f"b{number}"}
         at_s = AT_S + 3600 * number
         closed = summary(number, margin_db, at_s=at_s, context=context)
-        opened = BatchOpened(id=f"o{number}", at_s=at_s, recipe="", by="", **closed.batch_fields)
+        opened = BatchOpened(
+            id=f"o{number}", at_s=at_s, recipe=recipe, by="", **closed.batch_fields
+        )
         messages += [opened, result(f"r{number}", margin_db, at_s=at_s, **names), closed]
     settings = make_settings(tmp_path)
     archive(settings, *messages)

@@ -144,4 +144,4 @@ def test_voiding(run):
     listing, voiding, confirming = lines_of("how-to/held-batches.md", "triax void")
     run(voiding.replace("SWEEP_ID", run(f"{listing} --json").rows[0]["sweep_id"]))
     assert [row["void_reason"] for row in run(f"{listing} --json").rows] == ["the clamp was loose"]
-    assert "no void that waits" in run(confirming, (2,)).err  # the batch had left the bench
+    assert "I saw the clamp" in run(confirming).out
