@@ -220,11 +220,17 @@ class Story(RuleBasedStateMachine):
         self._decide(lot, "scrap", "Eva")
         self._decide(lot, then, "Jan", dialog)
 
-    @rule(which=WHICH, by=PERSON, number=one_of("C-7", "c-7"), parts=one_of(6, 6, 4, 0, 5000))
-    def concede(self, which, by, number, parts):
-        lot = self._to_decide(which)
-        self._count(lot, parts)
-        self._decide(lot, "concession", by, number=number)
+    @rule(
+        which=WHICH,
+        by=PERSON,
+        numbers=one_of(("C-7",), ("c-7",), ("C-7", "c-7")),
+        parts=one_of(6, 6, 4, 0, 5000),
+    )
+    def concede(self, which, by, numbers, parts):
+        for number in numbers:
+            lot = self._to_decide(which)
+            self._count(lot, parts)
+            self._decide(lot, "concession", by, number=number)
 
     @rule(which=WHICH, parts=one_of(4, 6, 5000))
     def count(self, which, parts):
