@@ -98,6 +98,7 @@ class AwaitingCheck(NamedTuple):
 
     since_s: float
     latest_batch_id: str
+    batch_ids: tuple[str, ...]
 
 
 def awaiting_check(archive: Archive, station: str) -> AwaitingCheck | None:
@@ -105,7 +106,7 @@ def awaiting_check(archive: Archive, station: str) -> AwaitingCheck | None:
         SELECT closed_at_s, batch_id FROM dependencies CROSS JOIN batches USING (batch_id)
         WHERE cause = ? ORDER BY closed_at_s"""
     rows = archive.database.rows(sql, (bench_cause(station, "pending"),))
-    return AwaitingCheck(rows[0][0], rows[-1][1]) if rows else None
+    return AwaitingCheck(rows[0][0], rows[-1][1], tuple(row[1] for row in rows)) if rows else None
 
 
 def bench_cause(station: str, state: BenchState) -> str:

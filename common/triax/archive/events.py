@@ -7,8 +7,9 @@ from triax.archive.history import fingerprint
 from triax.archive.reader import Archive, read_body
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
+from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import REGISTRY, Message
-from triax.messages.batches import BatchOpened, BatchSummary
+from triax.messages.batches import BatchOpened, BatchSummary, ReleaseChanged
 from triax.messages.decisions import (
     BatchDecided,
     BatchHeld,
@@ -27,6 +28,9 @@ KINDS: tuple[type[Message], ...] = (
     BatchHeld,
     BatchSummary,
     BatchDecided,
+    ReleaseChanged,
+    GapRecorded,
+    GapReviewed,
     AlertChanged,
 )
 START = "0"

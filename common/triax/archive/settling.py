@@ -140,7 +140,8 @@ class Settler:
             told = None if announce else archive.last_message(ReleaseChanged, batch.batch_id)
             before = told.releasable if told else was_releasable
             if (announce or told) and batch.releasable != before:
-                now = {"releasable": batch.releasable, "reason": batch.releasable_reason}
+                now = batch.model_dump(include={"releasable", "disposition", "revision"})
+                now["reason"] = batch.releasable_reason
                 self._append(ReleaseChanged.about(batch, archive.now_s(), archive.head(), **now))
 
     def committed(self) -> None:

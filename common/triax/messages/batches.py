@@ -128,3 +128,5 @@ class ReleaseChanged(AboutBatch):
 
     releasable: bool
     reason: str
+    disposition: Disposition | None = None
+    revision: int | None = None

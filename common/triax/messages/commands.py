@@ -97,6 +97,8 @@ class Decide(Command):
     """The revision that the supervisor has seen. The decision is refused if there is a later."""
     version: str | None = None
     """The batch's `version` as seen. Only with it can another's decision be turned to shipping."""
+    parts: int | None = None
+    """The batch's count, which is stored with the decision or not at all."""
 
 
 class HoldBatches(Command):

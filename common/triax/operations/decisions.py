@@ -11,15 +11,16 @@ from triax.base.errors import TriaxError
 from triax.base.names import name_key
 from triax.messages.archiving import GapReviewed
 from triax.messages.base import derive_id
-from triax.messages.commands import Decide, HoldBatches, ReviewGap
+from triax.messages.commands import Decide, HoldBatches, ReportParts, ReviewGap
 from triax.messages.decisions import BatchDecided, BatchHeld, Concession
+from triax.operations.batches import report_parts, standing_batch
 from triax.settings.line import Settings
 from triax.views.batch import Batch, revision_key
 
 _TERMS = ("kind", "reason", "by", "concession")
 
 
-def decide(archive: ArchiveWriter, command: Decide, _: Settings) -> str:
+def decide(archive: ArchiveWriter, command: Decide, settings: Settings) -> str:
     concession, now_s = command.concession, archive.now_s()
     if (command.kind == "concession") != (concession is not None):
         raise TriaxError("a concession, and only a concession, has a number, quantity and last day")
@@ -36,7 +37,10 @@ def decide(archive: ArchiveWriter, command: Decide, _: Settings) -> str:
         return ""  # a request that is sent twice counts once
     is_current = command.version in (None, batch.version)
     if not is_current or command.revision not in (None, batch.revision):
-        raise TriaxError(f"the batch {name} has just changed; look at it again, then decide")
+        now = "; ".join((batch.releasable_reason, *batch.reasons))
+        raise TriaxError(
+            f"the batch {name} has just changed ({now}); look at it again, then decide"
+        )
     if batch.releasable and standing is None:
         raise TriaxError(
             f"the batch {name} is accepted and needs no decision; if you doubt it, hold it first"
@@ -45,6 +49,11 @@ def decide(archive: ArchiveWriter, command: Decide, _: Settings) -> str:
         _require_no_reversal(batch, command)
     if command.kind in ("release", "concession"):
         _require_may_release(batch, command)
+    if command.parts is not None:
+        count = ReportParts(by=command.by, batch=batch.batch_id, parts=command.parts)
+        report_parts(archive, count, settings)
+        if standing_batch(archive, batch.batch_id).revision != batch.revision:
+            raise TriaxError("that count calls for further samples; report it first, then decide")
     same_parts = family(archive, batch.batch_id)
     parts = counted_parts(archive, same_parts)
     if concession:

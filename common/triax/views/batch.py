@@ -192,6 +192,10 @@ class Batch(BatchIdentity):
         return next((each.text for each in self.unmet if each.code != "linked"), "")
 
     @property
+    def awaits_only_check(self) -> bool:
+        return {each.code for each in self.unmet} == {"check"}
+
+    @property
     def is_at_the_bench(self) -> bool:
         return self.source == "bench" and self.state != "closed"
 

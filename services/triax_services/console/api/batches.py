@@ -10,8 +10,9 @@ from triax.archive.batches import BatchFilter, batch_by_id, find_batches
 from triax.base.context import parse_context
 from triax.base.errors import RefusedError, TriaxError
 from triax.base.names import Name
-from triax.messages.batches import Disposition, bench_batch_id
+from triax.messages.batches import Disposition
 from triax.messages.commands import CloseBatch, Follows, OpenBatch, ReportParts, SetContext
+from triax.operations.batches import bench_batch
 from triax.views.batch import Batch, BatchState
 from triax_services.console.api import models, requests
 from triax_services.console.api.routing import MAX_PAGE, UNKNOWN_ID, Limit, api_routers
@@ -24,9 +25,9 @@ reads, commands = api_routers("plant")
 
 
 def _bench_name(batch: Batch) -> str:
-    # These commands go by name, and an imported batch may share its name with one at the benches.
-    if batch.batch_id != bench_batch_id(batch.batch):
-        raise TriaxError(f"the batch {batch.batch!r} was made from files, and takes no commands")
+    # Closing goes by name, which in an earlier format an import may share with a bench's batch.
+    if batch.source != "bench":
+        raise TriaxError(f"the batch {batch.batch!r} was made from files, and closes by itself")
     return batch.batch
 
 
@@ -44,7 +45,7 @@ def open_batch(body: requests.NewBatch, caller: Anyone, line: Line) -> models.Ba
             follows=link and Follows(kind=link.kind, first=line.batch(link.batch_id).batch_id),
         )
     )
-    return models.Batch.read(line, bench_batch_id(body.batch))
+    return models.Batch.of(line, bench_batch(line.archive, body.batch))
 
 
 def _batch_filter(
@@ -79,7 +80,7 @@ def _batch_filter(
 def list_batches(
     line: Line,
     wanted: Annotated[BatchFilter, Depends(_batch_filter)],
-    batch: Annotated[Name | None, Query(description="Only batches of exactly this name.")] = None,
+    batch: Annotated[Name | None, Query(description="Only this name, in any letter case.")] = None,
     before: Annotated[
         str | None, Query(description="The `batch_id` that ended the page before.")
     ] = None,
@@ -89,7 +90,7 @@ def list_batches(
     if batch is not None:
         # Of the batches of one name, the benches' own comes first.
         found = find_batches(line.archive, replace(wanted, batch=batch), MAX_PAGE)
-        found.sort(key=lambda each: each.batch_id != bench_batch_id(batch))
+        found.sort(key=lambda each: (each.batch != batch, each.source != "bench"))
         ends = [None, *(each.batch_id for each in found)]
         if before in ends:
             return [models.Batch.of(line, each) for each in found[ends.index(before) :][:limit]]
@@ -119,9 +120,9 @@ def change_context(
 def report_parts(
     body: requests.PartCount, batch: BatchInPath, caller: Anyone, line: Line
 ) -> models.Batch:
-    """Reports how many parts have been made in all. A report that is sent twice counts once."""
+    """Reports how many parts a batch has in all, even a closed one. Sent twice, it counts once."""
     by = caller.signature(body.by, _ANONYMOUS)
-    line.ask(ReportParts(by=by, batch=_bench_name(batch), parts=body.parts))
+    line.ask(ReportParts(by=by, batch=batch.batch_id, parts=body.parts))
     return models.Batch.read(line, batch.batch_id)
 
 

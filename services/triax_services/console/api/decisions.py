@@ -4,10 +4,11 @@ from fastapi import HTTPException
 
 from triax.archive import browsing, suspects
 from triax.archive.batches import waiting_batches
+from triax.archive.surroundings import unreviewed_gaps
 from triax.messages.alerts import Acknowledge, AlertChanged
-from triax.messages.batches import bench_batch_id
-from triax.messages.commands import ConfirmVoids, Decide, Follows, HoldBatches, OpenBatch
+from triax.messages.commands import ConfirmVoids, Decide, Follows, HoldBatches, OpenBatch, ReviewGap
 from triax.messages.drift import ResetBaseline
+from triax.operations.batches import bench_batch
 from triax.views.alert import Alert
 from triax.views.chart import Chart
 from triax_services.console.api import models, requests
@@ -38,7 +39,7 @@ def decide_batch(
 def confirm_voids(
     body: requests.Confirmation, caller: Anyone, batch: BatchInPath, line: Line
 ) -> models.Batch:
-    """Records a supervisor's confirmation of failures that an operator has voided."""
+    """Records a supervisor's confirmation of failures that another person has voided."""
     by, ids = caller.signature(body.by), tuple(body.sweep_ids)
     line.ask(ConfirmVoids(by=by, batch=batch.batch_id, reason=body.reason, measurement_ids=ids))
     return models.Batch.read(line, batch.batch_id)
@@ -49,17 +50,23 @@ def follow_batch(
     body: requests.Follower, caller: Anyone, first: BatchInPath, line: Line
 ) -> models.Batch:
     """Opens a retest or a rework with this batch's recipe and context. It takes a supervisor."""
-    line.ask(
-        OpenBatch(
-            by=caller.signature(body.by),
-            batch=body.batch,
-            recipe=browsing.recipe_text(line.archive, first.batch_id),
-            line=first.line,
-            context=first.context,
-            follows=Follows(kind=body.kind, first=first.batch_id),
-        )
-    )
-    return models.Batch.read(line, bench_batch_id(body.batch))
+    follows = Follows(kind=body.kind, first=first.batch_id)
+    line.ask(OpenBatch(by=caller.signature(body.by), batch=body.batch, follows=follows))
+    return models.Batch.of(line, bench_batch(line.archive, body.batch))
+
+
+@reads.get("/gaps")
+def list_gaps(line: Line) -> list[models.Gap]:
+    """Lists the gaps in the record that wait for a review. Nothing from before one ships."""
+    gaps = unreviewed_gaps(line.archive)
+    return [models.Gap.model_validate(each, from_attributes=True) for each in gaps]
+
+
+@commands.post("/gaps/review")
+def review_gaps(body: requests.GapReview, caller: Anyone, line: Line) -> list[models.Gap]:
+    """Records a supervisor's review of all gaps, and lists those that are left."""
+    line.ask(ReviewGap(by=caller.signature(body.by), reason=body.reason))
+    return list_gaps(line)
 
 
 @reads.get("/batches/{batch_id}/suspects", responses=UNKNOWN_ID)

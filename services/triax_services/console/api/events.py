@@ -15,8 +15,9 @@ from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
+from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import Message
-from triax.messages.batches import BatchOpened, BatchSummary, Disposition
+from triax.messages.batches import BatchOpened, BatchSummary, Disposition, ReleaseChanged
 from triax.messages.decisions import (
     BatchDecided,
     BatchHeld,
@@ -44,13 +45,17 @@ class Event(BaseModel):
     cursor: str = Field(description="Give it as `after` to read on behind this event.")
     type: str = Field(
         description="`opened`, `context`, `linked`, `void`, `voids-confirmed`, `hold`, "
-        "`disposition`, `decision` or `alert`. Pass over a type that you do not know."
+        "`disposition`, `decision`, `gap`, `gap-reviewed` or `alert`. Pass over a type that you "
+        "do not know."
     )
     at: datetime
     batch_id: str | None
     batch: str | None
     releasable: bool | None = Field(
         description="Whether the batch may ship now, so that an old event releases nothing."
+    )
+    became_releasable: bool | None = Field(
+        None, description="Set where `releasable` has changed, to what it then became."
     )
     by: str | None = None
     reason: str | None = None
@@ -93,6 +98,14 @@ def _details(message: Message) -> dict[str, Any]:
                 "by": message.changed_by or None,
                 "reason": "; ".join(message.reasons) or message.change or None,
             }
+        case ReleaseChanged():
+            # Plant systems pass over a type that they do not know, and none may miss this.
+            then = message.model_dump(include={"disposition", "revision"})
+            return {"type": "disposition", "became_releasable": message.releasable, **then}
+        case GapRecorded():
+            return {"type": "gap", "reason": message.cause}
+        case GapReviewed():
+            return {"type": "gap-reviewed"}
         case BatchDecided():
             decision = Decision.of(message)
             return {"type": "decision", "decision": decision, "revision": message.revision}

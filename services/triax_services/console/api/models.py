@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, field_serializer
 from triax.archive import suspects
 from triax.archive.reader import StoredResult
 from triax.views import result, station
+from triax.views.base import Moment
 from triax.views.batch import Batch as BatchForm
 from triax.views.batch import DueSample
 from triax.views.station import Task
@@ -85,6 +86,14 @@ class Station(station.Station):
     @field_serializer("batch", "sample")
     def _name_or_null(self, name: str) -> str | None:
         return name or None
+
+
+class Gap(BaseModel):
+    """A time of which records may be missing, as after a restore."""
+
+    since_s: Moment = Field(serialization_alias="since")
+    at_s: Moment = Field(serialization_alias="until")
+    cause: str
 
 
 class Health(BaseModel):

@@ -43,7 +43,7 @@ class NewBatch(SignedRequest):
         description="Any printable text, up to 120 characters.", examples=["2026/07-A"]
     )
     recipe: str | None = Field(
-        None, description="A name from `/recipes`. Default: the line's recipe."
+        None, description="A name from `/recipes`. Default: the followed batch's, or the line's."
     )
     line: Name | None = Field(None, description="Default: the line of the settings.")
     context: Context = Field({}, description=_CONTEXT, examples=[{"tool": "T2"}])
@@ -95,6 +95,20 @@ class NewDecision(SignedRequest):
         strict=True,
         description="The batch's `revision` as the supervisor saw it. A later one refuses this.",
     )
+    version: _Id | None = Field(
+        None,
+        description="The batch's `version` as the supervisor saw it. Any other refuses this. "
+        "Without it, no scrap or rework can be reversed.",
+    )
+    parts: int | None = Field(
+        None, ge=1, le=10**9, strict=True, description="The count, if a concession lacks it."
+    )
+
+
+class GapReview(SignedRequest):
+    """A supervisor's word that all that happened in the gaps has been repeated."""
+
+    reason: Reason
 
 
 class Confirmation(SignedRequest):
@@ -123,7 +137,7 @@ class NewVoid(SignedRequest):
 
     reason: Reason
     at_station: StrictBool = Field(
-        False, description="It is made at the station, so a failure's void needs a confirmation."
+        False, description="Refuses this once the batch has left the bench, whoever asks."
     )
 
 
@@ -175,11 +189,17 @@ class NewCalibration(SignedRequest):
     recipe: str = Field("", description="A name from `/recipes`, or a batch's id for its recipe.")
     method: CalibrationMethod | None = Field(None, description="Default: the recipe's first.")
     connector: str = Field("", pattern=r"^[A-Za-z0-9_]{0,40}$", description="Of a manual kit.")
+    without_check: StrictBool = Field(
+        False, description="Leaves out the check as found, so a supervisor decides what waits."
+    )
 
 
 class NewCheck(SignedRequest):
-    """A request to measure the check standard."""
+    """A request to check the bench."""
 
     renew: StrictBool = Field(
         False, description="Later checks are compared with this one. It takes a supervisor."
+    )
+    reason: Reason | None = Field(
+        None, description="A supervisor's reason to renew the reference on a bench in doubt."
     )

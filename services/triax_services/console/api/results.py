@@ -51,8 +51,6 @@ def void_result(
             measurement_id=sweep_id,
             reason=body.reason,
             supervisor=caller.supervises and not body.at_station,
-            # Without logins, nothing tells a supervisor from the operator at the station.
-            at_station=body.at_station or not caller.proven,
         )
     )
     return models.Result.with_url(line, line.result(sweep_id))

@@ -1,11 +1,10 @@
 """The API's routes for stations. Each command is answered with the station as it then stands."""
 
 from triax.archive import browsing
-from triax.archive.batches import batch_by_id
+from triax.archive.batches import batches_named
 from triax.archive.reader import StoredResult
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
-from triax.messages.batches import bench_batch_id
 from triax.messages.commands import (
     Abort,
     Describe,
@@ -49,7 +48,7 @@ def start_sample(
     body: requests.NewSample, state: StationInPath, caller: Anyone, line: Line
 ) -> models.Station:
     """Starts or resumes a sample, and opens its batch where the settings allow that."""
-    is_new = batch_by_id(line.archive, bench_batch_id(body.batch)) is None
+    is_new = not batches_named(line.archive, body.batch)
     command = StartSample(
         by=caller.signature(body.by),
         station=state.station,
@@ -101,13 +100,14 @@ def abort_task(
 def start_calibration(
     body: requests.NewCalibration, state: StationInPath, caller: Anyone, line: Line
 ) -> models.Station:
-    """Starts a guided calibration."""
+    """Starts a guided calibration, which begins with a check of the bench as found."""
     command = StartCalibration(
         by=caller.signature(body.by),
         station=state.station,
         recipe=browsing.recipe_text(line.archive, body.recipe) or line.recipe_text(body.recipe),
         method=body.method,
         connector=body.connector,
+        without_check=body.without_check,
     )
     return _ask(line, command)
 
@@ -116,8 +116,10 @@ def start_calibration(
 def start_check(
     body: requests.NewCheck, state: StationInPath, caller: Anyone, line: Line
 ) -> models.Station:
-    """Starts a measurement of the check standard."""
-    if body.renew:
+    """Starts a check of the bench: by its check standard if it has one, else by a through."""
+    if body.renew or body.reason:
         caller.demand("supervisor")
     by = caller.signature(body.by)
-    return _ask(line, StartCheck(by=by, station=state.station, renew=body.renew))
+    return _ask(
+        line, StartCheck(by=by, station=state.station, renew=body.renew, reason=body.reason)
+    )

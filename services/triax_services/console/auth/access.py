@@ -85,7 +85,7 @@ def _caller(
         refusal = "log in, or send an API token as Authorization: Bearer TOKEN"
     else:
         return Caller(_claimed_name(request), "supervisor", proven=False)
-    if found is None:
+    if found is None or (refusal := context.users.suspension(found[1])):
         raise HTTPException(401, refusal, {"www-authenticate": "Bearer"})
     name, credential = found
     return Caller(name, credential.role, proven=True)

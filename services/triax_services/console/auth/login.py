@@ -65,6 +65,8 @@ def log_in(
         log.warning("refused a login from %r", address)
         raise HTTPException(403, "the name or the password is wrong")
     context.throttle.forgive(address, name)
+    if refusal := context.users.suspension(login):
+        raise HTTPException(403, refusal)
     secret = context.sessions.begin(name, login, context.settings.console.session_hours * 3600)
     _set_cookie(context, response, session_cookie(context), secret)
 

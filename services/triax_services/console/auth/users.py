@@ -9,13 +9,15 @@ import threading
 import time
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
 from filelock import FileLock
 from pydantic import Field
 
+from triax.archive.opening import open_archive
+from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.names import clean_name
@@ -46,17 +48,23 @@ class PasswordHash(DataModel):
             ).hex()
 
 
-class Login(DataModel):
-    """A person's role and password."""
+class Credential(DataModel):
+    """What logins and tokens share."""
 
     role: Role
+    after_gap: str | None = None
+    """The gap in the record that waited when its secret was set. A clock could not prove that."""
+
+
+class Login(Credential):
+    """A person's role and password."""
+
     password: PasswordHash
 
 
-class Token(DataModel):
+class Token(Credential):
     """A program's role, and the hash of its secret."""
 
-    role: Role
     sha256: str
     made_at_s: float
 
@@ -79,6 +87,7 @@ class Users:
 
     def __init__(self, settings: Settings) -> None:
         self.path: Path = settings.console.users_file or settings.data_dir / "users.json"
+        self._settings = settings
         self._cached: tuple[object, Credentials] = (None, Credentials())
 
     def read(self) -> Credentials:
@@ -103,10 +112,19 @@ class Users:
                 return name, token
         return None
 
+    def suspension(self, credential: Credential) -> str:
+        """Says why a login or token does not work just now, or nothing if it does."""
+        if self._open_gap() in (None, credential.after_gap):
+            return ""
+        return (
+            "this login or token is from before a gap in the record, as a restore leaves one, and "
+            "may have been removed in it. It works again after `triax gap review` on the line server"
+        )
+
     def add_login(self, name: str, role: Role, password: str) -> None:
         with self._editing() as credentials:
             credentials.logins[_free_name(credentials, name)] = Login(
-                role=role, password=_hash(password)
+                role=role, password=_hash(password), after_gap=self._stamp()
             )
 
     def change_login(
@@ -118,12 +136,15 @@ class Users:
             if old is None:
                 raise TriaxError(f"there is no login {name!r}; `triax users list` shows them")
             hashed = old.password if password is None else _hash(password)
-            credentials.logins[name] = Login(role=role or old.role, password=hashed)
+            gap = old.after_gap if password is None else self._stamp()
+            credentials.logins[name] = Login(role=role or old.role, password=hashed, after_gap=gap)
 
     def add_token(self, name: str, role: Role) -> str:
         secret = f"triax_{secrets.token_urlsafe(32)}"
         with self._editing() as credentials:
-            token = Token(role=role, sha256=digest(secret), made_at_s=time.time())
+            token = Token(
+                role=role, sha256=digest(secret), made_at_s=time.time(), after_gap=self._stamp()
+            )
             credentials.tokens[_free_name(credentials, name)] = token
         return secret
 
@@ -134,6 +155,15 @@ class Users:
                 raise TriaxError(
                     f"there is no login or token {name!r}; `triax users list` shows them"
                 )
+
+    def _open_gap(self) -> str | None:
+        with open_archive(self._settings, or_empty=True) as archive:
+            return next((gap.id for gap in reversed(unreviewed_gaps(archive))), None)
+
+    def _stamp(self) -> str | None:
+        with suppress(TriaxError):  # logins are managed also while the archive needs a repair
+            return self._open_gap()
+        return None
 
     def _parse(self) -> Credentials:
         try:
@@ -160,7 +190,7 @@ class Users:
             with open(
                 draft, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)
             ) as file:
-                file.write(credentials.model_dump_json(indent=2))
+                file.write(credentials.model_dump_json(indent=2, exclude_none=True))
                 file.flush()
                 os.fsync(file.fileno())
             if hasattr(os, "geteuid") and os.geteuid() == 0:

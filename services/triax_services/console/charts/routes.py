@@ -60,7 +60,7 @@ def verification(
 def _checks(view: StationInPath, access: Line) -> list[CheckRecorded]:
     checks = list(access.archive.messages(CheckRecorded, subject=view.station, last=_CHECKS_SHOWN))
     if not checks:
-        raise HTTPException(404, "the check standard has not been measured yet")
+        raise HTTPException(404, "the station has not been checked yet")
     return checks
 
 

@@ -140,8 +140,9 @@ def standard_chart(checks: list[CheckRecorded]) -> Figure:
         for check in checks
         if check.is_reference and np.array_equal(check.sweep.frequency_hz, latest.frequency_hz)
     ]
-    sweeps = [(phrase("Check standard"), "trace", latest)]
-    if firsts and not checks[-1].is_reference:
+    is_standard = checks[-1].kind == "standard"
+    sweeps = [(phrase("Check standard") if is_standard else phrase("Trace"), "trace", latest)]
+    if firsts and is_standard and not checks[-1].is_reference:
         sweeps.append((phrase("Its first trace"), "other", firsts[-1]))
     lines = [
         series(name, role, sweep.frequency_hz, to_db(sweep.parameters["S21"]))
@@ -152,7 +153,7 @@ def standard_chart(checks: list[CheckRecorded]) -> Figure:
 
 
 def checks_chart(checks: list[CheckRecorded]) -> Figure:
-    """Charts how far the check standard lay from its first trace, check by check."""
+    """Charts how far each check lay from its reference: a first trace, or a perfect through."""
     places = list(range(len(checks)))
     deviations_db = np.array(
         [0.0 if check.is_reference else check.deviation_db for check in checks], dtype=float

@@ -57,6 +57,8 @@ def banner(
     for problem in problems:
         if problem.blocks:
             return Banner("down", phrase("WAIT"), problem.title, (problem.advice,))
+    if view.task == "check" or (view.task == "calibration" and not view.method):
+        return _checking(view, completed)
     if view.task == "calibration":
         caption = phrase(
             "Calibration for {product}, step {step} of {steps}",
@@ -65,8 +67,6 @@ def banner(
             steps=view.steps,
         )
         return _step(view, phrase("CONNECT"), caption)
-    if view.task == "check":
-        return _step(view, phrase("MOUNT"), phrase("Check standard"))
     if view.phase == "finished":
         return _finished(view, counted_results(results))
     if view.phase != "busy" and view.calibration_problem:
@@ -83,19 +83,35 @@ def banner(
         mid_repeat = view.position not in ("", first_position)
         return _measuring(view, counted_results(results), mid_repeat)
     if view.check_problem:
-        advice = phrase("mend it, then measure the check standard")
-        return Banner("attention", phrase("CHECK"), phrase("The bench has drifted"), (advice,))
+        advice = phrase("mend it, then check it again")
+        caption = phrase("The bench has failed its check")
+        return Banner("attention", phrase("CHECK"), caption, (advice,))
     if completed and completed.disposition:
         return _disposition(completed, completed.disposition)
     return Banner("idle", phrase("SCAN"), phrase("Ready for the next sample"))
+
+
+def _checking(view: StationChanged, completed: Batch | None) -> Banner:
+    """Gives the banner of a check, unless the batch before it has worse news."""
+    request = phrase("CONNECT") if view.connect == "through" else phrase("MOUNT")
+    if view.task == "calibration":
+        return _step(view, request, phrase("Check of the bench as found, before its calibration"))
+    step = _step(view, request, phrase("Check of the bench"))
+    if step.tone != "idle" or not (completed and completed.disposition):
+        return step
+    if not completed.awaits_only_check:
+        return _disposition(completed, completed.disposition)
+    detail = phrase("the batch {batch} can ship after this check", batch=completed.batch)
+    return replace(step, details=(detail,))
 
 
 def _disposition(batch: Batch, disposition: str) -> Banner:
     caption = phrase("Batch {batch}", batch=batch.batch)
     word, margin_db = _WORDS[disposition], batch.worst_margin_db
     if disposition == "accepted" and not batch.releasable:
-        # A retest can be accepted while its parts still wait for a decision.
         detail = phrase("these parts may not ship; ask the supervisor")
+        if batch.awaits_only_check:
+            detail = phrase("these parts wait for a check of the bench")
         return Banner("attention", word, caption, (detail,), margin_db=margin_db)
     return Banner(disposition, word, caption, batch.reasons, margin_db=margin_db)
 

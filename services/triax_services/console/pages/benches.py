@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
-from triax.archive.batches import batch_by_id, unclosed_batches
+from triax.archive.batches import awaiting_check, batch_by_id, unclosed_batches
 from triax.archive.reader import Archive, StoredResult
 from triax.archive.suspects import suspects_of_station
 from triax.base.phrases import phrase
@@ -147,6 +147,7 @@ def station(
         listed=listed,
         samples=_latest_samples(line, listed) if listed and not state.task else [],
         open_batches=batches,
+        awaiting=awaiting_check(archive, state.station),
         owed=queued_samples(archive, batches),
         bench_record=_bench_record(state, archive),
         instrument=line.live.instrument_status(state.station),

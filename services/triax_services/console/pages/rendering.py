@@ -13,7 +13,9 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from triax.archive.browsing import open_alert_count
+from triax.archive.surroundings import unreviewed_gaps
 from triax.base.context import STANDARD_KEYS
+from triax.production.bracketing import SHIFT_S
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import Line
 from triax_services.console.pages import formatting
@@ -59,6 +61,7 @@ def _environment(language: str = ENGLISH) -> Environment:
         languages=LANGUAGES,
         link=link,
         standard_keys=STANDARD_KEYS,
+        shift_s=SHIFT_S,
         map_style_id=map_style_id,
     )
     return environment
@@ -83,6 +86,7 @@ def _page(request: Request, caller: Anyone, line: Line) -> Iterator[Callable[...
             "path": request.url.path,
             "now_s": line.live.now_s(),
             "problems": line.live.health().at_stations([station]),
+            "gaps": unreviewed_gaps(line.archive),
             "open_alerts": open_alert_count(line.archive, _MAX_ALERTS_COUNTED),
         }
         yield lambda template, **values: render(template, **frame | values)

@@ -8,6 +8,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from triax.archive import browsing
 from triax.archive.batches import (
     BatchFilter,
+    awaiting_check,
     find_batches,
     unclosed_batches,
     waiting_batches,
@@ -62,11 +63,17 @@ def overview(page: Page, line: Line) -> HTMLResponse:
     states.sort(key=lambda state: state.urgency)
     open_alerts = _newest_alerts(archive, "open", _ALERTS_IN_OVERVIEW)
     stations = line.stations()
+    unchecked = [
+        (view.station, found, [line.batch(key) for key in found.batch_ids[:_BATCHES_SHOWN]])
+        for view in stations
+        if (found := awaiting_check(archive, view.station))
+    ]
     return page(
         "supervisor.html",
         all_problems=line.live.health().at_stations([each.station for each in stations]),
         waiting=waiting_batches(archive, _WAITING_SHOWN),
         waiting_count=waiting_count(archive),
+        unchecked=unchecked,
         failed_stations=[view.station for view in stations if view.check_problem],
         states=states,
         products=[(state, _capability(archive, state)) for state in states[:_PRODUCTS_SHOWN]],

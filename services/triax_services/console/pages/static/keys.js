@@ -48,7 +48,7 @@ function pressSoon(name, atMs) {
   const seen = prompt;
   clearTimeout(pressTimer);
   pressTimer = setTimeout(() => {
-    if (seen === prompt) controls().querySelector(`[data-key="${name}"]`)?.click();
+    if (seen === prompt) document.querySelector(`[data-key="${name}"]`)?.click();
   }, BURST_MS);
 }
 
@@ -63,9 +63,11 @@ function onKey(event) {
   last = { name, atMs: event.timeStamp, inField: inField && !isTail };
   if (name !== before.name) clearTimeout(pressTimer);
 
-  if (event.repeat && (name === "Enter" || (SHORTCUTS.includes(name) && !inField))) return event.preventDefault();
+  // During a check the fields wait for a scan, and no name begins with a space.
+  const isTyping = inField && (controls().dataset.mode !== "check" || event.target.value.trim());
+  if (event.repeat && (name === "Enter" || (SHORTCUTS.includes(name) && !isTyping))) return event.preventDefault();
   if (document.querySelector("dialog[open]") || event.ctrlKey || event.altKey || event.metaKey) return;
-  if (SHORTCUTS.includes(name) && !(inField && name === "Space")) {
+  if (SHORTCUTS.includes(name) && !(isTyping && name === "Space")) {
     event.preventDefault();
     const followsShortcut = SHORTCUTS.includes(before.name) && gapMs >= BURST_MS;
     const comesAlone = gapMs >= QUIET_BEFORE_MS || before.name === "Enter" || followsShortcut;

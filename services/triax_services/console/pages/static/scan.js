@@ -7,10 +7,13 @@ const form = document.getElementById("scan");
 const nameField = document.getElementById("name").elements.name;
 const contextForm = document.getElementById("context");
 const scanned = document.getElementById("scanned");
+const offer = document.getElementById("offer");
+const retestForm = document.querySelector("#retest form");
 const { batch, sample, recipe } = form.elements;
 const KEY = `scan/${document.body.dataset.station}`;
 
 const controls = () => document.getElementById("controls").dataset;
+const takesScan = () => ["idle", "check"].includes(controls().mode);
 const isOpen = (name) => JSON.parse(controls().openBatches).includes(name.trim());
 
 // `started` marks a batch that was used, not just scanned: once it closes, it leaves the field.
@@ -35,7 +38,7 @@ function enter(field) {
 function takeFocus() {
   if (document.querySelector("dialog[open]") || form.contains(document.activeElement)) return;
   if (controls().mode === "name" && document.activeElement !== nameField) enter(nameField);
-  if (controls().mode === "idle") enter(batch.value ? sample : batch);
+  if (takesScan()) enter(batch.value ? sample : batch);
   if (controls().mode === "context") scanned.focus();
 }
 
@@ -50,8 +53,23 @@ function showWantedContext() {
   if (controls().mode !== "context") scanned.blur();
 }
 
+// A button offers the retest of a used name. A dialog that opened by itself would take the next scan for the new name.
+function showOffer(first) {
+  if (!offer) return;
+  offer.hidden = !first;
+  delete offer.dataset.key;
+  if (first) Object.assign(offer.dataset, { key: "F2", about: first.batch, follows: JSON.stringify({ kind: "retest", batch_id: first.batch_id }) });
+}
+
+async function offerRetest(name) {
+  const answer = await fetch(`/api/v1/batches?${new URLSearchParams({ batch: name, state: "closed" })}`).catch(() => null);
+  const [first] = answer?.ok ? await answer.json() : [];
+  if (batch.value === name) showOffer(first);
+}
+
 function showStation() {
-  if (controls().mode !== "idle" && form.contains(document.activeElement)) document.activeElement.blur();
+  if (!takesScan()) showOffer();
+  if (!takesScan() && form.contains(document.activeElement)) document.activeElement.blur();
   if (controls().sampleBatch) {
     batch.value = controls().sampleBatch;
     sample.value = "";
@@ -89,7 +107,10 @@ form.addEventListener("keydown", (event) => {
   }
 });
 form.addEventListener("input", ({ target }) => {
-  if (target === batch) started = false;
+  if (target === batch) {
+    started = false;
+    showOffer();
+  }
   save();
 });
 form.addEventListener("sent", () => (takenForBatch = ""));
@@ -97,6 +118,14 @@ form.addEventListener("sent", () => (takenForBatch = ""));
 form.addEventListener("refused", () => {
   sample.value = "";
   enter(isOpen(batch.value) ? sample : batch);
+  offerRetest(batch.value);
+});
+retestForm.addEventListener("sent", () => {
+  batch.value = retestForm.elements.batch.value.trim();
+  recipe.value = "";
+  showOffer();
+  save();
+  enter(sample);
 });
 contextForm.addEventListener("refused", () => scanned.select());
 recipe.addEventListener("change", save);
