@@ -2,9 +2,11 @@ import io
 import json
 import os
 import re
+import shutil
 
 import pytest
 
+from tests.console.history import summary, write
 from tests.console.served import console_alone
 from tests.support.line import free_port, make_settings
 from triax_services.console.app import API_ROUTERS, PAGE_ROUTERS
@@ -116,6 +118,33 @@ def test_a_token_holds_until_it_is_removed(settings):
         )
         Users(settings).remove("MES")
         assert http.get("/api/v1/recipes").status_code == 401
+
+
+def test_no_restored_login_or_token_works_until_the_gap_is_reviewed(triax, tmp_path, settings):
+    def status(token):
+        return http.get("/api/v1/recipes", headers={"authorization": f"Bearer {token}"}).status_code
+
+    def back_up_and_restore(name):
+        assert triax("backup", tmp_path / name, *here).status == 0
+        shutil.rmtree(settings.data_dir)
+        assert triax("restore", tmp_path / name, *here).status == 0
+
+    users, here = Users(settings), ("--data-dir", settings.data_dir)
+    write(settings.archive_path, [summary(1, 5)])
+    back_up_and_restore("first")
+    restored = users.add_token("MES", "plant")
+    back_up_and_restore("second")
+    with console_alone(settings) as http:
+        refusal = log_in(http)
+        assert (refusal.status_code, "triax gap review" in refusal.text) == (403, True)
+        assert (status(restored), status(users.add_token("ERP", "plant"))) == (401, 200)
+        users.change_login("Eva", role="supervisor")
+        assert log_in(http).status_code == 403
+        users.change_login("Eva", password="another one")
+        log_in(http, "another one")
+        assert "Review the gap" in http.get("/supervisor").text
+        assert triax("gap", "review", "--reason", "nothing happened", *here).status == 0
+        assert status(restored) == 200
 
 
 def test_users_are_managed_from_the_terminal_and_stored_as_hashes(triax, tmp_path, monkeypatch):

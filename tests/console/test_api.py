@@ -11,7 +11,7 @@ from tests.console.served import AWKWARD, ServedLine
 from tests.support.line import recipe_text
 from tests.support.waiting import wait_for
 from triax.messages.batches import BatchOpened
-from triax.messages.commands import Abort, StartCheck
+from triax.messages.commands import Abort
 from triax.recipes.load import load_recipe
 from triax_services.console.auth.users import Users
 
@@ -165,6 +165,7 @@ def test_an_operator_cannot_do_a_supervisors_work(line):
         ("/api/v1/alerts/x/acknowledge", {}),
         ("/api/v1/baseline-resets", {"product": "single", "line": "line-1", "reason": "x"}),
         ("/api/v1/stations/bench-1/check", {"renew": True}),
+        ("/api/v1/stations/bench-1/check", {"reason": "a new standard"}),
     ):
         assert http.post(path, json=body, headers=operator).status_code == 403, path
     for path, body in (abort, void):
@@ -286,10 +287,8 @@ def shows(line, text):
 
 
 def test_a_passed_check_never_stands_beside_a_sample_that_was_put_down(line):
-    line.bench.hands.connect("check-standard")
-    line.bench.link.ask(StartCheck)
-    checked_at_s = line.bench.press().at_s
-    shows(line, "Check standard, ")
+    checked_at_s = line.bench.check().at_s
+    shows(line, "Check of the leads, ")
     wait_for(lambda: line.remote.client.now_s() > checked_at_s + 1)
     line.bench.start("D-1", 1)
     line.bench.sweep(leak_db=25)

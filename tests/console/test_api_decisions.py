@@ -11,6 +11,7 @@ from schemathesis.specs.openapi import checks
 
 from tests.console.served import ServedLine
 from tests.support.waiting import wait_for
+from triax.messages.archiving import GapRecorded
 from triax.messages.commands import VoidResult
 from triax_services.console.auth.users import Users
 
@@ -68,6 +69,10 @@ def test_only_a_supervisor_releases_a_held_batch_and_its_disposition_stays(line,
     assert "has a number, quantity and last day" in decide(line, held, "concession").text
 
     concession = {"number": "SF-12", "quantity": 500, "last_day": TOMORROW}
+    assert "nobody has counted" in decide(line, held, "concession", concession=concession).text
+    assert "covers 500" in decide(line, held, "concession", concession=concession, parts=501).text
+    counted = line.http.put(f"{API}/batches/{held['batch_id']}/parts", json={"parts": 400})
+    assert counted.json()["parts"] == 400
     for _ in range(2):
         batch = decide(line, held, "concession", tokens["supervisor"], concession=concession).json()
 
@@ -77,6 +82,27 @@ def test_only_a_supervisor_releases_a_held_batch_and_its_disposition_stays(line,
     scrapped = decide(line, held, "scrap").json()
     assert scrapped["releasable"] is False
     assert [each["kind"] for each in scrapped["decisions"]] == ["concession", "scrap"]
+
+
+def test_only_one_who_has_seen_a_scrap_reverses_it(line):
+    held = made(line, "H-2", leak_db=25)
+    scrapped = decide(line, held, "scrap", by="Jana", version=held["version"]).json()
+    for seen in ({}, {"revision": held["revision"]}, {"version": held["version"]}):
+        for kind in ("release", "rework"):
+            refusal = decide(line, held, kind, **seen)
+            assert (refusal.status_code, "Jana" in refusal.text) == (409, True)
+    assert decide(line, held, "release", version=scrapped["version"]).json()["releasable"]
+
+
+def test_a_used_name_is_refused_and_its_retest_inherits_product_and_context(line):
+    first = opened(line, "K-77", context={"tool": "T1"})
+    assert opened(line, "k-77")["batch_id"] == first["batch_id"]
+    line.bench.measure("K-77", 1)
+    refusal = line.http.post(f"{API}/batches", json={"batch": "k-77"})
+    assert (refusal.status_code, "open a retest" in refusal.text) == (409, True)
+    follows = {"kind": "retest", "batch_id": first["batch_id"]}
+    retest = opened(line, "K-77b", recipe=None, follows=follows)
+    assert (retest["product"], retest["context"]) == ("single", {"tool": "T1"})
 
 
 def test_a_retest_that_passes_shows_its_first_batch_and_does_not_ship_alone(line):
@@ -149,6 +175,46 @@ def test_an_operators_void_of_a_failure_waits_for_a_supervisor(line, tokens):
     )
 
 
+def test_a_supervisor_cannot_be_their_own_second_person_under_another_name(line, tokens):
+    batch = made(line, "V-2", leak_db=25)
+    (result,) = line.results_when(batch["batch_id"], 1)
+    body, own = {"reason": "loose", "by": "A"}, tokens["supervisor"]
+    line.http.post(f"{API}/results/{result['sweep_id']}/void", json=body, headers=own)
+    path = f"{API}/batches/{batch['batch_id']}/confirm-voids"
+    assert "another person" in line.http.post(path, json=body | {"by": "B"}, headers=own).text
+    assert "another person" in decide(line, batch, "release", own).text
+
+
+def test_the_release_by_a_check_and_a_gap_come_as_a_type_that_every_plant_system_knows(
+    line, tokens
+):
+    cursor = line.http.get(f"{API}/events", params={"after": "now"}).json()["cursor"]
+
+    def news():
+        nonlocal cursor
+        page = line.http.get(f"{API}/events", params={"after": cursor}).json()
+        cursor = page["cursor"]
+        events = (each for each in page["events"] if each["type"] != "alert")
+        return [
+            (each["type"], each["releasable"], each["became_releasable"])
+            for each in events
+            if each["batch"] in ("G-1", None)
+        ]
+
+    opened(line, "G-1")
+    line.bench.measure("G-1", 1, check=False)
+    assert news() == [("opened", False, None), ("disposition", False, None)]
+    line.bench.check()
+    assert news() == [("disposition", True, True)]
+    line.remote.publish([GapRecorded(id="gap", at_s=2, since_s=1, cause="restored", by="triax")])
+    assert news() == [("gap", None, None), ("disposition", False, False)]
+    assert [gap["cause"] for gap in line.http.get(f"{API}/gaps").json()] == ["restored"]
+    path, body = f"{API}/gaps/review", {"reason": "nothing happened", "by": "QE"}
+    assert line.http.post(path, json=body, headers=tokens["supervisor"]).status_code == 401
+    assert line.http.post(path, json=body).json() == []
+    assert news() == [("gap-reviewed", None, None), ("disposition", True, True)]
+
+
 def test_events_give_each_change_once_and_wait_for_the_next(line):
     def read(after, **query):
         return line.http.get(f"{API}/events", params={"after": after, **query}).json()
@@ -160,9 +226,10 @@ def test_events_give_each_change_once_and_wait_for_the_next(line):
         events = page["events"]
         return [each for each in events if each["batch"] == "E-1" and each["type"] != "alert"]
 
-    before = wait_for(lambda: len(own(page := read(start))) == 2 and page)
+    before = wait_for(lambda: len(own(page := read(start))) == 3 and page)
     assert [(each["type"], each["releasable"]) for each in own(before)] == [
         ("opened", True),
+        ("disposition", True),
         ("disposition", True),
     ]
     with ThreadPoolExecutor(1) as pool:
@@ -173,15 +240,17 @@ def test_events_give_each_change_once_and_wait_for_the_next(line):
     decide(line, batch, "scrap")
 
     events = own(read(start))
-    assert [(each["type"], each["disposition"]) for each in events] == [
-        ("opened", None),
-        ("disposition", "accepted"),
-        ("hold", None),
-        ("disposition", "held"),
-        ("decision", None),
+    assert [(each["type"], each["disposition"], each["became_releasable"]) for each in events] == [
+        ("opened", None, None),
+        ("disposition", "accepted", None),
+        ("disposition", "accepted", True),
+        ("hold", None, None),
+        ("disposition", "held", None),
+        ("disposition", "held", False),
+        ("decision", None, None),
     ]
     assert not any(each["releasable"] for each in events)
-    assert (events[2]["reason"], events[4]["decision"]["kind"]) == ("wrong reel", "scrap")
+    assert (events[3]["reason"], events[6]["decision"]["kind"]) == ("wrong reel", "scrap")
     assert own(read(events[2]["cursor"])) == events[3:]
     assert len(read(start, limit=1)["events"]) == 1
     wait_for(lambda: any(each["alert"] for each in read("0", limit=1000)["events"]), "an alert")

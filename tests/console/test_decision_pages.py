@@ -12,7 +12,7 @@ from tests.support.browser import watched_page
 from tests.support.line import free_port, recipe_text
 from triax.archive.batches import find_batch
 from triax.messages.batches import bench_batch_id
-from triax.messages.commands import Decide, OpenBatch, StartCheck
+from triax.messages.commands import Decide, OpenBatch
 from triax_services.console.auth.users import Users
 
 LOGINS = {"Petr": "supervisor", "Jana": "supervisor", "Eva": "operator", "Max": "viewer"}
@@ -108,6 +108,7 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         failure = archive.result(status.voids[0].sweep_id).result
     assert "breaks the limit" in failure.judgement.reasons[0]
 
+    line.bench.check()
     with logged_in(browser, line, "Jana") as page:
         page.locator("#waiting").get_by_role("link", name=AWKWARD).click()
         expect(page.locator("#batches td.name")).to_have_text(["V-1"])
@@ -128,7 +129,7 @@ def test_a_concession_a_rework_and_a_retest_are_on_record(browser, line):
         last_day = str(date.today() + timedelta(days=9))  # noqa: DTZ011
         terms = {"number": "VW-4711", "quantity": "500", "last_day": last_day}
         concession = {f"concession.{name}": value for name, value in terms.items()}
-        fill_in(page, "Decide", kind="concession", reason="by mail", **concession)
+        fill_in(page, "Decide", kind="concession", reason="by mail", parts="480", **concession)
         expect(page.locator("#release")).to_contain_text(f"500 parts up to {last_day}")
         expect(page.locator("#release")).to_contain_text("These parts may ship")
 
@@ -147,9 +148,7 @@ def test_a_concession_a_rework_and_a_retest_are_on_record(browser, line):
         waiting.click()
         fill_in(page, "Open a retest", batch="C-2T")
         expect(page.locator("#decisions")).to_contain_text("Retest opened as C-2T")
-        line.bench.measure("C-2T", 1)
-        page.goto("/station/bench-1")
-        Operator(page).sees("ACCEPTED", "These parts may not ship")
+    assert status_of(line, "C-1").parts == 480
 
 
 def test_a_press_before_the_scripts_have_loaded_is_not_lost(browser, line):
@@ -195,25 +194,23 @@ def test_a_dialog_is_sent_while_the_page_still_redraws_for_the_one_before(browse
 
 
 def test_a_failed_check_leads_to_the_batches_measured_since_the_last_good_one(browser, line):
-    def check(drift_db):
-        line.bench.hands.connect("check-standard")
-        line.bench.hands.drift_bench(drift_db)
-        line.bench.link.ask(StartCheck)
-        line.bench.press()
+    def check(loss_db):
+        line.bench.hands.attenuate(1, loss_db)
+        line.bench.check()
 
     make_batch(line, "S-0")
-    check(0)
-    make_batch(line, "S-1")
-    make_batch(line, "S-2")
+    for name in ("S-1", "S-2"):
+        line.bench.measure(name, 1, recipe_text("samples=1", "repeats=1"), check=False)
     check(3)
     with logged_in(browser, line, "Petr") as page:
         page.get_by_role("link", name="What else is suspect?").click()
         expect(page.locator("#suspects td.name a")).to_have_text(["S-1", "S-2"])
-        fill_in(page, "Hold them all")
         expect(page.locator("#suspects .tag.held")).to_have_count(2)
-    check(-3)
+        fill_in(page, "Hold them all")
+        expect(page.locator("dialog[open]")).to_have_count(0)
+    check(0)
     assert status_of(line, "S-0").releasable
-    assert "check standard failed at bench-1" in status_of(line, "S-2").holds[0].reason
+    assert "failed at bench-1" in status_of(line, "S-2").holds[0].reason
 
 
 @pytest.mark.parametrize("name", ["Max", "Eva"])

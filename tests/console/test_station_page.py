@@ -77,8 +77,11 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
             hands.mount(1, 2)
             operator.step()
         operator.step()
-        operator.sees("ACCEPTED", AWKWARD)
+        operator.sees("CONNECT", AWKWARD)
         expect(page.locator("input[name=batch]:focus")).to_have_value("")
+        hands.connect("through")
+        operator.step()
+        expect(legend(page)).to_have_text(["Trace"])
 
         with line.archive() as archive:
             stored = list(archive.results())
@@ -202,16 +205,16 @@ def test_one_lost_request_is_no_outage(operator):
 
 
 def test_a_drifted_bench_is_shown_by_the_check_standard(line, operator):
+    line.bench.check(renew=True)
     operator.page.goto("/station/bench-1")
-    for drift_db, word in ((0, "SCAN"), (3, "CHECK")):
-        line.bench.hands.connect("check-standard")
-        line.bench.hands.drift_bench(drift_db)
-        operator.step("F9")
-        operator.step()
-        operator.sees(word)
+    line.bench.hands.drift_bench(3)
+    operator.step("F9")
+    operator.sees("MOUNT", "Check of the bench")
+    operator.step()
+    operator.sees("CHECK")
     expect(legend(operator.page)).to_have_text(["Check standard", "Its first trace"])
     chart = line.http.get("/figures/stations/bench-1/checks").json()
-    assert chart["series"][0]["y"] == pytest.approx([0, 3], abs=0.3)
+    assert chart["series"][0]["y"][-2:] == pytest.approx([0, 3], abs=0.3)
     line.bench.hands.drift_bench(-3)
     operator.step("F9")
     operator.step()

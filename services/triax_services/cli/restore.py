@@ -60,9 +60,9 @@ def _name_restored_users(settings: Settings) -> None:
     names = [f"  the login {name} ({login.role})" for name, login in users.logins.items()]
     names += [f"  the token {name} ({token.role})" for name, token in users.tokens.items()]
     if names:
-        say("These logins and tokens work again, with the passwords and roles of that time:")
+        say("After `triax gap review`, these logins and tokens work again as they then were:")
         say("\n".join(names))
         say(
-            "One that was removed since is back too. Before you start the line, remove it again "
+            "One that was removed since is back too. Before the review, remove it again "
             f"with `triax users remove NAME`, or copy in the old data folder's {USERS_FILE}."
         )

@@ -118,7 +118,7 @@ class Users:
             return ""
         return (
             "this login or token is from before a gap in the record, as a restore leaves one, and "
-            "may have been removed in it. It works again after `triax gap review` on the line server"
+            "may have been removed in it. It works again after `triax gap review` on the server"
         )
 
     def add_login(self, name: str, role: Role, password: str) -> None:
