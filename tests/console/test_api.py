@@ -226,6 +226,7 @@ def test_a_line_feed_in_the_archive_reaches_no_header(line):
     download = line.http.get("/batches/old/download/csv")
     assert (download.status_code, download.headers.get("set-cookie")) == (200, None)
     assert "made from files" in line.http.post("/api/v1/batches/old/close").text
+    assert line.http.put("/api/v1/batches/old/parts", json={"parts": 70}).json()["parts"] == 70
 
 
 def test_without_the_archiver_the_record_is_read_and_nothing_is_changed(line):
