@@ -181,7 +181,7 @@ def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
     assert [
         each["batch"] for each in http.get("/api/v1/batches", params={"batch": AWKWARD}).json()
     ] == [AWKWARD]
-    line.bench.measure(AWKWARD, 1)
+    line.bench.measure(AWKWARD, 1, check=False)
     line.batch_when(batch["batch_id"], "closed")
     (result,) = line.results_when(batch["batch_id"], 1)
     for page in (
@@ -263,6 +263,7 @@ def test_a_sample_is_measured_through_the_api_and_a_second_scan_replaces_nothing
     assert send("proceed", revision=station["revision"]).json()["phase"] == "busy"
     result = wait_for(lambda: line.http.get("/api/v1/stations").json()[0]["result"])
     assert (result["verdict"], result["operator"]) == ("pass", "Eva")
+    assert send("abort").json()["task"] == "check"
     idle = send("abort").json()
     assert (idle["task"], idle["batch"], idle["sample"]) == (None, None, None)
     assert line.batch_when(result["batch_id"], "closed")["context"]["tool"] == "T1"
