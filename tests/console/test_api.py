@@ -11,7 +11,7 @@ from tests.console.served import AWKWARD, ServedLine
 from tests.support.line import recipe_text
 from tests.support.waiting import wait_for
 from triax.messages.batches import BatchOpened
-from triax.messages.commands import Abort, StartCheck
+from triax.messages.commands import Abort
 from triax.recipes.load import load_recipe
 from triax_services.console.auth.users import Users
 
@@ -165,6 +165,7 @@ def test_an_operator_cannot_do_a_supervisors_work(line):
         ("/api/v1/alerts/x/acknowledge", {}),
         ("/api/v1/baseline-resets", {"product": "single", "line": "line-1", "reason": "x"}),
         ("/api/v1/stations/bench-1/check", {"renew": True}),
+        ("/api/v1/stations/bench-1/check", {"reason": "a new standard"}),
     ):
         assert http.post(path, json=body, headers=operator).status_code == 403, path
     for path, body in (abort, void):
@@ -180,7 +181,7 @@ def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
     assert [
         each["batch"] for each in http.get("/api/v1/batches", params={"batch": AWKWARD}).json()
     ] == [AWKWARD]
-    line.bench.measure(AWKWARD, 1)
+    line.bench.measure(AWKWARD, 1, check=False)
     line.batch_when(batch["batch_id"], "closed")
     (result,) = line.results_when(batch["batch_id"], 1)
     for page in (
@@ -225,6 +226,7 @@ def test_a_line_feed_in_the_archive_reaches_no_header(line):
     download = line.http.get("/batches/old/download/csv")
     assert (download.status_code, download.headers.get("set-cookie")) == (200, None)
     assert "made from files" in line.http.post("/api/v1/batches/old/close").text
+    assert line.http.put("/api/v1/batches/old/parts", json={"parts": 70}).json()["parts"] == 70
 
 
 def test_without_the_archiver_the_record_is_read_and_nothing_is_changed(line):
@@ -261,6 +263,7 @@ def test_a_sample_is_measured_through_the_api_and_a_second_scan_replaces_nothing
     assert send("proceed", revision=station["revision"]).json()["phase"] == "busy"
     result = wait_for(lambda: line.http.get("/api/v1/stations").json()[0]["result"])
     assert (result["verdict"], result["operator"]) == ("pass", "Eva")
+    assert send("abort").json()["task"] == "check"
     idle = send("abort").json()
     assert (idle["task"], idle["batch"], idle["sample"]) == (None, None, None)
     assert line.batch_when(result["batch_id"], "closed")["context"]["tool"] == "T1"
@@ -286,10 +289,8 @@ def shows(line, text):
 
 
 def test_a_passed_check_never_stands_beside_a_sample_that_was_put_down(line):
-    line.bench.hands.connect("check-standard")
-    line.bench.link.ask(StartCheck)
-    checked_at_s = line.bench.press().at_s
-    shows(line, "Check standard, ")
+    checked_at_s = line.bench.check().at_s
+    shows(line, "Check of the leads, ")
     wait_for(lambda: line.remote.client.now_s() > checked_at_s + 1)
     line.bench.start("D-1", 1)
     line.bench.sweep(leak_db=25)
