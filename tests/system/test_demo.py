@@ -93,6 +93,14 @@ def test_a_replayed_file_gets_the_figures_of_analyze(triax, tmp_path, name):
         assert stored[key] == analysed[key], key
 
 
+def test_a_visitor_gets_the_address_only_once_the_clock_has_stopped_leaping(tmp_path):
+    log = tmp_path / "log"
+    options = ("--batches=2", "--set=samples=1", "--set=repeats=1", "--data-dir", tmp_path / "demo")
+    with started("demo", *options, log=log):
+        wait_for(lambda: "Console:  http" in log.read_text(), "the address", 150)
+    assert "B002  accepted" in log.read_text().partition("Console:")[0]
+
+
 def test_the_demo_keeps_out_of_a_real_lines_folder(triax, tmp_path):
     (tmp_path / "triax.toml").write_text('site = "plant"\n')
     run = triax("demo", "--exit", "--data-dir", tmp_path)

@@ -85,6 +85,7 @@ def test_the_batches_span_weeks_and_have_tools_lots_and_shifts(archive):
 def test_it_ends_with_held_batches_of_the_worn_tool_that_wait(demo, archive):
     waiting = waiting_batches(archive)
     assert len(waiting) >= 2
+    assert len(find_batches(archive, BatchFilter(releasable=True))) == BATCHES - len(waiting)
     assert {batch.context["tool"] for batch in waiting} == {"T2"}
     names = ", ".join(batch.batch for batch in waiting)
     assert f"waiting for a decision: {names}" in demo.output

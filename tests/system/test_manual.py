@@ -16,10 +16,10 @@ from tests.support.line import SimulatedLine, recipe_text
 from tests.support.manual import blocks
 from tests.support.receivers import PASSWORD, Webhook, destinations
 from tests.support.waiting import lacking, wait_for
+from triax.storage.locks import exclusive_lock
 from triax_services.demo.operator import connect_standard
 from triax_services.influx.check import compare
 from triax_services.launcher.private_influx import PrivateInflux
-from triax_services.launcher.processes import exclusive_lock
 
 
 @pytest.fixture(scope="module")
