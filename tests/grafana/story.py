@@ -3,7 +3,7 @@
 - `alpha` is steady, and comes first in the alphabet.
 - `worn` has three tools. T2 loses 0.2 dB a batch after W60, all of it from 2 to 3 GHz.
 - `renewed` fell by 5 dB, and then its baseline was reset.
-- `cable` has no limit, and its attenuation has fallen from 70 to 65 dB.
+- `cable` has no limit, and its attenuation has fallen from 70 to 65 dB. Each batch was released.
 - `held` has four batches that were held three days ago.
 """
 
@@ -46,7 +46,10 @@ def _charted():
         yield batch(f"R{number}", 61 - number, margin_db, "renewed", rises_db={1: 10 - margin_db})
         figures = {"bands": (), "worst_margin_db": None, "mean_peak_db": -60 - margin_db}
         unjudged = {"limit": "", "disposition": "no-limit", "verdicts": {"no-limit": 2}}
-        yield batch(f"C{number}", 61 - number, 0, "cable", **figures, **unjudged)
+        yield (cable := batch(f"C{number}", 61 - number, 0, "cable", **figures, **unjudged))
+        yield BatchDecided.about(
+            cable, cable.at_s, kind="release", reason=".", by="Eva", revision=1
+        )
 
 
 def _held():

@@ -137,6 +137,7 @@ def test_the_data_gives_the_panels_something_to_get_wrong(company):
         (BATCH, "held"),
     ]
     assert {"limit", "check-standard"} <= {alert.kind for alert in plant.alerts}
+    assert ("bench-2",) in plant.unchecked.values()
     assert any(check.deviation_db is not None for check in plant.checks)
 
 
