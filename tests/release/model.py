@@ -1,6 +1,6 @@
 """Which physical parts are in doubt: the promise of shipping, said again without Triax's code.
 
-It imports nothing from Triax, and is told only what people did and what the analyser read. A further
+It imports nothing from Triax, and is told only what people did and what was read. A further
 condition, such as a certificate or an approved revision, is one more entry of `findings` or
 `doubts`. A further name for the same parts, such as a serial number, widens `family`.
 """
