@@ -86,7 +86,7 @@ def test_looking_at_the_line(run):
     )
     assert ("instrument-bench-1" in status.out, "L-0412" in results.out) == (True, True)
     *unparking, forgetting = lines_of("how-to/running.md", "triax journal")
-    assert "0 dismissed" in [run(each) for each in unparking][-1].out
+    assert all("has no parked event" in run(each, [2]).err for each in unparking)
     assert "knows no consumer 'instrument-bench-2'" in run(forgetting, [2]).err
 
 
@@ -144,4 +144,4 @@ def test_voiding(run):
     listing, voiding, confirming = lines_of("how-to/held-batches.md", "triax void")
     run(voiding.replace("SWEEP_ID", run(f"{listing} --json").rows[0]["sweep_id"]))
     assert [row["void_reason"] for row in run(f"{listing} --json").rows] == ["the clamp was loose"]
-    assert "I saw the clamp" in run(confirming).out
+    assert "Confirmed 1 void" in run(confirming).out
