@@ -137,7 +137,7 @@ def test_a_concession_a_rework_and_a_retest_are_on_record(browser, line):
         expect(page.locator("#release")).to_contain_text("may not ship")
         expect(page.locator("#decisions li").first).to_contain_text("no longer stands")
         fill_in(page, "Open the reworked batch", batch="C-1R")
-        page.locator("#decisions").get_by_role("link", name="C-1R").click()
+        page.locator("#linked").get_by_role("link", name="C-1R").click()
         expect(page.locator("#decisions")).to_contain_text("This batch is a rework of C-1")
         expect(page.locator("#summary")).to_contain_text("ToolT9")
         fill_in(page, "Set context", **{"_key": "tool", "context._key": "T10"})
@@ -210,7 +210,7 @@ def test_a_failed_check_leads_to_the_batches_measured_since_the_last_good_one(br
         expect(page.locator("dialog[open]")).to_have_count(0)
     check(0)
     assert status_of(line, "S-0").releasable
-    assert "failed at bench-1" in status_of(line, "S-2").holds[0].reason
+    assert "bench-1 has failed the check" in status_of(line, "S-2").holds[0].reason
 
 
 @pytest.mark.parametrize("name", ["Max", "Eva"])

@@ -81,7 +81,7 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
         expect(page.locator("input[name=batch]:focus")).to_have_value("")
         hands.connect("through")
         operator.step()
-        expect(legend(page)).to_have_text(["Trace"])
+        expect(page.locator("#picture .scatterlayer .trace")).to_have_count(1)
 
         with line.archive() as archive:
             stored = list(archive.results())
