@@ -308,14 +308,11 @@ class Story:
 
     def a_drift(self):
         line = self.line
-
-        def charted():
-            return [row["batch"] for row in line.unnoted.rows("baseline", "show")]
-
         for number in range(1, 19):
             words = ("--recipe", "crimped", "--context", "tool=T5")
             self.made(f"D-{number:02}", 100 + number, *words, leak_db=-6 if number <= 12 else 7)
-        line.until("the chart", lambda: "D-18" in charted())
+            if number >= 14:
+                line.until_alert("drift", f"D-{number}")
         line.run("baseline", "show", "--json")
         line.run("alerts", "ack", line.until_alert("drift"), "--comment", "tool ordered", *QE)
         line.run("batch", "context", "D-18", "tool=T6", *QE, "--json")

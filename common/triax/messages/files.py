@@ -4,7 +4,7 @@ from pydantic import Field
 
 from triax.base.models import DataModel
 from triax.formats.names import SampleName
-from triax.messages.base import Command, Message
+from triax.messages.base import PROGRAM, Command, Message
 from triax.messages.commands import Follows
 from triax.messages.identity import BatchIdentity
 from triax.rf.sweep import Sweep
@@ -22,6 +22,7 @@ class FileRead(Message):
     path: str
     watched_at: str = ""
     """The station whose watched folder it lies in. It is empty for an import."""
+    by: str = PROGRAM
     stamp: Stamp = (0, 0)
     sha256: bytes = b""
     problem: str = ""

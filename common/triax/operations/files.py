@@ -173,6 +173,7 @@ class _Intake:
                 batch_id=batch_id,
                 path=path,
                 watched_at=self._watched_at,
+                by=self._command.by,
                 **fields,
             )
         )

@@ -17,7 +17,7 @@ class Change(NamedTuple):
 
 
 LATE_RESULT = Change(PROGRAM, "a result has arrived since it was closed")
-MENDED_FILE = Change(PROGRAM, "a file that was unreadable has been read")
+MENDED_FILE = "a file that was unreadable has been read"
 
 
 def change_by(message: Message) -> Change:
@@ -31,9 +31,9 @@ def change_by(message: Message) -> Change:
         case Result():
             return LATE_RESULT
         case FileRead() if message.problem:
-            return Change(PROGRAM, "one of its files could not be read")
+            return Change(message.by, "one of its files could not be read")
         case FileRead():
-            return MENDED_FILE
+            return Change(message.by, MENDED_FILE)
         case Voided():
             return Change(message.by, f"a result was voided: {message.reason}")
         case VoidsConfirmed():

@@ -93,5 +93,5 @@ def _uncounted_change(facts: BatchFacts, around: Surroundings) -> Change | None:
     if facts.summary and facts.summary.copied_failure != around.copied_failure:
         return Change(PROGRAM, "a file of it repeats a failure in another batch, or no longer does")
     # Sound results that come together make one revision. Until then the batch does not ship.
-    can_wait = facts.change in (LATE_RESULT, MENDED_FILE)
+    can_wait = facts.change and facts.change.cause in (LATE_RESULT.cause, MENDED_FILE)
     return None if can_wait and around.awaits_verdict else facts.change
