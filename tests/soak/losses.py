@@ -99,6 +99,16 @@ def _refused_and_repaired(plant, *backup):
     assert "built anew" in plant.triax("repair", *backup)
 
 
+def _go_back_to(plant, backup):
+    """Loses the data folder and the near copy, and with them all that came after the backup."""
+    _remove(plant.folder / "server", "*")
+    _remove(plant.settings["server"].backup_dir, "*")
+    said = plant.restore(backup)
+    assert "triax influx sync --replace" in said
+    plant.triax("influx", "sync", "--replace")
+    return said
+
+
 def archive_emptied(plant, work):
     backup = plant.back_up()
     work()
@@ -196,15 +206,12 @@ def data_folder_lost(plant, work):
 
 
 def restored_while_the_bench_holds_a_failure(plant, work):
-    """The near copy is lost too, so the line goes back to its backup."""
     plant.triax("users", "token", "leaver")
     _strand_the_failure(plant, work)
     backup = plant.back_up()
     plant.triax("users", "remove", "leaver")
-    with plant.stopped(copied=False) as folder:
-        _remove(folder, "*")
-        _remove(plant.settings["server"].backup_dir, "*")
-        assert "leaver" in plant.restore(backup)
+    with plant.stopped(copied=False):
+        assert "leaver" in _go_back_to(plant, backup)
         plant.triax("users", "remove", "leaver")
     plant.link.whole.set()
 
@@ -215,11 +222,8 @@ def restored_from_before_some_files(plant, work):
     backup = plant.back_up()
     plant.exporter.export_batch()
     plant.wait_for_files()
-    with plant.stopped(copied=False) as folder:
-        _remove(folder, "*")
-        _remove(plant.settings["server"].backup_dir, "*")
-        plant.restore(backup)
-        plant.triax("influx", "sync", "--replace")
+    with plant.stopped(copied=False):
+        _go_back_to(plant, backup)
 
 
 _IN_TURN = (
