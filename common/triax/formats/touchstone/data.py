@@ -1,8 +1,6 @@
 """Reads the numbers of a Touchstone file, as one row for each frequency."""
 
 import math
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
@@ -35,21 +33,25 @@ def read_records(
         raise TriaxError(f"a line is longer than the limit of {_MAX_LINE_LENGTH:,} characters")
     if longest * len(rows) > _MAX_NUMBERS and sum(len(row.split()) for row in rows) > _MAX_NUMBERS:
         raise TriaxError(f"the file has more than the limit of {_MAX_NUMBERS:,} numbers")
-    cells = list(map(str.split, rows))
-    counts = np.fromiter(map(len, cells), int, len(cells))
     mark = "," if "," in rows[-1] and "." not in rows[-1] else "."
-    cell_lines = (line for line, row in zip(lines, cells, strict=True) for _ in row)
-    numbers = parse_numbers(reduce(iadd, cells, []), cell_lines, mark)
-    width = 1 + 2 * pairs if pairs else int(counts[0])
-    if width != _TWO_PORT_WIDTH or (counts != width).any() or named_ports not in (None, 2):
-        width = width if pairs else _record_width(counts, named_ports, lines)
-        if width == _TWO_PORT_WIDTH and not pairs:
-            counts = counts[: _lines_before_noise(counts, numbers)]
-        _check_records(counts, width, lines)
-        if not pairs and counts[0] < width:
-            _check_wrapping(counts, width, lines)
     if unfinished:
-        check_last_number([row[-1] for row in cells[-SHAPE_SAMPLE:]], lines[-1])
+        check_last_number([row.split()[-1] for row in rows[-SHAPE_SAMPLE:]], lines[-1])
+    cell_lines = (line for line, row in zip(lines, rows, strict=True) for _ in row.split())
+    # The usual two-port has a line for each frequency. One split is quicker than one for each.
+    cells, line_ends = " ! ".join(rows).split(), slice(_TWO_PORT_WIDTH, None, _TWO_PORT_WIDTH + 1)
+    is_two_port = pairs in (None, 4) and named_ports in (None, 2)
+    is_complete = len(cells) + 1 == (_TWO_PORT_WIDTH + 1) * len(rows)
+    if is_two_port and is_complete and cells[line_ends] == ["!"] * (len(rows) - 1):
+        del cells[line_ends]
+        return parse_numbers(cells, cell_lines, mark).reshape(-1, _TWO_PORT_WIDTH)
+    counts = np.array([len(row.split()) for row in rows])
+    numbers = parse_numbers([cell for cell in cells if cell != "!"], cell_lines, mark)
+    width = 1 + 2 * pairs if pairs else _record_width(counts, named_ports, lines)
+    if width == _TWO_PORT_WIDTH and not pairs:
+        counts = counts[: _lines_before_noise(counts, numbers)]
+    _check_records(counts, width, lines)
+    if not pairs and counts[0] < width:
+        _check_wrapping(counts, width, lines)
     return numbers[: counts.sum()].reshape(-1, width)
 
 
