@@ -171,6 +171,29 @@ def test_a_step_while_learning_is_found_and_stays_out_of_the_baseline(start, sha
     assert median(run.chart.baseline.centre_db for run in runs) == pytest.approx(20, abs=0.2)
 
 
+@pytest.mark.parametrize("start", [2, 3, 5, 8, 15, 30, 45])
+@pytest.mark.parametrize("length", [1, 6, 20])
+@pytest.mark.parametrize("fall_db", [6, 30])
+def test_a_deep_fall_at_any_point_of_the_learning_stays_in_alarm(start, length, fall_db):
+    fallen = np.clip((np.arange(start + length + 50) - start + 1) / length, 0, 1)
+    found = chart((steady(len(fallen), 40) - fall_db * fallen).tolist())
+    (alarm,) = found.alarms
+    assert (alarm.ended_at, alarm.at >= start) == (None, True)
+    assert alarm.at <= start + length + 12
+    assert found.chart.baseline.centre_db > 40 - fall_db / 4
+
+
+def test_a_fall_among_batches_that_wander_is_not_taken_for_more_wandering():
+    """A swing of 1.5 dB about 6 dB, and from the 34th batch a fall that flattens below zero."""
+    numbers = np.arange(60)
+    means_db = 6 + 1.5 * np.sin(numbers / 2.5) - 7 * np.tanh(np.maximum(numbers - 33, 0) / 10)
+    found = chart((means_db + np.array(steady(60, 0)) / 2).tolist())
+    (alarm,) = found.alarms
+    assert 33 < alarm.at < 45
+    assert found.first_fail.batches == 0
+    assert found.chart.baseline.centre_db == pytest.approx(6, abs=0.5)
+
+
 def test_a_tool_that_wears_from_the_first_batch_is_found():
     assert all(run.chart.alarm for run in noisy(20 - 0.1 * np.arange(50)))
 

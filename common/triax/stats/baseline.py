@@ -75,7 +75,7 @@ class Baseline:
         return self.centre_db - sigmas * widening * self.standard_error_db(weight)
 
 
-def student_width(sigmas: float, degrees: int) -> float:
+def student_width(sigmas: float, degrees: float) -> float:
     """Returns the value of Student's t that is as rare as so many normal sigmas.
 
     Wallace's approximation (1959) is close enough for control limits, and keeps scipy out of the

@@ -3,14 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from triax.rf.sweep import FloatArray
-from triax.stats.baseline import serial_correlation, student_width, variance_inflation
+from triax.stats.baseline import (
+    FEWEST_BATCHES,
+    serial_correlation,
+    student_width,
+    variance_inflation,
+)
 
 # The best step or ramp takes up most of the correlation, so what the residuals show is multiplied.
 _RESIDUAL_GAIN = 3.0
+# A gross fall shows in so many batches at one end of a series, each so many sigmas from the rest.
+_LAST_BATCHES, _LAST_SIGMAS = 3, 3.0
+_FIRST_BATCHES, _FIRST_SIGMAS = 2, 3.3
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,43 @@ def strongest_change(
     correlation = _RESIDUAL_GAIN * serial_correlation(residuals_db, min_sigma_db)
     variance *= variance_inflation(max(correlation, least_correlation))
     return ChangePoint(start, fit / math.sqrt(variance), count - 2)
+
+
+def gross_fall(margins_db: FloatArray, min_sigma_db: float) -> tuple[int, FloatArray] | None:
+    """Returns how many batches came before a fall too deep for any correlation, and a level run.
+
+    `strongest_change` takes a fall that is no step or ramp for correlation, and a few high first
+    batches pass for outliers. Here the batches at each end are held against the level ones at the
+    other, so the shape of what lies between does not matter.
+    """
+    if len(margins_db) < FEWEST_BATCHES + _LAST_BATCHES:
+        return None
+    last_db, first_db = margins_db[-_LAST_BATCHES:].max(), margins_db[:_FIRST_BATCHES].min()
+    if count := _level_above(margins_db[:-_LAST_BATCHES] - last_db, _LAST_SIGMAS, min_sigma_db):
+        centre_db, latest = margins_db[:count].mean(), len(margins_db) - _LAST_BATCHES
+        count = max(count, onset(margins_db.tolist(), centre_db, latest))
+        return count, margins_db[:count]
+    later_db = margins_db[_FIRST_BATCHES:]
+    if count := _level_above(first_db - later_db[::-1], _FIRST_SIGMAS, min_sigma_db):
+        level_db = later_db[-count:]
+        return int((margins_db < (first_db + level_db.mean()) / 2).argmax()), level_db
+    return None
+
+
+def _level_above(values: FloatArray, sigmas: float, min_sigma_db: float) -> int:
+    """Returns how many of the first values lie most clearly above zero, by their own scatter."""
+    counts = np.arange(1, len(values) + 1)
+    means = values.cumsum() / counts
+    variances = ((values**2).cumsum() - counts * means**2) / np.maximum(counts - 1, 1)
+    ratios = means / np.sqrt(np.maximum(variances, min_sigma_db**2)) / _widths(sigmas, len(values))
+    return int(ratios.argmax()) + 1 if ratios.max() > 1 else 0
+
+
+@cache
+def _widths(sigmas: float, longest: int) -> FloatArray:
+    """Returns the bound for a run of each length. Neighbours are alike, so each counts as half."""
+    widths = [student_width(sigmas, (n - 1) / 2) for n in range(FEWEST_BATCHES, longest + 1)]
+    return np.array([math.inf] * (FEWEST_BATCHES - 1) + widths)
 
 
 def onset(margins_db: Sequence[float], centre_db: float, latest: int) -> int:

@@ -25,7 +25,7 @@ from triax.stats.baseline import (
     without_outliers,
 )
 from triax.stats.causes import Context, comes_on_reels, low_run_start
-from triax.stats.change import ChangePoint, onset, strongest_change
+from triax.stats.change import ChangePoint, gross_fall, onset, strongest_change
 
 REMEMBERED_BATCHES = 200
 
@@ -43,7 +43,7 @@ YOUNG_BATCHES = 50
 # A baseline below this size is too small to keep a chart in alarm for good.
 _TINY_BATCHES = 10
 # The best of all steps and ramps is tried with each batch, so its bounds are wide.
-_FALL_SIGMAS = 4.0
+_FALL_SIGMAS = 4.05
 _RISE_SIGMAS = 4.5
 # A few low reels look like a step, so that search assumes at least so much correlation. It assumes
 # less in a young baseline, whose EWMA limit is still too wide to find a fall.
@@ -54,6 +54,9 @@ _GOOD_SPELL_SIGMAS = 2.0
 # After so many batches, a young baseline's alarm ends unless they show a change of these sigmas.
 _RETRIAL_BATCHES = 30
 _LEVEL_SIGMAS = 2.0
+# No luck puts even a tiny baseline further above the latest batches than so many of their sigmas.
+_LUCKY_SIGMAS = 4.3
+_SETTLED_BATCHES = 20
 # An alarm ends when the EWMA has been so near the centre for so many batches.
 _CALM_ERRORS = 0.5
 _CALM_BATCHES = 3
@@ -137,8 +140,8 @@ class ControlChart:
             self.on_reels = comes_on_reels(contexts)
             self.waiting_db.append(margin_db)
             del self.waiting_db[:-REMEMBERED_BATCHES]
-            if self.alarm:
-                self._retry_young_baseline(design)
+            if self.alarm_at is not None:
+                self._retry_young_baseline(self.alarm_at, design)
             elif {"ewma", "context"} & set(self.signals):
                 self._unlearn_fall(design)
             elif not self.signals:
@@ -196,9 +199,14 @@ class ControlChart:
         found = self._strongest_change(sound_db, design)
         young = len(self.learnt_db) < YOUNG_BATCHES
         better_db = sound_db[max(found.start, 1) :]
-        if found.falls(_FALL_SIGMAS):
+        # An older baseline does not follow a fall, so its EWMA finds one of any shape.
+        gross = gross_fall(np.array(seen_db), design.min_sigma_db) if young else None
+        if gross or found.falls(_FALL_SIGMAS):
             # A baseline that learns follows a ramp down, so the EWMA alone could miss one.
-            self._unlearn_fall(design)
+            if gross:
+                self._keep_first(*gross, design)
+            else:
+                self._unlearn_fall(design)
             self._restart_ewma(self.waiting_db, design)
             self.signals = ("trend",)
         elif young and found.rises(_RISE_SIGMAS) and len(better_db) >= _TINY_BATCHES:
@@ -236,13 +244,30 @@ class ControlChart:
             self.waiting_db = series_db[kept:].tolist()
             self._adopt(sound_db[:kept], design)
 
-    def _retry_young_baseline(self, design: ChartDesign) -> None:
+    def _keep_first(self, kept: int, level_db: FloatArray, design: ChartDesign) -> None:
+        """Keeps the batches before a fall. They may be few, so a level run gives the scatter."""
+        seen_db = [*self.learnt_db, *self.waiting_db]
+        self.learnt_db, self.waiting_db = seen_db[:kept], seen_db[kept:]
+        self._adopt(level_db - level_db.mean() + fmean(self.learnt_db), design)
+
+    def _retry_young_baseline(self, alarm_at: int, design: ChartDesign) -> None:
         """Ends an alarm that a few early batches caused, once many later ones show the level."""
-        if len(self.learnt_db) >= YOUNG_BATCHES or len(self.waiting_db) < _RETRIAL_BATCHES:
+        if len(self.learnt_db) >= YOUNG_BATCHES:
             return
-        # A tiny baseline proves nothing, so the later batches need only be level among themselves.
-        witnesses_db = self.learnt_db if len(self.learnt_db) >= _TINY_BATCHES else []
-        seen_db = [*witnesses_db, *self.waiting_db]
+        is_tiny = len(self.learnt_db) < _TINY_BATCHES
+        gross = gross_fall(np.array([*self.learnt_db, *self.waiting_db]), design.min_sigma_db)
+        if gross and is_tiny and gross[0] < len(self.learnt_db):
+            self._keep_first(*gross, design)  # it had kept fallen batches, for want of others
+        if self.count - alarm_at < _RETRIAL_BATCHES:
+            return
+        later_db = np.array(self.recent_db[-_SETTLED_BATCHES:])
+        luck_db = _LUCKY_SIGMAS * max(float(later_db.std()), design.min_sigma_db)
+        if (gross and not is_tiny) or fmean(self.learnt_db) - later_db.mean() > luck_db:
+            return
+        # A tiny baseline proves little, so the later batches need only be level among themselves.
+        seen_db = self.recent_db[alarm_at - self.count :]
+        if not is_tiny:
+            seen_db = [*self.learnt_db, *self.waiting_db]
         sound_db = without_outliers(seen_db, design.min_sigma_db)
         found = self._strongest_change(sound_db, design)
         if not found.falls(_LEVEL_SIGMAS) and not found.rises(_LEVEL_SIGMAS):
