@@ -10,6 +10,7 @@ import triax as api
 from tests.support.files import DATA, ROOT, outside
 from tests.support.traces import leakage, sweep
 from triax.formats.touchstone.writer import touchstone_text
+from triax.offline import analysis
 from triax_services.reports.plots import draw_trace, new_figure
 
 TRAPS, EXAMPLES = DATA / "traps", ROOT / "examples"
@@ -94,8 +95,8 @@ def test_curves_are_empty_where_they_do_not_hold(triax, tmp_path):
         "zt_ohm_per_m",
         "zt_model_ohm_per_m",
     ]
-    assert list(rows[0])[:5] == headings
-    assert all(row["level_db"] == row["normalised_level_db"] != "" for row in rows)
+    assert list(rows[0]) == [*headings, "limit_db"]
+    assert all(row["normalised_level_db"] for row in rows)
     assert float(rows[0]["zt_model_ohm_per_m"]) == pytest.approx(0.18901, rel=0.001)
     assert [bool(row["zt_ohm_per_m"]) for row in rows[:2]] == [True, False]
     assert "dB low" in run.err
@@ -117,7 +118,7 @@ def test_no_column_copied_out_of_a_failing_curve_passes(
     assert triax(command, *files, option, tmp_path / "out" / out).status == 1
     rows = table(tmp_path / "out" / written)
     levels = [name for name in rows[0] if name.endswith("_db")]
-    assert len(levels) == (4 if command == "analyze" else 3)
+    assert len(levels) == 3
     for name in levels:
         copied = tmp_path / f"{name}.csv"
         copied.write_text(
@@ -206,3 +207,11 @@ def test_judging_an_ordinary_file_imports_no_heavy_library():
 def test_every_public_name_exists_and_is_in_the_manual():
     manual = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
     assert all(getattr(api, name).__name__ == name and f"`{name}" in manual for name in api.__all__)
+
+
+def test_worker_processes_give_the_same_rows_in_the_same_order(triax, monkeypatch):
+    arguments = ("analyze", EXAMPLES / "sweeps", "--json")
+    in_one_process = triax(*arguments).rows
+    monkeypatch.setattr(analysis, "_FILES_PER_WORKER", len(in_one_process) // 2)
+    monkeypatch.setattr(analysis, "_FILES_PER_TASK", 1)
+    assert triax(*arguments).rows == in_one_process

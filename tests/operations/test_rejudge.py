@@ -77,9 +77,8 @@ def test_the_stored_calibration_is_held_against_the_new_recipe(line, override, c
 
 def test_worker_processes_give_the_same_rows_in_the_same_order(line, tmp_path, monkeypatch):
     in_one_process = line("rejudge", *FAKRA, *lowered(tmp_path, 9)).rows
-    monkeypatch.setattr(outcomes, "_RESULTS_PER_WORKER", 1)
+    monkeypatch.setattr(outcomes, "_RESULTS_PER_WORKER", len(in_one_process) // 2)
     monkeypatch.setattr(outcomes, "_RESULTS_PER_TASK", 1)
-    monkeypatch.setattr(outcomes, "_MOST_WORKERS", 2)
     assert line("rejudge", *FAKRA, *lowered(tmp_path, 9)).rows == in_one_process
 
 

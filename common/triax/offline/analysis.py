@@ -1,12 +1,14 @@
 """Judges sweep files by a recipe."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from triax.base.errors import TriaxError
+from triax.base.workers import in_workers
 from triax.formats.names import MeasurementFiles, SampleName, group_measurements
 from triax.formats.read import read_sweep, sweep_files
 from triax.recipes.model import Recipe
@@ -20,6 +22,9 @@ from triax.rf.sweep import Sweep
 
 S = TypeVar("S", bound=Setup)
 
+_FILES_PER_TASK = 10
+_FILES_PER_WORKER = 150
+"""Fewer would not repay a worker's start."""
 _SAME_TUBE = 0.2
 """A tube's nominal length and its coupling length may differ by this share."""
 
@@ -59,6 +64,21 @@ def analyze(
     files = sweep_files([paths] if isinstance(paths, str | Path) else paths)
     for measurement in group_measurements(files, setup, pattern):
         yield judge_files(measurement, setup, bench, parameter, unit)
+
+
+def judge_on_all_cores(
+    measurements: Sequence[MeasurementFiles], judging: Callable[[MeasurementFiles], FileResult]
+) -> Iterator[FileResult]:
+    """Reading a file's numbers takes most of the time, and each file stands alone."""
+    starts = range(0, len(measurements), _FILES_PER_TASK)
+    tasks = (measurements[start : start + _FILES_PER_TASK] for start in starts)
+    return in_workers(partial(_judge_each, judging), tasks, len(measurements) // _FILES_PER_WORKER)
+
+
+def _judge_each(
+    judging: Callable[[MeasurementFiles], FileResult], task: Sequence[MeasurementFiles]
+) -> list[FileResult]:
+    return list(map(judging, task))
 
 
 def judge_files(

@@ -1,24 +1,16 @@
 """Judging many batches again. A preview is worked out on all the processor's cores."""
 
-import gc
-import os
-import signal
 import sqlite3
-import sys
-import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import islice
-from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
 from triax.archive.batches import facts_of, find_batch, surroundings
 from triax.archive.reader import Archive
 from triax.base.errors import LineDownError, TriaxError
+from triax.base.workers import in_workers
 from triax.messages.base import Command
 from triax.operations.rejudging import RecipeChange, Rejudger, Revision, Selection
 from triax.operations.signing import signed
@@ -28,9 +20,6 @@ _RESULTS_PER_TASK = 200
 """Enough to repay the exchange with a worker, and few enough for a smooth progress bar."""
 _RESULTS_PER_WORKER = 1500
 """Fewer would not repay a worker's start."""
-_MOST_WORKERS = 8
-_TASKS_PER_WORKER = 3
-"""Only so many are under way at a time, so that memory does not grow with the archive."""
 
 Sized = tuple[str, int]
 """A batch's id and the number of its results."""
@@ -76,18 +65,10 @@ class Rejudging:
     def preview(self) -> Iterator[Outcome]:
         """Yields the outcomes in the batches' order, and stores nothing."""
         batches = self._selection.batches(self._archive)
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-        workers = min(cores, self.total // _RESULTS_PER_WORKER, _MOST_WORKERS)
-        path = self._archive.path
+        path, workers = self._archive.path, self.total // _RESULTS_PER_WORKER
         if workers < 2 or path is None:
-            yield from (_preview(self._rejudger, batch) for batch in batches)
-            return
-        with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker) as pool:
-            futures = (pool.submit(_work, path, self._change, task) for task in _tasks(batches))
-            under_way = deque(islice(futures, _TASKS_PER_WORKER * workers))
-            while under_way:
-                yield from under_way.popleft().result()
-                under_way.extend(islice(futures, 1))
+            return (_preview(self._rejudger, batch) for batch in batches)
+        return in_workers(partial(_work, path, self._change), _tasks(batches), workers)
 
 
 def _tasks(batches: Iterable[Sized]) -> Iterator[list[Sized]]:
@@ -98,20 +79,6 @@ def _tasks(batches: Iterable[Sized]) -> Iterator[list[Sized]]:
             yield task
             task = []
     yield task
-
-
-def _start_worker() -> None:
-    """Leaves Ctrl-C to the command, and makes the worker end with it, however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.freeze()
-    gc.set_threshold(50_000)  # judging makes many small objects and next to no cycles
-
-    def end_with_parent() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @cache

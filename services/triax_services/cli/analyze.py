@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,7 +16,7 @@ from triax.base.units import format_band, format_hz, format_margin
 from triax.formats.names import MeasurementFiles, group_measurements
 from triax.formats.read import sweep_files
 from triax.formats.values import parse_units
-from triax.offline.analysis import FileResult, judge_files, read_leakage
+from triax.offline.analysis import FileResult, judge_files, judge_on_all_cores, read_leakage
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
@@ -108,9 +109,10 @@ def command(
         )
 
     shown, verdicts, all_written = [], Counter[str](), True
+    judging = partial(judge_files, setup=recipe, bench=bench, parameter=parameter, unit=unit)
+    results = judge_on_all_cores(measurements, judging)
     progress = _with_progress(measurements, quiet=as_json)
-    for measurement, plot_path, table_path in zip_longest(progress, plots, tables):
-        result = judge_files(measurement, recipe, bench, parameter, unit)
+    for measurement, result, plot_path, table_path in zip_longest(progress, results, plots, tables):
         if result.sweeps and (plot_path or table_path):
             all_written &= _write(result, plot_path, table_path)
         verdicts[result.judgement.verdict] += 1
@@ -175,10 +177,8 @@ def _write_curves(path: Path, curves: Curves, result: FileResult) -> None:
     from triax_services.reports.sheets import write_csv
 
     columns = (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
-    # Programs rely on the level under both of its names, and on the places of the other columns.
     headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
-    headings.append("level_db")
-    rows = zip(*(getattr(curves, name).tolist() for name in (*columns, "level_db")), strict=True)
+    rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
     cells = ([value if math.isfinite(value) else None for value in row] for row in rows)
     path.parent.mkdir(parents=True, exist_ok=True)
     write_csv(path, headings, cells)
