@@ -14,6 +14,7 @@ from triax.base.names import Name
 Source = Literal["bench", "watch", "import"]
 """Where a sweep came from. `import` is history, which raises no alerts."""
 
+COMMAND_EXPIRED = "the command expired before it could be carried out; give it again"
 PROGRAM = "Triax"
 """The author of what no person has done."""
 MAX_REASON = 1000
@@ -94,7 +95,7 @@ class Command(Expiring):
 
     def require_fresh(self, now_s: float) -> None:
         if self.expired(now_s):
-            raise TriaxError("the command expired before it could be carried out; give it again")
+            raise TriaxError(COMMAND_EXPIRED)
 
 
 class Answer(Message):
