@@ -20,6 +20,12 @@ NAMED_REELS = "the same, with cable_lot"
 KINDS = (*batch_means.KINDS, NAMED_REELS)
 TARGETS = dict(zip(KINDS, ((400, 5), (300, 8), (300, 8), (150, 8), (300, 8)), strict=True))
 """The fewest batches to a false alarm, and the most until a step of 2 sigma is found."""
+SHAPES = {
+    "straight": lambda sigmas: sigmas,
+    "flattening": lambda sigmas: -16 * np.expm1(-sigmas / 14),
+    "steepening": lambda sigmas: sigmas / 2 + sigmas**2 / 8,
+}
+"""A fall in sigmas, from that of the straight ramp. All three have fallen alike at 4 sigma."""
 
 
 def steady_history(kind, rng, count):
@@ -79,7 +85,7 @@ def suspects(runs, falling, steady=80, later=40, fall_sigmas=3.5):
     return found
 
 
-def forecasts(runs, parts, within_sigmas=1.5, kind="independent and normal"):
+def forecasts(runs, parts, within_sigmas=1.5, kind="independent and normal", shape="straight"):
     """Returns each seeded ramp's forecast, with the batches that truly passed until a failure.
 
     A ramp falls by 0.05 to 0.3 sigma a batch, and is cut off when its mean has fallen by 3 to 5
@@ -91,9 +97,8 @@ def forecasts(runs, parts, within_sigmas=1.5, kind="independent and normal"):
         steady, slope = rng.integers(50, 120), rng.uniform(0.05, 0.3)
         seen = steady + round(rng.uniform(3, 5) / slope)
         count = seen + 400
-        means = batch_means.KINDS[kind](rng, count) - slope * np.maximum(
-            np.arange(count) - steady, 0
-        )
+        straight = slope * np.maximum(np.arange(count) - steady, 0)
+        means = batch_means.KINDS[kind](rng, count) - SHAPES[shape](straight)
         scatter = within_sigmas * rng.standard_normal((count, parts)) * (parts > 1)
         margins_db = CENTRE_DB + SIGMA_DB * (means[:, None] + scatter)
         truth = int((margins_db.min(axis=1) < 0).argmax()) + 1 - seen
@@ -123,6 +128,10 @@ def figures(runs=RUNS):
     for parts, kind in ((15, KINDS[0]), (15, KINDS[1]), (1, KINDS[0])):
         held = coverage(forecasts(runs, parts, kind=kind))
         name = f"{kind}, batches of {parts}: the interval holds the first failure"
+        yield name, f"{held:.1%}", "at least 80%", held >= 0.8
+    for shape in ("flattening", "steepening"):
+        held = coverage(forecasts(runs, 15, shape=shape))
+        name = f"a {shape} ramp: the interval holds the first failure"
         yield name, f"{held:.1%}", "at least 80%", held >= 0.8
 
 

@@ -61,6 +61,13 @@ class Cause:
 
     suspect: Candidate | None = None
     evidence: str = ""
+    likeliest: Candidate | None = None
+    """The best of several explanations that cannot be told apart."""
+
+    @property
+    def fallen(self) -> Candidate | None:
+        """Whose batches have fallen, which is known even where two names fit them."""
+        return self.suspect or self.likeliest
 
 
 def name_of(context: str, value: str) -> str:
@@ -161,7 +168,7 @@ def find_cause(
         names = _listed([each.name for each in candidates], "or")
         text = _contrast_text(names, candidates[0], began_name)
         text += " They ran in the same batches, so they cannot be told apart."
-        return Cause(None, text + bench)
+        return Cause(None, text + bench, candidates[0])
     return Cause(None, (_no_suspect_text(values_of, began) + bench).strip())
 
 

@@ -12,7 +12,7 @@ from triax.stats.forecast import Forecast, first_failing_part, mean_reaches_zero
 
 @dataclass(frozen=True)
 class Fall:
-    """The batches around a fall. The lists end with the same batch, and some may be shorter."""
+    """The batches around a fall. The lists have an entry for each, but `contexts` may be empty."""
 
     baseline: Baseline
     margins_db: Sequence[float]
@@ -20,17 +20,15 @@ class Fall:
     began: int
     """The position in `margins_db` of the first batch that fell."""
     began_name: str
-    gaps_db: Sequence[float] = ()
+    gaps_db: Sequence[float]
     """How far each batch's worst part lay below its mean."""
     contexts: Sequence[Context] = ()
     check_rises_db: Mapping[str, float | None] = field(default_factory=dict)
 
     def cause(self) -> Cause:
-        count = len(self.margins_db)
-        contexts = [*[{}] * count, *self.contexts][-count:]
         return find_cause(
             self.margins_db,
-            contexts,
+            self.contexts,
             self.began,
             self.began_name,
             self.baseline,
@@ -43,13 +41,13 @@ class Fall:
         Among the sound batches of other tools, the chart's own date jumps about. `names` are the
         batches', ending with the latest.
         """
-        suspect = self.cause().suspect
+        suspect = self.cause().fallen
         if suspect is None:
             # The chart's date may be too late to leave the suspect enough batches.
             start = low_run_start(self.margins_db, self.contexts, self.baseline)
             if start is not None and start < self.began:
                 earlier = self._from(start, names)
-                return earlier.dated_by_suspect(names) if earlier.cause().suspect else self
+                return earlier.dated_by_suspect(names) if earlier.cause().fallen else self
         if suspect is None or not suspect.others or not self.began:
             return self
         own_db = [self.margins_db[at] for at in suspect.positions]
@@ -59,20 +57,15 @@ class Fall:
             level_db = median(before_db)
         began = suspect.positions[onset(own_db, level_db, len(own_db) - 1)]
         dated = self._from(began, names)
-        again = dated.cause().suspect
+        again = dated.cause().fallen
         return dated if again and again.name == suspect.name else self
 
     def _from(self, began: int, names: Sequence[str]) -> "Fall":
         return replace(self, began=began, began_name=names[began - len(self.margins_db)])
 
-    @property
-    def batches(self) -> int:
-        """How many batches have come since the fall began."""
-        return len(self.margins_db) - self.began
-
     def first_failing_part(self, cause: Cause) -> Forecast | None:
-        """Forecasts from the suspect's own batches, where there is one."""
-        positions = cause.suspect.positions if cause.suspect else None
+        """Forecasts from the batches that have fallen, where the others have not."""
+        positions = cause.fallen.positions if cause.fallen else None
         return first_failing_part(
             self.margins_db, self.gaps_db, self.began, self.baseline, positions
         )

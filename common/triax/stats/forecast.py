@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from functools import cache
 
 import numpy as np
@@ -22,15 +22,18 @@ _STEP_VARIANCES = 2.0
 # One step or one ramp is given up for a bent fall only if that leaves so many variances less.
 _BEND_VARIANCES = 15.0
 # What is expected before the batches are seen: the usual sigmas of a step and of a ramp's fall in
-# one batch, and the odds of a ramp. A needless forecast does less harm than a missing one.
+# one batch, and the odds of each shape. A fall grows as a power of its age: 0 is a step, 1 is
+# straight, and the others flatten or steepen. A needless forecast harms less than a missing one.
 _USUAL_STEP_SIGMAS = 3.0
 _USUAL_RAMP_SIGMAS = 0.2
-_RAMP_ODDS = 10.0
+_ODDS_OF_POWERS = {0.0: 1.0, 0.5: 0.7, 0.75: 2.0, 1.0: 5.0, 1.4: 1.5, 2.0: 0.8}
 _FEWEST_FOR_CORRELATION = 20
 _HIGHEST_CORRELATION = 0.7
 # The baseline's sigma counts as so many batches in the scatter about a trend.
 _BASELINE_WEIGHT = 10
 _DRAWS = 400
+# A forecast whose interval ends at so many times its figure, and so many batches more, names none.
+_VAGUE_RATIO, _VAGUE_BATCHES = 5, 20
 # Parts count as failing for so many batches after the last one that did.
 _FAILING_BATCHES = 10
 
@@ -46,38 +49,29 @@ class Forecast:
 
 @dataclass(frozen=True)
 class _Line:
-    """A least-squares line of margins over a regressor, which is `now` at the latest batch."""
+    """A least-squares line of margins over the batches' ages, which are 0 at the latest."""
 
     mean_db: float
     slope_db: float
     count: int
     spread: float
-    """The sum of the regressor's squares about its mean."""
+    """The sum of the ages' squares about their mean."""
     now: float
-    """Measured from the regressor's mean."""
+    """The latest batch's distance from that mean."""
     unexplained: float
-    goes_on: bool = True
-    """False for a step, whose regressor stays as it is in the batches to come."""
 
     @classmethod
-    def fit(cls, regressor: FloatArray, margins_db: FloatArray, now: float) -> "_Line":
-        offsets = regressor - regressor.mean()
+    def fit(cls, ages: FloatArray, margins_db: FloatArray) -> "_Line":
+        offsets = ages - ages.mean()
         residuals_db = margins_db - margins_db.mean()
         spread = float(offsets @ offsets)
         slope_db = float(offsets @ residuals_db) / spread
         unexplained = max(float(residuals_db @ residuals_db) - slope_db**2 * spread, 0.0)
-        now -= float(regressor.mean())
+        now = -float(ages.mean())
         return cls(float(margins_db.mean()), slope_db, len(offsets), spread, now, unexplained)
 
     def variance(self, baseline: Baseline) -> float:
         return max(self.unexplained / (self.count - 2), baseline.sigma_db**2)
-
-    def prior(self, baseline: Baseline) -> float:
-        """Returns how well so large a fall was to be expected, by a Cauchy distribution."""
-        usual_db = baseline.sigma_db * (_USUAL_RAMP_SIGMAS if self.goes_on else _USUAL_STEP_SIGMAS)
-        density = usual_db / (usual_db**2 + self.slope_db**2)
-        # A line whose slope is known closely fits only a narrow share of all the slopes expected.
-        return (_RAMP_ODDS if self.goes_on else 1.0) * density / math.sqrt(self.spread)
 
     def degrees(self, baseline: Baseline) -> int:
         return self.count + baseline.batches - 3
@@ -99,10 +93,10 @@ def first_fail_text(forecast: Forecast) -> str:
     if not batches:
         return "Parts are already failing."
     latest = f"{high:.0f} or more" if high >= HORIZON_BATCHES else f"{high:.0f}"
-    return (
-        f"The first failing part is expected {batches_ahead(batches)} "
-        f"(90 %: {low:.0f} to {latest})."
-    )
+    outlook = f"The first failing part is expected {batches_ahead(batches)}"
+    if high >= min(_VAGUE_RATIO * batches + _VAGUE_BATCHES, HORIZON_BATCHES):
+        outlook = f"The first failing part could come {batches_ahead(low)}, or much later"
+    return f"{outlook} (90 %: {low:.0f} to {latest})."
 
 
 def mean_zero_text(forecast: Forecast) -> str:
@@ -150,17 +144,13 @@ def first_failing_part(
     ages = (own - (count - 1)).astype(np.float64)
     values_db = np.array(margins_db)[own]
     steady = int((own < began).sum())
-    # A chart of an older release has no gaps for its earlier batches.
-    known_db = np.array(gaps_db or [0.0])
-    worst_db = values_db - np.pad(known_db, (count, 0), "mean")[-count:][own]
+    worst_db = values_db - np.array(gaps_db)[own]
     if (worst_db[steady:][ages[steady:] > -_FAILING_BATCHES] < 0).any():
         return Forecast(0, 0, 0)
     if len(own) - steady < 2:
         return None
-    level_db, slope_db, variance = _likely_trends(ages, values_db, steady, baseline)
-    sigma_db = np.sqrt(variance + known_db.var())
-    ahead = np.arange(1, HORIZON_BATCHES + 1)
-    sigmas = ((level_db - known_db.mean())[:, None] + slope_db[:, None] * ahead) / sigma_db[:, None]
+    means_db, variances = _likely_futures(ages, values_db, steady, baseline)
+    sigmas = (means_db - np.mean(gaps_db)) / np.sqrt(variances + np.var(gaps_db))
     share = (len(own) - steady) / (count - began)
     chance = share * np.interp(-sigmas, *_normal_table())
     failed_by = 1 - np.cumprod(1 - chance, axis=1).mean(axis=0)
@@ -170,30 +160,59 @@ def first_failing_part(
     return Forecast(*found.tolist())
 
 
-def _likely_trends(
+def _likely_futures(
     ages: FloatArray, values_db: FloatArray, steady: int, baseline: Baseline
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Draws the present level, the slope and the variance, as often as the batches support them."""
+) -> tuple[FloatArray, FloatArray]:
+    """Draws rows of the coming batches' means, each with its variance, as the batches support them.
+
+    Every shape of fall is fitted from every onset.
+    """
     # With a fixed seed, the same history always gives the same forecast.
     rng = np.random.default_rng(0)
     inflation = _mean_inflation(values_db[:steady])
-    lines = _explanations(ages, values_db, steady, baseline, inflation)
-    best = min(lines, key=lambda each: each.unexplained)
-    degrees = best.count + _BASELINE_WEIGHT
-    variance = (best.unexplained + (_BASELINE_WEIGHT + 2) * baseline.sigma_db**2) / degrees
-    drawn = [best] * _DRAWS
-    if len(lines) > 1:
-        excess = np.array([each.unexplained - best.unexplained for each in lines])
-        odds = np.exp(-excess / (2 * variance * inflation))
-        odds *= [each.prior(baseline) for each in lines]
-        drawn = [lines[index] for index in rng.choice(len(lines), _DRAWS, p=odds / odds.sum())]
-    mean_db, slope_db, spread, now, goes_on = np.array(
-        [(each.mean_db, each.slope_db, each.spread, each.now, each.goes_on) for each in drawn]
-    ).T
-    variances = variance * degrees / rng.chisquare(degrees, _DRAWS)
-    mean_db += rng.normal(0, np.sqrt(variances * inflation / best.count))
-    slope_db += rng.normal(0, np.sqrt(variances * inflation / spread))
-    return mean_db + slope_db * now, slope_db * goes_on, variances
+    shapes = np.array(list(_ODDS_OF_POWERS.items()))
+    power, odds = shapes.repeat(len(ages) - 1, axis=0).T
+    onset = np.tile(ages[:-1], len(shapes))
+    fall_db, middle, spread, unexplained = _fit_falls(ages, values_db, onset, power)
+    # One batch shows no ramp.
+    odds = odds * (fall_db > 0) * ((power == 0) | (onset < ages[-2]))
+    start, rival = _bent_fall(ages, values_db, steady, baseline)
+    bound = rival + _BEND_VARIANCES * inflation * max(rival / len(ages), baseline.sigma_db**2)
+    if not odds[unexplained < bound].any():
+        # No single fall fits, so only its latest stretch is carried on.
+        ages, values_db = ages[start:], values_db[start:]
+        power, odds = shapes[1:].T
+        onset = np.full(len(power), ages[0] - 1)
+        if _clear_fall(ages, values_db, baseline) is None:
+            power, odds, onset = np.zeros(1), np.ones(1), onset[:1]
+        fall_db, middle, spread, unexplained = _fit_falls(ages, values_db, onset, power)
+    least = unexplained[odds > 0].min()
+    degrees = len(ages) + _BASELINE_WEIGHT
+    variance = (least + (_BASELINE_WEIGHT + 2) * baseline.sigma_db**2) / degrees
+    odds = odds * np.exp(np.minimum(least - unexplained, 0) / (2 * variance * inflation))
+    # The size of a fall has a Cauchy prior, of which a close fit matches only a narrow share.
+    usual = np.where(power, _USUAL_RAMP_SIGMAS * (-onset) ** (1 - power), _USUAL_STEP_SIGMAS)
+    usual_db = usual * baseline.sigma_db
+    odds *= usual_db / (usual_db**2 + fall_db**2) / np.sqrt(spread)
+    drawn = rng.choice(len(odds), (_DRAWS, 1), p=odds / odds.sum())
+    variances = variance * degrees / rng.chisquare(degrees, drawn.shape)
+    mean_db = rng.normal(values_db.mean(), np.sqrt(variances * inflation / len(ages)))
+    falls_db = rng.normal(fall_db[drawn], np.sqrt(variances * inflation / spread[drawn]))
+    ahead = np.arange(1, HORIZON_BATCHES + 1)
+    return mean_db - falls_db * ((ahead - onset[drawn]) ** power[drawn] - middle[drawn]), variances
+
+
+def _fit_falls(
+    ages: FloatArray, values_db: FloatArray, onset: FloatArray, power: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Returns each curve's factor, its mean, its squares about that, and the squares it leaves."""
+    elapsed = np.maximum(ages - onset[:, None], 0)
+    curves = (elapsed > 0) * elapsed ** power[:, None]
+    # A step before the first batch is a level, which has no spread to divide by.
+    spread = np.maximum(curves.var(axis=1) * len(ages), 1e-9)
+    fall_db = curves @ (values_db.mean() - values_db) / spread
+    unexplained = np.maximum(values_db.var() * len(ages) - fall_db**2 * spread, 0)
+    return fall_db, curves.mean(axis=1), spread, unexplained
 
 
 def _mean_inflation(steady_db: FloatArray) -> float:
@@ -208,27 +227,16 @@ def _mean_inflation(steady_db: FloatArray) -> float:
     return (1 + correlation) / (1 - correlation)
 
 
-def _explanations(
-    ages: FloatArray, values_db: FloatArray, steady: int, baseline: Baseline, inflation: float
-) -> list[_Line]:
-    """Fits a ramp and a step down at each onset, or the latest stretch of a fall that has bent."""
-    ramps = [_Line.fit(np.maximum(ages - age, 0), values_db, -age) for age in ages[:-2]]
-    steps = [_Line.fit((ages >= age).astype(float), values_db, 1.0) for age in ages[1:]]
-    lines = [*ramps, *(replace(step, goes_on=False) for step in steps)]
-    lines = [line for line in lines if line.slope_db < 0]
-    # The rival keeps the steady level, and takes each straight stretch of the fall as it comes.
+def _bent_fall(
+    ages: FloatArray, values_db: FloatArray, steady: int, baseline: Baseline
+) -> tuple[int, float]:
+    """Returns where a fall's latest straight stretch starts, and the squares left over."""
     start = steady + _straight_from(ages[steady:], values_db[steady:], baseline)
-    rival = steady * float(values_db[:steady].var()) if steady else 0.0
+    squares = steady * float(values_db[:steady].var()) if steady else 0.0
     for stretch in (slice(steady, start), slice(start, None)):
         if len(ages[stretch]) > 1:
-            rival += _Line.fit(ages[stretch], values_db[stretch], 0.0).unexplained
-    variance = max(rival / len(ages), baseline.sigma_db**2)
-    if any(line.unexplained < rival + _BEND_VARIANCES * variance * inflation for line in lines):
-        return lines
-    latest_db = values_db[start:]
-    squares = float(latest_db.var()) * len(latest_db)
-    level = _Line(float(latest_db.mean()), 0.0, len(latest_db), math.inf, 0.0, squares)
-    return [_clear_fall(ages[start:], latest_db, baseline) or level]
+            squares += _Line.fit(ages[stretch], values_db[stretch]).unexplained
+    return start, squares
 
 
 def _straight_from(ages: FloatArray, values_db: FloatArray, baseline: Baseline) -> int:
@@ -236,7 +244,7 @@ def _straight_from(ages: FloatArray, values_db: FloatArray, baseline: Baseline) 
     count = len(ages)
     if count < _FEWEST_FOR_A_LINE:
         return 0
-    line = _Line.fit(ages, values_db, 0.0)
+    line = _Line.fit(ages, values_db)
     later = np.arange(count - 1, 0, -1)
     steps = (values_db - line.mean_db)[::-1].cumsum()[-2::-1] / np.sqrt(later * (1 - later / count))
     bow = (ages - ages.mean()) ** 2
@@ -254,7 +262,7 @@ def _straight_from(ages: FloatArray, values_db: FloatArray, baseline: Baseline) 
 def _clear_fall(ages: FloatArray, values_db: FloatArray, baseline: Baseline) -> _Line | None:
     if len(ages) < _FEWEST_FOR_A_LINE:
         return None
-    line = _Line.fit(ages, values_db, 0.0)
+    line = _Line.fit(ages, values_db)
     error_db = math.sqrt(line.variance(baseline) / line.spread)
     is_clear = (
         line.slope_db < -student_width(_CLEAR_SLOPE_SIGMAS, line.degrees(baseline)) * error_db

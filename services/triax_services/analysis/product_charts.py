@@ -49,6 +49,7 @@ def charted_bands(summary: BatchSummary) -> tuple[BandSummary, ...]:
 class RecentBatch:
     """What the cause and the forecast of a drift need to know of a batch."""
 
+    name: str
     at_s: float
     context: dict[str, str]
     stations: tuple[str, ...]
@@ -61,11 +62,9 @@ class ProductCharts:
     """A chart for each band, with the latest batches. Each list ends with the latest one."""
 
     charts: list[ControlChart] = field(default_factory=list)
-    names: list[str] = field(default_factory=list)
     recent: list[RecentBatch] = field(default_factory=list)
-    began: list[str | None] = field(default_factory=list)
-    """For each chart in alarm, the name of the batch with which its fall began."""
-    began_at_s: list[float | None] = field(default_factory=list)
+    began: dict[int, RecentBatch] = field(default_factory=dict)
+    """By a chart's index, the batch with which its latest fall began. It may outlast `recent`."""
     bins: list[tuple[float, float]] = field(default_factory=list)
     levels_db: list[list[float]] = field(default_factory=list)
     """The spectra of the latest batches."""
@@ -75,19 +74,18 @@ class ProductCharts:
     def add(self, summary: BatchSummary, design: ChartDesign) -> None:
         bands = charted_bands(summary)
         self.charts = self.charts or [ControlChart() for _ in bands]
-        self.began = self.began or [None for _ in bands]
-        self.began_at_s = self.began_at_s or [None for _ in bands]
         context = dict(summary.context)
         if len(summary.stations) == 1:
             context[STATION] = summary.stations[0]
         gaps_db = [band.mean_margin_db - band.worst_margin_db for band in bands]
-        _remember(self.names, summary.batch)
-        _remember(self.recent, RecentBatch(summary.at_s, context, summary.stations, gaps_db))
+        latest = RecentBatch(summary.batch, summary.at_s, context, summary.stations, gaps_db)
+        _remember(self.recent, latest)
         contexts = [batch.context for batch in self.recent]
         shared_design = design.shared_by(len(bands))
         for index, (chart, band) in enumerate(zip(self.charts, bands, strict=True)):
             chart.add(band.mean_margin_db, shared_design, contexts)
-            self._note_onset(index, chart.fallen_batches)
+            if 0 < chart.fallen_batches <= len(self.recent):
+                self.began[index] = self.recent[-chart.fallen_batches]
         self._add_spectrum(summary)
 
     def assess(self, summary: BatchSummary, checks: CheckStandards) -> tuple[BandDrift, ...]:
@@ -110,15 +108,6 @@ class ProductCharts:
             for (start_hz, stop_hz), rise_db in zip(self.bins, rises_db, strict=True)
         )
 
-    def _note_onset(self, index: int, fallen: int) -> None:
-        if not fallen:
-            self.began[index] = self.began_at_s[index] = None
-            return
-        if fallen <= len(self.names):
-            self.began[index] = self.names[-fallen]
-        if fallen <= len(self.recent):
-            self.began_at_s[index] = self.recent[-fallen].at_s
-
     def _add_spectrum(self, summary: BatchSummary) -> None:
         bins = [(each.start_hz, each.stop_hz) for each in summary.spectrum]
         if bins != self.bins:
@@ -139,8 +128,6 @@ class ProductCharts:
             "frozen": chart.frozen,
             "alarm": chart.alarm,
             "signals": chart.signals,
-            "began_batch": self.began[index],
-            "began_at_s": self.began_at_s[index],
         }
         if chart.baseline:
             figures |= {
@@ -152,10 +139,9 @@ class ProductCharts:
             }
         if chart.baseline and chart.alarm:
             fall = self._fall(index, chart.baseline, checks)
-            dated = fall.dated_by_suspect(self.names)
-            if dated.began != fall.began:
-                figures["began_batch"] = dated.began_name
-                figures["began_at_s"] = self.recent[-dated.batches].at_s
+            dated = fall.dated_by_suspect([batch.name for batch in self.recent])
+            began = self.began[index] if dated.began == fall.began else self.recent[dated.began]
+            figures |= {"began_batch": began.name, "began_at_s": began.at_s}
             figures |= self._where(chart.fallen_batches, band)
             figures |= _cause_and_forecasts(dated, band)
         return BandDrift.model_validate(figures)
@@ -164,9 +150,7 @@ class ProductCharts:
         chart = self.charts[index]
         fallen = self.recent[-chart.fallen_batches :]
         steady = self.recent[: -chart.fallen_batches]
-        before_s = self.began_at_s[index] or fallen[0].at_s
-        if steady:
-            before_s = steady[-1].at_s
+        before_s = (steady[-1] if steady else self.began[index]).at_s
         # A check from the first half of a slow fall would clear a bench that has moved since.
         after_s = fallen[(len(fallen) - 1) // 2].at_s
         stations = sorted({station for batch in fallen for station in batch.stations})
@@ -174,7 +158,7 @@ class ProductCharts:
             baseline,
             chart.recent_db,
             began=max(len(chart.recent_db) - chart.fallen_batches, 0),
-            began_name=self.began[index] or self.names[0],
+            began_name=self.began[index].name,
             gaps_db=[batch.gaps_db[index] for batch in self.recent],
             contexts=[batch.context for batch in self.recent],
             check_rises_db={each: checks.rise_db(each, before_s, after_s) for each in stations},
