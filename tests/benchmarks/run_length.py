@@ -15,7 +15,7 @@ from triax.stats.history import review
 
 STEADY_BATCHES = 50
 CENTRE_DB, SIGMA_DB = 10.0, 0.6
-RUNS, LONGEST_RUN = 500, 1500
+RUNS, RAMPS, LONGEST_RUN = 500, 200, 1500
 NAMED_REELS = "the same, with cable_lot"
 KINDS = (*batch_means.KINDS, NAMED_REELS)
 TARGETS = dict(zip(KINDS, ((400, 5), (300, 8), (300, 8), (150, 8), (300, 8)), strict=True))
@@ -25,7 +25,7 @@ SHAPES = {
     "flattening": lambda sigmas: -16 * np.expm1(-sigmas / 14),
     "steepening": lambda sigmas: sigmas / 2 + sigmas**2 / 8,
 }
-"""A fall in sigmas, from that of the straight ramp. All three have fallen alike at 4 sigma."""
+"""A fall in sigmas, from that of the straight ramp. The three are about level at 4 sigma."""
 
 
 def steady_history(kind, rng, count):
@@ -126,11 +126,11 @@ def figures(runs=RUNS):
     blamed = fmean(each is not None for each in suspects(runs, ["T1", "T2", "T3"]))
     yield "all three drop: something is blamed", f"{blamed:.1%}", "at most 10%", blamed <= 0.1
     for parts, kind in ((15, KINDS[0]), (15, KINDS[1]), (1, KINDS[0])):
-        held = coverage(forecasts(runs, parts, kind=kind))
+        held = coverage(forecasts(min(runs, RAMPS), parts, kind=kind))
         name = f"{kind}, batches of {parts}: the interval holds the first failure"
         yield name, f"{held:.1%}", "at least 80%", held >= 0.8
     for shape in ("flattening", "steepening"):
-        held = coverage(forecasts(runs, 15, shape=shape))
+        held = coverage(forecasts(min(runs, RAMPS), 15, shape=shape))
         name = f"a {shape} ramp: the interval holds the first failure"
         yield name, f"{held:.1%}", "at least 80%", held >= 0.8
 

@@ -7,7 +7,7 @@ import pytest
 from tests.support.drifting import steady, summary
 from tests.support.files import ROOT
 from tests.support.influx_records import AT_S, archive, result
-from tests.support.line import make_settings
+from tests.support.line import make_settings, recipe_text
 from triax.messages.batches import BatchOpened
 
 EXAMPLES = ROOT / "examples" / "history"
@@ -197,7 +197,9 @@ def test_the_lines_history_carries_each_batchs_context_into_triax_drift(triax, t
         names = {"batch": f"B{number}", "batch_id": f"b{number}"}
         at_s = AT_S + 3600 * number
         closed = summary(number, margin_db, at_s=at_s, context=context)
-        opened = BatchOpened(id=f"o{number}", at_s=at_s, recipe="", by="", **closed.batch_fields)
+        opened = BatchOpened(
+            id=f"o{number}", at_s=at_s, recipe=recipe_text(), by="", **closed.batch_fields
+        )
         messages += [opened, result(f"r{number}", margin_db, at_s=at_s, **names), closed]
     settings = make_settings(tmp_path)
     archive(settings, *messages)
