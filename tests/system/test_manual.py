@@ -85,7 +85,8 @@ def test_looking_at_the_line(run):
         run(each) for each in lines_of("how-to/running.md", "triax up") if "triax up" not in each
     )
     assert ("instrument-bench-1" in status.out, "L-0412" in results.out) == (True, True)
-    *unparking, forgetting = lines_of("how-to/running.md", "triax journal")
+    parked, *unparking, forgetting = lines_of("how-to/running.md", "triax journal")
+    assert "Topic" in run(parked).out
     assert all("has no parked event" in run(each, [2]).err for each in unparking)
     assert "knows no consumer 'instrument-bench-2'" in run(forgetting, [2]).err
 
