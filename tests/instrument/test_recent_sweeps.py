@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 import numpy as np
 
 from tests.support.line import SimulatedLine, recipe_text
-from triax.bus.outbox import Outbox
+from triax.bus.outbox import Notes, Outbox
 from triax.messages.commands import Abort, CloseBatch
 from triax.messages.measuring import SweepTaken
 from triax.operations.rejudging import RecipeChange, Rejudger
@@ -26,11 +26,11 @@ def repeated_by(outbox, name, seed):
     noise = np.random.default_rng(seed).normal(size=402).view(complex)
     sweep = Sweep(frequency_hz=np.linspace(30e6, 6e9, 201), parameters={"S21": noise})
     taken = SweepTaken.model_construct(id=name, sweep=sweep)
-    return compared_with_recent(taken, outbox.state).repeated_trace
+    return compared_with_recent(taken, Notes(outbox.database)).repeated_trace
 
 
 def test_the_last_twenty_sweeps_are_remembered_and_no_more():
-    outbox = Outbox()
+    outbox = Outbox(None)
     with closing(outbox.database):
         assert [repeated_by(outbox, str(seed), seed) for seed in range(30)] == [""] * 30
         assert "repeats an earlier sweep" in repeated_by(outbox, "twentieth last", 10)
@@ -38,7 +38,7 @@ def test_the_last_twenty_sweeps_are_remembered_and_no_more():
 
 
 def test_a_sweep_whose_commit_failed_is_no_repeat_of_itself():
-    outbox = Outbox()
+    outbox = Outbox(None)
     with closing(outbox.database):
         with suppress(ZeroDivisionError), outbox.database.transaction():
             repeated_by(outbox, "first", 1)
@@ -70,7 +70,7 @@ def test_an_old_trace_never_passes_across_restarts_or_when_judged_again(tmp_path
         line.ask(CloseBatch, batch="A", abort_reason="the analyser does not sweep")
         with line.archive() as archive:
             rejudger = Rejudger(archive, RecipeChange(overrides=("warning_margin_db=2",)))
-            rejudger.store(line.remote, result.labels.batch_id, "a new margin", "QE")
+            rejudger.store(line.remote.ask, result.labels.batch_id, "a new margin", "QE")
             revised = archive.result(result.measurement_id).result
             assert (revised.revision, revised.judgement.verdict) == (2, "invalid")
             assert archive.measurement(revised).judge().verdict == "invalid"

@@ -88,7 +88,7 @@ def test_looking_at_the_line(run):
     parked, *unparking, forgetting = lines_of("how-to/running.md", "triax journal")
     assert "Topic" in run(parked).out
     assert all("has no parked event" in run(each, [2]).err for each in unparking)
-    assert "knows no consumer 'instrument-bench-2'" in run(forgetting, [2]).err
+    assert "knows no process 'instrument-bench-2'" in run(forgetting, [2]).err
 
 
 def test_acknowledging(run):
