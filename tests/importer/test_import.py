@@ -223,8 +223,8 @@ def test_an_interrupted_import_is_finished_by_the_same_command(line, tmp_path, m
 
 
 def test_history_goes_into_a_running_line_and_raises_no_alert(triax, tmp_path):
-    write(tmp_path / "lot/sample1_repeat1.s2p", touchstone(-9))
-    write(tmp_path / "lot/sample1_repeat2.s2p", touchstone(1))
+    write(tmp_path / "lot/sample1_repeat1.s2p", touchstone(-9, "2023-01-10 08:00:00 UTC"))
+    write(tmp_path / "lot/sample1_repeat2.s2p", touchstone(1, "2023-01-10 08:05:00 UTC"))
     with SimulatedLine(tmp_path, also=["alerter"]) as running, held_by(running) as settings:
         assert triax("import", tmp_path / "lot", "--settings", settings).status == 1
         with running.archive() as archive:

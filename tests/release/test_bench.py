@@ -45,13 +45,13 @@ def check(bench, **fields):
 
 
 def measure(bench, name):
-    bench.measure(name, 1, ONE)
+    bench.measure(name, 1, ONE, check=False)
     bench.link.ask(Abort)
 
 
 def test_the_station_asks_for_a_through_and_one_check_serves_all_batches(line):
     for name in "AB":
-        assert line.bench.measure(name, 1, ONE).connect == "through"
+        assert line.bench.measure(name, 1, ONE, check=False).connect == "through"
     assert unmet(line, "A", "B") == ["check", "check"]
     with pytest.raises(RefusedError, match="waits for a check"):
         line.ask(Decide, batch="A", kind="release", reason="in a hurry")

@@ -26,6 +26,7 @@ from tests.support.receivers import MailServer, Webhook, destinations
 from tests.support.waiting import wait_for
 from triax.archive.backup.near import near_manifest
 from triax.archive.batches import BatchFilter, find_batches
+from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
@@ -235,9 +236,10 @@ class Plant:
         heartbeats = self.heartbeats
 
         def is_sound():
-            with suppress(TriaxError):
+            with suppress(TriaxError), open_archive(self.settings["server"]) as archive:
+                is_told = any(each.kind == "parked" for each in archive.alerts(state="open"))
                 for member in line.members().values():
-                    if member.alive and member.status.parked:
+                    if is_told and member.alive and member.status.parked:
                         line.ask(Unpark(by="soak", consumer=member.name, action="dismiss"))
             line.wait(lambda: False, 0.3)
             return self.heartbeats > heartbeats and self.health() == 200

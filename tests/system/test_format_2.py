@@ -126,7 +126,7 @@ def gist(events):
     return sorted(
         [each["type"], each["batch"] or "", each["disposition"] or ""]
         for each in events
-        if each["type"] != "alert"
+        if each["type"] != "alert" and each.get("became_releasable") is None
     )
 
 
