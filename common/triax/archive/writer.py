@@ -41,7 +41,7 @@ class ArchiveWriter(Archive):
         self._checkpointed: Checkpoint | None = None
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, on_commit: Callable[[], None] = lambda: None) -> Iterator[None]:
         """Commits all of the block with its consequences, or none.
 
         An inner one that fails leaves the outer one open.
@@ -55,6 +55,7 @@ class ArchiveWriter(Archive):
             self.batches.settle()
         if outermost:
             self.batches.committed()
+            on_commit()
             self.save_checkpoint()
 
     def append(self, message: Message, body: bytes | None = None) -> bool:

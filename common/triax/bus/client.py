@@ -217,7 +217,7 @@ class Client:
                 case "events" if self._is_ready and reply["after"] == self._position:
                     self._position, self._is_ready = Position(*reply["position"]), False
                     self._receive(reply)
-                case "command":
+                case "direct":
                     self._receive(reply)
                 case "answer":
                     answer = codec.decode(reply["body"])

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 
 from triax.archive import lookups
@@ -23,7 +24,7 @@ from triax.storage.database import StoreError
 
 log = logging.getLogger(__name__)
 
-_AT_ONCE = 64
+_AT_ONCE, _KEPT_AHEAD = 64, 256
 _KEPT = 32
 """So many calibrations and references stay decoded. A record never changes, so none goes stale."""
 
@@ -33,19 +34,28 @@ class Judge:
 
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
+        self._ahead: dict[str, Result] = {}
         self._calibration = lru_cache(_KEPT)(partial(archive.message, CalibrationRecorded))
         self._reference = lru_cache(_KEPT)(partial(archive.message, ReferenceStored))
 
-    def next_results(
-        self, at_hand: Iterable[SweepTaken] = (), batch_id: str | None = None
-    ) -> list[Result | Parked]:
-        """Judges the oldest measurements that wait. Sweeps `at_hand` need not be read again."""
-        known = {taken.id: taken for taken in at_hand}
+    def judge_ahead(self, sweeps: Iterable[SweepTaken]) -> None:
+        """Judges sweeps that are still being stored. A result is given only once its sweep is."""
+        for taken in sweeps:
+            with suppress(Exception):  # `next_results` meets it again, and reports it
+                if len(recipe_from_text(taken.slot.recipe).positions) == 1:
+                    self._ahead[taken.slot.measurement_id] = self._result([taken])
+        # Those of sweeps that came twice are never asked for.
+        for measurement_id in list(self._ahead)[:-_KEPT_AHEAD]:
+            del self._ahead[measurement_id]
+
+    def next_results(self, batch_id: str | None = None) -> list[Result | Parked]:
+        """Judges the oldest measurements that wait."""
         outcomes: list[Result | Parked] = []
         for in_batch, measurement_id in lookups.unjudged(self.archive, batch_id):
             try:
-                sweeps = self._sweeps(measurement_id, known.get(measurement_id))
-                if self._is_over(sweeps):
+                if result := self._ahead.pop(measurement_id, None):
+                    outcomes.append(result)
+                elif self._is_over(sweeps := self._sweeps(measurement_id)):
                     outcomes.append(self._result(sweeps))
             except Exception as error:
                 if isinstance(error, StoreError):
@@ -59,9 +69,7 @@ class Judge:
                 break
         return outcomes
 
-    def _sweeps(self, measurement_id: str, first: SweepTaken | None) -> Sequence[SweepTaken]:
-        if first and len(recipe_from_text(first.slot.recipe).positions) == 1:
-            return [first]
+    def _sweeps(self, measurement_id: str) -> Sequence[SweepTaken]:
         return list(self.archive.messages(SweepTaken, subject=measurement_id))
 
     def _is_over(self, sweeps: Sequence[SweepTaken]) -> bool:
@@ -74,7 +82,7 @@ class Judge:
         station = self.archive.state(StationChanged, slot.labels.station)
         if station and station.measurement_id == slot.measurement_id:
             return False
-        return len(sweeps) == len(self._sweeps(slot.measurement_id, None))
+        return len(sweeps) == len(self._sweeps(slot.measurement_id))
 
     def _result(self, sweeps: Sequence[SweepTaken]) -> Result:
         first = sweeps[0]

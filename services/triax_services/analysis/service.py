@@ -5,11 +5,10 @@ import time
 from collections.abc import Iterator
 
 from triax.base.processes import ANALYSIS
+from triax.bus.protocol import ANY_CHANGE
 from triax.bus.service import Service
 from triax.messages.base import Message
-from triax.messages.drift import CHART_RECORDS
-from triax.messages.measuring import SweepTaken, Voided
-from triax.messages.parking import Unparked
+from triax.messages.measuring import SweepTaken
 from triax.messages.roster import ProcessStatus
 from triax.operations.judging import Judge
 from triax.settings.line import Settings
@@ -18,7 +17,6 @@ from triax_services.analysis.drift import DriftWatch
 
 log = logging.getLogger(__name__)
 
-_HEARD = (SweepTaken, Voided, Unparked, *CHART_RECORDS)
 _CHARTING_S = 0.01
 """The longest that a sweep waits behind the charts."""
 _RETRY_S = 30.0
@@ -28,7 +26,7 @@ class Analysis(Service):
     """Gives each sweep that has none its result, and keeps the drift charts up with the batches."""
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, ANALYSIS, [kind.TYPE for kind in _HEARD])
+        super().__init__(settings, ANALYSIS, [ANY_CHANGE])
         self._judge: Judge | None = None
         self._charting: Iterator[list[Message]] | None = None
         self._chart_problem, self._chart_at_s = "", 0.0
@@ -39,12 +37,11 @@ class Analysis(Service):
         if self._judge is None or self._judge.archive is not self.archive:
             self._judge, self._charting = Judge(self.archive), None
             self._drift = DriftWatch(self.archive, self.settings.drift)
-        at_hand = [message for message in messages if isinstance(message, SweepTaken)]
-        results = self._judge.next_results(at_hand)
-        self.publish(results)
+        self._judge.judge_ahead(each for each in messages if isinstance(each, SweepTaken))
+        self.publish(self._judge.next_results())
         if time.monotonic() >= self._chart_at_s:
             self._chart()
-        if self._charting or len(results) > len(at_hand):  # more may be left from its absence
+        if self._charting:
             self.client.wake()
 
     def status(self) -> ProcessStatus:

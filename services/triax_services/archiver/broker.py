@@ -1,10 +1,12 @@
 """The archiver's decisions: what it stores, whom it answers, and who hears of it."""
 
 import logging
+import math
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import msgpack
@@ -20,6 +22,7 @@ from triax.bus.protocol import ANY_CHANGE, Ask, Hello, Position, Publish, Ready,
 from triax.messages import codec
 from triax.messages.base import Answer, Command, Message, derive_id
 from triax.messages.commands import StationCommand
+from triax.messages.measuring import SweepTaken
 from triax.messages.roster import Forget, Member, ProcessState, ProcessStatus
 from triax.operations.dispatch import perform
 from triax.operations.upkeep import append_or_park
@@ -32,6 +35,9 @@ log = logging.getLogger(__name__)
 _PROBLEM_HELD_S = 4.0
 """A fault of the archive stands this long, by when a client has sent again what failed."""
 _MOST_ASKERS = 1000
+_MOST_SWEEPS_AHEAD = 64
+_VERDICT_S = 0.02
+"""So long the others' news waits after a sweep, to keep out of its verdict's way."""
 
 _REQUEST: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="kind")])
 
@@ -61,6 +67,8 @@ class Broker:
         self._askers: dict[str, bytes] = {}
         """The connection that waits for each of the orchestrator's answers, by the answer's id."""
         self.head = self._position()
+        self.announce_at_s = math.inf
+        """When news that was held back is due."""
         self._roster: list[ProcessState] = []
         self._rejected = 0
         self._problem, self._problem_at_s = "", 0.0
@@ -78,6 +86,11 @@ class Broker:
                 self._rejected += 1
         if changes:
             self._commit(changes)
+        elif time.monotonic() >= self.announce_at_s:
+            try:
+                self._announce()
+            except StoreError as error:
+                self._note_problem(error)
 
     def tick(self, messages: Sequence[Message], allowed_keys: Collection[bytes] | None) -> bool:
         """Stores these messages and what time has changed, and says whether that has worked."""
@@ -128,6 +141,7 @@ class Broker:
         elif session is None:
             self._send(peer, {"kind": "who"})
         elif isinstance(request, Publish):
+            self._send_ahead(request)
             return request
         elif isinstance(request, Ask):
             return self._route(peer, request.body)
@@ -136,6 +150,18 @@ class Broker:
         else:
             self._sessions.end(session)
         return None
+
+    def _send_ahead(self, publish: Publish) -> None:
+        """Lets the analysis judge sweeps while they are being stored. It reads any others itself."""
+        bodies = [body for _, topic, body in publish.events if topic == SweepTaken.TYPE]
+        analysis = self._sessions.running(processes.ANALYSIS)
+        if bodies and analysis and analysis.sweeps_ahead < _MOST_SWEEPS_AHEAD:
+            analysis.sweeps_ahead += len(bodies)
+            self._hand_over(analysis, bodies)
+
+    def _hand_over(self, session: Session, bodies: list[bytes]) -> None:
+        now_s = self._archive.now_s()
+        self._send(session.peer, {"kind": "direct", "bodies": bodies, "now_s": now_s})
 
     def _greet(self, frame: Frame, hello: Hello) -> None:
         if reason := self._sessions.refusal(frame.peer, hello):
@@ -165,24 +191,27 @@ class Broker:
             self._askers[derive_id("answer", command.id)] = peer
             if len(self._askers) > _MOST_ASKERS:
                 del self._askers[next(iter(self._askers))]
-            now_s = self._archive.now_s()
-            self._send(orchestrator.peer, {"kind": "command", "bodies": [body], "now_s": now_s})
+            self._hand_over(orchestrator, [body])
         return None
 
     def _ready(self, session: Session, ready: Ready) -> None:
         if ready.boot != self._boot:
             self._send(session.peer, {"kind": "who"})
         elif not (session.waiting and ready.position == session.position):
-            session.position, session.waiting = ready.position, True
-            self._push(session, ready.position.record)
+            session.position, session.waiting, session.sweeps_ahead = ready.position, True, 0
+            session.searched = ready.position
+            self._push(session)
 
     def _commit(self, changes: list[tuple[bytes, Publish | Command]]) -> None:
         replies: list[tuple[bytes, dict[str, Any]]] = []
+        are_sweeps = all(
+            isinstance(change, Publish) and all(t == SweepTaken.TYPE for _, t, _ in change.events)
+            for _, change in changes
+        )
         try:
-            with self._archive.transaction():
+            with self._archive.transaction(on_commit=partial(self._announce, are_sweeps)):
                 for peer, change in changes:
                     replies += self._change(peer, change)
-            self._announce()
         except StoreError as error:
             self._note_problem(error)  # unacknowledged, the events stay in their outboxes
             replies = [
@@ -240,19 +269,22 @@ class Broker:
     def _position(self) -> Position:
         return Position(self._archive.head(), following.state_version(self._archive))
 
-    def _announce(self) -> None:
-        before, self.head = self.head, self._position()
-        if self.head == before:
-            return
+    def _announce(self, only_to_analysis: bool = False) -> None:
+        now_s, due_s, self.announce_at_s = time.monotonic(), self.announce_at_s, math.inf
+        self.head = self._position()
         waiting = [session for session in self._sessions.by_peer.values() if session.waiting]
-        # Someone waits for the verdict, and nobody for the others.
-        for session in sorted(waiting, key=lambda each: each.hello.name != processes.ANALYSIS):
-            self._push(session, before.record)
+        if only_to_analysis and now_s < due_s:
+            self.announce_at_s = min(due_s, now_s + _VERDICT_S)
+            waiting = [each for each in waiting if each.hello.name == processes.ANALYSIS]
+        # Those who ask for a few small records come first, since they wait for the verdict.
+        slow = {ANY_CHANGE, SweepTaken.TYPE}
+        for session in sorted(waiting, key=lambda each: not slow.isdisjoint(each.hello.topics)):
+            self._push(session)
 
-    def _push(self, session: Session, after: int) -> None:
-        """Sends a waiting session what it lacks, if anything. No record up to `after` is for it."""
-        position, topics = session.position, session.hello.topics
-        if position is None or position == self.head:
+    def _push(self, session: Session) -> None:
+        """Sends a waiting session what it lacks, if anything."""
+        position, topics, after = session.position, session.hello.topics, session.searched.record
+        if position is None or session.searched == self.head:
             return
         session.waiting = False  # if the archive fails here, its next `ready` tries again
         reached, bodies = self.head, []
@@ -267,7 +299,7 @@ class Broker:
                 states[-1][0] if states else position.state,
             )
             if not bodies:
-                session.waiting = True
+                session.waiting, session.searched = True, self.head
                 return
         session.busy_since_s = time.monotonic()
         events = {"after": position, "position": reached, "bodies": bodies}

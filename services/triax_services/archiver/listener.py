@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from typing import Any
 
 import zmq
@@ -52,7 +53,7 @@ class Listener:
     def receive(self, timeout_s: float) -> list[Frame]:
         """Waits for a frame, and returns it with those that have come meanwhile."""
         frames: list[Frame] = []
-        if not self._socket.poll(round(timeout_s * 1000)):
+        if not self._socket.poll(math.ceil(timeout_s * 1000)):
             return frames
         with contextlib.suppress(zmq.Again):
             for _ in range(_FRAMES_PER_SYNC):

@@ -64,7 +64,8 @@ class Archiver:
                 stack.callback(chore.stop)
             while not self._stopping.is_set():
                 self.turns += 1
-                self._broker.take(self._listener.receive(_STOP_CHECK_S))
+                due_s = max(self._broker.announce_at_s - time.monotonic(), 0)
+                self._broker.take(self._listener.receive(min(due_s, _STOP_CHECK_S)))
                 if time.monotonic() >= tick_at_s:
                     self._tick()
                     for chore in self._chores:

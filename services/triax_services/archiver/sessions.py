@@ -33,7 +33,11 @@ class Session:
     hello: Hello
     heard_s: float = 0.0
     position: Position | None = None
+    searched: Position = field(default=Position(0, 0))
+    """Between its position and this one, nothing is for it."""
     waiting: bool = False
+    sweeps_ahead: int = 0
+    """How many it was given before they were stored, since it last asked for more."""
     busy_since_s: float = field(default_factory=time.monotonic)
     left: bool = False
 

@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 
 _HEARD = (SweepTaken, OrderDone, Result, Voided, ContextChanged, BatchClosed, Parked)
 _LOOK_S = 1.0
-_VERDICT_S = 0.02
 
 
 class Orchestrator(Service):
@@ -44,11 +43,6 @@ class Orchestrator(Service):
     def step(self, messages: list[Message]) -> None:
         if not self.client.connected:
             return
-        if messages and all(isinstance(each, SweepTaken) for each in messages):
-            # The verdict is about to come. One step for both keeps out of its way.
-            self.client.ready()
-            self.client.work(_VERDICT_S, lambda: self.client.has_news)
-            messages += self.client.take()
         for name in self._concerned(messages):
             self._follow(name)
         for message in messages:
