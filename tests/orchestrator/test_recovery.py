@@ -78,7 +78,7 @@ def kill_at(process, moment):
 
     def mortal_send(*given):
         kind = given[-1]["kind"] if isinstance(given[-1], dict) else given[-1].kind
-        if kind not in ("publish", "ask", "stored", "answer", "command"):
+        if kind not in ("publish", "ask", "stored", "answer", "direct"):
             return send(*given)
         pass_moment()
         sent = send(*given)

@@ -43,8 +43,9 @@ class Judge:
         for taken in sweeps:
             with suppress(Exception):  # `next_results` meets it again, and reports it
                 if len(recipe_from_text(taken.slot.recipe).positions) == 1:
-                    self._ahead[taken.slot.measurement_id] = self._result([taken])
-        # Those of sweeps that came twice are never asked for.
+                    # Of two with one id the archive keeps the first, and so do we.
+                    self._ahead.setdefault(taken.slot.measurement_id, self._result([taken]))
+        # That of a sweep which could not be stored is never asked for.
         for measurement_id in list(self._ahead)[:-_KEPT_AHEAD]:
             del self._ahead[measurement_id]
 

@@ -152,8 +152,9 @@ class Broker:
         return None
 
     def _send_ahead(self, publish: Publish) -> None:
-        """Lets the analysis judge sweeps while they are being stored. It reads any others itself."""
-        bodies = [body for _, topic, body in publish.events if topic == SweepTaken.TYPE]
+        """Lets the analysis judge sweeps while they are being stored. It reads others itself."""
+        sweeps = (event for event in publish.events if event[1] == SweepTaken.TYPE)
+        bodies = [body for sweep_id, _, body in sweeps if not self._archive.has(sweep_id)]
         analysis = self._sessions.running(processes.ANALYSIS)
         if bodies and analysis and analysis.sweeps_ahead < _MOST_SWEEPS_AHEAD:
             analysis.sweeps_ahead += len(bodies)
