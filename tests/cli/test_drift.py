@@ -198,7 +198,7 @@ def test_the_lines_history_carries_each_batchs_context_into_triax_drift(triax, t
         at_s = AT_S + 3600 * number
         closed = summary(number, margin_db, at_s=at_s, context=context)
         opened = BatchOpened(
-            id=f"o{number}", at_s=at_s, recipe=recipe_text(), by="", **closed.batch_fields
+            id=f"o{number}", at_s=at_s, recipe=recipe, by="", **closed.batch_fields
         )
         messages += [opened, result(f"r{number}", margin_db, at_s=at_s, **names), closed]
     settings = make_settings(tmp_path)

@@ -68,6 +68,8 @@ def run_second_plant(folder, influx_url):
     with SimulatedLine(folder, ("bench-1", "bench-2"), ("alerter",), **keys) as line:
         _work(line)
         with line.archive() as archive:
+            # It is the last alert, since it waits for further changes of the same action.
+            wait_for(lambda: any("was put on hold" in each.title for each in archive.alerts()))
             head = archive.database.value("SELECT max(n) FROM records")
             settled_ns = time.time_ns()
             since = f"site = '{SITE}' AND time > {settled_ns}"

@@ -18,6 +18,7 @@ _CHANGING = {
     r"\b[0-9a-f]{12,}\b": "<id>",
     r"--seen [0-9a-f]+": "--seen <version>",
 }
+_CLOCK_KEYS = ("_s", "_ms", "revision")
 _MASKED_KEYS = {"software", "cursor", "version"}
 
 
@@ -117,7 +118,7 @@ class Diary(Line):
             for pattern, mask in _CHANGING.items():
                 text = re.sub(pattern, mask, text)
             return text
-        if isinstance(value, int | float) and key.endswith(("_s", "_ms", "revision")) and value > 1e9:
+        if isinstance(value, int | float) and key.endswith(_CLOCK_KEYS) and value > 1e9:
             return "<time>"
         if isinstance(value, float):
             rounded = round(float(f"{value:.7g}"), 3)

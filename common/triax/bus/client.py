@@ -16,7 +16,7 @@ from triax.bus import keys, protocol
 from triax.bus.outbox import MemoryOutbox, Outbox
 from triax.bus.protocol import Ask, Bye, Hello, Position, Publish, Ready, Request
 from triax.messages import codec
-from triax.messages.base import Answer, Command, Message
+from triax.messages.base import COMMAND_EXPIRED, Answer, Command, Message
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.bus import BusSettings
 from triax.settings.line import Settings
@@ -152,8 +152,8 @@ class Client:
             raise LineDownError(
                 "the line did not answer in time, and the command has expired; see `triax status`"
             )
-        if not answer.ok:
-            raise RefusedError(answer.text)
+        if not answer.ok:  # one that has expired, as when a clock jumps, may be given again
+            raise (LineDownError if answer.text == COMMAND_EXPIRED else RefusedError)(answer.text)
         return answer
 
     def _poll(self, deadline_s: float) -> None:

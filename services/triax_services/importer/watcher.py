@@ -18,7 +18,6 @@ from triax.formats.names import MeasurementFiles
 from triax.formats.read import is_sweep_file
 from triax.formats.tables.workbook import is_workbook
 from triax.formats.text import check_size
-from triax.messages.base import COMMAND_EXPIRED
 from triax.messages.files import FileSet, Stamp, SweepFile
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
@@ -204,8 +203,6 @@ class Watcher:
         try:
             self._line.take(folder, FileSet(name=measurement.name, files=files))
         except RefusedError as refusal:
-            if str(refusal) == COMMAND_EXPIRED:  # which is no fault of the file
-                return
             for position, path in measurement.files.items():
                 self._give_up(path, _Sighting(folder, files[position].stamp), refusal)
             return

@@ -66,7 +66,10 @@ def banner(
             step=view.step,
             steps=view.steps,
         )
-        return _step(view, phrase("CONNECT"), caption)
+        step = _step(view, phrase("CONNECT"), caption)
+        # The check as found has failed, and is not tried again.
+        follows_failure = view.check_problem and view.step == 1 and step.tone == "attention"
+        return replace(step, word=phrase("CONNECT")) if follows_failure else step
     if view.phase == "finished":
         return _finished(view, counted_results(results))
     if view.phase != "busy" and view.calibration_problem:
