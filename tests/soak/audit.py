@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 from collections import Counter
 
 from tests.soak import exports
@@ -69,6 +70,9 @@ def _sweeps(plant, archive, results):
     retaken = {
         name: len(each.given.keys() - stored.keys()) for name, each in plant.simulators.items()
     }
+    for name, each in plant.simulators.items():
+        missing = [part for trace, part in each.given.items() if trace not in stored]
+        print(f"{name} gave these batches and samples in vain: {missing}", file=sys.stderr)
     excused = plant.deaths + plant.interruptions
     seen = {each for shift in plant.shifts for each in shift.operator.seen}
     archived = {

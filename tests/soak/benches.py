@@ -57,9 +57,11 @@ class RecordingSimulator(Simulator):
             self.mid_sweep.pop()()
 
         def noted(parameter, *processing):
+            nonlocal in_tube
             values = read(parameter, *processing)
+            # The driver reads it again before its next trigger, perhaps under a new calibration.
             if parameter == "S21" and in_tube:
-                self.given[digest(values)] = in_tube
+                self.given[digest(values)], in_tube = in_tube, None
             return values
 
         acquisition.read = noted
