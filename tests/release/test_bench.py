@@ -5,7 +5,7 @@ import pytest
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.batches import find_batch
-from triax.base.errors import RefusedError
+from triax.base.errors import LineDownError, RefusedError
 from triax.messages.calibration import CheckRecorded
 from triax.messages.commands import Abort, Decide, StartCalibration, StartCheck
 from triax_services.demo.operator import connect_standard
@@ -137,7 +137,7 @@ def _starts(bench):
     """The processes take a moment to learn the new time, in which commands expire."""
     try:
         bench.start("B", 1, ONE)
-    except RefusedError as refusal:
+    except (LineDownError, RefusedError) as refusal:
         if "expired" not in str(refusal):
             raise
     return False
