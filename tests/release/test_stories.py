@@ -11,6 +11,11 @@ def test_doubted_parts_never_ship_and_sound_ones_do():
     assert min(tally["may ship"], tally["may not"]) > 100
 
 
+@pytest.mark.parametrize("seed", [524, 52], ids=["a hold on an open rework", "a lower count"])
+def test_a_dialog_is_outdated_also_by_what_changes_no_revision(seed):
+    assert play([seed])["stories"]
+
+
 @pytest.mark.parametrize("fault", ["no check is ever due", "a failed check holds nothing"])
 def test_a_fault_that_is_put_back_is_found(fault):
     with FAULTS[fault](), pytest.raises(AssertionError, match=r"parts ship|need a person"):

@@ -39,7 +39,10 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
     decision = release.decision
     # After a restore the numbers of revisions come again, for other changes.
     revision = summary and (summary.revision, summary.at_s, summary.reasons)
-    known = (revision, [each.at_s for each in facts.decisions], doubts, around.parts, linked)
+    # An open batch has no revision that would count its holds.
+    holds = [len(facts.holds), *(len(each.batch.holds) for each in around.relatives)]
+    counts = (holds, facts.parts, around.parts)
+    known = (revision, [each.at_s for each in facts.decisions], doubts, counts, linked)
     return Batch(
         **(facts.identity.batch_fields | figures),
         state="closed" if summary else "closing" if facts.ended else "open",
