@@ -46,6 +46,14 @@ def decided(archive, name, revision=1):
     )
 
 
+def lose_the_archive(line):
+    for name in ("orchestrator", "analysis", "archiver"):
+        line.stop(name)
+    for path in line.settings.data_dir.glob("archive.*"):
+        path.unlink()
+    line.start("archiver", "analysis")
+
+
 def margins(archive):
     return sorted(
         round(one.result.judgement.margin_db, 6) for one in archive.results() if not one.void
@@ -76,13 +84,47 @@ def test_files_that_a_restored_archive_lacks_are_taken_again_by_a_watcher_that_r
     with SimulatedLine(tmp_path, also=["importer"], watch=[section(tmp_path)]) as line:
         with Archive(line.settings.archive_path) as archive:
             decided(archive, "A")
-        for name in ("orchestrator", "analysis", "archiver"):
-            line.stop(name)
-        for path in line.settings.data_dir.glob("archive.*"):
-            path.unlink()
-        line.start("archiver", "analysis")
+        lose_the_archive(line)
         with Archive(line.settings.archive_path) as archive:
             assert decided(archive, "A").verdicts == {"fail": 1, "pass": 1}
+
+
+def test_files_set_aside_hold_again_after_a_restore_and_reopen_nothing_that_knew_them(
+    triax, tmp_path
+):
+    drop = tmp_path / "drop"
+
+    def export(name, text):
+        path = write(drop / f"{name}.s2p", text)
+        if "no sweep" in text:
+            wait_for(lambda: not path.exists())
+
+    def reasons(name):
+        with line.archive() as archive:
+            return decided(archive, name).reasons
+
+    held = "could not be read, and may hide a failure: sample2.s2p"
+    watch = [section(tmp_path, patience_s=0.2, set=["samples=1", "repeats=1"])]
+    with SimulatedLine(tmp_path, also=["importer"], watch=watch) as line, held_by(line) as settings:
+        for name in ("A/sample2", "B/sample2"):
+            export(name, "no sweep")
+        export("A/sample1", touchstone(5))
+        export("B/sample2", touchstone(6))
+        assert (reasons("A"), reasons("B")) == ((held,), ())
+
+        lose_the_archive(line)
+        assert (reasons("A"), reasons("B")) == ((held,), ())
+
+        export("A/sample2", "no sweep either")
+        why = ("--reason", "measured again", "--by", "QE 1", "--settings", settings)
+        assert triax("batch", "decide", "A", "release", *why).status == 0
+        (drop / "B/sample2.s2p").unlink()
+        line.stop("importer")
+        export("C/sample1", touchstone(7))
+        line.start("importer")
+        assert reasons("C") == ()
+        with line.archive() as archive:
+            assert all(each.releasable for each in find_batches(archive, BatchFilter()))
 
 
 def test_half_a_file_is_waited_for_though_it_is_a_valid_one(tmp_path):

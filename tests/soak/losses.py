@@ -11,6 +11,7 @@ import threading
 from contextlib import closing
 
 from tests.soak.benches import LOSS_REPEATS, LOSS_SAMPLES, OnceLeakyBench
+from tests.soak.exports import UNREADABLE_EVERY
 from tests.soak.growth import value
 from tests.support.line import recipe_text
 from tests.support.waiting import wait_for
@@ -220,7 +221,8 @@ def restored_from_before_some_files(plant, work):
     """They still lie in the watched folder of a bench PC that has run on, and must come again."""
     work()
     backup = plant.back_up()
-    plant.exporter.export_batch()
+    for _ in range(UNREADABLE_EVERY):  # so one of them has a file that is set aside
+        plant.exporter.export_batch()
     plant.wait_for_files()
     with plant.stopped(copied=False):
         _go_back_to(plant, backup)

@@ -66,6 +66,15 @@ class FileSet(DataModel):
     files: dict[str, SweepFile]
 
 
+class SetAside(DataModel):
+    """How to tell whether the record knows a file that lies in a watched folder's `unreadable/`."""
+
+    endings: tuple[str, ...]
+    """How its path on record may end, since the watched folder may have moved."""
+    at_ns: int
+    """When it was set aside, by the folder's clock."""
+
+
 class TakeFiles(Command):
     """Takes files into a batch, which is opened with its first new sweep."""
 
@@ -77,6 +86,8 @@ class TakeFiles(Command):
     station: str
     sets: tuple[FileSet, ...] = ()
     unreadable: tuple[SweepFile, ...] = ()
+    set_aside: SetAside | None = None
+    """Given for an unreadable file that is told of again, in case a restored record lacks it."""
     follows: Follows | None = None
     import_id: str = ""
     is_last: bool = False

@@ -51,7 +51,8 @@ def take_files(archive: ArchiveWriter, command: TakeFiles, _: Settings) -> Files
     if command.follows and not intake.facts.link:
         first_batch(archive, command.follows)
     for file in command.unreadable:
-        intake.record(file)
+        if not intake.knows(file):
+            intake.record(file)
     counts = [(intake.take(files), files.name) for files in command.sets]
     if command.open_at_s is not None and intake.facts.files.unreadable:
         intake.open(command.open_at_s)
@@ -156,6 +157,16 @@ class _Intake:
             fields = self._command.model_dump(include={"recipe", "by", "import_id"})
             self._archive.append(BatchOpened.about(self._batch, at_s, **fields))
 
+    def knows(self, file: SweepFile) -> bool:
+        """Says whether a file that lies aside is on record, or has been exported again since."""
+        aside = self._command.set_aside
+        # Records of the earlier formats have no stamp.
+        return aside is not None and any(
+            each.stamp in (file.stamp, (0, 0)) if each.problem else each.stamp[1] > aside.at_ns
+            for each in self._archive.messages(FileRead, batch_id=self._batch.batch_id)
+            if each.path.endswith(aside.endings)
+        )
+
     def take(self, measurement: FileSet) -> int:
         """Takes one measurement, and returns how many sweeps it has added."""
         files = measurement.files
@@ -197,9 +208,9 @@ class _Intake:
             if earlier.sha256 == file.sha256:
                 batch_id, outcome = earlier.batch_id, {"measurement_id": earlier.measurement_id}
         if earlier and earlier.problem:
-            if file.problem:
+            if file.problem and earlier.stamp == file.stamp:
                 return
-            if earlier.batch_id != batch_id:
+            if not file.problem and earlier.batch_id != batch_id:
                 self._append(earlier.batch_id, file.path)
         if (
             earlier

@@ -14,6 +14,7 @@ from triax.messages.files import (
     FileSet,
     KnownFiles,
     ListKnownFiles,
+    SetAside,
     Stamp,
     SweepFile,
     TakeFiles,
@@ -51,7 +52,7 @@ class WatchedLine:
             stamps |= {some[text]: stamp for text, stamp in known.stamps.items()}
         return stamps
 
-    def take(self, folder: Path, found: FileSet | SweepFile) -> None:
+    def take(self, folder: Path, found: FileSet | SweepFile, aside: SetAside | None = None) -> None:
         """Hands over a measurement, or a file that cannot be read."""
         files = found.files.values() if isinstance(found, FileSet) else [found]
         command = TakeFiles(
@@ -62,6 +63,7 @@ class WatchedLine:
             station=self._watch.station,
             sets=(found,) if isinstance(found, FileSet) else (),
             unreadable=() if isinstance(found, FileSet) else (found,),
+            set_aside=aside,
         )
         self._connection.ask(command)
         self._close_at_s = 0.0

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import math
-import os
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -22,14 +21,13 @@ from triax.messages.files import FileSet, Stamp, SweepFile
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
 from triax.settings.watch import WatchSettings
-from triax_services.importer import folders
+from triax_services.importer import aside, folders
 from triax_services.importer.reading import storable, sweep_file
 from triax_services.importer.watched import WatchedLine
 
 log = logging.getLogger(__name__)
 
 _STEP_MS = 250
-_REASON_SUFFIX = ".reason"
 
 
 @dataclass
@@ -59,7 +57,7 @@ class Watcher:
         """A line that has started anew may be restored, so it is asked again what it has."""
         self._done: dict[Path, Stamp] = {}
         self._listed: set[Path] = set()
-        """The batches' folders of whose files the line has said which it has."""
+        """The batches' folders and the files aside about which this start of the line was asked."""
         self._sightings: dict[Path, _Sighting] = {}
         self._fault = ""
         self._stuck: dict[Path, str] = {}
@@ -84,11 +82,11 @@ class Watcher:
 
     @property
     def problem(self) -> str:
-        aside = self.watch.folder / folders.SET_ASIDE
+        place = self.watch.folder / folders.SET_ASIDE
         texts = [self._fault, *list(self._stuck.values())[:3]]
         if self._set_aside:
             texts.append(
-                f"{self._set_aside} unreadable file(s) lie in {aside}, with the reasons; "
+                f"{self._set_aside} unreadable file(s) lie in {place}, with the reasons; "
                 "mend them and move them back, or remove them once their batches are decided"
             )
         return storable("; ".join(filter(None, texts)))
@@ -145,6 +143,7 @@ class Watcher:
     def _rescan(self) -> None:
         root = self.watch.folder
         self._fault = ""
+        self._tell_of_files_aside()
         for folder in folders.batch_folders(root, self._cannot_list):
             files = folders.batch_files(folder, self._cannot_list)
             if folder not in self._listed:
@@ -152,8 +151,18 @@ class Watcher:
                 self._listed.add(folder)
             self._sight(files)
         self._stuck = {path: text for path, text in self._stuck.items() if path.exists()}
-        aside = (root / folders.SET_ASIDE).rglob("*")
-        self._set_aside = sum(is_sweep_file(path) for path in aside)
+
+    def _tell_of_files_aside(self) -> None:
+        """Comes before any sound file, so that a restored line closes no batch without them."""
+        root = self.watch.folder
+        files = aside.files(root)
+        self._set_aside = len(files)
+        for path, origin in files.items():
+            # A new file in its place ends the hold, or is set aside in its turn.
+            if path not in self._listed and not origin.is_file():
+                folder = folders.batch_folder(root, origin)
+                self._line.take(folder, *aside.describe(root, path, origin))
+                self._listed.add(path)
 
     def _cannot_list(self, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError) or error.filename == str(self.watch.folder):
@@ -252,15 +261,8 @@ class Watcher:
         self._sightings.pop(path, None)
 
     def _put_aside(self, path: Path, stamp: Stamp, reason: str) -> None:
-        first = self.watch.folder / folders.SET_ASIDE / path.relative_to(self.watch.folder)
-        target, number = first, 1
-        while os.path.lexists(target):
-            number += 1
-            target = first.with_stem(f"{first.stem} ({number})")
         try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            Path(f"{target}{_REASON_SUFFIX}").write_text(f"{storable(reason)}\n", encoding="utf-8")
-            path.rename(target)
+            aside.put(self.watch.folder, path, reason)
         except OSError as error:
             self._stuck[path] = (
                 f"{path} is unreadable ({reason}) and cannot be set aside ({error.strerror})"
