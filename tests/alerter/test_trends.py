@@ -21,10 +21,12 @@ def test_a_wearing_tool_gives_one_drift_alert_then_one_forecast_and_a_new_tool_c
     # At 0.25 dB a batch, 20 batches are left from about 5 dB.
     assert forecast.margin_db in (5, 4.75)
     assert forecast.text.startswith("The first failing part is expected in ")
-    assert "The mean margin reaches zero in " in forecast.text
+    assert "At this pace the mean margin reaches zero in " in forecast.text
     latest = rig.changes[-1]
     assert (latest.alert_id, latest.margin_db) == (forecast.alert_id, 2.5)
-    assert latest.title == "fakra on line-1 will give a failing part in 10 batches"
+    assert latest.title.startswith(
+        "fakra on line-1 is expected to give a failing part in 10 batches (90 %: "
+    )
     changes = rig.batches(steady(30), 56)
     assert [each for each in changes if each[1] != "open"] == [
         ("forecast", "cleared"),
@@ -43,6 +45,23 @@ def test_a_standing_alert_names_the_suspect_once_there_is_one(rig):
     assert re.search(
         r"Tool T2 has run (4\.[89]|5\.[012]) dB worse than T1 and T3 since B", last.text
     )
+    # B50 was made with T3, and is sound.
+    assert (last.batch, last.batch_id, last.margin_db) == ("B49", "b49", steady(49, 5)[-1])
+    assert "batch B49 had a mean of +5.68 dB" in last.text
+
+
+def test_an_alert_quotes_no_good_batch_while_its_alarm_dies_away(rig):
+    rig.batches([*steady(25), 5, 5, 10.5, 10.5])
+    assert {each.batch for each in rig.changes} == {"B26", "B27"}
+
+
+def test_a_vague_forecast_has_no_single_figure_in_its_title_or_text(rig):
+    rig.batches([*steady(25), *steady(20, 0.9)])
+    vague = [each for each in rig.changes if each.kind == "forecast" and "much later" in each.text]
+    assert vague
+    for alert in vague:
+        assert re.search(r"could give a failing part .*, or much later \(90 %", alert.title)
+        assert "reaches zero" not in alert.text
 
 
 def test_a_corrected_tool_reaches_the_alert_and_people_hear_of_each_suspect_once(rig):

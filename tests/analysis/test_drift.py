@@ -226,6 +226,7 @@ def test_a_worn_tool_is_the_suspect_and_the_forecast_is_of_its_own_batches(chart
     assert band.began_at_s == int(band.began_batch.removeprefix("B"))
     # T1 stands at 4 dB and loses 0.2 dB with each batch of any tool.
     assert band.batches_to_first_fail_low <= 20 <= band.batches_to_first_fail_high < 35
+    assert band.batches_to_zero_low <= 20 <= band.batches_to_zero_high < 35
 
 
 @pytest.mark.parametrize(
@@ -249,7 +250,7 @@ def test_the_check_standard_tells_the_bench_from_the_product(charts, later_check
     assert (band.suspect is not None) == (words == "suspect the bench")
 
 
-def test_the_date_and_the_spectrum_stay_the_suspects_while_other_tools_run(charts):
+def test_the_fall_stays_the_suspects_while_each_batch_has_its_own_spectrum(charts):
     for number, margin_db in enumerate(steady(50), 1):
         tool = f"T{number % 3 + 1}"
         fall_db = 5 * (number > 30 and tool == "T2")
@@ -257,7 +258,21 @@ def test_the_date_and_the_spectrum_stay_the_suspects_while_other_tools_run(chart
         charts.take(summary(number, margin_db - fall_db, **made))
     for assessed in charts.published[-9:]:
         assert (assessed.leading.began_batch, assessed.leading.began_at_s) == ("B31", 31)
-        assert [each.rise_db for each in assessed.spectrum_change] == [0, 0, 5, 0, 0, 0]
+        assert [each.mean_rise_db for each in assessed.spectrum_change] == [0, 0, 5, 0, 0, 0]
+        assert assessed.spectrum_change[2].rise_db == 5 * (assessed.context["tool"] == "T2")
+
+
+def test_one_of_two_benches_that_has_moved_is_forecast_by_its_own_batches(charts):
+    for at_s, deviation_db in [(0.5, None), (58.5, 6.0)]:
+        keys = {"at_s": at_s, "deviation_db": deviation_db, "is_reference": deviation_db is None}
+        charts.store(CheckRecorded(id=f"check-{at_s}", **CHECK, **keys))
+    for number, margin_db in enumerate(steady(60), 1):
+        wear_db = 0.2 * max(number - 30, 0) * (number % 2)
+        charts.take(summary(number, margin_db - wear_db, stations=[f"bench-{number % 2}"]))
+    band = charts.published[-1].leading
+    assert "suspect the bench" in band.evidence
+    # It stands at 4 dB, and loses 0.2 dB with each batch of either bench.
+    assert band.batches_to_first_fail_low <= 20 <= band.batches_to_first_fail_high < 35
 
 
 def test_each_batch_has_its_spectrum_against_the_usual_one(charts):

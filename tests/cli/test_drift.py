@@ -9,6 +9,8 @@ from tests.support.files import ROOT
 from tests.support.influx_records import AT_S, archive, result
 from tests.support.line import make_settings, recipe_text
 from triax.messages.batches import BatchOpened
+from triax.stats.history import review
+from triax_services.reports import drift_plot
 
 EXAMPLES = ROOT / "examples" / "history"
 HEADER = "product,batch,margin_db"
@@ -61,6 +63,16 @@ def test_a_worn_tool_is_named_with_its_date_and_the_first_failing_part(drift):
     assert re.search(
         r"\(2026-03-\d\d\)\. The first failing part is expected in .* Tool T1 has", said
     )
+
+
+def test_the_plot_marks_a_worn_tools_batches_alone_and_the_whole_forecast(monkeypatch, tmp_path):
+    batches = [[each - 0.2 * max(n - 59, 0) * (n % 3 == 2)] for n, each in enumerate(steady(90))]
+    found, saved = review(batches, contexts=[{"tool": f"T{n % 3}"} for n in range(90)]), []
+    monkeypatch.setattr(drift_plot, "save", lambda figure, _: saved.extend(figure.axes))
+    drift_plot.save_drift_plot(tmp_path / "p.png", [("p", found)])
+    drawn = {each.get_label(): each for each in saved[0].get_children()}
+    assert {at % 3 for at in drawn["in alarm"].get_xdata()} == {2}
+    assert drawn["first failure (90 %)"].get_bbox().x1 == 89 + found.first_fail.high
 
 
 def test_interleaved_products_are_kept_apart(drift):

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed, SpectrumChange, Suspect
+from tests.analysis.test_drift import Charts
+from tests.support.drifting import steady, summary
+from triax.messages.drift import BandDrift, BaselineReset, DriftAssessed
 from triax_services.console.charts.control import control_chart
 from triax_services.console.charts.model import MAX_POINTS, series
 from triax_services.console.charts.spectrum import spectrum_change_chart
@@ -22,6 +24,11 @@ def assessed(number, margin_db, **figures):
     )
 
 
+def first_fail(batches, low, high):
+    keys = (f"batches_to_first_fail{end}" for end in ("", "_low", "_high"))
+    return dict(zip(keys, (batches, low, high), strict=True))
+
+
 def by_role(chart):
     return {each.role: each for each in chart.series}
 
@@ -37,14 +44,15 @@ def test_a_long_trace_is_thinned_without_losing_its_one_bad_point():
 @pytest.mark.parametrize(("batches", "end"), [(4, (33, 0)), (20, (39, 3))])
 def test_the_forecast_runs_to_zero_or_to_the_edge_of_the_chart(batches, end):
     ahead = {"batches_to_zero": batches, "batches_to_zero_low": 2, "batches_to_zero_high": 40}
+    ahead |= first_fail(3, 1, 5)
     history = [
         *(assessed(n, 9) for n in range(29)),
-        assessed(29, 6, alarm=True, began_batch="B-20", **ahead),
+        assessed(29, 6, alarm=True, began_at_s=20, **ahead),
     ]
     chart = control_chart(history, 0, [])
     forecast = by_role(chart)["forecast"]
     assert list(zip(forecast.x, forecast.y, strict=True)) == [(29, 6), end]
-    assert [(span.name, span.start) for span in chart.spans] == [("drift began", 20)]
+    assert (chart.spans[0].name, chart.spans[0].start) == ("drift began", 20)
     reset = BaselineReset(id="r", at_s=30, product="p", line="l", reason="new die", by="Petr")
     assert "forecast" not in by_role(control_chart(history, 0, [reset]))
 
@@ -62,27 +70,50 @@ def test_the_wide_limits_of_the_first_batches_do_not_squeeze_the_chart():
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "shaded"), [(2, 4, [(31, 33)]), (3, 90, [(32, 39)]), (40, 90, [])]
+    ("forecast", "shaded"),
+    [
+        ((3, 2, 4), [("first failure (90 %)", 31, 33)]),
+        ((60, 40, 90), [("first failure (90 %)", 69, 119)]),
+        ((9, 3, 300), [("first failure (90 %), and beyond this chart", 32, 62)]),
+        ((0, 0, 0), []),
+    ],
 )
-def test_the_first_failure_is_shaded_as_far_as_the_chart_reaches(low, high, shaded):
-    ahead = {"batches_to_first_fail_low": low, "batches_to_first_fail_high": high}
-    history = [*(assessed(n, 9) for n in range(29)), assessed(29, 6, **ahead)]
-    assert [(span.start, span.stop) for span in control_chart(history, 0, []).spans] == shaded
+def test_the_first_failure_is_shaded_as_far_as_its_text_says(forecast, shaded):
+    history = [*(assessed(n, 9) for n in range(29)), assessed(29, 6, **first_fail(*forecast))]
+    spans = control_chart(history, 0, []).spans
+    assert [(span.name, span.start, span.stop) for span in spans] == shaded
+
+
+def test_the_mean_is_not_forecast_beside_a_vague_first_failure():
+    ahead = {"batches_to_zero": 20, "batches_to_zero_low": 15, "batches_to_zero_high": 40}
+    chart = control_chart([assessed(0, 6, **ahead, **first_fail(20, 3, 300))], 0, [])
+    assert "forecast" not in by_role(chart)
 
 
 @pytest.mark.parametrize(
-    ("suspect", "mean_db"), [(None, 3), (Suspect(context="tool", value="T2"), 4)]
+    ("made", "name"),
+    [
+        (lambda n: {"context": {"tool": f"T{n}"}}, "tool T1"),
+        (lambda n: {"context": {"cable_lot": f"L{n}", "tool": f"T{n}"}}, "cable lot L1"),
+        (lambda n: {"stations": [f"bench-{n}"]}, "station bench-1"),
+    ],
+    ids=["a tool", "two names for the same batches", "a station"],
 )
-def test_the_spectrums_change_is_that_of_the_suspects_batches(suspect, mean_db):
-    history = []
-    for number, (tool, rise_db) in enumerate([("T2", 3), ("T2", 5), ("T1", 1)]):
-        change = (
-            SpectrumChange(start_hz=1e9, stop_hz=2e9, rise_db=0),
-            SpectrumChange(start_hz=2e9, stop_hz=3e9, rise_db=rise_db),
-        )
-        made = {"context": {"tool": tool}, "spectrum_change": change}
-        history.append(assessed(number, 9, suspect=suspect).model_copy(update=made))
-    lines = by_role(spectrum_change_chart(history))
-    assert lines["trace"].x == [1, 2, 2, 3]
-    assert lines["trace"].y == [0, 0, 1, 1]
-    assert lines["envelope"].y == [0, 0, mean_db, mean_db]
+def test_sound_batches_beside_a_suspect_are_drawn_as_sound(made, name):
+    charts, worn = Charts(), range(31, 51, 3)
+    for number, margin_db in enumerate(steady(50), 1):
+        fall_db = 5 * (number in worn)
+        charts.take(summary(number, margin_db - fall_db, {2: fall_db}, **made(number % 3)))
+    lines = by_role(control_chart(charts.published, 0, []))
+    assert [x + 1 for x, y in enumerate(lines["alarm"].y) if y is not None] == list(worn)
+    assert (lines["suspect"].name, lines["suspect"].x) == (f"Made with {name}", [*range(0, 50, 3)])
+    last, mean, _ = spectrum_change_chart(charts.published[-1]).series
+    assert (last.name, max(last.y)) == ("Last batch (B50)", 0)
+    assert (mean.name, mean.y[::2]) == (f"Mean of the last 7 low with {name}", [0, 0, 5, 0, 0, 0])
+
+
+def test_the_spectrum_that_the_last_release_stored_is_named_as_the_suspects():
+    stored = dict(assessed(0, 9, suspect={"context": "tool", "value": "T2"}))
+    stored["spectrum_change"] = [{"start_hz": 1e9, "stop_hz": 2e9, "rise_db": 13}]
+    lines = spectrum_change_chart(DriftAssessed(**stored)).series
+    assert [each.name for each in lines] == ["Last batch with tool T2", "Baseline"]

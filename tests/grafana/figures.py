@@ -154,9 +154,15 @@ def _(view, title, chosen):
 
 @panel("Line", "Products that drift")
 def _(view, title, chosen):
-    rows = view.rows(title, "band", "alarm", "batches to first failure", "since batch", "why")
+    rows = view.rows(title, "band", "alarm", "first failing part", "since batch", "why")
     assert {row for row in rows if row[1]} == {
-        (band_name(band), 1, band.batches_to_first_fail, band.began_batch, band.evidence)
+        (
+            band_name(band),
+            1,
+            band.first_fail and band.first_fail.when(),
+            band.began_batch,
+            band.evidence,
+        )
         for last in chosen.drifts[-1:]
         for band in last.bands
         if band.alarm
@@ -166,7 +172,7 @@ def _(view, title, chosen):
 @panel("Line", "Where they drift: change from the baseline")
 def _(view, title, chosen):
     assert dict(view.rows(title, "slice", "rise_db")) == {
-        band_name(each): each.rise_db
+        band_name(each): each.mean_rise_db
         for last in chosen.drifts[-1:]
         for each in last.spectrum_change
     }
@@ -256,10 +262,7 @@ def _(view, title, chosen):
         "from": "where_start_hz",
         "to": "where_stop_hz",
         "batches in baseline": "baseline_batches",
-        "batches to first failure": "batches_to_first_fail",
-        "soonest": "batches_to_first_fail_low",
-        "latest": "batches_to_first_fail_high",
-        "batches to zero": "batches_to_zero",
+        "last low batch": "low_batch",
     }
     was_reset = chosen.plant.site == SITE
     assert set(view.rows(title, "band", "drifting", *shown)) == {
@@ -288,19 +291,24 @@ def _(view, title, chosen):
     ]
 
 
+def is_low(batch, band):
+    its_own = not band.fallen or batch.context[band.fallen.context] == band.fallen.value
+    return band.alarm and band.margin_db < (band.ewma_limit_db if its_own else band.step_limit_db)
+
+
 @panel("Drift", "Control chart, $band")
 def _(view, title, chosen):
-    bands = grouped((band_name(band), band) for each in chosen.drifts for band in each.bands)
+    bands = grouped((band_name(b), (each, b)) for each in chosen.drifts for b in each.bands)
     assert set(view.options[view.panel(title)["repeat"]]) == bands.keys()
     for name, points in bands.items():
         view.choose("band", name)
         assert view.lines(title) == grouped(
             pair
-            for b in points
+            for each, b in points
             for pair in (
                 *(("batch mean", b.margin_db), ("EWMA", b.ewma_db), ("centre", b.centre_db)),
                 *(("EWMA limit", b.ewma_limit_db), ("step limit", b.step_limit_db)),
-                ("drift", b.margin_db if b.alarm else None),
+                ("drift", b.margin_db if is_low(each, b) else None),
             )
         )
 

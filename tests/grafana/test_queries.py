@@ -115,8 +115,7 @@ def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
         for name in columns:
             found = look(panel, name)
             assert found.get("unit") == units.get(name), (panel["title"], name)
-            counts_down = (board, name) == ("Line", "batches to first failure")
-            assert ("mappings" in found) == (name in worded or counts_down), (panel["title"], name)
+            assert ("mappings" in found) == (name in worded), (panel["title"], name)
             if "margin" in name:
                 assert [step["color"] for step in found["thresholds"]["steps"]] == [
                     "red",

@@ -67,9 +67,10 @@ def test_the_first_board_says_what_drifts_since_when_why_where_and_for_how_long(
     assert worn["since"] == f"{story.moment(91 - began):%Y-%m-%d %H:%M:%S}"
     assert re.match(rf"Tool T2 has run \d\.\d dB worse than T1 and T3 since W{began}", worn["why"])
     # T2 stands at 4 dB and loses 0.2 dB with each batch.
-    assert int(worn["soonest"]) <= 20 <= int(worn["latest"])
-    assert int(worn["batches to first failure"]) == pytest.approx(20, abs=5)
-    assert table.texts("batches to first failure")[1] == ""
+    said = re.fullmatch(r"in (\d+) batches \(90 %: (\d+) to (\d+)\)", worn["first failing part"])
+    likely, soonest, latest = map(int, said.groups())
+    assert (likely, soonest <= 20 <= latest) == (pytest.approx(20, abs=5), True)
+    assert table.texts("first failing part")[1] == ""
 
 
 def test_a_product_on_the_first_board_leads_to_its_own_charts(read):
@@ -84,14 +85,23 @@ def test_the_spectrum_is_shown_as_its_change_from_the_baseline_with_a_legend(rea
     slices, *products = read("Line", site=SITE)(SPECTRUM).columns.items()
     changes = {name: [cell["text"] for cell in cells] for name, cells in products}
     assert changes.keys() == {f"{product} on {LINE} at {SITE}" for product in ("worn", "cable")}
-    assert changes[f"worn on {LINE} at {SITE}"] == ["0.0 dB"] * 2 + ["6.0 dB"] + ["0.0 dB"] * 3
+    # The lower half of T2's fall is W75 to W90, which have risen by 3 to 6 dB.
+    assert changes[f"worn on {LINE} at {SITE}"] == ["0.0 dB"] * 2 + ["4.5 dB"] + ["0.0 dB"] * 3
     assert [cell["text"] for cell in slices[1]][1:3] == ["1 GHz to 2 GHz", "2 GHz to 3 GHz"]
     title = "Change from the baseline by frequency"
     rows = read("Drift", site=SITE, product="worn")(title).columns
-    assert [rows["from 2000 MHz"][at]["colour"] for at in (0, -1)] == ["green", "red"]
+    assert [rows["from 2000 MHz"][at]["colour"] for at in (-2, -1)] == ["green", "red"]
     assert {cell["colour"] for cell in rows["from 30 MHz"]} == {"green"}
     for panel in (*BOARDS["Line"]["panels"], *BOARDS["Drift"]["panels"]):
         assert panel["type"] in ("stat", "table") or panel["options"]["legend"]["showLegend"]
+
+
+def test_the_control_chart_marks_no_batch_of_a_sound_tool(settings):
+    filters = {"site": SITE, "product": "worn", "band": LOW_BAND}
+    lines = Viewer(settings.influx.url, BOARDS["Drift"], NOW_S, **filters).lines(
+        "Control chart, $band"
+    )
+    assert lines["drift"][-5:] == lines["batch mean"][-13::3]
 
 
 def test_a_held_batch_shows_until_it_is_decided_however_old_it_is(read):

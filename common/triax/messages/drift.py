@@ -8,18 +8,12 @@ from triax.base.units import format_band
 from triax.messages.base import Command, Message, Reason, State
 from triax.messages.batches import AboutBatch, BatchSummary
 from triax.messages.decisions import ContextChanged
+from triax.stats.causes import Suspect
 from triax.stats.drift import is_learning
-from triax.stats.forecast import Forecast, first_fail_text
+from triax.stats.forecast import Forecast, first_fail_text, mean_zero_text
 
 PEAK = "peak"
 """The quantity that is charted for a product with no limit: its screening attenuation."""
-
-
-class Suspect(DataModel):
-    """What a drift is put down to: one value of the batches' context, or a `station`."""
-
-    context: str
-    value: str
 
 
 class SpectrumChange(DataModel):
@@ -28,6 +22,8 @@ class SpectrumChange(DataModel):
     start_hz: float
     stop_hz: float
     rise_db: float
+    mean_rise_db: float | None = None
+    """Of the latest batches, or in an alarm of the latest low ones."""
 
 
 class BandDrift(DataModel):
@@ -61,12 +57,23 @@ class BandDrift(DataModel):
     batches_to_zero_high: float | None = None
     began_at_s: float | None = None
     suspect: Suspect | None = None
+    likeliest: Suspect | None = None
+    """The best of several explanations that cannot be told apart."""
     evidence: str = ""
     """Full sentences on why there is a suspect, or why there is none."""
     batches_to_first_fail: float | None = None
     """The forecast, with its 90 % interval. It is zero while parts are failing."""
     batches_to_first_fail_low: float | None = None
     batches_to_first_fail_high: float | None = None
+    low_batch: str | None = None
+    """The latest batch that shows the fall, with its id and its mean. This one may be sound."""
+    low_batch_id: str | None = None
+    low_margin_db: float | None = None
+
+    @property
+    def fallen(self) -> Suspect | None:
+        """Whose batches have fallen, which is known even where two names fit them."""
+        return self.suspect or self.likeliest
 
     @property
     def is_learning(self) -> bool:
@@ -79,12 +86,20 @@ class BandDrift(DataModel):
         return not self.alarm, ahead, self.margin_db
 
     @property
+    def first_fail(self) -> Forecast | None:
+        return self._forecast("batches_to_first_fail")
+
+    @property
     def outlook(self) -> str:
-        """The forecast of the first failing part as a sentence, or nothing without a forecast."""
-        low, high = self.batches_to_first_fail_low, self.batches_to_first_fail_high
-        if self.batches_to_first_fail is None or low is None or high is None:
-            return ""
-        return first_fail_text(Forecast(self.batches_to_first_fail, low, high))
+        return first_fail_text(self.first_fail)
+
+    @property
+    def mean_outlook(self) -> str:
+        return mean_zero_text(self.first_fail, self._forecast("batches_to_zero"))
+
+    def _forecast(self, name: str) -> Forecast | None:
+        figures = [getattr(self, name + end) for end in ("", "_low", "_high")]
+        return None if None in figures else Forecast(*figures)
 
     @property
     def where(self) -> str:
@@ -115,10 +130,9 @@ class DriftAssessed(AboutBatch):
     latest: bool = True
     """False where the assessment of a later batch follows at once."""
     spectrum_change: tuple[SpectrumChange, ...] = ()
-    """This batch's spectrum against the baseline's, or that of the suspect's latest batch.
-
-    It is empty until there is a baseline.
-    """
+    """This batch's spectrum against the baseline's. It is empty until there is a baseline."""
+    averaged_batches: int = 0
+    """How many make `mean_rise_db`. With 0, `rise_db` is that of a suspect's latest batch."""
 
     @property
     def leading(self) -> BandDrift:

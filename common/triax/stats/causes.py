@@ -8,6 +8,7 @@ from statistics import fmean
 
 import numpy as np
 
+from triax.base.models import DataModel
 from triax.rf.sweep import FloatArray
 from triax.stats.baseline import Baseline
 
@@ -39,20 +40,24 @@ _FEWEST_BEFORE_A_RUN = 15
 _NAMED_VALUES = 4
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A value of a context whose batches have fallen, while the others have not."""
+class Suspect(DataModel):
+    """What a drift is put down to: one value of the batches' context, or a `station`."""
 
     context: str
     value: str
-    worse_db: float
-    others: tuple[str, ...]
-    positions: tuple[int, ...]
-    """Of its batches, those before the fall too."""
 
     @property
     def name(self) -> str:
         return name_of(self.context, self.value)
+
+
+class Candidate(Suspect):
+    """A value of a context whose batches have fallen, while the others have not."""
+
+    worse_db: float
+    others: tuple[str, ...] = ()
+    positions: tuple[int, ...]
+    """Of its batches, those before the fall too."""
 
 
 @dataclass(frozen=True)
@@ -157,7 +162,7 @@ def find_cause(
         rises_db = {each.value: check_rises_db.get(each.value) for each in stations}
         found = _bench_cause(rises_db or check_rises_db, fall_db, began_name, len(margins_db))
         if found.suspect:
-            return found
+            return Cause(stations[0], found.evidence) if len(stations) == 1 else found
         bench = " " + found.evidence
         if len(candidates) > 1 and None not in rises_db.values():
             candidates = [each for each in candidates if each.context != STATION]
@@ -206,9 +211,15 @@ def _candidates(
         left = _unexplained(own_falls_db[since], [*given, is_own])
         if without - left > _CONTRAST_ERRORS**2 * _variance(left, len(since), sigma_db):
             worse_db = float(falls_db[group].mean() - falls_db[others].mean())
-            other_values = tuple(other for other in groups if other != value)
-            positions = tuple(np.flatnonzero(labels == value).tolist())
-            found.append(Candidate(key, value, worse_db, other_values, positions))
+            found.append(
+                Candidate(
+                    context=key,
+                    value=value,
+                    worse_db=worse_db,
+                    others=tuple(other for other in groups if other != value),
+                    positions=tuple(np.flatnonzero(labels == value).tolist()),
+                )
+            )
     return [each for each in found if each.worse_db > 0]
 
 
@@ -244,7 +255,12 @@ def _bench_cause(
     worst = max(measured, key=measured.__getitem__, default=None)
     if worst is not None and measured[worst] > _BENCH_SHARE * fall_db > 0:
         return Cause(
-            Candidate(STATION, worst, measured[worst], (), tuple(range(count))),
+            Candidate(
+                context=STATION,
+                value=worst,
+                worse_db=measured[worst],
+                positions=tuple(range(count)),
+            ),
             f"The check standard at {worst} has read {measured[worst]:.1f} dB worse since "
             f"{began_name}, while the margin fell by {fall_db:.1f} dB, so suspect the bench and "
             "not the product.",

@@ -6,9 +6,10 @@ back. So the start of a fall does not drag the baseline down with it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist, fmean
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -24,7 +25,7 @@ from triax.stats.baseline import (
     ewma_step,
     without_outliers,
 )
-from triax.stats.causes import Context, comes_on_reels, low_run_start
+from triax.stats.causes import Context, Suspect, comes_on_reels, low_run_start
 from triax.stats.change import ChangePoint, gross_fall, onset, strongest_change
 
 REMEMBERED_BATCHES = 200
@@ -69,6 +70,18 @@ _RUN_RULES = (("2-of-3", 2, 3, 2.0), ("4-of-5", 4, 5, 1.0), ("9-below", 9, 9, 0.
 def is_learning(baseline_batches: int, *, frozen: bool) -> bool:
     """Says whether a baseline is still so young that a quiet chart shows little."""
     return not frozen and baseline_batches < YOUNG_BATCHES
+
+
+def lies_low(
+    margin_db: float, context: Context, figures: Mapping[str, Any], fallen: Suspect | None
+) -> bool:
+    """Says whether a batch is part of an alarm, by the chart's `figures` after that batch.
+
+    An alarm outlasts its low batches. One of another tool counts only if it is an alarm by itself.
+    """
+    spared = fallen and context.get(fallen.context, fallen.value) != fallen.value
+    bound_db = figures["step_limit_db" if spared else "ewma_limit_db"]
+    return bool(figures["alarm"] and bound_db is not None and margin_db < bound_db)
 
 
 class ChartDesign(InputModel):
@@ -125,6 +138,20 @@ class ControlChart:
     def fallen_batches(self) -> int:
         """How many batches have come since the standing alarm's fall began, or 0 without one."""
         return 0 if self.began_at is None else self.count - self.began_at
+
+    def figures(self) -> dict[str, Any]:
+        """Returns how the chart stands, under the keys that messages and JSON have."""
+        baseline = self.baseline
+        return {
+            "baseline_batches": len(self.learnt_db),
+            "frozen": self.frozen,
+            "centre_db": baseline and baseline.centre_db,
+            "sigma_db": baseline and baseline.sigma_db,
+            "ewma_db": baseline and self.ewma_db,
+            "ewma_limit_db": baseline and self.ewma_limit_db,
+            "step_limit_db": baseline and self.step_limit_db,
+            "alarm": self.alarm,
+        }
 
     def add(self, margin_db: float, design: ChartDesign, contexts: Sequence[Context] = ()) -> None:
         """Charts the next batch's mean margin. `contexts` are the latest batches', up to this."""

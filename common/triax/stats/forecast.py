@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -32,7 +32,7 @@ _HIGHEST_CORRELATION = 0.7
 # The baseline's sigma counts as so many batches in the scatter about a trend.
 _BASELINE_WEIGHT = 10
 _DRAWS = 400
-# A forecast whose interval ends at so many times its figure, and so many batches more, names none.
+# A forecast is vague if its interval ends at so many times its figure, and so many batches more.
 _VAGUE_RATIO, _VAGUE_BATCHES = 5, 20
 # Parts count as failing for so many batches after the last one that did.
 _FAILING_BATCHES = 10
@@ -45,6 +45,30 @@ class Forecast:
     batches: float
     low: float
     high: float
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether the interval is so wide that the single figure would mislead."""
+        return self.high >= min(_VAGUE_RATIO * self.batches + _VAGUE_BATCHES, HORIZON_BATCHES)
+
+    def when(self) -> str:
+        """Returns the forecast in words, and no more firmly than it is known."""
+        if not self.batches:
+            return "already"
+        ahead = self.low if self.is_vague else self.batches
+        words = "with the next batch" if ahead < 1.5 else f"in {ahead:.0f} batches"
+        latest = f"{HORIZON_BATCHES} or more" if self.high >= HORIZON_BATCHES else round(self.high)
+        later = ", or much later" if self.is_vague else ""
+        return f"{words}{later} (90 %: {self.low:.0f} to {latest})"
+
+    def shaded(self, charted: int) -> tuple[str, float, float]:
+        """Returns the name, start and end of its band, after a chart of so many batches.
+
+        A vague one would squeeze the chart, so it may run off the edge and say so.
+        """
+        if self.is_vague and self.high > self.low + charted:
+            return "first failure (90 %), and beyond this chart", self.low, self.low + charted
+        return "first failure (90 %)", self.low, self.high
 
 
 @dataclass(frozen=True)
@@ -77,43 +101,49 @@ class _Line:
         return self.count + baseline.batches - 3
 
 
-def forecast_keys(name: str, forecast: Forecast | None) -> dict[str, float | None]:
-    """Returns a forecast under the keys that it has in messages and in JSON."""
-    figures = astuple(forecast) if forecast else (None, None, None)
-    return dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
+def forecast_keys(first_fail: Forecast | None, mean_zero: Forecast | None) -> dict[str, object]:
+    """Returns both forecasts under the keys that they have in messages and in JSON."""
+    return {
+        name + end: getattr(forecast, figure, None)
+        for name, forecast in (
+            ("batches_to_first_fail", first_fail),
+            ("batches_to_zero", mean_zero),
+        )
+        for end, figure in (("", "batches"), ("_low", "low"), ("_high", "high"))
+    }
 
 
-def batches_ahead(batches: float) -> str:
-    return "with the next batch" if batches < 1.5 else f"in {batches:.0f} batches"
+def first_fail_text(forecast: Forecast | None) -> str:
+    """Returns the forecast of the first failing part as a sentence, if there is one."""
+    if not forecast or not forecast.batches:
+        return "Parts are already failing." if forecast else ""
+    verb = "could come" if forecast.is_vague else "is expected"
+    return f"The first failing part {verb} {forecast.when()}."
 
 
-def first_fail_text(forecast: Forecast) -> str:
-    """Returns the forecast of the first failing part as a sentence."""
-    batches, low, high = astuple(forecast)
-    if not batches:
-        return "Parts are already failing."
-    latest = f"{high:.0f} or more" if high >= HORIZON_BATCHES else f"{high:.0f}"
-    outlook = f"The first failing part is expected {batches_ahead(batches)}"
-    if high >= min(_VAGUE_RATIO * batches + _VAGUE_BATCHES, HORIZON_BATCHES):
-        outlook = f"The first failing part could come {batches_ahead(low)}, or much later"
-    return f"{outlook} (90 %: {low:.0f} to {latest})."
+def mean_zero_text(first_fail: Forecast | None, mean_zero: Forecast | None) -> str:
+    """Returns the forecast of the mean margin as a sentence, or nothing if it is not to be shown.
 
-
-def mean_zero_text(forecast: Forecast) -> str:
-    """Returns the forecast of the mean margin as a sentence."""
-    batches, low, high = astuple(forecast)
-    if not batches:
+    It assumes a straight fall, so beside a vague first failure it would seem to know better.
+    """
+    if not mean_zero or not first_fail or first_fail.is_vague:
+        return ""
+    if not mean_zero.batches:
         return "The mean margin has reached zero."
-    return f"The mean margin reaches zero {batches_ahead(batches)} (95 %: {low:.0f} to {high:.0f})."
+    when = f"in {mean_zero.low:.0f} to {mean_zero.high:.0f} batches (95 %)"
+    when = "with the next batch" if mean_zero.high < 1.5 else when
+    return f"At this pace the mean margin reaches zero {when}."
 
 
-def mean_reaches_zero(margins_db: Sequence[float], baseline: Baseline) -> Forecast | None:
-    """Forecasts from the batches since the drift began, or None where they show no clear fall.
+def mean_reaches_zero(
+    margins_db: Sequence[float], baseline: Baseline, positions: Sequence[int] | None = None
+) -> Forecast | None:
+    """Forecasts from the fallen batches, at `positions`, or None where they show no clear fall.
 
     The 95 % interval is Fieller's: the batches at which the line's confidence band holds zero.
     """
-    values_db = np.array(margins_db)
-    ages = np.arange(1.0 - len(values_db), 1.0)
+    own = np.array(positions or range(len(margins_db)))
+    ages, values_db = own + 1.0 - len(margins_db), np.array(margins_db)[own]
     start = _straight_from(ages, values_db, baseline)
     line = _clear_fall(ages[start:], values_db[start:], baseline)
     if line is None:

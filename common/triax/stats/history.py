@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
+from typing import Any
 
 from triax.stats.baseline import rounding_sigma_db
 from triax.stats.capability import Capability, capability
 from triax.stats.causes import Cause, Context
-from triax.stats.drift import REMEMBERED_BATCHES, ChartDesign, ControlChart
-from triax.stats.fall import Fall
+from triax.stats.drift import ChartDesign, ControlChart
+from triax.stats.fall import ChartedBatch, Track
 from triax.stats.forecast import Forecast
 
 
@@ -29,9 +30,9 @@ class Review:
     """A chart after the last batch of a history, and all that it showed on the way."""
 
     chart: ControlChart
-    means_db: list[float]
-    lines_db: list[tuple[float, float, float, float] | None]
-    """For each batch with a baseline: centre, EWMA, EWMA limit and step limit."""
+    batches: list[ChartedBatch]
+    figures: list[dict[str, Any]]
+    """How the chart stood after each batch."""
     alarms: list[Alarm]
     first_fail: Forecast | None
     mean_zero: Forecast | None
@@ -47,46 +48,27 @@ def review(
     """Charts the margins of each batch, oldest first. Contexts and names are one for each batch."""
     design = design or ChartDesign()
     means_db = [fmean(batch) for batch in batches]
-    gaps_db = [mean_db - min(batch) for mean_db, batch in zip(means_db, batches, strict=True)]
     if "min_sigma_db" not in design.model_fields_set:
         min_sigma_db = max(design.min_sigma_db, rounding_sigma_db(means_db))
         design = design.model_copy(update={"min_sigma_db": min_sigma_db})
-    if not any(contexts):
-        contexts = ()
     names = names or [f"batch {number}" for number in range(1, len(batches) + 1)]
-    chart = ControlChart()
-
-    def latest(count: int) -> slice:
-        return slice(max(count - REMEMBERED_BATCHES, 0), count)
-
-    def fall_from(began_at: int) -> tuple[Fall, int]:
-        """Returns the fall up to the latest batch, and the batch with which it began."""
-        assert chart.baseline
-        span = latest(chart.count)
-        began = max(began_at - span.start, 0)
-        fall = Fall(
-            chart.baseline, means_db[span], began, names[began_at], gaps_db[span], contexts[span]
-        )
-        dated = fall.dated_by_suspect(names[span])
-        return dated, began_at + dated.began - fall.began
-
-    lines_db: list[tuple[float, float, float, float] | None] = []
+    columns = (names, means_db, map(min, batches), contexts or [{}] * len(batches))
+    charted = list(map(ChartedBatch, range(len(batches)), *columns))
+    track, figures = Track(), []
     alarms: list[Alarm] = []
     signals: tuple[str, ...] = ()
-    for index, mean_db in enumerate(means_db):
-        alarm_at, began_at = chart.alarm_at, chart.began_at
-        chart.add(mean_db, design, contexts[latest(index + 1)])
-        moving_db = (chart.ewma_db, chart.ewma_limit_db, chart.step_limit_db)
-        lines_db.append((chart.baseline.centre_db, *moving_db) if chart.baseline else None)
-        if alarm_at is None or began_at is None:
-            signals = chart.signals
-        elif not chart.alarm:
-            fall, began_at = fall_from(began_at)
-            alarms.append(Alarm(alarm_at, signals, began_at, index, fall.cause()))
+    for batch in charted:
+        alarm_at = track.chart.alarm_at
+        track.add(batch, design)
+        figures.append(track.chart.figures())
+        if alarm_at is None:
+            signals = track.chart.signals
+        elif not track.chart.alarm:
+            fall = track.fall().dated_by_suspect()
+            alarms.append(Alarm(alarm_at, signals, fall.first.number, batch.number, fall.cause))
     first_fail = mean_zero = None
-    if chart.alarm_at is not None and chart.began_at is not None:
-        fall, began_at = fall_from(chart.began_at)
-        cause = fall.cause()
-        alarms.append(Alarm(chart.alarm_at, signals, began_at, None, cause))
-        first_fail, mean_zero = fall.first_failing_part(cause), fall.mean_reaches_zero()
-    return Review(chart, means_db, lines_db, alarms, first_fail, mean_zero, capability(batches))
+    if track.chart.alarm_at is not None:
+        fall = track.fall().dated_by_suspect()
+        alarms.append(Alarm(track.chart.alarm_at, signals, fall.first.number, None, fall.cause))
+        first_fail, mean_zero = fall.forecasts()
+    return Review(track.chart, charted, figures, alarms, first_fail, mean_zero, capability(batches))

@@ -67,13 +67,4 @@ class DriftWatch:
     def _assess(self, summary: BatchSummary, charts: ProductCharts) -> DriftAssessed:
         before = self._archive.messages(DriftAssessed, batch_id=summary.batch_id, last=1)
         revision = 1 + max((each.revision for each in before), default=0)
-        bands = charts.assess(summary, self._checks)
-        leading = min(bands, key=lambda band: band.urgency)
-        return DriftAssessed.about(
-            summary,
-            summary.at_s,
-            revision,
-            revision=revision,
-            bands=bands,
-            spectrum_change=charts.spectrum_change(leading.suspect),
-        )
+        return charts.assess(summary, self._checks, revision)

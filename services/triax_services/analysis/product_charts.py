@@ -1,27 +1,26 @@
 """The charts of one product on one line, and what they say of its latest batch."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import TypeVar
 
 import numpy as np
 
 from triax.messages.batches import BandSummary, BatchSummary
-from triax.messages.drift import PEAK, BandDrift, SpectrumChange, Suspect
-from triax.stats.baseline import Baseline
-from triax.stats.causes import STATION
+from triax.messages.drift import PEAK, BandDrift, DriftAssessed, SpectrumChange
+from triax.stats.causes import STATION, Suspect
 from triax.stats.change import rising_span
-from triax.stats.drift import REMEMBERED_BATCHES, ChartDesign, ControlChart
-from triax.stats.fall import Fall
+from triax.stats.drift import REMEMBERED_BATCHES, ChartDesign
+from triax.stats.fall import ChartedBatch, Fall, Track
 from triax.stats.forecast import forecast_keys
 from triax_services.analysis.check_standards import CheckStandards
 
-T = TypeVar("T")
 BandKey = tuple[float, float, str]
 
 # A long drift pushes the steady batches out of memory. Fewer than these renew no usual spectrum.
 _FEWEST_USUAL_BATCHES = 10
+# One batch scatters too much to show where a slow drift lies.
+_AVERAGED_BATCHES = 10
 
 
 def band_key(band: BandSummary) -> BandKey:
@@ -46,152 +45,128 @@ def charted_bands(summary: BatchSummary) -> tuple[BandSummary, ...]:
 
 
 @dataclass
-class RecentBatch:
-    """What the cause and the forecast of a drift need to know of a batch."""
-
-    name: str
-    at_s: float
-    context: dict[str, str]
-    stations: tuple[str, ...]
-    gaps_db: list[float]
-    """For each band, how far the worst result lay below the mean."""
-
-
-@dataclass
 class ProductCharts:
-    """A chart for each band, with the latest batches. Each list ends with the latest one."""
+    """A chart for each band, with the spectra of the latest batches."""
 
-    charts: list[ControlChart] = field(default_factory=list)
-    recent: list[RecentBatch] = field(default_factory=list)
-    began: dict[int, RecentBatch] = field(default_factory=dict)
-    """By a chart's index, the batch with which its latest fall began. It may outlast `recent`."""
+    tracks: list[Track] = field(default_factory=list)
     bins: list[tuple[float, float]] = field(default_factory=list)
-    levels_db: list[list[float]] = field(default_factory=list)
-    """The spectra of the latest batches."""
+    levels_db: dict[int, list[float]] = field(default_factory=dict)
+    """The spectra, by their batches' numbers."""
     usual_db: list[float] = field(default_factory=list)
     """The median spectrum before the drift, or before the latest batch where there is none."""
 
     def add(self, summary: BatchSummary, design: ChartDesign) -> None:
         bands = charted_bands(summary)
-        self.charts = self.charts or [ControlChart() for _ in bands]
-        context = dict(summary.context)
+        self.tracks = self.tracks or [Track() for _ in bands]
+        number, context = self.tracks[0].chart.count, dict(summary.context)
         if len(summary.stations) == 1:
             context[STATION] = summary.stations[0]
-        gaps_db = [band.mean_margin_db - band.worst_margin_db for band in bands]
-        latest = RecentBatch(summary.batch, summary.at_s, context, summary.stations, gaps_db)
-        _remember(self.recent, latest)
-        contexts = [batch.context for batch in self.recent]
-        shared_design = design.shared_by(len(bands))
-        for index, (chart, band) in enumerate(zip(self.charts, bands, strict=True)):
-            chart.add(band.mean_margin_db, shared_design, contexts)
-            if 0 < chart.fallen_batches <= len(self.recent):
-                self.began[index] = self.recent[-chart.fallen_batches]
-        self._add_spectrum(summary)
+        for track, band in zip(self.tracks, bands, strict=True):
+            batch = ChartedBatch(
+                *(number, summary.batch, band.mean_margin_db, band.worst_margin_db, context),
+                *(summary.batch_id, summary.at_s, summary.stations),
+            )
+            track.add(batch, design.shared_by(len(bands)))
+        self._add_spectrum(summary, number)
 
-    def assess(self, summary: BatchSummary, checks: CheckStandards) -> tuple[BandDrift, ...]:
-        """Returns each band's state after the batch that was added last, which is `summary`."""
-        bands = charted_bands(summary)
-        return tuple(self._assess_band(index, band, checks) for index, band in enumerate(bands))
-
-    def spectrum_change(self, suspect: Suspect | None) -> tuple[SpectrumChange, ...]:
-        """Holds the latest batch against the usual spectrum, or the suspect's latest if any."""
-        if not self.usual_db or self.charts[0].baseline is None:
-            return ()
-        levels_db = self.levels_db[-1]
-        for batch, of_batch_db in zip(self.recent[::-1], self.levels_db[::-1], strict=False):
-            if suspect and batch.context.get(suspect.context) == suspect.value:
-                levels_db = of_batch_db
-                break
-        rises_db = np.subtract(levels_db, self.usual_db).tolist()
-        return tuple(
-            SpectrumChange(start_hz=start_hz, stop_hz=stop_hz, rise_db=rise_db)
-            for (start_hz, stop_hz), rise_db in zip(self.bins, rises_db, strict=True)
+    def assess(self, summary: BatchSummary, checks: CheckStandards, revision: int) -> DriftAssessed:
+        """Says how the charts stand after the batch that was added last, which is `summary`."""
+        found = [
+            self._assess_band(track, band, checks)
+            for track, band in zip(self.tracks, charted_bands(summary), strict=True)
+        ]
+        _, of_leading_db = min(found, key=lambda each: each[0].urgency)
+        latest = self.tracks[0].batches[-1:]
+        slices = (
+            zip(self.bins, *self._rises_db(latest), np.mean(of_leading_db, axis=0), strict=True)
+            if of_leading_db
+            else ()
+        )
+        return DriftAssessed.about(
+            summary,
+            summary.at_s,
+            revision,
+            revision=revision,
+            context=latest[0].context,
+            bands=[band for band, _ in found],
+            spectrum_change=[
+                SpectrumChange(start_hz=start, stop_hz=stop, rise_db=own_db, mean_rise_db=mean_db)
+                for (start, stop), own_db, mean_db in slices
+            ],
+            averaged_batches=len(of_leading_db),
         )
 
-    def _add_spectrum(self, summary: BatchSummary) -> None:
+    def _add_spectrum(self, summary: BatchSummary, number: int) -> None:
         bins = [(each.start_hz, each.stop_hz) for each in summary.spectrum]
         if bins != self.bins:
-            self.bins, self.levels_db, self.usual_db = bins, [], []
-        _remember(self.levels_db, [each.level_db for each in summary.spectrum])
-        unusual = max(1, *(chart.fallen_batches for chart in self.charts))
-        before_db = self.levels_db[:-unusual]
+            self.bins, self.levels_db, self.usual_db = bins, {}, []
+        self.levels_db[number] = [each.level_db for each in summary.spectrum]
+        self.levels_db.pop(number - REMEMBERED_BATCHES, None)
+        unusual = max(1, *(track.chart.fallen_batches for track in self.tracks))
+        before_db = list(self.levels_db.values())[:-unusual]
         may_be_few = unusual == 1 or not self.usual_db
         if len(before_db) >= (1 if may_be_few else _FEWEST_USUAL_BATCHES):
             self.usual_db = np.median(before_db, axis=0).tolist()
 
-    def _assess_band(self, index: int, band: BandSummary, checks: CheckStandards) -> BandDrift:
-        chart = self.charts[index]
-        figures: dict[str, object] = {
+    def _rises_db(self, batches: list[ChartedBatch]) -> list[list[float]]:
+        """Holds the spectra of the last few of these batches against the usual one, if any."""
+        return [
+            np.subtract(self.levels_db[each.number], self.usual_db).tolist()
+            for each in batches[-_AVERAGED_BATCHES:]
+            if each.number in self.levels_db and self.usual_db and self.tracks[0].chart.baseline
+        ]
+
+    def _assess_band(
+        self, track: Track, band: BandSummary, checks: CheckStandards
+    ) -> tuple[BandDrift, list[list[float]]]:
+        """Returns the band's state, and the rises of the spectra that show it best."""
+        figures = track.chart.figures() | {
             **band.model_dump(include={"start_hz", "stop_hz", "quantity", "limit_db"}),
             "margin_db": band.mean_margin_db,
-            "baseline_batches": len(chart.learnt_db),
-            "frozen": chart.frozen,
-            "alarm": chart.alarm,
-            "signals": chart.signals,
+            "signals": track.chart.signals,
         }
-        if chart.baseline:
-            figures |= {
-                "centre_db": chart.baseline.centre_db,
-                "sigma_db": chart.baseline.sigma_db,
-                "ewma_db": chart.ewma_db,
-                "ewma_limit_db": chart.ewma_limit_db,
-                "step_limit_db": chart.step_limit_db,
-            }
-        if chart.baseline and chart.alarm:
-            fall = self._fall(index, chart.baseline, checks)
-            dated = fall.dated_by_suspect([batch.name for batch in self.recent])
-            began = self.began[index] if dated.began == fall.began else self.recent[dated.began]
-            figures |= {"began_batch": began.name, "began_at_s": began.at_s}
-            figures |= self._where(chart.fallen_batches, band)
-            figures |= _cause_and_forecasts(dated, band)
-        return BandDrift.model_validate(figures)
+        fall = _with_checks(track.fall(), checks).dated_by_suspect() if track.chart.alarm else None
+        rises_db = self._rises_db(fall.low_batches if fall else track.batches)
+        if fall:
+            figures |= _fall_keys(fall) | self._where(rises_db, band)
+            if band.quantity != PEAK:  # with no limit, nothing can fail
+                figures |= forecast_keys(*fall.forecasts())
+        return BandDrift.model_validate(figures), rises_db
 
-    def _fall(self, index: int, baseline: Baseline, checks: CheckStandards) -> Fall:
-        chart = self.charts[index]
-        fallen = self.recent[-chart.fallen_batches :]
-        steady = self.recent[: -chart.fallen_batches]
-        before_s = (steady[-1] if steady else self.began[index]).at_s
-        # A check from the first half of a slow fall would clear a bench that has moved since.
-        after_s = fallen[(len(fallen) - 1) // 2].at_s
-        stations = sorted({station for batch in fallen for station in batch.stations})
-        return Fall(
-            baseline,
-            chart.recent_db,
-            began=max(len(chart.recent_db) - chart.fallen_batches, 0),
-            began_name=self.began[index].name,
-            gaps_db=[batch.gaps_db[index] for batch in self.recent],
-            contexts=[batch.context for batch in self.recent],
-            check_rises_db={each: checks.rise_db(each, before_s, after_s) for each in stations},
-        )
-
-    def _where(self, fallen: int, band: BandSummary) -> dict[str, float]:
+    def _where(self, rises_db: list[list[float]], band: BandSummary) -> dict[str, float]:
         """Finds the stretch of the band in which the spectrum has risen most."""
-        if not self.usual_db:
-            return {}
-        rises_db = np.mean(self.levels_db[-fallen:], axis=0) - self.usual_db
         inside = [
             index
             for index, (start_hz, stop_hz) in enumerate(self.bins)
             if start_hz < band.stop_hz and stop_hz > band.start_hz
         ]
-        span = rising_span(rises_db[inside].tolist())
+        span = rising_span(np.mean(rises_db, axis=0)[inside].tolist() if rises_db else [])
         if span is None:
             return {}
         first, worst, last = (self.bins[inside[index]] for index in span)
         return {"where_start_hz": first[0], "where_stop_hz": last[1], "worst_rise_hz": fmean(worst)}
 
 
-def _cause_and_forecasts(fall: Fall, band: BandSummary) -> dict[str, object]:
-    cause = fall.cause()
-    figures: dict[str, object] = {"evidence": cause.evidence}
-    if cause.suspect:
-        figures["suspect"] = Suspect(context=cause.suspect.context, value=cause.suspect.value)
-    if band.quantity != PEAK:  # with no limit, nothing can fail
-        figures |= forecast_keys("batches_to_first_fail", fall.first_failing_part(cause))
-        figures |= forecast_keys("batches_to_zero", fall.mean_reaches_zero())
-    return figures
+def _with_checks(fall: Fall, checks: CheckStandards) -> Fall:
+    """Adds how far each station's check standard has moved during the fall."""
+    since = fall.batches[fall.began :]
+    before_s = (fall.batches[fall.began - 1] if fall.began else fall.first).at_s
+    # A check from the first half of a slow fall would clear a bench that has moved since.
+    after_s = since[(len(since) - 1) // 2].at_s
+    stations = sorted({station for batch in since for station in batch.stations})
+    rises_db = {each: checks.rise_db(each, before_s, after_s) for each in stations}
+    return replace(fall, check_rises_db=rises_db)
 
 
-def _remember(latest: list[T], value: T) -> None:
-    latest.append(value)
-    del latest[:-REMEMBERED_BATCHES]
+def _fall_keys(fall: Fall) -> dict[str, object]:
+    cause, example = fall.cause, fall.low_batches[-1]
+    named = {"suspect": cause.suspect, "likeliest": cause.likeliest}
+    return {
+        **{key: it and Suspect(context=it.context, value=it.value) for key, it in named.items()},
+        "evidence": cause.evidence,
+        "began_batch": fall.first.name,
+        "began_at_s": fall.first.at_s,
+        "low_batch": example.name,
+        "low_batch_id": example.batch_id,
+        "low_margin_db": example.mean_db,
+    }

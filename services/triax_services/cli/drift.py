@@ -99,7 +99,7 @@ def command(
     if plot:
         from triax_services.reports.drift_plot import save_drift_plot
 
-        save_drift_plot(plot, [(each.label, each.series.names, each.found) for each in charts])
+        save_drift_plot(plot, [(each.label, each.found) for each in charts])
     if as_json:
         for name, of_product in charts_of.items():
             print_json(_product_row(name, of_product))
@@ -133,17 +133,15 @@ def _product_row(product: str, charts: list[_Chart]) -> dict[str, Any]:
 
 
 def _first_alarm_keys(chart: _Chart | None) -> dict[str, Any]:
-    keys: dict[str, Any] = {"first_alarm_batch": None, "began_batch": None}
-    if chart and chart.found.alarms:
-        names, first = chart.series.names, chart.found.alarms[0]
-        keys = {"first_alarm_batch": names[first.at], "began_batch": names[first.began_at]}
-    return keys | forecast_keys("batches_to_zero", chart.found.mean_zero if chart else None)
+    first = _alarm_row(chart.series, chart.found.alarms[0]) if chart and chart.found.alarms else {}
+    return {"first_alarm_batch": first.get("batch"), "began_batch": first.get("began_batch")}
 
 
 def _outlook_keys(chart: _Chart | None) -> dict[str, Any]:
-    latest = chart.found.alarms[-1] if chart and chart.found.alarms else None
-    forecast = chart.found.first_fail if chart else None
-    return _cause_keys(latest) | forecast_keys("batches_to_first_fail", forecast)
+    if not chart or not chart.found.alarms:
+        return _cause_keys(None) | forecast_keys(None, None)
+    found = chart.found
+    return _cause_keys(found.alarms[-1]) | forecast_keys(found.first_fail, found.mean_zero)
 
 
 def _cause_keys(alarm: Alarm | None) -> dict[str, Any]:
@@ -155,20 +153,12 @@ def _cause_keys(alarm: Alarm | None) -> dict[str, Any]:
 
 
 def _chart_row(chart: _Chart) -> dict[str, Any]:
-    control, series = chart.found.chart, chart.series
-    baseline = control.baseline
+    series = chart.series
     return {
         "line": series.line,
         "band": series.band,
         "batches": len(series.names),
-        "baseline_batches": len(control.learnt_db),
-        "frozen": control.frozen,
-        "centre_db": baseline and baseline.centre_db,
-        "sigma_db": baseline and baseline.sigma_db,
-        "ewma_db": baseline and control.ewma_db,
-        "ewma_limit_db": baseline and control.ewma_limit_db,
-        "step_limit_db": baseline and control.step_limit_db,
-        "alarm": control.alarm,
+        **chart.found.chart.figures(),
         "alarms": [_alarm_row(series, alarm) for alarm in chart.found.alarms],
         **_first_alarm_keys(chart),
         **_outlook_keys(chart),
@@ -213,17 +203,15 @@ def _cells(chart: _Chart) -> tuple[str | Text, ...]:
 def _alarm_text(chart: _Chart, alarm: Alarm) -> str:
     row, found = _alarm_row(chart.series, alarm), chart.found
     day = f" ({row['began_date']})" if row["began_date"] else ""
-    sentences = [f"alarm at {row['batch']}; the fall began at about {row['began_batch']}{day}."]
-    is_standing = alarm.ended_at is None
-    if is_standing and found.first_fail:
-        sentences.append(first_fail_text(found.first_fail))
-    if alarm.cause.evidence:
-        sentences.append(alarm.cause.evidence)
-    if not is_standing:
-        sentences.append(f"The margin was back by {row['ended_batch']}.")
-    elif found.mean_zero:
-        sentences.append(mean_zero_text(found.mean_zero))
-    return f"{chart.label}: {' '.join(sentences)}"
+    first_fail = found.first_fail if alarm.ended_at is None else None
+    sentences = (
+        f"alarm at {row['batch']}; the fall began at about {row['began_batch']}{day}.",
+        first_fail_text(first_fail),
+        alarm.cause.evidence,
+        mean_zero_text(first_fail, found.mean_zero),
+        row["ended_batch"] and f"The margin was back by {row['ended_batch']}.",
+    )
+    return f"{chart.label}: {' '.join(filter(None, sentences))}"
 
 
 def _figure(form: str, value: float | None) -> str:

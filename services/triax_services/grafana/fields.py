@@ -55,6 +55,7 @@ OUTCOMES = words(
     | {"no-limit": ("no limit", "text")}
 )
 COLOURED_TEXT: Style = {"custom.cellOptions": {"type": "color-text"}}
+WRAPPED_TEXT: Style = {"custom.cellOptions": {"type": "auto", "wrapText": True}}
 
 
 def fixed_colour(colour: str) -> Style:

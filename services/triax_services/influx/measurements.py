@@ -21,6 +21,7 @@ from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed, 
 from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.roster import ProcessState
 from triax.rf.judgement import BandMargin, SpectrumBin
+from triax.stats.drift import lies_low
 from triax.views.batch import Batch
 from triax_services.influx.rows import Row
 
@@ -129,11 +130,13 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
         yield band_row.with_fields(
             **_fields(band, "limit_db", "margin_db", "baseline_batches", "frozen", "centre_db"),
             **_fields(band, "sigma_db", "ewma_db", "ewma_limit_db", "step_limit_db"),
-            **_fields(band, "where_start_hz", "where_stop_hz", "evidence"),
+            **_fields(band, "where_start_hz", "where_stop_hz", "evidence", "low_batch"),
             **_fields(band, "batches_to_zero", "batches_to_zero_low", "batches_to_zero_high"),
             **_fields(band, "batches_to_first_fail"),
             **_fields(band, "batches_to_first_fail_low", "batches_to_first_fail_high"),
+            first_fail=band.first_fail.when() if band.first_fail else "",
             alarm=int(band.alarm),
+            low=lies_low(band.margin_db, drift.context, dict(band), band.fallen),
             signals="; ".join(band.signals),
             began_batch=band.began_batch or "",
             began_ms=None if band.began_at_s is None else band.began_at_s * 1000,
@@ -144,6 +147,7 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
     for slice_row, change in _sliced(row, "spectrum_change", drift.spectrum_change):
         yield slice_row.with_fields(
             rise_db=change.rise_db,
+            mean_rise_db=change.rise_db if change.mean_rise_db is None else change.mean_rise_db,
             alarm=int(drift.leading.alarm),
             chart=chart,
             slice=format_band(change.start_hz, change.stop_hz),

@@ -8,8 +8,6 @@ from urllib.parse import urlencode
 from triax.archive.alerts import newest_first
 from triax.base.units import format_band, format_margin
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
-from triax.stats.causes import name_of
-from triax.stats.forecast import Forecast, batches_ahead, mean_zero_text
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
 
@@ -33,16 +31,12 @@ def drifts(look: Look) -> Iterator[Finding]:
 def _drift(look: Look, assessed: DriftAssessed) -> Stands:
     """The suspect often shows only some batches after the alarm. People hear of each one once."""
     alert, suspect = look.standing.get("drift", assessed.subject), assessed.leading.suspect
-    title, named = (
-        f"{assessed.product} is drifting on {assessed.line}",
-        alert.named if alert else (),
-    )
-    is_new = False
+    title = f"{assessed.product} is drifting on {assessed.line}"
+    named, is_new = alert.named if alert else (), False
     if suspect:
-        name = name_of(suspect.context, suspect.value)
-        title += f": suspect {name}"
-        is_new = name not in named and not (alert and alert.title == title)
-        named = tuple(dict.fromkeys((*named, name)))
+        title += f": suspect {suspect.name}"
+        is_new = suspect.name not in named and not (alert and alert.title == title)
+        named = tuple(dict.fromkeys((*named, suspect.name)))
     content = _content(assessed, title, named)
     return Stands("drift", assessed.subject, content, assessed.id, "notify" if is_new else "reword")
 
@@ -53,12 +47,11 @@ def _forecast(look: Look, assessed: DriftAssessed, n: int) -> Iterator[Finding]:
         _ahead(assessed),
         look.settings.alerts.forecast_batches,
     )
-    if ahead == math.inf:
-        outlook = "has no failing part in sight"
-    elif ahead:
-        outlook = f"will give a failing part {batches_ahead(ahead)}"
-    else:
-        outlook = "gives failing parts"
+    forecast = assessed.leading.first_fail
+    outlook = "gives failing parts" if forecast else "has no failing part in sight"
+    if forecast and forecast.batches:
+        verb = "could" if forecast.is_vague else "is expected to"
+        outlook = f"{verb} give a failing part {forecast.when()}"
     content = _content(assessed, f"{assessed.product} on {assessed.line} {outlook}")
     occasion = assessed.id if 0 < ahead <= horizon else None
     yield Stands("forecast", subject, content, occasion, "reword")
@@ -75,31 +68,28 @@ def _ahead(assessed: DriftAssessed) -> float:
 def _content(assessed: DriftAssessed, title: str, named: tuple[str, ...] = ()) -> Content:
     """Words an alert: the forecast first, then the cause, then each band that drifts."""
     leading = assessed.leading
-    sentences = [leading.outlook, leading.evidence]
-    for band in sorted(assessed.bands, key=lambda each: each.urgency):
-        if band.alarm:
-            sentences += _band_sentences(band)
+    drifting = [band for band in sorted(assessed.bands, key=lambda it: it.urgency) if band.alarm]
+    sentences = [leading.outlook, leading.evidence, *map(_band_text, drifting)]
     return Content(
         title=title,
         named=named,
         text=" ".join(filter(None, sentences)),
         page="/drift?" + urlencode({"product": assessed.product, "line": assessed.line}),
-        margin_db=None if leading.quantity == PEAK else leading.margin_db,
+        margin_db=None if leading.quantity == PEAK else leading.low_margin_db,
         frequency_hz=leading.worst_rise_hz or (leading.start_hz + leading.stop_hz) / 2,
-        **assessed.model_dump(include={"product", "line", "batch", "batch_id"}),
+        product=assessed.product,
+        line=assessed.line,
+        batch=leading.low_batch or "",
+        batch_id=leading.low_batch_id or "",
     )
 
 
-def _band_sentences(band: BandDrift) -> list[str]:
+def _band_text(band: BandDrift) -> str:
     quantity = "attenuation" if band.quantity == PEAK else "margin"
-    sentences = [
-        f"From {format_band(band.start_hz, band.stop_hz)} the latest batch's mean {quantity} is "
-        f"{format_margin(band.margin_db)}, against a baseline of {format_margin(band.centre_db)}."
-    ]
-    if band.began_batch is not None:
-        where = f", {band.where}" if band.where else ""
-        sentences.append(f"It began to fall at about batch {band.began_batch}{where}.")
-    low, high = band.batches_to_zero_low, band.batches_to_zero_high
-    if band.batches_to_zero and low is not None and high is not None:
-        sentences.append(mean_zero_text(Forecast(band.batches_to_zero, low, high)))
-    return sentences
+    low = f", and batch {band.low_batch} had a mean of {format_margin(band.low_margin_db)}"
+    return (
+        f"From {format_band(band.start_hz, band.stop_hz)} the {quantity} has a baseline of "
+        f"{format_margin(band.centre_db)}{low if band.low_batch else ''}. It began to fall at "
+        f"about batch {band.began_batch}{', ' if band.where else ''}{band.where}. "
+        f"{band.mean_outlook}"
+    ).rstrip()

@@ -5,6 +5,7 @@ from bisect import bisect_left
 
 from triax.base.context import format_context
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
+from triax.stats.drift import lies_low
 from triax_services.console.charts.model import Figure, Series, Span, drawn, series
 from triax_services.console.pages.formatting import charted_value, local_time
 
@@ -34,17 +35,19 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
         return series(name, role, at, [getattr(band, field) for band in bands])
 
     times_s = [batch.at_s for batch in batches]
-    was_reset = bool(resets) and resets[-1].at_s > times_s[-1]
-    horizon = max(_FEWEST_BATCHES_AHEAD, len(at) // 3)
-    forecast = [] if was_reset else _forecast(latest, at[-1], horizon)
-    first_failure = [] if was_reset else _first_failure(latest, at[-1], horizon)
-    ahead = [x for each in forecast for x in each.x] + [span.stop for span in first_failure]
-    end = max([at[-1], *ahead])
-    alarms = [band.margin_db if band.alarm else math.nan for band in bands]
+    now, stands = at[-1], not (resets and resets[-1].at_s > times_s[-1])
+    first_failure = []
+    if stands and latest.first_fail and latest.first_fail.batches:
+        name, soonest, last = latest.first_fail.shaded(len(at))
+        first_failure = [Span(name=name, role="failure", start=now + soonest, stop=now + last)]
+    forecast = _mean_forecast(latest, now) if stands and latest.mean_outlook else []
+    end = max(
+        [now, *(span.stop for span in first_failure), *(x for each in forecast for x in each.x)]
+    )
     lines = [
         series(title, "points", at, [band.margin_db for band in bands], notes, links),
-        series("In alarm", "alarm", at, alarms, notes, links),
-        *([] if was_reset else _suspects_batches(points)),
+        series("In alarm", "alarm", at, _low_margins_db(points), notes, links),
+        *(_suspects_batches(points) if stands else []),
         line("EWMA", "envelope", "ewma_db"),
         line("Baseline", "centre", "centre_db"),
         line("EWMA limit", "control", "ewma_limit_db"),
@@ -57,9 +60,7 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
         for each in resets
         if each.at_s > times_s[0]
     ]
-    marks += [
-        ("drift began", x) for x in at if latest.alarm and batches[x].batch == latest.began_batch
-    ]
+    marks += [("drift began", x) for x in at if times_s[x] == latest.began_at_s]
     return Figure(
         y_title=f"{title}, dB",
         y_range=_y_range(lines),
@@ -69,26 +70,29 @@ def control_chart(history: list[DriftAssessed], place: int, resets: list[Baselin
     )
 
 
+def _low_margins_db(points: list[tuple[DriftAssessed, BandDrift]]) -> list[float]:
+    """Picks the batches that are part of an alarm. Its suspect may have been named only later."""
+    margins_db, fallen = [], None
+    for batch, band in reversed(points):
+        fallen = (fallen or band.fallen) if band.alarm else None
+        is_low = lies_low(band.margin_db, batch.context, dict(band), fallen)
+        margins_db.append(band.margin_db if is_low else math.nan)
+    return margins_db[::-1]
+
+
 def _suspects_batches(points: list[tuple[DriftAssessed, BandDrift]]) -> list[Series]:
-    """Rings the batches that were made with the suspect, so that the evidence can be seen."""
-    suspect = points[-1][1].suspect
-    if suspect is None:
-        return []
-    margins_db = [
-        band.margin_db if batch.context.get(suspect.context) == suspect.value else math.nan
-        for batch, band in points
+    """Rings the batches that were made with the suspect, unless all were."""
+    suspect = points[-1][1].fallen
+    own = [
+        at
+        for at, (batch, _) in enumerate(points)
+        if suspect and batch.context.get(suspect.context) == suspect.value
     ]
-    name = f"Made with {suspect.context} {suspect.value}"
-    return [series(name, "suspect", range(len(points)), margins_db)]
-
-
-def _first_failure(band: BandDrift, now: int, horizon: int) -> list[Span]:
-    """Shades the batches in which the first failing part is expected, up to the horizon."""
-    low, high = band.batches_to_first_fail_low, band.batches_to_first_fail_high
-    if low is None or not high or low >= horizon:
+    if not suspect or len(own) == len(points):
         return []
-    stop = now + min(high, horizon)
-    return [Span(name="first failure (90 %)", role="failure", start=now + low, stop=stop)]
+    return [
+        series(f"Made with {suspect.name}", "suspect", own, [points[at][1].margin_db for at in own])
+    ]
 
 
 def _y_range(lines: list[Series]) -> tuple[float, float]:
@@ -108,16 +112,15 @@ def _short(name: str) -> str:
     return name if len(name) <= _TICK_LETTERS else f"…{name[1 - _TICK_LETTERS :]}"
 
 
-def _forecast(band: BandDrift, now: int, horizon: int) -> list[Series]:
-    """Draws straight lines from the present margin to zero, cut off at the horizon."""
-    start_db = band.margin_db if band.ewma_db is None else min(band.margin_db, band.ewma_db)
+def _mean_forecast(band: BandDrift, now: int) -> list[Series]:
+    """Draws straight lines from the fallen batches' level to zero, as far as a part may last."""
+    start_db = min(each for each in (band.low_margin_db, band.margin_db) if each is not None)
     if not band.batches_to_zero or start_db <= 0:
         return []
+    horizon = max(_FEWEST_BATCHES_AHEAD, 2 * (band.batches_to_first_fail_high or 0), now / 3)
 
     def tip(batches: float) -> tuple[float, float]:
-        if batches <= horizon:
-            return now + batches, 0.0
-        return now + horizon, start_db * (1 - horizon / batches)
+        return now + min(batches, horizon), start_db * (1 - horizon / max(batches, horizon))
 
     soonest, likely = tip(band.batches_to_zero_low or 0), tip(band.batches_to_zero)
     last = tip(band.batches_to_zero_high or math.inf)

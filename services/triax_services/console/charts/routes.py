@@ -11,7 +11,7 @@ from triax.messages.drift import BaselineReset, chart_subject
 from triax_services.console.charts import traces
 from triax_services.console.charts.control import control_chart
 from triax_services.console.charts.model import Figure
-from triax_services.console.charts.spectrum import BATCHES_AVERAGED, spectrum_change_chart
+from triax_services.console.charts.spectrum import spectrum_change_chart
 from triax_services.console.context import Line, ResultInPath, StationInPath
 from triax_services.console.pages.languages import ENGLISH, translator
 from triax_services.console.pages.supervisor import CHARTED_BATCHES, BatchCount
@@ -95,7 +95,7 @@ def drift(
 
 @router.get("/spectrum-change")
 def spectrum_change(product: str, line: str, access: Line) -> Figure:
-    history = browsing.drift_history(access.archive, product, line, BATCHES_AVERAGED)
-    if not history or not history[-1].spectrum_change:
+    latest = browsing.chart(access.archive, product, line).latest
+    if not latest or not latest.spectrum_change:
         raise HTTPException(404, "this product has no baseline yet")
-    return spectrum_change_chart(history)
+    return spectrum_change_chart(latest)

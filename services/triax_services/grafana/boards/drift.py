@@ -47,20 +47,20 @@ def board() -> dashboard.Dashboard:
 
 
 def _bands_now() -> Panel:
-    return panels.rows(
+    panel = panels.rows(
         "Where each band stands",
         "After the latest batch, or empty after a reset. The batch mean is a margin, or the "
-        "attenuation where the band says so. The first failing part comes between soonest and "
-        "latest nine times in ten, if the trend goes on.",
-        f"""SELECT "alarm" AS "drifting", "batches_to_first_fail" AS "batches to first failure",
-            "batches_to_first_fail_low" AS "soonest", "batches_to_first_fail_high" AS "latest",
+        "attenuation where the band says so. That batch may be sound in a product that drifts.",
+        f"""SELECT "alarm" AS "drifting", "first_fail" AS "first failing part",
             "began_batch" AS "since batch", "where_start_hz" AS "from", "where_stop_hz" AS "to",
-            "evidence" AS "why", "batch", "margin_db" AS "batch mean (dB)",
-            "centre_db" AS "baseline (dB)", "baseline_batches" AS "batches in baseline",
-            "batches_to_zero" AS "batches to zero"
+            "evidence" AS "why", "low_batch" AS "last low batch",
+            "batch" AS "latest batch", "margin_db" AS "batch mean (dB)",
+            "centre_db" AS "baseline (dB)", "baseline_batches" AS "batches in baseline"
             FROM "drift" {_WHERE} AND {CHARTED_OR_RESET} GROUP BY "band" {LATEST}""",
         height=6,
     )
+    fields.set_style(panel, ["first failing part", "why"], fields.WRAPPED_TEXT)
+    return panel
 
 
 def _control_chart() -> Panel:
@@ -68,12 +68,12 @@ def _control_chart() -> Panel:
     panel = panels.margin_chart(
         "Control chart, $band",
         "A product drifts when the EWMA falls below its limit, or one batch below the step limit. "
-        "The lines begin with the baseline.",
+        "Red marks the low batches of an alarm. The lines begin with the baseline.",
         "$col",
         f'SELECT "margin_db" AS "batch mean" {source}',
         f"""SELECT "ewma_db" AS "EWMA", "centre_db" AS "centre", "ewma_limit_db" AS "EWMA limit",
             "step_limit_db" AS "step limit" {source} AND "sigma_db" > 0""",
-        f'SELECT "margin_db" AS "drift" {source} AND "alarm" = 1',
+        f'SELECT "margin_db" AS "drift" {source} AND "low" = true',
     )
     styles = {
         "batch mean": fields.line_style("text"),
@@ -95,8 +95,7 @@ def _control_chart() -> Panel:
 def _spectrum_change() -> Panel:
     panel = panels.timeline(
         "Change from the baseline by frequency",
-        "A row for each slice of the sweep, and a cell for each batch. While there is a suspect, "
-        "it is the suspect's latest batch. Higher is leakier.",
+        "A row for each slice of the sweep, and a cell for each batch. Higher is leakier.",
         "$tag_bin",
         f'SELECT "rise_db" AS "change" FROM "spectrum_change" {_WHERE} AND {COUNTS} GROUP BY "bin"',
     )

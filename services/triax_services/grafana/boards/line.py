@@ -103,13 +103,11 @@ def _figures() -> dict[int, Panel]:
 
 
 def _drifting_products() -> Panel:
-    ahead = "batches to first failure"
     panel = panels.rows(
         "Products that drift",
-        "The first failing part comes between soonest and latest nine times in ten, if the trend "
-        "goes on. From and to say where the spectrum has risen most. A click opens the product.",
-        f"""SELECT "alarm", "batches_to_first_fail" AS "{ahead}",
-            "batches_to_first_fail_low" AS "soonest", "batches_to_first_fail_high" AS "latest",
+        "The soonest to fail come first. From and to say where the spectrum has risen most. A "
+        "click opens the product.",
+        f"""SELECT "alarm", "first_fail" AS "first failing part",
             "began_batch" AS "since batch", "began_ms" AS "since",
             "where_start_hz" AS "from", "where_stop_hz" AS "to", "evidence" AS "why",
             {2 * HORIZON_BATCHES} - "batches_to_first_fail" AS "urgency"
@@ -127,10 +125,7 @@ def _drifting_products() -> Panel:
     # Only now, since the name Time stands for every column of times.
     since = {"targetField": "since", "destinationType": "time"}
     panels.transform(panel, "convertFieldType", conversions=[since])
-    fields.set_style(panel, [ahead], fields.COLOURED_TEXT)
-    fields.keep_for(
-        panel.mappings([fields.words({"0": ("failing now", "red")})]), [ahead], "mappings"
-    )
+    fields.set_style(panel, ["first failing part", "why"], fields.WRAPPED_TEXT)
     fields.link_to_product(panel, ["product"])
     return panel
 
@@ -139,8 +134,9 @@ def _spectrum_changes() -> Panel:
     # Slices that the sweep no longer has would stay for good, hence the month.
     panel = panels.bars(
         "Where they drift: change from the baseline",
-        "The latest batch of each product that drifts, or of its suspect. Higher is leakier.",
-        f"""SELECT "alarm", "slice", "chart", "rise_db" FROM "spectrum_change" {_PRODUCTS}
+        "The mean of the latest low batches of each product that drifts. Higher is leakier.",
+        f"""SELECT "alarm", "slice", "chart", "mean_rise_db" AS "rise_db"
+            FROM "spectrum_change" {_PRODUCTS}
             AND {CHARTED_OR_RESET} AND time > now() - 30d
             GROUP BY "bin", "product", "line", "site" {LATEST}""",
     )
