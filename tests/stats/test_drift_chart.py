@@ -194,6 +194,19 @@ def test_a_fall_among_batches_that_wander_is_not_taken_for_more_wandering():
     assert found.chart.baseline.centre_db == pytest.approx(6, abs=0.5)
 
 
+@pytest.mark.parametrize("start", [14, 20, 35])
+def test_an_early_fall_that_has_passed_is_not_learnt_and_the_next_one_shows(start):
+    for run in noisy(flat(start), flat(24, 10), flat(40), flat(5, 14), runs=5):
+        assert run.chart.alarm
+        assert run.chart.baseline.sigma_db < 1.5
+
+
+@pytest.mark.parametrize("start", [12, 15, 24])
+def test_an_early_fall_of_every_third_batch_stays_in_alarm(start):
+    runs = noisy(flat(start), np.tile([8.0, 20.0, 20.0], 25), runs=5)
+    assert all(run.chart.alarm for run in runs)
+
+
 def test_a_tool_that_wears_from_the_first_batch_is_found():
     assert all(run.chart.alarm for run in noisy(20 - 0.1 * np.arange(50)))
 

@@ -20,6 +20,10 @@ _RESIDUAL_GAIN = 3.0
 # A gross fall shows in so many batches at one end of a series, each so many sigmas from the rest.
 _LAST_BATCHES, _LAST_SIGMAS = 3, 3.0
 _FIRST_BATCHES, _FIRST_SIGMAS = 2, 3.3
+# Splitting normal values into high and low divides their sigma by 1.7, and hardly ever by this.
+_TWO_LEVELS_RATIO = 2.7
+# A second level is new if so many batches came before it. A tool that is always worse shows sooner.
+_LEVEL_BATCHES = 10
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,19 @@ def gross_fall(margins_db: FloatArray, min_sigma_db: float) -> tuple[int, FloatA
     if count := _level_above(first_db - later_db[::-1], _FIRST_SIGMAS, min_sigma_db):
         level_db = later_db[-count:]
         return int((margins_db < (first_db + level_db.mean()) / 2).argmax()), level_db
+    # Where only one tool has fallen, sound batches lie between the low ones.
+    low = np.flatnonzero(margins_db < (margins_db.min() + margins_db.max()) / 2)
+    is_new = len(low) >= _LAST_BATCHES and low[0] >= _LEVEL_BATCHES
+    if is_new and has_two_levels(margins_db, min_sigma_db):
+        return int(low[0]), margins_db[: low[0]]
     return None
+
+
+def has_two_levels(margins_db: FloatArray, min_sigma_db: float) -> bool:
+    """Says whether the batches are high ones and low ones, in any order, as with one bad tool."""
+    between = float((_fits(np.sort(margins_db) - margins_db.mean(), centred=True)[0] ** 2).max())
+    within = max(margins_db.var() - between / len(margins_db), min_sigma_db**2)
+    return bool(margins_db.var() > _TWO_LEVELS_RATIO**2 * within)
 
 
 def _level_above(values: FloatArray, sigmas: float, min_sigma_db: float) -> int:

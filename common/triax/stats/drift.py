@@ -26,7 +26,7 @@ from triax.stats.baseline import (
     without_outliers,
 )
 from triax.stats.causes import Context, Suspect, comes_on_reels, low_run_start
-from triax.stats.change import ChangePoint, gross_fall, onset, strongest_change
+from triax.stats.change import ChangePoint, gross_fall, has_two_levels, onset, strongest_change
 
 REMEMBERED_BATCHES = 200
 
@@ -275,6 +275,7 @@ class ControlChart:
         """Keeps the batches before a fall. They may be few, so a level run gives the scatter."""
         seen_db = [*self.learnt_db, *self.waiting_db]
         self.learnt_db, self.waiting_db = seen_db[:kept], seen_db[kept:]
+        level_db = without_outliers(level_db.tolist(), design.min_sigma_db)
         self._adopt(level_db - level_db.mean() + fmean(self.learnt_db), design)
 
     def _retry_young_baseline(self, alarm_at: int, design: ChartDesign) -> None:
@@ -297,7 +298,9 @@ class ControlChart:
             seen_db = [*self.learnt_db, *self.waiting_db]
         sound_db = without_outliers(seen_db, design.min_sigma_db)
         found = self._strongest_change(sound_db, design)
-        if not found.falls(_LEVEL_SIGMAS) and not found.rises(_LEVEL_SIGMAS):
+        is_level = not found.falls(_LEVEL_SIGMAS) and not found.rises(_LEVEL_SIGMAS)
+        # A fall that has passed, or one tool's, is no step or ramp either. It would swell sigma.
+        if is_level and not has_two_levels(sound_db, design.min_sigma_db):
             self.learnt_db = seen_db[: design.baseline_batches]
             self._adopt(sound_db[: design.baseline_batches], design)
             self._restart_ewma([], design)

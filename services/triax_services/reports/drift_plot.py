@@ -58,7 +58,7 @@ def _draw(axes: "Axes", title: str, found: Review) -> None:
     axes.set_ylim(min(shown_db) - room_db, max(shown_db) + room_db)
     if min(shown_db) < room_db:
         axes.axhline(0, color=_RED, linewidth=1.5, label="limit")
-    named = sorted(set(np.linspace(0, count - 1, _NAMED_BATCHES).round().astype(int).tolist()))
+    named = range(0, count, int(axes.get_xlim()[1] / _NAMED_BATCHES) + 1)
     axes.set_xticks(
         named, [found.batches[at].name[:20] for at in named], parse_math=False, fontsize="small"
     )
