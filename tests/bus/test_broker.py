@@ -41,8 +41,8 @@ class Line:
     def say(self, name, request):
         self.broker.take([Frame(name.encode(), b"", msgpack.packb(request.model_dump()))])
 
-    def greet(self, name, peer=""):
-        plain = {"software": VERSION, "wants_roster": True, "status": {}, "sent_s": 0}
+    def greet(self, name, peer="", status=()):
+        plain = {"software": VERSION, "wants_roster": True, "status": dict(status), "sent_s": 0}
         self.say(peer or name, Hello(name=name, store=name, topics=["void"], **plain))
 
     def roster(self):
@@ -151,6 +151,31 @@ def test_a_bench_pc_that_crashed_is_admitted_once_its_old_session_is_silent(line
     line.publish([1])
     assert [name for name, _ in line.told("events")] == ["restarted"]
     assert not line.told("refused")
+
+
+def test_a_welcome_tells_of_a_changed_status_at_once_and_of_silence_after_a_tick(line, clock):
+    def welcome():
+        line.greet("watcher")
+        return {each["name"]: each for each in line.replies[-1][1]["roster"]}
+
+    line.greet("bench")
+    assert welcome()["bench"]["status"]["problem"] == ""
+    line.greet("bench", status={"problem": "no answer"})
+    assert welcome()["bench"]["status"]["problem"] == "no answer"
+    for _ in range(int(SILENT_S) + 1):
+        clock.now_s += 1
+        line.broker.tick([], None)
+        is_alive = welcome()["bench"]["alive"]
+    assert not is_alive
+
+
+def test_a_welcome_shows_a_client_that_events_were_sent_to_it(line):
+    line.read_to("reader", 0)
+    line.greet("reader")
+    assert line.replies[-1][1]["waits_at"] == (0, 0)
+    line.publish([1])
+    line.greet("reader")
+    assert line.replies[-1][1]["waits_at"] is None
 
 
 def test_the_roster_says_how_long_a_consumer_has_stood_still(line, clock):

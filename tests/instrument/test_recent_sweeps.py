@@ -11,7 +11,7 @@ from triax.messages.measuring import SweepTaken
 from triax.operations.rejudging import RecipeChange, Rejudger
 from triax.rf.sweep import Sweep
 from triax_services.instrument.drivers import driver
-from triax_services.instrument.recent_sweeps import compared_with_recent
+from triax_services.instrument.recent_sweeps import compared_with_recent, remember
 
 INSTRUMENT = "instrument-bench-1"
 
@@ -26,7 +26,9 @@ def repeated_by(outbox, name, seed):
     noise = np.random.default_rng(seed).normal(size=402).view(complex)
     sweep = Sweep(frequency_hz=np.linspace(30e6, 6e9, 201), parameters={"S21": noise})
     taken = SweepTaken.model_construct(id=name, sweep=sweep)
-    return compared_with_recent(taken, Notes(outbox.database)).repeated_trace
+    compared = compared_with_recent(taken, Notes(outbox.database))
+    remember(taken, Notes(outbox.database))
+    return compared.repeated_trace
 
 
 def test_the_last_twenty_sweeps_are_remembered_and_no_more():

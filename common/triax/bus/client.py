@@ -119,6 +119,16 @@ class Client:
             if time.monotonic() >= deadline_s:
                 return bool(until())
 
+    def send_events(self) -> None:
+        """Sends what waits in the outbox, with what its open transaction has added."""
+        # One frame is in flight at a time, or a resent event could land behind a later one.
+        awaiting = self._in_flight and time.monotonic() < self._resend_at_s
+        events = self.outbox.unsent() if self.connected and not awaiting else []
+        contents = tuple(event[1:] for event in events)
+        if events and self._send(Publish(number=events[-1].number, events=contents)):
+            self._in_flight = events[-1].number
+            self._resend_at_s = time.monotonic() + _RESEND_S
+
     def take(self) -> list[Message]:
         """Returns the events and commands that have come."""
         bodies, self._inbox, self.has_news = self._inbox, [], False
@@ -182,14 +192,8 @@ class Client:
             )
             self._cannot_send = not self._send(hello)
             if not self._cannot_send:
-                self._hello_at_s = time.monotonic() + protocol.HEARTBEAT_S
-        # One frame is in flight at a time, or a resent event could land behind a later one.
-        awaiting = self._in_flight and time.monotonic() < self._resend_at_s
-        events = self.outbox.unsent() if self.connected and not awaiting else []
-        contents = tuple(event[1:] for event in events)
-        if events and self._send(Publish(number=events[-1].number, events=contents)):
-            self._in_flight = events[-1].number
-            self._resend_at_s = time.monotonic() + _RESEND_S
+                self._hello_at_s = protocol.next_beat_s()
+        self.send_events()
 
     def _send_ready(self) -> None:
         if self._topics and self._is_ready:
@@ -253,7 +257,8 @@ class Client:
             self.boot, self._resend_at_s = reply["boot"], 0.0
             self.has_news = True
         self.roster = {each["name"]: ProcessState.model_validate(each) for each in reply["roster"]}
-        self._send_ready()
+        if reply["waits_at"] != self._position:  # a `ready` or its events were lost
+            self._send_ready()
 
 
 def _claimed_folder(settings: Settings) -> str:

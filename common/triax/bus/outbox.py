@@ -104,14 +104,18 @@ class Outbox:
         self.database = Database(path, SCHEMA)
         self.notes = Notes(self.database)
         self.store_id = str(self.database.value("SELECT store FROM identity"))
-        self._acknowledged = 0
+        self._acknowledged = self._added = 0
 
     def add(self, message: Message) -> None:
-        """Adds the message, within any open transaction."""
-        self.database.execute(
-            "INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)",
-            (message.id, message.TYPE, codec.encode(message)),
-        )
+        """Adds the message, within any open transaction.
+
+        A rollback frees no number, since the event may have been sent and be acknowledged yet.
+        """
+        sql = """
+            INSERT INTO outbox
+            VALUES (1 + max(?, coalesce((SELECT seq FROM sqlite_sequence), 0)), ?, ?, ?)"""
+        row = self._added, message.id, message.TYPE, codec.encode(message)
+        self._added = self.database.execute(sql, row).lastrowid or 0
 
     def unsent(self) -> list[Event]:
         """Returns the oldest events that are not acknowledged, up to a frame's worth."""

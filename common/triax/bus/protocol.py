@@ -5,6 +5,7 @@ as it has any. Whatever a lost frame or a restart breaks, the client's next requ
 neither side keeps a session on disk.
 """
 
+import time
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -103,6 +104,14 @@ def configure(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
     socket.maxmsgsize = MAX_FRAME_BYTES
     socket.heartbeat_ivl, socket.heartbeat_timeout = 5000, 10000  # in ms; notices a pulled cable
     socket.ipv6 = "[" in endpoint
+
+
+def next_beat_s(every_s: float = HEARTBEAT_S) -> float:
+    """Returns the monotonic time of the next heartbeat, which is the same all over a machine.
+
+    Waking is most of an idle line's work, and costs less when all wake together.
+    """
+    return (time.monotonic() // every_s + 1) * every_s
 
 
 def take_frame(rows: Iterable[Any]) -> list[Any]:

@@ -12,6 +12,7 @@ from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.bus.client import Client
 from triax.bus.outbox import Outbox
+from triax.bus.protocol import next_beat_s
 from triax.messages.base import Message
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
@@ -94,7 +95,8 @@ class Service:
             while not self.stopping.is_set():
                 self._turn()
                 try:
-                    had_news = client.work(TICK_S, lambda: client.has_news)
+                    rest_s = next_beat_s(TICK_S) - time.monotonic()
+                    had_news = client.work(rest_s, lambda: client.has_news)
                     self.step(client.take())
                     self._store_problem = ""
                     client.ready()

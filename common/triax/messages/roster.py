@@ -60,7 +60,7 @@ class ProcessStatus(DataModel):
 
     def __or__(self, other: "ProcessStatus") -> Self:
         """Returns this status with the fields added that the other has set."""
-        return self.model_copy(update=other.reported())
+        return self.model_copy(update={key: vars(other)[key] for key in other.model_fields_set})
 
     def reported(self) -> dict[str, object]:
         """Returns the fields that the process has set, as they travel in a heartbeat."""

@@ -70,6 +70,8 @@ class Broker:
         self.announce_at_s = math.inf
         """When news that was held back is due."""
         self._roster: list[ProcessState] = []
+        self._told_roster: list[dict[str, Any]] = []
+        """Serves the processes' heartbeats until the next tick, or anything but a heartbeat."""
         self._rejected = 0
         self._problem, self._problem_at_s = "", 0.0
 
@@ -94,6 +96,7 @@ class Broker:
 
     def tick(self, messages: Sequence[Message], allowed_keys: Collection[bytes] | None) -> bool:
         """Stores these messages and what time has changed, and says whether that has worked."""
+        self._told_roster = []
         self._sessions.end_silent()
         for session in list(self._sessions.by_peer.values()):
             if allowed_keys is not None and session.key not in allowed_keys:
@@ -136,6 +139,9 @@ class Broker:
             self._send(peer, {"kind": "refused", "reason": reason})
             return None
         request, session = _REQUEST.validate_python(content), self._sessions.by_peer.get(peer)
+        was = session.hello.status if session and session.alive else None
+        if not (was and isinstance(request, Hello) and request.status == was):
+            self._told_roster = []
         if isinstance(request, Hello):
             self._greet(frame, request)
         elif session is None:
@@ -168,14 +174,17 @@ class Broker:
         if reason := self._sessions.refusal(frame.peer, hello):
             self._send(frame.peer, {"kind": "refused", "reason": reason})
         elif self._sessions.admit(frame.peer, frame.key, hello):
-            roster = self.roster() if hello.wants_roster else []
+            if hello.wants_roster and not self._told_roster:
+                self._told_roster = [each.model_dump(exclude_unset=True) for each in self.roster()]
+            session = self._sessions.by_peer[frame.peer]
             welcome = {
                 "kind": "welcome",
                 "boot": self._boot,
                 "head": self.head,
+                "waits_at": session.position if session.waiting else None,
                 "sent_s": hello.sent_s,
                 "now_s": self._archive.now_s(),
-                "roster": [each.model_dump(exclude_unset=True) for each in roster],
+                "roster": self._told_roster if hello.wants_roster else [],
             }
             self._send(frame.peer, welcome)
 

@@ -10,7 +10,8 @@ from typing import Protocol
 from triax.archive.opening import open_writer
 from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
-from triax.bus.service import TICK_S, process_status
+from triax.bus.protocol import next_beat_s
+from triax.bus.service import process_status
 from triax.messages.base import Message
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.production.problems import gap_remark
@@ -64,13 +65,13 @@ class Archiver:
                 stack.callback(chore.stop)
             while not self._stopping.is_set():
                 self.turns += 1
-                due_s = max(self._broker.announce_at_s - time.monotonic(), 0)
+                due_s = max(min(self._broker.announce_at_s, tick_at_s) - time.monotonic(), 0)
                 self._broker.take(self._listener.receive(min(due_s, _STOP_CHECK_S)))
                 if time.monotonic() >= tick_at_s:
                     self._tick()
                     for chore in self._chores:
                         chore.tick(self._broker.head.record, self._broker.roster)
-                    tick_at_s = time.monotonic() + TICK_S
+                    tick_at_s = next_beat_s()
 
     def _tick(self) -> None:
         messages = list(self._unstored.copy())

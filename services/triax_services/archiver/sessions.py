@@ -132,16 +132,12 @@ class Sessions:
         parked = lookups.parked_counts(archive)
         no_members = ("visitor", processes.ARCHIVER)
         refused = (name for name in self._refused if not name.startswith(no_members))
-        states = [ProcessState(name=processes.ARCHIVER, alive=True, status=own)]
-        states += [self._state(archive, name) for name in sorted({*members, *refused})]
-        return [
-            state.model_copy(
-                update={"status": state.status | ProcessStatus(parked=parked.get(state.name, 0))}
-            )
-            for state in states
-        ]
+        own |= ProcessStatus(parked=parked.get(processes.ARCHIVER, 0))
+        names = sorted({*members, *refused})
+        states = (self._state(archive, name, parked.get(name, 0)) for name in names)
+        return [ProcessState(name=processes.ARCHIVER, alive=True, status=own), *states]
 
-    def _state(self, archive: Archive, name: str) -> ProcessState:
+    def _state(self, archive: Archive, name: str, parked: int) -> ProcessState:
         session, now_s = self.by_name.get(name), time.monotonic()
         status = (session and session.hello.status) or ProcessStatus()
         if name in self._refused:
@@ -154,7 +150,7 @@ class Sessions:
             silent_s=now_s - (session.heard_s if session else self._started_s),
             behind=behind,
             stalled_s=now_s - session.busy_since_s if session and is_busy else 0.0,
-            status=status,
+            status=status | ProcessStatus(parked=parked),
         )
 
     def _rival(self, peer: bytes, hello: Hello) -> Session | None:

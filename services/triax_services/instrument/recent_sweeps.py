@@ -13,13 +13,13 @@ _PREFIX = "trace/"
 
 
 def compared_with_recent(taken: SweepTaken, notes: Notes) -> SweepTaken:
-    """Gives the sweep with what it repeats, and remembers it.
-
-    Call it in the transaction that publishes the sweep, so that a second try does not find it.
-    """
-    recent = notes.under(_PREFIX, Fingerprint)
-    stretch = repeated_stretch(taken.sweep, list(recent.values()))
-    notes.put(_PREFIX + taken.id, Fingerprint.of(taken.sweep))
-    for key in list(recent)[: 1 - _SWEEPS_KEPT]:
-        notes.delete(key)
+    """Gives the sweep with what it repeats."""
+    stretch = repeated_stretch(taken.sweep, list(notes.under(_PREFIX, Fingerprint).values()))
     return taken.model_copy(update={"repeated_trace": stretch.text}) if stretch else taken
+
+
+def remember(taken: SweepTaken, notes: Notes) -> None:
+    """Call it in the transaction that publishes the sweep, or a second try would find it."""
+    notes.put(_PREFIX + taken.id, Fingerprint.of(taken.sweep))
+    for key in notes.keys(_PREFIX)[:-_SWEEPS_KEPT]:
+        notes.delete(key)

@@ -15,7 +15,7 @@ from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
-from triax_services.instrument.recent_sweeps import compared_with_recent
+from triax_services.instrument.recent_sweeps import compared_with_recent, remember
 from triax_services.instrument.watched_worker import WatchedWorker
 from triax_services.instrument.worker import LastSetup, order_done
 
@@ -86,7 +86,6 @@ class Instrument(Service):
             self._notes.put(f"order/{message.id}", message)
 
     def _collect(self) -> None:
-        self._outbox.drop_acknowledged()
         while self._interrupted:
             order = self._interrupted.pop()
             reply = order_done(order, self.now_s(), phrase("the instrument service was restarted"))
@@ -96,9 +95,13 @@ class Instrument(Service):
         for order_id, message in self._replies[: self._collected]:
             if isinstance(message, SweepTaken):
                 self._outbox.add(compared_with_recent(message, self._notes))
+                # The archive syncs it while the outbox does. Either copy is enough.
+                self.client.send_events()
+                remember(message, self._notes)
             else:
                 self._outbox.add(message)
             self._notes.delete(f"order/{order_id}")
+        self._outbox.drop_acknowledged()
         setup = self._worker.last_setup
         if self._collected and setup and setup != self._notes.get("as-left", LastSetup):
             self._notes.put("as-left", setup)

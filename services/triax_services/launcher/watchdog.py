@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
-SIGN_EVERY_S = 0.5
+SIGN_EVERY_S = 1.0
 SYSTEMD_SOCKET = "NOTIFY_SOCKET"
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 from triax.base.errors import TriaxError
 from triax.base.processes import ORCHESTRATOR
+from triax.bus.protocol import next_beat_s
 from triax.bus.service import Service
 from triax.messages.base import Answer, Message
 from triax.messages.batches import BatchClosed
@@ -24,7 +25,6 @@ from triax_services.orchestrator.turn import Turn
 log = logging.getLogger(__name__)
 
 _HEARD = (SweepTaken, OrderDone, Result, Voided, ContextChanged, BatchClosed, Parked)
-_LOOK_S = 1.0
 
 
 class Orchestrator(Service):
@@ -58,7 +58,7 @@ class Orchestrator(Service):
     def _concerned(self, messages: list[Message]) -> list[str]:
         """Returns the stations that these events are about, and once a second all."""
         if time.monotonic() >= self._look_at_s:
-            self._look_at_s = time.monotonic() + _LOOK_S
+            self._look_at_s = next_beat_s()
             self._views = {view.station: view for view in self.archive.states(StationChanged)}
             return list({**self._views, **{plan.name: 0 for plan in self.settings.stations}})
         about = {message.in_batch or message.subject for message in messages} - {""}

@@ -83,8 +83,12 @@ def _agreements(
     """Gives a row of flags, point by point, for each earlier trace that shares several points."""
     hashes = _hash(values)
     stored = (each.hashes.get(parameter, b"") for each in earlier)
-    rows = (np.frombuffer(each, "<u2") == hashes for each in stored if len(each) == hashes.nbytes)
-    return [agrees for agrees in rows if np.count_nonzero(agrees) >= min(_SHORTEST, hashes.size)]
+    alike = b"".join(each for each in stored if len(each) == hashes.nbytes)
+    rows = np.frombuffer(alike, "<u2").reshape(-1, hashes.size) == hashes
+    fewest = min(_SHORTEST, hashes.size)
+    if np.count_nonzero(rows) < fewest:
+        return []
+    return [agrees for agrees in rows if np.count_nonzero(agrees) >= fewest]
 
 
 def _hash(values: ComplexArray) -> Hashes:
