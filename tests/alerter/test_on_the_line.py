@@ -99,7 +99,7 @@ def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(pl
         assert f"Batch: {HOSTILE}" in supervisor.mails(1)[0]["message"].splitlines()
         assert HOSTILE in triax("alerts", "list").out
         assert "too short" in triax("alerts", "ack", alert["alert_id"][:2]).err
-        assert "no standing alert" in triax("alerts", "ack", "zzzzzz").err
+        assert "no alert has the id" in triax("alerts", "ack", "zzzzzz").err
         run = triax(
             "alerts", "ack", alert["alert_id"][:8], "--by", "engineer", "--comment", "scrapped"
         )

@@ -68,8 +68,10 @@ def test_only_a_person_closes_a_failed_batch(rig):
         2,
     )
     assert rig.hear(result("a", -1), result("b", -9)) == []
+    assert rig.acknowledge(closed) == "supervisor has already acknowledged it"
+    assert rig.changes[-1] == closed
     with pytest.raises(TriaxError, match="no alert with the id"):
-        rig.acknowledge(closed)
+        rig.acknowledge(closed.model_copy(update={"alert_id": "unknown"}))
 
 
 def test_a_batch_that_a_rejudging_has_let_pass_calls_again_when_it_fails_anew(rig):
@@ -153,7 +155,6 @@ def test_a_product_near_its_limit_has_one_alert_until_three_batches_in_a_row_are
 def test_an_acknowledged_condition_stands_until_it_ends(rig):
     close(rig, "A", "marginal")
     assert "clears when its cause ends" in rig.acknowledge(rig.changes[0])
-    assert rig.acknowledge(rig.changes[0], by="another") == "supervisor has already acknowledged it"
     close(rig, "B", "marginal")
     for name in "CDE":
         close(rig, name)

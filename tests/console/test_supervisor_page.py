@@ -35,19 +35,21 @@ def test_a_supervisor_follows_a_drift_and_a_failure_down_to_the_trace(browser, t
         page.fill("[name=password]", "long enough")
         page.keyboard.press("Enter")
 
-        featured = page.locator("#featured")
         expect(page.locator("#drifting .outlook")).to_contain_text("first fail")
-        expect(featured.locator(".legendtext")).to_contain_text(
-            ["EWMA", "Baseline", "Forecast", "Limit"]
-        )
-        expect(featured.locator(".xtick").filter(has_text="B</a>")).to_have_count(1)
         # Cpk = 9 / (3 × 2 / 1.128), and Ppk = 9 / (3 × 1.633).
         expect(page.locator("#products tbody td")).to_contain_text(
             ["short", "drifting", "100.0 %", "1.69", "1.84"]
         )
-        featured.locator(".scatterlayer .point").first.hover(force=True)
-        expect(featured.locator(".hovertext")).to_contain_text("B-0")
-        featured.locator(".scatterlayer .point").first.click(force=True)
+        expect(page.locator(".plot")).to_have_count(0)
+        page.locator("#drifting").get_by_role("link", name="short").click()
+        chart = page.locator("#charts .plot").first
+        expect(chart.locator(".legendtext")).to_contain_text(
+            ["EWMA", "Baseline", "Forecast", "Limit"]
+        )
+        expect(chart.locator(".xtick").filter(has_text="B</a>")).to_have_count(1)
+        chart.locator(".scatterlayer .point").first.hover(force=True)
+        expect(chart.locator(".hovertext")).to_contain_text("B-0")
+        chart.locator(".scatterlayer .point").first.click(force=True)
         expect(page.locator("h1")).to_contain_text("B-0")
 
         page.locator("dl").get_by_role("link", name="short").click()
@@ -70,7 +72,7 @@ def test_a_supervisor_follows_a_drift_and_a_failure_down_to_the_trace(browser, t
         expect(alert).to_have_count(0)
         page.get_by_role("link", name="All alerts").click()
         acknowledged = page.locator("li").filter(has_text="acknowledged by Petr: parts are blocked")
-        acknowledged.get_by_role("link", name="Batch").click()
+        acknowledged.locator("small").get_by_role("link", name="Batch").click()
 
         expect(page.locator("h1")).to_contain_text("held")
         with page.expect_download() as download:

@@ -1,4 +1,7 @@
-"""What the alerter asks of the archive. No query here takes longer as the archive grows."""
+"""What the alerter asks of the archive, and an alert's history.
+
+No query here takes longer as the archive grows.
+"""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +14,7 @@ from triax.messages.alerts import AlertChanged, AlertProgress
 from triax.messages.archiving import LossAccepted
 from triax.messages.base import Message
 from triax.messages.measuring import Result
+from triax.views.alert import AlertHistory
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +30,27 @@ def standing_alerts(archive: Archive) -> list[AlertChanged]:
     """Returns the alerts that have not cleared, oldest first."""
     alerts = [*archive.alerts(state="open"), *archive.alerts(state="acknowledged")]
     return sorted(alerts, key=lambda alert: alert.raised_at_s)
+
+
+def alert_records(archive: Archive, alert_id: str, last: int = -1) -> list[AlertChanged]:
+    """Returns an alert's records, or only the last so many, oldest first."""
+    sql = "SELECT n, body FROM records WHERE type = ? AND subject = ? ORDER BY n DESC LIMIT ?"
+    rows = archive.database.rows(sql, (AlertChanged.TYPE, alert_id, last))
+    return sorted((each for _, each in _readable(rows)), key=lambda each: each.revision)
+
+
+def alert_history(archive: Archive, alert_id: str, last: int = -1) -> AlertHistory:
+    if not (records := alert_records(archive, alert_id, last)):
+        raise TriaxError(f"there is no alert with the id {alert_id!r:.60}")
+    return AlertHistory.of(records)
+
+
+def alert_ids(archive: Archive, start: str) -> list[str]:
+    """Returns the ids that begin so: those of the alerts that stand, or else of cleared ones."""
+    sql = """
+        SELECT alert_id, state != 'cleared' FROM alerts WHERE alert_id BETWEEN ?1 AND ?1 || '~'"""
+    rows = archive.database.rows(sql, (start,))
+    return [key for key, stands in rows if stands] or [key for key, _ in rows]
 
 
 def newest_n(archive: Archive, kind: type[Message]) -> int:

@@ -1,6 +1,7 @@
 """The messages about alerts."""
 
 from typing import Literal, Self
+from urllib.parse import urljoin
 
 from pydantic import Field
 
@@ -9,7 +10,10 @@ from triax.messages.base import MAX_REASON, Command, Message, State, derive_id
 
 
 class AlertChanged(Message):
-    """An alert, published whole each time that its state or its wording changes."""
+    """An alert, published whole each time that its state or its wording changes.
+
+    Its records together are its history, which `views/alert.py` reads.
+    """
 
     TYPE = "alert"
 
@@ -22,6 +26,7 @@ class AlertChanged(Message):
     title: str
     text: str
     link: str = ""
+    """The console's page of what it is about."""
     product: str = ""
     line: str = ""
     station: str = ""
@@ -30,6 +35,7 @@ class AlertChanged(Message):
     margin_db: float | None = None
     frequency_hz: float | None = None
     by: str = ""
+    """Who has last acknowledged it or commented."""
     comment: str = ""
     cause: str | None = None
     """What it is about among the alerts of its kind, such as a batch's id. Format 1 had none."""
@@ -43,6 +49,11 @@ class AlertChanged(Message):
     @property
     def subject(self) -> str:
         return self.alert_id
+
+    @property
+    def own_link(self) -> str:
+        """The page that shows its history, and on which it can be acknowledged."""
+        return urljoin(self.link, f"/alerts/{self.alert_id}")
 
     def revised(self, at_s: float, **changes: object) -> Self:
         """Returns the next revision, which is sent to nobody unless the changes say so."""
@@ -95,7 +106,7 @@ class ChangeAlerts(Command):
 
 
 class Acknowledge(Command):
-    """A person says that they have seen an alert."""
+    """A person says that they have seen an alert, or adds a comment to it."""
 
     TYPE = "acknowledge"
 

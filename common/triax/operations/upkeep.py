@@ -3,7 +3,7 @@
 import logging
 
 from triax.archive import lookups
-from triax.archive.alerts import newest_n
+from triax.archive.alerts import alert_records, newest_n
 from triax.archive.baselines import chart_states
 from triax.archive.writer import ArchiveWriter
 from triax.base.alert_kinds import EVENTS
@@ -19,6 +19,7 @@ from triax.messages.parking import Parked, Unpark, Unparked
 from triax.production.samples import is_valid
 from triax.settings.line import Settings
 from triax.storage.database import StoreError
+from triax.views.alert import AlertHistory
 
 log = logging.getLogger(__name__)
 
@@ -62,18 +63,24 @@ def reset_baseline(archive: ArchiveWriter, command: ResetBaseline, _: Settings) 
 
 
 def acknowledge(archive: ArchiveWriter, command: Acknowledge, _: Settings) -> str:
-    alert = archive.last_message(AlertChanged, command.alert_id)
-    if alert is None or alert.state == "cleared":
+    """The first person acknowledges. A later comment is kept too, also once it has cleared."""
+    records, said = alert_records(archive, command.alert_id), (command.by, command.comment)
+    first = records and AlertHistory.of(records).by
+    is_new = bool(command.comment) and all((each.by, each.comment) != said for each in records)
+    if first and not is_new:
+        return f"{first} has already acknowledged it"
+    if not records or (records[-1].state == "cleared" and not is_new):
         raise TriaxError(
             f"no alert with the id {command.alert_id!r:.60} is open; it may have cleared meanwhile"
         )
-    if alert.state == "acknowledged":
-        return f"{alert.by} has already acknowledged it"
-    closes = alert.kind in EVENTS
+    alert = records[-1]
+    closes = alert.kind in EVENTS or alert.state == "cleared"
     state = "cleared" if closes else "acknowledged"
     archive.append(
         alert.revised(archive.now_s(), state=state, by=command.by, comment=command.comment)
     )
+    if alert.state != "open":
+        return f"it was already {alert.state}; your comment is added"
     return "acknowledged and closed" if closes else "acknowledged; it clears when its cause ends"
 
 

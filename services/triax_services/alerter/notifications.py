@@ -20,7 +20,7 @@ class Notification(DataModel):
 
 
 def notification_for(alert: AlertChanged, site: str) -> Notification:
-    cleared = alert.state == "cleared"
+    cleared, is_later = alert.state == "cleared", alert.revision > 1
     facts = {
         "Product": alert.product,
         "Batch": alert.batch,
@@ -28,8 +28,9 @@ def notification_for(alert: AlertChanged, site: str) -> Notification:
         "Frequency": format_hz(alert.frequency_hz),
         "Line": alert.line,
         "Station": alert.station,
-        "Raised": format_time(alert.raised_at_s),
-        "Cleared": format_time(alert.at_s) if cleared else "",
+        # Its words may be newer than the alert, so they never stand beside its first date alone.
+        "First raised" if is_later else "Raised": format_time(alert.raised_at_s),
+        "Cleared" if cleared else "Reworded": format_time(alert.at_s) if is_later else "",
         "Alert": f"{alert.kind} {alert.alert_id}",
     }
     title, text = alert.title, alert.text
@@ -37,7 +38,7 @@ def notification_for(alert: AlertChanged, site: str) -> Notification:
     if cleared:
         title, text, tone = f"Cleared: {title}", f"This has ended. The alert was: {text}", "success"
     fact_lines = [f"{name}: {value}" for name, value in facts.items() if value]
-    body = "\n".join(map(_one_line, [text, "", *fact_lines, "", alert.link]))
+    body = "\n".join(map(_one_line, [text, "", *fact_lines, "", alert.own_link]))
     return Notification(title=_title(site, title), body=body, tone=tone)
 
 

@@ -6,15 +6,16 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from triax.archive.alerts import standing_alerts
+from triax.archive.alerts import alert_history, alert_ids, standing_alerts
 from triax.archive.opening import open_archive
+from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
 from triax.base.units import format_margin
 from triax.bus.connection import open_line
-from triax.messages.alerts import Acknowledge, AlertChanged
+from triax.messages.alerts import Acknowledge
 from triax.views import base as views
-from triax.views.alert import Alert
+from triax.views.alert import AlertHistory, Happening
 from triax_services.alerter.notifications import trial_notification
 from triax_services.alerter.sending import Sender
 from triax_services.cli.line_options import (
@@ -47,17 +48,28 @@ def list_(
 ) -> None:
     """List the alerts that stand, oldest first."""
     with open_archive(find_settings(settings, data_dir)) as archive:
-        alerts = list(archive.alerts(last=last)) if everything else standing_alerts(archive)
-    if last:
-        alerts = alerts[-last:]
+        found = list(archive.alerts(last=last)) if everything else standing_alerts(archive)
+        alerts = [alert_history(archive, each.alert_id) for each in found[-(last or 0) :]]
     if as_json:
-        for form in map(Alert.of, alerts):
-            print_json(form.model_dump() | views.as_json(form))  # with both kinds of time
+        for alert in alerts:
+            print_json(alert.model_dump() | views.as_json(alert))  # with both kinds of time
     elif alerts:
-        columns = ("Id", "Raised", "Kind", "State", "Batch", ">Margin", "Alert")
+        columns = ("Id", "As of", "Kind", "State", "By", "Batch", ">Margin", "Alert")
         print_table(columns, map(_row, alerts))
     else:
         terminal().print("There has been no alert." if everything else "No alert stands.")
+
+
+@app.command()
+def show(
+    id_: Annotated[str, typer.Argument(metavar="ID", help="As `triax alerts list` shows it.")],
+    settings: SettingsOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Show all that has happened to an alert."""
+    with open_archive(find_settings(settings, data_dir)) as archive:
+        history = _find(archive, id_).history
+    print_table(("Time", "What", "By", "Words"), map(_history_row, history))
 
 
 @app.command()
@@ -70,11 +82,10 @@ def ack(
     settings: SettingsOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Acknowledge alerts."""
+    """Acknowledge alerts, or add a comment to those that are acknowledged or cleared."""
     found = find_settings(settings, data_dir)
     with open_archive(found) as archive:
-        active = standing_alerts(archive)
-    chosen = {alert.alert_id: alert for alert in (_find(active, each) for each in ids)}
+        chosen = {alert.alert_id: alert for alert in (_find(archive, each) for each in ids)}
     with open_line(found) as line:
         for alert in chosen.values():
             answer = line.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
@@ -116,25 +127,31 @@ def try_delivery(
         raise TriaxError(f"could not send to {', '.join(failures)}")
 
 
-def _row(alert: AlertChanged) -> list[str | Text]:
+def _row(alert: AlertHistory) -> list[str | Text]:
+    state, since_s = alert.state, alert.cleared_at_s or alert.acknowledged_at_s
     return [
         alert.alert_id[:_SHORT_ID],
-        format_time(alert.raised_at_s),
+        format_time(alert.worded_at_s),
         plain(alert.kind, "bold red" if alert.severity == "critical" else "yellow"),
-        f"{alert.state} ({alert.by})" if alert.by else alert.state,
+        f"{state} {format_time(since_s)}" if since_s else state,
+        alert.by,
         alert.batch,
         format_margin(alert.margin_db),
         alert.title,
     ]
 
 
-def _find(active: list[AlertChanged], start: str) -> AlertChanged:
-    matches = [alert for alert in active if alert.alert_id.startswith(start.lower())]
-    if len(start) < _SHORTEST_ID or len(matches) > 1:
+def _history_row(each: Happening) -> list[str]:
+    words = f"{each.title}. {each.text}" if each.change in ("raised", "reworded") else each.comment
+    return [format_time(each.at_s), each.change, each.by, words]
+
+
+def _find(archive: Archive, start: str) -> AlertHistory:
+    if len(start) < _SHORTEST_ID or len(matches := alert_ids(archive, start.lower())) > 1:
         raise TriaxError(
             f"{start!r} is too short to name one alert; "
             "`triax alerts list --json` has the whole ids"
         )
     if not matches:
-        raise TriaxError(f"no standing alert has the id {start!r}; see `triax alerts list`")
-    return matches[0]
+        raise TriaxError(f"no alert has the id {start!r}; see `triax alerts list`")
+    return alert_history(archive, matches[0])

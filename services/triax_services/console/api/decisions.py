@@ -3,13 +3,14 @@
 from fastapi import HTTPException
 
 from triax.archive import browsing, suspects
+from triax.archive.alerts import alert_records
 from triax.archive.batches import waiting_batches
 from triax.archive.surroundings import unreviewed_gaps
-from triax.messages.alerts import Acknowledge, AlertChanged
+from triax.messages.alerts import Acknowledge
 from triax.messages.commands import ConfirmVoids, Decide, Follows, HoldBatches, OpenBatch, ReviewGap
 from triax.messages.drift import ResetBaseline
 from triax.operations.batches import bench_batch
-from triax.views.alert import Alert
+from triax.views.alert import AlertHistory
 from triax.views.chart import Chart
 from triax_services.console.api import models, requests
 from triax_services.console.api.routing import UNKNOWN_ID, Limit, api_routers
@@ -90,16 +91,22 @@ def hold_batches(body: requests.NewHold, caller: Anyone, line: Line) -> list[mod
     return [models.Batch.read(line, batch_id) for batch_id in ids]
 
 
+@reads.get("/alerts/{alert_id}", responses=UNKNOWN_ID)
+def get_alert(alert_id: str, line: Line) -> AlertHistory:
+    """Gives an alert with all that has happened to it."""
+    if records := alert_records(line.archive, alert_id):
+        return AlertHistory.of(records)
+    raise HTTPException(404, "there is no alert with this id")
+
+
 @commands.post("/alerts/{alert_id}/acknowledge")
 def acknowledge_alert(
     alert_id: str, body: requests.Acknowledgement, caller: Anyone, line: Line
-) -> Alert:
-    """Records that a supervisor has seen an alert."""
-    known = line.archive.last_message(AlertChanged, alert_id)
-    if known is None:
-        raise HTTPException(404, "there is no alert with this id")
+) -> AlertHistory:
+    """Records that a supervisor has seen an alert. After the first, it adds the comment."""
+    get_alert(alert_id, line)
     line.ask(Acknowledge(by=caller.signature(body.by), alert_id=alert_id, comment=body.comment))
-    return Alert.of(line.archive.last_message(AlertChanged, alert_id) or known)
+    return get_alert(alert_id, line)
 
 
 @commands.post("/baseline-resets")

@@ -1,6 +1,7 @@
 """The API's stream of changes, which a plant system follows with a cursor."""
 
 import time
+from collections.abc import Callable
 from datetime import datetime
 from functools import cache, partial
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
 from triax.archive import events
+from triax.archive.alerts import alert_records
 from triax.archive.batches import batch_by_id
 from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
@@ -27,7 +29,7 @@ from triax.messages.decisions import (
 )
 from triax.messages.measuring import Voided
 from triax.storage.database import StoreError
-from triax.views.alert import Alert
+from triax.views.alert import Alert, revisions
 from triax.views.base import moment
 from triax.views.batch import Decision, Link
 from triax_services.console.api.routing import Limit, api_router, refusals
@@ -65,7 +67,7 @@ class Event(BaseModel):
     context: dict[str, str] | None = Field(None, description="Of `opened` and `context`.")
     follows: Link | None = Field(None, description="Of the type `linked`.")
     sweep_ids: list[str] | None = Field(None, description="Of `void` and `voids-confirmed`.")
-    alert: Alert | None = None
+    alert: Alert | None = Field(None, description="As it stood after its `change`.")
 
 
 class Events(BaseModel):
@@ -75,7 +77,7 @@ class Events(BaseModel):
     cursor: str = Field(description="Give it as `after` in the next request.")
 
 
-def _details(message: Message) -> dict[str, Any]:
+def _details(message: Message, revisions_of: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
     """Returns an event's type, and the keys that this type has."""
     match message:
         case BatchOpened():
@@ -110,7 +112,13 @@ def _details(message: Message) -> dict[str, Any]:
             decision = Decision.of(message)
             return {"type": "decision", "decision": decision, "revision": message.revision}
     assert isinstance(message, AlertChanged)
-    return {"type": "alert", "alert": Alert.of(message), "reason": message.comment or None}
+    alert = revisions_of(message.alert_id)[message.id]
+    by, comment = alert["said"].values()
+    return {"type": "alert", "alert": alert, "by": by or None, "reason": comment or None}
+
+
+def _alert_revisions(archive: Archive, alert_id: str) -> dict[str, Any]:
+    return {each["id"]: each for each in revisions(alert_records(archive, alert_id))}
 
 
 def _page(archive: Archive, cursor: str, limit: int) -> events.EventPage:
@@ -128,6 +136,7 @@ def _page(archive: Archive, cursor: str, limit: int) -> events.EventPage:
 def _read_events(context: Context, cursor: str, limit: int) -> Events:
     with open_archive(context.settings, or_empty=True) as archive:
         batch_now = cache(partial(batch_by_id, archive))
+        revisions_of = cache(partial(_alert_revisions, archive))
         page = _page(archive, cursor, limit)
         found = []
         for after, message in page.events:
@@ -141,7 +150,7 @@ def _read_events(context: Context, cursor: str, limit: int) -> Events:
                 "by": getattr(message, "by", "") or None,
                 "reason": getattr(message, "reason", None),
             }
-            found.append(Event.model_validate(shared | _details(message)))
+            found.append(Event.model_validate(shared | _details(message, revisions_of)))
     return Events(events=found, cursor=page.cursor)
 
 

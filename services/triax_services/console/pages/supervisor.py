@@ -1,11 +1,13 @@
 """Serves the supervisor's pages: the overview, a product's control charts, and the alerts."""
 
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from triax.archive import browsing
+from triax.archive.alerts import alert_history
 from triax.archive.batches import (
     BatchFilter,
     awaiting_check,
@@ -17,8 +19,9 @@ from triax.archive.batches import (
 from triax.archive.reader import Archive
 from triax.messages.drift import BaselineReset, chart_subject
 from triax.stats.capability import Capability, capability
-from triax.views.alert import Alert
+from triax.views.alert import AlertHistory
 from triax.views.chart import Chart
+from triax_services.console.api.decisions import get_alert
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import Line
 from triax_services.console.pages.rendering import Page
@@ -45,8 +48,12 @@ def _capability(archive: Archive, state: Chart) -> Capability | None:
     return capability(margins_db)
 
 
-def _newest_alerts(archive: Archive, state: str, limit: int) -> list[Alert]:
-    return [Alert.of(each) for each in archive.alerts(state=state, last=limit)][::-1]
+def _newest_alerts(archive: Archive, state: str, limit: int) -> list[AlertHistory]:
+    """Open alerts come oldest first, so that a new one moves no other's button."""
+    ids = [each.alert_id for each in archive.alerts(state=state, last=limit)]
+    if state == "open":  # nobody has answered these, so a list needs only their latest words
+        return [alert_history(archive, each, last=2) for each in ids]
+    return [alert_history(archive, each) for each in reversed(ids)]
 
 
 @router.get("/home")
@@ -61,7 +68,6 @@ def overview(page: Page, line: Line) -> HTMLResponse:
     known = browsing.products(archive)
     states = [browsing.chart(archive, each.product, each.line) for each in known]
     states.sort(key=lambda state: state.urgency)
-    open_alerts = _newest_alerts(archive, "open", _ALERTS_IN_OVERVIEW)
     stations = line.stations()
     unchecked = [
         (view.station, found, [line.batch(key) for key in found.batch_ids[:_BATCHES_SHOWN]])
@@ -77,7 +83,7 @@ def overview(page: Page, line: Line) -> HTMLResponse:
         failed_stations=[view.station for view in stations if view.check_problem],
         states=states,
         products=[(state, _capability(archive, state)) for state in states[:_PRODUCTS_SHOWN]],
-        alerts=sorted(open_alerts, key=lambda alert: alert.severity != "critical"),
+        alerts=_newest_alerts(archive, "open", _ALERTS_IN_OVERVIEW),
         batches=find_batches(archive, BatchFilter(), _BATCHES_SHOWN),
         owed=queued_samples(archive, unclosed_batches(archive)),
         capability_batches=_CAPABILITY_BATCHES,
@@ -114,3 +120,11 @@ def alerts(page: Page, line: Line) -> HTMLResponse:
     states = ("open", "acknowledged", "cleared")
     groups = {state: _newest_alerts(line.archive, state, _ALERTS_SHOWN) for state in states}
     return page("alerts.html", groups=groups, limit=_ALERTS_SHOWN)
+
+
+@router.get("/alerts/{alert_id}")
+def one_alert(page: Page, alert_id: str, line: Line) -> HTMLResponse:
+    alert = get_alert(alert_id, line)
+    # The console may have had another address when the alert was stored.
+    about = urlsplit(alert.about_link)._replace(scheme="", netloc="").geturl()
+    return page("alert.html", alert=alert, about=about)

@@ -1,5 +1,8 @@
 // Keeps a page current. When the line changes, the page is fetched again and each [data-live] part that differs is
-// replaced, so the server alone decides what is shown and a reload looks the same.
+// brought up to date, so the server alone decides what is shown and a reload looks the same.
+
+import { morph } from "./morph.js";
+import { keepingPlace } from "./place.js";
 
 const TIMEOUT_MS = 5000;
 const SECOND_TIMEOUT_MS = 3000;
@@ -17,7 +20,7 @@ export const serverNowS = () => (Date.now() + clockOffsetMs) / 1000;
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
 
 function parts(page) {
-  return [...page.querySelectorAll("[data-live]")];
+  return [...page.querySelectorAll("[data-live]:not([data-live] *)")];
 }
 
 async function getOnce(address, timeoutMs) {
@@ -45,14 +48,20 @@ export async function redraw() {
   if (turn < lastDrawn) return;
   lastDrawn = turn;
   mark = page.body.dataset.mark;
-  for (const fresh of parts(page)) {
-    const old = document.getElementById(fresh.id);
-    if (!old || served.get(fresh.id) === fresh.outerHTML || old.closest("dialog[open]")) continue;
-    served.set(fresh.id, fresh.outerHTML);
-    const { scrollTop } = old;
-    old.replaceWith(fresh);
-    fresh.scrollTop = scrollTop;
+  // Another role has other dialogs and buttons, in parts that are not live. What is being typed comes first.
+  if (["role", "signed"].some((key) => page.body.dataset[key] !== body.dataset[key])) {
+    const dialog = document.querySelector("dialog[open]");
+    if (!dialog) return location.reload();
+    dialog.addEventListener("close", () => location.reload());
   }
+  keepingPlace(() => {
+    for (const fresh of parts(page)) {
+      const old = document.getElementById(fresh.id);
+      if (!old || served.get(fresh.id) === fresh.outerHTML || old.closest("dialog[open]")) continue;
+      served.set(fresh.id, fresh.outerHTML);
+      morph(old, fresh);
+    }
+  });
   body.classList.remove("offline");
   document.dispatchEvent(new Event("redrawn"));
 }

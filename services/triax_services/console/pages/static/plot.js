@@ -6,7 +6,8 @@ import { TEXT_COLOUR, STYLES, MUTED_COLOUR, ZONES } from "./plot-styles.js";
 const LANGUAGE = document.documentElement.lang;
 // Below this width, in rem, a chart gives up its margins and half its labels for the data.
 const NARROW_REM = 32;
-const drawn = new Set();
+// For each box: its latest request, its chart, and the ranges to which the reader has zoomed.
+const drawn = new Map();
 const resizing = new ResizeObserver((changes) => {
   for (const { target } of changes) if (target.isConnected && target.layout) Plotly.Plots.resize(target);
 });
@@ -74,37 +75,69 @@ function layout(chart, rem, narrow) {
   };
 }
 
+// A chart of the latest batches slides by one as each closes. The zoom goes with the batches, which their links name.
+function slide(before, now) {
+  const [old, fresh] = [before, now].map((chart) => chart?.series.find((each) => each.links));
+  const place = old && fresh ? fresh.links.indexOf(old.links.at(-1)) : -1;
+  return place < 0 ? 0 : fresh.x[place] - old.x.at(-1);
+}
+
+function show(box, { chart, zoom }) {
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  const wanted = layout(chart, rem, box.clientWidth < NARROW_REM * rem);
+  for (const [axis, range] of Object.entries(zoom)) wanted[axis].range = [...range];
+  const hidden = box.data?.filter((each) => each.visible === "legendonly").map((each) => each.name) ?? [];
+  const traces = chart.series.map(trace).map((each) => (hidden.includes(each.name) ? { ...each, visible: "legendonly" } : each));
+  return Plotly.react(box, traces, wanted, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
+}
+
+function listen(box, view) {
+  box.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(point.customdata));
+  box.on("plotly_relayout", (change) => {
+    for (const axis of ["xaxis", "yaxis"]) {
+      if (Object.keys(change).some((key) => key.startsWith(`${axis}.range`))) view.zoom[axis] = [...box.layout[axis].range];
+    }
+    // After a double click, the chart has its own ranges again.
+    if (change["xaxis.autorange"] || change["yaxis.autorange"]) show(box, Object.assign(view, { zoom: {} }));
+  });
+  resizing.observe(box);
+}
+
+function forget(box) {
+  drawn.delete(box);
+  resizing.unobserve(box);
+  globalThis.Plotly?.purge(box);
+}
+
 async function draw(box) {
-  drawn.add(box);
   const address = new URL(box.dataset.chart, location);
+  const view = Object.assign(drawn.get(box) ?? { zoom: {} }, { address });
+  drawn.set(box, view);
   address.searchParams.set("language", LANGUAGE);
   try {
     const [answer] = await Promise.all([fetch(address), loadPlotly()]);
     const chart = await answer.json();
     if (!answer.ok) throw new Error(chart.detail);
-    if (!box.isConnected) return;
+    if (drawn.get(box) !== view || view.address !== address) return;
+    const before = view.chart;
+    view.chart = chart;
+    view.zoom.xaxis &&= view.zoom.xaxis.map((x) => x + slide(before, chart));
     box.classList.remove("failed");
-    box.replaceChildren();
-    const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-    await Plotly.newPlot(box, chart.series.map(trace), layout(chart, rem, box.clientWidth < NARROW_REM * rem), { displayModeBar: false, showTips: false });
-    box.on("plotly_click", ({ points: [point] }) => point.customdata && location.assign(point.customdata));
-    resizing.observe(box);
+    if (!before) box.replaceChildren();
+    await show(box, view);
+    if (!before) listen(box, view);
   } catch (error) {
-    drawn.delete(box);
+    forget(box);
     box.classList.add("failed");
     box.textContent = `${texts.noPlot} ${error.message}.`;
   }
 }
 
 function drawAll() {
-  for (const box of drawn) {
-    if (box.isConnected) continue;
-    drawn.delete(box);
-    resizing.unobserve(box);
-    globalThis.Plotly?.purge(box);
-  }
+  for (const box of drawn.keys()) if (!box.isConnected) forget(box);
   for (const box of document.querySelectorAll("[data-chart]")) if (!drawn.has(box)) draw(box);
 }
 
+document.addEventListener("outdated", ({ target }) => draw(target));
 document.addEventListener("redrawn", drawAll);
 drawAll();
