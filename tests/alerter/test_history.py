@@ -1,11 +1,13 @@
 """An alert's history: each thing that happened has its own time, wherever it is shown."""
 
 import re
+import zipfile
 
 import pytest
 
 from tests.console.served import console_alone
 from tests.support.drifting import steady, summary
+from tests.support.files import ROOT
 from tests.support.influx_records import result
 from triax.archive.alerts import alert_history, alert_records
 from triax.base.times import format_time
@@ -88,3 +90,25 @@ def test_a_comment_on_an_alert_that_another_has_just_closed_is_kept_and_sent_to_
         (1000, "acknowledged", "Eva"),
         (1060, "commented", "Petr"),
     ]
+
+
+def test_the_alerts_that_the_release_has_stored_have_their_history(tmp_path, triax):
+    with zipfile.ZipFile(ROOT / "tests" / "data" / "format-2.zip") as packed:
+        packed.extractall(tmp_path, [each for each in packed.namelist() if "server/" in each])
+    rows = triax("alerts", "list", "--all", "--json", "--data-dir", tmp_path / "server").rows
+    alerts = {row["alert_id"][:8]: row for row in rows}
+
+    def history(key):
+        return [
+            (round(each["at_s"], 2), each["change"], each["by"]) for each in alerts[key]["history"]
+        ]
+
+    # These are the times of the records in the release's own file.
+    assert history("f1075f97") == [
+        (1798717724.83, "raised", ""),
+        (1798717724.92, "reworded", ""),
+        (1798717757.66, "acknowledged", "QE 1"),
+    ]
+    assert history("e109beec") == [(1798717733.63, "raised", ""), (1798717737.88, "cleared", "")]
+    assert alerts["9cdb8bc8"]["acknowledged_at"] == iso(1798717757.76)
+    assert alerts["9cdb8bc8"]["link"].endswith(f"/alerts/{alerts['9cdb8bc8']['alert_id']}")

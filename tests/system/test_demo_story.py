@@ -119,4 +119,4 @@ def test_people_get_the_drift_alert_and_then_the_limit_alert(demo, archive, way)
             "Frequency: ",
         ):
             assert fact in body
-        assert body.strip().endswith(alert.link)
+        assert body.strip().endswith(f"/alerts/{alert.alert_id}")
