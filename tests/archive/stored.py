@@ -3,12 +3,21 @@
 import sqlite3
 from contextlib import closing
 
+from triax.archive.integrity import damage, volume_faults
+
 _TABLES = ("records", "results", "voids", "alerts", "volumes", "unjudged", "batch_context")
 
 
 def sql(path, statement):
     with closing(sqlite3.connect(path)) as database, database:
         return database.execute(statement).fetchall()
+
+
+def faults(archive):
+    """Returns all that `triax verify` would name."""
+    contradictions = []
+    found = list(damage(archive, on_contradiction=contradictions.append))
+    return [*found, *volume_faults(archive), *contradictions]
 
 
 def tables(data):

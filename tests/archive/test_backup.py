@@ -7,12 +7,12 @@ from contextlib import closing
 import pytest
 
 from tests.archive import stored
+from tests.archive.stored import faults
 from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.backup import full
 from triax.archive.batches import find_batch
-from triax.archive.integrity import faults
 from triax.archive.reader import Archive
 from triax.messages.commands import Abort
 from triax.messages.measuring import Result, SweepTaken

@@ -15,11 +15,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.archive.stored import contents, sql
+from tests.archive.stored import contents, faults, sql
 from tests.support.files import DATA
 from triax.archive import lookups
 from triax.archive.batches import BatchFilter, find_batch, find_batches
-from triax.archive.integrity import faults
 from triax.archive.migration.files import deliver_old_outbox
 from triax.archive.opening import open_archive, open_writer
 from triax.messages.batches import ReleaseChanged, bench_batch_id

@@ -3,8 +3,8 @@ from contextlib import closing
 
 import pytest
 
+from tests.archive.stored import faults
 from tests.support.batch_records import Record
-from triax.archive.integrity import faults
 
 
 def test_a_sound_archive(triax, data):

@@ -7,6 +7,7 @@ import pytest
 
 from tests.benchmarks.bandwidth import compare
 from tests.support.line import SimulatedLine, make_settings
+from triax.production.health import Health
 from triax_services.doctor import checks
 from triax_services.doctor.checks import check_line
 from triax_services.instrument.drivers.transcript import Transcript
@@ -18,7 +19,7 @@ SERIAL = "1311601044103158"
 @pytest.fixture(autouse=True)
 def _without_waiting_for_a_line(monkeypatch, request):
     if "running_line" not in request.node.name:
-        monkeypatch.setattr(checks, "_archiver", lambda *_: "")
+        monkeypatch.setattr(checks, "look_at_line", lambda _: Health([], []))
 
 
 def outcomes(settings, *arguments, **options):

@@ -24,16 +24,6 @@ def fingerprint(archive: Archive, n: int) -> bytes:
     return bytes(archive.database.value("SELECT sha256 FROM records WHERE n = ?", (n,)) or b"")
 
 
-def missing_numbers(archive: Archive) -> list[int]:
-    """Returns the numbers before the newest record that no record has."""
-    missing: list[int] = []
-    expected = 1
-    for (n,) in archive.database.stream("SELECT n FROM records ORDER BY n"):
-        missing += range(expected, n)
-        expected = n + 1
-    return missing
-
-
 def entries(archive: Archive, after: int, upto: int) -> list[Entry]:
     """Returns the records with numbers after `after`, up to and including `upto`."""
     sql = "SELECT n, type, subject, batch_id FROM records WHERE n > ? AND n <= ? ORDER BY n"

@@ -34,14 +34,6 @@ _TRUTH = ("records", "states", "answers")
 _OF_BATCHES = ("batches", "batch_context")
 
 
-def faults(archive: Archive, advance: Advance = lambda records: None) -> Iterator[str]:
-    """Yields all that is wrong, in words. It changes nothing, and the line may run meanwhile."""
-    contradictions: list[str] = []
-    yield from damage(archive, advance, contradictions.append)
-    yield from volume_faults(archive)
-    yield from contradictions
-
-
 def damage(
     archive: Archive,
     advance: Advance = lambda records: None,
@@ -49,6 +41,7 @@ def damage(
 ) -> Iterator[str]:
     """Yields the faults that a repair mends: in the records, the tables and the file's pages.
 
+    It changes nothing, and the line may run meanwhile.
     `on_contradiction` hears of each disposition on record that does not follow from its results.
     """
     with (

@@ -1,6 +1,5 @@
 """Looks for damage in the archive while the line runs, since writing touches only its end."""
 
-import threading
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from triax.archive.reader import Archive, marks
 from triax.archive.records import RECORDS, Record
+from triax.base.background import Background
 from triax.base.errors import TriaxError
 from triax.storage.database import Database
 
@@ -25,7 +25,7 @@ _INDEX_COLUMNS = "SELECT name FROM pragma_index_info(?)"
 Key = tuple[Any, ...]
 
 
-class Patrol:
+class Patrol(Background):
     """Reads the archive round and round on a thread.
 
     Each look takes a few rows of every table, so it costs the same in an archive of any size. It
@@ -33,22 +33,13 @@ class Patrol:
     """
 
     def __init__(self, path: Path) -> None:
+        super().__init__("patrol")
         self._path = path
         self._below: dict[str, Key] = {}
         """By table, the key below which the next look begins. It is empty at a round's start."""
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="patrol", daemon=True)
         self.problem = ""
         """The damage that was found, with its remedy."""
         self.volume_problem = ""
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join()
 
     def look(self) -> None:
         """Checks the next rows. After a fault it checks the same again, until they are sound."""
@@ -68,9 +59,9 @@ class Patrol:
         except (TriaxError, OSError) as error:
             self.problem = str(error)
 
-    def _run(self) -> None:
+    def run(self) -> None:
         pause_s = 0.0
-        while not self._stopping.wait(pause_s):
+        while not self.stopping.wait(pause_s):
             started_s = time.thread_time()
             self.look()
             pause_s = max(_SHORTEST_PAUSE_S, (time.thread_time() - started_s) / _SHARE_OF_TIME)

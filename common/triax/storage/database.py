@@ -81,25 +81,15 @@ class Database:
         migrate: bool = True,
     ) -> None:
         self.path = path
-        self._despite_cut = despite_cut
         self.schema = schema
         self.on_rollback: Callable[[], None] = lambda: None
         self._depth = 0
         if path is not None and not read_only:
             path.parent.mkdir(parents=True, exist_ok=True)
-        self._open(read_only, migrate)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def _open(self, read_only: bool, migrate: bool) -> None:
         with self.explaining_errors():
             self.connection = connect(self.path, "ro" if read_only else "rwc")
             try:
-                if self._despite_cut:  # this makes SQLite go by the file's real size
+                if despite_cut:  # this makes SQLite go by the file's real size
                     self.connection.execute("PRAGMA writable_schema = ON")
                 self.version = self._checked_version()
                 if read_only:
@@ -111,6 +101,12 @@ class Database:
             except BaseException:
                 self.connection.close()
                 raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def _checked_version(self) -> int:
         owner, version, tables = self.row(

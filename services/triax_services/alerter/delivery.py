@@ -33,6 +33,7 @@ class _Letter:
     """Its record's number, or 0 if it is owed whatever the position, or is only in memory."""
     reached: tuple[str, ...] = ()
     """The ids of a mail's recipients who have it already."""
+    failures: int = 0
 
 
 @dataclass
@@ -105,10 +106,12 @@ class _Queue:
         self._is_checked = bool(reached) or not problem
         if not self._is_checked:
             self.whole = self._failed(self.whole.failures + 1, problem)
+            if letter:
+                letter.failures += 1
             return
-        # After one has overtaken the oldest, the next may do so at once.
-        has_overtaken = letter and not letter.reached and letter not in self._unsent()[:1]
-        self.whole = _Retries(_FAILURES_BEFORE_PASSING - 1 if has_overtaken else 0)
+        self.whole = _Retries()
+        for each in self.letters.values():  # the server works, so the oldest gets one more try
+            each.failures = min(each.failures, _FAILURES_BEFORE_PASSING - 1)
         if letter:
             self._remove(letter)
         if letter and problem:
@@ -146,19 +149,14 @@ class _Queue:
         self._read_n = self._passed_n = head if after_n is None else after_n
 
     def _choose(self, now_s: float) -> _Letter | None:
-        """Returns the oldest, or in turn another if the server keeps refusing just that one."""
-        unsent = self._unsent()
-        if not unsent:
-            return (
-                next(iter(self.letters.values()), None) if now_s >= self.rest.next_try_s else None
-            )
-        firsts = {each.alert.alert_id: each for each in reversed(unsent[:50])}
-        others = [each for each in unsent[1:50] if firsts[each.alert.alert_id] is each]
-        turn, is_odd = divmod(self.whole.failures - _FAILURES_BEFORE_PASSING, 2)
-        return unsent[0] if turn < 0 or is_odd or not others else others[turn % len(others)]
-
-    def _unsent(self) -> list[_Letter]:
-        return [each for each in self.letters.values() if not each.reached]
+        """Returns the oldest that the server has not kept refusing. An alert's keep their order."""
+        firsts: dict[str, _Letter] = {}
+        for letter in self.letters.values():
+            if not letter.reached:
+                firsts.setdefault(letter.alert.alert_id, letter)
+        if firsts:
+            return min(firsts.values(), key=lambda each: each.failures // _FAILURES_BEFORE_PASSING)
+        return next(iter(self.letters.values()), None) if now_s >= self.rest.next_try_s else None
 
     def _failed(self, failures: int, problem: str) -> _Retries:
         wait_s = retry_wait_s(self._settings.alerts.retry_s, max(failures, 1))

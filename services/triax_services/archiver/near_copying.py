@@ -1,11 +1,11 @@
 """Keeps the near copy up to date, on a thread that no commit and no stop has to wait for."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable, Sequence
 
 from triax.archive.backup.near import copy_near
+from triax.base.background import Background
 from triax.base.errors import TriaxError
 from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
@@ -19,22 +19,14 @@ _LAST_COPY_S = 3.0
 """So long a line that stops waits for its last copy."""
 
 
-class NearCopying:
+class NearCopying(Background):
     """The near copy, as one of the archiver's chores."""
 
     def __init__(self, settings: Settings) -> None:
+        super().__init__("near copy", _LAST_COPY_S)
         self._settings = settings
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="near copy", daemon=True)
         self._progress_at_s = time.monotonic()
         self._problem = ""
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join(_LAST_COPY_S)
 
     def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
         pass
@@ -46,9 +38,9 @@ class NearCopying:
         text = f"the near copy in {self._settings.backup_dir} is not up to date: {problem}"
         return ProcessStatus(backup_problem=text) if problem else ProcessStatus()
 
-    def _run(self) -> None:
+    def run(self) -> None:
         self._copy()
-        while not self._stopping.wait(EVERY_S):
+        while not self.stopping.wait(EVERY_S):
             self._copy()
         self._copy()
 

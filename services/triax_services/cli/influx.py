@@ -40,15 +40,17 @@ def sync_command(
 ) -> None:
     """Write the whole archive to InfluxDB. Running it again changes nothing."""
     with _progress("Writing") as progress:
-        done = sync(find_settings(settings, data_dir), replace=replace, progress=progress)
+        records, refused, reasons = sync(
+            find_settings(settings, data_dir), replace=replace, progress=progress
+        )
     if as_json:
-        print_json({"records": done.records, "refused": done.refused})
-    if done.refused:
+        print_json({"records": records, "refused": refused})
+    if refused:
         raise TriaxError(
-            f"{done.refused} rows were left out, and all others written: {'; '.join(done.reasons)}"
+            f"{refused} rows were left out, and all others written: {'; '.join(reasons[:5])}"
         )
     if not as_json:
-        print(f"InfluxDB has been given all {done.records} records of the archive.")
+        print(f"InfluxDB has been given all {records} records of the archive.")
 
 
 @app.command("check")
@@ -58,24 +60,17 @@ def check_command(
     """Compare every point in InfluxDB with the archive. Exit status 2 says that they differ."""
     with _progress("Comparing") as progress:
         found = compare(find_settings(settings, data_dir), progress)
-    columns = {
-        "same": found.same,
-        "missing": found.missing,
-        "different": found.different,
-        "extra": found.extra,
-    }
-    names = dict.fromkeys(["result", *(name for counts in columns.values() for name in +counts)])
+    columns = ("same", "missing", "different", "extra")
+    names = dict.fromkeys(["result", *(name for name, outcome in +found if outcome in columns)])
     if as_json:
         for name in names:
-            print_json(
-                {"measurement": name, **{key: counts[name] for key, counts in columns.items()}}
-            )
+            print_json({"measurement": name, **{key: found[name, key] for key in columns}})
     else:
-        rows = ([name, *(str(counts[name]) for counts in columns.values())] for name in names)
+        rows = ([name, *(str(found[name, key]) for key in columns)] for name in names)
         print_table(["Measurement", *(f">{key.capitalize()}" for key in columns)], rows)
     if not found.agrees:
         # Writing again neither removes a point nor takes a field from one.
-        option = " --replace" if +found.extra or +found.different else ""
+        option = " --replace" if found.outcomes & {"extra", "different"} else ""
         raise TriaxError(
             f"InfluxDB differs from the archive: `triax influx sync{option}` mends that"
         )

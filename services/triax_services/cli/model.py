@@ -10,6 +10,7 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.base.units import format_hz
+from triax.formats.numbers import read_number
 from triax.recipes.load import load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.evidence.coverage import widest_step_hz
@@ -32,14 +33,13 @@ _HIGHEST_DRAWN_DB = 300
 """Absorption grows without bound, far past what can be measured."""
 _DRAWN_DEPTH_DB = 90
 _LARGEST = 1e15
-_PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}
 
 
-def _number(text: str, *, least: float = -_LARGEST) -> float:
+def _number(text: str | float, *, least: float = -_LARGEST) -> float:
     try:
-        value = float(text)
-    except ValueError:
-        raise typer.BadParameter(f"'{text}' is not a number") from None
+        value = read_number(str(text), "" if "," in str(text) else ".")
+    except TriaxError as error:
+        raise typer.BadParameter(str(error)) from None
     if not least <= value <= _LARGEST:
         raise typer.BadParameter(f"'{text}' is out of range")
     return value
@@ -50,10 +50,7 @@ def _positive(text: str) -> float:
 
 
 def _hertz(text: str) -> float:
-    bare = text.strip().lower().removesuffix("hz")
-    if bare[-1:] in _PREFIXES:
-        return _positive(bare[:-1]) * _PREFIXES[bare[-1]]
-    return _positive(bare)
+    return _positive(f"{text}Hz" if text.lower().endswith(("k", "m", "g")) else text)
 
 
 def _figure(text: str, *, positive: bool = False) -> Any:

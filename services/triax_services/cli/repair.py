@@ -7,14 +7,21 @@ from typing import Annotated
 import typer
 
 from triax.archive.backup.manifest import require_no_backup
-from triax.archive.backup.repairing import Consent, aside_folder, repair_archive, set_aside
+from triax.archive.backup.repairing import aside_folder, repair_archive, set_aside
 from triax.archive.backup.sources import named_source, with_near_copies
 from triax.base.processes import instrument_name
 from triax.bus import outbox
+from triax.operations.signing import signed
 from triax.storage.locks import LINE_LOCK, exclusive_lock
-from triax_services.cli.line_options import ByOption, DataDirOption, SettingsOption, own_settings
+from triax_services.cli.line_options import (
+    ByOption,
+    DataDirOption,
+    SettingsOption,
+    own_settings,
+    who,
+)
 from triax_services.cli.verify import is_bench_pc, require_data, say
-from triax_services.cli.volumes import checked_name, checked_reason, volumes_held_still
+from triax_services.cli.volumes import volumes_held_still
 
 
 def command(
@@ -38,9 +45,9 @@ def command(
     sources = with_near_copies(found, [named_source(folder) for folder in backups or ()])
     if not sources:
         require_data(found)
-    consent = None
+    consent = {}
     if accept_loss is not None:
-        consent = Consent(checked_name(by), checked_reason(accept_loss))
+        consent["reason"], consent["by"] = signed(accept_loss, who(by))
     aside, repaired = aside_folder(found), False
     with ExitStack() as locks:
         for name in (LINE_LOCK, *found.local_processes):

@@ -16,11 +16,11 @@ from triax.archive.reader import Archive
 from triax.archive.volumes import sealing
 from triax.archive.volumes.finding import span_text
 from triax.base.errors import TriaxError
-from triax.base.names import clean_name
 from triax.base.times import format_time, iso_time
 from triax.bus.connection import open_line
 from triax.messages.archiving import VolumeChanged
-from triax.messages.base import Command, clean_reason
+from triax.messages.base import Command
+from triax.operations.signing import signed
 from triax.settings.line import Settings
 from triax.storage.locks import exclusive_lock
 from triax_services.cli.line_options import (
@@ -28,6 +28,7 @@ from triax_services.cli.line_options import (
     DataDirOption,
     SettingsOption,
     find_settings,
+    typed,
     who,
 )
 from triax_services.cli.output import JsonFlag, print_json, print_table
@@ -42,20 +43,6 @@ _WAIT_FOR_BACKUP_S = 6 * 3600
 def volumes_held_still(settings: Settings) -> AbstractContextManager[None]:
     """Lets one backup, repair or change of the volumes run at a time. The others wait."""
     return exclusive_lock(settings.data_dir, "backup", _WAIT_FOR_BACKUP_S)
-
-
-def checked_name(by: str | None) -> str:
-    try:
-        return clean_name(who(by))
-    except ValueError as error:
-        raise TriaxError(f"--by: {error}") from None
-
-
-def checked_reason(text: str) -> str:
-    try:
-        return clean_reason(text)
-    except ValueError as error:
-        raise TriaxError(str(error)) from None
 
 
 @app.command()
@@ -75,7 +62,7 @@ def seal(
     if to is not None and not to.is_dir():
         raise TriaxError(f"there is no folder {to}; make it, or connect its disk")
     before_s = time.time() - older_than_days * _DAY_S
-    found, by, sealed = find_settings(settings_file, data_dir), checked_name(by), False
+    found, by, sealed = find_settings(settings_file, data_dir), typed(Command, by).by, False
     with _changing(found) as archive:
         for interrupted in archive.volumes.kept()[-1:]:
             _ask(found, sealing.releases(archive, interrupted, by))
@@ -126,7 +113,7 @@ def find(
     data_dir: DataDirOption = None,
 ) -> None:
     """Check the volumes in a folder, and read them from there from now on."""
-    settings, by = find_settings(settings_file, data_dir), checked_name(by)
+    settings, by = find_settings(settings_file, data_dir), typed(Command, by).by
     with _changing(settings) as archive:
         found = list(sealing.found_in(archive, folder))
         _ask(settings, (sealing.change(each, by, folder=str(folder.absolute())) for each in found))
@@ -144,11 +131,7 @@ def delete(
     data_dir: DataDirOption = None,
 ) -> None:
     """Delete a volume's raw sweeps for good. Their results stay, and so does your order."""
-    found, by, reason = (
-        find_settings(settings_file, data_dir),
-        checked_name(by),
-        checked_reason(reason),
-    )
+    found, (reason, by) = find_settings(settings_file, data_dir), signed(reason, who(by))
     with _changing(found) as archive:
         volume = next((each for each in archive.volumes.all() if each.name == name), None)
         if volume is None:

@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from triax.archive.opening import open_archive
@@ -13,9 +12,8 @@ from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
 from triax.base.processes import ARCHIVER, instrument_name
 from triax.messages.measuring import Result
-from triax.messages.roster import ProcessState
 from triax.production.health import Health
-from triax.production.problems import Problem, gap_remark
+from triax.production.problems import gap_remark
 from triax.recipes.load import load_recipe, recipe_names
 from triax.settings.line import Settings
 from triax_services.doctor.analysers import AnalyserChecks, check_bandwidth
@@ -41,40 +39,43 @@ def check_line(
     `transcript` is a file for the dialogue with the analysers. With `sweep`, each of them is also
     set up for the default recipe and swept, which is the one thing here that changes anything.
     """
-    for name, check in _checks(settings, transcript, sweep):
-        try:
-            yield CheckOutcome(name, True, check())
-        except (TriaxError, OSError) as error:
-            yield CheckOutcome(name, False, str(error))
-
-
-def _checks(
-    settings: Settings, transcript: Path | None, sweep: bool
-) -> Iterator[tuple[str, Callable[[], str]]]:
-    """Gives each check with its name. The archiver's fills in the health for those after it."""
-    health = Health([], [])
-    yield "recipes", partial(_recipes, settings)
-    yield "data folder", partial(_data_folder, settings)
-    yield ARCHIVER, partial(_archiver, settings, health)
+    yield _outcome("recipes", _recipes, settings)
+    yield _outcome("data folder", _data_folder, settings)
+    try:
+        health = look_at_line(settings)
+    except (TriaxError, OSError) as error:
+        health = Health([], [])
+        yield CheckOutcome(ARCHIVER, False, str(error))
+    else:
+        yield _process(ARCHIVER, health, f"answers at {settings.bus.address}")
     roster = {process.name: process for process in health.processes}
     for name, process in roster.items():
         if name != ARCHIVER:
-            yield name, partial(_process, process, health.of_process(name))
+            yield _process(name, health, f"running, {process.behind} events behind")
     analysers = AnalyserChecks(settings, sweep=sweep, must_talk=sweep or transcript is not None)
     for station in settings.stations:
-        service = roster.get(instrument_name(station.name))
-        yield f"analyser of {station.name}", partial(analysers.check, station, service)
+        name, service = station.name, roster.get(instrument_name(station.name))
+        yield _outcome(f"analyser of {name}", analysers.check, station, service)
         if settings.role == "server":
-            yield (
-                f"IF bandwidth of {station.name}",
-                partial(check_bandwidth, settings, station.name),
-            )
+            yield _outcome(f"IF bandwidth of {name}", check_bandwidth, settings, name)
     if transcript is not None:
-        yield "transcript", partial(analysers.write_transcript, transcript)
+        yield _outcome("transcript", analysers.write_transcript, transcript)
     if settings.role == "server":
-        yield "archive", partial(_archive, settings)
-        yield "InfluxDB", partial(_influx, settings)
-        yield "Grafana", partial(_grafana, settings)
+        yield _outcome("archive", _archive, settings)
+        yield _outcome("InfluxDB", _influx, settings)
+        yield _outcome("Grafana", _grafana, settings)
+
+
+def _outcome(name: str, check: Callable[..., str], *arguments: object) -> CheckOutcome:
+    try:
+        return CheckOutcome(name, True, check(*arguments))
+    except (TriaxError, OSError) as error:
+        return CheckOutcome(name, False, str(error))
+
+
+def _process(name: str, health: Health, if_sound: str) -> CheckOutcome:
+    remarks = "; ".join(problem.remark for problem in health.of_process(name))
+    return CheckOutcome(name, not remarks, remarks or if_sound)
 
 
 def _recipes(settings: Settings) -> str:
@@ -98,24 +99,6 @@ def _data_folder(settings: Settings) -> str:
             f"only {free_bytes / 1e6:.0f} MB are free in {folder}: make room, or move data_dir"
         )
     return f"{settings.data_dir}, {free_bytes / 1e9:.0f} GB free"
-
-
-def _archiver(settings: Settings, health: Health) -> str:
-    found = look_at_line(settings)
-    health.processes.extend(found.processes)
-    health.problems.extend(found.problems)
-    _demand_none(health.of_process(ARCHIVER))
-    return f"answers at {settings.bus.address}"
-
-
-def _process(process: ProcessState, problems: list[Problem]) -> str:
-    _demand_none(problems)
-    return f"running, {process.behind} events behind"
-
-
-def _demand_none(problems: list[Problem]) -> None:
-    if problems:
-        raise TriaxError("; ".join(problem.remark for problem in problems))
 
 
 def _archive(settings: Settings) -> str:

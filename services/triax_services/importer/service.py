@@ -12,7 +12,7 @@ from triax.recipes.load import layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
 from triax.settings.watch import WatchSettings
-from triax_services.importer.reading import check_options
+from triax_services.importer.reading import check_options, storable
 from triax_services.importer.watcher import Watcher
 
 
@@ -68,5 +68,6 @@ class Importer(Service):
         problems = [watcher.problem for watcher in self._watchers if watcher.problem]
         faults = [watcher.fault for watcher in self._watchers if watcher.fault]
         return ProcessStatus(
-            problem="; ".join(problems)[:2000], work_problem="; ".join(faults)[:2000]
+            problem=storable("; ".join(problems))[:2000],
+            work_problem=storable("; ".join(faults))[:2000],
         )

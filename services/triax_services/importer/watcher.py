@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import math
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import watchfiles
 
+from triax.base.background import Background
 from triax.base.errors import LineDownError, RefusedError
 from triax.bus.connection import LineConnection
 from triax.formats.names import MeasurementFiles
@@ -45,13 +45,14 @@ class _Sighting:
         return time.monotonic() - self.since_s
 
 
-class Watcher:
+class Watcher(Background):
     """Hands the folder's new measurements to the line.
 
     It changes no file, except that it sets an unreadable one aside.
     """
 
     def __init__(self, settings: Settings, watch: WatchSettings, recipe: Recipe) -> None:
+        super().__init__(f"watch {watch.station}", patience_s=2)
         self._settings, self.watch, self.recipe = settings, watch, recipe
         self.line_boot = ""
         """A line that has started anew may be restored, so it is asked again what it has."""
@@ -59,39 +60,23 @@ class Watcher:
         self._listed: set[Path] = set()
         """The batches' folders and the files aside about which this start of the line was asked."""
         self._sightings: dict[Path, _Sighting] = {}
-        self._fault = ""
+        self.fault = ""
+        """Why the folder cannot be watched."""
         self._stuck: dict[Path, str] = {}
         self._set_aside = 0
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(
-            target=self._run, name=f"watch {watch.station}", daemon=True
-        )
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping.set()
-        if self._thread.is_alive():
-            self._thread.join(2)
-
-    @property
-    def fault(self) -> str:
-        """Why the folder cannot be watched."""
-        return storable(self._fault)
 
     @property
     def problem(self) -> str:
         place = self.watch.folder / folders.SET_ASIDE
-        texts = [self._fault, *list(self._stuck.values())[:3]]
+        texts = [self.fault, *list(self._stuck.values())[:3]]
         if self._set_aside:
             texts.append(
                 f"{self._set_aside} unreadable file(s) lie in {place}, with the reasons; "
                 "mend them and move them back, or remove them once their batches are decided"
             )
-        return storable("; ".join(filter(None, texts)))
+        return "; ".join(filter(None, texts))
 
-    def _run(self) -> None:
+    def run(self) -> None:
         watch, rescan_at_s, boot = self.watch, 0.0, None
         with LineConnection(self._settings) as connection:
             for changed in self._changes():
@@ -113,7 +98,7 @@ class Watcher:
                     rescan_at_s = 0.0  # the files wait where they are
                 except Exception as error:
                     log.exception("cannot scan %s, and will try again", watch.folder)
-                    self._fault = f"cannot scan {watch.folder}: {error}"
+                    self.fault = f"cannot scan {watch.folder}: {error}"
 
     def _changes(self) -> Iterator[set[Path]]:
         """Yields the paths that changed, or none after a pause.
@@ -122,7 +107,7 @@ class Watcher:
         """
         root = self.watch.folder
         half_settle_ms = math.ceil(self.watch.settle_s * 500)
-        while not self._stopping.is_set():
+        while not self.stopping.is_set():
             try:
                 for events in watchfiles.watch(
                     root,
@@ -131,18 +116,18 @@ class Watcher:
                     step=min(_STEP_MS, half_settle_ms),
                     rust_timeout=min(2 * _STEP_MS, half_settle_ms),
                     yield_on_timeout=True,
-                    stop_event=self._stopping,
+                    stop_event=self.stopping,
                     ignore_permission_denied=True,
                 ):
                     paths = (Path(name) for _, name in events)
                     yield {path for path in paths if folders.is_watched(root, path)}
             except (OSError, RuntimeError, ValueError):
                 yield set()
-                self._stopping.wait(min(self.watch.settle_s, 1.0))
+                self.stopping.wait(min(self.watch.settle_s, 1.0))
 
     def _rescan(self) -> None:
         root = self.watch.folder
-        self._fault = ""
+        self.fault = ""
         self._tell_of_files_aside()
         for folder in folders.batch_folders(root, self._cannot_list):
             files = folders.batch_files(folder, self._cannot_list)
@@ -166,7 +151,7 @@ class Watcher:
 
     def _cannot_list(self, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError) or error.filename == str(self.watch.folder):
-            self._fault = (
+            self.fault = (
                 f"cannot look into {error.filename} ({error.strerror}); "
                 "check the folder and its share"
             )
@@ -190,7 +175,7 @@ class Watcher:
             if len(self.recipe.positions) > 1:  # a new file may complete a set of earlier ones
                 files = folders.batch_files(folder)
             for measurement in folders.measurements(folder, files, self.recipe, self.watch.pattern):
-                if not self._stopping.is_set() and self._is_ripe(measurement):
+                if not self.stopping.is_set() and self._is_ripe(measurement):
                     self._take(folder, measurement)
 
     def _is_ripe(self, measurement: MeasurementFiles) -> bool:

@@ -3,7 +3,6 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 from triax.archive.opening import open_archive
@@ -40,27 +39,24 @@ def check_influx(settings: Settings) -> str:
         )
 
 
-@dataclass
-class Comparison:
-    """The numbers of points that agree with the archive and that do not, by measurement."""
+class Comparison(Counter[tuple[str, str]]):
+    """How many points of each measurement are same, missing, different or extra.
 
-    same: Counter[str] = field(default_factory=Counter)
-    missing: Counter[str] = field(default_factory=Counter)
-    different: Counter[str] = field(default_factory=Counter)
-    extra: Counter[str] = field(default_factory=Counter)
-    blank: Counter[str] = field(default_factory=Counter)
-    """Outdated points that a server which cannot delete has had overwritten."""
+    Outdated points that a server which cannot delete has had overwritten count as blank.
+    """
+
+    @property
+    def outcomes(self) -> set[str]:
+        return {outcome for _, outcome in +self}
 
     @property
     def agrees(self) -> bool:
-        return not (+self.missing or +self.different or +self.extra)
-
-    def add(self, other: "Comparison") -> None:
-        for name, counts in vars(other).items():
-            getattr(self, name).update(counts)
+        return self.outcomes <= {"same", "blank"}
 
 
-def compare(settings: Settings, progress: Callable[[int, int], None] | None = None) -> Comparison:
+def compare(
+    settings: Settings, progress: Callable[[int, int], None] = lambda *_: None
+) -> Comparison:
     """Compares every field of every point. What the archive gains meanwhile is left out."""
     total = Comparison()
     with transfer.connect(settings) as server, open_archive(settings) as archive:
@@ -74,18 +70,19 @@ def compare(settings: Settings, progress: Callable[[int, int], None] | None = No
                 time.sleep(_SETTLE_S)
                 found = _compare_page(server, archive, settings, after, upto)
                 waiting_helps = found.agrees
-            total.add(found)
-            if progress:
-                progress(upto, head)
+            total.update(found)
+            progress(upto, head)
         for name in FROM_ARCHIVE:
             held = _count(server, name, f'{site} AND "record_n" <= {head}')
-            total.extra[name] = held - total.same[name] - total.different[name] - total.blank[name]
+            total[name, "extra"] = held - sum(
+                total[name, each] for each in ("same", "different", "blank")
+            )
             # Beyond the archive's end: it was restored from a backup, or another line server has
             # the same site.
             beyond = _query(server, f'SELECT max("record_n") FROM "{name}" WHERE {site}')
             end = archive.head()
             if beyond and beyond[0]["max"] > end:
-                total.extra[name] += _count(server, name, f'{site} AND "record_n" > {end}')
+                total[name, "extra"] += _count(server, name, f'{site} AND "record_n" > {end}')
     return total
 
 
@@ -93,7 +90,7 @@ def _compare_page(
     server: InfluxServer, archive: Archive, settings: Settings, after: int, upto: int
 ) -> Comparison:
     page = read_page(archive, settings.site, after, upto)
-    found = Comparison(missing=Counter({"unreadable record": len(page.unreadable)}))
+    found = Comparison({("unreadable record", "missing"): len(page.unreadable)})
     current = {row.key: row for row in page.rows}
     by_measurement: dict[str, list[Row]] = defaultdict(list)
     for row in transfer.with_blanks(page):
@@ -111,13 +108,13 @@ def _compare_page(
         for row in rows:
             fields = held.get(row.key)
             if row.key not in current:
-                found.blank[name] += fields == row.fields
+                found[name, "blank"] += fields == row.fields
             elif fields is None:
-                found.missing[name] += 1
+                found[name, "missing"] += 1
             elif fields in (row.fields, current[row.key].fields):
-                found.same[name] += 1
+                found[name, "same"] += 1
             else:
-                found.different[name] += 1
+                found[name, "different"] += 1
     return found
 
 

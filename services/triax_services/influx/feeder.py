@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from triax.archive.reader import Archive
+from triax.base.background import Background
 from triax.base.errors import TriaxError
 from triax.messages.base import Message
 from triax.messages.influx import InfluxCursor, InfluxSynced
@@ -28,7 +29,7 @@ _FLUSH_S = 5.0
 _START = InfluxCursor(id="influx", at_s=0, schema_version=SCHEMA_VERSION)
 
 
-class Feeder:
+class Feeder(Background):
     """Keeps InfluxDB up with the archive, through outages and wipes.
 
     `record_n` is the last record that InfluxDB has, and `problem` says what keeps it from having
@@ -36,6 +37,7 @@ class Feeder:
     """
 
     def __init__(self, settings: Settings, publish: Callable[[Message], None]) -> None:
+        super().__init__("influx", _FLUSH_S)
         self._settings, self._publish = settings, publish
         self._cursor: InfluxCursor | None = None
         self._head, self._report_at_s = 0, 0.0
@@ -44,12 +46,8 @@ class Feeder:
         self._processes: list[ProcessState] | None = None
         self._cannot_read = False
         self._retry_s = GATHER_S
-        self._work, self._stopping = threading.Event(), threading.Event()
+        self._work = threading.Event()
         self._flush_until_s = float("inf")
-        self._thread = threading.Thread(target=self._run, name="influx", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
 
     def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
         """Has new records written, and now and then the health. An outage leaves a gap in that."""
@@ -68,14 +66,13 @@ class Feeder:
     def stop(self) -> None:
         """Writes what is left, for a few seconds at most. The next start takes care of the rest."""
         self._flush_until_s = time.monotonic() + _FLUSH_S
-        self._stopping.set()
+        self.stopping.set()
         self._work.set()
-        if self._thread.is_alive():
-            self._thread.join(_FLUSH_S)
+        super().stop()
 
-    def _run(self) -> None:
+    def run(self) -> None:
         while True:
-            last_try = self._stopping.is_set()
+            last_try = self.stopping.is_set()
             try:
                 with Archive(self._settings.archive_path) as archive:
                     self._feed(archive)
@@ -86,7 +83,7 @@ class Feeder:
                 self._set_problem(f"feeding InfluxDB failed: {error!r}", trace=True)
             if last_try:
                 return
-            self._stopping.wait(self._retry_s)
+            self.stopping.wait(self._retry_s)
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
     def _feed(self, archive: Archive) -> None:
@@ -99,7 +96,7 @@ class Feeder:
             transfer.refuse_newer_schema(server, self._settings)
             while time.monotonic() < self._flush_until_s:
                 self._work.clear()
-                last_round, head = self._stopping.is_set(), archive.head()
+                last_round, head = self.stopping.is_set(), archive.head()
                 upto = min(head, cursor.record_n + PAGE_RECORDS)
                 self._cursor = cursor = self._write(archive, server, cursor, upto)
                 self._publish(cursor)
@@ -109,7 +106,7 @@ class Feeder:
                     continue
                 if last_round:
                     return
-                if not self._stopping.wait(GATHER_S) and archive.head() == head:
+                if not self.stopping.wait(GATHER_S) and archive.head() == head:
                     self._work.wait()
 
     def _write(
@@ -141,7 +138,7 @@ class Feeder:
 
     def _write_health(self, archive: Archive, server: InfluxServer) -> list[str]:
         processes, self._processes = self._processes, None
-        if processes is None and not self._stopping.is_set():
+        if processes is None and not self.stopping.is_set():
             return []
         site, now_ns = self._settings.site, time.time_ns()
         rows = [process_row(site, now_ns, process) for process in processes or ()]
@@ -150,8 +147,9 @@ class Feeder:
         )
 
     def _has_mark(self, server: InfluxServer, mark_ns: int) -> bool:
+        where = f"{transfer.of_site(self._settings)} AND time = {mark_ns}"
         try:
-            return transfer.has_mark(server, self._settings, mark_ns)
+            return bool(server.query(f'SELECT "record_n" FROM "feed" WHERE {where}'))
         except InfluxError as error:
             if not error.lasting:
                 raise

@@ -275,12 +275,8 @@ def _error_text(body: bytes | str) -> str:
 
 
 def _line(row: Row) -> str:
-    point = Point(row.measurement).time(row.time_ns)
-    for key, text in row.tags.items():
-        point.tag(key, text)
-    for key, value in row.fields.items():
-        point.field(key, value)
-    return str(point.to_line_protocol())
+    point = {"measurement": row.measurement, "tags": row.tags, "fields": row.fields}
+    return str(Point.from_dict({**point, "time": row.time_ns}).to_line_protocol())
 
 
 def _delete_statement(row: Row) -> str:

@@ -2,8 +2,9 @@
 
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
@@ -15,28 +16,27 @@ from triax_services.influx.measurements import FROM_ARCHIVE
 from triax_services.influx.server import InfluxServer
 from triax_services.influx.view import pages, read_page
 
-_REASONS_KEPT = 5
 
-
-@dataclass
-class Synced:
+class Synced(NamedTuple):
     """How many records were written, and how many of their rows were refused."""
 
-    records: int = 0
-    refused: int = 0
-    reasons: list[str] = field(default_factory=list)
-    """For the first few that were refused."""
+    records: int
+    refused: int
+    reasons: list[str]
 
 
 def sync(
-    settings: Settings, *, replace: bool = False, progress: Callable[[int, int], None] | None = None
+    settings: Settings,
+    *,
+    replace: bool = False,
+    progress: Callable[[int, int], None] = lambda *_: None,
 ) -> Synced:
     """Writes every record of the archive.
 
     `replace` first deletes the site's points, but for the health history, which the archive does
     not have.
     """
-    done = Synced()
+    written, refusals = 0, Counter[str]()
     with transfer.connect(settings) as server, open_archive(settings) as archive:
         transfer.refuse_newer_schema(server, settings)
         transfer.write_mark(server, settings, 0)
@@ -44,20 +44,17 @@ def sync(
             _delete_site(server, settings)
         # It ends only when nothing has arrived since its last write: that write may have undone a
         # newer revision.
-        while (head := archive.head()) > done.records:
-            for after, upto in pages(done.records, head):
+        while (head := archive.head()) > written:
+            for after, upto in pages(written, head):
                 page = read_page(archive, settings.site, after, upto)
-                refusals = transfer.write_page(server, page)
-                done.records = upto
-                done.refused += len(refusals)
-                done.reasons = list(dict.fromkeys(done.reasons + refusals))[:_REASONS_KEPT]
-                if progress:
-                    progress(upto, head)
+                refusals.update(transfer.write_page(server, page))
+                progress(upto, head)
+            written = head
         cursor = archive.state(InfluxCursor, "")
-    if cursor and cursor.refused and not done.refused:
+    if cursor and cursor.refused and not refusals:
         with open_line(settings) as line:
             line.publish([InfluxSynced(id=uuid.uuid4().hex, at_s=time.time())])
-    return done
+    return Synced(written, refusals.total(), list(refusals))
 
 
 def _delete_site(server: InfluxServer, settings: Settings) -> None:

@@ -38,14 +38,6 @@ def write_mark(server: InfluxServer, settings: Settings, record_n: int) -> int:
     return mark.time_ns
 
 
-def has_mark(server: InfluxServer, settings: Settings, mark_ns: int) -> bool:
-    return bool(
-        server.query(
-            f'SELECT "record_n" FROM "feed" WHERE {of_site(settings)} AND time = {mark_ns}'
-        )
-    )
-
-
 def refuse_newer_schema(server: InfluxServer, settings: Settings) -> None:
     try:
         found = server.query(f'SELECT last("schema_version") FROM "feed" WHERE {of_site(settings)}')

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 _ERRORS = {
     -102: "Syntax error",
@@ -27,6 +28,7 @@ _ERRORS = {
 }
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
 _STRING = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*\"""")
+_STRING_OR_MARK = re.compile(r"""'[^']*'?|"[^"]*"?|[;,]""")
 _SCALES = {
     "HZ": {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9},
     "S": {"S": 1.0, "MS": 1e-3, "US": 1e-6, "NS": 1e-9, "PS": 1e-12},
@@ -118,16 +120,8 @@ def short_form(keyword: str) -> str:
 
 def _split(text: str, separator: str) -> list[str]:
     """Splits at the separators that stand outside quote marks."""
-    parts, quote, start = [], "", 0
-    for index, letter in enumerate(text):
-        if letter == quote:
-            quote = ""
-        elif not quote and letter in "'\"":
-            quote = letter
-        elif not quote and letter == separator:
-            parts.append(text[start:index].strip())
-            start = index + 1
-    return [*parts, text[start:].strip()]
+    cuts = [each.start() for each in _STRING_OR_MARK.finditer(text) if each[0] == separator]
+    return [text[start + 1 : end].strip() for start, end in pairwise([-1, *cuts, len(text)])]
 
 
 @lru_cache(maxsize=128)

@@ -27,9 +27,10 @@ from triax.archive.backup.manifest import (
     read_manifest,
 )
 from triax.archive.backup.plant import copy_plant
+from triax.archive.history import fingerprint
 from triax.archive.integrity import accepted_losses, checked_states
 from triax.archive.reader import Archive
-from triax.archive.records import Record, SealedFile, read_record, read_records, write_record_file
+from triax.archive.records import Record, SealedFile, read_records, write_record_file
 from triax.base.errors import TriaxError
 from triax.messages.archiving import VolumeChanged
 from triax.messages.measuring import SweepTaken
@@ -59,8 +60,8 @@ class Generations:
 
     def add(self, settings: Settings) -> tuple[Path, Manifest]:
         archive, folder = self._archive, self._folder
-        previous = latest_generation(folder)
-        if previous and previous[1].first_record not in ("", self._checksum(1)):
+        previous, first_record = latest_generation(folder), fingerprint(archive, 1).hex()
+        if previous and previous[1].first_record not in ("", first_record):
             raise TriaxError(f"{folder} holds the backups of another line; name one for this line")
         number = max(map(generation_number, generations(folder)), default=0) + 1
         target = folder / f"generation-{number:06}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
@@ -76,7 +77,7 @@ class Generations:
             parts = self._parts(list(previous[1].parts) if previous else [], head)
             self.faults += (fault for part in parts for fault in part.faults)
             fields = {"parts": tuple(parts), "volumes": held, "sealed_up_to": self._sealed_up_to}
-            fields |= {"format": GENERATION_FORMAT, "first_record": self._checksum(1)}
+            fields |= {"format": GENERATION_FORMAT, "first_record": first_record}
             manifest = copy_plant(settings, target, made_at_s).model_copy(update=fields)
             manifest = full.finish(target, manifest)
         self._count(sum((target / name).stat().st_size for name in manifest.sha256))
@@ -178,7 +179,7 @@ class Generations:
         return Part(
             first_n=first_n,
             last_n=last_n,
-            last_sha256=self._checksum(last_n),
+            last_sha256=fingerprint(self._archive, last_n).hex(),
             records=listed,
             sweeps=bodies if sweep_numbers else None,
             last_sweep_n=max(sweep_numbers, default=0),
@@ -190,10 +191,6 @@ class Generations:
             whole = self._archive.volumes.fetch(record) if record.lies_elsewhere else record
             return whole if whole.sound_body() else None
         return None
-
-    def _checksum(self, n: int) -> str:
-        record = read_record(self._archive.database, n)
-        return record.sha256.hex() if record else ""
 
     def _count(self, size_bytes: int) -> None:
         self.copied_bytes += size_bytes

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
 
 from triax.archive.backup.near import near_folder, require_not_older
 from triax.archive.backup.rebuilding import move_into_place, rebuild, staging_folder
@@ -20,13 +19,6 @@ from triax.storage.database import DamagedStoreError, store_files
 from triax.storage.locks import WRITER_LOCK, exclusive_lock
 
 
-class Consent(NamedTuple):
-    """A person's word that the line is to go on without what is lost."""
-
-    by: str
-    reason: str
-
-
 def aside_folder(settings: Settings) -> Path:
     return settings.data_dir / f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
 
@@ -38,22 +30,25 @@ def set_aside(path: Path, aside: Path) -> None:
 
 
 def repair_archive(
-    settings: Settings, sources: list[Source], consent: Consent | None, aside: Path
+    settings: Settings, sources: list[Source], consent: dict[str, str], aside: Path
 ) -> Iterator[str]:
-    """Builds it anew if it needs that, and yields what it did. Without consent, a loss ends it."""
+    """Builds it anew if it needs that, and yields what it did. A loss ends it.
+
+    With `consent`, a `reason` and whom it is `by`, the line goes on without what is lost.
+    """
     if not _needs_repair(settings, sources):
         return
     path, told = settings.archive_path, []
 
     def conclude(writer: ArchiveWriter, loss: LossAccepted) -> None:
         what = "; ".join(loss.losses)
-        if what and consent is None:
+        if what and not consent:
             raise TriaxError(
                 f"this cannot be brought back: {what}. Name a backup that has it, or go on "
                 "without it: add --accept-loss REASON"
             )
-        if what and consent:
-            writer.append(loss.model_copy(update=consent._asdict()))
+        if what:
+            writer.append(loss.model_copy(update=consent))
             told.append(f"The archive has this loss on record: {what}.")
             try:
                 require_not_older(settings, writer.database)
