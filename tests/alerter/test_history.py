@@ -99,16 +99,17 @@ def test_the_alerts_that_the_release_has_stored_have_their_history(tmp_path, tri
     alerts = {row["alert_id"][:8]: row for row in rows}
 
     def history(key):
-        return [
-            (round(each["at_s"], 2), each["change"], each["by"]) for each in alerts[key]["history"]
-        ]
+        return [(each["at"], each["change"], each["by"]) for each in alerts[key]["history"]]
 
     # These are the times of the records in the release's own file.
     assert history("f1075f97") == [
-        (1798717724.83, "raised", ""),
-        (1798717724.92, "reworded", ""),
-        (1798717757.66, "acknowledged", "QE 1"),
+        (iso(1798717724.827), "raised", ""),
+        (iso(1798717724.925), "reworded", ""),
+        (iso(1798717757.660), "acknowledged", "QE 1"),
     ]
-    assert history("e109beec") == [(1798717733.63, "raised", ""), (1798717737.88, "cleared", "")]
-    assert alerts["9cdb8bc8"]["acknowledged_at"] == iso(1798717757.76)
+    assert history("e109beec") == [
+        (iso(1798717733.630), "raised", ""),
+        (iso(1798717737.878), "cleared", ""),
+    ]
+    assert alerts["9cdb8bc8"]["acknowledged_at"] == iso(1798717757.760)
     assert alerts["9cdb8bc8"]["link"].endswith(f"/alerts/{alerts['9cdb8bc8']['alert_id']}")
