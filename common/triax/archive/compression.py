@@ -85,10 +85,10 @@ def _expand(frames: list[bytes]) -> bytes:
         raise ValueError("it claims to be larger than any message")
     head, *planes = map(_ZSTANDARD.decompress, frames)
     (*between, tail), places = msgpack.unpackb(head)
-    words = np.stack([np.frombuffer(plane, np.uint8) for plane in planes], axis=1).view(_WORD)
+    words = np.stack([np.frombuffer(plane, np.uint8) for plane in planes], axis=1).view(_WORD)[:, 0]
     pieces, position = [], 0
     for before, (count, as_steps) in zip(between, places, strict=True):
         numbers = words[position : position + count]
         position += count
-        pieces += [before, (np.cumsum(numbers, dtype=_WORD) if as_steps else numbers).tobytes()]
+        pieces += [before, (numbers.cumsum(dtype=_WORD) if as_steps else numbers).data]
     return b"".join((*pieces, tail))

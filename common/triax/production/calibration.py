@@ -17,7 +17,9 @@ def valid_until_s(made_at_s: float, plan: CalibrationPlan) -> float:
 
 def under_plan(validity: CalibrationValidity, plan: CalibrationPlan) -> CalibrationValidity:
     """Returns the validity as a recipe sees it. A recipe can shorten it, and never extend it."""
-    until_s = min(validity.valid_until_s, valid_until_s(validity.made_at_s, plan))
+    until_s = valid_until_s(validity.made_at_s, plan)
+    if until_s >= validity.valid_until_s:
+        return validity
     return validity.model_copy(update={"valid_until_s": until_s})
 
 

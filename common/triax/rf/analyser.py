@@ -60,7 +60,9 @@ class AnalyserState(DataModel):
 
     def changes_since(self, calibrated: "AnalyserState") -> list[str]:
         """Says which of the states that were read at the calibration are not the same now."""
-        changes = []
+        changes: list[str] = []
+        if self.readings == calibrated.readings and not self.unread:
+            return changes
         for name, before in calibrated.readings.items():
             if name in self.unread:
                 changes.append(f"the analyser no longer tells its {name}")

@@ -1,5 +1,6 @@
 """One sweep of an analyser, wherever it came from."""
 
+import math
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -38,7 +39,9 @@ class Sweep(DataModel):
     def _check_shapes(self) -> Self:
         if self.frequency_hz.ndim != 1 or not self.frequency_hz.size:
             raise ValueError("a sweep needs a list of frequencies")
-        if not np.isfinite(self.frequency_hz).all() or (steps(self.frequency_hz) < 0).any():
+        hz = self.frequency_hz
+        rises = np.count_nonzero(hz[1:] >= hz[:-1]) == hz.size - 1
+        if not (rises and math.isfinite(hz[0]) and math.isfinite(hz[-1])):
             raise ValueError("the frequencies must be finite and rising")
         for name, values in self.parameters.items():
             if values.shape != self.frequency_hz.shape:
@@ -62,6 +65,11 @@ def resample(frequency_hz: FloatArray, known_hz: FloatArray, values: FloatArray)
 def steps(values: NDArray[Any]) -> NDArray[Any]:
     """Returns the differences between neighbours, several times more quickly than `np.diff`."""
     return np.asarray(values[1:] - values[:-1])
+
+
+def highest(values: FloatArray) -> float:
+    """Returns the highest value, or NaN if there is one, several times more quickly than `max`."""
+    return float(values[values.argmax()])
 
 
 def fraction(mask: Mask) -> float:

@@ -1,7 +1,7 @@
 """Turns a reflection over frequency into the echoes that came back, and when they did."""
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,8 @@ _LOBE_WIDTHS = 3.0
 """An echo reaches this far to each side, in units of one over the swept span."""
 
 
-@dataclass(frozen=True)
-class Echoes:
-    """The peaks of a reflection's impulse response."""
+class Echoes(NamedTuple):
+    """The peaks of a reflection's impulse response, in the order of their delays."""
 
     delay_s: FloatArray
     size: FloatArray
@@ -27,23 +26,46 @@ class Echoes:
 
     def strongest(self, after_s: float, before_s: float = np.inf) -> tuple[float, float]:
         """Returns the delay and the size of the strongest echo in a gate, or two zeros."""
-        inside = ((self.delay_s > after_s) & (self.delay_s < before_s)).nonzero()[0]
-        if not inside.size:
+        first, end = (
+            self.delay_s.searchsorted(after_s, "right"),
+            self.delay_s.searchsorted(before_s),
+        )
+        if first >= end:
             return 0.0, 0.0
-        at = inside[self.size[inside].argmax()]
+        at = first + self.size[first:end].argmax()
         return float(self.delay_s[at]), float(self.size[at])
 
 
+class _Transform(NamedTuple):
+    """How the fine part of a sweep turns into an impulse response."""
+
+    fine_hz: FloatArray
+    even_hz: FloatArray | None
+    """None where the sweep's own steps are even."""
+    delay_s: FloatArray
+    early: int
+    """The transform is periodic: so many of its last values lie just before the port."""
+    resolution_s: float
+    period_s: float
+
+
 @per_grid
-def _fine_part(grid: Grid, reach_s: float) -> tuple[FloatArray, FloatArray | None]:
-    """Returns the frequencies whose steps see `reach_s` far, and even ones if those are not."""
+def _transform(grid: Grid, reach_s: float) -> _Transform | None:
     steps_hz = steps(grid.frequency_hz)
     too_wide = steps_hz * reach_s > 1
     points = int(too_wide.argmax()) + 1 if too_wide.any() else grid.frequency_hz.size
-    fine_hz, steps_hz = grid.frequency_hz[:points], steps_hz[: points - 1]
-    if points < _FEWEST_POINTS or steps_hz.max() <= 1.01 * steps_hz.min():
-        return fine_hz, None
-    return fine_hz, np.linspace(fine_hz[0], fine_hz[-1], min(points, _MOST_POINTS))
+    fine_hz, steps_hz, even_hz = grid.frequency_hz[:points], steps_hz[: points - 1], None
+    span_hz = float(fine_hz[-1] - fine_hz[0])
+    if points < _FEWEST_POINTS or span_hz <= 0:
+        return None
+    if steps_hz.max() > 1.01 * steps_hz.min():
+        even_hz = np.linspace(fine_hz[0], fine_hz[-1], points := min(points, _MOST_POINTS))
+    length = 1 << int(_OVERSAMPLING * points).bit_length()
+    period_s, resolution_s = (points - 1) / span_hz, _LOBE_WIDTHS / span_hz
+    delay_s: FloatArray = np.multiply(np.arange(length), period_s / length)
+    early = int(np.count_nonzero(delay_s > period_s - resolution_s))
+    delay_s = np.concatenate((delay_s[-early:] - period_s, delay_s[:-early]))
+    return _Transform(fine_hz, even_hz, delay_s, early, resolution_s, period_s)
 
 
 def find_echoes(grid: Grid, values: ComplexArray, reach_s: float) -> Echoes | None:
@@ -51,23 +73,17 @@ def find_echoes(grid: Grid, values: ComplexArray, reach_s: float) -> Echoes | No
 
     Returns None where too little of the sweep is.
     """
-    fine_hz, even_hz = _fine_part(grid, reach_s)
-    span_hz = float(fine_hz[-1] - fine_hz[0])
-    if fine_hz.size < _FEWEST_POINTS or span_hz <= 0:
+    if (transform := _transform(grid, reach_s)) is None:
         return None
+    fine_hz, even_hz, delay_s, early, resolution_s, period_s = transform
     values = values[: fine_hz.size]
     if even_hz is not None:
         values = np.interp(even_hz, fine_hz, values)
-    length = 1 << int(_OVERSAMPLING * values.size).bit_length()
-    response = np.abs(np.fft.ifft(values * window(values.size), length, norm="forward"))
-    around = np.concatenate((response[-1:], response, response[:1]))
+    response = np.abs(np.fft.ifft(values * window(values.size), delay_s.size, norm="forward"))
+    around = np.concatenate((response[-early - 1 :], response[: delay_s.size - early + 1]))
+    response = around[1:-1]
     peaks = ((response > around[:-2]) & (response >= around[2:])).nonzero()[0]
-    period_s = (values.size - 1) / span_hz
-    resolution_s = _LOBE_WIDTHS / span_hz
-    # The transform is periodic: its last few values lie just before the port.
-    delay_s: FloatArray = np.multiply(peaks, period_s / length)
-    delay_s[delay_s > period_s - resolution_s] -= period_s
-    return Echoes(delay_s, response[peaks], resolution_s, period_s)
+    return Echoes(delay_s[peaks], response[peaks], resolution_s, period_s)
 
 
 @lru_cache(maxsize=64)

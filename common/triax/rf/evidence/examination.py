@@ -1,7 +1,7 @@
 """Examines whether the sweeps of a measurement may be believed, one check after the other."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ from triax.rf.setup import DEFAULT_CHECKS, Setup
 from triax.rf.sweep import FloatArray
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(NamedTuple):
     """What speaks against a measurement, what it showed, and how high its noise reached."""
 
     findings: list[Finding]

@@ -1,12 +1,11 @@
 """What one check of a sweep observed."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from triax.rf.judgement import Finding
 
 
-@dataclass(frozen=True)
-class Observation:
+class Observation(NamedTuple):
     """What a check found against a sweep, and which evidence it showed for it.
 
     A check that lacks what it needs gives neither.

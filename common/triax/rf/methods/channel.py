@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from triax.base.errors import TriaxError
 from triax.rf.fillers import fillers
 from triax.rf.methods.zones import bounds
 from triax.rf.setup import Balanced, Setup
-from triax.rf.sweep import ComplexArray, FloatArray, Sweep, to_db
+from triax.rf.sweep import ComplexArray, FloatArray, Sweep, highest, to_db
 
 Mode = dict[int, float]
 """How much of a mode's wave each port carries."""
@@ -35,7 +36,7 @@ class Reflection:
 
     def __post_init__(self) -> None:
         self.size = np.empty(0) if self.values is None else np.abs(self.values)
-        self.is_whole = self.values is not None and math.isfinite(self.size.max())
+        self.is_whole = self.values is not None and math.isfinite(highest(self.size))
 
     @property
     def is_measured(self) -> bool:
@@ -43,8 +44,7 @@ class Reflection:
         return self.has_phase and self.values is not None and varies(self.values)
 
 
-@dataclass(frozen=True)
-class Channel:
+class Channel(NamedTuple):
     """The leak that one sweep measured, and the reflections on both sides of it."""
 
     name: str
