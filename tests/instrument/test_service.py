@@ -8,7 +8,8 @@ from triax.bus.connection import LineConnection, RefusedError
 from triax.bus.outbox import Outbox
 from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.rf.analyser import SweepSettings
-from triax_services.instrument import drivers
+from triax.storage.database import StoreError
+from triax_services.instrument import drivers, service
 from triax_services.instrument.service import Instrument
 
 NAME = "instrument-bench-1"
@@ -122,3 +123,25 @@ def test_a_sweep_taken_while_the_archiver_is_away_waits_in_the_outbox(line):
         (taken,) = archive.messages(SweepTaken)
     assert (taken.sweep.parameters["S21"] == swept[0][0].parameters["S21"]).all()
     assert line.bench.view.step == 2
+
+
+def test_a_sweep_that_reaches_the_archive_and_not_its_outbox_counts_once(line, monkeypatch):
+    def full_disk(*_):
+        raise StoreError("the disk is full")
+
+    line.bench.calibrate()
+    line.bench.start("A", 1)
+    monkeypatch.setattr(service, "remember", full_disk)
+    line.bench.sweep()
+    monkeypatch.setattr(Instrument, "_collect", lambda _: None)  # so it ends as in a crash
+    line.stop(NAME)
+    monkeypatch.undo()
+    line.start(NAME)
+    wait_for(lambda: any(each.problem for each in line.archive().messages(OrderDone)))
+    wait_for(lambda: line.roster_of_orchestrator()[NAME].alive)
+    line.bench.sweep()
+    results = [each.result for each in line.archive().results()]
+    assert [(each.labels.repeat, each.judgement.verdict) for each in results] == [
+        (1, "pass"),
+        (2, "pass"),
+    ]
