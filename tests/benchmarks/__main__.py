@@ -9,7 +9,16 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean, median, quantiles
 
-from tests.benchmarks import backup, commands, line, rejudge, run_length, stories, supervisor_page
+from tests.benchmarks import (
+    backup,
+    commands,
+    leaks,
+    line,
+    rejudge,
+    run_length,
+    stories,
+    supervisor_page,
+)
 from tests.benchmarks import boards as board_queries
 from tests.benchmarks.bandwidth import bandwidth
 from tests.mishaps.campaign import MISHAPS, false_alarms, false_passes
@@ -179,6 +188,21 @@ def mishaps():
     )
 
 
+def leak():
+    """The diagnosis was developed on seeds below 2,000,000."""
+    seeds = range(2_000_000, 2_002_000)
+    single = leaks.trial(seeds), leaks.trial(seeds[:1000], magnitude_only=True)
+    none, two = leaks.trial(seeds[:500], flaws=0), leaks.trial(seeds[:500], flaws=2)
+    return (
+        f"one leak {dict(single[0])}; from |S21| alone {dict(single[1])}; "
+        f"no leak {dict(none)}; two leaks {dict(two)}",
+        "none",
+        "of single leaks, 90 % right in kind, to 5 cm and to 2 dB, and at most 2 % wrong",
+        all(one["right"] >= 0.9 * one.total() for one in single)
+        and all(one["wrong"] <= 0.02 * one.total() for one in (*single, none)),
+    )
+
+
 def nightly():
     with _scratch() as folder:
         short, long = backup.measure(folder)
@@ -238,7 +262,7 @@ def faults():
 
 _LINE = (latency, sustained, keyed, growth, page, idle)
 _COMMANDS = (analyze, rejudging, start, nightly, boards)
-_TRIALS = (mishaps, bandwidth, drift, shipping, faults)
+_TRIALS = (mishaps, leak, bandwidth, drift, shipping, faults)
 FIGURES = {each.__name__: each for each in (*_LINE, *_COMMANDS, *_TRIALS)}
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from triax.formats.read import read_sweep, sweep_files
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves, curves
+from triax.rf.diagnostics.leak import Leak, find_leak
 from triax.rf.evaluation import judge, refusal
 from triax.rf.judgement import Finding, Judgement
 from triax.rf.methods.reading import Sweeps
@@ -47,6 +48,10 @@ class FileResult:
     def curves(self) -> Curves:
         return curves(self.sweeps, self.setup, self.bench)
 
+    @cached_property
+    def leak(self) -> Leak | None:
+        return find_leak(self.sweeps, self.setup, self.judgement, self.bench)
+
 
 def analyze(
     paths: Iterable[Path | str] | Path | str,
@@ -78,7 +83,10 @@ def judge_on_all_cores(
 def _judge_each(
     judging: Callable[[MeasurementFiles], FileResult], task: Sequence[MeasurementFiles]
 ) -> list[FileResult]:
-    return list(map(judging, task))
+    results = list(map(judging, task))
+    for result in results:
+        _ = result.leak  # It is worked out on this core, and travels with the result.
+    return results
 
 
 def judge_files(

@@ -21,6 +21,7 @@ from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves
+from triax.rf.diagnostics.leak import Leak
 from triax.rf.judgement import IN_DOUBT, Judgement
 from triax_services.cli.output import (
     JsonFlag,
@@ -53,6 +54,8 @@ _CURVES = (
 _PROGRESS_FROM = 50
 _MOST_BAND_COLUMNS = 4
 _NAMES_IN_A_NOTE = 3
+
+_Shown = tuple[str, Judgement, Leak | None]
 
 
 def command(
@@ -119,7 +122,7 @@ def command(
         if as_json:
             print_json(_row(result, recipe))
         else:
-            shown.append((_label(measurement), result.judgement))
+            shown.append((_label(measurement), result.judgement, result.leak))
     if not as_json:
         _print_results(shown, recipe, verdicts)
     if verdicts.keys() & IN_DOUBT or not all_written:
@@ -194,6 +197,7 @@ def _row(result: FileResult, recipe: Recipe) -> dict[str, Any]:
         **({"files": files} if files else {}),
         "recipe": recipe.name,
         **result.judgement.model_dump(exclude={"spectrum"}),
+        "leak": result.leak and result.leak.model_dump(),
     }
 
 
@@ -202,18 +206,16 @@ def _label(measurement: MeasurementFiles) -> str:
     return f"{first} and {len(others)} more" if others else str(first)
 
 
-def _print_results(
-    results: list[tuple[str, Judgement]], recipe: Recipe, verdicts: Counter[str]
-) -> None:
+def _print_results(results: list[_Shown], recipe: Recipe, verdicts: Counter[str]) -> None:
     limit = f"limit {recipe.limit.name}" if recipe.limit else "no limit"
     terminal().print(plain(f"Recipe {recipe.name}: {recipe.method}, {limit}"))
     _print_margins(results, recipe)
-    _print_notes(results)
+    _print_notes(results, recipe)
     if len(results) > 1:
         terminal().print(", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
 
 
-def _print_margins(results: list[tuple[str, Judgement]], recipe: Recipe) -> None:
+def _print_margins(results: list[_Shown], recipe: Recipe) -> None:
     bands = recipe.segments if 1 < len(recipe.segments) <= _MOST_BAND_COLUMNS else ()
     columns = ["File", "Verdict", ">Peak", ">at"]
     if recipe.limit:
@@ -222,7 +224,7 @@ def _print_margins(results: list[tuple[str, Judgement]], recipe: Recipe) -> None
         quantity = "" if band.quantity == "level" else "Z_T "
         columns.append(f">{quantity}{format_band(band.start_hz, band.stop_hz)}")
     rows = []
-    for label, judged in results:
+    for label, judged, _ in results:
         peak = "" if judged.peak_db is None else f"{recipe.shown_db(judged.peak_db):.2f} dB"
         row: list[str | Text] = [label, verdict_text(judged.verdict), peak]
         row.append(format_hz(judged.peak_hz))
@@ -232,12 +234,13 @@ def _print_margins(results: list[tuple[str, Judgement]], recipe: Recipe) -> None
     print_table(columns, rows)
 
 
-def _print_notes(results: list[tuple[str, Judgement]]) -> None:
+def _print_notes(results: list[_Shown], recipe: Recipe) -> None:
     """Prints each reason and each remark once, with the files that it concerns."""
     reasons: dict[str, list[str]] = {}
     remarks: dict[str, list[str]] = {}
-    for label, judged in results:
-        for text in filter(None, (*judged.reasons, judged.reseat)):
+    for label, judged, leak in results:
+        why = leak.describe(recipe) if leak and judged.verdict != "pass" else None
+        for text in filter(None, (*judged.reasons, judged.reseat, why)):
             reasons.setdefault(text.removeprefix(f"{label}: "), []).append(label)
         for text in judged.warnings:
             remarks.setdefault(f"note: {text}", []).append(label)

@@ -10,7 +10,17 @@ from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax.recipes.model import Recipe
-from triax.rf.diagnostics.tdr import Profile, Tension, compare_tension, echoes, time_domain
+from triax.rf.diagnostics.leak import find_leak
+from triax.rf.diagnostics.tdr import (
+    Profile,
+    Tension,
+    compare_tension,
+    echoes,
+    reflects,
+    time_domain,
+)
+from triax.rf.evaluation import judge
+from triax.rf.models.line import round_trip_s
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
@@ -31,7 +41,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="A sweep of a taut cable to compare with.")
     ] = None,
     parameter: Annotated[
-        str, typer.Option(help="S22 looks into the tube, S11 into the cable.")
+        str, typer.Option(help="S22 looks into the tube, S11 into the cable. S21 places the leak.")
     ] = "S22",
     recipe_name: RecipeOption = DEFAULT_RECIPE,
     overrides: SetOption = None,
@@ -45,6 +55,8 @@ def command(
     """
     setup = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
     parameter = parameter.upper()
+    if reference and not reflects(parameter):
+        raise TriaxError(f"the tension shows in a reflection such as S22, and not in {parameter}")
     if plot:
         check_picture_path(plot)
     profiles, rows, stored = {}, [], None
@@ -55,7 +67,10 @@ def command(
         row |= dict.fromkeys(("passed", "difference", "distance_m"))
         try:
             sweep, profiles[str(path)] = _look(path, parameter, setup)
-            row["echoes"] = _strongest(profiles[str(path)], setup)
+            if reflects(parameter):
+                row["echoes"] = _strongest(profiles[str(path)], setup)
+            else:
+                row |= _leak(sweep, profiles[str(path)], setup)
             if stored is not None:
                 row |= vars(_compare(sweep, stored, parameter, setup))
         except TriaxError as error:
@@ -85,13 +100,19 @@ def _compare(sweep: Sweep, reference: Sweep, parameter: str, setup: Setup) -> Te
 
 
 def _plot(path: Path, profiles: dict[str, Profile], parameter: str, setup: Setup) -> None:
-    distance_m = np.linspace(-0.05, _LENGTHS_SHOWN * setup.fixture.coupling_length_m, 2000)
+    x = np.linspace(-0.05, _LENGTHS_SHOWN * setup.fixture.coupling_length_m, 2000)
+    unit_s, y_label, x_label = (
+        round_trip_s(1, _permittivity(parameter, setup)),
+        "Reflection",
+        "Distance (m)",
+    )
+    if not reflects(parameter):
+        x, unit_s, y_label, x_label = x * unit_s * 1e9, 1e-9, "Transmission", "Delay (ns)"
     lines = {
-        name: np.interp(distance_m, one.distance_m, one.reflection, np.nan, np.nan)
+        name: np.interp(x * unit_s, one.time_s, one.reflection, np.nan, np.nan)
         for name, one in profiles.items()
     }
-    title = f"{parameter} in the time domain"
-    plot_lines(path, title, distance_m, lines, "Reflection", x_label="Distance (m)")
+    plot_lines(path, f"{parameter} in the time domain", x, lines, y_label, x_label=x_label)
 
 
 def _permittivity(parameter: str, setup: Setup) -> float:
@@ -114,11 +135,24 @@ def _strongest(profile: Profile, setup: Setup) -> list[dict[str, float]]:
     ]
 
 
+def _leak(sweep: Sweep, profile: Profile, setup: Setup) -> dict[str, Any]:
+    """Gives the strongest arrival the place of the leak, which no one delay tells."""
+    judged = judge(sweep, setup)
+    if judged.verdict == "invalid":
+        raise TriaxError(f"no leak can be placed, since the sweep is invalid: {judged.reasons[0]}")
+    leak, top = find_leak(sweep, setup, judged), profile.reflection.argmax()
+    row: dict[str, Any] = {"note": leak.describe(setup) if leak else "No single leak fits."}
+    if leak and leak.from_receiver_m is not None:
+        arrival = {name: float(values[top]) for name, values in vars(profile).items()}
+        row["echoes"] = [arrival | {"distance_m": leak.from_receiver_m}]
+    return row
+
+
 def _print(rows: list[dict[str, Any]], *, compared: bool) -> None:
     table = []
     for row in rows:
         found = [f"{one['reflection']:.2f} at {one['distance_m']:z.2f} m" for one in row["echoes"]]
-        cells = [row["file"], ", ".join(found)]
+        cells = [row["file"], row.get("note", ", ".join(found))]
         if row["passed"] is not None:
             cells.append(f"{row['difference']:+z.3f} at {row['distance_m']:z.2f} m")
             cells.append("same" if row["passed"] else "differs")

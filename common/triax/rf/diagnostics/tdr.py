@@ -21,6 +21,7 @@ class Profile:
 
     time_s: FloatArray
     distance_m: FloatArray
+    """NaN for a transmission, whose delay depends on both lines and is no place."""
     reflection: FloatArray
 
 
@@ -43,7 +44,12 @@ def time_domain(sweep: Sweep, parameter: str = "S22", permittivity: float = 1.0)
         raise TriaxError(f"the time domain needs the phase of {parameter}, and the sweep has none")
     if not np.isfinite(values).all():
         raise TriaxError(f"{parameter} has gaps")
-    return _transform(sweep.frequency_hz, values, permittivity)
+    return _transform(sweep.frequency_hz, values, permittivity if reflects(parameter) else np.nan)
+
+
+def reflects(parameter: str) -> bool:
+    """Says whether a term such as S22 or SDD11 comes back to the port that sent it."""
+    return parameter[-1:] == parameter[-2:-1]
 
 
 def _transform(frequency_hz: FloatArray, values: ComplexArray, permittivity: float) -> Profile:

@@ -46,7 +46,7 @@ def conversion(frequency_hz: FloatArray, setup: Setup, port_ohm: float = 50.0) -
     nowhere = np.full(frequency_hz.shape, np.nan)
     if not setup.has_transfer_impedance:
         return Conversion(nowhere, nowhere, nowhere)
-    factor_db = 20 * math.log10(_plain_factor(setup, port_ohm))
+    factor_db = 20 * math.log10(plain_factor(setup, port_ohm))
     if setup.method == "line-injection":
         plain_db = np.where(frequency_hz <= top_hz(setup), factor_db, np.nan)
         return Conversion(plain_db, nowhere, plain_db)
@@ -73,7 +73,7 @@ def check_plain_formula(frequency_hz: FloatArray, converted: Conversion) -> Iter
         )
 
 
-def _plain_factor(setup: Setup, port_ohm: float) -> float:
+def plain_factor(setup: Setup, port_ohm: float) -> float:
     """Returns Z_T over |S21|, once the losses of leads and pad are put back."""
     fixture = setup.fixture
     length_m = 1.0 if setup.method == "tube-in-tube" else fixture.coupling_length_m
