@@ -67,11 +67,6 @@ def steps(values: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(values[1:] - values[:-1])
 
 
-def highest(values: FloatArray) -> float:
-    """Returns the highest value, or NaN if there is one, several times more quickly than `max`."""
-    return float(values[values.argmax()])
-
-
 def fraction(mask: Mask) -> float:
     """Returns the share of true values, several times more quickly than `mean`."""
     return int(np.count_nonzero(mask)) / mask.size

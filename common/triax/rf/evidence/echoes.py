@@ -1,5 +1,6 @@
 """Turns a reflection over frequency into the echoes that came back, and when they did."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,21 +37,17 @@ class Echoes(NamedTuple):
         return float(self.delay_s[at]), float(self.size[at])
 
 
-class _Transform(NamedTuple):
-    """How the fine part of a sweep turns into an impulse response."""
+def find_echoes(grid: Grid, values: ComplexArray, reach_s: float) -> Echoes | None:
+    """Finds the echoes in the part of a sweep whose steps are fine enough to see `reach_s` far.
 
-    fine_hz: FloatArray
-    even_hz: FloatArray | None
-    """None where the sweep's own steps are even."""
-    delay_s: FloatArray
-    early: int
-    """The transform is periodic: so many of its last values lie just before the port."""
-    resolution_s: float
-    period_s: float
+    Returns None where too little of the sweep is.
+    """
+    find = _finder(grid, reach_s)
+    return find(values) if find else None
 
 
 @per_grid
-def _transform(grid: Grid, reach_s: float) -> _Transform | None:
+def _finder(grid: Grid, reach_s: float) -> Callable[[ComplexArray], Echoes] | None:
     steps_hz = steps(grid.frequency_hz)
     too_wide = steps_hz * reach_s > 1
     points = int(too_wide.argmax()) + 1 if too_wide.any() else grid.frequency_hz.size
@@ -63,27 +60,21 @@ def _transform(grid: Grid, reach_s: float) -> _Transform | None:
     length = 1 << int(_OVERSAMPLING * points).bit_length()
     period_s, resolution_s = (points - 1) / span_hz, _LOBE_WIDTHS / span_hz
     delay_s: FloatArray = np.multiply(np.arange(length), period_s / length)
+    # The transform is periodic: its last few values lie just before the port.
     early = int(np.count_nonzero(delay_s > period_s - resolution_s))
     delay_s = np.concatenate((delay_s[-early:] - period_s, delay_s[:-early]))
-    return _Transform(fine_hz, even_hz, delay_s, early, resolution_s, period_s)
 
+    def find(values: ComplexArray) -> Echoes:
+        values = values[: fine_hz.size]
+        if even_hz is not None:
+            values = np.interp(even_hz, fine_hz, values)
+        response = np.abs(np.fft.ifft(values * window(points), length, norm="forward"))
+        around = np.concatenate((response[-early - 1 :], response[: length - early + 1]))
+        response = around[1:-1]
+        peaks = ((response > around[:-2]) & (response >= around[2:])).nonzero()[0]
+        return Echoes(delay_s[peaks], response[peaks], resolution_s, period_s)
 
-def find_echoes(grid: Grid, values: ComplexArray, reach_s: float) -> Echoes | None:
-    """Finds the echoes in the part of a sweep whose steps are fine enough to see `reach_s` far.
-
-    Returns None where too little of the sweep is.
-    """
-    if (transform := _transform(grid, reach_s)) is None:
-        return None
-    fine_hz, even_hz, delay_s, early, resolution_s, period_s = transform
-    values = values[: fine_hz.size]
-    if even_hz is not None:
-        values = np.interp(even_hz, fine_hz, values)
-    response = np.abs(np.fft.ifft(values * window(values.size), delay_s.size, norm="forward"))
-    around = np.concatenate((response[-early - 1 :], response[: delay_s.size - early + 1]))
-    response = around[1:-1]
-    peaks = ((response > around[:-2]) & (response >= around[2:])).nonzero()[0]
-    return Echoes(delay_s[peaks], response[peaks], resolution_s, period_s)
+    return find
 
 
 @lru_cache(maxsize=64)

@@ -17,7 +17,7 @@ from triax.rf.evidence.tube import Tube, tube_of
 from triax.rf.methods.channel import Channel, Reflection, pad_reflects
 from triax.rf.methods.grid import Grid, per_grid
 from triax.rf.setup import DEFAULT_CHECKS
-from triax.rf.sweep import ComplexArray, FloatArray, highest, stretch_starts, to_db
+from triax.rf.sweep import ComplexArray, FloatArray, stretch_starts, to_db
 
 _TUBES_OWN_LOSS_DB = 0.5
 """A sound bench shows up to this much. More must be covered by the sample's margin."""
@@ -52,7 +52,7 @@ def check_receiver_path(channel: Channel, grid: Grid) -> Observation:
     is_shifted = not is_raw and pad_reflects(channel, setup)
     starts, most_db = _stretches(grid, is_shifted)
     tops = _period_tops(size, starts)
-    top = highest(tops)
+    top = tops.max()
     if is_shifted:
         if is_narrow or not reflection.has_phase:
             return NOTHING

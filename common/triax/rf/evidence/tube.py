@@ -169,10 +169,7 @@ def _low_echo(
     if frequency_hz[0] > span_hz:
         return None
     even_hz = frequency_hz[0] + span_hz * _LOW_GRID
-    low = slice(frequency_hz.searchsorted(even_hz[-1]) + 1)
-    turned = np.interp(even_hz, frequency_hz[low], s22[low]) * np.exp(
-        2j * np.pi * delay_s * even_hz
-    )
+    turned = np.interp(even_hz, frequency_hz, s22) * np.exp(2j * np.pi * even_hz * delay_s)
     return complex(turned @ window(turned.size))
 
 

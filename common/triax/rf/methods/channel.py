@@ -10,7 +10,7 @@ from triax.base.errors import TriaxError
 from triax.rf.fillers import fillers
 from triax.rf.methods.zones import bounds
 from triax.rf.setup import Balanced, Setup
-from triax.rf.sweep import ComplexArray, FloatArray, Sweep, highest, to_db
+from triax.rf.sweep import ComplexArray, FloatArray, Sweep, to_db
 
 Mode = dict[int, float]
 """How much of a mode's wave each port carries."""
@@ -36,7 +36,7 @@ class Reflection:
 
     def __post_init__(self) -> None:
         self.size = np.empty(0) if self.values is None else np.abs(self.values)
-        self.is_whole = self.values is not None and math.isfinite(highest(self.size))
+        self.is_whole = self.values is not None and math.isfinite(self.size.max())
 
     @property
     def is_measured(self) -> bool:
