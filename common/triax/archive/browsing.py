@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from triax.archive.batches import facts_of
+from triax.archive.lookups import opening
 from triax.archive.reader import (
     RESULTS_AND_VOIDS,
     Archive,
@@ -11,7 +12,6 @@ from triax.archive.reader import (
     read_body,
     read_result,
 )
-from triax.messages.batches import BatchOpened
 from triax.messages.drift import BaselineReset, DriftAssessed, chart_subject
 from triax.messages.measuring import StationChanged
 from triax.recipes.model import Recipe, recipe_from_text
@@ -65,7 +65,7 @@ def last_worked_on(archive: Archive, line: str) -> str:
 
 def recipe_text(archive: Archive, batch_id: str) -> str:
     """Returns the recipe with which a batch was opened, or nothing if there is no such batch."""
-    opened = archive.last_message(BatchOpened, batch_id)
+    opened = opening(archive, batch_id)
     return opened.recipe if opened else ""
 
 

@@ -1,9 +1,11 @@
 """The archive's index tables, which follow from its records alone."""
 
+from triax.base.names import name_key
 from triax.base.processes import ANALYSIS
 from triax.messages.alerts import AlertChanged
 from triax.messages.archiving import VolumeChanged
 from triax.messages.base import Message
+from triax.messages.batches import ProductCorrected
 from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked, Unparked
@@ -22,6 +24,9 @@ class Index:
         match message:
             case Result():
                 self._add_result(message, n)
+            case ProductCorrected():
+                sql = "UPDATE results SET product = ? WHERE batch_id = ?"
+                self.database.execute(sql, (message.product, message.batch_id))
             case Voided():
                 sql = "INSERT OR IGNORE INTO voids VALUES (?, ?)"
                 self.database.execute(sql, (message.measurement_id, n))
@@ -62,16 +67,17 @@ class Index:
     def _add_result(self, result: Result, n: int) -> None:
         labels, judgement = result.labels, result.judgement
         sql = """
-            INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+            INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
             ON CONFLICT (measurement_id) DO UPDATE
             SET record_n = excluded.record_n, revision = excluded.revision,
                 verdict = excluded.verdict, margin_db = excluded.margin_db,
-                peak_db = excluded.peak_db
+                peak_db = excluded.peak_db, is_serial = is_serial OR excluded.is_serial
             WHERE excluded.revision > revision"""
         record = (result.measurement_id, n, result.revision, result.measured_at_s)
         batch = (labels.batch_id, labels.batch, labels.product, labels.line)
         sample = (labels.station, labels.sample, labels.repeat)
         outcome = (judgement.verdict, judgement.margin_db, judgement.peak_db)
-        self.database.execute(sql, (*record, *batch, *sample, *outcome))
+        part = (labels.way, name_key(labels.sample), result.is_serial)
+        self.database.execute(sql, (*record, *batch, *sample, *outcome, *part))
         sql = "DELETE FROM unjudged WHERE batch_id = ? AND measurement_id = ?"
         self.database.execute(sql, (labels.batch_id, result.measurement_id))

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from triax.archive.reader import Archive, read_body
+from triax.base.names import name_key
 from triax.messages.base import Message
+from triax.messages.batches import BatchOpened, ProductCorrected
 from triax.messages.calibration import CheckRecorded
 from triax.messages.measuring import SweepTaken
 from triax.messages.parking import Parked
@@ -59,13 +61,20 @@ def last_id(archive: Archive, kind: type[Message], subject: str) -> str:
     return str(archive.database.value(sql, (kind.TYPE, subject)) or "")
 
 
-def filled_repeats(archive: Archive, batch_id: str, sample: str) -> list[int]:
-    """Returns the repeat of each of a sample's results that is valid and not void."""
+def filled_repeats(archive: Archive, batch_id: str, sample: str, way: str = "") -> list[int]:
+    """Returns the repeat of each of a sample's results for one way that is valid and not void."""
     sql = """
         SELECT repeat FROM results INDEXED BY results_by_sample
-        WHERE sample = ? AND batch_id = ? AND verdict != 'invalid'
+        WHERE sample_key = ? AND batch_id = ? AND sample = ? AND way = ? AND verdict != 'invalid'
             AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = results.measurement_id)"""
-    return [repeat for (repeat,) in archive.database.rows(sql, (sample, batch_id))]
+    rows = archive.database.rows(sql, (name_key(sample), batch_id, sample, way))
+    return [repeat for (repeat,) in rows]
+
+
+def opening(archive: Archive, batch_id: str) -> BatchOpened | None:
+    """Returns the record that gives a batch its product and recipe."""
+    corrected = archive.last_message(ProductCorrected, batch_id)
+    return corrected or archive.last_message(BatchOpened, batch_id)
 
 
 def is_void(archive: Archive, measurement_id: str) -> bool:

@@ -11,6 +11,7 @@ from triax.archive.schema import SCHEMA
 from triax.archive.volumes.finding import Volumes
 from triax.base.clock import line_time_s
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.messages import codec
 from triax.messages.alerts import AlertChanged
 from triax.messages.base import Answer, Message, State
@@ -162,7 +163,7 @@ class Archive:
             {
                 "results.measurement_id = ?": measurement_id,
                 "results.batch_id = ?": batch_id,
-                "sample = ?": sample,
+                "sample_key = ?": sample and name_key(sample),
                 "product = ?": product,
                 "station = ?": station,
                 "verdict = ?": verdict,

@@ -94,6 +94,7 @@ SCHEMA = Schema(
             product TEXT NOT NULL, line TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL,
             opened_at_s REAL NOT NULL, closed_at_s REAL, disposition TEXT,
             releasable INTEGER NOT NULL, waiting_since_s REAL, changes_at_s REAL, concession TEXT,
+            product_revision INTEGER,
             changed_n INTEGER NOT NULL, sha256 BLOB NOT NULL, body BLOB NOT NULL);
         CREATE INDEX batches_by_name ON batches (batch);
         CREATE INDEX batches_by_time ON batches (opened_at_s);
@@ -103,6 +104,7 @@ SCHEMA = Schema(
         CREATE INDEX unclosed_batches ON batches (opened_at_s) WHERE state != 'closed';
         CREATE INDEX waiting_batches ON batches (closed_at_s) WHERE waiting_since_s IS NOT NULL;
         CREATE INDEX timed_batches ON batches (changes_at_s) WHERE changes_at_s IS NOT NULL;
+        CREATE INDEX unapproved_batches ON batches (product) WHERE product_revision = 0;
         CREATE INDEX conceded_batches ON batches (concession) WHERE concession IS NOT NULL;
 
         CREATE TABLE dependencies (
@@ -113,7 +115,11 @@ SCHEMA = Schema(
             station TEXT NOT NULL, record_n INTEGER NOT NULL, outcome TEXT NOT NULL,
             PRIMARY KEY (station, record_n)) WITHOUT ROWID;
 
-        CREATE INDEX results_by_sample ON results (sample, batch_id);
+        ALTER TABLE results ADD COLUMN way TEXT NOT NULL DEFAULT '';
+        ALTER TABLE results ADD COLUMN sample_key TEXT NOT NULL DEFAULT '';
+        ALTER TABLE results ADD COLUMN is_serial INTEGER NOT NULL DEFAULT 0;
+        CREATE INDEX results_by_sample ON results (sample_key, batch_id);
+        CREATE INDEX serial_results ON results (sample_key) WHERE is_serial;
 
         CREATE TABLE unjudged (
             batch_id TEXT NOT NULL, measurement_id TEXT NOT NULL, record_n INTEGER NOT NULL,

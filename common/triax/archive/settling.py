@@ -1,12 +1,13 @@
 """Appends all that follows from a batch's new records, and stores how the batch then stands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import get_args
 
 from triax.archive.batches import ON_A_BENCH, awaited_checks, bench_cause, facts_of, own_standing
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
+from triax.archive.serials import batches_with_part
 from triax.archive.surroundings import surroundings
 from triax.base.names import name_key
 from triax.messages import codec
@@ -14,20 +15,22 @@ from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import Message
 from triax.messages.batches import ReleaseChanged
 from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
-from triax.messages.decisions import BatchLinked
+from triax.messages.decisions import BatchLinked, VoidsConfirmed
 from triax.messages.files import FileRead
 from triax.messages.measuring import Result, Voided
+from triax.messages.products import ProductRevised
 from triax.production.bracketing import BenchState
 from triax.production.consequences import consequences
 from triax.production.facts import FACTS, BatchFacts, Surroundings
 from triax.production.release import GAP
+from triax.production.samples import is_failure
 from triax.production.standing import answer, standing
 from triax.views.batch import Batch
 
 _FOLDS_KEPT = 64
 _COLUMNS = (
     *("batch_id", "batch", "product", "line", "source", "state", "opened_at_s", "closed_at_s"),
-    *("disposition", "releasable", "waiting_since_s", "changes_at_s"),
+    *("disposition", "releasable", "waiting_since_s", "changes_at_s", "product_revision"),
 )
 BATCH_COLUMNS = (*_COLUMNS, "name_key", "concession", "sha256", "body")
 _CHANGING = (*BATCH_COLUMNS[2:], "changed_n")
@@ -77,6 +80,8 @@ class Settler:
                 self.touch_dependents(bench_cause(record.station, state))
         elif isinstance(record, GapRecorded | GapReviewed):
             self._mark_gap(is_open=isinstance(record, GapRecorded))
+        elif isinstance(record, ProductRevised):
+            self._touch_found("SELECT batch_id FROM batches WHERE product_revision = 0")
         if not isinstance(record, FACTS) or not batch_id:
             return
         self.touch(batch_id)
@@ -85,6 +90,10 @@ class Settler:
         match record:
             case Result() | Voided():
                 self.touch_dependents(record.measurement_id)
+                if isinstance(record, Voided) or record.revision > 1 or is_failure(record):
+                    self._touch_same_parts([record.measurement_id])
+            case VoidsConfirmed():
+                self._touch_same_parts(record.measurement_ids)
             case BatchLinked():
                 self.touch(record.first.batch_id)
             case FileRead():
@@ -98,15 +107,12 @@ class Settler:
             self._uncommitted.add(batch_id)
 
     def touch_dependents(self, cause: str) -> None:
-        sql = "SELECT batch_id FROM dependencies WHERE cause = ?"
-        for (batch_id,) in self._archive.database.rows(sql, (cause,)):
-            self.touch(batch_id)
+        self._touch_found("SELECT batch_id FROM dependencies WHERE cause = ?", cause)
 
     def touch_timed(self) -> None:
         """Has the batches looked at that time alone has changed."""
         sql = "SELECT batch_id FROM batches WHERE changes_at_s <= ?"
-        for (batch_id,) in self._archive.database.rows(sql, (self._archive.now_s(),)):
-            self.touch(batch_id)
+        self._touch_found(sql, self._archive.now_s())
 
     def forget_closed(self) -> None:
         """Frees the folds of closed batches. Only those of a watched folder go on growing."""
@@ -151,6 +157,15 @@ class Settler:
             self.forget(batch_id)
         self._unsettled.clear()
         self._answers.clear()
+
+    def _touch_found(self, sql: str, *values: object) -> None:
+        for (batch_id,) in self._archive.database.rows(sql, values):
+            self.touch(batch_id)
+
+    def _touch_same_parts(self, measurement_ids: Iterable[str]) -> None:
+        for measurement_id in measurement_ids:
+            for batch_id in batches_with_part(self._archive, measurement_id):
+                self.touch(batch_id)
 
     def _follow(self, batch_id: str, around: Surroundings) -> None:
         """Has the batch looked at again when its bench is checked."""

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+from triax.archive.products import revision_number
 from triax.archive.reader import Archive, read_body
+from triax.archive.serials import failed_serials
 from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.batches import BatchSummary, PartsReported
 from triax.messages.decisions import BatchLinked
@@ -11,6 +13,7 @@ from triax.production.bracketing import Bracket, Proof, brackets
 from triax.production.disposition import copied_failure_reason
 from triax.production.facts import BatchFacts, Surroundings
 from triax.production.family import Relative
+from triax.recipes.revisions import terms
 from triax.views.batch import Batch, Link
 
 OwnStanding = Callable[[str], Batch | None]
@@ -47,6 +50,8 @@ def surroundings(
             if batch
         ),
         followed_by=tuple(Link.model_validate(each, from_attributes=True) for each in followers),
+        product_revision=_product_revision(archive, facts),
+        failed_serials=failed_serials(archive, batch_id, generations) if facts.closed else (),
     )
 
 
@@ -93,6 +98,18 @@ def counted_parts(archive: Archive, batch_ids: Iterable[str]) -> int:
     """Returns the largest count that was reported of any of these batches."""
     counts = (archive.last_message(PartsReported, each) for each in batch_ids)
     return max((each.parts for each in counts if each), default=0)
+
+
+def _product_revision(archive: Archive, facts: BatchFacts) -> int | None:
+    """Gives the least among the recipes that have judged it, so 0 if any is not approved."""
+    texts = {text or facts.recipe for text in facts.tally.recipes} - {""}
+    own = {text for text in texts if facts.recipe and terms(text) == terms(facts.recipe)}
+    if not (facts.identity and facts.is_under_new_rules) or (
+        texts == own and facts.product_revision != 0
+    ):
+        return facts.product_revision
+    product = facts.identity.product
+    return min((revision_number(archive, product, text, min) or 0 for text in texts), default=0)
 
 
 def _brackets(archive: Archive, batch_id: str) -> frozenset[Bracket]:

@@ -10,6 +10,8 @@ AlertKind = Literal[
     "invalid-run",
     "check-standard",
     "calibration",
+    "equipment",
+    "revision",
     "overdue",
     "reopened",
     "hold-lifted",

@@ -1,6 +1,6 @@
 """Times as people and programs read them."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, time, timedelta
 
 
 def format_time(at_s: float) -> str:
@@ -11,3 +11,8 @@ def format_time(at_s: float) -> str:
 def iso_time(at_s: float) -> str:
     """Writes a Unix time for programs, in UTC."""
     return datetime.fromtimestamp(at_s, UTC).isoformat()
+
+
+def end_of_day_s(day: date) -> float:
+    """Returns when a day ends, in this machine's time zone."""
+    return datetime.combine(day + timedelta(days=1), time.min).timestamp()

@@ -13,6 +13,7 @@ from triax.messages import (
     influx,
     measuring,
     parking,
+    products,
     roster,
     stations,
 )
@@ -30,6 +31,7 @@ __all__ = [
     "influx",
     "measuring",
     "parking",
+    "products",
     "roster",
     "stations",
 ]

@@ -38,6 +38,28 @@ class BatchOpened(AboutBatch):
     by: str
     import_id: str = ""
     """Equal for the batches that one import has opened, so that they share an alert."""
+    station: str = ""
+    """Set if a station has opened it by a scan."""
+    product_revision: int | None = None
+    """Which revision the recipe is: 0 if it is none, and None if the product had none."""
+
+
+class ProductCorrected(BatchOpened):
+    """A supervisor's word that the batch is of another product. It takes the opening's place."""
+
+    TYPE = "batch-product"
+
+    former_product: str
+    reason: str
+
+
+class ProductDisputed(AboutBatch):
+    """Says that someone has named another product for the batch than its station did."""
+
+    TYPE = "batch-disputed"
+
+    named_product: str
+    by: str
 
 
 class PartsReported(AboutBatch):

@@ -25,11 +25,26 @@ class OpenBatch(Command):
 
     batch: Name
     recipe: str = ""
-    """As `Recipe.to_text` gives it. Empty for that of the batch followed, or the line's default."""
+    """A product's name or part number, or a whole recipe as `Recipe.to_text` gives it.
+
+    Empty for that of the batch followed, or the line's default.
+    """
+    station: str = ""
+    """Set if a station asks, for a scan."""
     line: Name | None = None
     context: Context = Field(default_factory=dict)
     """It is added to an open batch's. A value that contradicts that is refused."""
     follows: Follows | None = None
+
+
+class CorrectProduct(Command):
+    """Gives a batch another product, by whose revision in use it is judged again."""
+
+    TYPE = "correct-product"
+
+    batch: Name
+    recipe: str = Field(min_length=1)
+    reason: Reason
 
 
 class SetContext(Command):

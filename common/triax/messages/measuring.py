@@ -1,6 +1,9 @@
 """The messages that lead from an order to a result, and a station's state."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
+
+from pydantic import Field
 
 from triax.base.models import DataModel
 from triax.base.phrases import phrase
@@ -18,15 +21,51 @@ class Labels(BatchName):
 
     station: str
     sample: str
+    way: str = Field("", description="Which of the part's ways, if its recipe lists any.")
     repeat: int
     operator: str
 
     @classmethod
     def within(
-        cls, batch: BatchName, *, station: str, sample: str, repeat: int, operator: str
+        cls,
+        batch: BatchName,
+        *,
+        station: str,
+        sample: str,
+        repeat: int,
+        operator: str,
+        way: str = "",
     ) -> Self:
         name = {field: getattr(batch, field) for field in BatchName.model_fields}
-        return cls(**name, station=station, sample=sample, repeat=repeat, operator=operator)
+        return cls(
+            **name, station=station, sample=sample, way=way, repeat=repeat, operator=operator
+        )
+
+
+EquipmentKind = Literal["analyser", "calibration_kit", "tube", "standard"]
+
+
+class Equipment(DataModel):
+    """A piece of a station's equipment, as the settings listed it at the time."""
+
+    kind: EquipmentKind
+    number: str
+    certificate: str
+    due: str = Field(description="The certificate's last day, as YYYY-MM-DD.")
+    until_s: float | None = Field(description="The end of that day, as Unix time.")
+    fixture: dict[str, float] = Field(description="A tube's figures, which replace the recipe's.")
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind.replace('_', ' ')} {self.number}".strip()
+
+    def is_overdue(self, at_s: float) -> bool:
+        return self.until_s is not None and at_s >= self.until_s
+
+
+def tube_of(equipment: Iterable[Equipment]) -> tuple[tuple[str, float], ...]:
+    """Returns the figures that `recipe_in_tube` takes."""
+    return tuple(figure for each in equipment for figure in each.fixture.items())
 
 
 class SweepContext(DataModel):
@@ -42,6 +81,7 @@ class SweepContext(DataModel):
     """The whole recipe, as `Recipe.to_text` gives it."""
     check_overdue: bool = False
     """The station's check standard was overdue when the sweep was ordered."""
+    equipment: tuple[Equipment, ...] = ()
 
 
 class Order(Expiring, State):
@@ -138,6 +178,11 @@ class Result(Message):
     calibration_id: str = ""
     reference_id: str = ""
     analyser: str = ""
+    equipment: tuple[Equipment, ...] = ()
+    ways: tuple[str, ...] = ()
+    """All that its recipe asks for."""
+    is_serial: bool = False
+    """The sample's name is a serial number, and so means the same part in any batch."""
     repeated_trace: str = ""
     """How a sweep repeats an earlier one of its station. Each later revision keeps it."""
     software: str
@@ -246,6 +291,7 @@ class StationChanged(State):
     """The repeat of a sample, or the step of a calibration, from 1."""
     steps: int = 0
     position: str = ""
+    way: str = ""
     operator: str = ""
     batch_id: str = ""
     """The batch of the sample that is mounted."""

@@ -2,14 +2,23 @@
 
 from collections.abc import Mapping
 
+from triax.archive import lookups
 from triax.archive.batches import batches_named, find_batch
+from triax.archive.products import offered_recipe, recipe_in_use, revision_number
 from triax.archive.reader import Archive
 from triax.archive.surroundings import surroundings
 from triax.archive.writer import ArchiveWriter
 from triax.base.context import format_context, merged_context
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.base.phrases import phrase
-from triax.messages.batches import BatchOpened, PartsReported, ProductionEnded, bench_batch_id
+from triax.messages.batches import (
+    BatchOpened,
+    PartsReported,
+    ProductDisputed,
+    ProductionEnded,
+    bench_batch_id,
+)
 from triax.messages.commands import (
     CloseBatch,
     Follows,
@@ -22,23 +31,29 @@ from triax.messages.commands import (
 from triax.messages.decisions import BatchLinked, ContextChanged
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import StationChanged, Voided
+from triax.messages.products import UseRecipe
+from triax.operations.products import use_recipe
 from triax.production.changes import Change
 from triax.production.consequences import closing, summarise
 from triax.production.disposition import disposition
 from triax.production.sampling import MAX_RESULTS, most_samples, sampled_counts
-from triax.recipes.load import load_recipe
 from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax.views.batch import Batch
 
 
-def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> str:
+def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> str | TriaxError:
     lines = {settings.line, *(station.line or settings.line for station in settings.stations)}
     line = command.line or settings.line
     # A mistyped line would start a drift chart of its own, and no station would list its samples.
     if line not in lines:
         raise TriaxError(f"the settings name no line {line!r}, only {', '.join(sorted(lines))}")
+    if refusal := _dispute(archive, command, settings):
+        return refusal
     opened = opening(archive, command, settings)
+    if not archive.has(opened.id) and (command.recipe or not command.follows):
+        use_recipe(archive, UseRecipe(by=command.by, recipe=command.recipe), settings)
+        opened = opening(archive, command, settings)
     is_new = archive.append(opened)
     batch = standing_batch(archive, opened.batch_id)
     if command.follows and not (is_new or batch.follows):
@@ -62,23 +77,17 @@ def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOp
     """Returns the record that has opened the batch, or else the one that would."""
     name = command.batch
     batch = open_bench_batch(archive, name)
-    opened = batch and archive.last_message(BatchOpened, batch.batch_id)
+    opened = batch and lookups.opening(archive, batch.batch_id)
     if opened and not command.recipe:
         return opened
     first = find_batch(archive, command.follows.first) if command.follows else None
-    text = recipe_text(
-        command.recipe or (standing_recipe(archive, first) if first else ""), settings
-    )
+    if first and not command.recipe:
+        text = inherited_recipe(archive, first)
+    else:
+        text = recipe_in_use(archive, offered_recipe(archive, settings, command.recipe))
     recipe = recipe_from_text(text)
     if opened and recipe.name != opened.product:
-        raise TriaxError(
-            phrase(
-                "the batch {batch!r} is of the product {known}, not {product}",
-                batch=name,
-                known=opened.product,
-                product=recipe.name,
-            )
-        )
+        raise TriaxError(_other_product(name, opened.product, recipe.name))
     if recipe.samples > most_samples(recipe):
         raise TriaxError(
             f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats"
@@ -90,7 +99,39 @@ def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOp
         line=command.line or (first.line if first else settings.line),
         context=(first.context if first else {}) | command.context,
     )
-    return opened or BatchOpened.about(identity, archive.now_s(), recipe=text, by=command.by)
+    return opened or BatchOpened.about(
+        identity,
+        archive.now_s(),
+        recipe=text,
+        by=command.by,
+        station=command.station,
+        product_revision=revision_number(archive, recipe.name, text),
+    )
+
+
+def _dispute(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> TriaxError | None:
+    """Holds a batch, open or closed, for which its station has chosen another product than this."""
+    is_claim = command.recipe and not (command.station or command.follows)
+    for batch in batches_named(archive, command.batch) if is_claim else ():
+        opened = archive.last_message(BatchOpened, batch.batch_id)
+        named = recipe_from_text(offered_recipe(archive, settings, command.recipe)).name
+        if opened and opened.station and name_key(named) != name_key(batch.product):
+            claim = {"named_product": named, "by": command.by}
+            archive.append(ProductDisputed.about(batch, archive.now_s(), named, **claim))
+            return TriaxError(
+                f"{_other_product(batch.batch, batch.product, named)}. It is held until a "
+                "supervisor corrects its product or decides on it"
+            )
+    return None
+
+
+def _other_product(batch: str, known: str, product: str) -> str:
+    return phrase(
+        "the batch {batch!r} is of the product {known}, not {product}",
+        batch=batch,
+        known=known,
+        product=product,
+    )
 
 
 def open_bench_batch(archive: Archive, name: str) -> Batch | None:
@@ -117,22 +158,17 @@ def standing_recipe(archive: Archive, batch: Batch) -> str:
     sql = """
         SELECT measurement_id FROM results WHERE batch_id = ? AND revision > 1
         ORDER BY record_n DESC LIMIT 1"""
+    opened = lookups.opening(archive, batch.batch_id)
+    text = opened.recipe if opened else ""
     for (rejudged,) in archive.database.rows(sql, (batch.batch_id,)):
-        if text := archive.result(rejudged).result.recipe:
-            return text
-    opened = archive.last_message(BatchOpened, batch.batch_id)
-    return opened.recipe if opened else ""
+        text = archive.result(rejudged).result.recipe or text
+    return text
 
 
-def recipe_text(given: str, settings: Settings) -> str:
-    """Returns the recipe that a command carries, or else the line's default."""
-    if not given:
-        return load_recipe(settings.default_recipe, folder=settings.recipe_dir).to_text()
-    try:
-        recipe_from_text(given)
-    except ValueError as error:
-        raise TriaxError(f"the command's recipe cannot be read: {error!s:.300}") from error
-    return given
+def inherited_recipe(archive: Archive, first: Batch) -> str:
+    """A retest or rework gets the revision in use, unless its first batch was judged otherwise."""
+    text = standing_recipe(archive, first)
+    return text if first.product_revision == 0 else recipe_in_use(archive, text)
 
 
 def set_context(archive: ArchiveWriter, command: SetContext, _: Settings) -> str:

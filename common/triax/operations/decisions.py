@@ -1,7 +1,7 @@
 """Deciding on a held batch, and holding batches that are in doubt."""
 
 from collections.abc import Container
-from datetime import date, datetime, time, timedelta
+from datetime import date
 
 from triax.archive.batches import batches_under_concession, find_batch
 from triax.archive.reader import Archive
@@ -9,6 +9,7 @@ from triax.archive.surroundings import counted_parts, family, unreviewed_gaps
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
+from triax.base.times import end_of_day_s
 from triax.messages.archiving import GapReviewed
 from triax.messages.base import derive_id
 from triax.messages.commands import Decide, HoldBatches, ReportParts, ReviewGap
@@ -145,8 +146,7 @@ def review_gap(archive: ArchiveWriter, command: ReviewGap, _: Settings) -> str:
 def _end_of(concession: Concession, now_s: float) -> float:
     """Returns when a concession ends. One that has ended already is refused."""
     try:
-        next_day = date.fromisoformat(concession.last_day) + timedelta(days=1)
-        until_s = datetime.combine(next_day, time.min).timestamp()
+        until_s = end_of_day_s(date.fromisoformat(concession.last_day))
     except (OverflowError, ValueError, OSError):
         raise TriaxError(f"the last day {concession.last_day} is out of range") from None
     if until_s <= now_s:

@@ -13,12 +13,25 @@ from triax.messages.base import Answer, Command
 from triax.messages.drift import ResetBaseline
 from triax.messages.files import CloseWatched, ListKnownFiles, TakeFiles
 from triax.messages.parking import Unpark
-from triax.operations import batches, decisions, files, rejudging, upkeep, voiding, volumes
+from triax.messages.products import ApproveRevision, UseRecipe
+from triax.operations import (
+    batches,
+    decisions,
+    files,
+    products,
+    rejudging,
+    upkeep,
+    voiding,
+    volumes,
+)
 from triax.settings.line import Settings
 from triax.storage.database import StoreError
 
-Operation = Callable[[ArchiveWriter, Any, Settings], str | DataModel]
-"""Carries a command out, and returns the answer. A refusal is a `TriaxError`."""
+Operation = Callable[[ArchiveWriter, Any, Settings], str | DataModel | TriaxError]
+"""Carries a command out, and returns the answer.
+
+A refusal is a `TriaxError`. One that is returned, and not raised, keeps what was appended.
+"""
 
 OPERATIONS: dict[type[Command], Operation] = {
     commands.OpenBatch: batches.open_batch,
@@ -34,6 +47,9 @@ OPERATIONS: dict[type[Command], Operation] = {
     commands.ConfirmVoids: voiding.confirm_voids,
     commands.StoreRevisions: rejudging.store_revisions,
     commands.SetReference: upkeep.set_reference,
+    commands.CorrectProduct: products.correct_product,
+    UseRecipe: products.use_recipe,
+    ApproveRevision: products.approve_revision,
     TakeFiles: files.take_files,
     CloseWatched: files.close_watched,
     ListKnownFiles: files.list_known_files,

@@ -7,6 +7,7 @@ from typing import Any
 
 from triax.archive import lookups
 from triax.archive.batches import batches_named, unclosed_batches
+from triax.archive.products import revision_number
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import fit_name
@@ -25,6 +26,7 @@ from triax.messages.files import (
 )
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, SweepContext, SweepTaken, Voided
+from triax.messages.products import UseRecipe
 from triax.offline.analysis import deciding_setup
 from triax.operations.batches import (
     change_context,
@@ -33,6 +35,8 @@ from triax.operations.batches import (
     standing_batch,
     standing_recipe,
 )
+from triax.operations.products import use_recipe
+from triax.production.equipment import equipment_at
 from triax.production.files import outline
 from triax.production.results import limit_version
 from triax.recipes.model import recipe_from_text
@@ -44,10 +48,10 @@ _VERDICTS_AWAITED_S = 0.2
 _HALF_FILE = "its file was still being written; the whole file has a result of its own"
 
 
-def take_files(archive: ArchiveWriter, command: TakeFiles, _: Settings) -> FilesTaken:
+def take_files(archive: ArchiveWriter, command: TakeFiles, settings: Settings) -> FilesTaken:
     """Stores the sweeps that are new, and a record of each file. A repeat changes nothing."""
     command = command.model_copy(update={"batch": _named_batch(archive, command)})
-    intake = _Intake(archive, command)
+    intake = _Intake(archive, command, settings)
     if command.follows and not intake.facts.link:
         first_batch(archive, command.follows)
     for file in command.unreadable:
@@ -136,8 +140,9 @@ def _last_watched(archive: ArchiveWriter, station: str, path: str) -> FileRead |
 class _Intake:
     """One command's files on their way into the archive."""
 
-    def __init__(self, archive: ArchiveWriter, command: TakeFiles) -> None:
+    def __init__(self, archive: ArchiveWriter, command: TakeFiles, settings: Settings) -> None:
         self._archive, self._command, self._batch = archive, command, command.batch
+        self._settings = settings
         self._watched_at = command.station if command.source == "watch" else ""
         self.facts = archive.facts(command.batch.batch_id)
         self.judged_otherwise = 0
@@ -153,9 +158,17 @@ class _Intake:
                 )
 
     def open(self, at_s: float) -> None:
-        if self.facts.identity is None:
-            fields = self._command.model_dump(include={"recipe", "by", "import_id"})
-            self._archive.append(BatchOpened.about(self._batch, at_s, **fields))
+        archive, command = self._archive, self._command
+        if self.facts.identity:
+            return
+        text = command.recipe  # an import has asked beforehand, or was typed with changes
+        if self._watched_at:
+            text = use_recipe(archive, UseRecipe(by=command.by, recipe=text), self._settings)
+        number = revision_number(archive, self._batch.product, text)
+        fields = command.model_dump(include={"by", "import_id"})
+        archive.append(
+            BatchOpened.about(self._batch, at_s, **fields, recipe=text, product_revision=number)
+        )
 
     def knows(self, file: SweepFile) -> bool:
         """Says whether a file that lies aside is on record, or has been exported again since."""
@@ -271,7 +284,11 @@ class _Intake:
         if (deciding := deciding_setup(measurement.name, sweeps, recipe)) is not recipe:
             text = deciding.to_text()
         labels = Labels.within(
-            self._batch, station=command.station, sample=sample, repeat=repeat, operator=command.by
+            self.facts.identity or self._batch,
+            station=command.station,
+            sample=sample,
+            repeat=repeat,
+            operator=command.by,
         )
         positions: dict[str, str] = {}
         for position in sorted(ids, key=lambda at: known(ids[at])):
@@ -285,7 +302,11 @@ class _Intake:
                 sweep_id = derive_id(sweep_id, measurement_id)
                 sweep = sweep.model_copy(update={"notes": (*sweep.notes, note)})
             slot = SweepContext(
-                labels=labels, measurement_id=measurement_id, position=position, recipe=text
+                labels=labels,
+                measurement_id=measurement_id,
+                position=position,
+                recipe=text,
+                equipment=equipment_at(self._settings, self._watched_at),
             )
             records.append(
                 SweepTaken(

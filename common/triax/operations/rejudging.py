@@ -87,28 +87,36 @@ class Rejudger:
         revisions = []
         measurements = self._measurements(batch_id)
         while some := list(islice(measurements, _READ_AHEAD)):
-            revisions += [(old, measurement.result(old.revision + 1)) for old, measurement in some]
+            revisions += [
+                (old, measurement.result(old.revision + 1, labels=old.labels))
+                for old, measurement in some
+            ]
         return revisions
 
     def store(
         self, ask: Callable[[Command], object], batch_id: str, reason: str, by: str
     ) -> list[Revision]:
         """Has the results stored that change. A repeat changes nothing."""
-        archive = self.archive
-        if find_batch(archive, batch_id).state != "closed":
+        if find_batch(self.archive, batch_id).state != "closed":
             raise TriaxError("it is still open; give this command again once it has closed")
-        archive.require_intact(batch_id)
-        now_s = archive.now_s()
-        revisions = []
-        for old, measurement in self._measurements(batch_id):
-            whole = replace(measurement, reference=self._reference(old.reference_id))
-            new = whole.result(old.revision + 1, at_s=now_s, revised_by=by, revision_reason=reason)
-            revisions.append((old, old if _same_outcome(old, new) else new))
+        revisions = self.revisions(batch_id, reason, by)
         changed = [new for old, new in revisions if new is not old]
         # The worst go first, or a large batch could ship between two of these transactions.
         changed.sort(key=lambda new: WORST_FIRST.index(new.judgement.verdict))
         for start in range(0, len(changed), _STORED_AT_ONCE):
             ask(StoreRevisions(by=by, results=tuple(changed[start : start + _STORED_AT_ONCE])))
+        return revisions
+
+    def revisions(self, batch_id: str, reason: str, by: str, product: str = "") -> list[Revision]:
+        """Judges a batch again for the record. A result that would not change comes back itself."""
+        self.archive.require_intact(batch_id)
+        signed = {"at_s": self.archive.now_s(), "revised_by": by, "revision_reason": reason}
+        revisions = []
+        for old, measurement in self._measurements(batch_id):
+            whole = replace(measurement, reference=self._reference(old.reference_id))
+            labels = old.labels.model_copy(update={"product": product or old.labels.product})
+            new = whole.result(old.revision + 1, labels=labels, **signed)
+            revisions.append((old, old if _same_outcome(old, new) else new))
         return revisions
 
     def _measurements(self, batch_id: str) -> Iterator[tuple[Result, Measurement]]:

@@ -78,7 +78,7 @@ def summarise(facts: BatchFacts, around: Surroundings, change: Change, at_s: flo
         voided=len(facts.voided),
         limit=", ".join(sorted(tally.limits - {""})),
         limit_version=",".join(sorted(tally.limit_versions)),
-        mean_peak_db=tally.peak_db.value,
+        mean_peak_db=tally.mean_peak_db,
         worst_margin_db=tally.worst.margin_db if tally.worst else None,
         worst_hz=tally.worst.margin_hz if tally.worst else None,
         bands=tally.bands(),

@@ -16,7 +16,7 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
     It is accepted only if enough samples have all their repeats, none was swapped after invalid
     sweeps, no result failed or is unproven, every sample clears the recipe's guard band, no failure
     was voided by one person alone, all its files could be read and all its sweeps judged against
-    one limit, and nobody has put it on hold.
+    one limit, nobody names another product for it, and nobody has put it on hold.
     """
     assert facts.closed is not None
     tally, plan = facts.tally, facts.plan
@@ -61,6 +61,9 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
                 samples=_listed(result.labels.sample for result in unconfirmed),
             )
         )
+    for dispute in facts.disputes:
+        if facts.identity and dispute.named_product != facts.identity.product:
+            reasons.append(f"{dispute.by} names another product for it: {dispute.named_product}")
     for hold in facts.holds:
         reasons.append(phrase("put on hold by {person}: {cause}", person=hold.by, cause=hold.cause))
     if reasons:

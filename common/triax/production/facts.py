@@ -10,6 +10,8 @@ from triax.messages.batches import (
     BatchOpened,
     BatchSummary,
     PartsReported,
+    ProductCorrected,
+    ProductDisputed,
     ProductionEnded,
 )
 from triax.messages.decisions import (
@@ -29,7 +31,7 @@ from triax.production.bracketing import SHIFT_S, BenchState, Bracket
 from triax.production.changes import LATE_RESULT, Change, change_by
 from triax.production.family import Relative
 from triax.production.files import BatchFiles
-from triax.production.samples import is_failure, is_valid
+from triax.production.samples import is_failure, is_valid, valid_repeats
 from triax.production.sampling import Sampling
 from triax.production.tally import Tally
 from triax.recipes.model import recipe_from_text
@@ -38,7 +40,7 @@ from triax.views.batch import Link
 FACTS: tuple[type[Message], ...] = (
     *(BatchOpened, ContextChanged, BatchLinked, PartsReported, ProductionEnded, FileRead),
     *(Result, Parked, Voided, VoidsConfirmed, BatchHeld, BatchClosed, BatchSummary, BatchDecided),
-    *(ConcessionEnded, CheckOverdue),
+    *(ConcessionEnded, CheckOverdue, ProductCorrected, ProductDisputed),
 )
 """The records that `BatchFacts` takes."""
 
@@ -51,6 +53,14 @@ class Plan(NamedTuple):
 
     samples: int
     repeats: int
+
+
+class FailedSerial(NamedTuple):
+    """A sample whose serial number has failed in a batch that is not linked to its own."""
+
+    sample: str
+    batch_id: str
+    batch: str
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,9 @@ class Surroundings:
     parts: int = 0
     """The largest count of its parts, under any of their names."""
     followed_by: tuple[Link, ...] = ()
+    product_revision: int | None = None
+    """Which revision has judged it: 0 if a recipe that is none, and None if that is not kept."""
+    failed_serials: tuple[FailedSerial, ...] = ()
 
     def stations(self, state: BenchState) -> list[str]:
         return sorted({each.station for each in self.brackets if each.state == state})
@@ -86,6 +99,12 @@ class BatchFacts:
         """With the context as it is now. It is None until the batch has been opened."""
         self.opened_at_s = 0.0
         self.recipe = ""
+        self.product_revision: int | None = None
+        """Of that recipe."""
+        self.corrections: list[ProductCorrected] = []
+        self.disputes: list[ProductDisputed] = []
+        self.was_ever_in_question = False
+        """A revision of its disposition was not `accepted`."""
         self.sampling: Sampling | None = None
         """Set for a batch that is measured at the stations."""
         self.parts: int | None = None
@@ -122,8 +141,13 @@ class BatchFacts:
                 self._add_result(message)
             case Voided():
                 self._add_void(message)
+            case ProductCorrected():
+                self._correct(message)
+            case ProductDisputed():
+                self.disputes.append(message)
+                self._note(Change(message.by, f"it was named as {message.named_product}"))
             case BatchOpened():
-                self.recipe = message.recipe
+                self.recipe, self.product_revision = message.recipe, message.product_revision
                 if message.source == "bench":
                     self.sampling = Sampling(recipe_from_text(self.recipe), message.at_s)
                     self.parts = 0
@@ -161,6 +185,7 @@ class BatchFacts:
                 self.change = Change(message.by, "")
             case BatchSummary():
                 self.summary, self.change = message, None
+                self.was_ever_in_question |= message.disposition != "accepted"
                 self.closed_at_s = self.closed_at_s or message.at_s
                 self.check_due_s = self.closed_at_s + SHIFT_S
             case BatchDecided():
@@ -245,6 +270,17 @@ class BatchFacts:
             return Plan(self.sampling.samples_required, repeats)
         return Plan(samples + self._extra_samples, repeats)
 
+    def _correct(self, correction: ProductCorrected) -> None:
+        assert self.identity is not None
+        self.identity = self.identity.model_copy(update={"product": correction.product})
+        self.recipe, self.product_revision = correction.recipe, correction.product_revision
+        self.corrections.append(correction)
+        self._note(Change(correction.by, f"its product was corrected: {correction.reason}"))
+        if self.sampling:  # its samples are counted again with their new results
+            self.sampling = Sampling(recipe_from_text(self.recipe), self.opened_at_s)
+            self.sampling.report_parts(self.parts or 0, correction.at_s)
+            self.sampling.has_ended = self.ended is not None
+
     def _add_result(self, result: Result) -> None:
         key = result.measurement_id
         known = self.results.get(key)
@@ -272,7 +308,9 @@ class BatchFacts:
 
     def _count_repeats(self, sample: str, at_s: float) -> None:
         if self.sampling:
-            self.sampling.note_sample(sample, len(self.tally.repeats.get(sample, ())), at_s)
+            self.sampling.note_sample(
+                sample, valid_repeats(self.tally.repeats.get(sample, ())), at_s
+            )
 
     def _note(self, change: Change) -> None:
         # Of several changes that one revision counts, a sound result is the least worth telling.

@@ -87,6 +87,16 @@ def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[D
     for station in around.stations("pending") if facts.is_overdue(now_s) else ():
         text = f"{station} has not been checked within a shift of its closing"
         yield Doubt(f"bench/{station}", Condition(code="bench", text=text), facts.check_due_s)
+    for key, piece in sorted(facts.tally.overdue.items()):
+        text = f"it was measured after the certificate of the {piece.title} ended on {piece.due}"
+        yield Doubt(key, Condition(code="equipment", text=text), since_s)
+    # A recipe that nobody approved can do no harm to a batch that an approved one has accepted.
+    if around.product_revision == 0 and (facts.product_revision == 0 or facts.was_ever_in_question):
+        text = f"it was judged by a recipe that is no approved revision of {facts.summary.product}"
+        yield Doubt("revision", Condition(code="revision", text=text), since_s)
+    for sample, batch_id, batch in around.failed_serials:
+        text = f"its part {sample} has failed in the batch {batch}, of which it is no retest"
+        yield Doubt(f"serial/{sample}/{batch_id}", Condition(code="serial", text=text), since_s)
     first = around.original
     is_rework = facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
     # Format 1 has no versions of limits.

@@ -7,9 +7,9 @@ from typing import Any
 from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationRecorded
-from triax.messages.measuring import ReferenceStored, Result, SweepTaken
+from triax.messages.measuring import ReferenceStored, Result, SweepTaken, tube_of
 from triax.production.calibration import calibration_problems
-from triax.recipes.model import Recipe, recipe_from_text, recipe_version
+from triax.recipes.model import Recipe, recipe_from_text, recipe_in_tube, recipe_version
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves, curves
 from triax.rf.evaluation import judge
@@ -46,7 +46,7 @@ class Measurement:
 
     @property
     def recipe(self) -> Recipe:
-        return recipe_from_text(self.recipe_text)
+        return recipe_in_tube(self.recipe_text, tube_of(self.sweeps[0].slot.equipment))
 
     def judge(self) -> Judgement:
         return judge(self._by_position(), self.recipe, self._bench())
@@ -55,15 +55,16 @@ class Measurement:
         return curves(self._by_position(), self.recipe, self._bench())
 
     def result(self, revision: int = 1, **revised: Any) -> Result:
-        """Judges the sweeps. A later revision names `at_s`, `revised_by` and `revision_reason`."""
+        """Judges the sweeps. A later revision names its `labels`, its time, author and reason."""
         first, last = self.sweeps[0], self.sweeps[-1]
-        limit, uncertainty = self.recipe.limit, self.recipe.uncertainty
+        recipe, labels = self.recipe, revised.pop("labels", first.slot.labels)
+        limit, uncertainty = recipe.limit, recipe.uncertainty
         return Result(
             id=derive_id("result", first.slot.measurement_id, revision),
             measurement_id=first.slot.measurement_id,
             revision=revision,
             measured_at_s=last.at_s,
-            labels=first.slot.labels,
+            labels=labels,
             source=first.source,
             judgement=self.judge(),
             sweep_ids=tuple(taken.id for taken in self.sweeps),
@@ -75,6 +76,9 @@ class Measurement:
             calibration_id=first.seal.calibration_id if first.seal else "",
             reference_id=self.reference.id if self.reference else "",
             analyser=first.analyser.identity if first.analyser else "",
+            equipment=first.slot.equipment,
+            ways=recipe.ways,
+            is_serial=recipe.is_serial(labels.sample),
             repeated_trace=self.repeated_trace,
             software=VERSION,
             **{"at_s": last.at_s, **revised},

@@ -17,14 +17,11 @@ def is_failure(result: Result) -> bool:
     return result.judgement.verdict == "fail"
 
 
-def has_all_repeats(valid_repeats: int, repeats_required: int) -> bool:
-    return valid_repeats >= repeats_required
-
-
-def complete_samples(results: Iterable[Result], repeats_required: int) -> int:
-    """Counts the samples that have all their repeats among these results."""
-    repeats = Counter(result.labels.sample for result in results if is_valid(result))
-    return sum(has_all_repeats(count, repeats_required) for count in repeats.values())
+def valid_repeats(results: Sequence[Result]) -> int:
+    """Counts one sample's repeats: those of the way that has the fewest, if it has several."""
+    ways = Counter(result.labels.way for result in results if is_valid(result))
+    asked = results[-1].ways if results else ()
+    return min((ways[way] for way in asked), default=ways.total())
 
 
 def worst_result(results: Iterable[Result]) -> Result | None:
@@ -35,20 +32,20 @@ def worst_result(results: Iterable[Result]) -> Result | None:
 def deciding_result(results: Sequence[Result], repeats_required: int) -> Result | None:
     """Returns the result that gives a sample its verdict, or None while it has none.
 
-    A sample is as good as its worst repeat. One failure decides it, and any other verdict takes
-    all its repeats. The caller leaves void results out.
+    A sample is as good as its worst way and repeat. One failure decides it, and any other verdict
+    takes all its repeats. The caller leaves void results out.
     """
     worst = worst_result(results)
-    if worst and (is_failure(worst) or complete_samples(results, repeats_required)):
+    if worst and (is_failure(worst) or valid_repeats(results) >= repeats_required):
         return worst
     return None
 
 
 def inside_guard_band(results: Iterable[Result]) -> list[Result]:
     """Returns the valid results of the samples whose mean margin does not clear its guard band."""
-    samples: dict[tuple[str, str], list[Result]] = defaultdict(list)
+    samples: dict[tuple[str, ...], list[Result]] = defaultdict(list)
     for result in filter(is_valid, results):
-        samples[result.labels.sample, result.recipe_version].append(result)
+        samples[result.labels.sample, result.labels.way, result.recipe_version].append(result)
     inside = []
     for repeats in samples.values():
         uncertainty = repeats[0].guard_band

@@ -11,7 +11,7 @@ MAX_RESULTS = 10_000
 
 
 def most_samples(recipe: Recipe) -> int:
-    return MAX_RESULTS // recipe.repeats
+    return MAX_RESULTS // (recipe.repeats * (len(recipe.ways) or 1))
 
 
 def sampled_counts(recipe: Recipe, before: int, parts: int) -> range:

@@ -7,10 +7,12 @@ from triax.messages.base import derive_id
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts, Surroundings
 from triax.production.release import release_of
+from triax.recipes.model import recipe_from_text
 from triax.views.batch import (
     MOST_DUE_LISTED,
     Batch,
     Condition,
+    Correction,
     Decision,
     Link,
     LinkedBatch,
@@ -28,6 +30,7 @@ _OF_SUMMARY = (
 def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
     assert facts.identity is not None
     summary, sampling, link, plan = facts.summary, facts.sampling, facts.link, facts.plan
+    recipe = recipe_from_text(facts.recipe) if facts.recipe else None
     release = release_of(facts, around, now_s)
     voids = tuple(_voided(facts, failure) for failure in facts.voided_failures)
     due = sampling.due if sampling else []
@@ -45,6 +48,10 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
     known = (revision, [each.at_s for each in facts.decisions], doubts, counts, linked)
     return Batch(
         **(facts.identity.batch_fields | figures),
+        part_number=recipe.part_number if recipe else "",
+        customer=recipe.customer if recipe else "",
+        product_revision=around.product_revision,
+        corrections=tuple(Correction(**vars(each)) for each in facts.corrections),
         state="closed" if summary else "closing" if facts.ended else "open",
         opened_at_s=facts.opened_at_s,
         closed_at_s=facts.closed_at_s,

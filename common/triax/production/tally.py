@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from triax.messages.batches import BandSummary
-from triax.messages.measuring import Result
-from triax.production.samples import inside_guard_band, is_valid
+from triax.messages.measuring import Equipment, Result
+from triax.production.samples import inside_guard_band, is_valid, valid_repeats
 from triax.rf.judgement import Judgement, SpectrumBin, Verdict
 
 
@@ -35,8 +35,23 @@ class _Mean:
         return math.sqrt(self.squares / (self.count - 1)) if self.count > 1 else None
 
 
+class _Means(defaultdict[str, _Mean]):
+    """A mean for each way."""
+
+    def __init__(self) -> None:
+        super().__init__(_Mean)
+
+    def of_way(self, pick: Callable[..., _Mean]) -> _Mean:
+        """Returns the least or the greatest, as `pick` is `min` or `max`."""
+        counted = (each for each in self.values() if each.count)
+        return pick(counted, key=lambda each: each.mean, default=_Mean())
+
+
 class Tally:
-    """The figures of the results that count. Means are over those that could be judged."""
+    """The figures of the results that count. Means are over those that could be judged.
+
+    No mean mixes ways: each is that of the way for which it is worst.
+    """
 
     def __init__(self, results: Iterable[Result] = ()) -> None:
         self.verdicts = Counter[Verdict]()
@@ -49,13 +64,15 @@ class Tally:
         self.limit_versions: set[str] = set()
         self.recipes: set[str] = set()
         """The texts by which they were judged. An empty one stands for the batch's own."""
-        self.peak_db = _Mean()
+        self.overdue: dict[str, Equipment] = {}
+        """The equipment whose certificate had ended at a sweep, by a key for that."""
+        self._peaks = _Means()
         self.worst: Judgement | None = None
-        self._samples_reaching = Counter[int]()
-        self._margins: dict[tuple[float, float, str], _Mean] = defaultdict(_Mean)
+        self._samples_reaching: dict[int, set[str]] = defaultdict(set)
+        self._margins: dict[tuple[float, float, str], _Means] = defaultdict(_Means)
         self._worst_in_band: dict[tuple[float, float, str], tuple[float, float]] = {}
-        self._spectrum: dict[tuple[float, float], tuple[_Mean, _Mean]] = defaultdict(
-            lambda: (_Mean(), _Mean())
+        self._spectrum: dict[tuple[float, float], tuple[_Means, _Means]] = defaultdict(
+            lambda: (_Means(), _Means())
         )
         for result in results:
             self.add(result)
@@ -72,19 +89,27 @@ class Tally:
             return
         repeats = self.repeats.setdefault(sample, [])
         repeats.append(result)
-        self._samples_reaching[len(repeats)] += 1
+        reached = valid_repeats(repeats) if result.ways else len(repeats)
+        self._samples_reaching[reached].add(sample)
+        for piece in result.equipment:
+            if piece.is_overdue(result.measured_at_s):
+                self.overdue[f"equipment/{piece.title}/{piece.due}"] = piece
         if result.guard_band:
             self.inside_guard_band.discard(sample)
             self.inside_guard_band.update(each.labels.sample for each in inside_guard_band(repeats))
-        self._add_figures(judgement)
+        self._add_figures(judgement, result.labels.way)
 
     def complete_samples(self, repeats_required: int) -> int:
         """Counts the samples that have all their repeats."""
-        return self._samples_reaching[repeats_required]
+        return len(self._samples_reaching[repeats_required])
 
     @property
     def failed_samples(self) -> set[str]:
         return self.samples_with["fail"]
+
+    @property
+    def mean_peak_db(self) -> float | None:
+        return self._peaks.of_way(max).value
 
     def bands(self) -> tuple[BandSummary, ...]:
         return tuple(
@@ -93,9 +118,9 @@ class Tally:
                 stop_hz=band[1],
                 quantity=band[2],
                 limit_db=limit_db,
-                mean_margin_db=self._margins[band].mean,
+                mean_margin_db=self._margins[band].of_way(min).mean,
                 worst_margin_db=worst_db,
-                deviation_db=self._margins[band].deviation,
+                deviation_db=self._margins[band].of_way(min).deviation,
             )
             for band, (worst_db, limit_db) in self._worst_in_band.items()
         )
@@ -103,23 +128,26 @@ class Tally:
     def spectrum(self) -> tuple[SpectrumBin, ...]:
         return tuple(
             SpectrumBin(
-                start_hz=start_hz, stop_hz=stop_hz, level_db=level.mean, margin_db=margin.value
+                start_hz=start_hz,
+                stop_hz=stop_hz,
+                level_db=level.of_way(max).mean,
+                margin_db=margin.of_way(min).value,
             )
             for (start_hz, stop_hz), (level, margin) in sorted(self._spectrum.items())
         )
 
-    def _add_figures(self, judgement: Judgement) -> None:
-        self.peak_db.add(judgement.peak_db)
+    def _add_figures(self, judgement: Judgement, way: str) -> None:
+        self._peaks[way].add(judgement.peak_db)
         least_db = self.worst.margin_db if self.worst else None
         if judgement.margin_db is not None and (least_db is None or judgement.margin_db < least_db):
             self.worst = judgement
         for band in judgement.bands:
             if band.margin_db is not None:
                 key = (band.start_hz, band.stop_hz, band.quantity)
-                self._margins[key].add(band.margin_db)
+                self._margins[key][way].add(band.margin_db)
                 if key not in self._worst_in_band or band.margin_db < self._worst_in_band[key][0]:
                     self._worst_in_band[key] = band.margin_db, band.limit_db
         for part in judgement.spectrum:
             level, margin = self._spectrum[part.start_hz, part.stop_hz]
-            level.add(part.level_db)
-            margin.add(part.margin_db)
+            level[way].add(part.level_db)
+            margin[way].add(part.margin_db)

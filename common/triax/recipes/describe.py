@@ -1,5 +1,10 @@
-"""Says in words what a limit demands, so that a person can hold it against its source."""
+"""Says in words what a recipe demands, so that a person can hold it against its source."""
 
+from collections.abc import Iterator
+from typing import Any
+
+from triax.base.units import format_band
+from triax.recipes.model import Recipe
 from triax.rf.limit import Segment
 from triax.rf.setup import Setup
 
@@ -17,3 +22,35 @@ def describe_band(setup: Setup, band: Segment) -> str:
     if len(ends) == 1:
         return f"{demand} {ends[0]}"
     return f"{demand} {ends[0]} to {ends[1]}, straight on a {band.slope} frequency axis"
+
+
+def describe_keys(recipe: Recipe, *, with_bands: bool = False) -> dict[str, str]:
+    """Gives each key's value as text, and where asked each band of the limit as a key."""
+    keys = {
+        "name": recipe.name,
+        **recipe.model_dump(),
+        "limit": recipe.limit.name if recipe.limit else None,
+        "layout": recipe.layout and recipe.layout.describe(),
+        "limit_layout": recipe.limit_layout and recipe.limit_layout.describe(),
+    }
+    for band in recipe.segments if with_bands else ():
+        key = f"limit, {format_band(band.start_hz, band.stop_hz)}"
+        keys[key] = (*keys.get(key, ()), describe_band(recipe, band))
+    return dict(_flat(keys))
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and "loss_db" in value:
+            least, most = min(value["loss_db"]), max(value["loss_db"])
+            yield (
+                prefix + key,
+                f"{least:g} dB" if least == most else f"{least:.2f} to {most:.2f} dB",
+            )
+        elif isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif isinstance(value, tuple):
+            yield prefix + key, ", ".join(map(str, value))
+        else:
+            text = f"{value:.10g}" if isinstance(value, float) else str(value)
+            yield prefix + key, text.lower() if value is None or isinstance(value, bool) else text

@@ -13,7 +13,14 @@ from triax.formats.tomlfile import parse_toml, read_toml, suggestion, validate
 from triax.recipes import losses
 from triax.recipes.builtin import DEFAULT_RECIPE as DEFAULT_RECIPE
 from triax.recipes.builtin import LIMITS, RECIPES
-from triax.recipes.limits import LAH_START_HZ, is_file, load_limit, table_and_layout, typed_limit
+from triax.recipes.limits import (
+    LAH_START_HZ,
+    is_file,
+    load_limit,
+    misnamed_as,
+    table_and_layout,
+    typed_limit,
+)
 from triax.recipes.model import Recipe, check_format
 
 _LOSS_READERS = {
@@ -27,8 +34,13 @@ _LAYOUTS = ("layout", "limit_layout")
 
 def recipe_names(folder: Path | None = None) -> list[str]:
     """Lists the built-in recipes, then those in `folder`, without its limits and layouts."""
-    own = [name for name, path in _own_recipes(folder).items() if not _is_limit_or_layout(path)]
-    return list(dict.fromkeys([*RECIPES, *own]))
+    return list(dict.fromkeys([*RECIPES, *own_recipe_files(folder)]))
+
+
+def own_recipe_files(folder: Path | None) -> dict[str, Path]:
+    return {
+        name: path for name, path in _own_recipes(folder).items() if not _is_limit_or_layout(path)
+    }
 
 
 def load_recipe(
@@ -75,6 +87,11 @@ def _build(data: dict[str, Any], source: str, home: Path, overrides: Sequence[st
     recipe = validate(Recipe, data, source)
     if recipe.limit_layout and (not recipe.limit or recipe.limit in LIMITS.values()):
         raise TriaxError(f"{source}: there is a limit's layout, but no table; set limit=FILE")
+    if recipe.limit and (built_in := misnamed_as(recipe.limit)):
+        raise TriaxError(
+            f"{source}: limit: {built_in} is a built-in limit with other figures; "
+            "give yours a name of its own"
+        )
     return recipe
 
 

@@ -5,15 +5,17 @@ A loaded recipe names no file, so its text alone can judge a sweep again in ten 
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from triax.base.context import MAX_KEYS, ContextKey
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
+from triax.base.names import Name, clean_name, name_key
 from triax.base.phrases import phrase
 from triax.base.units import format_band, format_hz
 from triax.formats.layout import Layout
@@ -34,6 +36,8 @@ _OMITTED: dict[str, Any] = {
     },
     "fixture": {"receiver_pad_db": None},
     "context": [],
+    **dict.fromkeys(("part_number", "customer", "batch_pattern", "serial_pattern"), ""),
+    "ways": [],
     "uncertainty": {"confidence": 0.95, "laboratory_db": None, "guard_band": False, "type_b": []},
 }
 """What a key means that a stored text lacks, whatever its default is today.
@@ -50,6 +54,20 @@ def check_format(data: dict[str, Any], source: str) -> None:
             f"{source}: format {str(given)[:20]} is not known to this Triax, "
             f"which reads format {FORMAT}; upgrade it"
         )
+
+
+def _check_pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise ValueError(f"this is no regular expression: {error}") from None
+    return text
+
+
+_Pattern = Annotated[str, Field(max_length=500), AfterValidator(_check_pattern)]
+_Label = Annotated[
+    str, Field(coerce_numbers_to_str=True), AfterValidator(lambda text: text and clean_name(text))
+]
 
 
 class CalibrationPlan(InputModel):
@@ -104,6 +122,14 @@ class Recipe(Setup):
 
     format: int = FORMAT
     name: str = Field(min_length=1, max_length=200)
+    part_number: _Label = ""
+    customer: _Label = ""
+    batch_pattern: _Pattern = ""
+    """What the whole of a batch's label looks like."""
+    serial_pattern: _Pattern = ""
+    """A sample whose whole name matches it is one physical part, in whichever batch it comes."""
+    ways: tuple[Annotated[Name, Field(coerce_numbers_to_str=True)], ...] = Field((), max_length=32)
+    """The screened paths of one part, such as the four of a quad lead. Each takes all repeats."""
     samples: int = Field(3, ge=1, le=1000)
     repeats: int = Field(5, ge=1, le=100)
     sweep: SweepSettings = SweepSettings()
@@ -121,7 +147,12 @@ class Recipe(Setup):
     def _check_sweep(self) -> Self:
         if self.sweep.stop_hz <= self.sweep.start_hz:
             raise ValueError("sweep.stop_hz: should be above sweep.start_hz")
+        if len(set(map(name_key, self.ways))) < len(self.ways):
+            raise ValueError("ways: two of them have the same name")
         return self
+
+    def is_serial(self, sample: str) -> bool:
+        return bool(self.serial_pattern and re.fullmatch(self.serial_pattern, sample))
 
     def sweep_problems(self) -> list[str]:
         """Says why the line could never pass a sample with these sweep settings."""
@@ -170,3 +201,12 @@ def recipe_from_text(text: str) -> Recipe:
 def recipe_version(text: str) -> str:
     """Returns the version of a recipe's stored text, which is the same in every release."""
     return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+@lru_cache(maxsize=64)
+def recipe_in_tube(text: str, tube: tuple[tuple[str, float], ...]) -> Recipe:
+    """Returns a stored recipe with the figures of a station's own tube."""
+    recipe = recipe_from_text(text)
+    if not (tube and recipe.in_tube):
+        return recipe
+    return recipe.model_copy(update={"fixture": recipe.fixture.model_copy(update=dict(tube))})

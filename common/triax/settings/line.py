@@ -15,6 +15,7 @@ from triax.settings.alerts import AlertSettings
 from triax.settings.bus import BusSettings
 from triax.settings.console import ConsoleSettings
 from triax.settings.drift import DriftSettings
+from triax.settings.equipment import EquipmentSettings, TubeSettings
 from triax.settings.grafana import GrafanaSettings
 from triax.settings.influx import InfluxSettings
 from triax.settings.values import SETTINGS_FOLDER, SettingsPath
@@ -50,6 +51,10 @@ class StationSettings(InputModel):
     check_through_db: float = Field(0.3, gt=0)
     language: Literal["en", "cs", "de"] | None = None
     """The language of the station's page. Without one, each browser's own counts."""
+    analyser: EquipmentSettings | None = None
+    calibration_kit: EquipmentSettings | None = None
+    tube: TubeSettings | None = None
+    standard: EquipmentSettings | None = None
 
 
 class Settings(InputModel):

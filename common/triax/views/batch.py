@@ -23,6 +23,9 @@ ConditionCode = Literal[
     "check",
     "bench",
     "limit",
+    "equipment",
+    "revision",
+    "serial",
     "linked",
     "gap",
     "damage",
@@ -68,6 +71,13 @@ class Decision(Signed):
     def rejects(self) -> bool:
         """Whether it sends the parts to be scrapped or reworked."""
         return self.kind in ("scrap", "rework")
+
+
+class Correction(Signed):
+    """A supervisor's correction of a batch's product."""
+
+    former_product: str
+    product: str
 
 
 class VoidedFailure(Signed):
@@ -120,6 +130,13 @@ def revision_key(batch_id: str, revision: int | None) -> str:
 class Batch(BatchIdentity):
     """A batch, with its disposition once it is closed."""
 
+    part_number: str
+    customer: str
+    product_revision: int | None = Field(
+        description="The revision that has judged it. 0 for a recipe that is not approved, and "
+        "null if its product had no revisions yet."
+    )
+    corrections: tuple[Correction, ...]
     state: BatchState = Field(
         description="`closing`: production has ended, and a sample or a verdict is to come."
     )

@@ -39,6 +39,7 @@ class Result(judgement.Judgement, measuring.Labels):
     calibration_id: str
     reference_id: str
     analyser: str
+    equipment: tuple[measuring.Equipment, ...]
     software: str
 
     @classmethod

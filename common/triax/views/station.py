@@ -27,6 +27,7 @@ class Station(DataModel):
     step: int = Field(description="The repeat of a sample, or the step of a calibration, from 1.")
     steps: int
     position: str
+    way: str
     method: str
     operator: str
     batch_id: str

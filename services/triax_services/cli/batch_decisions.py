@@ -16,6 +16,7 @@ from triax.base.times import format_time
 from triax.messages.base import Command
 from triax.messages.commands import (
     ConfirmVoids,
+    CorrectProduct,
     Decide,
     HoldBatches,
     LinkBatch,
@@ -44,6 +45,7 @@ from triax_services.cli.line_options import (
     SettingsOption,
     change_record,
     find_settings,
+    recipe_text,
     typed,
 )
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
@@ -177,6 +179,23 @@ def context(
     """Add to a batch's context, or correct it."""
     command = typed(SetContext, by, batch=batch, context=parse_context(pairs))
     print_batches(_changed(find_settings(settings_file, data_dir), command, batch), as_json)
+
+
+@app.command()
+def product(
+    batch: str,
+    name: Annotated[str, typer.Argument(metavar="PRODUCT", help="Its name or part number.")],
+    reason: ReasonOption,
+    by: ByOption = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Correct a batch's product, which judges it again."""
+    settings = find_settings(settings_file, data_dir)
+    recipe = recipe_text(name, settings)
+    command = typed(CorrectProduct, by, batch=batch, recipe=recipe, reason=reason)
+    print_batch(_changed(settings, command, batch)[0], as_json)
 
 
 @app.command()

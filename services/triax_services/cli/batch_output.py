@@ -89,6 +89,11 @@ def _history(batch: Batch) -> Iterator[str]:
         yield f"The batch {link.batch} is a {link.kind} of it."
     for other in batch.linked:
         yield f"The same parts, as the batch {other.batch}: {other.outcome}."
+    for each in batch.corrections:
+        yield (
+            f"{format_time(each.at_s)}: {each.by} corrected its product from "
+            f"{each.former_product} to {each.product}: {each.reason}"
+        )
     yield from map(_void_text, batch.voids)
     for decision in batch.decisions:
         what: str = decision.kind

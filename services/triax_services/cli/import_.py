@@ -1,5 +1,6 @@
 """The command `triax import`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ from rich.text import Text
 
 from triax.archive.batches import find_batch
 from triax.archive.opening import open_archive
+from triax.archive.products import offered_recipe
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
 from triax.base.names import clean_name
@@ -16,9 +18,12 @@ from triax.base.times import format_time, iso_time
 from triax.base.units import format_margin
 from triax.bus.connection import open_line
 from triax.messages.commands import Follows
-from triax.operations.batches import standing_recipe
+from triax.messages.products import UseRecipe
+from triax.operations.batches import inherited_recipe
+from triax.recipes.limits import is_file
 from triax.recipes.load import change_recipe, layout_overrides, load_recipe
 from triax.recipes.model import Recipe, recipe_from_text
+from triax.recipes.revisions import terms
 from triax.settings.line import Settings
 from triax_services.cli.batch_options import (
     ContextOption,
@@ -99,8 +104,9 @@ def command(
         )
     check_options(pattern, unit)
     follows = typed_link(retest_of, rework_of)
+    offered = _recipe(found, recipe, [*(overrides or ()), *layout_overrides(layouts)], follows)
     options = ImportOptions(
-        _recipe(found, recipe, [*(overrides or ()), *layout_overrides(layouts)], follows),
+        offered,
         line=_name("--line", line or found.line),
         station=_name("--station", station),
         by=_name("--by", who(by)),
@@ -127,6 +133,9 @@ def command(
             raise typer.Exit(EXIT_ERROR)
         task = progress.add_task("Importing", total=sum(one.count for one in batches))
         with open_line(found) as reached, open_archive(found) as archive:
+            if not overrides and (recipe or not follows):
+                text = reached.ask(UseRecipe(by=options.by, recipe=offered.to_text())).text
+                options = replace(options, recipe=recipe_from_text(text))
             work = Import(archive, reached, options, partial(progress.advance, task), complain)
             for imported in work.run(batches):
                 done.append(imported)
@@ -134,6 +143,11 @@ def command(
                     tell(f"batch {imported.name}: {warning}")
                 if as_json:
                     print_json(_json_row(imported))
+        if terms(options.recipe.to_text()) != terms(offered.to_text()):
+            (tell if any(one.new for one in done) else complain)(
+                f"the changes of {offered.name} wait for `triax product approve`, "
+                "and its approved revision stays in use"
+            )
     if not as_json:
         _print(done)
     verdicts = {verdict for one in done if one.batch for verdict in one.batch.verdicts or ()}
@@ -147,10 +161,13 @@ def _recipe(
     settings: Settings, name: str | None, overrides: list[str], follows: Follows | None
 ) -> Recipe:
     """Loads the recipe that is named, or else that of the batch followed, or the line's default."""
-    if name or follows is None:
-        return load_recipe(name or settings.default_recipe, overrides, folder=settings.recipe_dir)
-    with open_archive(settings) as archive:
-        text = standing_recipe(archive, find_batch(archive, follows.first))
+    if name and is_file(Path(name)):
+        return load_recipe(name, overrides, folder=settings.recipe_dir)
+    with open_archive(settings, or_empty=True) as archive:
+        if name or follows is None:
+            text = offered_recipe(archive, settings, name or "")
+        else:
+            text = inherited_recipe(archive, find_batch(archive, follows.first))
     return change_recipe(recipe_from_text(text), overrides)
 
 
@@ -185,7 +202,8 @@ def _table_row(imported: Imported) -> list[str | Text]:
         return [name, measured, *counts]
     results = ", ".join(f"{count} {verdict}" for verdict, count in (batch.verdicts or {}).items())
     margin, disposition = format_margin(batch.worst_margin_db), verdict_text(batch.disposition)
-    return [name, measured, *counts, results, margin, disposition, "; ".join(batch.reasons)]
+    why = "; ".join(batch.reasons or (each.text for each in batch.unmet))
+    return [name, measured, *counts, results, margin, disposition, why]
 
 
 def _print(done: list[Imported]) -> None:

@@ -12,7 +12,8 @@ from triax.base.errors import TriaxError
 from triax.bus.connection import open_line
 from triax.messages.base import Command
 from triax.operations.signing import signed_command
-from triax.recipes.load import load_recipe
+from triax.recipes.limits import is_file
+from triax.recipes.load import load_recipe, own_recipe_files
 from triax.settings.line import FILE_NAME, Settings, load_settings
 
 C = TypeVar("C", bound=Command)
@@ -38,7 +39,9 @@ ByOption = Annotated[
 LineRecipeOption = Annotated[
     str | None,
     typer.Option(
-        "--recipe", metavar="NAME|PATH", help="Default: the open batch's, or else the line's."
+        "--recipe",
+        metavar="NAME|PATH",
+        help="Or a part number. Default: the open batch's, or else the line's.",
     ),
 ]
 
@@ -66,10 +69,12 @@ def find_settings(settings: Path | None, data_dir: Path | None) -> Settings:
 
 
 def recipe_text(name_or_path: str | None, settings: Settings) -> str:
-    """Loads a recipe as the text that a command carries. No recipe gives no text."""
-    if name_or_path is None:
-        return ""
-    return load_recipe(name_or_path, folder=settings.recipe_dir).to_text()
+    """Gives a recipe as a command carries it: a file's whole text, or a name for the line."""
+    name = name_or_path or ""
+    is_here = settings.role == "bench" and name in own_recipe_files(settings.recipe_dir)
+    if name and (is_here or is_file(Path(name))):
+        return load_recipe(name, folder=settings.recipe_dir).to_text()
+    return name
 
 
 def who(by: str | None) -> str:

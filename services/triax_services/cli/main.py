@@ -31,6 +31,7 @@ COMMANDS = {
     "doctor": "Check the line and say how to mend it.",
     "station": "Calibrate and measure from the terminal.",
     "batch": "Open, count, close and list batches.",
+    "product": "List the products, and approve a revision.",
     "results": "List the stored results.",
     "alerts": "List and acknowledge alerts.",
     "baseline": "Show and reset the drift baselines.",

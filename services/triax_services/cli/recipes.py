@@ -1,18 +1,18 @@
 """`triax recipes`: lists the recipes and limits, or shows one recipe in full."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from triax.base.errors import TriaxError
 from triax.base.units import format_band
 from triax.recipes.builtin import LIMITS
-from triax.recipes.describe import describe_band
+from triax.recipes.describe import describe_band, describe_keys
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe, recipe_names
 from triax.recipes.model import Recipe, recipe_version
 from triax.rf.limit import Segment
+from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.reader_options import LayoutsOption
 from triax_services.cli.recipe_options import SetOption
@@ -24,12 +24,17 @@ def command(
     ] = None,
     overrides: SetOption = None,
     layouts: LayoutsOption = None,
-    folder: Annotated[Path | None, typer.Option(help="A folder of your own recipes.")] = None,
+    folder: Annotated[
+        Path | None, typer.Option(help="A folder of your own recipes. Default: the settings'.")
+    ] = None,
+    settings_file: SettingsOption = None,
+    data_dir: DataDirOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the recipes and limits, or check one recipe and show every key."""
     if folder and not folder.is_dir():
         raise TriaxError(f"{folder}: there is no such folder")
+    folder = folder or own_settings(settings_file, data_dir).recipe_dir
     overrides = [*(overrides or ()), *layout_overrides(layouts)]
     if name is None and not overrides:
         _list(folder, as_json)
@@ -40,14 +45,7 @@ def command(
         understood = [": ".join(_band(band, recipe)) for band in recipe.segments]
         print_json({**recipe.model_dump(), "version": version, "limit_as_understood": understood})
         return
-    keys = {
-        "name": recipe.name,
-        **recipe.model_dump(),
-        "limit": recipe.limit.name if recipe.limit else None,
-        "layout": recipe.layout and recipe.layout.describe(),
-        "limit_layout": recipe.limit_layout and recipe.limit_layout.describe(),
-    }
-    print_table(["Key", "Value"], [("version", version), *_flat(keys)])
+    print_table(["Key", "Value"], [("version", version), *describe_keys(recipe).items()])
     if recipe.limit:
         print_table(
             ["Band", "Limit, as it was understood"],
@@ -90,20 +88,3 @@ def _list(folder: Path | None, as_json: bool) -> None:
 
 def _band(band: Segment, recipe: Recipe) -> tuple[str, str]:
     return format_band(band.start_hz, band.stop_hz), describe_band(recipe, band)
-
-
-def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict) and "loss_db" in value:
-            least, most = min(value["loss_db"]), max(value["loss_db"])
-            yield (
-                prefix + key,
-                f"{least:g} dB" if least == most else f"{least:.2f} to {most:.2f} dB",
-            )
-        elif isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        elif isinstance(value, tuple):
-            yield prefix + key, ", ".join(map(str, value))
-        else:
-            text = f"{value:.10g}" if isinstance(value, float) else str(value)
-            yield prefix + key, text.lower() if value is None or isinstance(value, bool) else text

@@ -20,6 +20,9 @@ _TABLE_ROWS = 100
 
 def command(
     batch: Annotated[str | None, typer.Option(help="Only this batch.")] = None,
+    sample: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this sample or serial number.")
+    ] = None,
     product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
     station: Annotated[str | None, typer.Option(help="Only this station.")] = None,
     verdict: Annotated[Verdict | None, typer.Option(help="Only this verdict.")] = None,
@@ -41,9 +44,14 @@ def command(
     """
     with open_archive(find_settings(settings_file, data_dir)) as archive:
         batch_id = None if batch is None else find_batch(archive, batch).batch_id
-        most = last if as_json or last or batch else _TABLE_ROWS
+        most = last if as_json or last or batch or sample else _TABLE_ROWS
         stored = archive.results(
-            batch_id=batch_id, product=product, station=station, verdict=verdict, last=most
+            batch_id=batch_id,
+            sample=sample,
+            product=product,
+            station=station,
+            verdict=verdict,
+            last=most,
         )
         results = (Result.from_record(each.result, each.void) for each in stored)
         if as_json:
@@ -85,7 +93,7 @@ def _row(result: Result) -> list[str | Text]:
     return [
         format_time(result.measured_at_s),
         result.batch,
-        result.sample,
+        f"{result.sample}, way {result.way}" if result.way else result.sample,
         str(result.repeat),
         verdict_text(result.verdict),
         format_margin(result.margin_db),

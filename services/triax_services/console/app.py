@@ -13,7 +13,7 @@ from triax.base.errors import LineDownError, TriaxError
 from triax.base.models import describe_mistakes
 from triax.storage.database import StoreError
 from triax.storage.locks import AlreadyRunningError
-from triax_services.console.api import batches, decisions, events, line, results, stations
+from triax_services.console.api import batches, decisions, events, line, products, results, stations
 from triax_services.console.api import reference as api_reference
 from triax_services.console.auth import login
 from triax_services.console.auth.access import API_PREFIX, admitted
@@ -28,8 +28,8 @@ from triax_services.console.pages.rendering import render
 _LONG_POLL_S = 2.0
 
 API_ROUTERS = (
-    *(module.reads for module in (batches, results, decisions, stations, events, line)),
-    *(module.commands for module in (batches, results, decisions, stations)),
+    *(module.reads for module in (batches, results, decisions, products, stations, events, line)),
+    *(module.commands for module in (batches, results, decisions, products, stations)),
 )
 PAGE_ROUTERS = tuple(
     module.router for module in (api_reference, benches, charts, records, supervisor)

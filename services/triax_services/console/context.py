@@ -8,6 +8,7 @@ from fastapi import Depends, HTTPException, Request
 
 from triax.archive.batches import batch_by_id
 from triax.archive.opening import open_archive
+from triax.archive.products import UnknownProductError, find_product, products
 from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import LineDownError, TriaxError
 from triax.base.processes import ORCHESTRATOR
@@ -15,9 +16,10 @@ from triax.bus.connection import CONNECT_TIMEOUT_S, LineConnection
 from triax.messages.base import Answer, Command
 from triax.messages.commands import StationCommand
 from triax.messages.measuring import StationChanged
-from triax.recipes.load import load_recipe, recipe_names
+from triax.recipes.load import own_recipe_files
 from triax.settings.line import Settings
 from triax.views.batch import Batch
+from triax.views.product import Product
 from triax_services.console.auth.sessions import Sessions, Throttle
 from triax_services.console.auth.users import Users
 from triax_services.console.live import LiveLine
@@ -49,16 +51,12 @@ class Context:
         if self.sessions:
             self.sessions.close()
 
-    def recipe_names(self) -> list[str]:
-        return recipe_names(self.settings.recipe_dir)
-
 
 class LineAccess:
     """One request's way to the line: it reads the archive, and sends commands."""
 
     def __init__(self, context: Context, archive: Archive) -> None:
         self.settings, self.live, self.archive = context.settings, context.live, archive
-        self.recipe_names = context.recipe_names
 
     def ask(self, command: Command) -> Answer:
         """Sends a command, and raises its refusal. The archive then holds all that follows."""
@@ -71,16 +69,25 @@ class LineAccess:
                 )
             return connection.ask(command)
 
-    def recipe_text(self, name: str | None) -> str:
-        """Gives a recipe as a command carries it. No text leaves the choice to the line.
+    def products(self) -> list[Product]:
+        """Gives those that the stations offer, and all that have been used."""
+        known = products(self.archive, self.settings)
+        return [each for each in known if each.is_offered or each.revision]
 
-        It goes by name alone, since a path would let a request read this machine's files.
-        """
-        if name and name not in (known := self.recipe_names()):
-            raise HTTPException(
-                422, f"there is no recipe {name!r:.130}; choose one of: {', '.join(known)}"
-            )
-        return load_recipe(name, folder=self.settings.recipe_dir).to_text() if name else ""
+    def recipe_names(self) -> list[str]:
+        return [each.product for each in self.products() if each.is_offered]
+
+    def product(self, name: str, status: int = 404) -> Product:
+        try:
+            return find_product(self.archive, self.settings, name)
+        except UnknownProductError as error:
+            raise HTTPException(status, str(error)) from None
+
+    def recipe_name(self, name: str | None) -> str:
+        """Lets only a known name into a command, since a request may bring no recipe of its own."""
+        if name and name not in own_recipe_files(self.settings.recipe_dir):
+            self.product(name, 422)
+        return name or ""
 
     def batch(self, batch_id: str) -> Batch:
         if batch := batch_by_id(self.archive, batch_id):

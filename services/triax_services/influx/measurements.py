@@ -2,7 +2,7 @@
 
 Users' queries depend on every name here; docs/reference/influxdb.md lists them. Tags are only what
 a plant has few of, so batches, samples and ids are fields. Each function fills a row that already
-has its time and tags, which no later revision changes. The fields `html…` are for Grafana's
+has its time and tags, which only a corrected product changes. The fields `html…` are for Grafana's
 annotations, which render their text as HTML.
 """
 
@@ -54,6 +54,7 @@ def result_rows(row: Row, result: Result, void: Voided | None) -> Iterator[Row]:
         batch=labels.batch,
         batch_id=labels.batch_id,
         sample=labels.sample,
+        way=labels.way or None,
         repeat=labels.repeat,
         counts=void is None and judgement.verdict in ("pass", "marginal", "fail", "unproven"),
     )

@@ -1,5 +1,6 @@
 """Leading a station through a calibration and its verification."""
 
+from triax.archive.products import offered_recipe, recipe_in_use, revision_number
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.messages.base import derive_id
@@ -7,7 +8,6 @@ from triax.messages.calibration import CalibrationRecorded, CalibrationValidity,
 from triax.messages.commands import Proceed, StartCalibration
 from triax.messages.measuring import OrderDone
 from triax.messages.stations import Calibrated, CalibrationTask
-from triax.operations.batches import recipe_text
 from triax.production.calibration import valid_until_s
 from triax.recipes.bandwidth import advise_bandwidth
 from triax.recipes.model import Recipe, recipe_from_text
@@ -30,7 +30,11 @@ def in_force(station: Station) -> tuple[CalibrationValidity, Calibrated]:
 
 def start(turn: Turn, command: StartCalibration, offered: tuple[str, ...]) -> None:
     """Begins a calibration by one of the `offered` methods, which the analyser can do."""
-    station, text = turn.station, recipe_text(command.recipe, turn.settings)
+    station, archive = turn.station, turn.archive
+    text = offered_recipe(archive, turn.settings, command.recipe)
+    # An open batch keeps its revision, and a calibration may be for that.
+    if not revision_number(archive, recipe_from_text(text).name, text):
+        text = recipe_in_use(archive, text)
     recipe = recipe_from_text(text)
     usable = [method for method in recipe.calibration.methods if method in offered]
     method = command.method or next(iter(usable), None)

@@ -19,7 +19,8 @@ from triax.messages.measuring import (
 )
 from triax.operations.batches import bench_batch, opening
 from triax.production.calibration import has_expired, state_problems, under_plan
-from triax.production.samples import has_all_repeats, is_valid
+from triax.production.equipment import equipment_at
+from triax.production.samples import is_valid
 from triax.production.sampling import most_samples
 from triax.recipes.model import Recipe, recipe_from_text
 from triax_services.orchestrator import calibration, checks
@@ -73,7 +74,12 @@ def proceed(turn: Turn, command: Proceed) -> None:
     if view.position == recipe.positions[0]:
         view.measurement_id = ordered_sweep_id(order_id(command))
     labels = Labels.within(
-        opened, station=view.station, sample=view.sample, repeat=view.step, operator=command.by
+        opened,
+        station=view.station,
+        sample=view.sample,
+        way=view.way,
+        repeat=view.step,
+        operator=command.by,
     )
     context = SweepContext(
         labels=labels,
@@ -81,6 +87,7 @@ def proceed(turn: Turn, command: Proceed) -> None:
         position=view.position,
         recipe=opened.recipe,
         check_overdue=view.check_due_at_s is not None and turn.now_s() >= view.check_due_at_s,
+        equipment=equipment_at(turn.settings, view.station),
     )
     turn.station.is_checked = False
     turn.send_order(command, recipe.sweep, recipe.parameters, context=context, validity=validity)
@@ -163,6 +170,7 @@ def _batch_of(turn: Turn, command: StartSample) -> OpenBatch:
         by=command.by,
         batch=command.batch,
         recipe=command.recipe,
+        station=command.station,
         line=turn.station.view.line if is_new else None,
         context=command.context,
     )
@@ -185,8 +193,10 @@ def _require_room(turn: Turn, opened: BatchOpened, sample: str) -> None:
                     station=other.station,
                 )
             )
-    repeats = lookups.filled_repeats(archive, opened.batch_id, sample)
-    if has_all_repeats(len(repeats), recipe.repeats):
+    filled = (
+        lookups.filled_repeats(archive, opened.batch_id, sample, way) for way in recipe.ways or [""]
+    )
+    if min(map(len, filled)) >= recipe.repeats:
         raise TriaxError(
             phrase(
                 "the sample {sample!r} has all its repeats; void one to measure it again",
@@ -259,8 +269,11 @@ def _validity_for(station: Station, recipe: Recipe, now_s: float) -> Calibration
 def _ask_for_next_repeat(turn: Turn) -> None:
     station, view = turn.station, turn.station.view
     recipe = recipe_from_text(turn.opening(view.batch_id).recipe)
-    filled = lookups.filled_repeats(turn.archive, view.batch_id, view.sample)
-    missing = min(set(range(1, view.steps + 1)).difference(filled), default=None)
+    for way in recipe.ways or [""]:
+        view.way = way
+        filled = lookups.filled_repeats(turn.archive, view.batch_id, view.sample, way)
+        if missing := min(set(range(1, view.steps + 1)).difference(filled), default=None):
+            break
     view.step = missing or view.steps
     context = find_batch(turn.archive, view.batch_id).context if recipe.context else {}
     view.context_wanted = tuple(key for key in recipe.context if key not in context)
@@ -277,7 +290,7 @@ def _ask_for_next_repeat(turn: Turn) -> None:
         return
     station.ask(phrase("All repeats are done. Take the sample out."), "")
     view.phase = "finished"
-    view.position = ""
+    view.position = view.way = ""
 
 
 def _ask_for_position(station: Station, position: str) -> None:
@@ -299,4 +312,6 @@ def _ask_for_position(station: Station, position: str) -> None:
             position=position,
             **values,
         )
+    if view.way:
+        prompt = phrase("Way {way}: {prompt}", way=view.way, prompt=prompt)
     station.ask(prompt, "sample")

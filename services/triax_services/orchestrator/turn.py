@@ -1,5 +1,6 @@
 """One turn at a station: it is read from the archive and changed, and the changes are published."""
 
+from triax.archive import lookups
 from triax.archive.reader import Archive
 from triax.bus.client import Client
 from triax.messages.base import Command, Message, derive_id
@@ -33,7 +34,7 @@ class Turn:
         self._messages.append(message)
 
     def opening(self, batch_id: str) -> BatchOpened:
-        opened = self.archive.last_message(BatchOpened, batch_id)
+        opened = lookups.opening(self.archive, batch_id)
         assert opened is not None
         return opened
 

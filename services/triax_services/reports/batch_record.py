@@ -10,7 +10,7 @@ from triax.archive.batches import find_batch
 from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import TriaxError
 from triax.formats.text import natural_key
-from triax.messages.batches import BatchOpened, BatchSummary
+from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.decisions import BatchLinked
 from triax.messages.measuring import Result, SweepTaken
@@ -112,7 +112,7 @@ def _order(stored: StoredResult) -> tuple[object, ...]:
 
 def _recipes(archive: Archive, batch: Batch, results: list[StoredResult]) -> dict[str, Recipe]:
     # The opening's recipe spares a table of verdicts the sweeps, whose volume may be gone.
-    openings = archive.messages(BatchOpened, subject=batch.batch_id)
+    openings = filter(None, [lookups.opening(archive, batch.batch_id)])
     opened = {recipe_version(one.recipe): recipe_from_text(one.recipe) for one in openings}
     if not results:
         return opened

@@ -4,7 +4,7 @@ The archive keeps how far each has read under its name, so a rule is not renamed
 """
 
 from triax_services.alerter.reading import Rule
-from triax_services.alerter.rules import batches, benches, margins, trends, turns
+from triax_services.alerter.rules import batches, benches, margins, plant, trends, turns
 
 RULES: tuple[Rule, ...] = (
     margins.failures,
@@ -13,6 +13,8 @@ RULES: tuple[Rule, ...] = (
     benches.invalid_runs,
     benches.check_standards,
     benches.calibrations,
+    plant.revisions,
+    plant.equipment,
     trends.drifts,
     batches.waiting,
     batches.suspects,

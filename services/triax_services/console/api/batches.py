@@ -39,7 +39,7 @@ def open_batch(body: requests.NewBatch, caller: Anyone, line: Line) -> models.Ba
         OpenBatch(
             by=caller.signature(body.by, _ANONYMOUS),
             batch=body.batch,
-            recipe=line.recipe_text(body.recipe),
+            recipe=line.recipe_name(body.recipe),
             line=body.line,
             context=body.context,
             follows=link and Follows(kind=link.kind, first=line.batch(link.batch_id).batch_id),

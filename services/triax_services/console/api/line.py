@@ -26,9 +26,9 @@ def list_due_samples(line: Line) -> list[models.QueuedSample]:
 
 
 @reads.get("/recipes")
-def list_recipes(context: LineContext) -> list[str]:
-    """Lists the names of the recipes with which a batch can be opened."""
-    return context.recipe_names()
+def list_recipes(line: Line) -> list[str]:
+    """Lists the names of the products that the stations offer: the plant's own, if it has any."""
+    return line.recipe_names()
 
 
 @public.get(

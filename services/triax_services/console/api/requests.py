@@ -43,7 +43,8 @@ class NewBatch(SignedRequest):
         description="Any printable text, up to 120 characters.", examples=["2026/07-A"]
     )
     recipe: str | None = Field(
-        None, description="A name from `/recipes`. Default: the followed batch's, or the line's."
+        None,
+        description="A name or part number. Default: the followed batch's product, or the line's.",
     )
     line: Name | None = Field(None, description="Default: the line of the settings.")
     context: Context = Field({}, description=_CONTEXT, examples=[{"tool": "T2"}])
@@ -103,6 +104,19 @@ class NewDecision(SignedRequest):
     parts: int | None = Field(
         None, ge=1, le=10**9, strict=True, description="The count, if a concession lacks it."
     )
+
+
+class Correction(SignedRequest):
+    """A supervisor's word that a batch is of another product."""
+
+    product: str = Field(min_length=1, max_length=200, description="Its name or part number.")
+    reason: Reason
+
+
+class Approval(Correction):
+    """A supervisor's approval of the change of a product that waits."""
+
+    version: _Id = Field(description="That of `waiting`, as the supervisor saw it.")
 
 
 class GapReview(SignedRequest):

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import HTTPException, Query
 
 from triax.archive import browsing
+from triax.base.names import Name
 from triax.messages.commands import SetReference, VoidResult
 from triax_services.console.api import models, requests
 from triax_services.console.api.routing import MAX_PAGE, UNKNOWN_ID, Limit, api_routers
@@ -28,6 +29,17 @@ def list_results(
     if after is not None and not list(archive.results(measurement_id=after, batch_id=batch_id)):
         raise HTTPException(422, "after: this list has no result with this sweep id")
     stored = browsing.batch_results(archive, batch_id, limit, after)
+    return [models.Result.with_url(line, each) for each in stored]
+
+
+@reads.get("/results")
+def find_results(
+    line: Line,
+    sample: Annotated[Name, Query(description="A name or serial number, in any letter case.")],
+    limit: Limit = MAX_PAGE,
+) -> list[models.Result]:
+    """Lists the latest verdicts on a sample, in whichever batches it came, oldest first."""
+    stored = line.archive.results(sample=sample, last=limit)
     return [models.Result.with_url(line, each) for each in stored]
 
 

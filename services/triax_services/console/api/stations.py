@@ -54,7 +54,7 @@ def start_sample(
         station=state.station,
         batch=body.batch,
         sample=body.sample,
-        recipe=line.recipe_text(body.recipe) if is_new else "",
+        recipe=line.recipe_name(body.recipe) if is_new else "",
     )
     return _ask(line, command)
 
@@ -104,7 +104,7 @@ def start_calibration(
     command = StartCalibration(
         by=caller.signature(body.by),
         station=state.station,
-        recipe=browsing.recipe_text(line.archive, body.recipe) or line.recipe_text(body.recipe),
+        recipe=browsing.recipe_text(line.archive, body.recipe) or line.recipe_name(body.recipe),
         method=body.method,
         connector=body.connector,
         without_check=body.without_check,

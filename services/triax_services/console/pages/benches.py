@@ -13,7 +13,7 @@ from triax.base.phrases import phrase
 from triax.messages import measuring
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.measuring import ReferenceStored, StationChanged, reference_subject
-from triax.production.samples import deciding_result, has_all_repeats
+from triax.production.samples import deciding_result, valid_repeats
 from triax.recipes.model import Recipe
 from triax.views.batch import Batch
 from triax.views.result import Result
@@ -98,10 +98,8 @@ def _latest_samples(line: LineAccess, batch: Batch) -> list[SampleRow]:
         progress = ""
         if name in mounted:
             progress = phrase("at {station}", station=mounted[name])
-        elif not has_all_repeats(len(counted), batch.repeats):
-            progress = phrase(
-                "{done} of {repeats} repeats", done=len(counted), repeats=batch.repeats
-            )
+        elif (done := valid_repeats(counted)) < batch.repeats:
+            progress = phrase("{done} of {repeats} repeats", done=done, repeats=batch.repeats)
         rows.append(SampleRow(name, progress, _form(deciding_result(counted, batch.repeats))))
     return rows[-_SAMPLES_SHOWN:]
 

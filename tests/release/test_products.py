@@ -1,0 +1,199 @@
+"""Products, serial numbers, ways and equipment, at the terminal."""
+
+import pytest
+
+from tests.importer.sweep_files import write
+
+PRODUCT = """
+name = "{name}"
+part_number = "{part_number}"
+customer = "{customer}"
+serial_pattern = 'SN\\d+'
+samples = 1
+repeats = 1
+[limit]
+name = "{limit}"
+bands = [
+  {{start_hz = 30e6, stop_hz = 4e9, limit_db = {low_db}}},
+  {{start_hz = 4e9, stop_hz = 6e9, limit_db = {high_db}}},
+]
+"""
+
+
+def write_product(office, name="jack", laxer_db=0, **keys):
+    keys = {"part_number": "5Q0 973", "customer": "VW", "limit": "drawing 7"} | keys
+    text = PRODUCT.format(name=name, low_db=-60 + laxer_db, high_db=-50 + laxer_db, **keys)
+    write(office.data_dir / "recipes" / f"{name}.toml", text)
+
+
+def take_in(office, batch, margin_db, *options, recipe="jack", sample=None):
+    folder = office.files(batch, margin_db)
+    for path in list(folder.iterdir()) if sample else ():
+        path.rename(folder / f"{sample}_repeat1.s2p")
+    return office.run("import", folder, "--recipe", recipe, *options)
+
+
+def product(office, name="jack"):
+    (row,) = office.must("product", "show", name, "--json").rows
+    return row
+
+
+def approve(office, *options, name="jack"):
+    return office.run("product", "approve", name, "--reason", "ECN 12", "--by", "Eva", *options)
+
+
+@pytest.fixture
+def plant(office):
+    write(office.data_dir / "triax.toml", 'recipe_dir = "recipes"')
+    write_product(office)
+    assert take_in(office, "A", 5).status == 0
+    return office
+
+
+def test_a_loosened_limit_is_used_only_once_it_is_approved(plant):
+    write_product(plant, laxer_db=10)
+    run = take_in(plant, "B", -4)
+    assert (run.status, plant.shipping()) == (1, {"A"})
+    assert "triax product approve" in run.err
+    waiting = product(plant)["waiting"]
+    assert [(each["before"], each["after"]) for each in waiting["differences"]] == [
+        ("level at most -60 dB", "level at most -50 dB"),
+        ("level at most -50 dB", "level at most -40 dB"),
+    ]
+    assert approve(plant, "--seen", waiting["version"]).status == 0
+    assert take_in(plant, "C", -4).status == 0
+    assert plant.shipping() == {"A", "C"}
+    assert [plant.show(name)["product_revision"] for name in "ABC"] == [1, 1, 2]
+    assert [(each["by"], each["reason"]) for each in product(plant)["revisions"]][1:] == [
+        ("Eva", "ECN 12")
+    ]
+    assert "nothing of jack waits" in approve(plant).err
+    plant.must("verify")
+
+
+def test_a_change_after_the_look_or_one_that_is_taken_back_is_not_approved(plant):
+    write_product(plant, laxer_db=1)
+    seen = product(plant)["waiting"]["version"]
+    write_product(plant, laxer_db=10)
+    take_in(plant, "B", 5)
+    assert "has just changed" in approve(plant, "--seen", seen).err
+    write_product(plant)
+    assert (product(plant)["waiting"], approve(plant).status) == (None, 2)
+
+
+def test_another_customer_needs_no_approval(plant):
+    write_product(plant, customer="Škoda")
+    take_in(plant, "B", 5)
+    assert product(plant)["waiting"] is None
+    assert (plant.show("B")["customer"], plant.shipping()) == ("Škoda", {"A", "B"})
+
+
+def test_a_changed_recipe_from_another_folder_waits_too(plant, tmp_path):
+    text = (plant.data_dir / "recipes" / "jack.toml").read_text()
+    write(tmp_path / "mine.toml", text.replace("-60", "-40").replace('"jack"', '"JACK"'))
+    assert take_in(plant, "B", -4, recipe=tmp_path / "mine.toml").status == 1
+    assert product(plant)["waiting"]["differences"][0]["after"] == "level at most -40 dB"
+
+
+def test_importing_again_under_a_waiting_change_is_no_success(plant):
+    folder = plant.files("B", 5)
+    plant.must("import", folder, "--recipe", "jack")
+    write_product(plant, laxer_db=-10)
+    assert "wait for" in plant.refusal("import", folder, "--recipe", "jack")
+
+
+@pytest.mark.parametrize("name", ["LAH.V03.825/N.909.934", "lah v03 825 n 909 934", "N.909.934"])
+def test_a_built_in_limits_name_heads_no_other_figures(plant, name):
+    write_product(plant, limit=name)
+    plant.must("recipes", "jack")
+    write_product(plant, laxer_db=10, limit=name)
+    assert "a name of its own" in plant.refusal("recipes", "jack")
+    assert take_in(plant, "B", -4).status == 1  # by revision 1
+    assert "a name of its own" in approve(plant).err
+
+
+def test_a_part_number_finds_its_product_and_no_new_name_takes_it_over(plant):
+    assert take_in(plant, "B", 5, recipe="5q0 973").status == 0
+    assert (plant.show("B")["product"], plant.show("B")["part_number"]) == ("jack", "5Q0 973")
+    (plant.data_dir / "recipes" / "jack.toml").unlink()
+    write_product(plant, "jack-2", laxer_db=10)
+    assert "approve jack-2 first" in " ".join(take_in(plant, "C", -4, recipe="5Q0 973").err.split())
+    assert approve(plant, name="jack-2").status == 0
+    assert take_in(plant, "C", -4, recipe="5Q0 973").status == 0
+
+
+def test_what_a_typed_change_lets_pass_waits_for_a_supervisor(plant):
+    lax = "LAH.V03.825/N.105.784"
+    take_in(plant, "B", -4, "--set", f"limit={lax}")
+    take_in(plant, "C", -4)
+    plant.must(
+        "rejudge", "--limit", lax, "--batch", "A", "--batch", "C", "--store", "--reason", "x"
+    )
+    assert (plant.shipping(), plant.waiting()) == ({"A"}, {"B", "C"})
+    plant.decide("B", "release")
+    assert plant.shipping() == {"A", "B"}
+
+
+def test_an_approval_releases_what_was_judged_by_the_change(plant):
+    take_in(plant, "B", -4)
+    write_product(plant, laxer_db=10)
+    plant.must("rejudge", "--recipe", "jack", "--batch", "B", "--store", "--reason", "x")
+    assert plant.shipping() == {"A"}
+    approve(plant)
+    assert plant.shipping() == {"A", "B"}
+    plant.must("verify")
+
+
+def test_a_corrected_product_judges_the_batch_again(plant):
+    write_product(plant, "plug", laxer_db=10, part_number="5Q0 974")
+    take_in(plant, "B", -4, recipe="plug")
+    plant.must("batch", "product", "B", "5Q0 973", "--reason", "the label says so", "--by", "Eva")
+    batch = plant.show("B")
+    assert (batch["product"], batch["disposition"], batch["releasable"]) == ("jack", "held", False)
+    rows = plant.must("results", "--product", "jack", "--batch", "B", "--json").rows
+    assert [(row["product"], row["verdict"]) for row in rows] == [("jack", "fail")]
+    assert "already" in plant.refusal("batch", "product", "B", "jack", "--reason", "x")
+    plant.must("batch", "product", "B", "plug", "--reason", "it was right")
+    assert plant.shipping() == {"A", "B"}
+    plant.must("verify")
+
+
+@pytest.mark.parametrize("order", [("B", "C"), ("C", "B")])
+def test_a_serial_number_that_has_failed_ships_in_no_other_batch(plant, order):
+    for name in order:
+        take_in(plant, name, {"B": -4, "C": 5}[name], sample="SN17")
+    take_in(plant, "D", 5, sample="SN18")
+    assert plant.shipping() == {"A", "D"}
+    assert "SN17 has failed in the batch B" in plant.show("C")["releasable_reason"]
+    found = plant.must("results", "--sample", "sn17", "--json").rows
+    assert tuple(row["batch"] for row in found) == order
+    plant.decide("B", "rework")
+    plant.must("batch", "link", "C", "--rework-of", "B")
+    assert plant.shipping() == {"A", "C", "D"}
+    plant.must("verify")
+
+
+def test_a_failed_serial_number_counts_under_any_product_until_two_people_void_it(plant):
+    take_in(plant, "B", -4, sample="SN17")
+    take_in(
+        plant,
+        "C",
+        5,
+        "--set",
+        "samples=1",
+        "--set",
+        "repeats=1",
+        recipe="fakra-n105784",
+        sample="sn17",
+    )
+    (failure,) = plant.must("results", "--batch", "B", "--json").rows
+    plant.must("void", failure["sweep_id"], "--reason", "loose lead", "--by", "Jan")
+    assert plant.shipping() == {"A"}
+    plant.must("batch", "confirm-voids", "B", "--reason", "seen", "--by", "Eva")
+    assert plant.shipping() == {"A", "C"}
+
+
+def test_a_name_that_is_no_serial_number_is_another_part_in_each_batch(plant):
+    take_in(plant, "B", -4, sample="sample1")
+    take_in(plant, "C", 5, sample="sample1")
+    assert plant.shipping() == {"A", "C"}
