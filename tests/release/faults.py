@@ -9,6 +9,7 @@ from triax.archive.batches import find_batch
 from triax.messages.batches import ReleaseChanged
 from triax.messages.commands import Decide
 from triax.operations.dispatch import OPERATIONS
+from triax.recipes.load import load_recipe
 
 _FACTS = "triax.production.facts.BatchFacts"
 _RULE = "triax.production.release"
@@ -103,7 +104,7 @@ FAULTS = {
     ),
     "a later finding cancels a scrap": _around(f"{_RULE}._standing", _lapsing_scrap),
     "a retest gets the default product": _instead(
-        "triax.operations.batches.standing_recipe", lambda *_: ""
+        "triax.operations.batches.inherited_recipe", lambda *_: load_recipe().to_text()
     ),
     "a rework ships under a laxer limit": _surroundings_with(original=None),
     "a name in another case opens anew": _around(
@@ -144,6 +145,14 @@ FAULTS = {
             not (isinstance(message, ReleaseChanged) and " ended on " in message.reason)
             and sound(archive, message, *body)
         ),
+    ),
+    "a changed limit is used unapproved": _instead(
+        "triax.operations.batches.recipe_in_use", lambda _, offered: offered
+    ),
+    "a recipe that nobody approved lifts a hold": _surroundings_with(product_revision=None),
+    "a failed serial number ships in another batch": _surroundings_with(failed_serials=()),
+    "an ended certificate needs no decision": _instead(
+        "triax.messages.measuring.Equipment.is_overdue", lambda *_: False
     ),
     "an ended concession waits for nobody": _not_waiting("concession"),
     "a batch with no limit waits for nobody": _not_waiting("no-limit"),

@@ -1,8 +1,7 @@
 """Which physical parts are in doubt: the promise of shipping, said again without Triax's code.
 
 It imports nothing from Triax, and is told only what people did and what was read. A further
-condition, such as a certificate or an approved revision, is one more entry of `findings` or
-`doubts`. A further name for the same parts, such as a serial number, widens `family`.
+condition is one more entry of `findings` or `doubts`.
 """
 
 from dataclasses import dataclass, field
@@ -22,6 +21,8 @@ class Sweep:
     true_db: float | None
     read_db: float | None
     """The margin over the usual limit, or None for an invalid sweep."""
+    is_past_due: bool = False
+    """A certificate of its station had ended."""
     limit: str = ""
     """Empty until it is judged."""
     voided_by: str = ""
@@ -53,7 +54,10 @@ class Lot:
     limit: str
     """That of its recipe, or of its last rejudging."""
     is_imported: bool
+    opened_under: str
+    began_unapproved: bool
     sweeps: list = field(default_factory=list)
+    was_in_question: bool = False
     closed_at_s: float | None = None
     news: int = 0
     """Counts the changes of its record that a supervisor would want to know of."""
@@ -106,6 +110,8 @@ class Lot:
 class Model:
     def __init__(self):
         self.lots = {}
+        self.approved = []
+        """The limits of the product's revisions. The last is in use."""
 
     def lot(self, name):
         return self.lots.get(name.casefold())
@@ -141,6 +147,24 @@ class Model:
                 lot.is_overdue = True
             for decision in lot.decisions:
                 decision.has_ended |= decision.until_s is not None and now_s >= decision.until_s
+        for lot in self.lots.values():
+            lot.was_in_question |= lot.is_closed and bool(self.findings(lot))
+
+    def is_unapproved(self, lot):
+        limits = {each.limit for each in lot.sweeps if each.limit and not each.voided_by}
+        if limits <= {lot.opened_under} and not lot.began_unapproved:
+            return False
+        return not (limits and limits <= set(self.approved))
+
+    def failed_serials(self, lot):
+        own = {each.sample for each in lot.sweeps if each.limit and each.sample.startswith("SN")}
+        return {
+            f"{sweep.sample} in {other.name}"
+            for other in self.lots.values()
+            if other not in self.family(lot)
+            for sweep in other.sweeps
+            if sweep.sample in own and sweep.fails() and (sweep.failed_alone or not sweep.voided_by)
+        }
 
     def findings(self, lot):
         """What the lot's own record holds against it."""
@@ -163,7 +187,11 @@ class Model:
         doubts |= lot.unchecked if lot.is_overdue else set()
         if lot.reworked_at and lot.limits != (original := lot.line[-1].limits):
             doubts.add(f"not the {sorted(original)} limit")
-        return doubts
+        if any(each.is_past_due for each in lot.counting):
+            doubts.add("a certificate")
+        if self.is_unapproved(lot) and (lot.began_unapproved or lot.was_in_question):
+            doubts.add("no approved revision")
+        return doubts | self.failed_serials(lot)
 
     def decision(self, lot):
         """The latest decision, if it has seen all that is known. Nothing undoes a scrap."""

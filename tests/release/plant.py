@@ -22,7 +22,7 @@ from triax.messages.batches import BatchOpened
 from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
 from triax.messages.files import FileSet, SweepFile, TakeFiles
 from triax.messages.identity import BatchIdentity
-from triax.messages.measuring import Labels, Result, SweepContext, SweepTaken
+from triax.messages.measuring import Equipment, Labels, Result, SweepContext, SweepTaken
 from triax.operations.dispatch import perform
 from triax.operations.files import content_id
 from triax.recipes.model import recipe_from_text
@@ -31,7 +31,7 @@ from triax.rf.judgement import Judgement
 from triax.rf.sweep import Sweep
 from triax.settings.line import Settings
 
-PRODUCT = "jack"
+PRODUCT, DUE_STATION = "jack", "bench-2"
 _IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None  # where a sync costs nothing
 _ANALYSER = AnalyserState(identity="VNA", settings=SweepSettings(), correction="applied")
 
@@ -58,6 +58,8 @@ class Plant:
 
     def __init__(self):
         self.now_s = datetime(2030, 1, 7, 6, tzinfo=UTC).timestamp()
+        self.certificate_ends_s = self.now_s + 20 * 3600
+        """That of the analyser at `DUE_STATION`."""
         self._numbers = count(1)
         self._stack, self._writing = ExitStack(), ExitStack()
         self._folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(dir=_IN_MEMORY)))
@@ -124,7 +126,11 @@ class Plant:
         else:
             margin_db = read_db - LIMITS_DB[limit]
             judgement = Judgement(verdict="fail" if margin_db < 0 else "pass", margin_db=margin_db)
+        names = {"kind": "analyser", "number": "1", "certificate": "1", "due": "2030-01-08"}
+        analyser = Equipment(**names, until_s=self.certificate_ends_s, fixture={})
         return Result(
+            equipment=[analyser] * (taken.slot.labels.station == DUE_STATION),
+            is_serial=taken.slot.labels.sample.startswith("SN"),
             **self._head(),
             **again,
             **dict.fromkeys(("limit", "limit_version"), "" if limit == "none" else limit),

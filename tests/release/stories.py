@@ -18,11 +18,12 @@ from hypothesis.stateful import (
 )
 
 from tests.release.model import Decision, Lot, Model, Sweep
-from tests.release.plant import RECIPES, Plant
+from tests.release.plant import DUE_STATION, RECIPES, Plant
 from triax.archive.batches import BatchFilter, derived_batch, find_batches, waiting_batches
 from triax.messages import commands
 from triax.messages.batches import ReleaseChanged
 from triax.messages.decisions import Concession
+from triax.messages.products import ApproveRevision
 
 STEPS = 20
 PER_SEED = 10
@@ -52,6 +53,7 @@ WHICH = one_of(*range(12))
 RUN = st.fixed_dictionaries(
     {
         "parts": st.tuples(PART, PART),
+        "names": one_of(*[("1", "2")] * 3, ("SN1", "2"), ("1", "SN1"), ("SN2", "SN1")),
         "stations": st.tuples(STATION, STATION),
         "source": one_of(*["checked"] * 4, "unchecked", "half", "import", "lost", "reference"),
     }
@@ -76,7 +78,7 @@ class Story(RuleBasedStateMachine):
         self.lossy = set()
         self.dialogs = {}
         """For each lot: the version and the model's state when somebody opened its dialog."""
-        self.opened_under, self.told = {}, {}
+        self.told = {}
         self.serial = 0
 
     def teardown(self):
@@ -96,8 +98,16 @@ class Story(RuleBasedStateMachine):
         if backs_up:
             self.back_up()
 
-    @rule(run=RUN, limit=LIMIT)
-    def make_a_lot(self, run, limit):
+    @rule(limit=one_of("usual", "usual", "strict", "lax", "none"))
+    def approve(self, limit):
+        answer = self.plant.ask(ApproveRevision, "Eva", recipe=RECIPES[limit], reason="drawing")
+        assert answer.ok == (self.model.approved[-1:] != [limit])
+        self.model.approved.append(limit)
+
+    @rule(run=RUN, limit=LIMIT, is_approved=booleans(2))
+    def make_a_lot(self, run, limit, is_approved):
+        if is_approved:
+            self.approve(limit)
         self._run(self._new_name(), limit, run)
 
     @rule(which=WHICH, run=RUN)
@@ -351,27 +361,32 @@ class Story(RuleBasedStateMachine):
         """Measures the samples of a lot, which is opened unless it is open."""
         plant, model, is_import = self.plant, self.model, run["source"] == "import"
         follows = kind and commands.Follows(kind=kind, first=first.name)
-        named, limit = limit, limit or first.limit
+        named, limit, names = limit, limit or first.limit, run["names"]
         if is_import:
-            ids = plant.take_files(name, "12", limit, follows)
+            ids = plant.take_files(name, names, limit, follows)
         else:
+            if model.approved and (named or not model.is_unapproved(first)):
+                limit = model.approved[-1]
             recipe = RECIPES[named] if named else ""
             ids = plant.ask(commands.OpenBatch, batch=name, recipe=recipe, follows=follows).ok
         if not ids:
             assert first or model.lot(name), "a new name is refused"
             assert not (kind == "retest" and first.is_closed), "a retest is refused"
             return
-        lot = model.lots.setdefault(name.casefold(), Lot(name, limit, is_import))
-        self.opened_under.setdefault(lot.name, limit)
+        if named and not (is_import or model.approved or model.lot(name)):
+            model.approved.append(limit)
+        is_unapproved = bool(model.approved) and limit not in model.approved
+        new = Lot(name, limit, is_import, limit, is_unapproved)
+        lot = model.lots.setdefault(name.casefold(), new)
         assert lot.is_imported == is_import and (is_import or not lot.is_closed), "a name is used"
         if first:
             self._link(lot, kind, first)
         if is_import:
-            for key, sample, part in zip(ids, "12", run["parts"], strict=True):
+            for key, sample, part in zip(ids, names, run["parts"], strict=True):
                 lot.sweeps.append(Sweep(key, sample, None, part, part))
             self._judge(lot, limit)
             return
-        samples = "1" if run["source"] == "half" else "12"
+        samples = names[:1] if run["source"] == "half" else names
         for each in zip(samples, run["parts"], run["stations"], strict=False):
             self._measure(lot, *each)
         for station in sorted(set(run["stations"])):
@@ -388,7 +403,8 @@ class Story(RuleBasedStateMachine):
         self._judge(lot)
         read_db = true_db and true_db + LOSS_DB * (station in self.lossy)
         key = self.plant.sweep(lot.name, sample, station)
-        lot.sweeps.append(Sweep(key, sample, station, true_db, read_db))
+        is_past_due = station == DUE_STATION and self.plant.now_s >= self.plant.certificate_ends_s
+        lot.sweeps.append(Sweep(key, sample, station, true_db, read_db, is_past_due))
         if not is_late:
             self._judge(lot)
 
@@ -396,7 +412,7 @@ class Story(RuleBasedStateMachine):
         if sweeps := [each for each in lot.sweeps if not each.limit]:
             self.plant.judge({each.id: each.read_db for each in sweeps})
             for sweep in sweeps:
-                sweep.limit = limit or self.opened_under[lot.name]
+                sweep.limit = limit or lot.opened_under
             lot.news += 1
         self.model.follow(self.plant.now_s)
 

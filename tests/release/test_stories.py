@@ -1,9 +1,13 @@
 """A short run of the stories. `make bench` tells 10,000, and puts every fault back."""
 
+from contextlib import closing
+
 import pytest
 
 from tests.release.faults import FAULTS
+from tests.release.plant import Plant
 from tests.release.stories import play
+from triax.messages import commands
 
 
 def test_doubted_parts_never_ship_and_sound_ones_do():
@@ -11,9 +15,17 @@ def test_doubted_parts_never_ship_and_sound_ones_do():
     assert min(tally["may ship"], tally["may not"]) > 100
 
 
-@pytest.mark.parametrize("seed", [524, 52], ids=["a hold on an open rework", "a lower count"])
-def test_a_dialog_is_outdated_also_by_what_changes_no_revision(seed):
-    assert play([seed])["stories"]
+def test_a_dialog_is_outdated_also_by_what_changes_no_revision():
+    with closing(Plant()) as plant:
+        plant.judge(dict.fromkeys(plant.take_files("A", "12", "usual", None), -3))
+        plant.ask(commands.Decide, batch="A", kind="rework", reason="crimp again")
+        plant.ask(commands.OpenBatch, batch="R", follows={"kind": "rework", "first": "A"})
+        plant.ask(commands.ReportParts, batch="R", parts=50)
+        versions = [plant.batch("A").version]
+        assert plant.ask(commands.HoldBatches, batches=["R"], reason="a complaint").ok
+        versions.append(plant.batch("A").version)
+        assert plant.ask(commands.ReportParts, batch="A", parts=4).ok
+        assert len({*versions, plant.batch("A").version}) == 3
 
 
 @pytest.mark.parametrize("fault", ["no check is ever due", "a failed check holds nothing"])

@@ -102,7 +102,7 @@ def counted_parts(archive: Archive, batch_ids: Iterable[str]) -> int:
 
 def _product_revision(archive: Archive, facts: BatchFacts) -> int | None:
     """Gives the least among the recipes that have judged it, so 0 if any is not approved."""
-    texts = {text or facts.recipe for text in facts.tally.recipes} - {""}
+    texts = facts.judged_by
     own = {text for text in texts if facts.recipe and terms(text) == terms(facts.recipe)}
     if not (facts.identity and facts.is_under_new_rules) or (
         texts == own and facts.product_revision != 0

@@ -129,6 +129,8 @@ class BatchFacts:
         self.parked: set[str] = set()
         """The measurements that could not be judged."""
         self.files = BatchFiles()
+        self._recipes: dict[str, str] = {}
+        """Those by which results were judged again, by their versions."""
         self._extra_samples = 0
         self._tally: Tally | None = Tally()
 
@@ -249,10 +251,14 @@ class BatchFacts:
         return self.voids[key].needs_confirmation and key not in self.confirmations
 
     @property
+    def judged_by(self) -> set[str]:
+        """The recipes of the results that are not void."""
+        return {self._recipes.get(each, self.recipe) for each in self.tally.recipe_versions} - {""}
+
+    @property
     def recipe_plan(self) -> Plan:
         """What the results' recipes ask for, and the most where they differ."""
-        texts = {text or self.recipe for text in self.tally.recipes or {""}} - {""}
-        recipes = [recipe_from_text(text) for text in texts]
+        recipes = [recipe_from_text(text) for text in self.judged_by or {self.recipe} if text]
         repeats = self.closed.repeats_required if self.closed else 1
         return Plan(
             max((each.samples for each in recipes), default=0),
@@ -287,6 +293,8 @@ class BatchFacts:
         if known and known.revision >= result.revision:
             return
         self.results[key] = result
+        if result.recipe:
+            self._recipes[result.recipe_version] = result.recipe
         was_parked = key in self.parked
         self.parked.discard(key)
         if key not in self.voids:

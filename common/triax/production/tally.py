@@ -62,8 +62,7 @@ class Tally:
         self.stations: set[str] = set()
         self.limits: set[str] = set()
         self.limit_versions: set[str] = set()
-        self.recipes: set[str] = set()
-        """The texts by which they were judged. An empty one stands for the batch's own."""
+        self.recipe_versions: set[str] = set()
         self.overdue: dict[str, Equipment] = {}
         """The equipment whose certificate had ended at a sweep, by a key for that."""
         self._peaks = _Means()
@@ -84,7 +83,7 @@ class Tally:
         self.stations.add(result.labels.station)
         self.limits.add(result.limit)
         self.limit_versions.add(result.limit_version)
-        self.recipes.add(result.recipe)
+        self.recipe_versions.add(result.recipe_version)
         if not is_valid(result):
             return
         repeats = self.repeats.setdefault(sample, [])
