@@ -35,7 +35,7 @@ def check(bench, drift_db=0):
 def test_the_orchestrator_still_knows_what_is_closed_owed_and_failed(line, bench):
     bench.check(renew=True)
     bench.measure("closed", 1, ONE)
-    by_parts = recipe_text("samples=1", "repeats=2", "sampling.every_parts=100")
+    by_parts = recipe_text("name=reel", "samples=1", "repeats=2", "sampling.every_parts=100")
     line.ask(OpenBatch, batch="open", recipe=by_parts, context={"tool": "T1"})
     line.ask(ReportParts, batch="open", parts=150)
     line.ask(CloseBatch, batch="open")
