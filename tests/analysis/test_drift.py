@@ -5,6 +5,7 @@ import pytest
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
 from triax.archive.writer import ArchiveWriter
 from triax.messages.base import State
+from triax.messages.batches import ProductCorrected
 from triax.messages.calibration import CheckRecorded
 from triax.messages.decisions import ContextChanged
 from triax.messages.drift import PEAK, BaselineReset, DriftAssessed, ResetBaseline
@@ -300,6 +301,23 @@ def test_correcting_the_batches_tool_changes_the_suspect(charts, count):
     latest = charts.take(*(corrected(number, "T9") for number in reversed(worn)))[-1]
     assert (latest.latest, latest.leading.suspect.value) == (True, "T9")
     assert latest.bands == rightly_told.published[-1].bands
+
+
+def test_a_batch_whose_product_is_corrected_harms_neither_products_chart(charts):
+    charts.feed(steady(25))
+    charts.feed(steady(25), first=101, product="plug", limit="the plug's")
+    wrong = summary(26, -20)
+    assert charts.take(wrong)[0].bands[0].alarm
+    signed = {"by": "Eva", "reason": "the label", "former_product": "fakra", "recipe": ""}
+    right = {"id": "judged again", "revision": 2, "product": "plug", "limit": "the plug's"}
+    correction = ProductCorrected.about(wrong, 5, product="plug", **signed)
+    charts.take(correction, wrong.model_copy(update=right))
+    (fakra,) = charts.feed(steady(1), first=27)
+    charts.restart()
+    (plug,) = charts.feed(steady(1), first=126, product="plug", limit="the plug's")
+    for assessed in (fakra, plug):
+        assert assessed.bands[0].centre_db is not None
+        assert not assessed.bands[0].alarm
 
 
 def test_the_charts_after_each_restart_equal_those_without_one(charts):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from triax.archive import baselines
 from triax.archive.reader import Archive
 from triax.messages.base import Message
-from triax.messages.batches import BatchSummary
+from triax.messages.batches import BatchSummary, ProductCorrected
 from triax.messages.drift import BaselineReset, ChartedUpTo, DriftAssessed
 from triax.stats.drift import ChartDesign
 from triax_services.analysis.chart import Chart, ChartRecord, SettledBatchError
@@ -34,6 +34,10 @@ class DriftWatch:
         numbers = baselines.chart_records_after(archive, after)
         for n in numbers:
             record = self._record(n)
+            if isinstance(record, BatchSummary) and record.revision > 1:
+                # A batch whose product was corrected leaves the charts, as if it had never closed.
+                for each in archive.messages(ProductCorrected, subject=record.batch_id, last=1):
+                    self._charts.pop((each.former_product, each.line), None)
             # Old campaigns arrive in any order, and say nothing of how the line runs now.
             if isinstance(record, BaselineReset) or record.source != "import":
                 news.setdefault((record.product, record.line), []).append((n, record))
@@ -47,7 +51,8 @@ class DriftWatch:
             if chart is None:
                 chart, resets = Chart(self._design), []
                 for n in baselines.records_of_chart(archive, *key, up_to=numbers[-1]):
-                    resets.append(chart.take(self._record(n), is_new=n > after))
+                    if (record := self._record(n)).product == key[0]:
+                        resets.append(chart.take(record, is_new=n > after))
                     yield []
             assessed = []
             for change in chart.changes():
