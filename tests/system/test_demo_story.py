@@ -91,6 +91,17 @@ def test_it_ends_with_held_batches_of_the_worn_tool_that_wait(demo, archive):
     assert f"waiting for a decision: {names}" in demo.output
 
 
+def test_its_parts_have_serial_numbers_and_a_loosened_limit_waits(demo, archive, triax):
+    held = waiting_batches(archive)[0]
+    failure = next(archive.results(batch_id=held.batch_id, verdict="fail")).result
+    assert failure.is_serial and failure.labels.sample.startswith("SN")
+    (product,) = triax(
+        "product", "show", held.part_number, "--json", "--data-dir", demo.data_dir
+    ).rows
+    assert (product["revision"], product["limit"]) == (1, "LAH.V03.825/N.909.934")
+    assert product["waiting"]["differences"][0]["after"] == "LAH.V03.825/N.105.784"
+
+
 def test_each_failed_batch_has_one_alert_which_stays_open(archive):
     failed = {stored.result.labels.batch for stored in archive.results(verdict="fail")}
     assert sorted(

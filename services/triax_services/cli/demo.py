@@ -12,6 +12,7 @@ from triax_services.cli.line_options import DEMO_DIR
 from triax_services.cli.output import JsonFlag, print_json
 from triax_services.cli.recipe_options import RecipeOption, SetOption
 from triax_services.demo.line import DemoPlan, run_demo
+from triax_services.demo.products import first_recipe
 
 
 def command(
@@ -43,11 +44,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the whole line on a simulated bench, through weeks in which one crimp tool wears."""
+    is_own = recipe_name == DEFAULT_RECIPE and not overrides
     plan = DemoPlan(
         folder=(data_dir or DEMO_DIR).absolute(),
         afresh=data_dir is None,
         batches=batches,
-        recipe=load_recipe(recipe_name, overrides or ()),
+        recipe=first_recipe() if is_own else load_recipe(recipe_name, overrides or ()),
         visited=not exit_after,
         seed=seed,
         replay=replay or (),

@@ -1,14 +1,17 @@
 """The demo's data folder and the settings that it writes there."""
 
 import shutil
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import tomli_w
 
 from triax.base.errors import TriaxError
+from triax.messages.measuring import EquipmentKind
 from triax.settings.console import ConsoleSettings
 from triax.settings.line import FILE_NAME, FORMAT, Settings, load_settings
+from triax_services.demo import products
 from triax_services.launcher.ports import free_port, is_free
 
 LOG_NAME = "demo.log"
@@ -34,7 +37,11 @@ def refuse_real_line(folder: Path) -> None:
 
 def clear(folder: Path) -> None:
     """Removes what an earlier demo stored, and nothing that a person put beside it."""
-    for path in (*folder.glob("*.sqlite*"), folder / LOG_NAME):
+    for path in (
+        *folder.glob("*.sqlite*"),
+        folder / LOG_NAME,
+        *map(folder.joinpath, products.FILES),
+    ):
         path.unlink(missing_ok=True)
     for name in ("outboxes", "influxdb", "logs"):
         shutil.rmtree(folder / name, ignore_errors=True)
@@ -69,12 +76,22 @@ def write_settings(
                 "name": name,
                 "resource": f"TCPIP::127.0.0.1::{port}::SOCKET",
                 "check_standard_hours": _CHECK_STANDARD_HOURS,
+                **_equipment(place),
             }
-            for name, port in simulator_ports.items()
+            for place, (name, port) in enumerate(simulator_ports.items(), 1)
         ],
     }
     (folder / FILE_NAME).write_bytes((_MARK + tomli_w.dumps(content)).encode())
     return load_settings(folder / FILE_NAME)
+
+
+def _equipment(bench_number: int) -> dict[str, dict[str, object]]:
+    due = datetime.now(UTC).date() + timedelta(days=200)
+    numbers = {kind: f"{bench_number}0{at}" for at, kind in enumerate(get_args(EquipmentKind), 1)}
+    return {
+        kind: {"number": f"PM-{number}", "certificate": f"SIM-{number}", "due": due}
+        for kind, number in numbers.items()
+    }
 
 
 def logged_errors(folder: Path, start: int) -> list[str]:

@@ -12,17 +12,20 @@ from triax.messages.measuring import ReferenceStored, StationChanged, SweepTaken
 from triax.recipes.model import recipe_from_text
 from triax.settings.line import Settings
 from triax_services.demo.operator import NAME, connect_standard
+from triax_services.demo.products import PART_NUMBER, QUAD_PART_NUMBER
 from triax_services.simulator.bench_control import BenchControl
 from triax_services.simulator.plant import Seating
 from triax_services.simulator.samples import method_of
 
 HINT = (
+    f"Its products are {PART_NUMBER}, and the quad lead {QUAD_PART_NUMBER} with batches such as "
+    "Q001 and samples such as SN000417 or SN000418-leaky.\n"
     "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', "
     "'sagging', 'unplugged' or 'attenuator' goes wrong at the first try, and a 'leaky' one fails."
 )
 _SEATINGS: dict[str, Seating] = {"loose": "bad", "sagging": "sagging"}
 _WORDS = (*_SEATINGS, "unplugged", "attenuator", "leaky")
-_LEAK_DB = 18.0
+_LEAK_DB, _LEAKY_WAY = 18.0, "C"
 _ATTENUATOR_DB = 10.0
 
 
@@ -96,11 +99,11 @@ class GuestBench:
             method = method_of(recipe)
         self._hands.mount(
             batch=1,
-            sample=1 + zlib.crc32(f"{view.batch}/{name}".encode()) % 1000,
+            sample=1 + zlib.crc32(f"{view.batch}/{name}{view.way}".encode()) % 1000,
             method=method,
             position=view.position,
             seating=next((_SEATINGS[word] for word in mishaps if word in _SEATINGS), "good"),
-            leak_db=_LEAK_DB if "leaky" in name else 0.0,
+            leak_db=_LEAK_DB if "leaky" in name and view.way in ("", _LEAKY_WAY) else 0.0,
         )
         self._hands.attenuate(2, _ATTENUATOR_DB if "attenuator" in mishaps else 0.0)
         if "unplugged" in mishaps:

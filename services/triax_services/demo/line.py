@@ -19,6 +19,7 @@ from triax.recipes.model import Recipe
 from triax.settings.line import FILE_NAME, Settings
 from triax.storage.locks import LINE_LOCK, exclusive_lock
 from triax_services.demo import folder as demo_folder
+from triax_services.demo import products
 from triax_services.demo.guest_bench import GuestBench
 from triax_services.demo.operator import Operator
 from triax_services.demo.past import BATCH_EVERY_S, Past
@@ -89,6 +90,9 @@ def run_demo(plan: DemoPlan, watcher: Watcher) -> DemoTotals:
         stack.enter_context(exclusive_lock(plan.folder, LINE_LOCK))
         if plan.afresh:
             demo_folder.clear(plan.folder)
+        if plan.recipe == products.first_recipe() and "recipe_dir" not in base:
+            products.write_products(plan.folder)
+            base["recipe_dir"] = products.FOLDER
         influxd = None if "influx" in base else find_influxd()
         if influxd:
             influx = stack.enter_context(PrivateInflux(influxd, plan.folder / "influxdb"))
@@ -112,6 +116,7 @@ def run_demo(plan: DemoPlan, watcher: Watcher) -> DemoTotals:
     if supervisor.failure:
         errors = demo_folder.logged_errors(plan.folder, log_start)
         raise TriaxError("\n".join([supervisor.failure, *errors]))
+    _tempt(settings)
     return _totals(settings)
 
 
@@ -158,6 +163,7 @@ def _work(
                 raise TriaxError(f"the archive or InfluxDB has not caught up; see {log_path}")
         watcher.batches_done([] if stopping() else _waiting_for_a_decision(settings))
         if plan.visited and not stopping():
+            _tempt(settings)
             watcher.invite(settings)
             while not line.wait(stopping, 1.0):
                 # A resumed demo has a new simulator, which has lost its settings and calibration.
@@ -199,6 +205,12 @@ def _is_stored(line: LineConnection, settings: Settings, stopping: Callable[[], 
 def _waiting_for_a_decision(settings: Settings) -> list[str]:
     with Archive(settings.archive_path) as archive:
         return [batch.batch for batch in waiting_batches(archive)]
+
+
+def _tempt(settings: Settings) -> None:
+    """Once batches are held, somebody would rather change the limit than the tool."""
+    if settings.archive_path.exists() and _waiting_for_a_decision(settings):
+        products.loosen_limit(settings.data_dir)
 
 
 def _totals(settings: Settings) -> DemoTotals:

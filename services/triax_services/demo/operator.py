@@ -172,12 +172,12 @@ class Operator:
             self._abort_calibration(view.notice)
             return
         if view.connect == "sample":
-            sample = int(view.sample) if view.sample.isdecimal() else 1
+            number = view.sample.removeprefix(self._batch.serial_prefix)
             recipe = recipe_from_text(self._recipe)
             self._hands.build(recipe)
             self._hands.mount(
                 self._batch.number,
-                sample,
+                int(number) if number.isdecimal() else 1,
                 method=method_of(recipe),
                 position=view.position,
                 leak_db=self._batch.leak_db,
@@ -197,11 +197,13 @@ class Operator:
 
     def _next_sample(self, batch: Batch) -> str:
         """Gives the lowest number whose sample still lacks repeats."""
+        names = (f"{self._batch.serial_prefix}{number}" for number in itertools.count(1))
+        last_way = "".join(recipe_from_text(self._recipe).ways[-1:])
         with Archive(self._settings.archive_path) as archive:
             return next(
                 name
-                for name in map(str, itertools.count(1))
-                if len(filled_repeats(archive, batch.batch_id, name)) < batch.repeats
+                for name in names
+                if len(filled_repeats(archive, batch.batch_id, name, last_way)) < batch.repeats
             )
 
 

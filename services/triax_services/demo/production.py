@@ -24,6 +24,8 @@ class ProducedBatch:
     context: dict[str, str] = field(default_factory=dict)
     leak_db: float = 0.0
     """How much more its parts leak than the nominal one."""
+    serial_prefix: str = ""
+    """What stands before a sample's number in its name."""
 
 
 def demo_batch(number: int, seed: int) -> ProducedBatch:
@@ -37,4 +39,4 @@ def demo_batch(number: int, seed: int) -> ProducedBatch:
         "shift": _SHIFTS[(number - 1) % len(_SHIFTS)],
     }
     leak_db = _WEAR.wear_db(number) if tool == WORN_TOOL else 0.0
-    return ProducedBatch(f"B{number:03}", number, context, leak_db)
+    return ProducedBatch(f"B{number:03}", number, context, leak_db, f"SN{number:05}")
