@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 import numpy as np
 
 from tests.support.line import SimulatedLine, recipe_text
+from triax.archive.batches import facts_of
 from triax.bus.outbox import Notes, Outbox
 from triax.messages.commands import Abort, CloseBatch
 from triax.messages.measuring import SweepTaken
@@ -76,4 +77,5 @@ def test_an_old_trace_never_passes_across_restarts_or_when_judged_again(tmp_path
             revised = archive.result(result.measurement_id).result
             assert (revised.revision, revised.judgement.verdict) == (2, "invalid")
             assert archive.measurement(revised).judge().verdict == "invalid"
-            assert rejudger.preview(result.labels.batch_id)[1][1].judgement.verdict == "invalid"
+            facts = facts_of(rejudger.archive, result.labels.batch_id)
+            assert rejudger.preview(facts)[1][1].judgement.verdict == "invalid"

@@ -196,3 +196,14 @@ def test_a_mistake_is_named(triax, stored, words, cause):
     run = triax("rejudge", *words, "--data-dir", stored)
     assert (run.status, run.out) == (2, "")
     assert cause in run.err
+
+
+def test_a_preview_leaves_out_a_batch_with_a_damaged_result(line, data):
+    with closing(sqlite3.connect(data / "archive.sqlite")) as database, database:
+        database.execute(
+            """UPDATE records SET sha256 = zeroblob(32) WHERE n =
+                (SELECT min(record_n) FROM results WHERE batch = 'GOOD')"""
+        )
+    done = line("rejudge", "--batch", "GOOD")
+    assert "checksum" in done.err
+    assert not done.rows

@@ -38,7 +38,7 @@ def surroundings(
         awaits_verdict=bool(awaits_verdict),
         is_mounted=bool(is_mounted),
         is_before_gap=bool(is_before_gap),
-        copied_failure=_copied_failure(archive, facts),
+        copied_failure=copied_failure(archive, facts),
         brackets=_brackets(archive, batch_id) if facts.is_bracketed else frozenset(),
         original=archive.last_message(BatchSummary, next(iter(generations)))
         if facts.link
@@ -132,7 +132,7 @@ def _brackets(archive: Archive, batch_id: str) -> frozenset[Bracket]:
     return frozenset(found)
 
 
-def _copied_failure(archive: Archive, facts: BatchFacts) -> str:
+def copied_failure(archive: Archive, facts: BatchFacts) -> str:
     sql = """
         SELECT batch FROM results WHERE measurement_id = ?1 AND verdict = 'fail'
             AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = ?1)"""

@@ -9,13 +9,14 @@ from typing import Any
 
 from triax.archive.batches import facts_of, find_batch
 from triax.archive.reader import Archive
-from triax.archive.surroundings import surroundings
+from triax.archive.surroundings import copied_failure
 from triax.base.errors import LineDownError, TriaxError
 from triax.base.workers import in_workers
 from triax.messages.base import Command
 from triax.operations.rejudging import RecipeChange, Rejudger, Revision, Selection
 from triax.operations.signing import signed
 from triax.production.disposition import disposition
+from triax.production.facts import BatchFacts
 
 _RESULTS_PER_TASK = 200
 """Enough to repay the exchange with a worker, and few enough for a smooth progress bar."""
@@ -61,7 +62,7 @@ class Rejudging:
             self._rejudger.check(batch_id)
         store = partial(self._rejudger.store, ask, reason=reason, by=by)
         for batch in self._selection.batches(self._archive):
-            yield _outcome(self._archive, batch, store, storing=True)
+            yield _outcome(self._rejudger, batch, store)
 
     def preview(self) -> Iterator[Outcome]:
         """Yields the outcomes in the batches' order, and stores nothing."""
@@ -93,14 +94,13 @@ def _work(path: Path, change: RecipeChange, task: list[Sized]) -> list[Outcome]:
 
 def _preview(rejudger: Rejudger, batch: Sized) -> Outcome:
     with rejudger.archive.snapshot():
-        return _outcome(rejudger.archive, batch, rejudger.preview, storing=False)
+        return _outcome(rejudger, batch)
 
 
-def _disposition_after(archive: Archive, batch_id: str, revisions: list[Revision]) -> str:
-    facts = facts_of(archive, batch_id)
+def _disposition_after(archive: Archive, facts: BatchFacts, revisions: list[Revision]) -> str:
     for _, new in revisions:
         facts.add(new)
-    return disposition(facts, surroundings(archive, batch_id, facts).copied_failure)[0]
+    return disposition(facts, copied_failure(archive, facts))[0]
 
 
 def _name_and_disposition(archive: Archive, batch_id: str) -> tuple[str, str]:
@@ -109,18 +109,20 @@ def _name_and_disposition(archive: Archive, batch_id: str) -> tuple[str, str]:
 
 
 def _outcome(
-    archive: Archive, batch: Sized, rejudge: Callable[[str], list[Revision]], *, storing: bool
+    rejudger: Rejudger, batch: Sized, store: Callable[[str], list[Revision]] | None = None
 ) -> Outcome:
     """Judges one batch again. One that cannot be judged stops none of the others."""
-    batch_id, size = batch
+    archive, (batch_id, size) = rejudger.archive, batch
     name, before = _name_and_disposition(archive, batch_id)
     after = before
     try:
-        revisions = rejudge(batch_id)
-        if storing:
+        if store:
+            revisions = store(batch_id)
             _, after = _name_and_disposition(archive, batch_id)
-        elif before != "open":
-            after = _disposition_after(archive, batch_id, revisions)
+        else:
+            revisions = rejudger.preview(facts := facts_of(archive, batch_id))
+            if before != "open":
+                after = _disposition_after(archive, facts, revisions)
     except LineDownError:
         raise
     except (TriaxError, sqlite3.DatabaseError) as error:
@@ -141,7 +143,7 @@ def _outcome(
             "limit": new.limit,
             "disposition_before": before,
             "disposition": after,
-            "stored_revision": new.revision if storing and new is not old else None,
+            "stored_revision": new.revision if store and new is not old else None,
         }
         for old, new in revisions
     ]

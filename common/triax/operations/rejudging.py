@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from itertools import islice
 
 from triax.archive import lookups
-from triax.archive.batches import find_batch
+from triax.archive.batches import facts_of, find_batch
 from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
@@ -15,6 +15,7 @@ from triax.messages.batches import BatchOpened
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.commands import StoreRevisions
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken
+from triax.production.facts import BatchFacts
 from triax.production.results import Measurement
 from triax.recipes.load import change_recipe
 from triax.recipes.model import recipe_from_text
@@ -79,13 +80,13 @@ class Rejudger:
         for opened in self.archive.messages(BatchOpened, subject=batch_id):
             self._recipe_text(opened.recipe)
 
-    def preview(self, batch_id: str) -> list[Revision]:
+    def preview(self, facts: BatchFacts) -> list[Revision]:
         """Judges a batch again and stores nothing.
 
         It leaves out the comparison with the reference trace, which decides no verdict or margin.
         """
         revisions = []
-        measurements = self._measurements(batch_id)
+        measurements = self._measurements(facts)
         while some := list(islice(measurements, _READ_AHEAD)):
             revisions += [
                 (old, measurement.result(old.revision + 1, labels=old.labels))
@@ -112,15 +113,17 @@ class Rejudger:
         self.archive.require_intact(batch_id)
         signed = {"at_s": self.archive.now_s(), "revised_by": by, "revision_reason": reason}
         revisions = []
-        for old, measurement in self._measurements(batch_id):
+        for old, measurement in self._measurements(facts_of(self.archive, batch_id)):
             whole = replace(measurement, reference=self._reference(old.reference_id))
             labels = old.labels.model_copy(update={"product": product or old.labels.product})
             new = whole.result(old.revision + 1, labels=labels, **signed)
             revisions.append((old, old if _same_outcome(old, new) else new))
         return revisions
 
-    def _measurements(self, batch_id: str) -> Iterator[tuple[Result, Measurement]]:
-        results = [one.result for one in self.archive.results(batch_id=batch_id) if not one.void]
+    def _measurements(self, facts: BatchFacts) -> Iterator[tuple[Result, Measurement]]:
+        if facts.damage:
+            raise TriaxError(facts.damage[0])
+        results = [one for key, one in facts.results.items() if key not in facts.voids]
         for old in results:
             found = [self.archive.message(SweepTaken, one) for one in old.sweep_ids]
             sweeps = tuple(filter(None, found))

@@ -64,6 +64,7 @@ def summarise(facts: BatchFacts, around: Surroundings, change: Change, at_s: flo
     held_since_s = at_s
     if previous and previous.disposition == "held":
         held_since_s = previous.held_since_s or previous.at_s
+    figures = tally.figures()
     return BatchSummary.about(
         facts.identity,
         at_s,
@@ -78,11 +79,11 @@ def summarise(facts: BatchFacts, around: Surroundings, change: Change, at_s: flo
         voided=len(facts.voided),
         limit=", ".join(sorted(tally.limits - {""})),
         limit_version=",".join(sorted(tally.limit_versions)),
-        mean_peak_db=tally.mean_peak_db,
-        worst_margin_db=tally.worst.margin_db if tally.worst else None,
-        worst_hz=tally.worst.margin_hz if tally.worst else None,
-        bands=tally.bands(),
-        spectrum=tally.spectrum(),
+        mean_peak_db=figures.mean_peak_db,
+        worst_margin_db=figures.worst.margin_db if figures.worst else None,
+        worst_hz=figures.worst.margin_hz if figures.worst else None,
+        bands=figures.bands(),
+        spectrum=figures.spectrum(),
         voided_failures=len(failures),
         unconfirmed_voids=len(facts.unconfirmed),
         previous_disposition=previous.disposition if previous else None,

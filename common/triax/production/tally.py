@@ -1,7 +1,7 @@
 """Running totals over a batch's results, so that one more costs the same in a batch of any size."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -48,10 +48,7 @@ class _Means(defaultdict[str, _Mean]):
 
 
 class Tally:
-    """The figures of the results that count. Means are over those that could be judged.
-
-    No mean mixes ways: each is that of the way for which it is worst.
-    """
+    """The totals of the results that count."""
 
     def __init__(self, results: Iterable[Result] = ()) -> None:
         self.verdicts = Counter[Verdict]()
@@ -65,14 +62,8 @@ class Tally:
         self.recipe_versions: set[str] = set()
         self.overdue: dict[str, Equipment] = {}
         """The equipment whose certificate had ended at a sweep, by a key for that."""
-        self._peaks = _Means()
-        self.worst: Judgement | None = None
         self._samples_reaching: dict[int, set[str]] = defaultdict(set)
-        self._margins: dict[tuple[float, float, str], _Means] = defaultdict(_Means)
-        self._worst_in_band: dict[tuple[float, float, str], tuple[float, float]] = {}
-        self._spectrum: dict[tuple[float, float], tuple[_Means, _Means]] = defaultdict(
-            lambda: (_Means(), _Means())
-        )
+        self._figures, self._not_in_figures = Figures(), deque[Result]()
         for result in results:
             self.add(result)
 
@@ -96,7 +87,7 @@ class Tally:
         if result.guard_band:
             self.inside_guard_band.discard(sample)
             self.inside_guard_band.update(each.labels.sample for each in inside_guard_band(repeats))
-        self._add_figures(judgement, result.labels.way)
+        self._not_in_figures.append(result)
 
     def complete_samples(self, repeats_required: int) -> int:
         """Counts the samples that have all their repeats."""
@@ -105,6 +96,29 @@ class Tally:
     @property
     def failed_samples(self) -> set[str]:
         return self.samples_with["fail"]
+
+    def figures(self) -> "Figures":
+        """Only a summary asks for them, so no verdict waits for their sums."""
+        while self._not_in_figures:
+            result = self._not_in_figures.popleft()
+            self._figures.add(result.judgement, result.labels.way)
+        return self._figures
+
+
+class Figures:
+    """The means over the results that could be judged, and the worst of those.
+
+    No mean mixes ways: each is that of the way for which it is worst.
+    """
+
+    def __init__(self) -> None:
+        self._peaks = _Means()
+        self.worst: Judgement | None = None
+        self._margins: dict[tuple[float, float, str], _Means] = defaultdict(_Means)
+        self._worst_in_band: dict[tuple[float, float, str], tuple[float, float]] = {}
+        self._spectrum: dict[tuple[float, float], tuple[_Means, _Means]] = defaultdict(
+            lambda: (_Means(), _Means())
+        )
 
     @property
     def mean_peak_db(self) -> float | None:
@@ -135,7 +149,7 @@ class Tally:
             for (start_hz, stop_hz), (level, margin) in sorted(self._spectrum.items())
         )
 
-    def _add_figures(self, judgement: Judgement, way: str) -> None:
+    def add(self, judgement: Judgement, way: str) -> None:
         self._peaks[way].add(judgement.peak_db)
         least_db = self.worst.margin_db if self.worst else None
         if judgement.margin_db is not None and (least_db is None or judgement.margin_db < least_db):
