@@ -157,11 +157,15 @@ def test_an_alert_is_one_point_with_its_latest_state(settings, ask):
     arrive(
         settings,
         raised,
-        AlertChanged(id="2", at_s=AT_S + 9, revision=2, state="cleared", by="Eva", **fields),
+        reworded := raised.revised(AT_S + 5, title="worse", margin_db=None),
+        closed := reworded.revised(AT_S + 9, state="cleared", by="Eva"),
+        closed.revised(AT_S + 20, by="Petr", comment="me too"),
     )
     (point,) = ask("SELECT * FROM alert")
     assert (point["state"], point["acknowledged_by"], point["text"]) == ("cleared", "Eva", "a\nb")
     assert point.get("margin_db") is None
+    times_s = [point[f"{key}_ms"] / 1000 - AT_S for key in ("worded", "acknowledged", "cleared")]
+    assert (times_s, point["later_comments"]) == ([5, 9, 9], "Petr: me too")
 
 
 def test_a_drift_has_both_forecasts(settings, ask):

@@ -208,7 +208,7 @@ def _(view, title, chosen):
 def _(view, title, chosen):
     rows = view.rows(title, "severity", "state", "alert", "batch", "margin (dB)", "at", "link")
     expected = [
-        (a.severity, a.state, a.title, a.batch, a.margin_db, a.frequency_hz, a.link)
+        (a.severity, a.state, a.title, a.batch, a.margin_db, a.frequency_hz, a.own_link)
         for a in chosen.alerts
     ]
     assert sorted(rows, key=lambda row: row[2]) == sorted(expected, key=lambda row: row[2])

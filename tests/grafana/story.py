@@ -13,6 +13,7 @@ from itertools import chain
 from tests.support.drifting import steady, summary
 from tests.support.influx_records import archive, result
 from triax.archive.writer import ArchiveWriter
+from triax.messages.alerts import AlertChanged
 from triax.messages.decisions import BatchDecided, ContextChanged
 from triax.messages.drift import BaselineReset
 from triax.messages.roster import ProcessState
@@ -77,6 +78,15 @@ def _results():
     yield result("h", -1, at_s=NOW_S - 73 * HOUR_S, product="held", batch="007", batch_id="id-007")
 
 
+def _forecast_alert():
+    raised_s = NOW_S - 72 * HOUR_S
+    what = {"alert_id": "f", "kind": "forecast", "severity": "warning", "product": "worn"}
+    first = {"id": "f1", "revision": 1, "state": "open", "at_s": raised_s, "raised_at_s": raised_s}
+    yield (raised := AlertChanged(title="will give a failing part", text="", **what, **first))
+    yield (seen := raised.revised(NOW_S - 48 * HOUR_S, state="acknowledged", by="Eva"))
+    yield seen.revised(NOW_S - HOUR_S, title="gives failing parts")
+
+
 def tell(settings):
     """Writes the story into an archive and from there into InfluxDB, beside a site that died."""
     with ArchiveWriter(settings.archive_path) as writer, writer.transaction():
@@ -88,7 +98,7 @@ def tell(settings):
     said = {"product": "renewed", "line": LINE, "reason": "new cable", "by": "Eva"}
     reset = BaselineReset(id="reset", at_s=NOW_S - 600, **said)
     imported = batch("imported", 0.1, 9.58, "worn", source="import", rises_db={2: -9})
-    archive(settings, *_results(), *_held(), reset, imported)
+    archive(settings, *_results(), *_held(), *_forecast_alert(), reset, imported)
     assert sync(settings).refused == 0
     archiver = ProcessState(name="archiver", alive=True, silent_s=0, behind=0, status={})
     reports = ((SITE, NOW_S - 5), (DEAD_SITE, NOW_S - 72 * HOUR_S))

@@ -34,6 +34,7 @@ RULES = {rule["uid"]: rule for rule in rule_group()["rules"]}
 HOUR_S = 3600
 # Neither plant has a reset after a baseline, or a mean that falls with every tool.
 NOT_IN_THESE_PLANTS = {
+    "alert": ["acknowledged_ms", "cleared_ms"],
     "spectrum_change": ["reset"],
     "drift": ["batches_to_zero", "batches_to_zero_low", "batches_to_zero_high"],
 }
@@ -203,7 +204,7 @@ def test_a_click_on_an_alert_leads_to_the_console(company):
         view.click("Alerts that stand", "alert", row) for row in view.rows("Alerts that stand")
     }
     assert addresses == {
-        alert.link for alert in company.plants[SITE].alerts if alert.state != "cleared"
+        alert.own_link for alert in company.plants[SITE].alerts if alert.state != "cleared"
     }
 
 

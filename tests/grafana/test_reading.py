@@ -73,6 +73,14 @@ def test_the_first_board_says_what_drifts_since_when_why_where_and_for_how_long(
     assert table.texts("first failing part")[1] == ""
 
 
+def test_an_alerts_words_and_its_acknowledgement_each_have_their_own_time(read):
+    table = read("Line", site=SITE)("Alerts that stand")
+    worded, seen = (f"{story.moment(hours):%Y-%m-%d %H:%M:%S}" for hours in (1, 48))
+    shown = [table.texts(name) for name in ("as of", "alert", "acknowledged", "by")]
+    assert shown == [[worded], ["gives failing parts"], [seen], ["Eva"]]
+    assert "Time" not in table.columns
+
+
 def test_a_product_on_the_first_board_leads_to_its_own_charts(read):
     address = read("Line", site=SITE)("Products that drift").columns["product"][0]["link"]
     assert address.startswith("/d/triax-drift?")
@@ -226,7 +234,17 @@ def test_the_links_to_the_other_boards_are_in_plain_sight(board):
 def test_context_and_decisions_are_fields_and_agree_with_the_archive(settings):
     url = settings.influx.url
     tags = {row["tagKey"] for row in query(url, "triax", "SHOW TAG KEYS")}
-    assert tags <= {"site", "line", "product", "source", "station", "band", "bin", "process"}
+    assert tags <= {
+        "site",
+        "line",
+        "product",
+        "source",
+        "station",
+        "band",
+        "bin",
+        "process",
+        "kind",
+    }
     found = query(url, "triax", "SELECT count(batch) FROM batch WHERE context_tool = 'T2'")
     assert found[0]["count"] == 30
     assert compare(settings).agrees

@@ -22,6 +22,7 @@ from triax.messages.measuring import Result, StationChanged, Voided
 from triax.messages.roster import ProcessState
 from triax.rf.judgement import BandMargin, SpectrumBin
 from triax.stats.drift import lies_low
+from triax.views.alert import AlertHistory
 from triax.views.batch import Batch
 from triax_services.influx.rows import Row
 
@@ -155,22 +156,17 @@ def drift_rows(row: Row, drift: DriftAssessed) -> Iterator[Row]:
         )
 
 
-def alert_rows(row: Row, alert: AlertChanged) -> Iterator[Row]:
+def alert_rows(row: Row, record: AlertChanged, alert: AlertHistory) -> Iterator[Row]:
+    later = (f"{each.by}: {each.comment}" for each in alert.history if each.change == "commented")
     yield row.with_fields(
-        **_fields(
-            alert,
-            "alert_id",
-            "revision",
-            "severity",
-            "state",
-            "title",
-            "text",
-            "link",
-            "batch",
-            "batch_id",
-        ),
-        **_fields(alert, "margin_db", "frequency_hz", "comment"),
+        **_fields(record, "alert_id", "revision", "severity", "state", "title", "text"),
+        **_fields(record, "batch", "batch_id", "margin_db", "frequency_hz"),
+        **_fields(alert, "link", "comment"),
         acknowledged_by=alert.by,
+        later_comments="; ".join(later),
+        worded_ms=alert.worded_at_s * 1000,
+        acknowledged_ms=alert.acknowledged_at_s and alert.acknowledged_at_s * 1000,
+        cleared_ms=alert.cleared_at_s and alert.cleared_at_s * 1000,
     )
 
 

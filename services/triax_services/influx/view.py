@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
+from triax.archive.alerts import alert_history
 from triax.archive.batches import find_batch
 from triax.archive.history import (
     Entry,
@@ -27,6 +28,7 @@ from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.messages.decisions import ContextChanged
 from triax.messages.drift import BaselineReset, DriftAssessed
 from triax.messages.measuring import Result, Voided
+from triax.views.alert import AlertHistory
 from triax.views.batch import Batch
 from triax_services.influx import measurements
 from triax_services.influx.rows import Row, merged
@@ -58,6 +60,10 @@ def _standing_of(archive: Archive, _n: int, summary: BatchSummary) -> tuple[Batc
     return (find_batch(archive, summary.batch_id),)
 
 
+def _history_of(archive: Archive, _n: int, alert: AlertChanged) -> tuple[AlertHistory]:
+    return (alert_history(archive, alert.alert_id),)
+
+
 def _chart_before(archive: Archive, n: int, reset: BaselineReset) -> tuple[DriftAssessed | None]:
     return (last_before(archive, DriftAssessed, reset.subject, n),)
 
@@ -84,6 +90,7 @@ _ALERT = _Kind(
     (*_OF_STATION, "product", "kind"),
     measurements.alert_rows,
     time="raised_at_s",
+    facts=_history_of,
 )
 _RESET = _Kind(
     BaselineReset,

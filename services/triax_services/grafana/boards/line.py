@@ -188,12 +188,17 @@ def _unchecked_batches() -> Panel:
 def _alerts() -> Panel:
     panel = panels.rows(
         "Alerts that stand",
-        "A click on an alert opens it in the console, where it can be acknowledged.",
-        f"""SELECT "severity", "state", "title" AS "alert", "product", "batch",
-            "margin_db" AS "margin (dB)", "frequency_hz" AS "at", "link" {_ALERTS}
+        "A click on an alert opens its history in the console, where it can be acknowledged.",
+        f"""SELECT "worded_ms" AS "as of", "severity", "state", "title" AS "alert", "product",
+            "batch", "margin_db" AS "margin (dB)", "frequency_hz" AS "at",
+            "acknowledged_ms" AS "acknowledged", "acknowledged_by" AS "by", "link" {_ALERTS}
             ORDER BY time DESC LIMIT 200""",
         when_empty="No alert stands",
     )
+    # A point has the time at which its alert was raised, and its words may be much newer.
+    panels.transform(panel, "organize", excludeByName={"Time": True})
+    times = [{"targetField": name, "destinationType": "time"} for name in ("as of", "acknowledged")]
+    panels.transform(panel, "convertFieldType", conversions=times)
     fields.link(panel, ["alert"], "Open", "${__data.fields.link:raw}")
     return panel
 
