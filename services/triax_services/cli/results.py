@@ -6,7 +6,9 @@ import typer
 from rich.text import Text
 
 from triax.archive.batches import find_batch
+from triax.archive.leaks import leak_of
 from triax.archive.opening import open_archive
+from triax.archive.reader import Archive, StoredResult
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
 from triax.rf.judgement import Verdict
@@ -53,12 +55,11 @@ def command(
             verdict=verdict,
             last=most,
         )
-        results = (Result.from_record(each.result, each.void) for each in stored)
         if as_json:
-            for result in results:
-                print_json(_json(result))
+            for each in stored:
+                print_json(_json(archive, each))
             return
-        rows = [_row(result) for result in results]
+        rows = [_row(Result.from_record(each.result, each.void)) for each in stored]
     columns = (
         "Time",
         "Batch",
@@ -76,8 +77,11 @@ def command(
     )
 
 
-def _json(result: Result) -> dict[str, Any]:
-    return views.as_json(result) | {"time": iso_time(result.measured_at_s)}
+def _json(archive: Archive, stored: StoredResult) -> dict[str, Any]:
+    result = Result.from_record(stored.result, stored.void)
+    leak = leak_of(archive, stored.result, in_a_list=True)
+    more = {"time": iso_time(result.measured_at_s), "leak": leak and views.as_json(leak)}
+    return views.as_json(result) | more
 
 
 def _row(result: Result) -> list[str | Text]:

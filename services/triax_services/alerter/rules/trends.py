@@ -6,6 +6,7 @@ from itertools import islice
 from urllib.parse import urlencode
 
 from triax.archive.alerts import newest_first
+from triax.archive.leaks import what_has_grown
 from triax.base.units import format_band, format_margin
 from triax.messages.drift import PEAK, BandDrift, BaselineReset, DriftAssessed
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
@@ -37,7 +38,7 @@ def _drift(look: Look, assessed: DriftAssessed) -> Stands:
         title += f": suspect {suspect.name}"
         is_new = suspect.name not in named and not (alert and alert.title == title)
         named = tuple(dict.fromkeys((*named, suspect.name)))
-    content = _content(assessed, title, named)
+    content = _content(assessed, title, named, what_has_grown(look.archive, assessed))
     return Stands("drift", assessed.subject, content, assessed.id, "notify" if is_new else "reword")
 
 
@@ -65,11 +66,13 @@ def _ahead(assessed: DriftAssessed) -> float:
     return math.inf if batches is None else batches
 
 
-def _content(assessed: DriftAssessed, title: str, named: tuple[str, ...] = ()) -> Content:
+def _content(
+    assessed: DriftAssessed, title: str, named: tuple[str, ...] = (), leak: str = ""
+) -> Content:
     """Words an alert: the forecast first, then the cause, then each band that drifts."""
     leading = assessed.leading
     drifting = [band for band in sorted(assessed.bands, key=lambda it: it.urgency) if band.alarm]
-    sentences = [leading.outlook, leading.evidence, *map(_band_text, drifting)]
+    sentences = [leading.outlook, leading.evidence, leak, *map(_band_text, drifting)]
     return Content(
         title=title,
         named=named,

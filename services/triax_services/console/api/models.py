@@ -5,7 +5,9 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field, field_serializer
 
 from triax.archive import suspects
+from triax.archive.leaks import leak_of
 from triax.archive.reader import StoredResult
+from triax.rf.diagnostics.leak import Leak
 from triax.views import result, station
 from triax.views.base import Moment
 from triax.views.batch import Batch as BatchForm
@@ -67,11 +69,21 @@ class Result(result.Result):
     """The verdict on one measurement. A band's transfer impedance is in dB re 1 Ω or 1 Ω/m."""
 
     url: str = Field("", description="The result's page, with its trace.")
+    leak: Leak | None = Field(
+        None,
+        description="Why it leaks, where a model fits. It is worked out only for `GET` of results, "
+        "and in a list not for a `pass`.",
+    )
 
     @classmethod
     def with_url(cls, line: LineAccess, stored: StoredResult) -> Self:
         url = f"{line.settings.console.url}/results/{stored.result.measurement_id}"
         return cls.from_record(stored.result, stored.void).model_copy(update={"url": url})
+
+    @classmethod
+    def with_leak(cls, line: LineAccess, stored: StoredResult, *, in_a_list: bool = True) -> Self:
+        leak = leak_of(line.archive, stored.result, in_a_list=in_a_list)
+        return cls.with_url(line, stored).model_copy(update={"leak": leak})
 
 
 class Station(station.Station):

@@ -29,7 +29,7 @@ def list_results(
     if after is not None and not list(archive.results(measurement_id=after, batch_id=batch_id)):
         raise HTTPException(422, "after: this list has no result with this sweep id")
     stored = browsing.batch_results(archive, batch_id, limit, after)
-    return [models.Result.with_url(line, each) for each in stored]
+    return [models.Result.with_leak(line, each) for each in stored]
 
 
 @reads.get("/results")
@@ -40,13 +40,13 @@ def find_results(
 ) -> list[models.Result]:
     """Lists the latest verdicts on a sample, in whichever batches it came, oldest first."""
     stored = line.archive.results(sample=sample, last=limit)
-    return [models.Result.with_url(line, each) for each in stored]
+    return [models.Result.with_leak(line, each) for each in stored]
 
 
 @reads.get("/results/{sweep_id}", responses=UNKNOWN_ID)
 def read_result(stored: ResultInPath, line: Line) -> models.Result:
     """Gives one verdict, in its latest revision."""
-    return models.Result.with_url(line, stored)
+    return models.Result.with_leak(line, stored, in_a_list=False)
 
 
 @commands.post("/results/{sweep_id}/void")

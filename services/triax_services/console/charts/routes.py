@@ -1,11 +1,13 @@
 """Serves the charts that the pages fetch."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query
 
 from triax.archive import browsing
+from triax.base.errors import TriaxError
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded, VerificationName
 from triax.messages.drift import BaselineReset, chart_subject
 from triax_services.console.charts import traces
@@ -36,10 +38,14 @@ def result(
     quantity: Literal["level", "transfer-impedance", "tension"],
     access: Line,
     translate: Translation,
+    beside: str | None = None,
 ) -> Figure:
     measurement = access.archive.measurement(stored.result)
     if quantity == "level":
-        return traces.level_chart(measurement, stored.result.judgement).translated(translate)
+        good = None
+        with suppress(TriaxError):  # Its sweep may lie in a volume that is away.
+            good = access.archive.measurement(access.result(beside).result) if beside else None
+        return traces.level_chart(measurement, stored.result.judgement, good).translated(translate)
     if quantity == "tension":
         return traces.tension_chart(measurement).translated(translate)
     return traces.impedance_chart(measurement).translated(translate)

@@ -46,7 +46,9 @@ def over_frequency(
     )
 
 
-def level_chart(measurement: Measurement, judgement: Judgement) -> Figure:
+def level_chart(
+    measurement: Measurement, judgement: Judgement, good: Measurement | None = None
+) -> Figure:
     """Charts the trace, its envelope and the limit, and the reference where the two differ."""
     curves = measurement.curves()
     sign = measurement.recipe.shown_db(1.0)
@@ -56,6 +58,9 @@ def level_chart(measurement: Measurement, judgement: Judgement) -> Figure:
         series(phrase("Envelope"), "envelope", at_hz, sign * curves.envelope_db),
         series(phrase("Limit"), "limit", at_hz, sign * curves.limit_db),
     ]
+    if good:
+        below = good.curves()
+        lines.insert(0, series("Good part", "good", below.frequency_hz, sign * below.level_db))
     if judgement.reseat and measurement.reference and measurement.reference.sweep:
         taken = measurement.sweeps[0].model_copy(update={"sweep": measurement.reference.sweep})
         reference = dataclasses.replace(measurement, sweeps=(taken,)).curves()

@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse
 
 from triax.archive import browsing
 from triax.archive.batches import BatchFilter, batch_by_id, find_batches
+from triax.archive.leaks import good_part, leak_of
 from triax.archive.suspects import suspects_of_batch
 from triax.base.errors import TriaxError
 from triax.formats.touchstone.writer import port_count, touchstone_text
@@ -124,6 +125,8 @@ def result(page: Page, stored: ResultInPath, line: Line) -> HTMLResponse:
         void=stored.void,
         measurement=measurement,
         recipe=measurement.recipe if measurement else None,
+        leak=leak_of(archive, stored.result),
+        good=good_part(archive, stored.result) if shown.verdict in ("fail", "marginal") else None,
         revisions=list(revisions),
         is_reference=reference is not None and reference.measurement_id == shown.sweep_id,
         is_open=batch is not None and batch.is_at_the_bench,

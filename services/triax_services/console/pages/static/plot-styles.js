@@ -13,6 +13,7 @@ export const ZONES = {
 export const STYLES = {
   trace: line("#5b8fd9", 1.1),
   other: line("#c9770a", 1.4, "dot"),
+  good: line("#6fb98a", 1.1, "dot"),
   envelope: line("#0f3f8f", 2.2),
   reference: line("#b56a00", 2, "dash"),
   limit: line("#c4161c", 2.6),
