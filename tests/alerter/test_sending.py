@@ -78,7 +78,7 @@ def test_any_batch_name_stays_text(receivers, sender, tmp_path, batch):
             "Margin: -1.50 dB",
             "Frequency: 3.2 GHz",
         ]
-        assert lines[-1] == "http://127.0.0.1:8570/batches/b1"
+        assert lines[-1] == "http://127.0.0.1:8570/alerts/a1"
     mail = receivers[0].mails[-1]
     assert (mail.get_content_type(), mail["To"], mail["Bcc"]) == (
         "text/plain",

@@ -6,27 +6,15 @@ from urllib.parse import urljoin
 from pydantic import Field
 
 from triax.base.alert_kinds import AlertKind
+from triax.base.models import DataModel
 from triax.messages.base import MAX_REASON, Command, Message, State, derive_id
 
 
-class AlertChanged(Message):
-    """An alert, published whole each time that its state or its wording changes.
+class AlertWords(DataModel):
+    """What an alert says, and what it is about."""
 
-    Its records together are its history, which `views/alert.py` reads.
-    """
-
-    TYPE = "alert"
-
-    alert_id: str
-    revision: int
-    kind: AlertKind
-    severity: Literal["warning", "critical"]
-    state: Literal["open", "acknowledged", "cleared"]
-    raised_at_s: float
     title: str
     text: str
-    link: str = ""
-    """The console's page of what it is about."""
     product: str = ""
     line: str = ""
     station: str = ""
@@ -34,6 +22,29 @@ class AlertChanged(Message):
     batch_id: str = ""
     margin_db: float | None = None
     frequency_hz: float | None = None
+
+
+class AlertStanding(AlertWords):
+    """Which alert it is, and how it stands."""
+
+    alert_id: str
+    revision: int
+    kind: AlertKind
+    severity: Literal["warning", "critical"]
+    state: Literal["open", "acknowledged", "cleared"]
+
+
+class AlertChanged(AlertStanding, Message):
+    """An alert, published whole each time that its state or its wording changes.
+
+    Its records together are its history, which `views/alert.py` reads.
+    """
+
+    TYPE = "alert"
+
+    raised_at_s: float
+    link: str = ""
+    """The console's page of what it is about."""
     by: str = ""
     """Who has last acknowledged it or commented."""
     comment: str = ""

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from triax.base.models import DataModel
-from triax.messages.alerts import AlertChanged
+from triax.messages.alerts import AlertChanged, AlertStanding
 from triax.views.base import Moment
 
 Change = Literal["raised", "reworded", "acknowledged", "commented", "cleared"]
@@ -23,14 +23,9 @@ class Happening(DataModel):
     text: str
 
 
-class Alert(DataModel):
+class Alert(AlertStanding):
     """An alert, as it stood after a change."""
 
-    alert_id: str
-    revision: int
-    kind: str
-    severity: Literal["warning", "critical"]
-    state: Literal["open", "acknowledged", "cleared"]
     change: Change | None = Field(description="What happened at `changed_at`, if anything shows.")
     at_s: Moment = Field(serialization_alias="changed_at")
     raised_at_s: Moment = Field(serialization_alias="raised_at")
@@ -39,17 +34,8 @@ class Alert(DataModel):
     )
     acknowledged_at_s: Moment | None = Field(None, serialization_alias="acknowledged_at")
     cleared_at_s: Moment | None = Field(None, serialization_alias="cleared_at")
-    title: str
-    text: str
     link: str = Field(description="Its own page, on which it can be acknowledged.")
     about_link: str = Field(description="The page of what it is about.")
-    product: str
-    line: str
-    station: str
-    batch_id: str
-    batch: str
-    margin_db: float | None
-    frequency_hz: float | None
     by: str = Field(description="Who has acknowledged it first.")
     comment: str = Field(description="That person's comment.")
 
@@ -83,8 +69,8 @@ def revisions(records: Iterable[AlertChanged]) -> Iterator[dict[str, Any]]:
             kept |= said | {"acknowledged_at_s": record.at_s}
         if record.state == "cleared":
             kept.setdefault("cleared_at_s", record.at_s)
-        links = {"link": record.own_link, "about_link": record.link}
-        yield vars(record) | links | kept | {"change": change, "said": said}
+        more = {"link": record.own_link, "about_link": record.link, "change": change, "said": said}
+        yield vars(record) | kept | more
         before = record
 
 

@@ -6,26 +6,16 @@ from typing import Literal, NamedTuple, Self
 from triax.archive.alerts import newest_n, notable_records, standing_alerts
 from triax.archive.reader import Archive
 from triax.base.alert_kinds import CRITICAL, AlertKind
-from triax.base.models import DataModel
-from triax.messages.alerts import AlertChanged, change_id
+from triax.messages.alerts import AlertChanged, AlertWords, change_id
 from triax.messages.base import derive_id
 from triax.messages.identity import BatchName
 
 
-class Content(DataModel):
-    """What an alert says, and what it is about."""
+class Content(AlertWords):
+    """What a rule has an alert say."""
 
-    title: str
-    text: str
     page: str = "/alerts"
     """The path on the console to which the alert links."""
-    product: str = ""
-    line: str = ""
-    station: str = ""
-    batch: str = ""
-    batch_id: str = ""
-    margin_db: float | None = None
-    frequency_hz: float | None = None
     named: tuple[str, ...] = ()
     count: int = 0
 

@@ -101,29 +101,28 @@ def try_delivery(
 ) -> None:
     """Send a test alert to each destination. The line need not be running."""
     found = find_settings(settings, data_dir)
-    known = found.alerts.destinations
-    if not known:
+    if not (known := found.alerts.destinations):
         raise TriaxError(
             "the settings have no [[alerts.destinations]], "
             "so alerts show only in the console and here"
         )
-    chosen = [each for each in known if to in (None, each.name)]
-    if not chosen:
+    if not (chosen := [each for each in known if to in (None, each.name)]):
         names = ", ".join(each.name for each in known)
         raise TriaxError(f"there is no destination {to!r}; the settings have: {names}")
-    notification = trial_notification(found.site, found.console.url, who(by))
-    failures = []
+    trial = trial_notification(found.site, found.console.url, who(by))
     with ExitStack() as stack:
-        senders = (stack.enter_context(closing(Sender(found.alerts.timeout_s))) for _ in chosen)
-        sendings = {each.name: next(senders).send(each, notification) for each in chosen}
-        for name, sending in sendings.items():
-            if problem := sending.result().problem:
-                failures.append(f"{name} ({problem})")
-            else:
-                terminal().print(plain(f"{name}: sent"))
+        sendings = {
+            each.name: stack.enter_context(closing(Sender(found.alerts.timeout_s))).send(
+                each, trial
+            )
+            for each in chosen
+        }
+        problems = {name: sending.result().problem for name, sending in sendings.items()}
+    for name in (name for name, problem in problems.items() if not problem):
+        terminal().print(plain(f"{name}: sent"))
     if unsent := found.alerts.unsent_kinds:
         terminal().print(f"No destination takes these alerts: {', '.join(unsent)}.")
-    if failures:
+    if failures := [f"{name} ({problem})" for name, problem in problems.items() if problem]:
         raise TriaxError(f"could not send to {', '.join(failures)}")
 
 

@@ -113,8 +113,8 @@ def _details(message: Message, revisions_of: Callable[[str], dict[str, Any]]) ->
             return {"type": "decision", "decision": decision, "revision": message.revision}
     assert isinstance(message, AlertChanged)
     alert = revisions_of(message.alert_id)[message.id]
-    by, comment = alert["said"].values()
-    return {"type": "alert", "alert": alert, "by": by or None, "reason": comment or None}
+    by, comment = (alert["said"][key] or None for key in ("by", "comment"))
+    return {"type": "alert", "alert": alert, "by": by, "reason": comment}
 
 
 def _alert_revisions(archive: Archive, alert_id: str) -> dict[str, Any]:
