@@ -123,6 +123,14 @@ def test_a_new_limit_takes_the_old_bands_away_and_a_void_stops_them_counting(set
     assert [row["counts"] for row in ask("SELECT counts FROM result_band")] == [False, False]
 
 
+def test_a_corrected_product_takes_its_points_along(settings, ask):
+    arrive(settings, result("a", 5), result("a", -2, revision=2, product="plug"))
+    assert [(row["product"], row["margin_db"]) for row in ask("SELECT * FROM result")] == [
+        ("plug", -2)
+    ]
+    assert {row["product"] for row in ask("SELECT * FROM result_band")} == {"plug"}
+
+
 def test_a_server_that_cannot_delete_has_outdated_figures_blanked(settings, ask, monkeypatch):
     monkeypatch.setattr(InfluxServer, "can_delete", False)
     arrive(settings, result("a", -2), result("a", None, revision=2))

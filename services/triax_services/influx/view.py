@@ -167,13 +167,15 @@ def _revisions(archive: Archive, site: str, kind: _Kind, entry: Entry) -> Iterat
     if not history:
         return
     n, first = history[0]
-    labels = first.labels if isinstance(first, Result) else first
-    tags = {name: getattr(first if name == "source" else labels, name) for name in kind.tags}
-    row = Row.of_record(kind.measurement, getattr(first, kind.time), n, {"site": site, **tags})
     # Of two equal revisions the archive keeps the first.
     ordered = sorted(history, key=lambda pair: (getattr(pair[1], "revision", 0), -pair[0]))
     facts = kind.facts(archive, n, ordered[-1][1]) if kind.facts else ()
     for _, message in ordered:
+        # A corrected product moves a batch's points to another series, at their first time.
+        tagged = message if "source" in kind.tags else first
+        labels = tagged.labels if isinstance(tagged, Result) else tagged
+        tags = {name: getattr(tagged if name == "source" else labels, name) for name in kind.tags}
+        row = Row.of_record(kind.measurement, getattr(first, kind.time), n, {"site": site, **tags})
         yield list(kind.rows(row, message, *facts))
 
 
