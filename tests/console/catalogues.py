@@ -9,13 +9,13 @@ from babel.messages.catalog import Catalog
 from babel.messages.extract import extract_from_file
 from babel.messages.pofile import read_po, write_po
 
+from triax.base.phrases import PLACEHOLDER
 from triax.rf.codes import FINDINGS, UNPROVEN
 from triax_services.console.pages.languages import (
     CATALOGUES,
     ENGLISH,
     LANGUAGES,
     PHRASE_CONTEXT,
-    PLACEHOLDER,
 )
 
 ROOT = Path(__file__).parents[2]
@@ -30,7 +30,7 @@ def messages_in_source():
         marked = extract_from_file("jinja2.ext:babel_extract", path, {"_": None}, options=options)
         found += [(None, text) for _, text, _, _ in marked]
     for path in sorted([*ROOT.glob("common/**/*.py"), *ROOT.glob("services/**/*.py")]):
-        if "import phrase" in path.read_text(encoding="utf-8"):
+        if "base.phrases import" in path.read_text(encoding="utf-8"):
             marked = extract_from_file("python", path, {"phrase": None})
             found += [(PHRASE_CONTEXT, text) for _, text, _, _ in marked]
     # A template that is nothing but a value has no words to translate.

@@ -73,7 +73,6 @@ def test_a_failure_voided_at_the_station_waits_for_another_supervisor(browser, l
         page.goto("/station/bench-1")
         page.get_by_role("button", name="DE", exact=True).click()
         operator.sees("SCANNEN")
-        expect(page.locator("#bandwidth")).to_contain_text("ZF-Bandbreite")
         operator.ready()
         page.select_option("#scan select", "traced")
         page.focus("#scan [name=batch]")

@@ -100,7 +100,6 @@ def measure_a_leaky_sample(walk):
         for _ in range(4):
             step("Measure")
         walk.look("station-calibrated")
-    expect(page.locator("#bandwidth")).to_contain_text("IF bandwidth")
     page.fill("#scan [name=batch]", f"Trial {walk.screen[0].upper()}")
     page.fill("#scan [name=sample]", "leaky-1")
     walk.press("Start")

@@ -3,8 +3,16 @@ import pytest
 from tests.console.catalogues import TRANSLATED, messages_in_source
 from tests.console.served import console_alone
 from tests.support.line import make_settings
+from triax.base.errors import TriaxError
+from triax.base.phrases import PLACEHOLDER, joined, phrase
+from triax.messages import codec
+from triax.messages.measuring import StationChanged
+from triax.messages.roster import ProcessStatus
+from triax.production.problems import SERVER, Reporter, down
 from triax.rf.judgement import Finding, Judgement
-from triax_services.console.pages.languages import PHRASE_CONTEXT, PLACEHOLDER, translator
+from triax.views.base import as_json
+from triax.views.station import Station
+from triax_services.console.pages.languages import translator
 
 IN_SOURCE = messages_in_source()
 HOW = "run `python -m tests.console.catalogues`, and fill in the empty translations"
@@ -19,33 +27,44 @@ def test_every_message_and_code_has_a_translation_with_the_same_values(language)
         assert set(PLACEHOLDER.findall(translation)) == set(PLACEHOLDER.findall(english)), english
 
 
-@pytest.mark.parametrize("language", TRANSLATED)
-def test_every_phrase_is_recognised_as_itself(language):
-    def filled(template):
-        return PLACEHOLDER.sub(lambda value: f"<{value[1]}>", template)
+DRIFTED = phrase("the check standard has failed")
 
-    translate = translator(language)
-    for (context, english), translation in translate.messages.items():
-        if context == PHRASE_CONTEXT:
-            assert translate.phrase(filled(english)) == filled(translation)
+
+def stored(notice):
+    state = StationChanged(id="x", at_s=0, station="s", line="l", revision=1, notice=notice)
+    return Station.of(codec.decode(codec.encode(state)))
 
 
 @pytest.mark.parametrize(
     ("english", "german"),
     [
-        ("Sample PASS is done.", "Prüfling PASS ist fertig."),
-        (r"Sample {0} \1 %s. x is done.", r"Prüfling {0} \1 %s. x ist fertig."),
+        (phrase("Sample {sample} is done.", sample="PASS"), "Prüfling PASS ist fertig."),
         (
-            "Nothing was measured: the check standard has failed.",
+            phrase("Sample {sample} is done.", sample=r"{0} \1 %s. x"),
+            r"Prüfling {0} \1 %s. x ist fertig.",
+        ),
+        (
+            phrase("Nothing was measured: {problem}.", problem=TriaxError(DRIFTED)),
             "Nichts wurde gemessen: das Kontrollnormal ist durchgefallen.",
         ),
-        ("Nothing was measured: VISA error 7.", "Nichts wurde gemessen: VISA error 7."),
-        ("Batch 7. The calibration is verified.", "Charge 7. Die Kalibrierung ist überprüft."),
-        ("No such words. Sample 1 is done.", "No such words. Prüfling 1 ist fertig."),
+        (
+            phrase("Nothing was measured: {problem}.", problem="PASS"),
+            "Nichts wurde gemessen: PASS.",
+        ),
+        (joined("; ", ["PASS", DRIFTED]), "PASS; das Kontrollnormal ist durchgefallen"),
+        ("The calibration is verified.", "The calibration is verified."),
     ],
 )
-def test_names_and_unknown_words_pass_through_a_translation_unchanged(english, german):
-    assert translator("de").phrase(english) == german
+def test_a_stored_sentence_is_translated_by_its_template_and_a_name_never(english, german):
+    station = stored(english)
+    assert translator("de").phrase(station.notice) == german
+    assert as_json(station)["notice"] == station.model_dump()["notice"] == english
+
+
+def test_the_advice_on_a_fault_is_translated_whole():
+    advice = down(Reporter("analysis", "", SERVER, ProcessStatus()), hangs=False).advice
+    assert "sample" in advice
+    assert not {"sample", "server.", "seconds."} & set(translator("de").phrase(advice).split())
 
 
 def test_a_finding_is_translated_by_its_code_and_keeps_its_figures():

@@ -12,6 +12,7 @@ import msgpack
 import zmq
 
 from triax.base.errors import LineDownError, RefusedError, TriaxError
+from triax.base.phrases import WITH_TEMPLATES
 from triax.bus import keys, protocol
 from triax.bus.outbox import MemoryOutbox, Outbox
 from triax.bus.protocol import Ask, Bye, Hello, Position, Publish, Ready, Request
@@ -200,7 +201,10 @@ class Client:
             self._send(Ready(boot=self.boot, position=self._position))
 
     def _send(self, request: Request) -> bool:
-        content = {"kind": request.kind, **request.model_dump(exclude_unset=True)}
+        content = {
+            "kind": request.kind,
+            **request.model_dump(exclude_unset=True, context=WITH_TEMPLATES),
+        }
         try:
             self._socket.send(codec.pack_plain(content), zmq.NOBLOCK)
         except zmq.Again:

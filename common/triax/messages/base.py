@@ -10,11 +10,12 @@ from pydantic import AfterValidator, Field
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.names import Name
+from triax.base.phrases import Sentence, phrase
 
 Source = Literal["bench", "watch", "import"]
 """Where a sweep came from. `import` is history, which raises no alerts."""
 
-COMMAND_EXPIRED = "the command expired before it could be carried out; give it again"
+COMMAND_EXPIRED = phrase("the command expired before it could be carried out; give it again")
 PROGRAM = "Triax"
 """The author of what no person has done."""
 MAX_REASON = 1000
@@ -105,7 +106,7 @@ class Answer(Message):
 
     command_id: str
     ok: bool
-    text: str = ""
+    text: Sentence = ""
     data: dict[str, Any] = Field(default_factory=dict)
     """What a program has asked for, where a sentence does not do."""
 

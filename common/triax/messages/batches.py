@@ -3,6 +3,7 @@
 from typing import Any, Literal, Self
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 from triax.messages.base import Message, derive_id
 from triax.messages.identity import BatchIdentity
 from triax.rf.judgement import SpectrumBin, Verdict
@@ -120,7 +121,7 @@ class BatchSummary(AboutBatch):
 
     revision: int
     disposition: Disposition
-    reasons: tuple[str, ...]
+    reasons: tuple[Sentence, ...]
     stations: tuple[str, ...]
     samples: int
     failed_samples: int

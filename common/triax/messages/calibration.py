@@ -3,6 +3,7 @@
 from typing import Literal
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 from triax.messages.base import Message
 from triax.rf.analyser import AnalyserState, CalibrationMethod
 from triax.rf.sweep import Sweep
@@ -29,7 +30,7 @@ class Verification(DataModel):
     """False for the match of a through normalisation, which leaves it uncorrected."""
     worst_db: float | None
     tolerance_db: float
-    text: str
+    text: Sentence
     sweep: Sweep
 
     @property
@@ -87,7 +88,7 @@ class CheckRecorded(Message):
     passed: bool
     deviation_db: float | None
     tolerance_db: float
-    text: str
+    text: Sentence
     sweep: Sweep
 
     @property

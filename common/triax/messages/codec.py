@@ -7,6 +7,7 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
+from triax.base.phrases import WITH_TEMPLATES
 from triax.messages.base import REGISTRY, Message
 
 MAX_EVENT_BYTES = 32 * 2**20
@@ -37,7 +38,7 @@ def pack_plain(content: object) -> bytes:
 
 def pack(record: DataModel, **envelope: object) -> bytes:
     """Encodes any record under the key `data`, beside the keys of the envelope."""
-    return pack_plain({**envelope, "data": record.model_dump()})
+    return pack_plain({**envelope, "data": record.model_dump(context=WITH_TEMPLATES)})
 
 
 def unpack(body: bytes) -> Any:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from triax.base.models import DataModel
-from triax.base.phrases import phrase
+from triax.base.phrases import Sentence, phrase
 from triax.messages.base import Expiring, Message, Source, State, derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.identity import BatchName
@@ -121,7 +121,7 @@ class OrderDone(Message):
 
     order_id: str
     station: str
-    problem: str | None = None
+    problem: Sentence | None = None
     calibration_lost: bool = False
     sweep: Sweep | None = None
     analyser: AnalyserState | None = None
@@ -284,7 +284,7 @@ class StationChanged(State):
     task: Literal["", "sample", "calibration", "check"] = ""
     phase: Literal["idle", "ready", "busy", "finished"] = "idle"
     """`Proceed` sweeps when it is `ready`, and releases the sample when it is `finished`."""
-    prompt: str = ""
+    prompt: Sentence = ""
     connect: Connect = ""
     ports: tuple[int, ...] = ()
     step: int = 0
@@ -303,17 +303,17 @@ class StationChanged(State):
     method: str = ""
     context_wanted: tuple[str, ...] = ()
     """The keys that the recipe asks for and the batch lacks. Nothing is swept until it has them."""
-    notice: str = ""
+    notice: Sentence = ""
     """How the last step ended, where the operator should know."""
     notice_is_problem: bool = False
     result: Result | None = None
     """The last result of the sample in hand or just released, without its spectrum."""
     seal: CalibrationValidity | None = None
-    calibration_problem: str = phrase("the station has not been calibrated")
-    bandwidth_advice: str = ""
+    calibration_problem: Sentence = phrase("the station has not been calibrated")
+    bandwidth_advice: Sentence = ""
     """The widest IF bandwidth that this calibration's noise floor allows, and the time it saves."""
     check_due_at_s: float | None = None
-    check_problem: str = ""
+    check_problem: Sentence = ""
     """Set after a failed check standard. No sample is measured until a check passes."""
 
     @property

@@ -3,6 +3,7 @@
 from typing import Self
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 from triax.messages.base import Command, State
 
 
@@ -17,7 +18,7 @@ class ProcessStatus(DataModel):
     """The events that the archiver has not yet acknowledged."""
     parked: int = 0
     """The events that it could not handle. The archiver fills this in."""
-    problem: str = ""
+    problem: Sentence = ""
     """What is wrong, and what to do."""
     work_problem: str = ""
     """Work that does not get done although the process runs, and what to do."""
@@ -54,7 +55,7 @@ class ProcessStatus(DataModel):
     """The analyser's identity, which is empty while it does not answer."""
     calibration_methods: tuple[str, ...] = ()
     """The methods that the analyser offers."""
-    changed_by_hand: str = ""
+    changed_by_hand: Sentence = ""
     sweep_started_at_s: float | None = None
     sweep_expected_s: float | None = None
 

@@ -63,7 +63,9 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
         )
     for dispute in facts.disputes:
         if facts.identity and dispute.named_product != facts.identity.product:
-            reasons.append(f"{dispute.by} names another product for it: {dispute.named_product}")
+            reasons.append(
+                phrase("{by} names another product for it: {named_product}", **vars(dispute))
+            )
     for hold in facts.holds:
         reasons.append(phrase("put on hold by {person}: {cause}", person=hold.by, cause=hold.cause))
     if reasons:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from triax.base import processes
-from triax.base.phrases import phrase
+from triax.base.phrases import joined, phrase
 from triax.base.times import format_time
 from triax.messages.archiving import GapRecorded
 from triax.messages.roster import ProcessStatus
@@ -86,7 +86,7 @@ def down(reporter: Reporter, *, hangs: bool) -> Problem:
             "It normally restarts within seconds. "
             "If this stays, call whoever looks after the line server."
         )
-        advice = f"{_meanwhile(name)} {restart}"
+        advice = joined(" ", [_meanwhile(name), restart])
     if reporter.status.refusal:
         remark = f"it is refused: {reporter.status.refusal}"
     elif hangs:
@@ -108,7 +108,7 @@ def stalled(reporter: Reporter, events: int, seconds: float) -> Problem:
     return reporter.standstill(
         "stalled",
         phrase("The {name} service does not get on with its work", name=reporter.process),
-        f"{_meanwhile(reporter.process)} {_call_for_help()}",
+        joined(" ", [_meanwhile(reporter.process), _call_for_help()]),
         f"it has handled none of {events} events for {seconds:.0f} s: see its log, and restart it",
     )
 
@@ -144,8 +144,7 @@ def parked(reporter: Reporter) -> Problem:
 
 
 def silent_analyser(reporter: Reporter, *, in_sample: bool) -> Problem:
-    cause = reporter.status.problem.removesuffix(".")
-    if cause:
+    if cause := reporter.status.problem:
         advice = phrase("{problem}. It reconnects by itself.", problem=cause)
     else:
         advice = phrase("Check its power and its network cable. It reconnects by itself.")

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from triax.base.models import DataModel, InputModel
+from triax.base.phrases import phrase
 
 CalibrationMethod = Literal["auto", "tosm", "uosm", "through", "front-panel"]
 Standard = Literal["unit", "open", "short", "match", "through"]
@@ -65,9 +66,14 @@ class AnalyserState(DataModel):
             return changes
         for name, before in calibrated.readings.items():
             if name in self.unread:
-                changes.append(f"the analyser no longer tells its {name}")
+                changes.append(phrase("the analyser no longer tells its {name}", name=name))
             elif self.readings.get(name, before) != before:
                 changes.append(
-                    f"the analyser's {name} has changed from {before} to {self.readings[name]}"
+                    phrase(
+                        "the analyser's {name} has changed from {before} to {now}",
+                        name=name,
+                        before=before,
+                        now=self.readings[name],
+                    )
                 )
         return changes

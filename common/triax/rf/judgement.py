@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 from triax.base.units import format_hz
 from triax.rf.codes import FINDINGS, Effect
 
@@ -41,7 +42,7 @@ class Finding(DataModel):
     code: str
     text: str
     effect: Effect = "warning"
-    values: dict[str, str] = Field(default_factory=dict)
+    values: dict[str, Sentence] = Field(default_factory=dict)
     """What was filled into the code's template, as it stands in the text."""
     position: str = ""
     """The sweep that it concerns, for a method with several. The text then starts with it."""
@@ -104,7 +105,7 @@ class Judgement(DataModel):
     """The reasons and then the warnings, with their codes. Results of format 1 have none."""
     unproven: tuple[str, ...] = ("bench-checks",)
     """The evidence that was lacking, as codes of `UNPROVEN`. Format 1 did not look for any."""
-    reseat: str | None = None
+    reseat: Sentence | None = None
     """What the operator should do, where the trace or the tension differs from the reference."""
     peak_db: float | None = None
     peak_hz: float | None = None

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 from triax.messages.batches import BandSummary, Disposition
 from triax.messages.decisions import BatchDecided, BatchLinked, Concession, DecisionKind, LinkKind
 from triax.messages.identity import BatchIdentity
@@ -38,7 +39,7 @@ MOST_DUE_LISTED = 50
 class DueSample(DataModel):
     """A sample that the sampling plan asks for."""
 
-    cause: str = Field(description="Which rule of the sampling plan asks for it.")
+    cause: Sentence = Field(description="Which rule of the sampling plan asks for it.")
     due_at_s: Moment = Field(serialization_alias="due_at")
     overdue_at_s: Moment = Field(serialization_alias="overdue_at")
 
@@ -152,7 +153,7 @@ class Batch(BatchIdentity):
     disposition: Disposition | None = Field(
         None, description="What the results say. Null until closed. A decision does not change it."
     )
-    reasons: tuple[str, ...] = Field((), description="Why the batch has this disposition.")
+    reasons: tuple[Sentence, ...] = Field((), description="Why the batch has this disposition.")
     revision: int | None = Field(
         None, description="Of the disposition. It rises with each change after the closing."
     )

@@ -17,6 +17,7 @@ from triax.archive.compression import expand
 from triax.archive.writer import ArchiveWriter
 from triax.base import processes
 from triax.base.errors import TriaxError
+from triax.base.phrases import WITH_TEMPLATES
 from triax.bus import protocol
 from triax.bus.protocol import ANY_CHANGE, Ask, Hello, Position, Publish, Ready, Request
 from triax.messages import codec
@@ -175,7 +176,10 @@ class Broker:
             self._send(frame.peer, {"kind": "refused", "reason": reason})
         elif self._sessions.admit(frame.peer, frame.key, hello):
             if hello.wants_roster and not self._told_roster:
-                self._told_roster = [each.model_dump(exclude_unset=True) for each in self.roster()]
+                self._told_roster = [
+                    each.model_dump(exclude_unset=True, context=WITH_TEMPLATES)
+                    for each in self.roster()
+                ]
             session = self._sessions.by_peer[frame.peer]
             welcome = {
                 "kind": "welcome",

@@ -69,8 +69,8 @@ def build_app(context: Context) -> ASGIApp:
 def _refuse(request: Request, error: Exception) -> Response:
     """Answers an error with JSON for a program, and with a page for a person."""
     status, text = _status_and_cause(error)
-    text = text.encode(errors="replace").decode()  # JSON can carry half a character
     text = translator(request.headers.get("page-language", "")).phrase(text)
+    text = text.encode(errors="replace").decode()  # JSON can carry half a character
     wants_page = "text/html" in request.headers.get("accept", "")
     if not wants_page or request.url.path.startswith(API_PREFIX):
         return JSONResponse({"detail": text}, status, getattr(error, "headers", None))

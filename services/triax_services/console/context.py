@@ -11,6 +11,7 @@ from triax.archive.opening import open_archive
 from triax.archive.products import UnknownProductError, find_product, products
 from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import LineDownError, TriaxError
+from triax.base.phrases import phrase
 from triax.base.processes import ORCHESTRATOR
 from triax.bus.connection import CONNECT_TIMEOUT_S, LineConnection
 from triax.messages.base import Answer, Command
@@ -65,7 +66,9 @@ class LineAccess:
             leader = connection.client.roster.get(ORCHESTRATOR)
             if isinstance(command, StationCommand) and not (leader and leader.alive):
                 raise LineDownError(
-                    "the orchestrator is not running, so nothing was done; see `triax status`"
+                    phrase(
+                        "the orchestrator is not running, so nothing was done; see `triax status`"
+                    )
                 )
             return connection.ask(command)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.base.phrases import phrase
+from triax.base.phrases import joined, phrase
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.measuring import Order, OrderDone, SweepTaken, order_done_id, ordered_sweep_id
 from triax.messages.roster import ProcessStatus
@@ -80,7 +80,7 @@ class Worker:
         except Exception as error:
             self._failed(error)
         else:
-            self.status |= ProcessStatus(problem="", changed_by_hand="; ".join(changes))
+            self.status |= ProcessStatus(problem="", changed_by_hand=joined("; ", changes))
 
     def close(self) -> None:
         driver, self._driver = self._driver, None
@@ -170,9 +170,9 @@ def _changes_since(left: LastSetup | None, driver: Driver) -> list[str]:
     if differences:
         return differences
     if state.correction != left.state.correction:
-        return [f"error correction is {state.correction}"]
+        return [phrase("error correction is {state}", state=state.correction)]
     if state.correction_id != left.state.correction_id:
-        return ["it has another calibration"]
+        return [phrase("it has another calibration")]
     return state.changes_since(left.state)
 
 
@@ -183,9 +183,11 @@ def _check_calibration(
     # Whoever changed the settings may also have replaced a calibration that has no name.
     is_nameless = state.correction != "off" and not state.correction_id
     if changes and (problems or is_nameless):
-        problems.insert(0, f"the analyser was changed by hand ({'; '.join(changes)})")
+        problems.insert(
+            0, phrase("the analyser was changed by hand ({problem})", problem=joined("; ", changes))
+        )
     if problems:
-        raise _CalibrationLostError(", and ".join(problems))
+        raise _CalibrationLostError(joined("; ", problems))
 
 
 def order_done(

@@ -6,11 +6,12 @@ from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationRecorded, CalibrationValidity, Verification
 from triax.messages.commands import Proceed, StartCalibration
-from triax.messages.measuring import OrderDone
+from triax.messages.measuring import OrderDone, tube_of
 from triax.messages.stations import Calibrated, CalibrationTask
 from triax.production.calibration import valid_until_s
+from triax.production.equipment import equipment_at
 from triax.recipes.bandwidth import advise_bandwidth
-from triax.recipes.model import Recipe, recipe_from_text
+from triax.recipes.model import Recipe, recipe_from_text, recipe_in_tube
 from triax.rf.analyser import AnalyserState, CalibrationStep
 from triax_services.orchestrator import checks
 from triax_services.orchestrator.calibration_steps import Step, parameters_of, ports_of, steps_of
@@ -106,7 +107,8 @@ def order_done(turn: Turn, task: CalibrationTask, done: OrderDone) -> None:
     elif problem := _state_problem(task, done.analyser):
         station.lose_calibration(problem)
         station.become_idle(
-            phrase("{problem}. Calibrate again.", problem=problem.capitalize()), problem=True
+            phrase("The calibration has failed: {problem}. Calibrate again.", problem=problem),
+            problem=True,
         )
     elif step.verifies is None:
         measured = {"normalisation": done.sweep, "analyser": done.analyser}
@@ -195,7 +197,8 @@ def _record(
     station.is_checked = True
     view.seal = validity
     view.calibration_problem = ""
-    view.bandwidth_advice = _bandwidth_advice(recipe, record)
+    tube = tube_of(equipment_at(turn.settings, view.station))
+    view.bandwidth_advice = _bandwidth_advice(recipe_in_tube(task.recipe, tube), record)
     station.become_idle(phrase("The calibration is verified."))
 
 

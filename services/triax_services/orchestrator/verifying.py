@@ -2,7 +2,7 @@
 
 import math
 
-from triax.base.phrases import phrase
+from triax.base.phrases import Phrase, phrase
 from triax.messages.calibration import Verification, VerificationName
 from triax.messages.stations import CalibrationTask
 from triax.recipes.model import recipe_from_text
@@ -45,12 +45,12 @@ def _at_port(
         tolerance_db,
         normalisation=task.normalisation,
     )
-    text = found.text.replace("S21", transmission).replace("S22", reflection)
-    required = (task.method, name) != ("through", "match")
-    if not required:
-        text = phrase(
-            "{problem}; a normalisation does not correct the match", problem=text.partition(",")[0]
-        )
+    text, required = found.text, (task.method, name) != ("through", "match")
+    if isinstance(text, Phrase) and (seen := text.values.get("parameter")):
+        changes = {"parameter": {"S21": transmission, "S22": reflection}.get(seen, seen)}
+        if not required:
+            changes["problem"] = phrase("and a normalisation does not correct the match")
+        text = Phrase.of(text.template, {**text.values, **changes})
     if name == "through":
         open_paths = {f"S{other}1" for other in range(2, 10)} - {transmission}
         joined = {term: values for term, values in measured.items() if term not in open_paths}

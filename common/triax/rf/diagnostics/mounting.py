@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from triax.base.errors import TriaxError
-from triax.base.phrases import phrase
+from triax.base.phrases import joined, phrase
 from triax.rf.diagnostics.tdr import compare_tension
 from triax.rf.methods.channel import channel
 from triax.rf.setup import Setup
@@ -55,7 +55,7 @@ def reseat_advice(sweep: Sweep, reference: Sweep, setup: Setup) -> tuple[str | N
             advice += _tension_advice(sweep, reference, setup, stored.tube.name)
         except TriaxError as error:
             skipped.append(phrase("the tension was not checked: {problem}", problem=error))
-    return " ".join(advice) or None, skipped
+    return joined(" ", advice) or None, skipped
 
 
 def _shift_advice(shift_db: float) -> str:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from triax.base.models import DataModel
-from triax.base.phrases import phrase
+from triax.base.phrases import Sentence, phrase
 from triax.base.units import format_hz
 from triax.rf.diagnostics.mounting import slice_shifts
 from triax.rf.fillers import fillers
@@ -27,7 +27,7 @@ class CheckOutcome(DataModel):
     worst_db: float | None
     """None where nothing could be measured."""
     worst_hz: float | None
-    text: str
+    text: Sentence
 
 
 def meets(step: str, worst_db: float, tolerance_db: float) -> bool:

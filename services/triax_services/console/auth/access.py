@@ -8,6 +8,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from triax.base.names import clean_name
+from triax.base.phrases import phrase
 from triax_services.console.auth.users import Login, Role, Token
 from triax_services.console.context import Context, LineContext
 
@@ -47,7 +48,13 @@ class Caller:
         """Refuses a caller who lacks the rights of this role."""
         if _RIGHTS.index(self.role) < _RIGHTS.index(role):
             raise HTTPException(
-                403, f"this takes the role {role}, and {self.name} has the role {self.role}"
+                403,
+                phrase(
+                    "this takes the role {role}, and {name} has the role {own}",
+                    role=role,
+                    name=self.name,
+                    own=self.role,
+                ),
             )
 
     def signature(self, claimed: str | None, anonymous: str = "") -> str:
@@ -55,7 +62,7 @@ class Caller:
         name = self.name if self.proven else claimed or self.name or anonymous
         if name:
             return name
-        raise HTTPException(422, "give your name: it goes on record")
+        raise HTTPException(422, phrase("give your name: it goes on record"))
 
 
 def session_cookie(context: Context) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 from triax.rf.sweep import FloatArray
 
 MAX_POINTS = 4000
@@ -20,7 +21,7 @@ MAX_POINTS = 4000
 class Series(DataModel):
     """One line or set of points in a chart."""
 
-    name: str
+    name: Sentence
     role: str
     x: list[float]
     y: list[float | None]
@@ -32,7 +33,7 @@ class Series(DataModel):
 class Span(DataModel):
     """A shaded stretch of the x axis, or a line across it where it has no width."""
 
-    name: str
+    name: Sentence
     role: str = ""
     start: float
     stop: float
@@ -41,8 +42,8 @@ class Span(DataModel):
 class Figure(DataModel):
     """All that the browser needs to draw one chart."""
 
-    x_title: str = ""
-    y_title: str
+    x_title: Sentence = ""
+    y_title: Sentence
     log_x: bool = False
     log_y: bool = False
     y_range: tuple[float, float] | None = None

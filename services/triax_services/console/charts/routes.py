@@ -79,8 +79,8 @@ def last_check(checks: LatestChecks, translate: Translation) -> Figure:
 
 
 @router.get("/stations/{station}/checks")
-def all_checks(checks: LatestChecks) -> Figure:
-    return traces.checks_chart(checks)
+def all_checks(checks: LatestChecks, translate: Translation) -> Figure:
+    return traces.checks_chart(checks).translated(translate)
 
 
 @router.get("/drift")

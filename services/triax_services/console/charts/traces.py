@@ -168,13 +168,13 @@ def checks_chart(checks: list[CheckRecorded]) -> Figure:
     edges = [place + side for place in places for side in (-0.5, 0.5)]
     bounds_db = [check.tolerance_db for check in checks for _side in range(2)]
     lines = [
-        series("Deviation", "points", places, deviations_db, notes),
-        series("Failed", "alarm", places, failures_db, notes),
-        _either_side("Tolerance", edges, bounds_db),
+        series(phrase("Deviation"), "points", places, deviations_db, notes),
+        series(phrase("Failed"), "alarm", places, failures_db, notes),
+        _either_side(phrase("Tolerance"), edges, bounds_db),
     ]
     labelled = places[:: -max(1, len(places) // _CHECK_TICKS)]
     ticks = tuple((place, local_time(checks[place].at_s)) for place in labelled)
-    return Figure(y_title="Deviation, dB", series=drawn(lines), ticks=ticks)
+    return Figure(y_title=phrase("Deviation, dB"), series=drawn(lines), ticks=ticks)
 
 
 def _either_side(name: str, x: list[float], bounds_db: list[float]) -> Series:

@@ -165,7 +165,9 @@ def suspects(page: Page, state: StationInPath, line: Line) -> HTMLResponse:
 
 
 @router.get("/station/{station}/history")
-def history(page: Page, state: StationInPath, line: Line) -> HTMLResponse:
+def history(
+    page: Page, state: StationInPath, language: OperatorsLanguage, line: Line
+) -> HTMLResponse:
     name, archive = state.station, line.archive
     references: list[ReferenceStored] = []
     for product in dict.fromkeys(each.product for each in browsing.products(archive)):
@@ -175,6 +177,7 @@ def history(page: Page, state: StationInPath, line: Line) -> HTMLResponse:
     checks = archive.messages(CheckRecorded, subject=name, last=_RECORDS_SHOWN)
     return page(
         "history.html",
+        language=language,
         view=Station.of(state),
         analyser=line.live.instrument_status(name).analyser,
         calibrations=list(calibrations)[::-1],
@@ -184,8 +187,10 @@ def history(page: Page, state: StationInPath, line: Line) -> HTMLResponse:
 
 
 @router.get("/calibrations/{calibration_id}")
-def calibration(page: Page, calibration_id: str, line: Line) -> HTMLResponse:
+def calibration(
+    page: Page, calibration_id: str, language: OperatorsLanguage, line: Line
+) -> HTMLResponse:
     found = line.archive.message(CalibrationRecorded, calibration_id)
     if found is None:
         raise HTTPException(404, "there is no calibration with this id")
-    return page("calibration.html", calibration=found)
+    return page("calibration.html", language=language, calibration=found)

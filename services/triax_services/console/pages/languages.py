@@ -17,6 +17,7 @@ from babel import Locale, negotiate_locale
 from babel.messages.pofile import read_po
 from fastapi import Depends, Request
 
+from triax.base.phrases import PLACEHOLDER, Phrase
 from triax.rf.codes import FINDINGS, UNPROVEN
 from triax.rf.judgement import Finding, Judgement
 from triax_services.console.context import LineContext
@@ -28,11 +29,7 @@ LANGUAGE_COOKIE = "triax_language"
 CATALOGUES = Path(__file__).parent / "locales"
 PHRASE_CONTEXT = "phrase"
 
-PLACEHOLDER = re.compile(r"{(\w+)[^}]*}")
-_TRANSLATED_VALUES = ("problem", "position", "verdict", "note", "zone")
 _FIGURE_SUFFIXES = ("_db", "_hz", "_m", "_s")
-# A longer text is no sentence of ours, and would only keep the patterns busy.
-_MAX_PHRASE_LETTERS = 1000
 
 
 @dataclass(frozen=True)
@@ -60,19 +57,11 @@ class Translator:
         return self.messages.get((code, meaning), meaning)
 
     def phrase(self, english: str) -> str:
-        """Translates one or several sentences that were made with `triax.base.phrases.phrase`."""
-        if not self.messages or len(english) > _MAX_PHRASE_LETTERS:
+        """Translates a phrase by its template. Any other text, such as a name, stays as it is."""
+        if not (self.messages and isinstance(english, Phrase)):
             return english
-        sentence = english.removesuffix(".")
-        for pattern, translation in self._patterns:
-            found = pattern.fullmatch(sentence)
-            if found:
-                text = self._filled(translation, found.groupdict())
-                if found["rest"]:
-                    text += f". {self.phrase(found['rest'])}"
-                return text + english[len(sentence) :]
-        first, stop, rest = english.partition(". ")
-        return f"{self.phrase(first)}{stop}{self.phrase(rest)}" if rest else english
+        template = self.messages.get((PHRASE_CONTEXT, english.template), english.template)
+        return self._filled(template, english.values)
 
     def figure(self, text: str) -> str:
         """Writes a figure with the language's decimal sign."""
@@ -86,19 +75,6 @@ class Translator:
     def _locale(self) -> Locale:
         return Locale(self.language)
 
-    @cached_property
-    def _patterns(self) -> list[tuple[re.Pattern[str], str]]:
-        """Gives a pattern for each phrase, with its translation. The most exact ones come first."""
-        templates = [english for context, english in self.messages if context == PHRASE_CONTEXT]
-        templates.sort(key=lambda template: -len(PLACEHOLDER.sub("", template)))
-        patterns = []
-        for template in templates:
-            translation = self.messages[PHRASE_CONTEXT, template]
-            if template.endswith("."):
-                translation = translation.removesuffix(".")
-            patterns.append((_pattern(template), translation))
-        return patterns
-
     def _by_code(self, finding: Finding) -> str:
         """Keeps the stored words if another release has made them, with other codes or values."""
         kind = FINDINGS.get(finding.code)
@@ -111,26 +87,13 @@ class Translator:
         return f"{finding.position}: {text}" if finding.position else text
 
     def _filled(self, translation: str, values: Mapping[str, str]) -> str:
-        def value(placeholder: re.Match[str]) -> str:
-            name = placeholder[1]
-            if name in _TRANSLATED_VALUES:
-                return self.phrase(values[name])
-            if name.endswith(_FIGURE_SUFFIXES):
-                return self.figure(formatting.typeset(values[name]))
-            return values[name]
-
-        return PLACEHOLDER.sub(value, translation)
-
-
-def _pattern(template: str) -> re.Pattern[str]:
-    """Makes a pattern for a template with any values, which further sentences may follow."""
-    parts = PLACEHOLDER.split(template.removesuffix("."))
-    pattern = re.escape(parts[0])
-    for name, text in zip(parts[1::2], parts[2::2], strict=True):
-        seen = f"(?P<{name}>" in pattern
-        pattern += f"(?P={name})" if seen else f"(?P<{name}>.+?)"
-        pattern += re.escape(text)
-    return re.compile(pattern + r"(?:\. (?P<rest>.+))?", re.IGNORECASE)
+        written = {
+            name: self.figure(formatting.typeset(value))
+            if name.endswith(_FIGURE_SUFFIXES)
+            else self.phrase(value)
+            for name, value in values.items()
+        }
+        return PLACEHOLDER.sub(lambda field: written[field[1]], translation)
 
 
 def translator(language: str) -> Translator:
@@ -152,7 +115,7 @@ def _read_catalogue(language: str) -> Translator:
 
 async def _language(request: Request, context: LineContext) -> str:
     """Takes the language chosen on the page, or else the station's, or else the browser's."""
-    station = request.path_params.get("station")
+    station = request.path_params.get("station") or request.query_params.get("station")
     wishes = [request.cookies.get(LANGUAGE_COOKIE)]
     wishes += [each.language for each in context.settings.stations if each.name == station]
     # Browsers list their languages in the order of preference, as in "cs-CZ,cs;q=0.9,en;q=0.8".

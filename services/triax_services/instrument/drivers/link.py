@@ -87,7 +87,12 @@ class Link:
             session = manager.open_resource(resource, open_timeout=math.ceil(timeout_s * 1000))
         except Exception as error:  # pyvisa-py raises a bare Exception where it cannot connect.
             raise AnalyserError(
-                f"cannot reach the analyser at {resource} ({error}). {_REMEDY}"
+                phrase(
+                    "cannot reach the analyser at {resource} ({cause}). {remedy}",
+                    resource=resource,
+                    cause=error,
+                    remedy=_REMEDY,
+                )
             ) from error
         self._session = cast("MessageBasedResource", session)
         self.is_open = True
@@ -291,18 +296,33 @@ class Link:
             raise AnalyserError(message) from error
 
     def _explain(self, error: BaseException, what: str, wait_s: float) -> str:
-        analyser = f"the analyser at {self.name}"
+        values = {"resource": self.name, "what": what, "remedy": _REMEDY}
         visa_status = getattr(error, "error_code", None)
         timed_out = isinstance(error, TimeoutError) or visa_status == StatusCode.error_timeout
         if timed_out and self._is_connected():
-            seconds = self.timeout_s + wait_s
-            return f"{analyser} did not answer within {seconds:.3g} s ({what}). {_REMEDY}"
+            return phrase(
+                "the analyser at {resource} did not answer within {limit_s:.3g} s ({what}). "
+                "{remedy}",
+                limit_s=self.timeout_s + wait_s,
+                **values,
+            )
         if isinstance(error, ValueError):
-            return f"{analyser} gave a reply that makes no sense ({what}: {error})"
+            return phrase(
+                "the analyser at {resource} gave a reply that makes no sense ({what}: {cause})",
+                cause=error,
+                **values,
+            )
         if isinstance(error, ConnectionRefusedError):
-            return f"cannot reach {analyser}: it refuses the connection. {_REMEDY}"
+            return phrase(
+                "cannot reach the analyser at {resource}: it refuses the connection. {remedy}",
+                **values,
+            )
         cause = f": {error}" if str(error) and not timed_out else ""
-        return f"the connection to {analyser} was lost ({what}{cause}). {_REMEDY}"
+        return phrase(
+            "the connection to the analyser at {resource} was lost ({what}{cause}). {remedy}",
+            cause=cause,
+            **values,
+        )
 
     def _is_connected(self) -> bool:
         try:
