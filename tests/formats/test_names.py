@@ -4,6 +4,7 @@ import pytest
 
 from triax.base.errors import TriaxError
 from triax.formats.names import group_measurements, name_files, parse_name
+from triax.formats.part_names import Parts
 from triax.formats.read import sweep_files
 from triax.rf.setup import Setup
 
@@ -167,3 +168,69 @@ def test_folders_expand_in_natural_order_and_each_file_comes_once(tmp_path):
     found = sweep_files([tmp_path, tmp_path / "a*", tmp_path / "empty", tmp_path / "missing.s2p"])
     expected = ["a2.S2P", "a10.s2p", "sub/b.csv", "empty", "missing.s2p"]
     assert [path.relative_to(tmp_path).as_posix() for path in found] == expected
+
+
+QUAD = Parts(("A", "B", "C", "D"), r"SN\d{6}|A7-\d{6}")
+
+
+@pytest.mark.parametrize(
+    ("parts", "stem", "expected"),
+    [
+        (QUAD, "SN17_wayA_repeat1", ("SN17", "A", 1)),
+        (QUAD, "sample1_way-B_2", ("sample1", "B", 2)),
+        (QUAD, "sample1_A_rep1", ("sample1", "A", 1)),
+        (QUAD, "sample1_2_c", ("sample1", "C", 2)),
+        (QUAD, "S1-A", ("S1", "A", None)),
+        (QUAD, "S1 (d)", ("S1", "D", None)),
+        (QUAD, "cable_17_A", ("cable_17", "A", None)),
+        (QUAD, "lot-A_sample-B_WAY C_r2", ("lot-A_sample-B", "C", 2)),
+        (QUAD, "vzorek č. 7 žíla B měření č. 2", ("vzorek č. 7", "B", 2)),
+        (QUAD, "Probe3_Weg_d_Messung4", ("Probe3", "D", 4)),
+        (QUAD, "sample_A_rep1", ("sample_A", None, 1)),
+        (QUAD, "sample1_wayE_rep1", ("sample1_wayE", None, 1)),
+        (QUAD, "SN000417", ("SN000417", None, None)),
+        (QUAD, "sn000417wayA_repeat1", ("SN000417", "A", 1)),
+        (QUAD, "A7-000417_2", ("A7-000417", None, 2)),
+        (QUAD, "1m-TIT_FAKRA_A7-000417-B-2", ("A7-000417", "B", 2)),
+        (Parts((), r"\d+"), "007_rep_12", ("007", None, 12)),
+        (Parts((), r"\d{3}"), "FAKRA_017", ("017", None, None)),
+        (Parts((), r"RUN-\d+"), "RUN-0017_2", ("RUN-0017", None, 2)),
+        (Parts(("A", "B"), r"SN.+"), "SN17-4_wayA_repeat1", ("SN17-4", "A", 1)),
+        (Parts(("A", "B"), r"\d{4}-[AB]"), "0417-A_B", ("0417-A", "B", None)),
+        (Parts(("1", "2")), "S1_way02_3", ("S1", "2", 3)),
+        (Parts(("1", "2")), "S1_2_3", ("S1", "2", 3)),
+        (Parts(("1", "2")), "S12_rep1", ("S12", None, 1)),
+        (Parts(("1", "2")), "S1-2", ("S1", None, 2)),
+        (Parts(("1", "2")), "cable_2_rep1", ("cable_2", None, 1)),
+        (Parts(("Černá", "CH 1")), "S1_cerna_1", ("S1", "Černá", 1)),
+        (Parts(("Černá", "CH 1")), "S1_ch1_2", ("S1", "CH 1", 2)),
+    ],
+)
+def test_a_name_gives_its_part_way_and_repeat(parts, stem, expected):
+    name = parse_name(stem, parts=parts)
+    assert (name.label, name.way, name.repeat, name.doubt) == (*expected, None)
+
+
+def test_a_pattern_and_a_folder_give_the_way_and_the_serial_number():
+    name = parse_name("a7-000417-b#2", "{sample}-{way}#{repeat}", QUAD)
+    assert (name.label, name.way, name.repeat) == ("A7-000417", "B", 2)
+    paths = [Path("lot/SN000417/way B/1.s2p"), Path("lot/b/SN000417_2.s2p")]
+    for some in (paths, paths[:1], paths[1:]):
+        names = name_files(some, parts=QUAD)
+        assert {(name.label, name.way, name.group) for name in names} == {("SN000417", "B", None)}
+
+
+@pytest.mark.parametrize(
+    ("path", "pattern", "cause"),
+    [
+        ("S1_rep1", None, "none of the ways A, B, C, D"),
+        ("S1_E", "{sample}_{way}", "the way E, and the recipe has A, B, C, D"),
+        ("A_S1_B", None, "the ways A and B"),
+        ("A/S1_wayB", None, "the way B, and its folder A"),
+        ("SN000001_SN000002_A", None, "the serial numbers SN000001 and SN000002"),
+    ],
+)
+def test_a_name_that_leaves_its_way_or_part_open_is_refused(path, pattern, cause):
+    name, _ = name_files([Path(f"lot/{path}.s2p"), Path("lot/other.s2p")], pattern, QUAD)
+    with pytest.raises(TriaxError, match=cause):
+        name.check(QUAD.ways)

@@ -36,6 +36,7 @@ class FileRead(Message):
     sample: str = ""
     sample_key: str = ""
     """Equal for all files of one sample, however their names are spelt."""
+    way: str = ""
     repeat: int = 0
     outline: tuple[float, ...] = ()
     """A few figures of its trace, by which the same sweep is known in another format."""

@@ -10,7 +10,9 @@ from typing import TypeVar
 from triax.base.errors import TriaxError
 from triax.base.workers import in_workers
 from triax.formats.names import MeasurementFiles, SampleName, group_measurements
+from triax.formats.part_names import Parts
 from triax.formats.read import read_sweep, sweep_files
+from triax.formats.text import naming
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves, curves
@@ -40,6 +42,7 @@ class FileResult:
     judgement: Judgement
     setup: Setup
     bench: Bench | None = None
+    way: str | None = None
 
     @property
     def file(self) -> Path:
@@ -96,19 +99,33 @@ def judge_files(
     parameter: str | None,
     unit: str | None,
 ) -> FileResult:
-    sweeps, faults = {}, []
+    sweeps, faults, name = {}, [], measurement.name
     for position, path in measurement.files.items():
         try:
             sweeps[position] = read_leakage(path, setup, parameter, unit)
+            with naming(path):
+                name.check(Parts.of(setup).ways)
         except TriaxError as error:
             faults.append(Finding.of("unreadable", problem=str(error)))
     if faults:
         unread = refusal(faults, setup, bench or Bench())
-        return FileResult(measurement.files, {}, unread, setup, bench)
-    judgement = judge(sweeps, deciding_setup(measurement.name, sweeps, setup, bench), bench)
-    conflicts = name_conflicts(measurement.name, setup)
+        return FileResult(measurement.files, {}, unread, setup, bench, name.way)
+    judgement = judge(sweeps, deciding_setup(name, sweeps, setup, bench), bench)
+    conflicts = name_conflicts(name, setup)
     judgement = judgement.with_warnings([Finding.of("file-note", note=text) for text in conflicts])
-    return FileResult(measurement.files, sweeps, judgement, setup, bench)
+    return FileResult(measurement.files, sweeps, judgement, setup, bench, name.way)
+
+
+def missing_ways(names: Iterable[SampleName], ways: Sequence[str]) -> list[SampleName]:
+    """Names each way that a sample lacks, if it has another."""
+    named = [name for name in names if name.way in ways]
+    found = {(name.identity, name.way) for name in named}
+    return [
+        name.model_copy(update={"way": way})
+        for identity, name in {name.identity: name for name in named}.items()
+        for way in ways
+        if (identity, way) not in found
+    ]
 
 
 def read_leakage(path: Path, setup: Setup, parameter: str | None, unit: str | None) -> Sweep:

@@ -10,13 +10,14 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.formats.names import MeasurementFiles, SampleName, group_measurements, name_files
+from triax.formats.part_names import Parts
 from triax.formats.read import sweep_files
 from triax.formats.text import fold
 from triax.formats.values import parse_units
 from triax.offline.analysis import judge_files
 from triax.recipes.load import DEFAULT_RECIPE, load_recipe
 from triax.recipes.model import Recipe
-from triax.rf.judgement import Judgement
+from triax.rf.judgement import Judgement, Verdict, worst_verdict
 from triax.stats.repeats import Envelope, MeanEnvelope, mean_envelope
 from triax.stats.sample import Summary, summarise_repeats, summarise_samples
 from triax.stats.uncertainty import Uncertainty
@@ -44,7 +45,7 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class Sample:
-    """The repeats of one sample, with their statistics."""
+    """The repeats of one sample, or of one of its ways, with their statistics."""
 
     name: SampleName
     recipe: Recipe
@@ -54,6 +55,12 @@ class Sample:
     summary: Summary
     envelope: MeanEnvelope
     warnings: tuple[str, ...]
+    part: object = None
+    """Equal for the ways of one part."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.name.label}, way {self.name.way}" if self.name.way else self.name.label
 
 
 @dataclass(frozen=True)
@@ -75,6 +82,14 @@ class Campaign:
     """All of them, also the unreadable files that belong to no sample."""
     uncertainty: Uncertainty
 
+    def whole_verdict(self, sample: Sample) -> Verdict:
+        """Gives the verdict of the whole part: that of its worst way, or of one that it lacks."""
+        verdicts = [sample.summary.verdict]
+        if sample.name.way:
+            ways = (one for one in self.samples if one.part == sample.part)
+            verdicts = [one.summary.verdict for one in ways]
+        return worst_verdict(verdicts)
+
 
 @dataclass
 class _Collected:
@@ -94,6 +109,7 @@ FACTS: dict[str, Callable[[Sample], str]] = {
     "length": lambda sample: (
         f"{sample.name.sample_length_m:g} m sample" if sample.name.sample_length_m else ""
     ),
+    "way": lambda sample: f"way {sample.name.way}" if sample.name.way else "",
 }
 """What samples can be grouped by."""
 
@@ -138,16 +154,18 @@ def read_campaign(
 
     files = sweep_files(paths)
     # Where the names speak of a method with positions, their files have to be grouped into sets.
-    methods = (name.method for name in name_files(files, pattern))
+    methods = (name.method for name in name_files(files, pattern, Parts.of(base)))
     method = next((one for one in methods if one in ("line-injection", "absorbing-clamp")), None)
     grouping = recipe_for(SampleName(method=method))
-    collected: dict[object, _Collected] = {}
+    collected: dict[tuple[object, str | None], _Collected] = {}
     for measurement in track(group_measurements(files, grouping, pattern)):
         name = measurement.name
         if one_sample is not None:
             name = name.model_copy(update={"label": one_sample})
-        key = (name.identity, name.position) if one_sample is None else None
-        found = collected.setdefault(key, _Collected(name))
+        part = (name.identity, name.position) if one_sample is None else None
+        for way in base.ways if name.way in base.ways else ():  # one without files is shown too
+            collected.setdefault((part, way), _Collected(name.model_copy(update={"way": way})))
+        found = collected.setdefault((part, name.way), _Collected(name))
         try:
             own = recipe_for(name)
             if found.recipe not in (None, own):
@@ -161,7 +179,12 @@ def read_campaign(
             if len(measurement.files) == 1:
                 reason = reason.removeprefix(f"{next(iter(measurement.files.values()))}: ")
             found.left_out.append(LeftOut(tuple(measurement.files.values()), reason))
-    samples = tuple(_sample(found, found.recipe) for found in collected.values() if found.recipe)
+    recipes = {part: found.recipe for (part, _), found in collected.items() if found.recipe}
+    samples = tuple(
+        _sample(found, found.recipe or recipes[part], part)
+        for (part, way), found in collected.items()
+        if part in recipes and way in (base.ways or (None,))
+    )
     left_out = tuple(one for found in collected.values() for one in found.left_out)
     return Campaign(samples, left_out, base.uncertainty)
 
@@ -205,7 +228,7 @@ def _is_copy(one: Repeat, other: Repeat) -> bool:
     )
 
 
-def _sample(found: _Collected, recipe: Recipe) -> Sample:
+def _sample(found: _Collected, recipe: Recipe, part: object) -> Sample:
     repeats = sorted(found.repeats, key=lambda repeat: repeat.number or 0)
     envelopes = [repeat.envelope for repeat in repeats]
     judgements = [repeat.judgement for repeat in repeats]
@@ -238,6 +261,7 @@ def _sample(found: _Collected, recipe: Recipe) -> Sample:
         summary=summary,
         envelope=mean_envelope(envelopes, recipe.uncertainty.confidence),
         warnings=tuple(dict.fromkeys(warnings)),
+        part=part,
     )
 
 
@@ -247,12 +271,16 @@ def check_facts(facts: Iterable[str]) -> None:
 
 
 def group_samples(campaign: Campaign, by: Sequence[str] = ()) -> tuple[Group, ...]:
-    """Groups the samples that agree in these facts; by default, in every fact that varies."""
+    """Groups the samples that agree in these facts; by default, in every fact that varies.
+
+    No group mixes ways.
+    """
     check_facts(by)
     samples = [sample for sample in campaign.samples if sample.summary.n]
     by = by or [
         fact for fact, of in FACTS.items() if len({fold(of(sample)) for sample in samples}) > 1
     ]
+    by = list(dict.fromkeys([*by, "way"])) if any(one.name.way for one in samples) else by
     members: dict[tuple[str, ...], list[Sample]] = {}
     for sample in samples:
         members.setdefault(tuple(fold(FACTS[fact](sample)) for fact in by), []).append(sample)

@@ -197,11 +197,12 @@ class _Intake:
             return 0
         self.open(min(map(self._date_s, files.values())))
         name = measurement.name
-        key = derive_id(*name.identity)
-        sample, repeat = self.facts.files.place(key, fit_name(name.label), name.repeat)
+        name.check(recipe_from_text(self._recipe_text).ways)
+        key, way = derive_id(*name.identity), name.way or ""
+        sample, repeat = self.facts.files.place(key, fit_name(name.label), way, name.repeat)
         taken = self._sweeps_taken(measurement, sweeps, ids, sample, repeat)
         for position, file in files.items():
-            labels = {"sample": sample, "sample_key": key, "repeat": repeat}
+            labels = {"sample": sample, "sample_key": key, "way": way, "repeat": repeat}
             self.record(
                 file, measurement_id=taken[0].id, outline=outline(sweeps[position]), **labels
             )
@@ -235,9 +236,16 @@ class _Intake:
             archive.append(Voided.of(*ids, reason=_HALF_FILE, by=by, at_s=archive.now_s()))
         read = {"stamp": file.stamp, "sha256": file.sha256, "problem": file.problem}
         self._append(batch_id, file.path, **read, **outcome)
-        for folder in [] if file.problem else sorted(self.facts.files.unreadable):
-            if PurePath(folder) in PurePath(file.path).parents:  # it could not be listed before
-                self._append(batch_id, folder)
+        for path in [] if file.problem else sorted(self.facts.files.unreadable):
+            # It is a folder that could not be listed, or this file under a name that told no way.
+            is_renamed = self.facts.files.latest[path].sha256 == file.sha256 != b""
+            if is_renamed or PurePath(path) in PurePath(file.path).parents:
+                self._append(batch_id, path)
+
+    @property
+    def _recipe_text(self) -> str:
+        """A watched batch keeps the recipe with which it was opened."""
+        return self.facts.recipe if self._watched_at else self._command.recipe
 
     def _is_judged_otherwise(self, measurement_id: str) -> bool:
         return any(
@@ -277,9 +285,7 @@ class _Intake:
         One sweep cannot stand for two positions, so a copy is left out and the set stays
         incomplete. A set that was taken in while it lacked positions is taken in again, whole.
         """
-        command, known = self._command, self._archive.has
-        # A watched batch keeps the recipe with which it was opened.
-        text = self.facts.recipe if self._watched_at else command.recipe
+        command, known, text = self._command, self._archive.has, self._recipe_text
         recipe = recipe_from_text(text)
         if (deciding := deciding_setup(measurement.name, sweeps, recipe)) is not recipe:
             text = deciding.to_text()
@@ -287,6 +293,7 @@ class _Intake:
             self.facts.identity or self._batch,
             station=command.station,
             sample=sample,
+            way=measurement.name.way or "",
             repeat=repeat,
             operator=command.by,
         )

@@ -30,7 +30,7 @@ class BatchFiles:
         self.watched_at = ""
         self.changed_at_s = 0.0
         self._spellings: dict[str, str] = {}
-        self._last_repeats: dict[str, int] = {}
+        self._last_repeats: dict[tuple[str, str], int] = {}
         self._outlines: dict[str, tuple[float, ...]] = {}
 
     def add(self, file: FileRead) -> bool:
@@ -40,8 +40,8 @@ class BatchFiles:
         self.watched_at, self.changed_at_s = file.watched_at, file.at_s
         if file.sample:
             self._spellings.setdefault(file.sample_key, file.sample)
-            last = self._last_repeats.get(file.sample, 0)
-            self._last_repeats[file.sample] = max(last, file.repeat)
+            last = self._last_repeats.get((file.sample, file.way), 0)
+            self._last_repeats[file.sample, file.way] = max(last, file.repeat)
             self._outlines[_stem(file.path)] = file.outline
         is_change = bool(file.problem) != (file.path in self.unreadable)
         if is_change:
@@ -53,11 +53,13 @@ class BatchFiles:
         old, new = self._outlines.get(_stem(path), ()), outline(sweep)
         return len(old) == len(new) > 0 and np.allclose(old, new, rtol=_TWIN_RATIO, atol=0)
 
-    def place(self, sample_key: str, spelling: str, repeat: int | None) -> tuple[str, int]:
+    def place(
+        self, sample_key: str, spelling: str, way: str, repeat: int | None
+    ) -> tuple[str, int]:
         """Gives a measurement its sample as first spelt, and the repeat named or else the next."""
         sample = self._spellings.get(sample_key, spelling)
         if repeat is None or repeat > _MAX_REPEAT:
-            repeat = self._last_repeats.get(sample, 0) + 1
+            repeat = self._last_repeats.get((sample, way), 0) + 1
         return sample, repeat
 
 

@@ -16,7 +16,13 @@ from triax.base.units import format_band, format_hz, format_margin
 from triax.formats.names import MeasurementFiles, group_measurements
 from triax.formats.read import sweep_files
 from triax.formats.values import parse_units
-from triax.offline.analysis import FileResult, judge_files, judge_on_all_cores, read_leakage
+from triax.offline.analysis import (
+    FileResult,
+    judge_files,
+    judge_on_all_cores,
+    missing_ways,
+    read_leakage,
+)
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
@@ -55,7 +61,7 @@ _PROGRESS_FROM = 50
 _MOST_BAND_COLUMNS = 4
 _NAMES_IN_A_NOTE = 3
 
-_Shown = tuple[str, Judgement, Leak | None]
+_Shown = tuple[str, Judgement, Leak | None, str | None]
 
 
 def command(
@@ -93,7 +99,8 @@ def command(
 ) -> None:
     """Judge sweep files against a recipe.
 
-    Exit status: 2 if any file could not be read or judged, else 1 if a sample failed, else 0.
+    Exit status: 2 if any file could not be read or judged, or a sample lacks a way,
+    else 1 if a sample failed, else 0.
     """
     recipe = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
     parse_units(unit)  # A mistyped option is one mistake, not one for each file.
@@ -120,12 +127,15 @@ def command(
             all_written &= _write(result, plot_path, table_path)
         verdicts[result.judgement.verdict] += 1
         if as_json:
-            print_json(_row(result, recipe))
+            print_json(_row(result, recipe, measurement.name.label))
         else:
-            shown.append((_label(measurement), result.judgement, result.leak))
+            shown.append((_label(measurement), result.judgement, result.leak, result.way))
     if not as_json:
         _print_results(shown, recipe, verdicts)
-    if verdicts.keys() & IN_DOUBT or not all_written:
+    missing = missing_ways((each.name for each in measurements), recipe.ways)
+    for name in missing:
+        terminal(stderr=True).print(plain(f"{name.label} lacks the way {name.way}"), soft_wrap=True)
+    if verdicts.keys() & IN_DOUBT or missing or not all_written:
         raise typer.Exit(2)
     raise typer.Exit(1 if verdicts["fail"] else 0)
 
@@ -190,12 +200,14 @@ def _write_curves(path: Path, curves: Curves, result: FileResult) -> None:
             terminal(stderr=True).print(plain(f"{path}: {warning}"), soft_wrap=True)
 
 
-def _row(result: FileResult, recipe: Recipe) -> dict[str, Any]:
+def _row(result: FileResult, recipe: Recipe, sample: str) -> dict[str, Any]:
     files = {position: str(path) for position, path in result.files.items() if position}
     return {
         "file": str(result.file),
         **({"files": files} if files else {}),
         "recipe": recipe.name,
+        "sample": sample,
+        "way": result.way,
         **result.judgement.model_dump(exclude={"spectrum"}),
         "leak": result.leak and result.leak.model_dump(),
     }
@@ -217,17 +229,17 @@ def _print_results(results: list[_Shown], recipe: Recipe, verdicts: Counter[str]
 
 def _print_margins(results: list[_Shown], recipe: Recipe) -> None:
     bands = recipe.segments if 1 < len(recipe.segments) <= _MOST_BAND_COLUMNS else ()
-    columns = ["File", "Verdict", ">Peak", ">at"]
+    columns = ["File", *["Way"] * bool(recipe.ways), "Verdict", ">Peak", ">at"]
     if recipe.limit:
         columns += [">Margin", ">at"]
     for band in bands:
         quantity = "" if band.quantity == "level" else "Z_T "
         columns.append(f">{quantity}{format_band(band.start_hz, band.stop_hz)}")
     rows = []
-    for label, judged, _ in results:
+    for label, judged, _, way in results:
         peak = "" if judged.peak_db is None else f"{recipe.shown_db(judged.peak_db):.2f} dB"
-        row: list[str | Text] = [label, verdict_text(judged.verdict), peak]
-        row.append(format_hz(judged.peak_hz))
+        row: list[str | Text] = [label, *[way or ""] * bool(recipe.ways)]
+        row += [verdict_text(judged.verdict), peak, format_hz(judged.peak_hz)]
         if recipe.limit:
             row += [format_margin(judged.margin_db), format_hz(judged.margin_hz)]
         rows.append(row + [format_margin(band.margin_db) for band in judged.bands[: len(bands)]])
@@ -238,7 +250,7 @@ def _print_notes(results: list[_Shown], recipe: Recipe) -> None:
     """Prints each reason and each remark once, with the files that it concerns."""
     reasons: dict[str, list[str]] = {}
     remarks: dict[str, list[str]] = {}
-    for label, judged, leak in results:
+    for label, judged, leak, _ in results:
         why = leak.describe(recipe) if leak and judged.verdict != "pass" else None
         for text in filter(None, (*judged.reasons, judged.reseat, why)):
             reasons.setdefault(text.removeprefix(f"{label}: "), []).append(label)

@@ -147,7 +147,7 @@ def _history_rows(result: Result) -> Iterator[tuple[object, ...]]:
             yield (
                 labels.product,
                 labels.line,
-                name,
+                f"{name}, way {labels.way}" if labels.way else name,
                 labels.batch,
                 labels.sample,
                 labels.repeat,

@@ -128,7 +128,7 @@ def command(
             troubles.append(text)
             tell(text)
 
-        batches = survey(paths, options.batch, complain)
+        batches = survey(paths, offered, options.batch, complain)
         if not batches:
             raise typer.Exit(EXIT_ERROR)
         task = progress.add_task("Importing", total=sum(one.count for one in batches))

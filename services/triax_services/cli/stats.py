@@ -18,6 +18,7 @@ from triax.offline.campaign import (
     read_campaign,
 )
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides
+from triax.rf.judgement import IN_DOUBT
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
@@ -125,8 +126,11 @@ def command(
         print_campaign(campaign, groups, asked_for_groups=bool(facts))
     for left in campaign.left_out:
         _tell(f"Left out {tables.file_names(left.files)}: {left.reason}")
+    for one in campaign.samples:
+        if one.name.way and not one.summary.n:
+            _tell(f"{one.name.label} lacks the way {one.name.way}")
     most_files = max((len(one.repeats) + len(one.left_out) for one in campaign.samples), default=0)
-    if len(campaign.samples) > 1 and most_files == 1:
+    if len({one.part for one in campaign.samples}) > 1 and most_files == 1:
         _tell(
             "No two files were taken for repeats of one sample. "
             "Describe their names with --pattern, or use --sample."
@@ -134,7 +138,11 @@ def command(
     if campaign.samples:
         _write(campaign, groups, out, csv, xlsx, plots)
     verdicts = {one.summary.verdict for one in campaign.samples}
-    if not verdicts or "unproven" in verdicts or not all(one.harmless for one in campaign.left_out):
+    if (
+        not verdicts
+        or verdicts & set(IN_DOUBT)
+        or not all(one.harmless for one in campaign.left_out)
+    ):
         raise typer.Exit(EXIT_ERROR)
     if "fail" in verdicts:
         raise typer.Exit(EXIT_FAILED)

@@ -24,16 +24,19 @@ def print_campaign(campaign: Campaign, groups: Sequence[Group], *, asked_for_gro
         own = [text for text in sample.warnings if text not in shared]
         _print_sample(sample, campaign.uncertainty, own)
     if len(samples) > 1:
-        _print_overview("Sample", [(one.name.label, one.summary) for one in samples], campaign)
+        _print_overview("Sample", [(one.title, one.summary) for one in samples], campaign)
     if groups and (asked_for_groups or len(groups) < len(samples)):
         _print_overview("Group", [(group.label, group.summary) for group in groups], campaign)
+    for sample in {one.part: one for one in samples if one.name.way}.values():
+        verdict = campaign.whole_verdict(sample)
+        terminal().print(plain(f"{sample.name.label}, by its worst way: ") + verdict_text(verdict))
     for text in shared:
         terminal().print(plain(f"Warning: {text}"), soft_wrap=True)
 
 
 def _print_sample(sample: Sample, uncertainty: Uncertainty, warnings: list[str]) -> None:
     recipe, summary = sample.recipe, sample.summary
-    name = f"{sample.name.label} ({recipe.method}, {recipe.fixture.coupling_length_m:g} m): "
+    name = f"{sample.title} ({recipe.method}, {recipe.fixture.coupling_length_m:g} m): "
     reasons = f" ({'; '.join(summary.reasons)})" if summary.reasons else ""
     heading = plain(name, "bold") + verdict_text(summary.verdict) + plain(reasons)
     terminal().print(heading, soft_wrap=True)

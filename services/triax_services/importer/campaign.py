@@ -17,7 +17,7 @@ from triax.bus.connection import Line
 from triax.bus.protocol import BATCH_BYTES, BATCH_EVENTS
 from triax.formats.dates import header_time_s
 from triax.formats.names import MeasurementFiles
-from triax.formats.text import read_bytes
+from triax.formats.text import naming, read_bytes
 from triax.messages.base import derive_id
 from triax.messages.commands import Follows
 from triax.messages.files import FileSet, FilesTaken, SweepFile, TakeFiles
@@ -115,7 +115,7 @@ class Import:
     def _send_all(self, batch: BatchIdentity, found: BatchFiles, imported: Imported) -> None:
         options, sets, size = self.options, list[FileSet](), 0
         for each in folders.measurements(
-            found.folder, found.files(), options.recipe, options.pattern
+            found.folder, found.files(options.recipe), options.recipe, options.pattern
         ):
             files = self._read(each, imported)
             self.advance(len(each.files))
@@ -157,18 +157,21 @@ class Import:
     def _read(self, measurement: MeasurementFiles, imported: Imported) -> dict[str, SweepFile]:
         options, files = self.options, {}
         for position, path in measurement.files.items():
-            at_s = 0.0
+            at_s, sha256 = 0.0, b""
             try:
                 data = read_bytes(path)
                 dated_s = header_time_s(data, time.time())
                 at_s = dated_s or path.stat().st_mtime
                 file = sweep_file(path, data, options.recipe, options.parameter, options.unit)
+                sha256 = file.sha256
+                with naming(path):
+                    measurement.name.check(options.recipe.ways)
             except (TriaxError, OSError) as error:
                 self.complain(storable(error))
                 if os.path.lexists(path):  # one that was named and is not there hides nothing
                     problem = storable(error)
                     imported.unreadable.append(
-                        SweepFile(path=storable(path), at_s=at_s, problem=problem)
+                        SweepFile(path=storable(path), at_s=at_s, sha256=sha256, problem=problem)
                     )
             else:
                 imported.undated += dated_s is None

@@ -129,8 +129,8 @@ class Watcher(Background):
         root = self.watch.folder
         self.fault = ""
         self._tell_of_files_aside()
-        for folder in folders.batch_folders(root, self._cannot_list):
-            files = folders.batch_files(folder, self._cannot_list)
+        for folder in folders.batch_folders(root, self.recipe, self._cannot_list):
+            files = folders.batch_files(folder, self.recipe, self._cannot_list)
             if folder not in self._listed:
                 self._done |= self._line.known_stamps(files)
                 self._listed.add(folder)
@@ -145,7 +145,7 @@ class Watcher(Background):
         for path, origin in files.items():
             # A new file in its place ends the hold, or is set aside in its turn.
             if path not in self._listed and not origin.is_file():
-                folder = folders.batch_folder(root, origin)
+                folder = folders.batch_folder(root, origin, self.recipe)
                 self._line.take(folder, *aside.describe(root, path, origin))
                 self._listed.add(path)
 
@@ -164,7 +164,7 @@ class Watcher(Background):
                 self._sightings.pop(path, None)
             elif known is None or known.stamp != stamp:
                 self._sightings[path] = _Sighting(
-                    folders.batch_folder(self.watch.folder, path), stamp
+                    folders.batch_folder(self.watch.folder, path, self.recipe), stamp
                 )
 
     def _take_ripe(self) -> None:
@@ -173,7 +173,7 @@ class Watcher(Background):
             by_folder.setdefault(sighting.folder, []).append(path)
         for folder, files in sorted(by_folder.items()):
             if len(self.recipe.positions) > 1:  # a new file may complete a set of earlier ones
-                files = folders.batch_files(folder)
+                files = folders.batch_files(folder, self.recipe)
             for measurement in folders.measurements(folder, files, self.recipe, self.watch.pattern):
                 if not self.stopping.is_set() and self._is_ripe(measurement):
                     self._take(folder, measurement)
@@ -198,7 +198,8 @@ class Watcher(Background):
             self._line.take(folder, FileSet(name=measurement.name, files=files))
         except RefusedError as refusal:
             for position, path in measurement.files.items():
-                self._give_up(path, _Sighting(folder, files[position].stamp), refusal)
+                file = files[position]
+                self._give_up(path, _Sighting(folder, file.stamp), refusal, file.sha256)
             return
         for position, path in measurement.files.items():
             self._finish(path, files[position].stamp)
@@ -226,12 +227,14 @@ class Watcher(Background):
         start = hashlib.sha256(data[: done[0]]).digest() if 0 < done[0] < len(data) else b""
         return file.model_copy(update={"grown_from": start})
 
-    def _give_up(self, path: Path, sighting: _Sighting, error: Exception) -> None:
+    def _give_up(
+        self, path: Path, sighting: _Sighting, error: Exception, sha256: bytes = b""
+    ) -> None:
         """Has an unreadable file hold its batch. It stays in place until that is on record."""
         stamp, reason = sighting.stamp, storable(error) or type(error).__name__
         reason = reason.removeprefix(f"{storable(path)}: ")
         unreadable = SweepFile(
-            path=storable(path), at_s=stamp[1] / 1e9, stamp=stamp, problem=reason
+            path=storable(path), at_s=stamp[1] / 1e9, stamp=stamp, sha256=sha256, problem=reason
         )
         self._line.take(sighting.folder, unreadable)
         if isinstance(error, OSError):

@@ -47,10 +47,10 @@ def write_plots(folder: Path, campaign: Campaign, groups: Sequence[Group]) -> li
 
     for sample in campaign.samples:
         if sample.repeats:
-            write(f"repeats {sample.name.label}", draw_repeats(sample, confidence))
+            write(f"repeats {sample.title}", draw_repeats(sample, confidence))
     for group in groups:
         if len(group.samples) > 1:
-            means = [(sample.name.label, sample.envelope) for sample in group.samples]
+            means = [(sample.title, sample.envelope) for sample in group.samples]
             title = f"{group.label}: each sample's mean envelope, with its {confidence} uncertainty"
             write(f"samples {group.label}", draw_means(means, group.samples, title))
     if len(groups) > 1:
@@ -82,9 +82,7 @@ def draw_repeats(sample: Sample, confidence: str) -> "Figure":
             mean.frequency_hz, sign * mean.mean_db, color="black", linewidth=1.8, label="mean"
         )
         _band(axes, mean, sign, "#7b3fb3", f"{confidence} uncertainty of the mean")
-    _finish(
-        axes, [sample], f"{sample.name.label}: envelopes of the repeats ({sample.summary.verdict})"
-    )
+    _finish(axes, [sample], f"{sample.title}: envelopes of the repeats ({sample.summary.verdict})")
     return figure
 
 

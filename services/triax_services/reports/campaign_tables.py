@@ -11,7 +11,7 @@ from triax.formats.tables.workbook import table_text
 from triax.formats.text import read_bytes
 from triax.offline.campaign import Campaign, Group, Repeat, Sample
 from triax.rf.limit import Segment
-from triax.stats.repeats import MeanEnvelope, Scatter
+from triax.stats.repeats import Scatter
 from triax.stats.sample import Summary
 
 Sheet = tuple[list[str], list[list[object]]]
@@ -19,7 +19,7 @@ Sheet = tuple[list[str], list[list[object]]]
 TITLES = ("samples", "repeats", "groups", "envelopes", "left-out")
 
 _OUR_HEADINGS = re.compile(
-    r"(?:sample|group|file)\W(?:method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b"
+    r"(?:sample|group|file)\W(?:way|method|repeat|n|frequency_hz\Wmean_envelope_db|reason)\b"
 )
 _FACTS = ["method", "tube_m", "sample_length_m", "connector", "group"]
 _FIGURES = [
@@ -52,9 +52,20 @@ def _facts(sample: Sample) -> dict[str, object]:
     return dict(zip(_FACTS, values, strict=True))
 
 
+def _names(sample: Sample) -> dict[str, str]:
+    """Gives the first columns of a sample's rows. Only a product with ways has one for them."""
+    return {"sample": sample.name.label} | ({"way": sample.name.way} if sample.name.way else {})
+
+
+def _name_columns(campaign: Campaign) -> list[str]:
+    return list(_names(campaign.samples[0])) if campaign.samples else ["sample"]
+
+
 def sample_object(sample: Sample, campaign: Campaign) -> dict[str, Any]:
     return {
         "sample": sample.name.label,
+        "way": sample.name.way,
+        "sample_verdict": campaign.whole_verdict(sample),
         **sample.summary.model_dump(),
         **_facts(sample),
         "confidence": campaign.uncertainty.confidence,
@@ -80,7 +91,8 @@ def _repeat_object(repeat: Repeat) -> dict[str, Any]:
 
 def group_object(group: Group) -> dict[str, Any]:
     samples = [sample.name.label for sample in group.samples]
-    return {"sample": None, "group": group.label, **group.summary.model_dump(), "samples": samples}
+    names = {"sample": None, "way": group.samples[0].name.way, "group": group.label}
+    return {**names, **group.summary.model_dump(), "samples": samples}
 
 
 def _segments(campaign: Campaign) -> Sequence[Segment]:
@@ -109,7 +121,7 @@ def samples_sheet(campaign: Campaign) -> Sheet:
     extra = ["confidence", "laboratory_db", "within_laboratory", "left_out", "reasons", "warnings"]
     rows = [
         [
-            sample.name.label,
+            *_names(sample).values(),
             *_facts(sample).values(),
             *_summary_cells(sample.summary, campaign),
             uncertainty.confidence,
@@ -121,7 +133,7 @@ def samples_sheet(campaign: Campaign) -> Sheet:
         ]
         for sample in campaign.samples
     ]
-    return ["sample", *_FACTS, *_summary_columns(campaign), *extra], rows
+    return [*_name_columns(campaign), *_FACTS, *_summary_columns(campaign), *extra], rows
 
 
 def _repeats_sheet(campaign: Campaign) -> Sheet:
@@ -136,28 +148,35 @@ def _repeats_sheet(campaign: Campaign) -> Sheet:
                 one.peak_hz,
                 *(band.margin_db for band in one.bands),
             ]
-            rows.append([sample.name.label, repeat.number, *figures, file_names(repeat.files)])
-    return ["sample", "repeat", "verdict", "peak_db", "peak_hz", *margins, "file"], rows
+            rows.append(
+                [*_names(sample).values(), repeat.number, *figures, file_names(repeat.files)]
+            )
+    return [
+        *_name_columns(campaign),
+        "repeat",
+        "verdict",
+        "peak_db",
+        "peak_hz",
+        *margins,
+        "file",
+    ], rows
 
 
-def _envelope_rows(label: str, envelope: MeanEnvelope) -> Iterator[list[object]]:
+def _envelope_rows(sample: Sample) -> Iterator[list[object]]:
+    envelope, names = sample.envelope, _names(sample).values()
     curves = (envelope.frequency_hz, envelope.mean_db, envelope.lower_db, envelope.upper_db)
-    return ([label, *point] for point in zip(*(curve.tolist() for curve in curves), strict=True))
+    return ([*names, *point] for point in zip(*(curve.tolist() for curve in curves), strict=True))
 
 
 def all_sheets(campaign: Campaign, groups: Sequence[Group]) -> dict[str, Sheet]:
-    envelopes = [
-        row
-        for sample in campaign.samples
-        for row in _envelope_rows(sample.name.label, sample.envelope)
-    ]
+    envelopes = [row for sample in campaign.samples for row in _envelope_rows(sample)]
     group_rows = [[group.label, *_summary_cells(group.summary, campaign)] for group in groups]
     curves = ["mean_envelope_db", "lower_envelope_db", "upper_envelope_db"]
     sheets: list[Sheet] = [
         samples_sheet(campaign),
         _repeats_sheet(campaign),
         (["group", *_summary_columns(campaign)], group_rows),
-        (["sample", "frequency_hz", *curves], envelopes),
+        ([*_name_columns(campaign), "frequency_hz", *curves], envelopes),
         (["file", "reason"], [[file_names(one.files), one.reason] for one in campaign.left_out]),
     ]
     return dict(zip(TITLES, sheets, strict=True))

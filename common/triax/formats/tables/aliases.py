@@ -74,6 +74,7 @@ ALIASES = {
     "trial": """trial repeat repetition replicate rep run pokus opakovani versuch wiederholung
         durchlauf reihe messreihe""",
     "line": "line productionline linka vyrobnilinka linie fertigungslinie",
+    "way": "way cesta zila weg ader",
     "band": "band segment pasmo usek abschnitt",
     "date": """date day datetime timestamp testdate productiondate batchdate measuredon testedon
         datum den datumcas datumacas datumvyroby tag datumzeit datumuhrzeit zeitstempel zeitpunkt

@@ -13,9 +13,10 @@ from triax.formats.tables.aliases import read_heading
 from triax.formats.tables.table import Column, Table, listed, read_table
 from triax.formats.text import naming, read_bytes
 
-_ROLES = ("value", "part", "operator", "trial", "parts")
+_ROLES = ("value", "part", "operator", "trial", "parts", "way")
 _VALUES = ("value", "margin", "attenuation", "screening", "transfer impedance", "transmission")
 _WANTED = (*_VALUES, "part", "operator", "trial", "operator and trial")
+_NAMING = ("part", "operator", "trial", "way")
 _LARGEST_READING = 1e12
 _LABEL = re.compile(r"\b(?:[A-Z]|\d+)\b(?!\.)")
 _HINT = """\
@@ -43,10 +44,10 @@ def read_gauge_study(
         if not table.rows:
             raise TriaxError("there is no row of readings under the headings")
         _part_operator_from_trial(table)
-        part, operator, trial = (_naming(table, role) for role in ("part", "operator", "trial"))
+        part, operator, trial, way = (_naming(table, role) for role in _NAMING)
         if labels := part + trial + operator:
             table.leave_out_summaries(labels[0], labels[1:])
-        for column in part + operator:
+        for column in part + operator + way:
             _fill_merged(column)
         groups = _stated_groups(table) or _headed_groups(table, part, trial)
         if not part and (not groups or "" in groups):
@@ -55,12 +56,15 @@ def read_gauge_study(
             table.ask_column("value", "the columns of readings may hold different things")
         values = [column for group in groups.values() for column in group]
         if not operator and (not part or len(groups) < 2) and "operator" not in layout.columns:
-            _check_nothing_is_pooled(table, part, [*trial, *values])
+            _check_nothing_is_pooled(table, part, [*trial, *way, *values])
         table.settle(_HINT)
 
         mark, readings = table.mark(values), list[Reading]()
         for name, group in groups.items():
             parts = records.names(part[0], "part") if part else [name] * len(table.rows)
+            if way:  # the ways of one part differ, and are no trials of each other
+                ways = records.names(way[0], "way")
+                parts = [f"{one}, way {its}" for one, its in zip(parts, ways, strict=True)]
             people = [name if part and len(groups) > 1 else ""] * len(table.rows)
             people = records.names(operator[0], "operator") if operator else people
             for column in group:

@@ -23,14 +23,14 @@ from triax.formats.tables.table import Column, Table, counted, read_table
 from triax.formats.text import excerpt, fold, naming, natural_key, read_bytes
 
 _CONTEXT = ("tool", "cable_lot", "machine", "shift", "order", "station")
-_ROLES = ("margin_db", "product", "batch", "date", "time", "line", "band", *_CONTEXT)
+_ROLES = ("margin_db", "product", "batch", "date", "time", "line", "band", "way", *_CONTEXT)
 _WANTED = ("product", "batch", "lot", "margin", "date")
 _LARGEST_MARGIN_DB = 1000.0
 _FEWEST_TO_CHART = 5
 _RANGE = "range|band|rozsah|pasmo|bereich"
 _HINT = """\
 # A column for each sample: margin_db = "D:F". One product alone: product = "none".
-# The other roles are date, time, line, band, tool, cable_lot, machine, shift, order and station.
+# The other roles: date, time, line, band, way, tool, cable_lot, machine, shift, order and station.
 # A short way to name a column is --column ROLE=HEADING."""
 
 
@@ -112,7 +112,7 @@ def _rows(table: Table, *, is_dated: bool) -> list[_Row]:
     is_lone = table.layout.columns.get("product") == "none"
     product = table.find("product", table.named("product") or part_numbers, needed=not is_lone)
     batch = table.find("batch", table.named("batch") or table.named("lot"), needed=True)
-    found = {role: table.find(role, table.named(role)) for role in ("line", *_CONTEXT)}
+    found = {role: table.find(role, table.named(role)) for role in ("line", "way", *_CONTEXT)}
     found["band"] = table.find("band", table.named("band") or _ranges(table))
     dates = table.find("date", table.named("date")) if is_dated else []
     clock = table.find("time", table.named("time")) if is_dated else []
@@ -130,11 +130,13 @@ def _rows(table: Table, *, is_dated: bool) -> list[_Row]:
         for column, own in zip(margins, cells, strict=True)
     ]
     names = {role: records.names(one[0]) if one else blank for role, one in found.items()}
+    ways = (way and f"way {way}" for way in names["way"])  # each has its own chart
+    bands = [", ".join(filter(None, both)) for both in zip(names["band"], ways, strict=True)]
     products = records.names(product[0], "product") if product else blank
     batches = records.names(batch[0], "batch")
     return [
         _Row(
-            (products[at], names["line"][at], names["band"][at]),
+            (products[at], names["line"][at], bands[at]),
             batches[at],
             [
                 one[at]
