@@ -28,6 +28,8 @@ def in_workers(work: Callable[[T], list[R]], tasks: Iterable[T], wanted: int) ->
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
+    # The workers fill the cores, so threads of their own would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker) as pool:
         futures = (pool.submit(work, task) for task in tasks)
         under_way = deque(islice(futures, _TASKS_PER_WORKER * workers))
