@@ -190,6 +190,8 @@ QUAD = Parts(("A", "B", "C", "D"), r"SN\d{6}|A7-\d{6}")
         (QUAD, "sample1_wayE_rep1", ("sample1_wayE", None, 1)),
         (QUAD, "SN000417", ("SN000417", None, None)),
         (QUAD, "sn000417wayA_repeat1", ("SN000417", "A", 1)),
+        (QUAD, "SN000417B_20260504_101500", ("SN000417", "B", None)),
+        (QUAD, "wayA_Wiederholung1_17", ("17", "A", 1)),
         (QUAD, "A7-000417_2", ("A7-000417", None, 2)),
         (QUAD, "1m-TIT_FAKRA_A7-000417-B-2", ("A7-000417", "B", 2)),
         (Parts((), r"\d+"), "007_rep_12", ("007", None, 12)),
@@ -214,7 +216,7 @@ def test_a_name_gives_its_part_way_and_repeat(parts, stem, expected):
 def test_a_pattern_and_a_folder_give_the_way_and_the_serial_number():
     name = parse_name("a7-000417-b#2", "{sample}-{way}#{repeat}", QUAD)
     assert (name.label, name.way, name.repeat) == ("A7-000417", "B", 2)
-    paths = [Path("lot/SN000417/way B/1.s2p"), Path("lot/b/SN000417_2.s2p")]
+    paths = [Path("lot/SN000417/way B/1.s2p"), Path("lot/b/SN000417_rep2_2026-05-04.s2p")]
     for some in (paths, paths[:1], paths[1:]):
         names = name_files(some, parts=QUAD)
         assert {(name.label, name.way, name.group) for name in names} == {("SN000417", "B", None)}

@@ -112,3 +112,13 @@ def test_a_table_with_a_column_of_ways_keeps_them_apart(triax, tmp_path):
     assert (study["parts"], study["trials"]) == (6, 2)
     assert study["anova"]["repeatability"]["sum_of_squares"] == pytest.approx(24 * 0.5**2)
     assert all(f"way {way}" in triax("drift", table).out for way in "AB")
+
+
+def test_a_further_sample_that_lacks_a_way_holds_its_batch(line, tmp_path):
+    lot = export(tmp_path / "lot", S1_A=9, S1_B=8, S2_A=7)
+    (row,) = line("import", lot, *RECIPE, "--set", "repeats=1").rows
+    (batch,) = line("batch", "list").rows
+    assert (row["disposition"], batch["reasons"]) == (
+        "held",
+        ["no valid sweep of sample S2, way B"],
+    )

@@ -90,7 +90,7 @@ _SAMPLE = re.compile(
     r"(\d+(?:[a-z](?![a-z\d]))?|(?:(?<![a-z])|(?<=sample)(?!s)|(?<=vzorek))[a-z]\d*(?![a-z]))"
 )
 _REPEAT = re.compile(
-    r"(?<![a-z])(?:mereni|meranie|mer|opakovani|messung"
+    r"(?<![a-z])(?:mereni|meranie|mer|opakovani|messung|wiederholung"
     r"|measurement|meas|repeat|repetition|rep|run|sweep|trial)"
     rf"(?:{GAP}(?:no|nr|c)\.?)?{GAP}(\d{{1,6}})(?!\d)"
 )
@@ -254,12 +254,15 @@ def parse_name(stem: str, pattern: str | None = None, parts: Parts = _NO_PARTS) 
     position = name.position()
     if not repeat:
         repeat = name.bare_repeat(sample_at)
-    elif (serial or sample or way) and sample_at < repeat.start():
+    elif sample and sample.start() < repeat.start():
         # A date or the number of a copy, behind the repeat, does not make another sample.
         words_follow = re.search(r"[^\W\d_]", name.rest[repeat.end() :])
         if not words_follow:
             name.cut(_COPY_OR_DATE, from_label=True)
     way = way or name.way(parts, _BARE_NUMBERED_WAY)[0]
+    group = name.leftover()
+    if serial and not re.search(r"[^\W\d_]", group or ""):
+        group = None  # beside a serial number, a date or a time makes no other sample
     if method is None and sample_length_m and position is None:
         method = "triaxial"
     return SampleName(
@@ -272,7 +275,7 @@ def parse_name(stem: str, pattern: str | None = None, parts: Parts = _NO_PARTS) 
         way=way,
         repeat=int(repeat[1]) if repeat else None,
         position=position,
-        group=name.leftover(),
+        group=group,
         label=serial or name.tidy_label() or "sample",
         doubt=name.doubt,
     )

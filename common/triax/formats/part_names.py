@@ -52,8 +52,10 @@ class Parts(NamedTuple):
         """
         starts = [word.start() for word in re.finditer(rf"(?:^|(?<={_SEPARATOR}))\w", stem)]
         stops = [gap.start() for gap in re.finditer(rf"{_SEPARATOR}|$", stem)]
+        stops += [start for start, _ in taken]
+        stops += [way.start() for _, way in self.find_ways(stem.lower(), r"(?<=\d)(?!\d)")]
         ranked: dict[tuple[bool, int], dict[str, slice]] = {}
-        for start, stop in product(starts, [*stops, *(start for start, _ in taken)]):
+        for start, stop in product(starts, stops):
             if stem[start:stop][-1:].isalnum() and (serial := self.serial_called(stem[start:stop])):
                 is_clear = all(stop <= first or last <= start for first, last in taken)
                 ranked.setdefault((is_clear, stop - start), {})[serial] = slice(start, stop)

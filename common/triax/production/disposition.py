@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from triax.base.phrases import phrase
 from triax.messages.batches import Disposition
 from triax.production.facts import BatchFacts
+from triax.recipes.model import recipe_from_text
 
 _MOST_NAMED = 3
 
@@ -15,8 +16,9 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
 
     It is accepted only if enough samples have all their repeats, none was swapped after invalid
     sweeps, no result failed or is unproven, every sample clears the recipe's guard band, no failure
-    was voided by one person alone, all its files could be read and all its sweeps judged against
-    one limit, nobody names another product for it, and nobody has put it on hold.
+    was voided by one person alone, all its files could be read and show each way, all its sweeps
+    were judged against one limit, nobody names another product for it, and nobody has put it on
+    hold.
     """
     assert facts.closed is not None
     tally, plan = facts.tally, facts.plan
@@ -38,6 +40,8 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
     if unproven := tally.samples_with["unproven"]:
         samples = _listed(unproven)
         reasons.append(phrase("unproven without S11 and S22: sample {samples}", samples=samples))
+    if facts.files.latest and (lacking := _lacking_ways(facts)):
+        reasons.append(f"no valid sweep of {lacking}")
     complete = tally.complete_samples(plan.repeats)
     # A batch with no sample shows nothing, whatever its plan asks for.
     if complete < max(plan.samples, 1):
@@ -76,6 +80,19 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
 def copied_failure_reason(path: str, other_batch: str) -> str:
     """A sweep counts only in the batch that it first came with, and a copy must not hide it."""
     return f"{_files([path])} has failed, and counts in the batch {other_batch}"
+
+
+def _lacking_ways(facts: BatchFacts) -> str:
+    """Names the ways that no file has shown. Nobody asks for them, as a station would."""
+    ways = recipe_from_text(facts.recipe).ways if facts.recipe else ()
+    lacking = [
+        f"sample {sample}, way {way}"
+        for way in ways
+        for sample, results in sorted(facts.tally.repeats.items())
+        if all(result.labels.way != way for result in results)
+    ]
+    more = f" and {len(lacking) - _MOST_NAMED} more" if len(lacking) > _MOST_NAMED else ""
+    return " or ".join(lacking[:_MOST_NAMED]) + more
 
 
 def _listed(samples: Iterable[str]) -> str:
