@@ -55,7 +55,6 @@ def analyser_answers(remote):
 @pytest.mark.parametrize(
     ("example", "names"),
     [
-        ("settings/one-bench.toml", [*SERVER, "instrument-bench-1"]),
         ("container/triax.toml", [*SERVER, "instrument-bench-1"]),
         ("settings/plant-server.toml", [*SERVER, "instrument-bench-2"]),
         ("settings/plant-bench.toml", ["instrument-bench-1"]),

@@ -2,10 +2,12 @@
 
 import copy
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.formats.layout import Layout, read_layout
 from triax.formats.numbers import is_number, read_number, unit_in
 from triax.formats.text import excerpt, naming
@@ -107,19 +109,40 @@ def _is_limit_or_layout(path: Path) -> bool:
         return False
 
 
+def find_recipe(name_or_path: str | Path, folder: Path | None) -> str | Path:
+    """Gives a recipe's file, or a built-in one's name. In `folder`, a part number finds it too."""
+    name = str(name_or_path)
+    if path := _own_recipes(folder).get(name):
+        return path
+    if isinstance(name_or_path, str) and name.lower() in RECIPES:
+        return name
+    if is_file(Path(name)):
+        return Path(name)
+    found = [path for path in own_recipe_files(folder).values() if name_key(name) in _names(path)]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise TriaxError(f"{name!r} names several recipes: {', '.join(one.stem for one in found)}")
+    names = recipe_names(folder)
+    hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
+    shown = excerpt(name) if len(name) > _LONGEST_NAME else repr(name)
+    raise TriaxError(f"{shown} is neither a recipe nor a file{hint}")
+
+
+def _names(path: Path) -> set[str]:
+    data = {}
+    with suppress(TriaxError):  # a faulty file must not hide the others
+        data = read_toml(path)
+    names = (path.stem, data.get("name"), data.get("part_number"))
+    return {name_key(str(name)) for name in names if name}
+
+
 def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any], str, Path]:
     """Gives the recipe's keys, its name in messages, and the folder of the files it names."""
-    name = str(name_or_path)
-    path = _own_recipes(folder).get(name)
-    if path is None and isinstance(name_or_path, str) and name.lower() in RECIPES:
-        built_in = copy.deepcopy(RECIPES[name.lower()])
-        return {"name": name.lower(), **built_in}, f"recipe {name}", Path()
-    path = path or Path(name)
-    if not is_file(path):
-        names = recipe_names(folder)
-        hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
-        shown = excerpt(name) if len(name) > _LONGEST_NAME else repr(name)
-        raise TriaxError(f"{shown} is neither a recipe nor a file{hint}")
+    path = find_recipe(name_or_path, folder)
+    if isinstance(path, str):
+        built_in = copy.deepcopy(RECIPES[path.lower()])
+        return {"name": path.lower(), **built_in}, f"recipe {path}", Path()
     data = read_toml(path)
     if not data:
         raise TriaxError(f"{path}: the recipe is empty; it needs at least its method and limit")

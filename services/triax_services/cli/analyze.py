@@ -43,7 +43,7 @@ from triax_services.cli.reader_options import (
     PatternOption,
     UnitOption,
 )
-from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
 from triax_services.reports.plots import check_picture_path, plot_result
 
 _SEVERAL = (
@@ -95,6 +95,7 @@ def command(
     parameter: ParameterOption = None,
     unit: UnitOption = None,
     pattern: PatternOption = None,
+    settings: PlantOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Judge sweep files against a recipe.
@@ -102,7 +103,9 @@ def command(
     Exit status: 2 if any file could not be read or judged, or a sample lacks a way,
     else 1 if a sample failed, else 0.
     """
-    recipe = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
+    recipe = load_recipe(
+        plant_recipe(recipe_name, settings), [*(overrides or ()), *layout_overrides(layouts)]
+    )
     parse_units(unit)  # A mistyped option is one mistake, not one for each file.
     bench = Bench(
         noise_floor=read_leakage(noise_floor, recipe, parameter, unit) if noise_floor else None,

@@ -20,7 +20,8 @@ from triax_services.cli.recipe_options import SetOption
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME|PATH]", help="Check and show this recipe.")
+        str | None,
+        typer.Argument(metavar="[NAME|PATH]", help="A recipe or a part number, to check and show."),
     ] = None,
     overrides: SetOption = None,
     layouts: LayoutsOption = None,
@@ -51,6 +52,8 @@ def command(
             ["Band", "Limit, as it was understood"],
             [_band(band, recipe) for band in recipe.segments],
         )
+    else:
+        terminal().print("It has no limit, so samples are only measured and no batch ships.")
     for problem in recipe.sweep_problems():
         terminal().print(plain(f"On the line, no sample could pass: {problem}."))
 
@@ -64,16 +67,16 @@ def _list(folder: Path | None, as_json: bool) -> None:
             broken = True
             terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
     rows = [
-        (name, recipe.method, recipe.limit.name if recipe.limit else None)
+        (name, recipe.method, recipe.limit.name if recipe.limit else None, recipe.part_number)
         for name, recipe in recipes.items()
     ]
     if as_json:
         for row in rows:
-            print_json(dict(zip(("name", "method", "limit"), row, strict=True)))
+            print_json(dict(zip(("name", "method", "limit"), row[:3], strict=True)))
     else:
         print_table(
-            ["Recipe", "Method", "Limit"],
-            [(name, method, limit or "none") for name, method, limit in rows],
+            ["Recipe", "Method", "Limit", "Part number"],
+            [(name, method, limit or "none", number) for name, method, limit, number in rows],
         )
         plant = load_recipe()
         bands = [

@@ -13,7 +13,7 @@ from triax.formats.read import read_sweep, sweep_files
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
 from triax_services.cli.output import JsonFlag, print_json
 from triax_services.cli.reader_options import LayoutsOption, ParameterOption, UnitOption
-from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
 from triax_services.simulator.makes import MAKES
 from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH
 from triax_services.simulator.server import Simulator
@@ -45,13 +45,16 @@ def command(
     layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
+    settings: PlantOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the simulated analyser alone, with a sample in its tube, until Ctrl-C."""
     if replay != bool(files):
         raise TriaxError("--replay and sweep files go together: triax simulate --replay FILE...")
     paths = sweep_files(files or ())
-    recipe = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
+    recipe = load_recipe(
+        plant_recipe(recipe_name, settings), [*(overrides or ()), *layout_overrides(layouts)]
+    )
     simulator = Simulator(
         port,
         make=make,

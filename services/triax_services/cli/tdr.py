@@ -25,7 +25,7 @@ from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
 from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
 from triax_services.cli.reader_options import LayoutsOption
-from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
 from triax_services.reports.plots import check_picture_path, plot_lines
 
 _LENGTHS_SHOWN = 2.25
@@ -47,13 +47,16 @@ def command(
     overrides: SetOption = None,
     layouts: LayoutsOption = None,
     plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the profiles.")] = None,
+    settings: PlantOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Look into the tube in the time domain, and check the cable's tension against a reference.
 
     Exit status: 2 if a file could not be read, else 1 if one differs from the reference, else 0.
     """
-    setup = load_recipe(recipe_name, [*(overrides or ()), *layout_overrides(layouts)])
+    setup = load_recipe(
+        plant_recipe(recipe_name, settings), [*(overrides or ()), *layout_overrides(layouts)]
+    )
     parameter = parameter.upper()
     if reference and not reflects(parameter):
         raise TriaxError(f"the tension shows in a reflection such as S22, and not in {parameter}")
