@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from triax.stats.capability import capability
@@ -32,3 +33,16 @@ def test_without_scatter_there_is_no_index(batches):
 
 def test_without_values_there_is_nothing():
     assert capability([]) is None
+
+
+def test_one_pair_among_single_samples_does_not_set_the_sigma():
+    found = capability([[4], [6], [4], [6, 6.01]])
+    assert found.sigma_within == pytest.approx(6.01 / 4 / 1.128)
+
+
+@pytest.mark.parametrize(("batches", "size"), [(3, 3), (25, 3), (200, 5), (30, 1)])
+def test_a_stable_process_is_rarely_called_unstable_and_a_fallen_one_is(batches, size):
+    histories = np.random.default_rng(1).normal(9, 1, (200, batches, size))
+    assert sum(not capability(each.tolist()).stable for each in histories) <= 6
+    histories[:, -(batches // 3) :] -= 6
+    assert sum(capability(each.tolist()).stable for each in histories) <= 10

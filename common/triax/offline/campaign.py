@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.grouping import grouped
 from triax.formats.names import MeasurementFiles, SampleName, group_measurements, name_files
 from triax.formats.part_names import Parts
 from triax.formats.read import sweep_files
@@ -68,6 +69,8 @@ class Group:
     """Samples that share a fact, with the statistics of their means."""
 
     label: str
+    holds: str
+    """Its values of the facts that vary in the campaign, and by which it is not grouped."""
     samples: tuple[Sample, ...]
     summary: Summary
     envelope: MeanEnvelope
@@ -273,21 +276,46 @@ def check_facts(facts: Iterable[str]) -> None:
 def group_samples(campaign: Campaign, by: Sequence[str] = ()) -> tuple[Group, ...]:
     """Groups the samples that agree in these facts; by default, in every fact that varies.
 
-    No group mixes ways.
+    No group mixes ways, and groups that would mix another fact in unlike shares are split by it.
     """
     check_facts(by)
     samples = [sample for sample in campaign.samples if sample.summary.n]
-    by = by or [
-        fact for fact, of in FACTS.items() if len({fold(of(sample)) for sample in samples}) > 1
-    ]
-    by = list(dict.fromkeys([*by, "way"])) if any(one.name.way for one in samples) else by
-    members: dict[tuple[str, ...], list[Sample]] = {}
-    for sample in samples:
-        members.setdefault(tuple(fold(FACTS[fact](sample)) for fact in by), []).append(sample)
-    return tuple(_group(own, by, campaign.uncertainty) for own in members.values())
+    varying = [fact for fact in FACTS if len(_shares(samples, fact)) > 1]
+    by = list(dict.fromkeys([*(by or varying), *("way" for one in samples if one.name.way)]))
+    while True:
+        groups = grouped(samples, lambda sample: tuple(fold(FACTS[fact](sample)) for fact in by))
+        if not (fact := unlike_fact(groups)):
+            others = [fact for fact in varying if fact not in by]
+            return tuple(_group(own, by, others, campaign.uncertainty) for own in groups)
+        by.append(fact)
 
 
-def _group(samples: list[Sample], by: Sequence[str], uncertainty: Uncertainty) -> Group:
+def unlike_fact(groups: Sequence[Sequence[Sample]]) -> str | None:
+    """Names a fact that some group mixes, and in other shares than the others do.
+
+    The groups' means would then differ for that reason alone.
+    """
+    for fact in FACTS:
+        shares = [_shares(own, fact) for own in groups]
+        # Words that no two samples share, such as a time of day, only name their sample.
+        is_name = fact == "group" and sum(map(len, shares)) == sum(map(len, groups))
+        if not is_name and any(len(own) > 1 and own != other for own in shares for other in shares):
+            return fact
+    return None
+
+
+def fact_values(samples: Iterable[Sample], fact: str) -> str:
+    return " and ".join(sorted({FACTS[fact](sample) or f"no {fact}" for sample in samples}))
+
+
+def _shares(samples: Sequence[Sample], fact: str) -> dict[str, float]:
+    counts = Counter(fold(FACTS[fact](sample)) for sample in samples)
+    return {value: count / len(samples) for value, count in counts.items()}
+
+
+def _group(
+    samples: list[Sample], by: Sequence[str], others: Sequence[str], uncertainty: Uncertainty
+) -> Group:
     means = [
         (one.envelope.frequency_hz, one.envelope.mean_db)
         for one in samples
@@ -296,6 +324,7 @@ def _group(samples: list[Sample], by: Sequence[str], uncertainty: Uncertainty) -
     label = ", ".join(filter(None, (FACTS[fact](samples[0]) for fact in by)))
     return Group(
         label=label or ("other samples" if by else "all samples"),
+        holds=", ".join(fact_values(samples, fact) for fact in others if fact != "group"),
         samples=tuple(samples),
         summary=summarise_samples([sample.summary for sample in samples], means, uncertainty),
         envelope=mean_envelope(means, uncertainty.confidence),

@@ -36,7 +36,7 @@ GROUPS = {
         "gap": "Show and review a gap in the record.",
     },
     "For the quality engineer": {
-        "report": "Write a batch's test report, or export it.",
+        "report": "Write a batch's report, or the yield by month.",
         "recipes": "List the recipes and limits, or show one.",
         "import": "Bring old sweep files into the line.",
         "rejudge": "Judge stored sweeps against another recipe or limit.",
@@ -47,6 +47,7 @@ GROUPS = {
         "inspect": "Say what a sweep file holds.",
         "analyze": "Judge sweep files against a recipe.",
         "stats": "Give the statistics of each sample's repeats.",
+        "compare": "Say whether B is worse than A.",
         "tdr": "Look into the tube in the time domain.",
         "model": "Compute tubes, lines, assemblies and shields.",
         "simulate": "Run the simulated analyser alone.",

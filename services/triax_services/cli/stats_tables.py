@@ -26,7 +26,8 @@ def print_campaign(campaign: Campaign, groups: Sequence[Group], *, asked_for_gro
     if len(samples) > 1:
         _print_overview("Sample", [(one.title, one.summary) for one in samples], campaign)
     if groups and (asked_for_groups or len(groups) < len(samples)):
-        _print_overview("Group", [(group.label, group.summary) for group in groups], campaign)
+        named = [(f"{x.label} ({x.holds})" if x.holds else x.label, x.summary) for x in groups]
+        _print_overview("Group", named, campaign)
     for sample in {one.part: one for one in samples if one.name.way}.values():
         verdict = campaign.whole_verdict(sample)
         terminal().print(plain(f"{sample.name.label}, by its worst way: ") + verdict_text(verdict))

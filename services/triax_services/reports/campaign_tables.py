@@ -92,7 +92,7 @@ def _repeat_object(repeat: Repeat) -> dict[str, Any]:
 def group_object(group: Group) -> dict[str, Any]:
     samples = [sample.name.label for sample in group.samples]
     names = {"sample": None, "way": group.samples[0].name.way, "group": group.label}
-    return {**names, **group.summary.model_dump(), "samples": samples}
+    return {**names, **group.summary.model_dump(), "samples": samples, "holds": group.holds}
 
 
 def _segments(campaign: Campaign) -> Sequence[Segment]:
