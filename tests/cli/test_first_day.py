@@ -60,7 +60,7 @@ def test_each_command_knows_the_plants_product_by_its_part_number(plant, triax):
     (shown,) = triax("recipes", named[1], "--json").rows
     assert (shown["name"], shown["limit"]["name"]) == ("first-product", "LAH.V03.825/N.105.784")
     # The files fail by the default limit, and this one is 10 dB laxer or more.
-    for command in ("analyze", "tdr", "import"):
+    for command in ("analyze", "stats", "tdr", "import"):
         assert triax(command, "L1", *named).status == 0, command
     assert triax("rejudge", *named).status == 0
     assert "did you mean 'first-product'" in triax("simulate", "--recipe", "frist-product").err

@@ -87,11 +87,8 @@ class Campaign:
 
     def whole_verdict(self, sample: Sample) -> Verdict:
         """Gives the verdict of the whole part: that of its worst way, or of one that it lacks."""
-        verdicts = [sample.summary.verdict]
-        if sample.name.way:
-            ways = (one for one in self.samples if one.part == sample.part)
-            verdicts = [one.summary.verdict for one in ways]
-        return worst_verdict(verdicts)
+        others = self.samples if sample.name.way else (sample,)
+        return worst_verdict(one.summary.verdict for one in others if one.part == sample.part)
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
@@ -31,6 +30,7 @@ from triax.rf.diagnostics.leak import Leak
 from triax.rf.judgement import IN_DOUBT, Judgement
 from triax_services.cli.output import (
     JsonFlag,
+    judging_bar,
     plain,
     print_json,
     print_table,
@@ -57,7 +57,6 @@ _CURVES = (
     "zt_model_ohm_per_m",
     "limit_db",
 )
-_PROGRESS_FROM = 50
 _MOST_BAND_COLUMNS = 4
 _NAMES_IN_A_NOTE = 3
 
@@ -124,7 +123,7 @@ def command(
     shown, verdicts, all_written = [], Counter[str](), True
     judging = partial(judge_files, setup=recipe, bench=bench, parameter=parameter, unit=unit)
     results = judge_on_all_cores(measurements, judging)
-    progress = _with_progress(measurements, quiet=as_json)
+    progress = measurements if as_json else judging_bar(measurements)
     for measurement, result, plot_path, table_path in zip_longest(progress, results, plots, tables):
         if result.sweeps and (plot_path or table_path):
             all_written &= _write(result, plot_path, table_path)
@@ -141,17 +140,6 @@ def command(
     if verdicts.keys() & IN_DOUBT or missing or not all_written:
         raise typer.Exit(2)
     raise typer.Exit(1 if verdicts["fail"] else 0)
-
-
-def _with_progress(
-    measurements: list[MeasurementFiles], *, quiet: bool
-) -> Iterator[MeasurementFiles]:
-    console = terminal(stderr=True)
-    if quiet or len(measurements) < _PROGRESS_FROM or not console.is_terminal:
-        return iter(measurements)
-    from rich.progress import track
-
-    return iter(track(measurements, "Judging", console=console, transient=True))
 
 
 def _targets(out: Path | None, suffix: str, measurements: list[MeasurementFiles]) -> list[Path]:

@@ -20,7 +20,7 @@ from triax_services.cli.reader_options import (
     PatternOption,
     UnitOption,
 )
-from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.cli.recipe_options import RecipeOption, SetOption, plant_recipe
 from triax_services.reports.campaign_tables import file_names
 from triax_services.reports.comparison_plot import save_comparison_plot
 
@@ -59,8 +59,9 @@ def command(
     # An imported batch is often named after its folder, so naming a line asks for the batch.
     if len(folders) == 2 and not (settings or data_dir):
         keys = [*(overrides or ()), *layout_overrides(layouts)]
+        own = plant_recipe(recipe, None)
         campaigns = [
-            read_campaign([text], recipe, keys, pattern=pattern, parameter=parameter, unit=unit)
+            read_campaign([text], own, keys, pattern=pattern, parameter=parameter, unit=unit)
             for text in folders
         ]
         left_out = [left for campaign in campaigns for left in campaign.left_out]

@@ -3,13 +3,15 @@
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+T = TypeVar("T")
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 
@@ -65,3 +67,13 @@ def print_table(
     for row in rows:
         table.add_row(*(plain(cell) if isinstance(cell, str) else cell for cell in row))
     terminal().print(table)
+
+
+def judging_bar(measurements: Sequence[T]) -> Iterable[T]:
+    """Shows a bar while they are gone through, if there is a terminal."""
+    console = terminal(stderr=True)
+    if not console.is_terminal:
+        return measurements
+    from rich.progress import track
+
+    return track(measurements, "Judging", console=console, transient=True)

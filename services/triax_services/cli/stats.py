@@ -1,13 +1,12 @@
 """The command `triax stats`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from triax.base.errors import TriaxError
-from triax.formats.names import MeasurementFiles
 from triax.formats.read import sweep_files
 from triax.offline.campaign import (
     FACTS,
@@ -22,6 +21,7 @@ from triax.rf.judgement import IN_DOUBT
 from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
+    judging_bar,
     plain,
     print_json,
     terminal,
@@ -32,7 +32,7 @@ from triax_services.cli.reader_options import (
     PatternOption,
     UnitOption,
 )
-from triax_services.cli.recipe_options import RecipeOption, SetOption
+from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
 from triax_services.cli.stats_tables import print_campaign
 from triax_services.reports import campaign_tables as tables
 from triax_services.reports.sheets import write_csv, write_xlsx
@@ -93,6 +93,7 @@ def command(
     layouts: LayoutsOption = None,
     parameter: ParameterOption = None,
     unit: UnitOption = None,
+    settings: PlantOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Give the statistics of each sample's repeats, and compare samples and groups.
@@ -104,7 +105,7 @@ def command(
     check_facts(facts)
     campaign = read_campaign(
         _without_results(files, out, csv, xlsx),
-        recipe,
+        plant_recipe(recipe, settings),
         [
             *(overrides or ()),
             *layout_overrides(layouts),
@@ -114,7 +115,7 @@ def command(
         one_sample=sample,
         parameter=parameter,
         unit=unit,
-        track=_track,
+        track=judging_bar,
     )
     groups = group_samples(campaign, facts)
     if as_json:
@@ -178,15 +179,6 @@ def _without_results(given: list[Path], out: Path | None, *results: Path | None)
             )
         sweeps.append(path)
     return sweeps
-
-
-def _track(measurements: Sequence[MeasurementFiles]) -> Iterable[MeasurementFiles]:
-    console = terminal(stderr=True)
-    if not console.is_terminal:
-        return measurements
-    from rich.progress import track
-
-    return track(measurements, "Judging", console=console, transient=True)
 
 
 def _tell(text: str) -> None:
