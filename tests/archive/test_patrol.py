@@ -48,7 +48,7 @@ def test_a_large_archive_shows_a_lost_table_at_once_and_any_page_in_turn(path, m
     monkeypatch.setattr(patrol, "_CHECKED_WHOLE_BYTES", 0)
     with closing(sqlite3.connect(path)) as database, database:
         rows = [(f"batch {n}", "machine", f"{n:0100}") for n in range(290)]
-        database.executemany("INSERT INTO batch_context VALUES (?, ?, ?)", rows)
+        database.executemany("INSERT INTO batch_context VALUES (?1, ?2, ?3, ?3)", rows)
         pages = database.execute("SELECT pageno, path = '/' FROM dbstat").fetchall()
     sound = path.read_bytes()
 

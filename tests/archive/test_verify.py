@@ -57,7 +57,7 @@ def test_a_batch_that_waits_for_its_check_is_sound_unless_the_archive_forgets_th
         ("INSERT INTO dependencies VALUES ('bench/b/pending', 'b')", "table of batches"),
         ("DELETE FROM proofs WHERE outcome = 'passed'", "table of proofs"),
         ("UPDATE proofs SET outcome = 'passed'", "table of proofs"),
-        ("INSERT INTO batch_context SELECT batch_id, 'tool', 'T' FROM batches", "of batches"),
+        ("INSERT INTO batch_context SELECT batch_id, 'tool', 'T', 't' FROM batches", "of batches"),
         ("INSERT INTO alerts VALUES ('a', 1, 1, 'open', 0)", "table of alerts"),
         ("INSERT INTO volumes VALUES (99, 1)", "table of volumes"),
         ("UPDATE records SET body = x'' WHERE type = 'sweep'", "does not match its checksum"),

@@ -187,7 +187,7 @@ def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
     for page in (
         "/station/bench-1",
         "/supervisor",
-        "/batches?name==2026",
+        "/search?q==2026",
         batch["url"],
         result["url"],
     ):

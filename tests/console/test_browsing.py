@@ -88,7 +88,8 @@ def test_no_page_does_more_work_on_a_larger_archive(tmp_path, monkeypatch):
             "/batches/b7",
             "/results/r7-1-1",
         ),
-        *("/batches", "/batches?product=a&before=b200", "/batches?before=b200", "/batches?name=B-"),
+        *("/batches", "/batches?product=a&before=b200", "/batches?before=b200", "/search?q=b-"),
+        *("/search?q=A", "/products"),
         *("/api/v1/batches", "/api/v1/batches?batch=B-7", "/api/v1/batches/b7/results"),
     )
     write(settings.archive_path, history(range(420)))

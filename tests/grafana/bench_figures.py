@@ -1,9 +1,5 @@
 """For each panel of the boards Batch and Bench health, whether it shows the archive's figures."""
 
-from statistics import fmean, stdev
-
-from pytest import approx
-
 from tests.grafana.figures import band_name, grouped, number, panel
 from triax.base.context import format_context
 
@@ -47,17 +43,11 @@ def _(view, title, chosen):
 
 @panel("Batch", "Bands")
 def _(view, title, chosen):
-    expected = {}
-    for name, bands in grouped(
-        (band_name(b), b) for each in chosen.counted for b in each.judgement.bands
-    ).items():
-        margins = [band.margin_db for band in bands]
-        deviation = stdev(margins) if len(margins) > 1 else None
-        expected[name] = approx(
-            [bands[0].start_hz, bands[0].limit_db, fmean(margins), min(margins), deviation]
-        )
-    rows = view.rows(title, "band", "start", "limit", "mean margin", "worst margin", "deviation")
-    assert {name: figures for name, *figures in rows} == expected
+    assert sorted(view.rows(title, "band", "start", "limit", "margin")) == sorted(
+        (band_name(b), b.start_hz, b.limit_db, b.margin_db)
+        for each in chosen.counted
+        for b in each.judgement.bands
+    )
 
 
 @panel("Batch", "Repeats")

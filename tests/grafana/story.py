@@ -74,6 +74,9 @@ def _results():
         labels = {"product": "cable", "batch": "C60", "batch_id": "id-C60", "repeat": repeat}
         judgement = Judgement(verdict="no-limit", peak_db=peak_db, peak_hz=5e8)
         yield result(f"c{repeat}", at_s=at_s, **labels).model_copy(update={"judgement": judgement})
+    quad = {"at_s": at_s, "product": "quad", "batch": "Q1", "batch_id": "id-Q1"}
+    for way, repeat, margin_db in (("A", 1, 8), ("A", 2, 10), ("B", 1, -16)):
+        yield result(f"q{way}{repeat}", margin_db, way=way, repeat=repeat, **quad)
     yield result("w", 4, at_s=at_s, product="worn", batch="W90", batch_id="id-W90")
     yield result("h", -1, at_s=NOW_S - 73 * HOUR_S, product="held", batch="007", batch_id="id-007")
 

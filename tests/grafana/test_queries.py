@@ -110,7 +110,7 @@ def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
     for panel in (
         each for each in BOARDS[board]["panels"] if each["type"] in ("table", "barchart")
     ):
-        if panel["title"] in ("Samples", "Where they drift: change from the baseline"):
+        if panel["title"] in ("Samples", "Bands", "Where they drift: change from the baseline"):
             continue  # transformations make their columns, which test_reading.py reads
         columns = view.rows(panel["title"])[0]
         for name in columns:

@@ -199,6 +199,20 @@ def test_a_product_with_no_limit_shows_its_attenuation_on_the_other_boards(read)
     assert line("Least attenuation over time").texts("cable, bench-1") == ["64 dB"]
 
 
+def test_no_mean_of_a_batch_mixes_ways(read):
+    batch = read("Batch", site=SITE, batch="Q1")
+    assert batch("Samples").rows("sample", "way", "margin (mean)", "margin (min)") == [
+        ("1", "A", "9.00 dB", "8.00 dB"),
+        ("1", "B", "-16.00 dB", "-16.00 dB"),
+    ]
+    assert batch("Bands").rows("band", "way", "limit", "margin (mean)") == [
+        ("30 MHz to 1 GHz", "A", "-60.00 dB", "9.00 dB"),
+        ("30 MHz to 1 GHz", "B", "-60.00 dB", "-16.00 dB"),
+        ("1 GHz to 6 GHz", "A", "-60.00 dB", "10.00 dB"),
+        ("1 GHz to 6 GHz", "B", "-60.00 dB", "-15.00 dB"),
+    ]
+
+
 def test_what_the_first_release_wrote_still_shows(read):
     home = read("Line", site=OLD_SITE)
     drifting = home("Products that drift").rows("product", "since batch", "since", "why")

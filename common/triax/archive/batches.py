@@ -25,7 +25,7 @@ _MAY_WAIT = """
     UNION SELECT n FROM batches WHERE changes_at_s <= ?"""
 ON_A_BENCH = "cause >= 'bench/' AND cause < 'bench0'"
 """Selects the dependencies that have a `bench_cause`, by their index."""
-_HAS_CONTEXT = "batch_id IN (SELECT batch_id FROM batch_context WHERE key = ? AND value = ?)"
+_HAS_CONTEXT = "batch_id IN (SELECT batch_id FROM batch_context WHERE value_key = ?{})"
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,10 @@ class BatchFilter:
     before_s: float | None = None
     context: Mapping[str, str] = field(default_factory=dict)
     releasable: bool | None = None
+    part_number: str | None = None
+    """A product that has none goes by its name."""
+    context_value: str | None = None
+    """Under whichever key."""
 
 
 def batch_by_id(archive: Archive, batch_id: str) -> Batch | None:
@@ -176,6 +180,8 @@ def _matching(
 ) -> Iterator[Batch]:
     comparisons = {
         "name_key = ?": wanted.batch and name_key(wanted.batch),
+        "part_key = ?": wanted.part_number and name_key(wanted.part_number),
+        _HAS_CONTEXT.format(""): wanted.context_value and name_key(wanted.context_value),
         "product = ?": wanted.product,
         "line = ?": wanted.line,
         "state = ?": wanted.state,
@@ -187,8 +193,8 @@ def _matching(
     conditions = [sql for sql, value in comparisons.items() if value is not None]
     values = [value for value in comparisons.values() if value is not None]
     for key, value in wanted.context.items():
-        conditions.append(_HAS_CONTEXT)
-        values += [key, value]
+        conditions.append(_HAS_CONTEXT.format(" AND key = ?"))
+        values += [name_key(value), key]
     older = "(opened_at_s, n) < (SELECT opened_at_s, n FROM batches WHERE batch_id = ?)"
     while True:
         where = " AND ".join([older if before_id else "? IS NULL", *conditions])

@@ -1,5 +1,6 @@
-"""Queries for pages. Each walks an index and stops at a limit, whatever the archive's size."""
+"""Queries for pages. Each walks an index and stops at a limit."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -12,8 +13,10 @@ from triax.archive.reader import (
     read_body,
     read_result,
 )
+from triax.base.names import name_key
 from triax.messages.drift import BaselineReset, DriftAssessed, chart_subject
-from triax.messages.measuring import StationChanged
+from triax.messages.measuring import Result, StationChanged
+from triax.production.samples import deciding_result, is_failure, worst_result
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.storage.database import prefix_range
 from triax.views.batch import Batch, DueSample
@@ -34,6 +37,18 @@ class ProductOnLine:
     last_opened_at_s: float
 
 
+@dataclass(frozen=True)
+class Sample:
+    """What a batch has found of one part."""
+
+    batch: Batch
+    latest: Result
+    ways: dict[str, Result | None]
+    """The worst valid repeat of each. A part without ways has the one way ""."""
+    deciding: Result | None
+    voided_failures: list[Result]
+
+
 def products(archive: Archive) -> list[ProductOnLine]:
     """Returns each product of each line, the most recently made first."""
     # This leaps from one to the next in the index, where DISTINCT would visit every batch.
@@ -51,8 +66,57 @@ def products(archive: Archive) -> list[ProductOnLine]:
 
 def batches_starting_with(archive: Archive, text: str, limit: int) -> list[str]:
     """Returns the ids of the batches whose name begins with the text, in the order of the names."""
-    sql = "SELECT batch_id FROM batches WHERE batch >= ? AND batch < ? ORDER BY batch LIMIT ?"
-    return [batch_id for (batch_id,) in archive.database.rows(sql, [*prefix_range(text), limit])]
+    sql = "SELECT batch_id FROM batches WHERE name_key >= ? AND name_key < ? ORDER BY name_key"
+    rows = archive.database.rows(f"{sql} LIMIT ?", [*prefix_range(name_key(text)), limit])
+    return [batch_id for (batch_id,) in rows]
+
+
+def completions(archive: Archive, text: str, limit: int) -> list[str]:
+    """Returns names of samples, and values of contexts, that begin with the text and go on."""
+    # This too leaps through an index.
+    sql = """
+        WITH RECURSIVE found(next) AS (
+            SELECT ?1 UNION ALL
+            SELECT (SELECT min({1}_key) FROM {0} WHERE {1}_key > next AND {1}_key < ?2)
+            FROM found WHERE next IS NOT NULL LIMIT 1 + ?3)
+        SELECT (SELECT {1} FROM {0} WHERE {1}_key = next) FROM found WHERE next > ?1"""
+    values = (*prefix_range(name_key(text)), limit)
+    return [
+        name
+        for column in (("results", "sample"), ("batch_context", "value"))
+        for (name,) in archive.database.rows(sql.format(*column), values)
+    ]
+
+
+def batches_with_sample(archive: Archive, name: str, limit: int) -> list[str]:
+    """Returns the ids of the batches in which a sample of this name has come, the latest first."""
+    sql = """
+        SELECT batch_id FROM results WHERE sample_key = ?
+        GROUP BY batch_id ORDER BY max(n) DESC LIMIT ?"""
+    return [batch_id for (batch_id,) in archive.database.rows(sql, (name_key(name), limit))]
+
+
+def samples(archive: Archive, batch: Batch, names: Iterable[str]) -> list[Sample]:
+    """Returns these samples of a batch, each with all its results there."""
+    sql = f"""
+        {RESULTS_AND_VOIDS} WHERE results.batch_id = ?
+        AND sample_key IN (SELECT value FROM json_each(?)) ORDER BY results.n"""
+    found: dict[str, list[StoredResult]] = {}
+    for row in archive.database.rows(sql, (batch.batch_id, json.dumps([*map(name_key, names)]))):
+        stored = read_result(*row)
+        found.setdefault(stored.result.labels.sample, []).append(stored)
+    return [_sample(batch, stored) for stored in found.values()]
+
+
+def _sample(batch: Batch, stored: list[StoredResult]) -> Sample:
+    counting = [each.result for each in stored if not each.void]
+    latest = (counting or [stored[-1].result])[-1]
+    ways = {
+        way: worst_result(each for each in counting if each.labels.way == way)
+        for way in (*latest.ways, *(each.result.labels.way for each in stored))
+    }
+    voided = [each.result for each in stored if each.void and is_failure(each.result)]
+    return Sample(batch, latest, ways, deciding_result(counting, batch.repeats), voided)
 
 
 def last_worked_on(archive: Archive, line: str) -> str:

@@ -9,7 +9,7 @@ from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
 from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import REGISTRY, Message
-from triax.messages.batches import BatchOpened, BatchSummary, ReleaseChanged
+from triax.messages.batches import BatchOpened, BatchSummary, ProductCorrected, ReleaseChanged
 from triax.messages.decisions import (
     BatchDecided,
     BatchHeld,
@@ -21,6 +21,7 @@ from triax.messages.measuring import Voided
 
 KINDS: tuple[type[Message], ...] = (
     BatchOpened,
+    ProductCorrected,
     ContextChanged,
     BatchLinked,
     Voided,

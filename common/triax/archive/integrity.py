@@ -15,6 +15,7 @@ from triax.archive.surroundings import surroundings
 from triax.archive.volumes.finding import VolumeError
 from triax.archive.writer import ArchiveWriter, filing_keys
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.messages import codec
 from triax.messages.archiving import LossAccepted
 from triax.messages.base import Message
@@ -241,5 +242,6 @@ def _is_stored_as_derived(archive: Archive, batch_id: str, facts: BatchFacts) ->
     if isinstance(row[0], float) and row[0] <= now_s:
         return True  # time has changed it since, so every reader derives it anew
     batch = standing(facts, around, now_s)
-    context = database.rows("SELECT key, value FROM batch_context WHERE batch_id = ?", (batch_id,))
-    return row[1:] == batch_row(batch) and dict(context) == batch.context
+    sql = "SELECT key, value, value_key FROM batch_context WHERE batch_id = ?"
+    context = {(key, value, name_key(value)) for key, value in batch.context.items()}
+    return row[1:] == batch_row(batch) and set(database.rows(sql, (batch_id,))) == context

@@ -78,7 +78,12 @@ SCHEMA = Schema(
         DROP TABLE decisions;
         DROP TABLE batches;
         DROP TABLE latest;
-        DELETE FROM batch_context;
+        DROP TABLE batch_context;
+
+        CREATE TABLE batch_context (
+            batch_id TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL,
+            value_key TEXT NOT NULL, PRIMARY KEY (batch_id, key)) WITHOUT ROWID;
+        CREATE INDEX batch_context_by_value ON batch_context (value_key, key);
 
         CREATE TABLE states (
             version INTEGER PRIMARY KEY, type TEXT NOT NULL, subject TEXT NOT NULL,
@@ -90,13 +95,14 @@ SCHEMA = Schema(
 
         CREATE TABLE batches (
             n INTEGER PRIMARY KEY, batch_id TEXT NOT NULL UNIQUE, batch TEXT NOT NULL,
-            name_key TEXT NOT NULL,
+            name_key TEXT NOT NULL, part_key TEXT NOT NULL,
             product TEXT NOT NULL, line TEXT NOT NULL, source TEXT NOT NULL, state TEXT NOT NULL,
             opened_at_s REAL NOT NULL, closed_at_s REAL, disposition TEXT,
             releasable INTEGER NOT NULL, waiting_since_s REAL, changes_at_s REAL, concession TEXT,
             product_revision INTEGER,
             changed_n INTEGER NOT NULL, sha256 BLOB NOT NULL, body BLOB NOT NULL);
         CREATE INDEX batches_by_name ON batches (batch);
+        CREATE INDEX batches_by_part ON batches (part_key, opened_at_s);
         CREATE INDEX batches_by_time ON batches (opened_at_s);
         CREATE INDEX batches_by_product ON batches (product, line, opened_at_s);
         CREATE INDEX batches_by_key ON batches (name_key);

@@ -32,7 +32,7 @@ _COLUMNS = (
     *("batch_id", "batch", "product", "line", "source", "state", "opened_at_s", "closed_at_s"),
     *("disposition", "releasable", "waiting_since_s", "changes_at_s", "product_revision"),
 )
-BATCH_COLUMNS = (*_COLUMNS, "name_key", "concession", "sha256", "body")
+BATCH_COLUMNS = (*_COLUMNS, "name_key", "part_key", "concession", "sha256", "body")
 _CHANGING = (*BATCH_COLUMNS[2:], "changed_n")
 _STORE = f"""
     INSERT INTO batches (batch_id, batch, {", ".join(_CHANGING)})
@@ -46,7 +46,8 @@ def batch_row(batch: Batch) -> tuple[object, ...]:
     numbers = [each.concession.number for each in batch.decisions if each.concession]
     concession = name_key(numbers[-1]) if numbers and not batch.is_rejected else None
     columns, body = (getattr(batch, name) for name in _COLUMNS), codec.pack(batch)
-    return (*columns, name_key(batch.batch), concession, checksum(body), body)
+    keys = name_key(batch.batch), name_key(batch.part_number or batch.product)
+    return (*columns, *keys, concession, checksum(body), body)
 
 
 class Settler:
@@ -193,16 +194,20 @@ class Settler:
     def _store(self, batch: Batch) -> bool:
         """Says whether the batch has changed."""
         database, row = self._archive.database, batch_row(batch)
-        sql = "SELECT releasable, sha256, body FROM batches WHERE batch_id = ?"
-        stored = database.row(sql, row[:1]) or (False,)
-        if stored[1:] == row[-2:]:
+        sql = "SELECT releasable, product_revision, sha256, body FROM batches WHERE batch_id = ?"
+        stored = database.row(sql, row[:1]) or (False, None)
+        if stored[2:] == row[-2:]:
             return False
+        if (stored[1] == 0) != (batch.product_revision == 0):  # whether its rejudging counts
+            sql = "SELECT measurement_id FROM results WHERE batch_id = ? AND revision > 1"
+            self._touch_same_parts(key for (key,) in database.rows(sql, row[:1]))
         was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[0]), None))
         self._answers[batch.batch_id] = was_releasable, batch
         database.execute(_STORE, (*row, self._archive.head()))
         for key, value in batch.context.items():
             sql = """
-                INSERT INTO batch_context VALUES (?, ?, ?) ON CONFLICT DO UPDATE
-                SET value = excluded.value WHERE value != excluded.value"""
-            database.execute(sql, (batch.batch_id, key, value))
+                INSERT INTO batch_context VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE
+                SET value = excluded.value, value_key = excluded.value_key
+                WHERE (value, value_key) != (excluded.value, excluded.value_key)"""
+            database.execute(sql, (batch.batch_id, key, value, name_key(value)))
         return True

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
+from triax.base.names import name_key
 from triax.base.times import format_time
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.views.batch import Batch
@@ -45,19 +46,19 @@ def suspects_of_batch(archive: Archive, name_or_id: str) -> Suspects:
         first = find_batch(archive, first.follows.batch_id)
     until_s = decision.at_s if decision else math.inf
     shared = {key: context[key] for key in SHARED_CAUSES if key in context}
-    same = "FROM batch_context CROSS JOIN batches USING (batch_id) WHERE key = ? AND value = ?"
+    same = "FROM batch_context CROSS JOIN batches USING (batch_id) WHERE key = ? AND value_key = ?"
     why = defaultdict(list)
     for key, value in shared.items():
         last_good = archive.database.row(
             f"""SELECT opened_at_s, n {same} AND disposition = 'accepted'
             AND (opened_at_s, n) < (SELECT opened_at_s, n FROM batches WHERE batch_id = ?)
             ORDER BY opened_at_s DESC, n DESC LIMIT 1""",
-            (key, value, first.batch_id),
+            (key, name_key(value), first.batch_id),
         )
         rows = archive.database.rows(
             f"""SELECT batch_id {same}
             AND (opened_at_s, n) > (?, ?) AND opened_at_s <= ? AND batch_id != ?""",
-            (key, value, *(last_good or (-math.inf, 0)), until_s, batch.batch_id),
+            (key, name_key(value), *(last_good or (-math.inf, 0)), until_s, batch.batch_id),
         )
         for (batch_id,) in rows:
             why[batch_id].append(f"{key} {value}")

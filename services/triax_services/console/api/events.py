@@ -19,7 +19,13 @@ from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged
 from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import Message
-from triax.messages.batches import BatchOpened, BatchSummary, Disposition, ReleaseChanged
+from triax.messages.batches import (
+    BatchOpened,
+    BatchSummary,
+    Disposition,
+    ProductCorrected,
+    ReleaseChanged,
+)
 from triax.messages.decisions import (
     BatchDecided,
     BatchHeld,
@@ -46,7 +52,7 @@ class Event(BaseModel):
 
     cursor: str = Field(description="Give it as `after` to read on behind this event.")
     type: str = Field(
-        description="`opened`, `context`, `linked`, `void`, `voids-confirmed`, `hold`, "
+        description="`opened`, `product`, `context`, `linked`, `void`, `voids-confirmed`, `hold`, "
         "`disposition`, `decision`, `gap`, `gap-reviewed` or `alert`. Pass over a type that you "
         "do not know."
     )
@@ -64,6 +70,7 @@ class Event(BaseModel):
     disposition: Disposition | None = Field(None, description="Of the type `disposition`.")
     revision: int | None = Field(None, description="Of the disposition that it gives or decides.")
     decision: Decision | None = None
+    product: str | None = Field(None, description="Of `product`: the one that it was corrected to.")
     context: dict[str, str] | None = Field(None, description="Of `opened` and `context`.")
     follows: Link | None = Field(None, description="Of the type `linked`.")
     sweep_ids: list[str] | None = Field(None, description="Of `void` and `voids-confirmed`.")
@@ -80,6 +87,8 @@ class Events(BaseModel):
 def _details(message: Message, revisions_of: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
     """Returns an event's type, and the keys that this type has."""
     match message:
+        case ProductCorrected():
+            return {"type": "product", "product": message.product}
         case BatchOpened():
             return {"type": "opened", "context": message.context}
         case ContextChanged():

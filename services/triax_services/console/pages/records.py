@@ -1,22 +1,26 @@
-"""Serves the pages of the records: the batches, one batch, one result, and their downloads."""
+"""Serves the pages of the records: the search, products, batches, results and downloads."""
 
 import re
-import unicodedata
+from functools import partial
 from typing import Annotated
 from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Path, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, RedirectResponse
 
 from triax.archive import browsing
 from triax.archive.batches import BatchFilter, batch_by_id, find_batches
 from triax.archive.leaks import good_part, leak_of
+from triax.archive.serials import failed_serials
 from triax.archive.suspects import suspects_of_batch
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages import measuring
+from triax.messages.batches import ReleaseChanged
 from triax.messages.measuring import ReferenceStored, reference_subject
+from triax.production.equipment import WARNED_AHEAD_S, equipment_at
 from triax.views.result import Result
 from triax_services.console.context import BatchInPath, Line, LineContext, ResultInPath
 from triax_services.console.pages import downloads
@@ -28,6 +32,7 @@ router = APIRouter()
 BATCHES_A_PAGE = 50
 RESULTS_A_PAGE = 200
 _REVISIONS_SHOWN = 100
+_COMPLETIONS_SHOWN = 12
 _FILE_TYPES = {
     "pdf": ("pdf", "application/pdf"),
     "csv": ("csv", "text/csv"),
@@ -41,29 +46,21 @@ _FILE_TYPES = {
 def batches(
     page: Page,
     access: Line,
-    name: str = "",
     product: str | None = None,
     line: str | None = None,
     key: str = "",
     value: str = "",
     before: str | None = None,
 ) -> HTMLResponse:
-    """Lists the batches whose name begins in this way, or else those of a product or context."""
-    name, key, value = (unicodedata.normalize("NFC", text).strip() for text in (name, key, value))
-    archive = access.archive
+    """Lists all batches, or those of a product or context."""
     if product:
         line = line or access.settings.line
-    if name:
-        named = browsing.batches_starting_with(archive, name, BATCHES_A_PAGE + 1)
-        found = [access.batch(batch_id) for batch_id in named]
-    else:
-        wanted = BatchFilter(product=product, line=line, context={key: value} if value else {})
-        found = find_batches(archive, wanted, BATCHES_A_PAGE + 1, before)
+    wanted = BatchFilter(product=product, line=line, context={key: value} if value else {})
+    found = find_batches(access.archive, wanted, BATCHES_A_PAGE + 1, before)
     return page(
         "batches.html",
         batches=found[:BATCHES_A_PAGE],
         more=len(found) > BATCHES_A_PAGE,
-        name=name,
         product=product,
         line=line,
         key=key,
@@ -72,11 +69,63 @@ def batches(
     )
 
 
+@router.get("/search")
+def search(page: Page, line: Line, q: str = "", before: str | None = None) -> Response:
+    """Finds samples, batches, part numbers and context values, in any letter case."""
+    if not (text := q.strip()):
+        return RedirectResponse("/batches", 303)
+    archive, most = line.archive, BATCHES_A_PAGE + 1
+    holding = map(line.batch, browsing.batches_with_sample(archive, text, most))
+    made = {
+        batch.batch_id: batch
+        for wanted in (BatchFilter(part_number=text), BatchFilter(context_value=text))
+        for batch in find_batches(archive, wanted, most, before)
+    }
+    return page(
+        "search.html",
+        text=text,
+        most=BATCHES_A_PAGE,
+        before=before,
+        samples=[each for batch in holding for each in browsing.samples(archive, batch, [text])],
+        last_release=partial(archive.last_message, ReleaseChanged),
+        named=[line.batch(key) for key in browsing.batches_starting_with(archive, text, most)],
+        made=sorted(made.values(), key=lambda batch: -batch.opened_at_s),
+        products=[
+            each
+            for each in line.products()
+            if "" != _letters(text) in _letters(f"{each.part_number} {each.product}")
+        ],
+        completions=browsing.completions(archive, text, _COMPLETIONS_SHOWN),
+    )
+
+
+def _letters(text: str) -> str:
+    """A part number is written with spaces, with dots or with neither."""
+    return "".join(filter(str.isalnum, name_key(text)))
+
+
+@router.get("/products")
+def products(page: Page, line: Line) -> HTMLResponse:
+    return page(
+        "products.html",
+        products=line.products(),
+        equipment={
+            each.name: equipment_at(line.settings, each.name) for each in line.settings.stations
+        },
+        warned_ahead_s=WARNED_AHEAD_S,
+    )
+
+
 @router.get("/batches/{batch_id}")
 def batch(page: Page, batch: BatchInPath, line: Line, after: str | None = None) -> HTMLResponse:
     stored = browsing.batch_results(line.archive, batch.batch_id, RESULTS_A_PAGE + 1, after)
+    with_ways = {each.result.labels.sample for each in stored[:RESULTS_A_PAGE] if each.result.ways}
+    linked = {each.batch_id for each in batch.linked}
     return page(
         "batch.html",
+        samples=browsing.samples(line.archive, batch, with_ways),
+        failed_serials=failed_serials(line.archive, batch.batch_id, linked),
+        products=line.products(),
         batch=batch,
         owed=queued_samples(line.archive, [batch]),
         recipe=browsing.recipe(line.archive, batch.batch_id),

@@ -78,6 +78,7 @@ def overview(page: Page, line: Line) -> HTMLResponse:
         "supervisor.html",
         all_problems=line.live.health().at_stations([each.station for each in stations]),
         waiting=waiting_batches(archive, _WAITING_SHOWN),
+        changed_products=[each for each in line.products() if each.waiting or each.problem],
         waiting_count=waiting_count(archive),
         unchecked=unchecked,
         failed_stations=[view.station for view in stations if view.check_problem],

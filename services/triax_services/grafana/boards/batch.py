@@ -13,6 +13,8 @@ _RESULTS = f"WHERE {chosen(*FILTERS, 'batch')} ${{span:regex}}"
 _VALID = f"""FROM "result" {_RESULTS} AND "verdict" != 'invalid' AND "void" = false"""
 _PRODUCT = f"WHERE {chosen(*CHART_FILTERS)}"
 _SUMMARY = f'FROM "batch" {_PRODUCT} AND {chosen("batch")} {LATEST}'
+_FIGURES = ["mean", "min", "max"]
+_MARGINS = [f"margin ({each})" for each in _FIGURES]
 
 
 def board() -> dashboard.Dashboard:
@@ -88,21 +90,16 @@ def _record() -> Panel:
 
 
 def _samples() -> Panel:
-    figures = ["mean", "min", "max"]
     panel = panels.rows(
         "Samples",
-        "Over the valid repeats. A product with no limit has no margins.",
-        f'SELECT "sample", "margin_db" AS "margin", -1 * "peak_db" AS "attenuation" {_VALID}',
+        "Over each way's valid repeats. A product with no limit has no margins.",
+        f"""SELECT "sample", "way", "margin_db" AS "margin", -1 * "peak_db" AS "attenuation"
+            {_VALID}""",
         width=12,
         height=9,
-        shown=[*(f"margin ({each})" for each in figures), "attenuation (mean)"],
+        shown=[*_MARGINS, "attenuation (mean)"],
     )
-    by_sample = {
-        "sample": {"operation": "groupby", "aggregations": []},
-        "margin": {"operation": "aggregate", "aggregations": figures},
-        "attenuation": {"operation": "aggregate", "aggregations": ["mean"]},
-    }
-    panels.transform(panel, "groupBy", fields=by_sample)
+    _group(panel, ["sample", "way"], margin=_FIGURES, attenuation=["mean"])
     return panel
 
 
@@ -121,25 +118,34 @@ def _repeats() -> Panel:
 def _bands() -> Panel:
     panel = panels.rows(
         "Bands",
-        "The margins of the results that count, in each band of the limit.",
-        f"""SELECT min("start_hz") AS "start", min("limit_db") AS "limit",
-            mean("margin_db") AS "mean margin", min("margin_db") AS "worst margin",
-            stddev("margin_db") AS "deviation"
-            FROM "result_band" {_RESULTS} AND {COUNTS} GROUP BY "band" """,
+        "The margins of the results that count, in each band of the limit and for each way.",
+        f"""SELECT "band", "way", "start_hz" AS "start", "limit_db" AS "limit",
+            "margin_db" AS "margin" FROM "result_band" {_RESULTS} AND {COUNTS}""",
         height=6,
+        shown=["limit", *_MARGINS],
         when_empty="No result was judged against a limit",
     )
+    _group(panel, ["band", "way", "start", "limit"], margin=_FIGURES)
     panels.transform(panel, "sortBy", sort=[{"field": "start"}])
-    panels.transform(panel, "organize", excludeByName={"Time": True, "start": True})
+    panels.transform(panel, "organize", excludeByName={"start": True})
     return panel
+
+
+def _group(panel: Panel, by: list[str], **figures: list[str]) -> None:
+    """A way is a field, by which InfluxDB cannot group."""
+    columns = {
+        name: {"operation": "groupby" if name in by else "aggregate", "aggregations": reducers}
+        for name, reducers in ({name: list[str]() for name in by} | figures).items()
+    }
+    panels.transform(panel, "groupBy", fields=columns)
 
 
 def _results() -> Panel:
     panel = panels.rows(
         "Repeats",
         "A click on a sweep opens its trace in the console.",
-        f"""SELECT "sample", "repeat", "verdict", "margin_db" AS "margin (dB)", "margin_hz" AS "at",
-            "peak_db" AS "peak (dB)", "station", "operator", "reasons",
+        f"""SELECT "sample", "way", "repeat", "verdict", "margin_db" AS "margin (dB)",
+            "margin_hz" AS "at", "peak_db" AS "peak (dB)", "station", "operator", "reasons",
             "void_reason" AS "void because", "revision", "sweep_id" AS "sweep"
             FROM "result" {_RESULTS}""",
         height=14,
