@@ -32,3 +32,17 @@ def test_a_result_is_unproven_while_the_check_standard_is_overdue(triax, tmp_pat
         ("pass", []),
     ]
     assert "not shown: check-standard" in triax("results", *here).out
+
+
+def test_each_way_has_its_verdict_and_a_failure_stays_in_sight(triax, tmp_path):
+    recipe = recipe_text("repeats=1", 'ways=["A", "B", "C"]')
+    with SimulatedLine(tmp_path) as line, held_by(line) as settings:
+        line.bench.calibrate(recipe)
+        line.bench.start("Q", "S1", recipe)
+        line.bench.sweep(leak_db=25)
+        line.bench.sweep()
+        line.bench.link.ask(Abort)
+        shown = triax(
+            "station", "start", "Q", "S1", "--station", "bench-1", "--settings", settings
+        ).out.lower()
+    assert "way a: fail way b: pass way c: connect" in " ".join(shown.split())

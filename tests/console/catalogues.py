@@ -10,7 +10,7 @@ from babel.messages.extract import extract_from_file
 from babel.messages.pofile import read_po, write_po
 
 from triax.base.phrases import PLACEHOLDER
-from triax.rf.codes import FINDINGS, UNPROVEN
+from triax.rf.codes import FINDINGS
 from triax_services.console.pages.languages import (
     CATALOGUES,
     ENGLISH,
@@ -39,7 +39,7 @@ def messages_in_source():
         for code, kind in FINDINGS.items()
         if not PLACEHOLDER.fullmatch(kind.template)
     ]
-    return list(dict.fromkeys([*found, *UNPROVEN.items()]))
+    return list(dict.fromkeys(found))
 
 
 def update(language):

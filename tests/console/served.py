@@ -102,7 +102,7 @@ class Operator:
         """Waits until the page would take a key for a person's, and not for a scanner's."""
         self.page.wait_for_timeout(1000 * max(0, self._quiet_at_s - time.monotonic()))
         self.page.wait_for_selector(
-            "body:not(.sending, .offline) #controls[data-armed]", state="attached"
+            "body:not(.sending, .reading, .offline) #controls[data-armed]", state="attached"
         )
 
     def touched(self):
@@ -162,5 +162,7 @@ class Operator:
         self.touched()
 
     def enter(self, field, text):
-        expect(self.page.locator(f'body:not(.sending) input[name="{field}"]:focus')).to_be_visible()
+        expect(
+            self.page.locator(f'body:not(.sending, .reading) input[name="{field}"]:focus')
+        ).to_be_visible()
         self._burst([*text, "Enter"])

@@ -26,10 +26,9 @@ def shown(results, voided=(), problems=(), closed=None, first_position="", **fie
         "step": 2,
         "steps": 2,
         "calibration_problem": "",
+        "result": results[-1],
     }
-    view = StationChanged(
-        id="x", at_s=0, station="s", line="l", revision=1, result=results[-1], **defaults | fields
-    )
+    view = StationChanged(id="x", at_s=0, station="s", line="l", revision=1, **defaults | fields)
     void = Voided(id="v", at_s=0, measurement_id="", batch_id="", reason="x", by="x")
     stored = [
         StoredResult(each, void if place in voided else None) for place, each in enumerate(results)
@@ -76,11 +75,31 @@ def test_a_finished_sample_is_as_good_as_its_worst_repeat(results, voided, word,
 def test_a_failed_sample_never_turns_green_between_its_repeats():
     after_a_pass = shown([result(-1), result(9, 2)], steps=3)
     assert (after_a_pass.word, after_a_pass.margin_db) == ("FAIL", -1)
-    assert "repeat 2 reads PASS" in after_a_pass.details[0]
-    assert shown([result(-1), result(None, 2)], steps=3).details == (
-        "this sample has failed, in repeat 1",
-    )
+    assert "reads PASS" in after_a_pass.details[0]
     assert shown([result(-1), result(9, 2)], voided=(0,), steps=3).word == "PASS"
+
+
+@pytest.mark.parametrize(
+    ("later", "situation"),
+    [
+        ([], {"result": None}),
+        ([result(9, 2)], {"voided": (1,), "result": None, "notice": "Repeat 2 is void."}),
+        ([], {"notice": "Nothing was measured.", "notice_is_problem": True}),
+        ([result(None, 2)], {"notice_is_problem": True}),
+        ([result(9, 2, **LOOSE)], {}),
+        ([], {"position": "far", "first_position": "near"}),
+    ],
+    ids=["resumed", "void", "lost", "invalid", "loose", "next position"],
+)
+def test_a_failed_sample_says_fail_whatever_follows(later, situation):
+    failed = shown([result(-1), *later], steps=3, **situation)
+    assert (failed.word, failed.tone, failed.margin_db) == ("FAIL", "fail", -1)
+
+
+def test_a_part_that_has_failed_elsewhere_is_never_green():
+    again = shown([result(9)], caution="1 has already failed in batch A.")
+    assert (again.word, again.tone) == ("PASS", "attention")
+    assert again.details == ("1 has already failed in batch A.",)
 
 
 def test_a_position_is_given_in_words():

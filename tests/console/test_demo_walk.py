@@ -94,12 +94,14 @@ def measure_a_leaky_sample(walk):
     page.wait_for_selector("#controls:not([data-mode=name])")
     if page.inner_text("#banner .word") == "CALIBRATE":
         walk.press("Calibrate")
+        page.select_option("#calibrate [name=recipe]", "fakra-n909934")
         walk.press("Begin")
         operator.sees("CONNECT")
         walk.look("station-calibrating")
         for _ in range(4):
             step("Measure")
         walk.look("station-calibrated")
+    page.select_option("#scan select", "fakra-n909934")
     page.fill("#scan [name=batch]", f"Trial {walk.screen[0].upper()}")
     page.fill("#scan [name=sample]", "leaky-1")
     walk.press("Start")

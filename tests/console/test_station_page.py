@@ -104,6 +104,89 @@ def test_a_shift_by_keyboard_alone(browser, tmp_path):
     }
 
 
+QUAD = r"""limit = "LAH.V03.825/N.909.934"
+part_number = "5Q0 973 702"
+batch_pattern = 'L-\d{4}'
+serial_pattern = 'SN\d{6}'
+ways = ["A", "B"]
+context = ["tool"]
+samples = 2
+repeats = 1
+"""
+
+
+def test_a_shift_with_its_changeovers_by_scanner_alone(browser, tmp_path):
+    with ServedLine(tmp_path) as line, watched_page(browser, line.url) as page:
+        (line.settings.recipe_dir / "quad.toml").write_text(QUAD, encoding="utf-8")
+        operator, hands, toast = (
+            Operator(without_plots(page)),
+            line.bench.hands,
+            page.locator("#toast"),
+        )
+
+        def scan(*labels):
+            for label in labels:
+                operator.ready()
+                operator.scan(label)
+
+        def step(label="TRIAXNEXT"):
+            operator.ready()
+            with operator.next_prompt():
+                scan(label)
+
+        def measure(leak_db=0):
+            hands.mount(1, 1, leak_db=leak_db)
+            step()
+
+        scan("Eva")
+        expect(page.locator(".who")).to_contain_text("Eva")
+        scan("TRIAXCALIBRATE")
+        expect(page.locator("#calibrate")).to_be_visible()
+        scan("5Q0 973 702")
+        expect(page.locator("[data-products]")).to_have_value("quad")
+        step()
+        for standard in ("unit", "loads", "through", "loads"):
+            hands.connect(standard)
+            step()
+        scan("L=éč+š")
+        expect(toast).to_contain_text("wrong keyboard layout")
+        scan("5Q0 973 702", "L-0413")
+        step("SN000001")
+        step("T2")
+        expect(page.locator("#identity")).to_contain_text("5Q0 973 702")
+        measure()
+        measure(leak_db=25)
+        operator.sees("FAIL", "worst way, B")
+        expect(page.locator(".way .tag")).to_have_text(["pass", "fail"])
+
+        # The next batch's label, while this one is open and its sample is still in the tube.
+        scan("L-0414", "SN000001")
+        expect(toast).to_contain_text("Scan the part number first")
+        scan("5Q0 973 702")
+        step("SN000001")
+        step("T2")
+        operator.sees("MOUNT", "already failed in batch L-0413")
+        step("TRIAXLEAVE")
+        scan("L-0413")
+        step("SN000002")
+        measure()
+        measure()
+        step()
+        hands.connect("through")
+        step()
+        expect(page.locator("#controls")).to_contain_text("The check passed")
+        refusal = line.http.post(
+            "/api/v1/stations/bench-1/start",
+            json={"by": "MES", "batch": "L-0414", "sample": "SN000003", "recipe": "short"},
+        )
+        assert "is of the product quad, not short" in refusal.json()["detail"]
+        with line.archive() as archive:
+            filed = [each.result.labels for each in archive.results()]
+    assert [(each.batch, each.sample, each.way) for each in filed] == [
+        ("L-0413", sample, way) for sample in ("SN000001", "SN000002") for way in "AB"
+    ]
+
+
 @pytest.fixture(scope="module")
 def line(tmp_path_factory):
     with ServedLine(tmp_path_factory.mktemp("station")) as line:
@@ -151,12 +234,14 @@ def test_stray_scans_and_held_or_doubled_keys_measure_nothing_extra(line, operat
     operator.ready()
     operator.scan("  ", end=[])
     operator.sees("FAIL", "worst of its 2 repeats")
+    expect(page.locator("#controls")).not_to_contain_text("elease")
     operator.press("F4")
     operator.enter("reason", "wrong adapter")
-    operator.sees("MOUNT", "repeat 2 of 2")
+    operator.sees("FAIL", "has failed, in repeat 1")
     operator.step("Escape")
     operator.enter("sample", "1")
-    operator.sees("MOUNT", "repeat 2 of 2")
+    operator.sees("FAIL", "has failed, in repeat 1")
+    expect(page.locator(".prompt")).to_contain_text("repeat 2 of 2")
     assert commands == ["start", "proceed", "proceed", "void", "abort", "start"]
 
 

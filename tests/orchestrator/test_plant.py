@@ -9,7 +9,6 @@ from tests.support.waiting import wait_for
 from triax.archive.batches import find_batch
 from triax.base.errors import RefusedError
 from triax.messages.commands import CorrectProduct, Decide, OpenBatch
-from triax.recipes.model import recipe_from_text
 
 ONE_SWEEP = ("samples=1", "repeats=1")
 
@@ -34,6 +33,7 @@ def test_each_way_is_asked_for_and_the_worst_stands_for_the_batch(tmp_path):
             assert batch(line, "Q").samples == 0
             asked.append((bench.view.way, bench.view.step))
             assert f"Way {bench.view.way}" in bench.view.prompt
+            assert bench.view.verdicts == {"A": "pass" if len(asked) > 2 else None, "B": None}
             bench.sweep(sample=len(asked))
         bench.release()
         with line.archive() as archive:
@@ -55,7 +55,6 @@ def test_a_stations_tube_counts_and_an_ended_certificate_needs_a_decision(tmp_pa
         bench = line.bench
         bench.calibrate(recipe)
         bench.start("B", 1, recipe)
-        bench.hands.build(recipe_from_text(recipe_text("fixture.coupling_length_m=0.5")))
         result = bench.sweep().result
         bench.release()
         assert result.judgement.verdict == "pass"

@@ -7,9 +7,11 @@ from triax.base.errors import RefusedError
 from triax.base.processes import PIPELINE, instrument_name
 from triax.bus.station_link import StationLink
 from triax.messages.commands import StartCalibration, StartCheck, StartSample
+from triax.messages.measuring import tube_of
 from triax.operations.signing import signed_command
+from triax.production.equipment import equipment_at
 from triax.recipes.load import load_recipe
-from triax.recipes.model import recipe_from_text
+from triax.recipes.model import recipe_in_tube
 from triax.settings.line import Settings
 from triax_services.demo.operator import connect_standard
 from triax_services.launcher.ports import free_port
@@ -45,8 +47,8 @@ def _asks_for_check(view):
 class Bench:
     """A station with its operator. `link.ask` sends commands, and `hands` work the simulator."""
 
-    def __init__(self, link, hands):
-        self.link, self.hands = link, hands
+    def __init__(self, link, hands, tube=()):
+        self.link, self.hands, self._tube = link, hands, tube
 
     @property
     def view(self):
@@ -96,7 +98,7 @@ class Bench:
 
     def start(self, batch, sample, recipe=""):
         if recipe:
-            self.hands.build(recipe_from_text(recipe))
+            self.hands.build(recipe_in_tube(recipe, self._tube))
         self.link.ask(StartSample, batch=batch, sample=str(sample), recipe=recipe)
         return self.view
 
@@ -158,7 +160,8 @@ class SimulatedLine:
             for name, simulator in self.simulators.items():
                 stack.enter_context(simulator)
                 link = StationLink(self.settings, name, OPERATOR)
-                self.benches[name] = Bench(link, stack.enter_context(BenchControl(simulator.port)))
+                hands = stack.enter_context(BenchControl(simulator.port))
+                self.benches[name] = Bench(link, hands, tube_of(equipment_at(self.settings, name)))
                 stack.enter_context(link.connection)
             stack.callback(lambda: [self.stop(name) for name in reversed(list(self._running))])
             self.bench = next(iter(self.benches.values()))

@@ -10,6 +10,7 @@ from triax.messages.batches import BatchOpened, ProductCorrected
 from triax.messages.calibration import CheckRecorded
 from triax.messages.measuring import SweepTaken
 from triax.messages.parking import Parked
+from triax.rf.judgement import Verdict
 
 _BATCHES_AT_ONCE = 500
 
@@ -61,14 +62,24 @@ def last_id(archive: Archive, kind: type[Message], subject: str) -> str:
     return str(archive.database.value(sql, (kind.TYPE, subject)) or "")
 
 
-def filled_repeats(archive: Archive, batch_id: str, sample: str, way: str = "") -> list[int]:
-    """Returns the repeat of each of a sample's results for one way that is valid and not void."""
+def filled_repeats(
+    archive: Archive, batch_id: str, sample: str, way: str = ""
+) -> dict[int, Verdict]:
+    """Returns the verdict of each repeat of a sample's way that is valid and not void."""
     sql = """
-        SELECT repeat FROM results INDEXED BY results_by_sample
+        SELECT repeat, verdict FROM results INDEXED BY results_by_sample
         WHERE sample_key = ? AND batch_id = ? AND sample = ? AND way = ? AND verdict != 'invalid'
             AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = results.measurement_id)"""
-    rows = archive.database.rows(sql, (name_key(sample), batch_id, sample, way))
-    return [repeat for (repeat,) in rows]
+    return dict(archive.database.rows(sql, (name_key(sample), batch_id, sample, way)))
+
+
+def serial_failures(archive: Archive, sample: str, is_serial: bool) -> list[tuple[str, str]]:
+    """Returns the batch and measurement of each failure of this part, the void ones too."""
+    sql = f"""
+        SELECT batch_id, measurement_id FROM results
+        INDEXED BY {"results_by_sample" if is_serial else "serial_results"}
+        WHERE sample_key = ? AND verdict = 'fail' {"" if is_serial else "AND is_serial"}"""
+    return list(archive.database.rows(sql, (name_key(sample),)))
 
 
 def opening(archive: Archive, batch_id: str) -> BatchOpened | None:

@@ -32,7 +32,7 @@ class Phrase(str):
         return self
 
 
-def phrase(template: str, /, **values: object) -> Phrase:
+def phrase(template: str, /, **values: object) -> str:
     """Fills in a template, which must be a literal so that it is found for the catalogues.
 
     Values whose names end in `_db`, `_hz`, `_m` or `_s` get the language's decimal sign.
@@ -44,7 +44,7 @@ def phrase(template: str, /, **values: object) -> Phrase:
     return Phrase.of(template, written)
 
 
-def joined(separator: str, parts: Iterable[str]) -> Phrase:
+def joined(separator: str, parts: Iterable[str]) -> str:
     """Joins phrases by punctuation, as `str.join` would, and each can still be translated."""
     values = {str(place): part for place, part in enumerate(parts)}
     return Phrase.of(separator.join(f"{{{place}}}" for place in values), values)

@@ -11,7 +11,7 @@ from triax.messages.base import Expiring, Message, Source, State, derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.identity import BatchName
 from triax.rf.analyser import AnalyserState, CalibrationStep, SweepSettings
-from triax.rf.judgement import Judgement
+from triax.rf.judgement import Judgement, Verdict
 from triax.rf.sweep import Sweep
 from triax.stats.uncertainty import Uncertainty
 
@@ -292,6 +292,10 @@ class StationChanged(State):
     steps: int = 0
     position: str = ""
     way: str = ""
+    verdicts: dict[str, Verdict | None] = Field(default_factory=dict)
+    """The sample's verdict on each way, or on "" if it has none. None while that is undecided."""
+    caution: Sentence = ""
+    """What the operator should know for as long as this sample is in hand."""
     operator: str = ""
     batch_id: str = ""
     """The batch of the sample that is mounted."""

@@ -32,6 +32,7 @@ from triax.messages.decisions import BatchLinked, ContextChanged
 from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import StationChanged, Voided
 from triax.messages.products import UseRecipe
+from triax.operations.labels import require_batch_label, require_own_default
 from triax.operations.products import use_recipe
 from triax.production.changes import Change
 from triax.production.consequences import closing, summarise
@@ -88,6 +89,10 @@ def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOp
     recipe = recipe_from_text(text)
     if opened and recipe.name != opened.product:
         raise TriaxError(_other_product(name, opened.product, recipe.name))
+    if not (opened or first):  # a retest needs a name of its own, which no label has
+        require_batch_label(archive, settings, name, recipe)
+        if not command.recipe:
+            require_own_default(archive, settings, recipe)
     if recipe.samples > most_samples(recipe):
         raise TriaxError(
             f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats"

@@ -8,6 +8,7 @@ from pydantic import Field
 from triax.base.models import DataModel
 from triax.base.phrases import Sentence
 from triax.messages.measuring import Connect, StationChanged
+from triax.rf.judgement import Verdict
 from triax.views.base import Moment
 from triax.views.result import Result
 
@@ -29,6 +30,9 @@ class Station(DataModel):
     steps: int
     position: str
     way: str
+    verdicts: dict[str, Verdict | None] = Field(
+        description="The mounted sample's, by its ways or under an empty key. Null while undecided."
+    )
     method: str
     operator: str
     batch_id: str

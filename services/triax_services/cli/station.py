@@ -66,7 +66,8 @@ def calibration_text(view: StationChanged) -> str:
 
 def doing_text(view: StationChanged) -> str:
     if view.task == "sample":
-        return f"batch {view.batch}, sample {view.sample}, repeat {view.step} of {view.steps}"
+        way = f", way {view.way}" if view.way else ""
+        return f"batch {view.batch}, sample {view.sample}{way}, repeat {view.step} of {view.steps}"
     return f"{view.task}, step {view.step} of {view.steps}" if view.task else "idle"
 
 
@@ -92,6 +93,10 @@ def _working(
         print_json(_json(Station.of(view, (each.title for each in problems if each.blocks))))
     else:
         _print(view)
+        # Only an engineer can act on it, so it does not follow each sample.
+        is_news = view.revision == before.revision or view.seal != before.seal
+        if view.bandwidth_advice and is_news and not view.task:
+            terminal().print(plain(view.bandwidth_advice))
     verdict = view.result.judgement.verdict if view.result and view.result != before.result else ""
     if verdict == "fail":
         raise typer.Exit(EXIT_FAILED)
@@ -114,17 +119,19 @@ def _print(view: StationChanged) -> None:
         margin = ""
         if judgement.margin_hz:
             margin = f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
+        way = f", way {labels.way}" if labels.way else ""
         out.print(
-            plain(f"Sample {labels.sample}, repeat {labels.repeat}:"),
+            plain(f"Sample {labels.sample}{way}, repeat {labels.repeat}:"),
             verdict_text(judgement.verdict),
             margin,
         )
         for text in filter(None, (*judgement.reasons, judgement.reseat)):
             out.print(plain(f"  {text}"))
-    if view.notice:
-        out.print(plain(view.notice, "bold red" if view.notice_is_problem else ""))
-    if view.bandwidth_advice and not view.task:
-        out.print(plain(view.bandwidth_advice))
+    for way, verdict in view.verdicts.items():
+        if verdict and (way or verdict == "fail"):
+            out.print(plain(f"Way {way}:" if way else "The sample:"), verdict_text(verdict))
+    for text in filter(None, dict.fromkeys([view.caution, view.notice])):
+        out.print(plain(text, "bold red" if view.notice_is_problem or text == view.caution else ""))
     if view.context_wanted:
         options = " ".join(f"--context {key}=VALUE" for key in view.context_wanted)
         out.print(plain(f"{view.prompt} Give this `start` again, with {options}", "bold"))

@@ -8,8 +8,9 @@ from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
 from triax.messages.base import Message, derive_id
 from triax.messages.batches import BatchOpened
-from triax.messages.measuring import ReferenceStored, StationChanged, SweepTaken
-from triax.recipes.model import recipe_from_text
+from triax.messages.measuring import ReferenceStored, StationChanged, SweepTaken, tube_of
+from triax.production.equipment import equipment_at
+from triax.recipes.model import recipe_in_tube
 from triax.settings.line import Settings
 from triax_services.demo.operator import NAME, connect_standard
 from triax_services.demo.products import PART_NUMBER, QUAD_PART_NUMBER
@@ -34,6 +35,7 @@ class GuestBench:
 
     def __init__(self, settings: Settings, station: str, hands: BenchControl) -> None:
         self._station, self._hands = station, hands
+        self._tube = tube_of(equipment_at(settings, station))
         topics = [kind.TYPE for kind in (BatchOpened, StationChanged, SweepTaken)]
         self._line = LineConnection(settings, topics, self._take)
         self._stopping = threading.Event()
@@ -94,7 +96,7 @@ class GuestBench:
         mishaps = [word for word in _WORDS if word in name and is_first_try]
         method = view.method
         if view.batch_id in self._recipes:
-            recipe = recipe_from_text(self._recipes[view.batch_id])
+            recipe = recipe_in_tube(self._recipes[view.batch_id], self._tube)
             self._hands.build(recipe)
             method = method_of(recipe)
         self._hands.mount(

@@ -23,8 +23,9 @@ from triax.messages.commands import (
     StartSample,
 )
 from triax.messages.drift import DriftAssessed
-from triax.messages.measuring import Result, StationChanged
-from triax.recipes.model import recipe_from_text
+from triax.messages.measuring import Result, StationChanged, tube_of
+from triax.production.equipment import equipment_at
+from triax.recipes.model import recipe_from_text, recipe_in_tube
 from triax.settings.line import Settings
 from triax.views.batch import Batch
 from triax_services.demo.production import ProducedBatch
@@ -173,7 +174,9 @@ class Operator:
             return
         if view.connect == "sample":
             number = view.sample.removeprefix(self._batch.serial_prefix)
-            recipe = recipe_from_text(self._recipe)
+            recipe = recipe_in_tube(
+                self._recipe, tube_of(equipment_at(self._settings, view.station))
+            )
             self._hands.build(recipe)
             self._hands.mount(
                 self._batch.number,

@@ -40,6 +40,7 @@ def _order_done(turn: Turn, done: OrderDone) -> None:
             station.lose_calibration(done.problem)
         if station.view.measurement_id == ordered_sweep_id(done.order_id):
             station.view.measurement_id = ""
+        station.view.result = None  # it would pass for that of the sweep that was lost
         station.ask_again(phrase("Nothing was measured: {problem}.", problem=done.problem))
     elif station.checking and done.sweep is not None:
         checks.swept(turn, station.checking, done.sweep)

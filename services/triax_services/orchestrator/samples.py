@@ -17,12 +17,14 @@ from triax.messages.measuring import (
     Voided,
     ordered_sweep_id,
 )
+from triax.operations import labels
 from triax.operations.batches import bench_batch, opening
 from triax.production.calibration import has_expired, state_problems, under_plan
 from triax.production.equipment import equipment_at
 from triax.production.samples import is_valid
 from triax.production.sampling import most_samples
 from triax.recipes.model import Recipe, recipe_from_text
+from triax.rf.judgement import Verdict, worst_verdict
 from triax_services.orchestrator import calibration, checks
 from triax_services.orchestrator.station import Station
 from triax_services.orchestrator.turn import Turn, order_id
@@ -35,9 +37,9 @@ def start(turn: Turn, command: StartSample) -> None:
         bench_batch(turn.archive, command.batch)
     opened = opening(turn.archive, _batch_of(turn, command), turn.settings)
     recipe = recipe_from_text(opened.recipe)
+    _require_room(turn, opened, command.sample)
     _validity_for(station, recipe, turn.now_s())
     checks.require_not_overdue(turn)
-    _require_room(turn, opened, command.sample)
     _open(turn, command, opened)
 
     station.become_idle()
@@ -50,6 +52,7 @@ def start(turn: Turn, command: StartSample) -> None:
     view.product = opened.product
     view.method = recipe.method
     view.steps = recipe.repeats
+    view.caution = view.notice = _failed_elsewhere(turn, recipe)
     _ask_for_next_repeat(turn)
 
 
@@ -73,7 +76,7 @@ def proceed(turn: Turn, command: Proceed) -> None:
     validity = _validity_for(turn.station, recipe, turn.now_s())
     if view.position == recipe.positions[0]:
         view.measurement_id = ordered_sweep_id(order_id(command))
-    labels = Labels.within(
+    sweep_labels = Labels.within(
         opened,
         station=view.station,
         sample=view.sample,
@@ -82,7 +85,7 @@ def proceed(turn: Turn, command: Proceed) -> None:
         operator=command.by,
     )
     context = SweepContext(
-        labels=labels,
+        labels=sweep_labels,
         measurement_id=view.measurement_id,
         position=view.position,
         recipe=opened.recipe,
@@ -178,6 +181,7 @@ def _batch_of(turn: Turn, command: StartSample) -> OpenBatch:
 
 def _open(turn: Turn, command: StartSample, opened: BatchOpened) -> None:
     """Has the batch opened or its context added to. Nothing may be refused after this."""
+    labels.require_context_labels(command.context, command.sample)
     if command.context or not turn.archive.has(opened.id):
         turn.client.ask(_batch_of(turn, command))
 
@@ -193,9 +197,9 @@ def _require_room(turn: Turn, opened: BatchOpened, sample: str) -> None:
                     station=other.station,
                 )
             )
-    filled = (
-        lookups.filled_repeats(archive, opened.batch_id, sample, way) for way in recipe.ways or [""]
-    )
+    filled = _filled(turn, opened.batch_id, sample, recipe).values()
+    if not any(filled):
+        labels.require_sample_label(archive, turn.settings, sample, opened)
     if min(map(len, filled)) >= recipe.repeats:
         raise TriaxError(
             phrase(
@@ -211,6 +215,31 @@ def _require_room(turn: Turn, opened: BatchOpened, sample: str) -> None:
                 count=most_samples(recipe),
             )
         )
+
+
+def _filled(
+    turn: Turn, batch_id: str, sample: str, recipe: Recipe
+) -> dict[str, dict[int, Verdict]]:
+    ways = recipe.ways or [""]
+    return {way: lookups.filled_repeats(turn.archive, batch_id, sample, way) for way in ways}
+
+
+def _failed_elsewhere(turn: Turn, recipe: Recipe) -> str:
+    """Warns of a serial number that has failed before, unless this batch is there to retest it."""
+    view, archive = turn.station.view, turn.archive
+    first = find_batch(archive, view.batch_id).follows
+    failures = lookups.serial_failures(archive, view.sample, recipe.is_serial(view.sample))
+    for batch_id, sweep_id in failures:
+        other = find_batch(archive, batch_id)
+        is_cleared = any(void.sweep_id == sweep_id and not void.waits for void in other.voids)
+        if not is_cleared and batch_id not in (view.batch_id, first and first.batch_id):
+            return phrase(
+                "{sample} has already failed in batch {batch}. "
+                "Tell a supervisor before you measure it.",
+                sample=view.sample,
+                batch=other.batch,
+            )
+    return ""
 
 
 def _show_result(station: Station, result: Result | None) -> None:
@@ -269,12 +298,13 @@ def _validity_for(station: Station, recipe: Recipe, now_s: float) -> Calibration
 def _ask_for_next_repeat(turn: Turn) -> None:
     station, view = turn.station, turn.station.view
     recipe = recipe_from_text(turn.opening(view.batch_id).recipe)
-    for way in recipe.ways or [""]:
-        view.way = way
-        filled = lookups.filled_repeats(turn.archive, view.batch_id, view.sample, way)
-        if missing := min(set(range(1, view.steps + 1)).difference(filled), default=None):
-            break
-    view.step = missing or view.steps
+    view.verdicts, owed = {}, []
+    for way, filled in _filled(turn, view.batch_id, view.sample, recipe).items():
+        lacking = [(way, repeat) for repeat in range(1, view.steps + 1) if repeat not in filled]
+        worst = worst_verdict(filled.values())
+        view.verdicts[way] = worst if worst == "fail" or not lacking else None
+        owed += lacking
+    view.way, view.step = owed[0] if owed else ("", view.steps)
     context = find_batch(turn.archive, view.batch_id).context if recipe.context else {}
     view.context_wanted = tuple(key for key in recipe.context if key not in context)
     if view.context_wanted:
@@ -285,12 +315,15 @@ def _ask_for_next_repeat(turn: Turn) -> None:
             "",
         )
         return
-    if missing:
+    if owed:
         _ask_for_position(station, recipe.positions[0])
         return
-    station.ask(phrase("All repeats are done. Take the sample out."), "")
+    prompt = phrase("All repeats are done. Take the sample out.")
+    if "fail" in view.verdicts.values():
+        prompt = phrase("The sample has failed. Take it out, and keep it from the good parts.")
+    station.ask(prompt, "")
     view.phase = "finished"
-    view.position = view.way = ""
+    view.position = ""
 
 
 def _ask_for_position(station: Station, position: str) -> None:
@@ -312,6 +345,18 @@ def _ask_for_position(station: Station, position: str) -> None:
             position=position,
             **values,
         )
-    if view.way:
-        prompt = phrase("Way {way}: {prompt}", way=view.way, prompt=prompt)
+    if view.way and position:
+        prompt = phrase(
+            "Way {way}: connect this way of sample {sample} for repeat {repeat} of {repeats}, "
+            "position {position}.",
+            way=view.way,
+            position=position,
+            **values,
+        )
+    elif view.way:
+        prompt = phrase(
+            "Way {way}: connect this way of sample {sample} for repeat {repeat} of {repeats}.",
+            way=view.way,
+            **values,
+        )
     station.ask(prompt, "sample")

@@ -180,7 +180,9 @@ class NewSample(SignedRequest):
 
     batch: Name
     sample: Name
-    recipe: str = Field("", description="For a new batch. An open one keeps its own.")
+    recipe: str = Field(
+        "", description="A product or part number. Another than an open batch's is refused."
+    )
 
 
 class Scan(NewContext):

@@ -1,7 +1,6 @@
 """The API's routes for stations. Each command is answered with the station as it then stands."""
 
 from triax.archive import browsing
-from triax.archive.batches import batches_named
 from triax.archive.reader import StoredResult
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
@@ -17,6 +16,7 @@ from triax.messages.commands import (
     StationCommand,
 )
 from triax.messages.measuring import StationChanged
+from triax.operations.labels import require_context_labels
 from triax.views.station import Station
 from triax_services.console.api import models, requests
 from triax_services.console.api.routing import api_routers
@@ -48,13 +48,12 @@ def start_sample(
     body: requests.NewSample, state: StationInPath, caller: Anyone, line: Line
 ) -> models.Station:
     """Starts or resumes a sample, and opens its batch where the settings allow that."""
-    is_new = not batches_named(line.archive, body.batch)
     command = StartSample(
         by=caller.signature(body.by),
         station=state.station,
         batch=body.batch,
         sample=body.sample,
-        recipe=line.recipe_name(body.recipe) if is_new else "",
+        recipe=line.recipe_name(body.recipe),
     )
     return _ask(line, command)
 
@@ -67,6 +66,7 @@ def scan_context(
     by = caller.signature(body.by)
     if body.batch != state.batch or not body.context.keys() <= set(state.context_wanted):
         raise TriaxError(phrase("the station is no longer asking for that"))
+    require_context_labels(body.context, state.sample)
     line.ask(OpenBatch(by=by, batch=body.batch, context=body.context))
     return _ask(line, Describe(by=by, station=state.station))
 

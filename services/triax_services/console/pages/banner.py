@@ -6,7 +6,7 @@ A verdict shows only while the sample that earned it is in hand.
 from dataclasses import dataclass, replace
 
 from triax.archive.reader import StoredResult
-from triax.base.phrases import phrase
+from triax.base.phrases import joined, phrase
 from triax.messages.measuring import Result, StationChanged
 from triax.production.problems import Problem
 from triax.production.samples import deciding_result, is_failure, is_valid, worst_result
@@ -47,13 +47,31 @@ def banner(
     view: StationChanged,
     problems: list[Problem],
     results: list[StoredResult],
-    completed: Batch | None,
+    batch: Batch | None,
     first_position: str = "",
 ) -> Banner:
-    """Gives a station's banner.
+    """Gives a station's banner. `results` and `batch` are of the sample in hand or just out."""
+    counted = counted_results(results)
+    shown = _by_task(view, problems, counted, batch, first_position)
+    if view.task != "sample":
+        return shown
+    if failure := worst_result(filter(is_failure, counted)):
+        shown = _failed(shown, failure, view.result)
+    cautions = [view.caution] if view.caution else []
+    if batch and any(void.waits and void.sample == view.sample for void in batch.voids):
+        cautions.append(phrase("this sample had a FAIL, whose void a supervisor has to confirm"))
+    # From across the room, green would be taken for a part that may ship.
+    tone = "attention" if cautions and shown.tone in (*PASSING, "idle") else shown.tone
+    return replace(shown, tone=tone, details=(*cautions, *shown.details))
 
-    `results` are the sample's. `completed` is the batch of the sample that was just released.
-    """
+
+def _by_task(
+    view: StationChanged,
+    problems: list[Problem],
+    counted: list[Result],
+    completed: Batch | None,
+    first_position: str,
+) -> Banner:
     for problem in problems:
         if problem.blocks:
             return Banner("down", phrase("WAIT"), problem.title, (problem.advice,))
@@ -71,7 +89,7 @@ def banner(
         follows_failure = view.check_problem and view.step == 1 and step.tone == "attention"
         return replace(step, word=phrase("CONNECT")) if follows_failure else step
     if view.phase == "finished":
-        return _finished(view, counted_results(results))
+        return _finished(view, counted)
     if view.phase != "busy" and view.calibration_problem:
         return Banner(
             "attention",
@@ -84,7 +102,7 @@ def banner(
         return Banner("idle", phrase("SCAN"), caption)
     if view.task == "sample":
         mid_repeat = view.position not in ("", first_position)
-        return _measuring(view, counted_results(results), mid_repeat)
+        return _measuring(view, mid_repeat)
     if view.check_problem:
         advice = phrase("mend it, then check it again")
         caption = phrase("The bench has failed its check")
@@ -130,38 +148,38 @@ def _step(view: StationChanged, request: str, caption: str) -> Banner:
     return Banner("idle", request, caption)
 
 
-def _measuring(view: StationChanged, counted: list[Result], mid_repeat: bool) -> Banner:
+def _measuring(view: StationChanged, mid_repeat: bool) -> Banner:
     """Gives the banner of a sample that still owes repeats."""
     last = view.result
     # After a sweep that was not taken, the verdict before it would pass for its own.
     sweep_was_lost = view.notice_is_problem and last is not None and is_valid(last)
     if view.phase == "busy" or last is None or sweep_was_lost or mid_repeat:
         return _step(view, phrase("MOUNT"), _next_repeat(view))
-    caption = phrase(
-        "Sample {sample}, repeat {repeat} of {repeats}",
-        sample=view.sample,
-        repeat=last.labels.repeat,
-        repeats=view.steps,
-    )
-    shown = _reseat(last) or _verdict(last, caption)
-    failure = _earlier_failure(last, counted)
-    if failure is None:
+    caption = _repeat_of(view, last.labels.way, last.labels.repeat)
+    return _reseat(last) or _verdict(last, caption)
+
+
+def _failed(shown: Banner, failure: Result, last: Result | None) -> Banner:
+    """Keeps a sample's failure in sight, whatever has happened to it since."""
+    labels = failure.labels
+    if shown.tone == "fail":
         return shown
-    if shown.tone in PASSING:
-        # From across the room, a green repeat would be taken for a good sample.
-        caption = phrase(
-            "Sample {sample} has failed, in repeat {repeat}",
-            sample=view.sample,
-            repeat=failure.labels.repeat,
-        )
-        detail = phrase(
-            "repeat {repeat} reads {verdict}, but one failure decides",
-            repeat=last.labels.repeat,
-            verdict=shown.word,
-        )
-        return replace(_verdict(failure, caption), details=(detail,))
-    detail = phrase("this sample has failed, in repeat {repeat}", repeat=failure.labels.repeat)
-    return replace(shown, details=(detail, *shown.details))
+    caption = phrase(
+        "Sample {sample} has failed, in repeat {repeat}",
+        sample=_with_way(labels.sample, labels.way),
+        repeat=labels.repeat,
+    )
+    if shown.tone in ("down", "busy") or shown.word in ("CALIBRATE", "SCAN"):
+        return replace(shown, details=(caption, *shown.details))
+    if shown.result is None or last is None:
+        return _verdict(failure, caption)
+    detail = phrase(
+        "the last sweep reads {verdict}, but one failure decides",
+        verdict=_WORDS[last.judgement.verdict],
+    )
+    # An invalid sweep's findings say what has to be mended.
+    result = failure if is_valid(last) else last
+    return replace(_verdict(failure, caption), details=(detail,), result=result)
 
 
 def _finished(view: StationChanged, counted: list[Result]) -> Banner:
@@ -172,10 +190,11 @@ def _finished(view: StationChanged, counted: list[Result]) -> Banner:
         return Banner(
             "attention", phrase("DONE"), phrase("Sample {sample}", sample=view.sample), (detail,)
         )
-    if view.result and not _earlier_failure(view.result, counted):
-        advice = _reseat(view.result)
-        if advice:
-            return advice
+    if advice := view.result and not is_failure(deciding) and _reseat(view.result):
+        return advice
+    if way := deciding.labels.way:
+        caption = phrase("Sample {sample}, by its worst way, {way}", sample=view.sample, way=way)
+        return _verdict(deciding, caption)
     if len(counted) == 1:
         return _verdict(deciding, phrase("Sample {sample}, by its one repeat", sample=view.sample))
     caption = phrase(
@@ -184,11 +203,6 @@ def _finished(view: StationChanged, counted: list[Result]) -> Banner:
         count=len(counted),
     )
     return _verdict(deciding, caption)
-
-
-def _earlier_failure(last: Result, counted: list[Result]) -> Result | None:
-    earlier = (each for each in counted if each.measurement_id != last.measurement_id)
-    return worst_result(filter(is_failure, earlier))
 
 
 def _reseat(result: Result) -> Banner | None:
@@ -213,13 +227,24 @@ def _verdict(result: Result, caption: str) -> Banner:
 
 def _next_repeat(view: StationChanged) -> str:
     """Says which repeat is to be measured, and in which position if the method has several."""
-    values = {"sample": view.sample, "repeat": view.step, "repeats": view.steps}
+    repeat = _repeat_of(view, view.way, view.step)
     if not view.position:
-        return phrase("Sample {sample}, repeat {repeat} of {repeats}", **values)
+        return repeat
     end, _, angle = view.position.partition("-")
     position = phrase("near end") if end == "near" else phrase("far end")
     if angle:
         position = phrase("{position}, wire at {angle}°", position=position, angle=angle)
+    return joined(": ", [repeat, position])
+
+
+def _repeat_of(view: StationChanged, way: str, repeat: int) -> str:
     return phrase(
-        "Sample {sample}, repeat {repeat} of {repeats}: {position}", position=position, **values
+        "Sample {sample}, repeat {repeat} of {repeats}",
+        sample=_with_way(view.sample, way),
+        repeat=repeat,
+        repeats=view.steps,
     )
+
+
+def _with_way(sample: str, way: str) -> str:
+    return phrase("{sample}, way {way}", sample=sample, way=way) if way else sample

@@ -9,13 +9,17 @@ from triax.archive import browsing
 from triax.archive.batches import awaiting_check, batch_by_id, unclosed_batches
 from triax.archive.reader import Archive, StoredResult
 from triax.archive.suspects import suspects_of_station
+from triax.base.names import name_key
 from triax.base.phrases import phrase
 from triax.messages import measuring
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
-from triax.messages.measuring import ReferenceStored, StationChanged, reference_subject
+from triax.messages.measuring import ReferenceStored, StationChanged, reference_subject, tube_of
+from triax.production.equipment import equipment_at
 from triax.production.samples import deciding_result, valid_repeats
-from triax.recipes.model import Recipe
+from triax.recipes.model import Recipe, recipe_in_tube
+from triax.settings.line import Settings
 from triax.views.batch import Batch
+from triax.views.product import Product
 from triax.views.result import Result
 from triax.views.station import Station
 from triax_services.console.context import Line, LineAccess, StationInPath
@@ -44,7 +48,8 @@ class StationDisplay:
     shown: Result | None
     batch: Batch | None
     recipe: Recipe | None
-    by_repeat: dict[int, Result]
+    by_repeat: dict[tuple[str, int], Result]
+    """Its results that count, by way and repeat."""
     released: Result | None
     """The result that decided the sample which was last taken out."""
 
@@ -72,7 +77,10 @@ def _display(line: LineAccess, state: StationChanged) -> StationDisplay:
     results = _sample_results(line.archive, labels.batch_id, labels.sample)
     counted = counted_results(results)
     batch = batch_by_id(line.archive, labels.batch_id)
-    recipe = browsing.recipe(line.archive, labels.batch_id)
+    text = browsing.recipe_text(line.archive, labels.batch_id)
+    recipe = (
+        recipe_in_tube(text, tube_of(equipment_at(line.settings, state.station))) if text else None
+    )
     problems = line.live.health().at_stations([state.station])
     shown = banner(state, problems, results, batch, recipe.positions[0] if recipe else "")
     released = deciding_result(counted, recipe.repeats) if recipe and not state.task else None
@@ -82,7 +90,9 @@ def _display(line: LineAccess, state: StationChanged) -> StationDisplay:
         shown=_form(shown.result),
         batch=batch,
         recipe=recipe,
-        by_repeat={result.labels.repeat: Result.from_record(result) for result in counted},
+        by_repeat={
+            (each.labels.way, each.labels.repeat): Result.from_record(each) for each in counted
+        },
         released=_form(released),
     )
 
@@ -123,6 +133,18 @@ def _bench_record(
     return max(current, key=lambda record: record.at_s, default=None)
 
 
+def _default_product(offered: list[Product], settings: Settings) -> str:
+    """Gives the product of a new batch for which none is chosen. Part numbers must be scanned."""
+    if len(offered) == 1:
+        return offered[0].product
+    named = (
+        each.product
+        for each in offered
+        if name_key(settings.default_recipe) in map(name_key, each.names)
+    )
+    return "" if any(each.part_number for each in offered) else next(named, "")
+
+
 @router.get("/")
 def stations(page: Page, language: OperatorsLanguage, line: Line) -> HTMLResponse:
     displays = [_display(line, state) for state in line.stations()]
@@ -138,6 +160,8 @@ def station(
     unclosed = unclosed_batches(archive)
     batches = [each for each in unclosed if each.is_at_the_bench and each.line == state.line]
     listed = display.batch or batch_by_id(archive, browsing.last_worked_on(archive, state.line))
+    offered = [each for each in line.products() if each.is_offered]
+    equipment = equipment_at(line.settings, state.station)
     return page(
         "station.html",
         language=language,
@@ -149,9 +173,11 @@ def station(
         owed=queued_samples(archive, batches),
         bench_record=_bench_record(state, archive),
         instrument=line.live.instrument_status(state.station),
-        recipes=line.recipe_names(),
+        products=offered,
+        default_product=_default_product(offered, line.settings),
+        equipment=equipment,
         context_key=next(iter(state.context_wanted), ""),
-        mounting=mounting.steps(display.recipe) if display.recipe else (),
+        mounting=mounting.steps(display.recipe, equipment) if display.recipe else (),
     )
 
 

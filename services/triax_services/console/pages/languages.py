@@ -18,7 +18,7 @@ from babel.messages.pofile import read_po
 from fastapi import Depends, Request
 
 from triax.base.phrases import PLACEHOLDER, Phrase
-from triax.rf.codes import FINDINGS, UNPROVEN
+from triax.rf.codes import FINDINGS
 from triax.rf.judgement import Finding, Judgement
 from triax_services.console.context import LineContext
 from triax_services.console.pages import formatting
@@ -50,11 +50,6 @@ class Translator:
             if finding.text == english:
                 return formatting.finding(self._by_code(finding))
         return formatting.finding(self.phrase(english))
-
-    def unproven(self, code: str) -> str:
-        """Says what a result with this code in `unproven` could not show."""
-        meaning = UNPROVEN.get(code, code)
-        return self.messages.get((code, meaning), meaning)
 
     def phrase(self, english: str) -> str:
         """Translates a phrase by its template. Any other text, such as a name, stays as it is."""

@@ -1,6 +1,9 @@
 """Gives the steps by which an operator mounts a sample, for each method."""
 
+from collections.abc import Iterable
+
 from triax.base.phrases import phrase
+from triax.messages.measuring import Equipment
 from triax.recipes.model import Recipe
 from triax.rf.setup import Balanced, Setup
 
@@ -44,7 +47,7 @@ _STEPS: dict[str, tuple[str, ...]] = {
 }
 
 
-def steps(setup: Setup) -> tuple[str, ...]:
+def steps(setup: Setup, equipment: Iterable[Equipment] = ()) -> tuple[str, ...]:
     """Gives the mounting steps in order. The last ones name the ports of this set-up."""
     if setup.balanced and setup.measures_unbalance:
         return (
@@ -54,9 +57,16 @@ def steps(setup: Setup) -> tuple[str, ...]:
         )
     if not setup.in_tube:
         return _STEPS[setup.method]
+    strap, *in_tube = _STEPS[setup.method]
+    if own := next((each for each in equipment if each.kind == "tube" and each.number), None):
+        length_m = setup.fixture.coupling_length_m
+        hint = phrase(
+            "Use this bench's tube {number} ({length_m:g} m).", number=own.number, length_m=length_m
+        )
+        in_tube.insert(0, hint)
     if setup.balanced:
-        return (*_STEPS[setup.method], *_pair_ports(setup.balanced))
-    return (*_STEPS[setup.method], phrase("Plug port 1 into the cable and port 2 into the head."))
+        return (strap, *in_tube, *_pair_ports(setup.balanced))
+    return (strap, *in_tube, phrase("Plug port 1 into the cable and port 2 into the head."))
 
 
 def _pair_ports(pair: Balanced) -> tuple[str, ...]:

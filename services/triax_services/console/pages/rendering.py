@@ -16,6 +16,7 @@ from triax.archive.browsing import open_alert_count
 from triax.archive.surroundings import unreviewed_gaps
 from triax.base.context import STANDARD_KEYS
 from triax.production.bracketing import SHIFT_S
+from triax.rf.codes import UNPROVEN
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import Line
 from triax_services.console.pages import formatting
@@ -46,7 +47,7 @@ def _environment(language: str = ENGLISH) -> Environment:
         translated=translate.phrase,
         sentence=formatting.sentence,
         finding=translate.finding,
-        unproven=translate.unproven,
+        unproven=lambda code: UNPROVEN.get(code, code),
         abridged=formatting.abridged,
         margin=lambda margin_db: translate.figure(formatting.margin(margin_db)),
         db=lambda level_db: translate.figure(formatting.level(level_db)),

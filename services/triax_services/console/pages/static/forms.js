@@ -16,6 +16,8 @@ export function toast(text) {
   toastTimer = setTimeout(() => (box.hidden = true), TOAST_MS);
 }
 
+export const sentence = (text) => text.replace(/^\p{Ll}(?=[\p{Ll}']*[ :,])/u, (letter) => letter.toUpperCase()) + (text.endsWith(".") ? "" : ".");
+
 // A field named "concession.number" goes into the object "concession", and the field "_key" names the key of
 // "context._key". One with data-json holds JSON.
 function filledFields(form) {
@@ -63,7 +65,7 @@ document.addEventListener("submit", async (event) => {
   const refusal = await send(form);
   unanswered.delete(form);
   if (refusal) {
-    const text = refusal.replace(/^\p{Ll}(?=[\p{Ll}']*[ :,])/u, (letter) => letter.toUpperCase()) + (refusal.endsWith(".") ? "" : ".");
+    const text = sentence(refusal);
     const output = form.querySelector("output");
     if (output) output.textContent = text;
     else toast(text);

@@ -1,6 +1,7 @@
-// The fields for batch, sample and context: they keep the focus, and keep what was entered over a reload.
+// The fields for product, batch, sample and context. They keep the focus, and what was entered over a reload.
+// The server says which of them a label belongs to.
 
-import { toast } from "./forms.js";
+import { sentence, toast } from "./forms.js";
 import { texts } from "./texts.js";
 
 const form = document.getElementById("scan");
@@ -13,13 +14,16 @@ const { batch, sample, recipe } = form.elements;
 const KEY = `scan/${document.body.dataset.station}`;
 
 const controls = () => document.getElementById("controls").dataset;
-const takesScan = () => ["idle", "check"].includes(controls().mode);
-const isOpen = (name) => JSON.parse(controls().openBatches).includes(name.trim());
+const takesScan = () => Boolean(controls().takesScan);
+const isOpen = (name) => JSON.parse(controls().openBatches).some((open) => open.toLowerCase() === name.trim().toLowerCase());
 
 // `started` marks a batch that was used, not just scanned: once it closes, it leaves the field.
 const draft = JSON.parse(sessionStorage.getItem(KEY)) ?? { batch: controls().lastBatch, started: true };
 let { started } = draft;
 let takenForBatch = "";
+let shownRevision;
+let tookDefault = false;
+let reading = Promise.resolve();
 // What was entered before this script had loaded is newer than the draft.
 if (batch.value) started = false;
 batch.value ||= draft.batch;
@@ -70,18 +74,92 @@ async function offerRetest(name) {
 function showStation() {
   if (!takesScan()) showOffer();
   if (!takesScan() && form.contains(document.activeElement)) document.activeElement.blur();
-  if (controls().sampleBatch) {
-    batch.value = controls().sampleBatch;
+  const { sampleBatch, completes, revision } = controls();
+  if (sampleBatch && revision !== shownRevision) {
+    batch.value = completes ? "" : sampleBatch;
     sample.value = "";
-    started = true;
-  } else if (started && !isOpen(batch.value)) {
+    started = !completes;
+  } else if (!sampleBatch && started && !isOpen(batch.value)) {
     batch.value = "";
     started = false;
     if (document.activeElement === sample && !sample.value) enter(batch);
   }
+  shownRevision = revision;
   save();
   showWantedContext();
   takeFocus();
+}
+
+// Gives the field that a label belongs to with its value, or a `detail` that says why it is refused.
+async function read(text, ofBatch, product) {
+  const query = new URLSearchParams({ text, batch: ofBatch, recipe: product });
+  try {
+    const options = { headers: { "page-language": document.documentElement.lang }, signal: AbortSignal.timeout(5000) };
+    return await (await fetch(`${location.pathname}/label?${query}`, options)).json();
+  } catch {
+    return { detail: texts.noAnswer };
+  }
+}
+
+function choose(list, product) {
+  const isOffered = [...list.options].some((option) => option.value === product);
+  if (isOffered) list.value = product;
+  else toast(form.dataset.notOffered);
+}
+
+function nextBatch() {
+  batch.value = sample.value = "";
+  started = false;
+  enter(batch);
+  save();
+}
+
+async function place(text, field) {
+  const ofBatch = field === sample ? batch.value.trim() : "";
+  const found = await read(text, ofBatch, recipe.value || (ofBatch && !isOpen(ofBatch) ? recipe.dataset.default : ""));
+  toast("");
+  if (found.sample || (field === sample && found.batch === takenForBatch && text === batch.value.trim())) {
+    sample.value = text;
+    return "start";
+  }
+  if (field.value.trim() === text) field.value = "";
+  if (found.detail) {
+    toast(sentence(found.detail));
+    refuse();
+  } else if (found.recipe) {
+    // A part number begins a changeover, unless the new batch was scanned just before it.
+    choose(recipe, found.recipe);
+    if (started) nextBatch();
+    enter(batch.value ? sample : batch);
+  } else {
+    batch.value = text;
+    started = false;
+    if (field === sample) {
+      takenForBatch = text;
+      toast(texts.isBatch.replace("{name}", () => text));
+    }
+    if (!recipe.value && !recipe.dataset.default && !isOpen(text)) toast(form.dataset.noProduct);
+  }
+  save();
+}
+
+// Labels are placed in the order of their scans, and no key acts meanwhile.
+function take(text, field) {
+  document.body.classList.add("reading");
+  const turn = (reading = reading.then(async () => {
+    const next = await place(text, field);
+    if (turn === reading) document.body.classList.remove("reading");
+    if (next) form.requestSubmit();
+  }));
+}
+
+// The refusal may be about either name, and the next scan must replace what is there, not add to it.
+function refuse() {
+  sample.value = "";
+  if (tookDefault) recipe.value = "";
+  tookDefault = false;
+  enter(isOpen(batch.value) ? sample : batch);
+  offerRetest(batch.value);
 }
 
 form.addEventListener("keydown", (event) => {
@@ -90,21 +168,39 @@ form.addEventListener("keydown", (event) => {
     event.preventDefault();
     enter(batch);
   }
-  if (key !== "Enter" || target === recipe) return;
-  const name = sample.value.trim();
-  if (target === batch) {
-    event.preventDefault();
-    if (batch.value.trim()) enter(sample);
-  } else if (target === sample && !name) {
-    event.preventDefault();
-  } else if (target === sample && name !== takenForBatch && (name === batch.value.trim() || isOpen(name))) {
-    event.preventDefault();
-    batch.value = name;
-    sample.value = "";
-    takenForBatch = name;
-    save();
-    toast(texts.isBatch.replace("{name}", () => name));
-  }
+  if (key !== "Enter" || !target.matches("input")) return;
+  event.preventDefault();
+  const text = target.value.trim();
+  if (!text) return;
+  if (target === batch) enter(sample);
+  else sample.value = "";
+  take(text, target);
+});
+form.addEventListener("submit", (event) => {
+  tookDefault = !recipe.value && !isOpen(batch.value);
+  if (tookDefault) recipe.value = recipe.dataset.default;
+  if (!tookDefault || recipe.value) return;
+  event.preventDefault();
+  event.stopPropagation();
+  toast(form.dataset.noProduct);
+  sample.value = "";
+  enter(sample);
+  offerRetest(batch.value);
+});
+document.addEventListener("label", async (event) => {
+  const list = document.querySelector("dialog[open] [data-products]");
+  if (!list && (document.querySelector("dialog[open]") || !takesScan())) return;
+  event.preventDefault();
+  if (list) return choose(list, (await read(event.detail, "", "")).recipe);
+  const field = batch.value ? sample : batch;
+  enter(sample);
+  take(event.detail.trim(), field);
+});
+document.addEventListener("next-batch", () => (takesScan() ? nextBatch() : toast(texts.scanIgnored)));
+// A calibration is most often for the product that has just been refused for the lack of one.
+document.addEventListener("click", ({ target }) => {
+  const isPlain = target.closest('[data-opens="calibrate"]:not([data-recipe])');
+  if (isPlain && recipe.value) choose(document.querySelector("[data-products]"), recipe.value);
 });
 form.addEventListener("input", ({ target }) => {
   if (target === batch) {
@@ -113,13 +209,13 @@ form.addEventListener("input", ({ target }) => {
   }
   save();
 });
-form.addEventListener("sent", () => (takenForBatch = ""));
-// The refusal may be about either name, and the next scan must replace what is there, not add to it.
-form.addEventListener("refused", () => {
-  sample.value = "";
-  enter(isOpen(batch.value) ? sample : batch);
-  offerRetest(batch.value);
+// A product is chosen for one batch only.
+form.addEventListener("sent", () => {
+  takenForBatch = recipe.value = "";
+  tookDefault = false;
+  save();
 });
+form.addEventListener("refused", refuse);
 retestForm.addEventListener("sent", () => {
   batch.value = retestForm.elements.batch.value.trim();
   recipe.value = "";
