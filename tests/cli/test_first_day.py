@@ -2,14 +2,17 @@
 
 import re
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from tests.importer.sweep_files import touchstone, write
-from tests.support.line import free_port
+from tests.support.line import free_port, running
+from tests.support.waiting import wait_for
 from triax.settings.line import load_settings
 from triax_services.cli.main import COMMANDS
+from triax_services.launcher.processes import create
 
 SETTINGS, PRODUCT = Path("triax.toml"), Path("recipes/first-product.toml")
 
@@ -67,6 +70,22 @@ def test_each_command_knows_the_plants_product_by_its_part_number(plant, triax):
 
     shutil.copy(PRODUCT, "recipes/copy.toml")
     assert "several recipes: copy, first-product" in triax("analyze", "L1", *named).err
+
+
+def test_a_station_that_is_added_to_a_running_line_asks_for_a_restart(plant, triax):
+    def remarks():
+        rows = triax("status", "--json").rows
+        return {row["name"]: " ".join(each["text"] for each in row["problems"]) for row in rows}
+
+    with ExitStack() as stack:
+        for name in ("archiver", "orchestrator"):
+            stack.enter_context(running(create(name, load_settings(SETTINGS))))
+        wait_for(lambda: remarks().get("orchestrator") == "")
+        uncomment(SETTINGS, r'\[\[stations|name = "bench')
+
+        wait_for(lambda: "have changed since it was started" in remarks()["archiver"])
+        assert "stop `triax up` and start it again" in remarks()["instrument-bench-1"]
+        assert "so restart it" in triax("station", "calibrate").err
 
 
 def test_the_help_lists_each_command_once_under_who_uses_it(triax):

@@ -146,5 +146,9 @@ def process_status(settings: Settings) -> ProcessStatus:
     """Returns what every process tells of itself."""
     disk = shutil.disk_usage(settings.data_dir)
     return ProcessStatus(
-        pid=os.getpid(), software=VERSION, disk_free_bytes=disk.free, disk_total_bytes=disk.total
+        pid=os.getpid(),
+        software=VERSION,
+        disk_free_bytes=disk.free,
+        disk_total_bytes=disk.total,
+        settings_changed=settings.is_outdated(),
     )

@@ -24,6 +24,8 @@ class ProcessStatus(DataModel):
     """Work that does not get done although the process runs, and what to do."""
     store_problem: str = ""
     """Why a store cannot be read or written, and what to do."""
+    settings_changed: bool = False
+    """Whether its settings file has changed since it was started."""
 
     refusal: str = ""
     """Why the archiver does not admit it, and what to do."""

@@ -53,11 +53,14 @@ def assess(settings: Settings, roster: Roster | None, running: Collection[str] =
     else:
         states = _with_expected(settings, roster)
     measuring = _stations_in_sample(states)
-    found: list[Problem] = []
+    outdated = [_reporter(settings, s) for s in states if s.alive and s.status.settings_changed]
+    first_of_machine = {reporter.machine: reporter for reporter in reversed(outdated)}
+    found = [problems.changed_settings(reporter) for reporter in first_of_machine.values()]
     for state in states:
         reporter = _reporter(settings, state)
         if not state.alive:
-            found.append(problems.down(reporter, hangs=state.name in running))
+            is_new = bool(outdated) and state.name not in (roster or ())
+            found.append(problems.down(reporter, hangs=state.name in running, is_new=is_new))
             continue
         found += _work_problems(reporter, state)
         found += _disk_problems(reporter, settings)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from triax.base import processes
-from triax.base.phrases import joined, phrase
+from triax.base.phrases import Phrase, joined, phrase
 from triax.base.times import format_time
 from triax.messages.archiving import GapRecorded
 from triax.messages.roster import ProcessStatus
@@ -23,11 +23,13 @@ ProblemCode = Literal[
     "backup",
     "volume",
     "gap",
+    "settings",
     "reported",
 ]
 
 SERVER = "the line server"
 GAP_TITLE = phrase("The record has a gap: nothing from before it ships")
+_RESTART = "stop `triax up` and start it again, or run `systemctl restart triax`"
 _NEEDED_TO_MEASURE = (processes.ARCHIVER, processes.ORCHESTRATOR, processes.ANALYSIS)
 
 
@@ -71,7 +73,7 @@ class Reporter:
         return replace(self.fault(code, title, advice, remark), blocks=blocks)
 
 
-def down(reporter: Reporter, *, hangs: bool) -> Problem:
+def down(reporter: Reporter, *, hangs: bool, is_new: bool = False) -> Problem:
     name = reporter.process
     if reporter.station:
         title = phrase(
@@ -89,6 +91,9 @@ def down(reporter: Reporter, *, hangs: bool) -> Problem:
         advice = joined(" ", [_meanwhile(name), restart])
     if reporter.status.refusal:
         remark = f"it is refused: {reporter.status.refusal}"
+    elif is_new:
+        advice = _restart_advice()
+        remark = f"it has never run, and the settings have changed: {_RESTART}"
     elif hangs:
         remark = (
             "it runs but does not answer, so it hangs or is still starting: `triax up` restarts "
@@ -101,6 +106,8 @@ def down(reporter: Reporter, *, hangs: bool) -> Problem:
         )
     else:
         remark = "not running, or cut off: check its PC, the network, and the log of `triax up`"
+        if reporter.station and not reporter.status.pid:
+            remark += "; if it has no PC of its own, give the station a `resource` in the settings"
     return reporter.standstill("down", title, advice, remark)
 
 
@@ -215,6 +222,15 @@ def gap_remark(gaps: Sequence[GapRecorded]) -> str:
     )
 
 
+def changed_settings(reporter: Reporter) -> Problem:
+    return reporter.warning(
+        "settings",
+        phrase("The settings have changed, and are not in use yet"),
+        _restart_advice(),
+        f"the settings have changed since it was started: {_RESTART}",
+    )
+
+
 def reported(reporter: Reporter) -> Problem:
     title = phrase("The {name} service has a problem", name=reporter.process)
     if reporter.station:
@@ -222,6 +238,10 @@ def reported(reporter: Reporter) -> Problem:
             "The instrument service of {station} has a problem", station=reporter.station
         )
     return reporter.warning("reported", title, reporter.status.problem, reporter.status.problem)
+
+
+def _restart_advice() -> Phrase:
+    return phrase("Ask whoever looks after the line server to restart Triax.")
 
 
 def _call_for_help() -> str:

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_validator
 
@@ -82,6 +82,7 @@ class Settings(InputModel):
     drift: DriftSettings = DriftSettings()
     watch: tuple[WatchSettings, ...] = ()
     _file: Path | None = PrivateAttr(None)
+    _as_read: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @field_validator("format")
     @classmethod
@@ -105,8 +106,20 @@ class Settings(InputModel):
         for station in self.stations:
             if station.name == name:
                 return station
+        if self.is_outdated():
+            raise TriaxError(
+                f"the line was started without a station {name!r}; "
+                "the settings have changed since, so restart it"
+            )
         known = ", ".join(station.name for station in self.stations) or "none"
         raise TriaxError(f"there is no station {name!r}; the settings have: {known}")
+
+    def is_outdated(self) -> bool:
+        """Says whether their file says something else by now."""
+        try:
+            return self._file is not None and read_toml(self._file) != self._as_read
+        except TriaxError:
+            return True
 
     @property
     def file(self) -> Path:
@@ -154,8 +167,9 @@ class Settings(InputModel):
 def load_settings(path: Path) -> Settings:
     token = SETTINGS_FOLDER.set(path.absolute().parent)
     try:
-        settings = validate(Settings, read_toml(path), str(path))
-        settings._file = path.absolute()
+        data = read_toml(path)
+        settings = validate(Settings, data, str(path))
+        settings._file, settings._as_read = path.absolute(), data
         return settings
     finally:
         SETTINGS_FOLDER.reset(token)

@@ -35,8 +35,8 @@ class AnalyserChecks:
         if station.resource is None:
             if answering is None:
                 raise LineDownError(
-                    "its instrument service runs on another PC and is silent: "
-                    "run `triax doctor` there"
+                    "it has no `resource`, and no bench PC answers for it: give it its "
+                    "analyser's address, or run `triax doctor` on its PC"
                 )
             return _as_reported(answering)
         if answering is None and name not in running_here(self._settings):
