@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from triax.base import processes
-from triax.base.phrases import Phrase, joined, phrase
+from triax.base.phrases import joined, phrase
 from triax.base.times import format_time
 from triax.messages.archiving import GapRecorded
 from triax.messages.roster import ProcessStatus
@@ -240,7 +240,7 @@ def reported(reporter: Reporter) -> Problem:
     return reporter.warning("reported", title, reporter.status.problem, reporter.status.problem)
 
 
-def _restart_advice() -> Phrase:
+def _restart_advice() -> str:
     return phrase("Ask whoever looks after the line server to restart Triax.")
 
 
