@@ -67,7 +67,7 @@ def test_a_batch_that_waits_for_its_check_is_sound_unless_the_archive_forgets_th
         ("DROP INDEX failed_results", "failed_results is not as Triax makes it"),
         ("DROP TABLE voids", "no such table"),
         (
-            "INSERT INTO voids SELECT measurement_id, record_n FROM results",
+            "INSERT INTO voids SELECT measurement_id, record_n, 0 FROM results",
             "disagrees with the table of voids",
         ),
     ],

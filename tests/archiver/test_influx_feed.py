@@ -12,6 +12,7 @@ import pytest
 from tests.support.influx import influxd_path, query
 from tests.support.influx_records import AT_S, archive, result, void
 from tests.support.line import make_settings, running
+from tests.support.margins import Plant
 from tests.support.waiting import wait_for
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
@@ -257,3 +258,18 @@ def test_without_influxdb_its_client_is_not_imported(tmp_path):
     assert (
         subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=False).returncode == 0
     )
+
+
+def test_a_months_figures_follow_its_samples_to_another_limit(settings, ask):
+    def months():
+        assert not feed(settings).problem
+        rows = ask("SELECT * FROM quality WHERE counts = true")
+        return [(x["limit_version"], x["samples"], x["first_pass_yield"], x["ppk"]) for x in rows]
+
+    with Plant(None, settings) as plant:
+        batch = plant.batch("A")
+        results = [plant.result(batch, str(db), db) for db in (-1, 1)]
+        assert months() == [("strict", 2, 0.5, "0.00")]
+        for old in results:
+            plant.rejudge(batch, old, 10, "loose")
+        assert months() == [("loose", 2, 1, "")]

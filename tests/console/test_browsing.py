@@ -6,7 +6,6 @@ from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive
 from triax.messages.alerts import AlertChanged
 from triax.messages.drift import BandDrift, DriftAssessed
-from triax.messages.measuring import Voided
 from triax_services.console import context
 
 
@@ -113,22 +112,8 @@ def test_paging_skips_no_batch_among_those_of_one_date(tmp_path):
     assert [each.batch for each in first + rest] == ["B-4", "B-3", "B-2", "B-1", "B-0"]
 
 
-def test_capability_rests_on_each_samples_least_margin_that_counts(tmp_path):
-    results = [
-        result(5, 1),
-        result(4, 2),
-        result(-9, 3),
-        result(None, 4),
-        result(7, sample="2"),
-        result(1, number=1),
-    ]
-    void = Voided(
-        id="v", at_s=0, measurement_id=results[2].measurement_id, batch_id="b0", reason="x", by="x"
-    )
-    with Archive(
-        write(tmp_path / "a", [*results, void, summary(0, 9), summary(2, 9, "other")])
-    ) as archive:
-        assert browsing.sample_margins(archive, "single", "line-1", 25) == [[4, 7]]
+def test_the_product_made_last_comes_first(tmp_path):
+    with Archive(write(tmp_path / "a", [summary(0, 9), summary(2, 9, "other")])) as archive:
         assert [each.product for each in browsing.products(archive)] == ["other", "single"]
 
 

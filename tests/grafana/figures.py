@@ -275,6 +275,22 @@ def _(view, title, chosen):
     }
 
 
+@panel("Drift", "First-pass yield, Cpk and Ppk by month")
+def _(view, title, chosen):
+    months = [each for each in chosen.plant.months if chosen.admits(each, "product")]
+    assert months
+    assert set(view.rows(title, "month", "samples", "failed", "first-pass yield", "Cpk")) == {
+        (
+            x.month,
+            x.samples,
+            x.failed_samples,
+            x.yield_text,
+            "" if x.cpk is None else f"{x.cpk:.2f}",
+        )
+        for x in months
+    }
+
+
 @panel("Drift", "Screening attenuation by batch")
 def _(view, title, chosen):
     peaks = grouped((result.labels.batch, result.judgement.peak_db) for result in chosen.counted)

@@ -7,6 +7,7 @@ from tests.support.influx import query
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.batches import BatchFilter, find_batches, waiting_batches
+from triax.archive.first_pass import monthly_quality
 from triax.archive.reader import Archive
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
@@ -34,6 +35,7 @@ class Plant:
     stations: list
     waiting_ids: set
     unchecked: dict
+    months: list
 
 
 def read_plant(archive: Archive, site, now_s):
@@ -55,6 +57,7 @@ def read_plant(archive: Archive, site, now_s):
         archive.states(StationChanged),
         {batch.batch_id for batch in waiting_batches(archive)},
         {each.batch_id: each.awaits_check for each in find_batches(archive, BatchFilter())},
+        monthly_quality(archive),
     )
 
 

@@ -182,7 +182,7 @@ def test_a_product_with_no_limit_fills_the_drift_board_and_is_never_called_a_mar
     )
     for panel in BOARDS["Drift"]["panels"]:
         names = board(panel["title"]).columns.keys()
-        assert names, panel["title"]
+        assert bool(names) != ("yield" in panel["title"]), panel["title"]  # that takes a limit
         assert "margin" not in " ".join([panel["title"], *names]).lower()
     last = board("Batch by batch").columns["attenuation"][-1]
     assert (last["text"], last["colour"]) == ("64.5 dB", "blue")
@@ -258,6 +258,7 @@ def test_context_and_decisions_are_fields_and_agree_with_the_archive(settings):
         "bin",
         "process",
         "kind",
+        "limit_version",
     }
     found = query(url, "triax", "SELECT count(batch) FROM batch WHERE context_tool = 'T2'")
     assert found[0]["count"] == 30

@@ -23,7 +23,6 @@ from triax.views.batch import Batch, DueSample
 from triax.views.chart import Chart
 
 _MAX_PRODUCTS = 2000
-_MAX_RESULTS_OF_BATCH = 10_000
 _ASSESSMENTS_PER_BATCH = 3
 """How many to read for each batch that is wanted, since a revision repeats recent ones."""
 
@@ -184,25 +183,6 @@ def chart(archive: Archive, product: str, line: str) -> Chart:
 def open_alert_count(archive: Archive, limit: int) -> int:
     sql = "SELECT count(*) FROM (SELECT 1 FROM alerts WHERE state = 'open' LIMIT ?)"
     return int(archive.database.value(sql, (limit,)))
-
-
-def sample_margins(archive: Archive, product: str, line: str, batches: int) -> list[list[float]]:
-    """Returns each sample's least margin for the latest closed batches, oldest first.
-
-    Void results are left out.
-    """
-    latest_closed = """
-        SELECT batch_id FROM batches WHERE product = ? AND line = ? AND closed_at_s IS NOT NULL
-        ORDER BY opened_at_s DESC LIMIT ?"""
-    least_margins = f"""
-        SELECT min(margin_db) FROM (
-            SELECT sample, margin_db FROM results LEFT JOIN voids USING (measurement_id)
-            WHERE batch_id = ? AND margin_db IS NOT NULL AND voids.record_n IS NULL
-            LIMIT {_MAX_RESULTS_OF_BATCH})
-        GROUP BY sample"""
-    ids = archive.database.rows(latest_closed, (product, line, batches))
-    found = (archive.database.rows(least_margins, batch_id) for batch_id in reversed(ids))
-    return [[margin_db for (margin_db,) in rows] for rows in found if rows]
 
 
 def drift_history(archive: Archive, product: str, line: str, batches: int) -> list[DriftAssessed]:

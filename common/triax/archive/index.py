@@ -7,6 +7,7 @@ from triax.messages.archiving import VolumeChanged
 from triax.messages.base import Message
 from triax.messages.batches import ProductCorrected
 from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
+from triax.messages.decisions import VoidsConfirmed
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked, Unparked
 from triax.production.bracketing import proof_outcome
@@ -28,8 +29,12 @@ class Index:
                 sql = "UPDATE results SET product = ? WHERE batch_id = ?"
                 self.database.execute(sql, (message.product, message.batch_id))
             case Voided():
-                sql = "INSERT OR IGNORE INTO voids VALUES (?, ?)"
-                self.database.execute(sql, (message.measurement_id, n))
+                sql = "INSERT OR IGNORE INTO voids VALUES (?, ?, ?)"
+                self.database.execute(sql, (message.measurement_id, n, message.needs_confirmation))
+            case VoidsConfirmed():
+                sql = "UPDATE voids SET unconfirmed = 0 WHERE measurement_id = ?"
+                for measurement_id in message.measurement_ids:
+                    self.database.execute(sql, (measurement_id,))
             case CheckRecorded() | CalibrationRecorded() | CalibrationEnded():
                 if outcome := proof_outcome(message):
                     sql = "INSERT INTO proofs VALUES (?, ?, ?)"
@@ -67,17 +72,20 @@ class Index:
     def _add_result(self, result: Result, n: int) -> None:
         labels, judgement = result.labels, result.judgement
         sql = """
-            INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+            INSERT INTO results
+            VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
             ON CONFLICT (measurement_id) DO UPDATE
             SET record_n = excluded.record_n, revision = excluded.revision,
                 verdict = excluded.verdict, margin_db = excluded.margin_db,
-                peak_db = excluded.peak_db, is_serial = is_serial OR excluded.is_serial
+                peak_db = excluded.peak_db, is_serial = is_serial OR excluded.is_serial,
+                limit_name = excluded.limit_name, limit_version = excluded.limit_version
             WHERE excluded.revision > revision"""
         record = (result.measurement_id, n, result.revision, result.measured_at_s)
         batch = (labels.batch_id, labels.batch, labels.product, labels.line)
         sample = (labels.station, labels.sample, labels.repeat)
         outcome = (judgement.verdict, judgement.margin_db, judgement.peak_db)
         part = (labels.way, name_key(labels.sample), result.is_serial)
-        self.database.execute(sql, (*record, *batch, *sample, *outcome, *part))
+        limit = (result.limit, result.limit_version or result.recipe_version)  # format 1 has none
+        self.database.execute(sql, (*record, *batch, *sample, *outcome, *part, *limit))
         sql = "DELETE FROM unjudged WHERE batch_id = ? AND measurement_id = ?"
         self.database.execute(sql, (labels.batch_id, result.measurement_id))

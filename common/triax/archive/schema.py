@@ -124,6 +124,9 @@ SCHEMA = Schema(
         ALTER TABLE results ADD COLUMN way TEXT NOT NULL DEFAULT '';
         ALTER TABLE results ADD COLUMN sample_key TEXT NOT NULL DEFAULT '';
         ALTER TABLE results ADD COLUMN is_serial INTEGER NOT NULL DEFAULT 0;
+        ALTER TABLE results ADD COLUMN limit_name TEXT NOT NULL DEFAULT '';
+        ALTER TABLE results ADD COLUMN limit_version TEXT NOT NULL DEFAULT '';
+        ALTER TABLE voids ADD COLUMN unconfirmed INTEGER NOT NULL DEFAULT 0;
         CREATE INDEX results_by_sample ON results (sample_key, batch_id);
         CREATE INDEX serial_results ON results (sample_key) WHERE is_serial;
 

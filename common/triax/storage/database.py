@@ -163,7 +163,9 @@ class Database:
         except sqlite3.DatabaseError as error:
             raise self._explained(error) from None
 
-    def stream(self, sql: str, values: Sequence[Any] = ()) -> Generator[Any, None, None]:
+    def stream(
+        self, sql: str, values: Sequence[Any] | dict[str, Any] = ()
+    ) -> Generator[Any, None, None]:
         """Yields the rows one by one, for a query whose rows may be many or large."""
         try:
             for row in self.connection.execute(sql, values):  # noqa: UP028 (the connection may be closed)

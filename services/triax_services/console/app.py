@@ -20,7 +20,14 @@ from triax_services.console.auth.access import API_PREFIX, admitted
 from triax_services.console.auth.guard import Guard
 from triax_services.console.charts import routes as charts
 from triax_services.console.context import Context
-from triax_services.console.pages import benches, records, scanning, static_files, supervisor
+from triax_services.console.pages import (
+    benches,
+    quality,
+    records,
+    scanning,
+    static_files,
+    supervisor,
+)
 from triax_services.console.pages.formatting import link
 from triax_services.console.pages.languages import translator
 from triax_services.console.pages.rendering import render
@@ -32,7 +39,8 @@ API_ROUTERS = (
     *(module.commands for module in (batches, results, decisions, products, stations)),
 )
 PAGE_ROUTERS = tuple(
-    module.router for module in (api_reference, benches, charts, records, scanning, supervisor)
+    module.router
+    for module in (api_reference, benches, charts, quality, records, scanning, supervisor)
 )
 
 

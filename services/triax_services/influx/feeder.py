@@ -16,6 +16,7 @@ from triax.messages.roster import ProcessState, ProcessStatus
 from triax.settings.line import Settings
 from triax_services.influx import transfer
 from triax_services.influx.measurements import SCHEMA_VERSION, process_row, station_row
+from triax_services.influx.quality import write_quality
 from triax_services.influx.server import InfluxError, InfluxServer
 from triax_services.influx.view import PAGE_RECORDS, read_page
 
@@ -26,6 +27,8 @@ GATHER_S = 0.25
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 5.0
 """How long a line that is stopping waits for InfluxDB."""
+_QUALITY_SHARE = 0.02
+"""Working out the months' figures takes at most this share of the time."""
 _START = InfluxCursor(id="influx", at_s=0, schema_version=SCHEMA_VERSION)
 
 
@@ -41,6 +44,7 @@ class Feeder(Background):
         self._settings, self._publish = settings, publish
         self._cursor: InfluxCursor | None = None
         self._head, self._report_at_s = 0, 0.0
+        self._quality_n, self._quality_at_s = 0, 0.0
         self.record_n = 0
         self.problem = ""
         self._processes: list[ProcessState] | None = None
@@ -117,7 +121,12 @@ class Feeder(Background):
             cursor = cursor.model_copy(update={"refused": 0, "sync_id": synced.id})
         page = read_page(archive, self._settings.site, cursor.record_n, upto)
         mark_ns = transfer.write_mark(server, self._settings, upto)
-        refusals = transfer.write_page(server, page) + self._write_health(archive, server)
+        refusals = transfer.write_page(server, page)
+        if not cursor.record_n:
+            self._quality_n = 0
+        if upto - cursor.record_n < PAGE_RECORDS:
+            refusals += self._write_quality(archive, server, upto)
+        refusals += self._write_health(archive, server)
         # Each round leaves a mark before its rows and then looks for the last round's, so no wipe
         # can slip between.
         self._cannot_read = False
@@ -135,6 +144,16 @@ class Feeder(Background):
             "refusal": [cursor.refusal, *refusals][-1],
         }
         return cursor.model_copy(update={"record_n": upto, "mark_ns": mark_ns, **refused})
+
+    def _write_quality(self, archive: Archive, server: InfluxServer, upto: int) -> list[str]:
+        began_s = time.monotonic()
+        if began_s < self._quality_at_s and not self.stopping.is_set():
+            return []  # the next report of health brings another round
+        work_s = time.thread_time()
+        refusals = write_quality(server, archive, self._settings, self._quality_n)
+        work_s = time.thread_time() - work_s
+        self._quality_n, self._quality_at_s = upto, began_s + work_s / _QUALITY_SHARE
+        return refusals
 
     def _write_health(self, archive: Archive, server: InfluxServer) -> list[str]:
         processes, self._processes = self._processes, None

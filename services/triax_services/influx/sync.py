@@ -13,6 +13,7 @@ from triax.messages.influx import InfluxCursor, InfluxSynced
 from triax.settings.line import Settings
 from triax_services.influx import transfer
 from triax_services.influx.measurements import FROM_ARCHIVE
+from triax_services.influx.quality import write_quality
 from triax_services.influx.server import InfluxServer
 from triax_services.influx.view import pages, read_page
 
@@ -50,6 +51,7 @@ def sync(
                 refusals.update(transfer.write_page(server, page))
                 progress(upto, head)
             written = head
+        refusals.update(write_quality(server, archive, settings))
         cursor = archive.state(InfluxCursor, "")
     if cursor and cursor.refused and not refusals:
         with open_line(settings) as line:
@@ -64,6 +66,7 @@ def _delete_site(server: InfluxServer, settings: Settings) -> None:
         )
     server.query(
         "; ".join(
-            f'DELETE FROM "{name}" WHERE {transfer.of_site(settings)}' for name in FROM_ARCHIVE
+            f'DELETE FROM "{name}" WHERE {transfer.of_site(settings)}'
+            for name in (*FROM_ARCHIVE, "quality")
         )
     )

@@ -16,11 +16,12 @@ from triax.archive.batches import (
     waiting_batches,
     waiting_count,
 )
+from triax.archive.first_pass import recent_quality
 from triax.archive.reader import Archive
 from triax.messages.drift import BaselineReset, chart_subject
-from triax.stats.capability import Capability, capability
 from triax.views.alert import AlertHistory
 from triax.views.chart import Chart
+from triax.views.quality import Quality
 from triax_services.console.api.decisions import get_alert
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import Line
@@ -43,9 +44,8 @@ _ALERTS_SHOWN = 200
 _ALERTS_IN_OVERVIEW = 50
 
 
-def _capability(archive: Archive, state: Chart) -> Capability | None:
-    margins_db = browsing.sample_margins(archive, state.product, state.line, _CAPABILITY_BATCHES)
-    return capability(margins_db)
+def _capability(archive: Archive, state: Chart) -> Quality | None:
+    return recent_quality(archive, state.product, state.line, _CAPABILITY_BATCHES)
 
 
 def _newest_alerts(archive: Archive, state: str, limit: int) -> list[AlertHistory]:

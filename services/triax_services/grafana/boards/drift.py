@@ -35,6 +35,7 @@ def board() -> dashboard.Dashboard:
         4: _batches(),
         2: _attenuation(),
         6: _spectrum(),
+        8: _months(),
     }
     description = "Is the product getting worse, since when, and where in the spectrum?"
     band = tag_variable("band", '"drift"', *CHART_FILTERS)
@@ -142,6 +143,19 @@ def _spectrum() -> Panel:
     )
     _name_slices(panel)
     return panel.unit("dB")
+
+
+def _months() -> Panel:
+    return panels.rows(
+        "First-pass yield, Cpk and Ppk by month",
+        "The console's figures, over all lines and for a year, whatever the board's time range. "
+        "Each limit has rows of its own.",
+        f"""SELECT "month", "limit" AS "limit's name", "limit_version" AS "limit's code", "samples",
+            "failed_samples" AS "failed", "yield_text" AS "first-pass yield", "cpk" AS "Cpk",
+            "ppk" AS "Ppk", "note" FROM "quality" WHERE {chosen("site", "product")} AND {COUNTS}
+            AND time > now() - 366d ORDER BY time DESC""",
+        when_empty="No sample has been judged by a limit",
+    )
 
 
 def _name_slices(panel: Panel) -> None:

@@ -1,0 +1,71 @@
+"""First-pass yield, Cpk and Ppk by product and month."""
+
+import pytest
+
+from tests.console.served import console_alone
+from tests.support.margins import APRIL_S, Plant
+from triax.archive.first_pass import monthly_quality, recent_quality
+
+
+def counts(plant, *span_s):
+    rows = monthly_quality(plant.archive, *span_s)
+    return [(x.month, x.limit_version, x.samples, x.failed_samples) for x in rows]
+
+
+@pytest.fixture
+def plant(tmp_path):
+    with Plant(tmp_path) as made:
+        yield made
+
+
+def test_a_sample_counts_once_by_its_least_margin_in_the_month_of_its_first_sweep(plant):
+    batch = plant.batch("A", 5, 7, None)
+    plant.result(batch, "1", 4, way="B")
+    plant.at_s = APRIL_S
+    plant.result(batch, "2", -1)
+    plant.result(batch, "4", 6)
+    assert counts(plant) == [("2026-03", "strict", 2, 1), ("2026-04", "strict", 1, 0)]
+    assert monthly_quality(plant.archive)[0].mean_margin_db == 1.5
+    assert [counts(plant, None, APRIL_S), counts(plant, APRIL_S)] == [[x] for x in counts(plant)]
+
+
+def test_only_a_parts_first_test_counts(plant):
+    first = plant.batch("A", -1)
+    plant.result(first, "SN-1", -2, is_serial=True)
+    plant.result(first, "SN-2", None, is_serial=True)
+    plant.at_s = APRIL_S
+    for kind in ("retest", "rework"):
+        plant.batch(kind, 5).follow(first, kind)
+    later = plant.batch("B", 5)
+    for serial in ("sn-1", "SN-2"):
+        plant.result(later, serial, 5, is_serial=True)
+    assert counts(plant) == [("2026-03", "strict", 2, 2), ("2026-04", "strict", 2, 0)]
+
+
+def test_a_voided_failure_counts_until_its_void_is_confirmed(plant):
+    batch = plant.batch("A", 5)
+    failure = plant.result(batch, "1", -3)
+    batch.void(failure)
+    batch.void(plant.result(batch, "2", 4))
+    assert counts(plant) == [("2026-03", "strict", 1, 1)]
+    batch.confirm(failure)
+    assert counts(plant) == [("2026-03", "strict", 1, 0)]
+
+
+def test_limits_of_one_name_are_never_mixed(plant):
+    plant.batch("A", -1, 1).close()
+    batch = plant.batch("B", 12, limit="loose")
+    plant.rejudge(batch, plant.result(batch, "2", 0.5), 10, "loose")
+    batch.close()
+    assert counts(plant) == [("2026-03", "strict", 2, 1), ("2026-03", "loose", 2, 0)]
+    recent = recent_quality(plant.archive, "p", "l", 25)
+    assert (recent.samples, recent.cpk) == (2, pytest.approx(11 / (3 * 2 / 1.128)))
+
+
+def test_the_page_compares_two_tools_or_says_why_not(plant):
+    plant.batch("A", 9, 9.2, 9.4, tool="T1")
+    plant.batch("B", 5, 5.2, 5.4, tool="T2")
+    with console_alone(plant.settings) as http:
+        page = http.get("/compare?a=tool=T1&b=tool=T2").text
+        assert "tool=T2 is worse than tool=T1: its least margin differs by -4.00 dB" in page
+        assert "tool=T9 has no valid result" in http.get("/compare?a=tool=T1&b=tool=T9").text
