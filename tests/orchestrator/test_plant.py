@@ -9,6 +9,7 @@ from tests.support.waiting import wait_for
 from triax.archive.batches import find_batch
 from triax.base.errors import RefusedError
 from triax.messages.commands import CorrectProduct, Decide, OpenBatch
+from triax.messages.products import ApproveRevision
 
 ONE_SWEEP = ("samples=1", "repeats=1")
 
@@ -89,3 +90,14 @@ def test_a_plant_system_that_names_another_product_holds_the_batch(tmp_path, sam
             line.bench.measure("B", 2)
         corrected = batch(line, "B")
     assert (corrected.limit, corrected.releasable) == ("LAH.V03.825/N.909.934", True)
+
+
+def test_an_open_batch_is_calibrated_for_and_ships_by_the_revision_that_it_began_with(tmp_path):
+    first, second = recipe_text(*ONE_SWEEP), recipe_text(*ONE_SWEEP, "sweep.points=801")
+    with SimulatedLine(tmp_path) as line:
+        line.ask(OpenBatch, batch="B", recipe=first)
+        line.ask(ApproveRevision, recipe=second, reason="ECN 12")
+        line.bench.calibrate(first)
+        line.bench.measure("B", 1)
+        measured = batch(line, "B")
+    assert (measured.product_revision, measured.releasable) == (1, True)

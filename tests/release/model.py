@@ -28,6 +28,8 @@ class Sweep:
     voided_by: str = ""
     failed_alone: bool = False
     """It had failed, and only one person has said that it does not count."""
+    had_failed: bool = False
+    """By a limit from before a rejudging."""
     since: list = field(default_factory=list)
     """What its station has had since, up to a good check: "good", "lost", or a failed check."""
 
@@ -56,6 +58,8 @@ class Lot:
     is_imported: bool
     opened_under: str
     began_unapproved: bool
+    replaced: int
+    """How many revisions had been replaced when it was opened."""
     sweeps: list = field(default_factory=list)
     was_in_question: bool = False
     closed_at_s: float | None = None
@@ -154,7 +158,7 @@ class Model:
         limits = {each.limit for each in lot.sweeps if each.limit and not each.voided_by}
         if limits <= {lot.opened_under} and not lot.began_unapproved:
             return False
-        return not (limits and limits <= set(self.approved))
+        return not (limits and limits <= set(self.approved[lot.replaced :]))
 
     def failed_serials(self, lot):
         own = {each.sample for each in lot.sweeps if each.limit and each.sample.startswith("SN")}
@@ -163,7 +167,8 @@ class Model:
             for other in self.lots.values()
             if other not in self.family(lot)
             for sweep in other.sweeps
-            if sweep.sample in own and sweep.fails() and (sweep.failed_alone or not sweep.voided_by)
+            if sweep.sample in own and (sweep.failed_alone or not sweep.voided_by)
+            if sweep.fails() or (sweep.had_failed and self.is_unapproved(other))
         }
 
     def findings(self, lot):

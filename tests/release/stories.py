@@ -257,6 +257,8 @@ class Story(RuleBasedStateMachine):
         if lot and (sweeps := [each for each in lot.sweeps if not each.voided_by]):
             results = [self.plant.result(each.id, each.read_db, limit) for each in sweeps]
             assert self.plant.ask(commands.StoreRevisions, results=results).ok
+            for each in sweeps:
+                each.had_failed |= each.fails()
             for each in (lot, *sweeps):
                 each.limit = limit
             lot.news += 1
@@ -375,8 +377,8 @@ class Story(RuleBasedStateMachine):
             return
         if named and not (is_import or model.approved or model.lot(name)):
             model.approved.append(limit)
-        is_unapproved = bool(model.approved) and limit not in model.approved
-        new = Lot(name, limit, is_import, limit, is_unapproved)
+        is_unapproved = bool(model.approved) and limit != model.approved[-1]
+        new = Lot(name, limit, is_import, limit, is_unapproved, len(model.approved[:-1]))
         lot = model.lots.setdefault(name.casefold(), new)
         assert lot.is_imported == is_import and (is_import or not lot.is_closed), "a name is used"
         if first:

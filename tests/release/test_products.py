@@ -144,6 +144,59 @@ def test_an_approval_releases_what_was_judged_by_the_change(plant):
     plant.must("verify")
 
 
+def test_a_revision_that_was_replaced_before_a_batch_began_passes_nothing(plant, tmp_path):
+    old = write(tmp_path / "old.toml", (plant.data_dir / "recipes" / "jack.toml").read_text())
+    write_product(plant, laxer_db=-10)
+    approve(plant)
+    take_in(plant, "B", 5)
+    plant.must("rejudge", "--recipe", old, "--batch", "B", "--store", "--reason", "x")
+    take_in(plant, "C", 5, "--set", "samples=1", recipe=old)
+    assert (plant.shipping(), plant.waiting()) == ({"A"}, {"B", "C"})
+    write_product(plant)
+    approve(plant)
+    assert plant.shipping() == {"A", "B", "C"}
+    plant.must("verify")
+
+
+@pytest.mark.parametrize("typed", [("--set", "name=other"), ()])
+def test_a_typed_limit_passes_nothing_under_a_part_number_before_its_first_use(plant, typed):
+    write_product(plant, "plug", part_number="5Q0 974")
+    take_in(plant, "B", -4, "--set", "limit=LAH.V03.825/N.105.784", *typed, recipe="plug")
+    take_in(plant, "C", 5, recipe="plug")
+    assert (plant.shipping(), plant.waiting()) == ({"A", "C"}, {"B"})
+
+
+def test_a_serial_number_stays_failed_until_the_recipe_that_passes_it_is_approved(plant):
+    take_in(plant, "B", -4, sample="SN17")
+    take_in(plant, "C", 5, sample="SN17")
+    write_product(plant, laxer_db=10)
+    plant.must("rejudge", "--recipe", "jack", "--batch", "B", "--store", "--reason", "x")
+    assert plant.shipping() == {"A"}
+    plant.must("verify")
+    approve(plant)
+    assert plant.shipping() == {"A", "B", "C"}
+    plant.must("verify")
+
+
+@pytest.mark.parametrize(("retest_db", "shipping"), [(-4, "A"), (4, "ABC")])
+def test_a_retest_counts_by_its_first_batchs_corrected_product(plant, retest_db, shipping):
+    write_product(plant, "plug", laxer_db=10, part_number="5Q0 974")
+    take_in(plant, "B", 5, recipe="plug")
+    take_in(plant, "C", retest_db, "--retest-of", "B", recipe="plug")
+    plant.must("batch", "product", "B", "jack", "--reason", "x")
+    assert (plant.shipping(), plant.waiting()) == ({"A"}, {"C"})
+    plant.must("batch", "product", "C", "jack", "--reason", "x")
+    assert plant.shipping() == set(shipping)
+
+
+def test_a_tool_is_the_same_in_any_letter_case(plant):
+    for name, margin_db, tool in (("B", -4, "Ř-2"), ("C", 5, "ř-2"), ("D", 5, "Ř-20")):
+        take_in(plant, name, margin_db, "--context", f"tool={tool}")
+    found = plant.must("batch", "list", "--context", "tool=ř-2", "--json").rows
+    assert {row["batch"] for row in found} == {"B", "C"}
+    assert [row["batch"] for row in plant.run("batch", "suspects", "B", "--json").rows] == ["C"]
+
+
 def test_a_corrected_product_judges_the_batch_again(plant):
     write_product(plant, "plug", laxer_db=10, part_number="5Q0 974")
     take_in(plant, "B", -4, recipe="plug")

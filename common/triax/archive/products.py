@@ -1,6 +1,5 @@
 """The plant's products: the revisions on record, held against the recipes in their files."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +7,7 @@ from triax.archive.reader import Archive, read_body
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
 from triax.base.phrases import phrase
+from triax.messages.batches import BatchOpened, ProductCorrected
 from triax.messages.products import ProductRevised, RecipeOffered
 from triax.recipes.builtin import RECIPES
 from triax.recipes.limits import is_file
@@ -18,6 +18,7 @@ from triax.settings.line import Settings
 from triax.views.product import Product, Revision, WaitingRevision
 
 _MOST_SUGGESTED = 20
+_OPENINGS = (BatchOpened.TYPE, ProductCorrected.TYPE)
 
 
 class UnknownProductError(TriaxError):
@@ -28,16 +29,28 @@ def revisions_of(archive: Archive, product: str) -> list[ProductRevised]:
     return list(archive.messages(ProductRevised, subject=name_key(product)))
 
 
-def revision_number(
-    archive: Archive, product: str, recipe_text: str, pick: Callable[..., int] = max
-) -> int | None:
-    """Returns which revision a recipe is: 0 if it is none, and None if the product has none.
+def was_ever_approved(archive: Archive, recipe_text: str) -> bool:
+    revisions = revisions_of(archive, recipe_from_text(recipe_text).name)
+    return any(terms(each.recipe) == terms(recipe_text) for each in revisions)
 
-    A recipe may have been approved twice, and `pick` then takes the latest or the first.
+
+def revision_number(
+    archive: Archive, product: str, recipe_text: str, batch_id: str = ""
+) -> int | None:
+    """Returns which revision a recipe is for a batch, by default a new one, and 0 if it is none.
+
+    One that was replaced before the batch began is none. The answer is None for a product that has
+    neither revisions nor a part number.
     """
     revisions = revisions_of(archive, product)
+    sql = """
+        SELECT count(*) FROM records WHERE type = ? AND subject = ? AND n < coalesce(
+            (SELECT max(n) FROM records WHERE batch_id = ? AND type IN (?, ?)), 9e18)"""
+    values = (ProductRevised.TYPE, name_key(product), batch_id, *_OPENINGS)
+    in_use = archive.database.value(sql, values)
     same = (each.revision for each in revisions if terms(each.recipe) == terms(recipe_text))
-    return pick(same, default=0) if revisions else None
+    number = next((each for each in same if each >= in_use), 0)
+    return number if revisions or recipe_from_text(recipe_text).part_number else None
 
 
 def recipe_in_use(archive: Archive, offered: str) -> str:

@@ -108,8 +108,10 @@ def _product_revision(archive: Archive, facts: BatchFacts) -> int | None:
         texts == own and facts.product_revision != 0
     ):
         return facts.product_revision
-    product = facts.identity.product
-    return min((revision_number(archive, product, text, min) or 0 for text in texts), default=0)
+    product, batch_id = facts.identity.product, facts.identity.batch_id
+    return min(
+        (revision_number(archive, product, each, batch_id) or 0 for each in texts), default=0
+    )
 
 
 def _brackets(archive: Archive, batch_id: str) -> frozenset[Bracket]:

@@ -8,6 +8,7 @@ from triax.archive.products import (
     recipe_in_use,
     revision_number,
     revisions_of,
+    was_ever_approved,
 )
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
@@ -33,7 +34,7 @@ def use_recipe(archive: ArchiveWriter, command: UseRecipe, settings: Settings) -
         _revise(archive, text, 1, command.by, "its first use")
         return text
     # An old copy is no proposal, and the plant's files are read whenever someone asks what waits.
-    is_news = not revision_number(archive, key, offered) and not is_on_file(settings, offered)
+    is_news = not was_ever_approved(archive, offered) and not is_on_file(settings, offered)
     earlier = archive.state(RecipeOffered, key)
     if is_news or (earlier and earlier.recipe and terms(offered) == terms(text)):
         offer = {"recipe": offered if is_news else "", "revision": history[-1].revision}

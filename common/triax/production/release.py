@@ -98,6 +98,10 @@ def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[D
         text = f"its part {sample} has failed in the batch {batch}, of which it is no retest"
         yield Doubt(f"serial/{sample}/{batch_id}", Condition(code="serial", text=text), since_s)
     first = around.original
+    # Only a correction parts the products, and the other batch may have met the wrong limit.
+    if first and facts.is_under_new_rules and first.product != facts.summary.product:
+        text = f"it is of another product than {first.batch}, whose parts it has"
+        yield Doubt(f"product/{first.product}", Condition(code="limit", text=text), since_s)
     is_rework = facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
     # Format 1 has no versions of limits.
     is_known = first and (first.limit_version or not first.limit)

@@ -1,6 +1,6 @@
 """Leading a station through a calibration and its verification."""
 
-from triax.archive.products import offered_recipe, recipe_in_use, revision_number
+from triax.archive.products import offered_recipe, recipe_in_use, was_ever_approved
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
 from triax.messages.base import derive_id
@@ -34,7 +34,7 @@ def start(turn: Turn, command: StartCalibration, offered: tuple[str, ...]) -> No
     station, archive = turn.station, turn.archive
     text = offered_recipe(archive, turn.settings, command.recipe)
     # An open batch keeps its revision, and a calibration may be for that.
-    if not revision_number(archive, recipe_from_text(text).name, text):
+    if not was_ever_approved(archive, text):
         text = recipe_in_use(archive, text)
     recipe = recipe_from_text(text)
     usable = [method for method in recipe.calibration.methods if method in offered]
