@@ -60,18 +60,23 @@ def test_each_report_of_a_retest_shows_the_other_batch_and_the_decision(lab, tak
 
     first, *others = pages(tmp_path / "FIRST.pdf")
     for words in (
-        "HELD",
-        "NOT RELEASABLE Lead decided on scrap.",
-        "Šrot: <b>braid</b> cut",
-        "This batch has as its retest the batch SECOND (accepted).",
-        "tool=T2",
-        "NOT SHOWN",
-        "For 5 of 5 results: that a verified calibration was in force (calibration).",
+        "FAILED",
+        "The parts may not ship. The parts were rejected.",
+        "scrap (Šrot: <b>braid</b> cut)",
+        "The same parts were tested as the batch SECOND.",
+        "The annex names evidence",
     ):
         assert words in first
+    for words in (
+        "May not ship Lead decided on scrap.",
+        "This batch has as its retest the batch SECOND (accepted).",
+        "tool=T2",
+        "For 5 of 5 results: that a verified calibration was in force (calibration).",
+    ):
+        assert words in others[0]
     assert "release (no longer stands) looked fine" in " ".join(others)
-    second = pages(tmp_path / "SECOND.pdf")[0]
-    assert "NOT RELEASABLE" in second
+    retest, second, *_ = pages(tmp_path / "SECOND.pdf")
+    assert "NOT RELEASED" in retest
     assert "This batch is a retest of the batch FIRST (held, decided: scrap)." in second
 
     with (tmp_path / "FIRST.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -112,9 +117,9 @@ def test_a_guard_band_holds_a_batch_whose_every_sweep_passes(lab, take_in, tmp_p
     assert "fail" not in [row["verdict"] for row in lab("results", "--json").rows]
     assert (near["disposition"], far["disposition"]) == ("held", "accepted")
     lab("report", "NEAR", "-o", tmp_path / "NEAR.pdf")
-    first = pages(tmp_path / "NEAR.pdf")[0]
-    assert "Decision rule guard band" in first
-    assert "Inside the guard band: sample" in first
+    first, second, *_ = pages(tmp_path / "NEAR.pdf")
+    assert all(words in first for words in ("Decision rule with a guard band", "NOT RELEASED"))
+    assert "Inside the guard band: sample" in second
 
     lab(
         "rejudge",

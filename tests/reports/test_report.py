@@ -41,10 +41,12 @@ def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
     texts = pages(path)
     whole = " ".join(texts)
     results = triax("results", "--batch", "GOOD", "--data-dir", stored, "--json").rows
-    assert "ACCEPTED" in texts[0]
-    assert f"Worst margin: {min(row['margin_db'] for row in results):+.2f} dB" in texts[0]
+    assert (
+        "PASSED Samples tested: 2. Samples that break the limit: 0. The parts may ship" in texts[0]
+    )
+    assert f"dB {min(row['margin_db'] for row in results):+.2f} " in texts[0]
     for words in (
-        "after IEC 62153-4-4",
+        "after IEC 62153-4-7",
         "coupling length 1 m",
         "30 MHz to 4 GHz Screening attenuation level at most -60 dB",
         "1601 points",
@@ -61,21 +63,21 @@ def test_a_passed_batch_has_all_that_an_auditor_asks_for(report, triax, stored):
     peaks = [row["peak_db"] for row in results if row["sample"] == "1"]
     assert (
         f"1 2 {statistics.mean(peaks):.2f} {STUDENT_1 * statistics.stdev(peaks) / 2**0.5:.2f}"
-        in texts[0]
+        in texts[1]
     )
     for number, text in enumerate(texts, 1):
         assert "SIMULATED ANALYSER" in text
         assert f"Page {number} of {len(texts)}" in text
     assert (
-        sum(len(page.images) for page in PdfReader(path).pages) == 3
-    )  # the calibration and two samples
+        sum(len(page.images) for page in PdfReader(path).pages) == 4
+    )  # the worst sweep, the calibration and two samples
 
 
 def test_a_held_batch_shows_its_voids_and_users_text_as_it_was_typed(report, tmp_path):
     path = report(HOSTILE)
     first, *others = pages(path)
     assert path == tmp_path / "out" / "cmd_b_Žluťoučký_b_č.1_amp.pdf"
-    assert all(words in first for words in (HOSTILE, "HELD", "Of the void results, 1 had failed"))
+    assert all(words in first for words in (HOSTILE, "FAILED", "Failed sweeps that were voided: 1"))
     assert " ".join(REASON.split()) in " ".join(others)
     assert "Cannot be judged: port 1 sees an open" in " ".join(others)
 
@@ -83,7 +85,7 @@ def test_a_held_batch_shows_its_voids_and_users_text_as_it_was_typed(report, tmp
 def test_an_open_batch_is_never_shown_as_accepted(report):
     texts = pages(report("OPEN"))
     assert "NOT DECIDED" in texts[0]
-    assert all("PRELIMINARY" in text and "ACCEPTED" not in text for text in texts)
+    assert all("PRELIMINARY" in text and "PASSED" not in text for text in texts)
 
 
 def test_line_injection_names_its_positions_and_its_quantity(report):
@@ -99,7 +101,7 @@ def test_a_low_sweep_without_a_limit_has_its_transfer_impedance_plotted(report, 
     for name in ("braid_1m", "braid_1m_low"):
         file = ROOT / f"tests/data/circuit/{name}.s2p"
         triax("import", file, "--batch", name, "--recipe", "cable", "--data-dir", tmp_path / "data")
-        (plot,) = (
+        _worst, plot = (
             one
             for page in PdfReader(report(name, data=tmp_path / "data")).pages
             for one in page.images
@@ -140,9 +142,8 @@ def test_a_rejudged_batch_shows_one_limit_and_how_it_came_to_it(report, triax, d
     first, *others = pages(report(HOSTILE, data=data))
     assert "N.105.784" in first
     assert "N.909.934" not in first
-    assert "revision 2 of the disposition" in first
-    assert "ACCEPTED" in first
-    assert "The batch was held in revision 1." in first
+    assert "Its sweeps were judged again. The batch was held before." in first
+    assert "Disposition accepted, revision 2" in others[0]
     assert "Reason Změna výkresu Before limit LAH.V03.825/N.909.934" in " ".join(others)
     assert " ".join(others).count("Sample 1:") == 1
 
@@ -160,8 +161,8 @@ def test_a_sweep_that_was_aborted_and_came_anyway_leaves_the_batch_decided(repor
             wait_for(lambda: archive.count(SweepTaken))
         bench.measure("A", 1, recipe)
         line.archive().database.close()
-    first = pages(report("A", data=line.settings.data_dir))[0]
-    assert "ACCEPTED Results: 2 pass, 1 void" in first
+    second = pages(report("A", data=line.settings.data_dir))[1]
+    assert "Results 2 pass, 1 void Disposition accepted" in second
 
 
 def test_the_table_holds_the_archives_figures_and_no_formula(report, triax, stored):
@@ -264,5 +265,6 @@ def test_any_name_makes_one_ordinary_file(text, name):
 def test_an_accepted_batch_that_waits_for_its_check_is_nowhere_shown_as_shipping(report):
     first, *others = pages(report("WIRE"))
     assert "The parts may not ship" in first
-    assert "NOT RELEASABLE It waits for a check of bench-1." in first
+    assert "NOT RELEASED" in first
+    assert "May not ship It waits for a check of bench-1." in others[0]
     assert "After the sweeps" not in " ".join(others)

@@ -11,12 +11,15 @@ from triax.archive.batches import BatchFilter, find_batch, find_batches
 from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.settings.line import Settings
+from triax.settings.report import ReportSettings
 from triax.views.batch import Batch
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import plain, terminal
 from triax_services.reports.exports import export_batch, export_batches_dfq
 from triax_services.reports.file_names import safe_file_name, unused_name
+from triax_services.reports.wording import Language
 
 
 class Format(StrEnum):
@@ -60,6 +63,9 @@ def command(
             help="Default: by the output's extension, or else pdf.",
         ),
     ] = None,
+    language: Annotated[
+        Language, typer.Option(case_sensitive=False, help="Of a batch's test report.")
+    ] = "en",
     since: SinceOption = None,
     until: UntilOption = None,
     product: Annotated[
@@ -87,11 +93,15 @@ def command(
     form = form or (Format.DFQ if is_span else Format.PDF)
     if is_span and form is not Format.DFQ:
         raise TriaxError("a span of days can be written only with --format dfq")
+    if language != "en" and (is_span or form is not Format.PDF):
+        raise TriaxError("only a batch's test report, as a PDF, has other languages")
     with open_archive(found) as archive:
         if batch is None:
             name, about, content = _of_span(archive, since, until, product)
         else:
-            name, about, content = _of_batch(archive, find_batch(archive, batch), form, found.site)
+            name, about, content = _of_batch(
+                archive, find_batch(archive, batch), form, found, language
+            )
     if file is None:
         # Two batches may share a file name, and an earlier report may have been signed.
         folder, stem = output or Path(), safe_file_name(name)
@@ -101,7 +111,9 @@ def command(
     terminal().print(plain(f"Wrote {file}: {about}."), soft_wrap=True)
 
 
-def _of_batch(archive: Archive, batch: Batch, form: Format, site: str) -> _Export:
+def _of_batch(
+    archive: Archive, batch: Batch, form: Format, settings: Settings, language: Language
+) -> _Export:
     about = f"batch {batch.batch}, {batch.disposition or 'still open'}"
     if batch.disposition == "accepted" and not batch.releasable:
         about += f", but {batch.releasable_reason}"
@@ -109,7 +121,9 @@ def _of_batch(archive: Archive, batch: Batch, form: Format, site: str) -> _Expor
         return _Export(batch.batch, about, export_batch(archive, batch, form.value))
     from triax_services.reports.batch_report import batch_pdf
 
-    return _Export(batch.batch, about, batch_pdf(archive, batch, site))
+    return _Export(
+        batch.batch, about, batch_pdf(archive, batch, settings.site, ReportSettings(), language)
+    )
 
 
 def _of_span(

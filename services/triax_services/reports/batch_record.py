@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 from triax.archive import lookups
 from triax.archive.batches import find_batch
@@ -35,7 +36,7 @@ class BatchRecord:
     batch: Batch
     related: list[RelatedBatch]
     results: list[StoredResult]
-    """By sample, then repeat, then time."""
+    """By sample, then way, then repeat, then time."""
     history: dict[str, list[Result]]
     """Every revision of each result, oldest first."""
     recipes: dict[str, Recipe]
@@ -46,6 +47,16 @@ class BatchRecord:
     revisions: list[BatchSummary]
     """Each disposition that the batch has had, oldest first."""
     links: list[BatchLinked]
+
+    @cached_property
+    def counted(self) -> list[Result]:
+        return [stored.result for stored in self.results if counts(stored)]
+
+    @property
+    def ways(self) -> list[str]:
+        """Those that its recipes ask for, and any other that was measured. "" stands for none."""
+        asked = (way for recipe in self.recipes.values() for way in recipe.ways)
+        return list(dict.fromkeys((*asked, *(each.labels.way for each in self.counted))))
 
     @property
     def analysers(self) -> list[str]:
@@ -106,8 +117,9 @@ def _related(archive: Archive, batch: Batch) -> Iterator[RelatedBatch]:
 
 
 def _order(stored: StoredResult) -> tuple[object, ...]:
-    labels = stored.result.labels
-    return natural_key(labels.sample), labels.sample, labels.repeat, stored.result.measured_at_s
+    result, labels = stored.result, stored.result.labels
+    way = (*result.ways, labels.way).index(labels.way), labels.way
+    return natural_key(labels.sample), labels.sample, way, labels.repeat, result.measured_at_s
 
 
 def _recipes(archive: Archive, batch: Batch, results: list[StoredResult]) -> dict[str, Recipe]:

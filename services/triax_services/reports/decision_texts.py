@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from triax.base.times import format_time
+from triax.messages.measuring import Result
 from triax.views.batch import Batch, Decision
 from triax_services.reports.batch_record import BatchRecord, RelatedBatch
 
@@ -33,6 +34,12 @@ def check_texts(record: BatchRecord) -> list[str]:
     return texts
 
 
+def equipment_texts(*results: Result) -> list[str]:
+    pieces = (one for result in results for one in result.equipment if one.number)
+    texts = (f"{one.title} (certificate {one.certificate}, due {one.due})" for one in pieces)
+    return list(dict.fromkeys(texts))
+
+
 def record_entries(record: BatchRecord) -> Iterator[tuple[float, str, str, str]]:
     """Yields the time, person, action and reason of all that people did about the batch."""
     batch = record.batch
@@ -40,6 +47,9 @@ def record_entries(record: BatchRecord) -> Iterator[tuple[float, str, str, str]]
         yield decision.at_s, decision.by, _decision_text(decision, batch), decision.reason
     for hold in batch.holds:
         yield hold.at_s, hold.by, "Put on hold", hold.reason
+    for fix in batch.corrections:
+        what = f"Corrected the product from {fix.former_product} to {fix.product}"
+        yield fix.at_s, fix.by, what, fix.reason
     confirmations = Counter(void.confirmation for void in batch.voids if void.confirmation)
     for each, count in confirmations.items():
         yield each.at_s, each.by, f"Confirmed the void of {count} failure(s)", each.reason

@@ -7,7 +7,12 @@ from triax.archive.reader import Archive, StoredResult
 from triax.messages.measuring import Result
 from triax.rf.judgement import BandMargin
 from triax_services.reports.batch_record import BatchRecord, counts
-from triax_services.reports.decision_texts import check_texts, record_entries, related_text
+from triax_services.reports.decision_texts import (
+    check_texts,
+    equipment_texts,
+    record_entries,
+    related_text,
+)
 from triax_services.reports.sample_figures import band_name, sample_figures
 
 Table = tuple[Sequence[str], list[Sequence[object]]]
@@ -22,9 +27,10 @@ _AFTER_BANDS = (
     "revision_reason", "revised_by", "limit", "recipe_version", "calibration_id", "analyser",
     "operator", "source", "software", "findings", "unproven",
 )  # fmt: skip
+_LAST = ("way", "part_number", "customer", "product_revision", "equipment")
 _REVISION_COLUMNS = (
     "sweep_id", "sample", "repeat", "revision", "at", "verdict", "margin_db", "limit",
-    "recipe_version", "revised_by", "revision_reason",
+    "recipe_version", "revised_by", "revision_reason", "way",
 )  # fmt: skip
 _SCATTER_COLUMNS = (
     "n", "mean_db", "variance_db2", "standard_uncertainty_db", "expanded_uncertainty_db",
@@ -60,12 +66,16 @@ def results(record: BatchRecord) -> Table:
     }
     rows = []
     for stored in record.results:
-        row = _result_cells(stored.result) | _void_cells(stored) | context
+        row = _result_cells(stored.result) | _void_cells(stored) | context | _product_cells(record)
         for band in stored.result.judgement.bands:
             prefix = prefixes[_band_key(band)]
             row |= {prefix + name: getattr(band, name) for name in _BAND_COLUMNS}
         rows.append(row)
-    return _table([*_BEFORE_BANDS, *band_columns, *_AFTER_BANDS, *context], rows)
+    return _table([*_BEFORE_BANDS, *band_columns, *_AFTER_BANDS, *context, *_LAST], rows)
+
+
+def _product_cells(record: BatchRecord) -> dict[str, object]:
+    return record.batch.model_dump(include={"part_number", "customer", "product_revision"})
 
 
 def _context_cells(record: BatchRecord) -> dict[str, object]:
@@ -83,6 +93,7 @@ def _result_cells(result: Result) -> dict[str, object]:
         "sweep_id": result.measurement_id,
         "measured_at": _time(result.measured_at_s),
         "at": _time(result.at_s),
+        "equipment": "; ".join(equipment_texts(result)),
         "reasons": "; ".join(judgement.reasons),
         "warnings": "; ".join(judgement.warnings),
         "findings": "; ".join(finding.code for finding in judgement.findings),
@@ -142,6 +153,9 @@ def _batch(record: BatchRecord) -> Table:
         ("voided_failures", batch.voided_failures),
         *(("related", related_text(related)) for related in record.related),
         *_context_cells(record).items(),
+        *_product_cells(record).items(),
+        ("parts", batch.parts),
+        *(("equipment", text) for text in equipment_texts(*record.counted)),
     ]
     return ("key", "value"), rows
 
@@ -155,12 +169,28 @@ def _statistics(archive: Archive, record: BatchRecord) -> Table:
     rows = []
     for sample in sample_figures(archive, record):
         summary = sample.summary
-        shared = {"sample": sample.name, "verdict": summary.verdict, "range_db": summary.range_db}
+        shared = {
+            "sample": sample.name,
+            "verdict": summary.verdict,
+            "range_db": summary.range_db,
+            "way": sample.way,
+            "sample_verdict": sample.whole_verdict,
+        }
         margins = [(f"margin {band_name(band)}", band) for band in summary.bands]
         for figure, scatter in [("peak", summary.peak), *margins]:
             rows.append({**scatter.model_dump(), **shared, "figure": figure})
     return _table(
-        ("sample", "verdict", "figure", *_SCATTER_COLUMNS, "range_db", "total_uncertainty_db"), rows
+        (
+            "sample",
+            "verdict",
+            "figure",
+            *_SCATTER_COLUMNS,
+            "range_db",
+            "total_uncertainty_db",
+            "way",
+            "sample_verdict",
+        ),
+        rows,
     )
 
 

@@ -18,6 +18,7 @@ from triax.rf.sweep import Sweep
 from triax.views.batch import Batch
 from triax_services.reports import export_tables
 from triax_services.reports.batch_record import BatchRecord, counts, open_batch_record
+from triax_services.reports.decision_texts import equipment_texts
 from triax_services.reports.file_names import safe_file_name, unused_name
 from triax_services.reports.qdas import dfq_file
 from triax_services.reports.sheets import write_csv, write_xlsx
@@ -75,7 +76,8 @@ def _touchstone_zip(archive: Archive, record: BatchRecord, table: bytes) -> byte
             folder = "sweeps" if counts(stored) else "invalid"
             if stored.void:
                 folder = "void"
-            stem = f"{folder}/{safe_file_name(labels.sample)}_repeat{labels.repeat}"
+            way = f"_way-{safe_file_name(labels.way)}" if labels.way else ""
+            stem = f"{folder}/{safe_file_name(labels.sample)}{way}_repeat{labels.repeat}"
             for taken in archive.measurement(stored.result).sweeps:
                 position = f"_{taken.slot.position}" if taken.slot.position else ""
                 add(stem + position, taken.sweep, _comments(stored, taken))
@@ -111,9 +113,11 @@ def _comments(stored: StoredResult, taken: SweepTaken) -> list[str]:
     facts = {
         "Batch": labels.batch,
         "Sample": labels.sample,
+        "Way": labels.way,
         "Product": labels.product,
         "Station": labels.station,
         "Analyser": result.analyser,
+        "Equipment": "; ".join(equipment_texts(result)),
         "Calibration id": result.calibration_id,
         "Void": stored.void.reason if stored.void else "",
     }

@@ -15,10 +15,12 @@ from triax.rf.limit import Quantity
 from triax.rf.methods.zones import Zone, bounds
 from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray
+from triax_services.reports.wording import ENGLISH, Words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.ticker import Formatter
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -55,71 +57,78 @@ def save(figure: "Figure", path: Path) -> None:
         figure.savefig(path)
 
 
-def draw_trace(axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup) -> None:
+def draw_trace(
+    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup, _: Words = ENGLISH
+) -> None:
     """Draws level, envelope, limit, zones and each band's worst point. Up is always worse."""
     at_hz, sign = curves.frequency_hz, setup.shown_db(1.0)
-    shade(axes, curves.zones)
-    axes.plot(at_hz, sign * curves.level_db, color=_TRACE, linewidth=0.7, label="trace")
-    axes.plot(at_hz, sign * curves.envelope_db, color=_ENVELOPE, linewidth=1.3, label="envelope")
+    shade(axes, curves.zones, _)
+    axes.plot(at_hz, sign * curves.level_db, color=_TRACE, linewidth=0.7, label=_("trace"))
+    axes.plot(at_hz, sign * curves.envelope_db, color=_ENVELOPE, linewidth=1.3, label=_("envelope"))
     if np.isfinite(curves.unbalance_db).any():
         axes.plot(
-            at_hz, sign * curves.unbalance_db, color="#6d4c41", linewidth=0.8, label="unbalance"
+            at_hz, sign * curves.unbalance_db, color="#6d4c41", linewidth=0.8, label=_("unbalance")
         )
     limit_hz, limit_db = _limit_line(setup, "level")
     if limit_hz.size:
-        axes.plot(limit_hz, sign * limit_db, color=_LIMIT, linewidth=1.8, label="limit")
+        axes.plot(limit_hz, sign * limit_db, color=_LIMIT, linewidth=1.8, label=_("limit"))
     marks = [
         (band.worst_hz, band.limit_db - band.margin_db, format_margin(band.margin_db))
         for band in sorted(judgement.bands, key=lambda band: band.margin_db or 0)
         if band.quantity == "level" and band.margin_db is not None and band.worst_hz is not None
     ]
     if not marks and judgement.peak_db is not None and judgement.peak_hz is not None:
-        marks = [(judgement.peak_hz, judgement.peak_db, f"peak {sign * judgement.peak_db:.2f} dB")]
-    frequency_axis(axes, np.r_[at_hz, limit_hz])
+        marks = [
+            (
+                judgement.peak_hz,
+                judgement.peak_db,
+                _("peak {level:.2f} dB", level=sign * judgement.peak_db),
+            )
+        ]
+    frequency_axis(axes, np.r_[at_hz, limit_hz], _)
     # Two bands may share their worst point, and the better margin must not hide the worse.
     for index, (mark_hz, mark_db, text) in enumerate(marks):
         overlaps = any(
             abs(mark_hz / other_hz - 1) < _MARK_SPACING
             and abs(mark_db - other_db) < _MARK_SPACING_DB
-            for other_hz, other_db, _ in marks[:index]
+            for other_hz, other_db, _text in marks[:index]
         )
         if not overlaps:
-            _mark(axes, mark_hz, sign * mark_db, text)
+            _mark(axes, mark_hz, sign * mark_db, _.figure(text))
     shown_db = np.r_[curves.level_db, curves.unbalance_db, limit_db]
     if np.isfinite(shown_db).any():
         peak_db = np.fmax.reduce(curves.level_db, initial=np.nan)
         lowest_top_db = np.fmin.reduce(np.r_[peak_db, limit_db])
         bottom_db = max(np.nanmin(shown_db) - 3, lowest_top_db - _DEPTH_DB)
         axes.set_ylim(sign * bottom_db, sign * (np.nanmax(shown_db) + 8))
-    axes.set_ylabel(f"{level_name(setup)} (dB)")
+    axes.locator_params(axis="y", integer=True)
+    axes.set_ylabel(f"{level_name(setup, _)} (dB)")
     _legend(axes)
 
 
 def draw_transfer_impedance(
-    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup
+    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup, _: Words = ENGLISH
 ) -> None:
-    from matplotlib.ticker import EngFormatter
-
     at_hz, unit = curves.frequency_hz, setup.transfer_impedance_unit
     for values, colour, label in (
-        (curves.zt_model_ohm_per_m, _ENVELOPE, "model-corrected"),
-        (curves.zt_ohm_per_m, "#ef8a17", "plain formula"),
+        (curves.zt_model_ohm_per_m, _ENVELOPE, _("model-corrected")),
+        (curves.zt_ohm_per_m, "#ef8a17", _("plain formula")),
     ):
         if np.isfinite(values).any():
             axes.plot(at_hz, values, color=colour, linewidth=1.3, label=label)
     limit_hz, limit_db = _limit_line(setup, "transfer-impedance")
     if limit_hz.size:
-        axes.plot(limit_hz, 10 ** (limit_db / 20), color=_LIMIT, linewidth=1.8, label="limit")
-    frequency_axis(axes, np.r_[at_hz, limit_hz], log=True)
+        axes.plot(limit_hz, 10 ** (limit_db / 20), color=_LIMIT, linewidth=1.8, label=_("limit"))
+    frequency_axis(axes, np.r_[at_hz, limit_hz], _, log=True)
     axes.set_yscale("log")
     axes.margins(y=0.12)
     axes.autoscale(axis="y")
     for band in judgement.bands:
         if band.quantity != "level" and band.margin_db is not None and band.worst_hz is not None:
             worst_ohm = 10 ** ((band.limit_db - band.margin_db) / 20)
-            _mark(axes, band.worst_hz, worst_ohm, format_margin(band.margin_db))
-    axes.yaxis.set_major_formatter(EngFormatter(unit=unit))
-    axes.set_ylabel("Transfer impedance")
+            _mark(axes, band.worst_hz, worst_ohm, _.figure(format_margin(band.margin_db)))
+    axes.yaxis.set_major_formatter(_ticks(unit, _))
+    axes.set_ylabel(_("Transfer impedance"))
     _legend(axes)
 
 
@@ -189,33 +198,39 @@ def plot_lines(
     save(figure, path)
 
 
-def level_name(setup: Setup) -> str:
+def level_name(setup: Setup, _: Words = ENGLISH) -> str:
     if setup.method == "line-injection" and not setup.balanced:
-        return "Coupling, worst position"
+        return _("Coupling, worst position")
     if setup.measures_unbalance:
-        return "Unbalance attenuation"
-    return "Coupling attenuation" if setup.balanced else "Screening attenuation"
+        return _("Unbalance attenuation")
+    return _("Coupling attenuation") if setup.balanced else _("Screening attenuation")
 
 
-def shade(axes: "Axes", zones: Sequence[Zone]) -> None:
+def shade(axes: "Axes", zones: Sequence[Zone], _: Words = ENGLISH) -> None:
     for zone in zones:
         colour = _ZONE_COLOURS.get(zone.name, _OTHER_ZONE)
         axes.axvspan(
-            zone.start_hz, zone.stop_hz, color=colour, linewidth=0, zorder=0, label=zone.name
+            zone.start_hz, zone.stop_hz, color=colour, linewidth=0, zorder=0, label=_(zone.name)
         )
 
 
-def frequency_axis(axes: "Axes", frequency_hz: FloatArray, *, log: bool = False) -> None:
-    from matplotlib.ticker import EngFormatter
-
+def frequency_axis(
+    axes: "Axes", frequency_hz: FloatArray, _: Words = ENGLISH, *, log: bool = False
+) -> None:
     shown_hz = frequency_hz[frequency_hz > 0]
     if shown_hz.size and shown_hz.min() < shown_hz.max():
         if log or shown_hz.max() / shown_hz.min() >= _LOG_FROM_RATIO:
             axes.set_xscale("log")
         axes.set_xlim(shown_hz.min(), shown_hz.max())
-    axes.xaxis.set_major_formatter(EngFormatter(unit="Hz"))
-    axes.set_xlabel("Frequency")
+    axes.xaxis.set_major_formatter(_ticks("Hz", _))
+    axes.set_xlabel(_("Frequency"))
     axes.grid(alpha=0.3)
+
+
+def _ticks(unit: str, _: Words) -> "Formatter":
+    from matplotlib.ticker import EngFormatter, FuncFormatter
+
+    return FuncFormatter(lambda value, _place: _.figure(EngFormatter(unit=unit)(value)))
 
 
 def _limit_line(setup: Setup, quantity: Quantity) -> tuple[FloatArray, FloatArray]:

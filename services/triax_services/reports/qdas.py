@@ -1,6 +1,6 @@
 """Writes results in the Q-DAS ASCII transfer format, after AQDEF.
 
-Each product is a part, each band's margin a characteristic, and each result a value.
+Each product is a part, each band's margin on each way a characteristic, and each result a value.
 """
 
 from collections import defaultdict
@@ -15,7 +15,15 @@ from triax.messages.measuring import Result
 from triax_services.reports.batch_record import BatchRecord, counts
 from triax_services.reports.sample_figures import band_name
 
-_LONGEST = {"K1001": 30, "K1002": 80, "K2002": 80, "K0006": 14, "K0009": 255, "K0014": 40}
+_LONGEST = {
+    "K1001": 30,
+    "K1002": 80,
+    "K1062": 40,
+    "K2002": 80,
+    "K0006": 14,
+    "K0009": 255,
+    "K0014": 40,
+}
 _HASH_LENGTH = 6
 _DECIMALS = 3
 _COUNTS, _DOES_NOT_COUNT = 0, 255
@@ -23,11 +31,13 @@ _COUNTS, _DOES_NOT_COUNT = 0, 255
 
 class _Characteristic(NamedTuple):
     name: str
+    way: str
     is_margin: bool
 
 
 class _Row(NamedTuple):
     at_s: float
+    way: str
     values_db: dict[_Characteristic, float | None]
     fields: dict[str, str]
     """What each of the result's values carries, by key."""
@@ -35,9 +45,10 @@ class _Row(NamedTuple):
 
 def dfq_file(records: Iterable[BatchRecord]) -> bytes:
     """Returns the file for these batches, with each product's results oldest first."""
-    products: dict[str, list[_Row]] = defaultdict(list)
+    products: dict[tuple[str, str, str], list[_Row]] = defaultdict(list)
     for record in records:
-        products[record.batch.product] += _rows(record)
+        batch = record.batch
+        products[batch.part_number or batch.product, batch.product, batch.customer] += _rows(record)
     lines: list[str] = []
     parts = characteristics = 0
     for product, rows in products.items():
@@ -59,25 +70,37 @@ def _rows(record: BatchRecord) -> Iterator[_Row]:
         result, labels = stored.result, stored.result.labels
         verdict = "void" if stored.void else result.judgement.verdict
         about = f"{verdict}; repeat {labels.repeat}; batch {labels.batch}; sample {labels.sample}"
+        revision = record.batch.product_revision
+        more = (
+            format_context(record.batch.context),
+            "" if revision is None else f"product revision {revision or 'not approved'}",
+            *(one.title for one in result.equipment if one.number),
+        )
         local_time = datetime.fromtimestamp(result.measured_at_s, UTC).astimezone()
         fields = {
             "K0004": f"{local_time:%d.%m.%Y/%H:%M:%S}",
             "K0006": labels.batch,
-            "K0009": "; ".join(filter(None, (about, format_context(record.batch.context)))),
+            "K0009": "; ".join(filter(None, (about, *more))),
             "K0014": labels.sample,
         }
         # The figure of an invalid sweep may look good, and not every reader heeds the attribute.
         values_db = _values_db(result) if counts(stored) else dict.fromkeys(_values_db(result))
-        yield _Row(result.measured_at_s, values_db, fields)
+        yield _Row(result.measured_at_s, labels.way, values_db, fields)
 
 
 def _values_db(result: Result) -> dict[_Characteristic, float | None]:
     """Gives the margin in each band, or the peak level of a result that has no limit."""
+    way = result.labels.way
+    lead = f"Way {way}: " if way else ""
     if not result.limit:
-        return {_Characteristic("Peak level", is_margin=False): result.judgement.peak_db}
+        return {
+            _Characteristic(f"{lead}Peak level", way, is_margin=False): result.judgement.peak_db
+        }
     values_db: dict[_Characteristic, float | None] = {}
     for band in result.judgement.bands:
-        key = _Characteristic(f"Margin, {band_name(band)}, to {result.limit}", is_margin=True)
+        key = _Characteristic(
+            f"{lead}Margin, {band_name(band)}, to {result.limit}", way, is_margin=True
+        )
         # A limit may have two bands over one span, of which the stricter decides.
         margins_db = [one for one in (band.margin_db, values_db.get(key)) if one is not None]
         values_db[key] = min(margins_db, default=None)
@@ -85,10 +108,13 @@ def _values_db(result: Result) -> dict[_Characteristic, float | None]:
 
 
 def _part_lines(
-    part: int, product: str, characteristics: dict[int, _Characteristic], rows: list[_Row]
+    part: int,
+    product: tuple[str, str, str],
+    characteristics: dict[int, _Characteristic],
+    rows: list[_Row],
 ) -> Iterator[str]:
-    yield _line("K1001", part, product)
-    yield _line("K1002", part, product)
+    names = zip(("K1001", "K1002", "K1062"), product, strict=True)
+    yield from (_line(key, part, name) for key, name in names if name)
     for own_number, (index, characteristic) in enumerate(characteristics.items(), 1):
         yield _line("K2001", index, own_number)
         yield _line("K2002", index, characteristic.name)
@@ -98,8 +124,8 @@ def _part_lines(
             yield _line("K2110", index, 0)
         yield _line("K2142", index, "dB")
     for row in rows:
-        for index, characteristic in characteristics.items():
-            value_db = row.values_db.get(characteristic)
+        for index in (index for index, one in characteristics.items() if one.way == row.way):
+            value_db = row.values_db.get(characteristics[index])
             yield _line("K0001", index, _number(value_db or 0.0))
             yield _line("K0002", index, _DOES_NOT_COUNT if value_db is None else _COUNTS)
             yield from (_line(key, index, text) for key, text in row.fields.items())

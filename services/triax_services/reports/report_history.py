@@ -13,6 +13,8 @@ from triax.messages.measuring import Result
 from triax.views.batch import VoidedFailure
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, counts
+from triax_services.reports.decision_texts import record_entries
+from triax_services.reports.sample_figures import sample_title
 from triax_services.reports.typesetting import Cell, Flowable
 
 _EXCLUDED_COLUMNS = (
@@ -22,12 +24,13 @@ _EXCLUDED_COLUMNS = (
     (">Margin", 1.9),
     ("Why it does not count", 9),
 )
+_RECORD_COLUMNS = (("When", 3.2), ("By", 2.8), ("What", 4.4), ("Reason", 7))
 _CLOSING_COLUMNS = (
     ("Revision", 1.7),
     ("Closed", 3.4),
     ("By, and why", 4),
     ("Results", 3),
-    (">Worst margin", 2.6),
+    (">Least margin", 2.6),
     (">Disposition", 2.4),
 )
 
@@ -59,7 +62,7 @@ def _excluded_row(stored: StoredResult, failure: VoidedFailure | None) -> list[s
     if judgement.verdict == "invalid":
         reasons.append(f"Cannot be judged: {'; '.join(judgement.reasons)}")
     verdict, margin = page.verdict_cell(judgement.verdict), format_margin(judgement.margin_db)
-    return [labels.sample, str(labels.repeat), verdict, margin, "\n".join(reasons)]
+    return [sample_title(labels), str(labels.repeat), verdict, margin, "\n".join(reasons)]
 
 
 def revisions_section(record: BatchRecord) -> Iterator[Flowable]:
@@ -108,15 +111,21 @@ def _rejudging(pairs: list[tuple[Result, Result]]) -> Iterator[Flowable]:
     )
 
 
+def decisions_section(record: BatchRecord) -> Iterator[Flowable]:
+    entries = sorted(record_entries(record))
+    if entries:
+        rows = [(format_time(at_s), *cells) for at_s, *cells in entries]
+        yield page.table(_RECORD_COLUMNS, rows)
+        yield page.note("Entries are only ever added. A decision does not change the disposition.")
+    else:
+        yield page.para("Nobody has decided on the batch, put it on hold, or confirmed a void.")
+
+
 def trace_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
     """Lists where each result comes from. What is the same for all of them is said once."""
     if not record.results:
         return
-    source, person = "Sweep id", "Operator"
-    widths = {"Sample": 3, "Repeat": 1.5, "Measured": 3.4, source: 4.6}
-    if record.batch.source != "bench":
-        source, person = "Sweep id and file", "Taken in by"
-        widths = {"Sample": 5, "Repeat": 1.5, "Measured": 3.4, source: 7}
+    person = "Operator" if record.batch.source == "bench" else "Taken in by"
     calibrations = {one.id: f"C{number}" for number, one in enumerate(record.calibrations, 1)}
     rows = []
     for stored in record.results:
@@ -125,10 +134,10 @@ def trace_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
         files = [PureWindowsPath(taken.file).name for taken in sweeps]
         rows.append(
             {
-                "Sample": labels.sample,
+                "Sample": sample_title(labels),
                 "Repeat": str(labels.repeat) if counts(stored) else f"{labels.repeat} *",
                 "Measured": format_time(result.measured_at_s),
-                source: "\n".join((result.measurement_id, *files)),
+                "Sweep id and file": "\n".join((result.measurement_id, *files)),
                 "Station": labels.station,
                 person: labels.operator,
                 "Calibration": calibrations.get(result.calibration_id, ""),
@@ -152,7 +161,7 @@ def trace_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
         f"{name}: {rows[0][name]}." for name in optional if name not in varying and rows[0][name]
     )
     yield page.para(f"The same for all results. {' '.join(shared)}")
-    columns = widths | varying
+    columns = {"Sample": 4, "Repeat": 1.5, "Measured": 3.4, "Sweep id and file": 6} | varying
     yield page.table(list(columns.items()), [[Cell(row[name]) for name in columns] for row in rows])
     if not all(map(counts, record.results)):
         yield page.note("* Void or invalid.")

@@ -18,6 +18,7 @@ from triax_services.reports.plots import (
 )
 from triax_services.reports.sample_figures import SampleFigures, band_name
 from triax_services.reports.typesetting import Cell, Flowable
+from triax_services.reports.wording import ENGLISH, Words
 
 MAX_PLOTS = 30
 _BANDS_ACROSS = 2
@@ -35,11 +36,11 @@ def samples_section(archive: Archive, samples: Sequence[SampleFigures]) -> Itera
     with_results = [sample for sample in samples if sample.worst]
     plotted = sorted(with_results, key=_least_room_db)[:MAX_PLOTS]
     if len(plotted) < len(with_results):
-        yield page.para(f"The {MAX_PLOTS} worst samples are plotted. Every sample has its table.")
+        yield page.para(f"The {MAX_PLOTS} worst are plotted. Each has its table.")
     for sample in samples:
         verdict = sample.summary.verdict if sample.counted else "no result that counts"
         colour = page.VERDICT_COLOURS.get(verdict, page.INK)
-        parts = [page.para(f"Sample {sample.name}: {verdict}", "subheading", colour)]
+        parts = [page.para(f"Sample {sample.title()}: {verdict}", "subheading", colour)]
         if any(sample is one for one in plotted):
             parts += _plots(archive, sample)
         bands = range(len(sample.recipe.segments))
@@ -54,10 +55,12 @@ def _least_room_db(sample: SampleFigures) -> float:
     return -(judgement.peak_db or 0.0) if judgement.margin_db is None else judgement.margin_db
 
 
-def margin_cell(margin_db: float | None) -> Cell:
+def margin_cell(margin_db: float | None, _: Words = ENGLISH) -> Cell:
     if margin_db is None:
         return Cell("")
-    return Cell(f"{margin_db:+.2f}", page.RED if margin_db < 0 else page.INK, bold=margin_db < 0)
+    return Cell(
+        _.figure(f"{margin_db:+.2f}"), page.RED if margin_db < 0 else page.INK, bold=margin_db < 0
+    )
 
 
 def figure_text(value: float | None) -> str:
@@ -133,8 +136,8 @@ def _remarks(sample: SampleFigures) -> Iterator[Flowable]:
 
 def _plots(archive: Archive, sample: SampleFigures) -> list[Flowable]:
     assert sample.worst is not None
-    worst, recipe = sample.worst, sample.recipe
-    curves, sign = archive.measurement(worst).curves(), recipe.shown_db(1.0)
+    worst, measurement = sample.worst, archive.measurement(sample.worst)
+    curves, recipe, sign = measurement.curves(), measurement.recipe, sample.recipe.shown_db(1.0)
     with_impedance = shows_transfer_impedance(curves, recipe)
     figure = page.new_figure(104 if with_impedance else 55)
     axes, *below = figure.subplots(2 if with_impedance else 1, squeeze=False)[:, 0]

@@ -7,9 +7,10 @@ from triax.archive.reader import Archive
 from triax.base.times import format_time
 from triax.base.units import format_band, format_hz
 from triax.messages.calibration import CalibrationRecorded
+from triax.messages.measuring import tube_of
 from triax.recipes.builtin import LIMITS
 from triax.recipes.describe import describe_band
-from triax.recipes.model import Recipe
+from triax.recipes.model import Recipe, recipe_in_tube
 from triax.rf.analyser import SweepSettings
 from triax.rf.setup import Loss
 from triax.rf.sweep import resample, to_db
@@ -18,12 +19,19 @@ from triax_services.reports.batch_record import BatchRecord
 from triax_services.reports.decision_texts import check_texts
 from triax_services.reports.plots import frequency_axis, level_name
 from triax_services.reports.typesetting import Cell, Flowable
+from triax_services.reports.wording import ENGLISH, Words
 
-_METHODS = {
-    "triaxial": "Triaxial method, after IEC 62153-4-4",
-    "tube-in-tube": "Triaxial method with a tube in the tube, after IEC 62153-4-4",
-    "line-injection": "Line injection, after EN 50289-1-6",
-    "absorbing-clamp": "Absorbing clamp, after EN 50289-1-6",
+METHODS = {
+    "triaxial": "Triaxial method, after {standard}",
+    "tube-in-tube": "Triaxial method with a tube in the tube, after {standard}",
+    "line-injection": "Line injection, after {standard}",
+    "absorbing-clamp": "Absorbing clamp, after {standard}",
+}
+EQUIPMENT = {
+    "analyser": "Analyser",
+    "calibration_kit": "Calibration kit",
+    "tube": "Tube",
+    "standard": "Check standard",
 }
 _CALIBRATIONS = {
     "auto": "full two-port, with an automatic unit",
@@ -51,14 +59,61 @@ _VERIFICATION_COLUMNS = (
 )
 
 
-def method_name(recipe: Recipe) -> str:
-    return _METHODS[recipe.method]
+def method_name(recipe: Recipe, _: Words = ENGLISH) -> str:
+    """Names the method with its standard, which for a cable in the tube goes by the quantity."""
+    if recipe.measures_unbalance:
+        return _("Unbalance attenuation")
+    standards = {"IEC 62153-4-7" if recipe.in_tube else "EN 50289-1-6"}
+    if recipe.method == "triaxial":
+        level = "IEC 62153-4-9" if recipe.balanced else "IEC 62153-4-4"
+        bands = recipe.segments
+        standards = {level if one.quantity == "level" else "IEC 62153-4-3" for one in bands} or {
+            level
+        }
+    return _(METHODS[recipe.method], standard=", ".join(sorted(standards)))
+
+
+def equipment_table(record: BatchRecord, _: Words, most: int | None = None) -> Iterator[Flowable]:
+    """Lists the equipment behind the results that count, first any that was past its day."""
+    overdue: dict[tuple[str, ...], bool] = {}
+    for result in record.counted:
+        for one in (one for one in result.equipment if one.number):
+            key = (
+                _(EQUIPMENT[one.kind]),
+                result.labels.station,
+                one.number,
+                one.certificate,
+                one.due,
+            )
+            overdue[key] = overdue.get(key, False) or one.is_overdue(result.measured_at_s)
+    rows: list[list[str | Cell]] = [
+        [*names, Cell(_("{day}, overdue at the test", day=due), page.RED, True) if late else due]
+        for (*names, due), late in sorted(overdue.items(), key=lambda item: not item[1])
+    ]
+    columns = [
+        (_("Equipment"), 2),
+        (_("Station"), 2),
+        (_("Number"), 2.5),
+        (_("Certificate"), 2.5),
+        (_("Due"), 3.6),
+    ]
+    yield from page.part_of_table(columns, rows[:most], len(rows), _)
+    if not all(any(one.number for one in result.equipment) for result in record.counted):
+        yield page.note(_("No equipment is on record for some or all of the sweeps."))
 
 
 def setup_section(record: BatchRecord) -> Iterator[Flowable]:
     for version, recipe in record.recipes.items():
+        own = (each.result for each in record.results if each.result.recipe_version == version)
+        tubes = sorted({(each.labels.station, tube_of(each.equipment)) for each in own})
+        fixtures = [
+            (f"Fixture at {station}", _fixture_text(recipe_in_tube(recipe.to_text(), tube)))
+            for station, tube in tubes
+        ]
+        if not any(tube for _, tube in tubes):
+            fixtures = [("Fixture", _fixture_text(recipe))]
         yield page.para(f"Recipe {recipe.name}, version {version}", "subheading")
-        yield page.facts(_recipe_facts(recipe))
+        yield page.facts(_recipe_facts(recipe, fixtures))
         yield from _limit(recipe)
 
 
@@ -74,7 +129,7 @@ def _loss(loss: Loss | None) -> str:
     return f"{low:.2f} dB" if low == high else f"{low:.2f} to {high:.2f} dB, by frequency"
 
 
-def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
+def _recipe_facts(recipe: Recipe, fixtures: list[tuple[str, str]]) -> list[tuple[str, str]]:
     cable, balanced, sampling = recipe.cable, recipe.balanced, recipe.sampling
     pair = f"{balanced.measure} attenuation, {balanced.feed} feed" if balanced else ""
     cable_text = _parts(
@@ -87,16 +142,17 @@ def _recipe_facts(recipe: Recipe) -> list[tuple[str, str]]:
     further = _parts(
         ("every", sampling.every_parts, "parts"), ("every", sampling.every_minutes, "minutes")
     )
-    noise = f"at least {recipe.checks.noise_margin_db:g} dB below the limit"
+    noise = f"at least {recipe.checks.noise_margin_db:g} dB clear of the limit"
     if recipe.checks.allow_noise_limited:
         noise = "a pass may be limited by it"
     clamp_loss = recipe.clamp.calibration if recipe.method == "absorbing-clamp" else None
     return [
         ("Method", method_name(recipe)),
         ("Balanced pair", pair),
+        ("Ways", ", ".join(recipe.ways)),
         ("Positions", ", ".join(recipe.positions)),
         ("Cable", cable_text),
-        ("Fixture", _fixture_text(recipe)),
+        *fixtures,
         ("Loss of the leads", _loss(recipe.fixture.through)),
         ("Loss of the clamp", _loss(clamp_loss)),
         ("Layout of the sweeps", recipe.layout.describe() if recipe.layout else ""),
@@ -117,7 +173,9 @@ def _fixture_text(recipe: Recipe) -> str:
         ("pad", fixture.pad_db, "dB"),
         ("damping resistor", fixture.damping_ohm, "Ω"),
     ]
-    if recipe.method == "line-injection":
+    if recipe.method == "tube-in-tube":
+        parts.append(("connector offset", fixture.connector_offset_m, "m"))
+    elif recipe.method == "line-injection":
         parts.append(("load of the wire", recipe.injection.load_ohm, "Ω"))
         parts.append(("gain of the matching network", recipe.injection.network_gain, ""))
     elif recipe.method == "absorbing-clamp":
@@ -155,6 +213,7 @@ def _sweep_text(sweep: SweepSettings) -> str:
 
 
 def calibration_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
+    yield from equipment_table(record, ENGLISH)
     recorded = {calibration.id for calibration in record.calibrations}
     without = sum(stored.result.calibration_id not in recorded for stored in record.results)
     from_files = record.batch.source != "bench"

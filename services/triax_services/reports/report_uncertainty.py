@@ -16,11 +16,12 @@ _BATCH_RULE = (
     "samples have all their valid repeats."
 )
 _METHOD = (
-    "The uncertainty is that of a sample's mean margin, combined after the GUM. Type A is s/√n "
-    "over its n repeats. The noise's share is a rectangular term whose half-width is what the "
-    "stored noise floor would add in phase at the worst point; it is empty without a floor. The "
-    "combined uncertainty u is the root of the sum of the squares. U = k·u, where k is Student's t "
-    "for the effective degrees of freedom ν, after Welch and Satterthwaite."
+    "The uncertainty is that of the mean margin of a sample, or of each of its ways, after the "
+    "GUM. Type A is s/√n over its n repeats. The noise's share is a rectangular term whose "
+    "half-width is what the stored noise floor would add in phase at the worst point; it is empty "
+    "without a floor. The combined uncertainty u is the root of the sum of the squares. "
+    "U = k·u, where k is Student's t for the effective degrees of freedom ν, after Welch and "
+    "Satterthwaite."
 )
 _NO_BUDGET = (
     "The recipe gives no Type B budget, so U leaves out the systematic errors of analyser, "
@@ -48,7 +49,7 @@ _SAMPLE_COLUMNS = (
 )
 
 
-def decision_rule(recipe: Recipe) -> str:
+def _decision_rule(recipe: Recipe) -> str:
     """States the recipe's decision rule in one line."""
     uncertainty = recipe.uncertainty
     if not uncertainty.guard_band:
@@ -66,7 +67,7 @@ def uncertainty_section(
     for version, recipe in record.recipes.items():
         if len(record.recipes) > 1:
             yield page.para(f"Recipe {recipe.name}, version {version}", "subheading")
-        yield page.para(f"Decision rule: {decision_rule(recipe)}. {_BATCH_RULE}")
+        yield page.para(f"Decision rule: {_decision_rule(recipe)}. {_BATCH_RULE}")
         yield _budget(recipe.uncertainty)
         yield from _samples(recipe, [sample for sample in samples if sample.recipe is recipe])
 
@@ -94,7 +95,7 @@ def _term_row(term: TypeBTerm) -> list[str]:
 
 def _samples(recipe: Recipe, samples: Sequence[SampleFigures]) -> Iterator[Flowable]:
     found = [
-        (sample.name, band)
+        (sample.title(), band)
         for sample in samples
         for band in band_uncertainties(
             [result.judgement for result in sample.counted], recipe.uncertainty

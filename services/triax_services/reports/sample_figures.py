@@ -5,27 +5,33 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from triax.archive.reader import Archive, StoredResult
-from triax.base.units import format_band
-from triax.messages.measuring import Result
-from triax.production.samples import worst_result
+from triax.messages.measuring import Labels, Result
+from triax.production.samples import deciding_result, worst_result
 from triax.recipes.model import Recipe
 from triax.rf.judgement import BandMargin
 from triax.rf.limit import Segment
 from triax.stats.repeats import Envelope
 from triax.stats.sample import BandScatter, Summary, summarise_repeats
 from triax_services.reports.batch_record import BatchRecord, counts
+from triax_services.reports.wording import ENGLISH, Words
 
 
 @dataclass(frozen=True)
 class SampleFigures:
-    """One sample's results with their statistics."""
+    """The results of one sample, or of one of its ways, with their statistics."""
 
     name: str
+    way: str
     recipe: Recipe
     results: list[StoredResult]
     """Void and invalid ones too."""
     envelopes: list[Envelope]
     summary: Summary
+    whole_verdict: str
+    """The sample's: that of its worst way, or `incomplete` while it lacks a way or a repeat."""
+
+    def title(self, _: Words = ENGLISH) -> str:
+        return sample_title(self.results[0].result.labels, _)
 
     @property
     def counted(self) -> list[Result]:
@@ -37,8 +43,11 @@ class SampleFigures:
 
 
 def sample_figures(archive: Archive, record: BatchRecord) -> Iterator[SampleFigures]:
-    """Yields each sample, once for each recipe that judged it, since those cannot be averaged."""
-    groups: dict[tuple[str, str], list[StoredResult]] = defaultdict(list)
+    """Yields each sample once for each way and each recipe, since those cannot be averaged."""
+    groups: dict[tuple[str, str, str], list[StoredResult]] = defaultdict(list)
+    whole: dict[str, list[Result]] = defaultdict(list)
+    for result in record.counted:
+        whole[result.labels.sample].append(result)
     # A void result is not judged again, and stays with its sample's others.
     versions = {
         one.result.labels.sample: one.result.recipe_version
@@ -49,17 +58,23 @@ def sample_figures(archive: Archive, record: BatchRecord) -> Iterator[SampleFigu
         sample, version = stored.result.labels.sample, stored.result.recipe_version
         if stored.void:
             version = versions.get(sample) or next(iter(record.recipes))
-        groups[sample, version].append(stored)
-    for (name, version), results in groups.items():
+        groups[sample, stored.result.labels.way, version].append(stored)
+    for (name, way, version), results in groups.items():
         counted = [stored.result for stored in results if counts(stored)]
         curves = (archive.measurement(result).curves() for result in counted)
         envelopes = [(one.frequency_hz.copy(), one.envelope_db) for one in curves]
         recipe = record.recipes[version]
         judgements = [result.judgement for result in counted]
         summary = summarise_repeats(judgements, envelopes, recipe.uncertainty)
-        yield SampleFigures(name, recipe, results, envelopes, summary)
+        deciding = deciding_result(whole[name], record.batch.repeats)
+        verdict = deciding.judgement.verdict if deciding else "incomplete"
+        yield SampleFigures(name, way, recipe, results, envelopes, summary, verdict)
 
 
-def band_name(band: Segment | BandMargin | BandScatter) -> str:
-    span = format_band(band.start_hz, band.stop_hz)
-    return span if band.quantity == "level" else f"{span}, transfer impedance"
+def sample_title(labels: Labels, _: Words = ENGLISH) -> str:
+    return _("{sample}, way {way}", **vars(labels)) if labels.way else labels.sample
+
+
+def band_name(band: Segment | BandMargin | BandScatter, _: Words = ENGLISH) -> str:
+    span = _("{start} to {stop}", start=_.hz(band.start_hz), stop=_.hz(band.stop_hz))
+    return span if band.quantity == "level" else _("{band}, transfer impedance", band=span)

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,8 @@ from xml.sax.saxutils import escape
 
 import matplotlib
 from matplotlib.figure import Figure
+from PIL import Image as Bitmap
+from PIL import ImageOps
 from reportlab import rl_config
 from reportlab.lib.colors import HexColor
 from reportlab.lib.pagesizes import A4
@@ -24,11 +26,15 @@ from reportlab.platypus import (
     CondPageBreak,
     Frame,
     Image,
+    KeepInFrame,
     KeepTogether,
     PageTemplate,
     Paragraph,
     Table,
 )
+
+from triax.base.errors import TriaxError
+from triax_services.reports.wording import ENGLISH, Words
 
 Flowable = Any
 
@@ -48,13 +54,21 @@ WIDTH_MM = 174
 _REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _RULE, _SHADE = HexColor("#c9ced6"), HexColor("#eef1f5")
 _LEFT = (A4[0] - WIDTH_MM * mm) / 2
+_HEIGHT = A4[1] - 36 * mm
 _PLOT_DPI = 200
 _ENLARGED = 1.35
 """Plots are drawn larger than they are printed, which makes their lettering the report's size."""
 
 _STYLES: dict[str, dict[str, Any]] = {
-    "title": {"fontSize": 19, "leading": 24, "spaceAfter": 2},
+    "title": {"fontSize": 19, "leading": 24, "spaceBefore": 4, "spaceAfter": 4},
     "verdict": {"fontSize": 15, "leading": 19},
+    "part": {
+        "fontSize": 15,
+        "leading": 19,
+        "spaceBefore": 22,
+        "spaceAfter": 4,
+        "keepWithNext": True,
+    },
     "heading": {
         "fontSize": 12,
         "leading": 15,
@@ -115,9 +129,18 @@ def _printable_letter(letter: str) -> str:
     return letter if letter.isprintable() and ord(letter) in _glyphs() else f"[U+{ord(letter):04X}]"
 
 
+def clipped(text: str, most: int = 240) -> str:
+    """Cuts a text for a place that has only so much room. Any name of plain letters stays whole."""
+    shown = "\n".join(map(printable, text.splitlines()))
+    return shown if len(shown) <= most else f"{shown[:most]}…"
+
+
 @cache
 def _style(name: str, colour: str, bold: bool, right: bool) -> ParagraphStyle:
-    font = _BOLD if bold or name in ("title", "verdict", "heading", "subheading") else _REGULAR
+    _glyphs()
+    font = (
+        _BOLD if bold or name in ("title", "verdict", "part", "heading", "subheading") else _REGULAR
+    )
     return ParagraphStyle(
         name,
         fontName=font,
@@ -207,14 +230,53 @@ def table(
     )
 
 
-def facts(pairs: Sequence[tuple[str, str]]) -> Flowable:
+def part_of_table(
+    columns: Sequence[tuple[str, float]], rows: Sequence[Sequence[str | Cell]], of: int, _: Words
+) -> list[Flowable]:
+    """Returns a table, if it has rows, and says so if they are not all."""
+    rest = _("The annex has all {count} rows of this table.", count=of)
+    return ([table(columns, rows)] if rows else []) + ([note(rest)] if len(rows) < of else [])
+
+
+def facts(pairs: Sequence[tuple[str, str]], across: int = 1) -> Flowable:
     """Returns a table of names and values, without those that have no value."""
-    rows = [[_cell(Cell(name, GREY)), _cell(value)] for name, value in pairs if value]
-    return _table(rows, (34, 140), [("LINEBELOW", (0, 0), (-1, -1), 0.3, _RULE)])
+    cells = [one for name, text in pairs if text for one in (_cell(Cell(name, GREY)), _cell(text))]
+    rows = [cells[start : start + 2 * across] for start in range(0, len(cells), 2 * across)]
+    widths = (34, 140) if across == 1 else (31, 56) * across
+    return _table(rows, widths, [("LINEBELOW", (0, 0), (-1, -1), 0.3, _RULE)])
+
+
+def letterhead(company: str, address: str, logo: Path | None) -> Flowable:
+    name = [para(company, "heading"), note(clipped(address.strip().replace("\n", ", "), 300))]
+    return _table(
+        [[name, _logo(logo) if logo else ""]],
+        (2, 1),
+        [("ALIGN", (1, 0), (1, 0), "RIGHT"), ("LEFTPADDING", (0, 0), (0, 0), 0)],
+    )
+
+
+def _logo(path: Path) -> Flowable:
+    content = io.BytesIO()
+    try:
+        with Bitmap.open(path, formats=("PNG", "JPEG")) as opened:
+            opened.thumbnail((1200, 1200))
+            ImageOps.exif_transpose(opened).convert("RGBA").save(content, "PNG")
+    except (OSError, SyntaxError, Bitmap.DecompressionBombError):
+        raise TriaxError(
+            f"report.logo: {path} is no PNG or JPEG picture that can be read"
+        ) from None
+    return Image(content, 50 * mm, 15 * mm, kind="proportional")
+
+
+def one_page(flowables: Iterable[Flowable]) -> Flowable:
+    """Shrinks the parts as far as it takes to fit them on a page."""
+    unpadded = [(side, (0, 0), (0, 0), 0) for side in ("LEFTPADDING", "RIGHTPADDING")]
+    whole = Table([[list(flowables)]], [WIDTH_MM * mm], style=unpadded)
+    return KeepInFrame(WIDTH_MM * mm, _HEIGHT, [whole], mode="shrink")
 
 
 def box(title: str, lines: Sequence[str], colour: str, style: str = "subheading") -> Flowable:
-    rows = [[para(title, style, colour)], *([para(line)] for line in lines)]
+    rows = [[para(title, style, colour)], *([para(line)] for line in lines if line)]
     frame = [
         ("BOX", (0, 0), (-1, -1), 1.2, HexColor(colour)),
         ("LEFTPADDING", (0, 0), (-1, -1), 9),
@@ -225,8 +287,8 @@ def box(title: str, lines: Sequence[str], colour: str, style: str = "subheading"
     return _table(rows, (1,), frame)
 
 
-def signatures(roles: Sequence[str]) -> Flowable:
-    rows = [[_cell(""), *(_cell(Cell(name, GREY)) for name in ("Name", "Date", "Signature"))]]
+def signatures(roles: Sequence[str], headings: Sequence[str]) -> Flowable:
+    rows = [[_cell(""), *(_cell(Cell(name, GREY)) for name in headings)]]
     rows += [[_cell(role), *(_cell("") for _ in range(3))] for role in roles]
     style = [
         ("LINEBELOW", (0, 1), (-1, -1), 0.5, HexColor(GREY)),
@@ -254,7 +316,13 @@ def picture(figure: Figure) -> Flowable:
 
 
 def typeset(
-    story: list[Flowable], *, title: str, author: str, footer: str, marks: Sequence[str]
+    story: list[Flowable],
+    *,
+    title: str,
+    author: str,
+    footer: str,
+    marks: Sequence[str],
+    _: Words = ENGLISH,
 ) -> bytes:
     """Returns the PDF. Each page has the title, marks and number, to make sense on its own."""
     rl_config.useA85 = False
@@ -265,11 +333,11 @@ def typeset(
             pages = self.getPageNumber() - 1
             for page in range(1, pages + 1):
                 self.beginForm(f"number{page}")
-                _line(self, "", f"Page {page} of {pages}", 11 * mm)
+                _line(self, "", _("Page {page} of {pages}", page=page, pages=pages), 11 * mm)
                 self.endForm()
             super().save()
 
-    def decorate(canvas: Canvas, _: object) -> None:
+    def decorate(canvas: Canvas, _document: object) -> None:
         canvas.saveState()
         _line(canvas, title, " · ".join(marks), A4[1] - 12 * mm, warn=True)
         _line(canvas, footer, "", 11 * mm)
@@ -279,8 +347,7 @@ def typeset(
         canvas.doForm(f"number{canvas.getPageNumber()}")
         canvas.restoreState()
 
-    frame = Frame(_LEFT, 18 * mm, WIDTH_MM * mm, A4[1] - 36 * mm, 0, 0, 0, 0)
-    _glyphs()
+    frame = Frame(_LEFT, 18 * mm, WIDTH_MM * mm, _HEIGHT, 0, 0, 0, 0)
     document = BaseDocTemplate(
         content,
         pagesize=A4,
@@ -289,7 +356,7 @@ def typeset(
         author=author,
         subject="",
         creator="Triax",
-        lang="en",
+        lang=_.language,
         initialFontName=_REGULAR,
     )
     document.build(story, canvasmaker=NumberedCanvas)

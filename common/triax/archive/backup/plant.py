@@ -1,4 +1,4 @@
-"""What a backup holds beside the stores: the settings, the logins, and the recipes.
+"""What a backup holds beside the stores: the settings, the logins, the recipes and the logo.
 
 The copies of the recipes stand alone in one folder, with the files that they name. Paths are
 changed in the text of a file, so that its comments and its order stay.
@@ -25,7 +25,7 @@ USERS_FILE = "users.json"
 RECIPES = "recipes"
 
 _FILE_KEYS = ("limit", "through", "calibration", "absorber", "layout", "limit_layout")
-_RECIPE_KEYS = ("default_recipe", "recipe")
+_SETTINGS_KEYS = ("default_recipe", "recipe", "logo")
 _OTHER_PATH_KEY = re.compile(r"file|folder|.*_file|.*_dir|tls_.*")
 _STRING = re.compile(r"""\#.*|(?:(\w+)["']?\s*=\s*)?("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""")
 """A comment, or a string with any key before it."""
@@ -41,7 +41,7 @@ def copy_plant(settings: Settings, target: Path, made_at_s: float) -> Manifest:
     def note(key: str, value: str) -> str:
         if key == "recipe_dir":
             copies[value] = RECIPES
-        elif key in (*_FILE_KEYS, *_RECIPE_KEYS) and (name := shelf.take(value, home, Path())):
+        elif key in (*_FILE_KEYS, *_SETTINGS_KEYS) and (name := shelf.take(value, home, Path())):
             copies[value] = name
         return value
 

@@ -13,6 +13,9 @@ from typing import Literal
 from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
+from triax.settings.line import Settings
+from triax.settings.report import ReportSettings
+from triax_services.reports.wording import Language
 
 FileFormat = Literal["pdf", "csv", "xlsx", "touchstone", "dfq"]
 
@@ -20,9 +23,12 @@ TIMEOUT_S = 600
 _EXIT_REFUSED = 2
 
 
-def make_file(archive_path: Path, batch_id: str, file_format: FileFormat, site: str) -> bytes:
+def make_file(
+    settings: Settings, batch_id: str, file_format: FileFormat, language: Language
+) -> bytes:
     """Gives the file's content, which a child process makes."""
-    request = json.dumps([str(archive_path), batch_id, file_format, site]).encode()
+    letter = settings.site, ReportSettings().model_dump_json(), language
+    request = json.dumps([str(settings.archive_path), batch_id, file_format, *letter]).encode()
     command = [sys.executable, "-P", "-m", __name__]
     try:
         child = subprocess.run(command, input=request, capture_output=True, timeout=TIMEOUT_S)
@@ -37,13 +43,22 @@ def make_file(archive_path: Path, batch_id: str, file_format: FileFormat, site: 
     return child.stdout
 
 
-def _content(archive_path: str, batch_id: str, file_format: FileFormat, site: str) -> bytes:
+def _content(
+    archive_path: str,
+    batch_id: str,
+    file_format: FileFormat,
+    site: str,
+    issuer: str,
+    language: Language,
+) -> bytes:
     with Archive(Path(archive_path)) as archive:
         batch = find_batch(archive, batch_id)
         if file_format == "pdf":
             from triax_services.reports.batch_report import batch_pdf
 
-            return batch_pdf(archive, batch, site)
+            return batch_pdf(
+                archive, batch, site, ReportSettings.model_validate_json(issuer), language
+            )
         from triax_services.reports.exports import export_batch
 
         return export_batch(archive, batch, file_format)

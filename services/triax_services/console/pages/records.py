@@ -26,6 +26,7 @@ from triax_services.console.context import BatchInPath, Line, LineContext, Resul
 from triax_services.console.pages import downloads
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
+from triax_services.reports.wording import Language
 
 router = APIRouter()
 
@@ -147,12 +148,11 @@ def suspects(page: Page, batch: BatchInPath, line: Line) -> HTMLResponse:
 
 @router.get("/batches/{batch_id}/download/{kind}")
 async def download_batch(
-    batch: BatchInPath, kind: downloads.FileFormat, context: LineContext
+    batch: BatchInPath, kind: downloads.FileFormat, context: LineContext, language: Language = "en"
 ) -> Response:
-    settings = context.settings
     async with context.download_slots:
         content = await run_in_threadpool(
-            downloads.make_file, settings.archive_path, batch.batch_id, kind, settings.site
+            downloads.make_file, context.settings, batch.batch_id, kind, language
         )
     return _attachment(content, batch.batch, *_FILE_TYPES[kind])
 
