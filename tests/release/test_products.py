@@ -116,7 +116,7 @@ def test_a_part_number_finds_its_product_and_no_new_name_takes_it_over(plant):
     assert take_in(plant, "B", 5, recipe="5q0 973").status == 0
     assert (plant.show("B")["product"], plant.show("B")["part_number"]) == ("jack", "5Q0 973")
     (plant.data_dir / "recipes" / "jack.toml").unlink()
-    write_product(plant, "jack-2", laxer_db=10)
+    write_product(plant, "jack-2", laxer_db=10, part_number="5Q0-973")
     assert "approve jack-2 first" in " ".join(take_in(plant, "C", -4, recipe="5Q0 973").err.split())
     assert approve(plant, name="jack-2").status == 0
     assert take_in(plant, "C", -4, recipe="5Q0 973").status == 0
@@ -250,3 +250,11 @@ def test_a_name_that_is_no_serial_number_is_another_part_in_each_batch(plant):
     take_in(plant, "B", -4, sample="sample1")
     take_in(plant, "C", 5, sample="sample1")
     assert plant.shipping() == {"A", "C"}
+
+
+def test_files_that_are_imported_for_a_station_name_its_equipment(plant):
+    analyser = '{number = 412, certificate = "K-1", due = 2020-01-31}'
+    settings = f'recipe_dir = "recipes"\n[[stations]]\nname = "bench-1"\nanalyser = {analyser}'
+    write(plant.data_dir / "triax.toml", settings)
+    take_in(plant, "B", 5, "--station", "bench-1")
+    assert "analyser 412 ended on 2020-01-31" in plant.show("B")["releasable_reason"]

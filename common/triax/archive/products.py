@@ -5,7 +5,7 @@ from pathlib import Path
 
 from triax.archive.reader import Archive, read_body
 from triax.base.errors import TriaxError
-from triax.base.names import name_key
+from triax.base.names import letters_key, name_key
 from triax.base.phrases import phrase
 from triax.messages.batches import BatchOpened, ProductCorrected
 from triax.messages.products import ProductRevised, RecipeOffered
@@ -59,7 +59,7 @@ def recipe_in_use(archive: Archive, offered: str) -> str:
     if approved := archive.last_message(ProductRevised, name_key(recipe.name)):
         return as_approved(offered, approved.recipe)
     # Otherwise a new name would bring a laxer limit in under a known part number.
-    if owner := _part_numbers(archive).get(name_key(recipe.part_number)):
+    if owner := _part_numbers(archive).get(letters_key(recipe.part_number)):
         raise TriaxError(
             phrase(
                 "the part number {part_number} is that of {owner}, so a supervisor has to approve "
@@ -94,7 +94,9 @@ def find_product(archive: Archive, settings: Settings, name: str) -> Product:
     """Finds a product by its name, its file's name or its part number, in any letter case."""
     known = products(archive, settings)
     found = [each for each in known if name_key(name) in map(name_key, each.names)]
-    found = found or [each for each in known if name_key(each.part_number) == name_key(name) != ""]
+    found = found or [
+        each for each in known if letters_key(each.part_number) == letters_key(name) != ""
+    ]
     found = [each for each in found if each.is_offered] or found
     if len(found) == 1:
         return found[0]
@@ -158,7 +160,7 @@ def _product(
         changed += [offer.recipe] if offer and offer.revision == before.revision else []
         changed = [each for each in changed if each and terms(each) != terms(text)]
     elif text:
-        before = owners.get(name_key(recipe_from_text(text).part_number))
+        before = owners.get(letters_key(recipe_from_text(text).part_number))
     elif not broken:
         text = load_recipe(key).to_text()
     waiting = None
@@ -200,4 +202,4 @@ def _part_numbers(archive: Archive) -> dict[str, ProductRevised]:
     rows = archive.database.rows(sql, (ProductRevised.TYPE,))
     latest = (read_body(ProductRevised, body) for (body,) in rows)
     numbered = ((recipe_from_text(each.recipe).part_number, each) for each in latest)
-    return {name_key(number): each for number, each in numbered if number}
+    return {letters_key(number): each for number, each in numbered if number}

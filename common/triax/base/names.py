@@ -45,3 +45,8 @@ def fit_name(text: str) -> str:
 def name_key(name: str) -> str:
     """Is the same for all spellings of one name, since nobody tells `K-77` from `k-77`."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def letters_key(number: str) -> str:
+    """Is the same however a standard's or a part's number is written: `5Q0-973` or `5q0 973`."""
+    return re.sub(r"[\W_]", "", name_key(number))

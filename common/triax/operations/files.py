@@ -313,7 +313,7 @@ class _Intake:
                 measurement_id=measurement_id,
                 position=position,
                 recipe=text,
-                equipment=equipment_at(self._settings, self._watched_at),
+                equipment=equipment_at(self._settings, command.station),
             )
             records.append(
                 SweepTaken(

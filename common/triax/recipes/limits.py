@@ -1,7 +1,6 @@
 """Reads limits of the user's own, from TOML or from a spreadsheet."""
 
 import math
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
-from triax.base.names import name_key
+from triax.base.names import letters_key
 from triax.formats.layout import Layout, read_layout
 from triax.formats.numbers import HZ_PER_UNIT, read_number, unit_in
 from triax.formats.tomlfile import read_toml, suggestion, validate
@@ -127,13 +126,9 @@ def load_limit(
 def misnamed_as(limit: Limit) -> str | None:
     """Returns the built-in limit whose name or number this one bears over other figures."""
     for name, built_in in LIMITS.items():
-        if _letters(limit.name) in (_letters(name), _letters(name.partition("/")[2])):
+        if letters_key(limit.name) in (letters_key(name), letters_key(name.partition("/")[2])):
             return name if limit.segments != built_in.segments else None
     return None
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\W_]", "", name_key(name))
 
 
 def table_and_layout(text: str, folder: Path, layout: Layout, role: str) -> tuple[Path, Layout]:

@@ -15,7 +15,7 @@ from triax.archive.leaks import good_part, leak_of
 from triax.archive.serials import failed_serials
 from triax.archive.suspects import suspects_of_batch
 from triax.base.errors import TriaxError
-from triax.base.names import name_key
+from triax.base.names import letters_key
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages import measuring
 from triax.messages.batches import ReleaseChanged
@@ -94,15 +94,10 @@ def search(page: Page, line: Line, q: str = "", before: str | None = None) -> Re
         products=[
             each
             for each in line.products()
-            if "" != _letters(text) in _letters(f"{each.part_number} {each.product}")
+            if "" != letters_key(text) in letters_key(f"{each.part_number} {each.product}")
         ],
         completions=browsing.completions(archive, text, _COMPLETIONS_SHOWN),
     )
-
-
-def _letters(text: str) -> str:
-    """A part number is written with spaces, with dots or with neither."""
-    return "".join(filter(str.isalnum, name_key(text)))
 
 
 @router.get("/products")
