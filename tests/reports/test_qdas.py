@@ -69,7 +69,7 @@ def test_a_span_has_a_part_for_each_product(dfq):
     [
         ((), "give either a batch"),
         (("GOOD", "--since", "2020-01-01"), "give either a batch"),
-        (("--since", "2020-01-01", "--format", "pdf"), "only with --format dfq"),
+        (("--since", "2020-01-01", "--format", "touchstone"), "only as pdf, csv, xlsx or dfq"),
         (("--until", "2020-01-01"), "no batch of any product"),
     ],
 )

@@ -1,6 +1,11 @@
 """First-pass yield, Cpk and Ppk by product and month."""
 
+import csv
+import io
+
+import openpyxl
 import pytest
+from pypdf import PdfReader
 
 from tests.console.served import console_alone
 from tests.support.margins import APRIL_S, Plant
@@ -60,6 +65,35 @@ def test_limits_of_one_name_are_never_mixed(plant):
     assert counts(plant) == [("2026-03", "strict", 2, 1), ("2026-03", "loose", 2, 0)]
     recent = recent_quality(plant.archive, "p", "l", 25)
     assert (recent.samples, recent.cpk) == (2, pytest.approx(11 / (3 * 2 / 1.128)))
+
+
+def test_every_form_gives_the_same_figures(plant, triax, tmp_path):
+    # The mean is 9, the mean range 2, and the standard deviation of all four 1.633.
+    for name, margins_db in (("A", (7, 9)), ("B", (9, 11))):
+        plant.batch(name, *margins_db, product="=<b>p")
+    for name, margins_db in (("C", (9, 9.1, 9.2)), ("D", (-0.1, 0, 0.1))):
+        plant.batch(name, *margins_db, product="falling")
+    path, span = tmp_path / "yield.csv", "since=2026-03-01&until=2026-03-31"
+    assert not triax(
+        "report", "--since", "2026-03-01", "-o", path, "--data-dir", plant.folder
+    ).status
+    steady, falling = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
+    assert (steady["product"], steady["month"], steady["stable"]) == ("'=<b>p", "2026-03", "True")
+    assert [float(steady[key]) for key in ("cpk", "ppk")] == pytest.approx([1.692, 1.837], abs=1e-3)
+    assert float(falling["first_pass_yield"]) == pytest.approx(5 / 6)
+    assert ("Too few" in steady["note"], "not stable" in falling["note"]) == (True, True)
+    with console_alone(plant.settings) as http:
+        page = http.get(f"/quality?{span}").text
+        pdf, book = (http.get(f"/quality/download/{x}?{span}").content for x in ("pdf", "xlsx"))
+    for text in (
+        page.replace("&lt;b&gt;", "<b>"),
+        PdfReader(io.BytesIO(pdf)).pages[0].extract_text(),
+    ):
+        assert all(word in text for word in ("=<b>p", "1.69", "1.84", "83.3 %", "not stable"))
+    heading, row, _ = openpyxl.load_workbook(io.BytesIO(book))["Yield"].values
+    assert row[heading.index("cpk")] == pytest.approx(float(steady["cpk"]))
+    empty = triax("report", "--since", "2026-04-01", "-o", path, "--data-dir", plant.folder)
+    assert "no sample of any product" in empty.err
 
 
 def test_the_page_compares_two_tools_or_says_why_not(plant):

@@ -19,6 +19,7 @@ from triax_services.cli.line_options import DataDirOption, SettingsOption, find_
 from triax_services.cli.output import plain, terminal
 from triax_services.reports.exports import export_batch, export_batches_dfq
 from triax_services.reports.file_names import safe_file_name, unused_name
+from triax_services.reports.quality import quality_file
 from triax_services.reports.wording import Language
 
 
@@ -76,7 +77,9 @@ def command(
 ) -> None:
     """Write a batch's test report as PDF, or export it as CSV, XLSX, Q-DAS or Touchstone files.
 
-    With --since or --until in place of a batch, all batches of that span go into one Q-DAS file.
+    With --since or --until in place of a batch, a PDF, CSV or XLSX file gives each product's
+    first-pass yield, Cpk and Ppk by month, of the samples first measured in that span. A Q-DAS
+    file, the default, holds the batches that were opened in it.
     """
     is_span = since is not None or until is not None
     if is_span == (batch is not None) or (product and not is_span):
@@ -91,13 +94,13 @@ def command(
                 f"{file}: end the name in .pdf, .csv, .xlsx, .dfq or .zip, or give --format"
             )
     form = form or (Format.DFQ if is_span else Format.PDF)
-    if is_span and form is not Format.DFQ:
-        raise TriaxError("a span of days can be written only with --format dfq")
     if language != "en" and (is_span or form is not Format.PDF):
         raise TriaxError("only a batch's test report, as a PDF, has other languages")
+    if is_span and form is Format.TOUCHSTONE:
+        raise TriaxError("a span of days can be written only as pdf, csv, xlsx or dfq")
     with open_archive(found) as archive:
         if batch is None:
-            name, about, content = _of_span(archive, since, until, product)
+            name, about, content = _of_span(archive, since, until, product, form, found.site)
         else:
             name, about, content = _of_batch(
                 archive, find_batch(archive, batch), form, found, language
@@ -127,13 +130,23 @@ def _of_batch(
 
 
 def _of_span(
-    archive: Archive, since: datetime | None, until: datetime | None, product: str | None
+    archive: Archive,
+    since: datetime | None,
+    until: datetime | None,
+    product: str | None,
+    form: Format,
+    site: str,
 ) -> _Export:
     since_s, before_s = span_s(since, until)
+    days = [f"{day:%Y-%m-%d}" for day in (since, until) if day]
+    if form is not Format.DFQ:
+        content = quality_file(archive, form.value, site, since_s, before_s, product)
+        name = "_".join(filter(None, ("yield", product, *days)))
+        return _Export(name, "first-pass yield, Cpk and Ppk by month", content)
     wanted = BatchFilter(product=product, since_s=since_s, before_s=before_s)
     batches = find_batches(archive, wanted)
     if not batches:
         raise TriaxError(f"no batch of {product or 'any product'} was opened in that span")
-    name = "_".join([product or "batches", *(f"{day:%Y-%m-%d}" for day in (since, until) if day)])
+    name = "_".join([product or "batches", *days])
     about = f"{len(batches)} batch{'es' * (len(batches) > 1)}"
     return _Export(name, about, export_batches_dfq(archive, batches[::-1]))

@@ -1,4 +1,4 @@
-"""Makes a batch's report or export for download.
+"""Makes a report or an export for download.
 
 Each file is made by a short-lived process, which is this module run as a program. The console then
 never holds matplotlib in its memory, and a long report does not slow the stations' pages.
@@ -8,13 +8,14 @@ import json
 import subprocess
 import sys
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from triax.archive.batches import find_batch
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax.settings.report import ReportSettings
+from triax_services.reports.quality import quality_file
 from triax_services.reports.wording import Language
 
 FileFormat = Literal["pdf", "csv", "xlsx", "touchstone", "dfq"]
@@ -28,13 +29,22 @@ def make_file(
 ) -> bytes:
     """Gives the file's content, which a child process makes."""
     letter = settings.site, ReportSettings().model_dump_json(), language
-    request = json.dumps([str(settings.archive_path), batch_id, file_format, *letter]).encode()
+    return _by_child("batch", str(settings.archive_path), batch_id, file_format, *letter)
+
+
+def make_quality_file(settings: Settings, file_format: FileFormat, *wanted: object) -> bytes:
+    """Gives the file of each month's yield. `wanted` is a span of time and a product."""
+    return _by_child("quality", str(settings.archive_path), file_format, settings.site, *wanted)
+
+
+def _by_child(*words: object) -> bytes:
+    request = json.dumps(words).encode()
     command = [sys.executable, "-P", "-m", __name__]
     try:
         child = subprocess.run(command, input=request, capture_output=True, timeout=TIMEOUT_S)
     except subprocess.TimeoutExpired:
         raise TriaxError(
-            "this batch takes too long for a download; use `triax report` on the line server"
+            "this file takes too long for a download; use `triax report` on the line server"
         ) from None
     if child.returncode == _EXIT_REFUSED:
         raise TriaxError(json.loads(child.stdout))
@@ -64,9 +74,15 @@ def _content(
         return export_batch(archive, batch, file_format)
 
 
+def _quality_content(archive_path: str, *arguments: Any) -> bytes:
+    with Archive(Path(archive_path)) as archive:
+        return quality_file(archive, *arguments)
+
+
 if __name__ == "__main__":
+    kind, *given = json.load(sys.stdin)
     try:
-        sys.stdout.buffer.write(_content(*json.load(sys.stdin)))
+        sys.stdout.buffer.write(_content(*given) if kind == "batch" else _quality_content(*given))
     except TriaxError as error:
         print(json.dumps(str(error)))
         sys.exit(_EXIT_REFUSED)

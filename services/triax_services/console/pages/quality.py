@@ -1,10 +1,11 @@
 """Serves the quality engineer's pages: each month's yield and capability, and comparisons."""
 
 from datetime import UTC, date, datetime, time
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from triax.archive.comparing import compare_stored
@@ -15,6 +16,7 @@ from triax.stats.comparison import Comparison
 from triax_services.console.charts.model import Figure, series
 from triax_services.console.charts.traces import over_frequency
 from triax_services.console.context import Line, LineContext
+from triax_services.console.pages.downloads import make_quality_file
 from triax_services.console.pages.rendering import Page
 from triax_services.reports.quality import METHOD
 
@@ -43,6 +45,16 @@ Span = Annotated[_Span, Depends()]
 def quality(page: Page, line: Line, span: Span) -> HTMLResponse:
     rows = monthly_quality(line.archive, *span.wanted)
     return page("quality.html", rows=rows, span=span, method=METHOD)
+
+
+@router.get("/quality/download/{kind}")
+async def download(
+    kind: Literal["pdf", "csv", "xlsx"], span: Span, context: LineContext
+) -> Response:
+    async with context.download_slots:
+        content = await run_in_threadpool(make_quality_file, context.settings, kind, *span.wanted)
+    disposition = f'attachment; filename="yield_{span.since}_{span.until}.{kind}"'
+    return Response(content, 200, {"content-disposition": disposition}, "application/octet-stream")
 
 
 @router.get("/compare")
