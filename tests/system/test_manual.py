@@ -103,9 +103,9 @@ def test_acknowledging(run):
 def test_working_a_station(line, run):
     for command in lines_of("how-to/measuring.md", "triax station"):
         if "once for each prompt" not in command:
-            shown = run(
-                command.replace("2026/07-A", "2026/07-T"), [1 if "batch show" in command else 0]
-            )
+            # On this line, the manual's product has a revision of one sweep.
+            typed = command.replace("2026/07-A", "2026/07-T").replace("n909934", "n105784")
+            shown = run(typed, [1 if "batch show" in command else 0])
         while "once for each prompt" in command and (view := current(line)).task:
             line.bench.hands.mount(1, 1) if view.task == "sample" else connect_standard(
                 line.bench.hands, view
