@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 MAX_NAME = 120
 _CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
@@ -31,6 +31,10 @@ Name = Annotated[
     AfterValidator(clean_name),
     Field(json_schema_extra={"minLength": 1, "maxLength": MAX_NAME}),
 ]
+
+
+TypedName = Annotated[Name, BeforeValidator(lambda one: str(one) if type(one) is int else one)]
+"""A name in a TOML file, where people leave the quotes off a number."""
 
 
 def fit_name(text: str) -> str:

@@ -15,7 +15,7 @@ from pydantic import AfterValidator, Field, model_validator
 from triax.base.context import MAX_KEYS, ContextKey
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
-from triax.base.names import Name, clean_name, name_key
+from triax.base.names import TypedName, clean_name, name_key
 from triax.base.phrases import phrase
 from triax.base.units import format_band, format_hz
 from triax.formats.layout import Layout
@@ -128,7 +128,7 @@ class Recipe(Setup):
     """What the whole of a batch's label looks like."""
     serial_pattern: _Pattern = ""
     """A sample whose whole name matches it is one physical part, in whichever batch it comes."""
-    ways: tuple[Annotated[Name, Field(coerce_numbers_to_str=True)], ...] = Field((), max_length=32)
+    ways: tuple[TypedName, ...] = Field((), max_length=32)
     """The screened paths of one part, such as the four of a quad lead. Each takes all repeats."""
     samples: int = Field(3, ge=1, le=1000)
     repeats: int = Field(5, ge=1, le=100)

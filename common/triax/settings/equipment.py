@@ -1,21 +1,19 @@
 """A station's measuring equipment, as IATF 16949, 7.1.5.2.1 asks for it."""
 
 from datetime import date
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from triax.base.models import InputModel
-from triax.base.names import Name
-
-_Number = Annotated[Name, Field(coerce_numbers_to_str=True)]
+from triax.base.names import TypedName
 
 
 class EquipmentSettings(InputModel):
     """One piece of equipment, with its certificate."""
 
-    number: _Number | None = None
-    certificate: _Number | None = None
+    number: TypedName | None = None
+    certificate: TypedName | None = None
     due: date | None = Field(None, ge=date(1971, 1, 1), le=date(2999, 12, 31))
     """The last day on which the certificate holds."""
 
