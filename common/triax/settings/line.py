@@ -18,6 +18,7 @@ from triax.settings.drift import DriftSettings
 from triax.settings.equipment import EquipmentSettings, TubeSettings
 from triax.settings.grafana import GrafanaSettings
 from triax.settings.influx import InfluxSettings
+from triax.settings.report import ReportSettings
 from triax.settings.values import SETTINGS_FOLDER, SettingsPath
 from triax.settings.watch import WatchSettings
 
@@ -80,6 +81,7 @@ class Settings(InputModel):
     grafana: GrafanaSettings | None = None
     alerts: AlertSettings = AlertSettings()
     drift: DriftSettings = DriftSettings()
+    report: ReportSettings = ReportSettings()
     watch: tuple[WatchSettings, ...] = ()
     _file: Path | None = PrivateAttr(None)
     _as_read: dict[str, Any] = PrivateAttr(default_factory=dict)

@@ -12,7 +12,6 @@ from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
-from triax.settings.report import ReportSettings
 from triax.views.batch import Batch
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
@@ -125,7 +124,7 @@ def _of_batch(
     from triax_services.reports.batch_report import batch_pdf
 
     return _Export(
-        batch.batch, about, batch_pdf(archive, batch, settings.site, ReportSettings(), language)
+        batch.batch, about, batch_pdf(archive, batch, settings.site, settings.report, language)
     )
 
 

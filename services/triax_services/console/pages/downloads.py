@@ -28,7 +28,7 @@ def make_file(
     settings: Settings, batch_id: str, file_format: FileFormat, language: Language
 ) -> bytes:
     """Gives the file's content, which a child process makes."""
-    letter = settings.site, ReportSettings().model_dump_json(), language
+    letter = settings.site, settings.report.model_dump_json(), language
     return _by_child("batch", str(settings.archive_path), batch_id, file_format, *letter)
 
 
