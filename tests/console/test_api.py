@@ -9,6 +9,7 @@ import pytest
 
 from tests.console.served import AWKWARD, ServedLine
 from tests.support.line import recipe_text
+from tests.support.pdf import pages
 from tests.support.waiting import wait_for
 from triax.messages.batches import BatchOpened
 from triax.messages.commands import Abort
@@ -194,6 +195,8 @@ def test_an_awkward_name_stays_text_in_queries_pages_and_downloads(line):
         text = http.get(page).text
         assert "&lt;img src=x" in text, page
         assert "<img src=x" not in text, page
+    report = io.BytesIO(http.get(f"{batch['url']}/download/pdf?language=de").content)
+    assert "Prüfbescheinigung" in pages(report)[0]
     table, sweep = http.get(f"{batch['url']}/download/csv"), http.get(f"{result['url']}/sweeps/1")
     for answer in (table, sweep):
         _, plain, encoded = answer.headers["content-disposition"].split("; ")
