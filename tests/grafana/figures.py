@@ -120,9 +120,20 @@ def _(view, title, chosen):
 
 @panel("Line", "Yield")
 def _(view, title, chosen):
-    assert view.figure(title) == approx(
-        fmean(100 * (result.judgement.verdict != "fail") for result in chosen.counted)
-    )
+    closed, passed = {each.batch_id for each in chosen.summaries}, defaultdict(lambda: True)
+    for result in Chosen(chosen.plant, {}).counted:
+        if result.labels.batch_id in closed:
+            passed[result.labels.batch_id, result.labels.sample] &= (
+                result.judgement.verdict != "fail"
+            )
+    assert view.figure(title) == (approx(100 * fmean(passed.values())) if passed else "none judged")
+
+
+@panel("Line", "Changes that wait for an approval")
+def _(view, title, chosen):
+    assert view.rows(title, "alert", "what") == [
+        (alert.title, alert.text) for alert in chosen.alerts if alert.kind == "revision"
+    ]
 
 
 @panel("Line", "Open alerts")

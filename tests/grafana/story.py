@@ -81,13 +81,15 @@ def _results():
     yield result("h", -1, at_s=NOW_S - 73 * HOUR_S, product="held", batch="007", batch_id="id-007")
 
 
-def _forecast_alert():
+def _alerts():
     raised_s = NOW_S - 72 * HOUR_S
     what = {"alert_id": "f", "kind": "forecast", "severity": "warning", "product": "worn"}
     first = {"id": "f1", "revision": 1, "state": "open", "at_s": raised_s, "raised_at_s": raised_s}
     yield (raised := AlertChanged(title="will give a failing part", text="", **what, **first))
     yield (seen := raised.revised(NOW_S - 48 * HOUR_S, state="acknowledged", by="Eva"))
     yield seen.revised(NOW_S - HOUR_S, title="gives failing parts")
+    what |= {"alert_id": "r", "kind": "revision", "product": "alpha"}
+    yield AlertChanged(title="A change waits", text="65 → 55", **what, **first | {"id": "r1"})
 
 
 def tell(settings):
@@ -101,7 +103,7 @@ def tell(settings):
     said = {"product": "renewed", "line": LINE, "reason": "new cable", "by": "Eva"}
     reset = BaselineReset(id="reset", at_s=NOW_S - 600, **said)
     imported = batch("imported", 0.1, 9.58, "worn", source="import", rises_db={2: -9})
-    archive(settings, *_results(), *_held(), *_forecast_alert(), reset, imported)
+    archive(settings, *_results(), *_held(), *_alerts(), reset, imported)
     assert sync(settings).refused == 0
     archiver = ProcessState(name="archiver", alive=True, silent_s=0, behind=0, status={})
     reports = ((SITE, NOW_S - 5), (DEAD_SITE, NOW_S - 72 * HOUR_S))

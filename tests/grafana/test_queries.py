@@ -112,6 +112,8 @@ def test_each_column_has_its_own_unit_and_a_name_has_none(company, board):
     ):
         if panel["title"] in ("Samples", "Bands", "Where they drift: change from the baseline"):
             continue  # transformations make their columns, which test_reading.py reads
+        if panel["title"] == "Changes that wait for an approval":
+            continue  # none waits in this plant, and test_reading.py reads one
         columns = view.rows(panel["title"])[0]
         for name in columns:
             found = look(panel, name)

@@ -74,11 +74,16 @@ def test_the_first_board_says_what_drifts_since_when_why_where_and_for_how_long(
 
 
 def test_an_alerts_words_and_its_acknowledgement_each_have_their_own_time(read):
-    table = read("Line", site=SITE)("Alerts that stand")
+    table = read("Line", site=SITE, product="worn")("Alerts that stand")
     worded, seen = (f"{story.moment(hours):%Y-%m-%d %H:%M:%S}" for hours in (1, 48))
     shown = [table.texts(name) for name in ("as of", "alert", "acknowledged", "by")]
     assert shown == [[worded], ["gives failing parts"], [seen], ["Eva"]]
     assert "Time" not in table.columns
+
+
+def test_a_change_that_waits_has_a_place_of_its_own(read):
+    table = read("Line", site=SITE)("Changes that wait for an approval")
+    assert table.rows("alert", "what") == [("A change waits", "65 → 55")]
 
 
 def test_a_product_on_the_first_board_leads_to_its_own_charts(read):

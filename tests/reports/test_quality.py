@@ -10,6 +10,7 @@ from pypdf import PdfReader
 from tests.console.served import console_alone
 from tests.support.margins import APRIL_S, Plant
 from triax.archive.first_pass import monthly_quality, recent_quality
+from triax.settings.report import ReportSettings
 
 
 def counts(plant, *span_s):
@@ -82,7 +83,8 @@ def test_every_form_gives_the_same_figures(plant, triax, tmp_path):
     assert [float(steady[key]) for key in ("cpk", "ppk")] == pytest.approx([1.692, 1.837], abs=1e-3)
     assert float(falling["first_pass_yield"]) == pytest.approx(5 / 6)
     assert ("Too few" in steady["note"], "not stable" in falling["note"]) == (True, True)
-    with console_alone(plant.settings) as http:
+    letterhead = {"report": ReportSettings(company="Example Cables")}
+    with console_alone(plant.settings.model_copy(update=letterhead)) as http:
         page = http.get(f"/quality?{span}").text
         pdf, book = (http.get(f"/quality/download/{x}?{span}").content for x in ("pdf", "xlsx"))
     for text in (
@@ -90,6 +92,7 @@ def test_every_form_gives_the_same_figures(plant, triax, tmp_path):
         PdfReader(io.BytesIO(pdf)).pages[0].extract_text(),
     ):
         assert all(word in text for word in ("=<b>p", "1.69", "1.84", "83.3 %", "not stable"))
+    assert "Example Cables\nFirst-pass yield" in text
     heading, row, _ = openpyxl.load_workbook(io.BytesIO(book))["Yield"].values
     assert row[heading.index("cpk")] == pytest.approx(float(steady["cpk"]))
     empty = triax("report", "--since", "2026-04-01", "-o", path, "--data-dir", plant.folder)

@@ -330,6 +330,6 @@ def standing_text(archive: ArchiveWriter, batch_id: str) -> str:
     batch = standing_batch(archive, batch_id)
     if batch.state != "closed":
         return f"The batch {batch.batch} is open."
-    reasons = f": {'; '.join(batch.reasons)}" if batch.reasons else ""
+    reasons = f": {'; '.join(batch.why)}" if batch.why else ""
     state = f"at revision {batch.revision}, {batch.disposition}{reasons}"
     return f"The batch {batch.batch} is now {state}."

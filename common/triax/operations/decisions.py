@@ -38,7 +38,7 @@ def decide(archive: ArchiveWriter, command: Decide, settings: Settings) -> str:
         return ""  # a request that is sent twice counts once
     is_current = command.version in (None, batch.version)
     if not is_current or command.revision not in (None, batch.revision):
-        now = "; ".join((batch.releasable_reason, *batch.reasons))
+        now = "; ".join((batch.releasable_reason, *batch.why))
         raise TriaxError(
             f"the batch {name} has just changed ({now}); look at it again, then decide"
         )

@@ -1,11 +1,12 @@
 """A batch, as everyone sees it. The archive keeps it up to date with each record."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import Field
 
 from triax.base.models import DataModel
-from triax.base.phrases import Sentence
+from triax.base.phrases import Sentence, phrase
 from triax.messages.batches import BandSummary, Disposition
 from triax.messages.decisions import BatchDecided, BatchLinked, Concession, DecisionKind, LinkKind
 from triax.messages.identity import BatchIdentity
@@ -128,6 +129,16 @@ def revision_key(batch_id: str, revision: int | None) -> str:
     return f"{batch_id}/{revision}"
 
 
+def as_shown(reasons: Iterable[str]) -> tuple[str, ...]:
+    """The record says "below" of an attenuation, which misleads beside a level that is above."""
+    return tuple(
+        reason
+        if (samples := reason.removeprefix("below the limit: sample ")) == reason
+        else phrase("breaks the limit: sample {samples}", samples=samples)
+        for reason in reasons
+    )
+
+
 class Batch(BatchIdentity):
     """A batch, with its disposition once it is closed."""
 
@@ -199,6 +210,11 @@ class Batch(BatchIdentity):
     follows: Link | None = Field(description="The batch of which it is a retest or a rework.")
     followed_by: tuple[Link, ...]
     linked: tuple[LinkedBatch, ...] = Field(description="All other batches of the same parts.")
+
+    @property
+    def why(self) -> tuple[str, ...]:
+        """Its reasons, as people read them."""
+        return as_shown(self.reasons)
 
     @property
     def is_sound(self) -> bool:

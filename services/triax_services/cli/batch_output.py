@@ -78,7 +78,7 @@ def _row(batch: Batch) -> list[str | Text]:
         format_margin(batch.worst_margin_db) if is_closed else "",
         format_hz(batch.worst_hz) if is_closed else "",
         format_context(batch.context),
-        "; ".join(batch.reasons),
+        "; ".join(batch.why),
     ]
 
 

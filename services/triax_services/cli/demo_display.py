@@ -14,6 +14,7 @@ from triax.messages.drift import DriftAssessed
 from triax.messages.measuring import Result
 from triax.recipes.model import Recipe
 from triax.settings.line import Settings
+from triax.views.batch import as_shown
 from triax_services.cli.output import plain, terminal, verdict_text
 from triax_services.demo.guest_bench import HINT
 from triax_services.demo.line import GUEST_STATION, OPERATED_STATION, DemoTotals
@@ -92,7 +93,7 @@ class DemoDisplay:
         self._say(f"\n{batches}, {sweeps}. See them with: triax results --data-dir {folder}")
 
     def _show_batch(self, summary: BatchSummary) -> None:
-        details = list(summary.reasons)
+        details = list(as_shown(summary.reasons))
         if summary.worst_margin_db is not None:
             margin = format_margin(summary.worst_margin_db)
             details.insert(0, f"worst margin {margin} at {format_hz(summary.worst_hz)}")

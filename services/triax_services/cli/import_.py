@@ -202,7 +202,7 @@ def _table_row(imported: Imported) -> list[str | Text]:
         return [name, measured, *counts]
     results = ", ".join(f"{count} {verdict}" for verdict, count in (batch.verdicts or {}).items())
     margin, disposition = format_margin(batch.worst_margin_db), verdict_text(batch.disposition)
-    why = "; ".join(batch.reasons or (each.text for each in batch.unmet))
+    why = "; ".join(batch.why or (each.text for each in batch.unmet))
     return [name, measured, *counts, results, margin, disposition, why]
 
 

@@ -99,7 +99,7 @@ def command(
         raise TriaxError("a span of days can be written only as pdf, csv, xlsx or dfq")
     with open_archive(found) as archive:
         if batch is None:
-            name, about, content = _of_span(archive, since, until, product, form, found.site)
+            name, about, content = _of_span(archive, since, until, product, form, found)
         else:
             name, about, content = _of_batch(
                 archive, find_batch(archive, batch), form, found, language
@@ -134,12 +134,14 @@ def _of_span(
     until: datetime | None,
     product: str | None,
     form: Format,
-    site: str,
+    settings: Settings,
 ) -> _Export:
     since_s, before_s = span_s(since, until)
     days = [f"{day:%Y-%m-%d}" for day in (since, until) if day]
     if form is not Format.DFQ:
-        content = quality_file(archive, form.value, site, since_s, before_s, product)
+        content = quality_file(
+            archive, form.value, settings.site, settings.report, since_s, before_s, product
+        )
         name = "_".join(filter(None, ("yield", product, *days)))
         return _Export(name, "first-pass yield, Cpk and Ppk by month", content)
     wanted = BatchFilter(product=product, since_s=since_s, before_s=before_s)

@@ -17,7 +17,17 @@ from triax_services.launcher.ports import free_port, is_free
 LOG_NAME = "demo.log"
 
 _MARK = "# Written by `triax demo`, and written again each time that it runs.\n"
-_TAKEN_OVER = {"site", "line", "alerts", "influx", "grafana", "console", "drift", "recipe_dir"}
+_TAKEN_OVER = {
+    "site",
+    "line",
+    "alerts",
+    "influx",
+    "grafana",
+    "console",
+    "drift",
+    "recipe_dir",
+    "report",
+}
 _CHECK_STANDARD_HOURS = 8.0
 """More than the time between batches, so that the check after one also serves the next."""
 
@@ -67,6 +77,7 @@ def write_settings(
     content = {
         "format": FORMAT,
         "site": "demo",
+        "report": {"company": "Triax demo plant", "address": "A simulated plant, with no address"},
         **base,
         "data_dir": ".",
         "bus": {"address": f"tcp://127.0.0.1:{free_port()}"},

@@ -19,10 +19,9 @@ from triax_services.simulator.plant import Seating
 from triax_services.simulator.samples import method_of
 
 HINT = (
-    f"Its products are {PART_NUMBER}, and the quad lead {QUAD_PART_NUMBER} with batches such as "
-    "Q001 and samples such as SN000417 or SN000418-leaky.\n"
-    "Your first ordinary sample becomes the reference. After it, one whose name holds 'loose', "
-    "'sagging', 'unplugged' or 'attenuator' goes wrong at the first try, and a 'leaky' one fails."
+    "Calibrate with F8. Then type a part number, a batch and a sample, each with Enter:\n"
+    f"{PART_NUMBER}, Trial, leaky-1, or for a quad lead {QUAD_PART_NUMBER}, Q001, SN000418-leaky.\n"
+    "Try unplugged-1 too, and loose-1 once an ordinary sample has become the reference."
 )
 _SEATINGS: dict[str, Seating] = {"loose": "bad", "sagging": "sagging"}
 _WORDS = (*_SEATINGS, "unplugged", "attenuator", "leaky")

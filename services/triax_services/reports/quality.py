@@ -7,6 +7,7 @@ from triax.archive.first_pass import monthly_quality
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.times import format_time
+from triax.settings.report import ReportSettings
 from triax.version import VERSION
 from triax.views.quality import FIRST_PASS, Quality
 from triax_services.reports.sheets import write_csv, write_xlsx
@@ -29,6 +30,7 @@ def quality_file(
     archive: Archive,
     form: str,
     site: str,
+    issuer: ReportSettings,
     since_s: float | None,
     before_s: float | None,
     product: str | None,
@@ -47,7 +49,7 @@ def quality_file(
         ("Written", f"{format_time(now_s)}, by Triax {VERSION}"),
     ]
     if form == "pdf":
-        return _pdf(rows, about, site)
+        return _pdf(rows, about, issuer.company or site, issuer)
     sheet = list(Quality.model_fields), [list(row.model_dump().values()) for row in rows]
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "export")
@@ -59,7 +61,9 @@ def quality_file(
         return path.read_bytes()
 
 
-def _pdf(rows: list[Quality], about: list[tuple[str, str]], site: str) -> bytes:
+def _pdf(
+    rows: list[Quality], about: list[tuple[str, str]], company: str, issuer: ReportSettings
+) -> bytes:
     from triax_services.reports import typesetting as pdf
 
     def cells(row: Quality) -> list[str | pdf.Cell]:
@@ -74,9 +78,13 @@ def _pdf(rows: list[Quality], about: list[tuple[str, str]], site: str) -> bytes:
             pdf.Cell(row.note, pdf.RED if row.stable is False else pdf.GREY),
         ]
 
-    story = [pdf.para(TITLE, "title"), pdf.facts(about)]
+    story = [
+        pdf.letterhead(company, issuer.address, issuer.logo),
+        pdf.para(TITLE, "title", pdf.BLUE),
+        pdf.facts(about),
+    ]
     for product in dict.fromkeys(row.product for row in rows):
         own = [cells(row) for row in rows if row.product == product]
         story += [*pdf.above_long_table(product), pdf.table(_COLUMNS, own)]
     story += pdf.section("How it is counted", [pdf.para(text) for text in METHOD])
-    return pdf.typeset(story, title=TITLE, author=site, footer=site, marks=())
+    return pdf.typeset(story, title=TITLE, author=company, footer=company, marks=())

@@ -145,7 +145,7 @@ def batch_section(record: BatchRecord, site: str) -> Iterator[Flowable]:
                 "Disposition",
                 f"{batch.disposition}, revision {batch.revision}" if batch.revision else "",
             ),
-            ("Reasons", "\n".join(map(_reason, batch.reasons))),
+            ("Reasons", "\n".join(map(page.sentence, batch.why))),
             (
                 "May ship" if batch.releasable else "May not ship",
                 "\n".join(map(page.sentence, shipping)),
@@ -154,12 +154,6 @@ def batch_section(record: BatchRecord, site: str) -> Iterator[Flowable]:
             ("Not shown", "\n".join(_not_shown(record))),
         ]
     )
-
-
-def _reason(stored: str) -> str:
-    """The record says "below" of an attenuation, which misleads beside a level that is above."""
-    head, colon, rest = stored.partition(":")
-    return page.sentence(f"breaks the limit{colon}{rest}" if head == "below the limit" else stored)
 
 
 def _not_shown(record: BatchRecord) -> Iterator[str]:

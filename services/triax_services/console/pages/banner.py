@@ -134,7 +134,7 @@ def _disposition(batch: Batch, disposition: str) -> Banner:
         if batch.awaits_only_check:
             detail = phrase("these parts wait for a check of the bench")
         return Banner("attention", word, caption, (detail,), margin_db=margin_db)
-    return Banner(disposition, word, caption, batch.reasons, margin_db=margin_db)
+    return Banner(disposition, word, caption, batch.why, margin_db=margin_db)
 
 
 def _step(view: StationChanged, request: str, caption: str) -> Banner:

@@ -34,7 +34,14 @@ def make_file(
 
 def make_quality_file(settings: Settings, file_format: FileFormat, *wanted: object) -> bytes:
     """Gives the file of each month's yield. `wanted` is a span of time and a product."""
-    return _by_child("quality", str(settings.archive_path), file_format, settings.site, *wanted)
+    return _by_child(
+        "quality",
+        str(settings.archive_path),
+        file_format,
+        settings.site,
+        settings.report.model_dump_json(),
+        *wanted,
+    )
 
 
 def _by_child(*words: object) -> bytes:
@@ -74,9 +81,11 @@ def _content(
         return export_batch(archive, batch, file_format)
 
 
-def _quality_content(archive_path: str, *arguments: Any) -> bytes:
+def _quality_content(archive_path: str, form: str, site: str, issuer: str, *wanted: Any) -> bytes:
     with Archive(Path(archive_path)) as archive:
-        return quality_file(archive, *arguments)
+        return quality_file(
+            archive, form, site, ReportSettings.model_validate_json(issuer), *wanted
+        )
 
 
 if __name__ == "__main__":

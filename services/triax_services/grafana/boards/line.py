@@ -36,10 +36,11 @@ def board() -> dashboard.Dashboard:
     shown = {
         STATE_PANEL: _state(),
         **_figures(),
+        16: _waiting_changes(),
+        15: _unchecked_batches(),
         DRIFT_PANEL: _drifting_products(),
         12: _spectrum_changes(),
         13: _waiting_batches(),
-        15: _unchecked_batches(),
         8: _alerts(),
         MARGIN_PANEL: _margins(),
         14: _attenuations(),
@@ -71,8 +72,10 @@ def _figures() -> dict[int, Panel]:
     )
     passed = panels.figure(
         "Yield",
-        "Of the results that could be judged against a limit and are not void.",
-        f'SELECT 100 * mean("passed") AS "yield" {_RESULTS} AND {COUNTS}',
+        "Of the samples in closed batches, retests too, so the station filter has no effect. The "
+        "Drift board has the first-pass yield.",
+        f"""SELECT 100 - 100 * sum("failed_samples") / sum("samples") AS "yield"
+            FROM "batch" {_PRODUCTS} AND $timeFilter AND {COUNTS}""",
     )
     alerts = panels.figure(
         "Open alerts",
@@ -178,10 +181,25 @@ def _unchecked_batches() -> Panel:
         "They ship only once these stations have passed a check. Oldest first.",
         f"""SELECT "batch", "product", "awaits_check" AS "stations", "disposition", "line", "site"
             FROM "batch" {_PRODUCTS} AND "awaits_check" =~ /./ LIMIT 200""",
-        height=6,
+        width=12,
+        height=5,
         when_empty="No batch waits",
     )
     fields.link_to_batch(panel, ["batch"])
+    return panel
+
+
+def _waiting_changes() -> Panel:
+    panel = panels.rows(
+        "Changes that wait for an approval",
+        "Also a product's file that cannot be used. The approved revision stays in use meanwhile.",
+        f"""SELECT "title" AS "alert", "text" AS "what", "link" {_ALERTS}
+            AND "kind" = 'revision' LIMIT 200""",
+        width=12,
+        height=5,
+        when_empty="No change waits",
+    )
+    fields.link(panel, ["alert"], "Open", "${__data.fields.link:raw}")
     return panel
 
 
