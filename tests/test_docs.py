@@ -41,20 +41,24 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
 
 
-def begin_the_tutorial(page, demo):
-    """Leaves the demo's data as `make demo` does, and saves the files that the page shows."""
-    shutil.copytree(demo.data_dir, "triax-demo", ignore=shutil.ignore_patterns("influxdb"))
+def follow_cd(page, folder):
+    """Enters the folder, and saves the files that the page shows in it."""
     for block in blocks(page, "toml"):
         Path(block.splitlines()[0].removeprefix("# ")).write_text(block, encoding="utf-8")
+    os.chdir(folder)
 
 
 @pytest.mark.timeout(600)
 @pages_with("console")
 def test_the_commands_print_what_the_page_shows(page, scratch, request):
     if page.name == "tutorial.md":
-        begin_the_tutorial(page, request.getfixturevalue("long_demo"))
+        demo = request.getfixturevalue("long_demo")
+        shutil.copytree(demo.data_dir, "triax-demo", ignore=shutil.ignore_patterns("influxdb"))
     for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")).replace("\\\n", ""))[1:]:
         command, _, shown = example.partition("\n")
+        if command.startswith("cd "):
+            follow_cd(page, command.removeprefix("cd "))
+            continue
         ran = subprocess.run(
             command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
         )
