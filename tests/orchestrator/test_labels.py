@@ -48,6 +48,7 @@ def scan(line, product, batch, sample, **context):
         ("jack", "LZß0413", "SZ000001", "'LY-0413' in the wrong keyboard layout"),
         ("", "LY-0001", "SY000417", "'SZ000417' in the wrong keyboard layout"),
         ("", "LY-0001", "SY)))$!&", "'SZ000417' in the wrong keyboard layout"),
+        ("plain", "5Q0973", "1", "is the part number of jack"),
         ("plain", "5Q0-973", "1", "is the part number of jack"),
         ("plain", "řQé=íýš", "1", "'5Q0-973' in the wrong keyboard layout"),
         ("", "K-0413", "ly-0001", "looks like a batch's label"),
@@ -85,3 +86,11 @@ def test_a_lost_sweep_shows_no_earlier_result_and_a_failed_part_is_known_again(l
     bench.release()
     again = scan(line, "5Q0-973", "LY-0002", "SZ000417")
     assert "SZ000417 has already failed in batch LY-0001" in again.notice
+
+
+def test_a_sample_in_another_letter_case_is_no_further_sample(line):
+    line.bench.start("M-1", "probe a", recipe_text("name=plain", "repeats=1"))
+    line.bench.sweep()
+    line.bench.release()
+    with pytest.raises(RefusedError, match="'probe a' has all its repeats"):
+        scan(line, "", "M-1", "Probe A")

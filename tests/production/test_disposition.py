@@ -5,6 +5,7 @@ import pytest
 from tests.support.batch_records import Record
 from tests.support.line import recipe_text
 from triax.archive.batches import awaiting_check, derived_batch
+from triax.messages.batches import ProductCorrected
 from triax.messages.commands import CloseBatch, ReportParts
 from triax.messages.decisions import Concession
 
@@ -217,3 +218,36 @@ def test_an_open_batch_with_a_damaged_record_gets_no_disposition_and_stops_no_ot
     assert (batch.batch.disposition, batch.batch.releasable) == (None, False)
     assert batch.batch == derived_batch(batch.archive, batch.opened.batch_id)
     assert closed("pass", name="B", archive=batch.archive).batch.releasable
+
+
+@pytest.mark.parametrize(
+    ("second_try", "reasons"), [("invalid", ("no sweep could be judged: sample 1",)), ("pass", ())]
+)
+def test_a_part_is_not_swapped_after_one_of_its_ways_gave_only_invalid_sweeps(second_try, reasons):
+    batch = Record(recipe=recipe_text("samples=1", "repeats=1", 'ways=["A", "B"]'))
+    for verdict, way in (("pass", "A"), ("invalid", "B"), (second_try, "B")):
+        batch.result(verdict, sample="1", way=way)
+    for way in "AB":
+        batch.result(sample="2", way=way)
+    assert batch.summary.reasons == reasons
+
+
+@pytest.mark.parametrize("is_closed", [True, False])
+@pytest.mark.parametrize(
+    ("plan", "parts", "required"),
+    [("every_parts=100", 350, 4), ("every_minutes=30", 350, 3), ("every_parts=1", 10**9, 10_001)],
+)
+def test_a_corrected_batch_owes_what_its_right_product_asks_for(plan, parts, required, is_closed):
+    batch = Record(recipe=recipe_text("samples=1", "repeats=1", "sampling.every_minutes=600"))
+    assert batch.ask(ReportParts, parts=parts).ok
+    batch.at_s += 70 * 60
+    batch.ask(CloseBatch)
+    if is_closed:
+        batch.result()
+        batch.check()
+        assert batch.batch.releasable
+    batch.at_s += 3600
+    recipe = recipe_text("samples=1", "repeats=1", f"sampling.{plan}")
+    correction = {"recipe": recipe, "former_product": "p", "by": "QE", "reason": "wrong label"}
+    batch.add(ProductCorrected.about(batch.opened, batch.at_s, **correction))
+    assert (batch.batch.samples_required, batch.batch.releasable) == (required, False)

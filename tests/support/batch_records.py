@@ -13,6 +13,7 @@ from triax.messages.decisions import BatchDecided, BatchHeld, BatchLinked, Voids
 from triax.messages.measuring import Labels, Result, Voided
 from triax.operations.dispatch import perform
 from triax.production.consequences import closing
+from triax.recipes.model import recipe_from_text
 from triax.rf.judgement import Judgement
 from triax.rf.sweep import Sweep
 from triax.settings.line import Settings
@@ -46,9 +47,11 @@ class Record:
             self.archive.append(message)
         return message
 
-    def result(self, verdict="pass", sample="1", station="bench-1", **judgement):
+    def result(self, verdict="pass", sample="1", station="bench-1", way="", **judgement):
         head = self._head()
-        labels = Labels.within(self.opened, station=station, sample=sample, repeat=1, operator="op")
+        labels = Labels.within(
+            self.opened, station=station, sample=sample, way=way, repeat=1, operator="op"
+        )
         made = Result(
             **head,
             measurement_id=f"sweep-{head['id']}",
@@ -59,6 +62,7 @@ class Record:
             sweep_ids=(),
             recipe_version="v",
             limit="LAH",
+            ways=recipe_from_text(self.opened.recipe).ways,
             software="0",
         )
         return self.add(made)

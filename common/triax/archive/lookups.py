@@ -73,15 +73,6 @@ def filled_repeats(
     return dict(archive.database.rows(sql, (name_key(sample), batch_id, sample, way)))
 
 
-def serial_failures(archive: Archive, sample: str, is_serial: bool) -> list[tuple[str, str]]:
-    """Returns the batch and measurement of each failure of this part, the void ones too."""
-    sql = f"""
-        SELECT batch_id, measurement_id FROM results
-        INDEXED BY {"results_by_sample" if is_serial else "serial_results"}
-        WHERE sample_key = ? AND verdict = 'fail' {"" if is_serial else "AND is_serial"}"""
-    return list(archive.database.rows(sql, (name_key(sample),)))
-
-
 def opening(archive: Archive, batch_id: str) -> BatchOpened | None:
     """Returns the record that gives a batch its product and recipe."""
     corrected = archive.last_message(ProductCorrected, batch_id)

@@ -6,8 +6,8 @@ Two samples of one name are the same part if either one's recipe calls that name
 from collections.abc import Container
 
 from triax.archive.reader import Archive
-from triax.messages.decisions import VoidsConfirmed
-from triax.messages.measuring import Result, Voided
+from triax.base.names import name_key
+from triax.messages.measuring import Result
 from triax.production.facts import FailedSerial
 from triax.production.samples import is_failure
 
@@ -19,10 +19,12 @@ _SAME_PARTS = """
     UNION SELECT {0} FROM results own CROSS JOIN results other INDEXED BY serial_results
         ON other.sample_key = own.sample_key AND other.batch_id != own.batch_id
     WHERE other.is_serial AND {1} ORDER BY 1"""
-# A recipe that nobody has approved takes no failure back.
+# One person's void takes no failure back, and nor does a recipe that nobody has approved.
 _MAY_HAVE_FAILED = """
-    other.verdict = 'fail' OR other.revision > 1
-    AND (SELECT product_revision FROM batches WHERE batch_id = other.batch_id) = 0"""
+    (other.verdict = 'fail' OR other.revision > 1
+        AND (SELECT product_revision FROM batches WHERE batch_id = other.batch_id) = 0)
+    AND NOT EXISTS (
+        SELECT 1 FROM voids WHERE measurement_id = other.measurement_id AND NOT unconfirmed)"""
 
 
 def failed_serials(
@@ -32,13 +34,21 @@ def failed_serials(
     if not archive.database.value("SELECT 1 FROM results WHERE is_serial LIMIT 1"):
         return ()
     columns = "own.sample, other.batch_id, other.batch, other.measurement_id"
-    sql = _SAME_PARTS.format(columns, f"own.batch_id = ?1 AND ({_MAY_HAVE_FAILED})")
-    found = {
-        FailedSerial(sample, other_id, batch)
-        for sample, other_id, batch, measurement_id in archive.database.rows(sql, (batch_id,))
-        if other_id not in linked and _still_counts(archive, other_id, measurement_id)
-    }
-    return tuple(sorted(found))
+    sql = _SAME_PARTS.format(columns, f"own.batch_id = ?1 AND {_MAY_HAVE_FAILED}")
+    return _failed(archive, archive.database.rows(sql, (batch_id,)), linked)
+
+
+def failures_of_part(
+    archive: Archive, sample: str, linked: Container[str], *, is_serial: bool
+) -> tuple[FailedSerial, ...]:
+    """Is `failed_serials` for one sample, which need not have been measured yet."""
+    index, same_part = (
+        ("results_by_sample", "TRUE") if is_serial else ("serial_results", "is_serial")
+    )
+    sql = f"""
+        SELECT sample, batch_id, batch, measurement_id FROM results other INDEXED BY {index}
+        WHERE sample_key = ? AND {same_part} AND {_MAY_HAVE_FAILED}"""
+    return _failed(archive, archive.database.rows(sql, (name_key(sample),)), linked)
 
 
 def batches_with_part(archive: Archive, measurement_id: str) -> list[str]:
@@ -47,11 +57,13 @@ def batches_with_part(archive: Archive, measurement_id: str) -> list[str]:
     return [batch_id for (batch_id,) in archive.database.rows(sql, (measurement_id,))]
 
 
-def _still_counts(archive: Archive, batch_id: str, measurement_id: str) -> bool:
-    void = archive.last_message(Voided, measurement_id)
-    confirmations = archive.messages(VoidsConfirmed, subject=batch_id)
-    verdicts = [is_failure(each) for each in archive.messages(Result, subject=measurement_id)]
-    if void is None:
-        return any(verdicts)
-    is_confirmed = any(measurement_id in each.measurement_ids for each in confirmations)
-    return verdicts[-1] and void.needs_confirmation and not is_confirmed
+def _failed(
+    archive: Archive, rows: list[tuple[str, str, str, str]], linked: Container[str]
+) -> tuple[FailedSerial, ...]:
+    found = {
+        FailedSerial(sample, batch_id, batch)
+        for sample, batch_id, batch, measurement_id in rows
+        if batch_id not in linked
+        and any(map(is_failure, archive.messages(Result, subject=measurement_id)))
+    }
+    return tuple(sorted(found))

@@ -82,7 +82,10 @@ class Settler:
         elif isinstance(record, GapRecorded | GapReviewed):
             self._mark_gap(is_open=isinstance(record, GapRecorded))
         elif isinstance(record, ProductRevised):
-            self._touch_found("SELECT batch_id FROM batches WHERE product_revision = 0")
+            sql = "SELECT batch_id, product FROM batches WHERE product_revision = 0"
+            for unapproved_id, product in self._archive.database.rows(sql):
+                if name_key(product) == record.subject:
+                    self.touch(unapproved_id)
         if not isinstance(record, FACTS) or not batch_id:
             return
         self.touch(batch_id)

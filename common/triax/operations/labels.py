@@ -8,7 +8,7 @@ from triax.archive.browsing import latest_samples
 from triax.archive.products import products
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
-from triax.base.names import name_key
+from triax.base.names import letters_key, name_key
 from triax.base.phrases import phrase
 from triax.messages.batches import BatchOpened
 from triax.recipes.model import Recipe, recipe_from_text
@@ -29,15 +29,15 @@ _SAMPLES_COMPARED = 100
 
 
 def part_numbers(archive: Archive, settings: Settings) -> dict[str, str]:
-    """Returns each product's name by the key of its part number. Those that are offered win."""
+    """Returns each product's name by its part number's `letters_key`. Offered ones win."""
     known = sorted(products(archive, settings), key=lambda each: each.is_offered)
-    return {name_key(each.part_number): each.product for each in known if each.part_number}
+    return {key: each.product for each in known if (key := letters_key(each.part_number))}
 
 
 def require_layout(text: str, pattern: str = "", numbers: Iterable[str] = ()) -> None:
     """Refuses a scan that no label looks like, or that would fit only in another layout."""
     retyped = [text.translate(layout) for layout in _LAYOUTS]
-    meant = [each for each in retyped if _matches(pattern, each) or name_key(each) in numbers]
+    meant = [each for each in retyped if _matches(pattern, each) or letters_key(each) in numbers]
     if _matches(pattern, text):
         meant = []
     if _CZECH_DIGITS.search(text):
@@ -143,7 +143,7 @@ def is_built_like(name: str, other: str) -> bool:
 
 def _require_no_other_label(archive: Archive, settings: Settings, name: str, pattern: str) -> None:
     numbers = part_numbers(archive, settings)
-    if product := numbers.get(name_key(name)):
+    if product := numbers.get(letters_key(name)):
         raise TriaxError(
             phrase(
                 "{name!r} is the part number of {product}, and names no batch or sample",

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from triax.messages.base import PROGRAM, Message
-from triax.messages.decisions import BatchHeld, VoidsConfirmed
-from triax.messages.files import FileRead
-from triax.messages.measuring import Result, Voided
+from triax.messages.base import PROGRAM
+from triax.messages.decisions import BatchHeld
+from triax.messages.measuring import Result
 from triax.production.samples import is_failure
 
 
@@ -20,24 +19,14 @@ LATE_RESULT = Change(PROGRAM, "a result has arrived since it was closed")
 MENDED_FILE = "a file that was unreadable has been read"
 
 
-def change_by(message: Message) -> Change:
-    """Describes what a message changes in the record of a batch that is closed already."""
-    match message:
-        case Result() if message.revision > 1:
-            cause = f"its results were judged again: {message.revision_reason}"
-            return Change(message.revised_by, cause)
-        case Result() if is_failure(message):
-            return Change(PROGRAM, "a failure has arrived since it was closed")
-        case Result():
-            return LATE_RESULT
-        case FileRead() if message.problem:
-            return Change(message.by, "one of its files could not be read")
-        case FileRead():
-            return Change(message.by, MENDED_FILE)
-        case Voided():
-            return Change(message.by, f"a result was voided: {message.reason}")
-        case VoidsConfirmed():
-            return Change(message.by, f"a void was confirmed: {message.reason}")
-        case BatchHeld():
-            return Change(message.by, f"it was put on hold: {message.cause}")
-    return Change(PROGRAM)
+def change_by_result(result: Result) -> Change:
+    """Describes what a result changes in the record of a batch that is closed already."""
+    if result.revision > 1:
+        return Change(result.revised_by, f"its results were judged again: {result.revision_reason}")
+    if is_failure(result):
+        return Change(PROGRAM, "a failure has arrived since it was closed")
+    return LATE_RESULT
+
+
+def change_by_hold(hold: BatchHeld) -> Change:
+    return Change(hold.by, f"it was put on hold: {hold.cause}")

@@ -88,8 +88,8 @@ def _lacking_ways(facts: BatchFacts) -> str:
     lacking = [
         f"sample {sample}, way {way}"
         for way in ways
-        for sample, results in sorted(facts.tally.repeats.items())
-        if all(result.labels.way != way for result in results)
+        for sample in sorted(facts.tally.repeats)
+        if not facts.tally.has_valid(sample, way)
     ]
     more = f" and {len(lacking) - _MOST_NAMED} more" if len(lacking) > _MOST_NAMED else ""
     return " or ".join(lacking[:_MOST_NAMED]) + more

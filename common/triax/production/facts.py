@@ -28,7 +28,13 @@ from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Result, Voided
 from triax.messages.parking import Parked
 from triax.production.bracketing import SHIFT_S, BenchState, Bracket
-from triax.production.changes import LATE_RESULT, Change, change_by
+from triax.production.changes import (
+    LATE_RESULT,
+    MENDED_FILE,
+    Change,
+    change_by_hold,
+    change_by_result,
+)
 from triax.production.family import Relative
 from triax.production.files import BatchFiles
 from triax.production.samples import is_failure, is_valid, valid_repeats
@@ -170,16 +176,17 @@ class BatchFacts:
                 if self.sampling:
                     self.sampling.has_ended = True
             case FileRead() if self.files.add(message):
-                self._note(change_by(message))
+                cause = "one of its files could not be read" if message.problem else MENDED_FILE
+                self._note(Change(message.by, cause))
             case Parked() if message.measurement_id not in ("", *self.parked):
                 self.parked.add(message.measurement_id)
                 self._note(Change(PROGRAM, "a sweep could not be judged"))
             case VoidsConfirmed():
                 self.confirmations |= dict.fromkeys(message.measurement_ids, message)
-                self._note(change_by(message))
+                self._note(Change(message.by, f"a void was confirmed: {message.reason}"))
             case BatchHeld():
                 self.holds.append(message)
-                self._note(change_by(message))
+                self._note(change_by_hold(message))
             case BatchClosed():
                 self.closed, self.sampling = message, None
                 self.files.unreadable = set(message.unreadable_files)
@@ -235,9 +242,11 @@ class BatchFacts:
 
     @property
     def abandoned_samples(self) -> set[str]:
-        """The samples that gave only invalid sweeps, void or not, and so may be bad ones."""
-        tried = {each.labels.sample for each in self.voided if not is_valid(each)}
-        return (tried | self.tally.samples_with["invalid"]) - self.tally.repeats.keys()
+        """The samples that gave only invalid sweeps on some way, void or not, and so may be bad."""
+        tried = (each.labels for each in (*self.voided, *self.tally.invalid) if not is_valid(each))
+        return {
+            labels.sample for labels in tried if not self.tally.has_valid(labels.sample, labels.way)
+        }
 
     def has_ended(self, concession: BatchDecided, now_s: float) -> bool:
         return concession.id in self._ended_concessions or now_s >= (concession.until_s or math.inf)
@@ -282,10 +291,18 @@ class BatchFacts:
         self.recipe, self.product_revision = correction.recipe, correction.product_revision
         self.corrections.append(correction)
         self._note(Change(correction.by, f"its product was corrected: {correction.reason}"))
-        if self.sampling:  # its samples are counted again with their new results
-            self.sampling = Sampling(recipe_from_text(self.recipe), self.opened_at_s)
-            self.sampling.report_parts(self.parts or 0, correction.at_s)
-            self.sampling.has_ended = self.ended is not None
+        if self.identity.source != "bench":
+            return
+        # It owes what the right product's plan would have asked for. New results count again.
+        recipe = recipe_from_text(self.recipe)
+        sampling = Sampling(recipe, self.opened_at_s)
+        sampling.pass_time((self.ended or self.closed or correction).at_s)
+        sampling.report_parts(self.parts or 0, correction.at_s)
+        sampling.has_ended = self.ended is not None
+        if self.closed:
+            self._extra_samples = sampling.samples_required - recipe.samples
+        else:
+            self.sampling = sampling
 
     def _add_result(self, result: Result) -> None:
         key = result.measurement_id
@@ -305,14 +322,14 @@ class BatchFacts:
             self.last_actor = result.labels.operator
             self._count_repeats(result.labels.sample, result.at_s)
         if key not in self.voids or is_failure(result) or was_parked:
-            self._note(change_by(result))
+            self._note(change_by_result(result))
 
     def _add_void(self, void: Voided) -> None:
         self.voids.setdefault(void.measurement_id, void)
         if result := self.results.get(void.measurement_id):
             self._tally = None
             self._count_repeats(result.labels.sample, void.at_s)
-            self._note(change_by(void))
+            self._note(Change(void.by, f"a result was voided: {void.reason}"))
 
     def _count_repeats(self, sample: str, at_s: float) -> None:
         if self.sampling:

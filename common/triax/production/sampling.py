@@ -55,7 +55,8 @@ class Sampling:
         return self._opened_at_s + (self._intervals + 1) * minutes * 60
 
     def report_parts(self, parts: int, at_s: float) -> None:
-        for count in sampled_counts(self._recipe, self.parts, parts):
+        # A count that suited a batch's former product may be far too many for its corrected one.
+        for count in sampled_counts(self._recipe, self.parts, parts)[: most_samples(self._recipe)]:
             self._owe(phrase("after {count} parts", count=count), at_s)
         self.parts = parts
 

@@ -55,6 +55,7 @@ class Tally:
         self.samples_with: dict[Verdict, set[str]] = defaultdict(set)
         self.repeats: dict[str, list[Result]] = {}
         """The valid results of each sample."""
+        self.invalid: list[Result] = []
         self.inside_guard_band: set[str] = set()
         self.stations: set[str] = set()
         self.limits: set[str] = set()
@@ -76,6 +77,7 @@ class Tally:
         self.limit_versions.add(result.limit_version)
         self.recipe_versions.add(result.recipe_version)
         if not is_valid(result):
+            self.invalid.append(result)
             return
         repeats = self.repeats.setdefault(sample, [])
         repeats.append(result)
@@ -88,6 +90,9 @@ class Tally:
             self.inside_guard_band.discard(sample)
             self.inside_guard_band.update(each.labels.sample for each in inside_guard_band(repeats))
         self._not_in_figures.append(result)
+
+    def has_valid(self, sample: str, way: str) -> bool:
+        return any(each.labels.way == way for each in self.repeats.get(sample, ()))
 
     def complete_samples(self, repeats_required: int) -> int:
         """Counts the samples that have all their repeats."""

@@ -35,6 +35,8 @@ def as_approved(offered_text: str, approved_text: str) -> str:
 
 def differences(before_text: str, after_text: str) -> tuple[Difference, ...]:
     """Lists the changes that need an approval."""
+    if terms(before_text) == terms(after_text):
+        return ()
     old, new = (
         describe_keys(recipe_from_text(as_approved(after_text, text)), with_bands=True)
         for text in (before_text, after_text)
@@ -44,6 +46,4 @@ def differences(before_text: str, after_text: str) -> tuple[Difference, ...]:
         Difference(key=k, before=old.get(k) or "none", after=new.get(k) or "none") for k in changed
     )
     shown = tuple(each for each in found if each.before != each.after)
-    if shown or terms(before_text) == terms(after_text):
-        return shown
-    return (Difference(key="a table's figures", before="as approved", after="changed"),)
+    return shown or (Difference(key="a table's figures", before="as approved", after="changed"),)

@@ -68,11 +68,8 @@ def leave_task(turn: Turn, by: str) -> None:
 
 def _start_sample(turn: Turn, command: StartSample) -> None:
     view = turn.station.view
-    if (view.task, name_key(view.batch), view.sample) == (
-        "sample",
-        name_key(command.batch),
-        command.sample,
-    ):
+    mounted = view.task, name_key(view.batch), name_key(view.sample)
+    if mounted == ("sample", name_key(command.batch), name_key(command.sample)):
         samples.scan_again(turn, command)
         return
     if view.task not in ("", "check") and view.phase != "finished":

@@ -2,7 +2,10 @@
 
 from triax.archive import lookups
 from triax.archive.batches import batch_by_id, batches_named, find_batch
+from triax.archive.serials import failures_of_part
+from triax.archive.surroundings import family
 from triax.base.errors import TriaxError
+from triax.base.names import name_key
 from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchClosed, BatchOpened
@@ -37,7 +40,10 @@ def start(turn: Turn, command: StartSample) -> None:
         bench_batch(turn.archive, command.batch)
     opened = opening(turn.archive, _batch_of(turn, command), turn.settings)
     recipe = recipe_from_text(opened.recipe)
-    _require_room(turn, opened, command.sample)
+    # In another letter case it is the same part, and must not count as a further sample.
+    known = turn.archive.results(batch_id=opened.batch_id, sample=command.sample, last=1)
+    sample = next((each.result.labels.sample for each in known), command.sample)
+    _require_room(turn, opened, sample)
     _validity_for(station, recipe, turn.now_s())
     checks.require_not_overdue(turn)
     _open(turn, command, opened)
@@ -48,7 +54,7 @@ def start(turn: Turn, command: StartSample) -> None:
     view.operator = command.by
     view.batch_id = opened.batch_id
     view.batch = opened.batch
-    view.sample = command.sample
+    view.sample = sample
     view.product = opened.product
     view.method = recipe.method
     view.steps = recipe.repeats
@@ -189,7 +195,7 @@ def _open(turn: Turn, command: StartSample, opened: BatchOpened) -> None:
 def _require_room(turn: Turn, opened: BatchOpened, sample: str) -> None:
     archive, recipe = turn.archive, recipe_from_text(opened.recipe)
     for other in archive.states(StationChanged):
-        if (other.batch_id, other.sample) == (opened.batch_id, sample):
+        if other.batch_id == opened.batch_id and name_key(other.sample) == name_key(sample):
             raise TriaxError(
                 phrase(
                     "the sample {sample!r} is mounted at {station}; put it down there first",
@@ -226,19 +232,16 @@ def _filled(
 
 def _failed_elsewhere(turn: Turn, recipe: Recipe) -> str:
     """Warns of a serial number that has failed before, unless this batch is there to retest it."""
-    view, archive = turn.station.view, turn.archive
-    first = find_batch(archive, view.batch_id).follows
-    failures = lookups.serial_failures(archive, view.sample, recipe.is_serial(view.sample))
-    for batch_id, sweep_id in failures:
-        other = find_batch(archive, batch_id)
-        is_cleared = any(void.sweep_id == sweep_id and not void.waits for void in other.voids)
-        if not is_cleared and batch_id not in (view.batch_id, first and first.batch_id):
-            return phrase(
-                "{sample} has already failed in batch {batch}. "
-                "Tell a supervisor before you measure it.",
-                sample=view.sample,
-                batch=other.batch,
-            )
+    sample, linked = turn.station.view.sample, family(turn.archive, turn.station.view.batch_id)
+    for failed in failures_of_part(
+        turn.archive, sample, linked, is_serial=recipe.is_serial(sample)
+    ):
+        return phrase(
+            "{sample} has already failed in batch {batch}. "
+            "Tell a supervisor before you measure it.",
+            sample=sample,
+            batch=failed.batch,
+        )
     return ""
 
 

@@ -8,7 +8,7 @@ from triax.archive.surroundings import unreviewed_gaps
 from triax.base.alert_kinds import AlertKind
 from triax.messages.batches import AboutBatch, BatchSummary, ReleaseChanged
 from triax.messages.decisions import BatchDecided, BatchHeld
-from triax.production.changes import Change, change_by
+from triax.production.changes import Change, change_by_hold
 from triax.production.problems import GAP_TITLE, gap_remark
 from triax.production.release import GAP, UNJUDGED
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
@@ -69,7 +69,7 @@ def _turns(look: Look, decided: dict[str, int]) -> Iterator[_Turn]:
                 action = Change(record.changed_by, record.change)
                 kind, what = _revision(look, record, n)
             case BatchHeld():
-                action, what = change_by(record), "was put on hold"
+                action, what = change_by_hold(record), "was put on hold"
             case BatchDecided():
                 decided[record.batch_id] = n
                 action = Change(record.by, f"{record.kind} of {record.batch}: {record.reason}")
