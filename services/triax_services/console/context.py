@@ -1,10 +1,11 @@
 """What the routes work with: the settings, the line, the archive and the credentials."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
 
 from triax.archive.batches import batch_by_id
 from triax.archive.opening import open_archive
@@ -24,6 +25,7 @@ from triax.views.product import Product
 from triax_services.console.auth.sessions import Sessions, Throttle
 from triax_services.console.auth.users import Users
 from triax_services.console.live import LiveLine
+from triax_services.console.pages.downloads import make_file
 
 _LAST_TRY_S = 0.5
 """So long a command looks for an archiver that is known to be away, in case it is just back."""
@@ -45,8 +47,12 @@ class Context:
         sessions_path = settings.data_dir / "sessions.sqlite"
         self.sessions = Sessions(sessions_path) if settings.console.needs_login else None
         self.throttle = Throttle()
-        self.download_slots = asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
+        self._download_slots = asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
         self.live = LiveLine(settings)
+
+    async def made_file(self, make: Callable[..., bytes], *arguments: object) -> bytes:
+        async with self._download_slots:
+            return await run_in_threadpool(make_file, self.settings, make, *arguments)
 
     def close(self) -> None:
         if self.sessions:

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from triax.archive.comparing import compare_stored
@@ -16,9 +15,8 @@ from triax.stats.comparison import Comparison
 from triax_services.console.charts.model import Figure, series
 from triax_services.console.charts.traces import over_frequency
 from triax_services.console.context import Line, LineContext
-from triax_services.console.pages.downloads import make_quality_file
 from triax_services.console.pages.rendering import Page
-from triax_services.reports.quality import METHOD
+from triax_services.reports.quality import METHOD, quality_file
 
 router = APIRouter()
 
@@ -51,8 +49,8 @@ def quality(page: Page, line: Line, span: Span) -> HTMLResponse:
 async def download(
     kind: Literal["pdf", "csv", "xlsx"], span: Span, context: LineContext
 ) -> Response:
-    async with context.download_slots:
-        content = await run_in_threadpool(make_quality_file, context.settings, kind, *span.wanted)
+    letter = context.settings.site, context.settings.report
+    content = await context.made_file(quality_file, kind, *letter, *span.wanted)
     disposition = f'attachment; filename="yield_{span.since}_{span.until}.{kind}"'
     return Response(content, 200, {"content-disposition": disposition}, "application/octet-stream")
 

@@ -6,7 +6,6 @@ from typing import Annotated
 from urllib.parse import quote
 
 from fastapi import APIRouter, HTTPException, Path, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from triax.archive import browsing
@@ -145,10 +144,8 @@ def suspects(page: Page, batch: BatchInPath, line: Line) -> HTMLResponse:
 async def download_batch(
     batch: BatchInPath, kind: downloads.FileFormat, context: LineContext, language: Language = "en"
 ) -> Response:
-    async with context.download_slots:
-        content = await run_in_threadpool(
-            downloads.make_file, context.settings, batch.batch_id, kind, language
-        )
+    letter = context.settings.site, context.settings.report, language
+    content = await context.made_file(downloads.batch_file, batch.batch_id, kind, *letter)
     return _attachment(content, batch.batch, *_FILE_TYPES[kind])
 
 
