@@ -6,19 +6,18 @@ No query here takes longer as the archive grows.
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import Any, TypeVar
+from typing import Any
 
 from triax.archive.reader import Archive, marks, read_body
 from triax.base.errors import TriaxError
 from triax.messages.alerts import AlertChanged, AlertProgress
 from triax.messages.archiving import LossAccepted
-from triax.messages.base import Message
+from triax.messages.base import M, Message
 from triax.messages.measuring import Result
 from triax.views.alert import AlertHistory
 
 log = logging.getLogger(__name__)
 
-M = TypeVar("M", bound=Message)
 
 _RESULTS_LOOKED_BACK = 10_000
 """A station's latest results are looked for among so many of the line's."""

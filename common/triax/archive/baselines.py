@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from triax.archive.alerts import newest_n
 from triax.archive.batches import BatchFilter, find_batches
-from triax.archive.reader import Archive, marks, read_body
+from triax.archive.reader import Archive, marks
 from triax.messages.drift import (
     CHART_RECORDS,
-    BaselineReset,
     ChartedUpTo,
     DriftAssessed,
     chart_subject,
@@ -17,28 +17,11 @@ from triax.views.batch import Batch
 _TYPES = [kind.TYPE for kind in CHART_RECORDS]
 
 
-def chart_states(archive: Archive) -> list[DriftAssessed | BaselineReset]:
-    """Returns each chart's latest assessment, or the reset that has followed it."""
-    rows = archive.database.rows(
-        "SELECT type, body FROM records WHERE n IN"
-        " (SELECT max(n) FROM records WHERE type IN (?, ?) GROUP BY subject) ORDER BY subject",
-        (DriftAssessed.TYPE, BaselineReset.TYPE),
-    )
-    states: list[DriftAssessed | BaselineReset] = []
-    for kind, body in rows:
-        if kind == DriftAssessed.TYPE:
-            states.append(read_body(DriftAssessed, body))
-        else:
-            states.append(read_body(BaselineReset, body))
-    return states
-
-
 def charted_up_to(archive: Archive) -> int:
     """Returns the number of the last record that the stored assessments take into account."""
     if position := archive.state(ChartedUpTo, ""):
         return position.record_n
-    sql = "SELECT max(n) FROM records WHERE type = ?"
-    return int(archive.database.value(sql, (DriftAssessed.TYPE,)) or 0)
+    return newest_n(archive, DriftAssessed)
 
 
 def chart_records_after(archive: Archive, n: int) -> list[int]:

@@ -1,13 +1,11 @@
 """The archive in the order of arrival, for a view that follows it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from triax.archive.reader import Archive, read_body
-from triax.messages.base import Message
+from triax.messages.base import M
 from triax.messages.measuring import Result
-
-M = TypeVar("M", bound=Message)
 
 
 class Entry(NamedTuple):
@@ -51,14 +49,6 @@ def numbered(
     return [
         (n, read_body(kind, body)) for n, body in archive.database.rows(sql, (kind.TYPE, value))
     ]
-
-
-def last_before(archive: Archive, kind: type[M], subject: str, n: int) -> M | None:
-    """Returns the last message of a kind and subject that arrived before record `n`."""
-    sql = """SELECT body FROM records INDEXED BY records_by_subject
-        WHERE type = ? AND subject = ? AND n < ? ORDER BY n DESC LIMIT 1"""
-    body = archive.database.value(sql, (kind.TYPE, subject, n))
-    return None if body is None else read_body(kind, body)
 
 
 class ResultSpan(NamedTuple):

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from triax.archive.reader import Archive, read_body
+from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.names import letters_key, name_key
 from triax.base.phrases import phrase
@@ -196,10 +196,6 @@ def _own_files(settings: Settings) -> dict[str, Path]:
 
 def _part_numbers(archive: Archive) -> dict[str, ProductRevised]:
     """Returns the revisions in use that have a part number, by its key."""
-    sql = """
-        SELECT body FROM records
-        WHERE n IN (SELECT max(n) FROM records WHERE type = ? GROUP BY subject) ORDER BY n"""
-    rows = archive.database.rows(sql, (ProductRevised.TYPE,))
-    latest = (read_body(ProductRevised, body) for (body,) in rows)
+    latest = archive.latest_of_each(ProductRevised)
     numbered = ((recipe_from_text(each.recipe).part_number, each) for each in latest)
     return {letters_key(number): each for number, each in numbered if number}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -14,15 +15,16 @@ from triax.base.errors import TriaxError
 from triax.base.names import name_key
 from triax.messages import codec
 from triax.messages.alerts import AlertChanged
-from triax.messages.base import Answer, Message, State
+from triax.messages.base import Answer, M, Message, State
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.measuring import ReferenceStored, Result, SweepTaken, Voided
 from triax.production.results import Measurement
 from triax.storage.database import Database
 
-M = TypeVar("M", bound=Message)
 S = TypeVar("S", bound=State)
 
+_SHARED_KEPT = 64
+"""So many calibrations and references stay decoded."""
 RESULTS_AND_VOIDS = """
     SELECT result.body, void.body
     FROM results CROSS JOIN records result ON result.n = results.record_n
@@ -107,6 +109,12 @@ class Archive:
     def last_message(self, kind: type[M], subject: str) -> M | None:
         return next(self.messages(kind, subject=subject, last=1), None)
 
+    def latest_of_each(self, kind: type[M]) -> list[M]:
+        """Returns the last message on each subject, in the order of their arrival."""
+        latest = "SELECT max(n) FROM records WHERE type = ? GROUP BY subject"
+        rows = self.database.rows(f"{RECORDS} WHERE n IN ({latest}) ORDER BY n", (kind.TYPE,))
+        return [self._read(kind, Record(*row)) for row in rows]
+
     def require_intact(self, batch_id: str) -> None:
         """Checks a batch's records before a report or a verdict is issued on it.
 
@@ -181,18 +189,24 @@ class Archive:
 
     def measurement(self, result: Result) -> Measurement:
         """Returns all that the result was judged from."""
-        sweeps = tuple(self.messages(SweepTaken, subject=result.measurement_id))
-        if not sweeps:
+        sweeps = tuple(filter(None, (self.message(SweepTaken, one) for one in result.sweep_ids)))
+        if not sweeps or len(sweeps) < len(result.sweep_ids):
             raise TriaxError(
                 f"the archive lacks the sweeps of {result.measurement_id}; run `triax verify`"
             )
         return Measurement(
             sweeps,
             result.recipe or sweeps[0].slot.recipe,
-            self.message(CalibrationRecorded, result.calibration_id),
-            self.message(ReferenceStored, result.reference_id),
+            self.shared(CalibrationRecorded, result.calibration_id),
+            self.shared(ReferenceStored, result.reference_id),
             result.repeated_trace,
+            result.judgement.is_only_noise,
         )
+
+    @cached_property
+    def shared(self) -> Callable[[type[Message], str], Any]:
+        """Is `message` for what many results share. A record never changes, so none goes stale."""
+        return lru_cache(_SHARED_KEPT)(self.message)
 
     def alerts(
         self, *, state: str | None = None, last: int | None = None

@@ -41,6 +41,7 @@ class AlertChanged(AlertStanding, Message):
     """
 
     TYPE = "alert"
+    SUBJECT = "alert_id"
 
     raised_at_s: float
     link: str = ""
@@ -56,10 +57,6 @@ class AlertChanged(AlertStanding, Message):
     """What it has named so far, where it gathers batches or suspects."""
     count: int = 0
     """How many it has gathered, named or not."""
-
-    @property
-    def subject(self) -> str:
-        return self.alert_id
 
     @property
     def own_link(self) -> str:
@@ -91,6 +88,7 @@ class Delivered(State):
     """How far a destination has got through the alerts' records. Its id is its name."""
 
     TYPE = "delivered"
+    SUBJECT = "id"
 
     after_n: int | None
     """None while the settings lack it, since what is raised meanwhile is not meant for it."""
@@ -98,10 +96,6 @@ class Delivered(State):
     """The ids of the earlier changes that it lacks, each with the recipients who have it."""
     ahead: tuple[str, ...] = ()
     """The ids of the later changes that it has had from memory, or that are among the owed."""
-
-    @property
-    def subject(self) -> str:
-        return self.id
 
 
 class ChangeAlerts(Command):

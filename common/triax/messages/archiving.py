@@ -7,6 +7,7 @@ class VolumeChanged(Message):
     """A sealed file of old raw sweeps, recorded whole each time it is sealed, moved or deleted."""
 
     TYPE = "volume"
+    SUBJECT = "name"
 
     name: str
     folder: str
@@ -22,10 +23,6 @@ class VolumeChanged(Message):
     by: str
     deleted_because: str = ""
     """The reason of the person who had it deleted."""
-
-    @property
-    def subject(self) -> str:
-        return self.name
 
 
 class RecordVolume(Command):

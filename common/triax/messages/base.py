@@ -3,7 +3,7 @@
 import hashlib
 import time
 import uuid
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field
 
@@ -52,6 +52,8 @@ class Message(DataModel):
 
     TYPE: ClassVar[str]
     VERSION: ClassVar[int] = 1
+    SUBJECT: ClassVar[str] = ""
+    """The field that is its `subject`, if one is."""
 
     id: str = Field(min_length=1, max_length=100)
     at_s: float = Field(allow_inf_nan=False)
@@ -65,12 +67,15 @@ class Message(DataModel):
     @property
     def subject(self) -> str:
         """What the message is about: the key under which the archive finds it."""
-        return ""
+        return getattr(self, self.SUBJECT) if self.SUBJECT else ""
 
     @property
     def in_batch(self) -> str:
         """The id of the batch that the message belongs to, or an empty text."""
         return str(getattr(self, "batch_id", ""))
+
+
+M = TypeVar("M", bound=Message)
 
 
 class State(Message):

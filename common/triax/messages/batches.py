@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, Self
 
+from pydantic import Field
+
 from triax.base.models import DataModel
 from triax.base.phrases import Sentence
 from triax.messages.base import Message, derive_id
@@ -19,15 +21,13 @@ def bench_batch_id(batch: str) -> str:
 class AboutBatch(BatchIdentity, Message):
     """A message about one batch."""
 
+    SUBJECT = "batch_id"
+
     @classmethod
     def about(cls, batch: BatchIdentity, at_s: float, *cause: object, **fields: Any) -> Self:
         """Builds the message. Its id follows from the batch and the cause, so it is stored once."""
         message_id = derive_id(cls.TYPE, batch.batch_id, *cause)
         return cls(id=message_id, at_s=at_s, **(batch.batch_fields | fields))
-
-    @property
-    def subject(self) -> str:
-        return self.batch_id
 
 
 class BatchOpened(AboutBatch):
@@ -111,7 +111,24 @@ class BandSummary(DataModel):
     """The standard deviation of the results' margins."""
 
 
-class BatchSummary(AboutBatch):
+class BatchFigures(DataModel):
+    """What a batch's public form takes from its summary. The defaults are an open batch's."""
+
+    reasons: tuple[Sentence, ...] = Field((), description="Why the batch has its disposition.")
+    samples: int = Field(description="Samples measured so far.")
+    failed_samples: int = 0
+    voided: int = Field(0, description="How many results are void, once it is closed.")
+    stations: tuple[str, ...] = ()
+    mean_peak_db: float | None = None
+    limit: str = ""
+    limit_version: str = Field("", description="It changes with the limit's figures.")
+    worst_margin_db: float | None = Field(
+        None, description="Negative is a failure. Null until closed, and with no limit."
+    )
+    worst_hz: float | None = None
+
+
+class BatchSummary(BatchFigures, AboutBatch):
     """A batch's disposition and figures. Means are over the results that could be judged.
 
     Each later change of the batch's record comes with the next revision.
@@ -121,17 +138,7 @@ class BatchSummary(AboutBatch):
 
     revision: int
     disposition: Disposition
-    reasons: tuple[Sentence, ...]
-    stations: tuple[str, ...]
-    samples: int
-    failed_samples: int
     verdicts: dict[Verdict, int]
-    voided: int
-    limit: str
-    limit_version: str = ""
-    mean_peak_db: float | None
-    worst_margin_db: float | None
-    worst_hz: float | None
     bands: tuple[BandSummary, ...]
     spectrum: tuple[SpectrumBin, ...]
     voided_failures: int = 0

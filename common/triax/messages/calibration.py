@@ -42,6 +42,7 @@ class CalibrationRecorded(Message):
     """A calibration with its verification. One that failed it has no `seal`."""
 
     TYPE = "calibration"
+    SUBJECT = "station"
 
     station: str
     line: str
@@ -51,10 +52,6 @@ class CalibrationRecorded(Message):
     seal: CalibrationValidity | None
     verifications: tuple[Verification, ...]
     normalisation: Sweep | None = None
-
-    @property
-    def subject(self) -> str:
-        return self.station
 
     @property
     def passed(self) -> bool:
@@ -75,6 +72,7 @@ class CheckRecorded(Message):
     """A check of the bench: its check standard against the first sweep of it, or else a through."""
 
     TYPE = "check"
+    SUBJECT = "station"
 
     station: str
     line: str
@@ -91,19 +89,12 @@ class CheckRecorded(Message):
     text: Sentence
     sweep: Sweep
 
-    @property
-    def subject(self) -> str:
-        return self.station
-
 
 class CalibrationEnded(Message):
     """Says that no further check can be made under a calibration."""
 
     TYPE = "calibration-ended"
+    SUBJECT = "station"
 
     station: str
     cause: str
-
-    @property
-    def subject(self) -> str:
-        return self.station

@@ -18,12 +18,17 @@ class Follows(DataModel):
     first: str
 
 
-class OpenBatch(Command):
+class BatchCommand(Command):
+    """A command for one batch."""
+
+    batch: Name
+
+
+class OpenBatch(BatchCommand):
     """Opens a batch. Opening it again with the same product changes nothing."""
 
     TYPE = "open-batch"
 
-    batch: Name
     recipe: str = ""
     """A product's name or part number, or a whole recipe as `Recipe.to_text` gives it.
 
@@ -37,36 +42,33 @@ class OpenBatch(Command):
     follows: Follows | None = None
 
 
-class CorrectProduct(Command):
+class CorrectProduct(BatchCommand):
     """Gives a batch another product, by whose revision in use it is judged again."""
 
     TYPE = "correct-product"
 
-    batch: Name
     recipe: str = Field(min_length=1)
     reason: Reason
 
 
-class SetContext(Command):
+class SetContext(BatchCommand):
     """Adds to the context of a batch, or corrects it."""
 
     TYPE = "set-context"
 
-    batch: Name
     context: Context = Field(min_length=1)
 
 
-class ReportParts(Command):
+class ReportParts(BatchCommand):
     """Tells how many parts of a batch have been made, which can make samples due."""
 
     TYPE = "report-parts"
 
-    batch: Name
     parts: int = Field(ge=0, le=10**9)
     """Made so far in all, so that a report that is sent twice counts once."""
 
 
-class CloseBatch(Command):
+class CloseBatch(BatchCommand):
     """Tells that production has ended, so the batch closes once no sample is owed.
 
     With a reason to abort, it closes at once and is held.
@@ -74,7 +76,6 @@ class CloseBatch(Command):
 
     TYPE = "close-batch"
 
-    batch: Name
     abort_reason: Reason | None = None
 
 
@@ -89,22 +90,20 @@ class VoidResult(Command):
     """Only a supervisor may void a result of a batch that has left the bench."""
 
 
-class ConfirmVoids(Command):
+class ConfirmVoids(BatchCommand):
     """Confirms that failures were rightly voided: those named, or else all that wait."""
 
     TYPE = "confirm-voids"
 
-    batch: Name
     reason: Reason
     measurement_ids: tuple[str, ...] = ()
 
 
-class Decide(Command):
+class Decide(BatchCommand):
     """Says what becomes of a batch's parts."""
 
     TYPE = "decide"
 
-    batch: Name
     kind: DecisionKind
     reason: Reason
     concession: Concession | None = None
@@ -125,21 +124,18 @@ class HoldBatches(Command):
     reason: Reason
 
 
-class LinkBatch(Command):
+class LinkBatch(BatchCommand):
     """Says that a batch which exists already is a retest or a rework."""
 
     TYPE = "link-batch"
 
-    batch: Name
     follows: Follows
 
 
-class ReviewBatch(Command):
+class ReviewBatch(BatchCommand):
     """Has a batch's disposition worked out again from its records."""
 
     TYPE = "review-batch"
-
-    batch: Name
 
 
 class ReviewGap(Command):

@@ -19,6 +19,7 @@ class FileRead(Message):
     """A file of a batch, as it was when it was read. A later record of its path replaces this."""
 
     TYPE = "file"
+    SUBJECT = "path"
 
     batch_id: str
     path: str
@@ -40,10 +41,6 @@ class FileRead(Message):
     repeat: int = 0
     outline: tuple[float, ...] = ()
     """A few figures of its trace, by which the same sweep is known in another format."""
-
-    @property
-    def subject(self) -> str:
-        return self.path
 
 
 class SweepFile(DataModel):

@@ -88,6 +88,7 @@ class Order(Expiring, State):
     """Work for one analyser. Its service replies once, with `SweepTaken` or `OrderDone`."""
 
     TYPE = "order"
+    SUBJECT = "station"
 
     station: str
     settings: SweepSettings
@@ -100,10 +101,6 @@ class Order(Expiring, State):
     """Set where the analyser is to measure a calibration standard, and return no sweep."""
     hand_over: bool = False
     """Only set the analyser up, and leave its front panel to a person until the next order."""
-
-    @property
-    def subject(self) -> str:
-        return self.station
 
 
 def order_done_id(order_id: str) -> str:
@@ -118,6 +115,7 @@ class OrderDone(Message):
     """The end of any order but a sample's sweep that was taken."""
 
     TYPE = "order-done"
+    SUBJECT = "station"
 
     order_id: str
     station: str
@@ -125,10 +123,6 @@ class OrderDone(Message):
     calibration_lost: bool = False
     sweep: Sweep | None = None
     analyser: AnalyserState | None = None
-
-    @property
-    def subject(self) -> str:
-        return self.station
 
 
 class SweepTaken(Message):
@@ -155,43 +149,45 @@ class SweepTaken(Message):
         return self.slot.labels.batch_id
 
 
-class Result(Message):
-    """The judgement of one measurement, with all that it can be traced to."""
+class Provenance(DataModel):
+    """What a result can be traced to, in its record and in its public form."""
 
-    TYPE = "result"
-
-    measurement_id: str
     revision: int = 1
-    measured_at_s: float
-    labels: Labels
     source: Source
-    judgement: Judgement
-    sweep_ids: tuple[str, ...]
-    recipe_version: str
-    recipe: str = ""
-    """Empty where it is the recipe that the sweeps carry."""
     limit: str
-    limit_version: str = ""
-    """Changes with the limit's figures, and with nothing else."""
-    guard_band: Uncertainty | None = None
-    """The recipe's `uncertainty`, if it asks for a guard band."""
+    recipe_version: str
     calibration_id: str = ""
     reference_id: str = ""
     analyser: str = ""
     equipment: tuple[Equipment, ...] = ()
+    software: str
+
+
+class Result(Provenance, Message):
+    """The judgement of one measurement, with all that it can be traced to."""
+
+    TYPE = "result"
+    SUBJECT = "measurement_id"
+
+    measurement_id: str
+    measured_at_s: float
+    labels: Labels
+    judgement: Judgement
+    sweep_ids: tuple[str, ...]
+    recipe: str = ""
+    """Empty where it is the recipe that the sweeps carry."""
+    limit_version: str = ""
+    """Changes with the limit's figures, and with nothing else."""
+    guard_band: Uncertainty | None = None
+    """The recipe's `uncertainty`, if it asks for a guard band."""
     ways: tuple[str, ...] = ()
     """All that its recipe asks for."""
     is_serial: bool = False
     """The sample's name is a serial number, and so means the same part in any batch."""
     repeated_trace: str = ""
     """How a sweep repeats an earlier one of its station. Each later revision keeps it."""
-    software: str
     revised_by: str = ""
     revision_reason: str = ""
-
-    @property
-    def subject(self) -> str:
-        return self.measurement_id
 
     @property
     def in_batch(self) -> str:
@@ -202,6 +198,7 @@ class Voided(Message):
     """Says that a measurement no longer counts. Its sweeps and results stay."""
 
     TYPE = "void"
+    SUBJECT = "measurement_id"
 
     measurement_id: str
     batch_id: str
@@ -238,10 +235,6 @@ class Voided(Message):
         ids = station.measurement_id, station.batch_id
         return cls.of(*ids, reason=reason, by=by, at_s=at_s)
 
-    @property
-    def subject(self) -> str:
-        return self.measurement_id
-
 
 class ReferenceStored(Message):
     """The trace of a well-seated sample, for the mounting and tension checks.
@@ -272,54 +265,55 @@ Connect = Literal[
 """What a prompt asks the operator to connect."""
 
 
-class StationChanged(State):
-    """All that an operator needs to see of a station."""
-
-    TYPE = "station"
+class StationFace(DataModel):
+    """What a station's state and its public form have in common."""
 
     station: str
     line: str
-    revision: int
-    """Rises with each change. `Proceed` names it, so it cannot answer a prompt that nobody saw."""
+    revision: int = Field(description="Rises with each change. `proceed` names it.")
     task: Literal["", "sample", "calibration", "check"] = ""
     phase: Literal["idle", "ready", "busy", "finished"] = "idle"
     """`Proceed` sweeps when it is `ready`, and releases the sample when it is `finished`."""
     prompt: Sentence = ""
-    connect: Connect = ""
+    connect: Connect = Field("", description="What the prompt asks the operator to connect.")
     ports: tuple[int, ...] = ()
-    step: int = 0
-    """The repeat of a sample, or the step of a calibration, from 1."""
+    step: int = Field(0, description="The repeat of a sample, or a calibration's step, from 1.")
     steps: int = 0
     position: str = ""
     way: str = ""
-    verdicts: dict[str, Verdict | None] = Field(default_factory=dict)
-    """The sample's verdict on each way, or on "" if it has none. None while that is undecided."""
-    caution: Sentence = ""
-    """What the operator should know for as long as this sample is in hand."""
+    verdicts: dict[str, Verdict | None] = Field(
+        default_factory=dict,
+        description="The mounted sample's, by way or under an empty key. Null while undecided.",
+    )
+    method: str = ""
     operator: str = ""
     batch_id: str = ""
     """The batch of the sample that is mounted."""
-    measurement_id: str = ""
-    """The measurement under way: one with a sweep ordered or taken, and no result yet."""
     batch: str = ""
     sample: str = ""
     product: str = ""
-    method: str = ""
-    context_wanted: tuple[str, ...] = ()
-    """The keys that the recipe asks for and the batch lacks. Nothing is swept until it has them."""
-    notice: Sentence = ""
-    """How the last step ended, where the operator should know."""
+    context_wanted: tuple[str, ...] = Field((), description="The keys that the batch still lacks.")
+    """Nothing is swept until it has them."""
+    notice: Sentence = Field("", description="How the last step ended, if that is of note.")
     notice_is_problem: bool = False
+    bandwidth_advice: Sentence = ""
+    """The widest IF bandwidth that this calibration's noise floor allows, and the time it saves."""
+    check_problem: Sentence = Field("", description="Set after a failed check.")
+    """No sample is measured until a check passes."""
+
+
+class StationChanged(StationFace, State):
+    """All that an operator needs to see of a station."""
+
+    TYPE = "station"
+    SUBJECT = "station"
+
+    caution: Sentence = ""
+    """What the operator should know for as long as this sample is in hand."""
+    measurement_id: str = ""
+    """The measurement under way: one with a sweep ordered or taken, and no result yet."""
     result: Result | None = None
     """The last result of the sample in hand or just released, without its spectrum."""
     seal: CalibrationValidity | None = None
     calibration_problem: Sentence = phrase("the station has not been calibrated")
-    bandwidth_advice: Sentence = ""
-    """The widest IF bandwidth that this calibration's noise floor allows, and the time it saves."""
     check_due_at_s: float | None = None
-    check_problem: Sentence = ""
-    """Set after a failed check standard. No sample is measured until a check passes."""
-
-    @property
-    def subject(self) -> str:
-        return self.station

@@ -9,6 +9,7 @@ class Parked(Message):
     """The report of an event that a process has set aside, so that it blocks nothing."""
 
     TYPE = "parked"
+    SUBJECT = "consumer"
 
     consumer: str
     event_id: str
@@ -30,10 +31,6 @@ class Parked(Message):
             report | {"id": derive_id(consumer, event_id, at_s), "at_s": at_s}
         )
 
-    @property
-    def subject(self) -> str:
-        return self.consumer
-
 
 class Unpark(Command):
     """Has a process retry its parked events, or dismisses them. Dismissed events stay stored."""
@@ -48,11 +45,8 @@ class Unparked(Message):
     """Says that a person has had all of a process's parked events retried or dismissed."""
 
     TYPE = "unparked"
+    SUBJECT = "consumer"
 
     consumer: str
     action: Literal["retry", "dismiss"]
     by: str
-
-    @property
-    def subject(self) -> str:
-        return self.consumer

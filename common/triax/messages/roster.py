@@ -87,13 +87,10 @@ class Member(State):
     """A process that has been on this line, so that it is missed after a restart too."""
 
     TYPE = "member"
+    SUBJECT = "name"
 
     name: str
     retired: bool = False
-
-    @property
-    def subject(self) -> str:
-        return self.name
 
 
 class Forget(Command):

@@ -42,6 +42,7 @@ class StationMemory(State):
     """The task behind a station's prompt. Its id is the station's name."""
 
     TYPE = "station-memory"
+    SUBJECT = "id"
 
     order_id: str = ""
     """The order whose reply it waits for."""
@@ -54,7 +55,3 @@ class StationMemory(State):
     """The view's `check_problem` comes from the check standard, which no through can clear."""
     asked_for: str = ""
     """The latest batch for which it has asked for a check."""
-
-    @property
-    def subject(self) -> str:
-        return self.id

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
 
 from triax.archive import lookups
 from triax.archive.reader import Archive
@@ -25,8 +24,6 @@ from triax.storage.database import StoreError
 log = logging.getLogger(__name__)
 
 _AT_ONCE, _KEPT_AHEAD = 64, 256
-_KEPT = 32
-"""So many calibrations and references stay decoded. A record never changes, so none goes stale."""
 
 
 class Judge:
@@ -35,8 +32,6 @@ class Judge:
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
         self._ahead: dict[str, Result] = {}
-        self._calibration = lru_cache(_KEPT)(partial(archive.message, CalibrationRecorded))
-        self._reference = lru_cache(_KEPT)(partial(archive.message, ReferenceStored))
 
     def judge_ahead(self, sweeps: Iterable[SweepTaken]) -> None:
         """Judges sweeps that are still being stored. A result is given only once its sweep is."""
@@ -89,9 +84,10 @@ class Judge:
         first = sweeps[0]
         labels, calibration, reference = first.slot.labels, None, None
         if first.seal:
-            calibration = self._calibration(first.seal.calibration_id)
+            calibration = self.archive.shared(CalibrationRecorded, first.seal.calibration_id)
             subject = reference_subject(labels.station, labels.product)
-            reference = self._reference(lookups.last_id(self.archive, ReferenceStored, subject))
+            reference_id = lookups.last_id(self.archive, ReferenceStored, subject)
+            reference = self.archive.shared(ReferenceStored, reference_id)
         return Measurement(
             tuple(sweeps),
             first.slot.recipe,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import islice
 
 from triax.archive import lookups
@@ -12,9 +12,8 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.messages.base import Command
 from triax.messages.batches import BatchOpened
-from triax.messages.calibration import CalibrationRecorded
 from triax.messages.commands import StoreRevisions
-from triax.messages.measuring import ReferenceStored, Result, SweepTaken
+from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts
 from triax.production.results import Measurement
 from triax.recipes.load import change_recipe
@@ -23,7 +22,7 @@ from triax.rf.judgement import WORST_FIRST
 from triax.settings.line import Settings
 
 _KEPT = 16
-"""So many recipes, calibrations and references stay decoded, as neighbouring results share them."""
+"""So many changed recipes are kept, as neighbouring results share them."""
 _STORED_AT_ONCE = 2000
 """So many results fit into one message."""
 _READ_AHEAD = 16
@@ -72,8 +71,6 @@ class Rejudger:
     def __init__(self, archive: Archive, change: RecipeChange) -> None:
         self.archive = archive
         self._recipe_text = lru_cache(_KEPT)(change.applied_to)
-        self._calibration = lru_cache(_KEPT)(partial(archive.message, CalibrationRecorded))
-        self._reference = lru_cache(_KEPT)(partial(archive.message, ReferenceStored))
 
     def check(self, batch_id: str) -> None:
         """Raises TriaxError if the change makes no valid recipe of the batch's own."""
@@ -89,8 +86,8 @@ class Rejudger:
         measurements = self._measurements(facts)
         while some := list(islice(measurements, _READ_AHEAD)):
             revisions += [
-                (old, measurement.result(old.revision + 1, labels=old.labels))
-                for old, measurement in some
+                (old, replace(each, reference=None).result(old.revision + 1, labels=old.labels))
+                for old, each in some
             ]
         return revisions
 
@@ -114,9 +111,8 @@ class Rejudger:
         signed = {"at_s": self.archive.now_s(), "revised_by": by, "revision_reason": reason}
         revisions = []
         for old, measurement in self._measurements(facts_of(self.archive, batch_id)):
-            whole = replace(measurement, reference=self._reference(old.reference_id))
             labels = old.labels.model_copy(update={"product": product or old.labels.product})
-            new = whole.result(old.revision + 1, labels=labels, **signed)
+            new = measurement.result(old.revision + 1, labels=labels, **signed)
             revisions.append((old, old if _same_outcome(old, new) else new))
         return revisions
 
@@ -125,23 +121,15 @@ class Rejudger:
             raise TriaxError(facts.damage[0])
         results = [one for key, one in facts.results.items() if key not in facts.voids]
         for old in results:
-            found = [self.archive.message(SweepTaken, one) for one in old.sweep_ids]
-            sweeps = tuple(filter(None, found))
-            if not sweeps or len(sweeps) < len(found):
-                raise TriaxError(
-                    f"the archive lacks the sweeps of {old.measurement_id}; run `triax verify`"
-                )
-            measured_with = sweeps[0].slot.recipe
-            text = self._recipe_text(old.recipe or measured_with)
-            before, after = recipe_from_text(measured_with), recipe_from_text(text)
+            stored = self.archive.measurement(old)
+            text = self._recipe_text(stored.recipe_text)
+            before, after = recipe_from_text(stored.sweeps[0].slot.recipe), recipe_from_text(text)
             if len(before.positions) != len(after.positions):
                 raise TriaxError(
                     f"its results rest on {len(before.positions)} sweep(s) each ({before.method}), "
                     f"and the new recipe asks for {len(after.positions)} ({after.method})"
                 )
-            calibration = self._calibration(old.calibration_id)
-            known = (old.repeated_trace, old.judgement.is_only_noise)
-            yield old, Measurement(sweeps, text, calibration, None, *known)
+            yield old, replace(stored, recipe_text=text)
 
 
 def store_revisions(archive: ArchiveWriter, command: StoreRevisions, _: Settings) -> str:

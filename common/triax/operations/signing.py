@@ -6,22 +6,19 @@ from pydantic import ValidationError
 
 from triax.base.errors import TriaxError
 from triax.base.models import describe_mistakes
-from triax.base.names import clean_name
-from triax.messages.base import Command, clean_reason
+from triax.messages.base import Command, Reason
 
 C = TypeVar("C", bound=Command)
 
 
+class _Signature(Command):
+    reason: Reason
+
+
 def signed(reason: str, by: str) -> tuple[str, str]:
     """Returns the reason for a change and its author, as they are stored."""
-    try:
-        reason = clean_reason(reason)
-    except ValueError as error:
-        raise TriaxError(str(error)) from None
-    try:
-        return reason, clean_name(by)
-    except ValueError as error:
-        raise TriaxError(f"by: {error}") from None
+    signature = signed_command(_Signature, by, reason=reason)
+    return signature.reason, signature.by
 
 
 def signed_command(kind: type[C], /, by: str, **fields: object) -> C:

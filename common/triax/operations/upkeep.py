@@ -4,7 +4,6 @@ import logging
 
 from triax.archive import lookups
 from triax.archive.alerts import alert_records, newest_n
-from triax.archive.baselines import chart_states
 from triax.archive.writer import ArchiveWriter
 from triax.base.alert_kinds import EVENTS
 from triax.base.errors import TriaxError
@@ -13,7 +12,7 @@ from triax.messages import codec
 from triax.messages.alerts import Acknowledge, AlertChanged, ChangeAlerts
 from triax.messages.base import derive_id
 from triax.messages.commands import SetReference
-from triax.messages.drift import BaselineReset, ResetBaseline
+from triax.messages.drift import BaselineReset, DriftAssessed, ResetBaseline
 from triax.messages.measuring import ReferenceStored
 from triax.messages.parking import Parked, Unpark, Unparked
 from triax.production.samples import is_valid
@@ -45,7 +44,7 @@ def set_reference(archive: ArchiveWriter, command: SetReference, _: Settings) ->
 
 
 def reset_baseline(archive: ArchiveWriter, command: ResetBaseline, _: Settings) -> str:
-    charts = [(state.product, state.line) for state in chart_states(archive)]
+    charts = sorted((each.product, each.line) for each in archive.latest_of_each(DriftAssessed))
     if (command.product, command.line) not in charts:
         names = ", ".join(f"{product} on {line}" for product, line in charts) or "none yet"
         raise TriaxError(

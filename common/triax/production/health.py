@@ -1,6 +1,6 @@
 """The one rule for the line's health, which the API, the commands, pages and alerts all show."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from triax.base import processes
@@ -11,10 +11,6 @@ from triax.settings.line import Settings
 
 Roster = Mapping[str, ProcessState]
 
-STALLED_S = 60.0
-"""A process that leaves its events waiting for this long does not work, though it may answer."""
-_FULL_DISK_BYTES = 2**20
-"""With less than this, the next sweep cannot be stored."""
 _DISK_SHARE = 0.1
 """A small disk may never have `disk_free_gb` free, so this share of it is enough."""
 
@@ -52,7 +48,7 @@ def assess(settings: Settings, roster: Roster | None, running: Collection[str] =
         states = [ProcessState(name=processes.ARCHIVER, alive=False)]
     else:
         states = _with_expected(settings, roster)
-    measuring = _stations_in_sample(states)
+    measuring = {station for state in states for station in state.status.stations_in_sample}
     outdated = [_reporter(settings, s) for s in states if s.alive and s.status.settings_changed]
     first_of_machine = {reporter.machine: reporter for reporter in reversed(outdated)}
     found = [problems.changed_settings(reporter) for reporter in first_of_machine.values()]
@@ -62,12 +58,12 @@ def assess(settings: Settings, roster: Roster | None, running: Collection[str] =
             is_new = bool(outdated) and state.name not in (roster or ())
             found.append(problems.down(reporter, hangs=state.name in running, is_new=is_new))
             continue
-        found += _work_problems(reporter, state)
-        found += _disk_problems(reporter, settings)
+        found += problems.of_work(reporter, state)
+        found += problems.of_disk(reporter, wanted_free_bytes(settings, state.status))
         if reporter.station:
-            found += _analyser_problems(reporter, reporter.station in measuring)
+            found += problems.of_analyser(reporter, in_sample=reporter.station in measuring)
         else:
-            found += _reported_problems(reporter, settings)
+            found += problems.of_upkeep(reporter, settings.alerts.backup_hours)
     found.sort(key=lambda problem: (not problem.blocks, not problem.is_fault, not problem.station))
     return Health(states, found)
 
@@ -95,69 +91,7 @@ def _with_expected(settings: Settings, roster: Roster) -> list[ProcessState]:
     return [*roster.values(), *missing]
 
 
-def _stations_in_sample(states: list[ProcessState]) -> list[str]:
-    for state in states:
-        if state.name == processes.ORCHESTRATOR:
-            return list(state.status.stations_in_sample)
-    return []
-
-
 def _reporter(settings: Settings, state: ProcessState) -> Reporter:
     stations = {processes.instrument_name(each.name): each.name for each in settings.stations}
     station = stations.get(state.name, "")
     return Reporter(state.name, station, machine_of(settings, state.name), state.status)
-
-
-def _work_problems(reporter: Reporter, state: ProcessState) -> Iterator[Problem]:
-    if state.status.store_problem:
-        yield problems.store(reporter)
-    elif state.stalled_s >= STALLED_S:
-        yield problems.stalled(reporter, state.behind, state.stalled_s)
-    elif state.status.work_problem:
-        yield problems.undone(reporter)
-    if state.status.parked:
-        yield problems.parked(reporter)
-
-
-def _disk_problems(reporter: Reporter, settings: Settings) -> Iterator[Problem]:
-    free_bytes = reporter.status.disk_free_bytes
-    if free_bytes is None:
-        return
-    full = free_bytes < _FULL_DISK_BYTES
-    if full or free_bytes < wanted_free_bytes(settings, reporter.status):
-        yield problems.disk(reporter, full=full)
-
-
-def _analyser_problems(reporter: Reporter, in_sample: bool) -> Iterator[Problem]:
-    status = reporter.status
-    if not status.analyser:
-        # One that is switched off between samples, as at night, leaves no work undone.
-        yield problems.silent_analyser(reporter, in_sample=in_sample)
-        return
-    if status.problem:
-        yield problems.reported(reporter)
-    if status.changed_by_hand:
-        yield problems.changed_by_hand(reporter)
-
-
-def _reported_problems(reporter: Reporter, settings: Settings) -> Iterator[Problem]:
-    status = reporter.status
-    if status.problem and reporter.process == processes.ALERTER:
-        yield problems.delivery(reporter)
-    elif status.problem and status.problem != status.work_problem:
-        yield problems.reported(reporter)
-    if status.influx_problem:
-        yield problems.influx(reporter)
-    due_hours = settings.alerts.backup_hours
-    if status.backup_problem:
-        yield problems.backup(reporter, status.backup_problem)
-    elif 0 < due_hours * 3600 < (status.backup_age_s or 0):
-        yield problems.backup(
-            reporter,
-            f"no backup has been made for over {due_hours:g} hours: "
-            "run `triax backup`, and check the job that should run it each night",
-        )
-    if status.volume_problem:
-        yield problems.volume(reporter)
-    if status.gap_problem:
-        yield problems.gap(reporter)

@@ -1,6 +1,6 @@
 """The problems that a line can have, each in words for the operator and for whoever mends it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,7 +8,7 @@ from triax.base import processes
 from triax.base.phrases import joined, phrase
 from triax.base.times import format_time
 from triax.messages.archiving import GapRecorded
-from triax.messages.roster import ProcessStatus
+from triax.messages.roster import ProcessState, ProcessStatus
 
 ProblemCode = Literal[
     "down",
@@ -29,6 +29,12 @@ ProblemCode = Literal[
 
 SERVER = "the line server"
 GAP_TITLE = phrase("The record has a gap: nothing from before it ships")
+STALLED_S = 60.0
+"""A process that leaves its events waiting for this long does not work, though it may answer."""
+_FULL_DISK_BYTES = 2**20
+"""With less than this, the next sweep cannot be stored."""
+_CALL_FOR_HELP = phrase("Tell whoever looks after the line server.")
+_ASK_FOR_RESTART = phrase("Ask whoever looks after the line server to restart Triax.")
 _RESTART = "stop `triax up` and start it again, or run `systemctl restart triax`"
 _NEEDED_TO_MEASURE = (processes.ARCHIVER, processes.ORCHESTRATOR, processes.ANALYSIS)
 
@@ -92,7 +98,7 @@ def down(reporter: Reporter, *, hangs: bool, is_new: bool = False) -> Problem:
     if reporter.status.refusal:
         remark = f"it is refused: {reporter.status.refusal}"
     elif is_new:
-        advice = _restart_advice()
+        advice = _ASK_FOR_RESTART
         remark = f"it has never run, and the settings have changed: {_RESTART}"
     elif hangs:
         remark = (
@@ -111,106 +117,120 @@ def down(reporter: Reporter, *, hangs: bool, is_new: bool = False) -> Problem:
     return reporter.standstill("down", title, advice, remark)
 
 
-def stalled(reporter: Reporter, events: int, seconds: float) -> Problem:
-    return reporter.standstill(
-        "stalled",
-        phrase("The {name} service does not get on with its work", name=reporter.process),
-        joined(" ", [_meanwhile(reporter.process), _call_for_help()]),
-        f"it has handled none of {events} events for {seconds:.0f} s: see its log, and restart it",
-    )
-
-
-def undone(reporter: Reporter) -> Problem:
-    title = phrase("The {name} service does not get on with its work", name=reporter.process)
-    return reporter.fault("stalled", title, _call_for_help(), reporter.status.work_problem)
+def of_work(reporter: Reporter, state: ProcessState) -> Iterator[Problem]:
+    name, status = reporter.process, reporter.status
+    title = phrase("The {name} service does not get on with its work", name=name)
+    if status.store_problem:
+        yield store(reporter)
+    elif state.stalled_s >= STALLED_S:
+        yield reporter.standstill(
+            "stalled",
+            title,
+            joined(" ", [_meanwhile(name), _CALL_FOR_HELP]),
+            f"it has handled none of {state.behind} events for {state.stalled_s:.0f} s: "
+            "see its log, and restart it",
+        )
+    elif status.work_problem:
+        yield reporter.fault("stalled", title, _CALL_FOR_HELP, status.work_problem)
+    if status.parked:
+        yield reporter.fault(
+            "parked",
+            phrase("The {name} service has parked an event", name=name),
+            _CALL_FOR_HELP,
+            f"{status.parked} parked events: see `triax journal parked`",
+        )
 
 
 def store(reporter: Reporter) -> Problem:
     title = phrase("The line server cannot use its stored data")
     if reporter.machine != SERVER:
         title = phrase("The PC of {name} cannot use its stored data", name=reporter.machine)
-    return reporter.standstill("store", title, _call_for_help(), reporter.status.store_problem)
+    return reporter.standstill("store", title, _CALL_FOR_HELP, reporter.status.store_problem)
 
 
-def disk(reporter: Reporter, *, full: bool) -> Problem:
+def of_disk(reporter: Reporter, wanted_free_bytes: float) -> Iterator[Problem]:
+    free_bytes = reporter.status.disk_free_bytes
+    if free_bytes is None or free_bytes >= max(wanted_free_bytes, _FULL_DISK_BYTES):
+        return
     title = phrase("The disk of the line server is nearly full")
     if reporter.machine != SERVER:
         title = phrase("The disk of {name} is nearly full", name=reporter.machine)
-    kind = reporter.fault if full else reporter.warning
-    state = "full" if full else "nearly full"
-    return kind("disk", title, _call_for_help(), f"its disk is {state}: free some space")
+    if free_bytes < _FULL_DISK_BYTES:
+        yield reporter.fault("disk", title, _CALL_FOR_HELP, "its disk is full: free some space")
+    else:
+        remark = "its disk is nearly full: free some space"
+        yield reporter.warning("disk", title, _CALL_FOR_HELP, remark)
 
 
-def parked(reporter: Reporter) -> Problem:
-    return reporter.fault(
-        "parked",
-        phrase("The {name} service has parked an event", name=reporter.process),
-        _call_for_help(),
-        f"{reporter.status.parked} parked events: see `triax journal parked`",
-    )
+def of_analyser(reporter: Reporter, *, in_sample: bool) -> Iterator[Problem]:
+    if not reporter.status.analyser:
+        # One that is switched off between samples, as at night, leaves no work undone.
+        yield replace(_silent_analyser(reporter), is_fault=in_sample)
+        return
+    if reporter.status.problem:
+        yield _reported(reporter)
+    if changes := reporter.status.changed_by_hand:
+        yield reporter.warning(
+            "changed-by-hand",
+            phrase("The analyser of {station} was changed by hand", station=reporter.station),
+            phrase(
+                "Found: {problem}. Its settings are put back before a sweep; "
+                "if its calibration is gone, calibrate.",
+                problem=changes,
+            ),
+            f"the analyser was changed by hand: {changes}",
+        )
 
 
-def silent_analyser(reporter: Reporter, *, in_sample: bool) -> Problem:
+def of_upkeep(reporter: Reporter, backup_hours: float) -> Iterator[Problem]:
+    """Yields what a process that has no analyser reports."""
+    status = reporter.status
+    if status.problem and reporter.process == processes.ALERTER:
+        # It is a fault if a destination takes nothing, and a warning if only some people miss out.
+        kind = reporter.fault if status.delivery_problem else reporter.warning
+        yield kind(
+            "delivery",
+            phrase("Alerts do not reach everyone"),
+            phrase("Carry on, but tell the supervisor of any failed sample."),
+            status.problem,
+        )
+    elif status.problem and status.problem != status.work_problem:
+        yield _reported(reporter)
+    if status.influx_problem:
+        yield reporter.warning(
+            "influx",
+            phrase("InfluxDB is not up to date"),
+            phrase("Carry on: results are kept, and Grafana shows them when it is back."),
+            status.influx_problem,
+        )
+    if status.backup_problem or 0 < backup_hours * 3600 < (status.backup_age_s or 0):
+        yield reporter.warning(
+            "backup",
+            phrase("The line has no fresh backup"),
+            _CALL_FOR_HELP,
+            status.backup_problem
+            or f"no backup has been made for over {backup_hours:g} hours: "
+            "run `triax backup`, and check the job that should run it each night",
+        )
+    if status.volume_problem:
+        title = phrase("Some old sweeps cannot be reached")
+        yield reporter.warning("volume", title, _CALL_FOR_HELP, status.volume_problem)
+    if status.gap_problem:
+        advice = phrase("Carry on, and tell a supervisor, who has to review it.")
+        yield reporter.warning("gap", GAP_TITLE, advice, f"since {status.gap_problem}")
+
+
+def _silent_analyser(reporter: Reporter) -> Problem:
     if cause := reporter.status.problem:
         advice = phrase("{problem}. It reconnects by itself.", problem=cause)
     else:
         advice = phrase("Check its power and its network cable. It reconnects by itself.")
-    problem = reporter.standstill(
+    return reporter.standstill(
         "analyser",
         phrase("The analyser of {station} is not answering", station=reporter.station),
         advice,
         reporter.status.problem or "the analyser has not answered yet",
     )
-    return replace(problem, is_fault=in_sample)
-
-
-def changed_by_hand(reporter: Reporter) -> Problem:
-    changes = reporter.status.changed_by_hand
-    return reporter.warning(
-        "changed-by-hand",
-        phrase("The analyser of {station} was changed by hand", station=reporter.station),
-        phrase(
-            "Found: {problem}. Its settings are put back before a sweep; "
-            "if its calibration is gone, calibrate.",
-            problem=changes,
-        ),
-        f"the analyser was changed by hand: {changes}",
-    )
-
-
-def delivery(reporter: Reporter) -> Problem:
-    """It is a fault if a destination takes nothing, and a warning if only some people miss out."""
-    kind = reporter.fault if reporter.status.delivery_problem else reporter.warning
-    return kind(
-        "delivery",
-        phrase("Alerts do not reach everyone"),
-        phrase("Carry on, but tell the supervisor of any failed sample."),
-        reporter.status.problem,
-    )
-
-
-def influx(reporter: Reporter) -> Problem:
-    return reporter.warning(
-        "influx",
-        phrase("InfluxDB is not up to date"),
-        phrase("Carry on: results are kept, and Grafana shows them when it is back."),
-        reporter.status.influx_problem,
-    )
-
-
-def backup(reporter: Reporter, remark: str) -> Problem:
-    title = phrase("The line has no fresh backup")
-    return reporter.warning("backup", title, _call_for_help(), remark)
-
-
-def volume(reporter: Reporter) -> Problem:
-    title = phrase("Some old sweeps cannot be reached")
-    return reporter.warning("volume", title, _call_for_help(), reporter.status.volume_problem)
-
-
-def gap(reporter: Reporter) -> Problem:
-    advice = phrase("Carry on, and tell a supervisor, who has to review it.")
-    return reporter.warning("gap", GAP_TITLE, advice, f"since {reporter.status.gap_problem}")
 
 
 def gap_remark(gaps: Sequence[GapRecorded]) -> str:
@@ -226,26 +246,18 @@ def changed_settings(reporter: Reporter) -> Problem:
     return reporter.warning(
         "settings",
         phrase("The settings have changed, and are not in use yet"),
-        _restart_advice(),
+        _ASK_FOR_RESTART,
         f"the settings have changed since it was started: {_RESTART}",
     )
 
 
-def reported(reporter: Reporter) -> Problem:
+def _reported(reporter: Reporter) -> Problem:
     title = phrase("The {name} service has a problem", name=reporter.process)
     if reporter.station:
         title = phrase(
             "The instrument service of {station} has a problem", station=reporter.station
         )
     return reporter.warning("reported", title, reporter.status.problem, reporter.status.problem)
-
-
-def _restart_advice() -> str:
-    return phrase("Ask whoever looks after the line server to restart Triax.")
-
-
-def _call_for_help() -> str:
-    return phrase("Tell whoever looks after the line server.")
 
 
 def _meanwhile(name: str) -> str:

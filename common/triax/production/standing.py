@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from triax.messages.base import derive_id
+from triax.messages.batches import BatchFigures
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts, Surroundings
 from triax.production.release import release_of
@@ -20,11 +21,7 @@ from triax.views.batch import (
     VoidedFailure,
 )
 
-_OF_SUMMARY = (
-    *("disposition", "reasons", "revision", "samples", "failed_samples", "verdicts"),
-    *("limit", "limit_version", "worst_margin_db", "worst_hz", "bands", "voided", "stations"),
-    "mean_peak_db",
-)
+_OF_SUMMARY = (*BatchFigures.model_fields, "disposition", "revision", "verdicts", "bands")
 
 
 def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from triax.base.models import DataModel
 from triax.base.phrases import Sentence, phrase
-from triax.messages.batches import BandSummary, Disposition
+from triax.messages.batches import BandSummary, BatchFigures, Disposition
 from triax.messages.decisions import BatchDecided, BatchLinked, Concession, DecisionKind, LinkKind
 from triax.messages.identity import BatchIdentity
 from triax.rf.judgement import Verdict
@@ -139,7 +139,7 @@ def as_shown(reasons: Iterable[str]) -> tuple[str, ...]:
     )
 
 
-class Batch(BatchIdentity):
+class Batch(BatchFigures, BatchIdentity):
     """A batch, with its disposition once it is closed."""
 
     part_number: str
@@ -155,7 +155,6 @@ class Batch(BatchIdentity):
     opened_at_s: Moment = Field(serialization_alias="opened_at")
     closed_at_s: Moment | None = Field(serialization_alias="closed_at")
     parts: int | None = Field(description="The last count reported. Null if it closed without one.")
-    samples: int = Field(description="Samples measured so far.")
     samples_required: int
     repeats: int = Field(description="The valid repeats that each sample needs.")
     samples_owed: int
@@ -164,7 +163,6 @@ class Batch(BatchIdentity):
     disposition: Disposition | None = Field(
         None, description="What the results say. Null until closed. A decision does not change it."
     )
-    reasons: tuple[Sentence, ...] = Field((), description="Why the batch has this disposition.")
     revision: int | None = Field(
         None, description="Of the disposition. It rises with each change after the closing."
     )
@@ -172,16 +170,6 @@ class Batch(BatchIdentity):
         None, serialization_alias="revised_at", description="The time of that revision."
     )
     verdicts: dict[Verdict, int] | None = Field(None, description="Null until closed.")
-    failed_samples: int = 0
-    voided: int = Field(0, description="How many results are void, once it is closed.")
-    stations: tuple[str, ...] = ()
-    mean_peak_db: float | None = None
-    limit: str = ""
-    limit_version: str = Field("", description="It changes with the limit's figures.")
-    worst_margin_db: float | None = Field(
-        None, description="Negative is a failure. Null until closed, and with no limit."
-    )
-    worst_hz: float | None = None
     bands: tuple[BandSummary, ...] | None = None
 
     releasable: bool = Field(description="Whether its parts may ship now. Ship on nothing else.")

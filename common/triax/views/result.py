@@ -6,7 +6,6 @@ from pydantic import Field, field_serializer
 
 from triax.base.models import DataModel
 from triax.messages import measuring
-from triax.messages.base import Source
 from triax.rf import judgement
 from triax.views.base import Moment
 
@@ -18,13 +17,11 @@ class CodedFinding(DataModel):
     text: str
 
 
-class Result(judgement.Judgement, measuring.Labels):
+class Result(measuring.Provenance, judgement.Judgement, measuring.Labels):
     """The verdict on one measurement. A band's transfer impedance is in dB re 1 Ω or 1 Ω/m."""
 
     sweep_id: str
-    revision: int
     measured_at_s: Moment = Field(serialization_alias="measured_at")
-    source: Source
     verdict: judgement.Verdict = Field(
         description="`marginal` passes, inside the warning margin. `invalid` could not be judged. "
         "`unproven` keeps the limit but does not show the cable and the tube, and holds its batch."
@@ -34,13 +31,6 @@ class Result(judgement.Judgement, measuring.Labels):
     peak_db: float | None = Field(description="The highest level; levels are negative.")
     spectrum: tuple[judgement.SpectrumBin, ...] = Field(exclude=True)
     void_reason: str | None = Field(description="Where this is set, the result does not count.")
-    limit: str
-    recipe_version: str
-    calibration_id: str
-    reference_id: str
-    analyser: str
-    equipment: tuple[measuring.Equipment, ...]
-    software: str
 
     @classmethod
     def from_record(cls, record: measuring.Result, void: measuring.Voided | None = None) -> Self:

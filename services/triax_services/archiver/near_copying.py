@@ -2,12 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
 
 from triax.archive.backup.near import copy_near
 from triax.base.background import Background
 from triax.base.errors import TriaxError
-from triax.messages.roster import ProcessState, ProcessStatus
+from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 
 log = logging.getLogger(__name__)
@@ -27,9 +26,6 @@ class NearCopying(Background):
         self._settings = settings
         self._progress_at_s = time.monotonic()
         self._problem = ""
-
-    def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
-        pass
 
     def status(self) -> ProcessStatus:
         problem = self._problem

@@ -1,11 +1,10 @@
 """The archiver's watch over the stored data: damage, volumes that are away, and backups."""
 
 import time
-from collections.abc import Callable, Sequence
 
 from triax.archive.backup.last_backup import last_backup
 from triax.archive.patrol import Patrol
-from triax.messages.roster import ProcessState, ProcessStatus
+from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 
 
@@ -15,9 +14,6 @@ class Patrolling(Patrol):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings.archive_path)
         self._data_dir, self._started_at_s = settings.data_dir, time.time()
-
-    def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
-        pass
 
     def status(self) -> ProcessStatus:
         backup = last_backup(self._data_dir)

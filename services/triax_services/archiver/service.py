@@ -4,7 +4,6 @@ import contextlib
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from triax.archive.opening import open_writer
@@ -13,7 +12,7 @@ from triax.base.errors import TriaxError
 from triax.bus.protocol import next_beat_s
 from triax.bus.service import process_status
 from triax.messages.base import Message
-from triax.messages.roster import ProcessState, ProcessStatus
+from triax.messages.roster import ProcessStatus
 from triax.production.problems import gap_remark
 from triax.settings.line import Settings
 from triax_services.archiver.broker import Broker
@@ -31,9 +30,6 @@ class Chore(Protocol):
 
     def stop(self) -> None: ...
 
-    def tick(self, head: int, roster: Callable[[], Sequence[ProcessState]]) -> None:
-        """Is told of the newest record about once a second, on the archiver's own thread."""
-
     def status(self) -> ProcessStatus: ...
 
 
@@ -44,13 +40,23 @@ class Archiver:
         self._settings = settings
         self._stopping = threading.Event()
         self._unstored: deque[Message] = deque()
+        """What a chore's thread has published. It is stored within about a second."""
         self.turns = 0
         """Rises with each turn of the loop, so that a process that hangs can be told."""
         with contextlib.ExitStack() as stack:
             self._archive = stack.enter_context(open_writer(settings))
             self._listener = Listener(settings.bus, stack)
             self._broker = Broker(settings, self._archive, self._listener.send, self._status)
-            self._chores = _chores(settings, self._unstored.append)
+            self._chores: list[Chore] = [Patrolling(settings)]
+            if settings.backup_dir:
+                self._chores.append(NearCopying(settings))
+            self._feeder = None
+            if settings.influx:
+                # influxdb-client costs time and memory, so only a line that uses it imports it.
+                from triax_services.influx.feeder import Feeder
+
+                self._feeder = Feeder(settings, self._unstored.append)
+                self._chores.append(self._feeder)
             self._resources = stack.pop_all()
 
     def stop(self) -> None:
@@ -69,8 +75,8 @@ class Archiver:
                 self._broker.take(self._listener.receive(min(due_s, _STOP_CHECK_S)))
                 if time.monotonic() >= tick_at_s:
                     self._tick()
-                    for chore in self._chores:
-                        chore.tick(self._broker.head.record, self._broker.roster)
+                    if self._feeder:
+                        self._feeder.tick(self._broker.head.record, self._broker.roster)
                     tick_at_s = next_beat_s()
 
     def _tick(self) -> None:
@@ -87,16 +93,3 @@ class Archiver:
             if gaps := unreviewed_gaps(self._archive):
                 status |= ProcessStatus(gap_problem=gap_remark(gaps))
         return status
-
-
-def _chores(settings: Settings, publish: Callable[[Message], None]) -> list[Chore]:
-    """Any thread may call `publish`, and the message is stored within about a second."""
-    chores: list[Chore] = [Patrolling(settings)]
-    if settings.backup_dir:
-        chores.append(NearCopying(settings))
-    if settings.influx:
-        # influxdb-client costs time and memory, so only a line that uses it imports it.
-        from triax_services.influx.feeder import Feeder
-
-        chores.append(Feeder(settings, publish))
-    return chores

@@ -9,12 +9,12 @@ import typer
 from rich.text import Text
 
 from triax.archive import browsing
-from triax.archive.baselines import chart_states, closed_batches
+from triax.archive.baselines import closed_batches
 from triax.archive.opening import open_archive
 from triax.base.context import STANDARD_KEYS
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_margin
-from triax.messages.drift import PEAK, BandDrift, ResetBaseline
+from triax.messages.drift import PEAK, BandDrift, DriftAssessed, ResetBaseline
 from triax.messages.measuring import Result
 from triax.views import base as views
 from triax.views.chart import Chart
@@ -41,7 +41,8 @@ def show(
     """Show each chart as it stands after its latest batch."""
     with open_archive(find_settings(settings, data_dir)) as archive:
         charts = [
-            browsing.chart(archive, each.product, each.line) for each in chart_states(archive)
+            browsing.chart(archive, each.product, each.line)
+            for each in sorted(archive.latest_of_each(DriftAssessed), key=lambda it: it.subject)
         ]
     rows: list[tuple[str | Text, ...]] = []
     for chart in charts:

@@ -9,13 +9,12 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
-from triax.archive.alerts import alert_history
+from triax.archive.alerts import alert_history, newest_first
 from triax.archive.batches import find_batch
 from triax.archive.history import (
     Entry,
     changed_batches,
     entries,
-    last_before,
     numbered,
     result_span,
 )
@@ -65,7 +64,7 @@ def _history_of(archive: Archive, _n: int, alert: AlertChanged) -> tuple[AlertHi
 
 
 def _chart_before(archive: Archive, n: int, reset: BaselineReset) -> tuple[DriftAssessed | None]:
-    return (last_before(archive, DriftAssessed, reset.subject, n),)
+    return (next(newest_first(archive, DriftAssessed, reset.subject, n), None),)
 
 
 _OF_BATCH, _OF_STATION = ("line", "product", "source"), ("line", "station")

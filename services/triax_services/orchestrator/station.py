@@ -1,22 +1,11 @@
 """A station while the orchestrator works on it, and the changes that every task makes to it."""
 
-from dataclasses import dataclass
-from typing import Self
-
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from triax.messages.measuring import Connect, StationChanged
-from triax.messages.stations import Calibrated, CalibrationTask, CheckTask, StationMemory
+from triax.messages.stations import StationMemory
 
-_REMEMBERED = (
-    "order_id",
-    "calibrating",
-    "calibrated",
-    "checking",
-    "is_checked",
-    "standard_failed",
-    "asked_for",
-)
+_REMEMBERED = StationMemory.model_fields
 
 
 class StationView(StationChanged):
@@ -25,29 +14,19 @@ class StationView(StationChanged):
     model_config = ConfigDict(frozen=False)
 
 
-@dataclass
-class Station:
-    """A station's view, and the `StationMemory` behind it."""
+class Station(StationMemory):
+    """A station's next `StationMemory`, with the view that goes with it."""
 
-    view: StationView
-    order_id: str
-    calibrating: CalibrationTask | None
-    calibrated: Calibrated | None
-    checking: CheckTask | None
-    is_checked: bool
-    standard_failed: bool
-    asked_for: str
+    model_config = ConfigDict(frozen=False)
+
+    view: StationView = Field(exclude=True)
 
     @classmethod
-    def of(cls, view: StationView, memory: StationMemory) -> Self:
-        station = cls(view.model_copy(), *(getattr(memory, name) for name in _REMEMBERED))
+    def of(cls, view: StationView, memory: StationMemory) -> "Station":
+        station = cls.model_construct(view=view.model_copy(), **vars(memory))
         if station.calibrated and station.calibrated.validity is None:  # as in format 2
             station.calibrated = station.calibrated.model_copy(update={"validity": view.seal})
         return station
-
-    def memory(self) -> StationMemory:
-        remembered = {name: getattr(self, name) for name in _REMEMBERED}
-        return StationMemory(id=self.view.station, at_s=self.view.at_s, **remembered)
 
     def differs_from(self, memory: StationMemory) -> bool:
         """Its parts are never changed in place, which spares comparing their sweeps."""

@@ -76,7 +76,8 @@ class Turn:
             ended_id = derive_id("ended", view.station, view.revision)
             messages.append(CalibrationEnded(id=ended_id, at_s=self.now_s(), **ended))
         if self.station.differs_from(self._memory):
-            messages.append(self.station.memory())
+            self.station.at_s = view.at_s
+            messages.append(self.station)
         if view != self._view or not view.revision:
             view.at_s = self.now_s()
             # The clock keeps revisions rising after a restore, and adding one if it jumps back.

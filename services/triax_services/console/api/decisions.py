@@ -64,7 +64,7 @@ def list_gaps(line: Line) -> list[models.Gap]:
 
 
 @commands.post("/gaps/review")
-def review_gaps(body: requests.GapReview, caller: Anyone, line: Line) -> list[models.Gap]:
+def review_gaps(body: requests.ReasonedRequest, caller: Anyone, line: Line) -> list[models.Gap]:
     """Records a supervisor's review of all gaps, and lists those that are left."""
     line.ask(ReviewGap(by=caller.signature(body.by), reason=body.reason))
     return list_gaps(line)

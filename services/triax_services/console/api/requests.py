@@ -29,6 +29,12 @@ class SignedRequest(_Body):
     )
 
 
+class ReasonedRequest(SignedRequest):
+    """A request that goes on record under a name, and with a reason."""
+
+    reason: Reason
+
+
 class NewLink(_Body):
     """The earlier batch whose parts a new one tests again."""
 
@@ -84,11 +90,10 @@ class NewConcession(_Body):
     last_day: date = Field(description="The last day on which they may ship, at the line server.")
 
 
-class NewDecision(SignedRequest):
+class NewDecision(ReasonedRequest):
     """A supervisor's decision on a batch."""
 
     kind: DecisionKind
-    reason: Reason
     concession: NewConcession | None = Field(None, description="Goes with the kind `concession`.")
     revision: int | None = Field(
         None,
@@ -106,11 +111,10 @@ class NewDecision(SignedRequest):
     )
 
 
-class Correction(SignedRequest):
+class Correction(ReasonedRequest):
     """A supervisor's word that a batch is of another product."""
 
     product: str = Field(min_length=1, max_length=200, description="Its name or part number.")
-    reason: Reason
 
 
 class Approval(Correction):
@@ -119,16 +123,9 @@ class Approval(Correction):
     version: _Id = Field(description="That of `waiting`, as the supervisor saw it.")
 
 
-class GapReview(SignedRequest):
-    """A supervisor's word that all that happened in the gaps has been repeated."""
-
-    reason: Reason
-
-
-class Confirmation(SignedRequest):
+class Confirmation(ReasonedRequest):
     """A supervisor's word that a batch's failures were rightly voided."""
 
-    reason: Reason
     sweep_ids: list[_Id] = Field([], description="Default: all voids that wait in the batch.")
 
 
@@ -146,10 +143,9 @@ class Follower(SignedRequest):
     batch: Name = Field(description="The new batch's name.")
 
 
-class NewVoid(SignedRequest):
+class NewVoid(ReasonedRequest):
     """A request that a result no longer counts."""
 
-    reason: Reason
     at_station: StrictBool = Field(
         False, description="Refuses this once the batch has left the bench, whoever asks."
     )
@@ -167,12 +163,11 @@ class Acknowledgement(SignedRequest):
     comment: str = Field("", max_length=MAX_REASON, description="What was done about it.")
 
 
-class NewBaseline(SignedRequest):
+class NewBaseline(ReasonedRequest):
     """A request to learn a product's baseline anew."""
 
     product: str
     line: Name
-    reason: Reason
 
 
 class NewSample(SignedRequest):

@@ -23,6 +23,7 @@ from triax.base.models import DataModel
 from triax.base.names import clean_name
 from triax.formats.text import read_text
 from triax.settings.line import Settings
+from triax.storage.files import draft_of
 
 Role = Literal["viewer", "plant", "operator", "supervisor"]
 
@@ -186,18 +187,13 @@ class Users:
         with FileLock(f"{self.path}.lock", timeout=30):
             credentials = self._parse() if self.path.exists() else Credentials()
             yield credentials
-            draft = Path(f"{self.path}.new")
-            with open(
-                draft, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)
-            ) as file:
-                file.write(credentials.model_dump_json(indent=2, exclude_none=True))
-                file.flush()
-                os.fsync(file.fileno())
-            if hasattr(os, "geteuid") and os.geteuid() == 0:
-                # The account that runs the line must still read it after `sudo triax users`.
-                owner = (self.path if self.path.exists() else self.path.parent).stat()
-                os.chown(draft, owner.st_uid, owner.st_gid)
-            draft.replace(self.path)
+            with draft_of(self.path) as draft:
+                draft.touch(0o600)
+                draft.write_text(credentials.model_dump_json(indent=2, exclude_none=True), "utf-8")
+                if hasattr(os, "geteuid") and os.geteuid() == 0:
+                    # The account that runs the line must still read it after `sudo triax users`.
+                    owner = (self.path if self.path.exists() else self.path.parent).stat()
+                    os.chown(draft, owner.st_uid, owner.st_gid)
 
 
 def _hash(password: str) -> PasswordHash:
