@@ -1,5 +1,6 @@
 """`triax compare`. The intervals are held against scipy's."""
 
+from itertools import product
 from statistics import fmean
 
 import pytest
@@ -97,6 +98,40 @@ def test_folders_are_compared_band_by_band_and_paired_whatever_else_their_names_
     write_sweep(tmp_path / "aged" / "aged SMA sample4 repeat1.s2p", -80)
     assert "mix FAKRA and SMA in unlike shares" in triax("compare", *folders).err
     assert "there is no folder nowhere" in triax("compare", folders[0], "nowhere").err
+
+
+def test_two_folders_stay_folders_where_the_environment_names_the_settings(
+    tmp_path, triax, monkeypatch
+):
+    folders = [tmp_path / side for side in ("new", "aged for a thousand hours " * 2 + "at 85 C")]
+    for folder, number in product(folders, (1, 2)):
+        write_sweep(folder / f"sample{number}.s2p", -65 - number)
+    (tmp_path / "line.toml").write_text('data_dir = "data"')
+    monkeypatch.setenv("TRIAX_SETTINGS", str(tmp_path / "line.toml"))
+    run = triax("compare", *folders, "--json", "--plot", tmp_path / "both.svg")
+    assert (run.status, run.rows[0]["difference_db"]) == (0, 0)
+    assert "\ufffd" not in (tmp_path / "both.svg").read_text(encoding="utf-8")  # in a long title
+
+
+def test_a_side_does_not_look_better_for_lacking_the_worst_way(tmp_path, triax):
+    for number in (1, 2):
+        for side, way, peak_db in (("a", "A", -70), ("a", "B", -62), ("b", "A", -70)):
+            write_sweep(tmp_path / side / f"sample{number}_way-{way}.s2p", peak_db - number / 10)
+    run = triax("compare", tmp_path / "a", tmp_path / "b", "--paired", "--set", 'ways=["A", "B"]')
+    assert (run.status, "has 0 valid samples with all ways" in run.err) == (2, True)
+
+
+def test_nor_does_a_stored_batch(plant):
+    whole, begun = plant.batch("whole"), plant.batch("begun")
+    for sample, margin_db in (("1", 9), ("2", 10)):
+        for batch, way, less_db in ((whole, "A", 0), (whole, "B", 8), (begun, "A", 0)):
+            plant.result(batch, sample, margin_db - less_db, way=way, ways=("A", "B"))
+    assert "begun has 0 valid samples with all ways" in plant.compare("whole", "begun").err
+
+
+def test_a_name_in_an_error_cannot_steer_the_terminal(tmp_path, triax):
+    run = triax("compare", tmp_path, "\x1b[2Jnowhere")
+    assert "there is no folder \ufffd[2Jnowhere" in run.err
 
 
 def test_groups_that_mix_connectors_in_unlike_shares_are_split(tmp_path, triax):

@@ -4,7 +4,7 @@ from triax.base.errors import TriaxError
 from triax.formats.tables.history import read_history
 from triax.formats.text import decode, read_text
 from triax.recipes.limits import load_limit
-from triax_services.reports.sheets import write_xlsx
+from triax_services.reports.sheets import xlsx_file
 
 
 @pytest.fixture
@@ -36,7 +36,8 @@ def test_a_table_however_it_was_saved(text, history):
 
 def test_a_workbook(tmp_path):
     rows = [("a", 7, 1.125), ("a", '"8', 950), ("a", 9, None)]
-    write_xlsx(tmp_path / "t.xlsx", {"History": (("product", "batch", "margin_db"), rows)})
+    sheets = {"History": (("product", "batch", "margin_db"), rows)}
+    (tmp_path / "t.xlsx").write_bytes(xlsx_file(sheets))
     (series,) = read_history(tmp_path / "t.xlsx").products["a"]
     assert (series.names, series.margins_db) == (["7", '"8'], [[1.125], [950]])
 

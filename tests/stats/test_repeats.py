@@ -65,12 +65,6 @@ def test_a_good_mean_does_not_excuse_a_failed_sweep():
     assert (result.verdict, result.bands[0].mean_db) == ("fail", pytest.approx(17.9 / 3))
 
 
-def test_an_invalid_sweep_does_not_count():
-    result = summary(judged(40, verdict="invalid") + judged(4, 6))
-    assert (result.n, result.peak.mean_db, result.verdict) == (2, -65, "pass")
-    assert summary(judged(40, verdict="invalid")).verdict == "invalid"
-
-
 @pytest.mark.parametrize(
     ("margins_db", "options", "verdict"),
     [
@@ -95,5 +89,7 @@ def test_the_uncertainty_is_held_against_the_laboratorys():
 
 
 def test_a_group_counts_each_sample_once():
-    group = summarise_samples([summary(judged(4, 4, 4, 4)), summary(judged(8))], [FLAT, FLAT])
+    group = summarise_samples(
+        [summary(judged(4, 4, 4, 4)), summary(judged(8))], [FLAT, FLAT], Uncertainty()
+    )
     assert (group.n, group.bands[0].mean_db, group.bands[0].variance_db2) == (2, 6, 8)

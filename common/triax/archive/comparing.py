@@ -44,7 +44,7 @@ def compare_stored(
         if _is_context(archive, text) and len({each.in_batch for each in alike}) == 1:
             notes.append(f"{text} has one batch only, so the difference may be that lot's.")
         readings = [Reading(x.in_batch, x.labels.sample, x.labels.way, x.judgement) for x in alike]
-        chosen.append(Side(text, readings))
+        chosen.append(Side(text, readings, alike[0].ways))
     return compare(*chosen, paired=paired, notes=notes)
 
 

@@ -17,3 +17,7 @@ def format_band(start_hz: float, stop_hz: float) -> str:
 def format_margin(margin_db: float | None) -> str:
     """Writes a margin with its sign, since a lost minus turns a failed band into a passed one."""
     return "" if margin_db is None else f"{margin_db:+.2f} dB"
+
+
+def format_figure(value: float | None, form: str = ".2f", unit: str = "") -> str:
+    return "" if value is None else f"{value:{form}}{unit}"

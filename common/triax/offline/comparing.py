@@ -25,4 +25,5 @@ def compare_campaigns(
         ]
         for own in groups
     ]
-    return compare(*map(Side, labels, sides), paired=paired)
+    ways = {way for own in groups for one in own for way in one.recipe.ways}
+    return compare(*map(Side, labels, sides, (ways, ways)), paired=paired)

@@ -28,6 +28,11 @@ def band_ends(setup: Setup, band: Segment) -> list[str]:
     return [f"{1000 * 10 ** (end_db / 20):.6g} m{unit}" for end_db in ends_db]
 
 
+def level_text(setup: Setup, level_db: float | None) -> str:
+    """Gives a level with the sign that the recipe shows."""
+    return "" if level_db is None else f"{setup.shown_db(level_db):.2f}"
+
+
 def describe_keys(recipe: Recipe, *, with_bands: bool = False) -> dict[str, str]:
     """Gives each key's value as text, and where asked each band of the limit as a key."""
     keys = {

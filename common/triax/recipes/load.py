@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +40,9 @@ def recipe_names(folder: Path | None = None) -> list[str]:
 
 def own_recipe_files(folder: Path | None) -> dict[str, Path]:
     return {
-        name: path for name, path in _own_recipes(folder).items() if not _is_limit_or_layout(path)
+        name: path
+        for name, path in _own_recipes(folder).items()
+        if _keys_of(path).keys().isdisjoint(("bands", "columns", "first_row"))
     }
 
 
@@ -102,11 +103,12 @@ def _own_recipes(folder: Path | None) -> dict[str, Path]:
     return {path.stem: path for path in paths if path.suffix.lower() == ".toml" and path.is_file()}
 
 
-def _is_limit_or_layout(path: Path) -> bool:
+def _keys_of(path: Path) -> dict[str, Any]:
+    """Gives a file's keys, or none for a faulty file, which must not hide the others."""
     try:
-        return bool(read_toml(path).keys() & {"bands", "columns", "first_row"})
+        return read_toml(path)
     except TriaxError:
-        return False
+        return {}
 
 
 def find_recipe(name_or_path: str | Path, folder: Path | None) -> str | Path:
@@ -130,9 +132,7 @@ def find_recipe(name_or_path: str | Path, folder: Path | None) -> str | Path:
 
 
 def _names(path: Path) -> set[str]:
-    data = {}
-    with suppress(TriaxError):  # a faulty file must not hide the others
-        data = read_toml(path)
+    data = _keys_of(path)
     names = (path.stem, data.get("name"), data.get("part_number"))
     return {name_key(str(name)) for name in names if name}
 

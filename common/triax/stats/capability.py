@@ -26,7 +26,6 @@ class Capability:
     yield_percent: float
     """The share of the values that are on the limit or above it."""
     sigma_within: float | None
-    sigma_overall: float | None
     cpk: float | None
     ppk: float | None
     cpk_low: float | None
@@ -64,7 +63,7 @@ def capability(batches: Sequence[Sequence[float]], lower_limit: float = 0.0) -> 
         half = NormalDist().inv_cdf(0.975) * math.sqrt(cpk_variance)
         low, high = cpk - half, cpk + half
     passed = 100 * float((values >= lower_limit).mean())
-    return Capability(values.size, mean, passed, within, overall, cpk, ppk, low, high, stable)
+    return Capability(values.size, mean, passed, within, cpk, ppk, low, high, stable)
 
 
 def capability_index(mean: float, sigma: float | None, lower_limit: float) -> float | None:

@@ -6,7 +6,7 @@ samples share their batch's lot, so the interval rests on the largest unit of wh
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean, variance
 from typing import NamedTuple
@@ -39,6 +39,8 @@ class Side(NamedTuple):
 
     label: str
     readings: Sequence[Reading]
+    ways: Collection[str]
+    """Those that its product has."""
 
 
 class Difference(DataModel):
@@ -60,7 +62,6 @@ class Comparison:
 
     labels: tuple[str, str]
     samples: tuple[int, int]
-    paired: bool
     differences: list[Difference]
     """Of the least margin, and then of each band's. Without a limit, of the attenuation."""
     slices_hz: FloatArray
@@ -110,13 +111,15 @@ _LEAST, _ATTENUATION, _SLICE = _Figure("least margin"), _Figure("attenuation"), 
 def compare(a: Side, b: Side, *, paired: bool = False, notes: Iterable[str] = ()) -> Comparison:
     """Takes Welch's interval, or with `paired` Student's of each sample's own difference."""
     notes = list(notes)
-    sides = [_samples(a, notes), _samples(b, notes)]
+    measured = {each.way for each in (*a.readings, *b.readings)}
+    sides = [_samples(a, measured, notes), _samples(b, measured, notes)]
     if paired:
         sides = _matched(sides[0], sides[1], notes)
     for side, samples in zip((a, b), sides, strict=True):
         if len(samples) < 2:
             raise TriaxError(
                 f"{side.label} has {len(samples)} valid sample{'s' * (not samples)}"
+                f"{' with all ways' * bool(side.ways)}"
                 f"{' with a namesake on the other side' * paired}, and a comparison takes two: "
                 "one sample's repeats say nothing of the scatter between parts"
             )
@@ -133,7 +136,7 @@ def compare(a: Side, b: Side, *, paired: bool = False, notes: Iterable[str] = ()
     slices_hz = np.array([(key.start_hz + key.stop_hz) / 2 for key in slices])
     curves_db = [_curve_db(side, slices) for side in sides]
     counts = len(sides[0]), len(sides[1])
-    return Comparison((a.label, b.label), counts, paired, differences, slices_hz, curves_db, notes)
+    return Comparison((a.label, b.label), counts, differences, slices_hz, curves_db, notes)
 
 
 def _figures(judgement: Judgement) -> dict[_Figure, float]:
@@ -151,14 +154,16 @@ def _figures(judgement: Judgement) -> dict[_Figure, float]:
     return {key: value for key, value in found.items() if value is not None}
 
 
-def _samples(side: Side, notes: list[str]) -> list[_Sample]:
+def _samples(side: Side, measured_ways: set[str], notes: list[str]) -> list[_Sample]:
+    """Leaves out a sample that lacks one of its ways which either side has measured."""
+
     def merged(
         figures: Sequence[dict[_Figure, float]], merge: Callable[[list[float]], float]
     ) -> dict[_Figure, float]:
         shared = (key for key in figures[0] if all(key in each for each in figures))
         return {key: merge([each[key] for each in figures]) for key in shared}
 
-    samples, all_ways = [], {each.way for each in side.readings}
+    samples, all_ways = [], {each.way for each in side.readings} | (measured_ways & {*side.ways})
     for readings in grouped(side.readings, lambda each: (each.batch, name_key(each.sample))):
         ways = grouped(readings, lambda each: each.way)
         if len(ways) < len(all_ways):  # the missing one may be its worst

@@ -34,32 +34,21 @@ class Summary(DataModel):
 
 
 def summarise_repeats(
-    judgements: Sequence[Judgement],
-    envelopes: Sequence[Envelope],
-    uncertainty: Uncertainty | None = None,
+    judgements: Sequence[Judgement], envelopes: Sequence[Envelope], uncertainty: Uncertainty
 ) -> Summary:
-    """Summarises one sample's judgements, each with its envelope. Invalid sweeps do not count."""
-    uncertainty = uncertainty or Uncertainty()
-    valid = [index for index, judgement in enumerate(judgements) if judgement.verdict != "invalid"]
-    counted = [judgements[index] for index in valid]
-    peak = scatter((judgement.peak_db for judgement in counted), uncertainty.confidence)
-    margins = band_uncertainties(counted, uncertainty)
+    """Summarises the valid sweeps of one sample, each with its envelope."""
+    peak = scatter((judgement.peak_db for judgement in judgements), uncertainty.confidence)
+    margins = band_uncertainties(judgements, uncertainty)
     bands = tuple(_band(each.band, each.margin, each.expanded_db) for each in margins)
-    if judgements and not counted:
-        bands = tuple(_band(band, Scatter(n=0)) for band in judgements[0].bands)
-    verdicts = [judgement.verdict for judgement in counted]
+    verdicts = [judgement.verdict for judgement in judgements]
     verdict = worst_verdict(verdicts)
-    is_plain = verdict in ("pass", "no-limit")
-    reasons = [] if is_plain else [_tally(verdicts, verdict, "sweeps")]
-    too_close = guard_band_reasons(counted, uncertainty) if verdict in PASSING else []
-    if too_close:
-        verdict = "marginal"
-        reasons += too_close
+    too_close = guard_band_reasons(judgements, uncertainty) if verdict in PASSING else []
+    reasons = (*_tally(verdicts, "sweeps"), *too_close)
     return Summary(
-        n=len(counted),
-        verdict=verdict,
-        reasons=tuple(reasons if counted else ["no sweep could be judged"]),
-        range_db=envelope_range_db([envelopes[index] for index in valid]),
+        n=len(judgements),
+        verdict="marginal" if too_close else verdict,
+        reasons=reasons if judgements else ("no sweep could be judged",),
+        range_db=envelope_range_db(envelopes),
         peak=peak,
         bands=bands,
         within_laboratory=_within_laboratory((peak, *bands), uncertainty),
@@ -67,24 +56,19 @@ def summarise_repeats(
 
 
 def summarise_samples(
-    samples: Sequence[Summary],
-    mean_envelopes: Sequence[Envelope],
-    uncertainty: Uncertainty | None = None,
+    samples: Sequence[Summary], mean_envelopes: Sequence[Envelope], uncertainty: Uncertainty
 ) -> Summary:
     """Summarises a group by its samples' means, since one sample's repeats are not independent."""
-    uncertainty = uncertainty or Uncertainty()
-    counted = [sample for sample in samples if sample.n]
     verdicts = [sample.verdict for sample in samples]
-    verdict = worst_verdict(verdicts)
     return Summary(
-        n=len(counted),
-        verdict=verdict,
-        reasons=() if verdict in ("pass", "no-limit") else (_tally(verdicts, verdict, "samples"),),
+        n=len(samples),
+        verdict=worst_verdict(verdicts),
+        reasons=_tally(verdicts, "samples"),
         range_db=envelope_range_db(mean_envelopes),
-        peak=scatter((sample.peak.mean_db for sample in counted), uncertainty.confidence),
+        peak=scatter((sample.peak.mean_db for sample in samples), uncertainty.confidence),
         bands=tuple(
             _band(same[0], scatter((band.mean_db for band in same), uncertainty.confidence))
-            for same in zip(*(sample.bands for sample in counted), strict=True)
+            for same in zip(*(sample.bands for sample in samples), strict=True)
         ),
     )
 
@@ -101,8 +85,11 @@ def _band(
     )
 
 
-def _tally(verdicts: Sequence[Verdict], verdict: Verdict, things: str) -> str:
-    return f"{verdicts.count(verdict)} of {len(verdicts)} {things}: {verdict}"
+def _tally(verdicts: Sequence[Verdict], things: str) -> tuple[str, ...]:
+    """Says how many have the worst verdict, unless that needs no reason."""
+    worst = worst_verdict(verdicts)
+    text = f"{verdicts.count(worst)} of {len(verdicts)} {things}: {worst}"
+    return () if worst in ("pass", "no-limit") else (text,)
 
 
 def _within_laboratory(figures: Sequence[Scatter], uncertainty: Uncertainty) -> bool | None:

@@ -4,7 +4,6 @@ from contextlib import ExitStack, closing
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from triax.archive.alerts import alert_history, alert_ids, standing_alerts
 from triax.archive.opening import open_archive
@@ -23,10 +22,11 @@ from triax_services.cli.line_options import (
     DataDirOption,
     SettingsOption,
     find_settings,
+    line_archive,
     typed,
     who,
 )
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import Cell, JsonFlag, plain, print_json, print_table, say
 
 app = typer.Typer(help="List and acknowledge alerts, and test their delivery.")
 
@@ -47,17 +47,17 @@ def list_(
     as_json: JsonFlag = False,
 ) -> None:
     """List the alerts that stand, oldest first."""
-    with open_archive(find_settings(settings, data_dir)) as archive:
+    with line_archive(settings, data_dir) as archive:
         found = list(archive.alerts(last=last)) if everything else standing_alerts(archive)
         alerts = [alert_history(archive, each.alert_id) for each in found[-(last or 0) :]]
     if as_json:
-        for alert in alerts:
-            print_json(alert.model_dump() | views.as_json(alert))  # with both kinds of time
+        # It has both kinds of time.
+        print_json(*(each.model_dump() | views.as_json(each) for each in alerts))
     elif alerts:
         columns = ("Id", "As of", "Kind", "State", "By", "Batch", ">Margin", "Alert")
         print_table(columns, map(_row, alerts))
     else:
-        terminal().print("There has been no alert." if everything else "No alert stands.")
+        say("There has been no alert." if everything else "No alert stands.")
 
 
 @app.command()
@@ -67,7 +67,7 @@ def show(
     data_dir: DataDirOption = None,
 ) -> None:
     """Show all that has happened to an alert."""
-    with open_archive(find_settings(settings, data_dir)) as archive:
+    with line_archive(settings, data_dir) as archive:
         history = _find(archive, id_).history
     print_table(("Time", "What", "By", "Words"), map(_history_row, history))
 
@@ -89,7 +89,7 @@ def ack(
     with open_line(found) as line:
         for alert in chosen.values():
             answer = line.ask(typed(Acknowledge, by, alert_id=alert.alert_id, comment=comment))
-            terminal().print(plain(f"{alert.title}: {answer.text}"))
+            say(f"{alert.title}: {answer.text}")
 
 
 @app.command("test")
@@ -119,14 +119,14 @@ def try_delivery(
         }
         problems = {name: sending.result().problem for name, sending in sendings.items()}
     for name in (name for name, problem in problems.items() if not problem):
-        terminal().print(plain(f"{name}: sent"))
+        say(f"{name}: sent")
     if unsent := found.alerts.unsent_kinds:
-        terminal().print(f"No destination takes these alerts: {', '.join(unsent)}.")
+        say(f"No destination takes these alerts: {', '.join(unsent)}.")
     if failures := [f"{name} ({problem})" for name, problem in problems.items() if problem]:
         raise TriaxError(f"could not send to {', '.join(failures)}")
 
 
-def _row(alert: AlertHistory) -> list[str | Text]:
+def _row(alert: AlertHistory) -> list[Cell]:
     state, since_s = alert.state, alert.cleared_at_s or alert.acknowledged_at_s
     return [
         alert.alert_id[:_SHORT_ID],

@@ -1,6 +1,5 @@
 """`triax analyze`: judges files, with no service running."""
 
-import math
 from collections import Counter
 from functools import partial
 from itertools import zip_longest
@@ -8,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.text import Text
 
 from triax.base.errors import TriaxError
 from triax.base.units import format_band, format_hz, format_margin
@@ -22,20 +20,22 @@ from triax.offline.analysis import (
     missing_ways,
     read_leakage,
 )
-from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
+from triax.recipes.load import DEFAULT_RECIPE
 from triax.recipes.model import Recipe
 from triax.rf.bench import Bench
 from triax.rf.curves import Curves
 from triax.rf.diagnostics.leak import Leak
 from triax.rf.judgement import IN_DOUBT, Judgement
 from triax_services.cli.output import (
+    Cell,
     JsonFlag,
+    end_with,
     judging_bar,
-    plain,
     print_json,
     print_table,
-    terminal,
+    say,
     verdict_text,
+    warn,
 )
 from triax_services.cli.reader_options import (
     LayoutsOption,
@@ -43,8 +43,15 @@ from triax_services.cli.reader_options import (
     PatternOption,
     UnitOption,
 )
-from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
+from triax_services.cli.recipe_options import (
+    PlantOption,
+    RecipeOption,
+    SetOption,
+    chosen_recipe,
+)
+from triax_services.reports.file_names import unused_name
 from triax_services.reports.plots import check_picture_path, plot_result
+from triax_services.reports.sheets import write_csv
 
 _SEVERAL = (
     "With several results, each file's name is added; a name without an extension is a folder."
@@ -102,9 +109,7 @@ def command(
     Exit status: 2 if any file could not be read or judged, or a sample lacks a way,
     else 1 if a sample failed, else 0.
     """
-    recipe = load_recipe(
-        plant_recipe(recipe_name, settings), [*(overrides or ()), *layout_overrides(layouts)]
-    )
+    recipe = chosen_recipe(recipe_name, settings, overrides, layouts)
     parse_units(unit)  # A mistyped option is one mistake, not one for each file.
     bench = Bench(
         noise_floor=read_leakage(noise_floor, recipe, parameter, unit) if noise_floor else None,
@@ -133,13 +138,15 @@ def command(
         else:
             shown.append((_label(measurement), result.judgement, result.leak, result.way))
     if not as_json:
-        _print_results(shown, recipe, verdicts)
+        _print_margins(shown, recipe)
+        _print_notes(shown, recipe)
+        if len(shown) > 1:
+            say(", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
     missing = missing_ways((each.name for each in measurements), recipe.ways)
     for name in missing:
-        terminal(stderr=True).print(plain(f"{name.label} lacks the way {name.way}"), soft_wrap=True)
-    if verdicts.keys() & IN_DOUBT or missing or not all_written:
-        raise typer.Exit(2)
-    raise typer.Exit(1 if verdicts["fail"] else 0)
+        warn(f"{name.label} lacks the way {name.way}")
+    in_doubt = verdicts.keys() & IN_DOUBT
+    end_with(error=in_doubt or missing or not all_written, failed=verdicts["fail"])
 
 
 def _targets(out: Path | None, suffix: str, measurements: list[MeasurementFiles]) -> list[Path]:
@@ -150,11 +157,8 @@ def _targets(out: Path | None, suffix: str, measurements: list[MeasurementFiles]
         return [out]
     targets, taken = [], set[str]()
     for measurement in measurements:
-        stem = name = next(iter(measurement.files.values())).stem
-        copy = 1
-        while name.lower() in taken:
-            copy += 1
-            name = f"{stem}-{copy}"
+        stem = next(iter(measurement.files.values())).stem
+        name = unused_name(stem, "", lambda name: name.lower() in taken, "-")
         taken.add(name.lower())
         if into_folder:
             targets.append(out / f"{name}{suffix}")
@@ -172,23 +176,19 @@ def _write(result: FileResult, plot: Path | None, table: Path | None) -> bool:
         if plot:
             plot_result(plot, result.file.name, curves, result.judgement, result.setup)
     except (OSError, TriaxError) as error:
-        terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
+        warn(f"triax: {error}")
         return False
     return True
 
 
 def _write_curves(path: Path, curves: Curves, result: FileResult) -> None:
-    from triax_services.reports.sheets import write_csv
-
     columns = (*_CURVES, "unbalance_db", "screening_db") if result.setup.balanced else _CURVES
     headings = ["normalised_level_db" if name == "level_db" else name for name in columns]
     rows = zip(*(getattr(curves, name).tolist() for name in columns), strict=True)
-    cells = ([value if math.isfinite(value) else None for value in row] for row in rows)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_csv(path, headings, cells)
+    write_csv(path, headings, rows)
     for warning in curves.warnings:
         if warning not in (*result.judgement.warnings, *result.judgement.reasons):
-            terminal(stderr=True).print(plain(f"{path}: {warning}"), soft_wrap=True)
+            warn(f"{path}: {warning}")
 
 
 def _row(result: FileResult, recipe: Recipe, sample: str) -> dict[str, Any]:
@@ -209,16 +209,9 @@ def _label(measurement: MeasurementFiles) -> str:
     return f"{first} and {len(others)} more" if others else str(first)
 
 
-def _print_results(results: list[_Shown], recipe: Recipe, verdicts: Counter[str]) -> None:
-    limit = f"limit {recipe.limit.name}" if recipe.limit else "no limit"
-    terminal().print(plain(f"Recipe {recipe.name}: {recipe.method}, {limit}"))
-    _print_margins(results, recipe)
-    _print_notes(results, recipe)
-    if len(results) > 1:
-        terminal().print(", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
-
-
 def _print_margins(results: list[_Shown], recipe: Recipe) -> None:
+    limit = f"limit {recipe.limit.name}" if recipe.limit else "no limit"
+    say(f"Recipe {recipe.name}: {recipe.method}, {limit}")
     bands = recipe.segments if 1 < len(recipe.segments) <= _MOST_BAND_COLUMNS else ()
     columns = ["File", *["Way"] * bool(recipe.ways), "Verdict", ">Peak", ">at"]
     if recipe.limit:
@@ -229,7 +222,7 @@ def _print_margins(results: list[_Shown], recipe: Recipe) -> None:
     rows = []
     for label, judged, _, way in results:
         peak = "" if judged.peak_db is None else f"{recipe.shown_db(judged.peak_db):.2f} dB"
-        row: list[str | Text] = [label, *[way or ""] * bool(recipe.ways)]
+        row: list[Cell] = [label, *[way or ""] * bool(recipe.ways)]
         row += [verdict_text(judged.verdict), peak, format_hz(judged.peak_hz)]
         if recipe.limit:
             row += [format_margin(judged.margin_db), format_hz(judged.margin_hz)]
@@ -250,7 +243,7 @@ def _print_notes(results: list[_Shown], recipe: Recipe) -> None:
         if judged.unproven and judged.verdict != "invalid":
             remarks.setdefault(f"not shown: {', '.join(judged.unproven)}", []).append(label)
     for text, labels in reasons.items():
-        terminal().print(plain(f"{', '.join(labels)}: {text}"), soft_wrap=True)
+        say(f"{', '.join(labels)}: {text}")
     for text, labels in remarks.items():
         files = f"{len(labels)} files" if len(labels) > _NAMES_IN_A_NOTE else ", ".join(labels)
-        terminal().print(plain(f"{files}: {text}", "dim"), soft_wrap=True)
+        say(f"{files}: {text}", style="dim")

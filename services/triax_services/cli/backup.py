@@ -1,16 +1,13 @@
 """`triax backup`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.filesize import decimal
 
-from triax.archive.backup.full import Advance, back_up
+from triax.archive.backup.full import back_up
 from triax.archive.backup.generations import Generations
 from triax.archive.backup.last_backup import noting_outcome
 from triax.archive.backup.manifest import require_no_backup
@@ -19,13 +16,13 @@ from triax.base.errors import TriaxError
 from triax.base.times import format_time
 from triax.settings.line import Settings
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.progress import progress_bar
+from triax_services.cli.output import say
+from triax_services.cli.progress import advancing
 from triax_services.cli.verify import (
     check_stores,
     damaged_outboxes,
     is_bench_pc,
     require_data,
-    say,
     show_faults,
 )
 from triax_services.cli.volumes import volumes_held_still
@@ -67,16 +64,10 @@ def command(
             _copy_all(found, folder)
 
 
-@contextmanager
-def _copying() -> Iterator[Advance]:
-    with progress_bar(counting=False) as progress:
-        yield partial(progress.advance, progress.add_task("Copying", total=None))
-
-
 def _copy_all(settings: Settings, folder: Path) -> None:
     if not is_bench_pc(settings):
         open_archive(settings).close()  # one that has lost records must not pass for a backup
-    with _copying() as advance:
+    with advancing("Copying", counting=False) as advance:
         manifest = back_up(settings, folder, advance)
     say(f"Backed up {settings.data_dir} to {folder}, as of {format_time(manifest.made_at_s)}.")
     if show_faults(damaged_outboxes(settings)) or not check_stores(
@@ -89,7 +80,7 @@ def _copy_all(settings: Settings, folder: Path) -> None:
 
 
 def _add_generation(settings: Settings, folder: Path, keep: int) -> None:
-    with open_archive(settings) as archive, _copying() as advance:
+    with open_archive(settings) as archive, advancing("Copying", counting=False) as advance:
         generations = Generations(archive, folder, advance)
         made, manifest = generations.add(settings)
     say(f"Backed up {settings.data_dir} to {made}, as of {format_time(manifest.made_at_s)}.")

@@ -3,7 +3,6 @@
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from triax.archive.batches import (
     BatchFilter,
@@ -12,14 +11,11 @@ from triax.archive.batches import (
     unclosed_batches,
     waiting_batches,
 )
-from triax.archive.opening import open_archive
 from triax.archive.surroundings import unreviewed_gaps
 from triax.base.context import parse_context
 from triax.base.times import format_time, iso_time
-from triax.messages.base import Command
 from triax.messages.batches import Disposition
 from triax.messages.commands import CloseBatch, OpenBatch, ReportParts
-from triax.settings.line import Settings
 from triax.views.batch import BatchState
 from triax_services.cli import batch_decisions
 from triax_services.cli.batch_options import (
@@ -40,24 +36,21 @@ from triax_services.cli.line_options import (
     SettingsOption,
     change_record,
     find_settings,
+    line_archive,
     recipe_text,
     typed,
 )
-from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
+    end_with,
     plain,
-    print_json,
-    print_table,
-    terminal,
+    print_rows,
+    say,
+    warn,
 )
 
 app = typer.Typer(help="Open, close and list batches, and decide on those that are held.")
 app.add_typer(batch_decisions.app)
-
-
-def _send(settings: Settings, command: Command) -> None:
-    terminal().print(plain(change_record(settings, command)))
 
 
 @app.command("open")
@@ -85,7 +78,7 @@ def open_batch(
         context=parse_context(context or ()),
         follows=typed_link(retest_of, rework_of),
     )
-    _send(settings, command)
+    say(change_record(settings, command))
 
 
 @app.command()
@@ -97,7 +90,8 @@ def parts(
     data_dir: DataDirOption = None,
 ) -> None:
     """Report how many parts of the batch have been made in all."""
-    _send(find_settings(settings_file, data_dir), typed(ReportParts, by, batch=batch, parts=total))
+    command = typed(ReportParts, by, batch=batch, parts=total)
+    say(change_record(find_settings(settings_file, data_dir), command))
 
 
 @app.command()
@@ -111,10 +105,8 @@ def close(
     data_dir: DataDirOption = None,
 ) -> None:
     """Say that production has ended. The batch closes once no sample is owed."""
-    _send(
-        find_settings(settings_file, data_dir),
-        typed(CloseBatch, by, batch=batch, abort_reason=abort),
-    )
+    command = typed(CloseBatch, by, batch=batch, abort_reason=abort)
+    say(change_record(find_settings(settings_file, data_dir), command))
 
 
 @app.command("list")
@@ -147,8 +139,8 @@ def list_batches(
         since_s=since_s,
         before_s=before_s,
     )
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
-        print_batches(reversed(find_batches(archive, wanted, last)), as_json)
+    with line_archive(settings_file, data_dir) as archive:
+        print_batches(find_batches(archive, wanted, last)[::-1], as_json)
 
 
 @app.command()
@@ -156,10 +148,10 @@ def waiting(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the batches that wait for a decision, oldest first."""
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         print_batches(waiting_batches(archive), as_json)
         for gap in unreviewed_gaps(archive):
-            terminal(stderr=True).print(plain(gap_text(gap), "bold red"))
+            warn(gap_text(gap))
 
 
 @app.command()
@@ -170,13 +162,10 @@ def show(
     as_json: JsonFlag = False,
 ) -> None:
     """Show one batch with its decisions. Exit status: 0 if it may ship, 2 if open, else 1."""
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         found = find_batch(archive, batch)
     print_batch(found, as_json)
-    if found.disposition is None:
-        raise typer.Exit(EXIT_ERROR)
-    if not found.releasable:
-        raise typer.Exit(EXIT_FAILED)
+    end_with(error=found.disposition is None, failed=not found.releasable)
 
 
 @app.command()
@@ -184,18 +173,14 @@ def due(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the samples that are due, the most urgent first."""
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         owed = [(each, batch) for batch in unclosed_batches(archive) for each in batch.due]
         now_s = archive.now_s()
-    rows = []
+    rows, objects = [], []
     for each, batch in sorted(owed, key=lambda pair: pair[0].overdue_at_s):
         overdue = each.urgency(now_s) == "overdue"
-        if as_json:
-            times = {"due": iso_time(each.due_at_s), "overdue": overdue}
-            print_json(
-                {"batch": batch.batch, "product": batch.product, "cause": each.cause, **times}
-            )
-        state = Text("overdue", style="bold red") if overdue else Text("due")
+        names = {"batch": batch.batch, "product": batch.product, "cause": each.cause}
+        objects.append({**names, "due": iso_time(each.due_at_s), "overdue": overdue})
+        state = plain("overdue", style="bold red") if overdue else plain("due")
         rows.append((batch.batch, batch.product, each.cause, format_time(each.due_at_s), state))
-    if not as_json:
-        print_table(("Batch", "Product", "Sample", "Since", "State"), rows)
+    print_rows(objects, ("Batch", "Product", "Sample", "Since", "State"), rows, as_json)

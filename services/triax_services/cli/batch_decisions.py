@@ -3,7 +3,6 @@
 from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
 from triax.archive.batches import find_batch
 from triax.archive.opening import open_archive
@@ -11,7 +10,6 @@ from triax.archive.reader import Archive
 from triax.archive.suspects import Suspects, suspects_of_batch, suspects_of_station
 from triax.base.context import parse_context
 from triax.base.errors import TriaxError
-from triax.base.models import describe_mistakes
 from triax.base.times import format_time
 from triax.messages.base import Command
 from triax.messages.commands import (
@@ -23,7 +21,7 @@ from triax.messages.commands import (
     ReviewBatch,
     SetContext,
 )
-from triax.messages.decisions import Concession, DecisionKind
+from triax.messages.decisions import DecisionKind
 from triax.messages.measuring import StationChanged
 from triax.settings.line import Settings
 from triax.views.batch import Batch
@@ -48,7 +46,7 @@ from triax_services.cli.line_options import (
     recipe_text,
     typed,
 )
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import JsonFlag, print_json, print_table, say
 
 app = typer.Typer()
 
@@ -79,7 +77,12 @@ def decide(
     as_json: JsonFlag = False,
 ) -> None:
     """Decide what becomes of a held batch."""
-    concession = _concession(kind, number=number, quantity=quantity, last_day=last_day)
+    terms = {"number": number, "quantity": quantity, "last_day": last_day}
+    concession = terms if kind == "concession" else None
+    if concession and None in terms.values():
+        raise TriaxError("a concession needs its --number, --quantity and --last-day")
+    if not concession and set(terms.values()) != {None}:
+        raise TriaxError("--number, --quantity and --last-day are for a concession")
     command = typed(
         Decide, by, batch=batch, kind=kind, reason=reason, concession=concession, version=version
     )
@@ -100,7 +103,7 @@ def confirm_voids(
 ) -> None:
     """Confirm an operator's voids of a batch's failures."""
     command = typed(ConfirmVoids, by, batch=batch, reason=reason, measurement_ids=sweep_ids or ())
-    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))
+    say(change_record(find_settings(settings_file, data_dir), command))
 
 
 @app.command()
@@ -207,7 +210,7 @@ def review(
 ) -> None:
     """Work a closed batch's disposition out again, from its stored results."""
     command = typed(ReviewBatch, by, batch=batch)
-    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))
+    say(change_record(find_settings(settings_file, data_dir), command))
 
 
 def _changed(settings: Settings, command: Command, *names: str) -> list[Batch]:
@@ -216,20 +219,6 @@ def _changed(settings: Settings, command: Command, *names: str) -> list[Batch]:
     with open_archive(settings) as archive:
         batches = [find_batch(archive, name) for name in names]
     return list({batch.batch_id: batch for batch in batches}.values())
-
-
-def _concession(kind: DecisionKind, **terms: object) -> Concession | None:
-    given = [value is not None for value in terms.values()]
-    if kind != "concession":
-        if any(given):
-            raise TriaxError("--number, --quantity and --last-day are for a concession")
-        return None
-    if not all(given):
-        raise TriaxError("a concession needs its --number, --quantity and --last-day")
-    try:
-        return Concession.model_validate(terms)
-    except ValidationError as error:
-        raise TriaxError(describe_mistakes(error.errors())) from None
 
 
 def _find_suspects(archive: Archive, batch: str | None, station: str | None) -> Suspects:
@@ -249,7 +238,7 @@ def _print_suspects(found: Suspects, as_json: bool) -> None:
             print_json({**batch_json(suspect.batch), "why": suspect.why, "cause": found.cause})
         return
     if not found.batches:
-        terminal().print(plain(f"No batch is found to be in doubt: {found.cause}."))
+        say(f"No batch is found to be in doubt: {found.cause}.")
         return
     rows = [
         (
@@ -262,4 +251,4 @@ def _print_suspects(found: Suspects, as_json: bool) -> None:
         for each in found.batches
     ]
     print_table(("Opened", "Batch", "State", "May ship", "Why"), rows)
-    terminal().print(plain(f"--hold holds them all, with the cause: {found.cause}."))
+    say(f"--hold holds them all, with the cause: {found.cause}.")

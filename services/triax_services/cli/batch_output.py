@@ -1,6 +1,6 @@
 """How the `triax batch` commands print a batch, for people and for programs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rich.text import Text
@@ -9,7 +9,12 @@ from triax.base.context import format_context
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
 from triax.views.batch import Batch, Decision, VoidedFailure
-from triax_services.cli.output import plain, print_json, print_table, terminal, verdict_text
+from triax_services.cli.output import (
+    Cell,
+    print_rows,
+    say,
+    verdict_text,
+)
 
 
 def batch_json(batch: Batch) -> dict[str, Any]:
@@ -23,13 +28,11 @@ def batch_json(batch: Batch) -> dict[str, Any]:
     }
 
 
-def print_batches(batches: Iterable[Batch], as_json: bool) -> None:
-    if as_json:
-        for batch in batches:
-            print_json(batch_json(batch))
-        return
+def print_batches(batches: Sequence[Batch], as_json: bool) -> None:
     columns = ("Opened", "Batch", "Product", "Line", "State", "May ship", ">Worst", ">At")
-    print_table((*columns, "Context", "Reasons"), map(_row, batches))
+    print_rows(
+        map(batch_json, batches), (*columns, "Context", "Reasons"), map(_row, batches), as_json
+    )
 
 
 def print_batch(batch: Batch, as_json: bool) -> None:
@@ -37,15 +40,14 @@ def print_batch(batch: Batch, as_json: bool) -> None:
     print_batches([batch], as_json)
     if as_json:
         return
-    out = terminal()
     for line in _history(batch):
-        out.print(plain(line))
+        say(line)
     if batch.releasable:
-        out.print(plain(f"Its parts may ship: {batch.releasable_reason}.", "bold"))
+        say(f"Its parts may ship: {batch.releasable_reason}.", style="bold")
     for condition in batch.unmet:
-        out.print(plain(f"Its parts may not ship: {condition.text}.", "bold"))
+        say(f"Its parts may not ship: {condition.text}.", style="bold")
     if batch.is_rejected:
-        out.print(plain(f"A decision that reverses this needs --seen {batch.version}.", "dim"))
+        say(f"A decision that reverses this needs --seen {batch.version}.", style="dim")
 
 
 def state_text(batch: Batch) -> Text:
@@ -66,7 +68,7 @@ def _decision_json(decision: Decision) -> dict[str, Any]:
     return decision.model_dump(exclude={"at_s"}) | {"time": iso_time(decision.at_s)}
 
 
-def _row(batch: Batch) -> list[str | Text]:
+def _row(batch: Batch) -> list[Cell]:
     is_closed = batch.state == "closed"
     return [
         format_time(batch.opened_at_s),

@@ -6,14 +6,23 @@ from typing import Annotated
 import typer
 
 from triax.archive.comparing import compare_stored
-from triax.archive.opening import open_archive
 from triax.base.errors import TriaxError
 from triax.offline.campaign import read_campaign
 from triax.offline.comparing import compare_campaigns
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides
-from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.main import EXIT_ERROR
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.line_options import (
+    DataDirOption,
+    SettingsOption,
+    line_archive,
+)
+from triax_services.cli.output import (
+    JsonFlag,
+    end_with,
+    print_json,
+    print_table,
+    say,
+    warn,
+)
 from triax_services.cli.reader_options import (
     LayoutsOption,
     ParameterOption,
@@ -28,6 +37,7 @@ _SIDE = "A folder of sweep files, a batch, or a context such as tool=T1."
 
 
 def command(
+    context: typer.Context,
     a: Annotated[str, typer.Argument(help=_SIDE)],
     b: Annotated[str, typer.Argument(help="What is compared with A.")],
     paired: Annotated[
@@ -57,17 +67,19 @@ def command(
     folders = [text for text in (a, b) if Path(text).exists()]
     left_out = []
     # An imported batch is often named after its folder, so naming a line asks for the batch.
-    if len(folders) == 2 and not (settings or data_dir):
+    # TRIAX_SETTINGS is set for every command, and asks for nothing.
+    source = context.get_parameter_source("settings")
+    names_line = data_dir or (source and source.name == "COMMANDLINE")
+    if len(folders) == 2 and not names_line:
         keys = [*(overrides or ()), *layout_overrides(layouts)]
-        own = plant_recipe(recipe, None)
+        own = plant_recipe(recipe, settings)
         campaigns = [
             read_campaign([text], own, keys, pattern=pattern, parameter=parameter, unit=unit)
             for text in folders
         ]
         left_out = [left for campaign in campaigns for left in campaign.left_out]
         for left in left_out:
-            text = f"Left out {file_names(left.files)}: {left.reason}"
-            terminal(stderr=True).print(plain(text), soft_wrap=True)
+            warn(f"Left out {file_names(left.files)}: {left.reason}")
         found = compare_campaigns((a, b), campaigns, paired=paired)
     elif len(folders) == 1 and not (settings or data_dir):
         raise TriaxError(
@@ -79,7 +91,7 @@ def command(
             "--recipe and --set are for two folders; `triax rejudge` judges stored batches again"
         )
     else:
-        with open_archive(find_settings(settings, data_dir)) as archive, archive.snapshot():
+        with line_archive(settings, data_dir) as archive, archive.snapshot():
             found = compare_stored(archive, a, b, paired=paired, product=product)
     if plot:
         save_comparison_plot(plot, found)
@@ -87,8 +99,7 @@ def command(
         whole, *bands = (each.model_dump() for each in found.differences)
         about = {"a": a, "b": b, "a_samples": found.samples[0], "b_samples": found.samples[1]}
         words = {"paired": paired, "conclusion": found.conclusion, "notes": found.notes}
-        for row in (whole | about | words, *bands):
-            print_json(row)
+        print_json(whole | about | words, *bands)
     else:
         rows = [
             [
@@ -100,6 +111,5 @@ def command(
         ]
         sides = [f">{side} ({n} samples)" for side, n in zip("AB", found.samples, strict=True)]
         print_table(["In dB", *sides, ">B less A", ">95 % interval"], rows)
-        terminal().print(plain("\n".join([found.conclusion, *found.notes])), soft_wrap=True)
-    if not all(left.harmless for left in left_out):
-        raise typer.Exit(EXIT_ERROR)
+        say("\n".join([found.conclusion, *found.notes]))
+    end_with(error=not all(left.harmless for left in left_out))

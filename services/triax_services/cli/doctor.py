@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.main import EXIT_ERROR
-from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.output import JsonFlag, end_with, plain, print_rows
 from triax_services.doctor.checks import check_line
 
-_MARKS = {True: Text("ok", style="green"), False: Text("mend", style="bold red")}
+_MARKS = {True: plain("ok", style="green"), False: plain("mend", style="bold red")}
 
 
 def command(
@@ -38,11 +36,6 @@ def command(
     anything.
     """
     outcomes = list(check_line(find_settings(settings_file, data_dir), transcript, sweep=sweep))
-    if as_json:
-        for outcome in outcomes:
-            print_json(asdict(outcome))
-    else:
-        rows = [(each.check, _MARKS[each.ok], each.text) for each in outcomes]
-        print_table(("Check", "", "Finding"), rows)
-    if not all(outcome.ok for outcome in outcomes):
-        raise typer.Exit(EXIT_ERROR)
+    rows = [(each.check, _MARKS[each.ok], each.text) for each in outcomes]
+    print_rows(map(asdict, outcomes), ("Check", "", "Finding"), rows, as_json)
+    end_with(error=not all(outcome.ok for outcome in outcomes))

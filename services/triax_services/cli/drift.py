@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.text import Text
 
 from triax.base.errors import TriaxError
-from triax.base.units import format_margin
+from triax.base.units import format_figure, format_margin
 from triax.formats.layout import read_layout
 from triax.formats.tables.history import Series, read_history
 from triax.formats.tomlfile import suggestion, validate
@@ -17,8 +16,9 @@ from triax.stats.baseline import FEWEST_BATCHES
 from triax.stats.drift import ChartDesign, is_learning
 from triax.stats.forecast import first_fail_text, forecast_keys, mean_zero_text
 from triax.stats.history import Alarm, Review, review
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import Cell, JsonFlag, plain, print_json, print_table, say, warn
 from triax_services.cli.reader_options import ColumnOption, LayoutOption, OrderOption
+from triax_services.reports.drift_plot import save_drift_plot
 
 _MOST_PLOTTED = 12
 _CAPABILITY_KEYS = ("yield_percent", "cpk", "cpk_low", "cpk_high", "ppk")
@@ -92,22 +92,19 @@ def command(
             f"a picture holds at most {_MOST_PLOTTED} charts; pick a product with --product"
         )
     for note in history.notes:
-        terminal(stderr=True).print(plain(note))
+        warn(note)
 
     charts_of = {name: _charts(name, all_series, design) for name, all_series in products.items()}
     charts = [chart for of_product in charts_of.values() for chart in of_product]
     if plot:
-        from triax_services.reports.drift_plot import save_drift_plot
-
         save_drift_plot(plot, [(each.label, each.found) for each in charts])
     if as_json:
-        for name, of_product in charts_of.items():
-            print_json(_product_row(name, of_product))
+        print_json(*(_product_row(name, own) for name, own in charts_of.items()))
         return
     print_table(_HEADINGS, map(_cells, charts))
     for chart in charts:
         for alarm in chart.found.alarms:
-            terminal().print(plain(_alarm_text(chart, alarm)))
+            say(_alarm_text(chart, alarm))
 
 
 def _charts(product: str, all_series: list[Series], design: ChartDesign) -> list[_Chart]:
@@ -125,23 +122,22 @@ def _product_row(product: str, charts: list[_Chart]) -> dict[str, Any]:
     urgent = min(alarmed, key=lambda each: each.urgency, default=None)
     return {
         "product": product,
-        **_first_alarm_keys(first),
-        **_outlook_keys(urgent),
+        **_alarm_keys(first, urgent),
         "alarm": any(chart.found.chart.alarm for chart in charts),
         "charts": [_chart_row(chart) for chart in charts],
     }
 
 
-def _first_alarm_keys(chart: _Chart | None) -> dict[str, Any]:
-    first = _alarm_row(chart.series, chart.found.alarms[0]) if chart and chart.found.alarms else {}
-    return {"first_alarm_batch": first.get("batch"), "began_batch": first.get("began_batch")}
-
-
-def _outlook_keys(chart: _Chart | None) -> dict[str, Any]:
-    if not chart or not chart.found.alarms:
-        return _cause_keys(None) | forecast_keys(None, None)
-    found = chart.found
-    return _cause_keys(found.alarms[-1]) | forecast_keys(found.first_fail, found.mean_zero)
+def _alarm_keys(first: _Chart | None, urgent: _Chart | None) -> dict[str, Any]:
+    """Gives the first alarm of one chart, and the cause and forecasts of another's latest."""
+    row = _alarm_row(first.series, first.found.alarms[0]) if first else {}
+    forecasts = (urgent.found.first_fail, urgent.found.mean_zero) if urgent else (None, None)
+    return {
+        "first_alarm_batch": row.get("batch"),
+        "began_batch": row.get("began_batch"),
+        **_cause_keys(urgent.found.alarms[-1] if urgent else None),
+        **forecast_keys(*forecasts),
+    }
 
 
 def _cause_keys(alarm: Alarm | None) -> dict[str, Any]:
@@ -153,15 +149,14 @@ def _cause_keys(alarm: Alarm | None) -> dict[str, Any]:
 
 
 def _chart_row(chart: _Chart) -> dict[str, Any]:
-    series = chart.series
+    series, alarmed = chart.series, chart if chart.found.alarms else None
     return {
         "line": series.line,
         "band": series.band,
         "batches": len(series.names),
         **chart.found.chart.figures(),
         "alarms": [_alarm_row(series, alarm) for alarm in chart.found.alarms],
-        **_first_alarm_keys(chart),
-        **_outlook_keys(chart),
+        **_alarm_keys(alarmed, alarmed),
         **{key: getattr(chart.found.capability, key, None) for key in _CAPABILITY_KEYS},
     }
 
@@ -178,9 +173,9 @@ def _alarm_row(series: Series, alarm: Alarm) -> dict[str, Any]:
     }
 
 
-def _cells(chart: _Chart) -> tuple[str | Text, ...]:
+def _cells(chart: _Chart) -> tuple[Cell, ...]:
     row = _chart_row(chart)
-    state: str | Text = "steady"
+    state: Cell = "steady"
     if row["alarm"]:
         state = plain("drifting", "bold red")
     elif row["batches"] <= FEWEST_BATCHES:
@@ -191,12 +186,12 @@ def _cells(chart: _Chart) -> tuple[str | Text, ...]:
         chart.label,
         str(row["batches"]),
         format_margin(row["centre_db"]),
-        _figure("{:.2f} dB", row["sigma_db"]),
+        format_figure(row["sigma_db"], unit=" dB"),
         state,
         row["first_alarm_batch"] or "",
-        _figure("{:.1f} %", row["yield_percent"]),
-        _figure("{:.2f}", row["cpk"]),
-        _figure("{:.2f}", row["ppk"]),
+        format_figure(row["yield_percent"], ".1f", " %"),
+        format_figure(row["cpk"]),
+        format_figure(row["ppk"]),
     )
 
 
@@ -212,7 +207,3 @@ def _alarm_text(chart: _Chart, alarm: Alarm) -> str:
         row["ended_batch"] and f"The margin was back by {row['ended_batch']}.",
     )
     return f"{chart.label}: {' '.join(filter(None, sentences))}"
-
-
-def _figure(form: str, value: float | None) -> str:
-    return "" if value is None else form.format(value)

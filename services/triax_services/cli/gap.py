@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.opening import open_archive
 from triax.archive.surroundings import unreviewed_gaps
 from triax.base.times import format_time
 from triax.messages.archiving import GapRecorded
@@ -15,9 +14,10 @@ from triax_services.cli.line_options import (
     SettingsOption,
     change_record,
     find_settings,
+    line_archive,
     typed,
 )
-from triax_services.cli.output import plain, terminal
+from triax_services.cli.output import say
 
 app = typer.Typer(help="Show and review a gap in the record, as a restore leaves one.")
 
@@ -34,9 +34,9 @@ def gap_text(gap: GapRecorded) -> str:
 @app.command()
 def show(settings_file: SettingsOption = None, data_dir: DataDirOption = None) -> None:
     """Show the gaps that wait for a review."""
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         texts = list(map(gap_text, unreviewed_gaps(archive)))
-    terminal().print(plain("\n".join(texts) or "No gap waits for a review."))
+    say("\n".join(texts) or "No gap waits for a review.")
 
 
 @app.command()
@@ -48,4 +48,4 @@ def review(
 ) -> None:
     """Say that all that happened in the gap has been repeated."""
     command = typed(ReviewGap, by, reason=reason)
-    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))
+    say(change_record(find_settings(settings_file, data_dir), command))

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from triax.base.errors import TriaxError
+from triax.base.units import format_figure
 from triax.formats.layout import read_layout
 from triax.formats.tables.gauge import read_gauge_study
 from triax.formats.text import naming
 from triax.stats.gauge import GaugeStudy, gauge_study
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import JsonFlag, print_json, print_table, say, warn
 from triax_services.cli.reader_options import ColumnOption, LayoutOption
 
 
@@ -35,7 +36,7 @@ def command(
         raise TriaxError("--tolerance has to be above zero")
     readings, notes = read_gauge_study(file, columns or (), read_layout(layout_file))
     for note in notes:
-        terminal(stderr=True).print(plain(note))
+        warn(note)
     with naming(file):
         study = gauge_study(readings)
     row = _row(study, tolerance)
@@ -51,7 +52,10 @@ def _print_anova(study: GaugeStudy) -> None:
         (
             source,
             str(one.degrees),
-            *map(_figure, (one.sum_of_squares, one.mean_square, one.f, one.p)),
+            *(
+                format_figure(each, ".4f")
+                for each in (one.sum_of_squares, one.mean_square, one.f, one.p)
+            ),
         )
         for source, one in study.anova.items()
         if one.degrees
@@ -65,14 +69,14 @@ def _print_components(row: dict[str, Any], *, has_tolerance: bool) -> None:
     bases = ["variance", "study variation"] + ["tolerance"] * has_tolerance
     keys = [f"percent_of_{base.replace(' ', '_')}" for base in bases]
     rows = [
-        (source, _figure(each["sigma"]), *(f"{each[key]:.2f}" for key in keys))
+        (source, format_figure(each["sigma"], ".4f"), *(f"{each[key]:.2f}" for key in keys))
         for source, each in row["components"].items()
     ]
     print_table(("Source", ">Sigma", *(f">% of {base}" for base in bases)), rows)
     if row["interaction_pooled"]:
-        terminal().print("The interaction is not significant, and counts as repeatability.")
+        say("The interaction is not significant, and counts as repeatability.")
     percent = row["components"]["gauge"][keys[-1]]
-    terminal().print(
+    say(
         f"The gauge is {row['rating']}: it takes {percent:.2f} % of the {bases[-1]}. "
         f"Distinct categories: {row['distinct_categories']}."
     )
@@ -98,7 +102,3 @@ def _row(study: GaugeStudy, tolerance: float | None) -> dict[str, Any]:
             for source, variance in study.variances.items()
         },
     }
-
-
-def _figure(value: float | None) -> str:
-    return "" if value is None else f"{value:.4f}"

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.output import plain, terminal
+from triax_services.cli.output import say
 from triax_services.grafana.check import try_queries
 from triax_services.grafana.provisioning import USUAL_FOLDER, export
 from triax_services.grafana.push import add_viewer, push
@@ -59,9 +59,9 @@ def viewer_command(
 ) -> None:
     """Make a login that may see the boards and change nothing, and show its password once."""
     password = add_viewer(find_settings(settings, data_dir), name)
-    _print_lines([f"{name} can see the boards with the password {password}"])
+    say(f"{name} can see the boards with the password {password}")
 
 
 def _print_lines(lines: Iterable[str]) -> None:
     for line in lines:
-        terminal().print(plain(line), soft_wrap=True)
+        say(line)

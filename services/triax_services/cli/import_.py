@@ -1,12 +1,10 @@
 """The command `triax import`."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from triax.archive.batches import find_batch
 from triax.archive.opening import open_archive
@@ -24,6 +22,7 @@ from triax.recipes.limits import is_file
 from triax.recipes.load import change_recipe, layout_overrides, load_recipe
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.recipes.revisions import terms
+from triax.rf.judgement import IN_DOUBT
 from triax.settings.line import Settings
 from triax_services.cli.batch_options import (
     ContextOption,
@@ -38,16 +37,17 @@ from triax_services.cli.line_options import (
     own_settings,
     who,
 )
-from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
+    Cell,
     JsonFlag,
-    plain,
+    end_with,
     print_json,
     print_table,
-    terminal,
+    say,
     verdict_text,
+    warn,
 )
-from triax_services.cli.progress import progress_bar
+from triax_services.cli.progress import advancing
 from triax_services.cli.reader_options import (
     LayoutsOption,
     ParameterOption,
@@ -119,42 +119,39 @@ def command(
     )
     done: list[Imported] = []
     troubles: list[str] = []
-    with progress_bar() as progress:
 
-        def tell(text: str) -> None:
-            progress.console.print(plain(f"triax: {text}"), soft_wrap=True)
+    def complain(text: str) -> None:
+        troubles.append(text)
+        warn(f"triax: {text}")
 
-        def complain(text: str) -> None:
-            troubles.append(text)
-            tell(text)
-
-        batches = survey(paths, offered, options.batch, complain)
-        if not batches:
-            raise typer.Exit(EXIT_ERROR)
-        task = progress.add_task("Importing", total=sum(one.count for one in batches))
-        with open_line(found) as reached, open_archive(found) as archive:
-            if not overrides and (recipe or not follows):
-                text = reached.ask(UseRecipe(by=options.by, recipe=offered.to_text())).text
-                options = replace(options, recipe=recipe_from_text(text))
-            work = Import(archive, reached, options, partial(progress.advance, task), complain)
-            for imported in work.run(batches):
-                done.append(imported)
-                for warning in sorted(imported.warnings):
-                    tell(f"batch {imported.name}: {warning}")
-                if as_json:
-                    print_json(_json_row(imported))
-        if terms(options.recipe.to_text()) != terms(offered.to_text()):
-            (tell if any(one.new for one in done) else complain)(
-                f"the changes of {offered.name} wait for `triax product approve`, "
-                "and its approved revision stays in use"
-            )
+    batches = survey(paths, offered, options.batch, complain)
+    if not batches:
+        end_with(error=True)
+    with (
+        advancing("Importing", sum(one.count for one in batches)) as advance,
+        open_line(found) as reached,
+        open_archive(found) as archive,
+    ):
+        if not overrides and (recipe or not follows):
+            text = reached.ask(UseRecipe(by=options.by, recipe=offered.to_text())).text
+            options = replace(options, recipe=recipe_from_text(text))
+        for imported in Import(archive, reached, options, advance, complain).run(batches):
+            done.append(imported)
+            for warning in sorted(imported.warnings):
+                warn(f"triax: batch {imported.name}: {warning}")
+            if as_json:
+                print_json(_json_row(imported))
+    is_waiting = terms(options.recipe.to_text()) != terms(offered.to_text())
+    if is_waiting:
+        warn(
+            f"triax: the changes of {offered.name} wait for `triax product approve`, "
+            "and its approved revision stays in use"
+        )
     if not as_json:
         _print(done)
     verdicts = {verdict for one in done if one.batch for verdict in one.batch.verdicts or ()}
-    if troubles or verdicts & {"invalid", "unproven"}:
-        raise typer.Exit(EXIT_ERROR)
-    if "fail" in verdicts:
-        raise typer.Exit(EXIT_FAILED)
+    is_futile = is_waiting and not any(one.new for one in done)
+    end_with(error=troubles or is_futile or verdicts & set(IN_DOUBT), failed="fail" in verdicts)
 
 
 def _recipe(
@@ -194,7 +191,7 @@ def _json_row(imported: Imported) -> dict[str, object]:
     }
 
 
-def _table_row(imported: Imported) -> list[str | Text]:
+def _table_row(imported: Imported) -> list[Cell]:
     batch = imported.batch
     name, measured = (batch.batch, format_time(batch.opened_at_s)) if batch else (imported.name, "")
     counts = map(str, (imported.new, imported.known, len(imported.unreadable)))
@@ -211,16 +208,14 @@ def _print(done: list[Imported]) -> None:
     columns = ("Batch", "Measured", *counts, "Results", ">Worst margin", "Disposition", "Why")
     print_table(columns, map(_table_row, done))
     if undated := sum(one.undated for one in done if one.new):
-        terminal().print(
+        say(
             f"{undated} file(s) give no sure date in their header, "
             "and are dated by their last change."
         )
     if any(one.unreadable and one.batch for one in done):
-        terminal().print(
+        say(
             "An unreadable file holds its batch. Mend it and import again, "
             "or have a supervisor decide with `triax batch decide`."
         )
     if any(one.known for one in done):
-        terminal().print(
-            "Known sweeps are left as they are; `triax rejudge` judges them by another recipe."
-        )
+        say("Known sweeps are left as they are; `triax rejudge` judges them by another recipe.")

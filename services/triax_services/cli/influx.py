@@ -8,7 +8,7 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.output import JsonFlag, print_json, print_rows
 from triax_services.cli.progress import progress_bar
 from triax_services.influx.check import compare
 from triax_services.influx.probe import probe
@@ -62,12 +62,12 @@ def check_command(
         found = compare(find_settings(settings, data_dir), progress)
     columns = ("same", "missing", "different", "extra")
     names = dict.fromkeys(["result", *(name for name, outcome in +found if outcome in columns)])
-    if as_json:
-        for name in names:
-            print_json({"measurement": name, **{key: found[name, key] for key in columns}})
-    else:
-        rows = ([name, *(str(found[name, key]) for key in columns)] for name in names)
-        print_table(["Measurement", *(f">{key.capitalize()}" for key in columns)], rows)
+    print_rows(
+        ({"measurement": name, **{key: found[name, key] for key in columns}} for name in names),
+        ["Measurement", *(f">{key.capitalize()}" for key in columns)],
+        ([name, *(str(found[name, key]) for key in columns)] for name in names),
+        as_json,
+    )
     if not found.agrees:
         # Writing again neither removes a point nor takes a field from one.
         option = " --replace" if found.outcomes & {"extra", "different"} else ""

@@ -10,8 +10,14 @@ from triax.base.units import format_band, format_hz
 from triax.formats.describe import Description, describe_file
 from triax.formats.layout import read_layout
 from triax.formats.read import sweep_files
-from triax_services.cli.main import EXIT_ERROR
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import (
+    JsonFlag,
+    end_with,
+    print_json,
+    print_table,
+    say,
+    warn,
+)
 from triax_services.cli.reader_options import LayoutOption, ParameterOption, UnitOption
 
 
@@ -34,15 +40,14 @@ def command(
         try:
             description = describe_file(path, layout)
         except TriaxError as error:
-            terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
+            warn(f"triax: {error}")
             unread = True
             continue
         if as_json:
             print_json(description.model_dump())
         else:
             _show(description)
-    if unread:
-        raise typer.Exit(EXIT_ERROR)
+    end_with(error=unread)
 
 
 def _show(description: Description) -> None:
@@ -58,7 +63,7 @@ def _show(description: Description) -> None:
     lines += [f"Note: {note}" for note in description.notes]
     if description.problem:
         lines.append(f"Cannot be judged as it is: {description.problem}")
-    terminal().print(plain("\n".join(lines)), soft_wrap=True)
+    say("\n".join(lines))
     rows = [
         (str(number), trace.label, trace.holds, str(trace.points))
         for number, trace in enumerate(description.traces, 1)

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from triax.archive.opening import open_archive
 from triax.base.times import format_time
 from triax.bus.connection import LineConnection
 from triax.messages.parking import Parked, Unpark
@@ -15,9 +14,10 @@ from triax_services.cli.line_options import (
     SettingsOption,
     change_record,
     find_settings,
+    line_archive,
     typed,
 )
-from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.output import JsonFlag, print_rows, say
 
 app = typer.Typer(help="Handle parked events and retired processes.")
 
@@ -29,17 +29,14 @@ def parked(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the last 100 reports of an event that a process could not handle."""
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         reports = list(archive.messages(Parked, last=100))
-    if as_json:
-        for report in reports:
-            print_json(report.model_dump(exclude={"id", "body"}))
-    else:
-        rows = [
-            (format_time(each.at_s), each.consumer, each.event_topic, each.error)
-            for each in reports
-        ]
-        print_table(("Time", "Process", "Topic", "Error"), rows)
+    print_rows(
+        (each.model_dump(exclude={"id", "body"}) for each in reports),
+        ("Time", "Process", "Topic", "Error"),
+        ((format_time(each.at_s), each.consumer, each.event_topic, each.error) for each in reports),
+        as_json,
+    )
 
 
 @app.command()
@@ -54,7 +51,7 @@ def unpark(
 ) -> None:
     """Have a process try its parked events again, as after an upgrade."""
     command = typed(Unpark, by, consumer=consumer, action="dismiss" if dismiss else "retry")
-    print(change_record(find_settings(settings_file, data_dir), command))
+    say(change_record(find_settings(settings_file, data_dir), command))
 
 
 @app.command()
@@ -63,4 +60,4 @@ def forget(
 ) -> None:
     """Stop expecting a process that is gone for good."""
     with LineConnection(find_settings(settings_file, data_dir)) as connection:
-        print(connection.ask(typed(Forget, None, name=consumer)).text)
+        say(connection.ask(typed(Forget, None, name=consumer)).text)

@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from triax.archive.opening import open_archive
+from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.bus.connection import open_line
 from triax.messages.base import Command
@@ -66,6 +67,11 @@ def find_settings(settings: Path | None, data_dir: Path | None) -> Settings:
         print(f"Using the demo's data in {DEMO_DIR}.", file=sys.stderr)
         data_dir = DEMO_DIR
     return own_settings(settings, data_dir)
+
+
+def line_archive(settings: Path | None, data_dir: Path | None) -> Archive:
+    """Opens, for reading, the archive of the line that the options name."""
+    return open_archive(find_settings(settings, data_dir))
 
 
 def recipe_text(name_or_path: str | None, settings: Settings) -> str:

@@ -67,7 +67,6 @@ GROUPS = {
     },
 }
 COMMANDS = {name: summary for group in GROUPS.values() for name, summary in group.items()}
-EXIT_FAILED, EXIT_ERROR = 1, 2
 _EXIT_INTERRUPTED = 130
 
 
@@ -132,7 +131,9 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build(asked)(arguments, prog_name="triax")
     except (TriaxError, OSError) as error:
-        print(f"triax: {error}", file=sys.stderr)
+        from triax_services.cli.output import EXIT_ERROR, warn
+
+        warn(f"triax: {error}")
         sys.exit(EXIT_ERROR)
     except KeyboardInterrupt:
         sys.exit(_EXIT_INTERRUPTED)

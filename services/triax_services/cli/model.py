@@ -99,8 +99,9 @@ def bounds_command(
         figures = {key: found[key] for key in columns}
         rows.append({"coupling_length_m": recipe.fixture.coupling_length_m, **figures})
     if as_json:
-        for row in rows:
-            print_json({key: None if value == math.inf else value for key, value in row.items()})
+        print_json(
+            *({key: None if hz == math.inf else hz for key, hz in row.items()} for row in rows)
+        )
         return
     words = {None: "needs diameters", math.inf: "never"}
     print_table(
@@ -330,12 +331,11 @@ def _show(
 
 def _print_points(at_hz: FloatArray, curves: dict[str, FloatArray], classes: Sequence[str]) -> None:
     for index, frequency_hz in enumerate(at_hz.tolist()):
-        row: dict[str, Any] = {"frequency_hz": frequency_hz}
-        for key, values in curves.items():
-            row[key] = None if np.isnan(values[index]) else float(values[index])
-        if classes:
-            row["class"] = classes[index]
-        print_json(row)
+        point = {
+            key: None if np.isnan(db[index]) else float(db[index]) for key, db in curves.items()
+        }
+        rating = {"class": classes[index]} if classes else {}
+        print_json({"frequency_hz": frequency_hz, **point, **rating})
 
 
 def _cell(value_db: float) -> str:

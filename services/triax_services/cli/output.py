@@ -2,8 +2,9 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NoReturn, TypeVar
 
 import typer
 from rich import box
@@ -12,6 +13,10 @@ from rich.table import Table
 from rich.text import Text
 
 T = TypeVar("T")
+Cell = str | Text
+"""What is printed. A plain string passes through `plain` first."""
+
+EXIT_FAILED, EXIT_ERROR = 1, 2
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 
@@ -44,13 +49,39 @@ def verdict_text(verdict: str) -> Text:
     return Text(verdict, style=_STYLES.get(verdict, ""))
 
 
-def print_json(row: Mapping[str, Any]) -> None:
-    print(json.dumps(row, allow_nan=False), flush=True)
+def say(*parts: Cell, style: str = "") -> None:
+    """Prints a line for people, and leaves its folding to the terminal."""
+    terminal().print(*map(_shown, parts), style=style, soft_wrap=True)
 
 
-def print_table(
-    columns: Sequence[str], rows: Iterable[Sequence[str | Text]], title: str = ""
+def warn(text: str) -> None:
+    """Prints a line on standard error, above the progress bar if there is one."""
+    print(plain(text), file=sys.stderr)
+
+
+def _shown(part: Cell) -> Text:
+    return plain(part) if isinstance(part, str) else part
+
+
+def print_json(*rows: Mapping[str, Any]) -> None:
+    for row in rows:
+        print(json.dumps(row, allow_nan=False), flush=True)
+
+
+def print_rows(
+    objects: Iterable[Mapping[str, Any]],
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Cell]],
+    as_json: bool,
 ) -> None:
+    """Prints a list: its objects for a program, or its table for people."""
+    if as_json:
+        print_json(*objects)
+    else:
+        print_table(columns, rows)
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[Cell]], title: str = "") -> None:
     """Prints a table. A column whose name starts with ">" is aligned to the right."""
     table = Table(
         box=box.SIMPLE_HEAD,
@@ -65,7 +96,7 @@ def print_table(
             overflow="fold",
         )
     for row in rows:
-        table.add_row(*(plain(cell) if isinstance(cell, str) else cell for cell in row))
+        table.add_row(*map(_shown, row))
     terminal().print(table)
 
 
@@ -77,3 +108,8 @@ def judging_bar(measurements: Sequence[T]) -> Iterable[T]:
     from rich.progress import track
 
     return track(measurements, "Judging", console=console, transient=True)
+
+
+def end_with(*, error: object = False, failed: object = False) -> NoReturn:
+    """Ends the command with its exit status. What could not be judged outranks a failed sample."""
+    raise typer.Exit(EXIT_ERROR if error else EXIT_FAILED if failed else 0)

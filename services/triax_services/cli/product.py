@@ -22,7 +22,13 @@ from triax_services.cli.line_options import (
     find_settings,
     typed,
 )
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import (
+    JsonFlag,
+    print_json,
+    print_rows,
+    print_table,
+    say,
+)
 
 app = typer.Typer(help="List the plant's products and their revisions, and approve a change.")
 
@@ -37,15 +43,16 @@ def list_products(
     settings = find_settings(settings_file, data_dir)
     with open_archive(settings, or_empty=True) as archive:
         found = [each for each in products(archive, settings) if each.is_offered or each.revision]
-    if as_json:
-        for product in found:
-            print_json(views.as_json(product))
-        return
     rows = [
         (each.product, each.part_number, each.customer, each.limit, _revision_text(each))
         for each in found
     ]
-    print_table(("Product", "Part number", "Customer", "Limit", "Revision"), rows)
+    print_rows(
+        map(views.as_json, found),
+        ("Product", "Part number", "Customer", "Limit", "Revision"),
+        rows,
+        as_json,
+    )
 
 
 @app.command()
@@ -56,20 +63,18 @@ def show(
     as_json: JsonFlag = False,
 ) -> None:
     """Show a product's revisions, and the change that waits."""
-    product, out = _find(find_settings(settings_file, data_dir), name), terminal()
+    product = _find(find_settings(settings_file, data_dir), name)
     if as_json:
         print_json(views.as_json(product))
         return
     names = ", ".join(filter(None, (product.product, product.part_number, product.customer)))
-    out.print(plain(f"{names}: revision {_revision_text(product)}", "bold"))
+    say(f"{names}: revision {_revision_text(product)}", style="bold")
     for each in product.revisions:
         when = format_time(each.at_s)
-        out.print(plain(f"Revision {each.revision}, {when}, by {each.by}: {each.reason}"))
+        say(f"Revision {each.revision}, {when}, by {each.by}: {each.reason}")
         _print_differences(each.differences)
     if waiting := product.waiting:
-        out.print(
-            plain(f"This waits for `triax product approve --seen {waiting.version}`:", "bold")
-        )
+        say(f"This waits for `triax product approve --seen {waiting.version}`:", style="bold")
         _print_differences(waiting.differences)
 
 
@@ -96,7 +101,7 @@ def approve(
     with open_line(settings) as line:
         answer = line.ask(command).text
     _print_differences(product.waiting.differences if product.waiting else ())
-    terminal().print(plain(answer))
+    say(answer)
 
 
 def _find(settings: Settings, name: str) -> Product:

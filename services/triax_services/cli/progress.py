@@ -1,5 +1,9 @@
 """The progress bar of commands that take a while."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
 from rich.progress import (
     BarColumn,
     DownloadColumn,
@@ -25,3 +29,12 @@ def progress_bar(*, counting: bool = True) -> Progress:
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
+
+
+@contextmanager
+def advancing(
+    label: str, total: int | None = None, *, counting: bool = True
+) -> Iterator[Callable[[int], None]]:
+    """Shows a bar, and gives the function that moves it on."""
+    with progress_bar(counting=counting) as bar:
+        yield partial(bar.advance, bar.add_task(label, total=total))

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from triax.recipes.load import DEFAULT_RECIPE, find_recipe
+from triax.recipes.load import DEFAULT_RECIPE, find_recipe, layout_overrides, load_recipe
+from triax.recipes.model import Recipe
 
 RecipeOption = Annotated[
     str,
@@ -46,3 +47,11 @@ def plant_recipe(name: str, settings_file: Path | None) -> str | Path:
     if name == DEFAULT_RECIPE != settings.default_recipe:
         print(f"Using {name}; the line's is --recipe {settings.default_recipe}", file=sys.stderr)
     return find_recipe(name, settings.recipe_dir)
+
+
+def chosen_recipe(
+    name: str, settings_file: Path | None, overrides: list[str] | None, layouts: list[Path] | None
+) -> Recipe:
+    """Loads the recipe that --recipe, --settings, --set and --layout describe."""
+    changes = [*(overrides or ()), *layout_overrides(layouts)]
+    return load_recipe(plant_recipe(name, settings_file), changes)

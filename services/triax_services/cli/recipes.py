@@ -13,7 +13,14 @@ from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe, re
 from triax.recipes.model import Recipe, recipe_version
 from triax.rf.limit import Segment
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import (
+    JsonFlag,
+    end_with,
+    print_json,
+    print_table,
+    say,
+    warn,
+)
 from triax_services.cli.reader_options import LayoutsOption
 from triax_services.cli.recipe_options import SetOption
 
@@ -53,9 +60,9 @@ def command(
             [_band(band, recipe) for band in recipe.segments],
         )
     else:
-        terminal().print("It has no limit, so samples are only measured and no batch ships.")
+        say("It has no limit, so samples are only measured and no batch ships.")
     for problem in recipe.sweep_problems():
-        terminal().print(plain(f"On the line, no sample could pass: {problem}."))
+        say(f"On the line, no sample could pass: {problem}.")
 
 
 def _list(folder: Path | None, as_json: bool) -> None:
@@ -65,14 +72,13 @@ def _list(folder: Path | None, as_json: bool) -> None:
             recipes[name] = load_recipe(name, folder=folder)
         except TriaxError as error:
             broken = True
-            terminal(stderr=True).print(plain(f"triax: {error}"), soft_wrap=True)
+            warn(f"triax: {error}")
     rows = [
         (name, recipe.method, recipe.limit.name if recipe.limit else None, recipe.part_number)
         for name, recipe in recipes.items()
     ]
     if as_json:
-        for row in rows:
-            print_json(dict(zip(("name", "method", "limit"), row[:3], strict=True)))
+        print_json(*({"name": row[0], "method": row[1], "limit": row[2]} for row in rows))
     else:
         print_table(
             ["Recipe", "Method", "Limit", "Part number"],
@@ -85,8 +91,7 @@ def _list(folder: Path | None, as_json: bool) -> None:
             for band in limit.segments
         ]
         print_table(["Limit", "Band", "As it was understood"], bands)
-    if broken:
-        raise typer.Exit(2)
+    end_with(error=broken)
 
 
 def _band(band: Segment, recipe: Recipe) -> tuple[str, str]:

@@ -12,6 +12,7 @@ from triax.bus.connection import open_line
 from triax.operations.bulk_rejudging import Outcome, Rejudging
 from triax.operations.rejudging import RecipeChange, Selection
 from triax.recipes.load import load_recipe
+from triax.rf.judgement import IN_DOUBT
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import (
     ByOption,
@@ -20,9 +21,8 @@ from triax_services.cli.line_options import (
     find_settings,
     who,
 )
-from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
-from triax_services.cli.output import JsonFlag, plain, print_json
-from triax_services.cli.progress import progress_bar
+from triax_services.cli.output import JsonFlag, end_with, print_json, warn
+from triax_services.cli.progress import advancing
 from triax_services.cli.recipe_options import SetOption
 from triax_services.cli.rejudge_tally import Tally
 
@@ -92,25 +92,20 @@ def command(
     if not as_json:
         tally.print(storing=store)
     verdicts = {after for _, after in tally.moves}
-    if tally.left_out or verdicts & {"invalid", "unproven"}:
-        raise typer.Exit(EXIT_ERROR)
-    if "fail" in verdicts:
-        raise typer.Exit(EXIT_FAILED)
+    end_with(error=tally.left_out or verdicts & set(IN_DOUBT), failed="fail" in verdicts)
 
 
 def _follow(outcomes: Iterable[Outcome], total: int, as_json: bool) -> Tally:
     """Shows the progress, prints the rows for --json, and sums the outcomes up."""
     tally = Tally()
-    with progress_bar() as progress:
-        task = progress.add_task("Judging", total=total)
+    with advancing("Judging", total) as advance:
         for outcome in outcomes:
-            progress.advance(task, outcome.size)
+            advance(outcome.size)
             if outcome.problem:
                 tally.left_out += 1
-                text = f"triax: the batch {outcome.batch} is left out: {outcome.problem}"
-                progress.console.print(plain(text), soft_wrap=True)
+                warn(f"triax: the batch {outcome.batch} is left out: {outcome.problem}")
                 continue
             tally.add(outcome)
-            for row in outcome.rows if as_json else ():
-                print_json(row)
+            if as_json:
+                print_json(*outcome.rows)
     return tally

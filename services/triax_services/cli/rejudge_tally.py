@@ -3,12 +3,10 @@
 from collections import Counter, deque
 from typing import get_args
 
-from rich.text import Text
-
 from triax.base.units import format_margin
 from triax.operations.bulk_rejudging import Outcome
 from triax.rf.judgement import Verdict
-from triax_services.cli.output import plain, print_table, terminal, verdict_text
+from triax_services.cli.output import Cell, print_table, say, verdict_text
 
 _BATCHES_SHOWN = 50
 
@@ -20,7 +18,7 @@ class Tally:
         self.moves: Counter[tuple[str, str]] = Counter()
         self.batches = self.changed = self.decided_otherwise = self.stored = self.left_out = 0
         self._first_invalid = ""
-        self._rows: deque[list[str | Text]] = deque(maxlen=_BATCHES_SHOWN)
+        self._rows: deque[list[Cell]] = deque(maxlen=_BATCHES_SHOWN)
 
     def add(self, outcome: Outcome) -> None:
         rows = outcome.rows
@@ -66,15 +64,13 @@ class Tally:
             ]
             print_table(("Verdict before", "After", ">Results"), rows)
         changes = sum(count for (before, after), count in moves if before != after)
-        lines = []
         if self._first_invalid:
-            lines.append(f"The first result that becomes invalid: {self._first_invalid}.")
-        lines.append(
+            say(f"The first result that becomes invalid: {self._first_invalid}.")
+        say(
             f"Of {self.moves.total()} results in {self.batches} batch(es), {changes} change their "
             f"verdict, and {self.decided_otherwise} batch(es) their disposition."
         )
         if storing:
-            lines.append(f"Stored {self.stored} new revision(s).")
+            say(f"Stored {self.stored} new revision(s).")
         else:
-            lines.append("Nothing was stored; --store does that.")
-        terminal().print(plain("\n".join(lines)), soft_wrap=True)
+            say("Nothing was stored; --store does that.")

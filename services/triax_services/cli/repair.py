@@ -20,7 +20,8 @@ from triax_services.cli.line_options import (
     own_settings,
     who,
 )
-from triax_services.cli.verify import is_bench_pc, require_data, say
+from triax_services.cli.output import say
+from triax_services.cli.verify import is_bench_pc, require_data
 from triax_services.cli.volumes import volumes_held_still
 
 

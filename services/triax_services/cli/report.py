@@ -1,9 +1,8 @@
 """`triax report` writes a batch's test report or exports it."""
 
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,31 +14,16 @@ from triax.settings.line import Settings
 from triax.views.batch import Batch
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.output import plain, terminal
+from triax_services.cli.output import say
 from triax_services.reports.exports import export_batch, export_batches_dfq
-from triax_services.reports.file_names import safe_file_name, unused_name
+from triax_services.reports.file_names import safe_file_name, unused_name, write_file
 from triax_services.reports.quality import quality_file
 from triax_services.reports.wording import Language
 
+_SUFFIXES = {"pdf": ".pdf", "csv": ".csv", "xlsx": ".xlsx", "dfq": ".dfq", "touchstone": ".zip"}
 
-class Format(StrEnum):
-    """What `triax report` can write."""
-
-    PDF = "pdf"
-    CSV = "csv"
-    XLSX = "xlsx"
-    DFQ = "dfq"
-    TOUCHSTONE = "touchstone"
-
-    @property
-    def suffix(self) -> str:
-        return ".zip" if self is Format.TOUCHSTONE else f".{self}"
-
-
-class _Export(NamedTuple):
-    name: str
-    about: str
-    content: bytes
+_Export = tuple[str, str, bytes]
+"""The file's name, what it holds in a few words, and its content."""
 
 
 def command(
@@ -55,8 +39,8 @@ def command(
             help="A file or a folder. Default: the batch's name, here.",
         ),
     ] = None,
-    form: Annotated[
-        Format | None,
+    asked: Annotated[
+        Literal["pdf", "csv", "xlsx", "dfq", "touchstone"] | None,
         typer.Option(
             "--format",
             case_sensitive=False,
@@ -86,16 +70,19 @@ def command(
     found = find_settings(settings, data_dir)
     names_a_file = output and not output.is_dir() and (output.suffix or output.exists())
     file = output if names_a_file else None
-    if file and form is None:
-        form = next((one for one in Format if one.suffix == file.suffix.lower()), None)
+    form: str | None = asked
+    if file and not form:
+        form = next(
+            (one for one, suffix in _SUFFIXES.items() if suffix == file.suffix.lower()), None
+        )
         if form is None:
             raise TriaxError(
                 f"{file}: end the name in .pdf, .csv, .xlsx, .dfq or .zip, or give --format"
             )
-    form = form or (Format.DFQ if is_span else Format.PDF)
-    if language != "en" and (is_span or form is not Format.PDF):
+    form = form or ("dfq" if is_span else "pdf")
+    if language != "en" and (is_span or form != "pdf"):
         raise TriaxError("only a batch's test report, as a PDF, has other languages")
-    if is_span and form is Format.TOUCHSTONE:
+    if is_span and form == "touchstone":
         raise TriaxError("a span of days can be written only as pdf, csv, xlsx or dfq")
     with open_archive(found) as archive:
         if batch is None:
@@ -107,25 +94,22 @@ def command(
     if file is None:
         # Two batches may share a file name, and an earlier report may have been signed.
         folder, stem = output or Path(), safe_file_name(name)
-        file = folder / unused_name(stem, form.suffix, lambda name: (folder / name).exists())
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(content)
-    terminal().print(plain(f"Wrote {file}: {about}."), soft_wrap=True)
+        file = folder / unused_name(stem, _SUFFIXES[form], lambda name: (folder / name).exists())
+    write_file(file, content)
+    say(f"Wrote {file}: {about}.")
 
 
 def _of_batch(
-    archive: Archive, batch: Batch, form: Format, settings: Settings, language: Language
+    archive: Archive, batch: Batch, form: str, settings: Settings, language: Language
 ) -> _Export:
     about = f"batch {batch.batch}, {batch.disposition or 'still open'}"
     if batch.disposition == "accepted" and not batch.releasable:
         about += f", but {batch.releasable_reason}"
-    if form is not Format.PDF:
-        return _Export(batch.batch, about, export_batch(archive, batch, form.value))
+    if form != "pdf":
+        return (batch.batch, about, export_batch(archive, batch, form))
     from triax_services.reports.batch_report import batch_pdf
 
-    return _Export(
-        batch.batch, about, batch_pdf(archive, batch, settings.site, settings.report, language)
-    )
+    return (batch.batch, about, batch_pdf(archive, batch, settings.site, settings.report, language))
 
 
 def _of_span(
@@ -133,21 +117,21 @@ def _of_span(
     since: datetime | None,
     until: datetime | None,
     product: str | None,
-    form: Format,
+    form: str,
     settings: Settings,
 ) -> _Export:
     since_s, before_s = span_s(since, until)
     days = [f"{day:%Y-%m-%d}" for day in (since, until) if day]
-    if form is not Format.DFQ:
+    if form != "dfq":
         content = quality_file(
-            archive, form.value, settings.site, settings.report, since_s, before_s, product
+            archive, form, settings.site, settings.report, since_s, before_s, product
         )
         name = "_".join(filter(None, ("yield", product, *days)))
-        return _Export(name, "first-pass yield, Cpk and Ppk by month", content)
+        return (name, "first-pass yield, Cpk and Ppk by month", content)
     wanted = BatchFilter(product=product, since_s=since_s, before_s=before_s)
     batches = find_batches(archive, wanted)
     if not batches:
         raise TriaxError(f"no batch of {product or 'any product'} was opened in that span")
     name = "_".join([product or "batches", *days])
     about = f"{len(batches)} batch{'es' * (len(batches) > 1)}"
-    return _Export(name, about, export_batches_dfq(archive, batches[::-1]))
+    return (name, about, export_batches_dfq(archive, batches[::-1]))

@@ -14,7 +14,7 @@ from triax.base.times import format_time
 from triax.settings.line import Settings
 from triax.storage.locks import LINE_LOCK, WRITER_LOCK, exclusive_lock
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
-from triax_services.cli.verify import say
+from triax_services.cli.output import say
 from triax_services.console.auth.users import Users
 
 

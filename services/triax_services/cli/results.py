@@ -3,19 +3,21 @@
 from typing import Annotated, Any
 
 import typer
-from rich.text import Text
 
 from triax.archive.batches import find_batch
 from triax.archive.leaks import leak_of
-from triax.archive.opening import open_archive
 from triax.archive.reader import Archive, StoredResult
 from triax.base.times import format_time, iso_time
 from triax.base.units import format_hz, format_margin
 from triax.rf.judgement import Verdict
 from triax.views import base as views
 from triax.views.result import Result
-from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.output import JsonFlag, print_json, print_table, verdict_text
+from triax_services.cli.line_options import (
+    DataDirOption,
+    SettingsOption,
+    line_archive,
+)
+from triax_services.cli.output import Cell, JsonFlag, print_json, print_table, verdict_text
 
 _TABLE_ROWS = 100
 
@@ -44,7 +46,7 @@ def command(
 
     The line need not be running.
     """
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         batch_id = None if batch is None else find_batch(archive, batch).batch_id
         most = last if as_json or last or batch or sample else _TABLE_ROWS
         stored = archive.results(
@@ -84,7 +86,7 @@ def _json(archive: Archive, stored: StoredResult) -> dict[str, Any]:
     return views.as_json(result) | more
 
 
-def _row(result: Result) -> list[str | Text]:
+def _row(result: Result) -> list[Cell]:
     remarks = []
     if result.void_reason:
         remarks.append(f"void: {result.void_reason}")

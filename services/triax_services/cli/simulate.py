@@ -10,10 +10,15 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
-from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
+from triax.recipes.load import DEFAULT_RECIPE
 from triax_services.cli.output import JsonFlag, print_json
 from triax_services.cli.reader_options import LayoutsOption, ParameterOption, UnitOption
-from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
+from triax_services.cli.recipe_options import (
+    PlantOption,
+    RecipeOption,
+    SetOption,
+    chosen_recipe,
+)
 from triax_services.simulator.makes import MAKES
 from triax_services.simulator.plant import WEAR_DB_PER_BATCH, WEAR_FROM_BATCH
 from triax_services.simulator.server import Simulator
@@ -52,9 +57,7 @@ def command(
     if replay != bool(files):
         raise TriaxError("--replay and sweep files go together: triax simulate --replay FILE...")
     paths = sweep_files(files or ())
-    recipe = load_recipe(
-        plant_recipe(recipe_name, settings), [*(overrides or ()), *layout_overrides(layouts)]
-    )
+    recipe = chosen_recipe(recipe_name, settings, overrides, layouts)
     simulator = Simulator(
         port,
         make=make,

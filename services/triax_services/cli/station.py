@@ -38,8 +38,14 @@ from triax_services.cli.line_options import (
     typed,
     who,
 )
-from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
-from triax_services.cli.output import JsonFlag, plain, print_json, terminal, verdict_text
+from triax_services.cli.output import (
+    JsonFlag,
+    end_with,
+    plain,
+    print_json,
+    say,
+    verdict_text,
+)
 
 app = typer.Typer(
     help="Calibrate and measure from the terminal. Each command ends with the next prompt."
@@ -96,12 +102,12 @@ def _working(
         # Only an engineer can act on it, so it does not follow each sample.
         is_news = view.revision == before.revision or view.seal != before.seal
         if view.bandwidth_advice and is_news and not view.task:
-            terminal().print(plain(view.bandwidth_advice))
+            say(view.bandwidth_advice)
     verdict = view.result.judgement.verdict if view.result and view.result != before.result else ""
-    if verdict == "fail":
-        raise typer.Exit(EXIT_FAILED)
-    if verdict == "unproven" or (view.notice_is_problem and view.revision != before.revision):
-        raise typer.Exit(EXIT_ERROR)
+    has_problem = view.notice_is_problem and view.revision != before.revision
+    end_with(
+        error=verdict == "unproven" or (has_problem and verdict != "fail"), failed=verdict == "fail"
+    )
 
 
 def _json(station: Station) -> dict[str, Any]:
@@ -110,33 +116,30 @@ def _json(station: Station) -> dict[str, Any]:
 
 
 def _print(view: StationChanged) -> None:
-    out = terminal()
-    out.print(
-        plain(f"{view.station}: {doing_text(view)}. Calibration: {calibration_text(view)}.", "dim")
-    )
+    say(f"{view.station}: {doing_text(view)}. Calibration: {calibration_text(view)}.", style="dim")
     if view.result:
         labels, judgement = view.result.labels, view.result.judgement
         margin = ""
         if judgement.margin_hz:
             margin = f"{format_margin(judgement.margin_db)} at {format_hz(judgement.margin_hz)}"
         way = f", way {labels.way}" if labels.way else ""
-        out.print(
+        say(
             plain(f"Sample {labels.sample}{way}, repeat {labels.repeat}:"),
             verdict_text(judgement.verdict),
             margin,
         )
         for text in filter(None, (*judgement.reasons, judgement.reseat)):
-            out.print(plain(f"  {text}"))
+            say(f"  {text}")
     for way, verdict in view.verdicts.items():
         if verdict and (way or verdict == "fail"):
-            out.print(plain(f"Way {way}:" if way else "The sample:"), verdict_text(verdict))
+            say(plain(f"Way {way}:" if way else "The sample:"), verdict_text(verdict))
     for text in filter(None, dict.fromkeys([view.caution, view.notice])):
-        out.print(plain(text, "bold red" if view.notice_is_problem or text == view.caution else ""))
+        say(text, style="bold red" if view.notice_is_problem or text == view.caution else "")
     if view.context_wanted:
         options = " ".join(f"--context {key}=VALUE" for key in view.context_wanted)
-        out.print(plain(f"{view.prompt} Give this `start` again, with {options}", "bold"))
+        say(f"{view.prompt} Give this `start` again, with {options}", style="bold")
     elif view.phase in ("ready", "finished"):
-        out.print(plain(f"{view.prompt} Then: triax station next", "bold"))
+        say(f"{view.prompt} Then: triax station next", style="bold")
 
 
 @app.command()
@@ -286,4 +289,4 @@ def reference(
 ) -> None:
     """Check the mounting and tension of later samples against this one."""
     command = typed(SetReference, by, measurement_id=sweep_id, end=end)
-    terminal().print(plain(change_record(find_settings(settings_file, data_dir), command)))
+    say(change_record(find_settings(settings_file, data_dir), command))

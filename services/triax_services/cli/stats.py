@@ -18,13 +18,12 @@ from triax.offline.campaign import (
 )
 from triax.recipes.load import DEFAULT_RECIPE, layout_overrides
 from triax.rf.judgement import IN_DOUBT
-from triax_services.cli.main import EXIT_ERROR, EXIT_FAILED
 from triax_services.cli.output import (
     JsonFlag,
+    end_with,
     judging_bar,
-    plain,
     print_json,
-    terminal,
+    warn,
 )
 from triax_services.cli.reader_options import (
     LayoutsOption,
@@ -35,7 +34,9 @@ from triax_services.cli.reader_options import (
 from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
 from triax_services.cli.stats_tables import print_campaign
 from triax_services.reports import campaign_tables as tables
-from triax_services.reports.sheets import write_csv, write_xlsx
+from triax_services.reports.campaign_plots import write_plots
+from triax_services.reports.file_names import write_file
+from triax_services.reports.sheets import write_csv, xlsx_file
 
 _WORKBOOK = "statistics.xlsx"
 
@@ -119,34 +120,26 @@ def command(
     )
     groups = group_samples(campaign, facts)
     if as_json:
-        for one in campaign.samples:
-            print_json(tables.sample_object(one, campaign))
-        for group in groups if facts else ():
-            print_json(tables.group_object(group))
+        print_json(*(tables.sample_object(one, campaign) for one in campaign.samples))
+        print_json(*map(tables.group_object, groups if facts else ()))
     else:
         print_campaign(campaign, groups, asked_for_groups=bool(facts))
     for left in campaign.left_out:
-        _tell(f"Left out {tables.file_names(left.files)}: {left.reason}")
+        warn(f"Left out {tables.file_names(left.files)}: {left.reason}")
     for one in campaign.samples:
         if one.name.way and not one.summary.n:
-            _tell(f"{one.name.label} lacks the way {one.name.way}")
+            warn(f"{one.name.label} lacks the way {one.name.way}")
     most_files = max((len(one.repeats) + len(one.left_out) for one in campaign.samples), default=0)
     if len({one.part for one in campaign.samples}) > 1 and most_files == 1:
-        _tell(
+        warn(
             "No two files were taken for repeats of one sample. "
             "Describe their names with --pattern, or use --sample."
         )
     if campaign.samples:
         _write(campaign, groups, out, csv, xlsx, plots)
     verdicts = {one.summary.verdict for one in campaign.samples}
-    if (
-        not verdicts
-        or verdicts & set(IN_DOUBT)
-        or not all(one.harmless for one in campaign.left_out)
-    ):
-        raise typer.Exit(EXIT_ERROR)
-    if "fail" in verdicts:
-        raise typer.Exit(EXIT_FAILED)
+    is_whole = verdicts and all(one.harmless for one in campaign.left_out)
+    end_with(error=not is_whole or verdicts & set(IN_DOUBT), failed="fail" in verdicts)
 
 
 def _uncertainty_overrides(
@@ -181,10 +174,6 @@ def _without_results(given: list[Path], out: Path | None, *results: Path | None)
     return sweeps
 
 
-def _tell(text: str) -> None:
-    terminal(stderr=True).print(plain(text), soft_wrap=True)
-
-
 def _write(
     campaign: Campaign,
     groups: Sequence[Group],
@@ -193,19 +182,15 @@ def _write(
     xlsx: Path | None,
     plots: Path | None,
 ) -> None:
-    for folder in filter(None, (out, csv and csv.parent, xlsx and xlsx.parent)):
-        folder.mkdir(parents=True, exist_ok=True)
     if csv:
         write_csv(csv, *tables.samples_sheet(campaign))
     sheets = tables.all_sheets(campaign, groups) if out or xlsx else {}
     for path in filter(None, (xlsx, out and out / _WORKBOOK)):
-        write_xlsx(path, sheets)
+        write_file(path, xlsx_file(sheets))
     if out:
         for title, sheet in sheets.items():
             write_csv(out / f"{title}.csv", *sheet)
     for folder in filter(None, dict.fromkeys((out, plots))):
-        from triax_services.reports.campaign_plots import write_plots
-
         write_plots(folder, campaign, groups)
     for path in filter(None, (out, csv, xlsx, plots)):
-        _tell(f"Wrote {path}")
+        warn(f"Wrote {path}")

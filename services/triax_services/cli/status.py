@@ -1,16 +1,12 @@
 """`triax status` shows the line's health and what each station is doing."""
 
-import typer
-from rich.text import Text
-
 from triax.archive.opening import open_archive
 from triax.messages.measuring import StationChanged
 from triax.messages.roster import ProcessState
 from triax.production.problems import Problem
 from triax.settings.line import Settings
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.main import EXIT_ERROR
-from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.output import Cell, JsonFlag, end_with, plain, print_json, print_table
 from triax_services.cli.station import calibration_text, doing_text
 from triax_services.launcher.inspection import look_at_line
 
@@ -22,14 +18,12 @@ def command(
     settings = find_settings(settings_file, data_dir)
     health = look_at_line(settings)
     if as_json:
-        for process in health.processes:
-            print_json(_json_row(process, health.of_process(process.name)))
+        print_json(*(_json_row(each, health.of_process(each.name)) for each in health.processes))
     else:
         rows = [_row(process, health.of_process(process.name)) for process in health.processes]
         print_table(("Process", "State", ">Pid", ">Behind", "Remarks"), rows)
         _print_stations(settings)
-    if not health.ok:
-        raise typer.Exit(EXIT_ERROR)
+    end_with(error=not health.ok)
 
 
 def _json_row(process: ProcessState, problems: list[Problem]) -> dict[str, object]:
@@ -41,13 +35,13 @@ def _json_row(process: ProcessState, problems: list[Problem]) -> dict[str, objec
     }
 
 
-def _row(process: ProcessState, problems: list[Problem]) -> list[str | Text]:
+def _row(process: ProcessState, problems: list[Problem]) -> list[Cell]:
     if not process.alive:
-        state = Text("down", style="bold red")
+        state = plain("down", style="bold red")
     elif any(problem.is_fault for problem in problems):
-        state = Text("failing", style="bold red")
+        state = plain("failing", style="bold red")
     else:
-        state = Text("up", style="yellow" if problems else "green")
+        state = plain("up", style="yellow" if problems else "green")
     pid = str(process.status.pid or "") if process.alive else ""
     remarks = "; ".join(problem.remark for problem in problems)
     return [process.name, state, pid, str(process.behind), remarks]

@@ -8,7 +8,8 @@ import typer
 
 from triax.base.errors import TriaxError
 from triax.formats.read import read_sweep, sweep_files
-from triax.recipes.load import DEFAULT_RECIPE, layout_overrides, load_recipe
+from triax.formats.text import naming
+from triax.recipes.load import DEFAULT_RECIPE
 from triax.recipes.model import Recipe
 from triax.rf.diagnostics.leak import find_leak
 from triax.rf.diagnostics.tdr import (
@@ -23,9 +24,20 @@ from triax.rf.evaluation import judge
 from triax.rf.models.line import round_trip_s
 from triax.rf.setup import Setup
 from triax.rf.sweep import Sweep
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import (
+    JsonFlag,
+    end_with,
+    print_json,
+    print_table,
+    say,
+)
 from triax_services.cli.reader_options import LayoutsOption
-from triax_services.cli.recipe_options import PlantOption, RecipeOption, SetOption, plant_recipe
+from triax_services.cli.recipe_options import (
+    PlantOption,
+    RecipeOption,
+    SetOption,
+    chosen_recipe,
+)
 from triax_services.reports.plots import check_picture_path, plot_lines
 
 _LENGTHS_SHOWN = 2.25
@@ -54,9 +66,7 @@ def command(
 
     Exit status: 2 if a file could not be read, else 1 if one differs from the reference, else 0.
     """
-    setup = load_recipe(
-        plant_recipe(recipe_name, settings), [*(overrides or ()), *layout_overrides(layouts)]
-    )
+    setup = chosen_recipe(recipe_name, settings, overrides, layouts)
     parameter = parameter.upper()
     if reference and not reflects(parameter):
         raise TriaxError(f"the tension shows in a reflection such as S22, and not in {parameter}")
@@ -80,15 +90,15 @@ def command(
             row["error"] = str(error).removeprefix(f"{path}: ")
         rows.append(row)
     if as_json:
-        for row in rows:
-            print_json(row)
+        print_json(*rows)
     else:
         _print(rows, compared=stored is not None)
     if plot and profiles:
         _plot(plot, profiles, parameter, setup)
-    if any("error" in row for row in rows):
-        raise typer.Exit(2)
-    raise typer.Exit(1 if any(row["passed"] is False for row in rows) else 0)
+    end_with(
+        error=any("error" in row for row in rows),
+        failed=any(row["passed"] is False for row in rows),
+    )
 
 
 def _compare(sweep: Sweep, reference: Sweep, parameter: str, setup: Setup) -> Tension:
@@ -124,10 +134,8 @@ def _permittivity(parameter: str, setup: Setup) -> float:
 
 def _look(path: Path, parameter: str, setup: Recipe) -> tuple[Sweep, Profile]:
     sweep = read_sweep(path, layout=setup.layout, transmission=False)
-    try:
+    with naming(path):
         return sweep, time_domain(sweep, parameter, _permittivity(parameter, setup))
-    except TriaxError as error:
-        raise TriaxError(f"{path}: {error}") from None
 
 
 def _strongest(profile: Profile, setup: Setup) -> list[dict[str, float]]:
@@ -164,4 +172,4 @@ def _print(rows: list[dict[str, Any]], *, compared: bool) -> None:
     print_table(["File", "Echoes", *comparison], table)
     for row in rows:
         if "error" in row:
-            terminal().print(plain(f"{row['file']}: {row['error']}"), soft_wrap=True)
+            say(f"{row['file']}: {row['error']}")

@@ -1,7 +1,5 @@
 """`triax up` runs the line."""
 
-from contextlib import ExitStack
-
 from triax.archive.opening import open_writer
 from triax.base.errors import TriaxError
 from triax.storage.locks import LINE_LOCK, exclusive_lock
@@ -21,20 +19,23 @@ def command(settings_file: SettingsOption = None, data_dir: DataDirOption = None
         )
     log_as("up")
     supervisor = Supervisor(settings, line_options.settings_file(settings_file, data_dir))
-    with ExitStack() as stack:
-        stack.enter_context(exclusive_lock(settings.data_dir, LINE_LOCK))
-        stack.enter_context(logged_to_file(settings.data_dir, "up"))
-        stack.enter_context(on_stop_signal(supervisor.stopping.set))
+    with (
+        exclusive_lock(settings.data_dir, LINE_LOCK),
+        logged_to_file(settings.data_dir, "up"),
+        on_stop_signal(supervisor.stopping.set),
+    ):
         if settings.role == "server":
             # A migration or a refusal comes before any process could work on the folder.
             with open_writer(settings):
                 pass
-        stack.enter_context(supervisor)
-        print(f"Running {', '.join(names)}\nData: {settings.data_dir}", flush=True)
-        if settings.role == "server":
-            print(f"Console: {settings.console.url}", flush=True)
-            if not settings.stations:
-                print("The settings name no station, so this line takes files only.", flush=True)
-        supervisor.wait()
+        with supervisor:
+            print(f"Running {', '.join(names)}\nData: {settings.data_dir}", flush=True)
+            if settings.role == "server":
+                print(f"Console: {settings.console.url}", flush=True)
+                if not settings.stations:
+                    print(
+                        "The settings name no station, so this line takes files only.", flush=True
+                    )
+            supervisor.wait()
     if supervisor.failure:
         raise TriaxError(f"{supervisor.failure}; its reason stands above")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
-from triax_services.cli.output import JsonFlag, print_json, print_table
+from triax_services.cli.output import JsonFlag, print_rows
 from triax_services.console.auth.users import Role, Users
 
 app = typer.Typer(
@@ -91,8 +91,5 @@ def list_users(
     credentials = Users(own_settings(settings, data_dir)).read()
     rows = [(name, "login", login.role) for name, login in credentials.logins.items()]
     rows += [(name, "token", each.role) for name, each in credentials.tokens.items()]
-    if not as_json:
-        print_table(("Name", "Kind", "Role"), rows)
-        return
-    for name, kind, role in rows:
-        print_json({"name": name, "kind": kind, "role": role})
+    objects = ({"name": name, "kind": kind, "role": role} for name, kind, role in rows)
+    print_rows(objects, ("Name", "Kind", "Role"), rows, as_json)

@@ -1,7 +1,6 @@
 """`triax verify`."""
 
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -28,8 +27,8 @@ from triax.messages.measuring import SweepTaken
 from triax.settings.line import Settings
 from triax.storage.database import DamagedStoreError
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
-from triax_services.cli.output import plain, terminal
-from triax_services.cli.progress import progress_bar
+from triax_services.cli.output import say
+from triax_services.cli.progress import advancing
 
 _FAULTS_SHOWN = 100
 
@@ -81,10 +80,6 @@ def require_data(settings: Settings) -> None:
         )
 
 
-def say(text: str) -> None:
-    terminal().print(plain(text), soft_wrap=True)
-
-
 def show_faults(faults: Iterable[str]) -> int:
     """Prints the first of the faults, and returns how many there are."""
     count = 0
@@ -105,8 +100,7 @@ def _is_server(settings: Settings) -> bool:
 def _check_archive(settings: Settings) -> bool:
     contradictions: list[str] = []
     with open_archive(settings) as archive:
-        with progress_bar() as progress:
-            advance = partial(progress.advance, progress.add_task("Checking", total=archive.head()))
+        with advancing("Checking", archive.head()) as advance:
             if damaged := show_faults(damage(archive, advance, contradictions.append)):
                 say(f"The archive is damaged: {SCHEMA.if_damaged}.")
         if show_faults([*volume_faults(archive), *contradictions]) or damaged:

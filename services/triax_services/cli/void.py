@@ -13,7 +13,7 @@ from triax_services.cli.line_options import (
     find_settings,
     typed,
 )
-from triax_services.cli.output import plain, terminal
+from triax_services.cli.output import say
 
 
 def command(
@@ -34,4 +34,4 @@ def command(
     Another person has to confirm the void of a failure.
     """
     void = typed(VoidResult, by, measurement_id=sweep_id, reason=reason, supervisor=True)
-    terminal().print(plain(change_record(find_settings(settings, data_dir), void)))
+    say(change_record(find_settings(settings, data_dir), void))

@@ -28,11 +28,11 @@ from triax_services.cli.line_options import (
     DataDirOption,
     SettingsOption,
     find_settings,
+    line_archive,
     typed,
     who,
 )
-from triax_services.cli.output import JsonFlag, print_json, print_table
-from triax_services.cli.verify import say
+from triax_services.cli.output import JsonFlag, print_rows, say
 
 app = typer.Typer(help="Move old raw sweeps into sealed volumes.")
 
@@ -79,17 +79,21 @@ def list_volumes(
     settings_file: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the volumes, and say which are away."""
-    with open_archive(find_settings(settings_file, data_dir)) as archive:
+    with line_archive(settings_file, data_dir) as archive:
         found = [
             (volume, _state(archive, volume), archive.volumes.path(volume))
             for volume in archive.volumes.all()
         ]
-    if as_json:
-        for volume, state, path in found:
-            times = {"oldest": iso_time(volume.oldest_at_s), "newest": iso_time(volume.newest_at_s)}
-            fields = volume.model_dump(include={"name", "sweeps", "size_bytes", "sha256"})
-            print_json({**fields, **times, "state": state, "path": str(path)})
-        return
+    objects = (
+        {
+            **volume.model_dump(include={"name", "sweeps", "size_bytes", "sha256"}),
+            "oldest": iso_time(volume.oldest_at_s),
+            "newest": iso_time(volume.newest_at_s),
+            "state": state,
+            "path": str(path),
+        }
+        for volume, state, path in found
+    )
     rows = [
         (
             volume.name,
@@ -102,7 +106,8 @@ def list_volumes(
         )
         for volume, state, path in found
     ]
-    print_table(("Volume", ">Sweeps", "From", "To", ">Size", "State", "Folder or reason"), rows)
+    columns = ("Volume", ">Sweeps", "From", "To", ">Size", "State", "Folder or reason")
+    print_rows(objects, columns, rows, as_json)
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """Gathers all that the archive holds on one batch, as of one moment."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from triax.archive import lookups
 from triax.archive.batches import find_batch
 from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import TriaxError
+from triax.base.grouping import grouped_by
 from triax.formats.text import natural_key
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
@@ -78,16 +78,14 @@ def open_batch_record(archive: Archive, batch_id: str) -> Iterator[BatchRecord]:
 
 def _gather(archive: Archive, batch: Batch) -> BatchRecord:
     results = sorted(archive.results(batch_id=batch.batch_id), key=_order)
-    history = defaultdict(list)
-    for result in archive.messages(Result, batch_id=batch.batch_id):
-        history[result.measurement_id].append(result)
+    revisions = archive.messages(Result, batch_id=batch.batch_id)
     calibration_ids = dict.fromkeys(stored.result.calibration_id for stored in results)
     calibrations = (archive.message(CalibrationRecorded, one) for one in calibration_ids)
     return BatchRecord(
         batch=batch,
         related=list(_related(archive, batch)),
         results=results,
-        history=history,
+        history=grouped_by(revisions, lambda result: result.measurement_id),
         recipes=_recipes(archive, batch, results),
         calibrations=sorted(filter(None, calibrations), key=lambda one: one.at_s),
         checks=lookups.checks_around(archive, batch.batch_id) if batch.source == "bench" else [],

@@ -15,6 +15,7 @@ from triax_services.reports.file_names import unused_name
 from triax_services.reports.plots import (
     frequency_axis,
     level_name,
+    limit_line,
     literal,
     new_figure,
     save,
@@ -120,19 +121,11 @@ def _finish(axes: "Axes", samples: Sequence[Sample], title: str) -> None:
     # Zones belong to a fixture, so an overlay of several has none.
     if len({zones(sample.recipe, start_hz, stop_hz) for sample in samples}) == 1:
         shade(axes, zones(recipe, start_hz, stop_hz))
-    if recipe.limit:
-        grid_hz = np.union1d(
-            np.linspace(start_hz, stop_hz, 2000), np.geomspace(max(start_hz, 1), stop_hz, 500)
+    limit_hz, limit_db = limit_line(recipe, "level")
+    if limit_hz.size:
+        axes.plot(
+            limit_hz, recipe.shown_db(1.0) * limit_db, color="#c62828", linewidth=1.8, label="limit"
         )
-        limit_db = recipe.limit.line(grid_hz)
-        if np.isfinite(limit_db).any():
-            axes.plot(
-                grid_hz,
-                recipe.shown_db(1.0) * limit_db,
-                color="#c62828",
-                linewidth=1.8,
-                label="limit",
-            )
     frequency_axis(axes, at_hz)
     if recipe.sign == "positive":
         axes.invert_yaxis()  # up is worse, as in every other plot

@@ -13,8 +13,7 @@ from triax.offline.campaign import Campaign, Group, Repeat, Sample
 from triax.rf.limit import Segment
 from triax.stats.repeats import Scatter
 from triax.stats.sample import Summary
-
-Sheet = tuple[list[str], list[list[object]]]
+from triax_services.reports.sheets import Sheet
 
 TITLES = ("samples", "repeats", "groups", "envelopes", "left-out")
 
@@ -137,29 +136,20 @@ def samples_sheet(campaign: Campaign) -> Sheet:
 
 
 def _repeats_sheet(campaign: Campaign) -> Sheet:
+    figures = ("verdict", "peak_db", "peak_hz")
     margins = [f"margin {band_title(band)} db" for band in _segments(campaign)]
-    rows: list[list[object]] = []
-    for sample in campaign.samples:
-        for repeat in sample.repeats:
-            one = repeat.judgement
-            figures = [
-                one.verdict,
-                one.peak_db,
-                one.peak_hz,
-                *(band.margin_db for band in one.bands),
-            ]
-            rows.append(
-                [*_names(sample).values(), repeat.number, *figures, file_names(repeat.files)]
-            )
-    return [
-        *_name_columns(campaign),
-        "repeat",
-        "verdict",
-        "peak_db",
-        "peak_hz",
-        *margins,
-        "file",
-    ], rows
+    rows = [
+        [
+            *_names(sample).values(),
+            repeat.number,
+            *(getattr(repeat.judgement, figure) for figure in figures),
+            *(band.margin_db for band in repeat.judgement.bands),
+            file_names(repeat.files),
+        ]
+        for sample in campaign.samples
+        for repeat in sample.repeats
+    ]
+    return [*_name_columns(campaign), "repeat", *figures, *margins, "file"], rows
 
 
 def _envelope_rows(sample: Sample) -> Iterator[list[object]]:

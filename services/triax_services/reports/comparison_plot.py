@@ -19,7 +19,7 @@ def save_comparison_plot(path: Path, found: Comparison) -> None:
     if at_hz.size:
         frequency_axis(both, at_hz)
     both.set_ylabel(f"Mean {'margin' if found.has_limit else 'attenuation'} ± U (dB); up is better")
-    both.set_title(literal(fill(found.conclusion, 105)), fontsize=11, loc="left")
+    both.set_title(fill(literal(found.conclusion), 105), fontsize=11, loc="left")
     both.legend(both.lines, [str(line.get_label()) for line in both.lines])
     rows = found.differences[::-1]
     below.errorbar(

@@ -8,7 +8,7 @@ import numpy as np
 
 from triax.stats.drift import lies_low
 from triax.stats.history import Review
-from triax_services.reports.plots import check_picture_path, new_figure, save
+from triax_services.reports.plots import new_figure, save
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,6 @@ _NAMED_BATCHES = 9
 
 def save_drift_plot(path: Path, charts: Sequence[tuple[str, Review]]) -> None:
     """Draws each chart, given as its title and its review."""
-    check_picture_path(path)
     figure, panels = new_figure(max(len(charts), 1))
     for axes, chart in zip(panels, charts, strict=False):
         _draw(axes, *chart)

@@ -14,8 +14,7 @@ from triax_services.reports.decision_texts import (
     related_text,
 )
 from triax_services.reports.sample_figures import band_name, sample_figures
-
-Table = tuple[Sequence[str], list[Sequence[object]]]
+from triax_services.reports.sheets import Sheet
 
 _BAND_COLUMNS = ("start_hz", "stop_hz", "quantity", "limit_db", "margin_db", "worst_hz")
 _BEFORE_BANDS = (
@@ -50,12 +49,12 @@ def _band_key(band: BandMargin) -> tuple[str, float, float]:
     return band.quantity, band.start_hz, band.stop_hz
 
 
-def _table(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> Table:
+def _table(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> Sheet:
     """Picks the columns from each row. A row that lacks one has an empty cell there."""
     return columns, [[row.get(name) for name in columns] for row in rows]
 
 
-def results(record: BatchRecord) -> Table:
+def results(record: BatchRecord) -> Sheet:
     """Returns a row for each result. A void one says `void`, so no filter on `pass` finds it."""
     bands = {_band_key(band) for one in record.results for band in one.result.judgement.bands}
     prefixes = {key: f"band{number}_" for number, key in enumerate(sorted(bands), 1)}
@@ -112,7 +111,7 @@ def _void_cells(stored: StoredResult) -> dict[str, object]:
     }
 
 
-def workbook(archive: Archive, record: BatchRecord) -> dict[str, Table]:
+def workbook(archive: Archive, record: BatchRecord) -> dict[str, Sheet]:
     return {
         "Batch": _batch(record),
         "Results": results(record),
@@ -123,11 +122,8 @@ def workbook(archive: Archive, record: BatchRecord) -> dict[str, Table]:
     }
 
 
-def _batch(record: BatchRecord) -> Table:
+def _batch(record: BatchRecord) -> Sheet:
     batch, summary = record.batch, next(reversed(record.revisions), None)
-    disposition = "open"
-    if summary:
-        disposition = summary.disposition
     rows: list[Sequence[object]] = [
         ("batch", batch.batch),
         ("batch_id", batch.batch_id),
@@ -136,7 +132,7 @@ def _batch(record: BatchRecord) -> Table:
         ("source", batch.source),
         ("opened_at (UTC)", _time(batch.opened_at_s)),
         ("closed_at (UTC)", _time(batch.closed_at_s)),
-        ("disposition", disposition),
+        ("disposition", summary.disposition if summary else "open"),
         ("results that count", sum(map(counts, record.results))),
         ("analyser", "; ".join(record.analysers)),
     ]
@@ -160,12 +156,12 @@ def _batch(record: BatchRecord) -> Table:
     return ("key", "value"), rows
 
 
-def _decisions(record: BatchRecord) -> Table:
+def _decisions(record: BatchRecord) -> Sheet:
     entries = sorted(record_entries(record))
     return ("at", "by", "action", "reason"), [(_time(at_s), *cells) for at_s, *cells in entries]
 
 
-def _statistics(archive: Archive, record: BatchRecord) -> Table:
+def _statistics(archive: Archive, record: BatchRecord) -> Sheet:
     rows = []
     for sample in sample_figures(archive, record):
         summary = sample.summary
@@ -194,7 +190,7 @@ def _statistics(archive: Archive, record: BatchRecord) -> Table:
     )
 
 
-def _calibrations(record: BatchRecord) -> Table:
+def _calibrations(record: BatchRecord) -> Sheet:
     rows: list[Sequence[object]] = []
     for one in record.calibrations:
         made = (one.id, one.station, one.method, _time(one.at_s), one.operator)
@@ -206,7 +202,7 @@ def _calibrations(record: BatchRecord) -> Table:
     return _CALIBRATION_COLUMNS, rows
 
 
-def _revisions(record: BatchRecord) -> Table:
+def _revisions(record: BatchRecord) -> Sheet:
     rejudged = [revisions for revisions in record.history.values() if len(revisions) > 1]
     rows = (_result_cells(result) for revisions in rejudged for result in revisions)
     return _table(_REVISION_COLUMNS, rows)

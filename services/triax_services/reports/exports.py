@@ -2,15 +2,12 @@
 
 import io
 import re
-import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from triax.archive.reader import Archive, StoredResult
-from triax.base.errors import TriaxError
 from triax.base.times import iso_time
 from triax.formats.touchstone.writer import port_count, touchstone_text
 from triax.messages.measuring import SweepTaken
@@ -21,30 +18,18 @@ from triax_services.reports.batch_record import BatchRecord, counts, open_batch_
 from triax_services.reports.decision_texts import equipment_texts
 from triax_services.reports.file_names import safe_file_name, unused_name
 from triax_services.reports.qdas import dfq_file
-from triax_services.reports.sheets import write_csv, write_xlsx
+from triax_services.reports.sheets import csv_file, xlsx_file
 
 
 def export_batch(archive: Archive, batch: Batch, format: str) -> bytes:
     """Returns the content of the export. Voided and invalid results are in it too, and marked."""
-    with (
-        open_batch_record(archive, batch.batch_id) as record,
-        tempfile.TemporaryDirectory() as scratch,
-    ):
-        path = Path(scratch, "export")
-        if format == "csv":
-            write_csv(path, *export_tables.results(record))
-        elif format == "xlsx":
-            write_xlsx(path, export_tables.workbook(archive, record))
-        elif format == "dfq":
+    with open_batch_record(archive, batch.batch_id) as record:
+        if format == "xlsx":
+            return xlsx_file(export_tables.workbook(archive, record))
+        if format == "dfq":
             return dfq_file([record])
-        elif format == "touchstone":
-            write_csv(path, *export_tables.results(record))
-            return _touchstone_zip(archive, record, path.read_bytes())
-        else:
-            raise TriaxError(
-                f"there is no format {format!r}; the formats are csv, xlsx, dfq and touchstone"
-            )
-        return path.read_bytes()
+        table = csv_file(*export_tables.results(record))
+        return _touchstone_zip(archive, record, table) if format == "touchstone" else table
 
 
 def export_batches_dfq(archive: Archive, batches: Sequence[Batch]) -> bytes:

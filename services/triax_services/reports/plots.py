@@ -1,9 +1,10 @@
 """Pictures of traces. They never touch pyplot, so that a server can draw them."""
 
+import io
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from triax.rf.limit import Quantity
 from triax.rf.methods.zones import Zone, bounds
 from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray
+from triax_services.reports.file_names import write_file
 from triax_services.reports.wording import ENGLISH, Words
 
 if TYPE_CHECKING:
@@ -51,10 +53,15 @@ def new_figure(panels: int = 1) -> tuple["Figure", list["Axes"]]:
 
 def save(figure: "Figure", path: Path) -> None:
     check_picture_path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, render(figure, format=path.suffix[1:].lower()))
+
+
+def render(figure: "Figure", **options: Any) -> bytes:
+    content = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a file name in a script that the font lacks
-        figure.savefig(path)
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(content, **options)
+    return content.getvalue()
 
 
 def draw_trace(
@@ -69,7 +76,7 @@ def draw_trace(
         axes.plot(
             at_hz, sign * curves.unbalance_db, color="#6d4c41", linewidth=0.8, label=_("unbalance")
         )
-    limit_hz, limit_db = _limit_line(setup, "level")
+    limit_hz, limit_db = limit_line(setup, "level")
     if limit_hz.size:
         axes.plot(limit_hz, sign * limit_db, color=_LIMIT, linewidth=1.8, label=_("limit"))
     marks = [
@@ -116,7 +123,7 @@ def draw_transfer_impedance(
     ):
         if np.isfinite(values).any():
             axes.plot(at_hz, values, color=colour, linewidth=1.3, label=label)
-    limit_hz, limit_db = _limit_line(setup, "transfer-impedance")
+    limit_hz, limit_db = limit_line(setup, "transfer-impedance")
     if limit_hz.size:
         axes.plot(limit_hz, 10 ** (limit_db / 20), color=_LIMIT, linewidth=1.8, label=_("limit"))
     frequency_axis(axes, np.r_[at_hz, limit_hz], _, log=True)
@@ -233,7 +240,7 @@ def _ticks(unit: str, _: Words) -> "Formatter":
     return FuncFormatter(lambda value, _place: _.figure(EngFormatter(unit=unit)(value)))
 
 
-def _limit_line(setup: Setup, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
+def limit_line(setup: Setup, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
     """The whole limit, also where the sweep is missing. Bands that do not touch are not joined."""
     pieces, end_hz = [np.empty((2, 0))], None
     for band in setup.segments:

@@ -1,8 +1,5 @@
 """Yield, Cpk and Ppk by product and month, as a table, a workbook or a PDF."""
 
-import tempfile
-from pathlib import Path
-
 from triax.archive.first_pass import monthly_quality
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
@@ -10,7 +7,7 @@ from triax.base.times import format_time
 from triax.settings.report import ReportSettings
 from triax.version import VERSION
 from triax.views.quality import FIRST_PASS, Quality
-from triax_services.reports.sheets import write_csv, write_xlsx
+from triax_services.reports.sheets import csv_file, xlsx_file
 
 TITLE = "First-pass yield and capability"
 METHOD = (
@@ -51,14 +48,10 @@ def quality_file(
     if form == "pdf":
         return _pdf(rows, about, issuer.company or site, issuer)
     sheet = list(Quality.model_fields), [list(row.model_dump().values()) for row in rows]
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "export")
-        if form == "csv":
-            write_csv(path, *sheet)
-        else:
-            about += [("Method", text) for text in METHOD]
-            write_xlsx(path, {"Yield": sheet, "About": (("name", "value"), about)})
-        return path.read_bytes()
+    if form == "csv":
+        return csv_file(*sheet)
+    about += [("Method", text) for text in METHOD]
+    return xlsx_file({"Yield": sheet, "About": (("name", "value"), about)})
 
 
 def _pdf(

@@ -1,11 +1,12 @@
 """The report's sections on what does not count, what was changed, and where results come from."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PureWindowsPath
 
 from triax.archive.reader import Archive, StoredResult
+from triax.base.grouping import grouped
 from triax.base.times import format_time
 from triax.base.units import format_margin
 from triax.messages.batches import BatchSummary
@@ -66,16 +67,20 @@ def _excluded_row(stored: StoredResult, failure: VoidedFailure | None) -> list[s
 
 
 def revisions_section(record: BatchRecord) -> Iterator[Flowable]:
-    rejudgings: dict[tuple[str, ...], list[tuple[Result, Result]]] = defaultdict(list)
-    for revisions in record.history.values():
-        for old, new in pairwise(revisions):
-            key = new.revised_by, new.revision_reason, old.recipe_version, new.recipe_version
-            rejudgings[key].append((old, new))
+    steps = (pair for revisions in record.history.values() for pair in pairwise(revisions))
+    rejudgings = grouped(
+        steps,
+        lambda pair: (
+            pair[1].revised_by,
+            pair[1].revision_reason,
+            *(one.recipe_version for one in pair),
+        ),
+    )
     if len(record.revisions) < 2 and not rejudgings:
         yield page.para("No result was judged again, and the batch was not closed a second time.")
     elif record.revisions:
         yield page.table(_CLOSING_COLUMNS, list(map(_closing_row, record.revisions)))
-    for pairs in rejudgings.values():
+    for pairs in rejudgings:
         yield from _rejudging(pairs)
 
 

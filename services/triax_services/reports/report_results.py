@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from triax.base.units import format_figure
 from triax.production.samples import worst_result
-from triax.recipes.describe import band_ends
+from triax.recipes.describe import band_ends, level_text
 from triax.recipes.model import Recipe
 from triax.rf.limit import Segment
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
-from triax_services.reports.report_samples import figure_text, level_text, margin_cell
+from triax_services.reports.report_samples import margin_cell
 from triax_services.reports.sample_figures import SampleFigures, band_name
 from triax_services.reports.typesetting import Cell, Flowable
 from triax_services.reports.wording import Words
@@ -74,15 +75,11 @@ def way_tables(record: BatchRecord, _: Words) -> Iterator[Flowable]:
             margins_db = [each.judgement.margin_db for each in own]
             least_db = min((each for each in margins_db if each is not None), default=None)
             worst = worst_result(own)
-            verdict = _verdict(worst.judgement.verdict if worst else "not measured", _)
+            verdict = page.verdict_cell(worst.judgement.verdict if worst else "not measured", _)
             text = f"{margin_cell(least_db, _).text} {verdict.text}"
             columns.append((f" {page.clipped(way, 24)}", 12 / min(len(ways), _WAYS_ACROSS)))
             cells.append(Cell(text, verdict.colour, bold=True))
         yield page.table(columns, [cells])
-
-
-def _verdict(verdict: str, _: Words) -> Cell:
-    return Cell(_(verdict), page.VERDICT_COLOURS.get(verdict, page.INK), bold=True)
 
 
 def _samples(samples: Sequence[SampleFigures], _: Words) -> Flowable:
@@ -100,10 +97,10 @@ def _samples(samples: Sequence[SampleFigures], _: Words) -> Flowable:
             sample.title(_),
             str(sample.summary.n),
             _.figure(level_text(sample.recipe, sample.summary.peak.mean_db)),
-            _.figure(figure_text(sample.summary.peak.expanded_uncertainty_db)),
+            _.figure(format_figure(sample.summary.peak.expanded_uncertainty_db)),
             margin_cell(sample.worst.judgement.margin_db if sample.worst else None, _),
-            _verdict(sample.summary.verdict if sample.worst else "not measured", _),
-            _verdict(sample.whole_verdict, _),
+            page.verdict_cell(sample.summary.verdict if sample.worst else "not measured", _),
+            page.verdict_cell(sample.whole_verdict, _),
         )
         for sample in samples
     ]

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from triax.archive.reader import Archive, StoredResult
-from triax.base.units import format_hz
+from triax.base.units import format_figure, format_hz
+from triax.recipes.describe import level_text
 from triax.recipes.model import Recipe
 from triax.stats.repeats import Scatter, mean_envelope
 from triax_services.reports import typesetting as page
@@ -63,17 +64,8 @@ def margin_cell(margin_db: float | None, _: Words = ENGLISH) -> Cell:
     )
 
 
-def figure_text(value: float | None) -> str:
-    return "" if value is None else f"{value:.2f}"
-
-
 def coverage_text(recipe: Recipe) -> str:
     return f"{100 * recipe.uncertainty.confidence:g} %"
-
-
-def level_text(recipe: Recipe, level_db: float | None) -> str:
-    """Returns a level with the sign that the recipe shows."""
-    return "" if level_db is None else figure_text(recipe.shown_db(level_db))
 
 
 def _repeats(sample: SampleFigures, bands: range) -> Flowable:
@@ -89,7 +81,7 @@ def _repeats(sample: SampleFigures, bands: range) -> Flowable:
     totals = [_total(f"Mean of {summary.n}", level_text(recipe, summary.peak.mean_db), *means)]
     if summary.n > 1:
         for name, figure in _SCATTER_ROWS.items():
-            texts = [figure_text(figure(scatter)) for scatter in (summary.peak, *scatters)]
+            texts = [format_figure(figure(scatter)) for scatter in (summary.peak, *scatters)]
             totals.append(_total(name, *texts))
     return page.table(columns, [*rows, *totals], totals=len(totals))
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from triax.base.units import format_band, format_hz
+from triax.base.units import format_band, format_figure, format_hz
 from triax.recipes.model import Recipe
 from triax.stats.uncertainty import BandUncertainty, TypeBTerm, Uncertainty, band_uncertainties
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
-from triax_services.reports.report_samples import coverage_text, figure_text, margin_cell
+from triax_services.reports.report_samples import coverage_text, margin_cell
 from triax_services.reports.sample_figures import SampleFigures, band_name
 from triax_services.reports.typesetting import Cell, Flowable
 
@@ -82,7 +82,7 @@ def _term_row(term: TypeBTerm) -> list[str]:
     span = f"from {format_hz(term.start_hz)}" if term.start_hz else "everywhere"
     if term.stop_hz:
         span = format_band(term.start_hz, term.stop_hz)
-    standard = figure_text(term.value_db / term.divisor)
+    standard = format_figure(term.value_db / term.divisor)
     return [
         term.name,
         span,
@@ -114,13 +114,13 @@ def _band_cells(each: BandUncertainty) -> list[str | Cell]:
     return [
         band_name(each.band),
         margin_cell(each.margin.mean_db),
-        figure_text(each.margin.standard_uncertainty_db),
-        figure_text(each.type_b_db or None),
-        figure_text(each.noise_db),
-        figure_text(each.combined_db),
+        format_figure(each.margin.standard_uncertainty_db),
+        format_figure(each.type_b_db or None),
+        format_figure(each.noise_db),
+        format_figure(each.combined_db),
         degrees if known else "",
-        figure_text(each.coverage_factor if known else None),
-        Cell(figure_text(each.expanded_db), bold=True),
+        format_figure(each.coverage_factor if known else None),
+        Cell(format_figure(each.expanded_db), bold=True),
     ]
 
 

@@ -1,10 +1,10 @@
 """The statistics of a stored batch's samples, for the report and the workbook."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from triax.archive.reader import Archive, StoredResult
+from triax.base.grouping import grouped_by
 from triax.messages.measuring import Labels, Result
 from triax.production.samples import deciding_result, worst_result
 from triax.recipes.model import Recipe
@@ -44,29 +44,28 @@ class SampleFigures:
 
 def sample_figures(archive: Archive, record: BatchRecord) -> Iterator[SampleFigures]:
     """Yields each sample once for each way and each recipe, since those cannot be averaged."""
-    groups: dict[tuple[str, str, str], list[StoredResult]] = defaultdict(list)
-    whole: dict[str, list[Result]] = defaultdict(list)
-    for result in record.counted:
-        whole[result.labels.sample].append(result)
+    whole = grouped_by(record.counted, lambda result: result.labels.sample)
     # A void result is not judged again, and stays with its sample's others.
     versions = {
         one.result.labels.sample: one.result.recipe_version
         for one in record.results
         if not one.void
     }
-    for stored in record.results:
-        sample, version = stored.result.labels.sample, stored.result.recipe_version
+
+    def key(stored: StoredResult) -> tuple[str, str, str]:
+        labels, version = stored.result.labels, stored.result.recipe_version
         if stored.void:
-            version = versions.get(sample) or next(iter(record.recipes))
-        groups[sample, stored.result.labels.way, version].append(stored)
-    for (name, way, version), results in groups.items():
+            version = versions.get(labels.sample) or next(iter(record.recipes))
+        return labels.sample, labels.way, version
+
+    for (name, way, version), results in grouped_by(record.results, key).items():
         counted = [stored.result for stored in results if counts(stored)]
         curves = (archive.measurement(result).curves() for result in counted)
         envelopes = [(one.frequency_hz.copy(), one.envelope_db) for one in curves]
         recipe = record.recipes[version]
         judgements = [result.judgement for result in counted]
         summary = summarise_repeats(judgements, envelopes, recipe.uncertainty)
-        deciding = deciding_result(whole[name], record.batch.repeats)
+        deciding = deciding_result(whole.get(name, []), record.batch.repeats)
         verdict = deciding.judgement.verdict if deciding else "incomplete"
         yield SampleFigures(name, way, recipe, results, envelopes, summary, verdict)
 

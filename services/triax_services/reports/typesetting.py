@@ -1,7 +1,6 @@
 """The look of a PDF report. All text passes through `para`, so none of it can act as markup."""
 
 import io
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -34,6 +33,7 @@ from reportlab.platypus import (
 )
 
 from triax.base.errors import TriaxError
+from triax_services.reports.plots import render
 from triax_services.reports.wording import ENGLISH, Words
 
 Flowable = Any
@@ -181,8 +181,8 @@ def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:].rstrip('.')}."
 
 
-def verdict_cell(verdict: str) -> Cell:
-    return Cell(verdict, VERDICT_COLOURS.get(verdict, INK), bold=True)
+def verdict_cell(verdict: str, _: Words = ENGLISH) -> Cell:
+    return Cell(_(verdict), VERDICT_COLOURS.get(verdict, INK), bold=True)
 
 
 def _cell(content: str | Cell, *, right: bool = False) -> Flowable:
@@ -305,14 +305,9 @@ def new_figure(height_mm: float) -> Figure:
 
 
 def picture(figure: Figure) -> Flowable:
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(
-            content, format="png", dpi=_PLOT_DPI / _ENLARGED, pil_kwargs={"compress_level": 1}
-        )
+    png = render(figure, format="png", dpi=_PLOT_DPI / _ENLARGED, pil_kwargs={"compress_level": 1})
     width, height = figure.get_size_inches()
-    return Image(content, WIDTH_MM * mm, WIDTH_MM * mm * height / width, mask=None)
+    return Image(io.BytesIO(png), WIDTH_MM * mm, WIDTH_MM * mm * height / width, mask=None)
 
 
 def typeset(

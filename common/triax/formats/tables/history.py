@@ -1,7 +1,6 @@
 """Reads a history of batches, for the drift chart."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from triax.base.errors import TriaxError
+from triax.base.grouping import grouped_by
 from triax.formats.layout import Layout, Order
 from triax.formats.tables import records
 from triax.formats.tables.order import (
@@ -175,9 +175,7 @@ def _by_dates(rows: list[_Row], table: Table) -> list[_Row] | None:
 
 def _by_names(rows: list[_Row], table: Table) -> list[_Row]:
     """Sorts the rows of each product and line by a count: its own, or the whole table's."""
-    places = defaultdict(list)
-    for at, row in enumerate(rows):
-        places[row.chart[:2]].append(at)
+    places = grouped_by(range(len(rows)), lambda at: rows[at].chart[:2])
     shared, in_order = serial_numbers([row.batch for row in rows]), list(rows)
     for own in places.values():
         names = [rows[at].batch for at in own]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.grouping import grouped_by
 from triax.formats.layout import Layout
 from triax.formats.parameters import is_mixed_mode, is_reflection
 from triax.formats.traces.choose import apply_choice, listing, presume_s21, why_missing
@@ -39,10 +40,8 @@ def _to_sweep(contents: Contents, name: str, layout: Layout, *, transmission: bo
         traces = apply_choice(contents.traces, layout.parameter.strip(), notes)
     else:
         traces = presume_s21(contents.traces, name, layout, notes)
-    usable: dict[str, list[Trace]] = {}
-    for trace in traces:
-        if trace.parameter and trace.is_live_level:
-            usable.setdefault(trace.parameter, []).append(trace)
+    named = (trace for trace in traces if trace.parameter and trace.is_live_level)
+    usable = grouped_by(named, lambda trace: trace.parameter or "")
 
     main_name = _main_parameter(list(usable), transmission, notes)
     if main_name is None:
