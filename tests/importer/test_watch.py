@@ -171,6 +171,9 @@ def test_a_renamed_folder_is_not_accepted_without_its_failure_until_that_is_void
             ).status
             == 0
         )
+        assert decided(archive, "A").disposition == "held"  # one person's void is not enough
+        signed = ("--reason", "seen", "--by", "Eva", "--settings", settings)
+        triax("batch", "confirm-voids", "New folder", *signed)
         assert decided(archive, "A", revision=2).disposition == "accepted"
 
 

@@ -98,6 +98,8 @@ class Settler:
                     self._touch_same_parts([record.measurement_id])
             case VoidsConfirmed():
                 self._touch_same_parts(record.measurement_ids)
+                for measurement_id in record.measurement_ids:
+                    self.touch_dependents(measurement_id)
             case BatchLinked():
                 self.touch(record.first.batch_id)
             case FileRead():

@@ -137,7 +137,7 @@ def _brackets(archive: Archive, batch_id: str) -> frozenset[Bracket]:
 def copied_failure(archive: Archive, facts: BatchFacts) -> str:
     sql = """
         SELECT batch FROM results WHERE measurement_id = ?1 AND verdict = 'fail'
-            AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = ?1)"""
+            AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = ?1 AND NOT unconfirmed)"""
     for measurement_id, path in facts.files.copies.items():
         if other_batch := archive.database.value(sql, (measurement_id,)):
             return copied_failure_reason(path, other_batch)
