@@ -20,15 +20,6 @@ from triax_services.orchestrator.turn import Turn
 from triax_services.orchestrator.verifying import verification_of, with_verification
 
 
-def in_force(station: Station) -> tuple[CalibrationValidity, Calibrated]:
-    """Returns the station's calibration, or refuses with the reason why it has none."""
-    if station.view.seal is None or station.calibrated is None:
-        raise TriaxError(
-            phrase("{problem}: calibrate first", problem=station.view.calibration_problem)
-        )
-    return station.view.seal, station.calibrated
-
-
 def start(turn: Turn, command: StartCalibration, offered: tuple[str, ...]) -> None:
     """Begins a calibration by one of the `offered` methods, which the analyser can do."""
     station, archive = turn.station, turn.archive

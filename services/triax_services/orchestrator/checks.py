@@ -31,7 +31,7 @@ _NEW_REFERENCE = CheckOutcome(
 
 
 def start(turn: Turn, command: StartCheck) -> None:
-    _standing(turn.station)
+    turn.station.calibration()
     task = _task(turn, renew=command.renew, reason=command.reason or "")
     if task.takes_reference and _would_hide_a_fault(turn, renew=command.renew):
         last = turn.archive.last_message(CheckRecorded, command.station)
@@ -75,7 +75,7 @@ def require_not_overdue(turn: Turn) -> None:
 
 
 def proceed(turn: Turn, command: Proceed) -> None:
-    calibrated, now_s = _standing(turn.station), turn.now_s()
+    calibrated, now_s = turn.station.calibration(), turn.now_s()
     assert calibrated.validity is not None
     # An expired calibration still tells how the bench was, so long as the analyser has it.
     as_found = calibrated.validity.model_copy(
@@ -86,7 +86,7 @@ def proceed(turn: Turn, command: Proceed) -> None:
 
 def swept(turn: Turn, task: CheckTask, sweep: Sweep) -> None:
     """Judges the present step. A sweep of something else says nothing of the bench."""
-    station, calibrated = turn.station, _standing(turn.station)
+    station, calibrated = turn.station, turn.station.calibration()
     plan, port = turn.settings.station(station.view.station), task.steps[station.view.step - 1]
     floor_db = calibrated.worst_db["isolation"]
     problem = not_a_through(sweep, port, floor_db) if port else not_a_standard(sweep, floor_db)
@@ -122,7 +122,7 @@ def swept(turn: Turn, task: CheckTask, sweep: Sweep) -> None:
 
 
 def _task(turn: Turn, *, renew: bool, reason: str = "") -> CheckTask:
-    station, calibrated = turn.station, _standing(turn.station)
+    station, calibrated = turn.station, turn.station.calibration()
     if not renew and _reference(turn, calibrated):
         return CheckTask(steps=(_STANDARD,))
     plan = turn.settings.station(station.view.station)
@@ -140,7 +140,7 @@ def _would_hide_a_fault(turn: Turn, *, renew: bool) -> bool:
     station = turn.station
     if station.view.check_problem and station.standard_failed:
         return True
-    return renew and not station.is_checked and _reference(turn, _standing(station)) is not None
+    return renew and not station.is_checked and _reference(turn, station.calibration()) is not None
 
 
 def _begin(station: Station, task: CheckTask) -> None:
@@ -168,7 +168,7 @@ def _record(
     now_s: float,
 ) -> None:
     station, view = turn.station, turn.station.view
-    validity, is_standard = _standing(station).validity, task.steps[view.step - 1] == _STANDARD
+    validity, is_standard = station.calibration().validity, task.steps[view.step - 1] == _STANDARD
     assert validity is not None
     turn.publish(
         CheckRecorded(
@@ -212,14 +212,6 @@ def _end(turn: Turn, found: CheckOutcome, now_s: float, *, is_standard: bool) ->
         station.tell(notice, problem=not found.passed)
     else:
         station.become_idle(notice, problem=not found.passed)
-
-
-def _standing(station: Station) -> Calibrated:
-    if station.calibrated is None:
-        raise TriaxError(
-            phrase("{problem}: calibrate first", problem=station.view.calibration_problem)
-        )
-    return station.calibrated
 
 
 def _ports(calibrated: Calibrated) -> tuple[int, ...]:

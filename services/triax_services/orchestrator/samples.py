@@ -28,7 +28,7 @@ from triax.production.samples import is_valid
 from triax.production.sampling import most_samples
 from triax.recipes.model import Recipe, recipe_from_text
 from triax.rf.judgement import Verdict, worst_verdict
-from triax_services.orchestrator import calibration, checks
+from triax_services.orchestrator import checks
 from triax_services.orchestrator.station import Station
 from triax_services.orchestrator.turn import Turn, order_id
 
@@ -264,8 +264,9 @@ def _show_result(station: Station, result: Result | None) -> None:
 def _validity_for(station: Station, recipe: Recipe, now_s: float) -> CalibrationValidity:
     """Returns the station's calibration as this recipe sees it, or refuses to measure."""
     plan = recipe.calibration
-    validity, calibrated = calibration.in_force(station)
-    validity = under_plan(validity, plan)
+    calibrated = station.calibration(or_expired=False)
+    assert station.view.seal is not None
+    validity = under_plan(station.view.seal, plan)
     if has_expired(validity, now_s):
         raise TriaxError(phrase("the calibration has expired: calibrate again"))
     covers_parameters = set(recipe.parameters) <= set(calibrated.parameters)

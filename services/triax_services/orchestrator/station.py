@@ -2,8 +2,10 @@
 
 from pydantic import ConfigDict, Field
 
+from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.messages.measuring import Connect, StationChanged
-from triax.messages.stations import StationMemory
+from triax.messages.stations import Calibrated, StationMemory
 
 _REMEMBERED = StationMemory.model_fields
 
@@ -31,6 +33,14 @@ class Station(StationMemory):
     def differs_from(self, memory: StationMemory) -> bool:
         """Its parts are never changed in place, which spares comparing their sweeps."""
         return any(getattr(self, name) is not getattr(memory, name) for name in _REMEMBERED)
+
+    def calibration(self, *, or_expired: bool = True) -> Calibrated:
+        """Returns its calibration, or refuses with the reason why it has none."""
+        if self.calibrated is None or not (or_expired or self.view.seal):
+            raise TriaxError(
+                phrase("{problem}: calibrate first", problem=self.view.calibration_problem)
+            )
+        return self.calibrated
 
     @property
     def is_swept(self) -> bool:

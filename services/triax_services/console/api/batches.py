@@ -112,8 +112,7 @@ def change_context(
 ) -> models.Batch:
     """Sets these keys of a batch's context. Other keys stay, and old values stay on record."""
     by = caller.signature(body.by, _ANONYMOUS)
-    line.ask(SetContext(by=by, batch=batch.batch_id, context=body.context))
-    return models.Batch.read(line, batch.batch_id)
+    return models.Batch.after(line, SetContext(by=by, batch=batch.batch_id, context=body.context))
 
 
 @commands.put("/batches/{batch_id}/parts")
@@ -122,8 +121,7 @@ def report_parts(
 ) -> models.Batch:
     """Reports how many parts a batch has in all, even a closed one. Sent twice, it counts once."""
     by = caller.signature(body.by, _ANONYMOUS)
-    line.ask(ReportParts(by=by, batch=batch.batch_id, parts=body.parts))
-    return models.Batch.read(line, batch.batch_id)
+    return models.Batch.after(line, ReportParts(by=by, batch=batch.batch_id, parts=body.parts))
 
 
 @commands.post("/batches/{batch_id}/close")

@@ -32,8 +32,9 @@ def decide_batch(
 ) -> models.Batch:
     """Records a supervisor's decision on a held batch. Earlier decisions stay on record."""
     terms = body.model_dump(mode="json", exclude={"by"})
-    line.ask(Decide(by=caller.signature(body.by), batch=batch.batch_id, **terms))
-    return models.Batch.read(line, batch.batch_id)
+    return models.Batch.after(
+        line, Decide(by=caller.signature(body.by), batch=batch.batch_id, **terms)
+    )
 
 
 @commands.post("/batches/{batch_id}/confirm-voids")
@@ -42,8 +43,9 @@ def confirm_voids(
 ) -> models.Batch:
     """Records a supervisor's confirmation of failures that another person has voided."""
     by, ids = caller.signature(body.by), tuple(body.sweep_ids)
-    line.ask(ConfirmVoids(by=by, batch=batch.batch_id, reason=body.reason, measurement_ids=ids))
-    return models.Batch.read(line, batch.batch_id)
+    return models.Batch.after(
+        line, ConfirmVoids(by=by, batch=batch.batch_id, reason=body.reason, measurement_ids=ids)
+    )
 
 
 @commands.post("/batches/{batch_id}/follow")

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, field_serializer
 from triax.archive import suspects
 from triax.archive.leaks import leak_of
 from triax.archive.reader import StoredResult
+from triax.messages.commands import BatchCommand
 from triax.rf.diagnostics.leak import Leak
 from triax.views import result, station
 from triax.views.base import Moment
@@ -42,6 +43,12 @@ class Batch(BatchForm):
     @classmethod
     def read(cls, line: LineAccess, batch_id: str) -> Self:
         return cls.of(line, line.batch(batch_id))
+
+    @classmethod
+    def after(cls, line: LineAccess, command: BatchCommand) -> Self:
+        """Sends a command that names a batch by its id, and gives the batch as it then stands."""
+        line.ask(command)
+        return cls.read(line, command.batch)
 
 
 class BatchInDoubt(BaseModel):

@@ -31,5 +31,6 @@ def correct_product(
 ) -> models.Batch:
     """Corrects a batch's product, which judges it again. It takes a supervisor."""
     by, recipe = caller.signature(body.by), line.recipe_name(body.product)
-    line.ask(CorrectProduct(by=by, batch=batch.batch_id, recipe=recipe, reason=body.reason))
-    return models.Batch.read(line, batch.batch_id)
+    return models.Batch.after(
+        line, CorrectProduct(by=by, batch=batch.batch_id, recipe=recipe, reason=body.reason)
+    )

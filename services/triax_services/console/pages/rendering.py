@@ -20,7 +20,6 @@ from triax.rf.codes import UNPROVEN
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import Line
 from triax_services.console.pages import formatting
-from triax_services.console.pages.formatting import link
 from triax_services.console.pages.languages import ENGLISH, LANGUAGES, translator
 from triax_services.console.pages.mounting import checks_tension
 from triax_services.console.pages.static_files import map_style_id
@@ -60,7 +59,7 @@ def _environment(language: str = ENGLISH) -> Environment:
         _=translate.text,
         language=language,
         languages=LANGUAGES,
-        link=link,
+        link=formatting.link,
         standard_keys=STANDARD_KEYS,
         shift_s=SHIFT_S,
         map_style_id=map_style_id,
