@@ -5,6 +5,7 @@ TRIAX_SCREENSHOTS=FOLDER it walks at both, and saves each page there for the man
 """
 
 import os
+import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -94,17 +95,18 @@ def measure_a_leaky_sample(walk):
     page.wait_for_selector("#controls:not([data-mode=name])")
     if page.inner_text("#banner .word") == "CALIBRATE":
         walk.press("Calibrate")
-        page.select_option("#calibrate [name=recipe]", "fakra-n909934")
+        page.select_option("#calibrate [name=recipe]", label="TX-1001 · fakra-n909934")
         walk.press("Begin")
         operator.sees("CONNECT")
         walk.look("station-calibrating")
         for _ in range(4):
             step("Measure")
         walk.look("station-calibrated")
-    page.select_option("#scan select", "fakra-n909934")
-    page.fill("#scan [name=batch]", f"Trial {walk.screen[0].upper()}")
-    page.fill("#scan [name=sample]", "leaky-1")
-    walk.press("Start")
+    operator.ready()
+    page.click("#scan [name=batch]")
+    operator.enter("batch", "TX-1001")
+    operator.enter("batch", f"Trial {walk.screen[0].upper()}")
+    operator.enter("sample", "leaky-1")
     operator.sees("MOUNT")
     walk.look("station-mount")
     step("Measure")
@@ -112,6 +114,7 @@ def measure_a_leaky_sample(walk):
     operator.ready()
     for key in page.locator("[data-key]").all():
         expect(key).to_be_in_viewport(ratio=1)
+    expect(page.locator("main")).not_to_contain_text("overdue")
     walk.look("station-fail")
     step("Put the sample down")
     walk.press("Change")
@@ -134,12 +137,31 @@ def find_the_cause(walk):
     walk.look("batches")
 
 
+def answer_a_complaint_and_see_the_change_that_waits(walk):
+    page = walk.page
+    walk.follow("Batches", "#top")
+    page.get_by_role("searchbox").fill("sn000782")
+    walk.press("Find")
+    expect(page.locator("#samples")).to_contain_text(
+        "Batch B078 · this sample: fail", ignore_case=True
+    )
+    expect(page.locator("#samples")).to_contain_text("The batch may not ship")
+    walk.look("search")
+    walk.follow("Supervisor", "#top")
+    walk.follow("waits for an approval", "#waiting")
+    expect(page.locator("#changes")).to_contain_text("Revision 1 stays in use")
+    expect(page.locator("#changes tbody tr").nth(1)).to_contain_text(re.compile("-60 dB.*-45 dB"))
+    walk.look("products")
+
+
 def decide_and_report(walk):
     page = walk.page
     walk.follow("Supervisor", "#top")
     oldest = page.locator("#waiting .name").first.inner_text()
     walk.follow("Review")
     expect(page.locator("#release")).to_contain_text("may not ship")
+    expect(page.locator("#summary")).to_contain_text("Breaks the limit: sample SN")
+    expect(page.locator("#summary").get_by_role("link", name="Yield by month")).to_be_visible()
     walk.look("batch-held")
     page.locator("#results tr:has(.tag.fail) a").first.click()
     expect(page.locator("#verdict")).to_contain_text("breaks the limit")
@@ -161,6 +183,7 @@ def decide_and_report(walk):
     with page.expect_download() as download:
         walk.follow("Test report")
     report = " ".join(each.extract_text() for each in PdfReader(download.value.path()).pages)
+    assert report.count("Triax demo plant") and "below the limit:" not in report.lower()
     assert "Crimped with the worn tool T2" in " ".join(report.split())
     walk.follow("Supervisor", "#top")
     expect(page.locator("#waiting").get_by_role("link", name=oldest, exact=True)).to_have_count(0)
@@ -175,4 +198,5 @@ def test_the_demo_leads_from_a_failure_to_its_cause_the_decision_and_the_report(
         walk = Walk(page, screen)
         measure_a_leaky_sample(walk)
         find_the_cause(walk)
+        answer_a_complaint_and_see_the_change_that_waits(walk)
         decide_and_report(walk)

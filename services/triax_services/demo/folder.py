@@ -86,7 +86,8 @@ def write_settings(
             {
                 "name": name,
                 "resource": f"TCPIP::127.0.0.1::{port}::SOCKET",
-                "check_standard_hours": _CHECK_STANDARD_HOURS,
+                # A visitor's bench is checked after its batches only, and so is never overdue.
+                **({"check_standard_hours": _CHECK_STANDARD_HOURS} if place == 1 else {}),
                 **_equipment(place),
             }
             for place, (name, port) in enumerate(simulator_ports.items(), 1)
