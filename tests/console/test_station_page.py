@@ -150,7 +150,9 @@ def test_a_shift_with_its_changeovers_by_scanner_alone(browser, tmp_path):
             step()
         scan("L=éč+š")
         expect(toast).to_contain_text("wrong keyboard layout")
-        scan("5Q0 973 702", "L-0413")
+        scan("5Q0 973 702", "L-0413", "SN1")
+        expect(toast).to_contain_text("is no serial number")
+        expect(page.locator("#scan [name=sample]")).to_be_focused()
         step("SN000001")
         step("T2")
         expect(page.locator("#identity")).to_contain_text("5Q0 973 702")
@@ -175,6 +177,8 @@ def test_a_shift_with_its_changeovers_by_scanner_alone(browser, tmp_path):
         hands.connect("through")
         step()
         expect(page.locator("#controls")).to_contain_text("The check passed")
+        history = line.http.get("/station/bench-1/history", headers={"accept-language": "de"})
+        assert "S21 erreicht" in history.text
         refusal = line.http.post(
             "/api/v1/stations/bench-1/start",
             json={"by": "MES", "batch": "L-0414", "sample": "SN000003", "recipe": "short"},

@@ -5,7 +5,7 @@ A sweep of something else proves neither a sound bench nor a fault.
 
 import numpy as np
 
-from triax.base.phrases import phrase
+from triax.base.phrases import Phrase, phrase
 from triax.rf.diagnostics.verification import CheckOutcome, verify
 from triax.rf.sweep import Sweep, to_db
 
@@ -44,7 +44,9 @@ def check_through(
     path = f"S{port}1"
     two_port = sweep.model_copy(update={"parameters": {"S21": sweep.parameters[path]}})
     found = verify("through", two_port, tolerance_db, normalisation=normalisation)
-    return found.model_copy(update={"text": found.text.replace("S21", path)})
+    assert isinstance(found.text, Phrase)
+    values = {key: path if each == "S21" else each for key, each in found.text.values.items()}
+    return found.model_copy(update={"text": Phrase.of(found.text.template, values)})
 
 
 def _median_db(sweep: Sweep, name: str) -> float:

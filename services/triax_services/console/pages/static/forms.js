@@ -76,7 +76,7 @@ document.addEventListener("submit", async (event) => {
   } else {
     form.closest("dialog")?.close();
   }
-  form.dispatchEvent(new Event(refusal ? "refused" : "sent"));
+  form.dispatchEvent(new CustomEvent(refusal ? "refused" : "sent", { detail: refusal }));
   if (body.dataset.mark) await redraw().catch(() => body.classList.add("offline"));
   body.classList.toggle("sending", unanswered.size > 0);
 });

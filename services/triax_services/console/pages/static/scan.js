@@ -125,7 +125,7 @@ async function place(text, field) {
   if (field.value.trim() === text) field.value = "";
   if (found.detail) {
     toast(sentence(found.detail));
-    refuse();
+    refuse(found, field === sample ? text : "");
   } else if (found.recipe) {
     // A part number begins a changeover, unless the new batch was scanned just before it.
     choose(recipe, found.recipe);
@@ -153,12 +153,13 @@ function take(text, field) {
   }));
 }
 
-// The refusal may be about either name, and the next scan must replace what is there, not add to it.
-function refuse() {
+// A refusal that does not quote the sample may be about the batch, and the next scan must then replace it.
+function refuse({ detail }, label = sample.value) {
+  const isOfSample = label && label !== batch.value && String(detail).includes(`'${label}'`);
   sample.value = "";
   if (tookDefault) recipe.value = "";
   tookDefault = false;
-  enter(isOpen(batch.value) ? sample : batch);
+  enter(isOfSample || isOpen(batch.value) ? sample : batch);
   offerRetest(batch.value);
 }
 
