@@ -62,7 +62,7 @@ def revoke(name: str, settings_file: SettingsOption = None, data_dir: DataDirOpt
     if name not in keys.allowed_keys(folder):
         raise TriaxError(f"no key is allowed as {name!r}; see `triax keys list`")
     (folder / f"{name}.public").unlink()
-    print(f"{name} cannot connect again. Restart the line to end a connection that it has now.")
+    print(f"{name} cannot connect again, and loses any connection that it has now.")
 
 
 @app.command("list")
