@@ -6,14 +6,12 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from triax.archive import browsing
 from triax.archive.baselines import closed_batches
-from triax.archive.opening import open_archive
 from triax.base.context import STANDARD_KEYS
 from triax.base.errors import TriaxError
-from triax.base.units import format_band, format_margin
+from triax.base.units import format_band, format_figure, format_margin
 from triax.messages.drift import PEAK, BandDrift, DriftAssessed, ResetBaseline
 from triax.messages.measuring import Result
 from triax.views import base as views
@@ -24,9 +22,10 @@ from triax_services.cli.line_options import (
     SettingsOption,
     change_record,
     find_settings,
+    line_archive,
     typed,
 )
-from triax_services.cli.output import JsonFlag, plain, print_json, print_table, terminal
+from triax_services.cli.output import Cell, JsonFlag, plain, print_json, print_table, say
 from triax_services.reports.sheets import write_csv
 
 _RESULT_HEADINGS = ("product", "line", "band", "batch", "sample", "repeat", "margin_db", "station")
@@ -39,46 +38,44 @@ def show(
     settings: SettingsOption = None, data_dir: DataDirOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show each chart as it stands after its latest batch."""
-    with open_archive(find_settings(settings, data_dir)) as archive:
+    with line_archive(settings, data_dir) as archive:
         charts = [
             browsing.chart(archive, each.product, each.line)
             for each in sorted(archive.latest_of_each(DriftAssessed), key=lambda it: it.subject)
         ]
-    rows: list[tuple[str | Text, ...]] = []
-    for chart in charts:
-        names = (chart.product, chart.line, chart.batch or "")
-        if as_json:
-            print_json(views.as_json(chart))
-        elif chart.was_just_reset:
-            rows.append((*names, *[""] * 4, f"reset by {chart.by}: {chart.reason}"))
-        else:
-            rows += [(*names, *_cells(band)) for band in chart.bands]
-    if rows:
+    if as_json:
+        print_json(*map(views.as_json, charts))
+    elif rows := [row for chart in charts for row in _rows(chart)]:
         headings = ("Product", "Line", "Batch", "Band", ">Baseline", ">Sigma", ">EWMA", "State")
         print_table(headings, rows)
         for chart in charts:
             _print_outlook(chart)
-    elif not as_json:
-        terminal().print(
-            "There is no chart yet: the first batch that closes on the line starts one."
-        )
+    else:
+        say("There is no chart yet: the first batch that closes on the line starts one.")
+
+
+def _rows(chart: Chart) -> list[tuple[Cell, ...]]:
+    names = (chart.product, chart.line, chart.batch or "")
+    if chart.was_just_reset:
+        return [(*names, *[""] * 4, f"reset by {chart.by}: {chart.reason}")]
+    return [(*names, *_cells(band)) for band in chart.bands]
 
 
 def _print_outlook(chart: Chart) -> None:
     band = chart.leading
     if chart.bands and band and (said := f"{band.outlook} {band.evidence}".strip()):
-        terminal().print(plain(f"{chart.product} on {chart.line}: {said}"))
+        say(f"{chart.product} on {chart.line}: {said}")
 
 
-def _cells(band: BandDrift) -> tuple[str | Text, ...]:
+def _cells(band: BandDrift) -> tuple[Cell, ...]:
     name = format_band(band.start_hz, band.stop_hz)
     if band.quantity == PEAK:
         name += ", attenuation"
-    sigma = "" if band.sigma_db is None else f"{band.sigma_db:.2f} dB"
+    sigma = format_figure(band.sigma_db, unit=" dB")
     return name, format_margin(band.centre_db), sigma, format_margin(band.ewma_db), _state(band)
 
 
-def _state(band: BandDrift) -> str | Text:
+def _state(band: BandDrift) -> Cell:
     if band.alarm:
         return plain(f"drifting since {band.began_batch}", "bold red")
     if band.is_learning:
@@ -105,7 +102,7 @@ def reset(
     """Learn a product's baseline anew, from its next batch on. This clears its drift alerts."""
     found = find_settings(settings, data_dir)
     command = typed(ResetBaseline, by, product=product, line=line or found.line, reason=reason)
-    terminal().print(plain(change_record(found, command)))
+    say(change_record(found, command))
 
 
 @app.command()
@@ -119,7 +116,7 @@ def history(
     data_dir: DataDirOption = None,
 ) -> None:
     """Write the margins and context of the closed batches, as `triax drift` reads them."""
-    with open_archive(find_settings(settings, data_dir)) as archive:
+    with line_archive(settings, data_dir) as archive:
         batches = list(closed_batches(archive, product, imported=imported))
     own_keys = sorted({key for batch, _ in batches for key in batch.context} - set(STANDARD_KEYS))
     rows = []
@@ -136,7 +133,7 @@ def history(
     # The prefix keeps a plant's own key, such as "line", apart from our headings.
     context_headings = (*STANDARD_KEYS, *(f"context_{key}" for key in own_keys))
     write_csv(out, (*_RESULT_HEADINGS, "date", *context_headings), rows)
-    terminal().print(plain(f"{len(rows)} rows written to {out}"))
+    say(f"{len(rows)} rows written to {out}")
 
 
 def _history_rows(result: Result) -> Iterator[tuple[object, ...]]:

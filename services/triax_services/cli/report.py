@@ -106,10 +106,10 @@ def _of_batch(
     if batch.disposition == "accepted" and not batch.releasable:
         about += f", but {batch.releasable_reason}"
     if form != "pdf":
-        return (batch.batch, about, export_batch(archive, batch, form))
+        return batch.batch, about, export_batch(archive, batch, form)
     from triax_services.reports.batch_report import batch_pdf
 
-    return (batch.batch, about, batch_pdf(archive, batch, settings.site, settings.report, language))
+    return batch.batch, about, batch_pdf(archive, batch, settings.site, settings.report, language)
 
 
 def _of_span(
@@ -127,11 +127,11 @@ def _of_span(
             archive, form, settings.site, settings.report, since_s, before_s, product
         )
         name = "_".join(filter(None, ("yield", product, *days)))
-        return (name, "first-pass yield, Cpk and Ppk by month", content)
+        return name, "first-pass yield, Cpk and Ppk by month", content
     wanted = BatchFilter(product=product, since_s=since_s, before_s=before_s)
     batches = find_batches(archive, wanted)
     if not batches:
         raise TriaxError(f"no batch of {product or 'any product'} was opened in that span")
     name = "_".join([product or "batches", *days])
     about = f"{len(batches)} batch{'es' * (len(batches) > 1)}"
-    return (name, about, export_batches_dfq(archive, batches[::-1]))
+    return name, about, export_batches_dfq(archive, batches[::-1])
