@@ -18,6 +18,7 @@ from triax.archive.reader import Archive
 from triax.messages.archiving import GapRecorded
 from triax.messages.batches import BatchClosed
 from triax.messages.commands import CloseBatch, OpenBatch, VoidResult
+from triax.messages.products import ApproveRevision
 from triax.storage.locks import exclusive_lock
 
 HOSTILE = '=<b>"2026/07"</b> ../č.1'
@@ -77,7 +78,9 @@ def test_a_failed_batch_is_mailed_and_acknowledged_and_an_imported_one_is_not(pl
             "old",
         )
         line.bench.calibrate()
-        line.bench.measure(HOSTILE, 1, recipe_text("samples=1", "repeats=2"), leak_db=25)
+        line.bench.measure(
+            HOSTILE, 1, recipe_text("name=jack", "samples=1", "repeats=2"), leak_db=25
+        )
         with line.archive() as archive:
             assert [each.result.labels.batch for each in archive.results(verdict="fail")] == [
                 "old",
@@ -127,7 +130,11 @@ def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
     with plant() as supervisor:
         line, bench = supervisor.line, supervisor.line.bench
 
-        line.ask(OpenBatch, batch="late", recipe=recipe_text("sampling.overdue_minutes=1e-6"))
+        line.ask(
+            OpenBatch,
+            batch="late",
+            recipe=recipe_text("name=late", "sampling.overdue_minutes=1e-6"),
+        )
         bench.calibrate(recipe_text("calibration.valid_hours=1e-9"))
         supervisor.sees("overdue", "open")
         supervisor.sees("calibration", "open")
@@ -150,10 +157,11 @@ def test_the_benchs_conditions_are_raised_once_and_clear_by_themselves(plant):
         supervisor.sees("invalid-run", "open")
         bench.measure("A", 1)
 
-        bench.measure("near", 1, recipe_text(*SHORT, "warning_margin_db=30"))
+        bench.measure("near", 1, recipe_text("name=jack", *SHORT, "warning_margin_db=30"))
         supervisor.sees("warning-band", "open")
+        line.ask(ApproveRevision, recipe=recipe_text("name=jack", *SHORT), reason="the usual band")
         for batch in "BCD":
-            bench.measure(batch, 1, recipe_text(*SHORT))
+            bench.measure(batch, 1, recipe_text("name=jack", *SHORT))
 
         kinds = ("overdue", "calibration", "check-standard", "invalid-run", "warning-band")
         for kind in kinds:

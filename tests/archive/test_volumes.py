@@ -110,7 +110,7 @@ def test_a_running_line_seals_through_its_one_writer_and_measures_on(triax, data
         before = sweeps(data)
         assert "Sealed 2 sweep(s)" in triax(*SEAL, "--settings", settings).out
         line.bench.calibrate()
-        line.bench.measure("B-2", 1, recipe_text("samples=1", "repeats=1"))
+        line.bench.measure("B-2", 1, recipe_text("name=plug", "samples=1", "repeats=1"))
         assert sweeps(data)[:-1] == before
         assert "2 of the sweeps lie in" in triax("verify", "--settings", settings).out
 

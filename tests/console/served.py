@@ -33,7 +33,7 @@ def console_alone(settings, **options):
     """Runs a console with no line behind it, and gives an HTTP client."""
     with (
         running(Console(settings)),
-        httpx.Client(base_url=settings.console.url, trust_env=False, **options) as http,
+        httpx.Client(base_url=settings.console.url, trust_env=False, timeout=60, **options) as http,
     ):
         wait_for(lambda: _answers(http), "the console")
         yield http

@@ -191,7 +191,7 @@ def test_the_smoke_test_notices_another_database_and_a_query_that_fails(command,
     )
     run_query = grafana._query
     grafana._query = lambda each, body: (
-        {"error": "unsupported"} if "stddev" in each["query"] else run_query(each, body)
+        {"error": "unsupported"} if '"result_band"' in each["query"] else run_query(each, body)
     )
     run = command(*SMOKE, influx=influx)
     assert run.status == 2 and "'Bands' on the board Batch failed: unsupported" in run.err

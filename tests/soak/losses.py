@@ -22,7 +22,7 @@ from triax_services.demo.production import ProducedBatch
 
 STATION = "far"
 _OUTBOX = f"outboxes/instrument-{STATION}.sqlite"
-_RECIPE = recipe_text(f"samples={LOSS_SAMPLES}", f"repeats={LOSS_REPEATS}")
+_RECIPE = recipe_text("name=under-loss", f"samples={LOSS_SAMPLES}", f"repeats={LOSS_REPEATS}")
 _PAGE_BYTES = 8192
 
 

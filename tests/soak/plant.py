@@ -105,7 +105,7 @@ class Plant:
             "folder": str(self.exporter.folder),
             "station": exports.STATION,
             "line": "line-2",
-            "set": [f"samples={exports.SAMPLES}", f"repeats={exports.REPEATS}"],
+            "set": ["name=exported", f"samples={exports.SAMPLES}", f"repeats={exports.REPEATS}"],
             "settle_s": 0.2,
             "patience_s": 8,
         }

@@ -13,7 +13,7 @@ from triax.messages.measuring import SweepTaken
 from triax_services.launcher.private_influx import PrivateInflux
 
 THREE_BATCHES = Counter(
-    (f"B00{b}", str(s), r) for b in (1, 2, 3) for s in (1, 2, 3) for r in (1, 2, 3, 4, 5)
+    (f"B00{b}", f"SN0000{b}{s}", r) for b in (1, 2, 3) for s in (1, 2, 3) for r in (1, 2, 3, 4, 5)
 )
 
 
@@ -53,7 +53,7 @@ def test_the_demo_finishes_although_each_child_is_killed(triax, tmp_path):
     influxd_path()
     log, folder = tmp_path / "log", tmp_path / "demo"
     with started("demo", "--batches=3", "--exit", "--data-dir", folder, log=log) as process:
-        wait_for(lambda: "sample 1" in log.read_text(), "the first verdicts")
+        wait_for(lambda: "sample SN" in log.read_text(), "the first verdicts")
         victims = children(process)
         assert victims.keys() == {
             *(

@@ -238,7 +238,8 @@ class _Intake:
         self._append(batch_id, file.path, **read, **outcome)
         for path in [] if file.problem else sorted(self.facts.files.unreadable):
             # It is a folder that could not be listed, or this file under a name that told no way.
-            is_renamed = self.facts.files.latest[path].sha256 == file.sha256 != b""
+            known = self.facts.files.latest.get(path)  # the earlier formats have no such record
+            is_renamed = known and known.sha256 == file.sha256 != b""
             if is_renamed or PurePath(path) in PurePath(file.path).parents:
                 self._append(batch_id, path)
 
