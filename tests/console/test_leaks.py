@@ -11,8 +11,10 @@ from tests.alerter.rig import AlerterRig
 from tests.console.served import console_alone
 from tests.importer.sweep_files import AT_HZ, write
 from tests.support.line import make_settings
+from tests.support.margins import Plant
 from tests.support.traces import sweep
 from triax import tube_s21
+from triax.archive.leaks import good_part
 from triax.formats.touchstone.writer import touchstone_text
 from triax.messages.batches import BatchSummary
 
@@ -45,6 +47,15 @@ def test_a_failure_is_explained_alike_everywhere_and_drawn_over_a_good_part(tria
     assert f'href="/results/{good["sweep_id"]}"' in page
     tops_db = {each["role"]: max(each["y"]) for each in chart["series"]}
     assert tops_db["good"] == pytest.approx(good["peak_db"], abs=0.01)
+
+
+def test_a_sample_that_passed_only_once_is_no_good_part(tmp_path):
+    with Plant(tmp_path) as plant:
+        plant.batch("sound", 12)
+        worn = plant.batch("worn", -2)
+        plant.result(worn, "1", 4)
+        good = good_part(plant.archive, plant.result(worn, "2", -1))
+    assert (good.labels.batch, good.judgement.margin_db) == ("sound", 12)
 
 
 def test_a_drifts_alert_says_which_kind_has_grown(triax, tmp_path):

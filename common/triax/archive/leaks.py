@@ -31,18 +31,18 @@ def leak_of(archive: Archive, result: Result, *, in_a_list: bool = False) -> Lea
 
 
 def good_part(archive: Archive, result: Result) -> Result | None:
-    """Returns the last pass of the result's batch, or else of the product's batches before it."""
+    """Returns a sweep of the last sample that only passed, in this batch or those before it."""
     labels = result.labels
+    sql = """
+        SELECT measurement_id, max(n) FROM results INDEXED BY results_by_batch
+        WHERE batch_id = ? AND verdict != 'invalid'
+            AND measurement_id NOT IN (SELECT measurement_id FROM voids)
+        GROUP BY sample HAVING sum(verdict != 'pass') = 0 ORDER BY 2 DESC LIMIT 1"""
     with suppress(TriaxError):
         earlier = _before(archive, labels.product, labels.line, labels.batch_id, _BATCHES_SEARCHED)
         for batch_id in (labels.batch_id, *earlier):
-            for each in list(archive.results(batch_id=batch_id, verdict="pass", last=5))[::-1]:
-                is_itself = (batch_id, each.result.labels.sample) == (
-                    labels.batch_id,
-                    labels.sample,
-                )
-                if not (each.void or is_itself):
-                    return each.result
+            for measurement_id, _ in archive.database.rows(sql, (batch_id,)):
+                return archive.result(measurement_id).result
     return None
 
 
