@@ -111,7 +111,7 @@ def rejudged(number, margin_db, name="a", revision=2):
 
 def test_a_rejudging_that_fails_many_batches_has_one_alert_which_counts_them(rig):
     assert rig.hear(rejudged(1, 4), rejudged(2, -1)) == [("limit", "open")]
-    assert rig.changes[0].title == "Batch B2 of fakra fails after rejudging"
+    assert rig.changes[0].title == "Batch B2 of fakra is below the limit after rejudging"
     rig.restart()
     rig.hear(
         rejudged(2, -2, "b"),

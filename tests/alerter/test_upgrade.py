@@ -42,7 +42,7 @@ def test_a_standing_alert_keeps_its_id_follows_its_batch_and_is_not_sent_again(
             line.publish([result("worse", -90, batch_id=batch_id), result("new", -1)])
             wait_for(lambda: hook.notifications)
     assert [each["title"] for each in hook.notifications] == [
-        "[Triax plant] Batch B1 of fakra has a failing sample"
+        "[Triax plant] Batch B1 of fakra is below its limit"
     ]
     with Archive(settings.archive_path) as archive:
         first, _ = (each for each in standing_alerts(archive) if each.kind == "limit")

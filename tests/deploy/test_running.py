@@ -31,6 +31,7 @@ SERVER = ["archiver", "analysis", "orchestrator", "alerter", "console"]
 def moved(example, folder, simulator, more="", **addresses):
     """Copies the example to `folder`. `_5570=...` replaces each address with that port."""
     text = (DEPLOY / example).read_text(encoding="utf-8").replace('"/var/lib/triax"', '"data"')
+    text = text.replace('"/var/backups/triax"', '"backups"')
     text = re.sub(r'TCPIP::[^"]*', simulator.resource, text)
     for port, address in addresses.items():
         text = re.sub(rf'"\w+://[^"]*:{port[1:]}"', f'"{address}"', text)

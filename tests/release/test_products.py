@@ -258,3 +258,9 @@ def test_files_that_are_imported_for_a_station_name_its_equipment(plant):
     write(plant.data_dir / "triax.toml", settings)
     take_in(plant, "B", 5, "--station", "bench-1")
     assert "analyser 412 ended on 2020-01-31" in plant.show("B")["releasable_reason"]
+
+
+def test_a_layout_that_would_read_the_files_otherwise_waits_too(plant):
+    path = plant.data_dir / "recipes" / "jack.toml"
+    write(path, path.read_text() + "[layout]\nnormalised = true\n")
+    assert [each["key"] for each in product(plant)["waiting"]["differences"]] == ["layout"]

@@ -164,6 +164,9 @@ class _Intake:
         text = command.recipe  # an import has asked beforehand, or was typed with changes
         if self._watched_at:
             text = use_recipe(archive, UseRecipe(by=command.by, recipe=text), self._settings)
+            # The files have been read by the watcher's own layout, approved or not.
+            read_by = {"layout": recipe_from_text(command.recipe).layout}
+            text = recipe_from_text(text).model_copy(update=read_by).to_text()
         number = revision_number(archive, self._batch.product, text)
         fields = command.model_dump(include={"by", "import_id"})
         archive.append(

@@ -6,7 +6,7 @@ from triax.base.models import DataModel
 from triax.recipes.describe import describe_keys
 from triax.recipes.model import recipe_from_text
 
-_FREE_KEYS = {"customer", "batch_pattern", "context", "sign", "layout", "limit_layout"}
+_FREE_KEYS = {"customer", "batch_pattern", "context", "sign", "limit_layout"}
 """These alter neither a verdict, nor the sampling, nor which parts the product stands for."""
 
 

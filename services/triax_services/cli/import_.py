@@ -132,7 +132,7 @@ def command(
         open_line(found) as reached,
         open_archive(found) as archive,
     ):
-        if not overrides and (recipe or not follows):
+        if not (overrides or layouts) and (recipe or not follows):
             text = reached.ask(UseRecipe(by=options.by, recipe=offered.to_text())).text
             options = replace(options, recipe=recipe_from_text(text))
         for imported in Import(archive, reached, options, advance, complain).run(batches):

@@ -131,15 +131,13 @@ def _rejudging(
     worst = min(candidates, key=lambda each: each.judgement.margin_db or 0)
     content = _margin(worst, "", f"in batch {worst.labels.batch}, fails the limit")
     names, product = name_some(named, count), worst.labels.product
-    title = (
-        f"{count} batches of {product} fail" if count > 1 else f"Batch {names} of {product} fails"
-    )
+    title = f"{count} batches of {product} are" if count > 1 else f"Batch {names} of {product} is"
     action, cause_text = "import", f"{first.labels.operator} has imported files"
     if first.revision > 1:
         action = "rejudging"
         cause_text = f"{first.revised_by} had stored sweeps judged again: {first.revision_reason}"
     words = {
-        "title": f"{title} after {action}",
+        "title": f"{title} below the limit after {action}",
         "text": f"{cause_text.rstrip('.')}. Newly failed: {names}. {content.text} "
         f"Further batches that fail by this {action} are added to the open alert.",
     }
@@ -164,7 +162,7 @@ def _has_run_clean(look: Look, product: str, line: str) -> bool:
 
 
 def _below_limit(result: Result, note: str = "") -> Content:
-    title = f"Batch {result.labels.batch} of {result.labels.product} has a failing sample"
+    title = f"Batch {result.labels.batch} of {result.labels.product} is below its limit"
     return _margin(result, title, "fails the limit", note)
 
 
