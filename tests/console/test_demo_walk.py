@@ -126,6 +126,7 @@ def find_the_cause(walk):
     walk.follow("Supervisor", "#top")
     expect(page.locator("#waiting .name").first).to_be_in_viewport()
     expect(page.locator("#figures")).to_contain_text("The lineWorking")
+    expect(page.locator("main")).not_to_contain_text("below")
     if "TRIAX_SCREENSHOTS" in os.environ:  # a resumed demo first calibrates its own bench anew
         expect(page.locator("#figures")).to_contain_text("no problem", timeout=120_000)
     walk.look("supervisor")

@@ -64,7 +64,7 @@ def test_a_supervisor_follows_a_drift_and_a_failure_down_to_the_trace(browser, t
         line.bench.calibrate()
         line.bench.measure(AWKWARD, 1, leak_db=25)
         line.bench.measure(AWKWARD, 2)
-        alert = page.locator("#alerts li").filter(has_text="below its limit")
+        alert = page.locator("#alerts li").filter(has_text="breaks its limit")
         expect(alert).to_contain_text(AWKWARD)
         alert.get_by_role("button", name="Acknowledge").click()
         page.get_by_label("What was done").fill("parts are blocked")
