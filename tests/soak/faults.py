@@ -78,9 +78,9 @@ def disk_full(plant, rng, seconds):
 
 def process_hangs(plant, rng, seconds):
     name = rng.choice(plant.process_names)
-    victim = wait_for(lambda: plant.processes().get(name), f"{name} to run", 120)
     plant.interruptions[name] += 1
     with plant.no_kills, suppress(psutil.NoSuchProcess):
+        victim = wait_for(lambda: plant.processes().get(name), f"{name} to run", 120)
         victim.send_signal(signal.SIGSTOP)
         wait_for(lambda: gone(victim), f"`triax up` to end the hung {name}")
 

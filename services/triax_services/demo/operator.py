@@ -18,6 +18,7 @@ from triax.messages.commands import (
     CloseBatch,
     Describe,
     OpenBatch,
+    ReportParts,
     StartCalibration,
     StartCheck,
     StartSample,
@@ -153,11 +154,11 @@ class Operator:
             link.connection.ask(CloseBatch(by=NAME, batch=self._batch.name))
 
     def _open_batch(self) -> None:
-        asked_for = dict.fromkeys(recipe_from_text(self._recipe).context, _ANY_CONTEXT)
-        context = asked_for | self._batch.context
-        self.link.connection.ask(
-            OpenBatch(by=NAME, batch=self._batch.name, recipe=self._recipe, context=context)
-        )
+        batch, recipe, ask = self._batch, recipe_from_text(self._recipe), self.link.connection.ask
+        context = dict.fromkeys(recipe.context, _ANY_CONTEXT) | batch.context
+        ask(OpenBatch(by=NAME, batch=batch.name, recipe=self._recipe, context=context))
+        if batch.parts and not recipe.sampling.every_parts:
+            ask(ReportParts(by=NAME, batch=batch.name, parts=batch.parts))
 
     def _calibration_would_lapse(self, view: StationChanged) -> bool:
         """Says whether the calibration would expire before the next batch, and a new one not."""

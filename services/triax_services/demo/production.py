@@ -26,6 +26,7 @@ class ProducedBatch:
     """How much more its parts leak than the nominal one."""
     serial_prefix: str = ""
     """What stands before a sample's number in its name."""
+    parts: int = 0
 
 
 def demo_batch(number: int, seed: int) -> ProducedBatch:
@@ -39,4 +40,4 @@ def demo_batch(number: int, seed: int) -> ProducedBatch:
         "shift": _SHIFTS[(number - 1) % len(_SHIFTS)],
     }
     leak_db = _WEAR.wear_db(number) if tool == WORN_TOOL else 0.0
-    return ProducedBatch(f"B{number:03}", number, context, leak_db, f"SN{number:05}")
+    return ProducedBatch(f"B{number:03}", number, context, leak_db, f"SN{number:05}", parts=500)
