@@ -152,26 +152,30 @@ class Generations:
         return has_size(self._shared / file.name, file.size_bytes)
 
     def _write_part(self, first_n: int, last_n: int) -> Part:
-        records: list[Record] = []
-        sweep_numbers = []
+        sweep_numbers, numbers = set[int](), set[int]()
 
         def sweeps() -> Iterator[Record]:
             for record in read_records(self._archive.database, first_n, last_n):
+                is_due = record.type == SweepTaken.TYPE and record.n > self._sealed_up_to
+                if is_due and (whole := self._sound(record)):
+                    sweep_numbers.add(record.n)
+                    yield whole
+
+        def records() -> Iterator[Record]:
+            """Reads them a second time, since a part's checks alone would fill tens of MB."""
+            for record in read_records(self._archive.database, first_n, last_n):
                 is_sweep = record.type == SweepTaken.TYPE
-                if is_sweep and record.n <= self._sealed_up_to:
-                    records.append(record._replace(stored=b""))
-                elif whole := self._sound(record):
-                    records.append(record._replace(stored=b"") if is_sweep else record)
-                    if is_sweep:
-                        sweep_numbers.append(record.n)
-                        yield whole
+                is_kept = record.n in sweep_numbers or record.n <= self._sealed_up_to
+                if is_kept if is_sweep else self._sound(record):
+                    numbers.add(record.n)
+                    yield record._replace(stored=b"") if is_sweep else record
 
         span = f"{first_n:010}-{last_n:010}"
         bodies = write_record_file(self._shared, f"bodies-{span}", sweeps())
-        listed = write_record_file(self._shared, f"records-{span}", records)
+        listed = write_record_file(self._shared, f"records-{span}", records())
         self._count(bodies.size_bytes + listed.size_bytes)
         gaps, _ = accepted_losses(self._archive)
-        lacking = set(range(first_n, last_n + 1)) - {record.n for record in records} - gaps
+        lacking = set(range(first_n, last_n + 1)) - numbers - gaps
         fault = (
             f"the backup lacks {len(lacking)} record(s), from record {min(lacking, default=0)} on, "
             "which the archive could not give; run `triax verify`"
