@@ -37,7 +37,7 @@ from triax.production.changes import (
 )
 from triax.production.family import Relative
 from triax.production.files import BatchFiles
-from triax.production.samples import is_failure, is_valid, valid_repeats
+from triax.production.samples import is_failure, is_valid
 from triax.production.sampling import Sampling
 from triax.production.tally import Tally
 from triax.recipes.model import recipe_from_text
@@ -333,9 +333,7 @@ class BatchFacts:
 
     def _count_repeats(self, sample: str, at_s: float) -> None:
         if self.sampling:
-            self.sampling.note_sample(
-                sample, valid_repeats(self.tally.repeats.get(sample, ())), at_s
-            )
+            self.sampling.note_sample(sample, self.tally.valid_repeats[sample], at_s)
 
     def _note(self, change: Change) -> None:
         # Of several changes that one revision counts, a sound result is the least worth telling.

@@ -19,9 +19,12 @@ def is_failure(result: Result) -> bool:
 
 def valid_repeats(results: Sequence[Result]) -> int:
     """Counts one sample's repeats: those of the way that has the fewest, if it has several."""
-    ways = Counter(result.labels.way for result in results if is_valid(result))
-    asked = results[-1].ways if results else ()
-    return min((ways[way] for way in asked), default=ways.total())
+    by_way = Counter(result.labels.way for result in results if is_valid(result))
+    return least_of_ways(by_way, results[-1].ways if results else ())
+
+
+def least_of_ways(repeats_by_way: Counter[str], ways: Sequence[str]) -> int:
+    return min((repeats_by_way[way] for way in ways), default=repeats_by_way.total())
 
 
 def worst_result(results: Iterable[Result]) -> Result | None:

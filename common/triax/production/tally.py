@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from triax.messages.batches import BandSummary
 from triax.messages.measuring import Equipment, Result
-from triax.production.samples import inside_guard_band, is_valid, valid_repeats
+from triax.production.samples import inside_guard_band, is_valid, least_of_ways
 from triax.rf.judgement import Judgement, SpectrumBin, Verdict
 
 
@@ -55,6 +55,8 @@ class Tally:
         self.samples_with: dict[Verdict, set[str]] = defaultdict(set)
         self.repeats: dict[str, list[Result]] = {}
         """The valid results of each sample."""
+        self.valid_repeats = Counter[str]()
+        self._by_way: dict[str, Counter[str]] = defaultdict(Counter)
         self.invalid: list[Result] = []
         self.inside_guard_band: set[str] = set()
         self.stations: set[str] = set()
@@ -81,8 +83,9 @@ class Tally:
             return
         repeats = self.repeats.setdefault(sample, [])
         repeats.append(result)
-        reached = valid_repeats(repeats) if result.ways else len(repeats)
-        self._samples_reaching[reached].add(sample)
+        self._by_way[sample][result.labels.way] += 1
+        self.valid_repeats[sample] = least_of_ways(self._by_way[sample], result.ways)
+        self._samples_reaching[self.valid_repeats[sample]].add(sample)
         for piece in result.equipment:
             if piece.is_overdue(result.measured_at_s):
                 self.overdue[f"equipment/{piece.title}/{piece.due}"] = piece
@@ -92,7 +95,7 @@ class Tally:
         self._not_in_figures.append(result)
 
     def has_valid(self, sample: str, way: str) -> bool:
-        return any(each.labels.way == way for each in self.repeats.get(sample, ()))
+        return self._by_way[sample][way] > 0
 
     def complete_samples(self, repeats_required: int) -> int:
         """Counts the samples that have all their repeats."""
