@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from triax.archive.history import entries
 from triax.base.errors import TriaxError
 from triax.base.processes import ORCHESTRATOR
-from triax.bus.protocol import next_beat_s
+from triax.bus.protocol import ANY_CHANGE, next_beat_s
 from triax.bus.service import Service
 from triax.messages.base import Answer, Message
 from triax.messages.batches import BatchClosed
@@ -24,7 +25,8 @@ from triax_services.orchestrator.turn import Turn
 
 log = logging.getLogger(__name__)
 
-_HEARD = (SweepTaken, OrderDone, Result, Voided, ContextChanged, BatchClosed, Parked)
+_OF_A_MEASUREMENT = (SweepTaken.TYPE, Result.TYPE)
+_OF_A_BATCH = (OrderDone.TYPE, Voided.TYPE, ContextChanged.TYPE, BatchClosed.TYPE, Parked.TYPE)
 
 
 class Orchestrator(Service):
@@ -35,15 +37,15 @@ class Orchestrator(Service):
     def __init__(self, settings: Settings) -> None:
         # A mistake in the default recipe should stop the start, not the first scan.
         load_recipe(settings.default_recipe, folder=settings.recipe_dir)
-        super().__init__(settings, ORCHESTRATOR, [kind.TYPE for kind in _HEARD])
+        super().__init__(settings, ORCHESTRATOR, [ANY_CHANGE])
         self._views: dict[str, StationChanged] = {}
         """The stations as last seen, which tells whom an event may concern."""
-        self._look_at_s = 0.0
+        self._look_at_s, self._seen_n = 0.0, 0
 
     def step(self, messages: list[Message]) -> None:
         if not self.client.connected:
             return
-        for name in self._concerned(messages):
+        for name in self._concerned():
             self._follow(name)
         for message in messages:
             if isinstance(message, StationCommand) and not self.archive.answer(message.id):
@@ -55,14 +57,21 @@ class Orchestrator(Service):
         )
         return ProcessStatus(stations_in_sample=tuple(view.station for view in measuring))
 
-    def _concerned(self, messages: list[Message]) -> list[str]:
-        """Returns the stations that these events are about, and once a second all."""
+    def _concerned(self) -> list[str]:
+        """Returns the stations that the new records are about, and once a second all."""
+        after_n, self._seen_n = self._seen_n, self.archive.head()
         if time.monotonic() >= self._look_at_s:
             self._look_at_s = next_beat_s()
             self._views = {view.station: view for view in self.archive.states(StationChanged)}
             return list({**self._views, **{plan.name: 0 for plan in self.settings.stations}})
-        about = {message.in_batch or message.subject for message in messages} - {""}
-        return [name for name, view in self._views.items() if about & {name, view.batch_id}]
+        news = entries(self.archive, after_n, self._seen_n)
+        about = {each.subject for each in news if each.type in _OF_A_MEASUREMENT}
+        about |= {each.batch_id or each.subject for each in news if each.type in _OF_A_BATCH}
+        return [
+            name
+            for name, view in self._views.items()
+            if about & {name, view.batch_id, view.measurement_id} - {""}
+        ]
 
     def _follow(self, name: str) -> None:
         turn, error = self._attempt(name, following.follow_record)
