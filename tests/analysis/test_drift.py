@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
+from tests.support.line import recipe_text
 from triax.archive.writer import ArchiveWriter
 from triax.messages.base import State
 from triax.messages.batches import ProductCorrected
@@ -308,7 +309,12 @@ def test_a_batch_whose_product_is_corrected_harms_neither_products_chart(charts)
     charts.feed(steady(25), first=101, product="plug", limit="the plug's")
     wrong = summary(26, -20)
     assert charts.take(wrong)[0].bands[0].alarm
-    signed = {"by": "Eva", "reason": "the label", "former_product": "fakra", "recipe": ""}
+    signed = {
+        "by": "Eva",
+        "reason": "the label",
+        "former_product": "fakra",
+        "recipe": recipe_text(),
+    }
     right = {"id": "judged again", "revision": 2, "product": "plug", "limit": "the plug's"}
     correction = ProductCorrected.about(wrong, 5, product="plug", **signed)
     charts.take(correction, wrong.model_copy(update=right))

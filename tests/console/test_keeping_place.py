@@ -75,7 +75,7 @@ def page(browser, line, screen):
 
 
 def row_of(page, batch):
-    return page.locator("#alerts li").filter(has_text=f"Batch {batch} of short is below")
+    return page.locator("#alerts li").filter(has_text=f"Batch {batch} of short breaks")
 
 
 @pytest.mark.parametrize("screen", ["desktop"])

@@ -9,7 +9,7 @@ from tests.support.files import DATA
 from tests.support.line import SimulatedLine
 from tests.support.waiting import wait_for
 from triax.archive.batches import BatchFilter, find_batch, find_batches
-from triax.messages.commands import VoidResult
+from triax.messages.commands import ConfirmVoids, VoidResult
 from triax.messages.measuring import SweepTaken
 
 CHANGED_AT_S = 1_750_000_000
@@ -65,6 +65,7 @@ def test_the_importer_carries_on_from_format_1(tmp_path, monkeypatch):
             reason="loose nut",
             supervisor=True,
         )
+        line.ask(ConfirmVoids, batch=failure.result.in_batch, reason="seen", by="QE 2")
         comes_to_be(copied="accepted")
         save("accepted/sample1_repeat3", -2)
         comes_to_be(accepted="held")
