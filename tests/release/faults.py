@@ -53,7 +53,7 @@ def _surroundings_with(**fields):
 
 def _follows_a_retest(batch):
     """The first of a family's batches is listed first."""
-    return batch.follows.batch_id != batch.linked[0].batch_id
+    return any(batch.follows.batch_id != first.batch_id for first in batch.linked[:1])
 
 
 def _decide_on_the_present_state(archive, command, settings, sound=OPERATIONS[Decide]):

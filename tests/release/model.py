@@ -167,9 +167,14 @@ class Model:
             for other in self.lots.values()
             if other not in self.family(lot)
             for sweep in other.sweeps
-            if sweep.sample in own and (sweep.failed_alone or not sweep.voided_by)
-            if sweep.fails() or (sweep.had_failed and self.is_unapproved(other))
+            if sweep.sample in own and self.has_failed(sweep, other)
         }
+
+    def has_failed(self, sweep, lot):
+        """Two people can void a failure. An unapproved limit and one person's void cannot."""
+        if sweep.fails():
+            return sweep.failed_alone or not sweep.voided_by
+        return sweep.had_failed and self.is_unapproved(lot)
 
     def findings(self, lot):
         """What the lot's own record holds against it."""
