@@ -13,6 +13,7 @@ from triax.archive.reader import (
     read_body,
     read_result,
 )
+from triax.base.grouping import grouped
 from triax.base.names import name_key
 from triax.messages.drift import BaselineReset, DriftAssessed, chart_subject
 from triax.messages.measuring import Result, StationChanged
@@ -72,7 +73,7 @@ def batches_starting_with(archive: Archive, text: str, limit: int) -> list[str]:
 
 def completions(archive: Archive, text: str, limit: int) -> list[str]:
     """Returns names of samples, and values of contexts, that begin with the text and go on."""
-    # This too leaps through an index.
+    # Each step seeks the next key in the index, where DISTINCT would visit every row.
     sql = """
         WITH RECURSIVE found(next) AS (
             SELECT ?1 UNION ALL
@@ -100,11 +101,10 @@ def samples(archive: Archive, batch: Batch, names: Iterable[str]) -> list[Sample
     sql = f"""
         {RESULTS_AND_VOIDS} WHERE results.batch_id = ?
         AND sample_key IN (SELECT value FROM json_each(?)) ORDER BY results.n"""
-    found: dict[str, list[StoredResult]] = {}
-    for row in archive.database.rows(sql, (batch.batch_id, json.dumps([*map(name_key, names)]))):
-        stored = read_result(*row)
-        found.setdefault(stored.result.labels.sample, []).append(stored)
-    return [_sample(batch, stored) for stored in found.values()]
+    rows = archive.database.rows(sql, (batch.batch_id, json.dumps([*map(name_key, names)])))
+    results = (read_result(*row) for row in rows)
+    by_sample = grouped(results, lambda stored: stored.result.labels.sample)
+    return [_sample(batch, stored) for stored in by_sample]
 
 
 def _sample(batch: Batch, stored: list[StoredResult]) -> Sample:

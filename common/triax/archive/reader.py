@@ -205,7 +205,7 @@ class Archive:
 
     @cached_property
     def shared(self) -> Callable[[type[Message], str], Any]:
-        """Is `message` for what many results share. A record never changes, so none goes stale."""
+        """Reads a calibration or reference through a cache. Records never change."""
         return lru_cache(_SHARED_KEPT)(self.message)
 
     def alerts(

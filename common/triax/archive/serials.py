@@ -41,7 +41,7 @@ def failed_serials(
 def failures_of_part(
     archive: Archive, sample: str, linked: Container[str], *, is_serial: bool
 ) -> tuple[FailedSerial, ...]:
-    """Is `failed_serials` for one sample, which need not have been measured yet."""
+    """Returns one sample's failures outside the linked batches, even before it is measured."""
     index, same_part = (
         ("results_by_sample", "TRUE") if is_serial else ("serial_results", "is_serial")
     )

@@ -101,12 +101,12 @@ def counted_parts(archive: Archive, batch_ids: Iterable[str]) -> int:
 
 
 def _product_revision(archive: Archive, facts: BatchFacts) -> int | None:
-    """Gives the least among the recipes that have judged it, so 0 if any is not approved."""
+    """Returns the lowest revision that has judged the batch, or 0 if any recipe is unapproved."""
+    if not (facts.identity and facts.is_under_new_rules):
+        return facts.product_revision
     texts = facts.judged_by
-    own = {text for text in texts if facts.recipe and terms(text) == terms(facts.recipe)}
-    if not (facts.identity and facts.is_under_new_rules) or (
-        texts == own and facts.product_revision != 0
-    ):
+    only_own_recipe = all(facts.recipe and terms(text) == terms(facts.recipe) for text in texts)
+    if only_own_recipe and facts.product_revision != 0:
         return facts.product_revision
     product, batch_id = facts.identity.product, facts.identity.batch_id
     return min(

@@ -45,9 +45,8 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.freeze()
     gc.set_threshold(50_000)  # judging makes many small objects and next to no cycles
-    bytes(
-        2**24
-    )  # once glibc has freed a block this large, it stops trimming its heap for each task
+    # Once glibc has freed a block this large, it stops trimming its heap after each task.
+    bytes(2**24)
 
     def end_with_parent() -> None:
         if parent := parent_process():

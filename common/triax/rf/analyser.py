@@ -56,7 +56,7 @@ class AnalyserState(DataModel):
 
     @property
     def is_fully_read(self) -> bool:
-        """Whether every state was read. A bench that runs an earlier release reads none."""
+        """Whether every state was read. Sweeps that were stored in format 1 have none."""
         return bool(self.readings) and not self.unread
 
     def changes_since(self, calibrated: "AnalyserState") -> list[str]:

@@ -164,11 +164,13 @@ class Generations:
         def records() -> Iterator[Record]:
             """Reads them a second time, since a part's checks alone would fill tens of MB."""
             for record in read_records(self._archive.database, first_n, last_n):
-                is_sweep = record.type == SweepTaken.TYPE
-                is_kept = record.n in sweep_numbers or record.n <= self._sealed_up_to
-                if is_kept if is_sweep else self._sound(record):
+                if record.type != SweepTaken.TYPE:
+                    if self._sound(record):
+                        numbers.add(record.n)
+                        yield record
+                elif record.n in sweep_numbers or record.n <= self._sealed_up_to:
                     numbers.add(record.n)
-                    yield record._replace(stored=b"") if is_sweep else record
+                    yield record._replace(stored=b"")
 
         span = f"{first_n:010}-{last_n:010}"
         bodies = write_record_file(self._shared, f"bodies-{span}", sweeps())
