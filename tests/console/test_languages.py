@@ -12,7 +12,8 @@ from triax.production.problems import SERVER, Reporter, down
 from triax.rf.judgement import Finding, Judgement
 from triax.views.base import as_json
 from triax.views.station import Station
-from triax_services.console.pages.languages import translator
+from triax_services.console.pages import formatting
+from triax_services.languages.translator import translator
 
 IN_SOURCE = messages_in_source()
 HOW = "run `python -m tests.console.catalogues`, and fill in the empty translations"
@@ -25,6 +26,7 @@ def test_every_message_and_code_has_a_translation_with_the_same_values(language)
     assert [key for key in messages if key not in IN_SOURCE] == [], HOW
     for (_, english), translation in messages.items():
         assert set(PLACEHOLDER.findall(translation)) == set(PLACEHOLDER.findall(english)), english
+        assert not {"the", "and", "is", "of", "not"} & set(translation.lower().split()), english
 
 
 DRIFTED = phrase("the check standard has failed")
@@ -70,7 +72,8 @@ def test_the_advice_on_a_fault_is_translated_whole():
 def test_a_finding_is_translated_by_its_code_and_keeps_its_figures():
     values = {"start_hz": "30 MHz", "stop_hz": "4 GHz", "margin_db": "-2.5", "at_hz": "1.2 GHz"}
     finding = Finding(code="limit-broken", text="any words", effect="limit", values=values)
-    shown = translator("cs").finding("any words", Judgement(verdict="fail", findings=[finding]))
+    judgement = Judgement(verdict="fail", findings=[finding])
+    shown = formatting.finding(translator("cs").finding("any words", judgement))
     assert (
         shown.replace("\xa0", " ") == "30 MHz až 4 GHz nesplňuje mez: rezerva −2,5 dB při 1,2 GHz."
     )
@@ -82,7 +85,7 @@ def test_a_finding_with_an_unknown_code_or_none_is_shown_in_english():
         verdict="invalid", findings=[Finding(code="moon", text=reason, effect="untrusted")]
     )
     for judgement in (newer, Judgement(verdict="invalid")):
-        assert translator("cs").finding(reason, judgement) == "The moon is at −3\xa0dB."
+        assert translator("cs").finding(reason, judgement) == reason
 
 
 @pytest.mark.parametrize(

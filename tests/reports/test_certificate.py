@@ -17,6 +17,7 @@ from tests.support.files import ROOT
 from tests.support.line import SimulatedLine, recipe_text
 from tests.support.pdf import pages
 from triax.recipes.model import recipe_from_text
+from triax_services.languages.translator import ENGLISH
 from triax_services.reports.report_setup import method_name
 
 PRODUCT = ('part_number="5Q0 973 702.A"', 'customer="Volkswagen"', "samples=1")
@@ -254,4 +255,6 @@ def test_a_backup_brings_the_logo_back(lab, write, tmp_path):
     ],
 )
 def test_each_method_cites_its_own_standard(changes, standard):
-    assert method_name(recipe_from_text(recipe_text(*changes))).endswith(f"after {standard}")
+    assert method_name(recipe_from_text(recipe_text(*changes)), ENGLISH).endswith(
+        f"after {standard}"
+    )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from triax.archive.reader import Archive
 from triax.base.grouping import grouped
+from triax.base.phrases import joined, phrase
 from triax.messages.decisions import BatchLinked
 from triax.stats.capability import capability
 from triax.views.quality import Quality
@@ -114,9 +115,15 @@ def _quality(samples: list[_Sample]) -> Quality:
     failed = sum(each.failed for each in samples)
     unproven = sum(each.unproven and not each.failed for each in samples)
     notes = (
-        (found.stable is False, "The process is not stable, so neither index predicts."),
-        (found.count < _ENOUGH_SAMPLES, f"Too few samples: a firm index takes {_ENOUGH_SAMPLES}."),
-        (unproven, f"Unproven samples: {unproven}."),
+        (found.stable is False, phrase("The process is not stable, so neither index predicts.")),
+        (
+            found.count < _ENOUGH_SAMPLES,
+            phrase(
+                "Too few samples: a firm index takes {enough_samples}.",
+                enough_samples=_ENOUGH_SAMPLES,
+            ),
+        ),
+        (unproven, phrase("Unproven samples: {unproven}.", unproven=unproven)),
     )
     return Quality(
         **{key: getattr(last, key) for key in ("product", "month", "limit", "limit_version")},
@@ -127,5 +134,5 @@ def _quality(samples: list[_Sample]) -> Quality:
         unproven_samples=unproven,
         first_pass_yield=(found.count - failed) / found.count,
         mean_margin_db=found.mean,
-        note=" ".join(text for holds, text in notes if holds),
+        note=joined(" ", (text for holds, text in notes if holds)),
     )

@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 
 from triax.base.errors import TriaxError
 from triax.base.names import Name, clean_name
+from triax.base.phrases import phrase
 
 STANDARD_KEYS = ("tool", "cable_lot", "machine", "shift", "order")
 """The keys that Triax knows by name. A plant may add its own."""
@@ -20,15 +21,19 @@ def clean_key(text: str) -> str:
     """Returns the key, or raises ValueError. `Tool` is refused, as no search would find it."""
     if not _KEY.fullmatch(text):
         raise ValueError(
-            f"{text[:50]!r} is no context key: a key has up to 40 small letters, digits and "
-            f"underscores, and starts with a letter, as in {', '.join(STANDARD_KEYS)}"
+            phrase(
+                "{text!r} is no context key: a key has up to 40 small letters, digits and "
+                "underscores, and starts with a letter, as in {keys}",
+                text=text[:50],
+                keys=", ".join(STANDARD_KEYS),
+            )
         )
     return text
 
 
 def _limit_keys(context: dict[str, str]) -> dict[str, str]:
     if len(context) > MAX_KEYS:
-        raise ValueError(f"a batch has at most {MAX_KEYS} context keys")
+        raise ValueError(phrase("a batch has at most {most} context keys", most=MAX_KEYS))
     return context
 
 

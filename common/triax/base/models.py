@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from triax.base.phrases import joined, phrase, term
+
 
 class DataModel(BaseModel):
     """The base of data that Triax made.
@@ -34,5 +36,8 @@ def describe_mistakes(errors: Iterable[Mapping[str, Any]]) -> str:
     mistakes = []
     for error in errors:
         keys = [part for part in error["loc"] if isinstance(part, str)] or ["body"]
-        mistakes.append(f"{keys[-1]}: {error['msg'].removeprefix('Value error, ')}")
-    return "; ".join(mistakes)
+        fault = str(error["ctx"]["error"]) if error["type"] == "value_error" else error["msg"]
+        if error["type"] == "missing":
+            fault = phrase("Field required")
+        mistakes.append(joined(": ", (term(keys[-1]), fault)))
+    return joined("; ", mistakes)

@@ -7,6 +7,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from triax.base.phrases import phrase
+
 MAX_NAME = 120
 _CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
 
@@ -15,13 +17,23 @@ def clean_name(text: str) -> str:
     """Returns the name in its stored form, or raises ValueError. Any printable text will do."""
     name = unicodedata.normalize("NFC", text).strip()
     if not name:
-        raise ValueError("a name cannot be empty")
+        raise ValueError(phrase("a name cannot be empty"))
     if len(name) > MAX_NAME:
-        raise ValueError(f"a name has at most {MAX_NAME} characters, and this one has {len(name)}")
+        raise ValueError(
+            phrase(
+                "a name has at most {most} characters, and this one has {count}",
+                most=MAX_NAME,
+                count=len(name),
+            )
+        )
     for character in name:
         if unicodedata.category(character) in _CONTROL_CATEGORIES:
             raise ValueError(
-                f"a name cannot hold a line feed or another control character, here {character!a}"
+                phrase(
+                    "a name cannot hold a line feed or another control character, here "
+                    "{character!a}",
+                    character=character,
+                )
             )
     return name
 

@@ -35,13 +35,18 @@ class Phrase(str):
 def phrase(template: str, /, **values: object) -> str:
     """Fills in a template, which must be a literal so that it is found for the catalogues.
 
-    Values whose names end in `_db`, `_hz`, `_m` or `_s` get the language's decimal sign.
+    Values whose names end in a unit, such as `_db` or `_s`, get the language's decimal sign.
     """
     written = {
         field[1]: str(values[field[1]]) if field[0][1:-1] == field[1] else field[0].format(**values)
         for field in PLACEHOLDER.finditer(template)
     }
     return Phrase.of(template, written)
+
+
+def term(word: str) -> str:
+    """Makes a phrase of a word from a fixed list, such as a verdict. The catalogues hold each."""
+    return Phrase.of(word, {})
 
 
 def joined(separator: str, parts: Iterable[str]) -> str:

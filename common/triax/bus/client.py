@@ -12,7 +12,7 @@ import msgpack
 import zmq
 
 from triax.base.errors import LineDownError, RefusedError, TriaxError
-from triax.base.phrases import WITH_TEMPLATES
+from triax.base.phrases import WITH_TEMPLATES, phrase
 from triax.bus import keys, protocol
 from triax.bus.outbox import MemoryOutbox, Outbox
 from triax.bus.protocol import Ask, Bye, Hello, Position, Publish, Ready, Request
@@ -161,7 +161,10 @@ class Client:
             answer = self._answers.pop(command.id)
         if answer is None:
             raise LineDownError(
-                "the line did not answer in time, and the command has expired; see `triax status`"
+                phrase(
+                    "the line did not answer in time, and the command has expired; see "
+                    "`triax status`"
+                )
             )
         if not answer.ok:  # one that has expired, as when a clock jumps, may be given again
             raise (LineDownError if answer.text == COMMAND_EXPIRED else RefusedError)(answer.text)

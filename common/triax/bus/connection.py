@@ -9,6 +9,7 @@ from typing import Protocol, Self
 from triax.archive.opening import open_writer
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import LineDownError, RefusedError
+from triax.base.phrases import phrase
 from triax.bus.client import Client
 from triax.messages.base import Answer, Command, Message
 from triax.messages.roster import ProcessState
@@ -69,8 +70,11 @@ class LineConnection:
     def connect(self, timeout_s: float = CONNECT_TIMEOUT_S) -> None:
         if not self.wait(lambda: self.client.connected, timeout_s):
             raise LineDownError(
-                f"no line answers at {self.client.address}: start it with `triax up`, "
-                "or check address and keys"
+                phrase(
+                    "no line answers at {address}: start it with `triax up`, or check "
+                    "address and keys",
+                    address=self.client.address,
+                )
             )
 
     def members(self) -> dict[str, ProcessState]:
@@ -79,7 +83,9 @@ class LineConnection:
         stale = self.client.roster
         self.client.heartbeat_soon()
         if not self.wait(lambda: self.client.roster is not stale, CONNECT_TIMEOUT_S):
-            raise LineDownError(f"the line at {self.client.address} has stopped answering")
+            raise LineDownError(
+                phrase("the line at {address} has stopped answering", address=self.client.address)
+            )
         return self.client.roster
 
     def wait_for_members(self, names: Sequence[str], timeout_s: float) -> bool:
@@ -112,7 +118,10 @@ class LineConnection:
             self.client.outbox.add(message)
         if not self.wait(lambda: not self.client.outbox.waiting(), timeout_s):
             raise LineDownError(
-                f"the line at {self.client.address} did not confirm in time; see `triax status`"
+                phrase(
+                    "the line at {address} did not confirm in time; see `triax status`",
+                    address=self.client.address,
+                )
             )
 
     def _running(self, names: Sequence[str]) -> list[ProcessState]:

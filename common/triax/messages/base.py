@@ -33,7 +33,7 @@ def derive_id(*parts: object) -> str:
 
 def clean_reason(text: str) -> str:
     if not 0 < len(text.strip()) <= MAX_REASON:
-        raise ValueError(f"give a reason, in at most {MAX_REASON} characters")
+        raise ValueError(phrase("give a reason, in at most {most} characters", most=MAX_REASON))
     return text.strip().encode(errors="replace").decode()
 
 

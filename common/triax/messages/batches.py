@@ -89,7 +89,7 @@ class BatchClosed(AboutBatch):
 
     samples_required: int
     repeats_required: int
-    aborted: str = ""
+    aborted: Sentence = ""
     """Why the batch is held whatever its results say, such as a person's reason to end it early."""
     unreadable_files: tuple[str, ...] = ()
     """The paths of the files that could not be read by then. Any of them may hide a failure."""
@@ -147,9 +147,9 @@ class BatchSummary(BatchFigures, AboutBatch):
     previous_disposition: Disposition | None = None
     held_since_s: float | None = None
     changed_by: str = ""
-    change: str = ""
+    change: Sentence = ""
     """What has changed since the revision before."""
-    copied_failure: str = ""
+    copied_failure: Sentence = ""
     """The reason that rests on another batch's record, if there is one."""
 
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 
 from triax.base.models import DataModel
 from triax.base.names import Name
+from triax.base.phrases import Sentence
 from triax.messages.batches import AboutBatch
 from triax.messages.identity import BatchIdentity
 
@@ -68,7 +69,7 @@ class BatchHeld(AboutBatch):
 
     TYPE = "batch-held"
 
-    cause: str
+    cause: Sentence
     by: str
 
 

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from triax.base.models import DataModel
-from triax.base.phrases import Sentence, phrase
+from triax.base.phrases import Sentence, joined, phrase, term
 from triax.messages.base import Expiring, Message, Source, State, derive_id
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.identity import BatchName
@@ -57,7 +57,7 @@ class Equipment(DataModel):
 
     @property
     def title(self) -> str:
-        return f"{self.kind.replace('_', ' ')} {self.number}".strip()
+        return joined(" ", filter(None, (term(self.kind.replace("_", " ")), self.number)))
 
     def is_overdue(self, at_s: float) -> bool:
         return self.until_s is not None and at_s >= self.until_s
@@ -137,7 +137,7 @@ class SweepTaken(Message):
     seal: CalibrationValidity | None = None
     file: str = ""
     software: str
-    repeated_trace: str = ""
+    repeated_trace: Sentence = ""
     """What it repeats of the station's latest sweeps, in words."""
 
     @property
@@ -184,7 +184,7 @@ class Result(Provenance, Message):
     """All that its recipe asks for."""
     is_serial: bool = False
     """The sample's name is a serial number, and so means the same part in any batch."""
-    repeated_trace: str = ""
+    repeated_trace: Sentence = ""
     """How a sweep repeats an earlier one of its station. Each later revision keeps it."""
     revised_by: str = ""
     revision_reason: str = ""
@@ -202,7 +202,7 @@ class Voided(Message):
 
     measurement_id: str
     batch_id: str
-    reason: str
+    reason: Sentence
     by: str
     needs_confirmation: bool = False
     """Nobody alone can make a failure vanish. In format 2, a supervisor could."""

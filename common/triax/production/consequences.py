@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from triax.base.phrases import phrase
 from triax.messages.base import PROGRAM, Message, derive_id
 from triax.messages.batches import BatchClosed, BatchSummary
 from triax.messages.decisions import BatchHeld, CheckOverdue, ConcessionEnded
@@ -19,7 +20,9 @@ def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Itera
         at_s = facts.ended.at_s if facts.ended and is_history else now_s
         yield closing(facts, at_s, facts.last_actor)
     for failed in sorted(each for each in around.brackets if each.state == "failed"):
-        cause = f"{failed.station} has failed the check that followed its sweeps"
+        cause = phrase(
+            "{station} has failed the check that followed its sweeps", station=failed.station
+        )
         yield BatchHeld.about(facts.identity, now_s, "check", failed.n, cause=cause, by=PROGRAM)
     for decision in facts.decisions[-1:]:
         if facts.has_ended(decision, now_s):
@@ -35,7 +38,7 @@ def consequences(facts: BatchFacts, around: Surroundings, now_s: float) -> Itera
             id=derive_id("hold", link.id),
             at_s=now_s,
             **link.first.batch_fields,
-            cause=f"its retest {link.batch} has failed",
+            cause=phrase("its retest {batch} has failed", batch=link.batch),
             by=PROGRAM,
         )
 
@@ -101,7 +104,9 @@ def _is_complete(facts: BatchFacts, around: Surroundings) -> bool:
 
 def _uncounted_change(facts: BatchFacts, around: Surroundings) -> Change | None:
     if facts.summary and facts.summary.copied_failure != around.copied_failure:
-        return Change(PROGRAM, "a file of it repeats a failure in another batch, or no longer does")
+        return Change(
+            PROGRAM, phrase("a file of it repeats a failure in another batch, or no longer does")
+        )
     # Sound results that come together make one revision. Until then the batch does not ship.
     can_wait = facts.change and facts.change.cause in (LATE_RESULT.cause, MENDED_FILE)
     return None if can_wait and around.awaits_verdict else facts.change

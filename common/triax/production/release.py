@@ -7,6 +7,7 @@ seen every doubt. The other conditions no decision can waive.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from triax.base.phrases import phrase, term
 from triax.messages.decisions import BatchDecided
 from triax.production.bracketing import SHIFT_S
 from triax.production.facts import BatchFacts, Surroundings
@@ -14,9 +15,9 @@ from triax.production.family import objections
 from triax.views.batch import Batch, Condition, Decision
 
 GAP = Condition(
-    code="gap", text="the record has a gap after it, which no supervisor has reviewed yet"
+    code="gap", text=phrase("the record has a gap after it, which no supervisor has reviewed yet")
 )
-UNJUDGED = Condition(code="unjudged", text="one of its sweeps has no verdict yet")
+UNJUDGED = Condition(code="unjudged", text=phrase("one of its sweeps has no verdict yet"))
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def release_of(facts: BatchFacts, around: Surroundings, now_s: float) -> Release
         return Release((Condition(code="damage", text=facts.damage[0]), *gap))
     if facts.summary is None:
         voids = [facts.voids[each.measurement_id] for each in facts.unconfirmed]
-        still_open = Condition(code="open", text="it is still open")
+        still_open = Condition(code="open", text=phrase("it is still open"))
         return Release((still_open, *gap), waiting_since_s=voids[0].at_s if voids else None)
     doubts = tuple(_doubts(facts, around, now_s))
     decision = _standing(facts, doubts, around.parts)
@@ -82,31 +83,52 @@ def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[D
     assert facts.summary is not None
     since_s = facts.summary.at_s
     for station in around.stations("lost"):
-        text = f"{station} has lost its calibration before it was checked, so nothing proves it"
+        text = phrase(
+            "{station} has lost its calibration before it was checked, so nothing proves it",
+            station=station,
+        )
         yield Doubt(f"bench/{station}", Condition(code="bench", text=text), since_s)
     for station in around.stations("pending") if facts.is_overdue(now_s) else ():
-        text = f"{station} has not been checked within a shift of its closing"
+        text = phrase(
+            "{station} has not been checked within a shift of its closing", station=station
+        )
         yield Doubt(f"bench/{station}", Condition(code="bench", text=text), facts.check_due_s)
     for key, piece in sorted(facts.tally.overdue.items()):
-        text = f"it was measured after the certificate of the {piece.title} ended on {piece.due}"
+        text = phrase(
+            "it was measured after the certificate of the {piece} ended on {due}",
+            piece=piece.title,
+            due=piece.due,
+        )
         yield Doubt(key, Condition(code="equipment", text=text), since_s)
     # A recipe that nobody approved can do no harm to a batch that an approved one has accepted.
     if around.product_revision == 0 and (facts.product_revision == 0 or facts.was_ever_in_question):
-        text = f"it was judged by a recipe that is no approved revision of {facts.summary.product}"
+        text = phrase(
+            "it was judged by a recipe that is no approved revision of {product}",
+            product=facts.summary.product,
+        )
         yield Doubt("revision", Condition(code="revision", text=text), since_s)
     for sample, batch_id, batch in around.failed_serials:
-        text = f"its part {sample} has failed in the batch {batch}, of which it is no retest"
+        text = phrase(
+            "its part {sample} has failed in the batch {batch}, of which it is no retest",
+            sample=sample,
+            batch=batch,
+        )
         yield Doubt(f"serial/{sample}/{batch_id}", Condition(code="serial", text=text), since_s)
     first = around.original
     # Only a correction parts the products, and the other batch may have met the wrong limit.
     if first and facts.is_under_new_rules and first.product != facts.summary.product:
-        text = f"it is of another product than {first.batch}, whose parts it has"
+        text = phrase(
+            "it is of another product than {first}, whose parts it has", first=first.batch
+        )
         yield Doubt(f"product/{first.product}", Condition(code="limit", text=text), since_s)
     is_rework = facts.link and facts.link.kind == "rework" and facts.is_under_new_rules
     # Format 1 has no versions of limits.
     is_known = first and (first.limit_version or not first.limit)
     if first and is_rework and is_known and first.limit_version != facts.summary.limit_version:
-        text = f"it was judged against another limit than {first.batch}, whose parts it has"
+        text = phrase(
+            "it was judged against another limit than {first}, whose parts it has",
+            first=first.batch,
+        )
         yield Doubt(f"limit/{first.limit_version}", Condition(code="limit", text=text), since_s)
 
 
@@ -132,26 +154,37 @@ def _by_own_record(
     summary = facts.summary
     assert summary is not None
     if decision and decision.kind in ("scrap", "rework"):
-        return [Condition(code="rejected", text=f"{decision.by} decided on {decision.kind}")], None
+        return [
+            Condition(
+                code="rejected",
+                text=phrase("{by} decided on {kind}", by=decision.by, kind=term(decision.kind)),
+            )
+        ], None
     if decision and decision.concession and facts.has_ended(decision, now_s):
         terms = decision.concession
-        text = f"the concession {terms.number} ended on {terms.last_day}"
+        text = phrase(
+            "the concession {number} ended on {last_day}",
+            number=terms.number,
+            last_day=terms.last_day,
+        )
         return [Condition(code="concession", text=text)], decision.until_s
     if decision:
         return [], None
     unmet, since_s = [], [doubt.since_s for doubt in doubts]
     latest = facts.decisions[-1] if facts.decisions else None
     if latest and (summary.disposition != "accepted" or latest.kind == "rework"):
-        text = (
-            f"it has changed since {latest.by} decided on {latest.kind}, and needs a new decision"
+        text = phrase(
+            "it has changed since {by} decided on {kind}, and needs a new decision",
+            by=latest.by,
+            kind=term(latest.kind),
         )
         unmet.append(Condition(code="changed", text=text))
         since_s.append(summary.at_s)
     elif summary.disposition == "held":
-        unmet.append(Condition(code="held", text="it is held, and waits for a decision"))
+        unmet.append(Condition(code="held", text=phrase("it is held, and waits for a decision")))
         since_s.append(summary.held_since_s or summary.at_s)
     elif summary.disposition == "no-limit":
-        text = "it was judged against no limit, and nobody has released it"
+        text = phrase("it was judged against no limit, and nobody has released it")
         unmet.append(Condition(code="no-limit", text=text))
         since_s.append(summary.at_s)
     return [*unmet, *(doubt.condition for doubt in doubts)], min(since_s, default=None)
@@ -162,12 +195,18 @@ def _pending(
 ) -> Iterator[Condition]:
     """Yields what stands between parts that are not rejected and their shipping."""
     for station in () if facts.is_overdue(now_s) else around.stations("pending"):
-        yield Condition(code="check", text=f"it waits for a check of {station}")
+        yield Condition(
+            code="check", text=phrase("it waits for a check of {station}", station=station)
+        )
     for other in objecting:
-        text = f"the same parts are in the batch {other.batch}, and {other.own_objection}"
+        text = phrase(
+            "the same parts are in the batch {other}, and {objection}",
+            other=other.batch,
+            objection=other.own_objection,
+        )
         if facts.link and (facts.link.kind, facts.link.first.batch_id) == (
             "retest",
             other.batch_id,
         ):
-            text = f"it is a retest of {other.batch}, whose parts may not ship"
+            text = phrase("it is a retest of {other}, whose parts may not ship", other=other.batch)
         yield Condition(code="linked", text=text)

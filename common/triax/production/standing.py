@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from triax.base.phrases import joined, phrase, term
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchFigures
 from triax.messages.measuring import Result
@@ -78,16 +79,21 @@ def standing(facts: BatchFacts, around: Surroundings, now_s: float) -> Batch:
 
 def answer(unmet: Sequence[Condition], decision: Decision | None) -> dict[str, Any]:
     """Returns the fields of a batch that follow from its unmet conditions."""
-    reason = "; ".join(each.text for each in unmet) or _permission(decision)
+    reason = joined("; ", (each.text for each in unmet)) or _permission(decision)
     return {"releasable": not unmet, "releasable_reason": reason, "unmet": tuple(unmet)}
 
 
 def _permission(decision: Decision | None) -> str:
     if decision is None:
-        return "it is accepted"
+        return phrase("it is accepted")
     if terms := decision.concession:
-        return f"the concession {terms.number} covers {terms.quantity} parts up to {terms.last_day}"
-    return f"{decision.by} decided on {decision.kind}"
+        return phrase(
+            "the concession {number} covers {quantity} parts up to {last_day}",
+            number=terms.number,
+            quantity=terms.quantity,
+            last_day=terms.last_day,
+        )
+    return phrase("{by} decided on {kind}", by=decision.by, kind=term(decision.kind))
 
 
 def _linked(other: Batch, objects: bool) -> LinkedBatch:

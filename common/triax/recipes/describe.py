@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from triax.base.phrases import phrase, term
 from triax.base.units import format_band
 from triax.recipes.model import Recipe
 from triax.rf.limit import Segment
@@ -11,13 +12,16 @@ from triax.rf.setup import Setup
 
 def describe_band(setup: Setup, band: Segment) -> str:
     """Gives a band's quantity, direction, figure and unit, as in "level at most -60 dB"."""
-    demand = "attenuation at least" if setup.sign == "positive" else "level at most"
+    demand = phrase("attenuation at least") if setup.sign == "positive" else phrase("level at most")
     if band.quantity != "level":
-        demand = "transfer impedance at most"
+        demand = phrase("transfer impedance at most")
     ends = band_ends(setup, band)
+    values = {"demand": demand, "start_db": ends[0], "stop_db": ends[-1], "slope": term(band.slope)}
     if len(ends) == 1:
-        return f"{demand} {ends[0]}"
-    return f"{demand} {ends[0]} to {ends[1]}, straight on a {band.slope} frequency axis"
+        return phrase("{demand} {start_db}", **values)
+    return phrase(
+        "{demand} {start_db} to {stop_db}, straight on a {slope} frequency axis", **values
+    )
 
 
 def band_ends(setup: Setup, band: Segment) -> list[str]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pydantic import PlainValidator, model_validator
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
@@ -32,7 +33,7 @@ class Sweep(DataModel):
     """Parameters whose source gave no phase."""
     uncorrected: tuple[str, ...] = ()
     """Parameters that the source says were measured with error correction off."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Sentence, ...] = ()
     """What the reader noticed and the user should know."""
 
     @model_validator(mode="after")

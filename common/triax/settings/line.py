@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, field_validator, model_
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
 from triax.base.names import Name
+from triax.base.phrases import phrase
 from triax.base.processes import IMPORTER, SERVER_PROCESSES, bench_importer_name, instrument_name
 from triax.formats.tomlfile import read_toml, validate
 from triax.settings.alerts import AlertSettings
@@ -110,11 +111,18 @@ class Settings(InputModel):
                 return station
         if self.is_outdated():
             raise TriaxError(
-                f"the line was started without a station {name!r}; "
-                "the settings have changed since, so restart it"
+                phrase(
+                    "the line was started without a station {name!r}; the settings have "
+                    "changed since, so restart it",
+                    name=name,
+                )
             )
         known = ", ".join(station.name for station in self.stations) or "none"
-        raise TriaxError(f"there is no station {name!r}; the settings have: {known}")
+        raise TriaxError(
+            phrase(
+                "there is no station {name!r}; the settings have: {known}", name=name, known=known
+            )
+        )
 
     def is_outdated(self) -> bool:
         """Says whether their file says something else by now."""

@@ -52,7 +52,7 @@ class Signed(DataModel):
     """Something that a person has done to a batch."""
 
     by: str
-    reason: str
+    reason: Sentence
     at_s: Moment = Field(serialization_alias="at")
 
 
@@ -121,7 +121,7 @@ class Condition(DataModel):
     """Something that keeps a batch's parts from shipping."""
 
     code: ConditionCode
-    text: str
+    text: Sentence
 
 
 def revision_key(batch_id: str, revision: int | None) -> str:
@@ -173,7 +173,7 @@ class Batch(BatchFigures, BatchIdentity):
     bands: tuple[BandSummary, ...] | None = None
 
     releasable: bool = Field(description="Whether its parts may ship now. Ship on nothing else.")
-    releasable_reason: str = Field(description="Why they may, or may not.")
+    releasable_reason: Sentence = Field(description="Why they may, or may not.")
     unmet: tuple[Condition, ...] = Field(description="Each condition for shipping that is not met.")
     awaits_check: tuple[str, ...] = Field(description="The stations whose check it waits for.")
     doubts: tuple[str, ...] = Field(description="What a decision has to see beside the revision.")

@@ -1,13 +1,19 @@
 """A product's first-pass yield and capability, as everyone sees them."""
 
 from triax.base.models import DataModel
+from triax.base.phrases import Sentence, phrase
 
 FIRST_PASS = (
-    "A sample counts once, with its least margin over all ways and repeats, in the month of its "
-    "first sweep and under the limit by which it is judged now, whether it was measured at a "
-    "station or imported, and an unproven one counts by its margin.",
-    "Left out are retests and reworks, a serial number's later tests as the same product, invalid "
-    "sweeps and void results, but a voided failure counts until a supervisor confirms the void.",
+    phrase(
+        "A sample counts once, with its least margin over all ways and repeats, in the month "
+        "of its first sweep and under the limit by which it is judged now, whether it was "
+        "measured at a station or imported, and an unproven one counts by its margin."
+    ),
+    phrase(
+        "Left out are retests and reworks, a serial number's later tests as the same "
+        "product, invalid sweeps and void results, but a voided failure counts until a "
+        "supervisor confirms the void."
+    ),
 )
 """What the figures count. `archive/first_pass.py` is this in SQL."""
 
@@ -32,7 +38,7 @@ class Quality(DataModel):
     cpk_high: float | None
     ppk: float | None
     stable: bool | None
-    note: str
+    note: Sentence
     """Why the indices cannot be taken at their word, if so."""
 
     @property

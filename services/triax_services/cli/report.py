@@ -15,10 +15,10 @@ from triax.views.batch import Batch
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
 from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
 from triax_services.cli.output import say
+from triax_services.languages.translator import Language
 from triax_services.reports.exports import export_batch, export_batches_dfq
 from triax_services.reports.file_names import safe_file_name, unused_name, write_file
 from triax_services.reports.quality import quality_file
-from triax_services.reports.wording import Language
 
 _SUFFIXES = {"pdf": ".pdf", "csv": ".csv", "xlsx": ".xlsx", "dfq": ".dfq", "touchstone": ".zip"}
 
@@ -47,9 +47,7 @@ def command(
             help="Default: by the output's extension, or else pdf.",
         ),
     ] = None,
-    language: Annotated[
-        Language, typer.Option(case_sensitive=False, help="Of a batch's test report.")
-    ] = "en",
+    language: Annotated[Language, typer.Option(case_sensitive=False, help="Of a PDF.")] = "en",
     since: SinceOption = None,
     until: UntilOption = None,
     product: Annotated[
@@ -80,13 +78,13 @@ def command(
                 f"{file}: end the name in .pdf, .csv, .xlsx, .dfq or .zip, or give --format"
             )
     form = form or ("dfq" if is_span else "pdf")
-    if language != "en" and (is_span or form != "pdf"):
-        raise TriaxError("only a batch's test report, as a PDF, has other languages")
+    if language != "en" and form != "pdf":
+        raise TriaxError("only a PDF has other languages")
     if is_span and form == "touchstone":
         raise TriaxError("a span of days can be written only as pdf, csv, xlsx or dfq")
     with open_archive(found) as archive:
         if batch is None:
-            name, about, content = _of_span(archive, since, until, product, form, found)
+            name, about, content = _of_span(archive, since, until, product, form, found, language)
         else:
             name, about, content = _of_batch(
                 archive, find_batch(archive, batch), form, found, language
@@ -119,12 +117,13 @@ def _of_span(
     product: str | None,
     form: str,
     settings: Settings,
+    language: Language,
 ) -> _Export:
     since_s, before_s = span_s(since, until)
     days = [f"{day:%Y-%m-%d}" for day in (since, until) if day]
     if form != "dfq":
         content = quality_file(
-            archive, form, settings.site, settings.report, since_s, before_s, product
+            archive, form, settings.site, settings.report, since_s, before_s, product, language
         )
         name = "_".join(filter(None, ("yield", product, *days)))
         return name, "first-pass yield, Cpk and Ppk by month", content

@@ -29,8 +29,9 @@ from triax_services.console.pages import (
     supervisor,
 )
 from triax_services.console.pages.formatting import link
-from triax_services.console.pages.languages import translator
+from triax_services.console.pages.languages import operators_language
 from triax_services.console.pages.rendering import render
+from triax_services.languages.translator import translator
 
 _LONG_POLL_S = 2.0
 
@@ -74,18 +75,23 @@ def build_app(context: Context) -> ASGIApp:
     return Guard(app, context.settings.console)
 
 
-def _refuse(request: Request, error: Exception) -> Response:
+async def _refuse(request: Request, error: Exception) -> Response:
     """Answers an error with JSON for a program, and with a page for a person."""
     status, text = _status_and_cause(error)
-    text = translator(request.headers.get("page-language", "")).phrase(text)
-    text = text.encode(errors="replace").decode()  # JSON can carry half a character
     wants_page = "text/html" in request.headers.get("accept", "")
+    language = request.headers.get("page-language", "en")
+    if wants_page and request.url.path.startswith(("/station/", "/calibrations/")):
+        language = await operators_language(request)
+    # JSON can carry half a character.
+    text = translator(language).fault(text).encode(errors="replace").decode()
     if not wants_page or request.url.path.startswith(API_PREFIX):
         return JSONResponse({"detail": text}, status, getattr(error, "headers", None))
     if status == 401:
         query = f"?{request.url.query}" if request.url.query else ""
         return RedirectResponse(link("/login", then=request.url.path + query), 303)
-    return render("error.html", status, code=status, text=text)
+    return render(
+        "error.html", status, language=translator(language).language, code=status, text=text
+    )
 
 
 def _status_and_cause(error: Exception) -> tuple[int, str]:

@@ -101,12 +101,14 @@ class LineAccess:
     def batch(self, batch_id: str) -> Batch:
         if batch := batch_by_id(self.archive, batch_id):
             return batch
-        raise HTTPException(404, f"there is no batch with the id {batch_id!r:.130}")
+        raise HTTPException(
+            404, phrase("there is no batch with the id {batch_id!r:.130}", batch_id=batch_id)
+        )
 
     def result(self, sweep_id: str) -> StoredResult:
         for stored in list(self.archive.results(measurement_id=sweep_id)):
             return stored
-        raise HTTPException(404, "there is no result with this sweep id")
+        raise HTTPException(404, phrase("there is no result with this sweep id"))
 
     def station(self, name: str) -> StationChanged:
         """Gives a station's state, which is an idle one until the orchestrator has told of it."""

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.messages.roster import ProcessStatus
 from triax_services.instrument.drivers import Driver
@@ -18,9 +19,9 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_STUCK = (
-    "an exchange with the analyser never ended, so Triax has dropped the connection: "
-    "if that happens again, restart the analyser and check its VISA library"
+_STUCK = phrase(
+    "an exchange with the analyser never ended, so Triax has dropped the connection: if "
+    "that happens again, restart the analyser and check its VISA library"
 )
 _SHOWN_S = 60.0
 """An analyser that answers may still hang in each sweep, so an answer ends the fault no sooner."""

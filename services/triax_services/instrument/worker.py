@@ -148,7 +148,10 @@ class Worker:
         if order.slot is None or sweep is None:
             return order_done(order, self._now_s(), sweep=sweep, analyser=state)
         if changes:
-            note = f"the analyser had been changed by hand ({'; '.join(changes)}), and was set back"
+            note = phrase(
+                "the analyser had been changed by hand ({changes}), and was set back",
+                changes=joined("; ", changes),
+            )
             sweep = sweep.model_copy(update={"notes": (*sweep.notes, note)})
         return SweepTaken(
             id=ordered_sweep_id(order.id),

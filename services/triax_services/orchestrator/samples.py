@@ -151,7 +151,9 @@ def release(turn: Turn, by: str) -> None:
     """Takes the sample off the station, finished or not."""
     station, view = turn.station, turn.station.view
     if view.measurement_id:
-        turn.publish(Voided.under_way(view, "aborted before it was complete", by, turn.now_s()))
+        turn.publish(
+            Voided.under_way(view, phrase("aborted before it was complete"), by, turn.now_s())
+        )
     if view.phase == "finished":
         station.become_idle(phrase("Sample {sample} is done.", sample=view.sample))
         station.view.result = view.result

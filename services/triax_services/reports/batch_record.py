@@ -10,6 +10,7 @@ from triax.archive.batches import find_batch
 from triax.archive.reader import Archive, StoredResult
 from triax.base.errors import TriaxError
 from triax.base.grouping import grouped_by
+from triax.base.phrases import phrase, term
 from triax.formats.text import natural_key
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
@@ -25,7 +26,7 @@ class RelatedBatch:
     """A batch that tested the same parts, before or after this one."""
 
     relation: str
-    """The words that lead up to its name, such as "This batch is a retest of"."""
+    """A phrase, such as "This batch is a retest of the batch L-1"."""
     batch: Batch
 
 
@@ -103,14 +104,15 @@ def _related(archive: Archive, batch: Batch) -> Iterator[RelatedBatch]:
     unvisited = [batch]
     while unvisited:
         here = unvisited.pop(0)
-        name = "This batch" if here is batch else here.batch
-        others = {link.batch_id: f"{name} has as its {link.kind}" for link in here.followed_by}
-        if link := here.follows:
-            others = {link.batch_id: f"{name} is a {link.kind} of"} | others
-        for batch_id, relation in others.items():
-            if batch_id not in seen:
-                seen.add(batch_id)
-                unvisited.append(find_batch(archive, batch_id))
+        name = phrase("This batch") if here is batch else here.batch
+        for link in filter(None, (here.follows, *here.followed_by)):
+            values = {"name": name, "kind": term(link.kind), "other": link.batch}
+            relation = phrase("{name} has as its {kind} the batch {other}", **values)
+            if link is here.follows:
+                relation = phrase("{name} is a {kind} of the batch {other}", **values)
+            if link.batch_id not in seen:
+                seen.add(link.batch_id)
+                unvisited.append(find_batch(archive, link.batch_id))
                 yield RelatedBatch(relation, unvisited[-1])
 
 

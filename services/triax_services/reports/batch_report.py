@@ -12,6 +12,7 @@ from triax.messages.base import derive_id
 from triax.settings.report import ReportSettings
 from triax.version import VERSION
 from triax.views.batch import Batch
+from triax_services.languages.translator import Language, translator
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord, open_batch_record
 from triax_services.reports.certificate import certificate, marks
@@ -29,7 +30,6 @@ from triax_services.reports.report_setup import calibration_section, setup_secti
 from triax_services.reports.report_uncertainty import uncertainty_section
 from triax_services.reports.sample_figures import sample_figures
 from triax_services.reports.typesetting import Flowable
-from triax_services.reports.wording import Language, Words
 
 _NOT_PRINTED = {"due", "samples_owed", "changes_at_s", "waiting_since_s"}
 
@@ -38,20 +38,20 @@ def batch_pdf(
     archive: Archive, batch: Batch, site: str, issuer: ReportSettings, language: Language
 ) -> bytes:
     """Returns the report of the batch as the archive holds it now, whether open or closed."""
-    _, issuer = Words(language), issuer.model_copy(update={"company": issuer.company or site})
+    _, issuer = translator(language), issuer.model_copy(update={"company": issuer.company or site})
     with open_batch_record(archive, batch.batch_id) as record:
         samples, number = list(sample_figures(archive, record)), _number(record, site, issuer)
         sections: dict[str, Iterable[Flowable]] = {
-            "Batch and release": batch_section(record, site),
-            "Set-up and limit": setup_section(record),
-            "Equipment and calibration": calibration_section(archive, record),
-            "Samples": samples_section(archive, samples),
-            "Voided and invalid sweeps": excluded_section(record),
-            "Revisions": revisions_section(record),
-            "Decisions": decisions_section(record),
-            "Evaluation": evaluation_section(record),
-            "Uncertainty and decision rule": uncertainty_section(record, samples),
-            "Traceability": trace_section(archive, record),
+            _("Batch and release"): batch_section(record, site, _),
+            _("Set-up and limit"): setup_section(record, _),
+            _("Equipment and calibration"): calibration_section(archive, record, _),
+            _("Samples"): samples_section(archive, samples, _),
+            _("Voided and invalid sweeps"): excluded_section(record, _),
+            _("Revisions"): revisions_section(record, _),
+            _("Decisions"): decisions_section(record, _),
+            _("Evaluation"): evaluation_section(record, _),
+            _("Uncertainty and decision rule"): uncertainty_section(record, samples, _),
+            _("Traceability"): trace_section(archive, record, _),
         }
         story = [
             page.one_page(certificate(archive, record, issuer, number, _)),
@@ -61,7 +61,7 @@ def batch_pdf(
             page.para(_("Annex B: technical record"), "part", page.BLUE),
         ]
         for index, (title, flowables) in enumerate(sections.items(), 1):
-            parts = list(flowables) or [page.para("There is no result yet.")]
+            parts = list(flowables) or [page.para(_("There is no result yet."))]
             story += page.section(f"B.{index}  {title}", parts)
     story.append(page.note(_("End of the report.")))
     issued = format_time(time.time()) + time.strftime(" UTC%z")

@@ -8,6 +8,7 @@ from triax.archive.reader import Archive
 from triax.base.times import format_time
 from triax.production.samples import worst_result
 from triax.settings.report import ReportSettings
+from triax_services.languages.translator import Translator
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
 from triax_services.reports.plots import draw_trace, draw_transfer_impedance
@@ -16,14 +17,13 @@ from triax_services.reports.report_results import band_table, way_tables
 from triax_services.reports.report_setup import equipment_table, method_name
 from triax_services.reports.sample_figures import sample_title
 from triax_services.reports.typesetting import Flowable, clipped
-from triax_services.reports.wording import Words
 
 _MOST_BANDS, _MOST_EQUIPMENT = 6, 8
 """The annex has the others."""
 
 
 def certificate(
-    archive: Archive, record: BatchRecord, issuer: ReportSettings, number: str, _: Words
+    archive: Archive, record: BatchRecord, issuer: ReportSettings, number: str, _: Translator
 ) -> Iterator[Flowable]:
     """Yields the page's parts. Each has a bounded size, whatever the batch holds."""
     yield page.letterhead(issuer.company or "", issuer.address, issuer.logo)
@@ -44,7 +44,7 @@ def certificate(
     )
 
 
-def marks(record: BatchRecord, _: Words) -> dict[str, str]:
+def marks(record: BatchRecord, _: Translator) -> dict[str, str]:
     """Returns the warnings that every page must carry, each with its meaning."""
     found = {}
     if any("simulated" in identity.lower() for identity in record.analysers):
@@ -59,7 +59,7 @@ def marks(record: BatchRecord, _: Words) -> dict[str, str]:
     return found
 
 
-def _facts(record: BatchRecord, number: str, _: Words) -> list[tuple[str, str]]:
+def _facts(record: BatchRecord, number: str, _: Translator) -> list[tuple[str, str]]:
     batch, recipes = record.batch, record.recipes.values()
     days = sorted({format_time(each.measured_at_s)[:10] for each in record.counted})
     rules = {
@@ -85,7 +85,7 @@ def _facts(record: BatchRecord, number: str, _: Words) -> list[tuple[str, str]]:
     ]
 
 
-def _worst_sweep(archive: Archive, record: BatchRecord, _: Words) -> Iterator[Flowable]:
+def _worst_sweep(archive: Archive, record: BatchRecord, _: Translator) -> Iterator[Flowable]:
     """Plots each quantity that the limit speaks of, and the level if there is no limit."""
     worst = worst_result(record.counted)
     if worst is None:

@@ -1,37 +1,51 @@
-"""What bears on a batch's release, in the words that the report and the workbook share."""
+"""What bears on a batch's release, in the phrases that the report and the workbook share."""
 
 from collections import Counter
 from collections.abc import Iterator
 
+from triax.base.phrases import joined, phrase, term
 from triax.base.times import format_time
 from triax.messages.measuring import Result
-from triax.views.batch import Batch, Decision
+from triax.views.batch import Decision
 from triax_services.reports.batch_record import BatchRecord, RelatedBatch
+
+_PLACES = {
+    "before": phrase("Before the sweeps"),
+    "between": phrase("Between the sweeps"),
+    "after": phrase("After the sweeps"),
+}
 
 
 def related_text(related: RelatedBatch) -> str:
     """Names the other batch of a retest or a rework, and says what became of it."""
     other = related.batch
-    outcome: str = other.disposition or "still open"
+    outcome = term(other.disposition) if other.disposition else phrase("still open")
     if other.decision:
-        outcome += f", decided: {other.decision.kind}"
+        outcome = phrase("{state}, decided: {kind}", state=outcome, kind=term(other.decision.kind))
     # Its results are not all: it may wait for a check, or its concession may have ended.
-    more = "" if other.is_sound or other.is_rejected else f": {other.own_objection}"
-    return f"{related.relation} the batch {other.batch} ({outcome}){more}."
+    more = () if other.is_sound or other.is_rejected else (": ", other.own_objection)
+    return joined("", (related.relation, " (", outcome, ")", *more, "."))
 
 
-def check_texts(record: BatchRecord) -> list[str]:
-    texts, calibrations = [], {one.id for one in record.calibrations}
+def check_texts(record: BatchRecord) -> Iterator[str]:
     for place, check in record.checks:
-        what = "the check standard" if check.kind == "standard" else "the leads' through"
-        outcome = "taken as the reference" if check.is_reference else "passed"
-        other = "" if check.calibration_id in calibrations else ", under another calibration"
-        texts.append(
-            f"{place.capitalize()} the sweeps, {format_time(check.at_s)}, {check.operator} checked "
-            f"{check.station} with {what}{other}: {outcome if check.passed else 'FAILED'} "
-            f"({check.text}; tolerance {check.tolerance_db:g} dB)."
+        what = (
+            phrase("the check standard")
+            if check.kind == "standard"
+            else phrase("the leads' through")
         )
-    return texts
+        if check.calibration_id not in {one.id for one in record.calibrations}:
+            what = phrase("{what}, under another calibration", what=what)
+        outcome = phrase("taken as the reference") if check.is_reference else phrase("passed")
+        yield phrase(
+            "{place}, {time}, {operator} checked {station} with {what}: {outcome} "
+            "({text}; tolerance {tolerance_db:g} dB).",
+            **vars(check),
+            place=_PLACES[place],
+            time=format_time(check.at_s),
+            what=what,
+            outcome=outcome if check.passed else phrase("FAILED"),
+        )
 
 
 def equipment_texts(*results: Result) -> list[str]:
@@ -44,24 +58,33 @@ def record_entries(record: BatchRecord) -> Iterator[tuple[float, str, str, str]]
     """Yields the time, person, action and reason of all that people did about the batch."""
     batch = record.batch
     for decision in batch.decisions:
-        yield decision.at_s, decision.by, _decision_text(decision, batch), decision.reason
+        what = phrase(
+            "Decision on revision {revision}: {what}",
+            revision=decision.revision,
+            what=decided(decision),
+        )
+        if decision != batch.decision:
+            what = phrase("{what} (no longer stands)", what=what)
+        yield decision.at_s, decision.by, what, decision.reason
     for hold in batch.holds:
-        yield hold.at_s, hold.by, "Put on hold", hold.reason
+        yield hold.at_s, hold.by, phrase("Put on hold"), hold.reason
     for fix in batch.corrections:
-        what = f"Corrected the product from {fix.former_product} to {fix.product}"
+        what = phrase("Corrected the product from {former_product} to {product}", **vars(fix))
         yield fix.at_s, fix.by, what, fix.reason
     confirmations = Counter(void.confirmation for void in batch.voids if void.confirmation)
     for each, count in confirmations.items():
-        yield each.at_s, each.by, f"Confirmed the void of {count} failure(s)", each.reason
+        what = phrase("Confirmed the void of {count} failure(s)", count=count)
+        yield each.at_s, each.by, what, each.reason
     for link in record.links:
-        what = f"Linked {link.batch} as its {link.kind}"
+        what = phrase("Linked {batch} as its {kind}", batch=link.batch, kind=term(link.kind))
         if link.batch_id == batch.batch_id:
-            what = f"Linked as a {link.kind} of {link.first.batch}"
+            what = phrase(
+                "Linked as a {kind} of {batch}", batch=link.first.batch, kind=term(link.kind)
+            )
         yield link.at_s, link.by, what, ""
 
 
-def _decision_text(decision: Decision, batch: Batch) -> str:
-    text = f"Decision on revision {decision.revision}: {decision.kind}"
+def decided(decision: Decision) -> str:
     if terms := decision.concession:
-        text += f" {terms.number}, for {terms.quantity} parts up to {terms.last_day}"
-    return text if decision == batch.decision else f"{text} (no longer stands)"
+        return phrase("concession {number}, for {quantity} parts up to {last_day}", **vars(terms))
+    return term(decision.kind)

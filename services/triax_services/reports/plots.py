@@ -16,8 +16,8 @@ from triax.rf.limit import Quantity
 from triax.rf.methods.zones import Zone, bounds
 from triax.rf.setup import Setup
 from triax.rf.sweep import FloatArray
+from triax_services.languages.translator import ENGLISH, Translator
 from triax_services.reports.file_names import write_file
-from triax_services.reports.wording import ENGLISH, Words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +65,7 @@ def render(figure: "Figure", **options: Any) -> bytes:
 
 
 def draw_trace(
-    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup, _: Words = ENGLISH
+    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup, _: Translator = ENGLISH
 ) -> None:
     """Draws level, envelope, limit, zones and each band's worst point. Up is always worse."""
     at_hz, sign = curves.frequency_hz, setup.shown_db(1.0)
@@ -114,7 +114,7 @@ def draw_trace(
 
 
 def draw_transfer_impedance(
-    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup, _: Words = ENGLISH
+    axes: "Axes", curves: Curves, judgement: Judgement, setup: Setup, _: Translator = ENGLISH
 ) -> None:
     at_hz, unit = curves.frequency_hz, setup.transfer_impedance_unit
     for values, colour, label in (
@@ -205,7 +205,7 @@ def plot_lines(
     save(figure, path)
 
 
-def level_name(setup: Setup, _: Words = ENGLISH) -> str:
+def level_name(setup: Setup, _: Translator = ENGLISH) -> str:
     if setup.method == "line-injection" and not setup.balanced:
         return _("Coupling, worst position")
     if setup.measures_unbalance:
@@ -213,7 +213,7 @@ def level_name(setup: Setup, _: Words = ENGLISH) -> str:
     return _("Coupling attenuation") if setup.balanced else _("Screening attenuation")
 
 
-def shade(axes: "Axes", zones: Sequence[Zone], _: Words = ENGLISH) -> None:
+def shade(axes: "Axes", zones: Sequence[Zone], _: Translator = ENGLISH) -> None:
     for zone in zones:
         colour = _ZONE_COLOURS.get(zone.name, _OTHER_ZONE)
         axes.axvspan(
@@ -222,7 +222,7 @@ def shade(axes: "Axes", zones: Sequence[Zone], _: Words = ENGLISH) -> None:
 
 
 def frequency_axis(
-    axes: "Axes", frequency_hz: FloatArray, _: Words = ENGLISH, *, log: bool = False
+    axes: "Axes", frequency_hz: FloatArray, _: Translator = ENGLISH, *, log: bool = False
 ) -> None:
     shown_hz = frequency_hz[frequency_hz > 0]
     if shown_hz.size and shown_hz.min() < shown_hz.max():
@@ -234,7 +234,7 @@ def frequency_axis(
     axes.grid(alpha=0.3)
 
 
-def _ticks(unit: str, _: Words) -> "Formatter":
+def _ticks(unit: str, _: Translator) -> "Formatter":
     from matplotlib.ticker import EngFormatter, FuncFormatter
 
     return FuncFormatter(lambda value, _place: _.figure(EngFormatter(unit=unit)(value)))

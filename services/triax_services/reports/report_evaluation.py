@@ -2,54 +2,48 @@
 
 from collections.abc import Iterator
 
+from triax_services.languages.translator import Translator
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
 from triax_services.reports.typesetting import Flowable
 
-_LEVEL_IN_TUBE = (
-    "The level is 20·lg|S21|, plus the loss of any leads or pad that the analyser has not "
-    "corrected, less 10·lg(2·150 Ω/Z₁), which refers a cable of impedance Z₁ to surroundings of "
-    "150 Ω."
-)
-_LEVEL_OUTSIDE = (
-    "Outside a tube, the level is that of the strongest position at each frequency, plus the loss "
-    "of leads, pad or clamp."
-)
-_IMPEDANCE_BY_INJECTION = (
-    "The equivalent transfer impedance is 2·R·|S21|/(L·k), after the loss of the leads, where R is "
-    "the wire's load, L the coupling length and k the gain of the matching network. The highest of "
-    "all positions counts."
-)
-_IMPEDANCE_IN_TUBE = (
-    "The plain formula for the transfer impedance reads low as the tube grows electrically long. "
-    "So S21 is also divided by the response of a model of the shorted tube, and the higher of the "
-    "two is judged."
-)
-_NO_CORRECTION = (
-    "No further correction for the wave velocities of the inner and the outer circuit is applied."
-)
-_MARGIN = (
-    "The peak is the highest level of a sweep. A band's margin is the distance from the limit to "
-    "the worst measured point in the band: zero or more passes. The whole limit is judged, also in "
-    "the zones that the plots shade, where the fixture's length or modes make the level less "
-    "certain."
-)
 
-
-def evaluation_section(record: BatchRecord) -> Iterator[Flowable]:
+def evaluation_section(record: BatchRecord, _: Translator) -> Iterator[Flowable]:
     recipes = record.recipes.values()
-    if any(recipe.in_tube for recipe in recipes):
-        yield page.para(_LEVEL_IN_TUBE)
-    if not all(recipe.in_tube for recipe in recipes):
-        yield page.para(_LEVEL_OUTSIDE)
-    methods_with_impedance = {
+    with_impedance = {
         recipe.method for recipe in recipes for band in recipe.segments if band.quantity != "level"
     }
-    if "line-injection" in methods_with_impedance:
-        yield page.para(_IMPEDANCE_BY_INJECTION)
-    if methods_with_impedance - {"line-injection"}:
-        yield page.para(_IMPEDANCE_IN_TUBE)
     positive = any(recipe.sign == "positive" for recipe in recipes)
-    shown_as = "positive attenuations" if positive else "negative numbers"
-    yield page.para(f"{_NO_CORRECTION} Levels are shown as {shown_as}.")
-    yield page.para(_MARGIN)
+    applies = {
+        _(
+            "The level is 20·lg|S21|, plus the loss of any leads or pad that the analyser has not "
+            "corrected, less 10·lg(2·150 Ω/Z₁), which refers a cable of impedance Z₁ to "
+            "surroundings of 150 Ω."
+        ): any(recipe.in_tube for recipe in recipes),
+        _(
+            "Outside a tube, the level is that of the strongest position at each frequency, plus "
+            "the loss of leads, pad or clamp."
+        ): not all(recipe.in_tube for recipe in recipes),
+        _(
+            "The equivalent transfer impedance is 2·R·|S21|/(L·k), after the loss of the leads, "
+            "where R is the wire's load, L the coupling length and k the gain of the matching "
+            "network. The highest of all positions counts."
+        ): "line-injection" in with_impedance,
+        _(
+            "The plain formula for the transfer impedance reads low as the tube grows electrically "
+            "long. So S21 is also divided by the response of a model of the shorted tube, and the "
+            "higher of the two is judged."
+        ): with_impedance - {"line-injection"},
+        _(
+            "No further correction for the wave velocities of the inner and the outer circuit is "
+            "applied. Levels are shown as {what}.",
+            what=_("positive attenuations") if positive else _("negative numbers"),
+        ): True,
+        _(
+            "The peak is the highest level of a sweep. A band's margin is the distance from the "
+            "limit to the worst measured point in the band: zero or more passes. The whole limit "
+            "is judged, also in the zones that the plots shade, where the fixture's length or "
+            "modes make the level less certain."
+        ): True,
+    }
+    return (page.para(text) for text, is_so in applies.items() if is_so)

@@ -4,40 +4,42 @@ from collections import Counter
 from collections.abc import Iterator
 
 from triax.base.context import format_context
+from triax.base.phrases import phrase, term
 from triax.base.times import format_time
 from triax.production.samples import is_failure
 from triax.production.tally import Tally
 from triax.rf.codes import UNPROVEN
 from triax.rf.evidence.examination import vouched_for
+from triax.rf.judgement import Judgement
 from triax.views.batch import Batch, ConditionCode
+from triax_services.languages.translator import Translator
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
-from triax_services.reports.decision_texts import related_text
+from triax_services.reports.decision_texts import decided, related_text
 from triax_services.reports.typesetting import Flowable, clipped
-from triax_services.reports.wording import Words
 
 CONDITIONS: dict[ConditionCode, str] = {
-    "open": "The batch is still open.",
-    "held": "The batch is held, and waits for a decision.",
-    "no-limit": "It was judged against no limit.",
-    "changed": "It has changed since the last decision.",
-    "rejected": "The parts were rejected.",
-    "concession": "Its concession has ended.",
-    "unjudged": "A sweep has no verdict yet.",
-    "check": "It waits for a check of the bench.",
-    "bench": "No check proves the bench after the test.",
-    "limit": "It was judged against another limit than before the rework.",
-    "equipment": "It was measured with equipment whose certificate had ended.",
-    "revision": "It was judged by no approved revision of its product.",
-    "serial": "One of its parts has failed in another batch.",
-    "linked": "Another batch of the same parts stands against it.",
-    "gap": "The record has a gap that nobody has reviewed.",
-    "damage": "Its record is damaged.",
+    "open": phrase("The batch is still open."),
+    "held": phrase("The batch is held, and waits for a decision."),
+    "no-limit": phrase("It was judged against no limit."),
+    "changed": phrase("It has changed since the last decision."),
+    "rejected": phrase("The parts were rejected."),
+    "concession": phrase("Its concession has ended."),
+    "unjudged": phrase("A sweep has no verdict yet."),
+    "check": phrase("It waits for a check of the bench."),
+    "bench": phrase("No check proves the bench after the test."),
+    "limit": phrase("It was judged against another limit than before the rework."),
+    "equipment": phrase("It was measured with equipment whose certificate had ended."),
+    "revision": phrase("It was judged by no approved revision of its product."),
+    "serial": phrase("One of its parts has failed in another batch."),
+    "linked": phrase("Another batch of the same parts stands against it."),
+    "gap": phrase("The record has a gap that nobody has reviewed."),
+    "damage": phrase("Its record is damaged."),
 }
 _MOST_RELATED = 3
 
 
-def outcome_box(record: BatchRecord, _: Words) -> Flowable:
+def outcome_box(record: BatchRecord, _: Translator) -> Flowable:
     """Returns the certificate's result. It follows from facts and codes, in any language."""
     batch, counted = record.batch, record.counted
     failed = {each.labels.sample for each in counted if is_failure(each)}
@@ -51,12 +53,14 @@ def outcome_box(record: BatchRecord, _: Words) -> Flowable:
         shipping = _("The parts may ship, as of this report's issue.")
     # A doubt's key starts with its code. It is named also where a decision has settled it.
     codes = {each.code for each in batch.unmet} | {key.partition("/")[0] for key in batch.doubts}
-    unmet = (_(text) for code, text in CONDITIONS.items() if code in codes)
+    unmet = (_.phrase(text) for code, text in CONDITIONS.items() if code in codes)
     lines = [tally, " ".join((shipping, *unmet)), *_decisions(record, _)]
     return page.box(title, [*lines, _reservations(record, _)], colour, "verdict")
 
 
-def _headline(batch: Batch, others: list[Batch], has_failed: bool, _: Words) -> tuple[str, str]:
+def _headline(
+    batch: Batch, others: list[Batch], has_failed: bool, _: Translator
+) -> tuple[str, str]:
     """Only parts that ship on their results alone have passed. A retest shares its first's fate."""
     if not batch.releasable:
         if has_failed:
@@ -75,7 +79,7 @@ def _headline(batch: Batch, others: list[Batch], has_failed: bool, _: Words) -> 
     return _("RELEASED BY A DECISION"), page.AMBER
 
 
-def _decisions(record: BatchRecord, _: Words) -> Iterator[str]:
+def _decisions(record: BatchRecord, _: Translator) -> Iterator[str]:
     """Yields the decision that stands, and what became of the same parts in other batches."""
     if record.batch.decision:
         yield _decision(record.batch, _)
@@ -91,19 +95,16 @@ def _decisions(record: BatchRecord, _: Words) -> Iterator[str]:
         yield f"{text} {_decision(other, _)}"
 
 
-def _decision(batch: Batch, _: Words) -> str:
+def _decision(batch: Batch, _: Translator) -> str:
     decision = batch.decision
     if decision is None:
         return ""
-    what = _(decision.kind)
-    if terms := decision.concession:
-        what = _("concession {number}, for {quantity} parts up to {last_day}", **vars(terms))
-    day = format_time(decision.at_s)[:10]
+    day, what = format_time(decision.at_s)[:10], decided(decision)
     text = _("Decided by {person} on {day}: {what}", person=decision.by, day=day, what=what)
     return clipped(f"{text} ({' '.join(decision.reason.split())}).", 400)
 
 
-def _reservations(record: BatchRecord, _: Words) -> str:
+def _reservations(record: BatchRecord, _: Translator) -> str:
     """Says what a reader of this page alone must know, and can look up in the annex."""
     batch, tally = record.batch, Tally(record.counted)
     complete, unproven = tally.complete_samples(batch.repeats), tally.verdicts["unproven"]
@@ -111,7 +112,7 @@ def _reservations(record: BatchRecord, _: Words) -> str:
     was_held = any(each.disposition == "held" for each in record.revisions)
     applies = {
         _("Sweeps that do not show the cable and the tube: {count}.", count=unproven): unproven,
-        _("The annex names evidence that the sweeps do not give."): any(_not_shown(record)),
+        _("The annex names evidence that the sweeps do not give."): any(_not_shown(record, _)),
         _(
             "Samples with all their repeats: {count}, of {required} required.",
             count=complete,
@@ -125,41 +126,52 @@ def _reservations(record: BatchRecord, _: Words) -> str:
     return " ".join(text for text, is_so in applies.items() if is_so)
 
 
-def batch_section(record: BatchRecord, site: str) -> Iterator[Flowable]:
+def batch_section(record: BatchRecord, site: str, _: Translator) -> Iterator[Flowable]:
     """Gives the batch in the record's own words, and at full length."""
     batch = record.batch
     tally = Counter("void" if one.void else one.result.judgement.verdict for one in record.results)
     operators = sorted({stored.result.labels.operator for stored in record.results})
     shipping = [each.text for each in batch.unmet] or [batch.releasable_reason]
+    state = batch.disposition and _(
+        "{state}, revision {revision}", state=term(batch.disposition), revision=batch.revision
+    )
     yield page.facts(
         [
-            ("Batch", f"{batch.batch} (id {batch.batch_id})"),
-            ("Product", batch.product),
-            ("Part number", batch.part_number),
-            ("Customer", batch.customer),
-            ("Context", format_context(batch.context)),
-            ("Site and line", f"{site}, {batch.line}"),
-            ("Operator" if batch.source == "bench" else "Taken in by", ", ".join(operators)),
-            ("Results", ", ".join(f"{count} {verdict}" for verdict, count in tally.most_common())),
+            (_("Batch"), f"{batch.batch} (id {batch.batch_id})"),
+            (_("Product"), batch.product),
+            (_("Part number"), batch.part_number),
+            (_("Customer"), batch.customer),
+            (_("Context"), format_context(batch.context)),
+            (_("Site and line"), f"{site}, {batch.line}"),
+            (_("Operator") if batch.source == "bench" else _("Taken in by"), ", ".join(operators)),
             (
-                "Disposition",
-                f"{batch.disposition}, revision {batch.revision}" if batch.revision else "",
+                _("Results"),
+                ", ".join(f"{count} {_(verdict)}" for verdict, count in tally.most_common()),
             ),
-            ("Reasons", "\n".join(map(page.sentence, batch.why))),
+            (_("Disposition"), state or ""),
+            (_("Reasons"), page.sentences(map(_.phrase, batch.why))),
             (
-                "May ship" if batch.releasable else "May not ship",
-                "\n".join(map(page.sentence, shipping)),
+                _("May ship") if batch.releasable else _("May not ship"),
+                page.sentences(map(_.phrase, shipping)),
             ),
-            ("Same parts", "\n".join(map(related_text, record.related))),
-            ("Not shown", "\n".join(_not_shown(record))),
+            (_("Same parts"), "\n".join(_.phrase(related_text(one)) for one in record.related)),
+            (_("Not shown"), page.sentences(_not_shown(record, _))),
         ]
     )
 
 
-def _not_shown(record: BatchRecord) -> Iterator[str]:
+def _not_shown(record: BatchRecord, _: Translator) -> Iterator[str]:
     """Names the evidence that the counting results lack."""
     lacking = Counter(code for each in record.counted for code in each.judgement.unproven)
     for code, count in lacking.items():
-        yield f"For {count} of {len(record.counted)} results: {UNPROVEN.get(code, code)} ({code})."
-    stated = (one.text for recipe in record.recipes.values() for one in vouched_for(recipe))
-    yield from map(page.sentence, dict.fromkeys(stated))
+        yield _(
+            "For {count} of {all} results: {what} ({code})",
+            count=count,
+            all=len(record.counted),
+            what=term(UNPROVEN.get(code, code)),
+            code=code,
+        )
+    stated = Judgement.of(
+        "pass", (one for each in record.recipes.values() for one in vouched_for(each))
+    )
+    yield from (_.finding(text, stated) for text in stated.warnings)

@@ -8,18 +8,17 @@ from triax.production.samples import worst_result
 from triax.recipes.describe import band_ends, level_text
 from triax.recipes.model import Recipe
 from triax.rf.limit import Segment
+from triax_services.languages.translator import Translator
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
-from triax_services.reports.report_samples import margin_cell
 from triax_services.reports.sample_figures import SampleFigures, band_name
-from triax_services.reports.typesetting import Cell, Flowable
-from triax_services.reports.wording import Words
+from triax_services.reports.typesetting import Cell, Flowable, margin_cell
 
 _WAYS_ACROSS = 4
 
 
 def results_section(
-    record: BatchRecord, samples: Sequence[SampleFigures], _: Words
+    record: BatchRecord, samples: Sequence[SampleFigures], _: Translator
 ) -> Iterator[Flowable]:
     for way in record.ways:
         if way and any(recipe.limit for recipe in record.recipes.values()):
@@ -30,7 +29,7 @@ def results_section(
 
 
 def band_table(
-    record: BatchRecord, _: Words, *, way: str | None = None, most: int | None = None
+    record: BatchRecord, _: Translator, *, way: str | None = None, most: int | None = None
 ) -> Iterator[Flowable]:
     """Gives the limit with the margins to it, in the `most` worst bands. One way has means too."""
     bands: dict[tuple[str, str], list[tuple[float, float | None]]] = {}
@@ -38,7 +37,7 @@ def band_table(
         own = [each for each in record.counted if each.recipe_version == version]
         judged = [each.judgement.bands for each in own if way in (None, each.labels.way)]
         for segment, *found in zip(recipe.segments, *judged, strict=True):
-            pairs = bands.setdefault((band_name(segment, _), _demand(recipe, segment, _)), [])
+            pairs = bands.setdefault((band_name(segment, _), demand(recipe, segment, _)), [])
             pairs += [(one.margin_db, one.worst_hz) for one in found if one.margin_db is not None]
     rows = []
     for key, pairs in bands.items():
@@ -60,12 +59,12 @@ def band_table(
     yield from page.part_of_table(columns, [row[1] for row in rows if row in worst], len(rows), _)
 
 
-def _demand(recipe: Recipe, band: Segment, _: Words) -> str:
+def demand(recipe: Recipe, band: Segment, _: Translator) -> str:
     is_least = band.quantity == "level" and recipe.sign == "positive"
     return _.figure(f"{'≥' if is_least else '≤'} {' … '.join(band_ends(recipe, band))}")
 
 
-def way_tables(record: BatchRecord, _: Words) -> Iterator[Flowable]:
+def way_tables(record: BatchRecord, _: Translator) -> Iterator[Flowable]:
     """Gives each way's worst result side by side, and shows a way that nobody has measured."""
     ways = list(filter(None, record.ways))
     for start in range(0, len(ways), _WAYS_ACROSS):
@@ -82,7 +81,7 @@ def way_tables(record: BatchRecord, _: Words) -> Iterator[Flowable]:
         yield page.table(columns, [cells])
 
 
-def _samples(samples: Sequence[SampleFigures], _: Words) -> Flowable:
+def _samples(samples: Sequence[SampleFigures], _: Translator) -> Flowable:
     columns = [
         (_("Sample"), 4),
         (">" + _("Repeats"), 3),

@@ -4,62 +4,51 @@ from collections import Counter
 from collections.abc import Iterator
 
 from triax.archive.reader import Archive
+from triax.base.phrases import phrase, term
 from triax.base.times import format_time
-from triax.base.units import format_band, format_hz
+from triax.base.units import format_figure
 from triax.messages.calibration import CalibrationRecorded
 from triax.messages.measuring import tube_of
 from triax.recipes.builtin import LIMITS
 from triax.recipes.describe import describe_band
 from triax.recipes.model import Recipe, recipe_in_tube
-from triax.rf.analyser import SweepSettings
 from triax.rf.setup import Loss
 from triax.rf.sweep import resample, to_db
+from triax_services.languages.translator import Translator
 from triax_services.reports import typesetting as page
 from triax_services.reports.batch_record import BatchRecord
 from triax_services.reports.decision_texts import check_texts
 from triax_services.reports.plots import frequency_axis, level_name
 from triax_services.reports.typesetting import Cell, Flowable
-from triax_services.reports.wording import ENGLISH, Words
 
 METHODS = {
-    "triaxial": "Triaxial method, after {standard}",
-    "tube-in-tube": "Triaxial method with a tube in the tube, after {standard}",
-    "line-injection": "Line injection, after {standard}",
-    "absorbing-clamp": "Absorbing clamp, after {standard}",
+    "triaxial": phrase("Triaxial method"),
+    "tube-in-tube": phrase("Triaxial method with a tube in the tube"),
+    "line-injection": phrase("Line injection"),
+    "absorbing-clamp": phrase("Absorbing clamp"),
 }
 EQUIPMENT = {
-    "analyser": "Analyser",
-    "calibration_kit": "Calibration kit",
-    "tube": "Tube",
-    "standard": "Check standard",
+    "analyser": phrase("Analyser"),
+    "calibration_kit": phrase("Calibration kit"),
+    "tube": phrase("Tube"),
+    "standard": phrase("Check standard"),
 }
 _CALIBRATIONS = {
-    "auto": "full two-port, with an automatic unit",
-    "tosm": "full two-port, TOSM with a manual kit",
-    "uosm": "full two-port, UOSM with a manual kit",
-    "through": "through normalisation",
-    "front-panel": "made on the analyser's front panel",
+    "auto": phrase("full two-port, with an automatic unit"),
+    "tosm": phrase("full two-port, TOSM with a manual kit"),
+    "uosm": phrase("full two-port, UOSM with a manual kit"),
+    "through": phrase("through normalisation"),
+    "front-panel": phrase("made on the analyser's front panel"),
 }
 _STEPS = {
-    "match": "Match, S11 and S22",
-    "through": "Through, S21",
-    "isolation": "Both ports on loads, S21",
+    "match": phrase("Match, S11 and S22"),
+    "through": phrase("Through, S21"),
+    "isolation": phrase("Both ports on loads, S21"),
 }
 _PLOTTED_CALIBRATIONS = 4
-_BUILT_IN_SOURCE = (
-    "Volkswagen LAH.V03.825, as built into Triax. The figures are quoted from M. Tomášek's thesis "
-    "(University of West Bohemia, 2024), not from the specification itself; the customer's copy "
-    "of it prevails."
-)
-_VERIFICATION_COLUMNS = (
-    ("Verification", 1.3),
-    ("Required", 1.2),
-    (">Worst point", 0.8),
-    (">Outcome", 0.8),
-)
 
 
-def method_name(recipe: Recipe, _: Words = ENGLISH) -> str:
+def method_name(recipe: Recipe, _: Translator) -> str:
     """Names the method with its standard, which for a cable in the tube goes by the quantity."""
     if recipe.measures_unbalance:
         return _("Unbalance attenuation")
@@ -70,16 +59,22 @@ def method_name(recipe: Recipe, _: Words = ENGLISH) -> str:
         standards = {level if one.quantity == "level" else "IEC 62153-4-3" for one in bands} or {
             level
         }
-    return _(METHODS[recipe.method], standard=", ".join(sorted(standards)))
+    return _(
+        "{method}, after {standard}",
+        method=METHODS[recipe.method],
+        standard=", ".join(sorted(standards)),
+    )
 
 
-def equipment_table(record: BatchRecord, _: Words, most: int | None = None) -> Iterator[Flowable]:
+def equipment_table(
+    record: BatchRecord, _: Translator, most: int | None = None
+) -> Iterator[Flowable]:
     """Lists the equipment behind the results that count, first any that was past its day."""
     overdue: dict[tuple[str, ...], bool] = {}
     for result in record.counted:
         for one in (one for one in result.equipment if one.number):
             key = (
-                _(EQUIPMENT[one.kind]),
+                _.phrase(EQUIPMENT[one.kind]),
                 result.labels.station,
                 one.number,
                 one.certificate,
@@ -102,186 +97,230 @@ def equipment_table(record: BatchRecord, _: Words, most: int | None = None) -> I
         yield page.note(_("No equipment is on record for some or all of the sweeps."))
 
 
-def setup_section(record: BatchRecord) -> Iterator[Flowable]:
+def setup_section(record: BatchRecord, _: Translator) -> Iterator[Flowable]:
     for version, recipe in record.recipes.items():
         own = (each.result for each in record.results if each.result.recipe_version == version)
         tubes = sorted({(each.labels.station, tube_of(each.equipment)) for each in own})
         fixtures = [
-            (f"Fixture at {station}", _fixture_text(recipe_in_tube(recipe.to_text(), tube)))
+            (
+                _("Fixture at {station}", station=station),
+                _fixture_text(recipe_in_tube(recipe.to_text(), tube), _),
+            )
             for station, tube in tubes
         ]
-        if not any(tube for _, tube in tubes):
-            fixtures = [("Fixture", _fixture_text(recipe))]
-        yield page.para(f"Recipe {recipe.name}, version {version}", "subheading")
-        yield page.facts(_recipe_facts(recipe, fixtures))
-        yield from _limit(recipe)
+        if not any(tube for _station, tube in tubes):
+            fixtures = [(_("Fixture"), _fixture_text(recipe, _))]
+        title = _("Recipe {name}, version {version}", name=recipe.name, version=version)
+        yield page.para(title, "subheading")
+        yield page.facts(_recipe_facts(recipe, fixtures, _))
+        yield from _limit(recipe, _)
 
 
-def _parts(*parts: tuple[str, float | None, str]) -> str:
+def _parts(_: Translator, *parts: tuple[str, float | None, str]) -> str:
     """Lists quantities, each given as name, value and unit, and leaves out those without value."""
-    return ", ".join(f"{name} {value:g} {unit}".strip() for name, value, unit in parts if value)
+    return "; ".join(
+        f"{name} {_.figure(f'{value:g}')} {unit}".strip() for name, value, unit in parts if value
+    )
 
 
-def _loss(loss: Loss | None) -> str:
+def _loss(loss: Loss | None, _: Translator) -> str:
     if loss is None:
         return ""
-    low, high = min(loss.loss_db), max(loss.loss_db)
-    return f"{low:.2f} dB" if low == high else f"{low:.2f} to {high:.2f} dB, by frequency"
+    low_db, high_db = min(loss.loss_db), max(loss.loss_db)
+    span = _("{low_db:.2f} to {high_db:.2f} dB, by frequency", low_db=low_db, high_db=high_db)
+    return _.figure(f"{low_db:.2f} dB") if low_db == high_db else span
 
 
-def _recipe_facts(recipe: Recipe, fixtures: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    cable, balanced, sampling = recipe.cable, recipe.balanced, recipe.sampling
-    pair = f"{balanced.measure} attenuation, {balanced.feed} feed" if balanced else ""
-    cable_text = _parts(
-        ("impedance", cable.impedance_ohm, "Ω"),
-        ("permittivity", cable.permittivity, ""),
-        ("load", cable.load_ohm, "Ω"),
-        ("screen diameter", cable.screen_diameter_mm, "mm"),
-        ("sample length", cable.sample_length_m, "m"),
-    )
-    further = _parts(
-        ("every", sampling.every_parts, "parts"), ("every", sampling.every_minutes, "minutes")
-    )
-    noise = f"at least {recipe.checks.noise_margin_db:g} dB clear of the limit"
+def _recipe_facts(
+    recipe: Recipe, fixtures: list[tuple[str, str]], _: Translator
+) -> list[tuple[str, str]]:
+    cable, pair, sampling = recipe.cable, recipe.balanced, recipe.sampling
+    noise = _("at least {noise_margin_db:g} dB clear of the limit", **vars(recipe.checks))
     if recipe.checks.allow_noise_limited:
-        noise = "a pass may be limited by it"
+        noise = _("a pass may be limited by it")
     clamp_loss = recipe.clamp.calibration if recipe.method == "absorbing-clamp" else None
     return [
-        ("Method", method_name(recipe)),
-        ("Balanced pair", pair),
-        ("Ways", ", ".join(recipe.ways)),
-        ("Positions", ", ".join(recipe.positions)),
-        ("Cable", cable_text),
+        (_("Method"), method_name(recipe, _)),
+        (
+            _("Balanced pair"),
+            _("{what}, {feed} feed", what=level_name(recipe, _), feed=term(pair.feed))
+            if pair
+            else "",
+        ),
+        (_("Ways"), ", ".join(recipe.ways)),
+        (_("Positions"), ", ".join(recipe.positions)),
+        (
+            _("Cable"),
+            _parts(
+                _,
+                (_("impedance"), cable.impedance_ohm, "Ω"),
+                (_("permittivity"), cable.permittivity, ""),
+                (_("load"), cable.load_ohm, "Ω"),
+                (_("screen diameter"), cable.screen_diameter_mm, "mm"),
+                (_("sample length"), cable.sample_length_m, "m"),
+            ),
+        ),
         *fixtures,
-        ("Loss of the leads", _loss(recipe.fixture.through)),
-        ("Loss of the clamp", _loss(clamp_loss)),
-        ("Layout of the sweeps", recipe.layout.describe() if recipe.layout else ""),
-        ("Layout of the limit", recipe.limit_layout.describe() if recipe.limit_layout else ""),
-        ("Plan", f"{recipe.samples} sample(s), {recipe.repeats} repeat(s) of each"),
-        ("Further samples", further),
-        ("Noise floor", noise if recipe.limit else ""),
+        (_("Loss of the leads"), _loss(recipe.fixture.through, _)),
+        (_("Loss of the clamp"), _loss(clamp_loss, _)),
+        (_("Layout of the sweeps"), recipe.layout.describe() if recipe.layout else ""),
+        (_("Layout of the limit"), recipe.limit_layout.describe() if recipe.limit_layout else ""),
+        (_("Plan"), _("{samples} sample(s), {repeats} repeat(s) of each", **vars(recipe))),
+        (
+            _("Further samples"),
+            _parts(
+                _,
+                (_("every"), sampling.every_parts, _("parts")),
+                (_("every"), sampling.every_minutes, "min"),
+            ),
+        ),
+        (_("Noise floor"), noise if recipe.limit else ""),
     ]
 
 
-def _fixture_text(recipe: Recipe) -> str:
-    fixture = recipe.fixture
-    parts = [
-        ("coupling length", fixture.coupling_length_m, "m"),
-        ("impedance", fixture.impedance_ohm if recipe.in_tube else None, "Ω"),
-        ("permittivity", fixture.permittivity, ""),
-        ("tube diameter", fixture.tube_diameter_mm, "mm"),
-        ("pad", fixture.pad_db, "dB"),
-        ("damping resistor", fixture.damping_ohm, "Ω"),
-    ]
-    if recipe.method == "tube-in-tube":
-        parts.append(("connector offset", fixture.connector_offset_m, "m"))
-    elif recipe.method == "line-injection":
-        parts.append(("load of the wire", recipe.injection.load_ohm, "Ω"))
-        parts.append(("gain of the matching network", recipe.injection.network_gain, ""))
-    elif recipe.method == "absorbing-clamp":
-        parts.append(("loss of the cable", recipe.clamp.cable_loss_db, "dB"))
-    return _parts(*parts)
+def _fixture_text(recipe: Recipe, _: Translator) -> str:
+    fixture, injection = recipe.fixture, recipe.injection
+    of_method = {
+        "tube-in-tube": [(_("connector offset"), fixture.connector_offset_m, "m")],
+        "line-injection": [
+            (_("load of the wire"), injection.load_ohm, "Ω"),
+            (_("gain of the matching network"), injection.network_gain, ""),
+        ],
+        "absorbing-clamp": [(_("loss of the cable"), recipe.clamp.cable_loss_db, "dB")],
+    }
+    return _parts(
+        _,
+        (_("coupling length"), fixture.coupling_length_m, "m"),
+        (_("impedance"), fixture.impedance_ohm if recipe.in_tube else None, "Ω"),
+        (_("permittivity"), fixture.permittivity, ""),
+        (_("tube diameter"), fixture.tube_diameter_mm, "mm"),
+        (_("pad"), fixture.pad_db, "dB"),
+        (_("damping resistor"), fixture.damping_ohm, "Ω"),
+        *of_method.get(recipe.method, ()),
+    )
 
 
-def _limit(recipe: Recipe) -> Iterator[Flowable]:
+def _limit(recipe: Recipe, _: Translator) -> Iterator[Flowable]:
     if recipe.limit is None:
-        yield page.para("The recipe has no limit, so the results give a peak and no verdict.")
+        yield page.para(_("The recipe has no limit, so the results give a peak and no verdict."))
         return
-    built_in = LIMITS.get(recipe.limit.name) == recipe.limit
-    source = _BUILT_IN_SOURCE if built_in else "the laboratory's own, stored with the recipe."
+    source = _("the laboratory's own, stored with the recipe.")
+    if LIMITS.get(recipe.limit.name) == recipe.limit:
+        source = _(
+            "Volkswagen LAH.V03.825, as built into Triax. The figures are quoted from M. Tomášek's "
+            "thesis (University of West Bohemia, 2024), not from the specification itself; the "
+            "customer's copy of it prevails."
+        )
     rows = [
         (
-            format_band(band.start_hz, band.stop_hz),
-            level_name(recipe) if band.quantity == "level" else "Transfer impedance",
-            describe_band(recipe, band),
+            _("{start} to {stop}", start=_.hz(band.start_hz), stop=_.hz(band.stop_hz)),
+            level_name(recipe, _) if band.quantity == "level" else _("Transfer impedance"),
+            _.phrase(describe_band(recipe, band)),
         )
         for band in recipe.segments
     ]
-    yield page.para(f"Limit {recipe.limit.name}", "subheading")
-    yield page.table((("Band", 1), ("Quantity", 1), ("Limit, as it was understood", 1.8)), rows)
+    yield page.para(f"{_('Limit')} {recipe.limit.name}", "subheading")
+    columns = (_("Band"), 1), (_("Measurand"), 1), (_("Limit, as it was understood"), 1.8)
+    yield page.table(columns, rows)
     yield page.note(
-        f"Source: {source} A margin under {recipe.warning_margin_db:g} dB passes as marginal."
-    )
-
-
-def _sweep_text(sweep: SweepSettings) -> str:
-    averages = f", {sweep.averages} averages" if sweep.averages > 1 else ""
-    return (
-        f"{format_band(sweep.start_hz, sweep.stop_hz)}, {sweep.points} points, {sweep.spacing}, "
-        f"IF bandwidth {format_hz(sweep.if_bandwidth_hz)}, {sweep.power_dbm:g} dBm{averages}"
-    )
-
-
-def calibration_section(archive: Archive, record: BatchRecord) -> Iterator[Flowable]:
-    yield from equipment_table(record, ENGLISH)
-    recorded = {calibration.id for calibration in record.calibrations}
-    without = sum(stored.result.calibration_id not in recorded for stored in record.results)
-    from_files = record.batch.source != "bench"
-    if without:
-        origin = " The sweeps were read from files, which prove neither." if from_files else ""
-        yield page.para(
-            "No analyser state or calibration is on record for "
-            f"{without} of {len(record.results)} results.{origin}"
+        _(
+            "Source: {source} A margin under {margin_db:g} dB passes as marginal.",
+            source=source,
+            margin_db=recipe.warning_margin_db,
         )
-    if from_files and record.results:
-        yield page.facts([("Sweeps, as read", _file_grids(archive, record))])
+    )
+
+
+def calibration_section(archive: Archive, record: BatchRecord, _: Translator) -> Iterator[Flowable]:
+    yield from equipment_table(record, _)
+    recorded = {calibration.id for calibration in record.calibrations}
+    if without := sum(stored.result.calibration_id not in recorded for stored in record.results):
+        yield page.para(
+            _(
+                "No analyser state or calibration is on record for {count} of {all} results.",
+                count=without,
+                all=len(record.results),
+            )
+        )
     for number, calibration in enumerate(record.calibrations, 1):
-        yield _calibration(calibration, number)
-    if not from_files and record.results:
-        yield page.para("Checks of the bench", "subheading")
-        for line in check_texts(record) or ["No check is on record."]:
-            yield page.para(line)
+        yield _calibration(calibration, number, _)
+    if record.results and record.batch.source != "bench":
+        yield page.facts([(_("Sweeps, as read"), _file_grids(archive, record, _))])
+    elif record.results:
+        yield page.para(_("Checks of the bench"), "subheading")
+        for line in [*check_texts(record)] or [phrase("No check is on record.")]:
+            yield page.para(_.phrase(line))
 
 
-def _calibration(calibration: CalibrationRecorded, number: int) -> Flowable:
-    analyser, validity = calibration.analyser, calibration.seal
+def _grid(start_hz: float, stop_hz: float, points: int, _: Translator) -> str:
+    return _(
+        "{start} to {stop}, {points} points",
+        start=_.hz(start_hz),
+        stop=_.hz(stop_hz),
+        points=points,
+    )
+
+
+def _calibration(calibration: CalibrationRecorded, number: int, _: Translator) -> Flowable:
+    sweep, validity = calibration.analyser.settings, calibration.seal
+    settings = _(
+        "{grid}, {spacing}, IF bandwidth {bandwidth}, {power_dbm:g} dBm, averages: {averages}",
+        grid=_grid(sweep.start_hz, sweep.stop_hz, sweep.points, _),
+        spacing=term(sweep.spacing),
+        bandwidth=_.hz(sweep.if_bandwidth_hz),
+        power_dbm=sweep.power_dbm,
+        averages=sweep.averages,
+    )
     facts = [
-        ("Analyser", analyser.identity),
-        ("Sweep, as read back", _sweep_text(analyser.settings)),
-        ("Calibration", f"{_CALIBRATIONS[calibration.method]}; id {calibration.id}"),
-        ("Verified", f"{format_time(calibration.at_s)}, by {calibration.operator}"),
-        ("Valid until", format_time(validity.valid_until_s) if validity else "never valid"),
+        (_("Analyser"), calibration.analyser.identity),
+        (_("Sweep, as read back"), settings),
+        (_("Calibration"), f"{_.phrase(_CALIBRATIONS[calibration.method])}; id {calibration.id}"),
+        (_("Verified"), f"{format_time(calibration.at_s)}, {calibration.operator}"),
+        (_("Valid until"), format_time(validity.valid_until_s) if validity else _("never valid")),
     ]
-    parts = [
-        page.para(f"Calibration C{number}, station {calibration.station}", "subheading"),
-        page.facts(facts),
-        _verifications(calibration),
-    ]
+    title = _(
+        "Calibration C{number}, station {station}", number=number, station=calibration.station
+    )
+    parts = [page.para(title, "subheading"), page.facts(facts), _verifications(calibration, _)]
     if number <= _PLOTTED_CALIBRATIONS and calibration.verifications:
-        parts.append(_verification_plot(calibration))
+        parts.append(_verification_plot(calibration, _))
     return page.Block(parts)
 
 
-def _file_grids(archive: Archive, record: BatchRecord) -> str:
+def _file_grids(archive: Archive, record: BatchRecord, _: Translator) -> str:
     sweeps = (
         taken.sweep
         for stored in record.results
         for taken in archive.measurement(stored.result).sweeps
     )
     grids = Counter(
-        f"{format_band(*one.frequency_hz[[0, -1]])}, {one.frequency_hz.size} points, "
-        + ", ".join(one.parameters)
+        (
+            _grid(one.frequency_hz[0], one.frequency_hz[-1], one.frequency_hz.size, _),
+            *one.parameters,
+        )
         for one in sweeps
     )
-    return "\n".join(
-        f"{grid} ({count} files)" if len(grids) > 1 else grid for grid, count in grids.items()
-    )
+    return "\n".join(f"{count} × {', '.join(grid)}" for grid, count in grids.items())
 
 
-def _verifications(calibration: CalibrationRecorded) -> Flowable:
+def _verifications(calibration: CalibrationRecorded, _: Translator) -> Flowable:
     rows = []
     for step in calibration.verifications:
-        required, decimals = f"below {step.tolerance_db:g} dB", 1
+        required, form = _("below {tolerance_db:g} dB", **vars(step)), ".1f"
         if step.name == "through":
-            required, decimals = f"within {step.tolerance_db:g} dB of 0 dB", 3
-        worst = "not measured" if step.worst_db is None else f"{step.worst_db:.{decimals}f} dB"
-        text, colour = ("passed", page.GREEN) if step.passed else ("failed", page.RED)
-        outcome = Cell(text, colour, bold=True) if step.required else "recorded only"
-        rows.append((_STEPS[step.name], required, worst, outcome))
-    return page.table(_VERIFICATION_COLUMNS, rows)
+            required, form = _("within {tolerance_db:g} dB of 0 dB", **vars(step)), ".3f"
+        worst = _.figure(format_figure(step.worst_db, form, " dB")) or _("not measured")
+        text, colour = (_("passed"), page.GREEN) if step.passed else (_("failed"), page.RED)
+        outcome = Cell(text, colour, bold=True) if step.required else _("recorded only")
+        rows.append((_.phrase(_STEPS[step.name]), required, worst, outcome))
+    columns = (
+        *((_("Verification"), 1.3), (_("Required"), 1.2)),
+        *((">" + _("Worst point"), 0.8), (">" + _("Outcome"), 0.8)),
+    )
+    return page.table(columns, rows)
 
 
-def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
+def _verification_plot(calibration: CalibrationRecorded, _: Translator) -> Flowable:
     from matplotlib.ticker import MaxNLocator
 
     figure = page.new_figure(40)
@@ -299,10 +338,10 @@ def _verification_plot(calibration: CalibrationRecorded) -> Flowable:
         axes.axhline(step.tolerance_db, color=page.RED, linewidth=1.2)
         if step.name == "through":
             axes.axhline(-step.tolerance_db, color=page.RED, linewidth=1.2)
-        frequency_axis(axes, sweep.frequency_hz)
+        frequency_axis(axes, sweep.frequency_hz, _)
         if axes.get_xscale() == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.set_xlabel("")
-        axes.set_title(f"{_STEPS[step.name]} (dB)", fontsize=9)
+        axes.set_title(f"{_.phrase(_STEPS[step.name])} (dB)", fontsize=9)
         axes.tick_params(labelsize=8)
     return page.picture(figure)

@@ -12,8 +12,8 @@ from triax.rf.judgement import BandMargin
 from triax.rf.limit import Segment
 from triax.stats.repeats import Envelope
 from triax.stats.sample import BandScatter, Summary, summarise_repeats
+from triax_services.languages.translator import ENGLISH, Translator
 from triax_services.reports.batch_record import BatchRecord, counts
-from triax_services.reports.wording import ENGLISH, Words
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SampleFigures:
     whole_verdict: str
     """The sample's: that of its worst way, or `incomplete` while it lacks a way or a repeat."""
 
-    def title(self, _: Words = ENGLISH) -> str:
+    def title(self, _: Translator) -> str:
         return sample_title(self.results[0].result.labels, _)
 
     @property
@@ -70,10 +70,10 @@ def sample_figures(archive: Archive, record: BatchRecord) -> Iterator[SampleFigu
         yield SampleFigures(name, way, recipe, results, envelopes, summary, verdict)
 
 
-def sample_title(labels: Labels, _: Words = ENGLISH) -> str:
+def sample_title(labels: Labels, _: Translator) -> str:
     return _("{sample}, way {way}", **vars(labels)) if labels.way else labels.sample
 
 
-def band_name(band: Segment | BandMargin | BandScatter, _: Words = ENGLISH) -> str:
+def band_name(band: Segment | BandMargin | BandScatter, _: Translator = ENGLISH) -> str:
     span = _("{start} to {stop}", start=_.hz(band.start_hz), stop=_.hz(band.stop_hz))
     return span if band.quantity == "level" else _("{band}, transfer impedance", band=span)

@@ -33,8 +33,9 @@ from reportlab.platypus import (
 )
 
 from triax.base.errors import TriaxError
+from triax.base.units import format_figure
+from triax_services.languages.translator import Translator
 from triax_services.reports.plots import render
-from triax_services.reports.wording import ENGLISH, Words
 
 Flowable = Any
 
@@ -176,12 +177,17 @@ def note(text: str) -> Flowable:
     return para(text, "note", GREY)
 
 
-def sentence(text: str) -> str:
-    """Gives a remark its capital letter and its full stop."""
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+def sentences(remarks: Iterable[str]) -> str:
+    """Gives each remark its own line, its capital letter and its full stop."""
+    return "\n".join(f"{text[:1].upper()}{text[1:].rstrip('.')}." for text in remarks)
 
 
-def verdict_cell(verdict: str, _: Words = ENGLISH) -> Cell:
+def margin_cell(margin_db: float | None, _: Translator) -> Cell:
+    is_broken = (margin_db or 0) < 0
+    return Cell(_.figure(format_figure(margin_db, "+.2f")), RED if is_broken else INK, is_broken)
+
+
+def verdict_cell(verdict: str, _: Translator) -> Cell:
     return Cell(_(verdict), VERDICT_COLOURS.get(verdict, INK), bold=True)
 
 
@@ -231,7 +237,10 @@ def table(
 
 
 def part_of_table(
-    columns: Sequence[tuple[str, float]], rows: Sequence[Sequence[str | Cell]], of: int, _: Words
+    columns: Sequence[tuple[str, float]],
+    rows: Sequence[Sequence[str | Cell]],
+    of: int,
+    _: Translator,
 ) -> list[Flowable]:
     """Returns a table, if it has rows, and says so if they are not all."""
     rest = _("The annex has all {count} rows of this table.", count=of)
@@ -317,7 +326,7 @@ def typeset(
     author: str,
     footer: str,
     marks: Sequence[str],
-    _: Words = ENGLISH,
+    _: Translator,
 ) -> bytes:
     """Returns the PDF. Each page has the title, marks and number, to make sense on its own."""
     rl_config.useA85 = False

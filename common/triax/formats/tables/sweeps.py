@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.formats.layout import Layout
 from triax.formats.numbers import (
     HZ_PER_UNIT,
@@ -61,7 +62,7 @@ def parse_delimited(text: str, layout: Layout, separator: str | None = None) -> 
         if len(contents.traces) > _MAX_TRACES:
             raise TriaxError(f"the file has more than the limit of {_MAX_TRACES} traces")
     if re.search("PNA|FieldFox", contents.dialect) and not table.below:
-        contents.notes.append("The closing END is missing, so the file may be cut short.")
+        contents.notes.append(phrase("The closing END is missing, so the file may be cut short."))
     return contents
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from triax.base.phrases import phrase
 from triax.formats.parameters import is_reflection, parameters_in
 from triax.formats.tables.aliases import read_heading
 from triax.formats.text import excerpt, fold
@@ -161,6 +162,12 @@ def with_parameters(traces: list[Trace], notes: list[str]) -> list[Trace]:
             if heading.name in names and not heading.qualifiers & {"limit", "min", "max"}
         ]
         if len(found) == 1 and all(trace.parameter != parameter for trace in traces):
-            notes.append(f"{excerpt(found[0].label)} was taken for {parameter}.")
+            notes.append(
+                phrase(
+                    "{label} was taken for {parameter}.",
+                    label=excerpt(found[0].label),
+                    parameter=parameter,
+                )
+            )
             traces = [replace(one, parameter=parameter) if one in found else one for one in traces]
     return traces

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.formats.parameters import is_reflection, parameter_name, parameters_in
 from triax.formats.remarks import (
     port_impedances_ohm,
@@ -60,7 +61,11 @@ def parse_touchstone(text: str, name: str) -> Contents:
     contents = Contents(dialect, [], head.reference_ohm[0], _check_head(head, table))
     if head.version == 1 and named_ports not in (None, ports):
         contents.notes.append(
-            f"The extension promises {named_ports} ports, but the data has {ports}."
+            phrase(
+                "The extension promises {named_ports} ports, but the data has {ports}.",
+                named_ports=named_ports,
+                ports=ports,
+            )
         )
     places = _places(head, ports)
     first, second, form = table[:, 1::2], table[:, 2::2], head.form
@@ -138,7 +143,9 @@ def _check_head(head: Head, table: FloatArray) -> list[str]:
             raise TriaxError(
                 "the option line is missing; add one such as '# HZ S RI R 50' above the data"
             )
-        notes.append("There is no option line, so GHz, magnitude and angle, and 50 Ω were taken.")
+        notes.append(
+            phrase("There is no option line, so GHz, magnitude and angle, and 50 Ω were taken.")
+        )
     for ohms in port_impedances_ohm(head.comments):
         if not np.isclose(ohms, head.reference_ohm, rtol=_SAME_IMPEDANCE).any():
             raise TriaxError(
@@ -147,7 +154,9 @@ def _check_head(head: Head, table: FloatArray) -> list[str]:
             )
     if len(set(head.reference_ohm)) > 1:
         listed = ", ".join(f"{ohms:g}" for ohms in head.reference_ohm[:8])
-        notes.append(f"The ports have different reference impedances: {listed} Ω.")
+        notes.append(
+            phrase("The ports have different reference impedances: {listed} Ω.", listed=listed)
+        )
     return notes
 
 
@@ -192,7 +201,12 @@ def _as_commented(head: Head, names: list[str], notes: list[str]) -> tuple[list[
     if len(stated) != len(names) or len(names) > 4 or stated == names:
         return names, names
     if re.fullmatch(r"S(\d)\1 S(\d)\1 S\1\2 S\2\2", " ".join(stated)):
-        notes.append(f"The analyser measured {stated[1]}; the file holds it in the place of S21.")
+        notes.append(
+            phrase(
+                "The analyser measured {stated}; the file holds it in the place of S21.",
+                stated=stated[1],
+            )
+        )
         return names, stated
     is_one_port = len(names) == 1 and is_reflection(stated[0])
     return names if is_one_port else stated, stated

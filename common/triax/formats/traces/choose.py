@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
+from triax.base.phrases import phrase
 from triax.formats.layout import Layout
 from triax.formats.parameters import is_reflection, parameters_in, two_port_names
 from triax.formats.text import excerpt, fold
@@ -34,7 +35,12 @@ def apply_choice(traces: list[Trace], choice: str, notes: list[str]) -> list[Tra
             "the leakage; export that in dB or complex"
         )
     if first.memory:
-        notes.append(f"{excerpt(first.label)} is a stored or computed trace, not the live one.")
+        notes.append(
+            phrase(
+                "{label} is a stored or computed trace, not the live one.",
+                label=excerpt(first.label),
+            )
+        )
     return _as_s21(picked, traces, notes)
 
 
@@ -57,7 +63,7 @@ def _as_s21(picked: list[Trace], traces: list[Trace], notes: list[str]) -> list[
     """Renames the picked traces to S21, and the others of their two ports to match."""
     true_name = picked[0].parameter or "S21"
     if true_name != "S21":
-        notes.append(f"{true_name} was taken for S21.")
+        notes.append(phrase("{true_name} was taken for S21.", true_name=true_name))
     names = two_port_names(true_name)
     leakage = [replace(trace, parameter="S21", memory=False) for trace in picked]
     return leakage + [
@@ -97,9 +103,14 @@ def presume_s21(
     is_level = layout.unit or (looks_like_level(trace) and not re.search(_NO_LEVEL, stem))
     is_stated = layout.normalised is not None or trace.form == "screening"
     if trace.plain and is_stated and not trace.unknown and in_name <= {"s21"}:
-        notes.append(f"The table names no parameter; {excerpt(trace.label)} was taken for S21.")
+        notes.append(
+            phrase(
+                "The table names no parameter; {label} was taken for S21.",
+                label=excerpt(trace.label),
+            )
+        )
     elif not trace.plain and not trace.unknown and in_name == {"s21"} and is_level:
-        notes.append("The file names no parameter; S21 was taken from the file's name.")
+        notes.append(phrase("The file names no parameter; S21 was taken from the file's name."))
     else:
         return traces
     return _named(traces, trace, "S21")

@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.formats.layout import Layout
 from triax.formats.text import excerpt
 from triax.formats.traces.contents import Form, NoTransmissionError, Trace
@@ -76,8 +77,12 @@ def settle_form(trace: Trace, layout: Layout, notes: list[str]) -> Form:
         return trace.form
     if form == "screening":
         notes.append(
-            f"The normalisation for a 50 Ω cable, {_NORMALISATION_DB:.2f} dB, "
-            f"was taken out of {label}."
+            phrase(
+                "The normalisation for a 50 Ω cable, {normalisation_db:.2f} dB, was taken "
+                "out of {label}.",
+                normalisation_db=_NORMALISATION_DB,
+                label=label,
+            )
         )
         return form
     if trace.form in ("attenuation", "screening"):
@@ -92,10 +97,13 @@ def settle_form(trace: Trace, layout: Layout, notes: list[str]) -> Form:
             "with --unit dB, --unit attenuation (positive dB), --unit linear or --unit re-im"
         )
     if not trace.form:
-        notes.append(f"{label} has no unit; it was taken to be in dB.")
+        notes.append(phrase("{label} has no unit; it was taken to be in dB.", label=label))
     elif np.median(trace.values) > 0:
         notes.append(
-            f"{label} is positive, which is a gain; if it is a loss, say --unit attenuation."
+            phrase(
+                "{label} is positive, which is a gain; if it is a loss, say --unit attenuation.",
+                label=label,
+            )
         )
     return "db"
 

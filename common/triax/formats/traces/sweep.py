@@ -8,6 +8,7 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.base.grouping import grouped_by
+from triax.base.phrases import joined, phrase
 from triax.formats.layout import Layout
 from triax.formats.parameters import is_mixed_mode, is_reflection
 from triax.formats.traces.choose import apply_choice, listing, presume_s21, why_missing
@@ -72,7 +73,11 @@ def _main_parameter(names: list[str], transmission: bool, notes: list[str]) -> s
         return mixed or next(iter(names), None)
     if mixed:
         notes.append(
-            f"There is no S21; to judge a mixed-mode term in its place, say --parameter {mixed}."
+            phrase(
+                "There is no S21; to judge a mixed-mode term in its place, say --parameter "
+                "{mixed}.",
+                mixed=mixed,
+            )
         )
     return mixed
 
@@ -111,7 +116,7 @@ def _agree(first: _Reading, other: _Reading) -> bool:
 
 def _companion(candidates: list[Trace], main: Trace, notes: list[str]) -> _Reading | None:
     """Reads another parameter of the sweep. One that cannot be read does not spoil the leakage."""
-    cause = f"it has other frequencies than {main.parameter}"
+    cause = phrase("it has other frequencies than {parameter}", parameter=main.parameter)
     for trace in sorted(candidates, key=lambda trace: trace.second is None):
         if trace.frequency is main.frequency or np.array_equal(trace.frequency, main.frequency):
             try:
@@ -119,7 +124,9 @@ def _companion(candidates: list[Trace], main: Trace, notes: list[str]) -> _Readi
             except TriaxError as error:
                 cause = str(error).partition(";")[0]
                 break
-    notes.append(f"{candidates[0].parameter} was left out: {cause}.")
+    notes.append(
+        phrase("{parameter} was left out: {cause}.", parameter=candidates[0].parameter, cause=cause)
+    )
     return None
 
 
@@ -142,11 +149,13 @@ def _rising(
             raise TriaxError(
                 "the frequencies start again with other values; keep one sweep in each file"
             )
-        notes.append("The frequencies were out of order and have been sorted.")
+        notes.append(phrase("The frequencies were out of order and have been sorted."))
     if rows.size < frequency.size:
         notes.append(
-            f"{frequency.size - rows.size} of the rows repeat a frequency; "
-            "the higher level was kept for each."
+            phrase(
+                "{count} of the rows repeat a frequency; the higher level was kept for each.",
+                count=frequency.size - rows.size,
+            )
         )
     return rows, frequency[rows]
 
@@ -155,11 +164,23 @@ def _note_oddities(name: str, readings: dict[str, _Reading], notes: list[str]) -
     values = readings[name].values
     unusable = np.count_nonzero(~np.isfinite(values))
     if unusable:
-        notes.append(f"{name} is not a finite number at {unusable} of its points.")
+        notes.append(
+            phrase(
+                "{name} is not a finite number at {unusable} of its points.",
+                name=name,
+                unusable=unusable,
+            )
+        )
     elif values.size > 1 and _is_constant(values):
-        note = f"{name} is {to_db(values)[0]:.0f} dB at every point: a filler, not a measurement."
+        note = phrase(
+            "{name} is {level_db:.0f} dB at every point: a filler, not a measurement.",
+            name=name,
+            level_db=to_db(values)[0],
+        )
         if "S12" in readings and not _is_constant(readings["S12"].values):
-            note += " S12 was measured; to judge that, say --parameter S12."
+            note = joined(
+                " ", (note, phrase("S12 was measured; to judge that, say --parameter S12."))
+            )
         notes.append(note)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from triax.base.models import DataModel
+from triax.base.phrases import phrase
 from triax.base.units import format_hz
 from triax.rf.sweep import ComplexArray, Sweep
 
@@ -49,10 +50,13 @@ class RepeatedStretch:
 
     @property
     def text(self) -> str:
-        return (
-            f"{self.parameter} repeats an earlier sweep from {format_hz(self.start_hz)} to "
-            f"{format_hz(self.stop_hz)}, so the analyser did not measure anew: check that nobody "
-            "else works on it and that its trigger reaches channel 1, then measure again"
+        return phrase(
+            "{parameter} repeats an earlier sweep from {start_hz} to {stop_hz}, so the "
+            "analyser did not measure anew: check that nobody else works on it and that "
+            "its trigger reaches channel 1, then measure again",
+            parameter=self.parameter,
+            start_hz=format_hz(self.start_hz),
+            stop_hz=format_hz(self.stop_hz),
         )
 
 

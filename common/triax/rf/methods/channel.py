@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.rf.fillers import fillers
 from triax.rf.methods.zones import bounds
 from triax.rf.setup import Balanced, Setup
@@ -78,7 +79,12 @@ def channel(sweep: Sweep, setup: Setup) -> Channel:
             tube = Reflection("S22", None)  # An export that lacks S22 may repeat S11 in its place.
         reverse = terms.get("S12")
     else:
-        raise TriaxError(f"the sweep holds no S21, only {', '.join(terms) or 'frequencies'}")
+        raise TriaxError(
+            phrase(
+                "the sweep holds no S21, only {terms}",
+                terms=", ".join(terms) or phrase("frequencies"),
+            )
+        )
     ripple_hz = bounds(setup).ripple_hz
     # Below the first resonance a resistive screen is level, and without a limit nothing can pass.
     may_be_level = not setup.limit and sweep.frequency_hz[-1] < ripple_hz
@@ -178,8 +184,12 @@ def _mixed_mode(
     sources = tuple(f"S{to}{source}" for to in receiver for source in differential)
     if leak is None:
         raise TriaxError(
-            f"a mixed-mode result needs {name}, or {', '.join(sources)} with their phases; "
-            "check balanced.pair_ports and balanced.receiver_port"
+            phrase(
+                "a mixed-mode result needs {name}, or {sources} with their phases; check "
+                "balanced.pair_ports and balanced.receiver_port",
+                name=name,
+                sources=", ".join(sources),
+            )
         )
     return name, leak, (name, *sources), unbalance
 

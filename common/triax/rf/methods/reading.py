@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.rf.bench import Bench
 from triax.rf.methods.channel import Channel, channel, floor_channel
 from triax.rf.methods.grid import Grid, grid_of
@@ -49,11 +50,16 @@ def read(sweeps: Sweeps, setup: Setup, bench: Bench) -> Reading:
     """Reads a measurement. Raises TriaxError where its sweeps give no level at all."""
     given = by_position(sweeps)
     if not given:
-        raise TriaxError("there is no sweep")
+        raise TriaxError(phrase("there is no sweep"))
     channels = {position: channel(sweep, setup) for position, sweep in given.items()}
     first, *others = given.values()
     if not (math.isfinite(first.reference_ohm) and first.reference_ohm > 0):
-        raise TriaxError(f"the sweep's reference impedance is {first.reference_ohm:g} Ω")
+        raise TriaxError(
+            phrase(
+                "the sweep's reference impedance is {reference_ohm:g} Ω",
+                reference_ohm=first.reference_ohm,
+            )
+        )
     for other in others:
         _check_alike(first, other)
     return _with_losses(channels, first, setup, bench)
@@ -68,10 +74,12 @@ def _check_alike(first: Sweep, other: Sweep) -> None:
     same_size = other.frequency_hz.shape == first.frequency_hz.shape
     if not same_size or not np.allclose(other.frequency_hz, first.frequency_hz, rtol=1e-6, atol=0):
         raise TriaxError(
-            "the positions were swept at different frequencies; sweep them all with one setting"
+            phrase(
+                "the positions were swept at different frequencies; sweep them all with one setting"
+            )
         )
     if other.reference_ohm != first.reference_ohm:
-        raise TriaxError("the positions were swept with different reference impedances")
+        raise TriaxError(phrase("the positions were swept with different reference impedances"))
 
 
 def _with_losses(channels: dict[str, Channel], first: Sweep, setup: Setup, bench: Bench) -> Reading:
@@ -86,13 +94,16 @@ def _leads_db(frequency_hz: FloatArray, setup: Setup, bench: Bench) -> FloatArra
     if setup.method == "absorbing-clamp" and not setup.measures_unbalance:
         if setup.clamp.calibration is None:
             raise TriaxError(
-                "the clamp's own loss is not known; name its calibration sweep in clamp.calibration"
+                phrase(
+                    "the clamp's own loss is not known; name its calibration sweep in "
+                    "clamp.calibration"
+                )
             )
         # The clamp was calibrated through the same leads.
         return setup.clamp.calibration.at(frequency_hz) - setup.clamp.cable_loss_db
     if bench.through is not None:
         if "S21" not in bench.through.parameters:
-            raise TriaxError("the through sweep holds no S21")
+            raise TriaxError(phrase("the through sweep holds no S21"))
         through_db = to_db(bench.through.parameters["S21"])
         loss_db = resample(frequency_hz, bench.through.frequency_hz, -through_db)
     elif setup.fixture.through is not None:

@@ -8,7 +8,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from triax.base.names import clean_name
-from triax.base.phrases import phrase
+from triax.base.phrases import phrase, term
 from triax_services.console.auth.users import Login, Role, Token
 from triax_services.console.context import Context, LineContext
 
@@ -51,9 +51,9 @@ class Caller:
                 403,
                 phrase(
                     "this takes the role {role}, and {name} has the role {own}",
-                    role=role,
+                    role=term(role),
                     name=self.name,
-                    own=self.role,
+                    own=term(self.role),
                 ),
             )
 
@@ -85,11 +85,11 @@ def _caller(
     found: tuple[str, Login | Token] | None
     if bearer:
         found = context.users.check_token(bearer.credentials)
-        refusal = "this API token is unknown, or was removed"
+        refusal = phrase("this API token is unknown, or was removed")
     elif context.sessions:
         secret = request.cookies.get(session_cookie(context), "")
         found = context.sessions.find(secret, context.users.read())
-        refusal = "log in, or send an API token as Authorization: Bearer TOKEN"
+        refusal = phrase("log in, or send an API token as Authorization: Bearer TOKEN")
     else:
         return Caller(_claimed_name(request), "supervisor", proven=False)
     if found is None or (refusal := context.users.suspension(found[1])):

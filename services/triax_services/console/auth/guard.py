@@ -10,8 +10,10 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from triax.base.phrases import phrase
 from triax.settings.console import ConsoleSettings
 from triax.settings.values import is_loopback
+from triax_services.languages.translator import translator
 
 MAX_BODY_BYTES = 16 * 1024
 MAX_HEAD_BYTES = 16 * 1024
@@ -60,10 +62,9 @@ class Guard:
             self._check_site(scope["method"], headers)
             body = await _read_body(headers, receive)
         except HTTPException as refusal:
+            detail = translator(headers.get("page-language", "")).fault(refusal.detail)
             # Closing spares us the rest of a body that we do not want.
-            answer = JSONResponse(
-                {"detail": refusal.detail}, refusal.status_code, {"connection": "close"}
-            )
+            answer = JSONResponse({"detail": detail}, refusal.status_code, {"connection": "close"})
             await answer(scope, receive, send_guarded)
             return
         unread: list[Message] = [{"type": "http.request", "body": body}]
@@ -110,12 +111,18 @@ def _check_head(scope: Scope) -> None:
     size = len(scope["raw_path"]) + len(scope["query_string"])
     if size + sum(len(name) + len(value) for name, value in scope["headers"]) > MAX_HEAD_BYTES:
         raise HTTPException(
-            431, f"a request's address and headers have at most {MAX_HEAD_BYTES // 1024} KiB"
+            431,
+            phrase(
+                "a request's address and headers have at most {most} KiB",
+                most=MAX_HEAD_BYTES // 1024,
+            ),
         )
 
 
 async def _read_body(headers: Headers, receive: Receive) -> bytes:
-    too_large = HTTPException(413, f"a request's body has at most {MAX_BODY_BYTES // 1024} KiB")
+    too_large = HTTPException(
+        413, phrase("a request's body has at most {most} KiB", most=MAX_BODY_BYTES // 1024)
+    )
     if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
         raise too_large
     body, more = b"", True
@@ -131,7 +138,7 @@ async def _read_body(headers: Headers, receive: Receive) -> bytes:
                     raise too_large
     except TimeoutError:
         raise HTTPException(
-            408, f"a request's body must arrive within {BODY_TIMEOUT_S:g} s"
+            408, phrase("a request's body must arrive within {limit_s:g} s", limit_s=BODY_TIMEOUT_S)
         ) from None
     # No HTML form can send JSON, which keeps out other sites in a browser too old to name them.
     media_type = headers.get("content-type", "").partition(";")[0].strip().lower()

@@ -8,9 +8,11 @@ from fastapi import APIRouter, Body, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from triax.base.names import Name
+from triax.base.phrases import phrase
 from triax_services.console.auth.access import NAME_COOKIE, session_cookie
 from triax_services.console.auth.sessions import FAILURE_WINDOW_S
 from triax_services.console.context import Context, LineContext
+from triax_services.console.pages.languages import OperatorsLanguage
 from triax_services.console.pages.rendering import render
 
 log = logging.getLogger(__name__)
@@ -31,7 +33,7 @@ def _set_cookie(context: Context, response: Response, name: str, value: str) -> 
 
 
 @router.get("/login")
-def login_page(context: LineContext, then: str = "/") -> Response:
+def login_page(context: LineContext, language: OperatorsLanguage, then: str = "/") -> Response:
     # A browser reads "//host", "/\host" and "/<tab>/host" as another server.
     is_ours = (
         then.startswith("/")
@@ -40,7 +42,11 @@ def login_page(context: LineContext, then: str = "/") -> Response:
         and then.isprintable()
     )
     then = then if is_ours else "/"
-    return render("login.html", then=then) if context.sessions else RedirectResponse(then, 303)
+    return (
+        render("login.html", language=language, then=then)
+        if context.sessions
+        else RedirectResponse(then, 303)
+    )
 
 
 @router.post("/login")
@@ -57,13 +63,15 @@ def log_in(
     address = request.client.host if request.client else ""
     if not context.throttle.admit(address, name):
         raise HTTPException(
-            429, "too many wrong tries: wait a minute", {"retry-after": f"{FAILURE_WINDOW_S:.0f}"}
+            429,
+            phrase("too many wrong tries: wait a minute"),
+            {"retry-after": f"{FAILURE_WINDOW_S:.0f}"},
         )
     login = context.users.check_password(name, password)
     if login is None:
         # The name stays out of the log, since people type their password there.
         log.warning("refused a login from %r", address)
-        raise HTTPException(403, "the name or the password is wrong")
+        raise HTTPException(403, phrase("the name or the password is wrong"))
     context.throttle.forgive(address, name)
     if refusal := context.users.suspension(login):
         raise HTTPException(403, refusal)

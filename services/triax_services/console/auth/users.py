@@ -21,6 +21,7 @@ from triax.archive.surroundings import unreviewed_gaps
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
 from triax.base.names import clean_name
+from triax.base.phrases import phrase
 from triax.formats.text import read_text
 from triax.settings.line import Settings
 from triax.storage.files import draft_of
@@ -117,9 +118,10 @@ class Users:
         """Says why a login or token does not work just now, or nothing if it does."""
         if self._open_gap() in (None, credential.after_gap):
             return ""
-        return (
-            "this login or token is from before a gap in the record, as a restore leaves one, and "
-            "may have been removed in it. It works again after `triax gap review` on the server"
+        return phrase(
+            "this login or token is from before a gap in the record, as a restore leaves "
+            "one, and may have been removed in it. It works again after `triax gap "
+            "review` on the server"
         )
 
     def add_login(self, name: str, role: Role, password: str) -> None:

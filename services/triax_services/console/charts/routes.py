@@ -8,6 +8,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query
 
 from triax.archive import browsing
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded, VerificationName
 from triax.messages.drift import BaselineReset, chart_subject
 from triax_services.console.charts import traces
@@ -15,8 +16,8 @@ from triax_services.console.charts.control import control_chart
 from triax_services.console.charts.model import Figure
 from triax_services.console.charts.spectrum import spectrum_change_chart
 from triax_services.console.context import Line, ResultInPath, StationInPath
-from triax_services.console.pages.languages import ENGLISH, translator
 from triax_services.console.pages.supervisor import CHARTED_BATCHES, BatchCount
+from triax_services.languages.translator import translator
 
 router = APIRouter(prefix="/figures")
 
@@ -24,7 +25,7 @@ _CHECKS_SHOWN = 100
 _RESETS_SHOWN = 20
 
 
-async def _translation(language: str = ENGLISH) -> Callable[[str], str]:
+async def _translation(language: str = "en") -> Callable[[str], str]:
     return translator(language).phrase
 
 
@@ -60,13 +61,13 @@ def verification(
         for step in calibration.verifications:
             if step.name == name:
                 return traces.verification_chart(calibration, step).translated(translate)
-    raise HTTPException(404, "there is no such verification")
+    raise HTTPException(404, phrase("there is no such verification"))
 
 
 def _checks(view: StationInPath, access: Line) -> list[CheckRecorded]:
     checks = list(access.archive.messages(CheckRecorded, subject=view.station, last=_CHECKS_SHOWN))
     if not checks:
-        raise HTTPException(404, "the station has not been checked yet")
+        raise HTTPException(404, phrase("the station has not been checked yet"))
     return checks
 
 

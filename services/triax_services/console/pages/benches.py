@@ -218,5 +218,5 @@ def calibration(
 ) -> HTMLResponse:
     found = line.archive.message(CalibrationRecorded, calibration_id)
     if found is None:
-        raise HTTPException(404, "there is no calibration with this id")
+        raise HTTPException(404, phrase("there is no calibration with this id"))
     return page("calibration.html", language=language, calibration=found)

@@ -15,7 +15,7 @@ from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax.settings.report import ReportSettings
-from triax_services.reports.wording import Language
+from triax_services.languages.translator import Language
 
 FileFormat = Literal["pdf", "csv", "xlsx", "touchstone", "dfq"]
 TIMEOUT_S = 600

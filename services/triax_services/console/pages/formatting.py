@@ -4,6 +4,8 @@ import re
 import time
 from urllib.parse import urlencode
 
+from babel import Locale
+
 from triax.base.units import format_hz, format_margin
 from triax.messages.drift import PEAK
 
@@ -20,6 +22,11 @@ def local_time(at_s: float | None, pattern: str = "%Y-%m-%d %H:%M") -> str:
         return time.strftime(pattern, time.localtime(at_s))
     except (OSError, OverflowError, ValueError):
         return "?"
+
+
+def weekday_and_time(language: str, at_s: float) -> str:
+    weekday = Locale(language).days["format"]["abbreviated"][time.localtime(at_s).tm_wday]
+    return f"{weekday} {local_time(at_s, '%H:%M')}"
 
 
 def duration(seconds: float) -> str:

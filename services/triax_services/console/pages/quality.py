@@ -16,6 +16,7 @@ from triax_services.console.charts.model import Figure, series
 from triax_services.console.charts.traces import over_frequency
 from triax_services.console.context import Line, LineContext
 from triax_services.console.pages.rendering import Page
+from triax_services.languages.translator import Language
 from triax_services.reports.quality import METHOD, quality_file
 
 router = APIRouter()
@@ -47,10 +48,10 @@ def quality(page: Page, line: Line, span: Span) -> HTMLResponse:
 
 @router.get("/quality/download/{kind}")
 async def download(
-    kind: Literal["pdf", "csv", "xlsx"], span: Span, context: LineContext
+    kind: Literal["pdf", "csv", "xlsx"], span: Span, context: LineContext, language: Language = "en"
 ) -> Response:
     letter = context.settings.site, context.settings.report
-    content = await context.made_file(quality_file, kind, *letter, *span.wanted)
+    content = await context.made_file(quality_file, kind, *letter, *span.wanted, language)
     disposition = f'attachment; filename="yield_{span.since}_{span.until}.{kind}"'
     return Response(content, 200, {"content-disposition": disposition}, "application/octet-stream")
 

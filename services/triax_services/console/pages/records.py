@@ -25,7 +25,7 @@ from triax_services.console.context import BatchInPath, Line, LineContext, Resul
 from triax_services.console.pages import downloads
 from triax_services.console.pages.rendering import Page
 from triax_services.console.pages.sampling_queue import queued_samples
-from triax_services.reports.wording import Language
+from triax_services.languages.translator import Language
 
 router = APIRouter()
 

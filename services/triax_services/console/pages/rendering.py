@@ -4,7 +4,7 @@ Jinja escapes all that it inserts, and nothing here marks a user's text as safe.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,16 +20,16 @@ from triax.rf.codes import UNPROVEN
 from triax_services.console.auth.access import Anyone
 from triax_services.console.context import Line
 from triax_services.console.pages import formatting
-from triax_services.console.pages.languages import ENGLISH, LANGUAGES, translator
 from triax_services.console.pages.mounting import checks_tension
 from triax_services.console.pages.static_files import map_style_id
+from triax_services.languages.translator import LANGUAGES, translator
 
 # The badge says "99+" from here on, so counting further would be wasted.
 _MAX_ALERTS_COUNTED = 100
 
 
 @cache
-def _environment(language: str = ENGLISH) -> Environment:
+def _environment(language: str = "en") -> Environment:
     translate = translator(language)
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates", encoding="utf-8"),
@@ -41,11 +41,12 @@ def _environment(language: str = ENGLISH) -> Environment:
     )
     environment.filters.update(
         when=formatting.local_time,
-        weekday=translate.weekday_and_time,
+        weekday=partial(formatting.weekday_and_time, language),
         duration=formatting.duration,
         translated=translate.phrase,
         sentence=formatting.sentence,
-        finding=translate.finding,
+        fault=translate.fault,
+        finding=lambda *found: formatting.finding(translate.finding(*found)),
         unproven=lambda code: UNPROVEN.get(code, code),
         abridged=formatting.abridged,
         margin=lambda margin_db: translate.figure(formatting.margin(margin_db)),
@@ -68,7 +69,7 @@ def _environment(language: str = ENGLISH) -> Environment:
 
 
 def render(
-    template: str, status: int = 200, /, language: str = ENGLISH, **values: Any
+    template: str, status: int = 200, /, language: str = "en", **values: Any
 ) -> HTMLResponse:
     return HTMLResponse(_environment(language).get_template(template).render(values), status)
 

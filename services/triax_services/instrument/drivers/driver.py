@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from triax.base.phrases import joined, phrase
 from triax.rf.analyser import (
     AnalyserState,
     CalibrationMethod,
@@ -90,7 +91,7 @@ def _differences(changes: Sequence[SettingChange]) -> list[str]:
 
 
 def _in_words(changes: Sequence[SettingChange]) -> str:
-    return "; ".join(_differences(changes) or [change.commands[-1] for change in changes])
+    return joined("; ", _differences(changes) or [change.commands[-1] for change in changes])
 
 
 class Driver(ABC):
@@ -160,8 +161,11 @@ class Driver(ABC):
     def calibrate(self, step: CalibrationStep, parameters: Sequence[str] = ()) -> None:
         """Measures one standard of a calibration, on the makes where Triax can run one."""
         raise AnalyserError(
-            f"Triax cannot run the calibration '{step.method}' on this analyser: "
-            "calibrate it on its front panel, and let Triax verify that"
+            phrase(
+                "Triax cannot run the calibration '{method}' on this analyser: calibrate it "
+                "on its front panel, and let Triax verify that",
+                method=step.method,
+            )
         )
 
     def state(self) -> AnalyserState:
@@ -188,8 +192,11 @@ class Driver(ABC):
         refused = survey.changes(settings)
         if refused:
             raise AnalyserError(
-                f"the analyser did not take a setting ({_in_words(refused)}): "
-                "choose a value that it has, or set that on its front panel"
+                phrase(
+                    "the analyser did not take a setting ({changes}): choose a value that it "
+                    "has, or set that on its front panel",
+                    changes=_in_words(refused),
+                )
             )
         return _differences(found)
 
@@ -209,23 +216,29 @@ class Driver(ABC):
                 self._refuse_repeat(sweep, held)
                 uncorrected = tuple(parameters) if state.correction == "off" else ()
                 return sweep.model_copy(update={"uncorrected": uncorrected}), state
-        raise AnalyserError("somebody changed the analyser during the sweep: measure again")
+        raise AnalyserError(phrase("somebody changed the analyser during the sweep: measure again"))
 
     def _ready_to_sweep(self, parameters: Sequence[str]) -> _Survey:
         """Restores our traces and triggering, and refuses any other difference."""
         if not parameters:
-            raise AnalyserError("a sweep needs at least one S-parameter")
+            raise AnalyserError(phrase("a sweep needs at least one S-parameter"))
         survey = self._survey(parameters)
         needs_setting = survey.switches.changes or survey.traces.missing(parameters)
         if needs_setting and not _differences(survey.switches.changes):
             survey = self._apply(survey, survey.switches.changes, parameters)
         wrong, readback = list(survey.switches.changes), survey.readback
         if not readback.is_frequency_sweep:
-            words = f"sweep type: {readback.sweep_type}, over no range of frequencies"
+            words = phrase(
+                "sweep type: {sweep_type}, over no range of frequencies",
+                sweep_type=readback.sweep_type,
+            )
             wrong.insert(0, SettingChange((), words))
         if wrong:
             raise AnalyserError(
-                f"the analyser is not set up for a frequency sweep ({_in_words(wrong)})"
+                phrase(
+                    "the analyser is not set up for a frequency sweep ({changes})",
+                    changes=_in_words(wrong),
+                )
             )
         return survey
 
@@ -253,33 +266,37 @@ class Driver(ABC):
         # The stated time may leave out the passes that the correction needs from the other ports.
         ports = len(ports_of(parameters))
         started_s = time.monotonic()
-        self._link.run(commands, "the sweep", wait_s=_PATIENCE * ports * expected_s)
+        self._link.run(commands, phrase("the sweep"), wait_s=_PATIENCE * ports * expected_s)
         elapsed_s = time.monotonic() - started_s
         # An aborted sweep completes too, and leaves the earlier data in place.
         is_timed = survey.sweep_time_s is not None and expected_s > _SHORTEST_TIMED_SWEEP_S
         if is_timed and elapsed_s < expected_s / 2:
             raise AnalyserError(
-                f"the sweep was cut short after {elapsed_s:.2g} of {expected_s:.2g} s: "
-                "measure again"
+                phrase(
+                    "the sweep was cut short after {elapsed_s:.2g} of {expected_s:.2g} s: "
+                    "measure again",
+                    elapsed_s=elapsed_s,
+                    expected_s=expected_s,
+                )
             )
 
     def _fetch(self, readback: Readback, traces: Traces, parameters: Sequence[str]) -> Sweep:
         if traces.missing(parameters):
-            raise AnalyserError("somebody has deleted our traces: measure again")
+            raise AnalyserError(phrase("somebody has deleted our traces: measure again"))
         select = traces.ours
         formats = [self._binary_format, "FORM:BORD SWAP"] if self._binary else ["FORM:DATA ASC"]
         commands = [*formats, select[parameters[0]], self._stimulus_query]
         frequency_hz = self._link.values(commands, readback.points, binary=self._binary)
         if not readback.has_frequencies(frequency_hz):
             raise AnalyserError(
-                "the analyser's frequencies do not match its start and stop: measure again"
+                phrase("the analyser's frequencies do not match its start and stop: measure again")
             )
         data = {}
         for name in parameters:
             commands = [select[name], self._data_query.format(parameter=name)]
             pairs = self._link.values(commands, 2 * readback.points, binary=self._binary)
             data[name] = pairs.view(np.complex128)
-        self._link.run([], "reading the sweep")
+        self._link.run([], phrase("reading the sweep"))
         return Sweep(frequency_hz=frequency_hz, parameters=data)
 
     def _forget_old_errors(self) -> None:
@@ -293,21 +310,32 @@ class Driver(ABC):
         self._holds_data = False
         self._forget_old_errors()
         for change in changes:
-            self._link.run(change.commands, f"a setting ({_in_words([change])})")
+            self._link.run(
+                change.commands, phrase("a setting ({changes})", changes=_in_words([change]))
+            )
         missing = survey.traces.missing(parameters)
         if missing:
             commands = self._add_traces(survey.traces, missing)
-            self._link.run(commands, f"making the traces {', '.join(missing)}")
+            self._link.run(
+                commands, phrase("making the traces {missing}", missing=", ".join(missing))
+            )
         survey = self._survey(parameters)
         if survey.traces.missing(parameters):
-            raise AnalyserError(f"the analyser did not make the traces {', '.join(parameters)}")
+            raise AnalyserError(
+                phrase(
+                    "the analyser did not make the traces {parameters}",
+                    parameters=", ".join(parameters),
+                )
+            )
         return survey
 
     def _survey(self, parameters: Sequence[str]) -> _Survey:
         """Reads the channel, and our traces of these parameters or else the active trace."""
         for name in parameters:
             if not re.fullmatch("S[1-9][1-9]", name):
-                raise AnalyserError(f"'{name}' is no single-ended S-parameter, such as S21")
+                raise AnalyserError(
+                    phrase("'{name}' is no single-ended S-parameter, such as S21", name=name)
+                )
         readback = Readback.read(self._link)
         sweep_time_s = None
         if self._tells_sweep_time and readback.is_frequency_sweep:
@@ -327,7 +355,7 @@ class Driver(ABC):
         if not names:
             return [[]] if traces.any_selected else []
         if not traces.any_selected:
-            self._link.run([traces.ours[names[-1]]], "selecting a trace")
+            self._link.run([traces.ours[names[-1]]], phrase("selecting a trace"))
         return [[traces.ours[name]] for name in names]
 
     def _read_switches(self, selections: list[list[str]], *, averaging: bool) -> SwitchStates:
@@ -343,7 +371,7 @@ class Driver(ABC):
         if not selections:
             return "off"
         commands = [part for select in selections for part in (*select, self._correction_query)]
-        replies = self._link.ask(commands, what="its settings")
+        replies = self._link.ask(commands, what=phrase("its settings"))
         found = [self._corrections.get(each.strip("'\"+ ").upper(), "doubtful") for each in replies]
         return min(found, key=_WORST_FIRST.index)
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 
 T = TypeVar("T")
 
@@ -49,5 +50,7 @@ def next_step_within(seconds: float) -> None:
     errand = threading.current_thread()
     if isinstance(errand, Errand):
         if errand.given_up:
-            raise TriaxError("an exchange with the analyser has ended after it was given up")
+            raise TriaxError(
+                phrase("an exchange with the analyser has ended after it was given up")
+            )
         errand.due_s = time.monotonic() + seconds + _GRACE_S

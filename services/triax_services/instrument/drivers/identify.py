@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from triax.base.errors import TriaxError
+from triax.base.phrases import phrase
 from triax.settings.line import DriverName, StationSettings
 from triax_services.instrument.drivers.driver import Driver
 from triax_services.instrument.drivers.ena import CopperMountain, Ena
@@ -31,9 +32,13 @@ def driver_for(identity: str, named: DriverName | None = None) -> type[Driver]:
         if re.match(makers, maker, re.IGNORECASE) and re.match(models, model, re.IGNORECASE):
             return driver
     raise AnalyserError(
-        f"no driver for '{identity}': if it takes the commands of an R&S ZNB, a Keysight PNA or "
-        "ENA, or a Copper Mountain analyser, give its station the key "
-        f"driver with one of {', '.join(_DRIVERS)}"
+        phrase(
+            "no driver for '{identity}': if it takes the commands of an R&S ZNB, a Keysight "
+            "PNA or ENA, or a Copper Mountain analyser, give its station the key driver with "
+            "one of {drivers}",
+            identity=identity,
+            drivers=", ".join(_DRIVERS),
+        )
     )
 
 
@@ -69,7 +74,9 @@ def connector(
 ) -> Callable[[], Driver]:
     """Gives the function that connects to a station's analyser, as often as needed."""
     if station.resource is None:
-        raise TriaxError(f"the station {station.name} has no resource in these settings")
+        raise TriaxError(
+            phrase("the station {station} has no resource in these settings", station=station.name)
+        )
     return partial(
         connect,
         station.resource,

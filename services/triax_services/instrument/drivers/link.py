@@ -72,15 +72,22 @@ class Link:
             manager = pyvisa.ResourceManager(visa_library)
         except (OSError, ValueError) as error:
             raise AnalyserError(
-                f"cannot load the VISA library '{visa_library}': {error}"
+                phrase(
+                    "cannot load the VISA library '{visa_library}': {error}",
+                    visa_library=visa_library,
+                    error=error,
+                )
             ) from error
         try:
             self._is_socket = pyvisa.rname.parse_resource_name(resource).resource_class == "SOCKET"
         except ValueError as error:
             if visa_library == "@py":
                 raise AnalyserError(
-                    f"'{resource}' is no VISA resource: "
-                    "write TCPIP::host::5025::SOCKET or TCPIP::host::hislip0"
+                    phrase(
+                        "'{resource}' is no VISA resource: write TCPIP::host::5025::SOCKET "
+                        "or TCPIP::host::hislip0",
+                        resource=resource,
+                    )
                 ) from error
             self._is_socket = False  # An alias, which only the vendor's library knows.
         try:
@@ -101,7 +108,7 @@ class Link:
         backend_session = getattr(session.visalib, "sessions", {}).get(session.session)
         interface = getattr(backend_session, "interface", None)
         self._socket = interface if isinstance(interface, socket.socket) else None
-        with self._exchange("the connection"):
+        with self._exchange(phrase("the connection")):
             self._session.read_termination = "\n"
             self._session.chunk_size = _CHUNK_BYTES
             self._session.timeout = timeout_s * 1000
@@ -129,7 +136,9 @@ class Link:
                         return ",".join(field.strip() for field in text.split(","))
             if not text:
                 raise TimeoutError
-            raise ValueError(f"{text[:40]!a} is not maker, model, serial number and firmware")
+            raise ValueError(
+                phrase("{text!a} is not maker, model, serial number and firmware", text=text[:40])
+            )
 
     def ask(self, commands: Sequence[str], *, wait_s: float = 0.0, what: str = "") -> list[str]:
         """Sends commands and queries in order, and gives a reply for each query."""
@@ -140,7 +149,13 @@ class Link:
                 self._write(*line)
                 fields = _FIELD.findall(self._read_line(wait_s)) if queries else []
                 if len(fields) != len(queries):
-                    raise ValueError(f"{len(fields)} replies to {len(queries)} queries")
+                    raise ValueError(
+                        phrase(
+                            "{replies} replies to {count} queries",
+                            replies=len(fields),
+                            count=len(queries),
+                        )
+                    )
             replies += [field.strip() for field in fields]
         return replies
 
@@ -155,11 +170,15 @@ class Link:
             done, first = self.ask([*commands, "*OPC?", "SYST:ERR?"], wait_s=wait_s, what=what)
             with self._exchange(what):
                 if int(done) != 1:
-                    raise ValueError(f"*OPC? gave {done}")
+                    raise ValueError(phrase("*OPC? gave {done}", done=done))
             errors = self._drain(first)
         if errors:
             raise AnalyserError(
-                f"the analyser reports an error in {what}: {'; '.join(dict.fromkeys(errors))}"
+                phrase(
+                    "the analyser reports an error in {what}: {errors}",
+                    what=what,
+                    errors="; ".join(dict.fromkeys(errors)),
+                )
             )
 
     def take_errors(self, commands: Sequence[str] = ()) -> list[str]:
@@ -209,7 +228,9 @@ class Link:
                 return self._read_block(count)
             values = np.array(self._read_line(0).split(","), dtype=np.float64)
             if values.size != count:
-                raise ValueError(f"{values.size} numbers, not {count}")
+                raise ValueError(
+                    phrase("{size} numbers, not {count}", size=values.size, count=count)
+                )
             return values
 
     def _read_block(self, count: int) -> FloatArray:
@@ -218,17 +239,19 @@ class Link:
         self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
         start = self._session.read_bytes(2)
         if not re.fullmatch(rb"#[1-9]", start):
-            raise ValueError(f"{start!r} begins no binary block")
+            raise ValueError(phrase("{start!r} begins no binary block", start=start))
         digits = self._session.read_bytes(int(start[1:]))
         length = int(digits)
         if self._transcript:
             self._transcript.received_block(start + digits, length)
         if length != 8 * count:
-            raise ValueError(f"a block of {length} bytes, not {8 * count}")
+            raise ValueError(
+                phrase("a block of {length} bytes, not {wanted}", length=length, wanted=8 * count)
+            )
         data = self._session.read_bytes(length)
         self._session.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
         if not self._block_ends_here():
-            raise ValueError("a block that is longer than it says")
+            raise ValueError(phrase("a block that is longer than it says"))
         return np.frombuffer(data, dtype="<f8").astype(np.float64)
 
     def _block_ends_here(self) -> bool:
@@ -284,7 +307,9 @@ class Link:
     def _exchange(self, what: str, wait_s: float = 0.0) -> Iterator[None]:
         """Closes the link when anything fails inside, and raises that in words for the operator."""
         if not self.is_open:
-            raise AnalyserError(f"the connection to the analyser at {self.name} is closed")
+            raise AnalyserError(
+                phrase("the connection to the analyser at {resource} is closed", resource=self.name)
+            )
         try:
             next_step_within(_TIME_OUTS_PER_EXCHANGE * self.timeout_s + 2 * wait_s)
             yield

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from triax.base.phrases import phrase
 from triax.base.units import format_hz
 from triax.rf.analyser import SweepSettings
 from triax.rf.sweep import FloatArray
@@ -38,15 +39,22 @@ def number(reply: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise AnalyserError(f"the analyser answered '{reply[:60]}' where a number was due")
+        raise AnalyserError(
+            phrase("the analyser answered '{reply}' where a number was due", reply=reply[:60])
+        )
     return value
 
 
-def _hertz(found_hz: float, wanted_hz: float) -> str:
-    """Names two frequencies with enough digits to tell them apart."""
+def differs(name: str, found: object, wanted: object) -> str:
+    """Names a setting as the analyser's menus do, with the value that it has and that it should."""
+    return phrase("{name}: {found}, not {wanted}", name=name, found=found, wanted=wanted)
+
+
+def _hertz(found_hz: float, wanted_hz: float) -> tuple[str, str]:
+    """Writes two frequencies with enough digits to tell them apart."""
     if format_hz(found_hz) == format_hz(wanted_hz):
-        return f"{found_hz:.13g} Hz, not {wanted_hz:.13g} Hz"
-    return f"{format_hz(found_hz)}, not {format_hz(wanted_hz)}"
+        return f"{found_hz:.13g} Hz", f"{wanted_hz:.13g} Hz"
+    return format_hz(found_hz), format_hz(wanted_hz)
 
 
 @dataclass(frozen=True)
@@ -67,11 +75,11 @@ class Readback:
     @classmethod
     def read(cls, link: Link) -> "Readback":
         # The type is asked alone: in CW mode, a ZNB leaves the query for the start unanswered.
-        sweep_type = unquote(link.ask([_SWEEP_TYPE_QUERY], what="its settings")[0]).upper()
+        sweep_type = unquote(link.ask([_SWEEP_TYPE_QUERY], what=phrase("its settings"))[0]).upper()
         sweep_type = _SWEEP_TYPES.get(sweep_type[:3], sweep_type)
         if sweep_type not in _SPACINGS.values():
             return cls(sweep_type)
-        replies = link.ask(_SETTING_QUERIES, what="its settings")
+        replies = link.ask(_SETTING_QUERIES, what=phrase("its settings"))
         start_hz, stop_hz, points, bandwidth_hz, power_dbm, averaging, count = map(number, replies)
         averages = round(count) if averaging else 1
         return cls(sweep_type, start_hz, stop_hz, round(points), bandwidth_hz, power_dbm, averages)
@@ -104,14 +112,17 @@ class Readback:
             )
         except ValueError as error:
             raise AnalyserError(
-                f"the analyser's sweep is beyond what Triax can measure: {self}"
+                phrase(
+                    "the analyser's sweep is beyond what Triax can measure: {settings}",
+                    settings=self,
+                )
             ) from error
 
     def changes(self, wanted: SweepSettings) -> Iterator[SettingChange]:
         """Gives the changes that lead to the wanted settings."""
         if self.sweep_type != wanted.spacing:
             command = f"SENS1:SWE:TYPE {wanted.spacing[:3].upper()}"
-            yield SettingChange((command,), f"sweep type: {self.sweep_type}, not {wanted.spacing}")
+            yield SettingChange((command,), differs("sweep type", self.sweep_type, wanted.spacing))
         if self.sweep_type not in _SPACINGS.values():
             return  # the rest can be read once the type is right
         # Either end may push the other along, so both are always sent.
@@ -121,20 +132,20 @@ class Readback:
             ("stop", self.stop_hz, wanted.stop_hz),
         ):
             if not math.isclose(found_hz, wanted_hz, rel_tol=1e-9, abs_tol=0.5):
-                yield SettingChange(ends, f"{name}: {_hertz(found_hz, wanted_hz)}")
+                yield SettingChange(ends, differs(name, *_hertz(found_hz, wanted_hz)))
         if self.points != wanted.points:
             yield SettingChange(
-                (f"SENS1:SWE:POIN {wanted.points}",), f"points: {self.points}, not {wanted.points}"
+                (f"SENS1:SWE:POIN {wanted.points}",), differs("points", self.points, wanted.points)
             )
         if not math.isclose(self.if_bandwidth_hz, wanted.if_bandwidth_hz, rel_tol=1e-6):
-            words = f"IF bandwidth: {_hertz(self.if_bandwidth_hz, wanted.if_bandwidth_hz)}"
+            words = differs("IF bandwidth", *_hertz(self.if_bandwidth_hz, wanted.if_bandwidth_hz))
             yield SettingChange((f"SENS1:BWID {wanted.if_bandwidth_hz!r}",), words)
         if abs(self.power_dbm - wanted.power_dbm) > _POWER_ROUNDING_DB:
-            words = f"power: {self.power_dbm:g} dBm, not {wanted.power_dbm:g} dBm"
+            words = differs("power", f"{self.power_dbm:g} dBm", f"{wanted.power_dbm:g} dBm")
             yield SettingChange((f"SOUR1:POW {wanted.power_dbm!r}",), words)
         if self.averages != wanted.averages:
             on = (f"SENS1:AVER:COUN {wanted.averages}", "SENS1:AVER 1")
             yield SettingChange(
                 on if wanted.averages > 1 else ("SENS1:AVER 0",),
-                f"averages: {self.averages}, not {wanted.averages}",
+                differs("averages", self.averages, wanted.averages),
             )

@@ -5,8 +5,9 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from triax.base.phrases import phrase
 from triax_services.instrument.drivers.link import Link, unquote
-from triax_services.instrument.drivers.readback import SettingChange, number
+from triax_services.instrument.drivers.readback import SettingChange, differs, number
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +41,10 @@ class Switch:
     def change(self, reply: str, select: Sequence[str]) -> SettingChange:
         """Gives the change that sets it right, after the commands that `select` its trace."""
         arguments = ",".join(filter(None, (self.argument, self.wanted)))
-        opposites = {"ON": "off, not on", "OFF": "on, not off"}
-        words = opposites.get(self.wanted, f"{_short(reply)}, not {self.wanted}")
+        on, off = phrase("on"), phrase("off")
+        values = {"ON": (off, on), "OFF": (on, off)}.get(self.wanted, (_short(reply), self.wanted))
         command = self.remedy or f"{self.header} {arguments}"
-        return SettingChange((*select, command), f"{self.name}: {words}" if self.name else "")
+        return SettingChange((*select, command), differs(self.name, *values) if self.name else "")
 
 
 @dataclass
@@ -88,7 +89,7 @@ class SwitchReader:
                     commands.append(switch.query)
                     asked.append((select, switch))
         states = SwitchStates()
-        replies = self._link.ask(commands, what="its settings")
+        replies = self._link.ask(commands, what=phrase("its settings"))
         for (select, switch), reply in zip(asked, replies, strict=True):
             if switch.name:
                 states.readings[switch.name] = _short(reply)

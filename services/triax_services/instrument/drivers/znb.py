@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from triax.base.phrases import phrase
 from triax.rf.analyser import CalibrationStep, Correction
 from triax_services.instrument.drivers.driver import Driver, Traces, ports_of
 from triax_services.instrument.drivers.link import AnalyserError, unquote
@@ -109,11 +110,19 @@ class Znb(Driver):
         """
         if step.method not in ("auto", *_THROUGHS):
             raise AnalyserError(
-                f"the calibration '{step.method}' has no steps for the analyser to run"
+                phrase(
+                    "the calibration '{method}' has no steps for the analyser to run",
+                    method=step.method,
+                )
             )
         if (step.standard == "unit") != (step.method == "auto") or not step.ports:
             raise AnalyserError(
-                f"'{step.standard}' on ports {list(step.ports)} is no step of '{step.method}'"
+                phrase(
+                    "'{standard}' on ports {ports} is no step of '{method}'",
+                    standard=step.standard,
+                    ports=list(step.ports),
+                    method=step.method,
+                )
             )
         self._holds_data = False
         self._forget_old_errors()
@@ -124,7 +133,7 @@ class Znb(Driver):
             self._measure_standard(step, parameters, sweep_s)
         if step.last and not self._describe_correction()[0]:
             raise AnalyserError(
-                "the analyser ended the calibration without keeping it: calibrate again"
+                phrase("the analyser ended the calibration without keeping it: calibrate again")
             )
 
     def _use_unit(self, ports: Sequence[int], sweep_s: float) -> None:
@@ -132,7 +141,9 @@ class Znb(Driver):
         first_unit = unquote(units.split(",")[0])
         if not first_unit:
             raise AnalyserError(
-                "the analyser finds no calibration unit: plug its USB lead into the analyser"
+                phrase(
+                    "the analyser finds no calibration unit: plug its USB lead into the analyser"
+                )
             )
         commands = [
             f"SYST:COMM:RDEV:AKAL:ADDR '{first_unit}'",
@@ -140,7 +151,9 @@ class Znb(Driver):
         ]
         passes = len(ports) * (len(ports) + 3)
         self._link.run(
-            commands, "the automatic calibration", wait_s=_PORT_DETECTION_S + 2 * passes * sweep_s
+            commands,
+            phrase("the automatic calibration"),
+            wait_s=_PORT_DETECTION_S + 2 * passes * sweep_s,
         )
 
     def _measure_standard(
@@ -155,12 +168,14 @@ class Znb(Driver):
         for standard in standards:
             self._link.run(
                 [f"SENS1:CORR:COLL:SEL {standard}"],
-                f"measuring the {step.standard}",
+                phrase("measuring the {standard}", standard=step.standard),
                 wait_s=4 * sweep_s,
             )
         if step.last:
             self._link.run(
-                ["SENS1:CORR:COLL:SAVE:SEL"], "applying the calibration", wait_s=_PORT_DETECTION_S
+                ["SENS1:CORR:COLL:SAVE:SEL"],
+                phrase("applying the calibration"),
+                wait_s=_PORT_DETECTION_S,
             )
 
     def _open_calibration(self, step: CalibrationStep, parameters: Sequence[str]) -> None:
@@ -169,14 +184,17 @@ class Znb(Driver):
         ports = sorted({*step.ports, *ports_of(parameters)})
         if not re.fullmatch("[A-Za-z0-9]*", step.connector):
             raise AnalyserError(
-                f"'{step.connector}' is no connector type: "
-                "write it as the analyser does, like PC292MALE"
+                phrase(
+                    "'{connector}' is no connector type: write it as the analyser does, like "
+                    "PC292MALE",
+                    connector=step.connector,
+                )
             )
         commands = [
             f"SENS1:CORR:COLL:CONN{port} {step.connector}" for port in ports if step.connector
         ]
         commands.append(f"SENS1:CORR:COLL:METH:DEF 'Triax',{step.method.upper()},{_list(ports)}")
-        self._link.run(commands, "opening the calibration")
+        self._link.run(commands, phrase("opening the calibration"))
 
 
 def _list(ports: Sequence[int]) -> str:

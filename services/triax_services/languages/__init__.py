@@ -1,0 +1,1 @@
+"""The translations that the pages and the reports share."""
