@@ -14,8 +14,10 @@ from babel.messages.pofile import read_po, write_po
 
 from triax.base.phrases import PLACEHOLDER
 from triax.messages.batches import Disposition
+from triax.messages.calibration import VerificationName
 from triax.messages.decisions import DecisionKind, LinkKind
 from triax.messages.measuring import EquipmentKind
+from triax.rf.analyser import Correction
 from triax.rf.codes import FINDINGS, UNPROVEN
 from triax.rf.judgement import Verdict
 from triax.stats.uncertainty import Distribution
@@ -25,7 +27,10 @@ from triax_services.languages.translator import CATALOGUES, LANGUAGES, PHRASE_CO
 ROOT = Path(__file__).parents[2]
 TRANSLATED = [language for language in LANGUAGES if language != "en"]
 TEMPLATES = ROOT / "services/triax_services/console/pages/templates"
-_LISTS = (Verdict, Disposition, DecisionKind, LinkKind, EquipmentKind, Distribution, Role)
+_LISTS = (
+    *(Verdict, Disposition, DecisionKind, LinkKind, EquipmentKind),
+    *(Distribution, Role, Correction, VerificationName),
+)
 TERMS = (
     *(word.replace("_", " ") for each in _LISTS for word in get_args(each)),
     *UNPROVEN.values(),

@@ -16,7 +16,7 @@ from triax.base.context import MAX_KEYS, ContextKey
 from triax.base.errors import TriaxError
 from triax.base.models import InputModel
 from triax.base.names import TypedName, clean_name, name_key
-from triax.base.phrases import phrase
+from triax.base.phrases import phrase, term
 from triax.base.units import format_band, format_hz
 from triax.formats.layout import Layout
 from triax.rf.analyser import CalibrationMethod, SweepSettings
@@ -92,7 +92,7 @@ class CalibrationPlan(InputModel):
             phrase(
                 "the calibration's {step} was verified at {worst_db:.2f} dB, "
                 "and the recipe demands {bound_db:g} dB",
-                step=step,
+                step=term(step),
                 worst_db=value_db,
                 bound_db=self.tolerance_db(step),
             )

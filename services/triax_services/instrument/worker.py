@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from triax.base.errors import TriaxError
 from triax.base.models import DataModel
-from triax.base.phrases import joined, phrase
+from triax.base.phrases import joined, phrase, term
 from triax.messages.calibration import CalibrationValidity
 from triax.messages.measuring import Order, OrderDone, SweepTaken, order_done_id, ordered_sweep_id
 from triax.messages.roster import ProcessStatus
@@ -173,7 +173,7 @@ def _changes_since(left: LastSetup | None, driver: Driver) -> list[str]:
     if differences:
         return differences
     if state.correction != left.state.correction:
-        return [phrase("error correction is {state}", state=state.correction)]
+        return [phrase("error correction is {state}", state=term(state.correction))]
     if state.correction_id != left.state.correction_id:
         return [phrase("it has another calibration")]
     return state.changes_since(left.state)

@@ -20,7 +20,7 @@ LANGUAGES = {"en": "English", "cs": "Čeština", "de": "Deutsch"}
 CATALOGUES = Path(__file__).parent / "locales"
 PHRASE_CONTEXT = "phrase"
 
-_FIGURE_SUFFIXES = ("_db", "_dbm", "_hz", "_m", "_ohm", "_s")
+_FIGURE_SUFFIXES = ("_db", "_dbm", "_hz", "_m", "_ohm", "_s", "reflection")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from triax.archive.products import offered_recipe, recipe_in_use, was_ever_approved
 from triax.base.errors import TriaxError
-from triax.base.phrases import phrase
+from triax.base.phrases import phrase, term
 from triax.messages.base import derive_id
 from triax.messages.calibration import CalibrationRecorded, CalibrationValidity, Verification
 from triax.messages.commands import Proceed, StartCalibration
@@ -132,7 +132,7 @@ def _ask_for_next_step(station: Station, task: CalibrationTask) -> None:
 def _state_problem(task: CalibrationTask, analyser: AnalyserState) -> str | None:
     normalising = task.method == "through" and analyser.correction == "off"
     if analyser.correction != "applied" and not normalising:
-        return phrase("the analyser's error correction is {state}", state=analyser.correction)
+        return phrase("the analyser's error correction is {state}", state=term(analyser.correction))
     varying = {"sweep_time_s"}
     state = analyser.model_dump(exclude=varying)
     if task.analyser and task.analyser.model_dump(exclude=varying) != state:

@@ -82,8 +82,8 @@ def _pdf(
 
     title = _("First-pass yield and capability")
     columns = (
-        *((_("Month"), 17), (_("Limit"), 44), (">" + _("Samples"), 19), (">" + _("Failed"), 17)),
-        *((">" + _("First-pass yield"), 23), (">Cpk (95 %)", 30), (">Ppk", 13), (_("Note"), 38)),
+        *((_("Month"), 15), (_("Limit"), 32), (">" + _("Samples"), 16), (">" + _("Failed"), 14)),
+        *((">" + _("First-pass yield"), 20), (">Cpk (95 %)", 34), (">Ppk", 11), (_("Note"), 56)),
     )
     story = [
         pdf.letterhead(company, issuer.address, issuer.logo),

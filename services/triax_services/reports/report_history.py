@@ -73,7 +73,7 @@ def revisions_section(record: BatchRecord, _: Translator) -> Iterator[Flowable]:
         ),
     )
     columns = (
-        *((_("Revision"), 1.7), (_("Closed"), 3.4), (_("By, and why"), 4.4)),
+        *((_("Revision"), 1.7), (_("Closed"), 2.2), (_("By, and why"), 4.4)),
         *((">" + _("Results"), 2), (">" + _("Voided"), 2), (">" + _("Least margin"), 2)),
         (">" + _("Disposition"), 2.4),
     )
@@ -131,9 +131,7 @@ def _rejudging(pairs: list[tuple[Result, Result]], _: Translator) -> Iterator[Fl
 def decisions_section(record: BatchRecord, _: Translator) -> Iterator[Flowable]:
     entries = sorted(record_entries(record))
     if rows := [(format_time(at_s), *map(_.phrase, cells)) for at_s, *cells in entries]:
-        yield page.table(
-            ((_("When"), 3.4), (_("By"), 2.8), (_("What"), 4.4), (_("Reason"), 7)), rows
-        )
+        yield page.table(((_("When"), 3.4), (_("By"), 2.8), (_("What"), 6), (_("Reason"), 6)), rows)
         yield page.note(
             _("Entries are only ever added. A decision does not change the disposition.")
         )

@@ -341,6 +341,9 @@ def _verification_plot(calibration: CalibrationRecorded, _: Translator) -> Flowa
         frequency_axis(axes, sweep.frequency_hz, _)
         if axes.get_xscale() == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.yaxis.set_major_formatter(
+            lambda level_db, _place: _.figure(f"{round(level_db, 6):zg}")
+        )
         axes.set_xlabel("")
         axes.set_title(f"{_.phrase(_STEPS[step.name])} (dB)", fontsize=9)
         axes.tick_params(labelsize=8)

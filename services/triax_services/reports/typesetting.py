@@ -9,6 +9,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image as Bitmap
 from PIL import ImageOps
@@ -56,6 +57,7 @@ _REGULAR, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _RULE, _SHADE = HexColor("#c9ced6"), HexColor("#eef1f5")
 _LEFT = (A4[0] - WIDTH_MM * mm) / 2
 _HEIGHT = A4[1] - 36 * mm
+_PADDING_PT, _LONGEST_WORD_MM = 8.5, 45
 _PLOT_DPI = 200
 _ENLARGED = 1.35
 """Plots are drawn larger than they are printed, which makes their lettering the report's size."""
@@ -230,10 +232,19 @@ def table(
     shaded = [("BACKGROUND", (0, -totals), (-1, -1), _SHADE)] if totals else []
     return _table(
         cells,
-        [width for _, width in columns],
+        _fitted([width for _, width in columns], cells),
         [*style, *shaded, ("VALIGN", (0, 0), (-1, 0), "BOTTOM")],
         repeatRows=1,
     )
+
+
+def _fitted(shares: list[float], cells: list[list[Flowable]]) -> list[float]:
+    """Widens each column to its longest word, at the cost of those that have room to spare."""
+    whole = WIDTH_MM * mm
+    longest = (max(cell.minWidth() for cell in column) for column in zip(*cells, strict=True))
+    least = np.minimum(np.fromiter(longest, float) + _PADDING_PT, _LONGEST_WORD_MM * mm)
+    spare = np.maximum(whole * np.array(shares) / sum(shares) - least, 0.01)
+    return list(least + spare * max(whole - least.sum(), 0) / spare.sum())
 
 
 def part_of_table(

@@ -1,6 +1,7 @@
 // Keeps a person's place while a redraw moves things about.
 
 import { toast } from "./forms.js";
+import { texts } from "./texts.js";
 
 // Nobody stops a finger that is on its way in less.
 const REACTION_MS = 800;
@@ -46,5 +47,5 @@ addEventListener("click", (event) => {
   if (!pressed || !moved.some(isForAnother)) return;
   event.preventDefault();
   event.stopPropagation();
-  toast("The list has just moved, so that press was ignored. Look again.");
+  toast(texts.listMoved);
 }, { capture: true });
