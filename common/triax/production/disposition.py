@@ -3,12 +3,11 @@
 import re
 from collections.abc import Collection, Iterable
 
+from triax.base.listing import name_some
 from triax.base.phrases import phrase
 from triax.messages.batches import Disposition
 from triax.production.facts import BatchFacts
 from triax.recipes.model import recipe_from_text
-
-_MOST_NAMED = 3
 
 
 def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Disposition, tuple[str, ...]]:
@@ -91,8 +90,7 @@ def _lacking_ways(facts: BatchFacts) -> str:
         for sample in sorted(facts.tally.repeats)
         if not facts.tally.has_valid(sample, way)
     ]
-    more = f" and {len(lacking) - _MOST_NAMED} more" if len(lacking) > _MOST_NAMED else ""
-    return " or ".join(lacking[:_MOST_NAMED]) + more
+    return name_some(lacking, by=" or ")
 
 
 def _listed(samples: Iterable[str]) -> str:
@@ -101,5 +99,4 @@ def _listed(samples: Iterable[str]) -> str:
 
 def _files(paths: Collection[str]) -> str:
     # A path may come from a Windows bench PC, so either separator counts.
-    names = ", ".join(re.split(r"[/\\]", path)[-1] for path in sorted(paths)[:_MOST_NAMED])
-    return names + (f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else "")
+    return name_some([re.split(r"[/\\]", path)[-1] for path in sorted(paths)])

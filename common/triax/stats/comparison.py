@@ -15,6 +15,7 @@ import numpy as np
 
 from triax.base.errors import TriaxError
 from triax.base.grouping import grouped
+from triax.base.listing import name_some
 from triax.base.models import DataModel
 from triax.base.names import name_key
 from triax.base.units import format_band
@@ -184,8 +185,7 @@ def _matched(a: list[_Sample], b: list[_Sample], notes: list[str]) -> list[list[
     if is_loose and keys:
         notes.append(f"{of_a[keys[0]].name} is paired with {of_b[keys[0]].name}, and so on.")
     if alone := [each.name for key, each in (of_a | of_b).items() if key not in keys]:
-        more = f" and {len(alone) - _MOST_NAMED} more" * (len(alone) > _MOST_NAMED)
-        notes.append(f"Left out, for lack of a partner: {', '.join(alone[:_MOST_NAMED])}{more}.")
+        notes.append(f"Left out, for lack of a partner: {name_some(alone, _MOST_NAMED)}.")
     return [[side[key] for key in keys] for side in (of_a, of_b)]
 
 

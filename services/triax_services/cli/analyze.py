@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from triax.base.errors import TriaxError
+from triax.base.listing import name_some
 from triax.base.units import format_band, format_hz, format_margin
 from triax.formats.names import MeasurementFiles, group_measurements
 from triax.formats.read import sweep_files
@@ -205,8 +206,7 @@ def _row(result: FileResult, recipe: Recipe, sample: str) -> dict[str, Any]:
 
 
 def _label(measurement: MeasurementFiles) -> str:
-    first, *others = measurement.files.values()
-    return f"{first} and {len(others)} more" if others else str(first)
+    return name_some([*map(str, measurement.files.values())], 1)
 
 
 def _print_margins(results: list[_Shown], recipe: Recipe) -> None:

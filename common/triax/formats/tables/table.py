@@ -9,6 +9,7 @@ from string import ascii_uppercase
 import numpy as np
 
 from triax.base.errors import TriaxError
+from triax.base.listing import name_some
 from triax.formats.layout import UNSAID, Layout
 from triax.formats.numbers import decimal_mark, parse_numbers
 from triax.formats.tables.aliases import ALIASES, Heading, read_heading, words_of
@@ -246,8 +247,7 @@ def read_table(data: bytes, layout: Layout, wanted: Collection[str], roles: Sequ
 
 
 def listed(columns: Sequence[Column]) -> str:
-    more = ", …" if len(columns) > _MOST_LISTED else ""
-    return ", ".join(map(str, columns[:_MOST_LISTED])) + more
+    return name_some([*map(str, columns)], _MOST_LISTED)
 
 
 def counted(text: str, lines: Collection[int]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
+from triax.base.listing import name_some
 from triax.base.phrases import phrase
 from triax.formats.layout import Layout
 from triax.formats.parameters import is_reflection, parameters_in, two_port_names
@@ -122,8 +123,7 @@ def listing(traces: Sequence[Trace]) -> str:
         f"{number}: {excerpt(trace.label)} ({trace.describe()})"
         for number, trace in enumerate(traces[:_MOST_LISTED], 1)
     ]
-    more = "; and more" if len(traces) > _MOST_LISTED else ""
-    return f"the file holds {'; '.join(items)}{more}"
+    return f"the file holds {name_some(items, _MOST_LISTED, count=len(traces), by='; ')}"
 
 
 def why_missing(traces: Sequence[Trace], wanted: str = "S21") -> str:

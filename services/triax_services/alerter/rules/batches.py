@@ -10,13 +10,14 @@ from triax.archive.batches import (
 )
 from triax.archive.suspects import Suspects, suspects_of_batch, suspects_of_station
 from triax.base.alert_kinds import AlertKind
+from triax.base.listing import name_some
 from triax.base.times import format_time
 from triax.messages.batches import BatchSummary
 from triax.messages.calibration import CalibrationRecorded, CheckRecorded
 from triax.views.batch import Batch
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
-from triax_services.alerter.rules.wording import is_history, name_some
+from triax_services.alerter.rules.wording import NAMED_BATCHES, is_history
 
 _SHARED = "shared/"
 """Begins the cause of an alert that speaks for all the batches that wait for one reason."""
@@ -141,7 +142,7 @@ def _in_doubt(
     if not at_large:
         return
     count = len(at_large)
-    names = name_some([each.batch for each in at_large], count)
+    names = name_some([each.batch for each in at_large], NAMED_BATCHES, count=count)
     content = Content(
         title=f"{count} batches are in doubt" if count > 1 else f"Batch {names} is in doubt",
         text=f"Each is in doubt because {found.cause}. Not held: {names}. Of those, "

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from triax.archive import alerts, lookups
 from triax.archive.batches import BatchFilter, batch_by_id, find_batches
+from triax.base.listing import name_some
 from triax.base.units import format_hz, format_margin
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchOpened, BatchSummary
@@ -13,7 +14,7 @@ from triax.messages.measuring import Result, Voided
 from triax.production.samples import is_failure
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
-from triax_services.alerter.rules.wording import NAMED_BATCHES, is_history, name_some
+from triax_services.alerter.rules.wording import NAMED_BATCHES, is_history
 
 _CLEAN_BATCHES = 3
 """So many batches in a row must stay out of the warning band, so that its alert does not flap."""
@@ -130,7 +131,7 @@ def _rejudging(
     first = (turning or found)[0]
     worst = min(candidates, key=lambda each: each.judgement.margin_db or 0)
     content = _margin(worst, "", f"in batch {worst.labels.batch}, fails the limit")
-    names, product = name_some(named, count), worst.labels.product
+    names, product = name_some(named, NAMED_BATCHES, count=count), worst.labels.product
     title = f"{count} batches of {product} are" if count > 1 else f"Batch {names} of {product} is"
     action, cause_text = "import", f"{first.labels.operator} has imported files"
     if first.revision > 1:

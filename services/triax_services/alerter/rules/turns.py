@@ -6,6 +6,7 @@ from typing import NamedTuple
 from triax.archive.alerts import newest_first
 from triax.archive.surroundings import unreviewed_gaps
 from triax.base.alert_kinds import AlertKind
+from triax.base.listing import name_some
 from triax.messages.batches import AboutBatch, BatchSummary, ReleaseChanged
 from triax.messages.decisions import BatchDecided, BatchHeld
 from triax.production.changes import Change, change_by_hold
@@ -13,7 +14,7 @@ from triax.production.problems import GAP_TITLE, gap_remark
 from triax.production.release import GAP, UNJUDGED
 from triax_services.alerter.ledger import Content, Ended, Finding, Stands
 from triax_services.alerter.reading import Look
-from triax_services.alerter.rules.wording import name_some
+from triax_services.alerter.rules.wording import NAMED_BATCHES
 
 _QUIET_S, _LONGEST_GATHERING_S = 2.0, 60.0
 """One action may change many batches. They are told together, once no more of them come."""
@@ -121,7 +122,7 @@ def _alert(turns: list[_Turn]) -> Stands:
     stopped = {each.record.batch for each in turns if isinstance(each.record, ReleaseChanged)}
     names = list({each.record.batch_id: each.record.batch for each in turns}.values())
     if stopped:
-        text += f" Find the parts of {name_some(sorted(stopped), len(stopped))}, "
+        text += f" Find the parts of {name_some(sorted(stopped), NAMED_BATCHES)}, "
         text += "which may have shipped."
     if len(names) == 1:
         what = next((each.what for each in turns if isinstance(each.record, BatchSummary)), what)
@@ -131,7 +132,7 @@ def _alert(turns: list[_Turn]) -> Stands:
     outcome = "may not ship" if kind == "reopened" else "are no longer held"
     content = Content(
         title=f"{len(names)} batches{product and ' of '}{product} {outcome}",
-        text=f"They are {name_some(names, len(names))}. {text}",
+        text=f"They are {name_some(names, NAMED_BATCHES)}. {text}",
         page="/batches",
         product=product,
     )
