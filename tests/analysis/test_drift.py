@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
 from tests.support.line import recipe_text
+from triax.archive.browsing import drift_history
 from triax.archive.writer import ArchiveWriter
 from triax.messages.base import State
 from triax.messages.batches import ProductCorrected
@@ -304,11 +305,12 @@ def test_correcting_the_batches_tool_changes_the_suspect(charts, count):
     assert latest.bands == rightly_told.published[-1].bands
 
 
-def test_a_batch_whose_product_is_corrected_harms_neither_products_chart(charts):
+def test_a_batch_whose_product_is_corrected_moves_to_the_right_chart(charts):
     charts.feed(steady(25))
     charts.feed(steady(25), first=101, product="plug", limit="the plug's")
     wrong = summary(26, -20)
     assert charts.take(wrong)[0].bands[0].alarm
+    charts.feed(steady(1), first=126, product="plug", limit="the plug's")
     signed = {
         "by": "Eva",
         "reason": "the label",
@@ -317,13 +319,17 @@ def test_a_batch_whose_product_is_corrected_harms_neither_products_chart(charts)
     }
     right = {"id": "judged again", "revision": 2, "product": "plug", "limit": "the plug's"}
     correction = ProductCorrected.about(wrong, 5, product="plug", **signed)
-    charts.take(correction, wrong.model_copy(update=right))
-    (fakra,) = charts.feed(steady(1), first=27)
+    published = charts.take(correction, summary(26, 9.5).model_copy(update=right))
+    latest = {each.product: each for each in published if each.latest}
+    assert (latest["fakra"].batch, latest["fakra"].leading.alarm) == (summary(25, 0).batch, False)
+    fakra, plug = (drift_history(charts.archive, name, "line-1", 2) for name in ("fakra", "plug"))
+    assert [each.batch for each in fakra] == [summary(number, 0).batch for number in (24, 25)]
+    assert [each.batch for each in plug] == [summary(number, 0).batch for number in (26, 126)]
+    assert plug[0].bands[0].margin_db == 9.5
     charts.restart()
-    (plug,) = charts.feed(steady(1), first=126, product="plug", limit="the plug's")
-    for assessed in (fakra, plug):
-        assert assessed.bands[0].centre_db is not None
-        assert not assessed.bands[0].alarm
+    (later,) = charts.feed(steady(1), first=27)
+    assert later.bands[0].centre_db is not None
+    assert not later.bands[0].alarm
 
 
 def test_the_charts_after_each_restart_equal_those_without_one(charts):

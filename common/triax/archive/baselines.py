@@ -1,10 +1,12 @@
 """Reads the state of the drift charts, and the history of margins behind them."""
 
+import json
 from collections.abc import Iterator
 
 from triax.archive.alerts import newest_n
 from triax.archive.batches import BatchFilter, find_batches
 from triax.archive.reader import Archive, marks
+from triax.messages.batches import ProductCorrected
 from triax.messages.drift import (
     CHART_RECORDS,
     ChartedUpTo,
@@ -33,13 +35,23 @@ def chart_records_after(archive: Archive, n: int) -> list[int]:
 
 
 def records_of_chart(archive: Archive, product: str, line: str, up_to: int) -> list[int]:
-    """Returns the numbers of all records over which one chart is a fold."""
+    """Returns the numbers of all records over which one chart is a fold.
+
+    A batch whose product was corrected is among those of each product that it has been.
+    """
+    former = [
+        each.batch_id
+        for each in archive.messages(ProductCorrected)
+        if each.former_product == product
+    ]
     sql = """
         SELECT records.n FROM batches CROSS JOIN records USING (batch_id)
-        WHERE product = ? AND line = ? AND source != 'import' AND type IN (?, ?)
-        UNION SELECT n FROM records WHERE type = ? AND subject = ? ORDER BY 1"""
-    rows = archive.database.rows(sql, (product, line, *_TYPES, chart_subject(product, line)))
-    return [n for (n,) in rows if n <= up_to]
+        WHERE batch_id IN (SELECT batch_id FROM batches WHERE product = ?1 AND line = ?2
+                UNION SELECT value FROM json_each(?3))
+            AND line = ?2 AND source != 'import' AND type IN (?4, ?5)
+        UNION SELECT n FROM records WHERE type = ?6 AND subject = ?7 ORDER BY 1"""
+    values = (product, line, json.dumps(former), *_TYPES, chart_subject(product, line))
+    return [n for (n,) in archive.database.rows(sql, values) if n <= up_to]
 
 
 def closed_batches(

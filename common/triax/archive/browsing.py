@@ -187,8 +187,12 @@ def open_alert_count(archive: Archive, limit: int) -> int:
 
 def drift_history(archive: Archive, product: str, line: str, batches: int) -> list[DriftAssessed]:
     """Returns the latest assessment of each of the latest batches, oldest first."""
-    sql = "SELECT batch_id, n FROM records WHERE type = ? AND subject = ? ORDER BY n DESC LIMIT ?"
-    values = (DriftAssessed.TYPE, chart_subject(product, line), _ASSESSMENTS_PER_BATCH * batches)
+    sql = """
+        SELECT batch_id, n FROM records WHERE type = ? AND subject = ? AND NOT EXISTS (
+            SELECT 1 FROM batches WHERE batch_id = records.batch_id AND product != ?)
+        ORDER BY n DESC LIMIT ?"""
+    subject = chart_subject(product, line)
+    values = (DriftAssessed.TYPE, subject, product, _ASSESSMENTS_PER_BATCH * batches)
     # Going back, we meet each batch first in its latest form.
     latest: dict[str, int] = {}
     for batch_id, n in archive.database.rows(sql, values):

@@ -30,29 +30,29 @@ class DriftWatch:
         """
         archive = self._archive
         after = baselines.charted_up_to(archive)
-        news: dict[tuple[str, str], list[tuple[int, ChartRecord]]] = {}
+        news: dict[tuple[str, str], list[ChartRecord]] = {}
         numbers = baselines.chart_records_after(archive, after)
         for n in numbers:
             record = self._record(n)
-            if isinstance(record, BatchSummary) and record.revision > 1:
-                # A batch whose product was corrected leaves the charts, as if it had never closed.
-                for each in archive.messages(ProductCorrected, subject=record.batch_id, last=1):
-                    self._charts.pop((each.former_product, each.line), None)
             # Old campaigns arrive in any order, and say nothing of how the line runs now.
-            if isinstance(record, BaselineReset) or record.source != "import":
-                news.setdefault((record.product, record.line), []).append((n, record))
+            if not isinstance(record, BaselineReset) and record.source == "import":
+                continue
+            news.setdefault((record.product, record.line), []).append(record)
+            for each in archive.messages(ProductCorrected, subject=record.in_batch):
+                for product in (each.former_product, each.product):
+                    news.setdefault((product, each.line), [])
+                    self._charts.pop((product, each.line), None)
         messages: list[Message] = []
         for key, records in news.items():
             chart = self._charts.pop(key, None)
             try:
-                resets = [chart.take(each, is_new=True) for _, each in records] if chart else []
+                resets = [chart.take(each, is_new=True) for each in records] if chart else []
             except SettledBatchError:
                 chart = None
             if chart is None:
                 chart, resets = Chart(self._design), []
                 for n in baselines.records_of_chart(archive, *key, up_to=numbers[-1]):
-                    if (record := self._record(n)).product == key[0]:
-                        resets.append(chart.take(record, is_new=n > after))
+                    resets.append(chart.take(_as_of(key[0], self._record(n)), is_new=n > after))
                     yield []
             assessed = []
             for change in chart.changes():
@@ -73,3 +73,10 @@ class DriftWatch:
         before = self._archive.messages(DriftAssessed, batch_id=summary.batch_id, last=1)
         revision = 1 + max((each.revision for each in before), default=0)
         return charts.assess(summary, self._checks, revision)
+
+
+def _as_of(product: str, record: ChartRecord) -> ChartRecord:
+    """While a batch is of another product, it only keeps its place on this one's chart."""
+    if isinstance(record, BatchSummary) and record.product != product:
+        return record.model_copy(update={"product": product, "bands": (), "mean_peak_db": None})
+    return record
