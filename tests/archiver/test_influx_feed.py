@@ -12,7 +12,7 @@ import pytest
 from tests.support.influx import influxd_path, query
 from tests.support.influx_records import AT_S, archive, result, void
 from tests.support.line import make_settings, running
-from tests.support.margins import Plant
+from tests.support.margins import MARCH_S, Plant
 from tests.support.waiting import wait_for
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
@@ -273,3 +273,31 @@ def test_a_months_figures_follow_its_samples_to_another_limit(settings, ask):
         for old in results:
             plant.rejudge(batch, old, 10, "loose")
         assert months() == [("loose", 2, 1, "")]
+
+
+@pytest.mark.parametrize(
+    ("limit", "fields", "outcome"),
+    [
+        ("strict", {"cpk": "29.04"}, "different"),
+        ("strict", {"counts": False}, "missing"),
+        ("loose", {"counts": True}, "extra"),
+    ],
+)
+def test_the_check_covers_the_months_figures(settings, ask, limit, fields, outcome):
+    with Plant(None, settings) as plant:
+        plant.batch("A", 7, 9)
+    sync(settings)
+    assert (compare(settings)["quality", "same"], compare(settings).agrees) == (1, True)
+    tags = {"site": settings.site, "product": "p", "limit_version": limit}
+    put(settings, Row.at("quality", int(MARCH_S) * 10**9, tags).with_fields(**fields))
+    assert (compare(settings)["quality", outcome], compare(settings).agrees) == (1, False)
+    sync(settings)
+    assert compare(settings).agrees
+
+
+def test_no_months_point_mixes_limits_or_ways(settings, ask):
+    with Plant(None, settings) as plant:
+        plant.two_limits_and_ways()
+    sync(settings)
+    points = ask("SELECT * FROM quality WHERE counts = true")
+    assert {x["limit_version"]: x["cpk"] for x in points} == {"strict": "0.38", "loose": "2.26"}

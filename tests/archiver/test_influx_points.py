@@ -22,6 +22,7 @@ from triax.messages.drift import BaselineReset
 from triax_services.analysis.drift import DriftWatch
 from triax_services.influx import transfer, view
 from triax_services.influx.check import compare
+from triax_services.influx.quality import write_quality
 from triax_services.influx.rows import Row, tag_text
 from triax_services.influx.server import InfluxServer, literal
 from triax_services.influx.sync import sync
@@ -48,6 +49,7 @@ def arrive(settings, *messages):
                     transfer.write_page(server, view.read_page(stored, settings.site, n - 1, n))
                     == []
                 )
+                assert write_quality(server, stored, settings, n - 1) == []
 
 
 def test_a_result_is_one_point_with_few_tags_and_its_figures_as_floats(settings, ask):
@@ -255,6 +257,7 @@ def test_sync_rebuilds_and_can_be_run_twice(command, settings, ask, monkeypatch)
     assert command("check", "--json").rows == [
         {"measurement": "result", "same": 3, "missing": 0, "different": 0, "extra": 0},
         {"measurement": "result_band", "same": 4, "missing": 0, "different": 0, "extra": 0},
+        {"measurement": "quality", "same": 1, "missing": 0, "different": 0, "extra": 0},
     ]
 
 

@@ -106,3 +106,22 @@ def test_the_page_compares_two_tools_or_says_why_not(plant):
         page = http.get("/compare?a=tool=T1&b=tool=T2").text
         assert "tool=T2 is worse than tool=T1: its least margin differs by -4.00 dB" in page
         assert "tool=T9 has no valid result" in http.get("/compare?a=tool=T1&b=tool=T9").text
+
+
+def test_no_form_mixes_limits_or_ways_in_a_cpk(plant, triax, tmp_path):
+    plant.two_limits_and_ways()
+    own, mixed = [mean_db / (3 * 2 / 1.128) for mean_db in (2, 12)], "1.32"
+    path, span = tmp_path / "yield.csv", "since=2026-03-01&until=2026-03-31"
+    triax("report", "--since", "2026-03-01", "-o", path, "--data-dir", plant.folder)
+    rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
+    assert [float(row["cpk"]) for row in rows] == pytest.approx(own, abs=1e-3)
+    with console_alone(plant.settings) as http:
+        pdf, book = (http.get(f"/quality/download/{x}?{span}").content for x in ("pdf", "xlsx"))
+        by_month = http.get(f"/quality?{span}").text
+        latest = [http.get(page).text for page in ("/supervisor", "/drift?product=p&line=l")]
+    heading, *rows = openpyxl.load_workbook(io.BytesIO(book))["Yield"].values
+    assert [row[heading.index("cpk")] for row in rows] == pytest.approx(own, abs=1e-3)
+    for text in (by_month, PdfReader(io.BytesIO(pdf)).pages[0].extract_text()):
+        assert ("0.38" in text, "2.26" in text, mixed in text) == (True, True, False)
+    for text in latest:
+        assert ("2.26" in text, mixed in text) == (True, False)

@@ -53,6 +53,15 @@ class Plant:
         }
         return batch.add(result(margin_db, next(self._numbers)).model_copy(update=keys | fields))
 
+    def two_limits_and_ways(self):
+        """The worst ways' mean range is 2 dB, round 2 dB by one limit and 12 dB by the other."""
+        for limit, margins_db in (("strict", (1, 3)), ("loose", (11, 13))):
+            batch = self.batch(limit)
+            for sample, margin_db in enumerate(margins_db, 1):
+                for way, better_db in (("A", 20), ("B", 0)):
+                    self.result(batch, str(sample), margin_db + better_db, way, limit_version=limit)
+            batch.close()
+
     def rejudge(self, batch, old, margin_db, limit):
         keys = {"id": f"{old.id}/2", "revision": 2, "limit_version": limit}
         batch.add(old.model_copy(update=keys | {"judgement": result(margin_db).judgement}))

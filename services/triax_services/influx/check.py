@@ -1,22 +1,27 @@
 """Checks that InfluxDB answers, and that it holds what the archive says."""
 
+import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
+from triax.storage.locks import WRITER_LOCK, is_locked
 from triax_services.influx import transfer
 from triax_services.influx.feeder import GATHER_S
 from triax_services.influx.measurements import FROM_ARCHIVE, TAGS
+from triax_services.influx.quality import changed_month_ns, held_quality, quality_rows
 from triax_services.influx.rows import Row
 from triax_services.influx.server import InfluxError, InfluxServer
 from triax_services.influx.view import pages, read_page
 
 _SETTLE_S = 4 * GATHER_S
+_QUALITY_LAG_S = 60.0
+T = TypeVar("T")
 
 
 def check_influx(settings: Settings) -> str:
@@ -72,6 +77,7 @@ def compare(
                 waiting_helps = found.agrees
             total.update(found)
             progress(upto, head)
+        total.update(_compare_quality(server, archive, settings, head))
         for name in FROM_ARCHIVE:
             held = _count(server, name, f'{site} AND "record_n" <= {head}')
             total[name, "extra"] = held - sum(
@@ -104,7 +110,9 @@ def _compare_page(
             f' AND "record_n" > {after} AND "record_n" <= {upto}'
         )
         points = _query(server, f'SELECT * FROM "{name}" WHERE {where}')
-        held = {row.key: row.fields for row in (_as_row(name, point) for point in points)}
+        held = {
+            row.key: row.fields for row in (Row.of_point(name, point, TAGS) for point in points)
+        }
         for row in rows:
             fields = held.get(row.key)
             if row.key not in current:
@@ -118,10 +126,24 @@ def _compare_page(
     return found
 
 
-def _as_row(measurement: str, point: dict[str, Any]) -> Row:
-    tags = {key: point[key] for key in TAGS if point.get(key)}
-    fields = {key: value for key, value in point.items() if key not in (*TAGS, "time")}
-    return Row(measurement, point["time"], tags, {}).with_fields(**fields)
+def _compare_quality(
+    server: InfluxServer, archive: Archive, settings: Settings, head: int
+) -> Comparison:
+    """Leaves out the months that the archive adds to meanwhile."""
+    wanted = {row.key: row.fields for row in quality_rows(archive, settings)}
+    # A running archiver takes its time over these points.
+    deadline_s = time.monotonic() + _QUALITY_LAG_S * is_locked(settings.data_dir, WRITER_LOCK)
+    while True:
+        held = {row.key: row.fields for row in _or_none(lambda: held_quality(server, settings))}
+        found, before_ns = Comparison(), changed_month_ns(archive, head) or math.inf
+        for key in (key for key in wanted | held if key[1] < before_ns):
+            if key in wanted and key in held:
+                found["quality", "same" if wanted[key] == held[key] else "different"] += 1
+            else:
+                found["quality", "missing" if key in wanted else "extra"] += 1
+        if found.agrees or time.monotonic() >= deadline_s:
+            return found
+        time.sleep(_SETTLE_S)
 
 
 def _count(server: InfluxServer, name: str, where: str) -> int:
@@ -132,8 +154,12 @@ def _count(server: InfluxServer, name: str, where: str) -> int:
 
 
 def _query(server: InfluxServer, text: str) -> list[dict[str, Any]]:
+    return _or_none(lambda: server.query(text))
+
+
+def _or_none(ask: Callable[[], list[T]]) -> list[T]:
     try:
-        return server.query(text)
+        return ask()
     except InfluxError as error:
         if "database not found" in error.said:
             return []

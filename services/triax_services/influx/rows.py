@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 Value = str | float | int | bool
 
@@ -45,6 +45,13 @@ class Row:
         lap, nanoseconds = divmod(n, _NS_PER_MS)
         time_ns = math.floor(at_s * 1000) * _NS_PER_MS + nanoseconds
         return cls.at(measurement, time_ns, {**tags, "lap": str(lap or "")}).with_fields(record_n=n)
+
+    @classmethod
+    def of_point(cls, measurement: str, point: Mapping[str, Any], tags: Sequence[str]) -> Self:
+        """Makes the row for a point that a query has given, with its tags among its columns."""
+        fields = {key: value for key, value in point.items() if key not in (*tags, "time")}
+        held = {key: point[key] for key in tags if point.get(key)}
+        return cls(measurement, point["time"], held, {}).with_fields(**fields)
 
     def with_fields(self, **fields: Value | None) -> Self:
         """Returns the row with more fields, leaving out None and what is not finite."""
