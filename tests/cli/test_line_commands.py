@@ -60,7 +60,8 @@ def test_a_batch_from_the_terminal(line, triax):
     )
     assert HOSTILE in triax("results").out
     assert HOSTILE in triax("batch", "list").out
-    assert "has a new reference" in triax("station", "reference", row["sweep_id"]).out
+    assert "cannot be the reference" in triax("station", "reference", row["sweep_id"]).err
+    assert "has no reference" in triax("station", "reference", row["sweep_id"], "--end").out
     assert "line feed" in triax("batch", "open", "a\nb").err
 
 

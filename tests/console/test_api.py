@@ -315,6 +315,21 @@ def test_a_released_sample_does_not_pass_on_the_repeats_that_a_void_has_left(lin
     assert "V 1: pass" not in shows(line, "1 of 2 repeats")
 
 
+def test_only_a_sound_result_that_counts_is_a_reference(line):
+    def post(result, what, **body):
+        url = f"/api/v1/results/{result.measurement_id}/{what}"
+        return line.http.post(url, json={"by": "Eva", **body})
+
+    line.bench.start("REF-1", 1, recipe_text("repeats=3"))
+    good, failed = line.bench.sweep().result, line.bench.sweep(leak_db=25).result
+    assert "failed result cannot be the reference" in post(failed, "reference").json()["detail"]
+    post(good, "reference").raise_for_status()
+    assert line.bench.sweep().result.reference_id
+    post(good, "void", reason="it was loose").raise_for_status()
+    assert "Stop using as reference" not in line.http.get(f"/results/{good.measurement_id}").text
+    line.bench.link.ask(Abort)
+
+
 def test_a_sag_is_drawn_in_the_tubes_middle_third_and_only_a_pass_is_voided_by_one_key(line):
     line.http.cookies = {"triax_name": "Eva"}
     line.bench.start("T-1", 1, recipe_text("repeats=3"))

@@ -139,6 +139,9 @@ FAULTS = {
     "a clock set back revives a concession": _instead(
         f"{_FACTS}.has_ended", lambda _, decision, now_s: now_s >= (decision.until_s or 1e18)
     ),
+    "a concession holds by a clock that stands before it": _instead(
+        "triax.production.facts.CLOCK_SLACK_S", 1e12
+    ),
     "nobody hears that a concession has ended": _around(
         "triax.archive.writer.ArchiveWriter.append",
         lambda sound, archive, message, *body: (
@@ -147,7 +150,10 @@ FAULTS = {
         ),
     ),
     "a changed limit is used unapproved": _instead(
-        "triax.operations.batches.recipe_in_use", lambda _, offered: offered
+        "triax.operations.products.recipe_in_use", lambda _, offered: offered
+    ),
+    "a typed limit ships before a product's first use": _around(
+        "triax.operations.files.opening_revision", lambda sound, *args: sound(*args[:-1])
     ),
     "a recipe that nobody approved lifts a hold": _surroundings_with(product_revision=None),
     "a failed serial number ships in another batch": _surroundings_with(failed_serials=()),

@@ -46,6 +46,7 @@ class Decision:
     doubts: set
     parts: int
     number: str = ""
+    at_s: float = 0
     until_s: float | None = None
     has_ended: bool = False
 
@@ -62,6 +63,7 @@ class Lot:
     """How many revisions had been replaced when it was opened."""
     sweeps: list = field(default_factory=list)
     was_in_question: bool = False
+    was_rejudged: bool = False
     closed_at_s: float | None = None
     news: int = 0
     """Counts the changes of its record that a supervisor would want to know of."""
@@ -150,7 +152,8 @@ class Model:
             if lot.is_closed and lot.unchecked and now_s >= lot.closed_at_s + SHIFT_S:
                 lot.is_overdue = True
             for decision in lot.decisions:
-                decision.has_ended |= decision.until_s is not None and now_s >= decision.until_s
+                if decision.until_s and not decision.at_s <= now_s < decision.until_s:
+                    decision.has_ended = True
         for lot in self.lots.values():
             lot.was_in_question |= lot.is_closed and bool(self.findings(lot))
 

@@ -105,6 +105,7 @@ class Plant:
             batch=BatchIdentity(**names, source="import"),
             source="import",
             recipe=RECIPES[limit],
+            is_altered=limit != "usual",
             station="import",
             sets=sets,
             follows=follows,

@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from contextlib import closing
 from copy import deepcopy
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 
 import hypothesis
@@ -177,7 +178,10 @@ class Story(RuleBasedStateMachine):
         lot, sweep = chosen(which, [(a, b) for a, b in sweeps if b.fails()], sweeps)
         self._judge(lot)
         fields = {"measurement_id": sweep.id, "reason": "loose", "supervisor": True}
-        assert self.plant.ask(commands.VoidResult, by, **fields).ok
+        is_hidden = sweep.had_failed and not sweep.fails() and self.model.is_unapproved(lot)
+        assert self.plant.ask(commands.VoidResult, by, **fields).ok != is_hidden
+        if is_hidden:
+            return
         sweep.voided_by, sweep.failed_alone = by.casefold(), sweep.fails()
         lot.news += 1
         if again and not lot.is_imported:
@@ -255,6 +259,12 @@ class Story(RuleBasedStateMachine):
     def rejudge(self, which, limit):
         lot = chosen(which, [each for each in self.lots if each.is_closed and each.is_judged])
         if lot and (sweeps := [each for each in lot.sweeps if not each.voided_by]):
+            # A result that was voided while it passed counts again if it now fails.
+            for each in lot.sweeps:
+                if each.voided_by and not each.fails() and replace(each, limit=limit).fails():
+                    sweeps.append(each)
+                    each.failed_alone = True
+            lot.was_rejudged = True
             results = [self.plant.result(each.id, each.read_db, limit) for each in sweeps]
             assert self.plant.ask(commands.StoreRevisions, results=results).ok
             for each in sweeps:
@@ -294,7 +304,8 @@ class Story(RuleBasedStateMachine):
         for each in hours:
             self.plant.now_s += each * 3600
             self.model.follow(self.plant.now_s)
-            self._require_same_answers()  # as readers find a stopped line
+            if each > 0:
+                self._require_same_answers()  # as readers find a stopped line
             self.plant.archive.pass_time()
 
     @rule()
@@ -377,13 +388,15 @@ class Story(RuleBasedStateMachine):
             return
         if named and not (is_import or model.approved or model.lot(name)):
             model.approved.append(limit)
-        is_unapproved = bool(model.approved) and limit != model.approved[-1]
+        is_typed = (is_import and limit != "usual") or bool(first and model.is_unapproved(first))
+        is_unapproved = limit != model.approved[-1] if model.approved else is_typed
         new = Lot(name, limit, is_import, limit, is_unapproved, len(model.approved[:-1]))
         lot = model.lots.setdefault(name.casefold(), new)
         assert lot.is_imported == is_import and (is_import or not lot.is_closed), "a name is used"
         if first:
             self._link(lot, kind, first)
         if is_import:
+            lot.was_in_question |= lot.was_rejudged
             for key, sample, part in zip(ids, names, run["parts"], strict=True):
                 lot.sweeps.append(Sweep(key, sample, None, part, part))
             self._judge(lot, limit)
@@ -454,7 +467,9 @@ class Story(RuleBasedStateMachine):
         if answer.ok:
             assert not wrong, f"a decision was taken {wrong}"
             known = (state[0], model.doubts(lot), model.parts(lot))
-            lot.decisions.append(Decision(kind, by, *known, number.casefold(), until_s))
+            lot.decisions.append(
+                Decision(kind, by, *known, number.casefold(), self.plant.now_s, until_s)
+            )
         elif dialog != "old" and model.needs_a_person(lot):
             assert wrong, f"a rightful decision is refused: {answer.text}"
 

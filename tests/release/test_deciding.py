@@ -65,9 +65,18 @@ def test_an_ended_concession_waits_for_a_person_and_no_clock_revives_it(held, cl
     concede(held, "A")
     clock.ahead_s = 5 * DAY_S
     assert (held.shipping(), held.waiting()) == (set(), {"A"})
-    held.must("batch", "open", "B")
     clock.ahead_s = 0
     assert (held.shipping(), held.waiting()) == (set(), {"A"})
+
+
+def test_a_concession_does_not_hold_by_a_clock_that_has_lost_its_date(held, clock):
+    held.must("batch", "parts", "A", 6)
+    concede(held, "A")
+    clock.ahead_s = -60
+    assert held.shipping() == {"A"}
+    clock.ahead_s = -9000 * DAY_S
+    assert (held.shipping(), held.waiting()) == (set(), {"A"})
+    assert "when the clock was set back" in held.show("A")["releasable_reason"]
 
 
 def test_a_void_of_a_failure_takes_two_people(held):

@@ -2,7 +2,10 @@
 
 import pytest
 
+from tests.console.served import console_alone
 from tests.importer.sweep_files import write
+from tests.release.conftest import ONE_SWEEP
+from triax.settings.line import load_settings
 
 PRODUCT = """
 name = "{name}"
@@ -252,11 +255,12 @@ def test_a_name_that_is_no_serial_number_is_another_part_in_each_batch(plant):
     assert plant.shipping() == {"A", "C"}
 
 
-def test_files_that_are_imported_for_a_station_name_its_equipment(plant):
+@pytest.mark.parametrize("station", ["bench-1", "Bench-1"])
+def test_files_that_are_imported_for_a_station_name_its_equipment(plant, station):
     analyser = '{number = 412, certificate = "K-1", due = 2020-01-31}'
     settings = f'recipe_dir = "recipes"\n[[stations]]\nname = "bench-1"\nanalyser = {analyser}'
     write(plant.data_dir / "triax.toml", settings)
-    take_in(plant, "B", 5, "--station", "bench-1")
+    take_in(plant, "B", 5, "--station", station)
     assert "analyser 412 ended on 2020-01-31" in plant.show("B")["releasable_reason"]
 
 
@@ -264,3 +268,94 @@ def test_a_layout_that_would_read_the_files_otherwise_waits_too(plant):
     path = plant.data_dir / "recipes" / "jack.toml"
     write(path, path.read_text() + "[layout]\nnormalised = true\n")
     assert [each["key"] for each in product(plant)["waiting"]["differences"]] == ["layout"]
+
+
+LAX = "LAH.V03.825/N.105.784"
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        ("--set", f"limit={LAX}"),
+        ("--set", f"limit={LAX}", "--set", "name=other"),
+        ("--set", "cable.impedance_ohm=48", "--recipe", "fakra-n105784"),
+        ("--set", "name=fakra-n909934", "--recipe", "fakra-n105784"),
+    ],
+)
+def test_only_a_smaller_plan_ships_as_typed_before_any_revision(office, typed):
+    office.must("import", office.files("A", 5), *ONE_SWEEP)
+    office.must("import", office.files("B", -4), *ONE_SWEEP, *typed)
+    assert (office.shipping(), office.waiting()) == ({"A"}, {"B"})
+    office.decide("B", "rework")
+    office.must("import", office.files("R", -4), "--rework-of", "B")
+    assert (office.shipping(), office.waiting()) == ({"A"}, {"R"})
+    office.decide("R", "release")
+    assert office.shipping() == {"A", "R"}
+    office.must("verify")
+
+
+@pytest.mark.parametrize("name", ["fakra-n909934", "plug"])
+def test_another_limit_under_a_known_name_is_no_first_revision(plant, tmp_path, name):
+    write_product(plant, "plug", part_number="")
+    mine = write(tmp_path / "mine.toml", f'name="{name}"\nlimit="{LAX}"\nsamples=1\nrepeats=1')
+    assert take_in(plant, "B", -4, recipe=mine).status == 0
+    plant.must("batch", "open", "C", "--recipe", mine)
+    assert (plant.shipping(), plant.waiting()) == ({"A"}, {"B"})
+    assert (product(plant, name)["revision"], plant.show("C")["product_revision"]) == (None, 0)
+
+
+def test_an_unapproved_rejudging_is_no_way_in_for_further_files(plant):
+    plant.must("rejudge", "--limit", LAX, "--batch", "A", "--store", "--reason", "x")
+    assert plant.shipping() == {"A"}
+    assert take_in(plant, "A", -4, "--set", f"limit={LAX}").status == 0
+    assert (plant.shipping(), plant.waiting()) == (set(), {"A"})
+    plant.must("verify")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [("batch", "product", "B", "jack"), ("rejudge", "--batch", "B", "--recipe", "jack", "--store")],
+)
+def test_a_voided_pass_that_now_fails_takes_a_second_person(plant, command):
+    write_product(plant, "plug", laxer_db=10, part_number="5Q0 974")
+    plant.must("import", plant.files("B", 5, -4, 6), "--recipe", "plug")
+    for row in plant.must("results", "--batch", "B", "--json").rows[1:]:
+        plant.must("void", row["sweep_id"], "--reason", "loose", "--by", "Jan")
+    assert plant.shipping() == {"A", "B"}
+    plant.run(*command, "--reason", "the label says so", "--by", "Jan")
+    assert (plant.shipping(), plant.show("B")["unconfirmed_voids"]) == ({"A"}, 1)
+    plant.must("batch", "confirm-voids", "B", "--reason", "seen", "--by", "Eva")
+    assert plant.show("B")["disposition"] == "accepted"
+    plant.must("verify")
+
+
+def test_a_failure_that_an_unapproved_recipe_passes_cannot_be_voided(plant):
+    take_in(plant, "B", -4)
+    plant.must("rejudge", "--limit", LAX, "--batch", "B", "--store", "--reason", "x")
+    (row,) = plant.must("results", "--batch", "B", "--json").rows
+    assert "nobody has approved" in plant.refusal("void", row["sweep_id"], "--reason", "loose")
+    take_in(plant, "B", 5)
+    assert plant.shipping() == {"A"}
+
+
+def test_a_part_number_is_the_same_however_it_is_written(plant, triax):
+    path = plant.data_dir / "triax.toml"
+    assert "drawing 7" in triax("recipes", "5q0-973", "--settings", path).out
+    assert take_in(plant, "B", 5, recipe="5q0973").status == 0
+    with console_alone(load_settings(path).model_copy(update={"data_dir": plant.data_dir})) as http:
+        page = http.get("/search?q=5q0-973").text
+    assert all(f"/batches/{plant.show(name)['batch_id']}" in page for name in "AB")
+
+
+def test_a_changed_limit_of_one_name_gets_a_chart_and_a_cpk_of_its_own(plant, triax, tmp_path):
+    plant.must("import", plant.files("B", 5, 7), "--recipe", "jack")
+    write_product(plant, laxer_db=10)
+    approve(plant)
+    plant.must("import", plant.files("C", 5, 7), "--recipe", "jack")
+    plant.must("import", plant.files("D", 7, 9), "--recipe", "jack")
+    plant.must("baseline", "history", tmp_path / "out.csv", "--imported")
+    (row,) = triax("drift", tmp_path / "out.csv", "--json").rows
+    low_band = [each for each in row["charts"] if "30 MHz" in each["band"]]
+    assert [each["batches"] for each in low_band] == [2, 2]
+    # Under the lax limit the mean margin is 17 dB, and each batch's range is 2 dB.
+    assert low_band[1]["cpk"] == pytest.approx(17 / (3 * 2 / 1.128), rel=0.03)

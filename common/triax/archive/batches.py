@@ -10,9 +10,11 @@ from triax.archive.reader import Archive
 from triax.archive.schema import checksum
 from triax.archive.surroundings import surroundings
 from triax.base.errors import TriaxError
-from triax.base.names import name_key
+from triax.base.names import letters_key, name_key
+from triax.base.times import CLOCK_SLACK_S
 from triax.messages import codec
 from triax.messages.batches import Disposition
+from triax.messages.decisions import BatchDecided
 from triax.production.bracketing import BenchState
 from triax.production.facts import FACTS, BatchFacts, Surroundings
 from triax.production.standing import standing
@@ -92,6 +94,18 @@ def waiting_batches(archive: Archive, limit: int | None = None) -> list[Batch]:
     rows = archive.database.rows(f"{_BATCHES} {where}", (archive.now_s(),))
     batches = (_current(archive, *row) for row in rows)
     return list(islice((each for each in batches if each.waiting_since_s is not None), limit))
+
+
+def changed_by_time(archive: Archive) -> list[str]:
+    """Returns the ids of the batches that the clock has left behind, whichever way it has gone."""
+    sql = """
+        SELECT batch_id FROM batches WHERE changes_at_s <= ?1
+        UNION ALL SELECT batch_id FROM batches WHERE changes_at_s > ?1 AND concession IS NOT NULL
+            AND ?3 < (SELECT at_s FROM records WHERE batch_id = batches.batch_id AND type = ?2
+                ORDER BY n DESC LIMIT 1)"""
+    now_s = archive.now_s()
+    rows = archive.database.rows(sql, (now_s, BatchDecided.TYPE, now_s + CLOCK_SLACK_S))
+    return [batch_id for (batch_id,) in rows]
 
 
 def waiting_count(archive: Archive) -> int:
@@ -180,7 +194,7 @@ def _matching(
 ) -> Iterator[Batch]:
     comparisons = {
         "name_key = ?": wanted.batch and name_key(wanted.batch),
-        "part_key = ?": wanted.part_number and name_key(wanted.part_number),
+        "part_key = ?": wanted.part_number and letters_key(wanted.part_number),
         _HAS_CONTEXT.format(""): wanted.context_value and name_key(wanted.context_value),
         "product = ?": wanted.product,
         "line = ?": wanted.line,

@@ -39,6 +39,11 @@ class StoredResult:
     result: Result
     void: Voided | None
 
+    @property
+    def may_be_reference(self) -> bool:
+        """A leaky part looks like a loose one, so it cannot show how a sample should be seated."""
+        return not self.void and self.result.judgement.verdict in ("pass", "marginal", "no-limit")
+
 
 class Archive:
     """A read-only connection to the archive, for one thread at a time. Opening one is cheap.

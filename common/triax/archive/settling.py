@@ -4,12 +4,19 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import get_args
 
-from triax.archive.batches import ON_A_BENCH, awaited_checks, bench_cause, facts_of, own_standing
+from triax.archive.batches import (
+    ON_A_BENCH,
+    awaited_checks,
+    bench_cause,
+    changed_by_time,
+    facts_of,
+    own_standing,
+)
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
 from triax.archive.serials import batches_with_part
 from triax.archive.surroundings import surroundings
-from triax.base.names import name_key
+from triax.base.names import letters_key, name_key
 from triax.messages import codec
 from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import Message
@@ -46,7 +53,7 @@ def batch_row(batch: Batch) -> tuple[object, ...]:
     numbers = [each.concession.number for each in batch.decisions if each.concession]
     concession = name_key(numbers[-1]) if numbers and not batch.is_rejected else None
     columns, body = (getattr(batch, name) for name in _COLUMNS), codec.pack(batch)
-    keys = name_key(batch.batch), name_key(batch.part_number or batch.product)
+    keys = name_key(batch.batch), letters_key(batch.part_number or batch.product)
     return (*columns, *keys, concession, checksum(body), body)
 
 
@@ -113,12 +120,14 @@ class Settler:
             self._uncommitted.add(batch_id)
 
     def touch_dependents(self, cause: str) -> None:
-        self._touch_found("SELECT batch_id FROM dependencies WHERE cause = ?", cause)
+        sql = "SELECT batch_id FROM dependencies WHERE cause = ?"
+        for (batch_id,) in self._archive.database.rows(sql, (cause,)):
+            self.touch(batch_id)
 
     def touch_timed(self) -> None:
         """Has the batches looked at that time alone has changed."""
-        sql = "SELECT batch_id FROM batches WHERE changes_at_s <= ?"
-        self._touch_found(sql, self._archive.now_s())
+        for batch_id in changed_by_time(self._archive):
+            self.touch(batch_id)
 
     def forget_closed(self) -> None:
         """Frees the folds of closed batches. Only those of a watched folder go on growing."""
@@ -163,10 +172,6 @@ class Settler:
             self.forget(batch_id)
         self._unsettled.clear()
         self._answers.clear()
-
-    def _touch_found(self, sql: str, *values: object) -> None:
-        for (batch_id,) in self._archive.database.rows(sql, values):
-            self.touch(batch_id)
 
     def _touch_same_parts(self, measurement_ids: Iterable[str]) -> None:
         for measurement_id in measurement_ids:

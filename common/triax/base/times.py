@@ -2,6 +2,9 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 
+CLOCK_SLACK_S = 300.0
+"""What seems to lie further ahead than this shows that the clock is wrong, or was."""
+
 
 def format_time(at_s: float) -> str:
     """Writes a Unix time for people, in this machine's time zone."""

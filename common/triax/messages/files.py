@@ -81,6 +81,8 @@ class TakeFiles(Command):
     batch: BatchIdentity
     source: Literal["import", "watch"]
     recipe: str
+    is_altered: bool = False
+    """Someone has typed a change of the recipe that can alter a verdict."""
     station: str
     sets: tuple[FileSet, ...] = ()
     unreadable: tuple[SweepFile, ...] = ()

@@ -1,10 +1,10 @@
 """Opening, describing and closing batches."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from triax.archive import lookups
 from triax.archive.batches import batches_named, find_batch
-from triax.archive.products import offered_recipe, recipe_in_use, revision_number
+from triax.archive.products import offered_recipe, opening_revision, recipe_in_use
 from triax.archive.reader import Archive
 from triax.archive.surroundings import surroundings
 from triax.archive.writer import ArchiveWriter
@@ -51,10 +51,11 @@ def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -
         raise TriaxError(f"the settings name no line {line!r}, only {', '.join(sorted(lines))}")
     if refusal := _dispute(archive, command, settings):
         return refusal
-    opened = opening(archive, command, settings)
-    if not archive.has(opened.id) and (command.recipe or not command.follows):
-        use_recipe(archive, UseRecipe(by=command.by, recipe=command.recipe), settings)
-        opened = opening(archive, command, settings)
+
+    def use(_: Archive, offered: str) -> str:
+        return use_recipe(archive, UseRecipe(by=command.by, recipe=offered), settings)
+
+    opened = opening(archive, command, settings, use)
     is_new = archive.append(opened)
     batch = standing_batch(archive, opened.batch_id)
     if command.follows and not (is_new or batch.follows):
@@ -74,22 +75,27 @@ def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -
     return f"The batch {batch.batch} is open."
 
 
-def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOpened:
+def opening(
+    archive: Archive,
+    command: OpenBatch,
+    settings: Settings,
+    use: Callable[[Archive, str], str] = recipe_in_use,
+) -> BatchOpened:
     """Returns the record that has opened the batch, or else the one that would."""
     name = command.batch
     batch = open_bench_batch(archive, name)
-    opened = batch and lookups.opening(archive, batch.batch_id)
-    if opened and not command.recipe:
+    if opened := batch and lookups.opening(archive, batch.batch_id):
+        named = _named_product(archive, command, settings) or opened.product
+        if name_key(named) != name_key(opened.product):
+            raise TriaxError(_other_product(name, opened.product, named))
         return opened
     first = find_batch(archive, command.follows.first) if command.follows else None
     if first and not command.recipe:
         text = inherited_recipe(archive, first)
     else:
-        text = recipe_in_use(archive, offered_recipe(archive, settings, command.recipe))
+        text = use(archive, offered_recipe(archive, settings, command.recipe))
     recipe = recipe_from_text(text)
-    if opened and recipe.name != opened.product:
-        raise TriaxError(_other_product(name, opened.product, recipe.name))
-    if not (opened or first):  # a retest needs a name of its own, which no label has
+    if not first:  # a retest needs a name of its own, which no label has
         require_batch_label(archive, settings, name, recipe)
         if not command.recipe:
             require_own_default(archive, settings, recipe)
@@ -104,13 +110,13 @@ def opening(archive: Archive, command: OpenBatch, settings: Settings) -> BatchOp
         line=command.line or (first.line if first else settings.line),
         context=(first.context if first else {}) | command.context,
     )
-    return opened or BatchOpened.about(
+    return BatchOpened.about(
         identity,
         archive.now_s(),
         recipe=text,
         by=command.by,
         station=command.station,
-        product_revision=revision_number(archive, recipe.name, text),
+        product_revision=opening_revision(archive, settings, text, first),
     )
 
 
@@ -119,7 +125,7 @@ def _dispute(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> 
     is_claim = command.recipe and not (command.station or command.follows)
     for batch in batches_named(archive, command.batch) if is_claim else ():
         opened = archive.last_message(BatchOpened, batch.batch_id)
-        named = recipe_from_text(offered_recipe(archive, settings, command.recipe)).name
+        named = _named_product(archive, command, settings)
         if opened and opened.station and name_key(named) != name_key(batch.product):
             claim = {"named_product": named, "by": command.by}
             archive.append(ProductDisputed.about(batch, archive.now_s(), named, **claim))
@@ -128,6 +134,11 @@ def _dispute(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> 
                 "supervisor corrects its product or decides on it"
             )
     return None
+
+
+def _named_product(archive: Archive, command: OpenBatch, settings: Settings) -> str:
+    given = command.recipe
+    return given and recipe_from_text(offered_recipe(archive, settings, given)).name
 
 
 def _other_product(batch: str, known: str, product: str) -> str:

@@ -36,7 +36,7 @@ class Outcome:
     before: str = "open"
     after: str = "open"
     rows: list[dict[str, Any]] = field(default_factory=list)
-    """One for each result that is not void, as `--json` prints it."""
+    """One for each result that counts, as `--json` prints it."""
     problem: str = ""
 
 

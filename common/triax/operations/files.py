@@ -7,7 +7,7 @@ from typing import Any
 
 from triax.archive import lookups
 from triax.archive.batches import batches_named, unclosed_batches
-from triax.archive.products import revision_number
+from triax.archive.products import opening_revision
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import fit_name
@@ -167,7 +167,8 @@ class _Intake:
             # The files have been read by the watcher's own layout, approved or not.
             read_by = {"layout": recipe_from_text(command.recipe).layout}
             text = recipe_from_text(text).model_copy(update=read_by).to_text()
-        number = revision_number(archive, self._batch.product, text)
+        first = first_batch(archive, command.follows) if command.follows else None
+        number = opening_revision(archive, self._settings, text, first, command.is_altered)
         fields = command.model_dump(include={"by", "import_id"})
         archive.append(
             BatchOpened.about(self._batch, at_s, **fields, recipe=text, product_revision=number)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from triax.archive.batches import batches_named
 from triax.archive.browsing import latest_samples
-from triax.archive.products import products
+from triax.archive.products import offered_products, part_numbers
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.base.names import letters_key, name_key
@@ -26,12 +26,6 @@ _GERMAN_HYPHEN = re.compile(r"[A-Z0-9]ß|ß\d\d")
 _COUNTER = re.compile(r"\d{1,3}")
 """Samples, and on a trial batches too, are simply counted. No printed label is so short."""
 _SAMPLES_COMPARED = 100
-
-
-def part_numbers(archive: Archive, settings: Settings) -> dict[str, str]:
-    """Returns each product's name by its part number's `letters_key`. Offered ones win."""
-    known = sorted(products(archive, settings), key=lambda each: each.is_offered)
-    return {key: each.product for each in known if (key := letters_key(each.part_number))}
 
 
 def require_layout(text: str, pattern: str = "", numbers: Iterable[str] = ()) -> None:
@@ -72,9 +66,7 @@ def require_batch_label(archive: Archive, settings: Settings, name: str, recipe:
 
 def require_own_default(archive: Archive, settings: Settings, default: Recipe) -> None:
     """Keeps a plant with part numbers from falling back on a built-in recipe unawares."""
-    offered = {
-        each.product: each.part_number for each in products(archive, settings) if each.is_offered
-    }
+    offered = {each.name: each.part_number for each in offered_products(archive, settings)}
     if default.name not in offered and any(offered.values()):
         raise TriaxError(phrase("a new batch needs its product: give the part number first"))
 

@@ -3,6 +3,7 @@
 from triax.archive import lookups
 from triax.archive.batches import find_batch
 from triax.archive.products import (
+    has_other_limit,
     is_on_file,
     offered_recipe,
     recipe_in_use,
@@ -31,7 +32,8 @@ def use_recipe(archive: ArchiveWriter, command: UseRecipe, settings: Settings) -
     key = name_key(recipe_from_text(text).name)
     history = revisions_of(archive, key)
     if not history:
-        _revise(archive, text, 1, command.by, "its first use")
+        if not has_other_limit(settings, text):
+            _revise(archive, text, 1, command.by, "its first use")
         return text
     # An old copy is no proposal, and the plant's files are read whenever someone asks what waits.
     is_news = not was_ever_approved(archive, offered) and not is_on_file(settings, offered)

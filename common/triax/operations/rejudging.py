@@ -16,6 +16,7 @@ from triax.messages.commands import StoreRevisions
 from triax.messages.measuring import Result
 from triax.production.facts import BatchFacts
 from triax.production.results import Measurement
+from triax.production.samples import is_failure
 from triax.recipes.load import change_recipe
 from triax.recipes.model import recipe_from_text
 from triax.rf.judgement import WORST_FIRST
@@ -89,7 +90,7 @@ class Rejudger:
                 (old, replace(each, reference=None).result(old.revision + 1, labels=old.labels))
                 for old, each in some
             ]
-        return revisions
+        return _counting(revisions, facts)
 
     def store(
         self, ask: Callable[[Command], object], batch_id: str, reason: str, by: str
@@ -109,18 +110,17 @@ class Rejudger:
         """Judges a batch again for the record. A result that would not change comes back itself."""
         self.archive.require_intact(batch_id)
         signed = {"at_s": self.archive.now_s(), "revised_by": by, "revision_reason": reason}
-        revisions = []
-        for old, measurement in self._measurements(facts_of(self.archive, batch_id)):
+        revisions, facts = [], facts_of(self.archive, batch_id)
+        for old, measurement in self._measurements(facts):
             labels = old.labels.model_copy(update={"product": product or old.labels.product})
             new = measurement.result(old.revision + 1, labels=labels, **signed)
             revisions.append((old, old if _same_outcome(old, new) else new))
-        return revisions
+        return _counting(revisions, facts)
 
     def _measurements(self, facts: BatchFacts) -> Iterator[tuple[Result, Measurement]]:
         if facts.damage:
             raise TriaxError(facts.damage[0])
-        results = [one for key, one in facts.results.items() if key not in facts.voids]
-        for old in results:
+        for old in facts.results.values():
             stored = self.archive.measurement(old)
             text = self._recipe_text(stored.recipe_text)
             before, after = recipe_from_text(stored.sweeps[0].slot.recipe), recipe_from_text(text)
@@ -139,6 +139,15 @@ def store_revisions(archive: ArchiveWriter, command: StoreRevisions, _: Settings
                 "somebody else judged it again at the same time; see its report, then try again"
             )
     return ""
+
+
+def _counting(revisions: list[Revision], facts: BatchFacts) -> list[Revision]:
+    """Leaves void results out, but for a new failure, whose void then takes a second person."""
+    return [
+        (old, new)
+        for old, new in revisions
+        if old.measurement_id not in facts.voids or (is_failure(new) and not is_failure(old))
+    ]
 
 
 def _same_outcome(one: Result, other: Result) -> bool:

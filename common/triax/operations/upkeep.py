@@ -15,7 +15,6 @@ from triax.messages.commands import SetReference
 from triax.messages.drift import BaselineReset, DriftAssessed, ResetBaseline
 from triax.messages.measuring import ReferenceStored
 from triax.messages.parking import Parked, Unpark, Unparked
-from triax.production.samples import is_valid
 from triax.settings.line import Settings
 from triax.storage.database import StoreError
 from triax.views.alert import AlertHistory
@@ -26,8 +25,8 @@ log = logging.getLogger(__name__)
 def set_reference(archive: ArchiveWriter, command: SetReference, _: Settings) -> str:
     stored, end = archive.result(command.measurement_id), command.end
     result, sweeps = stored.result, archive.measurement(stored.result).sweeps
-    if not end and (stored.void or not is_valid(result)):
-        raise TriaxError("a void or invalid result cannot be the reference")
+    if not end and not stored.may_be_reference:
+        raise TriaxError("a void, invalid, unproven or failed result cannot be the reference")
     if not end and (result.source != "bench" or len(sweeps) != 1):
         raise TriaxError("the reference has to be a single sweep that a station took in its tube")
     reference = ReferenceStored(

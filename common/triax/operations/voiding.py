@@ -5,15 +5,16 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
 from triax.base.phrases import phrase
-from triax.messages.commands import ConfirmVoids, VoidResult
+from triax.messages.commands import ConfirmVoids, SetReference, VoidResult
 from triax.messages.decisions import VoidsConfirmed
-from triax.messages.measuring import Voided
+from triax.messages.measuring import ReferenceStored, Result, Voided, reference_subject
 from triax.operations.batches import standing_text
+from triax.operations.upkeep import set_reference
 from triax.production.samples import is_failure
 from triax.settings.line import Settings
 
 
-def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str:
+def void_result(archive: ArchiveWriter, command: VoidResult, settings: Settings) -> str:
     """The void of a failure holds its batch until another person has confirmed it."""
     stored = archive.result(command.measurement_id)
     labels = stored.result.labels
@@ -32,6 +33,13 @@ def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str
         raise TriaxError(
             phrase("only a supervisor may void a result of a batch that has left the bench")
         )
+    revisions = archive.messages(Result, subject=command.measurement_id)
+    has_failed = not is_failure(stored.result) and any(map(is_failure, revisions))
+    if has_failed and find_batch(archive, labels.batch_id).product_revision == 0:
+        raise TriaxError(
+            f"{what} has failed, and was then judged by a recipe that nobody has approved; "
+            "judge it by the approved one before you void it"
+        )
     void = Voided.of(
         command.measurement_id,
         labels.batch_id,
@@ -40,6 +48,14 @@ def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str
         at_s=archive.now_s(),
     )
     archive.append(void)
+    reference = archive.last_message(
+        ReferenceStored, reference_subject(labels.station, labels.product)
+    )
+    if reference and reference.measurement_id == void.measurement_id:
+        ending = SetReference(
+            id=command.id, by=command.by, measurement_id=void.measurement_id, end=True
+        )
+        set_reference(archive, ending, settings)
     if not at_the_bench:
         return f"Voided {what}. {standing_text(archive, labels.batch_id)}"
     text = (

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 from triax.base.phrases import phrase
+from triax.base.times import CLOCK_SLACK_S
 from triax.messages.calibration import CalibrationValidity
 from triax.recipes.model import CalibrationPlan
 from triax.rf.analyser import AnalyserState
 
 EXPIRED = phrase("the calibration has expired")
-_CLOCK_SLACK_S = 300.0
 
 
 def valid_until_s(made_at_s: float, plan: CalibrationPlan) -> float:
@@ -25,7 +25,7 @@ def under_plan(validity: CalibrationValidity, plan: CalibrationPlan) -> Calibrat
 
 def has_expired(validity: CalibrationValidity, at_s: float) -> bool:
     """One that seems to lie ahead was made by a clock that was wrong, so its age is unknown."""
-    return not validity.made_at_s - _CLOCK_SLACK_S <= at_s <= validity.valid_until_s
+    return not validity.made_at_s - CLOCK_SLACK_S <= at_s <= validity.valid_until_s
 
 
 def state_problems(

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import get_args
 
+from triax.base.names import name_key
 from triax.base.times import end_of_day_s
 from triax.messages.measuring import Equipment, EquipmentKind
 from triax.settings.equipment import EquipmentSettings
@@ -13,7 +14,8 @@ WARNED_AHEAD_S = 31 * 86400.0
 
 def equipment_at(settings: Settings, station: str) -> tuple[Equipment, ...]:
     """Returns nothing for a station that the settings do not list, such as a watched folder's."""
-    return next((_listed(each) for each in settings.stations if each.name == station), ())
+    named = (each for each in settings.stations if name_key(each.name) == name_key(station))
+    return next(map(_listed, named), ())
 
 
 @lru_cache(maxsize=256)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from triax.base.times import CLOCK_SLACK_S
 from triax.messages.base import PROGRAM, Message
 from triax.messages.batches import (
     BatchClosed,
@@ -110,7 +111,7 @@ class BatchFacts:
         self.corrections: list[ProductCorrected] = []
         self.disputes: list[ProductDisputed] = []
         self.was_ever_in_question = False
-        """A revision of its disposition was not `accepted`."""
+        """A revision of it was not `accepted`, or it took further files after a rejudging."""
         self.sampling: Sampling | None = None
         """Set for a batch that is measured at the stations."""
         self.parts: int | None = None
@@ -127,7 +128,8 @@ class BatchFacts:
         self.link: BatchLinked | None = None
         self.holds: list[BatchHeld] = []
         self.decisions: list[BatchDecided] = []
-        self._ended_concessions: set[str] = set()
+        self.ended_concessions: dict[str, float] = {}
+        """When each was found to have ended, by its decision's id."""
         self.results: dict[str, Result] = {}
         """The latest revision of each result, void or not, by its measurement's id."""
         self.voids: dict[str, Voided] = {}
@@ -175,9 +177,11 @@ class BatchFacts:
                 self.ended, self.last_actor = message, message.by
                 if self.sampling:
                     self.sampling.has_ended = True
-            case FileRead() if self.files.add(message):
-                cause = "one of its files could not be read" if message.problem else MENDED_FILE
-                self._note(Change(message.by, cause))
+            case FileRead():
+                self.was_ever_in_question |= bool(self._recipes and message.sample)
+                if self.files.add(message):
+                    cause = "one of its files could not be read" if message.problem else MENDED_FILE
+                    self._note(Change(message.by, cause))
             case Parked() if message.measurement_id not in ("", *self.parked):
                 self.parked.add(message.measurement_id)
                 self._note(Change(PROGRAM, "a sweep could not be judged"))
@@ -200,7 +204,7 @@ class BatchFacts:
             case BatchDecided():
                 self.decisions.append(message)
             case ConcessionEnded():
-                self._ended_concessions.add(message.decision_id)
+                self.ended_concessions[message.decision_id] = message.at_s
             case CheckOverdue():
                 self._was_overdue = True
 
@@ -249,7 +253,11 @@ class BatchFacts:
         }
 
     def has_ended(self, concession: BatchDecided, now_s: float) -> bool:
-        return concession.id in self._ended_concessions or now_s >= (concession.until_s or math.inf)
+        """A clock that stands before the decision cannot tell whether its last day has passed."""
+        if concession.until_s is None:
+            return False
+        is_running = concession.at_s - CLOCK_SLACK_S <= now_s < concession.until_s
+        return concession.id in self.ended_concessions or not is_running
 
     def is_overdue(self, now_s: float) -> bool:
         return self._was_overdue or now_s >= self.check_due_s

@@ -161,13 +161,16 @@ def _by_own_record(
             )
         ], None
     if decision and decision.concession and facts.has_ended(decision, now_s):
-        terms = decision.concession
+        number, last_day = decision.concession.number, decision.concession.last_day
+        ended_s = min(facts.ended_concessions.get(decision.id, now_s), decision.until_s or now_s)
         text = phrase(
-            "the concession {number} ended on {last_day}",
-            number=terms.number,
-            last_day=terms.last_day,
+            "the concession {number} ended on {last_day}", number=number, last_day=last_day
         )
-        return [Condition(code="concession", text=text)], decision.until_s
+        if ended_s != decision.until_s:
+            text = phrase(
+                "the concession {number} ended when the clock was set back", number=number
+            )
+        return [Condition(code="concession", text=text)], ended_s
     if decision:
         return [], None
     unmet, since_s = [], [doubt.since_s for doubt in doubts]

@@ -1,12 +1,13 @@
 """Loads a recipe by its name or its file, with the user's changes, so that it stands alone."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from triax.base.errors import TriaxError
-from triax.base.names import name_key
+from triax.base.names import letters_key, name_key
 from triax.formats.layout import Layout, read_layout
 from triax.formats.numbers import is_number, read_number, unit_in
 from triax.formats.text import excerpt, naming
@@ -31,6 +32,28 @@ _LOSS_READERS = {
 }
 _LONGEST_NAME = 300
 _LAYOUTS = ("layout", "limit_layout")
+
+
+class Listed(NamedTuple):
+    """What people may call a product. That is known without loading its recipe."""
+
+    name: str
+    part_number: str
+    files: Mapping[str, Path]
+    """By the names under which they are listed."""
+
+    @classmethod
+    def of_file(cls, stem: str, path: Path) -> "Listed":
+        keys = _keys_of(path)
+        return cls(str(keys.get("name", path.stem)), str(keys.get("part_number", "")), {stem: path})
+
+
+def called(name: str, listed: Sequence[Listed]) -> list[Listed]:
+    """Finds products by their own or their files' names, or else by their part numbers."""
+    found = [each for each in listed if name_key(name) in map(name_key, (each.name, *each.files))]
+    return found or [
+        each for each in listed if letters_key(each.part_number) == letters_key(name) != ""
+    ]
 
 
 def recipe_names(folder: Path | None = None) -> list[str]:
@@ -106,9 +129,16 @@ def _own_recipes(folder: Path | None) -> dict[str, Path]:
 def _keys_of(path: Path) -> dict[str, Any]:
     """Gives a file's keys, or none for a faulty file, which must not hide the others."""
     try:
-        return read_toml(path)
-    except TriaxError:
+        status = path.stat()
+        return _parsed(path, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    except (TriaxError, OSError):
         return {}
+
+
+@lru_cache(maxsize=4096)
+def _parsed(path: Path, *_stamp: int) -> dict[str, Any]:
+    """Each scan is held against all part numbers, so a file is read only when it has changed."""
+    return read_toml(path)
 
 
 def find_recipe(name_or_path: str | Path, folder: Path | None) -> str | Path:
@@ -120,7 +150,8 @@ def find_recipe(name_or_path: str | Path, folder: Path | None) -> str | Path:
         return name
     if is_file(Path(name)):
         return Path(name)
-    found = [path for path in own_recipe_files(folder).values() if name_key(name) in _names(path)]
+    listed = [Listed.of_file(*each) for each in own_recipe_files(folder).items()]
+    found = [path for each in called(name, listed) for path in each.files.values()]
     if len(found) == 1:
         return found[0]
     if found:
@@ -129,12 +160,6 @@ def find_recipe(name_or_path: str | Path, folder: Path | None) -> str | Path:
     hint = suggestion(name, names) or f"; the recipes are {', '.join(names)}"
     shown = excerpt(name) if len(name) > _LONGEST_NAME else repr(name)
     raise TriaxError(f"{shown} is neither a recipe nor a file{hint}")
-
-
-def _names(path: Path) -> set[str]:
-    data = _keys_of(path)
-    names = (path.stem, data.get("name"), data.get("part_number"))
-    return {name_key(str(name)) for name in names if name}
 
 
 def _find(name_or_path: str | Path, folder: Path | None) -> tuple[dict[str, Any], str, Path]:

@@ -1,5 +1,6 @@
 """Which changes of a recipe make a new revision of its product, and what has changed."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 from triax.base.models import DataModel
@@ -22,6 +23,12 @@ class Difference(DataModel):
 def terms(recipe_text: str) -> str:
     """Is equal for all recipes of a product that are the same revision."""
     return recipe_from_text(recipe_text).model_dump_json(exclude={*_FREE_KEYS, "name"})
+
+
+def alters_judging(overrides: Iterable[str]) -> bool:
+    """Says whether `key=value` changes go beyond a recipe's name and how many sweeps it takes."""
+    harmless = {*_FREE_KEYS - {"limit_layout"}, "name", "samples", "repeats", "ways"}
+    return any(each.partition("=")[0].strip() not in harmless for each in overrides)
 
 
 def as_approved(offered_text: str, approved_text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from triax.archive import browsing
 from triax.archive.baselines import closed_batches
 from triax.base.context import STANDARD_KEYS
 from triax.base.errors import TriaxError
+from triax.base.grouping import grouped_by
 from triax.base.units import format_band, format_figure, format_margin
 from triax.messages.drift import PEAK, BandDrift, DriftAssessed, ResetBaseline
 from triax.messages.measuring import Result
@@ -119,13 +121,19 @@ def history(
     with line_archive(settings, data_dir) as archive:
         batches = list(closed_batches(archive, product, imported=imported))
     own_keys = sorted({key for batch, _ in batches for key in batch.context} - set(STANDARD_KEYS))
+    results_by_limit = grouped_by((x for _, own in batches for x in own), attrgetter("limit"))
+    ambiguous = {
+        name for name, own in results_by_limit.items() if len({x.limit_version for x in own}) > 1
+    }
     rows = []
     for batch, results in batches:
         closed_at_s, context = batch.closed_at_s or 0, batch.context
         closed = datetime.fromtimestamp(closed_at_s, UTC).isoformat(timespec="milliseconds")
         about_batch = (closed, *(context.get(key, "") for key in (*STANDARD_KEYS, *own_keys)))
         # A row for each result: the batches' means would hide failed parts from the yield.
-        rows += [(*row, *about_batch) for result in results for row in _history_rows(result)]
+        rows += [
+            (*row, *about_batch) for result in results for row in _history_rows(result, ambiguous)
+        ]
     if not rows:
         of_product = f" of {product!r}" if product else ""
         kind = "imported" if imported else "closed"
@@ -136,12 +144,15 @@ def history(
     say(f"{len(rows)} rows written to {out}")
 
 
-def _history_rows(result: Result) -> Iterator[tuple[object, ...]]:
-    labels = result.labels
+def _history_rows(result: Result, ambiguous: set[str]) -> Iterator[tuple[object, ...]]:
+    """A limit whose name has headed several sets of figures gets its code, and so its own chart."""
+    labels, limit = result.labels, result.limit
+    if limit in ambiguous:
+        limit += f" ({result.limit_version})"
     for band in result.judgement.bands:
         if band.margin_db is not None:
             quantity = "" if band.quantity == "level" else ", Z_T"
-            name = f"{result.limit}, {format_band(band.start_hz, band.stop_hz)}{quantity}"
+            name = f"{limit}, {format_band(band.start_hz, band.stop_hz)}{quantity}"
             yield (
                 labels.product,
                 labels.line,

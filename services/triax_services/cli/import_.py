@@ -21,7 +21,7 @@ from triax.operations.batches import inherited_recipe
 from triax.recipes.limits import is_file
 from triax.recipes.load import change_recipe, layout_overrides, load_recipe
 from triax.recipes.model import Recipe, recipe_from_text
-from triax.recipes.revisions import terms
+from triax.recipes.revisions import alters_judging, terms
 from triax.rf.judgement import IN_DOUBT
 from triax.settings.line import Settings
 from triax_services.cli.batch_options import (
@@ -104,7 +104,8 @@ def command(
         )
     check_options(pattern, unit)
     follows = typed_link(retest_of, rework_of)
-    offered = _recipe(found, recipe, [*(overrides or ()), *layout_overrides(layouts)], follows)
+    changes = [*(overrides or ()), *layout_overrides(layouts)]
+    offered = _recipe(found, recipe, changes, follows)
     options = ImportOptions(
         offered,
         line=_name("--line", line or found.line),
@@ -116,6 +117,7 @@ def command(
         unit=unit,
         context=parse_context(context or ()),
         follows=follows,
+        is_altered=alters_judging(changes),
     )
     done: list[Imported] = []
     troubles: list[str] = []
@@ -132,7 +134,7 @@ def command(
         open_line(found) as reached,
         open_archive(found) as archive,
     ):
-        if not (overrides or layouts) and (recipe or not follows):
+        if not changes and (recipe or not follows):
             text = reached.ask(UseRecipe(by=options.by, recipe=offered.to_text())).text
             options = replace(options, recipe=recipe_from_text(text))
         for imported in Import(archive, reached, options, advance, complain).run(batches):

@@ -2,12 +2,14 @@
 
 import getpass
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 import typer
 
-from triax.archive.opening import open_archive
+from triax.archive.batches import changed_by_time
+from triax.archive.opening import open_archive, open_writer
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.bus.connection import open_line
@@ -71,7 +73,18 @@ def find_settings(settings: Path | None, data_dir: Path | None) -> Settings:
 
 def line_archive(settings: Path | None, data_dir: Path | None) -> Archive:
     """Opens, for reading, the archive of the line that the options name."""
-    return open_archive(find_settings(settings, data_dir))
+    return current_archive(find_settings(settings, data_dir))
+
+
+def current_archive(settings: Settings) -> Archive:
+    """On a stopped line it first records what time has changed, so that no clock takes it back."""
+    archive = open_archive(settings)
+    # A running line sees to it itself, and a backup or another user's folder is only read.
+    with suppress(TriaxError, OSError):
+        if changed_by_time(archive):
+            with open_writer(settings, wait_s=0) as writer:
+                writer.pass_time()
+    return archive
 
 
 def recipe_text(name_or_path: str | None, settings: Settings) -> str:

@@ -7,13 +7,17 @@ from typing import Annotated, Literal
 import typer
 
 from triax.archive.batches import BatchFilter, find_batch, find_batches
-from triax.archive.opening import open_archive
 from triax.archive.reader import Archive
 from triax.base.errors import TriaxError
 from triax.settings.line import Settings
 from triax.views.batch import Batch
 from triax_services.cli.batch_options import SinceOption, UntilOption, span_s
-from triax_services.cli.line_options import DataDirOption, SettingsOption, find_settings
+from triax_services.cli.line_options import (
+    DataDirOption,
+    SettingsOption,
+    current_archive,
+    find_settings,
+)
 from triax_services.cli.output import say
 from triax_services.languages.translator import Language
 from triax_services.reports.exports import export_batch, export_batches_dfq
@@ -82,7 +86,7 @@ def command(
         raise TriaxError("only a PDF has other languages")
     if is_span and form == "touchstone":
         raise TriaxError("a span of days can be written only as pdf, csv, xlsx or dfq")
-    with open_archive(found) as archive:
+    with current_archive(found) as archive:
         if batch is None:
             name, about, content = _of_span(archive, since, until, product, form, found, language)
         else:

@@ -46,6 +46,7 @@ class ImportOptions:
     unit: str | None = None
     context: dict[str, str] = field(default_factory=dict)
     follows: Follows | None = None
+    is_altered: bool = False
 
 
 @dataclass
@@ -138,6 +139,7 @@ class Import:
             batch=batch,
             source="import",
             recipe=options.recipe.to_text(),
+            is_altered=options.is_altered,
             station=options.station,
             sets=tuple(sets),
             unreadable=tuple(imported.unreadable),

@@ -169,6 +169,7 @@ def result(page: Page, stored: ResultInPath, line: Line) -> HTMLResponse:
         leak=leak_of(archive, stored.result),
         good=good_part(archive, stored.result) if shown.verdict in ("fail", "marginal") else None,
         revisions=list(revisions),
+        may_be_reference=stored.may_be_reference,
         is_reference=reference is not None and reference.measurement_id == shown.sweep_id,
         is_open=batch is not None and batch.is_at_the_bench,
     )

@@ -7,6 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from triax.archive.batches import batches_named
 from triax.archive.browsing import latest_samples
+from triax.archive.products import part_numbers
 from triax.base.names import Name, letters_key
 from triax.messages.base import PROGRAM
 from triax.messages.commands import OpenBatch
@@ -26,7 +27,7 @@ def label(
 ) -> dict[Literal["recipe", "batch", "sample"], str]:
     """Gives the field to which a scan belongs, with its value. `batch` is the one in hand."""
     archive, settings = line.archive, line.settings
-    numbers = labels.part_numbers(archive, settings)
+    numbers = part_numbers(archive, settings)
     if product := numbers.get(letters_key(text)):
         return {"recipe": product}
     command = OpenBatch(by=PROGRAM, batch=batch or text, recipe=line.recipe_name(recipe))
