@@ -53,6 +53,8 @@ def scan(line, product, batch, sample, **context):
         ("plain", "řQé=íýš", "1", "'5Q0-973' in the wrong keyboard layout"),
         ("", "K-0413", "ly-0001", "looks like a batch's label"),
         ("", "K-0413", "K-0414", "looks like a batch's label"),
+        ("plain", "N-0413", "N-0414", "looks like a batch's label"),
+        ("plain", "N-0413", "n-9", "looks like a batch's label"),
         ("", "K-0413", "Sěš", "'S23' in the wrong keyboard layout"),
         ("", "K-0413", "Sß23", "'S-23' in the wrong keyboard layout"),
     ],
@@ -65,6 +67,13 @@ def test_a_wrong_label_is_refused_with_its_cause(line, product, batch, sample, c
 @pytest.mark.parametrize("sample", ["7", "S-2", "vzorek č. 3", "příčný řez", "Maß 4", "C++"])
 def test_a_product_with_no_patterns_takes_any_ordinary_name(line, sample):
     assert scan(line, "", "K-0413", sample).sample == sample
+
+
+@pytest.mark.parametrize(
+    ("batch", "sample"), [("E-1", "e-1"), ("260413", "260414"), ("F-1", "F-1/1")]
+)
+def test_a_first_sample_that_may_be_one_is_taken(line, batch, sample):
+    assert scan(line, "plain", batch, sample).sample == sample
 
 
 @pytest.mark.parametrize(("tool", "cause"), [("Tě", "keyboard layout"), ("S-2", "is the sample")])

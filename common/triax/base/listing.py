@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+from triax.base.phrases import joined, phrase
+
 
 def name_some(names: Sequence[str], most: int = 3, *, count: int = 0, by: str = ", ") -> str:
     """Lists the first few names, and says how many more there are of them, or of `count`."""
     more = max(count, len(names)) - len(names[:most])
-    return by.join(names[:most]) + (f" and {more} more" if more else "")
+    some = joined(by, names[:most])
+    return phrase("{some} and {count} more", some=some, count=more) if more else some

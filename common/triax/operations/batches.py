@@ -11,7 +11,7 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.context import format_context, merged_context
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
-from triax.base.phrases import phrase
+from triax.base.phrases import phrase, term
 from triax.messages.batches import (
     BatchOpened,
     PartsReported,
@@ -48,7 +48,13 @@ def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -
     line = command.line or settings.line
     # A mistyped line would start a drift chart of its own, and no station would list its samples.
     if line not in lines:
-        raise TriaxError(f"the settings name no line {line!r}, only {', '.join(sorted(lines))}")
+        raise TriaxError(
+            phrase(
+                "the settings name no line {line!r}, only {lines}",
+                line=line,
+                lines=", ".join(sorted(lines)),
+            )
+        )
     if refusal := _dispute(archive, command, settings):
         return refusal
 
@@ -60,15 +66,33 @@ def open_batch(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -
     batch = standing_batch(archive, opened.batch_id)
     if command.follows and not (is_new or batch.follows):
         raise TriaxError(
-            f"another batch {batch.batch!r} is open already; "
-            f"give the {command.follows.kind} a name of its own"
+            phrase(
+                "another batch {batch!r} is open already; give the {kind} a name of its own",
+                batch=batch.batch,
+                kind=term(command.follows.kind),
+            )
         )
     if command.line not in (None, batch.line):
-        raise TriaxError(f"the batch {batch.batch!r} is open for the line {batch.line}, not {line}")
+        raise TriaxError(
+            phrase(
+                "the batch {batch!r} is open for the line {known}, not {line}",
+                batch=batch.batch,
+                known=batch.line,
+                line=line,
+            )
+        )
     for key, value in command.context.items():
         # Another value than the known one may mean the wrong parts.
         if (known := batch.context.get(key, value)) != value:
-            raise TriaxError(f"the batch {batch.batch!r} has the {key} {known}, not {value}")
+            raise TriaxError(
+                phrase(
+                    "the batch {batch!r} has the {key} {known}, not {value}",
+                    batch=batch.batch,
+                    key=key,
+                    known=known,
+                    value=value,
+                )
+            )
     change_context(archive, batch, command.context, command.by)
     if command.follows:
         link(archive, standing_batch(archive, batch.batch_id), command.follows, command.by)
@@ -101,7 +125,10 @@ def opening(
             require_own_default(archive, settings, recipe)
     if recipe.samples > most_samples(recipe):
         raise TriaxError(
-            f"a batch holds at most {MAX_RESULTS} results; lower the recipe's samples or repeats"
+            phrase(
+                "a batch holds at most {most} results; lower the recipe's samples or repeats",
+                most=MAX_RESULTS,
+            )
         )
     identity = BatchIdentity(
         batch_id=bench_batch_id(name),
@@ -130,8 +157,11 @@ def _dispute(archive: ArchiveWriter, command: OpenBatch, settings: Settings) -> 
             claim = {"named_product": named, "by": command.by}
             archive.append(ProductDisputed.about(batch, archive.now_s(), named, **claim))
             return TriaxError(
-                f"{_other_product(batch.batch, batch.product, named)}. It is held until a "
-                "supervisor corrects its product or decides on it"
+                phrase(
+                    "{problem}. It is held until a supervisor corrects its product or "
+                    "decides on it",
+                    problem=_other_product(batch.batch, batch.product, named),
+                )
             )
     return None
 
@@ -210,7 +240,10 @@ def report_parts(archive: ArchiveWriter, command: ReportParts, _: Settings) -> s
     facts, before = archive.facts(batch.batch_id), batch.parts or 0
     if parts < before:
         raise TriaxError(
-            f"{before} parts were reported before; report the batch's total, which cannot fall"
+            phrase(
+                "{before} parts were reported before; report the batch's total, which cannot fall",
+                before=before,
+            )
         )
     due = 0
     if batch.source == "bench":
@@ -218,7 +251,11 @@ def report_parts(archive: ArchiveWriter, command: ReportParts, _: Settings) -> s
         due, most = len(sampled_counts(recipe, before, parts)), most_samples(recipe)
         if batch.samples_required + due > most:
             raise TriaxError(
-                f"{parts} parts would make more than {most} samples due; check the count"
+                phrase(
+                    "{parts} parts would make more than {most} samples due; check the count",
+                    parts=parts,
+                    most=most,
+                )
             )
     if parts != batch.parts:
         count = {"parts": parts, "samples_due": due if facts.closed else 0}
@@ -236,7 +273,10 @@ def close_batch(archive: ArchiveWriter, command: CloseBatch, _: Settings) -> str
     if facts.closed:
         if command.abort_reason not in (None, facts.closed.aborted):
             raise TriaxError(
-                f"the batch {name!r} is closed already; an abort cannot change its disposition"
+                phrase(
+                    "the batch {name!r} is closed already; an abort cannot change its disposition",
+                    name=name,
+                )
             )
         return f"The batch {name} is closed already."
     if command.abort_reason is None:
@@ -246,7 +286,9 @@ def close_batch(archive: ArchiveWriter, command: CloseBatch, _: Settings) -> str
         return f"The batch {name} closes with its last due sample."
     for station in archive.states(StationChanged):
         if station.batch_id == batch.batch_id and station.measurement_id:
-            archive.append(Voided.under_way(station, "its batch was aborted", command.by, now_s))
+            archive.append(
+                Voided.under_way(station, phrase("its batch was aborted"), command.by, now_s)
+            )
     archive.append(closing(facts, now_s, command.by, command.abort_reason))
     return f"The batch {name} is aborted and held."
 
@@ -265,18 +307,33 @@ def link(archive: ArchiveWriter, batch: Batch, follows: Follows, by: str) -> Non
             find_batch(archive, follows.first).batch_id,
         ):
             return
-        raise TriaxError(f"the batch {batch.batch} is a {known.kind} of {known.batch} already")
+        raise TriaxError(
+            phrase(
+                "the batch {batch} is a {kind} of {known} already",
+                batch=batch.batch,
+                kind=term(known.kind),
+                known=known.batch,
+            )
+        )
     first = earlier = first_batch(archive, follows)
     while earlier.batch_id != batch.batch_id and earlier.follows:
         earlier = find_batch(archive, earlier.follows.batch_id)
     if earlier.batch_id == batch.batch_id:
         raise TriaxError(
-            f"the batch {batch.batch} cannot follow itself, or a batch that follows it"
+            phrase(
+                "the batch {batch} cannot follow itself, or a batch that follows it",
+                batch=batch.batch,
+            )
         )
     if batch.product != first.product:
         raise TriaxError(
-            f"a {follows.kind} of {first.batch} is of the product {first.product}, "
-            f"not {batch.product}"
+            phrase(
+                "a {kind} of {first} is of the product {known}, not {product}",
+                kind=term(follows.kind),
+                first=first.batch,
+                known=first.product,
+                product=batch.product,
+            )
         )
     for other in (
         find_batch(archive, each.batch_id) for each in first.followed_by if each.kind == "rework"
@@ -288,8 +345,11 @@ def link(archive: ArchiveWriter, batch: Batch, follows: Follows, by: str) -> Non
             and not (other.decision and other.decision.kind == "rework")
         ):
             raise TriaxError(
-                f"the rework {other.batch} of these parts has not passed; "
-                "decide on rework for that batch first"
+                phrase(
+                    "the rework {other} of these parts has not passed; decide on rework for "
+                    "that batch first",
+                    other=other.batch,
+                )
             )
     change_context(archive, batch, first.context | batch.context, by)
     now_s = archive.now_s()
@@ -302,10 +362,17 @@ def first_batch(archive: Archive, follows: Follows) -> Batch:
     """Returns the batch that another is to follow, or refuses one that cannot be followed."""
     first = find_batch(archive, follows.first)
     if first.state != "closed":
-        raise TriaxError(f"the batch {first.batch} is still open; close it first")
+        raise TriaxError(
+            phrase("the batch {first} is still open; close it first", first=first.batch)
+        )
     # A reworked batch stands on its own results, so only a supervisor can call for one.
     if follows.kind == "rework" and not (first.decision and first.decision.kind == "rework"):
-        raise TriaxError(f"nobody has decided on rework for the batch {first.batch}; do that first")
+        raise TriaxError(
+            phrase(
+                "nobody has decided on rework for the batch {first}; do that first",
+                first=first.batch,
+            )
+        )
     return first
 
 

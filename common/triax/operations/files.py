@@ -11,6 +11,7 @@ from triax.archive.products import opening_revision
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import fit_name
+from triax.base.phrases import phrase
 from triax.messages.base import derive_id
 from triax.messages.batches import BatchOpened, ProductionEnded
 from triax.messages.files import (
@@ -310,7 +311,10 @@ class _Intake:
         for sweep_id, position in positions.items():
             file, sweep = measurement.files[position], sweeps[position]
             if known(sweep_id):
-                note = f"the sweep of the position {position} is also part of an earlier result"
+                note = phrase(
+                    "the sweep of the position {position} is also part of an earlier result",
+                    position=position,
+                )
                 sweep_id = derive_id(sweep_id, measurement_id)
                 sweep = sweep.model_copy(update={"notes": (*sweep.notes, note)})
             slot = SweepContext(

@@ -112,7 +112,8 @@ def is_batch_label(archive: Archive, name: str, opened: BatchOpened) -> bool:
     """Says whether what was given as a sample of this batch is a batch's label.
 
     Where the patterns do not tell, it is one if another batch has that name, or if it is built like
-    this batch's name and like none of the samples so far.
+    this batch's name and like none of the samples so far. A first sample has the benefit of the
+    doubt if it has no letter, has the batch's own name, or matches the serial_pattern.
     """
     recipe = recipe_from_text(opened.recipe)
     if _COUNTER.fullmatch(name) or (recipe.is_serial(name) and not recipe.is_serial(opened.batch)):
@@ -121,13 +122,15 @@ def is_batch_label(archive: Archive, name: str, opened: BatchOpened) -> bool:
         return True
     if any(each.batch_id != opened.batch_id for each in batches_named(archive, name)):
         return True
-    if not is_built_like(name, opened.batch):
+    if not _is_built_like(name, opened.batch):
         return False
-    earlier = latest_samples(archive, opened.batch_id, _SAMPLES_COMPARED)
-    return bool(earlier) and not any(is_built_like(name, each) for each in earlier)
+    if earlier := latest_samples(archive, opened.batch_id, _SAMPLES_COMPARED):
+        return not any(_is_built_like(name, each) for each in earlier)
+    is_own = name_key(name) == name_key(opened.batch)
+    return any(map(str.isalpha, name)) and not (is_own or recipe.is_serial(name))
 
 
-def is_built_like(name: str, other: str) -> bool:
+def _is_built_like(name: str, other: str) -> bool:
     """Says whether two names differ only in their digits. Bare numbers must be as long, too."""
     digits = r"\d" if name.isdecimal() and len(name) > 4 else r"\d+"
     return re.sub(digits, "0", name_key(name)) == re.sub(digits, "0", name_key(other))

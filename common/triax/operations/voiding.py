@@ -40,10 +40,12 @@ def void_result(archive: ArchiveWriter, command: VoidResult, settings: Settings)
             f"{what} has failed, and was then judged by a recipe that nobody has approved; "
             "judge it by the approved one before you void it"
         )
+    # The key Seat again gives the result's own advice, which as a phrase can be translated.
+    advice = stored.result.judgement.reseat
     void = Voided.of(
         command.measurement_id,
         labels.batch_id,
-        reason=command.reason,
+        reason=advice if advice == command.reason else command.reason,
         by=command.by,
         at_s=archive.now_s(),
     )

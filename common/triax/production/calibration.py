@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from triax.base.phrases import phrase
+from triax.base.phrases import phrase, term
 from triax.base.times import CLOCK_SLACK_S
 from triax.messages.calibration import CalibrationValidity
 from triax.recipes.model import CalibrationPlan
@@ -42,7 +42,7 @@ def state_problems(
         problems.append(phrase("the sweep settings are not those that were calibrated"))
     if analyser.correction != calibrated.correction:
         problems.append(
-            phrase("the analyser's error correction is {state}", state=analyser.correction)
+            phrase("the analyser's error correction is {state}", state=term(analyser.correction))
         )
     if analyser.correction_id != calibrated.correction_id:
         problems.append(phrase("the analyser's calibration is not the verified one"))

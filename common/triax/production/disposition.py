@@ -26,7 +26,10 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
         reasons.append(phrase("aborted: {reason}", reason=facts.closed.aborted))
     if facts.files.unreadable:
         reasons.append(
-            f"could not be read, and may hide a failure: {_files(facts.files.unreadable)}"
+            phrase(
+                "could not be read, and may hide a failure: {files}",
+                files=_files(facts.files.unreadable),
+            )
         )
     if facts.parked:
         reasons.append(phrase("a sweep could not be judged, and may hide a failure"))
@@ -40,7 +43,7 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
         samples = _listed(unproven)
         reasons.append(phrase("unproven without S11 and S22: sample {samples}", samples=samples))
     if facts.files.latest and (lacking := _lacking_ways(facts)):
-        reasons.append(f"no valid sweep of {lacking}")
+        reasons.append(phrase("no valid sweep of {lacking}", lacking=lacking))
     complete = tally.complete_samples(plan.repeats)
     # A batch with no sample shows nothing, whatever its plan asks for.
     if complete < max(plan.samples, 1):
@@ -56,7 +59,9 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
         samples = _listed(abandoned)
         reasons.append(phrase("no sweep could be judged: sample {samples}", samples=samples))
     if facts.is_under_new_rules and len(tally.limit_versions) > 1:
-        reasons.append("its results were judged against several limits; judge them all again")
+        reasons.append(
+            phrase("its results were judged against several limits; judge them all again")
+        )
     if unconfirmed := facts.unconfirmed:
         reasons.append(
             phrase(
@@ -78,19 +83,23 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
 
 def copied_failure_reason(path: str, other_batch: str) -> str:
     """A sweep counts only in the batch that it first came with, and a copy must not hide it."""
-    return f"{_files([path])} has failed, and counts in the batch {other_batch}"
+    return phrase(
+        "{file} has failed, and counts in the batch {other_batch}",
+        file=_files([path]),
+        other_batch=other_batch,
+    )
 
 
 def _lacking_ways(facts: BatchFacts) -> str:
     """Names the ways that no file has shown. Nobody asks for them, as a station would."""
     ways = recipe_from_text(facts.recipe).ways if facts.recipe else ()
     lacking = [
-        f"sample {sample}, way {way}"
+        phrase("sample {sample}, way {way}", sample=sample, way=way)
         for way in ways
         for sample in sorted(facts.tally.repeats)
         if not facts.tally.has_valid(sample, way)
     ]
-    return name_some(lacking, by=" or ")
+    return name_some(lacking, by="; ")
 
 
 def _listed(samples: Iterable[str]) -> str:

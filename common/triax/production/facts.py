@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from triax.base.phrases import phrase
 from triax.base.times import CLOCK_SLACK_S
 from triax.messages.base import PROGRAM, Message
 from triax.messages.batches import (
@@ -155,7 +156,10 @@ class BatchFacts:
                 self._correct(message)
             case ProductDisputed():
                 self.disputes.append(message)
-                self._note(Change(message.by, f"it was named as {message.named_product}"))
+                cause = phrase(
+                    "it was named as {named_product}", named_product=message.named_product
+                )
+                self._note(Change(message.by, cause))
             case BatchOpened():
                 self.recipe, self.product_revision = message.recipe, message.product_revision
                 if message.source == "bench":
@@ -172,7 +176,8 @@ class BatchFacts:
                     self.sampling.report_parts(message.parts, message.at_s)
                 if message.samples_due:
                     self._extra_samples += message.samples_due
-                    self._note(Change(message.by, f"{message.parts} parts were reported"))
+                    cause = phrase("{parts} parts were reported", parts=message.parts)
+                    self._note(Change(message.by, cause))
             case ProductionEnded():
                 self.ended, self.last_actor = message, message.by
                 if self.sampling:
@@ -180,14 +185,15 @@ class BatchFacts:
             case FileRead():
                 self.was_ever_in_question |= bool(self._recipes and message.sample)
                 if self.files.add(message):
-                    cause = "one of its files could not be read" if message.problem else MENDED_FILE
-                    self._note(Change(message.by, cause))
+                    cause = phrase("one of its files could not be read")
+                    self._note(Change(message.by, cause if message.problem else MENDED_FILE))
             case Parked() if message.measurement_id not in ("", *self.parked):
                 self.parked.add(message.measurement_id)
-                self._note(Change(PROGRAM, "a sweep could not be judged"))
+                self._note(Change(PROGRAM, phrase("a sweep could not be judged")))
             case VoidsConfirmed():
                 self.confirmations |= dict.fromkeys(message.measurement_ids, message)
-                self._note(Change(message.by, f"a void was confirmed: {message.reason}"))
+                cause = phrase("a void was confirmed: {reason}", reason=message.reason)
+                self._note(Change(message.by, cause))
             case BatchHeld():
                 self.holds.append(message)
                 self._note(change_by_hold(message))
@@ -298,7 +304,8 @@ class BatchFacts:
         self.identity = self.identity.model_copy(update={"product": correction.product})
         self.recipe, self.product_revision = correction.recipe, correction.product_revision
         self.corrections.append(correction)
-        self._note(Change(correction.by, f"its product was corrected: {correction.reason}"))
+        cause = phrase("its product was corrected: {reason}", reason=correction.reason)
+        self._note(Change(correction.by, cause))
         if self.identity.source != "bench":
             return
         # It owes what the right product's plan would have asked for. New results count again.
@@ -337,7 +344,7 @@ class BatchFacts:
         if result := self.results.get(void.measurement_id):
             self._tally = None
             self._count_repeats(result.labels.sample, void.at_s)
-            self._note(Change(void.by, f"a result was voided: {void.reason}"))
+            self._note(Change(void.by, phrase("a result was voided: {reason}", reason=void.reason)))
 
     def _count_repeats(self, sample: str, at_s: float) -> None:
         if self.sampling:

@@ -6,14 +6,12 @@ from fastapi import APIRouter
 from fastapi.responses import HTMLResponse
 
 from triax.archive.batches import batches_named
-from triax.archive.browsing import latest_samples
 from triax.archive.products import part_numbers
 from triax.base.names import Name, letters_key
 from triax.messages.base import PROGRAM
 from triax.messages.commands import OpenBatch
 from triax.operations import labels
 from triax.operations.batches import opening
-from triax.recipes.model import recipe_from_text
 from triax_services.console.context import Line, StationInPath
 from triax_services.console.pages.languages import OperatorsLanguage
 from triax_services.console.pages.rendering import Page
@@ -37,15 +35,10 @@ def label(
         if recipe and all(each.state != "closed" for each in batches_named(archive, text)):
             opening(archive, command, settings)
         return {"batch": text}
-    opened = opening(archive, command, settings)
-    # The page may suspect more than a station refuses, since its button takes the fields as typed.
-    is_suspect = (
-        labels.is_built_like(text, batch)
-        and any(map(str.isalpha, text))
-        and not latest_samples(archive, opened.batch_id, 1)
-        and not recipe_from_text(opened.recipe).is_serial(text)
+    # A scanner may read the batch's label twice, so the page takes it for a sample only once more.
+    is_batch = text == batch or labels.is_batch_label(
+        archive, text, opening(archive, command, settings)
     )
-    is_batch = is_suspect or text == batch or labels.is_batch_label(archive, text, opened)
     return {"batch": text} if is_batch else {"sample": text}
 
 
