@@ -211,7 +211,7 @@ def test_a_copy_holds_an_accepted_batch_while_its_sweep_fails(triax, tmp_path):
             shutil.copy(drop / name, drop / "A")
         reasons_become("sample3_repeat1.s2p has failed, and counts in the batch C")
         rejudge("C", -20)
-        reasons_become()
+        reasons_become("sample3_repeat1.s2p was judged against another limit in the batch C")
         rejudge("B", -90)
         reasons_become("sample2_repeat1.s2p has failed, and counts in the batch B")
 

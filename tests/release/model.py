@@ -166,11 +166,15 @@ class Model:
     def failed_serials(self, lot):
         own = {each.sample for each in lot.sweeps if each.limit and each.sample.startswith("SN")}
         return {
-            f"{sweep.sample} in {other.name}"
+            f"{sweep.sample} {fate} in {other.name}"
             for other in self.lots.values()
             if other not in self.family(lot)
             for sweep in other.sweeps
-            if sweep.sample in own and self.has_failed(sweep, other)
+            for fate, is_so in (
+                ("failed", self.has_failed(sweep, other)),
+                ("scrapped", other.decisions and other.decisions[-1].kind == "scrap"),
+            )
+            if sweep.sample in own and is_so
         }
 
     def has_failed(self, sweep, lot):

@@ -1,5 +1,7 @@
 """Products, serial numbers, ways and equipment, at the terminal."""
 
+import shutil
+
 import pytest
 
 from tests.console.served import console_alone
@@ -247,6 +249,41 @@ def test_a_failed_serial_number_counts_under_any_product_until_two_people_void_i
     assert plant.shipping() == {"A"}
     plant.must("batch", "confirm-voids", "B", "--reason", "seen", "--by", "Eva")
     assert plant.shipping() == {"A", "C"}
+
+
+@pytest.mark.parametrize("order", ["BC", "CB"])
+def test_a_part_that_was_scrapped_ships_in_no_other_batch(plant, order):
+    for name in order:
+        take_in(plant, name, 5, sample="SN17")
+        if name == "B":
+            plant.must("batch", "hold", "B", "--reason", "the wrong cable")
+            plant.decide("B", "scrap")
+    assert (plant.shipping(), plant.waiting()) == ({"A"}, {"C"})
+    assert "SN17 was scrapped with the batch B" in plant.show("C")["releasable_reason"]
+    plant.decide("B", "release", "--seen", plant.show("B")["version"])
+    assert plant.shipping() == {"A", "B", "C"}
+    plant.must("verify")
+
+
+@pytest.mark.parametrize(("margin_db", "shipping"), [(-4, "A"), (4, "ABC")])
+def test_a_file_that_has_passed_another_limit_holds_the_batch_of_its_copy(
+    plant, margin_db, shipping
+):
+    write_product(plant, "plug", laxer_db=10, part_number="5Q0 974")
+    first, second = plant.files("B", margin_db), plant.files("C", 5)
+    plant.must("import", first, "--recipe", "plug")
+    shutil.copytree(first, second, dirs_exist_ok=True)
+    plant.run("import", second, "--recipe", "jack")
+    assert (plant.shipping(), plant.waiting()) == ({"A", "B"}, {"C"})
+    plant.must("batch", "product", "B", "jack", "--reason", "the label says so")
+    assert plant.shipping() == set(shipping)
+    plant.must("verify")
+
+
+@pytest.mark.parametrize("pasted", ["K\u201377", "K-77\u200b"])
+def test_a_pasted_name_is_the_same_batch(plant, pasted):
+    take_in(plant, "K-77", -4)
+    assert "open a retest" in plant.refusal("batch", "open", pasted, "--recipe", "jack")
 
 
 def test_a_name_that_is_no_serial_number_is_another_part_in_each_batch(plant):

@@ -73,8 +73,7 @@ def opening_revision(
 def has_other_limit(settings: Settings, recipe_text: str) -> bool:
     """Says whether the plant's files, or else a built-in recipe, give its name another limit."""
     recipe = recipe_from_text(recipe_text)
-    listed = _defined(settings).get(name_key(recipe.name))
-    own = [recipe_from_text(text).segments for text in _load(listed)[0]] if listed else []
+    own = [recipe_from_text(text).segments for text in as_defined(settings, recipe.name)]
     return any(own) and recipe.segments not in own
 
 
@@ -150,10 +149,9 @@ def part_numbers(archive: Archive, settings: Settings) -> dict[str, str]:
     return {key: each.name for each in known if (key := letters_key(each.part_number))}
 
 
-def is_on_file(settings: Settings, recipe_text: str) -> bool:
-    listed = _defined(settings).get(name_key(recipe_from_text(recipe_text).name))
-    texts = _load(listed)[0] if listed and listed.files else []
-    return terms(recipe_text) in map(terms, texts)
+def as_defined(settings: Settings, product: str) -> list[str]:
+    """Returns a product's recipes in the plant's files, or else the built-in one, if any."""
+    return _load(_defined(settings).get(name_key(product), Listed(product, "", {})))[0]
 
 
 def _defined(settings: Settings) -> dict[str, Listed]:
@@ -202,9 +200,12 @@ def _product(
     history = revisions_of(archive, listed.name)
     texts, problem = _load(listed)
     if history:
-        on_file, approved = texts if listed.files else [], history[-1]
-        text = as_approved(next(iter(on_file), approved.recipe), approved.recipe)
-        waiting = _waiting(approved, [*on_file, *_offers(archive, approved)])
+        changes, approved = texts if listed.files else [], history[-1]
+        text = as_approved(next(iter(changes), approved.recipe), approved.recipe)
+        offer = archive.state(RecipeOffered, approved.subject)  # from outside the recipe folder
+        if offer and offer.recipe and offer.revision == approved.revision:
+            changes.append(offer.recipe)
+        waiting = _waiting(approved, changes)
     else:
         text = next(iter(texts), "")
         owner = owners.get(letters_key(listed.part_number))
@@ -226,12 +227,6 @@ def _product(
         names=(name_key(listed.name), *listed.files),
         recipe=text,
     )
-
-
-def _offers(archive: Archive, approved: ProductRevised) -> list[str]:
-    """Returns the change that has come from outside the recipe folder since that revision."""
-    offer = archive.state(RecipeOffered, approved.subject)
-    return [offer.recipe] if offer and offer.recipe and offer.revision == approved.revision else []
 
 
 def _waiting(

@@ -4,9 +4,11 @@ Two samples of one name are the same part if either one's recipe calls that name
 """
 
 from collections.abc import Container
+from typing import Literal
 
 from triax.archive.reader import Archive
 from triax.base.names import name_key
+from triax.messages.decisions import BatchDecided
 from triax.messages.measuring import Result
 from triax.production.facts import FailedSerial
 from triax.production.samples import is_failure
@@ -30,12 +32,19 @@ _MAY_HAVE_FAILED = """
 def failed_serials(
     archive: Archive, batch_id: str, linked: Container[str]
 ) -> tuple[FailedSerial, ...]:
-    """Returns the batch's samples that have failed in other batches than the linked ones."""
+    """Returns the batch's samples that have failed or were scrapped in unlinked batches."""
     if not archive.database.value("SELECT 1 FROM results WHERE is_serial LIMIT 1"):
         return ()
     columns = "own.sample, other.batch_id, other.batch, other.measurement_id"
     sql = _SAME_PARTS.format(columns, f"own.batch_id = ?1 AND {_MAY_HAVE_FAILED}")
-    return _failed(archive, archive.database.rows(sql, (batch_id,)), linked)
+    failed = _failed(archive, archive.database.rows(sql, (batch_id,)), linked)
+    sql = _SAME_PARTS.format("own.sample, other.batch_id, other.batch", "own.batch_id = ?1")
+    return failed + tuple(
+        FailedSerial(sample, other_id, other, is_scrapped=True)
+        for sample, other_id, other in archive.database.rows(sql, (batch_id,))
+        for latest in archive.messages(BatchDecided, subject=other_id, last=1)
+        if latest.kind == "scrap" and other_id not in linked
+    )
 
 
 def failures_of_part(
@@ -51,10 +60,12 @@ def failures_of_part(
     return _failed(archive, archive.database.rows(sql, (name_key(sample),)), linked)
 
 
-def batches_with_part(archive: Archive, measurement_id: str) -> list[str]:
-    """Returns the ids of the other batches that have the part of this measurement."""
-    sql = _SAME_PARTS.format("other.batch_id", "own.measurement_id = ?1")
-    return [batch_id for (batch_id,) in archive.database.rows(sql, (measurement_id,))]
+def batches_with_parts(
+    archive: Archive, column: Literal["measurement_id", "batch_id"], key: str
+) -> list[str]:
+    """Returns the ids of the other batches that have a part of this measurement or batch."""
+    sql = _SAME_PARTS.format("other.batch_id", f"own.{column} = ?1")
+    return [batch_id for (batch_id,) in archive.database.rows(sql, (key,))]
 
 
 def _failed(

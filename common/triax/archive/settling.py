@@ -1,6 +1,6 @@
 """Appends all that follows from a batch's new records, and stores how the batch then stands."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import get_args
 
@@ -8,13 +8,12 @@ from triax.archive.batches import (
     ON_A_BENCH,
     awaited_checks,
     bench_cause,
-    changed_by_time,
     facts_of,
     own_standing,
 )
 from triax.archive.reader import Archive
 from triax.archive.schema import checksum
-from triax.archive.serials import batches_with_part
+from triax.archive.serials import batches_with_parts
 from triax.archive.surroundings import surroundings
 from triax.base.names import letters_key, name_key
 from triax.messages import codec
@@ -22,7 +21,7 @@ from triax.messages.archiving import GapRecorded, GapReviewed
 from triax.messages.base import Message
 from triax.messages.batches import ReleaseChanged
 from triax.messages.calibration import CalibrationEnded, CalibrationRecorded, CheckRecorded
-from triax.messages.decisions import BatchLinked, VoidsConfirmed
+from triax.messages.decisions import BatchDecided, BatchLinked, VoidsConfirmed
 from triax.messages.files import FileRead
 from triax.messages.measuring import Result, Voided
 from triax.messages.products import ProductRevised
@@ -102,9 +101,13 @@ class Settler:
             case Result() | Voided():
                 self.touch_dependents(record.measurement_id)
                 if isinstance(record, Voided) or record.revision > 1 or is_failure(record):
-                    self._touch_same_parts([record.measurement_id])
+                    self.touch(
+                        *batches_with_parts(self._archive, "measurement_id", record.measurement_id)
+                    )
+            case BatchDecided():
+                self.touch(*batches_with_parts(self._archive, "batch_id", batch_id))
             case VoidsConfirmed():
-                self._touch_same_parts(record.measurement_ids)
+                self.touch(*batches_with_parts(self._archive, "batch_id", batch_id))
                 for measurement_id in record.measurement_ids:
                     self.touch_dependents(measurement_id)
             case BatchLinked():
@@ -113,21 +116,15 @@ class Settler:
                 for measurement_id in record.copy_of:
                     self._depend(batch_id, measurement_id)
 
-    def touch(self, batch_id: str) -> None:
-        """Has the batch looked at again before the commit."""
-        if batch_id:
+    def touch(self, *batch_ids: str) -> None:
+        """Has the batches looked at again before the commit."""
+        for batch_id in filter(None, batch_ids):
             self._unsettled[batch_id] = None
             self._uncommitted.add(batch_id)
 
     def touch_dependents(self, cause: str) -> None:
         sql = "SELECT batch_id FROM dependencies WHERE cause = ?"
-        for (batch_id,) in self._archive.database.rows(sql, (cause,)):
-            self.touch(batch_id)
-
-    def touch_timed(self) -> None:
-        """Has the batches looked at that time alone has changed."""
-        for batch_id in changed_by_time(self._archive):
-            self.touch(batch_id)
+        self.touch(*(batch_id for (batch_id,) in self._archive.database.rows(sql, (cause,))))
 
     def forget_closed(self) -> None:
         """Frees the folds of closed batches. Only those of a watched folder go on growing."""
@@ -153,8 +150,7 @@ class Settler:
                 del self._unsettled[batch_id]
                 self._follow(batch_id, around)
                 if self._store(standing(facts, around, now_s)):
-                    for relative in around.relatives:
-                        self.touch(relative.batch.batch_id)
+                    self.touch(*(each.batch.batch_id for each in around.relatives))
         answers, self._answers = self._answers, {}
         for was_releasable, batch in answers.values():
             told = None if announce else archive.last_message(ReleaseChanged, batch.batch_id)
@@ -172,11 +168,6 @@ class Settler:
             self.forget(batch_id)
         self._unsettled.clear()
         self._answers.clear()
-
-    def _touch_same_parts(self, measurement_ids: Iterable[str]) -> None:
-        for measurement_id in measurement_ids:
-            for batch_id in batches_with_part(self._archive, measurement_id):
-                self.touch(batch_id)
 
     def _follow(self, batch_id: str, around: Surroundings) -> None:
         """Has the batch looked at again when its bench is checked."""
@@ -209,8 +200,7 @@ class Settler:
         if stored[2:] == row[-2:]:
             return False
         if (stored[1] == 0) != (batch.product_revision == 0):  # whether its rejudging counts
-            sql = "SELECT measurement_id FROM results WHERE batch_id = ? AND revision > 1"
-            self._touch_same_parts(key for (key,) in database.rows(sql, row[:1]))
+            self.touch(*batches_with_parts(self._archive, "batch_id", batch.batch_id))
         was_releasable, _ = self._answers.get(batch.batch_id, (bool(stored[0]), None))
         self._answers[batch.batch_id] = was_releasable, batch
         database.execute(_STORE, (*row, self._archive.head()))

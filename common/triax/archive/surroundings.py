@@ -135,10 +135,13 @@ def _brackets(archive: Archive, batch_id: str) -> frozenset[Bracket]:
 
 
 def copied_failure(archive: Archive, facts: BatchFacts) -> str:
+    """What has passed another limit may fail this batch's."""
     sql = """
-        SELECT batch FROM results WHERE measurement_id = ?1 AND verdict = 'fail'
+        SELECT batch, verdict = 'fail', limit_version FROM results WHERE measurement_id = ?1
             AND NOT EXISTS (SELECT 1 FROM voids WHERE measurement_id = ?1 AND NOT unconfirmed)"""
+    own_limits = facts.tally.limit_versions - {""} if facts.is_under_new_rules else set()
     for measurement_id, path in facts.files.copies.items():
-        if other_batch := archive.database.value(sql, (measurement_id,)):
-            return copied_failure_reason(path, other_batch)
+        for other_batch, has_failed, limit in archive.database.rows(sql, (measurement_id,)):
+            if has_failed or (own_limits and limit not in own_limits):
+                return copied_failure_reason(path, other_batch, has_failed=has_failed)
     return ""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from triax.archive.batches import changed_by_time
 from triax.archive.checkpoint import Checkpoint, newest_record, write_checkpoint
 from triax.archive.compression import compress
 from triax.archive.index import Index
@@ -101,7 +102,7 @@ class ArchiveWriter(Archive):
         """Stores what time alone has changed, such as a sample that has fallen due."""
         with self.transaction():
             self.batches.forget_closed()
-            self.batches.touch_timed()
+            self.batches.touch(*changed_by_time(self))
             sql = "DELETE FROM answers WHERE abs(at_s - ?) > ?"
             self.database.execute(sql, (self.now_s(), _ANSWERS_KEPT_S))
 

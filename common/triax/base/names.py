@@ -11,6 +11,8 @@ from triax.base.phrases import phrase
 
 MAX_NAME = 120
 _CONTROL_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+_UNSEEN = str.maketrans("\u2010\u2012\u2013\u2014\u2212", "-----", "\xad\u200b\u200e\u200f\ufeff")
+"""Text that is pasted brings dashes for hyphens, and characters of no width."""
 
 
 def clean_name(text: str) -> str:
@@ -60,7 +62,7 @@ def fit_name(text: str) -> str:
 
 def name_key(name: str) -> str:
     """Is the same for all spellings of one name, since nobody tells `K-77` from `k-77`."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).translate(_UNSEEN).casefold().split())
 
 
 def letters_key(number: str) -> str:

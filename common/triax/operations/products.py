@@ -3,13 +3,12 @@
 from triax.archive import lookups
 from triax.archive.batches import find_batch
 from triax.archive.products import (
+    as_defined,
     has_other_limit,
-    is_on_file,
     offered_recipe,
     recipe_in_use,
     revision_number,
     revisions_of,
-    was_ever_approved,
 )
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
@@ -36,7 +35,8 @@ def use_recipe(archive: ArchiveWriter, command: UseRecipe, settings: Settings) -
             _revise(archive, text, 1, command.by, "its first use")
         return text
     # An old copy is no proposal, and the plant's files are read whenever someone asks what waits.
-    is_news = not was_ever_approved(archive, offered) and not is_on_file(settings, offered)
+    known = (*(each.recipe for each in history), *as_defined(settings, key))
+    is_news = terms(offered) not in map(terms, known)
     earlier = archive.state(RecipeOffered, key)
     if is_news or (earlier and earlier.recipe and terms(offered) == terms(text)):
         offer = {"recipe": offered if is_news else "", "revision": history[-1].revision}

@@ -81,12 +81,13 @@ def disposition(facts: BatchFacts, copied_failure: str = "") -> tuple[Dispositio
     return ("no-limit" if tally.verdicts["no-limit"] else "accepted"), ()
 
 
-def copied_failure_reason(path: str, other_batch: str) -> str:
+def copied_failure_reason(path: str, other_batch: str, *, has_failed: bool) -> str:
     """A sweep counts only in the batch that it first came with, and a copy must not hide it."""
-    return phrase(
-        "{file} has failed, and counts in the batch {other_batch}",
-        file=_files([path]),
-        other_batch=other_batch,
+    names = {"file": _files([path]), "other_batch": other_batch}
+    return (
+        phrase("{file} has failed, and counts in the batch {other_batch}", **names)
+        if has_failed
+        else phrase("{file} was judged against another limit in the batch {other_batch}", **names)
     )
 
 

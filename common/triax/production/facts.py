@@ -64,11 +64,12 @@ class Plan(NamedTuple):
 
 
 class FailedSerial(NamedTuple):
-    """A sample whose serial number has failed in a batch that is not linked to its own."""
+    """A sample whose serial number has failed or was scrapped in a batch not linked to its own."""
 
     sample: str
     batch_id: str
     batch: str
+    is_scrapped: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Surroundings:
     is_mounted: bool = False
     """One of its samples is at a station."""
     copied_failure: str = ""
-    """Says which of its files repeats a failure that counts in another batch."""
+    """Says which of its files repeats a failure, or what may be one, in another batch."""
     is_before_gap: bool = False
     brackets: frozenset[Bracket] = frozenset()
     relatives: tuple[Relative, ...] = ()

@@ -107,13 +107,20 @@ def _doubts(facts: BatchFacts, around: Surroundings, now_s: float) -> Iterator[D
             product=facts.summary.product,
         )
         yield Doubt("revision", Condition(code="revision", text=text), since_s)
-    for sample, batch_id, batch in around.failed_serials:
-        text = phrase(
-            "its part {sample} has failed in the batch {batch}, of which it is no retest",
-            sample=sample,
-            batch=batch,
+    for sample, batch_id, batch, is_scrapped in around.failed_serials:
+        text = (
+            phrase(
+                "its part {sample} was scrapped with the batch {batch}", sample=sample, batch=batch
+            )
+            if is_scrapped
+            else phrase(
+                "its part {sample} has failed in the batch {batch}, of which it is no retest",
+                sample=sample,
+                batch=batch,
+            )
         )
-        yield Doubt(f"serial/{sample}/{batch_id}", Condition(code="serial", text=text), since_s)
+        key = f"{'scrap' if is_scrapped else 'serial'}/{sample}/{batch_id}"
+        yield Doubt(key, Condition(code="serial", text=text), since_s)
     first = around.original
     # Only a correction parts the products, and the other batch may have met the wrong limit.
     if first and facts.is_under_new_rules and first.product != facts.summary.product:
