@@ -126,8 +126,26 @@ def test_the_certificate_of_a_quad_lead_stands_alone_and_its_worst_way_decides(l
 @pytest.mark.parametrize(
     ("language", "words"),
     [
-        ("cs", ("Osvědčení o zkoušce stínění", "VYHOVUJE Zkoušené", "Strana 1 z", "Příloha A")),
-        ("de", ("Prüfbescheinigung", "BESTANDEN Geprüfte", "Seite 1 von", "Anhang A")),
+        (
+            "cs",
+            (
+                "Osvědčení o zkoušce stínění",
+                "VYHOVUJE Zkoušené",
+                "Strana 1 z",
+                "Příloha A",
+                "záznam B.1",
+            ),
+        ),
+        (
+            "de",
+            (
+                "Prüfbescheinigung",
+                "BESTANDEN Geprüfte",
+                "Seite 1 von",
+                "Anhang A",
+                "Aufzeichnung B.1",
+            ),
+        ),
     ],
 )
 def test_figures_get_a_decimal_comma_and_names_stay(lab, write, language, words):
