@@ -7,35 +7,49 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_WORKERS = 8
-_TASKS_PER_WORKER = 3
-"""Only so many are under way at a time, so that memory does not grow with the work."""
+_TASKS_PER_WORKER = 2
+_MOST_UNDER_WAY = 32
+"""Only so many tasks are begun and not yielded, so that memory does not grow with the work."""
 
 
 def in_workers(work: Callable[[T], list[R]], tasks: Iterable[T], wanted: int) -> Iterator[R]:
-    """Yields what the tasks give, in their order. With under two workers, it does them itself."""
+    """Yields what the tasks give, in their order. This process is one of the workers."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    workers = min(cores, wanted, _MOST_WORKERS)
-    if workers < 2:
+    others = min(cores, wanted, _MOST_WORKERS) - 1
+    if others < 1:
         yield from (outcome for task in tasks for outcome in work(task))
         return
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures import Future, ProcessPoolExecutor
     from multiprocessing import get_context
 
     # The workers fill the cores, so threads of their own would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker) as pool:
-        futures = (pool.submit(work, task) for task in tasks)
-        under_way = deque(islice(futures, _TASKS_PER_WORKER * workers))
-        while under_way:
-            yield from under_way.popleft().result()
-            under_way.extend(islice(futures, 1))
+    tune_memory()
+    under_way = deque[Future[list[R]]]()
+    with ProcessPoolExecutor(others, get_context("spawn"), _start_worker) as pool:
+        for task in tasks:
+            if sum(not each.done() for each in under_way) < _TASKS_PER_WORKER * others:
+                under_way.append(pool.submit(work, task))
+            else:
+                under_way.append(Future())
+                under_way[-1].set_result(work(task))
+            while under_way and (under_way[0].done() or len(under_way) > _MOST_UNDER_WAY):
+                yield from under_way.popleft().result()
+        yield from (outcome for each in under_way for outcome in each.result())
+
+
+def tune_memory() -> None:
+    """Suits a process that has done its imports to sweeps: many small objects, few large blocks."""
+    gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
+    gc.set_threshold(50_000)
+    # Once glibc has freed a block this large, it stops trimming its heap after each sweep.
+    bytes(2**24)
 
 
 def _start_worker() -> None:
@@ -43,10 +57,7 @@ def _start_worker() -> None:
     from multiprocessing import parent_process
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.freeze()
-    gc.set_threshold(50_000)  # judging makes many small objects and next to no cycles
-    # Once glibc has freed a block this large, it stops trimming its heap after each task.
-    bytes(2**24)
+    tune_memory()
 
     def end_with_parent() -> None:
         if parent := parent_process():

@@ -18,7 +18,7 @@ from triax.operations.signing import signed
 from triax.production.disposition import disposition
 from triax.production.facts import BatchFacts
 
-_RESULTS_PER_TASK = 200
+_RESULTS_PER_TASK = 100
 """Enough to repay the exchange with a worker, and few enough for a smooth progress bar."""
 _RESULTS_PER_WORKER = 1500
 """Fewer would not repay a worker's start."""

@@ -64,8 +64,7 @@ def _shown(part: Cell) -> Text:
 
 
 def print_json(*rows: Mapping[str, Any]) -> None:
-    for row in rows:
-        print(json.dumps(row, allow_nan=False), flush=True)
+    print("".join(f"{json.dumps(row, allow_nan=False)}\n" for row in rows), end="", flush=True)
 
 
 def print_rows(

@@ -1,11 +1,11 @@
 """`triax service` runs one process."""
 
-import gc
 import sys
 from typing import Annotated
 
 import typer
 
+from triax.base.workers import tune_memory
 from triax.storage.locks import exclusive_lock
 from triax_services.cli.line_options import DataDirOption, SettingsOption, own_settings
 from triax_services.launcher.log_file import logged_to_file
@@ -39,7 +39,7 @@ def command(
         process = create(name, settings)
         # A thread at slow work must soon give way to the one that the bus has woken.
         sys.setswitchinterval(0.0005)
-        gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
+        tune_memory()
         signs_of_life.watch(lambda: process.turns, _SLOW_TURN * settings.hung_s)
         tell_systemd("READY=1")
         with on_stop_signal(process.stop):
