@@ -50,6 +50,11 @@ def worker_at(bench):
     return closing(WatchedWorker(connected, lambda: 0.0, lambda: None, None))
 
 
+def work(worker, order=None):
+    worker.begin(order)
+    return worker.replies(patience_s=60).get(ORDER.id)
+
+
 def test_the_health_shows_it_the_operator_is_asked_again_and_the_next_sweep_counts(tmp_path, hang):
     with SimulatedLine(tmp_path, station={"timeout_s": 1.0}) as line:
 
@@ -82,7 +87,7 @@ def test_an_order_that_was_given_up_leaves_the_analyser_alone_when_it_wakes(rig,
     untouched = bench.driver.state()
     freed = hang(MessageBasedResource, "write_raw")
     with worker_at(bench) as worker:
-        assert "never ended" in worker.carry_out(ORDER).problem
+        assert "never ended" in work(worker, ORDER).problem
         freed.set()
         hang.threads[0].join()
         assert bench.driver.state() == untouched
@@ -94,17 +99,17 @@ def test_an_inspection_that_never_ends_is_a_fault_until_the_analyser_has_answere
     bench = rig()
     with worker_at(bench) as worker:
         hang(MessageBasedResource, "read_raw")
-        worker.inspect()
+        work(worker)
         assert (worker.status.analyser, "never ended" in worker.status.work_problem) == ("", True)
         monkeypatch.setattr(watched_worker, "_SHOWN_S", 0.0)
-        worker.inspect()
+        work(worker)
         assert (worker.status.analyser, worker.status.work_problem) == (bench.driver.identity, "")
 
 
 def test_a_sweep_may_take_longer_than_any_exchange(rig, hang):
     bench = rig(speed=0.9).calibrated()
     with worker_at(bench) as worker:
-        assert worker.carry_out(ORDER).analyser.sweep_time_s > 4
+        assert work(worker, ORDER).analyser.sweep_time_s > 4
 
 
 def test_a_library_that_hangs_for_every_connection_ends_the_service(tmp_path, monkeypatch):

@@ -119,6 +119,8 @@ class Outbox:
 
     def unsent(self) -> list[Event]:
         """Returns the oldest events that are not acknowledged, up to a frame's worth."""
+        if 0 < self._added <= self._acknowledged:
+            return []
         sql = "SELECT * FROM outbox WHERE n > ? ORDER BY n"
         with closing(self.database.stream(sql, (self._acknowledged,))) as rows:
             return take_frame(Event(*row) for row in rows)

@@ -1,7 +1,5 @@
 """The instrument service's loop."""
 
-import queue
-import threading
 import time
 from collections.abc import Callable
 
@@ -11,12 +9,12 @@ from triax.base.processes import instrument_name
 from triax.bus.outbox import Outbox
 from triax.bus.service import Service
 from triax.messages.base import Message
-from triax.messages.measuring import Order, OrderDone, SweepTaken
+from triax.messages.measuring import Order, SweepTaken
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
 from triax_services.instrument.recent_sweeps import compared_with_recent, remember
-from triax_services.instrument.watched_worker import WatchedWorker
+from triax_services.instrument.watched_worker import Reply, WatchedWorker
 from triax_services.instrument.worker import LastSetup, order_done
 
 _INSPECT_EVERY_S = 2.0
@@ -47,29 +45,27 @@ class Instrument(Service):
         super().__init__(settings, name, [f"{Order.TYPE}/{station}"], self._outbox)
         last_setup = self._notes.get("as-left", LastSetup)
         self._worker = WatchedWorker(connect, self.now_s, self.client.wake, last_setup)
-        self._orders: queue.SimpleQueue[Order | None] = queue.SimpleQueue()
-        self._replies: list[tuple[str, SweepTaken | OrderDone]] = []
-        self._collected = 0
+        self._replies: dict[str, Reply] = {}
         self._new_orders: list[tuple[Message, bool]] = []
         self._interrupted = list(self._notes.under("order/", Order).values())
-        self._handed_on = {order.id for order in self._interrupted}
         self._reported = ProcessStatus()
-        self._thread = threading.Thread(target=self._work, name="analyser", daemon=True)
-
-    def run(self) -> None:
-        self._thread.start()
-        super().run()
+        self._inspect_at_s = 0.0
 
     def step(self, messages: list[Message]) -> None:
-        # An order stays in the list until it is committed, so a full disk only delays it.
+        # Orders and replies stay here until they are committed, so a full disk only delays them.
         self._new_orders += [(each, self.client.has_only_old_states) for each in messages]
+        self._replies |= self._worker.replies()
         if self._new_orders or self._replies or self._interrupted:
             with self._outbox.database.transaction():
                 for message, is_old in self._new_orders:
                     self._take(message, is_old)
                 self._collect()
-            self._new_orders.clear()
+            self._new_orders, self._replies = [], {}
+        self._worker.demand_usable()
         self._hand_on()
+        if self.status() != self._reported:
+            self._reported = self.status()
+            self.client.heartbeat_soon()
 
     def _take(self, message: Message, is_old: bool) -> None:
         seen = self._notes.get("seen", _SeenOrders) or _SeenOrders()
@@ -89,10 +85,8 @@ class Instrument(Service):
         while self._interrupted:
             order = self._interrupted.pop()
             reply = order_done(order, self.now_s(), phrase("the instrument service was restarted"))
-            self._replies.append((order.id, reply))
-        # A reply stays in the list until it is committed, so a full disk only delays a sweep.
-        self._collected = len(self._replies)
-        for order_id, message in self._replies[: self._collected]:
+            self._replies[order.id] = reply
+        for order_id, message in self._replies.items():
             if isinstance(message, SweepTaken):
                 self._outbox.add(compared_with_recent(message, self._notes))
                 # The archive syncs it while the outbox does. Either copy is enough.
@@ -103,48 +97,27 @@ class Instrument(Service):
             self._notes.delete(f"order/{order_id}")
         self._outbox.drop_acknowledged()
         setup = self._worker.last_setup
-        if self._collected and setup and setup != self._notes.get("as-left", LastSetup):
+        if self._replies and setup and setup != self._notes.get("as-left", LastSetup):
             self._notes.put("as-left", setup)
 
     def _hand_on(self) -> None:
-        self._handed_on -= {order_id for order_id, _ in self._replies[: self._collected]}
-        del self._replies[: self._collected]
-        self._collected = 0
-        for order in self._notes.under("order/", Order).values():
-            if order.id not in self._handed_on:
-                self._handed_on.add(order.id)
-                self._orders.put(order)
-        if self.status() != self._reported:
-            self._reported = self.status()
-            self.client.heartbeat_soon()
-        self._worker.demand_usable()
+        if not self._worker.errand:
+            order = next(iter(self._notes.under("order/", Order).values()), None)
+            if order or time.monotonic() >= self._inspect_at_s:
+                self._worker.begin(order)
+        if self._worker.errand:
+            self._inspect_at_s = time.monotonic() + _INSPECT_EVERY_S
 
     def status(self) -> ProcessStatus:
         return self._worker.status
 
     def close(self) -> None:
         """Lets a sweep that is under way finish, and keeps it."""
-        self._orders.put(None)
         try:
-            if self._thread.is_alive():
-                self._thread.join(_FINISH_S if self._handed_on else 1.0)
+            self._replies |= self._worker.replies(_FINISH_S if self._worker.order else 1.0)
             with self._outbox.database.transaction():
                 self._collect()
         finally:
+            self._worker.close()
             super().close()
             self._outbox.database.close()
-
-    def _work(self) -> None:
-        inspect_at_s = 0.0
-        while True:
-            try:
-                order = self._orders.get(timeout=max(0.0, inspect_at_s - time.monotonic()))
-            except queue.Empty:
-                self._worker.inspect()
-            else:
-                if order is None:
-                    break
-                self._replies.append((order.id, self._worker.carry_out(order)))
-            inspect_at_s = time.monotonic() + _INSPECT_EVERY_S
-            self.client.wake()
-        self._worker.close()

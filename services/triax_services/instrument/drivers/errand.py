@@ -16,30 +16,31 @@ T = TypeVar("T")
 
 _GRACE_S = 10.0
 """What a busy machine, or the loading of a VISA library, may add to any step."""
-_LOOK_S = 0.5
 
 
 class Errand(threading.Thread, Generic[T]):
-    """Runs some work, and keeps its result."""
+    """Runs some work at once, keeps its result, and calls `on_end`."""
 
     result: T | None = None
+    is_done = given_up = False
 
-    def __init__(self, work: Callable[[], T]) -> None:
+    def __init__(self, work: Callable[[], T], on_end: Callable[[], None]) -> None:
         super().__init__(name="errand", daemon=True)
-        self._work = work
+        self._work, self._on_end = work, on_end
         self.due_s = time.monotonic() + _GRACE_S
-        self.given_up = False
+        self.start()
 
     def run(self) -> None:
-        self.result = self._work()
+        try:
+            self.result = self._work()
+        finally:
+            self.is_done = True
+            self._on_end()
 
-    def finishes(self) -> bool:
-        """Starts the work, and waits until it is done or one of its steps is overdue."""
-        self.start()
-        while self.is_alive() and not self.given_up:
-            self.given_up = time.monotonic() > self.due_s
-            self.join(_LOOK_S)
-        return not self.given_up
+    def is_over(self) -> bool:
+        """Says whether it is done. If one of its steps is overdue, this gives it up."""
+        self.given_up |= not self.is_done and time.monotonic() > self.due_s
+        return self.is_done or self.given_up
 
 
 def next_step_within(seconds: float) -> None:
