@@ -155,7 +155,8 @@ class Crew:
     def _tell(self, kind, station, **fields):
         """Does not wait for the answer, since twenty people do not wait for one another."""
         command = kind(by="crew", station=station, at_s=self._client.now_s(), **fields)
-        self._client._send(Ask(body=codec.encode(command)))
+        while not self._client._send(Ask(body=codec.encode(command))):
+            time.sleep(0.001)  # twenty people share this one socket, whose queue is short
 
     def _follow(self, view):
         assert not view.notice_is_problem, view.notice

@@ -78,13 +78,14 @@ def _old_batches(database, count):
             "results",
             count * each,
             f"NULL, 'r' || i, i + 1, 1, {at_s} (i / {each}), {of_batch},"
-            f" 'bench-1', i % {SAMPLES}, 1, 'pass', 9, -60",
+            f" 'bench-1', i % {SAMPLES}, 1, 'pass', 9, -60, '', i % {SAMPLES}, 0, 'LAH', 'v1'",
         ),
         (
             "batches",
             count,
-            f"NULL, 'b' || i, 'B-' || i, 'p' || (i % {PRODUCTS}), 'line-1', 'bench',"
-            f" 'closed', {at_s} i, {at_s} i, 'accepted', 1, NULL, NULL, NULL, i, x'', x''",
+            f"NULL, 'b' || i, 'B-' || i, 'b-' || i, 'p' || (i % {PRODUCTS}),"
+            f" 'p' || (i % {PRODUCTS}), 'line-1', 'bench', 'closed', {at_s} i, {at_s} i,"
+            " 'accepted', 1, NULL, NULL, NULL, 1, i, x'', x''",
         ),
         ("alerts", count // 10, f"'old-' || i, 1, 1, 'cleared', {at_s} 10 * i"),
     ):
