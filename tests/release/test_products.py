@@ -396,3 +396,10 @@ def test_a_changed_limit_of_one_name_gets_a_chart_and_a_cpk_of_its_own(plant, tr
     assert [each["batches"] for each in low_band] == [2, 2]
     # Under the lax limit the mean margin is 17 dB, and each batch's range is 2 dB.
     assert low_band[1]["cpk"] == pytest.approx(17 / (3 * 2 / 1.128), rel=0.03)
+
+
+def test_the_tubes_length_may_be_typed_before_any_revision(office):
+    office.must(
+        "import", office.files("A", 5), *ONE_SWEEP, "--set", "fixture.coupling_length_m=1.1"
+    )
+    assert office.shipping() == {"A"}

@@ -26,8 +26,9 @@ def terms(recipe_text: str) -> str:
 
 
 def alters_judging(overrides: Iterable[str]) -> bool:
-    """Says whether `key=value` changes go beyond a recipe's name and how many sweeps it takes."""
+    """Says whether `key=value` changes go beyond describing the files and the tube they are of."""
     harmless = {*_FREE_KEYS - {"limit_layout"}, "name", "samples", "repeats", "ways"}
+    harmless |= {"layout", "fixture.coupling_length_m"}  # S22 refutes a wrong length
     return any(each.partition("=")[0].strip() not in harmless for each in overrides)
 
 
