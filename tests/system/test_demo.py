@@ -106,3 +106,19 @@ def test_the_demo_keeps_out_of_a_real_lines_folder(triax, tmp_path):
     run = triax("demo", "--exit", "--data-dir", tmp_path)
     assert (run.status, [path.name for path in tmp_path.iterdir()]) == (2, ["triax.toml"])
     assert "a real line's data" in run.err
+
+
+def test_a_second_demo_begins_afresh_whatever_was_done_to_the_first(triax, tmp_path):
+    def run(batches):
+        command = [*TRIAX, "demo", "--exit", "--json", f"--batches={batches}"]
+        return json.loads(subprocess.check_output(command, cwd=tmp_path))["sweeps"]
+
+    folder = tmp_path / "triax-demo"
+    assert run(2) == 30
+    (folder / "notes.txt").write_text("mine")
+    for words in (("backup", tmp_path / "copy"), ("volumes", "seal", "--older-than-days=0")):
+        assert triax(*words, "--data-dir", folder).status == 0
+    assert run(1) == 15
+    assert triax("verify", "--data-dir", folder).status == 0
+    assert not [*folder.glob("volumes/*"), *folder.glob("last-backup*")]
+    assert (folder / "notes.txt").read_text() == "mine"

@@ -47,13 +47,10 @@ def refuse_real_line(folder: Path) -> None:
 
 def clear(folder: Path) -> None:
     """Removes what an earlier demo stored, and nothing that a person put beside it."""
-    for path in (
-        *folder.glob("*.sqlite*"),
-        folder / LOG_NAME,
-        *map(folder.joinpath, products.FILES),
-    ):
-        path.unlink(missing_ok=True)
-    for name in ("outboxes", "influxdb", "logs"):
+    for pattern in ("*.sqlite*", "*.checkpoint", "last-backup.json", LOG_NAME, *products.FILES):
+        for path in list(folder.glob(pattern)):
+            path.unlink()
+    for name in ("outboxes", "influxdb", "logs", "volumes"):
         shutil.rmtree(folder / name, ignore_errors=True)
 
 
