@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.drifting import BINS, HIGH, LOW, steady, summary
 from tests.support.line import recipe_text
-from triax.archive.browsing import drift_history
+from triax.archive.browsing import chart, drift_history
 from triax.archive.writer import ArchiveWriter
 from triax.messages.base import State
 from triax.messages.batches import ProductCorrected
@@ -330,6 +330,15 @@ def test_a_batch_whose_product_is_corrected_moves_to_the_right_chart(charts):
     (later,) = charts.feed(steady(1), first=27)
     assert later.bands[0].centre_db is not None
     assert not later.bands[0].alarm
+
+
+def test_a_chart_is_empty_once_its_only_batch_has_left(charts):
+    charts.take(wrong := summary(1, 9))
+    signed = {"by": "Eva", "reason": "label", "former_product": "fakra", "recipe": recipe_text()}
+    right = wrong.model_copy(update={"id": "judged again", "revision": 2, "product": "plug"})
+    charts.take(ProductCorrected.about(wrong, 5, product="plug", **signed), right)
+    fakra, plug = (chart(charts.archive, name, "line-1") for name in ("fakra", "plug"))
+    assert (fakra.batch, plug.batch) == (None, wrong.batch)
 
 
 def test_the_charts_after_each_restart_equal_those_without_one(charts):

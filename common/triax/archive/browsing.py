@@ -175,9 +175,10 @@ def station_versions(archive: Archive) -> dict[str, int]:
 
 
 def chart(archive: Archive, product: str, line: str) -> Chart:
-    subject = chart_subject(product, line)
-    latest = archive.last_message(DriftAssessed, subject)
-    return Chart.of(product, line, latest, archive.last_message(BaselineReset, subject))
+    reset = archive.last_message(BaselineReset, chart_subject(product, line))
+    return Chart.of(
+        product, line, next(iter(drift_history(archive, product, line, 1)), None), reset
+    )
 
 
 def open_alert_count(archive: Archive, limit: int) -> int:

@@ -47,6 +47,8 @@ def command(
         "Start the line with `triax up`. "
         "Whatever was measured or decided after that time has to be done again."
     )
+    if found.archive_path.name in restored.names:
+        say("No earlier batch ships until a supervisor has run `triax gap review`.")
     if own_settings(settings, found.data_dir).influx:
         say("Run `triax influx sync --replace`, so that InfluxDB agrees with the archive.")
 
