@@ -7,7 +7,7 @@ import pytest
 from tests.console.served import console_alone
 from tests.importer.sweep_files import write
 from tests.release.conftest import ONE_SWEEP
-from triax.settings.line import load_settings
+from tests.support.line import make_settings
 
 PRODUCT = """
 name = "{name}"
@@ -379,7 +379,8 @@ def test_a_part_number_is_the_same_however_it_is_written(plant, triax):
     path = plant.data_dir / "triax.toml"
     assert "drawing 7" in triax("recipes", "5q0-973", "--settings", path).out
     assert take_in(plant, "B", 5, recipe="5q0973").status == 0
-    with console_alone(load_settings(path).model_copy(update={"data_dir": plant.data_dir})) as http:
+    settings = make_settings(plant.folder)
+    with console_alone(settings) as http:
         page = http.get("/search?q=5q0-973").text
     assert all(f"/batches/{plant.show(name)['batch_id']}" in page for name in "AB")
 
