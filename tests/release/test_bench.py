@@ -8,6 +8,7 @@ from triax.archive.batches import find_batch
 from triax.base.errors import LineDownError, RefusedError
 from triax.messages.calibration import CheckRecorded
 from triax.messages.commands import Abort, Decide, StartCalibration, StartCheck
+from triax.production.health import assess
 from triax_services.demo.operator import connect_standard
 
 ONE = recipe_text("samples=1", "repeats=1")
@@ -150,3 +151,19 @@ def test_a_calibration_that_was_made_while_the_clock_was_ahead_has_expired(tmp_p
     clock.ahead_s = 0
     with SimulatedLine(tmp_path) as line, pytest.raises(RefusedError, match="has expired"):
         line.bench.start("A", 1, ONE)
+
+
+def test_an_analyser_that_falls_silent_in_a_check_is_a_fault_of_the_line(tmp_path):
+    with SimulatedLine(tmp_path, station={"timeout_s": 1.0}) as line:
+
+        def faults():
+            problems = assess(line.settings, line.remote.members()).problems
+            return [each for each in problems if each.is_fault and each.code == "analyser"]
+
+        line.bench.calibrate()
+        line.bench.link.ask(StartCheck)
+        line.bench.hands.fault("silence")
+        line.bench.link.proceed()
+        wait_for(faults, "the fault", 30)
+        line.bench.link.ask(Abort)
+        wait_for(lambda: not faults())

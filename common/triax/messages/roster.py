@@ -45,7 +45,7 @@ class ProcessStatus(DataModel):
 
     # The orchestrator
     stations_in_sample: tuple[str, ...] = ()
-    """The stations at which a sample is being measured."""
+    """The stations at which a sample is mounted, or a check or calibration is held up or swept."""
 
     # The alerter
     undelivered: int = 0

@@ -52,9 +52,7 @@ class Orchestrator(Service):
                 self._obey(message)
 
     def status(self) -> ProcessStatus:
-        measuring = (
-            v for v in self._views.values() if v.task == "sample" and v.phase != "finished"
-        )
+        measuring = filter(_needs_its_analyser, self._views.values())
         return ProcessStatus(stations_in_sample=tuple(view.station for view in measuring))
 
     def _concerned(self) -> list[str]:
@@ -118,3 +116,10 @@ class Orchestrator(Service):
             messages.append(answer(error or view))
         if messages:
             self.publish(messages)
+
+
+def _needs_its_analyser(view: StationChanged) -> bool:
+    """A check that is only offered may wait overnight, with the analyser switched off."""
+    if view.task == "sample":
+        return view.phase != "finished"
+    return bool(view.task) and (view.phase == "busy" or view.notice_is_problem)
