@@ -14,6 +14,7 @@ from tests.support.influx_records import AT_S, archive, result, void
 from tests.support.line import make_settings, running
 from tests.support.margins import MARCH_S, Plant
 from tests.support.waiting import wait_for
+from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.bus.connection import LineConnection
@@ -71,6 +72,8 @@ def test_the_archiver_outlives_an_outage_and_says_so_in_its_status(influx, setti
     ):
         remote.publish([result("a"), station])
         wait_for(lambda: ids(ask) == ["a"] and ask("SELECT * FROM process"))
+        with Archive(settings.archive_path) as stored:  # until its round has ended, "a" still waits
+            wait_for(lambda: getattr(stored.state(InfluxCursor, ""), "record_n", 0))
         influx.stop()
         try:
             remote.publish([result("b"), result("c")])

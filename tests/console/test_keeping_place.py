@@ -110,8 +110,14 @@ def test_a_chart_keeps_its_zoom_on_the_same_batches_and_the_page_its_focus(line,
     expect(link).to_be_focused()
     assert page.evaluate("String(getSelection())") == "B-31"
 
-    page.mouse.dblclick(area["x"] + 5, area["y"] + area["height"] - 5)
-    wait_for(lambda: len(chart.evaluate(SHOWN_BATCHES)) == 30, "the whole chart")
+    def is_whole():
+        """Plotly times two clicks by when it handles them, which a busy machine draws apart."""
+        if len(chart.evaluate(SHOWN_BATCHES)) == 30:
+            return True
+        page.mouse.dblclick(area["x"] + 5, area["y"] + area["height"] - 5)
+        return page.wait_for_timeout(400)
+
+    wait_for(is_whole, "the whole chart")
     wait_for(lambda: chart.evaluate(LEVELS)[1] > whole[1], "its range")
 
 
