@@ -45,7 +45,7 @@ def in_workers(work: Callable[[T], list[R]], tasks: Iterable[T], wanted: int) ->
 
 
 def tune_memory() -> None:
-    """Suits a process that has done its imports to sweeps: many small objects, few large blocks."""
+    """Makes garbage collection rarer, and keeps freed memory. Call it after the imports."""
     gc.freeze()  # what the imports made is there for good, and need not be searched for cycles
     gc.set_threshold(50_000)
     # Once glibc has freed a block this large, it stops trimming its heap after each sweep.

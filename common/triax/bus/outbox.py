@@ -119,7 +119,7 @@ class Outbox:
 
     def unsent(self) -> list[Event]:
         """Returns the oldest events that are not acknowledged, up to a frame's worth."""
-        if 0 < self._added <= self._acknowledged:
+        if 0 < self._added <= self._acknowledged:  # at 0, an earlier run may have left some
             return []
         sql = "SELECT * FROM outbox WHERE n > ? ORDER BY n"
         with closing(self.database.stream(sql, (self._acknowledged,))) as rows:

@@ -47,13 +47,15 @@ class Judge:
     def next_results(self, batch_id: str | None = None) -> list[Result | Parked]:
         """Judges the oldest measurements that wait."""
         outcomes: list[Result | Parked] = []
-        were_ahead = len(self._ahead)
+        ahead_at_start = len(self._ahead)
         for in_batch, measurement_id in lookups.unjudged(self.archive, batch_id):
             try:
                 if result := self._ahead.pop(measurement_id, None):
                     outcomes.append(result)
-                elif len(self._ahead) < were_ahead:
-                    break  # its sweep is probably on its way here, and would be judged twice
+                elif len(self._ahead) < ahead_at_start:
+                    # Sweeps are arriving directly, so this one probably will too. If it does not,
+                    # the next call reads it from the archive.
+                    break
                 elif self._is_over(sweeps := self._sweeps(measurement_id)):
                     outcomes.append(self._result(sweeps))
             except Exception as error:

@@ -7,11 +7,13 @@ from typing import Any, get_args
 
 import tomli_w
 
+from triax.archive.volumes import finding
 from triax.base.errors import TriaxError
 from triax.messages.measuring import EquipmentKind
 from triax.settings.console import ConsoleSettings
 from triax.settings.line import FILE_NAME, FORMAT, Settings, load_settings
 from triax_services.demo import products
+from triax_services.launcher.log_file import LOG_FOLDER
 from triax_services.launcher.ports import free_port, is_free
 
 LOG_NAME = "demo.log"
@@ -50,7 +52,7 @@ def clear(folder: Path) -> None:
     for pattern in ("*.sqlite*", "*.checkpoint", "last-backup.json", LOG_NAME, *products.FILES):
         for path in list(folder.glob(pattern)):
             path.unlink()
-    for name in ("outboxes", "influxdb", "logs", "volumes"):
+    for name in ("outboxes", "influxdb", LOG_FOLDER, finding.FOLDER):
         shutil.rmtree(folder / name, ignore_errors=True)
 
 
