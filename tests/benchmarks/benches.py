@@ -96,9 +96,9 @@ def _send(settings, name, sweep, credit, stopping):
                 sweep_id = derive_id(name, number)
                 slot = sweep.slot.model_copy(update={"measurement_id": sweep_id})
                 anew = {"id": sweep_id, "at_s": client.now_s(), "sweep": dithered(sweep.sweep)}
+                outbox.add(sweep.model_copy(update={**anew, "slot": slot}))
                 with outbox.database.transaction():
-                    outbox.drop_acknowledged()
-                    outbox.add(sweep.model_copy(update={**anew, "slot": slot}))
+                    outbox.save()
             client.work(30, until=lambda: not outbox.waiting())
 
 

@@ -59,22 +59,43 @@ def test_an_outbox_keeps_events_while_the_archiver_is_away_and_across_its_own_re
     with process(settings) as writer:
         for each in notes(range(100)):
             writer.outbox.add(each)
+        writer.outbox.save()
         writer.work(0.05)
     with running(Archiver(settings)), process(settings) as writer:
         assert writer.work(30, lambda: not writer.outbox.waiting())
     assert stored(settings) == notes(range(100))
 
 
-def test_an_event_that_is_sent_and_rolled_back_does_not_acknowledge_the_next(settings, archiver):
+def test_an_event_whose_saving_failed_is_saved_the_next_time(settings):
     with process(settings) as writer:
-        assert writer.work(30, lambda: writer.connected)
+        writer.outbox.add(note(1))
         with pytest.raises(OSError, match="full"), writer.outbox.database.transaction():
-            writer.outbox.add(note(1))
-            writer.send_events()
+            writer.outbox.save()
             raise OSError("the disk is full")
         writer.outbox.add(note(2))
+        writer.outbox.save()
+    with running(Archiver(settings)), process(settings) as writer:
         assert writer.work(30, lambda: not writer.outbox.waiting())
     assert stored(settings) == notes([1, 2])
+
+
+def test_an_outbox_keeps_exactly_what_is_not_acknowledged_across_restarts(settings):
+    def restarted(add=(), acknowledge=0):
+        outbox = Outbox(settings.outbox_path("one"))
+        with outbox.database:
+            found = [event.id for event in outbox.unsent()]
+            for each in notes(add):
+                outbox.add(each)
+            if acknowledge:
+                outbox.acknowledge(outbox.unsent()[acknowledge - 1].number)
+            outbox.save()
+        return found
+
+    assert restarted(add=[1, 2, 3], acknowledge=1) == []
+    assert restarted(add=[4], acknowledge=1) == ["note-2", "note-3"]
+    assert restarted(acknowledge=2) == ["note-3", "note-4"]
+    assert restarted(add=[5]) == []
+    assert restarted() == ["note-5"]
 
 
 def test_a_client_carries_on_when_the_archiver_comes_back(settings):

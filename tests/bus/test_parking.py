@@ -38,8 +38,9 @@ def parked(line, name):
 
 
 def test_an_event_that_the_archive_cannot_take_is_kept_whole(line, command, tmp_path, monkeypatch):
+    with Outbox(tmp_path / "outbox.sqlite").database as database:
+        database.execute("INSERT INTO outbox VALUES (NULL, 'junk', 'void', x'c1')")
     outbox, decode = Outbox(tmp_path / "outbox.sqlite"), codec.decode
-    outbox.database.execute("INSERT INTO outbox VALUES (NULL, 'junk', 'void', x'c1')")
     for each in (note(1), note(2, "trip"), note(3)):
         outbox.add(each)
     with (

@@ -12,7 +12,7 @@ from triax.messages.measuring import SweepTaken
 from triax.operations.rejudging import RecipeChange, Rejudger
 from triax.rf.sweep import Sweep
 from triax_services.instrument.drivers import driver
-from triax_services.instrument.recent_sweeps import compared_with_recent, remember
+from triax_services.instrument.recent_sweeps import RecentSweeps
 
 INSTRUMENT = "instrument-bench-1"
 
@@ -27,8 +27,9 @@ def repeated_by(outbox, name, seed):
     noise = np.random.default_rng(seed).normal(size=402).view(complex)
     sweep = Sweep(frequency_hz=np.linspace(30e6, 6e9, 201), parameters={"S21": noise})
     taken = SweepTaken.model_construct(id=name, sweep=sweep)
-    compared = compared_with_recent(taken, Notes(outbox.database))
-    remember(taken, Notes(outbox.database))
+    recent = RecentSweeps(Notes(outbox.database))
+    compared = recent.compared(taken)
+    recent.remember(taken)
     return compared.repeated_trace
 
 

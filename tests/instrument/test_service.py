@@ -5,10 +5,10 @@ import pytest
 from tests.support.line import SimulatedLine, running
 from tests.support.waiting import wait_for
 from triax.bus.connection import LineConnection, RefusedError
-from triax.bus.outbox import Outbox
+from triax.bus.outbox import SCHEMA, Outbox
 from triax.messages.measuring import Order, OrderDone, SweepTaken
 from triax.rf.analyser import SweepSettings
-from triax.storage.database import StoreError
+from triax.storage.database import Database, StoreError
 from triax_services.instrument import drivers, service
 from triax_services.instrument.service import Instrument
 
@@ -29,6 +29,11 @@ def order(name, at_s):
         settings=SweepSettings(points=11),
         parameters=("S21",),
     )
+
+
+def topics_in_outbox(line):
+    with Database(line.settings.outbox_path(NAME), SCHEMA, read_only=True) as database:
+        return [topic for (topic,) in database.rows("SELECT topic FROM outbox")]
 
 
 def test_an_order_that_is_old_missed_or_interrupted_is_answered_and_never_swept(line):
@@ -116,7 +121,7 @@ def test_a_sweep_taken_while_the_archiver_is_away_waits_in_the_outbox(line):
         line.bench.hands.mount(1, 1)
         line.bench.link.proceed()
         answered.set()
-        wait_for(lambda: swept)
+        wait_for(lambda: topics_in_outbox(line) == [SweepTaken.TYPE], "the sweep to be on disk")
     line.start("archiver", NAME)
     assert line.bench.link.wait_while_busy(60)
     with line.archive() as archive:
@@ -131,9 +136,9 @@ def test_a_sweep_that_reaches_the_archive_and_not_its_outbox_counts_once(line, m
 
     line.bench.calibrate()
     line.bench.start("A", 1)
-    monkeypatch.setattr(service, "remember", full_disk)
+    monkeypatch.setattr(service.RecentSweeps, "remember", full_disk)
     line.bench.sweep()
-    monkeypatch.setattr(Instrument, "_collect", lambda _: None)  # so it ends as in a crash
+    monkeypatch.setattr(Instrument, "_commit", lambda _: None)  # so it ends as in a crash
     line.stop(NAME)
     monkeypatch.undo()
     line.start(NAME)

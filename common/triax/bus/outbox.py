@@ -1,7 +1,7 @@
 """Keeps what a process has published until the archiver has it on disk."""
 
 from collections import deque
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -97,44 +97,55 @@ class Notes:
         return record
 
 
-class Outbox:
-    """An outbox on disk, for a process that can be cut off from the archiver."""
+class MemoryOutbox:
+    """An outbox for a process that can work its events out again from the archive."""
 
-    def __init__(self, path: Path) -> None:
+    store_id = ""
+
+    def __init__(self) -> None:
+        self._events: deque[Event] = deque()
+        self._added = 0
+
+    def add(self, message: Message) -> None:
+        self._added += 1
+        self._events.append(Event(self._added, message.id, message.TYPE, codec.encode(message)))
+
+    def unsent(self) -> list[Event]:
+        return take_frame(self._events)
+
+    def waiting(self) -> int:
+        return len(self._events)
+
+    def acknowledge(self, number: int) -> None:
+        while self._events and self._events[0].number <= number:
+            self._events.popleft()
+
+
+class Outbox(MemoryOutbox):
+    """An outbox with a copy on disk, for a process that can be cut off from the archiver."""
+
+    def __init__(self, path: Path | None) -> None:
+        super().__init__()
         self.database = Database(path, SCHEMA)
         self.notes = Notes(self.database)
         self.store_id = str(self.database.value("SELECT store FROM identity"))
-        self._acknowledged = self._added = 0
+        self._events += map(Event._make, self.database.rows("SELECT * FROM outbox ORDER BY n"))
+        self._added = self._last_saved()
 
-    def add(self, message: Message) -> None:
-        """Adds the message, within any open transaction.
+    def save(self) -> None:
+        """Brings the copy up to date, within any open transaction.
 
-        A rollback frees no number, since the event may have been sent and be acknowledged yet.
+        An acknowledged event stays in it until then, which saves a sync. A crash sends it again.
         """
-        sql = """
-            INSERT INTO outbox
-            VALUES (1 + max(?, coalesce((SELECT seq FROM sqlite_sequence), 0)), ?, ?, ?)"""
-        row = self._added, message.id, message.TYPE, codec.encode(message)
-        self._added = self.database.execute(sql, row).lastrowid or 0
+        done = self._events[0].number - 1 if self._events else self._added
+        self.database.execute("DELETE FROM outbox WHERE n <= ?", (done,))
+        saved = self._last_saved()
+        for event in self._events:
+            if event.number > saved:
+                self.database.execute("INSERT INTO outbox VALUES (?, ?, ?, ?)", event)
 
-    def unsent(self) -> list[Event]:
-        """Returns the oldest events that are not acknowledged, up to a frame's worth."""
-        if 0 < self._added <= self._acknowledged:  # at 0, an earlier run may have left some
-            return []
-        sql = "SELECT * FROM outbox WHERE n > ? ORDER BY n"
-        with closing(self.database.stream(sql, (self._acknowledged,))) as rows:
-            return take_frame(Event(*row) for row in rows)
-
-    def waiting(self) -> int:
-        sql = "SELECT count(*) FROM outbox WHERE n > ?"
-        return int(self.database.value(sql, (self._acknowledged,)))
-
-    def acknowledge(self, number: int) -> None:
-        # The rows go with a later commit, which saves a sync. A crash only sends them again.
-        self._acknowledged = number
-
-    def drop_acknowledged(self) -> None:
-        self.database.execute("DELETE FROM outbox WHERE n <= ?", (self._acknowledged,))
+    def _last_saved(self) -> int:
+        return int(self.database.value("SELECT max(n) FROM outbox") or 0)
 
 
 def outbox_damage(path: Path) -> str:
@@ -162,27 +173,3 @@ def salvage(damaged: Path, path: Path) -> int:
             for row in old.stream("SELECT id, topic, body FROM outbox ORDER BY n"):
                 new.execute("INSERT INTO outbox (id, topic, body) VALUES (?, ?, ?)", row)
         return int(new.value("SELECT count(*) FROM outbox"))
-
-
-class MemoryOutbox:
-    """An outbox for a process that can work its events out again from the archive."""
-
-    store_id = ""
-
-    def __init__(self) -> None:
-        self._events: deque[Event] = deque()
-        self._added = 0
-
-    def add(self, message: Message) -> None:
-        self._added += 1
-        self._events.append(Event(self._added, message.id, message.TYPE, codec.encode(message)))
-
-    def unsent(self) -> list[Event]:
-        return take_frame(self._events)
-
-    def waiting(self) -> int:
-        return len(self._events)
-
-    def acknowledge(self, number: int) -> None:
-        while self._events and self._events[0].number <= number:
-            self._events.popleft()

@@ -12,14 +12,23 @@ _SWEEPS_KEPT = 20
 _PREFIX = "trace/"
 
 
-def compared_with_recent(taken: SweepTaken, notes: Notes) -> SweepTaken:
-    """Gives the sweep with what it repeats."""
-    stretch = repeated_stretch(taken.sweep, list(notes.under(_PREFIX, Fingerprint).values()))
-    return taken.model_copy(update={"repeated_trace": stretch.text}) if stretch else taken
+class RecentSweeps:
+    """Keeps the fingerprints in memory, with a copy in the notes."""
 
+    def __init__(self, notes: Notes) -> None:
+        self._notes = notes
+        self._read()
 
-def remember(taken: SweepTaken, notes: Notes) -> None:
-    """Call it in the transaction that publishes the sweep, or a second try would find it."""
-    notes.put(_PREFIX + taken.id, Fingerprint.of(taken.sweep))
-    for key in notes.keys(_PREFIX)[:-_SWEEPS_KEPT]:
-        notes.delete(key)
+    def compared(self, taken: SweepTaken) -> SweepTaken:
+        """Gives the sweep with what it repeats."""
+        stretch = repeated_stretch(taken.sweep, self._fingerprints)
+        return taken.model_copy(update={"repeated_trace": stretch.text}) if stretch else taken
+
+    def remember(self, taken: SweepTaken) -> None:
+        self._notes.put(_PREFIX + taken.id, Fingerprint.of(taken.sweep))
+        for key in self._notes.keys(_PREFIX)[:-_SWEEPS_KEPT]:
+            self._notes.delete(key)
+        self._read()
+
+    def _read(self) -> None:
+        self._fingerprints = list(self._notes.under(_PREFIX, Fingerprint).values())

@@ -13,7 +13,7 @@ from triax.messages.measuring import Order, SweepTaken
 from triax.messages.roster import ProcessStatus
 from triax.settings.line import Settings
 from triax_services.instrument import drivers
-from triax_services.instrument.recent_sweeps import compared_with_recent, remember
+from triax_services.instrument.recent_sweeps import RecentSweeps
 from triax_services.instrument.watched_worker import Reply, WatchedWorker
 from triax_services.instrument.worker import LastSetup, order_done
 
@@ -21,6 +21,11 @@ _INSPECT_EVERY_S = 2.0
 _FINISH_S = 60.0
 """How long a stopping service waits for the sweep that is under way."""
 _ORDERS_REMEMBERED = 100
+_ARCHIVING_S = 0.01
+"""The archive usually has a sweep on disk within this time, and the outbox then need not write it.
+
+A crash meanwhile costs no more than one a moment earlier, during the sweep.
+"""
 
 
 class _SeenOrders(DataModel):
@@ -45,6 +50,7 @@ class Instrument(Service):
         super().__init__(settings, name, [f"{Order.TYPE}/{station}"], self._outbox)
         last_setup = self._notes.get("as-left", LastSetup)
         self._worker = WatchedWorker(connect, self.now_s, self.client.wake, last_setup)
+        self._recent = RecentSweeps(self._notes)
         self._replies: dict[str, Reply] = {}
         self._new_orders: list[tuple[Message, bool]] = []
         self._interrupted = list(self._notes.under("order/", Order).values())
@@ -54,13 +60,11 @@ class Instrument(Service):
     def step(self, messages: list[Message]) -> None:
         # Orders and replies stay here until they are committed, so a full disk only delays them.
         self._new_orders += [(each, self.client.has_only_old_states) for each in messages]
-        self._replies |= self._worker.replies()
-        if self._new_orders or self._replies or self._interrupted:
-            with self._outbox.database.transaction():
-                for message, is_old in self._new_orders:
-                    self._take(message, is_old)
-                self._collect()
-            self._new_orders, self._replies = [], {}
+        self._collect(replies := self._worker.replies())
+        if self.client.connected and any(isinstance(each, SweepTaken) for each in replies.values()):
+            self.client.work(_ARCHIVING_S)
+        if self._new_orders or self._replies:
+            self._commit()
         self._worker.demand_usable()
         self._hand_on()
         if self.status() != self._reported:
@@ -81,24 +85,29 @@ class Instrument(Service):
         else:
             self._notes.put(f"order/{message.id}", message)
 
-    def _collect(self) -> None:
+    def _collect(self, replies: dict[str, Reply]) -> None:
         while self._interrupted:
             order = self._interrupted.pop()
-            reply = order_done(order, self.now_s(), phrase("the instrument service was restarted"))
-            self._replies[order.id] = reply
-        for order_id, message in self._replies.items():
-            if isinstance(message, SweepTaken):
-                self._outbox.add(compared_with_recent(message, self._notes))
-                # The archive syncs it while the outbox does. Either copy is enough.
-                self.client.send_events()
-                remember(message, self._notes)
-            else:
-                self._outbox.add(message)
-            self._notes.delete(f"order/{order_id}")
-        self._outbox.drop_acknowledged()
-        setup = self._worker.last_setup
-        if self._replies and setup and setup != self._notes.get("as-left", LastSetup):
-            self._notes.put("as-left", setup)
+            problem = phrase("the instrument service was restarted")
+            replies[order.id] = order_done(order, self.now_s(), problem)
+        for order_id, reply in replies.items():
+            compared = self._recent.compared(reply) if isinstance(reply, SweepTaken) else reply
+            self._outbox.add(compared)
+            self._replies[order_id] = reply
+
+    def _commit(self) -> None:
+        with self._outbox.database.transaction():
+            for message, is_old in self._new_orders:
+                self._take(message, is_old)
+            for order_id, reply in self._replies.items():
+                self._notes.delete(f"order/{order_id}")
+                if isinstance(reply, SweepTaken):
+                    self._recent.remember(reply)
+            setup = self._worker.last_setup
+            if self._replies and setup and setup != self._notes.get("as-left", LastSetup):
+                self._notes.put("as-left", setup)
+            self._outbox.save()
+        self._new_orders, self._replies = [], {}
 
     def _hand_on(self) -> None:
         if not self._worker.errand:
@@ -114,9 +123,9 @@ class Instrument(Service):
     def close(self) -> None:
         """Lets a sweep that is under way finish, and keeps it."""
         try:
-            self._replies |= self._worker.replies(_FINISH_S if self._worker.order else 1.0)
-            with self._outbox.database.transaction():
-                self._collect()
+            self._collect(self._worker.replies(_FINISH_S if self._worker.order else 1.0))
+            self.client.send_events()
+            self._commit()
         finally:
             self._worker.close()
             super().close()
