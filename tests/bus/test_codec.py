@@ -1,3 +1,5 @@
+import json
+
 import msgpack
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from triax.messages import codec
 from triax.messages.base import derive_id
 from triax.messages.commands import Abort, VoidResult
 from triax.messages.measuring import OrderDone
+from triax.rf.analyser import AnalyserState, SweepSettings
 from triax.rf.sweep import Sweep
 
 
@@ -66,3 +69,21 @@ def test_text_typed_in_another_code_page_travels_with_a_question_mark():
     reason = "voln\xfd kontakt".encode("cp1250").decode(errors="surrogateescape")
     command = VoidResult(by="QE 1", measurement_id="m", reason=reason)
     assert codec.decode(codec.encode(command)).reason == "voln? kontakt"
+
+
+@pytest.mark.parametrize("readings", [{}, {"RF output": "1", 'a "gate"': "\\0,\n\xb5s"}])
+def test_an_analysers_readings_are_read_as_a_text_and_as_the_map_of_format_2(readings):
+    state = AnalyserState(
+        identity="ZNB", settings=SweepSettings(), correction="off", readings=readings
+    )
+    done = OrderDone(id="1", at_s=0, order_id="o", station="s", analyser=state)
+    envelope = msgpack.unpackb(codec.encode(done))
+    stored = envelope["data"]["analyser"]
+    assert json.loads(stored["readings"]) == done.model_dump()["analyser"]["readings"] == readings
+    assert codec.decode(msgpack.packb(envelope)).analyser.readings == readings
+    stored["readings"] = readings
+    assert codec.decode(msgpack.packb(envelope)).analyser.readings == readings
+    for damaged in ('{"RF output"', "[]", '{"RF output": 1}'):
+        stored["readings"] = damaged
+        with pytest.raises(TriaxError, match="not a valid message"):
+            codec.decode(msgpack.packb(envelope))

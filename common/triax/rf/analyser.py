@@ -1,15 +1,19 @@
 """What the line asks of a network analyser and what it learns back, whatever the make."""
 
+from functools import lru_cache
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, SerializationInfo, field_serializer, field_validator
+from pydantic_core import from_json, to_json
 
 from triax.base.models import DataModel, InputModel
-from triax.base.phrases import phrase
+from triax.base.phrases import WITH_TEMPLATES, phrase
 
 CalibrationMethod = Literal["auto", "tosm", "uosm", "through", "front-panel"]
 Standard = Literal["unit", "open", "short", "match", "through"]
 Correction = Literal["applied", "interpolated", "doubtful", "off"]
+
+_parsed = lru_cache(maxsize=128)(from_json)
 
 
 class SweepSettings(InputModel):
@@ -53,6 +57,16 @@ class AnalyserState(DataModel):
     """The analyser's reply for each further state that can change its data, by the state's name."""
     unread: tuple[str, ...] = ()
     """The states whose query this analyser rejects."""
+
+    @field_serializer("readings")
+    def _as_text(self, readings: dict[str, str], info: SerializationInfo) -> dict[str, str] | str:
+        """Every sweep carries the same readings twice, and as one text they are parsed once."""
+        return to_json(readings).decode() if info.context == WITH_TEMPLATES else readings
+
+    @field_validator("readings", mode="before")
+    @classmethod
+    def _from_text(cls, readings: object) -> object:
+        return _parsed(readings) if isinstance(readings, str) else readings
 
     @property
     def is_fully_read(self) -> bool:
