@@ -31,6 +31,7 @@ _ASK_AGAIN_S = 0.5
 _TRUSTED_ROUND_TRIP_S = 0.5
 """A welcome that took longer says too little about the server's clock."""
 _GOODBYE_MS = 100
+_READABLE = int(zmq.POLLIN)  # arithmetic on the flag itself is slow
 
 
 class Client:
@@ -115,13 +116,11 @@ class Client:
             self._send_what_is_due()
             if until():
                 return True
-            self._poll(deadline_s)
-            self._read_replies()
+            self._listen(deadline_s)
             if time.monotonic() >= deadline_s:
                 return bool(until())
 
     def send_events(self) -> None:
-        """Sends what waits in the outbox, with what its open transaction has added."""
         # One frame is in flight at a time, or a resent event could land behind a later one.
         awaiting = self._in_flight and time.monotonic() < self._resend_at_s
         events = self.outbox.unsent() if self.connected and not awaiting else []
@@ -170,17 +169,21 @@ class Client:
             raise (LineDownError if answer.text == COMMAND_EXPIRED else RefusedError)(answer.text)
         return answer
 
-    def _poll(self, deadline_s: float) -> None:
-        """Waits for the socket, a wake-up or the next heartbeat."""
+    def _listen(self, deadline_s: float) -> None:
+        """Waits for the socket, a wake-up or the next heartbeat, and takes all replies."""
         if self._cannot_send:
             self._poller.register(self._socket, zmq.POLLIN | zmq.POLLOUT)
         else:
             self._poller.register(self._socket, zmq.POLLIN)
             deadline_s = min(deadline_s, self._hello_at_s)
         wait_ms = max(0, math.ceil((deadline_s - time.monotonic()) * 1000))
-        if self._wake_reader.fileno() in dict(self._poller.poll(wait_ms)):
+        ready = dict(self._poller.poll(wait_ms))
+        if self._wake_reader.fileno() in ready:
             self._wake_reader.recv(4096)
             self.has_news = True
+        while ready.get(self._socket, 0) & _READABLE:
+            self._take_reply(msgpack.unpackb(self._socket.recv(), use_list=False))
+            ready = dict(self._poller.poll(0))
 
     def _send_what_is_due(self) -> None:
         if time.monotonic() >= self._hello_at_s:
@@ -215,33 +218,31 @@ class Client:
             return False
         return True
 
-    def _read_replies(self) -> None:
-        while int(self._socket.get(zmq.EVENTS)) & zmq.POLLIN:
-            reply = msgpack.unpackb(self._socket.recv(), use_list=False)
-            match reply["kind"]:
-                case "welcome":
-                    self._take_welcome(reply)
-                case "stored" if self._in_flight and reply["number"] <= self._in_flight:
-                    self.outbox.acknowledge(reply["number"])
-                    if reply["number"] == self._in_flight:
-                        self._in_flight = 0
-                case "events" if self._is_ready and reply["after"] == self._position:
-                    self._position, self._is_ready = Position(*reply["position"]), False
-                    self._receive(reply)
-                case "direct":
-                    self._receive(reply)
-                case "answer":
-                    answer = codec.decode(reply["body"])
-                    if isinstance(answer, Answer) and answer.command_id in self._answers:
-                        self._answers[answer.command_id] = answer
-                case "unable" if reply["command_id"] in self._answers:
-                    raise LineDownError(reply["reason"])
-                case "who":
-                    self.heartbeat_soon()
-                case "refused":
-                    raise TriaxError(
-                        f"the line at {self.address} refused {self.name}: {reply['reason']}"
-                    )
+    def _take_reply(self, reply: dict[str, Any]) -> None:
+        match reply["kind"]:
+            case "welcome":
+                self._take_welcome(reply)
+            case "stored" if self._in_flight and reply["number"] <= self._in_flight:
+                self.outbox.acknowledge(reply["number"])
+                if reply["number"] == self._in_flight:
+                    self._in_flight = 0
+            case "events" if self._is_ready and reply["after"] == self._position:
+                self._position, self._is_ready = Position(*reply["position"]), False
+                self._receive(reply)
+            case "direct":
+                self._receive(reply)
+            case "answer":
+                answer = codec.decode(reply["body"])
+                if isinstance(answer, Answer) and answer.command_id in self._answers:
+                    self._answers[answer.command_id] = answer
+            case "unable" if reply["command_id"] in self._answers:
+                raise LineDownError(reply["reason"])
+            case "who":
+                self.heartbeat_soon()
+            case "refused":
+                raise TriaxError(
+                    f"the line at {self.address} refused {self.name}: {reply['reason']}"
+                )
 
     def _receive(self, reply: dict[str, Any]) -> None:
         self._inbox += reply["bodies"]

@@ -89,7 +89,7 @@ class Broker:
                 self._rejected += 1
         if changes:
             self._commit(changes)
-        elif time.monotonic() >= self.announce_at_s:
+        if time.monotonic() >= self.announce_at_s:
             try:
                 self._announce()
             except StoreError as error:
@@ -222,8 +222,9 @@ class Broker:
             isinstance(change, Publish) and all(t == SweepTaken.TYPE for _, t, _ in change.events)
             for _, change in changes
         )
+        waits_for_it = _judges if are_sweeps else _awaits_verdicts
         try:
-            with self._archive.transaction(on_commit=partial(self._announce, are_sweeps)):
+            with self._archive.transaction(on_commit=partial(self._tell, waits_for_it)):
                 for peer, change in changes:
                     replies += self._change(peer, change)
         except StoreError as error:
@@ -235,6 +236,7 @@ class Broker:
             ]
         for peer, reply in replies:
             self._send(peer, reply)
+        self.announce_at_s = min(self.announce_at_s, time.monotonic() + _VERDICT_S * are_sweeps)
 
     def _change(self, peer: bytes, change: Publish | Command) -> list[tuple[bytes, dict[str, Any]]]:
         """Makes one change, and returns the replies that are due once it is on disk."""
@@ -283,17 +285,15 @@ class Broker:
     def _position(self) -> Position:
         return Position(self._archive.head(), following.state_version(self._archive))
 
-    def _announce(self, only_to_analysis: bool = False) -> None:
-        now_s, due_s, self.announce_at_s = time.monotonic(), self.announce_at_s, math.inf
+    def _announce(self) -> None:
+        self.announce_at_s = math.inf
+        self._tell(lambda _: True)
+
+    def _tell(self, is_due: Callable[[Hello], bool]) -> None:
         self.head = self._position()
-        waiting = [session for session in self._sessions.by_peer.values() if session.waiting]
-        if only_to_analysis and now_s < due_s:
-            self.announce_at_s = min(due_s, now_s + _VERDICT_S)
-            waiting = [each for each in waiting if each.hello.name == processes.ANALYSIS]
-        # Those who ask for a few small records come first, since they wait for the verdict.
-        slow = {ANY_CHANGE, SweepTaken.TYPE}
-        for session in sorted(waiting, key=lambda each: not slow.isdisjoint(each.hello.topics)):
-            self._push(session)
+        for session in self._sessions.by_peer.values():
+            if session.waiting and is_due(session.hello):
+                self._push(session)
 
     def _push(self, session: Session) -> None:
         """Sends a waiting session what it lacks, if anything."""
@@ -323,3 +323,12 @@ class Broker:
         if not self._problem:
             log.error("will keep trying: %s", error)
         self._problem, self._problem_at_s = str(error), time.monotonic()
+
+
+def _judges(client: Hello) -> bool:
+    return client.name == processes.ANALYSIS
+
+
+def _awaits_verdicts(client: Hello) -> bool:
+    """It asks for a few small records, where the others read the archive or take whole sweeps."""
+    return {ANY_CHANGE, SweepTaken.TYPE}.isdisjoint(client.topics)

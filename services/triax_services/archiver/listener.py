@@ -34,6 +34,8 @@ class Listener:
         if bus.key_file is not None:
             self._require_keys(keys.read_key(bus.key_file), stack)
         self._bind(bus.listen or bus.address)
+        self._poller = zmq.Poller()
+        self._poller.register(self._socket, zmq.POLLIN)
 
     def allowed_keys(self) -> set[bytes] | None:
         """Reads the folder of keys, so that a change needs no restart. None admits anyone."""
@@ -53,17 +55,18 @@ class Listener:
     def receive(self, timeout_s: float) -> list[Frame]:
         """Waits for a frame, and returns it with those that have come meanwhile."""
         frames: list[Frame] = []
-        if not self._socket.poll(math.ceil(timeout_s * 1000)):
-            return frames
-        with contextlib.suppress(zmq.Again):
-            for _ in range(_FRAMES_PER_SYNC):
-                peer, *parts = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
-                key = str(parts[0].get("User-Id")).encode() if self._own_key else b""
-                if self._allowed is None or key in self._allowed:
-                    content = parts[0].bytes if len(parts) == 1 else b""
-                    frames.append(Frame(peer.bytes, key, content))
-                else:
-                    self.send(peer.bytes, {"kind": "refused", "reason": _REVOKED})
+        for number in range(_FRAMES_PER_SYNC):
+            if not self._poller.poll(0 if number else math.ceil(timeout_s * 1000)):
+                break
+            peer, part = self._socket.recv(), self._socket.recv(copy=False)
+            key = str(part.get("User-Id")).encode() if self._own_key else b""
+            content = b"" if part.more else part.bytes
+            while part.more:
+                part = self._socket.recv(copy=False)
+            if self._allowed is None or key in self._allowed:
+                frames.append(Frame(peer, key, content))
+            else:
+                self.send(peer, {"kind": "refused", "reason": _REVOKED})
         return frames
 
     def send(self, peer: bytes, content: dict[str, Any]) -> None:
