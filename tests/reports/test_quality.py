@@ -92,6 +92,7 @@ def test_every_form_gives_the_same_figures(plant, triax, tmp_path):
         PdfReader(io.BytesIO(pdf)).pages[0].extract_text(),
     ):
         assert all(word in text for word in ("=<b>p", "1.69", "1.84", "83.3 %", "not stable"))
+    assert "Few samples" in page
     assert "Example Cables\nFirst-pass yield" in text
     heading, row, _ = openpyxl.load_workbook(io.BytesIO(book))["Yield"].values
     assert row[heading.index("cpk")] == pytest.approx(float(steady["cpk"]))

@@ -12,10 +12,8 @@ from triax.base.grouping import grouped
 from triax.base.phrases import joined, phrase
 from triax.messages.decisions import BatchLinked
 from triax.stats.capability import capability
-from triax.views.quality import Quality
+from triax.views.quality import ENOUGH_SAMPLES, Quality
 
-# Fewer samples than the usual initial process study asks for give a very wide interval.
-_ENOUGH_SAMPLES = 100
 _COUNTS = """
     {0}.margin_db IS NOT NULL AND NOT EXISTS (
         SELECT 1 FROM voids WHERE measurement_id = {0}.measurement_id
@@ -117,10 +115,10 @@ def _quality(samples: list[_Sample]) -> Quality:
     notes = (
         (found.stable is False, phrase("The process is not stable, so neither index predicts.")),
         (
-            found.count < _ENOUGH_SAMPLES,
+            found.count < ENOUGH_SAMPLES,
             phrase(
                 "Too few samples: a firm index takes {enough_samples}.",
-                enough_samples=_ENOUGH_SAMPLES,
+                enough_samples=ENOUGH_SAMPLES,
             ),
         ),
         (unproven, phrase("Unproven samples: {unproven}.", unproven=unproven)),

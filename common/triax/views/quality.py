@@ -17,6 +17,9 @@ FIRST_PASS = (
 )
 """What the figures count. `archive/first_pass.py` is this in SQL."""
 
+ENOUGH_SAMPLES = 100
+"""Fewer than the usual initial process study asks for give a very wide interval."""
+
 
 class Quality(DataModel):
     """The figures of some samples of one product, all judged by one limit."""
@@ -40,6 +43,10 @@ class Quality(DataModel):
     stable: bool | None
     note: Sentence
     """Why the indices cannot be taken at their word, if so."""
+
+    @property
+    def has_few_samples(self) -> bool:
+        return self.samples < ENOUGH_SAMPLES
 
     @property
     def yield_text(self) -> str:
