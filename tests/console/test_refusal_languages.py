@@ -14,7 +14,8 @@ from triax.messages.commands import Abort
 from triax_services.languages.translator import translator
 
 MET_AT_A_STATION = (
-    *("base/names", "bus/connection", "operations/batches", "operations/labels"),
+    *("base/names", "bus/connection"),
+    *("operations/batches", "operations/labels", "operations/links", "operations/opening"),
     *("orchestrator/*", "instrument/worker", "instrument/service", "instrument/drivers/*"),
     *("console/api/stations", "console/auth/access", "console/auth/login", "console/pages/benches"),
 )

@@ -8,10 +8,14 @@ from tests.support.line import SimulatedLine, recipe_text
 from tests.support.waiting import wait_for
 from triax.archive.batches import find_batch
 from triax.base.errors import RefusedError
-from triax.messages.commands import CorrectProduct, Decide, OpenBatch
+from triax.messages.commands import CorrectProduct, Decide, OpenBatch, SetReference
 from triax.messages.products import ApproveRevision
+from triax.operations.rejudging import RecipeChange, Rejudger
 
 ONE_SWEEP = ("samples=1", "repeats=1")
+STRICT_LIMIT = (
+    'limit={name="ours", segments=[{start_hz=30e6, stop_hz=6e9, start_db=-80, stop_db=-80}]}'
+)
 
 
 def batch(line, name):
@@ -101,3 +105,30 @@ def test_an_open_batch_is_calibrated_for_and_ships_by_the_revision_that_it_began
         line.bench.measure("B", 1)
         measured = batch(line, "B")
     assert (measured.product_revision, measured.releasable) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("change", "verdict", "lasts"),
+    [
+        ("warning_margin_db=20", "marginal", True),
+        (STRICT_LIMIT, "fail", False),
+        ("another product", "pass", False),
+    ],
+)
+def test_a_reference_ends_once_it_fails_or_is_of_another_product(tmp_path, change, verdict, lasts):
+    recipe = recipe_text(*ONE_SWEEP)
+    with SimulatedLine(tmp_path) as line, line.archive() as archive:
+        line.bench.calibrate(recipe)
+        line.bench.measure("A", 1, recipe)
+        (result,) = (each.result for each in archive.results())
+        line.ask(SetReference, measurement_id=result.measurement_id)
+        if change == "another product":
+            other = recipe_text(*ONE_SWEEP, name="fakra-n105784")
+            line.ask(CorrectProduct, batch="A", recipe=other, reason="the order says so")
+        else:
+            rejudger = Rejudger(archive, RecipeChange(overrides=(change,)))
+            rejudger.store(line.remote.ask, result.labels.batch_id, "the customer asks", "QE")
+        revised = archive.result(result.measurement_id).result
+        assert (revised.revision, revised.judgement.verdict) == (2, verdict)
+        line.bench.start("B", 1, recipe)
+        assert bool(line.bench.sweep().result.reference_id) is lasts

@@ -104,11 +104,11 @@ FAULTS = {
     ),
     "a later finding cancels a scrap": _around(f"{_RULE}._standing", _lapsing_scrap),
     "a retest gets the default product": _instead(
-        "triax.operations.batches.inherited_recipe", lambda *_: load_recipe().to_text()
+        "triax.operations.opening.inherited_recipe", lambda *_: load_recipe().to_text()
     ),
     "a rework ships under a laxer limit": _surroundings_with(original=None),
     "a name in another case opens anew": _around(
-        "triax.operations.batches.batches_named",
+        "triax.operations.opening.batches_named",
         lambda sound, archive, name: [each for each in sound(archive, name) if each.batch == name],
     ),
     "a moved folder makes a second batch": _instead(

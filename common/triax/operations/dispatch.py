@@ -18,7 +18,10 @@ from triax.operations import (
     batches,
     decisions,
     files,
+    links,
+    opening,
     products,
+    references,
     rejudging,
     upkeep,
     voiding,
@@ -34,11 +37,11 @@ A refusal is a `TriaxError`. One that is returned, and not raised, keeps what wa
 """
 
 OPERATIONS: dict[type[Command], Operation] = {
-    commands.OpenBatch: batches.open_batch,
+    commands.OpenBatch: opening.open_batch,
     commands.SetContext: batches.set_context,
     commands.ReportParts: batches.report_parts,
     commands.CloseBatch: batches.close_batch,
-    commands.LinkBatch: batches.link_batch,
+    commands.LinkBatch: links.link_batch,
     commands.ReviewBatch: batches.review_batch,
     commands.Decide: decisions.decide,
     commands.HoldBatches: decisions.hold_batches,
@@ -46,7 +49,7 @@ OPERATIONS: dict[type[Command], Operation] = {
     commands.VoidResult: voiding.void_result,
     commands.ConfirmVoids: voiding.confirm_voids,
     commands.StoreRevisions: rejudging.store_revisions,
-    commands.SetReference: upkeep.set_reference,
+    commands.SetReference: references.set_reference,
     commands.CorrectProduct: products.correct_product,
     UseRecipe: products.use_recipe,
     ApproveRevision: products.approve_revision,

@@ -29,13 +29,9 @@ from triax.messages.identity import BatchIdentity
 from triax.messages.measuring import Labels, SweepContext, SweepTaken, Voided
 from triax.messages.products import UseRecipe
 from triax.offline.analysis import deciding_setup
-from triax.operations.batches import (
-    change_context,
-    first_batch,
-    link,
-    standing_batch,
-    standing_recipe,
-)
+from triax.operations.batches import change_context, standing_batch
+from triax.operations.links import first_batch, link
+from triax.operations.opening import standing_recipe
 from triax.operations.products import use_recipe
 from triax.production.equipment import equipment_at
 from triax.production.files import outline

@@ -18,6 +18,7 @@ from triax.messages.batches import ProductCorrected
 from triax.messages.commands import CorrectProduct
 from triax.messages.measuring import StationChanged
 from triax.messages.products import ApproveRevision, ProductRevised, RecipeOffered, UseRecipe
+from triax.operations.references import end_unfit_references
 from triax.operations.rejudging import RecipeChange, Rejudger
 from triax.recipes.model import recipe_from_text
 from triax.recipes.revisions import terms
@@ -87,6 +88,7 @@ def correct_product(archive: ArchiveWriter, command: CorrectProduct, settings: S
     )
     for _, result in revisions:
         archive.append(result)
+    end_unfit_references(archive, [old for old, _ in revisions], command)
     return f"The batch {batch.batch} is of the product {product}, and was judged again."
 
 

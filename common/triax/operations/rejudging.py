@@ -14,6 +14,7 @@ from triax.messages.base import Command
 from triax.messages.batches import BatchOpened
 from triax.messages.commands import StoreRevisions
 from triax.messages.measuring import Result
+from triax.operations.references import end_unfit_references
 from triax.production.facts import BatchFacts
 from triax.production.results import Measurement
 from triax.production.samples import is_failure
@@ -138,6 +139,7 @@ def store_revisions(archive: ArchiveWriter, command: StoreRevisions, _: Settings
             raise TriaxError(
                 "somebody else judged it again at the same time; see its report, then try again"
             )
+    end_unfit_references(archive, command.results, command)
     return ""
 
 

@@ -1,4 +1,4 @@
-"""What people do to the line apart from its batches: references, baselines, alerts, parking."""
+"""What people do to the line apart from its batches: baselines, alerts, parking."""
 
 import logging
 
@@ -11,35 +11,13 @@ from triax.base.processes import ARCHIVER
 from triax.messages import codec
 from triax.messages.alerts import Acknowledge, AlertChanged, ChangeAlerts
 from triax.messages.base import derive_id
-from triax.messages.commands import SetReference
 from triax.messages.drift import BaselineReset, DriftAssessed, ResetBaseline
-from triax.messages.measuring import ReferenceStored
 from triax.messages.parking import Parked, Unpark, Unparked
 from triax.settings.line import Settings
 from triax.storage.database import StoreError
 from triax.views.alert import AlertHistory
 
 log = logging.getLogger(__name__)
-
-
-def set_reference(archive: ArchiveWriter, command: SetReference, _: Settings) -> str:
-    stored, end = archive.result(command.measurement_id), command.end
-    result, sweeps = stored.result, archive.measurement(stored.result).sweeps
-    if not end and not stored.may_be_reference:
-        raise TriaxError("a void, invalid, unproven or failed result cannot be the reference")
-    if not end and (result.source != "bench" or len(sweeps) != 1):
-        raise TriaxError("the reference has to be a single sweep that a station took in its tube")
-    reference = ReferenceStored(
-        id=derive_id("reference", command.id),
-        at_s=archive.now_s(),
-        station=result.labels.station,
-        product=result.labels.product,
-        measurement_id="" if end else command.measurement_id,
-        sweep=None if end else sweeps[0].sweep,
-        by=command.by,
-    )
-    archive.append(reference)
-    return f"{reference.station} has {'no' if end else 'a new'} reference for {reference.product}."
 
 
 def reset_baseline(archive: ArchiveWriter, command: ResetBaseline, _: Settings) -> str:

@@ -5,16 +5,16 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
 from triax.base.phrases import phrase
-from triax.messages.commands import ConfirmVoids, SetReference, VoidResult
+from triax.messages.commands import ConfirmVoids, VoidResult
 from triax.messages.decisions import VoidsConfirmed
-from triax.messages.measuring import ReferenceStored, Result, Voided, reference_subject
+from triax.messages.measuring import Result, Voided
 from triax.operations.batches import standing_text
-from triax.operations.upkeep import set_reference
+from triax.operations.references import end_unfit_references
 from triax.production.samples import is_failure
 from triax.settings.line import Settings
 
 
-def void_result(archive: ArchiveWriter, command: VoidResult, settings: Settings) -> str:
+def void_result(archive: ArchiveWriter, command: VoidResult, _: Settings) -> str:
     """The void of a failure holds its batch until another person has confirmed it."""
     stored = archive.result(command.measurement_id)
     labels = stored.result.labels
@@ -50,14 +50,7 @@ def void_result(archive: ArchiveWriter, command: VoidResult, settings: Settings)
         at_s=archive.now_s(),
     )
     archive.append(void)
-    reference = archive.last_message(
-        ReferenceStored, reference_subject(labels.station, labels.product)
-    )
-    if reference and reference.measurement_id == void.measurement_id:
-        ending = SetReference(
-            id=command.id, by=command.by, measurement_id=void.measurement_id, end=True
-        )
-        set_reference(archive, ending, settings)
+    end_unfit_references(archive, [stored.result], command)
     if not at_the_bench:
         return f"Voided {what}. {standing_text(archive, labels.batch_id)}"
     text = (

@@ -17,7 +17,7 @@ from triax.base.units import format_margin
 from triax.bus.connection import open_line
 from triax.messages.commands import Follows
 from triax.messages.products import UseRecipe
-from triax.operations.batches import inherited_recipe
+from triax.operations.opening import inherited_recipe
 from triax.recipes.limits import is_file
 from triax.recipes.load import change_recipe, layout_overrides, load_recipe
 from triax.recipes.model import Recipe, recipe_from_text

@@ -21,7 +21,8 @@ from triax.messages.measuring import (
     ordered_sweep_id,
 )
 from triax.operations import labels
-from triax.operations.batches import bench_batch, opening
+from triax.operations.batches import bench_batch
+from triax.operations.opening import opening
 from triax.production.calibration import has_expired, state_problems, under_plan
 from triax.production.equipment import equipment_at
 from triax.production.samples import is_valid

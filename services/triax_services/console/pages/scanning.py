@@ -11,7 +11,7 @@ from triax.base.names import Name, letters_key
 from triax.messages.base import PROGRAM
 from triax.messages.commands import OpenBatch
 from triax.operations import labels
-from triax.operations.batches import opening
+from triax.operations.opening import opening
 from triax_services.console.context import Line, StationInPath
 from triax_services.console.pages.languages import OperatorsLanguage
 from triax_services.console.pages.rendering import Page
