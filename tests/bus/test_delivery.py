@@ -66,6 +66,19 @@ def test_an_outbox_keeps_events_while_the_archiver_is_away_and_across_its_own_re
     assert stored(settings) == notes(range(100))
 
 
+def test_an_event_that_is_sent_and_rolled_back_does_not_acknowledge_the_next(settings, archiver):
+    with process(settings) as writer:
+        assert writer.work(30, lambda: writer.connected)
+        with pytest.raises(OSError, match="full"), writer.outbox.database.transaction():
+            writer.outbox.add(note(1))
+            writer.send_events()
+            writer.outbox.save()
+            raise OSError("the disk is full")
+        writer.outbox.add(note(2))
+        assert writer.work(30, lambda: not writer.outbox.waiting())
+    assert stored(settings) == notes([1, 2])
+
+
 def test_an_event_whose_saving_failed_is_saved_the_next_time(settings):
     with process(settings) as writer:
         writer.outbox.add(note(1))

@@ -98,7 +98,7 @@ class Notes:
 
 
 class MemoryOutbox:
-    """An outbox for a process that can work its events out again from the archive."""
+    """Keeps events until they are acknowledged, for a process that can work them out again."""
 
     store_id = ""
 
@@ -135,7 +135,7 @@ class Outbox(MemoryOutbox):
     def save(self) -> None:
         """Brings the copy up to date, within any open transaction.
 
-        An acknowledged event stays in it until then, which saves a sync. A crash sends it again.
+        An acknowledgement alone writes nothing, so after a crash its event is sent again.
         """
         done = self._events[0].number - 1 if self._events else self._added
         self.database.execute("DELETE FROM outbox WHERE n <= ?", (done,))

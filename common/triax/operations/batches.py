@@ -9,16 +9,8 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.context import format_context, merged_context
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase
-from triax.messages.batches import (
-    PartsReported,
-    ProductionEnded,
-)
-from triax.messages.commands import (
-    CloseBatch,
-    ReportParts,
-    ReviewBatch,
-    SetContext,
-)
+from triax.messages.batches import PartsReported, ProductionEnded
+from triax.messages.commands import CloseBatch, ReportParts, ReviewBatch, SetContext
 from triax.messages.decisions import ContextChanged
 from triax.messages.measuring import StationChanged, Voided
 from triax.production.changes import Change

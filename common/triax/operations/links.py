@@ -5,10 +5,7 @@ from triax.archive.reader import Archive
 from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.phrases import phrase, term
-from triax.messages.commands import (
-    Follows,
-    LinkBatch,
-)
+from triax.messages.commands import Follows, LinkBatch
 from triax.messages.decisions import BatchLinked
 from triax.operations.batches import change_context, standing_text
 from triax.settings.line import Settings

@@ -10,14 +10,8 @@ from triax.archive.writer import ArchiveWriter
 from triax.base.errors import TriaxError
 from triax.base.names import name_key
 from triax.base.phrases import phrase, term
-from triax.messages.batches import (
-    BatchOpened,
-    ProductDisputed,
-    bench_batch_id,
-)
-from triax.messages.commands import (
-    OpenBatch,
-)
+from triax.messages.batches import BatchOpened, ProductDisputed, bench_batch_id
+from triax.messages.commands import OpenBatch
 from triax.messages.identity import BatchIdentity
 from triax.messages.products import UseRecipe
 from triax.operations.batches import change_context, standing_batch

@@ -33,20 +33,25 @@ def set_reference(archive: ArchiveWriter, command: SetReference, _: Settings) ->
 def end_unfit_references(
     archive: ArchiveWriter, changed: Sequence[Result], command: Command
 ) -> None:
-    """Call it once results are voided or judged again, with the labels that they had before."""
+    """Ends each reference whose result is now void, no longer passes, or is of another product.
+
+    `changed` are the results that the command has voided or judged again, under their old product.
+    """
     changed_ids = {each.measurement_id for each in changed}
-    for subject in sorted(
-        {reference_subject(each.labels.station, each.labels.product) for each in changed}
-    ):
+    subjects = {reference_subject(each.labels.station, each.labels.product) for each in changed}
+    for subject in sorted(subjects):
         reference = archive.last_message(ReferenceStored, subject)
-        if reference and reference.measurement_id in changed_ids:
-            stored = archive.result(reference.measurement_id)
-            if not stored.may_be_reference or stored.result.labels.product != reference.product:
-                signed = {
-                    "id": derive_id(command.id, subject),
-                    "at_s": archive.now_s(),
-                    "by": command.by,
-                }
-                archive.append(
-                    reference.model_copy(update={**signed, "measurement_id": "", "sweep": None})
-                )
+        if reference is None or reference.measurement_id not in changed_ids:
+            continue
+        stored = archive.result(reference.measurement_id)
+        if stored.may_be_reference and stored.result.labels.product == reference.product:
+            continue
+        ending = ReferenceStored(
+            id=derive_id(command.id, subject),
+            at_s=archive.now_s(),
+            station=reference.station,
+            product=reference.product,
+            sweep=None,
+            by=command.by,
+        )
+        archive.append(ending)

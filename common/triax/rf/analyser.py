@@ -13,7 +13,7 @@ CalibrationMethod = Literal["auto", "tosm", "uosm", "through", "front-panel"]
 Standard = Literal["unit", "open", "short", "match", "through"]
 Correction = Literal["applied", "interpolated", "doubtful", "off"]
 
-_parsed = lru_cache(maxsize=128)(from_json)
+_parse_readings = lru_cache(maxsize=128)(from_json)
 
 
 class SweepSettings(InputModel):
@@ -60,13 +60,13 @@ class AnalyserState(DataModel):
 
     @field_serializer("readings")
     def _as_text(self, readings: dict[str, str], info: SerializationInfo) -> dict[str, str] | str:
-        """Every sweep carries the same readings twice, and as one text they are parsed once."""
+        """Stores them as one JSON text, which is parsed only once for all sweeps that carry it."""
         return to_json(readings).decode() if info.context == WITH_TEMPLATES else readings
 
     @field_validator("readings", mode="before")
     @classmethod
     def _from_text(cls, readings: object) -> object:
-        return _parsed(readings) if isinstance(readings, str) else readings
+        return _parse_readings(readings) if isinstance(readings, str) else readings
 
     @property
     def is_fully_read(self) -> bool:

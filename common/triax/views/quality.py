@@ -18,7 +18,7 @@ FIRST_PASS = (
 """What the figures count. `archive/first_pass.py` is this in SQL."""
 
 ENOUGH_SAMPLES = 100
-"""Fewer than the usual initial process study asks for give a very wide interval."""
+"""The size of the usual initial process study. Fewer samples give a very wide interval."""
 
 
 class Quality(DataModel):

@@ -38,7 +38,7 @@ _PROBLEM_HELD_S = 4.0
 _MOST_ASKERS = 1000
 _MOST_SWEEPS_AHEAD = 64
 _VERDICT_S = 0.02
-"""So long the others' news waits after a sweep, to keep out of its verdict's way."""
+"""How long all but the analysis wait to hear of a sweep, so that they do not delay its verdict."""
 
 _REQUEST: TypeAdapter[Request] = TypeAdapter(Annotated[Request, Field(discriminator="kind")])
 
@@ -222,9 +222,9 @@ class Broker:
             isinstance(change, Publish) and all(t == SweepTaken.TYPE for _, t, _ in change.events)
             for _, change in changes
         )
-        waits_for_it = _judges if are_sweeps else _awaits_verdicts
+        comes_first = _is_analysis if are_sweeps else _takes_small_records
         try:
-            with self._archive.transaction(on_commit=partial(self._tell, waits_for_it)):
+            with self._archive.transaction(on_commit=partial(self._announce_to, comes_first)):
                 for peer, change in changes:
                     replies += self._change(peer, change)
         except StoreError as error:
@@ -236,7 +236,8 @@ class Broker:
             ]
         for peer, reply in replies:
             self._send(peer, reply)
-        self.announce_at_s = min(self.announce_at_s, time.monotonic() + _VERDICT_S * are_sweeps)
+        others_at_s = time.monotonic() + (_VERDICT_S if are_sweeps else 0.0)
+        self.announce_at_s = min(self.announce_at_s, others_at_s)
 
     def _change(self, peer: bytes, change: Publish | Command) -> list[tuple[bytes, dict[str, Any]]]:
         """Makes one change, and returns the replies that are due once it is on disk."""
@@ -287,9 +288,9 @@ class Broker:
 
     def _announce(self) -> None:
         self.announce_at_s = math.inf
-        self._tell(lambda _: True)
+        self._announce_to(lambda _: True)
 
-    def _tell(self, is_due: Callable[[Hello], bool]) -> None:
+    def _announce_to(self, is_due: Callable[[Hello], bool]) -> None:
         self.head = self._position()
         for session in self._sessions.by_peer.values():
             if session.waiting and is_due(session.hello):
@@ -325,10 +326,10 @@ class Broker:
         self._problem, self._problem_at_s = str(error), time.monotonic()
 
 
-def _judges(client: Hello) -> bool:
+def _is_analysis(client: Hello) -> bool:
     return client.name == processes.ANALYSIS
 
 
-def _awaits_verdicts(client: Hello) -> bool:
-    """It asks for a few small records, where the others read the archive or take whole sweeps."""
+def _takes_small_records(client: Hello) -> bool:
+    """Says whether a client neither reads the archive itself nor takes whole sweeps."""
     return {ANY_CHANGE, SweepTaken.TYPE}.isdisjoint(client.topics)

@@ -55,11 +55,14 @@ class Listener:
     def receive(self, timeout_s: float) -> list[Frame]:
         """Waits for a frame, and returns it with those that have come meanwhile."""
         frames: list[Frame] = []
-        for number in range(_FRAMES_PER_SYNC):
-            if not self._poller.poll(0 if number else math.ceil(timeout_s * 1000)):
+        wait_ms = math.ceil(timeout_s * 1000)
+        for _ in range(_FRAMES_PER_SYNC):
+            if not self._poller.poll(wait_ms):
                 break
+            wait_ms = 0
             peer, part = self._socket.recv(), self._socket.recv(copy=False)
             key = str(part.get("User-Id")).encode() if self._own_key else b""
+            # A request has one part. One with more goes on empty, and the broker rejects it.
             content = b"" if part.more else part.bytes
             while part.more:
                 part = self._socket.recv(copy=False)

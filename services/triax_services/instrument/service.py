@@ -22,7 +22,7 @@ _FINISH_S = 60.0
 """How long a stopping service waits for the sweep that is under way."""
 _ORDERS_REMEMBERED = 100
 _ARCHIVING_S = 0.01
-"""The archive usually has a sweep on disk within this time, and the outbox then need not write it.
+"""How long the archiver has to acknowledge a sweep, before the outbox writes it to disk.
 
 A crash meanwhile costs no more than one a moment earlier, during the sweep.
 """
@@ -60,7 +60,8 @@ class Instrument(Service):
     def step(self, messages: list[Message]) -> None:
         # Orders and replies stay here until they are committed, so a full disk only delays them.
         self._new_orders += [(each, self.client.has_only_old_states) for each in messages]
-        self._collect(replies := self._worker.replies())
+        replies = self._worker.replies()
+        self._collect(replies)
         if self.client.connected and any(isinstance(each, SweepTaken) for each in replies.values()):
             self.client.work(_ARCHIVING_S)
         if self._new_orders or self._replies:
@@ -86,14 +87,19 @@ class Instrument(Service):
             self._notes.put(f"order/{message.id}", message)
 
     def _collect(self, replies: dict[str, Reply]) -> None:
+        """Puts these replies into the outbox, and one for each order that a restart cut short."""
         while self._interrupted:
             order = self._interrupted.pop()
             problem = phrase("the instrument service was restarted")
-            replies[order.id] = order_done(order, self.now_s(), problem)
+            self._add_reply(order.id, order_done(order, self.now_s(), problem))
         for order_id, reply in replies.items():
-            compared = self._recent.compared(reply) if isinstance(reply, SweepTaken) else reply
-            self._outbox.add(compared)
-            self._replies[order_id] = reply
+            self._add_reply(order_id, reply)
+
+    def _add_reply(self, order_id: str, reply: Reply) -> None:
+        if isinstance(reply, SweepTaken):
+            reply = self._recent.compared(reply)
+        self._outbox.add(reply)
+        self._replies[order_id] = reply
 
     def _commit(self) -> None:
         with self._outbox.database.transaction():
